@@ -1,0 +1,67 @@
+use serde::Serialize;
+
+use super::{Error, Place};
+
+/// Why a record or a file is bad. Skipped ones are counted by cause.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Cause {
+    IllFormed,
+    Truncated,
+    /// A compressed stream that fails its own checks: what it gave before is suspect too.
+    Corrupt,
+    Encoding,
+    Entity,
+    Limit,
+    BadValue,
+    Unreadable,
+}
+
+/// Something wrong at a byte offset. Lines and columns are worked out only if it is reported.
+#[derive(Debug)]
+pub(crate) struct Fault {
+    pub(crate) at: usize,
+    error: Error,
+}
+
+impl Fault {
+    #[cold]
+    pub(crate) fn new(cause: Cause, at: usize, message: impl Into<String>) -> Self {
+        Self { at, error: Error::input(cause, message) }
+    }
+
+    #[cold]
+    pub(crate) fn ill_formed(at: usize, what: impl std::fmt::Display) -> Self {
+        Self::new(Cause::IllFormed, at, format!("ill-formed XML: {what}"))
+            .with_hint("mend the file, or set on_error = \"skip\" under [input] to set bad records aside")
+    }
+
+    #[cold]
+    pub(crate) fn truncated(at: usize, what: impl std::fmt::Display) -> Self {
+        Self::new(Cause::Truncated, at, format!("unexpected end of file: {what}"))
+            .with_hint("the file looks truncated; fetch it again")
+    }
+
+    /// `key` is the setting under `[input]` that raises the limit.
+    #[cold]
+    pub(crate) fn limit(at: usize, what: &str, key: &str, value: usize) -> Self {
+        Self::new(Cause::Limit, at, format!("{what} ({key} = {value})"))
+            .with_hint(format!("if the file is sound, raise {key} under [input]"))
+    }
+
+    pub(crate) fn with_hint(self, hint: impl Into<String>) -> Self {
+        Self { at: self.at, error: self.error.with_hint(hint) }
+    }
+
+    pub(crate) fn moved_to(self, at: usize) -> Self {
+        Self { at, ..self }
+    }
+
+    pub(crate) fn message(&self) -> &str {
+        self.error.message()
+    }
+
+    pub(crate) fn into_error(self, place: Place) -> Error {
+        self.error.at(place)
+    }
+}

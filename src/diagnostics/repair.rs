@@ -1,0 +1,73 @@
+use serde::Serialize;
+
+use super::{Cause, Fault};
+
+/// A fault that has one sensible reading.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Repair {
+    SpaceBeforeDeclaration,
+    ConcatenatedDocuments,
+    RootlessRecords,
+    BareAmpersand,
+    HtmlEntity,
+    ControlCharacter,
+    SurrogatePair,
+    WrongDeclaration,
+    BrokenDtd,
+    AbsentDtd,
+}
+
+impl Repair {
+    /// What was found, and how it is read.
+    pub(crate) fn describe(self) -> (&'static str, &'static str) {
+        match self {
+            Self::SpaceBeforeDeclaration => ("space before the XML declaration", "ignored"),
+            Self::ConcatenatedDocuments => ("another document after the first", "each is read as a document"),
+            Self::RootlessRecords => ("more than one root element", "each is read as a document"),
+            Self::BareAmpersand => ("an & that starts no reference", "read as text"),
+            Self::HtmlEntity => ("an undeclared HTML entity name", "read as in HTML"),
+            Self::ControlCharacter => ("a control character", "kept"),
+            Self::SurrogatePair => ("a surrogate pair written as references", "read as one character"),
+            Self::WrongDeclaration => ("an encoding declaration that the bytes contradict", "the bytes are believed"),
+            Self::BrokenDtd => ("a broken DTD declaration", "ignored"),
+            Self::AbsentDtd => ("a DTD that is not beside the input", "read without it"),
+        }
+    }
+}
+
+/// The repairs made in one stretch of input.
+#[derive(Debug, Default)]
+pub(crate) struct Repairs {
+    strict: bool,
+    /// Each kind, with the offset of its first occurrence and its count.
+    made: Vec<(Repair, usize, u64)>,
+}
+
+impl Repairs {
+    pub(crate) fn new(strict: bool) -> Self {
+        Self { strict, made: Vec::new() }
+    }
+
+    pub(crate) fn is_strict(&self) -> bool {
+        self.strict
+    }
+
+    /// Counts a repair, or refuses it under `strict`.
+    pub(crate) fn note(&mut self, repair: Repair, at: usize) -> Result<(), Fault> {
+        if self.strict {
+            let (found, reading) = repair.describe();
+            return Err(Fault::new(Cause::IllFormed, at, format!("{found}, which strict refuses"))
+                .with_hint(format!("without strict this is repaired: {reading}")));
+        }
+        match self.made.iter_mut().find(|(kind, ..)| *kind == repair) {
+            Some((.., count)) => *count += 1,
+            None => self.made.push((repair, at, 1)),
+        }
+        Ok(())
+    }
+
+    pub(crate) fn drain(&mut self) -> impl Iterator<Item = (Repair, usize, u64)> + '_ {
+        self.made.drain(..)
+    }
+}

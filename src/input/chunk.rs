@@ -1,0 +1,131 @@
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex};
+
+use memmap2::Mmap;
+
+use super::mapped;
+use crate::diagnostics::{Error, Fault, Place, lock};
+
+/// Mapped pages are given back in steps of this size, a multiple of any page size.
+const RELEASE_STEP: usize = 4 << 20;
+
+/// Lines and characters before some byte of a file.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Position {
+    offset: u64,
+    lines: u64,
+    characters: u64,
+}
+
+impl Position {
+    fn after(self, bytes: &[u8]) -> Self {
+        let characters = |tail: &[u8]| {
+            // Sums of bytes vectorise; a count of wide integers does not.
+            let starts = |run: &[u8]| run.iter().map(|&b| u8::from(b as i8 >= -0x40)).sum::<u8>();
+            tail.chunks(192).map(|run| u64::from(starts(run))).sum::<u64>()
+        };
+        let offset = self.offset + bytes.len() as u64;
+        match memchr::memrchr(b'\n', bytes) {
+            Some(last) => {
+                let lines = self.lines + memchr::memchr_iter(b'\n', bytes).count() as u64;
+                Self { offset, lines, characters: characters(&bytes[last + 1..]) }
+            }
+            None => Self { offset, lines: self.lines, characters: self.characters + characters(bytes) },
+        }
+    }
+}
+
+enum Bytes {
+    Mapped(Mmap),
+    Owned(Vec<u8>),
+}
+
+/// A stretch of one file's decoded text, shared by the splitter and the workers. A mapped file is one chunk.
+pub(crate) struct Chunk {
+    file: Arc<str>,
+    bytes: Bytes,
+    start: Position,
+    released: AtomicUsize,
+    /// Positions already worked out, so that many faults in one file cost one pass.
+    known: Mutex<BTreeMap<usize, Position>>,
+}
+
+impl Chunk {
+    pub(crate) fn owned(file: Arc<str>, bytes: Vec<u8>, start: Position) -> Self {
+        Self::new(file, Bytes::Owned(bytes), start)
+    }
+
+    pub(super) fn mapped(file: Arc<str>, map: Mmap) -> Self {
+        Self::new(file, Bytes::Mapped(map), Position::default())
+    }
+
+    fn new(file: Arc<str>, bytes: Bytes, start: Position) -> Self {
+        Self { file, bytes, start, released: AtomicUsize::new(0), known: Mutex::default() }
+    }
+
+    pub(crate) fn file(&self) -> &Arc<str> {
+        &self.file
+    }
+
+    pub(crate) fn bytes(&self) -> &[u8] {
+        match &self.bytes {
+            Bytes::Mapped(map) => map,
+            Bytes::Owned(bytes) => bytes,
+        }
+    }
+
+    pub(crate) fn is_mapped(&self) -> bool {
+        matches!(self.bytes, Bytes::Mapped(_))
+    }
+
+    /// The offset in the file's decoded text of this chunk's byte `at`.
+    pub(crate) fn offset(&self, at: usize) -> u64 {
+        self.start.offset + at as u64
+    }
+
+    pub(crate) fn position(&self, at: usize) -> Position {
+        const REMEMBER_EVERY: usize = 64 << 10;
+        let at = at.min(self.bytes().len());
+        let mut known = lock(&self.known);
+        let (from, mut position) = known.range(..=at).next_back().map_or((0, self.start), |(&k, &v)| (k, v));
+        for start in (from..at).step_by(RELEASE_STEP) {
+            let end = at.min(start + RELEASE_STEP);
+            position = position.after(&self.bytes()[start..end]);
+            if end < at {
+                self.release(start..end);
+            }
+            if end - start >= REMEMBER_EVERY {
+                known.insert(end, position);
+            }
+        }
+        position
+    }
+
+    pub(crate) fn place(&self, at: usize) -> Place {
+        let position = self.position(at);
+        Place::new(&self.file, position.lines + 1, position.characters + 1, self.bytes(), at)
+    }
+
+    pub(crate) fn error(&self, fault: Fault) -> Error {
+        let place = self.place(fault.at);
+        fault.into_error(place)
+    }
+
+    /// Gives back the mapped pages before `at`, so that resident memory does not grow with the file.
+    pub(crate) fn release_before(&self, at: usize) {
+        let end = at / RELEASE_STEP * RELEASE_STEP;
+        let start = self.released.fetch_max(end, Ordering::Relaxed);
+        if start < end {
+            // A slow worker may have touched pages again after they were given back.
+            self.release(start.saturating_sub(16 * RELEASE_STEP)..end);
+        }
+    }
+
+    pub(crate) fn release(&self, range: Range<usize>) {
+        if let Bytes::Mapped(map) = &self.bytes {
+            mapped::release(map, range);
+        }
+    }
+}

@@ -1,0 +1,71 @@
+use std::io::{self, Read};
+use std::sync::Arc;
+
+use super::Chunk;
+use super::chunk::Position;
+use super::encoding::Undecodable;
+use crate::diagnostics::{Cause, Error, Fault};
+
+/// The part of a file that the splitter can see. It moves forward over a stream; a mapped file is all there.
+pub(crate) struct Window<'r> {
+    chunk: Arc<Chunk>,
+    rest: Option<Box<dyn Read + 'r>>,
+    /// A read error waits here until the good bytes before it have been used.
+    failure: Option<io::Error>,
+}
+
+impl<'r> Window<'r> {
+    pub(super) fn whole(chunk: Chunk) -> Self {
+        Self { chunk: Arc::new(chunk), rest: None, failure: None }
+    }
+
+    pub(super) fn streamed(file: Arc<str>, reader: Box<dyn Read + 'r>) -> Self {
+        let chunk = Arc::new(Chunk::owned(file, Vec::new(), Position::default()));
+        Self { chunk, rest: Some(reader), failure: None }
+    }
+
+    pub(crate) fn chunk(&self) -> &Arc<Chunk> {
+        &self.chunk
+    }
+
+    /// Whether the chunk reaches the end of the file.
+    pub(crate) fn is_last(&self) -> bool {
+        self.rest.is_none() && self.failure.is_none()
+    }
+
+    /// Starts a new chunk at byte `keep` of this one, and reads at least `step` bytes more if there are that many.
+    pub(crate) fn advance(&mut self, keep: usize, step: usize) -> Result<(), Error> {
+        if let Some(failure) = self.failure.take() {
+            return Err(self.chunk.error(read_fault(&failure, self.chunk.bytes().len())));
+        }
+        let tail = &self.chunk.bytes()[keep..];
+        // Doubling keeps the repeated scans of one long record linear.
+        let wanted = step.max(tail.len());
+        let mut bytes = Vec::with_capacity(tail.len() + wanted);
+        bytes.extend_from_slice(tail);
+        if let Some(reader) = &mut self.rest {
+            match reader.take(wanted as u64).read_to_end(&mut bytes) {
+                Ok(read) if read == wanted => {}
+                ended => (self.rest, self.failure) = (None, ended.err()),
+            }
+        }
+        if bytes.len() < bytes.capacity() / 2 {
+            bytes.shrink_to_fit();
+        }
+        self.chunk = Arc::new(Chunk::owned(self.chunk.file().clone(), bytes, self.chunk.position(keep)));
+        Ok(())
+    }
+}
+
+pub(super) fn read_fault(error: &io::Error, at: usize) -> Fault {
+    if let Some(undecodable) = error.get_ref().and_then(|inner| inner.downcast_ref::<Undecodable>()) {
+        return Fault::new(Cause::Encoding, at, undecodable.to_string())
+            .with_hint("name the file's true encoding with encoding = \"...\" under [input], or --encoding");
+    }
+    match error.kind() {
+        io::ErrorKind::UnexpectedEof => Fault::truncated(at, "the compressed stream or archive is cut off"),
+        _ if error.raw_os_error().is_some() => Fault::new(Cause::Unreadable, at, format!("cannot read on: {error}")),
+        _ => Fault::new(Cause::Corrupt, at, format!("the compressed stream or archive is damaged: {error}"))
+            .with_hint("fetch the file again"),
+    }
+}

@@ -1,0 +1,76 @@
+//! What a DTD adds to a document: entities and attribute defaults. Nothing is validated, and nothing is fetched.
+
+mod doctype;
+mod reader;
+
+pub(crate) use doctype::Doctype;
+use foldhash::HashMap;
+
+use super::leading_name;
+
+#[derive(Debug)]
+pub(super) enum Entity {
+    Internal {
+        text: String,
+        /// It holds tags, itself or through other entities.
+        has_markup: bool,
+    },
+    External,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Dtd {
+    entities: HashMap<String, Entity>,
+    /// By element: attribute names with their default values, as written.
+    defaults: HashMap<String, Vec<(String, String)>>,
+    /// A file that may have declared more.
+    unread: Option<String>,
+    size: usize,
+    has_markup: bool,
+}
+
+impl Dtd {
+    pub(super) fn entity(&self, name: &str) -> Option<&Entity> {
+        self.entities.get(name)
+    }
+
+    pub(super) fn defaults(&self, element: &str) -> &[(String, String)] {
+        self.defaults.get(element).map_or(&[], Vec::as_slice)
+    }
+
+    pub(super) fn unread(&self) -> Option<&str> {
+        self.unread.as_deref()
+    }
+
+    /// The bytes of text that it declares.
+    pub(super) fn size(&self) -> usize {
+        self.size
+    }
+
+    /// Whether a document has exactly the elements and attributes that are written in it.
+    pub(crate) fn adds_no_nodes(&self) -> bool {
+        !self.has_markup && self.defaults.is_empty()
+    }
+
+    /// Spreads `has_markup` from the entities that hold tags to those that use them.
+    fn find_markup(&mut self) {
+        let mut users: HashMap<String, Vec<String>> = HashMap::default();
+        let mut marked = Vec::new();
+        for (name, entity) in &self.entities {
+            let Entity::Internal { text, .. } = entity else { continue };
+            if text.contains('<') {
+                marked.push(name.clone());
+            }
+            for used in text.split('&').skip(1).map(leading_name) {
+                users.entry(used.to_owned()).or_default().push(name.clone());
+            }
+        }
+        self.has_markup = !marked.is_empty();
+        while let Some(name) = marked.pop() {
+            if let Some(Entity::Internal { has_markup, .. }) = self.entities.get_mut(&name) {
+                *has_markup = true;
+            }
+            marked.extend(users.remove(&name).unwrap_or_default());
+        }
+    }
+}

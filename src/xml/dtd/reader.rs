@@ -1,0 +1,251 @@
+//! Markup declarations, parameter entities and conditional sections.
+
+use std::rc::Rc;
+
+use foldhash::{HashMap, HashSet};
+
+use super::{Dtd, Entity};
+use crate::diagnostics::{Fault, Repair, Repairs};
+use crate::xml::decode::{ENTITY_DEPTH, character_reference, is_char};
+use crate::xml::{Limits, is_name, is_space, leading_name, trim};
+
+enum Trouble {
+    Broken,
+    TooLarge,
+}
+
+use Trouble::{Broken, TooLarge};
+
+enum Parameter {
+    Internal(Rc<str>),
+    External(String),
+}
+
+pub(super) struct Reader<'a> {
+    dtd: Dtd,
+    parameters: HashMap<String, Parameter>,
+    /// The first declaration of an attribute counts, with or without a default.
+    declared: HashSet<(String, String)>,
+    repairs: &'a mut Repairs,
+    growth: usize,
+    allowance: usize,
+    /// Where faults are reported.
+    at: usize,
+}
+
+impl<'a> Reader<'a> {
+    pub(super) fn new(limits: &Limits, written: usize, repairs: &'a mut Repairs) -> Self {
+        let (growth, allowance) = (limits.entity_growth, limits.entity_growth.saturating_mul(written));
+        let (parameters, declared) = Default::default();
+        Self { dtd: Dtd::default(), parameters, declared, repairs, growth, allowance, at: 0 }
+    }
+
+    pub(super) fn finish(self) -> Dtd {
+        self.dtd
+    }
+
+    /// `origin` is the offset of `text` in the document, if that is where it stands.
+    pub(super) fn declarations(&mut self, text: &str, origin: Option<usize>, depth: usize) -> Result<(), Fault> {
+        let mut rest = text.trim_ascii_start();
+        let mut open_sections = 0_usize;
+        while !rest.is_empty() {
+            if depth == 0 {
+                self.at = origin.map_or(0, |origin| origin + text.len() - rest.len());
+            }
+            let read = if rest.starts_with('%') {
+                match self.parameter(rest, depth) {
+                    Ok((text, after)) => self.declarations(&text, None, depth + 1).map(|()| Ok(after))?,
+                    Err(trouble) => Err(trouble),
+                }
+            } else if let Some(after) = rest.strip_prefix("]]>").filter(|_| open_sections > 0) {
+                open_sections -= 1;
+                Ok(after)
+            } else if let Some(section) = rest.strip_prefix("<![").filter(|_| origin.is_none()) {
+                self.section(section, &mut open_sections)
+            } else {
+                self.declaration(rest)
+            };
+            rest = match read {
+                Ok(after) => after,
+                Err(TooLarge) => {
+                    let what = "the DTD's parameter entities expand to many times its size";
+                    return Err(Fault::limit(self.at, what, "max_entity_growth", self.growth));
+                }
+                Err(Broken) => {
+                    self.repairs.note(Repair::BrokenDtd, self.at)?;
+                    // Each fresh start may search all the rest again.
+                    self.allowance = self.allowance.saturating_sub(rest.len() / 64);
+                    let next = rest.match_indices("<!").find(|(at, _)| *at > 0 && self.allowance > 0);
+                    next.map_or("", |(at, _)| &rest[at..])
+                }
+            }
+            .trim_ascii_start();
+        }
+        Ok(())
+    }
+
+    /// The text of the `%name;` that `rest` starts with, and what follows it.
+    fn parameter<'t>(&mut self, rest: &'t str, depth: usize) -> Result<(Rc<str>, &'t str), Trouble> {
+        let name = leading_name(&rest[1..]);
+        let after = rest[1 + name.len()..].strip_prefix(';').filter(|_| depth < ENTITY_DEPTH).ok_or(Broken)?;
+        let text = match self.parameters.get(name) {
+            Some(Parameter::Internal(text)) => text.clone(),
+            Some(Parameter::External(file)) => {
+                self.dtd.unread.get_or_insert_with(|| format!("the external entity {file}"));
+                "".into()
+            }
+            None if self.dtd.unread.is_some() => "".into(),
+            None => return Err(Broken),
+        };
+        self.allowance = self.allowance.checked_sub(text.len() + 1).ok_or(TooLarge)?;
+        Ok((text, after))
+    }
+
+    fn section<'t>(&mut self, text: &'t str, open_sections: &mut usize) -> Result<&'t str, Trouble> {
+        let (keyword, mut rest) = text.split_once('[').ok_or(Broken)?;
+        if trim(&self.expand(keyword, 0)?) == "INCLUDE" {
+            *open_sections += 1;
+            return Ok(rest);
+        }
+        let mut open = 1;
+        while open > 0 {
+            let (ignored, after) = rest.split_once("]]>").ok_or(Broken)?;
+            open = open + ignored.matches("<![").count() - 1;
+            rest = after;
+        }
+        Ok(rest)
+    }
+
+    fn declaration<'t>(&mut self, rest: &'t str) -> Result<&'t str, Trouble> {
+        for (opening, closing) in [("<!--", "-->"), ("<?", "?>")] {
+            if let Some(remark) = rest.strip_prefix(opening) {
+                return remark.split_once(closing).map(|(_, after)| after).ok_or(Broken);
+            }
+        }
+        let rest = rest.strip_prefix("<!").ok_or(Broken)?;
+        let end = unquoted(rest).find(|(_, c)| matches!(c, '<' | '>')).filter(|(_, c)| *c == '>').ok_or(Broken)?.0;
+        let body = self.expand(&rest[..end], 0)?;
+        match tokens(&body).ok_or(Broken)?.as_slice() {
+            ["ENTITY", "%", name, definition @ ..] if is_name(name) => {
+                let parameter = match (self.replacement(definition)?, definition.last()) {
+                    (Some(text), _) => Parameter::Internal(text.into()),
+                    (None, file) => Parameter::External(file.copied().and_then(unquote).unwrap_or(name).to_owned()),
+                };
+                self.parameters.entry((*name).to_owned()).or_insert(parameter);
+            }
+            ["ENTITY", name, definition @ ..] if is_name(name) => {
+                let text = self.replacement(definition)?;
+                self.dtd.size += text.as_ref().map_or(0, |text| text.len() + 1);
+                let entity = text.map_or(Entity::External, |text| Entity::Internal { text, has_markup: false });
+                if !matches!(*name, "lt" | "gt" | "amp" | "quot" | "apos") {
+                    self.dtd.entities.entry((*name).to_owned()).or_insert(entity);
+                }
+            }
+            ["ATTLIST", element, definitions @ ..] if is_name(element) => self.attributes(element, definitions)?,
+            ["ELEMENT" | "NOTATION", name, _, ..] if is_name(name) => {}
+            _ => return Err(Broken),
+        }
+        Ok(&rest[end + 1..])
+    }
+
+    /// Replaces the parameter entities outside quotes.
+    fn expand(&mut self, text: &str, depth: usize) -> Result<String, Trouble> {
+        let (mut expanded, mut done) = (String::new(), 0);
+        for (at, _) in unquoted(text).filter(|&(at, c)| c == '%' && !leading_name(&text[at + 1..]).is_empty()) {
+            let (inner, after) = self.parameter(&text[at..], depth)?;
+            expanded += &format!("{} {} ", &text[done..at], self.expand(&inner, depth + 1)?);
+            done = text.len() - after.len();
+        }
+        Ok(expanded + &text[done..])
+    }
+
+    /// An entity's replacement text; `None` for an external one.
+    fn replacement(&mut self, definition: &[&str]) -> Result<Option<String>, Trouble> {
+        let literal = match definition {
+            [literal] => unquote(literal).ok_or(Broken)?.replace("\r\n", "\n").replace('\r', "\n"),
+            ["SYSTEM", _] | ["PUBLIC", _, _] | ["SYSTEM", _, "NDATA", _] | ["PUBLIC", _, _, "NDATA", _] => {
+                return Ok(None);
+            }
+            _ => return Err(Broken),
+        };
+        let (mut text, mut rest) = (String::new(), literal.as_str());
+        while let Some(at) = rest.find(['&', '%']) {
+            text.push_str(&rest[..at]);
+            rest = &rest[at..];
+            let name = leading_name(&rest[1..]);
+            let is_reference = !name.is_empty() && rest[1 + name.len()..].starts_with(';');
+            if let Some((code, length)) = character_reference(rest.as_bytes()) {
+                text.push(char::from_u32(code).filter(|&c| is_char(c)).ok_or(Broken)?);
+                rest = &rest[length..];
+            } else if is_reference && rest.starts_with('%') {
+                let (inner, after) = self.parameter(rest, 0)?;
+                text.push_str(&inner);
+                rest = after;
+            } else if is_reference || !self.repairs.is_strict() {
+                text.push_str(&rest[..1]);
+                rest = &rest[1..];
+            } else {
+                return Err(Broken);
+            }
+        }
+        Ok(Some(text + rest))
+    }
+
+    fn attributes(&mut self, element: &str, mut definitions: &[&str]) -> Result<(), Trouble> {
+        while let [name, typed @ ..] = definitions {
+            let ([_, "NOTATION", _, default @ ..] | [_, _, default @ ..]) = definitions else { return Err(Broken) };
+            let (value, rest) = match default {
+                ["#REQUIRED" | "#IMPLIED", rest @ ..] => (None, rest),
+                ["#FIXED", value, rest @ ..] | [value, rest @ ..] => (Some(unquote(value).ok_or(Broken)?), rest),
+                [] => return Err(Broken),
+            };
+            if !is_name(name) || unquote(typed[0]).is_some() {
+                return Err(Broken);
+            }
+            if self.declared.insert((element.to_owned(), (*name).to_owned()))
+                && let Some(value) = value
+            {
+                self.dtd.size += name.len() + value.len() + 1;
+                self.dtd.defaults.entry(element.to_owned()).or_default().push(((*name).to_owned(), value.to_owned()));
+            }
+            definitions = rest;
+        }
+        Ok(())
+    }
+}
+
+/// The characters outside quoted literals.
+fn unquoted(text: &str) -> impl Iterator<Item = (usize, char)> {
+    let mut quote = None;
+    text.char_indices().filter(move |&(_, c)| {
+        let outside = quote.is_none();
+        quote = if outside { Some(c).filter(|c| matches!(c, '"' | '\'')) } else { quote.filter(|&open| open != c) };
+        outside && quote.is_none()
+    })
+}
+
+/// Words, quoted literals and bracketed groups. `None` if a quote or a bracket is left open.
+pub(super) fn tokens(text: &str) -> Option<Vec<&str>> {
+    let (mut tokens, mut rest) = (Vec::new(), trim(text));
+    while let Some(first) = rest.bytes().next() {
+        let length = match first {
+            b'"' | b'\'' => rest[1..].find(char::from(first))? + 2,
+            b'(' => {
+                let mut open = 0;
+                let closes = |b: u8| {
+                    open += i64::from(b == b'(') - i64::from(b == b')');
+                    open == 0
+                };
+                rest.bytes().position(closes)? + 1
+            }
+            _ => rest.bytes().position(|b| is_space(b) || matches!(b, b'"' | b'\'' | b'(')).unwrap_or(rest.len()),
+        };
+        tokens.push(&rest[..length]);
+        rest = trim(&rest[length..]);
+    }
+    Some(tokens)
+}
+
+pub(super) fn unquote(token: &str) -> Option<&str> {
+    token.strip_prefix(['"', '\''])?.strip_suffix(['"', '\''])
+}

@@ -1,0 +1,319 @@
+//! Documents, or samples of them, that own their text: what learning, drift and the teaching page work on.
+
+use std::borrow::Cow;
+use std::ops::Range;
+use std::sync::Arc;
+
+use bumpalo::Bump;
+
+use super::namespaces::{self, declared_prefix};
+use super::{Bindings, Builder, Dtd, Kind, Limits, NameId, Names, Reading, Tree, normalize, split_name};
+use crate::diagnostics::{Place, Repairs, Result};
+
+/// Nodes are numbered in document order, attributes before children.
+pub(crate) type NodeId = u32;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum NodeKind {
+    /// The parent of a root element.
+    Document,
+    Element,
+    Attribute,
+}
+
+#[derive(Clone)]
+struct Entry {
+    kind: NodeKind,
+    label: NameId,
+    written: NameId,
+    uri: u32,
+    parent: NodeId,
+    end: NodeId,
+    text: Range<u32>,
+    weight: f32,
+}
+
+#[derive(Clone)]
+pub(crate) struct Document {
+    pub(crate) node: NodeId,
+    pub(crate) file: Arc<str>,
+    /// What each prefix means in a query: the job's binding, or else the document's first.
+    pub(crate) bindings: Bindings,
+    /// By URI, the first prefix that means it.
+    prefixes: Bindings,
+}
+
+/// A subtree that was taken whole from the input. Elements above records hold only the children that were sampled.
+#[derive(Clone, Debug)]
+pub(crate) struct Record {
+    pub(crate) node: NodeId,
+    /// Which input it came from, and its offset in that input's text.
+    pub(crate) origin: (u64, u64),
+}
+
+#[derive(Clone, Default)]
+pub(crate) struct Forest {
+    names: Names,
+    entries: Vec<Entry>,
+    /// Element text in document order, so that every element's value is one slice.
+    text: String,
+    attribute_text: String,
+    uris: Vec<String>,
+    uri_ids: foldhash::HashMap<String, u32>,
+    documents: Vec<Document>,
+    records: Vec<Record>,
+    open: Vec<NodeId>,
+}
+
+impl Forest {
+    /// One document from `text`, which has no prolog. Several roots give several documents.
+    pub(crate) fn parse(text: &str) -> Result<Self> {
+        let mut forest = Self::default();
+        forest.add_text("text", text, &Bindings::new())?;
+        Ok(forest)
+    }
+
+    /// Adds each root element of `text` as a document. `given` are the job's own bindings.
+    pub(crate) fn add_text(&mut self, file: &str, text: &str, given: &Bindings) -> Result<()> {
+        let (arena, dtd, limits, mut builder) = (Bump::new(), Dtd::default(), Limits::default(), Builder::default());
+        let mut tree = Tree::new(&arena, 64);
+        builder
+            .read(text, &Reading { dtd: &dtd, limits: &limits, depth: 0 }, &mut Repairs::new(false), &mut tree)
+            .map_err(|fault| {
+                let place = Place::in_text(file, text, fault.at);
+                fault.into_error(place)
+            })?;
+        let none = Bindings::new();
+        let uris = uris(&tree, &builder.names, &none);
+        for root in tree.children(0).filter(|&id| tree.node(id).kind == Kind::Element) {
+            self.open_document(file.into(), given);
+            self.copy(&tree, &builder.names, &uris, root, 1.0);
+            self.close_to(0);
+        }
+        Ok(())
+    }
+
+    pub(crate) fn open_document(&mut self, file: Arc<str>, given: &Bindings) {
+        self.close_to(0);
+        let prefixes = given.iter().rev().map(|(prefix, uri)| (uri.clone(), prefix.clone())).collect();
+        self.documents.push(Document { node: self.len(), file, bindings: given.clone(), prefixes });
+        self.push(NodeKind::Document, "", "", 1.0);
+    }
+
+    /// Opens an element, whose tag is the tree's node 0, inside the one that is open.
+    pub(crate) fn open_element(&mut self, tag: &Tree<'_>, names: &Names, around: &Bindings, weight: f32) {
+        self.copy(tag, names, &uris(tag, names, around), 0, weight);
+    }
+
+    /// Adds the tree's elements inside the one that is open. Each stands for `weight` like it in the collection.
+    pub(crate) fn add_record(
+        &mut self,
+        tree: &Tree<'_>,
+        names: &Names,
+        around: &Bindings,
+        weight: f32,
+        origin: (u64, u64),
+    ) {
+        let (uris, depth) = (uris(tree, names, around), self.open.len());
+        for root in tree.children(0).filter(|&id| tree.node(id).kind == Kind::Element) {
+            self.records.push(Record { node: self.len(), origin });
+            self.copy(tree, names, &uris, root, weight);
+            self.close_to(depth);
+        }
+    }
+
+    /// Closes nodes until `depth` are open, the document included.
+    pub(crate) fn close_to(&mut self, depth: usize) {
+        while self.open.len() > depth {
+            let (end, text_end) = (self.len(), self.text.len() as u32);
+            if let Some(entry) = self.open.pop().map(|id| &mut self.entries[id as usize]) {
+                (entry.end, entry.text.end) = (end, text_end);
+            }
+        }
+    }
+
+    /// Copies a subtree, and leaves its root open.
+    fn copy(&mut self, tree: &Tree<'_>, names: &Names, uris: &[&str], root: u32, weight: f32) {
+        let (outer, mut ends) = (self.open.len(), Vec::new());
+        for id in root..tree.node(root).end {
+            while ends.pop_if(|end| *end <= id).is_some() {}
+            self.close_to(outer + ends.len());
+            let node = tree.node(id);
+            match node.kind {
+                Kind::Element => {
+                    for declaration in tree.attributes(id).filter(|node| node.kind == Kind::Namespace) {
+                        self.bind(declared_prefix(names.get(declaration.name)), declaration.value);
+                    }
+                    self.push(NodeKind::Element, names.get(node.name), uris[id as usize], weight);
+                    self.text.push_str(node.value);
+                    ends.push(node.end);
+                }
+                Kind::Attribute => {
+                    let start = self.attribute_text.len() as u32;
+                    self.attribute_text.push_str(node.value);
+                    let added = self.push(NodeKind::Attribute, names.get(node.name), uris[id as usize], weight);
+                    self.entries[added as usize].text = start..self.attribute_text.len() as u32;
+                }
+                Kind::Text => self.text.push_str(node.value),
+                Kind::Namespace | Kind::Remark => {}
+            }
+        }
+        self.close_to(outer + 1);
+    }
+
+    fn bind(&mut self, prefix: &str, uri: &str) {
+        if let Some(document) = self.documents.last_mut()
+            && !prefix.is_empty()
+            && !document.bindings.contains_key(prefix)
+        {
+            document.bindings.insert(prefix.to_owned(), uri.to_owned());
+            document.prefixes.entry(uri.to_owned()).or_insert_with(|| prefix.to_owned());
+        }
+    }
+
+    fn push(&mut self, kind: NodeKind, name: &str, uri: &str, weight: f32) -> NodeId {
+        let id = self.len();
+        let written = self.names.intern(name.as_bytes()).unwrap_or(Names::NONE);
+        let label = match (split_name(name), self.documents.last().and_then(|document| document.prefixes.get(uri))) {
+            ((Some(prefix), local), Some(first)) if prefix != first => {
+                self.names.intern(format!("{first}:{local}").as_bytes())
+            }
+            _ => None,
+        };
+        let uri = self.uri_ids.get(uri).copied().unwrap_or_else(|| {
+            self.uris.push(uri.to_owned());
+            *self.uri_ids.entry(uri.to_owned()).or_insert(self.uris.len() as u32 - 1)
+        });
+        let (parent, at) = (self.open.last().copied().unwrap_or(id), self.text.len() as u32);
+        let label = label.unwrap_or(written);
+        self.entries.push(Entry { kind, label, written, uri, parent, end: id + 1, text: at..at, weight });
+        if kind != NodeKind::Attribute {
+            self.open.push(id);
+        }
+        id
+    }
+
+    pub(crate) fn len(&self) -> NodeId {
+        self.entries.len() as NodeId
+    }
+
+    pub(crate) fn names(&self) -> &Names {
+        &self.names
+    }
+
+    pub(crate) fn documents(&self) -> &[Document] {
+        &self.documents
+    }
+
+    pub(crate) fn document_of(&self, node: NodeId) -> &Document {
+        &self.documents[self.documents.partition_point(|document| document.node <= node) - 1]
+    }
+
+    /// In document order. Documents added as text have none.
+    pub(crate) fn records(&self) -> &[Record] {
+        &self.records
+    }
+
+    pub(crate) fn record_of(&self, node: NodeId) -> Option<&Record> {
+        let before = &self.records[..self.records.partition_point(|record| record.node <= node)];
+        before.last().filter(|record| node < self.end(record.node))
+    }
+
+    pub(crate) fn kind(&self, node: NodeId) -> NodeKind {
+        self.entries[node as usize].kind
+    }
+
+    /// The name that a query would use: a namespace has one prefix throughout a document.
+    pub(crate) fn label(&self, node: NodeId) -> NameId {
+        self.entries[node as usize].label
+    }
+
+    /// The label, as text.
+    pub(crate) fn name(&self, node: NodeId) -> &str {
+        self.names.get(self.label(node))
+    }
+
+    pub(crate) fn written_name(&self, node: NodeId) -> &str {
+        self.names.get(self.entries[node as usize].written)
+    }
+
+    pub(crate) fn uri(&self, node: NodeId) -> &str {
+        &self.uris[self.entries[node as usize].uri as usize]
+    }
+
+    /// Whether a query's name test matches the node.
+    pub(crate) fn has_name(&self, node: NodeId, wanted: &str) -> bool {
+        let written = self.written_name(node);
+        match split_name(wanted) {
+            (None, _) => written == wanted,
+            (Some(prefix), local) => {
+                let meant = || self.document_of(node).bindings.get(prefix).map(String::as_str);
+                split_name(written).1 == local && namespaces::has_prefix(written, self.uri(node), prefix, meant())
+            }
+        }
+    }
+
+    /// How many nodes of the collection this one stands for; 1 if nothing was left out.
+    pub(crate) fn weight(&self, node: NodeId) -> f32 {
+        self.entries[node as usize].weight
+    }
+
+    pub(crate) fn parent(&self, node: NodeId) -> Option<NodeId> {
+        Some(self.entries[node as usize].parent).filter(|&parent| parent != node)
+    }
+
+    /// The parent first, the document last.
+    pub(crate) fn ancestors(&self, node: NodeId) -> impl Iterator<Item = NodeId> {
+        std::iter::successors(self.parent(node), |&node| self.parent(node))
+    }
+
+    /// One past the node's last descendant.
+    pub(crate) fn end(&self, node: NodeId) -> NodeId {
+        self.entries[node as usize].end
+    }
+
+    /// Attributes included.
+    pub(crate) fn descendants(&self, node: NodeId) -> Range<NodeId> {
+        node + 1..self.end(node)
+    }
+
+    /// Attributes, then elements.
+    pub(crate) fn children(&self, node: NodeId) -> impl Iterator<Item = NodeId> {
+        let end = self.end(node);
+        let within = move |child: NodeId| (child < end).then_some(child);
+        std::iter::successors(within(node + 1), move |&child| within(self.end(child)))
+    }
+
+    /// Whether the node has no child elements.
+    pub(crate) fn is_leaf(&self, node: NodeId) -> bool {
+        self.children(node).all(|child| self.kind(child) == NodeKind::Attribute)
+    }
+
+    /// XPath's string value, as it stands.
+    pub(crate) fn text(&self, node: NodeId) -> &str {
+        let Entry { kind, text, .. } = &self.entries[node as usize];
+        let all = if *kind == NodeKind::Attribute { &self.attribute_text } else { &self.text };
+        &all[text.start as usize..text.end as usize]
+    }
+
+    /// An element's own text: the piece before each child element, and the piece after the last.
+    pub(crate) fn own_text(&self, element: NodeId) -> Vec<&str> {
+        let range = |node: NodeId| self.entries[node as usize].text.clone();
+        let children = self.children(element).filter(|&child| self.kind(child) == NodeKind::Element).map(range);
+        let Range { start: mut from, end } = range(element);
+        let pieces =
+            children.chain(std::iter::once(end..end)).map(|child| std::mem::replace(&mut from, child.end)..child.start);
+        pieces.map(|piece| &self.text[piece.start as usize..piece.end as usize]).collect()
+    }
+
+    /// The value that queries compare.
+    pub(crate) fn value(&self, node: NodeId) -> Cow<'_, str> {
+        normalize(self.text(node))
+    }
+}
+
+fn uris<'a>(tree: &'a Tree<'_>, names: &'a Names, around: &'a Bindings) -> Vec<&'a str> {
+    let mut uris = vec![""; tree.nodes.len()];
+    namespaces::resolve(tree, names, around, |id, uri| uris[id as usize] = uri);
+    uris
+}

@@ -1,0 +1,54 @@
+//! From UTF-8 to trees: exact boundaries, entities, namespaces and repairs.
+
+mod decode;
+mod dtd;
+mod forest;
+mod names;
+pub(crate) mod namespaces;
+mod plain;
+mod space;
+mod tree;
+
+pub(crate) use dtd::{Doctype, Dtd};
+pub(crate) use forest::{Forest, NodeId, NodeKind};
+pub(crate) use names::{NameId, Names, is_name, is_name_char, is_name_start, leading_name, split_name};
+pub(crate) use namespaces::Bindings;
+pub(crate) use plain::{Builder, mismatch};
+pub(crate) use space::{is_blank, is_space, normalize, skip_space, trim};
+pub(crate) use tree::{Kind, Node, Tree};
+
+use crate::diagnostics::Fault;
+
+/// Bounds that keep hostile or damaged input from taking all memory.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Limits {
+    pub(crate) depth: usize,
+    pub(crate) record_bytes: usize,
+    /// How many times its own size entities may add to a record.
+    pub(crate) entity_growth: usize,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self { depth: 10_000, record_bytes: 256 << 20, entity_growth: 100 }
+    }
+}
+
+impl Limits {
+    pub(crate) fn too_deep(&self, at: usize) -> Fault {
+        Fault::limit(at, "elements nest too deep", "max_depth", self.depth)
+    }
+
+    pub(crate) fn too_large(&self, at: usize) -> Fault {
+        Fault::limit(at, "a record is too large, or never ends", "max_record_bytes", self.record_bytes)
+    }
+}
+
+/// What a record's meaning depends on besides its text.
+#[derive(Clone, Copy)]
+pub(crate) struct Reading<'a> {
+    pub(crate) dtd: &'a Dtd,
+    pub(crate) limits: &'a Limits,
+    /// How many elements are open around the record.
+    pub(crate) depth: usize,
+}

@@ -1,0 +1,50 @@
+//! XML's white space: blank, tab, line feed and carriage return, and nothing else.
+
+use std::borrow::Cow;
+
+#[inline(always)]
+pub(crate) fn is_space(byte: u8) -> bool {
+    matches!(byte, b' ' | b'\t' | b'\n' | b'\r')
+}
+
+#[inline]
+pub(crate) fn is_blank(bytes: &[u8]) -> bool {
+    bytes.iter().all(|&b| is_space(b))
+}
+
+/// The first offset from `at` on that is not white space.
+#[inline(always)]
+pub(crate) fn skip_space(bytes: &[u8], mut at: usize) -> usize {
+    while bytes.get(at).is_some_and(|&b| is_space(b)) {
+        at += 1;
+    }
+    at
+}
+
+#[inline(always)]
+pub(crate) fn trim(text: &str) -> &str {
+    match text.as_bytes() {
+        [first, .., last] if *first > b' ' && *last > b' ' => text,
+        _ => text.trim_matches([' ', '\t', '\n', '\r']),
+    }
+}
+
+/// XPath's `normalize-space()`.
+#[inline]
+pub(crate) fn normalize(text: &str) -> Cow<'_, str> {
+    let text = trim(text);
+    let bytes = text.as_bytes();
+    // No early exit, so that the loop vectorises.
+    let pairs = bytes.iter().zip(bytes.get(1..).unwrap_or_default());
+    if !pairs.fold(false, |odd, (&a, &b)| odd | (a < b' ') | (a == b' ') & (b == b' ')) {
+        return Cow::Borrowed(text);
+    }
+    let mut joined = String::with_capacity(text.len());
+    for word in text.split([' ', '\t', '\n', '\r']).filter(|word| !word.is_empty()) {
+        if !joined.is_empty() {
+            joined.push(' ');
+        }
+        joined.push_str(word);
+    }
+    Cow::Owned(joined)
+}

@@ -1,0 +1,110 @@
+//! One record as a compact tree in an arena.
+
+use std::borrow::Cow;
+
+use bumpalo::Bump;
+use bumpalo::collections::Vec;
+
+use super::{NameId, Names};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    Element,
+    Attribute,
+    /// An `xmlns` attribute, which queries do not see.
+    Namespace,
+    /// Text after an element's first child. Text before it is the element's own `value`.
+    Text,
+    /// A comment or processing instruction, as written.
+    Remark,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Node<'a> {
+    /// Decoded. It borrows the input unless decoding changed it.
+    pub(crate) value: &'a str,
+    pub(crate) name: NameId,
+    pub(crate) parent: u32,
+    /// One past the node's last descendant.
+    pub(crate) end: u32,
+    pub(crate) kind: Kind,
+    /// The value is known to hold nothing that JSON escapes.
+    pub(crate) clean: bool,
+}
+
+/// Nodes in document order, attributes first. Node 0 stands for the record's parent.
+pub(crate) struct Tree<'a> {
+    pub(crate) nodes: Vec<'a, Node<'a>>,
+}
+
+impl<'a> Tree<'a> {
+    pub(crate) fn new(arena: &'a Bump, capacity: usize) -> Self {
+        let mut tree = Self { nodes: Vec::with_capacity_in(capacity, arena) };
+        tree.push(Kind::Element, Names::NONE, 0, "", true);
+        tree
+    }
+
+    pub(crate) fn arena(&self) -> &'a Bump {
+        self.nodes.bump()
+    }
+
+    pub(super) fn clear(&mut self) {
+        self.nodes.truncate(1);
+        self.nodes[0].value = "";
+    }
+
+    #[inline(always)]
+    pub(super) fn push(&mut self, kind: Kind, name: NameId, parent: u32, value: &'a str, clean: bool) -> u32 {
+        let id = self.nodes.len() as u32;
+        self.nodes.push(Node { value, name, parent, end: id + 1, kind, clean });
+        id
+    }
+
+    #[inline(always)]
+    pub(super) fn push_text(&mut self, parent: u32, value: &'a str, clean: bool) {
+        let last = self.nodes.len() as u32 - 1;
+        let Node { kind, parent: owner, .. } = self.nodes[last as usize];
+        let leading = last == parent || owner == parent && matches!(kind, Kind::Attribute | Kind::Namespace);
+        let element = &mut self.nodes[parent as usize];
+        if leading && element.value.is_empty() {
+            (element.value, element.clean) = (value, clean);
+        } else {
+            self.push(Kind::Text, Names::NONE, parent, value, clean);
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn close(&mut self, element: u32) {
+        self.nodes[element as usize].end = self.nodes.len() as u32;
+    }
+
+    #[inline(always)]
+    pub(crate) fn node(&self, id: u32) -> &Node<'a> {
+        &self.nodes[id as usize]
+    }
+
+    #[inline]
+    pub(crate) fn children(&self, id: u32) -> impl Iterator<Item = u32> {
+        let end = self.node(id).end;
+        let within = move |child: u32| (child < end).then_some(child);
+        std::iter::successors(within(id + 1), move |&child| within(self.node(child).end))
+    }
+
+    /// The node's attributes and namespace declarations.
+    pub(crate) fn attributes(&self, id: u32) -> impl Iterator<Item = &Node<'a>> {
+        let inside = &self.nodes[id as usize + 1..self.node(id).end as usize];
+        inside.iter().take_while(|node| matches!(node.kind, Kind::Attribute | Kind::Namespace))
+    }
+
+    /// XPath's string value: all the text inside.
+    #[inline]
+    pub(crate) fn value(&self, id: u32) -> Cow<'a, str> {
+        let mut value = Cow::Borrowed(self.node(id).value);
+        for node in &self.nodes[id as usize + 1..self.node(id).end as usize] {
+            if matches!(node.kind, Kind::Element | Kind::Text) && !node.value.is_empty() {
+                value += node.value;
+            }
+        }
+        value
+    }
+}
