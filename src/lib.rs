@@ -1,10 +1,17 @@
 //! Learn an XML twig query from a few examples, and extract records with it.
 
+mod cli;
 mod diagnostics;
+mod extract;
 mod input;
+mod job;
 mod learn;
+mod output;
 mod query;
 mod xml;
 
+pub use cli::main;
 pub use diagnostics::{Error, ErrorKind, Place, Result};
+pub use job::{Job, Plan, Report};
+pub use output::Format;
 pub use query::Query;

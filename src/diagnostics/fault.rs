@@ -57,6 +57,11 @@ impl Fault {
         Self { at, ..self }
     }
 
+    /// For a fault found in a stretch of text that starts at `start`.
+    pub(crate) fn after(self, start: usize) -> Self {
+        Self { at: start + self.at, ..self }
+    }
+
     pub(crate) fn message(&self) -> &str {
         self.error.message()
     }

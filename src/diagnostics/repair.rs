@@ -53,6 +53,10 @@ impl Repairs {
         self.strict
     }
 
+    pub(crate) fn is_empty(&self) -> bool {
+        self.made.is_empty()
+    }
+
     /// Counts a repair, or refuses it under `strict`.
     pub(crate) fn note(&mut self, repair: Repair, at: usize) -> Result<(), Fault> {
         if self.strict {

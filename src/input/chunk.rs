@@ -57,8 +57,8 @@ impl Chunk {
         Self::new(file, Bytes::Owned(bytes), start)
     }
 
-    pub(super) fn mapped(file: Arc<str>, map: Mmap) -> Self {
-        Self::new(file, Bytes::Mapped(map), Position::default())
+    pub(super) fn mapped(file: Arc<str>, map: Mmap, start: Position) -> Self {
+        Self::new(file, Bytes::Mapped(map), start)
     }
 
     fn new(file: Arc<str>, bytes: Bytes, start: Position) -> Self {
@@ -123,7 +123,17 @@ impl Chunk {
         }
     }
 
-    pub(crate) fn release(&self, range: Range<usize>) {
+    /// For a look-ahead that has come from `since` to `at`: gives back those pages once they are many, and returns
+    /// the offset to pass as `since` next time.
+    pub(crate) fn release_since(&self, since: usize, at: usize) -> usize {
+        if at - since < RELEASE_STEP {
+            return since;
+        }
+        self.release(since..at);
+        at
+    }
+
+    fn release(&self, range: Range<usize>) {
         if let Bytes::Mapped(map) = &self.bytes {
             mapped::release(map, range);
         }

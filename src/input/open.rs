@@ -50,6 +50,8 @@ pub(crate) struct Source<'r> {
     pub(crate) window: Window<'r>,
     pub(crate) beside: Beside,
     pub(crate) encoding: &'static Encoding,
+    /// The text is the file itself, mapped: offsets can be jumped to, and reading it is not counted as consumed.
+    pub(crate) is_mapped: bool,
     /// Raised, perhaps only part of the way through, if the bytes contradict the declared encoding.
     pub(crate) contradicted: Arc<AtomicBool>,
 }
@@ -60,7 +62,7 @@ pub(crate) enum Opened<'r> {
     /// An archive member that is not XML.
     PassedOver(String),
     /// An archive member that cannot be opened; the ones after it may be.
-    Bad(String, Error),
+    Bad(Error),
 }
 
 pub(crate) struct Opener<'a> {
@@ -165,7 +167,9 @@ impl Opener<'_> {
             return self.stream(&name, Box::new(Cursor::new(bytes)), &beside, 0);
         }
         match mapped::map(&file).ok().filter(|_| before.is_file()) {
-            Some(map) if self.is_plain_utf8(&map) => self.whole(Chunk::mapped(name.as_str().into(), map), beside)?,
+            Some(map) if self.is_plain_utf8(&map) => {
+                self.whole(Chunk::mapped(name.as_str().into(), map, Position::default()), beside)?
+            }
             Some(map) if packing(&map) == Packing::Zip => {
                 self.zip(&name, &file, &beside, 0)?;
                 self.consumed.fetch_add(before.len(), Ordering::Relaxed);
@@ -187,8 +191,8 @@ impl Opener<'_> {
     }
 
     fn whole(&mut self, chunk: Chunk, beside: Beside) -> Result<()> {
-        let window = Window::whole(chunk);
-        (self.each)(Opened::Source(Source { window, beside, encoding: UTF_8, contradicted: Arc::default() }))
+        let (is_mapped, window) = (chunk.is_mapped(), Window::whole(chunk));
+        (self.each)(Opened::Source(Source { window, beside, encoding: UTF_8, is_mapped, contradicted: Arc::default() }))
     }
 
     fn stream(&mut self, name: &str, reader: Box<dyn Read + '_>, beside: &Beside, layers: usize) -> Result<()> {
@@ -233,7 +237,13 @@ impl Opener<'_> {
             reader = Box::new(Transcoder::new(reader, choice.encoding, choice.doubtful.then(|| contradicted.clone())));
         }
         let window = Window::streamed(name.into(), reader);
-        (self.each)(Opened::Source(Source { window, beside: beside.clone(), encoding: choice.encoding, contradicted }))
+        (self.each)(Opened::Source(Source {
+            window,
+            beside: beside.clone(),
+            encoding: choice.encoding,
+            is_mapped: false,
+            contradicted,
+        }))
     }
 
     fn tar(&mut self, name: &str, reader: Box<dyn Read + '_>, beside: &Beside, layers: usize) -> Result<()> {
@@ -272,7 +282,7 @@ impl Opener<'_> {
         for (_, member, index) in members {
             match archive.by_index(index) {
                 Ok(entry) => self.member(name, &member, entry, &mut beside, layers)?,
-                Err(why) => (self.each)(Opened::Bad(format!("{name}!{member}"), damaged(why)))?,
+                Err(why) => (self.each)(Opened::Bad(damaged(why)))?,
             }
         }
         Ok(())
@@ -301,7 +311,7 @@ impl Opener<'_> {
                 Kind::Clutter => Ok(()),
             });
         match opened {
-            Err(error) if error.cause().is_some() => (self.each)(Opened::Bad(name, error)),
+            Err(error) if error.cause().is_some() => (self.each)(Opened::Bad(error)),
             other => other,
         }
     }

@@ -1,9 +1,9 @@
-use std::io::{self, Read};
+use std::io::{self, Read, Write};
 use std::sync::Arc;
 
-use super::Chunk;
 use super::chunk::Position;
 use super::encoding::Undecodable;
+use super::{Chunk, mapped};
 use crate::diagnostics::{Cause, Error, Fault};
 
 /// The part of a file that the splitter can see. It moves forward over a stream; a mapped file is all there.
@@ -53,6 +53,26 @@ impl<'r> Window<'r> {
             bytes.shrink_to_fit();
         }
         self.chunk = Arc::new(Chunk::owned(self.chunk.file().clone(), bytes, self.chunk.position(keep)));
+        Ok(())
+    }
+
+    /// Like [`Self::advance`], but takes all the rest of the stream, by way of a temporary file.
+    pub(crate) fn take_all(&mut self, keep: usize) -> Result<(), Error> {
+        let Some(mut reader) = self.rest.take() else { return self.advance(keep, 0) };
+        let unwritable = |why| Error::unwritable("a temporary copy of the input (see TMPDIR)", &why);
+        let mut copy = tempfile::tempfile().map_err(unwritable)?;
+        copy.write_all(&self.chunk.bytes()[keep..]).map_err(unwritable)?;
+        let mut buffer = Vec::new();
+        while self.failure.is_none() {
+            buffer.clear();
+            self.failure = reader.by_ref().take(1 << 20).read_to_end(&mut buffer).err();
+            if buffer.is_empty() {
+                break;
+            }
+            copy.write_all(&buffer).map_err(unwritable)?;
+        }
+        let map = mapped::map(&copy).map_err(unwritable)?;
+        self.chunk = Arc::new(Chunk::mapped(self.chunk.file().clone(), map, self.chunk.position(keep)));
         Ok(())
     }
 }

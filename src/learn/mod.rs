@@ -2,7 +2,7 @@
 
 mod examples;
 
-pub(crate) use examples::{Class, Example, Examples, Explanation, Fit, Learned, Settings};
+pub(crate) use examples::{Cell, Class, Example, Examples, Explanation, Fit, Learned, Settings};
 
 use crate::diagnostics::{Error, Result};
 use crate::xml::Forest;

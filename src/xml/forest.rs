@@ -63,6 +63,8 @@ pub(crate) struct Forest {
     documents: Vec<Document>,
     records: Vec<Record>,
     open: Vec<NodeId>,
+    /// While this is set, `xtwig` attributes are gathered here with their elements, and not added.
+    pub(crate) marks: Option<Vec<(NodeId, String)>>,
 }
 
 impl Forest {
@@ -147,6 +149,11 @@ impl Forest {
                     self.push(NodeKind::Element, names.get(node.name), uris[id as usize], weight);
                     self.text.push_str(node.value);
                     ends.push(node.end);
+                }
+                Kind::Attribute if self.marks.is_some() && names.get(node.name) == "xtwig" => {
+                    self.marks
+                        .get_or_insert_default()
+                        .extend(self.open.last().map(|&element| (element, node.value.to_owned())));
                 }
                 Kind::Attribute => {
                     let start = self.attribute_text.len() as u32;

@@ -7,6 +7,7 @@ use quick_xml::events::attributes::{AttrError, Attributes};
 
 use super::decode::{Decoder, Within, is_char};
 use super::dtd::Entity;
+use super::fast::Frame;
 use super::{Kind, NameId, Names, Reading, Tree, is_name, is_space, leading_name};
 use crate::diagnostics::{Fault, Repair, Repairs, brief};
 
@@ -15,6 +16,8 @@ use crate::diagnostics::{Fault, Repair, Repairs, brief};
 pub(crate) struct Builder {
     pub(crate) names: Names,
     pub(super) scratch: String,
+    pub(super) decoded: Vec<u8>,
+    pub(super) frames: Vec<Frame>,
     /// By name: the last tag that had an attribute of that name.
     seen: Vec<u64>,
     tags: u64,

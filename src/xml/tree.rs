@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use bumpalo::Bump;
 use bumpalo::collections::Vec;
 
-use super::{NameId, Names};
+use super::{NameId, Names, is_blank};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Kind {
@@ -30,6 +30,13 @@ pub(crate) struct Node<'a> {
     pub(crate) kind: Kind,
     /// The value is known to hold nothing that JSON escapes.
     pub(crate) clean: bool,
+}
+
+impl Node<'_> {
+    #[inline]
+    pub(crate) fn says_nil(&self, names: &Names) -> bool {
+        self.kind == Kind::Attribute && matches!(self.value, "true" | "1") && names.get(self.name).ends_with(":nil")
+    }
 }
 
 /// Nodes in document order, attributes first. Node 0 stands for the record's parent.
@@ -94,6 +101,15 @@ impl<'a> Tree<'a> {
     pub(crate) fn attributes(&self, id: u32) -> impl Iterator<Item = &Node<'a>> {
         let inside = &self.nodes[id as usize + 1..self.node(id).end as usize];
         inside.iter().take_while(|node| matches!(node.kind, Kind::Attribute | Kind::Namespace))
+    }
+
+    /// Whether the element says `xsi:nil="true"`, under any prefix, and holds nothing that says otherwise.
+    #[inline]
+    pub(crate) fn is_nil(&self, id: u32, names: &Names) -> bool {
+        let inside = &self.nodes[id as usize + 1..self.node(id).end as usize];
+        self.attributes(id).any(|node| node.says_nil(names))
+            && inside.iter().all(|node| node.kind != Kind::Element)
+            && is_blank(self.value(id).as_bytes())
     }
 
     /// XPath's string value: all the text inside.

@@ -1,0 +1,23 @@
+//! Passes over the input: one exact splitter a file, workers behind bounded channels, and results in input order.
+
+mod batch;
+mod pipeline;
+mod pool;
+mod reader;
+mod rejects;
+mod rows;
+mod sample;
+mod settings;
+mod split;
+mod survey;
+mod tally;
+
+pub(crate) use batch::{Item, ItemKind, Part, Scope};
+pub(crate) use pipeline::{Collector, Flow, Pass, Task};
+pub(crate) use reader::Reader;
+pub(crate) use rejects::Rejects;
+pub(crate) use rows::Extraction;
+pub(crate) use settings::Settings;
+pub(crate) use split::Jump;
+pub(crate) use survey::Survey;
+pub(crate) use tally::{Log, Tally};

@@ -1,0 +1,18 @@
+//! A job: its settings, and the run that ties the stages together.
+
+mod api;
+mod console;
+mod examples;
+mod explain;
+mod file;
+mod learning;
+mod plan;
+mod report;
+mod run;
+mod table;
+
+pub use api::Job;
+pub(crate) use console::Console;
+pub(crate) use file::{Entry, OnError};
+pub use plan::Plan;
+pub use report::Report;

@@ -1,0 +1,163 @@
+//! A job whose query is settled and compiled, and the pass that runs it.
+
+use std::io::Write;
+
+use super::learning::where_it_fails;
+use super::{Console, Job, Report};
+use crate::diagnostics::{Error, ErrorKind, Result, counted};
+use crate::extract::{Collector, Extraction, Flow, Pass, Rejects, Settings, Tally};
+use crate::input::Inputs;
+use crate::learn::Explanation;
+use crate::output::{Destination, Layout, Ready, Rows, Sink};
+use crate::query::{Program, Query, Selection};
+
+/// The default of `max_skipped_share`.
+const SKIPPED_SHARE: f64 = 0.1;
+
+/// A job that is ready to run: its inputs are found, and its query is read or learned.
+pub struct Plan {
+    pub(crate) job: Job,
+    pub(crate) inputs: Inputs,
+    pub(crate) settings: Settings,
+    pub(crate) selection: Selection,
+    /// Only a learned query has one.
+    pub(crate) explanation: Option<Explanation>,
+}
+
+impl Job {
+    /// Learns a query from the job's examples, without extracting anything.
+    pub fn learn(&self) -> Result<Query> {
+        Ok(self.learn_from(&mut self.inputs()?, &self.settings()?, Console::Silent)?.selection.query)
+    }
+
+    /// Finds the inputs, and reads or learns the query.
+    pub fn compile(&self) -> Result<Plan> {
+        self.plan(Console::Silent)
+    }
+
+    pub(crate) fn plan(&self, console: Console) -> Result<Plan> {
+        let (settings, written, mut inputs) = (self.settings()?, self.written()?, self.inputs()?);
+        let (selection, explanation) = match written {
+            Some(selection) => (selection, None),
+            None => self
+                .learn_from(&mut inputs, &settings, console)
+                .map(|learned| (learned.selection, Some(learned.explanation)))?,
+        };
+        Ok(Plan { job: self.clone(), inputs, settings, selection, explanation })
+    }
+}
+
+/// Passes on rows until there are enough.
+struct FirstRows<'f, 'w, 'l> {
+    sink: &'f mut Sink<'w, 'l>,
+    most: u64,
+}
+
+impl Collector<Rows> for FirstRows<'_, '_, '_> {
+    fn take(&mut self, mut rows: Rows) -> Result<Flow> {
+        rows.keep_first(self.most.saturating_sub(self.sink.count()));
+        self.sink.take(rows)?;
+        Ok(if self.sink.count() >= self.most { Flow::Stop } else { Flow::Continue })
+    }
+
+    fn mark(&mut self) {
+        self.sink.mark();
+    }
+
+    fn unmark(&mut self, retract: bool) -> Result<()> {
+        self.sink.unmark(retract)
+    }
+}
+
+impl Plan {
+    /// The query that selects the records.
+    pub fn query(&self) -> &Query {
+        &self.selection.query
+    }
+
+    /// Runs the query over the inputs and writes the rows to `out`, once they are all known and have their final
+    /// shape. The job's own output, report and wrapper are not written; [`Job::run`] does that.
+    pub fn extract(&self, out: &mut (dyn Write + Send)) -> Result<Report> {
+        let (mut report, layout) = (Report::begin(), self.layout());
+        report.planned(self);
+        self.pass(Destination::Writer(out), &layout, None, Console::Silent, &mut report)?.publish()?;
+        report.end(None);
+        Ok(report)
+    }
+
+    pub(crate) fn layout(&self) -> Layout {
+        Layout::new(&self.selection, self.job.file.output.format, &[])
+    }
+
+    /// The main pass, up to the point of publishing. With `most`, it stops after that many rows and writes no rejects.
+    pub(crate) fn pass<'w>(
+        &self,
+        destination: Destination<'w>,
+        layout: &Layout,
+        most: Option<u64>,
+        console: Console,
+        report: &mut Report,
+    ) -> Result<Ready<'w>> {
+        let program = Program::compile(&self.selection, !layout.writes_fields());
+        let mut sink = Sink::open(destination, layout, self.settings.skip)?;
+        let rejects_path = self.job.rejects_path().filter(|_| most.is_none());
+        let (mut rejects, mut tally) = (rejects_path.as_deref().map(Rejects::new), Tally::default());
+        // A bar would be torn up by rows on the same terminal.
+        let shows_rows = self.job.output_path().is_none() && std::io::IsTerminal::is_terminal(&std::io::stdout());
+        let outcome = (if shows_rows { Console::Silent } else { console }).progress(
+            "extracting",
+            self.inputs.size(),
+            |consumed| {
+                let pass = Pass {
+                    inputs: &self.inputs.list,
+                    settings: &self.settings,
+                    program: &program,
+                    consumed,
+                    jump: None,
+                };
+                let mut first = FirstRows { sink: &mut sink, most: most.unwrap_or(u64::MAX) };
+                pass.run(&Extraction { program: &program, layout }, &mut first, &mut tally, rejects.as_mut())
+            },
+        );
+        report.passed(self, &tally, sink.count(), rejects_path.as_deref());
+        outcome?;
+        rejects.map_or(Ok(()), Rejects::publish)?;
+        self.judge_skipped(&tally, rejects_path.as_deref())?;
+        if sink.count() == 0 && !self.job.file.output.allow_empty {
+            let hint = where_it_fails(self.query(), &self.inputs, &self.settings);
+            return Err(Error::new(ErrorKind::NoMatch, format!("no records matched {}", self.query()))
+                .with_hint(hint.unwrap_or_else(|| "xtwig-batch inspect shows what the input holds".to_owned())));
+        }
+        let mut ready = sink.finish()?;
+        report.warnings.append(&mut ready.warnings);
+        Ok(ready)
+    }
+
+    /// Fails the run if too much was set aside.
+    fn judge_skipped(&self, tally: &Tally, rejects: Option<&std::path::Path>) -> Result<()> {
+        let (Some(first), ceiling) = (&tally.first_skipped, self.job.file.input.max_skipped_share) else {
+            return Ok(());
+        };
+        let counts = [
+            ("record", tally.all_skipped() - tally.skipped_files, tally.records),
+            ("file", tally.skipped_files, tally.files),
+        ];
+        for (what, bad, good) in counts {
+            // One bad apple in a small input is over any share, so the default lets it pass.
+            let is_lone = ceiling.is_none() && bad == 1 && tally.records > 0;
+            let ceiling = ceiling.unwrap_or(SKIPPED_SHARE);
+            if bad as f64 > ceiling * (bad + good) as f64 && !is_lone {
+                let all = counted(bad + good, what, &format!("{what}s"));
+                let listed = rejects.map_or(String::new(), |path| format!("see {}; ", path.display()));
+                return Err(Error::new(
+                    ErrorKind::Input,
+                    format!(
+                        "{bad} of {all} are bad, more than max_skipped_share = {ceiling} allows; the first: {first}"
+                    ),
+                )
+                .with_hint(format!("{listed}to accept that many, raise max_skipped_share under [input]")));
+            }
+        }
+        Ok(())
+    }
+}

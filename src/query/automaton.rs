@@ -1,0 +1,142 @@
+//! Which parts of a record a program can look at: a deterministic automaton over names, built as it is used.
+
+use foldhash::HashMap;
+
+use super::program::{Class, Matched};
+use super::{Axis, Program, Reads, StepId};
+use crate::xml::{EVERYTHING, Guide, NOTHING, NameId, Names, State};
+
+/// Some queries have exponentially many states. Beyond this many, whole subtrees are kept instead.
+const MOST_STATES: usize = 2048;
+const UNKNOWN: u32 = u32::MAX;
+
+/// The class of each interned name.
+#[derive(Default)]
+pub(super) struct Classes(Vec<Class>);
+
+impl Classes {
+    #[inline(always)]
+    pub(super) fn of(&mut self, name: NameId, names: &Names, program: &Program) -> Class {
+        match self.0.get(name as usize) {
+            Some(&class) => class,
+            None => self.learn(name, names, program),
+        }
+    }
+
+    #[cold]
+    fn learn(&mut self, name: NameId, names: &Names, program: &Program) -> Class {
+        let known = self.0.len() as NameId;
+        self.0.extend((known..=name).map(|name| program.class_of(names.get(name))));
+        self.0[name as usize]
+    }
+}
+
+#[derive(Default)]
+struct Entry<'p> {
+    live: Vec<StepId>,
+    /// By class.
+    next: Vec<State>,
+    attributes: Vec<StepId>,
+    wants_elements: bool,
+    sought: Option<[&'p [u8]; 2]>,
+}
+
+pub(crate) struct Automaton<'p> {
+    program: &'p Program,
+    classes: Classes,
+    states: Vec<Entry<'p>>,
+    known: HashMap<Vec<StepId>, State>,
+}
+
+impl<'p> Automaton<'p> {
+    pub(crate) fn new(program: &'p Program) -> Self {
+        Self {
+            program,
+            classes: Classes::default(),
+            states: vec![Entry::default(), Entry::default()],
+            known: HashMap::default(),
+        }
+    }
+
+    /// The state in which exactly the `live` steps apply.
+    pub(crate) fn state(&mut self, live: &[StepId]) -> State {
+        if let Some(&state) = self.known.get(live) {
+            return state;
+        }
+        if self.states.len() >= MOST_STATES {
+            return EVERYTHING;
+        }
+        let program = self.program;
+        let deep = live
+            .iter()
+            .map(|&step| program.get(step))
+            .filter(|step| !step.is_attribute || step.axis == Axis::Descendant);
+        let names: Option<Vec<&[u8]>> = deep
+            .clone()
+            .map(|step| {
+                let class = step
+                    .class
+                    .filter(|_| step.axis == Axis::Descendant && !step.is_attribute && step.prefix.is_none())?;
+                Some(program.locals[class as usize / 2 - 1].as_bytes())
+            })
+            .collect();
+        let sought = names.and_then(|mut names| {
+            names.sort_unstable();
+            names.dedup();
+            (1..=2).contains(&names.len()).then(|| [names[0], names.get(1).copied().unwrap_or_default()])
+        });
+        self.states.push(Entry {
+            live: live.to_vec(),
+            next: vec![UNKNOWN; 2 * program.locals.len() + 2],
+            attributes: live.iter().copied().filter(|&step| program.get(step).is_attribute).collect(),
+            wants_elements: deep.count() > 0,
+            sought,
+        });
+        let state = self.states.len() as State - 1;
+        self.known.insert(live.to_vec(), state);
+        state
+    }
+
+    #[cold]
+    fn add_transition(&mut self, state: State, class: Class) -> State {
+        let next = match self.program.advance_class(&self.states[state as usize].live, class) {
+            (_, Reads::Start | Reads::All, _) | (_, _, Matched::Whole) => EVERYTHING,
+            (inside, _, Matched::No) if inside.is_empty() => NOTHING,
+            (inside, ..) => self.state(&inside),
+        };
+        self.states[state as usize].next[class as usize] = next;
+        next
+    }
+}
+
+impl Guide for Automaton<'_> {
+    #[inline(always)]
+    fn enter(&mut self, state: State, name: NameId, names: &Names) -> State {
+        let class = self.classes.of(name, names, self.program);
+        match self.states[state as usize].next[class as usize] {
+            UNKNOWN => self.add_transition(state, class),
+            next => next,
+        }
+    }
+
+    #[inline(always)]
+    fn wants_attributes(&self, state: State) -> bool {
+        !self.states[state as usize].attributes.is_empty()
+    }
+
+    #[inline(always)]
+    fn wants_attribute(&mut self, state: State, name: NameId, names: &Names) -> bool {
+        let class = self.classes.of(name, names, self.program);
+        self.states[state as usize].attributes.iter().any(|&step| self.program.get(step).may_match(true, class))
+    }
+
+    #[inline(always)]
+    fn wants_elements(&self, state: State) -> bool {
+        self.states[state as usize].wants_elements
+    }
+
+    #[inline(always)]
+    fn sought(&self, state: State) -> Option<[&[u8]; 2]> {
+        self.states[state as usize].sought
+    }
+}

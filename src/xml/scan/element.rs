@@ -1,0 +1,240 @@
+//! Where tags and elements end.
+//!
+//! In well-formed XML every `<` outside comments, CDATA sections and processing instructions starts a tag. So an
+//! element's end can be found by counting only the tags of its own name.
+
+use fearless_simd::dispatch;
+use fearless_simd::prelude::*;
+use memchr::{memchr2, memmem};
+
+use super::{BLOCK, LEVEL, load};
+use crate::xml::{is_space, skip_space};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum TagEnd {
+    /// The offset after the `>`.
+    At(usize),
+    /// The offset of a `<` inside the tag.
+    Broken(usize),
+    Unfinished,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Extent {
+    /// The offset after the element.
+    Closed(usize),
+    /// The offset of a `<` inside its start tag.
+    Broken(usize),
+    /// Another document starts at this offset, with the element still open.
+    Interrupted(usize),
+    /// The text ends first. `nested` tells that an element of the same name was met inside.
+    Unfinished { nested: bool },
+}
+
+#[inline(always)]
+fn ends_name(byte: u8) -> bool {
+    byte <= b' ' || matches!(byte, b'>' | b'/' | b'<')
+}
+
+/// The bytes from `at` up to whatever ends a tag's name.
+#[inline(always)]
+pub(crate) fn name_at(bytes: &[u8], at: usize) -> &[u8] {
+    let rest = bytes.get(at..).unwrap_or_default();
+    &rest[..rest.iter().position(|&b| ends_name(b)).unwrap_or(rest.len())]
+}
+
+#[inline(always)]
+fn has_name(bytes: &[u8], at: usize, name: &[u8]) -> bool {
+    bytes.get(at + name.len()).is_some_and(|&b| ends_name(b)) && bytes[at..].iter().zip(name).all(|(a, b)| a == b)
+}
+
+/// Whether `rest` starts with an XML declaration or a document type declaration.
+pub(crate) fn starts_document(rest: &[u8]) -> bool {
+    rest.starts_with(b"<!DOCTYPE") || rest.starts_with(b"<?xml") && rest.get(5).is_some_and(|&b| is_space(b))
+}
+
+/// The offset after the comment, CDATA section or processing instruction at `at`, if it ends. Any other `<!` is
+/// only stepped over, for the parser to refuse.
+pub(crate) fn remark_end(bytes: &[u8], at: usize) -> Option<usize> {
+    let rest = &bytes[at..];
+    let (opening, closing): (usize, &[u8]) = match rest {
+        [_, b'?', ..] => (2, b"?>"),
+        [_, _, b'-', b'-', ..] => (4, b"-->"),
+        _ if rest.starts_with(b"<![CDATA[") => (9, b"]]>"),
+        _ => return (rest.len() >= 9).then_some(at + 2),
+    };
+    let mut from = at + opening;
+    // Most are short, and a searcher takes time to set up.
+    for _ in 0..4 {
+        let end = from + memchr::memchr(b'>', &bytes[from..])? + 1;
+        if bytes[at + opening..end].ends_with(closing) {
+            return Some(end);
+        }
+        from = end;
+    }
+    memmem::find(&bytes[from..], closing).map(|found| from + found + closing.len())
+}
+
+/// The end of the tag in which `at` lies, outside quotes.
+pub(crate) fn tag_end(bytes: &[u8], at: usize) -> TagEnd {
+    dispatch!(*LEVEL, simd => find_tag_end(simd, bytes, at))
+}
+
+#[inline(always)]
+pub(crate) fn find_tag_end<S: Simd>(simd: S, bytes: &[u8], mut at: usize) -> TagEnd {
+    if bytes.get(at) == Some(&b'>') {
+        return TagEnd::At(at + 1);
+    }
+    let mut carry = 0_u64;
+    while at < bytes.len() {
+        let block = load(simd, bytes, at);
+        let mut quoted = block.simd_eq(b'"').to_bitmask();
+        for shift in [1, 2, 4, 8, 16, 32] {
+            quoted ^= quoted << shift;
+        }
+        quoted ^= carry;
+        let stops =
+            (block.simd_eq(b'>') | block.simd_eq(b'\'')).to_bitmask() & !quoted | block.simd_eq(b'<').to_bitmask();
+        if stops == 0 {
+            carry = (quoted as i64 >> 63) as u64;
+            at += BLOCK;
+            continue;
+        }
+        at += stops.trailing_zeros() as usize;
+        if bytes[at] == b'>' {
+            return TagEnd::At(at + 1);
+        }
+        if bytes[at] == b'\'' {
+            let Some(length) = memchr2(b'\'', b'<', &bytes[at + 1..]) else { break };
+            at += length + 1;
+        }
+        if bytes[at] == b'<' {
+            return TagEnd::Broken(at);
+        }
+        (at, carry) = (at + 1, 0);
+    }
+    TagEnd::Unfinished
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Sought {
+    /// The offset of the `<` of a start tag of one of the names.
+    Start(usize),
+    /// The offset after an end tag of the first name.
+    End(usize),
+    Interrupted(usize),
+    Unfinished,
+}
+
+/// The next start tag of any of `names`, or end tag of the first, from `at` on. No name is empty.
+#[inline(always)]
+pub(crate) fn seek<S: Simd, const N: usize>(simd: S, bytes: &[u8], mut at: usize, names: [&[u8]; N]) -> Sought {
+    // A bit stands for the byte before a name: the `<` of a start tag, or the `/` of an end tag.
+    'blocks: while at < bytes.len() {
+        let (before, first) = (load(simd, bytes, at), load(simd, bytes, at + 1));
+        let like = |name: &[u8]| (name[0], name[name.len() - 1], at + name.len());
+        let (head, tail, tail_at) = like(names[0]);
+        let own = first.simd_eq(head) & load(simd, bytes, tail_at).simd_eq(tail);
+        let mut opens = own | first.simd_eq(b'!') | first.simd_eq(b'?');
+        for name in &names[1..] {
+            let (head, tail, tail_at) = like(name);
+            opens |= first.simd_eq(head) & load(simd, bytes, tail_at).simd_eq(tail);
+        }
+        let mut bits = (opens & before.simd_eq(b'<') | own & before.simd_eq(b'/')).to_bitmask();
+        while bits != 0 {
+            let here = at + bits.trailing_zeros() as usize;
+            bits &= bits - 1;
+            if bytes[here] == b'/' {
+                if here > 0 && bytes[here - 1] == b'<' && has_name(bytes, here + 1, names[0]) {
+                    let end = skip_space(bytes, here + 1 + names[0].len());
+                    return match bytes.get(end) {
+                        Some(byte) => Sought::End(end + usize::from(*byte == b'>')),
+                        None => Sought::Unfinished,
+                    };
+                }
+            } else if matches!(bytes[here + 1], b'!' | b'?') {
+                if starts_document(&bytes[here..]) {
+                    return Sought::Interrupted(here);
+                }
+                let Some(end) = remark_end(bytes, here) else { break 'blocks };
+                at = end;
+                continue 'blocks;
+            } else if names.iter().any(|name| has_name(bytes, here + 1, name)) {
+                return Sought::Start(here);
+            }
+        }
+        at += BLOCK;
+    }
+    Sought::Unfinished
+}
+
+/// How far the element at `start` reaches. `name` is its name, and not empty.
+pub(crate) fn element_extent(bytes: &[u8], start: usize, name: &[u8]) -> Extent {
+    dispatch!(*LEVEL, simd => find_extent(simd, bytes, start, name, &mut 0_usize))
+}
+
+/// Like [`element_extent`], and also gives the starts of the elements of that name that are open where it stops.
+/// `passed` is told of progress.
+pub(crate) fn unclosed(bytes: &[u8], start: usize, name: &[u8], passed: &dyn Fn(usize)) -> (Extent, Vec<usize>) {
+    let mut open = (Vec::new(), passed);
+    (dispatch!(*LEVEL, simd => find_extent(simd, bytes, start, name, &mut open)), open.0)
+}
+
+/// The open elements of one name: a count, or their offsets.
+pub(crate) trait Open {
+    fn push(&mut self, at: usize);
+    /// Whether none is left.
+    fn pop(&mut self) -> bool;
+}
+
+impl Open for usize {
+    #[inline(always)]
+    fn push(&mut self, _: usize) {
+        *self += 1;
+    }
+
+    #[inline(always)]
+    fn pop(&mut self) -> bool {
+        *self -= 1;
+        *self == 0
+    }
+}
+
+impl Open for (Vec<usize>, &dyn Fn(usize)) {
+    fn push(&mut self, at: usize) {
+        self.0.push(at);
+        self.1(at);
+    }
+
+    fn pop(&mut self) -> bool {
+        self.0.pop();
+        self.0.is_empty()
+    }
+}
+
+#[inline(always)]
+pub(crate) fn find_extent<S: Simd>(simd: S, bytes: &[u8], start: usize, name: &[u8], open: &mut impl Open) -> Extent {
+    let (mut tag, mut nested) = (start, false);
+    loop {
+        let mut at = match find_tag_end(simd, bytes, tag + 1 + name.len()) {
+            TagEnd::At(end) if bytes[end - 2] == b'/' && !nested => return Extent::Closed(end),
+            TagEnd::At(end) if bytes[end - 2] == b'/' => end,
+            TagEnd::Broken(at) if !nested => return Extent::Broken(at),
+            TagEnd::At(end) | TagEnd::Broken(end) => {
+                open.push(tag);
+                end
+            }
+            TagEnd::Unfinished => return Extent::Unfinished { nested },
+        };
+        tag = loop {
+            match seek(simd, bytes, at, [name]) {
+                Sought::End(end) if open.pop() => return Extent::Closed(end),
+                Sought::End(end) => at = end,
+                Sought::Start(tag) => break tag,
+                Sought::Interrupted(at) => return Extent::Interrupted(at),
+                Sought::Unfinished => return Extent::Unfinished { nested },
+            }
+        };
+        nested = true;
+    }
+}

@@ -1,0 +1,89 @@
+//! Runs of text and attribute values: where they end, and the common cases of decoding them.
+
+use fearless_simd::prelude::*;
+
+use super::{BLOCK, before_first, copy_run, load};
+use crate::xml::decode::{character_reference, is_char, predefined};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Run {
+    /// The offset of the byte that ends it, or the length of the text.
+    pub(crate) end: usize,
+    /// It does not mean just what it says: it holds a reference, or a character that XML rewrites or forbids.
+    pub(crate) coded: bool,
+    /// It holds a byte that JSON escapes.
+    pub(crate) escaped: bool,
+}
+
+/// The run from `at` to the next `<` or `stop`, which is a quote in an attribute and `<` again in text.
+#[inline(always)]
+pub(crate) fn run_until<S: Simd>(simd: S, bytes: &[u8], mut at: usize, stop: u8) -> Run {
+    let (mut coded, mut escaped) = (0, 0);
+    while at < bytes.len() {
+        let block = load(simd, bytes, at);
+        let stops = (block.simd_eq(b'<') | block.simd_eq(stop)).to_bitmask();
+        let control = block.simd_lt(b' ');
+        let rewritten = if stop == b'<' { control & !(block.simd_eq(b'\n') | block.simd_eq(b'\t')) } else { control };
+        coded |= (rewritten | block.simd_eq(b'&')).to_bitmask() & before_first(stops);
+        escaped |= (control | block.simd_eq(b'"') | block.simd_eq(b'\\')).to_bitmask() & before_first(stops);
+        if stops != 0 {
+            at += stops.trailing_zeros() as usize;
+            break;
+        }
+        at += BLOCK;
+    }
+    Run { end: at.min(bytes.len()), coded: coded != 0, escaped: escaped != 0 }
+}
+
+/// Decodes `bytes[start..end]` into the start of `out`, and gives the length. `None` if it holds anything but
+/// predefined entities, sound character references and white space.
+#[inline(always)]
+pub(crate) fn decode_simple<S: Simd>(
+    simd: S,
+    bytes: &[u8],
+    (start, end): (usize, usize),
+    in_attribute: bool,
+    out: &mut Vec<u8>,
+) -> Option<usize> {
+    if out.len() < end - start + 2 * BLOCK {
+        out.resize(end - start + 2 * BLOCK, 0);
+    }
+    let (out, mut from, mut to) = (out.as_mut_slice(), start, 0);
+    while from < end {
+        let (base, block) = (from, load(simd, bytes, from));
+        let block_end = end.min(base + BLOCK);
+        let mut bits =
+            (block.simd_eq(b'&') | block.simd_lt(b' ')).to_bitmask() & u64::MAX >> (base + BLOCK - block_end);
+        while bits != 0 {
+            let here = base + bits.trailing_zeros() as usize;
+            bits &= bits - 1;
+            copy_run(bytes, from, here - from, out, to);
+            to += here - from;
+            let rest = &bytes[here..end];
+            let (byte, length) = match rest {
+                [b'&', b'#', ..] => {
+                    let (code, length) = character_reference(rest)?;
+                    to += char::from_u32(code).filter(|&c| is_char(c))?.encode_utf8(&mut out[to..]).len();
+                    from = here + length;
+                    continue;
+                }
+                [b'&', ..] => predefined(rest)?,
+                [b'\r', b'\n', ..] => {
+                    from = here + 1;
+                    continue;
+                }
+                [b'\t' | b'\n' | b'\r', ..] if in_attribute => (b' ', 1),
+                [b'\n' | b'\r', ..] => (b'\n', 1),
+                [b'\t', ..] => (b'\t', 1),
+                _ => return None,
+            };
+            out[to] = byte;
+            (from, to) = (here + length, to + 1);
+        }
+        if from < block_end {
+            copy_run(bytes, from, block_end - from, out, to);
+            (from, to) = (block_end, to + block_end - from);
+        }
+    }
+    Some(to)
+}
