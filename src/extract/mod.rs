@@ -11,6 +11,7 @@ mod settings;
 mod split;
 mod survey;
 mod tally;
+mod watch;
 
 pub(crate) use batch::{Item, ItemKind, Part, Scope};
 pub(crate) use pipeline::{Collector, Flow, Pass, Task};
@@ -21,3 +22,4 @@ pub(crate) use settings::Settings;
 pub(crate) use split::Jump;
 pub(crate) use survey::Survey;
 pub(crate) use tally::{Log, Tally};
+pub(crate) use watch::{Counts, Focus, Watch};

@@ -1,6 +1,6 @@
 //! The main pass: from records to rows.
 
-use super::{Log, Part, Reader, Task};
+use super::{Item, Log, Part, Reader, Task};
 use crate::diagnostics::{Fault, Result};
 use crate::output::{Encoder, Format, Layout, Rows};
 use crate::query::{Evaluator, Program, View};
@@ -16,6 +16,22 @@ pub(crate) struct Extractor<'w> {
     encoder: Encoder<'w>,
     selected: Vec<u32>,
 }
+
+/// Is told what the main pass finds, at no cost if it is `()`.
+pub(super) trait Witness {
+    /// A field of the row in hand has this value. Without fields, the selected node's leading text is field 0.
+    #[inline(always)]
+    fn value(&mut self, _field: usize, _value: &str) {}
+
+    #[inline(always)]
+    fn end_row(&mut self) {}
+
+    /// The rows since the last record belong to this one. Unless `stands`, they have been taken back.
+    #[inline(always)]
+    fn end_record(&mut self, _part: &Part, _item: &Item, _stands: bool) {}
+}
+
+impl Witness for () {}
 
 impl Task for Extraction<'_> {
     type Worker<'w>
@@ -39,6 +55,22 @@ impl Task for Extraction<'_> {
     }
 
     fn run(&self, worker: &mut Extractor<'_>, parts: &[Part], log: &mut Log) -> Result<Rows> {
+        self.run_before(&mut (), worker, parts, log)
+    }
+
+    fn size(rows: &Rows) -> usize {
+        rows.size()
+    }
+}
+
+impl Extraction<'_> {
+    pub(super) fn run_before(
+        &self,
+        witness: &mut impl Witness,
+        worker: &mut Extractor<'_>,
+        parts: &[Part],
+        log: &mut Log,
+    ) -> Result<Rows> {
         let Extractor { reader, evaluator, encoder, selected } = worker;
         let (mut rows, writes_fields) = (encoder.begin(), self.layout.writes_fields());
         for part in parts {
@@ -52,15 +84,26 @@ impl Task for Extraction<'_> {
                     selected.clear();
                     evaluator.select(&view, &scope.context, selected);
                     if !writes_fields {
-                        selected.iter().for_each(|&node| encoder.node(&view, node, file, &mut rows));
+                        for &node in selected.iter() {
+                            encoder.node(&view, node, file, &mut rows);
+                            witness.value(0, tree.node(node).value);
+                            witness.end_row();
+                        }
+                        witness.end_record(part, item, true);
                         return Ok(());
                     }
                     rows.settle();
                     let written = selected.iter().try_for_each(|&node| {
-                        encoder.fields(file, &mut rows, |field, mut each| {
-                            evaluator.field(&view, &scope.context, node, field, &mut each)
-                        })
+                        let written = encoder.fields(file, &mut rows, |field, each| {
+                            evaluator.field(&view, &scope.context, node, field, &mut |value| {
+                                witness.value(field, value.as_deref().unwrap_or_default());
+                                each(value)
+                            })
+                        });
+                        witness.end_row();
+                        written
                     });
+                    witness.end_record(part, item, written.is_ok());
                     written.map_err(|fault: Fault| {
                         rows.retract();
                         let at = fault.at.wrapping_sub(part.chunk.bytes()[item.range.start..].as_ptr().addr());
@@ -71,9 +114,5 @@ impl Task for Extraction<'_> {
         }
         encoder.end(&mut rows);
         Ok(rows)
-    }
-
-    fn size(rows: &Rows) -> usize {
-        rows.size()
     }
 }

@@ -39,6 +39,16 @@ impl Layout {
         Self { format, fields, name, names_file, shape: Mutex::new(Shape::new(&saved)), spare: Mutex::default() }
     }
 
+    /// The key of a line that holds one value. With none, each line names its own node.
+    pub(crate) fn key(&self) -> Option<&str> {
+        self.name.as_deref()
+    }
+
+    /// Keeps the key of earlier runs, though the query now selects another name.
+    pub(crate) fn with_key(self, name: Option<String>) -> Self {
+        Self { name, ..self }
+    }
+
     /// Whether lines hold fields, and not the selected nodes themselves.
     pub(crate) fn writes_fields(&self) -> bool {
         self.format.has_keys() && !self.fields.is_empty()

@@ -266,6 +266,14 @@ impl<'w, 'l> Sink<'w, 'l> {
 }
 
 impl Ready<'_> {
+    /// That of the file to be published, if the output is a file.
+    pub(crate) fn metadata(&self) -> Option<std::fs::Metadata> {
+        match &self.target {
+            Target::File(file) => file.file().metadata().ok(),
+            Target::Stream(_) => None,
+        }
+    }
+
     pub(crate) fn publish(self) -> Result<()> {
         match (self.target, self.stage) {
             (Target::File(file), _) => file.publish(),
