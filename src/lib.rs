@@ -8,6 +8,7 @@ mod job;
 mod learn;
 mod output;
 mod query;
+mod wrapper;
 mod xml;
 
 pub use cli::main;

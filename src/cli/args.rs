@@ -97,7 +97,13 @@ pub(super) struct Run {
     /// Exit 0 when nothing matches
     #[arg(long, help_heading = "Output")]
     pub(super) allow_empty: bool,
-    /// Say nothing but errors, and that records were set aside
+    /// Publish what the saved query finds in a changed feed, and take that as normal from now on
+    #[arg(long, requires = "config", conflicts_with = "dry_run", help_heading = "Nightly jobs")]
+    pub(super) accept_drift: bool,
+    /// Put back the wrapper from before the last repair, and extract nothing
+    #[arg(long, requires = "config", conflicts_with_all = ["dry_run", "accept_drift"], help_heading = "Nightly jobs")]
+    pub(super) restore_wrapper: bool,
+    /// Say nothing but errors, that records were set aside, and that the query was repaired
     #[arg(short, long, help_heading = "Output")]
     pub(super) quiet: bool,
 }

@@ -89,5 +89,9 @@ fn extract(run: &Run) -> Result<()> {
     output.report = run.report.clone().or(output.report.take());
     output.allow_empty |= run.allow_empty;
     let console = if run.quiet || job.file.run.quiet { Console::Quiet } else { Console::Normal };
+    job.file.wrapper.accepts_drift = run.accept_drift;
+    if run.restore_wrapper {
+        return job.restore_wrapper(console);
+    }
     if run.dry_run { job.dry_run(console) } else { job.run_on(console).map(drop) }
 }

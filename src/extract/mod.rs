@@ -22,4 +22,4 @@ pub(crate) use settings::Settings;
 pub(crate) use split::Jump;
 pub(crate) use survey::Survey;
 pub(crate) use tally::{Log, Tally};
-pub(crate) use watch::{Counts, Focus, Watch};
+pub(crate) use watch::{Counts, Focus, Gaps, Watch};

@@ -129,7 +129,7 @@ fn print(value: &str) -> usize {
 }
 
 impl<'e> Watch<'e> {
-    /// `fields` is how many a row has; 1 if the node itself is written.
+    /// `fields` is how many a row has; none if the node itself is written.
     pub(crate) fn new(extraction: Extraction<'e>, fields: usize, focus: &Focus) -> Self {
         let mut remembered = FixedBitSet::with_capacity(PRINTS);
         remembered.extend(focus.remembered.iter().map(|value| print(value)));

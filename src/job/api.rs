@@ -126,7 +126,8 @@ impl Job {
         let JobFile { wrapper, output, .. } = &self.file;
         let paths =
             [self.output_path().map(Path::to_owned), output.report.clone(), self.rejects_path(), wrapper.path.clone()];
-        let named = ["output", "report", "rejects file", "wrapper"].into_iter().zip(paths);
+        let previous = ("previous wrapper", wrapper.path.as_deref().map(crate::wrapper::previous_path));
+        let named = ["output", "report", "rejects file", "wrapper"].into_iter().zip(paths).chain([previous]);
         named.filter_map(|(what, path)| Some((what, path?))).filter(|(_, path)| !path.starts_with("/dev")).collect()
     }
 

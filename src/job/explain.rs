@@ -3,6 +3,7 @@
 use indicatif::DecimalBytes;
 use serde_json::Value;
 
+use super::nightly::{Nightly, State};
 use super::{Console, Plan, Report};
 use crate::diagnostics::{brief, counted, thousands};
 use crate::learn::Explanation;
@@ -75,6 +76,29 @@ pub(super) fn show_warnings(report: &Report, console: Console) {
     }
 }
 
+/// A repair is told even under `--quiet`, so that cron mails it.
+fn show_nightly(nightly: &Nightly, console: Console) {
+    let findings: String = nightly.drift.iter().take(8).map(|finding| format!("\n  - {}", finding.message)).collect();
+    let kept =
+        nightly.previous.as_ref().map_or(String::new(), |path| format!("the previous wrapper is kept as {path}"));
+    match (nightly.state, &nightly.repair) {
+        (_, Some(repair)) => {
+            let mut text = format!("the feed has changed, and the query was repaired:{findings}");
+            if repair.old_query != repair.new_query {
+                text += &format!("\n  old query: {}\n  new query: {}", repair.old_query, repair.new_query);
+            }
+            for change in &repair.changes {
+                text += &format!("\n  {}: {} -> {}\n    {}", change.part, change.old, change.new, change.evidence);
+            }
+            console.alert(&format!("{text}\n  {kept}; --restore-wrapper puts it back"));
+        }
+        (State::Accepted, _) => console.alert(&format!("accepted as the new normal:{findings}\n  {kept}")),
+        (State::Created, _) => console.note("wrapper", &format!("saved as {}", nightly.path)),
+        (State::Relearned, _) => console.note("wrapper", &format!("{} has a new query; {kept}", nightly.path)),
+        _ => {}
+    }
+}
+
 fn skipped(report: &Report) -> String {
     let counts = [
         (report.skipped() - report.skipped_files, "bad record", "bad records"),
@@ -85,6 +109,7 @@ fn skipped(report: &Report) -> String {
 }
 
 pub(super) fn show_summary(plan: &Plan, report: &Report, console: Console) {
+    report.wrapper.iter().for_each(|nightly| show_nightly(nightly, console));
     let (matches, files) = (counted(report.matches(), "match", "matches"), counted(report.files, "file", "files"));
     let mut line = format!("{matches} from {files} ({}) in {:.2} s", DecimalBytes(report.bytes), report.seconds);
     line.extend(plan.job.output_path().map(|path| format!(", written to {}", path.display())));

@@ -89,6 +89,10 @@ pub(crate) struct FieldEntry {
 pub(crate) struct WrapperTable {
     pub(crate) path: Option<PathBuf>,
     pub(crate) relearn: Relearn,
+    pub(crate) wait_seconds: Option<u64>,
+    /// Only a flag sets it, since a job that always accepted would never notice anything.
+    #[serde(skip)]
+    pub(crate) accepts_drift: bool,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]

@@ -6,9 +6,11 @@ mod examples;
 mod explain;
 mod file;
 mod learning;
+mod nightly;
 mod plan;
 mod report;
 mod run;
+mod saved;
 mod table;
 
 pub use api::Job;

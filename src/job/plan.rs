@@ -3,13 +3,16 @@
 use std::io::Write;
 
 use super::learning::where_it_fails;
+use super::saved::Source;
 use super::{Console, Job, Report};
 use crate::diagnostics::{Error, ErrorKind, Result, counted};
-use crate::extract::{Collector, Extraction, Flow, Pass, Rejects, Settings, Tally};
+use crate::extract::{Collector, Counts, Extraction, Flow, Focus, Pass, Rejects, Settings, Tally, Watch};
 use crate::input::Inputs;
 use crate::learn::Explanation;
-use crate::output::{Destination, Layout, Ready, Rows, Sink};
+use crate::output::{Destination, Layout, Ready, Rows, SavedKey, Sink};
 use crate::query::{Program, Query, Selection};
+use crate::wrapper::Wrapper;
+use crate::xml::Forest;
 
 /// The default of `max_skipped_share`.
 const SKIPPED_SHARE: f64 = 0.1;
@@ -22,6 +25,16 @@ pub struct Plan {
     pub(crate) selection: Selection,
     /// Only a learned query has one.
     pub(crate) explanation: Option<Explanation>,
+    /// What the job keeps between runs, if it has a `[wrapper]`.
+    pub(crate) wrapper: Option<(Wrapper, Source)>,
+}
+
+/// What a pass leaves. The counts and the sample are empty unless it was watched.
+pub(super) struct Passed<'w> {
+    pub(super) ready: Ready<'w>,
+    pub(super) shape: Vec<SavedKey>,
+    pub(super) counts: Counts,
+    pub(super) sample: Forest,
 }
 
 impl Job {
@@ -30,12 +43,19 @@ impl Job {
         Ok(self.learn_from(&mut self.inputs()?, &self.settings()?, Console::Silent)?.selection.query)
     }
 
-    /// Finds the inputs, and reads or learns the query.
+    /// Finds the inputs, and reads or learns the query, or takes it from the job's wrapper. Nothing is written.
     pub fn compile(&self) -> Result<Plan> {
         self.plan(Console::Silent)
     }
 
     pub(crate) fn plan(&self, console: Console) -> Result<Plan> {
+        match self.store()? {
+            Some(store) => self.plan_with(&store, console),
+            None => self.plan_afresh(console),
+        }
+    }
+
+    pub(super) fn plan_afresh(&self, console: Console) -> Result<Plan> {
         let (settings, written, mut inputs) = (self.settings()?, self.written()?, self.inputs()?);
         let (selection, explanation) = match written {
             Some(selection) => (selection, None),
@@ -43,7 +63,7 @@ impl Job {
                 .learn_from(&mut inputs, &settings, console)
                 .map(|learned| (learned.selection, Some(learned.explanation)))?,
         };
-        Ok(Plan { job: self.clone(), inputs, settings, selection, explanation })
+        Ok(Plan { job: self.clone(), inputs, settings, selection, explanation, wrapper: None })
     }
 }
 
@@ -85,10 +105,6 @@ impl Plan {
         Ok(report)
     }
 
-    pub(crate) fn layout(&self) -> Layout {
-        Layout::new(&self.selection, self.job.file.output.format, &[])
-    }
-
     /// The main pass, up to the point of publishing. With `most`, it stops after that many rows and writes no rejects.
     pub(crate) fn pass<'w>(
         &self,
@@ -98,8 +114,21 @@ impl Plan {
         console: Console,
         report: &mut Report,
     ) -> Result<Ready<'w>> {
+        Ok(self.pass_watching(destination, layout, most, None, console, report)?.ready)
+    }
+
+    /// With a focus, the pass gathers evidence, shows nothing early, and leaves it to the caller to judge the count.
+    pub(super) fn pass_watching<'w>(
+        &self,
+        destination: Destination<'w>,
+        layout: &Layout,
+        most: Option<u64>,
+        focus: Option<&Focus>,
+        console: Console,
+        report: &mut Report,
+    ) -> Result<Passed<'w>> {
         let program = Program::compile(&self.selection, !layout.writes_fields());
-        let mut sink = Sink::open(destination, layout, self.settings.skip)?;
+        let mut sink = Sink::open(destination, layout, self.settings.skip || focus.is_some())?;
         let rejects_path = self.job.rejects_path().filter(|_| most.is_none());
         let (mut rejects, mut tally) = (rejects_path.as_deref().map(Rejects::new), Tally::default());
         // A bar would be torn up by rows on the same terminal.
@@ -116,21 +145,39 @@ impl Plan {
                     jump: None,
                 };
                 let mut first = FirstRows { sink: &mut sink, most: most.unwrap_or(u64::MAX) };
-                pass.run(&Extraction { program: &program, layout }, &mut first, &mut tally, rejects.as_mut())
+                let extraction = Extraction { program: &program, layout };
+                let Some(focus) = focus else {
+                    return pass
+                        .run(&extraction, &mut first, &mut tally, rejects.as_mut())
+                        .map(|()| Default::default());
+                };
+                let watch =
+                    Watch::new(extraction, if layout.writes_fields() { self.selection.fields.len() } else { 0 }, focus);
+                let mut counter = watch.counter(&mut first);
+                pass.run(&watch, &mut counter, &mut tally, rejects.as_mut())?;
+                Ok(watch.finish(counter, &self.settings))
             },
         );
         report.passed(self, &tally, sink.count(), rejects_path.as_deref());
-        outcome?;
+        let (counts, sample) = outcome?;
         rejects.map_or(Ok(()), Rejects::publish)?;
         self.judge_skipped(&tally, rejects_path.as_deref())?;
-        if sink.count() == 0 && !self.job.file.output.allow_empty {
-            let hint = where_it_fails(self.query(), &self.inputs, &self.settings);
-            return Err(Error::new(ErrorKind::NoMatch, format!("no records matched {}", self.query()))
-                .with_hint(hint.unwrap_or_else(|| "xtwig-batch inspect shows what the input holds".to_owned())));
+        if focus.is_none() {
+            self.judge_matches(sink.count())?;
         }
         let mut ready = sink.finish()?;
         report.warnings.append(&mut ready.warnings);
-        Ok(ready)
+        Ok(Passed { ready, shape: layout.saved_shape(), counts, sample })
+    }
+
+    /// Fails the run if nothing matched, unless that is allowed.
+    pub(crate) fn judge_matches(&self, matches: u64) -> Result<()> {
+        if matches > 0 || self.job.file.output.allow_empty {
+            return Ok(());
+        }
+        let hint = where_it_fails(self.query(), &self.inputs, &self.settings);
+        Err(Error::new(ErrorKind::NoMatch, format!("no records matched {}", self.query()))
+            .with_hint(hint.unwrap_or_else(|| "xtwig-batch inspect shows what the input holds".to_owned())))
     }
 
     /// Fails the run if too much was set aside.

@@ -8,6 +8,7 @@ use serde::Serialize;
 use serde_json::{Map, Value, json};
 
 use super::Plan;
+use super::nightly::Nightly;
 use crate::diagnostics::{Cause, Error, ErrorKind, Place, Repair, Result, brief, counted};
 use crate::extract::Tally;
 use crate::learn::Explanation;
@@ -27,7 +28,7 @@ pub struct Report {
     records: u64,
     pub(super) bytes: u64,
     pub(super) seconds: f64,
-    started: String,
+    pub(super) started: String,
     pub(super) repairs: BTreeMap<Repair, u64>,
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     pub(super) first_repairs: BTreeMap<Repair, Place>,
@@ -40,6 +41,8 @@ pub struct Report {
     pub(super) warnings: Vec<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     explanation: Option<Explanation>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) wrapper: Option<Nightly>,
     #[serde(skip_serializing_if = "Option::is_none")]
     error: Option<Error>,
     version: &'static str,
@@ -84,6 +87,7 @@ impl Report {
             rejects: None,
             warnings: Vec::new(),
             explanation: None,
+            wrapper: None,
             error: None,
             version: env!("CARGO_PKG_VERSION"),
             clock: Instant::now(),

@@ -4,9 +4,11 @@ use std::path::Path;
 
 use super::explain::{show_plan, show_summary, show_warnings};
 use super::file::{JobFile, read_text};
+use super::nightly::no_wrapper;
 use super::{Console, Job, Plan, Report};
 use crate::diagnostics::{Error, ErrorKind, Result};
 use crate::output::Destination;
+use crate::wrapper::Store;
 
 /// How many rows a dry run shows.
 const FIRST_ROWS: u64 = 10;
@@ -19,7 +21,9 @@ impl Job {
 
     pub(crate) fn run_on(&self, console: Console) -> Result<Report> {
         let mut report = Report::begin();
-        let outcome = self.publish(console, &mut report);
+        // The lock is held until the report is written too.
+        let mut store = None;
+        let outcome = self.publish(&mut store, console, &mut report);
         report.end(outcome.as_ref().err());
         if outcome.as_ref().err().is_none_or(|error| error.kind() == ErrorKind::NoMatch) {
             show_warnings(&report, console);
@@ -31,17 +35,27 @@ impl Job {
         Ok(report)
     }
 
-    fn publish(&self, console: Console, report: &mut Report) -> Result<Plan> {
-        let plan = self.plan(console)?;
-        report.planned(&plan);
-        show_plan(&plan, console);
+    fn publish(&self, store: &mut Option<Store>, console: Console, report: &mut Report) -> Result<Plan> {
         if let Some(path) = &self.file.output.report {
             // Finding that it cannot be written must not come after the output is replaced.
             crate::output::check_writable(path)?;
         }
-        let destination = self.output_path().map_or(Destination::Stdout, |path| Destination::Path(path.to_owned()));
-        plan.pass(destination, &plan.layout(), None, console, report)?.publish()?;
+        *store = self.store()?;
+        if let Some(store) = store {
+            self.lock(store, console)?;
+            return self.publish_with(store, console, report);
+        } else if self.file.wrapper.accepts_drift {
+            return Err(no_wrapper("--accept-drift"));
+        }
+        let plan = self.plan(console)?;
+        report.planned(&plan);
+        show_plan(&plan, console);
+        plan.pass(self.destination(), &plan.layout(), None, console, report)?.publish()?;
         Ok(plan)
+    }
+
+    pub(super) fn destination(&self) -> Destination<'static> {
+        self.output_path().map_or(Destination::Stdout, |path| Destination::Path(path.to_owned()))
     }
 
     /// Shows the query and the first rows, and writes no file.

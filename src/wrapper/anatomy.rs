@@ -1,0 +1,318 @@
+//! A selection taken apart: where the records are, and each place that it reads from one.
+
+use crate::query::{Axis, Comparison, Filter, Literal, Path, Query, Selection, Step, Test};
+use crate::xml::{Forest, NodeId, split_name};
+
+#[derive(Clone, Debug, PartialEq)]
+pub(super) enum Role {
+    /// With its number in the selection.
+    Field(usize),
+    /// The node that a job without fields writes.
+    Value,
+    /// A comparison, or without one a test that the path exists.
+    Filter(Option<(Comparison, Literal)>),
+}
+
+/// One place that is read, relative to a record. It has several paths where the feed mixes layouts.
+#[derive(Clone, Debug)]
+pub(super) struct Slot {
+    /// Its key in the profile. A repair keeps it.
+    pub(super) name: String,
+    pub(super) role: Role,
+    pub(super) query: Query,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Anatomy {
+    /// The records, wanted or not.
+    pub(super) records: Query,
+    /// Those that pass the filters.
+    pub(super) wanted: Query,
+    pub(super) slots: Vec<Slot>,
+    /// The query can be put together again from these parts.
+    pub(super) is_complete: bool,
+}
+
+fn bare(steps: &[Step]) -> Path {
+    Path::new(steps.iter().map(|step| Step::new(step.axis, step.test.clone())).collect())
+}
+
+/// Which step of the query stands for a record: the selected one, unless that is a single value inside one.
+pub(super) fn records_of(selection: &Selection, forest: &Forest) -> Query {
+    let record = |path: &Path| {
+        let nodes = |length: usize| Query::absolute(vec![bare(&path.steps[..length])]).select(forest);
+        let (mut length, selected) = (path.steps.len(), nodes(path.steps.len()));
+        let is_text =
+            |&node: &NodeId| forest.is_leaf(node) || forest.own_text(node).iter().any(|text| !text.trim().is_empty());
+        let are_values = 2 * selected.iter().take(200).filter(|node| is_text(node)).count() > selected.len().min(200);
+        let mut count = selected.len();
+        while selection.fields.is_empty() && !selection.whole_documents && are_values && length > 1 {
+            let (is_last, above) = (length == path.steps.len(), nodes(length - 1).len());
+            let climbs = match is_last {
+                true => above > 1 || count == 1,
+                false => above > 1 && count <= above && path.steps[length - 1].filters.is_empty(),
+            };
+            if !climbs {
+                break;
+            }
+            (length, count) = (length - 1, above);
+        }
+        bare(&path.steps[..length])
+    };
+    Query::absolute(distinct(selection.query.paths.iter().map(record)))
+}
+
+pub(super) fn distinct<T: PartialEq>(items: impl IntoIterator<Item = T>) -> Vec<T> {
+    items.into_iter().fold(Vec::new(), |mut kept, item| {
+        if !kept.contains(&item) {
+            kept.push(item);
+        }
+        kept
+    })
+}
+
+/// A filter as one path and what is asked of its end: `tag[@k="a"][@v="b"]` asks `="b"` of `tag[@k="a"]/@v`.
+fn atom(filter: &Filter) -> Option<(Path, Option<(Comparison, Literal)>)> {
+    match filter {
+        Filter::Compare(path, comparison, literal) => Some((path.clone(), Some((*comparison, literal.clone())))),
+        Filter::Exists(path) => {
+            let mut outer = path.clone();
+            let inner = outer.steps.last_mut().and_then(|last| last.filters.pop());
+            let Some((inner, check)) = inner.as_ref().and_then(atom) else { return Some((path.clone(), None)) };
+            outer.steps.extend(inner.steps);
+            Some((outer, check))
+        }
+        _ => None,
+    }
+}
+
+impl Anatomy {
+    /// `records` is what [`records_of`] gave for this selection, on any night.
+    pub(super) fn of(selection: &Selection, records: &Query) -> Self {
+        let length = |path: &Path| {
+            let whole = bare(&path.steps);
+            let starts = records.paths.iter().filter(|record| whole.steps.starts_with(&record.steps));
+            starts.map(|record| record.steps.len()).max().unwrap_or(path.steps.len())
+        };
+        let cut = selection.query.paths.iter().map(|path| path.steps.split_at(length(path)));
+        let (heads, tails): (Vec<&[Step]>, Vec<&[Step]>) = cut.unzip();
+        let mut anatomy = Self {
+            records: Query::absolute(distinct(heads.iter().map(|head| bare(head)))),
+            wanted: Query::absolute(distinct(heads.iter().map(|head| Path::new(head.to_vec())))),
+            slots: Vec::new(),
+            is_complete: true,
+        };
+        let filters = |head: &[Step]| -> Vec<(usize, Filter)> {
+            let ups = head.iter().rev().enumerate();
+            ups.flat_map(|(up, step)| step.filters.iter().map(move |filter| (up, filter.clone()))).collect()
+        };
+        for head in &heads {
+            anatomy.is_complete &= filters(head) == filters(heads[0]);
+            for (up, filter) in filters(head) {
+                // After a `//` nobody knows how far up the filter stands.
+                match head[head.len() - up..].iter().all(|step| step.axis == Axis::Child) {
+                    true => anatomy.add_filter(up, &filter),
+                    false => anatomy.is_complete = false,
+                }
+            }
+        }
+        let tails = distinct(tails.into_iter().map(|tail| Path::new(tail.to_vec())));
+        anatomy.is_complete &= anatomy.records.paths.len() * tails.len() == heads.len();
+        if selection.fields.is_empty() {
+            anatomy.slots.push(Slot { name: ".".to_owned(), role: Role::Value, query: Query::relative(tails) });
+        }
+        for (number, field) in selection.fields.iter().enumerate() {
+            anatomy.slots.push(Slot {
+                name: field.name.clone(),
+                role: Role::Field(number),
+                query: field.query.clone(),
+            });
+        }
+        anatomy
+    }
+
+    fn add_filter(&mut self, up: usize, filter: &Filter) {
+        let parts = match filter {
+            Filter::And(parts) => return parts.iter().for_each(|part| self.add_filter(up, part)),
+            Filter::Or(parts) => parts.as_slice(),
+            single => std::slice::from_ref(single),
+        };
+        let atoms: Option<Vec<_>> = parts.iter().map(atom).collect();
+        let mut add = |paths: Vec<Path>, check| {
+            let query = Query::relative(paths.into_iter().map(|path| Path { up, ..path }).collect());
+            let mut slot = Slot { name: String::new(), role: Role::Filter(check), query };
+            slot.name = format!("[{}]", slot.text());
+            if self.slots.iter().all(|known| known.name != slot.name) {
+                self.slots.push(slot);
+            }
+        };
+        match atoms.filter(|atoms| atoms.iter().all(|(_, check)| *check == atoms[0].1)) {
+            Some(atoms) => {
+                let (paths, mut checks): (Vec<_>, Vec<_>) = atoms.into_iter().unzip();
+                add(paths, checks.pop().flatten());
+            }
+            None => {
+                filter.paths().into_iter().for_each(|path| add(vec![path.clone()], None));
+                self.is_complete = false;
+            }
+        }
+    }
+
+    /// Makes `wanted` agree with the records and the filters. `None` if no query can say that.
+    pub(super) fn join_filters(&mut self) -> Option<()> {
+        let mut paths = self.records.paths.clone();
+        for slot in &self.slots {
+            let Some(filter) = slot.filter(false) else { continue };
+            let up = slot.query.paths.first()?.up;
+            for Path { steps, .. } in &mut paths {
+                let at = steps.len().checked_sub(up + 1)?;
+                let is_direct = steps[at + 1..].iter().all(|step| step.axis == Axis::Child);
+                (is_direct && slot.query.paths.iter().all(|path| path.up == up)).then_some(())?;
+                steps[at].filters.push(filter.clone());
+            }
+        }
+        self.wanted = Query::absolute(paths);
+        self.is_complete.then_some(())
+    }
+
+    /// `old`, reading from this anatomy's places. `None` if no query can say that.
+    pub(super) fn rebuild(&self, old: &Selection) -> Option<Selection> {
+        let (mut selection, mut tails) = (old.clone(), vec![Path::default()]);
+        for slot in &self.slots {
+            match slot.role {
+                Role::Field(number) => selection.fields[number].query = slot.query.clone(),
+                Role::Value => tails.clone_from(&slot.query.paths),
+                Role::Filter(_) => {}
+            }
+        }
+        if self.is_complete {
+            let joined = |head: &Path, tail: &Path| {
+                (tail.up == 0).then(|| Path::new([head.steps.as_slice(), &tail.steps].concat()))
+            };
+            let paths = self.wanted.paths.iter().flat_map(|head| tails.iter().map(move |tail| joined(head, tail)));
+            selection.query = Query::absolute(paths.collect::<Option<_>>()?);
+        }
+        Some(selection)
+    }
+
+    /// How far above a record anything is read.
+    pub(super) fn reach(&self) -> usize {
+        self.slots.iter().flat_map(|slot| &slot.query.paths).map(|path| path.up).max().unwrap_or(0)
+    }
+
+    /// Whether the records themselves are written.
+    pub(super) fn is_whole(&self) -> bool {
+        self.slots.iter().any(Slot::is_record)
+    }
+
+    /// The texts that filters look for.
+    pub(super) fn literals(&self) -> Vec<String> {
+        self.slots.iter().filter_map(Slot::literal).map(str::to_owned).collect()
+    }
+}
+
+impl Slot {
+    /// A slot for a path in records that are written whole.
+    pub(super) fn member(path: &str) -> Option<Self> {
+        Some(Self { name: path.to_owned(), role: Role::Value, query: Query::parse_relative(path).ok()? })
+    }
+
+    /// With `climbs`, its paths keep their `..`, which only reads well: no query has them.
+    fn filter(&self, climbs: bool) -> Option<Filter> {
+        let Role::Filter(check) = &self.role else { return None };
+        let part = |path: &Path| {
+            let path = Path { up: if climbs { path.up } else { 0 }, steps: path.steps.clone() };
+            match check {
+                Some((comparison, literal)) => Filter::Compare(path, *comparison, literal.clone()),
+                None => Filter::Exists(path),
+            }
+        };
+        Some(match self.query.paths.as_slice() {
+            [path] => part(path),
+            paths => Filter::Or(paths.iter().map(part).collect()),
+        })
+    }
+
+    pub(super) fn text(&self) -> String {
+        self.filter(true).map_or_else(|| self.query.to_string(), |filter| filter.to_string())
+    }
+
+    /// How messages speak of it.
+    pub(super) fn title(&self) -> String {
+        match self.role {
+            Role::Field(_) => format!("the field \"{}\"", self.name),
+            Role::Value => "the selected value".to_owned(),
+            Role::Filter(_) => format!("the filter {}", self.name),
+        }
+    }
+
+    pub(super) fn is_filter(&self) -> bool {
+        matches!(self.role, Role::Filter(_))
+    }
+
+    pub(super) fn is_record(&self) -> bool {
+        self.role == Role::Value && self.query.paths == [Path::default()]
+    }
+
+    pub(super) fn literal(&self) -> Option<&str> {
+        match &self.role {
+            Role::Filter(Some((Comparison::Equal, Literal::Text(text)))) => Some(text),
+            _ => None,
+        }
+    }
+
+    /// The values that pick one of several siblings on the way, such as `colour` in `param[@name="colour"]`.
+    pub(super) fn keys(&self) -> Vec<&str> {
+        let filters = self.query.paths.iter().flat_map(|path| &path.steps).flat_map(|step| &step.filters);
+        filters.filter_map(key).collect()
+    }
+}
+
+pub(super) fn key(filter: &Filter) -> Option<&str> {
+    match filter {
+        Filter::Compare(_, Comparison::Equal, Literal::Text(text)) => Some(text),
+        _ => None,
+    }
+}
+
+/// What a path calls its end: the last key, or else the last name without its prefix.
+pub(super) fn label(path: &Path) -> &str {
+    let Some(last) = path.steps.last() else { return "" };
+    let name = || Test::name(&last.test).map_or("", |name| split_name(name).1);
+    last.filters.iter().rev().find_map(key).unwrap_or_else(name)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const FEED: &str =
+        r#"<m><n>x</n><w id="1"><t k="a" v="b"/><p><q>1</q></p></w><w id="2"><t k="a" v="c"/><p><q>2</q></p></w></m>"#;
+
+    fn anatomy(query: &str) -> (Selection, Anatomy) {
+        let selection = Selection::of(Query::parse(query).unwrap());
+        let records = records_of(&selection, &Forest::parse(FEED).unwrap());
+        let anatomy = Anatomy::of(&selection, &records);
+        (selection, anatomy)
+    }
+
+    #[test]
+    fn the_record_is_the_element_that_repeats() {
+        for query in ["/m/w/@id", "/m/w/p/q", "/m/w", "/m/w[p]/t/@v"] {
+            assert_eq!(anatomy(query).1.records.to_string(), "/m/w", "{query}");
+        }
+    }
+
+    #[test]
+    fn the_parts_put_together_select_the_same_nodes() {
+        let forest = Forest::parse(FEED).unwrap();
+        for query in [r#"/m[n="x"]/w[t[@k="a"][@v="b"]]/@id"#, r#"//w[@id="2" or p/q="2"]/p/q"#, "/m/*[t and p]"] {
+            let (selection, mut anatomy) = anatomy(query);
+            anatomy.join_filters().unwrap();
+            let rebuilt = anatomy.rebuild(&selection).unwrap().query;
+            assert!(!rebuilt.select(&forest).is_empty());
+            assert_eq!(rebuilt.select(&forest), selection.query.select(&forest), "{rebuilt}");
+        }
+        assert!(anatomy("/m/w[not(p)]").1.join_filters().is_none());
+    }
+}

@@ -1,0 +1,256 @@
+//! One slot tonight, against what is remembered of it.
+
+use super::Profile;
+use super::anatomy::{Role, Slot, label};
+use super::drift::{Finding, Symptom};
+use super::look::{Look, are_swapped};
+use super::odds::{BEYOND_CHANCE, RARE, Rate, UNUSUAL};
+use super::table::{Column, Table, begins};
+use crate::diagnostics::{brief, thousands};
+
+/// With fewer wanted records than this, the unwanted ones are looked at too.
+const FEW: usize = 8;
+/// Cohen's h for a fall that matters: from 100% to 95%, from 50% to 28%, or from 20% to 5%.
+const FALL: f64 = 0.45;
+
+pub(super) struct Comparison<'c> {
+    pub(super) profile: &'c Profile,
+    pub(super) memory: &'c Table,
+    pub(super) tonight: &'c Table,
+    /// Remembered rows, each with its row tonight.
+    pub(super) pairs: Vec<(usize, usize)>,
+    /// Whether fields are judged on the wanted records alone.
+    narrows: bool,
+}
+
+/// Letters and digits, in lower case.
+pub(super) fn squash(name: &str) -> String {
+    name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+}
+
+impl<'c> Comparison<'c> {
+    pub(super) fn new(profile: &'c Profile, memory: &'c Table, tonight: &'c Table) -> Self {
+        let narrows = memory.wanted().min(tonight.wanted()) >= FEW;
+        Self { profile, memory, tonight, pairs: memory.pairs(tonight), narrows }
+    }
+
+    /// Whether a row of either table counts in judging the slot.
+    pub(super) fn counts(&self, slot: &Slot, table: &Table, row: usize) -> bool {
+        slot.is_filter() || !self.narrows || table.rows[row].wanted
+    }
+
+    /// Half the remembered records hold the text that a filter looks for, so that text is left out.
+    pub(super) fn look<'v>(
+        &self,
+        slot: &Slot,
+        table: &Table,
+        column: &'v Column,
+        keeps: impl Fn(usize) -> bool,
+    ) -> Look<'v> {
+        let mut values = column.values(|row| self.counts(slot, table, row) && keeps(row));
+        if let Some(literal) = slot.literal().filter(|literal| values.iter().any(|value| !begins(literal, value))) {
+            values.retain(|value| !begins(literal, value));
+        }
+        Look::of(&values)
+    }
+
+    pub(super) fn looks<'v>(&self, slot: &Slot, before: &'v Column, now: &'v Column) -> [Look<'v>; 2] {
+        [self.look(slot, self.memory, before, |_| true), self.look(slot, self.tonight, now, |_| true)]
+    }
+
+    /// The fall of a fill rate, if it is more than chance and the history allow.
+    pub(super) fn emptied(&self, slot: &Slot, filled: Rate) -> Option<Finding> {
+        let habits = self.profile.habits(slot).filter(|_| filled.1 > 0)?;
+        let usual = habits.usual();
+        // Records share what is above them, so their number overstates the evidence.
+        let is_shared = slot.query.paths.iter().any(|path| path.up > 0) && !usual.is_all();
+        let has_fallen = match filled.0 {
+            0 => {
+                usual.is_all() || usual.0 > 0 && filled.surprise(usual) > RARE && (habits.lowest() > 0.0 || !is_shared)
+            }
+            _ => {
+                !is_shared && filled.below(habits.lowest()) > FALL && filled.surprise(usual) > BEYOND_CHANCE
+                    || usual.is_all() && filled.share() <= 0.67 && filled.surprise(usual) > RARE
+            }
+        };
+        let what = if matches!(slot.role, Role::Field(_)) { "rows" } else { "records" };
+        let (title, now, usual) = (slot.title(), filled.percent(), usual.percent());
+        let message = format!("{title} has a value in {now} of the {what}, against the usual {usual}");
+        has_fallen.then(|| Finding::of(Symptom::Emptied, slot, message))
+    }
+
+    /// Whether the column holds other things than the slot used to.
+    pub(super) fn spoiled(&self, slot: &Slot, now: &Column) -> Option<Finding> {
+        let (before, title) = (self.memory.slot(&slot.name), slot.title());
+        if now.cells.is_empty() || before.cells.is_empty() || slot.is_record() && before.is_nested() {
+            return None;
+        }
+        if now.is_nested() && !before.is_nested() && slot.role != Role::Filter(None) {
+            return Some(Finding::of(Symptom::Look, slot, format!("{title} was plain text, and now holds elements")));
+        }
+        if let Some(other) = self.swapped_with(slot, before, now) {
+            return Some(Finding::of(Symptom::Swapped, slot, format!("{title} has changed places with {other}")));
+        }
+        let [usual, tonight] = self.looks(slot, before, now);
+        if tonight.departs_from(&usual) && !before.is_nested() {
+            let message = format!("{title} held {}, and now holds {}", usual.describe(), tonight.describe());
+            return Some(Finding::of(Symptom::Look, slot, message));
+        }
+        let [was, is] = [before, now].map(Column::repeats);
+        let multiplies = !slot.is_filter() && was.0 == 0 && is.share() > 0.3 && is.surprise(was) > BEYOND_CHANCE;
+        multiplies.then(|| {
+            Finding::of(
+                Symptom::Look,
+                slot,
+                format!("{title} had one value, and now has several in {} of the records", is.percent()),
+            )
+        })
+    }
+
+    /// The path of a remembered member with which these values have changed places.
+    pub(super) fn swapped_with(&self, slot: &Slot, before: &Column, now: &Column) -> Option<&'c str> {
+        let others =
+            self.memory.members.iter().filter_map(|(path, was)| Some((path, was, self.tonight.members.get(path)?)));
+        let others: Vec<_> = others.filter(|(_, was, _)| was.cells != before.cells).collect();
+        let held: Vec<&(usize, usize)> =
+            self.pairs.iter().filter(|(old, new)| before.has(*old) && now.has(*new)).collect();
+        let changed: Vec<_> = held.iter().filter(|(old, new)| !before.agrees(*old, now, *new)).collect();
+        // Tonight's `previous` may be last night's `current`, so the old value must also turn up elsewhere.
+        let has_moved = |(old, new): (usize, usize)| others.iter().any(|(_, _, is)| before.agrees(old, is, new));
+        for (path, was, _) in &others {
+            let crossed =
+                changed.iter().filter(|(old, new)| was.agrees(*old, now, *new) && has_moved((*old, *new))).count();
+            if crossed >= 2 && 4 * crossed >= held.len() && 2 * crossed > changed.len() {
+                return Some(path);
+            }
+        }
+        if held.len() >= 5 && 10 * changed.len() <= held.len() {
+            return None;
+        }
+        let [usual, tonight] = self.looks(slot, before, now);
+        // Values that are as they were have not changed places, and most nights that spares looking at the others.
+        if tonight.form(&usual) > 0.85 && tonight.content(&usual).is_some_and(|content| content > 0.85) {
+            return None;
+        }
+        others.into_iter().find_map(|(path, was, is)| {
+            let [other_usual, other] = self.looks(slot, was, is);
+            are_swapped([&usual, &other_usual], [&tonight, &other]).then_some(path.as_str())
+        })
+    }
+
+    pub(super) fn is_new(&self, path: &str) -> bool {
+        !self.profile.paths.contains_key(path) && !self.memory.rows.is_empty()
+    }
+
+    /// Whether `other` has values only, or all but only, where `own` has none.
+    pub(super) fn excludes(own: &Column, other: &Column) -> bool {
+        Rate::of(other.rows().map(|row| own.at(row).any(|value| !value.is_empty()))).share() <= 0.02
+    }
+
+    /// Whether a new path seems to hold what the slot, which reads `now`, lacks.
+    pub(super) fn stands_in(&self, slot: &Slot, now: &Column, filled: Rate, other: &Column) -> bool {
+        let (before, Some(habits)) = (self.memory.slot(&slot.name), self.profile.habits(slot)) else { return false };
+        let climbs = |column: &Column| column.path.up > 0;
+        if before.is_nested() != other.is_nested() || climbs(now) != climbs(other) || !Self::excludes(now, other) {
+            return false;
+        }
+        let [usual, tonight] = self.looks(slot, before, other);
+        let is_relevant = other.rows().any(|row| slot.is_filter() || self.tonight.rows[row].wanted);
+        if !is_relevant || tonight.departs_from(&usual) {
+            return false;
+        }
+        let has_moved = |&(old, new): &(usize, usize)| {
+            !now.has(new) && before.agrees(old, other, new) && other.at(new).any(|value| value.len() > 3)
+        };
+        let (usual_fill, rows) = (habits.usual(), other.rows().count());
+        let by_chance = -(rows as f64) * (1.0 - usual_fill.share().min(0.9)).ln();
+        let has_fallen = filled.share() < usual_fill.share() && filled.surprise(usual_fill) > UNUSUAL;
+        let holds_literal =
+            slot.literal().is_some_and(|literal| other.cells.iter().any(|(_, value)| begins(literal, value)));
+        self.pairs.iter().any(has_moved)
+            || by_chance > 1.0 && slot.query.paths.iter().any(|path| squash(label(path)) == squash(label(&other.path)))
+            || by_chance > 2.0 && (holds_literal || usual_fill.is_all() && rows >= 2 && filled.share() < 0.9)
+            || tonight.form(&usual) > 0.5 && (by_chance > RARE + UNUSUAL || by_chance > 2.0 && has_fallen)
+    }
+
+    pub(super) fn stand_in(&self, slot: &Slot, now: &Column, filled: Rate) -> Option<Finding> {
+        let mut new = self.tonight.members.iter().filter(|(path, _)| self.is_new(path));
+        let (path, other) = new.find(|(_, other)| self.stands_in(slot, now, filled, other))?;
+        let count = thousands(other.rows().count() as u64);
+        Some(Finding::of(
+            Symptom::Moved,
+            slot,
+            format!("{} is missing where {path} is new, in {count} of the sampled records", slot.title()),
+        ))
+    }
+
+    /// A new value that is the filter's text spelt another way.
+    pub(super) fn respelling<'v>(&self, slot: &Slot, now: &'v Column) -> Option<&'v str> {
+        let (literal, before) = (slot.literal()?, self.memory.slot(&slot.name));
+        let meaning = |text: &str| match squash(text).as_str() {
+            "yes" | "y" => "true".to_owned(),
+            "no" | "n" => "false".to_owned(),
+            other if other.contains(char::is_alphabetic) => other.to_owned(),
+            _ => text.parse::<f64>().map_or(text.to_owned(), |number| number.to_string()),
+        };
+        let (meant, values) = (meaning(literal), now.values(|_| true));
+        let is_other = |value: &&str| !begins(literal, value) && meaning(value) == meant;
+        let others: Vec<&str> = values.iter().copied().filter(is_other).collect();
+        // One record in a hundred may be a slip of the publisher's hand.
+        let is_common = 10 * others.len() >= values.iter().filter(|value| begins(literal, value)).count();
+        others.into_iter().find(|value| is_common && before.cells.iter().all(|(_, known)| known != value))
+    }
+
+    /// Everything that is wrong with a slot, as far as one finding says it.
+    pub(super) fn ailment(&self, slot: &Slot, filled: Rate) -> Option<Finding> {
+        let now = self.tonight.slot(&slot.name);
+        let respelt = || {
+            let message =
+                format!("{} misses the new spelling \"{}\"", slot.title(), brief(self.respelling(slot, now)?, 40));
+            Some(Finding::of(Symptom::Look, slot, message))
+        };
+        self.emptied(slot, filled)
+            .or_else(|| self.spoiled(slot, now))
+            .or_else(|| self.stand_in(slot, now, filled))
+            .or_else(respelt)
+    }
+
+    /// Where records are written whole, every common member is a key of the output.
+    pub(super) fn changed_members(&self) -> Vec<Finding> {
+        let none = Column::default();
+        let own = self.memory.members.iter().filter(|(path, _)| !path.starts_with("..") && !path.contains('['));
+        let change = |(path, before): (&String, &Column)| {
+            let slot = Slot::member(path)?;
+            let now = self.tonight.members.get(path).unwrap_or(&none);
+            let [usual, filled] = [(self.memory, before), (self.tonight, now)].map(|(table, column)| {
+                Rate::of((0..table.rows.len()).filter(|&row| self.counts(&slot, table, row)).map(|row| column.has(row)))
+            });
+            let is_gone = usual.is_all() && filled.0 == 0 && filled.surprise(usual) > UNUSUAL.min(usual.1 as f64 / 2.0);
+            let is_thin = usual.share() >= 0.5
+                && filled.share() < 0.7 * usual.share()
+                && filled.below(usual.share()) > 2.0 * FALL;
+            let is_same = |(other, column): (&String, &Column)| {
+                self.is_new(other) && Self::excludes(now, column) && column.rows().count() >= 12 && {
+                    let [usual, tonight] = self.looks(&slot, before, column);
+                    tonight.form(&usual) > 0.7
+                }
+            };
+            let is_renamed = || filled.share() < 0.7 * usual.share() && self.tonight.members.iter().any(is_same);
+            let message = match self.looks(&slot, before, now) {
+                _ if is_gone
+                    || filled.surprise(usual) > RARE && is_renamed()
+                    || is_thin && filled.surprise(usual) > BEYOND_CHANCE =>
+                {
+                    format!("{path} is in {} of the records, against the usual {}", filled.percent(), usual.percent())
+                }
+                _ if usual.share() < 0.9 || before.repeats().0 > 0 => return None,
+                [usual, tonight] if tonight.departs_from(&usual) => {
+                    format!("{path} held {}, and now holds {}", usual.describe(), tonight.describe())
+                }
+                _ => format!("{path} has changed places with {}", self.swapped_with(&slot, before, now)?),
+            };
+            Some(Finding::of(Symptom::Keys, &slot, message))
+        };
+        own.filter_map(change).take(5).collect()
+    }
+}

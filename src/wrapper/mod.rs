@@ -1,0 +1,20 @@
+//! What a job keeps between runs, how it tells that its feed has changed, and how it mends its query.
+
+mod anatomy;
+mod compare;
+mod drift;
+mod evidence;
+mod file;
+mod look;
+mod odds;
+mod outline;
+mod profile;
+mod repair;
+mod store;
+mod table;
+
+pub(crate) use drift::{Finding, Night};
+pub(crate) use file::{Origin, Wrapper, digest};
+pub(crate) use profile::Profile;
+pub(crate) use repair::{Change, Mended, mend};
+pub(crate) use store::{Store, previous_path};

@@ -1,0 +1,337 @@
+//! Records as a table, with a column for every path in them. Tonight's records and remembered ones compare in this form.
+
+use std::collections::BTreeMap;
+
+use foldhash::{HashMap, HashSet};
+
+use super::anatomy::{Anatomy, Role, Slot, label};
+use super::odds::Rate;
+use crate::query::{Axis, Filter, Path, Query, Step, Test};
+use crate::xml::{Forest, NameId, NodeId, NodeKind, normalize};
+
+/// Values are cut to this many bytes.
+const VALUE_BYTES: usize = 80;
+/// A record gives at most this many values to a column, and this many nodes to the walk.
+const REPEATS: usize = 4;
+const MOST_NODES: usize = 2000;
+const DEEPEST: usize = 12;
+const MOST_COLUMNS: usize = 2000;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Row {
+    pub(super) node: NodeId,
+    pub(super) wanted: bool,
+    /// How many records it stands for. One that was picked for being odd stands for none.
+    pub(super) weight: f32,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(super) struct Column {
+    /// In order of row. An empty element has an empty value.
+    pub(super) cells: Vec<(usize, String)>,
+    /// How many of the cells are elements with several elements in them, and no text of their own.
+    pub(super) nested: usize,
+    /// The mean position among its siblings.
+    pub(super) place: f64,
+    /// Unless the column is remembered, or has several.
+    pub(super) path: Path,
+}
+
+#[derive(Default)]
+pub(super) struct Table {
+    pub(super) rows: Vec<Row>,
+    /// What the job reads, by the slots' names.
+    pub(super) slots: BTreeMap<String, Column>,
+    /// All that the records hold, by path.
+    pub(super) members: BTreeMap<String, Column>,
+}
+
+pub(super) fn short_value(forest: &Forest, node: NodeId) -> String {
+    let cut = |text: &str, most: usize| (0..=most.min(text.len())).rfind(|&at| text.is_char_boundary(at)).unwrap_or(0);
+    let text = crate::xml::trim(forest.text(node));
+    let value = normalize(&text[..cut(text, 4 * VALUE_BYTES)]);
+    value[..cut(&value, VALUE_BYTES)].trim_end().to_owned()
+}
+
+/// Whether a node with this value has the short value `short`.
+pub(super) fn begins(value: &str, short: &str) -> bool {
+    value == short || short.len() + 5 > VALUE_BYTES && value.starts_with(short)
+}
+
+fn is_nested(forest: &Forest, node: NodeId) -> bool {
+    forest.children(node).filter(|&child| forest.kind(child) == NodeKind::Element).nth(1).is_some()
+        && forest.own_text(node).iter().all(|text| text.trim().is_empty())
+}
+
+impl Column {
+    pub(super) fn select(forest: &Forest, rows: &[Row], query: &Query) -> Self {
+        let mut column = Self { path: query.paths.first().cloned().unwrap_or_default(), ..Self::default() };
+        let climb = query.paths.iter().map(|path| path.up).min().unwrap_or(0);
+        let mut found: (Option<NodeId>, Vec<NodeId>) = (None, Vec::new());
+        for (row, Row { node, .. }) in rows.iter().enumerate() {
+            // Siblings share what is read above them, and searching for each would be quadratic.
+            let start = std::iter::once(*node).chain(forest.ancestors(*node)).nth(climb);
+            if found.0 != start || start.is_none() {
+                found = (start, query.select_from(forest, *node));
+            }
+            for &node in found.1.iter().take(4 * REPEATS) {
+                column.nested += usize::from(is_nested(forest, node));
+                column.cells.push((row, short_value(forest, node)));
+            }
+        }
+        column
+    }
+
+    pub(super) fn is_nested(&self) -> bool {
+        2 * self.nested > self.cells.len()
+    }
+
+    pub(super) fn at(&self, row: usize) -> impl Iterator<Item = &str> {
+        let from = self.cells.partition_point(|(other, _)| *other < row);
+        self.cells[from..].iter().take_while(move |(other, _)| *other == row).map(|(_, value)| value.as_str())
+    }
+
+    pub(super) fn has(&self, row: usize) -> bool {
+        self.at(row).next().is_some()
+    }
+
+    pub(super) fn values(&self, keeps: impl Fn(usize) -> bool) -> Vec<&str> {
+        self.cells.iter().filter(|(row, _)| keeps(*row)).map(|(_, value)| value.as_str()).collect()
+    }
+
+    /// The rows that it has cells in.
+    pub(super) fn rows(&self) -> impl Iterator<Item = usize> + Clone {
+        self.cells.chunk_by(|a, b| a.0 == b.0).map(|cells| cells[0].0)
+    }
+
+    /// Of the rows that it has cells in, those with more than one.
+    pub(super) fn repeats(&self) -> Rate {
+        Rate::of(self.cells.chunk_by(|a, b| a.0 == b.0).map(|cells| cells.len() > 1))
+    }
+
+    /// Whether a row has the same values as a row of another column, in any order.
+    pub(super) fn agrees(&self, row: usize, other: &Self, other_row: usize) -> bool {
+        let (mut own, mut others): (Vec<&str>, Vec<&str>) = (self.at(row).collect(), other.at(other_row).collect());
+        own.sort_unstable();
+        others.sort_unstable();
+        // Long lists are cut short, and not always at the same place.
+        let are_long = own.len().min(others.len()) >= REPEATS;
+        own.iter().any(|value| !value.is_empty())
+            && (own == others || are_long && own.iter().any(|value| others.contains(value)))
+    }
+}
+
+impl Table {
+    /// Of more than `most` records, it takes an even spread of the wanted, of the others, and of those that lack something.
+    pub(super) fn of(forest: &Forest, anatomy: &Anatomy, most: usize) -> Self {
+        let wanted = anatomy.wanted.select(forest);
+        let row = |node| Row { node, wanted: wanted.binary_search(&node).is_ok(), weight: forest.weight(node) };
+        let mut rows: Vec<Row> = anatomy.records.select(forest).into_iter().map(row).collect();
+        if rows.len() > most {
+            rows = thin(forest, anatomy, &rows, most);
+        }
+        let slots = anatomy.slots.iter().map(|slot| (slot.name.clone(), Column::select(forest, &rows, &slot.query)));
+        let names = anatomy.slots.iter().flat_map(|slot| slot.query.paths.iter().map(label));
+        let mut walk = Walk {
+            forest,
+            keys: anatomy.slots.iter().flat_map(|slot| slot.keys()).collect(),
+            names: names.collect(),
+            ids: HashMap::default(),
+            columns: Vec::new(),
+            above: HashMap::default(),
+        };
+        // A leaf is known by what stands around it.
+        let are_leaves = rows.iter().take(20).all(|row| forest.children(row.node).nth(1).is_none());
+        let reach = if anatomy.reach() > 0 || are_leaves { anatomy.reach() + 2 } else { 0 };
+        rows.iter().enumerate().for_each(|(number, row)| walk.record(number, row.node, reach));
+        let members = walk.columns.into_iter().filter(|column| !column.cells.is_empty()).map(|column| {
+            (column.path.to_string(), Column { place: column.place / column.cells.len() as f64, ..column })
+        });
+        Self { slots: slots.collect(), members: members.collect(), rows }
+    }
+
+    pub(super) fn slot(&self, name: &str) -> &Column {
+        static NONE: Column =
+            Column { cells: Vec::new(), nested: 0, place: 0.0, path: Path { up: 0, steps: Vec::new() } };
+        self.slots.get(name).unwrap_or(&NONE)
+    }
+
+    pub(super) fn wanted(&self) -> usize {
+        self.rows.iter().filter(|row| row.wanted).count()
+    }
+
+    /// The share of all the feed's records whose row satisfies `holds`.
+    pub(super) fn share(&self, holds: impl Fn(usize) -> bool) -> Rate {
+        Rate::weighted(self.rows.iter().enumerate().map(|(number, row)| (holds(number), row.weight)))
+    }
+
+    pub(super) fn passing(&self, column: &Column, literal: &str) -> Rate {
+        self.share(|row| column.at(row).any(|value| begins(literal, value)))
+    }
+
+    /// How often a slot that read this column would be filled: a field in the wanted records, any other in all.
+    pub(super) fn filled(&self, slot: &Slot, column: &Column) -> Rate {
+        let is_filled = |row: usize| column.at(row).any(|value| !value.is_empty());
+        match slot.role {
+            Role::Field(_) => Rate::of((0..self.rows.len()).filter(|&row| self.rows[row].wanted).map(is_filled)),
+            Role::Value if !slot.is_record() && !column.is_nested() => self.share(is_filled),
+            _ => self.share(|row| column.has(row)),
+        }
+    }
+
+    /// By row, its own distinct values.
+    pub(super) fn own_values(&self) -> Vec<HashSet<&str>> {
+        let mut values = vec![HashSet::default(); self.rows.len()];
+        for column in self.slots.values().chain(self.members.values()).filter(|column| !column.is_nested()) {
+            for (row, value) in column.cells.iter().filter(|(_, value)| !value.is_empty()) {
+                values[*row].insert(value.as_str());
+            }
+        }
+        values
+    }
+
+    /// These remembered rows, each with the row that is the same record `tonight`, wherever its values now stand.
+    pub(super) fn pairs(&self, tonight: &Self) -> Vec<(usize, usize)> {
+        let (before, now) = (self.own_values(), tonight.own_values());
+        let (owners_before, owners_now) = (owners(&before), owners(&now));
+        let partner = |(row, values): (usize, &HashSet<&str>)| {
+            let telling: Vec<&str> = values.iter().copied().filter(|value| owners_before[value].is_some()).collect();
+            let mut votes: BTreeMap<usize, usize> = BTreeMap::new();
+            for value in &telling {
+                if let Some(&Some(other)) = owners_now.get(value) {
+                    *votes.entry(other).or_default() += value.len().min(8);
+                }
+            }
+            let (other, _) = votes.into_iter().filter(|&(_, votes)| votes >= 7).max_by_key(|&(_, votes)| votes)?;
+            let shared = |values: &mut dyn Iterator<Item = &&str>| {
+                Rate::of(values.map(|value| now[other].contains(value))).share()
+            };
+            (shared(&mut telling.iter()) >= 0.5 && shared(&mut values.iter()) >= 0.6).then_some((row, other))
+        };
+        before.iter().enumerate().filter_map(partner).collect()
+    }
+}
+
+/// Each value with its row, unless several have it.
+pub(super) fn owners<'v>(rows: &[HashSet<&'v str>]) -> HashMap<&'v str, Option<usize>> {
+    let mut owners = HashMap::default();
+    for (row, values) in rows.iter().enumerate() {
+        for &value in values {
+            owners.entry(value).and_modify(|owner| *owner = None).or_insert(Some(row));
+        }
+    }
+    owners
+}
+
+fn thin(forest: &Forest, anatomy: &Anatomy, rows: &[Row], most: usize) -> Vec<Row> {
+    let own = || anatomy.slots.iter().filter(|slot| slot.query.paths.iter().all(|path| path.up == 0));
+    let class = |row: &Row| {
+        let lacks = own().any(|slot| slot.query.select_from(forest, row.node).is_empty());
+        4 * usize::from(row.weight == 0.0) + 2 * usize::from(row.wanted) + usize::from(lacks)
+    };
+    let classes: Vec<usize> = rows.iter().map(class).collect();
+    let (mut sizes, mut seen) = ([0_usize; 8], [0_usize; 8]);
+    classes.iter().for_each(|&class| sizes[class] += 1);
+    let keep = |(row, &class): (&Row, &usize)| {
+        let stride = sizes[class].div_ceil(most / 4);
+        seen[class] += 1;
+        // One from each stride, but not always the first: a feed may alternate its layouts.
+        let (group, offset) = ((seen[class] - 1) / stride, (seen[class] - 1) % stride);
+        let chosen = ((group as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 33) as usize % stride;
+        (offset == chosen).then_some(Row { weight: row.weight * stride as f32, ..*row })
+    };
+    rows.iter().zip(&classes).filter_map(keep).collect()
+}
+
+/// A column's last step: the column above or how far up it starts, the node's name, and its key.
+type Branch<'f> = (Result<usize, usize>, NodeKind, NameId, Option<(NodeKind, NameId, &'f str)>);
+
+struct Walk<'f> {
+    forest: &'f Forest,
+    /// Texts that mark an element as one of several, in any child or only in an attribute.
+    keys: Vec<&'f str>,
+    names: Vec<&'f str>,
+    ids: HashMap<Branch<'f>, usize>,
+    columns: Vec<Column>,
+    /// What each ancestor holds besides the way down: columns, nodes and places.
+    above: HashMap<(NodeId, usize, NameId), Vec<(usize, NodeId, usize)>>,
+}
+
+impl<'f> Walk<'f> {
+    fn record(&mut self, row: usize, node: NodeId, reach: usize) {
+        let forest = self.forest;
+        let (mut found, mut below) = (self.inside(node, 0, None), node);
+        let ancestors = forest.ancestors(node).filter(|&node| forest.kind(node) == NodeKind::Element);
+        for (up, ancestor) in (1..=reach).zip(ancestors) {
+            let key = (ancestor, up, forest.label(std::mem::replace(&mut below, ancestor)));
+            if !self.above.contains_key(&key) {
+                let mut inside = self.inside(ancestor, up, Some(key.2));
+                inside.truncate(48);
+                self.above.insert(key, inside);
+            }
+            found.extend(&self.above[&key]);
+        }
+        for (id, node, place) in found {
+            let column = &mut self.columns[id];
+            if column.cells.iter().rev().nth(REPEATS - 1).is_none_or(|(earlier, _)| *earlier != row) {
+                column.cells.push((row, short_value(forest, node)));
+                column.nested += usize::from(is_nested(forest, node));
+                column.place += place as f64;
+            }
+        }
+    }
+
+    /// Breadth first, so that a large record loses its depths.
+    fn inside(&mut self, top: NodeId, up: usize, skipped: Option<NameId>) -> Vec<(usize, NodeId, usize)> {
+        let (forest, mut found) = (self.forest, Vec::new());
+        let mut queue = std::collections::VecDeque::from([(top, Err(up), Err(up), 0)]);
+        while let Some((parent, plain, keyed, depth)) = queue.pop_front() {
+            let mut names: Vec<NameId> = Vec::new();
+            for node in forest.children(parent).filter(|&node| depth > 0 || Some(forest.label(node)) != skipped) {
+                if names.last() != Some(&forest.label(node)) {
+                    names.push(forest.label(node));
+                }
+                let key = self.key(node);
+                let (Some(own), Some(own_keyed)) = (self.id(plain, node, None), self.id(keyed, node, key)) else {
+                    continue;
+                };
+                found.push((own, node, names.len()));
+                found.extend((own_keyed != own).then_some((own_keyed, node, names.len())));
+                if found.len() >= MOST_NODES {
+                    return found;
+                }
+                queue.extend((depth < DEEPEST && forest.end(node) > node + 1).then_some((
+                    node,
+                    Ok(own),
+                    Ok(own_keyed),
+                    depth + 1,
+                )));
+            }
+        }
+        found
+    }
+
+    fn key(&self, node: NodeId) -> Option<NodeId> {
+        self.forest.children(node).take(8).find(|&child| {
+            let text = self.forest.text(child).trim();
+            self.keys.contains(&text)
+                || self.forest.kind(child) == NodeKind::Attribute && self.names.contains(&text) && !text.is_empty()
+        })
+    }
+
+    fn id(&mut self, above: Result<usize, usize>, node: NodeId, key: Option<NodeId>) -> Option<usize> {
+        let forest = self.forest;
+        let keyed = key.map(|key| (forest.kind(key), forest.label(key), forest.text(key).trim()));
+        let branch = (above, forest.kind(node), forest.label(node), keyed);
+        if let Some(&id) = self.ids.get(&branch) {
+            return Some(id);
+        }
+        (self.columns.len() < MOST_COLUMNS).then_some(())?;
+        let step = |node| Step::new(Axis::Child, Test::of(forest, node));
+        let mut path = above.map_or_else(|up| Path { up, steps: Vec::new() }, |above| self.columns[above].path.clone());
+        let filters = Vec::from_iter(key.map(|key| Filter::equals(Path::new(vec![step(key)]), forest.value(key))));
+        path.steps.push(Step { filters, ..step(node) });
+        self.columns.push(Column { path, ..Column::default() });
+        Some(*self.ids.entry(branch).or_insert(self.columns.len() - 1))
+    }
+}
