@@ -4,6 +4,9 @@ mod cli;
 mod diagnostics;
 mod extract;
 mod input;
+#[cfg(any(test, feature = "internals"))]
+#[doc(hidden)]
+pub mod internals;
 mod job;
 mod learn;
 mod output;

@@ -11,14 +11,18 @@ mod settings;
 mod split;
 mod survey;
 mod tally;
+#[cfg(test)]
+mod tests;
 mod watch;
 
 pub(crate) use batch::{Item, ItemKind, Part, Scope};
 pub(crate) use pipeline::{Collector, Flow, Pass, Task};
-pub(crate) use reader::Reader;
+pub(crate) use reader::{Outcome, Reader};
 pub(crate) use rejects::Rejects;
 pub(crate) use rows::Extraction;
 pub(crate) use settings::Settings;
+#[cfg(any(test, feature = "internals"))]
+pub(crate) use settings::Sizes;
 pub(crate) use split::Jump;
 pub(crate) use survey::Survey;
 pub(crate) use tally::{Log, Tally};

@@ -1,8 +1,9 @@
 //! One pass over the inputs: what is done to each batch, and what becomes of the results.
 
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
 
-use crossbeam_channel::Receiver;
+use crossbeam_channel::{Receiver, TryRecvError};
 
 use super::pool::{Done, Message, Pool};
 use super::tally::Reject;
@@ -115,9 +116,9 @@ impl<C> Writer<'_, C> {
             pool.head.store(group, Ordering::Relaxed);
             let messages = order.recv().map_err(|_| lost())?;
             loop {
-                match messages.recv().map_err(|_| lost())? {
+                match self.receive(&messages).ok_or_else(lost)? {
                     Message::Batch(done) => {
-                        let Done { output, mut log, size } = done.recv().map_err(|_| lost())?;
+                        let Done { output, mut log, size } = self.receive(&done).ok_or_else(lost)?;
                         self.log(&mut log)?;
                         if self.collector.take(output?)? == Flow::Stop {
                             return Ok(());
@@ -140,6 +141,17 @@ impl<C> Writer<'_, C> {
             }
         }
         Ok(())
+    }
+
+    /// Waking this thread for every batch costs the workers more than it saves, so on a large input it naps instead.
+    fn receive<M>(&self, channel: &Receiver<M>) -> Option<M> {
+        for _ in 0..if self.tally.bytes > 8 << 20 { 8 } else { 0 } {
+            match channel.try_recv() {
+                Err(TryRecvError::Empty) => std::thread::sleep(Duration::from_micros(800)),
+                outcome => return outcome.ok(),
+            }
+        }
+        channel.recv().ok()
     }
 
     fn log(&mut self, log: &mut Log) -> Result<()> {

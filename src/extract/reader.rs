@@ -10,18 +10,27 @@ use crate::xml::{Builder, EVERYTHING, Names, Reading, Span, State, Tree};
 
 /// An item's text. It is checked to be UTF-8 even if nothing else in it is looked at.
 pub(super) fn utf8(bytes: &[u8]) -> Result<&str, Fault> {
-    // An interrupted write leaves whole blocks of zeros, which could swallow records without breaking any tag.
-    const HOLE: usize = 256;
-    if let Some(at) = (0..bytes.len()).step_by(HOLE).find(|&at| bytes[at] == 0 && bytes[at..].starts_with(&[0; HOLE])) {
-        let start = bytes[..at].iter().rposition(|&b| b != 0).map_or(0, |last| last + 1);
-        return Err(Fault::new(Cause::Corrupt, start, "a stretch of zero bytes")
-            .with_hint("the file looks damaged; fetch it again"));
-    }
-    simdutf8::basic::from_utf8(bytes).or_else(|_| std::str::from_utf8(bytes)).map_err(|why| {
+    let text = simdutf8::basic::from_utf8(bytes).or_else(|_| std::str::from_utf8(bytes)).map_err(|why| {
         Fault::new(Cause::Encoding, why.valid_up_to(), "bytes that are not valid UTF-8").with_hint(
             "name the file's true encoding, such as encoding = \"windows-1252\" under [input], or with --encoding",
         )
-    })
+    })?;
+    // An interrupted write leaves whole blocks of zeros, which could swallow records without breaking any tag.
+    const HOLE: usize = 256;
+    let Some(hole) = bytes.chunks_exact(HOLE).position(|block| block[0] == 0 && *block == [0; HOLE]) else {
+        return Ok(text);
+    };
+    let start = bytes[..hole * HOLE].iter().rposition(|&b| b != 0).map_or(0, |last| last + 1);
+    Err(Fault::new(Cause::Corrupt, start, "a stretch of zero bytes")
+        .with_hint("the file looks damaged; fetch it again"))
+}
+
+/// What became of a tree.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Outcome {
+    Done,
+    /// An element that was left unread is needed after all, so the item is to be read again, whole.
+    ReadAll,
 }
 
 pub(crate) struct Reader<'r> {
@@ -86,7 +95,7 @@ impl<'r> Reader<'r> {
         part: &Part,
         log: &mut Log,
         mut wanted: impl FnMut(&Item) -> bool,
-        mut each: impl FnMut(&Tree<'_>, &Names, &Item) -> Result<(), Fault>,
+        mut each: impl FnMut(&Tree<'_>, &Names, &Item) -> Result<Outcome, Fault>,
     ) -> Result<()> {
         let (span, live) = (part.span(), &part.scope.context.live);
         let bytes = &part.chunk.bytes()[span.clone()];
@@ -112,9 +121,13 @@ impl<'r> Reader<'r> {
                 {
                     return Ok(());
                 }
-                self.build(own, item.kind, state.filter(|_| is_record), &reading, |tree, names| {
-                    each(tree, names, item)
-                })?
+                let mut state = state.filter(|_| is_record);
+                while self.build(own, item.kind, state, &reading, |tree, names| each(tree, names, item))??
+                    == Outcome::ReadAll
+                {
+                    state = Some(EVERYTHING);
+                }
+                Ok(())
             });
             if let Err(fault) = outcome {
                 self.repairs.drain().for_each(drop);

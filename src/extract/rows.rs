@@ -1,6 +1,6 @@
 //! The main pass: from records to rows.
 
-use super::{Item, Log, Part, Reader, Task};
+use super::{Item, Log, Outcome, Part, Reader, Task};
 use crate::diagnostics::{Fault, Result};
 use crate::output::{Encoder, Format, Layout, Rows};
 use crate::query::{Evaluator, Program, View};
@@ -19,6 +19,8 @@ pub(crate) struct Extractor<'w> {
 
 /// Is told what the main pass finds, at no cost if it is `()`.
 pub(super) trait Witness {
+    const IS_PRESENT: bool = true;
+
     /// A field of the row in hand has this value. Without fields, the selected node's leading text is field 0.
     #[inline(always)]
     fn value(&mut self, _field: usize, _value: &str) {}
@@ -31,7 +33,9 @@ pub(super) trait Witness {
     fn end_record(&mut self, _part: &Part, _item: &Item, _stands: bool) {}
 }
 
-impl Witness for () {}
+impl Witness for () {
+    const IS_PRESENT: bool = false;
+}
 
 impl Task for Extraction<'_> {
     type Worker<'w>
@@ -51,7 +55,7 @@ impl Task for Extraction<'_> {
     }
 
     fn is_worn(worker: &Extractor<'_>) -> bool {
-        worker.reader.is_worn()
+        worker.reader.is_worn() || worker.encoder.is_worn()
     }
 
     fn run(&self, worker: &mut Extractor<'_>, parts: &[Part], log: &mut Log) -> Result<Rows> {
@@ -64,9 +68,9 @@ impl Task for Extraction<'_> {
 }
 
 impl Extraction<'_> {
-    pub(super) fn run_before(
+    pub(super) fn run_before<W: Witness>(
         &self,
-        witness: &mut impl Witness,
+        witness: &mut W,
         worker: &mut Extractor<'_>,
         parts: &[Part],
         log: &mut Log,
@@ -83,16 +87,23 @@ impl Extraction<'_> {
                     let view: View<'_, '_> = evaluator.view(tree, names, &scope.around, &part.meant);
                     selected.clear();
                     evaluator.select(&view, &scope.context, selected);
+                    rows.settle();
                     if !writes_fields {
-                        for &node in selected.iter() {
-                            encoder.node(&view, node, file, &mut rows);
-                            witness.value(0, tree.node(node).value);
+                        if selected
+                            .iter()
+                            .try_for_each(|&node| encoder.node(&view, node, (file, &scope.dtd), &mut rows))
+                            .is_none()
+                        {
+                            rows.retract();
+                            return Ok(Outcome::ReadAll);
+                        }
+                        for &node in selected.iter().filter(|_| W::IS_PRESENT) {
+                            witness.value(0, tree.node(node).leading_text());
                             witness.end_row();
                         }
                         witness.end_record(part, item, true);
-                        return Ok(());
+                        return Ok(Outcome::Done);
                     }
-                    rows.settle();
                     let written = selected.iter().try_for_each(|&node| {
                         let written = encoder.fields(file, &mut rows, |field, each| {
                             evaluator.field(&view, &scope.context, node, field, &mut |value| {
@@ -104,7 +115,7 @@ impl Extraction<'_> {
                         written
                     });
                     witness.end_record(part, item, written.is_ok());
-                    written.map_err(|fault: Fault| {
+                    written.map(|()| Outcome::Done).map_err(|fault: Fault| {
                         rows.retract();
                         let at = fault.at.wrapping_sub(part.chunk.bytes()[item.range.start..].as_ptr().addr());
                         fault.moved_to(if at < item.range.len() { at } else { 0 })

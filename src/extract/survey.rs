@@ -5,7 +5,7 @@ use std::sync::atomic::AtomicU64;
 use std::time::Instant;
 
 use super::sample::{Kept, LOTS, Origin, Reservoir, lot, plant};
-use super::{Collector, Flow, Item, ItemKind, Log, Part, Pass, Reader, Settings, Tally, Task};
+use super::{Collector, Flow, Item, ItemKind, Log, Outcome, Part, Pass, Reader, Settings, Tally, Task};
 use crate::diagnostics::Result;
 use crate::input::Input;
 use crate::query::Program;
@@ -209,7 +209,7 @@ impl Search {
         };
         reader.read(part, log, wanted, |tree, _, item| {
             self.keep(part, item, &self.held(tree));
-            Ok(())
+            Ok(Outcome::Done)
         })
     }
 }

@@ -9,7 +9,7 @@ use super::mapped;
 use crate::diagnostics::{Error, Fault, Place, lock};
 
 /// Mapped pages are given back in steps of this size, a multiple of any page size.
-const RELEASE_STEP: usize = 4 << 20;
+const RELEASE_STEP: usize = 16 << 20;
 
 /// Lines and characters before some byte of a file.
 #[derive(Clone, Copy, Debug, Default)]
@@ -119,7 +119,7 @@ impl Chunk {
         let start = self.released.fetch_max(end, Ordering::Relaxed);
         if start < end {
             // A slow worker may have touched pages again after they were given back.
-            self.release(start.saturating_sub(16 * RELEASE_STEP)..end);
+            self.release(start.saturating_sub(4 * RELEASE_STEP)..end);
         }
     }
 

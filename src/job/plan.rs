@@ -127,7 +127,7 @@ impl Plan {
         console: Console,
         report: &mut Report,
     ) -> Result<Passed<'w>> {
-        let program = Program::compile(&self.selection, !layout.writes_fields());
+        let program = Program::compile(&self.selection, layout.needs_trees());
         let mut sink = Sink::open(destination, layout, self.settings.skip || focus.is_some())?;
         let rejects_path = self.job.rejects_path().filter(|_| most.is_none());
         let (mut rejects, mut tally) = (rejects_path.as_deref().map(Rejects::new), Tally::default());

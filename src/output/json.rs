@@ -7,7 +7,7 @@ use foldhash::HashMap;
 use super::shape::{KeyId, LINE, Shape, Type};
 use crate::diagnostics::lock;
 use crate::xml::scan::escape_json;
-use crate::xml::{Kind, NameId, Names, Tree, is_blank, trim};
+use crate::xml::{Kind, Names, Node, Tree, is_blank, trim};
 
 #[inline(always)]
 pub(super) fn write_string(text: &str, clean: bool, out: &mut Vec<u8>) {
@@ -30,6 +30,7 @@ pub(super) fn write_key(name: &str, out: &mut Vec<u8>) {
 #[derive(Clone, Copy, Default)]
 struct Slot {
     kind: Type,
+    has_text: bool,
     /// The row and the parent node of its last occurrence, and that occurrence.
     row: u64,
     parent: u32,
@@ -56,10 +57,13 @@ pub(super) struct Objects<'s> {
     /// The shared shape's clock when the slots were last brought up to date.
     synced: u64,
     slots: Vec<Slot>,
-    keys: HashMap<(KeyId, NameId), KeyId>,
+    /// By parent key and name; an attribute's name is marked by its lowest bit.
+    keys: HashMap<(KeyId, u32), KeyId>,
     /// By name: the parent key that it was last seen under, plus one, and its key there.
     recent: Vec<(KeyId, KeyId)>,
     rows: u64,
+    /// Keys that this worker has just met for the first time.
+    pub(super) met: Vec<KeyId>,
     notes: Vec<Note>,
     /// For each open object: its node, and the next child to write.
     stack: Vec<(u32, u32)>,
@@ -75,6 +79,7 @@ impl<'s> Objects<'s> {
             keys: HashMap::default(),
             recent: Vec::new(),
             rows: 0,
+            met: Vec::new(),
             notes: Vec::new(),
             stack: Vec::new(),
         }
@@ -109,29 +114,40 @@ impl<'s> Objects<'s> {
         self.slots[key as usize].kind = lock(self.shared).widen(key, needed);
     }
 
+    /// Notes that an object under this key has a `#text`.
+    #[inline(always)]
+    pub(super) fn uses_text(&mut self, key: KeyId) {
+        if !std::mem::replace(&mut self.slots[key as usize].has_text, true) {
+            self.add(key, "#text");
+        }
+    }
+
+    #[inline(never)]
     pub(super) fn add(&mut self, parent: KeyId, name: &str) -> KeyId {
         let mut shape = lock(self.shared);
         let key = shape.add(parent, name);
         self.slots.resize(self.slots.len().max(key as usize + 1), Slot::default());
         self.slots[key as usize].kind = shape.kind(key);
+        self.met.push(key);
         key
     }
 
     #[inline(always)]
-    fn key(&mut self, parent: KeyId, name: NameId, names: &Names) -> KeyId {
-        match self.recent.get(name as usize) {
+    fn key(&mut self, parent: KeyId, node: &Node<'_>, names: &Names) -> KeyId {
+        let marked = 2 * node.name + u32::from(node.kind == Kind::Attribute);
+        match self.recent.get(marked as usize) {
             Some(&(under, key)) if under == parent + 1 => key,
-            _ => self.look_up(parent, name, names),
+            _ => self.look_up(parent, marked, names),
         }
     }
 
-    fn look_up(&mut self, parent: KeyId, name: NameId, names: &Names) -> KeyId {
-        let key = self.keys.get(&(parent, name)).copied().unwrap_or_else(|| {
-            let key = self.add(parent, names.get(name));
-            *self.keys.entry((parent, name)).or_insert(key)
+    fn look_up(&mut self, parent: KeyId, marked: u32, names: &Names) -> KeyId {
+        let key = self.keys.get(&(parent, marked)).copied().unwrap_or_else(|| {
+            let key = self.add(parent, &[if marked % 2 == 1 { "@" } else { "" }, names.get(marked / 2)].concat());
+            *self.keys.entry((parent, marked)).or_insert(key)
         });
-        self.recent.resize(names.len(), (0, 0));
-        self.recent[name as usize] = (parent + 1, key);
+        self.recent.resize(2 * names.len(), (0, 0));
+        self.recent[marked as usize] = (parent + 1, key);
         key
     }
 
@@ -147,15 +163,24 @@ impl<'s> Objects<'s> {
             match node.kind {
                 Kind::Element => parent.has_children = true,
                 Kind::Attribute if node.says_nil(names) && tree.is_nil(node.parent, names) => parent.says_nil = true,
-                Kind::Attribute => parent.has_attributes = true,
+                Kind::Attribute => {
+                    parent.has_attributes = true;
+                    self.key(above, node, names);
+                }
                 Kind::Text => parent.has_tail = parent.has_tail || !is_blank(node.value.as_bytes()),
                 Kind::Namespace | Kind::Remark => {}
             }
-            if above != LINE && (parent.has_children || parent.has_attributes) {
-                self.require(above, Type { list: false, object: true });
+            let Note { has_children, has_attributes, has_tail, .. } = self.notes[(node.parent - root) as usize];
+            if has_children || has_attributes {
+                if has_tail || !is_blank(tree.node(node.parent).value.as_bytes()) {
+                    self.uses_text(above);
+                }
+                if above != LINE {
+                    self.require(above, Type { list: false, object: true });
+                }
             }
             if node.kind == Kind::Element {
-                let key = self.key(above, node.name, names);
+                let key = self.key(above, node, names);
                 let slot = &mut self.slots[key as usize];
                 let follows = slot.row == self.rows && slot.parent == node.parent;
                 let before = std::mem::replace(&mut slot.last, id);

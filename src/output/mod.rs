@@ -2,6 +2,7 @@
 
 mod atomic;
 mod csv;
+mod direct;
 mod json;
 mod markup;
 mod reshape;

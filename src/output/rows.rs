@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::sync::Mutex;
 
 use super::Format;
+use super::direct::Direct;
 use super::json::{Objects, close, write_key, write_name, write_string};
 use super::markup::write_markup;
 use super::reshape::{Lines, reshape};
@@ -11,7 +12,7 @@ use super::shape::{KeyId, LINE, SavedKey, Shape, Type};
 use super::typed::write_typed;
 use crate::diagnostics::{Cause, Fault, brief, lock};
 use crate::query::{Field, Selection, Test, Value, ValueType, View};
-use crate::xml::{normalize, trim};
+use crate::xml::{Dtd, normalize, trim};
 
 /// How one run's matches are written; shared by its workers and its sink.
 pub(crate) struct Layout {
@@ -54,6 +55,11 @@ impl Layout {
         self.format.has_keys() && !self.fields.is_empty()
     }
 
+    /// Whether the selected nodes must be read whole. JSON can be written straight from the input.
+    pub(crate) fn needs_trees(&self) -> bool {
+        !self.format.has_keys()
+    }
+
     pub(super) fn file_key(&self) -> Option<String> {
         self.names_file.then(|| "#file".to_owned())
     }
@@ -78,6 +84,8 @@ pub(crate) struct Rows {
     /// The shape's clock while they were written.
     pub(super) period: Range<u64>,
     pub(super) lines: Lines,
+    /// Keys that may have their first value here, each with its row.
+    pub(super) met: Vec<(KeyId, u64)>,
     /// Where each row of markup ends.
     ends: Vec<usize>,
     /// Where the rows of the current record start.
@@ -100,6 +108,7 @@ impl Rows {
     }
 
     /// Keeps the rows so far, whatever happens to later ones.
+    #[inline]
     pub(crate) fn settle(&mut self) {
         self.settled = (self.bytes.len(), self.count);
     }
@@ -114,8 +123,9 @@ impl Rows {
 pub(crate) struct Encoder<'l> {
     layout: &'l Layout,
     objects: Objects<'l>,
-    /// By field: its key, and that key as written.
-    keys: Vec<(KeyId, Vec<u8>)>,
+    direct: Direct,
+    /// By field: its key, that key as written, and whether it has had a value.
+    keys: Vec<(KeyId, Vec<u8>, bool)>,
 }
 
 impl<'l> Encoder<'l> {
@@ -124,9 +134,11 @@ impl<'l> Encoder<'l> {
         let key = |field: &Field| {
             let mut written = Vec::new();
             write_key(&field.name, &mut written);
-            (objects.add(LINE, &field.name), written)
+            (objects.add(LINE, &field.name), written, false)
         };
-        Self { layout, keys: layout.fields.iter().map(key).collect(), objects }
+        let keys = layout.fields.iter().map(key).collect();
+        objects.met.clear();
+        Self { layout, keys, objects, direct: Direct::new() }
     }
 
     pub(crate) fn begin(&mut self) -> Rows {
@@ -137,7 +149,7 @@ impl<'l> Encoder<'l> {
             (true, false) => Lines::Text { needs_name: self.layout.name.is_none() },
         };
         let bytes = lock(&self.layout.spare).pop().unwrap_or_default();
-        Rows { bytes, count: 0, period: now..now, lines, ends: Vec::new(), settled: (0, 0) }
+        Rows { bytes, count: 0, period: now..now, lines, met: Vec::new(), ends: Vec::new(), settled: (0, 0) }
     }
 
     pub(crate) fn end(&self, rows: &mut Rows) {
@@ -158,40 +170,56 @@ impl<'l> Encoder<'l> {
         }
     }
 
-    /// Writes a selected node itself.
-    pub(crate) fn node(&mut self, view: &View<'_, '_>, node: u32, file: &str, rows: &mut Rows) {
-        let View { tree, names, around, .. } = *view;
+    pub(crate) fn is_worn(&self) -> bool {
+        self.direct.len() > 100_000
+    }
+
+    /// Writes a selected node itself. `None` if it was left unread and has to be read after all.
+    pub(crate) fn node(
+        &mut self,
+        view: &View<'_, '_>,
+        id: u32,
+        (file, dtd): (&str, &Dtd),
+        rows: &mut Rows,
+    ) -> Option<()> {
+        let (View { tree, names, around, .. }, node) = (view, view.tree.node(id));
         match self.layout.format {
-            Format::Text => rows.bytes.extend_from_slice(normalize(&tree.value(node)).as_bytes()),
+            Format::Text => rows.bytes.extend_from_slice(normalize(&tree.value(id)).as_bytes()),
             Format::Xml => {
-                write_markup(tree, names, node, around, &mut rows.bytes);
+                write_markup(tree, names, id, around, &mut rows.bytes);
                 rows.ends.push(rows.bytes.len() + 1);
             }
             Format::Jsonl | Format::Csv => {
-                if self.objects.survey(tree, names, node) && rows.lines != Lines::Objects {
+                if !node.is_unread && self.objects.survey(tree, names, id) && rows.lines != Lines::Objects {
                     self.objects.require(LINE, Type { list: false, object: true });
-                    rows.bytes = reshape(&rows.bytes, rows.lines, &lock(&self.layout.shape));
-                    // Only fields can fail, so no row of these will be taken back.
-                    rows.lines = Lines::Objects;
+                    let (shape, (settled, open)) = (lock(&self.layout.shape), rows.bytes.split_at(rows.settled.0));
+                    let [settled, open] = [settled, open].map(|json| reshape(json, rows.lines, &shape));
+                    (rows.settled.0, rows.bytes, rows.lines) =
+                        (settled.len(), [settled, open].concat(), Lines::Objects);
                 }
-                let (out, name) = (&mut rows.bytes, names.get(tree.node(node).name));
+                let (out, name, as_object) = (&mut rows.bytes, names.get(node.name), rows.lines == Lines::Objects);
                 self.open_line(file, out);
-                if rows.lines == Lines::Objects {
-                    if self.layout.name.is_none() {
-                        write_name("#", "name", out);
-                        write_string(name, true, out);
-                        out.push(b',');
-                    }
-                    self.objects.write_members(tree, names, node, out);
-                } else {
+                if !as_object {
                     write_name("", self.layout.name.as_deref().unwrap_or(name), out);
-                    self.objects.write_text(tree, node, out);
+                } else if self.layout.name.is_none() {
+                    write_name("#", "name", out);
+                    write_string(name, true, out);
+                    out.push(b',');
+                }
+                match (node.is_unread, as_object) {
+                    (true, _) => self.direct.write(node.value.as_bytes(), dtd, &mut self.objects, as_object, out)?,
+                    (false, true) => self.objects.write_members(tree, names, id, out),
+                    (false, false) => self.objects.write_text(tree, id, out),
                 }
                 close(b'}', out);
+                if !self.objects.met.is_empty() {
+                    rows.met.extend(self.objects.met.drain(..).map(|key| (key, rows.count)));
+                }
             }
         }
         rows.bytes.push(b'\n');
         rows.count += 1;
+        Some(())
     }
 
     /// Writes one line of fields. `values` gives each field's values in turn. A fault's offset is the address of the
@@ -204,7 +232,8 @@ impl<'l> Encoder<'l> {
     ) -> Result<(), Fault> {
         let out = &mut rows.bytes;
         self.open_line(file, out);
-        for (index, (field, (key, written))) in self.layout.fields.iter().zip(&self.keys).enumerate() {
+        for (index, (field, (key, written, has_had_value))) in self.layout.fields.iter().zip(&mut self.keys).enumerate()
+        {
             out.extend_from_slice(written);
             let (start, mut count, mut fault) = (out.len(), 0, None);
             values(index, &mut |value| {
@@ -221,6 +250,9 @@ impl<'l> Encoder<'l> {
                 out.push(b',');
             });
             fault.map_or(Ok(()), Err)?;
+            if count > 0 && !std::mem::replace(has_had_value, true) {
+                rows.met.push((*key, rows.count));
+            }
             self.objects.require(*key, Type { list: count > 1, object: false });
             if self.objects.kind(*key).list {
                 if out[start..] == *b"null," {

@@ -1,7 +1,7 @@
 //! Where rows go, in order. They are staged in a file, so that they can be widened or taken back, unless they go
 //! down a pipe.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, SeekFrom, Write};
 use std::ops::Range;
@@ -11,11 +11,14 @@ use rayon::prelude::*;
 
 use super::atomic::is_stream;
 use super::reshape::{Lines, reshape};
+use super::shape::{KeyId, LINE};
 use super::{AtomicFile, Format, Layout, Rows, csv};
 use crate::diagnostics::{Error, Result, brief, lock};
 
 /// A pipe's first rows are held back until there are this many bytes: they are the sample that sets its shape.
 const HELD_BYTES: usize = 8 << 20;
+/// DuckDB infers a file's keys from this many lines, unless it is told to read them all.
+const SAMPLED_ROWS: u64 = 20_480;
 /// Staged rows are rewritten in blocks of about this size.
 const BLOCK_BYTES: usize = 1 << 20;
 
@@ -50,7 +53,9 @@ pub(crate) struct Sink<'w, 'l> {
     held: Vec<Rows>,
     /// Once rows have gone down a pipe, the shape's clock at the last of them.
     sent: Option<u64>,
-    widened_late: BTreeSet<String>,
+    widened_late: BTreeSet<KeyId>,
+    /// By key, the row of its first value.
+    first_rows: BTreeMap<KeyId, u64>,
     count: u64,
     /// For each open mark: how many segments and rows there were.
     marks: Vec<(usize, u64)>,
@@ -100,8 +105,21 @@ impl<'w, 'l> Sink<'w, 'l> {
             Target::File(file) => Some(file.file().try_clone().map_err(unwritable)?),
             Target::Stream(_) => is_staged.then(temporary).transpose()?,
         };
-        let (segments, held, marks, widened_late) = Default::default();
-        Ok(Self { layout, name, path, target, stage, segments, held, sent: None, widened_late, count: 0, marks })
+        let (segments, held, marks, widened_late, first_rows) = Default::default();
+        Ok(Self {
+            layout,
+            name,
+            path,
+            target,
+            stage,
+            segments,
+            held,
+            sent: None,
+            widened_late,
+            first_rows,
+            count: 0,
+            marks,
+        })
     }
 
     pub(crate) fn count(&self) -> u64 {
@@ -109,6 +127,9 @@ impl<'w, 'l> Sink<'w, 'l> {
     }
 
     pub(crate) fn take(&mut self, rows: Rows) -> Result<()> {
+        for &(key, row) in &rows.met {
+            self.first_rows.entry(key).or_insert(self.count + row);
+        }
         self.count += rows.count;
         if rows.count == 0 {
             self.layout.recycle(rows.bytes);
@@ -137,7 +158,7 @@ impl<'w, 'l> Sink<'w, 'l> {
         let Target::Stream(stream) = &mut self.target else { return Ok(()) };
         let shape = lock(&self.layout.shape);
         if let Some(sent) = self.sent.replace(shape.clock()) {
-            self.widened_late.extend(shape.outdated(&(sent..sent)).take(100).map(|key| shape.path(key, 4).join(".")));
+            self.widened_late.extend(shape.outdated(&(sent..sent)));
         }
         let is_outdated = |rows: &Rows| shape.outdated(&rows.period).next().is_some();
         for rows in self.held.iter_mut().filter(|rows| is_outdated(rows)) {
@@ -202,17 +223,25 @@ impl<'w, 'l> Sink<'w, 'l> {
         if let Target::File(file) = &self.target {
             file.sync()?;
         }
-        let keys = self
-            .widened_late
-            .iter()
-            .take(5)
-            .map(|key| if key.is_empty() { "the line itself".to_owned() } else { brief(key, 60) });
-        let warning = format!(
-            "after lines had gone down the pipe, these became a list or an object: {}; use --output for one type per key",
-            keys.collect::<Vec<_>>().join(", ")
-        );
-        let warnings = Vec::from_iter((!self.widened_late.is_empty()).then_some(warning));
-        Ok(Ready { name: self.name, target: self.target, stage, warnings })
+        Ok(Ready { warnings: self.warnings(), name: self.name, target: self.target, stage })
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        let shape = lock(&self.layout.shape);
+        let list = |keys: BTreeSet<KeyId>| {
+            let named =
+                |&key: &KeyId| if key == LINE { "the line itself".to_owned() } else { shape.path(key, 4).join(".") };
+            (!keys.is_empty()).then(|| brief(&keys.iter().take(20).map(named).collect::<Vec<_>>().join(", "), 200))
+        };
+        let widened = list(self.widened_late.clone()).map(|keys| {
+            format!("after lines had gone down the pipe, these became a list or an object: {keys}; use --output for one type per key")
+        });
+        let late =
+            self.first_rows.iter().filter(|(_, row)| **row >= SAMPLED_ROWS && self.layout.format == Format::Jsonl);
+        let late = list(late.map(|(&key, _)| key).collect()).map(|keys| {
+            format!("these keys have no value in the first {SAMPLED_ROWS} lines: {keys}; DuckDB needs sample_size = -1 to see them")
+        });
+        widened.into_iter().chain(late).collect()
     }
 
     /// None unless the format is CSV.

@@ -1,10 +1,12 @@
 //! Which parts of a record a program can look at: a deterministic automaton over names, built as it is used.
 
+use std::collections::BTreeSet;
+
 use foldhash::HashMap;
 
-use super::program::{Class, Matched};
+use super::program::{Class, Compiled, Matched};
 use super::{Axis, Program, Reads, StepId};
-use crate::xml::{EVERYTHING, Guide, NOTHING, NameId, Names, State};
+use crate::xml::{EVERYTHING, Guide, NOTHING, NameId, Names, State, Wanted};
 
 /// Some queries have exponentially many states. Beyond this many, whole subtrees are kept instead.
 const MOST_STATES: usize = 2048;
@@ -32,19 +34,20 @@ impl Classes {
 }
 
 #[derive(Default)]
-struct Entry<'p> {
+struct Entry {
     live: Vec<StepId>,
     /// By class.
     next: Vec<State>,
     attributes: Vec<StepId>,
     wants_elements: bool,
-    sought: Option<[&'p [u8]; 2]>,
+    most_attributes: usize,
+    sought: Option<Wanted>,
 }
 
 pub(crate) struct Automaton<'p> {
     program: &'p Program,
     classes: Classes,
-    states: Vec<Entry<'p>>,
+    states: Vec<Entry>,
     known: HashMap<Vec<StepId>, State>,
 }
 
@@ -71,25 +74,22 @@ impl<'p> Automaton<'p> {
             .iter()
             .map(|&step| program.get(step))
             .filter(|step| !step.is_attribute || step.axis == Axis::Descendant);
-        let names: Option<Vec<&[u8]>> = deep
-            .clone()
-            .map(|step| {
-                let class = step
-                    .class
-                    .filter(|_| step.axis == Axis::Descendant && !step.is_attribute && step.prefix.is_none())?;
-                Some(program.locals[class as usize / 2 - 1].as_bytes())
-            })
-            .collect();
-        let sought = names.and_then(|mut names| {
-            names.sort_unstable();
-            names.dedup();
-            (1..=2).contains(&names.len()).then(|| [names[0], names.get(1).copied().unwrap_or_default()])
-        });
+        let name = |step: &Compiled| {
+            Some(program.locals[step.class.filter(|_| step.prefix.is_none())? as usize / 2 - 1].as_str())
+        };
+        let names: Option<BTreeSet<&str>> =
+            deep.clone().map(|step| name(step).filter(|_| !step.is_attribute)).collect();
+        let anywhere = deep.clone().all(|step| step.axis == Axis::Descendant);
+        let sought = names.and_then(|names| Wanted::new(&Vec::from_iter(names), anywhere));
+        let attributes = live.iter().map(|&step| program.get(step)).filter(|step| step.is_attribute);
+        let most_attributes =
+            attributes.map(name).collect::<Option<BTreeSet<_>>>().map_or(usize::MAX, |names| names.len());
         self.states.push(Entry {
             live: live.to_vec(),
             next: vec![UNKNOWN; 2 * program.locals.len() + 2],
             attributes: live.iter().copied().filter(|&step| program.get(step).is_attribute).collect(),
             wants_elements: deep.count() > 0,
+            most_attributes,
             sought,
         });
         let state = self.states.len() as State - 1;
@@ -120,8 +120,8 @@ impl Guide for Automaton<'_> {
     }
 
     #[inline(always)]
-    fn wants_attributes(&self, state: State) -> bool {
-        !self.states[state as usize].attributes.is_empty()
+    fn attributes(&self, state: State) -> usize {
+        self.states[state as usize].most_attributes
     }
 
     #[inline(always)]
@@ -136,7 +136,7 @@ impl Guide for Automaton<'_> {
     }
 
     #[inline(always)]
-    fn sought(&self, state: State) -> Option<[&[u8]; 2]> {
-        self.states[state as usize].sought
+    fn sought(&self, state: State) -> Option<&Wanted> {
+        self.states[state as usize].sought.as_ref()
     }
 }

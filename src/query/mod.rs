@@ -9,6 +9,8 @@ mod plain;
 mod prefilter;
 mod print;
 mod program;
+#[cfg(test)]
+mod tests;
 
 pub use ast::Query;
 pub(crate) use ast::{Axis, Comparison, Filter, Literal, Path, Step, Test};

@@ -89,7 +89,7 @@ pub(crate) struct Program {
     pub(super) fields: Vec<std::ops::Range<usize>>,
     pub(crate) prefixes: BTreeSet<String>,
     pub(crate) longest_literal: usize,
-    /// The selected nodes themselves are wanted, and not only their fields.
+    /// The selected nodes are wanted as whole trees.
     writes_nodes: bool,
 }
 

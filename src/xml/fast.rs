@@ -6,7 +6,7 @@ use fearless_simd::prelude::*;
 
 use super::decode::{Decoder, Within};
 use super::plain::attribute_kind;
-use super::scan::{self, Extent, LEVEL, Run, Sought, TagEnd, name_at, remark_end};
+use super::scan::{self, Extent, LEVEL, Name, Run, Sought, TagEnd, name_at, remark_end};
 use super::{Builder, Kind, NameId, Names, Reading, Tree, skip_space};
 use crate::diagnostics::Repairs;
 
@@ -22,12 +22,27 @@ pub(crate) const EVERYTHING: State = 1;
 pub(crate) trait Guide {
     /// The state inside a child element of this name.
     fn enter(&mut self, state: State, name: NameId, names: &Names) -> State;
-    fn wants_attributes(&self, state: State) -> bool;
+    /// The most attributes that it can want.
+    fn attributes(&self, state: State) -> usize;
     fn wants_attribute(&mut self, state: State, name: NameId, names: &Names) -> bool;
     /// Whether any element below can matter.
     fn wants_elements(&self, state: State) -> bool;
-    /// The only names that matter below, if it does not matter how far below they stand.
-    fn sought(&self, state: State) -> Option<[&[u8]; 2]>;
+    fn sought(&self, state: State) -> Option<&Wanted>;
+}
+
+/// The only one or two names that matter below some element.
+pub(crate) struct Wanted {
+    /// Each name with blanks after it, so that it loads as a vector, and its length.
+    names: Vec<(Vec<u8>, usize)>,
+    /// It does not matter how far below they stand.
+    anywhere: bool,
+}
+
+impl Wanted {
+    pub(crate) fn new(names: &[&str], anywhere: bool) -> Option<Self> {
+        let padded = names.iter().map(|name| ([name.as_bytes(), &[b' '; 32]].concat(), name.len()));
+        (1..=2).contains(&names.len()).then(|| Self { names: padded.collect(), anywhere })
+    }
 }
 
 /// One element, in text that may go on after it. Reading beyond its end saves padding the last block.
@@ -48,6 +63,8 @@ pub(super) struct Frame {
     name: (usize, usize),
     /// Open elements of the same name that seeking has passed into.
     nested: usize,
+    /// Seeking could not tell how deep a name stood, so its children are read one by one.
+    walks: bool,
 }
 
 impl Builder {
@@ -83,51 +100,47 @@ impl<'a> Fast<'a, '_> {
     #[inline(always)]
     fn record<S: Simd>(&mut self, simd: S, guide: &mut impl Guide, state: State) -> Option<()> {
         let bytes = self.bytes;
-        let mut open = Frame { node: 0, state, name: (0, 0), nested: 0 };
+        let mut open = Frame { node: 0, state, name: (0, 0), nested: 0, walks: true };
         let mut at = self.span.start;
         loop {
             // `at` is at a start tag.
-            let name = name_at(bytes, at + 1);
+            let name = self.name(simd, at + 1);
             let id = self.builder.names.intern(name)?;
             let state =
                 if open.state == EVERYTHING { EVERYTHING } else { guide.enter(open.state, id, &self.builder.names) };
             if state == NOTHING {
-                at = if open.node == 0 {
-                    self.span.end
-                } else {
-                    closed(scan::find_extent(simd, bytes, at, name, &mut 0))?
-                };
+                at = if open.node == 0 { self.span.end } else { self.skip(simd, at, name)? };
             } else {
                 if self.builder.frames.len() >= self.depth {
                     return None;
                 }
                 let (node, name) =
                     (self.tree.push(Kind::Element, id, open.node, "", true), (at + 1, at + 1 + name.len()));
-                at = self.attributes(simd, guide, name.1, node, state)?;
-                if bytes[at - 2] == b'/' {
-                    self.tree.close(node);
-                } else if open.node == 0 && state != EVERYTHING && !guide.wants_elements(state) {
-                    self.tree.close(node);
-                    at = self.span.end;
+                let frame = Frame { node, state, name, nested: 0, walks: state == EVERYTHING || self.span.declares };
+                let is_hollow = state != EVERYTHING && !guide.wants_elements(state);
+                let is_last = is_hollow && open.node == 0;
+                at = self.attributes(simd, guide, &frame, is_last)?;
+                if is_last || bytes[at - 2] == b'/' {
+                    self.close(&frame, at)?;
+                } else if is_hollow {
+                    at = self.skip(simd, name.0 - 1, &bytes[name.0..name.1])?;
+                    self.close(&frame, at)?;
                 } else {
-                    self.builder.frames.push(open);
-                    open = Frame { node, state, name, nested: 0 };
+                    self.builder.frames.push(std::mem::replace(&mut open, frame));
                 }
             }
             while open.node != 0 {
-                let sought =
-                    if open.state == EVERYTHING || self.span.declares { None } else { guide.sought(open.state) };
-                let found = match sought {
-                    Some(sought) => self.seek(simd, at, &mut open, sought)?,
-                    None => self.content(simd, at, &open)?,
+                let sought = match guide.sought(open.state) {
+                    Some(wanted) if !open.walks => self.seek(simd, at, &mut open, wanted),
+                    _ => None,
                 };
-                match found {
+                match if let Some(found) = sought { found } else { self.content(simd, at, &open)? } {
                     Sought::Start(tag) if tag < self.span.end => {
                         at = tag;
                         break;
                     }
                     Sought::End(end) => {
-                        self.tree.close(open.node);
+                        self.close(&open, end)?;
                         (at, open) = (end, self.builder.frames.pop()?);
                     }
                     _ => return None,
@@ -140,20 +153,70 @@ impl<'a> Fast<'a, '_> {
         }
     }
 
-    /// Jumps to the next element of a sought name, or past the end of the open one.
+    /// The element or attribute name at `at`.
     #[inline(always)]
-    fn seek<S: Simd>(&self, simd: S, mut at: usize, open: &mut Frame, sought: [&[u8]; 2]) -> Option<Sought> {
-        let (bytes, own) = (self.bytes, &self.bytes[open.name.0..open.name.1]);
+    fn name<S: Simd>(&self, simd: S, at: usize) -> &'a [u8] {
+        let length = match scan::short_name(simd, scan::window(self.bytes, at, &mut None)).1 {
+            32 => name_at(self.bytes, at).split(|&b| b == b'=').next().map_or(0, <[u8]>::len),
+            length => length,
+        };
+        self.bytes.get(at..at + length).unwrap_or_default()
+    }
+
+    #[inline(always)]
+    fn close(&mut self, frame: &Frame, end: usize) -> Option<()> {
+        self.tree.close(frame.node);
+        if frame.state != EVERYTHING {
+            let node = &mut self.tree.nodes[frame.node as usize];
+            (node.value, node.is_unread) =
+                (self.span.text.get(frame.name.0 - 1..).filter(|_| end <= self.span.end)?, true);
+        }
+        Some(())
+    }
+
+    /// The offset after the element at `at`.
+    #[inline(always)]
+    fn skip<S: Simd>(&self, simd: S, at: usize, name: &[u8]) -> Option<usize> {
+        let (bytes, content) = (self.bytes, at + name.len() + 2);
+        // Most are short and hold only text.
+        if *bytes.get(content - 1)? == b'>' {
+            let next = scan::run_until(simd, bytes, content, b'<').end;
+            let own = Name::new(simd, &bytes[at + 1..], name.len());
+            if bytes.get(next + 1) == Some(&b'/')
+                && scan::has_name(simd, bytes, next + 2, own)
+                && bytes[next + 2 + name.len()] == b'>'
+            {
+                return Some(next + 3 + name.len());
+            }
+        }
+        if let Extent::Closed(end) = scan::find_extent(simd, bytes, at, name, &mut 0) { Some(end) } else { None }
+    }
+
+    /// Jumps to the next element of a wanted name, or past the end of the open one. `None` if it must be walked.
+    #[inline(always)]
+    fn seek<S: Simd>(&self, simd: S, from: usize, open: &mut Frame, wanted: &Wanted) -> Option<Sought> {
+        let (bytes, mut at) = (self.bytes, from);
+        let own = Name::new(simd, &bytes[open.name.0..], open.name.1 - open.name.0);
+        let first = Name::new(simd, &wanted.names[0].0, wanted.names[0].1);
         loop {
-            let found = match sought {
-                [only, []] => scan::seek(simd, bytes, at, [own, only]),
-                [first, second] => scan::seek(simd, bytes, at, [own, first, second]),
+            let found = match wanted.names.get(1) {
+                None => scan::seek(simd, bytes, at, [own, first]),
+                Some((second, length)) => scan::seek(simd, bytes, at, [own, first, Name::new(simd, second, *length)]),
             };
             match found {
                 Sought::End(end) if open.nested > 0 => (at, open.nested) = (end, open.nested - 1),
-                Sought::Start(tag) if name_at(bytes, tag + 1) == own && !sought.contains(&own) => {
-                    let TagEnd::At(end) = scan::find_tag_end(simd, bytes, tag + 1) else { return None };
+                Sought::Start(tag)
+                    if scan::has_name(simd, bytes, tag + 1, own)
+                        && wanted.names.iter().all(|(name, length)| name[..*length] != *own.bytes) =>
+                {
+                    let TagEnd::At(end) = scan::find_tag_end(simd, bytes, tag + 1) else {
+                        return Some(Sought::Unfinished);
+                    };
                     (at, open.nested) = (end, open.nested + usize::from(bytes[end - 2] != b'/'));
+                }
+                Sought::Start(tag) if !wanted.anywhere && !scan::is_level(simd, bytes, from, tag) => {
+                    (open.walks, open.nested) = (true, 0);
+                    return None;
                 }
                 found => return Some(found),
             }
@@ -175,9 +238,9 @@ impl<'a> Fast<'a, '_> {
             }
             match *bytes.get(at + 1)? {
                 b'/' => {
-                    let own = &bytes[open.name.0..open.name.1];
-                    let end = skip_space(bytes, at + 2 + own.len());
-                    return (*bytes.get(end)? == b'>' && bytes[at + 2..].starts_with(own))
+                    let own = Name::new(simd, &bytes[open.name.0..], open.name.1 - open.name.0);
+                    let end = skip_space(bytes, at + 2 + own.bytes.len());
+                    return (*bytes.get(end)? == b'>' && scan::has_name(simd, bytes, at + 2, own))
                         .then_some(Sought::End(end + 1));
                 }
                 b'!' | b'?' => at = self.remark(at, open)?,
@@ -203,45 +266,46 @@ impl<'a> Fast<'a, '_> {
         Some(end)
     }
 
-    /// Reads a start tag from the end of its name, and gives the offset after it.
+    /// Reads a start tag from the end of its name, and gives the offset after it; if `is_last`, after the record.
     #[inline(always)]
-    fn attributes<S: Simd>(
-        &mut self,
-        simd: S,
-        guide: &mut impl Guide,
-        mut at: usize,
-        element: u32,
-        state: State,
-    ) -> Option<usize> {
-        let bytes = self.bytes;
-        if *bytes.get(at)? == b'>' {
-            return Some(at + 1);
-        }
-        if state != EVERYTHING && !self.span.declares && !guide.wants_attributes(state) {
-            let TagEnd::At(end) = scan::find_tag_end(simd, bytes, at) else { return None };
-            return Some(end);
-        }
+    fn attributes<S: Simd>(&mut self, simd: S, guide: &mut impl Guide, open: &Frame, is_last: bool) -> Option<usize> {
+        let (bytes, mut at) = (self.bytes, open.name.1);
+        let mut wanted = if open.walks { usize::MAX } else { guide.attributes(open.state) };
         self.builder.begin_tag();
-        loop {
+        while wanted > 0 {
             at = skip_space(bytes, at);
-            let rest = bytes.get(at..)?;
-            match rest {
-                [b'>', ..] => return Some(at + 1),
-                [b'/', b'>', ..] => return Some(at + 2),
-                _ => {}
+            if matches!(bytes.get(at)?, b'>' | b'/') {
+                break;
             }
-            let equals = scan::run_until(simd, bytes, at, b'=').end;
-            let (name, quote) = (&rest[..equals - at], *bytes.get(equals + 1).filter(|b| matches!(b, b'"' | b'\''))?);
-            let run = scan::run_until(simd, bytes, equals + 2, quote);
-            let (id, kind) = (self.builder.names.intern(name)?, attribute_kind(name));
-            if bytes[equals] != b'=' || *bytes.get(run.end)? != quote || !self.builder.is_fresh(id) {
+            let name = self.name(simd, at);
+            let &[b'=', quote @ (b'"' | b'\'')] = bytes.get(at + name.len()..)?.first_chunk()? else { return None };
+            let (start, id, kind) = (at + name.len() + 2, self.builder.names.intern(name)?, attribute_kind(name));
+            let run = scan::run_until(simd, bytes, start, quote);
+            if *bytes.get(run.end)? != quote || !self.builder.is_fresh(id) {
                 return None;
             }
-            if state == EVERYTHING || kind == Kind::Namespace || guide.wants_attribute(state, id, &self.builder.names) {
-                let value = self.value(simd, equals + 2, run, Within::Attribute)?;
-                self.tree.push(kind, id, element, value, !run.coded && !run.escaped);
+            if open.state == EVERYTHING
+                || kind == Kind::Namespace
+                || guide.wants_attribute(open.state, id, &self.builder.names)
+            {
+                let value = self.value(simd, start, run, Within::Attribute)?;
+                self.tree.push(kind, id, open.node, value, !run.coded && !run.escaped);
+                wanted -= usize::from(kind == Kind::Attribute);
             }
             at = run.end + 1;
+        }
+        match bytes.get(at..)? {
+            _ if is_last => Some(self.span.end),
+            [b'>', ..] => Some(at + 1),
+            [b'/', b'>', ..] => Some(at + 2),
+            _ if wanted > 0 => None,
+            _ => {
+                if let TagEnd::At(end) = scan::find_tag_end(simd, bytes, at) {
+                    Some(end)
+                } else {
+                    None
+                }
+            }
         }
     }
 
@@ -263,9 +327,4 @@ impl<'a> Fast<'a, '_> {
         self.decoder.decode(raw, 0, within, 0, &mut self.builder.scratch).ok()?;
         Some(self.tree.arena().alloc_str(&self.builder.scratch))
     }
-}
-
-#[inline(always)]
-fn closed(extent: Extent) -> Option<usize> {
-    if let Extent::Closed(end) = extent { Some(end) } else { None }
 }

@@ -12,7 +12,7 @@ mod space;
 mod tree;
 
 pub(crate) use dtd::{Doctype, Dtd};
-pub(crate) use fast::{EVERYTHING, Guide, NOTHING, Span, State};
+pub(crate) use fast::{EVERYTHING, Guide, NOTHING, Span, State, Wanted};
 pub(crate) use forest::{Forest, NodeId, NodeKind};
 pub(crate) use names::{NameId, Names, is_name, is_name_char, is_name_start, leading_name, split_name};
 pub(crate) use namespaces::Bindings;

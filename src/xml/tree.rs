@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use bumpalo::Bump;
 use bumpalo::collections::Vec;
 
+use super::scan::{TagEnd, tag_end};
 use super::{NameId, Names, is_blank};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,9 +31,23 @@ pub(crate) struct Node<'a> {
     pub(crate) kind: Kind,
     /// The value is known to hold nothing that JSON escapes.
     pub(crate) clean: bool,
+    /// Only parts of the element were read. Its `value` is then the input from its start tag on.
+    pub(crate) is_unread: bool,
 }
 
-impl Node<'_> {
+impl<'a> Node<'a> {
+    /// The text before the first child; as it is written, if the element is unread.
+    pub(crate) fn leading_text(&self) -> &'a str {
+        match self.is_unread.then(|| tag_end(self.value.as_bytes(), 1)) {
+            None => self.value,
+            Some(TagEnd::At(end)) if !self.value[..end].ends_with("/>") => match self.value[end..].trim_ascii_start() {
+                text if text.starts_with("<![CDATA[") => text[9..].split("]]>").next().unwrap_or_default(),
+                text => text.split('<').next().unwrap_or_default(),
+            },
+            Some(_) => "",
+        }
+    }
+
     #[inline]
     pub(crate) fn says_nil(&self, names: &Names) -> bool {
         self.kind == Kind::Attribute && matches!(self.value, "true" | "1") && names.get(self.name).ends_with(":nil")
@@ -63,7 +78,7 @@ impl<'a> Tree<'a> {
     #[inline(always)]
     pub(super) fn push(&mut self, kind: Kind, name: NameId, parent: u32, value: &'a str, clean: bool) -> u32 {
         let id = self.nodes.len() as u32;
-        self.nodes.push(Node { value, name, parent, end: id + 1, kind, clean });
+        self.nodes.push(Node { value, name, parent, end: id + 1, kind, clean, is_unread: false });
         id
     }
 

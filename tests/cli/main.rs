@@ -1,3 +1,8 @@
 //! The binary, as its users meet it.
 
+mod failing;
+mod learning;
+mod reading;
+mod skipping;
 mod support;
+mod writing;

@@ -34,6 +34,12 @@ impl Dtd {
         self.entities.get(name)
     }
 
+    /// The one character beyond ASCII that an entity stands for, if it is as simple as that.
+    pub(super) fn letter(&self, name: &str) -> Option<char> {
+        let Entity::Internal { text, .. } = self.entity(name)? else { return None };
+        text.parse().ok().filter(|c: &char| !c.is_ascii() && super::decode::is_char(*c))
+    }
+
     pub(super) fn defaults(&self, element: &str) -> &[(String, String)] {
         self.defaults.get(element).map_or(&[], Vec::as_slice)
     }

@@ -3,11 +3,11 @@
 //! In well-formed XML every `<` outside comments, CDATA sections and processing instructions starts a tag. So an
 //! element's end can be found by counting only the tags of its own name.
 
-use fearless_simd::dispatch;
 use fearless_simd::prelude::*;
+use fearless_simd::{dispatch, u8x32, u8x64};
 use memchr::{memchr2, memmem};
 
-use super::{BLOCK, LEVEL, load};
+use super::{BLOCK, LEVEL, before_first, load, window};
 use crate::xml::{is_space, skip_space};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -44,8 +44,33 @@ pub(crate) fn name_at(bytes: &[u8], at: usize) -> &[u8] {
 }
 
 #[inline(always)]
-fn has_name(bytes: &[u8], at: usize, name: &[u8]) -> bool {
-    bytes.get(at + name.len()).is_some_and(|&b| ends_name(b)) && bytes[at..].iter().zip(name).all(|(a, b)| a == b)
+pub(crate) fn has_name<S: Simd>(simd: S, bytes: &[u8], at: usize, name: Name<'_, S>) -> bool {
+    let same =
+        u8x32::from_slice(simd, window::<32>(bytes, at, &mut None)).simd_eq(name.head).to_bitmask().trailing_ones();
+    bytes.get(at + name.bytes.len()).is_some_and(|&b| ends_name(b))
+        && (same as usize >= name.bytes.len() || same == 32 && bytes[at..].starts_with(name.bytes))
+}
+
+/// A name to look for; it is not empty.
+#[derive(Clone, Copy)]
+pub(crate) struct Name<'a, S: Simd> {
+    pub(crate) bytes: &'a [u8],
+    head: u8x32<S>,
+}
+
+impl<'a, S: Simd> Name<'a, S> {
+    /// The name is the first `length` bytes of `text`.
+    #[inline(always)]
+    pub(crate) fn new(simd: S, text: &'a [u8], length: usize) -> Self {
+        Self { bytes: &text[..length], head: u8x32::from_slice(simd, window::<32>(text, 0, &mut None)) }
+    }
+
+    /// Its first byte, and a late one with that byte's place.
+    #[inline(always)]
+    fn marks(self, simd: S) -> (u8x64<S>, u8x64<S>, usize) {
+        let late = self.bytes.len().min(BLOCK - 1);
+        (u8x64::splat(simd, self.bytes[0]), u8x64::splat(simd, self.bytes[late - 1]), late)
+    }
 }
 
 /// Whether `rest` starts with an XML declaration or a document type declaration.
@@ -126,27 +151,31 @@ pub(crate) enum Sought {
     Unfinished,
 }
 
-/// The next start tag of any of `names`, or end tag of the first, from `at` on. No name is empty.
+/// The next start tag of any of `names`, or end tag of the first, from `at` on.
 #[inline(always)]
-pub(crate) fn seek<S: Simd, const N: usize>(simd: S, bytes: &[u8], mut at: usize, names: [&[u8]; N]) -> Sought {
+pub(crate) fn seek<S: Simd, const N: usize>(simd: S, bytes: &[u8], mut at: usize, names: [Name<'_, S>; N]) -> Sought {
+    let mut marks = [names[0].marks(simd); N];
+    for other in 1..N {
+        marks[other] = names[other].marks(simd);
+    }
+    let spare = &mut None;
     // A bit stands for the byte before a name: the `<` of a start tag, or the `/` of an end tag.
     'blocks: while at < bytes.len() {
-        let (before, first) = (load(simd, bytes, at), load(simd, bytes, at + 1));
-        let like = |name: &[u8]| (name[0], name[name.len() - 1], at + name.len());
-        let (head, tail, tail_at) = like(names[0]);
-        let own = first.simd_eq(head) & load(simd, bytes, tail_at).simd_eq(tail);
+        let near: &[u8; 2 * BLOCK] = window(bytes, at, spare);
+        let (before, first) = (u8x64::from_slice(simd, &near[..BLOCK]), u8x64::from_slice(simd, &near[1..=BLOCK]));
+        let own = first.simd_eq(marks[0].0)
+            & u8x64::from_slice(simd, &near[marks[0].2 % BLOCK..][..BLOCK]).simd_eq(marks[0].1);
         let mut opens = own | first.simd_eq(b'!') | first.simd_eq(b'?');
-        for name in &names[1..] {
-            let (head, tail, tail_at) = like(name);
-            opens |= first.simd_eq(head) & load(simd, bytes, tail_at).simd_eq(tail);
+        for &(head, late, place) in &marks[1..] {
+            opens |= first.simd_eq(head) & u8x64::from_slice(simd, &near[place % BLOCK..][..BLOCK]).simd_eq(late);
         }
         let mut bits = (opens & before.simd_eq(b'<') | own & before.simd_eq(b'/')).to_bitmask();
         while bits != 0 {
             let here = at + bits.trailing_zeros() as usize;
             bits &= bits - 1;
             if bytes[here] == b'/' {
-                if here > 0 && bytes[here - 1] == b'<' && has_name(bytes, here + 1, names[0]) {
-                    let end = skip_space(bytes, here + 1 + names[0].len());
+                if here > 0 && bytes[here - 1] == b'<' && has_name(simd, bytes, here + 1, names[0]) {
+                    let end = skip_space(bytes, here + 1 + names[0].bytes.len());
                     return match bytes.get(end) {
                         Some(byte) => Sought::End(end + usize::from(*byte == b'>')),
                         None => Sought::Unfinished,
@@ -159,13 +188,35 @@ pub(crate) fn seek<S: Simd, const N: usize>(simd: S, bytes: &[u8], mut at: usize
                 let Some(end) = remark_end(bytes, here) else { break 'blocks };
                 at = end;
                 continue 'blocks;
-            } else if names.iter().any(|name| has_name(bytes, here + 1, name)) {
-                return Sought::Start(here);
+            } else {
+                for name in names {
+                    if has_name(simd, bytes, here + 1, name) {
+                        return Sought::Start(here);
+                    }
+                }
             }
         }
         at += BLOCK;
     }
     Sought::Unfinished
+}
+
+/// Whether `end` is certainly at the same depth as `at`: as many tags close between them as open, and nothing there
+/// could be miscounted.
+#[inline(always)]
+pub(crate) fn is_level<S: Simd>(simd: S, bytes: &[u8], mut at: usize, end: usize) -> bool {
+    let (mut depth, mut doubt) = (0, 0);
+    while at < end {
+        let (here, next) = (load(simd, bytes, at), load(simd, bytes, at + 1));
+        let (tags, within) = (here.simd_eq(b'<'), before_first(1_u64.unbounded_shl((end - at).min(BLOCK) as u32)));
+        let closing = (tags & next.simd_eq(b'/')).to_bitmask() & within;
+        depth += i64::from((tags.to_bitmask() & within).count_ones()) - 2 * i64::from(closing.count_ones());
+        doubt |= (tags & (next.simd_eq(b'!') | next.simd_eq(b'?')) | here.simd_eq(b'/') & next.simd_eq(b'>'))
+            .to_bitmask()
+            & within;
+        at += BLOCK;
+    }
+    depth == 0 && doubt == 0
 }
 
 /// How far the element at `start` reaches. `name` is its name, and not empty.
@@ -227,7 +278,7 @@ pub(crate) fn find_extent<S: Simd>(simd: S, bytes: &[u8], start: usize, name: &[
             TagEnd::Unfinished => return Extent::Unfinished { nested },
         };
         tag = loop {
-            match seek(simd, bytes, at, [name]) {
+            match seek(simd, bytes, at, [Name::new(simd, &bytes[start + 1..], name.len())]) {
                 Sought::End(end) if open.pop() => return Extent::Closed(end),
                 Sought::End(end) => at = end,
                 Sought::Start(tag) => break tag,

@@ -1,7 +1,7 @@
 //! Finding structure 64 bytes at a time, without parsing. The instruction set is chosen at run time.
 
 mod element;
-mod escape;
+mod json;
 mod probe;
 #[cfg(test)]
 mod tests;
@@ -10,32 +10,68 @@ mod value;
 use std::sync::LazyLock;
 
 pub(crate) use element::{Extent, TagEnd, element_extent, name_at, remark_end, starts_document, tag_end, unclosed};
-pub(super) use element::{Sought, find_extent, find_tag_end, seek};
-pub(crate) use escape::escape_json;
+pub(super) use element::{Name, Sought, find_extent, find_tag_end, has_name, is_level, seek};
 use fearless_simd::prelude::*;
-use fearless_simd::{Level, u8x64};
+use fearless_simd::{Level, u8x32, u8x64};
+pub(crate) use json::{Stop, copy_as_json, escape_json};
 pub(crate) use probe::{Anchor, Probe};
 pub(super) use value::{Run, decode_simple, run_until};
 
 const BLOCK: usize = 64;
 
-pub(super) static LEVEL: LazyLock<Level> = LazyLock::new(Level::new);
+pub(crate) static LEVEL: LazyLock<Level> = LazyLock::new(Level::new);
 
-/// The block at `at`, filled up with blanks where the text ends.
+/// The `N` bytes at `at`. Where the text ends they are copied to `spare` and filled up with blanks.
 #[inline(always)]
-fn load<S: Simd>(simd: S, bytes: &[u8], at: usize) -> u8x64<S> {
+pub(crate) fn window<'a, const N: usize>(bytes: &'a [u8], at: usize, spare: &'a mut Option<[u8; N]>) -> &'a [u8; N] {
     #[cold]
     #[inline(never)]
-    fn padded(rest: &[u8]) -> [u8; BLOCK] {
-        let mut block = [b' '; BLOCK];
-        block[..rest.len()].copy_from_slice(rest);
-        block
+    fn padded<'a, const N: usize>(bytes: &[u8], at: usize, spare: &'a mut Option<[u8; N]>) -> &'a [u8; N] {
+        let (rest, padded) = (bytes.get(at..).unwrap_or_default(), spare.insert([b' '; N]));
+        padded[..rest.len()].copy_from_slice(rest);
+        padded
     }
-    let rest = bytes.get(at..).unwrap_or_default();
-    match rest.first_chunk::<BLOCK>() {
-        Some(block) => u8x64::from_slice(simd, block),
-        None => u8x64::from_slice(simd, &padded(rest)),
+    match bytes.get(at..at.wrapping_add(N)).and_then(<[u8]>::first_chunk) {
+        Some(window) => window,
+        None => padded(bytes, at, spare),
     }
+}
+
+#[inline(always)]
+fn load<S: Simd>(simd: S, bytes: &[u8], at: usize) -> u8x64<S> {
+    u8x64::from_slice(simd, window::<BLOCK>(bytes, at, &mut None))
+}
+
+/// Appends the first `length` bytes. A copy of fixed size needs no call.
+#[inline(always)]
+pub(crate) fn append<const N: usize>(out: &mut Vec<u8>, bytes: &[u8; N], length: usize) {
+    let end = out.len() + length;
+    out.extend_from_slice(bytes);
+    out.truncate(end);
+}
+
+/// The bytes as a vector, and the length of the element or attribute name that they start with, up to 32.
+#[inline(always)]
+pub(crate) fn short_name<S: Simd>(simd: S, bytes: &[u8; 32]) -> (u8x32<S>, usize) {
+    let block = u8x32::from_slice(simd, bytes);
+    // `<`, `=` and `>` are neighbours.
+    let ends = block.simd_le(b' ') | block.simd_eq(b'/') | (block - b'<').simd_le(2);
+    (block, (ends.to_bitmask() as u32).trailing_zeros() as usize)
+}
+
+/// The first offset from `at` on that is not white space.
+#[inline(always)]
+pub(crate) fn past_space<S: Simd>(simd: S, bytes: &[u8], mut at: usize) -> usize {
+    while bytes.get(at).is_some_and(|&b| b <= b' ') {
+        let block = u8x32::from_slice(simd, window::<32>(bytes, at, &mut None));
+        let blank = block.simd_eq(b' ') | block.simd_eq(b'\n') | block.simd_eq(b'\t') | block.simd_eq(b'\r');
+        let length = (blank.to_bitmask() as u32).trailing_ones() as usize;
+        at += length;
+        if length < 32 {
+            break;
+        }
+    }
+    at.min(bytes.len())
 }
 
 /// The bits below the lowest set bit; all of them if none is set.

@@ -3,10 +3,10 @@
 //! A probe may report a value that is not there, but never misses one. It follows the value through references,
 //! CDATA sections, inline tags and other white space, and says "perhaps" at anything that it cannot judge.
 
-use fearless_simd::dispatch;
 use fearless_simd::prelude::*;
+use fearless_simd::{dispatch, u8x64};
 
-use super::{BLOCK, LEVEL, TagEnd, load, tag_end};
+use super::{BLOCK, LEVEL, TagEnd, tag_end, window};
 use crate::xml::decode::{character_reference, predefined};
 use crate::xml::{is_space, normalize};
 
@@ -46,19 +46,25 @@ impl Probe {
         };
         // Escaped markup is so common that it must not count, unless the value starts with it.
         let starts_escaped = matches!(self.text[0], b'<' | b'>' | b'&');
+        let (head, low, span) = (u8x64::splat(simd, self.text[0]), u8x64::splat(simd, low), u8x64::splat(simd, span));
+        let (is_anchored, spare) = (self.anchor != Anchor::Anywhere, &mut None);
         while at < bytes.len() {
-            let (first, second) = (load(simd, bytes, at + 1), load(simd, bytes, at + 2));
+            let near: &[u8; BLOCK + 4] = window(bytes, at, spare);
+            let (first, second) =
+                (u8x64::from_slice(simd, &near[1..][..BLOCK]), u8x64::from_slice(simd, &near[2..][..BLOCK]));
             let interrupted = second.simd_eq(b'<') | second.simd_eq(b'&') | second.simd_eq(b']');
-            let mut starts =
-                first.simd_eq(self.text[0]) & ((second - low).simd_le(span) | interrupted) | first.simd_eq(b'&');
-            if self.anchor != Anchor::Anywhere {
-                let before = load(simd, bytes, at);
-                starts &= before.simd_le(b'\'') | before.simd_eq(b'>') | before.simd_eq(b'[');
+            let references = first.simd_eq(b'&');
+            let mut bits =
+                (first.simd_eq(head) & ((second - low).simd_le(span) | interrupted) | references).to_bitmask();
+            if bits != 0 && is_anchored {
+                let before = u8x64::from_slice(simd, &near[..BLOCK]);
+                bits &= (before.simd_le(b'\'') | before.simd_eq(b'>') | before.simd_eq(b'[')).to_bitmask();
             }
-            let mut bits = starts.to_bitmask();
             if bits != 0 && !starts_escaped {
-                let angle = (second.simd_eq(b'l') | second.simd_eq(b'g')) & load(simd, bytes, at + 3).simd_eq(b't');
-                bits &= !(first.simd_eq(b'&') & angle & load(simd, bytes, at + 4).simd_eq(b';')).to_bitmask();
+                let (third, fourth) =
+                    (u8x64::from_slice(simd, &near[3..][..BLOCK]), u8x64::from_slice(simd, &near[4..]));
+                let angle = (second.simd_eq(b'l') | second.simd_eq(b'g')) & third.simd_eq(b't') & fourth.simd_eq(b';');
+                bits &= !(references & angle).to_bitmask();
             }
             while bits != 0 {
                 let here = at + 1 + bits.trailing_zeros() as usize;

@@ -1,1 +1,188 @@
+//! Each vector loop against a twin that goes a byte at a time, with the best instructions and with the baseline ones.
 
+use fastrand::Rng;
+use fearless_simd::{Level, dispatch};
+
+use super::element::find_extent;
+use super::*;
+use crate::diagnostics::Repairs;
+use crate::xml::decode::{Decoder, Within};
+use crate::xml::{Dtd, Limits, trim};
+
+/// Texts made of `pieces`, long enough to cross blocks, at each level.
+fn samples(pieces: &'static [&'static str]) -> impl Iterator<Item = (Level, String)> {
+    (0..4000).map(move |seed| {
+        let mut rng = Rng::with_seed(seed);
+        let piece = |rng: &mut Rng| {
+            if rng.u8(..4) == 0 { "z".repeat(rng.usize(..90)) } else { pieces[rng.usize(..pieces.len())].to_owned() }
+        };
+        (
+            if seed % 2 == 0 { Level::new() } else { Level::baseline() },
+            (0..rng.usize(..14)).map(|_| piece(&mut rng)).collect(),
+        )
+    })
+}
+
+fn plain_tag_end(bytes: &[u8], from: usize) -> TagEnd {
+    let mut quote = None;
+    for (at, &byte) in bytes.iter().enumerate().skip(from) {
+        match (byte, quote) {
+            (b'<', _) => return TagEnd::Broken(at),
+            (b'>', None) => return TagEnd::At(at + 1),
+            (b'"' | b'\'', None) => quote = Some(byte),
+            _ => quote = quote.filter(|&open| open != byte),
+        }
+    }
+    TagEnd::Unfinished
+}
+
+#[test]
+fn tag_ends() {
+    for (level, text) in samples(&["\"", "'", "\"a>b\"", "'\"'", "\"'\"", " k=", ">", "<", "/"]) {
+        assert_eq!(
+            dispatch!(level, simd => find_tag_end(simd, text.as_bytes(), 0)),
+            plain_tag_end(text.as_bytes(), 0),
+            "{text}"
+        );
+    }
+}
+
+#[test]
+fn element_ends() {
+    let plain = |bytes: &[u8]| {
+        let (mut at, mut depth) = (0, 0);
+        while at < bytes.len() {
+            at = match &bytes[at..] {
+                [b'<', b'!' | b'?', ..] => remark_end(bytes, at)?,
+                [b'<', b'/', ..] if name_at(bytes, at + 2) == b"ab" => {
+                    depth -= 1;
+                    at + bytes[at..].iter().position(|&b| b == b'>')? + 1
+                }
+                [b'<', ..] if name_at(bytes, at + 1) == b"ab" => {
+                    let TagEnd::At(end) = plain_tag_end(bytes, at + 1) else { return None };
+                    depth += i32::from(bytes[end - 2] != b'/');
+                    end
+                }
+                _ => at + 1,
+            };
+            if depth == 0 {
+                return Some(at);
+            }
+        }
+        None
+    };
+    let pieces = &[
+        "<ab>",
+        "</ab>",
+        "</ab>",
+        "</ab\n>",
+        "<ab k='/>'>",
+        "<ab/>",
+        "<abc>",
+        "</abb>",
+        "/ab>",
+        "<!--</ab>-->",
+        "<![CDATA[</ab>]]>",
+        "<?x </ab>?>",
+        "<!-->",
+    ];
+    for (level, text) in samples(pieces).map(|(level, text)| (level, format!("<ab>{text}"))) {
+        let extent = dispatch!(level, simd => find_extent(simd, text.as_bytes(), 0, b"ab", &mut 0));
+        assert_eq!(if let Extent::Closed(end) = extent { Some(end) } else { None }, plain(text.as_bytes()), "{text}");
+    }
+}
+
+#[test]
+fn level_stretches() {
+    for (level, text) in samples(&["<a>", "</a>", "<a></a>", "<b/>", "<!---->", "/", ">"]) {
+        let is_doubtful = text.contains("/>") || text.contains("<!");
+        let expected = !is_doubtful && text.matches('<').count() == 2 * text.matches("</").count();
+        let followed = format!("{text}<a/>");
+        assert_eq!(dispatch!(level, simd => is_level(simd, followed.as_bytes(), 0, text.len())), expected, "{text}");
+    }
+}
+
+const VALUE: &[&str] =
+    &["&lt;", "&quot;", "&#10;", "&#x20;", "&#233;", "&#92;", "\r\n", "\r", "\n", "\t", " ", "é", "\\", "n", "\"", "]"];
+
+fn plainly_decoded(text: &str, within: Within) -> String {
+    let (dtd, mut repairs, mut decoded) = (Dtd::default(), Repairs::new(true), String::new());
+    Decoder::new(&dtd, &mut repairs, &Limits::default(), text.len()).decode(text, 0, within, 0, &mut decoded).unwrap();
+    decoded
+}
+
+fn plainly_escaped(text: &str) -> Vec<u8> {
+    let quoted = serde_json::to_vec(text).unwrap();
+    quoted[1..quoted.len() - 1].to_vec()
+}
+
+#[test]
+fn runs_and_their_decoding() {
+    for (level, text) in samples(VALUE) {
+        for (within, stop) in [(Within::Text, b'<'), (Within::Attribute, b'\'')] {
+            let (followed, expected, mut out) =
+                (format!("{text}{}&\"", char::from(stop)), plainly_decoded(&text, within), Vec::new());
+            let run = dispatch!(level, simd => run_until(simd, followed.as_bytes(), 0, stop));
+            assert_eq!(
+                (run.end, run.coded, run.escaped),
+                (text.len(), expected != text, plainly_escaped(&text) != text.as_bytes()),
+                "{text:?}"
+            );
+            let length = dispatch!(level, simd => decode_simple(simd, followed.as_bytes(), (0, text.len()), stop != b'<', &mut out));
+            assert_eq!(&out[..length.unwrap()], expected.as_bytes(), "{text:?}");
+        }
+    }
+}
+
+#[test]
+fn values_copied_as_json() {
+    for (level, text) in samples(VALUE) {
+        for (within, stop, end) in [(Within::Text, Stop::Tag, "</a>"), (Within::Attribute, Stop::Quote(b'\''), "'>")] {
+            let (followed, mut out) = (format!("{text}{end}"), Vec::new());
+            let stopped =
+                dispatch!(level, simd => copy_as_json(simd, followed.as_bytes(), 0, stop, &Dtd::default(), &mut out));
+            assert_eq!(
+                (stopped, out),
+                (Some(text.len()), plainly_escaped(trim(&plainly_decoded(&text, within)))),
+                "{text:?}"
+            );
+        }
+    }
+}
+
+#[test]
+fn escaping() {
+    for (level, text) in samples(&["\"", "\\", "\n", "\u{1}", "\u{8}", "\u{c}", "\u{1f}", "é", "/"]) {
+        let mut out = Vec::new();
+        dispatch!(level, simd => json::escape(simd, text.as_bytes(), &mut out));
+        assert_eq!(out, plainly_escaped(&text));
+    }
+}
+
+#[test]
+fn a_probe_finds_every_spelling_and_little_else() {
+    let finds = |value: &str, anchor, text: &str| {
+        let (probe, text) = (Probe::new(value, anchor).unwrap(), format!("<a>{}<b>{text}</b></a>", "z".repeat(55)));
+        let found = [Level::new(), Level::baseline()]
+            .map(|level| dispatch!(level, simd => probe.find_with(simd, text.as_bytes(), 0)));
+        assert_eq!(found[0], found[1]);
+        found[0] < text.len()
+    };
+    let spellings = [
+        "R & D",
+        "R &amp; D",
+        "&#82; &#x26;\n\tD",
+        "\n R<i> &amp;</i> D",
+        "<![CDATA[R & D]]>",
+        "R<!-- --> &amp; D",
+        "&team;",
+        "&#32;R &amp;&#10;D",
+    ];
+    for text in spellings {
+        assert!(finds("R & D", Anchor::Whole, text), "{text}");
+    }
+    for text in ["Mouse", "Mice2", "AMice", "Mi</b><b>x", "&lt;p&gt;mice&lt;/p&gt;", "Mic"] {
+        assert!(!finds("Mice", Anchor::Whole, text), "{text}");
+    }
+    assert!(finds("Mice", Anchor::Start, "Mice2") && finds("ice", Anchor::Anywhere, "Mi&#99;e2"));
+}

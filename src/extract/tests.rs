@@ -1,0 +1,183 @@
+//! Streaming evaluation equals the plain one, wherever records are cut and however values are spelled.
+
+use std::collections::HashMap;
+
+use fastrand::Rng;
+use serde_json::Value;
+
+use crate::internals::agreement::{self, Way, agree};
+use crate::internals::random::{self, DOCTYPE, Document};
+use crate::xml::{Forest, NodeKind, normalize};
+use crate::{Format, Job};
+
+/// `XTWIG_SEEDS` asks for a longer search.
+fn seeds(usual: u64) -> impl Iterator<Item = Rng> {
+    (0..std::env::var("XTWIG_SEEDS").map_or(usual, |seeds| seeds.parse().unwrap())).map(Rng::with_seed)
+}
+
+fn any_way(rng: &mut Rng) -> Way {
+    Way { threads: rng.usize(1..4), ..Way::fast(rng.u8(..)) }
+}
+
+fn respelled(rng: &mut Rng, document: &Document) -> String {
+    let odds = [0, 3, 30][rng.usize(..3)];
+    format!("{DOCTYPE}{}", document.spelled(rng, odds))
+}
+
+#[test]
+fn streaming_selects_what_the_whole_tree_does() {
+    let mut with_matches = 0;
+    for mut rng in seeds(2500) {
+        let (document, query) = (Document::new(&mut rng), random::query(&mut rng));
+        let forest = Forest::parse(&document.simple()).unwrap();
+        let expected: String =
+            query.select(&forest).into_iter().map(|node| format!("{}\n", forest.value(node))).collect();
+        let (text, way) = (respelled(&mut rng, &document), any_way(&mut rng));
+        let bytes = match rng.u8(..8) {
+            0 => format!("\u{FEFF}{text}").encode_utf16().flat_map(u16::to_be_bytes).collect(),
+            _ => text.clone().into_bytes(),
+        };
+        let found = way.run(&bytes, &Job::default().with_query(&query).with_format(Format::Text));
+        with_matches += usize::from(!expected.is_empty());
+        assert_eq!(found.map_err(|error| error.to_string()), Ok((expected, 0)), "{query} {way:?}\n{text}");
+    }
+    assert!(with_matches > 700, "only {with_matches} queries matched anything");
+}
+
+#[test]
+fn fields_hold_what_the_whole_tree_gives() {
+    let mut values = 0;
+    for mut rng in seeds(1500) {
+        let (document, query, field) = (Document::new(&mut rng), random::query(&mut rng), random::field(&mut rng));
+        let forest = Forest::parse(&document.simple()).unwrap();
+        let is_nil = |node| {
+            forest.children(node).any(|child| forest.name(child) == "p:nil")
+                && forest.is_leaf(node)
+                && forest.value(node).is_empty()
+        };
+        let cell = |node| {
+            field
+                .select_from(&forest, node)
+                .into_iter()
+                .filter(|&node| !is_nil(node))
+                .map(|node| forest.value(node).into_owned())
+                .collect()
+        };
+        let expected: Vec<Vec<String>> = query.select(&forest).into_iter().map(cell).collect();
+        let (text, way) = (respelled(&mut rng, &document), any_way(&mut rng));
+        let found =
+            match way.run(text.as_bytes(), &Job::default().with_query(&query).with_field("f", field.to_string())) {
+                Err(error) if error.message().contains("climbs above") => continue,
+                found => found.unwrap().0,
+            };
+        let cell = |line: &str| {
+            let value = serde_json::from_str::<Value>(line).unwrap()["f"].take();
+            let list = value.as_array().cloned().unwrap_or_else(|| vec![value]);
+            list.iter().filter_map(Value::as_str).map(|text| normalize(text).into_owned()).collect()
+        };
+        assert_eq!(found.lines().map(cell).collect::<Vec<Vec<String>>>(), expected, "{query} {field} {way:?}\n{text}");
+        values += expected.iter().map(Vec::len).sum::<usize>();
+    }
+    assert!(values > 500, "only {values} values were compared");
+}
+
+/// Asserts that each key has one type, and counts the strings.
+fn check_types(value: &Value, path: String, types: &mut HashMap<String, std::mem::Discriminant<Value>>) {
+    if !value.is_null() {
+        assert_eq!(
+            *types.entry(path.clone()).or_insert(std::mem::discriminant(value)),
+            std::mem::discriminant(value),
+            "{path}"
+        );
+    }
+    match value {
+        Value::Array(items) => items.iter().for_each(|item| check_types(item, format!("{path}[]"), types)),
+        Value::Object(members) => {
+            members.iter().for_each(|(key, item)| check_types(item, format!("{path}/{key}"), types))
+        }
+        _ => {}
+    }
+}
+
+#[test]
+fn every_format_is_the_same_by_any_way_and_keys_have_one_type() {
+    for mut rng in seeds(1500) {
+        // Records that repeat fit the shape that the first ones made, which is when JSON is written directly.
+        let documents = [Document::new(&mut rng), Document::new(&mut rng)];
+        let odds = [0, 3, 30][rng.usize(..3)];
+        let records: String = [0, 0, 1, 0, 1].map(|which| documents[which].spelled(&mut rng, odds)).concat();
+        let text = format!("{DOCTYPE}<r xmlns:p='urn:one'>{records}</r>");
+        let query = match rng.usize(..6) {
+            fixed @ 0..3 => ["/r/*", "//a", "/r/*/b"][fixed].to_owned(),
+            _ => random::query(&mut rng).to_string(),
+        };
+        let format = [Format::Jsonl, Format::Jsonl, Format::Jsonl, Format::Csv, Format::Xml][rng.usize(..5)];
+        let job = Job::default().with_xpath(query).with_format(format);
+        agree(text.as_bytes(), &job, any_way(&mut rng));
+        if format == Format::Jsonl {
+            let mut types = HashMap::new();
+            for line in Way::PLAIN.run(text.as_bytes(), &job).unwrap().0.lines() {
+                check_types(&serde_json::from_str(line).unwrap(), String::new(), &mut types);
+            }
+        }
+    }
+}
+
+#[test]
+fn markup_stands_alone_and_reads_back_the_same() {
+    for mut rng in seeds(300) {
+        let document = Document::new(&mut rng);
+        let (forest, job) = (
+            Forest::parse(&document.simple()).unwrap(),
+            Job::default().with_xpath("/*/*".into()).with_format(Format::Xml),
+        );
+        let copy =
+            Forest::parse(&any_way(&mut rng).run(respelled(&mut rng, &document).as_bytes(), &job).unwrap().0).unwrap();
+        let nodes = |forest: &Forest, depth: usize| {
+            let inside = (0..forest.len()).filter(|&node| {
+                forest.ancestors(node).count() > depth - usize::from(forest.kind(node) == NodeKind::Element)
+            });
+            inside
+                .map(|node| [forest.written_name(node), forest.uri(node), &forest.value(node)].map(str::to_owned))
+                .collect::<Vec<_>>()
+        };
+        assert_eq!(nodes(&copy, 1), nodes(&forest, 2));
+    }
+}
+
+#[test]
+fn a_cut_off_document_is_never_taken_for_whole() {
+    for mut rng in seeds(600) {
+        let (document, query) = (Document::new(&mut rng), random::query(&mut rng));
+        let (text, way) = (respelled(&mut rng, &document), any_way(&mut rng));
+        let cut = &text.as_bytes()[..rng.usize(..text.len())];
+        let outcome = way.run(cut, &Job::default().with_query(&query));
+        assert!(!matches!(outcome, Ok((_, 0))), "{query} {way:?}\n{}", String::from_utf8_lossy(cut));
+    }
+}
+
+#[test]
+fn damaged_documents_agree_with_the_plain_way() {
+    for mut rng in seeds(1500) {
+        let document = Document::new(&mut rng);
+        let mut text = [&[rng.u8(..), rng.u8(..)], respelled(&mut rng, &document).as_bytes()].concat();
+        for _ in 0..rng.usize(1..3) {
+            let at = rng.usize(2..text.len());
+            let debris = ["", "<", ">", "&", "\"", "</a>", "<a>", "<!--", "]]>", "\u{1}", "<?xml version='1.0'?>", "/"];
+            text.splice(at..text.len().min(at + rng.usize(..4)), debris[rng.usize(..debris.len())].bytes());
+        }
+        agreement::splitter(&text);
+    }
+}
+
+#[test]
+fn the_other_fuzz_targets_hold_on_their_starting_points() {
+    for seed in (0..=255).step_by(5) {
+        agreement::dtd(
+            &[&[seed, !seed], &b"<!ENTITY e 'x<c/>'><!ENTITY % p '<!ENTITY f \" \">'>%p;<!ATTLIST a k CDATA 'x'>"[..]]
+                .concat(),
+        );
+        agreement::repairs(&[&[seed, !seed], &b"x & y&nbsp;\x01&#xD83C;&#xDF32;"[..]].concat());
+        agreement::query(&[&[seed], &b"/r[@k>0]/a[b='x y' or not(c)]//* | //p:a/b/@k"[..]].concat());
+    }
+}

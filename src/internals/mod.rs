@@ -1,0 +1,7 @@
+//! Ways into the engine for the property tests, the fuzz targets and the micro-benchmarks. Not part of the API.
+
+pub mod agreement;
+#[cfg(test)]
+pub(crate) mod random;
+#[cfg(feature = "internals")]
+pub mod stages;

@@ -1,0 +1,349 @@
+//! An element as JSON, straight from its text, with no tree between.
+//!
+//! It takes the ordinary element that fits the shape as it stands. At anything else it gives up, and the element is
+//! written from a tree instead, which gives the same bytes where both succeed.
+
+use fearless_simd::prelude::*;
+use fearless_simd::{dispatch, u8x32};
+use foldhash::HashMap;
+
+use super::json::{Objects, close};
+use super::shape::{KeyId, LINE};
+use crate::xml::scan::{LEVEL, Stop, append, copy_as_json, name_at, past_space, short_name, window};
+use crate::xml::{Dtd, is_name};
+
+const RECENT: usize = 1024;
+const DEEPEST: usize = 64;
+/// Text found after a child sends the writer back to the element's start, which must not happen without end.
+const MOST_RESTARTS: u32 = 64;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Role {
+    Element,
+    Attribute,
+    Namespace,
+}
+
+/// One name under one key.
+struct Entry {
+    /// The start of the name.
+    head: [u8; 32],
+    length: usize,
+    /// `"name":`, and how much of it counts.
+    written: [u8; 72],
+    under: u32,
+    key: KeyId,
+    role: Role,
+    /// The parent element in which it last occurred.
+    seen_in: u64,
+}
+
+/// An element that is being written as an object.
+#[derive(Clone, Copy, Default)]
+struct Frame {
+    key: KeyId,
+    name: (usize, usize),
+    is_listed: bool,
+    /// Tells it from all other elements.
+    number: u64,
+    last_child: usize,
+    /// Where its content starts, in the text and in the output.
+    content: (usize, usize),
+    /// Its `#text` is written.
+    is_mixed: bool,
+}
+
+pub(super) struct Direct {
+    /// Entry 0 matches nothing.
+    entries: Vec<Entry>,
+    recent: Box<[u32; RECENT]>,
+    known: HashMap<(u32, Box<[u8]>), usize>,
+    frames: Vec<Frame>,
+    elements: u64,
+}
+
+impl Direct {
+    pub(super) fn new() -> Self {
+        let none = Entry {
+            head: [0; 32],
+            length: 0,
+            written: [0; 72],
+            under: u32::MAX,
+            key: LINE,
+            role: Role::Element,
+            seen_in: 0,
+        };
+        Self {
+            entries: vec![none],
+            recent: Box::new([0; RECENT]),
+            known: HashMap::default(),
+            frames: Vec::new(),
+            elements: 0,
+        }
+    }
+
+    /// Writes the element that `text` starts with: its members, each followed by a comma, if `as_object`, and else
+    /// its value. `None` is giving up, and leaves rubbish in `out`.
+    pub(super) fn write(
+        &mut self,
+        text: &[u8],
+        dtd: &Dtd,
+        objects: &mut Objects<'_>,
+        as_object: bool,
+        out: &mut Vec<u8>,
+    ) -> Option<()> {
+        self.frames.clear();
+        let mut writer = Writer { direct: self, objects, text, dtd, out: std::mem::take(out), restarts: 0 };
+        let written = dispatch!(*LEVEL, simd => writer.element(simd, as_object));
+        *out = writer.out;
+        written
+    }
+
+    /// The entry for the name at `at`. `under` is twice the parent's key, plus one for an attribute.
+    #[inline(always)]
+    fn entry<S: Simd>(
+        &mut self,
+        simd: S,
+        text: &[u8],
+        at: usize,
+        under: u32,
+        objects: &mut Objects<'_>,
+    ) -> Option<usize> {
+        let spare = &mut None;
+        let bytes: &[u8; 32] = window(text, at, spare);
+        let (block, length) = short_name(simd, bytes);
+        let first = u64::from_le_bytes(*bytes.first_chunk()?) << (64 - 8 * length.clamp(1, 8));
+        let mixed = first.rotate_left(23)
+            ^ u64::from(under) << 32
+            ^ (length as u64) << 8
+            ^ u64::from(bytes[length.wrapping_sub(1) % 32]);
+        let slot = (mixed.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 54) as usize % RECENT;
+        let entry = &self.entries[self.recent[slot] as usize];
+        let same = block.simd_eq(u8x32::from_slice(simd, &entry.head)).to_bitmask().trailing_ones() as usize;
+        if entry.under != under || entry.length != length || same < length || length == 32 {
+            self.recent[slot] = self.look_up(&text[at..], under, objects)? as u32;
+        }
+        Some(self.recent[slot] as usize)
+    }
+
+    #[inline(never)]
+    fn look_up(&mut self, rest: &[u8], under: u32, objects: &mut Objects<'_>) -> Option<usize> {
+        let name = name_at(&rest[..rest.len().min(70)], 0).split(|&b| b == b'=').next()?;
+        let place = (under, Box::from(name));
+        if let Some(&known) = self.known.get(&place) {
+            return Some(known);
+        }
+        let name = std::str::from_utf8(name)
+            .ok()
+            .filter(|name| is_name(name) && name.len() <= 64 && !name.ends_with(":nil"))?;
+        let (role, key, quoted) = match under % 2 {
+            0 => (Role::Element, objects.add(under / 2, name), format!("\"{name}\":")),
+            _ if name == "xmlns" || name.starts_with("xmlns:") => (Role::Namespace, LINE, String::new()),
+            _ => (Role::Attribute, objects.add(under / 2, &format!("@{name}")), format!("\"@{name}\":")),
+        };
+        let mut entry = Entry { head: [0; 32], length: name.len(), written: [0; 72], under, key, role, seen_in: 0 };
+        entry.head.iter_mut().zip(name.bytes()).for_each(|(to, from)| *to = from);
+        entry.written[..quoted.len()].copy_from_slice(quoted.as_bytes());
+        self.entries.push(entry);
+        Some(*self.known.entry(place).or_insert(self.entries.len() - 1))
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.entries.len()
+    }
+}
+
+struct Writer<'w, 's> {
+    direct: &'w mut Direct,
+    objects: &'w mut Objects<'s>,
+    text: &'w [u8],
+    dtd: &'w Dtd,
+    out: Vec<u8>,
+    restarts: u32,
+}
+
+impl Writer<'_, '_> {
+    #[inline(always)]
+    fn element<S: Simd>(&mut self, simd: S, as_object: bool) -> Option<()> {
+        let (text, name) = (self.text, (1, name_at(self.text, 1).len()));
+        if !as_object {
+            return self.leaf(simd, name).map(drop);
+        }
+        let mut open = Frame { name, ..Frame::default() };
+        let Progress::Inside(mut at) = self.begin(simd, &mut open)? else { return Some(()) };
+        loop {
+            at = past_space(simd, text, at);
+            match *text.get(at..)?.first_chunk()? {
+                [b'<', b'/'] => {
+                    at = self.end_tag(simd, at, open.name)?;
+                    let Some(outer) = self.direct.frames.pop() else { return Some(()) };
+                    close(b'}', &mut self.out);
+                    self.separate(open.is_listed);
+                    open = outer;
+                }
+                [b'<', second] if second != b'!' && second != b'?' => {
+                    let index = self.direct.entry(simd, text, at + 1, 2 * open.key, self.objects)?;
+                    let entry = &mut self.direct.entries[index];
+                    let (kind, key, name) = (self.objects.kind(entry.key), entry.key, (at + 1, entry.length));
+                    if std::mem::replace(&mut entry.seen_in, open.number) != open.number {
+                        append(&mut self.out, &entry.written, entry.length + 3);
+                        append(&mut self.out, b"[", usize::from(kind.list));
+                    } else if kind.list && open.last_child == index {
+                        self.out.pop();
+                        *self.out.last_mut()? = b',';
+                    } else {
+                        return None;
+                    }
+                    open.last_child = index;
+                    if !kind.object {
+                        at = self.leaf(simd, name)?;
+                        self.separate(kind.list);
+                        continue;
+                    }
+                    self.out.push(b'{');
+                    let mut inner = Frame { key, name, is_listed: kind.list, ..Frame::default() };
+                    match self.begin(simd, &mut inner)? {
+                        Progress::Past(end) => {
+                            close(b'}', &mut self.out);
+                            self.separate(kind.list);
+                            at = end;
+                        }
+                        Progress::Inside(_) if self.direct.frames.len() >= DEEPEST => return None,
+                        Progress::Inside(content) => {
+                            self.direct.frames.push(std::mem::replace(&mut open, inner));
+                            at = content;
+                        }
+                    }
+                }
+                _ => at = self.text_between(at, &mut open)?,
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn separate(&mut self, is_listed: bool) {
+        append(&mut self.out, if is_listed { b"]," } else { b",," }, 1 + usize::from(is_listed));
+    }
+
+    /// The offset after the end tag at `at`, if it has that name.
+    #[inline(always)]
+    fn end_tag<S: Simd>(&self, simd: S, at: usize, (start, length): (usize, usize)) -> Option<usize> {
+        let (one, other) = (&mut None, &mut None);
+        let (own, found): (&[u8; 32], &[u8; 32]) = (window(self.text, start, one), window(self.text, at + 2, other));
+        let same =
+            u8x32::from_slice(simd, own).simd_eq(u8x32::from_slice(simd, found)).to_bitmask().trailing_ones() as usize;
+        let is_same = same >= length || self.text.get(at + 2..at + 2 + length)? == &self.text[start..start + length];
+        (is_same && self.text.get(at + 1) == Some(&b'/') && self.text.get(at + 2 + length) == Some(&b'>'))
+            .then_some(at + 3 + length)
+    }
+
+    /// Writes an element that must be only text, and gives the offset after it.
+    #[inline(always)]
+    fn leaf<S: Simd>(&mut self, simd: S, name: (usize, usize)) -> Option<usize> {
+        let mut at = name.0 + name.1;
+        if *self.text.get(at)? != b'>' {
+            self.direct.elements += 1;
+            let written = self.out.len();
+            // Whatever it is filed under, an attribute means giving up.
+            at = self.attributes(simd, at, None)?;
+            if self.out.len() != written {
+                return None;
+            }
+            if self.text[at] == b'/' {
+                self.out.extend_from_slice(b"\"\"");
+                return Some(at + 2);
+            }
+        }
+        self.out.push(b'"');
+        let end = copy_as_json(simd, self.text, at + 1, Stop::Tag, self.dtd, &mut self.out)?;
+        self.out.push(b'"');
+        self.end_tag(simd, end, name)
+    }
+
+    /// Writes a start tag's attributes, and gives the offset of its `>` or `/>`. Without a key, only namespace
+    /// declarations are expected.
+    #[inline(always)]
+    fn attributes<S: Simd>(&mut self, simd: S, mut at: usize, key: Option<KeyId>) -> Option<usize> {
+        let text = self.text;
+        loop {
+            at = past_space(simd, text, at);
+            match text.get(at..)? {
+                [b'>', ..] | [b'/', b'>', ..] => return Some(at),
+                rest if key.is_none() && !rest.starts_with(b"xmlns") => return None,
+                _ => {}
+            }
+            let index = self.direct.entry(simd, text, at, 2 * key.unwrap_or(LINE) + 1, self.objects)?;
+            let (entry, before) = (&mut self.direct.entries[index], self.out.len());
+            let &[b'=', quote @ (b'"' | b'\'')] = text.get(at + entry.length..)?.first_chunk()? else { return None };
+            if std::mem::replace(&mut entry.seen_in, self.direct.elements) == self.direct.elements {
+                return None;
+            }
+            append(&mut self.out, &entry.written, entry.length + 4);
+            self.out.push(b'"');
+            at = copy_as_json(simd, text, at + entry.length + 2, Stop::Quote(quote), self.dtd, &mut self.out)? + 1;
+            self.out.extend_from_slice(b"\",");
+            if entry.role == Role::Namespace {
+                self.out.truncate(before);
+            }
+        }
+    }
+
+    /// Writes the attributes and the text of an element that is an object.
+    #[inline(always)]
+    fn begin<S: Simd>(&mut self, simd: S, frame: &mut Frame) -> Option<Progress> {
+        self.direct.elements += 1;
+        let (text, opened) = (self.text, self.out.len());
+        let mut at = frame.name.0 + frame.name.1;
+        if *text.get(at)? != b'>' {
+            at = self.attributes(simd, at, Some(frame.key))?;
+        }
+        let (has_attributes, is_empty) = (self.out.len() > opened, text[at] == b'/');
+        (frame.number, frame.content) = (self.direct.elements, (at + 1, self.out.len()));
+        let first = past_space(simd, text, at + 1);
+        if !is_empty && matches!(text.get(first..)?, [b'<', second, ..] if !matches!(second, b'/' | b'!' | b'?')) {
+            return Some(Progress::Inside(first));
+        }
+        self.out.extend_from_slice(TEXT);
+        let end = if is_empty { at } else { copy_as_json(simd, text, first, Stop::Tag, self.dtd, &mut self.out)? };
+        if !is_empty && text.get(end + 1) != Some(&b'/') {
+            self.out.truncate(frame.content.1);
+            return Some(Progress::Inside(first));
+        }
+        if has_attributes && self.out.len() == frame.content.1 + TEXT.len() {
+            self.out.truncate(frame.content.1);
+        } else {
+            self.objects.uses_text(frame.key);
+            self.out.extend_from_slice(b"\",");
+        }
+        Some(Progress::Past(if is_empty { at + 2 } else { self.end_tag(simd, end, frame.name)? }))
+    }
+
+    /// Reads what stands between two children. If it is text, the element starts over with its whole text first.
+    #[inline(never)]
+    fn text_between(&mut self, at: usize, open: &mut Frame) -> Option<usize> {
+        let (text, before) = (self.text, self.out.len());
+        let end = dispatch!(*LEVEL, simd => copy_as_json(simd, text, at, Stop::Tag, self.dtd, &mut self.out))?;
+        if open.is_mixed || self.out.len() == before {
+            self.out.truncate(before);
+            return Some(end).filter(|&end| end > at);
+        }
+        self.restarts += 1;
+        self.direct.elements += 1;
+        (open.is_mixed, open.number, open.last_child) = (true, self.direct.elements, 0);
+        self.objects.uses_text(open.key);
+        self.out.truncate(open.content.1);
+        self.out.extend_from_slice(TEXT);
+        dispatch!(*LEVEL, simd => copy_as_json(simd, text, open.content.0, Stop::EndTag, self.dtd, &mut self.out))?;
+        self.out.extend_from_slice(b"\",");
+        (self.restarts <= MOST_RESTARTS).then_some(open.content.0)
+    }
+}
+
+const TEXT: &[u8] = b"\"#text\":\"";
+
+enum Progress {
+    /// The offset after the element.
+    Past(usize),
+    /// The offset from which its children follow.
+    Inside(usize),
+}

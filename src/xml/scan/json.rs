@@ -1,0 +1,170 @@
+//! Text as the inside of a JSON string: from decoded text, and straight from XML.
+
+use fearless_simd::prelude::*;
+use fearless_simd::{dispatch, u8x64};
+
+use super::{BLOCK, LEVEL, TagEnd, append, find_tag_end, load, remark_end, window};
+use crate::xml::decode::{character_reference, is_char, predefined};
+use crate::xml::{Dtd, is_space};
+
+/// Appends `text` as the inside of a JSON string.
+pub(crate) fn escape_json(text: &str, out: &mut Vec<u8>) {
+    dispatch!(*LEVEL, simd => escape(simd, text.as_bytes(), out));
+}
+
+#[inline(always)]
+pub(super) fn escape<S: Simd>(simd: S, bytes: &[u8], out: &mut Vec<u8>) {
+    let mut from = 0;
+    for base in (0..bytes.len()).step_by(BLOCK) {
+        let block = load(simd, bytes, base);
+        let mut bits = (block.simd_lt(b' ') | block.simd_eq(b'"') | block.simd_eq(b'\\')).to_bitmask();
+        while bits != 0 {
+            let here = base + bits.trailing_zeros() as usize;
+            bits &= bits - 1;
+            out.extend_from_slice(&bytes[from..here]);
+            from = here + 1;
+            push_escaped(bytes[here], out);
+        }
+    }
+    out.extend_from_slice(&bytes[from..]);
+}
+
+#[inline(always)]
+fn push_escaped(byte: u8, out: &mut Vec<u8>) {
+    let short = match byte {
+        b'"' | b'\\' => byte,
+        b' '.. => return out.push(byte),
+        b'\n' => b'n',
+        b'\t' => b't',
+        b'\r' => b'r',
+        0x08 => b'b',
+        0x0C => b'f',
+        _ => {
+            let digit = |nibble: u8| b"0123456789abcdef"[usize::from(nibble & 15)];
+            return out.extend_from_slice(&[b'\\', b'u', b'0', b'0', digit(byte >> 4), digit(byte)]);
+        }
+    };
+    out.extend_from_slice(&[b'\\', short]);
+}
+
+/// Where a value ends.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Stop {
+    /// At this quote: it is an attribute's.
+    Quote(u8),
+    /// At the next start or end tag.
+    Tag,
+    /// At the end tag of the element that it starts in.
+    EndTag,
+}
+
+/// Decodes, trims and escapes the value at `at` in one go, and gives the offset at which it stops. `None` if it needs
+/// a repair, or anything else out of the ordinary.
+#[inline(always)]
+pub(crate) fn copy_as_json<S: Simd>(
+    simd: S,
+    bytes: &[u8],
+    mut at: usize,
+    stop: Stop,
+    dtd: &Dtd,
+    out: &mut Vec<u8>,
+) -> Option<usize> {
+    let (start, quote) = (out.len(), if let Stop::Quote(quote) = stop { quote } else { b'<' });
+    // Any backslash in the output after `solid` escapes white space, which trimming may take off again.
+    let (mut solid, mut depth, mut section_end) = (start, 0_usize, 0);
+    let spare = &mut None;
+    loop {
+        let run: &[u8; BLOCK] = window(bytes, at, spare);
+        if run[0] == b' ' && out.len() == start && at < bytes.len() {
+            at += 1;
+            continue;
+        }
+        let block = u8x64::from_slice(simd, run);
+        let markup =
+            block.simd_eq(b'<') | block.simd_eq(b'&') | block.simd_eq(if at < section_end { b']' } else { quote });
+        let length = (markup | block.simd_lt(b' ') | block.simd_eq(b'"') | block.simd_eq(b'\\'))
+            .to_bitmask()
+            .trailing_zeros() as usize;
+        append(out, run, length);
+        at += length;
+        let rest = bytes.get(at..)?;
+        if length == BLOCK {
+            continue;
+        }
+        let (byte, length) = match *rest {
+            [b'\r', b'\n', ..] => {
+                at += 1;
+                continue;
+            }
+            [byte, ..] if byte < b' ' => (
+                if quote != b'<' {
+                    b' '
+                } else if byte == b'\r' {
+                    b'\n'
+                } else {
+                    byte
+                },
+                is_space(byte).then_some(1)?,
+            ),
+            _ if at + 3 == section_end => {
+                at = section_end;
+                continue;
+            }
+            [byte, ..] if at < section_end => (byte, 1),
+            [b'<', second, ..] if quote == b'<' => {
+                match second {
+                    b'!' if rest.starts_with(b"<![CDATA[") => (section_end, at) = (remark_end(bytes, at)?, at + 9),
+                    b'!' | b'?' => {
+                        at = remark_end(bytes, at).filter(|&end| end > at + 4 && !rest.starts_with(b"<?xml"))?
+                    }
+                    _ if stop == Stop::Tag || second == b'/' && depth == 0 => break,
+                    _ => {
+                        let TagEnd::At(end) = find_tag_end(simd, bytes, at + 1) else { return None };
+                        depth = if second == b'/' { depth - 1 } else { depth + usize::from(bytes[end - 2] != b'/') };
+                        at = end;
+                    }
+                }
+                continue;
+            }
+            [b'<', ..] | [] => return None,
+            [byte, ..] if byte == quote => break,
+            [b'&', ..] => match predefined(rest) {
+                Some(found) => found,
+                None => {
+                    let (c, length) = other_reference(rest, dtd)?;
+                    if !c.is_ascii() {
+                        out.extend_from_slice(c.encode_utf8(&mut [0; 4]).as_bytes());
+                        at += length;
+                        continue;
+                    }
+                    (c as u8, length)
+                }
+            },
+            [byte, ..] => (byte, 1),
+        };
+        at += length;
+        if !is_space(byte) {
+            push_escaped(byte, out);
+            solid = out.len();
+        } else if out.len() > start {
+            push_escaped(byte, out);
+        }
+    }
+    loop {
+        match out[solid..] {
+            [.., b' '] => out.truncate(out.len() - 1),
+            [.., b'\\', _] => out.truncate(out.len() - 2),
+            _ => return Some(at),
+        }
+    }
+}
+
+/// A character reference, or an entity that stands for one character.
+#[inline]
+fn other_reference(rest: &[u8], dtd: &Dtd) -> Option<(char, usize)> {
+    if let Some((code, length)) = character_reference(rest) {
+        return Some((char::from_u32(code).filter(|&c| is_char(c))?, length));
+    }
+    let length = rest.iter().take(32).position(|&b| b == b';')?;
+    Some((dtd.letter(std::str::from_utf8(&rest[1..length]).ok()?)?, length + 1))
+}
