@@ -94,7 +94,10 @@ impl Direct {
     ) -> Option<()> {
         self.frames.clear();
         let mut writer = Writer { direct: self, objects, text, dtd, out: std::mem::take(out), restarts: 0 };
-        let written = dispatch!(*LEVEL, simd => writer.element(simd, as_object));
+        let written = match as_object {
+            true => dispatch!(*LEVEL, simd => writer.object(simd)),
+            false => dispatch!(*LEVEL, simd => writer.leaf(simd, (1, name_at(text, 1).len())).map(drop)),
+        };
         *out = writer.out;
         written
     }
@@ -164,11 +167,8 @@ struct Writer<'w, 's> {
 
 impl Writer<'_, '_> {
     #[inline(always)]
-    fn element<S: Simd>(&mut self, simd: S, as_object: bool) -> Option<()> {
+    fn object<S: Simd>(&mut self, simd: S) -> Option<()> {
         let (text, name) = (self.text, (1, name_at(self.text, 1).len()));
-        if !as_object {
-            return self.leaf(simd, name).map(drop);
-        }
         let mut open = Frame { name, ..Frame::default() };
         let Progress::Inside(mut at) = self.begin(simd, &mut open)? else { return Some(()) };
         loop {
@@ -242,17 +242,10 @@ impl Writer<'_, '_> {
     fn leaf<S: Simd>(&mut self, simd: S, name: (usize, usize)) -> Option<usize> {
         let mut at = name.0 + name.1;
         if *self.text.get(at)? != b'>' {
-            self.direct.elements += 1;
-            let written = self.out.len();
-            // Whatever it is filed under, an attribute means giving up.
-            at = self.attributes(simd, at, None)?;
-            if self.out.len() != written {
-                return None;
-            }
-            if self.text[at] == b'/' {
-                self.out.extend_from_slice(b"\"\"");
-                return Some(at + 2);
-            }
+            // Any attribute means giving up, even a namespace declaration.
+            at = past_space(simd, self.text, at);
+            self.out.extend_from_slice(b"\"\"");
+            return self.text.get(at..)?.starts_with(b"/>").then_some(at + 2);
         }
         self.out.push(b'"');
         let end = copy_as_json(simd, self.text, at + 1, Stop::Tag, self.dtd, &mut self.out)?;
@@ -260,19 +253,16 @@ impl Writer<'_, '_> {
         self.end_tag(simd, end, name)
     }
 
-    /// Writes a start tag's attributes, and gives the offset of its `>` or `/>`. Without a key, only namespace
-    /// declarations are expected.
+    /// Writes a start tag's attributes, and gives the offset of its `>` or `/>`.
     #[inline(always)]
-    fn attributes<S: Simd>(&mut self, simd: S, mut at: usize, key: Option<KeyId>) -> Option<usize> {
+    fn attributes<S: Simd>(&mut self, simd: S, mut at: usize, key: KeyId) -> Option<usize> {
         let text = self.text;
         loop {
             at = past_space(simd, text, at);
-            match text.get(at..)? {
-                [b'>', ..] | [b'/', b'>', ..] => return Some(at),
-                rest if key.is_none() && !rest.starts_with(b"xmlns") => return None,
-                _ => {}
+            if matches!(text.get(at..)?, [b'>', ..] | [b'/', b'>', ..]) {
+                return Some(at);
             }
-            let index = self.direct.entry(simd, text, at, 2 * key.unwrap_or(LINE) + 1, self.objects)?;
+            let index = self.direct.entry(simd, text, at, 2 * key + 1, self.objects)?;
             let (entry, before) = (&mut self.direct.entries[index], self.out.len());
             let &[b'=', quote @ (b'"' | b'\'')] = text.get(at + entry.length..)?.first_chunk()? else { return None };
             if std::mem::replace(&mut entry.seen_in, self.direct.elements) == self.direct.elements {
@@ -295,7 +285,7 @@ impl Writer<'_, '_> {
         let (text, opened) = (self.text, self.out.len());
         let mut at = frame.name.0 + frame.name.1;
         if *text.get(at)? != b'>' {
-            at = self.attributes(simd, at, Some(frame.key))?;
+            at = self.attributes(simd, at, frame.key)?;
         }
         let (has_attributes, is_empty) = (self.out.len() > opened, text[at] == b'/');
         (frame.number, frame.content) = (self.direct.elements, (at + 1, self.out.len()));
@@ -318,11 +308,16 @@ impl Writer<'_, '_> {
         Some(Progress::Past(if is_empty { at + 2 } else { self.end_tag(simd, end, frame.name)? }))
     }
 
+    #[inline(never)]
+    fn copy(&mut self, at: usize, stop: Stop) -> Option<usize> {
+        dispatch!(*LEVEL, simd => copy_as_json(simd, self.text, at, stop, self.dtd, &mut self.out))
+    }
+
     /// Reads what stands between two children. If it is text, the element starts over with its whole text first.
     #[inline(never)]
     fn text_between(&mut self, at: usize, open: &mut Frame) -> Option<usize> {
-        let (text, before) = (self.text, self.out.len());
-        let end = dispatch!(*LEVEL, simd => copy_as_json(simd, text, at, Stop::Tag, self.dtd, &mut self.out))?;
+        let before = self.out.len();
+        let end = self.copy(at, Stop::Tag)?;
         if open.is_mixed || self.out.len() == before {
             self.out.truncate(before);
             return Some(end).filter(|&end| end > at);
@@ -333,7 +328,7 @@ impl Writer<'_, '_> {
         self.objects.uses_text(open.key);
         self.out.truncate(open.content.1);
         self.out.extend_from_slice(TEXT);
-        dispatch!(*LEVEL, simd => copy_as_json(simd, text, open.content.0, Stop::EndTag, self.dtd, &mut self.out))?;
+        self.copy(open.content.0, Stop::EndTag)?;
         self.out.extend_from_slice(b"\",");
         (self.restarts <= MOST_RESTARTS).then_some(open.content.0)
     }

@@ -189,7 +189,7 @@ impl<'a> Fast<'a, '_> {
                 return Some(next + 3 + name.len());
             }
         }
-        if let Extent::Closed(end) = scan::find_extent(simd, bytes, at, name, &mut 0) { Some(end) } else { None }
+        if let Extent::Closed(end) = scan::element_extent(bytes, at, name) { Some(end) } else { None }
     }
 
     /// Jumps to the next element of a wanted name, or past the end of the open one. `None` if it must be walked.
@@ -209,7 +209,7 @@ impl<'a> Fast<'a, '_> {
                     if scan::has_name(simd, bytes, tag + 1, own)
                         && wanted.names.iter().all(|(name, length)| name[..*length] != *own.bytes) =>
                 {
-                    let TagEnd::At(end) = scan::find_tag_end(simd, bytes, tag + 1) else {
+                    let TagEnd::At(end) = scan::tag_end(bytes, tag + 1) else {
                         return Some(Sought::Unfinished);
                     };
                     (at, open.nested) = (end, open.nested + usize::from(bytes[end - 2] != b'/'));
@@ -300,7 +300,7 @@ impl<'a> Fast<'a, '_> {
             [b'/', b'>', ..] => Some(at + 2),
             _ if wanted > 0 => None,
             _ => {
-                if let TagEnd::At(end) = scan::find_tag_end(simd, bytes, at) {
+                if let TagEnd::At(end) = scan::tag_end(bytes, at) {
                     Some(end)
                 } else {
                     None

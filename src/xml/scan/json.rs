@@ -3,7 +3,7 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, u8x64};
 
-use super::{BLOCK, LEVEL, TagEnd, append, find_tag_end, load, remark_end, window};
+use super::{BLOCK, LEVEL, TagEnd, append, load, remark_end, tag_end, window};
 use crate::xml::decode::{character_reference, is_char, predefined};
 use crate::xml::{Dtd, is_space};
 
@@ -119,7 +119,7 @@ pub(crate) fn copy_as_json<S: Simd>(
                     }
                     _ if stop == Stop::Tag || second == b'/' && depth == 0 => break,
                     _ => {
-                        let TagEnd::At(end) = find_tag_end(simd, bytes, at + 1) else { return None };
+                        let TagEnd::At(end) = tag_end(bytes, at + 1) else { return None };
                         depth = if second == b'/' { depth - 1 } else { depth + usize::from(bytes[end - 2] != b'/') };
                         at = end;
                     }

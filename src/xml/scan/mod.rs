@@ -10,7 +10,7 @@ mod value;
 use std::sync::LazyLock;
 
 pub(crate) use element::{Extent, TagEnd, element_extent, name_at, remark_end, starts_document, tag_end, unclosed};
-pub(super) use element::{Name, Sought, find_extent, find_tag_end, has_name, is_level, seek};
+pub(super) use element::{Name, Sought, has_name, is_level, seek};
 use fearless_simd::prelude::*;
 use fearless_simd::{Level, u8x32, u8x64};
 pub(crate) use json::{Stop, copy_as_json, escape_json};

@@ -3,11 +3,19 @@
 use fastrand::Rng;
 use fearless_simd::{Level, dispatch};
 
-use super::element::find_extent;
+use super::element::{find_extent, find_tag_end};
 use super::*;
 use crate::diagnostics::Repairs;
 use crate::xml::decode::{Decoder, Within};
 use crate::xml::{Dtd, Limits, trim};
+
+fn levels() -> [Level; 3] {
+    #[cfg(target_arch = "x86_64")]
+    let middle = Level::new().as_avx2().map_or(Level::new(), Level::Avx2);
+    #[cfg(not(target_arch = "x86_64"))]
+    let middle = Level::new();
+    [Level::new(), middle, Level::baseline()]
+}
 
 /// Texts made of `pieces`, long enough to cross blocks, at each level.
 fn samples(pieces: &'static [&'static str]) -> impl Iterator<Item = (Level, String)> {
@@ -16,10 +24,7 @@ fn samples(pieces: &'static [&'static str]) -> impl Iterator<Item = (Level, Stri
         let piece = |rng: &mut Rng| {
             if rng.u8(..4) == 0 { "z".repeat(rng.usize(..90)) } else { pieces[rng.usize(..pieces.len())].to_owned() }
         };
-        (
-            if seed % 2 == 0 { Level::new() } else { Level::baseline() },
-            (0..rng.usize(..14)).map(|_| piece(&mut rng)).collect(),
-        )
+        (levels()[seed as usize % 3], (0..rng.usize(..14)).map(|_| piece(&mut rng)).collect())
     })
 }
 
@@ -163,9 +168,8 @@ fn escaping() {
 fn a_probe_finds_every_spelling_and_little_else() {
     let finds = |value: &str, anchor, text: &str| {
         let (probe, text) = (Probe::new(value, anchor).unwrap(), format!("<a>{}<b>{text}</b></a>", "z".repeat(55)));
-        let found = [Level::new(), Level::baseline()]
-            .map(|level| dispatch!(level, simd => probe.find_with(simd, text.as_bytes(), 0)));
-        assert_eq!(found[0], found[1]);
+        let found = levels().map(|level| dispatch!(level, simd => probe.find_with(simd, text.as_bytes(), 0)));
+        assert_eq!(found, [found[0]; 3]);
         found[0] < text.len()
     };
     let spellings = [
