@@ -198,9 +198,7 @@ impl Plan {
                 let listed = rejects.map_or(String::new(), |path| format!("see {}; ", path.display()));
                 return Err(Error::new(
                     ErrorKind::Input,
-                    format!(
-                        "{bad} of {all} are bad, more than max_skipped_share = {ceiling} allows; the first: {first}"
-                    ),
+                    format!("{bad} of {all} bad, more than max_skipped_share = {ceiling} allows; the first: {first}"),
                 )
                 .with_hint(format!("{listed}to accept that many, raise max_skipped_share under [input]")));
             }

@@ -1,6 +1,7 @@
 //! The report: one JSON object that says how a run went.
 
 use std::collections::BTreeMap;
+use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::time::{Instant, SystemTime};
 
@@ -143,12 +144,12 @@ impl Report {
     }
 
     pub(crate) fn write(&self, path: &Path) -> Result<()> {
-        // A job that failed early has not checked that this is none of its inputs.
-        let mut first = [b'{'];
-        let is_other = path.is_file()
-            && std::fs::File::open(path).and_then(|mut file| std::io::Read::read(&mut file, &mut first)).is_ok()
-            && first != *b"{";
-        if is_other && self.query.is_none() {
+        // A job that failed early has not checked that this path is the report's alone.
+        let mut start = Vec::new();
+        if path.is_file() {
+            std::fs::File::open(path).and_then(|file| file.take(16).read_to_end(&mut start)).ok();
+        }
+        if self.query.is_none() && !start.is_empty() && !start.starts_with(b"{\n  \"status\"") {
             return Ok(());
         }
         let json = serde_json::to_string_pretty(self).map_err(|why| Error::unwritable(path.display(), &why.into()))?;

@@ -302,7 +302,6 @@ impl Writer<'_, '_> {
         if has_attributes && self.out.len() == frame.content.1 + TEXT.len() {
             self.out.truncate(frame.content.1);
         } else {
-            self.objects.uses_text(frame.key);
             self.out.extend_from_slice(b"\",");
         }
         Some(Progress::Past(if is_empty { at + 2 } else { self.end_tag(simd, end, frame.name)? }))
@@ -325,7 +324,6 @@ impl Writer<'_, '_> {
         self.restarts += 1;
         self.direct.elements += 1;
         (open.is_mixed, open.number, open.last_child) = (true, self.direct.elements, 0);
-        self.objects.uses_text(open.key);
         self.out.truncate(open.content.1);
         self.out.extend_from_slice(TEXT);
         self.copy(open.content.0, Stop::EndTag)?;

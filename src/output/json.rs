@@ -30,7 +30,6 @@ pub(super) fn write_key(name: &str, out: &mut Vec<u8>) {
 #[derive(Clone, Copy, Default)]
 struct Slot {
     kind: Type,
-    has_text: bool,
     /// The row and the parent node of its last occurrence, and that occurrence.
     row: u64,
     parent: u32,
@@ -114,14 +113,6 @@ impl<'s> Objects<'s> {
         self.slots[key as usize].kind = lock(self.shared).widen(key, needed);
     }
 
-    /// Notes that an object under this key has a `#text`.
-    #[inline(always)]
-    pub(super) fn uses_text(&mut self, key: KeyId) {
-        if !std::mem::replace(&mut self.slots[key as usize].has_text, true) {
-            self.add(key, "#text");
-        }
-    }
-
     #[inline(never)]
     pub(super) fn add(&mut self, parent: KeyId, name: &str) -> KeyId {
         let mut shape = lock(self.shared);
@@ -170,14 +161,9 @@ impl<'s> Objects<'s> {
                 Kind::Text => parent.has_tail = parent.has_tail || !is_blank(node.value.as_bytes()),
                 Kind::Namespace | Kind::Remark => {}
             }
-            let Note { has_children, has_attributes, has_tail, .. } = self.notes[(node.parent - root) as usize];
-            if has_children || has_attributes {
-                if has_tail || !is_blank(tree.node(node.parent).value.as_bytes()) {
-                    self.uses_text(above);
-                }
-                if above != LINE {
-                    self.require(above, Type { list: false, object: true });
-                }
+            let Note { has_children, has_attributes, .. } = self.notes[(node.parent - root) as usize];
+            if above != LINE && (has_children || has_attributes) {
+                self.require(above, Type { list: false, object: true });
             }
             if node.kind == Kind::Element {
                 let key = self.key(above, node, names);

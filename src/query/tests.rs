@@ -34,7 +34,10 @@ fn the_standard_xpath_selects_the_same_nodes_in_another_engine() {
             query.select(&forest).into_iter().map(|node| forest.value(node).into_owned()).collect();
         theirs.sort();
         ours.sort();
-        if !xpath.contains("@*") || !(xpath.contains("contains(") || xpath.contains("starts-with(")) {
+        let takes_first_attribute =
+            xpath.contains("@*") && (xpath.contains("contains(") || xpath.contains("starts-with("));
+        // In XPath, what is no number differs from every number; that engine disagrees.
+        if !takes_first_attribute && !xpath.contains("!=1") {
             assert_eq!(ours, theirs, "{query}\n{xpath}\n{text}");
             selected += ours.len();
         }

@@ -103,7 +103,11 @@ impl Walk<'_, '_, '_> {
                 .extend(open.into_iter().chain([self.at]).map(|start| (base + start as u64, base + end as u64)));
         }
         let end = self.unclosed.get(&chunk.offset(self.at)).map_or(bytes.len(), |end| (end - base) as usize);
-        let is_damaged = self.next_record(&bytes[..end], name).is_some();
+        // One whose end tag is merely hidden, by a comment that never ends, may hold records that are sound.
+        let hides_its_end = |next: usize| {
+            bytes[next + 1] == b'/' && memmem::rfind(&bytes[self.at..next], &[b"</", name].concat()).is_some()
+        };
+        let is_damaged = self.next_record(&bytes[..end], name).is_some_and(|next| !hides_its_end(next));
         if is_damaged || is_known { self.never_closed(bytes, name, end).map(Some) } else { Ok(None) }
     }
 
