@@ -80,6 +80,10 @@ impl<'a> Records<'a> {
 pub struct Sample(Forest);
 
 impl Sample {
+    pub fn count(&self, query: &Query) -> usize {
+        query.select(&self.0).len()
+    }
+
     /// Learns from the first `count` values that `query` selects, and gives the number of nodes that the result selects.
     pub fn learn(&self, query: &Query, count: usize, tightest: bool) -> usize {
         let values =
@@ -87,6 +91,6 @@ impl Sample {
         let settings =
             learn::Settings { fit: if tightest { Fit::Tightest } else { Fit::Likely }, ..Default::default() };
         let learned = learn::learn(&self.0, &Examples { positive: values.collect(), negative: Vec::new() }, settings);
-        learned.expect("examples that occur").selection.query.select(&self.0).len()
+        self.count(&learned.expect("examples that occur").selection.query)
     }
 }

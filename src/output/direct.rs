@@ -7,9 +7,9 @@ use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, u8x32};
 use foldhash::HashMap;
 
-use super::json::{Objects, close};
+use super::json::Objects;
 use super::shape::{KeyId, LINE};
-use crate::xml::scan::{LEVEL, Stop, append, copy_as_json, name_at, past_space, short_name, window};
+use crate::xml::scan::{Draft, LEVEL, Stop, copy_as_json, name_at, past_space, short_name, window};
 use crate::xml::{Dtd, is_name};
 
 const RECENT: usize = 1024;
@@ -59,6 +59,7 @@ pub(super) struct Direct {
     recent: Box<[u32; RECENT]>,
     known: HashMap<(u32, Box<[u8]>), usize>,
     frames: Vec<Frame>,
+    draft: Draft,
     elements: u64,
 }
 
@@ -78,12 +79,13 @@ impl Direct {
             recent: Box::new([0; RECENT]),
             known: HashMap::default(),
             frames: Vec::new(),
+            draft: Draft::default(),
             elements: 0,
         }
     }
 
     /// Writes the element that `text` starts with: its members, each followed by a comma, if `as_object`, and else
-    /// its value. `None` is giving up, and leaves rubbish in `out`.
+    /// its value. `None` is giving up.
     pub(super) fn write(
         &mut self,
         text: &[u8],
@@ -93,13 +95,14 @@ impl Direct {
         out: &mut Vec<u8>,
     ) -> Option<()> {
         self.frames.clear();
-        let mut writer = Writer { direct: self, objects, text, dtd, out: std::mem::take(out), restarts: 0 };
+        self.draft.length = 0;
+        let mut writer = Writer { out: std::mem::take(&mut self.draft), direct: self, objects, text, dtd, restarts: 0 };
         let written = match as_object {
             true => dispatch!(*LEVEL, simd => writer.object(simd)),
             false => dispatch!(*LEVEL, simd => writer.leaf(simd, (1, name_at(text, 1).len())).map(drop)),
         };
-        *out = writer.out;
-        written
+        self.draft = writer.out;
+        written.map(|()| out.extend_from_slice(self.draft.bytes()))
     }
 
     /// The entry for the name at `at`. `under` is twice the parent's key, plus one for an attribute.
@@ -161,7 +164,7 @@ struct Writer<'w, 's> {
     objects: &'w mut Objects<'s>,
     text: &'w [u8],
     dtd: &'w Dtd,
-    out: Vec<u8>,
+    out: Draft,
     restarts: u32,
 }
 
@@ -177,7 +180,7 @@ impl Writer<'_, '_> {
                 [b'<', b'/'] => {
                     at = self.end_tag(simd, at, open.name)?;
                     let Some(outer) = self.direct.frames.pop() else { return Some(()) };
-                    close(b'}', &mut self.out);
+                    self.close();
                     self.separate(open.is_listed);
                     open = outer;
                 }
@@ -186,11 +189,11 @@ impl Writer<'_, '_> {
                     let entry = &mut self.direct.entries[index];
                     let (kind, key, name) = (self.objects.kind(entry.key), entry.key, (at + 1, entry.length));
                     if std::mem::replace(&mut entry.seen_in, open.number) != open.number {
-                        append(&mut self.out, &entry.written, entry.length + 3);
-                        append(&mut self.out, b"[", usize::from(kind.list));
+                        self.out.put_first(&entry.written, entry.length + 3);
+                        self.out.put_first(b"[", usize::from(kind.list));
                     } else if kind.list && open.last_child == index {
-                        self.out.pop();
-                        *self.out.last_mut()? = b',';
+                        self.out.length -= 2;
+                        self.out.put(b",");
                     } else {
                         return None;
                     }
@@ -200,11 +203,11 @@ impl Writer<'_, '_> {
                         self.separate(kind.list);
                         continue;
                     }
-                    self.out.push(b'{');
+                    self.out.put(b"{");
                     let mut inner = Frame { key, name, is_listed: kind.list, ..Frame::default() };
                     match self.begin(simd, &mut inner)? {
                         Progress::Past(end) => {
-                            close(b'}', &mut self.out);
+                            self.close();
                             self.separate(kind.list);
                             at = end;
                         }
@@ -220,9 +223,16 @@ impl Writer<'_, '_> {
         }
     }
 
+    /// Ends an object, which has a member and so a comma to spare.
+    #[inline(always)]
+    fn close(&mut self) {
+        self.out.length -= 1;
+        self.out.put(b"}");
+    }
+
     #[inline(always)]
     fn separate(&mut self, is_listed: bool) {
-        append(&mut self.out, if is_listed { b"]," } else { b",," }, 1 + usize::from(is_listed));
+        self.out.put_first(if is_listed { b"]," } else { b",," }, 1 + usize::from(is_listed));
     }
 
     /// The offset after the end tag at `at`, if it has that name.
@@ -244,12 +254,12 @@ impl Writer<'_, '_> {
         if *self.text.get(at)? != b'>' {
             // Any attribute means giving up, even a namespace declaration.
             at = past_space(simd, self.text, at);
-            self.out.extend_from_slice(b"\"\"");
+            self.out.put(b"\"\"");
             return self.text.get(at..)?.starts_with(b"/>").then_some(at + 2);
         }
-        self.out.push(b'"');
+        self.out.put(b"\"");
         let end = copy_as_json(simd, self.text, at + 1, Stop::Tag, self.dtd, &mut self.out)?;
-        self.out.push(b'"');
+        self.out.put(b"\"");
         self.end_tag(simd, end, name)
     }
 
@@ -263,17 +273,17 @@ impl Writer<'_, '_> {
                 return Some(at);
             }
             let index = self.direct.entry(simd, text, at, 2 * key + 1, self.objects)?;
-            let (entry, before) = (&mut self.direct.entries[index], self.out.len());
+            let (entry, before) = (&mut self.direct.entries[index], self.out.length);
             let &[b'=', quote @ (b'"' | b'\'')] = text.get(at + entry.length..)?.first_chunk()? else { return None };
             if std::mem::replace(&mut entry.seen_in, self.direct.elements) == self.direct.elements {
                 return None;
             }
-            append(&mut self.out, &entry.written, entry.length + 4);
-            self.out.push(b'"');
+            self.out.put_first(&entry.written, entry.length + 4);
+            self.out.put(b"\"");
             at = copy_as_json(simd, text, at + entry.length + 2, Stop::Quote(quote), self.dtd, &mut self.out)? + 1;
-            self.out.extend_from_slice(b"\",");
+            self.out.put(b"\",");
             if entry.role == Role::Namespace {
-                self.out.truncate(before);
+                self.out.length = before;
             }
         }
     }
@@ -282,27 +292,27 @@ impl Writer<'_, '_> {
     #[inline(always)]
     fn begin<S: Simd>(&mut self, simd: S, frame: &mut Frame) -> Option<Progress> {
         self.direct.elements += 1;
-        let (text, opened) = (self.text, self.out.len());
+        let (text, opened) = (self.text, self.out.length);
         let mut at = frame.name.0 + frame.name.1;
         if *text.get(at)? != b'>' {
             at = self.attributes(simd, at, frame.key)?;
         }
-        let (has_attributes, is_empty) = (self.out.len() > opened, text[at] == b'/');
-        (frame.number, frame.content) = (self.direct.elements, (at + 1, self.out.len()));
+        let (has_attributes, is_empty) = (self.out.length > opened, text[at] == b'/');
+        (frame.number, frame.content) = (self.direct.elements, (at + 1, self.out.length));
         let first = past_space(simd, text, at + 1);
         if !is_empty && matches!(text.get(first..)?, [b'<', second, ..] if !matches!(second, b'/' | b'!' | b'?')) {
             return Some(Progress::Inside(first));
         }
-        self.out.extend_from_slice(TEXT);
+        self.out.put(TEXT);
         let end = if is_empty { at } else { copy_as_json(simd, text, first, Stop::Tag, self.dtd, &mut self.out)? };
         if !is_empty && text.get(end + 1) != Some(&b'/') {
-            self.out.truncate(frame.content.1);
+            self.out.length = frame.content.1;
             return Some(Progress::Inside(first));
         }
-        if has_attributes && self.out.len() == frame.content.1 + TEXT.len() {
-            self.out.truncate(frame.content.1);
+        if has_attributes && self.out.length == frame.content.1 + TEXT.len() {
+            self.out.length = frame.content.1;
         } else {
-            self.out.extend_from_slice(b"\",");
+            self.out.put(b"\",");
         }
         Some(Progress::Past(if is_empty { at + 2 } else { self.end_tag(simd, end, frame.name)? }))
     }
@@ -315,24 +325,24 @@ impl Writer<'_, '_> {
     /// Reads what stands between two children. If it is text, the element starts over with its whole text first.
     #[inline(never)]
     fn text_between(&mut self, at: usize, open: &mut Frame) -> Option<usize> {
-        let before = self.out.len();
+        let before = self.out.length;
         let end = self.copy(at, Stop::Tag)?;
-        if open.is_mixed || self.out.len() == before {
-            self.out.truncate(before);
+        if open.is_mixed || self.out.length == before {
+            self.out.length = before;
             return Some(end).filter(|&end| end > at);
         }
         self.restarts += 1;
         self.direct.elements += 1;
         (open.is_mixed, open.number, open.last_child) = (true, self.direct.elements, 0);
-        self.out.truncate(open.content.1);
-        self.out.extend_from_slice(TEXT);
+        self.out.length = open.content.1;
+        self.out.put(TEXT);
         self.copy(open.content.0, Stop::EndTag)?;
-        self.out.extend_from_slice(b"\",");
+        self.out.put(b"\",");
         (self.restarts <= MOST_RESTARTS).then_some(open.content.0)
     }
 }
 
-const TEXT: &[u8] = b"\"#text\":\"";
+const TEXT: &[u8; 9] = b"\"#text\":\"";
 
 enum Progress {
     /// The offset after the element.

@@ -3,7 +3,7 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, u8x64};
 
-use super::{BLOCK, LEVEL, TagEnd, append, load, remark_end, tag_end, window};
+use super::{BLOCK, LEVEL, TagEnd, load, remark_end, tag_end, window};
 use crate::xml::decode::{character_reference, is_char, predefined};
 use crate::xml::{Dtd, is_space};
 
@@ -23,28 +23,76 @@ pub(super) fn escape<S: Simd>(simd: S, bytes: &[u8], out: &mut Vec<u8>) {
             bits &= bits - 1;
             out.extend_from_slice(&bytes[from..here]);
             from = here + 1;
-            push_escaped(bytes[here], out);
+            let (written, length) = escaped(bytes[here]);
+            out.extend_from_slice(&written[..length]);
         }
     }
     out.extend_from_slice(&bytes[from..]);
 }
 
+/// A byte as JSON writes it, and the length of that.
 #[inline(always)]
-fn push_escaped(byte: u8, out: &mut Vec<u8>) {
-    let short = match byte {
-        b'"' | b'\\' => byte,
-        b' '.. => return out.push(byte),
-        b'\n' => b'n',
-        b'\t' => b't',
-        b'\r' => b'r',
-        0x08 => b'b',
-        0x0C => b'f',
-        _ => {
-            let digit = |nibble: u8| b"0123456789abcdef"[usize::from(nibble & 15)];
-            return out.extend_from_slice(&[b'\\', b'u', b'0', b'0', digit(byte >> 4), digit(byte)]);
+fn escaped(byte: u8) -> ([u8; 8], usize) {
+    static TABLE: [[u8; 8]; 128] = {
+        let (mut table, mut byte, digits) = ([[0; 8]; 128], 0, b"0123456789abcdef");
+        while byte < 128 {
+            let short = match byte as u8 {
+                b'\n' => b'n',
+                b'\t' => b't',
+                b'\r' => b'r',
+                0x08 => b'b',
+                0x0C => b'f',
+                own @ (b'"' | b'\\') => own,
+                _ => 0,
+            };
+            table[byte] = match (short, byte) {
+                (1.., _) => [b'\\', short, 0, 0, 0, 0, 0, 2],
+                (0, 32..) => [byte as u8, 0, 0, 0, 0, 0, 0, 1],
+                (0, _) => [b'\\', b'u', b'0', b'0', digits[byte / 16], digits[byte % 16], 0, 6],
+            };
+            byte += 1;
         }
+        table
     };
-    out.extend_from_slice(&[b'\\', short]);
+    let written = TABLE[usize::from(byte % 128)];
+    (written, written[7].into())
+}
+
+/// JSON in the making. Its buffer reaches beyond its length, so that short pieces are copied at a fixed size, which
+/// needs no call.
+#[derive(Default)]
+pub(crate) struct Draft {
+    buffer: Vec<u8>,
+    pub(crate) length: usize,
+}
+
+impl Draft {
+    /// Appends the first `length` bytes.
+    #[inline(always)]
+    pub(crate) fn put_first<const N: usize>(&mut self, bytes: &[u8; N], length: usize) {
+        match self.buffer.get_mut(self.length..self.length.wrapping_add(N)).and_then(<[u8]>::first_chunk_mut) {
+            Some(room) => *room = *bytes,
+            None => self.grow(bytes),
+        }
+        self.length += length;
+    }
+
+    #[inline(always)]
+    pub(crate) fn put<const N: usize>(&mut self, bytes: &[u8; N]) {
+        self.put_first(bytes, N);
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn grow(&mut self, bytes: &[u8]) {
+        self.buffer.resize(self.length + self.length / 2 + 4096, 0);
+        self.buffer[self.length..][..bytes.len()].copy_from_slice(bytes);
+    }
+
+    #[inline(always)]
+    pub(crate) fn bytes(&self) -> &[u8] {
+        &self.buffer[..self.length]
+    }
 }
 
 /// Where a value ends.
@@ -67,15 +115,15 @@ pub(crate) fn copy_as_json<S: Simd>(
     mut at: usize,
     stop: Stop,
     dtd: &Dtd,
-    out: &mut Vec<u8>,
+    out: &mut Draft,
 ) -> Option<usize> {
-    let (start, quote) = (out.len(), if let Stop::Quote(quote) = stop { quote } else { b'<' });
+    let (start, quote) = (out.length, if let Stop::Quote(quote) = stop { quote } else { b'<' });
     // Any backslash in the output after `solid` escapes white space, which trimming may take off again.
     let (mut solid, mut depth, mut section_end) = (start, 0_usize, 0);
     let spare = &mut None;
     loop {
         let run: &[u8; BLOCK] = window(bytes, at, spare);
-        if run[0] == b' ' && out.len() == start && at < bytes.len() {
+        if run[0] == b' ' && out.length == start && at < bytes.len() {
             at += 1;
             continue;
         }
@@ -85,7 +133,7 @@ pub(crate) fn copy_as_json<S: Simd>(
         let length = (markup | block.simd_lt(b' ') | block.simd_eq(b'"') | block.simd_eq(b'\\'))
             .to_bitmask()
             .trailing_zeros() as usize;
-        append(out, run, length);
+        out.put_first(run, length);
         at += length;
         let rest = bytes.get(at..)?;
         if length == BLOCK {
@@ -133,7 +181,9 @@ pub(crate) fn copy_as_json<S: Simd>(
                 None => {
                     let (c, length) = other_reference(rest, dtd)?;
                     if !c.is_ascii() {
-                        out.extend_from_slice(c.encode_utf8(&mut [0; 4]).as_bytes());
+                        let mut letter = [0; 4];
+                        let width = c.encode_utf8(&mut letter).len();
+                        out.put_first(&letter, width);
                         at += length;
                         continue;
                     }
@@ -143,17 +193,14 @@ pub(crate) fn copy_as_json<S: Simd>(
             [byte, ..] => (byte, 1),
         };
         at += length;
-        if !is_space(byte) {
-            push_escaped(byte, out);
-            solid = out.len();
-        } else if out.len() > start {
-            push_escaped(byte, out);
-        }
+        let ((written, width), is_blank) = (escaped(byte), is_space(byte));
+        out.put_first(&written, if is_blank && out.length == start { 0 } else { width });
+        solid = if is_blank { solid } else { out.length };
     }
     loop {
-        match out[solid..] {
-            [.., b' '] => out.truncate(out.len() - 1),
-            [.., b'\\', _] => out.truncate(out.len() - 2),
+        match out.bytes()[solid..] {
+            [.., b' '] => out.length -= 1,
+            [.., b'\\', _] => out.length -= 2,
             _ => return Some(at),
         }
     }

@@ -13,7 +13,7 @@ pub(crate) use element::{Extent, TagEnd, element_extent, name_at, remark_end, st
 pub(super) use element::{Name, Sought, has_name, is_level, seek};
 use fearless_simd::prelude::*;
 use fearless_simd::{Level, u8x32, u8x64};
-pub(crate) use json::{Stop, copy_as_json, escape_json};
+pub(crate) use json::{Draft, Stop, copy_as_json, escape_json};
 pub(crate) use probe::{Anchor, Probe};
 pub(super) use value::{Run, decode_simple, run_until};
 
@@ -40,14 +40,6 @@ pub(crate) fn window<'a, const N: usize>(bytes: &'a [u8], at: usize, spare: &'a 
 #[inline(always)]
 fn load<S: Simd>(simd: S, bytes: &[u8], at: usize) -> u8x64<S> {
     u8x64::from_slice(simd, window::<BLOCK>(bytes, at, &mut None))
-}
-
-/// Appends the first `length` bytes. A copy of fixed size needs no call.
-#[inline(always)]
-pub(crate) fn append<const N: usize>(out: &mut Vec<u8>, bytes: &[u8; N], length: usize) {
-    let end = out.len() + length;
-    out.extend_from_slice(bytes);
-    out.truncate(end);
 }
 
 /// The bytes as a vector, and the length of the element or attribute name that they start with, up to 32.

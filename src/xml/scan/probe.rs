@@ -45,9 +45,10 @@ impl Probe {
             Some(&byte) => (byte, 0),
         };
         // Escaped markup is so common that it must not count, unless the value starts with it.
-        let starts_escaped = matches!(self.text[0], b'<' | b'>' | b'&');
+        let all_if = |holds: bool| if holds { u64::MAX } else { 0 };
+        let starts_escaped = all_if(matches!(self.text[0], b'<' | b'>' | b'&'));
         let (head, low, span) = (u8x64::splat(simd, self.text[0]), u8x64::splat(simd, low), u8x64::splat(simd, span));
-        let (is_anchored, spare) = (self.anchor != Anchor::Anywhere, &mut None);
+        let (unanchored, spare, mut busy) = (all_if(self.anchor == Anchor::Anywhere), &mut None, 0_u8);
         while at < bytes.len() {
             let near: &[u8; BLOCK + 4] = window(bytes, at, spare);
             let (first, second) =
@@ -56,15 +57,15 @@ impl Probe {
             let references = first.simd_eq(b'&');
             let mut bits =
                 (first.simd_eq(head) & ((second - low).simd_le(span) | interrupted) | references).to_bitmask();
-            if bits != 0 && is_anchored {
+            // Where candidates are many, testing every block costs less than guessing which ones need it.
+            busy = if bits != 0 { 16 } else { busy.saturating_sub(1) };
+            if busy > 0 {
                 let before = u8x64::from_slice(simd, &near[..BLOCK]);
-                bits &= (before.simd_le(b'\'') | before.simd_eq(b'>') | before.simd_eq(b'[')).to_bitmask();
-            }
-            if bits != 0 && !starts_escaped {
                 let (third, fourth) =
                     (u8x64::from_slice(simd, &near[3..][..BLOCK]), u8x64::from_slice(simd, &near[4..]));
                 let angle = (second.simd_eq(b'l') | second.simd_eq(b'g')) & third.simd_eq(b't') & fourth.simd_eq(b';');
-                bits &= !(references & angle).to_bitmask();
+                bits &= (before.simd_le(b'\'') | before.simd_eq(b'>') | before.simd_eq(b'[')).to_bitmask() | unanchored;
+                bits &= !(references & angle).to_bitmask() | starts_escaped;
             }
             while bits != 0 {
                 let here = at + 1 + bits.trailing_zeros() as usize;

@@ -143,11 +143,11 @@ fn runs_and_their_decoding() {
 fn values_copied_as_json() {
     for (level, text) in samples(VALUE) {
         for (within, stop, end) in [(Within::Text, Stop::Tag, "</a>"), (Within::Attribute, Stop::Quote(b'\''), "'>")] {
-            let (followed, mut out) = (format!("{text}{end}"), Vec::new());
+            let (followed, mut out) = (format!("{text}{end}"), Draft::default());
             let stopped =
                 dispatch!(level, simd => copy_as_json(simd, followed.as_bytes(), 0, stop, &Dtd::default(), &mut out));
             assert_eq!(
-                (stopped, out),
+                (stopped, out.bytes().to_vec()),
                 (Some(text.len()), plainly_escaped(trim(&plainly_decoded(&text, within)))),
                 "{text:?}"
             );
