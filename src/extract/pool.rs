@@ -158,7 +158,8 @@ impl<T: Task> Lane<'_, '_, '_, T> {
                     }
                 })
             };
-            Opener { encoding: settings.encoding, consumed, each }.open(&inputs[index])
+            Opener { encoding: settings.encoding, consumed, has_spare_thread: settings.threads > 1, each }
+                .open(&inputs[index])
         })
     }
 

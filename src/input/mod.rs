@@ -5,6 +5,7 @@ mod discover;
 mod encoding;
 mod mapped;
 mod open;
+mod relay;
 mod window;
 
 pub(crate) use chunk::Chunk;

@@ -11,6 +11,7 @@ use encoding_rs::{Encoding, UTF_8};
 
 use super::chunk::Position;
 use super::encoding::{self, HEAD, Transcoder};
+use super::relay::relay;
 use super::window::read_fault;
 use super::{Chunk, Input, Window, mapped};
 use crate::diagnostics::{Cause, Error, Result, brief};
@@ -69,26 +70,49 @@ pub(crate) struct Opener<'a> {
     pub(crate) encoding: Option<&'static Encoding>,
     /// Counts bytes as they are taken from streams, for the progress bar.
     pub(crate) consumed: &'a AtomicU64,
+    pub(crate) has_spare_thread: bool,
     pub(crate) each: &'a mut dyn FnMut(Opened<'_>) -> Result<()>,
 }
 
 #[derive(PartialEq)]
 enum Packing {
     Plain,
-    Gzip,
-    Bzip2,
-    Xz,
-    Zstd,
+    Compressed(Method),
     Zip,
     Tar,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+enum Method {
+    Gzip,
+    Bzip2,
+    Xz,
+    Zstd,
+}
+
+impl Method {
+    fn unpack<'r>(self, packed: impl Read + 'r) -> io::Result<Box<dyn Read + 'r>> {
+        let packed = BufReader::with_capacity(128 << 10, Box::new(packed) as Box<dyn Read>);
+        Ok(match self {
+            Self::Gzip => Box::new(flate2::bufread::MultiGzDecoder::new(packed)),
+            Self::Bzip2 => Box::new(bzip2::bufread::MultiBzDecoder::new(packed)),
+            Self::Xz => Box::new(liblzma::bufread::XzDecoder::new_multi_decoder(packed)),
+            Self::Zstd => {
+                let mut decoder = zstd::Decoder::with_buffer(packed)?;
+                // Dumps are often packed with `--long=31`.
+                decoder.window_log_max(if cfg!(target_pointer_width = "64") { 31 } else { 30 })?;
+                Box::new(decoder)
+            }
+        })
+    }
+}
+
 fn packing(head: &[u8]) -> Packing {
     match head {
-        [0x1F, 0x8B, ..] => Packing::Gzip,
-        [b'B', b'Z', b'h', b'1'..=b'9', ..] => Packing::Bzip2,
-        [0xFD, b'7', b'z', b'X', b'Z', 0, ..] => Packing::Xz,
-        [0x28, 0xB5, 0x2F, 0xFD, ..] | [0x50..=0x5F, 0x2A, 0x4D, 0x18, ..] => Packing::Zstd,
+        [0x1F, 0x8B, ..] => Packing::Compressed(Method::Gzip),
+        [b'B', b'Z', b'h', b'1'..=b'9', ..] => Packing::Compressed(Method::Bzip2),
+        [0xFD, b'7', b'z', b'X', b'Z', 0, ..] => Packing::Compressed(Method::Xz),
+        [0x28, 0xB5, 0x2F, 0xFD, ..] | [0x50..=0x5F, 0x2A, 0x4D, 0x18, ..] => Packing::Compressed(Method::Zstd),
         [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => Packing::Zip,
         _ if head.get(257..262) == Some(b"ustar") && head[..257].contains(&0) => Packing::Tar,
         _ => Packing::Plain,
@@ -139,10 +163,10 @@ fn failed(name: &str, why: &io::Error) -> Error {
 }
 
 /// Reads the start of a stream, and gives a reader that starts over.
-fn peek<'r>(name: &str, mut reader: impl Read + 'r) -> Result<(Vec<u8>, Box<dyn Read + 'r>)> {
+fn peek<R: Read>(name: &str, mut reader: R) -> Result<(Vec<u8>, impl Read + use<R>)> {
     let mut head = Vec::with_capacity(HEAD);
     reader.by_ref().take(HEAD as u64).read_to_end(&mut head).map_err(|why| failed(name, &why))?;
-    Ok((head.clone(), Box::new(Cursor::new(head).chain(reader))))
+    Ok((head.clone(), Cursor::new(head).chain(reader)))
 }
 
 impl Opener<'_> {
@@ -154,7 +178,7 @@ impl Opener<'_> {
         let mut file = match (&input.saved, &input.path) {
             (Some(saved), _) => saved.try_clone().and_then(|mut file| file.rewind().map(|()| file)),
             (None, Some(path)) => File::open(path),
-            (None, None) => return self.stream(&name, Box::new(Counted(io::stdin(), self.consumed)), &beside, 0),
+            (None, None) => return self.outer_stream(&name, io::stdin(), &beside),
         }
         .map_err(unreadable)?;
         let before = file.metadata().map_err(unreadable)?;
@@ -174,7 +198,7 @@ impl Opener<'_> {
                 self.zip(&name, &file, &beside, 0)?;
                 self.consumed.fetch_add(before.len(), Ordering::Relaxed);
             }
-            _ => self.stream(&name, Box::new(Counted(&file, self.consumed)), &beside, 0)?,
+            _ => self.outer_stream(&name, &file, &beside)?,
         }
         let after = file.metadata().map_err(unreadable)?;
         if before.is_file() && (after.len(), after.modified().ok()) != (before.len(), before.modified().ok()) {
@@ -201,27 +225,33 @@ impl Opener<'_> {
                 .with_hint("unpack the outer layers first"));
         }
         let (head, mut reader) = peek(name, reader)?;
-        let buffered = |reader| BufReader::with_capacity(128 << 10, reader);
-        let unpacked: Box<dyn Read> = match packing(&head) {
-            Packing::Plain => return self.text(name, &head, reader, beside),
-            Packing::Tar => return self.tar(name, reader, beside, layers),
+        match packing(&head) {
+            Packing::Plain => self.text(name, &head, Box::new(reader), beside),
+            Packing::Tar => self.tar(name, Box::new(reader), beside, layers),
             Packing::Zip => {
                 // A zip file's index is at its end.
                 let mut copy = tempfile::tempfile().map_err(|why| Error::unwritable("a temporary file", &why))?;
                 io::copy(&mut reader, &mut copy).map_err(|why| failed(name, &why))?;
-                return self.zip(name, &copy, beside, layers);
+                self.zip(name, &copy, beside, layers)
             }
-            Packing::Gzip => Box::new(flate2::bufread::MultiGzDecoder::new(buffered(reader))),
-            Packing::Bzip2 => Box::new(bzip2::bufread::MultiBzDecoder::new(buffered(reader))),
-            Packing::Xz => Box::new(liblzma::bufread::XzDecoder::new_multi_decoder(buffered(reader))),
-            Packing::Zstd => {
-                let mut decoder = zstd::Decoder::with_buffer(buffered(reader)).map_err(|why| failed(name, &why))?;
-                // Dumps are often packed with `--long=31`.
-                decoder.window_log_max(if cfg!(target_pointer_width = "64") { 31 } else { 30 }).ok();
-                Box::new(decoder)
+            Packing::Compressed(method) => {
+                self.stream(name, method.unpack(reader).map_err(|why| failed(name, &why))?, beside, layers + 1)
             }
+        }
+    }
+
+    /// Streams a large file or a pipe.
+    fn outer_stream(&mut self, name: &str, reader: impl Read + Send, beside: &Beside) -> Result<()> {
+        let (head, reader) = peek(name, Counted(reader, self.consumed))?;
+        let (Packing::Compressed(method), true) = (packing(&head), self.has_spare_thread) else {
+            return self.stream(name, Box::new(reader), beside, 0);
         };
-        self.stream(name, unpacked, beside, layers + 1)
+        let (relay, feed) = relay();
+        std::thread::scope(|threads| {
+            let started = std::thread::Builder::new().spawn_scoped(threads, move || feed(method.unpack(reader)));
+            started.map_err(|why| Error::job(format!("cannot start a thread: {why}")).with_hint("lower --threads"))?;
+            self.stream(name, Box::new(relay), beside, 1)
+        })
     }
 
     fn text(&mut self, name: &str, head: &[u8], mut reader: Box<dyn Read + '_>, beside: &Beside) -> Result<()> {
@@ -299,7 +329,7 @@ impl Opener<'_> {
         let name = format!("{archive}!{}", brief(member, 300));
         let opened =
             peek(&name, entry).and_then(|(head, reader)| match worth_reading(Path::new(member), || Some(head)) {
-                Kind::Xml | Kind::Unlabelled => self.stream(&name, reader, beside, layers + 1),
+                Kind::Xml | Kind::Unlabelled => self.stream(&name, Box::new(reader), beside, layers + 1),
                 Kind::Dtd => {
                     let mut bytes = Vec::new();
                     reader.take(LARGEST_DTD).read_to_end(&mut bytes).map_err(|why| failed(&name, &why))?;

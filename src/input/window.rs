@@ -34,13 +34,14 @@ impl<'r> Window<'r> {
     }
 
     /// Starts a new chunk at byte `keep` of this one, and reads at least `step` bytes more if there are that many.
-    pub(crate) fn advance(&mut self, keep: usize, step: usize) -> Result<(), Error> {
+    /// It grows beyond `most` bytes only by such steps.
+    pub(crate) fn advance(&mut self, keep: usize, step: usize, most: usize) -> Result<(), Error> {
         if let Some(failure) = self.failure.take() {
             return Err(self.chunk.error(read_fault(&failure, self.chunk.bytes().len())));
         }
         let tail = &self.chunk.bytes()[keep..];
         // Doubling keeps the repeated scans of one long record linear.
-        let wanted = step.max(tail.len());
+        let wanted = step.max(tail.len().min(most.saturating_sub(tail.len())));
         let mut bytes = Vec::with_capacity(tail.len() + wanted);
         bytes.extend_from_slice(tail);
         if let Some(reader) = &mut self.rest {
@@ -58,7 +59,7 @@ impl<'r> Window<'r> {
 
     /// Like [`Self::advance`], but takes all the rest of the stream, by way of a temporary file.
     pub(crate) fn take_all(&mut self, keep: usize) -> Result<(), Error> {
-        let Some(mut reader) = self.rest.take() else { return self.advance(keep, 0) };
+        let Some(mut reader) = self.rest.take() else { return self.advance(keep, 0, 0) };
         let unwritable = |why| Error::unwritable("a temporary copy of the input (see TMPDIR)", &why);
         let mut copy = tempfile::tempfile().map_err(unwritable)?;
         copy.write_all(&self.chunk.bytes()[keep..]).map_err(unwritable)?;

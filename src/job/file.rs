@@ -147,10 +147,10 @@ pub(crate) fn read_text(path: &Path) -> Result<String> {
 /// UTF-16 that lacks a byte-order mark shows by its zero bytes.
 pub(super) fn wide_encoding(bytes: &[u8]) -> Option<&'static encoding_rs::Encoding> {
     let zeros = |first: usize| bytes.iter().skip(first).step_by(2).filter(|&&b| b == 0).count();
-    match zeros(0).cmp(&zeros(1)) {
-        std::cmp::Ordering::Less => Some(encoding_rs::UTF_16LE),
-        std::cmp::Ordering::Greater => Some(encoding_rs::UTF_16BE),
-        std::cmp::Ordering::Equal => None,
+    match (zeros(0), zeros(1)) {
+        (even, odd) if odd > even + 2 => Some(encoding_rs::UTF_16LE),
+        (even, odd) if even > odd + 2 => Some(encoding_rs::UTF_16BE),
+        _ => None,
     }
 }
 

@@ -241,7 +241,12 @@ impl<'w, 'l> Sink<'w, 'l> {
         let late = list(late.map(|(&key, _)| key).collect()).map(|keys| {
             format!("these keys have no value in the first {SAMPLED_ROWS} lines: {keys}; DuckDB needs sample_size = -1 to see them")
         });
-        widened.into_iter().chain(late).collect()
+        let fields = self.layout.fields.iter().filter(|_| self.count > 0 && self.layout.writes_fields());
+        let empty =
+            fields.filter_map(|field| shape.find(LINE, &field.name)).filter(|key| !self.first_rows.contains_key(key));
+        let empty = list(empty.collect())
+            .map(|keys| format!("these fields have no value in any row: {keys}; check their queries"));
+        [widened, late, empty].into_iter().flatten().collect()
     }
 
     /// None unless the format is CSV.

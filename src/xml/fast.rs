@@ -81,7 +81,15 @@ impl Builder {
         let mut repairs = Repairs::new(true);
         let decoder = Decoder::new(reading.dtd, &mut repairs, reading.limits, span.end - span.start);
         let depth = reading.limits.depth.saturating_sub(reading.depth);
-        let mut fast = Fast { builder: self, span, bytes: span.text.as_bytes(), decoder, tree, depth };
+        let mut fast = Fast {
+            builder: self,
+            span,
+            bytes: span.text.as_bytes(),
+            decoder,
+            tree,
+            depth,
+            nodes: reading.limits.nodes(),
+        };
         dispatch!(*LEVEL, simd => fast.record(simd, guide, state))
     }
 }
@@ -94,6 +102,8 @@ struct Fast<'a, 'b> {
     tree: &'b mut Tree<'a>,
     /// How many levels may still be opened.
     depth: usize,
+    /// How many nodes the tree may have.
+    nodes: usize,
 }
 
 impl<'a> Fast<'a, '_> {
@@ -111,7 +121,7 @@ impl<'a> Fast<'a, '_> {
             if state == NOTHING {
                 at = if open.node == 0 { self.span.end } else { self.skip(simd, at, name)? };
             } else {
-                if self.builder.frames.len() >= self.depth {
+                if self.builder.frames.len() >= self.depth || self.tree.nodes.len() + 1000 >= self.nodes {
                     return None;
                 }
                 let (node, name) =

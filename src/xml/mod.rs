@@ -38,6 +38,12 @@ impl Default for Limits {
 }
 
 impl Limits {
+    /// A record of tiny elements makes a tree many times its size, so the limit counts for the tree too.
+    #[inline]
+    fn nodes(&self) -> usize {
+        self.record_bytes.max(Self::default().record_bytes) / size_of::<Node<'_>>()
+    }
+
     pub(crate) fn too_deep(&self, at: usize) -> Fault {
         Fault::limit(at, "elements nest too deep", "max_depth", self.depth)
     }

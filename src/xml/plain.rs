@@ -103,6 +103,9 @@ impl<'a, 'b> Plain<'a, 'b> {
             let event = reader.read_event().map_err(|why| syntax_fault(&why, place(start)))?;
             let end = base + reader.buffer_position() as usize;
             let raw = &text[start..end];
+            if self.tree.nodes.len() + 2 >= self.reading.limits.nodes() {
+                return Err(self.reading.limits.too_large(0));
+            }
             let entity = match event {
                 Event::GeneralRef(_) => self.entity_with_markup(raw),
                 _ => None,

@@ -49,6 +49,13 @@ fn fields_come_in_order_with_null_or_an_empty_list_when_absent() {
     );
 }
 
+#[test]
+fn a_field_that_is_never_filled_is_warned_of() {
+    let outcome = Scratch::new()
+        .pipe(b"<r><i><name>x</name></i></r>", &["--query", "//i", "--field", "a=name", "--field", "b=nmae"]);
+    assert_eq!(outcome.says(0, &["no value in any row: b;"]).lines(), [r#"{"a":"x","b":null}"#]);
+}
+
 /// A feed whose last record is the first to repeat a child and to give it an attribute.
 fn late_change(records: usize) -> String {
     format!("<r>{}<i><w u='g'>2</w><w>3</w></i></r>", "<i><w>a value of some length</w></i>".repeat(records))

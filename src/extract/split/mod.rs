@@ -205,8 +205,11 @@ impl Walk<'_, '_, '_> {
         }
         self.end_part();
         let window = &mut self.source.window;
-        match if need == Need::All { window.take_all(self.at) } else { window.advance(self.at, settings.sizes.window) }
-        {
+        match if need == Need::All {
+            window.take_all(self.at)
+        } else {
+            window.advance(self.at, settings.sizes.window, settings.limits.record_bytes)
+        } {
             Ok(()) => (self.chunk, self.at, self.is_last) = (window.chunk().clone(), 0, window.is_last()),
             // The records before the cut are sound.
             Err(error) if settings.skip && error.cause() == Some(Cause::Truncated) => {
