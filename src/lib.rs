@@ -44,6 +44,7 @@ pub mod internals;
 mod job;
 mod learn;
 mod output;
+mod pieces;
 mod query;
 mod wrapper;
 mod xml;

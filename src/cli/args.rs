@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand, ValueHint};
 
+use super::pieces;
 use crate::job::OnError;
 use crate::output::Format;
 
@@ -31,6 +32,12 @@ pub(super) struct Arguments {
 
 #[derive(Subcommand)]
 pub(super) enum Command {
+    /// Cut a job into pieces that can run apart, on other machines
+    #[command(long_about = pieces::SPLIT)]
+    Split(Box<pieces::Split>),
+    /// Run one of the pieces that split wrote
+    #[command(long_about = pieces::PIECE)]
+    Piece(pieces::RunPiece),
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },
     /// Print the manual page, in roff
@@ -66,8 +73,9 @@ pub(super) struct Reading {
     pub(super) threads: Option<usize>,
 }
 
+/// What to select.
 #[derive(Args)]
-pub(super) struct Run {
+pub(super) struct Selecting {
     /// The value of a node that is wanted (repeat the flag)
     #[arg(short, long, value_name = "VALUE", allow_hyphen_values = true)]
     pub(super) example: Vec<String>,
@@ -77,9 +85,18 @@ pub(super) struct Run {
     /// Run this query, and learn nothing
     #[arg(long, value_name = "XPATH", conflicts_with_all = ["example", "not"])]
     pub(super) query: Option<String>,
+    /// Take the query from this wrapper file, as [wrapper] path does
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    pub(super) wrapper: Option<PathBuf>,
     /// A named column, relative to the selected node (repeat the flag)
     #[arg(long, value_name = "NAME=XPATH", value_parser = pair)]
     pub(super) field: Vec<(String, String)>,
+}
+
+#[derive(Args)]
+pub(super) struct Run {
+    #[command(flatten)]
+    pub(super) selecting: Selecting,
     /// Show the query and the first rows, and write no file
     #[arg(short = 'n', long)]
     pub(super) dry_run: bool,

@@ -1,13 +1,14 @@
 //! The command line.
 
 mod args;
+mod pieces;
 
 use std::io::{IsTerminal, Write};
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser};
 
-use self::args::{Arguments, Command, Reading, Run};
+use self::args::{Arguments, Command, Reading, Run, Selecting};
 use crate::diagnostics::{Error, ErrorKind, Result};
 use crate::job::{Console, Job};
 use crate::{input, output};
@@ -24,6 +25,8 @@ pub fn main() -> ExitCode {
     let Arguments { command, run } = Arguments::parse();
     let outcome = match command {
         None => extract(&run),
+        Some(Command::Split(split)) => split.run(),
+        Some(Command::Piece(piece)) => piece.run(),
         Some(Command::Completions { shell }) => print(|out| {
             clap_complete::generate(shell, &mut Arguments::command(), env!("CARGO_PKG_NAME"), out);
             Ok(())
@@ -72,17 +75,24 @@ impl Reading {
     }
 }
 
+impl Selecting {
+    fn over(&self, job: Job) -> Job {
+        let mut job = job.with_examples(&self.example).with_negative_examples(&self.not);
+        if let Some(xpath) = &self.query {
+            job = job.with_xpath(xpath.clone());
+        }
+        job.file.wrapper.path = self.wrapper.clone().or(job.file.wrapper.path.take());
+        self.field.iter().fold(job, |job, (name, xpath)| job.with_field(name, xpath))
+    }
+}
+
 fn extract(run: &Run) -> Result<()> {
     let job = run.reading.job().inspect_err(|error| {
         if let Some(path) = run.reading.config.as_ref().filter(|_| !run.dry_run) {
             Job::report_unread(path, run.report.as_deref(), error);
         }
     })?;
-    let mut job = job.with_examples(&run.example).with_negative_examples(&run.not);
-    if let Some(xpath) = &run.query {
-        job = job.with_xpath(xpath.clone());
-    }
-    job = run.field.iter().fold(job, |job, (name, xpath)| job.with_field(name, xpath));
+    let mut job = run.selecting.over(job);
     let output = &mut job.file.output;
     output.format = run.format.unwrap_or(output.format);
     output.path = run.output.clone().or(output.path.take());

@@ -19,11 +19,11 @@ pub(crate) use batch::{Item, ItemKind, Part, Scope};
 pub(crate) use pipeline::{Collector, Flow, Pass, Task};
 pub(crate) use reader::{Outcome, Reader};
 pub(crate) use rejects::Rejects;
-pub(crate) use rows::Extraction;
+pub(crate) use rows::{Extraction, Extractor};
 pub(crate) use settings::Settings;
 #[cfg(any(test, feature = "internals"))]
 pub(crate) use settings::Sizes;
-pub(crate) use split::Jump;
+pub(crate) use split::{Cut, Jump};
 pub(crate) use survey::Survey;
 pub(crate) use tally::{Log, Tally};
-pub(crate) use watch::{Counts, Focus, Gaps, Watch};
+pub(crate) use watch::{Counter, Counts, Focus, Gaps, Watch, Watched, Watcher};

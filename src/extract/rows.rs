@@ -18,7 +18,7 @@ pub(crate) struct Extractor<'w> {
 }
 
 /// Is told what the main pass finds, at no cost if it is `()`.
-pub(super) trait Witness {
+pub(crate) trait Witness {
     const IS_PRESENT: bool = true;
 
     /// A field of the row in hand has this value. Without fields, the selected node's leading text is field 0.
@@ -68,7 +68,7 @@ impl Task for Extraction<'_> {
 }
 
 impl Extraction<'_> {
-    pub(super) fn run_before<W: Witness>(
+    pub(crate) fn run_before<W: Witness>(
         &self,
         witness: &mut W,
         worker: &mut Extractor<'_>,

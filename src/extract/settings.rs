@@ -20,6 +20,8 @@ pub(crate) struct Settings {
     pub(crate) namespaces: Bindings,
     pub(crate) limits: Limits,
     pub(crate) sizes: Sizes,
+    /// Plain files larger than this are cut about this often, and the cuts are logged.
+    pub(crate) piece_bytes: Option<usize>,
 }
 
 /// Sizes in bytes. No answer depends on them, and tests make them tiny to show it.
@@ -47,6 +49,7 @@ impl Default for Settings {
             record: None,
             namespaces: Bindings::new(),
             limits: Limits::default(),
+            piece_bytes: None,
             sizes: Sizes { cut: 1 << 20, batch: 512 << 10, window: 512 << 10, thorough: 4 << 20 },
         }
     }

@@ -31,6 +31,8 @@ pub(crate) struct Log {
     pub(super) rejects: Vec<Reject>,
     pub(super) passed_over: Vec<String>,
     pub(super) meant: Option<Arc<Bindings>>,
+    /// A cut after the batch, with the number of its input.
+    pub(crate) cut: Option<(usize, super::Cut)>,
 }
 
 impl Log {

@@ -179,6 +179,15 @@ impl<'e> Watch<'e> {
         (counter.counts, forest)
     }
 
+    pub(crate) fn run_on(&self, worker: &mut Watcher<'_>, parts: &[Part], log: &mut Log) -> Result<Watched> {
+        let Watcher { extractor, earliest } = worker;
+        let mut notes =
+            Notes { watch: self, counts: Counts::new(self.fields), filled: 0, rows: Vec::new(), is_familiar: false };
+        let rows = self.extraction.run_before(&mut notes, extractor, parts, log)?;
+        parts.iter().for_each(|part| self.draw(part, earliest));
+        Ok(Watched { rows, counts: notes.counts, sources: parts.iter().map(|part| part.scope.source).collect() })
+    }
+
     /// Draws from all of a part's records, those too that the prefilter passes over.
     fn draw(&self, part: &Part, earliest: &mut HashMap<Kind, Origin>) {
         let (bytes, mut names) = (part.chunk.bytes(), Vec::<&[u8]>::new());
@@ -285,7 +294,7 @@ pub(crate) struct Watcher<'w> {
 }
 
 pub(crate) struct Watched {
-    rows: Rows,
+    pub(crate) rows: Rows,
     counts: Counts,
     sources: Vec<u64>,
 }
@@ -306,12 +315,7 @@ impl Task for Watch<'_> {
     }
 
     fn run(&self, worker: &mut Watcher<'_>, parts: &[Part], log: &mut Log) -> Result<Watched> {
-        let Watcher { extractor, earliest } = worker;
-        let mut notes =
-            Notes { watch: self, counts: Counts::new(self.fields), filled: 0, rows: Vec::new(), is_familiar: false };
-        let rows = self.extraction.run_before(&mut notes, extractor, parts, log)?;
-        parts.iter().for_each(|part| self.draw(part, earliest));
-        Ok(Watched { rows, counts: notes.counts, sources: parts.iter().map(|part| part.scope.source).collect() })
+        self.run_on(worker, parts, log)
     }
 
     fn size(watched: &Watched) -> usize {

@@ -12,7 +12,7 @@ use crate::diagnostics::{Error, Fault, Place, lock};
 const RELEASE_STEP: usize = 16 << 20;
 
 /// Lines and characters before some byte of a file.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, serde::Deserialize, serde::Serialize)]
 pub(crate) struct Position {
     offset: u64,
     lines: u64,
@@ -20,6 +20,16 @@ pub(crate) struct Position {
 }
 
 impl Position {
+    pub(crate) fn offset(self) -> u64 {
+        self.offset
+    }
+
+    /// Its offset, if a text of this length can have it.
+    pub(crate) fn within(self, length: usize) -> Option<usize> {
+        let is_possible = self.offset <= length as u64 && self.lines.max(self.characters) <= self.offset;
+        is_possible.then_some(self.offset as usize)
+    }
+
     fn after(self, bytes: &[u8]) -> Self {
         let characters = |tail: &[u8]| {
             // Sums of bytes vectorise; a count of wide integers does not.
@@ -101,6 +111,11 @@ impl Chunk {
             }
         }
         position
+    }
+
+    /// Saves counting the lines before `at`.
+    pub(crate) fn know(&self, at: usize, position: Position) {
+        lock(&self.known).insert(at, position);
     }
 
     pub(crate) fn place(&self, at: usize) -> Place {

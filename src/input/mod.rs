@@ -8,7 +8,7 @@ mod open;
 mod relay;
 mod window;
 
-pub(crate) use chunk::Chunk;
+pub(crate) use chunk::{Chunk, Position};
 pub(crate) use discover::{Input, Inputs};
 pub(crate) use encoding::{declared_label, decode_small, encoding_named};
 pub(crate) use mapped::exit_cleanly_if_a_mapped_file_shrinks;

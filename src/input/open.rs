@@ -169,6 +169,19 @@ fn peek<R: Read>(name: &str, mut reader: R) -> Result<(Vec<u8>, impl Read + use<
     Ok((head.clone(), Cursor::new(head).chain(reader)))
 }
 
+fn is_plain_utf8(head: &[u8], encoding: Option<&'static Encoding>) -> bool {
+    packing(head) == Packing::Plain
+        && encoding::choose(head, encoding).is_ok_and(|it| it.encoding == UTF_8 && !it.contradicted)
+}
+
+impl Input {
+    /// Whether its bytes are its text, so that reading can start in the middle.
+    pub(crate) fn is_plain(&self, encoding: Option<&'static Encoding>) -> bool {
+        let file = self.path.as_ref().and_then(|path| File::open(path).ok());
+        file.and_then(|file| peek("", file).ok()).is_some_and(|(head, _)| is_plain_utf8(&head, encoding))
+    }
+}
+
 impl Opener<'_> {
     pub(crate) fn open(&mut self, input: &Input) -> Result<()> {
         let name = input.name();
@@ -209,9 +222,7 @@ impl Opener<'_> {
     }
 
     fn is_plain_utf8(&self, bytes: &[u8]) -> bool {
-        let head = &bytes[..bytes.len().min(HEAD)];
-        packing(head) == Packing::Plain
-            && encoding::choose(head, self.encoding).is_ok_and(|it| it.encoding == UTF_8 && !it.contradicted)
+        is_plain_utf8(&bytes[..bytes.len().min(HEAD)], self.encoding)
     }
 
     fn whole(&mut self, chunk: Chunk, beside: Beside) -> Result<()> {

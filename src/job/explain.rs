@@ -26,7 +26,7 @@ fn percent(share: f64) -> String {
     format!("{:.*}%", if share < 0.001 { 3 } else { usize::from(!(0.1..0.99).contains(&share)) }, 100.0 * share)
 }
 
-pub(super) fn show_plan(plan: &Plan, console: Console) {
+pub(crate) fn show_plan(plan: &Plan, console: Console) {
     console.note("query", &plan.query().to_string());
     let Some(Explanation { filters, rivals, questions, bound_hit, notes }) = &plan.explanation else { return };
     for field in &plan.selection.fields {
@@ -61,7 +61,7 @@ pub(super) fn show_plan(plan: &Plan, console: Console) {
     notes.iter().for_each(|note| console.warn(note));
 }
 
-pub(super) fn show_warnings(report: &Report, console: Console) {
+pub(crate) fn show_warnings(report: &Report, console: Console) {
     for (repair, &count) in &report.repairs {
         let (found, reading) = repair.describe();
         let place = report.first_repairs.get(repair).map_or(String::new(), |place| format!("{place}: "));
@@ -108,7 +108,7 @@ fn skipped(report: &Report) -> String {
     parts.collect::<Vec<_>>().join(" and ")
 }
 
-pub(super) fn show_summary(plan: &Plan, report: &Report, console: Console) {
+pub(crate) fn show_summary(plan: &Plan, report: &Report, console: Console) {
     report.wrapper.iter().for_each(|nightly| show_nightly(nightly, console));
     let (matches, files) = (counted(report.matches(), "match", "matches"), counted(report.files, "file", "files"));
     let mut line = format!("{matches} from {files} ({}) in {:.2} s", DecimalBytes(report.bytes), report.seconds);

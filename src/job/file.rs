@@ -27,7 +27,7 @@ pub(crate) struct JobFile {
     pub(crate) run: RunTable,
 }
 
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct InputTable {
     pub(crate) paths: Vec<PathBuf>,
@@ -43,7 +43,7 @@ pub(crate) struct InputTable {
     pub(crate) max_query_bytes: Option<usize>,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum OnError {
     /// Stop at the first bad record or file.
@@ -74,7 +74,7 @@ pub(crate) struct QueryTable {
     pub(crate) xpath: Option<String>,
 }
 
-#[derive(Clone, Debug, Default, Deserialize)]
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct FieldEntry {
     /// It may be left out to give a learned column a type, or make it a list.

@@ -15,6 +15,7 @@ mod table;
 
 pub use api::Job;
 pub(crate) use console::Console;
-pub(crate) use file::{Entry, OnError};
+pub(crate) use explain::{show_plan, show_summary, show_warnings};
+pub(crate) use file::{Entry, FieldEntry, InputTable, OnError};
 pub use plan::Plan;
 pub use report::Report;

@@ -181,7 +181,7 @@ impl Plan {
     }
 
     /// Fails the run if too much was set aside.
-    fn judge_skipped(&self, tally: &Tally, rejects: Option<&std::path::Path>) -> Result<()> {
+    pub(crate) fn judge_skipped(&self, tally: &Tally, rejects: Option<&std::path::Path>) -> Result<()> {
         let (Some(first), ceiling) = (&tally.first_skipped, self.job.file.input.max_skipped_share) else {
             return Ok(());
         };

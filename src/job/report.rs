@@ -110,7 +110,7 @@ impl Report {
         self.fields = fields.collect();
     }
 
-    pub(super) fn passed(&mut self, plan: &Plan, tally: &Tally, matches: u64, rejects: Option<&Path>) {
+    pub(crate) fn passed(&mut self, plan: &Plan, tally: &Tally, matches: u64, rejects: Option<&Path>) {
         self.describe(plan, tally);
         (self.matches, self.files, self.records, self.bytes) = (matches, tally.files, tally.records, tally.bytes);
         self.repairs = tally.repairs.iter().map(|(&repair, made)| (repair, made.count)).collect();

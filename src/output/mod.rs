@@ -4,6 +4,7 @@ mod atomic;
 mod csv;
 mod direct;
 mod json;
+mod keys;
 mod markup;
 mod reshape;
 mod rows;
@@ -12,6 +13,7 @@ mod sink;
 mod typed;
 
 pub(crate) use atomic::{AtomicFile, check_writable, is_temporary, remove_temporary_files, write_atomically};
+pub(crate) use keys::{Column, Keys, WideKey};
 pub(crate) use rows::{Encoder, Layout, Rows};
 use serde::{Deserialize, Serialize};
 pub(crate) use shape::SavedKey;

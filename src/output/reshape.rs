@@ -17,7 +17,7 @@ pub(super) enum Lines {
 }
 
 /// The offset after the string or scalar at `at`.
-fn scalar_end(json: &[u8], mut at: usize) -> usize {
+pub(super) fn scalar_end(json: &[u8], mut at: usize) -> usize {
     if json[at] != b'"' {
         return at + json[at..].iter().position(|b| matches!(b, b',' | b'}' | b']')).unwrap_or(json.len() - at);
     }

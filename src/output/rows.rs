@@ -21,6 +21,8 @@ pub(crate) struct Layout {
     /// The one name that the query selects, if there is only one.
     name: Option<String>,
     names_file: bool,
+    /// For one part of a table: the columns of the whole, and whether the header comes here.
+    pub(crate) table: Option<(Vec<String>, bool)>,
     pub(super) shape: Mutex<Shape>,
     /// Buffers that have been written out, for use again.
     spare: Mutex<Vec<Vec<u8>>>,
@@ -37,7 +39,8 @@ impl Layout {
         saved.extend(lists.map(|field| SavedKey { path: vec![field.name.clone()], list: true, object: false }));
         saved.extend(selection.whole_documents.then(|| SavedKey { path: Vec::new(), list: false, object: true }));
         let (fields, names_file) = (selection.fields.clone(), selection.whole_documents);
-        Self { format, fields, name, names_file, shape: Mutex::new(Shape::new(&saved)), spare: Mutex::default() }
+        let shape = Mutex::new(Shape::new(&saved));
+        Self { format, fields, name, names_file, table: None, shape, spare: Mutex::default() }
     }
 
     /// The key of a line that holds one value. With none, each line names its own node.

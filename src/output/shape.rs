@@ -96,6 +96,10 @@ impl Shape {
         self.index[parent as usize].get(name).copied()
     }
 
+    pub(super) fn children(&self, parent: KeyId) -> impl Iterator<Item = (&str, KeyId)> {
+        self.index[parent as usize].iter().map(|(name, &id)| (&**name, id))
+    }
+
     pub(super) fn add(&mut self, parent: KeyId, name: &str) -> KeyId {
         self.find(parent, name).unwrap_or_else(|| {
             let id = self.keys.len() as KeyId;

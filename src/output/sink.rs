@@ -200,8 +200,10 @@ impl<'w, 'l> Sink<'w, 'l> {
                 if is_outdated && is_csv {
                     *staged = self.rewrite(staged, &[], |bytes, segment| Ok(reshape(&bytes, segment.lines, &shape)))?;
                 }
-                let (columns, mut header) = (self.columns(staged)?, Vec::new());
-                csv::write_header(&columns, &mut header).map_err(|why| Error::unwritable(&self.name, &why))?;
+                let (columns, mut header) = (self.layout.all_columns(self.columns(staged)?)?, Vec::new());
+                if self.layout.table.as_ref().is_none_or(|&(_, has_header)| has_header) {
+                    csv::write_header(&columns, &mut header).map_err(|why| Error::unwritable(&self.name, &why))?;
+                }
                 if is_outdated || is_csv || compression.is_some() {
                     let packed = |bytes: Vec<u8>| match compression {
                         Some(compression) => compression.pack(&bytes),

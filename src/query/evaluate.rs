@@ -24,6 +24,27 @@ impl Context {
     pub(crate) fn of_document(program: &Program) -> Self {
         Self { live: program.starts.clone(), inherited: Vec::new() }
     }
+
+    pub(crate) fn saved(&self) -> SavedContext {
+        SavedContext { live: self.live.clone(), values: self.inherited.first().map(|own| own.to_vec()) }
+    }
+
+    /// The context of a child element. `None` if it was saved under another program.
+    pub(crate) fn restore_inner(&self, saved: &SavedContext, program: &Program) -> Option<Self> {
+        let SavedContext { live, values } = saved.clone();
+        let fits = live.iter().all(|&step| (step as usize) < program.steps.len())
+            && values.as_ref().is_none_or(|own| own.len() == program.branches.len());
+        let inherited = values.map(|own| std::iter::once(own.into()).chain(self.inherited.iter().cloned()).collect());
+        fits.then(|| Self { live, inherited: inherited.unwrap_or_default() })
+    }
+}
+
+/// What one element adds to the context around it.
+#[derive(Clone, Debug, serde::Deserialize, serde::Serialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct SavedContext {
+    live: Vec<StepId>,
+    values: Option<Vec<Vec<Value<'static>>>>,
 }
 
 /// A tree, with what its names mean.

@@ -53,6 +53,11 @@ impl Finding {
         Self { kind, place: None, message }
     }
 
+    /// Whether it says only that there are more or fewer rows than usual.
+    pub(crate) fn is_of_count(&self) -> bool {
+        self.kind == Symptom::Count
+    }
+
     /// For a value that its field's type does not allow.
     pub(crate) fn mistyped(message: &str) -> Self {
         Self::new(Symptom::Look, message.to_owned())

@@ -2,6 +2,7 @@
 
 mod failing;
 mod learning;
+mod pieces;
 mod reading;
 mod skipping;
 mod support;

@@ -24,7 +24,7 @@ const LARGE_RECORD: usize = 4;
 pub(super) struct Level {
     /// The names of its records so far, the latest first.
     pub(super) names: Vec<Box<[u8]>>,
-    size: Option<usize>,
+    pub(super) size: Option<usize>,
     /// Its start tag.
     opened: Option<(Arc<Chunk>, usize)>,
     /// For the document's level: the kinds of repair that have been given a place.

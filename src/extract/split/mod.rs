@@ -5,6 +5,7 @@
 
 mod ancestors;
 mod elements;
+mod jump;
 mod prefixes;
 mod prolog;
 mod recover;
@@ -13,9 +14,9 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use memchr::memchr;
-use serde::{Deserialize, Serialize};
 
 use self::elements::Level;
+pub(crate) use self::jump::{Cut, Jump};
 use self::prefixes::Prefixes;
 use self::prolog::{KnownDtd, Phase};
 use super::batch::Batch;
@@ -29,19 +30,6 @@ use crate::xml::skip_space;
 /// Where full batches go.
 pub(super) trait Outlet {
     fn send(&mut self, batch: Batch) -> Result<()>;
-}
-
-/// A stretch of a plain file, with the way to it.
-#[derive(Clone, Debug, PartialEq, Eq, Deserialize, Serialize)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct Jump {
-    /// Where the document's prolog starts, and then the start tag of each element around `start`.
-    pub(crate) path: Vec<u64>,
-    pub(crate) start: u64,
-    /// The start of the next stretch's first record, if there is one.
-    pub(crate) end: Option<u64>,
-    /// What the query's prefixes stand for at `start`.
-    pub(crate) prefixes: crate::xml::Bindings,
 }
 
 /// What one thread keeps from file to file.
@@ -142,15 +130,16 @@ struct Walk<'w, 's, 'r> {
 
 impl Walk<'_, '_, '_> {
     fn run(&mut self) -> Result<()> {
-        let end = self.pass.jump.map(|jump| self.jump(jump)).transpose()?.flatten();
+        let mut stop = self.first_stop()?;
         loop {
             let chunk = self.chunk.clone();
-            match self.steps(chunk.bytes(), end)? {
+            match self.steps(chunk.bytes(), stop)? {
+                Need::Nothing if self.goes_on(&mut stop)? => {}
                 Need::Nothing => break,
                 need => self.refill(need)?,
             }
         }
-        if end.is_none() {
+        if self.pass.jump.is_none_or(|jump| jump.end.is_none()) {
             self.end_file()?;
         }
         self.count();
@@ -165,7 +154,7 @@ impl Walk<'_, '_, '_> {
         Ok(())
     }
 
-    /// Goes on until the chunk is used up. [`Need::Nothing`] is the end.
+    /// Goes on until the chunk is used up. [`Need::Nothing`] is the end, or the first item at or after `end`.
     fn steps(&mut self, bytes: &[u8], end: Option<usize>) -> Result<Need> {
         loop {
             let before = self.at;
@@ -315,38 +304,5 @@ impl Walk<'_, '_, '_> {
         let is_first = !placed.contains(&repair);
         placed.extend(is_first.then_some(repair));
         self.splitter.batch.log.repair(repair, count, || is_first.then(|| self.chunk.place(at)));
-    }
-
-    /// Reads the prolog and the start tags that a stretch depends on, and gives the offset at which it ends.
-    fn jump(&mut self, jump: &Jump) -> Result<Option<usize>> {
-        let chunk = self.chunk.clone();
-        let bytes = chunk.bytes();
-        let offsets = jump.path.iter().skip(1).chain(Some(&jump.start).filter(|&&start| start > 0)).chain(&jump.end);
-        let is_sound = |&offset: &u64| bytes.get(offset as usize) == Some(&b'<');
-        if !self.is_last
-            || !offsets.into_iter().all(is_sound)
-            || jump.path.first().is_some_and(|&first| first > jump.start)
-        {
-            return Err(Error::job(format!("the piece does not fit {}", chunk.file()))
-                .with_hint("cut the input into pieces again"));
-        }
-        if let Some((&prolog, ancestors)) = jump.path.split_first() {
-            self.at = prolog as usize;
-            self.read_prolog(bytes)?;
-            for &ancestor in ancestors {
-                self.at = ancestor as usize;
-                if self.open(bytes, None)? != Some(Need::Nothing) {
-                    return Err(
-                        Error::job("the piece was cut for another query").with_hint("cut the input into pieces again")
-                    );
-                }
-            }
-            self.prefixes.resume(&jump.prefixes);
-            // An earlier piece reports all that.
-            self.items.clear();
-            self.splitter.batch = Batch::default();
-        }
-        (self.at, self.counted) = (jump.start as usize, jump.start);
-        Ok(jump.end.map(|end| end as usize))
     }
 }

@@ -23,7 +23,7 @@ pub(super) struct Prefixes {
     /// URIs declared in the text that has been passed on, while a prefix was unbound.
     earlier: HashSet<String>,
     /// The offset up to which the text has been searched.
-    searched: u64,
+    pub(super) searched: u64,
 }
 
 impl Prefixes {
@@ -39,9 +39,9 @@ impl Prefixes {
     }
 
     /// Goes on in the middle of a document.
-    pub(super) fn resume(&mut self, meant: &Bindings) {
+    pub(super) fn resume(&mut self, meant: &Bindings, searched: u64) {
         self.unbound = self.free.iter().filter(|prefix| !meant.contains_key(*prefix)).cloned().collect();
-        (self.meant, self.searched) = (Arc::new(meant.clone()), 0);
+        (self.meant, self.searched) = (Arc::new(meant.clone()), searched);
     }
 }
 

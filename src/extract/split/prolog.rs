@@ -1,5 +1,6 @@
 //! What comes before a root element, and where one document ends and the next begins.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use memchr::memmem;
@@ -10,8 +11,7 @@ use crate::diagnostics::{Cause, Fault, Repair, Repairs, Result};
 use crate::extract::{Pass, Scope};
 use crate::input::{Beside, Chunk, declared_label, decode_small, encoding_named};
 use crate::query::Context;
-use crate::xml::scan::{remark_end, starts_document};
-use crate::xml::{Doctype, Dtd, is_space, skip_space};
+use crate::xml::{Doctype, Dtd, is_space};
 
 /// How far the current document has got.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -29,6 +29,8 @@ pub(super) enum Phase {
 /// The last DTD read. The files of a collection nearly always share one.
 pub(super) struct KnownDtd {
     declaration: String,
+    /// Where it was last met.
+    at: usize,
     beside: Beside,
     dtd: Arc<Dtd>,
     repairs: Vec<(Repair, usize, u64)>,
@@ -75,18 +77,10 @@ impl Walk<'_, '_, '_> {
         Ok(Need::Nothing)
     }
 
-    /// Reads on to the root element, in a file that is all there.
-    pub(super) fn read_prolog(&mut self, bytes: &[u8]) -> Result<()> {
-        self.begin_document(self.at as u64, Arc::default());
-        loop {
-            self.at = skip_space(bytes, self.at);
-            match &bytes[self.at..] {
-                [0xEF, 0xBB, 0xBF, ..] => self.at += 3,
-                rest if starts_document(rest) => drop(self.prolog(bytes)?),
-                [b'<', b'!' | b'?', ..] => self.at = remark_end(bytes, self.at).unwrap_or(bytes.len()),
-                _ => return Ok(()),
-            }
-        }
+    /// Where the current document's type is declared. It is empty if there is only the job's DTD.
+    pub(super) fn doctype_range(&self) -> Option<Range<usize>> {
+        let known = self.splitter.known_dtd.as_ref().filter(|known| Arc::ptr_eq(&known.dtd, &self.scope.dtd))?;
+        Some(known.at..known.at + known.declaration.len())
     }
 
     fn begin_document(&mut self, offset: u64, dtd: Arc<Dtd>) {
@@ -128,7 +122,7 @@ impl Walk<'_, '_, '_> {
     }
 
     /// With no text, there is only the job's own DTD.
-    fn doctype(&mut self, text: &str) -> Result<(), Fault> {
+    pub(super) fn doctype(&mut self, text: &str) -> Result<(), Fault> {
         let (settings, beside) = (self.pass.settings, &self.source.beside);
         let known = match self.splitter.known_dtd.take() {
             Some(known) if known.declaration == text && known.beside.is_same(beside) => known,
@@ -142,6 +136,7 @@ impl Walk<'_, '_, '_> {
                 let dtd = Arc::new(doctype.read(external.as_deref(), &settings.limits, &mut repairs)?);
                 KnownDtd {
                     declaration: text.to_owned(),
+                    at: self.at,
                     beside: beside.clone(),
                     dtd,
                     repairs: repairs.drain().collect(),
@@ -150,7 +145,7 @@ impl Walk<'_, '_, '_> {
         };
         known.repairs.iter().for_each(|&(repair, at, count)| self.log_repair(repair, self.at + at, count));
         self.begin_document(self.scope.offset, known.dtd.clone());
-        self.splitter.known_dtd = Some(known);
+        self.splitter.known_dtd = Some(KnownDtd { at: self.at, ..known });
         Ok(())
     }
 }
