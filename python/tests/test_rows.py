@@ -1,0 +1,87 @@
+from pathlib import Path
+
+import pytest
+
+import xtwig
+
+
+def test_a_query_gives_the_rows_of_the_program(feed, local):
+    rows = list(xtwig.rows(feed(), query="//item"))
+    assert rows == local("--query", "//item", "feed.xml")
+    assert rows[0] == {"@id": "0", "name": "Item 0", "kind": "k0", "tag": ["t"], "price": {"#text": "0.5"}}
+
+
+def test_a_key_has_one_type_however_late_it_widens():
+    Path("a.xml").write_text(f"<r>{('<i><a>' + 'x' * 200 + '</a></i>') * 100_000}<i><a/><a/></i></r>")
+    assert next(xtwig.rows("a.xml", query="//i")) == {"a": ["x" * 200]}
+
+
+def test_fields_namespaces_and_several_paths():
+    for name in "ab":
+        Path(f"{name}.xml").write_text(f'<r xmlns:x="urn:x"><x:i id="{name}"/></r>')
+    rows = xtwig.rows(["b.xml", Path("a.xml")], query="//p:i", fields={"key": "@id"}, namespaces={"p": "urn:x"})
+    assert list(rows) == [{"key": "b"}, {"key": "a"}]
+
+
+def test_examples_are_learned_from(feed):
+    rows = xtwig.rows(feed(), examples=["Item 3", "Item 90", "Item 201"], negatives="Item 4")
+    assert [row["name"] for row in rows] == [f"Item {n}" for n in range(0, 300, 3)]
+
+
+def test_a_wrapper_keeps_what_was_learned(feed):
+    learned = list(xtwig.rows(feed(), examples=["Item 3", "Item 90"], negatives="Item 4", wrapper="saved"))
+    assert len(learned) == 100
+    assert list(xtwig.rows("feed.xml", wrapper="saved")) == learned
+
+
+def test_a_job_file_gives_rows_and_keeps_its_output(feed):
+    feed()
+    Path("job.toml").write_text(
+        "input.paths = ['feed.xml']\nquery.xpath = '//item'\nfields.id = { xpath = '@id', type = 'number' }\n"
+        "output = { path = 'out.csv', format = 'csv' }"
+    )
+    assert list(xtwig.rows(config="job.toml")) == [{"id": n} for n in range(300)]
+    assert not Path("out.csv").exists()
+
+
+@pytest.mark.parametrize("name", ["-", "--help", "a b; $(c).xml"])
+def test_names_and_values_stay_text(name):
+    Path(name).write_text("<r><a>--quiet</a></r>")
+    assert list(xtwig.rows(name, examples="--quiet")) == [{"a": "--quiet"}]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "code", "words"),
+    [
+        ({"paths": "feed.xml", "query": "//iten"}, 1, "did you mean item"),
+        ({"paths": "feed.xml", "query": "--version"}, 2, r"\^"),
+        ({"paths": "gone.xml", "query": "//a"}, 2, "cannot read gone.xml"),
+        ({"paths": "bad.xml", "query": "//a"}, 2, "bad.xml, line 2"),
+        ({"paths": "feed.xml", "query": "//a", "on_error": "ignore"}, 2, "invalid value 'ignore'"),
+        ({"paths": "feed.xml", "query": "//a", "fields": {"a=b": "c"}}, 2, "has an ="),
+        ({"paths": [], "config": "job.toml"}, 2, "no input"),
+        ({"query": "//a"}, 2, "no input"),
+    ],
+)
+def test_failures_raise_before_any_row(feed, arguments, code, words):
+    feed()
+    Path("bad.xml").write_text("<r><a>1</a>\n<a>2</b></r>")
+    with pytest.raises(xtwig.XtwigError, match=words) as raised:
+        next(xtwig.rows(**arguments))
+    assert raised.value.exit_code == code
+
+
+def test_nothing_may_be_allowed(feed):
+    assert list(xtwig.rows(feed(), query="//nothing", allow_empty=True)) == []
+
+
+def test_skipped_records_are_warned_of():
+    Path("bad.xml").write_text("<r><a>1</a><a>2</b></a><a>3</a></r>")
+    with pytest.warns(xtwig.XtwigWarning, match="1 bad record set aside"):
+        assert list(xtwig.rows("bad.xml", query="//a", on_error="skip")) == [{"a": "1"}, {"a": "3"}]
+
+
+def test_a_missing_program_is_named(feed, monkeypatch):
+    monkeypatch.setenv("XTWIG", "./absent")
+    with pytest.raises(xtwig.XtwigError, match="cannot start ./absent"):
+        next(xtwig.rows(feed(), query="//item"))

@@ -1,0 +1,125 @@
+"""The data source, driven as Spark drives it, but without a JVM."""
+
+import json
+import subprocess
+from pathlib import Path
+
+import pytest
+from pyspark.sql.pandas.types import to_arrow_schema
+from pyspark.sql.types import ArrayType, LongType, StringType, StructType
+
+import xtwig
+from xtwig import _spark
+
+
+def read(schema=None, **options):
+    source = _spark.XtwigSource({option: str(value) for option, value in options.items()})
+    schema = schema or source.schema()
+    reader = source.reader(schema)
+    batches = [batch for piece in reader.partitions() for batch in reader.read(piece)]
+    assert all(batch.schema == to_arrow_schema(schema) for batch in batches)
+    return [row for batch in batches for row in batch.to_pylist()]
+
+
+def typed_job(xml, **fields):
+    Path("a.xml").write_text(xml)
+    lines = "".join(f"fields.{name} = {{ xpath = '{name}', type = '{kind}' }}\n" for name, kind in fields.items())
+    Path("job.toml").write_text(f"input.paths = ['a.xml']\nquery.xpath = '//i'\n{lines}")
+    return "job.toml"
+
+
+def test_rows_longer_than_a_batch_come_whole(feed, local, monkeypatch):
+    monkeypatch.setattr(_spark, "BATCH_BYTES", 7)
+    assert read(path=feed(), query="//name", split_size="8k") == local("--query", "//name", "feed.xml")
+
+
+def test_text_stays_text_and_nil_is_null():
+    Path("a.xml").write_text(
+        '<r xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance">'
+        '<i><d>2020-01-01</d><n>007</n><e xsi:nil="true"/><e xsi:nil="true"/></i><i><d/><e k="1"/></i></r>'
+    )
+    assert read(path="a.xml", query="//i", split_size=10) == [
+        {"d": "2020-01-01", "n": "007", "e": [None, None]},
+        {"d": "", "n": None, "e": [{"@k": "1"}]},
+    ]
+
+
+def test_fields_have_their_types():
+    job = typed_job("<r><i><n>1.5</n><n>1e300</n><b>yes</b></i><i/></r>", n="number", b="boolean")
+    assert read(config=job) == [{"n": [1.5, 1e300], "b": True}, {"n": [], "b": None}]
+
+
+def test_a_long_integer_is_not_rounded():
+    job = typed_job("<r><i><n>9007199254740993</n></i></r>", n="number")
+    with pytest.raises(xtwig.XtwigError, match="9007199254740993, which a double cannot hold"):
+        read(config=job)
+    assert read(StructType().add("n", LongType()), config=job) == [{"n": 9007199254740993}]
+
+
+@pytest.mark.parametrize(
+    ("last", "words"),
+    [("<a>1</a><b>2</b>", "it lacks b"), ("<a>1</a><a>2</a>", '"a" repeats'), ("<a k='1'/>", '"a" has a wider type')],
+)
+def test_a_value_beyond_the_sample_fails(last, words):
+    Path("a.xml").write_text(f"<r>{'<i><a>1</a></i>' * 100}<i>{last}</i></r>")
+    with pytest.raises(xtwig.XtwigError, match=words):
+        read(path="a.xml", query="//i", split_size=200, sample_size=100)
+
+
+def test_a_given_schema_widens_the_sample():
+    Path("a.xml").write_text(f"<r>{'<i><a>1</a></i>' * 100}<i><a k='2'/><a>3</a></i></r>")
+    schema = StructType().add("a", ArrayType(StructType().add("#text", StringType()).add("@k", StringType())))
+    rows = read(schema, path="a.xml", query="//i", split_size=200, sample_size=100)
+    assert rows[:-1] == [{"a": [{"#text": "1", "@k": None}]}] * 100
+    assert rows[-1] == {"a": [{"#text": None, "@k": "2"}, {"#text": "3", "@k": None}]}
+
+
+@pytest.mark.parametrize("schema", [StructType().add("other", StringType()), StructType().add("name", LongType())])
+def test_a_given_schema_drops_nothing(feed, schema):
+    with pytest.raises(xtwig.XtwigError, match="does not fit the schema"):
+        read(schema, path=feed(), query="//name")
+
+
+def test_skipped_records_are_kept():
+    Path("a.xml").write_text("<r><a>1</a><a>2</b></a><a>3</a></r>")
+    with pytest.warns(xtwig.XtwigWarning, match="1 bad record"):
+        assert read(path="a.xml", query="//a", on_error="skip", rejects="bad") == [{"a": "1"}, {"a": "3"}]
+    assert json.loads(Path("bad/piece-00000.jsonl").read_text())["bytes"] == "<a>2</b></a>"
+
+
+def test_a_task_that_stops_early_ends_its_program(monkeypatch):
+    Path("a.xml").write_text(f"<r>{'<a>some text</a>' * 100_000}</r>")
+    source, started, popen = _spark.XtwigSource({"path": "a.xml", "query": "//a"}), [], subprocess.Popen
+    monkeypatch.setattr(_spark, "BATCH_BYTES", 100)
+    monkeypatch.setattr(subprocess, "Popen", lambda *a, **k: started.append(popen(*a, **k)) or started[-1])
+    reader = source.reader(source.schema())
+    batches = reader.read(reader.partitions()[0])
+    next(batches)
+    assert started[0].poll() is None
+    batches.close()
+    assert started[0].returncode is not None
+
+
+def test_file_uris_and_several_paths(feed):
+    paths = [feed("a b.xml", [1]).as_uri(), f"file:{feed('c.xml', [2])}"]
+    assert read(paths=json.dumps(paths), query="//item", fields='{"n": "@id"}') == [{"n": "1"}, {"n": "2"}]
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"path": "s3a://bucket/a.xml", "query": "//a"}, "only mounted file systems"),
+        ({"path": "a.xml", "query": "//a", "splitsize": "1m"}, "did you mean split_size"),
+        ({"path": "a.xml", "query": "//a", "split_size": "big"}, "write it as in 4096"),
+        ({"path": "a.xml", "query": "//a", "strict": "1"}, "true or false"),
+        ({"path": "a.xml", "query": "//a", "fields": "a"}, "JSON object"),
+        ({"path": "a.xml", "query": "//b"}, "no records matched"),
+        ({"path": "a.xml", "query": "/a"}, "nested too deeply"),
+        ({"path": "a.xml"}, "set the option query"),
+        ({"query": "//a"}, "no input"),
+    ],
+)
+def test_wrong_options_are_explained(options, words):
+    Path("a.xml").write_text("<a>" * 100 + "</a>" * 100)
+    with pytest.raises(xtwig.XtwigError, match=words):
+        read(**options)

@@ -1,0 +1,109 @@
+"""Between the program's keys, Spark's schemas and Arrow's batches."""
+
+import json
+from collections.abc import Iterator
+from typing import Any, TypedDict
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.json as pj
+from pyspark.sql.types import ArrayType, BooleanType, DataType, DoubleType, StringType, StructField, StructType
+
+from xtwig._program import XtwigError
+
+SCALARS: dict[str, DataType] = {"string": StringType(), "number": DoubleType(), "boolean": BooleanType()}
+# Arrow refuses to send types that nest 64 deep.
+DEEPEST = 60
+# Every integer up to here is a double.
+EXACT = 2**53
+
+
+class Column(TypedDict):
+    """An entry of `split --schema`."""
+
+    parent: int | None
+    name: str
+    list: bool
+    type: str | None
+
+
+def spark_schema(columns: list[Column]) -> StructType:
+    line, depths = StructType(), [0] * len(columns)
+    structs: dict[int | None, StructType] = {None: line}
+    for number, column in enumerate(columns):
+        parent = column["parent"]
+        depths[number] = (0 if parent is None else depths[parent]) + 1 + column["list"]
+        if depths[number] > DEEPEST:
+            raise XtwigError(f"the key {column['name']!r} is nested too deeply for Spark; name the fields you want")
+        value = SCALARS[column["type"]] if column["type"] else structs.setdefault(number, StructType())
+        structs[parent].add(StructField(column["name"], ArrayType(value) if column["list"] else value))
+    # Arrow and Parquet need a member in every struct, even if it was null wherever it occurred.
+    for struct in structs.values():
+        if not struct.fields:
+            struct.add("#text", StringType())
+    return line
+
+
+def widened(piece: bytes, schema: StructType) -> bytes:
+    """The piece, made to write a list or an object wherever the schema has one."""
+    parsed = json.loads(piece)
+    shape, pending = parsed["shape"], [(0, schema)]
+    # Only elements with attributes or children give such keys.
+    shape[0]["object"] |= any(name.startswith(("@", "#")) for name in schema.names)
+    while pending:
+        parent, struct = pending.pop()
+        for field in struct:
+            value = field.dataType.elementType if isinstance(field.dataType, ArrayType) else field.dataType
+            is_list, is_object = value is not field.dataType, isinstance(value, StructType)
+            if is_list or is_object:
+                shape.append({"parent": parent, "name": field.name, "list": is_list, "object": is_object})
+            if isinstance(value, StructType):
+                pending.append((len(shape) - 1, value))
+    return json.dumps(parsed).encode()
+
+
+def batches(lines: bytes, schema: pa.Schema) -> Iterator[pa.RecordBatch]:
+    """JSON lines in exactly this schema. A key or a value that it has no place for is an error."""
+    try:
+        table = pj.read_json(
+            pa.BufferReader(lines),
+            read_options=pj.ReadOptions(use_threads=False, block_size=len(lines) + 1),
+            parse_options=pj.ParseOptions(explicit_schema=schema, unexpected_field_behavior="error"),
+        )
+    except pa.ArrowException as why:
+        keys = {key for line in lines.splitlines() for key in _unknown_keys(json.loads(line), pa.struct(schema))}
+        cause = f"it lacks {', '.join(sorted(keys)[:10])}" if keys else why
+        raise XtwigError(
+            f"a row does not fit the schema: {cause}\n"
+            "  hint: leave out sample_size and the schema, or give a schema with every key and then select"
+        ) from None
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        _check_digits(name, column, lines)
+    yield from table.to_batches()
+
+
+def _unknown_keys(value: Any, kind: pa.DataType, path: str = "") -> Iterator[str]:
+    if isinstance(value, list) and pa.types.is_list(kind):
+        for item in value:
+            yield from _unknown_keys(item, kind.value_type, path)
+    elif isinstance(value, dict) and pa.types.is_struct(kind):
+        for key, member in value.items():
+            if kind.get_field_index(key) < 0:
+                yield path + key
+            else:
+                yield from _unknown_keys(member, kind.field(key).type, f"{path}{key}.")
+
+
+def _check_digits(name: str, column: pa.ChunkedArray, lines: bytes) -> None:
+    """A long identifier must not be rounded into another one. Only fields are numbers, and they do not nest."""
+    numbers = pc.list_flatten(column) if pa.types.is_list(column.type) else column
+    if not pa.types.is_float64(numbers.type) or (pc.max(pc.abs(numbers)).as_py() or 0) < EXACT:
+        return
+    for line in lines.splitlines():
+        value = json.loads(line).get(name)
+        for number in value if isinstance(value, list) else [value]:
+            if isinstance(number, int) and float(number) != number:
+                raise XtwigError(
+                    f"the field {name!r} is {number}, which a double cannot hold\n"
+                    "  hint: give a schema in which it is a long or a decimal, or remove the field's type"
+                )
