@@ -41,6 +41,7 @@ mod input;
 #[cfg(any(test, feature = "internals"))]
 #[doc(hidden)]
 pub mod internals;
+mod inspect;
 mod job;
 mod learn;
 mod output;

@@ -38,6 +38,9 @@ pub(super) enum Command {
     /// Run one of the pieces that split wrote
     #[command(long_about = pieces::PIECE)]
     Piece(pieces::RunPiece),
+    /// Show what is in XML files: the records, and each path with its count and values
+    #[command(long_about = super::inspect::ABOUT)]
+    Inspect(super::inspect::Inspect),
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },
     /// Print the manual page, in roff

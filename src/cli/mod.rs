@@ -2,6 +2,8 @@
 
 mod args;
 mod pieces;
+mod inspect;
+mod manual;
 
 use std::io::{IsTerminal, Write};
 use std::process::ExitCode;
@@ -27,11 +29,12 @@ pub fn main() -> ExitCode {
         None => extract(&run),
         Some(Command::Split(split)) => split.run(),
         Some(Command::Piece(piece)) => piece.run(),
+        Some(Command::Inspect(inspect)) => inspect.run(),
         Some(Command::Completions { shell }) => print(|out| {
             clap_complete::generate(shell, &mut Arguments::command(), env!("CARGO_PKG_NAME"), out);
             Ok(())
         }),
-        Some(Command::Man) => print(|out| clap_mangen::Man::new(Arguments::command()).render(out)),
+        Some(Command::Man) => print(manual::render),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,

@@ -2,6 +2,7 @@
 
 mod api;
 mod console;
+mod edit;
 mod examples;
 mod explain;
 mod file;
