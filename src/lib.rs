@@ -47,6 +47,7 @@ mod learn;
 mod output;
 mod pieces;
 mod query;
+mod teach;
 mod wrapper;
 mod xml;
 

@@ -41,6 +41,9 @@ pub(super) enum Command {
     /// Show what is in XML files: the records, and each path with its count and values
     #[command(long_about = super::inspect::ABOUT)]
     Inspect(super::inspect::Inspect),
+    /// Pick examples by clicking on real records in a browser, and save the job
+    #[command(long_about = super::teach::ABOUT)]
+    Teach(super::teach::Teach),
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },
     /// Print the manual page, in roff

@@ -4,6 +4,7 @@ mod args;
 mod pieces;
 mod inspect;
 mod manual;
+mod teach;
 
 use std::io::{IsTerminal, Write};
 use std::process::ExitCode;
@@ -30,6 +31,7 @@ pub fn main() -> ExitCode {
         Some(Command::Split(split)) => split.run(),
         Some(Command::Piece(piece)) => piece.run(),
         Some(Command::Inspect(inspect)) => inspect.run(),
+        Some(Command::Teach(teach)) => teach.run(),
         Some(Command::Completions { shell }) => print(|out| {
             clap_complete::generate(shell, &mut Arguments::command(), env!("CARGO_PKG_NAME"), out);
             Ok(())
@@ -57,7 +59,10 @@ fn print(write: impl FnOnce(&mut Vec<u8>) -> std::io::Result<()>) -> Result<()> 
 impl Reading {
     /// The job file, if there is one, with these flags over it.
     fn job(&self) -> Result<Job> {
-        let mut job = self.config.as_ref().map_or(Ok(Job::default()), Job::from_file)?;
+        self.over(self.config.as_ref().map_or(Ok(Job::default()), Job::from_file)?)
+    }
+
+    fn over(&self, mut job: Job) -> Result<Job> {
         if !self.files.is_empty() {
             job = job.with_paths(&self.files);
         } else if self.config.is_none() {

@@ -20,6 +20,7 @@ pub(crate) use pipeline::{Collector, Flow, Pass, Task};
 pub(crate) use reader::{Outcome, Reader};
 pub(crate) use rejects::Rejects;
 pub(crate) use rows::{Extraction, Extractor};
+pub(crate) use sample::{Kept, Origin, plant};
 pub(crate) use settings::Settings;
 #[cfg(any(test, feature = "internals"))]
 pub(crate) use settings::Sizes;

@@ -34,6 +34,8 @@ pub(crate) struct Survey<'a> {
     pub(crate) deadline: Option<Instant>,
 }
 
+type Drawn = BTreeMap<Origin, (Kept, f32)>;
+
 /// How much of the collection a forest covers.
 pub(crate) struct Coverage {
     pub(crate) tally: Tally,
@@ -58,11 +60,29 @@ impl Survey<'_> {
         consumed: &AtomicU64,
         forest: &mut Forest,
     ) -> Result<Coverage> {
+        let (records, coverage) = self.gather(inputs, settings, consumed)?;
+        plant(records, &Self::settings(settings), forest);
+        Ok(coverage)
+    }
+
+    /// Those under which it cuts and reads records.
+    pub(crate) fn settings(settings: &Settings) -> Settings {
         // The main pass counts repairs, and checks what strict checks.
         let mut settings = Settings { strict: false, ..settings.clone() };
         settings.sizes.cut = settings.sizes.cut.min(CUT_BYTES);
         settings.sizes.thorough = 0;
         settings.samples = true;
+        settings
+    }
+
+    /// The sample as it was written, with each record's weight.
+    pub(crate) fn gather(
+        &self,
+        inputs: &[Input],
+        settings: &Settings,
+        consumed: &AtomicU64,
+    ) -> Result<(Drawn, Coverage)> {
+        let settings = Self::settings(settings);
         let (search, program, mut tally) = (Search::new(self), Program::default(), Tally::default());
         let mut gathered = Gathered { deadline: self.deadline, ..Gathered::default() };
         Pass { inputs, settings: &settings, program: &program, consumed, jump: None }.run(
@@ -90,8 +110,7 @@ impl Survey<'_> {
             }
         }
         records.retain(|(source, _), _| !gathered.retracted.contains(source));
-        plant(records, &settings, forest);
-        Ok(Coverage { tally, is_complete: !gathered.is_late, is_whole: weight == 1.0 })
+        Ok((records, Coverage { tally, is_complete: !gathered.is_late, is_whole: weight == 1.0 }))
     }
 }
 

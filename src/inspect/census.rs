@@ -190,7 +190,8 @@ mod tests {
         let file = tempfile::NamedTempFile::new().unwrap();
         std::fs::write(&file, format!("<r>{}</r>", format!("<a>{}</a>", "x".repeat(993)).repeat(20_000))).unwrap();
         let inputs = Inputs::discover(&[file.path().into()], "".as_ref(), &|_| false).unwrap();
-        let (outline, basis, _) = take(&inputs, &Settings::default(), &AtomicU64::new(0), Some(Instant::now())).unwrap();
+        let (outline, basis, _) =
+            take(&inputs, &Settings::default(), &AtomicU64::new(0), Some(Instant::now())).unwrap();
         let (count, share) = (outline.entries[2].count, basis.share.unwrap());
         assert!(!basis.is_complete && count < 10_000.0);
         assert!((count / share - 20_000.0).abs() < 1500.0, "{count} in {share}");

@@ -13,7 +13,8 @@ pub(crate) use outline::{Outline, PathId};
 pub(crate) use records::record_kinds;
 
 use crate::diagnostics::{Result, counted};
-use crate::extract::{Survey, Tally};
+use crate::extract::{Settings, Survey, Tally};
+use crate::input::Inputs;
 use crate::job::{Console, Job};
 use crate::xml::Forest;
 
@@ -49,6 +50,11 @@ impl Basis {
         };
         if self.is_sampled { format!("a random sample of {part}") } else { part }
     }
+}
+
+/// Fails at the first fault that a run would stop for, if that shows within a second.
+pub(crate) fn check(inputs: &Inputs, settings: &Settings) -> Result<()> {
+    census::take(inputs, settings, &AtomicU64::new(0), Some(Instant::now() + PATIENCE)).map(drop)
 }
 
 pub(crate) struct Inspection {

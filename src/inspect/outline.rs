@@ -198,6 +198,10 @@ impl Outline {
         &self.entries[path].name
     }
 
+    pub(crate) fn parent(&self, path: PathId) -> PathId {
+        self.entries[path].parent
+    }
+
     /// The share of its parents that have a node on this path.
     pub(super) fn presence(&self, path: PathId) -> f64 {
         let entry = &self.entries[path];

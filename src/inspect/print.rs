@@ -108,7 +108,11 @@ impl Inspection {
             let all = (self.projected(first).filter(|_| !basis.is_complete))
                 .map_or(String::new(), |all| format!(" so far; {} if the rest is alike", roughly(all)));
             line("record", format!("{RECORD}{}{RECORD:#} ({}{all})", self.outline.query(first), self.count(first)));
-            let other = |&path: &PathId| format!("{} ({})", fit(self.outline.name(path), NAME_WIDTH), self.count(path));
+            let other = |&path: &PathId| {
+                let apart = self.outline.upwards(first).find(|&top| self.outline.upwards(path).any(|it| it == top));
+                let steps = self.outline.steps(apart.unwrap_or(Outline::DOCUMENTS), path).join("/");
+                format!("{} ({})", fit(&steps, 2 * NAME_WIDTH), self.count(path))
+            };
             if !others.is_empty() {
                 line("also", others.iter().map(other).collect::<Vec<_>>().join(", "));
             }
@@ -146,7 +150,8 @@ impl Inspection {
         });
         let room = columns.saturating_sub(names + counts + repeats + 15).max(24);
         let mut text = self.heading();
-        let titles = format!("{:names$}  {:>counts$}  present  {:repeats$}  typical values", "path", "count", "repeats");
+        let titles =
+            format!("{:names$}  {:>counts$}  present  {:repeats$}  typical values", "path", "count", "repeats");
         writeln!(text, "\n{BOLD}{titles}{BOLD:#}").ok();
         for (&path, (branch, name, count, repeat)) in paths.iter().zip(&rows) {
             let entry = &outline.entries[path];
@@ -156,12 +161,14 @@ impl Inspection {
                 _ => Style::new(),
             };
             let (gap, present) = (names - branch.width() - name.width(), percent(outline.presence(path)));
-            let figures = format!("{:gap$}  {count:>counts$}  {present:>7}  {repeat:repeats$}  {}", "", typical(entry, room));
+            let figures =
+                format!("{:gap$}  {count:>counts$}  {present:>7}  {repeat:repeats$}  {}", "", typical(entry, room));
             writeln!(text, "{FAINT}{branch}{FAINT:#}{style}{name}{style:#}{}", figures.trim_end()).ok();
         }
         let hidden = outline.entries.len() - 1 - paths.len();
         if hidden > 0 {
-            writeln!(text, "\n{} not shown (see --paths)", counted(hidden as u64, "rarer path is", "rarer paths are")).ok();
+            writeln!(text, "\n{} not shown (see --paths)", counted(hidden as u64, "rarer path is", "rarer paths are"))
+                .ok();
         }
         if outline.is_cut {
             writeln!(text, "\nthe input has more paths, or deeper ones, than an outline holds").ok();

@@ -4,7 +4,7 @@
 
 use super::{Outline, PathId};
 
-/// A container is at least this much list.
+/// One list makes up at least this much of a container.
 const FILLED: f64 = 0.75;
 /// Elements that are more numerous than this are records, whatever lists they hold.
 const FEW: f64 = 20.0;
@@ -19,11 +19,15 @@ pub(crate) fn record_kinds(outline: &Outline, named: Option<&str>) -> Vec<PathId
         let entry = &entries[path];
         let lists = topmost(outline, path, |path| entries[path].most > 1);
         let (mass, count) = lists.iter().fold((0.0, 0.0), |sum, &it| (sum.0 + masses[it], sum.1 + entries[it].count));
+        let siblings = |list: PathId| lists.iter().filter(move |&&it| entries[it].parent == entries[list].parent);
+        let heaviest = lists.iter().copied().max_by(|&a, &b| masses[a].total_cmp(&masses[b]));
+        let is_filled =
+            heaviest.into_iter().flat_map(siblings).map(|&it| masses[it]).sum::<f64>() > FILLED * masses[path];
         let has_parts = lists.iter().any(|&list| !entries[list].children.is_empty());
         let is_container = match (entry.depth, entry.count) {
             (1, ..=1.0) => mass > 0.3 * masses[path],
-            (1, _) => mass > FILLED * masses[path] && count >= 2.0 * entry.count,
-            _ => mass > FILLED * masses[path] && has_parts && entry.count < FEW && count >= FEW * entry.count,
+            (1, _) => is_filled && count >= 2.0 * entry.count,
+            _ => is_filled && has_parts && entry.count < FEW && count >= FEW * entry.count,
         };
         if is_container { waiting.extend(lists) } else { kinds.push(path) }
     }
@@ -31,7 +35,8 @@ pub(crate) fn record_kinds(outline: &Outline, named: Option<&str>) -> Vec<PathId
     let Some(&first) = kinds.first() else { return kinds };
     // A few repeated values in a header are no records, but a rare sibling with the same parts is one.
     let is_alike = |path: PathId| {
-        let is_shared = |&&part: &&PathId| entries[first].children.iter().any(|&it| outline.name(it) == outline.name(part));
+        let is_shared =
+            |&&part: &&PathId| entries[first].children.iter().any(|&it| outline.name(it) == outline.name(part));
         entries[path].children.iter().take(32).filter(is_shared).count() >= 2
     };
     kinds.retain(|&path| path == first || !entries[path].children.is_empty() && entries[path].count > 2.0);
@@ -78,6 +83,8 @@ mod tests {
     fn a_document_that_is_no_list_is_a_record() {
         let paper = format!("<paper><body>{}</body><ref>a</ref><ref>b</ref></paper>", "word ".repeat(99));
         assert_eq!(kinds(&paper.repeat(5), None), ["/paper"]);
+        let lists = format!("<paper><body>{0}</body><back>{0}</back></paper>", "<p>Some <b>words</b></p>".repeat(30));
+        assert_eq!(kinds(&lists.repeat(5), None), ["/paper"]);
         assert_eq!(kinds("<a/>", None), ["/a"]);
     }
 
@@ -91,6 +98,9 @@ mod tests {
     #[test]
     fn a_rare_sibling_with_the_same_parts_is_a_record_too() {
         let (book, thesis) = ("<book><t>T</t><y>1</y></book>", "<thesis><t>T</t><y>1</y></thesis>");
-        assert_eq!(kinds(&format!("<l><about><t>x</t></about>{thesis}{}</l>", book.repeat(4)), None), ["/l/book", "/l/thesis"]);
+        assert_eq!(
+            kinds(&format!("<l><about><t>x</t></about>{thesis}{}</l>", book.repeat(4)), None),
+            ["/l/book", "/l/thesis"]
+        );
     }
 }

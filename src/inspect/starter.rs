@@ -18,14 +18,17 @@ impl Inspection {
         let &record = self.records.first().ok_or_else(|| Error::job("the input has no element to make a job for"))?;
         let (outline, mut reading) = (&self.outline, DocumentMut::new());
         job.write_reading(&mut reading, &Job::default(), "".as_ref());
-        let mut text = format!("# Run it with: xtwig-batch --config job.toml\n# Paths are relative to this file.\n\n{reading}");
+        let mut text =
+            format!("# Run it with: xtwig-batch --config job.toml\n# Paths are relative to this file.\n\n{reading}");
         let mut line = |line: String| writeln!(text, "{line}").ok();
         line(format!("\n[query]\n# Every record: {} in {}.", self.count(record), self.basis.words()));
         line(format!("xpath = {}", Value::from(outline.query(record))));
         for &other in &self.records[1..] {
             line(format!("# xpath = {}  # {}", Value::from(outline.query(other)), self.count(other)));
         }
-        line("\n# To have the query learned instead, remove [query] and [fields], and give values that you want.".into());
+        line(
+            "\n# To have the query learned instead, remove [query] and [fields], and give values that you want.".into(),
+        );
         line("# [examples]\n# positive = [\"a value\", \"another\"]\n# negative = []".into());
         line("\n[fields]\n# Columns, relative to the record. With none, each record is written whole.".into());
         let mut paths: Vec<PathId> = [record].into_iter().chain(outline.below(record)).collect();
@@ -46,13 +49,19 @@ impl Inspection {
             // The shortest end of the path that is not a column's name yet.
             let ends = (0..steps.len()).rev().map(|from| steps[from..].join("_").replace('@', ""));
             let ends = ends.skip(usize::from(entry.is_attribute && steps.len() > 1));
-            let mut names = ends.chain([entry.name.clone()]).chain((2..).map(|number| format!("{}_{number}", entry.name)));
+            let mut names =
+                ends.chain([entry.name.clone()]).chain((2..).map(|number| format!("{}_{number}", entry.name)));
             let name = Key::new(names.find(|name| taken.insert(name.clone())).unwrap_or_default());
             let value = match below(path).any(|it| outline.entries[it].most > 1) {
                 true => format!("{{ xpath = {xpath}, list = true }}"),
                 false => xpath.to_string(),
             };
-            line(format!("{:<47} # {:>4}  {}", format!("{name} = {value}"), percent(presence(path)), typical(entry, 50)));
+            line(format!(
+                "{:<54} # {:>4}  {}",
+                format!("{name} = {value}"),
+                percent(presence(path)),
+                typical(entry, 50)
+            ));
         }
         if paths.len() > common.len() {
             line(format!("# {} rarer paths have no column.", paths.len() - common.len()));

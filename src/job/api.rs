@@ -30,8 +30,11 @@ impl Job {
 
     /// Reads a job file. Its paths are relative to it.
     pub fn from_file(path: impl AsRef<Path>) -> Result<Self> {
-        let path = path.as_ref();
-        let mut file = JobFile::parse(&path.display().to_string(), &read_text(path)?)?;
+        Self::from_text(path.as_ref(), &read_text(path.as_ref())?)
+    }
+
+    pub(crate) fn from_text(path: &Path, text: &str) -> Result<Self> {
+        let mut file = JobFile::parse(&path.display().to_string(), text)?;
         let base = path.parent().unwrap_or(Path::new("")).to_owned();
         let JobFile { input, examples, wrapper, output, .. } = &mut file;
         let paths = [

@@ -25,6 +25,7 @@ pub(crate) struct JobFile {
     pub(crate) wrapper: WrapperTable,
     pub(crate) output: OutputTable,
     pub(crate) run: RunTable,
+    pub(crate) teach: TeachTable,
 }
 
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
@@ -119,6 +120,25 @@ pub(crate) struct OutputTable {
 pub(crate) struct RunTable {
     pub(crate) threads: Option<usize>,
     pub(crate) quiet: bool,
+}
+
+/// What was clicked in `teach`. A run ignores it.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct TeachTable {
+    pub(crate) wanted: Vec<Bookmark>,
+    pub(crate) unwanted: Vec<Bookmark>,
+}
+
+/// A node, by its path, its value, and some other values of its record.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Bookmark {
+    pub(crate) path: String,
+    pub(crate) value: Option<String>,
+    pub(crate) beside: Vec<String>,
+    /// How many nodes just like it come before it in the record.
+    pub(crate) skip: usize,
 }
 
 /// `[fields]`, whose order is the order of the output's keys. A bare string is short for `{ xpath = … }`.

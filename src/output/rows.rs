@@ -100,6 +100,10 @@ impl Rows {
         self.bytes.capacity()
     }
 
+    pub(crate) fn count(&self) -> u64 {
+        self.count
+    }
+
     /// Drops all but the first `most` rows. Markup may span lines, so those rows are told by their ends.
     pub(crate) fn keep_first(&mut self, most: u64) {
         if self.count > most {

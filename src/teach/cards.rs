@@ -67,6 +67,9 @@ impl Listing {
         if let Some(seed) = self.shuffle {
             cards.sort_by_cached_key(|card| foldhash::quality::FixedState::with_seed(seed).hash_one(card));
         }
+        // A list in the header, such as a shop's categories, should not be what the user sees first.
+        let home = |path: Option<usize>| path.map(|path| collection.outline.parent(path));
+        cards.sort_by_key(|&card| home(collection.path(card)) != home(collection.kinds.first().copied()));
         (cards.iter().copied().skip(self.from).take(PAGE).collect(), cards.len())
     }
 
@@ -85,8 +88,7 @@ fn is_hit(collection: &Collection, node: NodeId, needle: &Needle) -> bool {
     let forest = &collection.forest;
     // Text in nested markup is looked at once, with the outermost element that has any.
     let is_inline = || forest.parent(node).is_some_and(|it| !forest.is_leaf(node) && collection.has_text(it));
-    needle.is_name(forest.name(node))
-        || collection.has_text(node) && !is_inline() && needle.is_in(forest.text(node))
+    needle.is_name(forest.name(node)) || collection.has_text(node) && !is_inline() && needle.is_in(forest.text(node))
 }
 
 /// The start of a value, or the part around the needle.

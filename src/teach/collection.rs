@@ -48,7 +48,12 @@ pub(super) struct Sample {
 }
 
 impl Sample {
-    pub(super) fn draw(survey: &Survey<'_>, inputs: &Inputs, settings: &Settings, consumed: &AtomicU64) -> Result<Self> {
+    pub(super) fn draw(
+        survey: &Survey<'_>,
+        inputs: &Inputs,
+        settings: &Settings,
+        consumed: &AtomicU64,
+    ) -> Result<Self> {
         let (pieces, coverage) = survey.gather(&inputs.list, settings, consumed)?;
         let basis = Basis::new(!coverage.is_whole, coverage.is_complete, consumed.load(Relaxed) as f64, inputs.size());
         Ok(Self { pieces, basis })

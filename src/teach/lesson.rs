@@ -12,13 +12,28 @@ use crate::xml::{NodeId, NodeKind, split_name};
 #[serde(tag = "do", rename_all = "snake_case", deny_unknown_fields)]
 pub(super) enum Change {
     /// With neither yes nor no, the mark is taken off.
-    Mark { node: Address, wanted: Option<bool> },
-    AddColumn { node: Address },
-    RenameColumn { at: usize, name: String },
-    MoveColumn { at: usize, to: usize },
-    RemoveColumn { at: usize },
+    Mark {
+        node: Address,
+        wanted: Option<bool>,
+    },
+    AddColumn {
+        node: Address,
+    },
+    RenameColumn {
+        at: usize,
+        name: String,
+    },
+    MoveColumn {
+        at: usize,
+        to: usize,
+    },
+    RemoveColumn {
+        at: usize,
+    },
     /// A query in writing. It stands until the next mark.
-    Write { xpath: String },
+    Write {
+        xpath: String,
+    },
     Clear,
 }
 

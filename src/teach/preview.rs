@@ -40,8 +40,7 @@ impl Preview {
             let (consumed, mut tally) = (AtomicU64::new(0), Tally::default());
             let pass = Pass { inputs: &inputs.list, settings, program: &program, consumed: &consumed, jump: None };
             pass.run(&Extraction { program: &program, layout: &layout }, &mut first, &mut tally, None)?;
-            let FirstRows { sink, matches, is_complete, .. } = first;
-            sink.finish()?.publish()?;
+            let (matches, is_complete) = first.finish()?;
             let lines = String::from_utf8_lossy(&bytes).lines().map(str::to_owned).collect();
             let skipped = tally.all_skipped();
             Ok(Self { lines, is_json: format.has_keys(), is_complete, matches, skipped, error: None })
@@ -62,6 +61,13 @@ struct FirstRows<'w, 'l, 'e> {
     marks: Vec<u64>,
     is_enough: &'e dyn Fn(bool) -> bool,
     is_complete: bool,
+}
+
+impl FirstRows<'_, '_, '_> {
+    fn finish(self) -> Result<(u64, bool)> {
+        self.sink.finish()?.publish()?;
+        Ok((self.matches, self.is_complete))
+    }
 }
 
 impl Collector<Rows> for FirstRows<'_, '_, '_> {

@@ -57,9 +57,11 @@ impl<'j> Start<'j> {
         let selected = self.query.as_ref().map_or(Vec::new(), |query| query.select(forest));
         let clicked = kept.wanted.iter().map(|mark| (mark, true)).chain(kept.unwanted.iter().map(|mark| (mark, false)));
         let mut found: Vec<_> = clicked.map(|(mark, wanted)| (bookmarks::find(collection, mark), wanted)).collect();
-        found.extend(self.examples.iter().map(|(values, wanted)| {
-            (self.example(collection, &selected, values, *wanted), *wanted)
-        }));
+        found.extend(
+            self.examples
+                .iter()
+                .map(|(values, wanted)| (self.example(collection, &selected, values, *wanted), *wanted)),
+        );
         let mut lesson = Lesson::default();
         for (node, wanted) in &found {
             let address = node.map(|node| collection.address(node));
@@ -69,7 +71,8 @@ impl<'j> Start<'j> {
         }
         let lost = found.iter().filter(|(node, _)| node.is_none()).count() as u64;
         if lost > 0 {
-            self.notices.push(format!("{} not found in the input.", counted(lost, "earlier mark was", "earlier marks were")));
+            self.notices
+                .push(format!("{} not found in the input.", counted(lost, "earlier mark was", "earlier marks were")));
         }
         // The marks may give the very query that the job has, and then there are questions to go on with.
         let is_learned = lesson.learn(collection, self.job.file.learn).is_ok()

@@ -105,7 +105,8 @@ fn write_fields(table: &mut dyn TableLike, fields: &[Field]) {
             ValueType::Number => Some(("type", "number")),
             ValueType::Boolean => Some(("type", "boolean")),
         });
-        let (mut key, mut value) = (Key::new(&field.name), if entry.len() == 1 { literal(&field.query) } else { entry.into() });
+        let (mut key, mut value) =
+            (Key::new(&field.name), if entry.len() == 1 { literal(&field.query) } else { entry.into() });
         if let Some((old_key, Item::Value(old_value))) = old {
             (*key.leaf_decor_mut(), *value.decor_mut()) = (old_key.leaf_decor().clone(), old_value.decor().clone());
         }

@@ -14,6 +14,7 @@ use crate::xml::{Kind, Names, Tree, normalize};
 const MOST_FOUND: (usize, usize) = (60, 2 << 20);
 
 /// Part of a value, or a whole name.
+#[derive(Clone)]
 pub(super) struct Needle {
     typed: String,
     lower: String,
@@ -65,23 +66,21 @@ impl Needle {
     ) -> Result<(Vec<Kept>, bool)> {
         let (settings, program, consumed) = (Survey::settings(settings), Program::default(), AtomicU64::new(0));
         let mut found = Found { records: Vec::new(), marks: Vec::new(), is_stale, is_all: true };
-        let pass = Pass { inputs: &inputs.list, settings: &settings, program: &program, consumed: &consumed, jump: None };
-        pass.run(&Search { needle: self, probes: self.probes() }, &mut found, &mut Tally::default(), None)?;
+        let pass =
+            Pass { inputs: &inputs.list, settings: &settings, program: &program, consumed: &consumed, jump: None };
+        pass.run(&Search { needle: self.clone(), probes: self.probes() }, &mut found, &mut Tally::default(), None)?;
         Ok((found.records, found.is_all))
     }
 }
 
-struct Search<'s> {
-    needle: &'s Needle,
+struct Search {
+    needle: Needle,
     probes: Vec<Probe>,
 }
 
-impl Task for Search<'_> {
+impl Task for Search {
     /// With room for a part's text in small letters.
-    type Worker<'w>
-        = (Reader<'w>, Vec<u8>)
-    where
-        Self: 'w;
+    type Worker<'w> = (Reader<'w>, Vec<u8>);
     type Output = Vec<Kept>;
 
     fn worker<'w>(&'w self, reader: Reader<'w>) -> Self::Worker<'w> {

@@ -3,7 +3,7 @@
 //! Other users of the machine can reach loopback, and so can any web page that the user visits. So every request needs
 //! the run's token, and must name this server as its host and, if it has one, as its origin.
 
-use std::io::{Cursor, Read};
+use std::io::{Cursor, Read, Write};
 use std::net::{Ipv4Addr, TcpListener};
 
 use serde_json::{Value, json};
@@ -94,7 +94,7 @@ impl Server {
                 None => response(404, "text/plain; charset=utf-8", "There is no such page.\n"),
             },
         };
-        request.respond(response).ok();
+        send(request, response).ok();
     }
 
     /// The path after the token, or why the request is refused.
@@ -118,6 +118,18 @@ impl Server {
         }
         Ok(path)
     }
+}
+
+/// Asks the client to close the connection, a header that `tiny_http` will not send. Its pool can queue a burst of new
+/// connections behind those that are kept alive, and the page would never load.
+fn send(request: Request, response: Response) -> std::io::Result<()> {
+    let mut bytes = Vec::new();
+    response.raw_print(&mut bytes, request.http_version().clone(), &[], false, None)?;
+    let first_header = memchr::memchr(b'\n', &bytes).map_or(0, |end| end + 1);
+    bytes.splice(first_header..first_header, *b"Connection: close\r\n");
+    let mut connection = request.into_writer();
+    connection.write_all(&bytes)?;
+    connection.flush()
 }
 
 fn headers<'r>(request: &'r Request, name: &'static str) -> Vec<&'r str> {

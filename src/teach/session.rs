@@ -36,20 +36,38 @@ const SAMPLE_BYTES: usize = 4 << 20;
 #[serde(tag = "call", rename_all = "snake_case", deny_unknown_fields)]
 pub(super) enum Call {
     /// `cards` are those on the page, here and below.
-    View { cards: Vec<Address> },
-    Change { change: Change, cards: Vec<Address> },
-    Undo { cards: Vec<Address> },
-    Redo { cards: Vec<Address> },
-    Cards { listing: Listing },
-    Card { id: Address, nodes: usize },
+    View {
+        cards: Vec<Address>,
+    },
+    Change {
+        change: Change,
+        cards: Vec<Address>,
+    },
+    Undo {
+        cards: Vec<Address>,
+    },
+    Redo {
+        cards: Vec<Address>,
+    },
+    Cards {
+        listing: Listing,
+    },
+    Card {
+        id: Address,
+        nodes: usize,
+    },
     /// Brings records from the whole input to hand.
-    Search { text: String },
+    Search {
+        text: String,
+    },
     /// The preview again, from the whole input.
     Count,
     /// Whether the sample is still being drawn.
     Status,
     /// `revision` says what the page shows.
-    Save { revision: u64 },
+    Save {
+        revision: u64,
+    },
 }
 
 pub(crate) struct Session {
@@ -102,9 +120,11 @@ impl State {
 
     fn show(&mut self, cards: &[NodeId], nodes: usize, needle: Option<&Needle>) -> Value {
         for &card in cards {
-            let outside = self.collection.nodes_of(card).filter(|&node| !self.collection.holds_records(node));
-            let is_record = self.collection.record_of(card).is_some();
-            let shown: Vec<NodeId> = if is_record { vec![card] } else { outside.take(nodes).collect() };
+            let collection = &self.collection;
+            let shown = match collection.record_of(card) {
+                Some(record) => vec![record],
+                None => collection.nodes_of(card).take(nodes).filter(|&node| !collection.holds_records(node)).collect(),
+            };
             shown.into_iter().for_each(|node| self.collection.keep(node));
         }
         let shown: Vec<Value> = cards.iter().map(|&it| card(&self.collection, it, nodes, needle)).collect();
@@ -136,7 +156,8 @@ impl Session {
         let (lesson, notices) = threads.install(|| start.lesson(&collection));
         let is_sampling = AtomicBool::new(!collection.basis().is_complete);
         let (file, history) = (JobFile { path, known }, vec![(0, lesson)]);
-        let mut state = State { collection, history, at: 0, latest: 0, selected: Vec::new(), file, saved: None, notices };
+        let mut state =
+            State { collection, history, at: 0, latest: 0, selected: Vec::new(), file, saved: None, notices };
         state.settle();
         let (preview, counts, searches) = Default::default();
         Ok(Self { job, inputs, settings, threads, state: Mutex::new(state), preview, counts, searches, is_sampling })
@@ -221,6 +242,7 @@ impl Session {
                 [one] => one.name(),
                 all => counted(all.len() as u64, "file", "files"),
             },
+            "file_count": self.inputs.list.len(),
             "size": self.inputs.size().map(|size| indicatif::DecimalBytes(size).to_string()),
             "job": state.file.path.display().to_string(),
             "is_saved": state.saved == Some(revision),

@@ -85,6 +85,7 @@ impl View<'_> {
         json!({
             "query": rule.query.to_string(),
             "is_learned": rule.is_learned,
+            "is_union": rule.query.paths.len() > 1,
             "selects": names.iter().take(6).collect::<Vec<_>>(),
             "selects_values": self.lesson.wanted_value(collection).is_some(),
             "filters": explain_filters(&collection.forest, &rule.query),

@@ -7,3 +7,7 @@ mod reading;
 mod skipping;
 mod support;
 mod writing;
+mod inspect;
+mod manual;
+mod support;
+mod teach;

@@ -1,0 +1,104 @@
+//! `xtwig-batch inspect`.
+
+use std::io::Write;
+
+use serde_json::{Value, json};
+
+use crate::support::Scratch;
+
+const SHELF: &str = "<shelf owner='Ünï'>\
+    <book id='1'><title>Capital</title><tag>old</tag><tag>long</tag></book>\
+    <book id='2'><title>資本論</title><tag>old</tag></book>\
+    <book id='3'><title>On <i>the</i> Line</title></book>\
+    <book id='4'><title/><tag>old</tag></book></shelf>";
+
+fn outline(scratch: &Scratch, arguments: &[&str]) -> Value {
+    serde_json::from_str(&scratch.run(&[&["inspect", "--json"], arguments].concat()).says(0, &[]).out).unwrap()
+}
+
+fn path<'v>(outline: &'v Value, path: &str) -> &'v Value {
+    outline["paths"].as_array().unwrap().iter().find(|entry| entry["path"] == path).unwrap()
+}
+
+#[test]
+fn a_small_input_is_an_aligned_tree_with_exact_counts() {
+    let outcome = Scratch::new().pipe(SHELF.as_bytes(), &["inspect"]);
+    let expected = [
+        "input   1 file",
+        "counts  exact",
+        "record  /shelf/book (4)",
+        "",
+        "path       count  present  repeats  typical values",
+        "shelf          1     100%",
+        "├ @owner       1     100%           \"Ünï\"",
+        "└ book         4     100%  yes",
+        "  ├ @id        4     100%           \"1\", \"2\", \"3\"",
+        "  ├ title      4     100%           \"Capital\", \"資本論\", \"On the Line\"",
+        "  │ └ i        1      25%           \"the\"",
+        "  └ tag        4      75%  up to 2  \"old\" 75%, \"long\" 25%",
+    ];
+    assert_eq!(outcome.lines(), expected);
+}
+
+#[test]
+fn json_holds_the_same_figures_from_a_packed_file() {
+    let mut packed = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+    packed.write_all(SHELF.as_bytes()).unwrap();
+    let outline = outline(&Scratch::with("a.xml.gz", packed.finish().unwrap()), &["a.xml.gz"]);
+    assert_eq!((&outline["record"], &outline["exact"]), (&json!("/shelf/book"), &json!(true)));
+    let expected = json!({
+        "path": "/shelf/book/tag", "count": 4, "present": 0.75, "repeats": true, "most": 2, "distinct": 2,
+        "values": ["old", "long"],
+    });
+    assert_eq!(*path(&outline, "/shelf/book/tag"), expected);
+}
+
+#[test]
+fn a_large_input_is_sampled_and_says_so_unless_a_full_pass_is_asked_for() {
+    let record = |name: &str| format!("<{name} k='v'>{}</{name}>\n", "x".repeat(4000));
+    let scratch = Scratch::with("a.xml", format!("<r>{}{}</r>", record("a").repeat(6000), record("b").repeat(3000)));
+    let quick = outline(&scratch, &["a.xml"]);
+    assert_eq!(quick["exact"], false);
+    // A busy machine may not get to the end in time, and has to say that too.
+    let all: f64 = quick["records"].as_array().unwrap().iter().map(|kind| kind["projected"].as_f64().unwrap()).sum();
+    assert!((7000.0..11_000.0).contains(&all) || quick["share_read"].as_f64().unwrap() < 0.2, "{quick}");
+    assert!(scratch.run(&["inspect", "a.xml"]).lines()[1].contains("--full"));
+    let full = outline(&scratch, &["--full", "a.xml"]);
+    assert_eq!(full["exact"], true);
+    assert_eq!((&path(&full, "/r/a")["count"], &path(&full, "/r/b/@k")["count"]), (&json!(6000), &json!(3000)));
+}
+
+#[test]
+fn the_starter_job_runs_and_keeps_the_input_flags() {
+    let text =
+        b"<l xmlns:d='urn:d'><b id='1'><id>x\"\xE9\n#</id><d:t>A</d:t><d:t>B</d:t></b><b id='2'><id>y</id></b></l>";
+    let scratch = Scratch::with("it's.xml", text);
+    let starter = scratch.run(&["inspect", "--job", "--encoding", "windows-1252", "it's.xml"]);
+    let expected =
+        [json!({"id": "1", "id_2": "x\"é\n#", "d:t": ["A", "B"]}), json!({"id": "2", "id_2": "y", "d:t": []})];
+    assert_eq!(scratch.job(&starter.says(0, &[]).out).rows(), expected);
+}
+
+#[test]
+fn bad_records_stop_it_or_are_left_out() {
+    let scratch = Scratch::with("a.xml", "<r>\n<a><b>1</b></a>\n<a><b>2</c></a>\n<a><b>3</b></a></r>");
+    scratch.run(&["inspect", "a.xml"]).says(2, &["a.xml:3"]);
+    scratch.run(&["inspect", "--on-error", "skip", "a.xml"]).says(0, &["1 bad record"]);
+    assert_eq!(path(&outline(&scratch, &["--on-error", "skip", "a.xml"]), "/r/a/b")["count"], 2);
+    scratch.run(&["inspect", "missing.xml"]).says(2, &["missing.xml"]);
+}
+
+#[test]
+fn deep_and_wide_input_is_cut_short_with_a_note() {
+    let scratch = Scratch::with("deep.xml", format!("{}x{}", "<a>".repeat(10_000), "</a>".repeat(10_000)));
+    assert!(scratch.run(&["inspect", "deep.xml"]).lines().last().unwrap().contains("deeper"));
+    scratch.write("wide.xml", format!("<r>{}</r>", (0..1000).map(|n| format!("<n{n}/>")).collect::<String>()));
+    let outcome = scratch.run(&["inspect", "--paths", "11", "wide.xml"]);
+    assert_eq!(outcome.lines().last(), Some(&"990 rarer paths are not shown (see --paths)"));
+}
+
+#[test]
+fn control_characters_in_values_do_not_reach_the_terminal() {
+    let outcome = Scratch::new().pipe("<r><a>x\u{9B}2J\u{7F}</a></r>".as_bytes(), &["inspect"]);
+    assert!(outcome.lines().last().unwrap().ends_with("\"x\u{FFFD}2J\u{FFFD}\""), "{}", outcome.out);
+}

@@ -1,0 +1,272 @@
+//! `xtwig-batch teach`, called as its page calls it. tests/test_browser.py drives the page itself.
+
+use std::io::{BufRead, BufReader, Read, Write};
+use std::net::TcpStream;
+use std::process::Child;
+
+use serde_json::{Value, json};
+
+use crate::support::Scratch;
+
+/// Every `kind` and `size` occurs in several records, and "Ash" is both a name and a wood.
+fn shop() -> String {
+    let item = |n: usize| {
+        let (name, kind) =
+            (if n == 0 { "Ash".to_owned() } else { format!("Item {n}") }, ["tool", "lamp", "pot"][n % 3]);
+        let (wood, size) = (["Oak", "Ash"][n % 2], n % 5);
+        format!(
+            "<item id='{n}'><name>{name}</name><kind>{kind}</kind><p k='wood'>{wood}</p><p k='size'>{size}</p></item>\n"
+        )
+    };
+    format!("<shop><owner>Quay</owner>{}</shop>", (0..60).map(item).collect::<String>())
+}
+
+struct Teach {
+    server: Child,
+    host: String,
+    token: String,
+}
+
+impl Drop for Teach {
+    fn drop(&mut self) {
+        self.server.kill().ok();
+        self.server.wait().ok();
+    }
+}
+
+impl Teach {
+    fn start(scratch: &Scratch, arguments: &[&str]) -> Self {
+        let (mut server, mut url) =
+            (scratch.command(&[&["teach"], arguments].concat()).spawn().unwrap(), String::new());
+        BufReader::new(server.stdout.as_mut().unwrap()).read_line(&mut url).unwrap();
+        let [_, _, host, token, _] = url.split('/').collect::<Vec<_>>()[..] else {
+            panic!("{:?}", server.wait_with_output());
+        };
+        Self { server, host: host.to_owned(), token: token.to_owned() }
+    }
+
+    /// The status, and the whole response.
+    fn send(&self, head: &str, body: &str) -> (u16, String) {
+        let (mut stream, mut response) = (TcpStream::connect(&self.host).unwrap(), String::new());
+        let request = format!("{head}\r\nConnection: close\r\nContent-Length: {}\r\n\r\n{body}", body.len());
+        stream.write_all(request.as_bytes()).unwrap();
+        stream.read_to_string(&mut response).unwrap();
+        (response[9..12].parse().unwrap(), response)
+    }
+
+    fn call(&self, call: Value) -> Value {
+        let head =
+            format!("POST /{}/call HTTP/1.1\r\nHost: {}\r\nContent-Type: application/json", self.token, self.host);
+        serde_json::from_str(self.send(&head, &call.to_string()).1.split_once("\r\n\r\n").unwrap().1).unwrap()
+    }
+
+    fn view(&self) -> Value {
+        self.call(json!({"call": "view", "cards": []}))
+    }
+
+    fn change(&self, change: Value) -> Value {
+        self.call(json!({"call": "change", "change": change, "cards": []}))
+    }
+
+    /// The first node of this name in the first record with that text.
+    fn node(&self, text: &str, name: &str) -> Value {
+        let page = self.call(json!({"call": "cards", "listing": {"text": text}}));
+        page["cards"][0]["nodes"].as_array().unwrap().iter().find(|node| node["name"] == name).unwrap()["id"].clone()
+    }
+
+    fn mark(&self, text: &str, name: &str, wanted: bool) -> Value {
+        self.change(json!({"do": "mark", "node": self.node(text, name), "wanted": wanted}))
+    }
+
+    fn column(&self, text: &str, name: &str) -> Value {
+        self.change(json!({"do": "add_column", "node": self.node(text, name)}))
+    }
+
+    /// Teaches the tools, by one of their nodes.
+    fn mark_tools(&self, name: &str) -> Value {
+        for text in ["Item 3", "Item 24", "Item 57"] {
+            self.mark(text, name, true);
+        }
+        self.mark("Item 7", name, false)
+    }
+
+    fn save(&self) -> Value {
+        self.call(json!({"call": "save", "revision": self.view()["revision"]}))
+    }
+
+    /// Saves, runs the job, and gives its lines once they are seen to be the previewed ones.
+    #[track_caller]
+    fn save_and_run(&self, scratch: &Scratch, job: &str) -> Vec<String> {
+        let preview = self.call(json!({"call": "count"}))["preview"].clone();
+        assert_eq!(self.save(), json!({"command": format!("xtwig-batch --config {job}")}));
+        let lines: Vec<String> = scratch.run(&["--config", job]).lines().into_iter().map(str::to_owned).collect();
+        assert_eq!(json!(lines[..lines.len().min(20)]), preview["lines"]);
+        assert_eq!(lines.len(), preview["matches"]);
+        lines
+    }
+}
+
+#[test]
+fn requests_need_the_token_this_host_and_this_origin() {
+    let scratch = Scratch::with("a.xml", shop());
+    let teach = Teach::start(&scratch, &["a.xml"]);
+    let (host, token) = (&teach.host, &teach.token);
+    assert!(host.starts_with("127.0.0.1:") && token.len() == 32);
+    assert_ne!(*token, Teach::start(&scratch, &["a.xml"]).token);
+    let get = |path: &str, headers: &str| teach.send(&format!("GET {path} HTTP/1.1\r\n{headers}"), "");
+    let (page, ours) = (format!("/{token}/"), format!("Host: {host}"));
+    let (status, response) = get(&page, &ours);
+    assert!(status == 200 && response.contains("Content-Security-Policy: default-src 'none'"), "{response}");
+    assert!(response.contains("\r\nConnection: close\r\n"));
+    assert_eq!(get(&page, &ours.replace("127.0.0.1", "localhost")).0, 200);
+    for path in ["/", "//", "/app.js", &format!("/{}/", &token[..31]), &format!("/{}/", "0".repeat(32))] {
+        assert_eq!(get(path, &ours).0, 403, "{path}");
+    }
+    let foreign = [
+        ours.replace("127.0.0.1", "other.example"),
+        ours.replace("127.0.0.1", "localhost.other.example"),
+        format!("{ours}\r\nHost: other.example"),
+        format!("{ours}\r\nOrigin: http://other.example"),
+        format!("{ours}\r\nOrigin: null"),
+        "Accept: */*".to_owned(),
+    ];
+    for headers in foreign {
+        let (status, response) = get(&page, &headers);
+        assert!(status == 403 && !response.contains(token), "{headers}");
+    }
+    for name in ["a.xml", "../a.xml", "call"] {
+        assert_eq!(get(&format!("{page}{name}"), &ours).0, 404);
+    }
+}
+
+#[test]
+fn bad_calls_get_errors_and_the_server_goes_on() {
+    let scratch = Scratch::with("a.xml", shop());
+    let teach = Teach::start(&scratch, &["a.xml"]);
+    let post = format!("POST /{}/call HTTP/1.1\r\nHost: {}", teach.token, teach.host);
+    assert_eq!(teach.send(&format!("{post}\r\nContent-Type: text/plain"), r#"{"call":"status"}"#).0, 415);
+    assert_eq!(teach.send(&format!("{post}\r\nContent-Type: application/json"), "{").0, 400);
+    let (mut stream, mut status) = (TcpStream::connect(&teach.host).unwrap(), [0; 12]);
+    write!(stream, "{post}\r\nContent-Length: {}\r\n\r\n", 1_u64 << 60).unwrap();
+    stream.read_exact(&mut status).unwrap();
+    assert_eq!(&status, b"HTTP/1.1 413");
+    let changes = [
+        json!({"do": "mark", "node": "1.0.0.4000000000", "wanted": true}),
+        json!({"do": "mark", "node": "1.0.0.0", "wanted": true}),
+        json!({"do": "add_column", "node": "1.0.1.0"}),
+        json!({"do": "remove_column", "at": 3}),
+        json!({"do": "write", "xpath": "/a["}),
+    ];
+    for change in changes {
+        assert!(teach.change(change.clone())["error"].is_string(), "{change}");
+    }
+    assert!(teach.save()["error"].as_str().unwrap().contains("no query"));
+    assert_eq!((&teach.view()["can_undo"], scratch.names()), (&json!(false), vec!["a.xml".to_owned()]));
+}
+
+#[test]
+fn the_saved_job_gives_the_preview_when_clicked_values_occur_elsewhere() {
+    let scratch = Scratch::with("a.xml", shop());
+    let teach = Teach::start(&scratch, &["a.xml"]);
+    let view = teach.mark_tools("p");
+    assert_eq!(view["rule"]["query"], r#"/shop/item[kind="tool"]/p[@k="wood"]"#);
+    assert_eq!(view["rule"]["filters"][0]["words"], r#"the item has kind "tool""#);
+    teach.column("Item 3", "name");
+    teach.column("Quay", "owner");
+    teach.change(json!({"do": "rename_column", "at": 0, "name": "the \"wood\""}));
+    assert!(teach.change(json!({"do": "rename_column", "at": 1, "name": "owner"}))["error"].is_string());
+    let lines = teach.save_and_run(&scratch, "job.toml");
+    assert_eq!((lines.len(), &*lines[0]), (20, r#"{"the \"wood\"":"Oak","name":"Ash","owner":"Quay"}"#));
+
+    let (before, after) = (teach.view(), Teach::start(&scratch, &["--config", "job.toml"]).view());
+    for key in ["marks", "columns", "preview"] {
+        assert_eq!(before[key], after[key]);
+    }
+    assert_eq!(after["rule"]["is_learned"], true);
+}
+
+#[test]
+fn columns_follow_the_rows_and_undo_takes_a_step_back() {
+    let scratch = Scratch::with("a.xml", shop());
+    let teach = Teach::start(&scratch, &["a.xml"]);
+    let first = teach.column("Item 3", "p");
+    assert_eq!(first["rule"]["query"], "/shop/item");
+    assert_eq!(first["preview"]["lines"][0], r#"{"wood":"Oak"}"#);
+    let second = teach.mark("Item 3", "name", true);
+    assert_eq!(second["preview"]["lines"][0], r#"{"name":"Ash","wood":"Oak"}"#);
+    assert_eq!(teach.call(json!({"call": "undo", "cards": []}))["columns"], first["columns"]);
+    assert!(teach.call(json!({"call": "save", "revision": second["revision"]}))["error"].is_string());
+    assert_eq!(teach.call(json!({"call": "redo", "cards": []}))["columns"], second["columns"]);
+    // Rejecting a record rejects the name in it.
+    let rejected = teach.mark("Item 7", "item", false);
+    assert!(!rejected["preview"]["lines"].to_string().contains("Item 7"), "{}", rejected["rule"]);
+}
+
+#[test]
+fn saving_keeps_comments_and_settings_and_turns_examples_into_marks() {
+    let job = "# Nightly.\r\n[input]\r\npaths = ['../a.xml'] # the feed\r\n\r\n# Picked once.\r\n[examples]\r\n\
+        positive = ['Item 3', 'Item 24', 'Item 57']\r\nnegative = ['Item 7']\r\n\r\n[fields]\r\n# Their key.\r\n\
+        id = { xpath = '../@id', type = 'number' } # never reused\r\n\r\n[run]\r\nthreads = 1 # shared box\r\n";
+    let scratch = Scratch::with("a.xml", shop());
+    scratch.write("jobs/x.toml", job);
+    let teach = Teach::start(&scratch, &["--config", "jobs/x.toml"]);
+    assert_eq!(teach.view()["marks"].as_array().unwrap().len(), 4);
+    teach.column("Item 3", "kind");
+    teach.change(json!({"do": "rename_column", "at": 0, "name": "key"}));
+    scratch.write("jobs/x.toml", format!("{job}# Added meanwhile.\r\n"));
+    assert_eq!(teach.save_and_run(&scratch, "jobs/x.toml")[1], r#"{"key":3,"kind":"tool"}"#);
+    let saved = scratch.read("jobs/x.toml");
+    let kept = ["# Nightly.\r\n[input]\r\npaths = ['../a.xml'] # the feed", "# Picked once.\r\n# [examples]"];
+    for part in
+        kept.into_iter().chain(["# Their key.\r\nkey", "# never reused", "1 # shared box", "# Added meanwhile."])
+    {
+        assert!(saved.contains(part), "{part:?} is not in {saved}");
+    }
+    teach.save();
+    assert_eq!(scratch.read("jobs/x.toml"), saved);
+    scratch.write("jobs/x.toml", saved.replace("../a.xml", "../b.xml"));
+    assert!(teach.save()["error"].as_str().unwrap().contains("no longer give the rows"));
+}
+
+#[test]
+fn flags_go_into_a_new_job_and_an_unnamed_job_is_left_alone() {
+    let scratch = Scratch::with("a.xml", b"<r><a>\xE9</a><a>x<b></a><a>y</a></r>");
+    scratch.write("job.toml", "# mine").run(&["teach", "a.xml"]).says(2, &["a.xml:1"]);
+    for (more, job) in [(&[][..], "job-2.toml"), (&["--config", "new/x.toml"], "new/x.toml")] {
+        let teach = Teach::start(&scratch, &[&["a.xml", "--encoding", "latin1", "--on-error", "skip"], more].concat());
+        teach.mark("y", "a", true);
+        assert_eq!(teach.save_and_run(&scratch, job), [r#"{"a":"é"}"#, r#"{"a":"y"}"#]);
+    }
+    assert_eq!(scratch.read("job.toml"), "# mine");
+}
+
+#[test]
+fn search_and_marks_reach_beyond_the_sample() {
+    let record = |n: usize| format!("<a><t>Титул &amp; No. {n};</t><x>{}</x></a>", "x".repeat(8000));
+    let last = "<a><t>Late</t><t>Twice</t></a>";
+    let scratch = Scratch::with("a.xml", format!("<r>{}{last}</r>", (0..2000).map(record).collect::<String>()));
+    let teach = Teach::start(&scratch, &["a.xml"]);
+    while teach.call(json!({"call": "status"}))["is_sampling"] == true {
+        std::thread::sleep(std::time::Duration::from_millis(20));
+    }
+    let total = |text: &str| teach.call(json!({"call": "cards", "listing": {"text": text}}))["total"].clone();
+    let text = (1900..2000).map(|n| format!("титул & no. {n};")).find(|text| total(text) == 0).unwrap();
+    teach.mark("No. 0;", "a", true);
+    assert_eq!(teach.call(json!({"call": "search", "text": text})), json!({"is_all": true}));
+    assert_eq!(total(&text), 1);
+    teach.mark(&text, "a", true);
+    teach.change(json!({"do": "write", "xpath": "/r/a"}));
+    // The last record makes `t` a list in the first row too.
+    assert!(teach.save_and_run(&scratch, "job.toml")[0].starts_with(r#"{"t":["Титул & No. 0;"]"#));
+    let resumed = Teach::start(&scratch, &["--config", "job.toml"]).view();
+    assert_eq!((&resumed["marks"], &resumed["input"]["is_whole"]), (&teach.view()["marks"], &json!(false)));
+}
+
+#[test]
+fn a_very_deep_record_can_be_shown_marked_and_saved() {
+    let deep = format!("<a><n>deep</n>{}x{}</a>", "<d>".repeat(9000), "</d>".repeat(9000));
+    let scratch = Scratch::with("a.xml", format!("<r>{deep}<a><n>flat</n></a></r>"));
+    let teach = Teach::start(&scratch, &["a.xml"]);
+    teach.mark("deep", "n", true);
+    assert_eq!(teach.save_and_run(&scratch, "job.toml").len(), 2);
+}
