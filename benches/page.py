@@ -77,8 +77,9 @@ class Page:
         return self.texts(selector)[0]
 
     def values(self, name: str) -> list[WebElement]:
-        """The lines and chips of this name in the list of records."""
-        return self.driver.find_elements(By.XPATH, f"//*[@id='cards']//*[span[@class='name']='{name}']")
+        """The lines of this name in the list of records, or for `@name` the chips."""
+        tag = "span" if name.startswith("@") else "div"
+        return self.driver.find_elements(By.XPATH, f"//*[@id='cards']//{tag}[span[@class='name']='{name.strip('@')}']")
 
     def press(self, item: WebElement, action: str) -> None:
         """Point at a line or a chip, and press its button: want, reject or column."""

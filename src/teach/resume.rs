@@ -11,6 +11,9 @@ use crate::learn::Example;
 use crate::query::{Field, Query, Selection};
 use crate::xml::NodeId;
 
+/// A table of examples may have thousands of rows, and a few dozen teach as much.
+const MOST_EXAMPLES: usize = 40;
+
 pub(super) struct Start<'j> {
     job: &'j Job,
     query: Option<Query>,
@@ -23,7 +26,9 @@ pub(super) struct Start<'j> {
 impl<'j> Start<'j> {
     pub(super) fn of(job: &'j Job, inputs: &mut Inputs, settings: &Settings, console: Console) -> Result<Self> {
         let (mut selection, mut notices) = (job.written()?, Vec::new());
-        if selection.is_none() && job.has_examples() {
+        if selection.is_none() && job.file.wrapper.path.as_ref().is_some_and(|path| path.is_file()) {
+            selection = Some(job.plan(console)?.selection);
+        } else if selection.is_none() && job.has_examples() {
             match job.learn_from(inputs, settings, console) {
                 Ok(learned) => selection = Some(learned.selection),
                 Err(error) => notices.push(format!("Nothing could be learned from the job's examples: {error}")),
@@ -109,6 +114,3 @@ impl<'j> Start<'j> {
         (0..forest.len()).filter(is_like).find(holds)
     }
 }
-
-/// A table of examples may have thousands of rows, and a few dozen teach as much.
-const MOST_EXAMPLES: usize = 40;

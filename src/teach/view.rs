@@ -54,10 +54,19 @@ impl View<'_> {
         json!({
             "id": collection.address(node),
             "card": collection.address(collection.card_of(node)),
-            "name": self.step(node),
+            "name": self.title(node),
             "text": headline(collection, node),
             "selected": self.selected.binary_search(&node).is_ok(),
         })
+    }
+
+    /// The node's step, after its record's name if there are several kinds.
+    fn title(self, node: NodeId) -> String {
+        let Self { collection, .. } = self;
+        match collection.record_of(node).filter(|&record| record != node && collection.kinds.len() > 1) {
+            Some(record) => format!("{} › {}", self.step(record), self.step(node)),
+            None => self.step(node),
+        }
     }
 
     fn step(self, node: NodeId) -> String {
@@ -81,7 +90,8 @@ impl View<'_> {
             about
         };
         let questions = rule.questions.iter().filter_map(|&address| collection.node(address).ok());
-        let names: BTreeSet<String> = self.selected.iter().take(2000).map(|&node| self.step(node)).collect();
+        let names: BTreeSet<String> =
+            self.selected.iter().step_by(1 + self.selected.len() / 2000).map(|&node| self.title(node)).collect();
         json!({
             "query": rule.query.to_string(),
             "is_learned": rule.is_learned,

@@ -82,7 +82,7 @@ fn the_starter_job_runs_and_keeps_the_input_flags() {
 #[test]
 fn bad_records_stop_it_or_are_left_out() {
     let scratch = Scratch::with("a.xml", "<r>\n<a><b>1</b></a>\n<a><b>2</c></a>\n<a><b>3</b></a></r>");
-    scratch.run(&["inspect", "a.xml"]).says(2, &["a.xml:3"]);
+    scratch.run(&["inspect", "a.xml"]).says(2, &["a.xml, line 3"]);
     scratch.run(&["inspect", "--on-error", "skip", "a.xml"]).says(0, &["1 bad record"]);
     assert_eq!(path(&outline(&scratch, &["--on-error", "skip", "a.xml"]), "/r/a/b")["count"], 2);
     scratch.run(&["inspect", "missing.xml"]).says(2, &["missing.xml"]);

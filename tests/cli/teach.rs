@@ -99,7 +99,8 @@ impl Teach {
     fn save_and_run(&self, scratch: &Scratch, job: &str) -> Vec<String> {
         let preview = self.call(json!({"call": "count"}))["preview"].clone();
         assert_eq!(self.save(), json!({"command": format!("xtwig-batch --config {job}")}));
-        let lines: Vec<String> = scratch.run(&["--config", job]).lines().into_iter().map(str::to_owned).collect();
+        scratch.run(&["--config", job, "--output", "rows.jsonl"]).says(0, &[]);
+        let lines: Vec<String> = scratch.read("rows.jsonl").lines().map(str::to_owned).collect();
         assert_eq!(json!(lines[..lines.len().min(20)]), preview["lines"]);
         assert_eq!(lines.len(), preview["matches"]);
         lines
@@ -168,7 +169,10 @@ fn bad_calls_get_errors_and_the_server_goes_on() {
 fn the_saved_job_gives_the_preview_when_clicked_values_occur_elsewhere() {
     let scratch = Scratch::with("a.xml", shop());
     let teach = Teach::start(&scratch, &["a.xml"]);
-    let view = teach.mark_tools("p");
+    teach.mark_tools("p");
+    let nodes = teach.call(json!({"call": "cards", "listing": {"text": "Item 3"}}))["cards"][0]["nodes"].clone();
+    let size = nodes.as_array().unwrap().iter().rfind(|node| node["name"] == "p").unwrap();
+    let view = teach.change(json!({"do": "mark", "node": size["id"], "wanted": false}));
     assert_eq!(view["rule"]["query"], r#"/shop/item[kind="tool"]/p[@k="wood"]"#);
     assert_eq!(view["rule"]["filters"][0]["words"], r#"the item has kind "tool""#);
     teach.column("Item 3", "name");
@@ -229,9 +233,20 @@ fn saving_keeps_comments_and_settings_and_turns_examples_into_marks() {
 }
 
 #[test]
+fn an_earlier_wrapper_is_the_start_and_does_not_override_what_is_saved() {
+    let scratch = Scratch::with("a.xml", shop());
+    let job = "[input]\npaths = ['a.xml']\n[wrapper]\npath = 'a.wrapper'\n";
+    assert_eq!(scratch.job(&format!("{job}[examples]\npositive = ['Item 1']")).rows().len(), 60);
+    let teach = Teach::start(scratch.write("job.toml", job), &["--config", "job.toml"]);
+    assert_eq!(teach.view()["rule"]["query"], "/shop/item/name");
+    teach.mark_tools("name");
+    assert_eq!(teach.save_and_run(&scratch, "job.toml").len(), 20);
+}
+
+#[test]
 fn flags_go_into_a_new_job_and_an_unnamed_job_is_left_alone() {
     let scratch = Scratch::with("a.xml", b"<r><a>\xE9</a><a>x<b></a><a>y</a></r>");
-    scratch.write("job.toml", "# mine").run(&["teach", "a.xml"]).says(2, &["a.xml:1"]);
+    scratch.write("job.toml", "# mine").run(&["teach", "a.xml"]).says(2, &["a.xml, line 1"]);
     for (more, job) in [(&[][..], "job-2.toml"), (&["--config", "new/x.toml"], "new/x.toml")] {
         let teach = Teach::start(&scratch, &[&["a.xml", "--encoding", "latin1", "--on-error", "skip"], more].concat());
         teach.mark("y", "a", true);
@@ -242,7 +257,7 @@ fn flags_go_into_a_new_job_and_an_unnamed_job_is_left_alone() {
 
 #[test]
 fn search_and_marks_reach_beyond_the_sample() {
-    let record = |n: usize| format!("<a><t>Титул &amp; No. {n};</t><x>{}</x></a>", "x".repeat(8000));
+    let record = |n: usize| format!("<a><t>Титул &amp; No. {n};</t><x>{}</x></a>", "x".repeat(4000));
     let last = "<a><t>Late</t><t>Twice</t></a>";
     let scratch = Scratch::with("a.xml", format!("<r>{}{last}</r>", (0..2000).map(record).collect::<String>()));
     let teach = Teach::start(&scratch, &["a.xml"]);

@@ -40,7 +40,10 @@ function drawRule(rule) {
     make("li", {}, `${at === 0 ? `${lead} ` : joint}${words}`, make("span.share", {}, `${percent(share)} pass`));
   fill(byId("words"), rule.filters.length > 0 ? rule.filters.map(filter) : names && make("li", {}, lead));
   const notes = rule.is_learned ? rule.notes : ["It stands until your next mark, which has the query learned again."];
-  fill(byId("notes"), notes.map((note) => make("li", {}, note)));
+  fill(
+    byId("notes"),
+    notes.map((note) => make("li", {}, note)),
+  );
   const rival = ({ query, matches }) => {
     const use = make("button", { click: () => change({ do: "write", xpath: query }).then(focusRecords) }, "Use");
     return make("li", {}, make("code", {}, coloured(query)), make("span.share", {}, `~${roughly(matches)}`), use);
@@ -51,8 +54,18 @@ function drawRule(rule) {
 function question({ id, name, text, facts, record }) {
   const answer = (tone, words) => make(`button.${tone}`, { click: () => mark(id, tone === "want") }, words);
   const headline = make("span.headline", { title: text }, text);
-  const ask = make("div.ask", {}, make("span.name", {}, name), headline, answer("want", "✓ Yes"), answer("reject", "✕ No"));
-  const fact = ([key, values]) => [`${key} `, make("b", {}, values.slice(0, 3).join(", ") + (values.length > 3 ? ", …" : ""))];
+  const ask = make(
+    "div.ask",
+    {},
+    make("span.name", {}, name),
+    headline,
+    answer("want", "✓ Yes"),
+    answer("reject", "✕ No"),
+  );
+  const fact = ([key, values]) => [
+    `${key} `,
+    make("b", {}, values.slice(0, 3).join(", ") + (values.length > 3 ? ", …" : "")),
+  ];
   const summary = make("summary", { title: "Show the record" }, facts.length > 0 ? facts.flatMap(fact) : "The record");
   const toggle = () => details.children.length === 1 && details.append(new Tree(record, { focus: id }).element);
   const details = make("details", { toggle }, summary);
@@ -64,7 +77,11 @@ function markLine(about) {
   return make(
     "li",
     {},
-    make(`b.sign.${wanted ? "want" : "reject"}`, { role: "img", ariaLabel: wanted ? "wanted" : "rejected" }, wanted ? "✓" : "✕"),
+    make(
+      `b.sign.${wanted ? "want" : "reject"}`,
+      { role: "img", ariaLabel: wanted ? "wanted" : "rejected" },
+      wanted ? "✓" : "✕",
+    ),
     make("span.name", {}, name),
     make("button.quiet.headline", { title: "Show it", click: () => goTo(about) }, text || "(empty)"),
     session.view.rule && selected !== wanted && make("span.astray", {}, wanted ? "not matched" : "still matched"),

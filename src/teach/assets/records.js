@@ -54,8 +54,16 @@ function describe() {
   const noun = kind.value === session.view.input.outside ? "document" : "record";
   const records = `${total === 0 ? "No" : number(total)} ${noun}${total === 1 ? "" : "s"}`;
   const { is_whole: isWhole, basis } = session.view.input;
-  const reach = { running: " so far; searching the whole input…", all: " in the whole input", first: ", and there are more" };
-  const where = needle() ? ` with “${needle()}”${isWhole ? "" : reach[searched.state]}` : isWhole ? "" : ` from ${basis}`;
+  const reach = {
+    running: " so far; searching the whole input…",
+    all: " in the whole input",
+    first: ", and there may be more",
+  };
+  const where = needle()
+    ? ` with “${needle()}”${isWhole ? "" : reach[searched.state]}`
+    : isWhole
+      ? ""
+      : ` from ${basis}`;
   byId("listed").textContent = records + where;
 }
 
@@ -93,7 +101,10 @@ async function searchAll() {
   if (isNeeded) searched = { text, state: "running" };
   await reload();
   if (!isNeeded) return;
-  const { is_all: isAll } = await call("search", { text });
+  const { is_all: isAll } = await call("search", { text }).catch((error) => {
+    showError(error);
+    return { is_all: false };
+  });
   if (searched.text !== text || !text) return;
   searched.state = isAll ? "all" : "first";
   // The list must not move under someone who is at work in it.
@@ -111,7 +122,12 @@ function drawKinds() {
     make("option", { value }, `${isUnique(name) ? name : value} (${isWhole ? number(count) : `~${roughly(count)}`})`);
   const all = kinds.length === 1 ? option({ ...kinds[0], kind: "" }) : make("option", { value: "" }, "All kinds");
   const { value } = kind;
-  fill(kind, all, kinds.length > 1 && kinds.map(option), outside && make("option", { value: outside }, "Outside the records"));
+  fill(
+    kind,
+    all,
+    kinds.length > 1 && kinds.map(option),
+    outside && make("option", { value: outside }, "Outside the records"),
+  );
   kind.value = value;
   if (kind.selectedIndex < 0) kind.selectedIndex = 0;
 }

@@ -19,7 +19,8 @@ const tell = (name) => events.dispatchEvent(new Event(name));
 export async function call(name, details = {}) {
   const body = JSON.stringify({ call: name, ...details });
   const response = await fetch("call", { method: "POST", headers: { "Content-Type": "application/json" }, body }).catch(
-    () => Promise.reject(new Error("xtwig-batch teach is no longer running. Start it again, and open its new address.")),
+    () =>
+      Promise.reject(new Error("xtwig-batch teach is no longer running. Start it again, and open its new address.")),
   );
   const answer = await response.json().catch(() => ({ error: "The server refused this page. Open its new address." }));
   if (!response.ok) throw new Error(answer.error);
@@ -54,7 +55,14 @@ export function addHighlights({ selected, cells }) {
 
 async function step(name, details) {
   const cards = [...byId("cards").children].map((card) => card.dataset.id);
-  const view = await call(name, { cards, ...details });
+  const view = await call(name, { cards, ...details }).catch((error) => {
+    // Even a refused step stops the count.
+    if (session.isCounting) {
+      session.view = { ...session.view };
+      count(session.view).catch(showError);
+    }
+    throw error;
+  });
   if (name !== "view") hideToast();
   Object.assign(session, {
     view,

@@ -11,7 +11,11 @@ const LONGEST = 500;
 function words(value, depth = 0) {
   if (value === null || typeof value !== "object") return String(value).slice(0, LONGEST);
   if (depth > 3) return "…";
-  if (Array.isArray(value)) return value.slice(0, 20).map((item) => words(item, depth + 1)).join(", ");
+  if (Array.isArray(value))
+    return value
+      .slice(0, 20)
+      .map((item) => words(item, depth + 1))
+      .join(", ");
   const { "#text": text, ...rest } = value;
   const others = Object.entries(rest).map(([key, item]) => `${key}: ${words(item, depth + 1)}`);
   return text === undefined ? others.join("; ") : others.length > 0 ? `${text} (${others.join("; ")})` : text;
@@ -21,7 +25,11 @@ function cell(value) {
   const td = make("td", { title: JSON.stringify(value)?.slice(0, 2000) ?? "" });
   if (value === undefined) return td;
   if (value === null || value.length === 0) fill(td, make("span.nothing", {}, value === null ? "null" : "empty"));
-  else if (Array.isArray(value)) fill(td, value.slice(0, 20).map((item) => make("span.item", {}, words(item))));
+  else if (Array.isArray(value))
+    fill(
+      td,
+      value.slice(0, 20).map((item) => make("span.item", {}, words(item))),
+    );
   else fill(td, words(value).slice(0, LONGEST));
   return td;
 }
@@ -47,7 +55,11 @@ function nameBox(name, at) {
 
 function heading({ name, xpath }, at, all) {
   const button = (label, sign, details, disabled) =>
-    make("button.quiet", { title: label, ariaLabel: `${label}: ${name}`, disabled, click: () => change(details) }, sign);
+    make(
+      "button.quiet",
+      { title: label, ariaLabel: `${label}: ${name}`, disabled, click: () => change(details) },
+      sign,
+    );
   return make(
     "th",
     { scope: "col" },
@@ -66,7 +78,13 @@ function table({ columns, rule, preview }) {
   const isOwn = keys.length === 1 && rule.selects_values;
   const plain = (key) => make("th", { scope: "col" }, isOwn ? nameBox(key, 0) : key);
   const head = make("tr", {}, columns.length > 0 ? columns.map(heading) : keys.map(plain));
-  const body = records.map((record) => make("tr", {}, keys.map((key) => cell(record.get(key)))));
+  const body = records.map((record) =>
+    make(
+      "tr",
+      {},
+      keys.map((key) => cell(record.get(key))),
+    ),
+  );
   return make("table", {}, make("thead", {}, head), make("tbody", {}, body));
 }
 
@@ -88,9 +106,15 @@ function draw() {
     isEmpty && make("p", {}, none),
   );
   rows.dataset.revision = session.view.revision;
-  if (at >= 0) (stops().slice(at).find((stop) => !stop.disabled) ?? rows).focus();
+  if (at >= 0)
+    (
+      stops()
+        .slice(at)
+        .find((stop) => !stop.disabled) ?? rows
+    ).focus();
   const skipped = preview.skipped > 0 ? ` ${number(preview.skipped)} bad records or files were set aside.` : "";
-  const hint = columns.length > 0 ? "Click a column's name to change it." : "“+ Column” on any value picks the columns.";
+  const hint =
+    columns.length > 0 ? "Click a column's name to change it." : "“+ Column” on any value picks the columns.";
   byId("about-rows").textContent = (preview.is_json ? hint : "The job's format has no columns.") + skipped;
 }
 
