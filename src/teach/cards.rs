@@ -110,6 +110,7 @@ pub(super) fn headline(collection: &Collection, node: NodeId) -> String {
     let is_called = |it: NodeId, word: &str| {
         forest.kind(it) == NodeKind::Element && forest.name(it).to_lowercase().ends_with(word)
             || forest.name(it).eq_ignore_ascii_case(word)
+            || [it - 1, it].iter().all(|&it| forest.kind(it) == NodeKind::Attribute) && forest.text(it - 1) == word
     };
     let nearest = |word: &str| {
         let titles = values().filter(|&it| is_called(it, word));

@@ -1,5 +1,7 @@
 //! What the user has said by clicking, and the query that follows from it.
 
+use std::collections::HashSet;
+
 use serde::Deserialize;
 
 use super::collection::{Address, Collection};
@@ -171,7 +173,7 @@ impl Lesson {
             let Some(cell) = cell.and_then(|cell| collection.node(cell).ok()) else { continue };
             if let Some(row) = row_of(collection, &candidates, cell)
                 && !field.query.select_from(forest, row).contains(&cell)
-                && let Some(learned) = learn_field(forest, &field.name, &[(row, vec![cell])])
+                && let Some(learned) = learn_column(collection, &candidates, &field.name, (row, cell))
             {
                 *field = Field { value_type: field.value_type, ..learned };
             }
@@ -190,8 +192,9 @@ impl Lesson {
             let hint = "want something in a record like this one first, or pick the value in a record that gives a row";
             Error::examples(format!("no row can reach this {}", forest.name(cell))).with_hint(hint)
         };
-        let row = row_of(collection, &self.candidates(collection), cell).ok_or_else(astray)?;
-        let mut field = learn_field(forest, "", &[(row, vec![cell])]).ok_or_else(astray)?;
+        let candidates = self.candidates(collection);
+        let row = row_of(collection, &candidates, cell).ok_or_else(astray)?;
+        let mut field = learn_column(collection, &candidates, "", (row, cell)).ok_or_else(astray)?;
         if self.columns.is_empty() && row != cell {
             self.add_own_column(collection);
         }
@@ -257,6 +260,39 @@ fn row_of(collection: &Collection, candidates: &[NodeId], cell: NodeId) -> Optio
     let top = collection.record_of(cell).unwrap_or(0);
     let mut around = collection.lineage(cell).take_while(|&node| node >= top);
     around.find_map(|node| collection.within(candidates, node).first().copied())
+}
+
+fn learn_column(
+    collection: &Collection,
+    candidates: &[NodeId],
+    name: &str,
+    (row, cell): (NodeId, NodeId),
+) -> Option<Field> {
+    let other = |other: NodeId| Some((row_of(collection, candidates, other).filter(|&it| it != row)?, vec![other]));
+    let cases: Vec<_> =
+        [(row, vec![cell])].into_iter().chain(same_key(collection, cell).into_iter().find_map(other)).collect();
+    learn_field(&collection.forest, name, &cases)
+}
+
+/// Cells elsewhere under the same key, as `k="phone"` is in `<tag k="phone" v="…"/>`. From one click the learner
+/// cannot tell a rare key from a value, but a key is one of few words, and no sibling has the same.
+fn same_key(collection: &Collection, cell: NodeId) -> Vec<NodeId> {
+    const USES_OF_A_WORD: usize = 5;
+    let forest = &collection.forest;
+    let is_attribute = |node: NodeId| forest.kind(node) == NodeKind::Attribute;
+    let on_path = |like: NodeId| move |&node: &NodeId| collection.path(node) == collection.path(like);
+    let holder = forest.parent(cell).filter(|_| is_attribute(cell)).unwrap_or(cell);
+    let is_key = |&key: &NodeId| {
+        let all: Vec<NodeId> = (0..forest.len()).filter(on_path(key)).collect();
+        let words = |nodes: &[NodeId]| nodes.iter().map(|&node| forest.text(node)).collect::<HashSet<_>>().len();
+        let beside = collection.within(&all, forest.parent(holder).unwrap_or(holder));
+        beside.len() > 1 && words(beside) == beside.len() && words(&all) * USES_OF_A_WORD <= all.len()
+    };
+    let mut attributes = forest.children(holder).take(8).filter(|&node| is_attribute(node) && node != cell);
+    let Some(key) = attributes.find(is_key) else { return Vec::new() };
+    let keys = (0..forest.len()).filter(on_path(key)).filter(|&it| it != key && forest.text(it) == forest.text(key));
+    let holders = keys.filter_map(|key| forest.parent(key));
+    holders.filter_map(|holder| (holder..forest.end(holder)).find(on_path(cell))).take(100).collect()
 }
 
 /// What rejecting `node` means. Someone who wants titles may reject a whole book, and the other way round.

@@ -31,6 +31,8 @@ const GLANCE: Duration = Duration::from_millis(80);
 const COUNTING: Duration = Duration::from_secs(30);
 /// The learner's time grows with the sample, and a click has to feel instant.
 const SAMPLE_BYTES: usize = 4 << 20;
+/// Up to this size on disk an input is worth twice the sample, and a click tries to read all of it.
+const SMALL_BYTES: u64 = 7 << 20;
 
 #[derive(Deserialize)]
 #[serde(tag = "call", rename_all = "snake_case", deny_unknown_fields)]
@@ -143,7 +145,8 @@ impl Session {
         // Earlier marks may be anywhere.
         let sought = start.sought();
         let deadline = sought.is_empty().then(|| Instant::now() + OPENING);
-        let survey = Survey { examples: &sought, budget: SAMPLE_BYTES, deadline, ..Survey::default() };
+        let budget = if is_small(&inputs) { 2 * SAMPLE_BYTES } else { SAMPLE_BYTES };
+        let survey = Survey { examples: &sought, budget, deadline, ..Survey::default() };
         let draw = |consumed: &_| Sample::draw(&survey, &inputs, &settings, consumed);
         let collection = Collection::new(console.progress("sampling", inputs.size(), draw)?, &settings);
         if collection.is_whole() || collection.records.is_empty() {
@@ -236,6 +239,7 @@ impl Session {
         let (view, is_whole, end) = (state.view(), state.collection.is_whole(), Instant::now() + GLANCE);
         let questions = view.lesson.rule.iter().flat_map(|rule| &rule.questions);
         let cards = cards.iter().chain(questions).filter_map(|&card| view.collection.node(card).ok());
+        let is_enough = |has_rows| !is_whole && (has_rows && !is_small(&self.inputs) || Instant::now() > end);
         Ok(json!({
             "revision": revision,
             "files": match &self.inputs.list[..] {
@@ -255,7 +259,7 @@ impl Session {
             "columns": view.columns(),
             "rule": view.rule(),
             "highlights": view.highlights(cards.map(|node| view.collection.card_of(node))),
-            "preview": self.preview(view.lesson, &|has_rows| !is_whole && (has_rows || Instant::now() > end)),
+            "preview": self.preview(view.lesson, &is_enough),
         }))
     }
 
@@ -315,6 +319,10 @@ impl Session {
         Console::Normal.note("saved", &format!("run it with: {command}"));
         Ok(json!({ "command": command }))
     }
+}
+
+fn is_small(inputs: &Inputs) -> bool {
+    inputs.size().is_some_and(|size| size <= SMALL_BYTES)
 }
 
 fn for_shell(word: &str) -> String {

@@ -60,10 +60,11 @@ impl View<'_> {
         })
     }
 
-    /// The node's step, after its record's name if there are several kinds.
+    /// The node's step, after its record's name if several kinds stand side by side.
     fn title(self, node: NodeId) -> String {
         let Self { collection, .. } = self;
-        match collection.record_of(node).filter(|&record| record != node && collection.kinds.len() > 1) {
+        let homes: BTreeSet<_> = collection.kinds.iter().map(|&kind| collection.outline.parent(kind)).collect();
+        match collection.record_of(node).filter(|&record| record != node && homes.len() < collection.kinds.len()) {
             Some(record) => format!("{} › {}", self.step(record), self.step(node)),
             None => self.step(node),
         }
@@ -119,7 +120,7 @@ impl View<'_> {
         facts.sort_by_key(|&it| tested.iter().position(|&name| name == forest.name(it)).unwrap_or(usize::MAX));
         let mut named = Map::new();
         for fact in facts {
-            let (name, value) = (self.step(fact), clip(forest.text(fact), 48, None));
+            let (name, value) = (self.step(fact), clip(forest.text(fact), 30, None));
             if !named.contains_key(&name) && named.len() == MOST_FACTS {
                 break;
             }

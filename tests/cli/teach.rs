@@ -207,6 +207,18 @@ fn columns_follow_the_rows_and_undo_takes_a_step_back() {
 }
 
 #[test]
+fn one_click_on_a_value_under_a_rare_key_gives_that_key_a_column() {
+    let tags = |n: usize| match n % 50 {
+        7 => format!("<tag v='+{n}' k='phone'/><tag v='Place {n}' k='name'/>"),
+        _ => format!("<tag v='Place {n}' k='name'/>"),
+    };
+    let nodes: String = (0..100).map(|n| format!("<node>{}</node>", tags(n))).collect();
+    let scratch = Scratch::with("a.xml", format!("<map>{nodes}</map>"));
+    let columns = Teach::start(&scratch, &["a.xml"]).column("+57", "v")["columns"].clone();
+    assert_eq!(columns, json!([{"name": "phone", "xpath": "tag[@k=\"phone\"]/@v"}]));
+}
+
+#[test]
 fn saving_keeps_comments_and_settings_and_turns_examples_into_marks() {
     let job = "# Nightly.\r\n[input]\r\npaths = ['../a.xml'] # the feed\r\n\r\n# Picked once.\r\n[examples]\r\n\
         positive = ['Item 3', 'Item 24', 'Item 57']\r\nnegative = ['Item 7']\r\n\r\n[fields]\r\n# Their key.\r\n\

@@ -34,11 +34,16 @@ function drawRule(rule) {
   byId("rule-title").textContent = rule.is_learned ? "Learned query" : "Written query";
   fill(byId("query"), coloured(rule.query));
   const names = new Intl.ListFormat("en", { type: "disjunction" }).format(rule.selects);
-  const lead = `Every ${names || "match"}${rule.filters.length > 0 ? " where" : ", with no condition"}`;
-  const joint = rule.is_union ? "" : "and ";
+  const lead = `Every ${names || "match"}`;
+  const first = (words) =>
+    words.startsWith(`the ${names} `) ? words.replace(`the ${names}`, "that") : `where ${words}`;
+  const sentence = (words, at) => (at === 0 ? `${lead} ${first(words)}` : `${rule.is_union ? "" : "and "}${words}`);
   const filter = ({ words, share }, at) =>
-    make("li", {}, `${at === 0 ? `${lead} ` : joint}${words}`, make("span.share", {}, `${percent(share)} pass`));
-  fill(byId("words"), rule.filters.length > 0 ? rule.filters.map(filter) : names && make("li", {}, lead));
+    make("li", {}, sentence(words, at), make("span.share", {}, `${percent(share)} pass`));
+  fill(
+    byId("words"),
+    rule.filters.length > 0 ? rule.filters.map(filter) : names && make("li", {}, `${lead}, with no condition`),
+  );
   const notes = rule.is_learned ? rule.notes : ["It stands until your next mark, which has the query learned again."];
   fill(
     byId("notes"),
@@ -57,7 +62,7 @@ function question({ id, name, text, facts, record }) {
   const ask = make(
     "div.ask",
     {},
-    make("span.name", {}, name),
+
     headline,
     answer("want", "✓ Yes"),
     answer("reject", "✕ No"),
@@ -66,7 +71,7 @@ function question({ id, name, text, facts, record }) {
     `${key} `,
     make("b", {}, values.slice(0, 3).join(", ") + (values.length > 3 ? ", …" : "")),
   ];
-  const summary = make("summary", { title: "Show the record" }, facts.length > 0 ? facts.flatMap(fact) : "The record");
+  const summary = make("summary", { title: "Show the record" }, make("span.name", {}, name), facts.flatMap(fact));
   const toggle = () => details.children.length === 1 && details.append(new Tree(record, { focus: id }).element);
   const details = make("details", { toggle }, summary);
   return make("div.question", {}, ask, details);

@@ -75,6 +75,7 @@ function table({ columns, rule, preview }) {
   const records = preview.is_json ? preview.lines.map((line) => new Map(Object.entries(JSON.parse(line)))) : [];
   const found = () => [...new Set(records.flatMap((record) => [...record.keys()]))].slice(0, 60);
   const keys = columns.length > 0 ? columns.map((column) => column.name) : found();
+  rows.style.setProperty("--columns", Math.max(keys.length, 1));
   const isOwn = keys.length === 1 && rule.selects_values;
   const plain = (key) => make("th", { scope: "col" }, isOwn ? nameBox(key, 0) : key);
   const head = make("tr", {}, columns.length > 0 ? columns.map(heading) : keys.map(plain));

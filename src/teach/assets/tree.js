@@ -230,6 +230,10 @@ export function offerActions(element = actions.parentElement) {
     button("column", "C", session.cells.has(node.id) ? "− Column" : "+ Column"),
   );
   element.append(actions);
+  // Under a chip the buttons hide the next line, so they stand beside it where there is room.
+  const [chip, edge] = [element.getBoundingClientRect(), element.closest(".card").getBoundingClientRect().right];
+  actions.classList.toggle("beside", !element.nextSibling && chip.right + actions.offsetWidth < edge);
+  actions.classList.toggle("flush", chip.left + actions.offsetWidth > edge);
 }
 
 document.addEventListener("pointerover", ({ target }) => {
