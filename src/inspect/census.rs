@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use super::{Basis, Outline, PathId};
 use crate::diagnostics::Result;
-use crate::extract::{Collector, Flow, ItemKind, Log, Part, Pass, Reader, Scope, Settings, Tally, Task};
+use crate::extract::{Collector, Flow, ItemKind, Log, Outcome, Part, Pass, Reader, Scope, Settings, Tally, Task};
 use crate::input::Inputs;
 use crate::query::Program;
 use crate::xml::{Kind, Names, Tree, is_blank};
@@ -66,7 +66,7 @@ impl Task for Census {
                     paths.clear();
                     paths.push(path);
                     add(&mut outline, (tree, names), (&part.scope, offset), &mut paths);
-                    Ok(())
+                    Ok(Outcome::Done)
                 },
             )?;
         }

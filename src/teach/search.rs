@@ -4,7 +4,9 @@ use std::collections::BTreeSet;
 use std::sync::atomic::AtomicU64;
 
 use crate::diagnostics::Result;
-use crate::extract::{Collector, Flow, Item, ItemKind, Kept, Log, Part, Pass, Reader, Settings, Survey, Tally, Task};
+use crate::extract::{
+    Collector, Flow, Item, ItemKind, Kept, Log, Outcome, Part, Pass, Reader, Settings, Survey, Tally, Task,
+};
 use crate::input::Inputs;
 use crate::query::Program;
 use crate::xml::scan::{Anchor, Probe};
@@ -112,7 +114,7 @@ impl Task for Search {
                 if found.len() <= MOST_FOUND.0 && self.needle.is_in_tree(tree, names) {
                     found.push(Kept::of(part, item));
                 }
-                Ok(())
+                Ok(Outcome::Done)
             })?;
         }
         Ok(found)

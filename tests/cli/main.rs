@@ -1,13 +1,12 @@
 //! The binary, as its users meet it.
 
 mod failing;
+mod inspect;
 mod learning;
 mod pieces;
+mod manual;
 mod reading;
 mod skipping;
 mod support;
-mod writing;
-mod inspect;
-mod manual;
-mod support;
 mod teach;
+mod writing;
