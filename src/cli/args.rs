@@ -32,18 +32,18 @@ pub(super) struct Arguments {
 
 #[derive(Subcommand)]
 pub(super) enum Command {
-    /// Cut a job into pieces that can run apart, on other machines
-    #[command(long_about = pieces::SPLIT)]
-    Split(Box<pieces::Split>),
-    /// Run one of the pieces that split wrote
-    #[command(long_about = pieces::PIECE)]
-    Piece(pieces::RunPiece),
     /// Show what is in XML files: the records, and each path with its count and values
     #[command(long_about = super::inspect::ABOUT)]
     Inspect(super::inspect::Inspect),
     /// Pick examples by clicking on real records in a browser, and save the job
     #[command(long_about = super::teach::ABOUT)]
     Teach(super::teach::Teach),
+    /// Cut a job into pieces that can run apart, on other machines
+    #[command(long_about = pieces::SPLIT)]
+    Split(Box<pieces::Split>),
+    /// Run one of the pieces that split wrote
+    #[command(long_about = pieces::PIECE)]
+    Piece(pieces::RunPiece),
     /// Print a completion script for a shell
     Completions { shell: clap_complete::Shell },
     /// Print the manual page, in roff

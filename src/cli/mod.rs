@@ -1,9 +1,9 @@
 //! The command line.
 
 mod args;
-mod pieces;
 mod inspect;
 mod manual;
+mod pieces;
 mod teach;
 
 use std::io::{IsTerminal, Write};

@@ -16,8 +16,8 @@ mod table;
 
 pub use api::Job;
 pub(crate) use console::Console;
-pub(crate) use explain::{show_plan, show_summary, show_warnings};
 pub(crate) use edit::{edit_table, set_key};
+pub(crate) use explain::{show_plan, show_summary, show_warnings};
 pub(crate) use file::{Bookmark, Entry, FieldEntry, InputTable, OnError, read_text};
 pub use plan::Plan;
 pub use report::Report;

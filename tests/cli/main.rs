@@ -3,8 +3,8 @@
 mod failing;
 mod inspect;
 mod learning;
-mod pieces;
 mod manual;
+mod pieces;
 mod reading;
 mod skipping;
 mod support;

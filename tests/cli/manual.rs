@@ -18,7 +18,7 @@ fn the_man_page_has_every_flag_of_every_subcommand() {
     let page = scratch.run(&["man"]).lines().join("\n").replace("\\-", "-");
     assert_eq!(page.matches(".TH ").count(), 1);
     assert!(page.contains("EXIT STATUS"));
-    for name in ["inspect", "teach", "completions"] {
+    for name in ["inspect", "teach", "split", "piece", "completions"] {
         let section =
             page.split("\n.SH ").find(|it| it.starts_with(&format!("\"THE {}", name.to_uppercase()))).unwrap();
         let help = scratch.run(&[name, "--help"]).out;
