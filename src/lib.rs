@@ -38,10 +38,10 @@ mod cli;
 mod diagnostics;
 mod extract;
 mod input;
+mod inspect;
 #[cfg(any(test, feature = "internals"))]
 #[doc(hidden)]
 pub mod internals;
-mod inspect;
 mod job;
 mod learn;
 mod output;
