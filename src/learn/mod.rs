@@ -4,14 +4,17 @@
 
 mod describe;
 mod examples;
-pub(crate) mod likely;
+mod likely;
 mod locate;
+mod paper;
 mod pattern;
 mod places;
 mod questions;
 mod rows;
 mod solve;
 mod task;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use describe::explain_filters;
 pub(crate) use examples::{
@@ -65,6 +68,10 @@ pub(crate) fn learn(forest: &Forest, examples: &Examples, settings: Settings) ->
     };
     let answer = solve::solve(&task, settings.fit)?;
     let selection = Selection { query: Query::absolute(answer.paths), fields: table.fields, whole_documents };
+    if let Err(error) = Query::parse(&selection.query.to_string()) {
+        return Err(Error::examples(format!("the query that fits the examples cannot be used: {}", error.message()))
+            .with_hint("give fewer examples, or write the query yourself"));
+    }
     let explanation = Explanation {
         filters: explain_filters(forest, &selection.query),
         rivals: answer.rivals,

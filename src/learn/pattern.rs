@@ -37,7 +37,12 @@ pub(super) enum Symbol {
 
 impl Symbol {
     pub(super) fn matches(self, label: Label) -> bool {
-        self == Self::Named(label) || self == label.wildcard()
+        self.covers(Self::Named(label))
+    }
+
+    /// Whether it matches all that `other` does.
+    pub(super) fn covers(self, other: Self) -> bool {
+        self == other || matches!(other, Self::Named(label) if self == label.wildcard())
     }
 
     pub(super) fn is_named(self) -> bool {
@@ -88,11 +93,19 @@ impl State {
     pub(super) const START: Self = Self(1);
 
     pub(super) fn after(self, pattern: &[Link], label: Label) -> Self {
+        self.after_link(pattern, Link::child(Symbol::Named(label)))
+    }
+
+    /// Reads a link of another query, as an embedding would: only `//` may stand for `//`, and only `*` for `*`.
+    #[inline]
+    pub(super) fn after_link(self, pattern: &[Link], read: Link) -> Self {
         let (mut open, mut next) = (self.0 & ((1 << pattern.len()) - 1), 0);
         while open != 0 {
             let at = open.trailing_zeros();
-            let link = pattern[at as usize];
-            next |= (u128::from(link.axis == Axis::Descendant) | u128::from(link.symbol.matches(label)) << 1) << at;
+            let Link { axis, symbol } = pattern[at as usize];
+            let waits = axis == Axis::Descendant;
+            let moves = symbol.covers(read.symbol) && (waits || read.axis == Axis::Child);
+            next |= (u128::from(waits) | u128::from(moves) << 1) << at;
             open &= open - 1;
         }
         Self(next)

@@ -21,6 +21,8 @@ pub(super) struct Place {
     pub(super) weight: f64,
     /// Some node has two children here.
     pub(super) repeats: bool,
+    /// How many places lie right below.
+    pub(super) choices: u32,
     last_parent: Option<NodeId>,
 }
 
@@ -38,6 +40,7 @@ impl Places {
             let id = parent.map_or(0, |parent| {
                 let (parent, label) = (of[parent as usize], Label::of(forest, node));
                 *ids.entry((parent, label)).or_insert_with(|| {
+                    list[parent as usize].choices += 1;
                     list.push(Place { parent, label, depth: list[parent as usize].depth + 1, ..Place::default() });
                     list.len() as PlaceId - 1
                 })

@@ -1,9 +1,9 @@
 //! Examples as nodes: what a learner has to select and to reject.
 
 use super::locate::Found;
-use super::places::Places;
+use super::places::{Places, lineage};
 use super::{Class, Rival};
-use crate::query::{Path, Query};
+use crate::query::{Axis, Path, Query};
 use crate::xml::{Forest, NodeId};
 
 /// A union with more branches than this explains nothing.
@@ -58,4 +58,19 @@ impl Task<'_> {
 /// Whether the sorted `selected` hold a node of the example.
 pub(super) fn meets(selected: &[NodeId], example: &Found) -> bool {
     example.nodes.iter().any(|node| selected.binary_search(node).is_ok())
+}
+
+/// Whether an absolute path selects `node`. It looks only at the way there.
+pub(super) fn selects(forest: &Forest, path: &Path, node: NodeId) -> bool {
+    let way: Vec<NodeId> = lineage(forest, node).collect();
+    // Where on the way the step at hand may stand, counted from the node.
+    let mut heights = vec![0];
+    for step in path.steps.iter().rev() {
+        heights.retain(|&height| step.matches(forest, way[height]));
+        heights = match step.axis {
+            Axis::Child => heights.iter().map(|height| height + 1).collect(),
+            Axis::Descendant => heights.first().map_or(0..0, |lowest| lowest + 1..way.len()).collect(),
+        };
+    }
+    heights.contains(&(way.len() - 1))
 }

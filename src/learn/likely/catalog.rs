@@ -4,7 +4,7 @@ use std::hash::BuildHasher;
 
 use foldhash::{HashMap, HashSet};
 
-use super::prior::Traits;
+use super::prior::{Shape, Traits};
 use crate::learn::locate::{is_textual, short_value};
 use crate::learn::pattern::{Label, Link, Symbol};
 use crate::learn::task::Task;
@@ -32,6 +32,9 @@ struct Branch {
     /// Two atoms, and the atom that says both hold below one node here.
     forks: Vec<[AtomId; 3]>,
     repeats: bool,
+
+    choices: f64,
+    has_parts: bool,
     /// The nodes met here while counting: their weight, their number and their values' hashes.
     weight: f64,
     count: usize,
@@ -122,7 +125,10 @@ impl<'a> Catalog<'a> {
             let axis = if parent == DEEP { Axis::Descendant } else { Axis::Child };
             let links = [&self.branches[parent].links[..], &[Link { axis, symbol: Symbol::Named(label) }]].concat();
             let exists = Some(self.add(branch, Kind::Exists));
-            self.branches.push(Branch { parent, links, exists, ..Branch::default() });
+            let places = self.task.places;
+            let choices = self.branches[parent].choices + f64::from(places.get(places.at(node).parent).choices).ln();
+            let has_parts = !self.task.forest.is_leaf(node);
+            self.branches.push(Branch { parent, links, exists, choices, has_parts, ..Branch::default() });
         }
         self.branches[branch].repeats |= self.task.places.at(node).repeats || self.branches[parent].repeats;
         self.add_value(branch, node);
@@ -266,6 +272,8 @@ impl<'a> Catalog<'a> {
             steps: branch.links.len(),
             is_deep: branch.parent == DEEP,
             repeats: branch.repeats,
+            choices: branch.choices,
+            has_parts: branch.has_parts,
             rarity: (branch.weight / weight).ln().clamp(0.0, 30.0),
             ..Traits::default()
         };
@@ -275,7 +283,7 @@ impl<'a> Catalog<'a> {
                 values: 1,
                 variety: branch.seen.len(),
                 is_identifier: branch.count >= 8 && branch.seen.len() * 20 > branch.count * 19,
-                is_numeric: !value.chars().any(char::is_alphabetic),
+                shape: Shape::of(value),
                 length: value.len(),
                 ..plain
             },
@@ -287,7 +295,8 @@ impl<'a> Catalog<'a> {
                     is_fork: true,
                     variety: a.variety.max(b.variety),
                     is_identifier: a.is_identifier || b.is_identifier,
-                    is_numeric: a.is_numeric || b.is_numeric,
+                    shape: a.shape.max(b.shape),
+                    choices: a.choices.max(b.choices),
                     length: a.length.max(b.length),
                     ..plain
                 }

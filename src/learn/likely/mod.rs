@@ -1,17 +1,20 @@
 //! `fit = "likely"`: of the queries that fit the examples, the one that the user most probably means.
 //!
-//! `spines` lists the selecting paths and `catalog` the filters that the examples allow. `space` turns both into sets
-//! of candidates, `search` scores their combinations by `prior` and `likelihood`, and `posterior` decides.
+//! `spines` lists the selecting paths;  `catalog` and `shelf` the filters that the examples allow. `space` turns both
+//! into sets of candidates, `search` scores their combinations by `prior` and `likelihood`, and `posterior`
+//! decides.
 
 mod catalog;
 mod likelihood;
 mod posterior;
-pub(crate) mod prior;
+mod prior;
 mod search;
+mod shelf;
 mod space;
 mod spines;
 
-use self::space::{Offer, Space};
+use self::shelf::Offer;
+use self::space::Space;
 use super::Class;
 use super::task::{Answer, Task};
 

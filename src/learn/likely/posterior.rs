@@ -2,7 +2,6 @@
 
 use fixedbitset::FixedBitSet;
 
-use super::prior;
 use super::search::Hypothesis;
 use super::space::Space;
 use crate::learn::Rival;
@@ -12,6 +11,8 @@ use crate::xml::Forest;
 
 /// How many of the likeliest hypotheses may be chosen.
 const CONTENDERS: usize = 24;
+/// What being exactly right is worth, on top of F1.
+const EXACTNESS: f64 = 0.5;
 /// A rival is close from these odds on.
 const CLOSE: f64 = 0.1;
 
@@ -27,14 +28,14 @@ pub(super) fn decide(forest: &Forest, space: &Space, pool: &[Hypothesis], is_pla
     let mass = |cohorts: &mut dyn Iterator<Item = usize>| cohorts.map(|it| f64::from(space.masses[it].1)).sum::<f64>();
     let believe = |hypothesis| {
         let selected = Hypothesis::selected(hypothesis, space);
-        let chance = ((pool[0].score - hypothesis.score) * prior::p(14)).exp();
+        let chance = (pool[0].score - hypothesis.score).exp();
         Belief { hypothesis, chance, mass: mass(&mut selected.ones()), selected }
     };
     let beliefs: Vec<Belief<'_>> = pool.iter().map(believe).collect();
     let worth = |choice: &Belief<'_>| {
         let gain = |truth: &Belief<'_>| {
             let f1 = 2.0 * mass(&mut choice.selected.intersection(&truth.selected)) / (choice.mass + truth.mass);
-            truth.chance * (f1 + if f1 > 0.99 { prior::p(13) } else { 0.0 })
+            truth.chance * (f1 + if f1 > 0.99 { EXACTNESS } else { 0.0 })
         };
         let expected: f64 = beliefs.iter().filter(|truth| truth.chance > 1e-3).map(gain).sum();
         // Of two that are nearly the same, the likelier is the one to show.

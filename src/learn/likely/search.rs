@@ -109,7 +109,7 @@ fn search(space: &Space, most_filters: usize, fit: impl Fn(&FixedBitSet, usize) 
                     set.clone_from(&selected);
                     set.intersect_with(&feature.passing);
                     features[depth - 1] = at;
-                    let cost = parent.cost + feature.cost + if depth > 1 { prior::p(12) } else { 0.0 };
+                    let cost = parent.cost + feature.cost + if depth > 1 { prior::FURTHER_FILTER } else { 0.0 };
                     if depth <= USUAL_FILTERS || space.negatives.intersection_count(&set) < parent.errors {
                         consider(&set, parent.spine, &features, cost, &mut level);
                     }

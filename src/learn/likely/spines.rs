@@ -119,7 +119,7 @@ fn readings(task: &Task<'_>) -> Vec<(BTreeSet<PlaceId>, f64)> {
     seeds.sort_by(|a, b| votes[b].0.cmp(&votes[a].0).then(places.get(*a).depth.cmp(&places.get(*b).depth)));
     let mut readings: Vec<(BTreeSet<PlaceId>, f64, f64)> = Vec::new();
     for seed in seeds.into_iter().take(64).filter(meant).take(4 * MOST_READINGS) {
-        let (mut reading, mut strain, mut hits) = (BTreeSet::new(), 0, 0.0);
+        let (mut reading, mut strain, mut hits, mut repeated) = (BTreeSet::new(), 0, 0.0, 0);
         for home in &homes {
             let rank = |(&place, &(_, is_echo)): (&PlaceId, &(f64, bool))| {
                 (distance(places, seed, place), is_echo, std::cmp::Reverse(votes[&place].0), place)
@@ -128,11 +128,12 @@ fn readings(task: &Task<'_>) -> Vec<(BTreeSet<PlaceId>, f64)> {
                 reading.insert(place);
                 strain = strain.max(distance);
                 hits += home[&place].0.ln();
+                repeated += usize::from(home[&place].0 > 1.5);
             }
         }
         let size: f64 = reading.iter().map(|&place| places.get(place).weight).sum();
         let depth = reading.iter().map(|&place| places.get(place).depth).min().unwrap_or(0);
-        let cost = prior::reading(size, depth, strain);
+        let cost = prior::reading(size, depth, strain, repeated);
         if !readings.iter().any(|(other, ..)| *other == reading) {
             readings.push((reading, cost, cost + homes.len() as f64 * size.ln() - hits));
         }

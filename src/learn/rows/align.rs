@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use foldhash::{HashMap, HashSet};
 
-use super::column::{self, Case, Column, Route};
+use super::column::{self, Case, Column, Reader, Route};
 use crate::learn::locate::Found;
 use crate::learn::pattern::Label;
 use crate::learn::places::{PlaceId, Places, lineage, spread, within};
@@ -200,16 +200,51 @@ impl Aligner<'_> {
         }
         let kinds: HashSet<PlaceId> = used.iter().map(|&record| self.places.of(record)).collect();
         let sample = sample(self.places, &kinds);
+        let mut gathering = Vec::new();
         let (mut columns, mut cost) = (Vec::new(), 20.0 * doubled as f64 + 0.05 * (kinds.len() - 1).min(4) as f64);
         for (heading, cases) in self.headings.iter().zip(&cases).filter(|(_, cases)| !cases.is_empty()) {
             let column = column::learn(self.forest, self.places, cases, &sample, heading.is_list)?;
             cost += self.cost(heading, &column, &cases[0], sample.len())?;
+            gathering.extend((column.surplus > 0.0 && !heading.is_list).then_some(cases));
             columns.push(column);
+        }
+        if self.is_patchwork(&gathering) {
+            return None;
+        }
+        // A key may have ruled out some of the records that the routes left equal.
+        let mut readers: Vec<Reader<'_>> =
+            columns.iter().map(|column| Reader::new(self.forest, &column.query)).collect();
+        for ((row, _), records) in rows.iter().zip(&mut records).filter(|(_, records)| records.len() > 1) {
+            let cells = || row.cells.iter().zip(&cases).filter(|(_, cases)| !cases.is_empty());
+            records.retain(|&record| {
+                cells().zip(&mut readers).all(|((cell, _), reader)| {
+                    let nodes = reader.nodes(record);
+                    cell.iter().all(|value| nodes.iter().any(|node| value.found.nodes.binary_search(node).is_ok()))
+                })
+            });
         }
         let paths = || columns.iter().flat_map(|column| &column.query.paths);
         let is_lone_value = paths().all(|path| path.steps.is_empty());
-        cost += f64::from(paths().any(|path| path.up > 0)) + 0.3 * f64::from(is_lone_value);
+        // An only child makes no more rows than its parent does.
+        let climb = if kinds.iter().any(|&place| self.places.get(place).repeats) { 1.0 } else { 3.0 };
+        cost += climb * f64::from(paths().any(|path| path.up > 0)) + 0.3 * f64::from(is_lone_value);
         Some(Alignment { records, columns, cost })
+    }
+
+    /// Whether a row takes single values from different ones of a record's repeating parts, and nothing says which.
+    fn is_patchwork(&self, columns: &[&Vec<Case>]) -> bool {
+        let mut parts = HashMap::<(NodeId, PlaceId), HashSet<NodeId>>::default();
+        columns.iter().flat_map(|cases| cases.iter()).any(|case| {
+            let part = |&node: &NodeId| {
+                let way = lineage(self.forest, node).skip(1).take_while(|&it| it > case.record);
+                way.filter(|&it| self.places.at(it).repeats).last()
+            };
+            let own: HashSet<NodeId> = case.values[0].iter().filter_map(part).collect();
+            let Some(&any) = own.iter().next() else { return false };
+            let shared = parts.entry((case.record, self.places.of(any))).or_insert_with(|| own.clone());
+            shared.retain(|part| own.contains(part));
+            shared.is_empty()
+        })
     }
 
     /// None if the column is no column: it gathers the values of many records.

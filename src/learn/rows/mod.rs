@@ -213,7 +213,10 @@ impl<'a> Index<'a> {
         let is_like = |place| {
             let place = places.get(place);
             labels.contains(&place.label)
-                || labels.len() > 1 && depths.contains(&place.depth) && !place.label.is_attribute()
+                || labels.len() > 1
+                    && (depths.len() > 1 || depths.contains(&place.depth))
+                    && place.depth > 0
+                    && !place.label.is_attribute()
         };
         Self { forest, fields, records: places.nodes(is_like).collect(), owners: vec![None; fields.len()] }
     }

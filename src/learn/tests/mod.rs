@@ -1,0 +1,85 @@
+//! The learners through their one entry point, and what their tests share.
+
+mod properties;
+mod rows;
+mod values;
+
+use fastrand::Rng;
+
+use super::{Cell, Example, Examples, Learned, Settings, learn};
+use crate::xml::{Forest, NodeId};
+
+/// XML for the paper's terms, as in `r(a(b),c^)`. A `^` marks a positive node, and a `!` a negative one.
+pub(super) fn term(terms: &str) -> String {
+    let (mut xml, mut open) = (String::new(), Vec::new());
+    for token in terms.split_inclusive(['(', ')', ',']) {
+        let label = token.trim_end_matches(['(', ')', ',']).trim();
+        let name = label.trim_end_matches(['^', '!']);
+        if !name.is_empty() {
+            let mark = match &label[name.len()..] {
+                "^" => r#" xtwig="+""#,
+                "!" => r#" xtwig="-""#,
+                _ => "",
+            };
+            xml += &format!("<{name}{mark}>");
+            open.push(name);
+        }
+        let closed = usize::from(!name.is_empty() && !token.ends_with('(')) + usize::from(token.ends_with(')'));
+        (0..closed).for_each(|_| xml += &format!("</{}>", open.pop().unwrap()));
+    }
+    xml
+}
+
+pub(super) fn random_term(rng: &mut Rng, depth: usize) -> String {
+    let children: Vec<String> = (0..rng.usize(..=depth.min(3))).map(|_| random_term(rng, depth - 1)).collect();
+    format!("{}({})", rng.char('a'..='e'), children.join(","))
+}
+
+/// The documents without their `xtwig` attributes, and the elements that had one.
+pub(super) fn marked(xml: &str) -> (Forest, Examples) {
+    let with_marks = Forest::parse(xml).unwrap();
+    let marks = (0..with_marks.len()).filter(|&node| with_marks.name(node) == "xtwig");
+    let mut examples = Examples::default();
+    for (removed, mark) in (0..).zip(marks) {
+        let side = if with_marks.text(mark) == "+" { &mut examples.positive } else { &mut examples.negative };
+        side.push(Example::Node(with_marks.parent(mark).unwrap() - removed));
+    }
+    (Forest::parse(&xml.replace(r#" xtwig="+""#, "").replace(r#" xtwig="-""#, "")).unwrap(), examples)
+}
+
+pub(super) fn roots(forest: &Forest) -> Vec<NodeId> {
+    forest.documents().iter().map(|document| document.node + 1).collect()
+}
+
+fn values(positive: &[&str], negative: &[&str]) -> Examples {
+    let examples = |values: &[&str]| values.iter().map(|&value| Example::Value(value.to_owned())).collect();
+    Examples { positive: examples(positive), negative: examples(negative) }
+}
+
+/// From `name=value; list=one|two; blank=`.
+fn row(cells: &str) -> Example {
+    let cell = |cell: &str| {
+        let (name, values) = cell.split_once('=').unwrap();
+        let list = values.contains('|');
+        (
+            name.to_owned(),
+            Cell { values: values.split('|').filter(|it| !it.is_empty()).map(String::from).collect(), list },
+        )
+    };
+    Example::Row(cells.split("; ").map(cell).collect())
+}
+
+fn likely(xml: &str, examples: &Examples) -> Learned {
+    learn(&Forest::parse(xml).unwrap(), examples, Settings::default()).unwrap()
+}
+
+fn refusal(xml: &str, examples: &Examples) -> String {
+    let error = learn(&Forest::parse(xml).unwrap(), examples, Settings::default()).unwrap_err();
+    assert_eq!(error.kind(), crate::ErrorKind::Examples);
+    error.to_string()
+}
+
+/// `count` records inside one root.
+fn collection(root: &str, count: usize, record: impl Fn(usize) -> String) -> String {
+    format!("<{root}>{}</{root}>", (0..count).map(record).collect::<String>())
+}

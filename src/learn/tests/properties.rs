@@ -1,0 +1,143 @@
+//! Soundness and determinism, on random documents and examples.
+
+use fastrand::Rng;
+
+use crate::learn::{Cell, Class, Example, Examples, Fit, Learned, Settings, learn};
+use crate::query::Query;
+use crate::xml::{Forest, NodeId, NodeKind};
+
+fn element(rng: &mut Rng, depth: usize) -> String {
+    let name = rng.char('a'..='d');
+    let attributes: String =
+        ["k", "n"].map(|it| if rng.bool() { format!(r#" {it}="v{}""#, rng.u8(..12)) } else { String::new() }).concat();
+    let children: String = (0..if depth == 0 { 0 } else { rng.usize(..5) }).map(|_| element(rng, depth - 1)).collect();
+    let text = if children.is_empty() || rng.u8(..8) == 0 { format!("v{}", rng.u8(..40)) } else { String::new() };
+    format!("<{name}{attributes}>{text}{children}</{name}>")
+}
+
+fn forest(rng: &mut Rng) -> Forest {
+    let document =
+        |rng: &mut Rng| format!("<r>{}</r>", (0..rng.usize(1..6)).map(|_| element(rng, 3)).collect::<String>());
+    Forest::parse(&(0..rng.usize(1..5)).map(|_| document(rng)).collect::<String>()).unwrap()
+}
+
+/// Values, nodes or documents.
+fn examples(rng: &mut Rng, forest: &Forest) -> Examples {
+    let form = rng.u8(..3);
+    let example = |node: NodeId| match (form, forest.kind(node)) {
+        (0, NodeKind::Document) => Some(Example::Document(node)),
+        (0, _) | (_, NodeKind::Document) => None,
+        (1, _) => Some(Example::Node(node)),
+        _ => forest.is_leaf(node).then(|| Example::Value(forest.value(node).into_owned())),
+    };
+    let mut all: Vec<Example> = (0..forest.len()).filter_map(example).collect();
+    rng.shuffle(&mut all);
+    let mut all = all.into_iter();
+    Examples { positive: all.by_ref().take(rng.usize(1..5)).collect(), negative: all.take(rng.usize(..3)).collect() }
+}
+
+fn settings(rng: &mut Rng) -> Settings {
+    let class = [Class::Twig, Class::Twig, Class::Conjunction, Class::Path][rng.usize(..4)];
+    Settings { class, fit: if rng.bool() { Fit::Likely } else { Fit::Tightest } }
+}
+
+#[test]
+fn every_positive_is_selected_and_no_negative() {
+    let mut separated = 0;
+    for seed in 0..600 {
+        let mut rng = Rng::with_seed(seed);
+        let forest = forest(&mut rng);
+        let examples = examples(&mut rng, &forest);
+        let query = match learn(&forest, &examples, settings(&mut rng)) {
+            Ok(learned) => learned.selection.query,
+            Err(error) => {
+                let is_explained = error.message().contains("conflict") || error.message().contains("bound");
+                assert!(is_explained && !examples.negative.is_empty(), "seed {seed}: {error}");
+                continue;
+            }
+        };
+        assert_eq!(Query::parse(&query.to_string()).unwrap(), query, "seed {seed}");
+        let selected = query.select(&forest);
+        let is_selected = |example: &Example| match example {
+            Example::Value(value) => selected.iter().any(|&node| forest.value(node) == **value),
+            Example::Node(node) => selected.contains(node),
+            Example::Document(document) => selected.contains(&(document + 1)),
+            _ => unreachable!(),
+        };
+        assert!(
+            examples.positive.iter().all(is_selected) && !examples.negative.iter().any(is_selected),
+            "seed {seed}: {query}"
+        );
+        separated += usize::from(!examples.negative.is_empty());
+    }
+    assert!(separated > 250, "{separated}");
+}
+
+/// Rows of values from below random elements.
+fn rows(rng: &mut Rng, forest: &Forest) -> Examples {
+    let records: Vec<NodeId> = (0..forest.len()).filter(|&node| forest.ancestors(node).count() == 2).collect();
+    let columns = rng.usize(1..4);
+    let row = |rng: &mut Rng| {
+        let record = records[rng.usize(..records.len())];
+        let leaves: Vec<NodeId> = (record..forest.end(record)).filter(|&node| forest.is_leaf(node)).collect();
+        let mut cell =
+            || Cell { values: vec![forest.value(leaves[rng.usize(..leaves.len())]).into_owned()], list: false };
+        Example::Row((0..columns).map(|column| (format!("c{column}"), cell())).collect())
+    };
+    let positive = (0..rng.usize(1..4)).map(|_| row(rng)).collect();
+    Examples { positive, negative: (0..rng.usize(..2)).map(|_| row(rng)).collect() }
+}
+
+#[test]
+fn every_positive_row_is_in_an_output_row_and_no_negative() {
+    let mut learned = 0;
+    for seed in 0..500 {
+        let mut rng = Rng::with_seed(seed);
+        let forest = forest(&mut rng);
+        let examples = rows(&mut rng, &forest);
+        let Ok(Learned { selection, .. }) = learn(&forest, &examples, settings(&mut rng)) else { continue };
+        let is_written = |example: &Example| {
+            let Example::Row(cells) = example else { unreachable!() };
+            selection.query.select(&forest).into_iter().any(|record| {
+                cells.iter().zip(&selection.fields).all(|((_, cell), field)| {
+                    field.query.select_from(&forest, record).iter().any(|&node| forest.value(node) == cell.values[0])
+                })
+            })
+        };
+        assert!(examples.positive.iter().all(is_written) && !examples.negative.iter().any(is_written), "seed {seed}");
+        for field in &selection.fields {
+            assert_eq!(Query::parse_relative(&field.query.to_string()).unwrap(), field.query, "seed {seed}");
+        }
+        learned += 1;
+    }
+    assert!(learned > 250, "{learned}");
+}
+
+#[test]
+fn neither_threads_nor_the_order_of_examples_change_the_query() {
+    let pools = [1, 4].map(|threads| rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap());
+    for seed in 0..150 {
+        let mut rng = Rng::with_seed(seed);
+        // Some samples are large enough to be split into shards.
+        let (forest, mut examples);
+        if seed % 25 == 0 {
+            let shared = element(&mut rng, 2);
+            let documents = (0..300).map(|_| format!("<r>{shared}{}</r>", element(&mut rng, 3)));
+            forest = Forest::parse(&documents.collect::<String>()).unwrap();
+            examples = Examples {
+                positive: forest.documents().iter().map(|it| Example::Document(it.node)).collect(),
+                negative: Vec::new(),
+            };
+        } else {
+            forest = self::forest(&mut rng);
+            examples = if seed % 3 == 0 { rows(&mut rng, &forest) } else { self::examples(&mut rng, &forest) };
+        }
+        let settings = settings(&mut rng);
+        let outcomes = pools.each_ref().map(|pool| {
+            rng.shuffle(&mut examples.positive);
+            rng.shuffle(&mut examples.negative);
+            pool.install(|| learn(&forest, &examples, settings).ok().map(|learned| learned.selection))
+        });
+        assert_eq!(outcomes[0], outcomes[1], "seed {seed}");
+    }
+}
