@@ -40,8 +40,8 @@ fn near(skipped: f64) -> f64 {
     0.4 * (-3.0 * skipped).exp() + 0.58 / ((skipped + 1.0) * (skipped + 2.0))
 }
 
-/// `-ln P(examples | set)`, for a set that holds a node of every example.
-pub(super) fn surprise(space: &Space, set: &FixedBitSet, masses: &Masses) -> f64 {
+/// `-ln P(examples | set)`, for a set that holds a node of every example. Its spine alone selects `bare` nodes.
+pub(super) fn surprise(space: &Space, set: &FixedBitSet, masses: &Masses, bare: f64) -> f64 {
     let (count, size) = (space.positives.len(), masses.total());
     // A value that occurs several times is that much more likely to be picked.
     let copies = |cohorts: &Vec<usize>| {
@@ -55,8 +55,11 @@ pub(super) fn surprise(space: &Space, set: &FixedBitSet, masses: &Masses) -> f64
         return -random - HABITS[0].0.ln();
     }
     let (per_stretch, far) = ((count - 1) as f64 / stretches as f64, (random / count as f64).exp());
+    // Where a run starts depends more on where the user scrolled to than on what they want.
+    let anywhere = far.min(1.0) * (size / bare.max(size)).powf(0.75);
+    let at_top = 0.63 * (-masses.0[0]).exp();
     let habit = |&(share, follows, starts): &(f64, f64, f64)| {
-        let first = starts * near(masses.0[0]) + (1.0 - starts) * far.min(1.0) / far_bias(count, follows);
+        let first = starts * at_top + (1.0 - starts) * anywhere / far_bias(count, follows);
         let next = |skipped: &f64| per_stretch * (follows * near(skipped / per_stretch) + (1.0 - follows) * far).ln();
         match follows > 0.0 {
             true => share.ln() + first.ln() + masses.0[1..=stretches].iter().map(next).sum::<f64>(),

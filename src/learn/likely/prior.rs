@@ -112,6 +112,6 @@ pub(super) fn spine(branches: &[Pattern]) -> f64 {
 /// Nobody needs a tool to extract only what they typed in. `others` is how many more nodes the query selects, and
 /// `candidates` how many more its bare path does.
 pub(super) fn futility(others: f64, candidates: f64) -> f64 {
-    let enough = (candidates / 20.0).min(8.0);
+    let enough = (candidates / 4.0).min(8.0);
     2.0 * ((others + enough + 1.0) / (others + 1.0)).ln()
 }

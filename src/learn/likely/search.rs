@@ -56,7 +56,7 @@ pub(super) fn likeliest(space: &Space, most_filters: usize) -> Vec<Hypothesis> {
     search(space, most_filters, |set, spine| {
         space.positives.iter().all(|cohorts| cohorts.iter().any(|&cohort| set.contains(cohort))).then(|| {
             let masses = Masses::of(space, set);
-            surprise(space, set, &masses) + prior::futility(masses.others(), bare[spine])
+            surprise(space, set, &masses, bare[spine]) + prior::futility(masses.others(), bare[spine])
         })
     })
 }

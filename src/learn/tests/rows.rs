@@ -123,7 +123,7 @@ fn rows_that_cannot_be_learned_are_refused() {
     assert!(refused(&["n=I5; p="], &[]).contains(r#""p" is blank in every example row"#));
     assert!(refused(&["name=I5"], &["nme=I6"]).contains(r#"did you mean "name""#));
     assert!(refused(&["n=I5; p=5"], &["p=5"]).contains("conflict"));
-    assert!(refused(&["n=I5; o=I6", "n=I30; o=I37"], &[]).contains("not in one record"));
+    assert!(refused(&["n=I5; o=I6", "n=I30; o=I37"], &[]).contains(r#"{ n = "I30", o = "I37" }"#));
 }
 
 #[test]

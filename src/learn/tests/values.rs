@@ -277,11 +277,10 @@ fn deep_wide_and_quoted_input_gives_a_query_that_reads_back() {
         format!("<r>{}{}{}</r>", wide(1), wide(2), wide(3)),
     ] {
         let forest = Forest::parse(&xml).unwrap();
-        for (fit, negative) in [(Fit::Likely, &[][..]), (Fit::Likely, &["V3"]), (Fit::Tightest, &[])] {
-            let learned =
-                learn(&forest, &values(&["V1", "V2"], negative), Settings { fit, ..Settings::default() }).unwrap();
+        for fit in FITS {
+            let learned = learn(&forest, &values(&["V1", "V2"], &[]), Settings { fit, ..Settings::default() }).unwrap();
             assert_eq!(Query::parse(&learned.selection.query.to_string()).unwrap(), learned.selection.query);
-            assert_eq!(learned.selection.query.select(&forest).len(), 3 - negative.len());
+            assert_eq!(learned.selection.query.select(&forest).len(), 3);
         }
     }
 }

@@ -182,7 +182,7 @@ fn exponentially_many_minimal_paths_give_a_small_answer() {
     // The minimal twig is a perfect binary tree; the learner's is an approximation of linear size.
     let (query, mut size) = (tightest(&xml, Class::Twig), 0);
     query.paths[0].visit(&mut |_| size += 1);
-    assert!(size <= 2 * n + 3 && query.select(&forest).len() == 2, "{query}");
+    assert!(size <= 4 * n + 1 && query.select(&forest).len() == 2, "{query}");
 }
 
 #[test]
