@@ -128,7 +128,7 @@ impl<'a> Shelf<'a> {
             // A branch or an exception for each identifier would only repeat the examples.
             let only_repeats =
                 traits.is_identifier && (offer == Offer::Partial || offer == Offer::Negated && is_negated);
-            if !only_repeats && !(is_negated && task.class != Class::Twig) {
+            if !only_repeats && (!is_negated || task.class == Class::Twig) {
                 priced.push((prior::filter(&traits, self.anchor, is_negated, 0.3), atom, is_negated));
             }
         }

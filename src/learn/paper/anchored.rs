@@ -30,7 +30,7 @@ impl BooleanPath {
     }
 
     /// For the lexicographic order, which settles the paper's free choices.
-    pub(super) fn spelling<'a>(&self, forest: &'a Forest) -> (Vec<(bool, &'a str, Symbol, Axis)>, Option<Arc<str>>) {
+    pub(super) fn spelling<'a>(&self, forest: &'a Forest) -> impl Ord + use<'a> {
         let spell = |link: &Link| match link.symbol {
             Symbol::Named(label) => (false, label.name(forest), link.symbol, link.axis),
             wildcard => (true, "", wildcard, link.axis),

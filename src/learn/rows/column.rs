@@ -141,7 +141,16 @@ impl Key {
     }
 
     fn narrow(&self, forest: &Forest, groups: &[Vec<NodeId>]) -> Vec<Vec<NodeId>> {
-        groups.iter().map(|nodes| nodes.iter().copied().filter(|&node| self.holds(forest, node)).collect()).collect()
+        // Siblings come in a row and share their holder, whose children must not be read again for each of them.
+        let mut last = (None, false);
+        let mut holds = |node: NodeId| {
+            let holder = lineage(forest, node).nth(self.height);
+            if holder != last.0 {
+                last = (holder, self.holds(forest, node));
+            }
+            last.1
+        };
+        groups.iter().map(|nodes| nodes.iter().copied().filter(|&node| holds(node)).collect()).collect()
     }
 }
 
