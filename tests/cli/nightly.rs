@@ -1,0 +1,193 @@
+//! The wrapper file, and what running from cron asks of it.
+
+use std::io::Write;
+
+use serde_json::json;
+
+use crate::feeds::{Nightly, examples, feed, feed_with, offer, remove, rename, rows};
+use crate::support::Scratch;
+
+fn renamed(numbers: std::ops::Range<u64>) -> String {
+    feed_with(numbers, |_, xml| rename(&xml, "name", "title"))
+}
+
+#[test]
+fn the_two_night_example_runs() {
+    let scratch = Scratch::new();
+    scratch.copy_from_project("config").copy_from_project("data");
+    scratch.run(&["--config", "config/nightly.toml"]).says(0, &["12 matches"]);
+    scratch.run(&["--config", "config/nightly.toml", "--quiet", "data/nightly/tuesday.xml"]).says(0, &["old query", "price -> cost"]);
+    assert!(scratch.read("out/nightly.jsonl").ends_with("{\"product\":\"Tall Bamboo Sieve No. 50\",\"price\":183.35}\n"));
+    let report = scratch.json("out/nightly.report.json");
+    assert_eq!((&report["status"], &report["wrapper"]["state"]), (&json!("ok"), &json!("repaired")));
+    assert_eq!(report["wrapper"]["repair"]["new_query"], report["query"]);
+    assert_eq!(report["wrapper"]["repair"]["old_query"], "/shop/offers/offer[category=\"Garden\"]");
+}
+
+#[test]
+fn a_version_1_wrapper_opens_and_repairs_with_or_without_its_job() {
+    let fixture = include_str!("../fixtures/version-1.wrapper");
+    let job = Nightly(Scratch::with("w", fixture));
+    job.set("").night(include_str!("../../data/nightly/tuesday.xml")).says(0, &["name -> title"]);
+    assert_eq!(job.rows()[0], json!({ "product": "Wide Ash Pruner No. 27", "price": 170.85 }));
+    let scratch = Scratch::with("out/nightly.wrapper", fixture);
+    scratch.copy_from_project("config").copy_from_project("data");
+    scratch.run(&["--config", "config/nightly.toml", "data/nightly/tuesday.xml"]).says(0, &["name -> title"]);
+}
+
+#[test]
+fn a_damaged_newer_or_missing_wrapper_is_refused_by_name() {
+    let job = Nightly::new(&examples(), &feed(0..60));
+    let good = job.0.read("w");
+    let newer = good.replace("\"xtwig_wrapper\": 1", "\"xtwig_wrapper\": 2, \"novelty\": 1");
+    for (bad, words) in [(&good[..good.len() / 2], "w is damaged"), ("", "w is damaged"), (&good.replace("/shop/", "/shop["), "w is damaged"), (&newer, "w has format 2")] {
+        job.0.write("w", bad);
+        job.run(&[]).says(2, &[words]);
+        assert_eq!(job.0.read("w"), bad);
+    }
+    std::fs::remove_file(job.0.path("w")).unwrap();
+    job.set("").run(&[]).says(2, &["no wrapper at w"]);
+}
+
+#[test]
+fn the_examples_may_leave_and_changing_them_relearns() {
+    let job = Nightly::new(&examples(), &feed(0..200));
+    job.set(&format!("{}[fields]\nid = '@id'", examples())).night(&feed(300..500)).says(0, &[]);
+    assert_eq!((job.state().as_str(), &job.rows()[0]["id"]), ("kept", &json!("1200")));
+    job.set(&format!("relearn = 'always'\n{}", examples())).run(&[]).says(0, &["the saved query is used"]);
+    assert_eq!(job.rows(), rows(300..500));
+    job.set(&format!("[examples]\npositive = {:?}", [300, 301, 302].map(|number| offer(number).name))).run(&[]).says(0, &["w.previous"]);
+    assert_eq!((job.state().as_str(), job.rows().len()), ("relearned", 200));
+}
+
+#[test]
+fn always_learns_from_the_examples_again() {
+    let job = Nightly::new(&format!("relearn = 'always'\n{}", examples()), &feed(0..200));
+    job.night(&renamed(0..200)).says(0, &["product = title"]);
+    assert_eq!((job.state().as_str(), job.rows()), ("relearned", rows(0..200)));
+}
+
+#[test]
+fn a_dry_run_and_a_passing_query_leave_the_wrapper_alone() {
+    let job = Nightly::new(&examples(), &feed(0..200));
+    let before = job.0.write("feed.xml", feed(300..330)).read("w");
+    assert_eq!(job.run(&["--dry-run"]).rows(), rows(300..330));
+    assert_eq!(job.run(&["--query", "//owner", "-o", "-"]).lines().len(), 1);
+    assert_eq!(job.0.read("w"), before);
+}
+
+#[test]
+fn a_list_stays_a_list() {
+    let job = Nightly::new("[query]\nxpath = '//offer'", &feed(0..60));
+    job.night(&feed(0..60).replacen("<wood>", "<wood>yew</wood><wood>", 1)).says(0, &["for the first time", "wood"]);
+    job.night(&feed(0..60)).says(0, &[]);
+    assert!(job.rows().iter().all(|row| row["wood"].is_array()));
+}
+
+#[test]
+fn a_change_can_be_accepted_and_a_repair_taken_back() {
+    let job = Nightly::new(&examples(), &feed(0..200));
+    let first = job.0.read("w");
+    job.night(&renamed(100..300)).says(0, &["--restore-wrapper"]);
+    let repaired = job.0.read("w");
+    job.run(&["--restore-wrapper"]).says(0, &["restored"]);
+    assert!((job.0.read("w"), job.0.read("w.previous")) == (first, repaired));
+    job.stops(&feed_with(100..300, |_, xml| remove(&xml, "price")), &[]);
+    job.run(&["--accept-drift"]).says(0, &["accepted"]);
+    job.run(&[]).says(0, &[]);
+    assert_eq!((job.state().as_str(), &job.rows()[0]["cost"]), ("kept", &json!(null)));
+}
+
+#[test]
+fn packed_and_piped_input_is_repaired_and_a_pipe_gets_nothing_from_a_stopped_run() {
+    let job = Nightly::new(&examples(), &feed(0..200));
+    let pipe = |feed: String, format: &str| {
+        let mut packed = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
+        packed.write_all(feed.as_bytes()).unwrap();
+        job.0.pipe(&packed.finish().unwrap(), &["--config", "job.toml", "-o", "-", "-f", format, "-"])
+    };
+    assert_eq!(pipe(renamed(100..300), "jsonl").rows(), rows(100..300));
+    for format in ["jsonl", "csv", "text", "xml"] {
+        assert!(pipe(renamed(100..300), format).lines().len() >= 66);
+        assert_eq!(pipe(feed_with(100..300, |_, xml| remove(&xml, "name")), format).says(3, &[]).out, "");
+    }
+}
+
+#[test]
+fn skipped_records_are_no_drift_and_do_not_hinder_a_repair() {
+    let job = Nightly::new(&examples(), &feed(0..200));
+    job.0.write("feed.xml", renamed(100..300).replacen("</wood>", "</bad>", 1));
+    job.run(&["--on-error", "skip"]).says(0, &["1 bad record", "name -> title"]);
+    assert_eq!(job.rows(), rows(100..300));
+}
+
+#[test]
+fn one_file_replaced_by_a_notice_stops_the_run_but_an_empty_feed_may_be_allowed() {
+    let job = Nightly::new(&examples(), &feed(0..200));
+    job.0.write("b.xml", "<html><p>Try again later</p></html>");
+    job.run(&["feed.xml", "b.xml"]).says(3, &["b.xml has /html"]);
+    job.run(&["--allow-empty", "b.xml"]).says(3, &["b.xml has /html"]);
+    job.0.write("feed.xml", feed(0..0));
+    job.run(&["--allow-empty"]).says(0, &["0 matches"]);
+    job.stops(&feed(0..0), &["nothing matched"]);
+}
+
+#[test]
+fn the_tightest_query_and_whole_documents_work_with_a_wrapper() {
+    let job = Nightly::new(&format!("{}[learn]\nfit = 'tightest'", examples()), &feed(0..90));
+    let expected = job.rows();
+    job.night(&renamed(0..90)).says(0, &["repaired"]);
+    assert_eq!(job.rows(), expected);
+
+    let job = Nightly(Scratch::new());
+    let write = |record: &str| (0..60).for_each(|n| drop(job.0.write(&format!("all/{n:02}.xml"), rename(&offer(n).xml, "offer", record))));
+    write("offer");
+    (0..12).for_each(|n| drop(job.0.write(&format!("{}/{n}.xml", if n % 3 == 0 { "yes" } else { "no" }), offer(n).xml)));
+    job.set("[examples]\npositive_files = ['yes']\nnegative_files = ['no']").run(&["all"]).says(0, &["20 matches"]);
+    let expected = job.rows();
+    write("listing");
+    job.run(&["all"]).says(0, &["repaired"]);
+    assert_eq!(job.rows(), expected);
+}
+
+#[test]
+fn the_wrapper_is_the_same_for_any_thread_count() {
+    let profiles = ["1", "4"].map(|threads| {
+        let job = Nightly(Scratch::with("feed.xml", feed(0..24_000)));
+        job.set("[query]\nxpath = '//offer[section=\"Garden\"]/name'").run(&["-j", threads]).says(0, &[]);
+        job.0.json("w")["profile"]["sample"].clone()
+    });
+    assert!(profiles[0] == profiles[1] && profiles[0].as_array().unwrap().len() == 200);
+}
+
+#[test]
+fn overlapping_runs_take_turns() {
+    let job = Nightly::new(&examples(), &feed(0..200));
+    job.0.write("feed.xml", renamed(100..300));
+    let runs: Vec<_> = (0..4).map(|_| job.0.command(&["--config", "job.toml"]).spawn().unwrap()).collect();
+    let ends: Vec<_> = runs.into_iter().map(|run| run.wait_with_output().unwrap()).collect();
+    assert!(ends.iter().all(|end| end.status.success()));
+    assert_eq!(ends.iter().filter(|end| String::from_utf8_lossy(&end.stderr).contains("repaired")).count(), 1);
+    assert_eq!(job.0.json("w")["profile"]["runs"].as_array().unwrap().len(), 5);
+    let lock = std::fs::File::open(job.0.path(".w.lock")).unwrap();
+    lock.lock().unwrap();
+    job.set(&format!("wait_seconds = 0\n{}", examples())).run(&[]).says(2, &["another run"]);
+}
+
+#[test]
+fn a_run_killed_between_its_writes_is_finished_or_undone() {
+    for (is_published, state) in [(true, "kept"), (false, "repaired")] {
+        let job = Nightly::new(&examples(), &feed(0..200));
+        job.night(&renamed(100..300)).says(0, &[]);
+        let output = std::fs::metadata(job.0.path("out")).unwrap();
+        let time = output.modified().unwrap().duration_since(std::time::UNIX_EPOCH).unwrap().as_nanos();
+        std::fs::rename(job.0.path("w"), job.0.path(&format!(".w.pending-{}-{time}", output.len()))).unwrap();
+        job.0.write("w", job.0.read("w.previous"));
+        if !is_published {
+            job.0.write("out", "last night's rows");
+        }
+        job.run(&[]).says(0, &[]);
+        assert_eq!((job.state().as_str(), job.rows()), (state, rows(100..300)));
+        assert_eq!(job.0.names(), [".w.lock", "feed.xml", "job.toml", "out", "report", "w", "w.previous"]);
+    }
+}
