@@ -63,6 +63,10 @@ impl Job {
     }
 
     pub(crate) fn with_xpath(mut self, xpath: String) -> Self {
+        // What the examples taught must outlive a passing query.
+        if self.has_examples() {
+            self.file.wrapper.path = None;
+        }
         (self.file.query.xpath, self.file.examples) = (Some(xpath), ExamplesTable::default());
         self
     }

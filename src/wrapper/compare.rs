@@ -3,7 +3,7 @@
 use super::Profile;
 use super::anatomy::{Role, Slot, label};
 use super::drift::{Finding, Symptom};
-use super::look::{Look, are_swapped};
+use super::look::Look;
 use super::odds::{BEYOND_CHANCE, RARE, Rate, UNUSUAL};
 use super::table::{Column, Table, begins};
 use crate::diagnostics::{brief, thousands};
@@ -39,23 +39,29 @@ impl<'c> Comparison<'c> {
         slot.is_filter() || !self.narrows || table.rows[row].wanted
     }
 
-    /// Half the remembered records hold the text that a filter looks for, so that text is left out.
-    pub(super) fn look<'v>(
-        &self,
-        slot: &Slot,
-        table: &Table,
-        column: &'v Column,
-        keeps: impl Fn(usize) -> bool,
-    ) -> Look<'v> {
-        let mut values = column.values(|row| self.counts(slot, table, row) && keeps(row));
-        if let Some(literal) = slot.literal().filter(|literal| values.iter().any(|value| !begins(literal, value))) {
-            values.retain(|value| !begins(literal, value));
-        }
-        Look::of(&values)
+    pub(super) fn looks<'v>(&self, slot: &Slot, before: &'v Column, now: &'v Column) -> [Look<'v>; 2] {
+        self.looks_within(slot, (before, &|_| true), now)
     }
 
-    pub(super) fn looks<'v>(&self, slot: &Slot, before: &'v Column, now: &'v Column) -> [Look<'v>; 2] {
-        [self.look(slot, self.memory, before, |_| true), self.look(slot, self.tonight, now, |_| true)]
+    /// The looks of the remembered rows that `keeps` lets through, and of tonight's.
+    pub(super) fn looks_within<'v>(
+        &self,
+        slot: &Slot,
+        (before, keeps): (&'v Column, &dyn Fn(usize) -> bool),
+        now: &'v Column,
+    ) -> [Look<'v>; 2] {
+        let narrow = [
+            before.values(|row| self.counts(slot, self.memory, row) && keeps(row)),
+            now.values(|row| self.counts(slot, self.tonight, row)),
+        ];
+        let are_few = narrow.iter().any(|values| values.len() < FEW);
+        (if are_few { [before.values(keeps), now.values(|_| true)] } else { narrow }).map(|mut values| {
+            // Half the remembered records hold the text that a filter looks for, so that text is left out.
+            if let Some(literal) = slot.literal().filter(|literal| values.iter().any(|value| !begins(literal, value))) {
+                values.retain(|value| !begins(literal, value));
+            }
+            Look::of(&values)
+        })
     }
 
     /// The fall of a fill rate, if it is more than chance and the history allow.
@@ -64,13 +70,20 @@ impl<'c> Comparison<'c> {
         let usual = habits.usual();
         // Records share what is above them, so their number overstates the evidence.
         let is_shared = slot.query.paths.iter().any(|path| path.up > 0) && !usual.is_all();
+        // Where few records are wanted, the others show whether an empty field is chance.
+        let has_left_many = || {
+            let [was, is] = [self.memory, self.tonight].map(|table| table.share(|row| table.slot(&slot.name).has(row)));
+            let was = Rate(if was.is_all() { self.memory.rows.len() as u64 } else { 0 }, self.memory.rows.len() as u64);
+            is.share() < 0.9 && was.is_all() && is.surprise(was) > RARE && filled.share() < 0.9
+        };
         let has_fallen = match filled.0 {
             0 => {
                 usual.is_all() || usual.0 > 0 && filled.surprise(usual) > RARE && (habits.lowest() > 0.0 || !is_shared)
             }
             _ => {
                 !is_shared && filled.below(habits.lowest()) > FALL && filled.surprise(usual) > BEYOND_CHANCE
-                    || usual.is_all() && filled.share() <= 0.67 && filled.surprise(usual) > RARE
+                    || usual.is_all() && filled.share() <= 0.67 && filled.surprise(usual) > UNUSUAL
+                    || usual.is_all() && !filled.is_all() && has_left_many()
             }
         };
         let what = if matches!(slot.role, Role::Field(_)) { "rows" } else { "records" };
@@ -104,37 +117,6 @@ impl<'c> Comparison<'c> {
                 slot,
                 format!("{title} had one value, and now has several in {} of the records", is.percent()),
             )
-        })
-    }
-
-    /// The path of a remembered member with which these values have changed places.
-    pub(super) fn swapped_with(&self, slot: &Slot, before: &Column, now: &Column) -> Option<&'c str> {
-        let others =
-            self.memory.members.iter().filter_map(|(path, was)| Some((path, was, self.tonight.members.get(path)?)));
-        let others: Vec<_> = others.filter(|(_, was, _)| was.cells != before.cells).collect();
-        let held: Vec<&(usize, usize)> =
-            self.pairs.iter().filter(|(old, new)| before.has(*old) && now.has(*new)).collect();
-        let changed: Vec<_> = held.iter().filter(|(old, new)| !before.agrees(*old, now, *new)).collect();
-        // Tonight's `previous` may be last night's `current`, so the old value must also turn up elsewhere.
-        let has_moved = |(old, new): (usize, usize)| others.iter().any(|(_, _, is)| before.agrees(old, is, new));
-        for (path, was, _) in &others {
-            let crossed =
-                changed.iter().filter(|(old, new)| was.agrees(*old, now, *new) && has_moved((*old, *new))).count();
-            if crossed >= 2 && 4 * crossed >= held.len() && 2 * crossed > changed.len() {
-                return Some(path);
-            }
-        }
-        if held.len() >= 5 && 10 * changed.len() <= held.len() {
-            return None;
-        }
-        let [usual, tonight] = self.looks(slot, before, now);
-        // Values that are as they were have not changed places, and most nights that spares looking at the others.
-        if tonight.form(&usual) > 0.85 && tonight.content(&usual).is_some_and(|content| content > 0.85) {
-            return None;
-        }
-        others.into_iter().find_map(|(path, was, is)| {
-            let [other_usual, other] = self.looks(slot, was, is);
-            are_swapped([&usual, &other_usual], [&tonight, &other]).then_some(path.as_str())
         })
     }
 

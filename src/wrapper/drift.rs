@@ -172,7 +172,7 @@ impl<'n> Night<'n> {
     /// Whether leaving these elements out may lose rows.
     pub(super) fn misses(&self, profile: &Profile, stray: &Newcomer) -> bool {
         let enough = if self.has_shrunk(profile) { 0.4 } else { 0.85 };
-        stray.may_be_wanted && (stray.familiar > 0 || stray.likeness >= enough)
+        stray.may_be_wanted && (stray.likeness >= enough || stray.familiar > 0 && stray.likeness >= 0.5)
     }
 
     fn lost_records(&self, profile: &Profile, census: &Census) -> Option<Finding> {

@@ -2,8 +2,8 @@
 
 use super::anatomy::{Slot, distinct, label};
 use super::compare::{Comparison, squash};
-use super::odds::Rate;
-use super::table::{Column, begins};
+use super::odds::{RARE, Rate};
+use super::table::{Column, Table, begins};
 use crate::query::Path;
 
 /// With fewer remembered records than this, none can be spared for a check.
@@ -38,6 +38,7 @@ pub(super) struct Evidence {
     fill: f64,
     departs: bool,
     follows: bool,
+    is_patterned: bool,
     holds_literal: bool,
     /// The fewer of the remembered values and tonight's.
     size: usize,
@@ -82,10 +83,11 @@ impl Comparison<'_> {
         let strangers = strangers.filter(|(other, (old, _))| other != old);
         let chance = Rate::of(strangers.map(|(other, (_, new))| past.column.agrees(other, candidate, *new))).share();
         let is_telling = agreeing.1 >= 2 && chance.powi(agreeing.1.min(100) as i32) < 0.02 && chance < 0.9;
-        let (usual, now) =
-            (self.look(slot, self.memory, past.column, in_fold), self.look(slot, self.tonight, candidate, |_| true));
+        // A few records that seem to be remembered may be only their kin, such as a product's other sizes.
+        let is_telling = is_telling && (agreeing.share() >= 0.6 || 4 * self.pairs.len() >= self.memory.rows.len());
+        let [usual, now] = self.looks_within(slot, (past.column, &in_fold), candidate);
         let best = |likeness: &dyn Fn(&Path) -> f64| past.paths.iter().map(likeness).fold(0.0, f64::max);
-        let share = |table: &super::table::Table, has: &dyn Fn(usize) -> bool| match slot.is_filter() {
+        let share = |table: &Table, has: &dyn Fn(usize) -> bool| match slot.is_filter() {
             true => table.share(has),
             false => Rate::of((0..table.rows.len()).filter(|&row| self.counts(slot, table, row)).map(has)),
         };
@@ -103,8 +105,9 @@ impl Comparison<'_> {
             is_in_place: past.paths.iter().filter_map(place).any(|place| (place - candidate.place).abs() <= 0.5),
             fill: 1.0 - (was_filled.share() - is_filled.share()).abs(),
             departs: now.departs_from(&usual) && !past.column.is_nested()
-                || (is.share() - was.share()).abs() > 0.5 && is.surprise(was) > super::odds::RARE,
+                || (is.share() - was.share()).abs() > 0.5 && is.surprise(was) > RARE,
             follows: now.follows(&usual),
+            is_patterned: usual.is_patterned(),
             holds_literal: slot
                 .literal()
                 .is_some_and(|text| candidate.cells.iter().any(|(_, value)| begins(text, value))),
@@ -130,7 +133,7 @@ impl Evidence {
         let has_hint = self.name > 0.0 || self.is_in_place || self.holds_literal;
         let fits = match self.content {
             Some(content) => content >= 0.7 || has_hint && (content >= 0.5 || self.follows),
-            None => has_hint && self.size >= 3,
+            None => has_hint && self.size >= 3 || self.is_patterned && self.size >= 8 && self.form >= 0.8,
         };
         is_named || !self.departs && self.form >= 0.7 && fits
     }

@@ -2,7 +2,7 @@
 
 use foldhash::{HashMap, HashSet};
 
-use super::odds::{BEYOND_CHANCE, RARE, Rate};
+use super::odds::{BEYOND_CHANCE, Rate};
 use crate::diagnostics::brief;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -159,6 +159,11 @@ impl<'v> Look<'v> {
         })
     }
 
+    /// Whether the values have a form that few other fields would share.
+    pub(super) fn is_patterned(&self) -> bool {
+        !matches!(self.kind(), Kind::Text | Kind::Number)
+    }
+
     /// From 0 to 1: how alike the values are written.
     pub(super) fn form(&self, other: &Self) -> f64 {
         let (patterns, expected) = overlap((&self.patterns, self.len()), (&other.patterns, other.len()));
@@ -209,7 +214,8 @@ impl<'v> Look<'v> {
     }
 
     /// The log-odds, by naive Bayes, that a value belongs with these rather than with the `other` values.
-    fn pull(&self, other: &Self, (value, kind): (&str, Kind)) -> f64 {
+    pub(super) fn pull(&self, other: &Self, value: &str) -> f64 {
+        let kind = Kind::of(value);
         let odds = |own: &Tally, others: &Tally, name: &str| {
             let (own, others) = (own.count(name), others.count(name));
             let prior = (own + others + 0.5) / (self.len() + other.len()) as f64;
@@ -221,24 +227,6 @@ impl<'v> Look<'v> {
         let distance = |look: &Self| ((value.chars().count() as f64 + 1.0) / (look.length + 1.0)).ln().abs();
         odds(&self.patterns, &other.patterns, &pattern(value, kind)) + words + 2.0 * (distance(other) - distance(self))
     }
-
-    /// Of these values that lean either way, how many belong with `other` rather than with their `own` past.
-    pub(super) fn defectors(&self, own: &Self, other: &Self) -> Rate {
-        let pulls = self.values.iter().step_by(self.len().div_ceil(60).max(1)).map(|&value| other.pull(own, value));
-        Rate::of(pulls.filter(|pull| pull.abs() > 1.0).map(|pull| pull > 0.0))
-    }
-}
-
-/// Whether each of two places now holds what the other used to. Both must, since tonight's `start` may well look
-/// like last night's `end`.
-pub(super) fn are_swapped(usual: [&Look<'_>; 2], now: [&Look<'_>; 2]) -> bool {
-    let defect = |own: usize| Some(now[own].defectors(usual[own], usual[1 - own])).filter(|rate| rate.share() >= 0.75);
-    let both =
-        usual.iter().all(|look| look.len() >= 3).then(|| defect(0).and_then(|one| Some([one, defect(1)?]))).flatten();
-    both.is_some_and(|both| {
-        let all: Rate = both.into_iter().sum();
-        all.surprise(Rate(500_000, 1_000_000)) > if all.is_all() { RARE / 2.0 } else { RARE }
-    })
 }
 
 #[cfg(test)]
@@ -275,12 +263,11 @@ mod tests {
     }
 
     #[test]
-    fn fields_of_one_kind_are_seen_to_swap() {
+    fn words_tell_fields_of_one_kind_apart() {
         let [colours, woods] =
             [["red", "green", "blue"], ["oak", "birch", "pine"]].map(|words| values(|n| words[n % 3].to_owned()));
         let (colours, woods) = (look(&colours), look(&woods));
-        assert!(are_swapped([&colours, &woods], [&woods, &colours]));
-        assert!(!are_swapped([&colours, &woods], [&colours, &woods]));
-        assert!(!are_swapped([&colours, &woods], [&woods, &woods]));
+        assert!(colours.pull(&woods, "red") > 2.0 && colours.pull(&woods, "oak") < -2.0);
+        assert!(colours.pull(&woods, "teal").abs() < 1.0);
     }
 }

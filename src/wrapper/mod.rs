@@ -11,6 +11,7 @@ mod outline;
 mod profile;
 mod repair;
 mod store;
+mod swap;
 mod table;
 
 pub(crate) use drift::{Finding, Night};

@@ -213,7 +213,9 @@ impl Profile {
         self.places.retain(|name, _| table.slots.contains_key(name));
         for slot in &anatomy.slots {
             let (column, habits) = (table.slot(&slot.name), self.places.entry(slot.name.clone()).or_default());
-            push_latest(&mut habits.filled, night.filled(slot));
+            if let filled @ Rate(_, 1..) = night.filled(slot) {
+                push_latest(&mut habits.filled, filled);
+            }
             habits.longest_gap = habits.longest_gap.max(night.gaps(slot).map_or(0, |gaps| gaps.longest.0));
             habits.passing = slot.literal().map(|literal| table.passing(column, literal));
             if !column.cells.is_empty() {
@@ -237,12 +239,15 @@ impl Profile {
         // A column is kept for all the records or for none, so that a missing value means something.
         let mut members: Vec<(&String, &Column)> =
             table.members.iter().filter(|(_, column)| !column.is_nested()).collect();
-        members.sort_by_key(|(_, column)| column.path.up + column.path.steps.len());
-        let mut room = MEMBER_BYTES;
-        members.retain(|(path, column)| {
-            let size = |&row: &usize| column.at(row).map(|value| value.len() + path.len() + 8).sum::<usize>();
-            room.checked_sub(rows.iter().map(size).sum()).map(|left| room = left).is_some()
+        let size = |path: &str, column: &Column| -> usize {
+            rows.iter().flat_map(|&row| column.at(row)).map(|value| value.len() + path.len() + 8).sum()
+        };
+        let is_read = |column: &Column| table.slots.values().any(|slot| slot.path == column.path);
+        members.sort_by_cached_key(|(path, column)| {
+            (!is_read(column), column.path.up + column.path.steps.len(), size(path, column))
         });
+        let mut room = MEMBER_BYTES;
+        members.retain(|(path, column)| room.checked_sub(size(path, column)).map(|left| room = left).is_some());
         let values = |columns: &mut dyn Iterator<Item = (&String, &Column)>, row: usize| -> Values {
             let filled = columns.filter(|(_, column)| column.has(row));
             filled.map(|(name, column)| (name.clone(), column.at(row).take(4).map(str::to_owned).collect())).collect()
@@ -252,10 +257,14 @@ impl Profile {
             read: values(&mut table.slots.iter(), row),
             holds: values(&mut members.iter().copied(), row),
         };
-        for earlier in std::mem::replace(&mut self.sample, rows.iter().map(record).collect()) {
+        let is_small = spread(true).len() < FEWEST || (1..FEWEST).contains(&spread(false).len());
+        let met_again = if is_small { self.memory().pairs(table) } else { Vec::new() };
+        for (row, earlier) in
+            std::mem::replace(&mut self.sample, rows.iter().map(record).collect()).into_iter().enumerate()
+        {
             let alike = || self.sample.iter().filter(|record| record.wanted == earlier.wanted);
             let is_same = |record: &Remembered| record.read == earlier.read && record.holds == earlier.holds;
-            if alike().count() < FEWEST && !alike().any(is_same) {
+            if alike().count() < FEWEST && !alike().any(is_same) && met_again.iter().all(|&(old, _)| old != row) {
                 self.sample.push(earlier);
             }
         }

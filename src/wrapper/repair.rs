@@ -119,7 +119,7 @@ fn find_records(
             .iter()
             .any(|(path, standing)| is_record(*standing) && path.rsplit(['/', ':']).next() == Some(name))
     };
-    let is_familiar = |stray: &Newcomer| stray.familiar >= 2;
+    let is_familiar = |stray: &Newcomer| stray.familiar >= 2 && (census.settled.is_empty() || stray.likeness >= 0.6);
     for stray in &strays {
         let (path, is_first) = (generalise(forest, &stray.group, &anatomy.records, profile), paths.is_empty());
         if paths.iter().any(|known| selects(known, stray.group.nodes[0])) {
@@ -135,7 +135,7 @@ fn find_records(
                         && (is_namesake(stray) || stray.likeness >= 0.8 || has_literals && stray.may_be_wanted)
                 }
                 // Beside the old records, these may as well be a new kind, unless they have taken the place of some.
-                false => !census.settled.is_empty() && night.has_shrunk(profile) && stray.likeness >= 0.9,
+                false => !census.settled.is_empty() && night.has_shrunk(profile) && stray.likeness >= 0.85,
             };
         let is_missed =
             is_first || night.misses(profile, stray) && (!census.settled.is_empty() || stray.likeness >= 0.7);

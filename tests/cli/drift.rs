@@ -21,7 +21,9 @@ const REPAIRABLE: [(&str, Change); 12] = [
     ("all three", |_, xml| rename(&rename(&rename(&xml, "offer", "listing"), "name", "f1"), "section", "f2")),
     ("nested fields", |_, xml| nest(&xml)),
     ("nested records", |_, xml| format!("<lot>{xml}</lot>")),
-    ("attribute", |number, xml| remove(&xml, "name").replace("<offer ", &format!("<offer v=\"{}\" ", offer(number).name))),
+    ("attribute", |number, xml| {
+        remove(&xml, "name").replace("<offer ", &format!("<offer v=\"{}\" ", offer(number).name))
+    }),
     ("namespace", |_, xml| rename(&xml, "name", "n:name").replace("<offer ", "<offer xmlns:n=\"urn:n\" ")),
     ("swap", |_, xml| swap(&xml, "name", "price")),
     ("field in half", |number, xml| in_half(number, xml, "name", "f1")),
@@ -59,7 +61,8 @@ fn a_mixed_layout_can_be_repaired_again() {
     let job = Nightly::new(&examples(), &feed(0..200));
     job.night(&feed_with(100..300, |number, xml| in_half(number, xml, "offer", "listing"))).says(0, &["repaired"]);
     assert_eq!(job.rows(), rows(100..300));
-    job.night(&feed_with(200..400, |_, xml| rename(&rename(&xml, "offer", "listing"), "section", "f2"))).says(0, &["repaired"]);
+    job.night(&feed_with(200..400, |_, xml| rename(&rename(&xml, "offer", "listing"), "section", "f2")))
+        .says(0, &["repaired"]);
     assert_eq!(job.rows(), rows(200..400));
 }
 
@@ -72,7 +75,8 @@ fn remembered_records_outweigh_a_lookalike_and_without_them_the_run_stops() {
     let job = Nightly::new(&examples(), &feed(0..200));
     job.stops(&feed_with(1000..1200, twins), &["about equally well"]);
     // Every price has changed too.
-    job.night(&feed_with(100..300, |number, xml| twins(number, xml).replace("<price>", "<price>1"))).says(0, &["name -> f2", "held out"]);
+    job.night(&feed_with(100..300, |number, xml| twins(number, xml).replace("<price>", "<price>1")))
+        .says(0, &["name -> f2", "held out"]);
 }
 
 #[test]
@@ -81,7 +85,10 @@ fn what_cannot_be_repaired_stops_the_run() {
     let changes: [(Change, &str); 7] = [
         (|_, xml| remove(&xml, "name"), "\"product\" has a value in 0% of the rows"),
         (|_, xml| nest(&remove(&xml, "name")), "nothing matched"),
-        (|number, xml| xml.replace(&format!("<name>{}</name>", offer(number).name), "<note>Checked by staff</note>"), "\"product\""),
+        (
+            |number, xml| xml.replace(&format!("<name>{}</name>", offer(number).name), "<note>Checked by staff</note>"),
+            "\"product\"",
+        ),
         (|number, xml| if number % 2 == 0 { remove(&xml, "price") } else { xml }, "\"cost\" has a value in 50%"),
         (|number, xml| if number % 2 == 0 { remove(&xml, "section") } else { xml }, "the filter"),
         (|_, xml| xml.replace("</price>", " EUR</price>"), "held numbers"),
@@ -98,7 +105,10 @@ fn what_cannot_be_repaired_stops_the_run() {
 fn a_written_query_is_judged_and_never_rewritten() {
     let job = Nightly::new("[query]\nxpath = '//offer[price>10]'\n[fields]\nc = 'colour'\nw = 'wood'", &feed(0..200));
     job.stops(&feed_with(1000..1200, |_, xml| swap(&xml, "colour", "wood")), &["changed places", "never rewritten"]);
-    job.stops(&feed_with(1000..1200, |number, xml| in_half(number, xml, "offer", "listing")), &["/shop/offers/listing"]);
+    job.stops(
+        &feed_with(1000..1200, |number, xml| in_half(number, xml, "offer", "listing")),
+        &["/shop/offers/listing"],
+    );
     let job = Nightly::new(&format!("{}[fields]\nc = 'colour'", examples()), &feed(0..200));
     job.stops(&feed_with(100..300, |_, xml| rename(&xml, "colour", "hue")), &["not rewritten; it may now be hue"]);
     let job = Nightly::new(&format!("relearn = 'never'\n{}", examples()), &feed(0..200));
@@ -107,7 +117,9 @@ fn a_written_query_is_judged_and_never_rewritten() {
 
 #[test]
 fn whole_records_follow_a_new_record_name_but_not_new_keys() {
-    let marked = feed_with(0..30, |number, xml| xml.replace("<offer ", if number % 3 == 0 { "<offer xtwig=\"+\" " } else { "<offer " }));
+    let marked = feed_with(0..30, |number, xml| {
+        xml.replace("<offer ", if number % 3 == 0 { "<offer xtwig=\"+\" " } else { "<offer " })
+    });
     let job = Nightly(crate::support::Scratch::with("marked.xml", marked));
     job.set("[examples]\nmarked = ['marked.xml']").night(&feed(0..200)).says(0, &[]);
     std::fs::remove_file(job.0.path("marked.xml")).unwrap();
@@ -125,14 +137,16 @@ fn typed_and_ancestor_columns_are_repaired_in_a_large_feed() {
     let job = Nightly::new(&format!("{examples}[fields]\ncost = {{ type = 'number' }}"), &feed(0..24_000));
     let expected = job.rows();
     assert_eq!((expected.len(), &expected[0]["shop"]), (8000, &json!("North Quay")));
-    job.night(&rename(&feed_with(0..24_000, |_, xml| swap(&xml, "name", "price")), "owner", "seller")).says(0, &["../../seller"]);
+    job.night(&rename(&feed_with(0..24_000, |_, xml| swap(&xml, "name", "price")), "owner", "seller"))
+        .says(0, &["../../seller"]);
     assert!(job.rows() == expected);
 }
 
 #[test]
 fn a_small_stretch_of_a_large_feed_is_noticed() {
     let job = Nightly::new(&examples(), &feed(0..24_000));
-    let at_end = |change: Change| feed_with(0..24_000, |number, xml| if number >= 23_900 { change(number, xml) } else { xml });
+    let at_end =
+        |change: Change| feed_with(0..24_000, |number, xml| if number >= 23_900 { change(number, xml) } else { xml });
     job.stops(&at_end(|_, xml| remove(&xml, "price")), &["33 rows on end, in feed.xml"]);
     for (name, change) in &REPAIRABLE[..3] {
         // Whether so few records are enough for a repair is left open.
@@ -145,7 +159,9 @@ fn a_small_stretch_of_a_large_feed_is_noticed() {
 #[test]
 fn a_feed_of_three_rows_is_repaired_or_stopped() {
     let examples = format!("[examples]\npositive = [{{ product = {:?}, cost = {:?} }}]", offer(0).name, offer(0).price);
-    let thirds = |numbers, change: Change| feed_with(numbers, move |number, xml| if number % 3 == 0 { change(number, xml) } else { String::new() });
+    let thirds = |numbers, change: Change| {
+        feed_with(numbers, move |number, xml| if number % 3 == 0 { change(number, xml) } else { String::new() })
+    };
     let job = Nightly::new(&examples, &thirds(0..9, |_, xml| xml));
     job.stops(&thirds(30..39, |_, xml| remove(&xml, "price")), &["\"cost\""]);
     job.night(&thirds(3..12, REPAIRABLE[0].1)).says(0, &["name -> f1"]);
@@ -155,7 +171,9 @@ fn a_feed_of_three_rows_is_repaired_or_stopped() {
 #[test]
 fn a_hundred_ordinary_nights_raise_at_most_one_alarm_and_the_wrapper_does_not_grow() {
     let (mut random, mut alarms) = (fastrand::Rng::with_seed(6), Vec::new());
-    for (size, fields) in [(6, "l = 'link'"), (30, "d = 'added'\nr = 'recall'"), (300, "l = 'link'\ni = '@id'\nd = 'added'")] {
+    for (size, fields) in
+        [(6, "l = 'link'"), (30, "d = 'added'\nr = 'recall'"), (300, "l = 'link'\ni = '@id'\nd = 'added'")]
+    {
         let job = Nightly::new(&format!("{}[fields]\n{fields}", examples()), &feed(0..size.max(30)));
         let (mut first, mut sizes) = (0, Vec::new());
         for night in 0..100 {

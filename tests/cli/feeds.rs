@@ -17,12 +17,22 @@ pub(crate) struct Offer {
 pub(crate) fn offer(number: u64) -> Offer {
     let mut random = fastrand::Rng::with_seed(number.wrapping_mul(0x9E37_79B9));
     let mut pick = |words: &str| random.choice(words.split(' ').collect::<Vec<_>>()).unwrap().to_owned();
-    let name = format!("{} {} {} {number}", pick("Tall Slim Round Folding"), pick("Oak Tin Brass Cork"), pick("Rake Lamp Pot Sieve"));
+    let name = format!(
+        "{} {} {} {number}",
+        pick("Tall Slim Round Folding"),
+        pick("Oak Tin Brass Cork"),
+        pick("Rake Lamp Pot Sieve")
+    );
     let (colour, wood) = (pick("red green blue black"), pick("ash elm birch pine"));
     let section = if number.is_multiple_of(3) { "Garden".to_owned() } else { pick("Kitchen Lighting Workshop") };
     let price = format!("{}.{:02}", random.u32(3..300), random.u32(..100));
-    let mut xml = format!("<offer id=\"{}\"><name>{name}</name><section>{section}</section><price>{price}</price>", 900 + number);
-    xml += &format!("<colour>{colour}</colour><wood>{wood}</wood><added>2025-{:02}-{:02}</added>", number / 2800 % 12 + 1, number / 100 % 28 + 1);
+    let mut xml =
+        format!("<offer id=\"{}\"><name>{name}</name><section>{section}</section><price>{price}</price>", 900 + number);
+    xml += &format!(
+        "<colour>{colour}</colour><wood>{wood}</wood><added>2025-{:02}-{:02}</added>",
+        number / 2800 % 12 + 1,
+        number / 100 % 28 + 1
+    );
     xml.extend((random.u8(..10) < 4).then(|| format!("<link>https://example.org/{number}</link>")));
     xml.extend((random.u8(..100) == 0).then_some("<recall>Do not use near water</recall>"));
     Offer { xml: xml + "</offer>\n", name, price, is_wanted: section == "Garden" }
@@ -72,7 +82,8 @@ pub(crate) struct Nightly(pub(crate) Scratch);
 impl Nightly {
     /// `tables` goes on from the `[wrapper]` table.
     pub(crate) fn set(&self, tables: &str) -> &Self {
-        let start = "[input]\npaths = [\"feed.xml\"]\n[output]\npath = \"out\"\nreport = \"report\"\n[wrapper]\npath = \"w\"\n";
+        let start =
+            "[input]\npaths = [\"feed.xml\"]\n[output]\npath = \"out\"\nreport = \"report\"\n[wrapper]\npath = \"w\"\n";
         self.0.write("job.toml", format!("{start}{tables}"));
         self
     }

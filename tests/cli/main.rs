@@ -1,9 +1,12 @@
 //! The binary, as its users meet it.
 
+mod drift;
 mod failing;
+mod feeds;
 mod inspect;
 mod learning;
 mod manual;
+mod nightly;
 mod pieces;
 mod reading;
 mod skipping;

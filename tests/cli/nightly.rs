@@ -16,8 +16,12 @@ fn the_two_night_example_runs() {
     let scratch = Scratch::new();
     scratch.copy_from_project("config").copy_from_project("data");
     scratch.run(&["--config", "config/nightly.toml"]).says(0, &["12 matches"]);
-    scratch.run(&["--config", "config/nightly.toml", "--quiet", "data/nightly/tuesday.xml"]).says(0, &["old query", "price -> cost"]);
-    assert!(scratch.read("out/nightly.jsonl").ends_with("{\"product\":\"Tall Bamboo Sieve No. 50\",\"price\":183.35}\n"));
+    scratch
+        .run(&["--config", "config/nightly.toml", "--quiet", "data/nightly/tuesday.xml"])
+        .says(0, &["old query", "price -> cost"]);
+    assert!(
+        scratch.read("out/nightly.jsonl").ends_with("{\"product\":\"Tall Bamboo Sieve No. 50\",\"price\":183.35}\n")
+    );
     let report = scratch.json("out/nightly.report.json");
     assert_eq!((&report["status"], &report["wrapper"]["state"]), (&json!("ok"), &json!("repaired")));
     assert_eq!(report["wrapper"]["repair"]["new_query"], report["query"]);
@@ -40,7 +44,12 @@ fn a_damaged_newer_or_missing_wrapper_is_refused_by_name() {
     let job = Nightly::new(&examples(), &feed(0..60));
     let good = job.0.read("w");
     let newer = good.replace("\"xtwig_wrapper\": 1", "\"xtwig_wrapper\": 2, \"novelty\": 1");
-    for (bad, words) in [(&good[..good.len() / 2], "w is damaged"), ("", "w is damaged"), (&good.replace("/shop/", "/shop["), "w is damaged"), (&newer, "w has format 2")] {
+    for (bad, words) in [
+        (&good[..good.len() / 2], "w is damaged"),
+        ("", "w is damaged"),
+        (&good.replace("/shop/", "/shop["), "w is damaged"),
+        (&newer, "w has format 2"),
+    ] {
         job.0.write("w", bad);
         job.run(&[]).says(2, &[words]);
         assert_eq!(job.0.read("w"), bad);
@@ -56,7 +65,9 @@ fn the_examples_may_leave_and_changing_them_relearns() {
     assert_eq!((job.state().as_str(), &job.rows()[0]["id"]), ("kept", &json!("1200")));
     job.set(&format!("relearn = 'always'\n{}", examples())).run(&[]).says(0, &["the saved query is used"]);
     assert_eq!(job.rows(), rows(300..500));
-    job.set(&format!("[examples]\npositive = {:?}", [300, 301, 302].map(|number| offer(number).name))).run(&[]).says(0, &["w.previous"]);
+    job.set(&format!("[examples]\npositive = {:?}", [300, 301, 302].map(|number| offer(number).name)))
+        .run(&[])
+        .says(0, &["w.previous"]);
     assert_eq!((job.state().as_str(), job.rows().len()), ("relearned", 200));
 }
 
@@ -140,9 +151,15 @@ fn the_tightest_query_and_whole_documents_work_with_a_wrapper() {
     assert_eq!(job.rows(), expected);
 
     let job = Nightly(Scratch::new());
-    let write = |record: &str| (0..60).for_each(|n| drop(job.0.write(&format!("all/{n:02}.xml"), rename(&offer(n).xml, "offer", record))));
+    let write = |record: &str| {
+        for n in 0..60 {
+            job.0.write(&format!("all/{n:02}.xml"), rename(&offer(n).xml, "offer", record));
+        }
+    };
     write("offer");
-    (0..12).for_each(|n| drop(job.0.write(&format!("{}/{n}.xml", if n % 3 == 0 { "yes" } else { "no" }), offer(n).xml)));
+    for n in 0..12 {
+        job.0.write(&format!("{}/{n}.xml", if n % 3 == 0 { "yes" } else { "no" }), offer(n).xml);
+    }
     job.set("[examples]\npositive_files = ['yes']\nnegative_files = ['no']").run(&["all"]).says(0, &["20 matches"]);
     let expected = job.rows();
     write("listing");

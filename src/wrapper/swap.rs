@@ -1,0 +1,81 @@
+//! Telling that two members of the records have changed places, in all of the feed or in part.
+
+use super::anatomy::Slot;
+use super::compare::Comparison;
+use super::look::Look;
+use super::odds::{RARE, Rate};
+use super::table::Column;
+
+/// How many records are classified, and how many of another member's values they are classified by.
+const SOME: usize = 64;
+
+fn some<T>(items: Vec<T>) -> Vec<T> {
+    let stride = items.len().div_ceil(SOME).max(1);
+    // The offset shifts, since a feed may alternate its layouts.
+    items.into_iter().enumerate().filter(|(at, _)| at % stride == at / stride % stride).map(|(_, item)| item).collect()
+}
+
+impl<'c> Comparison<'c> {
+    /// The path of a remembered member with which these values have changed places.
+    pub(super) fn swapped_with(&self, slot: &Slot, before: &Column, now: &Column) -> Option<&'c str> {
+        let others =
+            self.memory.members.iter().filter_map(|(path, was)| Some((path, was, self.tonight.members.get(path)?)));
+        let others: Vec<_> = others.filter(|(_, was, is)| was.cells != before.cells && is.cells != now.cells).collect();
+        let held = Vec::from_iter(self.pairs.iter().copied().filter(|&(old, new)| before.has(old) && now.has(new)));
+        let changed = Vec::from_iter(held.iter().copied().filter(|&(old, new)| !before.agrees(old, now, new)));
+        // Tonight's `previous` may be last night's `current`, so the old value must also turn up elsewhere.
+        let has_moved = |old: usize, new: usize| others.iter().any(|(_, _, is)| before.agrees(old, is, new));
+        for (path, was, _) in &others {
+            let crossed =
+                changed.iter().filter(|&&(old, new)| was.agrees(old, now, new) && has_moved(old, new)).count();
+            if crossed >= 2 && 20 * crossed >= held.len() && 2 * crossed > changed.len() {
+                return Some(path);
+            }
+        }
+        let [usual, tonight] = self.looks(slot, before, now);
+        // Values that are as they were have not changed places, and most nights that spares looking at the others.
+        if usual.len() < 3 || tonight.form(&usual) > 0.9 && tonight.content(&usual).is_some_and(|content| content > 0.9)
+        {
+            return None;
+        }
+        let rows = some(now.rows().filter(|&row| self.counts(slot, self.tonight, row)).collect());
+        let are_swapped = |was: &Column, is: &Column| {
+            let other = Look::of(&some(was.values(|row| self.counts(slot, self.memory, row))));
+            let pulls = rows.iter().filter_map(|&row| {
+                Some([other.pull(&usual, now.at(row).next()?), usual.pull(&other, is.at(row).next()?)])
+            });
+            let pulls: Vec<[f64; 2]> = pulls.collect();
+            let are_unlike = usual.form(&other) < 0.5 || usual.content(&other).is_some_and(|content| content < 0.3);
+            other.len() >= 3 && (have_defected(&pulls) || are_unlike && some_have_crossed(&pulls))
+        };
+        others.into_iter().find(|(_, was, is)| are_swapped(was, is)).map(|(path, ..)| path.as_str())
+    }
+}
+
+/// Whether each of two places now mostly holds what the other used to. Both must, since tonight's `start` may well
+/// look like last night's `end`. A positive pull is towards the other place.
+fn have_defected(pulls: &[[f64; 2]]) -> bool {
+    let sides =
+        [0, 1].map(|side| Rate::of(pulls.iter().filter(|pull| pull[side].abs() > 1.0).map(|pull| pull[side] > 0.0)));
+    let both: Rate = sides.into_iter().sum();
+    let enough = if both.is_all() { RARE / 2.0 } else { RARE };
+    sides.iter().all(|side| side.share() >= 0.75) && both.surprise(Rate(500_000, 1_000_000)) > enough
+}
+
+fn some_have_crossed(pulls: &[[f64; 2]]) -> bool {
+    let crossed = Rate::of(pulls.iter().map(|pulls| pulls.iter().all(|&pull| pull > 2.0)));
+    crossed.0 >= 4 && crossed.share() >= 0.1
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn one_place_alone_makes_no_swap() {
+        assert!(have_defected(&[[3.0, 3.0]; 20]));
+        assert!(!have_defected(&[[3.0, -3.0]; 20]) && !have_defected(&[[3.0, 0.0]; 20]));
+        assert!(some_have_crossed(&[[3.0, 3.0], [-3.0, -3.0]].repeat(10)));
+        assert!(!some_have_crossed(&[[3.0, -3.0], [-3.0, 3.0]].repeat(10)));
+    }
+}
