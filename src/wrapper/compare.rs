@@ -78,7 +78,8 @@ impl<'c> Comparison<'c> {
         };
         let has_fallen = match filled.0 {
             0 => {
-                usual.is_all() || usual.0 > 0 && filled.surprise(usual) > RARE && (habits.lowest() > 0.0 || !is_shared)
+                let is_rare = filled.surprise(usual) > RARE || self.vanishing(slot) > BEYOND_CHANCE;
+                usual.is_all() || usual.0 > 0 && is_rare && (habits.lowest() > 0.0 || !is_shared)
             }
             _ => {
                 !is_shared && filled.below(habits.lowest()) > FALL && filled.surprise(usual) > BEYOND_CHANCE
@@ -90,6 +91,12 @@ impl<'c> Comparison<'c> {
         let (title, now, usual) = (slot.title(), filled.percent(), usual.percent());
         let message = format!("{title} has a value in {now} of the {what}, against the usual {usual}");
         has_fallen.then(|| Finding::of(Symptom::Emptied, slot, message))
+    }
+
+    /// How surprising it is that no record has the slot tonight, wanted or not; 0 if any has.
+    fn vanishing(&self, slot: &Slot) -> f64 {
+        let [was, is] = [self.memory, self.tonight].map(|table| table.share(|row| table.slot(&slot.name).has(row)));
+        if self.tonight.slot(&slot.name).cells.is_empty() { is.surprise(was) } else { 0.0 }
     }
 
     /// Whether the column holds other things than the slot used to.
@@ -137,7 +144,8 @@ impl<'c> Comparison<'c> {
             return false;
         }
         let [usual, tonight] = self.looks(slot, before, other);
-        let is_relevant = other.rows().any(|row| slot.is_filter() || self.tonight.rows[row].wanted);
+        let has_vanished = now.cells.is_empty() && self.vanishing(slot) > UNUSUAL / 2.0;
+        let is_relevant = has_vanished || other.rows().any(|row| slot.is_filter() || self.tonight.rows[row].wanted);
         if !is_relevant || tonight.departs_from(&usual) {
             return false;
         }
@@ -152,7 +160,8 @@ impl<'c> Comparison<'c> {
         self.pairs.iter().any(has_moved)
             || by_chance > 1.0 && slot.query.paths.iter().any(|path| squash(label(path)) == squash(label(&other.path)))
             || by_chance > 2.0 && (holds_literal || usual_fill.is_all() && rows >= 2 && filled.share() < 0.9)
-            || tonight.form(&usual) > 0.5 && (by_chance > RARE + UNUSUAL || by_chance > 2.0 && has_fallen)
+            || tonight.form(&usual) > 0.5
+                && (has_vanished || by_chance > BEYOND_CHANCE || by_chance > 2.0 && has_fallen)
     }
 
     pub(super) fn stand_in(&self, slot: &Slot, now: &Column, filled: Rate) -> Option<Finding> {

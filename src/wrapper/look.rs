@@ -2,7 +2,7 @@
 
 use foldhash::{HashMap, HashSet};
 
-use super::odds::{BEYOND_CHANCE, Rate};
+use super::odds::{BEYOND_CHANCE, Rate, spread};
 use crate::diagnostics::brief;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -127,7 +127,7 @@ impl<'v> Look<'v> {
     /// A few hundred values, evenly spread, say as much as all would.
     pub(super) fn of(values: &[&'v str]) -> Self {
         let mut look = Self::default();
-        for &value in values.iter().filter(|value| !value.is_empty()).step_by(values.len().div_ceil(200).max(1)) {
+        for value in spread(values.iter().copied().filter(|value| !value.is_empty()).collect(), 200) {
             let kind = Kind::of(value);
             look.values.push((value, kind));
             look.length += value.chars().count() as f64;

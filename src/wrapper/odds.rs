@@ -7,6 +7,18 @@ pub(super) const UNUSUAL: f64 = 4.6;
 pub(super) const RARE: f64 = 9.2;
 pub(super) const BEYOND_CHANCE: f64 = 13.8;
 
+/// Whether the item at `at` is the one taken from its `stride`. It is not always the first, since a feed may alternate
+/// its layouts.
+pub(super) fn is_drawn(at: usize, stride: usize) -> bool {
+    at % stride == (((at / stride) as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 33) as usize % stride
+}
+
+/// At most `most` of the items, from all along them.
+pub(super) fn spread<T>(items: Vec<T>, most: usize) -> Vec<T> {
+    let stride = items.len().div_ceil(most).max(1);
+    items.into_iter().enumerate().filter(|&(at, _)| is_drawn(at, stride)).map(|(_, item)| item).collect()
+}
+
 /// So many of so many. An estimate from a weighted sample counts as the plain sample that would be as good.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
 pub(super) struct Rate(pub(super) u64, pub(super) u64);
@@ -62,6 +74,12 @@ impl std::iter::Sum for Rate {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_spread_takes_both_of_two_alternating_kinds() {
+        let odd = Rate::of(spread((0..400).collect(), 100).into_iter().map(|number: u32| number % 2 == 1));
+        assert!(odd.1 == 100 && (35..65).contains(&odd.0), "{odd:?}");
+    }
 
     #[test]
     fn chance_is_seldom_rare() {

@@ -5,6 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 
 use super::anatomy::{Anatomy, Slot};
+use super::compare::Comparison;
 use super::drift::Night;
 use super::look::Look;
 use super::odds::Rate;
@@ -223,8 +224,17 @@ impl Profile {
                 habits.look = Look::of(&column.values(|row| slot.is_filter() || table.rows[row].wanted)).describe();
             }
         }
-        let places = table.members.iter().map(|(path, column)| (path.clone(), (10.0 * column.place).round() / 10.0));
-        renew(&mut self.paths, places.collect());
+        // A new layout may arrive a record at a time, and its paths must stay new until there are enough to judge.
+        let is_regular = |name: &String| self.places.get(name).is_some_and(|habits| habits.usual().share() > 0.9);
+        let is_suspect = |path: &String, column: &Column| {
+            let stands_in = |(name, slot): (&String, &Column)| is_regular(name) && Comparison::excludes(slot, column);
+            let is_blank = column.cells.iter().all(|(_, value)| value.is_empty());
+            !self.paths.is_empty() && !self.paths.contains_key(path) && !is_blank && table.slots.iter().any(stands_in)
+        };
+        let members = table.members.iter().filter(|(path, column)| !is_suspect(path, column));
+        let places = members.map(|(path, column)| (path.clone(), (10.0 * column.place).round() / 10.0));
+        let places = places.collect();
+        renew(&mut self.paths, places);
         renew(&mut self.outline, outline(forest, anatomy));
         self.remember(table);
     }

@@ -3,24 +3,22 @@
 use super::anatomy::Slot;
 use super::compare::Comparison;
 use super::look::Look;
-use super::odds::{RARE, Rate};
+use super::odds::{RARE, Rate, spread};
 use super::table::Column;
 
 /// How many records are classified, and how many of another member's values they are classified by.
 const SOME: usize = 64;
-
-fn some<T>(items: Vec<T>) -> Vec<T> {
-    let stride = items.len().div_ceil(SOME).max(1);
-    // The offset shifts, since a feed may alternate its layouts.
-    items.into_iter().enumerate().filter(|(at, _)| at % stride == at / stride % stride).map(|(_, item)| item).collect()
-}
 
 impl<'c> Comparison<'c> {
     /// The path of a remembered member with which these values have changed places.
     pub(super) fn swapped_with(&self, slot: &Slot, before: &Column, now: &Column) -> Option<&'c str> {
         let others =
             self.memory.members.iter().filter_map(|(path, was)| Some((path, was, self.tonight.members.get(path)?)));
-        let others: Vec<_> = others.filter(|(_, was, is)| was.cells != before.cells && is.cells != now.cells).collect();
+        let (homes, mut others): (Vec<_>, Vec<_>) = others.partition(|(_, was, _)| was.cells == before.cells);
+        // Once a swap is repaired the slot reads the other's path, and the other must have the slot's in every record.
+        if let Some((_, _, home)) = homes.first() {
+            others.iter_mut().filter(|(_, _, is)| is.cells == now.cells).for_each(|(_, _, is)| *is = home);
+        }
         let held = Vec::from_iter(self.pairs.iter().copied().filter(|&(old, new)| before.has(old) && now.has(new)));
         let changed = Vec::from_iter(held.iter().copied().filter(|&(old, new)| !before.agrees(old, now, new)));
         // Tonight's `previous` may be last night's `current`, so the old value must also turn up elsewhere.
@@ -38,9 +36,9 @@ impl<'c> Comparison<'c> {
         {
             return None;
         }
-        let rows = some(now.rows().filter(|&row| self.counts(slot, self.tonight, row)).collect());
+        let rows = spread(now.rows().filter(|&row| self.counts(slot, self.tonight, row)).collect(), SOME);
         let are_swapped = |was: &Column, is: &Column| {
-            let other = Look::of(&some(was.values(|row| self.counts(slot, self.memory, row))));
+            let other = Look::of(&spread(was.values(|row| self.counts(slot, self.memory, row)), SOME));
             let pulls = rows.iter().filter_map(|&row| {
                 Some([other.pull(&usual, now.at(row).next()?), usual.pull(&other, is.at(row).next()?)])
             });

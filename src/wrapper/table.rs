@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use foldhash::{HashMap, HashSet};
 
 use super::anatomy::{Anatomy, Role, Slot, label};
-use super::odds::Rate;
+use super::odds::{Rate, is_drawn};
 use crate::query::{Axis, Filter, Path, Query, Step, Test};
 use crate::xml::{Forest, NameId, NodeId, NodeKind, normalize};
 
@@ -235,10 +235,7 @@ fn thin(forest: &Forest, anatomy: &Anatomy, rows: &[Row], most: usize) -> Vec<Ro
     let keep = |(row, &class): (&Row, &usize)| {
         let stride = sizes[class].div_ceil(most / 4);
         seen[class] += 1;
-        // One from each stride, but not always the first: a feed may alternate its layouts.
-        let (group, offset) = ((seen[class] - 1) / stride, (seen[class] - 1) % stride);
-        let chosen = ((group as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15) >> 33) as usize % stride;
-        (offset == chosen).then_some(Row { weight: row.weight * stride as f32, ..*row })
+        is_drawn(seen[class] - 1, stride).then_some(Row { weight: row.weight * stride as f32, ..*row })
     };
     rows.iter().zip(&classes).filter_map(keep).collect()
 }

@@ -82,7 +82,8 @@ fn remembered_records_outweigh_a_lookalike_and_without_them_the_run_stops() {
 #[test]
 fn what_cannot_be_repaired_stops_the_run() {
     let job = Nightly::new(&examples(), &feed(0..200));
-    let changes: [(Change, &str); 7] = [
+    let changes: [(Change, &str); 8] = [
+        (|number, xml| if number % 4 > 0 { swap(&xml, "name", "wood") } else { xml }, "\"product\""),
         (|_, xml| remove(&xml, "name"), "\"product\" has a value in 0% of the rows"),
         (|_, xml| nest(&remove(&xml, "name")), "nothing matched"),
         (
@@ -196,4 +197,24 @@ fn a_hundred_ordinary_nights_raise_at_most_one_alarm_and_the_wrapper_does_not_gr
         assert!(late < early + early / 10, "{sizes:?}");
     }
     assert!(alarms.len() <= 1, "{alarms:#?}");
+}
+
+#[test]
+fn a_layout_that_arrives_a_record_a_night_is_caught() {
+    let job = Nightly::new(&examples(), &feed(0..300));
+    let night = |end: u64| {
+        feed_with(0..end, |number, xml| if number >= 300 && number % 3 == 0 { rename(&xml, "name", "f1") } else { xml })
+    };
+    job.night(&night(301)).says(0, &["is empty in 1 row"]);
+    let is_caught = |&end: &u64| job.night(&night(end)).code == 3 || job.rows() == rows(0..end);
+    assert!((304..325).step_by(3).any(|end| is_caught(&end)));
+}
+
+#[test]
+fn a_seldom_filled_field_is_not_lost_in_silence() {
+    let job = Nightly::new(&format!("{}[fields]\nl = 'link'", examples()), &feed(0..300));
+    let few_wanted = |number: u64, xml: String| {
+        if number.is_multiple_of(3) && number > 1060 { String::new() } else { rename(&xml, "link", "url") }
+    };
+    job.stops(&feed_with(1000..1300, few_wanted), &["it may now be url"]);
 }
