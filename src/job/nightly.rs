@@ -12,6 +12,7 @@ use super::saved::Source;
 use super::{Console, Job, Plan, Report};
 use crate::diagnostics::{Cause, Error, ErrorKind, Result};
 use crate::extract::Survey;
+use crate::output::SavedKey;
 use crate::wrapper::{Change, Finding, Mended, Night, Origin, Store, Wrapper, mend, previous_path};
 use crate::xml::Forest;
 
@@ -115,7 +116,7 @@ impl Run<'_> {
         let mistyped = match self.pass(plan, &wrapper) {
             Ok(passed) => {
                 let night = Night::new(&wrapper.selection, &wrapper.profile, &passed.sample, &passed.counts);
-                self.nightly.drift = self.judge(plan, &wrapper, &night);
+                self.nightly.drift = self.judge(plan, &wrapper, &night, &passed.shape);
                 if self.nightly.drift.is_empty() || accepts {
                     let state = match source {
                         _ if !self.nightly.drift.is_empty() => State::Accepted,
@@ -160,8 +161,9 @@ impl Run<'_> {
         plan.pass_watching(plan.job.destination(), &plan.layout(), None, Some(&focus), self.console, self.report)
     }
 
-    fn judge(&mut self, plan: &Plan, wrapper: &Wrapper, night: &Night<'_>) -> Vec<Finding> {
-        let verdict = night.judge(&wrapper.profile, plan.job.file.output.allow_empty);
+    fn judge(&mut self, plan: &Plan, wrapper: &Wrapper, night: &Night<'_>, shape: &[SavedKey]) -> Vec<Finding> {
+        let mut verdict = night.judge(&wrapper.profile, plan.job.file.output.allow_empty);
+        verdict.findings.extend(Finding::rekeyed(wrapper, shape));
         self.report.warnings.extend(verdict.warnings);
         self.nightly.filled = night.fill_rates();
         verdict.findings
@@ -202,7 +204,7 @@ impl Run<'_> {
         let old = std::mem::replace(&mut plan.selection, mended.selection.clone());
         let doubt = match self.pass(plan, &wrapper) {
             Ok(passed) => {
-                let findings = self.judge(plan, &wrapper, &mended.night(&passed.sample, &passed.counts));
+                let findings = self.judge(plan, &wrapper, &mended.night(&passed.sample, &passed.counts), &passed.shape);
                 let Some(finding) = findings.into_iter().next() else {
                     (wrapper.selection, wrapper.profile) = (mended.selection.clone(), mended.profile(&wrapper.profile));
                     let night = Night::new(&wrapper.selection, &wrapper.profile, &passed.sample, &passed.counts);

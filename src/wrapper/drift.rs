@@ -4,14 +4,15 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use super::Profile;
 use super::anatomy::{Anatomy, Role, Slot, records_of};
 use super::compare::Comparison;
 use super::odds::Rate;
 use super::outline::{Census, Newcomer, Standing};
 use super::table::Table;
+use super::{Profile, Wrapper};
 use crate::diagnostics::{counted, thousands};
 use crate::extract::{Counts, Gaps};
+use crate::output::SavedKey;
 use crate::query::Selection;
 use crate::xml::Forest;
 
@@ -30,7 +31,7 @@ pub(super) enum Symptom {
     Moved,
     Swapped,
     Look,
-    /// In records that are written whole.
+    /// The output's keys would change.
     Keys,
 }
 
@@ -56,6 +57,15 @@ impl Finding {
     /// Whether it says only that there are more or fewer rows than usual.
     pub(crate) fn is_of_count(&self) -> bool {
         self.kind == Symptom::Count
+    }
+
+    /// For lines that held one value under one key, and with this `shape` would be objects.
+    pub(crate) fn rekeyed(wrapper: &Wrapper, shape: &[SavedKey]) -> Option<Self> {
+        let is_object = |shape: &[SavedKey]| shape.iter().any(|key| key.path.is_empty());
+        let was_text =
+            wrapper.profile.places.get(".").is_some_and(|habits| !habits.nested) && !is_object(&wrapper.shape);
+        let message = "the selected value now has attributes or children, which would change the key of every line";
+        (was_text && is_object(shape)).then(|| Self::new(Symptom::Keys, message.to_owned()))
     }
 
     /// For a value that its field's type does not allow.

@@ -57,6 +57,12 @@ fn a_single_value_keeps_its_key() {
 }
 
 #[test]
+fn a_single_value_that_would_become_an_object_stops_the_run() {
+    let job = Nightly::new("[query]\nxpath = '//offer/name'", &feed(0..60));
+    job.stops(&feed(0..60).replace("<name>", "<name lang=\"en\">"), &["the key of every line"]);
+}
+
+#[test]
 fn a_mixed_layout_can_be_repaired_again() {
     let job = Nightly::new(&examples(), &feed(0..200));
     job.night(&feed_with(100..300, |number, xml| in_half(number, xml, "offer", "listing"))).says(0, &["repaired"]);

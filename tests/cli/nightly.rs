@@ -144,12 +144,17 @@ fn one_file_replaced_by_a_notice_stops_the_run_but_an_empty_feed_may_be_allowed(
 }
 
 #[test]
-fn the_tightest_query_and_whole_documents_work_with_a_wrapper() {
-    let job = Nightly::new(&format!("{}[learn]\nfit = 'tightest'", examples()), &feed(0..90));
-    let expected = job.rows();
-    job.night(&renamed(0..90)).says(0, &["repaired"]);
-    assert_eq!(job.rows(), expected);
+fn a_query_with_many_filters_is_repaired() {
+    let job = Nightly::new(&examples(), &feed(0..90));
+    let tight = r#"/shop/offers/offer[@id][added][colour][name][price][section=\"Garden\"][wood]"#;
+    job.0.write("w", job.0.read("w").replacen(r#"/shop/offers/offer[section=\"Garden\"]"#, tight, 1));
+    job.run(&[]).says(0, &["[wood]"]);
+    job.night(&renamed(30..120)).says(0, &["[colour][title]"]);
+    assert_eq!(job.rows(), rows(30..120));
+}
 
+#[test]
+fn whole_documents_follow_a_new_root_name() {
     let job = Nightly(Scratch::new());
     let write = |record: &str| {
         for n in 0..60 {
