@@ -63,6 +63,9 @@ impl Task for Census {
                     if let (ItemKind::Head, Some(path), [.., outer, _]) = (item.kind, path, &lineage[..]) {
                         outline.count(path, parent(outer, offset), 1.0, 1.0);
                     }
+                    if let (ItemKind::Gap, Some(path)) = (item.kind, path) {
+                        outline.value(path, &tree.value(0), 1.0);
+                    }
                     paths.clear();
                     paths.push(path);
                     add(&mut outline, (tree, names), (&part.scope, offset), &mut paths);
