@@ -62,10 +62,6 @@ impl Fault {
         Self { at: start + self.at, ..self }
     }
 
-    pub(crate) fn message(&self) -> &str {
-        self.error.message()
-    }
-
     pub(crate) fn into_error(self, place: Place) -> Error {
         self.error.at(place)
     }

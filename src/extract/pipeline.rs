@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use crossbeam_channel::{Receiver, TryRecvError};
 
-use super::pool::{Done, Message, Pool};
+use super::pool::{Done, Feed, Message, Pool};
 use super::tally::Reject;
 use super::{Jump, Log, Part, Reader, Rejects, Settings, Tally};
 use crate::diagnostics::{Error, Result};
@@ -107,7 +107,7 @@ struct Writer<'w, C> {
 }
 
 impl<C> Writer<'_, C> {
-    fn collect<T: Task>(&mut self, pool: &Pool<'_, T>, order: Receiver<Receiver<Message<T::Output>>>) -> Result<()>
+    fn collect<T: Task>(&mut self, pool: &Pool<'_, T>, order: Receiver<Feed<T::Output>>) -> Result<()>
     where
         C: Collector<T::Output>,
     {

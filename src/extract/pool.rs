@@ -39,14 +39,17 @@ pub(super) struct Work<O> {
     done: Sender<Done<O>>,
 }
 
-type Order<O> = Receiver<Receiver<Message<O>>>;
+/// One group's messages.
+pub(super) type Feed<O> = Receiver<Message<O>>;
+type Order<O> = Receiver<Feed<O>>;
+type Queue<T> = Sender<Work<<T as Task>::Output>>;
 
 pub(super) struct Pool<'p, T: Task> {
     pass: Pass<'p>,
     task: &'p T,
     /// Runs of inputs that one thread splits; small files go together.
     pub(super) groups: Vec<Range<usize>>,
-    next: Mutex<(usize, Sender<Receiver<Message<T::Output>>>)>,
+    next: Mutex<(usize, Sender<Feed<T::Output>>)>,
     queue: Receiver<Work<T::Output>>,
     /// The group that the writer is at.
     pub(super) head: AtomicUsize,
@@ -73,7 +76,7 @@ fn groups(inputs: &[Input], batch: usize) -> Vec<Range<usize>> {
 }
 
 impl<'p, T: Task> Pool<'p, T> {
-    pub(super) fn new(pass: Pass<'p>, task: &'p T) -> (Self, Sender<Work<T::Output>>, Order<T::Output>) {
+    pub(super) fn new(pass: Pass<'p>, task: &'p T) -> (Self, Queue<T>, Order<T::Output>) {
         let ((work, queue), (announce, order)) = (bounded(2 * (pass.settings.threads - 1)), unbounded());
         let groups = groups(pass.inputs, pass.settings.sizes.batch);
         let waiting = groups.iter().map(|_| AtomicUsize::new(0)).collect();
@@ -91,7 +94,7 @@ impl<'p, T: Task> Pool<'p, T> {
     }
 
     /// One thread's life.
-    pub(super) fn serve(&self, work: Sender<Work<T::Output>>) {
+    pub(super) fn serve(&self, work: Queue<T>) {
         let mut worker = self.task.worker(self.pass.reader());
         let mut splitter = Splitter::new(self.pass);
         loop {
@@ -137,7 +140,7 @@ impl<'p, T: Task> Pool<'p, T> {
 struct Lane<'l, 'w, 'p, T: Task> {
     pool: &'w Pool<'p, T>,
     worker: &'l mut T::Worker<'w>,
-    work: &'l Sender<Work<T::Output>>,
+    work: &'l Queue<T>,
     group: usize,
     messages: Sender<Message<T::Output>>,
 }
@@ -207,7 +210,10 @@ impl<T: Task> Outlet for Lane<'_, '_, '_, T> {
         while let Err(TrySendError::Full(again)) = self.work.try_send(work) {
             match pool.queue.try_recv() {
                 Ok(oldest) => pool.work(self.worker, oldest),
-                Err(_) => return Ok(pool.work(self.worker, again)),
+                Err(_) => {
+                    pool.work(self.worker, again);
+                    break;
+                }
             }
             work = again;
         }

@@ -45,12 +45,14 @@ pub(crate) fn lot(part: &Part, item: &Item) -> u64 {
 /// Lots are below this, which leaves the high byte for a rank.
 pub(crate) const LOTS: u64 = 1 << 56;
 
+type ByLot = BTreeMap<(u64, Origin), Vec<Kept>>;
+
 /// Keeps the records with the lowest lots that fit in a budget. The order in which they come makes no difference.
 pub(crate) struct Reservoir {
     budget: usize,
     /// The lowest lot that was ever turned out.
     bar: AtomicU64,
-    kept: Mutex<(BTreeMap<(u64, Origin), Vec<Kept>>, usize)>,
+    kept: Mutex<(ByLot, usize)>,
 }
 
 impl Reservoir {

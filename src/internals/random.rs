@@ -50,8 +50,10 @@ impl Document {
     }
 
     fn element(rng: &mut Rng, depth: usize) -> Self {
-        let mut attributes: Vec<_> =
-            KEYS.into_iter().filter_map(|key| (rng.u8(..5) == 0).then(|| (key, pick(rng, VALUES)))).collect();
+        let mut attributes = Vec::new();
+        for key in KEYS {
+            attributes.extend((rng.u8(..5) == 0).then(|| (key, pick(rng, VALUES))));
+        }
         attributes.extend(
             (rng.u8(..25) == 0).then(|| pick(rng, [("xmlns", "urn:one"), ("xmlns:p", "urn:two"), ("p:nil", "true")])),
         );
@@ -158,9 +160,10 @@ fn path(rng: &mut Rng, fewest: usize, nesting: u8) -> Path {
 
 fn step(rng: &mut Rng, nesting: u8) -> Step {
     let test = if rng.u8(..4) == 0 { Test::AnyElement } else { Test::Element(pick(rng, NAMES).into()) };
-    let filters = (0..2)
-        .filter_map(|_| (nesting < 3 && rng.u8(..5 + 4 * nesting) == 0).then(|| filter(rng, nesting + 1)))
-        .collect();
+    let mut filters = Vec::new();
+    for _ in 0..2 {
+        filters.extend((nesting < 3 && rng.u8(..5 + 4 * nesting) == 0).then(|| filter(rng, nesting + 1)));
+    }
     Step { axis: pick(rng, [Axis::Child, Axis::Child, Axis::Descendant]), test, filters }
 }
 

@@ -37,19 +37,10 @@ fn example(entry: &Entry) -> Result<Example> {
     match example {
         None => Err(error("is neither a value nor a row")
             .with_hint("write \"a value\", or a row such as { name = \"a value\", tags = [\"x\", \"y\"] }")),
-        Some(example) if values(&example).is_empty() => {
+        Some(example) if example.values().concat().is_empty() => {
             Err(error("is empty").with_hint("give a value that occurs in the input"))
         }
         Some(example) => Ok(example),
-    }
-}
-
-/// The values by which an example is found in the input.
-pub(super) fn values(example: &Example) -> Vec<String> {
-    match example {
-        Example::Value(value) if !value.is_empty() => vec![value.clone()],
-        Example::Row(cells) => cells.iter().flat_map(|(_, cell)| cell.values.clone()).collect(),
-        _ => Vec::new(),
     }
 }
 
@@ -60,7 +51,7 @@ impl Job {
         let mut positive = given.positive.iter().map(example).collect::<Result<Vec<_>>>()?;
         if let Some(table) = &given.table {
             let rows = read_table(table, given.table_encoding.as_deref().map(named_encoding).transpose()?)?;
-            positive.extend(rows.into_iter().filter(|row| !values(row).is_empty()));
+            positive.extend(rows.into_iter().filter(|row| !row.values().is_empty()));
         }
         Ok(Examples { positive, negative: given.negative.iter().map(example).collect::<Result<_>>()? })
     }

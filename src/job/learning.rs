@@ -2,12 +2,11 @@
 
 use std::time::{Duration, Instant};
 
-use super::examples::values;
 use super::{Console, Job};
 use crate::diagnostics::{Error, ErrorKind, Result, brief, nearest};
 use crate::extract::{Settings, Survey};
 use crate::input::Inputs;
-use crate::learn::{Fit, Learned, learn};
+use crate::learn::{Example, Fit, Learned, learn};
 use crate::query::{Axis, Path, Query, Step};
 use crate::xml::Forest;
 
@@ -20,6 +19,7 @@ impl Job {
             return Err(Error::job("the job has no query, and no example of what is wanted")
                 .with_hint("give --example VALUE or --query XPATH; in a job file, positive under [examples] or xpath under [query]"));
         }
+        let values = |example: &Example| example.values().into_iter().map(str::to_owned).collect();
         let sought: Vec<Vec<String>> = written.positive.iter().chain(&written.negative).map(values).collect();
         let needs_survey = !sought.is_empty() || self.file.learn.fit == Fit::Likely;
         if needs_survey {

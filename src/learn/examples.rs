@@ -12,8 +12,6 @@ pub(crate) enum Example {
     Value(String),
     /// Column names with their values, in the user's order. A blank cell has none, and a list may have several.
     Row(Vec<(String, Cell)>),
-    /// Column names with the elements or attributes that were pointed at. Several nodes make a list.
-    NodeRow(Vec<(String, Vec<NodeId>)>),
     /// An element or attribute that was pointed at.
     Node(NodeId),
     /// A whole document, for the paper's Boolean queries.
@@ -26,7 +24,7 @@ impl Example {
         match self {
             Self::Value(value) => vec![value],
             Self::Row(cells) => cells.iter().flat_map(|(_, cell)| &cell.values).map(String::as_str).collect(),
-            Self::NodeRow(_) | Self::Node(_) | Self::Document(_) => Vec::new(),
+            Self::Node(_) | Self::Document(_) => Vec::new(),
         }
     }
 }

@@ -44,7 +44,7 @@ pub(crate) fn learn(forest: &Forest, examples: &Examples, settings: Settings) ->
     }
     let places = Places::new(forest);
     let occurrences = Occurrences::new(forest, &places, all().flat_map(Example::values));
-    let mut table = if examples.positive.iter().any(|it| matches!(it, Example::Row(_) | Example::NodeRow(_))) {
+    let mut table = if examples.positive.iter().any(|it| matches!(it, Example::Row(_))) {
         rows::learn(forest, &places, &occurrences, examples)?
     } else {
         let find = |examples: &[Example], role: &str| -> Result<Vec<Found>> {
@@ -93,9 +93,7 @@ fn find(forest: &Forest, occurrences: &Occurrences<'_>, example: &Example, role:
                 None => Err(Error::examples(format!("{role} {} has no root element", found.name))),
             }
         }
-        Example::Row(_) | Example::NodeRow(_) => {
-            Err(Error::examples("a negative example is a row, but the positive ones are not")
-                .with_hint("give the value that you do not want, or make the positive examples rows"))
-        }
+        Example::Row(_) => Err(Error::examples("a negative example is a row, but the positive ones are not")
+            .with_hint("give the value that you do not want, or make the positive examples rows")),
     }
 }

@@ -220,7 +220,7 @@ impl Piece {
         let mut layout = plan.layout().with_key(self.job.key.clone());
         layout.table = self.columns.clone().map(|columns| (columns, self.piece == 0));
         let since = layout.adopt(&self.shape).ok_or_else(|| no_piece("its shape is out of order"))?;
-        let program = Program::compile(&plan.selection, !layout.writes_fields());
+        let program = Program::compile(&plan.selection, layout.needs_trees());
         let output = plan.job.output_path();
         let destination = match (out, output) {
             (Some(out), _) => Destination::Writer(out),

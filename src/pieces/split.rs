@@ -73,7 +73,7 @@ pub(crate) fn split(whole: &Plan, splitting: Splitting, console: Console) -> Res
     plan.settings = Settings { threads: whole.settings.threads, piece_bytes: Some(piece_bytes), ..plan.settings };
 
     let layout = whole.layout();
-    let program = Program::compile(&plan.selection, !layout.writes_fields());
+    let program = Program::compile(&plan.selection, layout.needs_trees());
     let look = |doing, inputs: &[Input], settings: &Settings, task: Cutting<'_>, findings: &mut Findings<'_>| {
         let mut tally = Tally::default();
         console.progress(doing, inputs.iter().map(|input| input.size).sum(), |consumed| {

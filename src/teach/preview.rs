@@ -34,7 +34,7 @@ impl Preview {
     ) -> Self {
         let run = || {
             let layout = Layout::new(selection, if format.has_keys() { Format::Jsonl } else { format }, &[]);
-            let (program, mut bytes) = (Program::compile(selection, !layout.writes_fields()), Vec::new());
+            let (program, mut bytes) = (Program::compile(selection, layout.needs_trees()), Vec::new());
             let sink = Sink::open(Destination::Writer(&mut bytes), &layout, settings.skip)?;
             let mut first = FirstRows { sink, matches: 0, marks: Vec::new(), is_enough, is_complete: true };
             let (consumed, mut tally) = (AtomicU64::new(0), Tally::default());

@@ -368,9 +368,9 @@ impl Search<'_> {
         // A column that reads the same values is no rival, and nor is one that belongs to another layout.
         let is_same = |other: &Column| Rate::of(other.rows().map(|row| other.at(row).eq(best.at(row)))).share() > 0.98;
         let is_rival = |(other, theirs): &&(&Column, Evidence)| {
-            !is_same(other)
-                && !Comparison::excludes(best, other)
-                && !(theirs.suffices() && self.is_claimed(slot, other, theirs))
+            !(is_same(other)
+                || Comparison::excludes(best, other)
+                || theirs.suffices() && self.is_claimed(slot, other, theirs))
         };
         let rival = rest.iter().find(is_rival);
         if let Some((rival, _)) = rival.filter(|(_, theirs)| theirs.score() > evidence.score() - MARGIN) {

@@ -243,6 +243,9 @@ fn thin(forest: &Forest, anatomy: &Anatomy, rows: &[Row], most: usize) -> Vec<Ro
 /// A column's last step: the column above or how far up it starts, the node's name, and its key.
 type Branch<'f> = (Result<usize, usize>, NodeKind, NameId, Option<(NodeKind, NameId, &'f str)>);
 
+/// A column, a node in it, and that node's place.
+type Reached = (usize, NodeId, usize);
+
 struct Walk<'f> {
     forest: &'f Forest,
     /// Texts that mark an element as one of several, in any child or only in an attribute.
@@ -250,8 +253,8 @@ struct Walk<'f> {
     names: Vec<&'f str>,
     ids: HashMap<Branch<'f>, usize>,
     columns: Vec<Column>,
-    /// What each ancestor holds besides the way down: columns, nodes and places.
-    above: HashMap<(NodeId, usize, NameId), Vec<(usize, NodeId, usize)>>,
+    /// What each ancestor holds besides the way down.
+    above: HashMap<(NodeId, usize, NameId), Vec<Reached>>,
 }
 
 impl<'f> Walk<'f> {
@@ -279,7 +282,7 @@ impl<'f> Walk<'f> {
     }
 
     /// Breadth first, so that a large record loses its depths.
-    fn inside(&mut self, top: NodeId, up: usize, skipped: Option<NameId>) -> Vec<(usize, NodeId, usize)> {
+    fn inside(&mut self, top: NodeId, up: usize, skipped: Option<NameId>) -> Vec<Reached> {
         let (forest, mut found) = (self.forest, Vec::new());
         let mut queue = std::collections::VecDeque::from([(top, Err(up), Err(up), 0)]);
         while let Some((parent, plain, keyed, depth)) = queue.pop_front() {

@@ -4,11 +4,8 @@ use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::Arc;
 
-use bumpalo::Bump;
-
 use super::namespaces::{self, declared_prefix};
-use super::{Bindings, Builder, Dtd, Kind, Limits, NameId, Names, Reading, Tree, normalize, split_name};
-use crate::diagnostics::{Place, Repairs, Result};
+use super::{Bindings, Kind, NameId, Names, Tree, normalize, split_name};
 
 /// Nodes are numbered in document order, attributes before children.
 pub(crate) type NodeId = u32;
@@ -68,31 +65,29 @@ pub(crate) struct Forest {
 }
 
 impl Forest {
-    /// One document from `text`, which has no prolog. Several roots give several documents.
-    pub(crate) fn parse(text: &str) -> Result<Self> {
-        let mut forest = Self::default();
-        forest.add_text("text", text, &Bindings::new())?;
-        Ok(forest)
-    }
+    /// A document for each root element of `text`, which has no prolog.
+    #[cfg(any(test, feature = "internals"))]
+    pub(crate) fn parse(text: &str) -> crate::Result<Self> {
+        use super::{Builder, Dtd, Limits, Reading};
+        use crate::diagnostics::{Place, Repairs};
 
-    /// Adds each root element of `text` as a document. `given` are the job's own bindings.
-    pub(crate) fn add_text(&mut self, file: &str, text: &str, given: &Bindings) -> Result<()> {
-        let (arena, dtd, limits, mut builder) = (Bump::new(), Dtd::default(), Limits::default(), Builder::default());
+        let (arena, dtd, limits, mut builder) =
+            (bumpalo::Bump::new(), Dtd::default(), Limits::default(), Builder::default());
         let mut tree = Tree::new(&arena, 64);
         builder
             .read(text, &Reading { dtd: &dtd, limits: &limits, depth: 0 }, &mut Repairs::new(false), &mut tree)
             .map_err(|fault| {
-                let place = Place::in_text(file, text, fault.at);
+                let place = Place::in_text("text", text, fault.at);
                 fault.into_error(place)
             })?;
-        let none = Bindings::new();
+        let (mut forest, none) = (Self::default(), Bindings::new());
         let uris = uris(&tree, &builder.names, &none);
         for root in tree.children(0).filter(|&id| tree.node(id).kind == Kind::Element) {
-            self.open_document(file.into(), given);
-            self.copy(&tree, &builder.names, &uris, root, 1.0);
-            self.close_to(0);
+            forest.open_document("text".into(), &none);
+            forest.copy(&tree, &builder.names, &uris, root, 1.0);
+            forest.close_to(0);
         }
-        Ok(())
+        Ok(forest)
     }
 
     pub(crate) fn open_document(&mut self, file: Arc<str>, given: &Bindings) {

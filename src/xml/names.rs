@@ -74,10 +74,6 @@ impl Names {
         Some(id)
     }
 
-    pub(crate) fn find(&self, name: &str) -> Option<NameId> {
-        self.ids.get(name.as_bytes()).copied()
-    }
-
     #[inline]
     pub(crate) fn get(&self, id: NameId) -> &str {
         &self.list[id as usize]

@@ -29,7 +29,9 @@ fn zip(members: &[(&str, &[u8])]) -> Vec<u8> {
     archive.finish().unwrap().into_inner()
 }
 
-fn packers() -> [fn(&[u8]) -> Vec<u8>; 4] {
+type Packer = fn(&[u8]) -> Vec<u8>;
+
+fn packers() -> [Packer; 4] {
     let bzip2 = |bytes: &[u8]| {
         let mut packer = bzip2::write::BzEncoder::new(Vec::new(), Default::default());
         packer.write_all(bytes).and_then(|()| packer.finish()).unwrap()

@@ -35,7 +35,7 @@ impl BooleanPath {
             Symbol::Named(label) => (false, label.name(forest), link.symbol, link.axis),
             wildcard => (true, "", wildcard, link.axis),
         };
-        (self.links.iter().map(spell).collect(), self.value.clone())
+        (self.links.iter().map(spell).collect::<Vec<_>>(), self.value.clone())
     }
 }
 

@@ -11,7 +11,7 @@ use self::align::{Aligner, Heading, Row, Value};
 use self::column::{Case, Reader};
 use super::locate::{Found, Occurrences, quoted};
 use super::places::{Places, lineage};
-use super::{Example, Examples};
+use super::{Cell, Example, Examples};
 use crate::diagnostics::{Error, Result, brief, nearest};
 use crate::query::{Field, Query, ValueType};
 use crate::xml::{Forest, NodeId};
@@ -52,43 +52,18 @@ fn field(name: &str, is_list: bool, column: &column::Column) -> Field {
     Field { name: name.to_owned(), query: column.query.clone(), list, value_type: ValueType::String }
 }
 
-/// A value of a cell, as the user gave it.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
-enum Given<'a> {
-    Text(&'a str),
-    Node(NodeId),
-}
+type Cells = [(String, Cell)];
 
-/// Each column's name, its values, and whether they are a list. None if the example is not a row.
-fn cells(example: &Example) -> Option<Vec<(&str, Vec<Given<'_>>, bool)>> {
+fn cells(example: &Example) -> Option<&Cells> {
     match example {
-        Example::Row(cells) => Some(
-            (cells.iter())
-                .map(|(name, cell)| {
-                    (
-                        &**name,
-                        cell.values.iter().map(|it| Given::Text(it)).collect(),
-                        cell.list || cell.values.len() > 1,
-                    )
-                })
-                .collect(),
-        ),
-        Example::NodeRow(cells) => Some(
-            (cells.iter())
-                .map(|(name, nodes)| (&**name, nodes.iter().copied().map(Given::Node).collect(), nodes.len() > 1))
-                .collect(),
-        ),
+        Example::Row(cells) => Some(cells),
         _ => None,
     }
 }
 
-fn row_name(forest: &Forest, cells: &[(&str, Vec<Given<'_>>, bool)]) -> String {
-    let text = |given: &Given<'_>| match *given {
-        Given::Text(text) => quoted(text),
-        Given::Node(node) => quoted(&forest.value(node)),
-    };
+fn row_name(cells: &Cells) -> String {
     let shown =
-        cells.iter().filter_map(|(name, values, _)| Some(format!("{} = {}", brief(name, 40), text(values.first()?))));
+        cells.iter().filter_map(|(name, cell)| Some(format!("{} = {}", brief(name, 40), quoted(cell.values.first()?))));
     format!("{{ {} }}", shown.take(4).collect::<Vec<_>>().join(", "))
 }
 
@@ -101,21 +76,23 @@ pub(super) fn learn(
     let mixed =
         || Error::examples("the positive examples mix rows with single values").with_hint("give every one as a row");
     let given: Vec<_> = examples.positive.iter().map(cells).collect::<Option<_>>().ok_or_else(mixed)?;
-    let (mut headings, mut values) = (Vec::<Heading>::new(), HashMap::<Given<'_>, Value>::default());
-    for (name, cell, is_list) in given.iter().flatten() {
+    let (mut headings, mut values) = (Vec::<Heading>::new(), HashMap::<&str, Value>::default());
+    for (name, cell) in given.iter().copied().flatten() {
+        let is_list = cell.list || cell.values.len() > 1;
         match headings.iter_mut().find(|heading| heading.name == *name) {
             Some(heading) => heading.is_list |= is_list,
-            None => headings.push(Heading { name: (*name).to_owned(), is_list: *is_list }),
+            None => headings.push(Heading { name: name.clone(), is_list }),
         }
-        for &value in cell {
+        for value in &cell.values {
             if let std::collections::hash_map::Entry::Vacant(entry) = values.entry(value) {
-                entry.insert(Value::new(places, find(forest, occurrences, value, name)?));
+                entry.insert(Value::new(places, find(occurrences, value, name)?.clone()));
             }
         }
     }
-    let by_column = |cells: &[(&str, Vec<_>, bool)]| -> Vec<Vec<_>> {
-        let of =
-            |heading: &Heading| cells.iter().filter(|it| it.0 == heading.name).flat_map(|it| it.1.clone()).collect();
+    let by_column = |cells: &Cells| -> Vec<Vec<String>> {
+        let of = |heading: &Heading| {
+            cells.iter().filter(|(name, _)| *name == heading.name).flat_map(|(_, cell)| cell.values.clone()).collect()
+        };
         headings.iter().map(of).collect()
     };
     let mut distinct: Vec<_> = given.iter().map(|cells| (by_column(cells), cells)).collect();
@@ -124,8 +101,8 @@ pub(super) fn learn(
     distinct.dedup_by(|a, b| a.0 == b.0);
     let rows: Vec<Row<'_>> = (distinct.iter())
         .map(|(cells, given)| Row {
-            name: row_name(forest, given),
-            cells: cells.iter().map(|cell| cell.iter().map(|value| &values[value]).collect()).collect(),
+            name: row_name(given),
+            cells: cells.iter().map(|cell| cell.iter().map(|value| &values[&**value]).collect()).collect(),
         })
         .collect();
     if rows.is_empty() {
@@ -171,13 +148,8 @@ pub(super) fn learn(
     Ok(Table { fields, positives, negatives, filled, notes })
 }
 
-fn find(forest: &Forest, occurrences: &Occurrences<'_>, value: Given<'_>, column: &str) -> Result<Found> {
-    match value {
-        Given::Text(text) => {
-            occurrences.require(text, &format!("in the column {}, the value", quoted(column))).cloned()
-        }
-        Given::Node(node) => Ok(Found::node(forest, node)),
-    }
+fn find<'a>(occurrences: &'a Occurrences<'_>, value: &str, column: &str) -> Result<&'a Found> {
+    occurrences.require(value, &format!("in the column {}, the value", quoted(column)))
 }
 
 fn misfit(aligner: &Aligner<'_>, rows: &[Row<'_>]) -> Error {
@@ -235,22 +207,24 @@ impl<'a> Index<'a> {
 
     fn records_of(&mut self, occurrences: &Occurrences<'_>, example: &Example) -> Result<Found> {
         let forest = self.forest;
-        let (name, records) = match (example, cells(example)) {
-            (_, Some(cells)) => {
+        let (name, records) = match example {
+            Example::Row(cells) => {
                 let mut records: Option<BTreeSet<NodeId>> = None;
-                for (name, values, _) in &cells {
+                for (name, cell) in cells {
                     let column = self.fields.iter().position(|field| field.name == *name);
-                    for &value in values {
+                    for value in &cell.values {
                         let column = column.ok_or_else(|| self.unknown_column(name))?;
-                        let owning = self.owning(column, &find(forest, occurrences, value, name)?);
+                        let owning = self.owning(column, find(occurrences, value, name)?);
                         records = Some(records.map_or_else(|| owning.clone(), |records| &records & &owning));
                     }
                 }
-                (row_name(forest, &cells), records.unwrap_or_default())
+                (row_name(cells), records.unwrap_or_default())
             }
-            (Example::Value(value), _) => self.holding(occurrences.require(value, "the negative example")?),
-            (Example::Node(node), _) => self.holding(&Found::node(forest, *node)),
-            _ => return Err(Error::examples("whole documents cannot be negative examples for rows")),
+            Example::Value(value) => self.holding(occurrences.require(value, "the negative example")?),
+            Example::Node(node) => self.holding(&Found::node(forest, *node)),
+            Example::Document(_) => {
+                return Err(Error::examples("whole documents cannot be negative examples for rows"));
+            }
         };
         Ok(Found { nodes: records.into_iter().collect(), echoes: Vec::new(), name })
     }

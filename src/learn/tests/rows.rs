@@ -1,7 +1,7 @@
 //! Examples as rows.
 
 use super::{collection, likely, refusal, row};
-use crate::learn::{Example, Examples, learn_field};
+use crate::learn::{Examples, learn_field};
 use crate::query::{Query, Selection};
 use crate::xml::Forest;
 
@@ -127,17 +127,10 @@ fn rows_that_cannot_be_learned_are_refused() {
 }
 
 #[test]
-fn rows_and_columns_by_nodes() {
+fn columns_by_nodes() {
     let forest = Forest::parse(&mall()).unwrap();
     let nodes = |query: &str| Query::parse(query).unwrap().select(&forest);
     let hue = |id: u32| nodes(&format!(r#"//item[@id="{id}"]/param[@name="hue"]"#));
-    let by_nodes = |id: u32| {
-        Example::NodeRow(vec![("n".into(), nodes(&format!(r#"//item[@id="{id}"]/name"#))), ("h".into(), hue(id))])
-    };
-    let selection =
-        likely(&mall(), &Examples { positive: vec![by_nodes(5), by_nodes(66)], negative: Vec::new() }).selection;
-    assert_eq!(spelled(&selection), r#"/mall/shop/item; n=name; h=param[@name="hue"]"#);
-
     let item = nodes(r#"//item[@id="5"]"#)[0];
     let field = |nodes| learn_field(&forest, "x", &[(item, nodes)]).map(|field| field.query.to_string());
     assert_eq!(field(hue(5)).unwrap(), r#"param[@name="hue"]"#);
