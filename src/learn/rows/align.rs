@@ -227,7 +227,8 @@ impl Aligner<'_> {
         let is_lone_value = paths().all(|path| path.steps.is_empty());
         // An only child makes no more rows than its parent does.
         let climb = if kinds.iter().any(|&place| self.places.get(place).repeats) { 1.0 } else { 3.0 };
-        cost += climb * f64::from(paths().any(|path| path.up > 0)) + 0.3 * f64::from(is_lone_value);
+        let levels: BTreeSet<usize> = paths().map(|path| path.up).filter(|&up| up > 0).collect();
+        cost += climb * levels.len() as f64 + 0.3 * f64::from(is_lone_value);
         Some(Alignment { records, columns, cost })
     }
 

@@ -50,6 +50,12 @@ fn children_and_attributes_are_settled_by_agreement() {
 }
 
 #[test]
+fn a_column_from_an_ancestor_does_not_make_a_keyed_child_the_record() {
+    let examples = ["n=I5; h=H5; s=Shop 0", "n=I66; h=H3; s=Shop 3", "n=I142; h=H2; s=Shop 7"];
+    assert_eq!(learned(&mall(), &examples), r#"/mall/shop/item; n=name; h=param[@name="hue"]; s=../sign"#);
+}
+
+#[test]
 fn keyed_children() {
     let expected = r#"/mall/shop/item; n=name; s=param[@name="size"]; h=param[@name="hue"]"#;
     assert_eq!(learned(&mall(), &["n=I5; s=S2; h=H5"]), expected);
