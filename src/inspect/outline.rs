@@ -65,6 +65,19 @@ impl Entry {
         values.into_iter().map(|(value, (count, _))| (value.as_str(), *count)).collect()
     }
 
+    fn add_counts(&mut self, later: &Self) {
+        // A parent's children may lie on both sides of the seam.
+        let carried = if self.last.parent == later.first.parent { self.last.length } else { 0 };
+        let joined = Run { length: carried + later.first.length, ..later.first };
+        if self.first.length == 0 || self.first.parent == joined.parent {
+            self.first = joined;
+        }
+        self.last = if later.last.parent == joined.parent { joined } else { later.last };
+        self.most = self.most.max(later.most).max(joined.length);
+        self.holders += later.holders - f64::from(carried > 0);
+        self.count += later.count;
+    }
+
     fn add_value(&mut self, value: &str, count: f64) {
         let rank = self.values.len();
         match self.values.get_mut(value) {
@@ -174,17 +187,11 @@ impl Outline {
         for theirs in later.entries.into_iter().skip(1) {
             let path = ours[theirs.parent].and_then(|parent| self.child(parent, &theirs.name, theirs.is_attribute));
             ours.push(path);
-            let Some(entry) = path.filter(|_| theirs.count > 0.0).map(|path| &mut self.entries[path]) else { continue };
-            // A parent's children may lie on both sides of the seam.
-            let carried = if entry.last.parent == theirs.first.parent { entry.last.length } else { 0 };
-            let joined = Run { length: carried + theirs.first.length, ..theirs.first };
-            if entry.first.length == 0 || entry.first.parent == joined.parent {
-                entry.first = joined;
+            let Some(entry) = path.map(|path| &mut self.entries[path]) else { continue };
+            // An opened element's text may come in a later batch than its tag.
+            if theirs.count > 0.0 {
+                entry.add_counts(&theirs);
             }
-            entry.last = if theirs.last.parent == joined.parent { joined } else { theirs.last };
-            entry.most = entry.most.max(theirs.most).max(joined.length);
-            entry.holders += theirs.holders - f64::from(carried > 0);
-            entry.count += theirs.count;
             entry.texts += theirs.texts;
             entry.text_bytes += theirs.text_bytes;
             entry.is_varied |= theirs.is_varied;
