@@ -64,6 +64,24 @@ fn a_bad_record_costs_only_itself() {
 }
 
 #[test]
+fn damage_before_the_first_record_never_passes_as_one_bad_record_for_all() {
+    let sound = String::from_utf8(feed(40, &[])).unwrap();
+    for (old, new, keeps_records) in [
+        ("</title>", "</title> 1 < 2 ", true),
+        ("</title>", "</title><!junk>", true),
+        ("<title>", "< title>", true),
+        ("</title>", "", false),
+        ("<title>", "<title k='>", false),
+        ("</channel>", "", false),
+    ] {
+        let scratch = Scratch::with("in1", feed(2, &[]));
+        let outcome = scratch.write("in2", sound.replace(old, new)).job(&job("//item", ""));
+        outcome.says(0, &[if keeps_records { "1 bad record" } else { "1 bad file" }]);
+        assert_eq!(numbers(&scratch).len(), if keeps_records { 42 } else { 2 }, "{new}");
+    }
+}
+
+#[test]
 fn a_cut_off_file_keeps_its_whole_records_and_is_counted() {
     let text = feed(5000, &[]);
     let packed = gzip(&text);

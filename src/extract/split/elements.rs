@@ -19,6 +19,9 @@ pub(super) const DEEPEST_SCOPE: usize = 32;
 /// An element whose siblings were records stays one up to this many times the usual size.
 const LARGE_RECORD: usize = 4;
 
+/// When bad records are skipped, an element of this size that stands alone is taken to hold records.
+pub(super) const LARGE: usize = 16 << 10;
+
 /// What is known of the children of one open element.
 #[derive(Default)]
 pub(super) struct Level {
@@ -143,7 +146,6 @@ impl Walk<'_, '_, '_> {
 
     /// Whether a small element should be opened all the same, so that one bad record does not take others with it.
     fn holds_records(&mut self, bytes: &[u8], name: &[u8], end: usize) -> bool {
-        const LARGE: usize = 16 << 10;
         if let Some(record) = &self.pass.settings.record {
             return record.as_bytes() != name
                 && memmem::find(&bytes[self.at + 1..end], format!("<{record}").as_bytes()).is_some();

@@ -2,11 +2,29 @@
 
 use memchr::{memchr, memmem};
 
+use super::elements::LARGE;
 use super::{Need, Phase, Walk};
 use crate::diagnostics::{Error, Fault, Result, brief};
 use crate::extract::ItemKind;
 use crate::query::Context;
-use crate::xml::scan::{Extent, TagEnd, name_at, remark_end, starts_document, tag_end, unclosed};
+use crate::xml::scan::{Extent, TagEnd, element_extent, name_at, remark_end, starts_document, tag_end, unclosed};
+use crate::xml::skip_space;
+
+/// Whether ten whole elements of one name follow each other near the start of `bytes`.
+fn has_run(bytes: &[u8]) -> bool {
+    let run_from = |start: usize| {
+        let name = name_at(bytes, start + 1);
+        let next = |&at: &usize| {
+            (!name.is_empty() && bytes[at..].starts_with(b"<") && name_at(bytes, at + 1) == name).then_some(())?;
+            let Extent::Closed(end) = element_extent(&bytes[..bytes.len().min(at + (1 << 20))], at, name) else {
+                return None;
+            };
+            Some(skip_space(bytes, end))
+        };
+        std::iter::successors(Some(start), next).nth(10).is_some()
+    };
+    memchr::memchr_iter(b'<', bytes).take(200).any(run_from)
+}
 
 impl Walk<'_, '_, '_> {
     /// Sets aside the text up to `end`, or fails.
@@ -38,26 +56,74 @@ impl Walk<'_, '_, '_> {
         Ok(Need::Nothing)
     }
 
-    /// Something at `self.at` is neither a record nor text: it is set aside up to the next record.
+    /// Something at `self.at` is neither a record nor text: it is set aside, with what belongs to it.
     pub(super) fn stray(&mut self, bytes: &[u8], fault: Fault) -> Result<Need> {
         if !self.pass.settings.skip || self.roots == 0 {
             return Err(self.chunk.error(fault));
         }
-        match self.next_record(bytes, name_at(bytes, self.at + 1)) {
-            Some(end) => self.set_aside(fault, end),
+        let name = if bytes[self.at] == b'<' { name_at(bytes, self.at + 1) } else { &[] };
+        let is_tag = name.first().is_some_and(|&first| first != b'!');
+        match if is_tag { self.next_record(bytes, name) } else { self.debris_end(bytes) } {
+            Some(end) => self.set_aside_record(bytes, fault, end),
             None if !self.is_last => Ok(Need::More),
-            None => self.set_aside(fault, bytes.len()),
+            None => self.set_aside_record(bytes, fault, bytes.len()),
         }
+    }
+
+    /// Sets aside a damaged element, unless it holds many records: to count those as one would hide the loss.
+    fn set_aside_record(&mut self, bytes: &[u8], fault: Fault, end: usize) -> Result<Need> {
+        let name = name_at(bytes, self.at + 1);
+        let is_record = self.is_record(name) || name_at(bytes, end + 1) == name;
+        let is_last = !bytes[end..].starts_with(b"<") || bytes[end..].starts_with(b"</");
+        if !is_record && (is_last || end - self.at > LARGE) && has_run(&bytes[self.at + 1..end]) {
+            return Err(self.chunk.error(fault));
+        }
+        self.set_aside(fault, end)
+    }
+
+    fn is_record(&self, name: &[u8]) -> bool {
+        self.level().has_had(name) || self.pass.settings.record.as_ref().is_some_and(|it| it.as_bytes() == name)
+    }
+
+    /// Where a stray ends that has no name: at the last end tag nearby that closes nothing. The whole elements after
+    /// that are sound, whatever their names.
+    fn debris_end(&self, bytes: &[u8]) -> Option<usize> {
+        let next_tag = |from: usize| Some(from + memchr(b'<', bytes.get(from..)?)?);
+        let mut end = next_tag(self.at + 1)?;
+        let (mut at, near) = (end, bytes.len().min(end + self.pass.settings.sizes.cut));
+        let unsure = |end: usize| (self.is_last || near < bytes.len()).then_some(end);
+        loop {
+            let Some(tag) = next_tag(at).filter(|&tag| tag < near && bytes[tag..near].contains(&b'>')) else {
+                return unsure(end);
+            };
+            let name = name_at(bytes, tag + 1);
+            at = match &bytes[tag..] {
+                rest if starts_document(rest) || self.closes_scope(bytes, tag) || self.is_record(name) => {
+                    return Some(end);
+                }
+                [_, b'!' | b'?', ..] => match remark_end(&bytes[..near], tag) {
+                    Some(after) => after,
+                    None => return unsure(end),
+                },
+                _ if name.is_empty() => {
+                    end = next_tag(tag + 1)?;
+                    end
+                }
+                _ => match element_extent(&bytes[..near], tag, name) {
+                    Extent::Closed(after) => after,
+                    Extent::Unfinished { .. } => return unsure(end),
+                    Extent::Broken(_) | Extent::Interrupted(_) => return Some(end),
+                },
+            };
+        }
+    }
+
+    fn closes_scope(&self, bytes: &[u8], at: usize) -> bool {
+        self.scope.depth > 0 && bytes[at..].starts_with(b"</") && name_at(bytes, at + 2) == self.scope.name.as_bytes()
     }
 
     /// The next start tag that has the name of a record, or else the end of the scope or of the document.
     fn next_record(&self, bytes: &[u8], own_name: &[u8]) -> Option<usize> {
-        let is_record = |name: &[u8]| match &self.pass.settings.record {
-            _ if name.is_empty() => false,
-            _ if name == own_name || self.level().has_had(name) => true,
-            Some(record) => record.as_bytes() == name,
-            None => own_name.is_empty() && self.level().names.is_empty(),
-        };
         let mut at = self.at + 1;
         loop {
             at += memchr(b'<', bytes.get(at..)?)?;
@@ -66,10 +132,8 @@ impl Walk<'_, '_, '_> {
                 _ if !is_whole => return None,
                 rest if starts_document(rest) => return Some(at),
                 [_, b'!' | b'?', ..] => at = remark_end(bytes, at).or(self.is_last.then_some(at + 2))?,
-                [_, b'/', ..] if self.scope.depth > 0 && name_at(bytes, at + 2) == self.scope.name.as_bytes() => {
-                    return Some(at);
-                }
-                _ if is_record(name_at(bytes, at + 1)) => return Some(at),
+                _ if self.closes_scope(bytes, at) => return Some(at),
+                _ if name_at(bytes, at + 1) == own_name || self.is_record(name_at(bytes, at + 1)) => return Some(at),
                 _ => at += 1,
             }
         }
@@ -120,7 +184,9 @@ impl Walk<'_, '_, '_> {
         match next
             .filter(|_| self.pass.settings.skip || memmem::rfind(&bytes[self.at..end], closing.as_bytes()).is_some())
         {
-            Some(next) => self.set_aside(Fault::ill_formed(self.at, format!("<{shown}> has no end tag")), next),
+            Some(next) => {
+                self.set_aside_record(bytes, Fault::ill_formed(self.at, format!("<{shown}> has no end tag")), next)
+            }
             None => {
                 let line = self.chunk.place(self.at).line;
                 self.cut_short(Fault::truncated(end, format!("<{shown}>, opened on line {line}, is not closed")), end)
