@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::program::{Check, Condition};
+use super::program::{Check, Compiled, Condition};
 use super::{Comparison, Literal, Program, StepId};
 use crate::xml::scan::{Anchor, Probe};
 
@@ -26,22 +26,34 @@ fn any_of(needs: impl Iterator<Item = Need>) -> Need {
 }
 
 impl Program {
-    fn need_of_path(&self, first: StepId) -> Need {
-        let steps = std::iter::successors(Some(self.get(first)), |step| step.next.map(|next| self.get(next)));
-        steps.flat_map(|step| &step.conditions).flat_map(|condition| self.need(condition)).collect()
+    fn steps_from(&self, first: StepId) -> impl Iterator<Item = &Compiled> {
+        std::iter::successors(Some(self.get(first)), |step| step.next.map(|next| self.get(next)))
     }
 
-    fn need(&self, condition: &Condition) -> Need {
-        let probe = |text: &str, anchor| Probe::new(text, anchor).map(|probe| vec![probe]).into_iter().collect();
-        match condition {
-            Condition::Exists(step) => self.need_of_path(*step),
-            Condition::First(_, Check::Compare(Comparison::Equal, Literal::Text(text))) => probe(text, Anchor::Whole),
-            Condition::First(_, Check::StartsWith(text)) => probe(text, Anchor::Start),
-            Condition::First(_, Check::Contains(text)) => probe(text, Anchor::Anywhere),
-            Condition::All(parts) => parts.iter().flat_map(|part| self.need(part)).collect(),
-            Condition::Any(parts) => any_of(parts.iter().map(|part| self.need(part))),
-            Condition::First(..) | Condition::Not(_) => Need::new(),
-        }
+    fn need_of_path(&self, first: StepId) -> Need {
+        self.steps_from(first).flat_map(|step| step.conditions.iter().flat_map(|it| self.need(it, step))).collect()
+    }
+
+    fn need(&self, condition: &Condition, host: &Compiled) -> Need {
+        let (path, check) = match condition {
+            Condition::Exists(step) => return self.need_of_path(*step),
+            Condition::All(parts) => return parts.iter().flat_map(|part| self.need(part, host)).collect(),
+            Condition::Any(parts) => return any_of(parts.iter().map(|part| self.need(part, host))),
+            Condition::Not(_) => return Need::new(),
+            Condition::First(path, check) => (path, check),
+        };
+        let probe = match check {
+            Check::Compare(Comparison::Equal, Literal::Text(text)) => Probe::new(text, Anchor::Whole),
+            Check::StartsWith(text) => Probe::new(text, Anchor::Start),
+            Check::Contains(text) => Probe::new(text, Anchor::Anywhere),
+            Check::Compare(..) => None,
+        };
+        let holder = path.and_then(|first| self.steps_from(first).last()).unwrap_or(host);
+        let narrowed = |probe: Probe| match holder.class.filter(|_| holder.is_attribute) {
+            Some(class) => probe.in_attribute(&self.locals[class as usize / 2 - 1]),
+            None => probe,
+        };
+        probe.map(|probe| vec![narrowed(probe)]).into_iter().collect()
     }
 }
 

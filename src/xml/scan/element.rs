@@ -7,6 +7,7 @@ use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, u8x32, u8x64};
 use memchr::{memchr2, memmem};
 
+use super::prefetch::prefetch;
 use super::{BLOCK, LEVEL, before_first, load, window};
 use crate::xml::{is_space, skip_space};
 
@@ -114,6 +115,12 @@ pub(crate) fn find_tag_end<S: Simd>(simd: S, bytes: &[u8], mut at: usize) -> Tag
     while at < bytes.len() {
         let block = load(simd, bytes, at);
         let mut quoted = block.simd_eq(b'"').to_bitmask();
+        prefetch(bytes, at);
+        // Inside a long value, nothing else matters.
+        if carry != 0 && quoted | block.simd_eq(b'<').to_bitmask() == 0 {
+            at += BLOCK;
+            continue;
+        }
         for shift in [1, 2, 4, 8, 16, 32] {
             quoted ^= quoted << shift;
         }
@@ -162,6 +169,7 @@ pub(crate) fn seek<S: Simd, const N: usize>(simd: S, bytes: &[u8], mut at: usize
     // A bit stands for the byte before a name: the `<` of a start tag, or the `/` of an end tag.
     'blocks: while at < bytes.len() {
         let near: &[u8; 2 * BLOCK] = window(bytes, at, spare);
+        prefetch(bytes, at);
         let (before, first) = (u8x64::from_slice(simd, &near[..BLOCK]), u8x64::from_slice(simd, &near[1..=BLOCK]));
         let own = first.simd_eq(marks[0].0)
             & u8x64::from_slice(simd, &near[marks[0].2 % BLOCK..][..BLOCK]).simd_eq(marks[0].1);

@@ -2,6 +2,7 @@
 
 mod element;
 mod json;
+mod prefetch;
 mod probe;
 #[cfg(test)]
 mod tests;

@@ -8,7 +8,7 @@ use fearless_simd::{dispatch, u8x64};
 
 use super::{BLOCK, LEVEL, TagEnd, tag_end, window};
 use crate::xml::decode::{character_reference, predefined};
-use crate::xml::{is_space, normalize};
+use crate::xml::{is_space, normalize, skip_space};
 
 /// Which part of a node's value the text is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,13 +22,20 @@ pub(crate) enum Anchor {
 pub(crate) struct Probe {
     text: Vec<u8>,
     anchor: Anchor,
+    /// The value is that of an attribute, whose name ends in this byte.
+    name_end: Option<u8>,
 }
 
 impl Probe {
     /// `None` for blank text, which is everywhere.
     pub(crate) fn new(text: &str, anchor: Anchor) -> Option<Self> {
         let text = normalize(text).as_bytes().to_vec();
-        (!text.is_empty()).then_some(Self { text, anchor })
+        (!text.is_empty()).then_some(Self { text, anchor, name_end: None })
+    }
+
+    /// Looks only in attributes of this local name, which takes less work.
+    pub(crate) fn in_attribute(self, name: &str) -> Self {
+        Self { name_end: name.bytes().last().filter(|_| self.anchor != Anchor::Anywhere), ..self }
     }
 
     /// The first offset after `from` at which the value may start; the length of `bytes` if there is none.
@@ -37,7 +44,39 @@ impl Probe {
     }
 
     #[inline(always)]
-    pub(super) fn find_with<S: Simd>(&self, simd: S, bytes: &[u8], mut at: usize) -> usize {
+    pub(super) fn find_with<S: Simd>(&self, simd: S, bytes: &[u8], at: usize) -> usize {
+        match self.name_end {
+            Some(name_end) => self.find_assigned(simd, bytes, at, name_end),
+            None => self.find_anywhere(simd, bytes, at),
+        }
+    }
+
+    /// Looks for the four bytes around an `=`: the name's last, a quote, and the value's first.
+    #[inline(always)]
+    fn find_assigned<S: Simd>(&self, simd: S, bytes: &[u8], mut at: usize, name_end: u8) -> usize {
+        let (name_end, head, spare) = (u8x64::splat(simd, name_end), u8x64::splat(simd, self.text[0]), &mut None);
+        while at < bytes.len() {
+            let near: &[u8; BLOCK + 3] = window(bytes, at, spare);
+            let (name, first) = (u8x64::from_slice(simd, &near[..BLOCK]), u8x64::from_slice(simd, &near[3..]));
+            // Spaces, quotes and `&` are all low bytes.
+            let mut bits = (u8x64::from_slice(simd, &near[1..=BLOCK]).simd_eq(b'=')
+                & (name.simd_eq(name_end) | name.simd_le(b' '))
+                & (first.simd_eq(head) | first.simd_le(b'\'')))
+            .to_bitmask();
+            while bits != 0 {
+                let quote = skip_space(bytes, at + 2 + bits.trailing_zeros() as usize);
+                if matches!(bytes.get(quote), Some(b'"' | b'\'')) && self.may_start_at(bytes, quote + 1) {
+                    return quote + 1;
+                }
+                bits &= bits - 1;
+            }
+            at += BLOCK;
+        }
+        bytes.len()
+    }
+
+    #[inline(always)]
+    fn find_anywhere<S: Simd>(&self, simd: S, bytes: &[u8], mut at: usize) -> usize {
         // The second byte lies in this range, unless markup or a reference comes between.
         let (low, span) = match self.text.get(1) {
             None => (0, u8::MAX),
@@ -47,34 +86,34 @@ impl Probe {
         // Escaped markup is so common that it must not count, unless the value starts with it.
         let all_if = |holds: bool| if holds { u64::MAX } else { 0 };
         let starts_escaped = all_if(matches!(self.text[0], b'<' | b'>' | b'&'));
-        let (head, low, span) = (u8x64::splat(simd, self.text[0]), u8x64::splat(simd, low), u8x64::splat(simd, span));
-        let (unanchored, spare, mut busy) = (all_if(self.anchor == Anchor::Anywhere), &mut None, 0_u8);
+        let marks = [u8x64::splat(simd, self.text[0]), u8x64::splat(simd, low), u8x64::splat(simd, span)];
+        let (unanchored, spare) = (all_if(self.anchor == Anchor::Anywhere), &mut None);
         while at < bytes.len() {
-            let near: &[u8; BLOCK + 4] = window(bytes, at, spare);
-            let (first, second) =
-                (u8x64::from_slice(simd, &near[1..][..BLOCK]), u8x64::from_slice(simd, &near[2..][..BLOCK]));
-            let interrupted = second.simd_eq(b'<') | second.simd_eq(b'&') | second.simd_eq(b']');
-            let references = first.simd_eq(b'&');
-            let mut bits =
-                (first.simd_eq(head) & ((second - low).simd_le(span) | interrupted) | references).to_bitmask();
+            while let Some(near) = bytes[at..].first_chunk()
+                && candidates(simd, near, marks) == 0
+            {
+                at += BLOCK;
+            }
             // Where candidates are many, testing every block costs less than guessing which ones need it.
-            busy = if bits != 0 { 16 } else { busy.saturating_sub(1) };
-            if busy > 0 {
-                let before = u8x64::from_slice(simd, &near[..BLOCK]);
-                let (third, fourth) =
-                    (u8x64::from_slice(simd, &near[3..][..BLOCK]), u8x64::from_slice(simd, &near[4..]));
+            let mut calm = 0;
+            while calm < 3 && at < bytes.len() {
+                let near: &[u8; BLOCK + 4] = window(bytes, at, spare);
+                let mut bits = candidates(simd, near, marks);
+                calm = (calm + 1) * u32::from(bits == 0);
+                let (before, first) = (load_at(simd, near, 0), load_at(simd, near, 1));
+                let (second, third, fourth) = (load_at(simd, near, 2), load_at(simd, near, 3), load_at(simd, near, 4));
                 let angle = (second.simd_eq(b'l') | second.simd_eq(b'g')) & third.simd_eq(b't') & fourth.simd_eq(b';');
                 bits &= (before.simd_le(b'\'') | before.simd_eq(b'>') | before.simd_eq(b'[')).to_bitmask() | unanchored;
-                bits &= !(references & angle).to_bitmask() | starts_escaped;
-            }
-            while bits != 0 {
-                let here = at + 1 + bits.trailing_zeros() as usize;
-                if self.may_start_at(bytes, here) {
-                    return here;
+                bits &= !(first.simd_eq(b'&') & angle).to_bitmask() | starts_escaped;
+                while bits != 0 {
+                    let here = at + 1 + bits.trailing_zeros() as usize;
+                    if self.may_start_at(bytes, here) {
+                        return here;
+                    }
+                    bits &= bits - 1;
                 }
-                bits &= bits - 1;
+                at += BLOCK;
             }
-            at += BLOCK;
         }
         bytes.len()
     }
@@ -115,4 +154,17 @@ impl Probe {
         }
         true
     }
+}
+
+#[inline(always)]
+fn load_at<S: Simd>(simd: S, near: &[u8; BLOCK + 4], at: usize) -> u8x64<S> {
+    u8x64::from_slice(simd, &near[at..][..BLOCK])
+}
+
+/// A bit for each byte that comes before a reference, or before the value's first two bytes.
+#[inline(always)]
+fn candidates<S: Simd>(simd: S, near: &[u8; BLOCK + 4], [head, low, span]: [u8x64<S>; 3]) -> u64 {
+    let (first, second) = (load_at(simd, near, 1), load_at(simd, near, 2));
+    let interrupted = second.simd_eq(b'<') | second.simd_eq(b'&') | second.simd_eq(b']');
+    (first.simd_eq(head) & ((second - low).simd_le(span) | interrupted) | first.simd_eq(b'&')).to_bitmask()
 }

@@ -190,3 +190,17 @@ fn a_probe_finds_every_spelling_and_little_else() {
     }
     assert!(finds("Mice", Anchor::Start, "Mice2") && finds("ice", Anchor::Anywhere, "Mi&#99;e2"));
 }
+
+#[test]
+fn an_attribute_probe_finds_every_spelling_in_that_attribute_alone() {
+    let probe = Probe::new("5 x", Anchor::Whole).unwrap().in_attribute("id");
+    let found = ["id='5 x'", "p:id = \"5 x\"", "id\n=' 5\tx '", "id= '&#53; x'", "id='5&#32;x'", "id='&five;'"];
+    let missed = ["k='5 x'", "id='55 x'", "id='5 xy'", "id='&lt;5 x'", "id=''", "k='id=5 x'"];
+    for (padding, level) in (0..70).flat_map(|padding| levels().map(|level| (padding, level))) {
+        for (attribute, is_there) in found.map(|it| (it, true)).into_iter().chain(missed.map(|it| (it, false))) {
+            let text = format!("<a{} {attribute}>5 x</a>", "z".repeat(padding));
+            let at = dispatch!(level, simd => probe.find_with(simd, text.as_bytes(), 0));
+            assert_eq!(at < text.len(), is_there, "{text}");
+        }
+    }
+}
