@@ -146,6 +146,12 @@ impl Error {
         self
     }
 
+    pub(crate) fn stop_advising_to_skip(&mut self) {
+        if let Some(hint) = &mut self.0.hint {
+            hint.truncate(hint.find(", or set on_error").unwrap_or(hint.len()));
+        }
+    }
+
     pub(crate) fn cause(&self) -> Option<Cause> {
         self.0.cause
     }

@@ -105,7 +105,14 @@ impl<'r> Reader<'r> {
         let state = is_fast.then(|| if self.reads_all { EVERYTHING } else { self.automaton.state(live) });
         let declares = self.keeps_namespaces && memchr::memmem::find(bytes, b"xmlns").is_some();
         self.prefilter.start(self.program, live);
-        for item in &part.items {
+        // A record that was closed early looks sound to the fast way, and only what follows it shows the damage.
+        let skips = self.settings.skip;
+        let is_bad = |item: &Item| matches!(item.kind, ItemKind::Bad(_));
+        let is_suspect = |at: usize| {
+            let ahead = &part.items[at + 1..part.items.len().min(at + 32)];
+            skips && (ahead.is_empty() || !part.errors.is_empty() && ahead.iter().any(is_bad))
+        };
+        for (at, item) in part.items.iter().enumerate() {
             let (start, end) = (item.range.start - span.start, item.range.end - span.start);
             let own = match (item.kind, text) {
                 (ItemKind::Bad(error), _) => {
@@ -121,7 +128,7 @@ impl<'r> Reader<'r> {
                 {
                     return Ok(());
                 }
-                let mut state = state.filter(|_| is_record);
+                let mut state = state.filter(|_| is_record && !is_suspect(at));
                 while self.build(own, item.kind, state, &reading, |tree, names| each(tree, names, item))??
                     == Outcome::ReadAll
                 {

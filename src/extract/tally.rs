@@ -70,7 +70,8 @@ impl Tally {
             known.count += count;
             known.first = known.first.take().or(first);
         }
-        for reject in &log.rejects {
+        for reject in &mut log.rejects {
+            reject.error.stop_advising_to_skip();
             *self.skipped.entry(reject.error.cause().unwrap_or(Cause::IllFormed)).or_default() += 1;
             self.skipped_files += u64::from(reject.record.is_none());
             self.first_skipped.get_or_insert_with(|| reject.error.clone());

@@ -186,8 +186,8 @@ impl Plan {
             return Ok(());
         };
         let counts = [
-            ("record", tally.all_skipped() - tally.skipped_files, tally.records),
             ("file", tally.skipped_files, tally.files),
+            ("record", tally.all_skipped() - tally.skipped_files, tally.records),
         ];
         for (what, bad, good) in counts {
             // One bad apple in a small input is over any share, so the default lets it pass.

@@ -239,6 +239,13 @@ impl Program {
         })
     }
 
+    /// Whether one of the `live` steps names this element on the way to something inside it.
+    pub(crate) fn looks_into(&self, live: &[StepId], name: &str) -> bool {
+        let class = self.class_of(name);
+        let mut steps = live.iter().map(|&step| self.get(step));
+        steps.any(|step| step.class.is_some() && step.next.is_some() && step.may_match(false, class))
+    }
+
     /// Whether any of the `live` steps can match an element of this name, or something inside it.
     pub(crate) fn looks_at(&self, live: &[StepId], name: &str) -> bool {
         let class = self.class_of(name);

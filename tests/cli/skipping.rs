@@ -82,6 +82,36 @@ fn damage_before_the_first_record_never_passes_as_one_bad_record_for_all() {
 }
 
 #[test]
+fn records_that_lost_their_container_make_the_file_bad() {
+    let stray = b"</channel>".as_slice();
+    let headless = String::from_utf8(feed(2000, &[])).unwrap().replace("<channel>", "channel>").into_bytes();
+    for damaged in [feed(2000, &[(1000, stray)]), feed(2000, &[(1, stray)]), headless] {
+        let scratch = Scratch::with("in", damaged);
+        scratch.job(&job("/rss/channel/item", "")).says(2, &["1 of 1 file bad", "</channel>"]);
+    }
+}
+
+#[test]
+fn damage_to_what_a_large_run_reads_never_becomes_a_null() {
+    for damage in ["<item><w>7</v></item>", "<item>v>7</v></item>", "<item><a><b></item></b></a><v>7</v></item>"] {
+        let scratch = Scratch::with("in", feed(200_000, &[(190_000, damage.as_bytes())]));
+        let run =
+            |on_error| scratch.run(&["--query", "/rss/channel/item", "--field", "v=v", "--on-error", on_error, "in"]);
+        run("fail").says(2, &["line 190002"]);
+        let skipping = run("skip");
+        assert_eq!((skipping.lines().len(), skipping.out.contains("null")), (199_999, false), "{damage}");
+        assert!(!scratch.read("xtwig.rejects.jsonl").contains("on_error"));
+    }
+}
+
+#[test]
+fn a_misspelt_record_in_a_long_stream_costs_only_itself() {
+    let scratch = Scratch::with("in", gzip(&feed(300_000, &[(9, b"<itme><v>9</v></item>")])));
+    scratch.job(&job("/rss/channel/item", "")).says(0, &["1 bad record"]);
+    assert_eq!(numbers(&scratch).len(), 299_999);
+}
+
+#[test]
 fn a_cut_off_file_keeps_its_whole_records_and_is_counted() {
     let text = feed(5000, &[]);
     let packed = gzip(&text);

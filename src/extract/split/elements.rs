@@ -5,6 +5,7 @@ use std::sync::Arc;
 use memchr::{memchr, memmem};
 
 use super::ancestors::{Digest, Short};
+use super::children::Children;
 use super::{Need, Walk};
 use crate::diagnostics::{Cause, Fault, Repair, Result};
 use crate::extract::{ItemKind, Scope};
@@ -25,8 +26,7 @@ pub(super) const LARGE: usize = 16 << 10;
 /// What is known of the children of one open element.
 #[derive(Default)]
 pub(super) struct Level {
-    /// The names of its records so far, the latest first.
-    pub(super) names: Vec<Box<[u8]>>,
+    pub(super) children: Children,
     pub(super) size: Option<usize>,
     /// Its start tag.
     opened: Option<(Arc<Chunk>, usize)>,
@@ -34,26 +34,12 @@ pub(super) struct Level {
     pub(super) placed: Vec<Repair>,
 }
 
-impl Level {
-    pub(super) fn has_had(&self, name: &[u8]) -> bool {
-        self.names.iter().any(|known| **known == *name)
-    }
-
-    #[inline]
-    fn remember(&mut self, name: &[u8]) {
-        if self.names.first().is_none_or(|latest| **latest != *name) {
-            let at = self.names.iter().position(|known| **known == *name).unwrap_or_else(|| {
-                self.names.truncate(31);
-                self.names.push(name.into());
-                self.names.len() - 1
-            });
-            self.names.swap(0, at);
-        }
-    }
-}
-
 impl Walk<'_, '_, '_> {
-    pub(super) fn level(&self) -> &Level {
+    pub(super) fn children(&self) -> &Children {
+        &self.level().children
+    }
+
+    fn level(&self) -> &Level {
         &self.levels[self.levels.len() - 1]
     }
 
@@ -87,7 +73,7 @@ impl Walk<'_, '_, '_> {
             self.begin_root()?;
         }
         let last = self.levels.len() - 1;
-        self.levels[last].remember(name);
+        self.levels[last].children.remember(name);
         self.push(ItemKind::Record, end);
         Ok(Need::Nothing)
     }
@@ -103,7 +89,7 @@ impl Walk<'_, '_, '_> {
             };
         }
         let is_named = settings.record.as_ref().is_some_and(|record| record.as_bytes() == name);
-        let is_known = is_named || self.scope.depth > 0 && self.level().has_had(name);
+        let is_known = is_named || self.scope.depth > 0 && self.children().has_had(name);
         if is_known
             && matches!(extent, Extent::Unfinished { .. })
             && !self.unclosed.contains_key(&self.chunk.offset(self.at))
@@ -152,7 +138,7 @@ impl Walk<'_, '_, '_> {
         }
         let size = end - self.at;
         let is_large = self.scope.depth == 0 || size > LARGE || self.level().size.is_some_and(|outer| 2 * size > outer);
-        let repeats = || self.level().has_had(name) || name_at(bytes, skip_space(bytes, end) + 1) == name;
+        let repeats = || self.children().has_had(name) || name_at(bytes, skip_space(bytes, end) + 1) == name;
         let settings = self.pass.settings;
         // A sample takes a small document whole, unless a fault in it would then hide all its records.
         let is_bad = |walk: &mut Self| {
@@ -210,6 +196,7 @@ impl Walk<'_, '_, '_> {
         let read = if outer.depth < limits.depth { read } else { Err(limits.too_deep(0)) };
         let (name, around) = read.map_err(|fault| self.chunk.error(fault.after(self.at)))?;
         self.end_part();
+        self.levels[outer.depth].children.container.clone_from(&name);
         self.scope = Arc::new(Scope {
             source: outer.source,
             file: outer.file.clone(),
@@ -260,6 +247,16 @@ impl Walk<'_, '_, '_> {
             return Err(self
                 .chunk
                 .error(fault.with_hint(format!("<{}> was opened on line {line}; mend the file", self.scope.name))));
+        }
+        // The same holds if such an element was closed early or lost its start tag.
+        let (seen, text) = (self.children(), String::from_utf8_lossy(name));
+        let is_container = seen.container == text || self.pass.program.looks_into(&self.scope.context.live, &text);
+        let is_record =
+            seen.repeats(name) || name_at(bytes, skip_space(bytes, end) + 1) == name && seen.container != text;
+        if is_container && !is_record && self.scope.depth > 0 {
+            return Err(self.chunk.error(
+                fault.with_hint(format!("an earlier <{text}> or </{text}> is missing or misplaced; mend the file")),
+            ));
         }
         self.stray(bytes, fault)
     }

@@ -7,6 +7,7 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+use super::children::Children;
 use super::elements::DEEPEST_SCOPE;
 use super::{Phase, Walk};
 use crate::diagnostics::{Error, Result};
@@ -33,8 +34,7 @@ pub(crate) struct Cut {
     doctype: Option<Range<usize>>,
     /// What the query's prefixes stand for, and how far the text has been searched for the unbound ones.
     prefixes: (Bindings, u64),
-    /// The names of the document's own records, as in [`Ancestor::names`].
-    roots: Vec<String>,
+    roots: Children,
     ancestors: Vec<Ancestor>,
 }
 
@@ -44,17 +44,8 @@ struct Ancestor {
     /// Of its start tag.
     offset: usize,
     size: Option<usize>,
-    /// The names of its records so far, a character for each byte: a damaged name need not be UTF-8.
-    names: Vec<String>,
+    children: Children,
     context: SavedContext,
-}
-
-fn spelled(names: &[Box<[u8]>]) -> Vec<String> {
-    names.iter().map(|name| name.iter().copied().map(char::from).collect()).collect()
-}
-
-fn unspelled(names: &[String]) -> Vec<Box<[u8]>> {
-    names.iter().map(|name| name.chars().map(|c| c as u8).collect()).collect()
 }
 
 impl Walk<'_, '_, '_> {
@@ -103,14 +94,14 @@ impl Walk<'_, '_, '_> {
         let ancestors = open.map(|(scope, level)| Ancestor {
             offset: scope.offset as usize,
             size: level.size,
-            names: spelled(&level.names),
+            children: level.children.clone(),
             context: scope.context.saved(),
         });
         Cut {
             at: self.chunk.position(self.at),
             doctype: self.doctype_range(),
             prefixes: (Bindings::clone(&self.prefixes.meant), self.prefixes.searched),
-            roots: spelled(&self.levels[0].names),
+            roots: self.levels[0].children.clone(),
             ancestors: ancestors.collect(),
         }
     }
@@ -126,13 +117,13 @@ impl Walk<'_, '_, '_> {
             self.at = range.start;
             self.doctype(text).ok()?;
         }
-        (self.phase, self.levels[0].names) = (Phase::Typed, unspelled(&cut.roots));
-        for Ancestor { offset, size, names, context } in &cut.ancestors {
+        (self.phase, self.levels[0].children) = (Phase::Typed, cut.roots.clone());
+        for Ancestor { offset, size, children, context } in &cut.ancestors {
             (bytes.get(*offset) == Some(&b'<') && !name_at(bytes, offset + 1).is_empty()).then_some(())?;
             let TagEnd::At(end) = tag_end(bytes, offset + 1) else { return None };
             self.at = *offset;
             self.enter(bytes, end, *size, self.scope.context.restore_inner(context, self.pass.program)?).ok()?;
-            self.levels.last_mut()?.names = unspelled(names);
+            self.levels.last_mut()?.children = children.clone();
         }
         self.prefixes.resume(&cut.prefixes.0, cut.prefixes.1);
         // An earlier piece reports all that.

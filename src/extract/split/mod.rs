@@ -4,6 +4,7 @@
 //! are looked at in turn. So nobody has to name the record element.
 
 mod ancestors;
+mod children;
 mod elements;
 mod jump;
 mod prefixes;

@@ -82,7 +82,7 @@ impl Walk<'_, '_, '_> {
     }
 
     fn is_record(&self, name: &[u8]) -> bool {
-        self.level().has_had(name) || self.pass.settings.record.as_ref().is_some_and(|it| it.as_bytes() == name)
+        self.children().has_had(name) || self.pass.settings.record.as_ref().is_some_and(|it| it.as_bytes() == name)
     }
 
     /// Where a stray ends that has no name: at the last end tag nearby that closes nothing. The whole elements after
@@ -149,7 +149,11 @@ impl Walk<'_, '_, '_> {
         is_known: bool,
     ) -> Result<Option<Need>> {
         let is_near_end = self.is_last && bytes.len() - self.at <= 4 * self.pass.settings.sizes.cut;
-        if self.scope.depth == 0 || !is_known && !is_near_end && extent == (Extent::Unfinished { nested: false }) {
+        let near = &bytes[..bytes.len().min(self.at + self.pass.settings.sizes.cut)];
+        let meets_sibling =
+            || self.next_record(near, name).is_some_and(|next| self.children().repeats(name_at(near, next + 1)));
+        let seems_large = !is_known && !is_near_end && extent == (Extent::Unfinished { nested: false });
+        if self.scope.depth == 0 || seems_large && !meets_sibling() {
             return Ok(None);
         }
         let (chunk, base) = (self.chunk.clone(), self.chunk.offset(0));

@@ -155,6 +155,7 @@ pub(crate) enum Sought {
     /// The offset after an end tag of the first name.
     End(usize),
     Interrupted(usize),
+    /// The text ends, or an end tag of another of the names comes with no start tag.
     Unfinished,
 }
 
@@ -173,11 +174,12 @@ pub(crate) fn seek<S: Simd, const N: usize>(simd: S, bytes: &[u8], mut at: usize
         let (before, first) = (u8x64::from_slice(simd, &near[..BLOCK]), u8x64::from_slice(simd, &near[1..=BLOCK]));
         let own = first.simd_eq(marks[0].0)
             & u8x64::from_slice(simd, &near[marks[0].2 % BLOCK..][..BLOCK]).simd_eq(marks[0].1);
-        let mut opens = own | first.simd_eq(b'!') | first.simd_eq(b'?');
+        let mut named = own;
         for &(head, late, place) in &marks[1..] {
-            opens |= first.simd_eq(head) & u8x64::from_slice(simd, &near[place % BLOCK..][..BLOCK]).simd_eq(late);
+            named |= first.simd_eq(head) & u8x64::from_slice(simd, &near[place % BLOCK..][..BLOCK]).simd_eq(late);
         }
-        let mut bits = (opens & before.simd_eq(b'<') | own & before.simd_eq(b'/')).to_bitmask();
+        let opens = named | first.simd_eq(b'!') | first.simd_eq(b'?');
+        let mut bits = (opens & before.simd_eq(b'<') | named & before.simd_eq(b'/')).to_bitmask();
         while bits != 0 {
             let here = at + bits.trailing_zeros() as usize;
             bits &= bits - 1;
@@ -188,6 +190,11 @@ pub(crate) fn seek<S: Simd, const N: usize>(simd: S, bytes: &[u8], mut at: usize
                         Some(byte) => Sought::End(end + usize::from(*byte == b'>')),
                         None => Sought::Unfinished,
                     };
+                }
+                for name in &names[1..] {
+                    if here > 0 && bytes[here - 1] == b'<' && has_name(simd, bytes, here + 1, *name) {
+                        return Sought::Unfinished;
+                    }
                 }
             } else if matches!(bytes[here + 1], b'!' | b'?') {
                 if starts_document(&bytes[here..]) {
