@@ -9,11 +9,18 @@ const FILLED: f64 = 0.75;
 /// Elements that are more numerous than this are records, whatever lists they hold.
 const FEW: f64 = 20.0;
 const MOST_KINDS: usize = 24;
+/// In RSS and Atom these are the records, even if there is only one.
+const FEED_ITEMS: [&str; 3] = ["/rss/channel/item", "/rdf:RDF/item", "/feed/entry"];
 
 /// The paths of the records, the one with most data first. None lies inside another. `named` is the user's choice.
 pub(crate) fn record_kinds(outline: &Outline, named: Option<&str>) -> Vec<PathId> {
     let (entries, masses) = (&outline.entries, outline.masses());
     let mut kinds = topmost(outline, Outline::DOCUMENTS, |path| Some(outline.name(path)) == named);
+    if kinds.is_empty() {
+        kinds = topmost(outline, Outline::DOCUMENTS, |path| {
+            entries[path].depth < 4 && FEED_ITEMS.contains(&&*outline.query(path))
+        });
+    }
     let mut waiting = if kinds.is_empty() { entries[Outline::DOCUMENTS].children.clone() } else { Vec::new() };
     while let Some(path) = waiting.pop() {
         let entry = &entries[path];
@@ -23,7 +30,9 @@ pub(crate) fn record_kinds(outline: &Outline, named: Option<&str>) -> Vec<PathId
         let heaviest = lists.iter().copied().max_by(|&a, &b| masses[a].total_cmp(&masses[b]));
         let is_filled =
             heaviest.into_iter().flat_map(siblings).map(|&it| masses[it]).sum::<f64>() > FILLED * masses[path];
-        let has_parts = lists.iter().any(|&list| !entries[list].children.is_empty());
+        let has_parts = heaviest
+            .map(|list| &entries[list])
+            .is_some_and(|list| !list.children.is_empty() && 2.0 * list.texts < list.count);
         let is_container = match (entry.depth, entry.count) {
             (1, ..=1.0) => mass > 0.3 * masses[path],
             (1, _) => is_filled && count >= 2.0 * entry.count,
@@ -73,10 +82,17 @@ mod tests {
     #[test]
     fn records_are_the_topmost_list_even_in_several_documents() {
         let item = "<item><t>Title</t><tag>a</tag><tag>b</tag></item>";
-        let feed = format!("<rss><channel><link>x</link><link>y</link>{}</channel></rss>", item.repeat(9));
-        assert_eq!(kinds(&feed, None), ["/rss/channel/item"]);
-        assert_eq!(kinds(&feed.repeat(30), None), ["/rss/channel/item"]);
-        assert_eq!(kinds(&feed, Some("channel")), ["/rss/channel"]);
+        let feed = format!("<news><channel><link>x</link><link>y</link>{}</channel></news>", item.repeat(9));
+        assert_eq!(kinds(&feed, None), ["/news/channel/item"]);
+        assert_eq!(kinds(&feed.repeat(30), None), ["/news/channel/item"]);
+        assert_eq!(kinds(&feed, Some("channel")), ["/news/channel"]);
+        assert_eq!(kinds(&format!("<rss><channel>{item}</channel></rss>"), None), ["/rss/channel/item"]);
+    }
+
+    #[test]
+    fn paragraphs_are_no_records() {
+        let post = format!("<post><t>T</t><body>{}</body></post>", "<p class='x'>Some words</p>".repeat(30));
+        assert_eq!(kinds(&format!("<blog>{}</blog>", post.repeat(5)), None), ["/blog/post"]);
     }
 
     #[test]

@@ -10,7 +10,9 @@ use super::{Inspection, PathId};
 use crate::diagnostics::{Error, Result};
 use crate::job::Job;
 
+/// So many of the commonest paths are columns, and more are written as comments.
 const MOST_FIELDS: usize = 60;
+const MOST_LINES: usize = 400;
 
 impl Inspection {
     /// Its paths start from the working folder.
@@ -41,7 +43,7 @@ impl Inspection {
         let presence = |path: PathId| below(path).map(|it| outline.presence(it)).product::<f64>();
         let mut common = paths.clone();
         common.sort_by(|&a, &b| presence(b).total_cmp(&presence(a)));
-        common.truncate(MOST_FIELDS);
+        common.truncate(MOST_LINES);
         let mut taken = HashSet::new();
         for &path in paths.iter().filter(|path| common.contains(path)) {
             let (entry, steps) = (&outline.entries[path], outline.steps(record, path));
@@ -58,7 +60,10 @@ impl Inspection {
             };
             line(format!(
                 "{:<54} # {:>4}  {}",
-                format!("{name} = {value}"),
+                format!(
+                    "{}{name} = {value}",
+                    if common.iter().take(MOST_FIELDS).any(|&it| it == path) { "" } else { "# " }
+                ),
                 percent(presence(path)),
                 typical(entry, 50)
             ));
