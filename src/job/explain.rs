@@ -35,6 +35,9 @@ pub(crate) fn show_plan(plan: &Plan, console: Console) {
     for kept in filters.iter().take(12) {
         console.detail(&format!("{} of the candidates pass {}", percent(kept.share), brief(&kept.filter, 200)));
     }
+    if !filters.is_empty() && !plan.selection.fields.is_empty() {
+        console.detail("to keep every record, set class = \"path\" under [learn]");
+    }
     for rival in rivals.iter().take(3) {
         let matches = counted(rival.matches.round() as u64, "match", "matches");
         console.detail(&format!(
@@ -44,7 +47,12 @@ pub(crate) fn show_plan(plan: &Plan, console: Console) {
         ));
     }
     if !questions.is_empty() {
-        console.note("unsure", "to settle it, add each of these to positive (--example) or negative (--not):");
+        let keys = match (plan.selection.whole_documents, &questions[0].example) {
+            (true, _) => "positive_files or negative_files",
+            (_, Value::Object(_)) => "positive or negative",
+            _ => "positive (--example) or negative (--not)",
+        };
+        console.note("unsure", &format!("to settle it, add each of these to {keys}:"));
     }
     for question in questions {
         console.detail(&format!(

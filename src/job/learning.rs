@@ -20,7 +20,11 @@ impl Job {
                 .with_hint("give --example VALUE or --query XPATH; in a job file, positive under [examples] or xpath under [query]"));
         }
         let values = |example: &Example| example.values().into_iter().map(str::to_owned).collect();
-        let sought: Vec<Vec<String>> = written.positive.iter().chain(&written.negative).map(values).collect();
+        let mut sought: Vec<Vec<String>> = written.positive.iter().chain(&written.negative).map(values).collect();
+        if let (Some(_), Some(Example::Row(cells))) = (&given.table, written.positive.last()) {
+            // If the table lacks its header, the learner should see that the names are a record's values.
+            sought.push(cells.iter().map(|(name, _)| name.clone()).collect());
+        }
         let needs_survey = !sought.is_empty() || self.file.learn.fit == Fit::Likely;
         if needs_survey {
             inputs.save_pipes()?;

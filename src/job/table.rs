@@ -97,7 +97,15 @@ fn filled(cells: &[String]) -> usize {
 fn header(rows: &[(usize, Vec<String>)]) -> usize {
     let widest = rows.iter().map(|(_, cells)| filled(cells)).max().unwrap_or(0);
     let lacks_one_name = |cells: &[String]| filled(cells) + 1 == widest && widest > 3;
-    rows.iter().position(|(_, cells)| filled(cells) == widest || lacks_one_name(cells)).unwrap_or(0)
+    let full = rows.iter().position(|(_, cells)| filled(cells) == widest || lacks_one_name(cells)).unwrap_or(0);
+    let Some(((_, names), below)) = rows[full..].split_first() else { return 0 };
+    // A row with a note in the margin is wider than the header, but holds numbers or has nothing under the note.
+    let is_used = |column: usize| below.iter().any(|(_, cells)| cells.get(column).is_some_and(|cell| !cell.is_empty()));
+    let is_no_name = |(column, name): (usize, &String)| {
+        name.starts_with(|c: char| c.is_ascii_digit()) || !name.is_empty() && !is_used(column)
+    };
+    let above = (0..full).rev().max_by_key(|&row| filled(&rows[row].1));
+    above.filter(|&row| filled(&rows[row].1) > 1 && names.iter().enumerate().any(is_no_name)).unwrap_or(full)
 }
 
 fn delimited_rows(name: &str, text: &str) -> Result<Vec<Example>> {

@@ -27,6 +27,11 @@ impl Example {
             Self::Node(_) | Self::Document(_) => Vec::new(),
         }
     }
+
+    pub(super) fn columns(&self) -> impl Iterator<Item = &str> {
+        let cells = if let Self::Row(cells) = self { &cells[..] } else { &[] };
+        cells.iter().map(|(name, _)| name.as_str())
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]

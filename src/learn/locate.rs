@@ -133,9 +133,11 @@ fn missing(forest: &Forest, value: &str, role: &str) -> Error {
         return error.with_hint("an example is the whole text of one element or attribute");
     };
     let why = if is_retyped(value, &near) {
-        "; a spreadsheet probably changed it, so keep that column as text"
+        "; a spreadsheet probably changed it, or it lacks its quotes, so keep it as text"
     } else if near.to_lowercase() == value.to_lowercase() {
         "; upper and lower case differ"
+    } else if near.split_whitespace().eq(value.split_whitespace()) {
+        "; one of them has a no-break or other special space"
     } else if near.contains(value) {
         "; an example is a whole value, not a part of one"
     } else {

@@ -43,7 +43,8 @@ pub(crate) fn learn(forest: &Forest, examples: &Examples, settings: Settings) ->
             .with_hint("give either positive_files and negative_files, or values, rows and marked nodes"));
     }
     let places = Places::new(forest);
-    let occurrences = Occurrences::new(forest, &places, all().flat_map(Example::values));
+    let occurrences =
+        Occurrences::new(forest, &places, all().flat_map(Example::values).chain(examples.positive[0].columns()));
     let mut table = if examples.positive.iter().any(|it| matches!(it, Example::Row(_))) {
         rows::learn(forest, &places, &occurrences, examples)?
     } else {

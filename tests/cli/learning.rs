@@ -138,6 +138,15 @@ fn tables_are_read_as_spreadsheets_save_them() {
         let rows = scratch.write("table", &table).job(job).rows();
         assert_eq!(rows[1..], [json!({ "code": "02", "name": "Thé léger" }), json!({ "code": "03", "name": "Eau" })]);
     }
+    for noted in
+        ["code,name,\n01,\"Café, grand\",red\n02,Thé léger,blue", "code,name\n03,Eau\n02,Thé léger,check this\n"]
+    {
+        Scratch::with("in.xml", "<s/>").write("table", noted).job(job).says(2, &["column 3 has a value but no name"]);
+    }
+    Scratch::with("in.xml", scratch.read("in.xml"))
+        .write("table", "03,Eau\n02,Thé léger")
+        .job(job)
+        .says(0, &["lack its header"]);
     let typed =
         scratch.job(&format!("{job}[fields]\ncode = {{ type = 'number' }}\ntags = {{ xpath = 't', list = true }}"));
     assert_eq!(typed.lines()[0], r#"{"code":1,"name":"Café, grand","tags":["a"]}"#);

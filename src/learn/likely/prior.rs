@@ -115,3 +115,9 @@ pub(super) fn futility(others: f64, candidates: f64) -> f64 {
     let enough = (candidates / 4.0).min(8.0);
     2.0 * ((others + enough + 1.0) / (others + 1.0)).ln()
 }
+
+/// For filtering rows at all: who names columns often wants every record. Who does filter expects the columns to be
+/// there, and they are in the share `filled` of the rows.
+pub(super) fn narrowing(filled: f64) -> f64 {
+    1.2 - 0.7 * filled.clamp(0.01, 1.0).ln()
+}

@@ -56,7 +56,13 @@ pub(super) fn likeliest(space: &Space, most_filters: usize) -> Vec<Hypothesis> {
     search(space, most_filters, |set, spine| {
         space.positives.iter().all(|cohorts| cohorts.iter().any(|&cohort| set.contains(cohort))).then(|| {
             let masses = Masses::of(space, set);
-            surprise(space, set, &masses, bare[spine]) + prior::futility(masses.others(), bare[spine])
+            let narrowing = match space.is_for_rows && *set != space.spines[spine].1 {
+                true => prior::narrowing(
+                    masses.total() / set.ones().map(|cohort| space.cohorts[cohort].matches).sum::<f64>(),
+                ),
+                false => 0.0,
+            };
+            surprise(space, set, &masses, bare[spine]) + prior::futility(masses.others(), bare[spine]) + narrowing
         })
     })
 }

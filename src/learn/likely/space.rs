@@ -37,6 +37,7 @@ pub(super) struct Space {
     pub(super) cuts: Vec<usize>,
     /// Some filters were left out for want of room.
     pub(super) is_cut_short: bool,
+    pub(super) is_for_rows: bool,
 }
 
 impl Space {
@@ -124,6 +125,7 @@ impl Space {
             negatives: set(&mut of(&negatives)),
             cuts: of(&cuts).collect(),
             is_cut_short: shelves.iter().any(|shelf| shelf.catalog.is_full()),
+            is_for_rows: task.filled.len() > 1,
             cohorts,
             masses,
         };

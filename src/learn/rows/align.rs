@@ -16,7 +16,7 @@ use crate::xml::{Forest, NodeId, NodeKind};
 /// How many levels may lie between a record and the nodes that lead to it.
 const REACH: usize = 12;
 /// So many rows choose the kind of record; the rest only have to fit.
-const JURY: usize = 16;
+pub(super) const JURY: usize = 16;
 const SAMPLE: usize = 256;
 
 /// One value of a cell.
@@ -60,7 +60,7 @@ enum Kind {
 }
 
 /// For a record: by column and value, the ways to the value.
-type Ways<'a> = Vec<Vec<Vec<(Route, &'a [NodeId])>>>;
+pub(super) type Ways<'a> = Vec<Vec<Vec<(Route, &'a [NodeId])>>>;
 
 pub(super) struct Aligner<'a> {
     pub(super) forest: &'a Forest,
@@ -118,7 +118,7 @@ impl Aligner<'_> {
     }
 
     /// None if some value cannot be reached from the record.
-    fn ways<'a>(&self, row: &Row<'a>, record: NodeId) -> Option<Ways<'a>> {
+    pub(super) fn ways<'a>(&self, row: &Row<'a>, record: NodeId) -> Option<Ways<'a>> {
         let way = |(&place, nodes): (&PlaceId, &'a Vec<NodeId>)| {
             let route = Route::between(self.places, self.places.of(record), place)?;
             let nodes = within(self.forest, nodes, lineage(self.forest, record).nth(route.up)?);
@@ -164,7 +164,8 @@ impl Aligner<'_> {
             - 0.6 * f64::from(is_namesake)
             - 0.2 * f64::from(name == wanted)
             + 0.8 * f64::from(repeats && !heading.is_list)
-            + 0.5 * f64::from(!repeats && taken.contains(route))
+            // Keys can tell apart two columns on one route that repeats.
+ + if repeats { 0.05 } else { 0.5 } * f64::from(taken.contains(route))
     }
 
     /// Aligns each row to one of the records beside it.
@@ -208,6 +209,8 @@ impl Aligner<'_> {
             gathering.extend((column.surplus > 0.0 && !heading.is_list).then_some(cases));
             columns.push(column);
         }
+        // Less than a climb, however many: records that lack a keyed child should still give a row.
+        cost += 0.4 * columns.iter().filter(|column| column.keys > 0).count().min(2) as f64;
         if self.is_patchwork(&gathering) {
             return None;
         }
@@ -252,7 +255,7 @@ impl Aligner<'_> {
     fn cost(&self, heading: &Heading, column: &Column, case: &Case, records: usize) -> Option<f64> {
         let paths = &column.query.paths;
         let (up, steps) = paths.iter().map(|path| (path.up, path.steps.len())).max()?;
-        let plain = 0.01 * (up + steps) as f64 + 0.4 * column.keys.min(1) as f64 + 1.5 * (paths.len() - 1) as f64;
+        let plain = 0.01 * (up + steps) as f64 + 1.5 * (paths.len() - 1) as f64;
         let repeats = column.surplus > 0.0 || column.repeating > if column.keys > 0 { 0.25 } else { 0.0 };
         if heading.is_list || !repeats {
             return Some(plain);
@@ -261,6 +264,12 @@ impl Aligner<'_> {
         let node = case.values[0][0];
         let mut way = lineage(self.forest, node).take(steps);
         let has_parts = way.any(|it| it != node && self.places.at(it).repeats);
+        // But if an attribute singles the part out in every example, it is a keyed child that only sometimes repeats.
+        let mut filters = paths.iter().flat_map(|path| &path.steps).flat_map(|step| &step.filters);
+        let by_attribute = filters.any(|filter| filter.paths()[0].steps[0].test.is_attribute());
+        if by_attribute && column.surplus == 0.0 && up == 0 {
+            return Some(plain + 0.1);
+        }
         let gathers = column.surplus > 100.0 || column.surplus > 0.0 && has_parts && records == 1;
         (!gathers).then_some(plain + if has_parts { 3.0 } else { 0.5 } + 3.0 * f64::from(up > 0))
     }

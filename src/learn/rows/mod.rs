@@ -2,6 +2,7 @@
 
 mod align;
 mod column;
+mod rivals;
 
 use std::collections::BTreeSet;
 
@@ -129,6 +130,7 @@ pub(super) fn learn(
             )
         })
         .collect();
+    notes.extend(aligner.rivals(&rows, &alignment));
     let is_filled = |&(at, field): &(usize, &Field)| {
         field.query.paths.iter().all(|path| path.up == 0) && rows.iter().all(|row| !row.cells[at].is_empty())
     };
@@ -137,6 +139,10 @@ pub(super) fn learn(
         .map(|(row, nodes)| Found { nodes, echoes: Vec::new(), name: row.name })
         .collect();
     let mut index = Index::new(forest, places, &fields, &positives);
+    let mut named = (0..fields.len()).map(|at| occurrences.get(&fields[at].name).map(|found| index.owning(at, found)));
+    if named.all(|records| records.is_some_and(|records| !records.is_empty())) {
+        notes.push("The columns' names are values from the input. Does the table lack its header?".to_owned());
+    }
     let mut negatives = Vec::new();
     for example in &examples.negative {
         let found = index.records_of(occurrences, example)?;
@@ -153,19 +159,25 @@ fn find<'a>(occurrences: &'a Occurrences<'_>, value: &str, column: &str) -> Resu
 }
 
 fn misfit(aligner: &Aligner<'_>, rows: &[Row<'_>]) -> Error {
-    match rows.iter().find(|row| aligner.align(std::slice::from_ref(row)).is_none()) {
-        Some(row) => Error::examples(format!("the values of the row {} are not in one record", row.name))
-            .with_hint("a row's values come from one element and its ancestors; a value that is looked up elsewhere cannot be a column"),
-        None => {
-            let odd = rows.iter().position(|row| {
-                let pair = [&rows[0], row].map(|row| Row { name: String::new(), cells: row.cells.clone() });
-                aligner.align(&pair).is_none()
-            });
-            let other = &rows[odd.unwrap_or(rows.len() - 1)].name;
-            Error::examples(format!("the rows {} and {other} come from different kinds of record", rows[0].name))
-                .with_hint("use one job for each kind")
+    let hint = "a row's values come from one element and its ancestors; a value that is looked up elsewhere cannot be a column";
+    if let Some(row) = rows.iter().find(|row| aligner.align(std::slice::from_ref(row)).is_none()) {
+        return Error::examples(format!("the values of the row {} are not in one record", row.name)).with_hint(hint);
+    }
+    let fit = |pair: [&Row<'_>; 2], blank: Option<usize>| {
+        let mut pair = pair.map(|row| Row { name: String::new(), cells: row.cells.clone() });
+        blank.inspect(|&column| pair[1].cells[column].clear());
+        aligner.align(&pair).is_some()
+    };
+    let (first, odd) = (&rows[0], rows.iter().find(|row| !fit([&rows[0], row], None)).unwrap_or(&rows[rows.len() - 1]));
+    for (sound, row) in [(first, odd), (odd, first)] {
+        if let Some(column) = (1..row.cells.len()).rfind(|&column| fit([sound, row], Some(column))) {
+            let name = quoted(&aligner.headings[column].name);
+            return Error::examples(format!("the row {} fits the others only without its {name}", row.name))
+                .with_hint(format!("check that value: {hint}"));
         }
     }
+    Error::examples(format!("the rows {} and {} come from different kinds of record", first.name, odd.name))
+        .with_hint("use one job for each kind")
 }
 
 /// Finds the records that a negative example means.

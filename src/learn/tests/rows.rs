@@ -143,3 +143,25 @@ fn columns_by_nodes() {
     assert_eq!(field(nodes(r#"//sign[.="Shop 0"]"#)).unwrap(), "../sign");
     assert_eq!(field(nodes(r#"//sign[.="Shop 1"]"#)), None);
 }
+
+#[test]
+fn columns_that_agree_in_the_examples_take_different_paths_and_say_so() {
+    let covers = collection("r", 60, |i| {
+        let (width, height) = (100 + i, if i < 40 && i % 3 == 0 { 100 + i } else { 300 + i });
+        format!(r#"<a><n>N{i}</n><img k="front" x="{width}" y="{height}"/><img k="back" x="1" y="2"/></a>"#)
+    });
+    let learned = likely(&covers, &rows(&["n=N3; w=103; h=103", "n=N18; w=118; h=118", "n=N33; w=133; h=133"], &[]));
+    assert_eq!(spelled(&learned.selection), r#"/r/a; n=n; w=img[@k="front"]/@x; h=img[@k="front"]/@y"#);
+    let note = &learned.explanation.notes[0];
+    assert!(note.contains(r#""w" could also be img[@k="front"]/@y, which has "301" where"#), "{note}");
+    assert!(likely(&covers, &rows(&["n=N3; w=103", "n=N4; w=104"], &[])).explanation.notes.is_empty());
+}
+
+#[test]
+fn a_keyed_child_that_some_records_lack_does_not_become_the_record() {
+    let releases = collection("r", 60, |i| {
+        let codes = ["<c k='bar' v='B{}'/>", "<c k='bar' v='B{}'/><c k='bar' v='C{}'/>", ""][i % 3];
+        format!("<a><n>N{i}</n><c k='matrix' v='M{i}'/>{}</a>", codes.replace("{}", &i.to_string()))
+    });
+    assert_eq!(learned(&releases, &["n=N3; b=B3", "n=N27; b=B27", "n=N51; b=B51"]), r#"/r/a; n=n; b[]=c[@k="bar"]/@v"#);
+}
