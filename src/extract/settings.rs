@@ -12,6 +12,8 @@ pub(crate) struct Settings {
     pub(crate) skip: bool,
     /// Records are wanted as large as they come, for a sample, and not as small as skipping would make them.
     pub(crate) samples: bool,
+    /// So many levels from the root only hold records, and are opened unless they are small.
+    pub(crate) containers: usize,
     pub(crate) encoding: Option<&'static Encoding>,
     /// The text of a DTD that stands in for whichever the documents name.
     pub(crate) dtd: Option<String>,
@@ -44,6 +46,7 @@ impl Default for Settings {
             strict: false,
             skip: false,
             samples: false,
+            containers: 0,
             encoding: None,
             dtd: None,
             record: None,

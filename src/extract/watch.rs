@@ -36,6 +36,8 @@ pub(crate) struct Focus {
     pub(crate) regular: Vec<bool>,
     /// Filters or fields look at the records' ancestors.
     pub(crate) climbs: bool,
+    /// How many levels lie above the records.
+    pub(crate) containers: usize,
 }
 
 /// How one field fared over consecutive rows.
@@ -51,12 +53,14 @@ pub(crate) struct Gaps {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Counts {
     pub(crate) rows: u64,
+    /// Bad ones too.
+    pub(crate) files: u64,
     pub(crate) fields: Vec<Gaps>,
 }
 
 impl Counts {
     fn new(fields: usize) -> Self {
-        Self { rows: 0, fields: vec![Gaps::default(); fields] }
+        Self { rows: 0, files: 0, fields: vec![Gaps::default(); fields] }
     }
 
     #[inline]
@@ -112,6 +116,8 @@ pub(crate) struct Watch<'e> {
     lacking: Reservoir,
     near_misses: Reservoir,
     familiar: Reservoir,
+    /// The shortest documents, among which a notice in place of a feed would be.
+    shortest: Reservoir,
     firsts: Mutex<BTreeMap<Kind, Kept>>,
     headers: Mutex<BTreeMap<Kind, Kept>>,
 }
@@ -146,6 +152,7 @@ impl<'e> Watch<'e> {
             lacking: Reservoir::new(focus.budget / 8),
             near_misses: Reservoir::new(focus.budget / 8),
             familiar: Reservoir::new(focus.budget / 4),
+            shortest: Reservoir::new(16 << 10),
             firsts: Mutex::default(),
             headers: Mutex::default(),
         }
@@ -159,7 +166,7 @@ impl<'e> Watch<'e> {
 
     /// The counts, and the sample. Only records that were drawn at random have a weight.
     pub(crate) fn finish<C>(&self, counter: Counter<'_, C>, settings: &Settings) -> (Counts, Forest) {
-        let chosen = [&self.wanted, &self.lacking, &self.near_misses, &self.familiar];
+        let chosen = [&self.wanted, &self.lacking, &self.near_misses, &self.familiar, &self.shortest];
         let chosen = chosen.into_iter().flat_map(|reservoir| reservoir.take().0);
         let chosen = chosen.chain(std::mem::take(&mut *lock(&self.firsts)).into_values());
         let (random, weight) = self.random.take();
@@ -193,6 +200,9 @@ impl<'e> Watch<'e> {
         let (bytes, mut names) = (part.chunk.bytes(), Vec::<&[u8]>::new());
         for item in part.items.iter().filter(|item| item.kind == ItemKind::Record) {
             offer(&self.random, lot(part, item), part, item);
+            if part.scope.depth == 0 && item.range.len() < 16 << 10 {
+                offer(&self.shortest, (item.range.len() as u64) << 40 | lot(part, item) >> 16, part, item);
+            }
             let tag = &bytes[item.range.start + 1..item.range.end];
             let is_named = |name: &&[u8]| matches!(tag.get(name.len()), Some(b' ' | b'>')) && tag.starts_with(name);
             if names.len() < KINDS.0 && !names.iter().any(is_named) && !names.contains(&name_at(tag, 0)) {

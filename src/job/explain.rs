@@ -28,7 +28,7 @@ fn percent(share: f64) -> String {
 
 pub(crate) fn show_plan(plan: &Plan, console: Console) {
     console.note("query", &plan.query().to_string());
-    let Some(Explanation { filters, rivals, questions, bound_hit, notes }) = &plan.explanation else { return };
+    let Some(Explanation { filters, rivals, questions, bound_hit, notes, .. }) = &plan.explanation else { return };
     for field in &plan.selection.fields {
         console.detail(&format!("{} = {}{}", field.name, field.query, if field.list { "  (a list)" } else { "" }));
     }
@@ -102,7 +102,7 @@ fn show_nightly(nightly: &Nightly, console: Console) {
         }
         (State::Accepted, _) => console.alert(&format!("accepted as the new normal:{findings}\n  {kept}")),
         (State::Created, _) => console.note("wrapper", &format!("saved as {}", nightly.path)),
-        (State::Relearned, _) => console.note("wrapper", &format!("{} has a new query; {kept}", nightly.path)),
+        (State::Relearned, _) => console.note("wrapper", &format!("{} was learned anew; {kept}", nightly.path)),
         _ => {}
     }
 }

@@ -107,6 +107,7 @@ impl Run<'_> {
         let refusal = match (&wrapper.origin, plan.job.file.wrapper.relearn) {
             (Origin::Written, _) => Some("a written query is never rewritten"),
             (_, Relearn::Never) => Some("relearn is \"never\""),
+            _ if matches!(source, Source::Relearning { .. }) => Some("the query was learned anew tonight"),
             _ => None,
         };
         if refusal.is_none() && !accepts && !is_new {
@@ -117,6 +118,10 @@ impl Run<'_> {
             Ok(passed) => {
                 let night = Night::new(&wrapper.selection, &wrapper.profile, &passed.sample, &passed.counts);
                 self.nightly.drift = self.judge(plan, &wrapper, &night, &passed.shape);
+                if source == (Source::Relearning { has_other_filters: true }) {
+                    let usual = self.nightly.usual_matches;
+                    self.nightly.drift.extend(usual.and_then(|usual| Finding::refiltered(passed.counts.rows, usual)));
+                }
                 if self.nightly.drift.is_empty() || accepts {
                     let state = match source {
                         _ if !self.nightly.drift.is_empty() => State::Accepted,
@@ -124,11 +129,19 @@ impl Run<'_> {
                         Source::Job if !self.store.path().exists() => State::Created,
                         _ => State::Relearned,
                     };
-                    if state == State::Accepted {
+                    // A quiet Sunday joins the history, so that Monday is no alarm.
+                    if !self.nightly.drift.iter().all(Finding::is_of_count) {
                         wrapper.profile = Default::default();
                     }
                     wrapper.profile.absorb(&night, &self.report.started);
-                    return self.commit(plan, wrapper, passed, state);
+                    self.commit(plan, wrapper, passed, state)?;
+                    if matches!(source, Source::Relearning { .. }) {
+                        self.console.alert(&format!(
+                            "the examples gave another query or other columns tonight: {}",
+                            plan.query()
+                        ));
+                    }
+                    return Ok(());
                 }
                 None
             }

@@ -139,7 +139,10 @@ impl Plan {
             |consumed| {
                 let pass = Pass {
                     inputs: &self.inputs.list,
-                    settings: &self.settings,
+                    settings: &Settings {
+                        containers: focus.map_or(0, |focus| focus.containers),
+                        ..self.settings.clone()
+                    },
                     program: &program,
                     consumed,
                     jump: None,
@@ -159,7 +162,8 @@ impl Plan {
             },
         );
         report.passed(self, &tally, sink.count(), rejects_path.as_deref());
-        let (counts, sample) = outcome?;
+        let (mut counts, sample): (Counts, Forest) = outcome?;
+        counts.files = tally.files + tally.skipped_files;
         rejects.map_or(Ok(()), Rejects::publish)?;
         self.judge_skipped(&tally, rejects_path.as_deref())?;
         if focus.is_none() {

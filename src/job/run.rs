@@ -64,7 +64,8 @@ impl Job {
         show_plan(&plan, console);
         plan.pass(Destination::Stdout, &plan.layout(), Some(FIRST_ROWS), Console::Silent, &mut report)?.publish()?;
         show_warnings(&report, console);
-        console.note("dry run", "these are the first rows; no file was written");
+        let unjudged = if plan.wrapper.is_some() { ", and drift was neither judged nor repaired" } else { "" };
+        console.note("dry run", &format!("these are the first rows; no file was written{unjudged}"));
         Ok(())
     }
 

@@ -7,7 +7,7 @@ use super::{Console, Job, Plan};
 use crate::diagnostics::{Error, ErrorKind, Result};
 use crate::input::Inputs;
 use crate::output::Layout;
-use crate::query::{Field, Selection, ValueType};
+use crate::query::Selection;
 use crate::wrapper::{Origin, Store, Wrapper, digest};
 
 /// Where tonight's query comes from.
@@ -17,7 +17,9 @@ pub(crate) enum Source {
     Job,
     Wrapper,
     /// `relearn = "always"` gave another query from the same examples.
-    Relearning,
+    Relearning {
+        has_other_filters: bool,
+    },
 }
 
 impl Job {
@@ -66,18 +68,7 @@ impl Job {
             (Some(Origin::Examples(now)), Origin::Examples(then))
                 if now.iter().all(|(name, digest)| then.get(name) == Some(digest)) =>
             {
-                let is_kept = |field: &&Field| {
-                    let is_restated =
-                        self.file.fields.iter().any(|(name, entry)| *name == field.name && entry.xpath.is_some());
-                    is_restated || !saved.written_fields.contains(&field.name)
-                };
-                let fields = saved
-                    .selection
-                    .fields
-                    .iter()
-                    .filter(is_kept)
-                    .map(|field| Field { value_type: ValueType::String, ..field.clone() });
-                self.with_fields(Selection { fields: fields.collect(), ..saved.selection.clone() }).map(Some)
+                self.with_fields(Selection { fields: saved.learned_fields(), ..saved.selection.clone() }).map(Some)
             }
             _ => Ok(None),
         }
@@ -97,23 +88,26 @@ impl Job {
                 .with_hint("put the wrapper back, or add positive under [examples] or xpath under [query]")
             })?;
             let plan = self.plan_afresh(console)?;
-            let wrapper = Wrapper {
+            let mut wrapper = Wrapper {
                 origin,
                 selection: plan.selection.clone(),
                 written_fields: written.collect(),
+                overridden: Vec::new(),
                 namespaces: self.file.namespaces.clone(),
                 key: plan.layout().key().map(str::to_owned),
                 shape: Vec::new(),
                 profile: Default::default(),
             };
+            plan.explanation.iter().for_each(|learned| wrapper.keep_overridden(&learned.columns));
             return Ok(Plan { wrapper: Some((wrapper, Source::Job)), ..plan });
         };
-        let mut job = self.clone();
+        let (mut job, learned) = (self.clone(), wrapper.learned_fields());
         if origin.is_some() {
             wrapper.written_fields.clear();
             wrapper.namespaces.clear();
         }
         wrapper.written_fields.extend(written);
+        wrapper.keep_overridden(&learned);
         wrapper.namespaces.extend(self.file.namespaces.clone());
         job.file.namespaces.clone_from(&wrapper.namespaces);
         wrapper.adopt(selection);
@@ -122,8 +116,10 @@ impl Job {
         if self.file.wrapper.relearn == Relearn::Always && self.has_examples() {
             match job.learn_from(&mut inputs, &settings, console) {
                 Ok(learned) if learned.selection != wrapper.selection => {
+                    source = Source::Relearning { has_other_filters: !wrapper.filters_like(&learned.selection) };
+                    wrapper.keep_overridden(&learned.explanation.columns);
                     (wrapper.selection, wrapper.profile) = (learned.selection, wrapper.profile.without_layout());
-                    (explanation, source) = (Some(learned.explanation), Source::Relearning);
+                    explanation = Some(learned.explanation);
                 }
                 Err(error) if error.kind() == ErrorKind::Examples => {
                     console.warn(&format!(

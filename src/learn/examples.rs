@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::query::Selection;
+use crate::query::{Field, Selection};
 use crate::xml::NodeId;
 
 /// One example. Values are normalised and not empty.
@@ -90,6 +90,9 @@ pub(crate) struct Explanation {
     pub(crate) bound_hit: bool,
     /// Anything else that the user should know, in sentences.
     pub(crate) notes: Vec<String>,
+    /// As learned, whatever the job then makes of them.
+    #[serde(skip)]
+    pub(crate) columns: Vec<Field>,
 }
 
 #[derive(Clone, Debug, Serialize)]

@@ -79,6 +79,7 @@ pub(crate) fn learn(forest: &Forest, examples: &Examples, settings: Settings) ->
         questions: questions::ask(forest, &places, &selection, &answer.doubts),
         bound_hit: answer.bound_hit,
         notes: [table.notes, answer.notes].concat(),
+        columns: selection.fields.clone(),
     };
     Ok(Learned { selection, explanation })
 }

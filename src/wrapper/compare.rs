@@ -113,7 +113,8 @@ impl<'c> Comparison<'c> {
         }
         let [usual, tonight] = self.looks(slot, before, now);
         if tonight.departs_from(&usual) && !before.is_nested() {
-            let message = format!("{title} held {}, and now holds {}", usual.describe(), tonight.describe());
+            let message =
+                format!("{title} held {}, and now holds {}", usual.describe(), tonight.describe_beside(&usual));
             return Some(Finding::of(Symptom::Look, slot, message));
         }
         let [was, is] = [before, now].map(Column::repeats);
@@ -213,13 +214,16 @@ impl<'c> Comparison<'c> {
         let change = |(path, before): (&String, &Column)| {
             let slot = Slot::member(path)?;
             let now = self.tonight.members.get(path).unwrap_or(&none);
+            let holds_text = before.cells.iter().any(|(_, value)| !value.is_empty()) && !now.is_nested();
             let [usual, filled] = [(self.memory, before), (self.tonight, now)].map(|(table, column)| {
-                Rate::of((0..table.rows.len()).filter(|&row| self.counts(&slot, table, row)).map(|row| column.has(row)))
+                let is_filled = |row| column.at(row).any(|value| !holds_text || !value.is_empty());
+                Rate::of((0..table.rows.len()).filter(|&row| self.counts(&slot, table, row)).map(is_filled))
             });
             let is_gone = usual.is_all() && filled.0 == 0 && filled.surprise(usual) > UNUSUAL.min(usual.1 as f64 / 2.0);
             let is_thin = usual.share() >= 0.5
                 && filled.share() < 0.7 * usual.share()
-                && filled.below(usual.share()) > 2.0 * FALL;
+                && filled.below(usual.share()) > 2.0 * FALL
+                || usual.is_all() && filled.share() < 0.85;
             let is_same = |(other, column): (&String, &Column)| {
                 self.is_new(other) && Self::excludes(now, column) && column.rows().count() >= 12 && {
                     let [usual, tonight] = self.looks(&slot, before, column);
@@ -232,11 +236,15 @@ impl<'c> Comparison<'c> {
                     || filled.surprise(usual) > RARE && is_renamed()
                     || is_thin && filled.surprise(usual) > BEYOND_CHANCE =>
                 {
-                    format!("{path} is in {} of the records, against the usual {}", filled.percent(), usual.percent())
+                    format!(
+                        "{path} has a value in {} of the records, against the usual {}",
+                        filled.percent(),
+                        usual.percent()
+                    )
                 }
                 _ if usual.share() < 0.9 || before.repeats().0 > 0 => return None,
                 [usual, tonight] if tonight.departs_from(&usual) => {
-                    format!("{path} held {}, and now holds {}", usual.describe(), tonight.describe())
+                    format!("{path} held {}, and now holds {}", usual.describe(), tonight.describe_beside(&usual))
                 }
                 _ => format!("{path} has changed places with {}", self.swapped_with(&slot, before, now)?),
             };

@@ -68,6 +68,14 @@ impl Finding {
         (was_text && is_object(shape)).then(|| Self::new(Symptom::Keys, message.to_owned()))
     }
 
+    /// For a query that was learned again with other filters, and selects more or fewer than `usual`.
+    pub(crate) fn refiltered(rows: u64, [fewest, most]: [u64; 2]) -> Option<Self> {
+        let message = format!("the examples now give other filters, and {}", counted(rows, "match", "matches"));
+        (5 * rows < 4 * fewest || 4 * rows > 5 * most).then(|| {
+            Self::new(Symptom::Count, format!("{message} against at least {fewest} and at most {most} before"))
+        })
+    }
+
     /// For a value that its field's type does not allow.
     pub(crate) fn mistyped(message: &str) -> Self {
         Self::new(Symptom::Look, message.to_owned())
@@ -123,6 +131,17 @@ impl<'n> Night<'n> {
     pub(crate) fn judge(&self, profile: &Profile, may_be_empty: bool) -> Verdict {
         let (mut verdict, memory) = (Verdict::default(), profile.memory());
         verdict.findings.extend(self.miscount(profile).filter(|_| self.counts.rows > 0 || !may_be_empty));
+        if let Some(usual) =
+            profile.runs.last().map(|run| run.files).filter(|&files| (1..files).contains(&self.counts.files))
+        {
+            let message =
+                format!("the input is {}, against the usual {usual}", counted(self.counts.files, "file", "files"));
+            match profile.runs.iter().filter(|run| run.files == usual).count() {
+                runs if runs < profile.runs.len() => {}
+                ..3 => verdict.warnings.push(message),
+                _ => verdict.findings.push(Finding::new(Symptom::Count, message)),
+            }
+        }
         if !profile.outline.is_empty() {
             verdict
                 .findings
@@ -132,6 +151,7 @@ impl<'n> Night<'n> {
         for slot in &self.anatomy.slots {
             let filled = self.filled(slot);
             let finding = comparison.ailment(slot, filled).or_else(|| self.long_gap(profile, slot));
+            let finding = finding.or_else(|| comparison.changed_meaning(slot, self));
             let was_full = profile.habits(slot).is_some_and(|habits| habits.usual().is_all());
             if finding.is_none() && was_full && self.gaps(slot).is_some() && filled.0 < filled.1 {
                 let rows = counted(filled.1 - filled.0, "row", "rows");
@@ -158,7 +178,17 @@ impl<'n> Night<'n> {
         if rows == 0 && (apart(fewest) || self.table.rows.is_empty()) {
             return Some(Finding::new(Symptom::NoMatches, format!("nothing matched, against the usual {usual}")));
         }
+        // Runs that are only steps of a steep fall do not make it usual.
+        let (mut steady, mut later) = (&profile.runs[..], rows);
+        while let [earlier @ .., before, last] = steady
+            && 3 * later < 2 * last.matches
+            && 3 * last.matches < 2 * before.matches
+        {
+            (steady, later) = (&steady[..=earlier.len()], last.matches);
+        }
+        let least = steady.iter().map(|run| run.matches).min()?;
         let is_far = rows * factor < fewest && apart(fewest)
+            || rows * 2 * factor < least && apart(least)
             || rows > most.saturating_mul(2 * factor) && apart(4 * most.min(1 << 60));
         is_far.then(|| {
             Finding::new(Symptom::Count, format!("{}, against the usual {usual}", counted(rows, "match", "matches")))
@@ -193,11 +223,21 @@ impl<'n> Night<'n> {
         }
         let has_other_roots =
             profile.outline.iter().any(|(path, standing)| *standing == Standing::Other && path.rfind('/') == Some(0));
+        let records = self.anatomy.records.select(self.forest);
         let is_barren = |newcomer: &&Newcomer| {
             let holds_record =
                 |&node: &u32| self.table.rows.iter().any(|row| (node..self.forest.end(node)).contains(&row.node));
             let is_root = newcomer.group.path.steps.len() == 1 && !has_other_roots;
-            census.settled.is_empty() || is_root && !newcomer.group.nodes.iter().any(holds_record)
+            // A notice may come inside the usual root. Only a document that was sampled whole is known to lack records.
+            let is_notice = |&node: &u32| {
+                let root = self.forest.children(self.forest.document_of(node).node).next().unwrap_or(node);
+                let next = records.get(records.partition_point(|&record| record < root));
+                self.forest.record_of(root).is_some() && next.is_none_or(|&record| record >= self.forest.end(root))
+            };
+            let is_inside = newcomer.group.path.steps.len() > 1 && !has_other_roots;
+            census.settled.is_empty()
+                || is_inside && newcomer.group.nodes.iter().all(is_notice)
+                || is_root && !newcomer.group.nodes.iter().any(holds_record)
         };
         let odd = census.newcomers.iter().filter(is_barren).min_by_key(|newcomer| newcomer.group.path.steps.len())?;
         let text = crate::diagnostics::brief(&self.forest.value(odd.group.nodes[0]), 60);

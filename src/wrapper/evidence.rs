@@ -27,7 +27,7 @@ pub(super) struct Evidence {
     /// Of the remembered records that were found again, those whose value is in the column.
     pub(super) agreeing: Rate,
     /// The same, less what unrelated records would show. `None` if that leaves nothing to go by.
-    agreement: Option<f64>,
+    pub(super) agreement: Option<f64>,
     pub(super) form: f64,
     pub(super) content: Option<f64>,
     name: f64,
@@ -119,8 +119,17 @@ impl Comparison<'_> {
 impl Evidence {
     /// For ranking. Remembered records count for more than all the rest.
     pub(super) fn score(&self) -> f64 {
-        let looks = self.form + self.content.unwrap_or(0.5) + self.fill;
-        3.0 * self.agreement.unwrap_or(0.0) + looks + 0.5 * (self.name + self.route) + 0.3 * f64::from(self.is_in_place)
+        self.of_values() + 0.5 * (self.name + self.route) + 0.3 * f64::from(self.is_in_place)
+    }
+
+    fn of_values(&self) -> f64 {
+        3.0 * self.agreement.unwrap_or(0.0) + self.form + self.content.unwrap_or(0.5) + self.fill
+    }
+
+    /// A similar name or the same position cannot by itself decide between two that fit.
+    pub(super) fn lead(&self, rival: &Self) -> f64 {
+        let lead = self.score() - rival.score();
+        if self.name == 1.0 { lead } else { lead.min(2.0 * (self.of_values() - rival.of_values())) }
     }
 
     /// Whether this would be enough if there were no rival.
@@ -154,7 +163,8 @@ impl Evidence {
     pub(super) fn words(&self) -> String {
         let percent = |share: f64| format!("{:.0}%", 100.0 * share);
         let parts = [
-            (self.agreeing.1 > 0)
+            self.agreement
+                .is_some()
                 .then(|| format!("{} of {} remembered records agree", self.agreeing.0, self.agreeing.1)),
             (self.size > 0).then(|| format!("the values are {} alike in form", percent(self.form))),
             self.content.map(|content| format!("{} in content", percent(content))),

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::Profile;
+use super::anatomy::{Anatomy, Slot};
 use crate::diagnostics::{Error, Result, brief};
 use crate::output::SavedKey;
 use crate::query::{Field, Query, Selection, ValueType};
@@ -31,6 +32,8 @@ pub(crate) struct Wrapper {
     pub(crate) selection: Selection,
     /// The fields whose queries the user wrote.
     pub(crate) written_fields: Vec<String>,
+    /// The learned columns that those stand in for.
+    pub(crate) overridden: Vec<Field>,
     pub(crate) namespaces: Bindings,
     /// The key of a line that holds one value.
     pub(crate) key: Option<String>,
@@ -55,6 +58,8 @@ struct Saved<P> {
     xtwig_wrapper: u64,
     query: String,
     fields: Vec<SavedField>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    overridden: Vec<SavedField>,
     whole_documents: bool,
     namespaces: Bindings,
     origin: Origin,
@@ -108,6 +113,7 @@ impl Wrapper {
         Ok(Self {
             selection: Selection { query: read(&saved.query, false)?, fields, whole_documents: saved.whole_documents },
             written_fields: saved.fields.into_iter().filter(|field| field.written).map(|field| field.name).collect(),
+            overridden: saved.overridden.iter().map(field).collect::<Result<_>>()?,
             origin: saved.origin,
             namespaces: saved.namespaces,
             key: saved.key,
@@ -128,6 +134,7 @@ impl Wrapper {
             xtwig_wrapper: FORMAT,
             query: self.selection.query.to_string(),
             fields: self.selection.fields.iter().map(field).collect(),
+            overridden: self.overridden.iter().map(|it| SavedField { written: false, ..field(it) }).collect(),
             whole_documents: self.selection.whole_documents,
             namespaces: self.namespaces.clone(),
             origin: self.origin.clone(),
@@ -139,6 +146,29 @@ impl Wrapper {
         lay_out(&saved, 0, 2, &mut bytes)?;
         bytes.push(b'\n');
         Ok(bytes)
+    }
+
+    /// The columns as they were learned or repaired.
+    pub(crate) fn learned_fields(&self) -> Vec<Field> {
+        let learned = |field: &Field| match self.written_fields.contains(&field.name) {
+            true => self.overridden.iter().find(|it| it.name == field.name).cloned(),
+            false => Some(Field { value_type: ValueType::String, ..field.clone() }),
+        };
+        self.selection.fields.iter().filter_map(learned).collect()
+    }
+
+    /// Keeps those of the `learned` columns that written fields hide, for when the job drops these.
+    pub(crate) fn keep_overridden(&mut self, learned: &[Field]) {
+        self.overridden = learned.iter().filter(|field| self.written_fields.contains(&field.name)).cloned().collect();
+    }
+
+    /// Whether the filters of `other` test for the same things, wherever they look.
+    pub(crate) fn filters_like(&self, other: &Selection) -> bool {
+        let [ours, theirs] = [&self.selection, other].map(|selection| {
+            let slots = Anatomy::of(selection, &Query::absolute(Vec::new())).slots.into_iter();
+            slots.filter(Slot::is_filter).map(|slot| slot.role).collect::<Vec<_>>()
+        });
+        ours.len() == theirs.len() && ours.iter().all(|role| theirs.contains(role))
     }
 
     /// Takes over the job's present fields. One whose query has changed loses its history.

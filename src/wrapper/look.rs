@@ -2,7 +2,7 @@
 
 use foldhash::{HashMap, HashSet};
 
-use super::odds::{BEYOND_CHANCE, Rate, spread};
+use super::odds::{BEYOND_CHANCE, RARE, Rate, spread};
 use crate::diagnostics::brief;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -64,6 +64,12 @@ fn pattern(value: &str, kind: Kind) -> String {
         }
     }
     pattern
+}
+
+fn means_nothing(value: &str) -> bool {
+    let letters = super::compare::squash(value);
+    let is_zero = value.starts_with('0') && !value.contains(|c: char| c.is_ascii_digit() && c != '0');
+    is_zero || matches!(&*letters, "" | "na" | "nan" | "nil" | "null" | "none" | "undefined" | "unknown")
 }
 
 /// What a value is about: its words, or a number's size and first digits.
@@ -159,6 +165,31 @@ impl<'v> Look<'v> {
         })
     }
 
+    /// Describes the values that are unlike the `usual` ones, if only some are.
+    pub(super) fn describe_beside(&self, usual: &Self) -> String {
+        let is_odd = |&&(value, kind): &&(&str, Kind)| {
+            usual.rate(|other| other == kind).0 == 0 || Some(value) == self.placeholder(usual)
+        };
+        let odd: Vec<&str> = self.values.iter().filter(is_odd).map(|&(value, _)| value).collect();
+        match Rate(odd.len() as u64, self.len() as u64) {
+            share if odd.is_empty() || share.is_all() => self.describe(),
+            share => format!("{} ({} of the values)", Look::of(&odd).describe(), share.percent()),
+        }
+    }
+
+    /// A value that has taken the place of many different ones.
+    fn placeholder(&self, usual: &Self) -> Option<&'v str> {
+        let mut counts = HashMap::<&str, u64>::default();
+        self.values.iter().for_each(|(value, _)| *counts.entry(value).or_default() += 1);
+        let (value, count) = counts.into_iter().max_by_key(|&(value, count)| (count, value))?;
+        let (now, before) = (Rate(count, self.len() as u64), Rate::of(usual.values.iter().map(|it| it.0 == value)));
+        // One night's records may all have one date, or come from one source.
+        let is_varied = usual.distinct >= 20.max(usual.len() * if Kind::of(value) == Kind::Stamp { 9 } else { 6 } / 10);
+        let has_spread =
+            if means_nothing(value) { before.0 == 0 && now.share() >= 0.1 } else { is_varied && now.share() >= 0.9 };
+        (has_spread && now.surprise(before) > BEYOND_CHANCE).then_some(value)
+    }
+
     /// Whether the values have a form that few other fields would share.
     pub(super) fn is_patterned(&self) -> bool {
         !matches!(self.kind(), Kind::Text | Kind::Number)
@@ -209,8 +240,10 @@ impl<'v> Look<'v> {
         let is_varied = self.distinct.min(usual.distinct) >= if usual.kind() == Kind::Stamp { 1 } else { 8 };
         let ratio = self.length.max(usual.length) / self.length.min(usual.length);
         let is_rewritten = is_varied && (expected >= 40.0 && patterns < 0.05 || ratio > 3.5);
-        let is_placeholder = self.len() >= 20 && self.distinct == 1 && usual.distinct >= 20.max(usual.len() * 9 / 10);
-        has_new_kinds || is_rewritten || is_placeholder
+        let is_link = |kind| matches!(kind, Kind::Link | Kind::Address);
+        let [links, usual_links] = [self, usual].map(|look| look.rate(is_link));
+        let has_new_links = usual_links.0 == 0 && links.share() >= 0.05 && links.surprise(usual_links) > RARE / 1.5;
+        has_new_kinds || has_new_links || is_rewritten || self.placeholder(usual).is_some()
     }
 
     /// The log-odds, by naive Bayes, that a value belongs with these rather than with the `other` values.

@@ -1,11 +1,13 @@
 //! What a job keeps between runs, how it tells that its feed has changed, and how it mends its query.
 
 mod anatomy;
+mod candidates;
 mod compare;
 mod drift;
 mod evidence;
 mod file;
 mod look;
+mod meaning;
 mod odds;
 mod outline;
 mod profile;

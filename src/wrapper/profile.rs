@@ -31,6 +31,8 @@ pub(super) struct Run {
     pub(super) matches: u64,
     /// Wanted or not; estimated from the sample.
     pub(super) records: u64,
+    #[serde(default)]
+    pub(super) files: u64,
 }
 
 /// The history of one slot.
@@ -44,6 +46,9 @@ pub(super) struct Habits {
     pub(super) longest_gap: u64,
     /// By run.
     pub(super) filled: Vec<Rate>,
+    /// In the first run with enough rows. Recent runs alone would follow a slow decay.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) first: Option<Rate>,
     /// For a comparison, the records that passed it in the last run.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) passing: Option<Rate>,
@@ -175,6 +180,8 @@ impl Profile {
         Focus {
             budget: match size {
                 Some(..SMALL) => SMALL,
+                // Until the records are known, whole files may be drawn.
+                _ if self.record_bytes == 0 => SMALL,
                 _ => self.record_bytes.saturating_mul(300).clamp(256 << 10, SMALL),
             } as usize,
             literals: anatomy
@@ -188,6 +195,10 @@ impl Profile {
                 .map(|(value, _)| value.clone())
                 .collect(),
             regular: selection.fields.iter().map(|field| is_regular(&field.name)).collect(),
+            containers: (self.outline.iter().filter(|(_, standing)| **standing == Standing::Record))
+                .map(|(path, _)| path.matches('/').count().saturating_sub(1))
+                .min()
+                .unwrap_or(0),
             climbs: anatomy.reach() > 0 || !anatomy.is_complete,
         }
     }
@@ -208,7 +219,12 @@ impl Profile {
         if counts.rows > 0 {
             push_latest(
                 &mut self.runs,
-                Run { started: started.to_owned(), matches: counts.rows, records: night.records() },
+                Run {
+                    started: started.to_owned(),
+                    matches: counts.rows,
+                    records: night.records(),
+                    files: counts.files,
+                },
             );
         }
         self.places.retain(|name, _| table.slots.contains_key(name));
@@ -216,6 +232,7 @@ impl Profile {
             let (column, habits) = (table.slot(&slot.name), self.places.entry(slot.name.clone()).or_default());
             if let filled @ Rate(_, 1..) = night.filled(slot) {
                 push_latest(&mut habits.filled, filled);
+                habits.first = habits.first.or((filled.1 >= 30).then_some(filled));
             }
             habits.longest_gap = habits.longest_gap.max(night.gaps(slot).map_or(0, |gaps| gaps.longest.0));
             habits.passing = slot.literal().map(|literal| table.passing(column, literal));

@@ -3,7 +3,7 @@
 
 use serde::Serialize;
 
-use super::anatomy::{Anatomy, Role, Slot, distinct, key, label};
+use super::anatomy::{Anatomy, Role, Slot, distinct, label};
 use super::compare::Comparison;
 use super::drift::{Finding, Night};
 use super::evidence::{Evidence, Fold, Past};
@@ -13,7 +13,7 @@ use super::table::{Column, Table, begins};
 use super::{Profile, Wrapper};
 use crate::diagnostics::{brief, counted};
 use crate::extract::Counts;
-use crate::query::{self, Axis, Literal, Path, Query, Selection, Step};
+use crate::query::{self, Literal, Path, Query, Selection};
 use crate::xml::Forest;
 
 /// How many of the surveyed records are looked at.
@@ -170,13 +170,13 @@ fn find_records(
     Ok((!evidence.is_empty()).then_some((records, change)))
 }
 
-struct Search<'s> {
-    comparison: Comparison<'s>,
-    forest: &'s Forest,
+pub(super) struct Search<'s> {
+    pub(super) comparison: Comparison<'s>,
+    pub(super) forest: &'s Forest,
 }
 
 impl Search<'_> {
-    fn column(&self, paths: &[Path]) -> Column {
+    pub(super) fn column(&self, paths: &[Path]) -> Column {
         Column::select(self.forest, &self.comparison.tonight.rows, &Query::relative(paths.to_vec()))
     }
 
@@ -281,55 +281,6 @@ impl Search<'_> {
         })
     }
 
-    /// The columns that are new, or no longer hold what they did.
-    fn candidates(&self, slot: &Slot) -> Vec<Column> {
-        let Comparison { tonight, memory, .. } = self.comparison;
-        let filters = || slot.query.paths.iter().flat_map(|path| &path.steps).flat_map(|step| &step.filters);
-        let has_only_keys = filters().all(|filter| key(filter).is_some());
-        // Without its keys a path would take in its siblings too.
-        let keeps_keys = |column: &Column| {
-            let keys = || column.path.steps.iter().flat_map(|step| &step.filters).filter_map(key);
-            let names = || column.path.steps.iter().filter_map(|step| step.test.name());
-            has_only_keys && slot.keys().iter().all(|wanted| keys().chain(names()).any(|key| key.ends_with(wanted)))
-        };
-        let is_displaced = |path: &String, now: &Column| {
-            memory.members.get(path).is_some_and(|was| {
-                let [usual, tonight] = self.comparison.looks(slot, was, now);
-                tonight.departs_from(&usual) || self.comparison.swapped_with(slot, was, now).is_some()
-            })
-        };
-        let before = memory.slot(&slot.name);
-        let is_fit = |column: &Column| {
-            let is_read = slot.query.paths.contains(&column.path) || slot.role == Role::Value && column.path.up > 0;
-            !is_read && column.is_nested() == before.is_nested() && keeps_keys(column)
-        };
-        let is_spoiled = self.comparison.spoiled(slot, tonight.slot(&slot.name)).is_some();
-        let members = tonight.members.iter().filter(|(path, column)| {
-            is_fit(column) && (self.comparison.is_new(path) || is_spoiled && is_displaced(path, column))
-        });
-        let mut paths: Vec<(Path, f64)> = members.map(|(_, column)| (column.path.clone(), column.place)).collect();
-        // A path with other filters, a `*` or a `//` is tried as it is, under each new element or with a new first name.
-        let is_plain = |step: &Step| step.axis == Axis::Child && step.test.name().is_some();
-        for old in slot.query.paths.iter().filter(|old| !has_only_keys || !old.steps.iter().all(is_plain)) {
-            let new =
-                tonight.members.iter().filter(|(path, new)| self.comparison.is_new(path) && new.path.up == old.up);
-            for (Column { path: new, place, .. }, first) in new
-                .map(|(_, new)| new)
-                .filter(|new| new.path.steps.len() <= 2)
-                .take(50)
-                .zip(old.steps.iter().take(1).cycle())
-            {
-                let mut renamed = new.steps.clone();
-                renamed.last_mut().into_iter().for_each(|last| last.filters.clone_from(&first.filters));
-                for steps in [[&new.steps, &old.steps[..]].concat(), [&renamed, &old.steps[1..]].concat()] {
-                    paths.push((Path { up: old.up, steps }, *place));
-                }
-            }
-        }
-        let columns = paths.into_iter().map(|(path, place)| Column { place, ..self.column(&[path]) });
-        columns.filter(|column| !column.cells.is_empty()).collect()
-    }
-
     /// Whether the candidate is as likely to be some other member that has left its place.
     fn is_claimed(&self, slot: &Slot, candidate: &Column, own: &Evidence) -> bool {
         let Comparison { tonight, memory, .. } = self.comparison;
@@ -372,8 +323,8 @@ impl Search<'_> {
                 || Comparison::excludes(best, other)
                 || theirs.suffices() && self.is_claimed(slot, other, theirs))
         };
-        let rival = rest.iter().find(is_rival);
-        if let Some((rival, _)) = rival.filter(|(_, theirs)| theirs.score() > evidence.score() - MARGIN) {
+        let rival = rest.iter().filter(is_rival).min_by(|a, b| evidence.lead(&a.1).total_cmp(&evidence.lead(&b.1)));
+        if let Some((rival, _)) = rival.filter(|(_, theirs)| evidence.lead(theirs) < MARGIN) {
             return Err(format!("{} and {} fit {title} about equally well", best.path, rival.path));
         }
         let held_out = weigh(best, Fold::HeldOut);
@@ -386,7 +337,9 @@ impl Search<'_> {
         }
         let mut words = evidence.words();
         words.extend((!held_out.words().is_empty() && self.comparison.splits()).then(|| match held_out.agreeing {
-            Rate(_, 0) => format!("; held out, {:.0}% alike in form", 100.0 * held_out.form),
+            Rate(_, all) if all == 0 || evidence.agreement.is_none() => {
+                format!("; held out, {:.0}% alike in form", 100.0 * held_out.form)
+            }
             Rate(agreeing, all) => format!("; held out, {agreeing} of {all} agree"),
         }));
         words.extend(rival.map(|(rival, theirs)| {

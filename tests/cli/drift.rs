@@ -132,7 +132,7 @@ fn whole_records_follow_a_new_record_name_but_not_new_keys() {
     std::fs::remove_file(job.0.path("marked.xml")).unwrap();
     job.night(&feed(100..300)).says(0, &[]);
     let expected = job.rows();
-    job.stops(&feed_with(100..300, |_, xml| rename(&xml, "name", "title")), &["name is in 0% of the records"]);
+    job.stops(&feed_with(100..300, |_, xml| rename(&xml, "name", "title")), &["name has a value in 0% of the records"]);
     job.stops(&feed_with(100..300, |_, xml| swap(&xml, "name", "price")), &["name held text"]);
     job.night(&feed_with(100..300, |_, xml| rename(&xml, "offer", "listing"))).says(0, &["repaired"]);
     assert_eq!(job.rows(), expected);
@@ -223,4 +223,95 @@ fn a_seldom_filled_field_is_not_lost_in_silence() {
         if number.is_multiple_of(3) && number > 1060 { String::new() } else { rename(&xml, "link", "url") }
     };
     job.stops(&feed_with(1000..1300, few_wanted), &["it may now be url"]);
+}
+
+#[test]
+fn a_path_that_changes_its_meaning_stops_the_run() {
+    let job = Nightly::new(&examples(), &feed(0..300));
+    let price =
+        |xml: &str, text: &str| remove(xml, "price").replace("<colour>", &format!("<price>{text}</price><colour>"));
+    job.stops(&feed_with(0..300, |n, xml| if n % 2 == 0 { price(&xml, "0.00") } else { xml }), &["\"0.00\""]);
+    let net = |n: u64, xml: String| {
+        rename(&xml, "price", "gross").replace("<colour>", &format!("<price>{n}.11</price><colour>"))
+    };
+    job.stops(&feed_with(0..300, net), &["its old ones are now in gross"]);
+    for numbers in [0..300, 600..900] {
+        let recoded = |n: u64, xml: String| if n.is_multiple_of(2) { xml.replace("Garden", "Outdoors") } else { xml };
+        job.stops(&feed_with(numbers, recoded), &["the new value \"Outdoors\""]);
+    }
+    let listed =
+        |more: &str| feed_with(0..300, |n, xml| xml.replace("</wood>", &format!("</wood><{more}>yew {n}</{more}>")));
+    Nightly::new(&format!("{}[fields]\nw = {{ xpath = 'wood', list = true }}", examples()), &listed("wood"))
+        .stops(&listed("also"), &["had several values"]);
+    let written = Nightly::new("[query]\nxpath = '//offer[section!=\"Kitchen\"]'", &feed(0..300));
+    written.stops(&feed(0..300).replace("Kitchen", "KITCHEN"), &["KITCHEN"]);
+    written.stops(&feed_with(0..300, |_, xml| price(&xml, "")), &["price has a value in 0%"]);
+}
+
+#[test]
+fn a_slow_decay_stops_the_run_in_the_end() {
+    let job = Nightly::new(&examples(), &feed(0..900));
+    let night =
+        |lost: u64| feed_with(0..900, |n, xml| if n / 3 * 37 % 100 < lost { remove(&xml, "price") } else { xml });
+    let stop = (1..15).map(|step| (step, job.night(&night(3 * step)))).find(|(_, outcome)| outcome.code != 0).unwrap();
+    assert!(stop.0 > 2 && stop.1.says(3, &["against 100% at first"]).code == 3);
+    let job = Nightly::new(&examples(), &feed(0..3000));
+    job.night(&feed(0..900)).says(0, &[]);
+    job.stops(&feed(0..270), &["90 matches"]);
+}
+
+#[test]
+fn an_accepted_quiet_night_does_not_make_the_next_one_an_alarm() {
+    let job = Nightly::new(&examples(), &feed(0..3000));
+    job.stops(&feed(0..90), &["30 matches"]);
+    job.run(&["--accept-drift"]).says(0, &[]);
+    for numbers in [0..3000, 0..90] {
+        job.night(&feed(numbers)).says(0, &[]);
+    }
+}
+
+#[test]
+fn one_bad_file_among_many_of_middling_size_is_noticed() {
+    let job = Nightly(crate::support::Scratch::new());
+    let part = |nth: u64| nth * 4000..(nth + 1) * 4000;
+    for nth in 0..8 {
+        job.0.write(&format!("in/{nth}.xml"), feed(part(nth)));
+    }
+    for _ in 0..3 {
+        job.set(&examples()).run(&["in"]).says(0, &[]);
+    }
+    for (text, words) in [
+        (feed_with(part(5), |_, xml| remove(&xml, "section")), "the filter"),
+        ("<shop><error>Try again later</error></shop>".to_owned(), "Try again later"),
+    ] {
+        job.0.write("in/5.xml", text);
+        job.run(&["in"]).says(3, &[words]);
+    }
+    std::fs::remove_file(job.0.path("in/5.xml")).unwrap();
+    job.run(&["in"]).says(3, &["7 files, against the usual 8"]);
+}
+
+#[test]
+fn a_keyed_child_is_followed_to_its_new_key_or_its_text() {
+    let keyed = |form: &str| {
+        feed_with(0..300, |n, xml| {
+            let own = form.replace("{}", &offer(n).price);
+            remove(&xml, "price").replace("<colour>", &format!("<p k='stock' v='{n}.25'/>{own}<colour>"))
+        })
+    };
+    for form in ["<p k='gross' v='{}'/>", "<p k='price'>{}</p>"] {
+        let job = Nightly::new(&examples(), &keyed("<p k='price' v='{}'/>"));
+        job.night(&keyed(form)).says(0, &["repaired"]);
+        assert_eq!(job.rows(), rows(0..300));
+    }
+}
+
+#[test]
+fn a_name_or_a_position_does_not_decide_between_two_lookalikes() {
+    let job = Nightly::new(&examples(), &feed(0..300));
+    let decoyed = |n: u64, xml: String| {
+        rename(&xml, "price", "amount")
+            .replace("<amount>", &format!("<price_net>{}</price_net><amount>", offer(n + 5000).price))
+    };
+    job.stops(&feed_with(600..900, decoyed), &["about equally well"]);
 }

@@ -79,6 +79,23 @@ fn always_learns_from_the_examples_again() {
 }
 
 #[test]
+fn always_does_not_publish_a_query_that_has_lost_its_filter() {
+    let job = Nightly::new(&format!("relearn = 'always'\n{}", examples()), &feed(0..200));
+    job.stops(&feed_with(0..200, |_, xml| remove(&xml, "section")), &["other filters"]);
+}
+
+#[test]
+fn a_learned_column_comes_back_when_the_field_that_hid_it_goes() {
+    let hiding = format!("{}[fields]\ncost = 'wood'", examples());
+    let job = Nightly::new(&hiding, &feed(0..200));
+    for _ in 0..2 {
+        job.set(&examples()).night(&feed(300..500)).says(0, &[]);
+        assert_eq!(job.rows(), rows(300..500));
+        job.run(&["--field", "cost=colour"]).says(0, &[]);
+    }
+}
+
+#[test]
 fn a_dry_run_and_a_passing_query_leave_the_wrapper_alone() {
     let job = Nightly::new(&examples(), &feed(0..200));
     let before = job.0.write("feed.xml", feed(300..330)).read("w");

@@ -59,7 +59,11 @@ impl Walk<'_, '_, '_> {
         }
         match self.extent(bytes, name, settings.sizes.cut.min(settings.limits.record_bytes)) {
             None => Ok(Need::More),
-            Some(Extent::Closed(end)) if !settings.skip && settings.record.is_none() => self.record(bytes, name, end),
+            Some(Extent::Closed(end))
+                if !settings.skip && settings.record.is_none() && self.scope.depth >= settings.containers =>
+            {
+                self.record(bytes, name, end)
+            }
             Some(extent) => self.unusual(bytes, name, extent),
         }
     }
@@ -137,6 +141,9 @@ impl Walk<'_, '_, '_> {
                 && memmem::find(&bytes[self.at + 1..end], format!("<{record}").as_bytes()).is_some();
         }
         let size = end - self.at;
+        if self.scope.depth < self.pass.settings.containers && size > LARGE {
+            return true;
+        }
         let is_large = self.scope.depth == 0 || size > LARGE || self.level().size.is_some_and(|outer| 2 * size > outer);
         let repeats = || self.children().has_had(name) || name_at(bytes, skip_space(bytes, end) + 1) == name;
         let settings = self.pass.settings;
