@@ -1,5 +1,9 @@
 //! One slot tonight, against what is remembered of it.
 
+use std::cell::OnceCell;
+
+use foldhash::HashSet;
+
 use super::Profile;
 use super::anatomy::{Role, Slot, label};
 use super::drift::{Finding, Symptom};
@@ -21,6 +25,8 @@ pub(super) struct Comparison<'c> {
     pub(super) pairs: Vec<(usize, usize)>,
     /// Whether fields are judged on the wanted records alone.
     narrows: bool,
+    /// Each row's values, remembered and tonight. Only a repair needs them.
+    values: OnceCell<[Vec<HashSet<&'c str>>; 2]>,
 }
 
 /// Letters and digits, in lower case.
@@ -31,7 +37,13 @@ pub(super) fn squash(name: &str) -> String {
 impl<'c> Comparison<'c> {
     pub(super) fn new(profile: &'c Profile, memory: &'c Table, tonight: &'c Table) -> Self {
         let narrows = memory.wanted().min(tonight.wanted()) >= FEW;
-        Self { profile, memory, tonight, pairs: memory.pairs(tonight), narrows }
+        Self { profile, memory, tonight, pairs: memory.pairs(tonight), narrows, values: OnceCell::new() }
+    }
+
+    /// The values of a remembered row that its partner tonight has nowhere.
+    pub(super) fn lost(&self, old: usize, new: usize) -> impl Iterator<Item = &'c str> {
+        let [before, now] = self.values.get_or_init(|| [self.memory, self.tonight].map(Table::own_values));
+        before[old].difference(&now[new]).copied()
     }
 
     /// Whether a row of either table counts in judging the slot.

@@ -78,13 +78,19 @@ impl Comparison<'_> {
         let pairs = self.pairs.iter().filter(|&&(old, new)| in_fold(old) && past.column.has(old) && !kept.has(new));
         // Records in yet another layout say nothing about this one.
         let pairs: Vec<&(usize, usize)> = pairs.filter(|(_, new)| candidate.has(*new)).collect();
+        // A record that is the same in all else is no mere kin, so if there are enough, only those have a say.
+        let is_same =
+            |&&(old, new): &&(usize, usize)| self.lost(old, new).all(|lost| past.column.at(old).any(|it| it == lost));
+        let pairs =
+            Some(Vec::from_iter(pairs.iter().copied().filter(is_same))).filter(|same| same.len() >= 8).unwrap_or(pairs);
         let agreeing = Rate::of(pairs.iter().map(|(old, new)| past.column.agrees(*old, candidate, *new)));
         let strangers = past.column.rows().cycle().skip(1).step_by(7).zip(pairs.iter().cycle().take(100));
         let strangers = strangers.filter(|(other, (old, _))| other != old);
         let chance = Rate::of(strangers.map(|(other, (_, new))| past.column.agrees(other, candidate, *new))).share();
         let is_telling = agreeing.1 >= 2 && chance.powi(agreeing.1.min(100) as i32) < 0.02 && chance < 0.9;
         // A few records that seem to be remembered may be only their kin, such as a product's other sizes.
-        let is_telling = is_telling && (agreeing.share() >= 0.6 || 4 * self.pairs.len() >= self.memory.rows.len());
+        let agreement = (agreeing.share() - chance) / (1.0 - chance);
+        let is_telling = is_telling && (agreement >= 0.6 || 4 * self.pairs.len() >= self.memory.rows.len());
         let [usual, now] = self.looks_within(slot, (past.column, &in_fold), candidate);
         let best = |likeness: &dyn Fn(&Path) -> f64| past.paths.iter().map(likeness).fold(0.0, f64::max);
         let share = |table: &Table, has: &dyn Fn(usize) -> bool| match slot.is_filter() {
@@ -97,7 +103,7 @@ impl Comparison<'_> {
         let [was, is] = [past.column, candidate].map(Column::repeats);
         Evidence {
             agreeing,
-            agreement: is_telling.then(|| (agreeing.share() - chance) / (1.0 - chance)),
+            agreement: is_telling.then_some(agreement),
             form: now.form(&usual),
             content: now.content(&usual),
             name: best(&|path| name_likeness(label(path), label(&candidate.path))),
@@ -144,7 +150,8 @@ impl Evidence {
             Some(content) => content >= 0.7 || has_hint && (content >= 0.5 || self.follows),
             None => has_hint && self.size >= 3 || self.is_patterned && self.size >= 8 && self.form >= 0.8,
         };
-        is_named || !self.departs && self.form >= 0.7 && fits
+        let is_vouched = self.holds_literal && self.content.is_some_and(|content| content >= 0.7);
+        is_named || !self.departs && self.form >= if is_vouched { 0.5 } else { 0.7 } && fits
     }
 
     /// Whether records that had no say in a choice bear it out.

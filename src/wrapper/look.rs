@@ -212,6 +212,13 @@ impl<'v> Look<'v> {
         (expected >= 12.0).then_some(overlap)
     }
 
+    /// The values that have no word in common with the `usual` ones.
+    pub(super) fn foreign(&self, usual: &Self) -> Rate {
+        Rate::of(
+            self.values.iter().map(|&(value, kind)| tokens(value, kind).iter().all(|it| usual.tokens.count(it) == 0.0)),
+        )
+    }
+
     /// Whether these could be later values of the same counter or clock.
     pub(super) fn follows(&self, earlier: &Self) -> bool {
         let at = |look: &Self, quarter: usize| {
@@ -243,7 +250,16 @@ impl<'v> Look<'v> {
         let is_link = |kind| matches!(kind, Kind::Link | Kind::Address);
         let [links, usual_links] = [self, usual].map(|look| look.rate(is_link));
         let has_new_links = usual_links.0 == 0 && links.share() >= 0.05 && links.surprise(usual_links) > RARE / 1.5;
-        has_new_kinds || has_new_links || is_rewritten || self.placeholder(usual).is_some()
+        // Numbers that all had one way of writing, such as a decimal point, and now have another too.
+        let has_new_notation = usual.kind() == Kind::Number && usual.patterns.0.len() == 1 && {
+            let is_new = |name: &&String| usual.patterns.count(name) == 0.0 && name.contains(',');
+            let new = Rate(
+                self.patterns.0.keys().filter(is_new).map(|name| self.patterns.count(name) as u64).sum(),
+                self.len() as u64,
+            );
+            new.share() >= 0.1 && new.surprise(Rate(0, usual.len() as u64)) > BEYOND_CHANCE
+        };
+        has_new_kinds || has_new_notation || has_new_links || is_rewritten || self.placeholder(usual).is_some()
     }
 
     /// The log-odds, by naive Bayes, that a value belongs with these rather than with the `other` values.
@@ -292,6 +308,8 @@ mod tests {
         for now in [values(|n| format!("{n}50")), values(|n| format!("{n}.50 EUR")), values(|_| "0.00".into())] {
             assert!(look(&now).departs_from(&look(&prices)), "{}", now[0]);
         }
+        let commas = values(|n| format!("{n}{}50", if n < 30 { ',' } else { '.' }));
+        assert!(look(&commas).departs_from(&look(&prices)));
         assert!(look(&values(|_| "31/12/2025".into())).departs_from(&look(&values(|_| "2025-12-31".into()))));
     }
 

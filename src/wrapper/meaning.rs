@@ -15,10 +15,14 @@ impl Comparison<'_> {
     pub(super) fn changed_meaning(&self, slot: &Slot, night: &Night<'_>) -> Option<Finding> {
         match slot.role {
             _ if slot.query.paths.iter().any(|path| path.up > 0) => None,
-            Role::Filter(_) => self.recoded(slot, night),
-            _ => {
-                self.decayed(slot, night.filled(slot)).or_else(|| self.shortened(slot)).or_else(|| self.redefined(slot))
+            Role::Filter(_) => {
+                self.recoded(slot, night).or_else(|| self.lapsed(slot, night)).or_else(|| self.strayed(slot, night))
             }
+            _ => self
+                .decayed(slot, night.filled(slot))
+                .or_else(|| self.shortened(slot))
+                .or_else(|| self.redefined(slot))
+                .or_else(|| self.strayed(slot, night)),
         }
     }
 
@@ -46,12 +50,22 @@ impl Comparison<'_> {
         })
     }
 
-    /// The remembered values have gone to a new path, and others have taken their place.
+    /// The remembered values are cut short, or have gone to a new path while others took their place.
     fn redefined(&self, slot: &Slot) -> Option<Finding> {
         let (before, now) = (self.memory.slot(&slot.name), self.tonight.slot(&slot.name));
         let held = || self.pairs.iter().filter(|&&(old, new)| before.has(old) && now.has(new));
         let is_most = |rate: Rate| rate.0 >= 8 && rate.share() >= 0.8;
         is_most(Rate::of(held().map(|&(old, new)| !before.agrees(old, now, new)))).then_some(())?;
+        let is_cut = |&(old, new): &(usize, usize)| {
+            before.at(old).zip(now.at(new)).any(|(was, is)| (12..was.len()).contains(&is.len()) && was.starts_with(is))
+        };
+        if is_most(Rate::of(held().map(is_cut))) {
+            return Some(Finding::of(
+                Symptom::Look,
+                slot,
+                format!("{} now has only the start of its values", slot.title()),
+            ));
+        }
         let mut new = self.tonight.members.iter().filter(|(path, _)| self.is_new(path));
         let (path, _) =
             new.find(|(_, other)| is_most(Rate::of(held().map(|&(old, new)| before.agrees(old, other, new)))))?;
@@ -62,23 +76,47 @@ impl Comparison<'_> {
         ))
     }
 
+    /// Remembered records have lost their value, and still hold it somewhere else.
+    fn strayed(&self, slot: &Slot, night: &Night<'_>) -> Option<Finding> {
+        let (before, now) = (self.memory.slot(&slot.name), self.tonight.slot(&slot.name));
+        let had = || self.pairs.iter().filter(|&&(old, _)| before.has(old));
+        let lost = had().filter(|&&(_, new)| !now.has(new));
+        let still = Rate::of(lost.map(|&(old, new)| {
+            let mut inside = night.forest.descendants(self.tonight.rows[new].node).take(2000);
+            inside.any(|node| before.at(old).any(|value| value.len() > 3 && night.forest.text(node).trim() == value))
+        }));
+        (still.0 >= 5.max(had().count() as u64 / 5) && still.share() >= 0.9).then(|| {
+            let message =
+                format!("{} is missing in {} remembered records that hold its value elsewhere", slot.title(), still.0);
+            Finding::of(Symptom::Moved, slot, message)
+        })
+    }
+
+    /// A stretch of the sample lacks the path of a filter, which every record used to have.
+    fn lapsed(&self, slot: &Slot, night: &Night<'_>) -> Option<Finding> {
+        self.profile.habits(slot).filter(|habits| habits.usual().is_all() && habits.usual().1 >= 100)?;
+        let (now, rows) = (self.tonight.slot(&slot.name), &self.tonight.rows);
+        let drawn = Vec::from_iter((0..rows.len()).filter(|&row| rows[row].weight > 0.0));
+        let gap = drawn.split(|&row| now.has(row)).find(|gap| gap.len() >= 10)?;
+        let file = &night.forest.document_of(rows[gap[0]].node).file;
+        Some(Finding::of(Symptom::Emptied, slot, format!("{} has no value in a stretch of {file}", slot.title())))
+    }
+
     /// A word that is new where a filter looks, and that has taken records in or out.
     fn recoded(&self, slot: &Slot, night: &Night<'_>) -> Option<Finding> {
         let (before, now) = (self.memory.slot(&slot.name), self.tonight.slot(&slot.name));
         let known: HashSet<&str> = before.values(|_| true).into_iter().collect();
-        (before.cells.len() >= 20.max(3 * known.len())).then_some(())?;
-        let mut new = HashMap::<&str, usize>::default();
-        for value in
-            now.values(|_| true).into_iter().filter(|it| !known.contains(it) && it.contains(char::is_alphabetic))
-        {
-            *new.entry(value).or_default() += 1;
-        }
-        let (word, _) = new.into_iter().max_by_key(|&(word, count)| (count, word))?;
-        let holds = |row: usize| now.at(row).any(|value| value == word);
-        let have_crossed = |were_wanted: bool| {
-            let side = self.pairs.iter().filter(|&&(old, _)| self.memory.rows[old].wanted == were_wanted);
-            let crossed = Rate::of(side.map(|&(_, new)| holds(new) && self.tonight.rows[new].wanted != were_wanted));
-            crossed.0 >= 5 && crossed.share() >= 0.1
+        let commonest = |rows: &mut dyn Iterator<Item = usize>| {
+            let (mut counts, values) = (HashMap::<&str, u64>::default(), rows.flat_map(|row| now.at(row)));
+            for value in values.filter(|it| !known.contains(it) && it.contains(char::is_alphabetic)) {
+                *counts.entry(value).or_default() += 1;
+            }
+            counts.into_iter().max_by_key(|&(word, count)| (count, word))
+        };
+        let crossing = |were_wanted: bool| {
+            let side = || self.pairs.iter().filter(|&&(old, _)| self.memory.rows[old].wanted == were_wanted);
+            let mut crossed = side().map(|&(_, new)| new).filter(|&new| self.tonight.rows[new].wanted != were_wanted);
+            commonest(&mut crossed).filter(|&(_, count)| count >= 5.max(side().count() as u64 / 10))
         };
         let ([fewest, most], rows) = (self.profile.usual_matches()?, night.counts.rows);
         // Sizes are capped, since the number of records is only an estimate.
@@ -86,12 +124,13 @@ impl Comparison<'_> {
         let passing = rate(rows, night.records());
         let has_shifted = (5 * rows < 4 * fewest || 4 * rows > 5 * most)
             && self.profile.runs.iter().all(|run| passing.surprise(rate(run.matches, run.records)) > RARE);
-        (have_crossed(true) || have_crossed(false) || has_shifted && self.tonight.share(holds).share() >= 0.05).then(
-            || {
-                let message =
-                    format!("{} meets the new value \"{}\", which changes what matches", slot.title(), brief(word, 40));
-                Finding::of(Symptom::Look, slot, message)
-            },
-        )
+        let is_common =
+            |&(word, _): &(&str, u64)| self.tonight.share(|row| now.at(row).any(|it| it == word)).share() >= 0.05;
+        let shifting = || has_shifted.then(|| commonest(&mut now.rows()))?.filter(is_common);
+        crossing(true).or_else(|| crossing(false)).or_else(shifting).map(|(word, _)| {
+            let message =
+                format!("{} meets the new value \"{}\", which changes what matches", slot.title(), brief(word, 40));
+            Finding::of(Symptom::Look, slot, message)
+        })
     }
 }

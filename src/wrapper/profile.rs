@@ -12,7 +12,7 @@ use super::odds::Rate;
 use super::outline::{Standing, outline};
 use super::table::{Column, Row, Table, owners};
 use crate::extract::Focus;
-use crate::query::{Query, Selection};
+use crate::query::{Axis, Path, Query, Selection};
 
 /// How many runs the history goes back.
 const RUNS: usize = 14;
@@ -177,6 +177,11 @@ impl Profile {
         let read = self.sample.iter().filter(|record| record.wanted).flat_map(|record| record.read.values());
         read.flatten().for_each(|value| *seen.entry(value).or_default() += 1);
         let is_regular = |name: &String| self.places.get(name).is_none_or(|habits| habits.usual().share() > 0.9);
+        // With fields, the selected nodes are the records.
+        let above = |path: &Path| {
+            let is_known = !selection.fields.is_empty() && path.steps.iter().all(|step| step.axis == Axis::Child);
+            if is_known { path.steps.len().saturating_sub(1) } else { 0 }
+        };
         Focus {
             budget: match size {
                 Some(..SMALL) => SMALL,
@@ -198,6 +203,7 @@ impl Profile {
             containers: (self.outline.iter().filter(|(_, standing)| **standing == Standing::Record))
                 .map(|(path, _)| path.matches('/').count().saturating_sub(1))
                 .min()
+                .or_else(|| selection.query.paths.iter().map(above).min())
                 .unwrap_or(0),
             climbs: anatomy.reach() > 0 || !anatomy.is_complete,
         }

@@ -7,7 +7,7 @@ use super::odds::{RARE, Rate, spread};
 use super::table::Column;
 
 /// How many records are classified, and how many of another member's values they are classified by.
-const SOME: usize = 64;
+const SOME: usize = 96;
 
 impl<'c> Comparison<'c> {
     /// The path of a remembered member with which these values have changed places.
@@ -30,10 +30,15 @@ impl<'c> Comparison<'c> {
                 return Some(path);
             }
         }
+        let is_reversed =
+            |was: &Column, is: &Column| order(before, was).zip(order(now, is)).is_some_and(|(a, b)| a != b);
+        if let Some((path, ..)) = others.iter().find(|(_, was, is)| is_reversed(was, is)) {
+            return Some(path);
+        }
         let [usual, tonight] = self.looks(slot, before, now);
         // Values that are as they were have not changed places, and most nights that spares looking at the others.
-        if usual.len() < 3 || tonight.form(&usual) > 0.9 && tonight.content(&usual).is_some_and(|content| content > 0.9)
-        {
+        let are_alike = tonight.form(&usual) > 0.9 && tonight.content(&usual).is_some_and(|content| content > 0.9);
+        if usual.len() < 3 || are_alike && tonight.foreign(&usual).share() < 0.03 {
             return None;
         }
         let rows = spread(now.rows().filter(|&row| self.counts(slot, self.tonight, row)).collect(), SOME);
@@ -50,6 +55,28 @@ impl<'c> Comparison<'c> {
     }
 }
 
+/// An amount, or a date that starts with its year.
+fn magnitude(value: &str) -> Option<(f64, &str)> {
+    let (number, rest) = value.split_at(value.find(|c: char| !c.is_ascii_digit() && c != '.').unwrap_or(value.len()));
+    (number.len() == 4 || !rest.contains(|c: char| c.is_ascii_digit())).then_some((number.parse().ok()?, rest))
+}
+
+/// For two columns whose ranges overlap, like a price and a sale price: whether the first is the lesser in nearly
+/// all records. `None` if neither is.
+fn order(one: &Column, other: &Column) -> Option<bool> {
+    magnitude(&one.cells.first()?.1).and(magnitude(&other.cells.first()?.1))?;
+    let both = one
+        .rows()
+        .take(300)
+        .filter_map(|row| Some((magnitude(one.at(row).next()?)?, magnitude(other.at(row).next()?)?)));
+    let unequal: Vec<_> = both.filter(|(a, b)| a != b).collect();
+    let less = Rate::of(unequal.iter().map(|(a, b)| a < b));
+    let is_less = less.share() > 0.5;
+    let overlaps =
+        unequal.iter().zip(unequal.iter().skip(1)).any(|((a, b), (c, d))| (a < d) != is_less || (c < b) != is_less);
+    (less.1 >= 12 && !(0.05..=0.95).contains(&less.share()) && overlaps).then_some(is_less)
+}
+
 /// Whether each of two places now mostly holds what the other used to. Both must, since tonight's `start` may well
 /// look like last night's `end`. A positive pull is towards the other place.
 fn have_defected(pulls: &[[f64; 2]]) -> bool {
@@ -62,7 +89,7 @@ fn have_defected(pulls: &[[f64; 2]]) -> bool {
 
 fn some_have_crossed(pulls: &[[f64; 2]]) -> bool {
     let crossed = Rate::of(pulls.iter().map(|pulls| pulls.iter().all(|&pull| pull > 2.0)));
-    crossed.0 >= 4 && crossed.share() >= 0.1
+    crossed.0 >= 4 && crossed.share() >= 0.04
 }
 
 #[cfg(test)]

@@ -175,6 +175,8 @@ impl Table {
         match slot.role {
             Role::Field(_) => Rate::of((0..self.rows.len()).filter(|&row| self.rows[row].wanted).map(is_filled)),
             Role::Value if !slot.is_record() && !column.is_nested() => self.share(is_filled),
+            // An element that is there but blank passes no comparison.
+            Role::Filter(Some(_)) => self.share(is_filled),
             _ => self.share(|row| column.has(row)),
         }
     }

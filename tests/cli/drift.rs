@@ -315,3 +315,32 @@ fn a_name_or_a_position_does_not_decide_between_two_lookalikes() {
     };
     job.stops(&feed_with(600..900, decoyed), &["about equally well"]);
 }
+
+#[test]
+fn two_amounts_that_look_alike_are_told_apart_by_which_is_the_lesser() {
+    let listed = |numbers, swaps: bool| {
+        feed_with(numbers, |n, xml| {
+            let list = offer(n).price.parse::<f64>().unwrap() + 2.5;
+            let xml = xml.replace("<colour>", &format!("<list>{list:.2}</list><colour>"));
+            if swaps { swap(&xml, "price", "list") } else { xml }
+        })
+    };
+    let job = Nightly::new(&examples(), &listed(0..300, false));
+    job.night(&listed(600..900, true)).says(0, &["price -> list"]);
+    assert_eq!(job.rows(), rows(600..900));
+}
+
+#[test]
+fn damage_to_a_part_of_the_records_is_noticed() {
+    let job = Nightly::new(&examples(), &feed(0..900));
+    let part = |change: &dyn Fn(&str) -> String, last: u64| {
+        feed_with(1000..1900, |n, xml| if n < last { change(&xml) } else { xml })
+    };
+    job.stops(&part(&|xml| remove(xml, "section"), 1025), &["a stretch of feed.xml"]);
+    job.stops(&part(&|xml| remove(xml, "section").replace("<price>", "<section/><price>"), 1150), &["the filter"]);
+    job.stops(&part(&|xml| swap(xml, "name", "wood"), 1080), &["changed places with wood"]);
+    job.stops(
+        &feed_with(0..900, |n, xml| xml.replace(&format!(" {n}</name>"), &format!(" {}</name>", n / 10))),
+        &["only the start"],
+    );
+}
