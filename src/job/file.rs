@@ -122,12 +122,14 @@ pub(crate) struct RunTable {
     pub(crate) quiet: bool,
 }
 
-/// What was clicked in `teach`. A run ignores it.
+/// What was clicked in `teach`.
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct TeachTable {
     pub(crate) wanted: Vec<Bookmark>,
     pub(crate) unwanted: Vec<Bookmark>,
+    /// A digest of the query and the fields, if the clicks gave them. While it fits, they count as learned.
+    pub(crate) learned: Option<String>,
 }
 
 /// A node, by its path, its value, and some other values of its record.

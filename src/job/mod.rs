@@ -21,3 +21,4 @@ pub(crate) use explain::{show_plan, show_summary, show_warnings};
 pub(crate) use file::{Bookmark, Entry, FieldEntry, InputTable, OnError, read_text};
 pub use plan::Plan;
 pub use report::Report;
+pub(crate) use saved::selection_digest;

@@ -22,7 +22,19 @@ pub(crate) enum Source {
     },
 }
 
+/// It leaves out types and lists, which a user may add to learned columns.
+pub(crate) fn selection_digest(selection: &Selection) -> String {
+    let fields = selection.fields.iter().map(|field| format!("\n{}={}", field.name, field.query));
+    digest((selection.query.to_string() + &fields.collect::<String>()).as_bytes())
+}
+
 impl Job {
+    /// The digest, if the job's query and fields are still what `teach` learned.
+    pub(crate) fn taught(&self) -> Option<&String> {
+        let written = self.written().ok()??;
+        self.file.teach.learned.as_ref().filter(|learned| **learned == selection_digest(&written))
+    }
+
     pub(super) fn store(&self) -> Result<Option<Store>> {
         self.file.wrapper.path.as_deref().map(|path| Store::new(path, self.output_path())).transpose()
     }
@@ -30,7 +42,9 @@ impl Job {
     /// `None` if the job leaves it all to the wrapper. Example files that are gone have no digest.
     fn origin(&self) -> Option<Origin> {
         let given = &self.file.examples;
-        if !self.has_examples() {
+        if let Some(taught) = self.taught() {
+            return Some(Origin::Examples(BTreeMap::from([("[teach]".to_owned(), taught.clone())])));
+        } else if !self.has_examples() {
             return self.file.query.xpath.as_ref().map(|_| Origin::Written);
         }
         let patterns = [&given.marked, &given.positive_files, &given.negative_files];
@@ -68,7 +82,11 @@ impl Job {
             (Some(Origin::Examples(now)), Origin::Examples(then))
                 if now.iter().all(|(name, digest)| then.get(name) == Some(digest)) =>
             {
-                self.with_fields(Selection { fields: saved.learned_fields(), ..saved.selection.clone() }).map(Some)
+                let mut job = self.clone();
+                if self.taught().is_some() {
+                    job.file.fields.iter_mut().for_each(|(_, entry)| entry.xpath = None);
+                }
+                job.with_fields(Selection { fields: saved.learned_fields(), ..saved.selection.clone() }).map(Some)
             }
             _ => Ok(None),
         }
@@ -78,7 +96,13 @@ impl Job {
     pub(super) fn plan_with(&self, store: &Store, console: Console) -> Result<Plan> {
         let (origin, saved) = (self.written().map(|_| self.origin())?, store.load()?);
         let current = saved.as_ref().map(|saved| self.current(saved, origin.as_ref())).transpose()?.flatten();
-        let written = self.file.fields.iter().filter(|(_, entry)| entry.xpath.is_some()).map(|(name, _)| name.clone());
+        let is_taught = self.taught().is_some();
+        let written = self
+            .file
+            .fields
+            .iter()
+            .filter(|(_, entry)| entry.xpath.is_some() && !is_taught)
+            .map(|(name, _)| name.clone());
         let Some((mut wrapper, selection)) = saved.zip(current) else {
             let origin = origin.ok_or_else(|| {
                 Error::job(format!(

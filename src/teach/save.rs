@@ -8,12 +8,12 @@ use std::path::{Path, PathBuf};
 use toml_edit::{Array, DocumentMut, InlineTable, Item, Key, TableLike, Value};
 
 use crate::diagnostics::{Error, Result};
-use crate::job::{Bookmark, Job, edit_table, read_text, set_key};
+use crate::job::{Bookmark, Job, edit_table, read_text, selection_digest, set_key};
 use crate::output::write_atomically;
 use crate::query::{Field, Query, Selection, ValueType};
 
 const NEW_FILE: &str = "# Paths are relative to this file.\n[input]\n";
-const MARKS_COMMENT: &str = "\n# What was clicked, so that `xtwig-batch teach --config` can go on. A run ignores it.\n";
+const MARKS_COMMENT: &str = "\n# What was clicked, so that `xtwig-batch teach --config` can go on.\n";
 
 /// The file that a session saves to.
 pub(super) struct JobFile {
@@ -23,8 +23,15 @@ pub(super) struct JobFile {
 }
 
 impl JobFile {
-    /// `job` says how the input is read. `marks` are the wanted and the unwanted.
-    pub(super) fn save(&mut self, job: &Job, selection: &Selection, marks: [Vec<Bookmark>; 2]) -> Result<()> {
+    /// `job` says how the input is read. `marks` are the wanted and the unwanted. If `is_learned`, nightly runs may
+    /// repair the selection.
+    pub(super) fn save(
+        &mut self,
+        job: &Job,
+        selection: &Selection,
+        marks: [Vec<Bookmark>; 2],
+        is_learned: bool,
+    ) -> Result<()> {
         let (name, folder) = (self.path.display(), self.path.parent().unwrap_or(Path::new("")));
         let changed = |what: String| Error::job(what).with_hint("move that file away, or start teach on it again");
         // Read afresh, since the user may have it open in an editor.
@@ -46,6 +53,9 @@ impl JobFile {
             edit_table(&mut document, "fields", |table| write_fields(table, &selection.fields));
         }
         write_marks(&mut document, marks);
+        if is_learned {
+            edit_table(&mut document, "teach", |table| set_key(table, "learned", selection_digest(selection)));
+        }
         let text = match text.contains("\r\n") {
             true => document.to_string().replace("\r\n", "\n").replace('\n', "\r\n"),
             false => document.to_string(),

@@ -313,7 +313,11 @@ impl Session {
         let selection = self.as_written(state.lesson())?;
         let selection = selection.ok_or_else(|| Error::job("there is no query yet").with_hint("mark a value first"))?;
         let marks = [true, false].map(|it| bookmarks(&state.collection, &state.lesson().marked(&state.collection, it)));
-        state.file.save(&self.job, &selection, marks)?;
+        let lesson = &state.history[state.at].1;
+        let had_no_writing =
+            self.job.taught().is_some() || self.job.file.fields.iter().all(|(_, it)| it.xpath.is_none());
+        let is_learned = lesson.rule.as_ref().is_some_and(|rule| rule.is_learned) && had_no_writing;
+        state.file.save(&self.job, &selection, marks, is_learned)?;
         state.saved = Some(revision);
         let command = format!("xtwig-batch --config {}", for_shell(&state.file.path.display().to_string()));
         Console::Normal.note("saved", &format!("run it with: {command}"));

@@ -297,3 +297,20 @@ fn a_very_deep_record_can_be_shown_marked_and_saved() {
     teach.mark("deep", "n", true);
     assert_eq!(teach.save_and_run(&scratch, "job.toml").len(), 2);
 }
+
+#[test]
+fn a_taught_job_is_repaired_until_its_query_is_edited() {
+    let scratch = Scratch::with("a.xml", shop());
+    let teach = Teach::start(&scratch, &["a.xml"]);
+    teach.mark_tools("item");
+    teach.column("Item 3", "name");
+    let expected = teach.save_and_run(&scratch, "job.toml");
+    let job = scratch.read("job.toml") + "[wrapper]\npath = 'w'\n";
+    for (job, code) in [(job.replace("/shop/item", "//item"), 3), (job, 0)] {
+        scratch.write("a.xml", shop()).job(&job).says(0, &[]);
+        scratch.write("a.xml", shop().replace("name>", "title>").replace("kind>", "sort>"));
+        for _ in 0..2 {
+            assert!(scratch.job(&job).says(code, &[]).out.lines().eq(expected.iter().filter(|_| code == 0)));
+        }
+    }
+}
