@@ -1,4 +1,4 @@
-"""How time and memory grow with threads, size, packing, learning and awkward shapes. Each line is a ratio of two runs.
+"""How time and memory grow with threads, size, packing, learning, a wrapper and awkward shapes, as ratios of two runs.
 
 usage: scaling.py [MEGABYTES]      (default 400; it needs eleven times that much room in TMPDIR)
 """
@@ -67,6 +67,12 @@ def main(megabytes: float, scratch: Path) -> None:
     names = subprocess.run(written, capture_output=True, text=True, check=True).stdout.splitlines()
     examples = [f"--example={name}" for name in names[:: len(names) // 5][:5]]
     show("learning from five values / the written query", xtwig(*examples, "--format", "text", feed), written)
+
+    for task, xpath in [("dense output", EVERYTHING), ("a filter", FILTER)]:
+        bare = xtwig("--query", xpath, "--output", scratch / "rows", feed)
+        nightly = [*bare, "--wrapper", scratch / f"{task}.wrapper"]
+        subprocess.run(nightly, check=True)
+        show(f"with a wrapper / without, {task} to a file", nightly, bare, 9)
 
     head, opening, rest = feed.read_bytes().partition(b"<offers>")
     records, closing, tail = rest.partition(b"</offers>")

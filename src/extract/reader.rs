@@ -49,6 +49,10 @@ pub(crate) struct Reader<'r> {
     keeps_namespaces: bool,
     /// Records are read whole, and not only where the program looks.
     reads_all: bool,
+    /// By how many the records that had to be read again lead those that had not.
+    rereads: u32,
+    /// So many more records are read whole at once, since leaving parts unread did not pay.
+    resting: u32,
 }
 
 impl<'r> Reader<'r> {
@@ -72,6 +76,8 @@ impl<'r> Reader<'r> {
             },
             keeps_namespaces: !program.prefixes.is_empty(),
             reads_all: false,
+            rereads: 0,
+            resting: 0,
         }
     }
 
@@ -129,10 +135,17 @@ impl<'r> Reader<'r> {
                     return Ok(());
                 }
                 let mut state = state.filter(|_| is_record && !is_suspect(at));
+                if self.resting > 0 {
+                    (state, self.resting) = (state.map(|_| EVERYTHING), self.resting - 1);
+                }
+                self.rereads = self.rereads.saturating_sub(1);
                 while self.build(own, item.kind, state, &reading, |tree, names| each(tree, names, item))??
                     == Outcome::ReadAll
                 {
-                    state = Some(EVERYTHING);
+                    (state, self.rereads) = (Some(EVERYTHING), self.rereads + 2);
+                    if self.rereads > 32 {
+                        (self.rereads, self.resting) = (0, 1024);
+                    }
                 }
                 Ok(())
             });

@@ -20,8 +20,16 @@ impl Children {
         self.names.iter().any(|(known, repeats)| *repeats && **known == *name)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn remember(&mut self, name: &[u8]) {
+        // Names are short, and a loop costs less than the call that `==` makes.
+        let is_same = |known: &[u8]| known.len() == name.len() && known.iter().zip(name).all(|(a, b)| a == b);
+        if !self.names.first().is_some_and(|(latest, repeats)| *repeats && is_same(latest)) {
+            self.bring_forward(name);
+        }
+    }
+
+    fn bring_forward(&mut self, name: &[u8]) {
         let at = self.names.iter().position(|(known, _)| **known == *name);
         if let Some(at) = at {
             self.names[at].1 = true;

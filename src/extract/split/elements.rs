@@ -68,7 +68,7 @@ impl Walk<'_, '_, '_> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn record(&mut self, bytes: &[u8], name: &[u8], end: usize) -> Result<Need> {
         if self.scope.depth == 0 || self.prefixes.is_wanting() {
             self.find_prefixes(bytes, end)?;

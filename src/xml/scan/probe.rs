@@ -47,21 +47,29 @@ impl Probe {
     pub(super) fn find_with<S: Simd>(&self, simd: S, bytes: &[u8], at: usize) -> usize {
         match self.name_end {
             Some(name_end) => self.find_assigned(simd, bytes, at, name_end),
-            None => self.find_anywhere(simd, bytes, at),
+            // Digits and the first bytes of other alphabets are everywhere, so what stands before them is tested at once.
+            None if self.anchor != Anchor::Anywhere && !self.text[0].is_ascii_alphabetic() => {
+                self.find_anywhere::<S, true>(simd, bytes, at)
+            }
+            None => self.find_anywhere::<S, false>(simd, bytes, at),
         }
     }
 
-    /// Looks for the four bytes around an `=`: the name's last, a quote, and the value's first.
+    /// Looks for the bytes around an `=`: the name's last, a quote, and the value's first two.
     #[inline(always)]
     fn find_assigned<S: Simd>(&self, simd: S, bytes: &[u8], mut at: usize, name_end: u8) -> usize {
         let (name_end, head, spare) = (u8x64::splat(simd, name_end), u8x64::splat(simd, self.text[0]), &mut None);
+        // The second byte of a value of one byte may be any.
+        let (low, span) = self.text.get(1).map_or((0, u8::MAX), |&byte| (byte, 0));
+        let (low, span) = (u8x64::splat(simd, low), u8x64::splat(simd, span));
         while at < bytes.len() {
-            let near: &[u8; BLOCK + 3] = window(bytes, at, spare);
-            let (name, first) = (u8x64::from_slice(simd, &near[..BLOCK]), u8x64::from_slice(simd, &near[3..]));
+            let near: &[u8; BLOCK + 4] = window(bytes, at, spare);
+            let (name, first, second) = (load_at(simd, near, 0), load_at(simd, near, 3), load_at(simd, near, 4));
             // Spaces, quotes and `&` are all low bytes.
-            let mut bits = (u8x64::from_slice(simd, &near[1..=BLOCK]).simd_eq(b'=')
+            let mut bits = (load_at(simd, near, 1).simd_eq(b'=')
                 & (name.simd_eq(name_end) | name.simd_le(b' '))
-                & (first.simd_eq(head) | first.simd_le(b'\'')))
+                & (first.simd_eq(head) & ((second - low).simd_le(span) | second.simd_le(b'\''))
+                    | first.simd_le(b'\'')))
             .to_bitmask();
             while bits != 0 {
                 let quote = skip_space(bytes, at + 2 + bits.trailing_zeros() as usize);
@@ -76,9 +84,10 @@ impl Probe {
     }
 
     #[inline(always)]
-    fn find_anywhere<S: Simd>(&self, simd: S, bytes: &[u8], mut at: usize) -> usize {
+    fn find_anywhere<S: Simd, const IS_COMMON: bool>(&self, simd: S, bytes: &[u8], mut at: usize) -> usize {
         // The second byte lies in this range, unless markup or a reference comes between.
         let (low, span) = match self.text.get(1) {
+            None if self.anchor == Anchor::Whole => (0, b'\''),
             None => (0, u8::MAX),
             Some(b' ') => (0, b' '),
             Some(&byte) => (byte, 0),
@@ -90,7 +99,7 @@ impl Probe {
         let (unanchored, spare) = (all_if(self.anchor == Anchor::Anywhere), &mut None);
         while at < bytes.len() {
             while let Some(near) = bytes[at..].first_chunk()
-                && candidates(simd, near, marks) == 0
+                && candidates::<S, IS_COMMON>(simd, near, marks) == 0
             {
                 at += BLOCK;
             }
@@ -98,12 +107,12 @@ impl Probe {
             let mut calm = 0;
             while calm < 3 && at < bytes.len() {
                 let near: &[u8; BLOCK + 4] = window(bytes, at, spare);
-                let mut bits = candidates(simd, near, marks);
+                let mut bits = candidates::<S, IS_COMMON>(simd, near, marks);
                 calm = (calm + 1) * u32::from(bits == 0);
                 let (before, first) = (load_at(simd, near, 0), load_at(simd, near, 1));
                 let (second, third, fourth) = (load_at(simd, near, 2), load_at(simd, near, 3), load_at(simd, near, 4));
                 let angle = (second.simd_eq(b'l') | second.simd_eq(b'g')) & third.simd_eq(b't') & fourth.simd_eq(b';');
-                bits &= (before.simd_le(b'\'') | before.simd_eq(b'>') | before.simd_eq(b'[')).to_bitmask() | unanchored;
+                bits &= may_precede(before) | unanchored;
                 bits &= !(first.simd_eq(b'&') & angle).to_bitmask() | starts_escaped;
                 while bits != 0 {
                     let here = at + 1 + bits.trailing_zeros() as usize;
@@ -163,8 +172,19 @@ fn load_at<S: Simd>(simd: S, near: &[u8; BLOCK + 4], at: usize) -> u8x64<S> {
 
 /// A bit for each byte that comes before a reference, or before the value's first two bytes.
 #[inline(always)]
-fn candidates<S: Simd>(simd: S, near: &[u8; BLOCK + 4], [head, low, span]: [u8x64<S>; 3]) -> u64 {
+fn candidates<S: Simd, const IS_COMMON: bool>(
+    simd: S,
+    near: &[u8; BLOCK + 4],
+    [head, low, span]: [u8x64<S>; 3],
+) -> u64 {
     let (first, second) = (load_at(simd, near, 1), load_at(simd, near, 2));
     let interrupted = second.simd_eq(b'<') | second.simd_eq(b'&') | second.simd_eq(b']');
-    (first.simd_eq(head) & ((second - low).simd_le(span) | interrupted) | first.simd_eq(b'&')).to_bitmask()
+    let bits = (first.simd_eq(head) & ((second - low).simd_le(span) | interrupted) | first.simd_eq(b'&')).to_bitmask();
+    if IS_COMMON { bits & may_precede(load_at(simd, near, 0)) } else { bits }
+}
+
+/// A bit for each byte after which a value may start.
+#[inline(always)]
+fn may_precede<S: Simd>(block: u8x64<S>) -> u64 {
+    (block.simd_le(b'\'') | block.simd_eq(b'>') | block.simd_eq(b'[')).to_bitmask()
 }

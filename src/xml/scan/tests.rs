@@ -188,6 +188,9 @@ fn a_probe_finds_every_spelling_and_little_else() {
     for text in ["Mouse", "Mice2", "AMice", "Mi</b><b>x", "&lt;p&gt;mice&lt;/p&gt;", "Mic"] {
         assert!(!finds("Mice", Anchor::Whole, text), "{text}");
     }
+    for (value, text) in [("9", "9"), ("9", " 9\n"), ("9", "<![CDATA[9]]>"), ("9", "&#57;"), ("é9", "é<i>9</i>")] {
+        assert!(finds(value, Anchor::Whole, text) && !finds(value, Anchor::Whole, "19</b><b>91"), "{text}");
+    }
     assert!(finds("Mice", Anchor::Start, "Mice2") && finds("ice", Anchor::Anywhere, "Mi&#99;e2"));
 }
 
