@@ -18,7 +18,7 @@ from measure import Command, floor, in_turn, xtwig
 FILTER, _, EVERYTHING = (xpath for _, xpath, _ in FEED_TASKS)
 
 
-def show(what: str, first: Command, second: Command, rounds: int = 5) -> None:
+def show(what: str, first: Command, second: Command, rounds: int = 15) -> None:
     one, other = in_turn([first, second], rounds)
     seconds, megabytes = f"{one.median:.2f} / {other.median:.2f}", f"{one.megabytes:.0f} / {other.megabytes:.0f}"
     print(f"| {what} | {one.times(other):.2f} | {seconds} | {megabytes} |", flush=True)
@@ -72,7 +72,7 @@ def main(megabytes: float, scratch: Path) -> None:
         bare = xtwig("--query", xpath, "--output", scratch / "rows", feed)
         nightly = [*bare, "--wrapper", scratch / f"{task}.wrapper"]
         subprocess.run(nightly, check=True)
-        show(f"with a wrapper / without, {task} to a file", nightly, bare, 9)
+        show(f"with a wrapper / without, {task} to a file", nightly, bare)
 
     head, opening, rest = feed.read_bytes().partition(b"<offers>")
     records, closing, tail = rest.partition(b"</offers>")

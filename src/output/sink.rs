@@ -17,6 +17,8 @@ use crate::diagnostics::{Error, Result, brief, lock};
 
 /// A pipe's first rows are held back until there are this many bytes: they are the sample that sets its shape.
 const HELD_BYTES: usize = 8 << 20;
+/// A file's first rows wait too, for so many batches. Most keys widen in those, and then nothing is rewritten.
+const HELD_BATCHES: usize = 8;
 /// DuckDB infers a file's keys from this many lines, unless it is told to read them all.
 const SAMPLED_ROWS: u64 = 20_480;
 /// Staged rows are rewritten in blocks of about this size.
@@ -135,11 +137,25 @@ impl<'w, 'l> Sink<'w, 'l> {
             self.layout.recycle(rows.bytes);
             return Ok(());
         }
+        let (is_started, most) = match self.stage {
+            Some(_) => (!self.segments.is_empty(), HELD_BATCHES),
+            None => (self.sent.is_some(), 1024),
+        };
+        if is_started && self.stage.is_some() {
+            return self.write(rows);
+        }
+        self.held.push(rows);
+        let is_full = self.held.len() >= most || self.held.iter().map(Rows::size).sum::<usize>() >= HELD_BYTES;
+        if is_started || is_full { self.send_held() } else { Ok(()) }
+    }
+
+    fn write(&mut self, rows: Rows) -> Result<()> {
         let Some(stage) = &mut self.stage else {
-            let is_full =
-                self.sent.is_some() || self.held.iter().chain([&rows]).map(Rows::size).sum::<usize>() >= HELD_BYTES;
-            self.held.push(rows);
-            return if is_full || self.held.len() >= 1024 { self.send_held() } else { Ok(()) };
+            if let Target::Stream(stream) = &mut self.target {
+                stream.write_all(&rows.bytes).map_err(|why| Error::unwritable(&self.name, &why))?;
+            }
+            self.layout.recycle(rows.bytes);
+            return Ok(());
         };
         stage.write_all(&rows.bytes).map_err(|why| Error::unwritable(&self.name, &why))?;
         let is_marked = self.marks.last().is_some_and(|&(segments, _)| segments == self.segments.len());
@@ -155,21 +171,19 @@ impl<'w, 'l> Sink<'w, 'l> {
     }
 
     fn send_held(&mut self) -> Result<()> {
-        let Target::Stream(stream) = &mut self.target else { return Ok(()) };
         let shape = lock(&self.layout.shape);
-        if let Some(sent) = self.sent.replace(shape.clock()) {
+        if let Some(sent) = self.sent.replace(shape.clock()).filter(|_| self.stage.is_none()) {
             self.widened_late.extend(shape.outdated(&(sent..sent)));
         }
         let is_outdated = |rows: &Rows| shape.outdated(&rows.period).next().is_some();
         for rows in self.held.iter_mut().filter(|rows| is_outdated(rows)) {
-            rows.bytes = reshape(&rows.bytes, rows.lines, &shape);
+            (rows.bytes, rows.period) = (reshape(&rows.bytes, rows.lines, &shape), shape.clock()..shape.clock());
+            if matches!(rows.lines, Lines::Text { .. }) && shape.kind(LINE).object {
+                rows.lines = Lines::Objects;
+            }
         }
         drop(shape);
-        for rows in self.held.drain(..) {
-            stream.write_all(&rows.bytes).map_err(|why| Error::unwritable(&self.name, &why))?;
-            self.layout.recycle(rows.bytes);
-        }
-        Ok(())
+        std::mem::take(&mut self.held).into_iter().try_for_each(|rows| self.write(rows))
     }
 
     /// Remembers a point to go back to. Only for a sink opened with `may_retract`.
@@ -179,6 +193,8 @@ impl<'w, 'l> Sink<'w, 'l> {
 
     /// Forgets the last mark, after going back to it if `retract`.
     pub(crate) fn unmark(&mut self, retract: bool) -> Result<()> {
+        // So no row is held when the next mark is set.
+        self.send_held()?;
         let (Some((segments, count)), Some(stage), true) = (self.marks.pop(), &mut self.stage, retract) else {
             return Ok(());
         };
@@ -190,42 +206,45 @@ impl<'w, 'l> Sink<'w, 'l> {
 
     /// Brings every row to the final shape, format and compression.
     pub(crate) fn finish(mut self) -> Result<Ready<'w>> {
+        self.send_held()?;
         let mut stage = self.stage.take();
-        match &mut stage {
-            None => self.send_held()?,
-            Some(staged) => {
-                let shape = lock(&self.layout.shape).clone();
-                let is_outdated = self.segments.iter().any(|segment| shape.outdated(&segment.period).next().is_some());
-                let (is_csv, compression) = (self.layout.format == Format::Csv, Compression::of(self.path.as_deref()));
-                if is_outdated && is_csv {
-                    *staged = self.rewrite(staged, &[], |bytes, segment| Ok(reshape(&bytes, segment.lines, &shape)))?;
-                }
-                let (columns, mut header) = (self.layout.all_columns(self.columns(staged)?)?, Vec::new());
-                if self.layout.table.as_ref().is_none_or(|&(_, has_header)| has_header) {
-                    csv::write_header(&columns, &mut header).map_err(|why| Error::unwritable(&self.name, &why))?;
-                }
-                if is_outdated || is_csv || compression.is_some() {
-                    let packed = |bytes: Vec<u8>| match compression {
-                        Some(compression) => compression.pack(&bytes),
-                        None => Ok(bytes),
-                    };
-                    let header = packed(header).map_err(|why| Error::unwritable(&self.name, &why))?;
-                    *staged = self.rewrite(staged, &header, |bytes, segment| {
-                        let mut table = Vec::new();
-                        if is_csv {
-                            csv::write_rows(&bytes, &columns, &mut table)?;
-                            return packed(table);
-                        }
-                        let is_outdated = shape.outdated(&segment.period).next().is_some();
-                        packed(if is_outdated { reshape(&bytes, segment.lines, &shape) } else { bytes })
-                    })?;
-                }
-            }
+        if let Some(staged) = &mut stage {
+            self.settle(staged)?;
         }
         if let Target::File(file) = &self.target {
             file.sync()?;
         }
         Ok(Ready { warnings: self.warnings(), name: self.name, target: self.target, stage })
+    }
+
+    fn settle(&mut self, staged: &mut File) -> Result<()> {
+        let shape = lock(&self.layout.shape).clone();
+        let is_outdated = self.segments.iter().any(|segment| shape.outdated(&segment.period).next().is_some());
+        let (is_csv, compression) = (self.layout.format == Format::Csv, Compression::of(self.path.as_deref()));
+        if is_outdated && is_csv {
+            *staged = self.rewrite(staged, &[], |bytes, segment| Ok(reshape(&bytes, segment.lines, &shape)))?;
+        }
+        let (columns, mut header) = (self.layout.all_columns(self.columns(staged)?)?, Vec::new());
+        if self.layout.table.as_ref().is_none_or(|&(_, has_header)| has_header) {
+            csv::write_header(&columns, &mut header).map_err(|why| Error::unwritable(&self.name, &why))?;
+        }
+        if is_outdated || is_csv || compression.is_some() {
+            let packed = |bytes: Vec<u8>| match compression {
+                Some(compression) => compression.pack(&bytes),
+                None => Ok(bytes),
+            };
+            let header = packed(header).map_err(|why| Error::unwritable(&self.name, &why))?;
+            *staged = self.rewrite(staged, &header, |bytes, segment| {
+                let mut table = Vec::new();
+                if is_csv {
+                    csv::write_rows(&bytes, &columns, &mut table)?;
+                    return packed(table);
+                }
+                let is_outdated = shape.outdated(&segment.period).next().is_some();
+                packed(if is_outdated { reshape(&bytes, segment.lines, &shape) } else { bytes })
+            })?;
+        }
+        Ok(())
     }
 
     fn warnings(&self) -> Vec<String> {
