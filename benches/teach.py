@@ -13,9 +13,10 @@ import tempfile
 import time
 from pathlib import Path
 
+from selenium.webdriver.remote.webelement import WebElement
+
 from feed import write_feed
 from page import BINARY, Page, chromium, teach
-from selenium.webdriver.remote.webelement import WebElement
 
 ROUNDS = 3
 BRAND = "Quillon"

@@ -8,8 +8,9 @@ import xml.etree.ElementTree as ET
 from urllib.parse import urlsplit
 
 import pytest
-from page import BINARY, ROOT, chromium, teach
 from selenium.webdriver.common.keys import Keys
+
+from page import BINARY, ROOT, chromium, teach
 
 OFFERS = [offer for path in sorted((ROOT / "data/catalog").glob("*.xml")) for offer in ET.parse(path).iter("offer")]
 
