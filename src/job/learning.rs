@@ -19,8 +19,8 @@ impl Job {
             return Err(Error::job("the job has no query, and no example of what is wanted")
                 .with_hint("give --example VALUE or --query XPATH; in a job file, positive under [examples] or xpath under [query]"));
         }
-        let values = |example: &Example| example.values().into_iter().map(str::to_owned).collect();
-        let mut sought: Vec<Vec<String>> = written.positive.iter().chain(&written.negative).map(values).collect();
+        let mut sought: Vec<Vec<String>> =
+            written.positive.iter().chain(&written.negative).map(Example::sought).collect();
         if let (Some(_), Some(Example::Row(cells))) = (&given.table, written.positive.last()) {
             // If the table lacks its header, the learner should see that the names are a record's values.
             sought.push(cells.iter().map(|(name, _)| name.clone()).collect());

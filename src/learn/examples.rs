@@ -28,6 +28,11 @@ impl Example {
         }
     }
 
+    /// The same, as a survey takes them.
+    pub(crate) fn sought(&self) -> Vec<String> {
+        self.values().into_iter().map(str::to_owned).collect()
+    }
+
     pub(super) fn columns(&self) -> impl Iterator<Item = &str> {
         let cells = if let Self::Row(cells) = self { &cells[..] } else { &[] };
         cells.iter().map(|(name, _)| name.as_str())

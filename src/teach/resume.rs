@@ -7,7 +7,6 @@ use crate::diagnostics::{Result, counted};
 use crate::extract::Settings;
 use crate::input::Inputs;
 use crate::job::{Console, Job};
-use crate::learn::Example;
 use crate::query::{Field, Query, Selection};
 use crate::xml::NodeId;
 
@@ -43,9 +42,8 @@ impl<'j> Start<'j> {
             }
         };
         let written = job.written_examples().unwrap_or_default();
-        let values = |example: &Example| example.values().into_iter().map(str::to_owned).collect();
-        let positive = written.positive.iter().take(MOST_EXAMPLES).map(|example| (values(example), true));
-        let examples = positive.chain(written.negative.iter().map(|example| (values(example), false))).collect();
+        let positive = written.positive.iter().take(MOST_EXAMPLES).map(|example| (example.sought(), true));
+        let examples = positive.chain(written.negative.iter().map(|example| (example.sought(), false))).collect();
         Ok(Self { job, query, fields, examples, notices })
     }
 

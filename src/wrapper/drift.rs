@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use super::anatomy::{Anatomy, Role, Slot, records_of};
 use super::compare::Comparison;
-use super::odds::Rate;
+use super::odds::{Rate, is_outside};
 use super::outline::{Census, Newcomer, Standing};
 use super::table::Table;
 use super::{Profile, Wrapper};
@@ -69,9 +69,9 @@ impl Finding {
     }
 
     /// For a query that was learned again with other filters, and selects more or fewer than `usual`.
-    pub(crate) fn refiltered(rows: u64, [fewest, most]: [u64; 2]) -> Option<Self> {
+    pub(crate) fn refiltered(rows: u64, usual @ [fewest, most]: [u64; 2]) -> Option<Self> {
         let message = format!("the examples now give other filters, and {}", counted(rows, "match", "matches"));
-        (5 * rows < 4 * fewest || 4 * rows > 5 * most).then(|| {
+        is_outside(rows, usual).then(|| {
             Self::new(Symptom::Count, format!("{message} against at least {fewest} and at most {most} before"))
         })
     }

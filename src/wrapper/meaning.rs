@@ -1,11 +1,11 @@
-//! Changes of meaning in a path that is still there. No other path mends these, so they stop the run.
+//! Changes of meaning in a path that is still there. Unlike an ailment, none of these makes a repair drop that path.
 
 use foldhash::{HashMap, HashSet};
 
 use super::anatomy::{Role, Slot};
 use super::compare::Comparison;
 use super::drift::{Finding, Night, Symptom};
-use super::odds::{BEYOND_CHANCE, RARE, Rate};
+use super::odds::{BEYOND_CHANCE, RARE, Rate, is_outside};
 use crate::diagnostics::brief;
 
 /// Cohen's h for a fall since the first run: from 100% to 81%, or from 50% to 11%.
@@ -118,11 +118,11 @@ impl Comparison<'_> {
             let mut crossed = side().map(|&(_, new)| new).filter(|&new| self.tonight.rows[new].wanted != were_wanted);
             commonest(&mut crossed).filter(|&(_, count)| count >= 5.max(side().count() as u64 / 10))
         };
-        let ([fewest, most], rows) = (self.profile.usual_matches()?, night.counts.rows);
+        let (usual, rows) = (self.profile.usual_matches()?, night.counts.rows);
         // Sizes are capped, since the number of records is only an estimate.
         let rate = |matches: u64, records: u64| Rate(matches * records.min(500) / records.max(1), records.min(500));
         let passing = rate(rows, night.records());
-        let has_shifted = (5 * rows < 4 * fewest || 4 * rows > 5 * most)
+        let has_shifted = is_outside(rows, usual)
             && self.profile.runs.iter().all(|run| passing.surprise(rate(run.matches, run.records)) > RARE);
         let is_common =
             |&(word, _): &(&str, u64)| self.tonight.share(|row| now.at(row).any(|it| it == word)).share() >= 0.05;

@@ -19,6 +19,11 @@ pub(super) fn spread<T>(items: Vec<T>, most: usize) -> Vec<T> {
     items.into_iter().enumerate().filter(|&(at, _)| is_drawn(at, stride)).map(|(_, item)| item).collect()
 }
 
+/// Whether a count misses the usual range by more than a fifth of the larger figure.
+pub(super) fn is_outside(count: u64, [fewest, most]: [u64; 2]) -> bool {
+    5 * count < 4 * fewest || 4 * count > 5 * most
+}
+
 /// So many of so many. An estimate from a weighted sample counts as the plain sample that would be as good.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
 pub(super) struct Rate(pub(super) u64, pub(super) u64);

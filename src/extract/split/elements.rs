@@ -20,7 +20,7 @@ pub(super) const DEEPEST_SCOPE: usize = 32;
 /// An element whose siblings were records stays one up to this many times the usual size.
 const LARGE_RECORD: usize = 4;
 
-/// When bad records are skipped, an element of this size that stands alone is taken to hold records.
+/// An element above this size is worth opening if it seems to hold records, for skipping or for a sample.
 pub(super) const LARGE: usize = 16 << 10;
 
 /// What is known of the children of one open element.
