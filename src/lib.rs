@@ -34,24 +34,23 @@
 //! ```
 #![warn(missing_docs)]
 
-mod cli;
+mod commands;
 mod diagnostics;
-mod extract;
 mod input;
-mod inspect;
 #[cfg(any(test, feature = "internals"))]
 #[doc(hidden)]
 pub mod internals;
 mod job;
 mod learn;
 mod output;
-mod pieces;
+mod pipeline;
 mod query;
-mod teach;
+mod sample;
+mod schema;
 mod wrapper;
 mod xml;
 
-pub use cli::main;
+pub use commands::main;
 pub use diagnostics::{Error, ErrorKind, Place, Result};
 pub use job::{Job, Plan, Report};
 pub use output::Format;

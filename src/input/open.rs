@@ -47,7 +47,7 @@ impl Beside {
 }
 
 /// One file's text, or one archive member's.
-pub(crate) struct Source<'r> {
+pub(crate) struct DecodedFile<'r> {
     pub(crate) window: Window<'r>,
     pub(crate) beside: Beside,
     pub(crate) encoding: &'static Encoding,
@@ -59,7 +59,7 @@ pub(crate) struct Source<'r> {
 
 /// What an input turns out to hold.
 pub(crate) enum Opened<'r> {
-    Source(Source<'r>),
+    Source(DecodedFile<'r>),
     /// An archive member that is not XML.
     PassedOver(String),
     /// An archive member that cannot be opened; the ones after it may be.
@@ -227,7 +227,13 @@ impl Opener<'_> {
 
     fn whole(&mut self, chunk: Chunk, beside: Beside) -> Result<()> {
         let (is_mapped, window) = (chunk.is_mapped(), Window::whole(chunk));
-        (self.each)(Opened::Source(Source { window, beside, encoding: UTF_8, is_mapped, contradicted: Arc::default() }))
+        (self.each)(Opened::Source(DecodedFile {
+            window,
+            beside,
+            encoding: UTF_8,
+            is_mapped,
+            contradicted: Arc::default(),
+        }))
     }
 
     fn stream(&mut self, name: &str, reader: Box<dyn Read + '_>, beside: &Beside, layers: usize) -> Result<()> {
@@ -278,7 +284,7 @@ impl Opener<'_> {
             reader = Box::new(Transcoder::new(reader, choice.encoding, choice.doubtful.then(|| contradicted.clone())));
         }
         let window = Window::streamed(name.into(), reader);
-        (self.each)(Opened::Source(Source {
+        (self.each)(Opened::Source(DecodedFile {
             window,
             beside: beside.clone(),
             encoding: choice.encoding,

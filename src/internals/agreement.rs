@@ -3,9 +3,9 @@
 use std::io::Write;
 
 use crate::diagnostics::{Cause, ErrorKind, Result};
-use crate::extract::{Settings, Sizes};
 use crate::job::{Job, Plan};
 use crate::output::Format;
+use crate::pipeline::{ReadSettings, Sizes};
 use crate::query::Query;
 
 /// How one run reads its input.
@@ -47,7 +47,7 @@ impl Way {
         (job.file.output.allow_empty, job.file.input.max_skipped_share) = (true, Some(1.0));
         let plan = job.compile()?;
         let Self { sizes, threads, skip, strict, .. } = self;
-        Ok(Plan { settings: Settings { sizes, threads, skip, strict, ..plan.settings.clone() }, ..plan })
+        Ok(Plan { settings: ReadSettings { sizes, threads, skip, strict, ..plan.settings.clone() }, ..plan })
     }
 
     /// The output, and how much was set aside.

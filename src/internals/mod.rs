@@ -5,3 +5,5 @@ pub mod agreement;
 pub(crate) mod random;
 #[cfg(feature = "internals")]
 pub mod stages;
+#[cfg(test)]
+mod tests;

@@ -4,9 +4,9 @@ use bumpalo::Bump;
 
 use crate::diagnostics::Repairs;
 use crate::learn::{self, Example, Examples, Fit};
-use crate::query::{Automaton, Context, Program, Query, Selection};
-use crate::xml::scan::{Anchor, Extent, Probe, element_extent, escape_json};
-use crate::xml::{Builder, Dtd, EVERYTHING, Forest, Limits, Reading, Span, Tree};
+use crate::query::{AncestorContext, Automaton, Program, Query, Selection};
+use crate::xml::scan::{Extent, Probe, ProbeAnchor, element_extent, escape_json};
+use crate::xml::{Dtd, EVERYTHING, Forest, Limits, ParseContext, Span, Tree, TreeBuilder};
 
 /// A text, and where its records are.
 pub struct Records<'a> {
@@ -37,7 +37,7 @@ impl<'a> Records<'a> {
     /// The places where `value` may stand.
     pub fn probe(&self, value: &str) -> usize {
         let (probe, bytes) =
-            (Probe::new(value, Anchor::Whole).expect("a value that is not blank"), self.text.as_bytes());
+            (Probe::new(value, ProbeAnchor::Whole).expect("a value that is not blank"), self.text.as_bytes());
         std::iter::successors(Some(0), |&at| Some(probe.find(bytes, at)).filter(|&at| at < bytes.len())).count() - 1
     }
 
@@ -54,9 +54,9 @@ impl<'a> Records<'a> {
     /// The nodes of all the trees: plain ones, or fast ones that are whole or hold what `query` looks at.
     pub fn build(&self, is_fast: bool, query: Option<&Query>) -> usize {
         let program = query.map(|query| Program::compile(&Selection::of(query.clone()), true)).unwrap_or_default();
-        let (mut automaton, mut builder, mut arena) = (Automaton::new(&program), Builder::default(), Bump::new());
-        let state = query.map_or(EVERYTHING, |_| automaton.state(&Context::of_document(&program).live));
-        let reading = Reading { dtd: &Dtd::default(), limits: &Limits::default(), depth: 0 };
+        let (mut automaton, mut builder, mut arena) = (Automaton::new(&program), TreeBuilder::default(), Bump::new());
+        let state = query.map_or(EVERYTHING, |_| automaton.state(&AncestorContext::of_document(&program).live));
+        let reading = ParseContext { dtd: &Dtd::default(), limits: &Limits::default(), depth: 0 };
         let nodes = |&(start, end): &(usize, usize)| {
             arena.reset();
             let (mut tree, span) = (Tree::new(&arena, 256), Span { text: self.text, start, end, declares: false });
@@ -89,7 +89,7 @@ impl Sample {
         let values =
             query.select(&self.0).into_iter().take(count).map(|node| Example::Value(self.0.value(node).into_owned()));
         let settings =
-            learn::Settings { fit: if tightest { Fit::Tightest } else { Fit::Likely }, ..Default::default() };
+            learn::LearnSettings { fit: if tightest { Fit::Tightest } else { Fit::Likely }, ..Default::default() };
         let learned = learn::learn(&self.0, &Examples { positive: values.collect(), negative: Vec::new() }, settings);
         self.count(&learned.expect("examples that occur").selection.query)
     }

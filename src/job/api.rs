@@ -4,9 +4,9 @@ use std::path::{Path, PathBuf};
 
 use super::file::{ExamplesTable, FieldEntry, JobFile, OnError, read_text};
 use crate::diagnostics::{Error, Result, brief};
-use crate::extract::Settings;
 use crate::input::{Inputs, decode_small, encoding_named};
 use crate::output::{Format, is_temporary};
+use crate::pipeline::ReadSettings;
 use crate::query::{Field, QUERY_BYTES, Query, Selection};
 use crate::xml::{Limits, is_name};
 
@@ -175,8 +175,8 @@ impl Job {
         Ok(inputs)
     }
 
-    pub(crate) fn settings(&self) -> Result<Settings> {
-        let (input, defaults) = (&self.file.input, Settings::default());
+    pub(crate) fn settings(&self) -> Result<ReadSettings> {
+        let (input, defaults) = (&self.file.input, ReadSettings::default());
         let bounded = |key: &str, value: Option<usize>, default: usize, most: usize| match value.unwrap_or(default) {
             value if (1..=most).contains(&value) => Ok(value),
             value => Err(Error::job(format!("{key} is {value}")).with_hint(format!("it can be from 1 to {most}"))),
@@ -200,7 +200,7 @@ impl Job {
                 .with_hint("write it as in record = \"/rss/channel/item\"")),
         };
         let cores = std::thread::available_parallelism().map_or(1, usize::from);
-        Ok(Settings {
+        Ok(ReadSettings {
             threads: bounded("threads", self.file.run.threads, cores, 4096)?,
             strict: input.strict,
             skip: input.on_error == OnError::Skip,

@@ -7,9 +7,10 @@ use super::api::named_encoding;
 use super::table::{cell, read_table};
 use super::{Entry, Job};
 use crate::diagnostics::{Error, Result, brief};
-use crate::extract::{Settings, Survey};
 use crate::input::Inputs;
 use crate::learn::{Example, Examples};
+use crate::pipeline::ReadSettings;
+use crate::sample::Survey;
 use crate::xml::Forest;
 
 /// Example documents are held in memory whole.
@@ -59,12 +60,12 @@ impl Job {
     /// Adds the marked and the whole documents to `forest`, and the examples in them to `examples`.
     pub(crate) fn add_example_documents(
         &self,
-        settings: &Settings,
+        settings: &ReadSettings,
         forest: &mut Forest,
         examples: &mut Examples,
     ) -> Result<()> {
         let given = &self.file.examples;
-        let settings = Settings { skip: false, record: None, ..settings.clone() };
+        let settings = ReadSettings { skip: false, record: None, ..settings.clone() };
         let read = |patterns: &[PathBuf], forest: &mut Forest| {
             let (inputs, first) = (Inputs::discover(patterns, &self.base, &|_| false)?, forest.documents().len());
             let survey = Survey { budget: DOCUMENT_BYTES, ..Survey::default() };

@@ -18,7 +18,7 @@ pub(crate) struct JobFile {
     pub(crate) input: InputTable,
     pub(crate) namespaces: Bindings,
     pub(crate) examples: ExamplesTable,
-    pub(crate) learn: learn::Settings,
+    pub(crate) learn: learn::LearnSettings,
     pub(crate) query: QueryTable,
     #[serde(deserialize_with = "in_order")]
     pub(crate) fields: Vec<(String, FieldEntry)>,

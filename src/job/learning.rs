@@ -4,15 +4,16 @@ use std::time::{Duration, Instant};
 
 use super::{Console, Job};
 use crate::diagnostics::{Error, ErrorKind, Result, brief, nearest};
-use crate::extract::{Settings, Survey};
 use crate::input::Inputs;
 use crate::learn::{Example, Fit, Learned, learn};
+use crate::pipeline::ReadSettings;
 use crate::query::{Axis, Path, Query, Step};
+use crate::sample::Survey;
 use crate::xml::Forest;
 
 impl Job {
     /// Learns from the job's examples. Pipes among the inputs are saved, so that they can be read again.
-    pub(crate) fn learn_from(&self, inputs: &mut Inputs, settings: &Settings, console: Console) -> Result<Learned> {
+    pub(crate) fn learn_from(&self, inputs: &mut Inputs, settings: &ReadSettings, console: Console) -> Result<Learned> {
         let written = self.written_examples()?;
         let given = &self.file.examples;
         if written.positive.is_empty() && given.marked.is_empty() && given.positive_files.is_empty() {
@@ -51,7 +52,7 @@ impl Job {
 }
 
 /// Where a query that matches nothing goes astray, as far as a quick sample shows.
-pub(super) fn where_it_fails(query: &Query, inputs: &Inputs, settings: &Settings) -> Option<String> {
+pub(super) fn where_it_fails(query: &Query, inputs: &Inputs, settings: &ReadSettings) -> Option<String> {
     let mut forest = Forest::default();
     let survey =
         Survey { budget: 2 << 20, deadline: Some(Instant::now() + Duration::from_millis(300)), ..Survey::default() };

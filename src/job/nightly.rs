@@ -11,8 +11,8 @@ use super::plan::Passed;
 use super::saved::Source;
 use super::{Console, Job, Plan, Report};
 use crate::diagnostics::{Cause, Error, ErrorKind, Result};
-use crate::extract::Survey;
 use crate::output::SavedKey;
+use crate::sample::Survey;
 use crate::wrapper::{Change, Finding, Mended, Night, Origin, Store, Wrapper, mend, previous_path};
 use crate::xml::Forest;
 

@@ -6,12 +6,14 @@ use super::learning::where_it_fails;
 use super::saved::Source;
 use super::{Console, Job, Report};
 use crate::diagnostics::{Error, ErrorKind, Result, counted};
-use crate::extract::{Collector, Counts, Extraction, Flow, Focus, Pass, Rejects, Settings, Tally, Watch};
 use crate::input::Inputs;
 use crate::learn::Explanation;
 use crate::output::{Destination, Layout, Ready, Rows, SavedKey, Sink};
+use crate::output::{Extraction, Rejects};
+use crate::pipeline::{Collector, Flow, Pass, PassTotals, ReadSettings};
 use crate::query::{Program, Query, Selection};
 use crate::wrapper::Wrapper;
+use crate::wrapper::{Counts, Focus, Watch};
 use crate::xml::Forest;
 
 /// The default of `max_skipped_share`.
@@ -21,7 +23,7 @@ const SKIPPED_SHARE: f64 = 0.1;
 pub struct Plan {
     pub(crate) job: Job,
     pub(crate) inputs: Inputs,
-    pub(crate) settings: Settings,
+    pub(crate) settings: ReadSettings,
     pub(crate) selection: Selection,
     /// Only a learned query has one.
     pub(crate) explanation: Option<Explanation>,
@@ -130,7 +132,7 @@ impl Plan {
         let program = Program::compile(&self.selection, layout.needs_trees());
         let mut sink = Sink::open(destination, layout, self.settings.skip || focus.is_some())?;
         let rejects_path = self.job.rejects_path().filter(|_| most.is_none());
-        let (mut rejects, mut tally) = (rejects_path.as_deref().map(Rejects::new), Tally::default());
+        let (mut rejects, mut tally) = (rejects_path.as_deref().map(Rejects::new), PassTotals::default());
         // A bar would be torn up by rows on the same terminal.
         let shows_rows = self.job.output_path().is_none() && std::io::IsTerminal::is_terminal(&std::io::stdout());
         let outcome = (if shows_rows { Console::Silent } else { console }).progress(
@@ -139,7 +141,7 @@ impl Plan {
             |consumed| {
                 let pass = Pass {
                     inputs: &self.inputs.list,
-                    settings: &Settings {
+                    settings: &ReadSettings {
                         containers: focus.map_or(0, |focus| focus.containers),
                         ..self.settings.clone()
                     },
@@ -151,13 +153,13 @@ impl Plan {
                 let extraction = Extraction { program: &program, layout };
                 let Some(focus) = focus else {
                     return pass
-                        .run(&extraction, &mut first, &mut tally, rejects.as_mut())
+                        .run(&extraction, &mut first, &mut tally, rejects.as_mut().map(|file| file as _))
                         .map(|()| Default::default());
                 };
                 let watch =
                     Watch::new(extraction, if layout.writes_fields() { self.selection.fields.len() } else { 0 }, focus);
                 let mut counter = watch.counter(&mut first);
-                pass.run(&watch, &mut counter, &mut tally, rejects.as_mut())?;
+                pass.run(&watch, &mut counter, &mut tally, rejects.as_mut().map(|file| file as _))?;
                 Ok(watch.finish(counter, &self.settings))
             },
         );
@@ -185,7 +187,7 @@ impl Plan {
     }
 
     /// Fails the run if too much was set aside.
-    pub(crate) fn judge_skipped(&self, tally: &Tally, rejects: Option<&std::path::Path>) -> Result<()> {
+    pub(crate) fn judge_skipped(&self, tally: &PassTotals, rejects: Option<&std::path::Path>) -> Result<()> {
         let (Some(first), ceiling) = (&tally.first_skipped, self.job.file.input.max_skipped_share) else {
             return Ok(());
         };

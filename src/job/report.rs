@@ -11,9 +11,9 @@ use serde_json::{Map, Value, json};
 use super::Plan;
 use super::nightly::Nightly;
 use crate::diagnostics::{Cause, Error, ErrorKind, Place, Repair, Result, brief, counted};
-use crate::extract::Tally;
 use crate::learn::Explanation;
 use crate::output::write_atomically;
+use crate::pipeline::PassTotals;
 
 /// How a run went. It serialises to the JSON of the report file.
 #[derive(Clone, Debug, Serialize)]
@@ -96,11 +96,11 @@ impl Report {
     }
 
     pub(super) fn planned(&mut self, plan: &Plan) {
-        self.describe(plan, &Tally::default());
+        self.describe(plan, &PassTotals::default());
         self.explanation.clone_from(&plan.explanation);
     }
 
-    fn describe(&mut self, plan: &Plan, tally: &Tally) {
+    fn describe(&mut self, plan: &Plan, tally: &PassTotals) {
         let mut bindings = tally.meant.clone();
         bindings.extend(plan.settings.namespaces.clone());
         (self.query, self.xpath) = (Some(plan.query().to_string()), Some(plan.query().to_xpath(&bindings)));
@@ -110,7 +110,7 @@ impl Report {
         self.fields = fields.collect();
     }
 
-    pub(crate) fn passed(&mut self, plan: &Plan, tally: &Tally, matches: u64, rejects: Option<&Path>) {
+    pub(crate) fn passed(&mut self, plan: &Plan, tally: &PassTotals, matches: u64, rejects: Option<&Path>) {
         self.describe(plan, tally);
         (self.matches, self.files, self.records, self.bytes) = (matches, tally.files, tally.records, tally.bytes);
         self.repairs = tally.repairs.iter().map(|(&repair, made)| (repair, made.count)).collect();

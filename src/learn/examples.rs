@@ -72,7 +72,7 @@ pub(crate) enum Fit {
 /// The job file's `[learn]` table.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
-pub(crate) struct Settings {
+pub(crate) struct LearnSettings {
     pub(crate) class: Class,
     pub(crate) fit: Fit,
 }

@@ -18,7 +18,7 @@ mod tests;
 
 pub(crate) use describe::explain_filters;
 pub(crate) use examples::{
-    Cell, Class, Example, Examples, Explanation, Fit, KeptFilter, Learned, Question, Rival, Settings,
+    Cell, Class, Example, Examples, Explanation, Fit, KeptFilter, LearnSettings, Learned, Question, Rival,
 };
 pub(crate) use rows::learn_field;
 
@@ -32,7 +32,7 @@ use crate::xml::Forest;
 
 /// Learns from `examples` in `forest`, which holds a weighted sample of the collection and the records in which
 /// the examples' values occur.
-pub(crate) fn learn(forest: &Forest, examples: &Examples, settings: Settings) -> Result<Learned> {
+pub(crate) fn learn(forest: &Forest, examples: &Examples, settings: LearnSettings) -> Result<Learned> {
     if examples.positive.is_empty() {
         return Err(Error::examples("there is no positive example").with_hint("give at least one value that you want"));
     }

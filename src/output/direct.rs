@@ -9,7 +9,7 @@ use foldhash::HashMap;
 
 use super::json::Objects;
 use super::shape::{KeyId, LINE};
-use crate::xml::scan::{Draft, LEVEL, Stop, copy_as_json, name_at, past_space, short_name, window};
+use crate::xml::scan::{JsonBuffer, LEVEL, ValueEnd, copy_as_json, name_at, past_space, short_name, window};
 use crate::xml::{Dtd, is_name};
 
 const RECENT: usize = 1024;
@@ -59,7 +59,7 @@ pub(super) struct Direct {
     recent: Box<[u32; RECENT]>,
     known: HashMap<(u32, Box<[u8]>), usize>,
     frames: Vec<Frame>,
-    draft: Draft,
+    draft: JsonBuffer,
     elements: u64,
 }
 
@@ -79,7 +79,7 @@ impl Direct {
             recent: Box::new([0; RECENT]),
             known: HashMap::default(),
             frames: Vec::new(),
-            draft: Draft::default(),
+            draft: JsonBuffer::default(),
             elements: 0,
         }
     }
@@ -164,7 +164,7 @@ struct Writer<'w, 's> {
     objects: &'w mut Objects<'s>,
     text: &'w [u8],
     dtd: &'w Dtd,
-    out: Draft,
+    out: JsonBuffer,
     restarts: u32,
 }
 
@@ -258,7 +258,7 @@ impl Writer<'_, '_> {
             return self.text.get(at..)?.starts_with(b"/>").then_some(at + 2);
         }
         self.out.put(b"\"");
-        let end = copy_as_json(simd, self.text, at + 1, Stop::Tag, self.dtd, &mut self.out)?;
+        let end = copy_as_json(simd, self.text, at + 1, ValueEnd::Tag, self.dtd, &mut self.out)?;
         self.out.put(b"\"");
         self.end_tag(simd, end, name)
     }
@@ -280,7 +280,7 @@ impl Writer<'_, '_> {
             }
             self.out.put_first(&entry.written, entry.length + 4);
             self.out.put(b"\"");
-            at = copy_as_json(simd, text, at + entry.length + 2, Stop::Quote(quote), self.dtd, &mut self.out)? + 1;
+            at = copy_as_json(simd, text, at + entry.length + 2, ValueEnd::Quote(quote), self.dtd, &mut self.out)? + 1;
             self.out.put(b"\",");
             if entry.role == Role::Namespace {
                 self.out.length = before;
@@ -304,7 +304,7 @@ impl Writer<'_, '_> {
             return Some(Progress::Inside(first));
         }
         self.out.put(TEXT);
-        let end = if is_empty { at } else { copy_as_json(simd, text, first, Stop::Tag, self.dtd, &mut self.out)? };
+        let end = if is_empty { at } else { copy_as_json(simd, text, first, ValueEnd::Tag, self.dtd, &mut self.out)? };
         if !is_empty && text.get(end + 1) != Some(&b'/') {
             self.out.length = frame.content.1;
             return Some(Progress::Inside(first));
@@ -318,7 +318,7 @@ impl Writer<'_, '_> {
     }
 
     #[inline(never)]
-    fn copy(&mut self, at: usize, stop: Stop) -> Option<usize> {
+    fn copy(&mut self, at: usize, stop: ValueEnd) -> Option<usize> {
         dispatch!(*LEVEL, simd => copy_as_json(simd, self.text, at, stop, self.dtd, &mut self.out))
     }
 
@@ -326,7 +326,7 @@ impl Writer<'_, '_> {
     #[inline(never)]
     fn text_between(&mut self, at: usize, open: &mut Frame) -> Option<usize> {
         let before = self.out.length;
-        let end = self.copy(at, Stop::Tag)?;
+        let end = self.copy(at, ValueEnd::Tag)?;
         if open.is_mixed || self.out.length == before {
             self.out.length = before;
             return Some(end).filter(|&end| end > at);
@@ -336,7 +336,7 @@ impl Writer<'_, '_> {
         (open.is_mixed, open.number, open.last_child) = (true, self.direct.elements, 0);
         self.out.length = open.content.1;
         self.out.put(TEXT);
-        self.copy(open.content.0, Stop::EndTag)?;
+        self.copy(open.content.0, ValueEnd::EndTag)?;
         self.out.put(b"\",");
         (self.restarts <= MOST_RESTARTS).then_some(open.content.0)
     }

@@ -7,7 +7,7 @@ use foldhash::HashMap;
 use super::shape::{KeyId, LINE, Shape, Type};
 use crate::diagnostics::lock;
 use crate::xml::scan::escape_json;
-use crate::xml::{Kind, Names, Node, Tree, is_blank, trim};
+use crate::xml::{Names, Tree, TreeNode, TreeNodeKind, is_blank, trim};
 
 #[inline(always)]
 pub(super) fn write_string(text: &str, clean: bool, out: &mut Vec<u8>) {
@@ -124,8 +124,8 @@ impl<'s> Objects<'s> {
     }
 
     #[inline(always)]
-    fn key(&mut self, parent: KeyId, node: &Node<'_>, names: &Names) -> KeyId {
-        let marked = 2 * node.name + u32::from(node.kind == Kind::Attribute);
+    fn key(&mut self, parent: KeyId, node: &TreeNode<'_>, names: &Names) -> KeyId {
+        let marked = 2 * node.name + u32::from(node.kind == TreeNodeKind::Attribute);
         match self.recent.get(marked as usize) {
             Some(&(under, key)) if under == parent + 1 => key,
             _ => self.look_up(parent, marked, names),
@@ -152,20 +152,22 @@ impl<'s> Objects<'s> {
             let parent = &mut self.notes[(node.parent - root) as usize];
             let above = parent.key;
             match node.kind {
-                Kind::Element => parent.has_children = true,
-                Kind::Attribute if node.says_nil(names) && tree.is_nil(node.parent, names) => parent.says_nil = true,
-                Kind::Attribute => {
+                TreeNodeKind::Element => parent.has_children = true,
+                TreeNodeKind::Attribute if node.says_nil(names) && tree.is_nil(node.parent, names) => {
+                    parent.says_nil = true
+                }
+                TreeNodeKind::Attribute => {
                     parent.has_attributes = true;
                     self.key(above, node, names);
                 }
-                Kind::Text => parent.has_tail = parent.has_tail || !is_blank(node.value.as_bytes()),
-                Kind::Namespace | Kind::Remark => {}
+                TreeNodeKind::Text => parent.has_tail = parent.has_tail || !is_blank(node.value.as_bytes()),
+                TreeNodeKind::Namespace | TreeNodeKind::Remark => {}
             }
             let Note { has_children, has_attributes, .. } = self.notes[(node.parent - root) as usize];
             if above != LINE && (has_children || has_attributes) {
                 self.require(above, Type { list: false, object: true });
             }
-            if node.kind == Kind::Element {
+            if node.kind == TreeNodeKind::Element {
                 let key = self.key(above, node, names);
                 let slot = &mut self.slots[key as usize];
                 let follows = slot.row == self.rows && slot.parent == node.parent;
@@ -198,7 +200,7 @@ impl<'s> Objects<'s> {
                 None if child < tree.node(parent).end => {
                     let (id, node) = (child, tree.node(child));
                     child = node.end;
-                    if node.kind != Kind::Element || note(id).follows {
+                    if node.kind != TreeNodeKind::Element || note(id).follows {
                         continue;
                     }
                     write_name("", names.get(node.name), out);
@@ -274,7 +276,7 @@ fn write_own(tree: &Tree<'_>, names: &Names, id: u32, note: &Note, out: &mut Vec
     let mut after = id + 1;
     for node in tree.attributes(id) {
         after += 1;
-        if node.kind == Kind::Attribute && !(note.says_nil && node.says_nil(names)) {
+        if node.kind == TreeNodeKind::Attribute && !(note.says_nil && node.says_nil(names)) {
             write_name("@", names.get(node.name), out);
             write_string(trim(node.value), node.clean, out);
             out.push(b',');

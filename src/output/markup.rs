@@ -3,7 +3,7 @@
 use std::io::Write;
 
 use crate::xml::namespaces::{bindings_at, declared_prefix};
-use crate::xml::{Bindings, Kind, Names, Tree};
+use crate::xml::{Bindings, Names, Tree, TreeNodeKind};
 
 /// An attribute is written as an element of its name, since it cannot stand alone.
 pub(super) fn write_markup(tree: &Tree<'_>, names: &Names, root: u32, around: &Bindings, out: &mut Vec<u8>) {
@@ -18,9 +18,9 @@ pub(super) fn write_markup(tree: &Tree<'_>, names: &Names, root: u32, around: &B
         }
         let node = tree.node(id);
         match node.kind {
-            Kind::Text => escape(node.value, false, out),
-            Kind::Remark => put(&[node.value], out),
-            Kind::Attribute | Kind::Namespace if id != root => {}
+            TreeNodeKind::Text => escape(node.value, false, out),
+            TreeNodeKind::Remark => put(&[node.value], out),
+            TreeNodeKind::Attribute | TreeNodeKind::Namespace if id != root => {}
             _ => {
                 put(&["<", names.get(node.name)], out);
                 let mut inherited =
@@ -33,7 +33,7 @@ pub(super) fn write_markup(tree: &Tree<'_>, names: &Names, root: u32, around: &B
                 };
                 for attribute in tree.attributes(id) {
                     write_attribute(&[" ", names.get(attribute.name)], attribute.value, out);
-                    if attribute.kind == Kind::Namespace {
+                    if attribute.kind == TreeNodeKind::Namespace {
                         inherited.remove(declared_prefix(names.get(attribute.name)));
                     }
                 }

@@ -3,9 +3,11 @@
 mod atomic;
 mod csv;
 mod direct;
+mod extraction;
 mod json;
 mod keys;
 mod markup;
+mod rejects;
 mod reshape;
 mod rows;
 mod shape;
@@ -13,7 +15,9 @@ mod sink;
 mod typed;
 
 pub(crate) use atomic::{AtomicFile, check_writable, is_temporary, remove_temporary_files, write_atomically};
+pub(crate) use extraction::{Extraction, Extractor, Witness};
 pub(crate) use keys::{Column, Keys, WideKey};
+pub(crate) use rejects::Rejects;
 pub(crate) use rows::{Encoder, Layout, Rows};
 use serde::{Deserialize, Serialize};
 pub(crate) use shape::SavedKey;

@@ -11,7 +11,7 @@ use super::reshape::{Lines, reshape};
 use super::shape::{KeyId, LINE, SavedKey, Shape, Type};
 use super::typed::write_typed;
 use crate::diagnostics::{Cause, Fault, brief, lock};
-use crate::query::{Field, Selection, Test, Value, ValueType, View};
+use crate::query::{Field, FieldValue, Selection, Test, TreeView, ValueType};
 use crate::xml::{Dtd, normalize, trim};
 
 /// How one run's matches are written; shared by its workers and its sink.
@@ -184,12 +184,12 @@ impl<'l> Encoder<'l> {
     /// Writes a selected node itself. `None` if it was left unread and has to be read after all.
     pub(crate) fn node(
         &mut self,
-        view: &View<'_, '_>,
+        view: &TreeView<'_, '_>,
         id: u32,
         (file, dtd): (&str, &Dtd),
         rows: &mut Rows,
     ) -> Option<()> {
-        let (View { tree, names, around, .. }, node) = (view, view.tree.node(id));
+        let (TreeView { tree, names, around, .. }, node) = (view, view.tree.node(id));
         match self.layout.format {
             Format::Text => rows.bytes.extend_from_slice(normalize(&tree.value(id)).as_bytes()),
             Format::Xml => {
@@ -235,7 +235,7 @@ impl<'l> Encoder<'l> {
         &mut self,
         file: &str,
         rows: &mut Rows,
-        mut values: impl FnMut(usize, &mut dyn FnMut(Value<'_>)),
+        mut values: impl FnMut(usize, &mut dyn FnMut(FieldValue<'_>)),
     ) -> Result<(), Fault> {
         let out = &mut rows.bytes;
         self.open_line(file, out);

@@ -6,7 +6,7 @@ use foldhash::HashMap;
 
 use super::program::{Class, Compiled, Matched};
 use super::{Axis, Program, Reads, StepId};
-use crate::xml::{EVERYTHING, Guide, NOTHING, NameId, Names, State, Wanted};
+use crate::xml::{EVERYTHING, Guide, GuideState, NOTHING, NameId, Names, SoughtNames};
 
 /// Some queries have exponentially many states. Beyond this many, whole subtrees are kept instead.
 const MOST_STATES: usize = 2048;
@@ -37,18 +37,18 @@ impl Classes {
 struct Entry {
     live: Vec<StepId>,
     /// By class.
-    next: Vec<State>,
+    next: Vec<GuideState>,
     attributes: Vec<StepId>,
     wants_elements: bool,
     most_attributes: usize,
-    sought: Option<Wanted>,
+    sought: Option<SoughtNames>,
 }
 
 pub(crate) struct Automaton<'p> {
     program: &'p Program,
     classes: Classes,
     states: Vec<Entry>,
-    known: HashMap<Vec<StepId>, State>,
+    known: HashMap<Vec<StepId>, GuideState>,
 }
 
 impl<'p> Automaton<'p> {
@@ -62,7 +62,7 @@ impl<'p> Automaton<'p> {
     }
 
     /// The state in which exactly the `live` steps apply.
-    pub(crate) fn state(&mut self, live: &[StepId]) -> State {
+    pub(crate) fn state(&mut self, live: &[StepId]) -> GuideState {
         if let Some(&state) = self.known.get(live) {
             return state;
         }
@@ -80,7 +80,7 @@ impl<'p> Automaton<'p> {
         let names: Option<BTreeSet<&str>> =
             deep.clone().map(|step| name(step).filter(|_| !step.is_attribute)).collect();
         let anywhere = deep.clone().all(|step| step.axis == Axis::Descendant);
-        let sought = names.and_then(|names| Wanted::new(&Vec::from_iter(names), anywhere));
+        let sought = names.and_then(|names| SoughtNames::new(&Vec::from_iter(names), anywhere));
         let attributes = live.iter().map(|&step| program.get(step)).filter(|step| step.is_attribute);
         let most_attributes =
             attributes.map(name).collect::<Option<BTreeSet<_>>>().map_or(usize::MAX, |names| names.len());
@@ -92,13 +92,13 @@ impl<'p> Automaton<'p> {
             most_attributes,
             sought,
         });
-        let state = self.states.len() as State - 1;
+        let state = self.states.len() as GuideState - 1;
         self.known.insert(live.to_vec(), state);
         state
     }
 
     #[cold]
-    fn add_transition(&mut self, state: State, class: Class) -> State {
+    fn add_transition(&mut self, state: GuideState, class: Class) -> GuideState {
         let next = match self.program.advance_class(&self.states[state as usize].live, class) {
             (_, Reads::Start | Reads::All, _) | (_, _, Matched::Whole) => EVERYTHING,
             (inside, _, Matched::No) if inside.is_empty() => NOTHING,
@@ -111,7 +111,7 @@ impl<'p> Automaton<'p> {
 
 impl Guide for Automaton<'_> {
     #[inline(always)]
-    fn enter(&mut self, state: State, name: NameId, names: &Names) -> State {
+    fn enter(&mut self, state: GuideState, name: NameId, names: &Names) -> GuideState {
         let class = self.classes.of(name, names, self.program);
         match self.states[state as usize].next[class as usize] {
             UNKNOWN => self.add_transition(state, class),
@@ -120,23 +120,23 @@ impl Guide for Automaton<'_> {
     }
 
     #[inline(always)]
-    fn attributes(&self, state: State) -> usize {
+    fn attributes(&self, state: GuideState) -> usize {
         self.states[state as usize].most_attributes
     }
 
     #[inline(always)]
-    fn wants_attribute(&mut self, state: State, name: NameId, names: &Names) -> bool {
+    fn wants_attribute(&mut self, state: GuideState, name: NameId, names: &Names) -> bool {
         let class = self.classes.of(name, names, self.program);
         self.states[state as usize].attributes.iter().any(|&step| self.program.get(step).may_match(true, class))
     }
 
     #[inline(always)]
-    fn wants_elements(&self, state: State) -> bool {
+    fn wants_elements(&self, state: GuideState) -> bool {
         self.states[state as usize].wants_elements
     }
 
     #[inline(always)]
-    fn sought(&self, state: State) -> Option<&Wanted> {
+    fn sought(&self, state: GuideState) -> Option<&SoughtNames> {
         self.states[state as usize].sought.as_ref()
     }
 }

@@ -6,21 +6,21 @@ use super::automaton::Classes;
 use super::program::{Check, Compiled, Condition};
 use super::{Axis, Program, StepId};
 use crate::xml::namespaces::{has_prefix, resolve};
-use crate::xml::{Bindings, Kind, Names, Tree, normalize};
+use crate::xml::{Bindings, Names, Tree, TreeNodeKind, normalize};
 
 /// A field's value. `None` is `xsi:nil`.
-pub(crate) type Value<'a> = Option<Cow<'a, str>>;
+pub(crate) type FieldValue<'a> = Option<Cow<'a, str>>;
 
 /// All that the records inside an element need to know of it and of its ancestors.
 #[derive(Debug, Default)]
-pub(crate) struct Context {
+pub(crate) struct AncestorContext {
     /// The selecting steps that apply to its children, now that the filters above have been tested.
     pub(crate) live: Vec<StepId>,
     /// For the element and then each ancestor, by branch: the values of the fields that start there.
-    inherited: Vec<std::sync::Arc<[Vec<Value<'static>>]>>,
+    inherited: Vec<std::sync::Arc<[Vec<FieldValue<'static>>]>>,
 }
 
-impl Context {
+impl AncestorContext {
     pub(crate) fn of_document(program: &Program) -> Self {
         Self { live: program.starts.clone(), inherited: Vec::new() }
     }
@@ -44,11 +44,11 @@ impl Context {
 #[serde(deny_unknown_fields)]
 pub(crate) struct SavedContext {
     live: Vec<StepId>,
-    values: Option<Vec<Vec<Value<'static>>>>,
+    values: Option<Vec<Vec<FieldValue<'static>>>>,
 }
 
 /// A tree, with what its names mean.
-pub(crate) struct View<'v, 'a> {
+pub(crate) struct TreeView<'v, 'a> {
     pub(crate) tree: &'v Tree<'a>,
     pub(crate) names: &'v Names,
     /// The bindings in force around the tree.
@@ -102,18 +102,18 @@ impl<'p> Evaluator<'p> {
         names: &'v Names,
         around: &'v Bindings,
         meant: &'v Bindings,
-    ) -> View<'v, 'a> {
+    ) -> TreeView<'v, 'a> {
         self.trees += 1;
         let mut uris = Vec::new();
         if !self.program.prefixes.is_empty() {
             uris.resize(tree.nodes.len(), "");
             resolve(tree, names, around, |node, uri| uris[node as usize] = uri);
         }
-        View { tree, names, around, meant, uris }
+        TreeView { tree, names, around, meant, uris }
     }
 
     /// Appends the selected nodes, in document order.
-    pub(crate) fn select(&mut self, view: &View<'_, '_>, context: &Context, selected: &mut Vec<u32>) {
+    pub(crate) fn select(&mut self, view: &TreeView<'_, '_>, context: &AncestorContext, selected: &mut Vec<u32>) {
         self.live.clone_from(&context.live);
         self.open.clear();
         let (mut node, mut end, mut first) = (1, view.tree.node(0).end, 0);
@@ -138,7 +138,7 @@ impl<'p> Evaluator<'p> {
 
     /// Tries the steps in `self.live[first..]` on a node, and appends those that apply inside it. True if selected.
     #[inline(always)]
-    fn visit(&mut self, view: &View<'_, '_>, node: u32, first: usize) -> bool {
+    fn visit(&mut self, view: &TreeView<'_, '_>, node: u32, first: usize) -> bool {
         let (inner, has_inside, mut is_selected) = (self.live.len(), view.tree.node(node).end > node + 1, false);
         for at in first..inner {
             let id = self.live[at];
@@ -164,7 +164,7 @@ impl<'p> Evaluator<'p> {
     }
 
     /// The context inside node 1, which stands for an element too large to read whole. `None` if it is selected.
-    pub(crate) fn enter(&mut self, view: &View<'_, '_>, outer: &Context) -> Option<Context> {
+    pub(crate) fn enter(&mut self, view: &TreeView<'_, '_>, outer: &AncestorContext) -> Option<AncestorContext> {
         let (program, mut live) = (self.program, Vec::new());
         for &id in &outer.live {
             let step = program.get(id);
@@ -185,17 +185,17 @@ impl<'p> Evaluator<'p> {
             values
         });
         let inherited = std::iter::once(own.collect()).chain(outer.inherited.iter().cloned()).collect();
-        Some(Context { live, inherited })
+        Some(AncestorContext { live, inherited })
     }
 
     /// Calls `each` with the values of one field of a selected node.
     pub(crate) fn field(
         &mut self,
-        view: &View<'_, '_>,
-        context: &Context,
+        view: &TreeView<'_, '_>,
+        context: &AncestorContext,
         node: u32,
         field: usize,
-        each: &mut impl FnMut(Value<'_>),
+        each: &mut impl FnMut(FieldValue<'_>),
     ) {
         for index in self.program.fields[field].clone() {
             let branch = &self.program.branches[index];
@@ -213,10 +213,10 @@ impl<'p> Evaluator<'p> {
 
     fn each_value(
         &mut self,
-        view: &View<'_, '_>,
+        view: &TreeView<'_, '_>,
         starts: &[Option<StepId>],
         from: u32,
-        each: &mut impl FnMut(Value<'_>),
+        each: &mut impl FnMut(FieldValue<'_>),
     ) {
         let mut nodes = self.spare.pop().unwrap_or_default();
         starts.iter().for_each(|&start| self.collect(view, start, from, &mut nodes));
@@ -227,7 +227,7 @@ impl<'p> Evaluator<'p> {
     }
 
     /// Appends the nodes on the path that starts with `step`, in document order.
-    fn collect(&mut self, view: &View<'_, '_>, mut step: Option<StepId>, from: u32, nodes: &mut Vec<u32>) {
+    fn collect(&mut self, view: &TreeView<'_, '_>, mut step: Option<StepId>, from: u32, nodes: &mut Vec<u32>) {
         let first = nodes.len();
         nodes.push(from);
         while let Some(current) = step.map(|step| self.program.get(step)) {
@@ -249,7 +249,7 @@ impl<'p> Evaluator<'p> {
     }
 
     /// Whether any node lies on the path that starts with `step`.
-    pub(crate) fn exists(&mut self, view: &View<'_, '_>, id: StepId, from: u32) -> bool {
+    pub(crate) fn exists(&mut self, view: &TreeView<'_, '_>, id: StepId, from: u32) -> bool {
         let step = self.program.get(id);
         let satisfies = |this: &mut Self, node| {
             this.matches(view, step, node) && step.next.is_none_or(|next| this.exists(view, next, node))
@@ -271,10 +271,11 @@ impl<'p> Evaluator<'p> {
     }
 
     #[inline(always)]
-    fn matches(&mut self, view: &View<'_, '_>, step: &Compiled, id: u32) -> bool {
+    fn matches(&mut self, view: &TreeView<'_, '_>, step: &Compiled, id: u32) -> bool {
         let node = view.tree.node(id);
-        matches!(node.kind, Kind::Element | Kind::Attribute)
-            && step.may_match(node.kind == Kind::Attribute, self.classes.of(node.name, view.names, self.program))
+        matches!(node.kind, TreeNodeKind::Element | TreeNodeKind::Attribute)
+            && step
+                .may_match(node.kind == TreeNodeKind::Attribute, self.classes.of(node.name, view.names, self.program))
             && step.prefix.as_ref().is_none_or(|prefix| {
                 let uri = view.uris.get(id as usize).copied().unwrap_or_default();
                 has_prefix(view.names.get(node.name), uri, prefix, view.meant.get(prefix).map(String::as_str))
@@ -282,7 +283,7 @@ impl<'p> Evaluator<'p> {
             && step.conditions.iter().all(|condition| self.holds(view, condition, id))
     }
 
-    fn holds(&mut self, view: &View<'_, '_>, condition: &Condition, node: u32) -> bool {
+    fn holds(&mut self, view: &TreeView<'_, '_>, condition: &Condition, node: u32) -> bool {
         match condition {
             Condition::Exists(step) => self.exists(view, *step, node),
             Condition::All(parts) => parts.iter().all(|part| self.holds(view, part, node)),

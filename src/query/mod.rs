@@ -15,7 +15,7 @@ mod tests;
 pub use ast::Query;
 pub(crate) use ast::{Axis, Comparison, Filter, Literal, Path, Step, Test};
 pub(crate) use automaton::Automaton;
-pub(crate) use evaluate::{Context, Evaluator, SavedContext, Value, View};
+pub(crate) use evaluate::{AncestorContext, Evaluator, FieldValue, SavedContext, TreeView};
 pub(crate) use field::{Field, Selection, ValueType};
 pub(crate) use parse::{QUERY_BYTES, QUERY_DEPTH};
 pub(crate) use prefilter::Prefilter;

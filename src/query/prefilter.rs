@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::program::{Check, Compiled, Condition};
 use super::{Comparison, Literal, Program, StepId};
-use crate::xml::scan::{Anchor, Probe};
+use crate::xml::scan::{Probe, ProbeAnchor};
 
 /// More alternatives than this cost more to look for than the record costs to read.
 const MOST_PROBES: usize = 8;
@@ -43,9 +43,9 @@ impl Program {
             Condition::First(path, check) => (path, check),
         };
         let probe = match check {
-            Check::Compare(Comparison::Equal, Literal::Text(text)) => Probe::new(text, Anchor::Whole),
-            Check::StartsWith(text) => Probe::new(text, Anchor::Start),
-            Check::Contains(text) => Probe::new(text, Anchor::Anywhere),
+            Check::Compare(Comparison::Equal, Literal::Text(text)) => Probe::new(text, ProbeAnchor::Whole),
+            Check::StartsWith(text) => Probe::new(text, ProbeAnchor::Start),
+            Check::Contains(text) => Probe::new(text, ProbeAnchor::Anywhere),
             Check::Compare(..) => None,
         };
         let holder = path.and_then(|first| self.steps_from(first).last()).unwrap_or(host);

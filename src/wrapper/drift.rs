@@ -11,9 +11,9 @@ use super::outline::{Census, Newcomer, Standing};
 use super::table::Table;
 use super::{Profile, Wrapper};
 use crate::diagnostics::{counted, thousands};
-use crate::extract::{Counts, Gaps};
 use crate::output::SavedKey;
 use crate::query::Selection;
+use crate::wrapper::{Counts, Gaps};
 use crate::xml::Forest;
 
 /// How many of the sampled records are looked at.

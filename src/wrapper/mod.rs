@@ -15,9 +15,11 @@ mod repair;
 mod store;
 mod swap;
 mod table;
+mod watch;
 
 pub(crate) use drift::{Finding, Night};
 pub(crate) use file::{Origin, Wrapper, digest};
 pub(crate) use profile::Profile;
 pub(crate) use repair::{Change, Mended, mend};
 pub(crate) use store::{Store, previous_path};
+pub(crate) use watch::{Counter, Counts, Focus, Gaps, Watch, Watched, Watcher};

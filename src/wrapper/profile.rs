@@ -11,8 +11,8 @@ use super::look::Look;
 use super::odds::Rate;
 use super::outline::{Standing, outline};
 use super::table::{Column, Row, Table, owners};
-use crate::extract::Focus;
 use crate::query::{Axis, Path, Query, Selection};
+use crate::wrapper::Focus;
 
 /// How many runs the history goes back.
 const RUNS: usize = 14;

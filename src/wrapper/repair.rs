@@ -12,8 +12,8 @@ use super::outline::{Census, Newcomer, generalise};
 use super::table::{Column, Table, begins};
 use super::{Profile, Wrapper};
 use crate::diagnostics::{brief, counted};
-use crate::extract::Counts;
 use crate::query::{self, Literal, Path, Query, Selection};
+use crate::wrapper::Counts;
 use crate::xml::Forest;
 
 /// How many of the surveyed records are looked at.

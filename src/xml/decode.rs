@@ -105,7 +105,7 @@ impl<'a> Decoder<'a> {
             return self.repairs.note(Repair::BareAmpersand, at).map(|()| 1);
         }
         let dtd = self.dtd;
-        match (dtd.entity(name), quick_xml::escape::resolve_html5_entity(name)) {
+        match (dtd.entity(name), html_entity(name)) {
             (Some(Entity::Internal { text, .. }), _) => {
                 self.charge(name, text, at, depth)?;
                 self.decode(text, at, within, depth + 1, out)?;
@@ -187,4 +187,10 @@ pub(crate) fn character_reference(raw: &[u8]) -> Option<(u32, usize)> {
         }
     }
     None
+}
+
+/// What `&name;` means in HTML.
+fn html_entity(name: &str) -> Option<&'static str> {
+    let text = htmlize::ENTITIES.get(format!("&{name};").as_bytes())?;
+    std::str::from_utf8(text).ok()
 }

@@ -6,39 +6,39 @@ use fearless_simd::prelude::*;
 
 use super::decode::{Decoder, Within};
 use super::plain::attribute_kind;
-use super::scan::{self, Extent, LEVEL, Name, Run, Sought, TagEnd, name_at, remark_end};
-use super::{Builder, Kind, NameId, Names, Reading, Tree, skip_space};
+use super::scan::{self, Extent, LEVEL, Name, Sought, TagEnd, TextRun, name_at, remark_end};
+use super::{NameId, Names, ParseContext, Tree, TreeBuilder, TreeNodeKind, skip_space};
 use crate::diagnostics::Repairs;
 
 /// A guide's state inside one element.
-pub(crate) type State = u32;
+pub(crate) type GuideState = u32;
 
 /// Nothing in or below the element matters.
-pub(crate) const NOTHING: State = 0;
+pub(crate) const NOTHING: GuideState = 0;
 /// All of it does, text included.
-pub(crate) const EVERYTHING: State = 1;
+pub(crate) const EVERYTHING: GuideState = 1;
 
 /// Says which parts of a record can matter. It may ask for too much, but never for too little.
 pub(crate) trait Guide {
     /// The state inside a child element of this name.
-    fn enter(&mut self, state: State, name: NameId, names: &Names) -> State;
+    fn enter(&mut self, state: GuideState, name: NameId, names: &Names) -> GuideState;
     /// The most attributes that it can want.
-    fn attributes(&self, state: State) -> usize;
-    fn wants_attribute(&mut self, state: State, name: NameId, names: &Names) -> bool;
+    fn attributes(&self, state: GuideState) -> usize;
+    fn wants_attribute(&mut self, state: GuideState, name: NameId, names: &Names) -> bool;
     /// Whether any element below can matter.
-    fn wants_elements(&self, state: State) -> bool;
-    fn sought(&self, state: State) -> Option<&Wanted>;
+    fn wants_elements(&self, state: GuideState) -> bool;
+    fn sought(&self, state: GuideState) -> Option<&SoughtNames>;
 }
 
 /// The only one or two names that matter below some element.
-pub(crate) struct Wanted {
+pub(crate) struct SoughtNames {
     /// Each name with blanks after it, so that it loads as a vector, and its length.
     names: Vec<(Vec<u8>, usize)>,
     /// It does not matter how far below they stand.
     anywhere: bool,
 }
 
-impl Wanted {
+impl SoughtNames {
     pub(crate) fn new(names: &[&str], anywhere: bool) -> Option<Self> {
         let padded = names.iter().map(|name| ([name.as_bytes(), &[b' '; 32]].concat(), name.len()));
         (1..=2).contains(&names.len()).then(|| Self { names: padded.collect(), anywhere })
@@ -59,7 +59,7 @@ pub(crate) struct Span<'a> {
 #[derive(Clone, Copy)]
 pub(super) struct Frame {
     node: u32,
-    state: State,
+    state: GuideState,
     name: (usize, usize),
     /// Open elements of the same name that seeking has passed into.
     nested: usize,
@@ -67,13 +67,13 @@ pub(super) struct Frame {
     walks: bool,
 }
 
-impl Builder {
+impl TreeBuilder {
     /// Reads `span` as the child of the tree's node 0, inside which the guide is in `state`. `None` is giving up.
     pub(crate) fn read_guided<'a>(
         &mut self,
         span: Span<'a>,
-        (guide, state): (&mut impl Guide, State),
-        reading: &Reading<'a>,
+        (guide, state): (&mut impl Guide, GuideState),
+        reading: &ParseContext<'a>,
         tree: &mut Tree<'a>,
     ) -> Option<()> {
         tree.clear();
@@ -95,7 +95,7 @@ impl Builder {
 }
 
 struct Fast<'a, 'b> {
-    builder: &'b mut Builder,
+    builder: &'b mut TreeBuilder,
     span: Span<'a>,
     bytes: &'a [u8],
     decoder: Decoder<'b>,
@@ -108,7 +108,7 @@ struct Fast<'a, 'b> {
 
 impl<'a> Fast<'a, '_> {
     #[inline(always)]
-    fn record<S: Simd>(&mut self, simd: S, guide: &mut impl Guide, state: State) -> Option<()> {
+    fn record<S: Simd>(&mut self, simd: S, guide: &mut impl Guide, state: GuideState) -> Option<()> {
         let bytes = self.bytes;
         let mut open = Frame { node: 0, state, name: (0, 0), nested: 0, walks: true };
         let mut at = self.span.start;
@@ -125,7 +125,7 @@ impl<'a> Fast<'a, '_> {
                     return None;
                 }
                 let (node, name) =
-                    (self.tree.push(Kind::Element, id, open.node, "", true), (at + 1, at + 1 + name.len()));
+                    (self.tree.push(TreeNodeKind::Element, id, open.node, "", true), (at + 1, at + 1 + name.len()));
                 let frame = Frame { node, state, name, nested: 0, walks: state == EVERYTHING || self.span.declares };
                 let is_hollow = state != EVERYTHING && !guide.wants_elements(state);
                 let is_last = is_hollow && open.node == 0;
@@ -204,7 +204,7 @@ impl<'a> Fast<'a, '_> {
 
     /// Jumps to the next element of a wanted name, or past the end of the open one. `None` if it must be walked.
     #[inline(always)]
-    fn seek<S: Simd>(&self, simd: S, from: usize, open: &mut Frame, wanted: &Wanted) -> Option<Sought> {
+    fn seek<S: Simd>(&self, simd: S, from: usize, open: &mut Frame, wanted: &SoughtNames) -> Option<Sought> {
         let (bytes, mut at) = (self.bytes, from);
         let own = Name::new(simd, &bytes[open.name.0..], open.name.1 - open.name.0);
         let first = Name::new(simd, &wanted.names[0].0, wanted.names[0].1);
@@ -271,7 +271,7 @@ impl<'a> Fast<'a, '_> {
                 let value = if is_rewritten { self.decode_fully(text, Within::Cdata)? } else { text };
                 self.tree.push_text(open.node, value, false);
             }
-            None => drop(self.tree.push(Kind::Remark, Names::NONE, open.node, raw, false)),
+            None => drop(self.tree.push(TreeNodeKind::Remark, Names::NONE, open.node, raw, false)),
         }
         Some(end)
     }
@@ -295,12 +295,12 @@ impl<'a> Fast<'a, '_> {
                 return None;
             }
             if open.state == EVERYTHING
-                || kind == Kind::Namespace
+                || kind == TreeNodeKind::Namespace
                 || guide.wants_attribute(open.state, id, &self.builder.names)
             {
                 let value = self.value(simd, start, run, Within::Attribute)?;
                 self.tree.push(kind, id, open.node, value, !run.coded && !run.escaped);
-                wanted -= usize::from(kind == Kind::Attribute);
+                wanted -= usize::from(kind == TreeNodeKind::Attribute);
             }
             at = run.end + 1;
         }
@@ -320,7 +320,7 @@ impl<'a> Fast<'a, '_> {
     }
 
     #[inline(always)]
-    fn value<S: Simd>(&mut self, simd: S, start: usize, run: Run, within: Within) -> Option<&'a str> {
+    fn value<S: Simd>(&mut self, simd: S, start: usize, run: TextRun, within: Within) -> Option<&'a str> {
         let raw = self.span.text.get(start..run.end)?;
         if !run.coded {
             return Some(raw);

@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::namespaces::{self, declared_prefix};
-use super::{Bindings, Kind, NameId, Names, Tree, normalize, split_name};
+use super::{Bindings, NameId, Names, Tree, TreeNodeKind, normalize, split_name};
 
 /// Nodes are numbered in document order, attributes before children.
 pub(crate) type NodeId = u32;
@@ -31,7 +31,7 @@ struct Entry {
 }
 
 #[derive(Clone)]
-pub(crate) struct Document {
+pub(crate) struct ForestDocument {
     pub(crate) node: NodeId,
     pub(crate) file: Arc<str>,
     /// What each prefix means in a query: the job's binding, or else the document's first.
@@ -42,7 +42,7 @@ pub(crate) struct Document {
 
 /// A subtree that was taken whole from the input. Elements above records hold only the children that were sampled.
 #[derive(Clone, Debug)]
-pub(crate) struct Record {
+pub(crate) struct ForestRecord {
     pub(crate) node: NodeId,
     /// Which input it came from, and its offset in that input's text.
     pub(crate) origin: (u64, u64),
@@ -57,8 +57,8 @@ pub(crate) struct Forest {
     attribute_text: String,
     uris: Vec<String>,
     uri_ids: foldhash::HashMap<String, u32>,
-    documents: Vec<Document>,
-    records: Vec<Record>,
+    documents: Vec<ForestDocument>,
+    records: Vec<ForestRecord>,
     open: Vec<NodeId>,
     /// While this is set, `xtwig` attributes are gathered here with their elements, and not added.
     pub(crate) marks: Option<Vec<(NodeId, String)>>,
@@ -68,21 +68,21 @@ impl Forest {
     /// A document for each root element of `text`, which has no prolog.
     #[cfg(any(test, feature = "internals"))]
     pub(crate) fn parse(text: &str) -> crate::Result<Self> {
-        use super::{Builder, Dtd, Limits, Reading};
+        use super::{Dtd, Limits, ParseContext, TreeBuilder};
         use crate::diagnostics::{Place, Repairs};
 
         let (arena, dtd, limits, mut builder) =
-            (bumpalo::Bump::new(), Dtd::default(), Limits::default(), Builder::default());
+            (bumpalo::Bump::new(), Dtd::default(), Limits::default(), TreeBuilder::default());
         let mut tree = Tree::new(&arena, 64);
         builder
-            .read(text, &Reading { dtd: &dtd, limits: &limits, depth: 0 }, &mut Repairs::new(false), &mut tree)
+            .read(text, &ParseContext { dtd: &dtd, limits: &limits, depth: 0 }, &mut Repairs::new(false), &mut tree)
             .map_err(|fault| {
                 let place = Place::in_text("text", text, fault.at);
                 fault.into_error(place)
             })?;
         let (mut forest, none) = (Self::default(), Bindings::new());
         let uris = uris(&tree, &builder.names, &none);
-        for root in tree.children(0).filter(|&id| tree.node(id).kind == Kind::Element) {
+        for root in tree.children(0).filter(|&id| tree.node(id).kind == TreeNodeKind::Element) {
             forest.open_document("text".into(), &none);
             forest.copy(&tree, &builder.names, &uris, root, 1.0);
             forest.close_to(0);
@@ -93,7 +93,7 @@ impl Forest {
     pub(crate) fn open_document(&mut self, file: Arc<str>, given: &Bindings) {
         self.close_to(0);
         let prefixes = given.iter().rev().map(|(prefix, uri)| (uri.clone(), prefix.clone())).collect();
-        self.documents.push(Document { node: self.len(), file, bindings: given.clone(), prefixes });
+        self.documents.push(ForestDocument { node: self.len(), file, bindings: given.clone(), prefixes });
         self.push(NodeKind::Document, "", "", 1.0);
     }
 
@@ -112,8 +112,8 @@ impl Forest {
         origin: (u64, u64),
     ) {
         let (uris, depth) = (uris(tree, names, around), self.open.len());
-        for root in tree.children(0).filter(|&id| tree.node(id).kind == Kind::Element) {
-            self.records.push(Record { node: self.len(), origin });
+        for root in tree.children(0).filter(|&id| tree.node(id).kind == TreeNodeKind::Element) {
+            self.records.push(ForestRecord { node: self.len(), origin });
             self.copy(tree, names, &uris, root, weight);
             self.close_to(depth);
         }
@@ -137,27 +137,27 @@ impl Forest {
             self.close_to(outer + ends.len());
             let node = tree.node(id);
             match node.kind {
-                Kind::Element => {
-                    for declaration in tree.attributes(id).filter(|node| node.kind == Kind::Namespace) {
+                TreeNodeKind::Element => {
+                    for declaration in tree.attributes(id).filter(|node| node.kind == TreeNodeKind::Namespace) {
                         self.bind(declared_prefix(names.get(declaration.name)), declaration.value);
                     }
                     self.push(NodeKind::Element, names.get(node.name), uris[id as usize], weight);
                     self.text.push_str(node.value);
                     ends.push(node.end);
                 }
-                Kind::Attribute if self.marks.is_some() && names.get(node.name) == "xtwig" => {
+                TreeNodeKind::Attribute if self.marks.is_some() && names.get(node.name) == "xtwig" => {
                     self.marks
                         .get_or_insert_default()
                         .extend(self.open.last().map(|&element| (element, node.value.to_owned())));
                 }
-                Kind::Attribute => {
+                TreeNodeKind::Attribute => {
                     let start = self.attribute_text.len() as u32;
                     self.attribute_text.push_str(node.value);
                     let added = self.push(NodeKind::Attribute, names.get(node.name), uris[id as usize], weight);
                     self.entries[added as usize].text = start..self.attribute_text.len() as u32;
                 }
-                Kind::Text => self.text.push_str(node.value),
-                Kind::Namespace | Kind::Remark => {}
+                TreeNodeKind::Text => self.text.push_str(node.value),
+                TreeNodeKind::Namespace | TreeNodeKind::Remark => {}
             }
         }
         self.close_to(outer + 1);
@@ -203,20 +203,20 @@ impl Forest {
         &self.names
     }
 
-    pub(crate) fn documents(&self) -> &[Document] {
+    pub(crate) fn documents(&self) -> &[ForestDocument] {
         &self.documents
     }
 
-    pub(crate) fn document_of(&self, node: NodeId) -> &Document {
+    pub(crate) fn document_of(&self, node: NodeId) -> &ForestDocument {
         &self.documents[self.documents.partition_point(|document| document.node <= node) - 1]
     }
 
     /// In document order. Documents added as text have none.
-    pub(crate) fn records(&self) -> &[Record] {
+    pub(crate) fn records(&self) -> &[ForestRecord] {
         &self.records
     }
 
-    pub(crate) fn record_of(&self, node: NodeId) -> Option<&Record> {
+    pub(crate) fn record_of(&self, node: NodeId) -> Option<&ForestRecord> {
         let before = &self.records[..self.records.partition_point(|record| record.node <= node)];
         before.last().filter(|record| node < self.end(record.node))
     }

@@ -12,13 +12,13 @@ mod space;
 mod tree;
 
 pub(crate) use dtd::{Doctype, Dtd};
-pub(crate) use fast::{EVERYTHING, Guide, NOTHING, Span, State, Wanted};
+pub(crate) use fast::{EVERYTHING, Guide, GuideState, NOTHING, SoughtNames, Span};
 pub(crate) use forest::{Forest, NodeId, NodeKind};
 pub(crate) use names::{NameId, Names, is_name, is_name_char, is_name_start, leading_name, split_name};
 pub(crate) use namespaces::Bindings;
-pub(crate) use plain::{Builder, mismatch};
+pub(crate) use plain::{TreeBuilder, mismatch};
 pub(crate) use space::{is_blank, is_space, normalize, skip_space, trim};
-pub(crate) use tree::{Kind, Node, Tree};
+pub(crate) use tree::{Tree, TreeNode, TreeNodeKind};
 
 use crate::diagnostics::Fault;
 
@@ -41,7 +41,7 @@ impl Limits {
     /// A record of tiny elements makes a tree many times its size, so the limit counts for the tree too.
     #[inline]
     fn nodes(&self) -> usize {
-        self.record_bytes.max(Self::default().record_bytes) / size_of::<Node<'_>>()
+        self.record_bytes.max(Self::default().record_bytes) / size_of::<TreeNode<'_>>()
     }
 
     pub(crate) fn too_deep(&self, at: usize) -> Fault {
@@ -55,7 +55,7 @@ impl Limits {
 
 /// What a record's meaning depends on besides its text.
 #[derive(Clone, Copy)]
-pub(crate) struct Reading<'a> {
+pub(crate) struct ParseContext<'a> {
     pub(crate) dtd: &'a Dtd,
     pub(crate) limits: &'a Limits,
     /// How many elements are open around the record.

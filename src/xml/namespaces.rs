@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use foldhash::HashMap;
 
-use super::{Kind, Names, Tree, split_name};
+use super::{Names, Tree, TreeNodeKind, split_name};
 
 /// Prefixes with their URIs. The default namespace has the empty prefix.
 pub(crate) type Bindings = BTreeMap<String, String>;
@@ -20,7 +20,7 @@ pub(crate) fn declared_prefix(attribute: &str) -> &str {
 pub(crate) fn bindings_at(tree: &Tree<'_>, names: &Names, element: u32, around: &Bindings) -> Bindings {
     let mut bindings = Bindings::new();
     for id in std::iter::successors(Some(element), |&id| (id != 0).then(|| tree.node(id).parent)) {
-        for node in tree.attributes(id).filter(|node| node.kind == Kind::Namespace) {
+        for node in tree.attributes(id).filter(|node| node.kind == TreeNodeKind::Namespace) {
             bindings.entry(declared_prefix(names.get(node.name)).to_owned()).or_insert_with(|| node.value.to_owned());
         }
     }
@@ -47,16 +47,16 @@ pub(crate) fn resolve<'a>(
                 None => bound.remove(prefix),
             };
         }
-        if node.kind == Kind::Element {
-            for declaration in tree.attributes(id).filter(|node| node.kind == Kind::Namespace) {
+        if node.kind == TreeNodeKind::Element {
+            for declaration in tree.attributes(id).filter(|node| node.kind == TreeNodeKind::Namespace) {
                 let prefix = declared_prefix(names.get(declaration.name));
                 hidden.push((node.end, prefix, bound.insert(prefix, declaration.value)));
             }
-        } else if node.kind != Kind::Attribute {
+        } else if node.kind != TreeNodeKind::Attribute {
             continue;
         }
         let uri = match split_name(names.get(node.name)).0 {
-            None if node.kind == Kind::Attribute => None,
+            None if node.kind == TreeNodeKind::Attribute => None,
             Some("xml") => Some(XML_URI),
             prefix => {
                 let prefix = prefix.unwrap_or_default();

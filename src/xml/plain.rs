@@ -8,12 +8,12 @@ use quick_xml::events::attributes::{AttrError, Attributes};
 use super::decode::{Decoder, Within, is_char};
 use super::dtd::Entity;
 use super::fast::Frame;
-use super::{Kind, NameId, Names, Reading, Tree, is_name, is_space, leading_name};
+use super::{NameId, Names, ParseContext, Tree, TreeNodeKind, is_name, is_space, leading_name};
 use crate::diagnostics::{Fault, Repair, Repairs, brief};
 
 /// What reading needs to remember from one record to the next.
 #[derive(Default)]
-pub(crate) struct Builder {
+pub(crate) struct TreeBuilder {
     pub(crate) names: Names,
     pub(super) scratch: String,
     pub(super) decoded: Vec<u8>,
@@ -23,7 +23,7 @@ pub(crate) struct Builder {
     tags: u64,
 }
 
-impl Builder {
+impl TreeBuilder {
     pub(super) fn begin_tag(&mut self) {
         self.tags += 1;
     }
@@ -42,7 +42,7 @@ impl Builder {
     pub(crate) fn read<'a>(
         &mut self,
         text: &'a str,
-        reading: &Reading<'a>,
+        reading: &ParseContext<'a>,
         repairs: &mut Repairs,
         tree: &mut Tree<'a>,
     ) -> Result<(), Fault> {
@@ -53,7 +53,7 @@ impl Builder {
     pub(crate) fn read_tag<'a>(
         &mut self,
         tag: &'a str,
-        reading: &Reading<'a>,
+        reading: &ParseContext<'a>,
         repairs: &mut Repairs,
         tree: &mut Tree<'a>,
     ) -> Result<(), Fault> {
@@ -67,8 +67,8 @@ impl Builder {
 }
 
 struct Plain<'a, 'b> {
-    builder: &'b mut Builder,
-    reading: &'b Reading<'a>,
+    builder: &'b mut TreeBuilder,
+    reading: &'b ParseContext<'a>,
     decoder: Decoder<'b>,
     tree: &'b mut Tree<'a>,
     open: u32,
@@ -77,9 +77,9 @@ struct Plain<'a, 'b> {
 
 impl<'a, 'b> Plain<'a, 'b> {
     fn new(
-        builder: &'b mut Builder,
+        builder: &'b mut TreeBuilder,
         text: &str,
-        reading: &'b Reading<'a>,
+        reading: &'b ParseContext<'a>,
         repairs: &'b mut Repairs,
         tree: &'b mut Tree<'a>,
     ) -> Self {
@@ -172,7 +172,7 @@ impl<'a, 'b> Plain<'a, 'b> {
             return Err(self.reading.limits.too_deep(at));
         }
         let name = self.element_name(tag, at)?;
-        self.open = self.tree.push(Kind::Element, name, self.open, "", true);
+        self.open = self.tree.push(TreeNodeKind::Element, name, self.open, "", true);
         self.attributes(tag, at, self.open, nesting)
     }
 
@@ -247,14 +247,18 @@ impl<'a, 'b> Plain<'a, 'b> {
                 return Err(Fault::ill_formed(at, "a processing instruction with a bad target"));
             }
         }
-        self.tree.push(Kind::Remark, Names::NONE, self.open, raw, false);
+        self.tree.push(TreeNodeKind::Remark, Names::NONE, self.open, raw, false);
         Ok(())
     }
 }
 
 #[inline(always)]
-pub(super) fn attribute_kind(name: &[u8]) -> Kind {
-    if matches!(name.strip_prefix(b"xmlns"), Some([] | [b':', ..])) { Kind::Namespace } else { Kind::Attribute }
+pub(super) fn attribute_kind(name: &[u8]) -> TreeNodeKind {
+    if matches!(name.strip_prefix(b"xmlns"), Some([] | [b':', ..])) {
+        TreeNodeKind::Namespace
+    } else {
+        TreeNodeKind::Attribute
+    }
 }
 
 /// The fault of an end tag that does not close the element that is open.

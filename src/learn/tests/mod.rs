@@ -6,7 +6,7 @@ mod values;
 
 use fastrand::Rng;
 
-use super::{Cell, Example, Examples, Learned, Settings, learn};
+use super::{Cell, Example, Examples, LearnSettings, Learned, learn};
 use crate::xml::{Forest, NodeId};
 
 /// XML for the paper's terms, as in `r(a(b),c^)`. A `^` marks a positive node, and a `!` a negative one.
@@ -70,11 +70,11 @@ fn row(cells: &str) -> Example {
 }
 
 fn likely(xml: &str, examples: &Examples) -> Learned {
-    learn(&Forest::parse(xml).unwrap(), examples, Settings::default()).unwrap()
+    learn(&Forest::parse(xml).unwrap(), examples, LearnSettings::default()).unwrap()
 }
 
 fn refusal(xml: &str, examples: &Examples) -> String {
-    let error = learn(&Forest::parse(xml).unwrap(), examples, Settings::default()).unwrap_err();
+    let error = learn(&Forest::parse(xml).unwrap(), examples, LearnSettings::default()).unwrap_err();
     assert_eq!(error.kind(), crate::ErrorKind::Examples);
     error.to_string()
 }

@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 
-use crate::learn::{Cell, Class, Example, Examples, Fit, Learned, Settings, learn};
+use crate::learn::{Cell, Class, Example, Examples, Fit, LearnSettings, Learned, learn};
 use crate::query::Query;
 use crate::xml::{Forest, NodeId, NodeKind};
 
@@ -36,9 +36,9 @@ fn examples(rng: &mut Rng, forest: &Forest) -> Examples {
     Examples { positive: all.by_ref().take(rng.usize(1..5)).collect(), negative: all.take(rng.usize(..3)).collect() }
 }
 
-fn settings(rng: &mut Rng) -> Settings {
+fn settings(rng: &mut Rng) -> LearnSettings {
     let class = [Class::Twig, Class::Twig, Class::Conjunction, Class::Path][rng.usize(..4)];
-    Settings { class, fit: if rng.bool() { Fit::Likely } else { Fit::Tightest } }
+    LearnSettings { class, fit: if rng.bool() { Fit::Likely } else { Fit::Tightest } }
 }
 
 #[test]

@@ -1,9 +1,9 @@
 //! Examples by value, by marked node and by whole document.
 
 use super::{collection, likely, marked, refusal, roots, term, values};
-use crate::learn::{Class, Example, Examples, Fit, Settings, explain_filters, learn};
+use crate::learn::{Class, Example, Examples, Fit, LearnSettings, explain_filters, learn};
 use crate::query::Query;
-use crate::xml::{Bindings, Builder, Dtd, Forest, Limits, Reading, Tree};
+use crate::xml::{Bindings, Dtd, Forest, Limits, ParseContext, Tree, TreeBuilder};
 
 const FITS: [Fit; 2] = [Fit::Likely, Fit::Tightest];
 
@@ -33,7 +33,7 @@ fn the_papers_library() {
     let (forest, examples) =
         (Forest::parse(xml).unwrap(), values(&["Capital", "Manifesto"], &["The conditions of ..."]));
     for fit in FITS {
-        let learned = learn(&forest, &examples, Settings { fit, ..Settings::default() }).unwrap();
+        let learned = learn(&forest, &examples, LearnSettings { fit, ..LearnSettings::default() }).unwrap();
         assert_eq!(learned.selection.query.to_string(), r#"/library/*[author="K. Marx"]/title"#);
     }
 }
@@ -58,7 +58,8 @@ fn the_papers_offers() {
     for (fit, class) in
         FITS.into_iter().flat_map(|fit| [Class::Path, Class::Conjunction, Class::Twig].map(|it| (fit, it)))
     {
-        let selection = learn(&forest, &documents(&forest, &[0, 2], &[1]), Settings { class, fit }).unwrap().selection;
+        let selection =
+            learn(&forest, &documents(&forest, &[0, 2], &[1]), LearnSettings { class, fit }).unwrap().selection;
         assert!(selection.whole_documents);
         assert_eq!(selection.query.select(&forest), intended.select(&forest), "{}", selection.query);
         assert!(fit == Fit::Likely || class != Class::Path || selection.query == intended);
@@ -78,7 +79,8 @@ fn the_papers_reduction_from_sat_is_separated() {
     assert_eq!(Query::parse("/c[d[x1/f][x2/f][x3/t]]").unwrap().select(&forest), roots(&forest)[..2]);
     for fit in FITS {
         let learned =
-            learn(&forest, &documents(&forest, &[0, 1], &[2]), Settings { fit, ..Settings::default() }).unwrap();
+            learn(&forest, &documents(&forest, &[0, 1], &[2]), LearnSettings { fit, ..LearnSettings::default() })
+                .unwrap();
         assert_eq!(learned.selection.query.select(&forest), roots(&forest)[..2], "{}", learned.selection.query);
     }
 }
@@ -135,18 +137,22 @@ fn a_name_that_nests_is_found_at_any_depth() {
 fn nodes_count_by_their_weight() {
     // The sample holds as many rare records as common ones, but each common one stands for a hundred.
     let learned = |weight: f32| {
-        let (mut forest, mut builder, arena) = (Forest::default(), Builder::default(), bumpalo::Bump::new());
+        let (mut forest, mut builder, arena) = (Forest::default(), TreeBuilder::default(), bumpalo::Bump::new());
         forest.open_document("sample".into(), &Bindings::new());
         for i in 0..=60 {
             let text =
                 format!("<item><id>I{i}</id><kind>{}</kind></item>", if i % 10 == 5 { "common" } else { "rare" });
             let (mut tree, reading) =
-                (Tree::new(&arena, 8), Reading { dtd: &Dtd::default(), limits: &Limits::default(), depth: 0 });
+                (Tree::new(&arena, 8), ParseContext { dtd: &Dtd::default(), limits: &Limits::default(), depth: 0 });
             builder.read(&text, &reading, &mut crate::diagnostics::Repairs::new(false), &mut tree).unwrap();
             forest.add_record(&tree, &builder.names, &Bindings::new(), if i % 10 == 5 { weight } else { 1.0 }, (0, i));
         }
         forest.close_to(0);
-        learn(&forest, &values(&["I8", "I31", "I52"], &[]), Settings::default()).unwrap().selection.query.to_string()
+        learn(&forest, &values(&["I8", "I31", "I52"], &[]), LearnSettings::default())
+            .unwrap()
+            .selection
+            .query
+            .to_string()
     };
     assert_eq!(learned(1.0), "/item/id");
     assert_eq!(learned(100.0), r#"/item[kind="rare"]/id"#);
@@ -201,7 +207,8 @@ fn conflicts_name_both_examples() {
     assert!(refusal(&shop(), &values(&["T1", "T2"], &["T2"])).contains(r#""T2" is positive, and "T2" is negative"#));
     let (forest, examples) = marked(r#"<r><a xtwig="+">one</a><a xtwig="+">two</a><a xtwig="-">two</a></r>"#);
     for fit in FITS {
-        let error = learn(&forest, &examples, Settings { fit, ..Settings::default() }).unwrap_err().to_string();
+        let error =
+            learn(&forest, &examples, LearnSettings { fit, ..LearnSettings::default() }).unwrap_err().to_string();
         assert!(error.contains(r#"the positive <a> "two" in text from the negative <a> "two""#), "{error}");
     }
 }
@@ -210,7 +217,7 @@ fn conflicts_name_both_examples() {
 fn a_search_that_stops_at_its_bound_says_so() {
     let forest = Forest::parse(&collection("r", 12, |i| format!("<p><k>K{i}</k></p>"))).unwrap();
     let examples = values(&["K0", "K1", "K2", "K3", "K4", "K5"], &["K6"]);
-    let error = learn(&forest, &examples, Settings { class: Class::Twig, fit: Fit::Tightest }).unwrap_err();
+    let error = learn(&forest, &examples, LearnSettings { class: Class::Twig, fit: Fit::Tightest }).unwrap_err();
     assert!(error.to_string().contains("stopped at its bound"), "{error}");
 }
 
@@ -278,7 +285,8 @@ fn deep_wide_and_quoted_input_gives_a_query_that_reads_back() {
     ] {
         let forest = Forest::parse(&xml).unwrap();
         for fit in FITS {
-            let learned = learn(&forest, &values(&["V1", "V2"], &[]), Settings { fit, ..Settings::default() }).unwrap();
+            let learned =
+                learn(&forest, &values(&["V1", "V2"], &[]), LearnSettings { fit, ..LearnSettings::default() }).unwrap();
             assert_eq!(Query::parse(&learned.selection.query.to_string()).unwrap(), learned.selection.query);
             assert_eq!(learned.selection.query.select(&forest).len(), 3);
         }

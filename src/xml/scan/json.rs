@@ -61,12 +61,12 @@ fn escaped(byte: u8) -> ([u8; 8], usize) {
 /// JSON in the making. Its buffer reaches beyond its length, so that short pieces are copied at a fixed size, which
 /// needs no call.
 #[derive(Default)]
-pub(crate) struct Draft {
+pub(crate) struct JsonBuffer {
     buffer: Vec<u8>,
     pub(crate) length: usize,
 }
 
-impl Draft {
+impl JsonBuffer {
     /// Appends the first `length` bytes.
     #[inline(always)]
     pub(crate) fn put_first<const N: usize>(&mut self, bytes: &[u8; N], length: usize) {
@@ -97,7 +97,7 @@ impl Draft {
 
 /// Where a value ends.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Stop {
+pub(crate) enum ValueEnd {
     /// At this quote: it is an attribute's.
     Quote(u8),
     /// At the next start or end tag.
@@ -113,11 +113,11 @@ pub(crate) fn copy_as_json<S: Simd>(
     simd: S,
     bytes: &[u8],
     mut at: usize,
-    stop: Stop,
+    stop: ValueEnd,
     dtd: &Dtd,
-    out: &mut Draft,
+    out: &mut JsonBuffer,
 ) -> Option<usize> {
-    let (start, quote) = (out.length, if let Stop::Quote(quote) = stop { quote } else { b'<' });
+    let (start, quote) = (out.length, if let ValueEnd::Quote(quote) = stop { quote } else { b'<' });
     // Any backslash in the output after `solid` escapes white space, which trimming may take off again.
     let (mut solid, mut depth, mut section_end) = (start, 0_usize, 0);
     let spare = &mut None;
@@ -165,7 +165,7 @@ pub(crate) fn copy_as_json<S: Simd>(
                     b'!' | b'?' => {
                         at = remark_end(bytes, at).filter(|&end| end > at + 4 && !rest.starts_with(b"<?xml"))?
                     }
-                    _ if stop == Stop::Tag || second == b'/' && depth == 0 => break,
+                    _ if stop == ValueEnd::Tag || second == b'/' && depth == 0 => break,
                     _ => {
                         let TagEnd::At(end) = tag_end(bytes, at + 1) else { return None };
                         depth = if second == b'/' { depth - 1 } else { depth + usize::from(bytes[end - 2] != b'/') };

@@ -14,9 +14,9 @@ pub(crate) use element::{Extent, TagEnd, element_extent, name_at, remark_end, st
 pub(super) use element::{Name, Sought, has_name, is_level, seek};
 use fearless_simd::prelude::*;
 use fearless_simd::{Level, u8x32, u8x64};
-pub(crate) use json::{Draft, Stop, copy_as_json, escape_json};
-pub(crate) use probe::{Anchor, Probe};
-pub(super) use value::{Run, decode_simple, run_until};
+pub(crate) use json::{JsonBuffer, ValueEnd, copy_as_json, escape_json};
+pub(crate) use probe::{Probe, ProbeAnchor};
+pub(super) use value::{TextRun, decode_simple, run_until};
 
 const BLOCK: usize = 64;
 

@@ -12,7 +12,7 @@ use crate::xml::{is_space, normalize, skip_space};
 
 /// Which part of a node's value the text is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Anchor {
+pub(crate) enum ProbeAnchor {
     Whole,
     Start,
     Anywhere,
@@ -21,21 +21,21 @@ pub(crate) enum Anchor {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Probe {
     text: Vec<u8>,
-    anchor: Anchor,
+    anchor: ProbeAnchor,
     /// The value is that of an attribute, whose name ends in this byte.
     name_end: Option<u8>,
 }
 
 impl Probe {
     /// `None` for blank text, which is everywhere.
-    pub(crate) fn new(text: &str, anchor: Anchor) -> Option<Self> {
+    pub(crate) fn new(text: &str, anchor: ProbeAnchor) -> Option<Self> {
         let text = normalize(text).as_bytes().to_vec();
         (!text.is_empty()).then_some(Self { text, anchor, name_end: None })
     }
 
     /// Looks only in attributes of this local name, which takes less work.
     pub(crate) fn in_attribute(self, name: &str) -> Self {
-        Self { name_end: name.bytes().last().filter(|_| self.anchor != Anchor::Anywhere), ..self }
+        Self { name_end: name.bytes().last().filter(|_| self.anchor != ProbeAnchor::Anywhere), ..self }
     }
 
     /// The first offset after `from` at which the value may start; the length of `bytes` if there is none.
@@ -48,7 +48,7 @@ impl Probe {
         match self.name_end {
             Some(name_end) => self.find_assigned(simd, bytes, at, name_end),
             // Digits and the first bytes of other alphabets are everywhere, so what stands before them is tested at once.
-            None if self.anchor != Anchor::Anywhere && !self.text[0].is_ascii_alphabetic() => {
+            None if self.anchor != ProbeAnchor::Anywhere && !self.text[0].is_ascii_alphabetic() => {
                 self.find_anywhere::<S, true>(simd, bytes, at)
             }
             None => self.find_anywhere::<S, false>(simd, bytes, at),
@@ -87,7 +87,7 @@ impl Probe {
     fn find_anywhere<S: Simd, const IS_COMMON: bool>(&self, simd: S, bytes: &[u8], mut at: usize) -> usize {
         // The second byte lies in this range, unless markup or a reference comes between.
         let (low, span) = match self.text.get(1) {
-            None if self.anchor == Anchor::Whole => (0, b'\''),
+            None if self.anchor == ProbeAnchor::Whole => (0, b'\''),
             None => (0, u8::MAX),
             Some(b' ') => (0, b' '),
             Some(&byte) => (byte, 0),
@@ -96,7 +96,7 @@ impl Probe {
         let all_if = |holds: bool| if holds { u64::MAX } else { 0 };
         let starts_escaped = all_if(matches!(self.text[0], b'<' | b'>' | b'&'));
         let marks = [u8x64::splat(simd, self.text[0]), u8x64::splat(simd, low), u8x64::splat(simd, span)];
-        let (unanchored, spare) = (all_if(self.anchor == Anchor::Anywhere), &mut None);
+        let (unanchored, spare) = (all_if(self.anchor == ProbeAnchor::Anywhere), &mut None);
         while at < bytes.len() {
             while let Some(near) = bytes[at..].first_chunk()
                 && candidates::<S, IS_COMMON>(simd, near, marks) == 0
@@ -135,7 +135,7 @@ impl Probe {
             let rest = &bytes[at.min(bytes.len())..];
             let (Some(&byte), Some(&next)) = (rest.first(), wanted.first()) else {
                 let ends_value = |&b: &u8| b <= b'\'' || matches!(b, b'<' | b']');
-                return wanted.is_empty() && (self.anchor != Anchor::Whole || rest.first().is_none_or(ends_value));
+                return wanted.is_empty() && (self.anchor != ProbeAnchor::Whole || rest.first().is_none_or(ends_value));
             };
             let (meant, length) = match byte {
                 // In a CDATA section these stand for themselves.

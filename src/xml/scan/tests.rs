@@ -142,8 +142,10 @@ fn runs_and_their_decoding() {
 #[test]
 fn values_copied_as_json() {
     for (level, text) in samples(VALUE) {
-        for (within, stop, end) in [(Within::Text, Stop::Tag, "</a>"), (Within::Attribute, Stop::Quote(b'\''), "'>")] {
-            let (followed, mut out) = (format!("{text}{end}"), Draft::default());
+        for (within, stop, end) in
+            [(Within::Text, ValueEnd::Tag, "</a>"), (Within::Attribute, ValueEnd::Quote(b'\''), "'>")]
+        {
+            let (followed, mut out) = (format!("{text}{end}"), JsonBuffer::default());
             let stopped =
                 dispatch!(level, simd => copy_as_json(simd, followed.as_bytes(), 0, stop, &Dtd::default(), &mut out));
             assert_eq!(
@@ -183,20 +185,20 @@ fn a_probe_finds_every_spelling_and_little_else() {
         "&#32;R &amp;&#10;D",
     ];
     for text in spellings {
-        assert!(finds("R & D", Anchor::Whole, text), "{text}");
+        assert!(finds("R & D", ProbeAnchor::Whole, text), "{text}");
     }
     for text in ["Mouse", "Mice2", "AMice", "Mi</b><b>x", "&lt;p&gt;mice&lt;/p&gt;", "Mic"] {
-        assert!(!finds("Mice", Anchor::Whole, text), "{text}");
+        assert!(!finds("Mice", ProbeAnchor::Whole, text), "{text}");
     }
     for (value, text) in [("9", "9"), ("9", " 9\n"), ("9", "<![CDATA[9]]>"), ("9", "&#57;"), ("é9", "é<i>9</i>")] {
-        assert!(finds(value, Anchor::Whole, text) && !finds(value, Anchor::Whole, "19</b><b>91"), "{text}");
+        assert!(finds(value, ProbeAnchor::Whole, text) && !finds(value, ProbeAnchor::Whole, "19</b><b>91"), "{text}");
     }
-    assert!(finds("Mice", Anchor::Start, "Mice2") && finds("ice", Anchor::Anywhere, "Mi&#99;e2"));
+    assert!(finds("Mice", ProbeAnchor::Start, "Mice2") && finds("ice", ProbeAnchor::Anywhere, "Mi&#99;e2"));
 }
 
 #[test]
 fn an_attribute_probe_finds_every_spelling_in_that_attribute_alone() {
-    let probe = Probe::new("5 x", Anchor::Whole).unwrap().in_attribute("id");
+    let probe = Probe::new("5 x", ProbeAnchor::Whole).unwrap().in_attribute("id");
     let found = ["id='5 x'", "p:id = \"5 x\"", "id\n=' 5\tx '", "id= '&#53; x'", "id='5&#32;x'", "id='&five;'"];
     let missed = ["k='5 x'", "id='55 x'", "id='5 xy'", "id='&lt;5 x'", "id=''", "k='id=5 x'"];
     for (padding, level) in (0..70).flat_map(|padding| levels().map(|level| (padding, level))) {

@@ -6,7 +6,7 @@ use super::{BLOCK, before_first, copy_run, load};
 use crate::xml::decode::{character_reference, is_char, predefined};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) struct Run {
+pub(crate) struct TextRun {
     /// The offset of the byte that ends it, or the length of the text.
     pub(crate) end: usize,
     /// It does not mean just what it says: it holds a reference, or a character that XML rewrites or forbids.
@@ -17,7 +17,7 @@ pub(crate) struct Run {
 
 /// The run from `at` to the next `<` or `stop`, which is a quote in an attribute and `<` again in text.
 #[inline(always)]
-pub(crate) fn run_until<S: Simd>(simd: S, bytes: &[u8], mut at: usize, stop: u8) -> Run {
+pub(crate) fn run_until<S: Simd>(simd: S, bytes: &[u8], mut at: usize, stop: u8) -> TextRun {
     let (mut coded, mut escaped) = (0, 0);
     while at < bytes.len() {
         let block = load(simd, bytes, at);
@@ -32,7 +32,7 @@ pub(crate) fn run_until<S: Simd>(simd: S, bytes: &[u8], mut at: usize, stop: u8)
         }
         at += BLOCK;
     }
-    Run { end: at.min(bytes.len()), coded: coded != 0, escaped: escaped != 0 }
+    TextRun { end: at.min(bytes.len()), coded: coded != 0, escaped: escaped != 0 }
 }
 
 /// Decodes `bytes[start..end]` into the start of `out`, and gives the length. `None` if it holds anything but

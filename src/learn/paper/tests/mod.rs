@@ -7,7 +7,7 @@ use super::twig::Twig;
 use super::{conjunction, fusion};
 use crate::learn::pattern::{Label, Link, Symbol};
 use crate::learn::tests::{marked, roots, term};
-use crate::learn::{Class, Example, Examples, Fit, Settings, learn};
+use crate::learn::{Class, Example, Examples, Fit, LearnSettings, learn};
 use crate::query::{Axis, Filter, Path, Query, Step};
 use crate::xml::{Forest, NodeId};
 
@@ -20,7 +20,7 @@ fn tightest(xml: &str, class: Class) -> Query {
         let positive = forest.documents().iter().map(|document| Example::Document(document.node)).collect();
         examples = Examples { positive, negative: Vec::new() };
     }
-    learn(&forest, &examples, Settings { class, fit: Fit::Tightest }).unwrap().selection.query
+    learn(&forest, &examples, LearnSettings { class, fit: Fit::Tightest }).unwrap().selection.query
 }
 
 /// Holds every name that the tests' queries use.
@@ -162,7 +162,8 @@ fn a_negative_document_chooses_the_boolean_path() {
     let forest = Forest::parse(&term(&format!("{OFFERS}, offer(item(wanted,descr))"))).unwrap();
     let mut positive: Vec<_> = forest.documents().iter().map(|document| Example::Document(document.node)).collect();
     let negative = positive.split_off(2);
-    let learned = learn(&forest, &Examples { positive, negative }, Settings { class: Class::Path, fit: Fit::Tightest });
+    let learned =
+        learn(&forest, &Examples { positive, negative }, LearnSettings { class: Class::Path, fit: Fit::Tightest });
     assert_eq!(learned.unwrap().selection.query.to_string(), "/offer[.//item/for-sale]");
 }
 
@@ -252,7 +253,7 @@ fn elements_and_attributes_make_a_union() {
     let learned = learn(
         &forest,
         &Examples { positive, negative: Vec::new() },
-        Settings { class: Class::Twig, fit: Fit::Tightest },
+        LearnSettings { class: Class::Twig, fit: Fit::Tightest },
     );
     assert_eq!(learned.unwrap().selection.query.to_string(), "/r/a/@id | /r/b");
 }

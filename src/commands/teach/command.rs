@@ -1,0 +1,50 @@
+//! `xtwig-batch teach`.
+
+use std::io::Write;
+use std::path::PathBuf;
+
+use clap::Args;
+
+use crate::commands::args::Reading;
+use crate::commands::teach::{Server, Session};
+use crate::diagnostics::{Error, Result};
+use crate::job::{Console, Job};
+
+pub(crate) const ABOUT: &str = "\
+Pick examples by clicking on real records in a browser, and save the job.
+
+  $ xtwig-batch teach data/catalog
+  $ xtwig-batch teach --config job.toml
+
+It prints the address of a page that only this machine can reach. Save writes to the --config file, which need not \
+exist yet if FILEs are named, and otherwise to a new job.toml.";
+
+#[derive(Args)]
+pub(crate) struct Teach {
+    /// Listen on this port of 127.0.0.1 [default: any free one]
+    #[arg(long, value_name = "N")]
+    port: Option<u16>,
+    #[command(flatten)]
+    reading: Reading,
+}
+
+impl Teach {
+    pub(crate) fn run(&self) -> Result<()> {
+        let Reading { config, files, .. } = &self.reading;
+        let known = config.as_ref().filter(|path| path.exists() || files.is_empty()).map(Job::from_file).transpose()?;
+        let job = self.reading.over(known.clone().unwrap_or_default())?;
+        let path = config.clone().unwrap_or_else(free_name);
+        let (server, console) = (Server::bind(self.port.unwrap_or(0))?, Console::Normal);
+        let session = Session::open(job, path.clone(), known, console)?;
+        console.note("teach", &format!("open this address; Save writes {}, and Ctrl-C ends", path.display()));
+        writeln!(std::io::stdout(), "{}", server.url()).map_err(|why| Error::unwritable("the address", &why))?;
+        server.serve(&session);
+        Err(Error::job("the server can take no more connections").with_hint("start teach again"))
+    }
+}
+
+/// A job that the user did not name is never written over.
+fn free_name() -> PathBuf {
+    let mut names = ["job.toml".to_owned()].into_iter().chain((2..).map(|number| format!("job-{number}.toml")));
+    names.find(|name| std::fs::symlink_metadata(name).is_err()).unwrap_or_default().into()
+}

@@ -1,0 +1,18 @@
+//! Passes over the input: one exact splitter a file, workers behind bounded channels, and results in input order.
+
+mod batch;
+mod pass;
+mod pool;
+mod reader;
+mod settings;
+mod split;
+mod tally;
+
+pub(crate) use batch::{Item, ItemKind, OpenElement, Part};
+pub(crate) use pass::{Collector, Flow, Pass, RejectSink, WorkerTask};
+pub(crate) use reader::{RecordReader, TreeUse};
+pub(crate) use settings::ReadSettings;
+#[cfg(any(test, feature = "internals"))]
+pub(crate) use settings::Sizes;
+pub(crate) use split::{FileSection, ResumePoint};
+pub(crate) use tally::{BatchLog, PassTotals, Reject};

@@ -1,0 +1,59 @@
+//! How the input is read.
+
+use encoding_rs::Encoding;
+
+use crate::xml::{Bindings, Limits};
+
+#[derive(Clone, Debug)]
+pub(crate) struct ReadSettings {
+    pub(crate) threads: usize,
+    pub(crate) strict: bool,
+    /// Bad records and files are set aside.
+    pub(crate) skip: bool,
+    /// Records are wanted as large as they come, for a sample, and not as small as skipping would make them.
+    pub(crate) samples: bool,
+    /// So many levels from the root only hold records, and are opened unless they are small.
+    pub(crate) containers: usize,
+    pub(crate) encoding: Option<&'static Encoding>,
+    /// The text of a DTD that stands in for whichever the documents name.
+    pub(crate) dtd: Option<String>,
+    /// The name of the record element, if the user gave it.
+    pub(crate) record: Option<String>,
+    pub(crate) namespaces: Bindings,
+    pub(crate) limits: Limits,
+    pub(crate) sizes: Sizes,
+    /// Plain files larger than this are cut about this often, and the cuts are logged.
+    pub(crate) piece_bytes: Option<usize>,
+}
+
+/// Sizes in bytes. No answer depends on them, and tests make them tiny to show it.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Sizes {
+    /// An element larger than this is opened, and its children become the records.
+    pub(crate) cut: usize,
+    /// Records go to a worker once there are this many bytes of them.
+    pub(crate) batch: usize,
+    /// A stream is read in steps of this size.
+    pub(crate) window: usize,
+    /// An input smaller than this is parsed in full, since that takes no time worth saving.
+    pub(crate) thorough: u64,
+}
+
+impl Default for ReadSettings {
+    fn default() -> Self {
+        Self {
+            threads: 1,
+            strict: false,
+            skip: false,
+            samples: false,
+            containers: 0,
+            encoding: None,
+            dtd: None,
+            record: None,
+            namespaces: Bindings::new(),
+            limits: Limits::default(),
+            piece_bytes: None,
+            sizes: Sizes { cut: 1 << 20, batch: 512 << 10, window: 512 << 10, thorough: 4 << 20 },
+        }
+    }
+}
