@@ -1,40 +1,49 @@
 //! The places in tonight's records to which a slot may have moved.
 
-use super::anatomy::{Role, Slot, distinct, key};
-use super::compare::Comparison;
+use super::comparison::RunComparison;
 use super::odds::Rate;
-use super::repair::Search;
-use super::table::Column;
-use crate::query::{Axis, Filter, Path, Step};
+use super::parts::{QuerySlot, SlotRole, distinct, key};
+use super::table::RecordColumn;
+use crate::query::{Axis, Filter, Path, Query, Step};
+use crate::xml::Forest;
 
 /// How many other texts are tried for a key.
 const MOST_KEYS: usize = 40;
 
-impl Search<'_> {
+pub(super) struct SlotSearch<'s> {
+    pub(super) comparison: RunComparison<'s>,
+    pub(super) forest: &'s Forest,
+}
+
+impl SlotSearch<'_> {
+    pub(super) fn column(&self, paths: &[Path]) -> RecordColumn {
+        RecordColumn::select(self.forest, &self.comparison.tonight.rows, &Query::relative(paths.to_vec()))
+    }
+
     /// The columns that are new, or no longer hold what they did.
-    pub(super) fn candidates(&self, slot: &Slot) -> Vec<Column> {
-        let Comparison { tonight, memory, .. } = self.comparison;
+    pub(super) fn candidates(&self, slot: &QuerySlot) -> Vec<RecordColumn> {
+        let RunComparison { tonight, memory, .. } = self.comparison;
         let filters = || slot.query.paths.iter().flat_map(|path| &path.steps).flat_map(|step| &step.filters);
         let has_only_keys = filters().all(|filter| key(filter).is_some());
         // Without its keys a path would take in its siblings too.
-        let keeps_keys = |column: &Column| {
+        let keeps_keys = |column: &RecordColumn| {
             let keys = || column.path.steps.iter().flat_map(|step| &step.filters).filter_map(key);
             let names = || column.path.steps.iter().filter_map(|step| step.test.name());
             has_only_keys && slot.keys().iter().all(|wanted| keys().chain(names()).any(|key| key.ends_with(wanted)))
         };
-        let is_displaced = |path: &String, now: &Column| {
+        let is_displaced = |path: &String, now: &RecordColumn| {
             memory.members.get(path).is_some_and(|was| {
-                let [usual, tonight] = self.comparison.looks(slot, was, now);
+                let [usual, tonight] = self.comparison.value_profiles(slot, was, now);
                 tonight.departs_from(&usual) || self.comparison.swapped_with(slot, was, now).is_some()
             })
         };
         let before = memory.slot(&slot.name);
-        let is_fit = |column: &Column| {
-            let is_read = slot.query.paths.contains(&column.path) || slot.role == Role::Value && column.path.up > 0;
+        let is_fit = |column: &RecordColumn| {
+            let is_read = slot.query.paths.contains(&column.path) || slot.role == SlotRole::Value && column.path.up > 0;
             !is_read && column.is_nested() == before.is_nested() && keeps_keys(column)
         };
-        let has_gained_text = |path: &String, now: &Column| {
-            let is_blank = |column: &Column| column.cells.iter().all(|(_, value)| value.is_empty());
+        let has_gained_text = |path: &String, now: &RecordColumn| {
+            let is_blank = |column: &RecordColumn| column.cells.iter().all(|(_, value)| value.is_empty());
             memory.members.get(path).is_some_and(is_blank) && !is_blank(now)
         };
         let is_spoiled = self.comparison.spoiled(slot, tonight.slot(&slot.name)).is_some();
@@ -50,7 +59,7 @@ impl Search<'_> {
         for old in slot.query.paths.iter().filter(|old| !has_only_keys || !old.steps.iter().all(is_plain)) {
             let new =
                 tonight.members.iter().filter(|(path, new)| self.comparison.is_new(path) && new.path.up == old.up);
-            for (Column { path: new, place, .. }, first) in new
+            for (RecordColumn { path: new, place, .. }, first) in new
                 .map(|(_, new)| new)
                 .filter(|new| new.path.steps.len() <= 2)
                 .take(50)
@@ -63,13 +72,13 @@ impl Search<'_> {
                 }
             }
         }
-        let columns = paths.into_iter().map(|(path, place)| Column { place, ..self.column(&[path]) });
+        let columns = paths.into_iter().map(|(path, place)| RecordColumn { place, ..self.column(&[path]) });
         columns.filter(|column| !column.cells.is_empty()).chain(self.rekeyed(slot)).collect()
     }
 
     /// The slot's paths with another text for a key. Siblings look too much alike for anything but remembered
     /// records to tell which it is.
-    fn rekeyed(&self, slot: &Slot) -> Vec<Column> {
+    fn rekeyed(&self, slot: &QuerySlot) -> Vec<RecordColumn> {
         let (before, now) = (self.comparison.memory.slot(&slot.name), self.comparison.tonight.slot(&slot.name));
         let moved =
             Vec::from_iter(self.comparison.pairs.iter().filter(|&&(old, new)| before.has(old) && !now.has(new)));

@@ -1,9 +1,10 @@
 //! How well one of tonight's columns fits a remembered one.
 
-use super::anatomy::{Slot, distinct, label};
-use super::compare::{Comparison, squash};
+use super::comparison::RunComparison;
 use super::odds::{RARE, Rate};
-use super::table::{Column, Table, begins};
+use super::parts::{QuerySlot, distinct, label};
+use super::table::{RecordColumn, RecordTable, begins};
+use super::values::squash;
 use crate::query::Path;
 
 /// With fewer remembered records than this, none can be spared for a check.
@@ -11,19 +12,19 @@ const FEWEST_TO_SPLIT: usize = 24;
 
 /// Which of the remembered records are consulted.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Fold {
+pub(super) enum RecordFold {
     Choosing,
     /// Every third, which has no say in the choice.
     HeldOut,
 }
 
 /// A remembered column, and where it stood.
-pub(super) struct Past<'p> {
-    pub(super) column: &'p Column,
+pub(super) struct RememberedColumn<'p> {
+    pub(super) column: &'p RecordColumn,
     pub(super) paths: &'p [Path],
 }
 
-pub(super) struct Evidence {
+pub(super) struct MoveEvidence {
     /// Of the remembered records that were found again, those whose value is in the column.
     pub(super) agreeing: Rate,
     /// The same, less what unrelated records would show. `None` if that leaves nothing to go by.
@@ -60,7 +61,7 @@ fn route_likeness(one: &Path, other: &Path) -> f64 {
     2.0 * one.iter().filter(|name| other.contains(name)).count() as f64 / (one.len() + other.len()).max(1) as f64
 }
 
-impl Comparison<'_> {
+impl RunComparison<'_> {
     pub(super) fn splits(&self) -> bool {
         self.memory.rows.len() >= FEWEST_TO_SPLIT
     }
@@ -68,13 +69,13 @@ impl Comparison<'_> {
     /// Weighs `candidate` as the place to which `past` has moved in the records where `kept` has nothing.
     pub(super) fn weigh(
         &self,
-        slot: &Slot,
-        past: &Past<'_>,
-        kept: &Column,
-        candidate: &Column,
-        fold: Fold,
-    ) -> Evidence {
-        let in_fold = |row: usize| (self.splits() && row % 3 == 2) == (fold == Fold::HeldOut);
+        slot: &QuerySlot,
+        past: &RememberedColumn<'_>,
+        kept: &RecordColumn,
+        candidate: &RecordColumn,
+        fold: RecordFold,
+    ) -> MoveEvidence {
+        let in_fold = |row: usize| (self.splits() && row % 3 == 2) == (fold == RecordFold::HeldOut);
         let pairs = self.pairs.iter().filter(|&&(old, new)| in_fold(old) && past.column.has(old) && !kept.has(new));
         // Records in yet another layout say nothing about this one.
         let pairs: Vec<&(usize, usize)> = pairs.filter(|(_, new)| candidate.has(*new)).collect();
@@ -91,17 +92,17 @@ impl Comparison<'_> {
         // A few records that seem to be remembered may be only their kin, such as a product's other sizes.
         let agreement = (agreeing.share() - chance) / (1.0 - chance);
         let is_telling = is_telling && (agreement >= 0.6 || 4 * self.pairs.len() >= self.memory.rows.len());
-        let [usual, now] = self.looks_within(slot, (past.column, &in_fold), candidate);
+        let [usual, now] = self.value_profiles_within(slot, (past.column, &in_fold), candidate);
         let best = |likeness: &dyn Fn(&Path) -> f64| past.paths.iter().map(likeness).fold(0.0, f64::max);
-        let share = |table: &Table, has: &dyn Fn(usize) -> bool| match slot.is_filter() {
+        let share = |table: &RecordTable, has: &dyn Fn(usize) -> bool| match slot.is_filter() {
             true => table.share(has),
             false => Rate::of((0..table.rows.len()).filter(|&row| self.counts(slot, table, row)).map(has)),
         };
         let was_filled = share(self.memory, &|row| past.column.has(row));
         let is_filled = share(self.tonight, &|row| kept.has(row) || candidate.has(row));
         let place = |path: &Path| self.profile.paths.get(&path.to_string()).copied();
-        let [was, is] = [past.column, candidate].map(Column::repeats);
-        Evidence {
+        let [was, is] = [past.column, candidate].map(RecordColumn::repeats);
+        MoveEvidence {
             agreeing,
             agreement: is_telling.then_some(agreement),
             form: now.form(&usual),
@@ -122,7 +123,7 @@ impl Comparison<'_> {
     }
 }
 
-impl Evidence {
+impl MoveEvidence {
     /// For ranking. Remembered records count for more than all the rest.
     pub(super) fn score(&self) -> f64 {
         self.of_values() + 0.5 * (self.name + self.route) + 0.3 * f64::from(self.is_in_place)

@@ -6,8 +6,8 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::Profile;
-use super::anatomy::{Anatomy, Slot};
+use super::parts::{QueryParts, QuerySlot};
+use super::profile::FeedProfile;
 use crate::diagnostics::{Error, Result, brief};
 use crate::output::SavedKey;
 use crate::query::{Field, Query, Selection, ValueType};
@@ -19,7 +19,7 @@ const FORMAT: u64 = 1;
 /// What the query came from.
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(rename_all = "lowercase")]
-pub(crate) enum Origin {
+pub(crate) enum QueryOrigin {
     /// The user wrote it, so it is never rewritten.
     Written,
     /// With a digest of the job's examples, and one of each example file.
@@ -28,7 +28,7 @@ pub(crate) enum Origin {
 
 #[derive(Clone, Debug)]
 pub(crate) struct Wrapper {
-    pub(crate) origin: Origin,
+    pub(crate) origin: QueryOrigin,
     pub(crate) selection: Selection,
     /// The fields whose queries the user wrote.
     pub(crate) written_fields: Vec<String>,
@@ -38,7 +38,7 @@ pub(crate) struct Wrapper {
     /// The key of a line that holds one value.
     pub(crate) key: Option<String>,
     pub(crate) shape: Vec<SavedKey>,
-    pub(crate) profile: Profile,
+    pub(crate) profile: FeedProfile,
 }
 
 #[derive(Deserialize, Serialize)]
@@ -54,7 +54,7 @@ struct SavedField {
 
 #[derive(Deserialize, Serialize)]
 #[serde(deny_unknown_fields)]
-struct Saved<P> {
+struct SavedWrapper<P> {
     xtwig_wrapper: u64,
     query: String,
     fields: Vec<SavedField>,
@@ -62,14 +62,14 @@ struct Saved<P> {
     overridden: Vec<SavedField>,
     whole_documents: bool,
     namespaces: Bindings,
-    origin: Origin,
+    origin: QueryOrigin,
     key: Option<String>,
     shape: Vec<SavedKey>,
     profile: P,
 }
 
 #[derive(Deserialize)]
-struct Version {
+struct SavedFormat {
     xtwig_wrapper: u64,
 }
 
@@ -86,10 +86,10 @@ impl Wrapper {
             Error::job(format!("the wrapper {} is damaged, or is no wrapper: {}", path.display(), brief(why, 200)))
                 .with_hint("put back a copy, try --restore-wrapper, or remove it to learn from the examples again")
         };
-        let saved = serde_json::from_slice::<Saved<Profile>>(bytes);
+        let saved = serde_json::from_slice::<SavedWrapper<FeedProfile>>(bytes);
         let version = match &saved {
             Ok(saved) => Some(saved.xtwig_wrapper),
-            Err(_) => serde_json::from_slice::<Version>(bytes).ok().map(|version| version.xtwig_wrapper),
+            Err(_) => serde_json::from_slice::<SavedFormat>(bytes).ok().map(|version| version.xtwig_wrapper),
         };
         if let Some(version) = version.filter(|&version| version > FORMAT) {
             return Err(Error::job(format!(
@@ -130,7 +130,7 @@ impl Wrapper {
             value_type: field.value_type,
             written: self.written_fields.contains(&field.name),
         };
-        let saved = serde_json::to_value(Saved {
+        let saved = serde_json::to_value(SavedWrapper {
             xtwig_wrapper: FORMAT,
             query: self.selection.query.to_string(),
             fields: self.selection.fields.iter().map(field).collect(),
@@ -165,8 +165,8 @@ impl Wrapper {
     /// Whether the filters of `other` test for the same things, wherever they look.
     pub(crate) fn filters_like(&self, other: &Selection) -> bool {
         let [ours, theirs] = [&self.selection, other].map(|selection| {
-            let slots = Anatomy::of(selection, &Query::absolute(Vec::new())).slots.into_iter();
-            slots.filter(Slot::is_filter).map(|slot| slot.role).collect::<Vec<_>>()
+            let slots = QueryParts::of(selection, &Query::absolute(Vec::new())).slots.into_iter();
+            slots.filter(QuerySlot::is_filter).map(|slot| slot.role).collect::<Vec<_>>()
         });
         ours.len() == theirs.len() && ours.iter().all(|role| theirs.contains(role))
     }

@@ -1,21 +1,24 @@
-//! Changes of meaning in a path that is still there. Unlike an ailment, none of these makes a repair drop that path.
+//! Checks for a path that is still there but has come to mean something else.
+//!
+//! These can stop a run. Unlike the checks in `slot_checks`, they never make a repair look for another path.
 
 use foldhash::{HashMap, HashSet};
 
-use super::anatomy::{Role, Slot};
-use super::compare::Comparison;
-use super::drift::{Finding, Night, Symptom};
+use super::comparison::RunComparison;
+use super::finding::{DriftFinding, DriftKind};
+use super::observed::ObservedRun;
 use super::odds::{BEYOND_CHANCE, RARE, Rate, is_outside};
+use super::parts::{QuerySlot, SlotRole};
 use crate::diagnostics::brief;
 
 /// Cohen's h for a fall since the first run: from 100% to 81%, or from 50% to 11%.
 const DECAY: f64 = 0.9;
 
-impl Comparison<'_> {
-    pub(super) fn changed_meaning(&self, slot: &Slot, night: &Night<'_>) -> Option<Finding> {
+impl RunComparison<'_> {
+    pub(super) fn changed_meaning(&self, slot: &QuerySlot, night: &ObservedRun<'_>) -> Option<DriftFinding> {
         match slot.role {
             _ if slot.query.paths.iter().any(|path| path.up > 0) => None,
-            Role::Filter(_) => {
+            SlotRole::Filter(_) => {
                 self.recoded(slot, night).or_else(|| self.lapsed(slot, night)).or_else(|| self.strayed(slot, night))
             }
             _ => self
@@ -26,24 +29,24 @@ impl Comparison<'_> {
         }
     }
 
-    fn decayed(&self, slot: &Slot, filled: Rate) -> Option<Finding> {
-        let first = self.profile.habits(slot)?.first?;
+    fn decayed(&self, slot: &QuerySlot, filled: Rate) -> Option<DriftFinding> {
+        let first = self.profile.history(slot)?.first?;
         (filled.below(first.share()) > DECAY && filled.surprise(first) > BEYOND_CHANCE).then(|| {
             let (title, now, first) = (slot.title(), filled.percent(), first.percent());
-            Finding::of(
-                Symptom::Emptied,
+            DriftFinding::of(
+                DriftKind::Emptied,
                 slot,
                 format!("{title} has a value in {now} of the rows, against {first} at first"),
             )
         })
     }
 
-    fn shortened(&self, slot: &Slot) -> Option<Finding> {
+    fn shortened(&self, slot: &QuerySlot) -> Option<DriftFinding> {
         let [was, is] = [self.memory, self.tonight].map(|table| table.slot(&slot.name).repeats());
         (was.share() > 0.3 && is.share() < 0.1 * was.share() && is.surprise(was) > BEYOND_CHANCE).then(|| {
             let (title, was, is) = (slot.title(), was.percent(), is.percent());
-            Finding::of(
-                Symptom::Look,
+            DriftFinding::of(
+                DriftKind::Look,
                 slot,
                 format!("{title} had several values in {was} of the records, and now has in {is}"),
             )
@@ -51,7 +54,7 @@ impl Comparison<'_> {
     }
 
     /// The remembered values are cut short, or have gone to a new path while others took their place.
-    fn redefined(&self, slot: &Slot) -> Option<Finding> {
+    fn redefined(&self, slot: &QuerySlot) -> Option<DriftFinding> {
         let (before, now) = (self.memory.slot(&slot.name), self.tonight.slot(&slot.name));
         let held = || self.pairs.iter().filter(|&&(old, new)| before.has(old) && now.has(new));
         let is_most = |rate: Rate| rate.0 >= 8 && rate.share() >= 0.8;
@@ -60,8 +63,8 @@ impl Comparison<'_> {
             before.at(old).zip(now.at(new)).any(|(was, is)| (12..was.len()).contains(&is.len()) && was.starts_with(is))
         };
         if is_most(Rate::of(held().map(is_cut))) {
-            return Some(Finding::of(
-                Symptom::Look,
+            return Some(DriftFinding::of(
+                DriftKind::Look,
                 slot,
                 format!("{} now has only the start of its values", slot.title()),
             ));
@@ -69,15 +72,15 @@ impl Comparison<'_> {
         let mut new = self.tonight.members.iter().filter(|(path, _)| self.is_new(path));
         let (path, _) =
             new.find(|(_, other)| is_most(Rate::of(held().map(|&(old, new)| before.agrees(old, other, new)))))?;
-        Some(Finding::of(
-            Symptom::Moved,
+        Some(DriftFinding::of(
+            DriftKind::Moved,
             slot,
             format!("{} has other values, and its old ones are now in {path}", slot.title()),
         ))
     }
 
     /// Remembered records have lost their value, and still hold it somewhere else.
-    fn strayed(&self, slot: &Slot, night: &Night<'_>) -> Option<Finding> {
+    fn strayed(&self, slot: &QuerySlot, night: &ObservedRun<'_>) -> Option<DriftFinding> {
         let (before, now) = (self.memory.slot(&slot.name), self.tonight.slot(&slot.name));
         let had = || self.pairs.iter().filter(|&&(old, _)| before.has(old));
         let lost = had().filter(|&&(_, new)| !now.has(new));
@@ -88,22 +91,26 @@ impl Comparison<'_> {
         (still.0 >= 5.max(had().count() as u64 / 5) && still.share() >= 0.9).then(|| {
             let message =
                 format!("{} is missing in {} remembered records that hold its value elsewhere", slot.title(), still.0);
-            Finding::of(Symptom::Moved, slot, message)
+            DriftFinding::of(DriftKind::Moved, slot, message)
         })
     }
 
     /// A stretch of the sample lacks the path of a filter, which every record used to have.
-    fn lapsed(&self, slot: &Slot, night: &Night<'_>) -> Option<Finding> {
-        self.profile.habits(slot).filter(|habits| habits.usual().is_all() && habits.usual().1 >= 100)?;
+    fn lapsed(&self, slot: &QuerySlot, night: &ObservedRun<'_>) -> Option<DriftFinding> {
+        self.profile.history(slot).filter(|history| history.usual().is_all() && history.usual().1 >= 100)?;
         let (now, rows) = (self.tonight.slot(&slot.name), &self.tonight.rows);
         let drawn = Vec::from_iter((0..rows.len()).filter(|&row| rows[row].weight > 0.0));
         let gap = drawn.split(|&row| now.has(row)).find(|gap| gap.len() >= 10)?;
         let file = &night.forest.document_of(rows[gap[0]].node).file;
-        Some(Finding::of(Symptom::Emptied, slot, format!("{} has no value in a stretch of {file}", slot.title())))
+        Some(DriftFinding::of(
+            DriftKind::Emptied,
+            slot,
+            format!("{} has no value in a stretch of {file}", slot.title()),
+        ))
     }
 
     /// A word that is new where a filter looks, and that has taken records in or out.
-    fn recoded(&self, slot: &Slot, night: &Night<'_>) -> Option<Finding> {
+    fn recoded(&self, slot: &QuerySlot, night: &ObservedRun<'_>) -> Option<DriftFinding> {
         let (before, now) = (self.memory.slot(&slot.name), self.tonight.slot(&slot.name));
         let known: HashSet<&str> = before.values(|_| true).into_iter().collect();
         let commonest = |rows: &mut dyn Iterator<Item = usize>| {
@@ -130,7 +137,7 @@ impl Comparison<'_> {
         crossing(true).or_else(|| crossing(false)).or_else(shifting).map(|(word, _)| {
             let message =
                 format!("{} meets the new value \"{}\", which changes what matches", slot.title(), brief(word, 40));
-            Finding::of(Symptom::Look, slot, message)
+            DriftFinding::of(DriftKind::Look, slot, message)
         })
     }
 }

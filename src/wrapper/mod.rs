@@ -1,25 +1,52 @@
-//! What a job keeps between runs, how it tells that its feed has changed, and how it mends its query.
+//! What a job keeps between runs, how it tells that its feed has changed, and how it repairs its query.
+//!
+//! Each file imports only from its own row and those above it:
+//!
+//! | files | job |
+//! | --- | --- |
+//! | `odds`, `values` | the statistics: whether two rates, or two sets of values, differ |
+//! | `parts`, `table`, `outline` | a query taken apart into slots, and sampled records as a table of those |
+//! | `counts`, `monitor` | what the main pass counts and samples |
+//! | `profile`, `file`, `store` | what is remembered of good runs, and the file that holds it |
+//! | `locations`, `observed`, `absorb` | what tonight's run saw, and how it joins the profile |
+//! | `finding`, `comparison`, `swap`, `slot_checks`, `meaning`, `drift` | the detectors and their verdict |
+//! | `candidates`, `evidence`, `filter_text`, `repair` | finding each part of the query again |
 
-mod anatomy;
+mod absorb;
 mod candidates;
-mod compare;
+mod comparison;
+mod counts;
 mod drift;
 mod evidence;
 mod file;
-mod look;
+mod filter_text;
+mod finding;
+mod locations;
 mod meaning;
+mod monitor;
+mod observed;
 mod odds;
 mod outline;
+mod parts;
 mod profile;
 mod repair;
+mod slot_checks;
 mod store;
 mod swap;
 mod table;
-mod watch;
+mod values;
 
-pub(crate) use drift::{Finding, Night};
-pub(crate) use file::{Origin, Wrapper, digest};
-pub(crate) use profile::Profile;
-pub(crate) use repair::{Change, Mended, mend};
-pub(crate) use store::{Store, previous_path};
-pub(crate) use watch::{Counter, Counts, Focus, Gaps, Watch, Watched, Watcher};
+pub(crate) use counts::RowCounts;
+pub(crate) use file::{QueryOrigin, Wrapper, digest};
+pub(crate) use finding::DriftFinding;
+pub(crate) use monitor::{MonitorCollector, MonitorPlan, MonitorWorker, MonitoredBatch, MonitoredExtraction};
+pub(crate) use observed::ObservedRun;
+pub(crate) use repair::{ProposedRepair, RepairedPart, propose_repair};
+pub(crate) use store::{WrapperStore, previous_path};
+
+// HANDOVER: each name after `as` -> the name before it
+pub(crate) use self::{
+    DriftFinding as Finding, MonitorCollector as Counter, MonitorPlan as Focus, MonitorWorker as Watcher,
+    MonitoredBatch as Watched, MonitoredExtraction as Watch, ObservedRun as Night, ProposedRepair as Mended,
+    QueryOrigin as Origin, RepairedPart as Change, RowCounts as Counts, WrapperStore as Store, propose_repair as mend,
+};

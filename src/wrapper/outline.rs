@@ -1,26 +1,19 @@
-//! Where the records stand in their documents, and where they may have gone.
+//! The part of a feed's outline that a wrapper remembers: the records, the elements above them, and those beside them.
 
-use std::collections::{BTreeMap, BTreeSet, VecDeque};
+use std::collections::{BTreeMap, VecDeque};
 
-use foldhash::{HashMap, HashSet};
 use serde::{Deserialize, Serialize};
 
-use super::Profile;
-use super::anatomy::{Anatomy, distinct, label};
-use super::look::Look;
-use super::odds::Rate;
-use super::table::{Table, begins, owners, short_value};
-use crate::query::{Axis, Path, Query, Step, Test};
-use crate::xml::{Forest, NodeId, NodeKind, split_name};
+use super::parts::QueryParts;
+use crate::query::{Axis, Path, Step, Test};
+use crate::schema::{ForestOutline, PathId};
+use crate::xml::{Forest, NodeId};
 
 const DEEPEST: usize = 16;
 const MOST_GROUPS: usize = 600;
-/// A likeness below this is no record of ours at all.
-pub(super) const FAINT: f64 = 0.35;
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(rename_all = "lowercase")]
-pub(super) enum Standing {
+pub(super) enum OutlineRole {
     Record,
     /// An ancestor of records.
     Above,
@@ -28,12 +21,12 @@ pub(super) enum Standing {
 }
 
 /// The elements on one path from the root.
-pub(super) struct Group {
+pub(super) struct ElementGroup {
     pub(super) path: Path,
     pub(super) nodes: Vec<NodeId>,
 }
 
-impl Group {
+impl ElementGroup {
     pub(super) fn text(&self) -> String {
         format!("/{}", self.path)
     }
@@ -44,21 +37,17 @@ impl Group {
 }
 
 /// Visits the groups from the roots down, and goes on below those for which `enters` says so.
-fn visit(forest: &Forest, mut enters: impl FnMut(&Group) -> bool) {
-    let documents = forest.documents().iter().map(|document| document.node).collect();
-    let (mut queue, mut seen) = (VecDeque::from([Group { path: Path::default(), nodes: documents }]), 0);
-    while let Some(parent) = queue.pop_front() {
-        let mut children: BTreeMap<_, Vec<NodeId>> = BTreeMap::new();
-        let all = parent.nodes.iter().flat_map(|&node| forest.children(node));
-        all.filter(|&node| forest.kind(node) == NodeKind::Element)
-            .for_each(|node| children.entry(forest.label(node)).or_default().push(node));
-        for nodes in children.into_values().take(MOST_GROUPS - seen) {
-            let steps = [parent.path.steps.as_slice(), &[Step::new(Axis::Child, Test::of(forest, nodes[0]))]].concat();
-            let group = Group { path: Path::new(steps), nodes };
-            seen += 1;
-            if enters(&group) && group.path.steps.len() < DEEPEST {
-                queue.push_back(group);
-            }
+pub(super) fn visit(forest: &Forest, mut enters: impl FnMut(&ElementGroup) -> bool) {
+    let paths = ForestOutline::without_values(forest);
+    let step = |path: PathId| Step::new(Axis::Child, Test::of(forest, paths.nodes(path)[0]));
+    let mut waiting: VecDeque<PathId> = paths.outline.child_elements(PathId::EMPTY).collect();
+    for _ in 0..MOST_GROUPS {
+        let Some(path) = waiting.pop_front() else { break };
+        let mut steps: Vec<Step> = paths.outline.trie().upwards(path).map(step).collect();
+        steps.reverse();
+        let group = ElementGroup { path: Path::new(steps), nodes: paths.nodes(path).to_vec() };
+        if enters(&group) && group.path.steps.len() < DEEPEST {
+            waiting.extend(paths.outline.child_elements(path));
         }
     }
 }
@@ -67,187 +56,16 @@ fn holds_any(forest: &Forest, node: NodeId, sorted: &[NodeId]) -> bool {
     sorted.get(sorted.partition_point(|&other| other <= node)).is_some_and(|&next| next < forest.end(node))
 }
 
-pub(super) fn outline(forest: &Forest, anatomy: &Anatomy) -> BTreeMap<String, Standing> {
-    let (records, mut outline) = (anatomy.records.select(forest), BTreeMap::new());
+pub(super) fn outline(forest: &Forest, parts: &QueryParts) -> BTreeMap<String, OutlineRole> {
+    let (records, mut outline) = (parts.records.select(forest), BTreeMap::new());
     visit(forest, |group| {
         let standing = match &group.nodes {
-            nodes if records.binary_search(&nodes[0]).is_ok() => Standing::Record,
-            nodes if nodes.iter().any(|&node| holds_any(forest, node, &records)) => Standing::Above,
-            _ => Standing::Other,
+            nodes if records.binary_search(&nodes[0]).is_ok() => OutlineRole::Record,
+            nodes if nodes.iter().any(|&node| holds_any(forest, node, &records)) => OutlineRole::Above,
+            _ => OutlineRole::Other,
         };
         outline.insert(group.text(), standing);
-        standing == Standing::Above
+        standing == OutlineRole::Above
     });
     outline
-}
-
-/// Elements on a path that no good run had.
-pub(super) struct Newcomer {
-    pub(super) group: Group,
-    /// From 0 to 1: how like the remembered records they are.
-    pub(super) likeness: f64,
-    /// How many are remembered records.
-    pub(super) familiar: usize,
-    /// Some hold every text that the filters look for.
-    pub(super) may_be_wanted: bool,
-    /// The query takes them for records.
-    pub(super) is_selected: bool,
-}
-
-/// What tells a record, wherever it stands and whatever it is called.
-struct Portrait<'p> {
-    /// By local name, the share of the records that hold it. It is absent for known names that are not remembered.
-    names: HashMap<&'p str, Option<f64>>,
-    owners: HashMap<&'p str, Option<usize>>,
-    nodes: f64,
-    /// The records' own values, if they are leaves.
-    own: Look<'p>,
-    literals: Vec<String>,
-}
-
-fn last_name(path: &str) -> &str {
-    split_name(path.rsplit('/').next().unwrap_or_default().trim_start_matches('@')).1
-}
-
-impl<'p> Portrait<'p> {
-    fn new(profile: &'p Profile, memory: &'p Table, anatomy: &Anatomy) -> Self {
-        let is_plain = |path: &&String| !path.starts_with("..") && !path.contains('[');
-        let mut names: HashMap<&str, Option<f64>> =
-            profile.paths.keys().filter(is_plain).map(|path| (last_name(path), None)).collect();
-        for (path, column) in memory.members.iter().filter(|(path, _)| is_plain(path)) {
-            let share = names.entry(last_name(path)).or_default();
-            *share = Some(share.unwrap_or(0.0).max(memory.share(|row| column.has(row)).share()));
-        }
-        let own = anatomy.slots.iter().find(|slot| profile.record_nodes < 3 && slot.query.paths == [Path::default()]);
-        let inside = anatomy.slots.iter().filter(|slot| slot.query.paths.iter().all(|path| path.up == 0));
-        Self {
-            names,
-            owners: owners(&memory.own_values()),
-            nodes: profile.record_nodes.max(1) as f64,
-            own: Look::of(&own.map(|slot| memory.slot(&slot.name).values(|_| true)).unwrap_or_default()),
-            literals: inside.filter_map(|slot| slot.literal()).map(str::to_owned).collect(),
-        }
-    }
-
-    fn judge(&self, forest: &Forest, group: &Group, is_selected: bool) -> Newcomer {
-        let size =
-            group.nodes.iter().map(|&node| f64::from(forest.end(node) - node)).sum::<f64>() / group.nodes.len() as f64;
-        let ratio = size.min(self.nodes) / size.max(self.nodes);
-        let nodes = if ratio < 0.1 { &[] } else { group.nodes.as_slice() };
-        let (mut rates, mut known) = (BTreeMap::<&str, f64>::new(), Rate::default());
-        let (mut familiar, mut may_be_wanted, mut own) = (0, false, Vec::new());
-        for &node in nodes {
-            let inside = || (node..forest.end(node)).take(2000);
-            let names: BTreeSet<&str> = inside().skip(1).map(|node| split_name(forest.name(node)).1).collect();
-            names.into_iter().for_each(|name| *rates.entry(name).or_default() += 1.0 / nodes.len() as f64);
-            let values: HashSet<String> =
-                inside().filter(|&node| forest.is_leaf(node)).map(|node| short_value(forest, node)).collect();
-            let mut votes: HashMap<usize, usize> = HashMap::default();
-            for value in values.iter().filter(|value| !value.is_empty()) {
-                let owner = self.owners.get(value.as_str());
-                known = Rate(known.0 + u64::from(owner.is_some()), known.1 + 1);
-                owner
-                    .copied()
-                    .flatten()
-                    .into_iter()
-                    .for_each(|row| *votes.entry(row).or_default() += value.len().min(8));
-            }
-            familiar += usize::from(votes.values().any(|&votes| votes >= (2 * values.len()).clamp(8, 24)));
-            may_be_wanted |= self.literals.iter().all(|literal| values.iter().any(|value| begins(literal, value)));
-            own.extend((self.own.len() > 0).then(|| short_value(forest, node)));
-        }
-        rates.retain(|name, _| self.names.get(name).is_none_or(Option::is_some));
-        let shared: f64 =
-            rates.iter().map(|(name, rate)| rate.min(self.names.get(name).copied().flatten().unwrap_or(0.0))).sum();
-        let all = rates.values().sum::<f64>() + self.names.values().flatten().sum::<f64>();
-        let own = Look::of(&own.iter().map(String::as_str).collect::<Vec<_>>());
-        let likeness = match own.len() {
-            0 => (2.0 * shared / all.max(1e-9)).max(known.share().min(0.7)),
-            _ => self.own.form(&own) * self.own.content(&own).unwrap_or(0.7).sqrt(),
-        };
-        let group = Group { path: group.path.clone(), nodes: group.nodes.clone() };
-        Newcomer { group, likeness: likeness * ratio.powf(0.3), familiar, may_be_wanted, is_selected }
-    }
-}
-
-/// Tonight's documents against the remembered outline.
-pub(super) struct Census {
-    /// A node of each group that is still where records were.
-    pub(super) settled: Vec<NodeId>,
-    /// The likest first.
-    pub(super) newcomers: Vec<Newcomer>,
-}
-
-impl Census {
-    pub(super) fn take(forest: &Forest, anatomy: &Anatomy, profile: &Profile, memory: &Table) -> Self {
-        let names = |is_other: bool| -> HashSet<&str> {
-            let paths = profile.outline.iter().filter(|(_, standing)| (**standing == Standing::Other) == is_other);
-            paths.map(|(path, _)| last_name(path)).collect()
-        };
-        let (others, ours, records) = (names(true), names(false), anatomy.records.select(forest));
-        let (mut census, mut portrait) = (Self { settled: Vec::new(), newcomers: Vec::new() }, None);
-        visit(forest, |group| {
-            let (name, is_selected) = (label(&group.path), records.binary_search(&group.nodes[0]).is_ok());
-            match profile.outline.get(&group.text()) {
-                Some(Standing::Record) if is_selected => census.settled.push(group.nodes[0]),
-                Some(Standing::Above) => return true,
-                Some(Standing::Other) => {}
-                // What was not wanted in its old place is not wanted in a new one.
-                None if others.contains(name) && !ours.contains(name) => {}
-                _ => {
-                    let portrait = portrait.get_or_insert_with(|| Portrait::new(profile, memory, anatomy));
-                    let newcomer = portrait.judge(forest, group, is_selected);
-                    if is_selected && newcomer.likeness >= FAINT {
-                        census.settled.push(group.nodes[0]);
-                        return false;
-                    }
-                    census.newcomers.push(newcomer);
-                    return true;
-                }
-            }
-            false
-        });
-        census.newcomers.sort_by(|a, b| b.likeness.total_cmp(&a.likeness));
-        census
-    }
-
-    /// The newcomers that may be records which the query misses, without those inside or around a liker one.
-    pub(super) fn strays(&self, forest: &Forest) -> Vec<&Newcomer> {
-        let mut strays: Vec<&Newcomer> = Vec::new();
-        for newcomer in self.newcomers.iter().filter(|newcomer| newcomer.likeness >= FAINT) {
-            let holds_settled =
-                |&node: &NodeId| self.settled.iter().any(|record| forest.descendants(node).contains(record));
-            if !strays.iter().any(|stray| stray.group.nests_with(&newcomer.group))
-                && !newcomer.group.nodes.iter().any(holds_settled)
-            {
-                strays.push(newcomer);
-            }
-        }
-        strays
-    }
-}
-
-/// A query for a group of records, as general as the `old` one was.
-pub(super) fn generalise(forest: &Forest, group: &Group, old: &Query, profile: &Profile) -> Path {
-    let renamed = old.paths.iter().map(|path| {
-        let mut path = path.clone();
-        let last = path.steps.last_mut().filter(|last| last.test != Test::AnyElement);
-        last.into_iter().for_each(|last| last.test = Test::of(forest, group.nodes[0]));
-        path
-    });
-    let selects =
-        |path: &Path| Query::absolute(vec![path.clone()]).select(forest).binary_search(&group.nodes[0]).is_ok();
-    if let Some(path) = distinct(renamed).into_iter().find(selects) {
-        return path;
-    }
-    // The names that a `*` stood for.
-    let known = profile.outline.iter().filter(|(_, standing)| **standing == Standing::Record);
-    let pairs =
-        known.flat_map(|(known, _)| old.paths.iter().flat_map(|path| path.steps.iter().rev().zip(known.rsplit('/'))));
-    let wild: HashSet<&str> = pairs.filter(|(step, _)| step.test == Test::AnyElement).map(|(_, name)| name).collect();
-    let mut path = group.path.clone();
-    for step in path.steps.iter_mut().filter(|step| step.test.name().is_some_and(|name| wild.contains(name))) {
-        step.test = Test::AnyElement;
-    }
-    path
 }

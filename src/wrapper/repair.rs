@@ -3,18 +3,22 @@
 
 use serde::Serialize;
 
-use super::anatomy::{Anatomy, Role, Slot, distinct, label};
-use super::compare::Comparison;
-use super::drift::{Finding, Night};
-use super::evidence::{Evidence, Fold, Past};
+use super::candidates::SlotSearch;
+use super::comparison::RunComparison;
+use super::counts::RowCounts;
+use super::evidence::{MoveEvidence, RecordFold, RememberedColumn};
+use super::file::Wrapper;
+use super::finding::DriftFinding;
+use super::locations::{RecordLocations, UnknownElements, generalise};
+use super::observed::ObservedRun;
 use super::odds::{BEYOND_CHANCE, Rate};
-use super::outline::{Census, Newcomer, generalise};
-use super::table::{Column, Table, begins};
-use super::{Profile, Wrapper};
-use crate::diagnostics::{brief, counted};
-use crate::query::{self, Literal, Path, Query, Selection};
-use crate::wrapper::Counts;
-use crate::xml::Forest;
+use super::outline::OutlineRole;
+use super::parts::{QueryParts, QuerySlot, SlotRole, label};
+use super::profile::FeedProfile;
+use super::table::{RecordColumn, RecordTable};
+use crate::diagnostics::counted;
+use crate::query::{Path, Query, Selection};
+use crate::xml::{Forest, NodeId};
 
 /// How many of the surveyed records are looked at.
 const ROWS: usize = 8000;
@@ -25,7 +29,7 @@ const LAYOUTS: usize = 4;
 
 /// One part of the query that was found in a new place.
 #[derive(Clone, Debug, Serialize)]
-pub(crate) struct Change {
+pub(crate) struct RepairedPart {
     pub(crate) part: String,
     pub(crate) old: String,
     pub(crate) new: String,
@@ -33,44 +37,48 @@ pub(crate) struct Change {
 }
 
 /// A repair that has yet to pass on the whole feed.
-pub(crate) struct Mended {
+pub(crate) struct ProposedRepair {
     pub(crate) selection: Selection,
-    pub(crate) changes: Vec<Change>,
+    pub(crate) changes: Vec<RepairedPart>,
     /// Its slots have their old names, under which the profile knows them.
-    anatomy: Anatomy,
+    parts: QueryParts,
 }
 
-impl Mended {
-    pub(crate) fn night<'n>(&self, forest: &'n Forest, counts: &'n Counts) -> Night<'n> {
-        Night::with(self.anatomy.clone(), forest, counts)
+impl ProposedRepair {
+    pub(crate) fn night<'n>(&self, forest: &'n Forest, counts: &'n RowCounts) -> ObservedRun<'n> {
+        ObservedRun::with(self.parts.clone(), forest, counts)
     }
 
     /// `earlier`, as far as it holds for the new layout.
-    pub(crate) fn profile(&self, earlier: &Profile) -> Profile {
+    pub(crate) fn profile(&self, earlier: &FeedProfile) -> FeedProfile {
         let mut profile = earlier.without_layout();
-        profile.records = self.anatomy.records.to_string();
+        profile.records = self.parts.records.to_string();
         profile
     }
 }
 
 /// Why no repair can be trusted, in words.
-type Doubt = String;
+type RepairRefusal = String;
 
 /// `forest` is a survey of tonight's feed, and `findings` are what the pass found wrong.
-pub(crate) fn mend(wrapper: &Wrapper, forest: &Forest, findings: &[Finding]) -> Result<Mended, Doubt> {
+pub(crate) fn propose_repair(
+    wrapper: &Wrapper,
+    forest: &Forest,
+    findings: &[DriftFinding],
+) -> Result<ProposedRepair, RepairRefusal> {
     let (profile, memory) = (&wrapper.profile, wrapper.profile.memory());
     let records = profile.record_query().ok_or("no good run is remembered")?;
-    let (mut anatomy, mut changes) = (Anatomy::of(&wrapper.selection, &records), Vec::new());
+    let (mut parts, mut changes) = (QueryParts::of(&wrapper.selection, &records), Vec::new());
     let inexpressible = || "no query can select what was found".to_owned();
-    if let Some((records, change)) = find_records(forest, &anatomy, profile, &memory)? {
-        anatomy.records = records;
-        anatomy.join_filters().ok_or_else(inexpressible)?;
+    if let Some((records, change)) = find_records(forest, &parts, profile, &memory)? {
+        parts.records = records;
+        parts.join_filters().ok_or_else(inexpressible)?;
         changes.push(change);
     }
     for are_filters in [true, false] {
-        let (tonight, before) = (Table::of(forest, &anatomy, ROWS), changes.len());
-        let search = Search { comparison: Comparison::new(profile, &memory, &tonight), forest };
-        for slot in anatomy.slots.iter_mut().filter(|slot| slot.is_filter() == are_filters) {
+        let (tonight, before) = (RecordTable::of(forest, &parts, ROWS), changes.len());
+        let search = SlotSearch { comparison: RunComparison::new(profile, &memory, &tonight), forest };
+        for slot in parts.slots.iter_mut().filter(|slot| slot.is_filter() == are_filters) {
             let is_reported = findings.iter().any(|finding| finding.place.as_ref() == Some(&slot.name));
             let (old, mut evidence) = (slot.text(), Vec::new());
             let mended = search.find_slot(slot, is_reported, &mut evidence);
@@ -80,53 +88,55 @@ pub(crate) fn mend(wrapper: &Wrapper, forest: &Forest, findings: &[Finding]) -> 
             }
             *slot = mended?;
             if slot.text() != old {
-                changes.push(Change { part: slot.title(), old, new: slot.text(), evidence: evidence.join("; ") });
+                changes.push(RepairedPart { part: slot.title(), old, new: slot.text(), evidence: evidence.join("; ") });
             }
         }
         if are_filters && changes.len() > before {
-            anatomy.join_filters().ok_or_else(inexpressible)?;
+            parts.join_filters().ok_or_else(inexpressible)?;
         }
     }
-    let moves_value =
-        |change: &Change| anatomy.slots.iter().any(|slot| slot.role == Role::Value && slot.title() == change.part);
+    let moves_value = |change: &RepairedPart| {
+        parts.slots.iter().any(|slot| slot.role == SlotRole::Value && slot.title() == change.part)
+    };
     if changes.is_empty() {
         return Err("nothing that the query reads has moved".to_owned());
-    } else if !anatomy.is_complete && changes.iter().any(moves_value) {
+    } else if !parts.is_complete && changes.iter().any(moves_value) {
         return Err(inexpressible());
     }
-    Ok(Mended { selection: anatomy.rebuild(&wrapper.selection).ok_or_else(inexpressible)?, changes, anatomy })
+    Ok(ProposedRepair { selection: parts.rebuild(&wrapper.selection).ok_or_else(inexpressible)?, changes, parts })
 }
 
 /// The records' new query, if they have moved.
 fn find_records(
     forest: &Forest,
-    anatomy: &Anatomy,
-    profile: &Profile,
-    memory: &Table,
-) -> Result<Option<(Query, Change)>, Doubt> {
-    let (census, no_counts) = (Census::take(forest, anatomy, profile, memory), Counts::default());
-    let night = Night::with(anatomy.clone(), forest, &no_counts);
+    parts: &QueryParts,
+    profile: &FeedProfile,
+    memory: &RecordTable,
+) -> Result<Option<(Query, RepairedPart)>, RepairRefusal> {
+    let (locations, no_counts) = (RecordLocations::take(forest, parts, profile, memory), RowCounts::default());
+    let night = ObservedRun::with(parts.clone(), forest, &no_counts);
     let selects =
-        |path: &Path, node: u32| Query::absolute(vec![path.clone()]).select(forest).binary_search(&node).is_ok();
-    let kept = anatomy.records.paths.iter().filter(|path| census.settled.iter().any(|&node| selects(path, node)));
+        |path: &Path, node: NodeId| Query::absolute(vec![path.clone()]).select(forest).binary_search(&node).is_ok();
+    let kept = parts.records.paths.iter().filter(|path| locations.settled.iter().any(|&node| selects(path, node)));
     let (mut paths, mut evidence): (Vec<Path>, Vec<String>) = (kept.cloned().collect(), Vec::new());
-    let (strays, has_literals) = (census.strays(forest), !anatomy.literals().is_empty());
-    let is_namesake = |stray: &Newcomer| {
-        let is_record = |standing| standing == super::outline::Standing::Record;
+    let (strays, has_literals) = (locations.strays(forest), !parts.literals().is_empty());
+    let is_namesake = |stray: &UnknownElements| {
+        let is_record = |standing| standing == OutlineRole::Record;
         let name = label(&stray.group.path);
         profile
             .outline
             .iter()
             .any(|(path, standing)| is_record(*standing) && path.rsplit(['/', ':']).next() == Some(name))
     };
-    let is_familiar = |stray: &Newcomer| stray.familiar >= 2 && (census.settled.is_empty() || stray.likeness >= 0.6);
+    let is_familiar =
+        |stray: &UnknownElements| stray.familiar >= 2 && (locations.settled.is_empty() || stray.likeness >= 0.6);
     for stray in &strays {
-        let (path, is_first) = (generalise(forest, &stray.group, &anatomy.records, profile), paths.is_empty());
+        let (path, is_first) = (generalise(forest, &stray.group, &parts.records, profile), paths.is_empty());
         if paths.iter().any(|known| selects(known, stray.group.nodes[0])) {
             continue;
         }
         let is_rival =
-            |other: &&&Newcomer| !selects(&path, other.group.nodes[0]) && other.likeness > stray.likeness - 0.15;
+            |other: &&&UnknownElements| !selects(&path, other.group.nodes[0]) && other.likeness > stray.likeness - 0.15;
         let is_trusted = is_familiar(stray)
             || match is_first {
                 true => {
@@ -135,10 +145,10 @@ fn find_records(
                         && (is_namesake(stray) || stray.likeness >= 0.8 || has_literals && stray.may_be_wanted)
                 }
                 // Beside the old records, these may as well be a new kind, unless they have taken the place of some.
-                false => !census.settled.is_empty() && night.has_shrunk(profile) && stray.likeness >= 0.85,
+                false => !locations.settled.is_empty() && night.has_shrunk(profile) && stray.likeness >= 0.85,
             };
         let is_missed =
-            is_first || night.misses(profile, stray) && (!census.settled.is_empty() || stray.likeness >= 0.7);
+            is_first || night.misses(profile, stray) && (!locations.settled.is_empty() || stray.likeness >= 0.7);
         if !is_trusted && is_missed {
             return Err(format!(
                 "{} may or may not be the records; no remembered record settles it",
@@ -154,42 +164,39 @@ fn find_records(
             paths.push(path);
         }
     }
-    let takes_container = |newcomer: &Newcomer| {
-        let is_around =
-            |stray: &&Newcomer| stray.group.nests_with(&newcomer.group) && stray.group.path != newcomer.group.path;
+    let takes_container = |newcomer: &UnknownElements| {
+        let is_around = |stray: &&UnknownElements| {
+            stray.group.nests_with(&newcomer.group) && stray.group.path != newcomer.group.path
+        };
         newcomer.is_selected
             && strays.iter().any(is_around)
             && paths.iter().any(|path| selects(path, newcomer.group.nodes[0]))
     };
-    if paths.is_empty() || census.newcomers.iter().any(takes_container) {
+    if paths.is_empty() || locations.newcomers.iter().any(takes_container) {
         return Err("nothing in the feed can be told to be the records".to_owned());
     }
-    let (old, records) = (anatomy.records.to_string(), Query::absolute(paths));
+    let (old, records) = (parts.records.to_string(), Query::absolute(paths));
     let change =
-        Change { part: "the records".to_owned(), old, new: records.to_string(), evidence: evidence.join("; ") };
+        RepairedPart { part: "the records".to_owned(), old, new: records.to_string(), evidence: evidence.join("; ") };
     Ok((!evidence.is_empty()).then_some((records, change)))
 }
 
-pub(super) struct Search<'s> {
-    pub(super) comparison: Comparison<'s>,
-    pub(super) forest: &'s Forest,
-}
-
-impl Search<'_> {
-    pub(super) fn column(&self, paths: &[Path]) -> Column {
-        Column::select(self.forest, &self.comparison.tonight.rows, &Query::relative(paths.to_vec()))
-    }
-
+impl SlotSearch<'_> {
     /// The slot as it should be tonight.
-    fn find_slot(&self, slot: &Slot, is_reported: bool, evidence: &mut Vec<String>) -> Result<Slot, Doubt> {
-        let Comparison { tonight, memory, .. } = self.comparison;
+    fn find_slot(
+        &self,
+        slot: &QuerySlot,
+        is_reported: bool,
+        evidence: &mut Vec<String>,
+    ) -> Result<QuerySlot, RepairRefusal> {
+        let RunComparison { tonight, memory, .. } = self.comparison;
         let now = tonight.slot(&slot.name);
-        if let Some(respelt) = self.find_literal(slot, now, evidence) {
+        if let Some(respelt) = self.comparison.with_new_filter_text(slot, now, evidence) {
             return Ok(respelt);
         }
-        let is_ailing = self.comparison.ailment(slot, tonight.filled(slot, now)).is_some();
+        let has_defect = self.comparison.defect(slot, tonight.filled(slot, now)).is_some();
         let is_gone = now.cells.is_empty() && !memory.slot(&slot.name).cells.is_empty();
-        if slot.is_record() || !(is_ailing || is_reported || is_gone) {
+        if slot.is_record() || !(has_defect || is_reported || is_gone) {
             return Ok(slot.clone());
         }
         let is_sound = |path: &&Path| {
@@ -203,36 +210,39 @@ impl Search<'_> {
             let kept = self.column(&paths);
             let filled = tonight.filled(slot, &kept);
             let is_short = self.comparison.emptied(slot, filled).is_some();
-            let is_open = |candidate: &&Column| {
-                let fills_in = is_short && Comparison::excludes(&kept, candidate);
+            let is_open = |candidate: &&RecordColumn| {
+                let fills_in = is_short && kept.excludes(candidate);
                 paths.is_empty() || fills_in || self.comparison.stands_in(slot, &kept, filled, candidate)
             };
-            let open: Vec<&Column> = candidates.iter().filter(is_open).collect();
+            let open: Vec<&RecordColumn> = candidates.iter().filter(is_open).collect();
             match self.choose(slot, &kept, &open) {
                 Ok((path, words)) => (paths.push(path), evidence.push(words)).0,
                 // An optional field that is absent tonight may stay as it is.
-                Err(_) if paths.is_empty() && !is_ailing => return Ok(slot.clone()),
+                Err(_) if paths.is_empty() && !has_defect => return Ok(slot.clone()),
                 Err(doubt) if paths.is_empty() || is_short || !open.is_empty() => return Err(doubt),
                 Err(_) => break,
             }
         }
-        let mended =
-            if evidence.is_empty() { slot.clone() } else { Slot { query: Query::relative(paths), ..slot.clone() } };
+        let mended = if evidence.is_empty() {
+            slot.clone()
+        } else {
+            QuerySlot { query: Query::relative(paths), ..slot.clone() }
+        };
         let column = self.column(&mended.query.paths);
-        let mended = self.find_literal(&mended, &column, evidence).unwrap_or(mended);
+        let mended = self.comparison.with_new_filter_text(&mended, &column, evidence).unwrap_or(mended);
         self.check_rates(&mended, &column).map(|()| mended)
     }
 
     /// A place that is filled, or passes, far more or less often than the old one is something else.
-    fn check_rates(&self, slot: &Slot, column: &Column) -> Result<(), Doubt> {
-        let Comparison { tonight, profile, .. } = self.comparison;
-        let Some(habits) = profile.habits(slot).filter(|_| column.path.up == 0) else { return Ok(()) };
+    fn check_rates(&self, slot: &QuerySlot, column: &RecordColumn) -> Result<(), RepairRefusal> {
+        let RunComparison { tonight, profile, .. } = self.comparison;
+        let Some(history) = profile.history(slot).filter(|_| column.path.up == 0) else { return Ok(()) };
         let passing = slot
             .literal()
-            .zip(habits.passing)
+            .zip(history.passing)
             .map(|(literal, usual)| ("passes", tonight.passing(column, literal), usual));
         for (verb, now, usual) in
-            passing.into_iter().chain([("has a value in", tonight.filled(slot, column), habits.usual())])
+            passing.into_iter().chain([("has a value in", tonight.filled(slot, column), history.usual())])
         {
             if now.below(usual.share()).abs() > 0.6 && now.surprise(usual) > BEYOND_CHANCE {
                 let (text, title, now, usual) = (slot.text(), slot.title(), now.percent(), usual.percent());
@@ -244,67 +254,35 @@ impl Search<'_> {
         Ok(())
     }
 
-    /// The filter with another text, if the publisher now writes its value differently.
-    fn find_literal(&self, slot: &Slot, now: &Column, evidence: &mut Vec<String>) -> Option<Slot> {
-        let Comparison { memory, pairs, .. } = &self.comparison;
-        let literal = slot.literal().filter(|literal| now.cells.iter().all(|(_, value)| !begins(literal, value)))?;
-        let before = memory.slot(&slot.name);
-        let passed = |old: usize| before.at(old).any(|value| begins(literal, value));
-        let agreeing = |text: &str, side: bool| {
-            let pairs = pairs.iter().filter(|(old, _)| passed(*old) == side && before.has(*old));
-            Rate::of(pairs.map(|(_, new)| now.at(*new).any(|value| value == text) == side))
-        };
-        // Records do go from "open" to "closed". Only if every code is new have the codes themselves changed.
-        let are_all_new = now.cells.iter().all(|(_, value)| before.cells.iter().all(|(_, known)| known != value));
-        let recoded = || {
-            let texts =
-                distinct(pairs.iter().filter(|(old, _)| passed(*old)).take(5).flat_map(|(_, new)| now.at(*new)));
-            let fits = |text: &&str| {
-                [true, false].map(|side| agreeing(text, side)).iter().all(|rate| rate.1 >= 5 && rate.share() >= 0.95)
-            };
-            let fitting: Vec<&str> = texts.into_iter().filter(fits).collect();
-            fitting.first().copied().filter(|text| are_all_new && fitting.len() == 1 && text.len() < 70)
-        };
-        let text = self.comparison.respelling(slot, now).or_else(recoded)?;
-        let all: Rate = [true, false].map(|side| agreeing(text, side)).into_iter().sum();
-        (all.1 == 0 || all.share() >= 0.8).then_some(())?;
-        evidence.push(format!(
-            "\"{}\" is gone, \"{}\" is new, and {} of {} remembered records agree",
-            brief(literal, 40),
-            brief(text, 40),
-            all.0,
-            all.1
-        ));
-        Some(Slot {
-            role: Role::Filter(Some((query::Comparison::Equal, Literal::Text(text.to_owned())))),
-            ..slot.clone()
-        })
-    }
-
     /// Whether the candidate is as likely to be some other member that has left its place.
-    fn is_claimed(&self, slot: &Slot, candidate: &Column, own: &Evidence) -> bool {
-        let Comparison { tonight, memory, .. } = self.comparison;
-        let (before, none) = (memory.slot(&slot.name), Column::default());
-        let is_own = |was: &Column| {
+    fn is_claimed(&self, slot: &QuerySlot, candidate: &RecordColumn, own: &MoveEvidence) -> bool {
+        let RunComparison { tonight, memory, .. } = self.comparison;
+        let (before, none) = (memory.slot(&slot.name), RecordColumn::default());
+        let is_own = |was: &RecordColumn| {
             Rate::of(before.rows().map(|row| before.agrees(row, was, row) || before.at(row).eq(was.at(row)))).share()
                 > 0.95
         };
         memory.members.iter().any(|(path, was)| {
             let kept = tonight.members.get(path).unwrap_or(&none);
-            let has_left = Comparison::excludes(kept, candidate) && kept.path != candidate.path;
-            let Some(other) = Slot::member(path).filter(|_| has_left && !is_own(was)) else { return false };
-            let past = Past { column: was, paths: &other.query.paths };
-            let rival = self.comparison.weigh(slot, &past, kept, candidate, Fold::Choosing);
+            let has_left = kept.excludes(candidate) && kept.path != candidate.path;
+            let Some(other) = QuerySlot::member(path).filter(|_| has_left && !is_own(was)) else { return false };
+            let past = RememberedColumn { column: was, paths: &other.query.paths };
+            let rival = self.comparison.weigh(slot, &past, kept, candidate, RecordFold::Choosing);
             rival.suffices() && rival.score() > own.score() - MARGIN / 2.0
         })
     }
 
     /// The one candidate that is good enough, clearly the best, and borne out by the held-out records.
-    fn choose(&self, slot: &Slot, kept: &Column, open: &[&Column]) -> Result<(Path, String), Doubt> {
-        let past = Past { column: self.comparison.memory.slot(&slot.name), paths: &slot.query.paths };
-        let weigh = |candidate: &Column, fold| self.comparison.weigh(slot, &past, kept, candidate, fold);
-        let mut ranked: Vec<(&Column, Evidence)> =
-            open.iter().map(|&candidate| (candidate, weigh(candidate, Fold::Choosing))).collect();
+    fn choose(
+        &self,
+        slot: &QuerySlot,
+        kept: &RecordColumn,
+        open: &[&RecordColumn],
+    ) -> Result<(Path, String), RepairRefusal> {
+        let past = RememberedColumn { column: self.comparison.memory.slot(&slot.name), paths: &slot.query.paths };
+        let weigh = |candidate: &RecordColumn, fold| self.comparison.weigh(slot, &past, kept, candidate, fold);
+        let mut ranked: Vec<(&RecordColumn, MoveEvidence)> =
+            open.iter().map(|&candidate| (candidate, weigh(candidate, RecordFold::Choosing))).collect();
         ranked.sort_by(|a, b| b.1.score().total_cmp(&a.1.score()));
         let title = slot.title();
         let nearest = ranked
@@ -317,17 +295,16 @@ impl Search<'_> {
                 format!("nothing new in the records can be told to be {title}{}", nearest.unwrap_or_default())
             })?;
         // A column that reads the same values is no rival, and nor is one that belongs to another layout.
-        let is_same = |other: &Column| Rate::of(other.rows().map(|row| other.at(row).eq(best.at(row)))).share() > 0.98;
-        let is_rival = |(other, theirs): &&(&Column, Evidence)| {
-            !(is_same(other)
-                || Comparison::excludes(best, other)
-                || theirs.suffices() && self.is_claimed(slot, other, theirs))
+        let is_same =
+            |other: &RecordColumn| Rate::of(other.rows().map(|row| other.at(row).eq(best.at(row)))).share() > 0.98;
+        let is_rival = |(other, theirs): &&(&RecordColumn, MoveEvidence)| {
+            !(is_same(other) || best.excludes(other) || theirs.suffices() && self.is_claimed(slot, other, theirs))
         };
         let rival = rest.iter().filter(is_rival).min_by(|a, b| evidence.lead(&a.1).total_cmp(&evidence.lead(&b.1)));
         if let Some((rival, _)) = rival.filter(|(_, theirs)| evidence.lead(theirs) < MARGIN) {
             return Err(format!("{} and {} fit {title} about equally well", best.path, rival.path));
         }
-        let held_out = weigh(best, Fold::HeldOut);
+        let held_out = weigh(best, RecordFold::HeldOut);
         if !held_out.confirms() {
             return Err(format!(
                 "{} fits {title}, but not on the held-out records, where {}",

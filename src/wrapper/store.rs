@@ -9,13 +9,13 @@ use std::io::ErrorKind::NotFound;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant, UNIX_EPOCH};
 
-use super::Wrapper;
+use super::file::Wrapper;
 use crate::diagnostics::{Error, Result};
 use crate::output::{Ready, write_atomically};
 
 const PENDING: &str = "pending-";
 
-pub(crate) struct Store {
+pub(crate) struct WrapperStore {
     path: PathBuf,
     output: Option<PathBuf>,
     /// Held until the run ends.
@@ -43,7 +43,7 @@ fn read(path: &Path) -> Result<Option<Vec<u8>>> {
     }
 }
 
-impl Store {
+impl WrapperStore {
     pub(crate) fn new(path: &Path, output: Option<&Path>) -> Result<Self> {
         if path.as_os_str() == "-" || path.file_name().is_none() || path.exists() && !path.is_file() {
             return Err(Error::job(format!("the wrapper {} is not a file", path.display()))

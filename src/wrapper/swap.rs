@@ -1,17 +1,17 @@
 //! Telling that two members of the records have changed places, in all of the feed or in part.
 
-use super::anatomy::Slot;
-use super::compare::Comparison;
-use super::look::Look;
+use super::comparison::RunComparison;
 use super::odds::{RARE, Rate, spread};
-use super::table::Column;
+use super::parts::QuerySlot;
+use super::table::RecordColumn;
+use super::values::profile_of;
 
 /// How many records are classified, and how many of another member's values they are classified by.
 const SOME: usize = 96;
 
-impl<'c> Comparison<'c> {
+impl<'c> RunComparison<'c> {
     /// The path of a remembered member with which these values have changed places.
-    pub(super) fn swapped_with(&self, slot: &Slot, before: &Column, now: &Column) -> Option<&'c str> {
+    pub(super) fn swapped_with(&self, slot: &QuerySlot, before: &RecordColumn, now: &RecordColumn) -> Option<&'c str> {
         let others =
             self.memory.members.iter().filter_map(|(path, was)| Some((path, was, self.tonight.members.get(path)?)));
         let (homes, mut others): (Vec<_>, Vec<_>) = others.partition(|(_, was, _)| was.cells == before.cells);
@@ -31,19 +31,19 @@ impl<'c> Comparison<'c> {
             }
         }
         let is_reversed =
-            |was: &Column, is: &Column| order(before, was).zip(order(now, is)).is_some_and(|(a, b)| a != b);
+            |was: &RecordColumn, is: &RecordColumn| order(before, was).zip(order(now, is)).is_some_and(|(a, b)| a != b);
         if let Some((path, ..)) = others.iter().find(|(_, was, is)| is_reversed(was, is)) {
             return Some(path);
         }
-        let [usual, tonight] = self.looks(slot, before, now);
+        let [usual, tonight] = self.value_profiles(slot, before, now);
         // Values that are as they were have not changed places, and most nights that spares looking at the others.
         let are_alike = tonight.form(&usual) > 0.9 && tonight.content(&usual).is_some_and(|content| content > 0.9);
         if usual.len() < 3 || are_alike && tonight.foreign(&usual).share() < 0.03 {
             return None;
         }
         let rows = spread(now.rows().filter(|&row| self.counts(slot, self.tonight, row)).collect(), SOME);
-        let are_swapped = |was: &Column, is: &Column| {
-            let other = Look::of(&spread(was.values(|row| self.counts(slot, self.memory, row)), SOME));
+        let are_swapped = |was: &RecordColumn, is: &RecordColumn| {
+            let other = profile_of(&spread(was.values(|row| self.counts(slot, self.memory, row)), SOME));
             let pulls = rows.iter().filter_map(|&row| {
                 Some([other.pull(&usual, now.at(row).next()?), usual.pull(&other, is.at(row).next()?)])
             });
@@ -63,7 +63,7 @@ fn magnitude(value: &str) -> Option<(f64, &str)> {
 
 /// For two columns whose ranges overlap, like a price and a sale price: whether the first is the lesser in nearly
 /// all records. `None` if neither is.
-fn order(one: &Column, other: &Column) -> Option<bool> {
+fn order(one: &RecordColumn, other: &RecordColumn) -> Option<bool> {
     magnitude(&one.cells.first()?.1).and(magnitude(&other.cells.first()?.1))?;
     let both = one
         .rows()

@@ -1,12 +1,13 @@
 //! Records as a table, with a column for every path in them. Tonight's records and remembered ones compare in this form.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, VecDeque};
 
 use foldhash::{HashMap, HashSet};
 
-use super::anatomy::{Anatomy, Role, Slot, label};
 use super::odds::{Rate, is_drawn};
+use super::parts::{QueryParts, QuerySlot, SlotRole, label};
 use crate::query::{Axis, Filter, Path, Query, Step, Test};
+use crate::schema::{PathId, PathTrie};
 use crate::xml::{Forest, NameId, NodeId, NodeKind, normalize};
 
 /// Values are cut to this many bytes.
@@ -14,11 +15,13 @@ const VALUE_BYTES: usize = 80;
 /// A record gives at most this many values to a column, and this many nodes to the walk.
 const REPEATS: usize = 4;
 const MOST_NODES: usize = 2000;
+/// What an ancestor holds is copied into every row below it, so it gets fewer.
+const MOST_NODES_OF_ANCESTOR: usize = 48;
 const DEEPEST: usize = 12;
 const MOST_COLUMNS: usize = 2000;
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Row {
+pub(super) struct RecordRow {
     pub(super) node: NodeId,
     pub(super) wanted: bool,
     /// How many records it stands for. One that was picked for being odd stands for none.
@@ -26,7 +29,7 @@ pub(super) struct Row {
 }
 
 #[derive(Clone, Debug, Default)]
-pub(super) struct Column {
+pub(super) struct RecordColumn {
     /// In order of row. An empty element has an empty value.
     pub(super) cells: Vec<(usize, String)>,
     /// How many of the cells are elements with several elements in them, and no text of their own.
@@ -38,12 +41,12 @@ pub(super) struct Column {
 }
 
 #[derive(Default)]
-pub(super) struct Table {
-    pub(super) rows: Vec<Row>,
+pub(super) struct RecordTable {
+    pub(super) rows: Vec<RecordRow>,
     /// What the job reads, by the slots' names.
-    pub(super) slots: BTreeMap<String, Column>,
+    pub(super) slots: BTreeMap<String, RecordColumn>,
     /// All that the records hold, by path.
-    pub(super) members: BTreeMap<String, Column>,
+    pub(super) members: BTreeMap<String, RecordColumn>,
 }
 
 pub(super) fn short_value(forest: &Forest, node: NodeId) -> String {
@@ -63,12 +66,12 @@ fn is_nested(forest: &Forest, node: NodeId) -> bool {
         && forest.own_text(node).iter().all(|text| text.trim().is_empty())
 }
 
-impl Column {
-    pub(super) fn select(forest: &Forest, rows: &[Row], query: &Query) -> Self {
+impl RecordColumn {
+    pub(super) fn select(forest: &Forest, rows: &[RecordRow], query: &Query) -> Self {
         let mut column = Self { path: query.paths.first().cloned().unwrap_or_default(), ..Self::default() };
         let climb = query.paths.iter().map(|path| path.up).min().unwrap_or(0);
         let mut found: (Option<NodeId>, Vec<NodeId>) = (None, Vec::new());
-        for (row, Row { node, .. }) in rows.iter().enumerate() {
+        for (row, RecordRow { node, .. }) in rows.iter().enumerate() {
             // Siblings share what is read above them, and searching for each would be quadratic.
             let start = std::iter::once(*node).chain(forest.ancestors(*node)).nth(climb);
             if found.0 != start || start.is_none() {
@@ -109,6 +112,11 @@ impl Column {
         Rate::of(self.cells.chunk_by(|a, b| a.0 == b.0).map(|cells| cells.len() > 1))
     }
 
+    /// Whether `other` has values only, or all but only, where this column has none.
+    pub(super) fn excludes(&self, other: &Self) -> bool {
+        Rate::of(other.rows().map(|row| self.at(row).any(|value| !value.is_empty()))).share() <= 0.02
+    }
+
     /// Whether a row has the same values as a row of another column, in any order.
     pub(super) fn agrees(&self, row: usize, other: &Self, other_row: usize) -> bool {
         let (mut own, mut others): (Vec<&str>, Vec<&str>) = (self.at(row).collect(), other.at(other_row).collect());
@@ -121,38 +129,39 @@ impl Column {
     }
 }
 
-impl Table {
+impl RecordTable {
     /// Of more than `most` records, it takes an even spread of the wanted, of the others, and of those that lack something.
-    pub(super) fn of(forest: &Forest, anatomy: &Anatomy, most: usize) -> Self {
-        let wanted = anatomy.wanted.select(forest);
-        let row = |node| Row { node, wanted: wanted.binary_search(&node).is_ok(), weight: forest.weight(node) };
-        let mut rows: Vec<Row> = anatomy.records.select(forest).into_iter().map(row).collect();
+    pub(super) fn of(forest: &Forest, parts: &QueryParts, most: usize) -> Self {
+        let wanted = parts.wanted.select(forest);
+        let row = |node| RecordRow { node, wanted: wanted.binary_search(&node).is_ok(), weight: forest.weight(node) };
+        let mut rows: Vec<RecordRow> = parts.records.select(forest).into_iter().map(row).collect();
         if rows.len() > most {
-            rows = thin(forest, anatomy, &rows, most);
+            rows = thin(forest, parts, &rows, most);
         }
-        let slots = anatomy.slots.iter().map(|slot| (slot.name.clone(), Column::select(forest, &rows, &slot.query)));
-        let names = anatomy.slots.iter().flat_map(|slot| slot.query.paths.iter().map(label));
-        let mut walk = Walk {
+        let slots =
+            parts.slots.iter().map(|slot| (slot.name.clone(), RecordColumn::select(forest, &rows, &slot.query)));
+        let names = parts.slots.iter().flat_map(|slot| slot.query.paths.iter().map(label));
+        let mut walk = ColumnGatherer {
             forest,
-            keys: anatomy.slots.iter().flat_map(|slot| slot.keys()).collect(),
+            keys: parts.slots.iter().flat_map(|slot| slot.keys()).collect(),
             names: names.collect(),
-            ids: HashMap::default(),
-            columns: Vec::new(),
+            columns: PathTrie::default(),
             above: HashMap::default(),
         };
         // A leaf is known by what stands around it.
         let are_leaves = rows.iter().take(20).all(|row| forest.children(row.node).nth(1).is_none());
-        let reach = if anatomy.reach() > 0 || are_leaves { anatomy.reach() + 2 } else { 0 };
+        let reach = if parts.reach() > 0 || are_leaves { parts.reach() + 2 } else { 0 };
         rows.iter().enumerate().for_each(|(number, row)| walk.record(number, row.node, reach));
-        let members = walk.columns.into_iter().filter(|column| !column.cells.is_empty()).map(|column| {
-            (column.path.to_string(), Column { place: column.place / column.cells.len() as f64, ..column })
+        let columns = walk.columns.ids().map(|path| std::mem::take(&mut walk.columns[path]));
+        let members = columns.filter(|column| !column.cells.is_empty()).map(|column| {
+            (column.path.to_string(), RecordColumn { place: column.place / column.cells.len() as f64, ..column })
         });
         Self { slots: slots.collect(), members: members.collect(), rows }
     }
 
-    pub(super) fn slot(&self, name: &str) -> &Column {
-        static NONE: Column =
-            Column { cells: Vec::new(), nested: 0, place: 0.0, path: Path { up: 0, steps: Vec::new() } };
+    pub(super) fn slot(&self, name: &str) -> &RecordColumn {
+        static NONE: RecordColumn =
+            RecordColumn { cells: Vec::new(), nested: 0, place: 0.0, path: Path { up: 0, steps: Vec::new() } };
         self.slots.get(name).unwrap_or(&NONE)
     }
 
@@ -165,18 +174,18 @@ impl Table {
         Rate::weighted(self.rows.iter().enumerate().map(|(number, row)| (holds(number), row.weight)))
     }
 
-    pub(super) fn passing(&self, column: &Column, literal: &str) -> Rate {
+    pub(super) fn passing(&self, column: &RecordColumn, literal: &str) -> Rate {
         self.share(|row| column.at(row).any(|value| begins(literal, value)))
     }
 
     /// How often a slot that read this column would be filled: a field in the wanted records, any other in all.
-    pub(super) fn filled(&self, slot: &Slot, column: &Column) -> Rate {
+    pub(super) fn filled(&self, slot: &QuerySlot, column: &RecordColumn) -> Rate {
         let is_filled = |row: usize| column.at(row).any(|value| !value.is_empty());
         match slot.role {
-            Role::Field(_) => Rate::of((0..self.rows.len()).filter(|&row| self.rows[row].wanted).map(is_filled)),
-            Role::Value if !slot.is_record() && !column.is_nested() => self.share(is_filled),
+            SlotRole::Field(_) => Rate::of((0..self.rows.len()).filter(|&row| self.rows[row].wanted).map(is_filled)),
+            SlotRole::Value if !slot.is_record() && !column.is_nested() => self.share(is_filled),
             // An element that is there but blank passes no comparison.
-            Role::Filter(Some(_)) => self.share(is_filled),
+            SlotRole::Filter(Some(_)) => self.share(is_filled),
             _ => self.share(|row| column.has(row)),
         }
     }
@@ -225,56 +234,84 @@ pub(super) fn owners<'v>(rows: &[HashSet<&'v str>]) -> HashMap<&'v str, Option<u
     owners
 }
 
-fn thin(forest: &Forest, anatomy: &Anatomy, rows: &[Row], most: usize) -> Vec<Row> {
-    let own = || anatomy.slots.iter().filter(|slot| slot.query.paths.iter().all(|path| path.up == 0));
-    let class = |row: &Row| {
+fn thin(forest: &Forest, parts: &QueryParts, rows: &[RecordRow], most: usize) -> Vec<RecordRow> {
+    let own = || parts.slots.iter().filter(|slot| slot.query.paths.iter().all(|path| path.up == 0));
+    let class = |row: &RecordRow| {
         let lacks = own().any(|slot| slot.query.select_from(forest, row.node).is_empty());
         4 * usize::from(row.weight == 0.0) + 2 * usize::from(row.wanted) + usize::from(lacks)
     };
     let classes: Vec<usize> = rows.iter().map(class).collect();
     let (mut sizes, mut seen) = ([0_usize; 8], [0_usize; 8]);
     classes.iter().for_each(|&class| sizes[class] += 1);
-    let keep = |(row, &class): (&Row, &usize)| {
+    let keep = |(row, &class): (&RecordRow, &usize)| {
         let stride = sizes[class].div_ceil(most / 4);
         seen[class] += 1;
-        is_drawn(seen[class] - 1, stride).then_some(Row { weight: row.weight * stride as f32, ..*row })
+        is_drawn(seen[class] - 1, stride).then_some(RecordRow { weight: row.weight * stride as f32, ..*row })
     };
     rows.iter().zip(&classes).filter_map(keep).collect()
 }
 
-/// A column's last step: the column above or how far up it starts, the node's name, and its key.
-type Branch<'f> = (Result<usize, usize>, NodeKind, NameId, Option<(NodeKind, NameId, &'f str)>);
+/// One label of a column's path.
+#[derive(Clone, PartialEq, Eq, Hash)]
+enum ColumnStep<'f> {
+    /// Every path starts by going this many levels up from the record.
+    Up(usize),
+    Child(NodeKind, NameId, Option<SiblingKey<'f>>),
+}
 
-/// A column, a node in it, and that node's place.
-type Reached = (usize, NodeId, usize);
+/// The child that tells an element from its siblings, as `name="colour"` does for a `param`.
+#[derive(Clone, PartialEq, Eq, Hash)]
+struct SiblingKey<'f> {
+    kind: NodeKind,
+    name: NameId,
+    text: &'f str,
+}
 
-struct Walk<'f> {
+#[derive(Clone, Copy)]
+struct ColumnNode {
+    column: PathId,
+    node: NodeId,
+    /// Its position among its siblings, where a run of one name counts once.
+    place: usize,
+}
+
+/// An element whose children have yet to be visited.
+struct PendingElement {
+    node: NodeId,
+    column: PathId,
+    /// Its column where the keys of it and its ancestors are told apart.
+    keyed_column: PathId,
+    depth: usize,
+}
+
+struct ColumnGatherer<'f> {
     forest: &'f Forest,
     /// Texts that mark an element as one of several, in any child or only in an attribute.
     keys: Vec<&'f str>,
     names: Vec<&'f str>,
-    ids: HashMap<Branch<'f>, usize>,
-    columns: Vec<Column>,
+    columns: PathTrie<ColumnStep<'f>, RecordColumn>,
     /// What each ancestor holds besides the way down.
-    above: HashMap<(NodeId, usize, NameId), Vec<Reached>>,
+    above: HashMap<(NodeId, usize, NameId), Vec<ColumnNode>>,
 }
 
-impl<'f> Walk<'f> {
+impl ColumnGatherer<'_> {
     fn record(&mut self, row: usize, node: NodeId, reach: usize) {
         let forest = self.forest;
-        let (mut found, mut below) = (self.inside(node, 0, None), node);
+        let mut found = self.inside(node, 0, None);
+        let mut below = node;
         let ancestors = forest.ancestors(node).filter(|&node| forest.kind(node) == NodeKind::Element);
         for (up, ancestor) in (1..=reach).zip(ancestors) {
-            let key = (ancestor, up, forest.label(std::mem::replace(&mut below, ancestor)));
+            let way_down = forest.label(std::mem::replace(&mut below, ancestor));
+            let key = (ancestor, up, way_down);
             if !self.above.contains_key(&key) {
-                let mut inside = self.inside(ancestor, up, Some(key.2));
-                inside.truncate(48);
+                let mut inside = self.inside(ancestor, up, Some(way_down));
+                inside.truncate(MOST_NODES_OF_ANCESTOR);
                 self.above.insert(key, inside);
             }
             found.extend(&self.above[&key]);
         }
-        for (id, node, place) in found {
-            let column = &mut self.columns[id];
+        for ColumnNode { column, node, place } in found {
+            let column = &mut self.columns[column];
             if column.cells.iter().rev().nth(REPEATS - 1).is_none_or(|(earlier, _)| *earlier != row) {
                 column.cells.push((row, short_value(forest, node)));
                 column.nested += usize::from(is_nested(forest, node));
@@ -284,30 +321,32 @@ impl<'f> Walk<'f> {
     }
 
     /// Breadth first, so that a large record loses its depths.
-    fn inside(&mut self, top: NodeId, up: usize, skipped: Option<NameId>) -> Vec<Reached> {
-        let (forest, mut found) = (self.forest, Vec::new());
-        let mut queue = std::collections::VecDeque::from([(top, Err(up), Err(up), 0)]);
-        while let Some((parent, plain, keyed, depth)) = queue.pop_front() {
-            let mut names: Vec<NameId> = Vec::new();
-            for node in forest.children(parent).filter(|&node| depth > 0 || Some(forest.label(node)) != skipped) {
-                if names.last() != Some(&forest.label(node)) {
-                    names.push(forest.label(node));
+    fn inside(&mut self, top: NodeId, up: usize, skipped: Option<NameId>) -> Vec<ColumnNode> {
+        let forest = self.forest;
+        let start = self.columns.add(PathId::EMPTY, &ColumnStep::Up(up));
+        self.columns[start].path.up = up;
+        let mut found = Vec::new();
+        let mut queue = VecDeque::from([PendingElement { node: top, column: start, keyed_column: start, depth: 0 }]);
+        while let Some(parent) = queue.pop_front() {
+            let mut place = 0;
+            let mut previous_name = None;
+            let is_visited = |&node: &NodeId| parent.depth > 0 || Some(forest.label(node)) != skipped;
+            for node in forest.children(parent.node).filter(is_visited) {
+                if previous_name.replace(forest.label(node)) != Some(forest.label(node)) {
+                    place += 1;
                 }
-                let key = self.key(node);
-                let (Some(own), Some(own_keyed)) = (self.id(plain, node, None), self.id(keyed, node, key)) else {
-                    continue;
-                };
-                found.push((own, node, names.len()));
-                found.extend((own_keyed != own).then_some((own_keyed, node, names.len())));
+                let Some(column) = self.column(parent.column, node, None) else { continue };
+                let Some(keyed_column) = self.column(parent.keyed_column, node, self.key(node)) else { continue };
+                found.push(ColumnNode { column, node, place });
+                if keyed_column != column {
+                    found.push(ColumnNode { column: keyed_column, node, place });
+                }
                 if found.len() >= MOST_NODES {
                     return found;
                 }
-                queue.extend((depth < DEEPEST && forest.end(node) > node + 1).then_some((
-                    node,
-                    Ok(own),
-                    Ok(own_keyed),
-                    depth + 1,
-                )));
+                if parent.depth < DEEPEST && forest.children(node).next().is_some() {
+                    queue.push_back(PendingElement { node, column, keyed_column, depth: parent.depth + 1 });
+                }
             }
         }
         found
@@ -321,19 +360,27 @@ impl<'f> Walk<'f> {
         })
     }
 
-    fn id(&mut self, above: Result<usize, usize>, node: NodeId, key: Option<NodeId>) -> Option<usize> {
+    /// The column of a node whose parent is in the column `above`. It is `None` if there is no room for more.
+    fn column(&mut self, above: PathId, node: NodeId, key: Option<NodeId>) -> Option<PathId> {
         let forest = self.forest;
-        let keyed = key.map(|key| (forest.kind(key), forest.label(key), forest.text(key).trim()));
-        let branch = (above, forest.kind(node), forest.label(node), keyed);
-        if let Some(&id) = self.ids.get(&branch) {
-            return Some(id);
+        let sibling_key = key.map(|key| SiblingKey {
+            kind: forest.kind(key),
+            name: forest.label(key),
+            text: forest.text(key).trim(),
+        });
+        let label = ColumnStep::Child(forest.kind(node), forest.label(node), sibling_key);
+        if let Some(known) = self.columns.child(above, &label) {
+            return Some(known);
         }
-        (self.columns.len() < MOST_COLUMNS).then_some(())?;
+        if self.columns.len() >= MOST_COLUMNS {
+            return None;
+        }
         let step = |node| Step::new(Axis::Child, Test::of(forest, node));
-        let mut path = above.map_or_else(|up| Path { up, steps: Vec::new() }, |above| self.columns[above].path.clone());
         let filters = Vec::from_iter(key.map(|key| Filter::equals(Path::new(vec![step(key)]), forest.value(key))));
+        let mut path = self.columns[above].path.clone();
         path.steps.push(Step { filters, ..step(node) });
-        self.columns.push(Column { path, ..Column::default() });
-        Some(*self.ids.entry(branch).or_insert(self.columns.len() - 1))
+        let column = self.columns.add(above, &label);
+        self.columns[column].path = path;
+        Some(column)
     }
 }

@@ -344,3 +344,53 @@ fn damage_to_a_part_of_the_records_is_noticed() {
         &["only the start"],
     );
 }
+
+/// A feed in which the wanted offers' section is written as `section`.
+fn feed_with_section(numbers: std::ops::Range<u64>, section: &str) -> String {
+    feed(numbers).replace("Garden", section)
+}
+
+/// An old text of a filter, and a new one that looks like it but may mean something else.
+const LOOKALIKES: [[&str; 2]; 5] =
+    [["C++", "C#"], ["A+", "A-"], ["re-sign", "resign"], ["1.10", "1.1"], ["NO", "false"]];
+
+#[test]
+fn a_filter_never_takes_a_lookalike_without_remembered_records_to_show_for_it() {
+    for [old, new] in LOOKALIKES {
+        let job = Nightly::new(&examples(), &feed_with_section(0..200, old));
+        job.stops(&feed_with_section(1000..1200, new), &["nothing matched"]);
+        // That the unwanted records are still there says nothing about the wanted ones.
+        let unwanted_stay = feed_with(0..200, |number, xml| match offer(number).is_wanted {
+            true => offer(number + 3000).xml.replace("Garden", new),
+            false => xml,
+        });
+        job.stops(&unwanted_stay, &["nothing matched"]);
+    }
+}
+
+#[test]
+fn a_filter_follows_remembered_records_to_their_new_value() {
+    for [old, new] in [["yes", "true"], ["Do-It", "Do It"], ["1.0", "1"]] {
+        let job = Nightly::new(&examples(), &feed_with_section(0..200, old));
+        job.night(&feed_with_section(100..300, new)).says(0, &["remembered records agree"]);
+        assert_eq!(job.rows(), rows(100..300), "{old}");
+    }
+    let job = Nightly::new(&examples(), &feed(0..200));
+    let codes = [["Garden", "Yard"], ["Kitchen", "Cooking"], ["Lighting", "Lamps"], ["Workshop", "Tools"]];
+    let recoded = codes.iter().fold(feed(100..300), |xml, [old, new]| xml.replace(old, new));
+    job.night(&recoded).says(0, &["\"Yard\" is new"]);
+    assert_eq!(job.rows(), rows(100..300));
+}
+
+#[test]
+fn a_filter_follows_case_and_white_space_unless_remembered_records_speak_against_it() {
+    for [old, new] in [["Home Garden", "homegarden"], ["Äcker", "ÄCKER"], ["10 20", "1020"]] {
+        let job = Nightly::new(&examples(), &feed_with_section(0..200, old));
+        job.night(&feed_with_section(1000..1200, new)).says(0, &["only in case or white space"]);
+        assert_eq!(job.rows(), rows(1000..1200), "{old}");
+    }
+    let job = Nightly::new(&examples(), &feed_with_section(0..200, "Mb"));
+    let others_have_it =
+        feed_with(0..260, |number, xml| xml.replace("Garden", if number < 200 { "Kitchen" } else { "MB" }));
+    job.stops(&others_have_it, &["nothing matched"]);
+}

@@ -102,3 +102,22 @@ fn control_characters_in_values_do_not_reach_the_terminal() {
     let outcome = Scratch::new().pipe("<r><a>x\u{9B}2J\u{7F}</a></r>".as_bytes(), &["inspect"]);
     assert!(outcome.lines().last().unwrap().ends_with("\"x\u{FFFD}2J\u{FFFD}\""), "{}", outcome.out);
 }
+
+#[test]
+fn records_of_many_names_are_one_kind_whose_starter_job_gives_them_all() {
+    let periods = "<period id='p'><from>2024</from><to>2025</to></period>".repeat(10);
+    let facts: String = (0..60).map(|n| format!("<fact{n} id='f{n}' period='p'>{n}</fact{n}>")).collect();
+    let scratch = Scratch::with("a.xml", format!("<report>{periods}{facts}</report>"));
+    let expected = json!({ "path": "/report/*[@period]", "count": 60, "projected": 60 });
+    assert_eq!(outline(&scratch, &["a.xml"])["records"][0], expected);
+    let rows = scratch.job(&scratch.run(&["inspect", "--job", "a.xml"]).says(0, &[]).out).rows();
+    assert_eq!(rows.len(), 60);
+    assert_eq!(rows[7], json!({ "#name": "fact7", "@id": "f7", "@period": "p", "#text": "7" }));
+}
+
+#[test]
+fn the_record_setting_overrides_the_guess() {
+    let scratch = Scratch::with("a.xml", SHELF);
+    scratch.write("job.toml", "[input]\npaths = ['a.xml']\nrecord = '/shelf/book/tag'");
+    assert_eq!(outline(&scratch, &["--config", "job.toml"])["record"], "/shelf/book/tag");
+}

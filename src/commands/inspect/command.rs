@@ -4,8 +4,11 @@ use std::io::Write;
 
 use clap::Args;
 
+use super::inspection::{Inspection, Thoroughness};
+use super::json::outline_as_json;
+use super::starter_job::starter_job;
+use super::text::outline_as_text;
 use crate::commands::args::Reading;
-use crate::commands::inspect::Inspection;
 use crate::diagnostics::{Error, Result};
 use crate::job::Console;
 
@@ -17,9 +20,10 @@ Show what is in XML files: the likely record, and each path with its count and t
 
 Counts are exact on small inputs. On large ones it answers in about a second, and says how much it saw.";
 
-/// How many paths the tree shows by default, and how wide it is when no terminal says.
-const PATHS: usize = 300;
-const COLUMNS: usize = 120;
+/// A few screens of paths.
+const DEFAULT_PATHS: usize = 300;
+/// The width of the tree when the output is no terminal.
+const DEFAULT_COLUMNS: usize = 120;
 
 #[derive(Args)]
 pub(crate) struct Inspect {
@@ -42,19 +46,19 @@ pub(crate) struct Inspect {
 impl Inspect {
     pub(crate) fn run(&self) -> Result<()> {
         let job = self.reading.job()?;
-        let inspection = Inspection::of(&job, self.full, Console::Normal)?;
-        let text = if self.job {
-            inspection.starter(&job)?
+        let thoroughness = if self.full { Thoroughness::Full } else { Thoroughness::Quick };
+        let inspection = Inspection::of(&job, thoroughness, Console::Normal)?;
+        let written = if self.job {
+            std::io::stdout().write_all(starter_job(&inspection, &job)?.as_bytes())
         } else if self.json {
-            format!("{:#}\n", inspection.json(self.paths.unwrap_or(usize::MAX)))
+            let json = outline_as_json(&inspection, self.paths.unwrap_or(usize::MAX));
+            std::io::stdout().write_all(format!("{json:#}\n").as_bytes())
         } else {
             let terminal = terminal_size::terminal_size_of(std::io::stdout());
-            inspection.text(self.paths.unwrap_or(PATHS), terminal.map_or(COLUMNS, |(width, _)| width.0.into()))
-        };
-        // Only the tree has colours, and taking them out must not touch data.
-        let written = match self.job || self.json {
-            true => std::io::stdout().write_all(text.as_bytes()),
-            false => anstream::stdout().write_all(text.as_bytes()),
+            let columns = terminal.map_or(DEFAULT_COLUMNS, |(width, _)| width.0.into());
+            let text = outline_as_text(&inspection, self.paths.unwrap_or(DEFAULT_PATHS), columns);
+            // This stream takes out colours where they are not wanted. Data must never pass through it.
+            anstream::stdout().write_all(text.as_bytes())
         };
         written.map_err(|why| Error::unwritable("the output", &why))
     }

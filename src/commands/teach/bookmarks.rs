@@ -1,63 +1,82 @@
 //! Marks as a job file keeps them: by content, so that they are found again in a later version of the input.
+//!
+//! A click on the category of `<offer id="3"><category>Garden</category><price>141.31</price></offer>` is kept as its
+//! path, its value `Garden`, and the rarest other values of its record, `3` and `141.31`.
 
 use std::collections::HashMap;
 
-use super::collection::Collection;
+use super::loaded::LoadedRecords;
 use crate::job::Bookmark;
 use crate::xml::NodeId;
 
-/// Longer values are not kept.
-const LONGEST: usize = 300;
-/// So many of a record's values tell it from others.
-const BESIDE: usize = 2;
+/// A longer value would clutter the job file, and is not kept.
+const LONGEST_VALUE_BYTES: usize = 300;
+/// Among values that are equally rare, those up to this length are preferred.
+const HANDY_VALUE_BYTES: usize = 60;
+/// This many of a record's other values tell it from the rest.
+const VALUES_BESIDE: usize = 2;
+/// They are taken from this many nodes at the start of the record, which bounds the time for a huge one.
+const MOST_NODES_BESIDE: usize = 500;
 
-fn short_value(collection: &Collection, node: NodeId) -> Option<String> {
-    let is_short = collection.forest.text(node).len() <= LONGEST && collection.has_text(node);
-    is_short.then(|| collection.forest.value(node).into_owned())
+fn short_value(loaded: &LoadedRecords, node: NodeId) -> Option<String> {
+    let is_short = loaded.forest.text(node).len() <= LONGEST_VALUE_BYTES && loaded.has_text(node);
+    is_short.then(|| loaded.forest.value(node).into_owned())
 }
 
-fn path(collection: &Collection, node: NodeId) -> String {
-    collection.path(node).map_or(String::new(), |path| collection.outline.query(path))
+/// The nodes in the same card that have the same path and value. The node itself is among them.
+fn identical_nodes(loaded: &LoadedRecords, node: NodeId) -> impl Iterator<Item = NodeId> {
+    let value = short_value(loaded, node);
+    let in_card = loaded.nodes_in_card(loaded.card_of(node));
+    in_card.filter(move |&other| loaded.path(other) == loaded.path(node) && short_value(loaded, other) == value)
 }
 
-/// The nodes in the same record that have the same path and value, the node itself among them.
-fn twins(collection: &Collection, node: NodeId) -> impl Iterator<Item = NodeId> {
-    let value = short_value(collection, node);
-    let on_path = collection.nodes_of(collection.card_of(node));
-    on_path.filter(move |&it| collection.path(it) == collection.path(node) && short_value(collection, it) == value)
+/// The values of the other nodes in the same card.
+fn values_beside(loaded: &LoadedRecords, node: NodeId) -> impl Iterator<Item = String> {
+    let others = loaded.nodes_in_card(loaded.card_of(node)).filter(move |&other| other != node);
+    others.take(MOST_NODES_BESIDE).filter_map(|other| short_value(loaded, other))
 }
 
-pub(super) fn bookmarks(collection: &Collection, nodes: &[NodeId]) -> Vec<Bookmark> {
-    let values = |node: NodeId| {
-        let others = collection.nodes_of(collection.card_of(node)).filter(move |&other| other != node);
-        others.take(500).filter_map(|other| short_value(collection, other))
-    };
-    let mut counts: HashMap<String, usize> = nodes.iter().flat_map(|&node| values(node)).map(|it| (it, 0)).collect();
-    let forest = &collection.forest;
-    for node in (0..forest.len()).filter(|&node| forest.text(node).len() <= LONGEST) {
-        counts.get_mut(&*forest.value(node)).into_iter().for_each(|count| *count += 1);
+pub(super) fn bookmark_nodes(loaded: &LoadedRecords, nodes: &[NodeId]) -> Vec<Bookmark> {
+    let forest = &loaded.forest;
+    let mut occurrences: HashMap<String, usize> =
+        nodes.iter().flat_map(|&node| values_beside(loaded, node)).map(|value| (value, 0)).collect();
+    for node in loaded.all_nodes().filter(|&node| forest.text(node).len() <= LONGEST_VALUE_BYTES) {
+        if let Some(count) = occurrences.get_mut(&*forest.value(node)) {
+            *count += 1;
+        }
     }
     let bookmark = |&node: &NodeId| {
-        let mut beside: Vec<String> = values(node).collect();
-        beside.sort_by_key(|value| (counts[value], value.len() > 60));
+        let mut beside: Vec<String> = values_beside(loaded, node).collect();
+        beside.sort_by_key(|value| (occurrences[value], value.len() > HANDY_VALUE_BYTES));
         beside.dedup();
-        beside.truncate(BESIDE);
-        let skip = twins(collection, node).take_while(|&twin| twin != node).count();
-        Bookmark { path: path(collection, node), value: short_value(collection, node), beside, skip }
+        beside.truncate(VALUES_BESIDE);
+        Bookmark {
+            path: loaded.path(node).map_or(String::new(), |path| loaded.paths.outline.query(path)),
+            value: short_value(loaded, node),
+            beside,
+            skip: identical_nodes(loaded, node).take_while(|&other| other != node).count(),
+        }
     };
     nodes.iter().map(bookmark).collect()
 }
 
-pub(super) fn find(collection: &Collection, bookmark: &Bookmark) -> Option<NodeId> {
-    let (forest, mut is_on_path) = (&collection.forest, foldhash::HashMap::default());
-    let is_beside = |node: NodeId, value: &String| {
-        let mut others = collection.nodes_of(collection.card_of(node)).take(501);
-        others.any(|other| forest.text(other).len() <= LONGEST && forest.value(other) == *value)
+pub(super) fn find_bookmark(loaded: &LoadedRecords, bookmark: &Bookmark) -> Option<NodeId> {
+    let forest = &loaded.forest;
+    let outline = &loaded.paths.outline;
+    let path = outline.paths().find(|&path| outline.query(path) == bookmark.path);
+    let is_in_card_of = |node: NodeId, value: &String| {
+        // The marked node was not counted when the values were chosen.
+        let mut in_card = loaded.nodes_in_card(loaded.card_of(node)).take(MOST_NODES_BESIDE + 1);
+        in_card.any(|other| forest.text(other).len() <= LONGEST_VALUE_BYTES && forest.value(other) == *value)
     };
-    let first = (0..forest.len()).find(|&node| {
-        *is_on_path.entry(collection.path(node)).or_insert_with(|| path(collection, node) == bookmark.path)
-            && short_value(collection, node) == bookmark.value
-            && bookmark.beside.iter().all(|value| is_beside(node, value))
+    // A node that was too deep for the outline has no path, and its bookmark has an empty one.
+    if path.is_none() && !bookmark.path.is_empty() {
+        return None;
+    }
+    let first = loaded.all_nodes().find(|&node| {
+        loaded.path(node) == path
+            && short_value(loaded, node) == bookmark.value
+            && bookmark.beside.iter().all(|value| is_in_card_of(node, value))
     })?;
-    twins(collection, first).nth(bookmark.skip).filter(|&node| forest.parent(node).is_some())
+    identical_nodes(loaded, first).nth(bookmark.skip)
 }

@@ -5,8 +5,10 @@ use std::path::PathBuf;
 
 use clap::Args;
 
+use super::save::SaveTarget;
+use super::server::TeachServer;
+use super::session::TeachSession;
 use crate::commands::args::Reading;
-use crate::commands::teach::{Server, Session};
 use crate::diagnostics::{Error, Result};
 use crate::job::{Console, Job};
 
@@ -31,11 +33,14 @@ pub(crate) struct Teach {
 impl Teach {
     pub(crate) fn run(&self) -> Result<()> {
         let Reading { config, files, .. } = &self.reading;
-        let known = config.as_ref().filter(|path| path.exists() || files.is_empty()).map(Job::from_file).transpose()?;
-        let job = self.reading.over(known.clone().unwrap_or_default())?;
-        let path = config.clone().unwrap_or_else(free_name);
-        let (server, console) = (Server::bind(self.port.unwrap_or(0))?, Console::Normal);
-        let session = Session::open(job, path.clone(), known, console)?;
+        // With files named, the job file need not exist yet.
+        let existing = config.as_ref().filter(|path| path.exists() || files.is_empty());
+        let last_seen = existing.map(Job::from_file).transpose()?;
+        let job = self.reading.over(last_seen.clone().unwrap_or_default())?;
+        let path = config.clone().unwrap_or_else(unused_job_name);
+        let server = TeachServer::bind(self.port.unwrap_or(0))?;
+        let console = Console::Normal;
+        let session = TeachSession::open(job, SaveTarget { path: path.clone(), last_seen }, console)?;
         console.note("teach", &format!("open this address; Save writes {}, and Ctrl-C ends", path.display()));
         writeln!(std::io::stdout(), "{}", server.url()).map_err(|why| Error::unwritable("the address", &why))?;
         server.serve(&session);
@@ -44,7 +49,7 @@ impl Teach {
 }
 
 /// A job that the user did not name is never written over.
-fn free_name() -> PathBuf {
+fn unused_job_name() -> PathBuf {
     let mut names = ["job.toml".to_owned()].into_iter().chain((2..).map(|number| format!("job-{number}.toml")));
     names.find(|name| std::fs::symlink_metadata(name).is_err()).unwrap_or_default().into()
 }

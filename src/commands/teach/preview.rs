@@ -6,47 +6,55 @@ use serde::Serialize;
 
 use crate::diagnostics::Result;
 use crate::input::Inputs;
-use crate::output::Extraction;
-use crate::output::{Destination, Format, Layout, Rows, Sink};
+use crate::output::{Destination, Extraction, Format, Layout, Rows, Sink};
 use crate::pipeline::{Collector, Flow, Pass, PassTotals, ReadSettings};
 use crate::query::{Program, Selection};
 
+/// As many rows as the page's table shows.
 const FIRST_ROWS: u64 = 20;
 
+/// How far a preview has got, for the caller to decide whether it should read on.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum PreviewProgress {
+    NeedsRows,
+    /// Reading on only makes the count, and the shape of the rows, more exact.
+    HasFirstRows,
+}
+
 #[derive(Clone, Default, Serialize)]
-pub(super) struct Preview {
+pub(super) struct RowPreview {
     /// Lines of JSON, or of the job's format if that has no keys.
     lines: Vec<String>,
     is_json: bool,
-    /// The whole input was read: `matches` is exact, and the rows have their final shape.
+    /// The whole input was read, so `matches` is exact and the rows have their final shape.
     pub(super) is_complete: bool,
     matches: u64,
     skipped: u64,
     error: Option<String>,
 }
 
-impl Preview {
-    /// Reads until the end, or until `is_enough`, which is told whether the first rows are there.
-    pub(super) fn of(
+impl RowPreview {
+    /// Reads until the end, or until `should_stop`, which is asked after each batch.
+    pub(super) fn read(
         selection: &Selection,
         format: Format,
-        (inputs, settings): (&Inputs, &ReadSettings),
-        is_enough: &dyn Fn(bool) -> bool,
-    ) -> Self {
-        let run = || {
-            let layout = Layout::new(selection, if format.has_keys() { Format::Jsonl } else { format }, &[]);
-            let (program, mut bytes) = (Program::compile(selection, layout.needs_trees()), Vec::new());
-            let sink = Sink::open(Destination::Writer(&mut bytes), &layout, settings.skip)?;
-            let mut first = FirstRows { sink, matches: 0, marks: Vec::new(), is_enough, is_complete: true };
-            let (consumed, mut tally) = (AtomicU64::new(0), PassTotals::default());
-            let pass = Pass { inputs: &inputs.list, settings, program: &program, consumed: &consumed, jump: None };
-            pass.run(&Extraction { program: &program, layout: &layout }, &mut first, &mut tally, None)?;
-            let (matches, is_complete) = first.finish()?;
-            let lines = String::from_utf8_lossy(&bytes).lines().map(str::to_owned).collect();
-            let skipped = tally.all_skipped();
-            Ok(Self { lines, is_json: format.has_keys(), is_complete, matches, skipped, error: None })
-        };
-        run().unwrap_or_else(|error| Self::failed(&error))
+        inputs: &Inputs,
+        settings: &ReadSettings,
+        should_stop: &dyn Fn(PreviewProgress) -> bool,
+    ) -> Result<Self> {
+        let layout = Layout::new(selection, if format.has_keys() { Format::Jsonl } else { format }, &[]);
+        let program = Program::compile(selection, layout.needs_trees());
+        let mut bytes = Vec::new();
+        let sink = Sink::open(Destination::Writer(&mut bytes), &layout, settings.skip)?;
+        let mut collector =
+            PreviewCollector { sink, matches: 0, matches_before_files: Vec::new(), should_stop, is_complete: true };
+        let mut totals = PassTotals::default();
+        let pass = Pass { inputs: &inputs.list, settings, program: &program, consumed: &AtomicU64::new(0), jump: None };
+        pass.run(&Extraction { program: &program, layout: &layout }, &mut collector, &mut totals, None)?;
+        let PreviewCollector { matches, is_complete, .. } = collector;
+        collector.finish()?;
+        let lines = String::from_utf8_lossy(&bytes).lines().map(str::to_owned).collect();
+        Ok(Self { lines, is_json: format.has_keys(), is_complete, matches, skipped: totals.all_skipped(), error: None })
     }
 
     /// The saved job would fail in the same way.
@@ -55,38 +63,43 @@ impl Preview {
     }
 }
 
-/// Later rows are only counted. They are encoded all the same, because they may widen the shape of the first.
-struct FirstRows<'w, 'l, 'e> {
+/// Writes the first rows, and counts the others. Those are encoded all the same, because they may widen the shape of
+/// the first.
+struct PreviewCollector<'w, 'l, 's> {
     sink: Sink<'w, 'l>,
     matches: u64,
-    marks: Vec<u64>,
-    is_enough: &'e dyn Fn(bool) -> bool,
+    /// For each open file that may yet be set aside as damaged, the count from before it.
+    matches_before_files: Vec<u64>,
+    should_stop: &'s dyn Fn(PreviewProgress) -> bool,
     is_complete: bool,
 }
 
-impl FirstRows<'_, '_, '_> {
-    fn finish(self) -> Result<(u64, bool)> {
-        self.sink.finish()?.publish()?;
-        Ok((self.matches, self.is_complete))
+impl PreviewCollector<'_, '_, '_> {
+    fn finish(self) -> Result<()> {
+        self.sink.finish()?.publish()
     }
 }
 
-impl Collector<Rows> for FirstRows<'_, '_, '_> {
+impl Collector<Rows> for PreviewCollector<'_, '_, '_> {
     fn take(&mut self, mut rows: Rows) -> Result<Flow> {
         self.matches += rows.count();
         rows.keep_first(FIRST_ROWS.saturating_sub(self.sink.count()));
         self.sink.take(rows)?;
-        self.is_complete = !(self.is_enough)(self.matches >= FIRST_ROWS);
+        let progress =
+            if self.matches < FIRST_ROWS { PreviewProgress::NeedsRows } else { PreviewProgress::HasFirstRows };
+        self.is_complete = !(self.should_stop)(progress);
         Ok(if self.is_complete { Flow::Continue } else { Flow::Stop })
     }
 
     fn mark(&mut self) {
-        self.marks.push(self.matches);
+        self.matches_before_files.push(self.matches);
         self.sink.mark();
     }
 
     fn unmark(&mut self, retract: bool) -> Result<()> {
-        self.matches = self.marks.pop().filter(|_| retract).unwrap_or(self.matches);
+        if let Some(matches_before) = self.matches_before_files.pop().filter(|_| retract) {
+            self.matches = matches_before;
+        }
         self.sink.unmark(retract)
     }
 }

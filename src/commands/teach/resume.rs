@@ -1,114 +1,146 @@
-//! The lesson that a job file holds already: its query and columns, and its clicks or examples as marks.
+//! The draft that a job file holds already: its query and columns, and its clicks or examples as marks.
 
-use super::bookmarks;
-use super::collection::Collection;
-use super::lesson::{Column, Lesson, Rule};
+use super::bookmarks::find_bookmark;
+use super::draft::{DraftColumn, DraftQuery, JobDraft, MarkKind, NodeMark};
+use super::loaded::LoadedRecords;
 use crate::diagnostics::{Result, counted};
 use crate::input::Inputs;
 use crate::job::{Console, Job};
+use crate::learn::Example;
 use crate::pipeline::ReadSettings;
 use crate::query::{Field, Query, Selection};
 use crate::xml::NodeId;
 
 /// A table of examples may have thousands of rows, and a few dozen teach as much.
-const MOST_EXAMPLES: usize = 40;
+const MOST_POSITIVE_EXAMPLES: usize = 40;
+/// A column's cell is sought in this many rows.
+const ROWS_SEARCHED_FOR_CELL: usize = 200;
+/// Normalising a large element's text takes time. It is not done where the text, even allowing for much white space,
+/// is too long to be the value: longer than this multiple of it, and the spare bytes.
+const MOST_TEXT_PER_VALUE_BYTE: usize = 20;
+const SPARE_TEXT_BYTES: usize = 200;
 
-pub(super) struct Start<'j> {
+/// One of the examples under `[examples]`.
+struct WrittenExample {
+    values: Vec<String>,
+    kind: MarkKind,
+}
+
+/// What the job says. It is read before the sample is drawn, because the sample has to hold the marks' records.
+pub(super) struct EarlierWork<'j> {
     job: &'j Job,
     query: Option<Query>,
     fields: Vec<Field>,
-    /// The values of each written example, and whether it is wanted.
-    examples: Vec<(Vec<String>, bool)>,
+    examples: Vec<WrittenExample>,
     notices: Vec<String>,
 }
 
-impl<'j> Start<'j> {
+pub(super) struct ResumedDraft {
+    pub(super) draft: JobDraft,
+    /// What the user should be told about it.
+    pub(super) notices: Vec<String>,
+}
+
+impl<'j> EarlierWork<'j> {
     pub(super) fn of(job: &'j Job, inputs: &mut Inputs, settings: &ReadSettings, console: Console) -> Result<Self> {
-        let (mut selection, mut notices) = (job.written()?, Vec::new());
+        let mut work = Self { job, query: None, fields: Vec::new(), examples: Vec::new(), notices: Vec::new() };
+        let mut selection = job.written()?;
         if selection.is_none() && job.file.wrapper.path.as_ref().is_some_and(|path| path.is_file()) {
             selection = Some(job.plan(console)?.selection);
         } else if selection.is_none() && job.has_examples() {
             match job.learn_from(inputs, settings, console) {
                 Ok(learned) => selection = Some(learned.selection),
-                Err(error) => notices.push(format!("Nothing could be learned from the job's examples: {error}")),
+                Err(error) => work.notices.push(format!("Nothing could be learned from the job's examples: {error}")),
             }
         }
-        let (query, fields) = match selection {
-            Some(Selection { query, fields, .. }) => (Some(query), fields),
-            None => {
-                let mut job = job.clone();
-                job.file.fields.retain(|(_, entry)| entry.xpath.is_some());
-                (None, job.with_fields(Selection::of(Query::parse("//*")?))?.fields)
+        match selection {
+            Some(selection) => {
+                work.query = Some(selection.query);
+                work.fields = selection.fields;
             }
-        };
+            None => work.fields = written_fields(job)?,
+        }
         let written = job.written_examples().unwrap_or_default();
-        let positive = written.positive.iter().take(MOST_EXAMPLES).map(|example| (example.sought(), true));
-        let examples = positive.chain(written.negative.iter().map(|example| (example.sought(), false))).collect();
-        Ok(Self { job, query, fields, examples, notices })
+        let with_kind = |kind| move |example: &Example| WrittenExample { values: example.sought(), kind };
+        work.examples.extend(written.positive.iter().take(MOST_POSITIVE_EXAMPLES).map(with_kind(MarkKind::Wanted)));
+        work.examples.extend(written.negative.iter().map(with_kind(MarkKind::Unwanted)));
+        Ok(work)
     }
 
-    /// The values by which a survey finds the marks' records.
-    pub(super) fn sought(&self) -> Vec<Vec<String>> {
-        let marks = self.job.file.teach.wanted.iter().chain(&self.job.file.teach.unwanted);
-        let values = marks.map(|mark| mark.value.iter().chain(&mark.beside).cloned().collect::<Vec<_>>());
-        values.chain(self.examples.iter().map(|(values, _)| values.clone())).filter(|it| !it.is_empty()).collect()
+    /// For each mark, the values by which a survey can find its record.
+    pub(super) fn values_to_find(&self) -> Vec<Vec<String>> {
+        let bookmarks = self.job.file.teach.wanted.iter().chain(&self.job.file.teach.unwanted);
+        let of_bookmarks = bookmarks.map(|bookmark| bookmark.value.iter().chain(&bookmark.beside).cloned().collect());
+        let of_examples = self.examples.iter().map(|example| example.values.clone());
+        of_bookmarks.chain(of_examples).filter(|values: &Vec<String>| !values.is_empty()).collect()
     }
 
-    /// With what the user should be told about it.
-    pub(super) fn lesson(mut self, collection: &Collection) -> (Lesson, Vec<String>) {
-        let (forest, kept) = (&collection.forest, &self.job.file.teach);
+    pub(super) fn into_draft(mut self, loaded: &LoadedRecords) -> ResumedDraft {
+        let forest = &loaded.forest;
         let selected = self.query.as_ref().map_or(Vec::new(), |query| query.select(forest));
-        let clicked = kept.wanted.iter().map(|mark| (mark, true)).chain(kept.unwanted.iter().map(|mark| (mark, false)));
-        let mut found: Vec<_> = clicked.map(|(mark, wanted)| (bookmarks::find(collection, mark), wanted)).collect();
-        found.extend(
-            self.examples
-                .iter()
-                .map(|(values, wanted)| (self.example(collection, &selected, values, *wanted), *wanted)),
-        );
-        let mut lesson = Lesson::default();
-        for (node, wanted) in &found {
-            let address = node.map(|node| collection.address(node));
-            let is_new = |address: &_| lesson.marks.iter().all(|mark| mark.0 != *address);
-            let mark = address.filter(is_new).map(|address| (address, *wanted));
-            lesson.marks.extend(mark);
-        }
-        let lost = found.iter().filter(|(node, _)| node.is_none()).count() as u64;
-        if lost > 0 {
-            self.notices
-                .push(format!("{} not found in the input.", counted(lost, "earlier mark was", "earlier marks were")));
-        }
+        let mut draft = JobDraft { marks: self.find_marks(loaded, &selected), ..JobDraft::default() };
         // The marks may give the very query that the job has, and then there are questions to go on with.
-        let is_learned = lesson.learn(collection, self.job.file.learn).is_ok()
-            && self.query.as_ref().is_none_or(|query| lesson.rule.as_ref().is_some_and(|rule| rule.query == *query));
-        if !is_learned {
-            lesson.rule = self.query.map(Rule::written);
+        let has_learned = draft.learn_query(loaded, self.job.file.learn).is_ok();
+        if !has_learned || self.query.is_some() && draft.query() != self.query.as_ref() {
+            draft.rows = self.query.map(DraftQuery::written);
         }
-        let column = |field: Field| {
-            let cell = selected.iter().take(200).find_map(|&row| field.query.select_from(forest, row).first().copied());
-            Column { cell: cell.map(|cell| collection.address(cell)), field }
-        };
-        lesson.columns = self.fields.into_iter().map(column).collect();
-        (lesson, self.notices)
+        for field in self.fields {
+            let mut rows = selected.iter().take(ROWS_SEARCHED_FOR_CELL);
+            let cell = rows.find_map(|&row| field.query.select_from(forest, row).first().copied());
+            draft.columns.push(DraftColumn { field, cell: cell.map(|cell| loaded.address(cell)) });
+        }
+        ResumedDraft { draft, notices: self.notices }
     }
 
-    /// The node that a written example meant: like those selected, and with its values in itself or its columns.
-    fn example(&self, collection: &Collection, selected: &[NodeId], values: &[String], wanted: bool) -> Option<NodeId> {
-        let forest = &collection.forest;
-        let holds = |&node: &NodeId| {
-            let is_short = |value: &str| forest.text(node).len() < 20 * value.len() + 200;
-            let is_cell = |value: &String| {
-                let mut cells = self.fields.iter().flat_map(|field| field.query.select_from(forest, node));
-                is_short(value) && forest.value(node) == *value || cells.any(|cell| forest.value(cell) == *value)
-            };
-            values.iter().all(is_cell)
+    /// The bookmarks and examples as marks. Those that are not in the input make a notice.
+    fn find_marks(&mut self, loaded: &LoadedRecords, selected: &[NodeId]) -> Vec<NodeMark> {
+        let mut marks: Vec<NodeMark> = Vec::new();
+        let mut lost = 0;
+        let mut add = |node: Option<NodeId>, kind: MarkKind| match node.map(|node| loaded.address(node)) {
+            Some(node) if marks.iter().all(|mark| mark.node != node) => marks.push(NodeMark { node, kind }),
+            Some(_) => {}
+            None => lost += 1,
         };
-        if wanted && !selected.is_empty() {
-            return selected.iter().copied().find(holds);
+        for bookmark in &self.job.file.teach.wanted {
+            add(find_bookmark(loaded, bookmark), MarkKind::Wanted);
         }
-        let is_like = |&node: &NodeId| match selected.first() {
-            Some(&first) => forest.label(node) == forest.label(first) && selected.binary_search(&node).is_err(),
-            None => collection.has_text(node),
-        };
-        (0..forest.len()).filter(is_like).find(holds)
+        for bookmark in &self.job.file.teach.unwanted {
+            add(find_bookmark(loaded, bookmark), MarkKind::Unwanted);
+        }
+        for example in &self.examples {
+            add(self.find_example(loaded, selected, example), example.kind);
+        }
+        if lost > 0 {
+            let lost = counted(lost, "earlier mark was", "earlier marks were");
+            self.notices.push(format!("{lost} not found in the input."));
+        }
+        marks
     }
+
+    /// The node that a written example meant. It is like the selected ones, and has each of the example's values as its
+    /// own or in a column.
+    fn find_example(&self, loaded: &LoadedRecords, selected: &[NodeId], example: &WrittenExample) -> Option<NodeId> {
+        let forest = &loaded.forest;
+        let has_value = |node: NodeId, value: &String| {
+            let may_be_own = forest.text(node).len() < MOST_TEXT_PER_VALUE_BYTE * value.len() + SPARE_TEXT_BYTES;
+            let mut cells = self.fields.iter().flat_map(|field| field.query.select_from(forest, node));
+            may_be_own && forest.value(node) == *value || cells.any(|cell| forest.value(cell) == *value)
+        };
+        let has_all_values = |&node: &NodeId| example.values.iter().all(|value| has_value(node, value));
+        if example.kind == MarkKind::Wanted && !selected.is_empty() {
+            return selected.iter().copied().find(has_all_values);
+        }
+        let may_be_meant = |&node: &NodeId| match selected.first() {
+            Some(&first) => forest.label(node) == forest.label(first) && selected.binary_search(&node).is_err(),
+            None => loaded.has_text(node),
+        };
+        loaded.all_nodes().filter(may_be_meant).find(has_all_values)
+    }
+}
+
+/// The fields that a job without a query spells out. They are read together with a query, so any will do.
+fn written_fields(job: &Job) -> Result<Vec<Field>> {
+    let mut job = job.clone();
+    job.file.fields.retain(|(_, entry)| entry.xpath.is_some());
+    Ok(job.with_fields(Selection::of(Query::parse("//*")?))?.fields)
 }

@@ -1,7 +1,7 @@
-//! Writing the lesson into the job file.
+//! Writing a draft into the job file, and keeping the file's comments and other settings.
 //!
-//! The job gets the previewed query in writing. Examples would be learned from again, in another sample, and a value
-//! does not say which of its occurrences was clicked.
+//! The job gets the previewed query in writing, and no examples. Examples would be learned from again, in another
+//! sample, and a value does not say which of its occurrences was clicked.
 
 use std::path::{Path, PathBuf};
 
@@ -15,72 +15,96 @@ use crate::query::{Field, Query, Selection, ValueType};
 const NEW_FILE: &str = "# Paths are relative to this file.\n[input]\n";
 const MARKS_COMMENT: &str = "\n# What was clicked, so that `xtwig-batch teach --config` can go on.\n";
 
-/// The file that a session saves to.
-pub(super) struct JobFile {
-    pub(super) path: PathBuf,
-    /// As it was when the session began or last saved; `None` while there is no such file.
-    pub(super) known: Option<Job>,
+/// What a session has to save.
+pub(super) struct TaughtJob {
+    pub(super) selection: Selection,
+    pub(super) wanted: Vec<Bookmark>,
+    pub(super) unwanted: Vec<Bookmark>,
+    /// Nothing in the selection was written by the user, so nightly runs may repair it.
+    pub(super) is_learned: bool,
 }
 
-impl JobFile {
-    /// `job` says how the input is read. `marks` are the wanted and the unwanted. If `is_learned`, nightly runs may
-    /// repair the selection.
-    pub(super) fn save(
-        &mut self,
-        job: &Job,
-        selection: &Selection,
-        marks: [Vec<Bookmark>; 2],
-        is_learned: bool,
-    ) -> Result<()> {
-        let (name, folder) = (self.path.display(), self.path.parent().unwrap_or(Path::new("")));
-        let changed = |what: String| Error::job(what).with_hint("move that file away, or start teach on it again");
-        // Read afresh, since the user may have it open in an editor.
-        let (earlier, blank) = (self.path.exists().then(|| read_text(&self.path)).transpose()?, Job::default());
-        if earlier.is_some() && self.known.is_none() {
-            return Err(changed(format!("{name} was made after teach started")));
-        }
-        let text = earlier.as_deref().unwrap_or(NEW_FILE);
-        let now = Job::from_text(&self.path, text)?;
-        let mut document: DocumentMut = text.parse().map_err(|why| Error::job(format!("{name}: {why}")))?;
-        job.write_reading(&mut document, self.known.as_ref().filter(|_| earlier.is_some()).unwrap_or(&blank), folder);
-        let written = now.written().ok().flatten();
-        if written.as_ref().is_none_or(|written| written.query != selection.query) {
-            edit_table(&mut document, "query", |table| set_key(table, "xpath", literal(&selection.query)));
-        }
-        retire_examples(&mut document);
-        let is_same = written.is_some_and(|written| written.fields == selection.fields);
-        if !is_same && (document.contains_key("fields") || !selection.fields.is_empty()) {
-            edit_table(&mut document, "fields", |table| write_fields(table, &selection.fields));
-        }
-        write_marks(&mut document, marks);
-        if is_learned {
-            edit_table(&mut document, "teach", |table| set_key(table, "learned", selection_digest(selection)));
-        }
-        let text = match text.contains("\r\n") {
-            true => document.to_string().replace("\r\n", "\n").replace('\n', "\r\n"),
-            false => document.to_string(),
-        };
+/// The file that a session saves to.
+pub(super) struct SaveTarget {
+    pub(super) path: PathBuf,
+    /// The job in it when the session began or last saved. It is `None` while there is no such file.
+    pub(super) last_seen: Option<Job>,
+}
 
-        let (saved, mut differences) = (Job::from_text(&self.path, &text)?, DocumentMut::new());
-        job.write_reading(&mut differences, &saved, folder);
-        saved.write_reading(&mut differences, job, folder);
-        if !differences.is_empty() || saved.written()?.as_ref() != Some(selection) {
-            return Err(changed(format!("{name} was changed, and would no longer give the rows shown")));
+impl SaveTarget {
+    /// `job` says how the input is read.
+    pub(super) fn save(&mut self, job: &Job, taught: &TaughtJob) -> Result<()> {
+        let text = self.new_text(job, taught)?;
+        let saved = Job::from_text(&self.path, &text)?;
+        if !self.read_input_alike(job, &saved) || saved.written()?.as_ref() != Some(&taught.selection) {
+            return Err(self.conflict("was changed, and would no longer give the rows shown"));
         }
         write_atomically(&self.path, text.as_bytes())?;
-        self.known = Some(saved);
+        self.last_seen = Some(saved);
         Ok(())
+    }
+
+    fn new_text(&self, job: &Job, taught: &TaughtJob) -> Result<String> {
+        // The file is read afresh, since the user may have it open in an editor.
+        let on_disk = self.path.exists().then(|| read_text(&self.path)).transpose()?;
+        let blank = Job::default();
+        let last_seen = match (&on_disk, &self.last_seen) {
+            (None, _) => &blank,
+            (Some(_), Some(last_seen)) => last_seen,
+            (Some(_), None) => return Err(self.conflict("was made after teach started")),
+        };
+        let old_text = on_disk.as_deref().unwrap_or(NEW_FILE);
+        let old_selection = Job::from_text(&self.path, old_text)?.written().ok().flatten();
+        let mut document: DocumentMut =
+            old_text.parse().map_err(|why| Error::job(format!("{}: {why}", self.path.display())))?;
+        job.write_reading(&mut document, last_seen, self.folder());
+        write_selection(&mut document, &taught.selection, old_selection.as_ref());
+        write_marks(&mut document, taught);
+        if taught.is_learned {
+            edit_table(&mut document, "teach", |table| set_key(table, "learned", selection_digest(&taught.selection)));
+        }
+        let text = document.to_string();
+        Ok(if old_text.contains("\r\n") { text.replace("\r\n", "\n").replace('\n', "\r\n") } else { text })
+    }
+
+    fn read_input_alike(&self, one: &Job, other: &Job) -> bool {
+        let mut differences = DocumentMut::new();
+        one.write_reading(&mut differences, other, self.folder());
+        other.write_reading(&mut differences, one, self.folder());
+        differences.is_empty()
+    }
+
+    fn folder(&self) -> &Path {
+        self.path.parent().unwrap_or(Path::new(""))
+    }
+
+    fn conflict(&self, what_happened: &str) -> Error {
+        Error::job(format!("{} {what_happened}", self.path.display()))
+            .with_hint("move that file away, or start teach on it again")
     }
 }
 
-fn literal(query: &Query) -> Value {
+/// A query or fields that mean the same as before keep the user's way of writing them.
+fn write_selection(document: &mut DocumentMut, selection: &Selection, old: Option<&Selection>) {
+    if old.is_none_or(|old| old.query != selection.query) {
+        edit_table(document, "query", |table| set_key(table, "xpath", query_as_toml(&selection.query)));
+    }
+    comment_out_examples(document);
+    let has_new_fields = old.is_none_or(|old| old.fields != selection.fields);
+    if has_new_fields && (document.contains_key("fields") || !selection.fields.is_empty()) {
+        edit_table(document, "fields", |table| write_fields(table, &selection.fields));
+    }
+}
+
+fn query_as_toml(query: &Query) -> Value {
     query.to_string().into()
 }
 
-/// A job cannot have both, so its examples become comments.
-fn retire_examples(document: &mut DocumentMut) {
+/// A job cannot have both a query and examples, so the examples become comments above the query.
+fn comment_out_examples(document: &mut DocumentMut) {
     let Some((key, examples)) = document.remove_entry("examples") else { return };
-    let (position, mut alone) = (examples.as_table().and_then(|table| table.position()), DocumentMut::new());
+    let position = examples.as_table().and_then(|table| table.position());
+    let mut alone = DocumentMut::new();
     alone.insert_formatted(&key, examples);
     let comment = |line: &str| match line.trim_start().chars().next() {
         None | Some('#') => format!("{line}\n"),
@@ -105,40 +129,51 @@ fn write_fields(table: &mut dyn TableLike, fields: &[Field]) {
     for field in fields {
         let xpath = field.query.to_string();
         let is_renamed = |(key, item): &&(Key, Item)| {
-            item.get("xpath").unwrap_or(item).as_str() == Some(&xpath) && fields.iter().all(|it| it.name != key.get())
+            let has_same_query = item.get("xpath").unwrap_or(item).as_str() == Some(&xpath);
+            has_same_query && fields.iter().all(|other| other.name != key.get())
         };
         let old = earlier.iter().find(|(key, _)| key.get() == field.name).or_else(|| earlier.iter().find(is_renamed));
-        let mut entry = InlineTable::from_iter([("xpath", literal(&field.query))]);
-        entry.extend(field.list.then_some(("list", true)));
-        entry.extend(match field.value_type {
-            ValueType::String => None,
-            ValueType::Number => Some(("type", "number")),
-            ValueType::Boolean => Some(("type", "boolean")),
-        });
-        let (mut key, mut value) =
-            (Key::new(&field.name), if entry.len() == 1 { literal(&field.query) } else { entry.into() });
+        let mut key = Key::new(&field.name);
+        let mut value = field_as_toml(field);
         if let Some((old_key, Item::Value(old_value))) = old {
-            (*key.leaf_decor_mut(), *value.decor_mut()) = (old_key.leaf_decor().clone(), old_value.decor().clone());
+            *key.leaf_decor_mut() = old_key.leaf_decor().clone();
+            *value.decor_mut() = old_value.decor().clone();
         }
         table.entry_format(&key).or_insert(Item::Value(value));
     }
 }
 
-fn write_marks(document: &mut DocumentMut, marks: [Vec<Bookmark>; 2]) {
+/// Just the query if that says all, and otherwise a table.
+fn field_as_toml(field: &Field) -> Value {
+    let mut entry = InlineTable::from_iter([("xpath", query_as_toml(&field.query))]);
+    entry.extend(field.list.then_some(("list", true)));
+    entry.extend(match field.value_type {
+        ValueType::String => None,
+        ValueType::Number => Some(("type", "number")),
+        ValueType::Boolean => Some(("type", "boolean")),
+    });
+    if entry.len() == 1 { query_as_toml(&field.query) } else { entry.into() }
+}
+
+fn bookmark_as_toml(bookmark: &Bookmark) -> Value {
+    let Bookmark { path, value, beside, skip } = bookmark;
+    let mut entry = InlineTable::from_iter([("path", path)]);
+    entry.extend(value.as_ref().map(|value| ("value", value)));
+    entry.extend((!beside.is_empty()).then(|| ("beside", Array::from_iter(beside))));
+    entry.extend((*skip > 0).then_some(("skip", *skip as i64)));
+    entry.into()
+}
+
+fn write_marks(document: &mut DocumentMut, taught: &TaughtJob) {
     let is_new = !document.contains_key("teach");
-    if is_new && marks.iter().all(Vec::is_empty) {
+    if is_new && taught.wanted.is_empty() && taught.unwanted.is_empty() {
         return;
     }
-    let entry = |Bookmark { path, value, beside, skip }: Bookmark| {
-        let mut entry = InlineTable::from_iter([("path", path)]);
-        entry.extend(value.map(|value| ("value", value)));
-        entry.extend((!beside.is_empty()).then(|| ("beside", Array::from_iter(beside))));
-        entry.extend((skip > 0).then_some(("skip", skip as i64)));
-        Value::from(entry).decorated("\n  ", "")
-    };
-    for (key, marks) in ["wanted", "unwanted"].into_iter().zip(marks) {
+    for (key, bookmarks) in [("wanted", &taught.wanted), ("unwanted", &taught.unwanted)] {
         let mut list = Array::new();
-        marks.into_iter().for_each(|mark| list.push_formatted(entry(mark)));
+        for bookmark in bookmarks {
+            list.push_formatted(bookmark_as_toml(bookmark).decorated("\n  ", ""));
+        }
         list.set_trailing_comma(true);
         list.set_trailing(if list.is_empty() { "" } else { "\n" });
         edit_table(document, "teach", |table| set_key(table, key, list));

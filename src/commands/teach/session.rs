@@ -1,6 +1,14 @@
-//! One run of `teach`: what it knows, and its answer to each call from the page.
+//! One run of `teach`: how it starts, and its answer to each call from the page.
+//!
+//! Every call has a thread of its own. A click must be answered at once, so it works on the loaded records and reads
+//! the input only for a moment. Three things read the whole input, and they do so without holding the state's lock:
+//!
+//! | pass | starts | gives up |
+//! | --- | --- | --- |
+//! | the full sample | when the page opens, if the first sample was only of the input's start | never |
+//! | the exact count | after a click | at the next click, or after half a minute |
+//! | a search | when the user types | at the next search, or with enough records |
 
-use std::path::PathBuf;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
@@ -8,58 +16,67 @@ use std::time::{Duration, Instant};
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::bookmarks::bookmarks;
-use super::cards::{Listing, NODES, card};
-use super::collection::{Address, Collection, Sample};
-use super::lesson::{Change, Lesson};
-use super::preview::Preview;
-use super::resume::Start;
-use super::save::JobFile;
-use super::search::Needle;
-use super::view::View;
-use crate::commands::inspect;
+use super::address::NodeAddress;
+use super::bookmarks::bookmark_nodes;
+use super::cards::NODES_IN_CARD;
+use super::draft::{DraftEdit, JobDraft, MarkKind};
+use super::history::{DraftRevision, NumberedDraft};
+use super::listing::CardListing;
+use super::loaded::LoadedRecords;
+use super::preview::{PreviewProgress, RowPreview};
+use super::resume::EarlierWork;
+use super::save::{SaveTarget, TaughtJob};
+use super::state::SessionState;
+use crate::commands::inspect::check_start_of_input;
 use crate::diagnostics::{Error, Result, counted, lock};
 use crate::input::Inputs;
 use crate::job::{Console, Job};
 use crate::pipeline::ReadSettings;
 use crate::query::Selection;
-use crate::sample::Survey;
+use crate::sample::{SearchText, Survey};
 use crate::xml::NodeId;
 
-/// How long the input is read before the page opens, for a click's rows, and for the exact count after it.
-const OPENING: Duration = Duration::from_millis(1000);
-const GLANCE: Duration = Duration::from_millis(80);
-const COUNTING: Duration = Duration::from_secs(30);
+/// How long the input is read before the page opens.
+const OPENING_TIME: Duration = Duration::from_secs(1);
+/// How long it is read for the rows that answer a click. Up to a tenth of a second feels instant.
+const CLICK_TIME: Duration = Duration::from_millis(80);
+/// How long it is read for the exact count after a click.
+const COUNTING_TIME: Duration = Duration::from_secs(30);
 /// The learner's time grows with the sample, and a click has to feel instant.
 const SAMPLE_BYTES: usize = 4 << 20;
-/// Up to this size on disk an input is worth twice the sample, and a click tries to read all of it.
-const SMALL_BYTES: u64 = 7 << 20;
+/// An input of up to this size on disk is worth loading whole, in a larger sample, and a click tries to read all of it.
+const SMALL_INPUT_BYTES: u64 = 7 << 20;
+const SMALL_INPUT_SAMPLE_BYTES: usize = 2 * SAMPLE_BYTES;
+/// Queries are evaluated by recursion, as deep as they nest, so threads need more stack than they get by default.
+pub(super) const STACK_BYTES: usize = 8 << 20;
 
+/// What the page can ask for. `cards` are those that it shows, for which it needs new highlights.
 #[derive(Deserialize)]
 #[serde(tag = "call", rename_all = "snake_case", deny_unknown_fields)]
-pub(super) enum Call {
-    /// `cards` are those on the page, here and below.
+pub(super) enum PageCall {
     View {
-        cards: Vec<Address>,
+        cards: Vec<NodeAddress>,
     },
     Change {
-        change: Change,
-        cards: Vec<Address>,
+        change: DraftEdit,
+        cards: Vec<NodeAddress>,
     },
     Undo {
-        cards: Vec<Address>,
+        cards: Vec<NodeAddress>,
     },
     Redo {
-        cards: Vec<Address>,
+        cards: Vec<NodeAddress>,
     },
+    /// One page of cards.
     Cards {
-        listing: Listing,
+        listing: CardListing,
     },
+    /// One card, with up to so many nodes.
     Card {
-        id: Address,
+        id: NodeAddress,
         nodes: usize,
     },
-    /// Brings records from the whole input to hand.
+    /// Loads records with this text from the whole input.
     Search {
         text: String,
     },
@@ -67,273 +84,292 @@ pub(super) enum Call {
     Count,
     /// Whether the sample is still being drawn.
     Status,
-    /// `revision` says what the page shows.
+    /// `revision` says which draft the page shows.
     Save {
-        revision: u64,
+        revision: DraftRevision,
     },
 }
 
-pub(crate) struct Session {
+/// Lets a slow pass find out that a later call has made it pointless.
+#[derive(Default)]
+struct LatestCall(AtomicU64);
+
+impl LatestCall {
+    fn cancel_earlier(&self) {
+        self.0.fetch_add(1, Relaxed);
+    }
+
+    /// Cancels the earlier calls, and gives a test of whether this one has been cancelled in its turn.
+    fn begin(&self) -> impl Fn() -> bool {
+        let own_number = self.0.fetch_add(1, Relaxed) + 1;
+        move || self.0.load(Relaxed) != own_number
+    }
+}
+
+/// A preview from the whole input, which holds for as long as the selection does.
+struct CompletePreview {
+    selection: Selection,
+    preview: RowPreview,
+}
+
+pub(super) struct TeachSession {
     job: Job,
     inputs: Inputs,
     settings: ReadSettings,
-    threads: rayon::ThreadPool,
-    state: Mutex<State>,
-    /// The latest finished preview.
-    preview: Mutex<Option<(Selection, Preview)>>,
-    /// Each counts the calls that make a running pass of its kind pointless.
-    counts: AtomicU64,
-    searches: AtomicU64,
+    learner_threads: rayon::ThreadPool,
+    state: Mutex<SessionState>,
+    complete_preview: Mutex<Option<CompletePreview>>,
+    latest_count: LatestCall,
+    latest_search: LatestCall,
     is_sampling: AtomicBool,
 }
 
-struct State {
-    collection: Collection,
-    /// Every lesson so far, each with its revision. `at` is the current one.
-    history: Vec<(u64, Lesson)>,
-    at: usize,
-    latest: u64,
-    selected: Vec<NodeId>,
-    file: JobFile,
-    saved: Option<u64>,
-    notices: Vec<String>,
-}
-
-impl State {
-    fn lesson(&self) -> &Lesson {
-        &self.history[self.at].1
-    }
-
-    fn view(&self) -> View<'_> {
-        View { collection: &self.collection, lesson: self.lesson(), selected: &self.selected }
-    }
-
-    /// To be called whenever the lesson or the collection has changed.
-    fn settle(&mut self) {
-        let (collection, lesson) = (&mut self.collection, &self.history[self.at].1);
-        self.selected = lesson.rule.as_ref().map_or(Vec::new(), |rule| rule.query.select(&collection.forest));
-        let questions = lesson.rule.iter().flat_map(|rule| &rule.questions).copied();
-        let cells = lesson.columns.iter().filter_map(|column| column.cell);
-        for address in lesson.marks.iter().map(|mark| mark.0).chain(cells).chain(questions) {
-            if let Ok(node) = collection.node(address) {
-                collection.keep(collection.record_of(node).unwrap_or(node));
-            }
-        }
-    }
-
-    fn show(&mut self, cards: &[NodeId], nodes: usize, needle: Option<&Needle>) -> Value {
-        for &card in cards {
-            let collection = &self.collection;
-            let shown = match collection.record_of(card) {
-                Some(record) => vec![record],
-                None => collection.nodes_of(card).take(nodes).filter(|&node| !collection.holds_records(node)).collect(),
-            };
-            shown.into_iter().for_each(|node| self.collection.keep(node));
-        }
-        let shown: Vec<Value> = cards.iter().map(|&it| card(&self.collection, it, nodes, needle)).collect();
-        json!({ "cards": shown, "highlights": self.view().highlights(cards.iter().copied()) })
-    }
-}
-
-impl Session {
-    /// `path` is where it saves, and `known` the job in that file, if there is one.
-    pub(crate) fn open(job: Job, path: PathBuf, known: Option<Job>, console: Console) -> Result<Self> {
-        let (settings, mut inputs) = (job.settings()?, job.inputs()?);
+impl TeachSession {
+    pub(super) fn open(job: Job, target: SaveTarget, console: Console) -> Result<Self> {
+        let settings = job.settings()?;
+        let mut inputs = job.inputs()?;
         inputs.save_pipes()?;
-        let threads = rayon::ThreadPoolBuilder::new().num_threads(settings.threads).stack_size(8 << 20).build();
-        let threads = threads.map_err(|why| Error::job(format!("cannot start {} threads: {why}", settings.threads)))?;
-        let start = Start::of(&job, &mut inputs, &settings, console)?;
-        // Earlier marks may be anywhere.
-        let sought = start.sought();
-        let deadline = sought.is_empty().then(|| Instant::now() + OPENING);
-        let budget = if is_small(&inputs) { 2 * SAMPLE_BYTES } else { SAMPLE_BYTES };
-        let survey = Survey { examples: &sought, budget, deadline, ..Survey::default() };
-        let draw = |consumed: &_| Sample::draw(&survey, &inputs, &settings, consumed);
-        let collection = Collection::new(console.progress("sampling", inputs.size(), draw)?, &settings);
-        if collection.is_whole() || collection.records.is_empty() {
-            // A survey passes over what it cannot read, and the user should hear why records are missing.
-            inspect::check(&inputs, &settings)?;
-        }
-        if collection.records.is_empty() {
-            return Err(Error::job("the input has no record to show").with_hint("xtwig-batch inspect --full says why"));
-        }
-        let (lesson, notices) = threads.install(|| start.lesson(&collection));
-        let is_sampling = AtomicBool::new(!collection.basis().is_complete);
-        let (file, history) = (JobFile { path, known }, vec![(0, lesson)]);
-        let mut state =
-            State { collection, history, at: 0, latest: 0, selected: Vec::new(), file, saved: None, notices };
-        state.settle();
-        let (preview, counts, searches) = Default::default();
-        Ok(Self { job, inputs, settings, threads, state: Mutex::new(state), preview, counts, searches, is_sampling })
+        let learner_threads = rayon::ThreadPoolBuilder::new()
+            .num_threads(settings.threads)
+            .stack_size(STACK_BYTES)
+            .build()
+            .map_err(|why| Error::job(format!("cannot start {} threads: {why}", settings.threads)))?;
+        let earlier_work = EarlierWork::of(&job, &mut inputs, &settings, console)?;
+        let loaded = load_first_sample(&inputs, &settings, &earlier_work.values_to_find(), console)?;
+        let resumed = learner_threads.install(|| earlier_work.into_draft(&loaded));
+        Ok(Self {
+            job,
+            inputs,
+            settings,
+            learner_threads,
+            is_sampling: AtomicBool::new(!loaded.coverage.is_complete),
+            state: Mutex::new(SessionState::new(loaded, resumed, target)),
+            complete_preview: Mutex::default(),
+            latest_count: LatestCall::default(),
+            latest_search: LatestCall::default(),
+        })
     }
 
-    /// If the first sample is only of the input's start, draws one from all of it. Dumps tend to be sorted.
+    /// If the first sample is only of the input's start, draws one from all of it, since dumps tend to be sorted.
     pub(super) fn finish_sample(&self) {
-        if self.is_sampling.load(Relaxed) {
-            let survey = Survey { budget: SAMPLE_BYTES, ..Survey::default() };
-            let sample = Sample::draw(&survey, &self.inputs, &self.settings, &AtomicU64::new(0));
-            let mut state = lock(&self.state);
-            match sample {
-                Ok(sample) => state.collection.replace_sample(sample),
-                Err(error) => state.notices.push(format!("The input cannot be read to its end: {error}")),
-            }
-            state.settle();
-            self.is_sampling.store(false, Relaxed);
+        if !self.is_sampling.load(Relaxed) {
+            return;
         }
+        let survey = Survey { budget: SAMPLE_BYTES, ..Survey::default() };
+        let result = survey.draw(&self.inputs.list, &self.settings, &AtomicU64::new(0));
+        let mut state = lock(&self.state);
+        match result {
+            Ok(result) => state.loaded.replace_sample(result),
+            Err(error) => state.notices.push(format!("The input cannot be read to its end: {error}")),
+        }
+        state.refresh();
+        self.is_sampling.store(false, Relaxed);
     }
 
-    pub(super) fn answer(&self, call: Call) -> Result<Value> {
+    pub(super) fn answer(&self, call: PageCall) -> Result<Value> {
         match call {
-            Call::View { cards } => self.step(&cards, |_| Ok(())),
-            Call::Change { change, cards } => self.step(&cards, |state| {
-                let (lesson, collection) = (state.lesson(), &state.collection);
-                let lesson = self.threads.install(|| lesson.after(change, collection, self.job.file.learn))?;
-                (state.at, state.latest) = (state.at + 1, state.latest + 1);
-                state.history.truncate(state.at);
-                state.history.push((state.latest, lesson));
+            PageCall::View { cards } => self.update(&cards, |_| Ok(())),
+            PageCall::Change { change, cards } => self.update(&cards, |state| {
+                let draft = state.draft();
+                let loaded = &state.loaded;
+                let edited = self.learner_threads.install(|| draft.edited(change, loaded, self.job.file.learn))?;
+                state.history.push(edited);
                 Ok(())
             }),
-            Call::Undo { cards } => self.step(&cards, |state| {
-                state.at = state.at.saturating_sub(1);
+            PageCall::Undo { cards } => self.update(&cards, |state| {
+                state.history.undo();
                 Ok(())
             }),
-            Call::Redo { cards } => self.step(&cards, |state| {
-                state.at = (state.at + 1).min(state.history.len() - 1);
+            PageCall::Redo { cards } => self.update(&cards, |state| {
+                state.history.redo();
                 Ok(())
             }),
-            Call::Cards { listing } => {
+            PageCall::Cards { listing } => Ok(self.list_cards(&listing)),
+            PageCall::Card { id, nodes } => {
                 let mut state = lock(&self.state);
-                let mut marked = [true, false].map(|wanted| state.lesson().marked(&state.collection, wanted)).concat();
-                marked.sort_unstable();
-                let (cards, total) = listing.page(&state.collection, &state.selected, &marked);
-                let mut shown = state.show(&cards, NODES, listing.needle().as_ref());
-                shown["total"] = total.into();
-                Ok(shown)
+                let card = state.loaded.card_of(state.loaded.node(id)?);
+                Ok(state.show_cards(&[card], nodes.max(NODES_IN_CARD), None))
             }
-            Call::Card { id, nodes } => {
-                let mut state = lock(&self.state);
-                let card = state.collection.card_of(state.collection.node(id)?);
-                Ok(state.show(&[card], nodes.max(NODES), None))
-            }
-            Call::Search { text } => self.search(&text),
-            Call::Count => {
-                let (turn, end) = (self.counts.fetch_add(1, Relaxed) + 1, Instant::now() + COUNTING);
-                let (revision, lesson) = {
-                    let state = lock(&self.state);
-                    state.history[state.at].clone()
-                };
-                let is_enough = |_| self.counts.load(Relaxed) != turn || Instant::now() > end;
-                Ok(json!({ "preview": self.preview(&lesson, &is_enough), "revision": revision }))
-            }
-            Call::Status => Ok(json!({ "is_sampling": self.is_sampling.load(Relaxed) })),
-            Call::Save { revision } => self.save(revision),
+            PageCall::Search { text } => self.search(&text),
+            PageCall::Count => Ok(self.count()),
+            PageCall::Status => Ok(json!({ "is_sampling": self.is_sampling.load(Relaxed) })),
+            PageCall::Save { revision } => self.save(revision),
         }
     }
 
-    /// Changes the state, and describes what comes of it.
-    fn step(&self, cards: &[Address], change: impl FnOnce(&mut State) -> Result<()>) -> Result<Value> {
-        self.counts.fetch_add(1, Relaxed);
+    /// Changes the state, and describes all that the page shows of it.
+    fn update(&self, cards: &[NodeAddress], change: impl FnOnce(&mut SessionState) -> Result<()>) -> Result<Value> {
+        self.latest_count.cancel_earlier();
         let mut state = lock(&self.state);
         change(&mut state)?;
-        state.settle();
-        let (notices, revision) = (std::mem::take(&mut state.notices), state.history[state.at].0);
-        let (view, is_whole, end) = (state.view(), state.collection.is_whole(), Instant::now() + GLANCE);
-        let questions = view.lesson.rule.iter().flat_map(|rule| &rule.questions);
-        let cards = cards.iter().chain(questions).filter_map(|&card| view.collection.node(card).ok());
-        let is_enough = |has_rows| !is_whole && (has_rows && !is_small(&self.inputs) || Instant::now() > end);
+        state.refresh();
+        let notices = std::mem::take(&mut state.notices);
+        let revision = state.history.current().revision;
+        let view = state.view();
+        let shown_nodes = cards.iter().chain(view.draft.questions()).filter_map(|&shown| view.loaded.node(shown).ok());
+        let files = match &self.inputs.list[..] {
+            [file] => file.name(),
+            files => counted(files.len() as u64, "file", "files"),
+        };
         Ok(json!({
             "revision": revision,
-            "files": match &self.inputs.list[..] {
-                [one] => one.name(),
-                all => counted(all.len() as u64, "file", "files"),
-            },
+            "files": files,
             "file_count": self.inputs.list.len(),
             "size": self.inputs.size().map(|size| indicatif::DecimalBytes(size).to_string()),
-            "job": state.file.path.display().to_string(),
-            "is_saved": state.saved == Some(revision),
-            "can_undo": state.at > 0,
-            "can_redo": state.at + 1 < state.history.len(),
+            "job": state.target.path.display().to_string(),
+            "is_saved": state.saved_revision == Some(revision),
+            "can_undo": state.history.can_undo(),
+            "can_redo": state.history.can_redo(),
             "is_sampling": self.is_sampling.load(Relaxed),
             "notices": notices,
             "input": view.input(),
             "marks": view.marks(),
             "columns": view.columns(),
-            "rule": view.rule(),
-            "highlights": view.highlights(cards.map(|node| view.collection.card_of(node))),
-            "preview": self.preview(view.lesson, &is_enough),
+            "rule": view.query(),
+            "highlights": view.highlights(shown_nodes.map(|node| view.loaded.card_of(node))),
+            "preview": self.quick_preview(&state),
         }))
     }
 
-    /// The selection as a job file would give it: printed, and read again.
-    fn as_written(&self, lesson: &Lesson) -> Result<Option<Selection>> {
-        let Some(selection) = lesson.selection() else { return Ok(None) };
+    fn list_cards(&self, listing: &CardListing) -> Value {
+        let mut state = lock(&self.state);
+        let mut marked: Vec<NodeId> =
+            state.draft().marks.iter().filter_map(|mark| state.loaded.node(mark.node).ok()).collect();
+        marked.sort_unstable();
+        let page = listing.page(&state.loaded, &state.selected, &marked);
+        let mut answer = state.show_cards(&page.cards, NODES_IN_CARD, listing.search_text().as_ref());
+        answer["total"] = page.total.into();
+        answer
+    }
+
+    /// The preview that answers a click. An input that is loaded whole is always read to its end.
+    fn quick_preview(&self, state: &SessionState) -> Option<RowPreview> {
+        let deadline = Instant::now() + CLICK_TIME;
+        let is_loaded_whole = state.loaded.coverage.is_exact();
+        let should_stop = |progress| {
+            let has_enough = progress == PreviewProgress::HasFirstRows && !is_small(&self.inputs);
+            !is_loaded_whole && (has_enough || Instant::now() > deadline)
+        };
+        self.preview(state.draft(), &should_stop)
+    }
+
+    fn count(&self) -> Value {
+        let is_cancelled = self.latest_count.begin();
+        let deadline = Instant::now() + COUNTING_TIME;
+        let NumberedDraft { revision, draft } = lock(&self.state).history.current().clone();
+        let preview = self.preview(&draft, &|_| is_cancelled() || Instant::now() > deadline);
+        json!({ "preview": preview, "revision": revision })
+    }
+
+    /// A draft without a query has no preview.
+    fn preview(&self, draft: &JobDraft, should_stop: &dyn Fn(PreviewProgress) -> bool) -> Option<RowPreview> {
+        let selection = match self.selection_as_saved(draft) {
+            Ok(selection) => selection?,
+            Err(error) => return Some(RowPreview::failed(&error)),
+        };
+        if let Some(known) = lock(&self.complete_preview).as_ref().filter(|known| known.selection == selection) {
+            return Some(known.preview.clone());
+        }
+        let format = self.job.file.output.format;
+        let preview = RowPreview::read(&selection, format, &self.inputs, &self.settings, should_stop)
+            .unwrap_or_else(|error| RowPreview::failed(&error));
+        if preview.is_complete {
+            *lock(&self.complete_preview) = Some(CompletePreview { selection, preview: preview.clone() });
+        }
+        Some(preview)
+    }
+
+    /// The draft's selection, printed and read again. The preview thus shows just what the saved job will give.
+    fn selection_as_saved(&self, draft: &JobDraft) -> Result<Option<Selection>> {
+        let Some(selection) = draft.selection() else { return Ok(None) };
         let mut job = self.job.clone().with_xpath(selection.query.to_string());
         job.file.fields.clear();
         for field in &selection.fields {
             job = job.with_field(&field.name, field.query.to_string());
             if let Some((_, entry)) = job.file.fields.last_mut() {
-                (entry.list, entry.value_type) = (field.list, field.value_type);
+                entry.list = field.list;
+                entry.value_type = field.value_type;
             }
         }
         job.written()
     }
 
-    fn preview(&self, lesson: &Lesson, is_enough: &dyn Fn(bool) -> bool) -> Option<Preview> {
-        let selection = match self.as_written(lesson) {
-            Ok(selection) => selection?,
-            Err(error) => return Some(Preview::failed(&error)),
-        };
-        if let Some((_, preview)) = lock(&self.preview).as_ref().filter(|(known, _)| *known == selection) {
-            return Some(preview.clone());
-        }
-        let preview = Preview::of(&selection, self.job.file.output.format, (&self.inputs, &self.settings), is_enough);
-        if preview.is_complete {
-            *lock(&self.preview) = Some((selection, preview.clone()));
-        }
-        Some(preview)
-    }
-
     fn search(&self, text: &str) -> Result<Value> {
-        let turn = self.searches.fetch_add(1, Relaxed) + 1;
-        let is_stale = || self.searches.load(Relaxed) != turn;
-        let Some(needle) = Needle::new(text) else { return Ok(json!({ "is_all": true })) };
-        let (found, is_all) = needle.search(&self.inputs, &self.settings, &is_stale)?;
-        if !is_stale() {
+        let is_cancelled = self.latest_search.begin();
+        let Some(text) = SearchText::new(text) else { return Ok(json!({ "is_all": true })) };
+        let found = text.find_records(&self.inputs.list, &self.settings, &is_cancelled)?;
+        if !is_cancelled() {
             let mut state = lock(&self.state);
-            state.collection.add(found);
-            state.settle();
+            state.loaded.add_found(found.records);
+            state.refresh();
         }
-        Ok(json!({ "is_all": is_all }))
+        Ok(json!({ "is_all": found.is_complete }))
     }
 
-    fn save(&self, revision: u64) -> Result<Value> {
-        let state = &mut *lock(&self.state);
-        if revision != state.history[state.at].0 {
+    fn save(&self, shown_revision: DraftRevision) -> Result<Value> {
+        let mut state = lock(&self.state);
+        let NumberedDraft { revision, draft } = state.history.current();
+        if shown_revision != *revision {
             return Err(Error::job("the marks were changed in another tab").with_hint("load this page again"));
         }
-        let selection = self.as_written(state.lesson())?;
-        let selection = selection.ok_or_else(|| Error::job("there is no query yet").with_hint("mark a value first"))?;
-        let marks = [true, false].map(|it| bookmarks(&state.collection, &state.lesson().marked(&state.collection, it)));
-        let lesson = &state.history[state.at].1;
-        let had_no_writing =
-            self.job.taught().is_some() || self.job.file.fields.iter().all(|(_, it)| it.xpath.is_none());
-        let is_learned = lesson.rule.as_ref().is_some_and(|rule| rule.is_learned) && had_no_writing;
-        state.file.save(&self.job, &selection, marks, is_learned)?;
-        state.saved = Some(revision);
-        let command = format!("xtwig-batch --config {}", for_shell(&state.file.path.display().to_string()));
+        let Some(selection) = self.selection_as_saved(draft)? else {
+            return Err(Error::job("there is no query yet").with_hint("mark a value first"));
+        };
+        // Fields that the user wrote must never be rewritten by a repair.
+        let has_written_fields =
+            self.job.taught().is_none() && self.job.file.fields.iter().any(|(_, entry)| entry.xpath.is_some());
+        let bookmarks = |kind| bookmark_nodes(&state.loaded, &draft.marked(&state.loaded, kind));
+        let taught = TaughtJob {
+            selection,
+            wanted: bookmarks(MarkKind::Wanted),
+            unwanted: bookmarks(MarkKind::Unwanted),
+            is_learned: draft.rows.as_ref().is_some_and(|rows| rows.is_learned) && !has_written_fields,
+        };
+        state.target.save(&self.job, &taught)?;
+        state.saved_revision = Some(shown_revision);
+        let command = format!("xtwig-batch --config {}", quote_for_shell(&state.target.path.display().to_string()));
         Console::Normal.note("saved", &format!("run it with: {command}"));
         Ok(json!({ "command": command }))
     }
 }
 
-fn is_small(inputs: &Inputs) -> bool {
-    inputs.size().is_some_and(|size| size <= SMALL_BYTES)
+/// Draws the sample that the page opens with. `sought` are the values of earlier marks.
+fn load_first_sample(
+    inputs: &Inputs,
+    settings: &ReadSettings,
+    sought: &[Vec<String>],
+    console: Console,
+) -> Result<LoadedRecords> {
+    // Earlier marks may be anywhere, so with any of those the whole input has to be read.
+    let deadline = sought.is_empty().then(|| Instant::now() + OPENING_TIME);
+    let budget = if is_small(inputs) { SMALL_INPUT_SAMPLE_BYTES } else { SAMPLE_BYTES };
+    let survey = Survey { examples: sought, budget, deadline, ..Survey::default() };
+    let result =
+        console.progress("sampling", inputs.size(), |consumed| survey.draw(&inputs.list, settings, consumed))?;
+    let loaded = LoadedRecords::new(result, settings);
+    if loaded.coverage.is_exact() || loaded.records.is_empty() {
+        // A survey passes over what it cannot read, and the user should hear why records are missing.
+        check_start_of_input(inputs, settings)?;
+    }
+    if loaded.records.is_empty() {
+        return Err(Error::job("the input has no record to show").with_hint("xtwig-batch inspect --full says why"));
+    }
+    Ok(loaded)
 }
 
-fn for_shell(word: &str) -> String {
-    match word.chars().all(|c| c.is_alphanumeric() || "/._-".contains(c) || cfg!(windows) && "\\:".contains(c)) {
-        true => word.to_owned(),
-        false if cfg!(windows) => format!("\"{word}\""),
-        false => format!("'{}'", word.replace('\'', "'\\''")),
+fn is_small(inputs: &Inputs) -> bool {
+    inputs.size().is_some_and(|size| size <= SMALL_INPUT_BYTES)
+}
+
+fn quote_for_shell(word: &str) -> String {
+    let is_plain = |character: char| {
+        character.is_alphanumeric() || "/._-".contains(character) || cfg!(windows) && "\\:".contains(character)
+    };
+    if word.chars().all(is_plain) {
+        word.to_owned()
+    } else if cfg!(windows) {
+        format!("\"{word}\"")
+    } else {
+        format!("'{}'", word.replace('\'', "'\\''"))
     }
 }

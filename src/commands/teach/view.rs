@@ -1,150 +1,180 @@
-//! A lesson as the page shows it.
+//! A draft as the page shows it. Each method gives the value of one key in the session's answer.
 
 use std::collections::BTreeSet;
 
 use serde_json::{Map, Value, json};
 
-use super::cards::{NODES, OUTSIDE, card, clip, headline, outsides};
-use super::collection::{Address, Collection};
-use super::lesson::{Column, Lesson, Rule};
+use super::address::NodeAddress;
+use super::cards::{NODES_IN_CARD, card_as_json, excerpt, headline};
+use super::draft::{DraftColumn, DraftQuery, JobDraft, MarkKind, NodeMark};
+use super::listing::OUTSIDE_THE_RECORDS;
+use super::loaded::LoadedRecords;
 use crate::learn::{Rival, explain_filters};
 use crate::query::Query;
+use crate::schema::RecordKind;
 use crate::xml::{NodeId, NodeKind};
 
+/// As many rivals, names of selected nodes, and facts about a question as fit in the side panel.
 const MOST_RIVALS: usize = 4;
+const MOST_SELECTED_NAMES: usize = 6;
 const MOST_FACTS: usize = 4;
+const FACT_CHARACTERS: usize = 30;
+/// The names of the selected nodes are taken from about this many of them, evenly spread.
+const NODES_SAMPLED_FOR_NAMES: usize = 2000;
+/// These two bound the highlights of a huge card.
+const MOST_SELECTED_IN_CARD: usize = 10 * NODES_IN_CARD;
+const MOST_ROWS_WITH_CELLS_IN_CARD: usize = 50;
 
 #[derive(Clone, Copy)]
-pub(super) struct View<'v> {
-    pub(super) collection: &'v Collection,
-    pub(super) lesson: &'v Lesson,
-    /// What the lesson's query selects in the collection.
+pub(super) struct DraftView<'v> {
+    pub(super) loaded: &'v LoadedRecords,
+    pub(super) draft: &'v JobDraft,
+    /// What the draft's query selects among the loaded records.
     pub(super) selected: &'v [NodeId],
 }
 
-impl View<'_> {
+impl DraftView<'_> {
+    /// How much of the input is loaded, and its kinds of record.
     pub(super) fn input(self) -> Value {
-        let Self { collection, .. } = self;
-        let kind = |&path: &usize| {
-            let records = collection.records.iter().copied().filter(|&record| collection.path(record) == Some(path));
-            let outline = &collection.outline;
-            json!({ "kind": outline.query(path), "name": outline.name(path), "count": collection.estimate(records) })
+        let loaded = self.loaded;
+        let describe = |kind: &RecordKind| {
+            let count = loaded.estimate(&loaded.records_of_kinds([kind]));
+            json!({ "kind": kind.query, "name": kind.name, "count": count })
         };
         json!({
-            "is_whole": collection.is_whole(),
-            "is_complete": collection.basis().is_complete,
-            "basis": collection.basis().words(),
-            "kinds": collection.kinds.iter().map(kind).collect::<Vec<_>>(),
-            "outside": outsides(collection).next().map(|_| OUTSIDE),
+            "is_whole": loaded.coverage.is_exact(),
+            "is_complete": loaded.coverage.is_complete,
+            "basis": loaded.coverage.describe(),
+            "kinds": loaded.kinds.iter().map(describe).collect::<Vec<_>>(),
+            "outside": loaded.document_cards().next().map(|_| OUTSIDE_THE_RECORDS),
         })
     }
 
     pub(super) fn marks(self) -> Value {
-        let mark = |&(address, wanted): &(Address, bool)| {
-            let node = self.collection.node(address).ok()?;
-            let mut about = self.about(node);
-            about["wanted"] = wanted.into();
-            Some(about)
+        let describe = |mark: &NodeMark| {
+            let mut description = self.describe_node(self.loaded.node(mark.node).ok()?);
+            description["wanted"] = (mark.kind == MarkKind::Wanted).into();
+            Some(description)
         };
-        self.lesson.marks.iter().filter_map(mark).collect()
+        self.draft.marks.iter().filter_map(describe).collect()
     }
 
-    fn about(self, node: NodeId) -> Value {
-        let Self { collection, .. } = self;
+    pub(super) fn columns(self) -> Value {
+        let describe =
+            |column: &DraftColumn| json!({ "name": column.field.name, "xpath": column.field.query.to_string() });
+        self.draft.columns.iter().map(describe).collect()
+    }
+
+    /// The query, what it selects, and the doubts about it.
+    pub(super) fn query(self) -> Value {
+        let loaded = self.loaded;
+        let Some(rows) = &self.draft.rows else { return Value::Null };
+        let share_read = loaded.coverage.share_read.unwrap_or(1.0);
+        let describe_rival =
+            |rival: &Rival| json!({ "query": rival.query, "matches": (rival.matches / share_read).round() });
+        let describe_question = |node: NodeId| {
+            let mut description = self.describe_node(node);
+            description["facts"] = self.facts(rows, node);
+            description["record"] = card_as_json(loaded, loaded.card_of(node), NODES_IN_CARD, None);
+            description
+        };
+        let questions = rows.questions.iter().filter_map(|&address| loaded.node(address).ok());
+        let some_selected = self.selected.iter().step_by(1 + self.selected.len() / NODES_SAMPLED_FOR_NAMES);
+        let names: BTreeSet<String> = some_selected.map(|&node| self.display_name(node)).collect();
         json!({
-            "id": collection.address(node),
-            "card": collection.address(collection.card_of(node)),
-            "name": self.title(node),
-            "text": headline(collection, node),
+            "query": rows.query.to_string(),
+            "is_learned": rows.is_learned,
+            "is_union": rows.query.paths.len() > 1,
+            "selects": names.iter().take(MOST_SELECTED_NAMES).collect::<Vec<_>>(),
+            "selects_values": self.draft.wanted_value(loaded).is_some(),
+            "filters": explain_filters(&loaded.forest, &rows.query),
+            "estimate": loaded.estimate(self.selected),
+            "rivals": rows.rivals.iter().take(MOST_RIVALS).map(describe_rival).collect::<Vec<_>>(),
+            "questions": questions.map(describe_question).collect::<Vec<_>>(),
+            "notes": rows.notes,
+        })
+    }
+
+    /// The nodes in these cards that the query selects, and the cells with the name of their column.
+    pub(super) fn highlights(self, cards: impl IntoIterator<Item = NodeId>) -> Value {
+        let loaded = self.loaded;
+        let mut selected: Vec<NodeAddress> = Vec::new();
+        let mut cells = Map::new();
+        for card in cards {
+            let rows = loaded.within(self.selected, card);
+            let shown_rows = rows.iter().filter(|&&row| loaded.card_of(row) == card).take(MOST_SELECTED_IN_CARD);
+            selected.extend(shown_rows.map(|&row| loaded.address(row)));
+            // All rows share the cells in a document's card, so one row finds them.
+            let most_rows = if loaded.is_record(card) { MOST_ROWS_WITH_CELLS_IN_CARD } else { 1 };
+            for &row in rows.iter().take(most_rows) {
+                for DraftColumn { field, .. } in &self.draft.columns {
+                    for cell in field.query.select_from(&loaded.forest, row).into_iter().take(NODES_IN_CARD) {
+                        cells.insert(loaded.address(cell).into(), field.name.as_str().into());
+                    }
+                }
+            }
+        }
+        json!({ "selected": selected, "cells": cells })
+    }
+
+    fn describe_node(self, node: NodeId) -> Value {
+        let loaded = self.loaded;
+        json!({
+            "id": loaded.address(node),
+            "card": loaded.address(loaded.card_of(node)),
+            "name": self.display_name(node),
+            "text": headline(loaded, node),
             "selected": self.selected.binary_search(&node).is_ok(),
         })
     }
 
-    /// The node's step, after its record's name if several kinds stand side by side.
-    fn title(self, node: NodeId) -> String {
-        let Self { collection, .. } = self;
-        let homes: BTreeSet<_> = collection.kinds.iter().map(|&kind| collection.outline.parent(kind)).collect();
-        match collection.record_of(node).filter(|&record| record != node && homes.len() < collection.kinds.len()) {
+    /// As in `title`, or in `book › title` if several kinds of record stand side by side.
+    fn display_name(self, node: NodeId) -> String {
+        let loaded = self.loaded;
+        let parent_of = |kind: &RecordKind| loaded.paths.outline.parent(kind.main_path());
+        let are_side_by_side = loaded.kinds.iter().map(parent_of).collect::<BTreeSet<_>>().len() < loaded.kinds.len();
+        match loaded.record_of(node).filter(|&record| record != node && are_side_by_side) {
             Some(record) => format!("{} › {}", self.step(record), self.step(node)),
             None => self.step(node),
         }
     }
 
     fn step(self, node: NodeId) -> String {
-        let forest = &self.collection.forest;
-        format!("{}{}", if forest.kind(node) == NodeKind::Attribute { "@" } else { "" }, forest.name(node))
+        let forest = &self.loaded.forest;
+        let sign = if forest.kind(node) == NodeKind::Attribute { "@" } else { "" };
+        format!("{sign}{}", forest.name(node))
     }
 
-    pub(super) fn columns(self) -> Value {
-        let column = |Column { field, .. }: &Column| json!({ "name": field.name, "xpath": field.query.to_string() });
-        self.lesson.columns.iter().map(column).collect()
-    }
+    /// A few values from around the node of a question, as pairs of a name and its values. Those that the query and its
+    /// rivals test come first, since the answer turns on them.
+    fn facts(self, rows: &DraftQuery, node: NodeId) -> Value {
+        let loaded = self.loaded;
+        let forest = &loaded.forest;
+        let rivals: Vec<Query> = rows.rivals.iter().filter_map(|rival| Query::parse(&rival.query).ok()).collect();
+        let tested = names_in_filters(std::iter::once(&rows.query).chain(&rivals));
+        let in_card = loaded.nodes_in_card(loaded.card_of(node)).take(NODES_IN_CARD);
+        let mut values: Vec<NodeId> = in_card.filter(|&other| other != node && loaded.has_text(other)).collect();
+        values.sort_by_key(|&value| tested.iter().position(|&name| name == forest.name(value)).unwrap_or(usize::MAX));
 
-    pub(super) fn rule(self) -> Value {
-        let (Self { collection, .. }, Some(rule)) = (self, &self.lesson.rule) else { return Value::Null };
-        let scale = collection.basis().share.unwrap_or(1.0);
-        let rival = |rival: &Rival| json!({ "query": rival.query, "matches": (rival.matches / scale).round() });
-        let question = |node: NodeId| {
-            let mut about = self.about(node);
-            about["facts"] = self.facts(rule, node);
-            about["record"] = card(collection, collection.card_of(node), NODES, None);
-            about
-        };
-        let questions = rule.questions.iter().filter_map(|&address| collection.node(address).ok());
-        let names: BTreeSet<String> =
-            self.selected.iter().step_by(1 + self.selected.len() / 2000).map(|&node| self.title(node)).collect();
-        json!({
-            "query": rule.query.to_string(),
-            "is_learned": rule.is_learned,
-            "is_union": rule.query.paths.len() > 1,
-            "selects": names.iter().take(6).collect::<Vec<_>>(),
-            "selects_values": self.lesson.wanted_value(collection).is_some(),
-            "filters": explain_filters(&collection.forest, &rule.query),
-            "estimate": collection.estimate(self.selected.iter().copied()),
-            "rivals": rule.rivals.iter().take(MOST_RIVALS).map(rival).collect::<Vec<_>>(),
-            "questions": questions.map(question).collect::<Vec<_>>(),
-            "notes": rule.notes,
-        })
-    }
-
-    /// A few values from around a doubtful node: first those that the query and its rivals test.
-    fn facts(self, rule: &Rule, node: NodeId) -> Value {
-        let (collection, forest, mut tested) = (self.collection, &self.collection.forest, Vec::new());
-        let rivals: Vec<Query> = rule.rivals.iter().filter_map(|rival| Query::parse(&rival.query).ok()).collect();
-        let steps = [&rule.query].into_iter().chain(&rivals).flat_map(|query| &query.paths).flat_map(|it| &it.steps);
-        for path in steps.flat_map(|step| &step.filters).flat_map(|filter| filter.paths()) {
-            path.visit(&mut |step| tested.extend(step.test.name()));
-        }
-        let around = collection.nodes_of(collection.card_of(node)).take(NODES);
-        let mut facts: Vec<NodeId> = around.filter(|&it| it != node && collection.has_text(it)).collect();
-        facts.sort_by_key(|&it| tested.iter().position(|&name| name == forest.name(it)).unwrap_or(usize::MAX));
-        let mut named = Map::new();
-        for fact in facts {
-            let (name, value) = (self.step(fact), clip(forest.text(fact), 30, None));
-            if !named.contains_key(&name) && named.len() == MOST_FACTS {
-                break;
-            }
-            named.entry(name).or_insert(json!([])).as_array_mut().into_iter().for_each(|all| all.push(json!(value)));
-        }
-        named.into_iter().map(|fact| json!(fact)).collect()
-    }
-
-    /// In these cards, the nodes that the query selects, and those that are in a column with its name.
-    pub(super) fn highlights(self, cards: impl IntoIterator<Item = NodeId>) -> Value {
-        let (collection, mut selected, mut cells) = (self.collection, Vec::new(), Map::new());
-        for card in cards {
-            let is_outside = collection.record_of(card).is_none();
-            let rows = collection.within(self.selected, card);
-            selected.extend(rows.iter().filter(|&&row| collection.card_of(row) == card).take(10 * NODES));
-            for &row in rows.iter().take(if is_outside { 1 } else { 50 }) {
-                for Column { field, .. } in &self.lesson.columns {
-                    for cell in field.query.select_from(&collection.forest, row).into_iter().take(NODES) {
-                        cells.insert(collection.address(cell).into(), field.name.as_str().into());
-                    }
-                }
+        let mut facts: Vec<(String, Vec<String>)> = Vec::new();
+        for value in values {
+            let name = self.step(value);
+            let text = excerpt(forest.text(value), FACT_CHARACTERS, None);
+            match facts.iter().position(|(known, _)| *known == name) {
+                Some(position) => facts[position].1.push(text),
+                None if facts.len() < MOST_FACTS => facts.push((name, vec![text])),
+                None => break,
             }
         }
-        let selected: Vec<Address> = selected.into_iter().map(|node| collection.address(node)).collect();
-        json!({ "selected": selected, "cells": cells })
+        json!(facts)
     }
+}
+
+fn names_in_filters<'q>(queries: impl Iterator<Item = &'q Query>) -> Vec<&'q str> {
+    let mut names = Vec::new();
+    let steps = queries.flat_map(|query| &query.paths).flat_map(|path| &path.steps);
+    for path in steps.flat_map(|step| &step.filters).flat_map(|filter| filter.paths()) {
+        path.visit(&mut |step| names.extend(step.test.name()));
+    }
+    names
 }

@@ -1,85 +1,21 @@
 //! One slot tonight, against what is remembered of it.
 
-use std::cell::OnceCell;
-
-use foldhash::HashSet;
-
-use super::Profile;
-use super::anatomy::{Role, Slot, label};
-use super::drift::{Finding, Symptom};
-use super::look::Look;
+use super::comparison::RunComparison;
+use super::finding::{DriftFinding, DriftKind};
 use super::odds::{BEYOND_CHANCE, RARE, Rate, UNUSUAL};
-use super::table::{Column, Table, begins};
+use super::parts::{QuerySlot, SlotRole, label};
+use super::table::{RecordColumn, begins};
+use super::values::squash;
 use crate::diagnostics::{brief, thousands};
 
-/// With fewer wanted records than this, the unwanted ones are looked at too.
-const FEW: usize = 8;
 /// Cohen's h for a fall that matters: from 100% to 95%, from 50% to 28%, or from 20% to 5%.
 const FALL: f64 = 0.45;
 
-pub(super) struct Comparison<'c> {
-    pub(super) profile: &'c Profile,
-    pub(super) memory: &'c Table,
-    pub(super) tonight: &'c Table,
-    /// Remembered rows, each with its row tonight.
-    pub(super) pairs: Vec<(usize, usize)>,
-    /// Whether fields are judged on the wanted records alone.
-    narrows: bool,
-    /// Each row's values, remembered and tonight. Only a repair needs them.
-    values: OnceCell<[Vec<HashSet<&'c str>>; 2]>,
-}
-
-/// Letters and digits, in lower case.
-pub(super) fn squash(name: &str) -> String {
-    name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
-}
-
-impl<'c> Comparison<'c> {
-    pub(super) fn new(profile: &'c Profile, memory: &'c Table, tonight: &'c Table) -> Self {
-        let narrows = memory.wanted().min(tonight.wanted()) >= FEW;
-        Self { profile, memory, tonight, pairs: memory.pairs(tonight), narrows, values: OnceCell::new() }
-    }
-
-    /// The values of a remembered row that its partner tonight has nowhere.
-    pub(super) fn lost(&self, old: usize, new: usize) -> impl Iterator<Item = &'c str> {
-        let [before, now] = self.values.get_or_init(|| [self.memory, self.tonight].map(Table::own_values));
-        before[old].difference(&now[new]).copied()
-    }
-
-    /// Whether a row of either table counts in judging the slot.
-    pub(super) fn counts(&self, slot: &Slot, table: &Table, row: usize) -> bool {
-        slot.is_filter() || !self.narrows || table.rows[row].wanted
-    }
-
-    pub(super) fn looks<'v>(&self, slot: &Slot, before: &'v Column, now: &'v Column) -> [Look<'v>; 2] {
-        self.looks_within(slot, (before, &|_| true), now)
-    }
-
-    /// The looks of the remembered rows that `keeps` lets through, and of tonight's.
-    pub(super) fn looks_within<'v>(
-        &self,
-        slot: &Slot,
-        (before, keeps): (&'v Column, &dyn Fn(usize) -> bool),
-        now: &'v Column,
-    ) -> [Look<'v>; 2] {
-        let narrow = [
-            before.values(|row| self.counts(slot, self.memory, row) && keeps(row)),
-            now.values(|row| self.counts(slot, self.tonight, row)),
-        ];
-        let are_few = narrow.iter().any(|values| values.len() < FEW);
-        (if are_few { [before.values(keeps), now.values(|_| true)] } else { narrow }).map(|mut values| {
-            // Half the remembered records hold the text that a filter looks for, so that text is left out.
-            if let Some(literal) = slot.literal().filter(|literal| values.iter().any(|value| !begins(literal, value))) {
-                values.retain(|value| !begins(literal, value));
-            }
-            Look::of(&values)
-        })
-    }
-
+impl RunComparison<'_> {
     /// The fall of a fill rate, if it is more than chance and the history allow.
-    pub(super) fn emptied(&self, slot: &Slot, filled: Rate) -> Option<Finding> {
-        let habits = self.profile.habits(slot).filter(|_| filled.1 > 0)?;
-        let usual = habits.usual();
+    pub(super) fn emptied(&self, slot: &QuerySlot, filled: Rate) -> Option<DriftFinding> {
+        let history = self.profile.history(slot).filter(|_| filled.1 > 0)?;
+        let usual = history.usual();
         // Records share what is above them, so their number overstates the evidence.
         let is_shared = slot.query.paths.iter().any(|path| path.up > 0) && !usual.is_all();
         // Where few records are wanted, the others show whether an empty field is chance.
@@ -91,72 +27,71 @@ impl<'c> Comparison<'c> {
         let has_fallen = match filled.0 {
             0 => {
                 let is_rare = filled.surprise(usual) > RARE || self.vanishing(slot) > BEYOND_CHANCE;
-                usual.is_all() || usual.0 > 0 && is_rare && (habits.lowest() > 0.0 || !is_shared)
+                usual.is_all() || usual.0 > 0 && is_rare && (history.lowest() > 0.0 || !is_shared)
             }
             _ => {
-                !is_shared && filled.below(habits.lowest()) > FALL && filled.surprise(usual) > BEYOND_CHANCE
+                !is_shared && filled.below(history.lowest()) > FALL && filled.surprise(usual) > BEYOND_CHANCE
                     || usual.is_all() && filled.share() <= 0.67 && filled.surprise(usual) > UNUSUAL
                     || usual.is_all() && !filled.is_all() && has_left_many()
             }
         };
-        let what = if matches!(slot.role, Role::Field(_)) { "rows" } else { "records" };
+        let what = if matches!(slot.role, SlotRole::Field(_)) { "rows" } else { "records" };
         let (title, now, usual) = (slot.title(), filled.percent(), usual.percent());
         let message = format!("{title} has a value in {now} of the {what}, against the usual {usual}");
-        has_fallen.then(|| Finding::of(Symptom::Emptied, slot, message))
+        has_fallen.then(|| DriftFinding::of(DriftKind::Emptied, slot, message))
     }
 
     /// How surprising it is that no record has the slot tonight, wanted or not; 0 if any has.
-    fn vanishing(&self, slot: &Slot) -> f64 {
+    fn vanishing(&self, slot: &QuerySlot) -> f64 {
         let [was, is] = [self.memory, self.tonight].map(|table| table.share(|row| table.slot(&slot.name).has(row)));
         if self.tonight.slot(&slot.name).cells.is_empty() { is.surprise(was) } else { 0.0 }
     }
 
     /// Whether the column holds other things than the slot used to.
-    pub(super) fn spoiled(&self, slot: &Slot, now: &Column) -> Option<Finding> {
+    pub(super) fn spoiled(&self, slot: &QuerySlot, now: &RecordColumn) -> Option<DriftFinding> {
         let (before, title) = (self.memory.slot(&slot.name), slot.title());
         if now.cells.is_empty() || before.cells.is_empty() || slot.is_record() && before.is_nested() {
             return None;
         }
-        if now.is_nested() && !before.is_nested() && slot.role != Role::Filter(None) {
-            return Some(Finding::of(Symptom::Look, slot, format!("{title} was plain text, and now holds elements")));
+        if now.is_nested() && !before.is_nested() && slot.role != SlotRole::Filter(None) {
+            return Some(DriftFinding::of(
+                DriftKind::Look,
+                slot,
+                format!("{title} was plain text, and now holds elements"),
+            ));
         }
         if let Some(other) = self.swapped_with(slot, before, now) {
-            return Some(Finding::of(Symptom::Swapped, slot, format!("{title} has changed places with {other}")));
+            return Some(DriftFinding::of(
+                DriftKind::Swapped,
+                slot,
+                format!("{title} has changed places with {other}"),
+            ));
         }
-        let [usual, tonight] = self.looks(slot, before, now);
+        let [usual, tonight] = self.value_profiles(slot, before, now);
         if tonight.departs_from(&usual) && !before.is_nested() {
             let message =
                 format!("{title} held {}, and now holds {}", usual.describe(), tonight.describe_beside(&usual));
-            return Some(Finding::of(Symptom::Look, slot, message));
+            return Some(DriftFinding::of(DriftKind::Look, slot, message));
         }
-        let [was, is] = [before, now].map(Column::repeats);
+        let [was, is] = [before, now].map(RecordColumn::repeats);
         let multiplies = !slot.is_filter() && was.0 == 0 && is.share() > 0.3 && is.surprise(was) > BEYOND_CHANCE;
         multiplies.then(|| {
-            Finding::of(
-                Symptom::Look,
+            DriftFinding::of(
+                DriftKind::Look,
                 slot,
                 format!("{title} had one value, and now has several in {} of the records", is.percent()),
             )
         })
     }
 
-    pub(super) fn is_new(&self, path: &str) -> bool {
-        !self.profile.paths.contains_key(path) && !self.memory.rows.is_empty()
-    }
-
-    /// Whether `other` has values only, or all but only, where `own` has none.
-    pub(super) fn excludes(own: &Column, other: &Column) -> bool {
-        Rate::of(other.rows().map(|row| own.at(row).any(|value| !value.is_empty()))).share() <= 0.02
-    }
-
     /// Whether a new path seems to hold what the slot, which reads `now`, lacks.
-    pub(super) fn stands_in(&self, slot: &Slot, now: &Column, filled: Rate, other: &Column) -> bool {
-        let (before, Some(habits)) = (self.memory.slot(&slot.name), self.profile.habits(slot)) else { return false };
-        let climbs = |column: &Column| column.path.up > 0;
-        if before.is_nested() != other.is_nested() || climbs(now) != climbs(other) || !Self::excludes(now, other) {
+    pub(super) fn stands_in(&self, slot: &QuerySlot, now: &RecordColumn, filled: Rate, other: &RecordColumn) -> bool {
+        let (before, Some(history)) = (self.memory.slot(&slot.name), self.profile.history(slot)) else { return false };
+        let climbs = |column: &RecordColumn| column.path.up > 0;
+        if before.is_nested() != other.is_nested() || climbs(now) != climbs(other) || !now.excludes(other) {
             return false;
         }
-        let [usual, tonight] = self.looks(slot, before, other);
+        let [usual, tonight] = self.value_profiles(slot, before, other);
         let has_vanished = now.cells.is_empty() && self.vanishing(slot) > UNUSUAL / 2.0;
         let is_relevant = has_vanished || other.rows().any(|row| slot.is_filter() || self.tonight.rows[row].wanted);
         if !is_relevant || tonight.departs_from(&usual) {
@@ -165,7 +100,7 @@ impl<'c> Comparison<'c> {
         let has_moved = |&(old, new): &(usize, usize)| {
             !now.has(new) && before.agrees(old, other, new) && other.at(new).any(|value| value.len() > 3)
         };
-        let (usual_fill, rows) = (habits.usual(), other.rows().count());
+        let (usual_fill, rows) = (history.usual(), other.rows().count());
         let by_chance = -(rows as f64) * (1.0 - usual_fill.share().min(0.9)).ln();
         let has_fallen = filled.share() < usual_fill.share() && filled.surprise(usual_fill) > UNUSUAL;
         let holds_literal =
@@ -177,21 +112,23 @@ impl<'c> Comparison<'c> {
                 && (has_vanished || by_chance > BEYOND_CHANCE || by_chance > 2.0 && has_fallen)
     }
 
-    pub(super) fn stand_in(&self, slot: &Slot, now: &Column, filled: Rate) -> Option<Finding> {
+    pub(super) fn stand_in(&self, slot: &QuerySlot, now: &RecordColumn, filled: Rate) -> Option<DriftFinding> {
         let mut new = self.tonight.members.iter().filter(|(path, _)| self.is_new(path));
         let (path, other) = new.find(|(_, other)| self.stands_in(slot, now, filled, other))?;
         let count = thousands(other.rows().count() as u64);
-        Some(Finding::of(
-            Symptom::Moved,
+        Some(DriftFinding::of(
+            DriftKind::Moved,
             slot,
             format!("{} is missing where {path} is new, in {count} of the sampled records", slot.title()),
         ))
     }
 
-    /// A new value that is the filter's text spelt another way.
-    pub(super) fn respelling<'v>(&self, slot: &Slot, now: &'v Column) -> Option<&'v str> {
+    /// A new value that may be the filter's text spelt another way. That is reason to stop, but not to repair.
+    pub(super) fn respelling<'v>(&self, slot: &QuerySlot, now: &'v RecordColumn) -> Option<&'v str> {
         let (literal, before) = (slot.literal()?, self.memory.slot(&slot.name));
-        let meaning = |text: &str| match squash(text).as_str() {
+        // Other symbols than these are part of a word, and tell `C++` from `C#`.
+        let is_separator = |character: char| character.is_whitespace() || "-_.,:;/&'()".contains(character);
+        let meaning = |text: &str| match text.replace(is_separator, "").to_lowercase().as_str() {
             "yes" | "y" => "true".to_owned(),
             "no" | "n" => "false".to_owned(),
             other if other.contains(char::is_alphabetic) => other.to_owned(),
@@ -206,12 +143,12 @@ impl<'c> Comparison<'c> {
     }
 
     /// Everything that is wrong with a slot, as far as one finding says it.
-    pub(super) fn ailment(&self, slot: &Slot, filled: Rate) -> Option<Finding> {
+    pub(super) fn defect(&self, slot: &QuerySlot, filled: Rate) -> Option<DriftFinding> {
         let now = self.tonight.slot(&slot.name);
         let respelt = || {
             let message =
                 format!("{} misses the new spelling \"{}\"", slot.title(), brief(self.respelling(slot, now)?, 40));
-            Some(Finding::of(Symptom::Look, slot, message))
+            Some(DriftFinding::of(DriftKind::Look, slot, message))
         };
         self.emptied(slot, filled)
             .or_else(|| self.spoiled(slot, now))
@@ -220,11 +157,11 @@ impl<'c> Comparison<'c> {
     }
 
     /// Where records are written whole, every common member is a key of the output.
-    pub(super) fn changed_members(&self) -> Vec<Finding> {
-        let none = Column::default();
+    pub(super) fn changed_members(&self) -> Vec<DriftFinding> {
+        let none = RecordColumn::default();
         let own = self.memory.members.iter().filter(|(path, _)| !path.starts_with("..") && !path.contains('['));
-        let change = |(path, before): (&String, &Column)| {
-            let slot = Slot::member(path)?;
+        let change = |(path, before): (&String, &RecordColumn)| {
+            let slot = QuerySlot::member(path)?;
             let now = self.tonight.members.get(path).unwrap_or(&none);
             let holds_text = before.cells.iter().any(|(_, value)| !value.is_empty()) && !now.is_nested();
             let [usual, filled] = [(self.memory, before), (self.tonight, now)].map(|(table, column)| {
@@ -236,14 +173,14 @@ impl<'c> Comparison<'c> {
                 && filled.share() < 0.7 * usual.share()
                 && filled.below(usual.share()) > 2.0 * FALL
                 || usual.is_all() && filled.share() < 0.85;
-            let is_same = |(other, column): (&String, &Column)| {
-                self.is_new(other) && Self::excludes(now, column) && column.rows().count() >= 12 && {
-                    let [usual, tonight] = self.looks(&slot, before, column);
+            let is_same = |(other, column): (&String, &RecordColumn)| {
+                self.is_new(other) && now.excludes(column) && column.rows().count() >= 12 && {
+                    let [usual, tonight] = self.value_profiles(&slot, before, column);
                     tonight.form(&usual) > 0.7
                 }
             };
             let is_renamed = || filled.share() < 0.7 * usual.share() && self.tonight.members.iter().any(is_same);
-            let message = match self.looks(&slot, before, now) {
+            let message = match self.value_profiles(&slot, before, now) {
                 _ if is_gone
                     || filled.surprise(usual) > RARE && is_renamed()
                     || is_thin && filled.surprise(usual) > BEYOND_CHANCE =>
@@ -260,7 +197,7 @@ impl<'c> Comparison<'c> {
                 }
                 _ => format!("{path} has changed places with {}", self.swapped_with(&slot, before, now)?),
             };
-            Some(Finding::of(Symptom::Keys, &slot, message))
+            Some(DriftFinding::of(DriftKind::Keys, &slot, message))
         };
         own.filter_map(change).take(5).collect()
     }

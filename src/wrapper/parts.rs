@@ -1,10 +1,13 @@
 //! A selection taken apart: where the records are, and each place that it reads from one.
 
+use std::collections::BTreeSet;
+
 use crate::query::{Axis, Comparison, Filter, Literal, Path, Query, Selection, Step, Test};
-use crate::xml::{Forest, NodeId, split_name};
+use crate::schema::{ForestOutline, PathId, record_around};
+use crate::xml::{Forest, split_name};
 
 #[derive(Clone, Debug, PartialEq)]
-pub(super) enum Role {
+pub(super) enum SlotRole {
     /// With its number in the selection.
     Field(usize),
     /// The node that a job without fields writes.
@@ -15,20 +18,20 @@ pub(super) enum Role {
 
 /// One place that is read, relative to a record. It has several paths where the feed mixes layouts.
 #[derive(Clone, Debug)]
-pub(super) struct Slot {
+pub(super) struct QuerySlot {
     /// Its key in the profile. A repair keeps it.
     pub(super) name: String,
-    pub(super) role: Role,
+    pub(super) role: SlotRole,
     pub(super) query: Query,
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Anatomy {
+pub(super) struct QueryParts {
     /// The records, wanted or not.
     pub(super) records: Query,
     /// Those that pass the filters.
     pub(super) wanted: Query,
-    pub(super) slots: Vec<Slot>,
+    pub(super) slots: Vec<QuerySlot>,
     /// The query can be put together again from these parts.
     pub(super) is_complete: bool,
 }
@@ -39,27 +42,34 @@ fn bare(steps: &[Step]) -> Path {
 
 /// Which step of the query stands for a record: the selected one, unless that is a single value inside one.
 pub(super) fn records_of(selection: &Selection, forest: &Forest) -> Query {
+    let may_select_values = selection.fields.is_empty() && !selection.whole_documents;
+    let outline = may_select_values.then(|| ForestOutline::of(forest));
     let record = |path: &Path| {
-        let nodes = |length: usize| Query::absolute(vec![bare(&path.steps[..length])]).select(forest);
-        let (mut length, selected) = (path.steps.len(), nodes(path.steps.len()));
-        let is_text =
-            |&node: &NodeId| forest.is_leaf(node) || forest.own_text(node).iter().any(|text| !text.trim().is_empty());
-        let are_values = 2 * selected.iter().take(200).filter(|node| is_text(node)).count() > selected.len().min(200);
-        let mut count = selected.len();
-        while selection.fields.is_empty() && !selection.whole_documents && are_values && length > 1 {
-            let (is_last, above) = (length == path.steps.len(), nodes(length - 1).len());
-            let climbs = match is_last {
-                true => above > 1 || count == 1,
-                false => above > 1 && count <= above && path.steps[length - 1].filters.is_empty(),
-            };
-            if !climbs {
-                break;
-            }
-            (length, count) = (length - 1, above);
-        }
-        bare(&path.steps[..length])
+        let length = outline.as_ref().and_then(|outline| steps_to_record(path, forest, outline));
+        bare(&path.steps[..length.unwrap_or(path.steps.len())])
     };
     Query::absolute(distinct(selection.query.paths.iter().map(record)))
+}
+
+/// If the path selects values, how many of its steps lead to the records that hold them.
+fn steps_to_record(path: &Path, forest: &Forest, paths: &ForestOutline) -> Option<usize> {
+    let outline = &paths.outline;
+    let reached = |length: usize| -> BTreeSet<PathId> {
+        let nodes = Query::absolute(vec![bare(&path.steps[..length])]).select(forest);
+        nodes.into_iter().filter_map(|node| paths.path(node)).collect()
+    };
+    let commonest = reached(path.steps.len()).into_iter().max_by_key(|&value| paths.nodes(value).len())?;
+    let has_child_elements = outline.child_elements(commonest).next().is_some();
+    if has_child_elements && 2.0 * outline[commonest].values.count() <= outline[commonest].count {
+        return None;
+    }
+    // Where nothing repeats tonight, the value's parent is the likeliest to do so on another night.
+    let record = record_around(outline, commonest).unwrap_or(outline.parent(commonest));
+    let record_and_above: BTreeSet<PathId> = outline.trie().upwards(record).collect();
+    let reaches_record = |length: usize| !reached(length).is_disjoint(&record_and_above);
+    // A filter must stand on the record or above it, to be checked and repaired as a slot of its own.
+    let has_filter = |length: usize| length < path.steps.len() && !path.steps[length - 1].filters.is_empty();
+    (1..=path.steps.len()).rev().find(|&length| has_filter(length) || reaches_record(length))
 }
 
 pub(super) fn distinct<T: PartialEq>(items: impl IntoIterator<Item = T>) -> Vec<T> {
@@ -86,7 +96,7 @@ fn atom(filter: &Filter) -> Option<(Path, Option<(Comparison, Literal)>)> {
     }
 }
 
-impl Anatomy {
+impl QueryParts {
     /// `records` is what [`records_of`] gave for this selection, on any night.
     pub(super) fn of(selection: &Selection, records: &Query) -> Self {
         let length = |path: &Path| {
@@ -96,7 +106,7 @@ impl Anatomy {
         };
         let cut = selection.query.paths.iter().map(|path| path.steps.split_at(length(path)));
         let (heads, tails): (Vec<&[Step]>, Vec<&[Step]>) = cut.unzip();
-        let mut anatomy = Self {
+        let mut parts = Self {
             records: Query::absolute(distinct(heads.iter().map(|head| bare(head)))),
             wanted: Query::absolute(distinct(heads.iter().map(|head| Path::new(head.to_vec())))),
             slots: Vec::new(),
@@ -107,28 +117,28 @@ impl Anatomy {
             ups.flat_map(|(up, step)| step.filters.iter().map(move |filter| (up, filter.clone()))).collect()
         };
         for head in &heads {
-            anatomy.is_complete &= filters(head) == filters(heads[0]);
+            parts.is_complete &= filters(head) == filters(heads[0]);
             for (up, filter) in filters(head) {
                 // After a `//` nobody knows how far up the filter stands.
                 match head[head.len() - up..].iter().all(|step| step.axis == Axis::Child) {
-                    true => anatomy.add_filter(up, &filter),
-                    false => anatomy.is_complete = false,
+                    true => parts.add_filter(up, &filter),
+                    false => parts.is_complete = false,
                 }
             }
         }
         let tails = distinct(tails.into_iter().map(|tail| Path::new(tail.to_vec())));
-        anatomy.is_complete &= anatomy.records.paths.len() * tails.len() == heads.len();
+        parts.is_complete &= parts.records.paths.len() * tails.len() == heads.len();
         if selection.fields.is_empty() {
-            anatomy.slots.push(Slot { name: ".".to_owned(), role: Role::Value, query: Query::relative(tails) });
+            parts.slots.push(QuerySlot { name: ".".to_owned(), role: SlotRole::Value, query: Query::relative(tails) });
         }
         for (number, field) in selection.fields.iter().enumerate() {
-            anatomy.slots.push(Slot {
+            parts.slots.push(QuerySlot {
                 name: field.name.clone(),
-                role: Role::Field(number),
+                role: SlotRole::Field(number),
                 query: field.query.clone(),
             });
         }
-        anatomy
+        parts
     }
 
     fn add_filter(&mut self, up: usize, filter: &Filter) {
@@ -140,7 +150,7 @@ impl Anatomy {
         let atoms: Option<Vec<_>> = parts.iter().map(atom).collect();
         let mut add = |paths: Vec<Path>, check| {
             let query = Query::relative(paths.into_iter().map(|path| Path { up, ..path }).collect());
-            let mut slot = Slot { name: String::new(), role: Role::Filter(check), query };
+            let mut slot = QuerySlot { name: String::new(), role: SlotRole::Filter(check), query };
             slot.name = format!("[{}]", slot.text());
             if self.slots.iter().all(|known| known.name != slot.name) {
                 self.slots.push(slot);
@@ -175,14 +185,14 @@ impl Anatomy {
         self.is_complete.then_some(())
     }
 
-    /// `old`, reading from this anatomy's places. `None` if no query can say that.
+    /// `old`, reading from these parts' places. `None` if no query can say that.
     pub(super) fn rebuild(&self, old: &Selection) -> Option<Selection> {
         let (mut selection, mut tails) = (old.clone(), vec![Path::default()]);
         for slot in &self.slots {
             match slot.role {
-                Role::Field(number) => selection.fields[number].query = slot.query.clone(),
-                Role::Value => tails.clone_from(&slot.query.paths),
-                Role::Filter(_) => {}
+                SlotRole::Field(number) => selection.fields[number].query = slot.query.clone(),
+                SlotRole::Value => tails.clone_from(&slot.query.paths),
+                SlotRole::Filter(_) => {}
             }
         }
         if self.is_complete {
@@ -202,24 +212,24 @@ impl Anatomy {
 
     /// Whether the records themselves are written.
     pub(super) fn is_whole(&self) -> bool {
-        self.slots.iter().any(Slot::is_record)
+        self.slots.iter().any(QuerySlot::is_record)
     }
 
     /// The texts that filters look for.
     pub(super) fn literals(&self) -> Vec<String> {
-        self.slots.iter().filter_map(Slot::literal).map(str::to_owned).collect()
+        self.slots.iter().filter_map(QuerySlot::literal).map(str::to_owned).collect()
     }
 }
 
-impl Slot {
+impl QuerySlot {
     /// A slot for a path in records that are written whole.
     pub(super) fn member(path: &str) -> Option<Self> {
-        Some(Self { name: path.to_owned(), role: Role::Value, query: Query::parse_relative(path).ok()? })
+        Some(Self { name: path.to_owned(), role: SlotRole::Value, query: Query::parse_relative(path).ok()? })
     }
 
     /// With `climbs`, its paths keep their `..`, which only reads well: no query has them.
     fn filter(&self, climbs: bool) -> Option<Filter> {
-        let Role::Filter(check) = &self.role else { return None };
+        let SlotRole::Filter(check) = &self.role else { return None };
         let part = |path: &Path| {
             let path = Path { up: if climbs { path.up } else { 0 }, steps: path.steps.clone() };
             match check {
@@ -240,23 +250,23 @@ impl Slot {
     /// How messages speak of it.
     pub(super) fn title(&self) -> String {
         match self.role {
-            Role::Field(_) => format!("the field \"{}\"", self.name),
-            Role::Value => "the selected value".to_owned(),
-            Role::Filter(_) => format!("the filter {}", self.name),
+            SlotRole::Field(_) => format!("the field \"{}\"", self.name),
+            SlotRole::Value => "the selected value".to_owned(),
+            SlotRole::Filter(_) => format!("the filter {}", self.name),
         }
     }
 
     pub(super) fn is_filter(&self) -> bool {
-        matches!(self.role, Role::Filter(_))
+        matches!(self.role, SlotRole::Filter(_))
     }
 
     pub(super) fn is_record(&self) -> bool {
-        self.role == Role::Value && self.query.paths == [Path::default()]
+        self.role == SlotRole::Value && self.query.paths == [Path::default()]
     }
 
     pub(super) fn literal(&self) -> Option<&str> {
         match &self.role {
-            Role::Filter(Some((Comparison::Equal, Literal::Text(text)))) => Some(text),
+            SlotRole::Filter(Some((Comparison::Equal, Literal::Text(text)))) => Some(text),
             _ => None,
         }
     }
@@ -289,17 +299,17 @@ mod tests {
     const FEED: &str =
         r#"<m><n>x</n><w id="1"><t k="a" v="b"/><p><q>1</q></p></w><w id="2"><t k="a" v="c"/><p><q>2</q></p></w></m>"#;
 
-    fn anatomy(query: &str) -> (Selection, Anatomy) {
+    fn parts(query: &str) -> (Selection, QueryParts) {
         let selection = Selection::of(Query::parse(query).unwrap());
         let records = records_of(&selection, &Forest::parse(FEED).unwrap());
-        let anatomy = Anatomy::of(&selection, &records);
-        (selection, anatomy)
+        let parts = QueryParts::of(&selection, &records);
+        (selection, parts)
     }
 
     #[test]
     fn the_record_is_the_element_that_repeats() {
         for query in ["/m/w/@id", "/m/w/p/q", "/m/w", "/m/w[p]/t/@v"] {
-            assert_eq!(anatomy(query).1.records.to_string(), "/m/w", "{query}");
+            assert_eq!(parts(query).1.records.to_string(), "/m/w", "{query}");
         }
     }
 
@@ -307,12 +317,12 @@ mod tests {
     fn the_parts_put_together_select_the_same_nodes() {
         let forest = Forest::parse(FEED).unwrap();
         for query in [r#"/m[n="x"]/w[t[@k="a"][@v="b"]]/@id"#, r#"//w[@id="2" or p/q="2"]/p/q"#, "/m/*[t and p]"] {
-            let (selection, mut anatomy) = anatomy(query);
-            anatomy.join_filters().unwrap();
-            let rebuilt = anatomy.rebuild(&selection).unwrap().query;
+            let (selection, mut parts) = parts(query);
+            parts.join_filters().unwrap();
+            let rebuilt = parts.rebuild(&selection).unwrap().query;
             assert!(!rebuilt.select(&forest).is_empty());
             assert_eq!(rebuilt.select(&forest), selection.query.select(&forest), "{rebuilt}");
         }
-        assert!(anatomy("/m/w[not(p)]").1.join_filters().is_none());
+        assert!(parts("/m/w[not(p)]").1.join_filters().is_none());
     }
 }

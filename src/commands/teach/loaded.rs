@@ -1,0 +1,184 @@
+//! The part of the input that is in memory: a sample, and the records that a search has found.
+//!
+//! Two things are called records here. The *sampled* records are the stretches into which the input happened to be cut,
+//! and a small file is a single one. The records that the page shows are the elements that a person would call so.
+//! Each of those is one *card*. Whatever a document holds besides them, such as a header, is one more card, which goes
+//! by the document's node.
+
+use std::collections::{BTreeMap, HashSet};
+
+use super::address::NodeAddress;
+use crate::commands::inspect::record_kinds;
+use crate::diagnostics::{Error, Result};
+use crate::pipeline::ReadSettings;
+use crate::sample::{Coverage, RecordOrigin, Sample, SampledRecord, SurveyResult, sampling_settings};
+use crate::schema::{ForestOutline, PathId, RecordKind};
+use crate::xml::{Forest, NodeId, NodeKind, is_blank};
+
+pub(super) struct LoadedRecords {
+    sample: Sample,
+    pub(super) coverage: Coverage,
+    /// Records from outside the sample. Each stands only for itself.
+    extra: BTreeMap<RecordOrigin, SampledRecord>,
+    /// The sampled records that the page may refer to, which therefore have to stay loaded.
+    pinned: HashSet<RecordOrigin>,
+    settings: ReadSettings,
+    pub(super) forest: Forest,
+    pub(super) paths: ForestOutline,
+    /// The likeliest first.
+    pub(super) kinds: Vec<RecordKind>,
+    /// The elements of those kinds, in document order.
+    pub(super) records: Vec<NodeId>,
+}
+
+impl LoadedRecords {
+    pub(super) fn new(survey: SurveyResult, settings: &ReadSettings) -> Self {
+        let mut loaded = Self {
+            sample: survey.sample,
+            coverage: survey.coverage,
+            extra: BTreeMap::new(),
+            pinned: HashSet::new(),
+            settings: sampling_settings(settings),
+            forest: Forest::default(),
+            paths: ForestOutline::default(),
+            kinds: Vec::new(),
+            records: Vec::new(),
+        };
+        loaded.rebuild_forest();
+        loaded
+    }
+
+    /// This gives all nodes new ids. Only addresses stay good.
+    fn rebuild_forest(&mut self) {
+        let mut all = self.sample.clone();
+        for record in self.extra.values().filter(|record| !self.sample.contains(record.origin)) {
+            all.insert(record.clone(), 1.0);
+        }
+        self.forest = Forest::default();
+        all.add_to(&mut self.forest, &self.settings);
+        self.paths = ForestOutline::of(&self.forest);
+        self.kinds = record_kinds(&self.paths.outline, &self.settings);
+        self.records = self.records_of_kinds(&self.kinds);
+    }
+
+    /// Takes in what a search found. What earlier searches found is dropped, unless it was shown.
+    pub(super) fn add_found(&mut self, found: Vec<SampledRecord>) {
+        if found.iter().any(|record| !self.sample.contains(record.origin)) {
+            self.extra.retain(|origin, _| self.pinned.contains(origin));
+            self.extra.extend(found.into_iter().map(|record| (record.origin, record)));
+            self.rebuild_forest();
+        }
+    }
+
+    pub(super) fn replace_sample(&mut self, survey: SurveyResult) {
+        let pinned = self.sample.records().filter(|record| self.pinned.contains(&record.origin));
+        self.extra.extend(pinned.map(|record| (record.origin, record.clone())));
+        self.sample = survey.sample;
+        self.coverage = survey.coverage;
+        self.rebuild_forest();
+    }
+
+    /// Makes sure that the addresses of the node, and of all nodes inside it, stay good.
+    pub(super) fn pin(&mut self, node: NodeId) {
+        self.pinned.insert(self.address(node).origin);
+        let sampled = self.forest.records();
+        let later = &sampled[sampled.partition_point(|record| record.node <= node)..];
+        let inside = later.iter().take_while(|record| record.node < self.forest.end(node));
+        self.pinned.extend(inside.map(|record| RecordOrigin::from(record.origin)));
+    }
+
+    pub(super) fn address(&self, node: NodeId) -> NodeAddress {
+        NodeAddress::of(&self.forest, node)
+    }
+
+    pub(super) fn node(&self, address: NodeAddress) -> Result<NodeId> {
+        let not_loaded =
+            || Error::examples("that node is not among the loaded records").with_hint("load the page again");
+        address.find(&self.forest).ok_or_else(not_loaded)
+    }
+
+    /// In document order.
+    pub(super) fn records_of_kinds<'k>(&self, kinds: impl IntoIterator<Item = &'k RecordKind>) -> Vec<NodeId> {
+        let paths = kinds.into_iter().flat_map(|kind| &kind.paths);
+        let mut records: Vec<NodeId> = paths.flat_map(|&path| self.paths.nodes(path)).copied().collect();
+        records.sort_unstable();
+        records
+    }
+
+    /// How many nodes of the input these stand for, if what was not read is like what was.
+    pub(super) fn estimate(&self, nodes: &[NodeId]) -> u64 {
+        let weight: f64 = nodes.iter().map(|&node| f64::from(self.forest.weight(node))).sum();
+        (weight / self.coverage.share_read.unwrap_or(1.0)).round() as u64
+    }
+
+    pub(super) fn path(&self, node: NodeId) -> Option<PathId> {
+        self.paths.path(node)
+    }
+
+    /// Every node, in document order.
+    pub(super) fn all_nodes(&self) -> impl Iterator<Item = NodeId> {
+        self.forest.documents().iter().flat_map(|document| self.subtree(document.node))
+    }
+
+    /// The node itself, then its descendants.
+    pub(super) fn subtree(&self, node: NodeId) -> impl Iterator<Item = NodeId> {
+        std::iter::once(node).chain(self.forest.descendants(node))
+    }
+
+    /// Those of the sorted `nodes` that are `top` or lie inside it.
+    pub(super) fn within<'a>(&self, nodes: &'a [NodeId], top: NodeId) -> &'a [NodeId] {
+        let nodes = &nodes[nodes.partition_point(|&node| node < top)..];
+        &nodes[..nodes.partition_point(|&node| node < self.forest.end(top))]
+    }
+
+    pub(super) fn is_record(&self, node: NodeId) -> bool {
+        self.records.binary_search(&node).is_ok()
+    }
+
+    /// The record that the node is, or lies in.
+    pub(super) fn record_of(&self, node: NodeId) -> Option<NodeId> {
+        let before = &self.records[..self.records.partition_point(|&record| record <= node)];
+        before.last().copied().filter(|&record| node < self.forest.end(record))
+    }
+
+    /// The card that shows the node: its record, or else its document.
+    pub(super) fn card_of(&self, node: NodeId) -> NodeId {
+        self.record_of(node).unwrap_or_else(|| self.forest.document_of(node).node)
+    }
+
+    /// Whether the node stands above records, and so is too large to be a value.
+    pub(super) fn holds_records(&self, node: NodeId) -> bool {
+        self.within(&self.records, node).first().is_some_and(|&record| record != node)
+    }
+
+    /// Whether the node has text of its own, perhaps between inline elements.
+    pub(super) fn has_text(&self, node: NodeId) -> bool {
+        let is_text = |text: &str| !is_blank(text.as_bytes());
+        if self.forest.is_leaf(node) {
+            is_text(self.forest.text(node))
+        } else {
+            self.forest.own_text(node).into_iter().any(is_text)
+        }
+    }
+
+    /// The nodes that a card shows, in document order.
+    pub(super) fn nodes_in_card(&self, card: NodeId) -> impl Iterator<Item = NodeId> {
+        let forest = &self.forest;
+        let is_document = forest.kind(card) == NodeKind::Document;
+        let next_after = move |node: NodeId| {
+            let mut next = forest.children(node).next().unwrap_or(forest.end(node));
+            while is_document && next < forest.end(card) && self.is_record(next) {
+                next = forest.end(next);
+            }
+            (next < forest.end(card)).then_some(next)
+        };
+        let first = if is_document { next_after(card) } else { Some(card) };
+        std::iter::successors(first, move |&node| next_after(node))
+    }
+
+    /// The documents that hold something besides records, and so have a card of their own.
+    pub(super) fn document_cards(&self) -> impl Iterator<Item = NodeId> {
+        let documents = self.forest.documents().iter().map(|document| document.node);
+        documents.filter(|&document| self.nodes_in_card(document).any(|node| !self.holds_records(node)))
+    }
+}

@@ -1,0 +1,161 @@
+//! A pass over the input whose only purpose is a sample.
+
+use std::ops::Range;
+use std::sync::atomic::AtomicU64;
+
+use super::record::SampledRecord;
+use super::sampler::{BatchSample, SampleCollector, Sampler};
+use crate::diagnostics::Result;
+use crate::input::Input;
+use crate::pipeline::{BatchLog, Collector, Flow, Part, Pass, PassTotals, ReadSettings, RecordReader, WorkerTask};
+use crate::query::Program;
+use crate::xml::scan::Probe;
+
+/// A larger element is cut into its children. This is less than for extraction, so that a sample holds many records.
+pub(super) const LARGEST_RECORD_BYTES: usize = 256 << 10;
+
+/// The settings under which a sample's records are cut and read.
+pub(crate) fn sampling_settings(settings: &ReadSettings) -> ReadSettings {
+    let mut settings = settings.clone();
+    // It is for the main pass to count repairs, and to make the strict checks.
+    settings.strict = false;
+    settings.sizes.thorough = 0;
+    settings.sizes.cut = settings.sizes.cut.min(LARGEST_RECORD_BYTES);
+    settings.samples = true;
+    settings
+}
+
+/// Picks records by what they hold, which the sampler itself does not look at.
+pub(super) trait RecordFinder: Sync {
+    /// Memory that one thread reuses from part to part.
+    type Scratch: Default;
+
+    /// Records that it pushes to `found` reach the collector in input order.
+    fn find_in(
+        &self,
+        part: &Part,
+        reader: &mut RecordReader<'_>,
+        log: &mut BatchLog,
+        scratch: &mut Self::Scratch,
+        found: &mut Vec<SampledRecord>,
+    ) -> Result<()>;
+}
+
+/// Runs a probe over consecutive records. It remembers the next hit, so that no text is searched twice.
+pub(super) struct ProbeCursor<'p> {
+    probe: &'p Probe,
+    next_hit: usize,
+}
+
+impl<'p> ProbeCursor<'p> {
+    pub(super) fn new(probe: &'p Probe) -> Self {
+        Self { probe, next_hit: 0 }
+    }
+
+    /// Whether the record at this range of `text` may hold what the probe looks for.
+    #[inline]
+    pub(super) fn hits(&mut self, text: &[u8], record: &Range<usize>) -> bool {
+        if self.next_hit <= record.start {
+            self.next_hit = self.probe.find(text, record.start);
+        }
+        self.next_hit < record.end
+    }
+}
+
+pub(super) struct SamplingPass<'p, Finder> {
+    pub(super) sampler: &'p Sampler,
+    pub(super) finder: &'p Finder,
+}
+
+pub(super) struct SamplingOutcome {
+    pub(super) collector: SampleCollector,
+    pub(super) totals: PassTotals,
+    /// The pass reached the end of the input.
+    pub(super) is_complete: bool,
+}
+
+impl<Finder: RecordFinder> SamplingPass<'_, Finder> {
+    /// Reads until the end, or until `should_stop`, which is asked after each batch. `consumed` counts the bytes read.
+    pub(super) fn read(
+        &self,
+        inputs: &[Input],
+        settings: &ReadSettings,
+        consumed: &AtomicU64,
+        should_stop: &dyn Fn(&SampleCollector) -> bool,
+    ) -> Result<SamplingOutcome> {
+        let settings = sampling_settings(settings);
+        let pass = Pass { inputs, settings: &settings, program: &Program::default(), consumed, jump: None };
+        let mut progress = SamplingProgress { collector: self.sampler.collector(), should_stop, flow: Flow::Continue };
+        let mut totals = PassTotals::default();
+        pass.run(self, &mut progress, &mut totals, None)?;
+        Ok(SamplingOutcome { collector: progress.collector, totals, is_complete: progress.flow == Flow::Continue })
+    }
+}
+
+pub(super) struct SamplingWorker<'w, Scratch> {
+    reader: RecordReader<'w>,
+    scratch: Scratch,
+}
+
+impl<Finder: RecordFinder> WorkerTask for SamplingPass<'_, Finder> {
+    type Worker<'w>
+        = SamplingWorker<'w, Finder::Scratch>
+    where
+        Self: 'w;
+    type Output = BatchSample;
+
+    fn worker<'w>(&'w self, reader: RecordReader<'w>) -> Self::Worker<'w> {
+        SamplingWorker { reader: reader.reading_all(), scratch: Finder::Scratch::default() }
+    }
+
+    fn is_worn(worker: &SamplingWorker<'_, Finder::Scratch>) -> bool {
+        worker.reader.is_worn()
+    }
+
+    fn run(
+        &self,
+        worker: &mut SamplingWorker<'_, Finder::Scratch>,
+        parts: &[Part],
+        log: &mut BatchLog,
+    ) -> Result<BatchSample> {
+        let mut batch = BatchSample::default();
+        for part in parts {
+            self.finder.find_in(part, &mut worker.reader, log, &mut worker.scratch, &mut batch.found)?;
+            self.sampler.draw_from(part, &mut batch);
+        }
+        Ok(batch)
+    }
+
+    fn size(batch: &BatchSample) -> usize {
+        batch.size()
+    }
+}
+
+struct SamplingProgress<'s> {
+    collector: SampleCollector,
+    should_stop: &'s dyn Fn(&SampleCollector) -> bool,
+    flow: Flow,
+}
+
+impl Collector<BatchSample> for SamplingProgress<'_> {
+    fn take(&mut self, batch: BatchSample) -> Result<Flow> {
+        self.collector.add(batch);
+        if (self.should_stop)(&self.collector) {
+            self.flow = Flow::Stop;
+        }
+        Ok(self.flow)
+    }
+
+    fn mark(&mut self) {
+        self.collector.begin_file();
+    }
+
+    fn unmark(&mut self, retract: bool) -> Result<()> {
+        if retract {
+            self.collector.retract_file();
+        } else {
+            self.collector.confirm_file();
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,129 @@
+//! Finding the first records that hold some text, anywhere in the input and in any case.
+
+use std::collections::BTreeSet;
+use std::sync::atomic::AtomicU64;
+
+use super::pass::{ProbeCursor, RecordFinder, SamplingPass};
+use super::record::SampledRecord;
+use super::sampler::{SampleCollector, SamplePlan, Sampler};
+use crate::diagnostics::Result;
+use crate::input::Input;
+use crate::pipeline::{BatchLog, Item, ItemKind, Part, ReadSettings, RecordReader, TreeUse};
+use crate::xml::scan::{Probe, ProbeAnchor};
+use crate::xml::{Names, Tree, TreeNode, TreeNodeKind, normalize};
+
+/// A search stops once it has more records, or more bytes of them, than a person would look through.
+const ENOUGH_RECORDS: usize = 60;
+const ENOUGH_BYTES: usize = 2 << 20;
+/// Putting text in lower case makes it at most this many times as long.
+const MOST_GROWTH_IN_LOWER_CASE: usize = 3;
+
+/// What a user typed to search for: part of a value, or a whole name.
+pub(crate) struct SearchText {
+    typed: String,
+    lower_case: String,
+}
+
+pub(crate) struct SearchResult {
+    pub(crate) records: Vec<SampledRecord>,
+    /// The search reached the end of the input, so there are no other such records.
+    pub(crate) is_complete: bool,
+}
+
+impl SearchText {
+    /// Blank text is nothing to search for.
+    pub(crate) fn new(text: &str) -> Option<Self> {
+        let typed = normalize(text).into_owned();
+        (!typed.is_empty()).then(|| Self { lower_case: typed.to_lowercase(), typed })
+    }
+
+    pub(crate) fn is_name(&self, name: &str) -> bool {
+        name.eq_ignore_ascii_case(&self.typed)
+    }
+
+    pub(crate) fn is_in(&self, text: &str) -> bool {
+        let is_long_enough = text.len() * MOST_GROWTH_IN_LOWER_CASE >= self.lower_case.len();
+        is_long_enough && normalize(text).to_lowercase().contains(&self.lower_case)
+    }
+
+    /// How many characters of `value` come before this text, if it is there.
+    pub(crate) fn position_in(&self, value: &str) -> Option<usize> {
+        let value = value.to_lowercase();
+        value.find(&self.lower_case).map(|start| value[..start].chars().count())
+    }
+
+    /// The first records that hold the text. The search gives up once `is_cancelled` says so.
+    pub(crate) fn find_records(
+        &self,
+        inputs: &[Input],
+        settings: &ReadSettings,
+        is_cancelled: &dyn Fn() -> bool,
+    ) -> Result<SearchResult> {
+        let should_stop = |collector: &SampleCollector| {
+            let found = &collector.found;
+            found.len() > ENOUGH_RECORDS || SampledRecord::size_of_all(found) > ENOUGH_BYTES || is_cancelled()
+        };
+        let finder = TextFinder { text: self, probes: self.probes() };
+        let pass = SamplingPass { sampler: &Sampler::new(SamplePlan::default()), finder: &finder };
+        let outcome = pass.read(inputs, settings, &AtomicU64::new(0), &should_stop)?;
+        Ok(SearchResult { records: outcome.collector.found, is_complete: outcome.is_complete })
+    }
+
+    /// Probes for input whose ASCII letters were put in lower case, which is quick. Doing that to other letters is
+    /// slow, so there is a probe for each usual way to capitalise a phrase.
+    fn probes(&self) -> Vec<Probe> {
+        let as_sentence = capitalise(&self.lower_case);
+        let as_title = self.lower_case.split(' ').map(capitalise).collect::<Vec<_>>().join(" ");
+        let spellings = [&self.typed, &self.lower_case, &as_sentence, &as_title, &self.lower_case.to_uppercase()];
+        let spellings: BTreeSet<String> = spellings.iter().map(|spelling| spelling.to_ascii_lowercase()).collect();
+        spellings.iter().filter_map(|spelling| Probe::new(spelling, ProbeAnchor::Anywhere)).collect()
+    }
+
+    fn is_in_tree(&self, tree: &Tree<'_>, names: &Names) -> bool {
+        let is_in_tag = |node: &TreeNode<'_>| match node.kind {
+            TreeNodeKind::Element => self.is_name(names.get(node.name)),
+            TreeNodeKind::Attribute => self.is_name(names.get(node.name)) || self.is_in(node.value),
+            _ => false,
+        };
+        tree.nodes.iter().any(is_in_tag) || self.is_in(&tree.value(0))
+    }
+}
+
+fn capitalise(text: &str) -> String {
+    let mut characters = text.chars();
+    characters.next().into_iter().flat_map(char::to_uppercase).chain(characters).collect()
+}
+
+struct TextFinder<'t> {
+    text: &'t SearchText,
+    probes: Vec<Probe>,
+}
+
+impl RecordFinder for TextFinder<'_> {
+    /// The part's text, with its ASCII letters in lower case.
+    type Scratch = Vec<u8>;
+
+    fn find_in(
+        &self,
+        part: &Part,
+        reader: &mut RecordReader<'_>,
+        log: &mut BatchLog,
+        lower_case: &mut Vec<u8>,
+        found: &mut Vec<SampledRecord>,
+    ) -> Result<()> {
+        let span = part.span();
+        lower_case.clear();
+        lower_case.extend(part.chunk.bytes()[span.clone()].iter().map(u8::to_ascii_lowercase));
+        let mut cursors: Vec<_> = self.probes.iter().map(ProbeCursor::new).collect();
+        let is_worth_parsing = |item: &Item| {
+            let range = item.range.start - span.start..item.range.end - span.start;
+            item.kind == ItemKind::Record && cursors.iter_mut().any(|cursor| cursor.hits(lower_case, &range))
+        };
+        reader.read(part, log, is_worth_parsing, |tree, names, item| {
+            if found.len() <= ENOUGH_RECORDS && self.text.is_in_tree(tree, names) {
+                found.push(SampledRecord::copy(part, item));
+            }
+            Ok(TreeUse::Done)
+        })
+    }
+}

@@ -1,0 +1,336 @@
+//! The main pass of a job with a wrapper. Besides writing the rows, it gathers the evidence for judging drift.
+//!
+//! The evidence is exact counts of rows and empty fields, and a sample of the records. A random sample alone would
+//! miss a change in one record of a thousand, so records are also chosen by what the extraction made of them. For
+//! `//offer[category="Garden"]` with the field `price`:
+//!
+//! | record | kept among | which helps to notice |
+//! | --- | --- | --- |
+//! | gave a row | `wanted` | values of another kind, even if few records are wanted |
+//! | gave a row without a price | `incomplete` | that `price` is now `cost` in some records |
+//! | holds `Garden` and gave no row | `near_misses` | that `category` is now `department` |
+//! | gave a value of an earlier run | `familiar` | that two fields have changed places |
+//! | is a short document | `shortest` | an error notice in place of one of the files |
+//!
+//! [`MonitoredExtraction`] wraps the workers' task, and [`MonitorCollector`] wraps whatever collects the rows.
+
+use fixedbitset::FixedBitSet;
+use memchr::memmem::Finder;
+
+use super::counts::{FieldSet, MOST_COUNTED_FIELDS, RowCounts};
+use crate::diagnostics::Result;
+use crate::output::{Extraction, Extractor, Rows, Witness};
+use crate::pipeline::{BatchLog, Collector, Flow, Item, ItemKind, Part, ReadSettings, RecordReader, WorkerTask};
+use crate::sample::{BatchSample, ChosenWeight, DrawOrder, Reservoir, SampleCollector, SamplePlan, Sampler};
+use crate::xml::{Forest, trim};
+
+/// The budgets of the chosen records, as divisors of the random sample's. Rates are measured on the wanted and the
+/// familiar records, while of the odd ones a few are enough.
+const WANTED_DIVISOR: usize = 2;
+const FAMILIAR_DIVISOR: usize = 4;
+const ODD_DIVISOR: usize = 8;
+/// The budget for the shortest documents. An error notice is smaller than this.
+const SHORT_DOCUMENT_BYTES: usize = 16 << 10;
+
+/// What earlier runs say about which records are worth keeping.
+#[derive(Default)]
+pub(crate) struct MonitorPlan {
+    /// The budget for random records.
+    pub(super) sample_bytes: usize,
+    /// The texts that the filters look for. A record that holds them all and gives no row is a near miss.
+    pub(super) filter_texts: Vec<String>,
+    /// Values that would each identify a record of an earlier run.
+    pub(super) remembered_values: Vec<String>,
+    /// By field, whether it is hardly ever empty.
+    pub(super) is_field_regular: Vec<bool>,
+    /// Filters or fields look at the records' ancestors, so their headers are needed.
+    pub(super) reads_ancestors: bool,
+    /// How many levels lie above the records.
+    pub(crate) containers: usize,
+}
+
+/// A set of values that is quick enough to ask about every value of every row. Now and then it says yes wrongly,
+/// which only puts one more record in the sample.
+struct ValueFingerprints(FixedBitSet);
+
+impl ValueFingerprints {
+    /// With a few hundred values, about one answer in a thousand is wrong.
+    const INDEX_BITS: u32 = 18;
+    /// 2⁶⁴ over the golden ratio. Multiplying by it spreads neighbouring numbers far apart.
+    const MULTIPLIER: u64 = 0x9E37_79B9_7F4A_7C15;
+
+    fn of(values: &[String]) -> Self {
+        let mut bits = FixedBitSet::with_capacity(1 << Self::INDEX_BITS);
+        bits.extend(values.iter().map(|value| Self::index(value)));
+        Self(bits)
+    }
+
+    #[inline]
+    fn may_contain(&self, value: &str) -> bool {
+        self.0.contains(Self::index(value))
+    }
+
+    /// A hash of the value's length and its first and last eight bytes, so that long values cost no more.
+    #[inline]
+    fn index(value: &str) -> usize {
+        let bytes = value.as_bytes();
+        let first = match bytes.first_chunk() {
+            Some(first) => u64::from_le_bytes(*first),
+            None => bytes.iter().fold(0, |word, &byte| word << u8::BITS | u64::from(byte)),
+        };
+        let last = bytes.last_chunk().map_or(0, |last| u64::from_le_bytes(*last));
+        let mix = |bits: u64| (bits ^ bits >> 29).wrapping_mul(Self::MULTIPLIER);
+        (mix(mix(first ^ bytes.len() as u64) ^ last) >> (u64::BITS - Self::INDEX_BITS)) as usize
+    }
+}
+
+/// The reservoirs of the module's table.
+struct ChosenRecords {
+    wanted: Reservoir,
+    incomplete: Reservoir,
+    near_misses: Reservoir,
+    familiar: Reservoir,
+    shortest: Reservoir,
+}
+
+/// An extraction that also gathers evidence. All workers share it.
+pub(crate) struct MonitoredExtraction<'e> {
+    extraction: Extraction<'e>,
+    fields: usize,
+    regular_fields: FieldSet,
+    filter_texts: Vec<Finder<'static>>,
+    remembered_values: ValueFingerprints,
+    sampler: Sampler,
+    chosen: ChosenRecords,
+}
+
+/// What one thread keeps from batch to batch.
+pub(crate) struct MonitorWorker<'w>(Extractor<'w>);
+
+/// The rows of one batch, with its share of the evidence.
+pub(crate) struct MonitoredBatch {
+    pub(crate) rows: Rows,
+    counts: RowCounts,
+    sample: BatchSample,
+}
+
+impl<'e> MonitoredExtraction<'e> {
+    /// `fields` is how many a row has. It is 0 if the selected node itself is written.
+    pub(crate) fn new(extraction: Extraction<'e>, fields: usize, plan: &MonitorPlan) -> Self {
+        let mut regular_fields = FieldSet::default();
+        for (field, _) in plan.is_field_regular.iter().enumerate().filter(|(_, is_regular)| **is_regular) {
+            regular_fields.insert(field);
+        }
+        Self {
+            extraction,
+            fields,
+            regular_fields,
+            filter_texts: plan.filter_texts.iter().map(|text| Finder::new(text).into_owned()).collect(),
+            remembered_values: ValueFingerprints::of(&plan.remembered_values),
+            sampler: Sampler::new(SamplePlan {
+                random_bytes: plan.sample_bytes,
+                // The number of records is estimated from the sample, so every record must have its chance.
+                largest_random_bytes: usize::MAX,
+                start_bytes: 0,
+                keeps_headers: plan.reads_ancestors,
+                keeps_first_of_each_name: true,
+            }),
+            chosen: ChosenRecords {
+                wanted: Reservoir::new(plan.sample_bytes / WANTED_DIVISOR),
+                incomplete: Reservoir::new(plan.sample_bytes / ODD_DIVISOR),
+                near_misses: Reservoir::new(plan.sample_bytes / ODD_DIVISOR),
+                familiar: Reservoir::new(plan.sample_bytes / FAMILIAR_DIVISOR),
+                shortest: Reservoir::new(SHORT_DOCUMENT_BYTES),
+            },
+        }
+    }
+
+    /// Wraps the collector of the rows.
+    pub(crate) fn collector<'c, C>(&self, rows: &'c mut C) -> MonitorCollector<'c, C> {
+        let counts = RowCounts::new(self.fields);
+        MonitorCollector { rows, counts, counts_before_files: Vec::new(), sample: self.sampler.collector() }
+    }
+
+    // HANDOVER: counter -> collector
+    pub(crate) fn counter<'c, C>(&self, rows: &'c mut C) -> MonitorCollector<'c, C> {
+        self.collector(rows)
+    }
+
+    // HANDOVER: run_on -> WorkerTask::run
+    pub(crate) fn run_on(
+        &self,
+        worker: &mut MonitorWorker<'_>,
+        parts: &[Part],
+        log: &mut BatchLog,
+    ) -> Result<MonitoredBatch> {
+        self.extract(worker, parts, log)
+    }
+
+    /// The counts and the sample, once the pass has ended. Only records that were drawn at random have a weight.
+    pub(crate) fn finish<C>(&self, collector: MonitorCollector<'_, C>, settings: &ReadSettings) -> (RowCounts, Forest) {
+        let ChosenRecords { wanted, incomplete, near_misses, familiar, shortest } = &self.chosen;
+        let chosen =
+            [wanted, incomplete, near_misses, familiar, shortest].into_iter().flat_map(Reservoir::take_records);
+        let mut forest = Forest::default();
+        self.sampler.finish(collector.sample, chosen.collect(), ChosenWeight::Nothing).add_to(&mut forest, settings);
+        (collector.counts, forest)
+    }
+
+    fn extract(&self, worker: &mut MonitorWorker<'_>, parts: &[Part], log: &mut BatchLog) -> Result<MonitoredBatch> {
+        let mut observer = RowObserver::new(self);
+        let rows = self.extraction.run_before(&mut observer, &mut worker.0, parts, log)?;
+        // The observer hears only of records that were parsed. The sampler must also see those that were passed over.
+        let mut sample = BatchSample::default();
+        for part in parts {
+            self.sampler.draw_from(part, &mut sample);
+            self.offer_short_documents(part);
+        }
+        Ok(MonitoredBatch { rows, counts: observer.counts, sample })
+    }
+
+    fn offer_short_documents(&self, part: &Part) {
+        if part.scope.depth > 0 {
+            return;
+        }
+        let is_short = |root: &&Item| root.kind == ItemKind::Record && root.range.len() < SHORT_DOCUMENT_BYTES;
+        for root in part.items.iter().filter(is_short) {
+            self.chosen.shortest.offer(DrawOrder::shortest_first(part, root), part, root);
+        }
+    }
+}
+
+impl WorkerTask for MonitoredExtraction<'_> {
+    type Worker<'w>
+        = MonitorWorker<'w>
+    where
+        Self: 'w;
+    type Output = MonitoredBatch;
+
+    fn worker<'w>(&'w self, reader: RecordReader<'w>) -> MonitorWorker<'w> {
+        MonitorWorker(self.extraction.worker(reader))
+    }
+
+    fn is_worn(worker: &MonitorWorker<'_>) -> bool {
+        Extraction::is_worn(&worker.0)
+    }
+
+    fn run(&self, worker: &mut MonitorWorker<'_>, parts: &[Part], log: &mut BatchLog) -> Result<MonitoredBatch> {
+        self.extract(worker, parts, log)
+    }
+
+    fn size(batch: &MonitoredBatch) -> usize {
+        batch.rows.size() + batch.sample.size()
+    }
+}
+
+/// Hears of each value, row and record of one batch as it is written.
+struct RowObserver<'m> {
+    monitor: &'m MonitoredExtraction<'m>,
+    counts: RowCounts,
+    /// The fields that have a value in the row in hand.
+    filled: FieldSet,
+    /// The same for the finished rows of the record in hand. They count only once the whole record has proved good.
+    rows_of_record: Vec<FieldSet>,
+    /// The record in hand has given a remembered value.
+    is_familiar: bool,
+}
+
+impl<'m> RowObserver<'m> {
+    fn new(monitor: &'m MonitoredExtraction<'m>) -> Self {
+        let counts = RowCounts::new(monitor.fields);
+        Self { monitor, counts, filled: FieldSet::default(), rows_of_record: Vec::new(), is_familiar: false }
+    }
+
+    #[inline]
+    fn offer_if_near_miss(&self, part: &Part, record: &Item) {
+        let near_misses = &self.monitor.chosen.near_misses;
+        let order = DrawOrder::random(part, record);
+        let is_in_record = |text: &Finder<'_>| text.find(&part.chunk.bytes()[record.range.clone()]).is_some();
+        if near_misses.would_keep(order) && self.monitor.filter_texts.iter().all(is_in_record) {
+            near_misses.offer(order, part, record);
+        }
+    }
+
+    #[inline]
+    fn offer_wanted(&self, part: &Part, record: &Item) {
+        let chosen = &self.monitor.chosen;
+        let order = DrawOrder::random(part, record);
+        chosen.wanted.offer(order, part, record);
+        if self.rows_of_record.iter().any(|filled| !filled.includes(self.monitor.regular_fields)) {
+            chosen.incomplete.offer(order, part, record);
+        }
+        if self.is_familiar {
+            chosen.familiar.offer(order, part, record);
+        }
+    }
+}
+
+impl Witness for RowObserver<'_> {
+    #[inline(always)]
+    fn value(&mut self, field: usize, value: &str) {
+        let value = trim(value);
+        if !value.is_empty() && field < MOST_COUNTED_FIELDS {
+            self.filled.insert(field);
+            self.is_familiar |= self.monitor.remembered_values.may_contain(value);
+        }
+    }
+
+    #[inline(always)]
+    fn end_row(&mut self) {
+        self.rows_of_record.push(std::mem::take(&mut self.filled));
+    }
+
+    #[inline]
+    fn end_record(&mut self, part: &Part, item: &Item, stands: bool) {
+        // The start tag of a large element may give rows too, but it is no record to sample.
+        let is_record = item.kind == ItemKind::Record;
+        if self.rows_of_record.is_empty() {
+            if is_record {
+                self.offer_if_near_miss(part, item);
+            }
+        } else if stands {
+            for &filled in &self.rows_of_record {
+                self.counts.add_row(filled, part.chunk.file());
+            }
+            if is_record {
+                self.offer_wanted(part, item);
+            }
+        }
+        self.rows_of_record.clear();
+        self.is_familiar = false;
+    }
+}
+
+/// Adds up the evidence in input order, and passes the rows on.
+pub(crate) struct MonitorCollector<'c, C> {
+    rows: &'c mut C,
+    counts: RowCounts,
+    /// For each open file that may yet be set aside as damaged, the counts from before it.
+    counts_before_files: Vec<RowCounts>,
+    sample: SampleCollector,
+}
+
+impl<C: Collector<Rows>> Collector<MonitoredBatch> for MonitorCollector<'_, C> {
+    fn take(&mut self, batch: MonitoredBatch) -> Result<Flow> {
+        self.counts.append(batch.counts);
+        self.sample.add(batch.sample);
+        self.rows.take(batch.rows)
+    }
+
+    fn mark(&mut self) {
+        self.counts_before_files.push(self.counts.clone());
+        self.sample.begin_file();
+        self.rows.mark();
+    }
+
+    fn unmark(&mut self, retract: bool) -> Result<()> {
+        match self.counts_before_files.pop() {
+            Some(counts_before) if retract => {
+                self.counts = counts_before;
+                self.sample.retract_file();
+            }
+            _ => self.sample.confirm_file(),
+        }
+        self.rows.unmark(retract)
+    }
+}
