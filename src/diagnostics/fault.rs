@@ -30,6 +30,11 @@ impl Fault {
         Self { at, error: Error::input(cause, message) }
     }
 
+    /// An error whose place is not known yet.
+    pub(crate) fn of(error: Error, at: usize) -> Self {
+        Self { at, error }
+    }
+
     #[cold]
     pub(crate) fn ill_formed(at: usize, what: impl std::fmt::Display) -> Self {
         Self::new(Cause::IllFormed, at, format!("ill-formed XML: {what}"))

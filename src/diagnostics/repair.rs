@@ -16,6 +16,10 @@ pub(crate) enum Repair {
     WrongDeclaration,
     BrokenDtd,
     AbsentDtd,
+    LoneSurrogate,
+    TextAroundDocument,
+    BytesAfterStream,
+    ConcatenatedArchives,
 }
 
 impl Repair {
@@ -32,6 +36,10 @@ impl Repair {
             Self::WrongDeclaration => ("an encoding declaration that the bytes contradict", "the bytes are believed"),
             Self::BrokenDtd => ("a broken DTD declaration", "ignored"),
             Self::AbsentDtd => ("a DTD that is not beside the input", "read without it"),
+            Self::LoneSurrogate => ("a reference to half of a surrogate pair", "replaced by U+FFFD"),
+            Self::TextAroundDocument => ("extra text before or after a document", "ignored"),
+            Self::BytesAfterStream => ("padding or text after a complete compressed stream", "ignored"),
+            Self::ConcatenatedArchives => ("another tar archive after the first", "each is read as an archive"),
         }
     }
 }

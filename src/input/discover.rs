@@ -2,14 +2,17 @@
 
 use std::collections::HashSet;
 use std::fs::{self, File};
-use std::io::{self, Read};
+use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use tempfile::NamedTempFile;
 
-use super::open::{Kind, worth_reading};
+use super::file_role::{FileRole, may_hold_xml};
+use super::folders::{FileIdentity, has_wildcard, is_stale_link, match_glob, walk};
 use crate::diagnostics::{Cause, Error, Result};
+
+const CHECK_THE_PATH: &str = "check the path; in a job file, paths are relative to that file";
 
 /// One file, or standard input.
 #[derive(Clone, Debug)]
@@ -24,9 +27,7 @@ pub(crate) struct Input {
 
 impl Input {
     pub(crate) fn file(path: PathBuf) -> Result<Self> {
-        let metadata = fs::metadata(&path).map_err(|why| {
-            Error::unreadable(&path, why).with_hint("check the path; in a job file, paths are relative to that file")
-        })?;
+        let metadata = fs::metadata(&path).map_err(|why| Error::unreadable(&path, why).with_hint(CHECK_THE_PATH))?;
         Ok(Self { size: metadata.is_file().then_some(metadata.len()), path: Some(path), saved: None })
     }
 
@@ -49,54 +50,69 @@ impl Inputs {
     pub(crate) fn discover(patterns: &[PathBuf], base: &Path, is_ours: &dyn Fn(&Path) -> bool) -> Result<Self> {
         let mut inputs = Self::default();
         for pattern in patterns {
+            let found_before = inputs.list.len();
+            let literal = base.join(pattern);
             if pattern.as_os_str() == "-" {
                 inputs.list.push(Input { path: None, size: None, saved: None });
-                continue;
-            }
-            let before = inputs.list.len();
-            for path in expand(pattern, base)? {
-                if path.is_dir() {
-                    inputs.add_folder(&path, is_ours)?;
-                } else {
-                    inputs.list.push(Input::file(path)?);
+            } else if literal.is_dir() {
+                inputs.add_folder(&literal, is_ours)?;
+            } else if literal.exists() || !has_wildcard(pattern.as_os_str()) {
+                inputs.list.push(Input::file(literal.clone())?);
+            } else {
+                for path in match_glob(pattern, base)? {
+                    inputs.add_glob_match(path, is_ours)?;
                 }
             }
-            if inputs.list.len() == before {
-                return Err(Error::input(
-                    Cause::Unreadable,
-                    format!("no XML file at {}", base.join(pattern).display()),
-                )
-                .with_hint("check the path; in a job file, paths are relative to that file"));
+            if inputs.list.len() == found_before {
+                return Err(Error::input(Cause::Unreadable, format!("no XML file at {}", literal.display()))
+                    .with_hint(CHECK_THE_PATH));
             }
         }
-        // Patterns may overlap, and a file read twice would double its rows.
+        // Patterns may overlap and links may lead to the same file, and a file read twice would double its rows.
         let mut seen = HashSet::new();
-        inputs.list.retain(|input| seen.insert(input.path.as_deref().map(|path| std::path::absolute(path).ok())));
+        inputs.list.retain(|input| seen.insert(input.path.as_deref().map(FileIdentity::of)));
         Ok(inputs)
     }
 
+    fn add_glob_match(&mut self, path: PathBuf, is_ours: &dyn Fn(&Path) -> bool) -> Result<()> {
+        if path.is_dir() {
+            return self.add_folder(&path, is_ours);
+        }
+        if is_stale_link(&path) {
+            self.add_stale_link(path);
+        } else {
+            self.list.push(Input::file(path)?);
+        }
+        Ok(())
+    }
+
     fn add_folder(&mut self, folder: &Path, is_ours: &dyn Fn(&Path) -> bool) -> Result<()> {
-        let walk = walkdir::WalkDir::new(folder).follow_links(true).sort_by_file_name().into_iter();
-        let visible = |entry: &walkdir::DirEntry| !entry.file_name().as_encoded_bytes().starts_with(b".");
-        for entry in walk.filter_entry(|entry| entry.depth() == 0 || visible(entry)) {
-            let entry = entry.map_err(|why| Error::unreadable(folder, why))?;
-            if !entry.file_type().is_file() {
+        for path in walk(folder)? {
+            if !path.is_file() {
+                if is_stale_link(&path) {
+                    self.add_stale_link(path);
+                }
                 continue;
             }
-            let path = entry.into_path();
-            let head = || {
-                let mut head = Vec::new();
-                File::open(&path).and_then(|file| file.take(512).read_to_end(&mut head)).ok().map(|_| head)
-            };
-            match worth_reading(&path, head) {
-                Kind::Xml => self.list.push(Input::file(path)?),
-                Kind::Unlabelled | Kind::Other if is_ours(&path) => {}
-                Kind::Unlabelled => self.list.push(Input::file(path)?),
-                Kind::Other => self.passed_over.push(path),
-                Kind::Dtd | Kind::Clutter => {}
+            // A file that cannot be looked into is kept, so that the run reports it.
+            let is_xml_inside = || File::open(&path).and_then(may_hold_xml).unwrap_or(true);
+            match role_of(&path) {
+                FileRole::Xml => self.list.push(Input::file(path)?),
+                FileRole::Dtd => {}
+                _ if is_ours(&path) => {}
+                FileRole::Unknown if is_xml_inside() => self.list.push(Input::file(path)?),
+                FileRole::Unknown | FileRole::NotXml => self.passed_over.push(path),
             }
         }
         Ok(())
+    }
+
+    /// A link that is named like XML stands for data that is missing. It is kept, and fails like any bad file.
+    fn add_stale_link(&mut self, path: PathBuf) {
+        match role_of(&path) {
+            FileRole::Xml => self.list.push(Input { path: Some(path), size: Some(0), saved: None }),
+            _ => self.passed_over.push(path),
+        }
     }
 
     /// The size on disk, unless a pipe is among the inputs.
@@ -120,16 +136,6 @@ impl Inputs {
     }
 }
 
-fn expand(pattern: &Path, base: &Path) -> Result<Vec<PathBuf>> {
-    let literal = base.join(pattern);
-    let Some(text) = pattern.to_str().filter(|text| text.contains(['*', '?', '[']) && !literal.exists()) else {
-        return Ok(vec![literal]);
-    };
-    let whole = Path::new(&glob::Pattern::escape(&base.to_string_lossy())).join(text);
-    let options = glob::MatchOptions { require_literal_leading_dot: true, ..Default::default() };
-    let found = glob::glob_with(&whole.to_string_lossy(), options)
-        .map_err(|why| Error::job(format!("the pattern {text} is not a valid glob: {}", why.msg)))?;
-    let mut paths = found.collect::<Result<Vec<_>, _>>().map_err(|why| Error::unreadable(why.path(), why.error()))?;
-    paths.sort();
-    Ok(paths)
+fn role_of(path: &Path) -> FileRole {
+    FileRole::by_name(&path.file_name().unwrap_or_default().to_string_lossy())
 }

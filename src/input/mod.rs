@@ -1,16 +1,37 @@
-//! From paths to UTF-8: finding files, unpacking them, and decoding them.
+//! From paths to UTF-8 text: finding files, unpacking them, and decoding them.
+//!
+//! `discover` turns the user's paths into a list of files. `open` then takes each file apart, layer by layer, and hands
+//! out its text as a [`Window`]. For `feeds.tar.gz`, which holds a Latin-1 file, the layers are:
+//!
+//! ```text
+//! file -> compression (gzip) -> archive (tar) -> transcode (Latin-1 to UTF-8) -> window
+//! ```
+//!
+//! A plain UTF-8 file has no layers, and is mapped into memory instead.
 
+mod archive;
 mod chunk;
+mod compression;
 mod discover;
+mod dtd_files;
 mod encoding;
+mod file_role;
+mod folders;
+mod labels;
 mod mapped;
 mod open;
+mod packing;
+mod read_error;
 mod relay;
+pub(crate) mod stray_text;
+mod transcode;
 mod window;
 
 pub(crate) use chunk::{Chunk, Position};
 pub(crate) use discover::{Input, Inputs};
-pub(crate) use encoding::{declared_label, decode_small, encoding_named};
+pub(crate) use dtd_files::DtdFiles;
+pub(crate) use encoding::{declared_label, decode_small};
+pub(crate) use labels::encoding_named;
 pub(crate) use mapped::exit_cleanly_if_a_mapped_file_shrinks;
-pub(crate) use open::{Beside, DecodedFile, Opened, Opener};
-pub(crate) use window::Window;
+pub(crate) use open::{DecodedFile, Opened, Opener};
+pub(crate) use read_error::FileRepairs;

@@ -1,365 +1,310 @@
-//! Opening one input: compression and archives are recognised by content and unwrapped.
+//! Opening one input: its layers of compression and archives are taken off, and each text inside is handed out.
 
-use std::collections::HashMap;
-use std::fs::{self, File};
-use std::io::{self, BufReader, Cursor, Read, Seek};
-use std::path::{Path, PathBuf};
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
+use std::fs::File;
+use std::io::{self, Cursor, Read, Seek};
+use std::path::Path;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use encoding_rs::{Encoding, UTF_8};
+use memmap2::Mmap;
 
-use super::chunk::Position;
-use super::encoding::{self, HEAD, Transcoder};
+use super::archive::{self, MemberReader};
+use super::chunk::{Chunk, Position};
+use super::compression::Decompressor;
+use super::discover::Input;
+use super::dtd_files::{DtdFiles, LARGEST_DTD};
+use super::encoding::{self, DeclarationStatus, UnknownEncoding};
+use super::file_role::{FileRole, is_hidden, starts_like_xml};
+use super::folders::is_stale_link;
+use super::mapped;
+use super::packing::{ArchiveFormat, MOST_LAYERS, Packing, peek};
+use super::read_error::{FileRepairs, in_file, read_failed};
 use super::relay::relay;
-use super::window::read_fault;
-use super::{Chunk, Input, Window, mapped};
-use crate::diagnostics::{Cause, Error, Result, brief};
+use super::transcode::Transcoder;
+use super::window::Window;
+use crate::diagnostics::{Cause, Error, Fault, Repair, Result, brief};
 
 /// Below this size, reading a file costs less than mapping it.
-const MAP_FROM: u64 = 256 << 10;
-/// Layers of compression and archives; a `.tar.gz` of `.xml.gz` files has three.
-const MOST_LAYERS: usize = 6;
-const LARGEST_DTD: u64 = 16 << 20;
-
-/// Where a document's DTD may be found.
-#[derive(Clone, Default)]
-pub(crate) struct Beside {
-    pub(crate) folder: Option<PathBuf>,
-    /// DTDs packed in the same archive, by file name.
-    members: Arc<HashMap<String, Vec<u8>>>,
-}
-
-impl Beside {
-    /// Only the last part of the identifier is used, so a document cannot name a file anywhere else.
-    pub(crate) fn read(&self, system_id: &str) -> Option<Vec<u8>> {
-        let name = system_id.rsplit(['/', '\\', ':']).next()?;
-        self.members.get(name).cloned().or_else(|| {
-            let path = self.folder.as_ref()?.join(name);
-            fs::metadata(&path).ok().filter(|file| file.is_file() && file.len() <= LARGEST_DTD)?;
-            fs::read(path).ok()
-        })
-    }
-
-    pub(crate) fn is_same(&self, other: &Self) -> bool {
-        self.folder == other.folder && (Arc::ptr_eq(&self.members, &other.members) || self.members == other.members)
-    }
-}
+const SMALLEST_MAPPED: u64 = 256 << 10;
 
 /// One file's text, or one archive member's.
 pub(crate) struct DecodedFile<'r> {
     pub(crate) window: Window<'r>,
-    pub(crate) beside: Beside,
+    pub(crate) dtd_files: DtdFiles,
     pub(crate) encoding: &'static Encoding,
     /// The text is the file itself, mapped: offsets can be jumped to, and reading it is not counted as consumed.
     pub(crate) is_mapped: bool,
-    /// Raised, perhaps only part of the way through, if the bytes contradict the declared encoding.
-    pub(crate) contradicted: Arc<AtomicBool>,
 }
 
 /// What an input turns out to hold.
 pub(crate) enum Opened<'r> {
-    Source(DecodedFile<'r>),
-    /// An archive member that is not XML.
+    Text(DecodedFile<'r>),
+    /// The name of an archive member that is not XML.
     PassedOver(String),
-    /// An archive member that cannot be opened; the ones after it may be.
+    /// An archive member that cannot be opened. The ones after it may be.
     Bad(Error),
 }
 
 pub(crate) struct Opener<'a> {
+    /// The encoding that the user has named.
     pub(crate) encoding: Option<&'static Encoding>,
     /// Counts bytes as they are taken from streams, for the progress bar.
     pub(crate) consumed: &'a AtomicU64,
     pub(crate) has_spare_thread: bool,
+    pub(crate) repairs: FileRepairs,
+    /// Takes each text, in order.
     pub(crate) each: &'a mut dyn FnMut(Opened<'_>) -> Result<()>,
 }
 
-#[derive(PartialEq)]
-enum Packing {
-    Plain,
-    Compressed(Method),
-    Zip,
-    Tar,
+/// What is known of some bytes before they are looked at.
+#[derive(Clone, Copy)]
+struct Layer<'l> {
+    /// For messages: `archive.zip!member.xml` inside an archive.
+    name: &'l str,
+    dtd_files: &'l DtdFiles,
+    /// How many layers lie around this one.
+    depth: usize,
+    /// It is an archive member whose name does not say what it is, so it is passed over unless it looks like XML.
+    is_optional: bool,
 }
 
-#[derive(Clone, Copy, PartialEq)]
-enum Method {
-    Gzip,
-    Bzip2,
-    Xz,
-    Zstd,
-}
-
-impl Method {
-    fn unpack<'r>(self, packed: impl Read + 'r) -> io::Result<Box<dyn Read + 'r>> {
-        let packed = BufReader::with_capacity(128 << 10, Box::new(packed) as Box<dyn Read>);
-        Ok(match self {
-            Self::Gzip => Box::new(flate2::bufread::MultiGzDecoder::new(packed)),
-            Self::Bzip2 => Box::new(bzip2::bufread::MultiBzDecoder::new(packed)),
-            Self::Xz => Box::new(liblzma::bufread::XzDecoder::new_multi_decoder(packed)),
-            Self::Zstd => {
-                let mut decoder = zstd::Decoder::with_buffer(packed)?;
-                // Dumps are often packed with `--long=31`.
-                decoder.window_log_max(if cfg!(target_pointer_width = "64") { 31 } else { 30 })?;
-                Box::new(decoder)
-            }
-        })
+impl Layer<'_> {
+    fn inner(self) -> Self {
+        Self { depth: self.depth + 1, ..self }
     }
 }
 
-fn packing(head: &[u8]) -> Packing {
-    match head {
-        [0x1F, 0x8B, ..] => Packing::Compressed(Method::Gzip),
-        [b'B', b'Z', b'h', b'1'..=b'9', ..] => Packing::Compressed(Method::Bzip2),
-        [0xFD, b'7', b'z', b'X', b'Z', 0, ..] => Packing::Compressed(Method::Xz),
-        [0x28, 0xB5, 0x2F, 0xFD, ..] | [0x50..=0x5F, 0x2A, 0x4D, 0x18, ..] => Packing::Compressed(Method::Zstd),
-        [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => Packing::Zip,
-        _ if head.get(257..262) == Some(b"ustar") && head[..257].contains(&0) => Packing::Tar,
-        _ => Packing::Plain,
-    }
+struct ProgressReader<'a, R> {
+    inner: R,
+    consumed: &'a AtomicU64,
 }
 
-/// What a file in a folder or an archive is.
-#[derive(PartialEq)]
-pub(super) enum Kind {
-    Xml,
-    /// Its name does not say XML, but its content does.
-    Unlabelled,
-    Dtd,
-    Clutter,
-    Other,
-}
-
-pub(super) fn worth_reading(path: &Path, head: impl FnOnce() -> Option<Vec<u8>>) -> Kind {
-    let name = path.file_name().unwrap_or_default().to_string_lossy().to_ascii_lowercase();
-    if name.starts_with('.') || path.iter().any(|part| part == "__MACOSX") {
-        return Kind::Clutter;
-    }
-    let extension = name.rsplit('.').find(|part| !matches!(*part, "gz" | "bz2" | "xz" | "zst")).unwrap_or_default();
-    match extension {
-        "xml" | "rss" | "atom" | "rdf" | "nxml" => Kind::Xml,
-        "dtd" => Kind::Dtd,
-        "ent" | "mod" | "xsd" | "xsl" | "xslt" | "html" | "htm" | "md" | "json" | "jsonl" | "csv" => Kind::Other,
-        // A file that cannot be read is kept, so that the run reports it.
-        _ => head().map_or(Kind::Unlabelled, |head| {
-            let first = head.iter().find(|b| !matches!(b, 0 | 9 | 10 | 13 | 32 | 0xEF | 0xBB | 0xBF | 0xFE | 0xFF));
-            if first == Some(&b'<') || packing(&head) != Packing::Plain { Kind::Unlabelled } else { Kind::Other }
-        }),
-    }
-}
-
-struct Counted<'a, R>(R, &'a AtomicU64);
-
-impl<R: Read> Read for Counted<'_, R> {
+impl<R: Read> Read for ProgressReader<'_, R> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        self.0.read(out).inspect(|&read| {
-            self.1.fetch_add(read as u64, Ordering::Relaxed);
-        })
+        let length = self.inner.read(out)?;
+        self.consumed.fetch_add(length as u64, Ordering::Relaxed);
+        Ok(length)
     }
 }
 
-fn failed(name: &str, why: &io::Error) -> Error {
-    read_fault(why, 0).into_error(crate::diagnostics::Place::in_text(name, "", 0))
-}
-
-/// Reads the start of a stream, and gives a reader that starts over.
-fn peek<R: Read>(name: &str, mut reader: R) -> Result<(Vec<u8>, impl Read + use<R>)> {
-    let mut head = Vec::with_capacity(HEAD);
-    reader.by_ref().take(HEAD as u64).read_to_end(&mut head).map_err(|why| failed(name, &why))?;
-    Ok((head.clone(), Cursor::new(head).chain(reader)))
-}
-
-fn is_plain_utf8(head: &[u8], encoding: Option<&'static Encoding>) -> bool {
-    packing(head) == Packing::Plain
-        && encoding::choose(head, encoding).is_ok_and(|it| it.encoding == UTF_8 && !it.contradicted)
+fn is_plain_utf8(bytes: &[u8], setting: Option<&'static Encoding>) -> bool {
+    Packing::of(bytes) == Packing::Plain
+        && encoding::choose(bytes, setting)
+            .is_ok_and(|choice| choice.encoding == UTF_8 && choice.declaration == DeclarationStatus::Settled)
 }
 
 impl Input {
     /// Whether its bytes are its text, so that reading can start in the middle.
     pub(crate) fn is_plain(&self, encoding: Option<&'static Encoding>) -> bool {
         let file = self.path.as_ref().and_then(|path| File::open(path).ok());
-        file.and_then(|file| peek("", file).ok()).is_some_and(|(head, _)| is_plain_utf8(&head, encoding))
+        file.and_then(|file| peek(file).ok()).is_some_and(|(head, _)| is_plain_utf8(&head, encoding))
     }
 }
 
 impl Opener<'_> {
     pub(crate) fn open(&mut self, input: &Input) -> Result<()> {
         let name = input.name();
-        let folder = input.path.as_deref().and_then(Path::parent).map(Path::to_owned);
-        let beside = Beside { folder, members: Arc::default() };
+        let dtd_files = DtdFiles::in_folder(input.path.as_deref().and_then(Path::parent).map(Path::to_owned));
+        let layer = Layer { name: &name, dtd_files: &dtd_files, depth: 0, is_optional: false };
         let unreadable = |why| Error::unreadable(Path::new(&name), why);
-        let mut file = match (&input.saved, &input.path) {
+        let file = match (&input.saved, &input.path) {
             (Some(saved), _) => saved.try_clone().and_then(|mut file| file.rewind().map(|()| file)),
+            (None, Some(path)) if is_stale_link(path) => {
+                return Err(Error::unreadable(path, "it is a link to a file that is not there")
+                    .with_hint("put the file back, or remove the link"));
+            }
             (None, Some(path)) => File::open(path),
-            (None, None) => return self.outer_stream(&name, io::stdin(), &beside),
-        }
-        .map_err(unreadable)?;
+            (None, None) => return self.read_outermost(layer, io::stdin(), None),
+        };
+        let file = file.map_err(unreadable)?;
         let before = file.metadata().map_err(unreadable)?;
-        if before.is_file() && before.len() < MAP_FROM {
+        if !before.is_file() {
+            return self.read_outermost(layer, &file, None);
+        }
+        if before.len() < SMALLEST_MAPPED {
             let mut bytes = Vec::with_capacity(before.len() as usize + 1);
-            Counted(&mut file, self.consumed).read_to_end(&mut bytes).map_err(unreadable)?;
-            if self.is_plain_utf8(&bytes) {
-                return self.whole(Chunk::owned(name.into(), bytes, Position::default()), beside);
-            }
-            return self.stream(&name, Box::new(Cursor::new(bytes)), &beside, 0);
+            ProgressReader { inner: &file, consumed: self.consumed }.read_to_end(&mut bytes).map_err(unreadable)?;
+            return match is_plain_utf8(&bytes, self.encoding) {
+                true => self.hand_out_whole(layer, Chunk::owned(name.as_str().into(), bytes, Position::default())),
+                false => self.read_stream(layer, Box::new(Cursor::new(bytes)), None),
+            };
         }
-        match mapped::map(&file).ok().filter(|_| before.is_file()) {
-            Some(map) if self.is_plain_utf8(&map) => {
-                self.whole(Chunk::mapped(name.as_str().into(), map, Position::default()), beside)?
-            }
-            Some(map) if packing(&map) == Packing::Zip => {
-                self.zip(&name, &file, &beside, 0)?;
-                self.consumed.fetch_add(before.len(), Ordering::Relaxed);
-            }
-            _ => self.outer_stream(&name, &file, &beside)?,
-        }
+        self.read_large_file(layer, &file)?;
         let after = file.metadata().map_err(unreadable)?;
-        if before.is_file() && (after.len(), after.modified().ok()) != (before.len(), before.modified().ok()) {
+        if after.len() != before.len() || after.modified().ok() != before.modified().ok() {
             return Err(Error::input(Cause::Corrupt, format!("{name} changed while it was being read"))
                 .with_hint("run again once the file is complete"));
         }
         Ok(())
     }
 
-    fn is_plain_utf8(&self, bytes: &[u8]) -> bool {
-        is_plain_utf8(&bytes[..bytes.len().min(HEAD)], self.encoding)
-    }
-
-    fn whole(&mut self, chunk: Chunk, beside: Beside) -> Result<()> {
-        let (is_mapped, window) = (chunk.is_mapped(), Window::whole(chunk));
-        (self.each)(Opened::Source(DecodedFile {
-            window,
-            beside,
-            encoding: UTF_8,
-            is_mapped,
-            contradicted: Arc::default(),
-        }))
-    }
-
-    fn stream(&mut self, name: &str, reader: Box<dyn Read + '_>, beside: &Beside, layers: usize) -> Result<()> {
-        if layers > MOST_LAYERS {
-            return Err(Error::input(Cause::Limit, format!("{name} is packed more than {MOST_LAYERS} layers deep"))
-                .with_hint("unpack the outer layers first"));
-        }
-        let (head, mut reader) = peek(name, reader)?;
-        match packing(&head) {
-            Packing::Plain => self.text(name, &head, Box::new(reader), beside),
-            Packing::Tar => self.tar(name, Box::new(reader), beside, layers),
-            Packing::Zip => {
-                // A zip file's index is at its end.
-                let mut copy = tempfile::tempfile().map_err(|why| Error::unwritable("a temporary file", &why))?;
-                io::copy(&mut reader, &mut copy).map_err(|why| failed(name, &why))?;
-                self.zip(name, &copy, beside, layers)
+    fn read_large_file(&mut self, layer: Layer<'_>, file: &File) -> Result<()> {
+        let Ok(map) = mapped::map(file) else { return self.read_outermost(layer, file, None) };
+        match Packing::of(&map) {
+            Packing::Plain if is_plain_utf8(&map, self.encoding) => {
+                self.hand_out_whole(layer, Chunk::mapped(layer.name.into(), map, Position::default()))
             }
-            Packing::Compressed(method) => {
-                self.stream(name, method.unpack(reader).map_err(|why| failed(name, &why))?, beside, layers + 1)
+            Packing::Plain => self.read_outermost(layer, file, Some(&map)),
+            Packing::Archive(format @ (ArchiveFormat::Zip | ArchiveFormat::SevenZip)) => {
+                self.read_indexed_archive(layer, format, file)?;
+                self.consumed.fetch_add(map.len() as u64, Ordering::Relaxed);
+                Ok(())
             }
+            _ => self.read_outermost(layer, file, None),
         }
     }
 
-    /// Streams a large file or a pipe.
-    fn outer_stream(&mut self, name: &str, reader: impl Read + Send, beside: &Beside) -> Result<()> {
-        let (head, reader) = peek(name, Counted(reader, self.consumed))?;
-        let (Packing::Compressed(method), true) = (packing(&head), self.has_spare_thread) else {
-            return self.stream(name, Box::new(reader), beside, 0);
+    fn hand_out_whole(&mut self, layer: Layer<'_>, chunk: Chunk) -> Result<()> {
+        let is_mapped = chunk.is_mapped();
+        let dtd_files = layer.dtd_files.clone();
+        (self.each)(Opened::Text(DecodedFile { window: Window::whole(chunk), dtd_files, encoding: UTF_8, is_mapped }))
+    }
+
+    /// Streams a large file or a pipe. If it is compressed, another thread unpacks it.
+    fn read_outermost(&mut self, layer: Layer<'_>, reader: impl Read + Send, map: Option<&Mmap>) -> Result<()> {
+        let counted = ProgressReader { inner: reader, consumed: self.consumed };
+        let (head, reader) = peek(counted).map_err(|why| read_failed(layer.name, &why))?;
+        let (Packing::Compressed(codec), true) = (Packing::of(&head), self.has_spare_thread) else {
+            return self.read_stream(layer, Box::new(reader), map);
         };
         let (relay, feed) = relay();
+        let repairs = self.repairs.clone();
+        let unpack = move || feed(Decompressor::new(codec, reader, layer.name, &repairs).map(|it| Box::new(it) as _));
         std::thread::scope(|threads| {
-            let started = std::thread::Builder::new().spawn_scoped(threads, move || feed(method.unpack(reader)));
+            let started = std::thread::Builder::new().spawn_scoped(threads, unpack);
             started.map_err(|why| Error::job(format!("cannot start a thread: {why}")).with_hint("lower --threads"))?;
-            self.stream(name, Box::new(relay), beside, 1)
+            self.read_stream(layer.inner(), Box::new(relay), None)
         })
     }
 
-    fn text(&mut self, name: &str, head: &[u8], mut reader: Box<dyn Read + '_>, beside: &Beside) -> Result<()> {
-        let choice = encoding::choose(head, self.encoding).map_err(|label| {
-            Error::input(
-                Cause::Encoding,
-                format!("{name}, line 1: the encoding {} is not supported", brief(&label, 40)),
-            )
-            .with_hint("convert the file to UTF-8, or name its true encoding with encoding = \"...\" under [input]")
+    /// `map` holds the same bytes as `reader`, if they are a plain file.
+    fn read_stream(&mut self, layer: Layer<'_>, reader: Box<dyn Read + '_>, map: Option<&Mmap>) -> Result<()> {
+        let name = layer.name;
+        if layer.depth > MOST_LAYERS {
+            return Err(Error::input(Cause::Limit, format!("{name} is packed more than {MOST_LAYERS} layers deep"))
+                .with_hint("unpack the outer layers first"));
+        }
+        let failed = |why| read_failed(name, &why);
+        let (head, mut reader) = peek(reader).map_err(failed)?;
+        match Packing::of(&head) {
+            Packing::Plain if layer.is_optional && !starts_like_xml(&head) => {
+                (self.each)(Opened::PassedOver(name.to_owned()))
+            }
+            Packing::Plain => self.hand_out_stream(layer, &head, Box::new(reader), map),
+            Packing::Compressed(codec) => {
+                let unpacked = Decompressor::new(codec, reader, name, &self.repairs).map_err(failed)?;
+                self.read_stream(layer.inner(), Box::new(unpacked), None)
+            }
+            Packing::Archive(ArchiveFormat::Tar) => {
+                let repairs = self.repairs.clone();
+                archive::read_tar(name, reader, &repairs, &mut ArchiveMembers::new(self, layer))
+            }
+            Packing::Archive(format) => {
+                // The index of these formats is at the end of the file.
+                let mut copy = tempfile::tempfile().map_err(|why| Error::unwritable("a temporary file", &why))?;
+                io::copy(&mut reader, &mut copy).map_err(failed)?;
+                self.read_indexed_archive(layer, format, &copy)
+            }
+        }
+    }
+
+    fn read_indexed_archive(&mut self, layer: Layer<'_>, format: ArchiveFormat, file: &File) -> Result<()> {
+        let members = &mut ArchiveMembers::new(self, layer);
+        match format {
+            ArchiveFormat::SevenZip => archive::read_seven_zip(layer.name, file, members),
+            _ => archive::read_zip(layer.name, file, members),
+        }
+    }
+
+    fn hand_out_stream<'r>(
+        &mut self,
+        layer: Layer<'_>,
+        head: &[u8],
+        mut reader: Box<dyn Read + 'r>,
+        map: Option<&'r Mmap>,
+    ) -> Result<()> {
+        let name = layer.name;
+        let choice = encoding::choose(head, self.encoding).map_err(|UnknownEncoding(label)| {
+            let message = format!("{name}, line 1: the encoding {} is not supported", brief(&label, 40));
+            Error::input(Cause::Encoding, message)
+                .with_hint("convert the file to UTF-8, or name its true encoding with encoding = \"...\" under [input]")
         })?;
-        let contradicted = Arc::new(AtomicBool::new(choice.contradicted));
+        if choice.declaration == DeclarationStatus::Contradicted {
+            self.repairs.note(Repair::WrongDeclaration, name).map_err(|why| read_failed(name, &why))?;
+        }
         if choice.encoding != UTF_8 {
-            reader = Box::new(Transcoder::new(reader, choice.encoding, choice.doubtful.then(|| contradicted.clone())));
+            reader = Box::new(Transcoder::new(reader, map, choice, name, &self.repairs));
         }
         let window = Window::streamed(name.into(), reader);
-        (self.each)(Opened::Source(DecodedFile {
-            window,
-            beside: beside.clone(),
-            encoding: choice.encoding,
-            is_mapped: false,
-            contradicted,
-        }))
+        let dtd_files = layer.dtd_files.clone();
+        (self.each)(Opened::Text(DecodedFile { window, dtd_files, encoding: choice.encoding, is_mapped: false }))
+    }
+}
+
+/// Decides what becomes of each member of one archive.
+struct ArchiveMembers<'m, 'a> {
+    opener: &'m mut Opener<'a>,
+    archive: Layer<'m>,
+    dtd_files: DtdFiles,
+    /// Office programs store empty `.xml` members. Anywhere else, an empty document is one that was lost.
+    is_office_file: bool,
+}
+
+impl<'m, 'a> ArchiveMembers<'m, 'a> {
+    fn new(opener: &'m mut Opener<'a>, archive: Layer<'m>) -> Self {
+        const OFFICE_EXTENSIONS: [&str; 8] = [".odt", ".ods", ".odp", ".odg", ".docx", ".xlsx", ".pptx", ".epub"];
+        let is_office_file = OFFICE_EXTENSIONS.iter().any(|extension| archive.name.ends_with(extension));
+        Self { opener, archive, dtd_files: archive.dtd_files.clone(), is_office_file }
     }
 
-    fn tar(&mut self, name: &str, reader: Box<dyn Read + '_>, beside: &Beside, layers: usize) -> Result<()> {
-        let mut beside = beside.clone();
-        let mut archive = tar::Archive::new(reader);
-        for entry in archive.entries().map_err(|why| failed(name, &why))? {
-            let entry = entry.map_err(|why| failed(name, &why))?;
-            if entry.header().entry_type().is_file() || entry.header().entry_type().is_gnu_sparse() {
-                let member = String::from_utf8_lossy(&entry.path_bytes()).into_owned();
-                self.member(name, &member, entry, &mut beside, layers)?;
-            }
+    fn read_by_role(&mut self, name: &str, path: &str, content: Result<&mut dyn Read, Fault>) -> Result<()> {
+        let role = FileRole::by_name(path.rsplit('/').next().unwrap_or_default());
+        if role == FileRole::NotXml {
+            return (self.opener.each)(Opened::PassedOver(name.to_owned()));
         }
-        // An archive cut between two members lacks its closing blocks. Reading on also checks the outer checksum.
-        match io::copy(&mut archive.into_inner(), &mut io::sink()).map_err(|why| failed(name, &why))? {
-            0 => Err(failed(name, &io::ErrorKind::UnexpectedEof.into())),
-            _ => Ok(()),
+        let failed = |why| read_failed(name, &why);
+        let content = content.map_err(|fault| in_file(name, fault))?;
+        if role == FileRole::Dtd {
+            let mut bytes = Vec::new();
+            content.take(LARGEST_DTD).read_to_end(&mut bytes).map_err(failed)?;
+            if self.dtd_files.comes_too_late(path, &bytes) {
+                let message = format!("{name} comes after the documents of its folder, which were given another DTD");
+                return Err(Error::new(crate::ErrorKind::Input, message).with_hint("unpack the archive first"));
+            }
+            self.dtd_files.add_dtd(path, bytes);
+            return Ok(());
+        }
+        let (head, content) = peek(content).map_err(failed)?;
+        if head.is_empty() && self.is_office_file {
+            return Ok(());
+        }
+        if role == FileRole::Xml || starts_like_xml(&head) {
+            self.dtd_files.turn_to_document(path);
+        }
+        let is_optional = role == FileRole::Unknown;
+        let layer = Layer { name, dtd_files: &self.dtd_files, depth: self.archive.depth + 1, is_optional };
+        self.opener.read_stream(layer, Box::new(content), None)
+    }
+}
+
+impl MemberReader for ArchiveMembers<'_, '_> {
+    fn announce(&mut self, paths: &[&str]) {
+        const OFFICE_MEMBERS: [&str; 4] = ["mimetype", "META-INF/manifest.xml", "content.xml", "[Content_Types].xml"];
+        self.is_office_file |= paths.iter().any(|path| OFFICE_MEMBERS.contains(path));
+        for path in paths.iter().filter(|path| FileRole::by_name(path) == FileRole::Xml) {
+            self.dtd_files.turn_to_document(path);
         }
     }
 
-    fn zip(&mut self, name: &str, file: &File, beside: &Beside, layers: usize) -> Result<()> {
-        let damaged = |why| {
-            Error::input(Cause::Truncated, format!("{name} is a truncated, damaged or unsupported zip archive: {why}"))
-                .with_hint("fetch the file again, or unpack it first")
-        };
-        let mut archive = zip::ZipArchive::new(BufReader::new(file)).map_err(damaged)?;
-        let mut members = Vec::new();
-        for index in 0..archive.len() {
-            let entry = archive.by_index_raw(index).map_err(damaged)?;
-            if entry.is_file() {
-                let member = String::from_utf8_lossy(entry.name_raw()).into_owned();
-                members.push((worth_reading(Path::new(&member), || None) != Kind::Dtd, member, index));
-            }
+    fn read_member(&mut self, path: &str, content: Result<&mut dyn Read, Fault>) -> Result<()> {
+        if path.split(['/', '\\']).any(|part| is_hidden(part.as_bytes())) {
+            return Ok(());
         }
-        members.sort();
-        let mut beside = beside.clone();
-        for (_, member, index) in members {
-            match archive.by_index(index) {
-                Ok(entry) => self.member(name, &member, entry, &mut beside, layers)?,
-                Err(why) => (self.each)(Opened::Bad(damaged(why)))?,
-            }
-        }
-        Ok(())
-    }
-
-    fn member(
-        &mut self,
-        archive: &str,
-        member: &str,
-        entry: impl Read,
-        beside: &mut Beside,
-        layers: usize,
-    ) -> Result<()> {
-        let name = format!("{archive}!{}", brief(member, 300));
-        let opened =
-            peek(&name, entry).and_then(|(head, reader)| match worth_reading(Path::new(member), || Some(head)) {
-                Kind::Xml | Kind::Unlabelled => self.stream(&name, Box::new(reader), beside, layers + 1),
-                Kind::Dtd => {
-                    let mut bytes = Vec::new();
-                    reader.take(LARGEST_DTD).read_to_end(&mut bytes).map_err(|why| failed(&name, &why))?;
-                    let file_name = member.rsplit('/').next().unwrap_or_default().to_owned();
-                    Arc::make_mut(&mut beside.members).insert(file_name, bytes);
-                    Ok(())
-                }
-                Kind::Other => (self.each)(Opened::PassedOver(name.clone())),
-                Kind::Clutter => Ok(()),
-            });
-        match opened {
-            Err(error) if error.cause().is_some() => (self.each)(Opened::Bad(error)),
-            other => other,
+        let name = format!("{}!{}", self.archive.name, brief(path, 300));
+        match self.read_by_role(&name, path, content) {
+            // An error with a cause lies in the data, and need not end a run that skips bad files.
+            Err(error) if error.cause().is_some() => (self.opener.each)(Opened::Bad(error)),
+            outcome => outcome,
         }
     }
 }

@@ -1,10 +1,12 @@
+//! The part of a file that is in memory, which moves forward as the file is read.
+
 use std::io::{self, Read, Write};
 use std::sync::Arc;
 
 use super::chunk::Position;
-use super::encoding::Undecodable;
+use super::read_error::read_fault;
 use super::{Chunk, mapped};
-use crate::diagnostics::{Cause, Error, Fault};
+use crate::diagnostics::Error;
 
 /// The part of a file that the splitter can see. It moves forward over a stream; a mapped file is all there.
 pub(crate) struct Window<'r> {
@@ -75,18 +77,5 @@ impl<'r> Window<'r> {
         let map = mapped::map(&copy).map_err(unwritable)?;
         self.chunk = Arc::new(Chunk::mapped(self.chunk.file().clone(), map, self.chunk.position(keep)));
         Ok(())
-    }
-}
-
-pub(super) fn read_fault(error: &io::Error, at: usize) -> Fault {
-    if let Some(undecodable) = error.get_ref().and_then(|inner| inner.downcast_ref::<Undecodable>()) {
-        return Fault::new(Cause::Encoding, at, undecodable.to_string())
-            .with_hint("name the file's true encoding with encoding = \"...\" under [input], or --encoding");
-    }
-    match error.kind() {
-        io::ErrorKind::UnexpectedEof => Fault::truncated(at, "the compressed stream or archive is cut off"),
-        _ if error.raw_os_error().is_some() => Fault::new(Cause::Unreadable, at, format!("cannot read on: {error}")),
-        _ => Fault::new(Cause::Corrupt, at, format!("the compressed stream or archive is damaged: {error}"))
-            .with_hint("fetch the file again"),
     }
 }

@@ -7,6 +7,7 @@ use super::BatchLog;
 use crate::diagnostics::Error;
 use crate::input::Chunk;
 use crate::query::AncestorContext;
+use crate::xml::namespaces::PrefixMeanings;
 use crate::xml::{Bindings, Dtd, Limits, ParseContext};
 
 /// An element that was too large to be a record, or the document around the root.
@@ -24,6 +25,8 @@ pub(crate) struct OpenElement {
     pub(crate) dtd: Arc<Dtd>,
     /// The namespace bindings in force inside it.
     pub(crate) around: Bindings,
+    /// `xml:space="preserve"` is in force inside it.
+    pub(crate) preserves_space: bool,
     pub(crate) context: AncestorContext,
 }
 
@@ -63,7 +66,7 @@ pub(crate) struct Part {
     pub(crate) chunk: Arc<Chunk>,
     pub(crate) scope: Arc<OpenElement>,
     /// What the query's prefixes stand for in this document.
-    pub(crate) meant: Arc<Bindings>,
+    pub(crate) meant: Arc<PrefixMeanings>,
     pub(crate) items: Vec<Item>,
     pub(super) errors: Vec<Error>,
 }

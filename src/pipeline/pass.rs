@@ -79,6 +79,11 @@ impl<'p> Pass<'p> {
         tally: &mut PassTotals,
         rejects: Option<&mut (dyn RejectSink + 'static)>,
     ) -> Result<()> {
+        if self.settings.first_uses.is_none() && !self.program.prefixes.is_empty() {
+            let first_uses = Some(super::first_uses(self.inputs, self.settings, self.program));
+            let settings = ReadSettings { first_uses, ..self.settings.clone() };
+            return Pass { settings: &settings, ..self }.run(task, collector, tally, rejects);
+        }
         let (pool, work, order) = Pool::new(self, task);
         std::thread::scope(|threads| {
             let started = (0..self.settings.threads).try_for_each(|_| {

@@ -12,7 +12,7 @@ use super::batch::Batch;
 use super::split::{Outlet, Splitter};
 use super::{BatchLog, Pass, WorkerTask};
 use crate::diagnostics::{Error, ErrorKind, Result, lock};
-use crate::input::{Input, Opened, Opener};
+use crate::input::{FileRepairs, Input, Opened, Opener};
 
 /// Finished output may wait for the writer up to this size: that of the files being written, and that of later ones.
 const HEAD_BYTES: usize = 4 << 20;
@@ -149,11 +149,12 @@ impl<T: WorkerTask> Lane<'_, '_, '_, T> {
     fn input(&mut self, splitter: &mut Splitter<'_>, index: usize) -> Result<()> {
         let Pass { inputs, settings, consumed, .. } = self.pool.pass;
         let mut source = (index as u64) << 32;
+        splitter.begin_input();
         self.guarded(splitter, |lane, splitter| {
             let each = &mut |opened: Opened<'_>| {
                 source += 1;
                 lane.guarded(splitter, |lane, splitter| match opened {
-                    Opened::Source(text) => splitter.split(text, source, lane),
+                    Opened::Text(text) => splitter.split(text, source, lane),
                     Opened::Bad(error) => Err(error),
                     Opened::PassedOver(name) => {
                         splitter.pass_over(name);
@@ -161,8 +162,12 @@ impl<T: WorkerTask> Lane<'_, '_, '_, T> {
                     }
                 })
             };
-            Opener { encoding: settings.encoding, consumed, has_spare_thread: settings.threads > 1, each }
-                .open(&inputs[index])
+            let repairs = FileRepairs::new(settings.strict);
+            let has_spare_thread = settings.threads > 1;
+            Opener { encoding: settings.encoding, consumed, has_spare_thread, repairs: repairs.clone(), each }
+                .open(&inputs[index])?;
+            splitter.log_file_repairs(&repairs);
+            Ok(())
         })
     }
 

@@ -6,7 +6,7 @@ use super::tally::Reject;
 use super::{BatchLog, Item, ItemKind, Part, ReadSettings};
 use crate::diagnostics::{Cause, Fault, Repair, Repairs, Result};
 use crate::query::{Automaton, Prefilter, Program, StepId};
-use crate::xml::{EVERYTHING, GuideState, Names, ParseContext, Span, Tree, TreeBuilder};
+use crate::xml::{EVERYTHING, GuideState, Names, ParseContext, Span, Tree, TreeBuilder, TreeSetting};
 
 /// An item's text. It is checked to be UTF-8 even if nothing else in it is looked at.
 pub(super) fn utf8(bytes: &[u8]) -> Result<&str, Fault> {
@@ -40,6 +40,8 @@ pub(crate) struct RecordReader<'r> {
     automaton: Automaton<'r>,
     prefilter: Prefilter,
     arena: Bump,
+    /// For the next tree that is built.
+    pub(super) tree_setting: TreeSetting,
     repairs: Repairs,
     /// The source and the kinds of repair whose first place in it has been worked out.
     placed: (u64, Vec<Repair>),
@@ -65,6 +67,7 @@ impl<'r> RecordReader<'r> {
             automaton: Automaton::new(program),
             prefilter: Prefilter::default(),
             arena: Bump::new(),
+            tree_setting: TreeSetting::default(),
             repairs: Repairs::new(settings.strict),
             placed: (0, Vec::new()),
             thorough: if settings.strict {
@@ -110,6 +113,7 @@ impl<'r> RecordReader<'r> {
         let is_fast = part.chunk.offset(span.start) >= self.thorough && reading.dtd.adds_no_nodes();
         let state = is_fast.then(|| if self.reads_all { EVERYTHING } else { self.automaton.state(live) });
         let declares = self.keeps_namespaces && memchr::memmem::find(bytes, b"xmlns").is_some();
+        self.tree_setting.preserves_space = part.scope.preserves_space;
         self.prefilter.start(self.program, live);
         // A record that was closed early looks sound to the fast way, and only what follows it shows the damage.
         let skips = self.settings.skip;
@@ -139,6 +143,7 @@ impl<'r> RecordReader<'r> {
                     (state, self.resting) = (state.map(|_| EVERYTHING), self.resting - 1);
                 }
                 self.rereads = self.rereads.saturating_sub(1);
+                self.tree_setting.offset = part.chunk.offset(item.range.start);
                 while self.build(own, item.kind, state, &reading, |tree, names| each(tree, names, item))??
                     == TreeUse::ReadAll
                 {
@@ -191,6 +196,7 @@ impl<'r> RecordReader<'r> {
     ) -> Result<T, Fault> {
         self.arena.reset();
         let mut tree = Tree::new(&self.arena, 256);
+        tree.setting = self.tree_setting;
         let automaton = &mut self.automaton;
         if state.and_then(|state| self.builder.read_guided(span, (automaton, state), reading, &mut tree)).is_none() {
             let text = &span.text[span.start..span.end];

@@ -2,6 +2,7 @@
 
 use encoding_rs::Encoding;
 
+use super::record_path::RecordPath;
 use crate::xml::{Bindings, Limits};
 
 #[derive(Clone, Debug)]
@@ -19,7 +20,10 @@ pub(crate) struct ReadSettings {
     pub(crate) dtd: Option<String>,
     /// The name of the record element, if the user gave it.
     pub(crate) record: Option<String>,
+    pub(crate) record_path: Option<RecordPath>,
     pub(crate) namespaces: Bindings,
+    /// What the whole batch first uses each prefix for. With `None`, a pass finds that out from its own inputs.
+    pub(crate) first_uses: Option<Bindings>,
     pub(crate) limits: Limits,
     pub(crate) sizes: Sizes,
     /// Plain files larger than this are cut about this often, and the cuts are logged.
@@ -50,6 +54,8 @@ impl Default for ReadSettings {
             encoding: None,
             dtd: None,
             record: None,
+            record_path: None,
+            first_uses: None,
             namespaces: Bindings::new(),
             limits: Limits::default(),
             piece_bytes: None,

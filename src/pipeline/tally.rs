@@ -7,6 +7,7 @@ use serde::Serialize;
 
 use crate::diagnostics::{Cause, Error, Place, Repair};
 use crate::xml::Bindings;
+use crate::xml::namespaces::PrefixMeanings;
 
 /// A record or a file that was set aside.
 pub(crate) struct Reject {
@@ -21,6 +22,14 @@ pub(crate) struct Repaired {
     pub(crate) first: Option<Place>,
 }
 
+/// A name of the query that a file seems to write only with a prefix.
+#[derive(Clone, Debug)]
+pub(super) struct PrefixedName {
+    source: u64,
+    file: Arc<str>,
+    written: String,
+}
+
 /// The report of one batch.
 #[derive(Default)]
 pub(crate) struct BatchLog {
@@ -30,12 +39,32 @@ pub(crate) struct BatchLog {
     pub(super) repairs: BTreeMap<Repair, Repaired>,
     pub(super) rejects: Vec<Reject>,
     pub(super) passed_over: Vec<String>,
-    pub(super) meant: Option<Arc<Bindings>>,
+    pub(super) meant: Bindings,
+    /// By prefix: a warning that documents use it for different URIs.
+    pub(super) ambiguous_prefixes: BTreeMap<String, String>,
+    pub(super) prefixed_names: Vec<PrefixedName>,
+    /// The files and archive members that gave a row.
+    pub(super) sources_with_rows: Vec<u64>,
     /// A cut after the batch, with the number of its input.
     pub(crate) cut: Option<(usize, super::ResumePoint)>,
 }
 
 impl BatchLog {
+    pub(super) fn note_meanings(&mut self, meanings: &PrefixMeanings) {
+        for (prefix, uri) in meanings.bindings() {
+            self.meant.entry(prefix).or_insert(uri);
+        }
+    }
+
+    pub(super) fn note_prefixed_name(&mut self, source: u64, file: &Arc<str>, written: &str) {
+        self.prefixed_names.push(PrefixedName { source, file: file.clone(), written: written.to_owned() });
+    }
+
+    /// Says that this file or archive member has given a row.
+    pub(crate) fn note_rows(&mut self, source: u64) {
+        self.sources_with_rows.push(source);
+    }
+
     /// `place` is asked for only for the first of its kind.
     pub(super) fn repair(&mut self, repair: Repair, count: u64, place: impl FnOnce() -> Option<Place>) {
         self.repairs.entry(repair).or_insert_with(|| Repaired { count: 0, first: place() }).count += count;
@@ -58,6 +87,9 @@ pub(crate) struct PassTotals {
     pub(crate) passed_over: Vec<String>,
     /// What the query's prefixes stood for, in the first document that bound each.
     pub(crate) meant: Bindings,
+    ambiguous_prefixes: BTreeMap<String, String>,
+    /// Those of the files that have given no row, by source.
+    prefixed_names: BTreeMap<u64, PrefixedName>,
 }
 
 impl PassTotals {
@@ -77,9 +109,34 @@ impl PassTotals {
             self.first_skipped.get_or_insert_with(|| reject.error.clone());
         }
         self.passed_over.append(&mut log.passed_over);
-        for (prefix, uri) in log.meant.iter().flat_map(|meant| meant.iter()) {
-            self.meant.entry(prefix.clone()).or_insert_with(|| uri.clone());
+        for (prefix, uri) in std::mem::take(&mut log.meant) {
+            self.meant.entry(prefix).or_insert(uri);
         }
+        for (prefix, warning) in std::mem::take(&mut log.ambiguous_prefixes) {
+            self.ambiguous_prefixes.entry(prefix).or_insert(warning);
+        }
+        self.prefixed_names.extend(log.prefixed_names.drain(..).map(|name| (name.source, name)));
+        for source in &log.sources_with_rows {
+            self.prefixed_names.remove(source);
+        }
+    }
+
+    /// What the user should know about the input's namespaces.
+    pub(crate) fn warnings(&self) -> Vec<String> {
+        const MOST_NAMED: usize = 5;
+        let mut warnings: Vec<String> = self.ambiguous_prefixes.values().cloned().collect();
+        if let Some(PrefixedName { written, .. }) = self.prefixed_names.values().next() {
+            let files: Vec<&str> = self.prefixed_names.values().take(MOST_NAMED).map(|name| &*name.file).collect();
+            let others = self.prefixed_names.len() - files.len();
+            let others = if others > 0 { format!(" and {others} more") } else { String::new() };
+            warnings.push(format!(
+                "{}{others} gave no rows, and the names there have a prefix, as in <{written}>. A name without a prefix \
+                 does not match those. Write {written}, and the other names likewise: that matches the namespace under \
+                 any prefix or none",
+                files.join(", ")
+            ));
+        }
+        warnings
     }
 
     /// Records and files together.

@@ -5,8 +5,8 @@ use std::borrow::Cow;
 use super::automaton::Classes;
 use super::program::{Check, Compiled, Condition};
 use super::{Axis, Program, StepId};
-use crate::xml::namespaces::{has_prefix, resolve};
-use crate::xml::{Bindings, Names, Tree, TreeNodeKind, normalize};
+use crate::xml::namespaces::{PrefixMeanings, resolve};
+use crate::xml::{Bindings, Names, Tree, TreeNodeKind, normalize, trim};
 
 /// A field's value. `None` is `xsi:nil`.
 pub(crate) type FieldValue<'a> = Option<Cow<'a, str>>;
@@ -54,9 +54,24 @@ pub(crate) struct TreeView<'v, 'a> {
     /// The bindings in force around the tree.
     pub(crate) around: &'v Bindings,
     /// What the query's prefixes stand for.
-    meant: &'v Bindings,
+    meant: &'v PrefixMeanings,
     /// By node; empty if the query has no prefixes.
     uris: Vec<&'v str>,
+}
+
+impl<'a> TreeView<'_, 'a> {
+    /// Whether `xml:space` asks for the node's text to be written untrimmed.
+    pub(crate) fn preserves_space(&self, node: u32) -> bool {
+        self.tree.preserves_space(node, self.names)
+    }
+
+    fn written_value(&self, node: u32) -> Cow<'a, str> {
+        match self.tree.value(node) {
+            value if trim(&value).len() == value.len() || self.preserves_space(node) => value,
+            Cow::Borrowed(value) => Cow::Borrowed(trim(value)),
+            Cow::Owned(value) => Cow::Owned(trim(&value).to_owned()),
+        }
+    }
 }
 
 /// What is known of a descendant step: no node from `from` up to `to` satisfies it, and `to` does if `found`.
@@ -101,7 +116,7 @@ impl<'p> Evaluator<'p> {
         tree: &'v Tree<'a>,
         names: &'v Names,
         around: &'v Bindings,
-        meant: &'v Bindings,
+        meant: &'v PrefixMeanings,
     ) -> TreeView<'v, 'a> {
         self.trees += 1;
         let mut uris = Vec::new();
@@ -222,7 +237,7 @@ impl<'p> Evaluator<'p> {
         starts.iter().for_each(|&start| self.collect(view, start, from, &mut nodes));
         nodes.sort_unstable();
         nodes.dedup();
-        nodes.drain(..).for_each(|node| each((!view.tree.is_nil(node, view.names)).then(|| view.tree.value(node))));
+        nodes.drain(..).for_each(|node| each((!view.tree.is_nil(node, view.names)).then(|| view.written_value(node))));
         self.spare.push(nodes);
     }
 
@@ -278,7 +293,7 @@ impl<'p> Evaluator<'p> {
                 .may_match(node.kind == TreeNodeKind::Attribute, self.classes.of(node.name, view.names, self.program))
             && step.prefix.as_ref().is_none_or(|prefix| {
                 let uri = view.uris.get(id as usize).copied().unwrap_or_default();
-                has_prefix(view.names.get(node.name), uri, prefix, view.meant.get(prefix).map(String::as_str))
+                view.meant.has_prefix(view.names.get(node.name), uri, prefix)
             })
             && step.conditions.iter().all(|condition| self.holds(view, condition, id))
     }

@@ -116,6 +116,17 @@ impl Program {
         program
     }
 
+    /// A program that selects nothing, for a pass that only finds out what these prefixes stand for.
+    pub(crate) fn with_prefixes(prefixes: BTreeSet<String>) -> Self {
+        Self { prefixes, ..Self::default() }
+    }
+
+    /// The element names that are tested without a prefix.
+    pub(crate) fn unprefixed_names(&self) -> impl Iterator<Item = &str> {
+        let steps = self.steps.iter().filter(|step| step.prefix.is_none() && !step.is_attribute);
+        steps.filter_map(|step| Some(self.locals[step.class? as usize / 2 - 1].as_str()))
+    }
+
     /// Ties each field to the step whose node it starts from, or to every element if `//` leaves that open.
     fn attach_fields(&mut self, path: &Path, ids: &[StepId]) {
         let mut anywhere = None;

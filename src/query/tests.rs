@@ -24,7 +24,7 @@ fn the_standard_xpath_selects_the_same_nodes_in_another_engine() {
             random::query(&mut rng),
         );
         let (forest, package) = (Forest::parse(&text).unwrap(), sxd_document::parser::parse(&text).unwrap());
-        let (xpath, document) = (query.to_xpath(&forest.documents()[0].bindings), package.as_document());
+        let (xpath, document) = (query.to_xpath(&forest.documents()[0].meanings.bindings()), package.as_document());
         let Ok(Value::Nodeset(nodes)) = sxd_xpath::evaluate_xpath(&document, &xpath) else {
             panic!("{xpath} gives no nodes")
         };

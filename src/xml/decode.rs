@@ -6,6 +6,8 @@ use crate::diagnostics::{Cause, Fault, Repair, Repairs, brief};
 
 /// How deep entities may refer to entities.
 pub(super) const ENTITY_DEPTH: usize = 40;
+/// The halves of the pairs in which UTF-16 writes the higher characters.
+const SURROGATES: std::ops::RangeInclusive<u32> = 0xD800..=0xDFFF;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Within {
@@ -94,10 +96,13 @@ impl<'a> Decoder<'a> {
             let (low, more) = character_reference(&raw.as_bytes()[length..]).unwrap_or_default();
             let units = [code, low].map(|unit| u16::try_from(unit).unwrap_or_default());
             let pair = char::decode_utf16(units).next().and_then(Result::ok).filter(|c| c.len_utf16() == 2);
-            out.push(
-                pair.ok_or_else(|| Fault::ill_formed(at, format!("{} is no character", brief(&raw[..length], 20))))?,
-            );
-            return self.repairs.note(Repair::SurrogatePair, at).map(|()| length + more);
+            let (c, repair, length) = match pair {
+                Some(c) => (c, Repair::SurrogatePair, length + more),
+                None if SURROGATES.contains(&code) => (char::REPLACEMENT_CHARACTER, Repair::LoneSurrogate, length),
+                None => return Err(Fault::ill_formed(at, format!("{} is no character", brief(&raw[..length], 20)))),
+            };
+            out.push(c);
+            return self.repairs.note(repair, at).map(|()| length);
         }
         let name = leading_name(&raw[1..]);
         if name.is_empty() || !raw[1 + name.len()..].starts_with(';') {

@@ -7,7 +7,7 @@ use fearless_simd::prelude::*;
 use super::decode::{Decoder, Within};
 use super::plain::attribute_kind;
 use super::scan::{self, Extent, LEVEL, Name, Sought, TagEnd, TextRun, name_at, remark_end};
-use super::{NameId, Names, ParseContext, Tree, TreeBuilder, TreeNodeKind, skip_space};
+use super::{NameId, Names, ParseContext, Tree, TreeBuilder, TreeNodeKind, has_spare_blanks, skip_space};
 use crate::diagnostics::Repairs;
 
 /// A guide's state inside one element.
@@ -77,6 +77,7 @@ impl TreeBuilder {
         tree: &mut Tree<'a>,
     ) -> Option<()> {
         tree.clear();
+        tree.partial_source = (state != EVERYTHING).then(|| &span.text[span.start..span.end]);
         self.frames.clear();
         let mut repairs = Repairs::new(true);
         let decoder = Decoder::new(reading.dtd, &mut repairs, reading.limits, span.end - span.start);
@@ -124,8 +125,10 @@ impl<'a> Fast<'a, '_> {
                 if self.builder.frames.len() >= self.depth || self.tree.nodes.len() + 1000 >= self.nodes {
                     return None;
                 }
-                let (node, name) =
-                    (self.tree.push(TreeNodeKind::Element, id, open.node, "", true), (at + 1, at + 1 + name.len()));
+                let (node, name) = (
+                    self.tree.push(TreeNodeKind::Element, id, open.node, "", true, at + 1 - self.span.start),
+                    (at + 1, at + 1 + name.len()),
+                );
                 let frame = Frame { node, state, name, nested: 0, walks: state == EVERYTHING || self.span.declares };
                 let is_hollow = state != EVERYTHING && !guide.wants_elements(state);
                 let is_last = is_hollow && open.node == 0;
@@ -242,7 +245,7 @@ impl<'a> Fast<'a, '_> {
                 let run = scan::run_until(simd, bytes, at, b'<');
                 if open.state == EVERYTHING {
                     let value = self.value(simd, at, run, Within::Text)?;
-                    self.tree.push_text(open.node, value, !run.coded && !run.escaped);
+                    self.tree.push_text(open.node, value, !run.coded && !run.escaped, at - self.span.start);
                 }
                 at = run.end;
             }
@@ -269,9 +272,11 @@ impl<'a> Fast<'a, '_> {
                 let is_rewritten =
                     text.bytes().fold(false, |found, b| found | (b < b' ') & (b != b'\n') & (b != b'\t'));
                 let value = if is_rewritten { self.decode_fully(text, Within::Cdata)? } else { text };
-                self.tree.push_text(open.node, value, false);
+                self.tree.push_text(open.node, value, false, at + "<![CDATA[".len() - self.span.start);
             }
-            None => drop(self.tree.push(TreeNodeKind::Remark, Names::NONE, open.node, raw, false)),
+            None => {
+                drop(self.tree.push(TreeNodeKind::Remark, Names::NONE, open.node, raw, false, at - self.span.start))
+            }
         }
         Some(end)
     }
@@ -299,7 +304,11 @@ impl<'a> Fast<'a, '_> {
                 || guide.wants_attribute(open.state, id, &self.builder.names)
             {
                 let value = self.value(simd, start, run, Within::Attribute)?;
-                self.tree.push(kind, id, open.node, value, !run.coded && !run.escaped);
+                // Only the plain reader knows which attributes hold tokens.
+                if self.decoder.dtd.has_tokens() && has_spare_blanks(value.as_bytes()) {
+                    return None;
+                }
+                self.tree.push(kind, id, open.node, value, !run.coded && !run.escaped, at - self.span.start);
                 wanted -= usize::from(kind == TreeNodeKind::Attribute);
             }
             at = run.end + 1;

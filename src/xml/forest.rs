@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::namespaces::{self, declared_prefix};
+use super::namespaces::{self, PrefixMeanings, declared_prefix};
 use super::{Bindings, NameId, Names, Tree, TreeNodeKind, normalize, split_name};
 
 /// Nodes are numbered in document order, attributes before children.
@@ -34,10 +34,8 @@ struct Entry {
 pub(crate) struct ForestDocument {
     pub(crate) node: NodeId,
     pub(crate) file: Arc<str>,
-    /// What each prefix means in a query: the job's binding, or else the document's first.
-    pub(crate) bindings: Bindings,
-    /// By URI, the first prefix that means it.
-    prefixes: Bindings,
+    /// What each prefix means in a query, if the other documents are left aside.
+    pub(crate) meanings: PrefixMeanings,
 }
 
 /// A subtree that was taken whole from the input. Elements above records hold only the children that were sampled.
@@ -60,6 +58,11 @@ pub(crate) struct Forest {
     documents: Vec<ForestDocument>,
     records: Vec<ForestRecord>,
     open: Vec<NodeId>,
+    /// By prefix: the URI that it was first used for in any document, unless the job binds it.
+    first_uses: Bindings,
+    /// By URI: the prefix under which a query finds it in every document.
+    prefixes: Bindings,
+    bound_by_job: Bindings,
     /// While this is set, `xtwig` attributes are gathered here with their elements, and not added.
     pub(crate) marks: Option<Vec<(NodeId, String)>>,
 }
@@ -92,8 +95,15 @@ impl Forest {
 
     pub(crate) fn open_document(&mut self, file: Arc<str>, given: &Bindings) {
         self.close_to(0);
-        let prefixes = given.iter().rev().map(|(prefix, uri)| (uri.clone(), prefix.clone())).collect();
-        self.documents.push(ForestDocument { node: self.len(), file, bindings: given.clone(), prefixes });
+        if self.bound_by_job != *given {
+            self.bound_by_job.clone_from(given);
+            self.prefixes.extend(given.iter().rev().map(|(prefix, uri)| (uri.clone(), prefix.clone())));
+        }
+        self.documents.push(ForestDocument {
+            node: self.len(),
+            file,
+            meanings: PrefixMeanings::new(given, &Bindings::new()),
+        });
         self.push(NodeKind::Document, "", "", 1.0);
     }
 
@@ -164,24 +174,30 @@ impl Forest {
     }
 
     fn bind(&mut self, prefix: &str, uri: &str) {
-        if let Some(document) = self.documents.last_mut()
-            && !prefix.is_empty()
-            && !document.bindings.contains_key(prefix)
-        {
-            document.bindings.insert(prefix.to_owned(), uri.to_owned());
-            document.prefixes.entry(uri.to_owned()).or_insert_with(|| prefix.to_owned());
+        if let Some(document) = self.documents.last_mut().filter(|_| !prefix.is_empty()) {
+            document.meanings.note_declaration(prefix, uri);
+        }
+    }
+
+    fn note_use(&mut self, prefix: &str, uri: &str) {
+        let Some(document) = self.documents.last_mut().filter(|it| !it.meanings.is_settled(prefix)) else { return };
+        document.meanings.note_use(prefix, uri);
+        if !uri.is_empty() && !self.first_uses.contains_key(prefix) {
+            self.first_uses.insert(prefix.to_owned(), uri.to_owned());
+            self.prefixes.entry(uri.to_owned()).or_insert_with(|| prefix.to_owned());
         }
     }
 
     fn push(&mut self, kind: NodeKind, name: &str, uri: &str, weight: f32) -> NodeId {
         let id = self.len();
         let written = self.names.intern(name.as_bytes()).unwrap_or(Names::NONE);
-        let label = match (split_name(name), self.documents.last().and_then(|document| document.prefixes.get(uri))) {
-            ((Some(prefix), local), Some(first)) if prefix != first => {
-                self.names.intern(format!("{first}:{local}").as_bytes())
+        let mut label = None;
+        if let (Some(prefix), local) = split_name(name) {
+            self.note_use(prefix, uri);
+            if let Some(first) = self.prefixes.get(uri).filter(|first| *first != prefix) {
+                label = self.names.intern(format!("{first}:{local}").as_bytes());
             }
-            _ => None,
-        };
+        }
         let uri = self.uri_ids.get(uri).copied().unwrap_or_else(|| {
             self.uris.push(uri.to_owned());
             *self.uri_ids.entry(uri.to_owned()).or_insert(self.uris.len() as u32 - 1)
@@ -225,7 +241,7 @@ impl Forest {
         self.entries[node as usize].kind
     }
 
-    /// The name that a query would use: a namespace has one prefix throughout a document.
+    /// The name that a query would use: a namespace has one prefix throughout the forest.
     pub(crate) fn label(&self, node: NodeId) -> NameId {
         self.entries[node as usize].label
     }
@@ -248,11 +264,14 @@ impl Forest {
         let written = self.written_name(node);
         match split_name(wanted) {
             (None, _) => written == wanted,
-            (Some(prefix), local) => {
-                let meant = || self.document_of(node).bindings.get(prefix).map(String::as_str);
-                split_name(written).1 == local && namespaces::has_prefix(written, self.uri(node), prefix, meant())
-            }
+            (Some(prefix), local) => split_name(written).1 == local && self.has_prefix(node, prefix),
         }
+    }
+
+    /// Whether the node is in the namespace that a query's prefix stands for.
+    pub(crate) fn has_prefix(&self, node: NodeId, prefix: &str) -> bool {
+        self.first_uses.get(prefix).is_some_and(|uri| uri == self.uri(node))
+            || self.document_of(node).meanings.has_prefix(self.written_name(node), self.uri(node), prefix)
     }
 
     /// How many nodes of the collection this one stands for; 1 if nothing was left out.

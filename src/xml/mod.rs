@@ -2,6 +2,7 @@
 
 mod decode;
 mod dtd;
+pub(crate) mod envelope;
 mod fast;
 mod forest;
 mod names;
@@ -17,8 +18,8 @@ pub(crate) use forest::{Forest, NodeId, NodeKind};
 pub(crate) use names::{NameId, Names, is_name, is_name_char, is_name_start, leading_name, split_name};
 pub(crate) use namespaces::Bindings;
 pub(crate) use plain::{TreeBuilder, mismatch};
-pub(crate) use space::{is_blank, is_space, normalize, skip_space, trim};
-pub(crate) use tree::{Tree, TreeNode, TreeNodeKind};
+pub(crate) use space::{has_spare_blanks, is_blank, is_space, normalize, skip_space, trim};
+pub(crate) use tree::{Tree, TreeNode, TreeNodeKind, TreeSetting, order_at};
 
 use crate::diagnostics::Fault;
 

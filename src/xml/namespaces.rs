@@ -67,11 +67,76 @@ pub(crate) fn resolve<'a>(
     }
 }
 
-/// Whether a node written `name`, in the namespace `uri`, has the query's `prefix`, which stands for `meant`.
-/// Where either prefix was never declared, the spelling is all there is to go by.
-pub(crate) fn has_prefix(name: &str, uri: &str, prefix: &str, meant: Option<&str>) -> bool {
-    match meant {
-        Some(meant) if !uri.is_empty() => meant == uri,
-        _ => split_name(name).0 == Some(prefix),
+/// What the prefixes of a query stand for in one document.
+///
+/// A prefix that the job binds stands for that URI alone. Any other stands for the URI that the document first uses it
+/// for; or, until the document has used it, for the one that it first declares. It also stands for the URI that the
+/// whole batch first uses it for, since a file may spell that namespace with another prefix, or with none.
+#[derive(Clone, Debug, Default, PartialEq, serde::Deserialize, serde::Serialize)]
+pub(crate) struct PrefixMeanings(BTreeMap<String, PrefixMeaning>);
+
+#[derive(Clone, Debug, Default, PartialEq, serde::Deserialize, serde::Serialize)]
+struct PrefixMeaning {
+    /// The job's binding, or else the document's first use. It is empty if the document never declared the prefix.
+    settled: Option<String>,
+    declared: Option<String>,
+    in_batch: Option<String>,
+}
+
+impl PrefixMeanings {
+    /// Before anything is known of the document.
+    pub(crate) fn new(bound_by_job: &Bindings, first_uses_in_batch: &Bindings) -> Self {
+        let mut meanings = Self::default();
+        for (prefix, uri) in bound_by_job {
+            meanings.note_use(prefix, uri);
+        }
+        for (prefix, uri) in first_uses_in_batch.iter().filter(|(prefix, _)| !bound_by_job.contains_key(*prefix)) {
+            meanings.0.entry(prefix.clone()).or_default().in_batch = Some(uri.clone());
+        }
+        meanings
+    }
+
+    pub(crate) fn note_declaration(&mut self, prefix: &str, uri: &str) {
+        self.0.entry(prefix.to_owned()).or_default().declared.get_or_insert_with(|| uri.to_owned());
+    }
+
+    pub(crate) fn note_use(&mut self, prefix: &str, uri: &str) {
+        if !self.is_settled(prefix) {
+            self.0.entry(prefix.to_owned()).or_default().settled = Some(uri.to_owned());
+        }
+    }
+
+    pub(crate) fn first_use(&self, prefix: &str) -> Option<&str> {
+        self.0.get(prefix)?.settled.as_deref()
+    }
+
+    /// Whether nothing later in the document can change what the prefix stands for.
+    pub(crate) fn is_settled(&self, prefix: &str) -> bool {
+        self.first_use(prefix).is_some()
+    }
+
+    /// The URIs that the prefix stands for, the likeliest first.
+    pub(crate) fn uris(&self, prefix: &str) -> impl Iterator<Item = &str> + use<'_> {
+        let uris = self.0.get(prefix).map(|it| match it.settled {
+            Some(_) => [&it.settled, &it.in_batch],
+            None => [&it.in_batch, &it.declared],
+        });
+        uris.into_iter().flatten().flatten().map(String::as_str).filter(|uri| !uri.is_empty())
+    }
+
+    pub(crate) fn includes(&self, prefix: &str, uri: &str) -> bool {
+        self.uris(prefix).any(|meant| meant == uri)
+    }
+
+    /// Each prefix with its likeliest URI.
+    pub(crate) fn bindings(&self) -> Bindings {
+        self.0.keys().filter_map(|prefix| Some((prefix.clone(), self.uris(prefix).next()?.to_owned()))).collect()
+    }
+
+    /// Whether a node that is written `name`, and is in the namespace `uri`, has the query's `prefix`.
+    pub(crate) fn has_prefix(&self, name: &str, uri: &str, prefix: &str) -> bool {
+        // Where there is no URI to go by, the spelling is all there is.
+        let goes_by_spelling = || uri.is_empty() || uri == XML_URI || self.first_use(prefix).is_none_or(str::is_empty);
+        self.includes(prefix, uri) || split_name(name).0 == Some(prefix) && goes_by_spelling()
     }
 }

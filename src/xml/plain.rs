@@ -8,7 +8,7 @@ use quick_xml::events::attributes::{AttrError, Attributes};
 use super::decode::{Decoder, Within, is_char};
 use super::dtd::Entity;
 use super::fast::Frame;
-use super::{NameId, Names, ParseContext, Tree, TreeNodeKind, is_name, is_space, leading_name};
+use super::{NameId, Names, ParseContext, Tree, TreeNodeKind, has_spare_blanks, is_name, is_space, leading_name};
 use crate::diagnostics::{Fault, Repair, Repairs, brief};
 
 /// What reading needs to remember from one record to the next.
@@ -166,13 +166,14 @@ impl<'a, 'b> Plain<'a, 'b> {
         self.builder.names.intern(name).ok_or_else(|| bad_name(at, name))
     }
 
+    /// `at` is the offset of the name.
     fn start(&mut self, tag: &'a str, at: usize, nesting: usize) -> Result<(), Fault> {
         self.depth += 1;
         if self.depth > self.reading.limits.depth {
             return Err(self.reading.limits.too_deep(at));
         }
         let name = self.element_name(tag, at)?;
-        self.open = self.tree.push(TreeNodeKind::Element, name, self.open, "", true);
+        self.open = self.tree.push(TreeNodeKind::Element, name, self.open, "", true, at);
         self.attributes(tag, at, self.open, nesting)
     }
 
@@ -201,16 +202,28 @@ impl<'a, 'b> Plain<'a, 'b> {
             }
             let raw = &tag[value_at..value_at + attribute.value.len()];
             let value = self.decoded(raw, place(value_at), Within::Attribute, nesting)?;
-            self.tree.push(attribute_kind(key.as_bytes()), name, element, value, false);
+            let value = self.as_declared(element_name, key, value);
+            self.tree.push(attribute_kind(key.as_bytes()), name, element, value, false, place(key_at));
         }
         for (key, raw) in self.reading.dtd.defaults(element_name) {
             if let Some(name) = self.builder.names.intern(key.as_bytes()).filter(|&name| self.builder.is_fresh(name)) {
                 self.decoder.charge(key, raw, at, 0)?;
                 let value = self.decoded(raw, at, Within::Attribute, 1)?;
-                self.tree.push(attribute_kind(key.as_bytes()), name, element, value, false);
+                let value = self.as_declared(element_name, key, value);
+                self.tree.push(attribute_kind(key.as_bytes()), name, element, value, false, at);
             }
         }
         Ok(())
+    }
+
+    /// An attribute that the DTD declares as tokens keeps only one blank between them.
+    fn as_declared(&self, element: &str, attribute: &str, value: &'a str) -> &'a str {
+        let dtd = self.reading.dtd;
+        if !(dtd.has_tokens() && has_spare_blanks(value.as_bytes()) && dtd.holds_tokens(element, attribute)) {
+            return value;
+        }
+        let tokens: Vec<&str> = value.split(' ').filter(|token| !token.is_empty()).collect();
+        self.tree.arena().alloc_str(&tokens.join(" "))
     }
 
     fn decoded(&mut self, raw: &'a str, at: usize, within: Within, nesting: usize) -> Result<&'a str, Fault> {
@@ -230,7 +243,7 @@ impl<'a, 'b> Plain<'a, 'b> {
             return Err(Fault::ill_formed(if nesting == 0 { at + found } else { at }, "]]> outside a CDATA section"));
         }
         let value = self.decoded(raw, at, within, nesting)?;
-        self.tree.push_text(self.open, value, false);
+        self.tree.push_text(self.open, value, false, at);
         Ok(())
     }
 
@@ -247,7 +260,7 @@ impl<'a, 'b> Plain<'a, 'b> {
                 return Err(Fault::ill_formed(at, "a processing instruction with a bad target"));
             }
         }
-        self.tree.push(TreeNodeKind::Remark, Names::NONE, self.open, raw, false);
+        self.tree.push(TreeNodeKind::Remark, Names::NONE, self.open, raw, false, at);
         Ok(())
     }
 }

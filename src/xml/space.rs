@@ -48,3 +48,9 @@ pub(crate) fn normalize(text: &str) -> Cow<'_, str> {
     }
     Cow::Owned(joined)
 }
+
+/// Whether the value of an attribute that holds tokens would lose a space.
+#[inline]
+pub(crate) fn has_spare_blanks(value: &[u8]) -> bool {
+    value.starts_with(b" ") || value.ends_with(b" ") || value.windows(2).any(|pair| pair == b"  ")
+}

@@ -24,6 +24,9 @@ pub(crate) enum TreeNodeKind {
 pub(crate) struct TreeNode<'a> {
     /// Decoded. It borrows the input unless decoding changed it.
     pub(crate) value: &'a str,
+    /// Sorts the nodes of a file in document order, also those of different trees. It is worked out from the node's
+    /// offset, so a node has the same number however often, and however much of its record, is read.
+    pub(crate) order: u64,
     pub(crate) name: NameId,
     pub(crate) parent: u32,
     /// One past the node's last descendant.
@@ -33,6 +36,8 @@ pub(crate) struct TreeNode<'a> {
     pub(crate) clean: bool,
     /// Only parts of the element were read. Its `value` is then the input from its start tag on.
     pub(crate) is_unread: bool,
+    /// It is text right after other text, as a CDATA section may be. XPath sees the two as one node.
+    pub(crate) continues_text: bool,
 }
 
 impl<'a> TreeNode<'a> {
@@ -59,12 +64,36 @@ impl<'a> TreeNode<'a> {
 /// Nodes in document order, attributes first. Node 0 stands for the record's parent.
 pub(crate) struct Tree<'a> {
     pub(crate) nodes: Vec<'a, TreeNode<'a>>,
+    pub(crate) setting: TreeSetting,
+    /// The record as it is written, if only parts of it were read.
+    pub(crate) partial_source: Option<&'a str>,
+}
+
+/// Where a tree's text stands in its file, and how its text is kept.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct TreeSetting {
+    pub(crate) offset: u64,
+    /// An ancestor says `xml:space="preserve"`.
+    pub(crate) preserves_space: bool,
+    /// An element's first text gets a node of its own too, since the query looks at text nodes.
+    pub(crate) has_text_nodes: bool,
+}
+
+/// The [`TreeNode::order`] of what stands at this offset of a file. The low bits are left for the nodes that a DTD adds
+/// there, and 0 is left for the document.
+pub(crate) fn order_at(offset: u64) -> u64 {
+    (offset + 1) << 16
 }
 
 impl<'a> Tree<'a> {
     pub(crate) fn new(arena: &'a Bump, capacity: usize) -> Self {
-        let mut tree = Self { nodes: Vec::with_capacity_in(capacity, arena) };
-        tree.push(TreeNodeKind::Element, Names::NONE, 0, "", true);
+        let mut tree = Self {
+            nodes: Vec::with_capacity_in(capacity, arena),
+            setting: TreeSetting::default(),
+            partial_source: None,
+        };
+        tree.push(TreeNodeKind::Element, Names::NONE, 0, "", true, 0);
+        tree.nodes[0].order = 0;
         tree
     }
 
@@ -75,26 +104,49 @@ impl<'a> Tree<'a> {
     pub(super) fn clear(&mut self) {
         self.nodes.truncate(1);
         self.nodes[0].value = "";
+        self.partial_source = None;
     }
 
+    /// `at` is the node's offset in the tree's text.
     #[inline(always)]
-    pub(super) fn push(&mut self, kind: TreeNodeKind, name: NameId, parent: u32, value: &'a str, clean: bool) -> u32 {
+    pub(super) fn push(
+        &mut self,
+        kind: TreeNodeKind,
+        name: NameId,
+        parent: u32,
+        value: &'a str,
+        clean: bool,
+        at: usize,
+    ) -> u32 {
         let id = self.nodes.len() as u32;
-        self.nodes.push(TreeNode { value, name, parent, end: id + 1, kind, clean, is_unread: false });
+        let order = order_at(self.setting.offset + at as u64).max(self.nodes.last().map_or(0, |last| last.order + 1));
+        self.nodes.push(TreeNode {
+            value,
+            order,
+            name,
+            parent,
+            end: id + 1,
+            kind,
+            clean,
+            is_unread: false,
+            continues_text: false,
+        });
         id
     }
 
     #[inline(always)]
-    pub(super) fn push_text(&mut self, parent: u32, value: &'a str, clean: bool) {
+    pub(super) fn push_text(&mut self, parent: u32, value: &'a str, clean: bool, at: usize) {
         let last = self.nodes.len() as u32 - 1;
         let TreeNode { kind, parent: owner, .. } = self.nodes[last as usize];
-        let leading =
+        let is_first =
             last == parent || owner == parent && matches!(kind, TreeNodeKind::Attribute | TreeNodeKind::Namespace);
         let element = &mut self.nodes[parent as usize];
-        if leading && element.value.is_empty() {
-            (element.value, element.clean) = (value, clean);
+        if is_first && element.value.is_empty() && !self.setting.has_text_nodes {
+            element.value = value;
+            element.clean = clean;
         } else {
-            self.push(TreeNodeKind::Text, Names::NONE, parent, value, clean);
+            let id = self.push(TreeNodeKind::Text, Names::NONE, parent, value, clean, at);
+            self.nodes[id as usize].continues_text = kind == TreeNodeKind::Text && owner == parent;
         }
     }
 
@@ -119,6 +171,14 @@ impl<'a> Tree<'a> {
     pub(crate) fn attributes(&self, id: u32) -> impl Iterator<Item = &TreeNode<'a>> {
         let inside = &self.nodes[id as usize + 1..self.node(id).end as usize];
         inside.iter().take_while(|node| matches!(node.kind, TreeNodeKind::Attribute | TreeNodeKind::Namespace))
+    }
+
+    /// Whether the node's text is to be written untrimmed, as far as the nodes that were read tell.
+    pub(crate) fn preserves_space(&self, id: u32, names: &Names) -> bool {
+        let upwards = std::iter::successors(Some(id), |&id| (id != 0).then(|| self.node(id).parent));
+        let rule = upwards.flat_map(|id| self.attributes(id)).find(|node| names.get(node.name) == "xml:space");
+        self.node(id).kind != TreeNodeKind::Attribute
+            && rule.map_or(self.setting.preserves_space, |rule| rule.value == "preserve")
     }
 
     /// Whether the element says `xsi:nil="true"`, under any prefix, and holds nothing that says otherwise.

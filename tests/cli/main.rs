@@ -1,6 +1,7 @@
 //! The binary, as its users meet it.
 
 mod drift;
+mod everyday;
 mod failing;
 mod feeds;
 mod inspect;

@@ -6,11 +6,11 @@ use crate::support::{Outcome, Scratch, gzip};
 
 const FEED: &str = "<r><v>one</v><v>twö</v></r>";
 
-fn values(input: impl AsRef<[u8]>, flags: &[&str]) -> Outcome {
+pub(crate) fn values(input: impl AsRef<[u8]>, flags: &[&str]) -> Outcome {
     Scratch::with("in.xml", input).run(&[&["--query", "//v", "--format", "text", "in.xml"], flags].concat())
 }
 
-fn tar(members: &[(&str, &[u8])]) -> Vec<u8> {
+pub(crate) fn tar(members: &[(&str, &[u8])]) -> Vec<u8> {
     let mut archive = tar::Builder::new(Vec::new());
     for (name, bytes) in members {
         let mut header = tar::Header::new_ustar();
@@ -20,7 +20,7 @@ fn tar(members: &[(&str, &[u8])]) -> Vec<u8> {
     archive.into_inner().unwrap()
 }
 
-fn zip(members: &[(&str, &[u8])]) -> Vec<u8> {
+pub(crate) fn zip(members: &[(&str, &[u8])]) -> Vec<u8> {
     let mut archive = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
     for (name, bytes) in members {
         archive.start_file(*name, zip::write::SimpleFileOptions::default()).unwrap();
@@ -31,7 +31,7 @@ fn zip(members: &[(&str, &[u8])]) -> Vec<u8> {
 
 type Packer = fn(&[u8]) -> Vec<u8>;
 
-fn packers() -> [Packer; 4] {
+pub(crate) fn packers() -> [Packer; 4] {
     let bzip2 = |bytes: &[u8]| {
         let mut packer = bzip2::write::BzEncoder::new(Vec::new(), Default::default());
         packer.write_all(bytes).and_then(|()| packer.finish()).unwrap()
@@ -112,6 +112,7 @@ fn each_repair_is_counted_placed_and_refused_under_strict() {
         ("html_entity", "<v>\n&eacute;&hellip;</v>", &["é…"], 2),
         ("control_character", "<v>\na\u{1}&#2;</v>", &["a\u{1}\u{2}"], 2),
         ("surrogate_pair", "<v>\n&#xD83C;&#57138;</v>", &["🌲"], 1),
+        ("lone_surrogate", "<v>\n&#xD83C;&#x41;&#xDF32;</v>", &["\u{FFFD}A\u{FFFD}"], 2),
         ("broken_dtd", "<!DOCTYPE v [\n<!ATTLIST v <!ENTITY e 'x'>]><v>&e;</v>", &["x"], 1),
         ("absent_dtd", "\n<!DOCTYPE v SYSTEM 'http://example.org/v.dtd'><v>x</v>", &["x"], 1),
         ("wrong_declaration", "<?xml version='1.0' encoding='UTF-16'?><v>é</v>", &["é"], 1),
@@ -136,9 +137,9 @@ fn what_has_no_single_reading_is_refused_with_its_place() {
         ("<r><v>1 < 2</v></r>", &["column 10", "&lt;"]),
         ("<r><v k='1' k='2'/></r>", &["given twice"]),
         ("<r><v k=1/></r>", &["without quotes"]),
-        ("<v>&#xD83C;</v>", &["is no character"]),
+        ("<v>&#x110000;</v>", &["is no character"]),
         ("<r><v>x</v>", &["end of file", "<r> is not closed"]),
-        ("<r><v>x</v></r>oops", &["outside the root"]),
+        ("<r><v>x</v></r>oops</v>", &["outside the root"]),
         ("{\"error\": 503}", &["is this an XML file?"]),
         ("", &["no root element"]),
     ];

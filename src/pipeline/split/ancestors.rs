@@ -11,7 +11,7 @@ use crate::diagnostics::Fault;
 use crate::input::Chunk;
 use crate::pipeline::{ItemKind, OpenElement, Pass, RecordReader};
 use crate::query::{AncestorContext, Evaluator, Reads, Role, StepId};
-use crate::xml::namespaces::bindings_at;
+use crate::xml::namespaces::{PrefixMeanings, bindings_at};
 use crate::xml::scan::{Extent, TagEnd, element_extent, name_at, remark_end, tag_end};
 use crate::xml::{Bindings, ParseContext, is_blank, is_space, mismatch};
 
@@ -28,7 +28,7 @@ pub(super) struct Digest<'d, 's> {
     pub(super) evaluator: &'d mut Evaluator<'s>,
     pub(super) chunk: &'d Chunk,
     pub(super) scope: &'d OpenElement,
-    pub(super) meant: &'d Bindings,
+    pub(super) meant: &'d PrefixMeanings,
 }
 
 /// What is still wanted of one element's children.

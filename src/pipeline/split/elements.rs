@@ -6,7 +6,7 @@ use memchr::{memchr, memmem};
 
 use super::ancestors::{Digest, Short};
 use super::children::Children;
-use super::{Need, Walk};
+use super::walk::{Need, Phase, Walk};
 use crate::diagnostics::{Cause, Fault, Repair, Result};
 use crate::input::Chunk;
 use crate::pipeline::{ItemKind, OpenElement};
@@ -60,7 +60,7 @@ impl Walk<'_, '_, '_> {
         match self.extent(bytes, name, settings.sizes.cut.min(settings.limits.record_bytes)) {
             None => Ok(Need::More),
             Some(Extent::Closed(end))
-                if !settings.skip && settings.record.is_none() && self.scope.depth >= settings.containers =>
+                if !settings.skip && settings.record_path.is_none() && self.scope.depth >= settings.containers =>
             {
                 self.record(bytes, name, end)
             }
@@ -70,11 +70,11 @@ impl Walk<'_, '_, '_> {
 
     #[inline(always)]
     fn record(&mut self, bytes: &[u8], name: &[u8], end: usize) -> Result<Need> {
-        if self.scope.depth == 0 || self.prefixes.is_wanting() {
+        if self.scope.depth == 0 || self.prefixes.is_unfinished() {
             self.find_prefixes(bytes, end)?;
         }
         if self.scope.depth == 0 {
-            self.begin_root()?;
+            self.begin_root(name)?;
         }
         let last = self.levels.len() - 1;
         self.levels[last].children.remember(name);
@@ -92,7 +92,7 @@ impl Walk<'_, '_, '_> {
                 }
             };
         }
-        let is_named = settings.record.as_ref().is_some_and(|record| record.as_bytes() == name);
+        let is_named = self.is_named_record(name);
         let is_known = is_named || self.scope.depth > 0 && self.children().has_had(name);
         if is_known
             && matches!(extent, Extent::Unfinished { .. })
@@ -134,11 +134,21 @@ impl Walk<'_, '_, '_> {
         }
     }
 
+    /// Whether a child of this name, in the element that is open, is on the path that the user gave as `record`.
+    pub(super) fn is_named_record(&self, name: &[u8]) -> bool {
+        let record = self.pass.settings.record_path.as_ref().filter(|record| record.name().as_bytes() == name);
+        record.is_some_and(|record| {
+            let ancestors = self.scope.lineage().into_iter().skip(1).map(|element| element.name.as_str());
+            record.matches(&ancestors.chain([record.name()]).collect::<Vec<_>>())
+        })
+    }
+
     /// Whether a small element should be opened all the same, so that one bad record does not take others with it.
     fn holds_records(&mut self, bytes: &[u8], name: &[u8], end: usize) -> bool {
-        if let Some(record) = &self.pass.settings.record {
-            return record.as_bytes() != name
-                && memmem::find(&bytes[self.at + 1..end], format!("<{record}").as_bytes()).is_some();
+        if let Some(record) = &self.pass.settings.record_path {
+            let start_tag = format!("<{}", record.name());
+            return !self.is_named_record(name)
+                && memmem::find(&bytes[self.at + 1..end], start_tag.as_bytes()).is_some();
         }
         let size = end - self.at;
         if self.scope.depth < self.pass.settings.containers && size > LARGE {
@@ -178,7 +188,7 @@ impl Walk<'_, '_, '_> {
             evaluator,
             chunk: &self.chunk,
             scope: &self.scope,
-            meant: &self.prefixes.meant,
+            meant: &self.prefixes.meanings,
         };
         match digest.context(self.at, end) {
             Ok(Some(context)) => self.enter(bytes, end, size, context).map(Some),
@@ -200,14 +210,19 @@ impl Walk<'_, '_, '_> {
         context: AncestorContext,
     ) -> Result<Need> {
         if self.scope.depth == 0 {
-            self.begin_root()?;
+            self.begin_root(name_at(bytes, self.at + 1))?;
         }
         let (outer, tag, limits) = (self.scope.clone(), &bytes[self.at..end], &self.pass.settings.limits);
+        self.splitter.reader.tree_setting.preserves_space = outer.preserves_space;
         let read = self.splitter.reader.read_one(tag, (ItemKind::Head, None), &outer.reading(limits), |tree, names| {
-            (names.get(tree.node(0).name).to_owned(), bindings_at(tree, names, 0, &outer.around))
+            (
+                names.get(tree.node(0).name).to_owned(),
+                bindings_at(tree, names, 0, &outer.around),
+                tree.preserves_space(0, names),
+            )
         });
         let read = if outer.depth < limits.depth { read } else { Err(limits.too_deep(0)) };
-        let (name, around) = read.map_err(|fault| self.chunk.error(fault.after(self.at)))?;
+        let (name, around, preserves_space) = read.map_err(|fault| self.chunk.error(fault.after(self.at)))?;
         self.end_part();
         self.levels[outer.depth].children.container.clone_from(&name);
         self.scope = Arc::new(OpenElement {
@@ -219,6 +234,7 @@ impl Walk<'_, '_, '_> {
             depth: outer.depth + 1,
             dtd: outer.dtd.clone(),
             around,
+            preserves_space,
             context,
             parent: Some(outer),
         });
@@ -284,8 +300,13 @@ impl Walk<'_, '_, '_> {
     pub(super) fn end_file(&mut self) -> Result<()> {
         if self.scope.depth > 0 {
             self.cut_short(self.not_closed(self.at), self.at)?;
-        } else if self.phase != super::Phase::Rooted || self.cut_off.is_some() {
-            let hint = "the file is empty or was cut short; fetch it again";
+        } else if self.surroundings.envelope.as_ref().is_some_and(|envelope| !envelope.is_closed()) {
+            self.cut_short(Fault::truncated(self.at, "the envelope around the documents is not closed"), self.at)?;
+        } else if self.phase != Phase::Rooted || self.cut_off.is_some() {
+            let hint = match self.surroundings.envelope {
+                Some(_) if self.cut_off.is_none() => "the envelope holds no XML document",
+                _ => "the file is empty or was cut short; fetch it again",
+            };
             self.cut_short(
                 Fault::new(Cause::Truncated, self.at, "unexpected end of file: no root element").with_hint(hint),
                 self.at,

@@ -9,12 +9,13 @@ use serde::{Deserialize, Serialize};
 
 use super::children::Children;
 use super::elements::DEEPEST_SCOPE;
-use super::{Phase, Walk};
+use super::prefixes::PrefixSearch;
+use super::walk::{Phase, Walk};
 use crate::diagnostics::{Error, Result};
 use crate::input::Position;
 use crate::pipeline::reader::utf8;
 use crate::query::SavedContext;
-use crate::xml::Bindings;
+use crate::xml::namespaces::PrefixMeanings;
 use crate::xml::scan::{TagEnd, name_at, tag_end};
 
 /// A stretch of a plain file.
@@ -33,7 +34,8 @@ pub(crate) struct ResumePoint {
     pub(crate) at: Position,
     doctype: Option<Range<usize>>,
     /// What the query's prefixes stand for, and how far the text has been searched for the unbound ones.
-    prefixes: (Bindings, u64),
+    prefixes: (PrefixMeanings, u64),
+    root_count: u64,
     roots: Children,
     ancestors: Vec<Ancestor>,
 }
@@ -72,7 +74,8 @@ impl Walk<'_, '_, '_> {
             *stop = Some(self.at + 1);
             return Ok(true);
         }
-        if self.unclosed.keys().all(|&start| start < self.at as u64) {
+        let is_plain_document = self.surroundings.envelope.is_none() && !self.surroundings.follows_stray_text;
+        if is_plain_document && self.unclosed.keys().all(|&start| start < self.at as u64) {
             self.end_part();
             self.count();
             self.splitter.batch.log.cut = Some(((self.scope.source >> 32) as usize, self.cut()));
@@ -100,7 +103,8 @@ impl Walk<'_, '_, '_> {
         ResumePoint {
             at: self.chunk.position(self.at),
             doctype: self.doctype_range(),
-            prefixes: (Bindings::clone(&self.prefixes.meant), self.prefixes.searched),
+            prefixes: (PrefixMeanings::clone(&self.prefixes.meanings), self.prefixes.searched),
+            root_count: self.surroundings.root_count,
             roots: self.levels[0].children.clone(),
             ancestors: ancestors.collect(),
         }
@@ -125,7 +129,9 @@ impl Walk<'_, '_, '_> {
             self.enter(bytes, end, *size, self.scope.context.restore_inner(context, self.pass.program)?).ok()?;
             self.levels.last_mut()?.children = children.clone();
         }
-        self.prefixes.resume(&cut.prefixes.0, cut.prefixes.1);
+        self.prefixes = PrefixSearch::new(cut.prefixes.0.clone(), &self.pass.program.prefixes);
+        self.prefixes.searched = cut.prefixes.1;
+        self.surroundings.root_count = cut.root_count;
         // An earlier piece reports all that.
         self.items.clear();
         self.splitter.batch = Default::default();

@@ -6,32 +6,19 @@ use std::sync::Arc;
 use memchr::memmem;
 
 use super::super::reader::utf8;
-use super::{Need, Walk};
+use super::walk::{Need, Phase, Walk};
 use crate::diagnostics::{Cause, Fault, Repair, Repairs, Result};
-use crate::input::{Beside, Chunk, declared_label, decode_small, encoding_named};
+use crate::input::{Chunk, DtdFiles, declared_label, decode_small, encoding_named};
 use crate::pipeline::{OpenElement, Pass};
 use crate::query::AncestorContext;
 use crate::xml::{Doctype, Dtd, is_space};
-
-/// How far the current document has got.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Phase {
-    Start,
-    /// Only white space so far.
-    Spaced,
-    Prolog,
-    /// After the document type declaration.
-    Typed,
-    /// The root element has begun.
-    Rooted,
-}
 
 /// The last DTD read. The files of a collection nearly always share one.
 pub(super) struct KnownDtd {
     declaration: String,
     /// Where it was last met.
     at: usize,
-    beside: Beside,
+    beside: DtdFiles,
     dtd: Arc<Dtd>,
     repairs: Vec<(Repair, usize, u64)>,
 }
@@ -39,7 +26,19 @@ pub(super) struct KnownDtd {
 pub(super) fn document(pass: Pass<'_>, source: u64, chunk: &Chunk, offset: u64, dtd: Arc<Dtd>) -> Arc<OpenElement> {
     let (tag, name, around) = Default::default();
     let (file, context) = (chunk.file().clone(), AncestorContext::of_document(pass.program));
-    Arc::new(OpenElement { parent: None, source, file, offset, tag, name, depth: 0, dtd, around, context })
+    Arc::new(OpenElement {
+        parent: None,
+        source,
+        file,
+        offset,
+        tag,
+        name,
+        depth: 0,
+        dtd,
+        around,
+        preserves_space: false,
+        context,
+    })
 }
 
 impl Walk<'_, '_, '_> {
@@ -60,7 +59,7 @@ impl Walk<'_, '_, '_> {
         match (self.phase, is_declaration) {
             (Phase::Rooted, _) => {
                 self.repair(Repair::ConcatenatedDocuments)?;
-                self.begin_document(self.chunk.offset(self.at), Arc::default());
+                self.begin_next_document();
             }
             (Phase::Spaced, true) => self.repair(Repair::SpaceBeforeDeclaration)?,
             (Phase::Prolog, true) if !self.pass.settings.strict => self.repair(Repair::SpaceBeforeDeclaration)?,
@@ -73,6 +72,7 @@ impl Walk<'_, '_, '_> {
             .and_then(|text| if is_declaration { self.declaration(text) } else { self.doctype(text) });
         read.map_err(|fault| self.chunk.error(fault.after(self.at)))?;
         self.phase = if is_declaration { Phase::Prolog } else { Phase::Typed };
+        self.surroundings.follows_stray_text = false;
         self.at += length;
         Ok(Need::Nothing)
     }
@@ -81,6 +81,13 @@ impl Walk<'_, '_, '_> {
     pub(super) fn doctype_range(&self) -> Option<Range<usize>> {
         let known = self.splitter.known_dtd.as_ref().filter(|known| Arc::ptr_eq(&known.dtd, &self.scope.dtd))?;
         Some(known.at..known.at + known.declaration.len())
+    }
+
+    /// Another document starts at `self.at`, with a DTD of its own.
+    pub(super) fn begin_next_document(&mut self) {
+        self.begin_document(self.chunk.offset(self.at), Arc::default());
+        self.surroundings.root_count = 0;
+        self.surroundings.root_name.clear();
     }
 
     fn begin_document(&mut self, offset: u64, dtd: Arc<Dtd>) {
@@ -98,10 +105,18 @@ impl Walk<'_, '_, '_> {
     }
 
     /// A root element starts here.
-    pub(super) fn begin_root(&mut self) -> Result<()> {
+    pub(super) fn begin_root(&mut self, name: &[u8]) -> Result<()> {
+        if self.phase == Phase::Rooted && self.surroundings.follows_stray_text {
+            let fault = Fault::ill_formed(self.at, "a second root element, after text outside the root");
+            return Err(self
+                .chunk
+                .error(fault.with_hint("records may have been lost where that text stands; mend the file")));
+        }
         if self.phase == Phase::Rooted {
             self.repair(Repair::RootlessRecords)?;
         }
+        self.surroundings.root_count += 1;
+        name.clone_into(&mut self.surroundings.root_name);
         self.apply_own_dtd()?;
         (self.phase, self.roots) = (Phase::Rooted, self.roots + 1);
         Ok(())
@@ -123,7 +138,7 @@ impl Walk<'_, '_, '_> {
 
     /// With no text, there is only the job's own DTD.
     pub(super) fn doctype(&mut self, text: &str) -> Result<(), Fault> {
-        let (settings, beside) = (self.pass.settings, &self.source.beside);
+        let (settings, beside) = (self.pass.settings, &self.source.dtd_files);
         let known = match self.splitter.known_dtd.take() {
             Some(known) if known.declaration == text && known.beside.is_same(beside) => known,
             _ => {

@@ -3,7 +3,7 @@
 use memchr::{memchr, memmem};
 
 use super::elements::LARGE;
-use super::{Need, Phase, Walk};
+use super::walk::{Need, Phase, Walk};
 use crate::diagnostics::{Error, Fault, Result, brief};
 use crate::pipeline::ItemKind;
 use crate::query::AncestorContext;
@@ -44,7 +44,7 @@ impl Walk<'_, '_, '_> {
     /// The document ends at `end`, too early. Its whole records stand.
     pub(super) fn cut_short(&mut self, fault: Fault, end: usize) -> Result<Need> {
         let cause = self.cut_off.take_if(|_| end == self.chunk.bytes().len());
-        let error = cause.unwrap_or_else(|| self.chunk.error(fault));
+        let error = cause.unwrap_or_else(|| self.chunk.error(self.with_fitting_hint(fault, end)));
         if self.roots == 0 && end == self.chunk.bytes().len() {
             return Err(error);
         }
@@ -54,6 +54,23 @@ impl Walk<'_, '_, '_> {
         }
         self.phase = Phase::Rooted;
         Ok(Need::Nothing)
+    }
+
+    /// A document that is still open at its `end` need not have been cut off, and then fetching it again is no help.
+    fn with_fitting_hint(&self, fault: Fault, end: usize) -> Fault {
+        let bytes = self.chunk.bytes();
+        let root = if self.scope.depth > 0 { &self.surroundings.root_name[..] } else { name_at(bytes, self.at + 1) };
+        let end_tag = [b"</", root, b">"].concat();
+        if root.eq_ignore_ascii_case(b"html") {
+            fault.with_hint("this is a web page; the server may have sent it in place of the data")
+        } else if bytes[..end].trim_ascii_end().ends_with(&end_tag) {
+            let end_tag = brief(&String::from_utf8_lossy(&end_tag), 60);
+            fault.with_hint(format!(
+                "the document does end with {end_tag}, so something in it was never closed; mend it"
+            ))
+        } else {
+            fault
+        }
     }
 
     /// Something at `self.at` is neither a record nor text: it is set aside, with what belongs to it.
@@ -82,7 +99,7 @@ impl Walk<'_, '_, '_> {
     }
 
     fn is_record(&self, name: &[u8]) -> bool {
-        self.children().has_had(name) || self.pass.settings.record.as_ref().is_some_and(|it| it.as_bytes() == name)
+        self.children().has_had(name) || self.is_named_record(name)
     }
 
     /// Where a stray ends that has no name: at the last end tag nearby that closes nothing. The whole elements after

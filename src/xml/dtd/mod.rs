@@ -23,6 +23,10 @@ pub(crate) struct Dtd {
     entities: HashMap<String, Entity>,
     /// By element: attribute names with their default values, as written.
     defaults: HashMap<String, Vec<(String, String)>>,
+    /// By element: the attributes that are declared as tokens, which are all that are not `CDATA`.
+    token_attributes: HashMap<String, Vec<String>>,
+    /// By element: the attributes of the type `ID`.
+    id_attributes: HashMap<String, Vec<String>>,
     /// A file that may have declared more.
     unread: Option<String>,
     size: usize,
@@ -42,6 +46,25 @@ impl Dtd {
 
     pub(super) fn defaults(&self, element: &str) -> &[(String, String)] {
         self.defaults.get(element).map_or(&[], Vec::as_slice)
+    }
+
+    /// Whether any attribute is declared as tokens.
+    #[inline]
+    pub(crate) fn has_tokens(&self) -> bool {
+        !self.token_attributes.is_empty()
+    }
+
+    /// Whether the attribute holds tokens, so that spaces around and between them do not count.
+    pub(super) fn holds_tokens(&self, element: &str, attribute: &str) -> bool {
+        self.token_attributes.get(element).is_some_and(|names| names.iter().any(|name| name == attribute))
+    }
+
+    /// Whether `id()` looks at this attribute. If the DTD declares no ids, it looks at `id` and `xml:id`.
+    pub(crate) fn is_id(&self, element: &str, attribute: &str) -> bool {
+        match self.id_attributes.is_empty() {
+            true => matches!(attribute, "id" | "xml:id"),
+            false => self.id_attributes.get(element).is_some_and(|names| names.iter().any(|name| name == attribute)),
+        }
     }
 
     pub(super) fn unread(&self) -> Option<&str> {

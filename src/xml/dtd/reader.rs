@@ -191,6 +191,19 @@ impl<'a> Reader<'a> {
         Ok(Some(text + rest))
     }
 
+    fn declare_attribute(&mut self, element: &str, name: &str, value_type: &str, default: Option<&str>) {
+        if value_type != "CDATA" {
+            self.dtd.token_attributes.entry(element.to_owned()).or_default().push(name.to_owned());
+        }
+        if value_type == "ID" {
+            self.dtd.id_attributes.entry(element.to_owned()).or_default().push(name.to_owned());
+        }
+        if let Some(value) = default {
+            self.dtd.size += name.len() + value.len() + 1;
+            self.dtd.defaults.entry(element.to_owned()).or_default().push((name.to_owned(), value.to_owned()));
+        }
+    }
+
     fn attributes(&mut self, element: &str, mut definitions: &[&str]) -> Result<(), Trouble> {
         while let [name, typed @ ..] = definitions {
             let ([_, "NOTATION", _, default @ ..] | [_, _, default @ ..]) = definitions else { return Err(Broken) };
@@ -202,11 +215,8 @@ impl<'a> Reader<'a> {
             if !is_name(name) || unquote(typed[0]).is_some() {
                 return Err(Broken);
             }
-            if self.declared.insert((element.to_owned(), (*name).to_owned()))
-                && let Some(value) = value
-            {
-                self.dtd.size += name.len() + value.len() + 1;
-                self.dtd.defaults.entry(element.to_owned()).or_default().push(((*name).to_owned(), value.to_owned()));
+            if self.declared.insert((element.to_owned(), (*name).to_owned())) {
+                self.declare_attribute(element, name, typed[0], value);
             }
             definitions = rest;
         }

@@ -5,7 +5,7 @@ use fearless_simd::{dispatch, u8x64};
 
 use super::{BLOCK, LEVEL, TagEnd, load, remark_end, tag_end, window};
 use crate::xml::decode::{character_reference, is_char, predefined};
-use crate::xml::{Dtd, is_space};
+use crate::xml::{Dtd, has_spare_blanks, is_space};
 
 /// Appends `text` as the inside of a JSON string.
 pub(crate) fn escape_json(text: &str, out: &mut Vec<u8>) {
@@ -201,6 +201,8 @@ pub(crate) fn copy_as_json<S: Simd>(
         match out.bytes()[solid..] {
             [.., b' '] => out.length -= 1,
             [.., b'\\', _] => out.length -= 2,
+            // Only the plain reader knows which attributes hold tokens.
+            _ if quote != b'<' && dtd.has_tokens() && has_spare_blanks(&out.bytes()[start..]) => return None,
             _ => return Some(at),
         }
     }

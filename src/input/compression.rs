@@ -1,0 +1,142 @@
+//! Decompressing a stream of one or more members.
+//!
+//! Every codec here allows members to follow each other, as `cat a.gz b.gz` leaves them. The libraries refuse anything
+//! else after a member. But tapes and block copies add zeros there, and web servers a line end or a comment. So the
+//! members are decoded one at a time, and what follows each is judged here.
+
+use std::io::{self, BufRead, BufReader, Chain, Cursor, Read};
+
+use super::packing::{Codec, Packing};
+use super::read_error::{FileRepairs, damaged, fail_with};
+use super::stray_text;
+use crate::diagnostics::Repair;
+
+const BUFFER_BYTES: usize = 128 << 10;
+/// The longest magic number, that of xz.
+const MAGIC_BYTES: usize = 6;
+
+/// The compressed bytes: those that were read ahead to look at them, then the rest.
+type Packed<'r> = Chain<Cursor<Vec<u8>>, BufReader<Box<dyn Read + 'r>>>;
+
+enum MemberDecoder<'r> {
+    Gzip(Box<flate2::bufread::GzDecoder<Packed<'r>>>),
+    Bzip2(bzip2::bufread::BzDecoder<Packed<'r>>),
+    Xz(liblzma::bufread::XzDecoder<Packed<'r>>),
+    Zstd(zstd::Decoder<'static, Packed<'r>>),
+}
+
+impl<'r> MemberDecoder<'r> {
+    fn new(codec: Codec, packed: Packed<'r>) -> io::Result<Self> {
+        Ok(match codec {
+            Codec::Gzip => Self::Gzip(Box::new(flate2::bufread::GzDecoder::new(packed))),
+            Codec::Bzip2 => Self::Bzip2(bzip2::bufread::BzDecoder::new(packed)),
+            Codec::Xz => Self::Xz(liblzma::bufread::XzDecoder::new(packed)),
+            Codec::Zstd => {
+                let mut decoder = zstd::Decoder::with_buffer(packed)?.single_frame();
+                // Dumps are often packed with `--long=31`.
+                decoder.window_log_max(if cfg!(target_pointer_width = "64") { 31 } else { 30 })?;
+                Self::Zstd(decoder)
+            }
+        })
+    }
+
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        match self {
+            Self::Gzip(decoder) => decoder.read(out),
+            Self::Bzip2(decoder) => decoder.read(out),
+            Self::Xz(decoder) => decoder.read(out),
+            Self::Zstd(decoder) => decoder.read(out),
+        }
+    }
+
+    /// The bytes after the member.
+    fn into_rest(self) -> Packed<'r> {
+        match self {
+            Self::Gzip(decoder) => decoder.into_inner(),
+            Self::Bzip2(decoder) => decoder.into_inner(),
+            Self::Xz(decoder) => decoder.into_inner(),
+            Self::Zstd(decoder) => decoder.finish(),
+        }
+    }
+}
+
+/// Reads all the members of a compressed stream as one text.
+pub(super) struct Decompressor<'r> {
+    /// `None` after the last member.
+    member: Option<MemberDecoder<'r>>,
+    name: String,
+    repairs: FileRepairs,
+}
+
+impl<'r> Decompressor<'r> {
+    pub(super) fn new(codec: Codec, packed: impl Read + 'r, name: &str, repairs: &FileRepairs) -> io::Result<Self> {
+        let buffered = BufReader::with_capacity(BUFFER_BYTES, Box::new(packed) as Box<dyn Read>);
+        let member = MemberDecoder::new(codec, Cursor::default().chain(buffered))?;
+        Ok(Self { member: Some(member), name: name.to_owned(), repairs: repairs.clone() })
+    }
+
+    fn next_member(&self, ended: MemberDecoder<'r>) -> io::Result<Option<MemberDecoder<'r>>> {
+        let is_xz = matches!(ended, MemberDecoder::Xz(_));
+        let mut rest = ended.into_rest();
+        let zeros = skip_while(&mut rest, |byte| byte == 0)?;
+        let blanks = skip_while(&mut rest, |byte| byte == 0 || byte.is_ascii_whitespace())?;
+        // The xz format itself allows zeros, in fours.
+        let is_padded = blanks > 0 || zeros > 0 && !(is_xz && zeros % 4 == 0);
+        let mut next = Vec::new();
+        rest.by_ref().take(MAGIC_BYTES as u64).read_to_end(&mut next)?;
+        let packing = Packing::of(&next);
+        let has_text = !next.is_empty() && !matches!(packing, Packing::Compressed(_));
+        if has_text {
+            rest.by_ref().take(stray_text::MOST_BYTES as u64).read_to_end(&mut next)?;
+            check_trailing_text(&next)?;
+        }
+        if is_padded || has_text {
+            self.repairs.note(Repair::BytesAfterStream, &self.name)?;
+        }
+        let Packing::Compressed(codec) = packing else { return Ok(None) };
+        let (mut read_ahead, buffered) = rest.into_inner();
+        read_ahead.read_to_end(&mut next)?;
+        MemberDecoder::new(codec, Cursor::new(next).chain(buffered)).map(Some)
+    }
+}
+
+/// Fails unless `text`, the last bytes of the file, can be left out without losing data.
+fn check_trailing_text(text: &[u8]) -> io::Result<()> {
+    let magic_numbers: [&[u8]; 4] = [b"\x1F\x8B", b"BZh", b"\xFD7zXZ", b"\x28\xB5\x2F"];
+    if magic_numbers.iter().any(|magic| magic.starts_with(text)) {
+        return Err(io::ErrorKind::UnexpectedEof.into());
+    }
+    let is_harmless = text.len() <= stray_text::MOST_BYTES && stray_text::measure(text, b"").length == text.len();
+    match is_harmless {
+        true => Ok(()),
+        false => Err(fail_with(damaged("what follows a complete member is neither a member nor padding"))),
+    }
+}
+
+/// Gives the number of bytes skipped.
+pub(super) fn skip_while(reader: &mut impl BufRead, is_skipped: impl Fn(u8) -> bool) -> io::Result<u64> {
+    let mut total = 0;
+    loop {
+        let length = reader.fill_buf()?.iter().take_while(|&&byte| is_skipped(byte)).count();
+        if length == 0 {
+            return Ok(total);
+        }
+        reader.consume(length);
+        total += length as u64;
+    }
+}
+
+impl Read for Decompressor<'_> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        while let Some(member) = &mut self.member {
+            let length = member.read(out)?;
+            if length > 0 || out.is_empty() {
+                return Ok(length);
+            }
+            if let Some(ended) = self.member.take() {
+                self.member = self.next_member(ended)?;
+            }
+        }
+        Ok(0)
+    }
+}

@@ -1,0 +1,55 @@
+//! What a file in a folder or an archive is for. A file that the user names is always read.
+
+use std::io::{self, Read};
+
+use super::compression::Decompressor;
+use super::packing::{MOST_LAYERS, Packing, peek};
+use super::read_error::FileRepairs;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum FileRole {
+    Xml,
+    Dtd,
+    /// It is passed over with a warning.
+    NotXml,
+    /// The name does not tell, so the content decides.
+    Unknown,
+}
+
+impl FileRole {
+    pub(super) fn by_name(name: &str) -> Self {
+        let name = name.to_ascii_lowercase();
+        let extension = name.rsplit('.').find(|part| !matches!(*part, "gz" | "bz2" | "xz" | "zst"));
+        match extension.unwrap_or_default() {
+            "xml" | "rss" | "atom" | "rdf" | "nxml" => Self::Xml,
+            "dtd" => Self::Dtd,
+            "ent" | "mod" | "xsd" | "xsl" | "xslt" | "html" | "htm" | "md" | "json" | "jsonl" | "csv" => Self::NotXml,
+            _ => Self::Unknown,
+        }
+    }
+}
+
+/// Whether a file or a folder of this name is left out without a word. macOS adds such a folder to the zips it makes.
+pub(super) fn is_hidden(name: &[u8]) -> bool {
+    name.starts_with(b".") && !matches!(name, b"." | b"..") || name == b"__MACOSX"
+}
+
+/// Whether uncompressed text starts with a tag, in any encoding.
+pub(super) fn starts_like_xml(head: &[u8]) -> bool {
+    let is_space_or_mark = |byte: &u8| matches!(byte, 0 | 9 | 10 | 13 | 32 | 0xEF | 0xBB | 0xBF | 0xFE | 0xFF);
+    head.iter().find(|byte| !is_space_or_mark(byte)) == Some(&b'<')
+}
+
+/// Whether a file is XML or an archive, under any compression.
+pub(super) fn may_hold_xml(file: impl Read) -> io::Result<bool> {
+    let mut reader: Box<dyn Read> = Box::new(file);
+    for _ in 0..MOST_LAYERS {
+        let (head, whole) = peek(reader)?;
+        reader = match Packing::of(&head) {
+            Packing::Plain => return Ok(starts_like_xml(&head)),
+            Packing::Archive(_) => break,
+            Packing::Compressed(codec) => Box::new(Decompressor::new(codec, whole, "", &FileRepairs::default())?),
+        };
+    }
+    Ok(true)
+}
