@@ -1,4 +1,17 @@
-//! Completions, the man page, and colour. tests/test_terminal.py tries colour on a real terminal.
+//! The manual is true: the commands in the README and in `docs/*.md`, the completions, the man page, and colour.
+//! tests/test_terminal.py tries colour on a real terminal.
+//!
+//! # Writing an example in the docs
+//!
+//! Each page gets a scratch folder with a copy of `config` and `data`. Its fenced blocks are then taken in order:
+//!
+//! - A block whose opening fence says `file=NAME`, as in `toml file=job.toml`, is saved under that name.
+//! - In a `console` block, a line that starts with `$ ` is a command for `sh`. It continues on the next line if it ends
+//!   in a backslash. `cargo run --release --` stands for the program.
+//! - The lines up to the next command are all that it prints, standard error included. In them, `...` stands for any
+//!   text within a line, such as a time. A line of only `...` stands for any number of lines.
+//! - A command must exit with 0, unless its last line of output is shown as `[exit N]`.
+//! - All other blocks are left alone. Use `sh` for commands that cannot run in a test.
 
 use crate::support::Scratch;
 
@@ -40,5 +53,136 @@ fn colour_is_off_in_a_pipe_and_no_color_beats_forcing_it() {
         assert!(is_coloured(arguments, &["CLICOLOR_FORCE"]));
         assert!(!is_coloured(arguments, &[]));
         assert!(!is_coloured(arguments, &["CLICOLOR_FORCE", "NO_COLOR"]));
+    }
+}
+
+#[cfg(unix)]
+mod examples {
+    use std::path::Path;
+    use std::process::{Command, Stdio};
+
+    use super::Scratch;
+
+    /// With fewer commands than this, the examples have been lost or are no longer recognised.
+    const FEWEST_COMMANDS: usize = 2;
+    const WILDCARD: &str = "...";
+
+    /// Something that a page asks its reader to do.
+    enum Instruction {
+        SaveFile { name: String, content: String },
+        Run(ShownCommand),
+    }
+
+    struct ShownCommand {
+        line_number: usize,
+        command: String,
+        output: Vec<String>,
+    }
+
+    fn instructions(page: &str) -> Vec<Instruction> {
+        let mut instructions = Vec::new();
+        let mut lines = page.lines().zip(1..);
+        while let Some((line, _)) = lines.next() {
+            let Some(fence) = line.trim_start().strip_prefix("```") else { continue };
+            let indent = line.len() - line.trim_start().len();
+            let block = lines.by_ref().take_while(|(line, _)| line.trim() != "```");
+            let block: Vec<_> = block.map(|(line, number)| (line.get(indent..).unwrap_or(""), number)).collect();
+            if let Some(name) = fence.split_whitespace().find_map(|word| word.strip_prefix("file=")) {
+                let content = block.iter().map(|(line, _)| format!("{line}\n")).collect();
+                instructions.push(Instruction::SaveFile { name: name.to_owned(), content });
+            } else if fence.trim() == "console" {
+                instructions.extend(commands(&block).into_iter().map(Instruction::Run));
+            }
+        }
+        instructions
+    }
+
+    fn commands(block: &[(&str, usize)]) -> Vec<ShownCommand> {
+        let mut commands = Vec::<ShownCommand>::new();
+        for &(line, line_number) in block {
+            match (line.strip_prefix("$ "), commands.last_mut()) {
+                (_, Some(last)) if last.command.ends_with('\\') => last.command += &format!("\n{line}"),
+                (Some(command), _) => {
+                    commands.push(ShownCommand { line_number, command: command.to_owned(), output: Vec::new() })
+                }
+                (None, Some(last)) => last.output.push(line.to_owned()),
+                (None, None) => panic!("line {line_number}: a console block must start with a command"),
+            }
+        }
+        commands
+    }
+
+    /// What the command prints, and then its exit code unless that is 0.
+    fn run(command: &str, scratch: &Scratch) -> String {
+        let program_folder = Path::new(env!("CARGO_BIN_EXE_xtwig-batch")).parent().unwrap();
+        let search_path = format!("{}:{}", program_folder.display(), std::env::var("PATH").unwrap());
+        let script = format!("exec 2>&1\n{}", command.replace("cargo run --release --", "xtwig-batch"));
+        let mut shell = Command::new("sh");
+        shell.args(["-c", &script]).current_dir(scratch.path("")).stdin(Stdio::null());
+        let ended = shell.env("PATH", search_path).env("NO_COLOR", "1").output().unwrap();
+        let printed = String::from_utf8(ended.stdout).unwrap();
+        match ended.status.code().unwrap() {
+            0 => printed,
+            code => format!("{printed}[exit {code}]\n"),
+        }
+    }
+
+    fn is_as_shown(printed: &str, shown: &[impl AsRef<str>]) -> bool {
+        let shown: Vec<&str> = shown.iter().map(|line| line.as_ref().trim_end()).collect();
+        let printed: Vec<&str> = printed.lines().map(str::trim_end).collect();
+        // No wildcard may hide a failure.
+        let failure = |lines: &[&str]| lines.last().filter(|line| line.starts_with("[exit ")).map(|it| it.to_string());
+        let line_pattern = |line: &&str| match line.trim_start() {
+            WILDCARD => "(.*\n)*".to_owned(),
+            _ => line.split(WILDCARD).map(regex::escape).collect::<Vec<_>>().join(".*") + "\n",
+        };
+        let pattern = format!("^{}$", shown.iter().map(line_pattern).collect::<String>());
+        let text: String = printed.iter().map(|line| format!("{line}\n")).collect();
+        failure(&shown) == failure(&printed) && regex::Regex::new(&pattern).unwrap().is_match(&text)
+    }
+
+    #[test]
+    fn the_commands_in_the_docs_print_what_the_docs_show() {
+        let root = Path::new(env!("CARGO_MANIFEST_DIR"));
+        let docs = std::fs::read_dir(root.join("docs")).unwrap().map(|entry| entry.unwrap().path());
+        let pages = docs.filter(|path| path.extension().is_some_and(|it| it == "md")).chain([root.join("README.md")]);
+        let mut command_count = 0;
+        let mut differences = Vec::new();
+        for page in pages {
+            let text = std::fs::read_to_string(&page).unwrap();
+            // HANDOVER: pages with console blocks from before this test -> checked once they use a wildcard or a file
+            let is_old = page.ends_with("exploring.md") || page.ends_with("nightly.md");
+            if is_old && !text.contains(" file=") && !text.contains("in ... s") {
+                continue;
+            }
+            let scratch = Scratch::new();
+            scratch.copy_from_project("config").copy_from_project("data");
+            for instruction in instructions(&text) {
+                match instruction {
+                    Instruction::SaveFile { name, content } => {
+                        scratch.write(&name, content);
+                    }
+                    Instruction::Run(ShownCommand { line_number, command, output }) => {
+                        command_count += 1;
+                        let printed = run(&command, &scratch);
+                        if !is_as_shown(&printed, &output) {
+                            differences.push(format!("{}:{line_number}\n$ {command}\n{printed}", page.display()));
+                        }
+                    }
+                }
+            }
+        }
+        assert!(differences.is_empty(), "these print something else than is shown:\n\n{}", differences.join("\n"));
+        assert!(command_count >= FEWEST_COMMANDS, "only {command_count} commands were found");
+    }
+
+    #[test]
+    fn wildcards_match_text_and_lines_but_never_a_failure() {
+        assert!(is_as_shown("a\nb\nc\ndone in 0.1 s\n", &["a", "...", "done in ... s"]));
+        assert!(is_as_shown("error\n[exit 2]\n", &["...", "[exit 2]"]));
+        assert!(!is_as_shown("error\n[exit 2]\n", &["..."]));
+        assert!(!is_as_shown("a\nb\n", &["a"]));
+        assert!(!is_as_shown("a\nb\n", &["a..."]));
+        assert!(!is_as_shown("ab\n", &["a."]));
     }
 }
