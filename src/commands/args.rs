@@ -1,58 +1,17 @@
-//! The flags. Help, completions and the man page are made from these definitions.
+//! The flags that several commands share, and how they override a job file.
 
+use std::io::IsTerminal;
 use std::path::PathBuf;
 
-use clap::{Args, Parser, Subcommand, ValueHint};
+use clap::{Args, ValueHint};
 
-use super::pieces::command as pieces;
-use crate::job::OnError;
-use crate::output::Format;
-
-const EXAMPLE: &str = "\
-Learn an XML query from a few examples, and extract the records like them.
-
-  $ xtwig-batch --example Capital --example 'The Poverty of Philosophy' --not 'The Peasant War' library.xml
-  query: /library/*[author=\"K. Marx\"]/title
-  {\"title\":\"Capital\"}
-  {\"title\":\"The Poverty of Philosophy\"}
-  {\"title\":\"Value, Price and Profit\"}";
-
-const EXIT_CODES: &str = "\
-Exit codes: 0 done; 1 nothing matched; 2 bad usage, job, examples or input; 3 the feed changed and no repair could \
-be trusted. Only after 0 is an earlier output file replaced.";
-
-#[derive(Parser)]
-#[command(version, about = EXAMPLE, after_help = EXIT_CODES, args_conflicts_with_subcommands = true, arg_required_else_help = true)]
-pub(super) struct Arguments {
-    #[command(subcommand)]
-    pub(super) command: Option<Command>,
-    #[command(flatten)]
-    pub(super) run: Run,
-}
-
-#[derive(Subcommand)]
-pub(super) enum Command {
-    /// Show what is in XML files: the records, and each path with its count and values
-    #[command(long_about = super::inspect::command::ABOUT)]
-    Inspect(super::inspect::command::Inspect),
-    /// Pick examples by clicking on real records in a browser, and save the job
-    #[command(long_about = super::teach::command::ABOUT)]
-    Teach(super::teach::command::Teach),
-    /// Cut a job into pieces that can run apart, on other machines
-    #[command(long_about = pieces::SPLIT)]
-    Split(Box<pieces::Split>),
-    /// Run one of the pieces that split wrote
-    #[command(long_about = pieces::PIECE)]
-    Piece(pieces::RunPiece),
-    /// Print a completion script for a shell
-    Completions { shell: clap_complete::Shell },
-    /// Print the manual page, in roff
-    Man,
-}
+use crate::diagnostics::{Error, Result};
+use crate::job::{Console, Job, OnError};
+use crate::output::{Format, FormulaGuard};
 
 /// What to read, and how.
 #[derive(Args)]
-pub(super) struct Reading {
+pub(super) struct ReadingFlags {
     /// Files, folders or globs, plain or packed; none, or -, is standard input
     #[arg(value_name = "FILE", value_hint = ValueHint::AnyPath)]
     pub(super) files: Vec<PathBuf>,
@@ -72,7 +31,7 @@ pub(super) struct Reading {
     #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath, help_heading = "Input")]
     pub(super) dtd: Option<PathBuf>,
     /// Bind a prefix for the query (repeat the flag)
-    #[arg(long, value_name = "PREFIX=URI", value_parser = pair, help_heading = "Input")]
+    #[arg(long, value_name = "PREFIX=URI", value_parser = name_and_value, help_heading = "Input")]
     pub(super) namespace: Vec<(String, String)>,
     /// How many threads to use [default: one for each core]
     #[arg(short = 'j', long, value_name = "N", help_heading = "Input")]
@@ -81,7 +40,7 @@ pub(super) struct Reading {
 
 /// What to select.
 #[derive(Args)]
-pub(super) struct Selecting {
+pub(super) struct SelectingFlags {
     /// The value of a node that is wanted (repeat the flag)
     #[arg(short, long, value_name = "VALUE", allow_hyphen_values = true)]
     pub(super) example: Vec<String>,
@@ -95,44 +54,93 @@ pub(super) struct Selecting {
     #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
     pub(super) wrapper: Option<PathBuf>,
     /// A named column, relative to the selected node (repeat the flag)
-    #[arg(long, value_name = "NAME=XPATH", value_parser = pair)]
+    #[arg(long, value_name = "NAME=XPATH", value_parser = name_and_value)]
     pub(super) field: Vec<(String, String)>,
 }
 
+/// How to write the rows.
 #[derive(Args)]
-pub(super) struct Run {
-    #[command(flatten)]
-    pub(super) selecting: Selecting,
-    /// Show the query and the first rows, and write no file
-    #[arg(short = 'n', long)]
-    pub(super) dry_run: bool,
-    #[command(flatten)]
-    pub(super) reading: Reading,
-    /// Write to this file, atomically; .gz and .zst compress [default: standard output]
-    #[arg(short, long, value_name = "FILE", value_hint = ValueHint::FilePath, help_heading = "Output")]
-    pub(super) output: Option<PathBuf>,
+pub(super) struct WritingFlags {
     /// How to write the matches [default: jsonl]
     #[arg(short, long, help_heading = "Output")]
-    pub(super) format: Option<Format>,
-    /// Write a JSON report of the run here, on failure too
-    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath, help_heading = "Output")]
-    pub(super) report: Option<PathBuf>,
+    format: Option<Format>,
+    /// In CSV, put no apostrophe before a cell that starts with =, +, - or @
+    #[arg(long, help_heading = "Output")]
+    no_guard_formulas: bool,
     /// Exit 0 when nothing matches
     #[arg(long, help_heading = "Output")]
-    pub(super) allow_empty: bool,
-    /// Publish what the saved query finds in a changed feed, and take that as normal from now on
-    #[arg(long, requires = "config", conflicts_with = "dry_run", help_heading = "Nightly jobs")]
-    pub(super) accept_drift: bool,
-    /// Put back the wrapper from before the last repair, and extract nothing
-    #[arg(long, requires = "config", conflicts_with_all = ["dry_run", "accept_drift"], help_heading = "Nightly jobs")]
-    pub(super) restore_wrapper: bool,
-    /// Say nothing but errors, that records were set aside, and that the query was repaired
-    #[arg(short, long, help_heading = "Output")]
-    pub(super) quiet: bool,
+    allow_empty: bool,
 }
 
-fn pair(text: &str) -> Result<(String, String), &'static str> {
+// HANDOVER: Reading -> ReadingFlags
+pub(super) type Reading = ReadingFlags;
+
+fn name_and_value(text: &str) -> Result<(String, String), &'static str> {
     text.split_once('=')
         .map(|(name, value)| (name.to_owned(), value.to_owned()))
         .ok_or("it needs a name, then =, then a value")
+}
+
+/// Puts a flag's value in the place of a setting, if the flag was given.
+pub(super) fn override_with<T: Clone>(flag: &Option<T>, setting: &mut Option<T>) {
+    if flag.is_some() {
+        setting.clone_from(flag);
+    }
+}
+
+pub(super) fn console_for(is_quiet: bool) -> Console {
+    if is_quiet { Console::Quiet } else { Console::Normal }
+}
+
+impl ReadingFlags {
+    /// The job file, if there is one, with these flags over it.
+    pub(super) fn job(&self) -> Result<Job> {
+        self.over(self.config.as_ref().map_or(Ok(Job::default()), Job::from_file)?)
+    }
+
+    /// The job with these flags over it.
+    pub(super) fn over(&self, mut job: Job) -> Result<Job> {
+        if !self.files.is_empty() {
+            job = job.with_paths(&self.files);
+        } else if self.config.is_none() {
+            if std::io::stdin().is_terminal() {
+                return Err(Error::job("no input file is named, and nothing is piped in")
+                    .with_hint("name a file, or see xtwig-batch --help"));
+            }
+            job = job.with_paths(["-"]);
+        }
+        let input = &mut job.file.input;
+        input.strict |= self.strict;
+        input.on_error = self.on_error.unwrap_or(input.on_error);
+        override_with(&self.encoding, &mut input.encoding);
+        override_with(&self.dtd, &mut input.dtd);
+        override_with(&self.threads, &mut job.file.run.threads);
+        job.file.namespaces.extend(self.namespace.iter().cloned());
+        Ok(job)
+    }
+}
+
+impl SelectingFlags {
+    /// The job with these flags over it.
+    pub(super) fn over(&self, job: Job) -> Job {
+        let mut job = job.with_examples(&self.example).with_negative_examples(&self.not);
+        if let Some(xpath) = &self.query {
+            job = job.with_xpath(xpath.clone());
+        }
+        override_with(&self.wrapper, &mut job.file.wrapper.path);
+        self.field.iter().fold(job, |job, (name, xpath)| job.with_field(name, xpath))
+    }
+}
+
+impl WritingFlags {
+    /// The job with these flags over it.
+    pub(super) fn over(&self, mut job: Job) -> Job {
+        let output = &mut job.file.output;
+        output.format = self.format.unwrap_or(output.format);
+        output.allow_empty |= self.allow_empty;
+        if self.no_guard_formulas {
+            output.guard_formulas = FormulaGuard::Off;
+        }
+        job
+    }
 }

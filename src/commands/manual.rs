@@ -5,10 +5,10 @@ use std::io::{self, Write};
 use clap::{Command, CommandFactory};
 use clap_mangen::Man;
 
-use super::args::Arguments;
+use super::command_line::CommandLine;
 
 pub(super) fn render(out: &mut Vec<u8>) -> io::Result<()> {
-    let mut command = Arguments::command().disable_help_subcommand(true);
+    let mut command = CommandLine::command().disable_help_subcommand(true);
     command.build();
     let main = Man::new(command.clone());
     main.render_title(out)?;
@@ -23,8 +23,10 @@ pub(super) fn render(out: &mut Vec<u8>) -> io::Result<()> {
     main.render_version_section(out)
 }
 
+/// A subcommand's own page, with its sections turned into subsections.
 fn section(subcommand: &Command, out: &mut Vec<u8>) -> io::Result<()> {
-    let (page, mut text) = (Man::new(subcommand.clone()), Vec::new());
+    let page = Man::new(subcommand.clone());
+    let mut text = Vec::new();
     page.render_synopsis_section(&mut text)?;
     page.render_description_section(&mut text)?;
     page.render_options_section(&mut text)?;

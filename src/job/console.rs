@@ -10,9 +10,13 @@ use indicatif::{ProgressBar, ProgressStyle};
 
 use crate::diagnostics::{Error, printable};
 
+/// The progress bar first appears after this long, and is then moved as often.
+const PROGRESS_INTERVAL: Duration = Duration::from_millis(200);
+
+/// How much a run says. Each level says all that the one before it does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Console {
-    /// For the library.
+    /// Nothing at all, for the library.
     Silent,
     /// Errors, and warnings that data was left out.
     Quiet,
@@ -20,8 +24,8 @@ pub(crate) enum Console {
 }
 
 impl Console {
-    fn say(self, from: Self, label: &str, colour: AnsiColor, text: &str) {
-        if self >= from {
+    fn say(self, least_level: Self, label: &str, colour: AnsiColor, text: &str) {
+        if self >= least_level {
             let style = Style::new().bold().fg_color(Some(colour.into()));
             // Text from the data must not reach the terminal as commands.
             let text: String = text.chars().map(|c| if c == '\n' { c } else { printable(c) }).collect();
@@ -52,17 +56,19 @@ impl Console {
         self.say(Self::Quiet, "error", AnsiColor::Red, &error.to_string());
     }
 
-    /// Runs a pass, with a progress bar if there is a terminal and the pass takes a while.
+    /// Runs a pass, with a progress bar if there is a terminal and the pass takes a while. The pass counts the bytes
+    /// that it has read, of `total`, in the counter that it is given.
     pub(crate) fn progress<T>(self, doing: &'static str, total: Option<u64>, pass: impl FnOnce(&AtomicU64) -> T) -> T {
         let consumed = AtomicU64::new(0);
         if self != Self::Normal || !std::io::stderr().is_terminal() {
             return pass(&consumed);
         }
+        // Nothing is ever sent. Dropping the sender is what tells the bar's thread to end.
         let (running, ended) = bounded::<()>(0);
         std::thread::scope(|threads| {
             threads.spawn(|| {
                 let mut bar = None;
-                while ended.recv_timeout(Duration::from_millis(200)) == Err(RecvTimeoutError::Timeout) {
+                while ended.recv_timeout(PROGRESS_INTERVAL) == Err(RecvTimeoutError::Timeout) {
                     bar.get_or_insert_with(|| progress_bar(doing, total))
                         .set_position(consumed.load(Ordering::Relaxed));
                 }

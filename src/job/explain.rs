@@ -1,72 +1,81 @@
-//! A run in words: the query before it, and the summary after.
+//! A run in words: the query before it, and the warnings and the summary after it.
 
 use indicatif::DecimalBytes;
 use serde_json::Value;
 
-use super::nightly::{Nightly, State};
-use super::{Console, Plan, Report};
+use super::console::Console;
+use super::plan::Plan;
+use super::report::Report;
+use super::wrapper_report::{WrapperReport, WrapperState, list_findings};
 use crate::diagnostics::{brief, counted, thousands};
 use crate::learn::Explanation;
 
-/// An example as it is written in a job file.
-fn pasteable(example: &Value) -> String {
-    match example {
-        Value::Object(cells) => {
-            let cells = cells
-                .iter()
-                .filter(|(_, cell)| !cell.is_null())
-                .map(|(name, cell)| format!("{} = {}", toml_edit::Key::new(name), pasteable(cell)));
-            format!("{{ {} }}", cells.collect::<Vec<_>>().join(", "))
-        }
-        other => other.to_string(),
-    }
-}
+/// The console shows only the first few of these, and only the start of a long query. The report has them all.
+const MOST_SHOWN_FILTERS: usize = 12;
+const MOST_SHOWN_RIVALS: usize = 3;
+const SHOWN_CHARACTERS: usize = 200;
 
-fn percent(share: f64) -> String {
-    format!("{:.*}%", if share < 0.001 { 3 } else { usize::from(!(0.1..0.99).contains(&share)) }, 100.0 * share)
-}
-
+/// Shows the query, and for one that has just been learned, how sure the learner is of it.
 pub(crate) fn show_plan(plan: &Plan, console: Console) {
     console.note("query", &plan.query().to_string());
-    let Some(Explanation { filters, rivals, questions, bound_hit, notes, .. }) = &plan.explanation else { return };
+    let Some(explanation) = &plan.explanation else { return };
     for field in &plan.selection.fields {
         console.detail(&format!("{} = {}{}", field.name, field.query, if field.list { "  (a list)" } else { "" }));
     }
-    for kept in filters.iter().take(12) {
-        console.detail(&format!("{} of the candidates pass {}", percent(kept.share), brief(&kept.filter, 200)));
+    for kept in explanation.filters.iter().take(MOST_SHOWN_FILTERS) {
+        let filter = brief(&kept.filter, SHOWN_CHARACTERS);
+        console.detail(&format!("{} of the candidates pass {filter}", percent(kept.share)));
     }
-    if !filters.is_empty() && !plan.selection.fields.is_empty() {
+    if !explanation.filters.is_empty() && !plan.selection.fields.is_empty() {
         console.detail("to keep every record, set class = \"path\" under [learn]");
     }
-    for rival in rivals.iter().take(3) {
+    for rival in explanation.rivals.iter().take(MOST_SHOWN_RIVALS) {
+        let query = brief(&rival.query, SHOWN_CHARACTERS);
         let matches = counted(rival.matches.round() as u64, "match", "matches");
-        console.detail(&format!(
-            "rival: {} ({} as likely, about {matches})",
-            brief(&rival.query, 200),
-            percent(rival.odds)
-        ));
+        console.detail(&format!("rival: {query} ({} as likely, about {matches})", percent(rival.odds)));
     }
-    if !questions.is_empty() {
-        let keys = match (plan.selection.whole_documents, &questions[0].example) {
-            (true, _) => "positive_files or negative_files",
-            (_, Value::Object(_)) => "positive or negative",
-            _ => "positive (--example) or negative (--not)",
-        };
-        console.note("unsure", &format!("to settle it, add each of these to {keys}:"));
-    }
-    for question in questions {
-        console.detail(&format!(
-            "{}  # now {}",
-            pasteable(&question.example),
-            if question.selected { "selected" } else { "left out" }
-        ));
-    }
-    if *bound_hit {
+    show_questions(plan, explanation, console);
+    if explanation.bound_hit {
         console.warn(
             "the search for a query that rejects the negative examples stopped at its bound; a simpler one may exist",
         );
     }
-    notes.iter().for_each(|note| console.warn(note));
+    for note in &explanation.notes {
+        console.warn(note);
+    }
+}
+
+/// Shows the examples that would best tell the query from its rivals.
+fn show_questions(plan: &Plan, explanation: &Explanation, console: Console) {
+    let Some(first) = explanation.questions.first() else { return };
+    let keys = match &first.example {
+        _ if plan.selection.whole_documents => "positive_files or negative_files",
+        Value::Object(_) => "positive or negative",
+        _ => "positive (--example) or negative (--not)",
+    };
+    console.note("unsure", &format!("to settle it, add each of these to {keys}:"));
+    for question in &explanation.questions {
+        let state = if question.selected { "selected" } else { "left out" };
+        console.detail(&format!("{}  # now {state}", as_toml(&question.example)));
+    }
+}
+
+/// An example in the form in which it can be pasted into a job file.
+fn as_toml(example: &Value) -> String {
+    let Value::Object(cells) = example else { return example.to_string() };
+    let filled_cells = cells.iter().filter(|(_, cell)| !cell.is_null());
+    let cells = filled_cells.map(|(name, cell)| format!("{} = {}", toml_edit::Key::new(name), as_toml(cell)));
+    format!("{{ {} }}", Vec::from_iter(cells).join(", "))
+}
+
+/// A share near none or all gets decimals, so that it is not rounded to 0% or 100%.
+fn percent(share: f64) -> String {
+    let decimals = match share {
+        ..0.001 => 3,
+        0.1..0.99 => 0,
+        _ => 1,
+    };
+    format!("{:.decimals$}%", 100.0 * share)
 }
 
 pub(crate) fn show_warnings(report: &Report, console: Console) {
@@ -76,20 +85,49 @@ pub(crate) fn show_warnings(report: &Report, console: Console) {
         let times = if count == 1 { String::new() } else { format!(" ({} in all)", thousands(count)) };
         console.warn(&format!("{place}{found}: {reading}{times}"));
     }
-    report.warnings.iter().for_each(|warning| console.warn(warning));
+    for warning in &report.warnings {
+        console.warn(warning);
+    }
     if let Some(first) = &report.first_skipped {
-        let listed = report.rejects.as_ref().map_or(String::new(), |path| format!(" in {path}"));
+        let in_file = report.rejects.as_ref().map_or(String::new(), |path| format!(" in {path}"));
         let place = first.place().map_or(String::new(), |place| format!("{place}: "));
-        console.alert(&format!("{} set aside{listed}; the first: {place}{}", skipped(report), first.message()));
+        console.alert(&format!("{} set aside{in_file}; the first: {place}{}", skipped_counts(report), first.message()));
     }
 }
 
-/// A repair is told even under `--quiet`, so that cron mails it.
-fn show_nightly(nightly: &Nightly, console: Console) {
-    let findings: String = nightly.drift.iter().take(8).map(|finding| format!("\n  - {}", finding.message)).collect();
+/// Such as "3 bad records and 1 bad file".
+fn skipped_counts(report: &Report) -> String {
+    let records = report.skipped() - report.skipped_files;
+    let records = (records > 0).then(|| counted(records, "bad record", "bad records"));
+    let files = (report.skipped_files > 0).then(|| counted(report.skipped_files, "bad file", "bad files"));
+    Vec::from_iter(records.into_iter().chain(files)).join(" and ")
+}
+
+pub(super) fn show_summary(plan: &Plan, report: &Report, console: Console) {
+    if let Some(wrapper) = &report.wrapper {
+        show_wrapper(wrapper, console);
+    }
+    let matches = counted(report.matches(), "match", "matches");
+    let files = counted(report.files, "file", "files");
+    let mut line = format!("{matches} from {files} ({}) in {:.2} s", DecimalBytes(report.bytes), report.seconds);
+    if let Some(path) = plan.job.output_path() {
+        line += &format!(", written to {}", path.display());
+    }
+    if !report.repairs.is_empty() {
+        line += &format!("; {}", counted(report.repairs.values().sum(), "repair", "repairs"));
+    }
+    if report.skipped() > 0 {
+        line += &format!("; {} skipped", skipped_counts(report));
+    }
+    console.note("done", &line);
+}
+
+/// A changed feed is told of even under `--quiet`, so that cron mails it.
+fn show_wrapper(wrapper: &WrapperReport, console: Console) {
+    let findings = list_findings(&wrapper.drift);
     let kept =
-        nightly.previous.as_ref().map_or(String::new(), |path| format!("the previous wrapper is kept as {path}"));
-    match (nightly.state, &nightly.repair) {
+        wrapper.previous.as_ref().map_or(String::new(), |path| format!("the previous wrapper is kept as {path}"));
+    match (wrapper.state, &wrapper.repair) {
         (_, Some(repair)) => {
             let mut text = format!("the feed has changed, and the query was repaired:{findings}");
             if repair.old_query != repair.new_query {
@@ -100,31 +138,9 @@ fn show_nightly(nightly: &Nightly, console: Console) {
             }
             console.alert(&format!("{text}\n  {kept}; --restore-wrapper puts it back"));
         }
-        (State::Accepted, _) => console.alert(&format!("accepted as the new normal:{findings}\n  {kept}")),
-        (State::Created, _) => console.note("wrapper", &format!("saved as {}", nightly.path)),
-        (State::Relearned, _) => console.note("wrapper", &format!("{} was learned anew; {kept}", nightly.path)),
+        (WrapperState::Accepted, _) => console.alert(&format!("accepted as the new normal:{findings}\n  {kept}")),
+        (WrapperState::Created, _) => console.note("wrapper", &format!("saved as {}", wrapper.path)),
+        (WrapperState::Relearned, _) => console.note("wrapper", &format!("{} was learned anew; {kept}", wrapper.path)),
         _ => {}
     }
-}
-
-fn skipped(report: &Report) -> String {
-    let counts = [
-        (report.skipped() - report.skipped_files, "bad record", "bad records"),
-        (report.skipped_files, "bad file", "bad files"),
-    ];
-    let parts = counts.into_iter().filter(|(count, ..)| *count > 0).map(|(count, one, many)| counted(count, one, many));
-    parts.collect::<Vec<_>>().join(" and ")
-}
-
-pub(crate) fn show_summary(plan: &Plan, report: &Report, console: Console) {
-    report.wrapper.iter().for_each(|nightly| show_nightly(nightly, console));
-    let (matches, files) = (counted(report.matches(), "match", "matches"), counted(report.files, "file", "files"));
-    let mut line = format!("{matches} from {files} ({}) in {:.2} s", DecimalBytes(report.bytes), report.seconds);
-    line.extend(plan.job.output_path().map(|path| format!(", written to {}", path.display())));
-    line.extend(
-        (!report.repairs.is_empty())
-            .then(|| format!("; {}", counted(report.repairs.values().sum(), "repair", "repairs"))),
-    );
-    line.extend((report.skipped() > 0).then(|| format!("; {} skipped", skipped(report))));
-    console.note("done", &line);
 }

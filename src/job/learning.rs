@@ -1,90 +1,134 @@
-//! Learning a job's query: a survey of the input, then the learner.
+//! Learning a job's query: the example documents and a sample of the input go into one forest, and the learner gets it.
 
-use std::time::{Duration, Instant};
+use std::path::PathBuf;
+use std::sync::atomic::AtomicU64;
 
-use super::{Console, Job};
-use crate::diagnostics::{Error, ErrorKind, Result, brief, nearest};
+use super::console::Console;
+use super::settings::{Job, with_job_fields, written_examples};
+use crate::diagnostics::{Error, ErrorKind, Result, brief};
 use crate::input::Inputs;
-use crate::learn::{Example, Fit, Learned, learn};
+use crate::learn::{Example, Examples, Fit, Learned, learn};
 use crate::pipeline::ReadSettings;
-use crate::query::{Axis, Path, Query, Step};
 use crate::sample::Survey;
 use crate::xml::Forest;
 
-impl Job {
-    /// Learns from the job's examples. Pipes among the inputs are saved, so that they can be read again.
-    pub(crate) fn learn_from(&self, inputs: &mut Inputs, settings: &ReadSettings, console: Console) -> Result<Learned> {
-        let written = self.written_examples()?;
-        let given = &self.file.examples;
-        if written.positive.is_empty() && given.marked.is_empty() && given.positive_files.is_empty() {
-            return Err(Error::job("the job has no query, and no example of what is wanted")
-                .with_hint("give --example VALUE or --query XPATH; in a job file, positive under [examples] or xpath under [query]"));
-        }
-        let mut sought: Vec<Vec<String>> =
-            written.positive.iter().chain(&written.negative).map(Example::sought).collect();
-        if let (Some(_), Some(Example::Row(cells))) = (&given.table, written.positive.last()) {
-            // If the table lacks its header, the learner should see that the names are a record's values.
-            sought.push(cells.iter().map(|(name, _)| name.clone()).collect());
-        }
-        let needs_survey = !sought.is_empty() || self.file.learn.fit == Fit::Likely;
-        if needs_survey {
-            inputs.save_pipes()?;
-        }
-        let threads = rayon::ThreadPoolBuilder::new().num_threads(settings.threads).stack_size(8 << 20).build();
-        let threads = threads.map_err(|why| Error::job(format!("cannot start {} threads: {why}", settings.threads)))?;
-        let attempt = |near_misses: bool| -> Result<(Result<Learned>, bool)> {
-            let (mut forest, mut examples, mut is_whole) = (Forest::default(), written.clone(), true);
-            self.add_example_documents(settings, &mut forest, &mut examples)?;
-            if needs_survey {
-                let survey = Survey { examples: &sought, near_misses, ..Survey::default() };
-                let run = |consumed: &_| survey.run(&inputs.list, settings, consumed, &mut forest);
-                is_whole = console.progress("looking for the examples", inputs.size(), run)?.is_whole;
-            }
-            Ok((threads.install(|| learn(&forest, &examples, self.file.learn)), is_whole))
-        };
-        let learned = match attempt(false)? {
-            // The value that was meant is probably not in the sample, and the error should offer it.
-            (Err(error), false) if error.kind() == ErrorKind::Examples => Err(attempt(true)?.0.err().unwrap_or(error)),
-            (outcome, _) => outcome,
-        }?;
-        Ok(Learned { selection: self.with_fields(learned.selection)?, ..learned })
+/// Example documents are held in memory whole, up to this size.
+const MOST_DOCUMENT_MEGABYTES: usize = 512;
+/// Queries are evaluated by recursion, as deep as they nest.
+const THREAD_STACK_BYTES: usize = 8 << 20;
+/// A message shows at most so many characters of a mark.
+const SHOWN_CHARACTERS: usize = 20;
+const HOW_TO_MARK: &str = "put xtwig=\"+\" on elements that are wanted, and xtwig=\"-\" on some that are not";
+
+/// Learns from the job's examples. Pipes among the inputs are saved first, so that they can be read again.
+pub(crate) fn learn_selection(
+    job: &Job,
+    inputs: &mut Inputs,
+    settings: &ReadSettings,
+    console: Console,
+) -> Result<Learned> {
+    let written = written_examples(job)?;
+    let given = &job.file.examples;
+    if written.positive.is_empty() && given.marked.is_empty() && given.positive_files.is_empty() {
+        return Err(Error::job("the job has no query, and no example of what is wanted").with_hint(
+            "give --example VALUE or --query XPATH; in a job file, positive under [examples] or xpath under [query]",
+        ));
     }
+    let sought = sought_values(job, &written);
+    // The tightest query of example documents depends on nothing but those.
+    let needs_sample = !sought.is_empty() || job.file.learn.fit == Fit::Likely;
+    if needs_sample {
+        inputs.save_pipes()?;
+    }
+    let threads = rayon::ThreadPoolBuilder::new().num_threads(settings.threads).stack_size(THREAD_STACK_BYTES).build();
+    let threads = threads.map_err(|why| Error::job(format!("cannot start {} threads: {why}", settings.threads)))?;
+
+    let attempt = |survey: Survey<'_>| -> Result<LearningAttempt> {
+        let mut forest = Forest::default();
+        let mut examples = written.clone();
+        add_example_documents(job, settings, &mut forest, &mut examples)?;
+        let mut saw_whole_input = true;
+        if needs_sample {
+            let draw = |consumed: &_| survey.run(&inputs.list, settings, consumed, &mut forest);
+            saw_whole_input = console.progress("looking for the examples", inputs.size(), draw)?.is_whole;
+        }
+        Ok(LearningAttempt { outcome: threads.install(|| learn(&forest, &examples, job.file.learn)), saw_whole_input })
+    };
+    let first = attempt(Survey { examples: &sought, ..Survey::default() })?;
+    let learned = match first.outcome {
+        // A mistyped example's error should offer the value that was meant, which is probably not in this sample.
+        Err(error) if error.kind() == ErrorKind::Examples && !first.saw_whole_input => {
+            let second = attempt(Survey { examples: &sought, near_misses: true, ..Survey::default() })?;
+            return Err(second.outcome.err().unwrap_or(error));
+        }
+        outcome => outcome?,
+    };
+    Ok(Learned { selection: with_job_fields(job, learned.selection)?, ..learned })
 }
 
-/// Where a query that matches nothing goes astray, as far as a quick sample shows.
-pub(super) fn where_it_fails(query: &Query, inputs: &Inputs, settings: &ReadSettings) -> Option<String> {
-    let mut forest = Forest::default();
-    let survey =
-        Survey { budget: 2 << 20, deadline: Some(Instant::now() + Duration::from_millis(300)), ..Survey::default() };
-    inputs.size().and_then(|_| survey.run(&inputs.list, settings, &Default::default(), &mut forest).ok())?;
-    let [Path { steps, .. }] = query.paths.as_slice() else { return None };
-    let bare: Vec<Step> = steps.iter().map(|step| Step::new(step.axis, step.test.clone())).collect();
-    let upto = |length: usize| Query::absolute(vec![Path::new(bare[..length].to_vec())]);
-    let Some(failing) = (0..bare.len()).find(|&at| upto(at + 1).select(&forest).is_empty()) else {
-        return Some(format!(
-            "{} does match, so check the filters; values must match whole, and in case",
-            upto(bare.len())
-        ));
-    };
-    let (step, mut names) = (&bare[failing], Vec::new());
-    let any = Step::new(
-        step.axis,
-        if step.test.is_attribute() { crate::query::Test::AnyAttribute } else { crate::query::Test::AnyElement },
-    );
-    let found = Query::absolute(vec![Path::new([&bare[..failing], &[any]].concat())]).select(&forest);
-    for name in found.into_iter().map(|node| forest.name(node)) {
-        if names.len() < 200 && !names.contains(&name) {
-            names.push(name);
+struct LearningAttempt {
+    outcome: Result<Learned>,
+    /// The sample left out no record.
+    saw_whole_input: bool,
+}
+
+/// For each example, the values that the sample must hold.
+fn sought_values(job: &Job, written: &Examples) -> Vec<Vec<String>> {
+    let mut sought: Vec<Vec<String>> = written.positive.iter().chain(&written.negative).map(Example::sought).collect();
+    if let (Some(_), Some(Example::Row(cells))) = (&job.file.examples.table, written.positive.last()) {
+        // If the table lacks its header, the learner should be able to see that the column names are a record's values.
+        sought.push(cells.iter().map(|(name, _)| name.clone()).collect());
+    }
+    sought
+}
+
+/// Adds the marked and the whole documents to `forest`, and the examples in them to `examples`.
+fn add_example_documents(
+    job: &Job,
+    settings: &ReadSettings,
+    forest: &mut Forest,
+    examples: &mut Examples,
+) -> Result<()> {
+    let given = &job.file.examples;
+    let settings = ReadSettings { skip: false, record: None, record_path: None, ..settings.clone() };
+    examples.positive.extend(read_documents(job, &given.positive_files, &settings, forest)?);
+    examples.negative.extend(read_documents(job, &given.negative_files, &settings, forest)?);
+
+    // The forest gathers marks only while it has a list for them.
+    forest.marks = Some(Vec::new());
+    read_documents(job, &given.marked, &settings, forest)?;
+    let marks = forest.marks.take().unwrap_or_default();
+    if marks.is_empty() && !given.marked.is_empty() {
+        return Err(Error::examples("the marked documents have no marks").with_hint(HOW_TO_MARK));
+    }
+    for (node, mark) in marks {
+        match mark.trim() {
+            "+" => examples.positive.push(Example::Node(node)),
+            "-" => examples.negative.push(Example::Node(node)),
+            other => {
+                let file = &forest.document_of(node).file;
+                let mark = brief(other, SHOWN_CHARACTERS);
+                let message = format!("{file}: a <{}> is marked xtwig=\"{mark}\"", forest.name(node));
+                return Err(Error::examples(message).with_hint(HOW_TO_MARK));
+            }
         }
     }
-    let place = match (failing, step.axis) {
-        (0, Axis::Child) => "at the root".to_owned(),
-        (0, Axis::Descendant) => "in the input".to_owned(),
-        _ => format!("under {}", upto(failing)),
-    };
-    Some(match step.test.name().and_then(|name| nearest(name, names.iter().copied())) {
-        Some(near) => format!("no {} was seen {place}; did you mean {near}?", step.test),
-        None if names.is_empty() => format!("no {} was seen {place}", step.test),
-        None => format!("no {} was seen {place}, only {}", step.test, brief(&names.join(", "), 120)),
-    })
+    Ok(())
+}
+
+/// Adds whole documents to `forest`, and gives each as an example.
+fn read_documents(
+    job: &Job,
+    patterns: &[PathBuf],
+    settings: &ReadSettings,
+    forest: &mut Forest,
+) -> Result<Vec<Example>> {
+    let inputs = Inputs::discover(patterns, &job.base, &|_| false)?;
+    let first = forest.documents().len();
+    let survey = Survey { budget: MOST_DOCUMENT_MEGABYTES << 20, ..Survey::default() };
+    if !survey.run(&inputs.list, settings, &AtomicU64::new(0), forest)?.is_whole {
+        return Err(Error::examples(format!("the example documents are larger than {MOST_DOCUMENT_MEGABYTES} MB"))
+            .with_hint("a few small ones are enough"));
+    }
+    Ok(forest.documents()[first..].iter().map(|document| Example::Document(document.node)).collect())
 }

@@ -1,24 +1,43 @@
 //! A job: its settings, and the run that ties the stages together.
+//!
+//! `xtwig-batch --config job.toml` goes through these modules in this order:
+//!
+//! 1. [`settings`] reads the job file into a [`Job`]. That is only data, and nothing in there reads any XML.
+//! 2. [`planning`] finds the inputs and settles the query, which makes a [`Plan`]. The query is written in the job,
+//!    saved in its wrapper, or comes from [`learning`].
+//! 3. [`pass`] extracts the rows, up to the point where they could be published.
+//! 4. With a wrapper, [`nightly`] first compares the rows with those of earlier runs, and may repair the query.
+//! 5. [`run`] publishes the output and writes the [`Report`], and [`explain`] says on the [`console`] how it went.
+//!
+//! [`api`] offers the same steps to other Rust programs.
 
 mod api;
 mod console;
-mod edit;
-mod examples;
 mod explain;
-mod file;
+mod handover;
 mod learning;
 mod nightly;
+mod no_match;
+mod pass;
 mod plan;
+mod planning;
 mod report;
+mod report_file;
 mod run;
-mod saved;
-mod table;
+mod settings;
+mod wrapper_report;
 
-pub use api::Job;
 pub(crate) use console::Console;
-pub(crate) use edit::{edit_table, set_key};
-pub(crate) use explain::{show_plan, show_summary, show_warnings};
-pub(crate) use file::{Bookmark, Entry, FieldEntry, InputTable, OnError, read_text};
+pub(crate) use explain::{show_plan, show_warnings};
+pub(crate) use nightly::restore_wrapper;
+pub(crate) use pass::{MainPass, check_match_count, check_skipped_share};
 pub use plan::Plan;
+pub(crate) use planning::make_plan;
 pub use report::Report;
-pub(crate) use saved::selection_digest;
+pub(crate) use report_file::report_interruption;
+pub(crate) use run::{dry_run, report_unreadable_job, run_job, run_reported};
+pub use settings::Job;
+pub(crate) use settings::{
+    Bookmark, FieldEntry, InputTable, OnError, edit_table, read_text, selection_digest, set_key,
+};
+pub(crate) use wrapper_report::list_findings;

@@ -1,264 +1,315 @@
-//! A run with a wrapper: extract, judge, repair if need be, and only then publish.
+//! A run with a wrapper: extract, compare with earlier runs, repair if need be, and only then publish.
+//!
+//! Suppose that the publisher has renamed `<price>` to `<cost>`:
+//!
+//! 1. The saved query is run. Its rows are finished, but not published.
+//! 2. They are compared with the wrapper's profile of earlier runs. `price` used to be filled and is now empty, which
+//!    is *drift*. Without any, the rows would be published here, and the profile would take in tonight's figures.
+//! 3. Records that the wrapper remembers are looked for in tonight's input. Their prices now stand in `<cost>`, so that
+//!    is the repair.
+//! 4. The repaired query is run and compared in the same way. If it shows no drift, its rows and the new wrapper are
+//!    published together. Otherwise the run stops with exit code 3, and nothing is written.
+//!
+//! The comparing and the repairing themselves are in [`crate::wrapper`].
 
-use std::collections::BTreeMap;
 use std::time::Duration;
 
-use serde::Serialize;
-
+use super::console::Console;
 use super::explain::show_plan;
-use super::file::Relearn;
-use super::plan::Passed;
-use super::saved::Source;
-use super::{Console, Job, Plan, Report};
+use super::pass::{FinishedPass, MainPass, ObservedRows, check_match_count};
+use super::plan::{Plan, PlannedWrapper, QuerySource};
+use super::planning::{plan_with_wrapper, wrapper_store};
+use super::report::Report;
+use super::settings::{Job, Relearn};
+use super::wrapper_report::{QueryRepairReport, WrapperReport, WrapperState, list_findings};
 use crate::diagnostics::{Cause, Error, ErrorKind, Result};
 use crate::output::SavedKey;
 use crate::sample::Survey;
-use crate::wrapper::{Change, Finding, Mended, Night, Origin, Store, Wrapper, mend, previous_path};
+use crate::wrapper::{
+    DriftFinding, ObservedRun, ProposedRepair, QueryOrigin, Wrapper, WrapperStore, previous_path, propose_repair,
+};
 use crate::xml::Forest;
 
-/// The default of `wait_seconds`.
-const WAIT_SECONDS: u64 = 600;
+const DEFAULT_WAIT_SECONDS: u64 = 600;
+/// A warning names at most so many keys.
+const MOST_NAMED_KEYS: usize = 5;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "snake_case")]
-pub(super) enum State {
-    /// The run failed for another reason than drift.
-    #[default]
-    Untouched,
-    Created,
-    Kept,
-    /// The job has changed, or asks for this every night.
-    Relearned,
-    Repaired,
-    Accepted,
-    Stopped,
+/// Waits until no other run of the job is using the wrapper.
+pub(super) fn lock_wrapper(job: &Job, store: &mut WrapperStore, console: Console) -> Result<()> {
+    let patience = Duration::from_secs(job.file.wrapper.wait_seconds.unwrap_or(DEFAULT_WAIT_SECONDS));
+    store.lock(patience, || console.note("waiting", "another run of this job has not ended"))
 }
 
-/// The report's `wrapper` object.
-#[derive(Clone, Debug, Default, Serialize)]
-pub(super) struct Nightly {
-    pub(super) path: String,
-    pub(super) state: State,
-    pub(super) drift: Vec<Finding>,
-    /// The fewest and the most of recent runs.
-    usual_matches: Option<[u64; 2]>,
-    /// By field, the share of the rows that have it.
-    filled: BTreeMap<String, f64>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub(super) repair: Option<Repair>,
-    /// Why there was no repair.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    reason: Option<String>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub(super) previous: Option<String>,
-}
-
-#[derive(Clone, Debug, Serialize)]
-pub(super) struct Repair {
-    pub(super) old_query: String,
-    pub(super) new_query: String,
-    pub(super) changes: Vec<Change>,
-}
-
-impl Job {
-    pub(super) fn lock(&self, store: &mut Store, console: Console) -> Result<()> {
-        let patience = Duration::from_secs(self.file.wrapper.wait_seconds.unwrap_or(WAIT_SECONDS));
-        store.lock(patience, || console.note("waiting", "another run of this job has not ended"))
-    }
-
-    /// Puts the previous wrapper back in force, and extracts nothing.
-    pub(crate) fn restore_wrapper(&self, console: Console) -> Result<()> {
-        let mut store = self.store()?.ok_or_else(|| no_wrapper("--restore-wrapper"))?;
-        self.lock(&mut store, console)?;
-        let query = store.restore()?.selection.query;
-        console.note("restored", &format!("{}, with the query {query}", store.path().display()));
-        console.detail(&format!("the one that it replaces is now {}", previous_path(store.path()).display()));
-        Ok(())
-    }
-
-    /// The store must be locked.
-    pub(super) fn publish_with(&self, store: &Store, console: Console, report: &mut Report) -> Result<Plan> {
-        let mut nightly = Nightly { path: store.path().display().to_string(), ..Nightly::default() };
-        let outcome = self.plan_with(store, console).and_then(|mut plan| {
-            report.planned(&plan);
-            show_plan(&plan, console);
-            Run { store, console, report, nightly: &mut nightly }.publish(&mut plan).map(|()| plan)
-        });
-        report.wrapper = Some(nightly);
-        outcome
-    }
-}
-
-pub(super) fn no_wrapper(flag: &str) -> Error {
+pub(super) fn needs_wrapper(flag: &str) -> Error {
     Error::job(format!("{flag} needs a job with a wrapper")).with_hint("name a job file that has path under [wrapper]")
 }
 
-struct Run<'r> {
-    store: &'r Store,
-    console: Console,
-    report: &'r mut Report,
-    nightly: &'r mut Nightly,
+/// Puts the previous wrapper back in force, and extracts nothing.
+pub(crate) fn restore_wrapper(job: &Job, console: Console) -> Result<()> {
+    let mut store = wrapper_store(job)?.ok_or_else(|| needs_wrapper("--restore-wrapper"))?;
+    lock_wrapper(job, &mut store, console)?;
+    let query = store.restore()?.selection.query;
+    console.note("restored", &format!("{}, with the query {query}", store.path().display()));
+    console.detail(&format!("the one that it replaces is now {}", previous_path(store.path()).display()));
+    Ok(())
 }
 
-impl Run<'_> {
-    fn publish(&mut self, plan: &mut Plan) -> Result<()> {
-        let Some((mut wrapper, source)) = plan.wrapper.clone() else { return Ok(()) };
-        let (accepts, is_new) = (plan.job.file.wrapper.accepts_drift, source == Source::Job);
-        let refusal = match (&wrapper.origin, plan.job.file.wrapper.relearn) {
-            (Origin::Written, _) => Some("a written query is never rewritten"),
-            (_, Relearn::Never) => Some("relearn is \"never\""),
-            _ if matches!(source, Source::Relearning { .. }) => Some("the query was learned anew tonight"),
-            _ => None,
-        };
-        if refusal.is_none() && !accepts && !is_new {
+/// The store must be locked. It gives the plan that was carried out, which has the repaired query if there is one.
+pub(super) fn run_with_wrapper(job: &Job, store: &WrapperStore, console: Console, report: &mut Report) -> Result<Plan> {
+    let wrapper_report = WrapperReport { path: store.path().display().to_string(), ..WrapperReport::default() };
+    let mut run = NightlyRun { store, console, report, wrapper_report };
+    let outcome = run.plan_and_publish(job);
+    run.report.wrapper = Some(run.wrapper_report);
+    outcome
+}
+
+/// How the run of the saved query ended.
+enum FirstPassOutcome {
+    Published,
+    /// The findings are in the wrapper's report.
+    Drifted,
+    /// A typed field holds something else. It may have changed places with another, which a repair can undo.
+    Mistyped(Error),
+}
+
+enum RepairOutcome {
+    Published,
+    Refused { reason: String },
+}
+
+struct NightlyRun<'r> {
+    store: &'r WrapperStore,
+    console: Console,
+    report: &'r mut Report,
+    wrapper_report: WrapperReport,
+}
+
+impl NightlyRun<'_> {
+    fn plan_and_publish(&mut self, job: &Job) -> Result<Plan> {
+        let mut plan = plan_with_wrapper(job, self.store, self.console)?;
+        self.report.record_plan(&plan);
+        show_plan(&plan, self.console);
+        if let Some(planned) = plan.wrapper.clone() {
+            self.publish(&mut plan, planned)?;
+        }
+        Ok(plan)
+    }
+
+    fn publish(&mut self, plan: &mut Plan, planned: PlannedWrapper) -> Result<()> {
+        let reason_not_to_repair = reason_not_to_repair(&plan.job, &planned);
+        if reason_not_to_repair.is_none() && can_drift(&plan.job, &planned) {
+            // A repair reads the input twice more.
             plan.inputs.save_pipes()?;
         }
-        self.nightly.usual_matches = wrapper.profile.usual_matches();
-        let mistyped = match self.pass(plan, &wrapper) {
-            Ok(passed) => {
-                let night = Night::new(&wrapper.selection, &wrapper.profile, &passed.sample, &passed.counts);
-                self.nightly.drift = self.judge(plan, &wrapper, &night, &passed.shape);
-                if source == (Source::Relearning { has_other_filters: true }) {
-                    let usual = self.nightly.usual_matches;
-                    self.nightly.drift.extend(usual.and_then(|usual| Finding::refiltered(passed.counts.rows, usual)));
-                }
-                if self.nightly.drift.is_empty() || accepts {
-                    let state = match source {
-                        _ if !self.nightly.drift.is_empty() => State::Accepted,
-                        Source::Wrapper => State::Kept,
-                        Source::Job if !self.store.path().exists() => State::Created,
-                        _ => State::Relearned,
-                    };
-                    // A quiet Sunday joins the history, so that Monday is no alarm.
-                    if !self.nightly.drift.iter().all(Finding::is_of_count) {
-                        wrapper.profile = Default::default();
-                    }
-                    wrapper.profile.absorb(&night, &self.report.started);
-                    self.commit(plan, wrapper, passed, state)?;
-                    if matches!(source, Source::Relearning { .. }) {
-                        self.console.alert(&format!(
-                            "the examples gave another query or other columns tonight: {}",
-                            plan.query()
-                        ));
-                    }
-                    return Ok(());
-                }
-                None
-            }
-            // A typed field that holds something else may have changed places with another.
-            Err(error) if !is_new && !accepts && self.is_mistyped(&error) => {
-                self.nightly.drift = vec![Finding::mistyped(error.message())];
-                Some(error)
-            }
-            Err(error) => return Err(error),
+        self.wrapper_report.usual_matches = planned.wrapper.profile.usual_matches();
+        let mistyped = match self.first_pass(plan, &planned)? {
+            FirstPassOutcome::Published => return Ok(()),
+            FirstPassOutcome::Drifted => None,
+            FirstPassOutcome::Mistyped(error) => Some(error),
         };
-        let outcome = match refusal {
-            Some(refusal) => Err(refusal.to_owned()),
-            None => self.repair(plan, wrapper)?,
+        let repair = match reason_not_to_repair {
+            Some(reason) => RepairOutcome::Refused { reason: reason.to_owned() },
+            None => self.repair(plan, planned.wrapper)?,
         };
-        outcome.map_err(|reason| match mistyped {
-            Some(error) => (error, self.nightly.drift.clear()).0,
-            None => self.stop(plan, reason),
-        })
+        match (repair, mistyped) {
+            (RepairOutcome::Published, _) => Ok(()),
+            (RepairOutcome::Refused { reason }, None) => Err(self.stop(plan, reason)),
+            // Since no repair explains the value, it is a bad value and not drift.
+            (RepairOutcome::Refused { .. }, Some(error)) => {
+                self.wrapper_report.drift.clear();
+                Err(error)
+            }
+        }
     }
 
-    fn is_mistyped(&self, error: &Error) -> bool {
-        let has_skipped = self.report.skipped.contains_key(&Cause::BadValue);
+    /// Runs the query as planned, and publishes its rows unless they show drift that the user has not accepted.
+    fn first_pass(&mut self, plan: &Plan, planned: &PlannedWrapper) -> Result<FirstPassOutcome> {
+        let mut wrapper = planned.wrapper.clone();
+        let pass = match self.extract(plan, &wrapper) {
+            Err(error) if can_drift(&plan.job, planned) && self.is_about_mistyped_values(&error) => {
+                self.wrapper_report.drift = vec![DriftFinding::mistyped(error.message())];
+                return Ok(FirstPassOutcome::Mistyped(error));
+            }
+            outcome => outcome?,
+        };
+        let ObservedRows { counts, sample } = &pass.observed;
+        let night = ObservedRun::new(&wrapper.selection, &wrapper.profile, sample, counts);
+        let mut drift = self.find_drift(plan, &wrapper, &night, &pass.shape);
+        if planned.query_source == (QuerySource::Relearning { has_other_filters: true }) {
+            drift.extend(
+                self.wrapper_report.usual_matches.and_then(|usual| DriftFinding::refiltered(counts.rows, usual)),
+            );
+        }
+        let has_drift = !drift.is_empty();
+        let only_count_differs = drift.iter().all(DriftFinding::is_of_count);
+        self.wrapper_report.drift = drift;
+        if has_drift && !plan.job.file.wrapper.accepts_drift {
+            return Ok(FirstPassOutcome::Drifted);
+        }
+
+        let state = match planned.query_source {
+            _ if has_drift => WrapperState::Accepted,
+            QuerySource::Wrapper => WrapperState::Kept,
+            QuerySource::Job if !self.store.path().exists() => WrapperState::Created,
+            QuerySource::Job | QuerySource::Relearning { .. } => WrapperState::Relearned,
+        };
+        // An accepted change starts the profile anew. An unusual count is only added to it, so that accepting a quiet
+        // Sunday does not make an ordinary Monday look like drift.
+        if !only_count_differs {
+            wrapper.profile = Default::default();
+        }
+        wrapper.profile.absorb(&night, &self.report.started);
+        self.commit(plan, wrapper, pass, state)?;
+        if matches!(planned.query_source, QuerySource::Relearning { .. }) {
+            self.console.alert(&format!("the examples gave another query or other columns tonight: {}", plan.query()));
+        }
+        Ok(FirstPassOutcome::Published)
+    }
+
+    /// Whether a value of the wrong type ended the pass: at once, or because too many records were set aside.
+    fn is_about_mistyped_values(&self, error: &Error) -> bool {
+        let is_over_skipped_share = error.kind() == ErrorKind::Input && error.cause().is_none();
         error.cause() == Some(Cause::BadValue)
-            || error.kind() == ErrorKind::Input && error.cause().is_none() && has_skipped
+            || is_over_skipped_share && self.report.skipped.contains_key(&Cause::BadValue)
     }
 
-    fn pass(&mut self, plan: &Plan, wrapper: &Wrapper) -> Result<Passed<'static>> {
-        let focus = wrapper.profile.focus(&plan.selection, plan.inputs.size());
-        self.report.warnings.clear();
-        plan.pass_watching(plan.job.destination(), &plan.layout(), None, Some(&focus), self.console, self.report)
+    fn extract(&mut self, plan: &Plan, wrapper: &Wrapper) -> Result<FinishedPass<'static>> {
+        let monitor_plan = wrapper.profile.monitor_plan(&plan.selection, plan.inputs.size());
+        MainPass { monitor_plan: Some(&monitor_plan), ..MainPass::new(plan, self.console) }
+            .run(plan.destination(), self.report)
     }
 
-    fn judge(&mut self, plan: &Plan, wrapper: &Wrapper, night: &Night<'_>, shape: &[SavedKey]) -> Vec<Finding> {
+    fn find_drift(
+        &mut self,
+        plan: &Plan,
+        wrapper: &Wrapper,
+        night: &ObservedRun<'_>,
+        shape: &[SavedKey],
+    ) -> Vec<DriftFinding> {
         let mut verdict = night.judge(&wrapper.profile, plan.job.file.output.allow_empty);
-        verdict.findings.extend(Finding::rekeyed(wrapper, shape));
+        verdict.findings.extend(DriftFinding::rekeyed(wrapper, shape));
         self.report.warnings.extend(verdict.warnings);
-        self.nightly.filled = night.fill_rates();
+        self.wrapper_report.filled = night.fill_rates();
         verdict.findings
     }
 
-    fn commit(&mut self, plan: &Plan, mut wrapper: Wrapper, passed: Passed<'_>, state: State) -> Result<()> {
-        plan.judge_matches(passed.counts.rows)?;
-        let widened = passed
-            .shape
-            .iter()
-            .filter(|key| matches!(state, State::Kept | State::Repaired) && !wrapper.shape.contains(key));
-        let widened: Vec<String> = widened
-            .take(5)
-            .map(|key| if key.path.is_empty() { "the line itself".to_owned() } else { key.path.join(".") })
-            .collect();
-        if !widened.is_empty() {
-            self.report.warnings.push(format!(
-                "these are a list or an object for the first time, and will stay so: {}",
-                widened.join(", ")
-            ));
+    /// Publishes the rows and the wrapper as one step.
+    fn commit(&mut self, plan: &Plan, mut wrapper: Wrapper, pass: FinishedPass<'_>, state: WrapperState) -> Result<()> {
+        check_match_count(plan, pass.observed.counts.rows)?;
+        if matches!(state, WrapperState::Kept | WrapperState::Repaired) {
+            self.report.warnings.extend(widened_keys_warning(&wrapper.shape, &pass.shape));
         }
-        wrapper.shape = passed.shape;
-        let keeps_previous = !matches!(state, State::Kept | State::Created);
-        self.store.commit(&wrapper, keeps_previous, passed.ready)?;
-        self.nightly.state = state;
-        self.nightly.previous = keeps_previous.then(|| previous_path(self.store.path()).display().to_string());
+        wrapper.shape = pass.shape;
+        let keeps_previous = !matches!(state, WrapperState::Kept | WrapperState::Created);
+        self.store.commit(&wrapper, keeps_previous, pass.output)?;
+        self.wrapper_report.state = state;
+        self.wrapper_report.previous = keeps_previous.then(|| previous_path(self.store.path()).display().to_string());
         Ok(())
     }
 
-    /// The inner error says why no repair can be trusted.
-    fn repair(&mut self, plan: &mut Plan, mut wrapper: Wrapper) -> Result<Result<(), String>> {
-        let mended = match self.relearn(plan, &wrapper)? {
-            Ok(mended) => mended,
-            Err(doubt) => return Ok(Err(doubt)),
+    fn repair(&mut self, plan: &mut Plan, wrapper: Wrapper) -> Result<RepairOutcome> {
+        let sample = self.sample_remembered_records(plan, &wrapper)?;
+        let proposed = match propose_repair(&wrapper, &sample, &self.wrapper_report.drift) {
+            Ok(proposed) => proposed,
+            Err(reason) => return Ok(RepairOutcome::Refused { reason }),
         };
-        // If the repair fails, the report is of the saved query.
-        let before = (self.report.clone(), self.nightly.filled.clone());
-        let old = std::mem::replace(&mut plan.selection, mended.selection.clone());
-        let doubt = match self.pass(plan, &wrapper) {
-            Ok(passed) => {
-                let findings = self.judge(plan, &wrapper, &mended.night(&passed.sample, &passed.counts), &passed.shape);
-                let Some(finding) = findings.into_iter().next() else {
-                    (wrapper.selection, wrapper.profile) = (mended.selection.clone(), mended.profile(&wrapper.profile));
-                    let night = Night::new(&wrapper.selection, &wrapper.profile, &passed.sample, &passed.counts);
-                    wrapper.profile.absorb(&night, &self.report.started);
-                    self.commit(plan, wrapper, passed, State::Repaired)?;
-                    let (old_query, new_query) = (old.query.to_string(), plan.query().to_string());
-                    self.nightly.repair = Some(Repair { old_query, new_query, changes: mended.changes });
-                    return Ok(Ok(()));
-                };
-                finding.message
+        let first_report = self.report.clone();
+        let first_filled = self.wrapper_report.filled.clone();
+        let old_selection = std::mem::replace(&mut plan.selection, proposed.selection.clone());
+        match self.try_repaired_query(plan, wrapper, &proposed)? {
+            RepairOutcome::Published => {
+                self.wrapper_report.repair = Some(QueryRepairReport {
+                    old_query: old_selection.query.to_string(),
+                    new_query: plan.query().to_string(),
+                    changes: proposed.changes,
+                });
+                Ok(RepairOutcome::Published)
             }
-            Err(error) if self.is_mistyped(&error) => error.message().to_owned(),
-            Err(error) => return Err(error),
+            RepairOutcome::Refused { reason } => {
+                // The saved query stays in force, so the report must be about that one.
+                *self.report = first_report;
+                self.wrapper_report.filled = first_filled;
+                plan.selection = old_selection;
+                let tried = proposed.changes.iter().map(|change| format!("{} for {}", change.new, change.part));
+                let tried = Vec::from_iter(tried).join(" and ");
+                Ok(RepairOutcome::Refused { reason: format!("with {tried}, {reason}") })
+            }
+        }
+    }
+
+    /// A sample of the input that has any records which the wrapper remembers from earlier runs.
+    fn sample_remembered_records(&self, plan: &Plan, wrapper: &Wrapper) -> Result<Forest> {
+        let remembered = wrapper.profile.landmarks(&wrapper.selection);
+        let survey = Survey { examples: &remembered, ..Survey::default() };
+        let mut forest = Forest::default();
+        let draw = |consumed: &_| survey.run(&plan.inputs.list, &plan.settings, consumed, &mut forest);
+        self.console.progress("looking for remembered records", plan.inputs.size(), draw)?;
+        Ok(forest)
+    }
+
+    /// Runs the plan, which has the repaired query by now, and publishes its rows if they show no drift.
+    fn try_repaired_query(
+        &mut self,
+        plan: &Plan,
+        mut wrapper: Wrapper,
+        proposed: &ProposedRepair,
+    ) -> Result<RepairOutcome> {
+        let pass = match self.extract(plan, &wrapper) {
+            Err(error) if self.is_about_mistyped_values(&error) => {
+                return Ok(RepairOutcome::Refused { reason: error.message().to_owned() });
+            }
+            outcome => outcome?,
         };
-        ((*self.report, self.nightly.filled), plan.selection) = (before, old);
-        let tried: Vec<String> =
-            mended.changes.iter().map(|change| format!("{} for {}", change.new, change.part)).collect();
-        Ok(Err(format!("with {}, {doubt}", tried.join(" and "))))
+        let ObservedRows { counts, sample } = &pass.observed;
+        let drift = self.find_drift(plan, &wrapper, &proposed.night(sample, counts), &pass.shape);
+        if let Some(finding) = drift.into_iter().next() {
+            return Ok(RepairOutcome::Refused { reason: finding.message });
+        }
+        wrapper.selection = proposed.selection.clone();
+        wrapper.profile = proposed.profile(&wrapper.profile);
+        let night = ObservedRun::new(&wrapper.selection, &wrapper.profile, sample, counts);
+        wrapper.profile.absorb(&night, &self.report.started);
+        self.commit(plan, wrapper, pass, WrapperState::Repaired)?;
+        Ok(RepairOutcome::Published)
     }
 
-    fn relearn(&self, plan: &Plan, wrapper: &Wrapper) -> Result<Result<Mended, String>> {
-        let (landmarks, mut forest) = (wrapper.profile.landmarks(&wrapper.selection), Forest::default());
-        let survey = Survey { examples: &landmarks, ..Survey::default() };
-        let run = |consumed: &_| survey.run(&plan.inputs.list, &plan.settings, consumed, &mut forest);
-        self.console.progress("looking for remembered records", plan.inputs.size(), run)?;
-        Ok(mend(wrapper, &forest, &self.nightly.drift))
-    }
-
+    /// Records that the run stops because of drift, and gives the error that says so.
     fn stop(&mut self, plan: &Plan, reason: String) -> Error {
-        let findings: String =
-            self.nightly.drift.iter().take(8).map(|finding| format!("\n  - {}", finding.message)).collect();
+        let findings = list_findings(&self.wrapper_report.drift);
         let message = format!("the feed has changed, and nothing was written:{findings}\n  no repair: {reason}");
-        (self.nightly.state, self.nightly.reason) = (State::Stopped, Some(reason));
-        let remedy = if plan.job.file.query.xpath.is_some() {
-            "mend the query or the fields"
-        } else {
-            "give examples from tonight's feed"
-        };
+        self.wrapper_report.state = WrapperState::Stopped;
+        self.wrapper_report.reason = Some(reason);
+        let has_written_query = plan.job.file.query.xpath.is_some();
+        let remedy =
+            if has_written_query { "mend the query or the fields" } else { "give examples from tonight's feed" };
         Error::new(ErrorKind::Drift, message).with_hint(format!(
-            "if the feed is at fault, run again once it is mended; if its layout is new, {remedy}; if the saved query's rows \
-             are right (--dry-run shows some), run once with --accept-drift"
+            "if the feed is at fault, run again once it is mended; if its layout is new, {remedy}; if the saved query's \
+             rows are right (--dry-run shows some), run once with --accept-drift"
         ))
     }
+}
+
+/// A new wrapper has no earlier runs to differ from, and `--accept-drift` takes any difference as normal.
+fn can_drift(job: &Job, planned: &PlannedWrapper) -> bool {
+    planned.query_source != QuerySource::Job && !job.file.wrapper.accepts_drift
+}
+
+fn reason_not_to_repair(job: &Job, planned: &PlannedWrapper) -> Option<&'static str> {
+    if matches!(planned.wrapper.origin, QueryOrigin::Written) {
+        Some("a written query is never rewritten")
+    } else if job.file.wrapper.relearn == Relearn::Never {
+        Some("relearn is \"never\"")
+    } else if matches!(planned.query_source, QuerySource::Relearning { .. }) {
+        Some("the query was learned anew tonight")
+    } else {
+        None
+    }
+}
+
+fn widened_keys_warning(earlier: &[SavedKey], tonight: &[SavedKey]) -> Option<String> {
+    let name = |key: &SavedKey| if key.path.is_empty() { "the line itself".to_owned() } else { key.path.join(".") };
+    let names: Vec<String> =
+        tonight.iter().filter(|key| !earlier.contains(key)).take(MOST_NAMED_KEYS).map(name).collect();
+    let names = (!names.is_empty()).then(|| names.join(", "))?;
+    Some(format!("these are a list or an object for the first time, and will stay so: {names}"))
 }

@@ -1,26 +1,45 @@
-//! The report: one JSON object that says how a run went.
+//! The report: one JSON object that says how a run went. docs/output.md describes its keys.
 
 use std::collections::BTreeMap;
-use std::io::Read;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::time::{Instant, SystemTime};
 
 use serde::Serialize;
 use serde_json::{Map, Value, json};
 
-use super::Plan;
-use super::nightly::Nightly;
-use crate::diagnostics::{Cause, Error, ErrorKind, Place, Repair, Result, brief, counted};
+use super::plan::Plan;
+use super::wrapper_report::WrapperReport;
+use crate::diagnostics::{Cause, Error, ErrorKind, Place, Repair, brief, counted};
 use crate::learn::Explanation;
-use crate::output::write_atomically;
+use crate::output::FinishedOutput;
 use crate::pipeline::PassTotals;
+
+/// A warning names at most so many files, in at most so many characters.
+const MOST_NAMED_FILES: usize = 20;
+const SHOWN_CHARACTERS: usize = 200;
+const MICROSECONDS_PER_SECOND: f64 = 1e6;
+
+#[derive(Clone, Copy, Debug, Serialize)]
+#[serde(rename_all = "snake_case")]
+enum RunStatus {
+    /// The run has not ended, or was killed before it could say so.
+    Running,
+    Ok,
+    NoMatch,
+    Drift,
+    ClosedPipe,
+    Interrupted,
+    Error,
+}
 
 /// How a run went. It serialises to the JSON of the report file.
 #[derive(Clone, Debug, Serialize)]
 pub struct Report {
-    status: &'static str,
-    exit_code: u8,
-    query: Option<String>,
+    /// It must stay the first key, by which a report file is recognised.
+    status: RunStatus,
+    /// There is none while the run is going on.
+    exit_code: Option<u8>,
+    pub(super) query: Option<String>,
     xpath: Option<String>,
     #[serde(skip_serializing_if = "Map::is_empty")]
     fields: Map<String, Value>,
@@ -39,11 +58,13 @@ pub struct Report {
     pub(super) first_skipped: Option<Error>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) rejects: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    guarded_cells: Option<u64>,
     pub(super) warnings: Vec<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     explanation: Option<Explanation>,
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(super) wrapper: Option<Nightly>,
+    pub(super) wrapper: Option<WrapperReport>,
     #[serde(skip_serializing_if = "Option::is_none")]
     error: Option<Error>,
     version: &'static str,
@@ -67,10 +88,11 @@ impl Report {
         &self.warnings
     }
 
+    /// The report of a run that starts now.
     pub(crate) fn begin() -> Self {
         Self {
-            status: "ok",
-            exit_code: 0,
+            status: RunStatus::Running,
+            exit_code: None,
             query: None,
             xpath: None,
             fields: Map::new(),
@@ -86,6 +108,7 @@ impl Report {
             skipped_files: 0,
             first_skipped: None,
             rejects: None,
+            guarded_cells: None,
             warnings: Vec::new(),
             explanation: None,
             wrapper: None,
@@ -95,67 +118,77 @@ impl Report {
         }
     }
 
-    pub(super) fn planned(&mut self, plan: &Plan) {
-        self.describe(plan, &PassTotals::default());
+    pub(super) fn record_plan(&mut self, plan: &Plan) {
+        self.record_queries(plan, &PassTotals::default());
         self.explanation.clone_from(&plan.explanation);
     }
 
-    fn describe(&mut self, plan: &Plan, tally: &PassTotals) {
-        let mut bindings = tally.meant.clone();
+    /// Standard XPath spells out the URI of each prefix, which may be known only once the input has been read.
+    fn record_queries(&mut self, plan: &Plan, totals: &PassTotals) {
+        let mut bindings = totals.meant.clone();
         bindings.extend(plan.settings.namespaces.clone());
-        (self.query, self.xpath) = (Some(plan.query().to_string()), Some(plan.query().to_xpath(&bindings)));
+        self.query = Some(plan.query().to_string());
+        self.xpath = Some(plan.query().to_xpath(&bindings));
         let fields = plan.selection.fields.iter().map(|field| {
             (field.name.clone(), json!({ "query": field.query.to_string(), "xpath": field.query.to_xpath(&bindings) }))
         });
         self.fields = fields.collect();
     }
 
-    pub(crate) fn passed(&mut self, plan: &Plan, tally: &PassTotals, matches: u64, rejects: Option<&Path>) {
-        self.describe(plan, tally);
-        (self.matches, self.files, self.records, self.bytes) = (matches, tally.files, tally.records, tally.bytes);
-        self.repairs = tally.repairs.iter().map(|(&repair, made)| (repair, made.count)).collect();
+    /// It replaces all that an earlier pass of the same run has recorded.
+    pub(crate) fn record_pass(&mut self, plan: &Plan, totals: &PassTotals, matches: u64, rejects: Option<&Path>) {
+        self.record_queries(plan, totals);
+        self.matches = matches;
+        self.files = totals.files;
+        self.records = totals.records;
+        self.bytes = totals.bytes;
+        self.repairs = totals.repairs.iter().map(|(&repair, made)| (repair, made.count)).collect();
         self.first_repairs =
-            tally.repairs.iter().filter_map(|(&repair, made)| Some((repair, made.first.clone()?))).collect();
-        (self.skipped, self.skipped_files, self.first_skipped) =
-            (tally.skipped.clone(), tally.skipped_files, tally.first_skipped.clone());
-        self.rejects = rejects.filter(|_| tally.all_skipped() > 0).map(|path| path.display().to_string());
-        let in_folders = plan.inputs.passed_over.iter().map(|path: &PathBuf| path.display().to_string());
-        let others: Vec<String> = in_folders.chain(tally.passed_over.iter().cloned()).collect();
-        if !others.is_empty() {
-            let files = counted(others.len() as u64, "file that is", "files that are");
-            self.warnings.push(format!(
-                "passed over {files} not XML: {}",
-                brief(&others[..others.len().min(20)].join(", "), 200)
-            ));
-        }
+            totals.repairs.iter().filter_map(|(&repair, made)| Some((repair, made.first.clone()?))).collect();
+        self.skipped = totals.skipped.clone();
+        self.skipped_files = totals.skipped_files;
+        self.first_skipped = totals.first_skipped.clone();
+        self.rejects = rejects.filter(|_| totals.all_skipped() > 0).map(|path| path.display().to_string());
+        self.warnings = totals.warnings();
+        self.warnings.extend(passed_over_warning(plan, totals));
     }
 
-    pub(crate) fn end(&mut self, error: Option<&Error>) {
-        self.seconds = self.clock.elapsed().as_micros() as f64 / 1e6;
-        self.exit_code = error.map_or(0, |error| error.kind().exit_code());
-        self.status = match error.map(Error::kind) {
-            None => "ok",
-            Some(ErrorKind::NoMatch) => "no_match",
-            Some(ErrorKind::Drift) => "drift",
-            Some(ErrorKind::ClosedPipe) => "closed_pipe",
-            Some(_) => "error",
+    pub(super) fn record_output(&mut self, output: &FinishedOutput<'_>) {
+        self.guarded_cells = Some(output.guarded_cells).filter(|&count| count > 0);
+        self.warnings.extend_from_slice(&output.warnings);
+    }
+
+    pub(super) fn end(&mut self, error: Option<&Error>) {
+        let status = match error.map(Error::kind) {
+            None => RunStatus::Ok,
+            Some(ErrorKind::NoMatch) => RunStatus::NoMatch,
+            Some(ErrorKind::Drift) => RunStatus::Drift,
+            Some(ErrorKind::ClosedPipe) => RunStatus::ClosedPipe,
+            Some(_) => RunStatus::Error,
         };
+        self.end_as(status, error.map_or(0, |error| error.kind().exit_code()));
         self.error = error.cloned();
     }
 
-    pub(crate) fn write(&self, path: &Path) -> Result<()> {
-        // A job that failed early has not checked that this path is the report's alone.
-        let mut start = Vec::new();
-        if path.is_file() {
-            std::fs::File::open(path).and_then(|file| file.take(16).read_to_end(&mut start)).ok();
-        }
-        if self.query.is_none() && !start.is_empty() && !start.starts_with(b"{\n  \"status\"") {
-            return Ok(());
-        }
-        let json = serde_json::to_string_pretty(self).map_err(|why| Error::unwritable(path.display(), &why.into()))?;
-        write_atomically(
-            if path.as_os_str() == "-" { Path::new("/dev/stdout") } else { path },
-            (json + "\n").as_bytes(),
-        )
+    pub(super) fn end_as_interrupted(&mut self, exit_code: u8) {
+        self.end_as(RunStatus::Interrupted, exit_code);
     }
+
+    fn end_as(&mut self, status: RunStatus, exit_code: u8) {
+        self.status = status;
+        self.exit_code = Some(exit_code);
+        self.seconds = self.clock.elapsed().as_micros() as f64 / MICROSECONDS_PER_SECOND;
+    }
+}
+
+/// Names the files in folders and archives that were not read.
+fn passed_over_warning(plan: &Plan, totals: &PassTotals) -> Option<String> {
+    let in_folders = plan.inputs.passed_over.iter().map(|path| path.display().to_string());
+    let names: Vec<String> = in_folders.chain(totals.passed_over.iter().cloned()).collect();
+    if names.is_empty() {
+        return None;
+    }
+    let files = counted(names.len() as u64, "file that is", "files that are");
+    let first_names = names[..names.len().min(MOST_NAMED_FILES)].join(", ");
+    Some(format!("passed over {files} not XML: {}", brief(&first_names, SHOWN_CHARACTERS)))
 }

@@ -2,79 +2,95 @@
 
 use std::path::Path;
 
+use super::console::Console;
 use super::explain::{show_plan, show_summary, show_warnings};
-use super::file::{JobFile, read_text};
-use super::nightly::no_wrapper;
-use super::{Console, Job, Plan, Report};
+use super::nightly::{lock_wrapper, needs_wrapper, run_with_wrapper};
+use super::pass::{MainPass, check_match_count};
+use super::plan::Plan;
+use super::planning::{make_plan, wrapper_store};
+use super::report::Report;
+use super::report_file::{write_final_report, write_first_report};
+use super::settings::{Job, JobFile, read_text};
 use crate::diagnostics::{Error, ErrorKind, Result};
 use crate::output::Destination;
-use crate::wrapper::Store;
 
-/// How many rows a dry run shows.
-const FIRST_ROWS: u64 = 10;
+const DRY_RUN_ROWS: u64 = 10;
 
-impl Job {
-    /// Does all that `xtwig-batch --config` does, but says nothing on standard error.
-    pub fn run(&self) -> Result<Report> {
-        self.run_on(Console::Silent)
+pub(crate) fn run_job(job: &Job, console: Console) -> Result<Report> {
+    let report_path = job.file.output.report.as_deref();
+    // It lives out here so that its lock is held until the report is written too.
+    let mut store = None;
+    run_reported(report_path, console, |report| {
+        store = wrapper_store(job)?;
+        let Some(store) = &mut store else { return run_without_wrapper(job, console, report) };
+        lock_wrapper(job, store, console)?;
+        // A run that this one had to wait for has left its own report.
+        report_path.map_or(Ok(()), |path| write_first_report(report, path))?;
+        run_with_wrapper(job, store, console, report)
+    })
+}
+
+/// Does what every run does around its `work`: it keeps the report file true, and says how it all went. The work gives
+/// the plan that it has carried out.
+pub(crate) fn run_reported(
+    report_path: Option<&Path>,
+    console: Console,
+    work: impl FnOnce(&mut Report) -> Result<Plan>,
+) -> Result<Report> {
+    let mut report = Report::begin();
+    let announced = report_path.map_or(Ok(()), |path| write_first_report(&report, path));
+    let outcome = announced.and_then(|()| work(&mut report));
+    report.end(outcome.as_ref().err());
+    show_warnings_unless_failed(&outcome, &report, console);
+    let reported = report_path.map_or(Ok(()), |path| write_final_report(&report, path));
+    // The run's own error matters more than a failure to record it.
+    let plan = outcome?;
+    reported?;
+    show_summary(&plan, &report, console);
+    Ok(report)
+}
+
+/// Warnings may explain why nothing matched. After any other error they would only distract from it.
+fn show_warnings_unless_failed<T>(outcome: &Result<T>, report: &Report, console: Console) {
+    if outcome.as_ref().err().is_none_or(|error| error.kind() == ErrorKind::NoMatch) {
+        show_warnings(report, console);
     }
+}
 
-    pub(crate) fn run_on(&self, console: Console) -> Result<Report> {
-        let mut report = Report::begin();
-        // The lock is held until the report is written too.
-        let mut store = None;
-        let outcome = self.publish(&mut store, console, &mut report);
-        report.end(outcome.as_ref().err());
-        if outcome.as_ref().err().is_none_or(|error| error.kind() == ErrorKind::NoMatch) {
-            show_warnings(&report, console);
-        }
-        let reported = self.file.output.report.as_deref().map_or(Ok(()), |path| report.write(path));
-        let plan = outcome?;
-        reported?;
-        show_summary(&plan, &report, console);
-        Ok(report)
+fn run_without_wrapper(job: &Job, console: Console, report: &mut Report) -> Result<Plan> {
+    if job.file.wrapper.accepts_drift {
+        return Err(needs_wrapper("--accept-drift"));
     }
+    let plan = make_plan(job, console)?;
+    report.record_plan(&plan);
+    show_plan(&plan, console);
+    let output = MainPass::new(&plan, console).run(plan.destination(), report)?.output;
+    check_match_count(&plan, report.matches())?;
+    output.publish()?;
+    Ok(plan)
+}
 
-    fn publish(&self, store: &mut Option<Store>, console: Console, report: &mut Report) -> Result<Plan> {
-        if let Some(path) = &self.file.output.report {
-            // Finding that it cannot be written must not come after the output is replaced.
-            crate::output::check_writable(path)?;
-        }
-        *store = self.store()?;
-        if let Some(store) = store {
-            self.lock(store, console)?;
-            return self.publish_with(store, console, report);
-        } else if self.file.wrapper.accepts_drift {
-            return Err(no_wrapper("--accept-drift"));
-        }
-        let plan = self.plan(console)?;
-        report.planned(&plan);
-        show_plan(&plan, console);
-        plan.pass(self.destination(), &plan.layout(), None, console, report)?.publish()?;
-        Ok(plan)
-    }
+/// Shows the query and the first rows, and writes no file.
+pub(crate) fn dry_run(job: &Job, console: Console) -> Result<()> {
+    let plan = make_plan(job, console)?;
+    show_plan(&plan, console);
+    let mut report = Report::begin();
+    let pass = MainPass { most_rows: DRY_RUN_ROWS, rejects: None, ..MainPass::new(&plan, Console::Silent) };
+    let output = pass.run(Destination::Stdout, &mut report)?.output;
+    let outcome = check_match_count(&plan, report.matches()).and_then(|()| output.publish());
+    show_warnings_unless_failed(&outcome, &report, console);
+    outcome?;
+    let unjudged = if plan.wrapper.is_some() { ", and drift was neither judged nor repaired" } else { "" };
+    console.note("dry run", &format!("these are the first rows; no file was written{unjudged}"));
+    Ok(())
+}
 
-    pub(super) fn destination(&self) -> Destination<'static> {
-        self.output_path().map_or(Destination::Stdout, |path| Destination::Path(path.to_owned()))
-    }
-
-    /// Shows the query and the first rows, and writes no file.
-    pub(crate) fn dry_run(&self, console: Console) -> Result<()> {
-        let (plan, mut report) = (self.plan(console)?, Report::begin());
-        show_plan(&plan, console);
-        plan.pass(Destination::Stdout, &plan.layout(), Some(FIRST_ROWS), Console::Silent, &mut report)?.publish()?;
-        show_warnings(&report, console);
-        let unjudged = if plan.wrapper.is_some() { ", and drift was neither judged nor repaired" } else { "" };
-        console.note("dry run", &format!("these are the first rows; no file was written{unjudged}"));
-        Ok(())
-    }
-
-    /// Reports that a job file could not be read, at `given` or where the file itself asks.
-    pub(crate) fn report_unread(job_path: &Path, given: Option<&Path>, error: &Error) {
-        let asked = || Some(job_path.parent()?.join(JobFile::report_path(&read_text(job_path).ok()?)?));
-        let mut report = Report::begin();
-        report.end(Some(error));
-        // The error at hand matters more than a failure to record it.
-        given.map(Path::to_owned).or_else(asked).map(|path| report.write(&path));
-    }
+/// Reports that a job file could not be read: at the path that a flag gives, or else where the file itself asks.
+pub(crate) fn report_unreadable_job(job_path: &Path, report_flag: Option<&Path>, error: &Error) {
+    let path_in_job = || Some(job_path.parent()?.join(JobFile::report_path(&read_text(job_path).ok()?)?));
+    let Some(path) = report_flag.map(Path::to_owned).or_else(path_in_job) else { return };
+    let mut report = Report::begin();
+    report.end(Some(error));
+    // The error at hand matters more than a failure to record it.
+    write_final_report(&report, &path).ok();
 }

@@ -1,30 +1,44 @@
-//! Where rows go, in order. They are staged in a file, so that they can be widened or taken back, unless they go
-//! down a pipe.
+//! Where the rows go, in input order.
+//!
+//! A run that writes `out.jsonl.gz` goes through all the steps:
+//!
+//! 1. The first few batches are *held* in memory. Most keys widen in those, and they are cheap to rewrite there.
+//! 2. From then on, batches are *staged* in a temporary file. If a file of the input turns out to be bad, the staged
+//!    rows are cut back to the checkpoint at its start.
+//! 3. [`OutputSink::finish`] settles the shape, and passes the blocks through rewriting and compression into a second
+//!    temporary file. If there is nothing to do to them, the first one serves.
+//! 4. [`FinishedOutput::publish`] renames that file, or copies it to the stream that it is meant for.
+//!
+//! A pipe's reader should not wait for the end, so rows for a pipe are not staged unless they have to be. More of them
+//! are held at first, and a type that widens after that can only be warned of.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::fs::File;
-use std::io::{self, BufReader, Read, Seek, SeekFrom, Write};
-use std::ops::Range;
-use std::path::{Path, PathBuf};
+use std::io::{self, BufReader, Seek, Write};
+use std::path::PathBuf;
 
 use rayon::prelude::*;
 
-use super::atomic::is_stream;
-use super::reshape::{Lines, reshape};
-use super::shape::{KeyId, LINE};
-use super::{AtomicFile, Format, Layout, Rows, csv};
-use crate::diagnostics::{Error, Result, brief, lock};
+use super::batch::{RowBatch, RowBlock};
+use super::files::{AtomicFile, Compression, is_stream, open_stream, standard_output};
+use super::format::Format;
+use super::layout::OutputLayout;
+use super::rewriting::BlockRewriter;
+use super::shape::{KeyId, KeyUses, ShapePeriod};
+use super::staging::{StagedRows, StagingCheckpoint};
+use super::warnings::WrittenOutput;
+use crate::diagnostics::{Error, Result, lock};
+use crate::pipeline::{Collector, Flow};
 
-/// A pipe's first rows are held back until there are this many bytes: they are the sample that sets its shape.
+/// The first rows are held until they take this much memory. For a pipe they are the sample that sets its shape.
 const HELD_BYTES: usize = 8 << 20;
-/// A file's first rows wait too, for so many batches. Most keys widen in those, and then nothing is rewritten.
-const HELD_BATCHES: usize = 8;
-/// DuckDB infers a file's keys from this many lines, unless it is told to read them all.
-const SAMPLED_ROWS: u64 = 20_480;
-/// Staged rows are rewritten in blocks of about this size.
-const BLOCK_BYTES: usize = 1 << 20;
+/// Or until there are so many batches. Staged rows can be rewritten later, so few of those are enough.
+const HELD_BATCHES_BEFORE_STAGING: usize = 8;
+const HELD_BATCHES_BEFORE_A_PIPE: usize = 1024;
+/// So many blocks for each thread are read back at a time, which keeps the threads busy and memory small.
+const BLOCKS_PER_THREAD: usize = 4;
+const COPY_BUFFER_BYTES: usize = 1 << 20;
 
-/// Where the output goes.
 pub(crate) enum Destination<'w> {
     Path(PathBuf),
     Stdout,
@@ -32,349 +46,303 @@ pub(crate) enum Destination<'w> {
     Writer(&'w mut (dyn Write + Send)),
 }
 
-/// Staged rows that were written under one shape.
-struct Segment {
-    length: usize,
-    period: Range<u64>,
-    lines: Lines,
+/// When a pipe may see the rows. A file always gets them at the end.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Delivery {
+    AsRowsCome,
+    /// Rows may have to be taken back, with a bad file or with the whole run.
+    AtTheEnd,
 }
 
-enum Target<'w> {
+/// A destination that has been opened.
+enum OpenDestination<'w> {
     File(AtomicFile),
     Stream(Box<dyn Write + Send + 'w>),
 }
 
-pub(crate) struct Sink<'w, 'l> {
-    layout: &'l Layout,
+/// The state of the output at the start of an input file that may yet be set aside.
+struct SinkCheckpoint {
+    staging: Option<StagingCheckpoint>,
+    rows: u64,
+    key_uses: usize,
+}
+
+pub(crate) struct OutputSink<'w, 'l> {
+    layout: &'l OutputLayout,
+    /// What messages call the output.
     name: String,
-    path: Option<PathBuf>,
-    target: Target<'w>,
-    /// `None` on a pipe.
-    stage: Option<File>,
-    segments: Vec<Segment>,
-    held: Vec<Rows>,
-    /// Once rows have gone down a pipe, the shape's clock at the last of them.
-    sent: Option<u64>,
-    widened_late: BTreeSet<KeyId>,
-    /// By key, the row of its first value.
-    first_rows: BTreeMap<KeyId, u64>,
-    count: u64,
-    /// For each open mark: how many segments and rows there were.
-    marks: Vec<(usize, u64)>,
+    destination: OpenDestination<'w>,
+    delivery: Delivery,
+    compression: Option<Compression>,
+    held: Vec<RowBatch>,
+    /// Rows that go straight down a pipe are not staged.
+    staged: Option<StagedRows>,
+    /// The shape in which held rows were last passed on.
+    last_release: Option<ShapePeriod>,
+    rows: u64,
+    key_uses: KeyUses,
+    widened_too_late: BTreeSet<KeyId>,
+    checkpoints: Vec<SinkCheckpoint>,
 }
 
-/// Output that is complete but not yet visible.
-pub(crate) struct Ready<'w> {
-    name: String,
-    target: Target<'w>,
-    /// What a stream has yet to be given.
-    stage: Option<File>,
-    pub(crate) warnings: Vec<String>,
-}
-
-#[cfg(unix)]
-fn stdout() -> io::Result<File> {
-    // The standard handle would search every buffer for its last line end.
-    std::os::fd::AsFd::as_fd(&io::stdout()).try_clone_to_owned().map(File::from)
-}
-
-#[cfg(windows)]
-fn stdout() -> io::Result<File> {
-    std::os::windows::io::AsHandle::as_handle(&io::stdout()).try_clone_to_owned().map(File::from)
-}
-
-impl<'w, 'l> Sink<'w, 'l> {
-    /// With `may_retract`, nothing is written anywhere visible before the end.
-    pub(crate) fn open(destination: Destination<'w>, layout: &'l Layout, may_retract: bool) -> Result<Self> {
-        let path = if let Destination::Path(path) = &destination { Some(path.clone()) } else { None };
-        let name = path.as_ref().map_or("the output".to_owned(), |path| path.display().to_string());
+impl<'w, 'l> OutputSink<'w, 'l> {
+    pub(crate) fn new(destination: Destination<'w>, layout: &'l OutputLayout, delivery: Delivery) -> Result<Self> {
+        let (name, compression) = match &destination {
+            Destination::Path(path) => (path.display().to_string(), Compression::promised_by(path)?),
+            _ => ("the output".to_owned(), None),
+        };
         let unwritable = |why| Error::unwritable(&name, &why);
-        let stream = |file: File| {
-            let is_file = file.metadata().is_ok_and(|found| found.is_file());
-            (Target::Stream(Box::new(file)), is_file && layout.format.has_keys())
+        let mut needs_staging = delivery == Delivery::AtTheEnd || layout.format == Format::Csv || compression.is_some();
+        let mut stream = |file: File| {
+            // Standard output may have been redirected to a file, whose keys must have one type each.
+            needs_staging |= layout.format.has_keys() && file.metadata().is_ok_and(|found| found.is_file());
+            OpenDestination::Stream(Box::new(file))
         };
-        let (target, is_staged) = match destination {
-            Destination::Path(path) if is_stream(&path) => {
-                stream(File::options().append(true).open(path).map_err(unwritable)?)
+        let destination = match destination {
+            Destination::Stdout => stream(standard_output().map_err(unwritable)?),
+            Destination::Path(path) if is_stream(&path) => stream(open_stream(&path).map_err(unwritable)?),
+            Destination::Path(path) => {
+                needs_staging = true;
+                OpenDestination::File(AtomicFile::create(&path)?)
             }
-            Destination::Path(path) => (Target::File(AtomicFile::create(&path)?), true),
-            Destination::Stdout => stream(stdout().map_err(unwritable)?),
-            Destination::Writer(writer) => (Target::Stream(Box::new(writer)), true),
+            Destination::Writer(writer) => {
+                needs_staging = true;
+                OpenDestination::Stream(Box::new(writer))
+            }
         };
-        let is_staged =
-            is_staged || may_retract || layout.format == Format::Csv || Compression::of(path.as_deref()).is_some();
-        let stage = match &target {
-            Target::File(file) => Some(file.file().try_clone().map_err(unwritable)?),
-            Target::Stream(_) => is_staged.then(temporary).transpose()?,
-        };
-        let (segments, held, marks, widened_late, first_rows) = Default::default();
+        let mut staged = None;
+        if needs_staging {
+            let recordings = (layout.format == Format::Csv).then(|| destination.scratch_file()).transpose()?;
+            let header = BlockRewriter::new(layout, layout.fixed_columns.as_deref().unwrap_or_default()).header();
+            staged = Some(StagedRows::new(destination.file_for_text()?, recordings, &header.text).map_err(unwritable)?);
+        }
         Ok(Self {
             layout,
             name,
-            path,
-            target,
-            stage,
-            segments,
-            held,
-            sent: None,
-            widened_late,
-            first_rows,
-            count: 0,
-            marks,
+            destination,
+            delivery,
+            compression,
+            held: Vec::new(),
+            staged,
+            last_release: None,
+            rows: 0,
+            key_uses: KeyUses::default(),
+            widened_too_late: BTreeSet::new(),
+            checkpoints: Vec::new(),
         })
     }
 
+    /// How many rows it has taken and not taken back.
     pub(crate) fn count(&self) -> u64 {
-        self.count
+        self.rows
     }
 
-    pub(crate) fn take(&mut self, rows: Rows) -> Result<()> {
-        for &(key, row) in &rows.met {
-            self.first_rows.entry(key).or_insert(self.count + row);
-        }
-        self.count += rows.count;
-        if rows.count == 0 {
-            self.layout.recycle(rows.bytes);
+    fn has_held_enough(&self) -> bool {
+        let most = if self.staged.is_some() { HELD_BATCHES_BEFORE_STAGING } else { HELD_BATCHES_BEFORE_A_PIPE };
+        self.held.len() >= most || self.held.iter().map(RowBatch::size).sum::<usize>() >= HELD_BYTES
+    }
+
+    /// Passes on the held rows, in the shape as it is now.
+    fn release_held(&mut self) -> Result<()> {
+        if self.held.is_empty() {
             return Ok(());
         }
-        let (is_started, most) = match self.stage {
-            Some(_) => (!self.segments.is_empty(), HELD_BATCHES),
-            None => (self.sent.is_some(), 1024),
-        };
-        if is_started && self.stage.is_some() {
-            return self.write(rows);
-        }
-        self.held.push(rows);
-        let is_full = self.held.len() >= most || self.held.iter().map(Rows::size).sum::<usize>() >= HELD_BYTES;
-        if is_started || is_full { self.send_held() } else { Ok(()) }
-    }
-
-    fn write(&mut self, rows: Rows) -> Result<()> {
-        let Some(stage) = &mut self.stage else {
-            if let Target::Stream(stream) = &mut self.target {
-                stream.write_all(&rows.bytes).map_err(|why| Error::unwritable(&self.name, &why))?;
-            }
-            self.layout.recycle(rows.bytes);
-            return Ok(());
-        };
-        stage.write_all(&rows.bytes).map_err(|why| Error::unwritable(&self.name, &why))?;
-        let is_marked = self.marks.last().is_some_and(|&(segments, _)| segments == self.segments.len());
-        match self.segments.last_mut() {
-            Some(last) if !is_marked && last.lines == rows.lines && last.length < BLOCK_BYTES => {
-                last.length += rows.bytes.len();
-                last.period = last.period.start.min(rows.period.start)..last.period.end.max(rows.period.end);
-            }
-            _ => self.segments.push(Segment { length: rows.bytes.len(), period: rows.period, lines: rows.lines }),
-        }
-        self.layout.recycle(rows.bytes);
-        Ok(())
-    }
-
-    fn send_held(&mut self) -> Result<()> {
+        let mut blocks: Vec<RowBlock> = self.held.drain(..).map(|batch| batch.block).collect();
         let shape = lock(&self.layout.shape);
-        if let Some(sent) = self.sent.replace(shape.clock()).filter(|_| self.stage.is_none()) {
-            self.widened_late.extend(shape.outdated(&(sent..sent)));
-        }
-        let is_outdated = |rows: &Rows| shape.outdated(&rows.period).next().is_some();
-        for rows in self.held.iter_mut().filter(|rows| is_outdated(rows)) {
-            (rows.bytes, rows.period) = (reshape(&rows.bytes, rows.lines, &shape), shape.clock()..shape.clock());
-            if matches!(rows.lines, Lines::Text { .. }) && shape.kind(LINE).object {
-                rows.lines = Lines::Objects;
-            }
-        }
+        let is_outdated = |block: &RowBlock| block.history.period.is_some() && block.history.is_outdated(&shape);
+        let needs_rewriting = blocks.iter().any(is_outdated);
+        let mut period = ShapePeriod::at(shape.version());
         drop(shape);
-        std::mem::take(&mut self.held).into_iter().try_for_each(|rows| self.write(rows))
-    }
-
-    /// Remembers a point to go back to. Only for a sink opened with `may_retract`.
-    pub(crate) fn mark(&mut self) {
-        self.marks.push((self.segments.len(), self.count));
-    }
-
-    /// Forgets the last mark, after going back to it if `retract`.
-    pub(crate) fn unmark(&mut self, retract: bool) -> Result<()> {
-        // So no row is held when the next mark is set.
-        self.send_held()?;
-        let (Some((segments, count)), Some(stage), true) = (self.marks.pop(), &mut self.stage, retract) else {
-            return Ok(());
-        };
-        let dropped: usize = self.segments.drain(segments..).map(|segment| segment.length).sum();
-        self.count = count;
-        let cut = stage.seek(SeekFrom::Current(-(dropped as i64))).and_then(|length| stage.set_len(length));
-        cut.map_err(|why| Error::unwritable(&self.name, &why))
-    }
-
-    /// Brings every row to the final shape, format and compression.
-    pub(crate) fn finish(mut self) -> Result<Ready<'w>> {
-        self.send_held()?;
-        let mut stage = self.stage.take();
-        if let Some(staged) = &mut stage {
-            self.settle(staged)?;
+        if needs_rewriting {
+            let rewriter = BlockRewriter::new(self.layout, self.layout.fixed_columns.as_deref().unwrap_or_default());
+            blocks.iter_mut().try_for_each(|block| rewriter.bring_up_to_date(block))?;
+            period = rewriter.period();
         }
-        if let Target::File(file) = &self.target {
+        // This comes after the rewriting, so that it sees any type that the rewriting may have used.
+        self.check_planned_types_early()?;
+        if let (Some(earlier), None) = (self.last_release.replace(period), &self.staged) {
+            self.widened_too_late.extend(lock(&self.layout.shape).outdated_keys(earlier));
+        }
+        blocks.into_iter().try_for_each(|block| self.pass_on(block))
+    }
+
+    /// Where no row can be taken back, every widening is final, and a piece can fail without waiting for the end.
+    fn check_planned_types_early(&self) -> Result<()> {
+        if self.delivery == Delivery::AsRowsCome { self.layout.check_planned_types() } else { Ok(()) }
+    }
+
+    fn pass_on(&mut self, block: RowBlock) -> Result<()> {
+        let written = match (&mut self.staged, &mut self.destination) {
+            (Some(staged), _) => staged.append(&block),
+            (None, OpenDestination::Stream(stream)) => stream.write_all(&block.text),
+            (None, OpenDestination::File(file)) => file.file().write_all(&block.text),
+        };
+        self.layout.spare_buffers.recycle(block);
+        written.map_err(|why| Error::unwritable(&self.name, &why))
+    }
+
+    /// Brings every row to the final shape and compression. The pass must be over.
+    pub(crate) fn finish(mut self) -> Result<FinishedOutput<'w>> {
+        self.layout.settle_shape(&self.key_uses);
+        self.layout.check_planned_types()?;
+        self.layout.check_planned_columns(&self.key_uses)?;
+        self.release_held()?;
+        let mut text = None;
+        let mut guarded_cells = 0;
+        if let Some(staged) = self.staged.take() {
+            let finished = self.finish_staged(staged)?;
+            text = Some(finished.file);
+            guarded_cells = finished.guarded_cells;
+        }
+        if let OpenDestination::File(file) = &self.destination {
             file.sync()?;
         }
-        Ok(Ready { warnings: self.warnings(), name: self.name, target: self.target, stage })
-    }
-
-    fn settle(&mut self, staged: &mut File) -> Result<()> {
-        let shape = lock(&self.layout.shape).clone();
-        let is_outdated = self.segments.iter().any(|segment| shape.outdated(&segment.period).next().is_some());
-        let (is_csv, compression) = (self.layout.format == Format::Csv, Compression::of(self.path.as_deref()));
-        if is_outdated && is_csv {
-            *staged = self.rewrite(staged, &[], |bytes, segment| Ok(reshape(&bytes, segment.lines, &shape)))?;
-        }
-        let (columns, mut header) = (self.layout.all_columns(self.columns(staged)?)?, Vec::new());
-        if self.layout.table.as_ref().is_none_or(|&(_, has_header)| has_header) {
-            csv::write_header(&columns, &mut header).map_err(|why| Error::unwritable(&self.name, &why))?;
-        }
-        if is_outdated || is_csv || compression.is_some() {
-            let packed = |bytes: Vec<u8>| match compression {
-                Some(compression) => compression.pack(&bytes),
-                None => Ok(bytes),
-            };
-            let header = packed(header).map_err(|why| Error::unwritable(&self.name, &why))?;
-            *staged = self.rewrite(staged, &header, |bytes, segment| {
-                let mut table = Vec::new();
-                if is_csv {
-                    csv::write_rows(&bytes, &columns, &mut table)?;
-                    return packed(table);
-                }
-                let is_outdated = shape.outdated(&segment.period).next().is_some();
-                packed(if is_outdated { reshape(&bytes, segment.lines, &shape) } else { bytes })
-            })?;
-        }
-        Ok(())
-    }
-
-    fn warnings(&self) -> Vec<String> {
-        let shape = lock(&self.layout.shape);
-        let list = |keys: BTreeSet<KeyId>| {
-            let named =
-                |&key: &KeyId| if key == LINE { "the line itself".to_owned() } else { shape.path(key, 4).join(".") };
-            (!keys.is_empty()).then(|| brief(&keys.iter().take(20).map(named).collect::<Vec<_>>().join(", "), 200))
+        let written = WrittenOutput {
+            layout: self.layout,
+            rows: self.rows,
+            key_uses: &self.key_uses,
+            widened_too_late: &self.widened_too_late,
+            guarded_cells,
         };
-        let widened = list(self.widened_late.clone()).map(|keys| {
-            format!("after lines had gone down the pipe, these became a list or an object: {keys}; use --output for one type per key")
-        });
-        let late =
-            self.first_rows.iter().filter(|(_, row)| **row >= SAMPLED_ROWS && self.layout.format == Format::Jsonl);
-        let late = list(late.map(|(&key, _)| key).collect()).map(|keys| {
-            format!("these keys have no value in the first {SAMPLED_ROWS} lines: {keys}; DuckDB needs sample_size = -1 to see them")
-        });
-        let fields = self.layout.fields.iter().filter(|_| self.count > 0 && self.layout.writes_fields());
-        let empty =
-            fields.filter_map(|field| shape.find(LINE, &field.name)).filter(|key| !self.first_rows.contains_key(key));
-        let empty = list(empty.collect())
-            .map(|keys| format!("these fields have no value in any row: {keys}; check their queries"));
-        [widened, late, empty].into_iter().flatten().collect()
+        let warnings = written.warnings();
+        Ok(FinishedOutput { name: self.name, destination: self.destination, text, warnings, guarded_cells })
     }
 
-    /// None unless the format is CSV.
-    fn columns(&self, staged: &mut File) -> Result<Vec<String>> {
-        match self.layout.format {
-            Format::Csv if self.layout.fields.is_empty() => {
-                staged.rewind().and_then(|()| csv::columns(BufReader::new(staged)))
-            }
-            Format::Csv => Ok(self
-                .layout
-                .file_key()
-                .into_iter()
-                .chain(self.layout.fields.iter().map(|field| field.name.clone()))
-                .collect()),
-            _ => Ok(Vec::new()),
+    fn finish_staged(&mut self, staged: StagedRows) -> Result<FinishedText> {
+        let columns = self.layout.fixed_columns.clone().unwrap_or_else(|| self.layout.table_columns(&self.key_uses));
+        let rewriter = BlockRewriter::new(self.layout, &columns);
+        let header = rewriter.header();
+        let mut guarded_cells = header.history.guarded_cells;
+        let is_outdated = staged.blocks().iter().any(|block| rewriter.is_outdated(&block.history));
+        if !is_outdated && self.compression.is_none() {
+            guarded_cells += staged.blocks().iter().map(|block| block.history.guarded_cells).sum::<u64>();
+            return Ok(FinishedText { file: staged.into_text(), guarded_cells });
         }
-        .map_err(|why| Error::unwritable(&self.name, &why))
-    }
 
-    /// Passes the segments through `change`, side by side, into a new stage.
-    fn rewrite(
-        &mut self,
-        staged: &mut File,
-        header: &[u8],
-        change: impl Fn(Vec<u8>, &Segment) -> io::Result<Vec<u8>> + Sync,
-    ) -> Result<File> {
+        // The staged text can still be read through its own handle once its file has been replaced.
+        if let OpenDestination::File(file) = &mut self.destination {
+            *file = file.another()?;
+        }
+        let mut file = self.destination.file_for_text()?;
         let unwritable = |why| Error::unwritable(&self.name, &why);
-        let mut rewritten = match (&mut self.target, &self.path) {
-            (Target::File(file), Some(path)) => {
-                *file = AtomicFile::create(path)?;
-                file.file().try_clone().map_err(unwritable)?
-            }
-            _ => temporary()?,
+        let compression = self.compression;
+        let compress = |text: Vec<u8>| match compression {
+            Some(compression) => compression.compress(&text).map_err(unwritable),
+            None => Ok::<Vec<u8>, Error>(text),
         };
-        staged.rewind().and_then(|()| rewritten.write_all(header)).map_err(unwritable)?;
-        for segments in self.segments.chunks_mut(4 * rayon::current_num_threads()) {
-            let read = |segment: &Segment| {
-                let mut bytes = vec![0; segment.length];
-                staged.read_exact(&mut bytes).map(|()| bytes)
+        // Even an empty header is compressed, since a file of no bytes is no valid compressed file.
+        file.write_all(&compress(header.text)?).map_err(unwritable)?;
+        for group in staged.blocks().chunks(BLOCKS_PER_THREAD * rayon::current_num_threads()) {
+            let blocks: io::Result<Vec<RowBlock>> = group.iter().map(|block| staged.read(block)).collect();
+            let finish_block = |mut block: RowBlock| {
+                rewriter.bring_up_to_date(&mut block)?;
+                Ok(RowBlock { text: compress(block.text)?, recording: Vec::new(), history: block.history })
             };
-            let blocks = segments.iter().map(read).collect::<io::Result<Vec<_>>>().map_err(unwritable)?;
-            let blocks: Vec<_> =
-                blocks.into_par_iter().zip(&*segments).map(|(bytes, segment)| change(bytes, segment)).collect();
-            for (block, segment) in blocks.into_iter().zip(segments) {
-                segment.length =
-                    block.and_then(|block| rewritten.write_all(&block).map(|()| block.len())).map_err(unwritable)?;
+            let blocks: Result<Vec<RowBlock>> = blocks.map_err(unwritable)?.into_par_iter().map(finish_block).collect();
+            for block in blocks? {
+                guarded_cells += block.history.guarded_cells;
+                file.write_all(&block.text).map_err(unwritable)?;
             }
         }
-        Ok(rewritten)
+        Ok(FinishedText { file, guarded_cells })
     }
 }
 
-impl Ready<'_> {
+impl Collector<RowBatch> for OutputSink<'_, '_> {
+    fn take(&mut self, batch: RowBatch) -> Result<Flow> {
+        self.check_planned_types_early()?;
+        batch.add_key_uses_to(&mut self.key_uses, self.rows);
+        self.rows += batch.count;
+        let is_past_the_start = self.last_release.is_some();
+        if batch.count == 0 {
+            self.layout.spare_buffers.recycle(batch.block);
+        } else if is_past_the_start && self.staged.is_some() {
+            self.pass_on(batch.block)?;
+        } else {
+            self.held.push(batch);
+            if is_past_the_start || self.has_held_enough() {
+                self.release_held()?;
+            }
+        }
+        Ok(Flow::Continue)
+    }
+
+    /// Rows can be taken back only from a sink that delivers them at the end.
+    fn mark(&mut self) {
+        let staging = self.staged.as_mut().map(StagedRows::checkpoint);
+        self.checkpoints.push(SinkCheckpoint { staging, rows: self.rows, key_uses: self.key_uses.len() });
+    }
+
+    fn unmark(&mut self, retract: bool) -> Result<()> {
+        // A checkpoint knows only of staged rows, so none may still be held when the next one is set.
+        self.release_held()?;
+        let Some(checkpoint) = self.checkpoints.pop().filter(|_| retract) else { return Ok(()) };
+        self.rows = checkpoint.rows;
+        self.key_uses.truncate(checkpoint.key_uses);
+        let Some((staged, staging)) = self.staged.as_mut().zip(checkpoint.staging) else { return Ok(()) };
+        staged.go_back_to(staging).map_err(|why| Error::unwritable(&self.name, &why))
+    }
+}
+
+impl OpenDestination<'_> {
+    /// The file to write the output's text into: the one that will be renamed, or else a scratch file.
+    fn file_for_text(&self) -> Result<File> {
+        match self {
+            Self::File(file) => file.second_handle(),
+            Self::Stream(_) => self.scratch_file(),
+        }
+    }
+
+    /// A file without a name. It lies beside the output if it can, since `TMPDIR` is often small.
+    fn scratch_file(&self) -> Result<File> {
+        match self {
+            Self::File(file) => file.scratch_file_beside(),
+            Self::Stream(_) => {
+                tempfile::tempfile().map_err(|why| Error::unwritable("a temporary file (see TMPDIR)", &why))
+            }
+        }
+    }
+}
+
+struct FinishedText {
+    file: File,
+    guarded_cells: u64,
+}
+
+/// Output that is complete, but that nobody can see yet.
+pub(crate) struct FinishedOutput<'w> {
+    name: String,
+    destination: OpenDestination<'w>,
+    /// All the text, if it was staged.
+    text: Option<File>,
+    pub(crate) warnings: Vec<String>,
+    /// How many CSV cells were given an apostrophe.
+    pub(crate) guarded_cells: u64,
+}
+
+impl FinishedOutput<'_> {
     /// That of the file to be published, if the output is a file.
     pub(crate) fn metadata(&self) -> Option<std::fs::Metadata> {
-        match &self.target {
-            Target::File(file) => file.file().metadata().ok(),
-            Target::Stream(_) => None,
+        match &self.destination {
+            OpenDestination::File(file) => file.file().metadata().ok(),
+            OpenDestination::Stream(_) => None,
         }
     }
 
     pub(crate) fn publish(self) -> Result<()> {
-        match (self.target, self.stage) {
-            (Target::File(file), _) => file.publish(),
-            (Target::Stream(mut stream), stage) => {
-                let copy = |mut stage: File| {
-                    stage
-                        .rewind()
-                        .and_then(|()| io::copy(&mut BufReader::with_capacity(BLOCK_BYTES, stage), &mut stream))
-                };
-                stage
-                    .map(copy)
-                    .transpose()
-                    .and_then(|_| stream.flush())
-                    .map_err(|why| Error::unwritable(&self.name, &why))
+        match self.destination {
+            OpenDestination::File(file) => file.publish(),
+            OpenDestination::Stream(mut stream) => {
+                copy_to_stream(self.text, &mut stream).map_err(|why| Error::unwritable(&self.name, &why))
             }
         }
     }
 }
 
-fn temporary() -> Result<File> {
-    tempfile::tempfile().map_err(|why| Error::unwritable("a temporary file (see TMPDIR)", &why))
-}
-
-#[derive(Clone, Copy)]
-enum Compression {
-    Gzip,
-    Zstd,
-}
-
-impl Compression {
-    fn of(path: Option<&Path>) -> Option<Self> {
-        match path?.extension()?.to_str()? {
-            "gz" => Some(Self::Gzip),
-            "zst" => Some(Self::Zstd),
-            _ => None,
-        }
+fn copy_to_stream(text: Option<File>, stream: &mut dyn Write) -> io::Result<()> {
+    if let Some(mut text) = text {
+        text.rewind()?;
+        io::copy(&mut BufReader::with_capacity(COPY_BUFFER_BYTES, text), stream)?;
     }
-
-    /// Each block is a member of its own, so that all cores can pack.
-    fn pack(self, bytes: &[u8]) -> io::Result<Vec<u8>> {
-        match self {
-            Self::Gzip => {
-                let mut encoder = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::default());
-                encoder.write_all(bytes).and_then(|()| encoder.finish())
-            }
-            Self::Zstd => zstd::bulk::compress(bytes, zstd::DEFAULT_COMPRESSION_LEVEL),
-        }
-    }
+    stream.flush()
 }

@@ -1,62 +1,90 @@
-//! Fields that ask for a number or a boolean.
+//! The values of fields that ask for a type.
 
+use super::writers::Scalar;
 use crate::query::ValueType;
+use crate::xml::trim;
 
-/// Writes `text` as a JSON value of a type other than string. `None` if it is no such value.
-pub(super) fn write_typed(text: &str, wanted: ValueType, out: &mut Vec<u8>) -> Option<()> {
-    if wanted == ValueType::Number {
-        return write_number(text, out);
+const TRUE_WORDS: [&str; 3] = ["true", "1", "yes"];
+const FALSE_WORDS: [&str; 3] = ["false", "0", "no"];
+
+/// The text as a value of the wanted type, or `None` if it is no such value. Only a string can be empty, so for the
+/// other types an empty text is null. `scratch` is room for a value that must be spelled differently.
+#[inline(always)]
+pub(super) fn convert<'a>(text: &'a str, wanted: ValueType, scratch: &'a mut String) -> Option<Scalar<'a>> {
+    match wanted {
+        ValueType::String => Some(Scalar::Text(text)),
+        _ if trim(text).is_empty() => Some(Scalar::Null),
+        ValueType::Number => json_number(trim(text), scratch).map(Scalar::Number),
+        ValueType::Boolean => boolean(trim(text)).map(Scalar::Boolean),
     }
-    let is_any = |words: [&str; 3]| words.iter().any(|word| text.eq_ignore_ascii_case(word));
-    let truth = is_any(["true", "1", "yes"]);
-    (truth || is_any(["false", "0", "no"])).then(|| out.extend_from_slice(if truth { b"true" } else { b"false" }))
 }
 
-/// The digits are copied, not converted, so none is lost.
-fn write_number(text: &str, out: &mut Vec<u8>) -> Option<()> {
-    let unsigned = text.strip_prefix(['-', '+']).unwrap_or(text);
+/// The type as a message names it.
+pub(super) fn describe(value_type: ValueType) -> &'static str {
+    match value_type {
+        ValueType::String => "a string",
+        ValueType::Number => "a number",
+        ValueType::Boolean => "a boolean",
+    }
+}
+
+fn boolean(text: &str) -> Option<bool> {
+    let is_one_of = |words: [&str; 3]| words.iter().any(|word| text.eq_ignore_ascii_case(word));
+    if is_one_of(TRUE_WORDS) { Some(true) } else { is_one_of(FALSE_WORDS).then_some(false) }
+}
+
+/// Spells a number as JSON wants it, such as `+.50` as `0.50`. The digits are copied and not converted, so none is lost.
+fn json_number<'a>(text: &str, json: &'a mut String) -> Option<&'a str> {
     // Rust's syntax for numbers is the one wanted, apart from `inf` and `nan`.
     text.parse::<f64>().ok().filter(|number| number.is_finite())?;
+    let unsigned = text.strip_prefix(['-', '+']).unwrap_or(text);
     let (digits, exponent) = unsigned.split_at(unsigned.find(['e', 'E']).unwrap_or(unsigned.len()));
     let (whole, fraction) = digits.split_once('.').unwrap_or((digits, ""));
     let whole = whole.trim_start_matches('0');
-    let sign = if text.starts_with('-') { "-" } else { "" };
-    for part in [
-        sign,
-        if whole.is_empty() { "0" } else { whole },
-        if fraction.is_empty() { "" } else { "." },
-        fraction,
-        exponent,
-    ] {
-        out.extend_from_slice(part.as_bytes());
+    json.clear();
+    if text.starts_with('-') {
+        json.push('-');
     }
-    Some(())
+    json.push_str(if whole.is_empty() { "0" } else { whole });
+    if !fraction.is_empty() {
+        json.push('.');
+        json.push_str(fraction);
+    }
+    json.push_str(exponent);
+    Some(json)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
-    fn typed(text: &str, wanted: ValueType) -> Option<String> {
-        let mut out = Vec::new();
-        write_typed(text, wanted, &mut out).map(|()| String::from_utf8(out).unwrap())
+    #[track_caller]
+    fn assert_converts(text: &str, wanted: ValueType, expected: Option<Scalar<'_>>) {
+        assert_eq!(convert(text, wanted, &mut String::new()), expected, "{text:?}");
     }
 
     #[test]
     fn numbers_become_json_without_losing_digits() {
-        let good = [("007", "7"), ("+1.50", "1.50"), ("-.5", "-0.5"), ("5.", "5"), ("4E10", "4E10"), ("0", "0")];
+        let good = [("007", "7"), ("+1.50", "1.50"), ("-.5", "-0.5"), ("5.", "5"), ("4E10", "4E10"), (" 0 ", "0")];
         for (text, json) in good.into_iter().chain([("90071992547409931", "90071992547409931")]) {
-            assert_eq!(typed(text, ValueType::Number).as_deref(), Some(json));
+            assert_converts(text, ValueType::Number, Some(Scalar::Number(json)));
         }
-        for text in ["", "12,75", "1 000", "NaN", "inf", "1e999", "0x1F", "--1", ".", "12 EUR", "1_0"] {
-            assert_eq!(typed(text, ValueType::Number), None, "{text}");
+        for text in ["12,75", "1 000", "NaN", "inf", "1e999", "0x1F", "--1", ".", "12 EUR", "1_0"] {
+            assert_converts(text, ValueType::Number, None);
         }
     }
 
     #[test]
     fn booleans_take_the_usual_words() {
-        assert_eq!(typed("True", ValueType::Boolean).as_deref(), Some("true"));
-        assert_eq!(typed("0", ValueType::Boolean).as_deref(), Some("false"));
-        assert_eq!(typed("maybe", ValueType::Boolean), None);
+        assert_converts("True", ValueType::Boolean, Some(Scalar::Boolean(true)));
+        assert_converts("0", ValueType::Boolean, Some(Scalar::Boolean(false)));
+        assert_converts("maybe", ValueType::Boolean, None);
+    }
+
+    #[test]
+    fn only_a_string_can_be_empty() {
+        assert_converts("", ValueType::Number, Some(Scalar::Null));
+        assert_converts(" \n", ValueType::Boolean, Some(Scalar::Null));
+        assert_converts("", ValueType::String, Some(Scalar::Text("")));
     }
 }

@@ -91,16 +91,65 @@ fn a_closed_pipe_ends_quietly() {
 
 #[cfg(unix)]
 mod signals {
-    use std::process::{Child, Command};
+    use std::process::{Child, Command, Stdio};
+
+    use serde_json::json;
 
     use super::*;
 
     /// A run that has begun to write, and waits for more input.
     fn waiting(scratch: &Scratch) -> Child {
         let mut child = scratch.command(&["--config", "job.toml", "-"]).spawn().unwrap();
-        child.stdin.as_mut().unwrap().write_all(format!("<r>{}", "<v>y</v>".repeat(500_000)).as_bytes()).unwrap();
+        feed(&mut child);
         assert_eq!(scratch.names().len(), 4);
         child
+    }
+
+    fn send(signal: &str, child: &Child) {
+        let kill = Command::new("sh").args(["-c", &format!("kill {signal} {}", child.id())]).status();
+        assert!(kill.unwrap().success());
+    }
+
+    /// Gives the run so much input that it must have started to read it.
+    fn feed(child: &mut Child) {
+        child.stdin.as_mut().unwrap().write_all(format!("<r>{}", "<v>y</v>".repeat(500_000)).as_bytes()).unwrap();
+    }
+
+    #[test]
+    fn no_signal_leaves_the_earlier_report_saying_ok() {
+        let scratch = after_a_good_night();
+        let job = ["--config", "job.toml", "--report", "report.json"];
+        for (signal, code, status) in
+            [("-TERM", Some(130), "interrupted"), ("-BUS", Some(2), "error"), ("-KILL", None, "running")]
+        {
+            scratch.run(&job).says(0, &[]);
+            assert_eq!(scratch.json("report.json")["status"], "ok");
+            let mut child = scratch.command(&[&job[..], &["-"]].concat()).spawn().unwrap();
+            feed(&mut child);
+            let _still_open = child.stdin.take();
+            send(signal, &child);
+            assert_eq!(child.wait().unwrap().code(), code);
+            let report = scratch.json("report.json");
+            assert_eq!((&report["status"], &report["exit_code"]), (&json!(status), &json!(code)));
+        }
+    }
+
+    #[test]
+    fn an_ignored_signal_stays_ignored() {
+        let scratch = after_a_good_night();
+        let mut shell = Command::new("sh");
+        shell.args([
+            "-c",
+            "trap '' HUP INT; exec \"$0\" --config job.toml --quiet -",
+            env!("CARGO_BIN_EXE_xtwig-batch"),
+        ]);
+        let mut child = shell.current_dir(scratch.path("")).stdin(Stdio::piped()).spawn().unwrap();
+        feed(&mut child);
+        send("-HUP", &child);
+        send("-INT", &child);
+        child.stdin.take().unwrap().write_all(b"</r>").unwrap();
+        assert_eq!(child.wait().unwrap().code(), Some(0));
+        assert_eq!(scratch.read("out.jsonl").lines().count(), 500_000);
     }
 
     #[test]
@@ -109,9 +158,7 @@ mod signals {
         for signal in ["-INT", "-TERM"] {
             let mut child = waiting(&scratch);
             let _still_open = child.stdin.take();
-            assert!(
-                Command::new("sh").args(["-c", &format!("kill {signal} {}", child.id())]).status().unwrap().success()
-            );
+            send(signal, &child);
             assert_eq!(child.wait().unwrap().code(), Some(130));
             assert_untouched(&scratch);
         }
@@ -139,11 +186,112 @@ mod signals {
     fn an_input_that_shrinks_while_mapped_is_an_error() {
         let scratch = Scratch::with("in.xml", format!("<r>{}</r>", "<v>some value or other</v>".repeat(2_000_000)));
         // The run stalls on its pipe, part of the way through the file.
-        let mut child = scratch.command(&["--query", "//v", "-j", "1", "in.xml"]).spawn().unwrap();
+        let mut child =
+            scratch.command(&["--query", "//v", "-j", "1", "--report", "report.json", "in.xml"]).spawn().unwrap();
         child.stdout.as_mut().unwrap().read_exact(&mut [0; 10]).unwrap();
         std::fs::File::options().write(true).open(scratch.path("in.xml")).unwrap().set_len(100).unwrap();
         let ended = child.wait_with_output().unwrap();
         assert_eq!(ended.status.code(), Some(2));
         assert!(String::from_utf8_lossy(&ended.stderr).contains("truncated while it was being read"));
+        assert_eq!(scratch.json("report.json")["status"], "error");
+    }
+}
+
+#[cfg(unix)]
+mod files {
+    use std::fs::{self, File, Permissions};
+    use std::os::unix::fs::{FileTypeExt, MetadataExt, PermissionsExt, chown, symlink};
+    use std::process::Command;
+
+    use super::*;
+
+    const ONE_BAD_RECORD: &str = "<r><v>x</v><v><b></v><v>x</v></r>";
+
+    #[test]
+    fn an_input_is_never_written_by_any_name() {
+        let scratch = after_a_good_night();
+        symlink("in.xml", scratch.path("link")).unwrap();
+        fs::hard_link(scratch.path("in.xml"), scratch.path("hard")).unwrap();
+        for flag in ["--output", "--report"] {
+            for name in ["link", "hard", "missing/../in.xml"] {
+                scratch.run(&["--query", "//v", flag, name, "in.xml"]).says(2, &["is also an input"]);
+            }
+        }
+        for output in ["-", "/dev/stdout"] {
+            let input = File::options().append(true).open(scratch.path("in.xml")).unwrap();
+            let ended = scratch.command(&["--query", "//v", "-o", output, "in.xml"]).stdout(input).output().unwrap();
+            assert_eq!(ended.status.code(), Some(2));
+        }
+        assert_eq!(scratch.read("in.xml"), "<r><v>x</v></r>");
+    }
+
+    #[cfg(target_os = "linux")]
+    #[test]
+    fn files_in_shared_memory_are_ordinary_files() {
+        let folder = tempfile::tempdir_in("/dev/shm").unwrap();
+        let [input, output] = ["in.xml", "out.jsonl"].map(|name| folder.path().join(name).display().to_string());
+        fs::write(&input, ONE_BAD_RECORD).unwrap();
+        let scratch = Scratch::new();
+        scratch.run(&["--query", "//v", "-o", &input, &input]).says(2, &["is also an input"]);
+        scratch.run(&["--query", "//v", "--on-error", "skip", "-o", &output, &input]).says(0, &[]);
+        assert_eq!(fs::read_to_string(&input).unwrap(), ONE_BAD_RECORD);
+        assert!(folder.path().join("out.rejects.jsonl").exists());
+    }
+
+    #[test]
+    fn a_pipe_is_written_to_and_stays_a_pipe() {
+        for (key, input, expected) in [
+            ("rejects", ONE_BAD_RECORD, "\"skipped\":\"record\""),
+            ("rejects", "<v>x</v>", ""),
+            ("report", "<v>x</v>", "\"status\": \"ok\""),
+            ("path", "<v>x</v>", "{\"v\":\"x\"}"),
+        ] {
+            let scratch = Scratch::with("in.xml", input);
+            let pipe = scratch.path("pipe");
+            assert!(Command::new("mkfifo").arg(&pipe).status().unwrap().success());
+            let reader = std::thread::spawn(move || fs::read_to_string(pipe).unwrap());
+            let job = format!(
+                "input = {{ paths = ['in.xml'], on_error = 'skip' }}\nquery.xpath = '//v'\noutput.{key} = 'pipe'"
+            );
+            scratch.job(&job).says(0, &[]);
+            assert!(fs::metadata(scratch.path("pipe")).unwrap().file_type().is_fifo());
+            let received = reader.join().unwrap();
+            assert!(received.contains(expected) && received.is_empty() == expected.is_empty(), "{key}: {received}");
+        }
+    }
+
+    #[test]
+    fn each_output_has_its_own_rejects() {
+        let scratch = Scratch::with("bad.xml", ONE_BAD_RECORD);
+        scratch.write("good.xml", "<v>x</v>");
+        let run = |output, input| scratch.run(&["--query", "//v", "--on-error", "skip", "-o", output, input]);
+        run("shop.a.jsonl", "bad.xml").says(0, &["shop.a.jsonl.rejects.jsonl"]);
+        run("shop.jsonl", "bad.xml").says(0, &["shop.rejects.jsonl"]);
+        for other in ["shop.b.jsonl", "shop.csv", "shop.jsonl.gz", "shop"] {
+            run(other, "good.xml").says(0, &[]);
+        }
+        assert!(scratch.path("shop.a.jsonl.rejects.jsonl").exists() && scratch.path("shop.rejects.jsonl").exists());
+    }
+
+    #[test]
+    fn links_are_followed_and_owner_and_mode_are_kept() {
+        let scratch = Scratch::with("in.xml", "<v>x</v>");
+        symlink("second", scratch.path("out.jsonl")).unwrap();
+        symlink("store/rows.jsonl", scratch.path("second")).unwrap();
+        scratch.job(JOB).says(0, &[]);
+        assert_eq!(scratch.read("store/rows.jsonl"), "{\"v\":\"x\"}\n");
+
+        let target = scratch.path("store/rows.jsonl");
+        // Only root can give the file away. For anyone else, the owner that must be kept is their own.
+        chown(&target, Some(1234), Some(5678)).ok();
+        fs::set_permissions(&target, Permissions::from_mode(0o640)).unwrap();
+        let owner_and_mode = || fs::metadata(&target).map(|it| (it.uid(), it.gid(), it.mode())).unwrap();
+        let before = owner_and_mode();
+        scratch.write("in.xml", "<v>y</v>").job(JOB).says(0, &[]);
+        assert_eq!((owner_and_mode(), scratch.read("store/rows.jsonl").as_str()), (before, "{\"v\":\"y\"}\n"));
+        assert!(scratch.path("out.jsonl").is_symlink() && scratch.path("second").is_symlink());
+
+        symlink("loop", scratch.path("loop")).unwrap();
+        scratch.run(&["--query", "//v", "-o", "loop", "in.xml"]).says(2, &["loop of links"]);
     }
 }

@@ -64,7 +64,7 @@ mod examples {
     use super::Scratch;
 
     /// With fewer commands than this, the examples have been lost or are no longer recognised.
-    const FEWEST_COMMANDS: usize = 2;
+    const FEWEST_COMMANDS: usize = 10;
     const WILDCARD: &str = "...";
 
     /// Something that a page asks its reader to do.

@@ -201,3 +201,10 @@ fn wrong_use_of_a_piece_is_explained() {
         scratch.pipe(edited.to_string().as_bytes(), &["piece"]).says(2, &[words]);
     }
 }
+
+#[test]
+fn a_prefix_means_the_same_in_every_piece() {
+    let scratch = Scratch::with("in/a.xml", "<r xmlns:p='urn:one'><p:v>1</p:v></r>");
+    scratch.write("in/b.xml", "<r xmlns:q='urn:one'><q:v>2</q:v></r>");
+    assert_eq!(parts(&scratch, &["--query", "//p:v", "-f", "text", "in"], &["--size", "1k"]), ["1\n", "2\n"]);
+}

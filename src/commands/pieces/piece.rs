@@ -1,54 +1,83 @@
-//! One piece: all that it needs to know, and how it runs.
+//! One piece: all that it needs to know, as `split` writes it.
 
-use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
 use serde::{Deserialize, Serialize};
 
 use crate::diagnostics::{Cause, Error, Result, brief};
-use crate::input::Input;
-use crate::job::{Console, FieldEntry, InputTable, Job, Plan, Report, show_summary, show_warnings};
-use crate::output::{Destination, Format, Layout, Rows, Sink, WideKey};
-use crate::output::{Extraction, Rejects};
-use crate::pipeline::{Collector, FileSection, Flow, Pass, PassTotals, ReadSettings};
-use crate::query::Program;
+use crate::job::{FieldEntry, InputTable, Job, Plan};
+use crate::output::{Format, FormulaGuard, WideKey};
+use crate::pipeline::{FileSection, first_uses};
+use crate::query::{Field, Program};
 use crate::xml::Bindings;
 
-/// Cuts hold the compiled query's state, so only the release that made a piece can run it.
+/// A cut holds the state of the compiled query, so only the release that made a piece can run it.
 pub(super) const VERSION: &str = env!("CARGO_PKG_VERSION");
+/// Drift shows only in whole records, so with a wrapper no element smaller than this is opened.
+const SMALLEST_OPENED_WITH_WRAPPER: usize = 16 << 10;
+/// A message shows at most so many characters of a version.
+const SHOWN_CHARACTERS: usize = 20;
 
 #[derive(Clone, Debug, Deserialize, Serialize)]
 #[serde(deny_unknown_fields)]
-pub(crate) struct Piece {
+pub(super) struct Piece {
     pub(super) version: String,
-    /// Counted from 0.
-    pub(crate) piece: usize,
-    /// How many there are.
-    pub(super) of: usize,
-    /// Where the files' names start from, if any is relative. They stay as given, since rows may hold them.
-    pub(crate) directory: Option<PathBuf>,
-    pub(super) files: Vec<Stamp>,
-    /// With one, there is one file, and only this stretch of it is read.
+    /// It is counted from 0.
+    #[serde(rename = "piece")]
+    pub(super) number: usize,
+    #[serde(rename = "of")]
+    pub(super) piece_count: usize,
+    /// Where the files' names start from, if any is relative. They stay as they were given, since rows may hold them.
+    pub(super) directory: Option<PathBuf>,
+    pub(super) files: Vec<PieceFile>,
+    /// If there is a range, there is one file, and only this stretch of it is read.
     pub(super) range: Option<FileSection>,
-    pub(super) job: Recipe,
+    pub(super) job: PieceJob,
     pub(super) shape: Vec<WideKey>,
-    /// For CSV.
+    /// For CSV, the columns of the whole table.
     pub(super) columns: Option<Vec<String>>,
     /// Planning has counted the bad records of the whole input, and found them few enough.
-    pub(super) judged: bool,
+    #[serde(rename = "judged")]
+    pub(super) is_skipped_share_checked: bool,
+}
+
+pub(super) fn not_a_piece(why: impl std::fmt::Display) -> Error {
+    Error::job(format!("that is not a piece: {why}")).with_hint("a piece is one line that xtwig-batch split wrote")
+}
+
+impl Piece {
+    pub(super) fn parse(line: &[u8]) -> Result<Self> {
+        /// All that can be read of a piece from any release.
+        #[derive(Deserialize)]
+        struct PieceVersion {
+            version: String,
+        }
+        let PieceVersion { version } = serde_json::from_slice(line).map_err(not_a_piece)?;
+        if version != VERSION {
+            let version = brief(&version, SHOWN_CHARACTERS);
+            return Err(Error::job(format!("the piece is from release {version}, and this is {VERSION}"))
+                .with_hint("install the same release on every machine"));
+        }
+        let piece: Self = serde_json::from_slice(line).map_err(not_a_piece)?;
+        if piece.files.is_empty() || piece.range.is_some() && piece.files.len() > 1 {
+            return Err(not_a_piece("it has the wrong number of files"));
+        }
+        Ok(piece)
+    }
 }
 
 /// A file as it was when it was cut.
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(deny_unknown_fields)]
-pub(super) struct Stamp {
+pub(super) struct PieceFile {
     pub(super) path: PathBuf,
     pub(super) size: u64,
+    /// The time since 1970.
     modified: Option<Duration>,
 }
 
-impl Stamp {
+impl PieceFile {
     pub(super) fn of(path: &Path) -> Result<Self> {
         let metadata = std::fs::metadata(path).map_err(|why| {
             Error::unreadable(path, why).with_hint("every machine must see the input under the same path")
@@ -57,7 +86,7 @@ impl Stamp {
         Ok(Self { path: path.to_owned(), size: metadata.len(), modified })
     }
 
-    pub(super) fn check(&self) -> Result<()> {
+    pub(super) fn check_unchanged(&self) -> Result<()> {
         if Self::of(&self.path)? == *self {
             return Ok(());
         }
@@ -66,193 +95,85 @@ impl Stamp {
     }
 }
 
-/// A job with its query settled, and with no file to read but the input.
+/// A job with its query settled, which needs no file but the input.
 #[derive(Clone, Debug, Deserialize, Serialize)]
 #[serde(deny_unknown_fields)]
-pub(super) struct Recipe {
+pub(super) struct PieceJob {
     query: String,
     fields: Vec<(String, FieldEntry)>,
     whole_documents: bool,
-    /// The key of a line that holds one value. A wrapper keeps it across repairs.
-    key: Option<String>,
+    /// The key of a row that holds one text. A wrapper keeps it across repairs, so it may not be the selected name.
+    #[serde(rename = "key")]
+    pub(super) text_row_key: Option<String>,
     format: Format,
+    #[serde(default)]
+    guard_formulas: FormulaGuard,
     namespaces: Bindings,
+    /// What the whole input first uses the other prefixes for. A piece's own files might use them for something else.
+    #[serde(default)]
+    first_uses: Bindings,
     input: InputTable,
     /// The text of the job's DTD.
     dtd: Option<String>,
-    /// Elements larger than this are opened.
+    /// An element of more bytes than this is opened, and its children become the records.
     opens_from: usize,
-    /// The whole input is so small that all of it is parsed.
+    /// The whole input is so small that all of it is parsed. A small piece of a large input is not, so that it finds
+    /// the same faults as the whole job.
     thorough: bool,
 }
 
-impl Recipe {
+impl PieceJob {
     pub(super) fn of(plan: &Plan, piece_bytes: usize) -> Self {
         let Plan { job, selection, settings, inputs, .. } = plan;
-        let fields = selection.fields.iter().map(|field| {
-            let (list, value_type) = (field.list, field.value_type);
-            (field.name.clone(), FieldEntry { xpath: Some(field.query.to_string()), list, value_type })
-        });
-        // What is set aside with a damaged record depends on this size, and drift shows only in whole records.
-        let (cut, least) = (settings.sizes.cut, if plan.wrapper.is_some() { 16 << 10 } else { 1 });
+        let entry = |field: &Field| FieldEntry {
+            xpath: Some(field.query.to_string()),
+            list: field.list,
+            value_type: field.value_type,
+        };
+        let layout = plan.layout();
+        let program = &Program::compile(selection, layout.needs_trees());
+        let opens_from = if settings.skip {
+            // How much is set aside with a damaged record depends on this size, so it must be that of the whole job.
+            settings.sizes.cut
+        } else if plan.wrapper.is_some() {
+            settings.sizes.cut.min(piece_bytes.max(SMALLEST_OPENED_WITH_WRAPPER))
+        } else {
+            settings.sizes.cut.min(piece_bytes)
+        };
         Self {
             query: selection.query.to_string(),
-            fields: fields.collect(),
+            fields: selection.fields.iter().map(|field| (field.name.clone(), entry(field))).collect(),
             whole_documents: selection.whole_documents,
-            key: plan.layout().key().map(str::to_owned),
+            text_row_key: layout.text_row_key(),
             format: job.file.output.format,
+            guard_formulas: job.file.output.guard_formulas,
             namespaces: settings.namespaces.clone(),
+            first_uses: first_uses(&inputs.list, settings, program),
             input: InputTable { paths: Vec::new(), dtd: None, ..job.file.input.clone() },
             dtd: settings.dtd.clone(),
-            opens_from: if settings.skip { cut } else { cut.min(piece_bytes.max(least)) },
+            opens_from,
             thorough: inputs.size().is_some_and(|size| size < settings.sizes.thorough),
         }
     }
 
-    /// Planning and running both start from here, so that both number the query's steps alike.
-    pub(super) fn plan(&self, mut job: Job, paths: Vec<PathBuf>) -> Result<Plan> {
+    /// Makes a plan for these files. `local` has the settings that are up to this machine. Planning and running both
+    /// start from here, so that both number the query's steps alike.
+    pub(super) fn plan(&self, local: Job, paths: Vec<PathBuf>) -> Result<Plan> {
+        let mut job = local.with_xpath(self.query.clone()).with_format(self.format);
         // A learned query may be longer than a written one is allowed to be.
         job.file.input = InputTable { paths, max_query_bytes: Some(usize::MAX), ..self.input.clone() };
-        (job.file.fields, job.file.namespaces) = (self.fields.clone(), self.namespaces.clone());
-        let mut plan = job.with_xpath(self.query.clone()).with_format(self.format).compile()?;
-        let ReadSettings { dtd, sizes, .. } = &mut plan.settings;
-        (*dtd, sizes.cut) = (self.dtd.clone(), self.opens_from.clamp(1, sizes.cut));
-        sizes.thorough = if self.thorough { sizes.thorough } else { 0 };
+        job.file.fields = self.fields.clone();
+        job.file.namespaces = self.namespaces.clone();
+        job.file.output.guard_formulas = self.guard_formulas;
+        let mut plan = job.compile()?;
         plan.selection.whole_documents = self.whole_documents;
-        Ok(plan)
-    }
-}
-
-/// What is up to the machine that runs a piece.
-#[derive(Default)]
-pub(crate) struct Running {
-    pub(crate) output: Option<PathBuf>,
-    pub(crate) rejects: Option<PathBuf>,
-    pub(crate) report: Option<PathBuf>,
-    pub(crate) threads: Option<usize>,
-}
-
-/// Lets no row through that is in another shape than the other pieces' rows.
-struct InShape<'s, 'w, 'l> {
-    sink: &'s mut Sink<'w, 'l>,
-    layout: &'l Layout,
-    since: u64,
-}
-
-impl Collector<Rows> for InShape<'_, '_, '_> {
-    fn take(&mut self, rows: Rows) -> Result<Flow> {
-        self.layout.has_kept_shape(self.since)?;
-        self.sink.take(rows).map(|()| Flow::Continue)
-    }
-
-    fn mark(&mut self) {
-        self.sink.mark();
-    }
-
-    fn unmark(&mut self, retract: bool) -> Result<()> {
-        self.sink.unmark(retract)
-    }
-}
-
-fn no_piece(why: impl std::fmt::Display) -> Error {
-    Error::job(format!("that is not a piece: {why}")).with_hint("a piece is one line that xtwig-batch split wrote")
-}
-
-impl Piece {
-    pub(crate) fn parse(line: &[u8]) -> Result<Self> {
-        #[derive(Deserialize)]
-        struct Versioned {
-            version: String,
+        plan.settings.first_uses = Some(self.first_uses.clone());
+        plan.settings.dtd = self.dtd.clone();
+        let sizes = &mut plan.settings.sizes;
+        sizes.cut = self.opens_from.clamp(1, sizes.cut);
+        if !self.thorough {
+            sizes.thorough = 0;
         }
-        let Versioned { version } = serde_json::from_slice(line).map_err(no_piece)?;
-        if version != VERSION {
-            return Err(Error::job(format!(
-                "the piece is from release {}, and this is {VERSION}",
-                brief(&version, 20)
-            ))
-            .with_hint("install the same release on every machine"));
-        }
-        serde_json::from_slice(line).map_err(no_piece)
-    }
-
-    /// Relative names are taken from the working directory. A piece without matches is no failure. With no
-    /// `out`, the rows go where `running` says.
-    pub(crate) fn run(
-        &self,
-        running: &Running,
-        out: Option<&mut (dyn Write + Send)>,
-        console: Console,
-    ) -> Result<Report> {
-        let mut report = Report::begin();
-        let outcome = self.publish(running, out, console, &mut report);
-        report.end(outcome.as_ref().err());
-        let reported = running.report.as_deref().map_or(Ok(()), |path| report.write(path));
-        let plan = outcome?;
-        reported?;
-        show_warnings(&report, console);
-        show_summary(&plan, &report, console);
-        Ok(report)
-    }
-
-    fn plan(&self, running: &Running) -> Result<Plan> {
-        if self.files.is_empty() || self.range.is_some() && self.files.len() > 1 {
-            return Err(no_piece("it has the wrong number of files"));
-        }
-        self.files.iter().try_for_each(Stamp::check)?;
-        let mut job = Job::default();
-        let output = &mut job.file.output;
-        (output.path, output.rejects) = (running.output.clone(), running.rejects.clone());
-        (output.report, job.file.run.threads) = (running.report.clone(), running.threads);
-        let paths = || self.files.iter().map(|file| file.path.clone());
-        let mut plan = self.job.plan(job, paths().collect())?;
-        plan.inputs.list = paths().map(Input::file).collect::<Result<_>>()?;
-        Ok(plan)
-    }
-
-    fn publish(
-        &self,
-        running: &Running,
-        out: Option<&mut (dyn Write + Send)>,
-        console: Console,
-        report: &mut Report,
-    ) -> Result<Plan> {
-        let plan = self.plan(running)?;
-        running.report.as_deref().map_or(Ok(()), crate::output::check_writable)?;
-        let mut layout = plan.layout().with_key(self.job.key.clone());
-        layout.table = self.columns.clone().map(|columns| (columns, self.piece == 0));
-        let since = layout.adopt(&self.shape).ok_or_else(|| no_piece("its shape is out of order"))?;
-        let program = Program::compile(&plan.selection, layout.needs_trees());
-        let output = plan.job.output_path();
-        let destination = match (out, output) {
-            (Some(out), _) => Destination::Writer(out),
-            (None, path) => path.map_or(Destination::Stdout, |path| Destination::Path(path.to_owned())),
-        };
-        let mut sink = Sink::open(destination, &layout, plan.settings.skip)?;
-        // Pieces that run side by side must not share a file, so the name follows the whole name of the output.
-        let beside = output
-            .filter(|path| !path.starts_with("/dev"))
-            .map(|path| path.with_file_name(format!("{}.rejects", path.file_name().unwrap_or_default().display())));
-        let rejects_path = running.rejects.clone().or(beside).filter(|_| plan.settings.skip);
-        let (mut rejects, mut tally) = (rejects_path.as_deref().map(Rejects::new), PassTotals::default());
-        let (inputs, settings, jump) = (&plan.inputs.list, &plan.settings, self.range.as_ref());
-        let size = plan.inputs.size().filter(|_| jump.is_none());
-        let outcome =
-            (if output.is_some() { console } else { Console::Silent }).progress("extracting", size, |consumed| {
-                Pass { inputs, settings, program: &program, consumed, jump }.run(
-                    &Extraction { program: &program, layout: &layout },
-                    &mut InShape { sink: &mut sink, layout: &layout, since },
-                    &mut tally,
-                    rejects.as_mut().map(|file| file as _),
-                )
-            });
-        report.passed(&plan, &tally, sink.count(), rejects_path.as_deref());
-        outcome?;
-        self.files.iter().try_for_each(Stamp::check)?;
-        rejects.map_or(Ok(()), Rejects::publish)?;
-        if !self.judged {
-            plan.judge_skipped(&tally, rejects_path.as_deref())?;
-        }
-        sink.finish()?.publish()?;
         Ok(plan)
     }
 }

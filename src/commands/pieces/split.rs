@@ -1,50 +1,51 @@
 //! From a plan to its pieces.
 
-use std::collections::BTreeMap;
-use std::path::PathBuf;
-
 use indicatif::DecimalBytes;
 
-use super::cutting::{Cutting, Discard, Findings};
-use super::piece::{Piece, Recipe, Stamp, VERSION};
+use super::piece::{Piece, PieceFile, PieceJob, VERSION};
+use super::planning_pass::{CutsByInput, DiscardRows, PlanningResults, PlanningTask};
 use crate::diagnostics::{Error, ErrorKind, Result};
 use crate::input::Input;
-use crate::job::{Console, Job, Plan, Report, show_warnings};
-use crate::output::Extraction;
-use crate::output::{Column, Format};
+use crate::job::{Console, Job, Plan, Report, check_match_count, check_skipped_share, list_findings, show_warnings};
+use crate::output::{Extraction, Format, KeyUses, OutputColumn, OutputLayout};
 use crate::pipeline::{FileSection, Pass, PassTotals, ReadSettings, ResumePoint};
 use crate::query::Program;
-use crate::wrapper::Watch;
-use crate::wrapper::{Night, Wrapper};
+use crate::wrapper::{MonitoredExtraction, ObservedRun, Wrapper};
 
-/// Opening a file costs about as much as reading this much of it.
-const FILE_COST: u64 = 8 << 10;
-/// How many files that stay whole are named.
-const MOST_NAMED: usize = 5;
+/// Opening a file costs about as much as reading this many bytes of it.
+const COST_OF_OPENING: u64 = 8 << 10;
+/// A piece of more than so many times the size that was asked for is warned of, and the first few by name.
+const OVERSIZE_FACTOR: u64 = 2;
+const MOST_NAMED_FILES: usize = 5;
 
 #[derive(Clone, Copy)]
-pub(crate) struct Splitting {
+pub(super) struct SplitSizes {
     /// About this many bytes of input, as it is on disk, make a piece.
-    pub(crate) size: u64,
+    pub(super) piece: u64,
     /// The shape is settled from this many bytes of XML, and not from all.
-    pub(crate) sample: Option<u64>,
+    pub(super) sample: Option<u64>,
 }
 
-pub(crate) struct Split {
+/// A job that has been cut into pieces.
+pub(super) struct SplitJob {
     /// What the pieces have in common.
     template: Piece,
-    shares: Vec<Share>,
+    inputs: Vec<PieceInput>,
     /// Every key of the output.
-    pub(crate) columns: Vec<Column>,
+    pub(super) columns: Vec<OutputColumn>,
 }
 
-/// What one piece reads.
-type Share = (Vec<Stamp>, Option<FileSection>);
+/// What one piece reads: whole files, or a range of one.
+#[derive(Clone)]
+struct PieceInput {
+    files: Vec<PieceFile>,
+    range: Option<FileSection>,
+}
 
-impl Split {
-    pub(crate) fn pieces(&self) -> impl ExactSizeIterator<Item = Piece> {
-        self.shares.iter().cloned().enumerate().map(|(piece, (files, range))| Piece {
-            piece,
+impl SplitJob {
+    pub(super) fn pieces(&self) -> impl ExactSizeIterator<Item = Piece> {
+        self.inputs.iter().cloned().enumerate().map(|(number, PieceInput { files, range })| Piece {
+            number,
             directory: self.template.directory.clone().filter(|_| files.iter().any(|file| file.path.is_relative())),
             files,
             range,
@@ -53,9 +54,55 @@ impl Split {
     }
 }
 
-fn stamp(input: &Input) -> Result<Stamp> {
+/// It fails wherever the whole job would, as far as it reads.
+pub(super) fn split(whole: &Plan, sizes: SplitSizes, console: Console) -> Result<SplitJob> {
+    let files = whole.inputs.list.iter().map(piece_file).collect::<Result<Vec<_>>>()?;
+    let piece_bytes = usize::try_from(sizes.piece).unwrap_or(usize::MAX).max(1);
+    let job = PieceJob::of(whole, piece_bytes);
+    // The inputs have been found already, so one path is enough to make the plan.
+    let mut plan = job.plan(Job::default(), files.iter().take(1).map(|file| file.path.clone()).collect())?;
+    plan.inputs = whole.inputs.clone();
+    plan.settings = ReadSettings { threads: whole.settings.threads, piece_bytes: Some(piece_bytes), ..plan.settings };
+    let layout = whole.layout();
+    let program = Program::compile(&plan.selection, layout.needs_trees());
+    let planner =
+        PiecePlanner { whole, plan: &plan, layout: &layout, program: &program, files: &files, sizes, console };
+
+    let mut found = planner.extract_and_cut()?;
+    let mut report = Report::begin();
+    report.record_pass(&plan, &found.totals, found.rows, None);
+    show_warnings(&report, console);
+    if found.is_partial {
+        found.cuts = planner.cut_large_files()?;
+    } else {
+        check_skipped_share(whole, &found.totals, None)?;
+        check_match_count(whole, found.rows)?;
+    }
+    files.iter().try_for_each(PieceFile::check_unchanged)?;
+    planner.warn_of_large_pieces(&found.cuts);
+
+    layout.settle_shape(&found.key_uses);
+    let columns = layout.columns(&found.key_uses);
+    let table_columns = columns.iter().filter(|column| column.parent.is_none()).map(|column| column.name.clone());
+    let inputs = share_out(files, found.cuts, sizes.piece);
+    let template = Piece {
+        version: VERSION.to_owned(),
+        number: 0,
+        piece_count: inputs.len(),
+        directory: std::env::current_dir().ok(),
+        files: Vec::new(),
+        range: None,
+        job,
+        shape: layout.wide_keys(),
+        columns: (layout.format == Format::Csv).then(|| table_columns.collect()),
+        is_skipped_share_checked: !found.is_partial,
+    };
+    Ok(SplitJob { template, inputs, columns })
+}
+
+fn piece_file(input: &Input) -> Result<PieceFile> {
     match &input.path {
-        Some(path) if path.is_file() && path.to_str().is_some() => Stamp::of(path),
+        Some(path) if path.is_file() && path.to_str().is_some() => PieceFile::of(path),
         Some(path) if path.is_file() => {
             Err(Error::job(format!("the name {} is not valid UTF-8", path.display())).with_hint("rename the file"))
         }
@@ -64,150 +111,171 @@ fn stamp(input: &Input) -> Result<Stamp> {
     }
 }
 
-/// Fails where the whole job would, as far as it reads.
-pub(crate) fn split(whole: &Plan, splitting: Splitting, console: Console) -> Result<Split> {
-    let stamps = whole.inputs.list.iter().map(stamp).collect::<Result<Vec<_>>>()?;
-    let piece_bytes = usize::try_from(splitting.size).unwrap_or(usize::MAX).max(1);
-    let recipe = Recipe::of(whole, piece_bytes);
-    let first: Vec<PathBuf> = stamps.iter().take(1).map(|file| file.path.clone()).collect();
-    let mut plan = recipe.plan(Job::default(), first)?;
-    plan.inputs = whole.inputs.clone();
-    plan.settings = ReadSettings { threads: whole.settings.threads, piece_bytes: Some(piece_bytes), ..plan.settings };
+struct PiecePlanner<'p> {
+    /// The plan of the whole job, and the one that the pieces will make of it.
+    whole: &'p Plan,
+    plan: &'p Plan,
+    layout: &'p OutputLayout,
+    program: &'p Program,
+    files: &'p [PieceFile],
+    sizes: SplitSizes,
+    console: Console,
+}
 
-    let layout = whole.layout();
-    let program = Program::compile(&plan.selection, layout.needs_trees());
-    let look = |doing, inputs: &[Input], settings: &ReadSettings, task: Cutting<'_>, findings: &mut Findings<'_>| {
-        let mut tally = PassTotals::default();
-        console.progress(doing, inputs.iter().map(|input| input.size).sum(), |consumed| {
-            Pass { inputs, settings, program: &program, consumed, jump: None }.run(&task, findings, &mut tally, None)
+/// What reading the input, or its sample, has shown.
+struct PlannedInput {
+    totals: PassTotals,
+    rows: u64,
+    key_uses: KeyUses,
+    cuts: CutsByInput,
+    /// Only the sample was read.
+    is_partial: bool,
+}
+
+impl PiecePlanner<'_> {
+    fn run_pass(
+        &self,
+        doing: &'static str,
+        inputs: &[Input],
+        settings: &ReadSettings,
+        task: &PlanningTask<'_>,
+        results: &mut PlanningResults<'_>,
+    ) -> Result<PassTotals> {
+        let mut totals = PassTotals::default();
+        self.console.progress(doing, inputs.iter().map(|input| input.size).sum(), |consumed| {
+            Pass { inputs, settings, program: self.program, consumed, jump: None }.run(task, results, &mut totals, None)
         })?;
-        Ok::<_, Error>(tally)
-    };
-    // Workers that ran ahead of the sample would make the shape a matter of timing.
-    let is_sampled = splitting.sample.is_some();
-    let settings =
-        ReadSettings { threads: if is_sampled { 1 } else { plan.settings.threads }, ..plan.settings.clone() };
-    let extraction = || Extraction { program: &program, layout: &layout };
-    let seasoned = whole.wrapper.as_ref().map(|(wrapper, _)| wrapper).filter(|it| it.profile.usual_matches().is_some());
-    let watch = seasoned.map(|wrapper| {
-        let fields = if layout.writes_fields() { plan.selection.fields.len() } else { 0 };
-        Watch::new(extraction(), fields, &wrapper.profile.focus(&plan.selection, plan.inputs.size()))
-    });
-    let (mut discard, mut findings) = (Discard, Findings::default());
-    findings.counter = watch.as_ref().map(|watch| watch.counter(&mut discard));
-    let task = Cutting::new(Some(extraction()), watch.as_ref(), splitting.sample);
-    let tally = look("planning", &plan.inputs.list, &settings, task, &mut findings)?;
-    if let (Some(wrapper), Some(watch), Some(counter)) = (seasoned, &watch, findings.counter.take()) {
-        let (counts, sample) = watch.finish(counter, &settings);
-        judge_drift(whole, wrapper, &Night::new(&wrapper.selection, &wrapper.profile, &sample, &counts), console)?;
+        Ok(totals)
     }
-    let mut report = Report::begin();
-    report.passed(&plan, &tally, findings.rows, None);
-    let mut cuts = findings.take_cuts();
 
-    let is_plain = |at: usize| plan.inputs.list[at].is_plain(plan.settings.encoding);
-    if findings.is_partial {
-        let large: Vec<usize> =
-            (0..stamps.len()).filter(|&at| stamps[at].size > splitting.size && is_plain(at)).collect();
-        let inputs: Vec<Input> = large.iter().map(|&at| plan.inputs.list[at].clone()).collect();
-        let mut scanned = Findings::default();
-        look("cutting", &inputs, &plan.settings, Cutting::new(None, None, None), &mut scanned)?;
-        cuts = scanned.take_cuts().into_iter().map(|(at, cuts)| (large[at], cuts)).collect();
-    } else {
-        whole.judge_skipped(&tally, None)?;
-        whole.judge_matches(findings.rows)?;
+    fn extract_and_cut(&self) -> Result<PlannedInput> {
+        let plan = self.plan;
+        // With several threads, it would be a matter of timing where the sample ends.
+        let threads = if self.sizes.sample.is_some() { 1 } else { plan.settings.threads };
+        let settings = ReadSettings { threads, ..plan.settings.clone() };
+        let extraction = || Extraction { program: self.program, layout: self.layout };
+        // A wrapper that has never run has nothing to compare the input with.
+        let wrapper = self.whole.wrapper.as_ref().map(|planned| &planned.wrapper);
+        let wrapper = wrapper.filter(|wrapper| wrapper.profile.usual_matches().is_some());
+        let monitor = wrapper.map(|wrapper| {
+            let monitor_plan = wrapper.profile.monitor_plan(&plan.selection, plan.inputs.size());
+            MonitoredExtraction::new(extraction(), self.layout.field_count(), &monitor_plan)
+        });
+
+        let mut discard = DiscardRows;
+        let mut results = PlanningResults::default();
+        results.monitor_collector = monitor.as_ref().map(|monitor| monitor.collector(&mut discard));
+        let task = PlanningTask::extracting(extraction(), monitor.as_ref(), self.sizes.sample);
+        let totals = self.run_pass("planning", &plan.inputs.list, &settings, &task, &mut results)?;
+        if let (Some(wrapper), Some(monitor), Some(monitor_collector)) =
+            (wrapper, &monitor, results.monitor_collector.take())
+        {
+            let (counts, sample) = monitor.finish(monitor_collector, &settings);
+            self.check_drift(wrapper, &ObservedRun::new(&wrapper.selection, &wrapper.profile, &sample, &counts))?;
+        }
+        let cuts = results.take_cuts();
+        Ok(PlannedInput {
+            totals,
+            rows: results.rows,
+            key_uses: results.key_uses,
+            cuts,
+            is_partial: results.is_partial,
+        })
     }
-    stamps.iter().try_for_each(Stamp::check)?;
-    show_warnings(&report, console);
-    tell_of_large_pieces(&stamps, &cuts, splitting.size, is_plain, console);
 
-    let (columns, shares) = (layout.columns(&findings.keys), share(stamps, cuts, splitting.size));
-    let names = columns.iter().filter(|column| column.parent.is_none()).map(|column| column.name.clone());
-    let template = Piece {
-        version: VERSION.to_owned(),
-        piece: 0,
-        of: shares.len(),
-        directory: std::env::current_dir().ok(),
-        files: Vec::new(),
-        range: None,
-        job: recipe,
-        shape: layout.wide_keys(),
-        columns: (layout.format == Format::Csv).then(|| names.collect()),
-        judged: !findings.is_partial,
-    };
-    Ok(Split { template, shares, columns })
+    /// It compares as a nightly run does, but an archive may have any number of rows, and nothing is repaired.
+    fn check_drift(&self, wrapper: &Wrapper, night: &ObservedRun<'_>) -> Result<()> {
+        let job = &self.whole.job.file;
+        let verdict = night.judge(&wrapper.profile, job.output.allow_empty);
+        for warning in &verdict.warnings {
+            self.console.warn(warning);
+        }
+        let findings = list_findings(verdict.findings.iter().filter(|finding| !finding.is_of_count()));
+        if findings.is_empty() {
+            return Ok(());
+        }
+        let message = format!("the input differs from what the wrapper knows:{findings}");
+        if job.wrapper.accepts_drift {
+            self.console.alert(&message);
+            return Ok(());
+        }
+        Err(Error::new(ErrorKind::Drift, message).with_hint(
+            "run the job whole on some of this input, which repairs the wrapper; or, if the saved query's rows are \
+             right, give --accept-drift",
+        ))
+    }
+
+    /// Only in a plain UTF-8 file can a piece start in the middle.
+    fn can_be_cut(&self, input: usize) -> bool {
+        self.plan.inputs.list[input].is_plain(self.plan.settings.encoding)
+    }
+
+    /// Finds the cuts without parsing any record, for a plan that is made from a sample.
+    fn cut_large_files(&self) -> Result<CutsByInput> {
+        let needs_cuts = |&input: &usize| self.files[input].size > self.sizes.piece && self.can_be_cut(input);
+        let large: Vec<usize> = (0..self.files.len()).filter(needs_cuts).collect();
+        let inputs: Vec<Input> = large.iter().map(|&input| self.plan.inputs.list[input].clone()).collect();
+        let mut results = PlanningResults::default();
+        self.run_pass("cutting", &inputs, &self.plan.settings, &PlanningTask::only_cutting(), &mut results)?;
+        Ok(results.take_cuts().into_iter().map(|(among_large, cuts)| (large[among_large], cuts)).collect())
+    }
+
+    fn warn_of_large_pieces(&self, cuts: &CutsByInput) {
+        let mut warnings = self.files.iter().enumerate().filter_map(|(input, file)| {
+            let file_cuts = cuts.get(&input).map_or(&[][..], Vec::as_slice);
+            let longest = longest_piece(file, file_cuts);
+            if longest / OVERSIZE_FACTOR <= self.sizes.piece {
+                return None;
+            }
+            let name = file.path.display();
+            let bytes = DecimalBytes(longest);
+            Some(if !self.can_be_cut(input) {
+                format!("{name} ({bytes}) stays whole: only plain UTF-8 files can be split")
+            } else if file_cuts.is_empty() {
+                format!("{name} ({bytes}) stays whole: the query needs its root element in one piece, or the file is damaged")
+            } else {
+                format!("a piece of {name} has {bytes}: it holds an element that cannot be split")
+            })
+        });
+        for warning in warnings.by_ref().take(MOST_NAMED_FILES) {
+            self.console.warn(&warning);
+        }
+        if let more @ 1.. = warnings.count() {
+            self.console.warn(&format!("and {more} more with a piece of over twice the size asked for"));
+        }
+    }
 }
 
-/// As a nightly run does, but an archive may have any number of rows, and nothing is repaired.
-fn judge_drift(plan: &Plan, wrapper: &Wrapper, night: &Night<'_>, console: Console) -> Result<()> {
-    let verdict = night.judge(&wrapper.profile, plan.job.file.output.allow_empty);
-    verdict.warnings.iter().for_each(|warning| console.warn(warning));
-    let findings = verdict.findings.iter().filter(|finding| !finding.is_of_count()).take(8);
-    let listed: String = findings.map(|finding| format!("\n  - {}", finding.message)).collect();
-    if listed.is_empty() {
-        return Ok(());
-    }
-    let message = format!("the input differs from what the wrapper knows:{listed}");
-    if plan.job.file.wrapper.accepts_drift {
-        console.alert(&message);
-        return Ok(());
-    }
-    Err(Error::new(ErrorKind::Drift, message).with_hint(
-        "run the job whole on some of this input, which repairs the wrapper; or, if the saved query's rows are right, \
-         give --accept-drift",
-    ))
+fn longest_piece(file: &PieceFile, cuts: &[ResumePoint]) -> u64 {
+    let offsets = || cuts.iter().map(|cut| cut.at.offset());
+    let starts = [0].into_iter().chain(offsets());
+    let ends = offsets().chain([file.size]);
+    starts.zip(ends).map(|(start, end)| end - start).max().unwrap_or(0)
 }
 
-/// Neighbouring whole files go together, up to `size`.
-fn share(stamps: Vec<Stamp>, mut cuts: BTreeMap<usize, Vec<ResumePoint>>, size: u64) -> Vec<Share> {
-    let (mut shares, mut room) = (Vec::<Share>::new(), 0);
-    for (at, file) in stamps.into_iter().enumerate() {
-        let cost = file.size + FILE_COST;
-        match (cuts.remove(&at), shares.last_mut()) {
+/// A file with cuts gives a piece for each range. Neighbouring whole files share a piece, up to its size.
+fn share_out(files: Vec<PieceFile>, mut cuts: CutsByInput, piece_bytes: u64) -> Vec<PieceInput> {
+    let mut pieces = Vec::<PieceInput>::new();
+    let mut room_in_last = 0;
+    for (input, file) in files.into_iter().enumerate() {
+        let cost = file.size + COST_OF_OPENING;
+        match (cuts.remove(&input), pieces.last_mut()) {
             (Some(cuts), _) => {
                 let ends: Vec<_> = cuts.iter().map(|cut| Some(cut.at.offset() as usize)).chain([None]).collect();
                 let starts = [None].into_iter().chain(cuts.into_iter().map(Some));
-                shares.extend(
-                    starts.zip(ends).map(|(start, end)| (vec![file.clone()], Some(FileSection { start, end }))),
-                );
-                room = 0;
+                let ranges = starts.zip(ends).map(|(start, end)| FileSection { start, end });
+                pieces.extend(ranges.map(|range| PieceInput { files: vec![file.clone()], range: Some(range) }));
+                room_in_last = 0;
             }
-            (None, Some((files, _))) if cost <= room => {
-                files.push(file);
-                room -= cost;
+            (None, Some(last)) if cost <= room_in_last => {
+                last.files.push(file);
+                room_in_last -= cost;
             }
             (None, _) => {
-                shares.push((vec![file], None));
-                room = size.saturating_sub(cost);
+                pieces.push(PieceInput { files: vec![file], range: None });
+                room_in_last = piece_bytes.saturating_sub(cost);
             }
         }
     }
-    shares
-}
-
-fn tell_of_large_pieces(
-    stamps: &[Stamp],
-    cuts: &BTreeMap<usize, Vec<ResumePoint>>,
-    size: u64,
-    is_plain: impl Fn(usize) -> bool,
-    console: Console,
-) {
-    let mut large = stamps.iter().enumerate().filter_map(|(at, file)| {
-        let offsets = cuts.get(&at).into_iter().flatten().map(|cut| cut.at.offset());
-        let (longest, _) = offsets.chain([file.size]).fold((0, 0), |(most, from), to| (most.max(to - from), to));
-        (longest / 2 > size).then_some((at, file, longest))
-    });
-    for (at, file, longest) in large.by_ref().take(MOST_NAMED) {
-        let (name, bytes) = (file.path.display(), DecimalBytes(longest));
-        console.warn(&match (cuts.contains_key(&at), is_plain(at)) {
-            (_, false) => format!("{name} ({bytes}) stays whole: only plain UTF-8 files can be split"),
-            (false, true) => format!(
-                "{name} ({bytes}) stays whole: the query needs its root element in one piece, or the file is damaged"
-            ),
-            (true, true) => format!("a piece of {name} has {bytes}: it holds an element that cannot be split"),
-        });
-    }
-    if let more @ 1.. = large.count() {
-        console.warn(&format!("and {more} more with a piece of over twice the size asked for"));
-    }
+    pieces
 }

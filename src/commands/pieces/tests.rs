@@ -6,8 +6,9 @@ use std::path::Path;
 use fastrand::Rng;
 use serde_json::Value;
 
-use super::split::Split;
-use super::{Piece, Running, Splitting, split};
+use super::piece::Piece;
+use super::running::{PieceOptions, run_piece};
+use super::split::{SplitJob, SplitSizes, split};
 use crate::diagnostics::Result;
 use crate::job::{Console, Job, OnError, Plan};
 use crate::output::Format;
@@ -88,9 +89,11 @@ fn random_plan(rng: &mut Rng, folder: &Path, skips: bool) -> Plan {
     let format = [Format::Jsonl, Format::Jsonl, Format::Csv, Format::Text, Format::Xml][rng.usize(..5)];
     let job = Job::new(paths).with_xpath(query.to_owned()).with_format(format).with_threads(rng.usize(1..3));
     let mut job = fields.iter().fold(job, |job, &field| job.with_field(field, field));
-    (job.file.output.allow_empty, job.file.output.rejects) = (true, Some(folder.join("rejects")));
+    job.file.output.allow_empty = true;
+    job.file.output.rejects = Some(folder.join("rejects"));
     if skips {
-        (job.file.input.on_error, job.file.input.max_skipped_share) = (OnError::Skip, Some(1.0));
+        job.file.input.on_error = OnError::Skip;
+        job.file.input.max_skipped_share = Some(1.0);
     }
     let mut plan = job.compile().unwrap();
     if skips && rng.bool() {
@@ -106,13 +109,13 @@ fn whole(plan: &Plan) -> (String, u64) {
     (String::from_utf8(out).unwrap(), skipped)
 }
 
-fn in_pieces(split: &Split, folder: &Path) -> Result<(String, u64)> {
+fn in_pieces(split: &SplitJob, folder: &Path) -> Result<(String, u64)> {
     let (path, mut skipped) = (folder.join("out"), 0);
     let mut out = std::fs::File::create(&path).unwrap();
     for piece in split.pieces() {
-        let piece = Piece::parse(&serde_json::to_vec(&piece).unwrap())?;
-        let running = Running { threads: Some(1), ..Running::default() };
-        skipped += piece.run(&running, Some(&mut out), Console::Silent)?.skipped();
+        let load = || Piece::parse(&serde_json::to_vec(&piece).unwrap());
+        let options = PieceOptions { threads: Some(1), ..PieceOptions::default() };
+        skipped += run_piece(load, &options, Some(&mut out), Console::Silent)?.skipped();
     }
     Ok((std::fs::read_to_string(path).unwrap(), skipped))
 }
@@ -134,11 +137,11 @@ fn types_in_rows(rows: &str) -> std::collections::BTreeSet<(String, bool)> {
     types
 }
 
-fn types_in_columns(split: &Split) -> std::collections::BTreeSet<(String, bool)> {
+fn types_in_columns(split: &SplitJob) -> std::collections::BTreeSet<(String, bool)> {
     let mut types: Vec<(String, bool)> = Vec::new();
     for column in &split.columns {
         let above = column.parent.map_or("", |parent| &types[parent].0);
-        types.push((format!("{above} {}", column.name), serde_json::to_value(column).unwrap()["list"] == true));
+        types.push((format!("{above} {}", column.name), column.list));
     }
     types.into_iter().collect()
 }
@@ -149,7 +152,7 @@ fn holds(seeds: std::ops::Range<u64>, skips: bool) {
         let (mut rng, folder) = (Rng::with_seed(seed), tempfile::tempdir().unwrap());
         let plan = random_plan(&mut rng, folder.path(), skips);
         let size = [rng.u64(1..60), rng.u64(60..600), 1 << 20][rng.usize(..7) / 3];
-        let split = split(&plan, Splitting { size, sample: None }, Console::Silent).unwrap();
+        let split = split(&plan, SplitSizes { piece: size, sample: None }, Console::Silent).unwrap();
         let expected = whole(&plan);
         let found = in_pieces(&split, folder.path()).unwrap_or_else(|error| panic!("seed {seed}: {error}"));
         assert_eq!(found, expected, "seed {seed}: {}", plan.query());
@@ -157,7 +160,8 @@ fn holds(seeds: std::ops::Range<u64>, skips: bool) {
             assert_eq!(types_in_columns(&split), types_in_rows(&expected.0), "seed {seed}");
         }
         ranges += split.pieces().filter(|piece| piece.range.is_some()).count();
-        (rows, skipped) = (rows + expected.0.lines().count(), skipped + expected.1);
+        rows += expected.0.lines().count();
+        skipped += expected.1;
     }
     assert!(ranges.min(rows) > 3 * seeds.count() && (skipped > 0) == skips, "{ranges} ranges, {rows} rows");
 }
@@ -178,8 +182,8 @@ fn pieces_planned_from_a_sample_equal_the_whole_or_fail() {
     for seed in 20000..20120 {
         let (mut rng, folder) = (Rng::with_seed(seed), tempfile::tempdir().unwrap());
         let plan = random_plan(&mut rng, folder.path(), false);
-        let splitting = Splitting { size: rng.u64(50..600), sample: Some(rng.u64(1..1500)) };
-        match in_pieces(&split(&plan, splitting, Console::Silent).unwrap(), folder.path()) {
+        let sizes = SplitSizes { piece: rng.u64(50..600), sample: Some(rng.u64(1..1500)) };
+        match in_pieces(&split(&plan, sizes, Console::Silent).unwrap(), folder.path()) {
             Ok(found) => {
                 assert_eq!(found, whole(&plan), "seed {seed}");
                 equal += 1;

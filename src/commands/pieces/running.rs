@@ -1,0 +1,77 @@
+//! Running one piece.
+
+use std::io::Write;
+use std::path::PathBuf;
+
+use super::piece::{Piece, PieceFile, not_a_piece};
+use crate::diagnostics::Result;
+use crate::input::Input;
+use crate::job::{Console, Job, MainPass, Plan, Report, run_reported};
+use crate::output::{Destination, PieceLayout, is_stream};
+
+/// What is up to the machine that runs a piece.
+#[derive(Default)]
+pub(super) struct PieceOptions {
+    pub(super) output: Option<PathBuf>,
+    pub(super) rejects: Option<PathBuf>,
+    pub(super) report: Option<PathBuf>,
+    pub(super) threads: Option<usize>,
+}
+
+impl PieceOptions {
+    /// Pieces that run side by side must not share a file, so there is none unless it can be named after the output.
+    fn rejects_path(&self) -> Option<PathBuf> {
+        let beside_output = || {
+            let mut path = self.output.clone().filter(|output| !is_stream(output))?.into_os_string();
+            path.push(".rejects");
+            Some(path.into())
+        };
+        self.rejects.clone().or_else(beside_output)
+    }
+}
+
+/// Runs the piece that `load` gives, whose failure is reported like any other. The rows go to `writer` if there is
+/// one, and else where the options say. It is no failure if there are none.
+pub(super) fn run_piece(
+    load: impl FnOnce() -> Result<Piece>,
+    options: &PieceOptions,
+    writer: Option<&mut (dyn Write + Send)>,
+    console: Console,
+) -> Result<Report> {
+    run_reported(options.report.as_deref(), console, |report| {
+        let piece = load()?;
+        piece.files.iter().try_for_each(PieceFile::check_unchanged)?;
+        let plan = plan_of(&piece, options)?;
+        let planned =
+            PieceLayout { wide_keys: &piece.shape, columns: piece.columns.as_deref(), is_first: piece.number == 0 };
+        let layout = plan.layout().with_text_row_key(piece.job.text_row_key.as_deref()).for_piece(&planned);
+        let pass = MainPass {
+            layout: layout.ok_or_else(|| not_a_piece("its shape is out of order"))?,
+            rejects: options.rejects_path().filter(|_| plan.settings.skip),
+            section: piece.range.as_ref(),
+            limits_skipping: !piece.is_skipped_share_checked,
+            ..MainPass::new(&plan, console)
+        };
+        let destination = match writer {
+            Some(writer) => Destination::Writer(writer),
+            None => plan.destination(),
+        };
+        let output = pass.run(destination, report)?.output;
+        piece.files.iter().try_for_each(PieceFile::check_unchanged)?;
+        output.publish()?;
+        Ok(plan)
+    })
+}
+
+fn plan_of(piece: &Piece, options: &PieceOptions) -> Result<Plan> {
+    let mut local = Job::default();
+    local.file.output.path = options.output.clone();
+    local.file.output.rejects = options.rejects_path();
+    local.file.output.report = options.report.clone();
+    local.file.run.threads = options.threads;
+    let paths = || piece.files.iter().map(|file| file.path.clone());
+    let mut plan = piece.job.plan(local, paths().collect())?;
+    // The files are read exactly as they are listed, whatever looking for inputs would make of their names.
+    plan.inputs.list = paths().map(Input::file).collect::<Result<_>>()?;
+    Ok(plan)
+}

@@ -1,0 +1,104 @@
+//! The `split` command.
+
+use std::io::{self, BufWriter, Write};
+use std::path::PathBuf;
+
+use clap::{Args, ValueHint};
+
+use super::split::{SplitJob, SplitSizes, split};
+use crate::commands::args::{ReadingFlags, SelectingFlags, WritingFlags, console_for, override_with};
+use crate::diagnostics::{Error, Result, counted};
+use crate::job::{make_plan, show_plan};
+use crate::output::write_atomically;
+
+pub(crate) const ABOUT_SPLIT: &str = "\
+Cut a job into pieces that can run apart, and print them, one a line. The pieces' outputs, one after another, are the \
+output of the whole job.
+
+  $ xtwig-batch split --config job.toml --size 1G > pieces.jsonl
+  $ xtwig-batch piece pieces.jsonl --number 0 --output part-0.jsonl";
+
+/// The units of a size, each 1024 times the one before.
+const UNITS: [&str; 5] = ["", "k", "m", "g", "t"];
+const UNIT_FACTOR: u64 = 1024;
+
+#[derive(Args)]
+pub(crate) struct SplitCommand {
+    #[command(flatten)]
+    selecting: SelectingFlags,
+    /// About how much input makes a piece; K, M, G and T are powers of 1024
+    #[arg(long, value_name = "BYTES", default_value = "128M", value_parser = byte_count)]
+    size: u64,
+    /// Settle the keys' types from the first so much XML; a piece that they do not fit fails [default: from all]
+    #[arg(long, value_name = "BYTES", value_parser = byte_count)]
+    sample: Option<u64>,
+    #[command(flatten)]
+    reading: ReadingFlags,
+    #[command(flatten)]
+    writing: WritingFlags,
+    /// Write the output's keys and their types here, as JSON
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath, help_heading = "Output")]
+    schema: Option<PathBuf>,
+    /// Only warn if the input differs from what the wrapper knows
+    #[arg(long)]
+    accept_drift: bool,
+    /// Say nothing but errors, and that records were set aside
+    #[arg(short, long, help_heading = "Output")]
+    quiet: bool,
+}
+
+/// Reads `4096`, `64k` or `1GiB`, as Spark writes sizes.
+fn byte_count(text: &str) -> Result<u64, &'static str> {
+    let text = text.trim().to_ascii_lowercase();
+    let (digits, unit) = text.split_at(text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len()));
+    let unit = unit.trim_start();
+    let letter = unit.strip_suffix("ib").filter(|it| !it.is_empty()).or(unit.strip_suffix('b')).unwrap_or(unit);
+    let power = UNITS.iter().position(|&known| known == letter);
+    let count = digits.parse::<u64>().ok().filter(|&count| count > 0);
+    let bytes = count.zip(power).and_then(|(count, power)| count.checked_mul(UNIT_FACTOR.pow(power as u32)));
+    bytes.ok_or("write it as in 4096, 64M or 1G")
+}
+
+impl SplitCommand {
+    pub(crate) fn run(&self) -> Result<()> {
+        let mut job = self.writing.over(self.selecting.over(self.reading.job()?));
+        // The schema stands in for the report, so that it is checked not to be one of the inputs.
+        override_with(&self.schema, &mut job.file.output.report);
+        job.file.wrapper.accepts_drift = self.accept_drift;
+        let console = console_for(self.quiet || job.file.run.quiet);
+        let plan = make_plan(&job, console)?;
+        show_plan(&plan, console);
+        let split = split(&plan, SplitSizes { piece: self.size, sample: self.sample }, console)?;
+        if let Some(path) = &self.schema {
+            let json =
+                serde_json::to_vec(&split.columns).map_err(|why| Error::unwritable(path.display(), &why.into()))?;
+            write_atomically(path, &json)?;
+        }
+        print_pieces(&split).map_err(|why| Error::unwritable("the pieces", &why))?;
+        let count = split.pieces().len() as u64;
+        console.note("done", &format!("{}, numbered from 0 to {}", counted(count, "piece", "pieces"), count - 1));
+        Ok(())
+    }
+}
+
+fn print_pieces(split: &SplitJob) -> io::Result<()> {
+    let mut out = BufWriter::new(io::stdout().lock());
+    for piece in split.pieces() {
+        serde_json::to_writer(&mut out, &piece)?;
+        out.write_all(b"\n")?;
+    }
+    out.flush()
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn sizes_are_read_as_spark_writes_them() {
+        for (text, size) in [("7", 7), ("7b", 7), ("2k", 2048), ("3 MB", 3 << 20), ("1GiB", 1 << 30), ("1T", 1 << 40)] {
+            assert_eq!(super::byte_count(text), Ok(size));
+        }
+        for text in ["", "0", "-1", "1.5G", "M", "1ib", "1x", "99999999999T"] {
+            assert!(super::byte_count(text).is_err(), "{text}");
+        }
+    }
+}

@@ -1,0 +1,64 @@
+//! The main command, which has no name: run a job.
+
+use std::path::PathBuf;
+
+use clap::{Args, ValueHint};
+
+use super::args::{ReadingFlags, SelectingFlags, WritingFlags, console_for, override_with};
+use crate::diagnostics::Result;
+use crate::job::{Job, dry_run, report_unreadable_job, restore_wrapper, run_job};
+
+#[derive(Args)]
+pub(super) struct RunCommand {
+    #[command(flatten)]
+    selecting: SelectingFlags,
+    /// Show the query and the first rows, and write no file
+    #[arg(short = 'n', long)]
+    dry_run: bool,
+    #[command(flatten)]
+    reading: ReadingFlags,
+    /// Write to this file, atomically; .gz, .zst, .xz and .bz2 compress [default: standard output]
+    #[arg(short, long, value_name = "FILE", value_hint = ValueHint::FilePath, help_heading = "Output")]
+    output: Option<PathBuf>,
+    #[command(flatten)]
+    writing: WritingFlags,
+    /// Write a JSON report of the run here, on failure too
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath, help_heading = "Output")]
+    report: Option<PathBuf>,
+    /// Publish what the saved query finds in a changed feed, and take that as normal from now on
+    #[arg(long, requires = "config", conflicts_with = "dry_run", help_heading = "Nightly jobs")]
+    accept_drift: bool,
+    /// Put back the wrapper from before the last repair, and extract nothing
+    #[arg(long, requires = "config", conflicts_with_all = ["dry_run", "accept_drift"], help_heading = "Nightly jobs")]
+    restore_wrapper: bool,
+    /// Say nothing but errors, that records were set aside, and that the query was repaired
+    #[arg(short, long, help_heading = "Output")]
+    quiet: bool,
+}
+
+impl RunCommand {
+    pub(super) fn run(&self) -> Result<()> {
+        let job = self.job()?;
+        let console = console_for(self.quiet || job.file.run.quiet);
+        if self.restore_wrapper {
+            restore_wrapper(&job, console)
+        } else if self.dry_run {
+            dry_run(&job, console)
+        } else {
+            run_job(&job, console).map(drop)
+        }
+    }
+
+    fn job(&self) -> Result<Job> {
+        let job = self.reading.job().inspect_err(|error| {
+            if let Some(path) = self.reading.config.as_ref().filter(|_| !self.dry_run) {
+                report_unreadable_job(path, self.report.as_deref(), error);
+            }
+        })?;
+        let mut job = self.writing.over(self.selecting.over(job));
+        override_with(&self.output, &mut job.file.output.path);
+        override_with(&self.report, &mut job.file.output.report);
+        job.file.wrapper.accepts_drift = self.accept_drift;
+        Ok(job)
+    }
+}

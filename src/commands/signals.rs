@@ -1,0 +1,90 @@
+//! Ending cleanly when a signal comes: the report says so, and no temporary file stays behind.
+//!
+//! Hardly anything may be done inside a signal handler. So the handlers only wake a thread, which does the work.
+#![allow(unsafe_code)]
+
+use crate::diagnostics::Error;
+use crate::job::{Console, report_interruption};
+use crate::output::remove_temporary_files;
+
+/// What shells give for a program that Ctrl-C has ended. It serves for every request to stop.
+const INTERRUPTED: u8 = 130;
+
+/// Ends the process: with an error if the signal stands for one, or else as interrupted.
+fn clean_up_and_exit(error: Option<Error>) -> ! {
+    let exit_code = error.as_ref().map_or(INTERRUPTED, |error| error.kind().exit_code());
+    report_interruption(error.as_ref(), exit_code);
+    remove_temporary_files();
+    if let Some(error) = &error {
+        Console::Normal.error(error);
+    }
+    std::process::exit(exit_code.into())
+}
+
+#[cfg(unix)]
+pub(super) fn install() {
+    use libc::{SIG_DFL, SIG_IGN, SIGBUS, SIGHUP, SIGINT, SIGTERM, SIGXFSZ};
+
+    use crate::diagnostics::Cause;
+
+    // SAFETY: neither call installs a handler. Ignoring SIGXFSZ turns a limit on the size of files into an ordinary
+    // write error. The standard library's handler for SIGBUS is removed because it would be called before ours, and
+    // would let the signal kill the process.
+    unsafe {
+        libc::signal(SIGXFSZ, SIG_IGN);
+        libc::signal(SIGBUS, SIG_DFL);
+    }
+    // A signal that the parent has chosen to ignore, as nohup does, stays ignored.
+    let requests_to_stop = [SIGINT, SIGTERM, SIGHUP].into_iter().filter(|&signal| !is_ignored(signal));
+    let handled: Vec<libc::c_int> = requests_to_stop.chain([SIGBUS]).collect();
+    let Ok(mut signals) = signal_hook::iterator::Signals::new(&handled) else { return };
+    let wait_for_signal = move || match signals.forever().next() {
+        // A mapped file has been cut short. The thread that read beyond its end tries that again and again, and so
+        // stays where it is until the process ends.
+        Some(SIGBUS) => clean_up_and_exit(Some(
+            Error::input(Cause::Truncated, "an input file was truncated while it was being read")
+                .with_hint("run again once the file is complete; any earlier output is untouched"),
+        )),
+        _ => clean_up_and_exit(None),
+    };
+    if std::thread::Builder::new().name("signals".to_owned()).spawn(wait_for_signal).is_err() {
+        for signal in handled {
+            // SAFETY: this installs no handler. With no thread to act on them, the signals must end the process at once.
+            unsafe { libc::signal(signal, SIG_DFL) };
+        }
+    }
+}
+
+#[cfg(unix)]
+fn is_ignored(signal: libc::c_int) -> bool {
+    // SAFETY: all zeros is a valid `sigaction`, and without a new action the call only reads the current one into it.
+    unsafe {
+        let mut current: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(signal, std::ptr::null(), &mut current) == 0 && current.sa_sigaction == libc::SIG_IGN
+    }
+}
+
+/// Windows cannot wake a thread from a handler, so the thread looks at a flag. It refuses to cut a mapped file short.
+#[cfg(not(unix))]
+pub(super) fn install() {
+    use std::sync::Arc;
+    use std::sync::atomic::{AtomicBool, Ordering};
+
+    use signal_hook::consts::{SIGINT, SIGTERM};
+
+    const POLL_INTERVAL: std::time::Duration = std::time::Duration::from_millis(50);
+
+    let is_requested = Arc::new(AtomicBool::new(false));
+    let flag = Arc::clone(&is_requested);
+    let wait_for_signal = move || {
+        while !flag.load(Ordering::Relaxed) {
+            std::thread::sleep(POLL_INTERVAL);
+        }
+        clean_up_and_exit(None);
+    };
+    if std::thread::Builder::new().name("signals".to_owned()).spawn(wait_for_signal).is_ok() {
+        for signal in [SIGINT, SIGTERM] {
+            signal_hook::flag::register(signal, Arc::clone(&is_requested)).ok();
+        }
+    }
+}

@@ -1,0 +1,177 @@
+//! The main pass, from the input to an output that is ready to be published, and the checks on what it found.
+
+use std::io::IsTerminal;
+use std::path::{Path, PathBuf};
+use std::sync::atomic::AtomicU64;
+
+use super::console::Console;
+use super::no_match::where_it_fails;
+use super::plan::Plan;
+use super::report::Report;
+use super::settings::rejects_path;
+use crate::diagnostics::{Error, ErrorKind, Result, counted};
+use crate::output::{
+    Delivery, Destination, Extraction, FinishedOutput, OutputLayout, OutputSink, RejectsFile, RowBatch, SavedKey,
+};
+use crate::pipeline::{Collector, FileSection, Flow, Pass, PassTotals, ReadSettings, RejectSink};
+use crate::query::Program;
+use crate::wrapper::{MonitorPlan, MonitoredExtraction, RowCounts};
+use crate::xml::Forest;
+
+const DEFAULT_MAX_SKIPPED_SHARE: f64 = 0.1;
+
+/// One pass that extracts a plan's rows. [`MainPass::new`] sets it up for an ordinary run, and a dry run, a run with a
+/// wrapper and a piece each change a few fields.
+pub(crate) struct MainPass<'p> {
+    pub(crate) plan: &'p Plan,
+    pub(crate) console: Console,
+    pub(crate) layout: OutputLayout,
+    pub(crate) rejects: Option<PathBuf>,
+    /// The pass stops after so many rows.
+    pub(crate) most_rows: u64,
+    /// Only this stretch of the one input is read.
+    pub(crate) section: Option<&'p FileSection>,
+    /// With one, the pass gathers what a wrapper needs to tell drift, and shows no row before the end.
+    pub(crate) monitor_plan: Option<&'p MonitorPlan>,
+    /// Whether the run fails if too much is set aside.
+    pub(crate) limits_skipping: bool,
+}
+
+pub(crate) struct FinishedPass<'w> {
+    pub(crate) output: FinishedOutput<'w>,
+    pub(super) shape: Vec<SavedKey>,
+    /// It is empty unless the pass had a monitor plan.
+    pub(super) observed: ObservedRows,
+}
+
+/// What a wrapper compares with earlier runs.
+#[derive(Default)]
+pub(super) struct ObservedRows {
+    pub(super) counts: RowCounts,
+    pub(super) sample: Forest,
+}
+
+impl<'p> MainPass<'p> {
+    pub(crate) fn new(plan: &'p Plan, console: Console) -> Self {
+        Self {
+            plan,
+            console,
+            layout: plan.layout(),
+            rejects: rejects_path(&plan.job),
+            most_rows: u64::MAX,
+            section: None,
+            monitor_plan: None,
+            limits_skipping: true,
+        }
+    }
+
+    /// The report is filled in as far as the pass gets. Finding no rows is not an error here.
+    pub(crate) fn run<'w>(&self, destination: Destination<'w>, report: &mut Report) -> Result<FinishedPass<'w>> {
+        let plan = self.plan;
+        // Rows on the same terminal would tear up a progress bar.
+        let shows_rows = matches!(destination, Destination::Stdout) && std::io::stdout().is_terminal();
+        let console = if shows_rows { Console::Silent } else { self.console };
+        let may_take_rows_back = plan.settings.skip || self.monitor_plan.is_some();
+        let delivery = if may_take_rows_back { Delivery::AtTheEnd } else { Delivery::AsRowsCome };
+        let mut sink = OutputSink::new(destination, &self.layout, delivery)?;
+        let mut rejects = self.rejects.as_deref().map(RejectsFile::open).transpose()?;
+        let mut totals = PassTotals::default();
+
+        let input_bytes = plan.inputs.size().filter(|_| self.section.is_none());
+        let outcome = console.progress("extracting", input_bytes, |consumed| {
+            let rejects = rejects.as_mut().map(|file| file as &mut dyn RejectSink);
+            self.extract(&mut sink, &mut totals, rejects, consumed)
+        });
+        report.record_pass(plan, &totals, sink.count(), self.rejects.as_deref());
+        let observed = outcome?;
+
+        // The rejects are published even if there are too many, since they show what is wrong.
+        rejects.map_or(Ok(()), RejectsFile::publish)?;
+        if self.limits_skipping {
+            check_skipped_share(plan, &totals, self.rejects.as_deref())?;
+        }
+        let output = sink.finish()?;
+        report.record_output(&output);
+        Ok(FinishedPass { output, shape: self.layout.saved_keys(), observed })
+    }
+
+    fn extract(
+        &self,
+        sink: &mut OutputSink<'_, '_>,
+        totals: &mut PassTotals,
+        rejects: Option<&mut (dyn RejectSink + 'static)>,
+        consumed: &AtomicU64,
+    ) -> Result<ObservedRows> {
+        let plan = self.plan;
+        let program = &Program::compile(&plan.selection, self.layout.needs_trees());
+        let containers = self.monitor_plan.map_or(0, |monitor_plan| monitor_plan.containers);
+        let settings = &ReadSettings { containers, ..plan.settings.clone() };
+        let pass = Pass { inputs: &plan.inputs.list, settings, program, consumed, jump: self.section };
+        let extraction = Extraction { program, layout: &self.layout };
+        let mut rows = RowLimit { sink, most_rows: self.most_rows };
+        let Some(monitor_plan) = self.monitor_plan else {
+            pass.run(&extraction, &mut rows, totals, rejects)?;
+            return Ok(ObservedRows::default());
+        };
+        let monitor = MonitoredExtraction::new(extraction, self.layout.field_count(), monitor_plan);
+        let mut monitor_collector = monitor.collector(&mut rows);
+        pass.run(&monitor, &mut monitor_collector, totals, rejects)?;
+        let (mut counts, sample) = monitor.finish(monitor_collector, &plan.settings);
+        counts.files = totals.files + totals.skipped_files;
+        Ok(ObservedRows { counts, sample })
+    }
+}
+
+/// Passes rows on to the sink until there are enough.
+struct RowLimit<'r, 'w, 'l> {
+    sink: &'r mut OutputSink<'w, 'l>,
+    most_rows: u64,
+}
+
+impl Collector<RowBatch> for RowLimit<'_, '_, '_> {
+    fn take(&mut self, mut rows: RowBatch) -> Result<Flow> {
+        rows.keep_first(self.most_rows.saturating_sub(self.sink.count()));
+        self.sink.take(rows)?;
+        Ok(if self.sink.count() >= self.most_rows { Flow::Stop } else { Flow::Continue })
+    }
+
+    fn mark(&mut self) {
+        self.sink.mark();
+    }
+
+    fn unmark(&mut self, retract: bool) -> Result<()> {
+        self.sink.unmark(retract)
+    }
+}
+
+/// Fails if nothing matched, unless the job allows that.
+pub(crate) fn check_match_count(plan: &Plan, matches: u64) -> Result<()> {
+    if matches > 0 || plan.job.file.output.allow_empty {
+        return Ok(());
+    }
+    let hint = where_it_fails(plan.query(), &plan.inputs, &plan.settings);
+    Err(Error::new(ErrorKind::NoMatch, format!("no records matched {}", plan.query()))
+        .with_hint(hint.unwrap_or_else(|| "xtwig-batch inspect shows what the input holds".to_owned())))
+}
+
+/// Fails if too large a share of the files or of the records was set aside.
+pub(crate) fn check_skipped_share(plan: &Plan, totals: &PassTotals, rejects: Option<&Path>) -> Result<()> {
+    let Some(first) = &totals.first_skipped else { return Ok(()) };
+    let given_share = plan.job.file.input.max_skipped_share;
+    let most_share = given_share.unwrap_or(DEFAULT_MAX_SKIPPED_SHARE);
+    let check = |noun: &str, bad: u64, good: u64| {
+        // In a small input, a single bad one is over any share. The default lets it pass.
+        let is_single_fault = given_share.is_none() && bad == 1 && totals.records > 0;
+        if is_single_fault || bad as f64 <= most_share * (bad + good) as f64 {
+            return Ok(());
+        }
+        let all = counted(bad + good, noun, &format!("{noun}s"));
+        let message =
+            format!("{bad} of {all} bad, more than max_skipped_share = {most_share} allows; the first: {first}");
+        let see_rejects = rejects.map_or(String::new(), |path| format!("see {}; ", path.display()));
+        Err(Error::new(ErrorKind::Input, message)
+            .with_hint(format!("{see_rejects}to accept that many, raise max_skipped_share under [input]")))
+    };
+    check("file", totals.skipped_files, totals.files)?;
+    check("record", totals.all_skipped() - totals.skipped_files, totals.records)
+}

@@ -1,0 +1,203 @@
+//! Making a plan: finding the inputs, and deciding where the query comes from. Nothing here writes a file.
+//!
+//! Without a wrapper, the query is written in the job or is learned from its examples. With one, the saved query is
+//! used for as long as the job is still the one that it was made from:
+//!
+//! ```text
+//! Monday     no wrapper yet                         learn, and keep a digest of the examples in the wrapper
+//! Tuesday    the examples have the same digest      use the saved query, even if they have left the feed
+//! Wednesday  the user has added an example          learn again, and start a new wrapper
+//! ```
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use super::console::Console;
+use super::learning::learn_selection;
+use super::plan::{Plan, PlannedWrapper, QuerySource};
+use super::settings::{Job, Relearn, find_inputs, read_settings, taught_digest, with_job_fields, written_selection};
+use crate::diagnostics::{Error, ErrorKind, Result};
+use crate::input::Inputs;
+use crate::learn::Learned;
+use crate::pipeline::ReadSettings;
+use crate::query::Selection;
+use crate::wrapper::{QueryOrigin, Wrapper, WrapperStore, digest};
+
+pub(crate) fn make_plan(job: &Job, console: Console) -> Result<Plan> {
+    match wrapper_store(job)? {
+        Some(store) => plan_with_wrapper(job, &store, console),
+        None => plan_from_job(job, console),
+    }
+}
+
+/// Where the job keeps its wrapper, if it has one.
+pub(super) fn wrapper_store(job: &Job) -> Result<Option<WrapperStore>> {
+    job.file.wrapper.path.as_deref().map(|path| WrapperStore::new(path, job.output_path())).transpose()
+}
+
+fn plan_from_job(job: &Job, console: Console) -> Result<Plan> {
+    let settings = read_settings(job)?;
+    let written = written_selection(job)?;
+    let mut inputs = find_inputs(job)?;
+    let (selection, explanation) = match written {
+        Some(selection) => (selection, None),
+        None => {
+            let learned = learn_selection(job, &mut inputs, &settings, console)?;
+            (learned.selection, Some(learned.explanation))
+        }
+    };
+    Ok(Plan { job: job.clone(), inputs, settings, selection, explanation, wrapper: None })
+}
+
+pub(super) fn plan_with_wrapper(job: &Job, store: &WrapperStore, console: Console) -> Result<Plan> {
+    // A mistake in the written query is an error even if the saved one could be used.
+    written_selection(job)?;
+    let origin = origin_of(job);
+    if let Some(saved) = store.load()?
+        && let Some(selection) = saved_selection(job, &saved, origin.as_ref())?
+    {
+        let wrapper = updated_wrapper(job, saved, selection, origin.as_ref());
+        return plan_from_wrapper(job, wrapper, console);
+    }
+    let origin = origin.ok_or_else(|| {
+        let path = store.path().display();
+        Error::job(format!("the job has no query and no examples, and there is no wrapper at {path}"))
+            .with_hint("put the wrapper back, or add positive under [examples] or xpath under [query]")
+    })?;
+    let plan = plan_from_job(job, console)?;
+    let wrapper = new_wrapper(&plan, origin);
+    Ok(Plan { wrapper: Some(PlannedWrapper { wrapper, query_source: QuerySource::Job }), ..plan })
+}
+
+/// What the job makes its query from, in the form that a wrapper remembers. It is `None` if the job has neither a query
+/// nor examples, and so leaves it all to the wrapper.
+fn origin_of(job: &Job) -> Option<QueryOrigin> {
+    if let Some(taught) = taught_digest(job) {
+        Some(QueryOrigin::Examples(BTreeMap::from([("[teach]".to_owned(), taught.clone())])))
+    } else if job.has_examples() {
+        Some(QueryOrigin::Examples(example_digests(job)))
+    } else {
+        job.file.query.xpath.as_ref().map(|_| QueryOrigin::Written)
+    }
+}
+
+/// One digest for what the job file says, and one for each example file. A file that is gone has none, so that tidying
+/// up does not count as a change.
+fn example_digests(job: &Job) -> BTreeMap<String, String> {
+    let given = &job.file.examples;
+    let learn = &job.file.learn;
+    let patterns = [&given.marked, &given.positive_files, &given.negative_files];
+    let table_name = given.table.as_ref().and_then(|table| table.file_name()).map(|name| name.to_string_lossy());
+    let pattern_texts = patterns.map(|patterns| Vec::from_iter(patterns.iter().map(|it| it.to_string_lossy())));
+    // Wrapper files hold the digest of exactly this JSON, so its form must not change.
+    let stated = serde_json::json!([given.positive, given.negative, table_name, pattern_texts, learn.class, learn.fit]);
+    let mut digests = BTreeMap::from([("[examples]".to_owned(), digest(stated.to_string().as_bytes()))]);
+
+    let discover = |pattern: &PathBuf| Inputs::discover(std::slice::from_ref(pattern), &job.base, &|_| false).ok();
+    let documents = patterns.into_iter().flatten().filter_map(discover).flat_map(|inputs| inputs.list);
+    for path in documents.filter_map(|input| input.path).chain(given.table.clone()).filter(|path| path.is_file()) {
+        if let Ok(bytes) = std::fs::read(&path) {
+            digests.insert(path.strip_prefix(&job.base).unwrap_or(&path).display().to_string(), digest(&bytes));
+        }
+    }
+    digests
+}
+
+/// The saved selection with the job's own `[fields]` over it. It is `None` if the job has changed since it was saved.
+fn saved_selection(job: &Job, saved: &Wrapper, origin: Option<&QueryOrigin>) -> Result<Option<Selection>> {
+    match (origin, &saved.origin) {
+        (None, _) => with_job_fields(job, saved.selection.clone()).map(Some),
+        (Some(QueryOrigin::Written), QueryOrigin::Written) => {
+            Ok(written_selection(job)?.filter(|written| written.query == saved.selection.query))
+        }
+        (Some(QueryOrigin::Examples(now)), QueryOrigin::Examples(then))
+            if now.iter().all(|(name, digest)| then.get(name) == Some(digest)) =>
+        {
+            let mut job = job.clone();
+            if taught_digest(&job).is_some() {
+                // The wrapper may have repaired the queries that `teach` wrote, so only their types and lists count.
+                job.file.fields.iter_mut().for_each(|(_, entry)| entry.xpath = None);
+            }
+            with_job_fields(&job, Selection { fields: saved.learned_fields(), ..saved.selection.clone() }).map(Some)
+        }
+        _ => Ok(None),
+    }
+}
+
+/// The names of the fields whose query the user wrote. Those are never repaired.
+fn written_field_names(job: &Job) -> Vec<String> {
+    if taught_digest(job).is_some() {
+        return Vec::new();
+    }
+    job.file.fields.iter().filter(|(_, entry)| entry.xpath.is_some()).map(|(name, _)| name.clone()).collect()
+}
+
+fn new_wrapper(plan: &Plan, origin: QueryOrigin) -> Wrapper {
+    let mut wrapper = Wrapper {
+        origin,
+        selection: plan.selection.clone(),
+        written_fields: written_field_names(&plan.job).into_iter().collect(),
+        overridden: Vec::new(),
+        namespaces: plan.job.file.namespaces.clone(),
+        key: plan.layout().text_row_key(),
+        shape: Vec::new(),
+        profile: Default::default(),
+    };
+    if let Some(explanation) = &plan.explanation {
+        wrapper.keep_overridden(&explanation.columns);
+    }
+    wrapper
+}
+
+/// The saved wrapper, with the fields and the namespaces that the job has today.
+fn updated_wrapper(job: &Job, mut wrapper: Wrapper, selection: Selection, origin: Option<&QueryOrigin>) -> Wrapper {
+    let learned_fields = wrapper.learned_fields();
+    // A job that has its own query or examples is complete, so what it no longer says is dropped.
+    if origin.is_some() {
+        wrapper.written_fields.clear();
+        wrapper.namespaces.clear();
+    }
+    wrapper.written_fields.extend(written_field_names(job));
+    wrapper.keep_overridden(&learned_fields);
+    wrapper.namespaces.extend(job.file.namespaces.clone());
+    wrapper.adopt(selection);
+    wrapper
+}
+
+fn plan_from_wrapper(job: &Job, mut wrapper: Wrapper, console: Console) -> Result<Plan> {
+    let mut job = job.clone();
+    job.file.namespaces.clone_from(&wrapper.namespaces);
+    let settings = read_settings(&job)?;
+    let mut inputs = find_inputs(&job)?;
+    let mut query_source = QuerySource::Wrapper;
+    let mut explanation = None;
+    let relearned = relearn_if_asked(&job, &mut inputs, &settings, console)?;
+    if let Some(learned) = relearned.filter(|learned| learned.selection != wrapper.selection) {
+        query_source = QuerySource::Relearning { has_other_filters: !wrapper.filters_like(&learned.selection) };
+        wrapper.keep_overridden(&learned.explanation.columns);
+        wrapper.selection = learned.selection;
+        wrapper.profile = wrapper.profile.without_layout();
+        explanation = Some(learned.explanation);
+    }
+    let selection = wrapper.selection.clone();
+    Ok(Plan { job, inputs, settings, selection, explanation, wrapper: Some(PlannedWrapper { wrapper, query_source }) })
+}
+
+/// Learns again under `relearn = "always"`. Examples that have left the feed are no error, since there is a saved query.
+fn relearn_if_asked(
+    job: &Job,
+    inputs: &mut Inputs,
+    settings: &ReadSettings,
+    console: Console,
+) -> Result<Option<Learned>> {
+    if job.file.wrapper.relearn != Relearn::Always || !job.has_examples() {
+        return Ok(None);
+    }
+    match learn_selection(job, inputs, settings, console) {
+        Err(error) if error.kind() == ErrorKind::Examples => {
+            console.warn(&format!("the saved query is used, since the examples no longer serve: {}", error.message()));
+            Ok(None)
+        }
+        outcome => outcome.map(Some),
+    }
+}

@@ -1,0 +1,55 @@
+//! From the values and rows under `[examples]` to the learners' examples.
+
+use toml::Value;
+
+use super::file::JobFileExample;
+use super::job::Job;
+use super::table::{list_cell, read_table, single_cell};
+use super::text::named_encoding;
+use crate::diagnostics::{Error, Result, brief};
+use crate::learn::{Cell, Example, Examples};
+
+/// A message shows at most so many characters of an example.
+const SHOWN_CHARACTERS: usize = 80;
+
+/// The examples that are given by value or as rows, those of the table included.
+pub(crate) fn written_examples(job: &Job) -> Result<Examples> {
+    let given = &job.file.examples;
+    let mut positive = given.positive.iter().map(example).collect::<Result<Vec<_>>>()?;
+    if let Some(table) = &given.table {
+        let encoding = given.table_encoding.as_deref().map(named_encoding).transpose()?;
+        positive.extend(read_table(table, encoding)?.into_iter().filter(|row| !row.values().is_empty()));
+    }
+    Ok(Examples { positive, negative: given.negative.iter().map(example).collect::<Result<_>>()? })
+}
+
+fn example(written: &JobFileExample) -> Result<Example> {
+    let example = match &written.as_text {
+        Value::String(text) => Some(Example::Value(single_cell(text).values.concat())),
+        Value::Table(row) => {
+            let cells = row.iter().map(|(name, value)| Some((name.clone(), cell(value)?)));
+            cells.collect::<Option<_>>().map(Example::Row)
+        }
+        _ => None,
+    };
+    let error = |fault: &str| {
+        Error::examples(format!("the example {} {fault}", brief(&written.as_text.to_string(), SHOWN_CHARACTERS)))
+    };
+    match example {
+        None => Err(error("is neither a value nor a row")
+            .with_hint("write \"a value\", or a row such as { name = \"a value\", tags = [\"x\", \"y\"] }")),
+        Some(example) if example.values().concat().is_empty() => {
+            Err(error("is empty").with_hint("give a value that occurs in the input"))
+        }
+        Some(example) => Ok(example),
+    }
+}
+
+/// It gives `None` for anything but a text or a list of texts.
+fn cell(value: &Value) -> Option<Cell> {
+    match value {
+        Value::String(text) => Some(single_cell(text)),
+        Value::Array(items) => Some(list_cell(&items.iter().map(Value::as_str).collect::<Option<Vec<_>>>()?)),
+        _ => None,
+    }
+}

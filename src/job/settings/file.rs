@@ -1,0 +1,274 @@
+//! The job file, as it is written. docs/job-file.md says what each key means.
+
+use std::path::PathBuf;
+
+use serde::de::{self, Deserializer};
+use serde::{Deserialize, Serialize};
+use toml::Spanned;
+use toml::de::{DeTable, DeValue};
+
+use crate::diagnostics::{Error, Place, Result, nearest};
+use crate::learn;
+use crate::output::{Format, FormulaGuard};
+use crate::query::ValueType;
+use crate::xml::Bindings;
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct JobFile {
+    pub(crate) input: InputTable,
+    pub(crate) namespaces: Bindings,
+    pub(crate) examples: ExamplesTable,
+    pub(crate) learn: learn::LearnSettings,
+    pub(crate) query: QueryTable,
+    #[serde(deserialize_with = "fields_in_order")]
+    pub(crate) fields: Vec<(String, FieldEntry)>,
+    pub(crate) wrapper: WrapperTable,
+    pub(crate) output: OutputTable,
+    pub(crate) run: RunTable,
+    pub(crate) teach: TeachTable,
+}
+
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct InputTable {
+    pub(crate) paths: Vec<PathBuf>,
+    pub(crate) on_error: OnError,
+    pub(crate) strict: bool,
+    pub(crate) encoding: Option<String>,
+    pub(crate) dtd: Option<PathBuf>,
+    pub(crate) record: Option<String>,
+    pub(crate) max_skipped_share: Option<f64>,
+    pub(crate) max_depth: Option<usize>,
+    pub(crate) max_record_bytes: Option<usize>,
+    pub(crate) max_entity_growth: Option<usize>,
+    pub(crate) max_query_bytes: Option<usize>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum OnError {
+    /// Stop at the first bad record or file.
+    #[default]
+    Fail,
+    /// Set bad records and files aside, and count them.
+    Skip,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct ExamplesTable {
+    pub(crate) positive: Vec<JobFileExample>,
+    pub(crate) negative: Vec<JobFileExample>,
+    pub(crate) table: Option<PathBuf>,
+    pub(crate) table_encoding: Option<String>,
+    pub(crate) marked: Vec<PathBuf>,
+    pub(crate) positive_files: Vec<PathBuf>,
+    pub(crate) negative_files: Vec<PathBuf>,
+}
+
+/// An example as written: a value, or a row.
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
+#[serde(from = "toml::Value", into = "toml::Value")]
+pub(crate) struct JobFileExample {
+    /// As TOML reads it. Wrapper files hold a digest of this form.
+    parsed: toml::Value,
+    /// The same, with numbers and dates as the text that they were written as.
+    pub(super) as_text: toml::Value,
+}
+
+impl JobFileExample {
+    pub(super) fn text(value: String) -> Self {
+        toml::Value::String(value).into()
+    }
+}
+
+impl From<toml::Value> for JobFileExample {
+    fn from(parsed: toml::Value) -> Self {
+        Self { as_text: parsed.clone(), parsed }
+    }
+}
+
+impl From<JobFileExample> for toml::Value {
+    fn from(example: JobFileExample) -> Self {
+        example.parsed
+    }
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct QueryTable {
+    pub(crate) xpath: Option<String>,
+}
+
+#[derive(Clone, Debug, Default, Deserialize, Serialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct FieldEntry {
+    /// It may be left out to give a learned column a type, or make it a list.
+    pub(crate) xpath: Option<String>,
+    pub(crate) list: bool,
+    #[serde(rename = "type")]
+    pub(crate) value_type: ValueType,
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct WrapperTable {
+    pub(crate) path: Option<PathBuf>,
+    pub(crate) relearn: Relearn,
+    pub(crate) wait_seconds: Option<u64>,
+    /// Only a flag sets it, since a job that always accepted would never notice anything.
+    #[serde(skip)]
+    pub(crate) accepts_drift: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum Relearn {
+    #[default]
+    OnDrift,
+    Always,
+    Never,
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct OutputTable {
+    pub(crate) path: Option<PathBuf>,
+    pub(crate) format: Format,
+    pub(crate) guard_formulas: FormulaGuard,
+    pub(crate) report: Option<PathBuf>,
+    pub(crate) rejects: Option<PathBuf>,
+    pub(crate) allow_empty: bool,
+}
+
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct RunTable {
+    pub(crate) threads: Option<usize>,
+    pub(crate) quiet: bool,
+}
+
+/// What was clicked in `teach`.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct TeachTable {
+    pub(crate) wanted: Vec<Bookmark>,
+    pub(crate) unwanted: Vec<Bookmark>,
+    /// A digest of the query and the fields, if the clicks gave them. Until someone edits those, they count as learned,
+    /// and so a wrapper may repair them.
+    pub(crate) learned: Option<String>,
+}
+
+/// A node that was clicked, described so that it can be found again: by its path, its value, and some other values of
+/// its record.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Bookmark {
+    pub(crate) path: String,
+    pub(crate) value: Option<String>,
+    pub(crate) beside: Vec<String>,
+    /// How many nodes just like it come before it in the record.
+    pub(crate) skip: usize,
+}
+
+/// `[fields]`, whose order is the order of the output's keys. A bare string is short for `{ xpath = … }`.
+fn fields_in_order<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<(String, FieldEntry)>, D::Error> {
+    let entry = |(name, value): (String, toml::Value)| match value {
+        toml::Value::String(xpath) => Ok((name, FieldEntry { xpath: Some(xpath), ..FieldEntry::default() })),
+        other => match other.try_into::<FieldEntry>() {
+            Ok(entry) => Ok((name, entry)),
+            Err(why) => Err(de::Error::custom(format!("in the field \"{name}\": {}", why.message()))),
+        },
+    };
+    toml::Table::deserialize(deserializer)?.into_iter().map(entry).collect()
+}
+
+impl JobFile {
+    /// `name` is what errors call the file.
+    pub(crate) fn parse(name: &str, text: &str) -> Result<Self> {
+        let mut file: Self = toml::from_str(text).map_err(|why| {
+            let error = explain(why.message().trim());
+            match why.span() {
+                Some(span) => error.at(Place::in_text(name, text, span.start)),
+                None => error,
+            }
+        })?;
+        file.examples.restore_spelling(text);
+        Ok(file)
+    }
+
+    /// Where the report goes, even in a job file that is otherwise wrong.
+    pub(crate) fn report_path(text: &str) -> Option<PathBuf> {
+        text.parse::<toml::Table>().ok()?.get("output")?.get("report")?.as_str().map(PathBuf::from)
+    }
+}
+
+impl ExamplesTable {
+    /// TOML reads `1.50` as a number and forgets the zero, but an example is looked for as text.
+    fn restore_spelling(&mut self, job_text: &str) {
+        let Ok(document) = DeTable::parse(job_text) else { return };
+        let Some(written) = document.get_ref().get("examples") else { return };
+        for (key, examples) in [("positive", &mut self.positive), ("negative", &mut self.negative)] {
+            let Some(DeValue::Array(values)) = written.get_ref().get(key).map(Spanned::get_ref) else { continue };
+            for (example, value) in examples.iter_mut().zip(values.iter()) {
+                example.as_text = as_text(value, job_text);
+            }
+        }
+    }
+}
+
+/// The value with every number, date and boolean in it replaced by the text that it was written as.
+fn as_text(value: &Spanned<DeValue<'_>>, job_text: &str) -> toml::Value {
+    match value.get_ref() {
+        DeValue::String(text) => text.as_ref().into(),
+        DeValue::Array(items) => toml::Value::Array(items.iter().map(|item| as_text(item, job_text)).collect()),
+        DeValue::Table(cells) => {
+            let cells = cells.iter().map(|(name, cell)| (name.get_ref().to_string(), as_text(cell, job_text)));
+            toml::Value::Table(cells.collect())
+        }
+        // Underscores only group the digits for whoever reads the job file.
+        _ => job_text.get(value.span()).unwrap_or_default().replace('_', "").into(),
+    }
+}
+
+/// Turns one of serde's messages into ours, with a hint.
+fn explain(message: &str) -> Error {
+    let is_unknown_key = message.contains("unknown field");
+    let is_unknown_value = message.contains("unknown variant");
+    // The message quotes the word that was found, and then the words that are known.
+    let mut quoted = message.split('`').skip(1).step_by(2);
+    let Some(found) = quoted.next().filter(|_| is_unknown_key || is_unknown_value) else {
+        return Error::job(message).with_hint(syntax_hint(message));
+    };
+    let known: Vec<&str> = quoted.collect();
+    let right_table = if is_unknown_key { table_that_has(found) } else { None };
+    let is_slip = |near: &str| right_table.is_none() || strsim::levenshtein(near, found) <= 1;
+    let hint = match (nearest(found, known.iter().copied()), right_table) {
+        (Some(near), _) if is_slip(near) => format!("did you mean {near}?"),
+        (_, Some(table)) => format!("{found} belongs under [{table}]"),
+        _ => format!("here it can be {}", known.join(", ")),
+    };
+    let context = message.split("unknown ").next().unwrap_or_default();
+    let what = if is_unknown_key { "key" } else { "value" };
+    Error::job(format!("{context}unknown {what} \"{found}\"")).with_hint(hint)
+}
+
+fn syntax_hint(message: &str) -> &'static str {
+    if message.contains("escape") || message.contains("unicode") {
+        "put text with backslashes in single quotes"
+    } else if message.contains("expected a sequence") {
+        "write a list, as in [\"value\"]"
+    } else {
+        "the job file is TOML: text goes in quotes, and lists in square brackets"
+    }
+}
+
+/// The table in which this key is known. It is found by trying each, so that there is no list of keys to keep up.
+fn table_that_has(key: &str) -> Option<&'static str> {
+    let has_key = |table: &&str| match toml::from_str::<JobFile>(&format!("[{table}]\n{key:?} = 0")) {
+        Ok(_) => true,
+        Err(why) => !why.message().contains("unknown field"),
+    };
+    ["input", "examples", "learn", "query", "wrapper", "output", "run"].into_iter().find(has_key)
+}

@@ -1,0 +1,122 @@
+//! A job's settings, and the ways to make one.
+
+use std::path::{Path, PathBuf};
+
+use super::file::{ExamplesTable, FieldEntry, JobFile, JobFileExample};
+use super::text::read_text;
+use crate::diagnostics::Result;
+use crate::output::Format;
+use crate::query::Query;
+
+/// What to read, what to select, and where to write it: a job file, or the same settings made in code.
+#[derive(Clone, Debug, Default)]
+pub struct Job {
+    /// The paths of single files in it are ready to open. Patterns still need one of the two folders below.
+    pub(crate) file: JobFile,
+    /// That of the job file, if the job comes from one.
+    pub(crate) path: Option<PathBuf>,
+    /// The folder that the patterns of example files start from.
+    pub(crate) base: PathBuf,
+    /// The folder that the input's patterns start from. It is another one if the command line has replaced them.
+    pub(crate) input_base: PathBuf,
+}
+
+impl Job {
+    /// A job over these files, folders or globs. `-` is standard input.
+    pub fn new(paths: impl IntoIterator<Item = impl Into<PathBuf>>) -> Self {
+        Self::default().with_paths(paths)
+    }
+
+    /// Reads a job file. Its paths are relative to it.
+    pub fn from_file(path: impl AsRef<Path>) -> Result<Self> {
+        Self::from_text(path.as_ref(), &read_text(path.as_ref())?)
+    }
+
+    pub(crate) fn from_text(path: &Path, text: &str) -> Result<Self> {
+        let mut file = JobFile::parse(&path.display().to_string(), text)?;
+        let base = path.parent().unwrap_or(Path::new("")).to_owned();
+        let JobFile { input, examples, wrapper, output, .. } = &mut file;
+        let paths = [
+            &mut input.dtd,
+            &mut examples.table,
+            &mut wrapper.path,
+            &mut output.path,
+            &mut output.report,
+            &mut output.rejects,
+        ];
+        for path in paths.into_iter().flatten().filter(|path| path.as_os_str() != "-") {
+            *path = base.join(&*path);
+        }
+        Ok(Self { file, path: Some(path.to_owned()), input_base: base.clone(), base })
+    }
+
+    /// Reads these inputs instead.
+    pub fn with_paths(mut self, paths: impl IntoIterator<Item = impl Into<PathBuf>>) -> Self {
+        self.file.input.paths = paths.into_iter().map(Into::into).collect();
+        self.input_base = PathBuf::new();
+        self
+    }
+
+    /// Runs this query, instead of any examples.
+    pub fn with_query(self, query: &Query) -> Self {
+        self.with_xpath(query.to_string())
+    }
+
+    pub(crate) fn with_xpath(mut self, xpath: String) -> Self {
+        // A query that is given for one run must not overwrite the wrapper that was learned from the examples.
+        if self.has_examples() {
+            self.file.wrapper.path = None;
+        }
+        self.file.query.xpath = Some(xpath);
+        self.file.examples = ExamplesTable::default();
+        self
+    }
+
+    /// Adds the values of nodes that are wanted.
+    pub fn with_examples(mut self, values: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.file.examples.positive.extend(values.into_iter().map(|value| JobFileExample::text(value.into())));
+        self
+    }
+
+    /// Adds the values of nodes that are not wanted.
+    pub fn with_negative_examples(mut self, values: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.file.examples.negative.extend(values.into_iter().map(|value| JobFileExample::text(value.into())));
+        self
+    }
+
+    /// Adds a column, whose query is relative to the selected node.
+    pub fn with_field(mut self, name: impl Into<String>, xpath: impl Into<String>) -> Self {
+        let name = name.into();
+        let entry = FieldEntry { xpath: Some(xpath.into()), ..FieldEntry::default() };
+        self.file.fields.retain(|(known, _)| *known != name);
+        self.file.fields.push((name, entry));
+        self
+    }
+
+    /// Writes in this format.
+    pub fn with_format(mut self, format: Format) -> Self {
+        self.file.output.format = format;
+        self
+    }
+
+    /// Has [`Job::run`] write to this file, and not to standard output.
+    pub fn with_output(mut self, path: impl Into<PathBuf>) -> Self {
+        self.file.output.path = Some(path.into());
+        self
+    }
+
+    /// Uses this many threads, and not one for each core.
+    pub fn with_threads(mut self, threads: usize) -> Self {
+        self.file.run.threads = Some(threads);
+        self
+    }
+
+    pub(crate) fn has_examples(&self) -> bool {
+        self.file.examples != ExamplesTable::default()
+    }
+
+    /// It is `None` if the rows go to standard output.
+    pub(crate) fn output_path(&self) -> Option<&Path> {
+        self.file.output.path.as_deref().filter(|path| path.as_os_str() != "-")
+    }
+}

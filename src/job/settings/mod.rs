@@ -1,0 +1,22 @@
+//! A job's settings: what the job file and the flags say, checked and put in the form that the stages take.
+
+mod edit;
+mod examples;
+mod file;
+mod job;
+mod paths;
+mod reading;
+mod selection;
+mod table;
+mod text;
+
+pub(crate) use edit::{edit_table, set_key, write_input_settings};
+pub(crate) use examples::written_examples;
+pub(crate) use file::{Bookmark, FieldEntry, InputTable, OnError};
+pub(super) use file::{JobFile, Relearn};
+pub use job::Job;
+pub(crate) use paths::find_inputs;
+pub(super) use paths::rejects_path;
+pub(crate) use reading::read_settings;
+pub(crate) use selection::{selection_digest, taught_digest, with_job_fields, written_selection};
+pub(crate) use text::read_text;

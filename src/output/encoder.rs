@@ -1,0 +1,272 @@
+//! Turning matches into rows, on one worker. This is where the format chooses the writer.
+
+use super::batch::{BatchLength, RowBatch, RowBlock};
+use super::element::{ElementWalker, KeySpelling, NodeContent};
+use super::fields::{FieldValues, FieldWriter, MistypedValue};
+use super::format::Format;
+use super::layout::OutputLayout;
+use super::rewriting::write_table_text;
+use super::shape::{KeyId, KeyTracker, KeyType, KeyUsage};
+use super::writers::direct::DirectJsonWriter;
+use super::writers::json::JsonWriter;
+use super::writers::markup::MarkupWriter;
+use super::writers::recording::RowRecorder;
+use super::writers::{RowWriter, Scalar, TextRow};
+use crate::diagnostics::Result;
+use crate::query::TreeView;
+use crate::xml::{Dtd, normalize};
+
+/// Data with ever new names would fill memory, so a worker that has met so many is replaced.
+const MOST_CACHED_NAMES: usize = 100_000;
+
+/// What a row needs to know of the document that it comes from.
+#[derive(Clone, Copy)]
+pub(super) struct RowSource<'s> {
+    pub(super) file: &'s str,
+    pub(super) dtd: &'s Dtd,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum NodeOutcome {
+    Written,
+    /// The node was left unread, and the direct writer gave up on it. Half a row may have been written.
+    NeedsItsTree,
+}
+
+/// A moment in a batch, to go back to if a record has to be read again or turns out to be bad.
+#[derive(Clone, Copy)]
+pub(super) struct EncoderCheckpoint {
+    batch: BatchLength,
+    key_uses: usize,
+}
+
+pub(super) struct RowEncoder<'l> {
+    batch: RowBatch,
+    describer: RowDescriber<'l>,
+    direct: DirectJsonWriter,
+}
+
+impl<'l> RowEncoder<'l> {
+    pub(super) fn new(layout: &'l OutputLayout) -> Self {
+        let describer = RowDescriber {
+            layout,
+            keys: KeyTracker::new(&layout.shape),
+            elements: ElementWalker::default(),
+            fields: FieldWriter::default(),
+        };
+        Self { batch: RowBatch::default(), describer, direct: DirectJsonWriter::new() }
+    }
+
+    pub(super) fn has_grown_too_large(&self) -> bool {
+        self.direct.cached_names() > MOST_CACHED_NAMES
+    }
+
+    /// How many rows the current batch has so far.
+    pub(super) fn row_count(&self) -> u64 {
+        self.batch.count
+    }
+
+    pub(super) fn begin_batch(&mut self) {
+        let layout = self.describer.layout;
+        self.describer.keys.begin_batch();
+        let mut block = RowBlock { text: layout.spare_buffers.take(), ..RowBlock::default() };
+        if layout.format == Format::Csv {
+            block.recording = layout.spare_buffers.take();
+        }
+        self.batch = RowBatch { block, ..RowBatch::default() };
+    }
+
+    pub(super) fn end_batch(&mut self) -> Result<RowBatch> {
+        let RowDescriber { layout, keys, .. } = &self.describer;
+        let mut batch = std::mem::take(&mut self.batch);
+        batch.key_uses = keys.uses.first_uses().to_vec();
+        batch.block.history.period = match (layout.format, &layout.fixed_columns) {
+            // The table's columns will be known only after the last row.
+            (Format::Csv, None) => None,
+            (Format::Csv, Some(columns)) => {
+                write_table_text(&mut batch.block, columns, &keys.table, layout)?;
+                Some(keys.period_of_batch())
+            }
+            _ => Some(keys.period_of_batch()),
+        };
+        layout.spare_buffers.shrink(&mut batch.block);
+        Ok(batch)
+    }
+
+    #[inline(always)]
+    pub(super) fn checkpoint(&self) -> EncoderCheckpoint {
+        EncoderCheckpoint { batch: self.batch.length(), key_uses: self.describer.keys.uses.len() }
+    }
+
+    /// Takes back the rows since the checkpoint, and with them their claims on the shape.
+    pub(super) fn go_back_to(&mut self, checkpoint: EncoderCheckpoint) {
+        self.batch.truncate(checkpoint.batch);
+        self.describer.keys.uses.truncate(checkpoint.key_uses);
+    }
+
+    /// Writes a row that holds a selected node itself.
+    pub(super) fn write_node(&mut self, view: &TreeView<'_, '_>, node: u32, source: RowSource<'_>) -> NodeOutcome {
+        let RowBatch { block, row_ends, count, .. } = &mut self.batch;
+        let describer = &mut self.describer;
+        describer.keys.row = *count;
+        match describer.layout.format {
+            Format::Text => {
+                block.text.extend_from_slice(normalize(&view.tree.value(node)).as_bytes());
+                block.text.push(b'\n');
+            }
+            Format::Xml => {
+                MarkupWriter { tree: view.tree, names: view.names, around: view.around, out: &mut block.text }
+                    .write(node);
+                block.text.push(b'\n');
+                row_ends.push(block.text.len());
+            }
+            Format::Csv => {
+                describer.describe_node(view, node, source, &mut RowRecorder { out: &mut block.recording });
+                row_ends.push(block.recording.len());
+            }
+            Format::Jsonl => {
+                let writer = &mut JsonWriter { out: &mut block.text };
+                if !view.tree.node(node).is_unread {
+                    describer.describe_node(view, node, source, writer);
+                } else if describer.write_unread_node(view, node, source, &mut self.direct, writer).is_none() {
+                    return NodeOutcome::NeedsItsTree;
+                }
+                if !describer.keys.table.rows_are_objects() {
+                    block.history.text_row_bytes = block.text.len();
+                }
+            }
+        }
+        *count += 1;
+        NodeOutcome::Written
+    }
+
+    /// Writes a row of fields. After a failure, half a row may have been written.
+    pub(super) fn write_fields(
+        &mut self,
+        values: &mut impl FieldValues,
+        source: RowSource<'_>,
+    ) -> Result<(), MistypedValue> {
+        let before_row = self.batch.length();
+        let describer = &mut self.describer;
+        describer.keys.row = self.batch.count;
+        loop {
+            let RowBatch { block, row_ends, .. } = &mut self.batch;
+            if describer.layout.format == Format::Csv {
+                describer.describe_fields(values, source, &mut RowRecorder { out: &mut block.recording })?;
+                row_ends.push(block.recording.len());
+            } else {
+                describer.describe_fields(values, source, &mut JsonWriter { out: &mut block.text })?;
+            }
+            if describer.fields.keys_to_widen.is_empty() {
+                self.batch.count += 1;
+                return Ok(());
+            }
+            // That a field repeats shows only while it is written. This happens once for each field and worker.
+            for &key in &describer.fields.keys_to_widen {
+                describer.keys.require(key, KeyType::LIST);
+            }
+            self.batch.truncate(before_row);
+        }
+    }
+}
+
+/// Describes rows to a writer of any format, and notes which keys they use.
+struct RowDescriber<'l> {
+    layout: &'l OutputLayout,
+    keys: KeyTracker<'l>,
+    elements: ElementWalker,
+    fields: FieldWriter,
+}
+
+impl RowDescriber<'_> {
+    #[inline(always)]
+    fn describe_fields(
+        &mut self,
+        values: &mut impl FieldValues,
+        source: RowSource<'_>,
+        writer: &mut impl RowWriter,
+    ) -> Result<(), MistypedValue> {
+        self.begin_row(source, writer);
+        self.fields.write_members(&self.layout.fields, values, &mut self.keys, writer)?;
+        writer.end_row();
+        Ok(())
+    }
+
+    fn describe_node(
+        &mut self,
+        view: &TreeView<'_, '_>,
+        node: u32,
+        source: RowSource<'_>,
+        writer: &mut impl RowWriter,
+    ) {
+        let name = self.note_name(view, node);
+        let content = self.elements.survey(view, node, &mut self.keys);
+        if content == NodeContent::OnlyText && !self.layout.names_file {
+            self.keys.note(KeyId::ROW, KeyUsage::HasText);
+            let text = self.elements.text_of(view, node);
+            let row = TextRow { name, has_name_member: self.layout.only_name.is_none(), value: text.scalar() };
+            writer.text_row(&self.keys.table, row);
+        } else {
+            self.begin_element_row(name, source, writer);
+            self.elements.write_members(view, &mut self.keys, writer);
+            writer.end_row();
+        }
+    }
+
+    /// The twin of [`Self::describe_node`] for an element of which there is only the XML text. It gives `None` if the
+    /// direct writer gives up.
+    #[inline(always)]
+    fn write_unread_node(
+        &mut self,
+        view: &TreeView<'_, '_>,
+        node: u32,
+        source: RowSource<'_>,
+        direct: &mut DirectJsonWriter,
+        writer: &mut JsonWriter<'_>,
+    ) -> Option<()> {
+        let name = self.note_name(view, node);
+        if self.keys.table.rows_are_objects() {
+            self.begin_element_row(name, source, writer);
+        } else {
+            writer.begin_row();
+            writer.begin_key(&self.keys.table[name]);
+            self.keys.note(KeyId::ROW, KeyUsage::HasText);
+        }
+        let json = direct.write(view.tree.node(node).value.as_bytes(), source.dtd, &mut self.keys)?;
+        writer.out.extend_from_slice(json);
+        writer.end_row();
+        Some(())
+    }
+
+    /// Gives the key that has the row's name, and notes both ways in which the name may come to be written.
+    #[inline(always)]
+    fn note_name(&mut self, view: &TreeView<'_, '_>, node: u32) -> KeyId {
+        if self.layout.names_file {
+            self.keys.note(KeyId::FILE, KeyUsage::Present);
+        }
+        let key = self.layout.only_name.unwrap_or_else(|| {
+            self.keys.note(KeyId::NAME, KeyUsage::Present);
+            let name = view.tree.node(node).name;
+            self.elements.keys_by_name.find(KeyId::NAME, name, KeySpelling::Plain, view.names, &mut self.keys)
+        });
+        self.keys.note(key, KeyUsage::NamesTheRow);
+        key
+    }
+
+    #[inline(always)]
+    fn begin_element_row(&mut self, name: KeyId, source: RowSource<'_>, writer: &mut impl RowWriter) {
+        self.begin_row(source, writer);
+        if self.layout.only_name.is_none() {
+            let table = &self.keys.table;
+            writer.member(&table[KeyId::NAME], Scalar::JsonSafeText(&table[name].name));
+        }
+    }
+
+    #[inline(always)]
+    fn begin_row(&mut self, source: RowSource<'_>, writer: &mut impl RowWriter) {
+        writer.begin_row();
+        if self.layout.names_file {
+            writer.member(&self.keys.table[KeyId::FILE], Scalar::Text(source.file));
+        }
+    }
+}

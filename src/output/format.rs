@@ -1,0 +1,48 @@
+//! The output formats, and their options.
+
+use serde::{Deserialize, Serialize};
+
+/// How matches are written.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Format {
+    /// One JSON object a line.
+    #[default]
+    Jsonl,
+    /// Each match's value, one a line.
+    Text,
+    /// Each match's markup.
+    Xml,
+    /// A table with a header row.
+    Csv,
+}
+
+impl Format {
+    /// Whether a row is made of keys and their values. Otherwise it is the selected node's text or markup.
+    pub(crate) fn has_keys(self) -> bool {
+        matches!(self, Self::Jsonl | Self::Csv)
+    }
+}
+
+/// Whether a CSV cell that a spreadsheet would take for a formula gets a leading apostrophe. Job files and pieces
+/// write it as `true` or `false`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
+#[serde(from = "bool", into = "bool")]
+pub(crate) enum FormulaGuard {
+    #[default]
+    On,
+    Off,
+}
+
+impl From<bool> for FormulaGuard {
+    fn from(is_on: bool) -> Self {
+        if is_on { Self::On } else { Self::Off }
+    }
+}
+
+impl From<FormulaGuard> for bool {
+    fn from(guard: FormulaGuard) -> Self {
+        guard == FormulaGuard::On
+    }
+}

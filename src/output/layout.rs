@@ -1,0 +1,201 @@
+//! How one run's matches are written. Its workers and its sink all share this.
+
+use std::sync::Mutex;
+
+use super::batch::{RowBatch, SpareBuffers};
+use super::format::{Format, FormulaGuard};
+use super::shape::{
+    KeyId, KeyType, KeyUses, OutputColumn, OutputShape, SavedKey, WideKey, columns_of_elements, columns_of_fields,
+};
+use crate::diagnostics::{Error, ErrorKind, Result, lock};
+use crate::query::{Selection, Test, ValueType};
+
+/// A field, as far as writing it goes.
+pub(super) struct OutputField {
+    pub(super) key: KeyId,
+    pub(super) value_type: ValueType,
+}
+
+/// What a piece has been told of the whole output, of which it writes one part.
+pub(crate) struct PieceLayout<'p> {
+    pub(crate) wide_keys: &'p [WideKey],
+    /// For a table, the names of all its columns.
+    pub(crate) columns: Option<&'p [String]>,
+    pub(crate) is_first: bool,
+}
+
+/// How much of the job's output a run writes. A piece may not change the shape, since the other pieces cannot follow.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum OutputExtent {
+    Whole,
+    FirstPiece,
+    LaterPiece,
+}
+
+pub(crate) struct OutputLayout {
+    pub(crate) format: Format,
+    pub(super) formula_guard: FormulaGuard,
+    pub(super) extent: OutputExtent,
+    /// It is empty if rows hold the selected nodes themselves.
+    pub(super) fields: Vec<OutputField>,
+    /// The key of the one name that the query selects, if there is only one.
+    pub(super) only_name: Option<KeyId>,
+    /// Each row begins with `#file`.
+    pub(super) names_file: bool,
+    /// A table's columns, if they are known before the rows.
+    pub(super) fixed_columns: Option<Vec<KeyId>>,
+    pub(super) shape: Mutex<OutputShape>,
+    pub(super) spare_buffers: SpareBuffers,
+}
+
+impl OutputLayout {
+    /// `saved` is the shape of earlier runs, which this one keeps.
+    pub(crate) fn new(selection: &Selection, format: Format, saved: &[SavedKey]) -> Self {
+        let mut shape = OutputShape::new();
+        for saved_key in saved {
+            let key = saved_key.path.iter().fold(KeyId::ROW, |parent, name| shape.add(parent, name));
+            // A child element of the same name may have been an object in runs from before the field was added.
+            let is_field = selection.fields.iter().any(|field| saved_key.path == [field.name.as_str()]);
+            shape.declare(key, KeyType { is_list: saved_key.list, is_object: saved_key.object && !is_field });
+        }
+        let names_file = selection.whole_documents;
+        if names_file {
+            shape.declare(KeyId::ROW, KeyType::OBJECT);
+        }
+        let mut fields = Vec::new();
+        for field in &selection.fields {
+            let key = shape.add(KeyId::ROW, &field.name);
+            shape.declare(key, KeyType { is_list: field.list, is_object: false });
+            fields.push(OutputField { key, value_type: field.value_type });
+        }
+        let mut layout = Self {
+            format,
+            formula_guard: FormulaGuard::default(),
+            extent: OutputExtent::Whole,
+            fields: if format.has_keys() { fields } else { Vec::new() },
+            only_name: only_selected_name(selection).map(|name| shape.add(KeyId::NAME, name)),
+            names_file,
+            fixed_columns: None,
+            shape: Mutex::new(shape),
+            spare_buffers: SpareBuffers::default(),
+        };
+        if layout.writes_fields() {
+            layout.fixed_columns = Some(layout.table_columns(&KeyUses::default()));
+        }
+        layout
+    }
+
+    pub(crate) fn with_formula_guard(self, formula_guard: FormulaGuard) -> Self {
+        Self { formula_guard, ..self }
+    }
+
+    /// The key of a row that holds one text. With none, each such row has the name of its own node.
+    pub(crate) fn text_row_key(&self) -> Option<String> {
+        self.only_name.map(|key| lock(&self.shape).name(key).to_owned())
+    }
+
+    /// Keeps the key of earlier runs, even if the query now selects another name.
+    pub(crate) fn with_text_row_key(self, name: Option<&str>) -> Self {
+        let only_name = name.map(|name| lock(&self.shape).add(KeyId::NAME, name));
+        Self { only_name, ..self }
+    }
+
+    /// Takes over the shape and the columns of the whole output. It gives `None` if the keys are out of order.
+    pub(crate) fn for_piece(mut self, piece: &PieceLayout<'_>) -> Option<Self> {
+        let mut shape = lock(&self.shape);
+        shape.declare_wide_keys(piece.wide_keys)?;
+        if let Some(names) = piece.columns {
+            let has_text_rows = !self.writes_fields() && !shape.type_of(KeyId::ROW).is_object;
+            let parent = if has_text_rows { KeyId::NAME } else { KeyId::ROW };
+            self.fixed_columns = Some(names.iter().map(|name| shape.add(parent, name)).collect());
+        }
+        drop(shape);
+        self.extent = if piece.is_first { OutputExtent::FirstPiece } else { OutputExtent::LaterPiece };
+        Some(self)
+    }
+
+    /// Whether rows hold fields, and not the selected nodes themselves.
+    pub(crate) fn writes_fields(&self) -> bool {
+        !self.fields.is_empty()
+    }
+
+    /// How many fields a row has.
+    pub(crate) fn field_count(&self) -> usize {
+        self.fields.len()
+    }
+
+    /// Whether the selected nodes must be read whole. Only JSON can be written straight from the input.
+    pub(crate) fn needs_trees(&self) -> bool {
+        self.format != Format::Jsonl && !self.writes_fields()
+    }
+
+    /// Frees a batch's rows, for a pass that only wants to know their count and their keys.
+    pub(crate) fn discard_rows(&self, batch: &mut RowBatch) {
+        self.spare_buffers.recycle(std::mem::take(&mut batch.block));
+    }
+
+    /// Ends the guessing: each key gets the type that the rows with these uses need. The pass must be over.
+    pub(crate) fn settle_shape(&self, uses: &KeyUses) {
+        lock(&self.shape).settle(|key| uses.needed_type(key));
+    }
+
+    pub(crate) fn saved_keys(&self) -> Vec<SavedKey> {
+        lock(&self.shape).saved_keys()
+    }
+
+    pub(crate) fn wide_keys(&self) -> Vec<WideKey> {
+        lock(&self.shape).wide_keys()
+    }
+
+    /// All keys of the rows with these uses, nested ones too, in their present types.
+    pub(crate) fn columns(&self, uses: &KeyUses) -> Vec<OutputColumn> {
+        let shape = lock(&self.shape);
+        if !self.writes_fields() {
+            return columns_of_elements(&shape, uses);
+        }
+        let file = self.names_file.then_some((KeyId::FILE, ValueType::String));
+        let fields = self.fields.iter().map(|field| (field.key, field.value_type));
+        columns_of_fields(&shape, file.into_iter().chain(fields))
+    }
+
+    /// The keys of the rows themselves, which are the columns of a table.
+    pub(super) fn table_columns(&self, uses: &KeyUses) -> Vec<KeyId> {
+        self.columns(uses).iter().filter(|column| column.parent.is_none()).map(|column| column.key).collect()
+    }
+
+    /// Fails if this is a piece, and one of its rows has needed a wider type than was planned.
+    pub(super) fn check_planned_types(&self) -> Result<()> {
+        if self.extent == OutputExtent::Whole {
+            return Ok(());
+        }
+        let shape = lock(&self.shape);
+        let Some(key) = shape.key_wider_than_declared() else { return Ok(()) };
+        let name = shape.describe(key);
+        Err(if key == KeyId::ROW {
+            unplanned("a match has attributes or children, but all are only text", "name the fields")
+        } else if shape.type_of(key).is_object {
+            unplanned(&format!("the key \"{name}\" needs a wider type here than it has"), "name the fields")
+        } else {
+            unplanned(&format!("the key \"{name}\" repeats, but is no list"), "make it a field with list = true")
+        })
+    }
+
+    /// Fails if this is a piece of a table, and its rows have a key that the table has no column for.
+    pub(super) fn check_planned_columns(&self, uses: &KeyUses) -> Result<()> {
+        let Some(planned) = &self.fixed_columns else { return Ok(()) };
+        let planned: foldhash::HashSet<&KeyId> = planned.iter().collect();
+        let Some(key) = self.table_columns(uses).into_iter().find(|key| !planned.contains(key)) else { return Ok(()) };
+        Err(unplanned(&format!("the key \"{}\" is no column", lock(&self.shape).describe(key)), "name the fields"))
+    }
+}
+
+fn only_selected_name(selection: &Selection) -> Option<&str> {
+    let mut last_tests = selection.query.paths.iter().filter_map(|path| path.steps.last()).map(|step| &step.test);
+    let first = last_tests.next()?;
+    last_tests.all(|test| test == first).then_some(first).and_then(Test::name)
+}
+
+fn unplanned(what: &str, remedy: &str) -> Error {
+    Error::new(ErrorKind::Input, format!("{what} in the sample that the pieces were planned from"))
+        .with_hint(format!("split again with a larger sample, or without one; or {remedy}"))
+}

@@ -1,0 +1,62 @@
+//! The columns of a whole output, nested ones included, for a CSV header or for the schema that `split` writes.
+
+use foldhash::HashMap;
+use serde::Serialize;
+
+use super::types::{KeyId, OutputShape};
+use super::uses::{KeyUsage, KeyUses};
+use crate::query::ValueType;
+
+/// One key of the output, with its type. In a list of them, a parent comes before its children.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct OutputColumn {
+    #[serde(skip)]
+    pub(crate) key: KeyId,
+    /// The place in the list of the object that holds it. A key of the row itself has none.
+    pub(crate) parent: Option<usize>,
+    pub(crate) name: String,
+    pub(crate) list: bool,
+    /// An object has none.
+    #[serde(rename = "type")]
+    value_type: Option<ValueType>,
+}
+
+impl OutputColumn {
+    fn new(shape: &OutputShape, key: KeyId, parent: Option<usize>, value_type: Option<ValueType>) -> Self {
+        Self { key, parent, name: shape.name(key).to_owned(), list: shape.type_of(key).is_list, value_type }
+    }
+}
+
+/// The columns of rows that hold these fields, whether any row has a value for them or not.
+pub(crate) fn columns_of_fields(
+    shape: &OutputShape,
+    fields: impl Iterator<Item = (KeyId, ValueType)>,
+) -> Vec<OutputColumn> {
+    fields.map(|(key, value_type)| OutputColumn::new(shape, key, None, Some(value_type))).collect()
+}
+
+/// The columns of rows that hold the selected nodes themselves, in the order of their first use.
+pub(crate) fn columns_of_elements(shape: &OutputShape, uses: &KeyUses) -> Vec<OutputColumn> {
+    let text = Some(ValueType::String);
+    if !shape.type_of(KeyId::ROW).is_object {
+        let names = uses.first_uses().iter().filter(|used| used.usage == KeyUsage::NamesTheRow);
+        return names.map(|used| OutputColumn::new(shape, used.key, None, text)).collect();
+    }
+    let mut columns = Vec::new();
+    let mut places = HashMap::<KeyId, usize>::default();
+    for used in uses.first_uses() {
+        let is_object = shape.type_of(used.key).is_object;
+        match used.usage {
+            KeyUsage::Present => {
+                let parent = places.get(&shape.parent(used.key)).copied();
+                places.insert(used.key, columns.len());
+                columns.push(OutputColumn::new(shape, used.key, parent, text.filter(|_| !is_object)));
+            }
+            KeyUsage::HasText if is_object => {
+                columns.push(OutputColumn::new(shape, KeyId::TEXT, places.get(&used.key).copied(), text));
+            }
+            _ => {}
+        }
+    }
+    columns
+}

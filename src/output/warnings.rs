@@ -1,0 +1,83 @@
+//! What the user should know about an output that has been written.
+
+use std::collections::BTreeSet;
+
+use super::format::Format;
+use super::layout::{OutputExtent, OutputLayout};
+use super::shape::{KeyId, KeyUsage, KeyUses};
+use crate::diagnostics::{brief, counted, lock};
+
+/// DuckDB infers a file's keys from this many lines, unless it is told to read them all.
+const ROWS_THAT_DUCKDB_SAMPLES: u64 = 20_480;
+/// A warning lists at most so many keys, in at most so many characters.
+const MOST_LISTED_KEYS: usize = 20;
+const MOST_LISTED_CHARACTERS: usize = 200;
+
+/// The facts that warnings are made from.
+pub(super) struct WrittenOutput<'w> {
+    pub(super) layout: &'w OutputLayout,
+    pub(super) rows: u64,
+    pub(super) key_uses: &'w KeyUses,
+    /// The keys whose type changed after rows had gone down a pipe.
+    pub(super) widened_too_late: &'w BTreeSet<KeyId>,
+    pub(super) guarded_cells: u64,
+}
+
+impl WrittenOutput<'_> {
+    pub(super) fn warnings(&self) -> Vec<String> {
+        let mut warnings = Vec::from_iter(self.guarded_cells_warning());
+        // One piece cannot tell what the rows of the others hold.
+        if self.layout.extent == OutputExtent::Whole {
+            warnings.extend(self.widened_keys_warning());
+            warnings.extend(self.late_keys_warning());
+            warnings.extend(self.empty_fields_warning());
+        }
+        warnings
+    }
+
+    fn guarded_cells_warning(&self) -> Option<String> {
+        (self.guarded_cells > 0).then(|| {
+            format!(
+                "an apostrophe was put before {} that a spreadsheet would take for a formula; to write the values as \
+                 they are, give --no-guard-formulas, or set guard_formulas = false under [output]",
+                counted(self.guarded_cells, "cell", "cells")
+            )
+        })
+    }
+
+    fn widened_keys_warning(&self) -> Option<String> {
+        let keys = self.list(self.widened_too_late.iter().copied())?;
+        Some(format!(
+            "after lines had gone down the pipe, these became a list or an object: {keys}; use --output for one type \
+             per key"
+        ))
+    }
+
+    fn late_keys_warning(&self) -> Option<String> {
+        if self.layout.format != Format::Jsonl {
+            return None;
+        }
+        let first_values = self.key_uses.first_uses().iter().filter(|used| used.usage == KeyUsage::Present);
+        let keys = self.list(first_values.filter(|used| used.row >= ROWS_THAT_DUCKDB_SAMPLES).map(|used| used.key))?;
+        Some(format!(
+            "these keys have no value in the first {ROWS_THAT_DUCKDB_SAMPLES} lines: {keys}; DuckDB needs \
+             sample_size = -1 to see them"
+        ))
+    }
+
+    fn empty_fields_warning(&self) -> Option<String> {
+        if self.rows == 0 {
+            return None;
+        }
+        let fields = self.layout.fields.iter().map(|field| field.key);
+        let keys = self.list(fields.filter(|&key| !self.key_uses.has(key, KeyUsage::Present)))?;
+        Some(format!("these fields have no value in any row: {keys}; check their queries"))
+    }
+
+    /// The keys' names with commas between them, unless there are none.
+    fn list(&self, keys: impl Iterator<Item = KeyId>) -> Option<String> {
+        let shape = lock(&self.layout.shape);
+        let names: Vec<String> = keys.take(MOST_LISTED_KEYS).map(|key| shape.describe(key)).collect();
+        (!names.is_empty()).then(|| brief(&names.join(", "), MOST_LISTED_CHARACTERS))
+    }
+}

@@ -1,0 +1,185 @@
+//! Rows as a CSV table. A list or an object stays JSON inside its cell, so nothing is lost.
+
+use super::json::JsonWriter;
+use super::row_writer::{RowWriter, Scalar};
+use crate::output::format::FormulaGuard;
+use crate::output::shape::{KeyId, KeyTable, KeyType, KnownKey};
+
+/// What makes a spreadsheet read a cell as a formula. East Asian editions also take the full-width forms.
+const FORMULA_STARTS: [char; 8] = ['=', '+', '-', '@', '＝', '＋', '－', '＠'];
+const BYTE_ORDER_MARK: char = '\u{FEFF}';
+
+/// A row's keys may come in any order, so its cells are gathered first and written when the row ends.
+pub(crate) struct CsvWriter<'o> {
+    out: &'o mut Vec<u8>,
+    guard: FormulaGuard,
+    /// By key, the number of its column. It may end before the last key.
+    column_of_key: Vec<usize>,
+    /// One for each column, and a last one that takes the keys without a column. Such a key can occur only in a piece,
+    /// which then fails before anything is published.
+    cells: Vec<Vec<u8>>,
+    /// The cell that is being filled.
+    current: usize,
+    /// How many objects are open inside that cell.
+    depth: usize,
+    guarded_cells: u64,
+}
+
+impl<'o> CsvWriter<'o> {
+    pub(crate) fn new(columns: &[KeyId], guard: FormulaGuard, out: &'o mut Vec<u8>) -> Self {
+        let key_count = columns.iter().map(|key| key.index() + 1).max().unwrap_or(0);
+        let mut column_of_key = vec![columns.len(); key_count];
+        for (column, key) in columns.iter().enumerate() {
+            column_of_key[key.index()] = column;
+        }
+        let cells = vec![Vec::new(); columns.len() + 1];
+        Self { out, guard, column_of_key, cells, current: 0, depth: 0, guarded_cells: 0 }
+    }
+
+    /// A table without columns has no header.
+    pub(crate) fn write_header(&mut self, columns: &[KeyId], keys: &KeyTable) {
+        for (cell, &key) in self.cells.iter_mut().zip(columns) {
+            cell.extend_from_slice(keys[key].name.as_bytes());
+        }
+        if !columns.is_empty() {
+            self.end_row();
+        }
+    }
+
+    /// How many cells have been given an apostrophe.
+    pub(crate) fn guarded_cells(&self) -> u64 {
+        self.guarded_cells
+    }
+
+    #[inline(always)]
+    fn json_in_cell(&mut self) -> JsonWriter<'_> {
+        JsonWriter { out: &mut self.cells[self.current] }
+    }
+}
+
+impl RowWriter for CsvWriter<'_> {
+    #[inline(always)]
+    fn begin_row(&mut self) {}
+
+    fn end_row(&mut self) {
+        let row_start = self.out.len();
+        let column_count = self.cells.len() - 1;
+        for (column, cell) in self.cells[..column_count].iter_mut().enumerate() {
+            if column > 0 {
+                self.out.push(b',');
+            }
+            if self.guard == FormulaGuard::On && is_formula(cell) {
+                cell.insert(0, b'\'');
+                self.guarded_cells += 1;
+            }
+            write_cell(cell, self.out);
+            cell.clear();
+        }
+        // Readers pass over a blank line, so a row of one empty cell needs its quotes.
+        if self.out.len() == row_start {
+            self.out.extend_from_slice(b"\"\"");
+        }
+        self.out.push(b'\n');
+    }
+
+    #[inline(always)]
+    fn begin_key(&mut self, key: &KnownKey) {
+        if self.depth > 0 {
+            return self.json_in_cell().begin_key(key);
+        }
+        self.current = self.column_of_key.get(key.id.index()).copied().unwrap_or(self.cells.len() - 1);
+        let cell = &mut self.cells[self.current];
+        cell.clear();
+        if key.key_type.is_list {
+            cell.push(b'[');
+        }
+    }
+
+    #[inline(always)]
+    fn end_key(&mut self, key: &KnownKey) {
+        if self.depth > 0 {
+            self.json_in_cell().end_key(key);
+        } else if key.key_type.is_list {
+            self.json_in_cell().close(b']');
+        } else if key.key_type.is_object {
+            // The JSON writer has left a comma after the object.
+            self.cells[self.current].pop();
+        }
+    }
+
+    fn begin_object(&mut self) {
+        self.depth += 1;
+        self.json_in_cell().begin_object();
+    }
+
+    fn end_object(&mut self) {
+        self.depth -= 1;
+        self.json_in_cell().end_object();
+    }
+
+    #[inline(always)]
+    fn value(&mut self, key: &KnownKey, value: Scalar<'_>) {
+        let is_whole_cell = self.depth == 0 && !key.key_type.is_list;
+        let text = match value {
+            Scalar::Null if is_whole_cell => return,
+            _ if !is_whole_cell || key.key_type != KeyType::SCALAR => return self.json_in_cell().value(key, value),
+            Scalar::Text(text) | Scalar::JsonSafeText(text) | Scalar::Number(text) => text,
+            Scalar::Boolean(true) => "true",
+            Scalar::Boolean(false) => "false",
+            Scalar::Null => "",
+        };
+        self.cells[self.current].extend_from_slice(text.as_bytes());
+    }
+}
+
+/// Writes a cell as RFC 4180 has it: in quotes if it holds a comma, a quote or a line end, with its own quotes doubled.
+#[inline(always)]
+fn write_cell(cell: &[u8], out: &mut Vec<u8>) {
+    // The loop has no early exit, so that it vectorises.
+    let needs_quotes =
+        cell.iter().fold(false, |found, &b| found | (b == b',') | (b == b'"') | (b == b'\n') | (b == b'\r'));
+    if !needs_quotes {
+        return out.extend_from_slice(cell);
+    }
+    out.push(b'"');
+    let mut copied = 0;
+    for quote in memchr::memchr_iter(b'"', cell) {
+        // The next stretch starts at this quote again, which doubles it.
+        out.extend_from_slice(&cell[copied..=quote]);
+        copied = quote;
+    }
+    out.extend_from_slice(&cell[copied..]);
+    out.push(b'"');
+}
+
+/// Whether a spreadsheet would run the cell as a formula. A number with a sign is not one.
+#[inline(always)]
+fn is_formula(cell: &[u8]) -> bool {
+    if cell.first().is_none_or(|&first| first.is_ascii_alphanumeric() || first == b'[') {
+        return false;
+    }
+    let text = String::from_utf8_lossy(cell);
+    let visible = text.trim_start_matches(|c: char| c.is_whitespace() || c.is_control() || c == BYTE_ORDER_MARK);
+    visible.starts_with(FORMULA_STARTS) && !visible.parse::<f64>().is_ok_and(f64::is_finite)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::write_cell;
+
+    #[test]
+    fn cells_are_quoted_as_the_csv_crate_quotes_them() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..2000 {
+            let cell: String = (0..random.usize(1..40))
+                .map(|_| random.choice("aaaaaaaaé ,\"\n\r'".chars().collect::<Vec<_>>()).unwrap())
+                .collect();
+            let mut plain = csv::Writer::from_writer(Vec::new());
+            plain.write_record([&cell]).unwrap();
+            let mut written = Vec::new();
+            write_cell(cell.as_bytes(), &mut written);
+            written.push(b'\n');
+            assert_eq!(written, plain.into_inner().unwrap(), "{cell:?}");
+        }
+    }
+}

@@ -1,0 +1,95 @@
+//! Rows as JSON lines.
+
+use super::row_writer::{RowWriter, Scalar};
+use crate::output::shape::KnownKey;
+use crate::xml::scan::escape_json;
+
+/// Every value is followed by a comma, and a closing bracket takes the place of the last one. So the writer needs no
+/// state but the bytes themselves.
+pub(crate) struct JsonWriter<'o> {
+    pub(crate) out: &'o mut Vec<u8>,
+}
+
+impl JsonWriter<'_> {
+    #[inline(always)]
+    pub(super) fn close(&mut self, bracket: u8) {
+        match self.out.last_mut() {
+            Some(last @ b',') => *last = bracket,
+            _ => self.out.push(bracket),
+        }
+    }
+
+    #[inline(always)]
+    fn scalar(&mut self, value: Scalar<'_>) {
+        match value {
+            Scalar::Null => self.out.extend_from_slice(b"null"),
+            Scalar::Text(text) => {
+                self.out.push(b'"');
+                escape_json(text, self.out);
+                self.out.push(b'"');
+            }
+            Scalar::JsonSafeText(text) => {
+                self.out.push(b'"');
+                self.out.extend_from_slice(text.as_bytes());
+                self.out.push(b'"');
+            }
+            Scalar::Number(digits) => self.out.extend_from_slice(digits.as_bytes()),
+            Scalar::Boolean(truth) => self.out.extend_from_slice(if truth { b"true" } else { b"false" }),
+        }
+    }
+}
+
+impl RowWriter for JsonWriter<'_> {
+    #[inline(always)]
+    fn begin_row(&mut self) {
+        self.out.push(b'{');
+    }
+
+    #[inline(always)]
+    fn end_row(&mut self) {
+        self.close(b'}');
+        self.out.push(b'\n');
+    }
+
+    #[inline(always)]
+    fn begin_key(&mut self, key: &KnownKey) {
+        self.out.extend_from_slice(&key.json_name);
+        if key.key_type.is_list {
+            self.out.push(b'[');
+        }
+    }
+
+    #[inline(always)]
+    fn end_key(&mut self, key: &KnownKey) {
+        if key.key_type.is_list {
+            self.close(b']');
+            self.out.push(b',');
+        } else if self.out.last() == Some(&b':') {
+            self.out.extend_from_slice(b"null,");
+        }
+    }
+
+    #[inline(always)]
+    fn begin_object(&mut self) {
+        self.out.push(b'{');
+    }
+
+    #[inline(always)]
+    fn end_object(&mut self) {
+        self.close(b'}');
+        self.out.push(b',');
+    }
+
+    #[inline(always)]
+    fn value(&mut self, key: &KnownKey, value: Scalar<'_>) {
+        let needs_object = key.key_type.is_object && !matches!(value, Scalar::Null);
+        if needs_object {
+            self.out.extend_from_slice(b"{\"#text\":");
+        }
+        self.scalar(value);
+        if needs_object {
+            self.out.push(b'}');
+        }
+        self.out.push(b',');
+    }
+}
