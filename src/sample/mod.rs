@@ -9,7 +9,7 @@
 //! | the search box of `teach` | a [`SearchText`]'s | the first that hold some text, and no random ones |
 //! | a wrapper | the main pass | odd ones, which would show that the feed has changed |
 //!
-//! A [`Sample`] holds copies of records as they were written, and parses them into a forest on request.
+//! A [`WeightedSample`] holds copies of records as they were written, and parses them into a forest on request.
 
 mod coverage;
 mod examples;
@@ -28,4 +28,4 @@ pub(crate) use reservoir::{DrawOrder, Reservoir};
 pub(crate) use sampler::{BatchSample, ChosenWeight, SampleCollector, SamplePlan, Sampler};
 pub(crate) use search::SearchText;
 pub(crate) use survey::{Survey, SurveyResult};
-pub(crate) use weighted::Sample;
+pub(crate) use weighted::WeightedSample;

@@ -19,7 +19,7 @@ use std::sync::{Arc, PoisonError, RwLock};
 
 use super::record::{RecordOrigin, SampledRecord};
 use super::reservoir::{DrawOrder, Reservoir};
-use super::weighted::Sample;
+use super::weighted::WeightedSample;
 use crate::pipeline::{ItemKind, Part};
 use crate::xml::scan::name_at;
 
@@ -179,14 +179,14 @@ impl Sampler {
         collector: SampleCollector,
         mut chosen: Vec<SampledRecord>,
         chosen_weight: ChosenWeight,
-    ) -> Sample {
+    ) -> WeightedSample {
         let random = self.random.take_records();
         chosen.extend(collector.start);
         chosen.extend(collector.first_of_name);
         let headers = needed_headers(collector.headers, random.iter().chain(&chosen));
         chosen.extend(headers);
 
-        let mut sample = Sample::default();
+        let mut sample = WeightedSample::default();
         for record in random {
             sample.insert(record, self.random.weight());
         }

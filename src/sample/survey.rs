@@ -7,7 +7,7 @@ use super::coverage::Coverage;
 use super::examples::{ExampleFinder, ValueMatching};
 use super::pass::{SamplingPass, sampling_settings};
 use super::sampler::{ChosenWeight, SamplePlan, Sampler};
-use super::weighted::Sample;
+use super::weighted::WeightedSample;
 use crate::diagnostics::Result;
 use crate::input::Input;
 use crate::pipeline::{PassTotals, ReadSettings};
@@ -32,7 +32,7 @@ pub(crate) struct Survey<'a> {
 }
 
 pub(crate) struct SurveyResult {
-    pub(crate) sample: Sample,
+    pub(crate) sample: WeightedSample,
     pub(crate) coverage: Coverage,
     pub(crate) totals: PassTotals,
 }

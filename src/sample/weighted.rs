@@ -16,11 +16,11 @@ struct WeightedRecord {
 
 /// Weighted records, in input order.
 #[derive(Clone, Default)]
-pub(crate) struct Sample {
+pub(crate) struct WeightedSample {
     records: BTreeMap<RecordOrigin, WeightedRecord>,
 }
 
-impl Sample {
+impl WeightedSample {
     /// Adds a record. If it is there already, it gets the new weight.
     pub(crate) fn insert(&mut self, record: SampledRecord, weight: f32) {
         self.records.insert(record.origin, WeightedRecord { record, weight });

@@ -54,7 +54,8 @@ impl SlotSearch<'_> {
                     || is_spoiled && is_displaced(path, column))
         });
         let mut paths: Vec<(Path, f64)> = members.map(|(_, column)| (column.path.clone(), column.place)).collect();
-        // A path with other filters, a `*` or a `//` is tried as it is, under each new element or with a new first name.
+        // A path with other filters, a `*` or a `//` is tried as it is, under each new element or with a new first
+        // name.
         let is_plain = |step: &Step| step.axis == Axis::Child && step.test.name().is_some();
         for old in slot.query.paths.iter().filter(|old| !has_only_keys || !old.steps.iter().all(is_plain)) {
             let new =

@@ -1,4 +1,5 @@
-//! Records as a table, with a column for every path in them. Tonight's records and remembered ones compare in this form.
+//! Records as a table, with a column for every path in them. Tonight's records and remembered ones compare in this
+//! form.
 
 use std::collections::{BTreeMap, VecDeque};
 
@@ -130,7 +131,8 @@ impl RecordColumn {
 }
 
 impl RecordTable {
-    /// Of more than `most` records, it takes an even spread of the wanted, of the others, and of those that lack something.
+    /// Of more than `most` records, it takes an even spread of the wanted, of the others, and of those that lack
+    /// something.
     pub(super) fn of(forest: &Forest, parts: &QueryParts, most: usize) -> Self {
         let wanted = parts.wanted.select(forest);
         let row = |node| RecordRow { node, wanted: wanted.binary_search(&node).is_ok(), weight: forest.weight(node) };

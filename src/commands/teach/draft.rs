@@ -223,7 +223,7 @@ impl JobDraft {
         }
         let unreachable = || {
             Error::examples(format!("no row can reach this {}", loaded.forest.name(cell))).with_hint(
-                "first mark something as wanted in a record like this one, or pick the value in a record that gives a row",
+                "first mark a value in a record like this one, or pick this value in a record that gives a row",
             )
         };
         let possible_rows = PossibleRows::of(self.query().ok_or_else(unreachable)?, loaded);

@@ -11,12 +11,12 @@ use super::address::NodeAddress;
 use crate::commands::inspect::record_kinds;
 use crate::diagnostics::{Error, Result};
 use crate::pipeline::ReadSettings;
-use crate::sample::{Coverage, RecordOrigin, Sample, SampledRecord, SurveyResult, sampling_settings};
+use crate::sample::{Coverage, RecordOrigin, SampledRecord, SurveyResult, WeightedSample, sampling_settings};
 use crate::schema::{ForestOutline, PathId, RecordKind};
 use crate::xml::{Forest, NodeId, NodeKind, is_blank};
 
 pub(super) struct LoadedRecords {
-    sample: Sample,
+    sample: WeightedSample,
     pub(super) coverage: Coverage,
     /// Records from outside the sample. Each stands only for itself.
     extra: BTreeMap<RecordOrigin, SampledRecord>,
