@@ -116,8 +116,10 @@ fn records_of_many_names_are_one_kind_whose_starter_job_gives_them_all() {
 }
 
 #[test]
-fn the_record_setting_overrides_the_guess() {
-    let scratch = Scratch::with("a.xml", SHELF);
-    scratch.write("job.toml", "[input]\npaths = ['a.xml']\nrecord = '/shelf/book/tag'");
-    assert_eq!(outline(&scratch, &["--config", "job.toml"])["record"], "/shelf/book/tag");
+fn the_record_setting_overrides_the_guess_by_its_whole_path() {
+    let scratch =
+        Scratch::with("a.xml", "<item><box><item>1</item></box><bag><item>2</item><item>3</item></bag></item>");
+    scratch.write("job.toml", "[input]\npaths = ['a.xml']\nrecord = '/item/box/item'");
+    let expected = json!([{ "path": "/item/box/item", "count": 1, "projected": 1 }]);
+    assert_eq!(outline(&scratch, &["--config", "job.toml"])["records"], expected);
 }

@@ -87,7 +87,7 @@ fn outline_of_sample(inputs: &Inputs, settings: &ReadSettings, deadline: Option<
 
 /// The records that the settings name. If they name none that the input has, the guessed ones.
 pub(in crate::commands) fn record_kinds(outline: &Outline, settings: &ReadSettings) -> Vec<RecordKind> {
-    let named = settings.record.as_ref().map(|record| named_records(outline, |names| names.last() == Some(&&**record)));
+    let named = settings.record_path.as_ref().map(|record| named_records(outline, |names| record.matches(names)));
     named.filter(|kinds| !kinds.is_empty()).unwrap_or_else(|| guess_records(outline))
 }
 
