@@ -43,10 +43,3 @@ pub(crate) use monitor::{MonitorCollector, MonitorPlan, MonitorWorker, Monitored
 pub(crate) use observed::ObservedRun;
 pub(crate) use repair::{ProposedRepair, RepairedPart, propose_repair};
 pub(crate) use store::{WrapperStore, previous_path};
-
-// HANDOVER: each name after `as` -> the name before it
-pub(crate) use self::{
-    DriftFinding as Finding, MonitorCollector as Counter, MonitorPlan as Focus, MonitorWorker as Watcher,
-    MonitoredBatch as Watched, MonitoredExtraction as Watch, ObservedRun as Night, ProposedRepair as Mended,
-    QueryOrigin as Origin, RepairedPart as Change, RowCounts as Counts, WrapperStore as Store, propose_repair as mend,
-};

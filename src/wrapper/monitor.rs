@@ -151,21 +151,6 @@ impl<'e> MonitoredExtraction<'e> {
         MonitorCollector { rows, counts, counts_before_files: Vec::new(), sample: self.sampler.collector() }
     }
 
-    // HANDOVER: counter -> collector
-    pub(crate) fn counter<'c, C>(&self, rows: &'c mut C) -> MonitorCollector<'c, C> {
-        self.collector(rows)
-    }
-
-    // HANDOVER: run_on -> WorkerTask::run
-    pub(crate) fn run_on(
-        &self,
-        worker: &mut MonitorWorker<'_>,
-        parts: &[Part],
-        log: &mut BatchLog,
-    ) -> Result<MonitoredBatch> {
-        self.extract(worker, parts, log)
-    }
-
     /// The counts and the sample, once the pass has ended. Only records that were drawn at random have a weight.
     pub(crate) fn finish<C>(&self, collector: MonitorCollector<'_, C>, settings: &ReadSettings) -> (RowCounts, Forest) {
         let ChosenRecords { wanted, incomplete, near_misses, familiar, shortest } = &self.chosen;
@@ -176,7 +161,13 @@ impl<'e> MonitoredExtraction<'e> {
         (collector.counts, forest)
     }
 
-    fn extract(&self, worker: &mut MonitorWorker<'_>, parts: &[Part], log: &mut BatchLog) -> Result<MonitoredBatch> {
+    /// Writes the rows of one batch, and gathers its evidence.
+    pub(crate) fn run_on(
+        &self,
+        worker: &mut MonitorWorker<'_>,
+        parts: &[Part],
+        log: &mut BatchLog,
+    ) -> Result<MonitoredBatch> {
         let mut observer = RowObserver::new(self);
         let rows = self.extraction.run_before(&mut observer, &mut worker.0, parts, log)?;
         // The observer hears only of records that were parsed. The sampler must also see those that were passed over.
@@ -215,7 +206,7 @@ impl WorkerTask for MonitoredExtraction<'_> {
     }
 
     fn run(&self, worker: &mut MonitorWorker<'_>, parts: &[Part], log: &mut BatchLog) -> Result<MonitoredBatch> {
-        self.extract(worker, parts, log)
+        self.run_on(worker, parts, log)
     }
 
     fn size(batch: &MonitoredBatch) -> usize {

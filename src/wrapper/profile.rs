@@ -153,11 +153,6 @@ impl FeedProfile {
         values.iter().map(telling).chain([literals]).filter(|values| !values.is_empty()).collect()
     }
 
-    // HANDOVER: focus -> monitor_plan
-    pub(crate) fn focus(&self, selection: &Selection, size: Option<u64>) -> MonitorPlan {
-        self.monitor_plan(selection, size)
-    }
-
     /// Which records the main pass should keep. `size` is that of the inputs on disk.
     pub(crate) fn monitor_plan(&self, selection: &Selection, size: Option<u64>) -> MonitorPlan {
         const SMALL: u64 = 4 << 20;
