@@ -1,31 +1,48 @@
-//! From examples to a query. Nothing here knows of files.
+//! From examples to a query. Nothing here knows of files: the input is a forest that holds a sample of the collection.
 //!
-//! `locate` and `rows` turn examples into nodes, which make a `task`. `likely` or `paper` answers it.
+//! There is one learner, and it works in stages. Take the examples "Capital" and "Manifesto" in a library:
+//!
+//! | stage                 | where               | result                                                    |
+//! | --------------------- | ------------------- | --------------------------------------------------------- |
+//! | find the examples     | `locate`, or `rows` | the nodes that have those values                          |
+//! | their paths, one trie | `paths`, `readings` | `/library/collection/title` and `/library/book/title`     |
+//! | anchored path         | `paper`             | `/library/*/title`                                        |
+//! | conjunction           | `paper`             | at `*`, both have `author="K. Marx"`, `title` and `year`  |
+//! | fusion                | `paper`             | the tightest twig, `/library/*[author="K. Marx"][year]/title` |
+//! | ranking               | `rank`              | its likeliest generalisation, without `[year]`            |
+//! | explanation           | `explain`           | the filters in words, and what to ask the user            |
+//!
+//! `solve` runs the stages from the readings to the ranking, on the problem that `task` defines. With
+//! `fit = "tightest"` it leaves out the ranking. If the examples are rows, `rows` finds their records and learns the
+//! columns, and the records are then the examples for the other stages. `weights` holds the numbers of the prior.
 
-mod describe;
 mod examples;
-mod likely;
+mod explain;
+mod learned;
 mod locate;
 mod paper;
-mod pattern;
-mod places;
-mod questions;
+mod paths;
+mod rank;
+mod readings;
 mod rows;
+mod settings;
 mod solve;
 mod task;
 #[cfg(test)]
 mod tests;
+mod weights;
 
-pub(crate) use describe::explain_filters;
-pub(crate) use examples::{
-    Cell, Class, Example, Examples, Explanation, Fit, KeptFilter, LearnSettings, Learned, Question, Rival,
-};
+pub(crate) use examples::{Cell, Example, Examples};
+pub(crate) use explain::explain_filters;
+pub(crate) use learned::{Explanation, Learned, Rival};
 pub(crate) use rows::learn_field;
+pub(crate) use settings::{Fit, LearnSettings};
 
-use self::locate::{Found, Occurrences};
-use self::places::Places;
-use self::rows::Table;
-use self::task::Task;
+use self::locate::{LocatedExample, Occurrences};
+use self::paths::LabelPaths;
+use self::paths::nodes::sorted_set;
+use self::rows::LearnedTable;
+use self::task::{Completeness, LearningTask};
 use crate::diagnostics::{Error, Result};
 use crate::query::{Query, Selection};
 use crate::xml::Forest;
@@ -33,69 +50,86 @@ use crate::xml::Forest;
 /// Learns from `examples` in `forest`, which holds a weighted sample of the collection and the records in which
 /// the examples' values occur.
 pub(crate) fn learn(forest: &Forest, examples: &Examples, settings: LearnSettings) -> Result<Learned> {
-    if examples.positive.is_empty() {
+    let Some(first_example) = examples.positive.first() else {
         return Err(Error::examples("there is no positive example").with_hint("give at least one value that you want"));
-    }
-    let all = || examples.positive.iter().chain(&examples.negative);
-    let whole_documents = all().any(|example| matches!(example, Example::Document(_)));
-    if whole_documents && !all().all(|example| matches!(example, Example::Document(_))) {
+    };
+    let all_examples = || examples.positive.iter().chain(&examples.negative);
+    let is_document = |example: &Example| matches!(example, Example::Document(_));
+    let whole_documents = all_examples().any(is_document);
+    if whole_documents && !all_examples().all(is_document) {
         return Err(Error::examples("whole documents cannot be mixed with other examples")
             .with_hint("give either positive_files and negative_files, or values, rows and marked nodes"));
     }
-    let places = Places::new(forest);
-    let occurrences =
-        Occurrences::new(forest, &places, all().flat_map(Example::values).chain(examples.positive[0].columns()));
-    let mut table = if examples.positive.iter().any(|it| matches!(it, Example::Row(_))) {
-        rows::learn(forest, &places, &occurrences, examples)?
+
+    let label_paths = LabelPaths::new(forest);
+    // Column names are sought too: if they are values in the input, the table probably lacks its header.
+    let sought = all_examples().flat_map(Example::values).chain(first_example.column_names());
+    let occurrences = Occurrences::new(forest, &label_paths, sought);
+    let table = if examples.positive.iter().any(|example| matches!(example, Example::Row(_))) {
+        rows::learn_table(forest, &label_paths, &occurrences, examples)?
     } else {
-        let find = |examples: &[Example], role: &str| -> Result<Vec<Found>> {
-            examples.iter().map(|example| find(forest, &occurrences, example, role)).collect()
-        };
-        let positives = find(&examples.positive, "the example")?;
-        Table { positives, negatives: find(&examples.negative, "the negative example")?, ..Table::default() }
+        let positives = locate_all(forest, &occurrences, &examples.positive, "the example")?;
+        let negatives = locate_all(forest, &occurrences, &examples.negative, "the negative example")?;
+        LearnedTable { positives, negatives, ..LearnedTable::default() }
     };
-    for found in [&mut table.positives, &mut table.negatives] {
-        found.sort();
-        found.dedup_by(|a, b| a.nodes == b.nodes);
-    }
-    let task = Task {
+
+    let positives = in_canonical_order(table.positives);
+    let negatives = in_canonical_order(table.negatives);
+    let solution = solve::solve(&LearningTask {
         forest,
-        places: &places,
-        positives: &table.positives,
-        negatives: &table.negatives,
+        label_paths: &label_paths,
+        positives: &positives,
+        negatives: &negatives,
+        forbidden: &sorted_set(negatives.iter().flat_map(|example| &example.nodes).copied()),
         class: settings.class,
+        fit: settings.fit,
         is_boolean: whole_documents,
-        filled: &table.filled,
-    };
-    let answer = solve::solve(&task, settings.fit)?;
-    let selection = Selection { query: Query::absolute(answer.paths), fields: table.fields, whole_documents };
+        filled_columns: &table.filled_columns,
+    })?;
+
+    let selection = Selection { query: Query::absolute(solution.paths), fields: table.fields, whole_documents };
     if let Err(error) = Query::parse(&selection.query.to_string()) {
         return Err(Error::examples(format!("the query that fits the examples cannot be used: {}", error.message()))
             .with_hint("give fewer examples, or write the query yourself"));
     }
     let explanation = Explanation {
+        tightest: Query::absolute(solution.tightest).to_string(),
         filters: explain_filters(forest, &selection.query),
-        rivals: answer.rivals,
-        questions: questions::ask(forest, &places, &selection, &answer.doubts),
-        bound_hit: answer.bound_hit,
-        notes: [table.notes, answer.notes].concat(),
+        rivals: solution.rivals,
+        questions: explain::questions(forest, &label_paths, &selection, &solution.disputed),
+        bound_hit: solution.search == Completeness::CutShort,
+        notes: [table.notes, solution.notes].concat(),
         columns: selection.fields.clone(),
     };
     Ok(Learned { selection, explanation })
 }
 
-fn find(forest: &Forest, occurrences: &Occurrences<'_>, example: &Example, role: &str) -> Result<Found> {
-    match *example {
+/// The nodes of examples that are not rows. `role` says what each is to the user, as in "the example".
+fn locate_all(
+    forest: &Forest,
+    occurrences: &Occurrences<'_>,
+    examples: &[Example],
+    role: &str,
+) -> Result<Vec<LocatedExample>> {
+    let locate = |example: &Example| match *example {
         Example::Value(ref value) => occurrences.require(value, role).cloned(),
-        Example::Node(node) if forest.parent(node).is_some() => Ok(Found::node(forest, node)),
+        Example::Node(node) if forest.parent(node).is_some() => Ok(LocatedExample::at_node(forest, node)),
         Example::Node(document) | Example::Document(document) => {
-            let found = Found::node(forest, document);
+            let name = LocatedExample::at_node(forest, document).name;
             match forest.children(document).next() {
-                Some(root) => Ok(Found { nodes: vec![root], ..found }),
-                None => Err(Error::examples(format!("{role} {} has no root element", found.name))),
+                Some(root) => Ok(LocatedExample::new(name, vec![root])),
+                None => Err(Error::examples(format!("{role} {name} has no root element"))),
             }
         }
         Example::Row(_) => Err(Error::examples("a negative example is a row, but the positive ones are not")
             .with_hint("give the value that you do not want, or make the positive examples rows")),
-    }
+    };
+    examples.iter().map(locate).collect()
+}
+
+/// Sorted and each once, so that neither the order of the examples nor a repeated one can change the query.
+fn in_canonical_order(mut examples: Vec<LocatedExample>) -> Vec<LocatedExample> {
+    examples.sort();
+    examples.dedup_by(|a, b| a.nodes == b.nodes);
+    examples
 }

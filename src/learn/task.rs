@@ -1,76 +1,112 @@
-//! Examples as nodes: what a learner has to select and to reject.
+//! The problem that the stages solve, with the examples as nodes, and the form of a solution.
 
-use super::locate::Found;
-use super::places::{Places, lineage};
-use super::{Class, Rival};
+use super::learned::Rival;
+use super::locate::LocatedExample;
+use super::paths::LabelPaths;
+use super::paths::nodes::{includes, self_and_ancestors};
+use super::settings::{Fit, QueryClass};
 use crate::query::{Axis, Path, Query};
 use crate::xml::{Forest, NodeId};
 
-/// A union with more branches than this explains nothing.
+/// A union with more branches than this repeats the examples and explains nothing.
 pub(super) const MOST_BRANCHES: usize = 4;
 
+/// What a query has to select and to reject.
 #[derive(Clone, Copy)]
-pub(super) struct Task<'a> {
+pub(crate) struct LearningTask<'a> {
     pub(super) forest: &'a Forest,
-    pub(super) places: &'a Places,
-    /// Some node of each must be selected. Sorted, so that the order of the examples cannot matter.
-    pub(super) positives: &'a [Found],
-    /// No node of any may be selected.
-    pub(super) negatives: &'a [Found],
-    pub(super) class: Class,
-    /// The examples are root elements that stand for their documents.
+    pub(super) label_paths: &'a LabelPaths,
+    /// Some node of each must be selected. They are sorted, so that the order of the examples cannot matter.
+    pub(super) positives: &'a [LocatedExample],
+    pub(super) negatives: &'a [LocatedExample],
+    /// All nodes of the negative examples, sorted. None of them may be selected.
+    pub(super) forbidden: &'a [NodeId],
+    pub(super) class: QueryClass,
+    pub(super) fit: Fit,
+    /// The examples are root elements that stand for their documents, as in the paper's Boolean queries.
     pub(super) is_boolean: bool,
     /// Columns that every example row fills. A record that lacks one could not have been an example.
-    pub(super) filled: &'a [Query],
+    pub(super) filled_columns: &'a [Query],
 }
 
-/// A query that fits a task.
-#[derive(Default)]
-pub(super) struct Answer {
-    pub(super) paths: Vec<Path>,
-    pub(super) rivals: Vec<Rival>,
-    /// Groups of like nodes that the rivals disagree on, the most telling first, and whether the query selects them.
-    pub(super) doubts: Vec<(Vec<NodeId>, bool)>,
-    pub(super) bound_hit: bool,
-    pub(super) notes: Vec<String>,
-}
-
-impl Task<'_> {
-    /// Sorted.
-    pub(super) fn forbidden(&self) -> Vec<NodeId> {
-        let mut nodes: Vec<NodeId> = self.negatives.iter().flat_map(|found| &found.nodes).copied().collect();
-        nodes.sort_unstable();
-        nodes.dedup();
-        nodes
+impl LearningTask<'_> {
+    /// The nodes of a positive example that no negative example rules out.
+    pub(super) fn allowed_nodes(&self, example: &LocatedExample) -> impl Iterator<Item = NodeId> {
+        example.nodes.iter().copied().filter(|&node| !includes(self.forbidden, node))
     }
 
+    /// Whether the class of query has filters. A Boolean path query is one filter on the root.
+    pub(super) fn allows_filters(&self) -> bool {
+        self.class != QueryClass::Path || self.is_boolean
+    }
+
+    /// The nodes that the union of `paths` selects, in document order.
     pub(super) fn select(&self, paths: &[Path]) -> Vec<NodeId> {
         Query::absolute(paths.to_vec()).select(self.forest)
     }
 
-    pub(super) fn is_consistent(&self, paths: &[Path]) -> bool {
-        let selected = self.select(paths);
-        self.positives.iter().all(|found| meets(&selected, found))
-            && !self.negatives.iter().any(|found| meets(&selected, found))
+    /// Whether the sorted `selected` nodes include every positive example and no negative one.
+    pub(super) fn is_solved_by(&self, selected: &[NodeId]) -> bool {
+        self.positives.iter().all(|example| example.is_among(selected))
+            && !self.forbidden.iter().any(|&node| includes(selected, node))
+    }
+
+    /// Whether an absolute path selects `node`. This is quicker than [`Self::select`] for a few nodes, because it
+    /// looks only at their ancestors.
+    pub(super) fn selects(&self, path: &Path, node: NodeId) -> bool {
+        let way_up: Vec<NodeId> = self_and_ancestors(self.forest, node).collect();
+        // The heights above the node at which the step at hand may stand, in rising order.
+        let mut heights = vec![0];
+        for step in path.steps.iter().rev() {
+            heights.retain(|&height| step.matches(self.forest, way_up[height]));
+            heights = match step.axis {
+                Axis::Child => heights.iter().map(|height| height + 1).collect(),
+                Axis::Descendant => heights.first().map_or(0..0, |lowest| lowest + 1..way_up.len()).collect(),
+            };
+        }
+        let document_height = way_up.len() - 1;
+        heights.contains(&document_height)
     }
 }
 
-/// Whether the sorted `selected` hold a node of the example.
-pub(super) fn meets(selected: &[NodeId], example: &Found) -> bool {
-    example.nodes.iter().any(|node| selected.binary_search(node).is_ok())
+/// A query that solves a task.
+#[derive(Default)]
+pub(crate) struct Solution {
+    /// The branches of the query. There are several if it is a union.
+    pub(super) paths: Vec<Path>,
+    /// The tightest twigs that the branches were generalised from.
+    pub(super) tightest: Vec<Path>,
+    pub(super) rivals: Vec<Rival>,
+    /// The most telling first.
+    pub(super) disputed: Vec<DisputedNodes>,
+    /// Whether the search for a simpler query saw all that it could have.
+    pub(super) search: Completeness,
+    pub(super) notes: Vec<String>,
 }
 
-/// Whether an absolute path selects `node`. It looks only at the way there.
-pub(super) fn selects(forest: &Forest, path: &Path, node: NodeId) -> bool {
-    let way: Vec<NodeId> = lineage(forest, node).collect();
-    // Where on the way the step at hand may stand, counted from the node.
-    let mut heights = vec![0];
-    for step in path.steps.iter().rev() {
-        heights.retain(|&height| step.matches(forest, way[height]));
-        heights = match step.axis {
-            Axis::Child => heights.iter().map(|height| height + 1).collect(),
-            Axis::Descendant => heights.first().map_or(0..0, |lowest| lowest + 1..way.len()).collect(),
-        };
+/// Nodes on which the query and its rivals disagree. They are alike, so marking any one tells as much as another.
+pub(crate) struct DisputedNodes {
+    pub(super) nodes: Vec<NodeId>,
+    /// Whether the chosen query selects them.
+    pub(super) are_selected: bool,
+}
+
+/// Whether a piece of work was done in full.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Completeness {
+    #[default]
+    Complete,
+    /// It stopped at a bound on time or size.
+    CutShort,
+}
+
+impl Completeness {
+    pub(super) fn cut_short_if(condition: bool) -> Self {
+        if condition { Self::CutShort } else { Self::Complete }
     }
-    heights.contains(&(way.len() - 1))
+
+    /// The completeness of two pieces of work together.
+    pub(super) fn and(self, other: Self) -> Self {
+        if self == Self::Complete { other } else { self }
+    }
 }

@@ -54,6 +54,17 @@ fn each_fit_and_class_runs() {
 }
 
 #[test]
+fn the_report_has_the_twig_that_the_query_was_generalised_from() {
+    let book = |number: u32| format!("<b><t>T{number}</t><by>A{}</by><in>EUR</in></b>", number % 7);
+    let scratch = Scratch::with("in.xml", format!("<r>{}</r>", (0..70).map(book).collect::<String>()));
+    let outcome = scratch.run(&["-e", "T3", "-e", "T31", "-e", "T59", "--report", "r.json", "in.xml"]);
+    assert_eq!(outcome.lines().len(), 10);
+    let report: serde_json::Value = serde_json::from_str(&scratch.read("r.json")).unwrap();
+    assert_eq!(report["query"], r#"/r/b[by="A3"]/t"#);
+    assert_eq!(report["explanation"]["tightest"], r#"/r/b[by="A3"][in="EUR"]/t"#);
+}
+
+#[test]
 fn marked_documents_are_examples() {
     let scratch = library();
     let entry = |kind, mark, author| {

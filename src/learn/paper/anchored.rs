@@ -1,139 +1,180 @@
-//! Anchored path queries, and the algorithm that `APATH1` and `APATH0*` share.
+//! Anchored path queries, and the algorithm that the paper's `APATH1` and `APATH0*` share.
+//!
+//! A path query is *anchored* if no `//` touches a `*`, except at its two ends. The algorithm takes one word of the
+//! sample and starts from `*//*`, which matches nearly everything. It then makes the query more like the word in three
+//! rounds, and keeps each change only if all the examples still match. For `r/a/b/x` and `r/c/b/x`:
+//!
+//! ```text
+//! start                                                 *//*
+//! 1. insert runs of the word's inner labels (factors)   *//b//*
+//! 2. name the root and the last node                    r//b//x
+//! 3. turn each `//` into a chain of `*`                 r/*/b/x
+//! ```
 
 use std::sync::Arc;
 
-use crate::learn::pattern::{LONGEST, Label, Link, Pattern, State, Symbol, Word, generalise};
+use crate::learn::paths::pattern::{
+    Label, LabelTest, Link, MOST_LINKS, MatchState, Pattern, Word, common_pattern, subsumes,
+};
 use crate::query::Axis;
 use crate::xml::Forest;
 
-/// A Boolean path query. Its first link is the root.
+/// A path query that a tree either satisfies or does not. Its first link is the tree's root.
 ///
 /// The paper makes a value a leaf of its own, which `*` would match. XPath's `*` does not, so here a value belongs to
 /// the last node.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(super) struct BooleanPath {
-    pub(super) links: Pattern,
-    pub(super) value: Option<Arc<str>>,
+pub(crate) struct BooleanPath {
+    pub(crate) links: Pattern,
+    pub(crate) value: Option<Arc<str>>,
 }
 
 impl BooleanPath {
-    /// Whether this query embeds in `other`.
-    pub(super) fn subsumes(&self, other: &Self) -> bool {
-        let mut states = other.links.iter().scan(State::START, |state, &link| {
-            *state = state.after_link(&self.links, link);
-            Some(*state)
-        });
-        match self.value {
-            None => states.any(|state| state.accepts(&self.links)),
-            Some(_) => self.value == other.value && states.last().is_some_and(|state| state.accepts(&self.links)),
-        }
+    /// The links after the root, which are what a filter on that root would say.
+    pub(crate) fn below_root(&self) -> &[Link] {
+        &self.links[1..]
     }
 
-    /// For the lexicographic order, which settles the paper's free choices.
-    pub(super) fn spelling<'a>(&self, forest: &'a Forest) -> impl Ord + use<'a> {
-        let spell = |link: &Link| match link.symbol {
-            Symbol::Named(label) => (false, label.name(forest), link.symbol, link.axis),
-            wildcard => (true, "", wildcard, link.axis),
+    /// Whether this query embeds in `other`, and so holds wherever that does.
+    pub(super) fn subsumes(&self, other: &Self) -> bool {
+        if self.value.is_some() {
+            return self.value == other.value && subsumes(&self.links, &other.links);
+        }
+        let mut state = MatchState::START;
+        other.links.iter().any(|&link| {
+            state = state.after_link(&self.links, link);
+            state.accepts(&self.links)
+        })
+    }
+
+    /// Orders paths by their names, with wildcards last. That order settles the paper's free choices.
+    pub(super) fn alphabetical_key<'a>(&self, forest: &'a Forest) -> impl Ord + use<'a> {
+        let key_of = |link: &Link| {
+            let name = link.test.label().map(|label| label.name(forest));
+            (name.is_none(), name, link.test, link.axis)
         };
-        (self.links.iter().map(spell).collect::<Vec<_>>(), self.value.clone())
+        (self.links.iter().map(key_of).collect::<Vec<_>>(), self.value.clone())
     }
 }
 
 /// `APATH1`: a minimal anchored path that selects the end of every word. The words end in one kind of node.
-pub(super) fn learn_unary(forest: &Forest, words: &[Word]) -> Pattern {
-    let canonical = |word: &&Word| (word.len(), word.iter().map(|label| label.name(forest)).collect::<Vec<_>>());
-    let fits = |links: &[Link], _: bool| {
-        let end = |word: &Word| word.iter().fold(State::START, |state, &label| state.after(links, label));
-        words.iter().all(|word| end(word).accepts(links))
+pub(crate) fn learn_selecting_path(forest: &Forest, words: &[Word]) -> Pattern {
+    let canonical_key = |word: &&Word| (word.len(), word.iter().map(|label| label.name(forest)).collect::<Vec<_>>());
+    let selects_all = |path: &BooleanPath| {
+        let end_state = |word: &Word| word.iter().fold(MatchState::START, |state, &it| state.after(&path.links, it));
+        words.iter().all(|word| end_state(word).accepts(&path.links))
     };
-    // The paper leaves out a selected root, and a pattern has no room for a very long word.
-    let least = words.iter().min_by_key(canonical).filter(|word| (2..=LONGEST).contains(&word.len()));
-    let learned = least.and_then(|word| specialise(word, Goal::Unary, fits));
-    learned.map_or_else(|| generalise(&words.iter().collect::<Vec<_>>()), |(links, _)| links)
+    // The paper does not cover a selected root, and a pattern has no room for a very long word.
+    let first = words.iter().min_by_key(canonical_key).filter(|word| (2..=MOST_LINKS).contains(&word.len()));
+    match first.and_then(|word| specialise(word, None, PathKind::Selecting, selects_all)) {
+        Some(path) => path.links,
+        None => common_pattern(words),
+    }
 }
 
-/// `APATH0*`: a minimal anchored path that holds on `word`, with its `value`, and that the sample `satisfies`.
+/// `APATH0*`: a minimal anchored path that holds on `word` with its `value`, and that the sample `satisfies`.
 /// None if even `*//*` fails, as it does on a tree of one node.
-pub(super) fn learn_boolean(
+pub(super) fn learn_boolean_path(
     word: &[Label],
     value: Option<&Arc<str>>,
     mut satisfies: impl FnMut(&BooleanPath) -> bool,
 ) -> Option<BooleanPath> {
-    let itself = word.iter().map(|&label| Link::child(Symbol::Named(label)));
-    let itself = BooleanPath { links: itself.collect(), value: value.cloned() };
-    let path = |links: &[Link], is_valued: bool| BooleanPath {
-        links: links.to_vec(),
-        value: value.filter(|_| is_valued).cloned(),
-    };
-    let fits = |links: &[Link], is_valued: bool| {
-        let path = path(links, is_valued);
-        path.subsumes(&itself) && satisfies(&path)
-    };
-    let (links, is_valued) = specialise(word, Goal::Boolean { has_value: value.is_some() }, fits)?;
-    Some(path(&links, is_valued))
+    let whole_word =
+        BooleanPath { links: word.iter().copied().map(Link::named_child).collect(), value: value.cloned() };
+    specialise(word, value, PathKind::Boolean, |path| path.subsumes(&whole_word) && satisfies(path))
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Goal {
-    Unary,
-    Boolean { has_value: bool },
+enum PathKind {
+    Selecting,
+    Boolean,
 }
 
-/// The three stages. `word` has at least two labels. The flag says whether the last node tests the word's value.
-fn specialise(word: &[Label], goal: Goal, mut fits: impl FnMut(&[Link], bool) -> bool) -> Option<(Pattern, bool)> {
-    let (root, leaf) = (word[0], word[word.len() - 1]);
-    let mut path = vec![Link::child(Symbol::AnyElement), Link::descendant(leaf.wildcard())];
-    if !fits(&path, false) {
+/// The three rounds. `word` has at least two labels, and `fits` says whether all the examples match a path.
+fn specialise(
+    word: &[Label],
+    value: Option<&Arc<str>>,
+    kind: PathKind,
+    mut fits: impl FnMut(&BooleanPath) -> bool,
+) -> Option<BooleanPath> {
+    let last_label = word.last()?;
+    let links = vec![Link::child(LabelTest::AnyElement), Link::descendant(last_label.wildcard())];
+    let mut path = BooleanPath { links, value: None };
+    if !fits(&path) {
         return None;
     }
+    insert_factors(&mut path, word, &mut fits);
+    name_ends(&mut path, word, value, &mut fits);
+    replace_descendant_edges(&mut path, word, kind, &mut fits);
+    Some(path)
+}
 
-    // Factors, by decreasing length and from left to right.
+/// Replaces `//` by `//factor//`, for the factors of the word's inner labels: the longest first, from left to right.
+fn insert_factors(path: &mut BooleanPath, word: &[Label], fits: &mut impl FnMut(&BooleanPath) -> bool) {
     let inner = &word[1..word.len() - 1];
     for factor in (1..=inner.len()).rev().flat_map(|length| inner.windows(length)) {
         let mut edge = 1;
-        while edge < path.len() && path.len() + factor.len() <= word.len() {
-            if path[edge].axis == Axis::Descendant {
+        while edge < path.links.len() && path.links.len() + factor.len() <= word.len() {
+            if path.links[edge].axis == Axis::Descendant {
                 let mut longer = path.clone();
-                longer.splice(edge..edge, factor.iter().map(|&label| Link::child(Symbol::Named(label))));
-                longer[edge].axis = Axis::Descendant;
-                if fits(&longer, false) {
-                    path = longer;
+                longer.links.splice(edge..edge, factor.iter().copied().map(Link::named_child));
+                longer.links[edge].axis = Axis::Descendant;
+                if fits(&longer) {
+                    *path = longer;
                     continue;
                 }
             }
             edge += 1;
         }
     }
+}
 
-    // The root, the leaf and its value.
-    for (at, label) in [(0, root), (path.len() - 1, leaf)] {
-        let wildcard = std::mem::replace(&mut path[at].symbol, Symbol::Named(label));
-        if !fits(&path, false) {
-            path[at].symbol = wildcard;
+/// Tries the word's first label at the root, its last label at the last node, and then its value.
+fn name_ends(
+    path: &mut BooleanPath,
+    word: &[Label],
+    value: Option<&Arc<str>>,
+    fits: &mut impl FnMut(&BooleanPath) -> bool,
+) {
+    for (position, label) in [(0, word[0]), (path.links.len() - 1, word[word.len() - 1])] {
+        let wildcard = std::mem::replace(&mut path.links[position].test, LabelTest::Named(label));
+        if !fits(path) {
+            path.links[position].test = wildcard;
         }
     }
-    let is_valued = goal == Goal::Boolean { has_value: true } && fits(&path, true);
+    path.value = value.cloned();
+    if path.value.is_some() && !fits(path) {
+        path.value = None;
+    }
+}
 
-    // Each `//` becomes the longest chain of `*` that it can.
-    let keeps_last_edge = goal != Goal::Unary && !is_valued && !path[path.len() - 1].symbol.is_named();
+/// Replaces each `//` by a chain of `*`, if it skips the same number of nodes in every example.
+fn replace_descendant_edges(
+    path: &mut BooleanPath,
+    word: &[Label],
+    kind: PathKind,
+    fits: &mut impl FnMut(&BooleanPath) -> bool,
+) {
+    // At the end of a Boolean path, `//*` and `/*` mean the same, and only the first is anchored.
+    let ends_in_wildcard = path.value.is_none() && path.links.last().is_some_and(|link| !link.test.is_named());
+    let edges_kept = usize::from(kind == PathKind::Boolean && ends_in_wildcard);
     let mut edge = 1;
-    while edge < path.len() - usize::from(keeps_last_edge) {
-        if path[edge].axis == Axis::Descendant {
-            let chain = |stars: usize, axis: Axis| {
+    while edge < path.links.len() - edges_kept {
+        if path.links[edge].axis == Axis::Descendant {
+            let with_chain = |wildcards: usize, first_axis: Axis| {
                 let mut longer = path.clone();
-                longer[edge].axis = Axis::Child;
-                longer.splice(edge..edge, std::iter::repeat_n(Link::child(Symbol::AnyElement), stars));
-                longer[edge].axis = axis;
+                longer.links[edge].axis = Axis::Child;
+                longer.links.splice(edge..edge, std::iter::repeat_n(Link::child(LabelTest::AnyElement), wildcards));
+                longer.links[edge].axis = first_axis;
                 longer
             };
-            let room = word.len() - path.len();
-            let stars = (1..=room).take_while(|&stars| fits(&chain(stars, Axis::Descendant), is_valued)).count();
-            let exact = chain(stars, Axis::Child);
-            if fits(&exact, is_valued) {
-                path = exact;
+            let room = word.len() - path.links.len();
+            let least_skipped = (1..=room).take_while(|&count| fits(&with_chain(count, Axis::Descendant))).count();
+            let exact = with_chain(least_skipped, Axis::Child);
+            if fits(&exact) {
+                *path = exact;
             }
         }
         edge += 1;
     }
-    Some((path, is_valued))
 }

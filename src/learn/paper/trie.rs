@@ -1,4 +1,16 @@
-//! The root-to-leaf paths of a sample, each once, with the set of examples that have it.
+//! The root-to-leaf paths of the examples' subtrees, each once, with the set of examples that have it.
+//!
+//! Two books, one by Marx from 1867 and one by Marx with an editor, make this trie:
+//!
+//! ```text
+//! book {1, 2} - author {1, 2}   "Marx" {1, 2}
+//!             - year   {1}
+//!             - editor {2}
+//! ```
+//!
+//! The value 1867 is left out, since a value that some example lacks cannot be part of the query. That keeps the trie
+//! about as small as the schema, however many examples there are. To test a path query against all examples is then one
+//! pass over the trie.
 
 use std::sync::Arc;
 
@@ -6,112 +18,156 @@ use fixedbitset::FixedBitSet;
 use foldhash::{HashMap, HashSet};
 
 use super::anchored::BooleanPath;
-use crate::learn::locate::{is_textual, short_value};
-use crate::learn::pattern::{LONGEST, Label, State, Word};
+use crate::learn::paths::nodes::{is_textual, short_value, testable_value};
+use crate::learn::paths::pattern::{Label, MOST_LINKS, MatchState, Word};
+use crate::schema::{PathId, PathTrie};
 use crate::xml::{Forest, NodeId};
 
-const LONGEST_VALUE: usize = 256;
+/// A twig tests no value with more bytes than this. Longer ones are prose, which nobody filters by.
+pub(super) const LONGEST_TWIG_VALUE: usize = 256;
 
-struct Entry {
-    parent: Option<usize>,
-    label: Label,
-    depth: usize,
+#[derive(Default)]
+struct ExamplesOnPath {
     examples: FixedBitSet,
-    values: HashMap<Arc<str>, FixedBitSet>,
-    /// In some example a path ends here without a shared value.
-    is_end: bool,
+    examples_by_value: HashMap<Arc<str>, FixedBitSet>,
+    /// In some example a root-to-leaf path ends here, without a value that all examples have.
+    ends_without_value: bool,
 }
 
-/// Parents come before their children.
-pub(super) struct PathTrie {
-    entries: Vec<Entry>,
-    examples: usize,
+/// One root-to-leaf path of some example.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+pub(super) struct LeafPath {
+    pub(super) word: Word,
+    pub(super) value: Option<Arc<str>>,
 }
 
-/// The value that a twig may test at the node. An empty element has none.
-pub(super) fn value_of(forest: &Forest, node: NodeId) -> Option<std::borrow::Cow<'_, str>> {
-    short_value(forest, node, LONGEST_VALUE).filter(|value| !value.is_empty() && is_textual(forest, node))
+pub(crate) struct ExampleTrie {
+    trie: PathTrie<Label, ExamplesOnPath>,
+    example_count: usize,
 }
 
-/// Only these can be part of a query. Leaving the others out shrinks the trie to about the size of the schema.
-fn shared_values(forest: &Forest, roots: &[NodeId]) -> HashSet<Arc<str>> {
-    let values = |root: NodeId| forest.descendants(root).filter_map(|node| value_of(forest, node));
-    let mut shared: HashSet<Arc<str>> = roots.iter().take(1).flat_map(|&root| values(root)).map(Arc::from).collect();
-    for &root in roots.iter().skip(1) {
-        if !shared.is_empty() {
-            shared = values(root).filter_map(|value| shared.get(&*value).cloned()).collect();
-        }
+impl ExampleTrie {
+    /// The trie of whole subtrees, one for each example.
+    pub(super) fn of_subtrees(forest: &Forest, roots: &[NodeId]) -> Self {
+        let examples: Vec<Vec<NodeId>> = roots.iter().map(|&root| vec![root]).collect();
+        Self::new(forest, &examples, |_, _| true)
     }
-    shared
-}
 
-impl PathTrie {
-    /// Of the subtrees at `roots`, down to `LONGEST` levels.
-    pub(super) fn new(forest: &Forest, roots: &[NodeId]) -> Self {
-        let (shared, none) = (shared_values(forest, roots), FixedBitSet::with_capacity(roots.len()));
-        let (mut entries, mut ids) = (Vec::<Entry>::new(), HashMap::default());
-        for (example, &root) in roots.iter().enumerate() {
-            let mut open = vec![(root, None)];
-            while let Some((node, parent)) = open.pop() {
-                let label = Label::of(forest, node);
-                let id = *ids.entry((parent, label)).or_insert_with(|| {
-                    let depth = parent.map_or(0, |parent: usize| entries[parent].depth) + 1;
-                    entries.push(Entry {
-                        parent,
-                        label,
-                        depth,
-                        examples: none.clone(),
-                        values: HashMap::default(),
-                        is_end: false,
-                    });
-                    entries.len() - 1
-                });
-                let entry = &mut entries[id];
-                entry.examples.insert(example);
-                let value = if shared.is_empty() { None } else { value_of(forest, node) };
-                match value.and_then(|value| shared.get(&*value)) {
-                    Some(value) => entry.values.entry(value.clone()).or_insert_with(|| none.clone()).insert(example),
-                    None => entry.is_end |= entry.depth == LONGEST || forest.is_leaf(node),
-                }
-                if entry.depth < LONGEST {
-                    open.extend(forest.children(node).map(|child| (child, Some(id))));
+    /// Each example is the roots of one or more subtrees, and has a path if any of them does. A node is read only if
+    /// `is_read` says so, given the node and how many levels it lies below its root.
+    pub(crate) fn new(forest: &Forest, examples: &[Vec<NodeId>], is_read: impl Fn(NodeId, usize) -> bool) -> Self {
+        let children = |node: NodeId, level: usize| {
+            let is_read = &is_read;
+            forest.children(node).filter(move |&child| level + 1 < MOST_LINKS && is_read(child, level + 1))
+        };
+        let shared_values = SharedValues::new(forest, examples, children);
+        let mut trie = PathTrie::<Label, ExamplesOnPath>::default();
+        for (example, roots) in examples.iter().enumerate() {
+            let mut unread: Vec<(NodeId, PathId)> = roots.iter().map(|&root| (root, PathId::EMPTY)).collect();
+            while let Some((node, parent_path)) = unread.pop() {
+                let path = trie.add(parent_path, &Label::of(forest, node));
+                let unread_before = unread.len();
+                unread.extend(children(node, trie.depth(parent_path)).map(|child| (child, path)));
+                let is_end = unread.len() == unread_before || forest.is_leaf(node);
+
+                let on_path = &mut trie[path];
+                on_path.examples.grow_and_insert(example);
+                match shared_values.value_of(forest, node) {
+                    Some(value) => on_path.examples_by_value.entry(value.clone()).or_default().grow_and_insert(example),
+                    None => on_path.ends_without_value |= is_end,
                 }
             }
         }
-        Self { entries, examples: roots.len() }
+        Self { trie, example_count: examples.len() }
     }
 
+    /// How many different label paths the examples have.
     pub(super) fn len(&self) -> usize {
-        self.entries.len()
+        self.trie.len()
     }
 
     /// `Paths(S)`, without those of one node.
-    pub(super) fn paths(&self) -> Vec<(Word, Option<Arc<str>>)> {
-        let mut paths = Vec::new();
-        for entry in self.entries.iter().filter(|entry| entry.depth > 1) {
-            let upwards = std::iter::successors(Some(entry), |entry| Some(&self.entries[entry.parent?]));
-            let mut word: Word = upwards.map(|entry| entry.label).collect();
-            word.reverse();
-            let values = entry.values.keys().cloned().map(Some).chain(entry.is_end.then_some(None));
-            paths.extend(values.map(|value| (word.clone(), value)));
+    pub(super) fn leaf_paths(&self) -> Vec<LeafPath> {
+        let mut leaf_paths = Vec::new();
+        for path in self.trie.ids().filter(|&path| self.trie.depth(path) > 1) {
+            let on_path = &self.trie[path];
+            let values = on_path.examples_by_value.keys().cloned().map(Some);
+            for value in values.chain(on_path.ends_without_value.then_some(None)) {
+                leaf_paths.push(LeafPath { word: self.trie.labels(path).into_iter().copied().collect(), value });
+            }
         }
-        paths
+        leaf_paths
     }
 
-    /// Whether `path` holds in every example.
-    pub(super) fn satisfies(&self, path: &BooleanPath) -> bool {
-        let (mut states, mut found) =
-            (Vec::<State>::with_capacity(self.len()), FixedBitSet::with_capacity(self.examples));
-        self.entries.iter().any(|entry| {
-            let state = entry.parent.map_or(State::START, |parent| states[parent]).after(&path.links, entry.label);
-            states.push(state);
-            state.accepts(&path.links)
-                && path.value.as_ref().map_or(Some(&entry.examples), |value| entry.values.get(value)).is_some_and(
-                    |examples| {
-                        found.union_with(examples);
-                        found.is_full()
-                    },
-                )
-        })
+    /// Whether `query` holds in every example.
+    pub(super) fn satisfies(&self, query: &BooleanPath) -> bool {
+        let mut states = vec![MatchState::START; self.trie.len()];
+        let mut satisfied = FixedBitSet::with_capacity(self.example_count);
+        for path in self.trie.ids() {
+            let Some(&label) = self.trie.label(path) else { continue };
+            let state = states[self.trie.parent(path).index()].after(&query.links, label);
+            states[path.index()] = state;
+            if !state.accepts(&query.links) {
+                continue;
+            }
+            let examples = match &query.value {
+                Some(value) => self.trie[path].examples_by_value.get(value),
+                None => Some(&self.trie[path].examples),
+            };
+            if let Some(examples) = examples {
+                satisfied.union_with(examples);
+                if satisfied.is_full() {
+                    return true;
+                }
+            }
+        }
+        false
+    }
+}
+
+/// The values that occur somewhere in every example.
+#[derive(Default)]
+struct SharedValues {
+    values: HashSet<Arc<str>>,
+    /// In bytes. The values that many examples share are short, so most text need not be read to its end.
+    longest: usize,
+}
+
+impl SharedValues {
+    /// `children` lists those of a node that lies so many levels below its root.
+    fn new<Children: Iterator<Item = NodeId>>(
+        forest: &Forest,
+        examples: &[Vec<NodeId>],
+        children: impl Fn(NodeId, usize) -> Children,
+    ) -> Self {
+        let nodes_of = |roots: &[NodeId]| {
+            let mut nodes = Vec::new();
+            let mut unread: Vec<(NodeId, usize)> = roots.iter().map(|&root| (root, 0)).collect();
+            while let Some((node, level)) = unread.pop() {
+                nodes.push(node);
+                unread.extend(children(node, level).map(|child| (child, level + 1)));
+            }
+            nodes.into_iter()
+        };
+        let Some((first, others)) = examples.split_first() else { return Self::default() };
+        let first_values = nodes_of(first).filter_map(|node| testable_value(forest, node, LONGEST_TWIG_VALUE));
+        let mut shared = Self::of(first_values.map(Arc::from).collect());
+        for roots in others {
+            if shared.values.is_empty() {
+                break;
+            }
+            shared = Self::of(nodes_of(roots).filter_map(|node| shared.value_of(forest, node)).cloned().collect());
+        }
+        shared
+    }
+
+    fn of(values: HashSet<Arc<str>>) -> Self {
+        Self { longest: values.iter().map(|value| value.len()).max().unwrap_or(0), values }
+    }
+
+    /// The node's value, if it is one of these.
+    fn value_of(&self, forest: &Forest, node: NodeId) -> Option<&Arc<str>> {
+        let value = short_value(forest, node, self.longest)?;
+        self.values.get(&*value).filter(|_| is_textual(forest, node))
     }
 }

@@ -1,263 +1,132 @@
-//! From example rows to records and columns. The record query is then learned as for any other nodes.
+//! From example rows to records and columns. The query for the records is then learned as for any other nodes.
+//!
+//! Take the row `{ name = "Rake", colour = "green", shop = "North" }` and this input:
+//!
+//! ```text
+//! <shop><sign>North</sign>
+//!   <item><name>Rake</name><param k="size">L</param><param k="colour">green</param></item> ...
+//! ```
+//!
+//! The elements above the row's values are `name`, `param`, `item`, `sign` and `shop`. Each kind is tried as the
+//! record. From `item`, the columns are `name`, `param[@k="colour"]` and `../sign`. From `shop` they would gather the
+//! values of many items, and from `name` they would climb further. So `item` has the cheapest columns, and wins.
+//!
+//! | file        | job                                                                           |
+//! | ----------- | ----------------------------------------------------------------------------- |
+//! | `table`     | the example rows, with the nodes that hold each cell's values                 |
+//! | `records`   | lists the kinds of element that could be the record, and takes the cheapest   |
+//! | `alignment` | for one such kind, gives each row a record and each cell its nodes            |
+//! | `route`     | the ways from a record to a cell's value                                      |
+//! | `column`    | makes one column's query from its cells; no other file makes one              |
+//! | `keys`      | the filters that tell like children apart, as in `param[@k="colour"]`         |
+//! | `cost`      | ranks routes, columns and tables, with all the weights for that               |
+//! | `reader`    | evaluates a column for many records                                           |
+//! | `rivals`    | warns of other columns that fit as well                                       |
+//! | `negatives` | finds the records that negative examples mean                                 |
+//! | `misfit`    | says which row or cell is at fault when no record fits                        |
 
-mod align;
+mod alignment;
 mod column;
+mod cost;
+mod keys;
+mod misfit;
+mod negatives;
+mod reader;
+mod records;
 mod rivals;
+mod route;
+mod table;
 
-use std::collections::BTreeSet;
-
-use foldhash::HashMap;
-
-use self::align::{Aligner, Heading, Row, Value};
-use self::column::{Case, Reader};
-use super::locate::{Found, Occurrences, quoted};
-use super::places::{Places, lineage};
-use super::{Cell, Example, Examples};
-use crate::diagnostics::{Error, Result, brief, nearest};
+use self::column::{ColumnEvidence, FilledCell, LearnedColumn, learn_column, sample_records_like};
+use self::negatives::NegativeRecordFinder;
+use self::reader::ColumnReader;
+use self::table::{ColumnHeading, ExampleTable, TableContext};
+use super::examples::Examples;
+use super::locate::{LocatedExample, Occurrences, quoted};
+use super::paths::LabelPaths;
+use super::paths::nodes::includes;
+use crate::diagnostics::Result;
 use crate::query::{Field, Query, ValueType};
 use crate::xml::{Forest, NodeId};
 
-/// Rows, as records and columns.
+/// The columns, and the records that the examples mean.
 #[derive(Default)]
-pub(super) struct Table {
+pub(super) struct LearnedTable {
     pub(super) fields: Vec<Field>,
-    pub(super) positives: Vec<Found>,
-    pub(super) negatives: Vec<Found>,
+    pub(super) positives: Vec<LocatedExample>,
+    pub(super) negatives: Vec<LocatedExample>,
     /// The columns inside the record that every positive row fills.
-    pub(super) filled: Vec<Query>,
+    pub(super) filled_columns: Vec<Query>,
     pub(super) notes: Vec<String>,
+}
+
+pub(super) fn learn_table(
+    forest: &Forest,
+    label_paths: &LabelPaths,
+    occurrences: &Occurrences<'_>,
+    examples: &Examples,
+) -> Result<LearnedTable> {
+    let ExampleTable { headings, rows } = ExampleTable::new(label_paths, occurrences, &examples.positive)?;
+    let context = TableContext { forest, label_paths, headings: &headings };
+    let alignment = records::best_alignment(&context, &rows).ok_or_else(|| misfit::explain(&context, &rows))?;
+
+    let mut table = LearnedTable::default();
+    for (index, (heading, column)) in headings.iter().zip(&alignment.columns).enumerate() {
+        table.fields.push(to_field(heading, column));
+        let is_inside_record = column.query.paths.iter().all(|path| path.up == 0);
+        if is_inside_record && rows.iter().all(|row| !row.cells[index].is_empty()) {
+            table.filled_columns.push(column.query.clone());
+        }
+        if column.surplus > 0.0 && !heading.is_list {
+            table.notes.push(format!(
+                "The column {} has more values than the examples give, so it is a list. To get a row for each value, \
+                 give two rows from one record.",
+                quoted(&heading.name)
+            ));
+        }
+    }
+    table.notes.extend(rivals::warnings(&context, &rows, &alignment));
+    table.positives =
+        rows.into_iter().zip(alignment.records).map(|(row, records)| LocatedExample::new(row.name, records)).collect();
+
+    let mut finder = NegativeRecordFinder::new(&context, occurrences, &table.fields, &table.positives);
+    if finder.are_column_names_values() {
+        table.notes.push("The columns' names are values from the input. Does the table lack its header?".to_owned());
+    }
+    for example in &examples.negative {
+        let records = finder.records_of(example)?;
+        if records.nodes.is_empty() {
+            let name = &records.name;
+            table.notes.push(format!("The negative example {name} is no row of any record, so it changes nothing."));
+        }
+        table.negatives.push(records);
+    }
+    Ok(table)
 }
 
 /// Learns a column from records, each with the nodes that the column should select there.
 /// None if there are no nodes, or if no relative query reaches them all.
 pub(crate) fn learn_field(forest: &Forest, name: &str, cells: &[(NodeId, Vec<NodeId>)]) -> Option<Field> {
-    let places = Places::new(forest);
-    let case = |(record, nodes): &(NodeId, Vec<NodeId>)| Case {
+    let label_paths = LabelPaths::new(forest);
+    let heading = ColumnHeading { name: name.to_owned(), is_list: cells.iter().any(|(_, nodes)| nodes.len() > 1) };
+    let context = TableContext { forest, label_paths: &label_paths, headings: std::slice::from_ref(&heading) };
+    let to_cell = |(record, nodes): &(NodeId, Vec<NodeId>)| FilledCell {
         record: *record,
         values: nodes.iter().map(|&node| vec![node]).collect(),
     };
-    let cases: Vec<Case> = cells.iter().filter(|(_, nodes)| !nodes.is_empty()).map(case).collect();
-    let sample = align::sample(&places, &cells.iter().map(|&(record, _)| places.of(record)).collect());
-    let is_list = cells.iter().any(|(_, nodes)| nodes.len() > 1);
-    let column = column::learn(forest, &places, &cases, &sample, is_list)?;
-    let mut reader = Reader::new(forest, &column.query);
-    let reaches = |(record, nodes): &(NodeId, Vec<NodeId>)| {
+    let filled: Vec<FilledCell> = cells.iter().filter(|(_, nodes)| !nodes.is_empty()).map(to_cell).collect();
+    let sample = sample_records_like(&context, cells.iter().map(|&(record, _)| record));
+    let column = learn_column(&context, &ColumnEvidence { heading: &heading, cells: &filled, sample: &sample })?;
+
+    let mut reader = ColumnReader::new(forest, &column.query);
+    let is_reached = |(record, nodes): &(NodeId, Vec<NodeId>)| {
         let selected = reader.nodes(*record);
-        nodes.iter().all(|node| selected.binary_search(node).is_ok())
+        nodes.iter().all(|&node| includes(&selected, node))
     };
-    cells.iter().all(reaches).then(|| field(name, is_list, &column))
+    cells.iter().all(is_reached).then(|| to_field(&heading, &column))
 }
 
-fn field(name: &str, is_list: bool, column: &column::Column) -> Field {
-    let list = is_list || column.repeating > 0.0 || column.surplus > 0.0;
-    Field { name: name.to_owned(), query: column.query.clone(), list, value_type: ValueType::String }
-}
-
-type Cells = [(String, Cell)];
-
-fn cells(example: &Example) -> Option<&Cells> {
-    match example {
-        Example::Row(cells) => Some(cells),
-        _ => None,
-    }
-}
-
-fn row_name(cells: &Cells) -> String {
-    let shown =
-        cells.iter().filter_map(|(name, cell)| Some(format!("{} = {}", brief(name, 40), quoted(cell.values.first()?))));
-    format!("{{ {} }}", shown.take(4).collect::<Vec<_>>().join(", "))
-}
-
-pub(super) fn learn(
-    forest: &Forest,
-    places: &Places,
-    occurrences: &Occurrences<'_>,
-    examples: &Examples,
-) -> Result<Table> {
-    let mixed =
-        || Error::examples("the positive examples mix rows with single values").with_hint("give every one as a row");
-    let given: Vec<_> = examples.positive.iter().map(cells).collect::<Option<_>>().ok_or_else(mixed)?;
-    let (mut headings, mut values) = (Vec::<Heading>::new(), HashMap::<&str, Value>::default());
-    for (name, cell) in given.iter().copied().flatten() {
-        let is_list = cell.list || cell.values.len() > 1;
-        match headings.iter_mut().find(|heading| heading.name == *name) {
-            Some(heading) => heading.is_list |= is_list,
-            None => headings.push(Heading { name: name.clone(), is_list }),
-        }
-        for value in &cell.values {
-            if let std::collections::hash_map::Entry::Vacant(entry) = values.entry(value) {
-                entry.insert(Value::new(places, find(occurrences, value, name)?.clone()));
-            }
-        }
-    }
-    let by_column = |cells: &Cells| -> Vec<Vec<String>> {
-        let of = |heading: &Heading| {
-            cells.iter().filter(|(name, _)| *name == heading.name).flat_map(|(_, cell)| cell.values.clone()).collect()
-        };
-        headings.iter().map(of).collect()
-    };
-    let mut distinct: Vec<_> = given.iter().map(|cells| (by_column(cells), cells)).collect();
-    distinct.retain(|(cells, _)| cells.iter().any(|cell| !cell.is_empty()));
-    distinct.sort();
-    distinct.dedup_by(|a, b| a.0 == b.0);
-    let rows: Vec<Row<'_>> = (distinct.iter())
-        .map(|(cells, given)| Row {
-            name: row_name(given),
-            cells: cells.iter().map(|cell| cell.iter().map(|value| &values[&**value]).collect()).collect(),
-        })
-        .collect();
-    if rows.is_empty() {
-        return Err(Error::examples("the example rows are blank").with_hint("fill in values from the input"));
-    }
-    if let Some(at) = (0..headings.len()).find(|&at| rows.iter().all(|row| row.cells[at].is_empty())) {
-        return Err(Error::examples(format!(
-            "the column {} is blank in every example row",
-            quoted(&headings[at].name)
-        ))
-        .with_hint("give it a value in one row, or leave it out"));
-    }
-    let aligner = Aligner { forest, places, headings: &headings };
-    let alignment = aligner.align(&rows).ok_or_else(|| misfit(&aligner, &rows))?;
-
-    let columns = || headings.iter().zip(&alignment.columns);
-    let fields: Vec<Field> = columns().map(|(heading, column)| field(&heading.name, heading.is_list, column)).collect();
-    let mut notes: Vec<String> = (columns().filter(|(heading, column)| column.surplus > 0.0 && !heading.is_list))
-        .map(|(heading, _)| {
-            format!(
-                "The column {} has more values than the examples give, so it is a list. For one row a value, give two \
-                 rows from one record.",
-                quoted(&heading.name)
-            )
-        })
-        .collect();
-    notes.extend(aligner.rivals(&rows, &alignment));
-    let is_filled = |&(at, field): &(usize, &Field)| {
-        field.query.paths.iter().all(|path| path.up == 0) && rows.iter().all(|row| !row.cells[at].is_empty())
-    };
-    let filled = fields.iter().enumerate().filter(is_filled).map(|(_, field)| field.query.clone()).collect();
-    let positives: Vec<Found> = (rows.into_iter().zip(alignment.records))
-        .map(|(row, nodes)| Found { nodes, echoes: Vec::new(), name: row.name })
-        .collect();
-    let mut index = Index::new(forest, places, &fields, &positives);
-    let mut named = (0..fields.len()).map(|at| occurrences.get(&fields[at].name).map(|found| index.owning(at, found)));
-    if named.all(|records| records.is_some_and(|records| !records.is_empty())) {
-        notes.push("The columns' names are values from the input. Does the table lack its header?".to_owned());
-    }
-    let mut negatives = Vec::new();
-    for example in &examples.negative {
-        let found = index.records_of(occurrences, example)?;
-        if found.nodes.is_empty() {
-            notes.push(format!("The negative example {} is no row of any record, so it changes nothing.", found.name));
-        }
-        negatives.push(found);
-    }
-    Ok(Table { fields, positives, negatives, filled, notes })
-}
-
-fn find<'a>(occurrences: &'a Occurrences<'_>, value: &str, column: &str) -> Result<&'a Found> {
-    occurrences.require(value, &format!("in the column {}, the value", quoted(column)))
-}
-
-fn misfit(aligner: &Aligner<'_>, rows: &[Row<'_>]) -> Error {
-    let hint = "a row's values come from one element and its ancestors; a value that is looked up elsewhere cannot be a column";
-    if let Some(row) = rows.iter().find(|row| aligner.align(std::slice::from_ref(row)).is_none()) {
-        return Error::examples(format!("the values of the row {} are not in one record", row.name)).with_hint(hint);
-    }
-    let fit = |pair: [&Row<'_>; 2], blank: Option<usize>| {
-        let mut pair = pair.map(|row| Row { name: String::new(), cells: row.cells.clone() });
-        blank.inspect(|&column| pair[1].cells[column].clear());
-        aligner.align(&pair).is_some()
-    };
-    let (first, odd) = (&rows[0], rows.iter().find(|row| !fit([&rows[0], row], None)).unwrap_or(&rows[rows.len() - 1]));
-    for (sound, row) in [(first, odd), (odd, first)] {
-        if let Some(column) = (1..row.cells.len()).rfind(|&column| fit([sound, row], Some(column))) {
-            let name = quoted(&aligner.headings[column].name);
-            return Error::examples(format!("the row {} fits the others only without its {name}", row.name))
-                .with_hint(format!("check that value: {hint}"));
-        }
-    }
-    Error::examples(format!("the rows {} and {} come from different kinds of record", first.name, odd.name))
-        .with_hint("use one job for each kind")
-}
-
-/// Finds the records that a negative example means.
-struct Index<'a> {
-    forest: &'a Forest,
-    fields: &'a [Field],
-    /// Every element that a record query could select: those with the name or the depth of a positive record.
-    records: Vec<NodeId>,
-    /// By column, once it is needed: each node with the records whose column selects it.
-    owners: Vec<Option<HashMap<NodeId, Vec<NodeId>>>>,
-}
-
-impl<'a> Index<'a> {
-    fn new(forest: &'a Forest, places: &Places, fields: &'a [Field], positives: &[Found]) -> Self {
-        let kinds = || positives.iter().flat_map(|found| &found.nodes).map(|&node| places.at(node));
-        let (labels, depths): (BTreeSet<_>, BTreeSet<_>) = kinds().map(|place| (place.label, place.depth)).unzip();
-        let is_like = |place| {
-            let place = places.get(place);
-            labels.contains(&place.label)
-                || labels.len() > 1
-                    && (depths.len() > 1 || depths.contains(&place.depth))
-                    && place.depth > 0
-                    && !place.label.is_attribute()
-        };
-        Self { forest, fields, records: places.nodes(is_like).collect(), owners: vec![None; fields.len()] }
-    }
-
-    fn owning(&mut self, column: usize, found: &Found) -> BTreeSet<NodeId> {
-        let owners = self.owners[column].get_or_insert_with(|| {
-            let mut reader = Reader::new(self.forest, &self.fields[column].query);
-            let mut owners = HashMap::<NodeId, Vec<NodeId>>::default();
-            for &record in &self.records {
-                reader.nodes(record).into_iter().for_each(|node| owners.entry(node).or_default().push(record));
-            }
-            owners
-        });
-        found.nodes.iter().filter_map(|node| owners.get(node)).flatten().copied().collect()
-    }
-
-    fn records_of(&mut self, occurrences: &Occurrences<'_>, example: &Example) -> Result<Found> {
-        let forest = self.forest;
-        let (name, records) = match example {
-            Example::Row(cells) => {
-                let mut records: Option<BTreeSet<NodeId>> = None;
-                for (name, cell) in cells {
-                    let column = self.fields.iter().position(|field| field.name == *name);
-                    for value in &cell.values {
-                        let column = column.ok_or_else(|| self.unknown_column(name))?;
-                        let owning = self.owning(column, find(occurrences, value, name)?);
-                        records = Some(records.map_or_else(|| owning.clone(), |records| &records & &owning));
-                    }
-                }
-                (row_name(cells), records.unwrap_or_default())
-            }
-            Example::Value(value) => self.holding(occurrences.require(value, "the negative example")?),
-            Example::Node(node) => self.holding(&Found::node(forest, *node)),
-            Example::Document(_) => {
-                return Err(Error::examples("whole documents cannot be negative examples for rows"));
-            }
-        };
-        Ok(Found { nodes: records.into_iter().collect(), echoes: Vec::new(), name })
-    }
-
-    /// The records with one of the nodes in a column, or else anywhere inside.
-    fn holding(&mut self, found: &Found) -> (String, BTreeSet<NodeId>) {
-        let mut records: BTreeSet<NodeId> = (0..self.fields.len()).flat_map(|at| self.owning(at, found)).collect();
-        if records.is_empty() {
-            let record_of =
-                |&node: &NodeId| lineage(self.forest, node).find(|it| self.records.binary_search(it).is_ok());
-            records.extend(found.nodes.iter().filter_map(record_of));
-        }
-        (found.name.clone(), records)
-    }
-
-    fn unknown_column(&self, name: &str) -> Error {
-        let error =
-            Error::examples(format!("a negative row has the column {}, which no positive row has", quoted(name)));
-        match nearest(name, self.fields.iter().map(|field| &*field.name)) {
-            Some(known) => error.with_hint(format!("did you mean {}?", quoted(known))),
-            None => error.with_hint("use the positive rows' columns, or give the value alone"),
-        }
-    }
+fn to_field(heading: &ColumnHeading, column: &LearnedColumn) -> Field {
+    let list = heading.is_list || column.repeating_share > 0.0 || column.surplus > 0.0;
+    Field { name: heading.name.clone(), query: column.query.clone(), list, value_type: ValueType::String }
 }

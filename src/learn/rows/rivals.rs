@@ -1,62 +1,106 @@
 //! Other queries that fit a column's examples as well, and give other values elsewhere.
+//!
+//! If every example picture is square, `@width` and `@height` both fit the column "size". One is chosen, and a warning
+//! names the other, with a record of the sample in which they differ.
 
 use std::collections::BTreeMap;
 
-use super::align::{Aligner, Alignment, JURY, Row, sample};
-use super::column::{self, Case, Reader, Route};
+use super::alignment::Alignment;
+use super::column::{ColumnEvidence, FilledCell, LearnedColumn, learn_column, sample_records_like};
+use super::reader::ColumnReader;
+use super::records::VOTING_ROWS;
+use super::route::{PossibleRecord, Route};
+use super::table::{ExampleRow, TableContext};
 use crate::learn::locate::quoted;
-use crate::learn::places::spread;
-use crate::query::Query;
-use crate::xml::{NodeId, normalize};
+use crate::learn::paths::nodes::evenly_spaced;
+use crate::xml::NodeId;
 
-const MOST_TRIED: usize = 4;
+/// How many other routes are tried for one column.
+const MOST_ROUTES_TRIED: usize = 4;
 
-impl Aligner<'_> {
-    /// A sentence for each column that the examples leave open.
-    pub(super) fn rivals(&self, rows: &[Row<'_>], alignment: &Alignment) -> Vec<String> {
-        let records = spread(&alignment.records, JURY).map(|records| records.first().copied());
-        let jury =
-            spread(rows, JURY).zip(records).filter_map(|(row, record)| Some((row, record?, self.ways(row, record?)?)));
-        let jury: Vec<_> = jury.collect();
-        let sample = sample(self.places, &jury.iter().map(|&(_, record, _)| self.places.of(record)).collect());
-        let mut notes = Vec::new();
-        for (at, (heading, chosen)) in self.headings.iter().zip(&alignment.columns).enumerate() {
-            let (mut reader, mut cases) =
-                (Reader::new(self.forest, &chosen.query), BTreeMap::<&Route, Vec<Case>>::new());
-            let filled = jury.iter().filter(|(row, ..)| !row.cells[at].is_empty());
-            for (row, record, ways) in filled.clone() {
-                let own = reader.nodes(*record);
-                let is_namesake = |node: &NodeId| self.forest.name(*node).eq_ignore_ascii_case(&heading.name);
-                for (route, nodes) in &ways[at][0] {
-                    let is_other =
-                        !row.cells[at][0].found.is_echo(nodes[0]) && !nodes.iter().any(|it| own.contains(it));
-                    if is_other && (is_namesake(&nodes[0]) || !own.iter().any(is_namesake)) {
-                        cases.entry(route).or_default().push(Case { record: *record, values: vec![nodes.to_vec()] });
-                    }
-                }
-            }
-            let everywhere = cases.values().filter(|cases| cases.len() == filled.clone().count()).take(MOST_TRIED);
-            let rivals =
-                everywhere.filter_map(|cases| column::learn(self.forest, self.places, cases, &sample, heading.is_list));
-            notes.extend(rivals.filter(|rival| rival.surplus <= chosen.surplus).find_map(|rival| {
-                let (ours, theirs) = self.difference(&chosen.query, &rival.query, &sample)?;
-                Some(format!(
-                    "The column {} could also be {}, which has {theirs} where {} has {ours}. Add an example row in which they differ.",
-                    quoted(&heading.name), rival.query, chosen.query
-                ))
-            }));
-        }
-        notes
-    }
+/// An example row with the record that it was aligned to.
+struct AlignedRow<'a> {
+    row: &'a ExampleRow,
+    record: PossibleRecord<'a>,
+}
 
-    /// The two columns' first values, in a record where they differ and the rival has one.
-    fn difference(&self, chosen: &Query, rival: &Query, records: &[NodeId]) -> Option<(String, String)> {
-        let mut readers = [chosen, rival].map(|query| Reader::new(self.forest, query));
-        records.iter().find_map(|&record| {
-            let [ours, theirs] =
-                readers.each_mut().map(|it| it.nodes(record).first().map(|&node| normalize(self.forest.text(node))));
-            (ours != theirs).then_some(())?;
-            Some((ours.map_or("nothing".to_owned(), |value| quoted(&value)), quoted(&theirs?)))
+/// A sentence for each column that the examples leave open.
+pub(super) fn warnings(context: &TableContext<'_>, rows: &[ExampleRow], alignment: &Alignment) -> Vec<String> {
+    let aligned: Vec<AlignedRow<'_>> = evenly_spaced(rows, VOTING_ROWS)
+        .zip(evenly_spaced(&alignment.records, VOTING_ROWS))
+        .filter_map(|(row, records)| {
+            Some(AlignedRow { row, record: PossibleRecord::new(context, row, *records.first()?)? })
         })
+        .collect();
+    let sample = sample_records_like(context, aligned.iter().map(|row| row.record.record));
+
+    let mut warnings = Vec::new();
+    for (index, (heading, chosen)) in context.headings.iter().zip(&alignment.columns).enumerate() {
+        let warning = cells_on_other_routes(context, &aligned, index, chosen)
+            .iter()
+            .take(MOST_ROUTES_TRIED)
+            .filter_map(|cells| learn_column(context, &ColumnEvidence { heading, cells, sample: &sample }))
+            .filter(|rival| rival.surplus <= chosen.surplus)
+            .find_map(|rival| describe_difference(context, &heading.name, chosen, &rival, &sample));
+        warnings.extend(warning);
     }
+    warnings
+}
+
+/// For each other route on which every row has its first value of the column, the cells that this route gives.
+fn cells_on_other_routes(
+    context: &TableContext<'_>,
+    rows: &[AlignedRow<'_>],
+    column: usize,
+    chosen: &LearnedColumn,
+) -> Vec<Vec<FilledCell>> {
+    let has_column_name =
+        |&node: &NodeId| context.forest.name(node).eq_ignore_ascii_case(&context.headings[column].name);
+    let mut reader = ColumnReader::new(context.forest, &chosen.query);
+    let mut cells_by_route = BTreeMap::<&Route, Vec<FilledCell>>::new();
+    let mut filled_rows = 0;
+    for AlignedRow { row, record } in rows {
+        let Some(value) = row.cells[column].first() else { continue };
+        filled_rows += 1;
+        let chosen_nodes = reader.nodes(record.record);
+        for source in &record.sources_in(column)[0] {
+            let is_other = !value.located.is_indirect(source.nodes[0])
+                && !source.nodes.iter().any(|node| chosen_nodes.contains(node));
+            // A node that has the column's own name leaves no doubt, unless its rival has that name too.
+            let is_as_well_named = has_column_name(&source.nodes[0]) || !chosen_nodes.iter().any(has_column_name);
+            if is_other && is_as_well_named {
+                let cell = FilledCell { record: record.record, values: vec![source.nodes.to_vec()] };
+                cells_by_route.entry(&source.route).or_default().push(cell);
+            }
+        }
+    }
+    cells_by_route.into_values().filter(|cells| cells.len() == filled_rows).collect()
+}
+
+/// The warning, if in one of the `records` the rival has a first value, and the chosen column has another or none.
+fn describe_difference(
+    context: &TableContext<'_>,
+    name: &str,
+    chosen: &LearnedColumn,
+    rival: &LearnedColumn,
+    records: &[NodeId],
+) -> Option<String> {
+    let forest = context.forest;
+    let mut chosen_reader = ColumnReader::new(forest, &chosen.query);
+    let mut rival_reader = ColumnReader::new(forest, &rival.query);
+    records.iter().find_map(|&record| {
+        let rival_value = forest.value(*rival_reader.nodes(record).first()?);
+        let chosen_value = chosen_reader.nodes(record).first().map(|&node| forest.value(node));
+        if chosen_value.as_ref() == Some(&rival_value) {
+            return None;
+        }
+        Some(format!(
+            "The column {} could also be {}, which has {} where {} has {}. Add an example row in which they differ.",
+            quoted(name),
+            rival.query,
+            quoted(&rival_value),
+            chosen.query,
+            chosen_value.map_or("nothing".to_owned(), |value| quoted(&value)),
+        ))
+    })
 }

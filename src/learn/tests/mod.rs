@@ -4,14 +4,18 @@ mod properties;
 mod rows;
 mod values;
 
+use std::collections::BTreeMap;
+
 use fastrand::Rng;
 
+use super::paths::nodes::all_nodes;
 use super::{Cell, Example, Examples, LearnSettings, Learned, learn};
 use crate::xml::{Forest, NodeId};
 
 /// XML for the paper's terms, as in `r(a(b),c^)`. A `^` marks a positive node, and a `!` a negative one.
 pub(super) fn term(terms: &str) -> String {
-    let (mut xml, mut open) = (String::new(), Vec::new());
+    let mut xml = String::new();
+    let mut open = Vec::new();
     for token in terms.split_inclusive(['(', ')', ',']) {
         let label = token.trim_end_matches(['(', ')', ',']).trim();
         let name = label.trim_end_matches(['^', '!']);
@@ -38,17 +42,20 @@ pub(super) fn random_term(rng: &mut Rng, depth: usize) -> String {
 /// The documents without their `xtwig` attributes, and the elements that had one.
 pub(super) fn marked(xml: &str) -> (Forest, Examples) {
     let with_marks = Forest::parse(xml).unwrap();
-    let marks = (0..with_marks.len()).filter(|&node| with_marks.name(node) == "xtwig");
+    let marks = all_nodes(&with_marks).filter(|&node| with_marks.name(node) == "xtwig");
     let mut examples = Examples::default();
-    for (removed, mark) in (0..).zip(marks) {
+    let forest = Forest::parse(&xml.replace(r#" xtwig="+""#, "").replace(r#" xtwig="-""#, "")).unwrap();
+    let other_nodes = all_nodes(&with_marks).filter(|&node| with_marks.name(node) != "xtwig");
+    let without_marks: BTreeMap<NodeId, NodeId> = other_nodes.zip(all_nodes(&forest)).collect();
+    for mark in marks {
         let side = if with_marks.text(mark) == "+" { &mut examples.positive } else { &mut examples.negative };
-        side.push(Example::Node(with_marks.parent(mark).unwrap() - removed));
+        side.push(Example::Node(without_marks[&with_marks.parent(mark).unwrap()]));
     }
-    (Forest::parse(&xml.replace(r#" xtwig="+""#, "").replace(r#" xtwig="-""#, "")).unwrap(), examples)
+    (forest, examples)
 }
 
 pub(super) fn roots(forest: &Forest) -> Vec<NodeId> {
-    forest.documents().iter().map(|document| document.node + 1).collect()
+    forest.documents().iter().flat_map(|document| forest.children(document.node)).collect()
 }
 
 fn values(positive: &[&str], negative: &[&str]) -> Examples {

@@ -1,9 +1,11 @@
-//! Soundness and determinism, on random documents and examples.
+//! Soundness, determinism and the link between the stages, on random documents and examples.
 
 use fastrand::Rng;
 
-use crate::learn::{Cell, Class, Example, Examples, Fit, LearnSettings, Learned, learn};
-use crate::query::Query;
+use crate::learn::paths::nodes::all_nodes;
+use crate::learn::settings::QueryClass;
+use crate::learn::{Cell, Example, Examples, Fit, LearnSettings, Learned, learn};
+use crate::query::{Filter, Query};
 use crate::xml::{Forest, NodeId, NodeKind};
 
 fn element(rng: &mut Rng, depth: usize) -> String {
@@ -30,14 +32,14 @@ fn examples(rng: &mut Rng, forest: &Forest) -> Examples {
         (1, _) => Some(Example::Node(node)),
         _ => forest.is_leaf(node).then(|| Example::Value(forest.value(node).into_owned())),
     };
-    let mut all: Vec<Example> = (0..forest.len()).filter_map(example).collect();
+    let mut all: Vec<Example> = all_nodes(forest).filter_map(example).collect();
     rng.shuffle(&mut all);
     let mut all = all.into_iter();
     Examples { positive: all.by_ref().take(rng.usize(1..5)).collect(), negative: all.take(rng.usize(..3)).collect() }
 }
 
 fn settings(rng: &mut Rng) -> LearnSettings {
-    let class = [Class::Twig, Class::Twig, Class::Conjunction, Class::Path][rng.usize(..4)];
+    let class = [QueryClass::Twig, QueryClass::Twig, QueryClass::Conjunction, QueryClass::Path][rng.usize(..4)];
     LearnSettings { class, fit: if rng.bool() { Fit::Likely } else { Fit::Tightest } }
 }
 
@@ -61,7 +63,7 @@ fn every_positive_is_selected_and_no_negative() {
         let is_selected = |example: &Example| match example {
             Example::Value(value) => selected.iter().any(|&node| forest.value(node) == **value),
             Example::Node(node) => selected.contains(node),
-            Example::Document(document) => selected.contains(&(document + 1)),
+            Example::Document(document) => forest.children(*document).any(|root| selected.contains(&root)),
             _ => unreachable!(),
         };
         assert!(
@@ -73,13 +75,50 @@ fn every_positive_is_selected_and_no_negative() {
     assert!(separated > 250, "{separated}");
 }
 
+#[test]
+fn the_likely_query_selects_all_that_its_tightest_twig_does() {
+    let mut filtered = 0;
+    let mut generalised = 0;
+    for seed in 0..400 {
+        let mut rng = Rng::with_seed(seed);
+        let forest = forest(&mut rng);
+        let examples = if seed % 4 == 0 { rows(&mut rng, &forest) } else { examples(&mut rng, &forest) };
+        let settings = LearnSettings { fit: Fit::Likely, ..settings(&mut rng) };
+        let Ok(Learned { selection, explanation }) = learn(&forest, &examples, settings) else { continue };
+        let by_twig = Query::parse(&explanation.tightest).unwrap().select(&forest);
+        let context = format!("seed {seed}: {} from {}", selection.query, explanation.tightest);
+
+        // A twig that selected nothing would pass the test below, so it has to select the examples.
+        for example in &examples.positive {
+            let is_selected = match example {
+                Example::Value(value) => by_twig.iter().any(|&node| forest.value(node) == **value),
+                Example::Node(node) => by_twig.contains(node),
+                Example::Document(document) => forest.children(*document).any(|root| by_twig.contains(&root)),
+                Example::Row(_) => !by_twig.is_empty(),
+            };
+            assert!(is_selected, "{context}");
+        }
+        // Only negative examples call for `not()`, which no twig can say.
+        let mut query = selection.query;
+        for step in query.paths.iter_mut().flat_map(|path| &mut path.steps) {
+            step.filters.retain(|filter| examples.negative.is_empty() || !matches!(filter, Filter::Not(_)));
+        }
+        let by_query = query.select(&forest);
+        assert!(by_twig.iter().all(|node| by_query.contains(node)), "{context}");
+        filtered += usize::from(!explanation.filters.is_empty());
+        generalised += usize::from(by_query.len() > by_twig.len());
+    }
+    assert!(filtered > 40 && generalised > 40, "{filtered} {generalised}");
+}
+
 /// Rows of values from below random elements.
 fn rows(rng: &mut Rng, forest: &Forest) -> Examples {
-    let records: Vec<NodeId> = (0..forest.len()).filter(|&node| forest.ancestors(node).count() == 2).collect();
+    let records: Vec<NodeId> = all_nodes(forest).filter(|&node| forest.ancestors(node).count() == 2).collect();
     let columns = rng.usize(1..4);
     let row = |rng: &mut Rng| {
         let record = records[rng.usize(..records.len())];
-        let leaves: Vec<NodeId> = (record..forest.end(record)).filter(|&node| forest.is_leaf(node)).collect();
+        let leaves: Vec<NodeId> =
+            std::iter::once(record).chain(forest.descendants(record)).filter(|&node| forest.is_leaf(node)).collect();
         let mut cell =
             || Cell { values: vec![forest.value(leaves[rng.usize(..leaves.len())]).into_owned()], list: false };
         Example::Row((0..columns).map(|column| (format!("c{column}"), cell())).collect())
@@ -119,7 +158,8 @@ fn neither_threads_nor_the_order_of_examples_change_the_query() {
     for seed in 0..150 {
         let mut rng = Rng::with_seed(seed);
         // Some samples are large enough to be split into shards.
-        let (forest, mut examples);
+        let forest;
+        let mut examples;
         if seed % 25 == 0 {
             let shared = element(&mut rng, 2);
             let documents = (0..300).map(|_| format!("<r>{shared}{}</r>", element(&mut rng, 3)));
@@ -136,7 +176,8 @@ fn neither_threads_nor_the_order_of_examples_change_the_query() {
         let outcomes = pools.each_ref().map(|pool| {
             rng.shuffle(&mut examples.positive);
             rng.shuffle(&mut examples.negative);
-            pool.install(|| learn(&forest, &examples, settings).ok().map(|learned| learned.selection))
+            pool.install(|| learn(&forest, &examples, settings).ok())
+                .map(|learned| (learned.selection, learned.explanation.tightest))
         });
         assert_eq!(outcomes[0], outcomes[1], "seed {seed}");
     }

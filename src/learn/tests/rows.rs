@@ -110,7 +110,8 @@ fn records_of_several_names_and_columns_of_several_routes() {
 fn negative_rows_may_give_some_columns() {
     let examples = rows(&["n=I4; p=4", "n=I103; p=1"], &["n=I15", "n=I5; p=5", "n=I7"]);
     let selection = likely(&mall(), &examples).selection;
-    let (forest, name) = (Forest::parse(&mall()).unwrap(), Query::parse_relative("name").unwrap());
+    let forest = Forest::parse(&mall()).unwrap();
+    let name = Query::parse_relative("name").unwrap();
     let names: Vec<_> =
         selection.query.select(&forest).iter().map(|&it| forest.value(name.select_from(&forest, it)[0])).collect();
     let has = |name: &str| names.iter().any(|it| it == name);
@@ -147,7 +148,8 @@ fn columns_by_nodes() {
 #[test]
 fn columns_that_agree_in_the_examples_take_different_paths_and_say_so() {
     let covers = collection("r", 60, |i| {
-        let (width, height) = (100 + i, if i < 40 && i % 3 == 0 { 100 + i } else { 300 + i });
+        let width = 100 + i;
+        let height = if i < 40 && i % 3 == 0 { 100 + i } else { 300 + i };
         format!(r#"<a><n>N{i}</n><img k="front" x="{width}" y="{height}"/><img k="back" x="1" y="2"/></a>"#)
     });
     let learned = likely(&covers, &rows(&["n=N3; w=103; h=103", "n=N18; w=118; h=118", "n=N33; w=133; h=133"], &[]));

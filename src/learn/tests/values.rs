@@ -1,7 +1,8 @@
 //! Examples by value, by marked node and by whole document.
 
 use super::{collection, likely, marked, refusal, roots, term, values};
-use crate::learn::{Class, Example, Examples, Fit, LearnSettings, explain_filters, learn};
+use crate::learn::settings::QueryClass;
+use crate::learn::{Example, Examples, Fit, LearnSettings, explain_filters, learn};
 use crate::query::Query;
 use crate::xml::{Bindings, Dtd, Forest, Limits, ParseContext, Tree, TreeBuilder};
 
@@ -30,8 +31,8 @@ fn the_papers_library() {
     let xml = "<library><collection><title>Capital</title><author>K. Marx</author></collection>
         <book><title>Manifesto</title><author>K. Marx</author><author>F. Engels</author></book>
         <book><title>The conditions of ...</title><author>F. Engels</author></book></library>";
-    let (forest, examples) =
-        (Forest::parse(xml).unwrap(), values(&["Capital", "Manifesto"], &["The conditions of ..."]));
+    let forest = Forest::parse(xml).unwrap();
+    let examples = values(&["Capital", "Manifesto"], &["The conditions of ..."]);
     for fit in FITS {
         let learned = learn(&forest, &examples, LearnSettings { fit, ..LearnSettings::default() }).unwrap();
         assert_eq!(learned.selection.query.to_string(), r#"/library/*[author="K. Marx"]/title"#);
@@ -55,14 +56,15 @@ fn the_papers_offers() {
     ];
     let forest = Forest::parse(&offers.map(|offer| format!("<offer>{offer}</offer>")).concat()).unwrap();
     let intended = Query::parse(r#"/offer[.//item/type="For sale"]"#).unwrap();
-    for (fit, class) in
-        FITS.into_iter().flat_map(|fit| [Class::Path, Class::Conjunction, Class::Twig].map(|it| (fit, it)))
+    for (fit, class) in FITS
+        .into_iter()
+        .flat_map(|fit| [QueryClass::Path, QueryClass::Conjunction, QueryClass::Twig].map(|it| (fit, it)))
     {
         let selection =
             learn(&forest, &documents(&forest, &[0, 2], &[1]), LearnSettings { class, fit }).unwrap().selection;
         assert!(selection.whole_documents);
         assert_eq!(selection.query.select(&forest), intended.select(&forest), "{}", selection.query);
-        assert!(fit == Fit::Likely || class != Class::Path || selection.query == intended);
+        assert!(fit == Fit::Likely || class != QueryClass::Path || selection.query == intended);
     }
 }
 
@@ -95,6 +97,43 @@ fn each_kind_of_filter_is_found() {
     assert_eq!(query(&shop, &["T9", "T156", "T415", "T653", "T884", "T940"], &[]), pair);
     assert_eq!(query(&shop, &["T2", "T134", "T456", "T778", "T900"], &[]), "/shop/book/title");
     assert_eq!(query(&shop, &["T2", "T135", "T778"], &[]), "/shop/*/title");
+}
+
+#[test]
+fn the_likely_query_is_generalised_from_the_tightest_fit() {
+    let forest = Forest::parse(&shop()).unwrap();
+    let examples = values(&["T3", "T360", "T819"], &[]);
+    let [likely, tightest] =
+        FITS.map(|fit| learn(&forest, &examples, LearnSettings { fit, ..LearnSettings::default() }).unwrap());
+    let twig = r#"/shop/*[by="A3"][in="EUR"][@lang][tag[@k="colour"][@v]][tag/@k="trim"]/title"#;
+    assert_eq!(tightest.selection.query.to_string(), twig);
+    assert_eq!(tightest.explanation.tightest, twig);
+    assert_eq!(likely.explanation.tightest, twig);
+    assert_eq!(likely.selection.query.to_string(), r#"/shop/*[by="A3"]/title"#);
+}
+
+#[test]
+fn a_fusion_that_the_greedy_choice_passed_over_can_win() {
+    // Every record has one part with a and b. In every seventh, another part has b and c; in the rest, c is alone.
+    let xml = collection("r", 210, |i| {
+        let other = if i % 7 == 0 { "<b/><c/>" } else { "<c/>" };
+        format!("<p><id>I{i}</id><part><a/><b/></part><part>{other}</part></p>")
+    });
+    let examples = values(&["I7", "I49", "I91", "I140", "I161", "I203"], &[]);
+    let settings = LearnSettings { fit: Fit::Tightest, ..LearnSettings::default() };
+    let greedy = learn(&Forest::parse(&xml).unwrap(), &examples, settings).unwrap();
+    assert_eq!(greedy.selection.query.to_string(), "/r/p[part[a][b]][part/c]/id");
+    let learned = likely(&xml, &examples);
+    assert_eq!(learned.selection.query.to_string(), "/r/p[part[b][c]]/id");
+    assert_eq!(learned.explanation.tightest, "/r/p[part[a][b]][part/c][part[b][c]]/id");
+}
+
+#[test]
+fn the_tightest_fit_takes_the_occurrence_of_a_value_that_is_most_like_the_others() {
+    let xml = "<r><p><t>Poems</t><by>Ann</by></p><p><t>Poems</t><by>Bob</by></p><p><t>Tales</t><by>Bob</by></p></r>";
+    let settings = LearnSettings { fit: Fit::Tightest, ..LearnSettings::default() };
+    let learned = learn(&Forest::parse(xml).unwrap(), &values(&["Poems", "Tales"], &[]), settings).unwrap();
+    assert_eq!(learned.selection.query.to_string(), r#"/r/p[by="Bob"]/t"#);
 }
 
 #[test]
@@ -137,13 +176,17 @@ fn a_name_that_nests_is_found_at_any_depth() {
 fn nodes_count_by_their_weight() {
     // The sample holds as many rare records as common ones, but each common one stands for a hundred.
     let learned = |weight: f32| {
-        let (mut forest, mut builder, arena) = (Forest::default(), TreeBuilder::default(), bumpalo::Bump::new());
+        let mut forest = Forest::default();
+        let mut builder = TreeBuilder::default();
+        let arena = bumpalo::Bump::new();
+        let dtd = Dtd::default();
+        let limits = Limits::default();
         forest.open_document("sample".into(), &Bindings::new());
         for i in 0..=60 {
             let text =
                 format!("<item><id>I{i}</id><kind>{}</kind></item>", if i % 10 == 5 { "common" } else { "rare" });
-            let (mut tree, reading) =
-                (Tree::new(&arena, 8), ParseContext { dtd: &Dtd::default(), limits: &Limits::default(), depth: 0 });
+            let mut tree = Tree::new(&arena, 8);
+            let reading = ParseContext { dtd: &dtd, limits: &limits, depth: 0 };
             builder.read(&text, &reading, &mut crate::diagnostics::Repairs::new(false), &mut tree).unwrap();
             forest.add_record(&tree, &builder.names, &Bindings::new(), if i % 10 == 5 { weight } else { 1.0 }, (0, i));
         }
@@ -217,7 +260,7 @@ fn conflicts_name_both_examples() {
 fn a_search_that_stops_at_its_bound_says_so() {
     let forest = Forest::parse(&collection("r", 12, |i| format!("<p><k>K{i}</k></p>"))).unwrap();
     let examples = values(&["K0", "K1", "K2", "K3", "K4", "K5"], &["K6"]);
-    let error = learn(&forest, &examples, LearnSettings { class: Class::Twig, fit: Fit::Tightest }).unwrap_err();
+    let error = learn(&forest, &examples, LearnSettings { class: QueryClass::Twig, fit: Fit::Tightest }).unwrap_err();
     assert!(error.to_string().contains("stopped at its bound"), "{error}");
 }
 
@@ -241,12 +284,14 @@ fn a_missing_value_is_named_with_the_nearest() {
 
 #[test]
 fn the_explanation_has_shares_rivals_and_questions() {
-    let (shop, examples) = (shop(), values(&["T3", "T360", "T819"], &[]));
+    let shop = shop();
+    let examples = values(&["T3", "T360", "T819"], &[]);
     let filter = &likely(&shop, &examples).explanation.filters[0];
     assert_eq!((&*filter.filter, &*filter.words, filter.share), (r#"*[by="A3"]"#, r#"the element has by "A3""#, 0.059));
 
     // Both examples have the same author and the same language.
-    let (forest, mut examples) = (Forest::parse(&shop).unwrap(), values(&["T3", "T564"], &[]));
+    let forest = Forest::parse(&shop).unwrap();
+    let mut examples = values(&["T3", "T564"], &[]);
     let learned = likely(&shop, &examples);
     let selected = learned.selection.query.select(&forest);
     let rival = &learned.explanation.rivals[0];

@@ -1,6 +1,6 @@
 //! A query's filters in plain words, and how much each one matters.
 
-use super::KeptFilter;
+use crate::learn::learned::KeptFilter;
 use crate::query::{Axis, Comparison, Filter, Literal, Path, Query, Step, Test};
 use crate::xml::Forest;
 
@@ -13,18 +13,18 @@ pub(crate) fn explain_filters(forest: &Forest, query: &Query) -> Vec<KeptFilter>
     let mut kept = Vec::new();
     for path in query.paths.iter().filter(|path| path.steps.iter().any(|step| !step.filters.is_empty())) {
         let mut bare = Path::new(path.steps.iter().map(|step| Step::new(step.axis, step.test.clone())).collect());
-        let candidates = weight(&bare);
-        for (at, step) in path.steps.iter().enumerate() {
+        let unfiltered = weight(&bare);
+        for (index, step) in path.steps.iter().enumerate() {
             for filter in &step.filters {
-                bare.steps[at].filters = vec![filter.clone()];
-                let alone = Step { axis: Axis::Child, ..bare.steps[at].clone() };
+                bare.steps[index].filters = vec![filter.clone()];
+                let alone = Step { axis: Axis::Child, ..bare.steps[index].clone() };
                 kept.push(KeptFilter {
                     filter: Path::new(vec![alone]).to_string(),
                     words: sentence(step, filter),
-                    share: if candidates > 0.0 { weight(&bare) / candidates } else { 0.0 },
+                    share: if unfiltered > 0.0 { weight(&bare) / unfiltered } else { 0.0 },
                 });
             }
-            bare.steps[at].filters.clear();
+            bare.steps[index].filters.clear();
         }
     }
     kept
@@ -35,6 +35,7 @@ fn sentence(step: &Step, filter: &Filter) -> String {
     format!("the {} {}", noun(&step.test), predicate(filter))
 }
 
+/// What a sentence calls a node that passes the test.
 fn noun(test: &Test) -> String {
     match test {
         Test::Element(name) => name.clone(),
@@ -44,6 +45,7 @@ fn noun(test: &Test) -> String {
     }
 }
 
+/// What the filter says of a node, as in `has author "K. Marx"`.
 fn predicate(filter: &Filter) -> String {
     let joined = |parts: &[Filter], word: &str| {
         let part = |part: &Filter| match part {
@@ -52,9 +54,8 @@ fn predicate(filter: &Filter) -> String {
         };
         parts.iter().map(part).collect::<Vec<_>>().join(word)
     };
-    let test = |path: &Path, verb: String| match path.steps.is_empty() {
-        true => verb,
-        false => format!("has {} that {verb}", phrase(path)),
+    let test = |path: &Path, verb: String| {
+        if path.steps.is_empty() { verb } else { format!("has {} that {verb}", phrase(path)) }
     };
     match filter {
         Filter::Exists(path) if path.steps.is_empty() => "exists".to_owned(),
@@ -81,26 +82,33 @@ fn predicate(filter: &Filter) -> String {
         Filter::StartsWith(path, text) => test(path, format!("starts with \"{text}\"")),
         Filter::And(parts) => joined(parts, " and "),
         Filter::Or(parts) => joined(parts, " or "),
-        Filter::Not(inner) => match (predicate(inner), &**inner) {
-            (words, Filter::And(_) | Filter::Or(_) | Filter::Not(_)) => format!("is not one that {words}"),
-            (words, _) => match words.split_once(' ') {
-                Some(("has", rest)) => format!("has no {}", rest.strip_prefix("some ").unwrap_or(rest)),
-                _ => format!("is not one that {words}"),
-            },
-        },
+        Filter::Not(inner) => negated_predicate(inner),
+    }
+}
+
+/// As in `has no price`, or `is not one that is below 10`.
+fn negated_predicate(filter: &Filter) -> String {
+    let words = predicate(filter);
+    let is_compound = matches!(filter, Filter::And(_) | Filter::Or(_) | Filter::Not(_));
+    match words.strip_prefix("has ") {
+        Some(object) if !is_compound => format!("has no {}", object.strip_prefix("some ").unwrap_or(object)),
+        _ => format!("is not one that {words}"),
     }
 }
 
 /// As in `profile with education`.
 fn phrase(path: &Path) -> String {
-    let part = |(at, step): (usize, &Step)| {
+    let part = |(index, step): (usize, &Step)| {
         let some = if step.test.name().is_none() { "some " } else { "" };
         let depth = if step.axis == Axis::Descendant { " (at any depth)" } else { "" };
         let filters = step.filters.iter().map(predicate).collect::<Vec<_>>().join(" and ");
-        let filters = match (filters.is_empty(), at + 1 == path.steps.len()) {
-            (true, _) => filters,
-            (false, true) => format!(" that {filters}"),
-            (false, false) => format!(" (that {filters})"),
+        let is_last = index + 1 == path.steps.len();
+        let filters = if filters.is_empty() {
+            filters
+        } else if is_last {
+            format!(" that {filters}")
+        } else {
+            format!(" (that {filters})")
         };
         format!("{some}{}{depth}{filters}", noun(&step.test))
     };

@@ -1,0 +1,63 @@
+//! What learning gives back: the query, and the account of it that goes into the report.
+
+use serde::Serialize;
+
+use crate::query::{Field, Selection};
+use crate::xml::NodeId;
+
+#[derive(Clone, Debug)]
+pub(crate) struct Learned {
+    pub(crate) selection: Selection,
+    pub(crate) explanation: Explanation,
+}
+
+/// Why this query, and what else it might have been.
+#[derive(Clone, Debug, Default, Serialize)]
+pub(crate) struct Explanation {
+    /// The tightest twig that the query was generalised from; for a union, one twig for each branch.
+    pub(crate) tightest: String,
+    pub(crate) filters: Vec<KeptFilter>,
+    /// The likeliest first.
+    pub(crate) rivals: Vec<Rival>,
+    /// Up to three nodes whose marking would settle the most doubt; none if no rival is close.
+    pub(crate) questions: Vec<Question>,
+    /// The search for a query that rejects the negatives stopped at its bound.
+    pub(crate) bound_hit: bool,
+    /// Anything else that the user should know, in sentences.
+    pub(crate) notes: Vec<String>,
+    /// The columns as they were learned, before the job's `[fields]` change any.
+    #[serde(skip)]
+    pub(crate) columns: Vec<Field>,
+}
+
+/// One filter of the query.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct KeptFilter {
+    /// With its step, as in `*[author="K. Marx"]`.
+    pub(crate) filter: String,
+    /// The same in plain words.
+    pub(crate) words: String,
+    /// Of the nodes that the query would select without any filter, the share that passes this one.
+    pub(crate) share: f64,
+}
+
+/// Another query that fits the examples, and selects other nodes.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Rival {
+    pub(crate) query: String,
+    /// How probable it is, as a multiple of the chosen query's probability.
+    pub(crate) odds: f64,
+    /// How many nodes it selects in the whole input, estimated from the sample.
+    pub(crate) matches: f64,
+}
+
+/// A node on which the query and its rivals disagree.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Question {
+    #[serde(skip)]
+    pub(crate) node: NodeId,
+    /// A string, or for rows an object: ready to paste into `positive` or `negative`.
+    pub(crate) example: serde_json::Value,
+    /// Whether the chosen query selects it.
+    pub(crate) selected: bool,
+}

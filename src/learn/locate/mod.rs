@@ -1,0 +1,8 @@
+//! From the user's examples to the nodes of the sample that they may mean.
+
+mod located;
+mod missing;
+mod occurrences;
+
+pub(super) use located::{LocatedExample, quoted};
+pub(super) use occurrences::Occurrences;

@@ -1,0 +1,107 @@
+//! Finding values in the sample.
+
+use fixedbitset::FixedBitSet;
+use foldhash::HashMap;
+
+use super::located::{LocatedExample, quoted};
+use super::missing::missing_value_error;
+use crate::diagnostics::Result;
+use crate::learn::paths::LabelPaths;
+use crate::learn::paths::nodes::{all_nodes, has_own_text, short_value};
+use crate::schema::PathId;
+use crate::xml::{Forest, NodeId, NodeKind, trim};
+
+/// So many elements of a label path are looked at to tell whether the path usually holds text.
+const ELEMENTS_ASKED_FOR_TEXT: usize = 32;
+/// A label path usually holds text if more than one in so many of its elements do.
+const TEXT_IS_USUAL_ABOVE_ONE_IN: usize = 3;
+
+/// Where each of some values occurs.
+pub(crate) struct Occurrences<'a> {
+    forest: &'a Forest,
+    by_value: HashMap<&'a str, LocatedExample>,
+}
+
+impl<'a> Occurrences<'a> {
+    pub(crate) fn new(forest: &'a Forest, label_paths: &LabelPaths, values: impl Iterator<Item = &'a str>) -> Self {
+        let mut by_value: HashMap<&str, LocatedExample> =
+            values.map(|value| (value, LocatedExample::new(quoted(value), Vec::new()))).collect();
+        find_nodes(forest, &mut by_value);
+
+        // Few values are found in nested elements, so the elements with text are counted only when one is.
+        let mut text_counts = None;
+        for located in by_value.values_mut() {
+            located.indirect = indirect_nodes(forest, &located.nodes, |element| {
+                let counts = text_counts.get_or_insert_with(|| count_elements_with_text(forest, label_paths));
+                counts.get(&label_paths.of(element)).is_some_and(TextCount::is_text_usual)
+            });
+        }
+        Self { forest, by_value }
+    }
+
+    pub(crate) fn get(&self, value: &str) -> Option<&LocatedExample> {
+        self.by_value.get(value).filter(|located| !located.nodes.is_empty())
+    }
+
+    /// Fails if the value does not occur. `role` says what the value is to the user, as in "the example".
+    pub(crate) fn require(&self, value: &str, role: &str) -> Result<&LocatedExample> {
+        self.get(value).ok_or_else(|| missing_value_error(self.forest, value, role))
+    }
+}
+
+/// Adds each node to the entry for its value, if there is one.
+fn find_nodes(forest: &Forest, by_value: &mut HashMap<&str, LocatedExample>) {
+    let Some(longest) = by_value.keys().map(|value| value.len()).max() else { return };
+    // The first and last byte rule out most nodes before their values are normalised and hashed.
+    let end_bytes = |text: &str| {
+        let ends = [text.bytes().next()?, text.bytes().next_back()?];
+        Some(usize::from(u16::from_be_bytes(ends)))
+    };
+    let sought_ends: FixedBitSet = by_value.keys().filter_map(|value| end_bytes(value)).collect();
+    for node in all_nodes(forest) {
+        if end_bytes(trim(forest.text(node))).is_some_and(|ends| sought_ends.contains(ends))
+            && forest.kind(node) != NodeKind::Document
+            && let Some(value) = short_value(forest, node, longest)
+            && let Some(located) = by_value.get_mut(&*value)
+        {
+            located.nodes.push(node);
+        }
+    }
+}
+
+#[derive(Default)]
+struct TextCount {
+    elements: usize,
+    with_text: usize,
+}
+
+impl TextCount {
+    fn is_text_usual(&self) -> bool {
+        self.with_text * TEXT_IS_USUAL_ABOVE_ONE_IN > self.elements
+    }
+}
+
+fn count_elements_with_text(forest: &Forest, label_paths: &LabelPaths) -> HashMap<PathId, TextCount> {
+    let mut counts = HashMap::<PathId, TextCount>::default();
+    for element in all_nodes(forest).filter(|&node| forest.kind(node) == NodeKind::Element) {
+        let count = counts.entry(label_paths.of(element)).or_default();
+        if count.elements < ELEMENTS_ASKED_FOR_TEXT {
+            count.elements += 1;
+            count.with_text += usize::from(has_own_text(forest, element));
+        }
+    }
+    counts
+}
+
+/// Where nested elements have one value, the user means the outermost of a kind that usually holds text, or else the
+/// innermost. Returns the others.
+fn indirect_nodes(forest: &Forest, nodes: &[NodeId], mut usually_has_text: impl FnMut(NodeId) -> bool) -> Vec<NodeId> {
+    let elements: Vec<NodeId> = nodes.iter().copied().filter(|&node| forest.kind(node) == NodeKind::Element).collect();
+    let mut indirect = Vec::new();
+    for nested in elements.chunk_by(|&outer, &inner| forest.parent(inner) == Some(outer)) {
+        let Some((innermost, outer)) = nested.split_last() else { continue };
+        let meant = outer.iter().find(|&&element| usually_has_text(element)).unwrap_or(innermost);
+        indirect.extend(nested.iter().filter(|&element| element != meant));
+    }
+    indirect
+}
