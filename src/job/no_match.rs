@@ -16,10 +16,6 @@ use crate::xml::{Forest, NodeId, NodeKind, is_name_char, leading_name};
 /// The run has failed already, so the hint may cost only a moment.
 const SAMPLE_BYTES: usize = 2 << 20;
 const SAMPLE_TIME: Duration = Duration::from_millis(300);
-/// A sample leaves out elements that are large beside it, as a whole document in escaped form often is. If so few nodes
-/// remain, a larger sample is drawn.
-const FEW_NODES: NodeId = 1000;
-const LARGE_SAMPLE_BYTES: usize = 256 << 20;
 /// So many different names are considered, and so many characters of them are shown.
 const MOST_NAMES: usize = 200;
 const SHOWN_CHARACTERS: usize = 120;
@@ -27,15 +23,9 @@ const SHOWN_CHARACTERS: usize = 120;
 /// It gives `None` if it has nothing to say, as for a pipe, which cannot be read again.
 pub(super) fn where_it_fails(query: &Query, inputs: &Inputs, settings: &ReadSettings) -> Option<String> {
     inputs.size()?;
-    let draw = |budget: usize| {
-        let mut forest = Forest::default();
-        let survey = Survey { budget, deadline: Some(Instant::now() + SAMPLE_TIME), ..Survey::default() };
-        survey.run(&inputs.list, settings, &AtomicU64::new(0), &mut forest).ok().map(|_| forest)
-    };
-    let mut forest = draw(SAMPLE_BYTES)?;
-    if forest.len() < FEW_NODES {
-        forest = draw(LARGE_SAMPLE_BYTES)?;
-    }
+    let mut forest = Forest::default();
+    let survey = Survey { budget: SAMPLE_BYTES, deadline: Some(Instant::now() + SAMPLE_TIME), ..Survey::default() };
+    survey.run(&inputs.list, settings, &AtomicU64::new(0), &mut forest).ok()?;
     let hints: Vec<String> =
         [failing_step(query, &forest), escaped_xml(query, &forest)].into_iter().flatten().collect();
     (!hints.is_empty()).then(|| hints.join("; "))

@@ -253,7 +253,6 @@ fn escaped_xml_is_named_when_nothing_matches() {
             assert!(hint(content, query).contains("<Result> holds escaped XML"), "{content} {query}");
         }
     }
-    assert!(hint(&"&lt;Table>x&lt;/Table>".repeat(200_000), "//Table").contains("<Result> holds escaped XML"));
     assert!(!hint("1 &lt; 2", "//Table").contains("escaped"));
 }
 
