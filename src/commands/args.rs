@@ -72,9 +72,6 @@ pub(super) struct WritingFlags {
     allow_empty: bool,
 }
 
-// HANDOVER: Reading -> ReadingFlags
-pub(super) type Reading = ReadingFlags;
-
 fn name_and_value(text: &str) -> Result<(String, String), &'static str> {
     text.split_once('=')
         .map(|(name, value)| (name.to_owned(), value.to_owned()))

@@ -47,6 +47,13 @@ impl Fault {
             .with_hint("the file looks truncated; fetch it again")
     }
 
+    /// A function of the query could not be applied to the data at `at`.
+    #[cold]
+    pub(crate) fn failed_function(at: usize, failure: &str) -> Self {
+        Self::new(Cause::BadValue, at, failure)
+            .with_hint("mend the expression, or set on_error = \"skip\" under [input] to set such records aside")
+    }
+
     /// `key` is the setting under `[input]` that raises the limit.
     #[cold]
     pub(crate) fn limit(at: usize, what: &str, key: &str, value: usize) -> Self {

@@ -25,27 +25,3 @@ pub(crate) fn release(map: &Mmap, range: Range<usize>) {
 
 #[cfg(not(unix))]
 pub(crate) fn release(_: &Mmap, _: Range<usize>) {}
-
-/// Turns the SIGBUS that a shrinking input raises into a message and exit code 2.
-#[cfg(unix)]
-pub(crate) fn exit_cleanly_if_a_mapped_file_shrinks() {
-    extern "C" fn handler(_: libc::c_int) {
-        const MESSAGE: &[u8] = b"error: an input file was truncated while it was being read\n  \
-            hint: run again once the file is complete; any earlier output is untouched\n";
-        // SAFETY: both calls are async-signal-safe, and the buffer is static.
-        unsafe {
-            libc::write(libc::STDERR_FILENO, MESSAGE.as_ptr().cast(), MESSAGE.len());
-            libc::_exit(2);
-        }
-    }
-    // SAFETY: the handler has the signature that `signal` expects, and never returns. Ignoring SIGXFSZ makes a
-    // file-size limit an ordinary write error.
-    unsafe {
-        libc::signal(libc::SIGBUS, handler as extern "C" fn(libc::c_int) as libc::sighandler_t);
-        libc::signal(libc::SIGXFSZ, libc::SIG_IGN);
-    }
-}
-
-/// Windows refuses to truncate a mapped file.
-#[cfg(not(unix))]
-pub(crate) fn exit_cleanly_if_a_mapped_file_shrinks() {}

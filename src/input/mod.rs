@@ -32,6 +32,5 @@ pub(crate) use discover::{Input, Inputs};
 pub(crate) use dtd_files::DtdFiles;
 pub(crate) use encoding::{declared_label, decode_small};
 pub(crate) use labels::encoding_named;
-pub(crate) use mapped::exit_cleanly_if_a_mapped_file_shrinks;
 pub(crate) use open::{DecodedFile, Opened, Opener};
 pub(crate) use read_error::FileRepairs;

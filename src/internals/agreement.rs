@@ -2,11 +2,11 @@
 
 use std::io::Write;
 
-use crate::diagnostics::{Cause, ErrorKind, Result};
+use crate::diagnostics::{Cause, Error, ErrorKind, Result};
 use crate::job::{Job, Plan};
 use crate::output::Format;
 use crate::pipeline::{ReadSettings, Sizes};
-use crate::query::Query;
+use crate::query::{Expr, Query};
 
 /// How one run reads its input.
 #[derive(Clone, Copy, Debug)]
@@ -58,10 +58,15 @@ impl Way {
     }
 }
 
+/// The refusal of a prefix that gets its meaning only after records have been read that it would have matched.
+pub(crate) fn is_prefix_bound_late(error: &Error) -> bool {
+    error.kind() == ErrorKind::Job && error.message().contains("is bound only here")
+}
+
 /// Where the plain way reads a text, `way` gives the same rows; where it refuses, so does any way that parses it all.
 pub(crate) fn agree(text: &[u8], job: &Job, way: Way) {
     // These two refusals depend on the size of a record, by design.
-    let depends_on_cuts = |error: &crate::Error| error.cause() == Some(Cause::Limit) || error.kind() == ErrorKind::Job;
+    let depends_on_cuts = |error: &Error| is_prefix_bound_late(error) || error.cause() == Some(Cause::Limit);
     let shown = String::from_utf8_lossy(text);
     match (Way::PLAIN.run(text, job), way.run(text, job)) {
         (Err(error), _) | (_, Err(error)) if depends_on_cuts(&error) => {}
@@ -87,7 +92,7 @@ fn job(seed: u8) -> Job {
         "//a[b=\"x y\"]",
         "/r/*[@k=\"x\"]/b",
         "/r[c]/a/@k",
-        "//a//b",
+        "//a[last()]/preceding-sibling::*[1] | //b/text()",
         "//*[.=\"x&y\"]",
         "//a[contains(., \"é\")]/c",
         "/r[not(.//b=\"x\")]/a | //c",
@@ -99,7 +104,7 @@ fn job(seed: u8) -> Job {
     match seed >> 4 & 3 {
         0 => job.with_format(Format::Text),
         1 => job.with_format(Format::Xml),
-        2 => job.with_field("b", "b").with_field("k", ".//@k"),
+        2 => job.with_field("b", "b").with_field("k", ".//@k").with_field("n", "count(../*[@k=current()/@k])"),
         _ => job,
     }
 }
@@ -143,8 +148,18 @@ pub fn query(data: &[u8]) {
     }
     let Ok(query) = Query::parse(text) else { return };
     assert_eq!(Query::parse(&query.to_string()).ok().as_ref(), Some(&query));
+    // A variable has no value here, and a pattern that is worked out from the data may be no pattern.
+    let may_fail = |expr: &Expr| match expr {
+        Expr::Call(function, arguments) => {
+            function.flags_argument().is_some() && !arguments[1..].iter().all(|it| matches!(it, Expr::Text(_)))
+        }
+        _ => matches!(expr, Expr::Variable { .. }),
+    };
+    if query.paths().is_empty() || query.expr.contains(&mut |expr| may_fail(expr)) {
+        return;
+    }
     let forest = crate::xml::Forest::parse(TEXT).expect("a sound document");
-    let expected: String = query.select(&forest).into_iter().map(|node| format!("{}\n", forest.value(node))).collect();
+    let expected: String = query.row_values(&forest).into_iter().map(|value| value + "\n").collect();
     let job = Job::default().with_query(&query).with_format(Format::Text);
     assert_eq!(Way::fast(*way).run(TEXT.as_bytes(), &job).ok(), Some((expected, 0)), "{query}");
 }

@@ -3,6 +3,8 @@
 pub mod agreement;
 #[cfg(test)]
 pub(crate) mod random;
+#[cfg(test)]
+pub(crate) mod random_xpath;
 #[cfg(feature = "internals")]
 pub mod stages;
 #[cfg(test)]

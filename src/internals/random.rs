@@ -2,10 +2,10 @@
 
 use fastrand::Rng;
 
-use crate::query::{Axis, Comparison, Filter, Literal, Path, Query, Step, Test};
+use crate::query::{Axis, Comparison, Expr, Function, Numeral, Path, Query, Step, Test};
 
 const NAMES: [&str; 8] = ["a", "a", "b", "b", "c", "ab", "p:a", "a-name-that-is-longer-than-one-vector"];
-const KEYS: [&str; 3] = ["k", "b", "p:k"];
+const KEYS: [&str; 4] = ["k", "b", "p:k", "id"];
 const VALUES: [&str; 13] = [
     "x",
     "x",
@@ -25,7 +25,7 @@ const VALUES: [&str; 13] = [
 /// Declares the entities that [`Document::spelled`] may use.
 pub(crate) const DOCTYPE: &str = "<!DOCTYPE r [<!ENTITY ex 'x'><!ENTITY acute '&#233;'><!ENTITY nothing ''>]>";
 
-fn pick<T: Copy, const N: usize>(rng: &mut Rng, choices: [T; N]) -> T {
+pub(crate) fn pick<T: Copy, const N: usize>(rng: &mut Rng, choices: [T; N]) -> T {
     choices[rng.usize(..N)]
 }
 
@@ -54,9 +54,9 @@ impl Document {
         for key in KEYS {
             attributes.extend((rng.u8(..5) == 0).then(|| (key, pick(rng, VALUES))));
         }
-        attributes.extend(
-            (rng.u8(..25) == 0).then(|| pick(rng, [("xmlns", "urn:one"), ("xmlns:p", "urn:two"), ("p:nil", "true")])),
-        );
+        attributes.extend((rng.u8(..25) == 0).then(|| {
+            pick(rng, [("xmlns", "urn:one"), ("xmlns:p", "urn:two"), ("p:nil", "true"), ("xml:lang", "x-y")])
+        }));
         let children = if depth == 0 { rng.usize(1..7) } else { rng.usize(..5).saturating_sub(depth / 2 + 1) };
         let mut content = Vec::new();
         for child in 0..=children {
@@ -68,6 +68,13 @@ impl Document {
             content.extend((child < children).then(|| Content::Element(Self::element(rng, depth + 1))));
         }
         Self { name: pick(rng, NAMES), attributes, content }
+    }
+
+    /// A root with many children, so that the evaluator keeps lists of them and indexes them.
+    pub(crate) fn wide(rng: &mut Rng) -> Self {
+        let mut root = Self::new(rng);
+        root.content.extend((0..60).map(|_| Content::Element(Self::element(rng, 2))));
+        root
     }
 
     /// With nothing but the predefined entities.
@@ -145,8 +152,9 @@ pub(crate) fn query(rng: &mut Rng) -> Query {
 }
 
 pub(crate) fn field(rng: &mut Rng) -> Query {
-    let up = pick(rng, [0, 0, 1, 2]);
-    Query::relative((0..pick(rng, [1, 1, 2])).map(|_| Path { up, ..path(rng, 0, 1) }).collect())
+    Query::relative(
+        (0..pick(rng, [1, 1, 2])).map(|_| Path { up: pick(rng, [0, 0, 1, 2]), ..path(rng, 0, 1) }).collect(),
+    )
 }
 
 fn path(rng: &mut Rng, fewest: usize, nesting: u8) -> Path {
@@ -167,18 +175,22 @@ fn step(rng: &mut Rng, nesting: u8) -> Step {
     Step { axis: pick(rng, [Axis::Child, Axis::Child, Axis::Descendant]), test, filters }
 }
 
-fn filter(rng: &mut Rng, nesting: u8) -> Filter {
+fn filter(rng: &mut Rng, nesting: u8) -> Expr {
     use Comparison::{Equal, Greater, LessOrEqual, NotEqual};
     let (path, value) = (path(rng, 0, nesting), pick(rng, VALUES));
     match rng.u8(..if nesting < 3 { 13 } else { 10 }) {
-        0 | 1 => Filter::Exists(path),
-        2..=5 => Filter::equals(path, value),
-        6 => Filter::Compare(path, NotEqual, Literal::Text(value.into())),
-        7 => Filter::Compare(path, pick(rng, [Equal, NotEqual, Greater, LessOrEqual]), Literal::Number("1".into())),
-        8 => Filter::Contains(path, pick(rng, [value, " y", "&b"]).into()),
-        9 => Filter::StartsWith(path, pick(rng, [value, "", "<"]).into()),
-        10 => Filter::Not(Box::new(filter(rng, nesting + 1))),
-        11 => Filter::And(vec![filter(rng, nesting + 1), filter(rng, nesting + 1)]),
-        _ => Filter::Or(vec![filter(rng, nesting + 1), filter(rng, nesting + 1)]),
+        0 | 1 => Expr::path(path),
+        2..=5 => Expr::equals(path, value),
+        6 => Expr::compare(Expr::path(path), NotEqual, Expr::Text(value.into())),
+        7 => Expr::compare(
+            Expr::path(path),
+            pick(rng, [Equal, NotEqual, Greater, LessOrEqual]),
+            Expr::Number(Numeral::new("1")),
+        ),
+        8 => Expr::Call(Function::Contains, vec![Expr::path(path), Expr::Text(pick(rng, [value, " y", "&b"]).into())]),
+        9 => Expr::Call(Function::StartsWith, vec![Expr::path(path), Expr::Text(pick(rng, [value, "", "<"]).into())]),
+        10 => Expr::Not(Box::new(filter(rng, nesting + 1))),
+        11 => Expr::And(vec![filter(rng, nesting + 1), filter(rng, nesting + 1)]),
+        _ => Expr::Or(vec![filter(rng, nesting + 1), filter(rng, nesting + 1)]),
     }
 }

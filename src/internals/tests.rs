@@ -5,10 +5,11 @@ use std::collections::HashMap;
 use fastrand::Rng;
 use serde_json::Value;
 
-use crate::internals::agreement::{self, Way, agree};
+use crate::internals::agreement::{self, Way, agree, is_prefix_bound_late};
 use crate::internals::random::{self, DOCTYPE, Document};
+use crate::internals::random_xpath;
 use crate::xml::{Forest, NodeKind, normalize};
-use crate::{Format, Job};
+use crate::{Format, Job, Query};
 
 /// `XTWIG_SEEDS` asks for a longer search.
 fn seeds(usual: u64) -> impl Iterator<Item = Rng> {
@@ -38,6 +39,9 @@ fn streaming_selects_what_the_whole_tree_does() {
             _ => text.clone().into_bytes(),
         };
         let found = way.run(&bytes, &Job::default().with_query(&query).with_format(Format::Text));
+        if found.as_ref().is_err_and(is_prefix_bound_late) {
+            continue;
+        }
         with_matches += usize::from(!expected.is_empty());
         assert_eq!(found.map_err(|error| error.to_string()), Ok((expected, 0)), "{query} {way:?}\n{text}");
     }
@@ -67,7 +71,7 @@ fn fields_hold_what_the_whole_tree_gives() {
         let (text, way) = (respelled(&mut rng, &document), any_way(&mut rng));
         let found =
             match way.run(text.as_bytes(), &Job::default().with_query(&query).with_field("f", field.to_string())) {
-                Err(error) if error.message().contains("climbs above") => continue,
+                Err(error) if error.message().contains("climbs above") || is_prefix_bound_late(&error) => continue,
                 found => found.unwrap().0,
             };
         let cell = |line: &str| {
@@ -79,6 +83,55 @@ fn fields_hold_what_the_whole_tree_gives() {
         values += expected.iter().map(Vec::len).sum::<usize>();
     }
     assert!(values > 500, "only {values} values were compared");
+}
+
+/// Documents with comments and CDATA sections but no entities, which a forest can read as they are.
+fn document_for_xpath(rng: &mut Rng) -> String {
+    let document = if rng.u8(..6) == 0 { Document::wide(rng) } else { Document::new(rng) };
+    let odds = [0, 10][rng.usize(..2)];
+    document.spelled(rng, odds).replace("&ex;", "x").replace("&acute;", "é").replace("&nothing;", "")
+}
+
+#[test]
+fn streaming_selects_what_the_whole_tree_does_on_every_axis() {
+    let mut with_matches = 0;
+    for mut rng in seeds(2500) {
+        let text = document_for_xpath(&mut rng);
+        let query = Query::parse(&random_xpath::query(&mut rng)).unwrap();
+        let expected: String =
+            query.row_values(&Forest::parse(&text).unwrap()).into_iter().map(|value| value + "\n").collect();
+        let way = any_way(&mut rng);
+        let found = way.run(text.as_bytes(), &Job::default().with_query(&query).with_format(Format::Text));
+        if found.as_ref().is_err_and(is_prefix_bound_late) {
+            continue;
+        }
+        with_matches += usize::from(!expected.is_empty());
+        assert_eq!(found.map_err(|error| error.to_string()), Ok((expected, 0)), "{query} {way:?}\n{text}");
+    }
+    assert!(with_matches > 700, "only {with_matches} queries matched anything");
+}
+
+#[test]
+fn any_expression_as_a_field_gives_what_the_whole_tree_does() {
+    let mut filled = 0;
+    for mut rng in seeds(2500) {
+        let text = document_for_xpath(&mut rng);
+        let query = Query::parse(["/*/*", "//a", "//b/*", "/*/*/*", "//@k", "//*[2]"][rng.usize(..6)]).unwrap();
+        let field = format!("string-join({}, '|')", random_xpath::field(&mut rng));
+        let parsed = Query::parse_relative(&field).unwrap();
+        let forest = Forest::parse(&text).unwrap();
+        let expected: Vec<String> =
+            query.select(&forest).into_iter().map(|row| parsed.values_from(&forest, row).concat()).collect();
+        let way = any_way(&mut rng);
+        let found = match way.run(text.as_bytes(), &Job::default().with_query(&query).with_field("f", &field)) {
+            Err(error) if is_prefix_bound_late(&error) => continue,
+            found => found.unwrap().0,
+        };
+        let cell = |line: &str| serde_json::from_str::<Value>(line).unwrap()["f"].as_str().unwrap().to_owned();
+        assert_eq!(found.lines().map(cell).collect::<Vec<_>>(), expected, "{query} {field} {way:?}\n{text}");
+        filled += expected.iter().filter(|value| !value.is_empty()).count();
+    }
+    assert!(filled > 5000, "only {filled} values were compared");
 }
 
 /// Asserts that each key has one type, and counts the strings.
@@ -134,7 +187,7 @@ fn markup_stands_alone_and_reads_back_the_same() {
         let copy =
             Forest::parse(&any_way(&mut rng).run(respelled(&mut rng, &document).as_bytes(), &job).unwrap().0).unwrap();
         let nodes = |forest: &Forest, depth: usize| {
-            let inside = (0..forest.len()).filter(|&node| {
+            let inside = forest.all_nodes().filter(|&node| {
                 forest.ancestors(node).count() > depth - usize::from(forest.kind(node) == NodeKind::Element)
             });
             inside

@@ -90,7 +90,7 @@ fn add_example_documents(
     examples: &mut Examples,
 ) -> Result<()> {
     let given = &job.file.examples;
-    let settings = ReadSettings { skip: false, record: None, record_path: None, ..settings.clone() };
+    let settings = ReadSettings { skip: false, record_path: None, ..settings.clone() };
     examples.positive.extend(read_documents(job, &given.positive_files, &settings, forest)?);
     examples.negative.extend(read_documents(job, &given.negative_files, &settings, forest)?);
 

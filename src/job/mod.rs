@@ -14,7 +14,6 @@
 mod api;
 mod console;
 mod explain;
-mod handover;
 mod learning;
 mod nightly;
 mod no_match;
@@ -29,6 +28,7 @@ mod wrapper_report;
 
 pub(crate) use console::Console;
 pub(crate) use explain::{show_plan, show_warnings};
+pub(crate) use learning::learn_selection;
 pub(crate) use nightly::restore_wrapper;
 pub(crate) use pass::{MainPass, check_match_count, check_skipped_share};
 pub use plan::Plan;
@@ -38,6 +38,7 @@ pub(crate) use report_file::report_interruption;
 pub(crate) use run::{dry_run, report_unreadable_job, run_job, run_reported};
 pub use settings::Job;
 pub(crate) use settings::{
-    Bookmark, FieldEntry, InputTable, OnError, edit_table, read_text, selection_digest, set_key,
+    Bookmark, FieldEntry, InputTable, OnError, edit_table, find_inputs, read_settings, read_text, selection_digest,
+    set_key, taught_digest, with_job_fields, write_input_settings, written_examples, written_selection,
 };
 pub(crate) use wrapper_report::list_findings;

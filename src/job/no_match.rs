@@ -32,7 +32,7 @@ pub(super) fn where_it_fails(query: &Query, inputs: &Inputs, settings: &ReadSett
 }
 
 fn failing_step(query: &Query, forest: &Forest) -> Option<String> {
-    let [Path { steps, .. }] = query.paths.as_slice() else { return None };
+    let ([Path { steps, .. }], true) = (query.paths(), query.is_twig()) else { return None };
     let unfiltered: Vec<Step> = steps.iter().map(|step| Step::new(step.axis, step.test.clone())).collect();
     let query_of = |steps: &[Step]| Query::absolute(vec![Path::new(steps.to_vec())]);
     let Some(failing) = (0..steps.len()).find(|&last| query_of(&unfiltered[..=last]).select(forest).is_empty()) else {
@@ -65,7 +65,7 @@ fn failing_step(query: &Query, forest: &Forest) -> Option<String> {
 fn escaped_xml(query: &Query, forest: &Forest) -> Option<String> {
     let query_text = query.to_string();
     let query_names: Vec<&str> = query_text.split(|c| !is_name_char(c)).map(local_name).collect();
-    let elements = || (0..forest.len()).filter(|&node| forest.kind(node) == NodeKind::Element);
+    let elements = || forest.all_nodes().filter(|&node| forest.kind(node) == NodeKind::Element);
     let markup_in = |node: NodeId| Some(forest.own_text(node).concat()).filter(|text| has_end_of_element(text));
     let holds_query_name =
         |&node: &NodeId| markup_in(node).is_some_and(|text| tag_names(&text).any(|name| query_names.contains(&name)));

@@ -8,7 +8,7 @@ use super::readings::{PreferredNodes, likeliest_readings};
 use super::settings::{Fit, QueryClass};
 use super::task::{Completeness, LearningTask, MOST_BRANCHES, Solution};
 use crate::diagnostics::{Error, Result};
-use crate::query::{Filter, Path, Step};
+use crate::query::{Expr, Path, Step};
 use crate::xml::{NodeId, NodeKind};
 
 /// How many examples a message names.
@@ -96,14 +96,15 @@ fn without_needless_filters(task: &LearningTask<'_>, mut path: Path) -> Path {
 }
 
 /// Removes and returns the filter that comes after `to_skip` others in print, if there is one.
-fn remove_filter(steps: &mut [Step], to_skip: &mut usize) -> Option<Filter> {
+fn remove_filter(steps: &mut [Step], to_skip: &mut usize) -> Option<Expr> {
     for step in steps {
         for index in 0..step.filters.len() {
             if *to_skip == 0 {
                 return Some(step.filters.remove(index));
             }
             *to_skip -= 1;
-            if let Filter::Exists(path) = &mut step.filters[index]
+            if let Expr::Paths(paths) = &mut step.filters[index]
+                && let [path] = paths.as_mut_slice()
                 && let Some(removed) = remove_filter(&mut path.steps, to_skip)
             {
                 return Some(removed);

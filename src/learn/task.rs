@@ -61,7 +61,7 @@ impl LearningTask<'_> {
             heights.retain(|&height| step.matches(self.forest, way_up[height]));
             heights = match step.axis {
                 Axis::Child => heights.iter().map(|height| height + 1).collect(),
-                Axis::Descendant => heights.first().map_or(0..0, |lowest| lowest + 1..way_up.len()).collect(),
+                _ => heights.first().map_or(0..0, |lowest| lowest + 1..way_up.len()).collect(),
             };
         }
         let document_height = way_up.len() - 1;

@@ -85,7 +85,7 @@ impl KeysByName {
         names: &Names,
         keys: &mut KeyTracker<'_>,
     ) -> KeyId {
-        match self.latest.get(name as usize).and_then(|latest| latest[spelling as usize]) {
+        match self.latest.get(name.index()).and_then(|latest| latest[spelling as usize]) {
             Some(key) if keys.table[key].parent == parent => key,
             _ => self.look_up(parent, name, spelling, names, keys),
         }
@@ -104,7 +104,7 @@ impl KeysByName {
             KeySpelling::Attribute => keys.add(parent, &format!("@{}", names.get(name))),
         });
         self.latest.resize(names.len(), [None; 2]);
-        self.latest[name as usize][spelling as usize] = Some(key);
+        self.latest[name.index()][spelling as usize] = Some(key);
         key
     }
 }
@@ -151,7 +151,7 @@ impl ElementWalker {
     }
 
     /// Finds the key of every node inside `root`, and widens the shape until they all fit.
-    pub(super) fn survey(&mut self, view: &TreeView<'_, '_>, root: u32, keys: &mut KeyTracker<'_>) -> NodeContent {
+    pub(super) fn survey(&mut self, view: &TreeView<'_>, root: u32, keys: &mut KeyTracker<'_>) -> NodeContent {
         let TreeView { tree, names, .. } = view;
         self.root = root;
         self.survey_count += 1;
@@ -211,7 +211,7 @@ impl ElementWalker {
 
     /// All the text inside a surveyed node. It is trimmed, unless `xml:space="preserve"` applies to it.
     #[inline(always)]
-    pub(super) fn text_of<'a>(&self, view: &TreeView<'_, 'a>, id: u32) -> NodeText<'a> {
+    pub(super) fn text_of<'a>(&self, view: &TreeView<'a>, id: u32) -> NodeText<'a> {
         let surveyed = self.surveyed(id);
         let node = view.tree.node(id);
         if surveyed.is_nil {
@@ -235,7 +235,7 @@ impl ElementWalker {
     /// Writes the members of the element that was just surveyed, into a row that is open.
     pub(super) fn write_members(
         &mut self,
-        view: &TreeView<'_, '_>,
+        view: &TreeView<'_>,
         keys: &mut KeyTracker<'_>,
         writer: &mut impl RowWriter,
     ) {
@@ -272,7 +272,7 @@ impl ElementWalker {
     #[inline(always)]
     fn begin_next_key(
         &self,
-        view: &TreeView<'_, '_>,
+        view: &TreeView<'_>,
         open: &mut WalkedObject,
         keys: &mut KeyTracker<'_>,
         writer: &mut impl RowWriter,
@@ -305,7 +305,7 @@ impl ElementWalker {
     #[inline(always)]
     fn write_attributes_and_text(
         &self,
-        view: &TreeView<'_, '_>,
+        view: &TreeView<'_>,
         element: u32,
         keys: &mut KeyTracker<'_>,
         writer: &mut impl RowWriter,

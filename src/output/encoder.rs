@@ -105,7 +105,7 @@ impl<'l> RowEncoder<'l> {
     }
 
     /// Writes a row that holds a selected node itself.
-    pub(super) fn write_node(&mut self, view: &TreeView<'_, '_>, node: u32, source: RowSource<'_>) -> NodeOutcome {
+    pub(super) fn write_node(&mut self, view: &TreeView<'_>, node: u32, source: RowSource<'_>) -> NodeOutcome {
         let RowBatch { block, row_ends, count, .. } = &mut self.batch;
         let describer = &mut self.describer;
         describer.keys.row = *count;
@@ -115,7 +115,7 @@ impl<'l> RowEncoder<'l> {
                 block.text.push(b'\n');
             }
             Format::Xml => {
-                MarkupWriter { tree: view.tree, names: view.names, around: view.around, out: &mut block.text }
+                MarkupWriter { tree: &view.tree, names: view.names, around: view.around, out: &mut block.text }
                     .write(node);
                 block.text.push(b'\n');
                 row_ends.push(block.text.len());
@@ -192,13 +192,7 @@ impl RowDescriber<'_> {
         Ok(())
     }
 
-    fn describe_node(
-        &mut self,
-        view: &TreeView<'_, '_>,
-        node: u32,
-        source: RowSource<'_>,
-        writer: &mut impl RowWriter,
-    ) {
+    fn describe_node(&mut self, view: &TreeView<'_>, node: u32, source: RowSource<'_>, writer: &mut impl RowWriter) {
         let name = self.note_name(view, node);
         let content = self.elements.survey(view, node, &mut self.keys);
         if content == NodeContent::OnlyText && !self.layout.names_file {
@@ -218,7 +212,7 @@ impl RowDescriber<'_> {
     #[inline(always)]
     fn write_unread_node(
         &mut self,
-        view: &TreeView<'_, '_>,
+        view: &TreeView<'_>,
         node: u32,
         source: RowSource<'_>,
         direct: &mut DirectJsonWriter,
@@ -240,7 +234,7 @@ impl RowDescriber<'_> {
 
     /// Gives the key that has the row's name, and notes both ways in which the name may come to be written.
     #[inline(always)]
-    fn note_name(&mut self, view: &TreeView<'_, '_>, node: u32) -> KeyId {
+    fn note_name(&mut self, view: &TreeView<'_>, node: u32) -> KeyId {
         if self.layout.names_file {
             self.keys.note(KeyId::FILE, KeyUsage::Present);
         }

@@ -7,7 +7,7 @@ use super::format::Format;
 use super::layout::OutputLayout;
 use crate::diagnostics::{Fault, Result};
 use crate::pipeline::{BatchLog, Item, Part, RecordReader, TreeUse, WorkerTask};
-use crate::query::{Evaluator, FieldValue, Program, TreeView};
+use crate::query::{Evaluation, Evaluator, FieldProgram, FieldValue, NodeRef, Program};
 
 pub(crate) struct Extraction<'e> {
     pub(crate) program: &'e Program,
@@ -17,6 +17,7 @@ pub(crate) struct Extraction<'e> {
 /// What one worker keeps from batch to batch.
 pub(crate) struct Extractor<'w> {
     reader: RecordReader<'w>,
+    evaluator: Evaluator<'w>,
     records: RecordExtractor<'w>,
 }
 
@@ -24,7 +25,7 @@ pub(crate) struct Extractor<'w> {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum RecordFate {
     Kept,
-    /// The record is bad, and its rows have been taken back.
+    /// Its rows have been taken back, since it is bad or has to be read again.
     Rejected,
 }
 
@@ -65,11 +66,15 @@ impl WorkerTask for Extraction<'_> {
 
     fn worker<'w>(&'w self, reader: RecordReader<'w>) -> Extractor<'w> {
         let records = RecordExtractor {
-            evaluator: Evaluator::new(self.program),
+            fields: &self.program.fields,
             encoder: RowEncoder::new(self.layout),
             selected: Vec::new(),
         };
-        Extractor { reader: reader.keeping_namespaces(self.layout.format == Format::Xml), records }
+        Extractor {
+            reader: reader.keeping_namespaces(self.layout.format == Format::Xml),
+            evaluator: Evaluator::new(self.program),
+            records,
+        }
     }
 
     fn is_worn(worker: &Extractor<'_>) -> bool {
@@ -94,21 +99,16 @@ impl Extraction<'_> {
         parts: &[Part],
         log: &mut BatchLog,
     ) -> Result<RowBatch> {
-        let Extractor { reader, records } = worker;
+        let Extractor { reader, evaluator, records } = worker;
         let writes_fields = self.layout.writes_fields();
         records.encoder.begin_batch();
         for part in parts {
             let rows_before = records.encoder.row_count();
             let is_wanted = |_: &Item| true;
             reader.read(part, log, is_wanted, |tree, names, item| {
-                let view = records.evaluator.view(tree, names, &part.scope.around, &part.meant);
-                records.selected.clear();
-                records.evaluator.select(&view, &part.scope.context, &mut records.selected);
-                if writes_fields {
-                    records.write_fields(&view, part, item, observer)
-                } else {
-                    Ok(records.write_nodes(&view, part, item, observer))
-                }
+                let mut evaluation = evaluator.on(tree, names, part.scope.place(&part.meant));
+                evaluation.select(&mut records.selected);
+                records.write_record(&mut evaluation, writes_fields, part, item, observer)
             })?;
             if records.encoder.row_count() > rows_before {
                 log.note_rows(part.scope.source);
@@ -120,58 +120,84 @@ impl Extraction<'_> {
 
 /// Writes the rows of one record at a time: all of them, or none.
 struct RecordExtractor<'w> {
-    evaluator: Evaluator<'w>,
+    fields: &'w [FieldProgram],
     encoder: RowEncoder<'w>,
     /// The nodes that the query selects in the current record.
-    selected: Vec<u32>,
+    selected: Vec<NodeRef>,
 }
 
-impl RecordExtractor<'_> {
+impl<'w> RecordExtractor<'w> {
+    #[inline(always)]
+    fn write_record<'d>(
+        &mut self,
+        evaluation: &mut Evaluation<'d>,
+        writes_fields: bool,
+        part: &Part,
+        item: &Item,
+        observer: &mut impl ExtractionObserver,
+    ) -> Result<TreeUse, Fault>
+    where
+        'w: 'd,
+    {
+        let before_record = self.encoder.checkpoint();
+        let written = match writes_fields {
+            true => self.write_fields(evaluation, part, item, observer),
+            false => Ok(self.write_nodes(evaluation, part, observer)),
+        };
+        let outcome = match evaluation.take_failure() {
+            _ if evaluation.needs_whole_record() => Ok(TreeUse::ReadAll),
+            Some(failure) => Err(Fault::failed_function(0, &failure)),
+            None => written,
+        };
+        let is_kept = matches!(outcome, Ok(TreeUse::Done));
+        if !is_kept {
+            self.encoder.go_back_to(before_record);
+        }
+        observer.end_record(part, item, if is_kept { RecordFate::Kept } else { RecordFate::Rejected });
+        outcome
+    }
+
     #[inline(always)]
     fn write_nodes<O: ExtractionObserver>(
         &mut self,
-        view: &TreeView<'_, '_>,
+        evaluation: &mut Evaluation<'_>,
         part: &Part,
-        item: &Item,
         observer: &mut O,
     ) -> TreeUse {
-        let before_record = self.encoder.checkpoint();
-        for &node in &self.selected {
-            if self.encoder.write_node(view, node, source_of(part)) == NodeOutcome::NeedsItsTree {
-                self.encoder.go_back_to(before_record);
+        let view = evaluation.record();
+        for &NodeRef { id, .. } in &self.selected {
+            // The direct writer trims. It gives up at an `xml:space` inside the element, but sees none above it.
+            let is_inside_record = view.tree.node(id).parent != 0;
+            let may_preserve_space = view.tree.partial_source.is_some()
+                && (view.tree.setting.preserves_space || is_inside_record && evaluation.may_hide_space_rule());
+            if may_preserve_space || self.encoder.write_node(&view, id, source_of(part)) == NodeOutcome::NeedsItsTree {
                 return TreeUse::ReadAll;
             }
-        }
-        if O::IS_INTERESTED {
-            for &node in &self.selected {
-                observer.value(0, view.tree.node(node).leading_text());
+            if O::IS_INTERESTED {
+                observer.value(0, view.tree.node(id).leading_text());
                 observer.end_row();
             }
         }
-        observer.end_record(part, item, RecordFate::Kept);
         TreeUse::Done
     }
 
     #[inline(always)]
-    fn write_fields(
+    fn write_fields<'d>(
         &mut self,
-        view: &TreeView<'_, '_>,
+        evaluation: &mut Evaluation<'d>,
         part: &Part,
         item: &Item,
         observer: &mut impl ExtractionObserver,
-    ) -> Result<TreeUse, Fault> {
-        let before_record = self.encoder.checkpoint();
+    ) -> Result<TreeUse, Fault>
+    where
+        'w: 'd,
+    {
         for &node in &self.selected {
-            let mut values = EvaluatedFields { evaluator: &mut self.evaluator, view, part, node, observer };
+            let mut values = EvaluatedFields { evaluation, fields: self.fields, node, observer };
             let written = self.encoder.write_fields(&mut values, source_of(part));
             observer.end_row();
-            if let Err(mistyped) = written {
-                self.encoder.go_back_to(before_record);
-                observer.end_record(part, item, RecordFate::Rejected);
-                return Err(placed_in_record(mistyped, part, item));
-            }
+            written.map_err(|mistyped| placed_in_record(mistyped, part, item))?;
         }
-        observer.end_record(part, item, RecordFate::Kept);
         Ok(TreeUse::Done)
     }
 }
@@ -189,19 +215,20 @@ fn placed_in_record(mistyped: MistypedValue, part: &Part, item: &Item) -> Fault 
 }
 
 /// The fields of one selected node, which are evaluated as the encoder asks for them.
-struct EvaluatedFields<'f, 'w, 'v, 'a, O> {
-    evaluator: &'f mut Evaluator<'w>,
-    view: &'f TreeView<'v, 'a>,
-    part: &'f Part,
-    node: u32,
+struct EvaluatedFields<'f, 'd, O> {
+    evaluation: &'f mut Evaluation<'d>,
+    fields: &'d [FieldProgram],
+    node: NodeRef,
     observer: &'f mut O,
 }
 
-impl<O: ExtractionObserver> FieldValues for EvaluatedFields<'_, '_, '_, '_, O> {
+impl<O: ExtractionObserver> FieldValues for EvaluatedFields<'_, '_, O> {
     #[inline(always)]
     fn for_each(&mut self, field: usize, each: &mut impl FnMut(FieldValue<'_>)) {
-        self.evaluator.field(self.view, &self.part.scope.context, self.node, field, &mut |value| {
-            self.observer.value(field, value.as_deref().unwrap_or_default());
+        self.evaluation.field_values(&self.fields[field], self.node, |value| {
+            if O::IS_INTERESTED {
+                self.observer.value(field, &value.as_text());
+            }
             each(value);
         });
     }

@@ -47,12 +47,14 @@ impl FieldWriter {
             let mut member = FieldMember { key, count: 0, has_real_value: false };
             let mut mistyped = None;
             writer.begin_key(key);
-            values.for_each(number, &mut |value| match value.as_deref() {
-                None => member.add(Scalar::Null, writer),
-                Some(text) => match typed::convert(text, field.value_type, &mut self.scratch) {
+            values.for_each(number, &mut |value| match value {
+                FieldValue::Nil => member.add(Scalar::Null, writer),
+                // JSON has no way to write these.
+                FieldValue::Number(number) if !number.is_finite() => member.add(Scalar::Null, writer),
+                _ => match typed::convert(&value.as_text(), field.value_type, &mut self.scratch) {
                     Some(value) => member.add(value, writer),
                     None => {
-                        mistyped.get_or_insert_with(|| mistyped_value(key, field, text));
+                        mistyped.get_or_insert_with(|| mistyped_value(key, field, &value.as_text()));
                     }
                 },
             });

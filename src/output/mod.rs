@@ -26,7 +26,6 @@ mod extraction;
 mod fields;
 mod files;
 mod format;
-mod handover;
 mod layout;
 mod rewriting;
 mod shape;
@@ -37,15 +36,13 @@ mod warnings;
 mod writers;
 
 pub(crate) use batch::RowBatch;
-pub(crate) use extraction::{Extraction, Extractor, NoObserver};
+pub(crate) use extraction::{Extraction, ExtractionObserver, Extractor, NoObserver, RecordFate};
 pub(crate) use files::{
     FileIdentity, RejectsFile, check_writable, file_behind, is_stream, is_temporary, remove_temporary_files,
     write_atomically,
 };
 pub use format::Format;
 pub(crate) use format::FormulaGuard;
-#[allow(unused_imports)]
-pub(crate) use handover::{Layout, Ready, Rows, Sink, Witness};
 pub(crate) use layout::{OutputLayout, PieceLayout};
 pub(crate) use shape::{KeyUses, OutputColumn, SavedKey, WideKey};
 pub(crate) use sink::{Delivery, Destination, FinishedOutput, OutputSink};

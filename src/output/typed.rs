@@ -16,6 +16,10 @@ pub(super) fn convert<'a>(text: &'a str, wanted: ValueType, scratch: &'a mut Str
         _ if trim(text).is_empty() => Some(Scalar::Null),
         ValueType::Number => json_number(trim(text), scratch).map(Scalar::Number),
         ValueType::Boolean => boolean(trim(text)).map(Scalar::Boolean),
+        ValueType::Integer => {
+            trim(text).parse::<i64>().ok().and_then(|_| json_number(trim(text), scratch)).map(Scalar::Number)
+        }
+        ValueType::Date | ValueType::Xml => None,
     }
 }
 
@@ -25,6 +29,9 @@ pub(super) fn describe(value_type: ValueType) -> &'static str {
         ValueType::String => "a string",
         ValueType::Number => "a number",
         ValueType::Boolean => "a boolean",
+        ValueType::Integer => "an integer",
+        ValueType::Date => "a date",
+        ValueType::Xml => "markup",
     }
 }
 

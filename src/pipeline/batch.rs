@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::BatchLog;
 use crate::diagnostics::Error;
 use crate::input::Chunk;
-use crate::query::AncestorContext;
+use crate::query::{AncestorContext, RecordPlace};
 use crate::xml::namespaces::PrefixMeanings;
 use crate::xml::{Bindings, Dtd, Limits, ParseContext};
 
@@ -33,6 +33,11 @@ pub(crate) struct OpenElement {
 impl OpenElement {
     pub(crate) fn reading<'a>(&'a self, limits: &'a Limits) -> ParseContext<'a> {
         ParseContext { dtd: &self.dtd, limits, depth: self.depth }
+    }
+
+    /// Where the records inside it stand.
+    pub(crate) fn place<'a>(&'a self, meanings: &'a PrefixMeanings) -> RecordPlace<'a> {
+        RecordPlace { context: &self.context, around: &self.around, meanings, dtd: &self.dtd, file: &self.file }
     }
 
     /// The document, then each element down to this one.

@@ -5,8 +5,8 @@ use bumpalo::Bump;
 use super::tally::Reject;
 use super::{BatchLog, Item, ItemKind, Part, ReadSettings};
 use crate::diagnostics::{Cause, Fault, Repair, Repairs, Result};
-use crate::query::{Automaton, Prefilter, Program, StepId};
-use crate::xml::{EVERYTHING, GuideState, Names, ParseContext, Span, Tree, TreeBuilder, TreeSetting};
+use crate::query::{Automaton, NeedId, Prefilter, Program};
+use crate::xml::{EVERYTHING, GrowingTree, GuideState, Names, ParseContext, Span, Tree, TreeBuilder, TreeSetting};
 
 /// An item's text. It is checked to be UTF-8 even if nothing else in it is looked at.
 pub(super) fn utf8(bytes: &[u8]) -> Result<&str, Fault> {
@@ -67,7 +67,7 @@ impl<'r> RecordReader<'r> {
             automaton: Automaton::new(program),
             prefilter: Prefilter::default(),
             arena: Bump::new(),
-            tree_setting: TreeSetting::default(),
+            tree_setting: TreeSetting { has_text_nodes: program.uses_leaves, ..TreeSetting::default() },
             repairs: Repairs::new(settings.strict),
             placed: (0, Vec::new()),
             thorough: if settings.strict {
@@ -77,7 +77,7 @@ impl<'r> RecordReader<'r> {
             } else {
                 0
             },
-            keeps_namespaces: !program.prefixes.is_empty(),
+            keeps_namespaces: program.uses_namespaces,
             reads_all: false,
             rereads: 0,
             resting: 0,
@@ -90,6 +90,11 @@ impl<'r> RecordReader<'r> {
 
     pub(crate) fn reading_all(self) -> Self {
         Self { reads_all: true, ..self }
+    }
+
+    /// The names of all the trees that it has built.
+    pub(super) fn names(&self) -> &Names {
+        &self.builder.names
     }
 
     /// Data with ever new names would otherwise fill memory.
@@ -106,15 +111,17 @@ impl<'r> RecordReader<'r> {
         mut wanted: impl FnMut(&Item) -> bool,
         mut each: impl FnMut(&Tree<'_>, &Names, &Item) -> Result<TreeUse, Fault>,
     ) -> Result<()> {
-        let (span, live) = (part.span(), &part.scope.context.live);
+        let span = part.span();
+        let context = &part.scope.context;
         let bytes = &part.chunk.bytes()[span.clone()];
         let text = utf8(bytes).ok();
         let reading = part.scope.reading(&self.settings.limits);
         let is_fast = part.chunk.offset(span.start) >= self.thorough && reading.dtd.adds_no_nodes();
-        let state = is_fast.then(|| if self.reads_all { EVERYTHING } else { self.automaton.state(live) });
+        let state = is_fast.then(|| if self.reads_all { EVERYTHING } else { self.automaton.state(&context.needs) });
         let declares = self.keeps_namespaces && memchr::memmem::find(bytes, b"xmlns").is_some();
         self.tree_setting.preserves_space = part.scope.preserves_space;
-        self.prefilter.start(self.program, live);
+        self.prefilter.start(self.program, context.legs());
+        let has_picked_all = context.has_picked_all(self.program);
         // A record that was closed early looks sound to the fast way, and only what follows it shows the damage.
         let skips = self.settings.skip;
         let is_bad = |item: &Item| matches!(item.kind, ItemKind::Bad(_));
@@ -134,8 +141,12 @@ impl<'r> RecordReader<'r> {
             };
             let outcome = own.and_then(|own| {
                 let is_record = item.kind == ItemKind::Record;
-                if is_record && is_fast && !self.reads_all && !self.prefilter.passes(bytes, start..end) || !wanted(item)
-                {
+                let offsets = part.chunk.offset(item.range.start)..part.chunk.offset(item.range.end);
+                let mut may_match = || {
+                    (!has_picked_all || context.has_picked_in(offsets.clone()))
+                        && self.prefilter.passes(bytes, start..end)
+                };
+                if is_record && is_fast && !self.reads_all && !may_match() || !wanted(item) {
                     return Ok(());
                 }
                 let mut state = state.filter(|_| is_record && !is_suspect(at));
@@ -195,8 +206,7 @@ impl<'r> RecordReader<'r> {
         then: impl FnOnce(&Tree<'_>, &Names) -> T,
     ) -> Result<T, Fault> {
         self.arena.reset();
-        let mut tree = Tree::new(&self.arena, 256);
-        tree.setting = self.tree_setting;
+        let mut tree = GrowingTree::new(&self.arena, self.tree_setting);
         let automaton = &mut self.automaton;
         if state.and_then(|state| self.builder.read_guided(span, (automaton, state), reading, &mut tree)).is_none() {
             let text = &span.text[span.start..span.end];
@@ -205,7 +215,7 @@ impl<'r> RecordReader<'r> {
                 _ => self.builder.read(text, reading, &mut self.repairs, &mut tree)?,
             }
         }
-        Ok(then(&tree, &self.builder.names))
+        Ok(then(&tree.finish(), &self.builder.names))
     }
 
     /// Reads one item outside the stream of parts, without counting its repairs. With `live` steps, an element is
@@ -213,7 +223,7 @@ impl<'r> RecordReader<'r> {
     pub(crate) fn read_one<T>(
         &mut self,
         bytes: &[u8],
-        (kind, live): (ItemKind, Option<&[StepId]>),
+        (kind, live): (ItemKind, Option<&[NeedId]>),
         reading: &ParseContext<'_>,
         then: impl FnOnce(&Tree<'_>, &Names) -> T,
     ) -> Result<T, Fault> {

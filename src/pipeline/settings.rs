@@ -18,8 +18,7 @@ pub(crate) struct ReadSettings {
     pub(crate) encoding: Option<&'static Encoding>,
     /// The text of a DTD that stands in for whichever the documents name.
     pub(crate) dtd: Option<String>,
-    /// The name of the record element, if the user gave it.
-    pub(crate) record: Option<String>,
+    /// Where the records are, if the user has said so.
     pub(crate) record_path: Option<RecordPath>,
     pub(crate) namespaces: Bindings,
     /// What the whole batch first uses each prefix for. With `None`, a pass finds that out from its own inputs.
@@ -53,7 +52,6 @@ impl Default for ReadSettings {
             containers: 0,
             encoding: None,
             dtd: None,
-            record: None,
             record_path: None,
             first_uses: None,
             namespaces: Bindings::new(),

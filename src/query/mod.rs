@@ -1,22 +1,32 @@
-//! Twig queries: their syntax, their meaning, and their compiled form. Nothing here knows of files.
+//! Queries: XPath 1.0 with a few additions, of which the paper's twigs are a part. Nothing here knows of files.
+//!
+//! | folder | job |
+//! | --- | --- |
+//! | `syntax` | the one expression tree, its parser and its printer |
+//! | `meaning` | operators and functions, and the plain evaluator, which walks whole documents |
+//! | `compile` | the [`Program`]: what a query needs from a document, and how its paths are best followed |
+//! | `stream` | running a program on one record at a time |
+//!
+//! Both evaluators use the same operators and functions. They differ only in how they follow a path, and property
+//! tests hold them equal.
 
-mod ast;
-mod automaton;
-mod evaluate;
+mod compile;
 mod field;
-mod parse;
-mod plain;
-mod prefilter;
-mod print;
-mod program;
+mod meaning;
+mod stream;
+mod syntax;
 #[cfg(test)]
 mod tests;
 
-pub use ast::Query;
-pub(crate) use ast::{Axis, Comparison, Filter, Literal, Path, Step, Test};
-pub(crate) use automaton::Automaton;
-pub(crate) use evaluate::{AncestorContext, Evaluator, FieldValue, SavedContext, TreeView};
-pub(crate) use field::{Field, Selection, ValueType};
-pub(crate) use parse::{QUERY_BYTES, QUERY_DEPTH};
-pub(crate) use prefilter::Prefilter;
-pub(crate) use program::{Program, Reads, Role, StepId};
+pub(crate) use compile::{Automaton, FieldProgram, NeedId, Prefilter, Program};
+pub(crate) use field::{Field, FieldContent, Selection, ValueType};
+pub(crate) use stream::{
+    AncestorContext, ChildPlan, DigestBuilder, DigestWants, Evaluation, Evaluator, FieldValue, NodeRef, RecordPlace,
+    SavedContext, TreeView,
+};
+#[cfg(test)]
+pub(crate) use syntax::Numeral;
+pub use syntax::Query;
+pub(crate) use syntax::{
+    Axis, Comparison, Expr, ExprType, Function, Path, PathStart, QUERY_BYTES, QUERY_DEPTH, Step, Test, Variables,
+};

@@ -43,7 +43,7 @@ impl ForestOutline {
         let weight = forest.weight(node);
         // A document stands for as many documents as its root does.
         let parent_weight = if forest.kind(parent) == NodeKind::Document { weight } else { forest.weight(parent) };
-        let key = ParentKey { node: parent, ..ParentKey::default() };
+        let key = ParentKey { node: parent.index(), ..ParentKey::default() };
         self.outline.add_node(path, key, weight.into(), parent_weight.into());
         self.nodes_by_path.resize_with(self.outline.trie().len(), Vec::new);
         self.nodes_by_path[path.index()].push(node);
@@ -52,7 +52,7 @@ impl ForestOutline {
 
     /// The node's path. It is `None` if the outline had no room for it.
     pub(crate) fn path(&self, node: NodeId) -> Option<PathId> {
-        self.path_by_node[node as usize]
+        self.path_by_node[node.index()]
     }
 
     /// The nodes on a path, in document order.

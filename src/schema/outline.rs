@@ -33,7 +33,7 @@ pub(crate) struct ParentKey {
     /// Where the parent, or the record that holds it, starts in that file.
     pub(crate) offset: u64,
     /// The parent's number in that record.
-    pub(crate) node: u32,
+    pub(crate) node: usize,
 }
 
 /// Nodes on one path that have the same parent.

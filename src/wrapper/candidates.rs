@@ -4,7 +4,7 @@ use super::comparison::RunComparison;
 use super::odds::Rate;
 use super::parts::{QuerySlot, SlotRole, distinct, key};
 use super::table::RecordColumn;
-use crate::query::{Axis, Filter, Path, Query, Step};
+use crate::query::{Axis, Expr, Path, Query, Step};
 use crate::xml::Forest;
 
 /// How many other texts are tried for a key.
@@ -23,7 +23,7 @@ impl SlotSearch<'_> {
     /// The columns that are new, or no longer hold what they did.
     pub(super) fn candidates(&self, slot: &QuerySlot) -> Vec<RecordColumn> {
         let RunComparison { tonight, memory, .. } = self.comparison;
-        let filters = || slot.query.paths.iter().flat_map(|path| &path.steps).flat_map(|step| &step.filters);
+        let filters = || slot.query.paths().iter().flat_map(|path| &path.steps).flat_map(|step| &step.filters);
         let has_only_keys = filters().all(|filter| key(filter).is_some());
         // Without its keys a path would take in its siblings too.
         let keeps_keys = |column: &RecordColumn| {
@@ -39,7 +39,8 @@ impl SlotSearch<'_> {
         };
         let before = memory.slot(&slot.name);
         let is_fit = |column: &RecordColumn| {
-            let is_read = slot.query.paths.contains(&column.path) || slot.role == SlotRole::Value && column.path.up > 0;
+            let is_read =
+                slot.query.paths().contains(&column.path) || slot.role == SlotRole::Value && column.path.up > 0;
             !is_read && column.is_nested() == before.is_nested() && keeps_keys(column)
         };
         let has_gained_text = |path: &String, now: &RecordColumn| {
@@ -57,7 +58,7 @@ impl SlotSearch<'_> {
         // A path with other filters, a `*` or a `//` is tried as it is, under each new element or with a new first
         // name.
         let is_plain = |step: &Step| step.axis == Axis::Child && step.test.name().is_some();
-        for old in slot.query.paths.iter().filter(|old| !has_only_keys || !old.steps.iter().all(is_plain)) {
+        for old in slot.query.paths().iter().filter(|old| !has_only_keys || !old.steps.iter().all(is_plain)) {
             let new =
                 tonight.members.iter().filter(|(path, new)| self.comparison.is_new(path) && new.path.up == old.up);
             for (RecordColumn { path: new, place, .. }, first) in new
@@ -69,7 +70,7 @@ impl SlotSearch<'_> {
                 let mut renamed = new.steps.clone();
                 renamed.last_mut().into_iter().for_each(|last| last.filters.clone_from(&first.filters));
                 for steps in [[&new.steps, &old.steps[..]].concat(), [&renamed, &old.steps[1..]].concat()] {
-                    paths.push((Path { up: old.up, steps }, *place));
+                    paths.push((Path::climbing(old.up, steps), *place));
                 }
             }
         }
@@ -84,18 +85,17 @@ impl SlotSearch<'_> {
         let moved =
             Vec::from_iter(self.comparison.pairs.iter().filter(|&&(old, new)| before.has(old) && !now.has(new)));
         let mut columns = Vec::new();
-        for path in slot.query.paths.iter().filter(|_| moved.len() >= 5) {
+        for path in slot.query.paths().iter().filter(|_| moved.len() >= 5) {
             for (at, step) in path.steps.iter().enumerate() {
                 for (nth, filter) in step.filters.iter().enumerate().filter(|(_, filter)| key(filter).is_some()) {
-                    let (to_key, mut holder) =
-                        (filter.paths()[0], Path { up: path.up, steps: path.steps[..=at].to_vec() });
+                    let (to_key, mut holder) = (filter.paths()[0], Path::climbing(path.up, path.steps[..=at].to_vec()));
                     holder.steps[at].filters.remove(nth);
                     holder.steps.extend(to_key.steps.iter().cloned());
                     let rows = moved.iter().take(3).map(|&&(_, new)| self.comparison.tonight.rows[new].node);
                     let keys = rows.flat_map(|record| holder.select_from(self.forest, record)).take(10 * MOST_KEYS);
                     for text in distinct(keys.map(|node| self.forest.value(node))).into_iter().take(MOST_KEYS) {
                         let mut other = path.clone();
-                        other.steps[at].filters[nth] = Filter::equals(to_key.clone(), text);
+                        other.steps[at].filters[nth] = Expr::equals(to_key.clone(), text);
                         columns.push(self.column(&[other]));
                     }
                 }

@@ -97,7 +97,7 @@ impl ObservedRun<'_> {
     fn long_gap(&self, profile: &FeedProfile, slot: &QuerySlot) -> Option<DriftFinding> {
         let history = profile.history(slot)?;
         let FieldGap { rows: length, file } = &self.gaps(slot)?.longest;
-        let is_shared = slot.query.paths.iter().any(|path| path.up > 0) && !history.usual().is_all();
+        let is_shared = slot.query.paths().iter().any(|path| path.up > 0) && !history.usual().is_all();
         let is_long = history.lowest() >= 0.9 && !is_shared && *length >= history.longest_gap.saturating_mul(5).max(10);
         let message = || format!("{} is empty in {} rows on end, in {file}", slot.title(), thousands(*length));
         is_long.then(|| DriftFinding::of(DriftKind::Emptied, slot, message()))

@@ -107,7 +107,7 @@ impl Wrapper {
             read(&saved.profile.records, false)?;
         }
         let field = |SavedField { name, query, list, value_type, .. }: &SavedField| {
-            Ok(Field { name: name.clone(), query: read(query, true)?, list: *list, value_type: *value_type })
+            Ok(Field { list: *list, value_type: *value_type, ..Field::new(name, read(query, true)?) })
         };
         let fields = saved.fields.iter().map(field).collect::<Result<_>>()?;
         Ok(Self {

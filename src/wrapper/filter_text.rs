@@ -12,7 +12,7 @@ use super::odds::Rate;
 use super::parts::{QuerySlot, SlotRole, distinct};
 use super::table::{RecordColumn, begins};
 use crate::diagnostics::brief;
-use crate::query::{self, Literal};
+use crate::query::{self, Expr};
 
 /// So many remembered records of each side must be found again to prove that a code has changed.
 const FEWEST_WITNESSES: u64 = 5;
@@ -101,7 +101,7 @@ impl RunComparison<'_> {
             brief(old_text, 40),
             brief(new_text, 40)
         ));
-        let check = (query::Comparison::Equal, Literal::Text(new_text.to_owned()));
+        let check = (query::Comparison::Equal, Expr::Text(new_text.to_owned()));
         Some(QuerySlot { role: SlotRole::Filter(Some(check)), ..slot.clone() })
     }
 }

@@ -54,8 +54,8 @@ impl<'p> RecordSignature<'p> {
             let share = names.entry(last_name(path)).or_default();
             *share = Some(share.unwrap_or(0.0).max(memory.share(|row| column.has(row)).share()));
         }
-        let own = parts.slots.iter().find(|slot| profile.record_nodes < 3 && slot.query.paths == [Path::default()]);
-        let inside = parts.slots.iter().filter(|slot| slot.query.paths.iter().all(|path| path.up == 0));
+        let own = parts.slots.iter().find(|slot| profile.record_nodes < 3 && slot.query.paths() == [Path::default()]);
+        let inside = parts.slots.iter().filter(|slot| slot.query.paths().iter().all(|path| path.up == 0));
         Self {
             names,
             owners: owners(&memory.own_values()),
@@ -152,7 +152,7 @@ impl RecordLocations {
         let mut strays: Vec<&UnknownElements> = Vec::new();
         for newcomer in self.newcomers.iter().filter(|newcomer| newcomer.likeness >= FAINT) {
             let holds_settled =
-                |&node: &NodeId| self.settled.iter().any(|record| forest.descendants(node).contains(record));
+                |&node: &NodeId| self.settled.iter().any(|record| forest.descendants(node).contains(*record));
             if !strays.iter().any(|stray| stray.group.nests_with(&newcomer.group))
                 && !newcomer.group.nodes.iter().any(holds_settled)
             {
@@ -165,7 +165,7 @@ impl RecordLocations {
 
 /// A query for a group of records, as general as the `old` one was.
 pub(super) fn generalise(forest: &Forest, group: &ElementGroup, old: &Query, profile: &FeedProfile) -> Path {
-    let renamed = old.paths.iter().map(|path| {
+    let renamed = old.paths().iter().map(|path| {
         let mut path = path.clone();
         let last = path.steps.last_mut().filter(|last| last.test != Test::AnyElement);
         last.into_iter().for_each(|last| last.test = Test::of(forest, group.nodes[0]));
@@ -179,7 +179,7 @@ pub(super) fn generalise(forest: &Forest, group: &ElementGroup, old: &Query, pro
     // The names that a `*` stood for.
     let known = profile.outline.iter().filter(|(_, standing)| **standing == OutlineRole::Record);
     let pairs =
-        known.flat_map(|(known, _)| old.paths.iter().flat_map(|path| path.steps.iter().rev().zip(known.rsplit('/'))));
+        known.flat_map(|(known, _)| old.paths().iter().flat_map(|path| path.steps.iter().rev().zip(known.rsplit('/'))));
     let wild: HashSet<&str> = pairs.filter(|(step, _)| step.test == Test::AnyElement).map(|(_, name)| name).collect();
     let mut path = group.path.clone();
     for step in path.steps.iter_mut().filter(|step| step.test.name().is_some_and(|name| wild.contains(name))) {

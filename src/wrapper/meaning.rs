@@ -17,7 +17,7 @@ const DECAY: f64 = 0.9;
 impl RunComparison<'_> {
     pub(super) fn changed_meaning(&self, slot: &QuerySlot, night: &ObservedRun<'_>) -> Option<DriftFinding> {
         match slot.role {
-            _ if slot.query.paths.iter().any(|path| path.up > 0) => None,
+            _ if slot.query.paths().iter().any(|path| path.up > 0) => None,
             SlotRole::Filter(_) => {
                 self.recoded(slot, night).or_else(|| self.lapsed(slot, night)).or_else(|| self.strayed(slot, night))
             }

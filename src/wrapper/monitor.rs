@@ -19,7 +19,7 @@ use memchr::memmem::Finder;
 
 use super::counts::{FieldSet, MOST_COUNTED_FIELDS, RowCounts};
 use crate::diagnostics::Result;
-use crate::output::{Extraction, Extractor, Rows, Witness};
+use crate::output::{Extraction, ExtractionObserver, Extractor, RecordFate, RowBatch};
 use crate::pipeline::{BatchLog, Collector, Flow, Item, ItemKind, Part, ReadSettings, RecordReader, WorkerTask};
 use crate::sample::{BatchSample, ChosenWeight, DrawOrder, Reservoir, SampleCollector, SamplePlan, Sampler};
 use crate::xml::{Forest, trim};
@@ -109,7 +109,7 @@ pub(crate) struct MonitorWorker<'w>(Extractor<'w>);
 
 /// The rows of one batch, with its share of the evidence.
 pub(crate) struct MonitoredBatch {
-    pub(crate) rows: Rows,
+    pub(crate) rows: RowBatch,
     counts: RowCounts,
     sample: BatchSample,
 }
@@ -169,7 +169,7 @@ impl<'e> MonitoredExtraction<'e> {
         log: &mut BatchLog,
     ) -> Result<MonitoredBatch> {
         let mut observer = RowObserver::new(self);
-        let rows = self.extraction.run_before(&mut observer, &mut worker.0, parts, log)?;
+        let rows = self.extraction.run_observed(&mut observer, &mut worker.0, parts, log)?;
         // The observer hears only of records that were parsed. The sampler must also see those that were passed over.
         let mut sample = BatchSample::default();
         for part in parts {
@@ -256,7 +256,7 @@ impl<'m> RowObserver<'m> {
     }
 }
 
-impl Witness for RowObserver<'_> {
+impl ExtractionObserver for RowObserver<'_> {
     #[inline(always)]
     fn value(&mut self, field: usize, value: &str) {
         let value = trim(value);
@@ -272,14 +272,14 @@ impl Witness for RowObserver<'_> {
     }
 
     #[inline]
-    fn end_record(&mut self, part: &Part, item: &Item, stands: bool) {
+    fn end_record(&mut self, part: &Part, item: &Item, fate: RecordFate) {
         // The start tag of a large element may give rows too, but it is no record to sample.
         let is_record = item.kind == ItemKind::Record;
         if self.rows_of_record.is_empty() {
             if is_record {
                 self.offer_if_near_miss(part, item);
             }
-        } else if stands {
+        } else if fate == RecordFate::Kept {
             for &filled in &self.rows_of_record {
                 self.counts.add_row(filled, part.chunk.file());
             }
@@ -301,7 +301,7 @@ pub(crate) struct MonitorCollector<'c, C> {
     sample: SampleCollector,
 }
 
-impl<C: Collector<Rows>> Collector<MonitoredBatch> for MonitorCollector<'_, C> {
+impl<C: Collector<RowBatch>> Collector<MonitoredBatch> for MonitorCollector<'_, C> {
     fn take(&mut self, batch: MonitoredBatch) -> Result<Flow> {
         self.counts.append(batch.counts);
         self.sample.add(batch.sample);

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use crate::query::{Axis, Comparison, Filter, Literal, Path, Query, Selection, Step, Test};
+use crate::query::{Axis, Comparison, Expr, Path, PathStart, Query, Selection, Step, Test};
 use crate::schema::{ForestOutline, PathId, record_around};
 use crate::xml::{Forest, split_name};
 
@@ -13,7 +13,7 @@ pub(super) enum SlotRole {
     /// The node that a job without fields writes.
     Value,
     /// A comparison, or without one a test that the path exists.
-    Filter(Option<(Comparison, Literal)>),
+    Filter(Option<(Comparison, Expr)>),
 }
 
 /// One place that is read, relative to a record. It has several paths where the feed mixes layouts.
@@ -22,7 +22,10 @@ pub(super) struct QuerySlot {
     /// Its key in the profile. A repair keeps it.
     pub(super) name: String,
     pub(super) role: SlotRole,
+    /// Twigs, which the detectors and the repair can take apart. A field that is no twig has none.
     pub(super) query: Query,
+    /// The query of such a field, if it reads only the record. Anything else cannot be worked out from a sample.
+    pub(super) computed: Option<Query>,
 }
 
 #[derive(Clone, Debug)]
@@ -40,6 +43,31 @@ fn bare(steps: &[Step]) -> Path {
     Path::new(steps.iter().map(|step| Step::new(step.axis, step.test.clone())).collect())
 }
 
+/// Twigs that select at least what the query does. A sample has neither the positions nor all the nodes that other
+/// XPath may depend on, so these are watched in its place.
+pub(super) fn covering_twigs(query: &Query) -> Vec<Path> {
+    let twig_step = |step: &Step| {
+        let filters = step.filters.iter().filter(|filter| filter.is_twig_filter()).cloned().collect();
+        Step { filters, ..step.clone() }
+    };
+    let cover = |path: &Path| {
+        let steps: Vec<Step> = path.steps.iter().map(twig_step).collect();
+        // After a step that is no twig's, the nodes may be anywhere.
+        let Some(last_other) = steps.iter().rposition(|step| !step.is_twig()) else {
+            let is_from_document = path.start == PathStart::Context && path.up == 0 && !steps.is_empty();
+            return Path::new(if is_from_document {
+                steps
+            } else {
+                [vec![Step::new(Axis::Descendant, Test::AnyElement)], steps].concat()
+            });
+        };
+        let test = &steps[last_other].test;
+        let anywhere = Step::new(Axis::Descendant, if test.name().is_some() { test.clone() } else { Test::AnyElement });
+        Path::new([&[anywhere], &steps[last_other + 1..]].concat())
+    };
+    query.paths().iter().map(cover).collect()
+}
+
 /// Which step of the query stands for a record: the selected one, unless that is a single value inside one.
 pub(super) fn records_of(selection: &Selection, forest: &Forest) -> Query {
     let may_select_values = selection.fields.is_empty() && !selection.whole_documents;
@@ -48,7 +76,7 @@ pub(super) fn records_of(selection: &Selection, forest: &Forest) -> Query {
         let length = outline.as_ref().and_then(|outline| steps_to_record(path, forest, outline));
         bare(&path.steps[..length.unwrap_or(path.steps.len())])
     };
-    Query::absolute(distinct(selection.query.paths.iter().map(record)))
+    Query::absolute(distinct(covering_twigs(&selection.query).iter().map(record)))
 }
 
 /// If the path selects values, how many of its steps lead to the records that hold them.
@@ -82,10 +110,13 @@ pub(super) fn distinct<T: PartialEq>(items: impl IntoIterator<Item = T>) -> Vec<
 }
 
 /// A filter as one path and what is asked of its end: `tag[@k="a"][@v="b"]` asks `="b"` of `tag[@k="a"]/@v`.
-fn atom(filter: &Filter) -> Option<(Path, Option<(Comparison, Literal)>)> {
+fn atom(filter: &Expr) -> Option<(Path, Option<(Comparison, Expr)>)> {
     match filter {
-        Filter::Compare(path, comparison, literal) => Some((path.clone(), Some((*comparison, literal.clone())))),
-        Filter::Exists(path) => {
+        Expr::Compare(left, comparison, constant) => {
+            Some((left.as_path()?.clone(), Some((*comparison, Expr::clone(constant)))))
+        }
+        Expr::Paths(_) => {
+            let path = filter.as_path()?;
             let mut outer = path.clone();
             let inner = outer.steps.last_mut().and_then(|last| last.filters.pop());
             let Some((inner, check)) = inner.as_ref().and_then(atom) else { return Some((path.clone(), None)) };
@@ -101,18 +132,19 @@ impl QueryParts {
     pub(super) fn of(selection: &Selection, records: &Query) -> Self {
         let length = |path: &Path| {
             let whole = bare(&path.steps);
-            let starts = records.paths.iter().filter(|record| whole.steps.starts_with(&record.steps));
+            let starts = records.paths().iter().filter(|record| whole.steps.starts_with(&record.steps));
             starts.map(|record| record.steps.len()).max().unwrap_or(path.steps.len())
         };
-        let cut = selection.query.paths.iter().map(|path| path.steps.split_at(length(path)));
+        let twigs = covering_twigs(&selection.query);
+        let cut = twigs.iter().map(|path| path.steps.split_at(length(path)));
         let (heads, tails): (Vec<&[Step]>, Vec<&[Step]>) = cut.unzip();
         let mut parts = Self {
             records: Query::absolute(distinct(heads.iter().map(|head| bare(head)))),
             wanted: Query::absolute(distinct(heads.iter().map(|head| Path::new(head.to_vec())))),
             slots: Vec::new(),
-            is_complete: true,
+            is_complete: selection.query.is_twig(),
         };
-        let filters = |head: &[Step]| -> Vec<(usize, Filter)> {
+        let filters = |head: &[Step]| -> Vec<(usize, Expr)> {
             let ups = head.iter().rev().enumerate();
             ups.flat_map(|(up, step)| step.filters.iter().map(move |filter| (up, filter.clone()))).collect()
         };
@@ -127,30 +159,37 @@ impl QueryParts {
             }
         }
         let tails = distinct(tails.into_iter().map(|tail| Path::new(tail.to_vec())));
-        parts.is_complete &= parts.records.paths.len() * tails.len() == heads.len();
+        parts.is_complete &= parts.records.paths().len() * tails.len() == heads.len();
         if selection.fields.is_empty() {
-            parts.slots.push(QuerySlot { name: ".".to_owned(), role: SlotRole::Value, query: Query::relative(tails) });
+            parts.slots.push(QuerySlot {
+                name: ".".to_owned(),
+                role: SlotRole::Value,
+                query: Query::relative(tails),
+                computed: None,
+            });
         }
         for (number, field) in selection.fields.iter().enumerate() {
+            let is_local = field.query.expr.paths().into_iter().all(Path::stays_below);
             parts.slots.push(QuerySlot {
                 name: field.name.clone(),
                 role: SlotRole::Field(number),
-                query: field.query.clone(),
+                query: if field.query.is_twig() { field.query.clone() } else { Query::relative(Vec::new()) },
+                computed: (!field.query.is_twig() && is_local).then(|| field.query.clone()),
             });
         }
         parts
     }
 
-    fn add_filter(&mut self, up: usize, filter: &Filter) {
+    fn add_filter(&mut self, up: usize, filter: &Expr) {
         let parts = match filter {
-            Filter::And(parts) => return parts.iter().for_each(|part| self.add_filter(up, part)),
-            Filter::Or(parts) => parts.as_slice(),
+            Expr::And(parts) => return parts.iter().for_each(|part| self.add_filter(up, part)),
+            Expr::Or(parts) => parts.as_slice(),
             single => std::slice::from_ref(single),
         };
         let atoms: Option<Vec<_>> = parts.iter().map(atom).collect();
         let mut add = |paths: Vec<Path>, check| {
             let query = Query::relative(paths.into_iter().map(|path| Path { up, ..path }).collect());
-            let mut slot = QuerySlot { name: String::new(), role: SlotRole::Filter(check), query };
+            let mut slot = QuerySlot { name: String::new(), role: SlotRole::Filter(check), query, computed: None };
             slot.name = format!("[{}]", slot.text());
             if self.slots.iter().all(|known| known.name != slot.name) {
                 self.slots.push(slot);
@@ -170,14 +209,14 @@ impl QueryParts {
 
     /// Makes `wanted` agree with the records and the filters. `None` if no query can say that.
     pub(super) fn join_filters(&mut self) -> Option<()> {
-        let mut paths = self.records.paths.clone();
+        let mut paths = self.records.paths().to_vec();
         for slot in &self.slots {
             let Some(filter) = slot.filter(false) else { continue };
-            let up = slot.query.paths.first()?.up;
+            let up = slot.query.paths().first()?.up;
             for Path { steps, .. } in &mut paths {
                 let at = steps.len().checked_sub(up + 1)?;
                 let is_direct = steps[at + 1..].iter().all(|step| step.axis == Axis::Child);
-                (is_direct && slot.query.paths.iter().all(|path| path.up == up)).then_some(())?;
+                (is_direct && slot.query.paths().iter().all(|path| path.up == up)).then_some(())?;
                 steps[at].filters.push(filter.clone());
             }
         }
@@ -190,8 +229,9 @@ impl QueryParts {
         let (mut selection, mut tails) = (old.clone(), vec![Path::default()]);
         for slot in &self.slots {
             match slot.role {
+                SlotRole::Field(_) if slot.query.paths().is_empty() => {}
                 SlotRole::Field(number) => selection.fields[number].query = slot.query.clone(),
-                SlotRole::Value => tails.clone_from(&slot.query.paths),
+                SlotRole::Value => tails = slot.query.paths().to_vec(),
                 SlotRole::Filter(_) => {}
             }
         }
@@ -199,7 +239,7 @@ impl QueryParts {
             let joined = |head: &Path, tail: &Path| {
                 (tail.up == 0).then(|| Path::new([head.steps.as_slice(), &tail.steps].concat()))
             };
-            let paths = self.wanted.paths.iter().flat_map(|head| tails.iter().map(move |tail| joined(head, tail)));
+            let paths = self.wanted.paths().iter().flat_map(|head| tails.iter().map(move |tail| joined(head, tail)));
             selection.query = Query::absolute(paths.collect::<Option<_>>()?);
         }
         Some(selection)
@@ -207,7 +247,7 @@ impl QueryParts {
 
     /// How far above a record anything is read.
     pub(super) fn reach(&self) -> usize {
-        self.slots.iter().flat_map(|slot| &slot.query.paths).map(|path| path.up).max().unwrap_or(0)
+        self.slots.iter().flat_map(|slot| slot.query.paths()).map(|path| path.up).max().unwrap_or(0)
     }
 
     /// Whether the records themselves are written.
@@ -224,22 +264,27 @@ impl QueryParts {
 impl QuerySlot {
     /// A slot for a path in records that are written whole.
     pub(super) fn member(path: &str) -> Option<Self> {
-        Some(Self { name: path.to_owned(), role: SlotRole::Value, query: Query::parse_relative(path).ok()? })
+        Some(Self {
+            name: path.to_owned(),
+            role: SlotRole::Value,
+            query: Query::parse_relative(path).ok()?,
+            computed: None,
+        })
     }
 
     /// With `climbs`, its paths keep their `..`, which only reads well: no query has them.
-    fn filter(&self, climbs: bool) -> Option<Filter> {
+    fn filter(&self, climbs: bool) -> Option<Expr> {
         let SlotRole::Filter(check) = &self.role else { return None };
         let part = |path: &Path| {
-            let path = Path { up: if climbs { path.up } else { 0 }, steps: path.steps.clone() };
+            let path = Path::climbing(if climbs { path.up } else { 0 }, path.steps.clone());
             match check {
-                Some((comparison, literal)) => Filter::Compare(path, *comparison, literal.clone()),
-                None => Filter::Exists(path),
+                Some((comparison, literal)) => Expr::compare(Expr::path(path), *comparison, literal.clone()),
+                None => Expr::path(path),
             }
         };
-        Some(match self.query.paths.as_slice() {
+        Some(match self.query.paths() {
             [path] => part(path),
-            paths => Filter::Or(paths.iter().map(part).collect()),
+            paths => Expr::Or(paths.iter().map(part).collect()),
         })
     }
 
@@ -261,28 +306,25 @@ impl QuerySlot {
     }
 
     pub(super) fn is_record(&self) -> bool {
-        self.role == SlotRole::Value && self.query.paths == [Path::default()]
+        self.role == SlotRole::Value && self.query.paths() == [Path::default()]
     }
 
     pub(super) fn literal(&self) -> Option<&str> {
         match &self.role {
-            SlotRole::Filter(Some((Comparison::Equal, Literal::Text(text)))) => Some(text),
+            SlotRole::Filter(Some((Comparison::Equal, Expr::Text(text)))) => Some(text),
             _ => None,
         }
     }
 
     /// The values that pick one of several siblings on the way, such as `colour` in `param[@name="colour"]`.
     pub(super) fn keys(&self) -> Vec<&str> {
-        let filters = self.query.paths.iter().flat_map(|path| &path.steps).flat_map(|step| &step.filters);
+        let filters = self.query.paths().iter().flat_map(|path| &path.steps).flat_map(|step| &step.filters);
         filters.filter_map(key).collect()
     }
 }
 
-pub(super) fn key(filter: &Filter) -> Option<&str> {
-    match filter {
-        Filter::Compare(_, Comparison::Equal, Literal::Text(text)) => Some(text),
-        _ => None,
-    }
+pub(super) fn key(filter: &Expr) -> Option<&str> {
+    filter.as_equality().map(|(_, text)| text)
 }
 
 /// What a path calls its end: the last key, or else the last name without its prefix.

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::monitor::MonitorPlan;
 use super::odds::Rate;
 use super::outline::OutlineRole;
-use super::parts::{QueryParts, QuerySlot};
+use super::parts::{QueryParts, QuerySlot, covering_twigs};
 use super::table::{RecordColumn, RecordRow, RecordTable, owners};
 use crate::query::{Axis, Path, Query, Selection};
 use crate::xml::NodeId;
@@ -187,7 +187,7 @@ impl FeedProfile {
             containers: (self.outline.iter().filter(|(_, standing)| **standing == OutlineRole::Record))
                 .map(|(path, _)| path.matches('/').count().saturating_sub(1))
                 .min()
-                .or_else(|| selection.query.paths.iter().map(above).min())
+                .or_else(|| covering_twigs(&selection.query).iter().map(above).min())
                 .unwrap_or(0),
             reads_ancestors: parts.reach() > 0 || !parts.is_complete,
         }

@@ -80,6 +80,12 @@ pub(crate) fn propose_repair(
         let search = SlotSearch { comparison: RunComparison::new(profile, &memory, &tonight), forest };
         for slot in parts.slots.iter_mut().filter(|slot| slot.is_filter() == are_filters) {
             let is_reported = findings.iter().any(|finding| finding.place.as_ref() == Some(&slot.name));
+            if slot.query.paths().is_empty() {
+                if is_reported {
+                    return Err(format!("{} is computed, and only paths are repaired", slot.title()));
+                }
+                continue;
+            }
             let (old, mut evidence) = (slot.text(), Vec::new());
             let mended = search.find_slot(slot, is_reported, &mut evidence);
             if wrapper.written_fields.contains(&slot.name) && !matches!(&mended, Ok(same) if same.text() == old) {
@@ -117,7 +123,7 @@ fn find_records(
     let night = ObservedRun::with(parts.clone(), forest, &no_counts);
     let selects =
         |path: &Path, node: NodeId| Query::absolute(vec![path.clone()]).select(forest).binary_search(&node).is_ok();
-    let kept = parts.records.paths.iter().filter(|path| locations.settled.iter().any(|&node| selects(path, node)));
+    let kept = parts.records.paths().iter().filter(|path| locations.settled.iter().any(|&node| selects(path, node)));
     let (mut paths, mut evidence): (Vec<Path>, Vec<String>) = (kept.cloned().collect(), Vec::new());
     let (strays, has_literals) = (locations.strays(forest), !parts.literals().is_empty());
     let is_namesake = |stray: &UnknownElements| {
@@ -204,7 +210,7 @@ impl SlotSearch<'_> {
             column.cells.iter().any(|(_, value)| slot.is_filter() || !value.is_empty())
                 && self.comparison.spoiled(slot, &column).is_none()
         };
-        let mut paths: Vec<Path> = slot.query.paths.iter().filter(is_sound).cloned().collect();
+        let mut paths: Vec<Path> = slot.query.paths().iter().filter(is_sound).cloned().collect();
         let candidates = self.candidates(slot);
         while paths.len() < LAYOUTS {
             let kept = self.column(&paths);
@@ -228,7 +234,7 @@ impl SlotSearch<'_> {
         } else {
             QuerySlot { query: Query::relative(paths), ..slot.clone() }
         };
-        let column = self.column(&mended.query.paths);
+        let column = self.column(mended.query.paths());
         let mended = self.comparison.with_new_filter_text(&mended, &column, evidence).unwrap_or(mended);
         self.check_rates(&mended, &column).map(|()| mended)
     }
@@ -266,7 +272,7 @@ impl SlotSearch<'_> {
             let kept = tonight.members.get(path).unwrap_or(&none);
             let has_left = kept.excludes(candidate) && kept.path != candidate.path;
             let Some(other) = QuerySlot::member(path).filter(|_| has_left && !is_own(was)) else { return false };
-            let past = RememberedColumn { column: was, paths: &other.query.paths };
+            let past = RememberedColumn { column: was, paths: other.query.paths() };
             let rival = self.comparison.weigh(slot, &past, kept, candidate, RecordFold::Choosing);
             rival.suffices() && rival.score() > own.score() - MARGIN / 2.0
         })
@@ -279,7 +285,7 @@ impl SlotSearch<'_> {
         kept: &RecordColumn,
         open: &[&RecordColumn],
     ) -> Result<(Path, String), RepairRefusal> {
-        let past = RememberedColumn { column: self.comparison.memory.slot(&slot.name), paths: &slot.query.paths };
+        let past = RememberedColumn { column: self.comparison.memory.slot(&slot.name), paths: slot.query.paths() };
         let weigh = |candidate: &RecordColumn, fold| self.comparison.weigh(slot, &past, kept, candidate, fold);
         let mut ranked: Vec<(&RecordColumn, MoveEvidence)> =
             open.iter().map(|&candidate| (candidate, weigh(candidate, RecordFold::Choosing))).collect();

@@ -17,7 +17,7 @@ impl RunComparison<'_> {
         let history = self.profile.history(slot).filter(|_| filled.1 > 0)?;
         let usual = history.usual();
         // Records share what is above them, so their number overstates the evidence.
-        let is_shared = slot.query.paths.iter().any(|path| path.up > 0) && !usual.is_all();
+        let is_shared = slot.query.paths().iter().any(|path| path.up > 0) && !usual.is_all();
         // Where few records are wanted, the others show whether an empty field is chance.
         let has_left_many = || {
             let [was, is] = [self.memory, self.tonight].map(|table| table.share(|row| table.slot(&slot.name).has(row)));
@@ -106,7 +106,8 @@ impl RunComparison<'_> {
         let holds_literal =
             slot.literal().is_some_and(|literal| other.cells.iter().any(|(_, value)| begins(literal, value)));
         self.pairs.iter().any(has_moved)
-            || by_chance > 1.0 && slot.query.paths.iter().any(|path| squash(label(path)) == squash(label(&other.path)))
+            || by_chance > 1.0
+                && slot.query.paths().iter().any(|path| squash(label(path)) == squash(label(&other.path)))
             || by_chance > 2.0 && (holds_literal || usual_fill.is_all() && rows >= 2 && filled.share() < 0.9)
             || tonight.form(&usual) > 0.5
                 && (has_vanished || by_chance > BEYOND_CHANCE || by_chance > 2.0 && has_fallen)

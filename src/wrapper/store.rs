@@ -11,7 +11,7 @@ use std::time::{Duration, Instant, UNIX_EPOCH};
 
 use super::file::Wrapper;
 use crate::diagnostics::{Error, Result};
-use crate::output::{Ready, write_atomically};
+use crate::output::{FinishedOutput, file_behind, write_atomically};
 
 const PENDING: &str = "pending-";
 
@@ -58,7 +58,8 @@ impl WrapperStore {
 
     /// The file itself, so that a link keeps pointing at it.
     fn target(&self) -> PathBuf {
-        dunce::canonicalize(&self.path).or_else(|_| std::path::absolute(&self.path)).unwrap_or(self.path.clone())
+        let file = file_behind(&self.path).unwrap_or_else(|_| self.path.clone());
+        dunce::canonicalize(&file).or_else(|_| std::path::absolute(&file)).unwrap_or(file)
     }
 
     fn beside(&self, suffix: &str) -> PathBuf {
@@ -110,7 +111,7 @@ impl WrapperStore {
     }
 
     /// Publishes the output and the wrapper as one step. With `keeps_previous`, the wrapper that is replaced is kept.
-    pub(crate) fn commit(&self, wrapper: &Wrapper, keeps_previous: bool, output: Ready<'_>) -> Result<()> {
+    pub(crate) fn commit(&self, wrapper: &Wrapper, keeps_previous: bool, output: FinishedOutput<'_>) -> Result<()> {
         let bytes = wrapper.to_bytes().map_err(|why| Error::unwritable(self.path.display(), &why.into()))?;
         let pending = self.beside(&format!("{PENDING}{}", output.metadata().as_ref().map(stamp).unwrap_or_default()));
         write_atomically(&pending, &bytes)?;

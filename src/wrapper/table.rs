@@ -7,7 +7,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::odds::{Rate, is_drawn};
 use super::parts::{QueryParts, QuerySlot, SlotRole, label};
-use crate::query::{Axis, Filter, Path, Query, Step, Test};
+use crate::query::{Axis, Expr, Path, Query, Step, Test};
 use crate::schema::{PathId, PathTrie};
 use crate::xml::{Forest, NameId, NodeId, NodeKind, normalize};
 
@@ -51,8 +51,12 @@ pub(super) struct RecordTable {
 }
 
 pub(super) fn short_value(forest: &Forest, node: NodeId) -> String {
+    shortened(forest.text(node))
+}
+
+fn shortened(text: &str) -> String {
     let cut = |text: &str, most: usize| (0..=most.min(text.len())).rfind(|&at| text.is_char_boundary(at)).unwrap_or(0);
-    let text = crate::xml::trim(forest.text(node));
+    let text = crate::xml::trim(text);
     let value = normalize(&text[..cut(text, 4 * VALUE_BYTES)]);
     value[..cut(&value, VALUE_BYTES)].trim_end().to_owned()
 }
@@ -69,8 +73,8 @@ fn is_nested(forest: &Forest, node: NodeId) -> bool {
 
 impl RecordColumn {
     pub(super) fn select(forest: &Forest, rows: &[RecordRow], query: &Query) -> Self {
-        let mut column = Self { path: query.paths.first().cloned().unwrap_or_default(), ..Self::default() };
-        let climb = query.paths.iter().map(|path| path.up).min().unwrap_or(0);
+        let mut column = Self { path: query.paths().first().cloned().unwrap_or_default(), ..Self::default() };
+        let climb = query.paths().iter().map(|path| path.up).min().unwrap_or(0);
         let mut found: (Option<NodeId>, Vec<NodeId>) = (None, Vec::new());
         for (row, RecordRow { node, .. }) in rows.iter().enumerate() {
             // Siblings share what is read above them, and searching for each would be quadratic.
@@ -82,6 +86,16 @@ impl RecordColumn {
                 column.nested += usize::from(is_nested(forest, node));
                 column.cells.push((row, short_value(forest, node)));
             }
+        }
+        column
+    }
+
+    /// For a field that is no twig.
+    fn compute(forest: &Forest, rows: &[RecordRow], query: &Query) -> Self {
+        let mut column = Self::default();
+        for (row, RecordRow { node, .. }) in rows.iter().enumerate() {
+            let values = query.values_from(forest, *node);
+            column.cells.extend(values.iter().take(4 * REPEATS).map(|value| (row, shortened(value))));
         }
         column
     }
@@ -140,9 +154,14 @@ impl RecordTable {
         if rows.len() > most {
             rows = thin(forest, parts, &rows, most);
         }
-        let slots =
-            parts.slots.iter().map(|slot| (slot.name.clone(), RecordColumn::select(forest, &rows, &slot.query)));
-        let names = parts.slots.iter().flat_map(|slot| slot.query.paths.iter().map(label));
+        let slots = parts.slots.iter().map(|slot| {
+            let column = match &slot.computed {
+                Some(query) => RecordColumn::compute(forest, &rows, query),
+                None => RecordColumn::select(forest, &rows, &slot.query),
+            };
+            (slot.name.clone(), column)
+        });
+        let names = parts.slots.iter().flat_map(|slot| slot.query.paths().iter().map(label));
         let mut walk = ColumnGatherer {
             forest,
             keys: parts.slots.iter().flat_map(|slot| slot.keys()).collect(),
@@ -162,8 +181,7 @@ impl RecordTable {
     }
 
     pub(super) fn slot(&self, name: &str) -> &RecordColumn {
-        static NONE: RecordColumn =
-            RecordColumn { cells: Vec::new(), nested: 0, place: 0.0, path: Path { up: 0, steps: Vec::new() } };
+        static NONE: RecordColumn = RecordColumn { cells: Vec::new(), nested: 0, place: 0.0, path: Path::CONTEXT };
         self.slots.get(name).unwrap_or(&NONE)
     }
 
@@ -237,7 +255,12 @@ pub(super) fn owners<'v>(rows: &[HashSet<&'v str>]) -> HashMap<&'v str, Option<u
 }
 
 fn thin(forest: &Forest, parts: &QueryParts, rows: &[RecordRow], most: usize) -> Vec<RecordRow> {
-    let own = || parts.slots.iter().filter(|slot| slot.query.paths.iter().all(|path| path.up == 0));
+    let own = || {
+        parts
+            .slots
+            .iter()
+            .filter(|slot| !slot.query.paths().is_empty() && slot.query.paths().iter().all(|path| path.up == 0))
+    };
     let class = |row: &RecordRow| {
         let lacks = own().any(|slot| slot.query.select_from(forest, row.node).is_empty());
         4 * usize::from(row.weight == 0.0) + 2 * usize::from(row.wanted) + usize::from(lacks)
@@ -378,7 +401,7 @@ impl ColumnGatherer<'_> {
             return None;
         }
         let step = |node| Step::new(Axis::Child, Test::of(forest, node));
-        let filters = Vec::from_iter(key.map(|key| Filter::equals(Path::new(vec![step(key)]), forest.value(key))));
+        let filters = Vec::from_iter(key.map(|key| Expr::equals(Path::new(vec![step(key)]), forest.value(key))));
         let mut path = self.columns[above].path.clone();
         path.steps.push(Step { filters, ..step(node) });
         let column = self.columns.add(above, &label);

@@ -7,16 +7,28 @@ use fearless_simd::prelude::*;
 use super::decode::{Decoder, Within};
 use super::plain::attribute_kind;
 use super::scan::{self, Extent, LEVEL, Name, Sought, TagEnd, TextRun, name_at, remark_end};
-use super::{NameId, Names, ParseContext, Tree, TreeBuilder, TreeNodeKind, has_spare_blanks, skip_space};
+use super::{GrowingTree, NameId, Names, ParseContext, TreeBuilder, TreeNodeKind, has_spare_blanks, skip_space};
 use crate::diagnostics::Repairs;
 
 /// A guide's state inside one element.
-pub(crate) type GuideState = u32;
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct GuideState(u32);
+
+impl GuideState {
+    pub(crate) fn new(index: usize) -> Self {
+        Self(index as u32)
+    }
+
+    #[inline(always)]
+    pub(crate) fn index(self) -> usize {
+        self.0 as usize
+    }
+}
 
 /// Nothing in or below the element matters.
-pub(crate) const NOTHING: GuideState = 0;
+pub(crate) const NOTHING: GuideState = GuideState(0);
 /// All of it does, text included.
-pub(crate) const EVERYTHING: GuideState = 1;
+pub(crate) const EVERYTHING: GuideState = GuideState(1);
 
 /// Says which parts of a record can matter. It may ask for too much, but never for too little.
 pub(crate) trait Guide {
@@ -74,7 +86,7 @@ impl TreeBuilder {
         span: Span<'a>,
         (guide, state): (&mut impl Guide, GuideState),
         reading: &ParseContext<'a>,
-        tree: &mut Tree<'a>,
+        tree: &mut GrowingTree<'a>,
     ) -> Option<()> {
         tree.clear();
         tree.partial_source = (state != EVERYTHING).then(|| &span.text[span.start..span.end]);
@@ -100,7 +112,7 @@ struct Fast<'a, 'b> {
     span: Span<'a>,
     bytes: &'a [u8],
     decoder: Decoder<'b>,
-    tree: &'b mut Tree<'a>,
+    tree: &'b mut GrowingTree<'a>,
     /// How many levels may still be opened.
     depth: usize,
     /// How many nodes the tree may have.

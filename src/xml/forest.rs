@@ -5,10 +5,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::namespaces::{self, PrefixMeanings, declared_prefix};
-use super::{Bindings, NameId, Names, Tree, TreeNodeKind, normalize, split_name};
-
-/// Nodes are numbered in document order, attributes before children.
-pub(crate) type NodeId = u32;
+use super::{Bindings, LeafKind, NameId, Names, NodeId, NodeRange, Tree, TreeNodeKind, normalize, split_name};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) enum NodeKind {
@@ -19,7 +16,7 @@ pub(crate) enum NodeKind {
 }
 
 #[derive(Clone)]
-struct Entry {
+struct ForestNode {
     kind: NodeKind,
     label: NameId,
     written: NameId,
@@ -28,6 +25,20 @@ struct Entry {
     end: NodeId,
     text: Range<u32>,
     weight: f32,
+}
+
+/// A text, a comment or a processing instruction. They are numbered apart from the nodes, in document order too.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct LeafId(u32);
+
+#[derive(Clone)]
+struct ForestLeaf {
+    parent: NodeId,
+    /// The node that comes next in document order.
+    next: NodeId,
+    /// In the forest's `text`. A comment or an instruction stands in `attribute_text` instead, as it is written.
+    text: Range<u32>,
+    is_text: bool,
 }
 
 #[derive(Clone)]
@@ -49,7 +60,8 @@ pub(crate) struct ForestRecord {
 #[derive(Clone, Default)]
 pub(crate) struct Forest {
     names: Names,
-    entries: Vec<Entry>,
+    nodes: Vec<ForestNode>,
+    leaves: Vec<ForestLeaf>,
     /// Element text in document order, so that every element's value is one slice.
     text: String,
     attribute_text: String,
@@ -76,15 +88,16 @@ impl Forest {
 
         let (arena, dtd, limits, mut builder) =
             (bumpalo::Bump::new(), Dtd::default(), Limits::default(), TreeBuilder::default());
-        let mut tree = Tree::new(&arena, 64);
+        let mut tree = super::GrowingTree::new(&arena, super::TreeSetting::default());
         builder
             .read(text, &ParseContext { dtd: &dtd, limits: &limits, depth: 0 }, &mut Repairs::new(false), &mut tree)
             .map_err(|fault| {
                 let place = Place::in_text("text", text, fault.at);
                 fault.into_error(place)
             })?;
+        let tree = tree.finish();
         let (mut forest, none) = (Self::default(), Bindings::new());
-        let uris = uris(&tree, &builder.names, &none);
+        let uris = namespaces::resolve(tree.nodes, &builder.names, &none);
         for root in tree.children(0).filter(|&id| tree.node(id).kind == TreeNodeKind::Element) {
             forest.open_document("text".into(), &none);
             forest.copy(&tree, &builder.names, &uris, root, 1.0);
@@ -100,7 +113,7 @@ impl Forest {
             self.prefixes.extend(given.iter().rev().map(|(prefix, uri)| (uri.clone(), prefix.clone())));
         }
         self.documents.push(ForestDocument {
-            node: self.len(),
+            node: self.next_id(),
             file,
             meanings: PrefixMeanings::new(given, &Bindings::new()),
         });
@@ -109,7 +122,7 @@ impl Forest {
 
     /// Opens an element, whose tag is the tree's node 0, inside the one that is open.
     pub(crate) fn open_element(&mut self, tag: &Tree<'_>, names: &Names, around: &Bindings, weight: f32) {
-        self.copy(tag, names, &uris(tag, names, around), 0, weight);
+        self.copy(tag, names, &namespaces::resolve(tag.nodes, names, around), 0, weight);
     }
 
     /// Adds the tree's elements inside the one that is open. Each stands for `weight` like it in the collection.
@@ -121,9 +134,9 @@ impl Forest {
         weight: f32,
         origin: (u64, u64),
     ) {
-        let (uris, depth) = (uris(tree, names, around), self.open.len());
+        let (uris, depth) = (namespaces::resolve(tree.nodes, names, around), self.open.len());
         for root in tree.children(0).filter(|&id| tree.node(id).kind == TreeNodeKind::Element) {
-            self.records.push(ForestRecord { node: self.len(), origin });
+            self.records.push(ForestRecord { node: self.next_id(), origin });
             self.copy(tree, names, &uris, root, weight);
             self.close_to(depth);
         }
@@ -132,8 +145,8 @@ impl Forest {
     /// Closes nodes until `depth` are open, the document included.
     pub(crate) fn close_to(&mut self, depth: usize) {
         while self.open.len() > depth {
-            let (end, text_end) = (self.len(), self.text.len() as u32);
-            if let Some(entry) = self.open.pop().map(|id| &mut self.entries[id as usize]) {
+            let (end, text_end) = (self.next_id(), self.text.len() as u32);
+            if let Some(entry) = self.open.pop().map(|id| &mut self.nodes[id.index()]) {
                 (entry.end, entry.text.end) = (end, text_end);
             }
         }
@@ -152,7 +165,7 @@ impl Forest {
                         self.bind(declared_prefix(names.get(declaration.name)), declaration.value);
                     }
                     self.push(NodeKind::Element, names.get(node.name), uris[id as usize], weight);
-                    self.text.push_str(node.value);
+                    self.push_text(node.value);
                     ends.push(node.end);
                 }
                 TreeNodeKind::Attribute if self.marks.is_some() && names.get(node.name) == "xtwig" => {
@@ -164,13 +177,59 @@ impl Forest {
                     let start = self.attribute_text.len() as u32;
                     self.attribute_text.push_str(node.value);
                     let added = self.push(NodeKind::Attribute, names.get(node.name), uris[id as usize], weight);
-                    self.entries[added as usize].text = start..self.attribute_text.len() as u32;
+                    self.nodes[added.index()].text = start..self.attribute_text.len() as u32;
                 }
-                TreeNodeKind::Text => self.text.push_str(node.value),
-                TreeNodeKind::Namespace | TreeNodeKind::Remark => {}
+                TreeNodeKind::Text => self.push_text(node.value),
+                TreeNodeKind::Remark => {
+                    let start = self.attribute_text.len() as u32;
+                    self.attribute_text.push_str(node.value);
+                    self.push_leaf(start..self.attribute_text.len() as u32, false);
+                }
+                TreeNodeKind::Namespace => {}
             }
         }
         self.close_to(outer + 1);
+    }
+
+    fn push_text(&mut self, text: &str) {
+        let start = self.text.len() as u32;
+        self.text.push_str(text);
+        let end = self.text.len() as u32;
+        let place = (self.open.last().copied(), self.next_id());
+        match self.leaves.last_mut().filter(|last| last.is_text && (Some(last.parent), last.next) == place) {
+            Some(last) => last.text.end = end,
+            None if text.is_empty() => {}
+            None => self.push_leaf(start..end, true),
+        }
+    }
+
+    fn push_leaf(&mut self, text: Range<u32>, is_text: bool) {
+        let next = self.next_id();
+        self.leaves.extend(self.open.last().map(|&parent| ForestLeaf { parent, next, text, is_text }));
+    }
+
+    /// The leaves at any depth below a node.
+    pub(crate) fn leaves_inside(&self, top: NodeId) -> impl Iterator<Item = LeafId> {
+        let inside = top..self.end(top);
+        let first = self.leaves.partition_point(|leaf| leaf.next <= top);
+        let leaves = (first as u32..).zip(&self.leaves[first..]);
+        leaves.take_while(move |(_, leaf)| inside.contains(&leaf.parent)).map(|(id, _)| LeafId(id))
+    }
+
+    /// Its kind and its value.
+    pub(crate) fn leaf(&self, leaf: LeafId) -> (LeafKind<'_>, &str) {
+        let ForestLeaf { text, is_text, .. } = &self.leaves[leaf.0 as usize];
+        let range = text.start as usize..text.end as usize;
+        if *is_text { (LeafKind::Text, &self.text[range]) } else { LeafKind::of_remark(&self.attribute_text[range]) }
+    }
+
+    pub(crate) fn leaf_parent(&self, leaf: LeafId) -> NodeId {
+        self.leaves[leaf.0 as usize].parent
+    }
+
+    /// The node that comes next in document order. After the last leaf, it is one past the last node.
+    pub(crate) fn node_after(&self, leaf: LeafId) -> NodeId {
+        self.leaves[leaf.0 as usize].next
     }
 
     fn bind(&mut self, prefix: &str, uri: &str) {
@@ -189,7 +248,7 @@ impl Forest {
     }
 
     fn push(&mut self, kind: NodeKind, name: &str, uri: &str, weight: f32) -> NodeId {
-        let id = self.len();
+        let id = self.next_id();
         let written = self.names.intern(name.as_bytes()).unwrap_or(Names::NONE);
         let mut label = None;
         if let (Some(prefix), local) = split_name(name) {
@@ -204,15 +263,25 @@ impl Forest {
         });
         let (parent, at) = (self.open.last().copied().unwrap_or(id), self.text.len() as u32);
         let label = label.unwrap_or(written);
-        self.entries.push(Entry { kind, label, written, uri, parent, end: id + 1, text: at..at, weight });
+        self.nodes.push(ForestNode { kind, label, written, uri, parent, end: id.next(), text: at..at, weight });
         if kind != NodeKind::Attribute {
             self.open.push(id);
         }
         id
     }
 
-    pub(crate) fn len(&self) -> NodeId {
-        self.entries.len() as NodeId
+    /// The number that the next node will get.
+    pub(crate) fn next_id(&self) -> NodeId {
+        NodeId::from_index(self.nodes.len())
+    }
+
+    pub(crate) fn node_count(&self) -> usize {
+        self.nodes.len()
+    }
+
+    /// In document order.
+    pub(crate) fn all_nodes(&self) -> NodeRange {
+        NodeId::default().up_to(self.next_id())
     }
 
     pub(crate) fn names(&self) -> &Names {
@@ -238,12 +307,12 @@ impl Forest {
     }
 
     pub(crate) fn kind(&self, node: NodeId) -> NodeKind {
-        self.entries[node as usize].kind
+        self.nodes[node.index()].kind
     }
 
     /// The name that a query would use: a namespace has one prefix throughout the forest.
     pub(crate) fn label(&self, node: NodeId) -> NameId {
-        self.entries[node as usize].label
+        self.nodes[node.index()].label
     }
 
     /// The label, as text.
@@ -252,11 +321,11 @@ impl Forest {
     }
 
     pub(crate) fn written_name(&self, node: NodeId) -> &str {
-        self.names.get(self.entries[node as usize].written)
+        self.names.get(self.nodes[node.index()].written)
     }
 
     pub(crate) fn uri(&self, node: NodeId) -> &str {
-        &self.uris[self.entries[node as usize].uri as usize]
+        &self.uris[self.nodes[node.index()].uri as usize]
     }
 
     /// Whether a query's name test matches the node.
@@ -276,11 +345,11 @@ impl Forest {
 
     /// How many nodes of the collection this one stands for; 1 if nothing was left out.
     pub(crate) fn weight(&self, node: NodeId) -> f32 {
-        self.entries[node as usize].weight
+        self.nodes[node.index()].weight
     }
 
     pub(crate) fn parent(&self, node: NodeId) -> Option<NodeId> {
-        Some(self.entries[node as usize].parent).filter(|&parent| parent != node)
+        Some(self.nodes[node.index()].parent).filter(|&parent| parent != node)
     }
 
     /// The parent first, the document last.
@@ -290,19 +359,24 @@ impl Forest {
 
     /// One past the node's last descendant.
     pub(crate) fn end(&self, node: NodeId) -> NodeId {
-        self.entries[node as usize].end
+        self.nodes[node.index()].end
     }
 
     /// Attributes included.
-    pub(crate) fn descendants(&self, node: NodeId) -> Range<NodeId> {
-        node + 1..self.end(node)
+    pub(crate) fn descendants(&self, node: NodeId) -> NodeRange {
+        node.next().up_to(self.end(node))
+    }
+
+    /// The node itself, and then its descendants.
+    pub(crate) fn subtree(&self, node: NodeId) -> NodeRange {
+        node.up_to(self.end(node))
     }
 
     /// Attributes, then elements.
     pub(crate) fn children(&self, node: NodeId) -> impl Iterator<Item = NodeId> {
         let end = self.end(node);
         let within = move |child: NodeId| (child < end).then_some(child);
-        std::iter::successors(within(node + 1), move |&child| within(self.end(child)))
+        std::iter::successors(within(node.next()), move |&child| within(self.end(child)))
     }
 
     /// Whether the node has no child elements.
@@ -312,14 +386,14 @@ impl Forest {
 
     /// XPath's string value, as it stands.
     pub(crate) fn text(&self, node: NodeId) -> &str {
-        let Entry { kind, text, .. } = &self.entries[node as usize];
+        let ForestNode { kind, text, .. } = &self.nodes[node.index()];
         let all = if *kind == NodeKind::Attribute { &self.attribute_text } else { &self.text };
         &all[text.start as usize..text.end as usize]
     }
 
     /// An element's own text: the piece before each child element, and the piece after the last.
     pub(crate) fn own_text(&self, element: NodeId) -> Vec<&str> {
-        let range = |node: NodeId| self.entries[node as usize].text.clone();
+        let range = |node: NodeId| self.nodes[node.index()].text.clone();
         let children = self.children(element).filter(|&child| self.kind(child) == NodeKind::Element).map(range);
         let Range { start: mut from, end } = range(element);
         let pieces =
@@ -331,10 +405,4 @@ impl Forest {
     pub(crate) fn value(&self, node: NodeId) -> Cow<'_, str> {
         normalize(self.text(node))
     }
-}
-
-fn uris<'a>(tree: &'a Tree<'_>, names: &'a Names, around: &'a Bindings) -> Vec<&'a str> {
-    let mut uris = vec![""; tree.nodes.len()];
-    namespaces::resolve(tree, names, around, |id, uri| uris[id as usize] = uri);
-    uris
 }

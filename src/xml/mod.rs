@@ -5,8 +5,11 @@ mod dtd;
 pub(crate) mod envelope;
 mod fast;
 mod forest;
+mod growing_tree;
+mod leaf;
 mod names;
 pub(crate) mod namespaces;
+mod node_id;
 mod plain;
 pub(crate) mod scan;
 mod space;
@@ -14,9 +17,12 @@ mod tree;
 
 pub(crate) use dtd::{Doctype, Dtd};
 pub(crate) use fast::{EVERYTHING, Guide, GuideState, NOTHING, SoughtNames, Span};
-pub(crate) use forest::{Forest, NodeId, NodeKind};
+pub(crate) use forest::{Forest, LeafId, NodeKind};
+pub(crate) use growing_tree::GrowingTree;
+pub(crate) use leaf::LeafKind;
 pub(crate) use names::{NameId, Names, is_name, is_name_char, is_name_start, leading_name, split_name};
 pub(crate) use namespaces::Bindings;
+pub(crate) use node_id::{NodeId, NodeRange};
 pub(crate) use plain::{TreeBuilder, mismatch};
 pub(crate) use space::{has_spare_blanks, is_blank, is_space, normalize, skip_space, trim};
 pub(crate) use tree::{Tree, TreeNode, TreeNodeKind, TreeSetting, order_at};
@@ -47,6 +53,17 @@ impl Limits {
 
     pub(crate) fn too_deep(&self, at: usize) -> Fault {
         Fault::limit(at, "elements nest too deep", "max_depth", self.depth)
+    }
+
+    /// The element at `at` is too large to read whole, and this part of an expression, if any, needs it so.
+    pub(crate) fn too_large_for(&self, at: usize, cause: Option<&str>) -> Fault {
+        cause.map_or_else(|| self.too_large(at), |cause| self.too_much_needed(at, cause))
+    }
+
+    pub(crate) fn too_much_needed(&self, at: usize, cause: &str) -> Fault {
+        let what = format!("the expression {cause} needs more of this element in memory than is allowed");
+        Fault::limit(at, &what, "max_record_bytes", self.record_bytes)
+            .with_hint("make that part of the expression narrower, or raise max_record_bytes under [input]")
     }
 
     pub(crate) fn too_large(&self, at: usize) -> Fault {

@@ -2,7 +2,17 @@
 
 use foldhash::HashMap;
 
-pub(crate) type NameId = u32;
+/// A name in one table of [`Names`].
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct NameId(u32);
+
+impl NameId {
+    /// Its place in a list that has one item for each name.
+    #[inline(always)]
+    pub(crate) fn index(self) -> usize {
+        self.0 as usize
+    }
+}
 
 const RECENT: usize = 1024;
 
@@ -46,7 +56,7 @@ impl Default for Names {
 
 impl Names {
     /// The empty name, of nodes that have none.
-    pub(crate) const NONE: NameId = 0;
+    pub(crate) const NONE: NameId = NameId(0);
 
     #[inline(always)]
     pub(crate) fn intern(&mut self, name: &[u8]) -> Option<NameId> {
@@ -64,7 +74,7 @@ impl Names {
             Some(&id) => id,
             None => {
                 let text = std::str::from_utf8(name).ok().filter(|text| is_name(text))?;
-                let id = self.list.len() as NameId;
+                let id = NameId(self.list.len() as u32);
                 self.list.push(text.into());
                 self.ids.insert(name.into(), id);
                 id
@@ -76,7 +86,12 @@ impl Names {
 
     #[inline]
     pub(crate) fn get(&self, id: NameId) -> &str {
-        &self.list[id as usize]
+        &self.list[id.index()]
+    }
+
+    /// The names from this index on.
+    pub(crate) fn since(&self, index: usize) -> impl Iterator<Item = &str> {
+        self.list[index..].iter().map(|name| &**name)
     }
 
     pub(crate) fn len(&self) -> usize {

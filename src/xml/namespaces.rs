@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use foldhash::HashMap;
 
-use super::{Names, Tree, TreeNodeKind, split_name};
+use super::{Names, Tree, TreeNode, TreeNodeKind, split_name};
 
 /// Prefixes with their URIs. The default namespace has the empty prefix.
 pub(crate) type Bindings = BTreeMap<String, String>;
@@ -30,17 +30,13 @@ pub(crate) fn bindings_at(tree: &Tree<'_>, names: &Names, element: u32, around: 
     bindings
 }
 
-/// Calls `each` with every element and attribute and the URI of its name, which is empty if it has none.
-pub(crate) fn resolve<'a>(
-    tree: &'a Tree<'_>,
-    names: &'a Names,
-    around: &'a Bindings,
-    mut each: impl FnMut(u32, &'a str),
-) {
+/// By node, the URI of its name. It is empty if there is none.
+pub(crate) fn resolve<'a>(nodes: &[TreeNode<'a>], names: &'a Names, around: &'a Bindings) -> Vec<&'a str> {
+    let mut uris = vec![""; nodes.len()];
     let mut bound: HashMap<&str, &str> = HashMap::default();
     // Where a declaration ends, and the binding that it hid.
     let mut hidden: Vec<(u32, &str, Option<&str>)> = Vec::new();
-    for (id, node) in (0..).zip(&tree.nodes) {
+    for (id, node) in (0..).zip(nodes) {
         while let Some((_, prefix, uri)) = hidden.pop_if(|(end, ..)| *end <= id) {
             match uri {
                 Some(uri) => bound.insert(prefix, uri),
@@ -48,7 +44,10 @@ pub(crate) fn resolve<'a>(
             };
         }
         if node.kind == TreeNodeKind::Element {
-            for declaration in tree.attributes(id).filter(|node| node.kind == TreeNodeKind::Namespace) {
+            let inside = nodes[id as usize + 1..node.end as usize].iter();
+            let attributes =
+                inside.take_while(|it| matches!(it.kind, TreeNodeKind::Attribute | TreeNodeKind::Namespace));
+            for declaration in attributes.filter(|it| it.kind == TreeNodeKind::Namespace) {
                 let prefix = declared_prefix(names.get(declaration.name));
                 hidden.push((node.end, prefix, bound.insert(prefix, declaration.value)));
             }
@@ -63,8 +62,9 @@ pub(crate) fn resolve<'a>(
                 bound.get(prefix).copied().or_else(|| around.get(prefix).map(String::as_str))
             }
         };
-        each(id, uri.unwrap_or_default());
+        uris[id as usize] = uri.unwrap_or_default();
     }
+    uris
 }
 
 /// What the prefixes of a query stand for in one document.

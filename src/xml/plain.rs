@@ -8,7 +8,9 @@ use quick_xml::events::attributes::{AttrError, Attributes};
 use super::decode::{Decoder, Within, is_char};
 use super::dtd::Entity;
 use super::fast::Frame;
-use super::{NameId, Names, ParseContext, Tree, TreeNodeKind, has_spare_blanks, is_name, is_space, leading_name};
+use super::{
+    GrowingTree, NameId, Names, ParseContext, TreeNodeKind, has_spare_blanks, is_name, is_space, leading_name,
+};
 use crate::diagnostics::{Fault, Repair, Repairs, brief};
 
 /// What reading needs to remember from one record to the next.
@@ -31,10 +33,10 @@ impl TreeBuilder {
     /// Whether the current tag has had no attribute of this name yet.
     #[inline]
     pub(super) fn is_fresh(&mut self, name: NameId) -> bool {
-        if self.seen.len() <= name as usize {
+        if self.seen.len() <= name.index() {
             self.seen.resize(self.names.len(), 0);
         }
-        std::mem::replace(&mut self.seen[name as usize], self.tags) != self.tags
+        std::mem::replace(&mut self.seen[name.index()], self.tags) != self.tags
     }
 
     /// Reads `text`, a run of whole elements and what lies between them, as children of the tree's node 0.
@@ -44,7 +46,7 @@ impl TreeBuilder {
         text: &'a str,
         reading: &ParseContext<'a>,
         repairs: &mut Repairs,
-        tree: &mut Tree<'a>,
+        tree: &mut GrowingTree<'a>,
     ) -> Result<(), Fault> {
         Plain::new(self, text, reading, repairs, tree).content(text, None, 0)
     }
@@ -55,7 +57,7 @@ impl TreeBuilder {
         tag: &'a str,
         reading: &ParseContext<'a>,
         repairs: &mut Repairs,
-        tree: &mut Tree<'a>,
+        tree: &mut GrowingTree<'a>,
     ) -> Result<(), Fault> {
         let mut plain = Plain::new(self, tag, reading, repairs, tree);
         let inner = tag.get(1..tag.len().saturating_sub(1)).unwrap_or_default();
@@ -70,7 +72,7 @@ struct Plain<'a, 'b> {
     builder: &'b mut TreeBuilder,
     reading: &'b ParseContext<'a>,
     decoder: Decoder<'b>,
-    tree: &'b mut Tree<'a>,
+    tree: &'b mut GrowingTree<'a>,
     open: u32,
     depth: usize,
 }
@@ -81,7 +83,7 @@ impl<'a, 'b> Plain<'a, 'b> {
         text: &str,
         reading: &'b ParseContext<'a>,
         repairs: &'b mut Repairs,
-        tree: &'b mut Tree<'a>,
+        tree: &'b mut GrowingTree<'a>,
     ) -> Self {
         tree.clear();
         let decoder = Decoder::new(reading.dtd, repairs, reading.limits, text.len());

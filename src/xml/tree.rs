@@ -1,14 +1,12 @@
-//! One record as a compact tree in an arena.
+//! One record as a compact tree.
 
 use std::borrow::Cow;
 
-use bumpalo::Bump;
-use bumpalo::collections::Vec;
-
+use super::leaf::LeafKind;
 use super::scan::{TagEnd, tag_end};
 use super::{NameId, Names, is_blank};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Deserialize, serde::Serialize)]
 pub(crate) enum TreeNodeKind {
     Element,
     Attribute,
@@ -41,6 +39,19 @@ pub(crate) struct TreeNode<'a> {
 }
 
 impl<'a> TreeNode<'a> {
+    /// Node 0 of a tree, before anything is added.
+    pub(crate) const PARENT: TreeNode<'static> = TreeNode {
+        value: "",
+        order: 0,
+        name: Names::NONE,
+        parent: 0,
+        end: 1,
+        kind: TreeNodeKind::Element,
+        clean: false,
+        is_unread: false,
+        continues_text: false,
+    };
+
     /// The text before the first child; as it is written, if the element is unread.
     pub(crate) fn leading_text(&self) -> &'a str {
         match self.is_unread.then(|| tag_end(self.value.as_bytes(), 1)) {
@@ -62,8 +73,9 @@ impl<'a> TreeNode<'a> {
 }
 
 /// Nodes in document order, attributes first. Node 0 stands for the record's parent.
+#[derive(Clone, Copy)]
 pub(crate) struct Tree<'a> {
-    pub(crate) nodes: Vec<'a, TreeNode<'a>>,
+    pub(crate) nodes: &'a [TreeNode<'a>],
     pub(crate) setting: TreeSetting,
     /// The record as it is written, if only parts of it were read.
     pub(crate) partial_source: Option<&'a str>,
@@ -86,89 +98,28 @@ pub(crate) fn order_at(offset: u64) -> u64 {
 }
 
 impl<'a> Tree<'a> {
-    pub(crate) fn new(arena: &'a Bump, capacity: usize) -> Self {
-        let mut tree = Self {
-            nodes: Vec::with_capacity_in(capacity, arena),
-            setting: TreeSetting::default(),
-            partial_source: None,
-        };
-        tree.push(TreeNodeKind::Element, Names::NONE, 0, "", true, 0);
-        tree.nodes[0].order = 0;
-        tree
-    }
-
-    pub(crate) fn arena(&self) -> &'a Bump {
-        self.nodes.bump()
-    }
-
-    pub(super) fn clear(&mut self) {
-        self.nodes.truncate(1);
-        self.nodes[0].value = "";
-        self.partial_source = None;
-    }
-
-    /// `at` is the node's offset in the tree's text.
-    #[inline(always)]
-    pub(super) fn push(
-        &mut self,
-        kind: TreeNodeKind,
-        name: NameId,
-        parent: u32,
-        value: &'a str,
-        clean: bool,
-        at: usize,
-    ) -> u32 {
-        let id = self.nodes.len() as u32;
-        let order = order_at(self.setting.offset + at as u64).max(self.nodes.last().map_or(0, |last| last.order + 1));
-        self.nodes.push(TreeNode {
-            value,
-            order,
-            name,
-            parent,
-            end: id + 1,
-            kind,
-            clean,
-            is_unread: false,
-            continues_text: false,
-        });
-        id
-    }
+    /// It has only node 0.
+    pub(crate) const EMPTY: Tree<'static> = Tree {
+        nodes: &[TreeNode::PARENT],
+        setting: TreeSetting { offset: 0, preserves_space: false, has_text_nodes: false },
+        partial_source: None,
+    };
 
     #[inline(always)]
-    pub(super) fn push_text(&mut self, parent: u32, value: &'a str, clean: bool, at: usize) {
-        let last = self.nodes.len() as u32 - 1;
-        let TreeNode { kind, parent: owner, .. } = self.nodes[last as usize];
-        let is_first =
-            last == parent || owner == parent && matches!(kind, TreeNodeKind::Attribute | TreeNodeKind::Namespace);
-        let element = &mut self.nodes[parent as usize];
-        if is_first && element.value.is_empty() && !self.setting.has_text_nodes {
-            element.value = value;
-            element.clean = clean;
-        } else {
-            let id = self.push(TreeNodeKind::Text, Names::NONE, parent, value, clean, at);
-            self.nodes[id as usize].continues_text = kind == TreeNodeKind::Text && owner == parent;
-        }
-    }
-
-    #[inline(always)]
-    pub(super) fn close(&mut self, element: u32) {
-        self.nodes[element as usize].end = self.nodes.len() as u32;
-    }
-
-    #[inline(always)]
-    pub(crate) fn node(&self, id: u32) -> &TreeNode<'a> {
+    pub(crate) fn node(&self, id: u32) -> &'a TreeNode<'a> {
         &self.nodes[id as usize]
     }
 
     #[inline]
-    pub(crate) fn children(&self, id: u32) -> impl Iterator<Item = u32> {
+    pub(crate) fn children(&self, id: u32) -> impl Iterator<Item = u32> + use<'a> {
+        let nodes = self.nodes;
         let end = self.node(id).end;
         let within = move |child: u32| (child < end).then_some(child);
-        std::iter::successors(within(id + 1), move |&child| within(self.node(child).end))
+        std::iter::successors(within(id + 1), move |&child| within(nodes[child as usize].end))
     }
 
     /// The node's attributes and namespace declarations.
-    pub(crate) fn attributes(&self, id: u32) -> impl Iterator<Item = &TreeNode<'a>> {
+    pub(crate) fn attributes(&self, id: u32) -> impl Iterator<Item = &'a TreeNode<'a>> + use<'a> {
         let inside = &self.nodes[id as usize + 1..self.node(id).end as usize];
         inside.iter().take_while(|node| matches!(node.kind, TreeNodeKind::Attribute | TreeNodeKind::Namespace))
     }
@@ -193,8 +144,15 @@ impl<'a> Tree<'a> {
     /// XPath's string value: all the text inside.
     #[inline]
     pub(crate) fn value(&self, id: u32) -> Cow<'a, str> {
-        let mut value = Cow::Borrowed(self.node(id).value);
-        for node in &self.nodes[id as usize + 1..self.node(id).end as usize] {
+        let own = self.node(id);
+        let later = &self.nodes[id as usize + 1..];
+        let pieces = match own.kind {
+            TreeNodeKind::Remark => return Cow::Borrowed(LeafKind::of_remark(own.value).1),
+            TreeNodeKind::Text => &later[..later.iter().take_while(|node| node.continues_text).count()],
+            _ => &later[..(own.end - id - 1) as usize],
+        };
+        let mut value = Cow::Borrowed(own.value);
+        for node in pieces {
             if matches!(node.kind, TreeNodeKind::Element | TreeNodeKind::Text) && !node.value.is_empty() {
                 value += node.value;
             }

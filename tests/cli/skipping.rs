@@ -24,7 +24,7 @@ fn numbers(scratch: &Scratch) -> Vec<usize> {
 }
 
 fn rejects(scratch: &Scratch) -> Vec<Value> {
-    scratch.read("out.rejects.jsonl").lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+    scratch.read("out.txt.rejects.jsonl").lines().map(|line| serde_json::from_str(line).unwrap()).collect()
 }
 
 #[test]
@@ -144,11 +144,11 @@ fn too_many_bad_records_fail_the_run() {
     scratch
         .write("out.txt", "earlier")
         .job(&job("//item", ""))
-        .says(2, &["max_skipped_share = 0.1", "out.rejects.jsonl"]);
+        .says(2, &["max_skipped_share = 0.1", "out.txt.rejects.jsonl"]);
     assert_eq!((scratch.read("out.txt").as_str(), rejects(&scratch).len()), ("earlier", 3));
     scratch.job(&job("//item", "max_skipped_share = 0.5")).says(0, &["3 bad records"]);
     scratch.write("in", feed(10, &[])).job(&job("//item", "")).says(0, &[]);
-    assert!(!scratch.path("out.rejects.jsonl").exists());
+    assert!(!scratch.path("out.txt.rejects.jsonl").exists());
 }
 
 #[test]

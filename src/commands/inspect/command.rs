@@ -8,7 +8,7 @@ use super::inspection::{Inspection, Thoroughness};
 use super::json::outline_as_json;
 use super::starter_job::starter_job;
 use super::text::outline_as_text;
-use crate::commands::args::Reading;
+use crate::commands::args::ReadingFlags;
 use crate::diagnostics::{Error, Result};
 use crate::job::Console;
 
@@ -40,7 +40,7 @@ pub(crate) struct Inspect {
     #[arg(long, value_name = "N")]
     paths: Option<usize>,
     #[command(flatten)]
-    reading: Reading,
+    reading: ReadingFlags,
 }
 
 impl Inspect {

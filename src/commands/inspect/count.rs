@@ -122,7 +122,7 @@ impl<'o> PartOutliner<'o> {
             _ => {}
         }
         self.paths.truncate(1);
-        for (id, node) in (0..).zip(&tree.nodes).skip(1) {
+        for (id, node) in (0..).zip(tree.nodes).skip(1) {
             let path = self.paths[node.parent as usize].and_then(|parent| match node.kind {
                 TreeNodeKind::Element => self.outline.add_path(parent, NodeKind::Element, names.get(node.name)),
                 TreeNodeKind::Attribute => self.outline.add_path(parent, NodeKind::Attribute, names.get(node.name)),
@@ -132,7 +132,7 @@ impl<'o> PartOutliner<'o> {
             let Some(path) = path else { continue };
             let parent = match node.parent {
                 0 => parent_key(scope, offset),
-                node => ParentKey { source: scope.source, offset, node },
+                node => ParentKey { source: scope.source, offset, node: node as usize },
             };
             self.outline.add_node(path, parent, 1.0, 1.0);
             if has_own_text(tree, id) {

@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use super::count::{OutlinedInput, count_nodes};
 use crate::diagnostics::{Result, counted};
 use crate::input::Inputs;
-use crate::job::{Console, Job};
+use crate::job::{Console, Job, find_inputs, read_settings};
 use crate::pipeline::ReadSettings;
 use crate::sample::{Coverage, Survey, SurveyResult, sampling_settings};
 use crate::schema::{ForestOutline, Outline, PathId, RecordKind, guess_records, named_records};
@@ -39,8 +39,8 @@ pub(super) struct Inspection {
 
 impl Inspection {
     pub(super) fn of(job: &Job, thoroughness: Thoroughness, console: Console) -> Result<Self> {
-        let settings = job.settings()?;
-        let inputs = job.inputs()?;
+        let settings = read_settings(job)?;
+        let inputs = find_inputs(job)?;
         let size = inputs.size();
         let deadline = (thoroughness == Thoroughness::Quick).then(|| Instant::now() + QUICK_READING_TIME);
         let is_large = size.is_some_and(|size| size > LARGEST_COUNTED_BYTES);

@@ -7,7 +7,7 @@ use toml_edit::{DocumentMut, Key, Value};
 use super::figures::{count_text, typical_values};
 use super::inspection::Inspection;
 use crate::diagnostics::{Error, Result};
-use crate::job::Job;
+use crate::job::{Job, write_input_settings};
 use crate::sample::percent;
 use crate::schema::{Outline, PathId};
 use crate::xml::NodeKind;
@@ -45,7 +45,7 @@ pub(super) fn starter_job(inspection: &Inspection, job: &Job) -> Result<String> 
         return Err(Error::job("the input has no element to make a job for"));
     };
     let mut input_table = DocumentMut::new();
-    job.write_reading(&mut input_table, &Job::default(), "".as_ref());
+    write_input_settings(job, &mut input_table, &Job::default(), "".as_ref());
 
     let mut lines = vec![OPENING.to_owned(), input_table.to_string(), "[query]".to_owned()];
     lines.push(format!("# Every record: {} in {}.", count_text(records.count, *coverage), coverage.describe()));

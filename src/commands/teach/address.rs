@@ -59,7 +59,7 @@ impl NodeAddress {
 
 /// How many steps in document order lead from one node to a later one.
 fn distance(from: NodeId, to: NodeId) -> usize {
-    (to - from) as usize
+    to.index() - from.index()
 }
 
 impl From<NodeAddress> for String {

@@ -9,7 +9,7 @@ use std::ops::RangeInclusive;
 
 use super::loaded::LoadedRecords;
 use crate::learn::learn_field;
-use crate::query::{Field, Filter, Literal, Path, Query, Step};
+use crate::query::{Expr, Field, Path, Query, Step};
 use crate::xml::{NodeId, NodeKind};
 
 /// An attribute is a key only if each of its values occurs this often on average.
@@ -31,7 +31,7 @@ impl<'l> PossibleRows<'l> {
     pub(super) fn of(query: &Query, loaded: &'l LoadedRecords) -> Self {
         let without_filters =
             |path: &Path| Path::new(path.steps.iter().map(|step| Step::new(step.axis, step.test.clone())).collect());
-        let rows = Query::absolute(query.paths.iter().map(without_filters).collect()).select(&loaded.forest);
+        let rows = Query::absolute(query.paths().iter().map(without_filters).collect()).select(&loaded.forest);
         Self { loaded, rows }
     }
 
@@ -85,10 +85,7 @@ fn cells_with_same_key(loaded: &LoadedRecords, cell: NodeId) -> Vec<NodeId> {
 
 /// The `colour` of `param[@name="colour"]`, which is a better name for a column than `param`.
 pub(super) fn key_in(query: &Query) -> Option<&str> {
-    let filters = query.paths.first()?.steps.iter().rev().flat_map(|step| &step.filters);
-    let mut keys = filters.filter_map(|filter| match filter {
-        Filter::Compare(_, _, Literal::Text(key)) => Some(key.as_str()),
-        _ => None,
-    });
+    let filters = query.paths().first()?.steps.iter().rev().flat_map(|step| &step.filters);
+    let mut keys = filters.filter_map(Expr::as_equality).map(|(_, key)| key);
     keys.find(|key| KEY_NAME_CHARACTERS.contains(&key.chars().count()))
 }

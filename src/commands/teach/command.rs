@@ -8,7 +8,7 @@ use clap::Args;
 use super::save::SaveTarget;
 use super::server::TeachServer;
 use super::session::TeachSession;
-use crate::commands::args::Reading;
+use crate::commands::args::ReadingFlags;
 use crate::diagnostics::{Error, Result};
 use crate::job::{Console, Job};
 
@@ -27,12 +27,12 @@ pub(crate) struct Teach {
     #[arg(long, value_name = "N")]
     port: Option<u16>,
     #[command(flatten)]
-    reading: Reading,
+    reading: ReadingFlags,
 }
 
 impl Teach {
     pub(crate) fn run(&self) -> Result<()> {
-        let Reading { config, files, .. } = &self.reading;
+        let ReadingFlags { config, files, .. } = &self.reading;
         // With files named, the job file need not exist yet.
         let existing = config.as_ref().filter(|path| path.exists() || files.is_empty());
         let last_seen = existing.map(Job::from_file).transpose()?;

@@ -7,7 +7,7 @@ use super::columns::{PossibleRows, key_in};
 use super::loaded::LoadedRecords;
 use crate::diagnostics::{Error, Result, brief};
 use crate::learn::{self, Example, Examples, LearnSettings, Learned, Rival};
-use crate::query::{Field, Path, Query, Selection, ValueType};
+use crate::query::{Field, Path, Query, Selection};
 use crate::xml::{NodeId, NodeKind, split_name};
 
 /// How much of a column's name a message quotes.
@@ -247,7 +247,7 @@ impl JobDraft {
             && self.columns.iter().all(|column| column.field.query != query)
         {
             let name = self.unused_name(loaded, node, None);
-            let field = Field { name, query, list: false, value_type: ValueType::String };
+            let field = Field::new(name, query);
             self.columns.insert(0, DraftColumn { field, cell: Some(loaded.address(node)) });
         }
     }

@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use crate::diagnostics::Result;
 use crate::input::Inputs;
-use crate::output::{Destination, Extraction, Format, Layout, Rows, Sink};
+use crate::output::{Delivery, Destination, Extraction, Format, OutputLayout, OutputSink, RowBatch};
 use crate::pipeline::{Collector, Flow, Pass, PassTotals, ReadSettings};
 use crate::query::{Program, Selection};
 
@@ -42,10 +42,11 @@ impl RowPreview {
         settings: &ReadSettings,
         should_stop: &dyn Fn(PreviewProgress) -> bool,
     ) -> Result<Self> {
-        let layout = Layout::new(selection, if format.has_keys() { Format::Jsonl } else { format }, &[]);
+        let layout = OutputLayout::new(selection, if format.has_keys() { Format::Jsonl } else { format }, &[]);
         let program = Program::compile(selection, layout.needs_trees());
         let mut bytes = Vec::new();
-        let sink = Sink::open(Destination::Writer(&mut bytes), &layout, settings.skip)?;
+        let delivery = if settings.skip { Delivery::AtTheEnd } else { Delivery::AsRowsCome };
+        let sink = OutputSink::new(Destination::Writer(&mut bytes), &layout, delivery)?;
         let mut collector =
             PreviewCollector { sink, matches: 0, matches_before_files: Vec::new(), should_stop, is_complete: true };
         let mut totals = PassTotals::default();
@@ -66,7 +67,7 @@ impl RowPreview {
 /// Writes the first rows, and counts the others. Those are encoded all the same, because they may widen the shape of
 /// the first.
 struct PreviewCollector<'w, 'l, 's> {
-    sink: Sink<'w, 'l>,
+    sink: OutputSink<'w, 'l>,
     matches: u64,
     /// For each open file that may yet be set aside as damaged, the count from before it.
     matches_before_files: Vec<u64>,
@@ -80,8 +81,8 @@ impl PreviewCollector<'_, '_, '_> {
     }
 }
 
-impl Collector<Rows> for PreviewCollector<'_, '_, '_> {
-    fn take(&mut self, mut rows: Rows) -> Result<Flow> {
+impl Collector<RowBatch> for PreviewCollector<'_, '_, '_> {
+    fn take(&mut self, mut rows: RowBatch) -> Result<Flow> {
         self.matches += rows.count();
         rows.keep_first(FIRST_ROWS.saturating_sub(self.sink.count()));
         self.sink.take(rows)?;

@@ -5,7 +5,7 @@ use super::draft::{DraftColumn, DraftQuery, JobDraft, MarkKind, NodeMark};
 use super::loaded::LoadedRecords;
 use crate::diagnostics::{Result, counted};
 use crate::input::Inputs;
-use crate::job::{Console, Job};
+use crate::job::{Console, Job, learn_selection, make_plan, with_job_fields, written_examples, written_selection};
 use crate::learn::Example;
 use crate::pipeline::ReadSettings;
 use crate::query::{Field, Query, Selection};
@@ -44,11 +44,11 @@ pub(super) struct ResumedDraft {
 impl<'j> EarlierWork<'j> {
     pub(super) fn of(job: &'j Job, inputs: &mut Inputs, settings: &ReadSettings, console: Console) -> Result<Self> {
         let mut work = Self { job, query: None, fields: Vec::new(), examples: Vec::new(), notices: Vec::new() };
-        let mut selection = job.written()?;
+        let mut selection = written_selection(job)?;
         if selection.is_none() && job.file.wrapper.path.as_ref().is_some_and(|path| path.is_file()) {
-            selection = Some(job.plan(console)?.selection);
+            selection = Some(make_plan(job, console)?.selection);
         } else if selection.is_none() && job.has_examples() {
-            match job.learn_from(inputs, settings, console) {
+            match learn_selection(job, inputs, settings, console) {
                 Ok(learned) => selection = Some(learned.selection),
                 Err(error) => work.notices.push(format!("Nothing could be learned from the job's examples: {error}")),
             }
@@ -60,7 +60,7 @@ impl<'j> EarlierWork<'j> {
             }
             None => work.fields = written_fields(job)?,
         }
-        let written = job.written_examples().unwrap_or_default();
+        let written = written_examples(job).unwrap_or_default();
         let with_kind = |kind| move |example: &Example| WrittenExample { values: example.sought(), kind };
         work.examples.extend(written.positive.iter().take(MOST_POSITIVE_EXAMPLES).map(with_kind(MarkKind::Wanted)));
         work.examples.extend(written.negative.iter().map(with_kind(MarkKind::Unwanted)));
@@ -142,5 +142,5 @@ impl<'j> EarlierWork<'j> {
 fn written_fields(job: &Job) -> Result<Vec<Field>> {
     let mut job = job.clone();
     job.file.fields.retain(|(_, entry)| entry.xpath.is_some());
-    Ok(job.with_fields(Selection::of(Query::parse("//*")?))?.fields)
+    Ok(with_job_fields(&job, Selection::of(Query::parse("//*")?))?.fields)
 }

@@ -8,7 +8,9 @@ use std::path::{Path, PathBuf};
 use toml_edit::{Array, DocumentMut, InlineTable, Item, Key, TableLike, Value};
 
 use crate::diagnostics::{Error, Result};
-use crate::job::{Bookmark, Job, edit_table, read_text, selection_digest, set_key};
+use crate::job::{
+    Bookmark, Job, edit_table, read_text, selection_digest, set_key, write_input_settings, written_selection,
+};
 use crate::output::write_atomically;
 use crate::query::{Field, Query, Selection, ValueType};
 
@@ -36,7 +38,7 @@ impl SaveTarget {
     pub(super) fn save(&mut self, job: &Job, taught: &TaughtJob) -> Result<()> {
         let text = self.new_text(job, taught)?;
         let saved = Job::from_text(&self.path, &text)?;
-        if !self.read_input_alike(job, &saved) || saved.written()?.as_ref() != Some(&taught.selection) {
+        if !self.read_input_alike(job, &saved) || written_selection(&saved)?.as_ref() != Some(&taught.selection) {
             return Err(self.conflict("was changed, and would no longer give the rows shown"));
         }
         write_atomically(&self.path, text.as_bytes())?;
@@ -54,10 +56,10 @@ impl SaveTarget {
             (Some(_), None) => return Err(self.conflict("was made after teach started")),
         };
         let old_text = on_disk.as_deref().unwrap_or(NEW_FILE);
-        let old_selection = Job::from_text(&self.path, old_text)?.written().ok().flatten();
+        let old_selection = written_selection(&Job::from_text(&self.path, old_text)?).ok().flatten();
         let mut document: DocumentMut =
             old_text.parse().map_err(|why| Error::job(format!("{}: {why}", self.path.display())))?;
-        job.write_reading(&mut document, last_seen, self.folder());
+        write_input_settings(job, &mut document, last_seen, self.folder());
         write_selection(&mut document, &taught.selection, old_selection.as_ref());
         write_marks(&mut document, taught);
         if taught.is_learned {
@@ -69,8 +71,8 @@ impl SaveTarget {
 
     fn read_input_alike(&self, one: &Job, other: &Job) -> bool {
         let mut differences = DocumentMut::new();
-        one.write_reading(&mut differences, other, self.folder());
-        other.write_reading(&mut differences, one, self.folder());
+        write_input_settings(one, &mut differences, other, self.folder());
+        write_input_settings(other, &mut differences, one, self.folder());
         differences.is_empty()
     }
 
@@ -151,6 +153,9 @@ fn field_as_toml(field: &Field) -> Value {
         ValueType::String => None,
         ValueType::Number => Some(("type", "number")),
         ValueType::Boolean => Some(("type", "boolean")),
+        ValueType::Integer => Some(("type", "integer")),
+        ValueType::Date => Some(("type", "date")),
+        ValueType::Xml => Some(("type", "xml")),
     });
     if entry.len() == 1 { query_as_toml(&field.query) } else { entry.into() }
 }

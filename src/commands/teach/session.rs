@@ -30,7 +30,7 @@ use super::state::SessionState;
 use crate::commands::inspect::check_start_of_input;
 use crate::diagnostics::{Error, Result, counted, lock};
 use crate::input::Inputs;
-use crate::job::{Console, Job};
+use crate::job::{Console, Job, find_inputs, read_settings, taught_digest, written_selection};
 use crate::pipeline::ReadSettings;
 use crate::query::Selection;
 use crate::sample::{SearchText, Survey};
@@ -126,8 +126,8 @@ pub(super) struct TeachSession {
 
 impl TeachSession {
     pub(super) fn open(job: Job, target: SaveTarget, console: Console) -> Result<Self> {
-        let settings = job.settings()?;
-        let mut inputs = job.inputs()?;
+        let settings = read_settings(&job)?;
+        let mut inputs = find_inputs(&job)?;
         inputs.save_pipes()?;
         let learner_threads = rayon::ThreadPoolBuilder::new()
             .num_threads(settings.threads)
@@ -291,7 +291,7 @@ impl TeachSession {
                 entry.value_type = field.value_type;
             }
         }
-        job.written()
+        written_selection(&job)
     }
 
     fn search(&self, text: &str) -> Result<Value> {
@@ -317,7 +317,7 @@ impl TeachSession {
         };
         // Fields that the user wrote must never be rewritten by a repair.
         let has_written_fields =
-            self.job.taught().is_none() && self.job.file.fields.iter().any(|(_, entry)| entry.xpath.is_some());
+            taught_digest(&self.job).is_none() && self.job.file.fields.iter().any(|(_, entry)| entry.xpath.is_some());
         let bookmarks = |kind| bookmark_nodes(&state.loaded, &draft.marked(&state.loaded, kind));
         let taught = TaughtJob {
             selection,

@@ -84,7 +84,7 @@ impl DraftView<'_> {
         json!({
             "query": rows.query.to_string(),
             "is_learned": rows.is_learned,
-            "is_union": rows.query.paths.len() > 1,
+            "is_union": rows.query.paths().len() > 1,
             "selects": names.iter().take(MOST_SELECTED_NAMES).collect::<Vec<_>>(),
             "selects_values": self.draft.wanted_value(loaded).is_some(),
             "filters": explain_filters(&loaded.forest, &rows.query),
@@ -172,7 +172,7 @@ impl DraftView<'_> {
 
 fn names_in_filters<'q>(queries: impl Iterator<Item = &'q Query>) -> Vec<&'q str> {
     let mut names = Vec::new();
-    let steps = queries.flat_map(|query| &query.paths).flat_map(|path| &path.steps);
+    let steps = queries.flat_map(|query| query.paths()).flat_map(|path| &path.steps);
     for path in steps.flat_map(|step| &step.filters).flat_map(|filter| filter.paths()) {
         path.visit(&mut |step| names.extend(step.test.name()));
     }

@@ -37,7 +37,6 @@ pub(crate) fn read_settings(job: &Job) -> Result<ReadSettings> {
         skip: input.on_error == OnError::Skip,
         encoding,
         dtd: input.dtd.as_deref().map(|path| read_dtd(path, encoding)).transpose()?,
-        record: record_path.as_ref().map(|path| path.name().to_owned()),
         record_path,
         namespaces: job.file.namespaces.clone(),
         limits: limits(input)?,

@@ -3,7 +3,7 @@
 use super::file::FieldEntry;
 use super::job::Job;
 use crate::diagnostics::{Error, Result, brief};
-use crate::query::{Axis, Field, Path, QUERY_BYTES, Query, Selection};
+use crate::query::{Axis, ExprType, Field, Path, PathStart, QUERY_BYTES, Query, Selection, ValueType};
 use crate::wrapper::digest;
 
 /// A message shows at most so many characters of a field's name.
@@ -48,16 +48,25 @@ fn make_field(job: &Job, name: &str, entry: &FieldEntry, learned: Option<&Field>
                 .with_hint("add xpath = \"...\" to it"));
         }
     };
-    let deepest_row = rows.paths.iter().map(greatest_depth).max().unwrap_or(0);
-    if query.paths.iter().any(|path| path.up >= deepest_row) {
+    let deepest_row = rows.paths().iter().map(greatest_depth).max().unwrap_or(0);
+    if query.paths().iter().any(|path| path.start == PathStart::Context && path.up >= deepest_row) {
         return Err(Error::job(format!("{what} climbs above the root element")).with_hint("remove a ../ from it"));
     }
-    Ok(Field { name: name.to_owned(), query, list, value_type: entry.value_type })
+    let value_type = match (entry.value_type, query.value_type()) {
+        (ValueType::String, ExprType::Number) => ValueType::Number,
+        (ValueType::String, ExprType::Boolean) => ValueType::Boolean,
+        (asked, _) => asked,
+    };
+    Ok(Field { list: list || query.value_type() == ExprType::Texts, value_type, ..Field::new(name, query) })
 }
 
 /// How deep a node that the path selects can lie. With `//` in the path, there is no bound.
 fn greatest_depth(path: &Path) -> usize {
-    if path.steps.iter().all(|step| step.axis == Axis::Child) { path.steps.len() } else { usize::MAX }
+    if path.start == PathStart::Context && path.steps.iter().all(|step| step.axis == Axis::Child) {
+        path.steps.len()
+    } else {
+        usize::MAX
+    }
 }
 
 /// A digest of the queries. It leaves out types and lists, which a user may add to learned columns.

@@ -1,7 +1,7 @@
 //! A query's filters in plain words, and how much each one matters.
 
 use crate::learn::learned::KeptFilter;
-use crate::query::{Axis, Comparison, Filter, Literal, Path, Query, Step, Test};
+use crate::query::{Axis, Comparison, Expr, Function, Path, Query, Step, Test};
 use crate::xml::Forest;
 
 /// Each filter on the query's selecting paths, with the share of the path's nodes in `forest` that pass it.
@@ -11,7 +11,7 @@ pub(crate) fn explain_filters(forest: &Forest, query: &Query) -> Vec<KeptFilter>
         nodes.into_iter().map(|node| f64::from(forest.weight(node))).sum::<f64>()
     };
     let mut kept = Vec::new();
-    for path in query.paths.iter().filter(|path| path.steps.iter().any(|step| !step.filters.is_empty())) {
+    for path in query.paths().iter().filter(|path| path.steps.iter().any(|step| !step.filters.is_empty())) {
         let mut bare = Path::new(path.steps.iter().map(|step| Step::new(step.axis, step.test.clone())).collect());
         let unfiltered = weight(&bare);
         for (index, step) in path.steps.iter().enumerate() {
@@ -31,7 +31,7 @@ pub(crate) fn explain_filters(forest: &Forest, query: &Query) -> Vec<KeptFilter>
 }
 
 /// As in `the book has author "K. Marx"`.
-fn sentence(step: &Step, filter: &Filter) -> String {
+fn sentence(step: &Step, filter: &Expr) -> String {
     format!("the {} {}", noun(&step.test), predicate(filter))
 }
 
@@ -42,14 +42,15 @@ fn noun(test: &Test) -> String {
         Test::Attribute(name) => format!("attribute {name}"),
         Test::AnyElement => "element".to_owned(),
         Test::AnyAttribute => "attribute".to_owned(),
+        other => other.to_string(),
     }
 }
 
 /// What the filter says of a node, as in `has author "K. Marx"`.
-fn predicate(filter: &Filter) -> String {
-    let joined = |parts: &[Filter], word: &str| {
-        let part = |part: &Filter| match part {
-            Filter::And(_) | Filter::Or(_) => format!("({})", predicate(part)),
+fn predicate(filter: &Expr) -> String {
+    let joined = |parts: &[Expr], word: &str| {
+        let part = |part: &Expr| match part {
+            Expr::And(_) | Expr::Or(_) => format!("({})", predicate(part)),
             _ => predicate(part),
         };
         parts.iter().map(part).collect::<Vec<_>>().join(word)
@@ -57,14 +58,15 @@ fn predicate(filter: &Filter) -> String {
     let test = |path: &Path, verb: String| {
         if path.steps.is_empty() { verb } else { format!("has {} that {verb}", phrase(path)) }
     };
+    let quoted =
+        |constant: &Expr| constant.constant_text().map_or_else(|| constant.to_string(), |text| format!("\"{text}\""));
+    let as_written = || format!("meets the condition {filter}");
+    let Some(&path) = filter.paths().first().filter(|_| filter.is_twig_filter()) else { return as_written() };
     match filter {
-        Filter::Exists(path) if path.steps.is_empty() => "exists".to_owned(),
-        Filter::Exists(path) => format!("has {}", phrase(path)),
-        Filter::Compare(path, comparison, literal) => {
-            let value = match literal {
-                Literal::Text(text) => format!("\"{text}\""),
-                Literal::Number(number) => number.clone(),
-            };
+        Expr::Paths(_) if path.steps.is_empty() => "exists".to_owned(),
+        Expr::Paths(_) => format!("has {}", phrase(path)),
+        Expr::Compare(_, comparison, constant) => {
+            let value = quoted(constant);
             let verb = match comparison {
                 Comparison::Equal if path.steps.last().is_some_and(|step| step.filters.is_empty()) => {
                     return format!("has {} {value}", phrase(path));
@@ -78,18 +80,19 @@ fn predicate(filter: &Filter) -> String {
             };
             test(path, format!("{verb} {value}"))
         }
-        Filter::Contains(path, text) => test(path, format!("contains \"{text}\"")),
-        Filter::StartsWith(path, text) => test(path, format!("starts with \"{text}\"")),
-        Filter::And(parts) => joined(parts, " and "),
-        Filter::Or(parts) => joined(parts, " or "),
-        Filter::Not(inner) => negated_predicate(inner),
+        Expr::Call(Function::Contains, arguments) => test(path, format!("contains {}", quoted(&arguments[1]))),
+        Expr::Call(Function::StartsWith, arguments) => test(path, format!("starts with {}", quoted(&arguments[1]))),
+        Expr::And(parts) => joined(parts, " and "),
+        Expr::Or(parts) => joined(parts, " or "),
+        Expr::Not(inner) => negated_predicate(inner),
+        _ => as_written(),
     }
 }
 
 /// As in `has no price`, or `is not one that is below 10`.
-fn negated_predicate(filter: &Filter) -> String {
+fn negated_predicate(filter: &Expr) -> String {
     let words = predicate(filter);
-    let is_compound = matches!(filter, Filter::And(_) | Filter::Or(_) | Filter::Not(_));
+    let is_compound = matches!(filter, Expr::And(_) | Expr::Or(_) | Expr::Not(_));
     match words.strip_prefix("has ") {
         Some(object) if !is_compound => format!("has no {}", object.strip_prefix("some ").unwrap_or(object)),
         _ => format!("is not one that {words}"),

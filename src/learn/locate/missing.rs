@@ -5,8 +5,8 @@ use std::borrow::Cow;
 use fixedbitset::FixedBitSet;
 
 use super::located::quoted;
-use crate::diagnostics::{Error, brief};
-use crate::learn::paths::nodes::{all_nodes, is_textual, short_value};
+use crate::diagnostics::{Error, brief, is_near};
+use crate::learn::paths::nodes::{is_textual, short_value};
 use crate::xml::{Forest, NodeId, NodeKind};
 
 /// How much of the nearest value the hint shows. It should be enough to copy most values whole.
@@ -97,6 +97,12 @@ struct NearValue<'a> {
 fn nearest_value<'a>(forest: &'a Forest, value: &str) -> Option<NearValue<'a>> {
     let start_of = |text: &str| text.chars().take(COMPARED_LENGTH).flat_map(char::to_lowercase).collect::<String>();
     let mut shortlist = shortlist(forest, value);
+    shortlist.retain(|near| {
+        let [longer, shorter] =
+            if near.value.len() > value.len() { [&*near.value, value] } else { [value, &*near.value] };
+        let is_part = shorter.len() >= SHORTEST_CONTAINED && longer.contains(shorter);
+        is_part || is_retyped(value, &near.value) || is_near(&start_of(value), &start_of(&near.value))
+    });
     for near in &mut shortlist {
         near.similarity += strsim::normalized_damerau_levenshtein(&start_of(value), &start_of(&near.value));
     }
@@ -108,7 +114,7 @@ fn shortlist<'a>(forest: &'a Forest, value: &str) -> Vec<NearValue<'a>> {
     let pair_number = |pair: &[u8]| usize::from(u16::from_be_bytes([pair[0], pair[1]].map(|b| b.to_ascii_lowercase())));
     let own_pairs: FixedBitSet = value.as_bytes().windows(2).map(pair_number).collect();
     let mut shortlist: Vec<NearValue<'_>> = Vec::new();
-    for node in all_nodes(forest).filter(|&node| forest.kind(node) != NodeKind::Document) {
+    for node in forest.all_nodes().filter(|&node| forest.kind(node) != NodeKind::Document) {
         let seen = short_value(forest, node, value.len() * 2 + LENGTH_ALLOWANCE);
         let Some(seen) = seen.filter(|seen| !seen.is_empty()) else { continue };
         let shared_pairs = seen.as_bytes().windows(2).filter(|pair| own_pairs.contains(pair_number(pair))).count();

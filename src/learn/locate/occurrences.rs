@@ -7,7 +7,7 @@ use super::located::{LocatedExample, quoted};
 use super::missing::missing_value_error;
 use crate::diagnostics::Result;
 use crate::learn::paths::LabelPaths;
-use crate::learn::paths::nodes::{all_nodes, has_own_text, short_value};
+use crate::learn::paths::nodes::{has_own_text, short_value};
 use crate::schema::PathId;
 use crate::xml::{Forest, NodeId, NodeKind, trim};
 
@@ -58,7 +58,7 @@ fn find_nodes(forest: &Forest, by_value: &mut HashMap<&str, LocatedExample>) {
         Some(usize::from(u16::from_be_bytes(ends)))
     };
     let sought_ends: FixedBitSet = by_value.keys().filter_map(|value| end_bytes(value)).collect();
-    for node in all_nodes(forest) {
+    for node in forest.all_nodes() {
         if end_bytes(trim(forest.text(node))).is_some_and(|ends| sought_ends.contains(ends))
             && forest.kind(node) != NodeKind::Document
             && let Some(value) = short_value(forest, node, longest)
@@ -83,7 +83,7 @@ impl TextCount {
 
 fn count_elements_with_text(forest: &Forest, label_paths: &LabelPaths) -> HashMap<PathId, TextCount> {
     let mut counts = HashMap::<PathId, TextCount>::default();
-    for element in all_nodes(forest).filter(|&node| forest.kind(node) == NodeKind::Element) {
+    for element in forest.all_nodes().filter(|&node| forest.kind(node) == NodeKind::Element) {
         let count = counts.entry(label_paths.of(element)).or_default();
         if count.elements < ELEMENTS_ASKED_FOR_TEXT {
             count.elements += 1;

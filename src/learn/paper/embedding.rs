@@ -97,7 +97,7 @@ impl Embeddings {
             let parents = self.of(parent);
             matches.retain(|&it| match twig[node].link.axis {
                 Axis::Child => forest.parent(it).is_some_and(|parent| includes(parents, parent)),
-                Axis::Descendant => parents.first().is_some_and(|&highest| highest < it),
+                _ => parents.first().is_some_and(|&highest| highest < it),
             });
             // Under `//` in a very deep document, a step of the selecting path could stand in thousands of places.
             if selecting_path.contains(&node) {
@@ -187,7 +187,7 @@ fn reaching(forest: &Forest, nodes: &[NodeId], axis: Axis, targets: &[NodeId]) -
     let parents = sorted_set(targets.iter().filter_map(|&target| forest.parent(target)));
     let reaches = |&node: &NodeId| match axis {
         Axis::Child => includes(&parents, node),
-        Axis::Descendant => !within(forest, &parents, node).is_empty(),
+        _ => !within(forest, &parents, node).is_empty(),
     };
     nodes.iter().copied().filter(reaches).collect()
 }

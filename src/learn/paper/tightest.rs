@@ -22,7 +22,7 @@ use super::embedding::Embeddings;
 use super::fusion::{at_root, fuse, fusions};
 use super::trie::{ExampleTrie, LONGEST_TWIG_VALUE};
 use super::twig::Twig;
-use crate::learn::paths::nodes::{node_count, self_and_ancestors, sorted_set, testable_value, within};
+use crate::learn::paths::nodes::{self_and_ancestors, sorted_set, testable_value, within};
 use crate::learn::paths::pattern::{Label, LabelTest, Link, MatchState, Pattern, Word};
 use crate::learn::settings::{Fit, QueryClass};
 use crate::learn::task::{Completeness, LearningTask, MOST_BRANCHES};
@@ -169,7 +169,7 @@ impl TwigBuilder<'_> {
         let forest = self.task.forest;
         let size: usize = roots.iter().map(|&root| forest.descendants(root).len()).sum();
         let is_for_ranking = self.task.fit == Fit::Likely && to_reject.is_empty();
-        size <= MOST_PASSES_OVER_SAMPLE * node_count(forest) + NODES_ALWAYS_READ
+        size <= MOST_PASSES_OVER_SAMPLE * forest.node_count() + NODES_ALWAYS_READ
             && (!is_for_ranking || size <= LARGEST_SUBTREE_BEFORE_RANKING * roots.len())
     }
 

@@ -15,7 +15,7 @@ use foldhash::HashMap;
 
 use super::anchored::BooleanPath;
 use crate::learn::paths::pattern::Link;
-use crate::query::{Axis, Filter, Path, Step};
+use crate::query::{Axis, Expr, Path, Step};
 use crate::xml::Forest;
 
 /// One node of a [`Twig`]. A node is always numbered after its parent.
@@ -127,7 +127,7 @@ impl Twig {
         let mut reached: Vec<TwigNodeId> = from.iter().flat_map(|&node| &self[node].children).copied().collect();
         match link.axis {
             Axis::Child => reached.retain(|&node| self[node].link.axis == Axis::Child),
-            Axis::Descendant => {
+            _ => {
                 let mut visited = 0;
                 while let Some(&node) = reached.get(visited) {
                     // The children of the nodes in `from` are in the list from the start.
@@ -188,20 +188,20 @@ impl Twig {
     }
 
     /// What the root asks for, as filters.
-    pub(crate) fn root_filters(&self, forest: &Forest) -> Vec<Filter> {
+    pub(crate) fn root_filters(&self, forest: &Forest) -> Vec<Expr> {
         self.to_step(forest, TwigNodeId::ROOT, &[]).filters
     }
 
     /// The node as a step, with a filter for its value and for each child that is not on the `selecting_path`.
     fn to_step(&self, forest: &Forest, node: TwigNodeId, selecting_path: &[TwigNodeId]) -> Step {
-        let own_value = self[node].value.iter().map(|value| Filter::equals(Path::default(), &**value));
+        let own_value = self[node].value.iter().map(|value| Expr::equals(Path::default(), &**value));
         let branches = self[node].children.iter().filter(|child| !selecting_path.contains(child));
         let filters = own_value.chain(branches.map(|&child| self.to_filter(forest, child))).collect();
         Step { filters, ..self[node].link.to_step(forest) }
     }
 
     /// The subtree at `top` as a filter. A chain without branches is written `a/b="x"`, and not `a[b[.="x"]]`.
-    fn to_filter(&self, forest: &Forest, top: TwigNodeId) -> Filter {
+    fn to_filter(&self, forest: &Forest, top: TwigNodeId) -> Expr {
         let mut steps = Vec::new();
         let mut node = top;
         loop {
@@ -212,11 +212,11 @@ impl Twig {
                 }
                 ([], Some(value)) => {
                     steps.push(self[node].link.to_step(forest));
-                    return Filter::equals(Path::new(steps), &**value);
+                    return Expr::equals(Path::new(steps), &**value);
                 }
                 _ => {
                     steps.push(self.to_step(forest, node, &[]));
-                    return Filter::Exists(Path::new(steps));
+                    return Expr::path(Path::new(steps));
                 }
             }
         }

@@ -5,7 +5,6 @@
 
 use fixedbitset::FixedBitSet;
 
-use super::nodes::{all_nodes, node_count, node_index};
 use super::pattern::{Label, MatchState, Pattern, Word};
 use crate::schema::{PathId, PathTrie};
 use crate::xml::{Forest, NodeId};
@@ -40,12 +39,12 @@ impl LabelPathSet {
 impl LabelPaths {
     pub(crate) fn new(forest: &Forest) -> Self {
         let mut trie = PathTrie::<Label, LabelPathCounts>::default();
-        let mut path_of_node = Vec::with_capacity(node_count(forest));
+        let mut path_of_node = Vec::with_capacity(forest.node_count());
         let mut latest_parents: Vec<Option<NodeId>> = Vec::new();
-        for node in all_nodes(forest) {
+        for node in forest.all_nodes() {
             let parent = forest.parent(node);
             let path = match parent {
-                Some(parent) => trie.add(path_of_node[node_index(parent)], &Label::of(forest, node)),
+                Some(parent) => trie.add(path_of_node[parent.index()], &Label::of(forest, node)),
                 None => PathId::EMPTY,
             };
             latest_parents.resize(trie.len(), None);
@@ -60,7 +59,7 @@ impl LabelPaths {
 
     #[inline]
     pub(crate) fn of(&self, node: NodeId) -> PathId {
-        self.path_of_node[node_index(node)]
+        self.path_of_node[node.index()]
     }
 
     /// All paths, each after its parent.
@@ -135,6 +134,6 @@ impl LabelPaths {
     /// The nodes on the paths that are `wanted`, in document order.
     pub(crate) fn nodes_on(&self, forest: &Forest, wanted: impl Fn(PathId) -> bool) -> Vec<NodeId> {
         let is_wanted: Vec<bool> = self.ids().map(wanted).collect();
-        all_nodes(forest).filter(|&node| is_wanted[self.of(node).index()]).collect()
+        forest.all_nodes().filter(|&node| is_wanted[self.of(node).index()]).collect()
     }
 }

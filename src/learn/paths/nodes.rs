@@ -4,21 +4,6 @@ use std::borrow::Cow;
 
 use crate::xml::{Forest, NodeId, is_blank, is_space, normalize, trim};
 
-/// Every node of the forest, in document order.
-pub(crate) fn all_nodes(forest: &Forest) -> impl Iterator<Item = NodeId> + use<> {
-    0..forest.len()
-}
-
-/// How many nodes the forest has.
-pub(crate) fn node_count(forest: &Forest) -> usize {
-    forest.len() as usize
-}
-
-/// The node's place in a list that has one item for each node.
-pub(super) fn node_index(node: NodeId) -> usize {
-    node as usize
-}
-
 /// The node itself, then its ancestors.
 pub(crate) fn self_and_ancestors(forest: &Forest, node: NodeId) -> impl Iterator<Item = NodeId> {
     std::iter::once(node).chain(forest.ancestors(node))

@@ -22,7 +22,7 @@ use foldhash::HashMap;
 use super::filter_trie::{Counting, FilterId, FilterTrie, LONGEST_FILTER_VALUE};
 use super::step::{StepNode, StepPosition};
 use crate::learn::paper::{BooleanPath, Conjunction, ExampleTrie, TightestTwig, Twig, TwigNodeId, learn_conjunction};
-use crate::learn::paths::nodes::{evenly_spaced, is_above_records, node_count, sorted_set, testable_value};
+use crate::learn::paths::nodes::{evenly_spaced, is_above_records, sorted_set, testable_value};
 use crate::learn::paths::pattern::{Label, Link};
 use crate::learn::settings::QueryClass;
 use crate::learn::task::{Completeness, LearningTask};
@@ -123,7 +123,7 @@ pub(super) fn filters_at<'a>(
     let mut collector = FilterCollector {
         task: *task,
         trie: FilterTrie::new(task),
-        allows_descendants: size <= MOST_PASSES_FOR_DESCENDANTS * node_count(task.forest) + NODES_ALWAYS_SEARCHED,
+        allows_descendants: size <= MOST_PASSES_FOR_DESCENDANTS * task.forest.node_count() + NODES_ALWAYS_SEARCHED,
     };
     let learned = learned_step(tightest, &examples);
     let conjunction = match &learned {

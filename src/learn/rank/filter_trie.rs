@@ -161,7 +161,7 @@ impl<'a> FilterTrie<'a> {
         self.paths[path].traits.repeats |= above.repeats || label_paths.repeats(label_path);
         match axis {
             Axis::Child => self.paths[parent].leads_further = true,
-            Axis::Descendant => self.seeks_descendants = true,
+            _ => self.seeks_descendants = true,
         }
         path
     }

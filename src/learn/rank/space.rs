@@ -15,7 +15,7 @@ use crate::learn::readings::ExampleReading;
 use crate::learn::settings::QueryClass;
 use crate::learn::task::{Completeness, LearningTask};
 use crate::learn::weights;
-use crate::query::Filter;
+use crate::query::Expr;
 use crate::xml::NodeId;
 
 /// The filters of one step may take this many bits for their sets of groups. The costliest filters are left out.
@@ -43,7 +43,7 @@ pub(super) struct CandidateFilterId(usize);
 
 pub(super) struct CandidateFilter {
     pub(super) position: StepPosition,
-    pub(super) filter: Filter,
+    pub(super) filter: Expr,
     /// The same as a twig whose root is the step's node. A filter with `not()` is no twig.
     pub(super) twig: Option<Twig>,
     pub(super) cost: f64,
@@ -164,7 +164,7 @@ impl SearchSpace {
                 self.groups.set_of(groups_by_filter[signed.id.index()].iter().copied().flatten().copied());
             if signed.is_negated {
                 passing.invert();
-                filter = Filter::Not(Box::new(filter));
+                filter = Expr::Not(Box::new(filter));
             }
             let passing_share = self.groups.eligible_weight(passing.intersection(unfiltered)) / unfiltered_weight;
             self.filters.push(CandidateFilter {

@@ -81,12 +81,12 @@ pub(super) fn learn_column(context: &TableContext<'_>, evidence: &ColumnEvidence
     for ((up, _), routes) in like_routes {
         if routes.len() > MOST_ROUTES_LISTED || routes.iter().any(|route| is_recursive(route)) {
             let words: Vec<Word> = routes.iter().map(|route| route.down.clone()).collect();
-            paths.push(Path { up, steps: to_steps(forest, &common_pattern(&words)) });
+            paths.push(Path::climbing(up, to_steps(forest, &common_pattern(&words))));
             continue;
         }
         for route in routes {
             let steps = route.down.iter().map(|&label| Link::named_child(label).to_step(forest)).collect();
-            let mut path = Path { up, steps };
+            let mut path = Path::climbing(up, steps);
             keys += add_keys(context, &mut path, &wanted_by_route[route], evidence.heading, evidence.sample);
             paths.push(path);
         }

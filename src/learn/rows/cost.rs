@@ -104,7 +104,7 @@ pub(super) fn column_cost(
     evidence: &ColumnEvidence<'_>,
     column: &LearnedColumn,
 ) -> Option<f64> {
-    let paths = &column.query.paths;
+    let paths = column.query.paths();
     let (up, down) = paths.iter().map(|path| (path.up, path.steps.len())).max()?;
     let form = COLUMN_STEP * (up + down) as f64 + COLUMN_FURTHER_BRANCH * (paths.len() - 1) as f64;
     let has_surplus = column.surplus > 0.0;
@@ -135,7 +135,7 @@ pub(super) fn table_cost(context: &TableContext<'_>, records: &[NodeId], columns
     let rows_without_own_record = records.len() - sorted_set(records).len();
     let record_paths = sorted_set(records.iter().map(|&record| context.label_paths.of(record)));
     let keyed_columns = columns.iter().filter(|column| column.keys > 0).count();
-    let paths = || columns.iter().flat_map(|column| &column.query.paths);
+    let paths = || columns.iter().flat_map(|column| column.query.paths());
     let climbs = sorted_set(paths().map(|path| path.up).filter(|&up| up > 0)).len();
     let is_only_child = !records.iter().any(|&record| context.repeats(record));
     TABLE_SHARED_RECORD * rows_without_own_record as f64

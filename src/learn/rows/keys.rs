@@ -16,7 +16,7 @@ use std::collections::BTreeSet;
 use super::reader::ColumnReader;
 use super::table::{ColumnHeading, TableContext};
 use crate::learn::paths::nodes::{evenly_spaced, includes, self_and_ancestors, short_value, sorted_set};
-use crate::query::{Axis, Filter, Path, Query, Step, Test};
+use crate::query::{Axis, Expr, Path, Query, Step, Test};
 use crate::xml::{Forest, NodeId, NodeKind};
 
 /// The most keys on one path.
@@ -59,7 +59,7 @@ struct ColumnKey {
     is_in_element: bool,
     /// How many levels its step lies above the column's nodes.
     height: usize,
-    filter: Filter,
+    filter: Expr,
 }
 
 impl ColumnKey {
@@ -226,5 +226,5 @@ fn key_at(forest: &Forest, height: usize, chain: &[NodeId]) -> Option<ColumnKey>
     let value = short_value(forest, leaf, LONGEST_KEY).filter(|value| !value.is_empty())?;
     let steps = chain.iter().map(|&node| Step::new(Axis::Child, Test::of(forest, node))).collect();
     let is_in_element = forest.kind(chain[0]) == NodeKind::Element;
-    Some(ColumnKey { is_in_element, height, filter: Filter::equals(Path::new(steps), value) })
+    Some(ColumnKey { is_in_element, height, filter: Expr::equals(Path::new(steps), value) })
 }

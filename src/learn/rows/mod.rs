@@ -46,7 +46,7 @@ use super::locate::{LocatedExample, Occurrences, quoted};
 use super::paths::LabelPaths;
 use super::paths::nodes::includes;
 use crate::diagnostics::Result;
-use crate::query::{Field, Query, ValueType};
+use crate::query::{Field, Query};
 use crate::xml::{Forest, NodeId};
 
 /// The columns, and the records that the examples mean.
@@ -73,7 +73,7 @@ pub(super) fn learn_table(
     let mut table = LearnedTable::default();
     for (index, (heading, column)) in headings.iter().zip(&alignment.columns).enumerate() {
         table.fields.push(to_field(heading, column));
-        let is_inside_record = column.query.paths.iter().all(|path| path.up == 0);
+        let is_inside_record = column.query.paths().iter().all(|path| path.up == 0);
         if is_inside_record && rows.iter().all(|row| !row.cells[index].is_empty()) {
             table.filled_columns.push(column.query.clone());
         }
@@ -128,5 +128,5 @@ pub(crate) fn learn_field(forest: &Forest, name: &str, cells: &[(NodeId, Vec<Nod
 
 fn to_field(heading: &ColumnHeading, column: &LearnedColumn) -> Field {
     let list = heading.is_list || column.repeating_share > 0.0 || column.surplus > 0.0;
-    Field { name: heading.name.clone(), query: column.query.clone(), list, value_type: ValueType::String }
+    Field { list, ..Field::new(&heading.name, column.query.clone()) }
 }

@@ -16,13 +16,13 @@ pub(super) struct ColumnReader<'a> {
 
 impl<'a> ColumnReader<'a> {
     pub(super) fn new(forest: &'a Forest, query: &'a Query) -> Self {
-        Self { forest, query, selected_from_ancestor: vec![HashMap::default(); query.paths.len()] }
+        Self { forest, query, selected_from_ancestor: vec![HashMap::default(); query.paths().len()] }
     }
 
     /// The column's nodes for one record, in document order.
     pub(super) fn nodes(&mut self, record: NodeId) -> Vec<NodeId> {
         let mut nodes = Vec::new();
-        for (path, known) in self.query.paths.iter().zip(&mut self.selected_from_ancestor) {
+        for (path, known) in self.query.paths().iter().zip(&mut self.selected_from_ancestor) {
             let select = || path.select_from(self.forest, record);
             match self_and_ancestors(self.forest, record).nth(path.up) {
                 Some(ancestor) if path.up > 0 => nodes.extend_from_slice(known.entry(ancestor).or_insert_with(select)),

@@ -8,7 +8,6 @@ use std::collections::BTreeMap;
 
 use fastrand::Rng;
 
-use super::paths::nodes::all_nodes;
 use super::{Cell, Example, Examples, LearnSettings, Learned, learn};
 use crate::xml::{Forest, NodeId};
 
@@ -42,11 +41,11 @@ pub(super) fn random_term(rng: &mut Rng, depth: usize) -> String {
 /// The documents without their `xtwig` attributes, and the elements that had one.
 pub(super) fn marked(xml: &str) -> (Forest, Examples) {
     let with_marks = Forest::parse(xml).unwrap();
-    let marks = all_nodes(&with_marks).filter(|&node| with_marks.name(node) == "xtwig");
+    let marks = with_marks.all_nodes().filter(|&node| with_marks.name(node) == "xtwig");
     let mut examples = Examples::default();
     let forest = Forest::parse(&xml.replace(r#" xtwig="+""#, "").replace(r#" xtwig="-""#, "")).unwrap();
-    let other_nodes = all_nodes(&with_marks).filter(|&node| with_marks.name(node) != "xtwig");
-    let without_marks: BTreeMap<NodeId, NodeId> = other_nodes.zip(all_nodes(&forest)).collect();
+    let other_nodes = with_marks.all_nodes().filter(|&node| with_marks.name(node) != "xtwig");
+    let without_marks: BTreeMap<NodeId, NodeId> = other_nodes.zip(forest.all_nodes()).collect();
     for mark in marks {
         let side = if with_marks.text(mark) == "+" { &mut examples.positive } else { &mut examples.negative };
         side.push(Example::Node(without_marks[&with_marks.parent(mark).unwrap()]));

@@ -2,10 +2,9 @@
 
 use fastrand::Rng;
 
-use crate::learn::paths::nodes::all_nodes;
 use crate::learn::settings::QueryClass;
 use crate::learn::{Cell, Example, Examples, Fit, LearnSettings, Learned, learn};
-use crate::query::{Filter, Query};
+use crate::query::{Expr, Query};
 use crate::xml::{Forest, NodeId, NodeKind};
 
 fn element(rng: &mut Rng, depth: usize) -> String {
@@ -32,7 +31,7 @@ fn examples(rng: &mut Rng, forest: &Forest) -> Examples {
         (1, _) => Some(Example::Node(node)),
         _ => forest.is_leaf(node).then(|| Example::Value(forest.value(node).into_owned())),
     };
-    let mut all: Vec<Example> = all_nodes(forest).filter_map(example).collect();
+    let mut all: Vec<Example> = forest.all_nodes().filter_map(example).collect();
     rng.shuffle(&mut all);
     let mut all = all.into_iter();
     Examples { positive: all.by_ref().take(rng.usize(1..5)).collect(), negative: all.take(rng.usize(..3)).collect() }
@@ -100,8 +99,8 @@ fn the_likely_query_selects_all_that_its_tightest_twig_does() {
         }
         // Only negative examples call for `not()`, which no twig can say.
         let mut query = selection.query;
-        for step in query.paths.iter_mut().flat_map(|path| &mut path.steps) {
-            step.filters.retain(|filter| examples.negative.is_empty() || !matches!(filter, Filter::Not(_)));
+        for step in query.paths_mut().iter_mut().flat_map(|path| &mut path.steps) {
+            step.filters.retain(|filter| examples.negative.is_empty() || !matches!(filter, Expr::Not(_)));
         }
         let by_query = query.select(&forest);
         assert!(by_twig.iter().all(|node| by_query.contains(node)), "{context}");
@@ -113,7 +112,7 @@ fn the_likely_query_selects_all_that_its_tightest_twig_does() {
 
 /// Rows of values from below random elements.
 fn rows(rng: &mut Rng, forest: &Forest) -> Examples {
-    let records: Vec<NodeId> = all_nodes(forest).filter(|&node| forest.ancestors(node).count() == 2).collect();
+    let records: Vec<NodeId> = forest.all_nodes().filter(|&node| forest.ancestors(node).count() == 2).collect();
     let columns = rng.usize(1..4);
     let row = |rng: &mut Rng| {
         let record = records[rng.usize(..records.len())];

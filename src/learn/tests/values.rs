@@ -4,7 +4,7 @@ use super::{collection, likely, marked, refusal, roots, term, values};
 use crate::learn::settings::QueryClass;
 use crate::learn::{Example, Examples, Fit, LearnSettings, explain_filters, learn};
 use crate::query::Query;
-use crate::xml::{Bindings, Dtd, Forest, Limits, ParseContext, Tree, TreeBuilder};
+use crate::xml::{Bindings, Dtd, Forest, Limits, ParseContext, TreeBuilder};
 
 const FITS: [Fit; 2] = [Fit::Likely, Fit::Tightest];
 
@@ -185,10 +185,16 @@ fn nodes_count_by_their_weight() {
         for i in 0..=60 {
             let text =
                 format!("<item><id>I{i}</id><kind>{}</kind></item>", if i % 10 == 5 { "common" } else { "rare" });
-            let mut tree = Tree::new(&arena, 8);
+            let mut tree = crate::xml::GrowingTree::new(&arena, Default::default());
             let reading = ParseContext { dtd: &dtd, limits: &limits, depth: 0 };
             builder.read(&text, &reading, &mut crate::diagnostics::Repairs::new(false), &mut tree).unwrap();
-            forest.add_record(&tree, &builder.names, &Bindings::new(), if i % 10 == 5 { weight } else { 1.0 }, (0, i));
+            forest.add_record(
+                &tree.finish(),
+                &builder.names,
+                &Bindings::new(),
+                if i % 10 == 5 { weight } else { 1.0 },
+                (0, i),
+            );
         }
         forest.close_to(0);
         learn(&forest, &values(&["I8", "I31", "I52"], &[]), LearnSettings::default())

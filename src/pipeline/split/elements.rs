@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use memchr::{memchr, memmem};
 
-use super::ancestors::{Digest, Short};
 use super::children::Children;
+use super::look_ahead::{LookAhead, NotOpened};
 use super::walk::{Need, Phase, Walk};
 use crate::diagnostics::{Cause, Fault, Repair, Result};
 use crate::input::Chunk;
@@ -170,7 +170,7 @@ impl Walk<'_, '_, '_> {
         let name = String::from_utf8_lossy(name_at(bytes, self.at + 1));
         let end = match tag_end(bytes, self.at + 1) {
             TagEnd::At(end)
-                if bytes[end - 2] != b'/' && !self.pass.program.always_selects(&self.scope.context.live, &name) =>
+                if bytes[end - 2] != b'/' && !self.scope.context.always_selects(self.pass.program, &name) =>
             {
                 end
             }
@@ -181,23 +181,25 @@ impl Walk<'_, '_, '_> {
             if self.scope.depth == 0 { bytes.len().min(self.at + self.pass.settings.sizes.cut).max(end) } else { end },
         )?;
         self.apply_own_dtd()?;
-        let (reader, evaluator) = (&mut self.splitter.reader, &mut self.splitter.evaluator);
-        let digest = Digest {
+        let look_ahead = LookAhead {
             pass: self.pass,
-            reader,
-            evaluator,
+            reader: &mut self.splitter.reader,
+            evaluator: &mut self.splitter.evaluator,
             chunk: &self.chunk,
-            scope: &self.scope,
-            meant: &self.prefixes.meanings,
+            outer: &self.scope,
+            meanings: &self.prefixes.meanings,
         };
-        match digest.context(self.at, end) {
-            Ok(Some(context)) => self.enter(bytes, end, size, context).map(Some),
-            Ok(None) => Ok(None),
-            Err(Short::Unfinished) if !self.is_last => Ok(Some(Need::All)),
+        match look_ahead.context(self.at, end) {
+            Ok(context) => self.enter(bytes, end, size, context).map(Some),
+            Err(NotOpened::NeededWhole(cause)) => {
+                self.needed_whole = cause.map(|cause| (self.chunk.offset(self.at), cause));
+                Ok(None)
+            }
+            Err(NotOpened::Unfinished) if !self.is_last => Ok(Some(Need::All)),
             // Reading it whole finds the fault, if there is one.
-            Err(Short::Unfinished) => Ok(None),
-            Err(Short::Bad(_)) if size.is_some() => Ok(None),
-            Err(Short::Bad(fault)) => Err(self.chunk.error(fault)),
+            Err(NotOpened::Unfinished) => Ok(None),
+            Err(NotOpened::Bad(_)) if size.is_some() => Ok(None),
+            Err(NotOpened::Bad(fault)) => Err(self.chunk.error(fault)),
         }
     }
 
@@ -279,7 +281,7 @@ impl Walk<'_, '_, '_> {
         }
         // The same holds if such an element was closed early or lost its start tag.
         let (seen, text) = (self.children(), String::from_utf8_lossy(name));
-        let is_container = seen.container == text || self.pass.program.looks_into(&self.scope.context.live, &text);
+        let is_container = seen.container == text || self.scope.context.looks_into(self.pass.program, &text);
         let is_record =
             seen.repeats(name) || name_at(bytes, skip_space(bytes, end) + 1) == name && seen.container != text;
         if is_container && !is_record && self.scope.depth > 0 {

@@ -75,10 +75,11 @@ impl Walk<'_, '_, '_> {
             return Ok(true);
         }
         let is_plain_document = self.surroundings.envelope.is_none() && !self.surroundings.follows_stray_text;
-        if is_plain_document && self.unclosed.keys().all(|&start| start < self.at as u64) {
+        let can_cut = is_plain_document && self.unclosed.keys().all(|&start| start < self.at as u64);
+        if let Some(cut) = can_cut.then(|| self.cut()).flatten() {
             self.end_part();
             self.count();
-            self.splitter.batch.log.cut = Some(((self.scope.source >> 32) as usize, self.cut()));
+            self.splitter.batch.log.cut = Some(((self.scope.source >> 32) as usize, cut));
             self.outlet.send(std::mem::take(&mut self.splitter.batch))?;
         }
         *stop = self.next_cut();
@@ -92,22 +93,27 @@ impl Walk<'_, '_, '_> {
         (pieces > 1).then(|| self.at + rest / pieces)
     }
 
-    fn cut(&self) -> ResumePoint {
+    /// `None` if what the records need of their ancestors is too much to hand on.
+    fn cut(&self) -> Option<ResumePoint> {
         let open = self.scope.lineage().into_iter().zip(&self.levels).skip(1);
-        let ancestors = open.map(|(scope, level)| Ancestor {
-            offset: scope.offset as usize,
-            size: level.size,
-            children: level.children.clone(),
-            context: scope.context.saved(),
+        let ancestors = open.map(|(scope, level)| {
+            let context = scope.context.saved(&scope.parent.as_ref()?.context)?;
+            Some(Ancestor {
+                offset: scope.offset as usize,
+                size: level.size,
+                children: level.children.clone(),
+                context,
+            })
         });
-        ResumePoint {
+        let ancestors = ancestors.collect::<Option<_>>()?;
+        Some(ResumePoint {
             at: self.chunk.position(self.at),
             doctype: self.doctype_range(),
             prefixes: (PrefixMeanings::clone(&self.prefixes.meanings), self.prefixes.searched),
             root_count: self.surroundings.root_count,
             roots: self.levels[0].children.clone(),
-            ancestors: ancestors.collect(),
-        }
+            ancestors,
+        })
     }
 
     /// `None` if the cut was not made in this file, for this query.

@@ -3,10 +3,10 @@
 //! An element that is small enough is a record. A larger one is opened: it becomes a [`OpenElement`], and its children
 //! are looked at in turn. So nobody has to name the record element.
 
-mod ancestors;
 mod children;
 mod elements;
 mod jump;
+mod look_ahead;
 mod outside;
 mod prefixes;
 mod prolog;

@@ -218,7 +218,7 @@ impl Walk<'_, '_, '_> {
     /// The element at `self.at` is needed whole, and is over the limit. If it is skipped, it is opened with
     /// nothing to match, which passes over it in bounded memory.
     pub(super) fn too_large(&mut self, bytes: &[u8]) -> Result<Need> {
-        let error = self.chunk.error(self.pass.settings.limits.too_large(self.at));
+        let error = self.chunk.error(self.too_large_fault());
         match tag_end(bytes, self.at + 1) {
             TagEnd::At(end)
                 if self.pass.settings.skip

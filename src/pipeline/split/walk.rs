@@ -14,7 +14,7 @@ use crate::input::{Chunk, DecodedFile, FileRepairs};
 use crate::pipeline::batch::Batch;
 use crate::pipeline::{Item, ItemKind, OpenElement, Part, Pass, RecordReader};
 use crate::query::Evaluator;
-use crate::xml::scan::{remark_end, starts_document};
+use crate::xml::scan::{leaf_run_end, remark_end, starts_document};
 use crate::xml::{Bindings, skip_space};
 
 /// Where full batches go.
@@ -88,6 +88,7 @@ impl<'s> Splitter<'s> {
             items: Vec::new(),
             errors: Vec::new(),
             cut_off: None,
+            needed_whole: None,
             unclosed: Default::default(),
         };
         let outcome = walk.run();
@@ -142,6 +143,8 @@ pub(super) struct Walk<'w, 's, 'r> {
     pub(super) errors: Vec<Error>,
     /// A compressed stream ended early, and that has not been reported yet.
     pub(super) cut_off: Option<Error>,
+    /// The offset of the last element that could not be opened, and the part of an expression that needs all of it.
+    pub(super) needed_whole: Option<(u64, Arc<str>)>,
     /// Offsets of elements that are known never to close, each with the offset at which its document ends.
     pub(super) unclosed: foldhash::HashMap<u64, u64>,
 }
@@ -167,6 +170,7 @@ impl Walk<'_, '_, '_> {
 
     /// Goes on until the chunk is used up. [`Need::Nothing`] is the end, or the first item at or after `end`.
     fn steps(&mut self, bytes: &[u8], end: Option<usize>) -> Result<Need> {
+        let keeps_leaves_whole = self.pass.program.uses_leaves;
         loop {
             if self.scope.depth == 0 {
                 match self.envelope_step(bytes)? {
@@ -177,6 +181,11 @@ impl Walk<'_, '_, '_> {
             }
             let before = self.at;
             self.at = skip_space(bytes, self.at);
+            // A query that looks at text nodes must be shown each of them whole, from its first blank on.
+            let is_at_leaves = keeps_leaves_whole && self.scope.depth > 0 && !is_at_tag(&bytes[self.at..]);
+            if is_at_leaves {
+                self.at = before;
+            }
             if self.phase == Phase::Start && self.at > before {
                 self.phase = Phase::Spaced;
             }
@@ -184,6 +193,7 @@ impl Walk<'_, '_, '_> {
                 return Ok(Need::Nothing);
             }
             let need = match &bytes[self.at..] {
+                _ if is_at_leaves => self.leaves(bytes)?,
                 // Enough to tell any markup by.
                 rest if rest.len() < 10 && !self.is_last => Need::More,
                 [] => return Ok(Need::Nothing),
@@ -210,10 +220,16 @@ impl Walk<'_, '_, '_> {
         }
     }
 
+    /// The fault of the item at `self.at`, which is over the limit.
+    pub(super) fn too_large_fault(&self) -> Fault {
+        let needed = self.needed_whole.as_ref().filter(|(offset, _)| *offset == self.chunk.offset(self.at));
+        self.pass.settings.limits.too_large_for(self.at, needed.map(|(_, cause)| &**cause))
+    }
+
     fn refill(&mut self, need: Need) -> Result<()> {
         let settings = self.pass.settings;
         if need == Need::More && self.chunk.bytes().len() - self.at > settings.limits.record_bytes.max(16) {
-            return Err(self.chunk.error(settings.limits.too_large(self.at)));
+            return Err(self.chunk.error(self.too_large_fault()));
         }
         self.end_part();
         let window = &mut self.source.window;
@@ -253,6 +269,15 @@ impl Walk<'_, '_, '_> {
     fn text(&mut self, bytes: &[u8]) -> Result<Need> {
         match memchr(b'<', &bytes[self.at..]) {
             Some(length) => self.gap(self.at + length),
+            None if !self.is_last => Ok(Need::More),
+            None => self.cut_short(self.not_closed(bytes.len()), bytes.len()),
+        }
+    }
+
+    /// Takes all that stands before the next tag as one item.
+    fn leaves(&mut self, bytes: &[u8]) -> Result<Need> {
+        match leaf_run_end(bytes, self.at) {
+            Some(end) => self.gap(end),
             None if !self.is_last => Ok(Need::More),
             None => self.cut_short(self.not_closed(bytes.len()), bytes.len()),
         }
@@ -314,4 +339,9 @@ impl Walk<'_, '_, '_> {
         placed.extend(is_first.then_some(repair));
         self.splitter.batch.log.repair(repair, count, || is_first.then(|| self.chunk.place(at)));
     }
+}
+
+/// Whether `rest` certainly starts with a tag or with another document.
+fn is_at_tag(rest: &[u8]) -> bool {
+    matches!(rest, [b'<', second, ..] if !matches!(second, b'!' | b'?')) || starts_document(rest)
 }

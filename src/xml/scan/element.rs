@@ -101,6 +101,17 @@ pub(crate) fn remark_end(bytes: &[u8], at: usize) -> Option<usize> {
     memmem::find(&bytes[from..], closing).map(|found| from + found + closing.len())
 }
 
+/// The end of the text, comments, CDATA sections and instructions from `at` on: the next tag, or the next document.
+pub(crate) fn leaf_run_end(bytes: &[u8], mut at: usize) -> Option<usize> {
+    loop {
+        at += memchr::memchr(b'<', &bytes[at..])?;
+        if !matches!(bytes.get(at + 1)?, b'!' | b'?') || starts_document(&bytes[at..]) {
+            return Some(at);
+        }
+        at = remark_end(bytes, at)?;
+    }
+}
+
 /// The end of the tag in which `at` lies, outside quotes.
 pub(crate) fn tag_end(bytes: &[u8], at: usize) -> TagEnd {
     dispatch!(*LEVEL, simd => find_tag_end(simd, bytes, at))

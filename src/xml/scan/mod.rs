@@ -10,7 +10,9 @@ mod value;
 
 use std::sync::LazyLock;
 
-pub(crate) use element::{Extent, TagEnd, element_extent, name_at, remark_end, starts_document, tag_end, unclosed};
+pub(crate) use element::{
+    Extent, TagEnd, element_extent, leaf_run_end, name_at, remark_end, starts_document, tag_end, unclosed,
+};
 pub(super) use element::{Name, Sought, has_name, is_level, seek};
 use fearless_simd::prelude::*;
 use fearless_simd::{Level, u8x32, u8x64};

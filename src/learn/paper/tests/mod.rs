@@ -5,12 +5,11 @@ use super::embedding::{Embeddings, Fusion};
 use super::trie::{ExampleTrie, LeafPath};
 use super::twig::{Twig, TwigNodeId};
 use super::{conjunction, fusion};
-use crate::learn::paths::nodes::all_nodes;
 use crate::learn::paths::pattern::{Label, LabelTest, Link};
 use crate::learn::settings::QueryClass;
 use crate::learn::tests::{marked, roots, term};
 use crate::learn::{Example, Examples, Fit, LearnSettings, learn};
-use crate::query::{Axis, Filter, Path, Query, Step};
+use crate::query::{Axis, Path, Query, Step};
 use crate::xml::{Forest, NodeId};
 
 mod theorems;
@@ -31,7 +30,7 @@ fn alphabet() -> Forest {
 }
 
 fn link(names: &Forest, step: &Step) -> Link {
-    let label = |name: &str| Label::of(names, all_nodes(names).find(|&node| names.name(node) == name).unwrap());
+    let label = |name: &str| Label::of(names, names.all_nodes().find(|&node| names.name(node) == name).unwrap());
     Link { axis: step.axis, test: step.test.name().map_or(LabelTest::AnyElement, |name| LabelTest::Named(label(name))) }
 }
 
@@ -45,11 +44,11 @@ fn twig(names: &Forest, query: &str) -> Twig {
     }
     fn decorate(names: &Forest, twig: &mut Twig, at: TwigNodeId, step: &Step) {
         for filter in &step.filters {
-            let Filter::Exists(path) = filter else { panic!("{filter} is not in the paper's form") };
+            let Some(path) = filter.as_path() else { panic!("{filter} is not in the paper's form") };
             add(names, twig, at, &path.steps);
         }
     }
-    let steps = &Query::parse(query).unwrap().paths[0].steps;
+    let steps = &Query::parse(query).unwrap().paths()[0].steps.clone();
     let mut twig = Twig::new(link(names, &steps[0]));
     decorate(names, &mut twig, TwigNodeId::ROOT, &steps[0]);
     twig.selecting = add(names, &mut twig, TwigNodeId::ROOT, &steps[1..]);
@@ -57,7 +56,7 @@ fn twig(names: &Forest, query: &str) -> Twig {
 }
 
 fn boolean_path(names: &Forest, query: &str) -> BooleanPath {
-    let steps = &Query::parse(query).unwrap().paths[0].steps;
+    let steps = &Query::parse(query).unwrap().paths()[0].steps.clone();
     BooleanPath { links: steps.iter().map(|step| link(names, step)).collect(), value: None }
 }
 
@@ -92,7 +91,7 @@ fn embeddings_in_the_first_tree() {
         let embeds = |&node: &NodeId| {
             Embeddings::new(&forest, &twig, roots(&forest), node).keep_deepest_root(&forest, &twig).is_some()
         };
-        all_nodes(&forest).filter(embeds).collect::<Vec<_>>()
+        forest.all_nodes().filter(embeds).collect::<Vec<_>>()
     };
     // q0 has two embeddings, whose middle nodes are the root's children b and c. p0 has two answers.
     assert_eq!(embedded("/r[*[*]//a]"), roots(&forest));
@@ -116,7 +115,7 @@ fn characteristic_sample_of_q1() {
     let query = Query::parse("/r/b[a//b]//c[d]/*/c").unwrap();
     let down = "a2(".repeat(8);
     let up = ")".repeat(8);
-    let sample = characteristic_sample(&query.paths[0], true);
+    let sample = characteristic_sample(&query.paths()[0], true);
     assert_eq!(sample, ["r(b(a(b),c(d,A0(c^))))".to_owned(), format!("r(b(a({down}b{up}),{down}c(d,a1(c^)){up}))")]);
     assert_eq!(tightest(&term(&sample.join(",")), QueryClass::Twig), query);
 }
@@ -188,7 +187,7 @@ fn exponentially_many_minimal_paths_give_a_small_answer() {
     // The minimal twig is a perfect binary tree; the learner's is an approximation of linear size.
     let query = tightest(&xml, QueryClass::Twig);
     let mut size = 0;
-    query.paths[0].visit(&mut |_| size += 1);
+    query.paths()[0].visit(&mut |_| size += 1);
     assert!(size <= 4 * n + 1 && query.select(&forest).len() == 2, "{query}");
 }
 
@@ -230,7 +229,7 @@ fn unary_twig_of_the_library() {
 
 #[test]
 fn a_path_that_subsumes_another_is_not_recovered() {
-    let sample = characteristic_sample(&Query::parse("/b[c[a][.//c]]/c[a]").unwrap().paths[0], true);
+    let sample = characteristic_sample(&Query::parse("/b[c[a][.//c]]/c[a]").unwrap().paths()[0].clone(), true);
     assert_eq!(tightest(&term(&sample.join(",")), QueryClass::Twig).to_string(), "/b[c//c]/c[a]");
 }
 

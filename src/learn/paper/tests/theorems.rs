@@ -7,7 +7,6 @@ use super::{alphabet, characteristic_sample, tightest, twig};
 use crate::learn::paper::anchored::BooleanPath;
 use crate::learn::paper::embedding::Embeddings;
 use crate::learn::paper::twig::{Twig, TwigNodeId};
-use crate::learn::paths::nodes::all_nodes;
 use crate::learn::settings::QueryClass;
 use crate::learn::tests::{random_term, roots, term};
 use crate::query::{Axis, Query, Step};
@@ -78,7 +77,7 @@ fn check_completeness(class: QueryClass, is_unary: bool, draw: impl Fn(&mut Rng)
     let mut rng = Rng::with_seed(7);
     let goals = std::iter::repeat_with(|| draw(&mut rng)).filter(|goal| is_learnable(&twig(&names, goal)));
     for (seed, goal) in (0..).zip(goals.take(300)) {
-        let path = &Query::parse(&goal).unwrap().paths[0];
+        let path = &Query::parse(&goal).unwrap().paths()[0].clone();
         let mut rng = Rng::with_seed(seed);
         let mut sample = characteristic_sample(path, is_unary).to_vec();
         sample.extend((0..seed % 4).map(|_| instance(&mut rng, &path.steps, is_unary)));
@@ -130,7 +129,7 @@ fn embeddings_agree_with_the_plain_evaluator_and_subsumption_implies_containment
         let embeds = |&node: &NodeId| {
             Embeddings::new(&forest, &twigs[0], roots(&forest), node).keep_deepest_root(&forest, &twigs[0]).is_some()
         };
-        assert_eq!(all_nodes(&forest).filter(embeds).collect::<Vec<_>>(), selected[0], "{}", queries[0]);
+        assert_eq!(forest.all_nodes().filter(embeds).collect::<Vec<_>>(), selected[0], "{}", queries[0]);
         answers += selected[0].len();
         if twigs[1].subsumes(&twigs[0]) {
             assert!(selected[0].iter().all(|node| selected[1].contains(node)), "{queries:?}");

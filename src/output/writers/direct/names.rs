@@ -149,7 +149,7 @@ impl NameCache {
             return Some(known);
         }
         let name = std::str::from_utf8(name).ok()?;
-        if !is_name(name) || name.len() > LONGEST_NAME || name.ends_with(":nil") {
+        if !is_name(name) || name.len() > LONGEST_NAME || name.ends_with(":nil") || name == "xml:space" {
             return None;
         }
         let declares_namespace = scope.holds_attributes() && (name == "xmlns" || name.starts_with("xmlns:"));

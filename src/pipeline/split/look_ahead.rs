@@ -1,0 +1,263 @@
+//! Looking ahead through an element that is too large to read whole, before any of its records is handed on.
+//!
+//! Filters, fields and positions may depend on any part of such an element, also on one that comes after the record.
+//! So the splitter first goes through the children, and makes a digest of what the program needs of them. For
+//! `/shop[open="yes"]/offer` with the field `../name`, that is the first `<open>yes</open>` and every `<name>`. The
+//! offers are only jumped over. If nothing but the start tag is needed, nothing else is looked at.
+
+use std::sync::Arc;
+
+use memchr::{memchr, memmem};
+
+use super::elements::DEEPEST_SCOPE;
+use crate::diagnostics::Fault;
+use crate::input::Chunk;
+use crate::pipeline::{ItemKind, OpenElement, Pass, RecordReader};
+use crate::query::{AncestorContext, ChildPlan, DigestBuilder, DigestWants, Evaluation, Evaluator, RecordPlace};
+use crate::xml::namespaces::{PrefixMeanings, bindings_at};
+use crate::xml::scan::{Extent, TagEnd, element_extent, leaf_run_end, name_at, tag_end};
+use crate::xml::{Bindings, ParseContext, TreeSetting, is_blank, mismatch, order_at};
+
+/// Why an element cannot be opened.
+pub(super) enum NotOpened {
+    /// It is a row, or the named part of an expression needs all of it.
+    NeededWhole(Option<Arc<str>>),
+    /// The text ends first.
+    Unfinished,
+    Bad(Fault),
+}
+
+pub(super) struct LookAhead<'l, 's> {
+    pub(super) pass: Pass<'s>,
+    pub(super) reader: &'l mut RecordReader<'s>,
+    pub(super) evaluator: &'l mut Evaluator<'s>,
+    pub(super) chunk: &'l Chunk,
+    /// The element, or the document, around the one that is to be opened.
+    pub(super) outer: &'l OpenElement,
+    pub(super) meanings: &'l PrefixMeanings,
+}
+
+/// The element whose children are being looked at.
+struct Parent {
+    /// The namespace bindings in force inside it.
+    bindings: Bindings,
+    depth: usize,
+    wants: DigestWants,
+}
+
+/// How far the children of an element are read.
+#[derive(Clone, Copy, PartialEq)]
+enum ReadUntil {
+    NothingIsWanted,
+    EndTag,
+}
+
+impl LookAhead<'_, '_> {
+    /// The context inside the element whose start tag is `start..end`.
+    pub(super) fn context(mut self, start: usize, end: usize) -> Result<AncestorContext, NotOpened> {
+        let outer = self.outer;
+        let document = (outer.depth == 0).then(|| self.document_context(start)).transpose()?;
+        let context = document.as_ref().unwrap_or(&outer.context);
+        let mut digest = DigestBuilder::new(self.pass.program, &outer.around, outer.preserves_space);
+        let open = |tag: &Evaluation<'_>, order| digest.open_element(tag, order, context);
+        let mut element = self.read_start_tag(start..end, &outer.around, outer.depth, open)?;
+        self.children(start, end, &mut element, ReadUntil::NothingIsWanted, &mut digest)?;
+        digest.close();
+        self.finish(digest, context, start)
+    }
+
+    /// The context inside the document, whose root element starts at `root`.
+    fn document_context(&mut self, root: usize) -> Result<AncestorContext, NotOpened> {
+        let outer = self.outer;
+        let mut digest = DigestBuilder::new(self.pass.program, &outer.around, false);
+        let wants = wants_of(digest.open_document())?;
+        if !wants.is_empty() {
+            self.child_element(root, &mut Parent { bindings: Bindings::new(), depth: 0, wants }, &mut digest)?;
+        }
+        self.finish(digest, &outer.context, root)
+    }
+
+    fn finish(
+        &mut self,
+        digest: DigestBuilder<'_>,
+        context: &AncestorContext,
+        start: usize,
+    ) -> Result<AncestorContext, NotOpened> {
+        let place = RecordPlace { context, ..self.outer.place(self.meanings) };
+        match digest.finish(self.evaluator, self.reader.names(), place) {
+            Ok(context) => context.ok_or(NotOpened::NeededWhole(None)),
+            Err(failure) => Err(NotOpened::Bad(Fault::failed_function(start, &failure))),
+        }
+    }
+
+    /// Reads a part of the text, and calls `then` with an evaluation that sees only that part.
+    fn evaluate<T>(
+        &mut self,
+        range: std::ops::Range<usize>,
+        (kind, wants): (ItemKind, Option<&DigestWants>),
+        around: &Bindings,
+        depth: usize,
+        then: impl FnOnce(&mut Evaluation<'_>) -> T,
+    ) -> Result<T, Fault> {
+        let bytes = &self.chunk.bytes()[range.clone()];
+        // The fast reader would not build the attribute, and the digest could not tell later.
+        let may_preserve_space = || memmem::find(bytes, b"xml:space").is_some();
+        let needs = wants.and_then(DigestWants::needs).filter(|_| !may_preserve_space());
+        let usual = self.reader.tree_setting;
+        let has_text_nodes = usual.has_text_nodes || kind == ItemKind::Gap;
+        self.reader.tree_setting = TreeSetting { offset: self.chunk.offset(range.start), has_text_nodes, ..usual };
+        let nothing_around = AncestorContext::default();
+        let place = RecordPlace { context: &nothing_around, around, ..self.outer.place(self.meanings) };
+        let parse_context = ParseContext { depth, ..self.outer.reading(&self.pass.settings.limits) };
+        let read = self.reader.read_one(bytes, (kind, needs), &parse_context, |tree, names| {
+            then(&mut self.evaluator.on(tree, names, place))
+        });
+        self.reader.tree_setting = usual;
+        read.map_err(|fault| fault.after(range.start))
+    }
+
+    /// `open` puts the element into the digest. It is given the tag and its `order`.
+    fn read_start_tag(
+        &mut self,
+        tag: std::ops::Range<usize>,
+        around: &Bindings,
+        depth: usize,
+        open: impl FnOnce(&Evaluation<'_>, u64) -> ChildPlan,
+    ) -> Result<Parent, NotOpened> {
+        // An element has the order of its name.
+        let order = order_at(self.chunk.offset(tag.start + 1));
+        let read = self.evaluate(tag, (ItemKind::Head, None), around, depth, |tag| {
+            let view = tag.record();
+            (open(tag, order), bindings_at(&view.tree, view.names, 0, around))
+        });
+        let (plan, bindings) = read.map_err(NotOpened::Bad)?;
+        Ok(Parent { bindings, depth: depth + 1, wants: wants_of(plan)? })
+    }
+
+    /// Goes through the content of the element at `start`, which begins at `at`, and gives the offset where it stops.
+    fn children(
+        &mut self,
+        start: usize,
+        mut at: usize,
+        parent: &mut Parent,
+        until: ReadUntil,
+        digest: &mut DigestBuilder<'_>,
+    ) -> Result<usize, NotOpened> {
+        let chunk = self.chunk;
+        let bytes = chunk.bytes();
+        let limits = &self.pass.settings.limits;
+        let mut released = at;
+        while until == ReadUntil::EndTag || !parent.wants.is_empty() {
+            at = match &bytes[at..] {
+                [] | [b'<'] => return Err(NotOpened::Unfinished),
+                [b'<', b'/', ..] => {
+                    let end = at + memchr(b'>', &bytes[at..]).ok_or(NotOpened::Unfinished)? + 1;
+                    let [found, open] = [at + 2, start + 1].map(|name| String::from_utf8_lossy(name_at(bytes, name)));
+                    return if found == open {
+                        Ok(end)
+                    } else {
+                        Err(NotOpened::Bad(mismatch(at, &found, Some(&open))))
+                    };
+                }
+                [b'<', second, ..] if !matches!(second, b'!' | b'?') => self.child_element(at, parent, digest)?,
+                _ => {
+                    let end = leaf_run_end(bytes, at).filter(|&end| end > at).ok_or(NotOpened::Unfinished)?;
+                    let may_hide_elements = !self.outer.dtd.adds_no_nodes() && !is_blank(&bytes[at..end]);
+                    if may_hide_elements || parent.wants.looks_at_leaves(self.pass.program) {
+                        self.add(at..end, ItemKind::Gap, parent, digest)?;
+                    }
+                    end
+                }
+            };
+            if digest.bytes() > limits.record_bytes {
+                return Err(NotOpened::Bad(limits.too_much_needed(start, digest.latest_cause())));
+            }
+            released = chunk.release_since(released, at);
+        }
+        Ok(at)
+    }
+
+    /// Adds what is wanted of the element at `at`, and gives the offset after it.
+    fn child_element(
+        &mut self,
+        at: usize,
+        parent: &mut Parent,
+        digest: &mut DigestBuilder<'_>,
+    ) -> Result<usize, NotOpened> {
+        let chunk = self.chunk;
+        let bytes = chunk.bytes();
+        let settings = self.pass.settings;
+        let name = name_at(bytes, at + 1);
+        if name.is_empty() {
+            return Err(NotOpened::Bad(Fault::ill_formed(at, "a < that starts no tag")));
+        }
+        let extent = |most: usize| element_extent(&bytes[..bytes.len().min(at + most)], at, name);
+        let is_wanted = parent.wants.looks_at_element(self.pass.program, &String::from_utf8_lossy(name));
+        let end = match extent(settings.sizes.cut) {
+            Extent::Closed(end) => end,
+            _ if !is_wanted && parent.depth == 0 => return Ok(at),
+            _ => match (self.large_child(at, parent, digest), || extent(settings.limits.record_bytes)) {
+                (Err(NotOpened::NeededWhole(cause)), whole_extent) => match whole_extent() {
+                    Extent::Closed(end) => end,
+                    Extent::Broken(at) => {
+                        return Err(NotOpened::Bad(Fault::ill_formed(
+                            at,
+                            "a < inside a tag, or a quote that is not closed",
+                        )));
+                    }
+                    _ if bytes.len() - at <= settings.limits.record_bytes => return Err(NotOpened::Unfinished),
+                    _ => return Err(NotOpened::Bad(settings.limits.too_large_for(at, cause.as_deref()))),
+                },
+                (outcome, _) => return outcome,
+            },
+        };
+        if is_wanted {
+            self.add(at..end, ItemKind::Record, parent, digest)?;
+        }
+        Ok(end)
+    }
+
+    /// Goes through a large child in the same way, and gives the offset after it.
+    fn large_child(&mut self, at: usize, parent: &Parent, digest: &mut DigestBuilder<'_>) -> Result<usize, NotOpened> {
+        let bytes = self.chunk.bytes();
+        let end = match tag_end(bytes, at + 1) {
+            TagEnd::At(end) if bytes[end - 2] != b'/' && parent.depth < DEEPEST_SCOPE => end,
+            _ => return Err(NotOpened::NeededWhole(None)),
+        };
+        let open = |tag: &Evaluation<'_>, order| digest.open_child(tag, order, &parent.wants);
+        let mut child = self.read_start_tag(at..end, &parent.bindings, parent.depth, open)?;
+        // Nothing follows the root element, so its end need not be found.
+        let until = if parent.depth == 0 { ReadUntil::NothingIsWanted } else { ReadUntil::EndTag };
+        let after = self.children(at, end, &mut child, until, digest)?;
+        digest.close();
+        Ok(after)
+    }
+
+    fn add(
+        &mut self,
+        range: std::ops::Range<usize>,
+        kind: ItemKind,
+        parent: &mut Parent,
+        digest: &mut DigestBuilder<'_>,
+    ) -> Result<(), NotOpened> {
+        let Parent { bindings, depth, wants } = parent;
+        let start = range.start;
+        let asked = wants.clone();
+        let read = self.evaluate(range, (kind, Some(&asked)), bindings, *depth, |child| {
+            digest.add_child(child, wants);
+            child.take_failure().map_or(Ok(()), |failure| Err(Fault::failed_function(start, &failure)))
+        });
+        match read.flatten() {
+            Err(fault) if !self.pass.settings.skip => Err(NotOpened::Bad(fault)),
+            // A bad child is set aside when its turn comes.
+            _ => Ok(()),
+        }
+    }
+}
+
+fn wants_of(plan: ChildPlan) -> Result<DigestWants, NotOpened> {
+    match plan {
+        ChildPlan::Digest(wants) => Ok(wants),
+        ChildPlan::Whole(cause) => Err(NotOpened::NeededWhole(Some(cause))),
+    }
+}

@@ -1,0 +1,126 @@
+//! A selection, compiled.
+
+use std::collections::BTreeSet;
+
+use super::needs::{NeedFinder, NeedFocus, NeedId, Needs, NodeUse, Reads, distinct};
+use super::node_test::{MentionedNames, TestedKind};
+use super::path::{CompiledExpr, PathCompiler};
+use super::route::{Leg, LegId, add_route};
+use crate::query::field::{Field, FieldContent, Selection, ValueType};
+use crate::query::syntax::{Expr, Function, Path, Query};
+
+/// One field's expression, compiled.
+#[derive(Debug)]
+pub(crate) struct FieldProgram {
+    pub(in crate::query) expr: CompiledExpr,
+    /// What is evaluated on each of its nodes: the inner fields, or else the key and then the value.
+    pub(crate) inner: Vec<FieldProgram>,
+}
+
+/// The default program selects nothing.
+#[derive(Debug, Default)]
+pub(crate) struct Program {
+    pub(in crate::query) legs: Vec<Leg>,
+    /// The first leg of each path.
+    pub(in crate::query) first_legs: Vec<LegId>,
+    /// In the order of the selection's fields.
+    pub(crate) fields: Vec<FieldProgram>,
+    pub(in crate::query) needs: Needs,
+    pub(in crate::query) names: MentionedNames,
+    pub(in crate::query) step_count: usize,
+    pub(in crate::query) list_count: usize,
+    /// The namespace prefixes in its names, apart from `xml`.
+    pub(crate) prefixes: BTreeSet<String>,
+    /// Namespace declarations matter to it.
+    pub(crate) uses_namespaces: bool,
+    /// It looks at text, comments or instructions as nodes of their own.
+    pub(crate) uses_leaves: bool,
+}
+
+impl Program {
+    /// With `writes_nodes`, the selected nodes are wanted as whole trees.
+    pub(crate) fn compile(selection: &Selection, writes_nodes: bool) -> Self {
+        let mut compiler = PathCompiler::default();
+        let mut finder = NeedFinder::new(&mut compiler);
+        let mut program = Self::default();
+        let mut rows = Vec::new();
+        for path in simplified(&selection.query).paths() {
+            program.first_legs.push(LegId(program.legs.len() as u32));
+            rows.extend(add_route(path, &mut finder, &mut program.legs));
+        }
+        let rows = distinct(rows);
+        finder.read(&rows, if writes_nodes { Reads::All } else { Reads::Nothing });
+        program.uses_namespaces = uses_namespace_uri(&selection.query);
+        program.fields = selection.fields.iter().map(|field| program.field(field, &rows, &mut finder)).collect();
+        program.needs = finder.needs;
+        program.uses_leaves = program.needs.all().iter().any(|need| need.test.is_for_leaves());
+        program.prefixes.clone_from(&compiler.names.prefixes);
+        program.uses_namespaces |= !program.prefixes.is_empty();
+        Self { names: compiler.names, step_count: compiler.step_count, list_count: compiler.list_count, ..program }
+    }
+
+    /// A program that selects nothing, for a pass that only finds out what these prefixes stand for.
+    pub(crate) fn with_prefixes(prefixes: BTreeSet<String>) -> Self {
+        Self { prefixes, ..Self::default() }
+    }
+
+    fn field(&mut self, field: &Field, rows: &[NeedId], finder: &mut NeedFinder<'_>) -> FieldProgram {
+        let reads = if field.content == FieldContent::Value { Reads::All } else { Reads::Nothing };
+        let (mut compiled, nodes) = self.field_query(&field.query, reads, rows, finder);
+        self.uses_namespaces |= field.value_type == ValueType::Xml;
+        compiled.inner = match &field.content {
+            FieldContent::Value => Vec::new(),
+            FieldContent::Fields(fields) => fields.iter().map(|inner| self.field(inner, &nodes, finder)).collect(),
+            FieldContent::Keyed { key, value } => {
+                [key, value].map(|query| self.field_query(query, Reads::All, &nodes, finder).0).into()
+            }
+        };
+        compiled
+    }
+
+    /// Also gives what the query's nodes may be.
+    fn field_query(
+        &mut self,
+        query: &Query,
+        reads: Reads,
+        rows: &[NeedId],
+        finder: &mut NeedFinder<'_>,
+    ) -> (FieldProgram, Vec<NeedId>) {
+        self.uses_namespaces |= uses_namespace_uri(query);
+        let expr = simplified(query);
+        let nodes = finder.expr(&expr, NodeUse::Reading(reads), NeedFocus { context: rows, current: Some(rows) });
+        (FieldProgram { expr: finder.compiler.expr(&expr), inner: Vec::new() }, nodes)
+    }
+
+    #[inline]
+    pub(in crate::query) fn leg(&self, id: LegId) -> &Leg {
+        &self.legs[id.index()]
+    }
+
+    /// The element names that are tested without a prefix.
+    pub(crate) fn unprefixed_names(&self) -> impl Iterator<Item = &str> {
+        let elements = self.needs.all().iter().filter(|need| need.test.kind == TestedKind::Element);
+        elements.filter_map(|need| self.names.unprefixed(&need.test)).collect::<BTreeSet<_>>().into_iter()
+    }
+}
+
+fn uses_namespace_uri(query: &Query) -> bool {
+    query.expr.contains(&mut |expr| matches!(expr, Expr::Call(Function::NamespaceUri, _)))
+}
+
+/// Turns `a/b = "x"` into `boolean(a/b[. = "x"])`. The later stages then need to know only one kind of search: that
+/// for any node on a path.
+fn simplified(query: &Query) -> Expr {
+    query.expr.rewritten(&|expr| match expr {
+        Expr::Compare(left, comparison, right)
+            if right.is_constant() && left.as_path().is_some_and(|it| !it.steps.is_empty()) =>
+        {
+            let mut path = left.as_path().cloned().unwrap_or_default();
+            if let Some(last) = path.steps.last_mut() {
+                last.filters.push(Expr::compare(Expr::path(Path::default()), comparison, *right));
+            }
+            Expr::Call(Function::Boolean, vec![Expr::path(path)])
+        }
+        other => other,
+    })
+}

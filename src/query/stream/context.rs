@@ -1,0 +1,120 @@
+//! All that the records inside an element need to know of it and of its ancestors.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::digest::{Digest, SavedDigest};
+use crate::query::compile::{LegEntry, LegId, NeedId, NeedRole, Program, TestedKind};
+use crate::xml::order_at;
+
+/// A leg of the route that applies to the element's children.
+#[derive(Clone)]
+pub(super) struct LiveLeg {
+    pub(super) leg: LegId,
+    /// The `order` of each node that was picked for the leg ahead of time, rising.
+    pub(super) picked: Arc<[u64]>,
+}
+
+impl LiveLeg {
+    /// Those picked nodes whose `order` lies in the range.
+    pub(super) fn picked_in(&self, orders: Range<u64>) -> &[u64] {
+        let [first, end] = [orders.start, orders.end].map(|bound| self.picked.partition_point(|&order| order < bound));
+        &self.picked[first..end]
+    }
+}
+
+/// In the default context, nothing is selected.
+#[derive(Default)]
+pub(crate) struct AncestorContext {
+    pub(super) legs: Vec<LiveLeg>,
+    /// The needs that apply to the children.
+    pub(crate) needs: Vec<NeedId>,
+    /// That of the document, then one for each element down to this one. There are none around a root element that is
+    /// read whole.
+    pub(super) digests: Vec<Arc<Digest>>,
+}
+
+/// A context as one piece of a job hands it to the next. It leaves out what the context around it holds.
+#[derive(Clone, Debug, Deserialize, Serialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct SavedContext {
+    /// Each live leg, with the nodes that were picked for it.
+    legs: Vec<(LegId, Vec<u64>)>,
+    needs: Vec<NeedId>,
+    digests: Vec<SavedDigest>,
+}
+
+impl AncestorContext {
+    pub(crate) fn of_document(program: &Program) -> Self {
+        let legs = program.first_legs.iter().map(|&leg| LiveLeg { leg, picked: Arc::default() }).collect();
+        Self { legs, needs: program.needs[NeedId::DOCUMENT].children.clone(), digests: Vec::new() }
+    }
+
+    pub(crate) fn legs(&self) -> impl Iterator<Item = LegId> + Clone {
+        self.legs.iter().map(|live| live.leg)
+    }
+
+    /// Whether every row lies in or below a node that was picked ahead of time.
+    pub(crate) fn has_picked_all(&self, program: &Program) -> bool {
+        let is_picked =
+            |leg: LegId| !program.leg(leg).repeats && !matches!(program.leg(leg).entry, LegEntry::Tested(_));
+        !self.digests.is_empty() && self.legs().all(is_picked)
+    }
+
+    /// Whether a node was picked between these offsets of the file.
+    pub(crate) fn has_picked_in(&self, offsets: Range<u64>) -> bool {
+        self.legs.iter().any(|live| !live.picked_in(order_at(offsets.start)..order_at(offsets.end)).is_empty())
+    }
+
+    /// Whether a child of this name is a row, whatever is in it.
+    pub(crate) fn always_selects(&self, program: &Program, name: &str) -> bool {
+        let class = program.names.class_of(name);
+        self.legs().map(|leg| program.leg(leg)).any(|leg| {
+            let LegEntry::Tested(step) = &leg.entry else { return false };
+            leg.next.is_none()
+                && step.filters.is_empty()
+                && step.test.prefix.is_none()
+                && step.test.may_pass_element(class)
+        })
+    }
+
+    /// Whether the route names such a child on the way to something inside it.
+    pub(crate) fn looks_into(&self, program: &Program, name: &str) -> bool {
+        let class = program.names.class_of(name);
+        let is_on_route = |need: &NeedId| program.needs[*need].role != NeedRole::Lookup;
+        let mut needs = self.needs.iter().filter(|need| is_on_route(need)).map(|&need| &program.needs[need]);
+        needs.any(|need| {
+            need.test.kind == TestedKind::Element
+                && need.test.class.is_some()
+                && need.test.may_pass_element(class)
+                && need.children.iter().any(is_on_route)
+        })
+    }
+
+    /// `None` if it holds so much that it is not worth writing into every piece.
+    pub(crate) fn saved(&self, outer: &Self) -> Option<SavedContext> {
+        const MOST_NODES: usize = 10_000;
+        let own = &self.digests[outer.digests.len().min(self.digests.len())..];
+        let nodes = own.iter().map(|digest| digest.nodes().len()).chain(self.legs.iter().map(|live| live.picked.len()));
+        (nodes.sum::<usize>() <= MOST_NODES).then(|| SavedContext {
+            legs: self.legs.iter().map(|live| (live.leg, live.picked.to_vec())).collect(),
+            needs: self.needs.clone(),
+            digests: own.iter().map(|digest| digest.saved()).collect(),
+        })
+    }
+
+    /// The context of a child element. `None` if it was saved under another program.
+    pub(crate) fn restore_inner(&self, saved: &SavedContext, program: &Program) -> Option<Self> {
+        let mut digests = self.digests.clone();
+        for digest in &saved.digests {
+            digests.push(Arc::new(digest.restore(program)?));
+        }
+        let fits = saved.legs.iter().all(|(leg, picked)| leg.index() < program.legs.len() && picked.is_sorted())
+            && saved.needs.iter().all(|&need| program.needs.has(need))
+            && digests.iter().skip(1).all(|digest| digest.nodes().len() > 1);
+        let legs = saved.legs.iter().map(|(leg, picked)| LiveLeg { leg: *leg, picked: picked.as_slice().into() });
+        fits.then(|| Self { legs: legs.collect(), needs: saved.needs.clone(), digests })
+    }
+}

@@ -1,0 +1,263 @@
+//! Making a digest, one child at a time.
+//!
+//! The splitter looks ahead through a large element. It asks the [`DigestWants`] whether a child can matter, reads
+//! those that can, and hands them to the [`DigestBuilder`], which copies only the nodes that some need asks for. The
+//! splitter stops as soon as nothing more is wanted: `/r[state="open"]/item` is settled by the first such `state`.
+
+use std::sync::Arc;
+
+use super::context::AncestorContext;
+use super::digest::DigestDraft;
+use super::evaluation::{Evaluation, Evaluator};
+use super::trees::{NodeRef, RecordPlace};
+use crate::query::compile::{Need, NeedId, NeedRole, Program, Reads};
+use crate::xml::{Bindings, Names, Tree, TreeNode, TreeNodeKind, is_space};
+
+/// What is still wanted of one element's children.
+#[derive(Clone)]
+pub(crate) struct DigestWants {
+    needs: Vec<NeedId>,
+    /// How many more bytes of its value are wanted, white space apart.
+    text_bytes: usize,
+}
+
+impl DigestWants {
+    pub(crate) fn is_empty(&self) -> bool {
+        self.needs.is_empty() && self.text_bytes == 0
+    }
+
+    /// The needs that say what to read of a child. `None` if it is wanted whole.
+    pub(crate) fn needs(&self) -> Option<&[NeedId]> {
+        (self.text_bytes == 0).then_some(&self.needs)
+    }
+
+    pub(crate) fn looks_at_element(&self, program: &Program, name: &str) -> bool {
+        let class = program.names.class_of(name);
+        self.text_bytes > 0 || self.needs.iter().any(|&need| program.needs[need].looks_at(class))
+    }
+
+    /// Whether the text and the comments between the children matter.
+    pub(crate) fn looks_at_leaves(&self, program: &Program) -> bool {
+        self.text_bytes > 0 || self.needs.iter().any(|&need| program.needs[need].test.is_for_leaves())
+    }
+}
+
+/// What can be done with a large element.
+pub(crate) enum ChildPlan {
+    Digest(DigestWants),
+    /// This part of an expression needs all of it.
+    Whole(Arc<str>),
+}
+
+pub(crate) struct DigestBuilder<'p> {
+    program: &'p Program,
+    draft: DigestDraft,
+    /// The node that children are added to.
+    open: u32,
+    /// The needs that apply at each level of the child that is being copied, one level after another.
+    stack: Vec<NeedId>,
+    /// The last need that made the digest grow.
+    latest_need: NeedId,
+}
+
+impl<'p> DigestBuilder<'p> {
+    /// `around` and `preserves_space` are what is in force around the element.
+    pub(crate) fn new(program: &'p Program, around: &Bindings, preserves_space: bool) -> Self {
+        let draft = DigestDraft::new(around.clone(), preserves_space);
+        Self { program, draft, open: 0, stack: Vec::new(), latest_need: NeedId::DOCUMENT }
+    }
+
+    /// The memory that the digest takes so far.
+    pub(crate) fn bytes(&self) -> usize {
+        self.draft.bytes()
+    }
+
+    /// The part of an expression for which the digest grew last.
+    pub(crate) fn latest_cause(&self) -> &str {
+        &self.program.needs[self.latest_need].cause
+    }
+
+    /// Starts the digest of a document.
+    pub(crate) fn open_document(&self) -> ChildPlan {
+        let document = &self.program.needs[NeedId::DOCUMENT];
+        match document.reads {
+            Reads::Nothing => ChildPlan::Digest(DigestWants { needs: self.lookups_of([document]), text_bytes: 0 }),
+            _ => ChildPlan::Whole(document.cause.clone()),
+        }
+    }
+
+    /// Starts the digest of an element in `context`. The record of `tag` is its start tag, which has this `order`.
+    pub(crate) fn open_element(&mut self, tag: &Evaluation<'_>, order: u64, context: &AncestorContext) -> ChildPlan {
+        let needs = context.needs.iter().map(|&need| &self.program.needs[need]);
+        let met: Vec<&Need> = needs.filter(|need| need.role == NeedRole::Route && tag.meets(need)).collect();
+        self.open_tag(tag, order, &met, self.lookups_of(met.iter().copied()), 0)
+    }
+
+    /// Goes into a child that is itself too large to read whole. Unless it is needed whole, [`Self::close`] must follow.
+    pub(crate) fn open_child(&mut self, tag: &Evaluation<'_>, order: u64, outer: &DigestWants) -> ChildPlan {
+        let needs = &self.program.needs;
+        let met: Vec<&Need> = outer.needs.iter().map(|&need| &needs[need]).filter(|need| tag.meets(need)).collect();
+        self.open_tag(tag, order, &met, needs.inside(&outer.needs, |need| tag.meets(need)), outer.text_bytes)
+    }
+
+    fn lookups_of<'n>(&self, hosts: impl IntoIterator<Item = &'n Need>) -> Vec<NeedId> {
+        let children = hosts.into_iter().flat_map(|host| host.children.iter().copied());
+        children.filter(|&need| self.program.needs[need].role == NeedRole::Lookup).collect()
+    }
+
+    /// `met` are the needs that the element meets, and `needs` those that apply inside it.
+    fn open_tag(
+        &mut self,
+        tag: &Evaluation<'_>,
+        order: u64,
+        met: &[&Need],
+        mut needs: Vec<NeedId>,
+        mut text_bytes: usize,
+    ) -> ChildPlan {
+        if let Some(need) = met.iter().find(|need| need.reads == Reads::All) {
+            return ChildPlan::Whole(need.cause.clone());
+        }
+        if met.iter().any(|need| need.reads == Reads::Start) {
+            text_bytes = self.program.needs.longest_constant + 1;
+        }
+        let view = tag.trees.record;
+        let element = view.tree.node(0);
+        self.open = self.draft.push(&TreeNode { order, ..*element }, view.names.get(element.name), self.open);
+        for attribute in view.tree.attributes(0) {
+            self.draft.push(attribute, view.names.get(attribute.name), self.open);
+        }
+        let all = &self.program.needs;
+        needs.retain(|&need| all[need].is_descendant || !all[need].test.is_for_attributes());
+        ChildPlan::Digest(DigestWants { needs, text_bytes })
+    }
+
+    pub(crate) fn close(&mut self) {
+        self.draft.close(self.open);
+        self.open = self.draft.parent(self.open);
+    }
+
+    /// Copies what is wanted of a child, which is the record of `child`. What that settles is struck from `wants`.
+    pub(crate) fn add_child<'d>(&mut self, child: &mut Evaluation<'d>, wants: &mut DigestWants) {
+        let needs = &child.program.needs;
+        let above = child.trees.above_record();
+        self.stack.clear();
+        wants.needs.retain(|&need| {
+            let witness = needs[need].witness.as_ref();
+            let is_found = witness.is_some_and(|witness| child.search(&witness.path.hops[witness.step..], above));
+            self.stack.extend((witness.is_none() || is_found).then_some(need));
+            !is_found
+        });
+        let tree = child.trees.record.tree;
+        let wants_text = wants.text_bytes > 0;
+        if wants_text {
+            let solid_bytes = tree.value(0).bytes().filter(|&byte| !is_space(byte)).count();
+            wants.text_bytes = wants.text_bytes.saturating_sub(solid_bytes);
+        }
+        for node in tree.children(0).map(|id| above.to(id)) {
+            if wants_text {
+                self.copy_whole(child, node, self.open);
+            } else {
+                self.copy_needed(child, node, self.open, 0);
+            }
+        }
+    }
+
+    /// Copies a node if it or anything inside it is needed. `self.stack[first..]` apply to it.
+    fn copy_needed(&mut self, source: &Evaluation<'_>, node: NodeRef, parent: u32, first: usize) -> bool {
+        let view = source.trees.record;
+        let found = view.tree.node(node.id);
+        // A later piece of a text is tested as the first one is.
+        let tested = node.to((0..=node.id).rev().find(|&id| !view.tree.node(id).continues_text).unwrap_or(0));
+        let inner = self.stack.len();
+        let mut is_kept = false;
+        let mut is_read = false;
+        for at in first..inner {
+            let id = self.stack[at];
+            let need = &self.program.needs[id];
+            self.stack.extend(need.is_descendant.then_some(id));
+            if source.trees.passes_below(&need.test, tested, view.tree.node(tested.id), source.trees.classes) {
+                self.stack.extend(&need.children);
+                is_kept |= need.is_kept;
+                is_read |= need.reads != Reads::Nothing;
+                if need.is_kept || is_read {
+                    self.latest_need = id;
+                }
+            }
+        }
+        if is_read || is_kept && found.kind != TreeNodeKind::Element {
+            self.copy_whole(source, node, parent);
+            is_kept = true;
+        } else if found.kind == TreeNodeKind::Element {
+            self.drop_repeats(inner);
+            let copy = self.draft.push(&TreeNode { value: "", ..*found }, view.names.get(found.name), parent);
+            for child in view.tree.children(node.id) {
+                let is_needed = self.stack.len() > inner && self.copy_needed(source, node.to(child), copy, inner);
+                // These say how to read what is kept, but are no reason to keep anything.
+                let rule = view.tree.node(child);
+                if !is_needed && (rule.kind == TreeNodeKind::Namespace || view.names.get(rule.name) == "xml:space") {
+                    self.copy_whole(source, node.to(child), copy);
+                }
+                is_kept |= is_needed;
+            }
+            if is_kept { self.draft.close(copy) } else { self.draft.truncate(copy) }
+        }
+        self.stack.truncate(inner);
+        is_kept
+    }
+
+    fn drop_repeats(&mut self, first: usize) {
+        if self.stack.len() > first + 1 && !self.stack[first..].is_sorted_by(|a, b| a < b) {
+            let mut needs = self.stack.split_off(first);
+            needs.sort_unstable();
+            needs.dedup();
+            self.stack.append(&mut needs);
+        }
+    }
+
+    fn copy_whole(&mut self, source: &Evaluation<'_>, top: NodeRef, parent: u32) {
+        let view = source.trees.record;
+        let first_copy = self.draft.len();
+        let copy_of = |id: u32| first_copy + id - top.id;
+        for id in top.id..view.tree.node(top.id).end {
+            let node = view.tree.node(id);
+            let copy = self.draft.push(
+                node,
+                view.names.get(node.name),
+                if id == top.id { parent } else { copy_of(node.parent) },
+            );
+            self.draft.set_end(copy, copy_of(node.end));
+        }
+    }
+
+    /// The context inside the document or the element that the digest is of. `None` if that is a row.
+    /// `place` is where it stands, and `names` are those that `evaluator` works with.
+    pub(crate) fn finish(
+        self,
+        evaluator: &mut Evaluator<'_>,
+        names: &Names,
+        place: RecordPlace<'_>,
+    ) -> Result<Option<AncestorContext>, String> {
+        let outer = place.context;
+        let needs = &self.program.needs;
+        let mut inner = AncestorContext { digests: outer.digests.clone(), ..AncestorContext::default() };
+        inner.digests.push(Arc::new(self.draft.finish(self.program)));
+        let mut evaluation = evaluator.on(&Tree::EMPTY, names, RecordPlace { context: &inner, ..place });
+        let legs = evaluation.legs_inside(&outer.legs);
+        evaluation.take_failure().map_or(Ok(()), Err)?;
+        let Some(legs) = legs else { return Ok(None) };
+        let opened = NodeRef { tree: outer.digests.len() as u32, id: 1 };
+        let mut route = match outer.digests.is_empty() {
+            true => outer.needs.clone(),
+            false => needs.inside(&outer.needs, |need| evaluation.trees.passes(&need.test, opened)),
+        };
+        route.retain(|&need| needs[need].role != NeedRole::Lookup && !legs.is_empty());
+        Ok(Some(AncestorContext { legs, needs: route, ..inner }))
+    }
+}
+
+impl Evaluation<'_> {
+    /// Whether the element whose start tag is the record passes the need's test.
+    fn meets(&self, need: &Need) -> bool {
+        self.trees.passes(&need.test, self.trees.above_record())
+    }
+}

@@ -1,0 +1,135 @@
+//! The evaluator that a thread keeps, and its state while it works on one record.
+
+use std::sync::Arc;
+
+use super::lists::{ListsByAnchor, SharedList};
+use super::trees::{NodeRef, RecordPlace, TreeView, Trees};
+use crate::query::compile::{NameClasses, Program};
+use crate::query::meaning::TextFunctions;
+use crate::xml::namespaces::resolve;
+use crate::xml::{Names, Tree};
+
+/// What is known of one `//` step in one tree: no node from `from` up to `to` is on its path, and `to` is if `is_found`.
+#[derive(Clone, Copy, Default)]
+pub(super) struct SearchedStretch {
+    /// The number of the evaluation, and of the tree in it.
+    pub(super) tree: (u64, u32),
+    pub(super) from: u32,
+    pub(super) to: u32,
+    pub(super) is_found: bool,
+}
+
+/// The list of a digest that a lookup used last. It is nearly always the next one needed, and saves taking a lock.
+#[derive(Clone)]
+pub(super) struct RecentList {
+    pub(super) digest_serial: u64,
+    pub(super) anchor: u32,
+    pub(super) list: Arc<SharedList>,
+}
+
+/// What outlives a record.
+#[derive(Default)]
+pub(super) struct EvaluatorMemory {
+    pub(super) evaluation_count: u64,
+    /// By step.
+    pub(super) searched: Vec<SearchedStretch>,
+    /// By list.
+    pub(super) recent_lists: Vec<Option<RecentList>>,
+    pub(super) record_lists: ListsByAnchor,
+    /// Empty vectors, for use again.
+    pub(super) spare: Vec<Vec<NodeRef>>,
+    pub(super) functions: TextFunctions,
+}
+
+/// All the trees that it is given must have their names from one table.
+pub(crate) struct Evaluator<'p> {
+    program: &'p Program,
+    classes: NameClasses,
+    memory: EvaluatorMemory,
+}
+
+/// What is known about `xml:space` in the parts of the record that were not read.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum HiddenSpaceRule {
+    NotLookedFor,
+    Absent,
+    Present,
+}
+
+pub(crate) struct Evaluation<'d> {
+    pub(super) program: &'d Program,
+    pub(super) trees: Trees<'d>,
+    pub(super) memory: &'d mut EvaluatorMemory,
+    pub(super) hidden_space_rule: HiddenSpaceRule,
+}
+
+impl<'p> Evaluator<'p> {
+    pub(crate) fn new(program: &'p Program) -> Self {
+        let memory = EvaluatorMemory {
+            searched: vec![SearchedStretch::default(); program.step_count],
+            recent_lists: vec![None; program.list_count],
+            ..EvaluatorMemory::default()
+        };
+        Self { program, classes: NameClasses::default(), memory }
+    }
+
+    /// Turns to a new record.
+    #[inline]
+    pub(crate) fn on<'d>(&'d mut self, tree: &Tree<'d>, names: &'d Names, place: RecordPlace<'d>) -> Evaluation<'d> {
+        self.memory.evaluation_count += 1;
+        self.memory.functions.failure = None;
+        if !self.memory.record_lists.is_empty() {
+            self.memory.record_lists = ListsByAnchor::default();
+        }
+        let classes = self.classes.up_to_date(names, &self.program.names);
+        let uris = if self.program.uses_namespaces { resolve(tree.nodes, names, place.around) } else { Vec::new() };
+        let trees = Trees { record: TreeView { tree: *tree, names, around: place.around }, classes, uris, place };
+        Evaluation {
+            program: self.program,
+            trees,
+            memory: &mut self.memory,
+            hidden_space_rule: HiddenSpaceRule::NotLookedFor,
+        }
+    }
+}
+
+impl<'d> Evaluation<'d> {
+    /// The tree that all rows lie in.
+    #[inline]
+    pub(crate) fn record(&self) -> TreeView<'d> {
+        self.trees.record
+    }
+
+    /// The tree that the node lies in.
+    #[inline]
+    pub(crate) fn view_of(&self, node: NodeRef) -> TreeView<'d> {
+        self.trees.view_of(node)
+    }
+
+    /// Whether a part of the record that was not read may say `xml:space`. From then on, the evaluation is void.
+    pub(crate) fn may_hide_space_rule(&mut self) -> bool {
+        if self.hidden_space_rule == HiddenSpaceRule::NotLookedFor {
+            let source = self.trees.record.tree.partial_source.unwrap_or_default();
+            let is_present = memchr::memmem::find(source.as_bytes(), b"xml:space").is_some();
+            self.hidden_space_rule = if is_present { HiddenSpaceRule::Present } else { HiddenSpaceRule::Absent };
+        }
+        self.needs_whole_record()
+    }
+
+    /// Whether the results so far are void, and the record has to be read whole and evaluated again.
+    #[inline]
+    pub(crate) fn needs_whole_record(&self) -> bool {
+        self.hidden_space_rule == HiddenSpaceRule::Present
+    }
+
+    /// Why a function has failed on this record, if one has. The results are then void.
+    #[inline]
+    pub(crate) fn take_failure(&mut self) -> Option<String> {
+        self.memory.functions.failure.take()
+    }
+
+    #[inline]
+    pub(super) fn spare_nodes(&mut self) -> Vec<NodeRef> {
+        self.memory.spare.pop().unwrap_or_default()
+    }
+}

@@ -1,0 +1,191 @@
+//! Taking the route to the rows, and evaluating their fields.
+
+use std::borrow::Cow;
+use std::sync::Arc;
+
+use super::context::LiveLeg;
+use super::evaluation::Evaluation;
+use super::follow::Demand;
+use super::trees::NodeRef;
+use crate::query::compile::{CompiledExpr, CompiledPath, FieldProgram, Leg, LegEntry, LegId};
+use crate::query::meaning::{Focus, NodeSource, Operations, number_as_text};
+use crate::query::syntax::ExprType;
+use crate::xml::{TreeNodeKind, is_blank};
+
+/// One value of a field.
+pub(crate) enum FieldValue<'d> {
+    /// An element that says `xsi:nil`.
+    Nil,
+    /// It is trimmed, unless `xml:space` says otherwise.
+    Text(Cow<'d, str>),
+    Number(f64),
+    Boolean(bool),
+}
+
+impl FieldValue<'_> {
+    /// As XPath's `string()` gives it.
+    pub(crate) fn as_text(&self) -> Cow<'_, str> {
+        match self {
+            Self::Nil => "".into(),
+            Self::Text(text) => Cow::Borrowed(text),
+            Self::Number(number) => number_as_text(*number),
+            Self::Boolean(truth) => if *truth { "true" } else { "false" }.into(),
+        }
+    }
+}
+
+impl<'d> Evaluation<'d> {
+    /// Fills `rows` with the record's nodes that the main query selects, in document order.
+    pub(crate) fn select(&mut self, rows: &mut Vec<NodeRef>) {
+        rows.clear();
+        let legs = &self.trees.place.context.legs;
+        for live in legs {
+            let first = rows.len();
+            let mut leg = self.program.leg(live.leg);
+            self.enter_record(live, leg, rows);
+            while let Some(next) = leg.next.filter(|_| rows.len() > first) {
+                leg = self.program.leg(next);
+                self.hop_on(&leg.path.hops, None, Demand::All, rows, first);
+            }
+        }
+        if legs.len() > 1 {
+            self.trees.sort(rows, 0);
+        }
+        // A document cannot be written, so its root element stands for it.
+        if rows.first() == Some(&NodeRef::DOCUMENT) {
+            let tree = self.trees.record.tree;
+            let roots = tree.children(0).filter(|&id| tree.node(id).kind == TreeNodeKind::Element);
+            rows.splice(..1, roots.map(|id| NodeRef::DOCUMENT.to(id)));
+            self.trees.sort(rows, 0);
+        }
+        if self.program.uses_leaves {
+            rows.retain(|&row| !self.is_blank_text(row));
+        }
+    }
+
+    /// Appends the record's nodes that are on the leg, in document order.
+    #[inline]
+    fn enter_record(&mut self, live: &LiveLeg, leg: &'d Leg, nodes: &mut Vec<NodeRef>) {
+        let above = self.trees.above_record();
+        if above == NodeRef::DOCUMENT {
+            return self.follow(&leg.path, &Focus::on_document(above), Demand::All, nodes);
+        }
+        let first = nodes.len();
+        let tree = self.trees.record.tree;
+        if matches!(leg.entry, LegEntry::PickedByDocument) {
+            let orders =
+                tree.nodes.get(1).zip(tree.nodes.last()).map_or(0..0, |(first, last)| first.order..last.order + 1);
+            let find = |order: &u64| tree.nodes.binary_search_by_key(order, |node| node.order).ok();
+            return nodes.extend(live.picked_in(orders).iter().filter_map(find).map(|id| above.to(id as u32)));
+        }
+        for child in tree.children(0).map(|id| above.to(id)) {
+            if self.is_on_leg(live, child) {
+                nodes.push(child);
+            }
+            if leg.repeats {
+                self.follow(&leg.path, &Focus::on_document(child), Demand::All, nodes);
+            }
+        }
+        self.trees.sort(nodes, first);
+    }
+
+    /// Whether a child of the element in whose context the leg is live is on it.
+    #[inline]
+    fn is_on_leg(&mut self, live: &LiveLeg, node: NodeRef) -> bool {
+        let found = self.trees.get(node);
+        match &self.program.leg(live.leg).entry {
+            LegEntry::Tested(step) => {
+                self.trees.passes_below(&step.test, node, found, self.trees.classes_with(node))
+                    && self.passes_leading(&step.filters, node, None)
+            }
+            _ => live.picked.binary_search(&found.order).is_ok(),
+        }
+    }
+
+    /// The legs that are live inside the document or the element whose digest is the last. `None` if that is a row.
+    pub(super) fn legs_inside(&mut self, outer: &[LiveLeg]) -> Option<Vec<LiveLeg>> {
+        let tree = self.trees.above_record().tree - 1;
+        let opened = NodeRef { tree, id: tree.min(1) };
+        let mut legs: Vec<LiveLeg> = Vec::new();
+        for live in outer {
+            let leg = self.program.leg(live.leg);
+            let is_picked_by_document = matches!(leg.entry, LegEntry::PickedByDocument);
+            let inner = match (opened == NodeRef::DOCUMENT, is_picked_by_document) {
+                (false, true) => Some(live.clone()),
+                (is_document, _) => (is_document || leg.repeats).then(|| self.start_leg(live.leg, opened)),
+            };
+            let is_on_leg = match &inner {
+                Some(inner) if is_picked_by_document => self.is_on_leg(inner, opened),
+                _ => opened != NodeRef::DOCUMENT && self.is_on_leg(live, opened),
+            };
+            legs.extend(inner);
+            if is_on_leg {
+                legs.push(self.start_leg(leg.next?, opened));
+            }
+        }
+        legs.sort_by_key(|live| live.leg);
+        legs.dedup_by_key(|live| live.leg);
+        Some(legs)
+    }
+
+    fn start_leg(&mut self, id: LegId, from: NodeRef) -> LiveLeg {
+        let leg = self.program.leg(id);
+        let picked = match &leg.entry {
+            LegEntry::Tested(_) => Arc::default(),
+            LegEntry::PickedByParent(path) => self.orders_on(path, from),
+            LegEntry::PickedByDocument => self.orders_on(&leg.path, from),
+        };
+        LiveLeg { leg: id, picked }
+    }
+
+    fn orders_on(&mut self, path: &'d CompiledPath, from: NodeRef) -> Arc<[u64]> {
+        let mut nodes = Vec::new();
+        self.follow(path, &Focus::on_document(from), Demand::All, &mut nodes);
+        nodes.into_iter().map(|node| self.trees.get(node).order).collect()
+    }
+
+    /// Such a text is a node, but no value.
+    fn is_blank_text(&self, node: NodeRef) -> bool {
+        self.trees.get(node).kind == TreeNodeKind::Text && is_blank(self.raw_value(node).as_bytes())
+    }
+
+    /// The nodes of a field for the row at `row`, in document order. A field that computes a value has none.
+    /// The list is best given back with [`Self::give_back`].
+    #[inline]
+    pub(crate) fn field_nodes(&mut self, field: &'d FieldProgram, row: NodeRef) -> Vec<NodeRef> {
+        let CompiledExpr::Paths(paths) = &field.expr else { return Vec::new() };
+        let mut nodes = self.nodes(paths, &Focus::on_row(row));
+        if self.program.uses_leaves {
+            nodes.retain(|&node| !self.is_blank_text(node));
+        }
+        nodes
+    }
+
+    #[inline]
+    pub(crate) fn give_back(&mut self, nodes: Vec<NodeRef>) {
+        self.recycle(nodes);
+    }
+
+    #[inline]
+    pub(crate) fn node_value(&mut self, node: NodeRef) -> FieldValue<'d> {
+        let view = self.trees.view_of(node);
+        if view.tree.is_nil(node.id, view.names) { FieldValue::Nil } else { FieldValue::Text(self.trimmed_value(node)) }
+    }
+
+    /// Calls `each` with the values of a field for the row at `row`.
+    #[inline]
+    pub(crate) fn field_values(&mut self, field: &'d FieldProgram, row: NodeRef, mut each: impl FnMut(FieldValue<'d>)) {
+        let focus = Focus::on_row(row);
+        match field.expr.value_type() {
+            ExprType::Nodes => {
+                let nodes = self.field_nodes(field, row);
+                nodes.iter().for_each(|&node| each(self.node_value(node)));
+                self.recycle(nodes);
+            }
+            ExprType::Text => each(FieldValue::Text(self.text(&field.expr, &focus))),
+            ExprType::Texts => self.texts(&field.expr, &focus).into_iter().map(FieldValue::Text).for_each(each),
+            ExprType::Number => each(FieldValue::Number(self.number(&field.expr, &focus))),
+            ExprType::Boolean => each(FieldValue::Boolean(self.boolean(&field.expr, &focus))),
+        }
+    }
+}

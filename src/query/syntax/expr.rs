@@ -1,0 +1,491 @@
+//! The expression tree.
+//!
+//! A twig is the special case that has only paths, only the axes [`Axis::Child`] and [`Axis::Descendant`], and only
+//! filters that test for a path or compare it with a constant. `/library/*[author="K. Marx"]/title` is:
+//!
+//! ```text
+//! Paths [ Path: Child library, Child * with the filter below, Child title ]
+//!     Compare( Paths [ Path: Child author ], Equal, Text "K. Marx" )
+//! ```
+
+use super::function::{ExprType, Function};
+
+/// An XPath expression. `P` is a path as it is written, or as it is compiled.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum Expr<P = Path> {
+    /// The union of some paths. Every expression that gives nodes has this form.
+    Paths(Vec<P>),
+    /// If it is compared with nodes, it is normalised like their values.
+    Text(String),
+    Number(Numeral),
+    /// `$name`. The value is empty until the query is bound.
+    Variable {
+        name: String,
+        value: String,
+    },
+    Compare(Box<Self>, Comparison, Box<Self>),
+    Arithmetic(Box<Self>, Operator, Box<Self>),
+    Negate(Box<Self>),
+    And(Vec<Self>),
+    Or(Vec<Self>),
+    Not(Box<Self>),
+    Call(Function, Vec<Self>),
+    /// A list of texts with a filter, as in `tokenize(a, ",")[2]`.
+    FilteredTexts(Box<Self>, Box<Self>),
+    /// `.` in such a filter: the text that is being tested.
+    Token,
+}
+
+/// Steps from some starting point. With none, it is `.`, the context node itself.
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Path {
+    pub(crate) start: PathStart,
+    /// How many `..` come before the steps.
+    pub(crate) up: usize,
+    pub(crate) steps: Vec<Step>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum PathStart {
+    /// The context node. For the paths of a main query, that is the document.
+    #[default]
+    Context,
+    Root,
+    Current,
+    /// `(a | b)[1]`: the filters count positions over all the nodes, in document order.
+    Group {
+        paths: Vec<Path>,
+        filters: Vec<Expr>,
+    },
+    Id(Box<Expr>),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Step {
+    pub(crate) axis: Axis,
+    pub(crate) test: Test,
+    pub(crate) filters: Vec<Expr>,
+}
+
+/// As in the paper, attributes count as children, and the test tells them from elements.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum Axis {
+    Child,
+    /// `//`, the paper's descendant edge. Positions count among the children of each parent, and `.//@id` includes
+    /// the context node's own attribute.
+    Descendant,
+    /// `descendant::`, on which positions count over all the descendants.
+    DescendantInOrder,
+    DescendantOrSelf,
+    Itself,
+    Parent,
+    Ancestor,
+    AncestorOrSelf,
+    FollowingSibling,
+    PrecedingSibling,
+    Following,
+    Preceding,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum Test {
+    Element(String),
+    AnyElement,
+    Attribute(String),
+    AnyAttribute,
+    /// `prefix:*`.
+    ElementIn(String),
+    /// `@prefix:*`.
+    AttributeIn(String),
+    Text,
+    Comment,
+    /// A processing instruction, perhaps only with this target.
+    Instruction(Option<String>),
+    AnyNode,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum Comparison {
+    Equal,
+    NotEqual,
+    Less,
+    LessOrEqual,
+    Greater,
+    GreaterOrEqual,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) enum Operator {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Modulo,
+}
+
+/// A number, with the digits in which it was written.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Numeral {
+    pub(crate) written: String,
+    /// The bits of its value, since an `f64` cannot be sorted or hashed.
+    bits: u64,
+}
+
+impl Numeral {
+    pub(crate) fn new(written: impl Into<String>) -> Self {
+        let written = written.into();
+        Self { bits: number(&written).to_bits(), written }
+    }
+
+    #[inline]
+    pub(crate) fn value(&self) -> f64 {
+        f64::from_bits(self.bits)
+    }
+}
+
+/// XPath 1.0's `number()` of a trimmed text. It knows no exponent and no plus sign.
+pub(crate) fn number(text: &str) -> f64 {
+    let is_plain = text.strip_prefix('-').unwrap_or(text).bytes().all(|b| b.is_ascii_digit() || b == b'.');
+    text.parse().ok().filter(|_| is_plain).unwrap_or(f64::NAN)
+}
+
+impl<P> Expr<P> {
+    #[inline]
+    pub(crate) fn value_type(&self) -> ExprType {
+        match self {
+            Self::Paths(_) => ExprType::Nodes,
+            Self::Text(_) | Self::Variable { .. } | Self::Token => ExprType::Text,
+            Self::Number(_) | Self::Arithmetic(..) | Self::Negate(_) => ExprType::Number,
+            Self::Compare(..) | Self::And(_) | Self::Or(_) | Self::Not(_) => ExprType::Boolean,
+            Self::Call(function, _) => function.result_type(),
+            Self::FilteredTexts(..) => ExprType::Texts,
+        }
+    }
+
+    /// The text of a quoted constant or of a variable.
+    #[inline]
+    pub(crate) fn constant_text(&self) -> Option<&str> {
+        match self {
+            Self::Text(text) | Self::Variable { value: text, .. } => Some(text),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn is_constant(&self) -> bool {
+        matches!(self, Self::Text(_) | Self::Variable { .. } | Self::Number(_))
+    }
+
+    /// The expressions right below this one, from left to right. Those inside paths are not among them.
+    pub(crate) fn operands(&self) -> Vec<&Self> {
+        match self {
+            Self::Paths(_) | Self::Text(_) | Self::Number(_) | Self::Variable { .. } | Self::Token => Vec::new(),
+            Self::Compare(left, _, right) | Self::Arithmetic(left, _, right) | Self::FilteredTexts(left, right) => {
+                vec![left, right]
+            }
+            Self::Negate(inner) | Self::Not(inner) => vec![inner],
+            Self::And(parts) | Self::Or(parts) | Self::Call(_, parts) => parts.iter().collect(),
+        }
+    }
+
+    /// The same operation on what `operand` makes of each operand. For a union, `paths` makes the paths.
+    pub(crate) fn rebuilt<Q>(
+        &self,
+        mut operand: impl FnMut(&Self) -> Expr<Q>,
+        paths: impl FnOnce(&[P]) -> Vec<Q>,
+    ) -> Expr<Q> {
+        let mut boxed = |inner: &Self| Box::new(operand(inner));
+        match self {
+            Self::Paths(own) => Expr::Paths(paths(own)),
+            Self::Text(text) => Expr::Text(text.clone()),
+            Self::Number(numeral) => Expr::Number(numeral.clone()),
+            Self::Variable { name, value } => Expr::Variable { name: name.clone(), value: value.clone() },
+            Self::Token => Expr::Token,
+            Self::Compare(left, comparison, right) => Expr::Compare(boxed(left), *comparison, boxed(right)),
+            Self::Arithmetic(left, operator, right) => Expr::Arithmetic(boxed(left), *operator, boxed(right)),
+            Self::FilteredTexts(texts, filter) => Expr::FilteredTexts(boxed(texts), boxed(filter)),
+            Self::Negate(inner) => Expr::Negate(boxed(inner)),
+            Self::Not(inner) => Expr::Not(boxed(inner)),
+            Self::And(parts) => Expr::And(parts.iter().map(operand).collect()),
+            Self::Or(parts) => Expr::Or(parts.iter().map(operand).collect()),
+            Self::Call(function, arguments) => Expr::Call(*function, arguments.iter().map(operand).collect()),
+        }
+    }
+
+    /// The paths that it tests, from left to right, without those in their own filters.
+    pub(crate) fn paths(&self) -> Vec<&P> {
+        match self {
+            Self::Paths(paths) => paths.iter().collect(),
+            _ => self.operands().into_iter().flat_map(Self::paths).collect(),
+        }
+    }
+
+    /// Whether it calls `position()` or `last()` for the node that it is tested on.
+    pub(crate) fn asks_for_position(&self) -> bool {
+        match self {
+            Self::Call(Function::Position | Function::Last, _) => true,
+            Self::FilteredTexts(texts, _) => texts.asks_for_position(),
+            _ => self.operands().into_iter().any(Self::asks_for_position),
+        }
+    }
+
+    /// Whether, as a filter, it depends on where a node stands among the others.
+    pub(crate) fn is_positional(&self) -> bool {
+        self.value_type() == ExprType::Number || self.asks_for_position()
+    }
+}
+
+impl Expr {
+    /// The nodes on one path. As a filter, it holds if there are any.
+    pub(crate) fn path(path: Path) -> Self {
+        Self::Paths(vec![path])
+    }
+
+    /// `path="value"`, for a normalised value.
+    pub(crate) fn equals(path: Path, value: impl Into<String>) -> Self {
+        Self::compare(Self::path(path), Comparison::Equal, Self::Text(value.into()))
+    }
+
+    pub(crate) fn compare(left: Self, comparison: Comparison, right: Self) -> Self {
+        Self::Compare(Box::new(left), comparison, Box::new(right))
+    }
+
+    /// The path, if the expression is just one.
+    pub(crate) fn as_path(&self) -> Option<&Path> {
+        match self {
+            Self::Paths(paths) if paths.len() == 1 => paths.first(),
+            _ => None,
+        }
+    }
+
+    /// The path and the value of `path="value"`.
+    pub(crate) fn as_equality(&self) -> Option<(&Path, &str)> {
+        match self {
+            Self::Compare(left, Comparison::Equal, right) if matches!(**right, Self::Text(_)) => {
+                left.as_path().zip(right.constant_text())
+            }
+            _ => None,
+        }
+    }
+
+    /// Whether `holds` is true of it, or of any expression inside it at any depth.
+    pub(crate) fn contains(&self, holds: &mut impl FnMut(&Self) -> bool) -> bool {
+        holds(self)
+            || match self {
+                Self::Paths(paths) => paths.iter().any(|path| path.contains(holds)),
+                _ => self.operands().into_iter().any(|operand| operand.contains(holds)),
+            }
+    }
+
+    pub(crate) fn uses_current(&self) -> bool {
+        self.contains(&mut |expr| matches!(expr, Self::Paths(paths) if paths.iter().any(Path::starts_at_current)))
+    }
+
+    /// Whether its value depends on the node that it is tested on.
+    pub(crate) fn uses_context(&self) -> bool {
+        match self {
+            Self::Paths(paths) => paths.iter().any(Path::uses_context),
+            Self::Call(function, arguments) if function.uses_context(arguments.len()) => true,
+            _ => self.operands().into_iter().any(Self::uses_context),
+        }
+    }
+
+    /// Whether it is a filter of the kind that twigs have.
+    pub(crate) fn is_twig_filter(&self) -> bool {
+        let is_twig_path = |expr: &Self| expr.as_path().is_some_and(|path| path.up == 0 && path.is_twig());
+        let is_literal = |expr: &Self| matches!(expr, Self::Text(_) | Self::Number(_));
+        match self {
+            Self::Paths(_) => is_twig_path(self),
+            Self::Compare(left, _, right) => is_twig_path(left) && is_literal(right),
+            Self::Call(Function::Contains | Function::StartsWith, arguments) => {
+                matches!(arguments.as_slice(), [path, Self::Text(_)] if is_twig_path(path))
+            }
+            Self::And(_) | Self::Or(_) | Self::Not(_) => self.operands().into_iter().all(Self::is_twig_filter),
+            _ => false,
+        }
+    }
+
+    /// Rewrites it from the inside out: `change` gets each expression after all those in it.
+    pub(crate) fn rewritten(&self, change: &impl Fn(Self) -> Self) -> Self {
+        let paths = |paths: &[Path]| paths.iter().map(|path| path.rewritten(change)).collect();
+        change(self.rebuilt(|operand| operand.rewritten(change), paths))
+    }
+}
+
+impl Path {
+    /// `.`
+    pub(crate) const CONTEXT: Self = Self { start: PathStart::Context, up: 0, steps: Vec::new() };
+
+    pub(crate) fn new(steps: Vec<Step>) -> Self {
+        Self { steps, ..Self::default() }
+    }
+
+    /// The steps after `up` times `..`.
+    pub(crate) fn climbing(up: usize, steps: Vec<Step>) -> Self {
+        Self { up, ..Self::new(steps) }
+    }
+
+    /// Whether it is `.`.
+    pub(crate) fn is_context(&self) -> bool {
+        self.start == PathStart::Context && self.up == 0 && self.steps.is_empty()
+    }
+
+    /// Whether it and all its filters look only at the context node and below it.
+    pub(crate) fn stays_below(&self) -> bool {
+        let is_local = |filter: &Expr| filter.paths().into_iter().all(Self::stays_below);
+        self.start == PathStart::Context
+            && self.up == 0
+            && self.steps.iter().all(|step| step.axis.is_downward() && step.filters.iter().all(is_local))
+    }
+
+    /// Whether it is a twig, after any `..` at its start.
+    pub(crate) fn is_twig(&self) -> bool {
+        self.start == PathStart::Context && self.steps.iter().all(Step::is_twig)
+    }
+
+    /// Calls `each` with every step, those in filters too.
+    pub(crate) fn visit<'a>(&'a self, each: &mut impl FnMut(&'a Step)) {
+        match &self.start {
+            PathStart::Group { paths, filters } => {
+                paths.iter().chain(filters.iter().flat_map(Expr::paths)).for_each(|path| path.visit(each));
+            }
+            PathStart::Id(ids) => ids.paths().into_iter().for_each(|path| path.visit(each)),
+            PathStart::Context | PathStart::Root | PathStart::Current => {}
+        }
+        for step in &self.steps {
+            each(step);
+            step.filters.iter().flat_map(Expr::paths).for_each(|path| path.visit(each));
+        }
+    }
+
+    fn starts_at_current(&self) -> bool {
+        match &self.start {
+            PathStart::Group { paths, .. } => paths.iter().any(Self::starts_at_current),
+            start => *start == PathStart::Current,
+        }
+    }
+
+    fn uses_context(&self) -> bool {
+        match &self.start {
+            PathStart::Context => true,
+            PathStart::Root | PathStart::Current => false,
+            PathStart::Group { paths, .. } => paths.iter().any(Self::uses_context),
+            PathStart::Id(ids) => ids.uses_context(),
+        }
+    }
+
+    fn contains(&self, holds: &mut impl FnMut(&Expr) -> bool) -> bool {
+        let is_in_start = match &self.start {
+            PathStart::Group { paths, filters } => {
+                paths.iter().any(|path| path.contains(holds)) || filters.iter().any(|filter| filter.contains(holds))
+            }
+            PathStart::Id(ids) => ids.contains(holds),
+            PathStart::Context | PathStart::Root | PathStart::Current => false,
+        };
+        is_in_start || self.steps.iter().flat_map(|step| &step.filters).any(|filter| filter.contains(holds))
+    }
+
+    fn rewritten(&self, change: &impl Fn(Expr) -> Expr) -> Self {
+        let all = |filters: &[Expr]| filters.iter().map(|filter| filter.rewritten(change)).collect();
+        let start = match &self.start {
+            PathStart::Group { paths, filters } => PathStart::Group {
+                paths: paths.iter().map(|path| path.rewritten(change)).collect(),
+                filters: all(filters),
+            },
+            PathStart::Id(ids) => PathStart::Id(Box::new(ids.rewritten(change))),
+            other => other.clone(),
+        };
+        let step = |step: &Step| Step { axis: step.axis, test: step.test.clone(), filters: all(&step.filters) };
+        Self { start, up: self.up, steps: self.steps.iter().map(step).collect() }
+    }
+}
+
+impl Step {
+    pub(crate) fn new(axis: Axis, test: Test) -> Self {
+        Self { axis, test, filters: Vec::new() }
+    }
+
+    pub(crate) fn is_twig(&self) -> bool {
+        matches!(self.axis, Axis::Child | Axis::Descendant)
+            && matches!(self.test, Test::Element(_) | Test::AnyElement | Test::Attribute(_) | Test::AnyAttribute)
+            && self.filters.iter().all(Expr::is_twig_filter)
+    }
+
+    pub(crate) fn is_positional(&self) -> bool {
+        self.filters.iter().any(Expr::is_positional)
+    }
+}
+
+impl Axis {
+    /// The axes that have a name in XPath, but for `attribute`.
+    pub(super) const NAMED: [(&str, Self); 11] = [
+        ("child", Self::Child),
+        ("descendant", Self::DescendantInOrder),
+        ("descendant-or-self", Self::DescendantOrSelf),
+        ("self", Self::Itself),
+        ("parent", Self::Parent),
+        ("ancestor", Self::Ancestor),
+        ("ancestor-or-self", Self::AncestorOrSelf),
+        ("following-sibling", Self::FollowingSibling),
+        ("preceding-sibling", Self::PrecedingSibling),
+        ("following", Self::Following),
+        ("preceding", Self::Preceding),
+    ];
+
+    /// Whether it stays within the subtree of the context node.
+    pub(crate) fn is_downward(self) -> bool {
+        matches!(self, Self::Child | Self::Descendant | Self::DescendantInOrder | Self::DescendantOrSelf | Self::Itself)
+    }
+
+    pub(crate) fn is_sibling(self) -> bool {
+        matches!(self, Self::FollowingSibling | Self::PrecedingSibling)
+    }
+
+    /// Whether positions count against document order.
+    pub(crate) fn is_reverse(self) -> bool {
+        matches!(self, Self::Parent | Self::Ancestor | Self::AncestorOrSelf | Self::PrecedingSibling | Self::Preceding)
+    }
+}
+
+impl Test {
+    pub(crate) fn name(&self) -> Option<&str> {
+        match self {
+            Self::Element(name) | Self::Attribute(name) => Some(name),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn is_attribute(&self) -> bool {
+        matches!(self, Self::Attribute(_) | Self::AnyAttribute | Self::AttributeIn(_))
+    }
+}
+
+impl Comparison {
+    /// The comparison that says the same with its sides swapped.
+    pub(crate) fn mirrored(self) -> Self {
+        match self {
+            Self::Less => Self::Greater,
+            Self::LessOrEqual => Self::GreaterOrEqual,
+            Self::Greater => Self::Less,
+            Self::GreaterOrEqual => Self::LessOrEqual,
+            Self::Equal | Self::NotEqual => self,
+        }
+    }
+
+    /// Whether it is `=` or `!=`.
+    #[inline]
+    pub(crate) fn is_equality(self) -> bool {
+        matches!(self, Self::Equal | Self::NotEqual)
+    }
+
+    #[inline]
+    pub(crate) fn holds<T: PartialOrd + ?Sized>(self, left: &T, right: &T) -> bool {
+        match self {
+            Self::Equal => left == right,
+            Self::NotEqual => left != right,
+            Self::Less => left < right,
+            Self::LessOrEqual => left <= right,
+            Self::Greater => left > right,
+            Self::GreaterOrEqual => left >= right,
+        }
+    }
+}

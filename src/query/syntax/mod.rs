@@ -1,0 +1,18 @@
+//! Queries as they are written: the expression tree, and the ways between it and text.
+
+mod expr;
+mod function;
+mod parse;
+mod pattern;
+mod print;
+mod query;
+mod scanner;
+
+#[cfg(test)]
+pub(crate) use expr::Numeral;
+pub(crate) use expr::{Axis, Comparison, Expr, Operator, Path, PathStart, Step, Test, number};
+pub(crate) use function::{ExprType, Function};
+pub(crate) use parse::{QUERY_BYTES, QUERY_DEPTH};
+pub(crate) use pattern::compile_pattern;
+pub use query::Query;
+pub(crate) use query::Variables;

@@ -1,0 +1,90 @@
+//! A record's tree while a reader adds nodes to it, in an arena that is emptied for the next record.
+
+use bumpalo::Bump;
+use bumpalo::collections::Vec;
+
+use super::names::{NameId, Names};
+use super::tree::{Tree, TreeNode, TreeNodeKind, TreeSetting, order_at};
+
+pub(crate) struct GrowingTree<'a> {
+    pub(super) nodes: Vec<'a, TreeNode<'a>>,
+    setting: TreeSetting,
+    pub(super) partial_source: Option<&'a str>,
+}
+
+impl<'a> GrowingTree<'a> {
+    pub(crate) fn new(arena: &'a Bump, setting: TreeSetting) -> Self {
+        /// Most records need no more nodes, and a vector in an arena leaves its old memory behind when it grows.
+        const USUAL_NODES: usize = 256;
+        let mut nodes = Vec::with_capacity_in(USUAL_NODES, arena);
+        nodes.push(TreeNode::PARENT);
+        Self { nodes, setting, partial_source: None }
+    }
+
+    pub(crate) fn finish(self) -> Tree<'a> {
+        Tree { nodes: self.nodes.into_bump_slice(), setting: self.setting, partial_source: self.partial_source }
+    }
+
+    #[inline(always)]
+    pub(super) fn node(&self, id: u32) -> &TreeNode<'a> {
+        &self.nodes[id as usize]
+    }
+
+    pub(crate) fn arena(&self) -> &'a Bump {
+        self.nodes.bump()
+    }
+
+    pub(super) fn clear(&mut self) {
+        self.nodes.truncate(1);
+        self.nodes[0].value = "";
+        self.partial_source = None;
+    }
+
+    /// `at` is the node's offset in the tree's text.
+    #[inline(always)]
+    pub(super) fn push(
+        &mut self,
+        kind: TreeNodeKind,
+        name: NameId,
+        parent: u32,
+        value: &'a str,
+        clean: bool,
+        at: usize,
+    ) -> u32 {
+        let id = self.nodes.len() as u32;
+        let order = order_at(self.setting.offset + at as u64).max(self.nodes.last().map_or(0, |last| last.order + 1));
+        self.nodes.push(TreeNode {
+            value,
+            order,
+            name,
+            parent,
+            end: id + 1,
+            kind,
+            clean,
+            is_unread: false,
+            continues_text: false,
+        });
+        id
+    }
+
+    #[inline(always)]
+    pub(super) fn push_text(&mut self, parent: u32, value: &'a str, clean: bool, at: usize) {
+        let last = self.nodes.len() as u32 - 1;
+        let TreeNode { kind, parent: owner, .. } = self.nodes[last as usize];
+        let is_first =
+            last == parent || owner == parent && matches!(kind, TreeNodeKind::Attribute | TreeNodeKind::Namespace);
+        let element = &mut self.nodes[parent as usize];
+        if is_first && element.value.is_empty() && !self.setting.has_text_nodes {
+            element.value = value;
+            element.clean = clean;
+        } else {
+            let id = self.push(TreeNodeKind::Text, Names::NONE, parent, value, clean, at);
+            self.nodes[id as usize].continues_text = kind == TreeNodeKind::Text && owner == parent;
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn close(&mut self, element: u32) {
+        self.nodes[element as usize].end = self.nodes.len() as u32;
+    }
+}
