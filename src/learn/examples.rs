@@ -8,7 +8,7 @@ pub(crate) enum Example {
     /// The value of a node.
     Value(String),
     /// Column names with their values, in the user's order. A blank cell has none, and a list may have several.
-    Row(Vec<(String, Cell)>),
+    Row(NamedCells),
     /// An element or attribute that was pointed at.
     Node(NodeId),
     /// A whole document, for the paper's Boolean queries.
@@ -37,12 +37,17 @@ impl Example {
     }
 }
 
+/// A row, or an object in a cell: column names with their cells.
+pub(crate) type NamedCells = Vec<(String, Cell)>;
+
 /// What an example row has in one column.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Cell {
     pub(crate) values: Vec<String>,
     /// The user wrote it as a list.
     pub(crate) list: bool,
+    /// The rows that are nested in it. A cell has these or values, and never both.
+    pub(crate) objects: Vec<NamedCells>,
 }
 
 /// What the query must select, and what it must not.

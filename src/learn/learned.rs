@@ -19,6 +19,8 @@ pub(crate) struct Explanation {
     pub(crate) filters: Vec<KeptFilter>,
     /// The likeliest first.
     pub(crate) rivals: Vec<Rival>,
+    /// Other queries that fit a column's examples. They come in the order of the columns, and the likeliest first.
+    pub(crate) column_rivals: Vec<ColumnRival>,
     /// Up to three nodes whose marking would settle the most doubt; none if no rival is close.
     pub(crate) questions: Vec<Question>,
     /// The search for a query that rejects the negatives stopped at its bound.
@@ -49,6 +51,19 @@ pub(crate) struct Rival {
     pub(crate) odds: f64,
     /// How many nodes it selects in the whole input, estimated from the sample.
     pub(crate) matches: f64,
+}
+
+/// Another query that gives all the example cells of a column.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct ColumnRival {
+    /// The column's name.
+    pub(crate) column: String,
+    /// Relative to the record, like the column's own.
+    pub(crate) query: String,
+    /// How probable it is, as a multiple of the chosen column's probability.
+    pub(crate) odds: f64,
+    /// It gives another cell for some record of the sample. One that does not may still do so in other input.
+    pub(crate) differs: bool,
 }
 
 /// A node on which the query and its rivals disagree.

@@ -96,6 +96,7 @@ pub(crate) fn learn(forest: &Forest, examples: &Examples, settings: LearnSetting
         tightest: Query::absolute(solution.tightest).to_string(),
         filters: explain_filters(forest, &selection.query),
         rivals: solution.rivals,
+        column_rivals: table.column_rivals,
         questions: explain::questions(forest, &label_paths, &selection, &solution.disputed),
         bound_hit: solution.search == Completeness::CutShort,
         notes: [table.notes, solution.notes].concat(),

@@ -69,7 +69,7 @@ fn guess_encoding(bytes: &[u8]) -> &'static Encoding {
 /// A cell that is written as a list. Blank values say nothing, and are left out.
 pub(super) fn list_cell(texts: &[impl AsRef<str>]) -> Cell {
     let values = texts.iter().map(|text| normalize(text.as_ref()).into_owned());
-    Cell { values: values.filter(|value| !value.is_empty()).collect(), list: true }
+    Cell { values: values.filter(|value| !value.is_empty()).collect(), list: true, objects: Vec::new() }
 }
 
 pub(super) fn single_cell(text: &str) -> Cell {

@@ -42,6 +42,7 @@ use self::negatives::NegativeRecordFinder;
 use self::reader::ColumnReader;
 use self::table::{ColumnHeading, ExampleTable, TableContext};
 use super::examples::Examples;
+use super::learned::ColumnRival;
 use super::locate::{LocatedExample, Occurrences, quoted};
 use super::paths::LabelPaths;
 use super::paths::nodes::includes;
@@ -57,6 +58,7 @@ pub(super) struct LearnedTable {
     pub(super) negatives: Vec<LocatedExample>,
     /// The columns inside the record that every positive row fills.
     pub(super) filled_columns: Vec<Query>,
+    pub(super) column_rivals: Vec<ColumnRival>,
     pub(super) notes: Vec<String>,
 }
 
@@ -85,7 +87,10 @@ pub(super) fn learn_table(
             ));
         }
     }
-    table.notes.extend(rivals::warnings(&context, &rows, &alignment));
+    for (rival, warning) in rivals::warnings(&context, &rows, &alignment) {
+        table.column_rivals.push(rival);
+        table.notes.push(warning);
+    }
     table.positives =
         rows.into_iter().zip(alignment.records).map(|(row, records)| LocatedExample::new(row.name, records)).collect();
 

@@ -11,6 +11,7 @@ use super::reader::ColumnReader;
 use super::records::VOTING_ROWS;
 use super::route::{PossibleRecord, Route};
 use super::table::{ExampleRow, TableContext};
+use crate::learn::learned::ColumnRival;
 use crate::learn::locate::quoted;
 use crate::learn::paths::nodes::evenly_spaced;
 use crate::xml::NodeId;
@@ -25,7 +26,11 @@ struct AlignedRow<'a> {
 }
 
 /// A sentence for each column that the examples leave open.
-pub(super) fn warnings(context: &TableContext<'_>, rows: &[ExampleRow], alignment: &Alignment) -> Vec<String> {
+pub(super) fn warnings(
+    context: &TableContext<'_>,
+    rows: &[ExampleRow],
+    alignment: &Alignment,
+) -> Vec<(ColumnRival, String)> {
     let aligned: Vec<AlignedRow<'_>> = evenly_spaced(rows, VOTING_ROWS)
         .zip(evenly_spaced(&alignment.records, VOTING_ROWS))
         .filter_map(|(row, records)| {
@@ -41,7 +46,11 @@ pub(super) fn warnings(context: &TableContext<'_>, rows: &[ExampleRow], alignmen
             .take(MOST_ROUTES_TRIED)
             .filter_map(|cells| learn_column(context, &ColumnEvidence { heading, cells, sample: &sample }))
             .filter(|rival| rival.surplus <= chosen.surplus)
-            .find_map(|rival| describe_difference(context, &heading.name, chosen, &rival, &sample));
+            .find_map(|rival| {
+                let warning = describe_difference(context, &heading.name, chosen, &rival, &sample)?;
+                let query = rival.query.to_string();
+                Some((ColumnRival { column: heading.name.clone(), query, odds: 1.0, differs: true }, warning))
+            });
         warnings.extend(warning);
     }
     warnings

@@ -69,7 +69,11 @@ fn row(cells: &str) -> Example {
         let list = values.contains('|');
         (
             name.to_owned(),
-            Cell { values: values.split('|').filter(|it| !it.is_empty()).map(String::from).collect(), list },
+            Cell {
+                values: values.split('|').filter(|it| !it.is_empty()).map(String::from).collect(),
+                list,
+                ..Cell::default()
+            },
         )
     };
     Example::Row(cells.split("; ").map(cell).collect())

@@ -119,7 +119,7 @@ fn rows(rng: &mut Rng, forest: &Forest) -> Examples {
         let leaves: Vec<NodeId> =
             std::iter::once(record).chain(forest.descendants(record)).filter(|&node| forest.is_leaf(node)).collect();
         let mut cell =
-            || Cell { values: vec![forest.value(leaves[rng.usize(..leaves.len())]).into_owned()], list: false };
+            || Cell { values: vec![forest.value(leaves[rng.usize(..leaves.len())]).into_owned()], ..Cell::default() };
         Example::Row((0..columns).map(|column| (format!("c{column}"), cell())).collect())
     };
     let positive = (0..rng.usize(1..4)).map(|_| row(rng)).collect();
