@@ -15,8 +15,6 @@ pub(crate) use first_uses::first_uses;
 pub(crate) use pass::{Collector, Flow, Pass, RejectSink, WorkerTask};
 pub(crate) use reader::{RecordReader, TreeUse};
 pub(crate) use record_path::RecordPath;
-pub(crate) use settings::ReadSettings;
-#[cfg(any(test, feature = "internals"))]
-pub(crate) use settings::Sizes;
+pub(crate) use settings::{ReadSettings, Sizes};
 pub(crate) use split::{FileSection, ResumePoint};
 pub(crate) use tally::{BatchLog, PassTotals, Reject};

@@ -42,6 +42,23 @@ pub(crate) struct Sizes {
     pub(crate) thorough: u64,
 }
 
+impl Default for Sizes {
+    fn default() -> Self {
+        Self { cut: 1 << 20, batch: 512 << 10, window: 512 << 10, thorough: 4 << 20 }
+    }
+}
+
+impl Sizes {
+    /// The default sizes. But if `XTWIG_FAST_READER` is set, small inputs go to the fast reader too, as large ones do.
+    /// That is how the tests of the binary reach it with their small files.
+    pub(crate) fn from_environment() -> Self {
+        match std::env::var_os("XTWIG_FAST_READER") {
+            Some(_) => Self { thorough: 0, ..Self::default() },
+            None => Self::default(),
+        }
+    }
+}
+
 impl Default for ReadSettings {
     fn default() -> Self {
         Self {
@@ -57,7 +74,7 @@ impl Default for ReadSettings {
             namespaces: Bindings::new(),
             limits: Limits::default(),
             piece_bytes: None,
-            sizes: Sizes { cut: 1 << 20, batch: 512 << 10, window: 512 << 10, thorough: 4 << 20 },
+            sizes: Sizes::default(),
         }
     }
 }

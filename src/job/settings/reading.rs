@@ -9,7 +9,7 @@ use super::job::Job;
 use super::text::named_encoding;
 use crate::diagnostics::{Error, Result, brief};
 use crate::input::decode_small;
-use crate::pipeline::{ReadSettings, RecordPath};
+use crate::pipeline::{ReadSettings, RecordPath, Sizes};
 use crate::xml::Limits;
 
 /// These bounds are far above any use. They only keep a slip of the hand from exhausting the system or overflowing.
@@ -40,6 +40,7 @@ pub(crate) fn read_settings(job: &Job) -> Result<ReadSettings> {
         record_path,
         namespaces: job.file.namespaces.clone(),
         limits: limits(input)?,
+        sizes: Sizes::from_environment(),
         ..ReadSettings::default()
     })
 }
