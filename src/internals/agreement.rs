@@ -22,7 +22,7 @@ pub(crate) struct Way {
 impl Way {
     /// Each document whole, through quick-xml, on one thread.
     pub(crate) const PLAIN: Self = Self {
-        sizes: Sizes { cut: 1 << 28, batch: 1 << 28, window: 1 << 20, thorough: u64::MAX },
+        sizes: Sizes { largest_unopened: 1 << 28, batch: 1 << 28, window: 1 << 20, full_parse: u64::MAX },
         threads: 1,
         is_streamed: false,
         skip: false,
@@ -32,7 +32,7 @@ impl Way {
     /// Every shortcut, and tiny sizes that `seed` chooses.
     pub(crate) fn fast(seed: u8) -> Self {
         let size = |shift: u8| [1, 24, 150, 1 << 20][usize::from(seed >> shift & 3)];
-        let sizes = Sizes { cut: size(0).max(12), batch: size(2), window: size(4), thorough: 0 };
+        let sizes = Sizes { largest_unopened: size(0).max(12), batch: size(2), window: size(4), full_parse: 0 };
         Self { sizes, threads: 1, is_streamed: seed & 64 != 0, skip: seed & 128 != 0, strict: false }
     }
 
@@ -75,7 +75,7 @@ pub(crate) fn agree(text: &[u8], job: &Job, way: Way) {
             assert_eq!(Ok(plain), other.map_err(|error| error.to_string()), "{way:?} {job:?}\n{shown}")
         }
         (Err(refusal), _) => {
-            let thorough = Way { sizes: Sizes { thorough: u64::MAX, ..way.sizes }, ..way };
+            let thorough = Way { sizes: Sizes { full_parse: u64::MAX, ..way.sizes }, ..way };
             assert!(!matches!(thorough.run(text, job), Ok((_, 0))), "{thorough:?} missed: {refusal}\n{shown}");
         }
     }

@@ -13,7 +13,7 @@ use crate::diagnostics::{Error, ErrorKind, Result, counted};
 use crate::output::{
     Delivery, Destination, Extraction, FinishedOutput, OutputLayout, OutputSink, RejectsFile, RowBatch, SavedKey,
 };
-use crate::pipeline::{Collector, FileSection, Flow, Pass, PassTotals, ReadSettings, RejectSink};
+use crate::pipeline::{Collector, FileFate, FileSection, Flow, Pass, PassTotals, ReadSettings, RejectSink};
 use crate::query::Program;
 use crate::wrapper::{MonitorPlan, MonitoredExtraction, RowCounts};
 use crate::xml::Forest;
@@ -106,7 +106,7 @@ impl<'p> MainPass<'p> {
         let program = &Program::compile(&plan.selection, self.layout.needs_trees());
         let containers = self.monitor_plan.map_or(0, |monitor_plan| monitor_plan.containers);
         let settings = &ReadSettings { containers, ..plan.settings.clone() };
-        let pass = Pass { inputs: &plan.inputs.list, settings, program, consumed, jump: self.section };
+        let pass = Pass { inputs: &plan.inputs.list, settings, program, consumed, section: self.section };
         let extraction = Extraction { program, layout: &self.layout };
         let mut rows = RowLimit { sink, most_rows: self.most_rows };
         let Some(monitor_plan) = self.monitor_plan else {
@@ -135,12 +135,12 @@ impl Collector<RowBatch> for RowLimit<'_, '_, '_> {
         Ok(if self.sink.count() >= self.most_rows { Flow::Stop } else { Flow::Continue })
     }
 
-    fn mark(&mut self) {
-        self.sink.mark();
+    fn begin_file(&mut self) {
+        self.sink.begin_file();
     }
 
-    fn unmark(&mut self, retract: bool) -> Result<()> {
-        self.sink.unmark(retract)
+    fn end_file(&mut self, fate: FileFate) -> Result<()> {
+        self.sink.end_file(fate)
     }
 }
 

@@ -125,7 +125,7 @@ impl Report {
 
     /// Standard XPath spells out the URI of each prefix, which may be known only once the input has been read.
     fn record_queries(&mut self, plan: &Plan, totals: &PassTotals) {
-        let mut bindings = totals.meant.clone();
+        let mut bindings = totals.prefix_bindings.clone();
         bindings.extend(plan.settings.namespaces.clone());
         self.query = Some(plan.query().to_string());
         self.xpath = Some(plan.query().to_xpath(&bindings));

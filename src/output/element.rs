@@ -181,7 +181,7 @@ impl ElementWalker {
                     parent.has_later_text = parent.has_later_text || !is_blank(node.value.as_bytes());
                     parent.has_later_space |= !node.value.is_empty();
                 }
-                TreeNodeKind::Namespace | TreeNodeKind::Remark => {}
+                TreeNodeKind::Namespace | TreeNodeKind::CommentOrInstruction => {}
             }
         }
         self.content_of(root)
@@ -225,7 +225,7 @@ impl ElementWalker {
         }
         let text = if keeps_its_ends(node.value) { node.value } else { trim(node.value) };
         // A node's claim to need no escapes may not cover the white space at its ends.
-        if node.clean && trim(text).len() == text.len() {
+        if node.is_json_safe && trim(text).len() == text.len() {
             NodeText::JsonSafeText(text)
         } else {
             NodeText::Text(text.into())
@@ -317,8 +317,10 @@ impl ElementWalker {
                 let key = self.surveyed(next_child).key;
                 let text = trim(node.value);
                 keys.note_member(key);
-                writer
-                    .member(&keys.table[key], if node.clean { Scalar::JsonSafeText(text) } else { Scalar::Text(text) });
+                writer.member(
+                    &keys.table[key],
+                    if node.is_json_safe { Scalar::JsonSafeText(text) } else { Scalar::Text(text) },
+                );
             }
             next_child += 1;
         }

@@ -77,8 +77,8 @@ impl WorkerTask for Extraction<'_> {
         }
     }
 
-    fn is_worn(worker: &Extractor<'_>) -> bool {
-        worker.reader.is_worn() || worker.records.encoder.has_grown_too_large()
+    fn has_grown_too_large(worker: &Extractor<'_>) -> bool {
+        worker.reader.has_grown_too_large() || worker.records.encoder.has_grown_too_large()
     }
 
     fn run(&self, worker: &mut Extractor<'_>, parts: &[Part], log: &mut BatchLog) -> Result<RowBatch> {
@@ -106,7 +106,7 @@ impl Extraction<'_> {
             let rows_before = records.encoder.row_count();
             let is_wanted = |_: &Item| true;
             reader.read(part, log, is_wanted, |tree, names, item| {
-                let mut evaluation = evaluator.on(tree, names, part.scope.place(&part.meant));
+                let mut evaluation = evaluator.on(tree, names, part.scope.place(&part.prefix_meanings));
                 evaluation.select(&mut records.selected);
                 records.write_record(&mut evaluation, writes_fields, part, item, observer)
             })?;

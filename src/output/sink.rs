@@ -28,7 +28,7 @@ use super::shape::{KeyId, KeyUses, ShapePeriod};
 use super::staging::{StagedRows, StagingCheckpoint};
 use super::warnings::WrittenOutput;
 use crate::diagnostics::{Error, Result, lock};
-use crate::pipeline::{Collector, Flow};
+use crate::pipeline::{Collector, FileFate, Flow};
 
 /// The first rows are held until they take this much memory. For a pipe they are the sample that sets its shape.
 const HELD_BYTES: usize = 8 << 20;
@@ -268,15 +268,15 @@ impl Collector<RowBatch> for OutputSink<'_, '_> {
     }
 
     /// Rows can be taken back only from a sink that delivers them at the end.
-    fn mark(&mut self) {
+    fn begin_file(&mut self) {
         let staging = self.staged.as_mut().map(StagedRows::checkpoint);
         self.checkpoints.push(SinkCheckpoint { staging, rows: self.rows, key_uses: self.key_uses.len() });
     }
 
-    fn unmark(&mut self, retract: bool) -> Result<()> {
+    fn end_file(&mut self, fate: FileFate) -> Result<()> {
         // A checkpoint knows only of staged rows, so none may still be held when the next one is set.
         self.release_held()?;
-        let Some(checkpoint) = self.checkpoints.pop().filter(|_| retract) else { return Ok(()) };
+        let Some(checkpoint) = self.checkpoints.pop().filter(|_| fate == FileFate::SetAside) else { return Ok(()) };
         self.rows = checkpoint.rows;
         self.key_uses.truncate(checkpoint.key_uses);
         let Some((staged, staging)) = self.staged.as_mut().zip(checkpoint.staging) else { return Ok(()) };

@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::BatchLog;
+use super::source_id::SourceId;
 use crate::diagnostics::Error;
 use crate::input::Chunk;
 use crate::query::{AncestorContext, RecordPlace};
@@ -14,7 +15,7 @@ use crate::xml::{Bindings, Dtd, Limits, ParseContext};
 pub(crate) struct OpenElement {
     pub(crate) parent: Option<Arc<OpenElement>>,
     /// The number of the file or archive member: the input's in the high half, the member's in the low.
-    pub(crate) source: u64,
+    pub(crate) source: SourceId,
     pub(crate) file: Arc<str>,
     /// Where it starts in the file's text.
     pub(crate) offset: u64,
@@ -24,20 +25,20 @@ pub(crate) struct OpenElement {
     pub(crate) depth: usize,
     pub(crate) dtd: Arc<Dtd>,
     /// The namespace bindings in force inside it.
-    pub(crate) around: Bindings,
+    pub(crate) bindings: Bindings,
     /// `xml:space="preserve"` is in force inside it.
     pub(crate) preserves_space: bool,
     pub(crate) context: AncestorContext,
 }
 
 impl OpenElement {
-    pub(crate) fn reading<'a>(&'a self, limits: &'a Limits) -> ParseContext<'a> {
+    pub(crate) fn parse_context<'a>(&'a self, limits: &'a Limits) -> ParseContext<'a> {
         ParseContext { dtd: &self.dtd, limits, depth: self.depth }
     }
 
     /// Where the records inside it stand.
     pub(crate) fn place<'a>(&'a self, meanings: &'a PrefixMeanings) -> RecordPlace<'a> {
-        RecordPlace { context: &self.context, around: &self.around, meanings, dtd: &self.dtd, file: &self.file }
+        RecordPlace { context: &self.context, around: &self.bindings, meanings, dtd: &self.dtd, file: &self.file }
     }
 
     /// The document, then each element down to this one.
@@ -53,7 +54,7 @@ pub(crate) enum ItemKind {
     /// A whole element.
     Record,
     /// The start tag of the scope itself.
-    Head,
+    StartTag,
     /// Text, a comment or the like between records.
     Gap,
     /// A stretch that is set aside, with the number of its error in the part.
@@ -71,7 +72,7 @@ pub(crate) struct Part {
     pub(crate) chunk: Arc<Chunk>,
     pub(crate) scope: Arc<OpenElement>,
     /// What the query's prefixes stand for in this document.
-    pub(crate) meant: Arc<PrefixMeanings>,
+    pub(crate) prefix_meanings: Arc<PrefixMeanings>,
     pub(crate) items: Vec<Item>,
     pub(super) errors: Vec<Error>,
 }

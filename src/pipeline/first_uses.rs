@@ -24,7 +24,7 @@ pub(crate) fn first_uses(inputs: &[Input], settings: &ReadSettings, program: &Pr
     let inputs: Vec<Input> = inputs.iter().filter(|input| input.size.is_some()).cloned().collect();
     let settings = ReadSettings { piece_bytes: None, first_uses: Some(Bindings::new()), ..settings.clone() };
     let consumed = AtomicU64::new(0);
-    let pass = Pass { inputs: &inputs, settings: &settings, program: &program, consumed: &consumed, jump: None };
+    let pass = Pass { inputs: &inputs, settings: &settings, program: &program, consumed: &consumed, section: None };
     let mut found = FoundUses { program: &program, uses: Bindings::new() };
     // The pass that needs the answer meets the same faults, and reports them.
     pass.run(&ListMeanings, &mut found, &mut PassTotals::default(), None).ok();
@@ -40,12 +40,12 @@ impl WorkerTask for ListMeanings {
 
     fn worker<'w>(&'w self, _: RecordReader<'w>) {}
 
-    fn is_worn((): &()) -> bool {
+    fn has_grown_too_large((): &()) -> bool {
         false
     }
 
     fn run(&self, (): &mut (), parts: &[Part], _: &mut BatchLog) -> Result<Self::Output> {
-        Ok(parts.iter().map(|part| part.meant.clone()).collect())
+        Ok(parts.iter().map(|part| part.prefix_meanings.clone()).collect())
     }
 
     fn size(output: &Self::Output) -> usize {

@@ -23,7 +23,7 @@ pub(crate) trait WorkerTask: Sync {
     fn worker<'w>(&'w self, reader: RecordReader<'w>) -> Self::Worker<'w>;
 
     /// Whether the worker has grown so much that a fresh one should take its place.
-    fn is_worn(worker: &Self::Worker<'_>) -> bool;
+    fn has_grown_too_large(worker: &Self::Worker<'_>) -> bool;
 
     fn run(&self, worker: &mut Self::Worker<'_>, parts: &[Part], log: &mut BatchLog) -> Result<Self::Output>;
 
@@ -37,15 +37,23 @@ pub(crate) enum Flow {
     Stop,
 }
 
+/// What becomes of a file's results when bad files are skipped.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum FileFate {
+    Kept,
+    /// The file turned out bad as a whole, so all that came of it must be taken back.
+    SetAside,
+}
+
 /// Takes the outputs in input order, on the calling thread.
 pub(crate) trait Collector<O> {
     fn take(&mut self, output: O) -> Result<Flow>;
 
     /// A file begins that may yet be set aside as a whole. Marks nest.
-    fn mark(&mut self) {}
+    fn begin_file(&mut self) {}
 
     /// The file has ended. If `retract`, what was taken since the mark is not to be trusted.
-    fn unmark(&mut self, _retract: bool) -> Result<()> {
+    fn end_file(&mut self, _fate: FileFate) -> Result<()> {
         Ok(())
     }
 }
@@ -63,7 +71,7 @@ pub(crate) struct Pass<'p> {
     /// Counts input bytes as they are on disk, for the progress bar.
     pub(crate) consumed: &'p AtomicU64,
     /// Only this stretch of the one input is read.
-    pub(crate) jump: Option<&'p FileSection>,
+    pub(crate) section: Option<&'p FileSection>,
 }
 
 impl<'p> Pass<'p> {
@@ -137,10 +145,10 @@ impl<C> Writer<'_, C> {
                     }
                     Message::Mark => {
                         self.marks.push((self.tally.files, self.tally.records));
-                        self.collector.mark();
+                        self.collector.begin_file();
                     }
                     Message::Unmark(error) => {
-                        self.collector.unmark(error.is_some())?;
+                        self.collector.end_file(if error.is_some() { FileFate::SetAside } else { FileFate::Kept })?;
                         if let Some((counts, error)) = self.marks.pop().zip(error) {
                             (self.tally.files, self.tally.records) = counts;
                             self.log(&mut BatchLog {

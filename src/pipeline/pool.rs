@@ -9,6 +9,7 @@ use std::time::Duration;
 use crossbeam_channel::{Receiver, Sender, TrySendError, bounded, unbounded};
 
 use super::batch::Batch;
+use super::source_id::SourceId;
 use super::split::{Outlet, Splitter};
 use super::{BatchLog, Pass, WorkerTask};
 use crate::diagnostics::{Error, ErrorKind, Result, lock};
@@ -121,7 +122,7 @@ impl<'p, T: WorkerTask> Pool<'p, T> {
         if self.cancelled.load(Relaxed) {
             return;
         }
-        if T::is_worn(worker) {
+        if T::has_grown_too_large(worker) {
             *worker = self.task.worker(self.pass.reader());
         }
         let Batch { parts, mut log, .. } = batch;
@@ -148,11 +149,11 @@ struct Lane<'l, 'w, 'p, T: WorkerTask> {
 impl<T: WorkerTask> Lane<'_, '_, '_, T> {
     fn input(&mut self, splitter: &mut Splitter<'_>, index: usize) -> Result<()> {
         let Pass { inputs, settings, consumed, .. } = self.pool.pass;
-        let mut source = (index as u64) << 32;
+        let mut source = SourceId::before_input(index);
         splitter.begin_input();
         self.guarded(splitter, |lane, splitter| {
             let each = &mut |opened: Opened<'_>| {
-                source += 1;
+                source = source.next();
                 lane.guarded(splitter, |lane, splitter| match opened {
                     Opened::Text(text) => splitter.split(text, source, lane),
                     Opened::Bad(error) => Err(error),

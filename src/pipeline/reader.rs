@@ -2,6 +2,7 @@
 
 use bumpalo::Bump;
 
+use super::source_id::SourceId;
 use super::tally::Reject;
 use super::{BatchLog, Item, ItemKind, Part, ReadSettings};
 use crate::diagnostics::{Cause, Fault, Repair, Repairs, Result};
@@ -44,7 +45,7 @@ pub(crate) struct RecordReader<'r> {
     pub(super) tree_setting: TreeSetting,
     repairs: Repairs,
     /// The source and the kinds of repair whose first place in it has been worked out.
-    placed: (u64, Vec<Repair>),
+    placed: (SourceId, Vec<Repair>),
     /// Text before this offset is read the plain way.
     thorough: u64,
     /// Namespace declarations matter.
@@ -59,7 +60,7 @@ pub(crate) struct RecordReader<'r> {
 
 impl<'r> RecordReader<'r> {
     pub(crate) fn new(settings: &'r ReadSettings, program: &'r Program, input_size: Option<u64>) -> Self {
-        let small = settings.sizes.thorough;
+        let small = settings.sizes.full_parse;
         Self {
             settings,
             program,
@@ -69,7 +70,7 @@ impl<'r> RecordReader<'r> {
             arena: Bump::new(),
             tree_setting: TreeSetting { has_text_nodes: program.uses_leaves, ..TreeSetting::default() },
             repairs: Repairs::new(settings.strict),
-            placed: (0, Vec::new()),
+            placed: (SourceId::default(), Vec::new()),
             thorough: if settings.strict {
                 u64::MAX
             } else if input_size.is_none_or(|size| size < small) {
@@ -98,7 +99,7 @@ impl<'r> RecordReader<'r> {
     }
 
     /// Data with ever new names would otherwise fill memory.
-    pub(crate) fn is_worn(&self) -> bool {
+    pub(crate) fn has_grown_too_large(&self) -> bool {
         self.builder.names.len() > 100_000
     }
 
@@ -115,7 +116,7 @@ impl<'r> RecordReader<'r> {
         let context = &part.scope.context;
         let bytes = &part.chunk.bytes()[span.clone()];
         let text = utf8(bytes).ok();
-        let reading = part.scope.reading(&self.settings.limits);
+        let reading = part.scope.parse_context(&self.settings.limits);
         let is_fast = part.chunk.offset(span.start) >= self.thorough && reading.dtd.adds_no_nodes();
         let state = is_fast.then(|| if self.reads_all { EVERYTHING } else { self.automaton.state(&context.needs) });
         let declares = self.keeps_namespaces && memchr::memmem::find(bytes, b"xmlns").is_some();
@@ -211,16 +212,26 @@ impl<'r> RecordReader<'r> {
         if state.and_then(|state| self.builder.read_guided(span, (automaton, state), reading, &mut tree)).is_none() {
             let text = &span.text[span.start..span.end];
             match kind {
-                ItemKind::Head => self.builder.read_tag(text, reading, &mut self.repairs, &mut tree)?,
+                ItemKind::StartTag => self.builder.read_tag(text, reading, &mut self.repairs, &mut tree)?,
                 _ => self.builder.read(text, reading, &mut self.repairs, &mut tree)?,
             }
         }
         Ok(then(&tree.finish(), &self.builder.names))
     }
 
+    pub(crate) fn read_one<T>(
+        &mut self,
+        bytes: &[u8],
+        kind: ItemKind,
+        reading: &ParseContext<'_>,
+        then: impl FnOnce(&Tree<'_>, &Names) -> T,
+    ) -> Result<T, Fault> {
+        self.read_needed(bytes, (kind, None), reading, then)
+    }
+
     /// Reads one item outside the stream of parts, without counting its repairs. With `live` steps, an element is
     /// read only where they look.
-    pub(crate) fn read_one<T>(
+    pub(super) fn read_needed<T>(
         &mut self,
         bytes: &[u8],
         (kind, live): (ItemKind, Option<&[NeedId]>),

@@ -12,7 +12,7 @@ pub(crate) struct ReadSettings {
     /// Bad records and files are set aside.
     pub(crate) skip: bool,
     /// Records are wanted as large as they come, for a sample, and not as small as skipping would make them.
-    pub(crate) samples: bool,
+    pub(crate) is_sampling: bool,
     /// So many levels from the root only hold records, and are opened unless they are small.
     pub(crate) containers: usize,
     pub(crate) encoding: Option<&'static Encoding>,
@@ -33,18 +33,18 @@ pub(crate) struct ReadSettings {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Sizes {
     /// An element larger than this is opened, and its children become the records.
-    pub(crate) cut: usize,
+    pub(crate) largest_unopened: usize,
     /// Records go to a worker once there are this many bytes of them.
     pub(crate) batch: usize,
     /// A stream is read in steps of this size.
     pub(crate) window: usize,
     /// An input smaller than this is parsed in full, since that takes no time worth saving.
-    pub(crate) thorough: u64,
+    pub(crate) full_parse: u64,
 }
 
 impl Default for Sizes {
     fn default() -> Self {
-        Self { cut: 1 << 20, batch: 512 << 10, window: 512 << 10, thorough: 4 << 20 }
+        Self { largest_unopened: 1 << 20, batch: 512 << 10, window: 512 << 10, full_parse: 4 << 20 }
     }
 }
 
@@ -53,7 +53,7 @@ impl Sizes {
     /// That is how the tests of the binary reach it with their small files.
     pub(crate) fn from_environment() -> Self {
         match std::env::var_os("XTWIG_FAST_READER") {
-            Some(_) => Self { thorough: 0, ..Self::default() },
+            Some(_) => Self { full_parse: 0, ..Self::default() },
             None => Self::default(),
         }
     }
@@ -65,7 +65,7 @@ impl Default for ReadSettings {
             threads: 1,
             strict: false,
             skip: false,
-            samples: false,
+            is_sampling: false,
             containers: 0,
             encoding: None,
             dtd: None,

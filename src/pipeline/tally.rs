@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
+use super::source_id::SourceId;
 use crate::diagnostics::{Cause, Error, Place, Repair};
 use crate::xml::Bindings;
 use crate::xml::namespaces::PrefixMeanings;
@@ -25,7 +26,7 @@ pub(crate) struct Repaired {
 /// A name of the query that a file seems to write only with a prefix.
 #[derive(Clone, Debug)]
 pub(super) struct PrefixedName {
-    source: u64,
+    source: SourceId,
     file: Arc<str>,
     written: String,
 }
@@ -39,29 +40,29 @@ pub(crate) struct BatchLog {
     pub(super) repairs: BTreeMap<Repair, Repaired>,
     pub(super) rejects: Vec<Reject>,
     pub(super) passed_over: Vec<String>,
-    pub(super) meant: Bindings,
+    pub(super) prefix_bindings: Bindings,
     /// By prefix: a warning that documents use it for different URIs.
     pub(super) ambiguous_prefixes: BTreeMap<String, String>,
     pub(super) prefixed_names: Vec<PrefixedName>,
     /// The files and archive members that gave a row.
-    pub(super) sources_with_rows: Vec<u64>,
+    pub(super) sources_with_rows: Vec<SourceId>,
     /// A cut after the batch, with the number of its input.
-    pub(crate) cut: Option<(usize, super::ResumePoint)>,
+    pub(crate) resume_point: Option<(usize, super::ResumePoint)>,
 }
 
 impl BatchLog {
     pub(super) fn note_meanings(&mut self, meanings: &PrefixMeanings) {
         for (prefix, uri) in meanings.bindings() {
-            self.meant.entry(prefix).or_insert(uri);
+            self.prefix_bindings.entry(prefix).or_insert(uri);
         }
     }
 
-    pub(super) fn note_prefixed_name(&mut self, source: u64, file: &Arc<str>, written: &str) {
+    pub(super) fn note_prefixed_name(&mut self, source: SourceId, file: &Arc<str>, written: &str) {
         self.prefixed_names.push(PrefixedName { source, file: file.clone(), written: written.to_owned() });
     }
 
     /// Says that this file or archive member has given a row.
-    pub(crate) fn note_rows(&mut self, source: u64) {
+    pub(crate) fn note_rows(&mut self, source: SourceId) {
         self.sources_with_rows.push(source);
     }
 
@@ -86,10 +87,10 @@ pub(crate) struct PassTotals {
     /// Archive members that are not XML.
     pub(crate) passed_over: Vec<String>,
     /// What the query's prefixes stood for, in the first document that bound each.
-    pub(crate) meant: Bindings,
+    pub(crate) prefix_bindings: Bindings,
     ambiguous_prefixes: BTreeMap<String, String>,
     /// Those of the files that have given no row, by source.
-    prefixed_names: BTreeMap<u64, PrefixedName>,
+    prefixed_names: BTreeMap<SourceId, PrefixedName>,
 }
 
 impl PassTotals {
@@ -109,8 +110,8 @@ impl PassTotals {
             self.first_skipped.get_or_insert_with(|| reject.error.clone());
         }
         self.passed_over.append(&mut log.passed_over);
-        for (prefix, uri) in std::mem::take(&mut log.meant) {
-            self.meant.entry(prefix).or_insert(uri);
+        for (prefix, uri) in std::mem::take(&mut log.prefix_bindings) {
+            self.prefix_bindings.entry(prefix).or_insert(uri);
         }
         for (prefix, warning) in std::mem::take(&mut log.ambiguous_prefixes) {
             self.ambiguous_prefixes.entry(prefix).or_insert(warning);

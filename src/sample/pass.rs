@@ -7,7 +7,9 @@ use super::record::SampledRecord;
 use super::sampler::{BatchSample, SampleCollector, Sampler};
 use crate::diagnostics::Result;
 use crate::input::Input;
-use crate::pipeline::{BatchLog, Collector, Flow, Part, Pass, PassTotals, ReadSettings, RecordReader, WorkerTask};
+use crate::pipeline::{
+    BatchLog, Collector, FileFate, Flow, Part, Pass, PassTotals, ReadSettings, RecordReader, WorkerTask,
+};
 use crate::query::Program;
 use crate::xml::scan::Probe;
 
@@ -19,9 +21,9 @@ pub(crate) fn sampling_settings(settings: &ReadSettings) -> ReadSettings {
     let mut settings = settings.clone();
     // It is for the main pass to count repairs, and to make the strict checks.
     settings.strict = false;
-    settings.sizes.thorough = 0;
-    settings.sizes.cut = settings.sizes.cut.min(LARGEST_RECORD_BYTES);
-    settings.samples = true;
+    settings.sizes.full_parse = 0;
+    settings.sizes.largest_unopened = settings.sizes.largest_unopened.min(LARGEST_RECORD_BYTES);
+    settings.is_sampling = true;
     settings
 }
 
@@ -84,7 +86,7 @@ impl<Finder: RecordFinder> SamplingPass<'_, Finder> {
         should_stop: &dyn Fn(&SampleCollector) -> bool,
     ) -> Result<SamplingOutcome> {
         let settings = sampling_settings(settings);
-        let pass = Pass { inputs, settings: &settings, program: &Program::default(), consumed, jump: None };
+        let pass = Pass { inputs, settings: &settings, program: &Program::default(), consumed, section: None };
         let mut progress = SamplingProgress { collector: self.sampler.collector(), should_stop, flow: Flow::Continue };
         let mut totals = PassTotals::default();
         pass.run(self, &mut progress, &mut totals, None)?;
@@ -108,8 +110,8 @@ impl<Finder: RecordFinder> WorkerTask for SamplingPass<'_, Finder> {
         SamplingWorker { reader: reader.reading_all(), scratch: Finder::Scratch::default() }
     }
 
-    fn is_worn(worker: &SamplingWorker<'_, Finder::Scratch>) -> bool {
-        worker.reader.is_worn()
+    fn has_grown_too_large(worker: &SamplingWorker<'_, Finder::Scratch>) -> bool {
+        worker.reader.has_grown_too_large()
     }
 
     fn run(
@@ -146,12 +148,12 @@ impl Collector<BatchSample> for SamplingProgress<'_> {
         Ok(self.flow)
     }
 
-    fn mark(&mut self) {
+    fn begin_file(&mut self) {
         self.collector.begin_file();
     }
 
-    fn unmark(&mut self, retract: bool) -> Result<()> {
-        if retract {
+    fn end_file(&mut self, fate: FileFate) -> Result<()> {
+        if fate == FileFate::SetAside {
             self.collector.retract_file();
         } else {
             self.collector.confirm_file();

@@ -19,11 +19,11 @@ pub(crate) struct RecordOrigin {
 impl RecordOrigin {
     #[inline]
     pub(crate) fn of_item(part: &Part, item: &Item) -> Self {
-        Self { source: part.scope.source, offset: part.chunk.offset(item.range.start) }
+        Self { source: part.scope.source.number(), offset: part.chunk.offset(item.range.start) }
     }
 
     pub(super) fn of_ancestor(ancestor: &OpenElement) -> Self {
-        Self { source: ancestor.source, offset: ancestor.offset }
+        Self { source: ancestor.source.number(), offset: ancestor.offset }
     }
 }
 

@@ -24,7 +24,7 @@ use crate::pipeline::{ItemKind, Part};
 use crate::xml::scan::name_at;
 
 /// The start of the input is sought in only this many files, so that the others need not copy theirs.
-const MOST_FILES_IN_START: u64 = 64;
+const MOST_FILES_IN_START: usize = 64;
 /// A larger child is data in its own right, and no header.
 const LARGEST_HEADER_BYTES: usize = 2 << 10;
 /// Headers are held until the pass ends, since only then is it known which are needed. This bounds them.
@@ -135,9 +135,9 @@ impl Sampler {
     /// Looks at all of a part's records.
     pub(crate) fn draw_from(&self, part: &Part, batch: &mut BatchSample) {
         let plan = &self.plan;
-        batch.sources.push(part.scope.source);
+        batch.sources.push(part.scope.source.number());
         // A source's high half is the number of its file.
-        let start_bytes = if part.scope.source >> u32::BITS < MOST_FILES_IN_START { plan.start_bytes } else { 0 };
+        let start_bytes = if part.scope.source.input_index() < MOST_FILES_IN_START { plan.start_bytes } else { 0 };
         let may_have_headers = plan.keeps_headers && part.scope.depth > 0;
         let mut header_names = NamesInPart::default();
         let mut record_names = NamesInPart::default();

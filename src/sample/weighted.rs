@@ -60,24 +60,23 @@ impl WeightedSample {
                 open_document(forest);
             }
             for (outer, ancestor) in lineage.iter().zip(ancestors).skip(shared) {
-                let context = outer.reading(&settings.limits);
-                let opened =
-                    reader.read_one(ancestor.tag.as_bytes(), (ItemKind::Head, None), &context, |tag, names| {
-                        forest.open_element(tag, names, &outer.around, 1.0)
-                    });
+                let context = outer.parse_context(&settings.limits);
+                let opened = reader.read_one(ancestor.tag.as_bytes(), ItemKind::StartTag, &context, |tag, names| {
+                    forest.open_element(tag, names, &outer.bindings, 1.0)
+                });
                 if opened.is_ok() {
                     open.push(RecordOrigin::of_ancestor(ancestor));
                 }
             }
 
-            let context = record.parent.reading(&settings.limits);
-            let added = reader.read_one(&record.text, (ItemKind::Record, None), &context, |tree, names| {
+            let context = record.parent.parse_context(&settings.limits);
+            let added = reader.read_one(&record.text, ItemKind::Record, &context, |tree, names| {
                 // A root gets its document only now, because one that cannot be read would leave it empty.
                 if ancestors.is_empty() {
                     open_document(forest);
                 }
                 let origin = (record.origin.source, record.origin.offset);
-                forest.add_record(tree, names, &record.parent.around, *weight, origin);
+                forest.add_record(tree, names, &record.parent.bindings, *weight, origin);
             });
             added.ok();
         }

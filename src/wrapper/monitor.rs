@@ -20,7 +20,9 @@ use memchr::memmem::Finder;
 use super::counts::{FieldSet, MOST_COUNTED_FIELDS, RowCounts};
 use crate::diagnostics::Result;
 use crate::output::{Extraction, ExtractionObserver, Extractor, RecordFate, RowBatch};
-use crate::pipeline::{BatchLog, Collector, Flow, Item, ItemKind, Part, ReadSettings, RecordReader, WorkerTask};
+use crate::pipeline::{
+    BatchLog, Collector, FileFate, Flow, Item, ItemKind, Part, ReadSettings, RecordReader, WorkerTask,
+};
 use crate::sample::{BatchSample, ChosenWeight, DrawOrder, Reservoir, SampleCollector, SamplePlan, Sampler};
 use crate::xml::{Forest, trim};
 
@@ -201,8 +203,8 @@ impl WorkerTask for MonitoredExtraction<'_> {
         MonitorWorker(self.extraction.worker(reader))
     }
 
-    fn is_worn(worker: &MonitorWorker<'_>) -> bool {
-        Extraction::is_worn(&worker.0)
+    fn has_grown_too_large(worker: &MonitorWorker<'_>) -> bool {
+        Extraction::has_grown_too_large(&worker.0)
     }
 
     fn run(&self, worker: &mut MonitorWorker<'_>, parts: &[Part], log: &mut BatchLog) -> Result<MonitoredBatch> {
@@ -308,20 +310,20 @@ impl<C: Collector<RowBatch>> Collector<MonitoredBatch> for MonitorCollector<'_, 
         self.rows.take(batch.rows)
     }
 
-    fn mark(&mut self) {
+    fn begin_file(&mut self) {
         self.counts_before_files.push(self.counts.clone());
         self.sample.begin_file();
-        self.rows.mark();
+        self.rows.begin_file();
     }
 
-    fn unmark(&mut self, retract: bool) -> Result<()> {
+    fn end_file(&mut self, fate: FileFate) -> Result<()> {
         match self.counts_before_files.pop() {
-            Some(counts_before) if retract => {
+            Some(counts_before) if fate == FileFate::SetAside => {
                 self.counts = counts_before;
                 self.sample.retract_file();
             }
             _ => self.sample.confirm_file(),
         }
-        self.rows.unmark(retract)
+        self.rows.end_file(fate)
     }
 }

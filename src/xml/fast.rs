@@ -6,7 +6,7 @@ use fearless_simd::prelude::*;
 
 use super::decode::{Decoder, Within};
 use super::plain::attribute_kind;
-use super::scan::{self, Extent, LEVEL, Name, Sought, TagEnd, TextRun, name_at, remark_end};
+use super::scan::{self, Extent, Name, SIMD_LEVEL, Sought, TagEnd, TextRun, name_at, remark_end};
 use super::{GrowingTree, NameId, Names, ParseContext, TreeBuilder, TreeNodeKind, has_spare_blanks, skip_space};
 use crate::diagnostics::Repairs;
 
@@ -103,7 +103,7 @@ impl TreeBuilder {
             depth,
             nodes: reading.limits.nodes(),
         };
-        dispatch!(*LEVEL, simd => fast.record(simd, guide, state))
+        dispatch!(*SIMD_LEVEL, simd => fast.record(simd, guide, state))
     }
 }
 
@@ -181,7 +181,7 @@ impl<'a> Fast<'a, '_> {
     /// The element or attribute name at `at`.
     #[inline(always)]
     fn name<S: Simd>(&self, simd: S, at: usize) -> &'a [u8] {
-        let length = match scan::short_name(simd, scan::window(self.bytes, at, &mut None)).1 {
+        let length = match scan::short_name(simd, scan::padded_bytes(self.bytes, at, &mut None)).1 {
             32 => name_at(self.bytes, at).split(|&b| b == b'=').next().map_or(0, <[u8]>::len),
             length => length,
         };
@@ -286,9 +286,14 @@ impl<'a> Fast<'a, '_> {
                 let value = if is_rewritten { self.decode_fully(text, Within::Cdata)? } else { text };
                 self.tree.push_text(open.node, value, false, at + "<![CDATA[".len() - self.span.start);
             }
-            None => {
-                drop(self.tree.push(TreeNodeKind::Remark, Names::NONE, open.node, raw, false, at - self.span.start))
-            }
+            None => drop(self.tree.push(
+                TreeNodeKind::CommentOrInstruction,
+                Names::NONE,
+                open.node,
+                raw,
+                false,
+                at - self.span.start,
+            )),
         }
         Some(end)
     }

@@ -180,7 +180,7 @@ impl Forest {
                     self.nodes[added.index()].text = start..self.attribute_text.len() as u32;
                 }
                 TreeNodeKind::Text => self.push_text(node.value),
-                TreeNodeKind::Remark => {
+                TreeNodeKind::CommentOrInstruction => {
                     let start = self.attribute_text.len() as u32;
                     self.attribute_text.push_str(node.value);
                     self.push_leaf(start..self.attribute_text.len() as u32, false);
@@ -220,7 +220,11 @@ impl Forest {
     pub(crate) fn leaf(&self, leaf: LeafId) -> (LeafKind<'_>, &str) {
         let ForestLeaf { text, is_text, .. } = &self.leaves[leaf.0 as usize];
         let range = text.start as usize..text.end as usize;
-        if *is_text { (LeafKind::Text, &self.text[range]) } else { LeafKind::of_remark(&self.attribute_text[range]) }
+        if *is_text {
+            (LeafKind::Text, &self.text[range])
+        } else {
+            LeafKind::parse_comment_or_instruction(&self.attribute_text[range])
+        }
     }
 
     pub(crate) fn leaf_parent(&self, leaf: LeafId) -> NodeId {

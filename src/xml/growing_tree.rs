@@ -48,7 +48,7 @@ impl<'a> GrowingTree<'a> {
         name: NameId,
         parent: u32,
         value: &'a str,
-        clean: bool,
+        is_json_safe: bool,
         at: usize,
     ) -> u32 {
         let id = self.nodes.len() as u32;
@@ -60,7 +60,7 @@ impl<'a> GrowingTree<'a> {
             parent,
             end: id + 1,
             kind,
-            clean,
+            is_json_safe,
             is_unread: false,
             continues_text: false,
         });
@@ -68,7 +68,7 @@ impl<'a> GrowingTree<'a> {
     }
 
     #[inline(always)]
-    pub(super) fn push_text(&mut self, parent: u32, value: &'a str, clean: bool, at: usize) {
+    pub(super) fn push_text(&mut self, parent: u32, value: &'a str, is_json_safe: bool, at: usize) {
         let last = self.nodes.len() as u32 - 1;
         let TreeNode { kind, parent: owner, .. } = self.nodes[last as usize];
         let is_first =
@@ -76,9 +76,9 @@ impl<'a> GrowingTree<'a> {
         let element = &mut self.nodes[parent as usize];
         if is_first && element.value.is_empty() && !self.setting.has_text_nodes {
             element.value = value;
-            element.clean = clean;
+            element.is_json_safe = is_json_safe;
         } else {
-            let id = self.push(TreeNodeKind::Text, Names::NONE, parent, value, clean, at);
+            let id = self.push(TreeNodeKind::Text, Names::NONE, parent, value, is_json_safe, at);
             self.nodes[id as usize].continues_text = kind == TreeNodeKind::Text && owner == parent;
         }
     }

@@ -10,7 +10,7 @@ pub(crate) enum LeafKind<'t> {
 
 impl<'t> LeafKind<'t> {
     /// The kind and the value of a comment or an instruction that is given as it is written.
-    pub(crate) fn of_remark(written: &'t str) -> (Self, &'t str) {
+    pub(crate) fn parse_comment_or_instruction(written: &'t str) -> (Self, &'t str) {
         let inside = |opening: &str, closing: &str| written.strip_prefix(opening)?.strip_suffix(closing);
         let Some(instruction) = inside("<?", "?>") else {
             return (Self::Comment, inside("<!--", "-->").unwrap_or_default());

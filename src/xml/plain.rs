@@ -262,7 +262,7 @@ impl<'a, 'b> Plain<'a, 'b> {
                 return Err(Fault::ill_formed(at, "a processing instruction with a bad target"));
             }
         }
-        self.tree.push(TreeNodeKind::Remark, Names::NONE, self.open, raw, false, at);
+        self.tree.push(TreeNodeKind::CommentOrInstruction, Names::NONE, self.open, raw, false, at);
         Ok(())
     }
 }

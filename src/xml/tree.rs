@@ -15,7 +15,7 @@ pub(crate) enum TreeNodeKind {
     /// Text after an element's first child. Text before it is the element's own `value`.
     Text,
     /// A comment or processing instruction, as written.
-    Remark,
+    CommentOrInstruction,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -31,7 +31,7 @@ pub(crate) struct TreeNode<'a> {
     pub(crate) end: u32,
     pub(crate) kind: TreeNodeKind,
     /// The value is known to hold nothing that JSON escapes.
-    pub(crate) clean: bool,
+    pub(crate) is_json_safe: bool,
     /// Only parts of the element were read. Its `value` is then the input from its start tag on.
     pub(crate) is_unread: bool,
     /// It is text right after other text, as a CDATA section may be. XPath sees the two as one node.
@@ -47,7 +47,7 @@ impl<'a> TreeNode<'a> {
         parent: 0,
         end: 1,
         kind: TreeNodeKind::Element,
-        clean: false,
+        is_json_safe: false,
         is_unread: false,
         continues_text: false,
     };
@@ -147,7 +147,9 @@ impl<'a> Tree<'a> {
         let own = self.node(id);
         let later = &self.nodes[id as usize + 1..];
         let pieces = match own.kind {
-            TreeNodeKind::Remark => return Cow::Borrowed(LeafKind::of_remark(own.value).1),
+            TreeNodeKind::CommentOrInstruction => {
+                return Cow::Borrowed(LeafKind::parse_comment_or_instruction(own.value).1);
+            }
             TreeNodeKind::Text => &later[..later.iter().take_while(|node| node.continues_text).count()],
             _ => &later[..(own.end - id - 1) as usize],
         };

@@ -6,8 +6,8 @@ use std::time::Instant;
 use crate::diagnostics::Result;
 use crate::input::Inputs;
 use crate::pipeline::{
-    BatchLog, Collector, Flow, Item, ItemKind, OpenElement, Part, Pass, PassTotals, ReadSettings, RecordReader,
-    TreeUse, WorkerTask,
+    BatchLog, Collector, FileFate, Flow, Item, ItemKind, OpenElement, Part, Pass, PassTotals, ReadSettings,
+    RecordReader, TreeUse, WorkerTask,
 };
 use crate::query::Program;
 use crate::sample::Coverage;
@@ -35,7 +35,7 @@ pub(super) fn count_nodes(
     let outliner = BatchOutliner::default();
     let mut joiner = OutlineJoiner { outlines: vec![Outline::default()], text_bytes: 0, deadline, is_late: false };
     let mut totals = PassTotals::default();
-    let pass = Pass { inputs: &inputs.list, settings, program: &Program::default(), consumed, jump: None };
+    let pass = Pass { inputs: &inputs.list, settings, program: &Program::default(), consumed, section: None };
     pass.run(&outliner, &mut joiner, &mut totals, None)?;
 
     let mut coverage = Coverage::EXACT;
@@ -71,8 +71,8 @@ impl WorkerTask for BatchOutliner {
         reader.reading_all()
     }
 
-    fn is_worn(reader: &RecordReader<'_>) -> bool {
-        reader.is_worn()
+    fn has_grown_too_large(reader: &RecordReader<'_>) -> bool {
+        reader.has_grown_too_large()
     }
 
     fn run(&self, reader: &mut RecordReader<'_>, parts: &[Part], log: &mut BatchLog) -> Result<BatchOutline> {
@@ -117,7 +117,7 @@ impl<'o> PartOutliner<'o> {
         let offset = self.part.chunk.offset(item.range.start);
         let Some(scope_path) = self.paths[0] else { return };
         match (item.kind, &scope.parent) {
-            (ItemKind::Head, Some(outer)) => self.outline.add_node(scope_path, parent_key(outer, offset), 1.0, 1.0),
+            (ItemKind::StartTag, Some(outer)) => self.outline.add_node(scope_path, parent_key(outer, offset), 1.0, 1.0),
             (ItemKind::Gap, _) => self.outline.add_value(scope_path, &tree.value(0), 1.0),
             _ => {}
         }
@@ -132,7 +132,7 @@ impl<'o> PartOutliner<'o> {
             let Some(path) = path else { continue };
             let parent = match node.parent {
                 0 => parent_key(scope, offset),
-                node => ParentKey { source: scope.source, offset, node: node as usize },
+                node => ParentKey { source: scope.source.number(), offset, node: node as usize },
             };
             self.outline.add_node(path, parent, 1.0, 1.0);
             if has_own_text(tree, id) {
@@ -144,7 +144,11 @@ impl<'o> PartOutliner<'o> {
 
 /// The key of the element that holds the item at `offset`. Each root of a file counts as having its own document.
 fn parent_key(parent: &OpenElement, offset: u64) -> ParentKey {
-    ParentKey { source: parent.source, offset: if parent.depth == 0 { offset } else { parent.offset }, node: 0 }
+    ParentKey {
+        source: parent.source.number(),
+        offset: if parent.depth == 0 { offset } else { parent.offset },
+        node: 0,
+    }
 }
 
 fn has_own_text(tree: &Tree<'_>, id: u32) -> bool {
@@ -181,12 +185,12 @@ impl Collector<BatchOutline> for OutlineJoiner {
         Ok(Flow::Continue)
     }
 
-    fn mark(&mut self) {
+    fn begin_file(&mut self) {
         self.outlines.push(Outline::default());
     }
 
-    fn unmark(&mut self, retract: bool) -> Result<()> {
-        if let Some(file) = self.outlines.pop().filter(|_| !retract) {
+    fn end_file(&mut self, fate: FileFate) -> Result<()> {
+        if let Some(file) = self.outlines.pop().filter(|_| fate == FileFate::Kept) {
             self.append(&file);
         }
         Ok(())
@@ -229,7 +233,7 @@ mod tests {
             }
             let inputs = Inputs::discover(&[folder.path().into()], "".as_ref(), &|_| false).unwrap();
             let mut settings = ReadSettings { threads: rng.usize(1..4), skip: rng.bool(), ..ReadSettings::default() };
-            settings.sizes.cut = rng.usize(40..400);
+            settings.sizes.largest_unopened = rng.usize(40..400);
             settings.sizes.batch = rng.usize(1..600);
             let counted = count_nodes(&inputs, &settings, &AtomicU64::new(0), None).unwrap();
             assert!(counted.coverage.is_exact());

@@ -134,11 +134,11 @@ impl PieceJob {
         let program = &Program::compile(selection, layout.needs_trees());
         let opens_from = if settings.skip {
             // How much is set aside with a damaged record depends on this size, so it must be that of the whole job.
-            settings.sizes.cut
+            settings.sizes.largest_unopened
         } else if plan.wrapper.is_some() {
-            settings.sizes.cut.min(piece_bytes.max(SMALLEST_OPENED_WITH_WRAPPER))
+            settings.sizes.largest_unopened.min(piece_bytes.max(SMALLEST_OPENED_WITH_WRAPPER))
         } else {
-            settings.sizes.cut.min(piece_bytes)
+            settings.sizes.largest_unopened.min(piece_bytes)
         };
         Self {
             query: selection.query.to_string(),
@@ -152,7 +152,7 @@ impl PieceJob {
             input: InputTable { paths: Vec::new(), dtd: None, ..job.file.input.clone() },
             dtd: settings.dtd.clone(),
             opens_from,
-            thorough: inputs.size().is_some_and(|size| size < settings.sizes.thorough),
+            thorough: inputs.size().is_some_and(|size| size < settings.sizes.full_parse),
         }
     }
 
@@ -170,9 +170,9 @@ impl PieceJob {
         plan.settings.first_uses = Some(self.first_uses.clone());
         plan.settings.dtd = self.dtd.clone();
         let sizes = &mut plan.settings.sizes;
-        sizes.cut = self.opens_from.clamp(1, sizes.cut);
+        sizes.largest_unopened = self.opens_from.clamp(1, sizes.largest_unopened);
         if !self.thorough {
-            sizes.thorough = 0;
+            sizes.full_parse = 0;
         }
         Ok(plan)
     }

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use crate::diagnostics::Result;
 use crate::output::{Extraction, Extractor, KeyUses, NoObserver, RowBatch};
-use crate::pipeline::{BatchLog, Collector, Flow, Part, RecordReader, ResumePoint, WorkerTask};
+use crate::pipeline::{BatchLog, Collector, FileFate, Flow, Part, RecordReader, ResumePoint, WorkerTask};
 use crate::wrapper::{MonitorCollector, MonitorWorker, MonitoredBatch, MonitoredExtraction};
 
 /// The workers' share of the pass.
@@ -87,11 +87,11 @@ impl WorkerTask for PlanningTask<'_> {
         }
     }
 
-    fn is_worn(worker: &PlanningWorker<'_>) -> bool {
+    fn has_grown_too_large(worker: &PlanningWorker<'_>) -> bool {
         match worker {
             PlanningWorker::Idle => false,
-            PlanningWorker::Extracting(extractor) => Extraction::is_worn(extractor),
-            PlanningWorker::Monitoring(worker) => MonitoredExtraction::is_worn(worker),
+            PlanningWorker::Extracting(extractor) => Extraction::has_grown_too_large(extractor),
+            PlanningWorker::Monitoring(worker) => MonitoredExtraction::has_grown_too_large(worker),
         }
     }
 
@@ -114,7 +114,7 @@ impl WorkerTask for PlanningTask<'_> {
             _ => PlannedRows::NotExtracted,
         };
         self.rows_seen.fetch_add(rows.batch().map_or(0, RowBatch::count), Relaxed);
-        Ok(PlannedBatch { rows, cut: log.cut.take().map(|(input, point)| InputCut { input, point }) })
+        Ok(PlannedBatch { rows, cut: log.resume_point.take().map(|(input, point)| InputCut { input, point }) })
     }
 
     fn size(batch: &PlannedBatch) -> usize {
@@ -181,22 +181,22 @@ impl Collector<PlannedBatch> for PlanningResults<'_> {
         }
     }
 
-    fn mark(&mut self) {
+    fn begin_file(&mut self) {
         self.checkpoints.push(PlanningCheckpoint {
             key_uses: self.key_uses.len(),
             rows: self.rows,
             cuts: self.cuts.len(),
         });
-        self.monitor_collector.iter_mut().for_each(Collector::mark);
+        self.monitor_collector.iter_mut().for_each(Collector::begin_file);
     }
 
     /// A file that is set aside loses its cuts and stays whole, so that its piece takes back all its rows too.
-    fn unmark(&mut self, retract: bool) -> Result<()> {
-        if let Some(checkpoint) = self.checkpoints.pop().filter(|_| retract) {
+    fn end_file(&mut self, fate: FileFate) -> Result<()> {
+        if let Some(checkpoint) = self.checkpoints.pop().filter(|_| fate == FileFate::SetAside) {
             self.key_uses.truncate(checkpoint.key_uses);
             self.cuts.truncate(checkpoint.cuts);
             self.rows = checkpoint.rows;
         }
-        self.monitor_collector.iter_mut().try_for_each(|monitor_collector| monitor_collector.unmark(retract))
+        self.monitor_collector.iter_mut().try_for_each(|monitor_collector| monitor_collector.end_file(fate))
     }
 }

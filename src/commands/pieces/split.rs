@@ -143,7 +143,12 @@ impl PiecePlanner<'_> {
     ) -> Result<PassTotals> {
         let mut totals = PassTotals::default();
         self.console.progress(doing, inputs.iter().map(|input| input.size).sum(), |consumed| {
-            Pass { inputs, settings, program: self.program, consumed, jump: None }.run(task, results, &mut totals, None)
+            Pass { inputs, settings, program: self.program, consumed, section: None }.run(
+                task,
+                results,
+                &mut totals,
+                None,
+            )
         })?;
         Ok(totals)
     }

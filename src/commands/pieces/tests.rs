@@ -97,7 +97,7 @@ fn random_plan(rng: &mut Rng, folder: &Path, skips: bool) -> Plan {
     }
     let mut plan = job.compile().unwrap();
     if skips && rng.bool() {
-        plan.settings.sizes.cut = rng.usize(20..400);
+        plan.settings.sizes.largest_unopened = rng.usize(20..400);
     }
     plan
 }

@@ -7,7 +7,7 @@ use serde::Serialize;
 use crate::diagnostics::Result;
 use crate::input::Inputs;
 use crate::output::{Delivery, Destination, Extraction, Format, OutputLayout, OutputSink, RowBatch};
-use crate::pipeline::{Collector, Flow, Pass, PassTotals, ReadSettings};
+use crate::pipeline::{Collector, FileFate, Flow, Pass, PassTotals, ReadSettings};
 use crate::query::{Program, Selection};
 
 /// As many rows as the page's table shows.
@@ -50,7 +50,8 @@ impl RowPreview {
         let mut collector =
             PreviewCollector { sink, matches: 0, matches_before_files: Vec::new(), should_stop, is_complete: true };
         let mut totals = PassTotals::default();
-        let pass = Pass { inputs: &inputs.list, settings, program: &program, consumed: &AtomicU64::new(0), jump: None };
+        let pass =
+            Pass { inputs: &inputs.list, settings, program: &program, consumed: &AtomicU64::new(0), section: None };
         pass.run(&Extraction { program: &program, layout: &layout }, &mut collector, &mut totals, None)?;
         let PreviewCollector { matches, is_complete, .. } = collector;
         collector.finish()?;
@@ -92,15 +93,15 @@ impl Collector<RowBatch> for PreviewCollector<'_, '_, '_> {
         Ok(if self.is_complete { Flow::Continue } else { Flow::Stop })
     }
 
-    fn mark(&mut self) {
+    fn begin_file(&mut self) {
         self.matches_before_files.push(self.matches);
-        self.sink.mark();
+        self.sink.begin_file();
     }
 
-    fn unmark(&mut self, retract: bool) -> Result<()> {
-        if let Some(matches_before) = self.matches_before_files.pop().filter(|_| retract) {
+    fn end_file(&mut self, fate: FileFate) -> Result<()> {
+        if let Some(matches_before) = self.matches_before_files.pop().filter(|_| fate == FileFate::SetAside) {
             self.matches = matches_before;
         }
-        self.sink.unmark(retract)
+        self.sink.end_file(fate)
     }
 }

@@ -28,7 +28,7 @@ impl MarkupWriter<'_, '_> {
             let node = tree.node(id);
             match node.kind {
                 TreeNodeKind::Text => self.escape(node.value, TextPosition::Content),
-                TreeNodeKind::Remark => self.put(&[node.value]),
+                TreeNodeKind::CommentOrInstruction => self.put(&[node.value]),
                 // These were written with their element's start tag.
                 TreeNodeKind::Attribute | TreeNodeKind::Namespace if id != root => {}
                 _ => {

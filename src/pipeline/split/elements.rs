@@ -57,7 +57,7 @@ impl Walk<'_, '_, '_> {
         if name.is_empty() || !self.unclosed.is_empty() && self.unclosed.contains_key(&self.chunk.offset(self.at)) {
             return self.unusual(bytes, name, Extent::Unfinished { nested: true });
         }
-        match self.extent(bytes, name, settings.sizes.cut.min(settings.limits.record_bytes)) {
+        match self.extent(bytes, name, settings.sizes.largest_unopened.min(settings.limits.record_bytes)) {
             None => Ok(Need::More),
             Some(Extent::Closed(end))
                 if !settings.skip && settings.record_path.is_none() && self.scope.depth >= settings.containers =>
@@ -98,9 +98,11 @@ impl Walk<'_, '_, '_> {
             && matches!(extent, Extent::Unfinished { .. })
             && !self.unclosed.contains_key(&self.chunk.offset(self.at))
         {
-            let Some(longer) =
-                self.extent(bytes, name, (LARGE_RECORD * settings.sizes.cut).min(settings.limits.record_bytes))
-            else {
+            let Some(longer) = self.extent(
+                bytes,
+                name,
+                (LARGE_RECORD * settings.sizes.largest_unopened).min(settings.limits.record_bytes),
+            ) else {
                 return Ok(Need::More);
             };
             extent = longer;
@@ -159,10 +161,10 @@ impl Walk<'_, '_, '_> {
         let settings = self.pass.settings;
         // A sample takes a small document whole, unless a fault in it would then hide all its records.
         let is_bad = |walk: &mut Self| {
-            let reading = walk.scope.reading(&settings.limits);
-            walk.splitter.reader.read_one(&bytes[walk.at..end], (ItemKind::Record, None), &reading, |_, _| ()).is_err()
+            let reading = walk.scope.parse_context(&settings.limits);
+            walk.splitter.reader.read_one(&bytes[walk.at..end], ItemKind::Record, &reading, |_, _| ()).is_err()
         };
-        settings.skip && is_large && !repeats() && (!settings.samples || is_bad(self))
+        settings.skip && is_large && !repeats() && (!settings.is_sampling || is_bad(self))
     }
 
     /// Opens the element at `self.at`. `None` if the query needs it whole.
@@ -178,7 +180,11 @@ impl Walk<'_, '_, '_> {
         };
         self.find_prefixes(
             bytes,
-            if self.scope.depth == 0 { bytes.len().min(self.at + self.pass.settings.sizes.cut).max(end) } else { end },
+            if self.scope.depth == 0 {
+                bytes.len().min(self.at + self.pass.settings.sizes.largest_unopened).max(end)
+            } else {
+                end
+            },
         )?;
         self.apply_own_dtd()?;
         let look_ahead = LookAhead {
@@ -216,13 +222,14 @@ impl Walk<'_, '_, '_> {
         }
         let (outer, tag, limits) = (self.scope.clone(), &bytes[self.at..end], &self.pass.settings.limits);
         self.splitter.reader.tree_setting.preserves_space = outer.preserves_space;
-        let read = self.splitter.reader.read_one(tag, (ItemKind::Head, None), &outer.reading(limits), |tree, names| {
-            (
-                names.get(tree.node(0).name).to_owned(),
-                bindings_at(tree, names, 0, &outer.around),
-                tree.preserves_space(0, names),
-            )
-        });
+        let read =
+            self.splitter.reader.read_one(tag, ItemKind::StartTag, &outer.parse_context(limits), |tree, names| {
+                (
+                    names.get(tree.node(0).name).to_owned(),
+                    bindings_at(tree, names, 0, &outer.bindings),
+                    tree.preserves_space(0, names),
+                )
+            });
         let read = if outer.depth < limits.depth { read } else { Err(limits.too_deep(0)) };
         let (name, around, preserves_space) = read.map_err(|fault| self.chunk.error(fault.after(self.at)))?;
         self.end_part();
@@ -235,13 +242,13 @@ impl Walk<'_, '_, '_> {
             name,
             depth: outer.depth + 1,
             dtd: outer.dtd.clone(),
-            around,
+            bindings: around,
             preserves_space,
             context,
             parent: Some(outer),
         });
         self.levels.push(Level { size, opened: Some((self.chunk.clone(), self.at)), ..Level::default() });
-        self.push(ItemKind::Head, end);
+        self.push(ItemKind::StartTag, end);
         Ok(Need::Nothing)
     }
 

@@ -54,7 +54,7 @@ impl Walk<'_, '_, '_> {
     /// Goes to where the reading starts, and gives the offset at which to stop first.
     pub(super) fn first_stop(&mut self) -> Result<Option<usize>> {
         // Only a plain file is all there from the start.
-        let Some(jump) = self.pass.jump else { return Ok(self.is_last.then(|| self.next_cut()).flatten()) };
+        let Some(jump) = self.pass.section else { return Ok(self.is_last.then(|| self.next_cut()).flatten()) };
         if !self.is_last || jump.start.as_ref().is_some_and(|cut| self.resume(cut).is_none()) {
             return Err(self.misfit());
         }
@@ -63,7 +63,7 @@ impl Walk<'_, '_, '_> {
 
     /// At the end of the text or at `stop`: whether there is more to read, up to a new `stop`.
     pub(super) fn goes_on(&mut self, stop: &mut Option<usize>) -> Result<bool> {
-        if self.pass.jump.is_some() {
+        if self.pass.section.is_some() {
             // To pass the end would be to write the next piece's rows.
             return if stop.is_none_or(|end| end == self.at) { Ok(false) } else { Err(self.misfit()) };
         }
@@ -79,7 +79,7 @@ impl Walk<'_, '_, '_> {
         if let Some(cut) = can_cut.then(|| self.cut()).flatten() {
             self.end_part();
             self.count();
-            self.splitter.batch.log.cut = Some(((self.scope.source >> 32) as usize, cut));
+            self.splitter.batch.log.resume_point = Some((self.scope.source.input_index(), cut));
             self.outlet.send(std::mem::take(&mut self.splitter.batch))?;
         }
         *stop = self.next_cut();

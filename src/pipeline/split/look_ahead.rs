@@ -58,9 +58,9 @@ impl LookAhead<'_, '_> {
         let outer = self.outer;
         let document = (outer.depth == 0).then(|| self.document_context(start)).transpose()?;
         let context = document.as_ref().unwrap_or(&outer.context);
-        let mut digest = DigestBuilder::new(self.pass.program, &outer.around, outer.preserves_space);
+        let mut digest = DigestBuilder::new(self.pass.program, &outer.bindings, outer.preserves_space);
         let open = |tag: &Evaluation<'_>, order| digest.open_element(tag, order, context);
-        let mut element = self.read_start_tag(start..end, &outer.around, outer.depth, open)?;
+        let mut element = self.read_start_tag(start..end, &outer.bindings, outer.depth, open)?;
         self.children(start, end, &mut element, ReadUntil::NothingIsWanted, &mut digest)?;
         digest.close();
         self.finish(digest, context, start)
@@ -69,7 +69,7 @@ impl LookAhead<'_, '_> {
     /// The context inside the document, whose root element starts at `root`.
     fn document_context(&mut self, root: usize) -> Result<AncestorContext, NotOpened> {
         let outer = self.outer;
-        let mut digest = DigestBuilder::new(self.pass.program, &outer.around, false);
+        let mut digest = DigestBuilder::new(self.pass.program, &outer.bindings, false);
         let wants = wants_of(digest.open_document())?;
         if !wants.is_empty() {
             self.child_element(root, &mut Parent { bindings: Bindings::new(), depth: 0, wants }, &mut digest)?;
@@ -108,8 +108,8 @@ impl LookAhead<'_, '_> {
         self.reader.tree_setting = TreeSetting { offset: self.chunk.offset(range.start), has_text_nodes, ..usual };
         let nothing_around = AncestorContext::default();
         let place = RecordPlace { context: &nothing_around, around, ..self.outer.place(self.meanings) };
-        let parse_context = ParseContext { depth, ..self.outer.reading(&self.pass.settings.limits) };
-        let read = self.reader.read_one(bytes, (kind, needs), &parse_context, |tree, names| {
+        let parse_context = ParseContext { depth, ..self.outer.parse_context(&self.pass.settings.limits) };
+        let read = self.reader.read_needed(bytes, (kind, needs), &parse_context, |tree, names| {
             then(&mut self.evaluator.on(tree, names, place))
         });
         self.reader.tree_setting = usual;
@@ -126,7 +126,7 @@ impl LookAhead<'_, '_> {
     ) -> Result<Parent, NotOpened> {
         // An element has the order of its name.
         let order = order_at(self.chunk.offset(tag.start + 1));
-        let read = self.evaluate(tag, (ItemKind::Head, None), around, depth, |tag| {
+        let read = self.evaluate(tag, (ItemKind::StartTag, None), around, depth, |tag| {
             let view = tag.record();
             (open(tag, order), bindings_at(&view.tree, view.names, 0, around))
         });
@@ -193,7 +193,7 @@ impl LookAhead<'_, '_> {
         }
         let extent = |most: usize| element_extent(&bytes[..bytes.len().min(at + most)], at, name);
         let is_wanted = parent.wants.looks_at_element(self.pass.program, &String::from_utf8_lossy(name));
-        let end = match extent(settings.sizes.cut) {
+        let end = match extent(settings.sizes.largest_unopened) {
             Extent::Closed(end) => end,
             _ if !is_wanted && parent.depth == 0 => return Ok(at),
             _ => match (self.large_child(at, parent, digest), || extent(settings.limits.record_bytes)) {

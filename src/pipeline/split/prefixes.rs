@@ -74,7 +74,7 @@ impl Walk<'_, '_, '_> {
         };
         if self.prefixes.unused.iter().any(is_mentioned) {
             let mut later = PrefixMeanings::clone(&self.prefixes.meanings);
-            search_element(text, &self.scope.around, &self.prefixes.unused, &mut later);
+            search_element(text, &self.scope.bindings, &self.prefixes.unused, &mut later);
             if later != *self.prefixes.meanings {
                 self.adopt_meanings(later)?;
             }

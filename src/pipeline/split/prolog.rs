@@ -9,6 +9,7 @@ use super::super::reader::utf8;
 use super::walk::{Need, Phase, Walk};
 use crate::diagnostics::{Cause, Fault, Repair, Repairs, Result};
 use crate::input::{Chunk, DtdFiles, declared_label, decode_small, encoding_named};
+use crate::pipeline::source_id::SourceId;
 use crate::pipeline::{OpenElement, Pass};
 use crate::query::AncestorContext;
 use crate::xml::{Doctype, Dtd, is_space};
@@ -23,8 +24,14 @@ pub(super) struct KnownDtd {
     repairs: Vec<(Repair, usize, u64)>,
 }
 
-pub(super) fn document(pass: Pass<'_>, source: u64, chunk: &Chunk, offset: u64, dtd: Arc<Dtd>) -> Arc<OpenElement> {
-    let (tag, name, around) = Default::default();
+pub(super) fn document(
+    pass: Pass<'_>,
+    source: SourceId,
+    chunk: &Chunk,
+    offset: u64,
+    dtd: Arc<Dtd>,
+) -> Arc<OpenElement> {
+    let (tag, name, bindings) = Default::default();
     let (file, context) = (chunk.file().clone(), AncestorContext::of_document(pass.program));
     Arc::new(OpenElement {
         parent: None,
@@ -35,7 +42,7 @@ pub(super) fn document(pass: Pass<'_>, source: u64, chunk: &Chunk, offset: u64, 
         name,
         depth: 0,
         dtd,
-        around,
+        bindings,
         preserves_space: false,
         context,
     })

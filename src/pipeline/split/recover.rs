@@ -107,7 +107,7 @@ impl Walk<'_, '_, '_> {
     fn debris_end(&self, bytes: &[u8]) -> Option<usize> {
         let next_tag = |from: usize| Some(from + memchr(b'<', bytes.get(from..)?)?);
         let mut end = next_tag(self.at + 1)?;
-        let (mut at, near) = (end, bytes.len().min(end + self.pass.settings.sizes.cut));
+        let (mut at, near) = (end, bytes.len().min(end + self.pass.settings.sizes.largest_unopened));
         let unsure = |end: usize| (self.is_last || near < bytes.len()).then_some(end);
         loop {
             let Some(tag) = next_tag(at).filter(|&tag| tag < near && bytes[tag..near].contains(&b'>')) else {
@@ -165,8 +165,8 @@ impl Walk<'_, '_, '_> {
         extent: Extent,
         is_known: bool,
     ) -> Result<Option<Need>> {
-        let is_near_end = self.is_last && bytes.len() - self.at <= 4 * self.pass.settings.sizes.cut;
-        let near = &bytes[..bytes.len().min(self.at + self.pass.settings.sizes.cut)];
+        let is_near_end = self.is_last && bytes.len() - self.at <= 4 * self.pass.settings.sizes.largest_unopened;
+        let near = &bytes[..bytes.len().min(self.at + self.pass.settings.sizes.largest_unopened)];
         let meets_sibling =
             || self.next_record(near, name).is_some_and(|next| self.children().repeats(name_at(near, next + 1)));
         let seems_large = !is_known && !is_near_end && extent == (Extent::Unfinished { nested: false });

@@ -12,6 +12,7 @@ use super::prolog::{self, KnownDtd};
 use crate::diagnostics::{Cause, Error, Fault, Place, Repair, Repairs, Result};
 use crate::input::{Chunk, DecodedFile, FileRepairs};
 use crate::pipeline::batch::Batch;
+use crate::pipeline::source_id::SourceId;
 use crate::pipeline::{Item, ItemKind, OpenElement, Part, Pass, RecordReader};
 use crate::query::Evaluator;
 use crate::xml::scan::{leaf_run_end, remark_end, starts_document};
@@ -65,8 +66,8 @@ impl<'s> Splitter<'s> {
         self.batch.log.passed_over.push(name);
     }
 
-    pub(crate) fn split(&mut self, source: DecodedFile<'_>, number: u64, outlet: &mut dyn Outlet) -> Result<()> {
-        if self.reader.is_worn() {
+    pub(crate) fn split(&mut self, source: DecodedFile<'_>, number: SourceId, outlet: &mut dyn Outlet) -> Result<()> {
+        if self.reader.has_grown_too_large() {
             (self.reader, self.evaluator) = (self.pass.reader(), Evaluator::new(self.pass.program));
         }
         let chunk = source.window.chunk().clone();
@@ -160,7 +161,7 @@ impl Walk<'_, '_, '_> {
                 need => self.refill(need)?,
             }
         }
-        if self.pass.jump.is_none_or(|jump| jump.end.is_none()) {
+        if self.pass.section.is_none_or(|jump| jump.end.is_none()) {
             self.end_file()?;
         }
         self.count();
@@ -308,7 +309,7 @@ impl Walk<'_, '_, '_> {
             let part = Part {
                 chunk: self.chunk.clone(),
                 scope: self.scope.clone(),
-                meant: self.prefixes.meanings.clone(),
+                prefix_meanings: self.prefixes.meanings.clone(),
                 items,
                 errors,
             };

@@ -120,7 +120,7 @@ impl<'d> Trees<'d> {
     pub(super) fn name(&self, node: NodeRef) -> &'d str {
         let found = self.get(node);
         match found.kind {
-            TreeNodeKind::Remark => LeafKind::of_remark(found.value).0.name(),
+            TreeNodeKind::CommentOrInstruction => LeafKind::parse_comment_or_instruction(found.value).0.name(),
             _ => self.view_of(node).names.get(found.name),
         }
     }
@@ -176,9 +176,9 @@ impl<'d> Trees<'d> {
         };
         match (&test.kind, found.kind) {
             (TestedKind::Text | TestedKind::AnyNode, TreeNodeKind::Text) => !found.continues_text,
-            (TestedKind::AnyNode, TreeNodeKind::Element | TreeNodeKind::Remark) => true,
-            (TestedKind::Comment, TreeNodeKind::Remark) => found.value.starts_with("<!"),
-            (TestedKind::Instruction(target), TreeNodeKind::Remark) => {
+            (TestedKind::AnyNode, TreeNodeKind::Element | TreeNodeKind::CommentOrInstruction) => true,
+            (TestedKind::Comment, TreeNodeKind::CommentOrInstruction) => found.value.starts_with("<!"),
+            (TestedKind::Instruction(target), TreeNodeKind::CommentOrInstruction) => {
                 found.value.starts_with("<?") && target.as_ref().is_none_or(|target| target == self.name(node))
             }
             (TestedKind::ElementWithId, TreeNodeKind::Element) => view.tree.attributes(node.id).any(is_id),

@@ -8,7 +8,7 @@ use fearless_simd::{dispatch, u8x32, u8x64};
 use memchr::{memchr2, memmem};
 
 use super::prefetch::prefetch;
-use super::{BLOCK, LEVEL, before_first, load, window};
+use super::{BLOCK, SIMD_LEVEL, before_first, load, padded_bytes};
 use crate::xml::{is_space, skip_space};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -46,8 +46,10 @@ pub(crate) fn name_at(bytes: &[u8], at: usize) -> &[u8] {
 
 #[inline(always)]
 pub(crate) fn has_name<S: Simd>(simd: S, bytes: &[u8], at: usize, name: Name<'_, S>) -> bool {
-    let same =
-        u8x32::from_slice(simd, window::<32>(bytes, at, &mut None)).simd_eq(name.head).to_bitmask().trailing_ones();
+    let same = u8x32::from_slice(simd, padded_bytes::<32>(bytes, at, &mut None))
+        .simd_eq(name.head)
+        .to_bitmask()
+        .trailing_ones();
     bytes.get(at + name.bytes.len()).is_some_and(|&b| ends_name(b))
         && (same as usize >= name.bytes.len() || same == 32 && bytes[at..].starts_with(name.bytes))
 }
@@ -63,7 +65,7 @@ impl<'a, S: Simd> Name<'a, S> {
     /// The name is the first `length` bytes of `text`.
     #[inline(always)]
     pub(crate) fn new(simd: S, text: &'a [u8], length: usize) -> Self {
-        Self { bytes: &text[..length], head: u8x32::from_slice(simd, window::<32>(text, 0, &mut None)) }
+        Self { bytes: &text[..length], head: u8x32::from_slice(simd, padded_bytes::<32>(text, 0, &mut None)) }
     }
 
     /// Its first byte, and a late one with that byte's place.
@@ -114,7 +116,7 @@ pub(crate) fn leaf_run_end(bytes: &[u8], mut at: usize) -> Option<usize> {
 
 /// The end of the tag in which `at` lies, outside quotes.
 pub(crate) fn tag_end(bytes: &[u8], at: usize) -> TagEnd {
-    dispatch!(*LEVEL, simd => find_tag_end(simd, bytes, at))
+    dispatch!(*SIMD_LEVEL, simd => find_tag_end(simd, bytes, at))
 }
 
 #[inline(always)]
@@ -180,7 +182,7 @@ pub(crate) fn seek<S: Simd, const N: usize>(simd: S, bytes: &[u8], mut at: usize
     let spare = &mut None;
     // A bit stands for the byte before a name: the `<` of a start tag, or the `/` of an end tag.
     'blocks: while at < bytes.len() {
-        let near: &[u8; 2 * BLOCK] = window(bytes, at, spare);
+        let near: &[u8; 2 * BLOCK] = padded_bytes(bytes, at, spare);
         prefetch(bytes, at);
         let (before, first) = (u8x64::from_slice(simd, &near[..BLOCK]), u8x64::from_slice(simd, &near[1..=BLOCK]));
         let own = first.simd_eq(marks[0].0)
@@ -247,14 +249,14 @@ pub(crate) fn is_level<S: Simd>(simd: S, bytes: &[u8], mut at: usize, end: usize
 
 /// How far the element at `start` reaches. `name` is its name, and not empty.
 pub(crate) fn element_extent(bytes: &[u8], start: usize, name: &[u8]) -> Extent {
-    dispatch!(*LEVEL, simd => find_extent(simd, bytes, start, name, &mut 0_usize))
+    dispatch!(*SIMD_LEVEL, simd => find_extent(simd, bytes, start, name, &mut 0_usize))
 }
 
 /// Like [`element_extent`], and also gives the starts of the elements of that name that are open where it stops.
 /// `passed` is told of progress.
 pub(crate) fn unclosed(bytes: &[u8], start: usize, name: &[u8], passed: &dyn Fn(usize)) -> (Extent, Vec<usize>) {
     let mut open = (Vec::new(), passed);
-    (dispatch!(*LEVEL, simd => find_extent(simd, bytes, start, name, &mut open)), open.0)
+    (dispatch!(*SIMD_LEVEL, simd => find_extent(simd, bytes, start, name, &mut open)), open.0)
 }
 
 /// The open elements of one name: a count, or their offsets.

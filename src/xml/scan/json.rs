@@ -3,13 +3,13 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, u8x64};
 
-use super::{BLOCK, LEVEL, TagEnd, load, remark_end, tag_end, window};
+use super::{BLOCK, SIMD_LEVEL, TagEnd, load, padded_bytes, remark_end, tag_end};
 use crate::xml::decode::{character_reference, is_char, predefined};
 use crate::xml::{Dtd, has_spare_blanks, is_space};
 
 /// Appends `text` as the inside of a JSON string.
 pub(crate) fn escape_json(text: &str, out: &mut Vec<u8>) {
-    dispatch!(*LEVEL, simd => escape(simd, text.as_bytes(), out));
+    dispatch!(*SIMD_LEVEL, simd => escape(simd, text.as_bytes(), out));
 }
 
 #[inline(always)]
@@ -122,7 +122,7 @@ pub(crate) fn copy_as_json<S: Simd>(
     let (mut solid, mut depth, mut section_end) = (start, 0_usize, 0);
     let spare = &mut None;
     loop {
-        let run: &[u8; BLOCK] = window(bytes, at, spare);
+        let run: &[u8; BLOCK] = padded_bytes(bytes, at, spare);
         if run[0] == b' ' && out.length == start && at < bytes.len() {
             at += 1;
             continue;

@@ -22,11 +22,15 @@ pub(super) use value::{TextRun, decode_simple, run_until};
 
 const BLOCK: usize = 64;
 
-pub(crate) static LEVEL: LazyLock<Level> = LazyLock::new(Level::new);
+pub(crate) static SIMD_LEVEL: LazyLock<Level> = LazyLock::new(Level::new);
 
 /// The `N` bytes at `at`. Where the text ends they are copied to `spare` and filled up with blanks.
 #[inline(always)]
-pub(crate) fn window<'a, const N: usize>(bytes: &'a [u8], at: usize, spare: &'a mut Option<[u8; N]>) -> &'a [u8; N] {
+pub(crate) fn padded_bytes<'a, const N: usize>(
+    bytes: &'a [u8],
+    at: usize,
+    spare: &'a mut Option<[u8; N]>,
+) -> &'a [u8; N] {
     #[cold]
     #[inline(never)]
     fn padded<'a, const N: usize>(bytes: &[u8], at: usize, spare: &'a mut Option<[u8; N]>) -> &'a [u8; N] {
@@ -35,14 +39,14 @@ pub(crate) fn window<'a, const N: usize>(bytes: &'a [u8], at: usize, spare: &'a 
         padded
     }
     match bytes.get(at..at.wrapping_add(N)).and_then(<[u8]>::first_chunk) {
-        Some(window) => window,
+        Some(whole) => whole,
         None => padded(bytes, at, spare),
     }
 }
 
 #[inline(always)]
 fn load<S: Simd>(simd: S, bytes: &[u8], at: usize) -> u8x64<S> {
-    u8x64::from_slice(simd, window::<BLOCK>(bytes, at, &mut None))
+    u8x64::from_slice(simd, padded_bytes::<BLOCK>(bytes, at, &mut None))
 }
 
 /// The bytes as a vector, and the length of the element or attribute name that they start with, up to 32.
@@ -58,7 +62,7 @@ pub(crate) fn short_name<S: Simd>(simd: S, bytes: &[u8; 32]) -> (u8x32<S>, usize
 #[inline(always)]
 pub(crate) fn past_space<S: Simd>(simd: S, bytes: &[u8], mut at: usize) -> usize {
     while bytes.get(at).is_some_and(|&b| b <= b' ') {
-        let block = u8x32::from_slice(simd, window::<32>(bytes, at, &mut None));
+        let block = u8x32::from_slice(simd, padded_bytes::<32>(bytes, at, &mut None));
         let blank = block.simd_eq(b' ') | block.simd_eq(b'\n') | block.simd_eq(b'\t') | block.simd_eq(b'\r');
         let length = (blank.to_bitmask() as u32).trailing_ones() as usize;
         at += length;

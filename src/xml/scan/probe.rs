@@ -6,7 +6,7 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, u8x64};
 
-use super::{BLOCK, LEVEL, TagEnd, tag_end, window};
+use super::{BLOCK, SIMD_LEVEL, TagEnd, padded_bytes, tag_end};
 use crate::xml::decode::{character_reference, predefined};
 use crate::xml::{is_space, normalize, skip_space};
 
@@ -40,7 +40,7 @@ impl Probe {
 
     /// The first offset after `from` at which the value may start; the length of `bytes` if there is none.
     pub(crate) fn find(&self, bytes: &[u8], from: usize) -> usize {
-        dispatch!(*LEVEL, simd => self.find_with(simd, bytes, from))
+        dispatch!(*SIMD_LEVEL, simd => self.find_with(simd, bytes, from))
     }
 
     #[inline(always)]
@@ -63,7 +63,7 @@ impl Probe {
         let (low, span) = self.text.get(1).map_or((0, u8::MAX), |&byte| (byte, 0));
         let (low, span) = (u8x64::splat(simd, low), u8x64::splat(simd, span));
         while at < bytes.len() {
-            let near: &[u8; BLOCK + 4] = window(bytes, at, spare);
+            let near: &[u8; BLOCK + 4] = padded_bytes(bytes, at, spare);
             let (name, first, second) = (load_at(simd, near, 0), load_at(simd, near, 3), load_at(simd, near, 4));
             // Spaces, quotes and `&` are all low bytes.
             let mut bits = (load_at(simd, near, 1).simd_eq(b'=')
@@ -106,7 +106,7 @@ impl Probe {
             // Where candidates are many, testing every block costs less than guessing which ones need it.
             let mut calm = 0;
             while calm < 3 && at < bytes.len() {
-                let near: &[u8; BLOCK + 4] = window(bytes, at, spare);
+                let near: &[u8; BLOCK + 4] = padded_bytes(bytes, at, spare);
                 let mut bits = candidates::<S, IS_COMMON>(simd, near, marks);
                 calm = (calm + 1) * u32::from(bits == 0);
                 let (before, first) = (load_at(simd, near, 0), load_at(simd, near, 1));

@@ -6,7 +6,7 @@ use foldhash::HashMap;
 
 use crate::output::shape::{KeyId, KeyTracker};
 use crate::xml::is_name;
-use crate::xml::scan::{name_at, short_name, window};
+use crate::xml::scan::{name_at, padded_bytes, short_name};
 
 /// The cache has two to the power of this many slots, which is far more than the names in an ordinary feed.
 const CACHE_BITS: u32 = 10;
@@ -129,7 +129,7 @@ impl NameCache {
         keys: &mut KeyTracker<'_>,
     ) -> Option<CachedNameId> {
         let padded_copy = &mut None;
-        let bytes: &[u8; VECTOR_BYTES] = window(text, at, padded_copy);
+        let bytes: &[u8; VECTOR_BYTES] = padded_bytes(text, at, padded_copy);
         let (vector, length) = short_name(simd, bytes);
         let slot = slot_of(bytes, length, scope)?;
         let cached = &self.names[self.slots[slot].0 as usize];

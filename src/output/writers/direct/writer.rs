@@ -6,7 +6,7 @@ use fearless_simd::{dispatch, u8x32};
 use super::names::{CachedNameId, ElementNumber, NameCache, NameScope, VECTOR_BYTES};
 use crate::output::shape::{KeyId, KeyTracker, KeyUsage};
 use crate::xml::Dtd;
-use crate::xml::scan::{JsonBuffer, LEVEL, ValueEnd, copy_as_json, name_at, past_space, window};
+use crate::xml::scan::{JsonBuffer, SIMD_LEVEL, ValueEnd, copy_as_json, name_at, padded_bytes, past_space};
 
 /// Deeper elements are rare, and are left to the tree, which checks `max_depth`.
 const DEEPEST: usize = 64;
@@ -91,9 +91,9 @@ impl DirectJsonWriter {
         let out = std::mem::take(&mut self.json);
         let mut element = DirectElement { worker: self, keys, text, dtd, out, restarts: 0 };
         let written = if rows_are_objects {
-            dispatch!(*LEVEL, simd => element.write_members(simd))
+            dispatch!(*SIMD_LEVEL, simd => element.write_members(simd))
         } else {
-            dispatch!(*LEVEL, simd => element.write_text_element(simd, NameSpan::of_root(text)).map(drop))
+            dispatch!(*SIMD_LEVEL, simd => element.write_text_element(simd, NameSpan::of_root(text)).map(drop))
         };
         self.json = element.out;
         written.map(|()| self.json.bytes())
@@ -193,8 +193,8 @@ impl DirectElement<'_, '_> {
         let found = NameSpan { start: at + "</".len(), length: name.length };
         let padded_name = &mut None;
         let padded_found = &mut None;
-        let name_bytes: &[u8; VECTOR_BYTES] = window(self.text, name.start, padded_name);
-        let found_bytes: &[u8; VECTOR_BYTES] = window(self.text, found.start, padded_found);
+        let name_bytes: &[u8; VECTOR_BYTES] = padded_bytes(self.text, name.start, padded_name);
+        let found_bytes: &[u8; VECTOR_BYTES] = padded_bytes(self.text, found.start, padded_found);
         let equal = u8x32::from_slice(simd, name_bytes).simd_eq(u8x32::from_slice(simd, found_bytes));
         let is_same_name = equal.to_bitmask().trailing_ones() as usize >= name.length
             || self.text.get(found.start..found.end())? == &self.text[name.start..name.end()];
@@ -292,7 +292,7 @@ impl DirectElement<'_, '_> {
     /// [`copy_as_json`] for the rare paths, which should not each hold a copy of it.
     #[inline(never)]
     fn copy_text(&mut self, at: usize, stop: ValueEnd) -> Option<usize> {
-        dispatch!(*LEVEL, simd => copy_as_json(simd, self.text, at, stop, self.dtd, &mut self.out))
+        dispatch!(*SIMD_LEVEL, simd => copy_as_json(simd, self.text, at, stop, self.dtd, &mut self.out))
     }
 
     /// Reads what stands between two children, and gives the offset at which to go on. If it is the element's first
