@@ -53,9 +53,12 @@ pub(super) struct SelectingFlags {
     /// Take the query from this wrapper file, as [wrapper] path does
     #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
     pub(super) wrapper: Option<PathBuf>,
-    /// A named column, relative to the selected node (repeat the flag)
+    /// A named column: any XPath, from the selected node (repeat the flag)
     #[arg(long, value_name = "NAME=XPATH", value_parser = name_and_value)]
     pub(super) field: Vec<(String, String)>,
+    /// The text that $NAME stands for in the query and the fields (repeat the flag)
+    #[arg(long, value_name = "NAME=VALUE", value_parser = name_and_value)]
+    pub(super) var: Vec<(String, String)>,
 }
 
 /// How to write the rows.
@@ -125,6 +128,7 @@ impl SelectingFlags {
             job = job.with_xpath(xpath.clone());
         }
         override_with(&self.wrapper, &mut job.file.wrapper.path);
+        job.file.vars.extend(self.var.iter().cloned());
         self.field.iter().fold(job, |job, (name, xpath)| job.with_field(name, xpath))
     }
 }

@@ -20,7 +20,7 @@ use crate::diagnostics::{Error, ErrorKind, Result};
 use crate::input::Inputs;
 use crate::learn::Learned;
 use crate::pipeline::ReadSettings;
-use crate::query::Selection;
+use crate::query::{FieldSpecs, Selection};
 use crate::wrapper::{QueryOrigin, Wrapper, WrapperStore, digest};
 
 pub(crate) fn make_plan(job: &Job, console: Console) -> Result<Plan> {
@@ -53,7 +53,7 @@ pub(super) fn plan_with_wrapper(job: &Job, store: &WrapperStore, console: Consol
     // A mistake in the written query is an error even if the saved one could be used.
     written_selection(job)?;
     let origin = origin_of(job);
-    if let Some(saved) = store.load()?
+    if let Some(saved) = store.load()?.map(|saved| with_variables(saved, job))
         && let Some(selection) = saved_selection(job, &saved, origin.as_ref())?
     {
         let wrapper = updated_wrapper(job, saved, selection, origin.as_ref());
@@ -67,6 +67,13 @@ pub(super) fn plan_with_wrapper(job: &Job, store: &WrapperStore, console: Consol
     let plan = plan_from_job(job, console)?;
     let wrapper = new_wrapper(&plan, origin);
     Ok(Plan { wrapper: Some(PlannedWrapper { wrapper, query_source: QuerySource::Job }), ..plan })
+}
+
+/// A wrapper keeps `$since` and not its value, so that a new value each night does not make it a new query.
+fn with_variables(mut wrapper: Wrapper, job: &Job) -> Wrapper {
+    // A variable without a value is an error only if its query is still in use, which is found out later.
+    wrapper.selection = wrapper.selection.bound(&job.file.vars).unwrap_or(wrapper.selection);
+    wrapper
 }
 
 /// What the job makes its query from, in the form that a wrapper remembers. It is `None` if the job has neither a query
@@ -116,11 +123,18 @@ fn saved_selection(job: &Job, saved: &Wrapper, origin: Option<&QueryOrigin>) -> 
             let mut job = job.clone();
             if taught_digest(&job).is_some() {
                 // The wrapper may have repaired the queries that `teach` wrote, so only their types and lists count.
-                job.file.fields.iter_mut().for_each(|(_, entry)| entry.xpath = None);
+                forget_queries(&mut job.file.fields);
             }
             with_job_fields(&job, Selection { fields: saved.learned_fields(), ..saved.selection.clone() }).map(Some)
         }
         _ => Ok(None),
+    }
+}
+
+fn forget_queries(specs: &mut FieldSpecs) {
+    for (_, spec) in specs {
+        spec.xpath = None;
+        forget_queries(&mut spec.fields);
     }
 }
 

@@ -13,6 +13,8 @@ use crate::diagnostics::{Cause, Error, ErrorKind, Place, Repair, brief, counted}
 use crate::learn::Explanation;
 use crate::output::FinishedOutput;
 use crate::pipeline::PassTotals;
+use crate::query::{Field, FieldContent, Query};
+use crate::xml::Bindings;
 
 /// A warning names at most so many files, in at most so many characters.
 const MOST_NAMED_FILES: usize = 20;
@@ -129,10 +131,7 @@ impl Report {
         bindings.extend(plan.settings.namespaces.clone());
         self.query = Some(plan.query().to_string());
         self.xpath = Some(plan.query().to_xpath(&bindings));
-        let fields = plan.selection.fields.iter().map(|field| {
-            (field.name.clone(), json!({ "query": field.query.to_string(), "xpath": field.query.to_xpath(&bindings) }))
-        });
-        self.fields = fields.collect();
+        self.fields = describe_fields(&plan.selection.fields, &bindings);
     }
 
     /// It replaces all that an earlier pass of the same run has recorded.
@@ -191,4 +190,21 @@ fn passed_over_warning(plan: &Plan, totals: &PassTotals) -> Option<String> {
     let files = counted(names.len() as u64, "file that is", "files that are");
     let first_names = names[..names.len().min(MOST_NAMED_FILES)].join(", ");
     Some(format!("passed over {files} not XML: {}", brief(&first_names, SHOWN_CHARACTERS)))
+}
+
+fn describe_fields(fields: &[Field], bindings: &Bindings) -> Map<String, Value> {
+    let describe = |query: &Query| json!({ "query": query.to_string(), "xpath": query.to_xpath(bindings) });
+    let entry = |field: &Field| {
+        let mut entry = describe(&field.query);
+        match &field.content {
+            FieldContent::Value => {}
+            FieldContent::Fields(inner) => entry["fields"] = describe_fields(inner, bindings).into(),
+            FieldContent::Keyed { key, value } => {
+                entry["key"] = describe(key);
+                entry["value"] = describe(value);
+            }
+        }
+        (field.name.clone(), entry)
+    };
+    fields.iter().map(entry).collect()
 }

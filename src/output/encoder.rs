@@ -2,9 +2,10 @@
 
 use super::batch::{BatchLength, RowBatch, RowBlock};
 use super::element::{ElementWalker, KeySpelling, NodeContent};
-use super::fields::{FieldValues, FieldWriter, MistypedValue};
+use super::fields::{BadField, ByteWriter, FieldMemory, FieldWriter};
 use super::format::Format;
 use super::layout::OutputLayout;
+use super::observer::ExtractionObserver;
 use super::rewriting::write_table_text;
 use super::shape::{KeyId, KeyTracker, KeyType, KeyUsage};
 use super::writers::direct::DirectJsonWriter;
@@ -13,7 +14,7 @@ use super::writers::markup::MarkupWriter;
 use super::writers::recording::RowRecorder;
 use super::writers::{RowWriter, Scalar, TextRow};
 use crate::diagnostics::Result;
-use crate::query::TreeView;
+use crate::query::{Evaluation, FieldProgram, NodeRef, TreeView};
 use crate::xml::{Dtd, normalize};
 
 /// Data with ever new names would fill memory, so a worker that has met so many is replaced.
@@ -52,7 +53,7 @@ impl<'l> RowEncoder<'l> {
             layout,
             keys: KeyTracker::new(&layout.shape),
             elements: ElementWalker::default(),
-            fields: FieldWriter::default(),
+            fields: FieldMemory::default(),
         };
         Self { batch: RowBatch::default(), describer, direct: DirectJsonWriter::new() }
     }
@@ -77,7 +78,10 @@ impl<'l> RowEncoder<'l> {
     }
 
     pub(super) fn end_batch(&mut self) -> Result<RowBatch> {
-        let RowDescriber { layout, keys, .. } = &self.describer;
+        let RowDescriber { layout, keys, fields, .. } = &mut self.describer;
+        if let Some(clash) = fields.keyed_columns.type_clash.take() {
+            return Err(clash);
+        }
         let mut batch = std::mem::take(&mut self.batch);
         batch.key_uses = keys.uses.first_uses().to_vec();
         batch.block.history.period = match (layout.format, &layout.fixed_columns) {
@@ -140,25 +144,33 @@ impl<'l> RowEncoder<'l> {
         NodeOutcome::Written
     }
 
-    /// Writes a row of fields. After a failure, half a row may have been written.
-    pub(super) fn write_fields(
+    /// Writes the row of fields of a selected node, or its rows if a field explodes. After a failure, half a row may
+    /// have been written.
+    pub(super) fn write_fields<'d>(
         &mut self,
-        values: &mut impl FieldValues,
+        evaluation: &mut Evaluation<'d>,
+        programs: &'d [FieldProgram],
+        node: NodeRef,
         source: RowSource<'_>,
-    ) -> Result<(), MistypedValue> {
+        observer: &mut impl ExtractionObserver,
+    ) -> Result<(), BadField> {
         let before_row = self.batch.length();
         let describer = &mut self.describer;
         describer.keys.row = self.batch.count;
+        let selected = SelectedNode { programs, node, source };
         loop {
-            let RowBatch { block, row_ends, .. } = &mut self.batch;
+            let RowBatch { block, row_ends, count, .. } = &mut self.batch;
             if describer.layout.format == Format::Csv {
-                describer.describe_fields(values, source, &mut RowRecorder { out: &mut block.recording })?;
-                row_ends.push(block.recording.len());
+                let writer = &mut RowRecorder { out: &mut block.recording };
+                describer.describe_fields(evaluation, selected, observer, writer, |end| {
+                    row_ends.push(end);
+                    *count += 1;
+                })?;
             } else {
-                describer.describe_fields(values, source, &mut JsonWriter { out: &mut block.text })?;
+                let writer = &mut JsonWriter { out: &mut block.text };
+                describer.describe_fields(evaluation, selected, observer, writer, |_| *count += 1)?;
             }
             if describer.fields.keys_to_widen.is_empty() {
-                self.batch.count += 1;
                 return Ok(());
             }
             // That a field repeats shows only while it is written. This happens once for each field and worker.
@@ -170,25 +182,52 @@ impl<'l> RowEncoder<'l> {
     }
 }
 
+/// A node whose fields are to be written.
+#[derive(Clone, Copy)]
+struct SelectedNode<'d, 's> {
+    programs: &'d [FieldProgram],
+    node: NodeRef,
+    source: RowSource<'s>,
+}
+
 /// Describes rows to a writer of any format, and notes which keys they use.
 struct RowDescriber<'l> {
     layout: &'l OutputLayout,
     keys: KeyTracker<'l>,
     elements: ElementWalker,
-    fields: FieldWriter,
+    fields: FieldMemory,
 }
 
 impl RowDescriber<'_> {
+    /// `after_row` is told where each row ends in the writer's bytes.
     #[inline(always)]
-    fn describe_fields(
+    fn describe_fields<'d>(
         &mut self,
-        values: &mut impl FieldValues,
-        source: RowSource<'_>,
-        writer: &mut impl RowWriter,
-    ) -> Result<(), MistypedValue> {
-        self.begin_row(source, writer);
-        self.fields.write_members(&self.layout.fields, values, &mut self.keys, writer)?;
-        writer.end_row();
+        evaluation: &mut Evaluation<'d>,
+        SelectedNode { programs, node, source }: SelectedNode<'d, '_>,
+        observer: &mut impl ExtractionObserver,
+        writer: &mut impl ByteWriter,
+        mut after_row: impl FnMut(usize),
+    ) -> Result<(), BadField> {
+        let fields = &self.layout.fields;
+        self.fields.keys_to_widen.clear();
+        self.fields.keyed_columns.begin_object();
+        if !fields.explodes {
+            self.begin_row(source, writer);
+            FieldWriter { evaluation, observer, keys: &mut self.keys, memory: &mut self.fields }
+                .write_members(fields, programs, node, writer)?;
+            writer.end_row();
+            after_row(writer.bytes().len());
+            return Ok(());
+        }
+        let rows = FieldWriter { evaluation, observer, keys: &mut self.keys, memory: &mut self.fields }
+            .alternatives(fields, programs, node, writer)?;
+        for members in rows.iter() {
+            self.begin_row(source, writer);
+            writer.bytes().extend_from_slice(members);
+            writer.end_row();
+            after_row(writer.bytes().len());
+        }
         Ok(())
     }
 

@@ -2,12 +2,13 @@
 
 use super::batch::RowBatch;
 use super::encoder::{NodeOutcome, RowEncoder, RowSource};
-use super::fields::{FieldValues, MistypedValue};
+use super::fields::BadField;
 use super::format::Format;
 use super::layout::OutputLayout;
+use super::observer::{ExtractionObserver, NoObserver, RecordFate};
 use crate::diagnostics::{Fault, Result};
 use crate::pipeline::{BatchLog, Item, Part, RecordReader, TreeUse, WorkerTask};
-use crate::query::{Evaluation, Evaluator, FieldProgram, FieldValue, NodeRef, Program};
+use crate::query::{Evaluation, Evaluator, FieldProgram, NodeRef, Program};
 
 pub(crate) struct Extraction<'e> {
     pub(crate) program: &'e Program,
@@ -19,42 +20,6 @@ pub(crate) struct Extractor<'w> {
     reader: RecordReader<'w>,
     evaluator: Evaluator<'w>,
     records: RecordExtractor<'w>,
-}
-
-/// What became of a record's rows.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) enum RecordFate {
-    Kept,
-    /// Its rows have been taken back, since it is bad or has to be read again.
-    Rejected,
-}
-
-/// Is told what the main pass finds, so that a wrapper can compare it with earlier runs.
-pub(crate) trait ExtractionObserver {
-    /// Whether it is worth finding values only to tell of them.
-    const IS_INTERESTED: bool = true;
-
-    /// A field of the current row has this value. It may be told twice. Without fields, the selected node's leading
-    /// text counts as field 0.
-    fn value(&mut self, field: usize, value: &str);
-
-    fn end_row(&mut self);
-
-    /// The rows since the last record came from this one.
-    fn end_record(&mut self, part: &Part, item: &Item, fate: RecordFate);
-}
-
-/// The observer of a pass that nobody observes. It costs nothing.
-pub(crate) struct NoObserver;
-
-impl ExtractionObserver for NoObserver {
-    const IS_INTERESTED: bool = false;
-
-    fn value(&mut self, _: usize, _: &str) {}
-
-    fn end_row(&mut self) {}
-
-    fn end_record(&mut self, _: &Part, _: &Item, _: RecordFate) {}
 }
 
 impl WorkerTask for Extraction<'_> {
@@ -193,10 +158,9 @@ impl<'w> RecordExtractor<'w> {
         'w: 'd,
     {
         for &node in &self.selected {
-            let mut values = EvaluatedFields { evaluation, fields: self.fields, node, observer };
-            let written = self.encoder.write_fields(&mut values, source_of(part));
+            let written = self.encoder.write_fields(evaluation, self.fields, node, source_of(part), observer);
             observer.end_row();
-            written.map_err(|mistyped| placed_in_record(mistyped, part, item))?;
+            written.map_err(|bad| placed_in_record(bad, part, item))?;
         }
         Ok(TreeUse::Done)
     }
@@ -208,28 +172,8 @@ fn source_of(part: &Part) -> RowSource<'_> {
 }
 
 /// The fault points at the value if that is a stretch of the record's own text, and otherwise at the record's start.
-fn placed_in_record(mistyped: MistypedValue, part: &Part, item: &Item) -> Fault {
+fn placed_in_record(bad: BadField, part: &Part, item: &Item) -> Fault {
     let record_address = part.chunk.bytes()[item.range.start..].as_ptr().addr();
-    let offset = mistyped.address.checked_sub(record_address).filter(|&offset| offset < item.range.len());
-    mistyped.fault.moved_to(offset.unwrap_or(0))
-}
-
-/// The fields of one selected node, which are evaluated as the encoder asks for them.
-struct EvaluatedFields<'f, 'd, O> {
-    evaluation: &'f mut Evaluation<'d>,
-    fields: &'d [FieldProgram],
-    node: NodeRef,
-    observer: &'f mut O,
-}
-
-impl<O: ExtractionObserver> FieldValues for EvaluatedFields<'_, '_, O> {
-    #[inline(always)]
-    fn for_each(&mut self, field: usize, each: &mut impl FnMut(FieldValue<'_>)) {
-        self.evaluation.field_values(&self.fields[field], self.node, |value| {
-            if O::IS_INTERESTED {
-                self.observer.value(field, &value.as_text());
-            }
-            each(value);
-        });
-    }
+    let offset = bad.address.and_then(|address| address.checked_sub(record_address));
+    bad.fault.moved_to(offset.filter(|&offset| offset < item.range.len()).unwrap_or(0))
 }

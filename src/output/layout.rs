@@ -3,18 +3,11 @@
 use std::sync::Mutex;
 
 use super::batch::{RowBatch, SpareBuffers};
+use super::fields::ObjectFields;
 use super::format::{Format, FormulaGuard};
-use super::shape::{
-    KeyId, KeyType, KeyUses, OutputColumn, OutputShape, SavedKey, WideKey, columns_of_elements, columns_of_fields,
-};
+use super::shape::{KeyId, KeyType, KeyUses, OutputColumn, OutputShape, SavedKey, WideKey, columns_of_elements};
 use crate::diagnostics::{Error, ErrorKind, Result, lock};
 use crate::query::{Selection, Test, ValueType};
-
-/// A field, as far as writing it goes.
-pub(super) struct OutputField {
-    pub(super) key: KeyId,
-    pub(super) value_type: ValueType,
-}
 
 /// What a piece has been told of the whole output, of which it writes one part.
 pub(crate) struct PieceLayout<'p> {
@@ -37,7 +30,7 @@ pub(crate) struct OutputLayout {
     pub(super) formula_guard: FormulaGuard,
     pub(super) extent: OutputExtent,
     /// It is empty if rows hold the selected nodes themselves.
-    pub(super) fields: Vec<OutputField>,
+    pub(super) fields: ObjectFields,
     /// The key of the one name that the query selects, if there is only one.
     pub(super) only_name: Option<KeyId>,
     /// Each row begins with `#file`.
@@ -54,32 +47,27 @@ impl OutputLayout {
         let mut shape = OutputShape::new();
         for saved_key in saved {
             let key = saved_key.path.iter().fold(KeyId::ROW, |parent, name| shape.add(parent, name));
-            // A child element of the same name may have been an object in runs from before the field was added.
-            let is_field = selection.fields.iter().any(|field| saved_key.path == [field.name.as_str()]);
-            shape.declare(key, KeyType { is_list: saved_key.list, is_object: saved_key.object && !is_field });
+            // Fields say themselves which of them are objects, whatever the rows of earlier runs held.
+            let is_object = saved_key.object && selection.fields.is_empty();
+            shape.declare(key, KeyType { is_list: saved_key.list, is_object });
         }
         let names_file = selection.whole_documents;
         if names_file {
             shape.declare(KeyId::ROW, KeyType::OBJECT);
         }
-        let mut fields = Vec::new();
-        for field in &selection.fields {
-            let key = shape.add(KeyId::ROW, &field.name);
-            shape.declare(key, KeyType { is_list: field.list, is_object: false });
-            fields.push(OutputField { key, value_type: field.value_type });
-        }
+        let fields = ObjectFields::of_row(&selection.fields, &mut shape);
         let mut layout = Self {
             format,
             formula_guard: FormulaGuard::default(),
             extent: OutputExtent::Whole,
-            fields: if format.has_keys() { fields } else { Vec::new() },
+            fields: if format.has_keys() { fields } else { ObjectFields::default() },
             only_name: only_selected_name(selection).map(|name| shape.add(KeyId::NAME, name)),
             names_file,
             fixed_columns: None,
             shape: Mutex::new(shape),
             spare_buffers: SpareBuffers::default(),
         };
-        if layout.writes_fields() {
+        if layout.writes_fields() && !layout.fields.has_keyed_field() {
             layout.fixed_columns = Some(layout.table_columns(&KeyUses::default()));
         }
         layout
@@ -119,9 +107,9 @@ impl OutputLayout {
         !self.fields.is_empty()
     }
 
-    /// How many fields a row has.
+    /// How many fields a row has, if those with inner fields are counted as these.
     pub(crate) fn field_count(&self) -> usize {
-        self.fields.len()
+        self.fields.leaves().len()
     }
 
     /// Whether the selected nodes must be read whole. Only JSON can be written straight from the input.
@@ -153,9 +141,10 @@ impl OutputLayout {
         if !self.writes_fields() {
             return columns_of_elements(&shape, uses);
         }
-        let file = self.names_file.then_some((KeyId::FILE, ValueType::String));
-        let fields = self.fields.iter().map(|field| (field.key, field.value_type));
-        columns_of_fields(&shape, file.into_iter().chain(fields))
+        let file = self.names_file.then(|| OutputColumn::new(&shape, KeyId::FILE, None, Some(ValueType::String)));
+        let mut columns = Vec::from_iter(file);
+        self.fields.add_columns(None, &shape, uses, &mut columns);
+        columns
     }
 
     /// The keys of the rows themselves, which are the columns of a table.

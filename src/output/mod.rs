@@ -27,16 +27,16 @@ mod fields;
 mod files;
 mod format;
 mod layout;
+mod observer;
 mod rewriting;
 mod shape;
 mod sink;
 mod staging;
-mod typed;
 mod warnings;
 mod writers;
 
 pub(crate) use batch::RowBatch;
-pub(crate) use extraction::{Extraction, ExtractionObserver, Extractor, NoObserver, RecordFate};
+pub(crate) use extraction::{Extraction, Extractor};
 pub(crate) use files::{
     FileIdentity, RejectsFile, check_writable, file_behind, is_stream, is_temporary, remove_temporary_files,
     write_atomically,
@@ -44,5 +44,6 @@ pub(crate) use files::{
 pub use format::Format;
 pub(crate) use format::FormulaGuard;
 pub(crate) use layout::{OutputLayout, PieceLayout};
+pub(crate) use observer::{ExtractionObserver, NoObserver, RecordFate};
 pub(crate) use shape::{KeyUses, OutputColumn, SavedKey, WideKey};
 pub(crate) use sink::{Delivery, Destination, FinishedOutput, OutputSink};

@@ -69,8 +69,8 @@ impl WrittenOutput<'_> {
         if self.rows == 0 {
             return None;
         }
-        let fields = self.layout.fields.iter().map(|field| field.key);
-        let keys = self.list(fields.filter(|&key| !self.key_uses.has(key, KeyUsage::Present)))?;
+        let empty_fields = self.layout.fields.leaves().into_iter().filter(|field| !field.has_value(self.key_uses));
+        let keys = self.list(empty_fields.map(|field| field.key))?;
         Some(format!("these fields have no value in any row: {keys}; check their queries"))
     }
 

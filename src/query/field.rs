@@ -2,7 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::syntax::Query;
+use super::syntax::{ExprType, Query, Variables};
+use crate::diagnostics::Result;
 
 /// What a column's values are written as.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
@@ -16,6 +17,20 @@ pub(crate) enum ValueType {
     Date,
     /// The markup of the nodes, and not their text.
     Xml,
+}
+
+impl ValueType {
+    /// As a job file writes it.
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::String => "string",
+            Self::Number => "number",
+            Self::Boolean => "boolean",
+            Self::Integer => "integer",
+            Self::Date => "date",
+            Self::Xml => "xml",
+        }
+    }
 }
 
 /// A column: a query relative to the selected node, and the key that its values go under.
@@ -47,9 +62,9 @@ pub(crate) enum FieldContent {
 }
 
 impl Field {
-    /// A column of text.
+    /// A column of the query's own type: numbers for `count(a)`, a list for `tokenize(a, ",")`, and text for a path.
     pub(crate) fn new(name: impl Into<String>, query: Query) -> Self {
-        Self {
+        let field = Self {
             name: name.into(),
             query,
             content: FieldContent::Value,
@@ -57,7 +72,67 @@ impl Field {
             explode: false,
             value_type: ValueType::String,
             date_format: None,
+        };
+        field.with_content(FieldContent::Value)
+    }
+
+    /// The type follows the new content.
+    pub(crate) fn with_content(mut self, content: FieldContent) -> Self {
+        self.content = content;
+        self.value_type = self.natural_type();
+        self.list |= self.value_query().value_type() == ExprType::Texts;
+        self
+    }
+
+    /// The query that gives the values themselves.
+    pub(crate) fn value_query(&self) -> &Query {
+        match &self.content {
+            FieldContent::Keyed { value, .. } => value,
+            FieldContent::Value | FieldContent::Fields(_) => &self.query,
         }
+    }
+
+    /// The type of its values, unless another is asked for.
+    pub(crate) fn natural_type(&self) -> ValueType {
+        match self.value_query().value_type() {
+            ExprType::Number => ValueType::Number,
+            ExprType::Boolean => ValueType::Boolean,
+            ExprType::Nodes | ExprType::Text | ExprType::Texts => ValueType::String,
+        }
+    }
+
+    /// It is empty unless the field holds objects.
+    pub(crate) fn inner_fields(&self) -> &[Field] {
+        match &self.content {
+            FieldContent::Fields(fields) => fields,
+            FieldContent::Value | FieldContent::Keyed { .. } => &[],
+        }
+    }
+
+    /// The names that an object with these fields has, apart from those that come from the data.
+    pub(crate) fn column_names(fields: &[Field]) -> Vec<&str> {
+        let mut names = Vec::new();
+        for field in fields {
+            match &field.content {
+                FieldContent::Fields(inner) if field.explode => names.extend(Self::column_names(inner)),
+                _ => names.push(field.name.as_str()),
+            }
+        }
+        names
+    }
+
+    /// Gives the variables in all its queries their values.
+    pub(crate) fn bound(&self, variables: &Variables) -> Result<Self> {
+        let content = match &self.content {
+            FieldContent::Value => FieldContent::Value,
+            FieldContent::Fields(fields) => {
+                FieldContent::Fields(fields.iter().map(|field| field.bound(variables)).collect::<Result<_>>()?)
+            }
+            FieldContent::Keyed { key, value } => {
+                FieldContent::Keyed { key: key.bound(variables)?, value: value.bound(variables)? }
+            }
+        };
+        Ok(Self { query: self.query.bound(variables)?, content, ..self.clone() })
     }
 }
 
@@ -74,5 +149,11 @@ pub(crate) struct Selection {
 impl Selection {
     pub(crate) fn of(query: Query) -> Self {
         Self { query, fields: Vec::new(), whole_documents: false }
+    }
+
+    /// Gives the variables in all its queries their values.
+    pub(crate) fn bound(&self, variables: &Variables) -> Result<Self> {
+        let fields = self.fields.iter().map(|field| field.bound(variables)).collect::<Result<_>>()?;
+        Ok(Self { query: self.query.bound(variables)?, fields, whole_documents: self.whole_documents })
     }
 }

@@ -12,6 +12,7 @@
 
 mod compile;
 mod field;
+pub(crate) mod field_spec;
 mod meaning;
 mod stream;
 mod syntax;
@@ -20,6 +21,7 @@ mod tests;
 
 pub(crate) use compile::{Automaton, FieldProgram, NeedId, Prefilter, Program};
 pub(crate) use field::{Field, FieldContent, Selection, ValueType};
+pub(crate) use field_spec::{FieldSpec, FieldSpecs, fields_from_specs};
 pub(crate) use stream::{
     AncestorContext, ChildPlan, DigestBuilder, DigestWants, Evaluation, Evaluator, FieldValue, NodeRef, RecordPlace,
     SavedContext, TreeView,

@@ -10,7 +10,7 @@ use super::parts::{QueryParts, QuerySlot};
 use super::profile::FeedProfile;
 use crate::diagnostics::{Error, Result, brief};
 use crate::output::SavedKey;
-use crate::query::{Field, Query, Selection, ValueType};
+use crate::query::{Field, FieldSpec, Query, Selection, ValueType};
 use crate::xml::Bindings;
 
 /// The newest format that this release reads, and the one that it writes.
@@ -50,6 +50,9 @@ struct SavedField {
     #[serde(rename = "type")]
     value_type: ValueType,
     written: bool,
+    /// What else there is to say of a field that is nested, exploded or keyed, or has a date format.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    more: Option<FieldSpec>,
 }
 
 #[derive(Deserialize, Serialize)]
@@ -106,8 +109,10 @@ impl Wrapper {
         if !saved.profile.records.is_empty() {
             read(&saved.profile.records, false)?;
         }
-        let field = |SavedField { name, query, list, value_type, .. }: &SavedField| {
-            Ok(Field { list: *list, value_type: *value_type, ..Field::new(name, read(query, true)?) })
+        let field = |SavedField { name, query, list, value_type, more, .. }: &SavedField| {
+            let spec = FieldSpec { xpath: Some(query.clone()), ..more.clone().unwrap_or_default() };
+            let field = spec.to_field(name).map_err(|why| damaged(&format!("{} in {query}", why.message())))?;
+            Ok(Field { list: *list, value_type: *value_type, ..field })
         };
         let fields = saved.fields.iter().map(field).collect::<Result<_>>()?;
         Ok(Self {
@@ -129,6 +134,8 @@ impl Wrapper {
             list: field.list,
             value_type: field.value_type,
             written: self.written_fields.contains(&field.name),
+            more: Some(FieldSpec { xpath: None, list: false, ..FieldSpec::of(field) })
+                .filter(|more| *more != FieldSpec { value_type: more.value_type, ..FieldSpec::default() }),
         };
         let saved = serde_json::to_value(SavedWrapper {
             xtwig_wrapper: FORMAT,
@@ -152,7 +159,7 @@ impl Wrapper {
     pub(crate) fn learned_fields(&self) -> Vec<Field> {
         let learned = |field: &Field| match self.written_fields.contains(&field.name) {
             true => self.overridden.iter().find(|it| it.name == field.name).cloned(),
-            false => Some(Field { value_type: ValueType::String, ..field.clone() }),
+            false => Some(Field { value_type: field.natural_type(), date_format: None, ..field.clone() }),
         };
         self.selection.fields.iter().filter_map(learned).collect()
     }

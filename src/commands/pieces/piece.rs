@@ -6,10 +6,10 @@ use std::time::{Duration, SystemTime};
 use serde::{Deserialize, Serialize};
 
 use crate::diagnostics::{Cause, Error, Result, brief};
-use crate::job::{FieldEntry, InputTable, Job, Plan};
+use crate::job::{InputTable, Job, Plan};
 use crate::output::{Format, FormulaGuard, WideKey};
 use crate::pipeline::{FileSection, first_uses};
-use crate::query::{Field, Program};
+use crate::query::{FieldSpec, FieldSpecs, Program, Variables};
 use crate::xml::Bindings;
 
 /// A cut holds the state of the compiled query, so only the release that made a piece can run it.
@@ -100,7 +100,9 @@ impl PieceFile {
 #[serde(deny_unknown_fields)]
 pub(super) struct PieceJob {
     query: String,
-    fields: Vec<(String, FieldEntry)>,
+    fields: FieldSpecs,
+    #[serde(default, skip_serializing_if = "Variables::is_empty")]
+    vars: Variables,
     whole_documents: bool,
     /// The key of a row that holds one text. A wrapper keeps it across repairs, so it may not be the selected name.
     #[serde(rename = "key")]
@@ -125,11 +127,6 @@ pub(super) struct PieceJob {
 impl PieceJob {
     pub(super) fn of(plan: &Plan, piece_bytes: usize) -> Self {
         let Plan { job, selection, settings, inputs, .. } = plan;
-        let entry = |field: &Field| FieldEntry {
-            xpath: Some(field.query.to_string()),
-            list: field.list,
-            value_type: field.value_type,
-        };
         let layout = plan.layout();
         let program = &Program::compile(selection, layout.needs_trees());
         let opens_from = if settings.skip {
@@ -142,7 +139,8 @@ impl PieceJob {
         };
         Self {
             query: selection.query.to_string(),
-            fields: selection.fields.iter().map(|field| (field.name.clone(), entry(field))).collect(),
+            fields: FieldSpec::of_all(&selection.fields),
+            vars: job.file.vars.clone(),
             whole_documents: selection.whole_documents,
             text_row_key: layout.text_row_key(),
             format: job.file.output.format,
@@ -163,6 +161,7 @@ impl PieceJob {
         // A learned query may be longer than a written one is allowed to be.
         job.file.input = InputTable { paths, max_query_bytes: Some(usize::MAX), ..self.input.clone() };
         job.file.fields = self.fields.clone();
+        job.file.vars = self.vars.clone();
         job.file.namespaces = self.namespaces.clone();
         job.file.output.guard_formulas = self.guard_formulas;
         let mut plan = job.compile()?;

@@ -12,7 +12,7 @@ use crate::job::{
     Bookmark, Job, edit_table, read_text, selection_digest, set_key, write_input_settings, written_selection,
 };
 use crate::output::write_atomically;
-use crate::query::{Field, Query, Selection, ValueType};
+use crate::query::{Field, FieldSpec, Query, Selection};
 
 const NEW_FILE: &str = "# Paths are relative to this file.\n[input]\n";
 const MARKS_COMMENT: &str = "\n# What was clicked, so that `xtwig-batch teach --config` can go on.\n";
@@ -136,28 +136,13 @@ fn write_fields(table: &mut dyn TableLike, fields: &[Field]) {
         };
         let old = earlier.iter().find(|(key, _)| key.get() == field.name).or_else(|| earlier.iter().find(is_renamed));
         let mut key = Key::new(&field.name);
-        let mut value = field_as_toml(field);
+        let mut value = FieldSpec::of(field).to_toml();
         if let Some((old_key, Item::Value(old_value))) = old {
             *key.leaf_decor_mut() = old_key.leaf_decor().clone();
             *value.decor_mut() = old_value.decor().clone();
         }
         table.entry_format(&key).or_insert(Item::Value(value));
     }
-}
-
-/// Just the query if that says all, and otherwise a table.
-fn field_as_toml(field: &Field) -> Value {
-    let mut entry = InlineTable::from_iter([("xpath", query_as_toml(&field.query))]);
-    entry.extend(field.list.then_some(("list", true)));
-    entry.extend(match field.value_type {
-        ValueType::String => None,
-        ValueType::Number => Some(("type", "number")),
-        ValueType::Boolean => Some(("type", "boolean")),
-        ValueType::Integer => Some(("type", "integer")),
-        ValueType::Date => Some(("type", "date")),
-        ValueType::Xml => Some(("type", "xml")),
-    });
-    if entry.len() == 1 { query_as_toml(&field.query) } else { entry.into() }
 }
 
 fn bookmark_as_toml(bookmark: &Bookmark) -> Value {

@@ -32,6 +32,7 @@ use crate::diagnostics::{Error, Result, counted, lock};
 use crate::input::Inputs;
 use crate::job::{Console, Job, find_inputs, read_settings, taught_digest, written_selection};
 use crate::pipeline::ReadSettings;
+use crate::query::FieldSpec;
 use crate::query::Selection;
 use crate::sample::{SearchText, Survey};
 use crate::xml::NodeId;
@@ -283,14 +284,7 @@ impl TeachSession {
     fn selection_as_saved(&self, draft: &JobDraft) -> Result<Option<Selection>> {
         let Some(selection) = draft.selection() else { return Ok(None) };
         let mut job = self.job.clone().with_xpath(selection.query.to_string());
-        job.file.fields.clear();
-        for field in &selection.fields {
-            job = job.with_field(&field.name, field.query.to_string());
-            if let Some((_, entry)) = job.file.fields.last_mut() {
-                entry.list = field.list;
-                entry.value_type = field.value_type;
-            }
-        }
+        job.file.fields = FieldSpec::of_all(&selection.fields);
         written_selection(&job)
     }
 

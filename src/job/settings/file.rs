@@ -10,7 +10,7 @@ use toml::de::{DeTable, DeValue};
 use crate::diagnostics::{Error, Place, Result, nearest};
 use crate::learn;
 use crate::output::{Format, FormulaGuard};
-use crate::query::ValueType;
+use crate::query::{FieldSpecs, Variables, field_spec};
 use crate::xml::Bindings;
 
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -21,8 +21,10 @@ pub(crate) struct JobFile {
     pub(crate) examples: ExamplesTable,
     pub(crate) learn: learn::LearnSettings,
     pub(crate) query: QueryTable,
-    #[serde(deserialize_with = "fields_in_order")]
-    pub(crate) fields: Vec<(String, FieldEntry)>,
+    #[serde(with = "field_spec::as_table")]
+    pub(crate) fields: FieldSpecs,
+    #[serde(deserialize_with = "variable_names")]
+    pub(crate) vars: Variables,
     pub(crate) wrapper: WrapperTable,
     pub(crate) output: OutputTable,
     pub(crate) run: RunTable,
@@ -101,16 +103,6 @@ pub(crate) struct QueryTable {
     pub(crate) xpath: Option<String>,
 }
 
-#[derive(Clone, Debug, Default, Deserialize, Serialize)]
-#[serde(default, deny_unknown_fields)]
-pub(crate) struct FieldEntry {
-    /// It may be left out to give a learned column a type, or make it a list.
-    pub(crate) xpath: Option<String>,
-    pub(crate) list: bool,
-    #[serde(rename = "type")]
-    pub(crate) value_type: ValueType,
-}
-
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct WrapperTable {
@@ -172,16 +164,13 @@ pub(crate) struct Bookmark {
     pub(crate) skip: usize,
 }
 
-/// `[fields]`, whose order is the order of the output's keys. A bare string is short for `{ xpath = … }`.
-fn fields_in_order<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<(String, FieldEntry)>, D::Error> {
-    let entry = |(name, value): (String, toml::Value)| match value {
-        toml::Value::String(xpath) => Ok((name, FieldEntry { xpath: Some(xpath), ..FieldEntry::default() })),
-        other => match other.try_into::<FieldEntry>() {
-            Ok(entry) => Ok((name, entry)),
-            Err(why) => Err(de::Error::custom(format!("in the field \"{name}\": {}", why.message()))),
-        },
+/// Checks that each variable is one value. Their texts are filled in by [`JobFile::restore_spelling`].
+fn variable_names<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Variables, D::Error> {
+    let variable = |(name, value): (String, toml::Value)| match value.is_array() || value.is_table() {
+        true => Err(de::Error::custom(format!("the variable {name} must be one text"))),
+        false => Ok((name, String::new())),
     };
-    toml::Table::deserialize(deserializer)?.into_iter().map(entry).collect()
+    toml::Table::deserialize(deserializer)?.into_iter().map(variable).collect()
 }
 
 impl JobFile {
@@ -194,7 +183,7 @@ impl JobFile {
                 None => error,
             }
         })?;
-        file.examples.restore_spelling(text);
+        file.restore_spelling(text);
         Ok(file)
     }
 
@@ -202,17 +191,20 @@ impl JobFile {
     pub(crate) fn report_path(text: &str) -> Option<PathBuf> {
         text.parse::<toml::Table>().ok()?.get("output")?.get("report")?.as_str().map(PathBuf::from)
     }
-}
 
-impl ExamplesTable {
-    /// TOML reads `1.50` as a number and forgets the zero, but an example is looked for as text.
+    /// TOML reads `1.50` as a number and forgets the zero, but examples and variables are text.
     fn restore_spelling(&mut self, job_text: &str) {
         let Ok(document) = DeTable::parse(job_text) else { return };
-        let Some(written) = document.get_ref().get("examples") else { return };
-        for (key, examples) in [("positive", &mut self.positive), ("negative", &mut self.negative)] {
-            let Some(DeValue::Array(values)) = written.get_ref().get(key).map(Spanned::get_ref) else { continue };
+        let written = |table: &str, key: &str| document.get_ref().get(table)?.get_ref().get(key);
+        for (key, examples) in [("positive", &mut self.examples.positive), ("negative", &mut self.examples.negative)] {
+            let Some(DeValue::Array(values)) = written("examples", key).map(Spanned::get_ref) else { continue };
             for (example, value) in examples.iter_mut().zip(values.iter()) {
                 example.as_text = as_text(value, job_text);
+            }
+        }
+        for (name, text) in &mut self.vars {
+            if let Some(toml::Value::String(spelled)) = written("vars", name).map(|value| as_text(value, job_text)) {
+                *text = spelled;
             }
         }
     }

@@ -2,11 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
-use super::file::{ExamplesTable, FieldEntry, JobFile, JobFileExample};
+use super::file::{ExamplesTable, JobFile, JobFileExample};
 use super::text::read_text;
 use crate::diagnostics::Result;
 use crate::output::Format;
-use crate::query::Query;
+use crate::query::{FieldSpec, Query};
 
 /// What to read, what to select, and where to write it: a job file, or the same settings made in code.
 #[derive(Clone, Debug, Default)]
@@ -87,9 +87,14 @@ impl Job {
     /// Adds a column, whose query is relative to the selected node.
     pub fn with_field(mut self, name: impl Into<String>, xpath: impl Into<String>) -> Self {
         let name = name.into();
-        let entry = FieldEntry { xpath: Some(xpath.into()), ..FieldEntry::default() };
         self.file.fields.retain(|(known, _)| *known != name);
-        self.file.fields.push((name, entry));
+        self.file.fields.push((name, FieldSpec::of_xpath(xpath)));
+        self
+    }
+
+    /// Gives `$name` in the query and the fields a value. It is text, and is never read as XPath.
+    pub fn with_variable(mut self, name: impl Into<String>, value: impl Into<String>) -> Self {
+        self.file.vars.insert(name.into(), value.into());
         self
     }
 

@@ -1,9 +1,10 @@
 //! From the job's `[query]` and `[fields]` to a selection.
 
-use super::file::FieldEntry;
 use super::job::Job;
-use crate::diagnostics::{Error, Result, brief};
-use crate::query::{Axis, ExprType, Field, Path, PathStart, QUERY_BYTES, Query, Selection, ValueType};
+use crate::diagnostics::{Error, ErrorKind, Result, brief};
+use crate::query::{
+    Axis, ExprType, Field, FieldContent, Path, PathStart, QUERY_BYTES, Query, Selection, fields_from_specs,
+};
 use crate::wrapper::digest;
 
 /// A message shows at most so many characters of a field's name.
@@ -21,43 +22,29 @@ pub(crate) fn written_selection(job: &Job) -> Result<Option<Selection>> {
     }
     let is_relative = false;
     let query = Query::read("the query", xpath, is_relative, most_query_bytes(job))?;
+    if query.value_type() != ExprType::Nodes {
+        return Err(Error::new(
+            ErrorKind::Query,
+            "the query computes a value, but it must select the nodes that become rows",
+        )
+        .with_hint("make it a field, as in --query '/*' --field 'books=count(//book)'"));
+    }
     with_job_fields(job, Selection::of(query)).map(Some)
 }
 
-/// Adds `[fields]` to a selection. An entry that has the name of a learned column changes that column.
-pub(crate) fn with_job_fields(job: &Job, mut selection: Selection) -> Result<Selection> {
-    for (name, entry) in &job.file.fields {
-        let place = selection.fields.iter().position(|field| field.name == *name);
-        let field = make_field(job, name, entry, place.map(|place| &selection.fields[place]), &selection.query)?;
-        match place {
-            Some(place) => selection.fields[place] = field,
-            None => selection.fields.push(field),
-        }
+/// Adds `[fields]` to a selection, and gives its variables their values. An entry that has the name of a learned column
+/// changes that column.
+pub(crate) fn with_job_fields(job: &Job, selection: Selection) -> Result<Selection> {
+    let fields = fields_from_specs(&job.file.fields, selection.fields, most_query_bytes(job))?;
+    let deepest_row = selection.query.paths().iter().map(greatest_depth).max().unwrap_or(0);
+    let climbs_out = |path: &Path| path.start == PathStart::Context && path.up >= deepest_row;
+    if let Some(field) = fields.iter().find(|field| field.query.paths().iter().any(climbs_out)) {
+        let name = brief(&field.name, SHOWN_CHARACTERS);
+        return Err(
+            Error::job(format!("the field \"{name}\" climbs above the root element")).with_hint("remove a ../ from it")
+        );
     }
-    Ok(selection)
-}
-
-fn make_field(job: &Job, name: &str, entry: &FieldEntry, learned: Option<&Field>, rows: &Query) -> Result<Field> {
-    let what = format!("the field \"{}\"", brief(name, SHOWN_CHARACTERS));
-    let is_relative = true;
-    let (query, list) = match (&entry.xpath, learned) {
-        (Some(xpath), _) => (Query::read(&what, xpath, is_relative, most_query_bytes(job))?, entry.list),
-        (None, Some(learned)) => (learned.query.clone(), entry.list || learned.list),
-        (None, None) => {
-            return Err(Error::job(format!("{what} has no xpath, and is no column of the examples"))
-                .with_hint("add xpath = \"...\" to it"));
-        }
-    };
-    let deepest_row = rows.paths().iter().map(greatest_depth).max().unwrap_or(0);
-    if query.paths().iter().any(|path| path.start == PathStart::Context && path.up >= deepest_row) {
-        return Err(Error::job(format!("{what} climbs above the root element")).with_hint("remove a ../ from it"));
-    }
-    let value_type = match (entry.value_type, query.value_type()) {
-        (ValueType::String, ExprType::Number) => ValueType::Number,
-        (ValueType::String, ExprType::Boolean) => ValueType::Boolean,
-        (asked, _) => asked,
-    };
-    Ok(Field { list: list || query.value_type() == ExprType::Texts, value_type, ..Field::new(name, query) })
+    Selection { fields, ..selection }.bound(&job.file.vars)
 }
 
 /// How deep a node that the path selects can lie. With `//` in the path, there is no bound.
@@ -71,8 +58,17 @@ fn greatest_depth(path: &Path) -> usize {
 
 /// A digest of the queries. It leaves out types and lists, which a user may add to learned columns.
 pub(crate) fn selection_digest(selection: &Selection) -> String {
-    let fields = selection.fields.iter().map(|field| format!("\n{}={}", field.name, field.query));
-    digest((selection.query.to_string() + &fields.collect::<String>()).as_bytes())
+    digest((selection.query.to_string() + &queries_as_text(&selection.fields)).as_bytes())
+}
+
+/// Job files hold the digest of exactly this text, so its form must not change.
+fn queries_as_text(fields: &[Field]) -> String {
+    let line = |field: &Field| match &field.content {
+        FieldContent::Value => format!("\n{}={}", field.name, field.query),
+        FieldContent::Fields(inner) => format!("\n{}={}{{{}}}", field.name, field.query, queries_as_text(inner)),
+        FieldContent::Keyed { key, value } => format!("\n{}={}{{{key}:{value}}}", field.name, field.query),
+    };
+    fields.iter().map(line).collect()
 }
 
 /// The digest that `teach` left in the job, if the job's query and fields are still those that it learned.

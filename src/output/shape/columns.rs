@@ -22,17 +22,9 @@ pub(crate) struct OutputColumn {
 }
 
 impl OutputColumn {
-    fn new(shape: &OutputShape, key: KeyId, parent: Option<usize>, value_type: Option<ValueType>) -> Self {
+    pub(crate) fn new(shape: &OutputShape, key: KeyId, parent: Option<usize>, value_type: Option<ValueType>) -> Self {
         Self { key, parent, name: shape.name(key).to_owned(), list: shape.type_of(key).is_list, value_type }
     }
-}
-
-/// The columns of rows that hold these fields, whether any row has a value for them or not.
-pub(crate) fn columns_of_fields(
-    shape: &OutputShape,
-    fields: impl Iterator<Item = (KeyId, ValueType)>,
-) -> Vec<OutputColumn> {
-    fields.map(|(key, value_type)| OutputColumn::new(shape, key, None, Some(value_type))).collect()
 }
 
 /// The columns of rows that hold the selected nodes themselves, in the order of their first use.

@@ -19,7 +19,7 @@ mod types;
 mod uses;
 
 pub(crate) use columns::OutputColumn;
-pub(super) use columns::{columns_of_elements, columns_of_fields};
+pub(super) use columns::columns_of_elements;
 pub(super) use table::{KeyTable, KnownKey};
 pub(super) use tracker::KeyTracker;
 pub(super) use types::{KeyId, KeyType, OutputShape, ShapePeriod};

@@ -6,6 +6,7 @@ use super::table::KeyTable;
 use super::types::{KeyId, KeyType, OutputShape, ShapePeriod};
 use super::uses::{KeyUsage, KeyUse, KeyUses};
 use crate::diagnostics::lock;
+use crate::query::ValueType;
 
 pub(crate) struct KeyTracker<'s> {
     shared: &'s Mutex<OutputShape>,
@@ -38,6 +39,11 @@ impl<'s> KeyTracker<'s> {
         let key = shape.add(parent, name);
         self.table.add_new_keys(&shape);
         key
+    }
+
+    /// See [`OutputShape::claim`].
+    pub(crate) fn claim(&mut self, key: KeyId, value_type: ValueType) -> ValueType {
+        lock(self.shared).claim(key, value_type)
     }
 
     #[inline(always)]

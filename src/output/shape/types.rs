@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::diagnostics::brief;
+use crate::query::ValueType;
 use crate::schema::{PathId, PathTrie};
 
 /// A wrapper file keeps only keys up to this depth, and only so many, so that it stays small whatever the data.
@@ -27,7 +28,7 @@ impl KeyId {
     /// `#text`, an element's text. It is always a string, so this one key serves at every depth.
     pub(crate) const TEXT: Self = Self(3);
     /// The names of the three keys above, in the order of their numbers.
-    const BUILT_IN_NAMES: [&str; 3] = ["#file", "#name", "#text"];
+    pub(crate) const BUILT_IN_NAMES: [&str; 3] = ["#file", "#name", "#text"];
 
     #[inline(always)]
     pub(crate) fn from_index(index: usize) -> Self {
@@ -112,6 +113,8 @@ struct KeyFacts {
     /// What the job, its wrapper or its piece says. The key is never narrower than this.
     declared_type: KeyType,
     added_in: ShapeVersion,
+    /// The type of the first keyed field that made it one of its columns.
+    claimed_type: Option<ValueType>,
 }
 
 #[derive(Clone, Copy)]
@@ -189,6 +192,15 @@ impl OutputShape {
         let facts = &mut self.trie[self.paths[key.index()]];
         facts.declared_type = facts.declared_type.union(declared);
         facts.current_type = facts.declared_type;
+    }
+
+    /// Makes the key a column of this type, unless it is one of another. It gives the type that holds.
+    pub(crate) fn claim(&mut self, key: KeyId, value_type: ValueType) -> ValueType {
+        *self.trie[self.paths[key.index()]].claimed_type.get_or_insert(value_type)
+    }
+
+    pub(crate) fn claimed_type(&self, key: KeyId) -> Option<ValueType> {
+        self.facts(key).claimed_type
     }
 
     /// Makes a key at least this wide, and gives its type.

@@ -16,6 +16,10 @@ pub(crate) enum KeyUsage {
     HasText = 8,
     /// It is the selected node's name, which is the row's only key unless rows are objects.
     NamesTheRow = 16,
+    /// It is a column that a keyed field has found in the data.
+    NamedByKey = 32,
+    /// It is the name of a keyed field, which has found some column.
+    FoundPairs = 64,
 }
 
 /// The first time that a key was used in one way.

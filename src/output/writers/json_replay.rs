@@ -144,14 +144,14 @@ impl JsonReplay<'_> {
     }
 
     fn find_key(&self, parent: KeyId, escaped_name: &str) -> Option<KeyId> {
-        if escaped_name == "#text" {
-            return Some(KeyId::TEXT);
+        match self.rows {
+            JsonRows::Nodes { .. } if escaped_name == "#text" => Some(KeyId::TEXT),
+            // Only the name of a field can hold an escape.
+            JsonRows::Fields if escaped_name.contains('\\') => {
+                self.shape.find(parent, &serde_json::from_str::<String>(&format!("\"{escaped_name}\"")).ok()?)
+            }
+            _ => self.shape.find(parent, escaped_name),
         }
-        // Only the name of a field can hold an escape.
-        if matches!(self.rows, JsonRows::Fields) && escaped_name.contains('\\') {
-            return self.shape.find(parent, &serde_json::from_str::<String>(&format!("\"{escaped_name}\"")).ok()?);
-        }
-        self.shape.find(parent, escaped_name)
     }
 }
 

@@ -125,6 +125,7 @@ impl<'b> Printer<'b> {
             Expr::Paths(paths) => self.union(paths),
             Expr::Text(text) => quote(text),
             Expr::Number(numeral) => numeral.written.clone(),
+            Expr::Variable { value, .. } if self.bindings.is_some() => quote(value),
             Expr::Variable { name, .. } => format!("${name}"),
             Expr::Token => ".".to_owned(),
             Expr::Compare(one, comparison, other) => match self.normalised_comparison(one, *comparison, other) {

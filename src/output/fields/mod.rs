@@ -1,0 +1,25 @@
+//! The fields of one selected node, as the members of one row or of several.
+//!
+//! ```text
+//! <way id="7"><tag k="name" v="Elm St"/><nd ref="1"/><nd ref="2"/></way>
+//!
+//! id = "@id"                                          "id":"7"
+//! nodes = { xpath = "nd", fields = { n = "@ref" } }   "nodes":[{"n":"1"},{"n":"2"}]
+//! tags = { xpath = "tag", key = "@k", value = "@v" }  "name":"Elm St"
+//! node = { xpath = "nd/@ref", explode = true }        "node":"1" in one row, and "node":"2" in the next
+//! ```
+//!
+//! [`plan`] gives each field its key before the run. [`writing`] evaluates the fields and describes them to a writer,
+//! with [`keyed`] for the columns that the data names and [`exploding`] for the fields that make rows. [`typed`] and
+//! [`dates`] convert values.
+
+mod dates;
+mod exploding;
+mod keyed;
+mod plan;
+mod typed;
+mod writing;
+
+pub(super) use exploding::ByteWriter;
+pub(super) use plan::ObjectFields;
+pub(super) use writing::{BadField, FieldMemory, FieldWriter};

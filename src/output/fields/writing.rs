@@ -1,0 +1,262 @@
+//! Evaluating fields, and describing their values to a writer.
+
+use super::exploding::ByteWriter;
+use super::keyed::KeyedColumns;
+use super::plan::{FieldKind, ObjectFields, OutputField};
+use crate::diagnostics::{Cause, Fault, brief};
+use crate::output::observer::ExtractionObserver;
+use crate::output::shape::{KeyId, KeyTracker, KeyUsage, KnownKey};
+use crate::output::writers::markup::MarkupWriter;
+use crate::output::writers::{RowWriter, Scalar};
+use crate::query::{Evaluation, FieldProgram, FieldValue, NodeRef, ValueType};
+
+/// A message shows at most so many characters of a field's name and of its value.
+pub(super) const SHOWN_CHARACTERS: usize = 40;
+
+/// Why a row cannot be written.
+pub(crate) struct BadField {
+    /// Its offset is not set yet.
+    pub(crate) fault: Fault,
+    /// Where the value at fault is in memory. If that is inside the record's text, the caller can work out its place.
+    pub(crate) address: Option<usize>,
+}
+
+/// What a worker keeps from row to row.
+#[derive(Default)]
+pub(crate) struct FieldMemory {
+    /// The keys that got several values in the last row, but are no lists yet. That row must be written again.
+    pub(crate) keys_to_widen: Vec<KeyId>,
+    pub(crate) keyed_columns: KeyedColumns,
+    scratch: String,
+}
+
+/// Writes the fields of the nodes of one record. After a failure, half a row may have been written.
+pub(crate) struct FieldWriter<'f, 'd, 's, O> {
+    pub(crate) evaluation: &'f mut Evaluation<'d>,
+    pub(crate) observer: &'f mut O,
+    pub(crate) keys: &'f mut KeyTracker<'s>,
+    pub(crate) memory: &'f mut FieldMemory,
+}
+
+/// A field's way to the output, and its compiled query.
+#[derive(Clone, Copy)]
+pub(super) struct FieldAndProgram<'f, 'd> {
+    pub(super) field: &'f OutputField,
+    pub(super) program: &'d FieldProgram,
+}
+
+pub(super) fn paired<'f, 'd>(
+    fields: &'f ObjectFields,
+    programs: &'d [FieldProgram],
+) -> impl Iterator<Item = FieldAndProgram<'f, 'd>> {
+    fields.fields.iter().zip(programs).map(|(field, program)| FieldAndProgram { field, program })
+}
+
+impl<'d, O: ExtractionObserver> FieldWriter<'_, 'd, '_, O> {
+    /// Writes fields of which none explodes, into a row or an object that is open.
+    #[inline(always)]
+    pub(crate) fn write_members(
+        &mut self,
+        fields: &ObjectFields,
+        programs: &'d [FieldProgram],
+        node: NodeRef,
+        writer: &mut impl ByteWriter,
+    ) -> Result<(), BadField> {
+        for pair in paired(fields, programs) {
+            self.write_field(pair, node, writer)?;
+        }
+        Ok(())
+    }
+
+    #[inline(always)]
+    pub(super) fn write_field(
+        &mut self,
+        pair: FieldAndProgram<'_, 'd>,
+        node: NodeRef,
+        writer: &mut impl ByteWriter,
+    ) -> Result<(), BadField> {
+        match &pair.field.kind {
+            FieldKind::Value => self.write_member(pair.field.key, pair, &[node], writer),
+            FieldKind::Objects(inner) => self.write_objects(pair, inner, node, writer),
+            FieldKind::Keyed { .. } => self.write_keyed(pair, node, writer),
+        }
+    }
+
+    /// Writes one key, with the values that the program gives for each of the nodes.
+    #[inline(always)]
+    pub(super) fn write_member(
+        &mut self,
+        key: KeyId,
+        FieldAndProgram { field, program }: FieldAndProgram<'_, 'd>,
+        nodes: &[NodeRef],
+        writer: &mut impl RowWriter,
+    ) -> Result<(), BadField> {
+        let mut member = FieldMember::begin(&self.keys.table[key], writer);
+        for &node in nodes {
+            for_each_value(self.evaluation, field, program, node, |value| {
+                if O::IS_INTERESTED {
+                    self.observer.value(field.number, &value.as_text());
+                }
+                member.add(field, &value, &mut self.memory.scratch, writer);
+            });
+        }
+        let written = member.end(writer)?;
+        self.note(key, written);
+        Ok(())
+    }
+
+    /// Writes a field's key with just this value.
+    pub(super) fn write_one_value(
+        &mut self,
+        field: &OutputField,
+        value: &FieldValue<'_>,
+        writer: &mut impl RowWriter,
+    ) -> Result<(), BadField> {
+        self.observer.value(field.number, &value.as_text());
+        let mut member = FieldMember::begin(&self.keys.table[field.key], writer);
+        member.add(field, value, &mut self.memory.scratch, writer);
+        let written = member.end(writer)?;
+        self.note(field.key, written);
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn note(&mut self, key: KeyId, written: WrittenValues) {
+        if written.has_real_value {
+            self.keys.note(key, KeyUsage::Present);
+        }
+        if written.count > 1 {
+            self.keys.note(key, KeyUsage::Repeated);
+            if !self.keys.type_of(key).is_list {
+                self.memory.keys_to_widen.push(key);
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn write_objects(
+        &mut self,
+        FieldAndProgram { field, program }: FieldAndProgram<'_, 'd>,
+        inner: &ObjectFields,
+        node: NodeRef,
+        writer: &mut impl ByteWriter,
+    ) -> Result<(), BadField> {
+        let nodes = self.evaluation.field_nodes(program, node);
+        writer.begin_key(&self.keys.table[field.key]);
+        for &node in &nodes {
+            self.keys.note(field.key, KeyUsage::Present);
+            let outer_start = self.memory.keyed_columns.begin_object();
+            if inner.explodes {
+                for members in self.alternatives(inner, &program.inner, node, writer)?.iter() {
+                    writer.begin_object();
+                    writer.bytes().extend_from_slice(members);
+                    writer.end_object();
+                }
+            } else {
+                writer.begin_object();
+                self.write_members(inner, &program.inner, node, writer)?;
+                writer.end_object();
+            }
+            self.memory.keyed_columns.end_object(outer_start);
+        }
+        writer.end_key(&self.keys.table[field.key]);
+        self.evaluation.give_back(nodes);
+        Ok(())
+    }
+}
+
+/// Calls `each` with the values that the program gives for the node: their text, or their markup if the field asks.
+#[inline(always)]
+pub(super) fn for_each_value<'d>(
+    evaluation: &mut Evaluation<'d>,
+    field: &OutputField,
+    program: &'d FieldProgram,
+    node: NodeRef,
+    each: impl FnMut(FieldValue<'d>),
+) {
+    match field.conversion.value_type {
+        ValueType::Xml => markup_of(evaluation, program, node).into_iter().for_each(each),
+        _ => evaluation.field_values(program, node, each),
+    }
+}
+
+#[inline(never)]
+fn markup_of<'d>(evaluation: &mut Evaluation<'d>, program: &'d FieldProgram, node: NodeRef) -> Vec<FieldValue<'d>> {
+    let nodes = evaluation.field_nodes(program, node);
+    let markup = |&node: &NodeRef| {
+        let view = evaluation.view_of(node);
+        let mut out = Vec::new();
+        MarkupWriter { tree: &view.tree, names: view.names, around: view.around, out: &mut out }.write(node.id);
+        FieldValue::Text(String::from_utf8_lossy(&out).into_owned().into())
+    };
+    let values = nodes.iter().map(markup).collect();
+    evaluation.give_back(nodes);
+    values
+}
+
+#[derive(Clone, Copy, Default)]
+struct WrittenValues {
+    count: usize,
+    /// One of the values is not null.
+    has_real_value: bool,
+}
+
+/// The values of one key in one row, as they are being written.
+struct FieldMember<'k> {
+    key: &'k KnownKey,
+    written: WrittenValues,
+    first_bad_value: Option<BadField>,
+}
+
+impl<'k> FieldMember<'k> {
+    #[inline(always)]
+    fn begin(key: &'k KnownKey, writer: &mut impl RowWriter) -> Self {
+        writer.begin_key(key);
+        Self { key, written: WrittenValues::default(), first_bad_value: None }
+    }
+
+    #[inline(always)]
+    fn add(&mut self, field: &OutputField, value: &FieldValue<'_>, scratch: &mut String, writer: &mut impl RowWriter) {
+        match value {
+            FieldValue::Nil => self.add_scalar(Scalar::Null, writer),
+            // JSON has no way to write these.
+            FieldValue::Number(number) if !number.is_finite() => self.add_scalar(Scalar::Null, writer),
+            _ => match field.conversion.convert(&value.as_text(), scratch) {
+                Some(scalar) => self.add_scalar(scalar, writer),
+                None => self.refuse(field, &value.as_text()),
+            },
+        }
+    }
+
+    /// A lone null is the same as no value, so that a list is `[]` and not `[null]`. A first null therefore waits until
+    /// a second value comes.
+    #[inline(always)]
+    fn add_scalar(&mut self, value: Scalar<'_>, writer: &mut impl RowWriter) {
+        let is_null = matches!(value, Scalar::Null);
+        if self.written.count == 1 && !self.written.has_real_value {
+            writer.value(self.key, Scalar::Null);
+        }
+        if self.written.count > 0 || !is_null {
+            writer.value(self.key, value);
+        }
+        self.written.count += 1;
+        self.written.has_real_value |= !is_null;
+    }
+
+    #[cold]
+    fn refuse(&mut self, field: &OutputField, text: &str) {
+        let name = brief(&self.key.name, SHOWN_CHARACTERS);
+        let wanted = field.conversion.describe();
+        let message = format!("the field \"{name}\" should be {wanted}, but is \"{}\"", brief(text, SHOWN_CHARACTERS));
+        let remedy = field.conversion.remedy();
+        let fault = Fault::new(Cause::BadValue, 0, message)
+            .with_hint(format!("{remedy}, or set on_error = \"skip\" under [input] to set such records aside"));
+        self.first_bad_value.get_or_insert(BadField { fault, address: Some(text.as_ptr().addr()) });
+    }
+
+    #[inline(always)]
+    fn end(self, writer: &mut impl RowWriter) -> Result<WrittenValues, BadField> {
+        writer.end_key(self.key);
+        self.first_bad_value.map_or(Ok(self.written), Err)
+    }
+}

@@ -1,0 +1,221 @@
+//! A field as it is written down: in a job file, a wrapper file or a piece.
+//!
+//! ```toml
+//! title = "title"
+//! tracks = { xpath = "tracklist/track", fields = { at = "position", title = "title" } }
+//! ```
+
+use std::collections::BTreeSet;
+
+use serde::de::{self, Deserializer};
+use serde::{Deserialize, Serialize, Serializer};
+
+use super::field::{Field, FieldContent, ValueType};
+use super::syntax::{ExprType, Query};
+use crate::diagnostics::{Error, Result, brief};
+
+/// A message shows at most so many characters of a field's name.
+const SHOWN_CHARACTERS: usize = 40;
+/// Wrapper files and pieces are JSON, whose reader goes only so deep.
+const DEEPEST_FIELDS: usize = 16;
+
+/// Fields with their names, in the order of the output's keys.
+pub(crate) type FieldSpecs = Vec<(String, FieldSpec)>;
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct FieldSpec {
+    /// A job may leave it out, to give a learned column a type or make it a list.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) xpath: Option<String>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) list: bool,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) explode: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) key: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) value: Option<String>,
+    /// Without one, the type is that of the expression.
+    #[serde(rename = "type", skip_serializing_if = "Option::is_none")]
+    pub(crate) value_type: Option<ValueType>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) format: Option<String>,
+    #[serde(with = "as_table", skip_serializing_if = "Vec::is_empty")]
+    pub(crate) fields: FieldSpecs,
+}
+
+/// Reads and writes [`FieldSpecs`] as a table from names to fields. A bare string is short for `{ xpath = … }`.
+pub(crate) mod as_table {
+    use super::*;
+
+    pub(crate) fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<FieldSpecs, D::Error> {
+        let entry = |(name, value): (String, toml::Value)| match value {
+            toml::Value::String(xpath) => Ok((name, FieldSpec::of_xpath(xpath))),
+            other => match other.try_into::<FieldSpec>() {
+                Ok(spec) => Ok((name, spec)),
+                Err(why) => Err(de::Error::custom(format!("in the field \"{name}\": {}", why.message()))),
+            },
+        };
+        toml::Table::deserialize(deserializer)?.into_iter().map(entry).collect()
+    }
+
+    pub(crate) fn serialize<S: Serializer>(specs: &FieldSpecs, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.collect_map(specs.iter().map(|(name, spec)| (name, spec)))
+    }
+}
+
+impl FieldSpec {
+    pub(crate) fn of_xpath(xpath: impl Into<String>) -> Self {
+        Self { xpath: Some(xpath.into()), ..Self::default() }
+    }
+
+    /// It says only what differs from the defaults, and [`Self::to_field`] gives the same field back.
+    pub(crate) fn of(field: &Field) -> Self {
+        let mut spec = Self {
+            xpath: Some(field.query.to_string()),
+            list: field.list && field.value_query().value_type() != ExprType::Texts,
+            explode: field.explode,
+            value_type: Some(field.value_type).filter(|&asked| asked != field.natural_type()),
+            format: field.date_format.clone(),
+            ..Self::default()
+        };
+        match &field.content {
+            FieldContent::Value => {}
+            FieldContent::Fields(fields) => spec.fields = Self::of_all(fields),
+            FieldContent::Keyed { key, value } => {
+                spec.key = Some(key.to_string());
+                spec.value = Some(value.to_string()).filter(|value| value != ".");
+            }
+        }
+        spec
+    }
+
+    pub(crate) fn of_all(fields: &[Field]) -> FieldSpecs {
+        fields.iter().map(|field| (field.name.clone(), Self::of(field))).collect()
+    }
+
+    /// As a job file has it: just the query if that says all, and otherwise an inline table.
+    pub(crate) fn to_toml(&self) -> toml_edit::Value {
+        let mut table = toml_edit::InlineTable::new();
+        table.extend(self.xpath.as_deref().map(|xpath| ("xpath", xpath)));
+        table.extend(self.list.then_some(("list", true)));
+        table.extend(self.explode.then_some(("explode", true)));
+        table.extend(self.key.as_deref().map(|key| ("key", key)));
+        table.extend(self.value.as_deref().map(|value| ("value", value)));
+        table.extend(self.value_type.map(|value_type| ("type", value_type.name())));
+        table.extend(self.format.as_deref().map(|format| ("format", format)));
+        if !self.fields.is_empty() {
+            let fields = self.fields.iter().map(|(name, spec)| (name, spec.to_toml()));
+            table.insert("fields", toml_edit::InlineTable::from_iter(fields).into());
+        }
+        match &self.xpath {
+            Some(xpath) if table.len() == 1 => xpath.into(),
+            _ => table.into(),
+        }
+    }
+
+    /// Reads the queries, and checks that the keys go together.
+    pub(crate) fn to_field(&self, name: &str) -> Result<Field> {
+        SpecReader { most_bytes: usize::MAX, outer_names: Vec::new() }.field(name, self, None)
+    }
+}
+
+/// Lays the specs over the `learned` columns. One with the name of a learned column changes it, and the others follow.
+/// No query may be longer than `most_bytes`.
+pub(crate) fn fields_from_specs(specs: &FieldSpecs, learned: Vec<Field>, most_bytes: usize) -> Result<Vec<Field>> {
+    SpecReader { most_bytes, outer_names: Vec::new() }.fields(specs, learned)
+}
+
+struct SpecReader<'s> {
+    most_bytes: usize,
+    /// The names of the fields that hold the one being read.
+    outer_names: Vec<&'s str>,
+}
+
+impl<'s> SpecReader<'s> {
+    fn fields(&mut self, specs: &'s FieldSpecs, mut fields: Vec<Field>) -> Result<Vec<Field>> {
+        for (name, spec) in specs {
+            match fields.iter_mut().find(|field| field.name == *name) {
+                Some(learned) => *learned = self.field(name, spec, Some(learned))?,
+                None => fields.push(self.field(name, spec, None)?),
+            }
+        }
+        let mut names = BTreeSet::new();
+        if let Some(name) = Field::column_names(&fields).into_iter().find(|&name| !names.insert(name)) {
+            return Err(Error::job(format!("two columns are named \"{}\"", brief(name, SHOWN_CHARACTERS)))
+                .with_hint("rename one of them; with explode, the inner fields stand beside the outer ones"));
+        }
+        Ok(fields)
+    }
+
+    fn field(&mut self, name: &'s str, spec: &'s FieldSpec, learned: Option<&Field>) -> Result<Field> {
+        let full_name = [&self.outer_names[..], &[name]].concat().join(".");
+        let what = format!("the field \"{}\"", brief(&full_name, SHOWN_CHARACTERS));
+        let refuse = |why: &str, hint: &str| Error::job(format!("{what} {why}")).with_hint(hint);
+        if self.outer_names.len() > DEEPEST_FIELDS {
+            return Err(refuse(&format!("lies inside more than {DEEPEST_FIELDS} others"), "nest the fields less"));
+        }
+        let mut field = match (&spec.xpath, learned) {
+            (Some(xpath), _) => Field::new(name, self.query(&what, xpath)?),
+            (None, Some(learned)) => learned.clone(),
+            (None, None) => {
+                return Err(refuse("has no xpath, and is no column of the examples", "add xpath = \"...\" to it"));
+            }
+        };
+        if let Some(key) = &spec.key {
+            let key = self.query(&format!("the key of {what}"), key)?;
+            let value = self.query(&format!("the value of {what}"), spec.value.as_deref().unwrap_or("."))?;
+            field = field.with_content(FieldContent::Keyed { key, value });
+        }
+        if !spec.fields.is_empty() {
+            self.outer_names.push(name);
+            let inner = self.fields(&spec.fields, field.inner_fields().to_vec())?;
+            self.outer_names.pop();
+            field = field.with_content(FieldContent::Fields(inner));
+        }
+        field.explode |= spec.explode;
+        field.list = (field.list || spec.list) && !field.explode;
+        field.value_type = spec.value_type.unwrap_or(field.value_type);
+        field.date_format = spec.format.clone().or(field.date_format);
+        match first_conflict(spec, &field) {
+            Some((why, hint)) => Err(refuse(why, hint)),
+            None => Ok(field),
+        }
+    }
+
+    fn query(&self, what: &str, xpath: &str) -> Result<Query> {
+        let is_relative = true;
+        Query::read(what, xpath, is_relative, self.most_bytes)
+    }
+}
+
+/// Which of the spec's keys do not go together, and what to do about it.
+fn first_conflict(spec: &FieldSpec, field: &Field) -> Option<(&'static str, &'static str)> {
+    let has_key = spec.key.is_some();
+    let has_fields = !field.inner_fields().is_empty();
+    let selects_nodes = field.query.value_type() == ExprType::Nodes;
+    let conflicts = [
+        (has_key && has_fields, "has both key and fields", "remove one of them"),
+        (has_key && field.explode, "has both key and explode", "for a row for each pair, use explode with fields"),
+        (spec.value.is_some() && !has_key, "has a value, but no key", "add key = \"...\", or put it all in xpath"),
+        (spec.list && field.explode, "has both list and explode", "remove one of them"),
+        (has_fields && spec.value_type.is_some(), "has both fields and a type", "give the type to an inner field"),
+        (
+            field.content != FieldContent::Value && !selects_nodes,
+            "computes a value, so it has nothing inside for key or fields",
+            "give it an xpath that selects elements",
+        ),
+        (
+            field.value_type == ValueType::Xml && field.value_query().value_type() != ExprType::Nodes,
+            "computes a value, which has no markup",
+            "remove type = \"xml\", or give it an xpath that selects elements",
+        ),
+        (
+            field.date_format.is_some() && field.value_type != ValueType::Date,
+            "has a format, but is no date",
+            "add type = \"date\" to it",
+        ),
+    ];
+    conflicts.into_iter().find(|(is_conflict, ..)| *is_conflict).map(|(_, why, hint)| (why, hint))
+}
