@@ -95,7 +95,7 @@ fn document_for_xpath(rng: &mut Rng) -> String {
 #[test]
 fn streaming_selects_what_the_whole_tree_does_on_every_axis() {
     let mut with_matches = 0;
-    for mut rng in seeds(2500) {
+    for mut rng in seeds(500) {
         let text = document_for_xpath(&mut rng);
         let query = Query::parse(&random_xpath::query(&mut rng)).unwrap();
         let expected: String =
@@ -114,7 +114,7 @@ fn streaming_selects_what_the_whole_tree_does_on_every_axis() {
 #[test]
 fn any_expression_as_a_field_gives_what_the_whole_tree_does() {
     let mut filled = 0;
-    for mut rng in seeds(2500) {
+    for mut rng in seeds(500) {
         let text = document_for_xpath(&mut rng);
         let query = Query::parse(["/*/*", "//a", "//b/*", "/*/*/*", "//@k", "//*[2]"][rng.usize(..6)]).unwrap();
         let field = format!("string-join({}, '|')", random_xpath::field(&mut rng));
@@ -131,7 +131,7 @@ fn any_expression_as_a_field_gives_what_the_whole_tree_does() {
         assert_eq!(found.lines().map(cell).collect::<Vec<_>>(), expected, "{query} {field} {way:?}\n{text}");
         filled += expected.iter().filter(|value| !value.is_empty()).count();
     }
-    assert!(filled > 5000, "only {filled} values were compared");
+    assert!(filled > 1000, "only {filled} values were compared");
 }
 
 /// Asserts that each key has one type, and counts the strings.

@@ -15,7 +15,7 @@ use super::writers::recording::RowRecorder;
 use super::writers::{RowWriter, Scalar, TextRow};
 use crate::diagnostics::Result;
 use crate::query::{Evaluation, FieldProgram, NodeRef, TreeView};
-use crate::xml::{Dtd, normalize};
+use crate::xml::{Dtd, LeafKind, TreeNode, TreeNodeKind, normalize};
 
 /// Data with ever new names would fill memory, so a worker that has met so many is replaced.
 const MOST_CACHED_NAMES: usize = 100_000;
@@ -279,8 +279,15 @@ impl RowDescriber<'_> {
         }
         let key = self.layout.only_name.unwrap_or_else(|| {
             self.keys.note(KeyId::NAME, KeyUsage::Present);
-            let name = view.tree.node(node).name;
-            self.elements.keys_by_name.find(KeyId::NAME, name, KeySpelling::Plain, view.names, &mut self.keys)
+            let TreeNode { kind, name, value, .. } = *view.tree.node(node);
+            match kind {
+                TreeNodeKind::Text => self.keys.add(KeyId::NAME, "#text"),
+                TreeNodeKind::Remark => match LeafKind::of_remark(value).0 {
+                    LeafKind::Instruction(target) => self.keys.add(KeyId::NAME, target),
+                    _ => self.keys.add(KeyId::NAME, "#comment"),
+                },
+                _ => self.elements.keys_by_name.find(KeyId::NAME, name, KeySpelling::Plain, view.names, &mut self.keys),
+            }
         });
         self.keys.note(key, KeyUsage::NamesTheRow);
         key

@@ -9,6 +9,7 @@ use super::observer::{ExtractionObserver, NoObserver, RecordFate};
 use crate::diagnostics::{Fault, Result};
 use crate::pipeline::{BatchLog, Item, Part, RecordReader, TreeUse, WorkerTask};
 use crate::query::{Evaluation, Evaluator, FieldProgram, NodeRef, Program};
+use crate::xml::TreeNode;
 
 pub(crate) struct Extraction<'e> {
     pub(crate) program: &'e Program,
@@ -160,7 +161,7 @@ impl<'w> RecordExtractor<'w> {
         for &node in &self.selected {
             let written = self.encoder.write_fields(evaluation, self.fields, node, source_of(part), observer);
             observer.end_row();
-            written.map_err(|bad| placed_in_record(bad, part, item))?;
+            written.map_err(|bad| placed_in_record(bad, evaluation.record().tree.node(node.id), part, item))?;
         }
         Ok(TreeUse::Done)
     }
@@ -171,9 +172,11 @@ fn source_of(part: &Part) -> RowSource<'_> {
     RowSource { file: part.chunk.file(), dtd: &part.scope.dtd }
 }
 
-/// The fault points at the value if that is a stretch of the record's own text, and otherwise at the record's start.
-fn placed_in_record(bad: BadField, part: &Part, item: &Item) -> Fault {
+/// The fault points at the value if that is a stretch of the record's own text, and otherwise at the selected node.
+fn placed_in_record(bad: BadField, selected: &TreeNode<'_>, part: &Part, item: &Item) -> Fault {
     let record_address = part.chunk.bytes()[item.range.start..].as_ptr().addr();
     let offset = bad.address.and_then(|address| address.checked_sub(record_address));
-    bad.fault.moved_to(offset.filter(|&offset| offset < item.range.len()).unwrap_or(0))
+    let offset_of_node = selected.offset().saturating_sub(part.chunk.offset(item.range.start)) as usize;
+    let is_inside = |offset: &usize| *offset < item.range.len();
+    bad.fault.moved_to(offset.filter(is_inside).or(Some(offset_of_node).filter(is_inside)).unwrap_or(0))
 }

@@ -181,7 +181,11 @@ impl OutputLayout {
 fn only_selected_name(selection: &Selection) -> Option<&str> {
     let mut last_tests = selection.query.paths().iter().filter_map(|path| path.steps.last()).map(|step| &step.test);
     let first = last_tests.next()?;
-    last_tests.all(|test| test == first).then_some(first).and_then(Test::name)
+    match last_tests.all(|test| test == first).then_some(first)? {
+        Test::Text => Some("#text"),
+        Test::Comment => Some("#comment"),
+        test => test.name(),
+    }
 }
 
 fn unplanned(what: &str, remedy: &str) -> Error {

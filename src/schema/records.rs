@@ -39,6 +39,8 @@ const FEWEST_IN_OTHER_LISTS: f64 = 3.0;
 const MOST_FAMILIES_COMPARED: usize = 32;
 /// One part in common, such as an id, does not make two different elements alike.
 const FEWEST_SHARED_PARTS: usize = 2;
+/// An element with more kinds of child than this beside its list is a thing of its own, and no mere heading.
+const MOST_FIELDS_OF_A_HEADING: usize = 4;
 /// A presence of 100%, less what adding up a sample's weights may lose in rounding.
 const ALWAYS: f64 = 1.0 - 1e-9;
 /// Stands for an element's own text among the names of its parts.
@@ -237,7 +239,8 @@ fn child_families<'o>(outline: &'o Outline, sizes: &[f64], parents: &[PathId]) -
 /// The families that could be the records.
 ///
 /// An element that repeats gives way to a list inside it only if it is a mere heading, as a day is over its rates: its
-/// other values can then be copied into each row. If it has a second list, it is a record, and both lists are fields.
+/// other values can then be copied into each row. If it has a second list or many fields, it is a record, and its lists
+/// are fields too.
 fn candidates<'o>(outline: &'o Outline, sizes: &[f64]) -> Vec<ElementFamily<'o>> {
     let mut has_list_inside = vec![false; outline.trie().len()];
     for path in outline.paths().rev() {
@@ -250,8 +253,9 @@ fn candidates<'o>(outline: &'o Outline, sizes: &[f64]) -> Vec<ElementFamily<'o>>
     let mut waiting = child_families(outline, sizes, &[PathId::EMPTY]);
     while let Some(family) = waiting.pop() {
         let children = child_families(outline, sizes, &family.paths);
-        let has_several_lists = children.iter().filter(|child| has_list(child)).count() > 1;
-        if !has_several_lists || !is_in_list(outline, family.paths[0]) {
+        let lists = children.iter().filter(|child| has_list(child)).count();
+        let is_heading = lists <= 1 && children.len() - lists <= MOST_FIELDS_OF_A_HEADING;
+        if is_heading || !is_in_list(outline, family.paths[0]) {
             waiting.extend(children);
         }
         if is_list_item(outline, &family.paths) {

@@ -155,17 +155,22 @@ impl Forest {
     /// Copies a subtree, and leaves its root open.
     fn copy(&mut self, tree: &Tree<'_>, names: &Names, uris: &[&str], root: u32, weight: f32) {
         let (outer, mut ends) = (self.open.len(), Vec::new());
+        // An element's first text comes after its attributes in document order, so it waits for them.
+        let mut first_text = "";
         for id in root..tree.node(root).end {
+            let node = tree.node(id);
+            if !matches!(node.kind, TreeNodeKind::Attribute | TreeNodeKind::Namespace) {
+                self.push_text(std::mem::take(&mut first_text));
+            }
             while ends.pop_if(|end| *end <= id).is_some() {}
             self.close_to(outer + ends.len());
-            let node = tree.node(id);
             match node.kind {
                 TreeNodeKind::Element => {
                     for declaration in tree.attributes(id).filter(|node| node.kind == TreeNodeKind::Namespace) {
                         self.bind(declared_prefix(names.get(declaration.name)), declaration.value);
                     }
                     self.push(NodeKind::Element, names.get(node.name), uris[id as usize], weight);
-                    self.push_text(node.value);
+                    first_text = node.value;
                     ends.push(node.end);
                 }
                 TreeNodeKind::Attribute if self.marks.is_some() && names.get(node.name) == "xtwig" => {
@@ -188,6 +193,7 @@ impl Forest {
                 TreeNodeKind::Namespace => {}
             }
         }
+        self.push_text(first_text);
         self.close_to(outer + 1);
     }
 

@@ -52,6 +52,11 @@ impl<'a> TreeNode<'a> {
         continues_text: false,
     };
 
+    /// Where it stands in its file. That of an element is the offset of its name.
+    pub(crate) fn offset(&self) -> u64 {
+        (self.order >> ORDER_SPARE_BITS).saturating_sub(1)
+    }
+
     /// The text before the first child; as it is written, if the element is unread.
     pub(crate) fn leading_text(&self) -> &'a str {
         match self.is_unread.then(|| tag_end(self.value.as_bytes(), 1)) {
@@ -94,8 +99,10 @@ pub(crate) struct TreeSetting {
 /// The [`TreeNode::order`] of what stands at this offset of a file. The low bits are left for the nodes that a DTD adds
 /// there, and 0 is left for the document.
 pub(crate) fn order_at(offset: u64) -> u64 {
-    (offset + 1) << 16
+    (offset + 1) << ORDER_SPARE_BITS
 }
+
+const ORDER_SPARE_BITS: u32 = 16;
 
 impl<'a> Tree<'a> {
     /// It has only node 0.

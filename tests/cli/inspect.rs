@@ -79,6 +79,42 @@ fn the_starter_job_runs_and_keeps_the_input_flags() {
     assert_eq!(scratch.job(&starter.says(0, &[]).out).rows(), expected);
 }
 
+/// The rows of the starter job for this input.
+fn starter_rows(xml: &str) -> Vec<Value> {
+    let scratch = Scratch::with("a.xml", xml);
+    scratch.job(&scratch.run(&["inspect", "--job", "a.xml"]).says(0, &[]).out).rows()
+}
+
+fn records(record: impl Fn(usize) -> String) -> String {
+    format!("<r>{}</r>", (0..20).map(record).collect::<String>())
+}
+
+#[test]
+fn the_starter_job_keeps_together_what_belongs_together() {
+    let authors = |n| format!("<by><first>F{n}</first><last>L{n}</last></by><by><last>M{n}</last></by>");
+    let rows = starter_rows(&records(|n| format!("<b><t>T{n}</t><w>x</w><w>y</w>{}</b>", authors(n))));
+    let by = json!([{"first": "F1", "last": "L1"}, {"first": null, "last": "M1"}]);
+    assert_eq!(rows[1], json!({"t": "T1", "w": ["x", "y"], "by": by}));
+}
+
+#[test]
+fn the_starter_job_makes_columns_of_names_and_values() {
+    let tags = |n| format!("<tag k='name' v='N{n}'/><tag k='kind' v='road'/>");
+    let rows = starter_rows(&records(|n| format!("<way id='{n}' by='someone or other' at='noon'>{}</way>", tags(n))));
+    assert_eq!(rows[1], json!({"id": "1", "by": "someone or other", "at": "noon", "name": "N1", "kind": "road"}));
+
+    let pairs = |n| format!("<key>Name</key><string>N{n}</string><key>Size</key><int>{n}</int><key>On</key><true/>");
+    let rows = starter_rows(&records(|n| format!("<dict>{}</dict>", pairs(n))));
+    assert_eq!(rows[1], json!({"Name": "N1", "Size": "1", "On": "true"}));
+}
+
+#[test]
+fn the_starter_job_says_which_group_a_record_is_in() {
+    let points = (0..30).map(|n| format!("<obs at='{n}' value='1'/>")).collect::<String>();
+    let rows = starter_rows(&records(|n| format!("<series area='A{n}'><unit>kg</unit>{points}</series>")));
+    assert_eq!(rows[31], json!({"series_area": "A1", "unit": "kg", "at": "1", "value": "1"}));
+}
+
 #[test]
 fn bad_records_stop_it_or_are_left_out() {
     let scratch = Scratch::with("a.xml", "<r>\n<a><b>1</b></a>\n<a><b>2</c></a>\n<a><b>3</b></a></r>");

@@ -4,6 +4,7 @@ mod drift;
 mod everyday;
 mod failing;
 mod feeds;
+mod fields;
 mod inspect;
 mod learning;
 mod manual;

@@ -191,7 +191,7 @@ fn wrong_use_of_a_piece_is_explained() {
         ("/range/start/at/offset", json!(u64::MAX), "does not fit"),
         ("/range/start/doctype", json!({ "start": 0, "end": 3 }), "does not fit"),
         ("/range/start/ancestors/0/offset", json!(2), "does not fit"),
-        ("/range/start/ancestors/0/context/live", json!([99]), "does not fit"),
+        ("/range/start/ancestors/0/context/needs", json!([99]), "does not fit"),
         ("/shape/0/parent", json!(5), "not a piece"),
         ("/files", json!([]), "not a piece"),
     ];

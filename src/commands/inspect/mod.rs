@@ -8,6 +8,7 @@ mod count;
 mod figures;
 mod inspection;
 mod json;
+mod starter_columns;
 mod starter_job;
 mod text;
 

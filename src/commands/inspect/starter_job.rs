@@ -1,20 +1,18 @@
 //! A commented job file that extracts the likely records, with a column for each of their values.
 
-use std::collections::HashSet;
-
 use toml_edit::{DocumentMut, Key, Value};
 
 use super::figures::{count_text, typical_values};
 use super::inspection::Inspection;
+use super::starter_columns::{StarterColumn, starter_columns};
 use crate::diagnostics::{Error, Result};
 use crate::job::{Job, write_input_settings};
 use crate::sample::percent;
-use crate::schema::{Outline, PathId};
-use crate::xml::NodeKind;
+use crate::schema::Outline;
 
-/// This many of the commonest values become columns. A wider table is of no use as a start.
+/// So many of the commonest values of an object become columns. A wider table is of no use as a start.
 const MOST_COLUMNS: usize = 60;
-/// Rarer ones are written as comments, up to this many lines in all.
+/// Rarer ones are written as comments, up to this many lines for each object.
 const MOST_COLUMN_LINES: usize = 400;
 /// With these two widths, a column and its comment fit a line of 120.
 const DEFINITION_WIDTH: usize = 54;
@@ -56,75 +54,35 @@ pub(super) fn starter_job(inspection: &Inspection, job: &Job) -> Result<String> 
     lines.push(EXAMPLES_AND_FIELDS.to_owned());
     // Records of many names are best written whole, since each line then says which name it has.
     if let [record] = records.paths[..] {
-        lines.extend(RecordColumns { outline, record }.lines());
+        write_columns(outline, &starter_columns(outline, record), "fields", &mut lines);
     }
     lines.push(OUTPUT.to_owned());
     Ok(lines.join("\n"))
 }
 
-/// Makes the `[fields]` table for the records on one path.
-struct RecordColumns<'o> {
-    outline: &'o Outline,
-    record: PathId,
-}
-
-impl RecordColumns<'_> {
-    fn lines(&self) -> Vec<String> {
-        let mut paths = vec![self.record];
-        paths.extend(self.outline.descendants(self.record));
-        paths.retain(|&path| self.outline[path].has_text() && !self.is_inline_markup(path));
-        let mut commonest = paths.clone();
-        commonest.sort_by(|&one, &other| self.presence(other).total_cmp(&self.presence(one)));
-        commonest.truncate(MOST_COLUMN_LINES);
-
-        let mut lines = Vec::new();
-        let mut taken_names = HashSet::new();
-        for &path in &paths {
-            let Some(rank) = commonest.iter().position(|&common| common == path) else { continue };
-            let comment_sign = if rank < MOST_COLUMNS { "" } else { "# " };
-            let name = Key::new(self.take_name(path, &mut taken_names));
-            let definition = format!("{comment_sign}{name} = {}", self.definition(path));
-            let values = typical_values(&self.outline[path], VALUES_WIDTH);
-            lines.push(format!("{definition:<DEFINITION_WIDTH$} # {:>4}  {values}", percent(self.presence(path))));
-        }
-        if paths.len() > commonest.len() {
-            lines.push(format!("# {} rarer paths have no column.", paths.len() - commonest.len()));
-        }
-        lines
+/// Writes the lines of the table `table`, whose heading is there already. Each list of objects becomes a table of its
+/// own, which TOML wants after the plain keys.
+fn write_columns(outline: &Outline, columns: &[StarterColumn], table: &str, lines: &mut Vec<String>) {
+    let (objects, values): (Vec<_>, Vec<_>) = columns.iter().partition(|column| !column.inner.is_empty());
+    let mut commonest: Vec<usize> = (0..values.len()).collect();
+    commonest.sort_by(|&one, &other| values[other].presence.total_cmp(&values[one].presence));
+    commonest.truncate(MOST_COLUMN_LINES);
+    for (place, column) in values.iter().enumerate() {
+        let Some(rank) = commonest.iter().position(|&common| common == place) else { continue };
+        let comment_sign = if rank < MOST_COLUMNS { "" } else { "# " };
+        let definition = format!("{comment_sign}{} = {}", Key::new(&column.name), column.spec.to_toml());
+        let shown = typical_values(&outline[column.shown_path], VALUES_WIDTH);
+        lines.push(format!("{definition:<DEFINITION_WIDTH$} # {:>4}  {shown}", percent(column.presence)));
     }
-
-    /// The path and those above it, as far as they lie below the record.
-    fn levels(&self, path: PathId) -> impl Iterator<Item = PathId> {
-        self.outline.trie().upwards(path).take_while(|&level| level != self.record)
+    if values.len() > commonest.len() {
+        lines.push(format!("# {} rarer paths have no column.", values.len() - commonest.len()));
     }
-
-    /// Whether the elements stand inside some other text, whose column has their text too.
-    fn is_inline_markup(&self, path: PathId) -> bool {
-        self.outline.kind(path) == NodeKind::Element
-            && self.levels(path).any(|level| self.outline[self.outline.parent(level)].has_text())
-    }
-
-    /// Roughly the share of the records that have the path.
-    fn presence(&self, path: PathId) -> f64 {
-        self.levels(path).map(|level| self.outline.presence(level)).product()
-    }
-
-    fn definition(&self, path: PathId) -> String {
-        let steps = self.outline.steps_between(self.record, path);
-        let xpath = Value::from(if steps.is_empty() { ".".to_owned() } else { steps.join("/") });
-        let is_list = self.levels(path).any(|level| self.outline[level].repeats());
-        if is_list { format!("{{ xpath = {xpath}, list = true }}") } else { xpath.to_string() }
-    }
-
-    /// The shortest end of the path that no other column has for a name, or else a name with a number.
-    fn take_name(&self, path: PathId, taken: &mut HashSet<String>) -> String {
-        let steps = self.outline.steps_between(self.record, path);
-        let own_name = self.outline.name(path);
-        // An attribute's name, such as `unit`, says little without that of its element.
-        let fewest_steps = if self.outline.kind(path) == NodeKind::Attribute { steps.len().min(2) } else { 1 };
-        let ends = (fewest_steps..=steps.len()).map(|length| steps[steps.len() - length..].join("_").replace('@', ""));
-        let numbered = (2..).map(|number| format!("{own_name}_{number}"));
-        let mut names = ends.chain([own_name.to_owned()]).chain(numbered);
-        names.find(|name| taken.insert(name.clone())).unwrap_or_default()
+    for column in objects {
+        let own_table = format!("{table}.{}", Key::new(&column.name));
+        let heading = format!("[{own_table}]");
+        lines.push(format!("\n{heading:<DEFINITION_WIDTH$} # {:>4}  a list of objects", percent(column.presence)));
+        lines.push(format!("xpath = {}", column.spec.to_toml()));
+        lines.push(format!("[{own_table}.fields]"));
+        write_columns(outline, &column.inner, &format!("{own_table}.fields"), lines);
     }
 }

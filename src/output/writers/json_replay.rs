@@ -145,7 +145,7 @@ impl JsonReplay<'_> {
 
     fn find_key(&self, parent: KeyId, escaped_name: &str) -> Option<KeyId> {
         match self.rows {
-            JsonRows::Nodes { .. } if escaped_name == "#text" => Some(KeyId::TEXT),
+            JsonRows::Nodes { .. } if escaped_name == "#text" && parent != KeyId::NAME => Some(KeyId::TEXT),
             // Only the name of a field can hold an escape.
             JsonRows::Fields if escaped_name.contains('\\') => {
                 self.shape.find(parent, &serde_json::from_str::<String>(&format!("\"{escaped_name}\"")).ok()?)

@@ -27,6 +27,8 @@ impl MarkupWriter<'_, '_> {
             self.close_elements_before(id, &mut open_elements);
             let node = tree.node(id);
             match node.kind {
+                // XPath sees text and the CDATA sections after it as one node.
+                TreeNodeKind::Text if id == root => self.escape(&tree.value(id), TextPosition::Content),
                 TreeNodeKind::Text => self.escape(node.value, TextPosition::Content),
                 TreeNodeKind::CommentOrInstruction => self.put(&[node.value]),
                 // These were written with their element's start tag.

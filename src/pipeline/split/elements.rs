@@ -187,15 +187,16 @@ impl Walk<'_, '_, '_> {
             },
         )?;
         self.apply_own_dtd()?;
-        let look_ahead = LookAhead {
-            pass: self.pass,
-            reader: &mut self.splitter.reader,
-            evaluator: &mut self.splitter.evaluator,
-            chunk: &self.chunk,
-            outer: &self.scope,
-            meanings: &self.prefixes.meanings,
-        };
-        match look_ahead.context(self.at, end) {
+        let mut context = self.look_ahead(end, !self.prefixes.is_unfinished());
+        if matches!(context, Err(NotOpened::PrefixesUnknown)) {
+            let element_end = match element_extent(bytes, self.at, name.as_bytes()) {
+                Extent::Closed(element_end) => element_end,
+                _ => bytes.len(),
+            };
+            self.find_prefixes(bytes, element_end)?;
+            context = self.look_ahead(end, true);
+        }
+        match context {
             Ok(context) => self.enter(bytes, end, size, context).map(Some),
             Err(NotOpened::NeededWhole(cause)) => {
                 self.needed_whole = cause.map(|cause| (self.chunk.offset(self.at), cause));
@@ -203,10 +204,24 @@ impl Walk<'_, '_, '_> {
             }
             Err(NotOpened::Unfinished) if !self.is_last => Ok(Some(Need::All)),
             // Reading it whole finds the fault, if there is one.
-            Err(NotOpened::Unfinished) => Ok(None),
+            Err(NotOpened::Unfinished | NotOpened::PrefixesUnknown) => Ok(None),
             Err(NotOpened::Bad(_)) if size.is_some() => Ok(None),
             Err(NotOpened::Bad(fault)) => Err(self.chunk.error(fault)),
         }
+    }
+
+    /// The context inside the element whose start tag runs from `self.at` to `end`.
+    fn look_ahead(&mut self, end: usize, are_meanings_final: bool) -> Result<AncestorContext, NotOpened> {
+        let look_ahead = LookAhead {
+            pass: self.pass,
+            reader: &mut self.splitter.reader,
+            evaluator: &mut self.splitter.evaluator,
+            chunk: &self.chunk,
+            outer: &self.scope,
+            meanings: &self.prefixes.meanings,
+            are_meanings_final,
+        };
+        look_ahead.context(self.at, end)
     }
 
     /// Makes the element whose start tag runs from `self.at` to `end` the scope.

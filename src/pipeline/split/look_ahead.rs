@@ -22,6 +22,8 @@ use crate::xml::{Bindings, ParseContext, TreeSetting, is_blank, mismatch, order_
 pub(super) enum NotOpened {
     /// It is a row, or the named part of an expression needs all of it.
     NeededWhole(Option<Arc<str>>),
+    /// Its children matter, but they have not been searched for what the query's prefixes stand for.
+    PrefixesUnknown,
     /// The text ends first.
     Unfinished,
     Bad(Fault),
@@ -35,6 +37,8 @@ pub(super) struct LookAhead<'l, 's> {
     /// The element, or the document, around the one that is to be opened.
     pub(super) outer: &'l OpenElement,
     pub(super) meanings: &'l PrefixMeanings,
+    /// Nothing inside the element can change `meanings`.
+    pub(super) are_meanings_final: bool,
 }
 
 /// The element whose children are being looked at.
@@ -72,6 +76,9 @@ impl LookAhead<'_, '_> {
         let mut digest = DigestBuilder::new(self.pass.program, &outer.bindings, false);
         let wants = wants_of(digest.open_document())?;
         if !wants.is_empty() {
+            if !self.are_meanings_final {
+                return Err(NotOpened::PrefixesUnknown);
+            }
             self.child_element(root, &mut Parent { bindings: Bindings::new(), depth: 0, wants }, &mut digest)?;
         }
         self.finish(digest, &outer.context, root)
@@ -147,6 +154,9 @@ impl LookAhead<'_, '_> {
         let bytes = chunk.bytes();
         let limits = &self.pass.settings.limits;
         let mut released = at;
+        if !parent.wants.is_empty() && !self.are_meanings_final {
+            return Err(NotOpened::PrefixesUnknown);
+        }
         while until == ReadUntil::EndTag || !parent.wants.is_empty() {
             at = match &bytes[at..] {
                 [] | [b'<'] => return Err(NotOpened::Unfinished),

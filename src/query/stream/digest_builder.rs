@@ -123,8 +123,11 @@ impl<'p> DigestBuilder<'p> {
         let view = tag.trees.record;
         let element = view.tree.node(0);
         self.open = self.draft.push(&TreeNode { order, ..*element }, view.names.get(element.name), self.open);
+        let mut last_order = order;
         for attribute in view.tree.attributes(0) {
-            self.draft.push(attribute, view.names.get(attribute.name), self.open);
+            // An attribute that the DTD adds has no place of its own, and comes right after the node before it.
+            last_order = attribute.order.max(last_order + 1);
+            self.draft.push(&TreeNode { order: last_order, ..*attribute }, view.names.get(attribute.name), self.open);
         }
         let all = &self.program.needs;
         needs.retain(|&need| all[need].is_descendant || !all[need].test.is_for_attributes());
