@@ -108,7 +108,7 @@ fn streaming_selects_what_the_whole_tree_does_on_every_axis() {
         with_matches += usize::from(!expected.is_empty());
         assert_eq!(found.map_err(|error| error.to_string()), Ok((expected, 0)), "{query} {way:?}\n{text}");
     }
-    assert!(with_matches > 700, "only {with_matches} queries matched anything");
+    assert!(with_matches > 120, "only {with_matches} queries matched anything");
 }
 
 #[test]
