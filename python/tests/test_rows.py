@@ -85,3 +85,12 @@ def test_a_missing_program_is_named(feed, monkeypatch):
     monkeypatch.setenv("XTWIG", "./absent")
     with pytest.raises(xtwig.XtwigError, match="cannot start ./absent"):
         next(xtwig.rows(feed(), query="//item"))
+
+
+def test_fields_may_be_tables_and_variables_stay_text(feed):
+    fields = {
+        "id": {"xpath": "@id", "type": "integer"},
+        'tags "\N{EVERGREEN TREE}\x7f': {"xpath": "tag", "fields": {"text": "concat(., $end)"}},
+    }
+    found = xtwig.rows(feed(), query="//item[last()]", fields=fields, variables={"end": '") or ("'})
+    assert list(found) == [{"id": 299, 'tags "\N{EVERGREEN TREE}\x7f': [{"text": 't") or ("'}, {"text": 'u") or ("'}]}]

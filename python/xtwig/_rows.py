@@ -5,7 +5,7 @@ import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Literal
 
-from xtwig._job import StrPath, files, flags, listed, pairs
+from xtwig._job import Field, StrPath, field_flags, files, flags, listed, pairs
 from xtwig._program import XtwigError, run
 
 
@@ -17,7 +17,8 @@ def rows(
     wrapper: StrPath | None = None,
     examples: str | Iterable[str] | None = None,
     negatives: str | Iterable[str] | None = None,
-    fields: Mapping[str, str] | None = None,
+    fields: Mapping[str, Field] | None = None,
+    variables: Mapping[str, str] | None = None,
     namespaces: Mapping[str, str] | None = None,
     encoding: str | None = None,
     dtd: StrPath | None = None,
@@ -46,7 +47,8 @@ def rows(
         *flags("wrapper", listed(wrapper)),
         *flags("example", listed(examples)),
         *flags("not", listed(negatives)),
-        *pairs("field", fields or {}),
+        *field_flags(fields or {}),
+        *pairs("var", variables or {}),
         *pairs("namespace", namespaces or {}),
         *flags("encoding", [encoding]),
         *flags("dtd", listed(dtd)),

@@ -7,11 +7,19 @@ from typing import Any, TypedDict
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.json as pj
-from pyspark.sql.types import ArrayType, BooleanType, DataType, DoubleType, StringType, StructField, StructType
+from pyspark.sql.types import ArrayType, BooleanType, DataType, DoubleType, LongType, StringType, StructField, StructType
 
 from xtwig._program import XtwigError
 
-SCALARS: dict[str, DataType] = {"string": StringType(), "number": DoubleType(), "boolean": BooleanType()}
+SCALARS: dict[str, DataType] = {
+    "string": StringType(),
+    "number": DoubleType(),
+    "integer": LongType(),
+    "boolean": BooleanType(),
+    # A date may be a day or a moment, with or without a zone, so it stays in ISO 8601 for the user to cast.
+    "date": StringType(),
+    "xml": StringType(),
+}
 # Arrow refuses to send types that nest 64 deep.
 DEEPEST = 60
 # Every integer up to here is a double.
@@ -77,8 +85,9 @@ def batches(lines: bytes, schema: pa.Schema) -> Iterator[pa.RecordBatch]:
             f"a row does not fit the schema: {cause}\n"
             "  hint: leave out sample_size and the schema, or give a schema with every key and then select"
         ) from None
-    for name, column in zip(table.column_names, table.columns, strict=True):
-        _check_digits(name, column, lines)
+    if any(_has_large_double(column) for batch in table.to_batches() for column in batch.columns):
+        for line in lines.splitlines():
+            _check_digits(json.loads(line), pa.struct(schema), "")
     yield from table.to_batches()
 
 
@@ -94,16 +103,24 @@ def _unknown_keys(value: Any, kind: pa.DataType, path: str = "") -> Iterator[str
                 yield from _unknown_keys(member, kind.field(key).type, f"{path}{key}.")
 
 
-def _check_digits(name: str, column: pa.ChunkedArray, lines: bytes) -> None:
-    """A long identifier must not be rounded into another one. Only fields are numbers, and they do not nest."""
-    numbers = pc.list_flatten(column) if pa.types.is_list(column.type) else column
-    if not pa.types.is_float64(numbers.type) or (pc.max(pc.abs(numbers)).as_py() or 0) < EXACT:
-        return
-    for line in lines.splitlines():
-        value = json.loads(line).get(name)
-        for number in value if isinstance(value, list) else [value]:
-            if isinstance(number, int) and float(number) != number:
-                raise XtwigError(
-                    f"the field {name!r} is {number}, which a double cannot hold\n"
-                    "  hint: give a schema in which it is a long or a decimal, or remove the field's type"
-                )
+def _has_large_double(values: pa.Array) -> bool:
+    if pa.types.is_list(values.type):
+        return _has_large_double(values.flatten())
+    if pa.types.is_struct(values.type):
+        return any(map(_has_large_double, values.flatten()))
+    return pa.types.is_float64(values.type) and (pc.max(pc.abs(values)).as_py() or 0) >= EXACT
+
+
+def _check_digits(value: Any, kind: pa.DataType, name: str) -> None:
+    """A long identifier must not be rounded into another one."""
+    if isinstance(value, list):
+        for item in value:
+            _check_digits(item, kind.value_type, name)
+    elif isinstance(value, dict):
+        for key, member in value.items():
+            _check_digits(member, kind.field(key).type, key)
+    elif isinstance(value, int) and pa.types.is_float64(kind) and float(value) != value:
+        raise XtwigError(
+            f"the field {name!r} is {value}, which a double cannot hold\n"
+            '  hint: give the field type = "integer", or give a schema in which it is a long or a decimal'
+        )

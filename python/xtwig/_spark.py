@@ -9,6 +9,7 @@ import zlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 from urllib.parse import unquote, urlsplit
 
 import pyarrow as pa
@@ -17,7 +18,7 @@ from pyspark.sql.datasource import DataSource, DataSourceReader, InputPartition
 from pyspark.sql.pandas.types import to_arrow_schema
 from pyspark.sql.types import StructType
 
-from xtwig._job import files, flags, pairs
+from xtwig._job import field_flags, files, flags, pairs
 from xtwig._program import XtwigError, blocks, run
 from xtwig._schema import batches, spark_schema, widened
 
@@ -31,8 +32,8 @@ VALUES = {
 }
 PATHS = {"config": "config", "wrapper": "wrapper", "dtd": "dtd"}
 SWITCHES = {"strict": "--strict", "allow_empty": "--allow-empty", "accept_drift": "--accept-drift"}
-OBJECTS = {"fields": "field", "namespaces": "namespace"}
-KNOWN = [*VALUES, *PATHS, *SWITCHES, *OBJECTS, "rejects", "path", "paths"]
+OBJECTS = {"variables": "var", "namespaces": "namespace"}
+KNOWN = [*VALUES, *PATHS, *SWITCHES, *OBJECTS, "fields", "rejects", "path", "paths"]
 # How much JSON makes one Arrow batch.
 BATCH_BYTES = 4 << 20
 
@@ -48,12 +49,13 @@ def local_path(path: str) -> str:
     return path
 
 
-def _object(option: str, text: str) -> dict[str, str]:
+def _object(option: str, text: str, *others: type) -> dict[str, Any]:
+    """A JSON object whose values are strings, or of the other types."""
     try:
         parsed = json.loads(text)
     except ValueError:
         parsed = None
-    if not isinstance(parsed, dict) or not all(isinstance(value, str) for value in parsed.values()):
+    if not isinstance(parsed, dict) or not all(isinstance(value, (str, *others)) for value in parsed.values()):
         raise XtwigError(f'the option {option} must be a JSON object of strings, as in {{"name": "value"}}')
     return parsed
 
@@ -67,6 +69,8 @@ def split_arguments(options: Mapping[str, str]) -> list[str]:
             arguments += flags(PATHS[option], [local_path(value)])
         elif option in OBJECTS:
             arguments += pairs(OBJECTS[option], _object(option, value))
+        elif option == "fields":
+            arguments += field_flags(_object(option, value, dict))
         elif option in SWITCHES:
             if value.lower() not in ("true", "false"):
                 raise XtwigError(f"the option {option} must be true or false, not {value!r}")

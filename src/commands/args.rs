@@ -8,6 +8,7 @@ use clap::{Args, ValueHint};
 use crate::diagnostics::{Error, Result};
 use crate::job::{Console, Job, OnError};
 use crate::output::{Format, FormulaGuard};
+use crate::query::FieldSpec;
 
 /// What to read, and how.
 #[derive(Args)]
@@ -53,9 +54,9 @@ pub(super) struct SelectingFlags {
     /// Take the query from this wrapper file, as [wrapper] path does
     #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
     pub(super) wrapper: Option<PathBuf>,
-    /// A named column: any XPath, from the selected node (repeat the flag)
-    #[arg(long, value_name = "NAME=XPATH", value_parser = name_and_value)]
-    pub(super) field: Vec<(String, String)>,
+    /// A named column: any XPath from the selected node, or a { table } as in a job file (repeat the flag)
+    #[arg(long, value_name = "NAME=XPATH", value_parser = name_and_field)]
+    pub(super) field: Vec<(String, FieldSpec)>,
     /// The text that $NAME stands for in the query and the fields (repeat the flag)
     #[arg(long, value_name = "NAME=VALUE", value_parser = name_and_value)]
     pub(super) var: Vec<(String, String)>,
@@ -79,6 +80,11 @@ fn name_and_value(text: &str) -> Result<(String, String), &'static str> {
     text.split_once('=')
         .map(|(name, value)| (name.to_owned(), value.to_owned()))
         .ok_or("it needs a name, then =, then a value")
+}
+
+fn name_and_field(text: &str) -> Result<(String, FieldSpec), String> {
+    let (name, field) = name_and_value(text)?;
+    Ok((name, FieldSpec::of_flag(&field)?))
 }
 
 /// Puts a flag's value in the place of a setting, if the flag was given.
@@ -129,7 +135,7 @@ impl SelectingFlags {
         }
         override_with(&self.wrapper, &mut job.file.wrapper.path);
         job.file.vars.extend(self.var.iter().cloned());
-        self.field.iter().fold(job, |job, (name, xpath)| job.with_field(name, xpath))
+        self.field.iter().fold(job, |job, (name, spec)| job.with_field_spec(name.clone(), spec.clone()))
     }
 }
 

@@ -70,6 +70,15 @@ impl FieldSpec {
         Self { xpath: Some(xpath.into()), ..Self::default() }
     }
 
+    /// Reads what a flag says: an inline table as in a job file, or else a query. No query starts with a brace.
+    pub(crate) fn of_flag(text: &str) -> Result<Self, String> {
+        if !text.trim_start().starts_with('{') {
+            return Ok(Self::of_xpath(text));
+        }
+        let table = toml::de::ValueDeserializer::parse(text.trim()).and_then(Self::deserialize);
+        table.map_err(|why| why.message().to_owned())
+    }
+
     /// It says only what differs from the defaults, and [`Self::to_field`] gives the same field back.
     pub(crate) fn of(field: &Field) -> Self {
         let mut spec = Self {

@@ -178,6 +178,13 @@ fn pieces_give_the_same_rows_for_every_kind_of_field() {
 }
 
 #[test]
+fn the_flag_takes_a_table_as_a_job_file_does() {
+    let run = |field: &str| Scratch::new().pipe(WAYS.as_bytes(), &["--query", "//way[1]", "--field", field]);
+    assert_eq!(run("n={ xpath = 'nd', fields = { r = '@ref' } }").rows(), [json!({"n": [{"r": "1"}, {"r": "2"}]})]);
+    run("n={ xpath = 'nd', lits = true }").says(2, &["lits"]);
+}
+
+#[test]
 fn text_and_comments_can_be_rows() {
     let xml = "<r><p>a &amp; <![CDATA[b]]><i>x</i> <!-- c --><?do it?></p></r>";
     let rows = |query: &str, format: &str| Scratch::new().pipe(xml.as_bytes(), &["--query", query, "-f", format]);

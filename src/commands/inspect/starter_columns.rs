@@ -12,7 +12,7 @@
 use std::collections::HashSet;
 
 use crate::query::FieldSpec;
-use crate::schema::{Outline, PathId, ValueKind};
+use crate::schema::{Outline, PathId};
 use crate::xml::NodeKind;
 
 /// Names are short. A longer text is a value, however often it recurs.
@@ -148,10 +148,12 @@ impl<'o> ColumnFinder<'o> {
         let outline = self.outline;
         let names = &outline[key].values;
         let holders = outline[outline.parent(pair)].count * outline.presence(pair);
-        let commonest = names.commonest().first().map_or(0.0, |name| name.count);
+        let (commonest_name, commonest) = names.commonest().first().map_or(("", 0.0), |name| (name.text, name.count));
+        // A code such as `D016428` would make a column that nobody can read.
+        let is_word = 2 * commonest_name.matches(char::is_alphabetic).count() > commonest_name.chars().count();
         // A name occurs once in an element. One that occurs more often than that is a kind, as in `role="author"`.
         let occurs_once_each = commonest <= holders / ALWAYS;
-        names.kind() == ValueKind::Text
+        is_word
             && names.mean_characters() <= MOST_CHARACTERS_IN_A_KEY
             && commonest > 1.0
             && commonest >= LEAST_SHARE_OF_COMMONEST_KEY * holders

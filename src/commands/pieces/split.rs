@@ -237,7 +237,7 @@ impl PiecePlanner<'_> {
             Some(if !self.can_be_cut(input) {
                 format!("{name} ({bytes}) stays whole: only plain UTF-8 files can be split")
             } else if file_cuts.is_empty() {
-                format!("{name} ({bytes}) stays whole: the query needs its root element in one piece, or the file is damaged")
+                format!("{name} ({bytes}) stays whole: the query or a field needs too much of it at once, or the file is damaged")
             } else {
                 format!("a piece of {name} has {bytes}: it holds an element that cannot be split")
             })

@@ -85,10 +85,13 @@ impl Job {
     }
 
     /// Adds a column, whose query is relative to the selected node.
-    pub fn with_field(mut self, name: impl Into<String>, xpath: impl Into<String>) -> Self {
-        let name = name.into();
+    pub fn with_field(self, name: impl Into<String>, xpath: impl Into<String>) -> Self {
+        self.with_field_spec(name.into(), FieldSpec::of_xpath(xpath))
+    }
+
+    pub(crate) fn with_field_spec(mut self, name: String, spec: FieldSpec) -> Self {
         self.file.fields.retain(|(known, _)| *known != name);
-        self.file.fields.push((name, FieldSpec::of_xpath(xpath)));
+        self.file.fields.push((name, spec));
         self
     }
 
