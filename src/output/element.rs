@@ -219,7 +219,7 @@ impl ElementWalker {
         }
         // Finding out about `xml:space` takes a walk up the ancestors, so it is asked only where it matters.
         let keeps_its_ends = |text: &str| trim(text).len() == text.len() || view.preserves_space(id);
-        let is_leaf = matches!(node.kind, TreeNodeKind::Text | TreeNodeKind::Remark);
+        let is_leaf = matches!(node.kind, TreeNodeKind::Text | TreeNodeKind::CommentOrInstruction);
         if surveyed.has_children || surveyed.has_later_space || is_leaf {
             let text = view.tree.value(id);
             return NodeText::Text(if keeps_its_ends(&text) { text } else { trim(&text).to_owned().into() });

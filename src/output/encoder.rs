@@ -282,7 +282,7 @@ impl RowDescriber<'_> {
             let TreeNode { kind, name, value, .. } = *view.tree.node(node);
             match kind {
                 TreeNodeKind::Text => self.keys.add(KeyId::NAME, "#text"),
-                TreeNodeKind::Remark => match LeafKind::of_remark(value).0 {
+                TreeNodeKind::CommentOrInstruction => match LeafKind::parse_comment_or_instruction(value).0 {
                     LeafKind::Instruction(target) => self.keys.add(KeyId::NAME, target),
                     _ => self.keys.add(KeyId::NAME, "#comment"),
                 },
