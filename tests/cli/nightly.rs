@@ -144,7 +144,7 @@ fn packed_and_piped_input_is_repaired_and_a_pipe_gets_nothing_from_a_stopped_run
 #[test]
 fn skipped_records_are_no_drift_and_do_not_hinder_a_repair() {
     let job = Nightly::new(&examples(), &feed(0..200));
-    job.0.write("feed.xml", renamed(100..300).replacen("</wood>", "</bad>", 1));
+    job.0.write("feed.xml", renamed(100..300).replacen("</offer>", "</bad>", 1));
     job.run(&["--on-error", "skip"]).says(0, &["1 bad record", "name -> title"]);
     assert_eq!(job.rows(), rows(100..300));
 }

@@ -6,6 +6,14 @@ use std::process::{Command, Stdio};
 
 use serde_json::Value;
 
+/// With this in its environment, the program gives small inputs to the fast reader too.
+pub(crate) const FAST_READER_VARIABLE: &str = "XTWIG_FAST_READER";
+
+/// Whether this is the second run of the tests, which `both_readers` starts.
+pub(crate) fn is_on_fast_reader() -> bool {
+    std::env::var_os(FAST_READER_VARIABLE).is_some()
+}
+
 pub(crate) struct Scratch(tempfile::TempDir);
 
 #[derive(Debug)]
