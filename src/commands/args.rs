@@ -65,9 +65,15 @@ pub(super) struct SelectingFlags {
 /// How to write the rows.
 #[derive(Args)]
 pub(super) struct WritingFlags {
-    /// How to write the matches [default: jsonl]
+    /// How to write the matches [default: jsonl, or parquet for an output of that name]
     #[arg(short, long, help_heading = "Output")]
     format: Option<Format>,
+    /// Write CSV with a dotted column for each value, and no JSON in any cell
+    #[arg(long, help_heading = "Output")]
+    flat: bool,
+    /// What joins the items of a list in flat CSV [default: |]
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true, help_heading = "Output")]
+    list_separator: Option<String>,
     /// In CSV, put no apostrophe before a cell that starts with =, +, - or @
     #[arg(long, help_heading = "Output")]
     no_guard_formulas: bool,
@@ -143,7 +149,9 @@ impl WritingFlags {
     /// The job with these flags over it.
     pub(super) fn over(&self, mut job: Job) -> Job {
         let output = &mut job.file.output;
-        output.format = self.format.unwrap_or(output.format);
+        override_with(&self.format, &mut output.format);
+        override_with(&self.list_separator, &mut output.list_separator);
+        output.flat |= self.flat;
         output.allow_empty |= self.allow_empty;
         if self.no_guard_formulas {
             output.guard_formulas = FormulaGuard::Off;

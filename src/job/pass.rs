@@ -90,7 +90,7 @@ impl<'p> MainPass<'p> {
         if self.limits_skipping {
             check_skipped_share(plan, &totals, self.rejects.as_deref())?;
         }
-        let output = sink.finish()?;
+        let output = sink.finish(plan.settings.threads)?;
         report.record_output(&output);
         Ok(FinishedPass { output, shape: self.layout.saved_keys(), observed })
     }

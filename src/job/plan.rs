@@ -46,13 +46,14 @@ impl Plan {
 
     /// How the rows are written. With a wrapper, they keep the keys and types of earlier runs.
     pub(crate) fn layout(&self) -> OutputLayout {
-        let output = &self.job.file.output;
+        let format = self.job.format();
         let layout = match &self.wrapper {
-            Some(PlannedWrapper { wrapper, .. }) => OutputLayout::new(&self.selection, output.format, &wrapper.shape)
-                .with_text_row_key(wrapper.key.as_deref()),
-            None => OutputLayout::new(&self.selection, output.format, &[]),
+            Some(PlannedWrapper { wrapper, .. }) => {
+                OutputLayout::new(&self.selection, format, &wrapper.shape).with_text_row_key(wrapper.key.as_deref())
+            }
+            None => OutputLayout::new(&self.selection, format, &[]),
         };
-        layout.with_formula_guard(output.guard_formulas)
+        layout.with_csv_options(self.job.csv_options())
     }
 
     /// Where the job wants its rows.

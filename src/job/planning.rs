@@ -36,6 +36,7 @@ pub(super) fn wrapper_store(job: &Job) -> Result<Option<WrapperStore>> {
 }
 
 fn plan_from_job(job: &Job, console: Console) -> Result<Plan> {
+    job.check_output_settings()?;
     let settings = read_settings(job)?;
     let written = written_selection(job)?;
     let mut inputs = find_inputs(job)?;
@@ -50,6 +51,7 @@ fn plan_from_job(job: &Job, console: Console) -> Result<Plan> {
 }
 
 pub(super) fn plan_with_wrapper(job: &Job, store: &WrapperStore, console: Console) -> Result<Plan> {
+    job.check_output_settings()?;
     // A mistake in the written query is an error even if the saved one could be used.
     written_selection(job)?;
     let origin = origin_of(job);

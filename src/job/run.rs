@@ -12,7 +12,7 @@ use super::report::Report;
 use super::report_file::{write_final_report, write_first_report};
 use super::settings::{Job, JobFile, read_text};
 use crate::diagnostics::{Error, ErrorKind, Result};
-use crate::output::Destination;
+use crate::output::{Destination, Format};
 
 const DRY_RUN_ROWS: u64 = 10;
 
@@ -72,7 +72,10 @@ fn run_without_wrapper(job: &Job, console: Console, report: &mut Report) -> Resu
 
 /// Shows the query and the first rows, and writes no file.
 pub(crate) fn dry_run(job: &Job, console: Console) -> Result<()> {
-    let plan = make_plan(job, console)?;
+    let mut plan = make_plan(job, console)?;
+    if job.format() == Format::Parquet {
+        plan.job = plan.job.with_format(Format::Jsonl);
+    }
     show_plan(&plan, console);
     let mut report = Report::begin();
     let pass = MainPass { most_rows: DRY_RUN_ROWS, rejects: None, ..MainPass::new(&plan, Console::Silent) };

@@ -71,7 +71,7 @@ impl<'l> RowEncoder<'l> {
         let layout = self.describer.layout;
         self.describer.keys.begin_batch();
         let mut block = RowBlock { text: layout.spare_buffers.take(), ..RowBlock::default() };
-        if layout.format == Format::Csv {
+        if layout.format.is_table() {
             block.recording = layout.spare_buffers.take();
         }
         self.batch = RowBatch { block, ..RowBatch::default() };
@@ -84,11 +84,11 @@ impl<'l> RowEncoder<'l> {
         }
         let mut batch = std::mem::take(&mut self.batch);
         batch.key_uses = keys.uses.first_uses().to_vec();
-        batch.block.history.period = match (layout.format, &layout.fixed_columns) {
+        batch.block.history.period = match (layout.format, layout.columns_before_rows()) {
             // The table's columns will be known only after the last row.
-            (Format::Csv, None) => None,
+            (Format::Csv | Format::Parquet, None) => None,
             (Format::Csv, Some(columns)) => {
-                write_table_text(&mut batch.block, columns, &keys.table, layout)?;
+                write_table_text(&mut batch.block, &columns, &keys.table, layout)?;
                 Some(keys.period_of_batch())
             }
             _ => Some(keys.period_of_batch()),
@@ -124,7 +124,7 @@ impl<'l> RowEncoder<'l> {
                 block.text.push(b'\n');
                 row_ends.push(block.text.len());
             }
-            Format::Csv => {
+            Format::Csv | Format::Parquet => {
                 describer.describe_node(view, node, source, &mut RowRecorder { out: &mut block.recording });
                 row_ends.push(block.recording.len());
             }
@@ -160,7 +160,7 @@ impl<'l> RowEncoder<'l> {
         let selected = SelectedNode { programs, node, source };
         loop {
             let RowBatch { block, row_ends, count, .. } = &mut self.batch;
-            if describer.layout.format == Format::Csv {
+            if describer.layout.format.is_table() {
                 let writer = &mut RowRecorder { out: &mut block.recording };
                 describer.describe_fields(evaluation, selected, observer, writer, |end| {
                     row_ends.push(end);

@@ -16,13 +16,28 @@ pub enum Format {
     Xml,
     /// A table with a header row.
     Csv,
+    /// Typed columns, for DuckDB, Polars, pandas and Spark.
+    Parquet,
 }
 
 impl Format {
     /// Whether a row is made of keys and their values. Otherwise it is the selected node's text or markup.
     pub(crate) fn has_keys(self) -> bool {
-        matches!(self, Self::Jsonl | Self::Csv)
+        matches!(self, Self::Jsonl | Self::Csv | Self::Parquet)
     }
+
+    /// Whether it has the same columns in every row. Its rows are recorded until those are known.
+    #[inline(always)]
+    pub(crate) fn is_table(self) -> bool {
+        matches!(self, Self::Csv | Self::Parquet)
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(crate) struct CsvOptions {
+    pub(crate) formula_guard: FormulaGuard,
+    /// With one, the table is flat: each value inside an object has its own column, and this joins a list's items.
+    pub(crate) list_separator: Option<String>,
 }
 
 /// Whether a CSV cell that a spreadsheet would take for a formula gets a leading apostrophe. Job files and pieces

@@ -4,7 +4,7 @@ use std::sync::Mutex;
 
 use super::batch::{RowBatch, SpareBuffers};
 use super::fields::ObjectFields;
-use super::format::{Format, FormulaGuard};
+use super::format::{CsvOptions, Format};
 use super::shape::{KeyId, KeyType, KeyUses, OutputColumn, OutputShape, SavedKey, WideKey, columns_of_elements};
 use crate::diagnostics::{Error, ErrorKind, Result, lock};
 use crate::query::{Selection, Test, ValueType};
@@ -12,8 +12,8 @@ use crate::query::{Selection, Test, ValueType};
 /// What a piece has been told of the whole output, of which it writes one part.
 pub(crate) struct PieceLayout<'p> {
     pub(crate) wide_keys: &'p [WideKey],
-    /// For a table, the names of all its columns.
-    pub(crate) columns: Option<&'p [String]>,
+    /// For a table, all its columns. Their keys are not set.
+    pub(crate) columns: Option<&'p [OutputColumn]>,
     pub(crate) is_first: bool,
 }
 
@@ -27,7 +27,7 @@ pub(super) enum OutputExtent {
 
 pub(crate) struct OutputLayout {
     pub(crate) format: Format,
-    pub(super) formula_guard: FormulaGuard,
+    pub(super) csv: CsvOptions,
     pub(super) extent: OutputExtent,
     /// It is empty if rows hold the selected nodes themselves.
     pub(super) fields: ObjectFields,
@@ -35,8 +35,8 @@ pub(crate) struct OutputLayout {
     pub(super) only_name: Option<KeyId>,
     /// Each row begins with `#file`.
     pub(super) names_file: bool,
-    /// A table's columns, if they are known before the rows.
-    pub(super) fixed_columns: Option<Vec<KeyId>>,
+    /// For a piece of a table, the columns of the whole.
+    planned_columns: Option<Vec<OutputColumn>>,
     pub(super) shape: Mutex<OutputShape>,
     pub(super) spare_buffers: SpareBuffers,
 }
@@ -56,25 +56,21 @@ impl OutputLayout {
             shape.declare(KeyId::ROW, KeyType::OBJECT);
         }
         let fields = ObjectFields::of_row(&selection.fields, &mut shape);
-        let mut layout = Self {
+        Self {
             format,
-            formula_guard: FormulaGuard::default(),
+            csv: CsvOptions::default(),
             extent: OutputExtent::Whole,
             fields: if format.has_keys() { fields } else { ObjectFields::default() },
             only_name: only_selected_name(selection).map(|name| shape.add(KeyId::NAME, name)),
             names_file,
-            fixed_columns: None,
+            planned_columns: None,
             shape: Mutex::new(shape),
             spare_buffers: SpareBuffers::default(),
-        };
-        if layout.writes_fields() && !layout.fields.has_keyed_field() {
-            layout.fixed_columns = Some(layout.table_columns(&KeyUses::default()));
         }
-        layout
     }
 
-    pub(crate) fn with_formula_guard(self, formula_guard: FormulaGuard) -> Self {
-        Self { formula_guard, ..self }
+    pub(crate) fn with_csv_options(self, csv: CsvOptions) -> Self {
+        Self { csv, ..self }
     }
 
     /// The key of a row that holds one text. With none, each such row has the name of its own node.
@@ -92,10 +88,20 @@ impl OutputLayout {
     pub(crate) fn for_piece(mut self, piece: &PieceLayout<'_>) -> Option<Self> {
         let mut shape = lock(&self.shape);
         shape.declare_wide_keys(piece.wide_keys)?;
-        if let Some(names) = piece.columns {
+        if let Some(columns) = piece.columns {
             let has_text_rows = !self.writes_fields() && !shape.type_of(KeyId::ROW).is_object;
-            let parent = if has_text_rows { KeyId::NAME } else { KeyId::ROW };
-            self.fixed_columns = Some(names.iter().map(|name| shape.add(parent, name)).collect());
+            let mut planned: Vec<OutputColumn> = Vec::new();
+            for column in columns {
+                let key = match column.parent {
+                    None if has_text_rows => shape.add(KeyId::NAME, &column.name),
+                    None => shape.add(KeyId::ROW, &column.name),
+                    Some(parent) if planned.get(parent)?.value_type.is_some() => return None,
+                    Some(_) if column.name == "#text" && !self.writes_fields() => KeyId::TEXT,
+                    Some(parent) => shape.add(planned[parent].key, &column.name),
+                };
+                planned.push(OutputColumn { key, ..column.clone() });
+            }
+            self.planned_columns = Some(planned);
         }
         drop(shape);
         self.extent = if piece.is_first { OutputExtent::FirstPiece } else { OutputExtent::LaterPiece };
@@ -147,9 +153,21 @@ impl OutputLayout {
         columns
     }
 
-    /// The keys of the rows themselves, which are the columns of a table.
-    pub(super) fn table_columns(&self, uses: &KeyUses) -> Vec<KeyId> {
-        self.columns(uses).iter().filter(|column| column.parent.is_none()).map(|column| column.key).collect()
+    /// Whether each value inside an object has a column of its own.
+    pub(super) fn has_leaf_columns(&self) -> bool {
+        self.format == Format::Parquet || self.format == Format::Csv && self.csv.list_separator.is_some()
+    }
+
+    /// The columns to write the rows with these uses in. Those of a piece are those of the whole table.
+    pub(super) fn table_columns(&self, uses: &KeyUses) -> Vec<OutputColumn> {
+        self.planned_columns.clone().unwrap_or_else(|| self.columns(uses))
+    }
+
+    /// The keys of a CSV table's columns, if no row can add one. The workers can then write its text themselves.
+    pub(super) fn columns_before_rows(&self) -> Option<Vec<KeyId>> {
+        let are_known = self.planned_columns.is_some() || self.writes_fields() && !self.fields.has_keyed_field();
+        let is_plain_csv = self.format == Format::Csv && !self.has_leaf_columns();
+        (is_plain_csv && are_known).then(|| OutputColumn::keys_of_row(&self.table_columns(&KeyUses::default())))
     }
 
     /// Fails if this is a piece, and one of its rows has needed a wider type than was planned.
@@ -171,9 +189,15 @@ impl OutputLayout {
 
     /// Fails if this is a piece of a table, and its rows have a key that the table has no column for.
     pub(super) fn check_planned_columns(&self, uses: &KeyUses) -> Result<()> {
-        let Some(planned) = &self.fixed_columns else { return Ok(()) };
-        let planned: foldhash::HashSet<&KeyId> = planned.iter().collect();
-        let Some(key) = self.table_columns(uses).into_iter().find(|key| !planned.contains(key)) else { return Ok(()) };
+        let Some(planned) = &self.planned_columns else { return Ok(()) };
+        let places = |columns: &[OutputColumn]| -> Vec<(Option<KeyId>, KeyId)> {
+            let own = columns.iter().filter(|column| column.parent.is_none() || self.has_leaf_columns());
+            own.map(|column| (column.parent.map(|parent| columns[parent].key), column.key)).collect()
+        };
+        let planned: foldhash::HashSet<_> = places(planned).into_iter().collect();
+        let Some((_, key)) = places(&self.columns(uses)).into_iter().find(|place| !planned.contains(place)) else {
+            return Ok(());
+        };
         Err(unplanned(&format!("the key \"{}\" is no column", lock(&self.shape).describe(key)), "name the fields"))
     }
 }

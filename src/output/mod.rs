@@ -15,7 +15,8 @@
 //!    format and takes the types from the [`shape`]. A row that needs a wider type widens the shape for all workers.
 //! 3. The [`sink`] takes the batches in input order and keeps them in a temporary file ([`staging`]).
 //! 4. At the end, the shape is settled on what the rows that were kept really need. The blocks of rows that were
-//!    written in other types go through [`rewriting`], and the result is published atomically ([`files`]).
+//!    written in other types go through [`rewriting`] and [`finishing`], and the result is published atomically
+//!    ([`files`]).
 //!
 //! The [`layout`] holds what all these steps share for one run.
 
@@ -25,6 +26,7 @@ mod encoder;
 mod extraction;
 mod fields;
 mod files;
+mod finishing;
 mod format;
 mod layout;
 mod observer;
@@ -42,7 +44,7 @@ pub(crate) use files::{
     write_atomically,
 };
 pub use format::Format;
-pub(crate) use format::FormulaGuard;
+pub(crate) use format::{CsvOptions, FormulaGuard};
 pub(crate) use layout::{OutputLayout, PieceLayout};
 pub(crate) use observer::{ExtractionObserver, NoObserver, RecordFate};
 pub(crate) use shape::{KeyUses, OutputColumn, SavedKey, WideKey};

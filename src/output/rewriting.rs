@@ -3,26 +3,56 @@
 use super::batch::{BlockHistory, RowBlock};
 use super::format::Format;
 use super::layout::{OutputExtent, OutputLayout};
-use super::shape::{KeyId, KeyTable, OutputShape, ShapePeriod};
-use super::writers::csv::CsvWriter;
+use super::shape::{KeyId, KeyTable, OutputColumn, OutputShape, ShapePeriod};
+use super::writers::csv::{CsvCells, CsvWriter};
+use super::writers::flat_csv::{FlatCsvSink, flat_names};
 use super::writers::json::JsonWriter;
 use super::writers::json_replay::{JsonReplay, JsonRows};
-use super::writers::recording;
-use crate::diagnostics::{Error, ErrorKind, Result, lock};
+use super::writers::leaves::{LeafTree, LeafWriter};
+use super::writers::parquet::ParquetLayout;
+use super::writers::recording::{self, damaged_rows};
+use crate::diagnostics::{Result, lock};
 
 /// Writes blocks in the shape as it was when the rewriter was made. Any number of threads can use it at once.
 pub(super) struct BlockRewriter<'r> {
     layout: &'r OutputLayout,
     shape: OutputShape,
     keys: KeyTable,
-    /// For a table.
-    columns: &'r [KeyId],
+    columns: TableColumns,
+}
+
+enum TableColumns {
+    /// A column for each of these keys of the row. A format that is no table has none.
+    OfRow(Vec<KeyId>),
+    OfLeaves(LeafTree),
 }
 
 impl<'r> BlockRewriter<'r> {
-    pub(super) fn new(layout: &'r OutputLayout, columns: &'r [KeyId]) -> Self {
+    /// For rows that the workers have written as text.
+    pub(super) fn before_the_end(layout: &'r OutputLayout) -> Self {
+        Self::new(layout, TableColumns::OfRow(layout.columns_before_rows().unwrap_or_default()))
+    }
+
+    /// For any rows. A table gets these columns.
+    pub(super) fn with_columns(layout: &'r OutputLayout, columns: &[OutputColumn]) -> Result<Self> {
+        let columns = match layout.has_leaf_columns() {
+            true => TableColumns::OfLeaves(LeafTree::of(columns)?),
+            false => TableColumns::OfRow(OutputColumn::keys_of_row(columns)),
+        };
+        Ok(Self::new(layout, columns))
+    }
+
+    fn new(layout: &'r OutputLayout, columns: TableColumns) -> Self {
         let shape = lock(&layout.shape).clone();
         Self { layout, keys: KeyTable::of(&shape), shape, columns }
+    }
+
+    /// It is `None` for any other format.
+    pub(super) fn parquet_layout(&self) -> Result<Option<ParquetLayout<'_>>> {
+        match (&self.columns, self.layout.format) {
+            (TableColumns::OfLeaves(tree), Format::Parquet) => ParquetLayout::new(tree, &self.keys).map(Some),
+            _ => Ok(None),
+        }
     }
 
     pub(super) fn period(&self) -> ShapePeriod {
@@ -37,9 +67,13 @@ impl<'r> BlockRewriter<'r> {
     pub(super) fn header(&self) -> RowBlock {
         let mut block = RowBlock::default();
         if self.layout.format == Format::Csv && self.layout.extent != OutputExtent::LaterPiece {
-            let mut writer = CsvWriter::new(self.columns, self.layout.formula_guard, &mut block.text);
-            writer.write_header(self.columns, &self.keys);
-            block.history.guarded_cells = writer.guarded_cells();
+            let names = match &self.columns {
+                TableColumns::OfRow(keys) => keys.iter().map(|&key| self.shape.name(key).to_owned()).collect(),
+                TableColumns::OfLeaves(tree) => flat_names(tree),
+            };
+            let mut cells = CsvCells::new(names.len(), self.layout.csv.formula_guard, &mut block.text);
+            cells.write_header(&names);
+            block.history.guarded_cells = cells.guarded_cells;
         }
         block
     }
@@ -48,13 +82,24 @@ impl<'r> BlockRewriter<'r> {
         if !self.is_outdated(&block.history) {
             return Ok(());
         }
-        match self.layout.format {
-            Format::Jsonl => self.rewrite_json(block)?,
-            Format::Csv => write_table_text(block, self.columns, &self.keys, self.layout)?,
-            Format::Text | Format::Xml => {}
+        match (self.layout.format, &self.columns) {
+            (Format::Jsonl, _) => self.rewrite_json(block)?,
+            (Format::Csv, TableColumns::OfRow(keys)) => write_table_text(block, keys, &self.keys, self.layout)?,
+            (Format::Csv, TableColumns::OfLeaves(tree)) => self.write_flat_text(block, tree)?,
+            (Format::Text | Format::Xml | Format::Parquet, _) => {}
         }
         block.history.period = Some(self.period());
         Ok(())
+    }
+
+    fn write_flat_text(&self, block: &mut RowBlock, tree: &LeafTree) -> Result<()> {
+        let options = &self.layout.csv;
+        let cells = CsvCells::new(tree.leaf_count(), options.formula_guard, &mut block.text);
+        let mut writer =
+            LeafWriter::new(tree, FlatCsvSink::new(cells, options.list_separator.as_deref().unwrap_or("")));
+        let replayed = recording::replay(&block.recording, &self.keys, &mut writer);
+        block.history.guarded_cells = writer.sink.cells.guarded_cells;
+        replayed.filter(|()| !writer.has_met_unknown_key).ok_or_else(damaged_rows)
     }
 
     fn rewrite_json(&self, block: &mut RowBlock) -> Result<()> {
@@ -78,13 +123,8 @@ pub(super) fn write_table_text(
     layout: &OutputLayout,
 ) -> Result<()> {
     block.text.clear();
-    let mut writer = CsvWriter::new(columns, layout.formula_guard, &mut block.text);
+    let mut writer = CsvWriter::new(columns, layout.csv.formula_guard, &mut block.text);
     recording::replay(&block.recording, keys, &mut writer).ok_or_else(damaged_rows)?;
-    block.history.guarded_cells = writer.guarded_cells();
+    block.history.guarded_cells = writer.cells.guarded_cells;
     Ok(())
-}
-
-fn damaged_rows() -> Error {
-    Error::new(ErrorKind::Output, "the rows in a temporary file are not as they were written")
-        .with_hint("run again; if nothing else changes files beside the output, this is a bug, so please report it")
 }

@@ -14,13 +14,12 @@
 
 use std::collections::BTreeSet;
 use std::fs::File;
-use std::io::{self, BufReader, Seek, Write};
+use std::io::{self, BufReader, IsTerminal, Seek, Write};
 use std::path::PathBuf;
-
-use rayon::prelude::*;
 
 use super::batch::{RowBatch, RowBlock};
 use super::files::{AtomicFile, Compression, is_stream, open_stream, standard_output};
+use super::finishing::Finisher;
 use super::format::Format;
 use super::layout::OutputLayout;
 use super::rewriting::BlockRewriter;
@@ -35,8 +34,6 @@ const HELD_BYTES: usize = 8 << 20;
 /// Or until there are so many batches. Staged rows can be rewritten later, so few of those are enough.
 const HELD_BATCHES_BEFORE_STAGING: usize = 8;
 const HELD_BATCHES_BEFORE_A_PIPE: usize = 1024;
-/// So many blocks for each thread are read back at a time, which keeps the threads busy and memory small.
-const BLOCKS_PER_THREAD: usize = 4;
 const COPY_BUFFER_BYTES: usize = 1 << 20;
 
 pub(crate) enum Destination<'w> {
@@ -91,8 +88,11 @@ impl<'w, 'l> OutputSink<'w, 'l> {
             Destination::Path(path) => (path.display().to_string(), Compression::promised_by(path)?),
             _ => ("the output".to_owned(), None),
         };
+        if layout.format == Format::Parquet {
+            check_fit_for_parquet(&destination, compression)?;
+        }
         let unwritable = |why| Error::unwritable(&name, &why);
-        let mut needs_staging = delivery == Delivery::AtTheEnd || layout.format == Format::Csv || compression.is_some();
+        let mut needs_staging = delivery == Delivery::AtTheEnd || layout.format.is_table() || compression.is_some();
         let mut stream = |file: File| {
             // Standard output may have been redirected to a file, whose keys must have one type each.
             needs_staging |= layout.format.has_keys() && file.metadata().is_ok_and(|found| found.is_file());
@@ -112,8 +112,8 @@ impl<'w, 'l> OutputSink<'w, 'l> {
         };
         let mut staged = None;
         if needs_staging {
-            let recordings = (layout.format == Format::Csv).then(|| destination.scratch_file()).transpose()?;
-            let header = BlockRewriter::new(layout, layout.fixed_columns.as_deref().unwrap_or_default()).header();
+            let recordings = layout.format.is_table().then(|| destination.scratch_file()).transpose()?;
+            let header = BlockRewriter::before_the_end(layout).header();
             staged = Some(StagedRows::new(destination.file_for_text()?, recordings, &header.text).map_err(unwritable)?);
         }
         Ok(Self {
@@ -154,7 +154,7 @@ impl<'w, 'l> OutputSink<'w, 'l> {
         let mut period = ShapePeriod::at(shape.version());
         drop(shape);
         if needs_rewriting {
-            let rewriter = BlockRewriter::new(self.layout, self.layout.fixed_columns.as_deref().unwrap_or_default());
+            let rewriter = BlockRewriter::before_the_end(self.layout);
             blocks.iter_mut().try_for_each(|block| rewriter.bring_up_to_date(block))?;
             period = rewriter.period();
         }
@@ -182,7 +182,7 @@ impl<'w, 'l> OutputSink<'w, 'l> {
     }
 
     /// Brings every row to the final shape and compression. The pass must be over.
-    pub(crate) fn finish(mut self) -> Result<FinishedOutput<'w>> {
+    pub(crate) fn finish(mut self, threads: usize) -> Result<FinishedOutput<'w>> {
         self.layout.settle_shape(&self.key_uses);
         self.layout.check_planned_types()?;
         self.layout.check_planned_columns(&self.key_uses)?;
@@ -190,7 +190,7 @@ impl<'w, 'l> OutputSink<'w, 'l> {
         let mut text = None;
         let mut guarded_cells = 0;
         if let Some(staged) = self.staged.take() {
-            let finished = self.finish_staged(staged)?;
+            let finished = self.finish_staged(staged, threads)?;
             text = Some(finished.file);
             guarded_cells = finished.guarded_cells;
         }
@@ -208,14 +208,13 @@ impl<'w, 'l> OutputSink<'w, 'l> {
         Ok(FinishedOutput { name: self.name, destination: self.destination, text, warnings, guarded_cells })
     }
 
-    fn finish_staged(&mut self, staged: StagedRows) -> Result<FinishedText> {
-        let columns = self.layout.fixed_columns.clone().unwrap_or_else(|| self.layout.table_columns(&self.key_uses));
-        let rewriter = BlockRewriter::new(self.layout, &columns);
-        let header = rewriter.header();
-        let mut guarded_cells = header.history.guarded_cells;
+    fn finish_staged(&mut self, staged: StagedRows, threads: usize) -> Result<FinishedText> {
+        let rewriter = BlockRewriter::with_columns(self.layout, &self.layout.table_columns(&self.key_uses))?;
         let is_outdated = staged.blocks().iter().any(|block| rewriter.is_outdated(&block.history));
-        if !is_outdated && self.compression.is_none() {
-            guarded_cells += staged.blocks().iter().map(|block| block.history.guarded_cells).sum::<u64>();
+        let lacks_header = self.layout.format.is_table() && self.layout.columns_before_rows().is_none();
+        if !is_outdated && !lacks_header && self.compression.is_none() {
+            let in_rows: u64 = staged.blocks().iter().map(|block| block.history.guarded_cells).sum();
+            let guarded_cells = rewriter.header().history.guarded_cells + in_rows;
             return Ok(FinishedText { file: staged.into_text(), guarded_cells });
         }
 
@@ -224,28 +223,25 @@ impl<'w, 'l> OutputSink<'w, 'l> {
             *file = file.another()?;
         }
         let mut file = self.destination.file_for_text()?;
-        let unwritable = |why| Error::unwritable(&self.name, &why);
-        let compression = self.compression;
-        let compress = |text: Vec<u8>| match compression {
-            Some(compression) => compression.compress(&text).map_err(unwritable),
-            None => Ok::<Vec<u8>, Error>(text),
-        };
-        // Even an empty header is compressed, since a file of no bytes is no valid compressed file.
-        file.write_all(&compress(header.text)?).map_err(unwritable)?;
-        for group in staged.blocks().chunks(BLOCKS_PER_THREAD * rayon::current_num_threads()) {
-            let blocks: io::Result<Vec<RowBlock>> = group.iter().map(|block| staged.read(block)).collect();
-            let finish_block = |mut block: RowBlock| {
-                rewriter.bring_up_to_date(&mut block)?;
-                Ok(RowBlock { text: compress(block.text)?, recording: Vec::new(), history: block.history })
-            };
-            let blocks: Result<Vec<RowBlock>> = blocks.map_err(unwritable)?.into_par_iter().map(finish_block).collect();
-            for block in blocks? {
-                guarded_cells += block.history.guarded_cells;
-                file.write_all(&block.text).map_err(unwritable)?;
-            }
+        let finisher = Finisher { name: &self.name, staged: &staged, rewriter: &rewriter, threads };
+        match rewriter.parquet_layout()? {
+            Some(layout) => Ok(FinishedText { file: finisher.write_parquet(file, &layout)?, guarded_cells: 0 }),
+            None => Ok(FinishedText { guarded_cells: finisher.write_text(&mut file, self.compression)?, file }),
         }
-        Ok(FinishedText { file, guarded_cells })
     }
+}
+
+fn check_fit_for_parquet(destination: &Destination<'_>, compression: Option<Compression>) -> Result<()> {
+    if compression.is_some() {
+        return Err(Error::job(
+            "a Parquet file is compressed inside, and no reader opens one that is compressed again",
+        )
+        .with_hint("end the output's name in .parquet"));
+    }
+    if matches!(destination, Destination::Stdout) && io::stdout().is_terminal() {
+        return Err(Error::job("Parquet cannot be shown in a terminal").with_hint("give --output rows.parquet"));
+    }
+    Ok(())
 }
 
 impl Collector<RowBatch> for OutputSink<'_, '_> {

@@ -2,8 +2,10 @@
 
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
+use std::sync::Mutex;
 
 use super::batch::{BlockHistory, RowBlock};
+use crate::diagnostics::lock;
 
 /// Small batches are joined into blocks of about this size, which are rewritten and compressed one a thread.
 const BLOCK_BYTES: usize = 1 << 20;
@@ -19,7 +21,7 @@ struct StagedOffsets {
 pub(super) struct StagedBlock {
     start: StagedOffsets,
     text_bytes: usize,
-    recording_bytes: usize,
+    pub(super) recording_bytes: usize,
     pub(super) history: BlockHistory,
 }
 
@@ -51,13 +53,15 @@ pub(super) struct StagedRows {
     blocks: Vec<StagedBlock>,
     /// So many blocks lie before the latest checkpoint, and must not grow.
     closed_blocks: usize,
+    /// Threads that read blocks back share the files' positions, and so take turns.
+    reading_turn: Mutex<()>,
 }
 
 impl StagedRows {
     pub(super) fn new(mut text: File, recordings: Option<File>, header: &[u8]) -> io::Result<Self> {
         text.write_all(header)?;
         let end = StagedOffsets { text: header.len() as u64, recording: 0 };
-        Ok(Self { text, recordings, end, blocks: Vec::new(), closed_blocks: 0 })
+        Ok(Self { text, recordings, end, blocks: Vec::new(), closed_blocks: 0, reading_turn: Mutex::default() })
     }
 
     pub(super) fn blocks(&self) -> &[StagedBlock] {
@@ -99,6 +103,7 @@ impl StagedRows {
 
     /// Reads a block back. No block can be appended afterwards.
     pub(super) fn read(&self, block: &StagedBlock) -> io::Result<RowBlock> {
+        let _turn = lock(&self.reading_turn);
         let text = read_at(&self.text, block.start.text, block.text_bytes)?;
         let recording = match &self.recordings {
             Some(recordings) => read_at(recordings, block.start.recording, block.recording_bytes)?,
@@ -118,8 +123,8 @@ fn cut(mut file: &File, length: u64) -> io::Result<()> {
 }
 
 fn read_at(mut file: &File, offset: u64, length: usize) -> io::Result<Vec<u8>> {
-    let mut bytes = vec![0; length];
+    let mut bytes = Vec::with_capacity(length);
     file.seek(SeekFrom::Start(offset))?;
-    file.read_exact(&mut bytes)?;
-    Ok(bytes)
+    file.take(length as u64).read_to_end(&mut bytes)?;
+    if bytes.len() == length { Ok(bytes) } else { Err(io::ErrorKind::UnexpectedEof.into()) }
 }

@@ -28,6 +28,7 @@ impl WrittenOutput<'_> {
         let mut warnings = Vec::from_iter(self.guarded_cells_warning());
         // One piece cannot tell what the rows of the others hold.
         if self.layout.extent == OutputExtent::Whole {
+            warnings.extend(self.json_cells_warning());
             warnings.extend(self.widened_keys_warning());
             warnings.extend(self.late_keys_warning());
             warnings.extend(self.empty_fields_warning());
@@ -43,6 +44,15 @@ impl WrittenOutput<'_> {
                 counted(self.guarded_cells, "cell", "cells")
             )
         })
+    }
+
+    fn json_cells_warning(&self) -> Option<String> {
+        if self.layout.format != Format::Csv || self.layout.has_leaf_columns() || self.rows == 0 {
+            return None;
+        }
+        let columns = self.layout.columns(self.key_uses).into_iter().filter(|column| column.parent.is_none());
+        let keys = self.list(columns.filter(|column| column.list || column.value_type.is_none()).map(|it| it.key))?;
+        Some(format!("these keys are written as JSON inside their cells: {keys}; for plain cells, give --flat"))
     }
 
     fn widened_keys_warning(&self) -> Option<String> {

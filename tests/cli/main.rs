@@ -14,5 +14,6 @@ mod pieces;
 mod reading;
 mod skipping;
 mod support;
+mod tables;
 mod teach;
 mod writing;

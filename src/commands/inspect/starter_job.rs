@@ -33,7 +33,7 @@ const EXAMPLES_AND_FIELDS: &str = r#"
 const OUTPUT: &str = r#"
 [output]
 # path = "records.jsonl"  # without it, rows go to standard output
-# format = "csv"  # or "jsonl", "text", "xml"
+# format = "csv"  # or "jsonl", "parquet", "text", "xml"
 "#;
 
 /// The job reads the input as `job` does. Its paths start from the working folder.

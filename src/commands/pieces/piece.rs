@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::diagnostics::{Cause, Error, Result, brief};
 use crate::job::{InputTable, Job, Plan};
-use crate::output::{Format, FormulaGuard, WideKey};
+use crate::output::{Format, FormulaGuard, OutputColumn, WideKey};
 use crate::pipeline::{FileSection, first_uses};
 use crate::query::{FieldSpec, FieldSpecs, Program, Variables};
 use crate::xml::Bindings;
@@ -35,8 +35,11 @@ pub(super) struct Piece {
     pub(super) range: Option<FileSection>,
     pub(super) job: PieceJob,
     pub(super) shape: Vec<WideKey>,
-    /// For CSV, the columns of the whole table.
+    /// For CSV, the keys of the whole table's rows.
     pub(super) columns: Option<Vec<String>>,
+    /// For a table, those and all keys inside them, with their types.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) schema: Option<Vec<OutputColumn>>,
     /// Planning has counted the bad records of the whole input, and found them few enough.
     #[serde(rename = "judged")]
     pub(super) is_skipped_share_checked: bool,
@@ -110,6 +113,9 @@ pub(super) struct PieceJob {
     format: Format,
     #[serde(default)]
     guard_formulas: FormulaGuard,
+    /// Only a flat table has one.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    list_separator: Option<String>,
     namespaces: Bindings,
     /// What the whole input first uses the other prefixes for. A piece's own files might use them for something else.
     #[serde(default)]
@@ -143,7 +149,8 @@ impl PieceJob {
             vars: job.file.vars.clone(),
             whole_documents: selection.whole_documents,
             text_row_key: layout.text_row_key(),
-            format: job.file.output.format,
+            format: job.format(),
+            list_separator: job.csv_options().list_separator,
             guard_formulas: job.file.output.guard_formulas,
             namespaces: settings.namespaces.clone(),
             first_uses: first_uses(&inputs.list, settings, program),
@@ -163,6 +170,8 @@ impl PieceJob {
         job.file.fields = self.fields.clone();
         job.file.vars = self.vars.clone();
         job.file.namespaces = self.namespaces.clone();
+        job.file.output.flat = self.list_separator.is_some();
+        job.file.output.list_separator = self.list_separator.clone();
         job.file.output.guard_formulas = self.guard_formulas;
         let mut plan = job.compile()?;
         plan.selection.whole_documents = self.whole_documents;

@@ -43,7 +43,7 @@ pub(super) fn run_piece(
         piece.files.iter().try_for_each(PieceFile::check_unchanged)?;
         let plan = plan_of(&piece, options)?;
         let planned =
-            PieceLayout { wide_keys: &piece.shape, columns: piece.columns.as_deref(), is_first: piece.number == 0 };
+            PieceLayout { wide_keys: &piece.shape, columns: piece.schema.as_deref(), is_first: piece.number == 0 };
         let layout = plan.layout().with_text_row_key(piece.job.text_row_key.as_deref()).for_piece(&planned);
         let pass = MainPass {
             layout: layout.ok_or_else(|| not_a_piece("its shape is out of order"))?,

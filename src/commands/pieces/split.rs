@@ -95,6 +95,7 @@ pub(super) fn split(whole: &Plan, sizes: SplitSizes, console: Console) -> Result
         job,
         shape: layout.wide_keys(),
         columns: (layout.format == Format::Csv).then(|| table_columns.collect()),
+        schema: layout.format.is_table().then(|| columns.clone()),
         is_skipped_share_checked: !found.is_partial,
     };
     Ok(SplitJob { template, inputs, columns })
@@ -237,7 +238,7 @@ impl PiecePlanner<'_> {
             Some(if !self.can_be_cut(input) {
                 format!("{name} ({bytes}) stays whole: only plain UTF-8 files can be split")
             } else if file_cuts.is_empty() {
-                format!("{name} ({bytes}) stays whole: the query or a field needs too much of it at once, or the file is damaged")
+                format!("{name} ({bytes}) stays whole: the query or a field needs too much of its root element at once, or the file is damaged")
             } else {
                 format!("a piece of {name} has {bytes}: it holds an element that cannot be split")
             })

@@ -89,6 +89,7 @@ fn random_plan(rng: &mut Rng, folder: &Path, skips: bool) -> Plan {
     let format = [Format::Jsonl, Format::Jsonl, Format::Csv, Format::Text, Format::Xml][rng.usize(..5)];
     let job = Job::new(paths).with_xpath(query.to_owned()).with_format(format).with_threads(rng.usize(1..3));
     let mut job = fields.iter().fold(job, |job, &field| job.with_field(field, field));
+    job.file.output.flat = format == Format::Csv && fields.len() != 2 && query.len() % 2 == 0;
     job.file.output.allow_empty = true;
     job.file.output.rejects = Some(folder.join("rejects"));
     if skips {
@@ -156,7 +157,7 @@ fn holds(seeds: std::ops::Range<u64>, skips: bool) {
         let expected = whole(&plan);
         let found = in_pieces(&split, folder.path()).unwrap_or_else(|error| panic!("seed {seed}: {error}"));
         assert_eq!(found, expected, "seed {seed}: {}", plan.query());
-        if plan.job.file.output.format == Format::Jsonl && !expected.0.is_empty() {
+        if plan.job.format() == Format::Jsonl && !expected.0.is_empty() {
             assert_eq!(types_in_columns(&split), types_in_rows(&expected.0), "seed {seed}");
         }
         ranges += split.pieces().filter(|piece| piece.range.is_some()).count();

@@ -54,7 +54,7 @@ impl RowPreview {
             Pass { inputs: &inputs.list, settings, program: &program, consumed: &AtomicU64::new(0), section: None };
         pass.run(&Extraction { program: &program, layout: &layout }, &mut collector, &mut totals, None)?;
         let PreviewCollector { matches, is_complete, .. } = collector;
-        collector.finish()?;
+        collector.finish(settings.threads)?;
         let lines = String::from_utf8_lossy(&bytes).lines().map(str::to_owned).collect();
         Ok(Self { lines, is_json: format.has_keys(), is_complete, matches, skipped: totals.all_skipped(), error: None })
     }
@@ -77,8 +77,8 @@ struct PreviewCollector<'w, 'l, 's> {
 }
 
 impl PreviewCollector<'_, '_, '_> {
-    fn finish(self) -> Result<()> {
-        self.sink.finish()?.publish()
+    fn finish(self, threads: usize) -> Result<()> {
+        self.sink.finish(threads)?.publish()
     }
 }
 

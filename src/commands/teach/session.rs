@@ -271,7 +271,7 @@ impl TeachSession {
         if let Some(known) = lock(&self.complete_preview).as_ref().filter(|known| known.selection == selection) {
             return Some(known.preview.clone());
         }
-        let format = self.job.file.output.format;
+        let format = self.job.format();
         let preview = RowPreview::read(&selection, format, &self.inputs, &self.settings, should_stop)
             .unwrap_or_else(|error| RowPreview::failed(&error));
         if preview.is_complete {

@@ -127,7 +127,9 @@ pub(crate) enum Relearn {
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct OutputTable {
     pub(crate) path: Option<PathBuf>,
-    pub(crate) format: Format,
+    pub(crate) format: Option<Format>,
+    pub(crate) flat: bool,
+    pub(crate) list_separator: Option<String>,
     pub(crate) guard_formulas: FormulaGuard,
     pub(crate) report: Option<PathBuf>,
     pub(crate) rejects: Option<PathBuf>,

@@ -4,9 +4,12 @@ use std::path::{Path, PathBuf};
 
 use super::file::{ExamplesTable, JobFile, JobFileExample};
 use super::text::read_text;
-use crate::diagnostics::Result;
-use crate::output::Format;
+use crate::diagnostics::{Error, Result};
+use crate::output::{CsvOptions, Format};
 use crate::query::{FieldSpec, Query};
+
+/// It is rarer in values than a comma or a semicolon, so a cell can nearly always be split again.
+const DEFAULT_LIST_SEPARATOR: &str = "|";
 
 /// What to read, what to select, and where to write it: a job file, or the same settings made in code.
 #[derive(Clone, Debug, Default)]
@@ -103,7 +106,7 @@ impl Job {
 
     /// Writes in this format.
     pub fn with_format(mut self, format: Format) -> Self {
-        self.file.output.format = format;
+        self.file.output.format = Some(format);
         self
     }
 
@@ -121,6 +124,35 @@ impl Job {
 
     pub(crate) fn has_examples(&self) -> bool {
         self.file.examples != ExamplesTable::default()
+    }
+
+    /// The one that is asked for, or else the one that the other settings imply.
+    pub(crate) fn format(&self) -> Format {
+        let extension = self.output_path().and_then(Path::extension);
+        match self.file.output.format {
+            Some(format) => format,
+            None if extension.is_some_and(|it| it.eq_ignore_ascii_case("parquet")) => Format::Parquet,
+            None if self.file.output.flat => Format::Csv,
+            None => Format::Jsonl,
+        }
+    }
+
+    pub(crate) fn csv_options(&self) -> CsvOptions {
+        let output = &self.file.output;
+        let separator = output.list_separator.as_deref().unwrap_or(DEFAULT_LIST_SEPARATOR);
+        CsvOptions { formula_guard: output.guard_formulas, list_separator: output.flat.then(|| separator.to_owned()) }
+    }
+
+    /// Fails if a setting of the output would have no effect.
+    pub(crate) fn check_output_settings(&self) -> Result<()> {
+        let output = &self.file.output;
+        if output.flat && self.format() != Format::Csv {
+            return Err(Error::job("only CSV can be flat").with_hint("choose the format csv, or remove flat"));
+        }
+        if output.list_separator.is_some() && !output.flat {
+            return Err(Error::job("only a flat table has a list separator").with_hint("add --flat, or flat = true"));
+        }
+        Ok(())
     }
 
     /// It is `None` if the rows go to standard output.

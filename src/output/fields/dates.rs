@@ -19,6 +19,8 @@ use jiff::tz::Offset;
 /// The zones that RFC 822 names, and `UTC`. The parser would take any other name, such as `CEST`, for UTC.
 const KNOWN_ZONES: [&str; 12] = ["UT", "UTC", "GMT", "Z", "EST", "EDT", "CST", "CDT", "MST", "MDT", "PST", "PDT"];
 
+const MICROSECONDS_PER_SECOND: i128 = 1_000_000;
+
 /// What a text says of a moment.
 enum Moment {
     Year(i16),
@@ -45,6 +47,19 @@ pub(super) fn iso_date<'a>(text: &str, format: Option<&str>, iso: &'a mut String
         }
     };
     written.ok().map(|()| iso.as_str())
+}
+
+/// Of a date that [`iso_date`] has written. One without a zone is taken to be in UTC, and a day to mean its start.
+pub(crate) fn microseconds_since_1970(iso: &str) -> Option<i64> {
+    let (date, time, offset) = match from_iso_8601(iso)? {
+        Moment::Year(year) => (Date::new(year, 1, 1).ok()?, Time::midnight(), None),
+        Moment::Month(date) | Moment::Day(date) => (date, Time::midnight(), None),
+        Moment::Time(date, time, offset) => (date, time, offset),
+    };
+    // A timestamp ends a day before the last date does, and 9999-12-31 is a common way to say "never".
+    let since_1970 = date.to_datetime(time).duration_since(Date::new(1970, 1, 1).ok()?.to_datetime(Time::midnight()));
+    let offset = i128::from(offset.map_or(0, Offset::seconds)) * MICROSECONDS_PER_SECOND;
+    (since_1970.as_micros() - offset).try_into().ok()
 }
 
 fn from_iso_8601(text: &str) -> Option<Moment> {

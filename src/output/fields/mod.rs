@@ -20,6 +20,7 @@ mod plan;
 mod typed;
 mod writing;
 
+pub(super) use dates::microseconds_since_1970;
 pub(super) use exploding::ByteWriter;
 pub(super) use plan::ObjectFields;
 pub(super) use writing::{BadField, FieldMemory, FieldWriter};

@@ -1,14 +1,15 @@
 //! The columns of a whole output, nested ones included, for a CSV header or for the schema that `split` writes.
 
 use foldhash::HashMap;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use super::types::{KeyId, OutputShape};
 use super::uses::{KeyUsage, KeyUses};
 use crate::query::ValueType;
 
 /// One key of the output, with its type. In a list of them, a parent comes before its children.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Deserialize, Serialize)]
+#[serde(deny_unknown_fields)]
 pub(crate) struct OutputColumn {
     #[serde(skip)]
     pub(crate) key: KeyId,
@@ -18,12 +19,17 @@ pub(crate) struct OutputColumn {
     pub(crate) list: bool,
     /// An object has none.
     #[serde(rename = "type")]
-    value_type: Option<ValueType>,
+    pub(crate) value_type: Option<ValueType>,
 }
 
 impl OutputColumn {
     pub(crate) fn new(shape: &OutputShape, key: KeyId, parent: Option<usize>, value_type: Option<ValueType>) -> Self {
         Self { key, parent, name: shape.name(key).to_owned(), list: shape.type_of(key).is_list, value_type }
+    }
+
+    /// The keys of those that lie in the row itself.
+    pub(crate) fn keys_of_row(columns: &[Self]) -> Vec<KeyId> {
+        columns.iter().filter(|column| column.parent.is_none()).map(|column| column.key).collect()
     }
 }
 

@@ -3,67 +3,50 @@
 use super::json::JsonWriter;
 use super::row_writer::{RowWriter, Scalar};
 use crate::output::format::FormulaGuard;
-use crate::output::shape::{KeyId, KeyTable, KeyType, KnownKey};
+use crate::output::shape::{KeyId, KeyType, KnownKey};
 
 /// What makes a spreadsheet read a cell as a formula. East Asian editions also take the full-width forms.
 const FORMULA_STARTS: [char; 8] = ['=', '+', '-', '@', '＝', '＋', '－', '＠'];
 const BYTE_ORDER_MARK: char = '\u{FEFF}';
 
-/// A row's keys may come in any order, so its cells are gathered first and written when the row ends.
-pub(crate) struct CsvWriter<'o> {
+/// A row's values may come in any order, so its cells are gathered first and written when the row ends.
+pub(crate) struct CsvCells<'o> {
     out: &'o mut Vec<u8>,
     guard: FormulaGuard,
-    /// By key, the number of its column. It may end before the last key.
-    column_of_key: Vec<usize>,
     /// One for each column, and a last one that takes the keys without a column. Such a key can occur only in a piece,
     /// which then fails before anything is published.
     cells: Vec<Vec<u8>>,
-    /// The cell that is being filled.
-    current: usize,
-    /// How many objects are open inside that cell.
-    depth: usize,
-    guarded_cells: u64,
+    /// How many cells have been given an apostrophe.
+    pub(crate) guarded_cells: u64,
 }
 
-impl<'o> CsvWriter<'o> {
-    pub(crate) fn new(columns: &[KeyId], guard: FormulaGuard, out: &'o mut Vec<u8>) -> Self {
-        let key_count = columns.iter().map(|key| key.index() + 1).max().unwrap_or(0);
-        let mut column_of_key = vec![columns.len(); key_count];
-        for (column, key) in columns.iter().enumerate() {
-            column_of_key[key.index()] = column;
-        }
-        let cells = vec![Vec::new(); columns.len() + 1];
-        Self { out, guard, column_of_key, cells, current: 0, depth: 0, guarded_cells: 0 }
+impl<'o> CsvCells<'o> {
+    pub(crate) fn new(column_count: usize, guard: FormulaGuard, out: &'o mut Vec<u8>) -> Self {
+        Self { out, guard, cells: vec![Vec::new(); column_count + 1], guarded_cells: 0 }
+    }
+
+    pub(super) fn count(&self) -> usize {
+        self.cells.len() - 1
+    }
+
+    #[inline(always)]
+    pub(super) fn cell(&mut self, column: usize) -> &mut Vec<u8> {
+        &mut self.cells[column]
     }
 
     /// A table without columns has no header.
-    pub(crate) fn write_header(&mut self, columns: &[KeyId], keys: &KeyTable) {
-        for (cell, &key) in self.cells.iter_mut().zip(columns) {
-            cell.extend_from_slice(keys[key].name.as_bytes());
+    pub(crate) fn write_header(&mut self, names: &[String]) {
+        for (cell, name) in self.cells.iter_mut().zip(names) {
+            cell.extend_from_slice(name.as_bytes());
         }
-        if !columns.is_empty() {
+        if !names.is_empty() {
             self.end_row();
         }
     }
 
-    /// How many cells have been given an apostrophe.
-    pub(crate) fn guarded_cells(&self) -> u64 {
-        self.guarded_cells
-    }
-
-    #[inline(always)]
-    fn json_in_cell(&mut self) -> JsonWriter<'_> {
-        JsonWriter { out: &mut self.cells[self.current] }
-    }
-}
-
-impl RowWriter for CsvWriter<'_> {
-    #[inline(always)]
-    fn begin_row(&mut self) {}
-
-    fn end_row(&mut self) {
+    pub(super) fn end_row(&mut self) {
         let row_start = self.out.len();
-        let column_count = self.cells.len() - 1;
+        let column_count = self.count();
         for (column, cell) in self.cells[..column_count].iter_mut().enumerate() {
             if column > 0 {
                 self.out.push(b',');
@@ -81,14 +64,50 @@ impl RowWriter for CsvWriter<'_> {
         }
         self.out.push(b'\n');
     }
+}
+
+/// Writes a column for each key of the row itself.
+pub(crate) struct CsvWriter<'o> {
+    pub(crate) cells: CsvCells<'o>,
+    /// By key, the number of its column. It may end before the last key.
+    column_of_key: Vec<usize>,
+    /// The cell that is being filled.
+    current: usize,
+    /// How many objects are open inside that cell.
+    depth: usize,
+}
+
+impl<'o> CsvWriter<'o> {
+    pub(crate) fn new(columns: &[KeyId], guard: FormulaGuard, out: &'o mut Vec<u8>) -> Self {
+        let key_count = columns.iter().map(|key| key.index() + 1).max().unwrap_or(0);
+        let mut column_of_key = vec![columns.len(); key_count];
+        for (column, key) in columns.iter().enumerate() {
+            column_of_key[key.index()] = column;
+        }
+        Self { cells: CsvCells::new(columns.len(), guard, out), column_of_key, current: 0, depth: 0 }
+    }
+
+    #[inline(always)]
+    fn json_in_cell(&mut self) -> JsonWriter<'_> {
+        JsonWriter { out: self.cells.cell(self.current) }
+    }
+}
+
+impl RowWriter for CsvWriter<'_> {
+    #[inline(always)]
+    fn begin_row(&mut self) {}
+
+    fn end_row(&mut self) {
+        self.cells.end_row();
+    }
 
     #[inline(always)]
     fn begin_key(&mut self, key: &KnownKey) {
         if self.depth > 0 {
             return self.json_in_cell().begin_key(key);
         }
-        self.current = self.column_of_key.get(key.id.index()).copied().unwrap_or(self.cells.len() - 1);
-        let cell = &mut self.cells[self.current];
+        self.current = self.column_of_key.get(key.id.index()).copied().unwrap_or(self.cells.count());
+        let cell = self.cells.cell(self.current);
         cell.clear();
         if key.key_type.is_list {
             cell.push(b'[');
@@ -103,7 +122,7 @@ impl RowWriter for CsvWriter<'_> {
             self.json_in_cell().close(b']');
         } else if key.key_type.is_object {
             // The JSON writer has left a comma after the object.
-            self.cells[self.current].pop();
+            self.cells.cell(self.current).pop();
         }
     }
 
@@ -120,15 +139,11 @@ impl RowWriter for CsvWriter<'_> {
     #[inline(always)]
     fn value(&mut self, key: &KnownKey, value: Scalar<'_>) {
         let is_whole_cell = self.depth == 0 && !key.key_type.is_list;
-        let text = match value {
-            Scalar::Null if is_whole_cell => return,
-            _ if !is_whole_cell || key.key_type != KeyType::SCALAR => return self.json_in_cell().value(key, value),
-            Scalar::Text(text) | Scalar::JsonSafeText(text) | Scalar::Number(text) => text,
-            Scalar::Boolean(true) => "true",
-            Scalar::Boolean(false) => "false",
-            Scalar::Null => "",
-        };
-        self.cells[self.current].extend_from_slice(text.as_bytes());
+        if is_whole_cell && (key.key_type == KeyType::SCALAR || value == Scalar::Null) {
+            self.cells.cell(self.current).extend_from_slice(value.as_plain_text().as_bytes());
+        } else {
+            self.json_in_cell().value(key, value);
+        }
     }
 }
 

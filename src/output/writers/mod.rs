@@ -13,14 +13,19 @@
 //! table, they are kept in a [`recording`]. JSON lines already hold all that the calls did, so they are their own
 //! recording ([`json_replay`]), and a run in which no type changes late pays nothing for it.
 //!
+//! [`flat_csv`] and [`parquet`] have a column for each value inside an object, and get their rows through [`leaves`].
+//!
 //! Two writers stand beside the interface. [`markup`] writes nodes, which have no keys, and [`direct`] is a shortcut
 //! from XML text to the bytes that the JSON writer would give.
 
 pub(super) mod csv;
 pub(super) mod direct;
+pub(super) mod flat_csv;
 pub(super) mod json;
 pub(super) mod json_replay;
+pub(super) mod leaves;
 pub(super) mod markup;
+pub(super) mod parquet;
 pub(super) mod recording;
 mod row_writer;
 

@@ -12,6 +12,7 @@
 //! Letters and numbers take only bytes below 128, so a recording is valid UTF-8 and is checked once, not for each text.
 
 use super::row_writer::{RowWriter, Scalar, TextRow};
+use crate::diagnostics::{Error, ErrorKind};
 use crate::output::shape::{KeyId, KeyTable, KnownKey};
 
 const BEGIN_ROW: u8 = b'[';
@@ -139,6 +140,11 @@ pub(crate) fn replay(recording: &[u8], keys: &KeyTable, writer: &mut impl RowWri
         }
     }
     Some(())
+}
+
+pub(crate) fn damaged_rows() -> Error {
+    Error::new(ErrorKind::Output, "the rows in a temporary file are not as they were written")
+        .with_hint("run again; if nothing else changes files beside the output, this is a bug, so please report it")
 }
 
 struct RecordingReader<'r> {

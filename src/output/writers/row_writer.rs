@@ -13,6 +13,19 @@ pub(crate) enum Scalar<'a> {
     Boolean(bool),
 }
 
+impl<'a> Scalar<'a> {
+    /// As a cell of a table has it.
+    #[inline(always)]
+    pub(crate) fn as_plain_text(self) -> &'a str {
+        match self {
+            Self::Text(text) | Self::JsonSafeText(text) | Self::Number(text) => text,
+            Self::Boolean(true) => "true",
+            Self::Boolean(false) => "false",
+            Self::Null => "",
+        }
+    }
+}
+
 /// The row of a selected node that is only text. Its keys depend on whether any other selected node is more.
 #[derive(Clone, Copy)]
 pub(crate) struct TextRow<'a> {
