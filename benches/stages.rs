@@ -8,7 +8,7 @@ use std::error::Error;
 use std::time::Instant;
 
 use xtwig_batch::Query;
-use xtwig_batch::internals::stages::Records;
+use xtwig_batch::internals::stages::{SplitText, TreeBuilding};
 
 /// The best of three times, and the count that the work gave.
 fn timed(work: impl Fn() -> usize) -> (f64, usize) {
@@ -37,15 +37,17 @@ fn main() -> Result<(), Box<dyn Error>> {
         }
         _ => return Err("give FILE RECORD QUERY VALUE, or nothing".into()),
     };
-    let (records, query, (peer, _)) = (Records::split(&text, record), Query::parse(query)?, timed(|| bare_loop(&text)));
+    let records = SplitText::split(&text, record);
+    let query = Query::parse(query)?;
+    let (peer, _) = timed(|| bare_loop(&text));
     let stages: [(&str, &dyn Fn() -> usize); 8] = [
         ("bare quick-xml loop", &|| bare_loop(&text)),
-        ("split", &|| Records::split(&text, record).count()),
+        ("split", &|| SplitText::split(&text, record).count()),
         ("check UTF-8", &|| simdutf8::basic::from_utf8(text.as_bytes()).map_or(0, str::len)),
         ("probe for the value", &|| records.probe(value)),
-        ("trees for the query", &|| records.build(true, Some(&query))),
-        ("whole trees", &|| records.build(true, None)),
-        ("whole trees, plain way", &|| records.build(false, None)),
+        ("trees for the query", &|| records.build(TreeBuilding::FastFor(&query))),
+        ("whole trees", &|| records.build(TreeBuilding::FastAndWhole)),
+        ("whole trees, plain way", &|| records.build(TreeBuilding::Plain)),
         ("escape as JSON", &|| records.escape()),
     ];
     println!("{:24}{:>9}{:>16}{:>12}", "stage", "MB/s", "x quick-xml", "count");

@@ -1,10 +1,11 @@
+//! Failures as the user sees them.
+
 use std::fmt;
 use std::path::Path;
 
 use serde::Serialize;
-use unicode_width::UnicodeWidthStr;
 
-use super::{Cause, printable};
+use super::place::Place;
 
 /// The result of anything in this crate that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -44,57 +45,29 @@ impl ErrorKind {
     }
 }
 
-/// A position in a file, with the text around it.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
-#[non_exhaustive]
-pub struct Place {
-    /// The file's name; `archive.zip!member.xml` inside an archive.
-    pub file: String,
-    /// Counted from 1.
-    pub line: u64,
-    /// In characters, counted from 1.
-    pub column: u64,
-    #[serde(skip)]
-    before: String,
-    #[serde(skip)]
-    after: String,
-}
-
-impl Place {
-    const CONTEXT: usize = 60;
-
-    /// The place at `text[at]`, whose line and column the caller has worked out.
-    pub(crate) fn new(file: &str, line: u64, column: u64, text: &[u8], at: usize) -> Self {
-        let at = at.min(text.len());
-        let before = &text[at.saturating_sub(Self::CONTEXT)..at];
-        let after = &text[at..text.len().min(at + Self::CONTEXT)];
-        let before = before.rsplit(|&b| b == b'\n').next().unwrap_or_default();
-        let after = after.split(|&b| b == b'\n').next().unwrap_or_default();
-        let show = |bytes: &[u8]| String::from_utf8_lossy(bytes).chars().map(printable).collect::<String>();
-        Self { file: file.to_owned(), line, column, before: show(before), after: show(after) }
-    }
-
-    /// The place at byte `at` of a whole, small text.
-    pub(crate) fn in_text(file: &str, text: &str, at: usize) -> Self {
-        let head = String::from_utf8_lossy(&text.as_bytes()[..at.min(text.len())]);
-        let column = head.rsplit('\n').next().unwrap_or_default().chars().count() + 1;
-        Self::new(file, head.matches('\n').count() as u64 + 1, column as u64, text.as_bytes(), at)
-    }
-}
-
-impl fmt::Display for Place {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}, line {}, column {}", self.file, self.line, self.column)
-    }
+/// Why a record or a file is bad. Skipped ones are counted by cause.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Cause {
+    IllFormed,
+    Truncated,
+    /// The file is damaged, as when it fails its checksum. What it gave before that is suspect too.
+    Corrupt,
+    Encoding,
+    Entity,
+    Limit,
+    /// A value does not fit its field's type, or a function cannot be applied to it.
+    BadValue,
+    Unreadable,
 }
 
 /// A failure: its cause, its place if it has one, and what to do about it.
 #[derive(Clone, Debug, Serialize, thiserror::Error)]
 #[error(transparent)]
-pub struct Error(Box<Details>);
+pub struct Error(Box<ErrorDetails>);
 
 #[derive(Clone, Debug, Serialize, thiserror::Error)]
-struct Details {
+struct ErrorDetails {
     kind: ErrorKind,
     message: String,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -107,7 +80,7 @@ struct Details {
 
 impl Error {
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self(Box::new(Details { kind, message: message.into(), cause: None, place: None, hint: None }))
+        Self(Box::new(ErrorDetails { kind, message: message.into(), cause: None, place: None, hint: None }))
     }
 
     pub(crate) fn job(message: impl Into<String>) -> Self {
@@ -146,10 +119,16 @@ impl Error {
         self
     }
 
+    /// Takes the advice to skip bad records off the hint, for an error whose record has been skipped.
     pub(crate) fn stop_advising_to_skip(&mut self) {
         if let Some(hint) = &mut self.0.hint {
             hint.truncate(hint.find(", or set on_error").unwrap_or(hint.len()));
         }
+    }
+
+    /// Whether a bad record or file is to blame, and not the job or the system. Only such an error can be skipped.
+    pub(crate) fn lies_in_the_data(&self) -> bool {
+        self.0.cause.is_some()
     }
 
     pub(crate) fn cause(&self) -> Option<Cause> {
@@ -172,16 +151,14 @@ impl Error {
     }
 }
 
-impl fmt::Display for Details {
+impl fmt::Display for ErrorDetails {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if let Some(place) = &self.place {
             write!(f, "{place}: ")?;
         }
         f.write_str(&self.message)?;
-        if let Some(Place { before, after, .. }) = &self.place
-            && !(before.is_empty() && after.is_empty())
-        {
-            write!(f, "\n  | {before}{}\n  | {}^", after.trim_end(), " ".repeat(before.width()))?;
+        if let Some(excerpt) = self.place.as_ref().and_then(Place::excerpt) {
+            write!(f, "\n{excerpt}")?;
         }
         self.hint.iter().try_for_each(|hint| write!(f, "\n  hint: {hint}"))
     }

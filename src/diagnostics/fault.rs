@@ -1,21 +1,7 @@
-use serde::Serialize;
+//! Faults in the data, while they are known only by their offsets.
 
-use super::{Error, Place};
-
-/// Why a record or a file is bad. Skipped ones are counted by cause.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
-#[serde(rename_all = "snake_case")]
-pub(crate) enum Cause {
-    IllFormed,
-    Truncated,
-    /// A compressed stream that fails its own checks: what it gave before is suspect too.
-    Corrupt,
-    Encoding,
-    Entity,
-    Limit,
-    BadValue,
-    Unreadable,
-}
+use super::error::{Cause, Error};
+use super::place::Place;
 
 /// Something wrong at a byte offset. Lines and columns are worked out only if it is reported.
 #[derive(Debug)]
@@ -30,8 +16,8 @@ impl Fault {
         Self { at, error: Error::input(cause, message) }
     }
 
-    /// An error whose place is not known yet.
-    pub(crate) fn of(error: Error, at: usize) -> Self {
+    /// An error whose line and column are not known yet.
+    pub(crate) fn from_error(error: Error, at: usize) -> Self {
         Self { at, error }
     }
 
@@ -69,8 +55,8 @@ impl Fault {
         Self { at, ..self }
     }
 
-    /// For a fault found in a stretch of text that starts at `start`.
-    pub(crate) fn after(self, start: usize) -> Self {
+    /// The fault was found in a stretch of text that begins at `start`. This makes its offset count in the whole text.
+    pub(crate) fn shifted_by(self, start: usize) -> Self {
         Self { at: start + self.at, ..self }
     }
 

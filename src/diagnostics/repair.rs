@@ -1,6 +1,9 @@
+//! Faults that are repaired, and counting them.
+
 use serde::Serialize;
 
-use super::{Cause, Fault};
+use super::error::Cause;
+use super::fault::Fault;
 
 /// A fault that has one sensible reading.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -44,12 +47,19 @@ impl Repair {
     }
 }
 
+/// How often one kind of repair was made in a stretch of input, and the offset of the first.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct RepairCount {
+    pub(crate) repair: Repair,
+    pub(crate) first_at: usize,
+    pub(crate) count: u64,
+}
+
 /// The repairs made in one stretch of input.
 #[derive(Debug, Default)]
 pub(crate) struct Repairs {
     strict: bool,
-    /// Each kind, with the offset of its first occurrence and its count.
-    made: Vec<(Repair, usize, u64)>,
+    made: Vec<RepairCount>,
 }
 
 impl Repairs {
@@ -72,14 +82,18 @@ impl Repairs {
             return Err(Fault::new(Cause::IllFormed, at, format!("{found}, which strict refuses"))
                 .with_hint(format!("without strict this is repaired: {reading}")));
         }
-        match self.made.iter_mut().find(|(kind, ..)| *kind == repair) {
-            Some((.., count)) => *count += 1,
-            None => self.made.push((repair, at, 1)),
+        match self.made.iter_mut().find(|made| made.repair == repair) {
+            Some(made) => made.count += 1,
+            None => self.made.push(RepairCount { repair, first_at: at, count: 1 }),
         }
         Ok(())
     }
 
-    pub(crate) fn drain(&mut self) -> impl Iterator<Item = (Repair, usize, u64)> + '_ {
+    pub(crate) fn clear(&mut self) {
+        self.made.clear();
+    }
+
+    pub(crate) fn drain(&mut self) -> impl Iterator<Item = RepairCount> + '_ {
         self.made.drain(..)
     }
 }

@@ -17,7 +17,7 @@ use crate::diagnostics::{Cause, Error, Fault, Repair, Result};
 
 /// Takes the members of an archive, one after another.
 pub(super) trait MemberReader {
-    /// Is told the paths of all members before the first is read, if the archive has an index.
+    /// This is given the paths of all members before the first is read, if the archive has an index.
     fn announce(&mut self, paths: &[&str]);
 
     /// The error says why the member cannot be opened. Those after it may still be.

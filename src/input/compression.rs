@@ -16,17 +16,17 @@ const BUFFER_BYTES: usize = 128 << 10;
 const MAGIC_BYTES: usize = 6;
 
 /// The compressed bytes: those that were read ahead to look at them, then the rest.
-type Packed<'r> = Chain<Cursor<Vec<u8>>, BufReader<Box<dyn Read + 'r>>>;
+type CompressedBytes<'r> = Chain<Cursor<Vec<u8>>, BufReader<Box<dyn Read + 'r>>>;
 
 enum MemberDecoder<'r> {
-    Gzip(Box<flate2::bufread::GzDecoder<Packed<'r>>>),
-    Bzip2(bzip2::bufread::BzDecoder<Packed<'r>>),
-    Xz(liblzma::bufread::XzDecoder<Packed<'r>>),
-    Zstd(zstd::Decoder<'static, Packed<'r>>),
+    Gzip(Box<flate2::bufread::GzDecoder<CompressedBytes<'r>>>),
+    Bzip2(bzip2::bufread::BzDecoder<CompressedBytes<'r>>),
+    Xz(liblzma::bufread::XzDecoder<CompressedBytes<'r>>),
+    Zstd(zstd::Decoder<'static, CompressedBytes<'r>>),
 }
 
 impl<'r> MemberDecoder<'r> {
-    fn new(codec: Codec, packed: Packed<'r>) -> io::Result<Self> {
+    fn new(codec: Codec, packed: CompressedBytes<'r>) -> io::Result<Self> {
         Ok(match codec {
             Codec::Gzip => Self::Gzip(Box::new(flate2::bufread::GzDecoder::new(packed))),
             Codec::Bzip2 => Self::Bzip2(bzip2::bufread::BzDecoder::new(packed)),
@@ -50,7 +50,7 @@ impl<'r> MemberDecoder<'r> {
     }
 
     /// The bytes after the member.
-    fn into_rest(self) -> Packed<'r> {
+    fn into_rest(self) -> CompressedBytes<'r> {
         match self {
             Self::Gzip(decoder) => decoder.into_inner(),
             Self::Bzip2(decoder) => decoder.into_inner(),

@@ -24,7 +24,7 @@ pub(crate) struct DtdFiles {
 }
 
 /// A path in an archive, without `.`, `..` and doubled slashes.
-fn tidy(path: &str) -> String {
+fn normalized_path(path: &str) -> String {
     let mut parts = Vec::new();
     for part in path.split(['/', '\\']) {
         match part {
@@ -46,12 +46,12 @@ impl DtdFiles {
     }
 
     pub(super) fn add_dtd(&mut self, member: &str, bytes: Vec<u8>) {
-        Arc::make_mut(&mut self.members).insert(tidy(member), bytes);
+        Arc::make_mut(&mut self.members).insert(normalized_path(member), bytes);
     }
 
     /// Whether a DTD comes too late in a tar: documents of its folder may have been given another of its name.
     pub(super) fn comes_too_late(&self, member: &str, bytes: &[u8]) -> bool {
-        let path = tidy(member);
+        let path = normalized_path(member);
         let (folder, name) = folder_and_name(&path);
         self.document_folders.contains(folder)
             && !self.members.contains_key(&path)
@@ -59,16 +59,19 @@ impl DtdFiles {
     }
 
     /// Makes the archive member at this path the document whose DTD is sought.
-    pub(super) fn turn_to_document(&mut self, member: &str) {
-        self.member_folder = folder_and_name(&tidy(member)).0.to_owned();
+    pub(super) fn set_document(&mut self, member: &str) {
+        self.member_folder = folder_and_name(&normalized_path(member)).0.to_owned();
         if !self.document_folders.contains(&self.member_folder) {
             Arc::make_mut(&mut self.document_folders).insert(self.member_folder.clone());
         }
     }
 
+    /// The content of the DTD that the current document names.
     pub(crate) fn read(&self, system_id: &str) -> Option<Vec<u8>> {
         let name = system_id.rsplit(['/', '\\', ':']).next()?;
-        let member = |path: &str| self.members.get(&tidy(&format!("{}/{path}", self.member_folder))).map(Vec::as_slice);
+        let member = |path: &str| {
+            self.members.get(&normalized_path(&format!("{}/{path}", self.member_folder))).map(Vec::as_slice)
+        };
         let packed = member(system_id).or_else(|| member(name));
         if let Some(bytes) = packed.or_else(|| self.shared_by_folders(&self.member_folder, name)) {
             return Some(bytes.to_vec());
@@ -83,7 +86,7 @@ impl DtdFiles {
     fn shared_by_folders(&self, mut folder: &str, name: &str) -> Option<&[u8]> {
         while !folder.is_empty() {
             folder = folder_and_name(folder).0;
-            if let Some(bytes) = self.members.get(&tidy(&format!("{folder}/{name}"))) {
+            if let Some(bytes) = self.members.get(&normalized_path(&format!("{folder}/{name}"))) {
                 return Some(bytes);
             }
         }

@@ -36,7 +36,9 @@ pub(super) fn is_hidden(name: &[u8]) -> bool {
 
 /// Whether uncompressed text starts with a tag, in any encoding.
 pub(super) fn starts_like_xml(head: &[u8]) -> bool {
-    let is_space_or_mark = |byte: &u8| matches!(byte, 0 | 9 | 10 | 13 | 32 | 0xEF | 0xBB | 0xBF | 0xFE | 0xFF);
+    // UTF-16 has zeros between its letters, and the high bytes are those of byte-order marks.
+    let is_space_or_mark =
+        |byte: &u8| matches!(byte, 0 | b'\t' | b'\n' | b'\r' | b' ' | 0xEF | 0xBB | 0xBF | 0xFE | 0xFF);
     head.iter().find(|byte| !is_space_or_mark(byte)) == Some(&b'<')
 }
 

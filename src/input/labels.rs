@@ -16,11 +16,12 @@ pub(crate) fn encoding_named(label: &str) -> Option<&'static Encoding> {
         .or_else(|| code_page(&bare))
 }
 
-/// By a label of the WHATWG Encoding Standard.
+/// Looks it up among the labels of the WHATWG Encoding Standard.
 fn standard(label: &str) -> Option<&'static Encoding> {
     Encoding::for_label_no_replacement(label.as_bytes())
 }
 
+/// Looks it up among the names that Java and Python use.
 fn alias(bare: &str) -> Option<&'static Encoding> {
     Some(match bare {
         "utf8sig" | "utf8bom" | "utf8mb4" | "u8" => UTF_8,
@@ -43,7 +44,7 @@ fn alias(bare: &str) -> Option<&'static Encoding> {
     })
 }
 
-/// By the number that Windows gives it, as in `cp932`, `MS932` or `x-windows-949`.
+/// Looks it up by the number that Windows gives it, as in `cp932`, `MS932` or `x-windows-949`.
 fn code_page(bare: &str) -> Option<&'static Encoding> {
     let prefixes = ["cp", "ms", "windows", "xwindows", "win", "xcp"];
     let number: u32 = prefixes.iter().find_map(|prefix| bare.strip_prefix(prefix)?.parse().ok())?;

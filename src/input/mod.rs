@@ -8,8 +8,19 @@
 //! ```
 //!
 //! A plain UTF-8 file has no layers, and is mapped into memory instead.
+//!
+//! | files | job |
+//! | --- | --- |
+//! | `discover`, `folders`, `file_role` | which files to read |
+//! | `open` | taking the layers off one input |
+//! | `packing`, `compression`, `background_reader`, `archive` | recognising a layer, and unpacking it |
+//! | `labels`, `encoding`, `transcode` | recognising an encoding, and turning it into UTF-8 |
+//! | `mapped`, `chunk`, `window` | the text in memory, and the line and column of an offset in it |
+//! | `dtd_files` | the DTD file that a document names |
+//! | `read_error`, `stray_text` | the faults and the repairs of these layers |
 
 mod archive;
+mod background_reader;
 mod chunk;
 mod compression;
 mod discover;
@@ -22,7 +33,6 @@ mod mapped;
 mod open;
 mod packing;
 mod read_error;
-mod relay;
 pub(crate) mod stray_text;
 mod transcode;
 mod window;
@@ -32,5 +42,5 @@ pub(crate) use discover::{Input, Inputs};
 pub(crate) use dtd_files::DtdFiles;
 pub(crate) use encoding::{declared_label, decode_small};
 pub(crate) use labels::encoding_named;
-pub(crate) use open::{DecodedFile, Opened, Opener};
+pub(crate) use open::{DecodedFile, InputContent, Opener};
 pub(crate) use read_error::FileRepairs;

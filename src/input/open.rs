@@ -1,4 +1,14 @@
 //! Opening one input: its layers of compression and archives are taken off, and each text inside is handed out.
+//!
+//! `read_stream` looks at the first bytes of a stream, takes off the layer that it finds, and calls itself on what was
+//! inside. For `feeds.zip`, the calls go like this:
+//!
+//! ```text
+//! feeds.zip                an archive: each member is read in turn
+//!   feed.dtd               kept, for the documents that name it
+//!   a.xml.gz -> a.xml      compressed, and then plain: handed out as a text
+//!   logo.png               not XML: its name is handed out, for a warning
+//! ```
 
 use std::fs::File;
 use std::io::{self, Cursor, Read, Seek};
@@ -9,6 +19,7 @@ use encoding_rs::{Encoding, UTF_8};
 use memmap2::Mmap;
 
 use super::archive::{self, MemberReader};
+use super::background_reader::background_reader;
 use super::chunk::{Chunk, Position};
 use super::compression::Decompressor;
 use super::discover::Input;
@@ -19,47 +30,51 @@ use super::folders::is_stale_link;
 use super::mapped;
 use super::packing::{ArchiveFormat, MOST_LAYERS, Packing, peek};
 use super::read_error::{FileRepairs, in_file, read_failed};
-use super::relay::relay;
 use super::transcode::Transcoder;
 use super::window::Window;
 use crate::diagnostics::{Cause, Error, Fault, Repair, Result, brief};
 
 /// Below this size, reading a file costs less than mapping it.
 const SMALLEST_MAPPED: u64 = 256 << 10;
+/// A message shows at most so many characters of an encoding's name, and of a member's path.
+const SHOWN_LABEL_CHARACTERS: usize = 40;
+const SHOWN_PATH_CHARACTERS: usize = 300;
 
 /// One file's text, or one archive member's.
 pub(crate) struct DecodedFile<'r> {
     pub(crate) window: Window<'r>,
     pub(crate) dtd_files: DtdFiles,
     pub(crate) encoding: &'static Encoding,
-    /// The text is the file itself, mapped: offsets can be jumped to, and reading it is not counted as consumed.
+    /// The text is the file itself, mapped into memory. Its bytes have not been counted for the progress bar yet.
     pub(crate) is_mapped: bool,
 }
 
 /// What an input turns out to hold.
-pub(crate) enum Opened<'r> {
+pub(crate) enum InputContent<'r> {
     Text(DecodedFile<'r>),
     /// The name of an archive member that is not XML.
     PassedOver(String),
     /// An archive member that cannot be opened. The ones after it may be.
-    Bad(Error),
+    BadMember(Error),
 }
 
+/// Opens one input, and calls `each` with everything in it.
 pub(crate) struct Opener<'a> {
     /// The encoding that the user has named.
     pub(crate) encoding: Option<&'static Encoding>,
     /// Counts bytes as they are taken from streams, for the progress bar.
     pub(crate) consumed: &'a AtomicU64,
+    /// A compressed input may be unpacked on a thread of its own.
     pub(crate) has_spare_thread: bool,
     pub(crate) repairs: FileRepairs,
     /// Takes each text, in order.
-    pub(crate) each: &'a mut dyn FnMut(Opened<'_>) -> Result<()>,
+    pub(crate) each: &'a mut dyn FnMut(InputContent<'_>) -> Result<()>,
 }
 
 /// What is known of some bytes before they are looked at.
 #[derive(Clone, Copy)]
-struct Layer<'l> {
-    /// For messages: `archive.zip!member.xml` inside an archive.
+struct InputLayer<'l> {
+    /// The name for messages, such as `archive.zip!member.xml`.
     name: &'l str,
     dtd_files: &'l DtdFiles,
     /// How many layers lie around this one.
@@ -68,7 +83,7 @@ struct Layer<'l> {
     is_optional: bool,
 }
 
-impl Layer<'_> {
+impl InputLayer<'_> {
     fn inner(self) -> Self {
         Self { depth: self.depth + 1, ..self }
     }
@@ -105,7 +120,7 @@ impl Opener<'_> {
     pub(crate) fn open(&mut self, input: &Input) -> Result<()> {
         let name = input.name();
         let dtd_files = DtdFiles::in_folder(input.path.as_deref().and_then(Path::parent).map(Path::to_owned));
-        let layer = Layer { name: &name, dtd_files: &dtd_files, depth: 0, is_optional: false };
+        let layer = InputLayer { name: &name, dtd_files: &dtd_files, depth: 0, is_optional: false };
         let unreadable = |why| Error::unreadable(Path::new(&name), why);
         let file = match (&input.saved, &input.path) {
             (Some(saved), _) => saved.try_clone().and_then(|mut file| file.rewind().map(|()| file)),
@@ -138,7 +153,8 @@ impl Opener<'_> {
         Ok(())
     }
 
-    fn read_large_file(&mut self, layer: Layer<'_>, file: &File) -> Result<()> {
+    /// Maps the file if it is plain UTF-8, and otherwise streams it.
+    fn read_large_file(&mut self, layer: InputLayer<'_>, file: &File) -> Result<()> {
         let Ok(map) = mapped::map(file) else { return self.read_outermost(layer, file, None) };
         match Packing::of(&map) {
             Packing::Plain if is_plain_utf8(&map, self.encoding) => {
@@ -154,31 +170,36 @@ impl Opener<'_> {
         }
     }
 
-    fn hand_out_whole(&mut self, layer: Layer<'_>, chunk: Chunk) -> Result<()> {
+    fn hand_out_whole(&mut self, layer: InputLayer<'_>, chunk: Chunk) -> Result<()> {
         let is_mapped = chunk.is_mapped();
         let dtd_files = layer.dtd_files.clone();
-        (self.each)(Opened::Text(DecodedFile { window: Window::whole(chunk), dtd_files, encoding: UTF_8, is_mapped }))
+        (self.each)(InputContent::Text(DecodedFile {
+            window: Window::whole(chunk),
+            dtd_files,
+            encoding: UTF_8,
+            is_mapped,
+        }))
     }
 
     /// Streams a large file or a pipe. If it is compressed, another thread unpacks it.
-    fn read_outermost(&mut self, layer: Layer<'_>, reader: impl Read + Send, map: Option<&Mmap>) -> Result<()> {
+    fn read_outermost(&mut self, layer: InputLayer<'_>, reader: impl Read + Send, map: Option<&Mmap>) -> Result<()> {
         let counted = ProgressReader { inner: reader, consumed: self.consumed };
         let (head, reader) = peek(counted).map_err(|why| read_failed(layer.name, &why))?;
         let (Packing::Compressed(codec), true) = (Packing::of(&head), self.has_spare_thread) else {
             return self.read_stream(layer, Box::new(reader), map);
         };
-        let (relay, feed) = relay();
+        let (unpacked, feeder) = background_reader();
         let repairs = self.repairs.clone();
-        let unpack = move || feed(Decompressor::new(codec, reader, layer.name, &repairs).map(|it| Box::new(it) as _));
+        let unpack = move || feeder.feed_from(Decompressor::new(codec, reader, layer.name, &repairs));
         std::thread::scope(|threads| {
             let started = std::thread::Builder::new().spawn_scoped(threads, unpack);
             started.map_err(|why| Error::job(format!("cannot start a thread: {why}")).with_hint("lower --threads"))?;
-            self.read_stream(layer.inner(), Box::new(relay), None)
+            self.read_stream(layer.inner(), Box::new(unpacked), None)
         })
     }
 
     /// `map` holds the same bytes as `reader`, if they are a plain file.
-    fn read_stream(&mut self, layer: Layer<'_>, reader: Box<dyn Read + '_>, map: Option<&Mmap>) -> Result<()> {
+    fn read_stream(&mut self, layer: InputLayer<'_>, reader: Box<dyn Read + '_>, map: Option<&Mmap>) -> Result<()> {
         let name = layer.name;
         if layer.depth > MOST_LAYERS {
             return Err(Error::input(Cause::Limit, format!("{name} is packed more than {MOST_LAYERS} layers deep"))
@@ -188,7 +209,7 @@ impl Opener<'_> {
         let (head, mut reader) = peek(reader).map_err(failed)?;
         match Packing::of(&head) {
             Packing::Plain if layer.is_optional && !starts_like_xml(&head) => {
-                (self.each)(Opened::PassedOver(name.to_owned()))
+                (self.each)(InputContent::PassedOver(name.to_owned()))
             }
             Packing::Plain => self.hand_out_stream(layer, &head, Box::new(reader), map),
             Packing::Compressed(codec) => {
@@ -208,7 +229,7 @@ impl Opener<'_> {
         }
     }
 
-    fn read_indexed_archive(&mut self, layer: Layer<'_>, format: ArchiveFormat, file: &File) -> Result<()> {
+    fn read_indexed_archive(&mut self, layer: InputLayer<'_>, format: ArchiveFormat, file: &File) -> Result<()> {
         let members = &mut ArchiveMembers::new(self, layer);
         match format {
             ArchiveFormat::SevenZip => archive::read_seven_zip(layer.name, file, members),
@@ -216,16 +237,18 @@ impl Opener<'_> {
         }
     }
 
+    /// Chooses the encoding by `head`, the first bytes of `reader`, and hands out the text as UTF-8.
     fn hand_out_stream<'r>(
         &mut self,
-        layer: Layer<'_>,
+        layer: InputLayer<'_>,
         head: &[u8],
         mut reader: Box<dyn Read + 'r>,
         map: Option<&'r Mmap>,
     ) -> Result<()> {
         let name = layer.name;
         let choice = encoding::choose(head, self.encoding).map_err(|UnknownEncoding(label)| {
-            let message = format!("{name}, line 1: the encoding {} is not supported", brief(&label, 40));
+            let message =
+                format!("{name}, line 1: the encoding {} is not supported", brief(&label, SHOWN_LABEL_CHARACTERS));
             Error::input(Cause::Encoding, message)
                 .with_hint("convert the file to UTF-8, or name its true encoding with encoding = \"...\" under [input]")
         })?;
@@ -237,21 +260,21 @@ impl Opener<'_> {
         }
         let window = Window::streamed(name.into(), reader);
         let dtd_files = layer.dtd_files.clone();
-        (self.each)(Opened::Text(DecodedFile { window, dtd_files, encoding: choice.encoding, is_mapped: false }))
+        (self.each)(InputContent::Text(DecodedFile { window, dtd_files, encoding: choice.encoding, is_mapped: false }))
     }
 }
 
 /// Decides what becomes of each member of one archive.
 struct ArchiveMembers<'m, 'a> {
     opener: &'m mut Opener<'a>,
-    archive: Layer<'m>,
+    archive: InputLayer<'m>,
     dtd_files: DtdFiles,
     /// Office programs store empty `.xml` members. Anywhere else, an empty document is one that was lost.
     is_office_file: bool,
 }
 
 impl<'m, 'a> ArchiveMembers<'m, 'a> {
-    fn new(opener: &'m mut Opener<'a>, archive: Layer<'m>) -> Self {
+    fn new(opener: &'m mut Opener<'a>, archive: InputLayer<'m>) -> Self {
         const OFFICE_EXTENSIONS: [&str; 8] = [".odt", ".ods", ".odp", ".odg", ".docx", ".xlsx", ".pptx", ".epub"];
         let is_office_file = OFFICE_EXTENSIONS.iter().any(|extension| archive.name.ends_with(extension));
         Self { opener, archive, dtd_files: archive.dtd_files.clone(), is_office_file }
@@ -260,7 +283,7 @@ impl<'m, 'a> ArchiveMembers<'m, 'a> {
     fn read_by_role(&mut self, name: &str, path: &str, content: Result<&mut dyn Read, Fault>) -> Result<()> {
         let role = FileRole::by_name(path.rsplit('/').next().unwrap_or_default());
         if role == FileRole::NotXml {
-            return (self.opener.each)(Opened::PassedOver(name.to_owned()));
+            return (self.opener.each)(InputContent::PassedOver(name.to_owned()));
         }
         let failed = |why| read_failed(name, &why);
         let content = content.map_err(|fault| in_file(name, fault))?;
@@ -279,10 +302,10 @@ impl<'m, 'a> ArchiveMembers<'m, 'a> {
             return Ok(());
         }
         if role == FileRole::Xml || starts_like_xml(&head) {
-            self.dtd_files.turn_to_document(path);
+            self.dtd_files.set_document(path);
         }
         let is_optional = role == FileRole::Unknown;
-        let layer = Layer { name, dtd_files: &self.dtd_files, depth: self.archive.depth + 1, is_optional };
+        let layer = InputLayer { name, dtd_files: &self.dtd_files, depth: self.archive.depth + 1, is_optional };
         self.opener.read_stream(layer, Box::new(content), None)
     }
 }
@@ -292,7 +315,7 @@ impl MemberReader for ArchiveMembers<'_, '_> {
         const OFFICE_MEMBERS: [&str; 4] = ["mimetype", "META-INF/manifest.xml", "content.xml", "[Content_Types].xml"];
         self.is_office_file |= paths.iter().any(|path| OFFICE_MEMBERS.contains(path));
         for path in paths.iter().filter(|path| FileRole::by_name(path) == FileRole::Xml) {
-            self.dtd_files.turn_to_document(path);
+            self.dtd_files.set_document(path);
         }
     }
 
@@ -300,10 +323,10 @@ impl MemberReader for ArchiveMembers<'_, '_> {
         if path.split(['/', '\\']).any(|part| is_hidden(part.as_bytes())) {
             return Ok(());
         }
-        let name = format!("{}!{}", self.archive.name, brief(path, 300));
+        let name = format!("{}!{}", self.archive.name, brief(path, SHOWN_PATH_CHARACTERS));
         match self.read_by_role(&name, path, content) {
-            // An error with a cause lies in the data, and need not end a run that skips bad files.
-            Err(error) if error.cause().is_some() => (self.opener.each)(Opened::Bad(error)),
+            // Such an error need not end a run that skips bad files.
+            Err(error) if error.lies_in_the_data() => (self.opener.each)(InputContent::BadMember(error)),
             outcome => outcome,
         }
     }

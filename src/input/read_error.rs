@@ -16,11 +16,13 @@ pub(super) fn fail_with(fault: Fault) -> io::Error {
 /// The fault of a read that failed at offset `at` of the text.
 pub(super) fn read_fault(error: &io::Error, at: usize) -> Fault {
     if let Some(ours) = error.get_ref().and_then(|inner| inner.downcast_ref::<Error>()) {
-        return Fault::of(ours.clone(), at);
+        return Fault::from_error(ours.clone(), at);
     }
     match error.kind() {
         io::ErrorKind::UnexpectedEof => Fault::truncated(at, "the compressed stream or archive is cut off"),
-        _ if error.raw_os_error().is_some() => Fault::new(Cause::Unreadable, at, format!("cannot read on: {error}")),
+        _ if error.raw_os_error().is_some() => {
+            Fault::new(Cause::Unreadable, at, format!("cannot read further: {error}"))
+        }
         _ if is_unsupported(error) => unsupported(error).moved_to(at),
         _ => damaged(error).moved_to(at),
     }
@@ -38,7 +40,7 @@ pub(super) fn damaged(why: impl std::fmt::Display) -> Fault {
         .with_hint("fetch the file again")
 }
 
-/// For a file that may well be sound, so that fetching it again would not help.
+/// The fault of a file that may well be sound, so that fetching it again would not help.
 pub(super) fn unsupported(why: impl std::fmt::Display) -> Fault {
     Fault::new(Cause::Unreadable, 0, format!("this way of packing cannot be read: {why}"))
         .with_hint("unpack it with the program that made it, and name the unpacked files")

@@ -42,13 +42,15 @@ pub(super) struct Transcoder<'r> {
     failure: Option<io::Error>,
 }
 
+/// Which encoding the bytes are taken to be in.
 enum TextReading {
     /// A legacy encoding is declared, and only ASCII has been seen so far.
     Undecided,
+    /// The declaration is wrong, and the bytes are passed on as they are.
     Utf8,
     /// The declaration is believed. The counts tell at the end whether that was right.
     Declared(Utf8Counts),
-    /// There never was a doubt.
+    /// A byte-order mark, the look of the bytes or the user has settled it.
     Certain,
 }
 

@@ -3,14 +3,15 @@
 use std::io::{self, Read, Write};
 use std::sync::Arc;
 
-use super::chunk::Position;
+use super::chunk::{Chunk, Position};
+use super::mapped;
 use super::read_error::read_fault;
-use super::{Chunk, mapped};
 use crate::diagnostics::Error;
 
 /// The part of a file that the splitter can see. It moves forward over a stream; a mapped file is all there.
 pub(crate) struct Window<'r> {
     chunk: Arc<Chunk>,
+    /// The stream, until it has ended.
     rest: Option<Box<dyn Read + 'r>>,
     /// A read error waits here until the good bytes before it have been used.
     failure: Option<io::Error>,
@@ -36,7 +37,7 @@ impl<'r> Window<'r> {
     }
 
     /// Starts a new chunk at byte `keep` of this one, and reads at least `step` bytes more if there are that many.
-    /// It grows beyond `most` bytes only by such steps.
+    /// If much is kept, more is read, but never to make the chunk larger than `most` bytes.
     pub(crate) fn advance(&mut self, keep: usize, step: usize, most: usize) -> Result<(), Error> {
         if let Some(failure) = self.failure.take() {
             return Err(self.chunk.error(read_fault(&failure, self.chunk.bytes().len())));
@@ -49,7 +50,10 @@ impl<'r> Window<'r> {
         if let Some(reader) = &mut self.rest {
             match reader.take(wanted as u64).read_to_end(&mut bytes) {
                 Ok(read) if read == wanted => {}
-                ended => (self.rest, self.failure) = (None, ended.err()),
+                ended => {
+                    self.rest = None;
+                    self.failure = ended.err();
+                }
             }
         }
         if bytes.len() < bytes.capacity() / 2 {
@@ -60,15 +64,16 @@ impl<'r> Window<'r> {
     }
 
     /// Like [`Self::advance`], but takes all the rest of the stream, by way of a temporary file.
-    pub(crate) fn take_all(&mut self, keep: usize) -> Result<(), Error> {
+    pub(crate) fn advance_to_end(&mut self, keep: usize) -> Result<(), Error> {
         let Some(mut reader) = self.rest.take() else { return self.advance(keep, 0, 0) };
         let unwritable = |why| Error::unwritable("a temporary copy of the input (see TMPDIR)", &why);
         let mut copy = tempfile::tempfile().map_err(unwritable)?;
         copy.write_all(&self.chunk.bytes()[keep..]).map_err(unwritable)?;
+        const COPY_STEP_BYTES: u64 = 1 << 20;
         let mut buffer = Vec::new();
         while self.failure.is_none() {
             buffer.clear();
-            self.failure = reader.by_ref().take(1 << 20).read_to_end(&mut buffer).err();
+            self.failure = reader.by_ref().take(COPY_STEP_BYTES).read_to_end(&mut buffer).err();
             if buffer.is_empty() {
                 break;
             }

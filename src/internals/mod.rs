@@ -1,10 +1,19 @@
 //! Ways into the engine for the property tests, the fuzz targets and the micro-benchmarks. Not part of the API.
+//!
+//! | file | job |
+//! | --- | --- |
+//! | `random`, `random_xpath` | seeded random documents, twigs and XPath expressions |
+//! | `read_mode` | running a job on some text, the plain way or with every shortcut |
+//! | `agreement` | asserting that both give the same; the fuzz targets |
+//! | `tests` | the property tests of the whole pipeline |
+//! | `stages` | each stage on its own, for the micro-benchmarks |
 
 pub mod agreement;
 #[cfg(test)]
 pub(crate) mod random;
 #[cfg(test)]
 pub(crate) mod random_xpath;
+pub(crate) mod read_mode;
 #[cfg(feature = "internals")]
 pub mod stages;
 #[cfg(test)]

@@ -22,25 +22,25 @@ const VALUES: [&str; 13] = [
     "x y x y x y x y x y x y x y x y x y x y x y x y x y x y x y x y x y z",
 ];
 
-/// Declares the entities that [`Document::spelled`] may use.
+/// Declares the entities that [`RandomDocument::spelled`] may use.
 pub(crate) const DOCTYPE: &str = "<!DOCTYPE r [<!ENTITY ex 'x'><!ENTITY acute '&#233;'><!ENTITY nothing ''>]>";
 
 pub(crate) fn pick<T: Copy, const N: usize>(rng: &mut Rng, choices: [T; N]) -> T {
     choices[rng.usize(..N)]
 }
 
-enum Content {
+enum RandomContent {
     Text(&'static str),
-    Element(Document),
+    Element(RandomDocument),
 }
 
-pub(crate) struct Document {
+pub(crate) struct RandomDocument {
     name: &'static str,
     attributes: Vec<(&'static str, &'static str)>,
-    content: Vec<Content>,
+    content: Vec<RandomContent>,
 }
 
-impl Document {
+impl RandomDocument {
     pub(crate) fn new(rng: &mut Rng) -> Self {
         let mut root = Self::element(rng, 0);
         root.name = pick(rng, ["r", "r", "a"]);
@@ -61,11 +61,11 @@ impl Document {
         let mut content = Vec::new();
         for child in 0..=children {
             if rng.u8(..8) < if children == 0 { 7 } else { 1 } {
-                content.push(Content::Text(pick(rng, VALUES)));
+                content.push(RandomContent::Text(pick(rng, VALUES)));
             } else if rng.bool() {
-                content.push(Content::Text(" "));
+                content.push(RandomContent::Text(" "));
             }
-            content.extend((child < children).then(|| Content::Element(Self::element(rng, depth + 1))));
+            content.extend((child < children).then(|| RandomContent::Element(Self::element(rng, depth + 1))));
         }
         Self { name: pick(rng, NAMES), attributes, content }
     }
@@ -73,11 +73,11 @@ impl Document {
     /// A root with many children, so that the evaluator keeps lists of them and indexes them.
     pub(crate) fn wide(rng: &mut Rng) -> Self {
         let mut root = Self::new(rng);
-        root.content.extend((0..60).map(|_| Content::Element(Self::element(rng, 2))));
+        root.content.extend((0..60).map(|_| RandomContent::Element(Self::element(rng, 2))));
         root
     }
 
-    /// With nothing but the predefined entities.
+    /// The document as text, with no references but the predefined entities.
     pub(crate) fn simple(&self) -> String {
         self.spelled(&mut Rng::with_seed(0), 0)
     }
@@ -98,16 +98,17 @@ impl Document {
         text += &format!("{}>", odd(rng, "\t"));
         for content in &self.content {
             text += &match content {
-                Content::Text(value) => spell(rng, value, None, odds),
-                Content::Element(child) => child.spelled(rng, odds),
+                RandomContent::Text(value) => spell(rng, value, None, odds),
+                RandomContent::Element(child) => child.spelled(rng, odds),
             };
-            let remark = pick(rng, ["<!-- </a> <b> -->", "<?pi </r> ?>", "<![CDATA[]]>", "<!---->"]);
-            text += odd(rng, remark);
+            let ignorable = pick(rng, ["<!-- </a> <b> -->", "<?pi </r> ?>", "<![CDATA[]]>", "<!---->"]);
+            text += odd(rng, ignorable);
         }
         format!("{text}</{}{}>", self.name, odd(rng, " "))
     }
 }
 
+/// A text, or an attribute's value inside `quote`, in which about `odds` in a hundred characters are written unusually.
 fn spell(rng: &mut Rng, value: &str, quote: Option<char>, odds: u8) -> String {
     if quote.is_none() && rng.u8(..100) < odds {
         return format!("<![CDATA[{value}]]>");
@@ -133,6 +134,7 @@ fn spell(rng: &mut Rng, value: &str, quote: Option<char>, odds: u8) -> String {
     text
 }
 
+/// A twig, or a union of two.
 pub(crate) fn query(rng: &mut Rng) -> Query {
     let paths = (0..pick(rng, [1, 1, 1, 2])).map(|_| {
         let mut path = path(rng, 1, 0);
@@ -151,6 +153,7 @@ pub(crate) fn query(rng: &mut Rng) -> Query {
     Query::absolute(paths.collect())
 }
 
+/// A relative twig, which may first climb to an ancestor.
 pub(crate) fn field(rng: &mut Rng) -> Query {
     Query::relative(
         (0..pick(rng, [1, 1, 2])).map(|_| Path { up: pick(rng, [0, 0, 1, 2]), ..path(rng, 0, 1) }).collect(),
@@ -177,7 +180,8 @@ fn step(rng: &mut Rng, nesting: u8) -> Step {
 
 fn filter(rng: &mut Rng, nesting: u8) -> Expr {
     use Comparison::{Equal, Greater, LessOrEqual, NotEqual};
-    let (path, value) = (path(rng, 0, nesting), pick(rng, VALUES));
+    let path = path(rng, 0, nesting);
+    let value = pick(rng, VALUES);
     match rng.u8(..if nesting < 3 { 13 } else { 10 }) {
         0 | 1 => Expr::path(path),
         2..=5 => Expr::equals(path, value),

@@ -1,96 +1,127 @@
 //! Each stage on its own, for the micro-benchmarks. Every function gives a count, so that wrong work shows.
 
+use std::ops::Range;
+
 use bumpalo::Bump;
 
 use crate::diagnostics::Repairs;
 use crate::learn::{self, Example, Examples, Fit};
 use crate::query::{AncestorContext, Automaton, Program, Query, Selection};
-use crate::xml::scan::{Extent, Probe, ProbeAnchor, element_extent, escape_json};
-use crate::xml::{Dtd, EVERYTHING, Forest, Limits, ParseContext, Span, Tree, TreeBuilder};
+use crate::xml::scan::{Extent, Probe, ProbeAnchor, element_extent, escape_json, name_at};
+use crate::xml::{Dtd, EVERYTHING, Forest, GrowingTree, Limits, ParseContext, RecordSpan, TreeBuilder, TreeSetting};
 
 /// A text, and where its records are.
-pub struct Records<'a> {
+pub struct SplitText<'a> {
     text: &'a str,
-    spans: Vec<(usize, usize)>,
+    records: Vec<Range<usize>>,
 }
 
-impl<'a> Records<'a> {
+/// Which reader builds the trees, and how much of each record it reads.
+#[derive(Clone, Copy)]
+pub enum TreeBuilding<'q> {
+    Plain,
+    FastAndWhole,
+    /// The fast reader builds only what this query looks at.
+    FastFor(&'q Query),
+}
+
+impl<'a> SplitText<'a> {
     /// Finds the elements called `name`, as the splitter does.
     pub fn split(text: &'a str, name: &str) -> Self {
-        let (opening, mut spans, mut at) = (format!("<{name}"), Vec::new(), 0);
+        let bytes = text.as_bytes();
+        let opening = format!("<{name}");
         let finder = memchr::memmem::Finder::new(&opening);
-        while let Some(start) = finder.find(&text.as_bytes()[at..]).map(|found| at + found) {
-            let is_record = crate::xml::scan::name_at(text.as_bytes(), start + 1) == name.as_bytes();
-            at = match is_record.then(|| element_extent(text.as_bytes(), start, name.as_bytes())) {
-                Some(Extent::Closed(end)) => end,
-                _ => start + 1,
-            };
-            spans.extend(is_record.then_some((start, at)));
+        let mut records = Vec::new();
+        let mut at = 0;
+        while let Some(start) = finder.find(&bytes[at..]).map(|found| at + found) {
+            at = start + 1;
+            if name_at(bytes, start + 1) == name.as_bytes()
+                && let Extent::Closed(end) = element_extent(bytes, start, name.as_bytes())
+            {
+                records.push(start..end);
+                at = end;
+            }
         }
-        Self { text, spans }
+        Self { text, records }
     }
 
     pub fn count(&self) -> usize {
-        self.spans.len()
+        self.records.len()
     }
 
-    /// The places where `value` may stand.
+    /// Counts the places where `value` may stand.
     pub fn probe(&self, value: &str) -> usize {
-        let (probe, bytes) =
-            (Probe::new(value, ProbeAnchor::Whole).expect("a value that is not blank"), self.text.as_bytes());
+        let probe = Probe::new(value, ProbeAnchor::Whole).expect("a value that is not blank");
+        let bytes = self.text.as_bytes();
         std::iter::successors(Some(0), |&at| Some(probe.find(bytes, at)).filter(|&at| at < bytes.len())).count() - 1
     }
 
+    /// Counts the bytes of the records as JSON strings.
     pub fn escape(&self) -> usize {
         let mut out = Vec::new();
-        let length = |&(start, end): &(usize, usize)| {
+        let escaped_length = |record: &Range<usize>| {
             out.clear();
-            escape_json(&self.text[start..end], &mut out);
+            escape_json(&self.text[record.clone()], &mut out);
             out.len()
         };
-        self.spans.iter().map(length).sum()
+        self.records.iter().map(escaped_length).sum()
     }
 
-    /// The nodes of all the trees: plain ones, or fast ones that are whole or hold what `query` looks at.
-    pub fn build(&self, is_fast: bool, query: Option<&Query>) -> usize {
-        let program = query.map(|query| Program::compile(&Selection::of(query.clone()), true)).unwrap_or_default();
-        let (mut automaton, mut builder, mut arena) = (Automaton::new(&program), TreeBuilder::default(), Bump::new());
-        let state = query.map_or(EVERYTHING, |_| automaton.state(&AncestorContext::of_document(&program).live));
-        let reading = ParseContext { dtd: &Dtd::default(), limits: &Limits::default(), depth: 0 };
-        let nodes = |&(start, end): &(usize, usize)| {
+    /// Counts the nodes of all the records' trees.
+    pub fn build(&self, building: TreeBuilding<'_>) -> usize {
+        let program = match building {
+            TreeBuilding::FastFor(query) => Program::compile(&Selection::of(query.clone()), true),
+            TreeBuilding::Plain | TreeBuilding::FastAndWhole => Program::default(),
+        };
+        let mut automaton = Automaton::new(&program);
+        let guide_state = match building {
+            TreeBuilding::Plain => None,
+            TreeBuilding::FastAndWhole => Some(EVERYTHING),
+            TreeBuilding::FastFor(_) => Some(automaton.state(&AncestorContext::of_document(&program).needs)),
+        };
+        let context = ParseContext { dtd: &Dtd::default(), limits: &Limits::default(), depth: 0 };
+        let mut builder = TreeBuilder::default();
+        let mut arena = Bump::new();
+        let count_nodes = |record: &Range<usize>| {
             arena.reset();
-            let (mut tree, span) = (Tree::new(&arena, 256), Span { text: self.text, start, end, declares: false });
-            if !is_fast || builder.read_guided(span, (&mut automaton, state), &reading, &mut tree).is_none() {
+            let mut tree = GrowingTree::new(&arena, TreeSetting::default());
+            let span = RecordSpan { text: self.text, start: record.start, end: record.end, keeps_declarations: false };
+            if guide_state
+                .and_then(|state| builder.read_fast(span, &mut automaton, state, &context, &mut tree))
+                .is_none()
+            {
                 builder
-                    .read(&self.text[start..end], &reading, &mut Repairs::new(false), &mut tree)
+                    .read_plain(span.own_text(), &context, &mut Repairs::new(false), &mut tree)
                     .expect("a sound record");
             }
-            tree.nodes.len() - 1
+            tree.finish().nodes.len() - 1
         };
-        self.spans.iter().map(nodes).sum()
+        self.records.iter().map(count_nodes).sum()
     }
 
     /// The first `count` records as a sample to learn on.
-    pub fn sample(&self, count: usize) -> Sample {
-        let records: String = self.spans.iter().take(count).map(|&(start, end)| &self.text[start..end]).collect();
-        Sample(Forest::parse(&format!("<sample>{records}</sample>")).expect("sound records"))
+    pub fn sample(&self, count: usize) -> ParsedRecords {
+        let records: String = self.records.iter().take(count).map(|record| &self.text[record.clone()]).collect();
+        ParsedRecords(Forest::parse(&format!("<sample>{records}</sample>")).expect("sound records"))
     }
 }
 
-pub struct Sample(Forest);
+pub struct ParsedRecords(Forest);
 
-impl Sample {
+impl ParsedRecords {
+    /// Counts the nodes that `query` selects.
     pub fn count(&self, query: &Query) -> usize {
         query.select(&self.0).len()
     }
 
-    /// Learns from the first `count` values that `query` selects, and gives the number of nodes that the result selects.
-    pub fn learn(&self, query: &Query, count: usize, tightest: bool) -> usize {
+    /// Learns from the first `count` values that `query` selects, and counts the nodes that the result selects.
+    pub fn learn(&self, query: &Query, count: usize, is_tightest: bool) -> usize {
+        let forest = &self.0;
         let values =
-            query.select(&self.0).into_iter().take(count).map(|node| Example::Value(self.0.value(node).into_owned()));
-        let settings =
-            learn::LearnSettings { fit: if tightest { Fit::Tightest } else { Fit::Likely }, ..Default::default() };
-        let learned = learn::learn(&self.0, &Examples { positive: values.collect(), negative: Vec::new() }, settings);
+            query.select(forest).into_iter().take(count).map(|node| Example::Value(forest.value(node).into_owned()));
+        let examples = Examples { positive: values.collect(), negative: Vec::new() };
+        let fit = if is_tightest { Fit::Tightest } else { Fit::Likely };
+        let learned = learn::learn(forest, &examples, learn::LearnSettings { fit, ..Default::default() });
         self.count(&learned.expect("examples that occur").selection.query)
     }
 }

@@ -5,9 +5,10 @@ use std::collections::HashMap;
 use fastrand::Rng;
 use serde_json::Value;
 
-use crate::internals::agreement::{self, Way, agree, is_prefix_bound_late};
-use crate::internals::random::{self, DOCTYPE, Document};
+use crate::internals::agreement::{self, agree, is_prefix_bound_late};
+use crate::internals::random::{self, DOCTYPE, RandomDocument};
 use crate::internals::random_xpath;
+use crate::internals::read_mode::ReadMode;
 use crate::xml::{Forest, NodeKind, normalize};
 use crate::{Format, Job, Query};
 
@@ -16,11 +17,11 @@ fn seeds(usual: u64) -> impl Iterator<Item = Rng> {
     (0..std::env::var("XTWIG_SEEDS").map_or(usual, |seeds| seeds.parse().unwrap())).map(Rng::with_seed)
 }
 
-fn any_way(rng: &mut Rng) -> Way {
-    Way { threads: rng.usize(1..4), ..Way::fast(rng.u8(..)) }
+fn any_way(rng: &mut Rng) -> ReadMode {
+    ReadMode { threads: rng.usize(1..4), ..ReadMode::fast(rng.u8(..)) }
 }
 
-fn respelled(rng: &mut Rng, document: &Document) -> String {
+fn respelled(rng: &mut Rng, document: &RandomDocument) -> String {
     let odds = [0, 3, 30][rng.usize(..3)];
     format!("{DOCTYPE}{}", document.spelled(rng, odds))
 }
@@ -29,11 +30,13 @@ fn respelled(rng: &mut Rng, document: &Document) -> String {
 fn streaming_selects_what_the_whole_tree_does() {
     let mut with_matches = 0;
     for mut rng in seeds(2500) {
-        let (document, query) = (Document::new(&mut rng), random::query(&mut rng));
+        let document = RandomDocument::new(&mut rng);
+        let query = random::query(&mut rng);
         let forest = Forest::parse(&document.simple()).unwrap();
         let expected: String =
             query.select(&forest).into_iter().map(|node| format!("{}\n", forest.value(node))).collect();
-        let (text, way) = (respelled(&mut rng, &document), any_way(&mut rng));
+        let text = respelled(&mut rng, &document);
+        let way = any_way(&mut rng);
         let bytes = match rng.u8(..8) {
             0 => format!("\u{FEFF}{text}").encode_utf16().flat_map(u16::to_be_bytes).collect(),
             _ => text.clone().into_bytes(),
@@ -52,7 +55,9 @@ fn streaming_selects_what_the_whole_tree_does() {
 fn fields_hold_what_the_whole_tree_gives() {
     let mut values = 0;
     for mut rng in seeds(1500) {
-        let (document, query, field) = (Document::new(&mut rng), random::query(&mut rng), random::field(&mut rng));
+        let document = RandomDocument::new(&mut rng);
+        let query = random::query(&mut rng);
+        let field = random::field(&mut rng);
         let forest = Forest::parse(&document.simple()).unwrap();
         let is_nil = |node| {
             forest.children(node).any(|child| forest.name(child) == "p:nil")
@@ -68,7 +73,8 @@ fn fields_hold_what_the_whole_tree_gives() {
                 .collect()
         };
         let expected: Vec<Vec<String>> = query.select(&forest).into_iter().map(cell).collect();
-        let (text, way) = (respelled(&mut rng, &document), any_way(&mut rng));
+        let text = respelled(&mut rng, &document);
+        let way = any_way(&mut rng);
         let found =
             match way.run(text.as_bytes(), &Job::default().with_query(&query).with_field("f", field.to_string())) {
                 Err(error) if error.message().contains("climbs above") || is_prefix_bound_late(&error) => continue,
@@ -87,7 +93,7 @@ fn fields_hold_what_the_whole_tree_gives() {
 
 /// Documents with comments and CDATA sections but no entities, which a forest can read as they are.
 fn document_for_xpath(rng: &mut Rng) -> String {
-    let document = if rng.u8(..6) == 0 { Document::wide(rng) } else { Document::new(rng) };
+    let document = if rng.u8(..6) == 0 { RandomDocument::wide(rng) } else { RandomDocument::new(rng) };
     let odds = [0, 10][rng.usize(..2)];
     document.spelled(rng, odds).replace("&ex;", "x").replace("&acute;", "é").replace("&nothing;", "")
 }
@@ -156,7 +162,7 @@ fn check_types(value: &Value, path: String, types: &mut HashMap<String, std::mem
 fn every_format_is_the_same_by_any_way_and_keys_have_one_type() {
     for mut rng in seeds(1500) {
         // Records that repeat fit the shape that the first ones made, which is when JSON is written directly.
-        let documents = [Document::new(&mut rng), Document::new(&mut rng)];
+        let documents = [RandomDocument::new(&mut rng), RandomDocument::new(&mut rng)];
         let odds = [0, 3, 30][rng.usize(..3)];
         let records: String = [0, 0, 1, 0, 1].map(|which| documents[which].spelled(&mut rng, odds)).concat();
         let text = format!("{DOCTYPE}<r xmlns:p='urn:one'>{records}</r>");
@@ -169,7 +175,7 @@ fn every_format_is_the_same_by_any_way_and_keys_have_one_type() {
         agree(text.as_bytes(), &job, any_way(&mut rng));
         if format == Format::Jsonl {
             let mut types = HashMap::new();
-            for line in Way::PLAIN.run(text.as_bytes(), &job).unwrap().0.lines() {
+            for line in ReadMode::PLAIN.run(text.as_bytes(), &job).unwrap().0.lines() {
                 check_types(&serde_json::from_str(line).unwrap(), String::new(), &mut types);
             }
         }
@@ -179,11 +185,9 @@ fn every_format_is_the_same_by_any_way_and_keys_have_one_type() {
 #[test]
 fn markup_stands_alone_and_reads_back_the_same() {
     for mut rng in seeds(300) {
-        let document = Document::new(&mut rng);
-        let (forest, job) = (
-            Forest::parse(&document.simple()).unwrap(),
-            Job::default().with_xpath("/*/*".into()).with_format(Format::Xml),
-        );
+        let document = RandomDocument::new(&mut rng);
+        let forest = Forest::parse(&document.simple()).unwrap();
+        let job = Job::default().with_xpath("/*/*".into()).with_format(Format::Xml);
         let copy =
             Forest::parse(&any_way(&mut rng).run(respelled(&mut rng, &document).as_bytes(), &job).unwrap().0).unwrap();
         let nodes = |forest: &Forest, depth: usize| {
@@ -201,8 +205,10 @@ fn markup_stands_alone_and_reads_back_the_same() {
 #[test]
 fn a_cut_off_document_is_never_taken_for_whole() {
     for mut rng in seeds(600) {
-        let (document, query) = (Document::new(&mut rng), random::query(&mut rng));
-        let (text, way) = (respelled(&mut rng, &document), any_way(&mut rng));
+        let document = RandomDocument::new(&mut rng);
+        let query = random::query(&mut rng);
+        let text = respelled(&mut rng, &document);
+        let way = any_way(&mut rng);
         let cut = &text.as_bytes()[..rng.usize(..text.len())];
         let outcome = way.run(cut, &Job::default().with_query(&query));
         assert!(!matches!(outcome, Ok((_, 0))), "{query} {way:?}\n{}", String::from_utf8_lossy(cut));
@@ -212,7 +218,7 @@ fn a_cut_off_document_is_never_taken_for_whole() {
 #[test]
 fn damaged_documents_agree_with_the_plain_way() {
     for mut rng in seeds(1500) {
-        let document = Document::new(&mut rng);
+        let document = RandomDocument::new(&mut rng);
         let mut text = [&[rng.u8(..), rng.u8(..)], respelled(&mut rng, &document).as_bytes()].concat();
         for _ in 0..rng.usize(1..3) {
             let at = rng.usize(2..text.len());

@@ -1,92 +1,72 @@
-//! What the splitter hands to the workers.
+//! What the splitter hands to the workers: a batch of parts, each of which is a run of items.
 
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::BatchLog;
-use super::source_id::SourceId;
+use super::batch_log::BatchLog;
+use super::open_element::OpenElement;
 use crate::diagnostics::Error;
 use crate::input::Chunk;
-use crate::query::{AncestorContext, RecordPlace};
 use crate::xml::namespaces::PrefixMeanings;
-use crate::xml::{Bindings, Dtd, Limits, ParseContext};
-
-/// An element that was too large to be a record, or the document around the root.
-pub(crate) struct OpenElement {
-    pub(crate) parent: Option<Arc<OpenElement>>,
-    /// The number of the file or archive member: the input's in the high half, the member's in the low.
-    pub(crate) source: SourceId,
-    pub(crate) file: Arc<str>,
-    /// Where it starts in the file's text.
-    pub(crate) offset: u64,
-    /// The start tag as written; empty for the document.
-    pub(crate) tag: String,
-    pub(crate) name: String,
-    pub(crate) depth: usize,
-    pub(crate) dtd: Arc<Dtd>,
-    /// The namespace bindings in force inside it.
-    pub(crate) bindings: Bindings,
-    /// `xml:space="preserve"` is in force inside it.
-    pub(crate) preserves_space: bool,
-    pub(crate) context: AncestorContext,
-}
-
-impl OpenElement {
-    pub(crate) fn parse_context<'a>(&'a self, limits: &'a Limits) -> ParseContext<'a> {
-        ParseContext { dtd: &self.dtd, limits, depth: self.depth }
-    }
-
-    /// Where the records inside it stand.
-    pub(crate) fn place<'a>(&'a self, meanings: &'a PrefixMeanings) -> RecordPlace<'a> {
-        RecordPlace { context: &self.context, around: &self.bindings, meanings, dtd: &self.dtd, file: &self.file }
-    }
-
-    /// The document, then each element down to this one.
-    pub(crate) fn lineage(&self) -> Vec<&Self> {
-        let mut scopes: Vec<&Self> = std::iter::successors(Some(self), |scope| scope.parent.as_deref()).collect();
-        scopes.reverse();
-        scopes
-    }
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum ItemKind {
     /// A whole element.
     Record,
-    /// The start tag of the scope itself.
+    /// The start tag of the part's own scope.
     StartTag,
     /// Text, a comment or the like between records.
     Gap,
-    /// A stretch that is set aside, with the number of its error in the part.
+    /// Damaged text that the splitter has set aside. The number is the index of its error in the part's `errors`.
     Bad(u32),
 }
 
+/// A stretch of text that can be read on its own.
 #[derive(Clone, Debug)]
 pub(crate) struct Item {
+    /// Where it lies in the part's chunk.
     pub(crate) range: Range<usize>,
     pub(crate) kind: ItemKind,
 }
 
-/// Consecutive items of one chunk and one scope.
+/// Consecutive items that lie in one chunk of text and directly inside one open element.
 pub(crate) struct Part {
     pub(crate) chunk: Arc<Chunk>,
+    /// The element, or the document, that holds the items.
     pub(crate) scope: Arc<OpenElement>,
     /// What the query's prefixes stand for in this document.
     pub(crate) prefix_meanings: Arc<PrefixMeanings>,
     pub(crate) items: Vec<Item>,
+    /// Why each bad item was set aside.
     pub(super) errors: Vec<Error>,
 }
 
 impl Part {
+    /// The stretch of the chunk from the start of the first item to the end of the last.
     pub(crate) fn span(&self) -> Range<usize> {
         self.items.first().zip(self.items.last()).map_or(0..0, |(first, last)| first.range.start..last.range.end)
     }
 }
 
+/// What a worker takes at a time. It may hold the parts of many small files.
 #[derive(Default)]
 pub(super) struct Batch {
     pub(super) parts: Vec<Part>,
+    /// About how much work it is, in bytes of text.
     pub(super) bytes: usize,
-    /// What the splitter has to report.
     pub(super) log: BatchLog,
+}
+
+impl Batch {
+    pub(super) fn add(&mut self, part: Part) {
+        /// A part costs about as much as this much text, so that very many tiny parts fill a batch too.
+        const PART_OVERHEAD_BYTES: usize = 256;
+        self.bytes += part.span().len() + PART_OVERHEAD_BYTES;
+        self.parts.push(part);
+    }
+
+    /// Whether it has nothing to read and nothing to report.
+    pub(super) fn is_empty(&self) -> bool {
+        self.parts.is_empty() && self.log.files == 0 && self.log.passed_over.is_empty() && self.log.repairs.is_empty()
+    }
 }

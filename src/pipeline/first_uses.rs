@@ -1,12 +1,20 @@
-//! What a whole batch of files first uses the query's prefixes for.
+//! Which URI the input as a whole first uses each of the query's prefixes for.
 //!
-//! Files are split side by side, and a file may spell a namespace otherwise than the query does. So this is looked up
-//! in a pass of its own, which nearly always ends at the first batch of the first file.
+//! Suppose that the query says `g:price`, the first file binds `g` to some URI, and the second binds `google` to it.
+//! The second file's `google:price` must match too. But files are split side by side, so the second cannot wait for
+//! the first. The URI is therefore looked up in a pass of its own, which nearly always ends at its first batch.
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
-use super::{BatchLog, Collector, Flow, Part, Pass, PassTotals, ReadSettings, RecordReader, WorkerTask};
+use super::batch::Part;
+use super::batch_log::BatchLog;
+use super::pass::Pass;
+use super::reader::RecordReader;
+use super::settings::ReadSettings;
+use super::task::{Collector, Flow, WorkerTask};
+use super::threads::run_on_threads;
+use super::totals::PassTotals;
 use crate::diagnostics::Result;
 use crate::input::Input;
 use crate::query::Program;
@@ -25,16 +33,16 @@ pub(crate) fn first_uses(inputs: &[Input], settings: &ReadSettings, program: &Pr
     let settings = ReadSettings { piece_bytes: None, first_uses: Some(Bindings::new()), ..settings.clone() };
     let consumed = AtomicU64::new(0);
     let pass = Pass { inputs: &inputs, settings: &settings, program: &program, consumed: &consumed, section: None };
-    let mut found = FoundUses { program: &program, uses: Bindings::new() };
-    // The pass that needs the answer meets the same faults, and reports them.
-    pass.run(&ListMeanings, &mut found, &mut PassTotals::default(), None).ok();
-    found.uses
+    let mut collector = FirstUseCollector { program: &program, first_uses: Bindings::new() };
+    // An error is dropped here, because the pass that needs the answer will meet it too and report it.
+    run_on_threads(pass, &ListPrefixMeanings, &mut collector, &mut PassTotals::default(), None).ok();
+    collector.first_uses
 }
 
-/// Reads no record: the splitter has found all there is to know.
-struct ListMeanings;
+/// A task that reads no record, since the splitter has already searched for the prefixes.
+struct ListPrefixMeanings;
 
-impl WorkerTask for ListMeanings {
+impl WorkerTask for ListPrefixMeanings {
     type Worker<'w> = ();
     type Output = Vec<Arc<PrefixMeanings>>;
 
@@ -53,19 +61,20 @@ impl WorkerTask for ListMeanings {
     }
 }
 
-struct FoundUses<'p> {
+/// It stops the pass as soon as every prefix has been seen in use.
+struct FirstUseCollector<'p> {
     program: &'p Program,
-    uses: Bindings,
+    first_uses: Bindings,
 }
 
-impl Collector<Vec<Arc<PrefixMeanings>>> for FoundUses<'_> {
+impl Collector<Vec<Arc<PrefixMeanings>>> for FirstUseCollector<'_> {
     fn take(&mut self, output: Vec<Arc<PrefixMeanings>>) -> Result<Flow> {
         for prefix in &self.program.prefixes {
             let mut uses = output.iter().filter_map(|meanings| meanings.first_use(prefix));
             if let Some(uri) = uses.find(|uri| !uri.is_empty()) {
-                self.uses.entry(prefix.clone()).or_insert_with(|| uri.to_owned());
+                self.first_uses.entry(prefix.clone()).or_insert_with(|| uri.to_owned());
             }
         }
-        Ok(if self.uses.len() == self.program.prefixes.len() { Flow::Stop } else { Flow::Continue })
+        Ok(if self.first_uses.len() == self.program.prefixes.len() { Flow::Stop } else { Flow::Continue })
     }
 }

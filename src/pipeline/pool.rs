@@ -1,5 +1,22 @@
-//! The threads of a pass. Each is a worker, and takes up splitting the next files whenever no batch is waiting.
-//! So one big file has one splitter and many workers, and many files are unpacked and split side by side.
+//! The threads of a pass, and how they share the work.
+//!
+//! The inputs are divided into *groups*: a large file is a group of its own, and small ones go together. Every thread
+//! is a worker, which takes batches from one queue. When the queue is empty, the thread claims the next group and
+//! becomes its splitter. So one large file has one splitter and many workers, and many files are unpacked and split
+//! side by side. A splitter that finds the queue full works on a batch itself, which is also how a single thread gets by.
+//!
+//! Batches finish in any order. Three kinds of channel bring them back into input order:
+//!
+//! ```text
+//! the groups, in order        group 0                              group 1
+//! one group's messages        Batch, Batch, End                    Batch, End
+//! one batch's output          (ready)  (still being worked on)     (ready, and waiting)
+//! ```
+//!
+//! The splitter sends the receiving end of a batch's own channel before it queues the batch. The calling thread reads
+//! the channels from left to right, and waits wherever nothing has arrived yet.
+//!
+//! Memory is bounded because a splitter sends no further batch while too much finished output is waiting.
 
 use std::ops::Range;
 use std::sync::Mutex;
@@ -9,156 +26,246 @@ use std::time::Duration;
 use crossbeam_channel::{Receiver, Sender, TrySendError, bounded, unbounded};
 
 use super::batch::Batch;
+use super::batch_log::{BatchLog, Reject};
+use super::pass::Pass;
 use super::source_id::SourceId;
-use super::split::{Outlet, Splitter};
-use super::{BatchLog, Pass, WorkerTask};
+use super::split::{BatchSink, Splitter};
+use super::task::WorkerTask;
 use crate::diagnostics::{Error, ErrorKind, Result, lock};
-use crate::input::{FileRepairs, Input, Opened, Opener};
+use crate::input::{FileRepairs, Input, InputContent, Opener};
 
-/// Finished output may wait for the writer up to this size: that of the files being written, and that of later ones.
-const HEAD_BYTES: usize = 4 << 20;
-const AHEAD_BYTES: usize = 24 << 20;
+/// How much output of the group that is being collected may wait, for every two threads.
+const MOST_WAITING_BYTES_OF_CURRENT_GROUP: usize = 4 << 20;
+/// The splitters of later groups pause while more than this is waiting in all.
+const MOST_WAITING_BYTES: usize = 24 << 20;
+/// How long a paused splitter sleeps when there is no batch to work on either.
+const PAUSE: Duration = Duration::from_micros(200);
+/// What a finished batch, and a reject in it, take in memory besides their text.
+const BATCH_OVERHEAD_BYTES: usize = 1024;
+const REJECT_OVERHEAD_BYTES: usize = 512;
+/// Opening a file costs about as much as reading this much of it.
+const OPENING_COST_BYTES: u64 = 8 << 10;
 
-pub(super) struct Done<O> {
-    pub(super) output: Result<O>,
-    pub(super) log: BatchLog,
-    pub(super) size: usize,
+/// A run of consecutive inputs that one thread splits.
+#[derive(Clone, Copy)]
+pub(super) struct InputGroupId(usize);
+
+struct InputGroup {
+    /// The indexes of its inputs.
+    inputs: Range<usize>,
+    /// The size of its outputs that are finished and not yet collected.
+    waiting_bytes: AtomicUsize,
 }
 
-/// What a group of files sends to the writer, in order.
-pub(super) enum Message<O> {
-    Batch(Receiver<Done<O>>),
-    Mark,
-    /// With an error, the file since the mark is set aside.
-    Unmark(Option<Error>),
-    End(Result<()>),
-}
-
-pub(super) struct Work<O> {
-    batch: Batch,
-    group: usize,
-    done: Sender<Done<O>>,
-}
-
-/// One group's messages.
-pub(super) type Feed<O> = Receiver<Message<O>>;
-type Order<O> = Receiver<Feed<O>>;
-type Queue<T> = Sender<Work<<T as WorkerTask>::Output>>;
-
-pub(super) struct Pool<'p, T: WorkerTask> {
-    pass: Pass<'p>,
-    task: &'p T,
-    /// Runs of inputs that one thread splits; small files go together.
-    pub(super) groups: Vec<Range<usize>>,
-    next: Mutex<(usize, Sender<Feed<T::Output>>)>,
-    queue: Receiver<Work<T::Output>>,
-    /// The group that the writer is at.
-    pub(super) head: AtomicUsize,
-    /// The size of the outputs that wait for the writer: by group, and in all.
-    waiting: Vec<AtomicUsize>,
-    all_waiting: AtomicUsize,
-    pub(super) cancelled: AtomicBool,
-}
-
-fn groups(inputs: &[Input], batch: usize) -> Vec<Range<usize>> {
-    let (mut groups, mut room) = (Vec::<Range<usize>>::new(), 0);
-    for (at, input) in inputs.iter().enumerate() {
-        // Opening a file costs about as much as reading 8 KB of it.
-        let cost = input.size.map_or(u64::MAX, |size| size + (8 << 10));
+/// Puts as many files into each group as make up about one batch.
+fn group_inputs(inputs: &[Input], batch_bytes: usize) -> Vec<InputGroup> {
+    let mut groups: Vec<InputGroup> = Vec::new();
+    let mut room = 0;
+    for (index, input) in inputs.iter().enumerate() {
+        let cost = input.size.map_or(u64::MAX, |size| size + OPENING_COST_BYTES);
         match groups.last_mut() {
-            Some(group) if cost <= room => (group.end, room) = (at + 1, room - cost),
+            Some(group) if cost <= room => {
+                group.inputs.end = index + 1;
+                room -= cost;
+            }
             _ => {
-                groups.push(at..at + 1);
-                room = (batch as u64).saturating_sub(cost);
+                groups.push(InputGroup { inputs: index..index + 1, waiting_bytes: AtomicUsize::new(0) });
+                room = (batch_bytes as u64).saturating_sub(cost);
             }
         }
     }
     groups
 }
 
+/// What the splitter of a group tells the calling thread, in input order.
+pub(super) enum GroupMessage<O> {
+    /// The next batch's output will arrive here.
+    Batch(Receiver<FinishedBatch<O>>),
+    /// This and the next two are sent only when bad files are skipped.
+    FileBegins,
+    FileIsKept,
+    FileIsSetAside(Error),
+    /// The group has been split to its end, or up to this error.
+    End(Result<()>),
+}
+
+pub(super) type GroupReceiver<O> = Receiver<GroupMessage<O>>;
+
+pub(super) struct QueuedBatch<O> {
+    batch: Batch,
+    group: InputGroupId,
+    finished: Sender<FinishedBatch<O>>,
+}
+
+pub(super) struct FinishedBatch<O> {
+    pub(super) output: Result<O>,
+    pub(super) log: BatchLog,
+    /// The memory that it holds while it waits.
+    pub(super) size: usize,
+}
+
+/// The ends of the pool's channels that it must not hold itself, or they would never close.
+pub(super) struct PoolChannels<O> {
+    /// Each thread gets a clone.
+    pub(super) queue: Sender<QueuedBatch<O>>,
+    /// It gives each group's messages as the group is claimed.
+    pub(super) groups: Receiver<GroupReceiver<O>>,
+}
+
+/// A group is claimed and announced under one lock, so that the announcements are in order.
+struct GroupClaims<O> {
+    next: InputGroupId,
+    announcements: Sender<GroupReceiver<O>>,
+}
+
+/// What all the threads of a pass share.
+pub(super) struct Pool<'p, T: WorkerTask> {
+    pass: Pass<'p>,
+    task: &'p T,
+    groups: Vec<InputGroup>,
+    claims: Mutex<GroupClaims<T::Output>>,
+    queue: Receiver<QueuedBatch<T::Output>>,
+    /// The index of the group that the calling thread is collecting.
+    current_group: AtomicUsize,
+    /// The sum of the groups' `waiting_bytes`.
+    waiting_bytes: AtomicUsize,
+    is_cancelled: AtomicBool,
+}
+
 impl<'p, T: WorkerTask> Pool<'p, T> {
-    pub(super) fn new(pass: Pass<'p>, task: &'p T) -> (Self, Queue<T>, Order<T::Output>) {
-        let ((work, queue), (announce, order)) = (bounded(2 * (pass.settings.threads - 1)), unbounded());
-        let groups = groups(pass.inputs, pass.settings.sizes.batch);
-        let waiting = groups.iter().map(|_| AtomicUsize::new(0)).collect();
-        let (head, all_waiting, cancelled) = Default::default();
-        (
-            Self { pass, task, groups, next: Mutex::new((0, announce)), queue, head, waiting, all_waiting, cancelled },
-            work,
-            order,
-        )
+    pub(super) fn new(pass: Pass<'p>, task: &'p T) -> (Self, PoolChannels<T::Output>) {
+        // Two batches for each thread but the splitter keep them all busy.
+        let (queue_sender, queue) = bounded(2 * (pass.settings.threads - 1));
+        let (announcements, announced_groups) = unbounded();
+        let pool = Self {
+            pass,
+            task,
+            groups: group_inputs(pass.inputs, pass.settings.sizes.batch),
+            claims: Mutex::new(GroupClaims { next: InputGroupId(0), announcements }),
+            queue,
+            current_group: AtomicUsize::new(0),
+            waiting_bytes: AtomicUsize::new(0),
+            is_cancelled: AtomicBool::new(false),
+        };
+        (pool, PoolChannels { queue: queue_sender, groups: announced_groups })
     }
 
-    pub(super) fn written(&self, group: usize, size: usize) {
-        self.waiting[group].fetch_sub(size, Relaxed);
-        self.all_waiting.fetch_sub(size, Relaxed);
+    pub(super) fn group_ids(&self) -> impl Iterator<Item = InputGroupId> + use<T> {
+        (0..self.groups.len()).map(InputGroupId)
     }
 
-    /// One thread's life.
-    pub(super) fn serve(&self, work: Queue<T>) {
-        let mut worker = self.task.worker(self.pass.reader());
+    pub(super) fn begin_collecting(&self, group: InputGroupId) {
+        self.current_group.store(group.0, Relaxed);
+    }
+
+    /// An output of this size is no longer waiting.
+    pub(super) fn note_collected(&self, group: InputGroupId, size: usize) {
+        self.groups[group.0].waiting_bytes.fetch_sub(size, Relaxed);
+        self.waiting_bytes.fetch_sub(size, Relaxed);
+    }
+
+    /// Makes all threads end soon.
+    pub(super) fn cancel(&self) {
+        self.is_cancelled.store(true, Relaxed);
+    }
+
+    fn is_cancelled(&self) -> bool {
+        self.is_cancelled.load(Relaxed)
+    }
+
+    /// All that one thread does.
+    pub(super) fn run_thread(&self, queue: Sender<QueuedBatch<T::Output>>) {
+        let mut worker = self.task.worker(self.pass.new_reader());
         let mut splitter = Splitter::new(self.pass);
         loop {
-            self.queue.try_iter().for_each(|work| self.work(&mut worker, work));
-            let Some((group, messages)) = self.next_group() else { break };
-            let mut lane = Lane { pool: self, worker: &mut worker, work: &work, group, messages };
-            let outcome = self.groups[group].clone().try_for_each(|input| lane.input(&mut splitter, input));
-            // A fault in the records before a failure comes first.
-            let flushed = splitter.flush(&mut lane);
-            lane.messages.send(Message::End(outcome.and(flushed))).ok();
+            self.queue.try_iter().for_each(|queued| self.work_on(&mut worker, queued));
+            let Some((group, messages)) = self.claim_group() else { break };
+            let mut thread = SplittingThread { pool: self, worker: &mut worker, queue: &queue, group, messages };
+            let outcome =
+                self.groups[group.0].inputs.clone().try_for_each(|input| thread.split_input(&mut splitter, input));
+            // The records before a failure are still sent, so that an earlier fault among them is the one reported.
+            let flushed = splitter.flush(&mut thread);
+            thread.tell(GroupMessage::End(outcome.and(flushed)));
         }
-        drop(work);
-        self.queue.iter().for_each(|work| self.work(&mut worker, work));
+        // No group is left to claim, so this thread only works on the other splitters' batches until they end too.
+        drop(queue);
+        self.queue.iter().for_each(|queued| self.work_on(&mut worker, queued));
     }
 
-    fn next_group(&self) -> Option<(usize, Sender<Message<T::Output>>)> {
-        let (mut next, (messages, receiver)) = (lock(&self.next), unbounded());
-        let group = Some(next.0).filter(|&group| group < self.groups.len() && !self.cancelled.load(Relaxed))?;
-        next.0 += 1;
-        next.1.send(receiver).ok().map(|()| (group, messages))
+    /// The next group that has no splitter yet, and the channel for its messages.
+    fn claim_group(&self) -> Option<(InputGroupId, Sender<GroupMessage<T::Output>>)> {
+        let mut claims = lock(&self.claims);
+        let group = claims.next;
+        if group.0 >= self.groups.len() || self.is_cancelled() {
+            return None;
+        }
+        claims.next = InputGroupId(group.0 + 1);
+        let (messages, receiver) = unbounded();
+        claims.announcements.send(receiver).ok()?;
+        Some((group, messages))
     }
 
-    fn work<'w>(&'w self, worker: &mut T::Worker<'w>, Work { batch, group, done }: Work<T::Output>) {
-        if self.cancelled.load(Relaxed) {
+    fn work_on<'w>(&'w self, worker: &mut T::Worker<'w>, queued: QueuedBatch<T::Output>) {
+        if self.is_cancelled() {
             return;
         }
         if T::has_grown_too_large(worker) {
-            *worker = self.task.worker(self.pass.reader());
+            *worker = self.task.worker(self.pass.new_reader());
         }
-        let Batch { parts, mut log, .. } = batch;
+        let QueuedBatch { batch: Batch { parts, mut log, .. }, group, finished } = queued;
         let output = self.task.run(worker, &parts, &mut log);
         parts.iter().for_each(|part| part.chunk.release_before(part.span().start));
-        let set_aside: usize =
-            log.rejects.iter().map(|reject| 512 + reject.record.as_ref().map_or(0, |(_, bytes)| bytes.len())).sum();
-        let size = output.as_ref().map_or(0, T::size) + set_aside + 1024;
-        self.waiting[group].fetch_add(size, Relaxed);
-        self.all_waiting.fetch_add(size, Relaxed);
-        done.send(Done { output, log, size }).ok();
+
+        let size_of_reject =
+            |reject: &Reject| REJECT_OVERHEAD_BYTES + reject.record.as_ref().map_or(0, |(_, bytes)| bytes.len());
+        let rejected_bytes: usize = log.rejects.iter().map(size_of_reject).sum();
+        let size = output.as_ref().map_or(0, T::size) + rejected_bytes + BATCH_OVERHEAD_BYTES;
+        self.groups[group.0].waiting_bytes.fetch_add(size, Relaxed);
+        self.waiting_bytes.fetch_add(size, Relaxed);
+        finished.send(FinishedBatch { output, log, size }).ok();
+    }
+
+    /// Whether the splitter of this group should pause. The current group has a budget of its own: if the later groups'
+    /// outputs could stop it, nothing would ever be collected.
+    fn has_too_much_waiting(&self, group: InputGroupId) -> bool {
+        if self.current_group.load(Relaxed) == group.0 {
+            let most = MOST_WAITING_BYTES_OF_CURRENT_GROUP * self.pass.settings.threads.div_ceil(2);
+            self.groups[group.0].waiting_bytes.load(Relaxed) > most
+        } else {
+            self.waiting_bytes.load(Relaxed) > MOST_WAITING_BYTES
+        }
     }
 }
 
-/// A thread while it splits one group.
-struct Lane<'l, 'w, 'p, T: WorkerTask> {
+/// A thread while it is the splitter of one group.
+struct SplittingThread<'t, 'w, 'p, T: WorkerTask> {
     pool: &'w Pool<'p, T>,
-    worker: &'l mut T::Worker<'w>,
-    work: &'l Queue<T>,
-    group: usize,
-    messages: Sender<Message<T::Output>>,
+    /// For the batches that it works on in between.
+    worker: &'t mut T::Worker<'w>,
+    queue: &'t Sender<QueuedBatch<T::Output>>,
+    group: InputGroupId,
+    messages: Sender<GroupMessage<T::Output>>,
 }
 
-impl<T: WorkerTask> Lane<'_, '_, '_, T> {
-    fn input(&mut self, splitter: &mut Splitter<'_>, index: usize) -> Result<()> {
+impl<T: WorkerTask> SplittingThread<'_, '_, '_, T> {
+    /// If nobody listens any more, the pass has been stopped, and the next batch will find that out.
+    fn tell(&self, message: GroupMessage<T::Output>) {
+        self.messages.send(message).ok();
+    }
+
+    /// Opens one input, and splits each text in it.
+    fn split_input(&mut self, splitter: &mut Splitter<'_>, index: usize) -> Result<()> {
         let Pass { inputs, settings, consumed, .. } = self.pool.pass;
         let mut source = SourceId::before_input(index);
         splitter.begin_input();
-        self.guarded(splitter, |lane, splitter| {
-            let each = &mut |opened: Opened<'_>| {
+        self.read_as_one_file(splitter, |thread, splitter| {
+            let each = &mut |content: InputContent<'_>| {
                 source = source.next();
-                lane.guarded(splitter, |lane, splitter| match opened {
-                    Opened::Text(text) => splitter.split(text, source, lane),
-                    Opened::Bad(error) => Err(error),
-                    Opened::PassedOver(name) => {
-                        splitter.pass_over(name);
+                thread.read_as_one_file(splitter, |thread, splitter| match content {
+                    InputContent::Text(file) => splitter.split(file, source, thread),
+                    InputContent::BadMember(error) => Err(error),
+                    InputContent::PassedOver(name) => {
+                        splitter.note_passed_over(name);
                         Ok(())
                     }
                 })
@@ -167,13 +274,13 @@ impl<T: WorkerTask> Lane<'_, '_, '_, T> {
             let has_spare_thread = settings.threads > 1;
             Opener { encoding: settings.encoding, consumed, has_spare_thread, repairs: repairs.clone(), each }
                 .open(&inputs[index])?;
-            splitter.log_file_repairs(&repairs);
+            splitter.note_file_repairs(&repairs);
             Ok(())
         })
     }
 
-    /// Reads a file so that, if bad files are skipped, all that came of it can be taken back.
-    fn guarded<'s>(
+    /// Calls `read`. If bad files are skipped and it fails because of the data, all that came of it is taken back.
+    fn read_as_one_file<'s>(
         &mut self,
         splitter: &mut Splitter<'s>,
         read: impl FnOnce(&mut Self, &mut Splitter<'s>) -> Result<()>,
@@ -181,47 +288,41 @@ impl<T: WorkerTask> Lane<'_, '_, '_, T> {
         if !self.pool.pass.settings.skip {
             return read(self, splitter);
         }
-        self.messages.send(Message::Mark).ok();
+        self.tell(GroupMessage::FileBegins);
         let outcome = read(self, splitter);
         splitter.flush(self)?;
         match outcome {
-            Err(error) if error.cause().is_none() => Err(error),
-            outcome => {
-                self.messages.send(Message::Unmark(outcome.err())).ok();
-                Ok(())
-            }
+            Ok(()) => self.tell(GroupMessage::FileIsKept),
+            Err(error) if error.lies_in_the_data() => self.tell(GroupMessage::FileIsSetAside(error)),
+            Err(error) => return Err(error),
         }
+        Ok(())
     }
 }
 
-impl<T: WorkerTask> Outlet for Lane<'_, '_, '_, T> {
+impl<T: WorkerTask> BatchSink for SplittingThread<'_, '_, '_, T> {
     fn send(&mut self, batch: Batch) -> Result<()> {
         let pool = self.pool;
-        let is_too_far_ahead = || match pool.head.load(Relaxed) == self.group {
-            true => pool.waiting[self.group].load(Relaxed) > HEAD_BYTES * pool.pass.settings.threads.div_ceil(2),
-            false => pool.all_waiting.load(Relaxed) > AHEAD_BYTES,
-        };
-        while !pool.cancelled.load(Relaxed) && is_too_far_ahead() {
+        while !pool.is_cancelled() && pool.has_too_much_waiting(self.group) {
             match pool.queue.try_recv() {
-                Ok(work) => pool.work(self.worker, work),
-                Err(_) => std::thread::sleep(Duration::from_micros(200)),
+                Ok(queued) => pool.work_on(self.worker, queued),
+                Err(_) => std::thread::sleep(PAUSE),
             }
         }
-        let (done, receiver) = bounded(1);
-        if pool.cancelled.load(Relaxed) || self.messages.send(Message::Batch(receiver)).is_err() {
+        let (finished, receiver) = bounded(1);
+        if pool.is_cancelled() || self.messages.send(GroupMessage::Batch(receiver)).is_err() {
+            // This error only ends the splitter. The calling thread has stopped listening, so nobody sees it.
             return Err(Error::new(ErrorKind::ClosedPipe, "the pass was stopped"));
         }
-        let mut work = Work { batch, group: self.group, done };
-        // When the workers have enough to do, the splitter joins them.
-        while let Err(TrySendError::Full(again)) = self.work.try_send(work) {
-            match pool.queue.try_recv() {
-                Ok(oldest) => pool.work(self.worker, oldest),
-                Err(_) => {
-                    pool.work(self.worker, again);
-                    break;
-                }
-            }
-            work = again;
+        let mut queued = QueuedBatch { batch, group: self.group, finished };
+        // While the queue is full, the splitter works too: on the oldest batch, or else on this one.
+        while let Err(TrySendError::Full(refused)) = self.queue.try_send(queued) {
+            let Ok(oldest) = pool.queue.try_recv() else {
+                pool.work_on(self.worker, refused);
+                break;
+            };
+            pool.work_on(self.worker, oldest);
+            queued = refused;
         }
         Ok(())
     }

@@ -1,32 +1,37 @@
-//! From items to trees, on the workers: the fast way where it is safe, and otherwise the plain one.
+//! From items to trees, with as little parsing as is safe.
+//!
+//! Take `//offer[brand="Quillon"]/name`. Each record goes down this list only as far as it has to:
+//!
+//! 1. The prefilter searches its raw bytes for `Quillon`. If that cannot be there, the record is not parsed at all.
+//! 2. The fast reader builds a *partial* tree, with only `brand` and `name`, and jumps over the other children.
+//! 3. If the caller then finds that it needs an element that was jumped over, it answers [`TreeUse::ReadAll`], and the
+//!    fast reader builds the whole tree.
+//! 4. If the fast reader meets anything unusual, it gives up. The plain reader then parses the whole record, and makes
+//!    the repair or names the fault.
+//!
+//! Under `strict`, in a small input, and where a DTD adds nodes, every record goes straight to the plain reader.
 
 use bumpalo::Bump;
 
+use super::batch::{Item, ItemKind, Part};
+use super::batch_log::{BatchLog, PlacedRepairs, Reject};
+use super::settings::ReadSettings;
 use super::source_id::SourceId;
-use super::tally::Reject;
-use super::{BatchLog, Item, ItemKind, Part, ReadSettings};
-use crate::diagnostics::{Cause, Fault, Repair, Repairs, Result};
+use super::utf8::checked_text;
+use crate::diagnostics::{Error, Fault, RepairCount, Repairs, Result};
 use crate::query::{Automaton, NeedId, Prefilter, Program};
-use crate::xml::{EVERYTHING, GrowingTree, GuideState, Names, ParseContext, Span, Tree, TreeBuilder, TreeSetting};
+use crate::xml::{
+    EVERYTHING, GrowingTree, GuideState, Names, ParseContext, RecordSpan, Tree, TreeBuilder, TreeSetting,
+};
 
-/// An item's text. It is checked to be UTF-8 even if nothing else in it is looked at.
-pub(super) fn utf8(bytes: &[u8]) -> Result<&str, Fault> {
-    let text = simdutf8::basic::from_utf8(bytes).or_else(|_| std::str::from_utf8(bytes)).map_err(|why| {
-        Fault::new(Cause::Encoding, why.valid_up_to(), "bytes that are not valid UTF-8").with_hint(
-            "name the file's true encoding, such as encoding = \"windows-1252\" under [input], or with --encoding",
-        )
-    })?;
-    // An interrupted write leaves whole blocks of zeros, which could swallow records without breaking any tag.
-    const HOLE: usize = 256;
-    let Some(hole) = bytes.chunks_exact(HOLE).position(|block| block[0] == 0 && *block == [0; HOLE]) else {
-        return Ok(text);
-    };
-    let start = bytes[..hole * HOLE].iter().rposition(|&b| b != 0).map_or(0, |last| last + 1);
-    Err(Fault::new(Cause::Corrupt, start, "a stretch of zero bytes")
-        .with_hint("the file looks damaged; fetch it again"))
-}
+/// A reader keeps every name that it has met, so data with ever new names would fill memory without this bound.
+const MOST_NAMES: usize = 100_000;
+/// A record is suspect if a bad item stands among this many items, counting from the record itself.
+const SUSPECT_DISTANCE: usize = 32;
+/// The rejects file gets at most this much of a record. The rest is still in the input, at the offset given.
+const MOST_REJECTED_BYTES: usize = 16 << 20;
 
-/// What became of a tree.
+/// What the caller made of a tree.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum TreeUse {
     Done,
@@ -34,33 +39,80 @@ pub(crate) enum TreeUse {
     ReadAll,
 }
 
+/// One thread's means of parsing. It reuses its memory from record to record.
 pub(crate) struct RecordReader<'r> {
     settings: &'r ReadSettings,
     program: &'r Program,
     builder: TreeBuilder,
+    /// It tells the fast reader which children and attributes the program looks at.
     automaton: Automaton<'r>,
     prefilter: Prefilter,
+    /// It holds the current tree.
     arena: Bump,
-    /// For the next tree that is built.
+    /// It applies to the next tree that is built.
     pub(super) tree_setting: TreeSetting,
+    /// The repairs made in the current item.
     repairs: Repairs,
-    /// The source and the kinds of repair whose first place in it has been worked out.
-    placed: (SourceId, Vec<Repair>),
-    /// Text before this offset is read the plain way.
-    thorough: u64,
-    /// Namespace declarations matter.
+    /// The source in which the last repair was made, and the kinds of repair that it has had.
+    repaired_source: SourceId,
+    placed_repairs: PlacedRepairs,
+    /// In each file, the text before this offset goes to the plain reader.
+    plain_until: u64,
+    /// The trees must have their namespace declarations.
     keeps_namespaces: bool,
-    /// Records are read whole, and not only where the program looks.
+    /// Every record is read whole, whatever the program looks at.
     reads_all: bool,
-    /// By how many the records that had to be read again lead those that had not.
-    rereads: u32,
-    /// So many more records are read whole at once, since leaving parts unread did not pay.
-    resting: u32,
+    rereads: RereadCounter,
+}
+
+/// What holds for all the items of one part.
+struct PartReading<'p> {
+    part: &'p Part,
+    /// The bytes of all the items, and where they start in the chunk.
+    bytes: &'p [u8],
+    start: usize,
+    /// The same as text. If some of it is invalid, this is `None`, and each item is checked on its own.
+    text: Option<&'p str>,
+    parse_context: ParseContext<'p>,
+    /// The state in which the fast reader starts a record. It is `None` if only the plain reader may be used.
+    guide_state: Option<GuideState>,
+    keeps_declarations: bool,
+    /// The splitter has already picked the records that hold rows, as it does for `offer[last()]`.
+    has_picked_all: bool,
+}
+
+impl<'p> PartReading<'p> {
+    #[inline(always)]
+    fn span_of(&self, item: &Item) -> Result<RecordSpan<'p>, Fault> {
+        let start = item.range.start - self.start;
+        let end = item.range.end - self.start;
+        match self.text {
+            Some(text) => Ok(RecordSpan { text, start, end, keeps_declarations: self.keeps_declarations }),
+            None => Ok(RecordSpan::whole(checked_text(&self.bytes[start..end])?, self.keeps_declarations)),
+        }
+    }
+
+    /// Whether damage may follow the item closely. A record that was closed too early looks sound to the fast reader,
+    /// and only the debris after it shows the damage. After a part's last item, nobody knows what follows.
+    #[inline(always)]
+    fn is_suspect(&self, index: usize) -> bool {
+        let Part { items, errors, .. } = self.part;
+        let following = &items[index + 1..items.len().min(index + SUSPECT_DISTANCE)];
+        let is_bad = |item: &Item| matches!(item.kind, ItemKind::Bad(_));
+        following.is_empty() || !errors.is_empty() && following.iter().any(is_bad)
+    }
 }
 
 impl<'r> RecordReader<'r> {
+    /// `input_size` is that of all the inputs on disk. It is `None` if there is a pipe among them.
     pub(crate) fn new(settings: &'r ReadSettings, program: &'r Program, input_size: Option<u64>) -> Self {
-        let small = settings.sizes.full_parse;
+        let full_parse = settings.sizes.full_parse;
+        let plain_until = match input_size {
+            _ if settings.strict => u64::MAX,
+            Some(size) if size >= full_parse => 0,
+            // A pipe or a small compressed file may turn out large, and then only its start is parsed in full.
+            _ => full_parse,
+        };
         Self {
             settings,
             program,
@@ -70,25 +122,21 @@ impl<'r> RecordReader<'r> {
             arena: Bump::new(),
             tree_setting: TreeSetting { has_text_nodes: program.uses_leaves, ..TreeSetting::default() },
             repairs: Repairs::new(settings.strict),
-            placed: (SourceId::default(), Vec::new()),
-            thorough: if settings.strict {
-                u64::MAX
-            } else if input_size.is_none_or(|size| size < small) {
-                small
-            } else {
-                0
-            },
+            repaired_source: SourceId::default(),
+            placed_repairs: PlacedRepairs::default(),
+            plain_until,
             keeps_namespaces: program.uses_namespaces,
             reads_all: false,
-            rereads: 0,
-            resting: 0,
+            rereads: RereadCounter::default(),
         }
     }
 
+    /// With `keeps`, the trees have their namespace declarations even if the program does not need them.
     pub(crate) fn keeping_namespaces(self, keeps: bool) -> Self {
         Self { keeps_namespaces: self.keeps_namespaces || keeps, ..self }
     }
 
+    /// Makes it read every record whole, whatever the program looks at.
     pub(crate) fn reading_all(self) -> Self {
         Self { reads_all: true, ..self }
     }
@@ -98,77 +146,35 @@ impl<'r> RecordReader<'r> {
         &self.builder.names
     }
 
-    /// Data with ever new names would otherwise fill memory.
     pub(crate) fn has_grown_too_large(&self) -> bool {
-        self.builder.names.len() > 100_000
+        self.builder.names.len() > MOST_NAMES
     }
 
-    /// Calls `each` with the tree of every item that may matter and that `wanted` lets through. Bad items are set
-    /// aside or end the run, as the settings say. Offsets in the faults of `each` count from the item's start.
+    /// Calls `each` with the tree of every item that may match and that `is_wanted` lets through.
+    ///
+    /// An item is bad if it is ill-formed or if `each` fails on it. It is then set aside or ends the run, as the
+    /// settings say. The offset in a fault of `each` counts from the item's start.
     pub(crate) fn read(
         &mut self,
         part: &Part,
         log: &mut BatchLog,
-        mut wanted: impl FnMut(&Item) -> bool,
+        mut is_wanted: impl FnMut(&Item) -> bool,
         mut each: impl FnMut(&Tree<'_>, &Names, &Item) -> Result<TreeUse, Fault>,
     ) -> Result<()> {
-        let span = part.span();
-        let context = &part.scope.context;
-        let bytes = &part.chunk.bytes()[span.clone()];
-        let text = utf8(bytes).ok();
-        let reading = part.scope.parse_context(&self.settings.limits);
-        let is_fast = part.chunk.offset(span.start) >= self.thorough && reading.dtd.adds_no_nodes();
-        let state = is_fast.then(|| if self.reads_all { EVERYTHING } else { self.automaton.state(&context.needs) });
-        let declares = self.keeps_namespaces && memchr::memmem::find(bytes, b"xmlns").is_some();
-        self.tree_setting.preserves_space = part.scope.preserves_space;
-        self.prefilter.start(self.program, context.legs());
-        let has_picked_all = context.has_picked_all(self.program);
-        // A record that was closed early looks sound to the fast way, and only what follows it shows the damage.
-        let skips = self.settings.skip;
-        let is_bad = |item: &Item| matches!(item.kind, ItemKind::Bad(_));
-        let is_suspect = |at: usize| {
-            let ahead = &part.items[at + 1..part.items.len().min(at + 32)];
-            skips && (ahead.is_empty() || !part.errors.is_empty() && ahead.iter().any(is_bad))
-        };
-        for (at, item) in part.items.iter().enumerate() {
-            let (start, end) = (item.range.start - span.start, item.range.end - span.start);
-            let own = match (item.kind, text) {
-                (ItemKind::Bad(error), _) => {
-                    log.rejects.push(reject(part, item, part.errors[error as usize].clone()));
-                    continue;
-                }
-                (_, Some(text)) => Ok(Span { text, start, end, declares }),
-                (_, None) => utf8(&bytes[start..end]).map(|text| Span { text, start: 0, end: text.len(), declares }),
+        let reading = self.begin_part(part);
+        for (index, item) in part.items.iter().enumerate() {
+            if let ItemKind::Bad(error_index) = item.kind {
+                log.rejects.push(reject(part, item, part.errors[error_index as usize].clone()));
+                continue;
+            }
+            let outcome = match reading.span_of(item) {
+                Ok(_) if self.can_pass_over(&reading, item) || !is_wanted(item) => Ok(()),
+                Ok(span) => self.read_item(&reading, index, span, &mut each),
+                Err(fault) => Err(fault),
             };
-            let outcome = own.and_then(|own| {
-                let is_record = item.kind == ItemKind::Record;
-                let offsets = part.chunk.offset(item.range.start)..part.chunk.offset(item.range.end);
-                let mut may_match = || {
-                    (!has_picked_all || context.has_picked_in(offsets.clone()))
-                        && self.prefilter.passes(bytes, start..end)
-                };
-                if is_record && is_fast && !self.reads_all && !may_match() || !wanted(item) {
-                    return Ok(());
-                }
-                let mut state = state.filter(|_| is_record && !is_suspect(at));
-                if self.resting > 0 {
-                    (state, self.resting) = (state.map(|_| EVERYTHING), self.resting - 1);
-                }
-                self.rereads = self.rereads.saturating_sub(1);
-                self.tree_setting.offset = part.chunk.offset(item.range.start);
-                while self.build(own, item.kind, state, &reading, |tree, names| each(tree, names, item))??
-                    == TreeUse::ReadAll
-                {
-                    (state, self.rereads) = (Some(EVERYTHING), self.rereads + 2);
-                    if self.rereads > 32 {
-                        (self.rereads, self.resting) = (0, 1024);
-                    }
-                }
-                Ok(())
-            });
             if let Err(fault) = outcome {
-                self.repairs.drain().for_each(drop);
-                let error = part.chunk.error(fault.after(item.range.start));
+                self.repairs.clear();
+                let error = part.chunk.error(fault.shifted_by(item.range.start));
                 if !self.settings.skip {
                     return Err(error);
                 }
@@ -183,79 +189,169 @@ impl<'r> RecordReader<'r> {
         Ok(())
     }
 
-    #[cold]
-    fn log_repairs(&mut self, part: &Part, item: &Item, log: &mut BatchLog) {
-        if self.placed.0 != part.scope.source {
-            self.placed = (part.scope.source, Vec::new());
-        }
-        for (repair, at, count) in self.repairs.drain() {
-            // Counting lines takes time, and a worker meets a file's batches in order.
-            let is_first = !self.placed.1.contains(&repair);
-            self.placed.1.extend(is_first.then_some(repair));
-            log.repair(repair, count, || is_first.then(|| part.chunk.place(item.range.start + at)));
+    #[inline(always)]
+    fn begin_part<'p>(&mut self, part: &'p Part) -> PartReading<'p>
+    where
+        'r: 'p,
+    {
+        let span = part.span();
+        let bytes = &part.chunk.bytes()[span.clone()];
+        let context = &part.scope.context;
+        let is_fast = part.chunk.offset(span.start) >= self.plain_until && part.scope.dtd.adds_no_nodes();
+        self.tree_setting.preserves_space = part.scope.preserves_space;
+        self.prefilter.start(self.program, context.legs());
+        PartReading {
+            part,
+            bytes,
+            start: span.start,
+            text: checked_text(bytes).ok(),
+            parse_context: part.scope.parse_context(&self.settings.limits),
+            guide_state: is_fast
+                .then(|| if self.reads_all { EVERYTHING } else { self.automaton.state(&context.needs) }),
+            keeps_declarations: self.keeps_namespaces && memchr::memmem::find(bytes, b"xmlns").is_some(),
+            has_picked_all: context.has_picked_all(self.program),
         }
     }
 
-    /// With a state, the fast way is tried first.
-    #[inline]
-    fn build<T>(
+    /// Whether the item is a record that certainly holds no row, and need not be checked for faults either.
+    #[inline(always)]
+    fn can_pass_over(&mut self, reading: &PartReading<'_>, item: &Item) -> bool {
+        if item.kind != ItemKind::Record || reading.guide_state.is_none() || self.reads_all {
+            return false;
+        }
+        let Part { chunk, scope, .. } = reading.part;
+        let in_file = chunk.offset(item.range.start)..chunk.offset(item.range.end);
+        let in_part = item.range.start - reading.start..item.range.end - reading.start;
+        reading.has_picked_all && !scope.context.has_picked_in(in_file)
+            || !self.prefilter.passes(reading.bytes, in_part)
+    }
+
+    /// Builds the item's tree for `each`, and once more if a partial tree was not enough.
+    #[inline(always)]
+    fn read_item(
         &mut self,
-        span: Span<'_>,
+        reading: &PartReading<'_>,
+        index: usize,
+        span: RecordSpan<'_>,
+        each: &mut impl FnMut(&Tree<'_>, &Names, &Item) -> Result<TreeUse, Fault>,
+    ) -> Result<(), Fault> {
+        let item = &reading.part.items[index];
+        let needs_plain_reader = || item.kind != ItemKind::Record || self.settings.skip && reading.is_suspect(index);
+        let mut guide_state = reading.guide_state.filter(|_| !needs_plain_reader());
+        if self.rereads.next_is_read_whole() {
+            guide_state = guide_state.map(|_| EVERYTHING);
+        }
+        self.tree_setting.offset = reading.part.chunk.offset(item.range.start);
+        loop {
+            let use_tree = |tree: &Tree<'_>, names: &Names| each(tree, names, item);
+            if self.with_tree(span, item.kind, guide_state, &reading.parse_context, use_tree)?? == TreeUse::Done {
+                return Ok(());
+            }
+            guide_state = Some(EVERYTHING);
+            self.rereads.note_reread();
+        }
+    }
+
+    /// Builds a tree and gives it to `then`. With a `guide_state`, the fast reader is tried first.
+    #[inline]
+    fn with_tree<T>(
+        &mut self,
+        span: RecordSpan<'_>,
         kind: ItemKind,
-        state: Option<GuideState>,
-        reading: &ParseContext<'_>,
+        guide_state: Option<GuideState>,
+        context: &ParseContext<'_>,
         then: impl FnOnce(&Tree<'_>, &Names) -> T,
     ) -> Result<T, Fault> {
         self.arena.reset();
         let mut tree = GrowingTree::new(&self.arena, self.tree_setting);
-        let automaton = &mut self.automaton;
-        if state.and_then(|state| self.builder.read_guided(span, (automaton, state), reading, &mut tree)).is_none() {
-            let text = &span.text[span.start..span.end];
+        let read_fast = |state| self.builder.read_fast(span, &mut self.automaton, state, context, &mut tree);
+        if guide_state.and_then(read_fast).is_none() {
             match kind {
-                ItemKind::StartTag => self.builder.read_tag(text, reading, &mut self.repairs, &mut tree)?,
-                _ => self.builder.read(text, reading, &mut self.repairs, &mut tree)?,
+                ItemKind::StartTag => {
+                    self.builder.read_start_tag(span.own_text(), context, &mut self.repairs, &mut tree)?
+                }
+                _ => self.builder.read_plain(span.own_text(), context, &mut self.repairs, &mut tree)?,
             }
         }
         Ok(then(&tree.finish(), &self.builder.names))
     }
 
+    #[cold]
+    fn log_repairs(&mut self, part: &Part, item: &Item, log: &mut BatchLog) {
+        // A worker meets a file's batches in order, so the first repair that it sees there is its earliest.
+        if self.repaired_source != part.scope.source {
+            self.repaired_source = part.scope.source;
+            self.placed_repairs = PlacedRepairs::default();
+        }
+        for RepairCount { repair, first_at, count } in self.repairs.drain() {
+            let is_first = self.placed_repairs.insert(repair);
+            log.note_repair(repair, count, || is_first.then(|| part.chunk.place(item.range.start + first_at)));
+        }
+    }
+
+    /// Gives `then` the whole tree of one item that is not in a part. Its repairs are not counted.
     pub(crate) fn read_one<T>(
         &mut self,
         bytes: &[u8],
         kind: ItemKind,
-        reading: &ParseContext<'_>,
+        context: &ParseContext<'_>,
         then: impl FnOnce(&Tree<'_>, &Names) -> T,
     ) -> Result<T, Fault> {
-        self.read_needed(bytes, (kind, None), reading, then)
+        self.read_needed(bytes, kind, None, context, then)
     }
 
-    /// Reads one item outside the stream of parts, without counting its repairs. With `live` steps, an element is
-    /// read only where they look.
+    /// Like [`Self::read_one`], but if there are `needs`, the tree may hold only what they ask for.
     pub(super) fn read_needed<T>(
         &mut self,
         bytes: &[u8],
-        (kind, live): (ItemKind, Option<&[NeedId]>),
-        reading: &ParseContext<'_>,
+        kind: ItemKind,
+        needs: Option<&[NeedId]>,
+        context: &ParseContext<'_>,
         then: impl FnOnce(&Tree<'_>, &Names) -> T,
     ) -> Result<T, Fault> {
-        let text = utf8(bytes)?;
-        let is_fast = kind == ItemKind::Record && reading.dtd.adds_no_nodes() && !self.settings.strict;
-        let state = is_fast.then(|| live.map_or(EVERYTHING, |live| self.automaton.state(live)));
-        let built = self.build(
-            Span { text, start: 0, end: text.len(), declares: self.keeps_namespaces },
-            kind,
-            state,
-            reading,
-            then,
-        );
-        self.repairs.drain().for_each(drop);
-        built
+        let span = RecordSpan::whole(checked_text(bytes)?, self.keeps_namespaces);
+        let is_fast = kind == ItemKind::Record && context.dtd.adds_no_nodes() && !self.settings.strict;
+        let guide_state = is_fast.then(|| needs.map_or(EVERYTHING, |needs| self.automaton.state(needs)));
+        let outcome = self.with_tree(span, kind, guide_state, context, then);
+        self.repairs.clear();
+        outcome
     }
 }
 
-fn reject(part: &Part, item: &Item, error: crate::Error) -> Reject {
-    // The rest is still in the input, at the offset given.
-    const MOST_BYTES: usize = 16 << 20;
-    let bytes = &part.chunk.bytes()[item.range.start..item.range.end.min(item.range.start + MOST_BYTES)];
-    Reject { error, record: Some((part.chunk.offset(item.range.start), bytes.to_vec())) }
+/// Notices when most records have to be read twice. Partial trees are then a loss, and none are built for a while.
+#[derive(Default)]
+struct RereadCounter {
+    /// It goes up for a record that is read twice, and down for one that is not.
+    lead: u32,
+    /// So many more records are read whole at the first try.
+    whole_records_left: u32,
+}
+
+impl RereadCounter {
+    const LARGEST_LEAD: u32 = 32;
+    const WHOLE_RECORDS: u32 = 1024;
+
+    /// Counts one record, and says whether it should be read whole at once.
+    #[inline(always)]
+    fn next_is_read_whole(&mut self) -> bool {
+        self.lead = self.lead.saturating_sub(1);
+        let is_whole = self.whole_records_left > 0;
+        self.whole_records_left -= u32::from(is_whole);
+        is_whole
+    }
+
+    #[inline(always)]
+    fn note_reread(&mut self) {
+        // One of the two makes up for what was taken off when the record was counted.
+        self.lead += 2;
+        if self.lead > Self::LARGEST_LEAD {
+            *self = Self { lead: 0, whole_records_left: Self::WHOLE_RECORDS };
+        }
+    }
+}
+
+fn reject(part: &Part, item: &Item, error: Error) -> Reject {
+    let end = item.range.end.min(item.range.start + MOST_REJECTED_BYTES);
+    let bytes = part.chunk.bytes()[item.range.start..end].to_vec();
+    Reject { error, record: Some((part.chunk.offset(item.range.start), bytes)) }
 }

@@ -5,6 +5,7 @@ use crate::xml::is_name;
 /// A path such as `/rss/channel/item`, `channel/item`, `//item` or `/feed/*/item`.
 #[derive(Clone, Debug)]
 pub(crate) struct RecordPath {
+    /// The steps from the root down to the records' parent.
     above: Vec<RecordPathStep>,
     name: String,
 }
@@ -12,8 +13,9 @@ pub(crate) struct RecordPath {
 #[derive(Clone, Debug, PartialEq)]
 enum RecordPathStep {
     Name(String),
+    /// A `*`, or a step that is not understood, such as one with a filter.
     AnyName,
-    /// What `//` leaves out.
+    /// Any number of levels, as `//` allows.
     AnyLevels,
 }
 

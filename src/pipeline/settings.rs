@@ -8,37 +8,62 @@ use crate::xml::{Bindings, Limits};
 #[derive(Clone, Debug)]
 pub(crate) struct ReadSettings {
     pub(crate) threads: usize,
+    /// Nothing is repaired, and every byte is parsed.
     pub(crate) strict: bool,
-    /// Bad records and files are set aside.
+    /// Bad records and files are set aside, and the pass goes on.
     pub(crate) skip: bool,
-    /// Records are wanted as large as they come, for a sample, and not as small as skipping would make them.
+    /// The pass draws a sample. With `skip`, a small container is usually opened so that one bad record does not take
+    /// the others with it. For a sample it is opened only if it really has a fault.
     pub(crate) is_sampling: bool,
-    /// So many levels from the root only hold records, and are opened unless they are small.
+    /// This many levels, from the root down, are known to hold records and not to be records. Their elements are opened
+    /// unless they are tiny.
     pub(crate) containers: usize,
     pub(crate) encoding: Option<&'static Encoding>,
     /// The text of a DTD that stands in for whichever the documents name.
     pub(crate) dtd: Option<String>,
     /// Where the records are, if the user has said so.
     pub(crate) record_path: Option<RecordPath>,
+    /// The prefixes that the job binds.
     pub(crate) namespaces: Bindings,
-    /// What the whole batch first uses each prefix for. With `None`, a pass finds that out from its own inputs.
+    /// The URI that the job's input first uses each other prefix for. With `None`, a pass looks that up in its inputs.
     pub(crate) first_uses: Option<Bindings>,
     pub(crate) limits: Limits,
     pub(crate) sizes: Sizes,
-    /// Plain files larger than this are cut about this often, and the cuts are logged.
+    /// For cutting a job into pieces: in a plain file, a resume point is logged about once in this many bytes.
     pub(crate) piece_bytes: Option<usize>,
 }
 
-/// Sizes in bytes. No answer depends on them, and tests make them tiny to show it.
+impl Default for ReadSettings {
+    fn default() -> Self {
+        Self {
+            threads: 1,
+            strict: false,
+            skip: false,
+            is_sampling: false,
+            containers: 0,
+            encoding: None,
+            dtd: None,
+            record_path: None,
+            namespaces: Bindings::new(),
+            first_uses: None,
+            limits: Limits::default(),
+            sizes: Sizes::default(),
+            piece_bytes: None,
+        }
+    }
+}
+
+/// Sizes in bytes. The rows of a sound input do not depend on them, and tests make them tiny to show it.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Sizes {
-    /// An element larger than this is opened, and its children become the records.
+    /// An element up to this size is a record. A larger one is opened, and its children become the records.
     pub(crate) largest_unopened: usize,
     /// Records go to a worker once there are this many bytes of them.
     pub(crate) batch: usize,
     /// A stream is read in steps of this size.
     pub(crate) window: usize,
-    /// An input smaller than this is parsed in full, since that takes no time worth saving.
+    /// An input smaller than this is parsed in full by the plain reader, which finds every fault. At that size the fast
+    /// reader would save no time worth having.
     pub(crate) full_parse: u64,
 }
 
@@ -55,26 +80,6 @@ impl Sizes {
         match std::env::var_os("XTWIG_FAST_READER") {
             Some(_) => Self { full_parse: 0, ..Self::default() },
             None => Self::default(),
-        }
-    }
-}
-
-impl Default for ReadSettings {
-    fn default() -> Self {
-        Self {
-            threads: 1,
-            strict: false,
-            skip: false,
-            is_sampling: false,
-            containers: 0,
-            encoding: None,
-            dtd: None,
-            record_path: None,
-            first_uses: None,
-            namespaces: Bindings::new(),
-            limits: Limits::default(),
-            piece_bytes: None,
-            sizes: Sizes::default(),
         }
     }
 }

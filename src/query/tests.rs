@@ -2,7 +2,7 @@ use fastrand::Rng;
 use sxd_xpath::Value;
 
 use super::Query;
-use crate::internals::random::{self, Document};
+use crate::internals::random::{self, RandomDocument};
 use crate::internals::random_xpath;
 use crate::xml::{Forest, normalize};
 
@@ -25,7 +25,7 @@ fn the_standard_xpath_selects_the_same_nodes_in_another_engine() {
     for mut rng in (0..1500).map(Rng::with_seed) {
         // That engine makes up a prefix for `name()` when a namespace has both one and none.
         let (text, query) = (
-            Document::new(&mut rng).simple().replace("xmlns=\"urn:one\"", "xmlns=\"urn:three\""),
+            RandomDocument::new(&mut rng).simple().replace("xmlns=\"urn:one\"", "xmlns=\"urn:three\""),
             random::query(&mut rng),
         );
         let (forest, package) = (Forest::parse(&text).unwrap(), sxd_document::parser::parse(&text).unwrap());
@@ -101,7 +101,7 @@ fn axes_operators_and_functions_give_what_xpath_says() {
 fn the_plain_evaluator_follows_every_axis_as_another_engine_does() {
     let mut selected = 0;
     for mut rng in (0..1500).map(Rng::with_seed) {
-        let text = Document::new(&mut rng).simple().replace("xmlns=\"urn:one\"", "");
+        let text = RandomDocument::new(&mut rng).simple().replace("xmlns=\"urn:one\"", "");
         let query = Query::parse(&random_xpath::structural_query(&mut rng)).unwrap();
         let forest = Forest::parse(&text).unwrap();
         let package = sxd_document::parser::parse(&text).unwrap();

@@ -1,14 +1,19 @@
 //! From text as written to text as meant: references, line ends, and the repairs that go with them.
+//!
+//! `R&amp;D &co;&#33;` becomes `R&D Ltd!` if the DTD declares `co` as `Ltd`. An entity's text is decoded in turn, and a
+//! fault in it is placed where the outermost entity was used. What entities may add to one record is bounded.
 
 use super::dtd::{Dtd, Entity};
-use super::{Limits, leading_name};
+use super::faults::shown_name;
+use super::limits::{ENTITY_DEPTH, Limits};
+use super::names::leading_name;
+use super::references::{character_reference, is_char, predefined};
 use crate::diagnostics::{Cause, Fault, Repair, Repairs, brief};
 
-/// How deep entities may refer to entities.
-pub(super) const ENTITY_DEPTH: usize = 40;
 /// The halves of the pairs in which UTF-16 writes the higher characters.
 const SURROGATES: std::ops::RangeInclusive<u32> = 0xD800..=0xDFFF;
 
+/// Where some text stands. In an attribute all white space becomes blanks, and in CDATA there are no references.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Within {
     Text,
@@ -20,16 +25,19 @@ pub(super) enum Within {
 pub(super) struct Decoder<'a> {
     pub(super) dtd: &'a Dtd,
     pub(super) repairs: &'a mut Repairs,
+    /// The setting that `allowance` comes from, for the message.
     growth: usize,
     /// Bytes that entities may still add.
     allowance: usize,
 }
 
 impl<'a> Decoder<'a> {
+    /// `written` is the length of the record as it is written.
     #[inline]
     pub(super) fn new(dtd: &'a Dtd, repairs: &'a mut Repairs, limits: &Limits, written: usize) -> Self {
-        // A short record may use a long entity a few times.
-        let allowance = limits.entity_growth.saturating_mul(written).saturating_add(4 * dtd.size());
+        /// Even the shortest record may use all the DTD's entities this many times.
+        const FREE_USES: usize = 4;
+        let allowance = limits.entity_growth.saturating_mul(written).saturating_add(FREE_USES * dtd.size());
         Self { dtd, repairs, growth: limits.entity_growth, allowance }
     }
 
@@ -44,6 +52,7 @@ impl<'a> Decoder<'a> {
     ) -> Result<(), Fault> {
         let bytes = raw.as_bytes();
         let mut done = 0;
+        // 0xEF is the first byte of U+FFFE and U+FFFF, which XML forbids.
         while let Some(found) = bytes[done..].iter().position(|&b| b < b' ' || matches!(b, b'&' | b'<' | 0xEF)) {
             let here = done + found;
             out.push_str(&raw[done..here]);
@@ -59,7 +68,7 @@ impl<'a> Decoder<'a> {
                 b'\r' if depth == 0 => out.push('\n'),
                 _ => {
                     let c = raw[here..].chars().next().unwrap_or_default();
-                    self.keep(c, at, out)?;
+                    self.push_character(c, at, out)?;
                     done = here + c.len_utf8();
                 }
             }
@@ -68,7 +77,7 @@ impl<'a> Decoder<'a> {
         Ok(())
     }
 
-    fn keep(&mut self, c: char, at: usize, out: &mut String) -> Result<(), Fault> {
+    fn push_character(&mut self, c: char, at: usize, out: &mut String) -> Result<(), Fault> {
         if !is_char(c) {
             self.repairs.note(Repair::ControlCharacter, at)?;
         }
@@ -91,18 +100,9 @@ impl<'a> Decoder<'a> {
         }
         if let Some((code, length)) = character_reference(raw.as_bytes()) {
             if let Some(c) = char::from_u32(code) {
-                return self.keep(c, at, out).map(|()| length);
+                return self.push_character(c, at, out).map(|()| length);
             }
-            let (low, more) = character_reference(&raw.as_bytes()[length..]).unwrap_or_default();
-            let units = [code, low].map(|unit| u16::try_from(unit).unwrap_or_default());
-            let pair = char::decode_utf16(units).next().and_then(Result::ok).filter(|c| c.len_utf16() == 2);
-            let (c, repair, length) = match pair {
-                Some(c) => (c, Repair::SurrogatePair, length + more),
-                None if SURROGATES.contains(&code) => (char::REPLACEMENT_CHARACTER, Repair::LoneSurrogate, length),
-                None => return Err(Fault::ill_formed(at, format!("{} is no character", brief(&raw[..length], 20)))),
-            };
-            out.push(c);
-            return self.repairs.note(repair, at).map(|()| length);
+            return self.surrogate_reference(raw, code, length, at, out);
         }
         let name = leading_name(&raw[1..]);
         if name.is_empty() || !raw[1 + name.len()..].starts_with(';') {
@@ -132,6 +132,31 @@ impl<'a> Decoder<'a> {
         Ok(name.len() + 2)
     }
 
+    /// `raw` starts with a reference of this `length` to a `code` that is no character. Programs that work in UTF-16
+    /// write one for each half of a surrogate pair.
+    fn surrogate_reference(
+        &mut self,
+        raw: &str,
+        code: u32,
+        length: usize,
+        at: usize,
+        out: &mut String,
+    ) -> Result<usize, Fault> {
+        let (next_code, next_length) = character_reference(&raw.as_bytes()[length..]).unwrap_or_default();
+        let units = [code, next_code].map(|unit| u16::try_from(unit).unwrap_or_default());
+        match char::decode_utf16(units).next().and_then(Result::ok).filter(|c| c.len_utf16() == 2) {
+            Some(c) => {
+                out.push(c);
+                self.repairs.note(Repair::SurrogatePair, at).map(|()| length + next_length)
+            }
+            None if SURROGATES.contains(&code) => {
+                out.push(char::REPLACEMENT_CHARACTER);
+                self.repairs.note(Repair::LoneSurrogate, at).map(|()| length)
+            }
+            None => Err(Fault::ill_formed(at, format!("{} is no character", shown_name(&raw.as_bytes()[..length])))),
+        }
+    }
+
     /// Counts one use of an entity against the limits.
     pub(super) fn charge(&mut self, name: &str, text: &str, at: usize, depth: usize) -> Result<(), Fault> {
         if depth >= ENTITY_DEPTH {
@@ -147,51 +172,14 @@ impl<'a> Decoder<'a> {
 }
 
 fn unknown_entity(name: &str, dtd: &Dtd, at: usize) -> Fault {
-    let name = brief(name, 60);
-    let hint = "put the DTD beside the input, or name it with dtd = \"...\" under [input] or --dtd";
-    match dtd.unread() {
-        Some(file) => {
-            Fault::new(Cause::Entity, at, format!("unknown entity &{name}; ({} was not read)", brief(file, 200)))
-        }
-        None => Fault::new(Cause::Entity, at, format!("unknown entity &{name};")),
-    }
-    .with_hint(hint)
-}
-
-/// XML 1.0's `Char`.
-pub(super) fn is_char(c: char) -> bool {
-    matches!(c, '\t' | '\n' | '\r' | ' '..='\u{FFFD}' | '\u{10000}'..)
-}
-
-/// The byte and the length of the predefined entity that `raw` starts with.
-#[inline(always)]
-pub(crate) fn predefined(raw: &[u8]) -> Option<(u8, usize)> {
-    match raw {
-        [_, b'l', b't', b';', ..] => Some((b'<', 4)),
-        [_, b'g', b't', b';', ..] => Some((b'>', 4)),
-        [_, b'a', b'm', b'p', b';', ..] => Some((b'&', 5)),
-        [_, b'q', b'u', b'o', b't', b';', ..] => Some((b'"', 6)),
-        [_, b'a', b'p', b'o', b's', b';', ..] => Some((b'\'', 6)),
-        _ => None,
-    }
-}
-
-/// The code and the length of the `&#…;` that `raw` starts with.
-#[inline]
-pub(crate) fn character_reference(raw: &[u8]) -> Option<(u32, usize)> {
-    let (radix, first) = match raw {
-        [b'&', b'#', b'x', ..] => (16, 3),
-        [b'&', b'#', ..] => (10, 2),
-        _ => return None,
+    const SHOWN_PATH_CHARACTERS: usize = 200;
+    let name = shown_name(name.as_bytes());
+    let message = match dtd.unread() {
+        Some(file) => format!("unknown entity &{name}; ({} was not read)", brief(file, SHOWN_PATH_CHARACTERS)),
+        None => format!("unknown entity &{name};"),
     };
-    let mut code = 0_u32;
-    for (at, &byte) in raw.iter().enumerate().skip(first) {
-        match char::from(byte).to_digit(radix) {
-            Some(digit) => code = code.saturating_mul(radix).saturating_add(digit),
-            None => return (byte == b';' && at > first).then_some((code, at + 1)),
-        }
-    }
-    None
+    Fault::new(Cause::Entity, at, message)
+        .with_hint("put the DTD beside the input, or name it with dtd = \"...\" under [input] or --dtd")
 }
 
 /// What `&name;` means in HTML.

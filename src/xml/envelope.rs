@@ -27,8 +27,11 @@ pub(crate) enum Envelope {
     Sgml(SgmlFiling),
 }
 
+/// What a line turns out to be.
 pub(crate) enum EnvelopeLine {
+    /// It is the envelope's own, or belongs to a part that is not XML.
     Envelope,
+    /// It starts a document.
     Document,
     /// It starts a document in this transfer encoding, which is not decoded.
     EncodedDocument(&'static str),

@@ -1,172 +1,162 @@
-//! The fast way from text to a tree: only the nodes that a [`Guide`] asks for, and nothing that needs a repair.
-//! It gives up at anything unusual, and the plain way then reads the record again and has the last word.
+//! The fast reader: it builds only the nodes that a [`Guide`] asks for, and nothing that needs a repair.
+//!
+//! It never reports a fault. Every `None` in this file means that it gives up, and the plain reader then reads the
+//! record again and has the last word.
+//!
+//! Each element is treated by the guide's state inside it. Take `//offer[@id]/price/net`:
+//!
+//! ```text
+//! <offer id="7" x="…">    some children matter: a node is built, and the tag is read only until `id` is found
+//!   <text>…</text>        NOTHING: it is jumped over, by a scan for its end tag
+//!   <price>               some children matter
+//!     <net>5</net>        EVERYTHING: it is built with all its text, attributes and descendants
+//!   </price>
+//! </offer>
+//! ```
+//!
+//! Here only one name matters inside `offer`. The reader then does not even go from child to child: it *seeks* the next
+//! `<price` or `</offer`, and checks afterwards that what it found is a child and no deeper descendant.
+//!
+//! An element that was not read in full is marked as unread, and keeps its place in the text instead of a value.
+//!
+//! Nearly all functions are inlined into one, which is compiled once for each instruction set.
 
 use fearless_simd::dispatch;
 use fearless_simd::prelude::*;
 
 use super::decode::{Decoder, Within};
-use super::plain::attribute_kind;
-use super::scan::{self, Extent, Name, SIMD_LEVEL, Sought, TagEnd, TextRun, name_at, remark_end};
-use super::{GrowingTree, NameId, Names, ParseContext, TreeBuilder, TreeNodeKind, has_spare_blanks, skip_space};
+use super::growing_tree::GrowingTree;
+use super::guide::{EVERYTHING, Guide, GuideState, NOTHING, SoughtNames};
+use super::names::Names;
+use super::scan::{self, Extent, FoundTag, SIMD_LEVEL, TagEnd, TextRun, VectorName, name_at, special_markup_end};
+use super::space::{has_spare_blanks, skip_space};
+use super::tree::TreeNodeKind;
+use super::tree_builder::{ElementInProgress, ParseContext, TreeBuilder};
 use crate::diagnostics::Repairs;
 
-/// A guide's state inside one element.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct GuideState(u32);
+/// The size of the tree is checked only at start tags. The reader gives up this far below the limit, and leaves it to
+/// the plain reader to say whether the limit is really passed.
+const SPARE_NODES: usize = 1000;
 
-impl GuideState {
-    pub(crate) fn new(index: usize) -> Self {
-        Self(index as u32)
-    }
-
-    #[inline(always)]
-    pub(crate) fn index(self) -> usize {
-        self.0 as usize
-    }
-}
-
-/// Nothing in or below the element matters.
-pub(crate) const NOTHING: GuideState = GuideState(0);
-/// All of it does, text included.
-pub(crate) const EVERYTHING: GuideState = GuideState(1);
-
-/// Says which parts of a record can matter. It may ask for too much, but never for too little.
-pub(crate) trait Guide {
-    /// The state inside a child element of this name.
-    fn enter(&mut self, state: GuideState, name: NameId, names: &Names) -> GuideState;
-    /// The most attributes that it can want.
-    fn attributes(&self, state: GuideState) -> usize;
-    fn wants_attribute(&mut self, state: GuideState, name: NameId, names: &Names) -> bool;
-    /// Whether any element below can matter.
-    fn wants_elements(&self, state: GuideState) -> bool;
-    fn sought(&self, state: GuideState) -> Option<&SoughtNames>;
-}
-
-/// The only one or two names that matter below some element.
-pub(crate) struct SoughtNames {
-    /// Each name with blanks after it, so that it loads as a vector, and its length.
-    names: Vec<(Vec<u8>, usize)>,
-    /// It does not matter how far below they stand.
-    anywhere: bool,
-}
-
-impl SoughtNames {
-    pub(crate) fn new(names: &[&str], anywhere: bool) -> Option<Self> {
-        let padded = names.iter().map(|name| ([name.as_bytes(), &[b' '; 32]].concat(), name.len()));
-        (1..=2).contains(&names.len()).then(|| Self { names: padded.collect(), anywhere })
-    }
-}
-
-/// One element, in text that may go on after it. Reading beyond its end saves padding the last block.
+/// One item, in text that may go on after it. Being able to read beyond its end saves padding its last block.
 #[derive(Clone, Copy)]
-pub(crate) struct Span<'a> {
+pub(crate) struct RecordSpan<'a> {
     pub(crate) text: &'a str,
     pub(crate) start: usize,
     pub(crate) end: usize,
-    /// Namespace declarations inside it must be kept.
-    pub(crate) declares: bool,
+    /// The namespace declarations inside it must be in the tree, whatever the guide says.
+    pub(crate) keeps_declarations: bool,
 }
 
-/// An open element.
-#[derive(Clone, Copy)]
-pub(super) struct Frame {
-    node: u32,
-    state: GuideState,
-    name: (usize, usize),
-    /// Open elements of the same name that seeking has passed into.
-    nested: usize,
-    /// Seeking could not tell how deep a name stood, so its children are read one by one.
-    walks: bool,
-}
+impl<'a> RecordSpan<'a> {
+    #[inline]
+    pub(crate) fn whole(text: &'a str, keeps_declarations: bool) -> Self {
+        Self { text, start: 0, end: text.len(), keeps_declarations }
+    }
 
-impl TreeBuilder {
-    /// Reads `span` as the child of the tree's node 0, inside which the guide is in `state`. `None` is giving up.
-    pub(crate) fn read_guided<'a>(
-        &mut self,
-        span: Span<'a>,
-        (guide, state): (&mut impl Guide, GuideState),
-        reading: &ParseContext<'a>,
-        tree: &mut GrowingTree<'a>,
-    ) -> Option<()> {
-        tree.clear();
-        tree.partial_source = (state != EVERYTHING).then(|| &span.text[span.start..span.end]);
-        self.frames.clear();
-        let mut repairs = Repairs::new(true);
-        let decoder = Decoder::new(reading.dtd, &mut repairs, reading.limits, span.end - span.start);
-        let depth = reading.limits.depth.saturating_sub(reading.depth);
-        let mut fast = Fast {
-            builder: self,
-            span,
-            bytes: span.text.as_bytes(),
-            decoder,
-            tree,
-            depth,
-            nodes: reading.limits.nodes(),
-        };
-        dispatch!(*SIMD_LEVEL, simd => fast.record(simd, guide, state))
+    #[inline(always)]
+    pub(crate) fn own_text(&self) -> &'a str {
+        &self.text[self.start..self.end]
     }
 }
 
-struct Fast<'a, 'b> {
+impl TreeBuilder {
+    /// Reads the element in `span` as the child of the tree's node 0, inside which the guide is in `state`.
+    pub(crate) fn read_fast<'a>(
+        &mut self,
+        span: RecordSpan<'a>,
+        guide: &mut impl Guide,
+        state: GuideState,
+        context: &ParseContext<'a>,
+        tree: &mut GrowingTree<'a>,
+    ) -> Option<()> {
+        tree.clear();
+        tree.partial_source = (state != EVERYTHING).then(|| span.own_text());
+        self.open_elements.clear();
+        // A strict decoder fails where a repair is needed, which makes this reader give up.
+        let mut repairs = Repairs::new(true);
+        let mut reader = FastReader {
+            builder: self,
+            span,
+            bytes: span.text.as_bytes(),
+            decoder: Decoder::new(context.dtd, &mut repairs, context.limits, span.end - span.start),
+            tree,
+            most_depth: context.limits.depth.saturating_sub(context.depth),
+            most_nodes: context.most_nodes(),
+        };
+        dispatch!(*SIMD_LEVEL, simd => reader.record(simd, guide, state))
+    }
+}
+
+struct FastReader<'a, 'b> {
     builder: &'b mut TreeBuilder,
-    span: Span<'a>,
+    span: RecordSpan<'a>,
+    /// Those of `span.text`. All offsets count from their start.
     bytes: &'a [u8],
     decoder: Decoder<'b>,
     tree: &'b mut GrowingTree<'a>,
-    /// How many levels may still be opened.
-    depth: usize,
-    /// How many nodes the tree may have.
-    nodes: usize,
+    /// How many levels the record itself may have.
+    most_depth: usize,
+    most_nodes: usize,
 }
 
-impl<'a> Fast<'a, '_> {
+impl<'a> FastReader<'a, '_> {
     #[inline(always)]
     fn record<S: Simd>(&mut self, simd: S, guide: &mut impl Guide, state: GuideState) -> Option<()> {
         let bytes = self.bytes;
-        let mut open = Frame { node: 0, state, name: (0, 0), nested: 0, walks: true };
+        // Node 0 stands for the record's parent, so `open.node == 0` means that the reader is outside the record.
+        let mut open =
+            ElementInProgress { node: 0, state, name_start: 0, name_end: 0, open_namesakes: 0, is_walked: true };
         let mut at = self.span.start;
         loop {
-            // `at` is at a start tag.
+            // First, take the start tag at `at`.
             let name = self.name(simd, at + 1);
             let id = self.builder.names.intern(name)?;
             let state =
                 if open.state == EVERYTHING { EVERYTHING } else { guide.enter(open.state, id, &self.builder.names) };
             if state == NOTHING {
-                at = if open.node == 0 { self.span.end } else { self.skip(simd, at, name)? };
+                at = if open.node == 0 { self.span.end } else { self.skip_element(simd, at, name)? };
             } else {
-                if self.builder.frames.len() >= self.depth || self.tree.nodes.len() + 1000 >= self.nodes {
+                let is_too_deep = self.builder.open_elements.len() >= self.most_depth;
+                if is_too_deep || self.tree.nodes.len() + SPARE_NODES >= self.most_nodes {
                     return None;
                 }
-                let (node, name) = (
-                    self.tree.push(TreeNodeKind::Element, id, open.node, "", true, at + 1 - self.span.start),
-                    (at + 1, at + 1 + name.len()),
-                );
-                let frame = Frame { node, state, name, nested: 0, walks: state == EVERYTHING || self.span.declares };
-                let is_hollow = state != EVERYTHING && !guide.wants_elements(state);
-                let is_last = is_hollow && open.node == 0;
-                at = self.attributes(simd, guide, &frame, is_last)?;
-                if is_last || bytes[at - 2] == b'/' {
-                    self.close(&frame, at)?;
-                } else if is_hollow {
-                    at = self.skip(simd, name.0 - 1, &bytes[name.0..name.1])?;
-                    self.close(&frame, at)?;
+                let element = ElementInProgress {
+                    node: self.tree.push(TreeNodeKind::Element, id, open.node, "", true, at + 1 - self.span.start),
+                    state,
+                    name_start: at + 1,
+                    name_end: at + 1 + name.len(),
+                    open_namesakes: 0,
+                    is_walked: state == EVERYTHING || self.span.keeps_declarations,
+                };
+                let wants_only_tag = state != EVERYTHING && !guide.wants_elements(state);
+                let ends_record = wants_only_tag && open.node == 0;
+                at = self.attributes(simd, guide, &element, ends_record)?;
+                if ends_record || bytes[at - 2] == b'/' {
+                    self.close(&element, at)?;
+                } else if wants_only_tag {
+                    at =
+                        self.skip_element(simd, element.name_start - 1, &bytes[element.name_start..element.name_end])?;
+                    self.close(&element, at)?;
                 } else {
-                    self.builder.frames.push(std::mem::replace(&mut open, frame));
+                    self.builder.open_elements.push(std::mem::replace(&mut open, element));
                 }
             }
+            // Then go on to the next start tag, and close the elements that end on the way.
             while open.node != 0 {
                 let sought = match guide.sought(open.state) {
-                    Some(wanted) if !open.walks => self.seek(simd, at, &mut open, wanted),
+                    Some(wanted) if !open.is_walked => self.seek(simd, at, &mut open, wanted),
                     _ => None,
                 };
-                match if let Some(found) = sought { found } else { self.content(simd, at, &open)? } {
-                    Sought::Start(tag) if tag < self.span.end => {
+                match if let Some(found) = sought { found } else { self.walk_to_next_tag(simd, at, &open)? } {
+                    FoundTag::Start(tag) if tag < self.span.end => {
                         at = tag;
                         break;
                     }
-                    Sought::End(end) => {
+                    FoundTag::End(end) => {
                         self.close(&open, end)?;
-                        (at, open) = (end, self.builder.frames.pop()?);
+                        at = end;
+                        open = self.builder.open_elements.pop()?;
                     }
                     _ => return None,
                 }
@@ -181,66 +171,86 @@ impl<'a> Fast<'a, '_> {
     /// The element or attribute name at `at`.
     #[inline(always)]
     fn name<S: Simd>(&self, simd: S, at: usize) -> &'a [u8] {
-        let length = match scan::short_name(simd, scan::padded_bytes(self.bytes, at, &mut None)).1 {
-            32 => name_at(self.bytes, at).split(|&b| b == b'=').next().map_or(0, <[u8]>::len),
+        let (_, length) = scan::short_name(simd, scan::padded_bytes(self.bytes, at, &mut None));
+        let length = match length {
+            scan::NAME_VECTOR => name_at(self.bytes, at).split(|&b| b == b'=').next().map_or(0, <[u8]>::len),
             length => length,
         };
         self.bytes.get(at..at + length).unwrap_or_default()
     }
 
+    /// `end` is the offset after the element.
     #[inline(always)]
-    fn close(&mut self, frame: &Frame, end: usize) -> Option<()> {
-        self.tree.close(frame.node);
-        if frame.state != EVERYTHING {
-            let node = &mut self.tree.nodes[frame.node as usize];
-            (node.value, node.is_unread) =
-                (self.span.text.get(frame.name.0 - 1..).filter(|_| end <= self.span.end)?, true);
+    fn close(&mut self, element: &ElementInProgress, end: usize) -> Option<()> {
+        self.tree.close(element.node);
+        if element.state != EVERYTHING {
+            let node = &mut self.tree.nodes[element.node as usize];
+            node.value = self.span.text.get(element.name_start - 1..).filter(|_| end <= self.span.end)?;
+            node.is_unread = true;
         }
         Some(())
     }
 
     /// The offset after the element at `at`.
     #[inline(always)]
-    fn skip<S: Simd>(&self, simd: S, at: usize, name: &[u8]) -> Option<usize> {
-        let (bytes, content) = (self.bytes, at + name.len() + 2);
-        // Most are short and hold only text.
+    fn skip_element<S: Simd>(&self, simd: S, at: usize, name: &[u8]) -> Option<usize> {
+        let bytes = self.bytes;
+        // Most have the form `<name>text</name>`, which is tried first.
+        let content = at + name.len() + "<>".len();
         if *bytes.get(content - 1)? == b'>' {
             let next = scan::run_until(simd, bytes, content, b'<').end;
-            let own = Name::new(simd, &bytes[at + 1..], name.len());
+            let own = VectorName::new(simd, &bytes[at + 1..], name.len());
             if bytes.get(next + 1) == Some(&b'/')
                 && scan::has_name(simd, bytes, next + 2, own)
                 && bytes[next + 2 + name.len()] == b'>'
             {
-                return Some(next + 3 + name.len());
+                return Some(next + name.len() + "</>".len());
             }
         }
         if let Extent::Closed(end) = scan::element_extent(bytes, at, name) { Some(end) } else { None }
     }
 
-    /// Jumps to the next element of a wanted name, or past the end of the open one. `None` if it must be walked.
+    /// Jumps to the next element of a wanted name, or past the end of the open one.
+    ///
+    /// This `None` alone is not giving up. It says that the open element has to be walked from here on.
     #[inline(always)]
-    fn seek<S: Simd>(&self, simd: S, from: usize, open: &mut Frame, wanted: &SoughtNames) -> Option<Sought> {
-        let (bytes, mut at) = (self.bytes, from);
-        let own = Name::new(simd, &bytes[open.name.0..], open.name.1 - open.name.0);
-        let first = Name::new(simd, &wanted.names[0].0, wanted.names[0].1);
+    fn seek<S: Simd>(
+        &self,
+        simd: S,
+        from: usize,
+        open: &mut ElementInProgress,
+        wanted: &SoughtNames,
+    ) -> Option<FoundTag> {
+        let bytes = self.bytes;
+        let mut at = from;
+        let own = VectorName::new(simd, &bytes[open.name_start..], open.name_end - open.name_start);
+        let first = VectorName::new(simd, &wanted.names[0].padded, wanted.names[0].length);
         loop {
             let found = match wanted.names.get(1) {
                 None => scan::seek(simd, bytes, at, [own, first]),
-                Some((second, length)) => scan::seek(simd, bytes, at, [own, first, Name::new(simd, second, *length)]),
+                Some(second) => {
+                    scan::seek(simd, bytes, at, [own, first, VectorName::new(simd, &second.padded, second.length)])
+                }
             };
             match found {
-                Sought::End(end) if open.nested > 0 => (at, open.nested) = (end, open.nested - 1),
-                Sought::Start(tag)
+                FoundTag::End(end) if open.open_namesakes > 0 => {
+                    at = end;
+                    open.open_namesakes -= 1;
+                }
+                // A namesake that is not wanted is only counted, so that its end tag is not taken for the open one's.
+                FoundTag::Start(tag)
                     if scan::has_name(simd, bytes, tag + 1, own)
-                        && wanted.names.iter().all(|(name, length)| name[..*length] != *own.bytes) =>
+                        && wanted.names.iter().all(|name| name.padded[..name.length] != *own.bytes) =>
                 {
                     let TagEnd::At(end) = scan::tag_end(bytes, tag + 1) else {
-                        return Some(Sought::Unfinished);
+                        return Some(FoundTag::Unfinished);
                     };
-                    (at, open.nested) = (end, open.nested + usize::from(bytes[end - 2] != b'/'));
+                    at = end;
+                    open.open_namesakes += usize::from(bytes[end - 2] != b'/');
                 }
-                Sought::Start(tag) if !wanted.anywhere && !scan::is_level(simd, bytes, from, tag) => {
-                    (open.walks, open.nested) = (true, 0);
+                FoundTag::Start(tag) if !wanted.is_any_depth && !scan::is_at_same_depth(simd, bytes, from, tag) => {
+                    open.is_walked = true;
+                    open.open_namesakes = 0;
                     return None;
                 }
                 found => return Some(found),
@@ -250,117 +260,122 @@ impl<'a> Fast<'a, '_> {
 
     /// Reads on to the next start tag, or past the end tag of the open element.
     #[inline(always)]
-    fn content<S: Simd>(&mut self, simd: S, mut at: usize, open: &Frame) -> Option<Sought> {
+    fn walk_to_next_tag<S: Simd>(&mut self, simd: S, mut at: usize, open: &ElementInProgress) -> Option<FoundTag> {
         let bytes = self.bytes;
         loop {
             if *bytes.get(at)? != b'<' {
                 let run = scan::run_until(simd, bytes, at, b'<');
                 if open.state == EVERYTHING {
                     let value = self.value(simd, at, run, Within::Text)?;
-                    self.tree.push_text(open.node, value, !run.coded && !run.escaped, at - self.span.start);
+                    self.tree.push_text(open.node, value, run.is_json_safe(), at - self.span.start);
                 }
                 at = run.end;
             }
             match *bytes.get(at + 1)? {
                 b'/' => {
-                    let own = Name::new(simd, &bytes[open.name.0..], open.name.1 - open.name.0);
+                    let own = VectorName::new(simd, &bytes[open.name_start..], open.name_end - open.name_start);
                     let end = skip_space(bytes, at + 2 + own.bytes.len());
                     return (*bytes.get(end)? == b'>' && scan::has_name(simd, bytes, at + 2, own))
-                        .then_some(Sought::End(end + 1));
+                        .then_some(FoundTag::End(end + 1));
                 }
-                b'!' | b'?' => at = self.remark(at, open)?,
-                _ => return Some(Sought::Start(at)),
+                b'!' | b'?' => at = self.special_markup(at, open)?,
+                _ => return Some(FoundTag::Start(at)),
             }
         }
     }
 
-    fn remark(&mut self, at: usize, open: &Frame) -> Option<usize> {
-        let end = remark_end(self.bytes, at).filter(|&end| end > at + 4 && !self.bytes[at..].starts_with(b"<?xml"))?;
+    /// Takes the comment, CDATA section or processing instruction at `at`, and gives the offset after it.
+    fn special_markup(&mut self, at: usize, open: &ElementInProgress) -> Option<usize> {
+        let end = special_markup_end(self.bytes, at).filter(|&end| scan::is_ordinary_markup(self.bytes, at, end))?;
         let raw = self.span.text.get(at..end)?;
         match raw.strip_prefix("<![CDATA[").and_then(|section| section.strip_suffix("]]>")) {
             _ if open.state != EVERYTHING => {}
             Some("") => {}
             Some(text) => {
-                let is_rewritten =
-                    text.bytes().fold(false, |found, b| found | (b < b' ') & (b != b'\n') & (b != b'\t'));
-                let value = if is_rewritten { self.decode_fully(text, Within::Cdata)? } else { text };
+                // There is no early exit, so that the loop vectorises.
+                let has_control = text.bytes().fold(false, |found, b| found | (b < b' ') & (b != b'\n') & (b != b'\t'));
+                let value = if has_control { self.decode_fully(text, Within::Cdata)? } else { text };
                 self.tree.push_text(open.node, value, false, at + "<![CDATA[".len() - self.span.start);
             }
-            None => drop(self.tree.push(
-                TreeNodeKind::CommentOrInstruction,
-                Names::NONE,
-                open.node,
-                raw,
-                false,
-                at - self.span.start,
-            )),
+            None => {
+                let kind = TreeNodeKind::CommentOrInstruction;
+                self.tree.push(kind, Names::NONE, open.node, raw, false, at - self.span.start);
+            }
         }
         Some(end)
     }
 
-    /// Reads a start tag from the end of its name, and gives the offset after it; if `is_last`, after the record.
+    /// Reads a start tag from the end of its name, and gives the offset after it. With `ends_record`, nothing else of
+    /// the record is wanted, and the offset after the record is given instead.
     #[inline(always)]
-    fn attributes<S: Simd>(&mut self, simd: S, guide: &mut impl Guide, open: &Frame, is_last: bool) -> Option<usize> {
-        let (bytes, mut at) = (self.bytes, open.name.1);
-        let mut wanted = if open.walks { usize::MAX } else { guide.attributes(open.state) };
+    fn attributes<S: Simd>(
+        &mut self,
+        simd: S,
+        guide: &mut impl Guide,
+        element: &ElementInProgress,
+        ends_record: bool,
+    ) -> Option<usize> {
+        let bytes = self.bytes;
+        let mut at = element.name_end;
+        let mut still_wanted = if element.is_walked { usize::MAX } else { guide.attributes(element.state) };
         self.builder.begin_tag();
-        while wanted > 0 {
+        while still_wanted > 0 {
             at = skip_space(bytes, at);
             if matches!(bytes.get(at)?, b'>' | b'/') {
                 break;
             }
             let name = self.name(simd, at);
             let &[b'=', quote @ (b'"' | b'\'')] = bytes.get(at + name.len()..)?.first_chunk()? else { return None };
-            let (start, id, kind) = (at + name.len() + 2, self.builder.names.intern(name)?, attribute_kind(name));
-            let run = scan::run_until(simd, bytes, start, quote);
-            if *bytes.get(run.end)? != quote || !self.builder.is_fresh(id) {
+            let value_start = at + name.len() + 2;
+            let id = self.builder.names.intern(name)?;
+            let kind = TreeNodeKind::of_attribute(name);
+            let run = scan::run_until(simd, bytes, value_start, quote);
+            if *bytes.get(run.end)? != quote || !self.builder.is_new_attribute(id) {
                 return None;
             }
-            if open.state == EVERYTHING
+            if element.state == EVERYTHING
                 || kind == TreeNodeKind::Namespace
-                || guide.wants_attribute(open.state, id, &self.builder.names)
+                || guide.wants_attribute(element.state, id, &self.builder.names)
             {
-                let value = self.value(simd, start, run, Within::Attribute)?;
+                let value = self.value(simd, value_start, run, Within::Attribute)?;
                 // Only the plain reader knows which attributes hold tokens.
                 if self.decoder.dtd.has_tokens() && has_spare_blanks(value.as_bytes()) {
                     return None;
                 }
-                self.tree.push(kind, id, open.node, value, !run.coded && !run.escaped, at - self.span.start);
-                wanted -= usize::from(kind == TreeNodeKind::Attribute);
+                self.tree.push(kind, id, element.node, value, run.is_json_safe(), at - self.span.start);
+                still_wanted -= usize::from(kind == TreeNodeKind::Attribute);
             }
             at = run.end + 1;
         }
         match bytes.get(at..)? {
-            _ if is_last => Some(self.span.end),
+            _ if ends_record => Some(self.span.end),
             [b'>', ..] => Some(at + 1),
             [b'/', b'>', ..] => Some(at + 2),
-            _ if wanted > 0 => None,
-            _ => {
-                if let TagEnd::At(end) = scan::tag_end(bytes, at) {
-                    Some(end)
-                } else {
-                    None
-                }
-            }
+            _ if still_wanted > 0 => None,
+            _ => match scan::tag_end(bytes, at) {
+                TagEnd::At(end) => Some(end),
+                _ => None,
+            },
         }
     }
 
+    /// The decoded text of the run at `start`. It borrows the input unless decoding changes it.
     #[inline(always)]
     fn value<S: Simd>(&mut self, simd: S, start: usize, run: TextRun, within: Within) -> Option<&'a str> {
         let raw = self.span.text.get(start..run.end)?;
-        if !run.coded {
+        if !run.needs_decoding {
             return Some(raw);
         }
-        let decoded = &mut self.builder.decoded;
-        match scan::decode_simple(simd, self.bytes, (start, run.end), within == Within::Attribute, decoded) {
+        let decoded = &mut self.builder.decoded_bytes;
+        match scan::decode_simple(simd, self.bytes, start..run.end, within == Within::Attribute, decoded) {
             Some(length) => Some(self.tree.arena().alloc_str(simdutf8::basic::from_utf8(&decoded[..length]).ok()?)),
             None => self.decode_fully(raw, within),
         }
     }
 
     fn decode_fully(&mut self, raw: &str, within: Within) -> Option<&'a str> {
-        self.builder.scratch.clear();
-        self.decoder.decode(raw, 0, within, 0, &mut self.builder.scratch).ok()?;
-        Some(self.tree.arena().alloc_str(&self.builder.scratch))
+        self.builder.decoded_text.clear();
+        self.decoder.decode(raw, 0, within, 0, &mut self.builder.decoded_text).ok()?;
+        Some(self.tree.arena().alloc_str(&self.builder.decoded_text))
     }
 }

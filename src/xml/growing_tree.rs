@@ -34,13 +34,14 @@ impl<'a> GrowingTree<'a> {
         self.nodes.bump()
     }
 
+    /// Starts over, as the plain reader does after the fast one has given up.
     pub(super) fn clear(&mut self) {
         self.nodes.truncate(1);
         self.nodes[0].value = "";
         self.partial_source = None;
     }
 
-    /// `at` is the node's offset in the tree's text.
+    /// Adds a node and gives its number. `at` is its offset in the tree's text.
     #[inline(always)]
     pub(super) fn push(
         &mut self,
@@ -52,6 +53,7 @@ impl<'a> GrowingTree<'a> {
         at: usize,
     ) -> u32 {
         let id = self.nodes.len() as u32;
+        // The nodes that a DTD adds share one offset, and must still be in order.
         let order = order_at(self.setting.offset + at as u64).max(self.nodes.last().map_or(0, |last| last.order + 1));
         self.nodes.push(TreeNode {
             value,
@@ -67,6 +69,7 @@ impl<'a> GrowingTree<'a> {
         id
     }
 
+    /// Adds text, as the parent's own value if it comes first there, and otherwise as a node.
     #[inline(always)]
     pub(super) fn push_text(&mut self, parent: u32, value: &'a str, is_json_safe: bool, at: usize) {
         let last = self.nodes.len() as u32 - 1;

@@ -1,81 +1,59 @@
 //! From UTF-8 to trees: exact boundaries, entities, namespaces and repairs.
+//!
+//! There are two kinds of tree. A [`Tree`] is one record. It borrows the input and lives only until the next record is
+//! read, and a pass makes millions of them. A [`Forest`] owns its text and holds whole documents, or samples of them,
+//! for learning and for the plain evaluator.
+//!
+//! There are also two readers that build a `Tree`. The *plain* one parses everything, makes repairs and names faults.
+//! The *fast* one reads only what a [`Guide`] asks for, and gives up at anything unusual, so that the plain one has the
+//! last word. Property tests in `internals` hold the two equal.
+//!
+//! Each file imports only from its own row and those above it.
+//!
+//! | files | job |
+//! | --- | --- |
+//! | `space`, `names`, `references`, `leaf`, `declaration` | XML's small grammars: white space, names, `&…;` and so on |
+//! | `faults`, `limits` | the messages that several readers share, and the bounds on hostile input |
+//! | `dtd`, `decode` | entities and attribute defaults, and from text as it is written to what it means |
+//! | `scan` | finding tags and values 64 bytes at a time, without parsing |
+//! | `envelope` | MIME messages and EDGAR filings around documents |
+//! | `tree`, `growing_tree`, `namespaces` | a record's tree, and the URIs of its names |
+//! | `guide`, `tree_builder`, `plain`, `fast` | the two readers, and what they share |
+//! | `node_id`, `forest` | the forest, and copying trees into it |
 
+mod declaration;
 mod decode;
 mod dtd;
 pub(crate) mod envelope;
 mod fast;
+pub(crate) mod faults;
 mod forest;
 mod growing_tree;
+mod guide;
 mod leaf;
+mod limits;
 mod names;
 pub(crate) mod namespaces;
 mod node_id;
 mod plain;
+mod references;
 pub(crate) mod scan;
 mod space;
 mod tree;
+mod tree_builder;
 
+pub(crate) use declaration::is_well_formed_declaration;
 pub(crate) use dtd::{Doctype, Dtd};
-pub(crate) use fast::{EVERYTHING, Guide, GuideState, NOTHING, SoughtNames, Span};
+pub(crate) use fast::RecordSpan;
+pub(crate) use faults::shown_name;
 pub(crate) use forest::{Forest, LeafId, NodeKind};
 pub(crate) use growing_tree::GrowingTree;
+pub(crate) use guide::{EVERYTHING, Guide, GuideState, NOTHING, SoughtNames};
 pub(crate) use leaf::LeafKind;
+pub(crate) use limits::Limits;
 pub(crate) use names::{NameId, Names, is_name, is_name_char, is_name_start, leading_name, split_name};
 pub(crate) use namespaces::Bindings;
 pub(crate) use node_id::{NodeId, NodeRange};
-pub(crate) use plain::{TreeBuilder, mismatch};
 pub(crate) use space::{has_spare_blanks, is_blank, is_space, normalize, skip_space, trim};
 pub(crate) use tree::{Tree, TreeNode, TreeNodeKind, TreeSetting, order_at};
-
-use crate::diagnostics::Fault;
-
-/// Bounds that keep hostile or damaged input from taking all memory.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Limits {
-    pub(crate) depth: usize,
-    pub(crate) record_bytes: usize,
-    /// How many times its own size entities may add to a record.
-    pub(crate) entity_growth: usize,
-}
-
-impl Default for Limits {
-    fn default() -> Self {
-        Self { depth: 10_000, record_bytes: 256 << 20, entity_growth: 100 }
-    }
-}
-
-impl Limits {
-    /// A record of tiny elements makes a tree many times its size, so the limit counts for the tree too.
-    #[inline]
-    fn nodes(&self) -> usize {
-        self.record_bytes.max(Self::default().record_bytes) / size_of::<TreeNode<'_>>()
-    }
-
-    pub(crate) fn too_deep(&self, at: usize) -> Fault {
-        Fault::limit(at, "elements nest too deep", "max_depth", self.depth)
-    }
-
-    /// The element at `at` is too large to read whole, and this part of an expression, if any, needs it so.
-    pub(crate) fn too_large_for(&self, at: usize, cause: Option<&str>) -> Fault {
-        cause.map_or_else(|| self.too_large(at), |cause| self.too_much_needed(at, cause))
-    }
-
-    pub(crate) fn too_much_needed(&self, at: usize, cause: &str) -> Fault {
-        let what = format!("the expression {cause} needs more of this element in memory than is allowed");
-        Fault::limit(at, &what, "max_record_bytes", self.record_bytes)
-            .with_hint("make that part of the expression narrower, or raise max_record_bytes under [input]")
-    }
-
-    pub(crate) fn too_large(&self, at: usize) -> Fault {
-        Fault::limit(at, "a record is too large, or never ends", "max_record_bytes", self.record_bytes)
-    }
-}
-
-/// What a record's meaning depends on besides its text.
-#[derive(Clone, Copy)]
-pub(crate) struct ParseContext<'a> {
-    pub(crate) dtd: &'a Dtd,
-    pub(crate) limits: &'a Limits,
-    /// How many elements are open around the record.
-    pub(crate) depth: usize,
-}
+pub(crate) use tree_builder::{ParseContext, TreeBuilder};

@@ -1,4 +1,7 @@
-//! Interned element and attribute names.
+//! Element and attribute names: their grammar, and a table that gives each a number.
+//!
+//! The readers look up every name that they meet. So a small cache stands before the hash map, keyed by a fingerprint
+//! that takes two loads to make and that is the whole name if it is short.
 
 use foldhash::HashMap;
 
@@ -14,13 +17,20 @@ impl NameId {
     }
 }
 
-const RECENT: usize = 1024;
+const CACHE_BITS: u32 = 10;
+const CACHE_SLOTS: usize = 1 << CACHE_BITS;
+/// Two names up to this length are equal if their fingerprints are.
+const LONGEST_EXACT_FINGERPRINT: usize = 16;
 
-/// A short name's first and last eight bytes and its length: all of it, up to sixteen bytes.
+/// A name's first and last eight bytes, which may overlap, and its length. A shorter name gives four, or what it has.
 #[derive(Clone, Copy, Default, PartialEq)]
-struct Print(u64, u64, u32);
+struct NameFingerprint {
+    first: u64,
+    last: u64,
+    length: u32,
+}
 
-impl Print {
+impl NameFingerprint {
     #[inline(always)]
     fn of(name: &[u8]) -> Self {
         let (first, last) = match (name.first_chunk(), name.last_chunk()) {
@@ -30,13 +40,15 @@ impl Print {
                 _ => (name.iter().fold(1, |word, &b| word << 8 | u64::from(b)), 0),
             },
         };
-        Self(first, last, name.len() as u32)
+        Self { first, last, length: name.len() as u32 }
     }
 
     #[inline(always)]
     fn slot(self) -> usize {
-        let mixed = (self.0 ^ self.1.rotate_left(29) ^ u64::from(self.2)).wrapping_mul(0x9E37_79B9_7F4A_7C15);
-        (mixed >> 54) as usize % RECENT
+        // This is Fibonacci hashing: the top bits of a product with 2^64 over the golden ratio.
+        let mixed =
+            (self.first ^ self.last.rotate_left(29) ^ u64::from(self.length)).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+        (mixed >> (u64::BITS - CACHE_BITS)) as usize % CACHE_SLOTS
     }
 }
 
@@ -45,12 +57,12 @@ impl Print {
 pub(crate) struct Names {
     list: Vec<Box<str>>,
     ids: HashMap<Box<[u8]>, NameId>,
-    recent: Box<[(Print, NameId); RECENT]>,
+    cache: Box<[(NameFingerprint, NameId); CACHE_SLOTS]>,
 }
 
 impl Default for Names {
     fn default() -> Self {
-        Self { list: vec!["".into()], ids: HashMap::default(), recent: Box::new([Default::default(); RECENT]) }
+        Self { list: vec!["".into()], ids: HashMap::default(), cache: Box::new([Default::default(); CACHE_SLOTS]) }
     }
 }
 
@@ -58,18 +70,19 @@ impl Names {
     /// The empty name, of nodes that have none.
     pub(crate) const NONE: NameId = NameId(0);
 
+    /// The name's number. `None` if it is not a well-formed name.
     #[inline(always)]
     pub(crate) fn intern(&mut self, name: &[u8]) -> Option<NameId> {
-        let print = Print::of(name);
-        let (known, id) = self.recent[print.slot()];
-        if known == print && (name.len() <= 16 || self.get(id).as_bytes() == name) {
+        let fingerprint = NameFingerprint::of(name);
+        let (known, id) = self.cache[fingerprint.slot()];
+        if known == fingerprint && (name.len() <= LONGEST_EXACT_FINGERPRINT || self.get(id).as_bytes() == name) {
             return Some(id);
         }
-        self.intern_slowly(name, print)
+        self.intern_slowly(name, fingerprint)
     }
 
     #[inline(never)]
-    fn intern_slowly(&mut self, name: &[u8], print: Print) -> Option<NameId> {
+    fn intern_slowly(&mut self, name: &[u8], fingerprint: NameFingerprint) -> Option<NameId> {
         let id = match self.ids.get(name) {
             Some(&id) => id,
             None => {
@@ -80,7 +93,7 @@ impl Names {
                 id
             }
         };
-        self.recent[print.slot()] = (print, id);
+        self.cache[fingerprint.slot()] = (fingerprint, id);
         Some(id)
     }
 

@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 
 use foldhash::HashMap;
 
-use super::{Names, Tree, TreeNode, TreeNodeKind, split_name};
+use super::names::{Names, split_name};
+use super::tree::{Tree, TreeNode, TreeNodeKind};
 
 /// Prefixes with their URIs. The default namespace has the empty prefix.
 pub(crate) type Bindings = BTreeMap<String, String>;
@@ -30,11 +31,11 @@ pub(crate) fn bindings_at(tree: &Tree<'_>, names: &Names, element: u32, around: 
     bindings
 }
 
-/// By node, the URI of its name. It is empty if there is none.
+/// For each node, the URI of its name, which is empty if there is none. `around` is in force around the tree.
 pub(crate) fn resolve<'a>(nodes: &[TreeNode<'a>], names: &'a Names, around: &'a Bindings) -> Vec<&'a str> {
     let mut uris = vec![""; nodes.len()];
     let mut bound: HashMap<&str, &str> = HashMap::default();
-    // Where a declaration ends, and the binding that it hid.
+    // For each declaration in force: the node at which it ends, its prefix, and the URI that it hides.
     let mut hidden: Vec<(u32, &str, Option<&str>)> = Vec::new();
     for (id, node) in (0..).zip(nodes) {
         while let Some((_, prefix, uri)) = hidden.pop_if(|(end, ..)| *end <= id) {
@@ -71,7 +72,7 @@ pub(crate) fn resolve<'a>(nodes: &[TreeNode<'a>], names: &'a Names, around: &'a 
 ///
 /// A prefix that the job binds stands for that URI alone. Any other stands for the URI that the document first uses it
 /// for; or, until the document has used it, for the one that it first declares. It also stands for the URI that the
-/// whole batch first uses it for, since a file may spell that namespace with another prefix, or with none.
+/// whole input first uses it for, since a file may spell that namespace with another prefix, or with none.
 #[derive(Clone, Debug, Default, PartialEq, serde::Deserialize, serde::Serialize)]
 pub(crate) struct PrefixMeanings(BTreeMap<String, PrefixMeaning>);
 
@@ -79,19 +80,22 @@ pub(crate) struct PrefixMeanings(BTreeMap<String, PrefixMeaning>);
 struct PrefixMeaning {
     /// The job's binding, or else the document's first use. It is empty if the document never declared the prefix.
     settled: Option<String>,
+    /// The URI that the document first declares for it.
     declared: Option<String>,
-    in_batch: Option<String>,
+    /// The URI that the whole input first uses it for.
+    #[serde(rename = "in_batch")]
+    in_input: Option<String>,
 }
 
 impl PrefixMeanings {
-    /// Before anything is known of the document.
-    pub(crate) fn new(bound_by_job: &Bindings, first_uses_in_batch: &Bindings) -> Self {
+    /// The meanings before anything is known of the document.
+    pub(crate) fn new(bound_by_job: &Bindings, first_uses_in_input: &Bindings) -> Self {
         let mut meanings = Self::default();
         for (prefix, uri) in bound_by_job {
             meanings.note_use(prefix, uri);
         }
-        for (prefix, uri) in first_uses_in_batch.iter().filter(|(prefix, _)| !bound_by_job.contains_key(*prefix)) {
-            meanings.0.entry(prefix.clone()).or_default().in_batch = Some(uri.clone());
+        for (prefix, uri) in first_uses_in_input.iter().filter(|(prefix, _)| !bound_by_job.contains_key(*prefix)) {
+            meanings.0.entry(prefix.clone()).or_default().in_input = Some(uri.clone());
         }
         meanings
     }
@@ -118,8 +122,8 @@ impl PrefixMeanings {
     /// The URIs that the prefix stands for, the likeliest first.
     pub(crate) fn uris(&self, prefix: &str) -> impl Iterator<Item = &str> + use<'_> {
         let uris = self.0.get(prefix).map(|it| match it.settled {
-            Some(_) => [&it.settled, &it.in_batch],
-            None => [&it.in_batch, &it.declared],
+            Some(_) => [&it.settled, &it.in_input],
+            None => [&it.in_input, &it.declared],
         });
         uris.into_iter().flatten().flatten().map(String::as_str).filter(|uri| !uri.is_empty())
     }

@@ -1,112 +1,102 @@
-//! The plain way from text to a tree: quick-xml's events, every node kept, every fault named.
+//! The plain reader: it parses all of a record with quick-xml, keeps every node, makes the repairs and names the faults.
+//!
+//! quick-xml only cuts the text into events here. Names, end tags and references are checked in this file, so that each
+//! fault has an exact offset and a message of our own. Text and references are gathered until the next markup and then
+//! decoded together, so `a &amp; b` is one value. An entity that holds tags is different: its text is read as content,
+//! by recursion, and any fault in it is placed at the reference.
 
 use quick_xml::Reader;
 use quick_xml::errors::Error as QuickError;
 use quick_xml::events::Event;
 use quick_xml::events::attributes::{AttrError, Attributes};
 
-use super::decode::{Decoder, Within, is_char};
+use super::decode::{Decoder, Within};
 use super::dtd::Entity;
-use super::fast::Frame;
-use super::{
-    GrowingTree, NameId, Names, ParseContext, TreeNodeKind, has_spare_blanks, is_name, is_space, leading_name,
-};
-use crate::diagnostics::{Fault, Repair, Repairs, brief};
-
-/// What reading needs to remember from one record to the next.
-#[derive(Default)]
-pub(crate) struct TreeBuilder {
-    pub(crate) names: Names,
-    pub(super) scratch: String,
-    pub(super) decoded: Vec<u8>,
-    pub(super) frames: Vec<Frame>,
-    /// By name: the last tag that had an attribute of that name.
-    seen: Vec<u64>,
-    tags: u64,
-}
+use super::faults::{mismatched_end_tag, shown_name, stray_angle_bracket};
+use super::growing_tree::GrowingTree;
+use super::names::{NameId, Names, is_name, leading_name};
+use super::references::is_char;
+use super::space::{has_spare_blanks, is_space};
+use super::tree::TreeNodeKind;
+use super::tree_builder::{ParseContext, TreeBuilder};
+use crate::diagnostics::{Fault, Repair, Repairs};
 
 impl TreeBuilder {
-    pub(super) fn begin_tag(&mut self) {
-        self.tags += 1;
-    }
-
-    /// Whether the current tag has had no attribute of this name yet.
-    #[inline]
-    pub(super) fn is_fresh(&mut self, name: NameId) -> bool {
-        if self.seen.len() <= name.index() {
-            self.seen.resize(self.names.len(), 0);
-        }
-        std::mem::replace(&mut self.seen[name.index()], self.tags) != self.tags
-    }
-
     /// Reads `text`, a run of whole elements and what lies between them, as children of the tree's node 0.
     /// Offsets in faults and repairs count from the start of `text`.
-    pub(crate) fn read<'a>(
+    pub(crate) fn read_plain<'a>(
         &mut self,
         text: &'a str,
-        reading: &ParseContext<'a>,
+        context: &ParseContext<'a>,
         repairs: &mut Repairs,
         tree: &mut GrowingTree<'a>,
     ) -> Result<(), Fault> {
-        Plain::new(self, text, reading, repairs, tree).content(text, None, 0)
+        PlainReader::new(self, text, context, repairs, tree).content(text, None, 0)
     }
 
     /// Reads the attributes of the start tag `tag` as those of the tree's node 0.
-    pub(crate) fn read_tag<'a>(
+    pub(crate) fn read_start_tag<'a>(
         &mut self,
         tag: &'a str,
-        reading: &ParseContext<'a>,
+        context: &ParseContext<'a>,
         repairs: &mut Repairs,
         tree: &mut GrowingTree<'a>,
     ) -> Result<(), Fault> {
-        let mut plain = Plain::new(self, tag, reading, repairs, tree);
+        let mut reader = PlainReader::new(self, tag, context, repairs, tree);
         let inner = tag.get(1..tag.len().saturating_sub(1)).unwrap_or_default();
-        plain.tree.nodes[0].name = plain.element_name(inner, 1)?;
-        plain.attributes(inner, 1, 0, 0)?;
-        plain.tree.close(0);
+        reader.tree.nodes[0].name = reader.element_name(inner, 1)?;
+        reader.attributes(inner, 1, 0, 0)?;
+        reader.tree.close(0);
         Ok(())
     }
 }
 
-struct Plain<'a, 'b> {
+struct PlainReader<'a, 'b> {
     builder: &'b mut TreeBuilder,
-    reading: &'b ParseContext<'a>,
+    context: &'b ParseContext<'a>,
     decoder: Decoder<'b>,
     tree: &'b mut GrowingTree<'a>,
+    /// The node of the innermost open element, and how deep it is in the document.
     open: u32,
     depth: usize,
 }
 
-impl<'a, 'b> Plain<'a, 'b> {
+impl<'a, 'b> PlainReader<'a, 'b> {
     fn new(
         builder: &'b mut TreeBuilder,
         text: &str,
-        reading: &'b ParseContext<'a>,
+        context: &'b ParseContext<'a>,
         repairs: &'b mut Repairs,
         tree: &'b mut GrowingTree<'a>,
     ) -> Self {
         tree.clear();
-        let decoder = Decoder::new(reading.dtd, repairs, reading.limits, text.len());
-        Self { builder, reading, decoder, tree, open: 0, depth: reading.depth }
+        let decoder = Decoder::new(context.dtd, repairs, context.limits, text.len());
+        Self { builder, context, decoder, tree, open: 0, depth: context.depth }
     }
 
-    /// `used_at` is where the entity whose text this is was used; `nesting` counts such entities.
-    fn content(&mut self, text: &'a str, used_at: Option<usize>, nesting: usize) -> Result<(), Fault> {
+    /// Reads `text` into the open element. If it is an entity's text, `used_at` is the offset of the reference, and
+    /// `entity_depth` counts the entities that it lies in.
+    fn content(&mut self, text: &'a str, used_at: Option<usize>, entity_depth: usize) -> Result<(), Fault> {
         let place = |offset: usize| used_at.unwrap_or(offset);
-        // The reader would drop a leading U+FEFF, which here is text.
+        // quick-xml would drop a leading U+FEFF, which here is text.
         let base = text.len() - text.trim_start_matches('\u{FEFF}').len();
         let mut reader = Reader::from_str(&text[base..]);
         let config = reader.config_mut();
-        (config.allow_dangling_amp, config.check_end_names, config.allow_unmatched_ends) = (true, false, true);
+        config.allow_dangling_amp = true;
+        config.check_end_names = false;
+        config.allow_unmatched_ends = true;
         config.check_comments = self.decoder.repairs.is_strict();
-        let (outer, mut run) = (self.open, 0);
+        let outer = self.open;
+        // The text from here to the current event has not been added yet.
+        let mut pending_from = 0;
         loop {
             let start = base + reader.buffer_position() as usize;
             let event = reader.read_event().map_err(|why| syntax_fault(&why, place(start)))?;
             let end = base + reader.buffer_position() as usize;
             let raw = &text[start..end];
-            if self.tree.nodes.len() + 2 >= self.reading.limits.nodes() {
-                return Err(self.reading.limits.too_large(0));
+            // The pending text and this event may each add a node.
+            if self.tree.nodes.len() + 2 >= self.context.most_nodes() {
+                return Err(self.context.limits.too_large(0));
             }
             let entity = match event {
                 Event::GeneralRef(_) => self.entity_with_markup(raw),
@@ -115,23 +105,27 @@ impl<'a, 'b> Plain<'a, 'b> {
             if entity.is_none() && matches!(event, Event::Text(_) | Event::GeneralRef(_)) {
                 continue;
             }
-            self.text(&text[run..start], place(run), Within::Text, nesting)?;
-            run = end;
+            self.text(&text[pending_from..start], place(pending_from), Within::Text, entity_depth)?;
+            pending_from = end;
             match event {
-                Event::Start(_) => self.start(&raw[1..raw.len() - 1], place(start + 1), nesting)?,
+                Event::Start(_) => self.start_element(&raw[1..raw.len() - 1], place(start + 1), entity_depth)?,
                 Event::Empty(_) => {
-                    self.start(&raw[1..raw.len() - 2], place(start + 1), nesting)?;
-                    self.end();
+                    self.start_element(&raw[1..raw.len() - 2], place(start + 1), entity_depth)?;
+                    self.end_element();
                 }
                 Event::End(_) => {
                     let name = raw[2..raw.len() - 1].trim_end_matches([' ', '\t', '\n', '\r']);
                     if self.open == outer || name != self.open_name() {
-                        return Err(mismatch(place(start), name, (self.open != outer).then(|| self.open_name())));
+                        let open = (self.open != outer).then(|| self.open_name());
+                        return Err(mismatched_end_tag(place(start), name.as_bytes(), open));
                     }
-                    self.end();
+                    self.end_element();
                 }
-                Event::CData(_) => self.text(&raw[9..raw.len() - 3], place(start + 9), Within::Cdata, nesting)?,
-                Event::Comment(_) | Event::PI(_) => self.remark(raw, place(start))?,
+                Event::CData(_) => {
+                    let inside = &raw["<![CDATA[".len()..raw.len() - "]]>".len()];
+                    self.text(inside, place(start + "<![CDATA[".len()), Within::Cdata, entity_depth)?;
+                }
+                Event::Comment(_) | Event::PI(_) => self.comment_or_instruction(raw, place(start))?,
                 Event::Decl(_) | Event::DocType(_) => {
                     return Err(Fault::ill_formed(place(start), "a declaration inside the document"));
                 }
@@ -142,18 +136,20 @@ impl<'a, 'b> Plain<'a, 'b> {
                     self.tree.close(0);
                     return Ok(());
                 }
+                // Only a reference to an entity that holds tags gets this far.
                 Event::Text(_) | Event::GeneralRef(_) => {
                     let (name, replacement) = entity.unwrap_or_default();
-                    self.decoder.charge(name, replacement, place(start), nesting)?;
-                    self.content(replacement, Some(place(start)), nesting + 1)?;
+                    self.decoder.charge(name, replacement, place(start), entity_depth)?;
+                    self.content(replacement, Some(place(start)), entity_depth + 1)?;
                 }
             }
         }
     }
 
+    /// The name and the text of the entity that `reference` names, if that holds tags.
     fn entity_with_markup(&self, reference: &'a str) -> Option<(&'a str, &'a str)> {
         let name = reference.get(1..reference.len() - 1)?;
-        match self.reading.dtd.entity(name)? {
+        match self.context.dtd.entity(name)? {
             Entity::Internal { text, has_markup: true } => Some((name, text)),
             _ => None,
         }
@@ -168,25 +164,26 @@ impl<'a, 'b> Plain<'a, 'b> {
         self.builder.names.intern(name).ok_or_else(|| bad_name(at, name))
     }
 
-    /// `at` is the offset of the name.
-    fn start(&mut self, tag: &'a str, at: usize, nesting: usize) -> Result<(), Fault> {
+    /// `tag` is what stands between the angle brackets, and `at` is its offset.
+    fn start_element(&mut self, tag: &'a str, at: usize, entity_depth: usize) -> Result<(), Fault> {
         self.depth += 1;
-        if self.depth > self.reading.limits.depth {
-            return Err(self.reading.limits.too_deep(at));
+        if self.depth > self.context.limits.depth {
+            return Err(self.context.limits.too_deep(at));
         }
         let name = self.element_name(tag, at)?;
         self.open = self.tree.push(TreeNodeKind::Element, name, self.open, "", true, at);
-        self.attributes(tag, at, self.open, nesting)
+        self.attributes(tag, at, self.open, entity_depth)
     }
 
-    fn end(&mut self) {
+    fn end_element(&mut self) {
         self.tree.close(self.open);
         self.open = self.tree.node(self.open).parent;
         self.depth -= 1;
     }
 
-    fn attributes(&mut self, tag: &'a str, at: usize, element: u32, nesting: usize) -> Result<(), Fault> {
-        let place = |offset: usize| if nesting == 0 { at + offset } else { at };
+    /// Adds the attributes that are written in the tag, and then the DTD's defaults for the others.
+    fn attributes(&mut self, tag: &'a str, at: usize, element: u32, entity_depth: usize) -> Result<(), Fault> {
+        let place = |offset: usize| if entity_depth == 0 { at + offset } else { at };
         let element_name = leading_name(tag);
         self.builder.begin_tag();
         for attribute in Attributes::new(tag, element_name.len()).with_checks(false) {
@@ -196,23 +193,25 @@ impl<'a, 'b> Plain<'a, 'b> {
             let value_at = attribute.value.as_ptr().addr() - tag.as_ptr().addr();
             let name =
                 self.builder.names.intern(key.as_bytes()).ok_or_else(|| bad_name(place(key_at), key.as_bytes()))?;
-            if !self.builder.is_fresh(name) {
+            if !self.builder.is_new_attribute(name) {
                 return Err(Fault::ill_formed(place(key_at), format!("the attribute {key} is given twice")));
             }
             if self.decoder.repairs.is_strict() && !is_space(tag.as_bytes()[key_at - 1]) {
                 return Err(Fault::ill_formed(place(key_at), "no space between attributes"));
             }
             let raw = &tag[value_at..value_at + attribute.value.len()];
-            let value = self.decoded(raw, place(value_at), Within::Attribute, nesting)?;
+            let value = self.decoded(raw, place(value_at), Within::Attribute, entity_depth)?;
             let value = self.as_declared(element_name, key, value);
-            self.tree.push(attribute_kind(key.as_bytes()), name, element, value, false, place(key_at));
+            self.tree.push(TreeNodeKind::of_attribute(key.as_bytes()), name, element, value, false, place(key_at));
         }
-        for (key, raw) in self.reading.dtd.defaults(element_name) {
-            if let Some(name) = self.builder.names.intern(key.as_bytes()).filter(|&name| self.builder.is_fresh(name)) {
+        for (key, raw) in self.context.dtd.defaults(element_name) {
+            if let Some(name) =
+                self.builder.names.intern(key.as_bytes()).filter(|&name| self.builder.is_new_attribute(name))
+            {
                 self.decoder.charge(key, raw, at, 0)?;
                 let value = self.decoded(raw, at, Within::Attribute, 1)?;
                 let value = self.as_declared(element_name, key, value);
-                self.tree.push(attribute_kind(key.as_bytes()), name, element, value, false, at);
+                self.tree.push(TreeNodeKind::of_attribute(key.as_bytes()), name, element, value, false, at);
             }
         }
         Ok(())
@@ -220,7 +219,7 @@ impl<'a, 'b> Plain<'a, 'b> {
 
     /// An attribute that the DTD declares as tokens keeps only one blank between them.
     fn as_declared(&self, element: &str, attribute: &str, value: &'a str) -> &'a str {
-        let dtd = self.reading.dtd;
+        let dtd = self.context.dtd;
         if !(dtd.has_tokens() && has_spare_blanks(value.as_bytes()) && dtd.holds_tokens(element, attribute)) {
             return value;
         }
@@ -228,28 +227,31 @@ impl<'a, 'b> Plain<'a, 'b> {
         self.tree.arena().alloc_str(&tokens.join(" "))
     }
 
-    fn decoded(&mut self, raw: &'a str, at: usize, within: Within, nesting: usize) -> Result<&'a str, Fault> {
-        let scratch = &mut self.builder.scratch;
-        scratch.clear();
-        self.decoder.decode(raw, at, within, nesting, scratch)?;
-        Ok(if scratch == raw { raw } else { self.tree.arena().alloc_str(scratch) })
+    fn decoded(&mut self, raw: &'a str, at: usize, within: Within, entity_depth: usize) -> Result<&'a str, Fault> {
+        let decoded_text = &mut self.builder.decoded_text;
+        decoded_text.clear();
+        self.decoder.decode(raw, at, within, entity_depth, decoded_text)?;
+        Ok(if decoded_text == raw { raw } else { self.tree.arena().alloc_str(decoded_text) })
     }
 
-    fn text(&mut self, raw: &'a str, at: usize, within: Within, nesting: usize) -> Result<(), Fault> {
+    fn text(&mut self, raw: &'a str, at: usize, within: Within, entity_depth: usize) -> Result<(), Fault> {
         if raw.is_empty() {
             return Ok(());
         }
         if self.decoder.repairs.is_strict()
             && let Some(found) = raw.find("]]>")
         {
-            return Err(Fault::ill_formed(if nesting == 0 { at + found } else { at }, "]]> outside a CDATA section"));
+            return Err(Fault::ill_formed(
+                if entity_depth == 0 { at + found } else { at },
+                "]]> outside a CDATA section",
+            ));
         }
-        let value = self.decoded(raw, at, within, nesting)?;
+        let value = self.decoded(raw, at, within, entity_depth)?;
         self.tree.push_text(self.open, value, false, at);
         Ok(())
     }
 
-    fn remark(&mut self, raw: &'a str, at: usize) -> Result<(), Fault> {
+    fn comment_or_instruction(&mut self, raw: &'a str, at: usize) -> Result<(), Fault> {
         if self.decoder.repairs.is_strict() {
             if !raw.chars().all(is_char) {
                 self.decoder.repairs.note(Repair::ControlCharacter, at)?;
@@ -267,29 +269,10 @@ impl<'a, 'b> Plain<'a, 'b> {
     }
 }
 
-#[inline(always)]
-pub(super) fn attribute_kind(name: &[u8]) -> TreeNodeKind {
-    if matches!(name.strip_prefix(b"xmlns"), Some([] | [b':', ..])) {
-        TreeNodeKind::Namespace
-    } else {
-        TreeNodeKind::Attribute
-    }
-}
-
-/// The fault of an end tag that does not close the element that is open.
-pub(crate) fn mismatch(at: usize, found: &str, open: Option<&str>) -> Fault {
-    match open {
-        Some(open) => {
-            Fault::ill_formed(at, format!("</{}> where </{}> was expected", brief(found, 60), brief(open, 60)))
-        }
-        None => Fault::ill_formed(at, format!("</{}> closes nothing", brief(found, 60))),
-    }
-}
-
 fn bad_name(at: usize, name: &[u8]) -> Fault {
     match name {
-        [] => Fault::ill_formed(at, "a < that starts no tag (as text it is written &lt;)"),
-        _ => Fault::ill_formed(at, format!("\"{}\" is not a name", brief(&String::from_utf8_lossy(name), 40))),
+        [] => stray_angle_bracket(at),
+        _ => Fault::ill_formed(at, format!("\"{}\" is not a name", shown_name(name))),
     }
 }
 

@@ -34,9 +34,9 @@ pub(crate) fn trim(text: &str) -> &str {
 pub(crate) fn normalize(text: &str) -> Cow<'_, str> {
     let text = trim(text);
     let bytes = text.as_bytes();
-    // No early exit, so that the loop vectorises.
+    // There is no early exit, so that the loop vectorises.
     let pairs = bytes.iter().zip(bytes.get(1..).unwrap_or_default());
-    if !pairs.fold(false, |odd, (&a, &b)| odd | (a < b' ') | (a == b' ') & (b == b' ')) {
+    if !pairs.fold(false, |must_change, (&a, &b)| must_change | (a < b' ') | (a == b' ') & (b == b' ')) {
         return Cow::Borrowed(text);
     }
     let mut joined = String::with_capacity(text.len());

@@ -1,10 +1,22 @@
-//! One record as a compact tree.
+//! One record as a compact tree: a list of nodes in document order, in which each knows where its subtree ends.
+//!
+//! ```text
+//! <a k="1">x<b>y</b>z</a>     node   kind        value   parent   end
+//!                             0      Element             0        5      stands for the record's parent
+//!                             1      Element a   x       0        5
+//!                             2      Attribute   1       1        3
+//!                             3      Element b   y       1        4
+//!                             4      Text        z       1        5
+//! ```
+//!
+//! Most elements hold one text and nothing else. So an element's first text is its own `value`, and needs no node.
 
 use std::borrow::Cow;
 
 use super::leaf::LeafKind;
+use super::names::{NameId, Names};
 use super::scan::{TagEnd, tag_end};
-use super::{NameId, Names, is_blank};
+use super::space::is_blank;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Deserialize, serde::Serialize)]
 pub(crate) enum TreeNodeKind {
@@ -18,9 +30,17 @@ pub(crate) enum TreeNodeKind {
     CommentOrInstruction,
 }
 
+impl TreeNodeKind {
+    /// The kind of something that is written as an attribute of this name.
+    #[inline(always)]
+    pub(super) fn of_attribute(name: &[u8]) -> Self {
+        if matches!(name.strip_prefix(b"xmlns"), Some([] | [b':', ..])) { Self::Namespace } else { Self::Attribute }
+    }
+}
+
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct TreeNode<'a> {
-    /// Decoded. It borrows the input unless decoding changed it.
+    /// The decoded text. It borrows the input unless decoding changed it.
     pub(crate) value: &'a str,
     /// Sorts the nodes of a file in document order, also those of different trees. It is worked out from the node's
     /// offset, so a node has the same number however often, and however much of its record, is read.
@@ -57,18 +77,21 @@ impl<'a> TreeNode<'a> {
         (self.order >> ORDER_SPARE_BITS).saturating_sub(1)
     }
 
-    /// The text before the first child; as it is written, if the element is unread.
+    /// The text before the first child. If the element is unread, that text is not decoded.
     pub(crate) fn leading_text(&self) -> &'a str {
         match self.is_unread.then(|| tag_end(self.value.as_bytes(), 1)) {
             None => self.value,
             Some(TagEnd::At(end)) if !self.value[..end].ends_with("/>") => match self.value[end..].trim_ascii_start() {
-                text if text.starts_with("<![CDATA[") => text[9..].split("]]>").next().unwrap_or_default(),
+                text if text.starts_with("<![CDATA[") => {
+                    text["<![CDATA[".len()..].split("]]>").next().unwrap_or_default()
+                }
                 text => text.split('<').next().unwrap_or_default(),
             },
             Some(_) => "",
         }
     }
 
+    /// Whether it is the attribute `xsi:nil="true"`, under any prefix.
     #[inline]
     pub(crate) fn says_nil(&self, names: &Names) -> bool {
         self.kind == TreeNodeKind::Attribute
@@ -117,6 +140,7 @@ impl<'a> Tree<'a> {
         &self.nodes[id as usize]
     }
 
+    /// Attributes and namespace declarations count as children here, and come first.
     #[inline]
     pub(crate) fn children(&self, id: u32) -> impl Iterator<Item = u32> + use<'a> {
         let nodes = self.nodes;

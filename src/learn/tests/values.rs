@@ -187,7 +187,7 @@ fn nodes_count_by_their_weight() {
                 format!("<item><id>I{i}</id><kind>{}</kind></item>", if i % 10 == 5 { "common" } else { "rare" });
             let mut tree = crate::xml::GrowingTree::new(&arena, Default::default());
             let reading = ParseContext { dtd: &dtd, limits: &limits, depth: 0 };
-            builder.read(&text, &reading, &mut crate::diagnostics::Repairs::new(false), &mut tree).unwrap();
+            builder.read_plain(&text, &reading, &mut crate::diagnostics::Repairs::new(false), &mut tree).unwrap();
             forest.add_record(
                 &tree.finish(),
                 &builder.names,

@@ -5,22 +5,37 @@
 //! `/shop[open="yes"]/offer` with the field `../name`, that is the first `<open>yes</open>` and every `<name>`. The
 //! offers are only jumped over. If nothing but the start tag is needed, nothing else is looked at.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use memchr::{memchr, memmem};
 
-use super::elements::DEEPEST_SCOPE;
 use crate::diagnostics::Fault;
 use crate::input::Chunk;
-use crate::pipeline::{ItemKind, OpenElement, Pass, RecordReader};
+use crate::pipeline::batch::ItemKind;
+use crate::pipeline::open_element::OpenElement;
+use crate::pipeline::pass::Pass;
+use crate::pipeline::reader::RecordReader;
 use crate::query::{AncestorContext, ChildPlan, DigestBuilder, DigestWants, Evaluation, Evaluator, RecordPlace};
+use crate::xml::faults::{broken_tag, mismatched_end_tag, stray_angle_bracket};
 use crate::xml::namespaces::{PrefixMeanings, bindings_at};
 use crate::xml::scan::{Extent, TagEnd, element_extent, leaf_run_end, name_at, tag_end};
-use crate::xml::{Bindings, ParseContext, TreeSetting, is_blank, mismatch, order_at};
+use crate::xml::{Bindings, ParseContext, TreeSetting, is_blank, order_at};
+
+/// Opening an element costs a scan of its start, so below this depth whole elements are records.
+pub(super) const DEEPEST_SCOPE: usize = 32;
+
+/// The offset after the start tag at `at`. `None` if the tag is damaged, or if the element has no content to open.
+pub(super) fn start_tag_end(bytes: &[u8], at: usize) -> Option<usize> {
+    match tag_end(bytes, at + 1) {
+        TagEnd::At(end) if bytes[end - 2] != b'/' => Some(end),
+        _ => None,
+    }
+}
 
 /// Why an element cannot be opened.
 pub(super) enum NotOpened {
-    /// It is a row, or the named part of an expression needs all of it.
+    /// It is a row, or this part of an expression needs all of it.
     NeededWhole(Option<Arc<str>>),
     /// Its children matter, but they have not been searched for what the query's prefixes stand for.
     PrefixesUnknown,
@@ -29,6 +44,7 @@ pub(super) enum NotOpened {
     Bad(Fault),
 }
 
+/// One look ahead, with what it borrows from the splitter.
 pub(super) struct LookAhead<'l, 's> {
     pub(super) pass: Pass<'s>,
     pub(super) reader: &'l mut RecordReader<'s>,
@@ -42,10 +58,11 @@ pub(super) struct LookAhead<'l, 's> {
 }
 
 /// The element whose children are being looked at.
-struct Parent {
+struct DigestedElement {
     /// The namespace bindings in force inside it.
     bindings: Bindings,
     depth: usize,
+    /// What the digest still needs of its children.
     wants: DigestWants,
 }
 
@@ -57,10 +74,11 @@ enum ReadUntil {
 }
 
 impl LookAhead<'_, '_> {
-    /// The context inside the element whose start tag is `start..end`.
-    pub(super) fn context(mut self, start: usize, end: usize) -> Result<AncestorContext, NotOpened> {
+    /// The context inside the element whose start tag lies at `tag`.
+    pub(super) fn context_inside(mut self, tag: Range<usize>) -> Result<AncestorContext, NotOpened> {
+        let Range { start, end } = tag;
         let outer = self.outer;
-        let document = (outer.depth == 0).then(|| self.document_context(start)).transpose()?;
+        let document = outer.is_document().then(|| self.document_context(start)).transpose()?;
         let context = document.as_ref().unwrap_or(&outer.context);
         let mut digest = DigestBuilder::new(self.pass.program, &outer.bindings, outer.preserves_space);
         let open = |tag: &Evaluation<'_>, order| digest.open_element(tag, order, context);
@@ -79,11 +97,12 @@ impl LookAhead<'_, '_> {
             if !self.are_meanings_final {
                 return Err(NotOpened::PrefixesUnknown);
             }
-            self.child_element(root, &mut Parent { bindings: Bindings::new(), depth: 0, wants }, &mut digest)?;
+            self.child_element(root, &mut DigestedElement { bindings: Bindings::new(), depth: 0, wants }, &mut digest)?;
         }
         self.finish(digest, &outer.context, root)
     }
 
+    /// Evaluates the route's filters on the digest of the element at `start`. `context` is the one around it.
     fn finish(
         &mut self,
         digest: DigestBuilder<'_>,
@@ -97,17 +116,19 @@ impl LookAhead<'_, '_> {
         }
     }
 
-    /// Reads a part of the text, and calls `then` with an evaluation that sees only that part.
+    /// Parses the text at `range`, and calls `then` with an evaluation that sees only that text. With `wants`, the tree
+    /// may hold only what they ask for.
     fn evaluate<T>(
         &mut self,
-        range: std::ops::Range<usize>,
-        (kind, wants): (ItemKind, Option<&DigestWants>),
+        range: Range<usize>,
+        kind: ItemKind,
+        wants: Option<&DigestWants>,
         around: &Bindings,
         depth: usize,
         then: impl FnOnce(&mut Evaluation<'_>) -> T,
     ) -> Result<T, Fault> {
         let bytes = &self.chunk.bytes()[range.clone()];
-        // The fast reader would not build the attribute, and the digest could not tell later.
+        // A partial tree would lack an `xml:space` attribute, and the digest has no way to look for it later.
         let may_preserve_space = || memmem::find(bytes, b"xml:space").is_some();
         let needs = wants.and_then(DigestWants::needs).filter(|_| !may_preserve_space());
         let usual = self.reader.tree_setting;
@@ -116,37 +137,37 @@ impl LookAhead<'_, '_> {
         let nothing_around = AncestorContext::default();
         let place = RecordPlace { context: &nothing_around, around, ..self.outer.place(self.meanings) };
         let parse_context = ParseContext { depth, ..self.outer.parse_context(&self.pass.settings.limits) };
-        let read = self.reader.read_needed(bytes, (kind, needs), &parse_context, |tree, names| {
+        let read = self.reader.read_needed(bytes, kind, needs, &parse_context, |tree, names| {
             then(&mut self.evaluator.on(tree, names, place))
         });
         self.reader.tree_setting = usual;
-        read.map_err(|fault| fault.after(range.start))
+        read.map_err(|fault| fault.shifted_by(range.start))
     }
 
     /// `open` puts the element into the digest. It is given the tag and its `order`.
     fn read_start_tag(
         &mut self,
-        tag: std::ops::Range<usize>,
+        tag: Range<usize>,
         around: &Bindings,
         depth: usize,
         open: impl FnOnce(&Evaluation<'_>, u64) -> ChildPlan,
-    ) -> Result<Parent, NotOpened> {
+    ) -> Result<DigestedElement, NotOpened> {
         // An element has the order of its name.
         let order = order_at(self.chunk.offset(tag.start + 1));
-        let read = self.evaluate(tag, (ItemKind::StartTag, None), around, depth, |tag| {
+        let read = self.evaluate(tag, ItemKind::StartTag, None, around, depth, |tag| {
             let view = tag.record();
             (open(tag, order), bindings_at(&view.tree, view.names, 0, around))
         });
         let (plan, bindings) = read.map_err(NotOpened::Bad)?;
-        Ok(Parent { bindings, depth: depth + 1, wants: wants_of(plan)? })
+        Ok(DigestedElement { bindings, depth: depth + 1, wants: wants_of(plan)? })
     }
 
-    /// Goes through the content of the element at `start`, which begins at `at`, and gives the offset where it stops.
+    /// Goes through the content of the element at `start`, from `at` on, and gives the offset where it stops.
     fn children(
         &mut self,
         start: usize,
         mut at: usize,
-        parent: &mut Parent,
+        parent: &mut DigestedElement,
         until: ReadUntil,
         digest: &mut DigestBuilder<'_>,
     ) -> Result<usize, NotOpened> {
@@ -162,19 +183,20 @@ impl LookAhead<'_, '_> {
                 [] | [b'<'] => return Err(NotOpened::Unfinished),
                 [b'<', b'/', ..] => {
                     let end = at + memchr(b'>', &bytes[at..]).ok_or(NotOpened::Unfinished)? + 1;
-                    let [found, open] = [at + 2, start + 1].map(|name| String::from_utf8_lossy(name_at(bytes, name)));
-                    return if found == open {
-                        Ok(end)
-                    } else {
-                        Err(NotOpened::Bad(mismatch(at, &found, Some(&open))))
-                    };
+                    let found = name_at(bytes, at + "</".len());
+                    let open = name_at(bytes, start + 1);
+                    if found != open {
+                        let fault = mismatched_end_tag(at, found, Some(&String::from_utf8_lossy(open)));
+                        return Err(NotOpened::Bad(fault));
+                    }
+                    return Ok(end);
                 }
                 [b'<', second, ..] if !matches!(second, b'!' | b'?') => self.child_element(at, parent, digest)?,
                 _ => {
                     let end = leaf_run_end(bytes, at).filter(|&end| end > at).ok_or(NotOpened::Unfinished)?;
                     let may_hide_elements = !self.outer.dtd.adds_no_nodes() && !is_blank(&bytes[at..end]);
                     if may_hide_elements || parent.wants.looks_at_leaves(self.pass.program) {
-                        self.add(at..end, ItemKind::Gap, parent, digest)?;
+                        self.add_to_digest(at..end, ItemKind::Gap, parent, digest)?;
                     }
                     end
                 }
@@ -191,7 +213,7 @@ impl LookAhead<'_, '_> {
     fn child_element(
         &mut self,
         at: usize,
-        parent: &mut Parent,
+        parent: &mut DigestedElement,
         digest: &mut DigestBuilder<'_>,
     ) -> Result<usize, NotOpened> {
         let chunk = self.chunk;
@@ -199,41 +221,49 @@ impl LookAhead<'_, '_> {
         let settings = self.pass.settings;
         let name = name_at(bytes, at + 1);
         if name.is_empty() {
-            return Err(NotOpened::Bad(Fault::ill_formed(at, "a < that starts no tag")));
+            return Err(NotOpened::Bad(stray_angle_bracket(at)));
         }
-        let extent = |most: usize| element_extent(&bytes[..bytes.len().min(at + most)], at, name);
         let is_wanted = parent.wants.looks_at_element(self.pass.program, &String::from_utf8_lossy(name));
-        let end = match extent(settings.sizes.largest_unopened) {
+        let end = match self.extent_within(at, settings.sizes.largest_unopened) {
             Extent::Closed(end) => end,
+            // Nothing follows the root element, so its end need not be found.
             _ if !is_wanted && parent.depth == 0 => return Ok(at),
-            _ => match (self.large_child(at, parent, digest), || extent(settings.limits.record_bytes)) {
-                (Err(NotOpened::NeededWhole(cause)), whole_extent) => match whole_extent() {
-                    Extent::Closed(end) => end,
-                    Extent::Broken(at) => {
-                        return Err(NotOpened::Bad(Fault::ill_formed(
-                            at,
-                            "a < inside a tag, or a quote that is not closed",
-                        )));
-                    }
-                    _ if bytes.len() - at <= settings.limits.record_bytes => return Err(NotOpened::Unfinished),
-                    _ => return Err(NotOpened::Bad(settings.limits.too_large_for(at, cause.as_deref()))),
-                },
-                (outcome, _) => return outcome,
+            _ => match self.large_child(at, parent, digest) {
+                Err(NotOpened::NeededWhole(expression)) => self.end_of_whole_child(at, expression.as_deref())?,
+                outcome => return outcome,
             },
         };
         if is_wanted {
-            self.add(at..end, ItemKind::Record, parent, digest)?;
+            self.add_to_digest(at..end, ItemKind::Record, parent, digest)?;
         }
         Ok(end)
     }
 
-    /// Goes through a large child in the same way, and gives the offset after it.
-    fn large_child(&mut self, at: usize, parent: &Parent, digest: &mut DigestBuilder<'_>) -> Result<usize, NotOpened> {
+    fn extent_within(&self, at: usize, most: usize) -> Extent {
         let bytes = self.chunk.bytes();
-        let end = match tag_end(bytes, at + 1) {
-            TagEnd::At(end) if bytes[end - 2] != b'/' && parent.depth < DEEPEST_SCOPE => end,
-            _ => return Err(NotOpened::NeededWhole(None)),
-        };
+        element_extent(&bytes[..bytes.len().min(at + most)], at, name_at(bytes, at + 1))
+    }
+
+    /// The offset after a large child that has to be read whole. `expression` is what needs it so, if that is known.
+    fn end_of_whole_child(&self, at: usize, expression: Option<&str>) -> Result<usize, NotOpened> {
+        let limits = &self.pass.settings.limits;
+        match self.extent_within(at, limits.record_bytes) {
+            Extent::Closed(end) => Ok(end),
+            Extent::Broken(at) => Err(NotOpened::Bad(broken_tag(at))),
+            _ if self.chunk.bytes().len() - at <= limits.record_bytes => Err(NotOpened::Unfinished),
+            _ => Err(NotOpened::Bad(limits.too_large_for(at, expression))),
+        }
+    }
+
+    /// Goes through a large child in the same way, and gives the offset after it.
+    fn large_child(
+        &mut self,
+        at: usize,
+        parent: &DigestedElement,
+        digest: &mut DigestBuilder<'_>,
+    ) -> Result<usize, NotOpened> {
+        let end = start_tag_end(self.chunk.bytes(), at).filter(|_| parent.depth < DEEPEST_SCOPE);
+        let end = end.ok_or(NotOpened::NeededWhole(None))?;
         let open = |tag: &Evaluation<'_>, order| digest.open_child(tag, order, &parent.wants);
         let mut child = self.read_start_tag(at..end, &parent.bindings, parent.depth, open)?;
         // Nothing follows the root element, so its end need not be found.
@@ -243,17 +273,18 @@ impl LookAhead<'_, '_> {
         Ok(after)
     }
 
-    fn add(
+    /// Parses one child, or a run of text and comments, and copies what is wanted of it into the digest.
+    fn add_to_digest(
         &mut self,
-        range: std::ops::Range<usize>,
+        range: Range<usize>,
         kind: ItemKind,
-        parent: &mut Parent,
+        parent: &mut DigestedElement,
         digest: &mut DigestBuilder<'_>,
     ) -> Result<(), NotOpened> {
-        let Parent { bindings, depth, wants } = parent;
+        let DigestedElement { bindings, depth, wants } = parent;
         let start = range.start;
         let asked = wants.clone();
-        let read = self.evaluate(range, (kind, Some(&asked)), bindings, *depth, |child| {
+        let read = self.evaluate(range, kind, Some(&asked), bindings, *depth, |child| {
             digest.add_child(child, wants);
             child.take_failure().map_or(Ok(()), |failure| Err(Fault::failed_function(start, &failure)))
         });

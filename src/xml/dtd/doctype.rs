@@ -2,17 +2,18 @@
 
 use memchr::memmem;
 
-use super::Dtd;
-use super::reader::{Reader, tokens, unquote};
+use super::declared::Dtd;
+use super::reader::{DtdReader, tokens, unquote, unquoted};
 use crate::diagnostics::{Fault, Repair, Repairs};
 use crate::xml::{Limits, is_name, skip_space};
 
-const OPENING: usize = "<!DOCTYPE".len();
+const OPENING_BYTES: usize = "<!DOCTYPE".len();
 
 /// A document type declaration, or the lack of one.
 #[derive(Default)]
 pub(crate) struct Doctype<'a> {
     pub(crate) system_id: Option<&'a str>,
+    /// The declarations between the square brackets.
     subset: &'a str,
     /// Where the internal subset starts in the declaration.
     subset_at: usize,
@@ -22,7 +23,8 @@ pub(crate) struct Doctype<'a> {
 impl<'a> Doctype<'a> {
     /// The length of the declaration that `bytes` starts with, if it is all there.
     pub(crate) fn length(bytes: &[u8]) -> Option<usize> {
-        let (mut at, mut in_subset) = (OPENING, false);
+        let mut at = OPENING_BYTES;
+        let mut in_subset = false;
         loop {
             let past = |from: usize, end: &[u8]| Some(from + memmem::find(bytes.get(from..)?, end)? + end.len());
             at = match bytes.get(at..)? {
@@ -44,16 +46,8 @@ impl<'a> Doctype<'a> {
 
     /// `text` is a whole declaration, as [`Self::length`] measures it.
     pub(crate) fn parse(text: &'a str) -> Self {
-        let inner = text.get(OPENING..text.len().saturating_sub(1)).unwrap_or_default();
-        let mut quote = None;
-        let bracket = inner.find(|c| {
-            if quote == Some(c) {
-                quote = None;
-            } else if quote.is_none() && matches!(c, '"' | '\'') {
-                quote = Some(c);
-            }
-            quote.is_none() && c == '['
-        });
+        let inner = text.get(OPENING_BYTES..text.len().saturating_sub(1)).unwrap_or_default();
+        let bracket = unquoted(inner).find(|&(_, c)| c == '[').map(|(at, _)| at);
         let (head, subset) = bracket.map_or((inner, ""), |at| (&inner[..at], inner[at + 1..].trim_ascii_end()));
         let (is_sound, system_id) = match tokens(head).as_deref() {
             Some([name]) => (is_name(name), None),
@@ -63,7 +57,7 @@ impl<'a> Doctype<'a> {
             _ => (false, None),
         };
         let subset = subset.strip_suffix(']').unwrap_or(subset);
-        Self { system_id, subset, subset_at: OPENING + head.len() + 1, is_broken: !is_sound }
+        Self { system_id, subset, subset_at: OPENING_BYTES + head.len() + 1, is_broken: !is_sound }
     }
 
     /// Reads the internal subset and then `external`, the text of the DTD file if it was found. Offsets count
@@ -76,7 +70,7 @@ impl<'a> Doctype<'a> {
         if absent.is_some() {
             repairs.note(Repair::AbsentDtd, 0)?;
         }
-        let mut reader = Reader::new(limits, self.subset.len() + external.map_or(0, str::len), repairs);
+        let mut reader = DtdReader::new(limits, self.subset.len() + external.map_or(0, str::len), repairs);
         reader.declarations(self.subset, Some(self.subset_at), 0)?;
         reader.declarations(external.unwrap_or_default(), None, 0)?;
         let mut dtd = reader.finish();

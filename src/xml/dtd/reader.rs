@@ -1,50 +1,69 @@
-//! Markup declarations, parameter entities and conditional sections.
+//! Reading markup declarations, parameter entities and conditional sections.
+//!
+//! Each declaration is taken in three steps: its end is found, the parameter entities in it are replaced, and the result
+//! is cut into tokens. With `%t;` declared as `CDATA`, `<!ATTLIST a k %t; "x">` gives `ATTLIST`, `a`, `k`, `CDATA`, `"x"`.
+//! A declaration that cannot be read is left out, as a repair, and reading goes on at the next `<!`.
 
 use std::rc::Rc;
 
 use foldhash::{HashMap, HashSet};
 
-use super::{Dtd, Entity};
+use super::declared::{Dtd, Entity};
 use crate::diagnostics::{Fault, Repair, Repairs};
-use crate::xml::decode::{ENTITY_DEPTH, character_reference, is_char};
+use crate::xml::limits::ENTITY_DEPTH;
+use crate::xml::references::{character_reference, is_char};
 use crate::xml::{Limits, is_name, is_space, leading_name, trim};
 
-enum Trouble {
+/// Searching this many bytes counts against the allowance as much as adding one.
+const SEARCHED_BYTES_PER_CHARGE: usize = 64;
+
+enum DeclarationError {
     Broken,
+    /// Parameter entities have used up the allowance.
     TooLarge,
 }
 
-use Trouble::{Broken, TooLarge};
+use DeclarationError::{Broken, TooLarge};
 
-enum Parameter {
+enum ParameterEntity {
     Internal(Rc<str>),
+    /// It has the name of its file, which is never read.
     External(String),
 }
 
-pub(super) struct Reader<'a> {
+pub(super) struct DtdReader<'a> {
     dtd: Dtd,
-    parameters: HashMap<String, Parameter>,
-    /// The first declaration of an attribute counts, with or without a default.
+    parameters: HashMap<String, ParameterEntity>,
+    /// Each element and attribute that has been declared. The first declaration counts, with or without a default.
     declared: HashSet<(String, String)>,
     repairs: &'a mut Repairs,
+    /// The setting that `allowance` comes from, for the message.
     growth: usize,
+    /// Bytes that parameter entities may still add.
     allowance: usize,
     /// Where faults are reported.
     at: usize,
 }
 
-impl<'a> Reader<'a> {
+impl<'a> DtdReader<'a> {
     pub(super) fn new(limits: &Limits, written: usize, repairs: &'a mut Repairs) -> Self {
-        let (growth, allowance) = (limits.entity_growth, limits.entity_growth.saturating_mul(written));
-        let (parameters, declared) = Default::default();
-        Self { dtd: Dtd::default(), parameters, declared, repairs, growth, allowance, at: 0 }
+        Self {
+            dtd: Dtd::default(),
+            parameters: HashMap::default(),
+            declared: HashSet::default(),
+            repairs,
+            growth: limits.entity_growth,
+            allowance: limits.entity_growth.saturating_mul(written),
+            at: 0,
+        }
     }
 
     pub(super) fn finish(self) -> Dtd {
         self.dtd
     }
 
-    /// `origin` is the offset of `text` in the document, if that is where it stands.
+    /// Reads all the declarations in `text`. `origin` is its offset in the document type declaration, if it stands
+    /// there. `depth` counts the parameter entities that it lies in.
     pub(super) fn declarations(&mut self, text: &str, origin: Option<usize>, depth: usize) -> Result<(), Fault> {
         let mut rest = text.trim_ascii_start();
         let mut open_sections = 0_usize;
@@ -55,7 +74,7 @@ impl<'a> Reader<'a> {
             let read = if rest.starts_with('%') {
                 match self.parameter(rest, depth) {
                     Ok((text, after)) => self.declarations(&text, None, depth + 1).map(|()| Ok(after))?,
-                    Err(trouble) => Err(trouble),
+                    Err(error) => Err(error),
                 }
             } else if let Some(after) = rest.strip_prefix("]]>").filter(|_| open_sections > 0) {
                 open_sections -= 1;
@@ -73,8 +92,8 @@ impl<'a> Reader<'a> {
                 }
                 Err(Broken) => {
                     self.repairs.note(Repair::BrokenDtd, self.at)?;
-                    // Each fresh start may search all the rest again.
-                    self.allowance = self.allowance.saturating_sub(rest.len() / 64);
+                    // Each fresh start may search all the rest again. Charging for that keeps the work linear.
+                    self.allowance = self.allowance.saturating_sub(rest.len() / SEARCHED_BYTES_PER_CHARGE);
                     let next = rest.match_indices("<!").find(|(at, _)| *at > 0 && self.allowance > 0);
                     next.map_or("", |(at, _)| &rest[at..])
                 }
@@ -85,12 +104,12 @@ impl<'a> Reader<'a> {
     }
 
     /// The text of the `%name;` that `rest` starts with, and what follows it.
-    fn parameter<'t>(&mut self, rest: &'t str, depth: usize) -> Result<(Rc<str>, &'t str), Trouble> {
+    fn parameter<'t>(&mut self, rest: &'t str, depth: usize) -> Result<(Rc<str>, &'t str), DeclarationError> {
         let name = leading_name(&rest[1..]);
         let after = rest[1 + name.len()..].strip_prefix(';').filter(|_| depth < ENTITY_DEPTH).ok_or(Broken)?;
         let text = match self.parameters.get(name) {
-            Some(Parameter::Internal(text)) => text.clone(),
-            Some(Parameter::External(file)) => {
+            Some(ParameterEntity::Internal(text)) => text.clone(),
+            Some(ParameterEntity::External(file)) => {
                 self.dtd.unread.get_or_insert_with(|| format!("the external entity {file}"));
                 "".into()
             }
@@ -101,7 +120,8 @@ impl<'a> Reader<'a> {
         Ok((text, after))
     }
 
-    fn section<'t>(&mut self, text: &'t str, open_sections: &mut usize) -> Result<&'t str, Trouble> {
+    /// `text` follows a `<![`. An included section is only entered, and an ignored one is passed. Gives what is left.
+    fn section<'t>(&mut self, text: &'t str, open_sections: &mut usize) -> Result<&'t str, DeclarationError> {
         let (keyword, mut rest) = text.split_once('[').ok_or(Broken)?;
         if trim(&self.expand(keyword, 0)?) == "INCLUDE" {
             *open_sections += 1;
@@ -116,10 +136,11 @@ impl<'a> Reader<'a> {
         Ok(rest)
     }
 
-    fn declaration<'t>(&mut self, rest: &'t str) -> Result<&'t str, Trouble> {
+    /// Reads the declaration, comment or instruction that `rest` starts with, and gives what follows it.
+    fn declaration<'t>(&mut self, rest: &'t str) -> Result<&'t str, DeclarationError> {
         for (opening, closing) in [("<!--", "-->"), ("<?", "?>")] {
-            if let Some(remark) = rest.strip_prefix(opening) {
-                return remark.split_once(closing).map(|(_, after)| after).ok_or(Broken);
+            if let Some(inside) = rest.strip_prefix(opening) {
+                return inside.split_once(closing).map(|(_, after)| after).ok_or(Broken);
             }
         }
         let rest = rest.strip_prefix("<!").ok_or(Broken)?;
@@ -128,8 +149,10 @@ impl<'a> Reader<'a> {
         match tokens(&body).ok_or(Broken)?.as_slice() {
             ["ENTITY", "%", name, definition @ ..] if is_name(name) => {
                 let parameter = match (self.replacement(definition)?, definition.last()) {
-                    (Some(text), _) => Parameter::Internal(text.into()),
-                    (None, file) => Parameter::External(file.copied().and_then(unquote).unwrap_or(name).to_owned()),
+                    (Some(text), _) => ParameterEntity::Internal(text.into()),
+                    (None, file) => {
+                        ParameterEntity::External(file.copied().and_then(unquote).unwrap_or(name).to_owned())
+                    }
                 };
                 self.parameters.entry((*name).to_owned()).or_insert(parameter);
             }
@@ -149,8 +172,9 @@ impl<'a> Reader<'a> {
     }
 
     /// Replaces the parameter entities outside quotes.
-    fn expand(&mut self, text: &str, depth: usize) -> Result<String, Trouble> {
-        let (mut expanded, mut done) = (String::new(), 0);
+    fn expand(&mut self, text: &str, depth: usize) -> Result<String, DeclarationError> {
+        let mut expanded = String::new();
+        let mut done = 0;
         for (at, _) in unquoted(text).filter(|&(at, c)| c == '%' && !leading_name(&text[at + 1..]).is_empty()) {
             let (inner, after) = self.parameter(&text[at..], depth)?;
             expanded += &format!("{} {} ", &text[done..at], self.expand(&inner, depth + 1)?);
@@ -160,7 +184,7 @@ impl<'a> Reader<'a> {
     }
 
     /// An entity's replacement text; `None` for an external one.
-    fn replacement(&mut self, definition: &[&str]) -> Result<Option<String>, Trouble> {
+    fn replacement(&mut self, definition: &[&str]) -> Result<Option<String>, DeclarationError> {
         let literal = match definition {
             [literal] => unquote(literal).ok_or(Broken)?.replace("\r\n", "\n").replace('\r', "\n"),
             ["SYSTEM", _] | ["PUBLIC", _, _] | ["SYSTEM", _, "NDATA", _] | ["PUBLIC", _, _, "NDATA", _] => {
@@ -168,7 +192,8 @@ impl<'a> Reader<'a> {
             }
             _ => return Err(Broken),
         };
-        let (mut text, mut rest) = (String::new(), literal.as_str());
+        let mut text = String::new();
+        let mut rest = literal.as_str();
         while let Some(at) = rest.find(['&', '%']) {
             text.push_str(&rest[..at]);
             rest = &rest[at..];
@@ -204,7 +229,8 @@ impl<'a> Reader<'a> {
         }
     }
 
-    fn attributes(&mut self, element: &str, mut definitions: &[&str]) -> Result<(), Trouble> {
+    /// Reads the tokens of an `ATTLIST`, which are a name, a type and a default for each attribute.
+    fn attributes(&mut self, element: &str, mut definitions: &[&str]) -> Result<(), DeclarationError> {
         while let [name, typed @ ..] = definitions {
             let ([_, "NOTATION", _, default @ ..] | [_, _, default @ ..]) = definitions else { return Err(Broken) };
             let (value, rest) = match default {
@@ -225,7 +251,7 @@ impl<'a> Reader<'a> {
 }
 
 /// The characters outside quoted literals.
-fn unquoted(text: &str) -> impl Iterator<Item = (usize, char)> {
+pub(super) fn unquoted(text: &str) -> impl Iterator<Item = (usize, char)> {
     let mut quote = None;
     text.char_indices().filter(move |&(_, c)| {
         let outside = quote.is_none();
@@ -236,7 +262,8 @@ fn unquoted(text: &str) -> impl Iterator<Item = (usize, char)> {
 
 /// Words, quoted literals and bracketed groups. `None` if a quote or a bracket is left open.
 pub(super) fn tokens(text: &str) -> Option<Vec<&str>> {
-    let (mut tokens, mut rest) = (Vec::new(), trim(text));
+    let mut tokens = Vec::new();
+    let mut rest = trim(text);
     while let Some(first) = rest.bytes().next() {
         let length = match first {
             b'"' | b'\'' => rest[1..].find(char::from(first))? + 2,

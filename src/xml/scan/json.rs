@@ -1,10 +1,15 @@
 //! Text as the inside of a JSON string: from decoded text, and straight from XML.
+//!
+//! The second way saves building a tree. It decodes, trims and escapes in one pass, so that ` R&amp;D <i>"x"</i> ` is
+//! written as `R&D \"x\"`. Each round copies a whole block up to the first byte that needs a closer look, and then deals
+//! with that byte.
 
 use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, u8x64};
 
-use super::{BLOCK, SIMD_LEVEL, TagEnd, load, padded_bytes, remark_end, tag_end};
-use crate::xml::decode::{character_reference, is_char, predefined};
+use super::block::{BLOCK, SIMD_LEVEL, load, padded_bytes};
+use super::markup::{TagEnd, is_ordinary_markup, special_markup_end, tag_end};
+use crate::xml::references::{character_reference, is_char, predefined};
 use crate::xml::{Dtd, has_spare_blanks, is_space};
 
 /// Appends `text` as the inside of a JSON string.
@@ -33,6 +38,7 @@ pub(super) fn escape<S: Simd>(simd: S, bytes: &[u8], out: &mut Vec<u8>) {
 /// A byte as JSON writes it, and the length of that.
 #[inline(always)]
 fn escaped(byte: u8) -> ([u8; 8], usize) {
+    /// Each entry has the bytes to write, and their number in its last place.
     static TABLE: [[u8; 8]; 128] = {
         let (mut table, mut byte, digits) = ([[0; 8]; 128], 0, b"0123456789abcdef");
         while byte < 128 {
@@ -58,7 +64,7 @@ fn escaped(byte: u8) -> ([u8; 8], usize) {
     (written, written[7].into())
 }
 
-/// JSON in the making. Its buffer reaches beyond its length, so that short pieces are copied at a fixed size, which
+/// JSON that is being written. Its buffer reaches beyond its length, so that short pieces are copied at a fixed size, which
 /// needs no call.
 #[derive(Default)]
 pub(crate) struct JsonBuffer {
@@ -117,9 +123,15 @@ pub(crate) fn copy_as_json<S: Simd>(
     dtd: &Dtd,
     out: &mut JsonBuffer,
 ) -> Option<usize> {
-    let (start, quote) = (out.length, if let ValueEnd::Quote(quote) = stop { quote } else { b'<' });
-    // Any backslash in the output after `solid` escapes white space, which trimming may take off again.
-    let (mut solid, mut depth, mut section_end) = (start, 0_usize, 0);
+    let start = out.length;
+    // In text, `<` stands in for the quote.
+    let quote = if let ValueEnd::Quote(quote) = stop { quote } else { b'<' };
+    // Trimming must not take off the output before this. After it, any backslash escapes white space.
+    let mut trim_limit = start;
+    // How many inline elements are open.
+    let mut depth = 0_usize;
+    // The offset after the latest CDATA section.
+    let mut section_end = 0;
     let spare = &mut None;
     loop {
         let run: &[u8; BLOCK] = padded_bytes(bytes, at, spare);
@@ -144,26 +156,27 @@ pub(crate) fn copy_as_json<S: Simd>(
                 at += 1;
                 continue;
             }
-            [byte, ..] if byte < b' ' => (
-                if quote != b'<' {
-                    b' '
-                } else if byte == b'\r' {
-                    b'\n'
-                } else {
-                    byte
-                },
-                is_space(byte).then_some(1)?,
-            ),
-            _ if at + 3 == section_end => {
+            [byte, ..] if byte < b' ' => {
+                let meant = match byte {
+                    _ if quote != b'<' => b' ',
+                    b'\r' => b'\n',
+                    _ => byte,
+                };
+                (meant, is_space(byte).then_some(1)?)
+            }
+            _ if at + "]]>".len() == section_end => {
                 at = section_end;
                 continue;
             }
             [byte, ..] if at < section_end => (byte, 1),
             [b'<', second, ..] if quote == b'<' => {
                 match second {
-                    b'!' if rest.starts_with(b"<![CDATA[") => (section_end, at) = (remark_end(bytes, at)?, at + 9),
+                    b'!' if rest.starts_with(b"<![CDATA[") => {
+                        section_end = special_markup_end(bytes, at)?;
+                        at += "<![CDATA[".len();
+                    }
                     b'!' | b'?' => {
-                        at = remark_end(bytes, at).filter(|&end| end > at + 4 && !rest.starts_with(b"<?xml"))?
+                        at = special_markup_end(bytes, at).filter(|&end| is_ordinary_markup(bytes, at, end))?
                     }
                     _ if stop == ValueEnd::Tag || second == b'/' && depth == 0 => break,
                     _ => {
@@ -193,12 +206,14 @@ pub(crate) fn copy_as_json<S: Simd>(
             [byte, ..] => (byte, 1),
         };
         at += length;
-        let ((written, width), is_blank) = (escaped(byte), is_space(byte));
+        let (written, width) = escaped(byte);
+        let is_blank = is_space(byte);
         out.put_first(&written, if is_blank && out.length == start { 0 } else { width });
-        solid = if is_blank { solid } else { out.length };
+        trim_limit = if is_blank { trim_limit } else { out.length };
     }
+    // The white space at the end is taken off again.
     loop {
-        match out.bytes()[solid..] {
+        match out.bytes()[trim_limit..] {
             [.., b' '] => out.length -= 1,
             [.., b'\\', _] => out.length -= 2,
             // Only the plain reader knows which attributes hold tokens.
@@ -214,6 +229,7 @@ fn other_reference(rest: &[u8], dtd: &Dtd) -> Option<(char, usize)> {
     if let Some((code, length)) = character_reference(rest) {
         return Some((char::from_u32(code).filter(|&c| is_char(c))?, length));
     }
-    let length = rest.iter().take(32).position(|&b| b == b';')?;
-    Some((dtd.letter(std::str::from_utf8(&rest[1..length]).ok()?)?, length + 1))
+    const LONGEST_REFERENCE: usize = 32;
+    let length = rest.iter().take(LONGEST_REFERENCE).position(|&b| b == b';')?;
+    Some((dtd.entity_as_character(std::str::from_utf8(&rest[1..length]).ok()?)?, length + 1))
 }

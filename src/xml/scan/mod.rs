@@ -1,89 +1,44 @@
 //! Finding structure 64 bytes at a time, without parsing. The instruction set is chosen at run time.
+//!
+//! All the scans work in one way. A block of text is compared with some bytes, which gives a `u64` with one bit for each
+//! place. Bit operations narrow that down to a few candidates, and only those are looked at one by one. To test two
+//! neighbouring bytes at once, the block is loaded again one byte further on:
+//!
+//! ```text
+//! text                    x<b>y</a>
+//! this byte is `<`        010001000
+//! the next byte is `/`    000001000
+//! both: an end tag        000001000
+//! ```
+//!
+//! | file | job |
+//! | --- | --- |
+//! | `block`, `prefetch` | loading text |
+//! | `markup` | where a name, a tag, a comment and the like end |
+//! | `seek` | the next tag that has one of a few names |
+//! | `extent` | where an element ends, which is the splitter's main work |
+//! | `value`, `json` | the end of a value and its decoding; writing it as JSON |
+//! | `probe` | whether a value may stand in unparsed text |
+//!
+//! `tests` holds each loop equal to a twin that goes a byte at a time.
 
-mod element;
+mod block;
+mod extent;
 mod json;
+mod markup;
 mod prefetch;
 mod probe;
+mod seek;
 #[cfg(test)]
 mod tests;
 mod value;
 
-use std::sync::LazyLock;
-
-pub(crate) use element::{
-    Extent, TagEnd, element_extent, leaf_run_end, name_at, remark_end, starts_document, tag_end, unclosed,
-};
-pub(super) use element::{Name, Sought, has_name, is_level, seek};
-use fearless_simd::prelude::*;
-use fearless_simd::{Level, u8x32, u8x64};
+pub(super) use block::NAME_VECTOR;
+pub(crate) use block::{SIMD_LEVEL, padded_bytes, past_space, short_name};
+pub(crate) use extent::{Extent, element_extent, extent_and_unclosed};
 pub(crate) use json::{JsonBuffer, ValueEnd, copy_as_json, escape_json};
+pub(super) use markup::is_ordinary_markup;
+pub(crate) use markup::{TagEnd, leaf_run_end, name_at, special_markup_end, starts_document, tag_end};
 pub(crate) use probe::{Probe, ProbeAnchor};
+pub(super) use seek::{FoundTag, VectorName, has_name, is_at_same_depth, seek};
 pub(super) use value::{TextRun, decode_simple, run_until};
-
-const BLOCK: usize = 64;
-
-pub(crate) static SIMD_LEVEL: LazyLock<Level> = LazyLock::new(Level::new);
-
-/// The `N` bytes at `at`. Where the text ends they are copied to `spare` and filled up with blanks.
-#[inline(always)]
-pub(crate) fn padded_bytes<'a, const N: usize>(
-    bytes: &'a [u8],
-    at: usize,
-    spare: &'a mut Option<[u8; N]>,
-) -> &'a [u8; N] {
-    #[cold]
-    #[inline(never)]
-    fn padded<'a, const N: usize>(bytes: &[u8], at: usize, spare: &'a mut Option<[u8; N]>) -> &'a [u8; N] {
-        let (rest, padded) = (bytes.get(at..).unwrap_or_default(), spare.insert([b' '; N]));
-        padded[..rest.len()].copy_from_slice(rest);
-        padded
-    }
-    match bytes.get(at..at.wrapping_add(N)).and_then(<[u8]>::first_chunk) {
-        Some(whole) => whole,
-        None => padded(bytes, at, spare),
-    }
-}
-
-#[inline(always)]
-fn load<S: Simd>(simd: S, bytes: &[u8], at: usize) -> u8x64<S> {
-    u8x64::from_slice(simd, padded_bytes::<BLOCK>(bytes, at, &mut None))
-}
-
-/// The bytes as a vector, and the length of the element or attribute name that they start with, up to 32.
-#[inline(always)]
-pub(crate) fn short_name<S: Simd>(simd: S, bytes: &[u8; 32]) -> (u8x32<S>, usize) {
-    let block = u8x32::from_slice(simd, bytes);
-    // `<`, `=` and `>` are neighbours.
-    let ends = block.simd_le(b' ') | block.simd_eq(b'/') | (block - b'<').simd_le(2);
-    (block, (ends.to_bitmask() as u32).trailing_zeros() as usize)
-}
-
-/// The first offset from `at` on that is not white space.
-#[inline(always)]
-pub(crate) fn past_space<S: Simd>(simd: S, bytes: &[u8], mut at: usize) -> usize {
-    while bytes.get(at).is_some_and(|&b| b <= b' ') {
-        let block = u8x32::from_slice(simd, padded_bytes::<32>(bytes, at, &mut None));
-        let blank = block.simd_eq(b' ') | block.simd_eq(b'\n') | block.simd_eq(b'\t') | block.simd_eq(b'\r');
-        let length = (blank.to_bitmask() as u32).trailing_ones() as usize;
-        at += length;
-        if length < 32 {
-            break;
-        }
-    }
-    at.min(bytes.len())
-}
-
-/// The bits below the lowest set bit; all of them if none is set.
-#[inline(always)]
-fn before_first(bits: u64) -> u64 {
-    bits.wrapping_sub(1) & !bits
-}
-
-/// Copies `length` bytes, and perhaps some after them: a copy of fixed size needs no call. `out` has room.
-#[inline(always)]
-fn copy_run(bytes: &[u8], from: usize, length: usize, out: &mut [u8], to: usize) {
-    match bytes[from..].first_chunk::<BLOCK>() {
-        Some(block) if length <= BLOCK => out[to..to + BLOCK].copy_from_slice(block),
-        _ => out[to..to + length].copy_from_slice(&bytes[from..from + length]),
-    }
-}

@@ -3,7 +3,8 @@
 use fastrand::Rng;
 use fearless_simd::{Level, dispatch};
 
-use super::element::{find_extent, find_tag_end};
+use super::extent::find_extent;
+use super::markup::find_tag_end;
 use super::*;
 use crate::diagnostics::Repairs;
 use crate::xml::decode::{Decoder, Within};
@@ -55,10 +56,11 @@ fn tag_ends() {
 #[test]
 fn element_ends() {
     let plain = |bytes: &[u8]| {
-        let (mut at, mut depth) = (0, 0);
+        let mut at = 0;
+        let mut depth = 0;
         while at < bytes.len() {
             at = match &bytes[at..] {
-                [b'<', b'!' | b'?', ..] => remark_end(bytes, at)?,
+                [b'<', b'!' | b'?', ..] => special_markup_end(bytes, at)?,
                 [b'<', b'/', ..] if name_at(bytes, at + 2) == b"ab" => {
                     depth -= 1;
                     at + bytes[at..].iter().position(|&b| b == b'>')? + 1
@@ -98,12 +100,16 @@ fn element_ends() {
 }
 
 #[test]
-fn level_stretches() {
+fn stretches_that_end_at_the_same_depth() {
     for (level, text) in samples(&["<a>", "</a>", "<a></a>", "<b/>", "<!---->", "/", ">"]) {
         let is_doubtful = text.contains("/>") || text.contains("<!");
         let expected = !is_doubtful && text.matches('<').count() == 2 * text.matches("</").count();
         let followed = format!("{text}<a/>");
-        assert_eq!(dispatch!(level, simd => is_level(simd, followed.as_bytes(), 0, text.len())), expected, "{text}");
+        assert_eq!(
+            dispatch!(level, simd => is_at_same_depth(simd, followed.as_bytes(), 0, text.len())),
+            expected,
+            "{text}"
+        );
     }
 }
 
@@ -111,7 +117,9 @@ const VALUE: &[&str] =
     &["&lt;", "&quot;", "&#10;", "&#x20;", "&#233;", "&#92;", "\r\n", "\r", "\n", "\t", " ", "é", "\\", "n", "\"", "]"];
 
 fn plainly_decoded(text: &str, within: Within) -> String {
-    let (dtd, mut repairs, mut decoded) = (Dtd::default(), Repairs::new(true), String::new());
+    let dtd = Dtd::default();
+    let mut repairs = Repairs::new(true);
+    let mut decoded = String::new();
     Decoder::new(&dtd, &mut repairs, &Limits::default(), text.len()).decode(text, 0, within, 0, &mut decoded).unwrap();
     decoded
 }
@@ -125,15 +133,16 @@ fn plainly_escaped(text: &str) -> Vec<u8> {
 fn runs_and_their_decoding() {
     for (level, text) in samples(VALUE) {
         for (within, stop) in [(Within::Text, b'<'), (Within::Attribute, b'\'')] {
-            let (followed, expected, mut out) =
-                (format!("{text}{}&\"", char::from(stop)), plainly_decoded(&text, within), Vec::new());
+            let followed = format!("{text}{}&\"", char::from(stop));
+            let expected = plainly_decoded(&text, within);
+            let mut out = Vec::new();
             let run = dispatch!(level, simd => run_until(simd, followed.as_bytes(), 0, stop));
             assert_eq!(
-                (run.end, run.coded, run.escaped),
+                (run.end, run.needs_decoding, run.needs_escaping),
                 (text.len(), expected != text, plainly_escaped(&text) != text.as_bytes()),
                 "{text:?}"
             );
-            let length = dispatch!(level, simd => decode_simple(simd, followed.as_bytes(), (0, text.len()), stop != b'<', &mut out));
+            let length = dispatch!(level, simd => decode_simple(simd, followed.as_bytes(), 0..text.len(), stop != b'<', &mut out));
             assert_eq!(&out[..length.unwrap()], expected.as_bytes(), "{text:?}");
         }
     }
@@ -145,7 +154,8 @@ fn values_copied_as_json() {
         for (within, stop, end) in
             [(Within::Text, ValueEnd::Tag, "</a>"), (Within::Attribute, ValueEnd::Quote(b'\''), "'>")]
         {
-            let (followed, mut out) = (format!("{text}{end}"), JsonBuffer::default());
+            let followed = format!("{text}{end}");
+            let mut out = JsonBuffer::default();
             let stopped =
                 dispatch!(level, simd => copy_as_json(simd, followed.as_bytes(), 0, stop, &Dtd::default(), &mut out));
             assert_eq!(
@@ -169,7 +179,8 @@ fn escaping() {
 #[test]
 fn a_probe_finds_every_spelling_and_little_else() {
     let finds = |value: &str, anchor, text: &str| {
-        let (probe, text) = (Probe::new(value, anchor).unwrap(), format!("<a>{}<b>{text}</b></a>", "z".repeat(55)));
+        let probe = Probe::new(value, anchor).unwrap();
+        let text = format!("<a>{}<b>{text}</b></a>", "z".repeat(55));
         let found = levels().map(|level| dispatch!(level, simd => probe.find_with(simd, text.as_bytes(), 0)));
         assert_eq!(found, [found[0]; 3]);
         found[0] < text.len()

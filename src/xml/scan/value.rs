@@ -1,38 +1,49 @@
 //! Runs of text and attribute values: where they end, and the common cases of decoding them.
 
+use std::ops::Range;
+
 use fearless_simd::prelude::*;
 
-use super::{BLOCK, before_first, copy_run, load};
-use crate::xml::decode::{character_reference, is_char, predefined};
+use super::block::{BLOCK, before_first, copy_run, load};
+use crate::xml::references::{character_reference, is_char, predefined};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct TextRun {
     /// The offset of the byte that ends it, or the length of the text.
     pub(crate) end: usize,
-    /// It does not mean just what it says: it holds a reference, or a character that XML rewrites or forbids.
-    pub(crate) coded: bool,
+    /// It holds a reference, or a character that XML rewrites or forbids.
+    pub(crate) needs_decoding: bool,
     /// It holds a byte that JSON escapes.
-    pub(crate) escaped: bool,
+    pub(crate) needs_escaping: bool,
+}
+
+impl TextRun {
+    /// Whether it can go into a JSON string just as it is written.
+    #[inline(always)]
+    pub(crate) fn is_json_safe(self) -> bool {
+        !self.needs_decoding && !self.needs_escaping
+    }
 }
 
 /// The run from `at` to the next `<` or `stop`, which is a quote in an attribute and `<` again in text.
 #[inline(always)]
 pub(crate) fn run_until<S: Simd>(simd: S, bytes: &[u8], mut at: usize, stop: u8) -> TextRun {
-    let (mut coded, mut escaped) = (0, 0);
+    let mut to_decode = 0;
+    let mut to_escape = 0;
     while at < bytes.len() {
         let block = load(simd, bytes, at);
         let stops = (block.simd_eq(b'<') | block.simd_eq(stop)).to_bitmask();
         let control = block.simd_lt(b' ');
         let rewritten = if stop == b'<' { control & !(block.simd_eq(b'\n') | block.simd_eq(b'\t')) } else { control };
-        coded |= (rewritten | block.simd_eq(b'&')).to_bitmask() & before_first(stops);
-        escaped |= (control | block.simd_eq(b'"') | block.simd_eq(b'\\')).to_bitmask() & before_first(stops);
+        to_decode |= (rewritten | block.simd_eq(b'&')).to_bitmask() & before_first(stops);
+        to_escape |= (control | block.simd_eq(b'"') | block.simd_eq(b'\\')).to_bitmask() & before_first(stops);
         if stops != 0 {
             at += stops.trailing_zeros() as usize;
             break;
         }
         at += BLOCK;
     }
-    TextRun { end: at.min(bytes.len()), coded: coded != 0, escaped: escaped != 0 }
+    TextRun { end: at.min(bytes.len()), needs_decoding: to_decode != 0, needs_escaping: to_escape != 0 }
 }
 
 /// Decodes `bytes[start..end]` into the start of `out`, and gives the length. `None` if it holds anything but
@@ -41,16 +52,20 @@ pub(crate) fn run_until<S: Simd>(simd: S, bytes: &[u8], mut at: usize, stop: u8)
 pub(crate) fn decode_simple<S: Simd>(
     simd: S,
     bytes: &[u8],
-    (start, end): (usize, usize),
+    Range { start, end }: Range<usize>,
     in_attribute: bool,
     out: &mut Vec<u8>,
 ) -> Option<usize> {
+    // Decoding never makes text longer, but `copy_run` may write a block too far.
     if out.len() < end - start + 2 * BLOCK {
         out.resize(end - start + 2 * BLOCK, 0);
     }
-    let (out, mut from, mut to) = (out.as_mut_slice(), start, 0);
+    let out = out.as_mut_slice();
+    let mut from = start;
+    let mut to = 0;
     while from < end {
-        let (base, block) = (from, load(simd, bytes, from));
+        let base = from;
+        let block = load(simd, bytes, from);
         let block_end = end.min(base + BLOCK);
         let mut bits =
             (block.simd_eq(b'&') | block.simd_lt(b' ')).to_bitmask() & u64::MAX >> (base + BLOCK - block_end);
@@ -78,11 +93,13 @@ pub(crate) fn decode_simple<S: Simd>(
                 _ => return None,
             };
             out[to] = byte;
-            (from, to) = (here + length, to + 1);
+            from = here + length;
+            to += 1;
         }
         if from < block_end {
             copy_run(bytes, from, block_end - from, out, to);
-            (from, to) = (block_end, to + block_end - from);
+            to += block_end - from;
+            from = block_end;
         }
     }
     Some(to)

@@ -1,0 +1,122 @@
+//! Opening an element, so that it becomes the scope and its children the records.
+
+use std::sync::Arc;
+
+use super::look_ahead::{LookAhead, NotOpened, start_tag_end};
+use super::state::{FileSplitter, NeededWhole, ScopeNotes, StepOutcome};
+use crate::diagnostics::Result;
+use crate::pipeline::batch::ItemKind;
+use crate::pipeline::open_element::OpenElement;
+use crate::query::AncestorContext;
+use crate::xml::namespaces::bindings_at;
+use crate::xml::scan::{Extent, element_extent, name_at};
+
+impl FileSplitter<'_, '_, '_> {
+    /// Opens the element at `self.at`, whose `size` is given if its end is known. `None` if it has to be read whole.
+    pub(super) fn try_to_open(&mut self, bytes: &[u8], size: Option<usize>) -> Result<Option<StepOutcome>> {
+        let name = String::from_utf8_lossy(name_at(bytes, self.at + 1));
+        let Some(tag_end) = start_tag_end(bytes, self.at) else { return Ok(None) };
+        if self.scope.context.always_selects(self.pass.program, &name) {
+            return Ok(None);
+        }
+        // The start of a document is searched before any of its records is handed on.
+        let search_end = match self.scope.is_document() {
+            true => bytes.len().min(self.at + self.pass.settings.sizes.largest_unopened).max(tag_end),
+            false => tag_end,
+        };
+        self.find_prefixes(bytes, search_end)?;
+        self.apply_job_dtd()?;
+        match self.context_inside(bytes, tag_end)? {
+            Ok(context) => {
+                self.enter_scope(bytes, tag_end, size, context)?;
+                Ok(Some(StepOutcome::Done))
+            }
+            Err(NotOpened::NeededWhole(expression)) => {
+                let offset = self.file_offset();
+                self.needed_whole = expression.map(|expression| NeededWhole { offset, expression });
+                Ok(None)
+            }
+            Err(NotOpened::Unfinished) if !self.is_last_chunk => Ok(Some(StepOutcome::NeedsRestOfFile)),
+            // In these cases, reading it whole will find the fault, if there is one.
+            Err(NotOpened::Unfinished | NotOpened::PrefixesUnknown) => Ok(None),
+            Err(NotOpened::Bad(_)) if size.is_some() => Ok(None),
+            Err(NotOpened::Bad(fault)) => Err(self.chunk.error(fault)),
+        }
+    }
+
+    /// Looks ahead through the element at `self.at`. If its children matter, and some prefix of the query has not been
+    /// used yet, all of the element is first searched for it.
+    fn context_inside(&mut self, bytes: &[u8], tag_end: usize) -> Result<Result<AncestorContext, NotOpened>> {
+        let context = self.look_ahead(tag_end, !self.prefixes.is_unfinished());
+        if !matches!(context, Err(NotOpened::PrefixesUnknown)) {
+            return Ok(context);
+        }
+        let element_end = match element_extent(bytes, self.at, name_at(bytes, self.at + 1)) {
+            Extent::Closed(end) => end,
+            _ => bytes.len(),
+        };
+        self.find_prefixes(bytes, element_end)?;
+        Ok(self.look_ahead(tag_end, true))
+    }
+
+    fn look_ahead(&mut self, tag_end: usize, are_meanings_final: bool) -> Result<AncestorContext, NotOpened> {
+        let look_ahead = LookAhead {
+            pass: self.pass,
+            reader: &mut self.splitter.reader,
+            evaluator: &mut self.splitter.evaluator,
+            chunk: &self.chunk,
+            outer: &self.scope,
+            meanings: &self.prefixes.meanings,
+            are_meanings_final,
+        };
+        look_ahead.context_inside(self.at..tag_end)
+    }
+
+    /// Makes the element whose start tag runs from `self.at` to `tag_end` the scope.
+    pub(super) fn enter_scope(
+        &mut self,
+        bytes: &[u8],
+        tag_end: usize,
+        size: Option<usize>,
+        context: AncestorContext,
+    ) -> Result<()> {
+        if self.scope.is_document() {
+            self.begin_root(name_at(bytes, self.at + 1))?;
+        }
+        let element = self.read_open_element(&bytes[self.at..tag_end], context)?;
+        self.end_part();
+        self.scope_notes[self.scope.depth].children.last_opened.clone_from(&element.name);
+        self.scope = Arc::new(element);
+        let start_tag = Some((self.chunk.clone(), self.at));
+        self.scope_notes.push(ScopeNotes { size, start_tag, ..ScopeNotes::default() });
+        self.push_item(ItemKind::StartTag, tag_end);
+        Ok(())
+    }
+
+    /// Parses `tag`, the start tag at `self.at`.
+    fn read_open_element(&mut self, tag: &[u8], context: AncestorContext) -> Result<OpenElement> {
+        let outer = &self.scope;
+        let limits = &self.pass.settings.limits;
+        if outer.depth >= limits.depth {
+            return Err(self.chunk.error(limits.too_deep(self.at)));
+        }
+        let offset = self.file_offset();
+        let reader = &mut self.splitter.reader;
+        reader.tree_setting.preserves_space = outer.preserves_space;
+        let element =
+            reader.read_one(tag, ItemKind::StartTag, &outer.parse_context(limits), |tree, names| OpenElement {
+                parent: Some(outer.clone()),
+                source: outer.source,
+                file: outer.file.clone(),
+                offset,
+                tag: String::from_utf8_lossy(tag).into_owned(),
+                name: names.get(tree.node(0).name).to_owned(),
+                depth: outer.depth + 1,
+                dtd: outer.dtd.clone(),
+                bindings: bindings_at(tree, names, 0, &outer.bindings),
+                preserves_space: tree.preserves_space(0, names),
+                context,
+            });
+        element.map_err(|fault| self.chunk.error(fault.shifted_by(self.at)))
+    }
+}

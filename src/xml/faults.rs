@@ -1,0 +1,28 @@
+//! The faults that both the splitter and the plain reader can meet, so that each is worded once.
+
+use crate::diagnostics::{Fault, brief};
+
+/// A name from the input, made safe and short enough for a message.
+pub(crate) fn shown_name(name: &[u8]) -> String {
+    const MOST_CHARACTERS: usize = 60;
+    brief(&String::from_utf8_lossy(name), MOST_CHARACTERS)
+}
+
+/// An end tag with the name `found` does not close the element that is `open`.
+pub(crate) fn mismatched_end_tag(at: usize, found: &[u8], open: Option<&str>) -> Fault {
+    let found = shown_name(found);
+    match open {
+        Some(open) => {
+            Fault::ill_formed(at, format!("</{found}> where </{}> was expected", shown_name(open.as_bytes())))
+        }
+        None => Fault::ill_formed(at, format!("</{found}> closes nothing")),
+    }
+}
+
+pub(crate) fn stray_angle_bracket(at: usize) -> Fault {
+    Fault::ill_formed(at, "a < that starts no tag (as text it is written &lt;)")
+}
+
+pub(crate) fn broken_tag(at: usize) -> Fault {
+    Fault::ill_formed(at, "a < inside a tag, or a quote that is not closed")
+}

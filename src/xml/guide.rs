@@ -1,0 +1,63 @@
+//! How a query tells the fast reader which parts of a record to read.
+
+use super::names::{NameId, Names};
+
+/// A guide's state inside one element.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct GuideState(u32);
+
+impl GuideState {
+    pub(crate) fn new(index: usize) -> Self {
+        Self(index as u32)
+    }
+
+    #[inline(always)]
+    pub(crate) fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// Nothing in or below the element matters.
+pub(crate) const NOTHING: GuideState = GuideState(0);
+/// All of the element matters. Text is read only in this state.
+pub(crate) const EVERYTHING: GuideState = GuideState(1);
+
+/// Says which parts of a record can matter. It may ask for too much, but never for too little.
+pub(crate) trait Guide {
+    /// The state inside a child element of this name.
+    fn enter(&mut self, state: GuideState, name: NameId, names: &Names) -> GuideState;
+
+    /// The most attributes of one element that it can want. The rest of the tag is not read once they are found.
+    fn attributes(&self, state: GuideState) -> usize;
+
+    fn wants_attribute(&mut self, state: GuideState, name: NameId, names: &Names) -> bool;
+
+    /// Whether any element below can matter.
+    fn wants_elements(&self, state: GuideState) -> bool;
+
+    /// The names to seek, if so few matter that seeking them is faster than going from child to child.
+    fn sought(&self, state: GuideState) -> Option<&SoughtNames>;
+}
+
+/// The only one or two names that matter below some element.
+pub(crate) struct SoughtNames {
+    pub(super) names: Vec<PaddedName>,
+    /// They matter at any depth, and not only as children.
+    pub(super) is_any_depth: bool,
+}
+
+/// A name with blanks after it, so that it can be loaded as a vector without a copy.
+pub(super) struct PaddedName {
+    pub(super) padded: Vec<u8>,
+    pub(super) length: usize,
+}
+
+impl SoughtNames {
+    /// `None` if there are too many names to seek at once.
+    pub(crate) fn new(names: &[&str], is_any_depth: bool) -> Option<Self> {
+        const VECTOR_OF_BLANKS: [u8; 32] = [b' '; 32];
+        let pad =
+            |name: &&str| PaddedName { padded: [name.as_bytes(), &VECTOR_OF_BLANKS].concat(), length: name.len() };
+        (1..=2).contains(&names.len()).then(|| Self { names: names.iter().map(pad).collect(), is_any_depth })
+    }
+}

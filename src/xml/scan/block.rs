@@ -1,0 +1,78 @@
+//! Loading text into vectors, and the small steps that all the scans share.
+
+use std::sync::LazyLock;
+
+use fearless_simd::prelude::*;
+use fearless_simd::{Level, u8x32, u8x64};
+
+/// The scans take this many bytes at a time, so that a `u64` has one bit for each.
+pub(super) const BLOCK: usize = 64;
+/// Names and white space are short, and are taken in vectors of this many bytes.
+pub(crate) const NAME_VECTOR: usize = 32;
+
+/// The best instruction set that this processor has.
+pub(crate) static SIMD_LEVEL: LazyLock<Level> = LazyLock::new(Level::new);
+
+/// The `N` bytes at `at`. Where the text ends they are copied to `spare` and filled up with blanks.
+#[inline(always)]
+pub(crate) fn padded_bytes<'a, const N: usize>(
+    bytes: &'a [u8],
+    at: usize,
+    spare: &'a mut Option<[u8; N]>,
+) -> &'a [u8; N] {
+    #[cold]
+    #[inline(never)]
+    fn padded<'a, const N: usize>(bytes: &[u8], at: usize, spare: &'a mut Option<[u8; N]>) -> &'a [u8; N] {
+        let (rest, padded) = (bytes.get(at..).unwrap_or_default(), spare.insert([b' '; N]));
+        padded[..rest.len()].copy_from_slice(rest);
+        padded
+    }
+    match bytes.get(at..at.wrapping_add(N)).and_then(<[u8]>::first_chunk) {
+        Some(whole) => whole,
+        None => padded(bytes, at, spare),
+    }
+}
+
+#[inline(always)]
+pub(super) fn load<S: Simd>(simd: S, bytes: &[u8], at: usize) -> u8x64<S> {
+    u8x64::from_slice(simd, padded_bytes::<BLOCK>(bytes, at, &mut None))
+}
+
+/// The bytes as a vector, and the length of the element or attribute name that they start with, up to 32.
+#[inline(always)]
+pub(crate) fn short_name<S: Simd>(simd: S, bytes: &[u8; NAME_VECTOR]) -> (u8x32<S>, usize) {
+    let block = u8x32::from_slice(simd, bytes);
+    // `<`, `=` and `>` are consecutive bytes, so one comparison finds all three.
+    let ends = block.simd_le(b' ') | block.simd_eq(b'/') | (block - b'<').simd_le(2);
+    (block, (ends.to_bitmask() as u32).trailing_zeros() as usize)
+}
+
+/// The first offset from `at` on that is not white space. It is faster than `skip_space` on deep indentation.
+#[inline(always)]
+pub(crate) fn past_space<S: Simd>(simd: S, bytes: &[u8], mut at: usize) -> usize {
+    while bytes.get(at).is_some_and(|&b| b <= b' ') {
+        let block = u8x32::from_slice(simd, padded_bytes::<NAME_VECTOR>(bytes, at, &mut None));
+        let blank = block.simd_eq(b' ') | block.simd_eq(b'\n') | block.simd_eq(b'\t') | block.simd_eq(b'\r');
+        let length = (blank.to_bitmask() as u32).trailing_ones() as usize;
+        at += length;
+        if length < NAME_VECTOR {
+            break;
+        }
+    }
+    at.min(bytes.len())
+}
+
+/// The bits below the lowest set bit, or all of them if none is set.
+#[inline(always)]
+pub(super) fn before_first(bits: u64) -> u64 {
+    bits.wrapping_sub(1) & !bits
+}
+
+/// Copies `length` bytes, and perhaps some after them, since a copy of fixed size needs no call. `out` must have room.
+#[inline(always)]
+pub(super) fn copy_run(bytes: &[u8], from: usize, length: usize, out: &mut [u8], to: usize) {
+    match bytes[from..].first_chunk::<BLOCK>() {
+        Some(block) if length <= BLOCK => out[to..to + BLOCK].copy_from_slice(block),
+        _ => out[to..to + length].copy_from_slice(&bytes[from..from + length]),
+    }
+}

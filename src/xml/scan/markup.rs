@@ -1,0 +1,128 @@
+//! Where one piece of markup ends: a name, a tag, a comment, a CDATA section or a processing instruction.
+
+use fearless_simd::dispatch;
+use fearless_simd::prelude::*;
+use memchr::{memchr2, memmem};
+
+use super::block::{BLOCK, SIMD_LEVEL, load};
+use super::prefetch::prefetch;
+use crate::xml::space::is_space;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum TagEnd {
+    /// The offset after the `>`.
+    At(usize),
+    /// The offset of a `<` inside the tag.
+    Broken(usize),
+    /// The text ends first.
+    Unfinished,
+}
+
+#[inline(always)]
+pub(super) fn ends_name(byte: u8) -> bool {
+    byte <= b' ' || matches!(byte, b'>' | b'/' | b'<')
+}
+
+/// The bytes from `at` up to whatever ends a tag's name.
+#[inline(always)]
+pub(crate) fn name_at(bytes: &[u8], at: usize) -> &[u8] {
+    let rest = bytes.get(at..).unwrap_or_default();
+    &rest[..rest.iter().position(|&b| ends_name(b)).unwrap_or(rest.len())]
+}
+
+/// Whether `rest` starts with an XML declaration or a document type declaration.
+pub(crate) fn starts_document(rest: &[u8]) -> bool {
+    rest.starts_with(b"<!DOCTYPE") || rest.starts_with(b"<?xml") && rest.get(5).is_some_and(|&b| is_space(b))
+}
+
+/// The offset after the comment, CDATA section or processing instruction at `at`, if it ends. Any other `<!` is
+/// only stepped over, for the parser to refuse.
+pub(crate) fn special_markup_end(bytes: &[u8], at: usize) -> Option<usize> {
+    let rest = &bytes[at..];
+    let (opening, closing): (usize, &[u8]) = match rest {
+        [_, b'?', ..] => ("<?".len(), b"?>"),
+        [_, _, b'-', b'-', ..] => ("<!--".len(), b"-->"),
+        _ if rest.starts_with(b"<![CDATA[") => ("<![CDATA[".len(), b"]]>"),
+        _ => return (rest.len() >= "<![CDATA[".len()).then_some(at + 2),
+    };
+    let mut from = at + opening;
+    /// Most end at one of their first few `>`, and a searcher takes time to set up.
+    const QUICK_TRIES: usize = 4;
+    for _ in 0..QUICK_TRIES {
+        let end = from + memchr::memchr(b'>', &bytes[from..])? + 1;
+        if bytes[at + opening..end].ends_with(closing) {
+            return Some(end);
+        }
+        from = end;
+    }
+    memmem::find(&bytes[from..], closing).map(|found| from + found + closing.len())
+}
+
+/// Whether what [`special_markup_end`] found from `at` to `end` can be passed without the plain reader's checks. A bare
+/// `<!` cannot, nor can an instruction without a target, nor an XML declaration.
+#[inline(always)]
+pub(crate) fn is_ordinary_markup(bytes: &[u8], at: usize, end: usize) -> bool {
+    end > at + "<??>".len() && !bytes[at..].starts_with(b"<?xml")
+}
+
+/// The end of the text, comments, CDATA sections and instructions from `at` on: the next tag, or the next document.
+pub(crate) fn leaf_run_end(bytes: &[u8], mut at: usize) -> Option<usize> {
+    loop {
+        at += memchr::memchr(b'<', &bytes[at..])?;
+        if !matches!(bytes.get(at + 1)?, b'!' | b'?') || starts_document(&bytes[at..]) {
+            return Some(at);
+        }
+        at = special_markup_end(bytes, at)?;
+    }
+}
+
+/// The end of the tag in which `at` lies. `at` must be outside the tag's quotes.
+pub(crate) fn tag_end(bytes: &[u8], at: usize) -> TagEnd {
+    dispatch!(*SIMD_LEVEL, simd => find_tag_end(simd, bytes, at))
+}
+
+/// Double quotes are followed for a whole block at once. A value in single quotes is rare, and is stepped over.
+#[inline(always)]
+pub(super) fn find_tag_end<S: Simd>(simd: S, bytes: &[u8], mut at: usize) -> TagEnd {
+    if bytes.get(at) == Some(&b'>') {
+        return TagEnd::At(at + 1);
+    }
+    // All its bits are set if the block starts inside double quotes.
+    let mut carry = 0_u64;
+    while at < bytes.len() {
+        let block = load(simd, bytes, at);
+        let mut quoted = block.simd_eq(b'"').to_bitmask();
+        prefetch(bytes, at);
+        // Inside a long value, nothing else matters.
+        if carry != 0 && quoted | block.simd_eq(b'<').to_bitmask() == 0 {
+            at += BLOCK;
+            continue;
+        }
+        // A running XOR turns the bits of the quotes into the bits of all that stands between them.
+        for shift in [1, 2, 4, 8, 16, 32] {
+            quoted ^= quoted << shift;
+        }
+        quoted ^= carry;
+        let stops =
+            (block.simd_eq(b'>') | block.simd_eq(b'\'')).to_bitmask() & !quoted | block.simd_eq(b'<').to_bitmask();
+        if stops == 0 {
+            carry = (quoted as i64 >> 63) as u64;
+            at += BLOCK;
+            continue;
+        }
+        at += stops.trailing_zeros() as usize;
+        if bytes[at] == b'>' {
+            return TagEnd::At(at + 1);
+        }
+        if bytes[at] == b'\'' {
+            let Some(length) = memchr2(b'\'', b'<', &bytes[at + 1..]) else { break };
+            at += length + 1;
+        }
+        if bytes[at] == b'<' {
+            return TagEnd::Broken(at);
+        }
+        at += 1;
+        carry = 0;
+    }
+    TagEnd::Unfinished
+}
