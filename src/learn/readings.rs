@@ -1,4 +1,4 @@
-//! The first stage: which label path each example lies on, and which node there it means.
+//! Which label path each example lies on, and which node there it means.
 //!
 //! A value may occur in many places, and the paper's learners need one node for each example. A *reading* gives every
 //! example one of its label paths. Suppose that the examples are "Oslo" and "Lima":
@@ -46,7 +46,7 @@ pub(crate) struct ExampleReading {
     path_of_example: Vec<PathId>,
     /// The same paths, each once.
     pub(super) paths: BTreeSet<PathId>,
-    /// By the prior.
+    /// `-ln` of its prior probability.
     pub(super) cost: f64,
     /// `-ln` of the chance that nodes drawn from these paths have the examples' values.
     surprise: f64,
@@ -55,6 +55,7 @@ pub(crate) struct ExampleReading {
 /// The nodes that one example has on one label path.
 struct NodesOnPath {
     weight: f64,
+    /// They have the value only through another node, as `genres` has in `<genres><genre>Jazz</genre></genres>`.
     are_all_indirect: bool,
 }
 

@@ -1,4 +1,15 @@
 //! Runs the stages in order, and decides what to try when negative examples defeat one.
+//!
+//! Without negative examples, the first of these nearly always fits. With them, they are tried until one does:
+//!
+//! | attempt | where | example |
+//! | --- | --- | --- |
+//! | the likeliest single twig | `rank` | `//item[hue="red"]` |
+//! | a union of a few twigs | `rank` | `//item[hue="red"]` and `//item[hue="blue"]` |
+//! | a twig with `not()` | `rank` | `//item[not(sold)]` |
+//! | the paper's twigs, less the filters that reject nothing | `paper::union` | `//item[part[a][b][c]]` |
+//! | a twig with a list of exceptions | `rank` | `//item[not(@id="7")]` |
+//! | a branch for each example's own value | `paper::union` | `//name[.="Lamp"]` and `//name[.="Rake"]` |
 
 use super::locate::LocatedExample;
 use super::paper::{Inseparable, OwnValues, TightestTwig, TwigUnion, learn_tightest, separate};
@@ -22,7 +33,7 @@ pub(super) fn solve(task: &LearningTask<'_>) -> Result<Solution> {
     let readings = likeliest_readings(task);
     let examples = readings.first().ok_or_else(|| unselectable_error(task))?.preferred_nodes(task);
     if task.fit == Fit::Tightest {
-        return checked(task, as_they_stand(separate_or_fail(task, &examples)?));
+        return verified(task, tightest_solution(separate_or_fail(task, &examples)?));
     }
     let tightest = tightest_twigs(task, &examples);
     let ranker = Ranker { task, readings: &readings, tightest: &tightest };
@@ -45,7 +56,7 @@ fn separate_or_fail(task: &LearningTask<'_>, examples: &[PreferredNodes]) -> Res
     separate(task, examples, OwnValues::Tested).map_err(|why| inseparable_error(task, &why))
 }
 
-fn as_they_stand(union: TwigUnion) -> Solution {
+fn tightest_solution(union: TwigUnion) -> Solution {
     let mut notes = Vec::new();
     if union.completeness == Completeness::CutShort {
         notes.push("The examples are large or irregular, so some filters that they share were left out.".to_owned());
@@ -58,28 +69,30 @@ fn as_they_stand(union: TwigUnion) -> Solution {
 fn last_resort(ranker: &Ranker<'_>, examples: &[PreferredNodes]) -> Result<Solution> {
     let task = ranker.task;
     let with_exceptions = || if task.class == QueryClass::Twig { ranker.with_exceptions() } else { None };
-    let general = separate(task, examples, OwnValues::Ignored).ok().map(|union| loosened(task, union));
+    let general = separate(task, examples, OwnValues::Ignored).ok().map(|union| loosened_solution(task, union));
     let mut solution = match general.or_else(with_exceptions) {
         Some(solution) => solution,
-        None => loosened(task, separate_or_fail(task, examples)?),
+        None => loosened_solution(task, separate_or_fail(task, examples)?),
     };
     if task.select(&solution.paths).len() <= examples.len() {
         solution.notes.push("No general rule separates the examples, so the query selects little else.".to_owned());
     }
-    checked(task, solution)
+    verified(task, solution)
 }
 
-fn checked(task: &LearningTask<'_>, solution: Solution) -> Result<Solution> {
+/// Evaluates the solution as a real query, since the learners compare only labels and not namespaces.
+fn verified(task: &LearningTask<'_>, solution: Solution) -> Result<Solution> {
     if task.is_solved_by(&task.select(&solution.paths)) { Ok(solution) } else { Err(unselectable_error(task)) }
 }
 
-fn loosened(task: &LearningTask<'_>, union: TwigUnion) -> Solution {
+fn loosened_solution(task: &LearningTask<'_>, union: TwigUnion) -> Solution {
     let paths = sorted_set(union.twigs.iter().map(|twig| without_needless_filters(task, twig.clone())));
     Solution { paths, tightest: union.twigs, ..Solution::default() }
 }
 
 /// Drops every filter, at any depth, that is not needed to reject the negative examples.
 fn without_needless_filters(task: &LearningTask<'_>, mut path: Path) -> Path {
+    // The filters are tried in the order of print. So many at the start have been found to be needed.
     let mut filters_needed = 0;
     loop {
         let mut looser = path.clone();

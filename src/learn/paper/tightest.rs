@@ -125,6 +125,7 @@ impl TwigBuilder<'_> {
         let forest = self.task.forest;
         let index = path_to_step.len() - 1;
         let is_ancestor = self.twig.selecting_path().len() > 1;
+        // One ancestor of all the examples gets a filter only if some node to reject lies outside it.
         let gets_no_filter = |roots: &[NodeId]| {
             is_ancestor && matches!(*roots, [root] if within(forest, to_reject, root).len() == to_reject.len())
         };

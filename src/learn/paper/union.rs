@@ -57,6 +57,7 @@ pub(crate) fn separate(
     own_values: OwnValues,
 ) -> Result<TwigUnion, Inseparable> {
     let all = sorted_set(examples.iter().map(|example| example.best));
+    // The second try may also put filters on an ancestor that all the examples share.
     let as_one_group =
         learn_group(task, &all, &[], own_values).or_else(|_| learn_group(task, &all, task.forbidden, own_values));
     let groups = match as_one_group {

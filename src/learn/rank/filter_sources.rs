@@ -87,7 +87,7 @@ pub(super) struct SignedFilter {
 }
 
 /// The candidate filters at one step.
-pub(super) struct StepFilters<'a> {
+pub(super) struct FiltersAtStep<'a> {
     pub(super) position: StepPosition,
     pub(super) trie: FilterTrie<'a>,
     pub(super) candidates: Vec<SignedFilter>,
@@ -101,7 +101,7 @@ pub(super) fn filters_at<'a>(
     tightest: &[TightestTwig],
     nodes: &SelectableNodes,
     scope: FilterScope,
-) -> Option<StepFilters<'a>> {
+) -> Option<FiltersAtStep<'a>> {
     let step_nodes = |selected: &[NodeId]| {
         sorted_set(selected.iter().filter_map(|&node| position.node_for(task, node)).map(|step| step.node))
     };
@@ -150,7 +150,7 @@ pub(super) fn filters_at<'a>(
         candidates = collector.keep_candidates(&examples, scope);
     }
     let completeness = conjunction.completeness.and(Completeness::cut_short_if(collector.trie.is_full()));
-    (!candidates.is_empty()).then_some(StepFilters { position, trie: collector.trie, candidates, completeness })
+    (!candidates.is_empty()).then_some(FiltersAtStep { position, trie: collector.trie, candidates, completeness })
 }
 
 /// A few nodes of the positive examples. The examples with the fewest nodes leave the least doubt about what they have.

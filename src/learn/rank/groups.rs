@@ -4,10 +4,10 @@
 //! set of groups, which is a few bits, and the search can score thousands of queries without looking at a node.
 //!
 //! The likelihood needs a little more than that. So the examples' own nodes stay apart from all others, and so do nodes
-//! that lie in different stretches of the input, as the examples divide it:
+//! that lie in different stretches of the input, as a few of the examples, the *dividers*, cut it:
 //!
 //! ```text
-//! stretch 0      example      stretch 1      example      stretch 2
+//! stretch 0      divider      stretch 1      divider      stretch 2
 //! ```
 
 use std::ops::Index;
@@ -16,7 +16,7 @@ use fixedbitset::FixedBitSet;
 use foldhash::HashMap;
 
 use super::candidate_paths::CandidatePathSet;
-use super::filter_sources::{SelectableNodes, StepFilters};
+use super::filter_sources::{FiltersAtStep, SelectableNodes};
 use super::filter_trie::{Counting, FilterId};
 use crate::learn::paths::nodes::{evenly_spaced, includes, sorted_set};
 use crate::learn::task::LearningTask;
@@ -82,7 +82,7 @@ impl GroupSet {
 
 /// Where a group's nodes lie in relation to the positive examples.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) enum Stretch {
+pub(super) enum InputStretch {
     /// They are nodes of the positive examples.
     Examples,
     /// So many dividers come before them in the input.
@@ -96,7 +96,7 @@ pub(super) struct NodeGroup {
     pub(super) weight: f64,
     /// How many of those could have been given as examples. A record that lacks a column could not.
     pub(super) eligible_weight: f64,
-    pub(super) stretch: Stretch,
+    pub(super) stretch: InputStretch,
     /// The candidate paths that select its nodes.
     pub(super) paths: CandidatePathSet,
 }
@@ -118,7 +118,7 @@ struct PassedSetId(usize);
 #[derive(Clone, PartialEq, Eq, Hash)]
 struct GroupKey {
     paths: CandidatePathSet,
-    stretch: Stretch,
+    stretch: InputStretch,
     distinction: Option<Distinction>,
     /// For each step, the filters that the node passes there, if it has that step.
     passed: Vec<Option<PassedSetId>>,
@@ -126,7 +126,7 @@ struct GroupKey {
 
 /// Tests nodes against the filters at one step, and numbers the different results.
 pub(super) struct StepTester<'a> {
-    pub(super) filters: StepFilters<'a>,
+    pub(super) filters: FiltersAtStep<'a>,
     /// The candidate paths that have this step.
     pub(super) paths: CandidatePathSet,
     passed_sets: HashMap<Vec<FilterId>, PassedSetId>,
@@ -137,7 +137,7 @@ pub(super) struct StepTester<'a> {
 }
 
 impl<'a> StepTester<'a> {
-    pub(super) fn new(filters: StepFilters<'a>, paths: CandidatePathSet) -> Self {
+    pub(super) fn new(filters: FiltersAtStep<'a>, paths: CandidatePathSet) -> Self {
         let passed_sets = HashMap::default();
         Self { filters, paths, passed_sets, tested_ancestors: HashMap::default(), groups_by_set: Vec::new() }
     }
@@ -208,9 +208,9 @@ impl NodeGroups {
             let paths = paths_selecting(node);
             let distinction = distinctions.get(&node).copied();
             let stretch = if distinction.is_some() && !includes(&nodes.negatives, node) {
-                Stretch::Examples
+                InputStretch::Examples
             } else {
-                Stretch::After(dividers.partition_point(|&divider| divider < node) as u8)
+                InputStretch::After(dividers.partition_point(|&divider| divider < node) as u8)
             };
             passed.clear();
             passed
@@ -266,7 +266,7 @@ impl NodeGroup {
         self.weight += weight;
         let fills_columns =
             || task.filled_columns.iter().all(|column| !column.select_from(task.forest, node).is_empty());
-        if self.stretch == Stretch::Examples || fills_columns() {
+        if self.stretch == InputStretch::Examples || fills_columns() {
             self.eligible_weight += weight;
         }
         if self.nodes.len() < NODES_REMEMBERED {

@@ -8,7 +8,7 @@
 //! between the examples. `//entry` and `//entry[day="1"]` both skip none, so the filter gains nothing. The likelihood
 //! is a mixture of these habits.
 
-use super::groups::{GroupId, GroupSet, MOST_DIVIDERS, NodeGroups, Stretch};
+use super::groups::{GroupId, GroupSet, InputStretch, MOST_DIVIDERS, NodeGroups};
 
 /// The share of users who pick their examples at random.
 const RANDOM_SHARE: f64 = 0.75;
@@ -55,8 +55,8 @@ impl ResultCounts {
         let mut counts = Self { by_stretch: Default::default(), examples: 0.0 };
         for group in selected.iter().map(|id| &groups[id]) {
             match group.stretch {
-                Stretch::Examples => counts.examples += group.eligible_weight,
-                Stretch::After(dividers) => counts.by_stretch[usize::from(dividers)] += group.eligible_weight,
+                InputStretch::Examples => counts.examples += group.eligible_weight,
+                InputStretch::After(dividers) => counts.by_stretch[usize::from(dividers)] += group.eligible_weight,
             }
         }
         counts
@@ -81,16 +81,17 @@ pub(super) fn surprise(groups: &NodeGroups, selected: &GroupSet, counts: &Result
         let example_count = groups.positives.len() as f64;
         let examples_per_gap = (example_count - 1.0) / gaps as f64;
         // The chance of one example that is picked without regard to the others.
-        let far = (at_random / example_count).exp();
-        let start_anywhere = far.min(1.0) * (counts.total() / unfiltered.max(counts.total())).powf(SCROLLING_EXPONENT);
+        let chance_anywhere = (at_random / example_count).exp();
+        let start_anywhere =
+            chance_anywhere.min(1.0) * (counts.total() / unfiltered.max(counts.total())).powf(SCROLLING_EXPONENT);
         let start_at_top = FIRST_RESULT_CHANCE * (-counts.by_stretch[0]).exp();
         for NeighbourHabit { share, follows_closely, starts_at_top } in NEIGHBOUR_HABITS {
-            // `far` counts every order in which the examples could be drawn, but a run is drawn in only one.
+            // `chance_anywhere` counts every order in which the examples could be drawn, but a run is drawn in only one.
             let orders = (example_count * follows_closely / 2.0).max(1.0);
             let first = starts_at_top * start_at_top + (1.0 - starts_at_top) * start_anywhere / orders;
             let log_chance_of_gap = |skipped: &f64| {
                 let close = chance_of_skipping(skipped / examples_per_gap);
-                examples_per_gap * (follows_closely * close + (1.0 - follows_closely) * far).ln()
+                examples_per_gap * (follows_closely * close + (1.0 - follows_closely) * chance_anywhere).ln()
             };
             let rest: f64 = counts.by_stretch[1..=gaps].iter().map(log_chance_of_gap).sum();
             log_chances.push(share.ln() + first.ln() + rest);

@@ -11,6 +11,9 @@
 //! each generalisation by how plain it is (the prior) and how well it explains the choice of examples (the likelihood).
 //! Here `/dblp/article[author="Ada Example"]/title` wins.
 //!
+//! Every *cost*, *surprise* and *score* here is `-ln` of a probability, in nats. So they add up, the lowest is the
+//! likeliest, and a difference of 2.3 means odds of ten to one. A *hypothesis* is a candidate path with some filters.
+//!
 //! | file                 | job                                                                      |
 //! | -------------------- | ------------------------------------------------------------------------ |
 //! | `candidate_paths`    | the anchored selecting path, and looser forms of it                      |
