@@ -9,7 +9,7 @@ use std::sync::Arc;
 use tempfile::NamedTempFile;
 
 use super::file_role::{FileRole, may_hold_xml};
-use super::folders::{FileIdentity, has_wildcard, is_stale_link, match_glob, walk};
+use super::folders::{DiskIdentity, has_wildcard, is_stale_link, match_glob, walk};
 use crate::diagnostics::{Cause, Error, Result};
 
 const CHECK_THE_PATH: &str = "check the path; in a job file, paths are relative to that file";
@@ -70,7 +70,7 @@ impl Inputs {
         }
         // Patterns may overlap and links may lead to the same file, and a file read twice would double its rows.
         let mut seen = HashSet::new();
-        inputs.list.retain(|input| seen.insert(input.path.as_deref().map(FileIdentity::of)));
+        inputs.list.retain(|input| seen.insert(input.path.as_deref().map(DiskIdentity::of)));
         Ok(inputs)
     }
 

@@ -9,9 +9,10 @@ use walkdir::WalkDir;
 use super::file_role::is_hidden;
 use crate::diagnostics::{Error, Result};
 
-/// The same for all the names and links that lead to one file or folder.
+/// It is the same for all the names and links that lead to one file or folder. It keeps no file open, since there may
+/// be very many.
 #[derive(PartialEq, Eq, Hash)]
-pub(super) enum FileIdentity {
+pub(super) enum DiskIdentity {
     #[cfg(unix)]
     Inode {
         device: u64,
@@ -20,7 +21,7 @@ pub(super) enum FileIdentity {
     Path(PathBuf),
 }
 
-impl FileIdentity {
+impl DiskIdentity {
     pub(super) fn of(path: &Path) -> Self {
         // Some network file systems have no inode numbers, and give 0 for every file.
         #[cfg(unix)]
@@ -38,7 +39,7 @@ pub(super) fn walk(folder: &Path) -> Result<Vec<PathBuf>> {
     let entries = WalkDir::new(or_working_folder(folder)).follow_links(true).sort_by_file_name().into_iter();
     let entries = entries.filter_entry(|entry| {
         let is_visible = entry.depth() == 0 || !is_hidden(entry.file_name().as_encoded_bytes());
-        is_visible && (!entry.file_type().is_dir() || entered.insert(FileIdentity::of(entry.path())))
+        is_visible && (!entry.file_type().is_dir() || entered.insert(DiskIdentity::of(entry.path())))
     });
     let mut paths = Vec::new();
     for entry in entries {

@@ -8,7 +8,7 @@ use crate::diagnostics::{Cause, Error, ErrorKind};
 use crate::job::Job;
 use crate::output::Format;
 use crate::pipeline::Sizes;
-use crate::query::{Expr, Query};
+use crate::query::{Expr, Function, Query};
 
 /// The refusal of a prefix that gets its meaning only after records have been read that it would have matched. It
 /// cannot happen in a document that is read as one record.
@@ -100,7 +100,8 @@ pub fn repairs(data: &[u8]) {
     }
 }
 
-/// Any query, after one byte for the mode. One that parses prints back to itself, and selects the same nodes streamed as on the whole tree.
+/// Any query, after one byte for the mode. One that parses prints back to itself, and selects the same nodes streamed
+/// as on the whole tree.
 pub fn query(data: &[u8]) {
     const TEXT: &str =
         "<r k='1'><a k='x'><b>x y</b><b>2</b><a><c>é</c></a></a><c/><p:a xmlns:p='u'>x<b k=''>y</b></p:a></r>";
@@ -112,14 +113,16 @@ pub fn query(data: &[u8]) {
     }
     let Ok(query) = Query::parse(text) else { return };
     assert_eq!(Query::parse(&query.to_string()).ok().as_ref(), Some(&query));
-    // A variable has no value here, and a pattern that is worked out from the data may be no pattern.
-    let may_fail = |expr: &Expr| match expr {
+    // The forest comes from no file, a variable has no value here, and a regular expression that is worked out from the
+    // data may be invalid.
+    let cannot_be_compared = |expr: &Expr| match expr {
+        Expr::Call(Function::FileName | Function::FilePath, _) => true,
         Expr::Call(function, arguments) => {
             function.flags_argument().is_some() && !arguments[1..].iter().all(|it| matches!(it, Expr::Text(_)))
         }
         _ => matches!(expr, Expr::Variable { .. }),
     };
-    if query.paths().is_empty() || query.expr.contains(&mut |expr| may_fail(expr)) {
+    if query.paths().is_empty() || query.expr.contains(&mut |expr| cannot_be_compared(expr)) {
         return;
     }
     let forest = crate::xml::Forest::parse(TEXT).expect("a sound document");

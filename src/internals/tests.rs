@@ -238,5 +238,6 @@ fn the_other_fuzz_targets_hold_on_their_starting_points() {
         );
         agreement::repairs(&[&[seed, !seed], &b"x & y&nbsp;\x01&#xD83C;&#xDF32;"[..]].concat());
         agreement::query(&[&[seed], &b"/r[@k>0]/a[b='x y' or not(c)]//* | //p:a/b/@k"[..]].concat());
+        agreement::query(&[&[seed], &b"//a[file-name()='input']"[..]].concat());
     }
 }

@@ -3,7 +3,8 @@
 //! The inputs are divided into *groups*: a large file is a group of its own, and small ones go together. Every thread
 //! is a worker, which takes batches from one queue. When the queue is empty, the thread claims the next group and
 //! becomes its splitter. So one large file has one splitter and many workers, and many files are unpacked and split
-//! side by side. A splitter that finds the queue full works on a batch itself, which is also how a single thread gets by.
+//! side by side. A splitter that finds the queue full works on a batch itself, which is also how a single thread gets
+//! by.
 //!
 //! Batches finish in any order. Three kinds of channel bring them back into input order:
 //!

@@ -12,7 +12,7 @@
 //!
 //! | files | job |
 //! | --- | --- |
-//! | `space`, `names`, `references`, `leaf`, `declaration` | XML's small grammars: white space, names, `&…;` and so on |
+//! | `space`, `names`, `references`, `leaf`, `declaration` | XML's small grammars, such as those of names and `&…;` |
 //! | `faults`, `limits` | the messages that several readers share, and the bounds on hostile input |
 //! | `dtd`, `decode` | entities and attribute defaults, and from text as it is written to what it means |
 //! | `scan` | finding tags and values 64 bytes at a time, without parsing |

@@ -1,4 +1,5 @@
-//! The plain reader: it parses all of a record with quick-xml, keeps every node, makes the repairs and names the faults.
+//! The plain reader: it parses all of a record with quick-xml, keeps every node, makes the repairs and names the
+//! faults.
 //!
 //! quick-xml only cuts the text into events here. Names, end tags and references are checked in this file, so that each
 //! fault has an exact offset and a message of our own. Text and references are gathered until the next markup and then

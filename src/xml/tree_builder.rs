@@ -27,7 +27,8 @@ impl ParseContext<'_> {
 #[derive(Default)]
 pub(crate) struct TreeBuilder {
     pub(crate) names: Names,
-    /// A value is decoded into one of these before it is copied to the arena: by the full decoder, or by the simple one.
+    /// A value is decoded into one of these before it is copied to the arena: by the full decoder, or by the simple
+    /// one.
     pub(super) decoded_text: String,
     pub(super) decoded_bytes: Vec<u8>,
     /// The fast reader's stack. The innermost open element is not on it.

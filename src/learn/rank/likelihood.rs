@@ -86,7 +86,7 @@ pub(super) fn surprise(groups: &NodeGroups, selected: &GroupSet, counts: &Result
             chance_anywhere.min(1.0) * (counts.total() / unfiltered.max(counts.total())).powf(SCROLLING_EXPONENT);
         let start_at_top = FIRST_RESULT_CHANCE * (-counts.by_stretch[0]).exp();
         for NeighbourHabit { share, follows_closely, starts_at_top } in NEIGHBOUR_HABITS {
-            // `chance_anywhere` counts every order in which the examples could be drawn, but a run is drawn in only one.
+            // That chance counts every order in which the examples could be drawn, but a run is drawn in only one.
             let orders = (example_count * follows_closely / 2.0).max(1.0);
             let first = starts_at_top * start_at_top + (1.0 - starts_at_top) * start_anywhere / orders;
             let log_chance_of_gap = |skipped: &f64| {

@@ -55,8 +55,8 @@ impl FileSplitter<'_, '_, '_> {
             let first = self.splitter.first_uses.entry(prefix.clone()).or_insert_with(|| own.to_owned());
             if first != own {
                 let warning = format!(
-                    "{} uses the prefix {prefix} for {}, and an earlier document uses it for {}; both are matched there. \
-                     To match only one, bind the prefix with --namespace or under [namespaces]",
+                    "{} uses the prefix {prefix} for {}, and an earlier document uses it for {}; both are matched \
+                     there. To match only one, bind the prefix with --namespace or under [namespaces]",
                     self.chunk.file(),
                     brief(own, SHOWN_URI_CHARACTERS),
                     brief(first, SHOWN_URI_CHARACTERS)

@@ -138,8 +138,8 @@ pub(super) struct NeededWhole {
 
 /// The splitter at work on one file.
 ///
-/// Its methods take `bytes`, which are always those of `self.chunk`. They are passed along so that the hot loop need not
-/// fetch them again. A `usize` is an offset in those bytes, and a `u64` is an offset in the whole file's text.
+/// Its methods take `bytes`, which are always those of `self.chunk`. They are passed along so that the hot loop need
+/// not fetch them again. A `usize` is an offset in those bytes, and a `u64` is an offset in the whole file's text.
 pub(super) struct FileSplitter<'f, 's, 'r> {
     pub(super) splitter: &'f mut Splitter<'s>,
     pub(super) pass: Pass<'s>,
@@ -173,8 +173,8 @@ pub(super) struct FileSplitter<'f, 's, 'r> {
     pub(super) pending_truncation: Option<Error>,
     /// The last element of this kind. If it then turns out too large, the message names the expression.
     pub(super) needed_whole: Option<NeededWhole>,
-    /// The elements that are known never to close: where each starts, and where its document ends. Without this, each of
-    /// many unclosed records would be scanned to the end of the file.
+    /// The elements that are known never to close: where each starts, and where its document ends. Without this, each
+    /// of many unclosed records would be scanned to the end of the file.
     pub(super) unclosed: foldhash::HashMap<u64, u64>,
 }
 

@@ -1,8 +1,8 @@
 //! Reading markup declarations, parameter entities and conditional sections.
 //!
-//! Each declaration is taken in three steps: its end is found, the parameter entities in it are replaced, and the result
-//! is cut into tokens. With `%t;` declared as `CDATA`, `<!ATTLIST a k %t; "x">` gives `ATTLIST`, `a`, `k`, `CDATA`, `"x"`.
-//! A declaration that cannot be read is left out, as a repair, and reading goes on at the next `<!`.
+//! Each declaration is taken in three steps: its end is found, the parameter entities in it are replaced, and the
+//! result is cut into tokens. With `%t;` declared as `CDATA`, `<!ATTLIST a k %t; "x">` gives `ATTLIST`, `a`, `k`,
+//! `CDATA`, `"x"`. A declaration that cannot be read is left out, as a repair, and reading goes on at the next `<!`.
 
 use std::rc::Rc;
 

@@ -1,8 +1,8 @@
 //! Text as the inside of a JSON string: from decoded text, and straight from XML.
 //!
 //! The second way saves building a tree. It decodes, trims and escapes in one pass, so that ` R&amp;D <i>"x"</i> ` is
-//! written as `R&D \"x\"`. Each round copies a whole block up to the first byte that needs a closer look, and then deals
-//! with that byte.
+//! written as `R&D \"x\"`. Each round copies a whole block up to the first byte that needs a closer look, and then
+//! deals with that byte.
 
 use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, u8x64};
@@ -64,8 +64,8 @@ fn escaped(byte: u8) -> ([u8; 8], usize) {
     (written, written[7].into())
 }
 
-/// JSON that is being written. Its buffer reaches beyond its length, so that short pieces are copied at a fixed size, which
-/// needs no call.
+/// JSON that is being written. Its buffer reaches beyond its length, so that short pieces are copied at a fixed size,
+/// which needs no call.
 #[derive(Default)]
 pub(crate) struct JsonBuffer {
     buffer: Vec<u8>,

@@ -1,8 +1,8 @@
 //! Finding structure 64 bytes at a time, without parsing. The instruction set is chosen at run time.
 //!
-//! All the scans work in one way. A block of text is compared with some bytes, which gives a `u64` with one bit for each
-//! place. Bit operations narrow that down to a few candidates, and only those are looked at one by one. To test two
-//! neighbouring bytes at once, the block is loaded again one byte further on:
+//! All the scans work in one way. A block of text is compared with some bytes, which gives a `u64` with one bit for
+//! each place. Bit operations narrow that down to a few candidates, and only those are looked at one by one. To test
+//! two neighbouring bytes at once, the block is loaded again one byte further on:
 //!
 //! ```text
 //! text                    x<b>y</a>

@@ -60,7 +60,8 @@ impl Probe {
     pub(super) fn find_with<S: Simd>(&self, simd: S, bytes: &[u8], at: usize) -> usize {
         match self.name_end {
             Some(name_end) => self.find_in_attribute(simd, bytes, at, name_end),
-            // Digits and the first bytes of other alphabets are everywhere, so what stands before them is tested at once.
+            // Digits and the first bytes of other alphabets are everywhere, so what stands before them is tested at
+            // once.
             None if self.anchor != ProbeAnchor::Anywhere && !self.text[0].is_ascii_alphabetic() => {
                 self.find_anywhere::<S, true>(simd, bytes, at)
             }

@@ -142,7 +142,8 @@ fn runs_and_their_decoding() {
                 (text.len(), expected != text, plainly_escaped(&text) != text.as_bytes()),
                 "{text:?}"
             );
-            let length = dispatch!(level, simd => decode_simple(simd, followed.as_bytes(), 0..text.len(), stop != b'<', &mut out));
+            let bytes = followed.as_bytes();
+            let length = dispatch!(level, simd => decode_simple(simd, bytes, 0..text.len(), stop != b'<', &mut out));
             assert_eq!(&out[..length.unwrap()], expected.as_bytes(), "{text:?}");
         }
     }
