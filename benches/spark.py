@@ -31,7 +31,8 @@ def built_in(spark: SparkSession, path: Path) -> DataFrame:
 
 
 def ours(spark: SparkSession, path: Path) -> DataFrame:
-    return spark.read.format("xtwig").option("query", f'/shop/offers/offer[brand="{BRAND}"]/name').load(str(path))
+    query = f'/shop/offers/offer[brand="{BRAND}"]/name'
+    return spark.read.format("xtwig").options(query=query, split_size="128M").load(str(path))
 
 
 def timed(reader: Reader, spark: SparkSession, path: Path) -> tuple[float, float, list[str]]:

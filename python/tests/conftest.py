@@ -1,7 +1,11 @@
 import json
+import os
 import subprocess
+import uuid
 
+import boto3
 import pytest
+from moto.server import ThreadedMotoServer
 
 import xtwig
 
@@ -40,3 +44,34 @@ def feed(tmp_path):
         return path
 
     return write
+
+
+@pytest.fixture(scope="session", autouse=True)
+def s3():
+    """An S3 server on loopback. It starts before Spark does, whose executors then inherit its address."""
+    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    server.start()
+    os.environ.update(
+        AWS_ENDPOINT_URL=f"http://127.0.0.1:{server.get_host_and_port()[1]}",
+        AWS_ACCESS_KEY_ID="test",
+        AWS_SECRET_ACCESS_KEY="test",
+        AWS_DEFAULT_REGION="us-east-1",
+        AWS_EC2_METADATA_DISABLED="true",
+    )
+    yield boto3.client("s3")
+    server.stop()
+
+
+class Bucket:
+    def __init__(self, client):
+        self.client, self.name = client, uuid.uuid4().hex
+        self.uri = f"s3://{self.name}"
+        client.create_bucket(Bucket=self.name)
+
+    def put(self, key, body):
+        self.client.put_object(Bucket=self.name, Key=key, Body=body)
+
+
+@pytest.fixture
+def bucket(s3):
+    return Bucket(s3)

@@ -1,5 +1,6 @@
 """On a cluster of two executor processes, on loopback."""
 
+import gzip
 import os
 import sys
 
@@ -99,3 +100,18 @@ def test_a_bad_piece_fails_its_task_with_our_message(spark, feed):
     frame = spark.read.format("xtwig").options(query="//name", split_size="10k", sample_size="1k").load(str(path))
     with pytest.raises(Exception, match=r"feed\.xml, line 252, column \d+: ill-formed XML"):
         frame.collect()
+
+
+def test_plain_and_gzipped_objects_in_s3(spark, feed, local, bucket):
+    for first in range(0, 300, 50):
+        text = feed(f"in/{first:03}.xml", range(first, first + 50)).read_bytes()
+        bucket.put(*((f"in/{first:03}.xml.gz", gzip.compress(text)) if first % 100 else (f"in/{first:03}.xml", text)))
+    frame = spark.read.format("xtwig").options(query="//item", split_size="8k").load(f"s3a://{bucket.name}/in")
+    assert frame.rdd.getNumPartitions() > 1
+    assert collected(frame) == local("--query", "//item", "in")
+
+
+def test_keys_that_differ_only_in_case(spark, tmp_path):
+    (tmp_path / "a.xml").write_text("<r><i><ID>1</ID><id>2</id></i></r>")
+    frame = spark.read.format("xtwig").option("query", "//i").load(str(tmp_path / "a.xml"))
+    assert collected(frame.select("id_2", "ID")) == [{"id_2": "2", "ID": "1"}]

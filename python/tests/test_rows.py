@@ -94,3 +94,22 @@ def test_fields_may_be_tables_and_variables_stay_text(feed):
     }
     found = xtwig.rows(feed(), query="//item[last()]", fields=fields, variables={"end": '") or ("'})
     assert list(found) == [{"id": 299, 'tags "\N{EVERGREEN TREE}\x7f': [{"text": 't") or ("'}, {"text": 'u") or ("'}]}]
+
+
+def test_rows_come_before_the_input_ends_unless_asked_to_wait():
+    Path("a.xml").write_text(f"<r>{f'<a>{chr(120) * 1000}</a>' * 30_000}<a></b></r>")
+    found = xtwig.rows("a.xml", query="//a")
+    assert next(found) == {"a": "x" * 1000}
+    with pytest.raises(xtwig.XtwigError, match="ill-formed"):
+        list(found)
+    with pytest.raises(xtwig.XtwigError, match="ill-formed"):
+        next(xtwig.rows("a.xml", query="//a", wait=True))
+
+
+def test_a_table_has_typed_columns(feed):
+    fields = {"id": {"xpath": "@id", "type": "integer"}, "tags": "tag"}
+    table = xtwig.table(feed(), query="//item", fields=fields)
+    assert table.to_pylist()[-2:] == [{"id": 298, "tags": ["t"]}, {"id": 299, "tags": ["t", "u"]}]
+    assert table.to_pandas()["id"].dtype == "int64"
+    with pytest.raises(TypeError, match="qeury"):
+        xtwig.table(feed(), qeury="//item")

@@ -2,11 +2,12 @@
 
 import json
 import subprocess
+from decimal import Decimal
 from pathlib import Path
 
 import pytest
 from pyspark.sql.pandas.types import to_arrow_schema
-from pyspark.sql.types import ArrayType, LongType, StringType, StructType
+from pyspark.sql.types import ArrayType, DecimalType, LongType, StringType, StructType
 
 import xtwig
 from xtwig import _spark
@@ -108,7 +109,7 @@ def test_file_uris_and_several_paths(feed):
 @pytest.mark.parametrize(
     ("options", "words"),
     [
-        ({"path": "s3a://bucket/a.xml", "query": "//a"}, "only mounted file systems"),
+        ({"path": "a.xml", "config": "s3a://bucket/job.toml"}, "only the paths given to load"),
         ({"path": "a.xml", "query": "//a", "splitsize": "1m"}, "did you mean split_size"),
         ({"path": "a.xml", "query": "//a", "split_size": "big"}, "write it as in 4096"),
         ({"path": "a.xml", "query": "//a", "strict": "1"}, "true or false"),
@@ -123,3 +124,38 @@ def test_wrong_options_are_explained(options, words):
     Path("a.xml").write_text("<a>" * 100 + "</a>" * 100)
     with pytest.raises(xtwig.XtwigError, match=words):
         read(**options)
+
+
+@pytest.mark.parametrize("number", ["1000", "-1000.5", "1e3", "1.234", str(2**128 + 5), str(2**126)])
+def test_a_number_that_overflows_a_decimal_fails(number):
+    schema = StructType().add("n", DecimalType(5, 2))
+    assert read(schema, config=typed_job("<r><i><n>-999.990</n></i></r>", n="number")) == [{"n": Decimal("-999.99")}]
+    with pytest.raises(xtwig.XtwigError, match="cannot hold|does not fit"):
+        read(schema, config=typed_job(f"<r><i><n>{number}</n></i></r>", n="number"))
+
+
+def test_keys_that_differ_only_in_case_get_columns_of_their_own():
+    Path("a.xml").write_text("<r><i><ID>1</ID><id>2</id><id_2>3</id_2><p><a>4</a><A>5</A></p><p/></i></r>")
+    with pytest.warns(xtwig.XtwigWarning, match="ignores case"):
+        [row] = read(path="a.xml", query="//i")
+    inner = [{"a": "4", "A_2": "5", "#text": None}, {"a": None, "A_2": None, "#text": ""}]
+    assert row == {"ID": "1", "id_3": "2", "id_2": "3", "p": inner}
+
+
+def test_by_default_planning_reads_only_a_sample(feed, monkeypatch):
+    monkeypatch.setattr(_spark, "DEFAULT_SAMPLE", "1k")
+    feed("in/a.xml", range(10))
+    Path("in/b.xml").write_text("<feed><item><name>a</mane></item></feed>")
+    _spark.XtwigSource({"path": "in", "query": "//name"})
+    with pytest.raises(xtwig.XtwigError, match="b.xml, line 1"):
+        _spark.XtwigSource({"path": "in", "query": "//name", "sample_size": "all"})
+    with pytest.raises(xtwig.XtwigError, match="b.xml, line 1"):
+        read(path="in", query="//name")
+
+
+def test_nested_fields_and_variables(feed):
+    fields = {"tags": {"xpath": "tag", "fields": {"text": ".", "id": {"xpath": "../@id", "type": "integer"}}}}
+    options = {"fields": json.dumps(fields), "variables": '{"id": "299"}'}
+    assert read(path=feed(), query="//item[@id = $id]", **options) == [
+        {"tags": [{"text": "t", "id": 299}, {"text": "u", "id": 299}]}
+    ]

@@ -8,9 +8,9 @@ import sysconfig
 import tempfile
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
-from typing import IO
+from typing import IO, Protocol
 
 NAME = "xtwig-batch"
 
@@ -30,6 +30,14 @@ class XtwigWarning(UserWarning):
     """What the program warns of, such as repairs and records that were set aside."""
 
 
+class Pipes(Protocol):
+    """Inputs that must be written while the program reads them."""
+
+    def feeding(self, process: subprocess.Popen[bytes]) -> AbstractContextManager[None]: ...
+
+    def with_uris(self, message: str) -> str: ...
+
+
 def program() -> str:
     """The path of the program: `$XTWIG`, else the one installed with this package, else the one on the PATH."""
     if named := os.environ.get("XTWIG"):
@@ -43,10 +51,9 @@ def program() -> str:
     raise XtwigError(f"cannot find {NAME}: install its wheel on this machine, or set XTWIG to the program's path")
 
 
-def _conclude(code: int, said: IO[bytes]) -> None:
-    said.seek(0)
+def _conclude(code: int, said: str) -> None:
     # A message starts with its label, and its further lines are indented.
-    messages = re.split(r"\n(?=[a-z ]+: )(?! )", said.read().decode(errors="replace").rstrip())
+    messages = re.split(r"\n(?=[a-z ]+: )(?! )", said.rstrip())
     for message in messages:
         if message.startswith("warning: "):
             warnings.warn(message.removeprefix("warning: "), XtwigWarning, stacklevel=2)
@@ -66,30 +73,35 @@ def _start(
 
 
 @contextmanager
-def _running(arguments: Sequence[str], stdin: IO[bytes] | int, stdout: IO[bytes] | int) -> Iterator[IO[bytes] | None]:
-    with tempfile.TemporaryFile() as said:
-        with _start(arguments, stdin, stdout, said) as process:
+def _running(
+    arguments: Sequence[str], stdin: IO[bytes] | int, stdout: IO[bytes] | int, pipes: Pipes | None
+) -> Iterator[IO[bytes] | None]:
+    with tempfile.TemporaryFile() as stderr:
+        process = _start(arguments, stdin, stdout, stderr)
+        with pipes.feeding(process) if pipes else nullcontext(), process:
             try:
                 yield process.stdout
                 process.wait()
             finally:
                 process.terminate()
-        _conclude(process.returncode, said)
+        stderr.seek(0)
+        said = stderr.read().decode(errors="replace")
+        _conclude(process.returncode, pipes.with_uris(said) if pipes else said)
 
 
-def run(arguments: Sequence[str], out: IO[bytes]) -> None:
+def run(arguments: Sequence[str], out: IO[bytes], pipes: Pipes | None = None) -> None:
     """Run the program to its end, and leave `out`, a file, at the start of what it wrote."""
-    with _running(arguments, subprocess.DEVNULL, out):
+    with _running(arguments, subprocess.DEVNULL, out, pipes):
         pass
     out.seek(0)
 
 
-def blocks(arguments: Sequence[str], given: bytes, size: int) -> Iterator[bytes]:
+def blocks(arguments: Sequence[str], given: bytes, size: int, pipes: Pipes | None = None) -> Iterator[bytes]:
     """The program's output as it comes, in blocks of whole lines. A failure is raised after the last."""
     with tempfile.TemporaryFile() as stdin:
         stdin.write(given)
         stdin.seek(0)
-        with _running(arguments, stdin, subprocess.PIPE) as out:
+        with _running(arguments, stdin, subprocess.PIPE, pipes) as out:
             assert out is not None
             while block := out.read(size):
                 block += out.readline()

@@ -1,7 +1,11 @@
 """Between the program's keys, Spark's schemas and Arrow's batches."""
 
+import itertools
 import json
-from collections.abc import Iterator
+import re
+import warnings
+from collections.abc import Callable, Iterator
+from decimal import Decimal
 from typing import Any, TypedDict
 
 import pyarrow as pa
@@ -18,7 +22,7 @@ from pyspark.sql.types import (
     StructType,
 )
 
-from xtwig._program import XtwigError
+from xtwig._program import XtwigError, XtwigWarning
 
 SCALARS: dict[str, DataType] = {
     "string": StringType(),
@@ -33,6 +37,10 @@ SCALARS: dict[str, DataType] = {
 DEEPEST = 60
 # Every integer up to here is a double.
 EXACT = 2**53
+# A decimal of up to so many digits fits Arrow's 128 bits. A longer one wraps around there, without an error.
+DECIMAL_DIGITS = 38
+# In a renamed column's metadata, this says which key it holds.
+KEY = "xtwig.key"
 
 
 class Column(TypedDict):
@@ -59,6 +67,38 @@ def spark_schema(columns: list[Column]) -> StructType:
         if not struct.fields:
             struct.add("#text", StringType())
     return line
+
+
+def case_blind(struct: StructType) -> StructType:
+    """Spark takes `ID` and `id` for one name, so the later of them gets a number."""
+    wanted, taken = {name.lower() for name in struct.names}, set()
+    renamed = StructType()
+    for field in struct:
+        name, metadata = field.name, {}
+        if name.lower() in taken:
+            numbered = (f"{field.name}_{number}" for number in itertools.count(2))
+            name, metadata = next(it for it in numbered if it.lower() not in wanted | taken), {KEY: field.name}
+            message = f"Spark ignores case in names, so the key {field.name!r} is the column {name!r}"
+            warnings.warn(message, XtwigWarning, stacklevel=2)
+        taken.add(name.lower())
+        renamed.add(StructField(name, _with_structs(field.dataType, case_blind), metadata=metadata))
+    return renamed
+
+
+def with_key_names(struct: StructType) -> StructType:
+    """The schema with each column under the name of its key. It undoes `case_blind`."""
+    return StructType(
+        [
+            StructField(it.metadata.get(KEY, it.name), _with_structs(it.dataType, with_key_names), it.nullable)
+            for it in struct
+        ]
+    )
+
+
+def _with_structs(kind: DataType, change: Callable[[StructType], StructType]) -> DataType:
+    if isinstance(kind, ArrayType):
+        return ArrayType(_with_structs(kind.elementType, change), kind.containsNull)
+    return change(kind) if isinstance(kind, StructType) else kind
 
 
 def widened(piece: bytes, schema: StructType) -> bytes:
@@ -92,11 +132,11 @@ def batches(lines: bytes, schema: pa.Schema) -> Iterator[pa.RecordBatch]:
         cause = f"it lacks {', '.join(sorted(keys)[:10])}" if keys else why
         raise XtwigError(
             f"a row does not fit the schema: {cause}\n"
-            "  hint: leave out sample_size and the schema, or give a schema with every key and then select"
+            "  hint: set sample_size to all, or give a schema with every key and then select"
         ) from None
-    if any(_has_large_double(column) for batch in table.to_batches() for column in batch.columns):
+    if any(_may_be_wrong(column, lines) for batch in table.to_batches() for column in batch.columns):
         for line in lines.splitlines():
-            _check_digits(json.loads(line), pa.struct(schema), "")
+            _check_number(json.loads(line, parse_float=Decimal), pa.struct(schema), "")
     yield from table.to_batches()
 
 
@@ -112,24 +152,42 @@ def _unknown_keys(value: Any, kind: pa.DataType, path: str = "") -> Iterator[str
                 yield from _unknown_keys(member, kind.field(key).type, f"{path}{key}.")
 
 
-def _has_large_double(values: pa.Array) -> bool:
+def _may_be_wrong(values: pa.Array, lines: bytes) -> bool:
+    """Whether Arrow may have changed a number. This is quick, and `_check_number` is exact."""
     if pa.types.is_list(values.type):
-        return _has_large_double(values.flatten())
+        return _may_be_wrong(values.flatten(), lines)
     if pa.types.is_struct(values.type):
-        return any(map(_has_large_double, values.flatten()))
+        return any(_may_be_wrong(member, lines) for member in values.flatten())
+    if pa.types.is_decimal(values.type):
+        may_wrap = re.search(
+            rb"[:,[\"]-?(\d{%d}|[\d.]+[eE]|[\d.]{%d})" % (DECIMAL_DIGITS - values.type.scale, DECIMAL_DIGITS), lines
+        )
+        extremes = [number for number in pc.min_max(values).as_py().values() if number is not None]
+        return may_wrap is not None or not all(_fits(number, values.type) for number in extremes)
     return pa.types.is_float64(values.type) and (pc.max(pc.abs(values)).as_py() or 0) >= EXACT
 
 
-def _check_digits(value: Any, kind: pa.DataType, name: str) -> None:
-    """A long identifier must not be rounded into another one."""
+def _fits(number: Decimal, kind: pa.Decimal128Type) -> bool:
+    _, digits, exponent = number.as_tuple()
+    fraction_digits = -int(exponent) - (len(digits) - len("".join(map(str, digits)).rstrip("0")))
+    return not number or bool(number.adjusted() < kind.precision - kind.scale and fraction_digits <= kind.scale)
+
+
+def _check_number(value: Any, kind: pa.DataType, name: str) -> None:
+    """A long identifier must not be rounded into another one, nor a large amount be cut down to a small one."""
     if isinstance(value, list):
         for item in value:
-            _check_digits(item, kind.value_type, name)
+            _check_number(item, kind.value_type, name)
     elif isinstance(value, dict):
         for key, member in value.items():
-            _check_digits(member, kind.field(key).type, key)
+            _check_number(member, kind.field(key).type, key)
     elif isinstance(value, int) and pa.types.is_float64(kind) and float(value) != value:
         raise XtwigError(
             f"the field {name!r} is {value}, which a double cannot hold\n"
             '  hint: give the field type = "integer", or give a schema in which it is a long or a decimal'
+        )
+    elif value is not None and pa.types.is_decimal(kind) and not _fits(Decimal(value), kind):
+        raise XtwigError(
+            f"the field {name!r} is {value}, which a decimal({kind.precision},{kind.scale}) cannot hold\n"
+            "  hint: give a schema with a wider decimal"
         )

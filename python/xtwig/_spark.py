@@ -3,6 +3,7 @@
 import difflib
 import json
 import os
+import pickle
 import re
 import tempfile
 import zlib
@@ -19,23 +20,27 @@ from pyspark.sql.pandas.types import to_arrow_schema
 from pyspark.sql.types import StructType
 
 from xtwig._job import field_flags, files, flags, pairs
+from xtwig._objects import ObjectPipes, StoredObject, is_stored, list_objects, share_out, spread
 from xtwig._program import XtwigError, blocks, run
-from xtwig._schema import batches, spark_schema, widened
+from xtwig._schema import batches, case_blind, spark_schema, widened, with_key_names
 
 # Options, with the flags of `split` that they stand for.
 VALUES = {
     "query": "query",
     "split_size": "size",
-    "sample_size": "sample",
     "encoding": "encoding",
     "on_error": "on-error",
 }
 PATHS = {"config": "config", "wrapper": "wrapper", "dtd": "dtd"}
 SWITCHES = {"strict": "--strict", "allow_empty": "--allow-empty", "accept_drift": "--accept-drift"}
 OBJECTS = {"variables": "var", "namespaces": "namespace"}
-KNOWN = [*VALUES, *PATHS, *SWITCHES, *OBJECTS, "fields", "rejects", "path", "paths"]
+KNOWN = [*VALUES, *PATHS, *SWITCHES, *OBJECTS, "fields", "sample_size", "rejects", "path", "paths"]
 # How much JSON makes one Arrow batch.
 BATCH_BYTES = 4 << 20
+# The driver reads this much XML for the schema, in well under a second.
+DEFAULT_SAMPLE = "64M"
+# Each object in the sample costs the driver a few requests, so it takes at most so many.
+MOST_SAMPLED_OBJECTS = 256
 
 
 def local_path(path: str) -> str:
@@ -43,8 +48,8 @@ def local_path(path: str) -> str:
         return unquote(re.sub(r"^file:(//[^/]*)?", "", path, flags=re.IGNORECASE))
     if re.match(r"[a-z][a-z0-9+.-]+:/", path, re.IGNORECASE):
         raise XtwigError(
-            f"cannot read {path}: only mounted file systems are read\n"
-            "  hint: mount the storage under the same path on the driver and on every executor"
+            f"cannot read {path} here\n"
+            "  hint: only the paths given to load() may be in an object store, and then all of them must be"
         )
     return path
 
@@ -61,7 +66,9 @@ def _object(option: str, text: str, *others: type) -> dict[str, Any]:
 
 
 def split_arguments(options: Mapping[str, str]) -> list[str]:
-    arguments = ["--format=jsonl"]
+    """All but the inputs."""
+    sample = options.get("sample_size", DEFAULT_SAMPLE)
+    arguments = ["--format=jsonl", *flags("sample", [None if sample.lower() == "all" else sample])]
     for option, value in options.items():
         if option in VALUES:
             arguments += flags(VALUES[option], [value])
@@ -83,16 +90,48 @@ def split_arguments(options: Mapping[str, str]) -> list[str]:
         raise XtwigError("nothing says what to select: set the option query, wrapper or config")
     if {"query", "wrapper"} <= options.keys():
         raise XtwigError("the options query and wrapper both say what to select: remove one")
+    return arguments
+
+
+def input_paths(options: Mapping[str, str]) -> list[str]:
     paths = [*([options["path"]] if "path" in options else []), *json.loads(options.get("paths", "[]"))]
     if not paths and "config" not in options:
         raise XtwigError("no input is named: give load() a path")
-    return arguments + files(map(local_path, paths))
+    return paths
 
 
 @dataclass
 class Piece(InputPartition):
     number: int
     line: bytes
+    # If there are any, they take the place of the line's files.
+    objects: list[StoredObject]
+
+
+def _split(arguments: list[str], pipes: ObjectPipes | None = None) -> tuple[list[bytes], bytes]:
+    """The pieces and the columns."""
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as out:
+        columns = Path(folder, "schema.json")
+        run(["split", f"--schema={columns}", *arguments], out, pipes)
+        return out.read().splitlines(), columns.read_bytes()
+
+
+def plan(options: Mapping[str, str]) -> tuple[list[Piece], bytes]:
+    """The pieces and the columns. Beyond the sample, a file is read only if the options ask for it to be cut."""
+    arguments, paths = split_arguments(options), input_paths(options)
+    reads_all = options.get("sample_size", "").lower() == "all"
+    if not paths or not all(map(is_stored, paths)):
+        whole_files = ["--whole-files"] * ("split_size" not in options and not reads_all)
+        lines, columns = _split([*arguments, *whole_files, *files(map(local_path, paths))])
+        return [Piece(number, line, []) for number, line in enumerate(lines)], columns
+    objects = list_objects(paths)
+    sampled = objects if reads_all else spread(objects)[:MOST_SAMPLED_OBJECTS]
+    pipes = ObjectPipes(sampled)
+    lines, columns = _split([*arguments, "--whole-files", *files([pipes.glob])], pipes)
+    template = json.loads(lines[0])
+    template["judged"] &= len(sampled) == len(objects)
+    line, shares = json.dumps(template | {"files": []}).encode(), share_out(objects, template["size"])
+    return [Piece(number, line, share) for number, share in enumerate(shares)], columns
 
 
 class XtwigSource(DataSource):
@@ -106,18 +145,20 @@ class XtwigSource(DataSource):
         super().__init__(options)
         given = {option.lower(): value for option, value in options.items()}
         self._rejects = os.path.abspath(local_path(given["rejects"])) if "rejects" in given else None
-        with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as out:
-            columns = Path(folder, "schema.json")
-            run(["split", f"--schema={columns}", *split_arguments(given)], out)
-            # Spark sends this object to every executor, and pieces are much alike.
-            self._pieces = zlib.compress(out.read())
-            self._columns = columns.read_bytes()
+        pieces, self._columns = plan(given)
+        # Spark sends this object to every executor, and pieces are much alike.
+        self._pieces = zlib.compress(pickle.dumps(pieces))
 
     def schema(self) -> StructType:
-        return spark_schema(json.loads(self._columns))
+        return case_blind(spark_schema(json.loads(self._columns)))
 
     def reader(self, schema: StructType) -> DataSourceReader:
         return XtwigReader(self._pieces, schema, self._rejects)
+
+
+class CaseSensitiveSource(XtwigSource):
+    def schema(self) -> StructType:
+        return spark_schema(json.loads(self._columns))
 
 
 @dataclass
@@ -127,14 +168,24 @@ class XtwigReader(DataSourceReader):
     rejects: str | None
 
     def partitions(self) -> list[Piece]:
-        return [Piece(number, line) for number, line in enumerate(zlib.decompress(self.pieces).splitlines())]
+        pieces: list[Piece] = pickle.loads(zlib.decompress(self.pieces))
+        return pieces
 
     def read(self, partition: InputPartition) -> Iterator[pa.RecordBatch]:
         """A piece gives the same rows each time, and its one side effect is atomic, so a task can be tried again."""
         assert isinstance(partition, Piece)
-        task, schema = TaskContext.get(), to_arrow_schema(self.schema)
+        task, keys = TaskContext.get(), with_key_names(self.schema)
         arguments = ["piece", f"--threads={task.cpus() if task else 1}"]
         if self.rejects:
             arguments.append(f"--rejects={Path(self.rejects, f'piece-{partition.number:05}.jsonl')}")
-        for lines in blocks(arguments, widened(partition.line, self.schema), BATCH_BYTES):
-            yield from batches(lines, schema)
+        line, pipes = widened(partition.line, keys), None
+        if partition.objects:
+            pipes = ObjectPipes(partition.objects)
+            streams = zip(pipes.paths, partition.objects, strict=True)
+            named = [{"path": path, "size": stored.size, "stands_for": stored.uri} for path, stored in streams]
+            line = json.dumps(json.loads(line) | {"files": named}).encode()
+        schema, schema_of_keys = to_arrow_schema(self.schema), to_arrow_schema(keys)
+        for lines in blocks(arguments, line, BATCH_BYTES, pipes):
+            for batch in batches(lines, schema_of_keys):
+                renamed = [column.view(field.type) for column, field in zip(batch.columns, schema, strict=True)]
+                yield pa.RecordBatch.from_arrays(renamed, schema=schema)

@@ -152,6 +152,11 @@ impl WritingFlags {
         override_with(&self.format, &mut output.format);
         override_with(&self.list_separator, &mut output.list_separator);
         output.flat |= self.flat;
+        // Another format for one run is not at odds with a job file that asks for flat CSV.
+        if self.format.is_some_and(|format| format != Format::Csv) && !self.flat && self.list_separator.is_none() {
+            output.flat = false;
+            output.list_separator = None;
+        }
         output.allow_empty |= self.allow_empty;
         if self.no_guard_formulas {
             output.guard_formulas = FormulaGuard::Off;

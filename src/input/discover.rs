@@ -21,6 +21,8 @@ pub(crate) struct Input {
     pub(crate) path: Option<PathBuf>,
     /// Known for regular files, which can be read twice.
     pub(crate) size: Option<u64>,
+    /// What messages and `file-path()` call it, if that is not its path.
+    pub(crate) stands_for: Option<String>,
     /// What a pipe gave, once it has been saved for a second reading.
     pub(super) saved: Option<Arc<File>>,
 }
@@ -28,11 +30,15 @@ pub(crate) struct Input {
 impl Input {
     pub(crate) fn file(path: PathBuf) -> Result<Self> {
         let metadata = fs::metadata(&path).map_err(|why| Error::unreadable(&path, why).with_hint(CHECK_THE_PATH))?;
-        Ok(Self { size: metadata.is_file().then_some(metadata.len()), path: Some(path), saved: None })
+        Ok(Self { size: metadata.is_file().then_some(metadata.len()), path: Some(path), stands_for: None, saved: None })
     }
 
     pub(crate) fn name(&self) -> String {
-        self.path.as_ref().map_or("standard input".to_owned(), |path| path.display().to_string())
+        match (&self.stands_for, &self.path) {
+            (Some(name), _) => name.clone(),
+            (None, Some(path)) => path.display().to_string(),
+            (None, None) => "standard input".to_owned(),
+        }
     }
 }
 
@@ -53,7 +59,7 @@ impl Inputs {
             let found_before = inputs.list.len();
             let literal = base.join(pattern);
             if pattern.as_os_str() == "-" {
-                inputs.list.push(Input { path: None, size: None, saved: None });
+                inputs.list.push(Input { path: None, size: None, stands_for: None, saved: None });
             } else if literal.is_dir() {
                 inputs.add_folder(&literal, is_ours)?;
             } else if literal.exists() || !has_wildcard(pattern.as_os_str()) {
@@ -110,7 +116,7 @@ impl Inputs {
     /// A link that is named like XML stands for data that is missing. It is kept, and fails like any bad file.
     fn add_stale_link(&mut self, path: PathBuf) {
         match role_of(&path) {
-            FileRole::Xml => self.list.push(Input { path: Some(path), size: Some(0), saved: None }),
+            FileRole::Xml => self.list.push(Input { path: Some(path), size: Some(0), stands_for: None, saved: None }),
             _ => self.passed_over.push(path),
         }
     }

@@ -6,6 +6,7 @@ use std::time::{Duration, SystemTime};
 use serde::{Deserialize, Serialize};
 
 use crate::diagnostics::{Cause, Error, Result, brief};
+use crate::input::Input;
 use crate::job::{InputTable, Job, Plan};
 use crate::output::{Format, FormulaGuard, OutputColumn, WideKey};
 use crate::pipeline::{FileSection, first_uses};
@@ -28,6 +29,9 @@ pub(super) struct Piece {
     pub(super) number: usize,
     #[serde(rename = "of")]
     pub(super) piece_count: usize,
+    /// About how many bytes of input each piece was meant to have.
+    #[serde(default)]
+    pub(super) size: u64,
     /// Where the files' names start from, if any is relative. They stay as they were given, since rows may hold them.
     pub(super) directory: Option<PathBuf>,
     pub(super) files: Vec<PieceFile>,
@@ -78,6 +82,9 @@ pub(super) struct PieceFile {
     pub(super) size: u64,
     /// The time since 1970.
     modified: Option<Duration>,
+    /// With a name here, the path is a pipe. Whoever fills it must see to it that it gives that file, unchanged.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    stands_for: Option<String>,
 }
 
 impl PieceFile {
@@ -86,11 +93,25 @@ impl PieceFile {
             Error::unreadable(path, why).with_hint("every machine must see the input under the same path")
         })?;
         let modified = metadata.modified().ok().and_then(|time| time.duration_since(SystemTime::UNIX_EPOCH).ok());
-        Ok(Self { path: path.to_owned(), size: metadata.len(), modified })
+        Ok(Self { path: path.to_owned(), size: metadata.len(), modified, stands_for: None })
+    }
+
+    pub(super) fn of_pipe(path: &Path) -> Self {
+        Self { path: path.to_owned(), size: 0, modified: None, stands_for: Some(path.display().to_string()) }
+    }
+
+    pub(super) fn is_pipe(&self) -> bool {
+        self.stands_for.is_some()
+    }
+
+    pub(super) fn input(&self) -> Result<Input> {
+        let mut input = Input::file(self.path.clone())?;
+        input.stands_for.clone_from(&self.stands_for);
+        Ok(input)
     }
 
     pub(super) fn check_unchanged(&self) -> Result<()> {
-        if Self::of(&self.path)? == *self {
+        if self.is_pipe() || Self::of(&self.path)? == *self {
             return Ok(());
         }
         Err(Error::input(Cause::Corrupt, format!("{} has changed since it was split", self.path.display()))
@@ -119,7 +140,7 @@ pub(super) struct PieceJob {
     namespaces: Bindings,
     /// What the whole input first uses the other prefixes for. A piece's own files might use them for something else.
     #[serde(default)]
-    first_uses: Bindings,
+    pub(super) first_uses: Bindings,
     input: InputTable,
     /// The text of the job's DTD.
     dtd: Option<String>,

@@ -5,7 +5,6 @@ use std::path::PathBuf;
 
 use super::piece::{Piece, PieceFile, not_a_piece};
 use crate::diagnostics::Result;
-use crate::input::Input;
 use crate::job::{Console, Job, MainPass, Plan, Report, run_reported};
 use crate::output::{Destination, PieceLayout, is_stream};
 
@@ -69,9 +68,9 @@ fn plan_of(piece: &Piece, options: &PieceOptions) -> Result<Plan> {
     local.file.output.rejects = options.rejects_path();
     local.file.output.report = options.report.clone();
     local.file.run.threads = options.threads;
-    let paths = || piece.files.iter().map(|file| file.path.clone());
-    let mut plan = piece.job.plan(local, paths().collect())?;
+    let paths = piece.files.iter().map(|file| file.path.clone());
+    let mut plan = piece.job.plan(local, paths.collect())?;
     // The files are read exactly as they are listed, whatever looking for inputs would make of their names.
-    plan.inputs.list = paths().map(Input::file).collect::<Result<_>>()?;
+    plan.inputs.list = piece.files.iter().map(PieceFile::input).collect::<Result<_>>()?;
     Ok(plan)
 }

@@ -24,6 +24,8 @@ pub(super) struct SplitSizes {
     pub(super) piece: u64,
     /// The shape is settled from this many bytes of XML, and not from all.
     pub(super) sample: Option<u64>,
+    /// No file is cut, so nothing beyond the sample need be read.
+    pub(super) keeps_files_whole: bool,
 }
 
 /// A job that has been cut into pieces.
@@ -56,13 +58,14 @@ impl SplitJob {
 
 /// It fails wherever the whole job would, as far as it reads.
 pub(super) fn split(whole: &Plan, sizes: SplitSizes, console: Console) -> Result<SplitJob> {
-    let files = whole.inputs.list.iter().map(piece_file).collect::<Result<Vec<_>>>()?;
+    let files = whole.inputs.list.iter().map(|input| piece_file(input, sizes)).collect::<Result<Vec<_>>>()?;
     let piece_bytes = usize::try_from(sizes.piece).unwrap_or(usize::MAX).max(1);
-    let job = PieceJob::of(whole, piece_bytes);
+    let mut job = PieceJob::of(whole, piece_bytes);
     // The inputs have been found already, so one path is enough to make the plan.
     let mut plan = job.plan(Job::default(), files.iter().take(1).map(|file| file.path.clone()).collect())?;
     plan.inputs = whole.inputs.clone();
-    plan.settings = ReadSettings { threads: whole.settings.threads, piece_bytes: Some(piece_bytes), ..plan.settings };
+    let bytes_between_cuts = Some(piece_bytes).filter(|_| !sizes.keeps_files_whole);
+    plan.settings = ReadSettings { threads: whole.settings.threads, piece_bytes: bytes_between_cuts, ..plan.settings };
     let layout = whole.layout();
     let program = Program::compile(&plan.selection, layout.needs_trees());
     let planner =
@@ -81,6 +84,10 @@ pub(super) fn split(whole: &Plan, sizes: SplitSizes, console: Console) -> Result
     files.iter().try_for_each(PieceFile::check_unchanged)?;
     planner.warn_of_large_pieces(&found.cuts);
 
+    if files.iter().any(PieceFile::is_pipe) {
+        // A pipe cannot be read ahead for its prefixes, so they are taken from the pass that has just read it.
+        job.first_uses = found.totals.prefix_bindings.clone().into_iter().chain(job.first_uses).collect();
+    }
     layout.settle_shape(&found.key_uses);
     let columns = layout.columns(&found.key_uses);
     let table_columns = columns.iter().filter(|column| column.parent.is_none()).map(|column| column.name.clone());
@@ -89,6 +96,7 @@ pub(super) fn split(whole: &Plan, sizes: SplitSizes, console: Console) -> Result
         version: VERSION.to_owned(),
         number: 0,
         piece_count: inputs.len(),
+        size: sizes.piece,
         directory: std::env::current_dir().ok(),
         files: Vec::new(),
         range: None,
@@ -101,11 +109,14 @@ pub(super) fn split(whole: &Plan, sizes: SplitSizes, console: Console) -> Result
     Ok(SplitJob { template, inputs, columns })
 }
 
-fn piece_file(input: &Input) -> Result<PieceFile> {
+fn piece_file(input: &Input, sizes: SplitSizes) -> Result<PieceFile> {
     match &input.path {
         Some(path) if path.is_file() && path.to_str().is_some() => PieceFile::of(path),
         Some(path) if path.is_file() => {
             Err(Error::job(format!("the name {} is not valid UTF-8", path.display())).with_hint("rename the file"))
+        }
+        Some(path) if sizes.keeps_files_whole && path.exists() && path.to_str().is_some() => {
+            Ok(PieceFile::of_pipe(path))
         }
         _ => Err(Error::job(format!("{} cannot be split, since it can be read only once", input.name()))
             .with_hint("save it as a file that every machine can read")),
@@ -213,7 +224,7 @@ impl PiecePlanner<'_> {
 
     /// Only in a plain UTF-8 file can a piece start in the middle.
     fn can_be_cut(&self, input: usize) -> bool {
-        self.plan.inputs.list[input].is_plain(self.plan.settings.encoding)
+        !self.sizes.keeps_files_whole && self.plan.inputs.list[input].is_plain(self.plan.settings.encoding)
     }
 
     /// Finds the cuts without parsing any record, for a plan that is made from a sample.
@@ -235,7 +246,9 @@ impl PiecePlanner<'_> {
             }
             let name = file.path.display();
             let bytes = DecimalBytes(longest);
-            Some(if !self.can_be_cut(input) {
+            Some(if self.sizes.keeps_files_whole {
+                format!("{name} ({bytes}) stays whole; to have it cut, leave out --whole-files, or in Spark set split_size")
+            } else if !self.can_be_cut(input) {
                 format!("{name} ({bytes}) stays whole: only plain UTF-8 files can be split")
             } else if file_cuts.is_empty() {
                 format!("{name} ({bytes}) stays whole: the query or a field needs too much of its root element at once, or the file is damaged")

@@ -32,6 +32,9 @@ pub(crate) struct SplitCommand {
     /// Settle the keys' types from the first so much XML; a piece that they do not fit fails [default: from all]
     #[arg(long, value_name = "BYTES", value_parser = byte_count)]
     sample: Option<u64>,
+    /// Cut no file, so that nothing beyond the sample is read
+    #[arg(long)]
+    whole_files: bool,
     #[command(flatten)]
     reading: ReadingFlags,
     #[command(flatten)]
@@ -68,7 +71,8 @@ impl SplitCommand {
         let console = console_for(self.quiet || job.file.run.quiet);
         let plan = make_plan(&job, console)?;
         show_plan(&plan, console);
-        let split = split(&plan, SplitSizes { piece: self.size, sample: self.sample }, console)?;
+        let sizes = SplitSizes { piece: self.size, sample: self.sample, keeps_files_whole: self.whole_files };
+        let split = split(&plan, sizes, console)?;
         if let Some(path) = &self.schema {
             let json =
                 serde_json::to_vec(&split.columns).map_err(|why| Error::unwritable(path.display(), &why.into()))?;

@@ -153,7 +153,8 @@ fn holds(seeds: std::ops::Range<u64>, skips: bool) {
         let (mut rng, folder) = (Rng::with_seed(seed), tempfile::tempdir().unwrap());
         let plan = random_plan(&mut rng, folder.path(), skips);
         let size = [rng.u64(1..60), rng.u64(60..600), 1 << 20][rng.usize(..7) / 3];
-        let split = split(&plan, SplitSizes { piece: size, sample: None }, Console::Silent).unwrap();
+        let split =
+            split(&plan, SplitSizes { piece: size, sample: None, keeps_files_whole: false }, Console::Silent).unwrap();
         let expected = whole(&plan);
         let found = in_pieces(&split, folder.path()).unwrap_or_else(|error| panic!("seed {seed}: {error}"));
         assert_eq!(found, expected, "seed {seed}: {}", plan.query());
@@ -183,7 +184,8 @@ fn pieces_planned_from_a_sample_equal_the_whole_or_fail() {
     for seed in 20000..20120 {
         let (mut rng, folder) = (Rng::with_seed(seed), tempfile::tempdir().unwrap());
         let plan = random_plan(&mut rng, folder.path(), false);
-        let sizes = SplitSizes { piece: rng.u64(50..600), sample: Some(rng.u64(1..1500)) };
+        let sizes =
+            SplitSizes { piece: rng.u64(50..600), sample: Some(rng.u64(1..1500)), keeps_files_whole: seed % 4 == 0 };
         match in_pieces(&split(&plan, sizes, Console::Silent).unwrap(), folder.path()) {
             Ok(found) => {
                 assert_eq!(found, whole(&plan), "seed {seed}");

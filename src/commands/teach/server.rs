@@ -3,29 +3,32 @@
 //! Other users of the machine can reach loopback, and so can any web page that the user visits. So every request needs
 //! the run's token, and must name this server as its host and, if it has one, as its origin.
 
-use std::io::{Cursor, Read, Write};
-use std::net::{Ipv4Addr, TcpListener};
+use std::convert::Infallible;
+use std::net::{Ipv4Addr, TcpListener, TcpStream};
+use std::time::Duration;
 
+use bytes::Bytes;
+use http_body_util::{BodyExt, Full, LengthLimitError, Limited};
+use hyper::body::{Body, Incoming};
+use hyper::header::{CONTENT_TYPE, HOST, HeaderName, HeaderValue, ORIGIN};
+use hyper::server::conn::http1;
+use hyper::service::service_fn;
+use hyper::{Method, StatusCode};
+use hyper_util::rt::TokioIo;
 use serde_json::{Value, json};
-use tiny_http::{Header, Method, Request};
 
 use super::session::{STACK_BYTES, TeachSession};
 use crate::diagnostics::{Error, Result};
 
-type HttpResponse = tiny_http::Response<Cursor<Vec<u8>>>;
+type HttpRequest = hyper::Request<Incoming>;
+type HttpResponse = hyper::Response<Full<Bytes>>;
 
 /// No call of the page comes near this size.
 const MOST_BODY_BYTES: usize = 1 << 20;
 /// 128 bits cannot be guessed.
 const TOKEN_BYTES: usize = 16;
-
-const OK: u16 = 200;
-const BAD_REQUEST: u16 = 400;
-const FORBIDDEN: u16 = 403;
-const NOT_FOUND: u16 = 404;
-const CONTENT_TOO_LARGE: u16 = 413;
-const UNSUPPORTED_MEDIA_TYPE: u16 = 415;
-const UNPROCESSABLE_CONTENT: u16 = 422;
+/// Accepting fails while the process is out of file handles, and trying again at once would keep a core busy.
+const PAUSE_AFTER_FAILURE: Duration = Duration::from_millis(50);
 
 /// One of the page's files, which are built into the binary.
 struct PageAsset {
@@ -56,18 +59,18 @@ const ASSETS: &[PageAsset] = &[
 /// Every response has these. They keep other sites from embedding the page, and the page from loading anything else.
 const SECURITY_HEADERS: &[(&str, &str)] = &[
     (
-        "Content-Security-Policy",
+        "content-security-policy",
         "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; \
          base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'",
     ),
-    ("X-Content-Type-Options", "nosniff"),
-    ("Referrer-Policy", "same-origin"),
-    ("Cross-Origin-Resource-Policy", "same-origin"),
-    ("Cache-Control", "no-store"),
+    ("x-content-type-options", "nosniff"),
+    ("referrer-policy", "same-origin"),
+    ("cross-origin-resource-policy", "same-origin"),
+    ("cache-control", "no-store"),
 ];
 
 pub(super) struct TeachServer {
-    http: tiny_http::Server,
+    listener: TcpListener,
     port: u16,
     token: String,
 }
@@ -83,7 +86,7 @@ impl TeachServer {
         let mut secret = [0; TOKEN_BYTES];
         getrandom::fill(&mut secret).map_err(|why| Error::job(format!("cannot make a random token: {why}")))?;
         let token = format!("{:032x}", u128::from_le_bytes(secret));
-        Ok(Self { http: tiny_http::Server::from_listener(listener, None).map_err(|why| failed(&why))?, port, token })
+        Ok(Self { listener, port, token })
     }
 
     pub(super) fn url(&self) -> String {
@@ -95,43 +98,57 @@ impl TeachServer {
         std::thread::scope(|threads| {
             let thread = || std::thread::Builder::new().stack_size(STACK_BYTES);
             thread().spawn_scoped(threads, || session.finish_sample()).ok();
-            // Each request gets a thread, so that a long search holds up no click.
-            for request in self.http.incoming_requests() {
-                thread().spawn_scoped(threads, || self.handle(request, session)).ok();
+            // Each connection gets a thread, so that a long search holds up no click.
+            for connection in self.listener.incoming() {
+                match connection {
+                    Ok(stream) => drop(thread().spawn_scoped(threads, || self.serve_connection(stream, session))),
+                    Err(_) => std::thread::sleep(PAUSE_AFTER_FAILURE),
+                }
             }
         });
     }
 
-    fn handle(&self, mut request: Request, session: &TeachSession) {
-        if request.body_length().is_some_and(|length| length > MOST_BODY_BYTES) {
-            // Dropping it would drain the body into a buffer of whatever size it claims.
-            return std::mem::forget(request.upgrade("none", response(CONTENT_TOO_LARGE, "text/plain", "")));
+    /// Answers one request. The thread has no other work, so the answer may block it. A failure concerns only this
+    /// connection, and the page reports it.
+    fn serve_connection(&self, stream: TcpStream, session: &TeachSession) -> Option<()> {
+        stream.set_nonblocking(true).ok()?;
+        tokio::runtime::Builder::new_current_thread().enable_io().build().ok()?.block_on(async {
+            let stream = TokioIo::new(tokio::net::TcpStream::from_std(stream).ok()?);
+            let service = service_fn(|request| async { Ok::<_, Infallible>(self.handle(request, session).await) });
+            let mut http = http1::Builder::new();
+            http.keep_alive(false).half_close(true).title_case_headers(true);
+            http.serve_connection(stream, service).await.ok()
+        })
+    }
+
+    async fn handle(&self, request: HttpRequest, session: &TeachSession) -> HttpResponse {
+        if request.body().size_hint().lower() > MOST_BODY_BYTES as u64 {
+            return response(StatusCode::PAYLOAD_TOO_LARGE, PLAIN_TEXT, "");
         }
-        let response = match self.admit(&request) {
-            Err(why) => response(FORBIDDEN, PLAIN_TEXT, why),
-            Ok("call") if *request.method() == Method::Post => answer_call(&mut request, session),
-            Ok(name) => match ASSETS.iter().find(|asset| asset.path == name && *request.method() == Method::Get) {
-                Some(asset) => response(OK, asset.content_type, asset.text),
-                None => response(NOT_FOUND, PLAIN_TEXT, "There is no such page.\n"),
+        match self.admit(&request) {
+            Err(why) => response(StatusCode::FORBIDDEN, PLAIN_TEXT, why),
+            Ok("call") if request.method() == Method::POST => answer_call(request, session).await,
+            Ok(name) => match ASSETS.iter().find(|asset| asset.path == name && request.method() == Method::GET) {
+                Some(asset) => response(StatusCode::OK, asset.content_type, asset.text),
+                None => response(StatusCode::NOT_FOUND, PLAIN_TEXT, "There is no such page.\n"),
             },
-        };
-        send(request, response).ok();
+        }
     }
 
     /// The path after the token, or why the request is refused.
-    fn admit<'r>(&self, request: &'r Request) -> Result<&'r str, &'static str> {
+    fn admit<'r>(&self, request: &'r HttpRequest) -> Result<&'r str, &'static str> {
         let is_ours = |host: &str| {
             let (name, port) = host.split_once(':').unwrap_or((host, "80"));
             matches!(name, "127.0.0.1" | "localhost") && port == self.port.to_string()
         };
-        let host = match headers(request, "Host")[..] {
+        let host = match headers(request, HOST)[..] {
             [host] if is_ours(host) => host,
             _ => return Err("Refused: the request is for another host.\n"),
         };
-        if headers(request, "Origin").iter().any(|origin| origin.strip_prefix("http://") != Some(host)) {
+        if headers(request, ORIGIN).iter().any(|origin| origin.strip_prefix("http://") != Some(host)) {
             return Err("Refused: the request comes from another site.\n");
         }
-        let (token, path) = request.url().get(1..).and_then(|url| url.split_once('/')).unwrap_or_default();
+        let (token, path) = request.uri().path().get(1..).and_then(|url| url.split_once('/')).unwrap_or_default();
         // The time taken must not tell how much of a guess was right.
         let difference = token.bytes().zip(self.token.bytes()).fold(0, |sum, (a, b)| sum | (a ^ b));
         if token.len() != self.token.len() || std::hint::black_box(difference) != 0 {
@@ -141,41 +158,34 @@ impl TeachServer {
     }
 }
 
-/// Sends the response with `Connection: close`, a header that `tiny_http` itself refuses to send. Without it, its pool
-/// can queue a burst of new connections behind those that are kept alive, and the page would never load.
-fn send(request: Request, response: HttpResponse) -> std::io::Result<()> {
-    let mut bytes = Vec::new();
-    response.raw_print(&mut bytes, request.http_version().clone(), &[], false, None)?;
-    let first_header = memchr::memchr(b'\n', &bytes).map_or(0, |end| end + 1);
-    bytes.splice(first_header..first_header, *b"Connection: close\r\n");
-    let mut connection = request.into_writer();
-    connection.write_all(&bytes)?;
-    connection.flush()
+/// A value that is not plain ASCII counts as an empty one, which passes no check.
+fn headers(request: &HttpRequest, name: HeaderName) -> Vec<&str> {
+    request.headers().get_all(name).iter().map(|value| value.to_str().unwrap_or_default()).collect()
 }
 
-fn headers<'r>(request: &'r Request, name: &'static str) -> Vec<&'r str> {
-    request.headers().iter().filter(|header| header.field.equiv(name)).map(|header| header.value.as_str()).collect()
-}
-
-fn answer_call(request: &mut Request, session: &TeachSession) -> HttpResponse {
-    let answer = |status: u16, body: Value| response(status, "application/json", &body.to_string());
-    if headers(request, "Content-Type") != ["application/json"] {
-        return answer(
-            UNSUPPORTED_MEDIA_TYPE,
-            json!({ "error": "a call must have the content type application/json" }),
-        );
+async fn answer_call(request: HttpRequest, session: &TeachSession) -> HttpResponse {
+    let answer = |status: StatusCode, body: Value| response(status, "application/json", body.to_string());
+    let refuse = |status: StatusCode, why: &dyn std::fmt::Display| answer(status, json!({ "error": why.to_string() }));
+    if headers(&request, CONTENT_TYPE) != ["application/json"] {
+        return refuse(StatusCode::UNSUPPORTED_MEDIA_TYPE, &"a call must have the content type application/json");
     }
-    match serde_json::from_reader(std::io::BufReader::new(request.as_reader().take(MOST_BODY_BYTES as u64))) {
-        Err(why) => answer(BAD_REQUEST, json!({ "error": why.to_string() })),
-        Ok(call) => match session.answer(call) {
-            Ok(body) => answer(OK, body),
-            Err(error) => answer(UNPROCESSABLE_CONTENT, json!({ "error": error.to_string() })),
-        },
+    let body = match Limited::new(request.into_body(), MOST_BODY_BYTES).collect().await {
+        Ok(body) => body.to_bytes(),
+        Err(why) if why.is::<LengthLimitError>() => return refuse(StatusCode::PAYLOAD_TOO_LARGE, &why),
+        Err(why) => return refuse(StatusCode::BAD_REQUEST, &why),
+    };
+    match serde_json::from_slice(&body).map(|call| session.answer(call)) {
+        Ok(Ok(body)) => answer(StatusCode::OK, body),
+        Ok(Err(error)) => refuse(StatusCode::UNPROCESSABLE_ENTITY, &error),
+        Err(why) => refuse(StatusCode::BAD_REQUEST, &why),
     }
 }
 
-fn response(status: u16, content_type: &str, body: &str) -> HttpResponse {
-    let all = SECURITY_HEADERS.iter().copied().chain([("Content-Type", content_type)]);
-    let plain = HttpResponse::from_data(body).with_status_code(status).with_chunked_threshold(usize::MAX);
-    all.filter_map(|(name, value)| Header::from_bytes(name, value).ok()).fold(plain, HttpResponse::with_header)
+fn response(status: StatusCode, content_type: &'static str, body: impl Into<Bytes>) -> HttpResponse {
+    let mut response = HttpResponse::new(Full::new(body.into()));
+    *response.status_mut() = status;
+    for (name, value) in SECURITY_HEADERS.iter().copied().chain([("content-type", content_type)]) {
+        response.headers_mut().insert(HeaderName::from_static(name), HeaderValue::from_static(value));
+    }
+    response
 }
