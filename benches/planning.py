@@ -12,7 +12,6 @@ import time
 from pathlib import Path
 
 from feed import write_feed
-
 from xtwig._spark import plan
 
 FILE_MEGABYTES = 100

@@ -59,7 +59,7 @@ def test_a_long_integer_is_not_rounded():
 
 @pytest.mark.parametrize(
     ("last", "words"),
-    [("<a>1</a><b>2</b>", "it lacks b"), ("<a>1</a><a>2</a>", '"a" repeats'), ("<a k='1'/>", '"a" has a wider type')],
+    [("<a>1</a><b>2</b>", "it lacks b"), ("<a>1</a><a>2</a>", '"a" repeats'), ("<a k='1'/>", '"a" needs a wider type')],
 )
 def test_a_value_beyond_the_sample_fails(last, words):
     Path("a.xml").write_text(f"<r>{'<i><a>1</a></i>' * 100}<i>{last}</i></r>")

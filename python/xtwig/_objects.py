@@ -123,7 +123,7 @@ def share_out(objects: Sequence[StoredObject], piece_bytes: int) -> list[list[St
 
 
 def spread(objects: Sequence[StoredObject]) -> list[StoredObject]:
-    """The first, the middle one, the quarters and so on. Dumps are sorted, so a sample should not be only their start."""
+    """The first, the middle one, the quarters and so on. Dumps are sorted, so their start is a poor sample."""
     bits = len(objects).bit_length()
     return [objects[place] for place in sorted(range(len(objects)), key=lambda place: f"{place:0{bits}b}"[::-1])]
 

@@ -214,5 +214,5 @@ fn only_selected_name(selection: &Selection) -> Option<&str> {
 
 fn unplanned(what: &str, remedy: &str) -> Error {
     Error::new(ErrorKind::Input, format!("{what} in the sample that the pieces were planned from"))
-        .with_hint(format!("split again with a larger sample, or without one; or {remedy}"))
+        .with_hint(format!("split again with a larger sample or none (in Spark, set sample_size); or {remedy}"))
 }
