@@ -13,7 +13,7 @@ def test_a_query_gives_the_rows_of_the_program(feed, local):
 
 def test_a_key_has_one_type_however_late_it_widens():
     Path("a.xml").write_text(f"<r>{('<i><a>' + 'x' * 200 + '</a></i>') * 100_000}<i><a/><a/></i></r>")
-    assert next(xtwig.rows("a.xml", query="//i")) == {"a": ["x" * 200]}
+    assert next(xtwig.rows("a.xml", query="//i", wait=True)) == {"a": ["x" * 200]}
 
 
 def test_fields_namespaces_and_several_paths():
@@ -54,7 +54,8 @@ def test_names_and_values_stay_text(name):
     ("arguments", "code", "words"),
     [
         ({"paths": "feed.xml", "query": "//iten"}, 1, "did you mean item"),
-        ({"paths": "feed.xml", "query": "--version"}, 2, r"\^"),
+        ({"paths": "feed.xml", "query": "--version"}, 2, "computes a value"),
+        ({"paths": "feed.xml", "query": "//a["}, 2, r"\^"),
         ({"paths": "gone.xml", "query": "//a"}, 2, "cannot read gone.xml"),
         ({"paths": "bad.xml", "query": "//a"}, 2, "bad.xml, line 2"),
         ({"paths": "feed.xml", "query": "//a", "on_error": "ignore"}, 2, "invalid value 'ignore'"),
@@ -63,7 +64,7 @@ def test_names_and_values_stay_text(name):
         ({"query": "//a"}, 2, "no input"),
     ],
 )
-def test_failures_raise_before_any_row(feed, arguments, code, words):
+def test_failures_raise(feed, arguments, code, words):
     feed()
     Path("bad.xml").write_text("<r><a>1</a>\n<a>2</b></r>")
     with pytest.raises(xtwig.XtwigError, match=words) as raised:

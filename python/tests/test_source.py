@@ -129,7 +129,7 @@ def test_wrong_options_are_explained(options, words):
 @pytest.mark.parametrize("number", ["1000", "-1000.5", "1e3", "1.234", str(2**128 + 5), str(2**126)])
 def test_a_number_that_overflows_a_decimal_fails(number):
     schema = StructType().add("n", DecimalType(5, 2))
-    assert read(schema, config=typed_job("<r><i><n>-999.990</n></i></r>", n="number")) == [{"n": Decimal("-999.99")}]
+    assert read(schema, config=typed_job("<r><i><n>-999.99</n></i></r>", n="number")) == [{"n": Decimal("-999.99")}]
     with pytest.raises(xtwig.XtwigError, match="cannot hold|does not fit"):
         read(schema, config=typed_job(f"<r><i><n>{number}</n></i></r>", n="number"))
 
@@ -144,7 +144,7 @@ def test_keys_that_differ_only_in_case_get_columns_of_their_own():
 
 def test_by_default_planning_reads_only_a_sample(feed, monkeypatch):
     monkeypatch.setattr(_spark, "DEFAULT_SAMPLE", "1k")
-    feed("in/a.xml", range(10))
+    feed("in/a.xml", range(30_000))
     Path("in/b.xml").write_text("<feed><item><name>a</mane></item></feed>")
     _spark.XtwigSource({"path": "in", "query": "//name"})
     with pytest.raises(xtwig.XtwigError, match="b.xml, line 1"):

@@ -14,6 +14,17 @@ use crate::diagnostics::Repair;
 const BUFFER_BYTES: usize = 128 << 10;
 /// The longest magic number, that of xz.
 const MAGIC_BYTES: usize = 6;
+/// xz keeps whole blocks in memory for each thread. Where they are too large for this, it uses fewer threads.
+const XZ_BYTES_PER_THREAD: u64 = 44 << 20;
+
+#[derive(Clone, Copy)]
+pub(super) struct UnpackSettings<'s> {
+    /// What messages call the file.
+    pub(super) name: &'s str,
+    pub(super) repairs: &'s FileRepairs,
+    /// How many threads may unpack it.
+    pub(super) threads: usize,
+}
 
 /// The compressed bytes: those that were read ahead to look at them, then the rest.
 type CompressedBytes<'r> = Chain<Cursor<Vec<u8>>, BufReader<Box<dyn Read + 'r>>>;
@@ -26,10 +37,15 @@ enum MemberDecoder<'r> {
 }
 
 impl<'r> MemberDecoder<'r> {
-    fn new(codec: Codec, packed: CompressedBytes<'r>) -> io::Result<Self> {
+    fn new(codec: Codec, packed: CompressedBytes<'r>, threads: usize) -> io::Result<Self> {
         Ok(match codec {
             Codec::Gzip => Self::Gzip(Box::new(flate2::bufread::GzDecoder::new(packed))),
             Codec::Bzip2 => Self::Bzip2(bzip2::bufread::BzDecoder::new(packed)),
+            Codec::Xz if threads > 1 => {
+                let mut builder = liblzma::stream::MtStreamBuilder::new();
+                builder.threads(threads as u32).memlimit_threading(XZ_BYTES_PER_THREAD * threads as u64);
+                Self::Xz(liblzma::bufread::XzDecoder::new_stream(packed, builder.memlimit_stop(u64::MAX).decoder()?))
+            }
             Codec::Xz => Self::Xz(liblzma::bufread::XzDecoder::new(packed)),
             Codec::Zstd => {
                 let mut decoder = zstd::Decoder::with_buffer(packed)?.single_frame();
@@ -64,24 +80,30 @@ impl<'r> MemberDecoder<'r> {
 pub(super) struct Decompressor<'r> {
     /// `None` after the last member.
     member: Option<MemberDecoder<'r>>,
-    name: String,
-    repairs: FileRepairs,
+    settings: UnpackSettings<'r>,
+}
+
+fn buffered<'r>(packed: impl Read + 'r) -> CompressedBytes<'r> {
+    Cursor::default().chain(BufReader::with_capacity(BUFFER_BYTES, Box::new(packed) as Box<dyn Read>))
 }
 
 impl<'r> Decompressor<'r> {
-    pub(super) fn new(codec: Codec, packed: impl Read + 'r, name: &str, repairs: &FileRepairs) -> io::Result<Self> {
-        let buffered = BufReader::with_capacity(BUFFER_BYTES, Box::new(packed) as Box<dyn Read>);
-        let member = MemberDecoder::new(codec, Cursor::default().chain(buffered))?;
-        Ok(Self { member: Some(member), name: name.to_owned(), repairs: repairs.clone() })
+    pub(super) fn new(codec: Codec, packed: impl Read + 'r, settings: UnpackSettings<'r>) -> io::Result<Self> {
+        Ok(Self { member: Some(MemberDecoder::new(codec, buffered(packed), settings.threads)?), settings })
     }
 
-    fn next_member(&self, ended: MemberDecoder<'r>) -> io::Result<Option<MemberDecoder<'r>>> {
-        let is_xz = matches!(ended, MemberDecoder::Xz(_));
-        let mut rest = ended.into_rest();
+    /// Goes on where a member of this codec has ended.
+    pub(super) fn after_member(codec: Codec, rest: impl Read + 'r, settings: UnpackSettings<'r>) -> io::Result<Self> {
+        let mut decompressor = Self { member: None, settings };
+        decompressor.member = decompressor.next_member(codec == Codec::Xz, buffered(rest))?;
+        Ok(decompressor)
+    }
+
+    fn next_member(&self, follows_xz: bool, mut rest: CompressedBytes<'r>) -> io::Result<Option<MemberDecoder<'r>>> {
         let zeros = skip_while(&mut rest, |byte| byte == 0)?;
         let blanks = skip_while(&mut rest, |byte| byte == 0 || byte.is_ascii_whitespace())?;
         // The xz format itself allows zeros, in fours.
-        let is_padded = blanks > 0 || zeros > 0 && !(is_xz && zeros % 4 == 0);
+        let is_padded = blanks > 0 || zeros > 0 && !(follows_xz && zeros % 4 == 0);
         let mut next = Vec::new();
         rest.by_ref().take(MAGIC_BYTES as u64).read_to_end(&mut next)?;
         let packing = Packing::of(&next);
@@ -91,12 +113,12 @@ impl<'r> Decompressor<'r> {
             check_trailing_text(&next)?;
         }
         if is_padded || has_text {
-            self.repairs.note(Repair::BytesAfterStream, &self.name)?;
+            self.settings.repairs.note(Repair::BytesAfterStream, self.settings.name)?;
         }
         let Packing::Compressed(codec) = packing else { return Ok(None) };
         let (mut read_ahead, buffered) = rest.into_inner();
         read_ahead.read_to_end(&mut next)?;
-        MemberDecoder::new(codec, Cursor::new(next).chain(buffered)).map(Some)
+        MemberDecoder::new(codec, Cursor::new(next).chain(buffered), self.settings.threads).map(Some)
     }
 }
 
@@ -134,7 +156,7 @@ impl Read for Decompressor<'_> {
                 return Ok(length);
             }
             if let Some(ended) = self.member.take() {
-                self.member = self.next_member(ended)?;
+                self.member = self.next_member(matches!(ended, MemberDecoder::Xz(_)), ended.into_rest())?;
             }
         }
         Ok(0)

@@ -2,7 +2,7 @@
 
 use std::io::{self, Read};
 
-use super::compression::Decompressor;
+use super::compression::{Decompressor, UnpackSettings};
 use super::packing::{MOST_LAYERS, Packing, peek};
 use super::read_error::FileRepairs;
 
@@ -44,13 +44,15 @@ pub(super) fn starts_like_xml(head: &[u8]) -> bool {
 
 /// Whether a file is XML or an archive, under any compression.
 pub(super) fn may_hold_xml(file: impl Read) -> io::Result<bool> {
+    let repairs = FileRepairs::default();
+    let settings = UnpackSettings { name: "", repairs: &repairs, threads: 1 };
     let mut reader: Box<dyn Read> = Box::new(file);
     for _ in 0..MOST_LAYERS {
         let (head, whole) = peek(reader)?;
         reader = match Packing::of(&head) {
             Packing::Plain => return Ok(starts_like_xml(&head)),
             Packing::Archive(_) => break,
-            Packing::Compressed(codec) => Box::new(Decompressor::new(codec, whole, "", &FileRepairs::default())?),
+            Packing::Compressed(codec) => Box::new(Decompressor::new(codec, whole, settings)?),
         };
     }
     Ok(true)

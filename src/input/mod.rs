@@ -13,7 +13,7 @@
 //! | --- | --- |
 //! | `discover`, `folders`, `file_role` | which files to read |
 //! | `open` | taking the layers off one input |
-//! | `packing`, `compression`, `background_reader`, `archive` | recognising a layer, and unpacking it |
+//! | `packing`, `compression`, `parallel`, `background_reader`, `archive` | recognising a layer, and unpacking it |
 //! | `labels`, `encoding`, `transcode` | recognising an encoding, and turning it into UTF-8 |
 //! | `mapped`, `chunk`, `window` | the text in memory, and the line and column of an offset in it |
 //! | `dtd_files` | the DTD file that a document names |
@@ -32,6 +32,7 @@ mod labels;
 mod mapped;
 mod open;
 mod packing;
+mod parallel;
 mod read_error;
 pub(crate) mod stray_text;
 mod transcode;

@@ -11,7 +11,8 @@
 //! ```
 
 use std::fs::File;
-use std::io::{self, Cursor, Read, Seek};
+use std::io::{self, Cursor, Read, Seek, SeekFrom};
+use std::ops::Range;
 use std::path::Path;
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -19,16 +20,17 @@ use encoding_rs::{Encoding, UTF_8};
 use memmap2::Mmap;
 
 use super::archive::{self, MemberReader};
-use super::background_reader::background_reader;
+use super::background_reader::{BlockFeeder, background_reader};
 use super::chunk::{Chunk, Position};
-use super::compression::Decompressor;
+use super::compression::{Decompressor, UnpackSettings};
 use super::discover::Input;
 use super::dtd_files::{DtdFiles, LARGEST_DTD};
 use super::encoding::{self, DeclarationStatus, UnknownEncoding};
 use super::file_role::{FileRole, is_hidden, starts_like_xml};
 use super::folders::is_stale_link;
 use super::mapped;
-use super::packing::{ArchiveFormat, MOST_LAYERS, Packing, peek};
+use super::packing::{ArchiveFormat, Codec, MOST_LAYERS, Packing, peek};
+use super::parallel::{PackedFile, with_unpacked};
 use super::read_error::{FileRepairs, in_file, read_failed};
 use super::transcode::Transcoder;
 use super::window::Window;
@@ -66,6 +68,8 @@ pub(crate) struct Opener<'a> {
     pub(crate) consumed: &'a AtomicU64,
     /// A compressed input may be unpacked on a thread of its own.
     pub(crate) has_spare_thread: bool,
+    /// How many threads may share that work, where the input's format allows it.
+    pub(crate) unpacking_threads: usize,
     pub(crate) repairs: FileRepairs,
     /// Takes each text, in order.
     pub(crate) each: &'a mut dyn FnMut(InputContent<'_>) -> Result<()>,
@@ -166,8 +170,42 @@ impl Opener<'_> {
                 self.consumed.fetch_add(map.len() as u64, Ordering::Relaxed);
                 Ok(())
             }
+            Packing::Compressed(codec) if self.unpacking_threads > 1 => self.read_on_threads(layer, codec, file, &map),
             _ => self.read_outermost(layer, file, None),
         }
+    }
+
+    fn read_on_threads(&mut self, layer: InputLayer<'_>, codec: Codec, file: &File, map: &Mmap) -> Result<()> {
+        let consumed = self.consumed;
+        self.read_unpacked(layer, |feeder, settings| {
+            let note_read = &|range: Range<usize>| {
+                consumed.fetch_add(range.len() as u64, Ordering::Relaxed);
+                mapped::release(map, range);
+            };
+            let rest_from = |offset: usize| {
+                let mut file = file;
+                file.seek(SeekFrom::Start(offset as u64))?;
+                Ok(Box::new(ProgressReader { inner: file, consumed }) as Box<dyn Read>)
+            };
+            let packed = PackedFile { bytes: map, codec, note_read };
+            with_unpacked(packed, settings, &rest_from, |unpacked| feeder.feed_from(unpacked));
+        })
+    }
+
+    /// Reads the text that `unpack` makes on a thread of its own.
+    fn read_unpacked(
+        &mut self,
+        layer: InputLayer<'_>,
+        unpack: impl FnOnce(BlockFeeder, UnpackSettings<'_>) + Send,
+    ) -> Result<()> {
+        let (unpacked, feeder) = background_reader();
+        let repairs = self.repairs.clone();
+        let settings = UnpackSettings { name: layer.name, repairs: &repairs, threads: self.unpacking_threads };
+        std::thread::scope(|threads| {
+            let started = std::thread::Builder::new().spawn_scoped(threads, move || unpack(feeder, settings));
+            started.map_err(|why| Error::job(format!("cannot start a thread: {why}")).with_hint("lower --threads"))?;
+            self.read_stream(layer.inner(), Box::new(unpacked), None)
+        })
     }
 
     fn hand_out_whole(&mut self, layer: InputLayer<'_>, chunk: Chunk) -> Result<()> {
@@ -188,14 +226,7 @@ impl Opener<'_> {
         let (Packing::Compressed(codec), true) = (Packing::of(&head), self.has_spare_thread) else {
             return self.read_stream(layer, Box::new(reader), map);
         };
-        let (unpacked, feeder) = background_reader();
-        let repairs = self.repairs.clone();
-        let unpack = move || feeder.feed_from(Decompressor::new(codec, reader, layer.name, &repairs));
-        std::thread::scope(|threads| {
-            let started = std::thread::Builder::new().spawn_scoped(threads, unpack);
-            started.map_err(|why| Error::job(format!("cannot start a thread: {why}")).with_hint("lower --threads"))?;
-            self.read_stream(layer.inner(), Box::new(unpacked), None)
-        })
+        self.read_unpacked(layer, |feeder, settings| feeder.feed_from(Decompressor::new(codec, reader, settings)))
     }
 
     /// `map` holds the same bytes as `reader`, if they are a plain file.
@@ -213,7 +244,9 @@ impl Opener<'_> {
             }
             Packing::Plain => self.hand_out_stream(layer, &head, Box::new(reader), map),
             Packing::Compressed(codec) => {
-                let unpacked = Decompressor::new(codec, reader, name, &self.repairs).map_err(failed)?;
+                let repairs = self.repairs.clone();
+                let settings = UnpackSettings { name, repairs: &repairs, threads: 1 };
+                let unpacked = Decompressor::new(codec, reader, settings).map_err(failed)?;
                 self.read_stream(layer.inner(), Box::new(unpacked), None)
             }
             Packing::Archive(ArchiveFormat::Tar) => {

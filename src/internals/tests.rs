@@ -230,6 +230,40 @@ fn damaged_documents_agree_with_the_plain_way() {
 }
 
 #[test]
+fn strict_accepts_and_refuses_the_same_on_the_fast_reader() {
+    let debris = [
+        "",
+        "<",
+        "&",
+        "]]>",
+        "\u{1}",
+        "\u{FFFE}",
+        "\u{FFFD}",
+        "<!-- -- -->",
+        "<?xMl ?>",
+        "k='1'",
+        "&#1;",
+        "&nbsp;",
+        "=",
+    ];
+    let mut accepted = 0;
+    for mut rng in seeds(600) {
+        let document = RandomDocument::new(&mut rng);
+        let mut text = document.spelled(&mut rng, 30);
+        // Right after a quote or a tag is where the subtle faults lie.
+        let places: Vec<usize> = text.match_indices(['"', '>']).map(|(at, _)| at + 1).collect();
+        text.insert_str(places[rng.usize(..places.len())], debris[rng.usize(..debris.len())]);
+        let job = Job::default().with_xpath("//a[b='x']/@k".into());
+        let fast = ReadMode { skip: false, ..ReadMode::fast(rng.u8(..)) };
+        let [found, expected] =
+            [fast, ReadMode::PLAIN].map(|mode| ReadMode { strict: true, ..mode }.run(text.as_bytes(), &job).ok());
+        assert_eq!(found, expected, "{fast:?}\n{text}");
+        accepted += usize::from(found.is_some());
+    }
+    assert!(accepted > 60, "{accepted} were accepted");
+}
+
+#[test]
 fn the_other_fuzz_targets_hold_on_their_starting_points() {
     for seed in (0..=255).step_by(5) {
         agreement::dtd(

@@ -124,6 +124,8 @@ pub(super) struct Pool<'p, T: WorkerTask> {
     pass: Pass<'p>,
     task: &'p T,
     groups: Vec<InputGroup>,
+    /// The size of the inputs that are no pipes.
+    all_bytes: u64,
     claims: Mutex<GroupClaims<T::Output>>,
     queue: Receiver<QueuedBatch<T::Output>>,
     /// The index of the group that the calling thread is collecting.
@@ -142,6 +144,7 @@ impl<'p, T: WorkerTask> Pool<'p, T> {
             pass,
             task,
             groups: group_inputs(pass.inputs, pass.settings.sizes.batch),
+            all_bytes: pass.inputs.iter().filter_map(|input| input.size).sum(),
             claims: Mutex::new(GroupClaims { next: InputGroupId(0), announcements }),
             queue,
             current_group: AtomicUsize::new(0),
@@ -226,6 +229,12 @@ impl<'p, T: WorkerTask> Pool<'p, T> {
         finished.send(FinishedBatch { output, log, size }).ok();
     }
 
+    /// Files are unpacked side by side, so each gets a share of the threads that is its share of all the bytes.
+    fn unpacking_threads(&self, input: &Input) -> usize {
+        let share = input.size.map_or(1.0 / self.pass.inputs.len() as f64, |size| size as f64 / self.all_bytes as f64);
+        ((share * self.pass.settings.threads as f64).round() as usize).max(1)
+    }
+
     /// Whether the splitter of this group should pause. The current group has a budget of its own: if the later groups'
     /// outputs could stop it, nothing would ever be collected.
     fn has_too_much_waiting(&self, group: InputGroupId) -> bool {
@@ -258,6 +267,7 @@ impl<T: WorkerTask> SplittingThread<'_, '_, '_, T> {
     fn split_input(&mut self, splitter: &mut Splitter<'_>, index: usize) -> Result<()> {
         let Pass { inputs, settings, consumed, .. } = self.pool.pass;
         let mut source = SourceId::before_input(index);
+        let unpacking_threads = self.pool.unpacking_threads(&inputs[index]);
         splitter.begin_input();
         self.read_as_one_file(splitter, |thread, splitter| {
             let each = &mut |content: InputContent<'_>| {
@@ -272,9 +282,15 @@ impl<T: WorkerTask> SplittingThread<'_, '_, '_, T> {
                 })
             };
             let repairs = FileRepairs::new(settings.strict);
-            let has_spare_thread = settings.threads > 1;
-            Opener { encoding: settings.encoding, consumed, has_spare_thread, repairs: repairs.clone(), each }
-                .open(&inputs[index])?;
+            let mut opener = Opener {
+                encoding: settings.encoding,
+                consumed,
+                has_spare_thread: settings.threads > 1,
+                unpacking_threads,
+                repairs: repairs.clone(),
+                each,
+            };
+            opener.open(&inputs[index])?;
             splitter.note_file_repairs(&repairs);
             Ok(())
         })

@@ -9,7 +9,8 @@
 //! 4. If the fast reader meets anything unusual, it gives up. The plain reader then parses the whole record, and makes
 //!    the repair or names the fault.
 //!
-//! Under `strict`, in a small input, and where a DTD adds nodes, every record goes straight to the plain reader.
+//! In a small input, and where a DTD adds nodes, every record goes straight to the plain reader. Under `strict`, every
+//! record starts at step 3, so that no byte is passed over.
 
 use bumpalo::Bump;
 
@@ -108,7 +109,6 @@ impl<'r> RecordReader<'r> {
     pub(crate) fn new(settings: &'r ReadSettings, program: &'r Program, input_size: Option<u64>) -> Self {
         let full_parse = settings.sizes.full_parse;
         let plain_until = match input_size {
-            _ if settings.strict => u64::MAX,
             Some(size) if size >= full_parse => 0,
             // A pipe or a small compressed file may turn out large, and then only its start is parsed in full.
             _ => full_parse,
@@ -116,7 +116,7 @@ impl<'r> RecordReader<'r> {
         Self {
             settings,
             program,
-            builder: TreeBuilder::default(),
+            builder: TreeBuilder::new(settings.strict),
             automaton: Automaton::new(program),
             prefilter: Prefilter::default(),
             arena: Bump::new(),
@@ -126,7 +126,7 @@ impl<'r> RecordReader<'r> {
             placed_repairs: PlacedRepairs::default(),
             plain_until,
             keeps_namespaces: program.uses_namespaces,
-            reads_all: false,
+            reads_all: settings.strict,
             rereads: RereadCounter::default(),
         }
     }

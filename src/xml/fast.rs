@@ -21,15 +21,18 @@
 //!
 //! Nearly all functions are inlined into one, which is compiled once for each instruction set.
 
+use std::sync::LazyLock;
+
 use fearless_simd::dispatch;
 use fearless_simd::prelude::*;
+use memchr::memmem::Finder;
 
 use super::decode::{Decoder, Within};
 use super::growing_tree::GrowingTree;
 use super::guide::{EVERYTHING, Guide, GuideState, NOTHING, SoughtNames};
 use super::names::Names;
 use super::scan::{self, Extent, FoundTag, SIMD_LEVEL, TagEnd, TextRun, VectorName, name_at, special_markup_end};
-use super::space::{has_spare_blanks, skip_space};
+use super::space::{has_spare_blanks, is_space, skip_space};
 use super::tree::TreeNodeKind;
 use super::tree_builder::{ElementInProgress, ParseContext, TreeBuilder};
 use crate::diagnostics::Repairs;
@@ -75,6 +78,11 @@ impl TreeBuilder {
         self.open_elements.clear();
         // A strict decoder fails where a repair is needed, which makes this reader give up.
         let mut repairs = Repairs::new(true);
+        let may_hold = |finder: &LazyLock<Finder<'_>>| finder.find(span.own_text().as_bytes()).is_some();
+        if self.is_strict && may_hold(&NON_CHARACTER_START) {
+            return None;
+        }
+        let checks_section_ends = self.is_strict && may_hold(&SECTION_END);
         let mut reader = FastReader {
             builder: self,
             span,
@@ -83,6 +91,7 @@ impl TreeBuilder {
             tree,
             most_depth: context.limits.depth.saturating_sub(context.depth),
             most_nodes: context.most_nodes(),
+            checks_section_ends,
         };
         dispatch!(*SIMD_LEVEL, simd => reader.record(simd, guide, state))
     }
@@ -98,7 +107,13 @@ struct FastReader<'a, 'b> {
     /// How many levels the record itself may have.
     most_depth: usize,
     most_nodes: usize,
+    /// `]]>` is not allowed in text, and occurs somewhere in the record.
+    checks_section_ends: bool,
 }
+
+static SECTION_END: LazyLock<Finder<'static>> = LazyLock::new(|| Finder::new("]]>"));
+/// How U+FFFE and U+FFFF begin, which XML forbids. So do a few rare characters that it allows.
+static NON_CHARACTER_START: LazyLock<Finder<'static>> = LazyLock::new(|| Finder::new(b"\xEF\xBF"));
 
 impl<'a> FastReader<'a, '_> {
     #[inline(always)]
@@ -267,6 +282,9 @@ impl<'a> FastReader<'a, '_> {
                 let run = scan::run_until(simd, bytes, at, b'<');
                 if open.state == EVERYTHING {
                     let value = self.value(simd, at, run, Within::Text)?;
+                    if self.checks_section_ends && SECTION_END.find(&bytes[at..run.end]).is_some() {
+                        return None;
+                    }
                     self.tree.push_text(open.node, value, run.is_json_safe(), at - self.span.start);
                 }
                 at = run.end;
@@ -297,6 +315,8 @@ impl<'a> FastReader<'a, '_> {
                 let value = if has_control { self.decode_fully(text, Within::Cdata)? } else { text };
                 self.tree.push_text(open.node, value, false, at + "<![CDATA[".len() - self.span.start);
             }
+            // Only the plain reader checks what is inside a comment or an instruction.
+            None if self.builder.is_strict => return None,
             None => {
                 let kind = TreeNodeKind::CommentOrInstruction;
                 self.tree.push(kind, Names::NONE, open.node, raw, false, at - self.span.start);
@@ -323,6 +343,9 @@ impl<'a> FastReader<'a, '_> {
             at = skip_space(bytes, at);
             if matches!(bytes.get(at)?, b'>' | b'/') {
                 break;
+            }
+            if self.builder.is_strict && !is_space(bytes[at - 1]) {
+                return None;
             }
             let name = self.name(simd, at);
             let &[b'=', quote @ (b'"' | b'\'')] = bytes.get(at + name.len()..)?.first_chunk()? else { return None };

@@ -27,6 +27,8 @@ impl ParseContext<'_> {
 #[derive(Default)]
 pub(crate) struct TreeBuilder {
     pub(crate) names: Names,
+    /// The fast reader must also give up at faults that do not change what a record means.
+    pub(super) is_strict: bool,
     /// A value is decoded into one of these before it is copied to the arena: by the full decoder, or by the simple
     /// one.
     pub(super) decoded_text: String,
@@ -54,6 +56,10 @@ pub(super) struct ElementInProgress {
 }
 
 impl TreeBuilder {
+    pub(crate) fn new(is_strict: bool) -> Self {
+        Self { is_strict, ..Self::default() }
+    }
+
     pub(super) fn begin_tag(&mut self) {
         self.tag_number += 1;
     }
