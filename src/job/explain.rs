@@ -8,7 +8,8 @@ use super::plan::Plan;
 use super::report::Report;
 use super::wrapper_report::{WrapperReport, WrapperState, list_findings};
 use crate::diagnostics::{brief, counted, thousands};
-use crate::learn::Explanation;
+use crate::learn::{Explanation, spelled};
+use crate::query::Field;
 
 /// The console shows only the first few of these, and only the start of a long query. The report has them all.
 const MOST_SHOWN_FILTERS: usize = 12;
@@ -20,7 +21,12 @@ pub(crate) fn show_plan(plan: &Plan, console: Console) {
     console.note("query", &plan.query().to_string());
     let Some(explanation) = &plan.explanation else { return };
     for field in &plan.selection.fields {
-        console.detail(&format!("{} = {}{}", field.name, field.query, if field.list { "  (a list)" } else { "" }));
+        let remark = match field {
+            Field { explode: true, .. } => "  (a row for each)",
+            Field { list: true, .. } => "  (a list)",
+            _ => "",
+        };
+        console.detail(&format!("{} = {}{remark}", field.name, spelled(field)));
     }
     for kept in explanation.filters.iter().take(MOST_SHOWN_FILTERS) {
         let filter = brief(&kept.filter, SHOWN_CHARACTERS);
@@ -35,6 +41,12 @@ pub(crate) fn show_plan(plan: &Plan, console: Console) {
         console.detail(&format!("rival: {query} ({} as likely, about {matches})", percent(rival.odds)));
     }
     show_questions(plan, explanation, console);
+    for doubt in &explanation.doubts {
+        console.note("unsure", &format!("{}{}", doubt.text, if doubt.rows.is_empty() { "" } else { ":" }));
+        for row in &doubt.rows {
+            console.detail(&format!("{}  # {}", as_toml(&row.example), row.remark));
+        }
+    }
     if explanation.bound_hit {
         console.warn(
             "the search for a query that rejects the negative examples stopped at its bound; a simpler one may exist",
@@ -62,6 +74,9 @@ fn show_questions(plan: &Plan, explanation: &Explanation, console: Console) {
 
 /// An example in the form in which it can be pasted into a job file.
 fn as_toml(example: &Value) -> String {
+    if let Value::Array(items) = example {
+        return format!("[{}]", Vec::from_iter(items.iter().map(as_toml)).join(", "));
+    }
     let Value::Object(cells) = example else { return example.to_string() };
     let filled_cells = cells.iter().filter(|(_, cell)| !cell.is_null());
     let cells = filled_cells.map(|(name, cell)| format!("{} = {}", toml_edit::Key::new(name), as_toml(cell)));

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::sync::atomic::AtomicU64;
 
 use super::console::Console;
+use super::row_check::check_on_whole_input;
 use super::settings::{Job, with_job_fields, written_examples};
 use crate::diagnostics::{Error, ErrorKind, Result, brief};
 use crate::input::Inputs;
@@ -52,17 +53,22 @@ pub(crate) fn learn_selection(
             let draw = |consumed: &_| survey.run(&inputs.list, settings, consumed, &mut forest);
             saw_whole_input = console.progress("looking for the examples", inputs.size(), draw)?.is_whole;
         }
+        forest.unify_labels();
         Ok(LearningAttempt { outcome: threads.install(|| learn(&forest, &examples, job.file.learn)), saw_whole_input })
     };
     let first = attempt(Survey { examples: &sought, ..Survey::default() })?;
     let learned = match first.outcome {
-        // A mistyped example's error should offer the value that was meant, which is probably not in this sample.
+        // A mistyped example's error should offer the value that was meant, which is probably not in this sample. Nor
+        // is the record of a row whose cells are all parts of values.
         Err(error) if error.kind() == ErrorKind::Examples && !first.saw_whole_input => {
             let second = attempt(Survey { examples: &sought, near_misses: true, ..Survey::default() })?;
-            return Err(second.outcome.err().unwrap_or(error));
+            second.outcome?
         }
         outcome => outcome?,
     };
+    if let Some(check) = learned.explanation.row_check.clone().filter(|_| !first.saw_whole_input) {
+        check_on_whole_input(&learned.selection, check, inputs, settings, console)?;
+    }
     Ok(Learned { selection: with_job_fields(job, learned.selection)?, ..learned })
 }
 

@@ -22,6 +22,7 @@ mod plan;
 mod planning;
 mod report;
 mod report_file;
+mod row_check;
 mod run;
 mod settings;
 mod wrapper_report;

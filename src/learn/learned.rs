@@ -2,6 +2,7 @@
 
 use serde::Serialize;
 
+use super::rows::RowCheck;
 use crate::query::{Field, Selection};
 use crate::xml::NodeId;
 
@@ -23,6 +24,8 @@ pub(crate) struct Explanation {
     pub(crate) column_rivals: Vec<ColumnRival>,
     /// Up to three nodes whose marking would settle the most doubt; none if no rival is close.
     pub(crate) questions: Vec<Question>,
+    /// What else the examples leave open, such as a column or a bound.
+    pub(crate) doubts: Vec<Doubt>,
     /// The search for a query that rejects the negatives stopped at its bound.
     pub(crate) bound_hit: bool,
     /// Anything else that the user should know, in sentences.
@@ -30,6 +33,9 @@ pub(crate) struct Explanation {
     /// The columns as they were learned, before the job's `[fields]` change any.
     #[serde(skip)]
     pub(crate) columns: Vec<Field>,
+    /// For rows, the check that the sample has passed, if it could still fail on records that the sample lacks.
+    #[serde(skip)]
+    pub(crate) row_check: Option<RowCheck>,
 }
 
 /// One filter of the query.
@@ -75,4 +81,19 @@ pub(crate) struct Question {
     pub(crate) example: serde_json::Value,
     /// Whether the chosen query selects it.
     pub(crate) selected: bool,
+}
+
+/// A reason to think that the table may not be the one that was meant.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct Doubt {
+    /// It also says what to do with the rows.
+    pub(crate) text: String,
+    pub(crate) rows: Vec<SuggestedRow>,
+}
+
+/// A row that would settle a doubt if it were among the examples.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct SuggestedRow {
+    pub(crate) example: serde_json::Value,
+    pub(crate) remark: String,
 }

@@ -32,17 +32,16 @@ mod task;
 mod tests;
 mod weights;
 
-pub(crate) use examples::{Cell, Example, Examples};
+pub(crate) use examples::{Cell, Example, Examples, NamedCells};
 pub(crate) use explain::explain_filters;
 pub(crate) use learned::{Explanation, Learned, Rival};
-pub(crate) use rows::learn_field;
+pub(crate) use rows::{ClickedCell, ClickedColumn, RowCheck, learn_clicked_column, spelled};
 pub(crate) use settings::{Fit, LearnSettings};
 
 use self::locate::{LocatedExample, Occurrences};
 use self::paths::LabelPaths;
 use self::paths::nodes::sorted_set;
-use self::rows::LearnedTable;
-use self::task::{Completeness, LearningTask};
+use self::task::{Completeness, LearningTask, TableEvidence};
 use crate::diagnostics::{Error, Result};
 use crate::query::{Query, Selection};
 use crate::xml::Forest;
@@ -65,42 +64,50 @@ pub(crate) fn learn(forest: &Forest, examples: &Examples, settings: LearnSetting
     // Column names are sought too: if they are values in the input, the table probably lacks its header.
     let sought = all_examples().flat_map(Example::values).chain(first_example.column_names());
     let occurrences = Occurrences::new(forest, &label_paths, sought);
-    let table = if examples.positive.iter().any(|example| matches!(example, Example::Row(_))) {
-        rows::learn_table(forest, &label_paths, &occurrences, examples)?
+    let solve = |positives, negatives, table: Option<&TableEvidence>| {
+        let negatives = in_canonical_order(negatives);
+        solve::solve(&LearningTask {
+            forest,
+            label_paths: &label_paths,
+            positives: &in_canonical_order(positives),
+            negatives: &negatives,
+            forbidden: &sorted_set(negatives.iter().flat_map(|example| &example.nodes).copied()),
+            class: settings.class,
+            fit: settings.fit,
+            is_boolean: whole_documents,
+            table,
+        })
+    };
+    let mut of_table = Explanation::default();
+    let solution = if examples.positive.iter().any(|example| matches!(example, Example::Row(_))) {
+        let solve_records = |positives, negatives, table: &TableEvidence| solve(positives, negatives, Some(table));
+        let table = rows::learn_table(forest, &label_paths, &occurrences, examples, &solve_records)?;
+        of_table.columns = table.fields;
+        of_table.column_rivals = table.column_rivals;
+        of_table.doubts = table.doubts;
+        of_table.row_check = table.check;
+        table.solution
     } else {
         let positives = locate_all(forest, &occurrences, &examples.positive, "the example")?;
-        let negatives = locate_all(forest, &occurrences, &examples.negative, "the negative example")?;
-        LearnedTable { positives, negatives, ..LearnedTable::default() }
+        solve(positives, locate_all(forest, &occurrences, &examples.negative, "the negative example")?, None)?
     };
 
-    let positives = in_canonical_order(table.positives);
-    let negatives = in_canonical_order(table.negatives);
-    let solution = solve::solve(&LearningTask {
-        forest,
-        label_paths: &label_paths,
-        positives: &positives,
-        negatives: &negatives,
-        forbidden: &sorted_set(negatives.iter().flat_map(|example| &example.nodes).copied()),
-        class: settings.class,
-        fit: settings.fit,
-        is_boolean: whole_documents,
-        filled_columns: &table.filled_columns,
-    })?;
-
-    let selection = Selection { query: Query::absolute(solution.paths), fields: table.fields, whole_documents };
-    if let Err(error) = Query::parse(&selection.query.to_string()) {
+    let selection =
+        Selection { query: Query::absolute(solution.paths), fields: of_table.columns.clone(), whole_documents };
+    let columns = selection.fields.iter().map(|field| Query::parse_relative(&field.query.to_string()));
+    if let Some(error) = columns.chain([Query::parse(&selection.query.to_string())]).find_map(Result::err) {
         return Err(Error::examples(format!("the query that fits the examples cannot be used: {}", error.message()))
             .with_hint("give fewer examples, or write the query yourself"));
     }
+    of_table.doubts.extend(explain::guessed_bounds(&selection.query));
     let explanation = Explanation {
         tightest: Query::absolute(solution.tightest).to_string(),
         filters: explain_filters(forest, &selection.query),
         rivals: solution.rivals,
-        column_rivals: table.column_rivals,
         questions: explain::questions(forest, &label_paths, &selection, &solution.disputed),
         bound_hit: solution.search == Completeness::CutShort,
-        notes: [table.notes, solution.notes].concat(),
-        columns: selection.fields.clone(),
+        notes: solution.notes,
+        ..of_table
     };
     Ok(Learned { selection, explanation })
 }

@@ -6,6 +6,7 @@ use super::paths::LabelPaths;
 use super::paths::nodes::{includes, self_and_ancestors};
 use super::settings::{Fit, QueryClass};
 use crate::query::{Axis, Path, Query};
+use crate::schema::PathId;
 use crate::xml::{Forest, NodeId};
 
 /// A union with more branches than this repeats the examples and explains nothing.
@@ -25,8 +26,23 @@ pub(crate) struct LearningTask<'a> {
     pub(super) fit: Fit,
     /// The examples are root elements that stand for their documents, as in the paper's Boolean queries.
     pub(super) is_boolean: bool,
-    /// Columns that every example row fills. A record that lacks one could not have been an example.
-    pub(super) filled_columns: &'a [Query],
+    /// What the columns say, if the examples are rows.
+    pub(super) table: Option<&'a TableEvidence>,
+}
+
+/// What the columns of example rows say about the records. All the lists are sorted.
+#[derive(Default)]
+pub(crate) struct TableEvidence {
+    /// The records that lack a column which every example fills.
+    pub(super) unfilled: Vec<NodeId>,
+    /// The records that have no column at all, or only part of what one is put together from.
+    pub(super) void: Vec<NodeId>,
+    /// The label paths that the columns read. People tend to show the value that they select by.
+    pub(super) shown_paths: Vec<PathId>,
+    /// The values of the keys in the columns, such as the `size` of `param[@name="size"]`.
+    pub(super) shown_keys: Vec<String>,
+    /// The heights above the record of the elements whose names are columns. Those names are meant to vary.
+    pub(super) shown_names: Vec<usize>,
 }
 
 impl LearningTask<'_> {
@@ -76,6 +92,8 @@ pub(crate) struct Solution {
     pub(super) paths: Vec<Path>,
     /// The tightest twigs that the branches were generalised from.
     pub(super) tightest: Vec<Path>,
+    /// In nats, so the lower the likelier. Only a single twig that was ranked has one.
+    pub(super) score: Option<f64>,
     pub(super) rivals: Vec<Rival>,
     /// The most telling first.
     pub(super) disputed: Vec<DisputedNodes>,

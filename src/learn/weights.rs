@@ -74,6 +74,29 @@ pub(super) const VALUE_IDENTIFIER: f64 = 2.0;
 /// It tests the selected node's own value, which only repeats an example.
 pub(super) const VALUE_OF_SELECTED_NODE: f64 = 6.0;
 
+// A filter that tests a range, a prefix or a contained word, such as `[price>=100]`.
+
+/// For one end of a range.
+pub(super) const BOUND: f64 = 3.0;
+/// For each digit of the bound after the first, not counting the zeros at its end. A 5 there counts half.
+pub(super) const BOUND_DIGIT: f64 = 1.2;
+/// It is an upper bound. People more often want the large, the dear and the recent.
+pub(super) const UPPER_BOUND: f64 = 0.7;
+/// The values rise from record to record, like serial numbers, so a range is just a stretch of the input.
+pub(super) const BOUND_ON_SERIAL: f64 = 3.0;
+/// For a year, a month or a day at the start of a date.
+pub(super) const DATE_PREFIX: f64 = 1.6;
+/// For any other start of a value.
+pub(super) const PREFIX: f64 = 4.5;
+/// For a word in a text.
+pub(super) const WORD: f64 = 3.8;
+/// For an item in a text that is a list, as `<red>` is in `<red><green>`.
+pub(super) const LISTED_WORD: f64 = 1.6;
+/// Times `ln(1 / share)`, for the share of the nodes on its path that pass it.
+pub(super) const CONDITION_RARITY: f64 = 0.25;
+/// No column of the example rows shows the value that it tests.
+pub(super) const CONDITION_NOT_SHOWN: f64 = 2.5;
+
 // Any filter.
 
 /// For each level that it stands above the selected node's parent.
@@ -110,7 +133,26 @@ pub(super) const FEW_RESULTS: f64 = 2.0;
 pub(super) const ENOUGH_RESULTS: f64 = 8.0;
 /// In a small input, this share of the nodes on the selecting path is enough.
 pub(super) const ENOUGH_RESULTS_SHARE: f64 = 0.25;
-/// The examples are rows, and the query has a filter. People who name columns often want every record.
-pub(super) const FILTERED_ROWS: f64 = 1.2;
-/// Times `ln(1 / share)`, for the share of filtered rows that fill the columns. People expect their columns filled.
-pub(super) const FILTERED_ROWS_UNFILLED: f64 = 0.7;
+
+// The records of example rows.
+
+/// For each filter, unless it asks for a column to be filled. People who name columns often want every record, and a
+/// record with many parts has something in common with any other two.
+pub(super) const ROW_FILTER: f64 = 2.8;
+/// The same for a condition on a value that a column shows.
+pub(super) const ROW_CONDITION: f64 = 1.4;
+/// The filter stands above the record. This comes on top.
+pub(super) const ROW_FILTER_ON_ANCESTOR: f64 = 1.3;
+/// All that a filter costs which asks for a column to be filled.
+pub(super) const FILLED_COLUMN: f64 = 1.3;
+/// Times a high power of the share of records that pass it. Nobody bothers to leave out just a few blank cells.
+pub(super) const FILLED_COLUMN_PASSING_SHARE: f64 = 2.8;
+pub(super) const FILLED_COLUMN_POWER: i32 = 6;
+/// The path fixes a name that a column shows.
+pub(super) const SHOWN_NAME_FIXED: f64 = 6.0;
+/// Times `ln` of how far the share of rows that fill the columns falls short of enough. People expect them filled.
+pub(super) const UNFILLED_ROWS: f64 = 2.0;
+/// This share is enough.
+pub(super) const ENOUGH_FILLED_SHARE: f64 = 0.9;
+/// Some rows have no value at all, or a cell that lacks a part.
+pub(super) const VOID_ROWS: f64 = 5.0;

@@ -26,9 +26,8 @@ pub(crate) use stream::{
     AncestorContext, ChildPlan, DigestBuilder, DigestWants, Evaluation, Evaluator, FieldValue, NodeRef, RecordPlace,
     SavedContext, TreeView,
 };
-#[cfg(test)]
-pub(crate) use syntax::Numeral;
 pub use syntax::Query;
 pub(crate) use syntax::{
-    Axis, Comparison, Expr, ExprType, Function, Path, PathStart, QUERY_BYTES, QUERY_DEPTH, Step, Test, Variables,
+    Axis, Comparison, Expr, ExprType, Function, Numeral, Operator, Path, PathStart, QUERY_BYTES, QUERY_DEPTH, Step,
+    Test, Variables, number,
 };

@@ -187,3 +187,47 @@ fn the_catalogue_job_gives_one_brand_with_its_shops() {
     let last = r#"{"id":"0000525","name":"Round Glass Colander No. 525","price":134.96,"colour":"white","shop":"South Wharf Stores","tags":[]}"#;
     assert_eq!(scratch.read("out/catalog.jsonl").lines().last(), Some(last));
 }
+
+#[test]
+fn nested_rows_are_learned_from_toml_and_from_jsonl() {
+    let disc = |i: usize| {
+        let tracks: String = (0..=i % 3).map(|k| format!("<track><at>A{k}</at><t>Song {i}-{k}</t></track>")).collect();
+        format!("<disc id='d{i}'>{tracks}</disc>")
+    };
+    let scratch = Scratch::with("in.xml", format!("<r>{}</r>", (0..9).map(disc).collect::<String>()));
+    let second =
+        json!({ "id": "d1", "songs": [{ "at": "A0", "title": "Song 1-0" }, { "at": "A1", "title": "Song 1-1" }] });
+    scratch.write("rows.jsonl", second.to_string());
+    let inline = "positive = [{ id = 'd0', songs = [{ at = 'A0', title = 'Song 0-0' }] }]";
+    let rows = scratch.job(&format!("[input]\npaths = ['in.xml']\n[examples]\n{inline}\ntable = 'rows.jsonl'")).rows();
+    assert_eq!((rows.len(), &rows[1]), (9, &second));
+    assert_eq!(rows[8]["songs"][2], json!({ "at": "A2", "title": "Song 8-2" }));
+}
+
+#[test]
+fn learned_names_go_by_namespace() {
+    let scratch =
+        Scratch::with("in/a.xml", "<r xmlns='urn:x'><o><n>Alder</n><v>1</v></o><o><n>Birch</n><v>2</v></o></r>");
+    scratch.write("in/b.xml", "<p:r xmlns:p='urn:x'><p:o><p:n>Cedar</p:n><p:v>3</p:v></p:o></p:r>");
+    let examples = "positive = [{ n = 'Alder', v = 1 }, { n = 'Birch', v = 2 }]";
+    let rows = scratch.job(&format!("[input]\npaths = ['in']\n[examples]\n{examples}")).rows();
+    assert_eq!(rows[2], json!({ "n": "Cedar", "v": "3" }));
+}
+
+#[test]
+fn a_table_that_fits_only_the_sample_is_refused() {
+    // The sample holds a third of the records, and not the late one that gives a key a second word.
+    let padding = "x".repeat(4000);
+    let record = |i: usize| format!("<o><n>Name {i}</n><c>c{}</c><pad>{padding}</pad></o>", i % 2);
+    let records: String = (0..4000).map(record).collect();
+    let twins: String = (0..1500).map(|i| format!("<k id='c{}'>Other {i}<pad>{padding}</pad></k>", i + 2)).collect();
+    let late = format!("<k id='c0'><w>Late</w><pad>{}</pad></k>", "y".repeat(200_000));
+    let xml = |late: &str| format!("<r><k id='c0'><w>Even</w></k><k id='c1'><w>Odd</w></k>{records}{twins}{late}</r>");
+    let examples =
+        "positive = [{ n = 'Name 0', w = 'Even' }, { n = 'Name 1', w = 'Odd' }, { n = 'Name 2', w = 'Even' }]";
+    let job = format!("[input]\npaths = ['in.xml']\n[examples]\n{examples}");
+    assert_eq!(Scratch::with("in.xml", xml("")).job(&job).rows()[3999], json!({ "n": "Name 3999", "w": "Odd" }));
+    let outcome = Scratch::with("in.xml", xml(&late)).job(&job);
+    assert!(outcome.out.is_empty());
+    outcome.says(2, &["Name 0", "in the column \"w\"", "\"Late\""]);
+}

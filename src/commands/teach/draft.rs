@@ -6,8 +6,9 @@ use super::address::NodeAddress;
 use super::columns::{PossibleRows, key_in};
 use super::loaded::LoadedRecords;
 use crate::diagnostics::{Error, Result, brief};
-use crate::learn::{self, Example, Examples, LearnSettings, Learned, Rival};
-use crate::query::{Field, Path, Query, Selection};
+use crate::job::{Job, with_job_fields};
+use crate::learn::{self, ClickedColumn, Example, Examples, LearnSettings, Learned, Rival};
+use crate::query::{Field, FieldSpec, Path, Query, Selection};
 use crate::xml::{NodeId, NodeKind, split_name};
 
 /// How much of a column's name a message quotes.
@@ -28,6 +29,16 @@ pub(super) enum DraftEdit {
     RenameColumn {
         at: usize,
         name: String,
+    },
+    /// `text` is a query, or a table as under `[fields]`. One past the last column makes a new one.
+    WriteColumn {
+        at: usize,
+        text: String,
+    },
+    /// Answers the question about a column: with the number of a rival, or without one for the column as it is.
+    ChooseColumn {
+        at: usize,
+        rival: Option<usize>,
     },
     MoveColumn {
         at: usize,
@@ -68,6 +79,30 @@ pub(super) struct DraftColumn {
     pub(super) field: Field,
     /// One of its values, from which it is learned again when the rows become other nodes.
     pub(super) cell: Option<NodeAddress>,
+    /// Other columns that have that cell, until the user has chosen.
+    pub(super) rivals: Vec<RivalColumn>,
+    /// The user has typed its query.
+    pub(super) is_written: bool,
+}
+
+#[derive(Clone)]
+pub(super) struct RivalColumn {
+    pub(super) field: Field,
+    /// A row in which it has another cell than the column.
+    pub(super) row: NodeAddress,
+}
+
+impl DraftColumn {
+    pub(super) fn new(field: Field, cell: Option<NodeAddress>) -> Self {
+        Self { field, cell, rivals: Vec::new(), is_written: false }
+    }
+
+    /// Takes another query, and keeps its name, its type and what is nested in it.
+    fn adopt(&mut self, learned: Field) {
+        self.field.query = learned.query;
+        self.field.list = learned.list && !self.field.explode;
+        self.rivals.clear();
+    }
 }
 
 /// The query, with what the learner had to say about it.
@@ -120,12 +155,24 @@ impl JobDraft {
     }
 
     /// A copy with the edit made. This draft stays as it is, for undoing, and in case the edit fails.
-    pub(super) fn edited(&self, edit: DraftEdit, loaded: &LoadedRecords, settings: LearnSettings) -> Result<Self> {
+    pub(super) fn edited(&self, edit: DraftEdit, loaded: &LoadedRecords, job: &Job) -> Result<Self> {
+        let settings = job.file.learn;
         let mut next = self.clone();
         match edit {
             DraftEdit::Mark { node, wanted } => next.set_mark(node, wanted, loaded, settings)?,
             DraftEdit::AddColumn { node } => next.add_column(node, loaded, settings)?,
             DraftEdit::RenameColumn { at, name } => next.rename_column(at, name.trim(), loaded)?,
+            DraftEdit::WriteColumn { at, text } => next.write_column(at, text.trim(), loaded, job)?,
+            DraftEdit::ChooseColumn { at, rival } => {
+                self.check_column(at)?;
+                let column = &mut next.columns[at];
+                let rivals = std::mem::take(&mut column.rivals);
+                if let Some(rival) = rival {
+                    let rival =
+                        rivals.into_iter().nth(rival).ok_or_else(|| Error::examples("there is no such rival"))?;
+                    column.adopt(rival.field);
+                }
+            }
             DraftEdit::MoveColumn { at, to } => {
                 self.check_column(at)?;
                 let column = next.columns.remove(at);
@@ -135,7 +182,10 @@ impl JobDraft {
                 self.check_column(at)?;
                 next.columns.remove(at);
             }
-            DraftEdit::Write { xpath } => next.set_query(DraftQuery::written(Query::parse(xpath.trim())?), loaded),
+            DraftEdit::Write { xpath } => {
+                let query = Query::parse(xpath.trim())?.bound(&job.file.vars)?;
+                next.set_query(DraftQuery::written(query), loaded);
+            }
             DraftEdit::Clear => next = Self::default(),
         }
         Ok(next)
@@ -205,15 +255,36 @@ impl JobDraft {
             return;
         }
         let possible_rows = PossibleRows::of(query, loaded);
-        for DraftColumn { field, cell } in &mut self.columns {
-            if let Some(cell) = cell.and_then(|cell| loaded.node(cell).ok())
-                && let Some(row) = possible_rows.row_of(cell)
-                && !field.query.select_from(&loaded.forest, row).contains(&cell)
-                && let Some(learned) = possible_rows.learn_column(&field.name, cell)
+        for column in &mut self.columns {
+            if let Some(cell) = column.cell.and_then(|cell| loaded.node(cell).ok())
+                && possible_rows.has_lost(&column.field, cell)
+                && let Some(learned) = possible_rows.learn_column(cell, Some(&column.field))
             {
-                *field = Field { value_type: field.value_type, ..learned };
+                column.adopt(learned.field);
             }
         }
+    }
+
+    fn write_column(&mut self, position: usize, text: &str, loaded: &LoadedRecords, job: &Job) -> Result<()> {
+        let query =
+            self.query().cloned().ok_or_else(|| Error::job("there is no query yet").with_hint("mark a value first"))?;
+        let is_new = position == self.columns.len();
+        if self.columns.is_empty() {
+            self.add_column_for_wanted_value(loaded);
+        }
+        let name = match self.columns.get(position).filter(|_| !is_new) {
+            Some(column) => column.field.name.clone(),
+            None => self.first_unused(["column".to_owned()]),
+        };
+        let mut with_column = job.clone();
+        with_column.file.fields = vec![(name, FieldSpec::of_flag(text).map_err(Error::job)?)];
+        let field = with_job_fields(&with_column, Selection::of(query))?.fields.remove(0);
+        let column = DraftColumn { is_written: true, ..DraftColumn::new(field, None) };
+        match self.columns.get_mut(position).filter(|_| !is_new) {
+            Some(old) => *old = column,
+            None => self.columns.push(column),
+        }
+        Ok(())
     }
 
     fn add_column(&mut self, address: NodeAddress, loaded: &LoadedRecords, settings: LearnSettings) -> Result<()> {
@@ -227,7 +298,7 @@ impl JobDraft {
             )
         };
         let possible_rows = PossibleRows::of(self.query().ok_or_else(unreachable)?, loaded);
-        let mut field = possible_rows.learn_column("", cell).ok_or_else(unreachable)?;
+        let ClickedColumn { mut field, rivals } = possible_rows.learn_column(cell, None).ok_or_else(unreachable)?;
         if self.columns.is_empty() && possible_rows.row_of(cell) != Some(cell) {
             self.add_column_for_wanted_value(loaded);
         }
@@ -236,7 +307,8 @@ impl JobDraft {
             return Err(Error::examples(format!("that is the column \"{name}\" already")));
         }
         field.name = self.unused_name(loaded, cell, key_in(&field.query));
-        self.columns.push(DraftColumn { field, cell: Some(address) });
+        let rivals = rivals.into_iter().map(|(field, row)| RivalColumn { field, row: loaded.address(row) }).collect();
+        self.columns.push(DraftColumn { rivals, ..DraftColumn::new(field, Some(address)) });
         Ok(())
     }
 
@@ -248,7 +320,7 @@ impl JobDraft {
         {
             let name = self.unused_name(loaded, node, None);
             let field = Field::new(name, query);
-            self.columns.insert(0, DraftColumn { field, cell: Some(loaded.address(node)) });
+            self.columns.insert(0, DraftColumn::new(field, Some(loaded.address(node))));
         }
     }
 
@@ -277,9 +349,15 @@ impl JobDraft {
         let local_name = |node: NodeId| split_name(loaded.forest.name(node)).1;
         let name = key.unwrap_or(local_name(cell));
         let with_parent = loaded.forest.parent(cell).map(|parent| format!("{}_{name}", local_name(parent)));
-        let numbered = (2..).map(|number| format!("{name}_{number}"));
-        let mut names = std::iter::once(name.to_owned()).chain(with_parent).chain(numbered);
-        names.find(|name| self.columns.iter().all(|column| column.field.name != *name)).unwrap_or_default()
+        self.first_unused(std::iter::once(name.to_owned()).chain(with_parent))
+    }
+
+    /// The first of the names that no column has, or else the very first with a number.
+    fn first_unused(&self, names: impl IntoIterator<Item = String>) -> String {
+        let names = Vec::from_iter(names);
+        let numbered = (2..).map(|number| format!("{}_{number}", names[0]));
+        let is_unused = |name: &String| self.columns.iter().all(|column| column.field.name != *name);
+        names.iter().cloned().chain(numbered).find(is_unused).unwrap_or_default()
     }
 }
 

@@ -87,7 +87,7 @@ impl<'j> EarlierWork<'j> {
         for field in self.fields {
             let mut rows = selected.iter().take(ROWS_SEARCHED_FOR_CELL);
             let cell = rows.find_map(|&row| field.query.select_from(forest, row).first().copied());
-            draft.columns.push(DraftColumn { field, cell: cell.map(|cell| loaded.address(cell)) });
+            draft.columns.push(DraftColumn::new(field, cell.map(|cell| loaded.address(cell))));
         }
         ResumedDraft { draft, notices: self.notices }
     }

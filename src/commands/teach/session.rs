@@ -173,7 +173,7 @@ impl TeachSession {
             PageCall::Change { change, cards } => self.update(&cards, |state| {
                 let draft = state.draft();
                 let loaded = &state.loaded;
-                let edited = self.learner_threads.install(|| draft.edited(change, loaded, self.job.file.learn))?;
+                let edited = self.learner_threads.install(|| draft.edited(change, loaded, &self.job))?;
                 state.history.push(edited);
                 Ok(())
             }),
@@ -310,8 +310,9 @@ impl TeachSession {
             return Err(Error::job("there is no query yet").with_hint("mark a value first"));
         };
         // Fields that the user wrote must never be rewritten by a repair.
-        let has_written_fields =
-            taught_digest(&self.job).is_none() && self.job.file.fields.iter().any(|(_, entry)| entry.xpath.is_some());
+        let has_written_fields = draft.columns.iter().any(|column| column.is_written)
+            || taught_digest(&self.job).is_none()
+                && self.job.file.fields.iter().any(|(_, entry)| entry.xpath.is_some());
         let bookmarks = |kind| bookmark_nodes(&state.loaded, &draft.marked(&state.loaded, kind));
         let taught = TaughtJob {
             selection,

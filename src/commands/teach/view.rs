@@ -9,8 +9,9 @@ use super::cards::{NODES_IN_CARD, card_as_json, excerpt, headline};
 use super::draft::{DraftColumn, DraftQuery, JobDraft, MarkKind, NodeMark};
 use super::listing::OUTSIDE_THE_RECORDS;
 use super::loaded::LoadedRecords;
+use crate::diagnostics::brief;
 use crate::learn::{Rival, explain_filters};
-use crate::query::Query;
+use crate::query::{Field, FieldContent, FieldSpec, Query};
 use crate::schema::RecordKind;
 use crate::xml::{NodeId, NodeKind};
 
@@ -60,9 +61,37 @@ impl DraftView<'_> {
     }
 
     pub(super) fn columns(self) -> Value {
-        let describe =
-            |column: &DraftColumn| json!({ "name": column.field.name, "xpath": column.field.query.to_string() });
+        let describe = |column @ DraftColumn { field, .. }: &DraftColumn| {
+            json!({
+                "name": field.name,
+                "xpath": field.query.to_string(),
+                "text": as_typed(field),
+                // The keys of a row that it fills. A keyed column takes them from the data.
+                "keys": match field.content {
+                    FieldContent::Keyed { .. } => Value::Null,
+                    _ => Field::column_names(std::slice::from_ref(field)).into(),
+                },
+                "question": self.column_question(column),
+            })
+        };
         self.draft.columns.iter().map(describe).collect()
+    }
+
+    /// The column and its rivals, each with its cells in the rows that tell them apart.
+    fn column_question(self, column: &DraftColumn) -> Option<Value> {
+        let loaded = self.loaded;
+        let mut rows: Vec<NodeId> = column.rivals.iter().filter_map(|rival| loaded.node(rival.row).ok()).collect();
+        rows.sort_unstable();
+        rows.dedup();
+        let describe = |field: &Field| {
+            let cell_in = |&row: &NodeId| -> Vec<String> {
+                let nodes = field.query.select_from(&loaded.forest, row);
+                nodes.iter().take(MOST_FACTS).map(|&node| brief(&loaded.forest.value(node), FACT_CHARACTERS)).collect()
+            };
+            json!({ "xpath": field.query.to_string(), "is_list": field.list, "cells": Vec::from_iter(rows.iter().map(cell_in)) })
+        };
+        let rivals: Vec<Value> = column.rivals.iter().map(|rival| describe(&rival.field)).collect();
+        (!rows.is_empty()).then(|| json!({ "own": describe(&column.field), "rivals": rivals }))
     }
 
     /// The query, what it selects, and the doubts about it.
@@ -168,6 +197,12 @@ impl DraftView<'_> {
         }
         json!(facts)
     }
+}
+
+/// The field as the user would type it: its query, or a table if that does not say all. A list need not be asked for.
+fn as_typed(field: &Field) -> String {
+    let written = FieldSpec::of(&Field { list: false, ..field.clone() }).to_toml();
+    written.as_str().map_or_else(|| FieldSpec::of(field).to_toml().to_string().trim().to_owned(), str::to_owned)
 }
 
 fn names_in_filters<'q>(queries: impl Iterator<Item = &'q Query>) -> Vec<&'q str> {

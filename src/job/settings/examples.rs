@@ -4,10 +4,10 @@ use toml::Value;
 
 use super::file::JobFileExample;
 use super::job::Job;
-use super::table::{list_cell, read_table, single_cell};
+use super::table::{list_cell, objects_cell, read_table, single_cell};
 use super::text::named_encoding;
 use crate::diagnostics::{Error, Result, brief};
-use crate::learn::{Cell, Example, Examples};
+use crate::learn::{Cell, Example, Examples, NamedCells};
 
 /// A message shows at most so many characters of an example.
 const SHOWN_CHARACTERS: usize = 80;
@@ -26,10 +26,7 @@ pub(crate) fn written_examples(job: &Job) -> Result<Examples> {
 fn example(written: &JobFileExample) -> Result<Example> {
     let example = match &written.as_text {
         Value::String(text) => Some(Example::Value(single_cell(text).values.concat())),
-        Value::Table(row) => {
-            let cells = row.iter().map(|(name, value)| Some((name.clone(), cell(value)?)));
-            cells.collect::<Option<_>>().map(Example::Row)
-        }
+        Value::Table(cells) => row(cells).map(Example::Row),
         _ => None,
     };
     let error = |fault: &str| {
@@ -45,10 +42,18 @@ fn example(written: &JobFileExample) -> Result<Example> {
     }
 }
 
-/// It gives `None` for anything but a text or a list of texts.
+fn row(cells: &toml::Table) -> Option<NamedCells> {
+    cells.iter().map(|(name, value)| Some((name.clone(), cell(value)?))).collect()
+}
+
+/// It gives `None` for anything but a text, a row, or a list of either.
 fn cell(value: &Value) -> Option<Cell> {
     match value {
         Value::String(text) => Some(single_cell(text)),
+        Value::Table(object) => Some(Cell { list: false, ..objects_cell(vec![row(object)?]) }),
+        Value::Array(items) if items.iter().any(Value::is_table) => {
+            items.iter().map(|item| row(item.as_table()?)).collect::<Option<_>>().map(objects_cell)
+        }
         Value::Array(items) => Some(list_cell(&items.iter().map(Value::as_str).collect::<Option<Vec<_>>>()?)),
         _ => None,
     }

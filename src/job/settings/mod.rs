@@ -19,4 +19,5 @@ pub(crate) use paths::find_inputs;
 pub(super) use paths::rejects_path;
 pub(crate) use reading::read_settings;
 pub(crate) use selection::{selection_digest, taught_digest, with_job_fields, written_selection};
+pub(super) use table::json_row;
 pub(crate) use text::read_text;

@@ -21,7 +21,7 @@ use serde_json::value::RawValue;
 
 use super::text::utf16_without_mark;
 use crate::diagnostics::{Error, Place, Result, brief};
-use crate::learn::{Cell, Example};
+use crate::learn::{Cell, Example, NamedCells};
 use crate::xml::normalize;
 
 /// How `.xlsx` and `.ods` files start, and how `.xls` files do.
@@ -72,23 +72,29 @@ pub(super) fn list_cell(texts: &[impl AsRef<str>]) -> Cell {
     Cell { values: values.filter(|value| !value.is_empty()).collect(), list: true, objects: Vec::new() }
 }
 
+/// A cell that is written as a list of rows. Blank ones say nothing, and are left out.
+pub(super) fn objects_cell(mut objects: Vec<NamedCells>) -> Cell {
+    objects.retain(|object| object.iter().any(|(_, cell)| !cell.is_blank()));
+    Cell { values: Vec::new(), list: true, objects }
+}
+
 pub(super) fn single_cell(text: &str) -> Cell {
     Cell { list: false, ..list_cell(&[text]) }
 }
 
 fn json_rows(name: &str, text: &str) -> Result<Vec<Example>> {
     let row = |line: &str| {
-        json_row(line).map_err(|message| {
+        json_row(line).map(Example::Row).map_err(|message| {
             Error::examples(message)
                 .at(Place::in_text(name, text, line.as_ptr().addr() - text.as_ptr().addr()))
-                .with_hint("each line is one JSON object, whose values are text or lists of text")
+                .with_hint("each line is one JSON object, whose values are text, objects, or lists of either")
         })
     };
     text.lines().filter(|line| !line.trim().is_empty()).map(row).collect()
 }
 
 /// The values are taken as they are written, since a parsed `1.50` would have lost its zero.
-fn json_row(line: &str) -> Result<Example, String> {
+pub(crate) fn json_row(line: &str) -> Result<NamedCells, String> {
     let members: HashMap<String, &RawValue> =
         serde_json::from_str(line).map_err(|why| format!("not a JSON object: {why}"))?;
     let mut members = Vec::from_iter(members);
@@ -96,13 +102,21 @@ fn json_row(line: &str) -> Result<Example, String> {
     members.sort_by_key(|(_, value)| value.get().as_ptr());
     let named_cell = |(name, value): (String, &RawValue)| match json_cell(value) {
         Some(cell) => Ok((name, cell)),
-        None => Err(format!("\"{}\" holds an object, or a list within a list", brief(&name, SHOWN_CHARACTERS))),
+        None => {
+            Err(format!("\"{}\" holds a list within a list, or both text and objects", brief(&name, SHOWN_CHARACTERS)))
+        }
     };
-    members.into_iter().map(named_cell).collect::<Result<_, _>>().map(Example::Row)
+    members.into_iter().map(named_cell).collect()
 }
 
 fn json_cell(value: &RawValue) -> Option<Cell> {
     match serde_json::from_str::<Vec<&RawValue>>(value.get()) {
+        Ok(items) if items.iter().any(|item| item.get().starts_with('{')) => {
+            items.iter().map(|item| json_row(item.get()).ok()).collect::<Option<_>>().map(objects_cell)
+        }
+        Err(_) if value.get().starts_with('{') => {
+            Some(Cell { list: false, ..objects_cell(vec![json_row(value.get()).ok()?]) })
+        }
         Ok(items) => Some(list_cell(&items.into_iter().map(json_text).collect::<Option<Vec<_>>>()?)),
         Err(_) => Some(single_cell(&json_text(value)?)),
     }

@@ -1,6 +1,6 @@
 //! A query's filters in plain words, and how much each one matters.
 
-use crate::learn::learned::KeptFilter;
+use crate::learn::learned::{Doubt, KeptFilter};
 use crate::query::{Axis, Comparison, Expr, Function, Path, Query, Step, Test};
 use crate::xml::Forest;
 
@@ -28,6 +28,17 @@ pub(crate) fn explain_filters(forest: &Forest, query: &Query) -> Vec<KeptFilter>
         }
     }
     kept
+}
+
+/// Examples show only roughly where a range ends, so each bound in a learned query is a doubt.
+pub(crate) fn guessed_bounds(query: &Query) -> Vec<Doubt> {
+    let is_bound = |filter: &&Expr| matches!(filter, Expr::Compare(_, comparison, _) if !comparison.is_equality());
+    let filters = query.paths().iter().flat_map(|path| &path.steps).flat_map(|step| &step.filters);
+    let to_doubt = |bound: &Expr| Doubt {
+        text: format!("the bound in [{bound}] is a guess; to fix it, give the examples nearest to it on both sides"),
+        rows: Vec::new(),
+    };
+    filters.filter(is_bound).map(to_doubt).collect()
 }
 
 /// As in `the book has author "K. Marx"`.

@@ -4,4 +4,5 @@ mod filters;
 mod questions;
 
 pub(crate) use filters::explain_filters;
+pub(super) use filters::guessed_bounds;
 pub(super) use questions::questions;

@@ -1,13 +1,14 @@
 //! Turning the nodes on which rival queries disagree into examples that a user can paste.
 
-use serde_json::{Map, Value};
+use serde_json::Value;
 
 use crate::learn::learned::Question;
 use crate::learn::locate::Occurrences;
 use crate::learn::paths::LabelPaths;
 use crate::learn::paths::nodes::short_value;
+use crate::learn::rows::row_to_paste;
 use crate::learn::task::DisputedNodes;
-use crate::query::{Field, Selection};
+use crate::query::Selection;
 use crate::xml::{Forest, NodeId};
 
 /// More questions at once would put the user off.
@@ -54,21 +55,10 @@ fn as_example(forest: &Forest, selection: &Selection, node: NodeId) -> Option<Va
     } else if selection.fields.is_empty() {
         as_value(forest, node)
     } else {
-        as_row(forest, &selection.fields, node)
+        row_to_paste(forest, &selection.fields, node)
     }
 }
 
 fn as_value(forest: &Forest, node: NodeId) -> Option<Value> {
     short_value(forest, node, LONGEST_PASTED_VALUE).filter(|value| !value.is_empty()).map(Value::from)
-}
-
-fn as_row(forest: &Forest, fields: &[Field], record: NodeId) -> Option<Value> {
-    let cell = |field: &Field| {
-        let nodes = field.query.select_from(forest, record);
-        let values: Vec<Value> = nodes.into_iter().filter_map(|node| as_value(forest, node)).collect();
-        let value = if values.len() > 1 { Value::Array(values) } else { values.into_iter().next()? };
-        Some((field.name.clone(), value))
-    };
-    let row: Map<String, Value> = fields.iter().filter_map(cell).collect();
-    (!row.is_empty()).then_some(Value::Object(row))
 }

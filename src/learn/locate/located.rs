@@ -38,10 +38,6 @@ impl LocatedExample {
         Self::new(format!("<{}> {} in {file}", forest.name(node), quoted(&normalize(&start))), vec![node])
     }
 
-    pub(crate) fn has_node(&self, node: NodeId) -> bool {
-        includes(&self.nodes, node)
-    }
-
     pub(crate) fn is_indirect(&self, node: NodeId) -> bool {
         includes(&self.indirect, node)
     }

@@ -71,6 +71,10 @@ impl LabelPaths {
         self.trie.parent(path)
     }
 
+    pub(crate) fn children(&self, path: PathId) -> impl Iterator<Item = PathId> {
+        self.trie.children(path).iter().copied()
+    }
+
     /// The path's last label. The documents' path has none.
     pub(crate) fn label(&self, path: PathId) -> Option<Label> {
         self.trie.label(path).copied()

@@ -21,6 +21,7 @@ use crate::learn::paths::nodes::evenly_spaced;
 use crate::learn::paths::pattern::{Label, LabelTest, Pattern, Word, common_pattern};
 use crate::learn::readings::ExampleReading;
 use crate::learn::task::{LearningTask, MOST_BRANCHES};
+use crate::learn::weights;
 use crate::query::Axis;
 use crate::xml::Forest;
 
@@ -122,7 +123,16 @@ pub(super) fn candidate_paths(
             forms.extend(words.chunks(1).take(MOST_OWN_PATHS).map(|word| vec![common_pattern(word)]));
         }
         forms.extend(looser.into_iter().map(|pattern| vec![pattern]));
-        drafts.extend(forms.into_iter().map(|branches| (reading.cost + prior::path_cost(&branches), branches)));
+        let shown_names = task.table.map_or(&[][..], |table| &table.shown_names);
+        let first_branches = forms.iter().filter_map(|branches| branches.first());
+        forms.extend(Vec::from_iter(
+            first_branches.map(|it| vec![with_wildcards(it, shown_names)]).take(shown_names.len()),
+        ));
+        for branches in forms {
+            let fixing = branches.iter().filter(|&branch| *branch != with_wildcards(branch, shown_names)).count();
+            let cost = reading.cost + prior::path_cost(&branches) + weights::SHOWN_NAME_FIXED * fixing as f64;
+            drafts.push((cost, branches));
+        }
     }
     drafts.sort_by(|a, b| a.0.total_cmp(&b.0));
 
@@ -157,6 +167,15 @@ fn paths_for_groups<Key: Ord>(forest: &Forest, words: &[Word], key: impl Fn(&Wor
     let mut unions = vec![anchored, by_position];
     unions.dedup();
     unions
+}
+
+/// The pattern with `*` at these heights above its end.
+fn with_wildcards(pattern: &Pattern, heights: &[usize]) -> Pattern {
+    let mut looser = pattern.clone();
+    for (_, link) in looser.iter_mut().rev().enumerate().filter(|(height, _)| heights.contains(height)) {
+        link.test = LabelTest::AnyElement;
+    }
+    looser
 }
 
 /// Generalisations of a path, since the examples may share a name or a depth by chance.

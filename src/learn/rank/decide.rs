@@ -19,6 +19,8 @@ const LEAST_ODDS_TO_BE_CHOSEN: f64 = 0.02;
 const NEGLIGIBLE_ODDS: f64 = 0.001;
 /// From these odds on, a rival is close enough to ask the user.
 const CLOSE_ODDS: f64 = 0.1;
+/// A table is on show for checking, with its columns, so its rivals have to be closer.
+const CLOSE_ODDS_FOR_ROWS: f64 = 0.15;
 /// Results that agree above this F1 count as exactly right.
 const EXACT_F1: f64 = 0.99;
 /// What being exactly right is worth, on top of F1.
@@ -77,7 +79,10 @@ pub(super) fn decide<'a>(
     let rivals: Vec<Rival> = others.map(to_rival).filter(|rival| rival.odds >= NEGLIGIBLE_ODDS).collect();
 
     let mut disputed = Vec::new();
-    if rivals.first().is_some_and(|rival| rival.odds >= CLOSE_ODDS) {
+    if rivals
+        .first()
+        .is_some_and(|rival| rival.odds >= if task.table.is_some() { CLOSE_ODDS_FOR_ROWS } else { CLOSE_ODDS })
+    {
         for group in most_telling_groups(groups, &all) {
             disputed.push(DisputedNodes {
                 nodes: groups[group].nodes.clone(),

@@ -19,6 +19,7 @@ use std::collections::BTreeSet;
 
 use foldhash::HashMap;
 
+use super::conditions::shared_conditions;
 use super::filter_trie::{Counting, FilterId, FilterTrie, LONGEST_FILTER_VALUE};
 use super::step::{StepNode, StepPosition};
 use crate::learn::paper::{BooleanPath, Conjunction, ExampleTrie, TightestTwig, Twig, TwigNodeId, learn_conjunction};
@@ -50,6 +51,9 @@ const NEGATIVE_NODES_READ: usize = 256;
 const MOST_PASSES_FOR_DESCENDANTS: usize = 2;
 /// So many nodes can be read for `.//`, however small the sample is.
 const NODES_ALWAYS_SEARCHED: usize = 100_000;
+
+/// No condition is drawn from a value with more bytes than this.
+const LONGEST_CONDITION_VALUE: usize = 500;
 
 /// Which filters are candidates.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -139,6 +143,13 @@ pub(super) fn filters_at<'a>(
     negatives.iter().for_each(|subtree| collector.add_all_in(subtree));
     if scope == FilterScope::WithExceptions {
         positives.iter().chain(&negatives).for_each(|subtree| collector.add_own_value(subtree));
+    }
+
+    // The record of a row is the selected node, and that of a value is its parent.
+    let are_values = task.table.is_none()
+        && positives.iter().all(|it| it.towards_selected.is_some_and(|node| task.forest.is_leaf(node)));
+    if scope != FilterScope::ForUnion && position == StepPosition::AboveSelected(usize::from(are_values)) {
+        collector.add_conditions(&examples, &step_nodes(&nodes.negatives));
     }
 
     let mut candidates = collector.keep_candidates(&examples, scope);
@@ -324,6 +335,27 @@ impl FilterCollector<'_> {
             self.trie.add_value(path, &value);
         }
         Some(path)
+    }
+
+    /// Adds the conditions that the `examples` share on the trie's paths. A path needs a reason to be tried: a column
+    /// shows it, or there are `negatives` to reject.
+    fn add_conditions(&mut self, examples: &[Vec<NodeId>], negatives: &[NodeId]) {
+        let forest = self.task.forest;
+        for (id, path, is_shown) in self.trie.plain_paths() {
+            let values_of = |nodes: &[NodeId]| -> Vec<String> {
+                let ends = evenly_spaced(nodes, NODES_READ).flat_map(|&node| path.select_from(forest, node));
+                ends.filter_map(|end| testable_value(forest, end, LONGEST_CONDITION_VALUE)).map(String::from).collect()
+            };
+            if is_shown || !negatives.is_empty() {
+                let values: Vec<Vec<String>> = examples.iter().map(|nodes| values_of(nodes)).collect();
+                let rejected = values_of(negatives);
+                for (condition, cost) in shared_conditions(&values, &rejected) {
+                    if is_shown || !rejected.iter().all(|value| condition.holds(value)) {
+                        self.trie.add_condition(id, condition, cost);
+                    }
+                }
+            }
+        }
     }
 
     /// Adds `[.="value"]`, if the subtree's root is the selected node.

@@ -16,12 +16,14 @@ use std::sync::Arc;
 
 use foldhash::{HashMap, HashSet};
 
+use super::conditions::ValueCondition;
 use super::prior::{FilterTraits, FilterValueClass};
 use crate::learn::paper::{Twig, TwigNodeId};
 use crate::learn::paths::nodes::{short_value, sorted_set};
-use crate::learn::paths::pattern::{Label, LabelTest, Link};
+use crate::learn::paths::pattern::{Label, LabelTest, Link, to_steps};
 use crate::learn::task::LearningTask;
-use crate::query::Axis;
+use crate::learn::weights;
+use crate::query::{Axis, Expr, Path, number};
 use crate::schema::{PathId, PathTrie, ValueProfile};
 use crate::xml::NodeId;
 
@@ -54,6 +56,7 @@ impl FilterId {
 enum EndTest {
     Exists,
     Equals(Arc<str>),
+    Meets(Arc<ValueCondition>),
     /// Both of these longer filters pass through that one node.
     Fused([FilterId; 2]),
 }
@@ -63,12 +66,15 @@ struct StoredFilter {
     test: EndTest,
     /// The weight of the counted nodes at the end of its path that pass the test.
     passing_weight: f64,
+    /// What its test costs, if that is a condition.
+    condition_cost: Option<f64>,
 }
 
 #[derive(Default)]
 struct FilterPath<'a> {
     exists: Option<FilterId>,
     equals: HashMap<Arc<str>, FilterId>,
+    conditions: Vec<(Arc<ValueCondition>, FilterId)>,
     /// Each pair of parts, with the filter that fuses them.
     fused: Vec<([FilterId; 2], FilterId)>,
     /// Some filter on a longer path is still sought.
@@ -137,7 +143,7 @@ impl<'a> FilterTrie<'a> {
     }
 
     fn store(&mut self, path: PathId, test: EndTest) -> FilterId {
-        self.filters.push(StoredFilter { path, test, passing_weight: 0.0 });
+        self.filters.push(StoredFilter { path, test, passing_weight: 0.0, condition_cost: None });
         FilterId(self.filters.len() as u32 - 1)
     }
 
@@ -158,6 +164,7 @@ impl<'a> FilterTrie<'a> {
                 ..FilterTraits::default()
             };
         }
+        self.paths[path].traits.is_shown |= self.task.table.is_some_and(|it| it.shown_paths.contains(&label_path));
         self.paths[path].traits.repeats |= above.repeats || label_paths.repeats(label_path);
         match axis {
             Axis::Child => self.paths[parent].leads_further = true,
@@ -174,12 +181,36 @@ impl<'a> FilterTrie<'a> {
         }
     }
 
+    /// Adds the filter that asks for a value at the end of `path` to meet the `condition`.
+    pub(super) fn add_condition(&mut self, path: PathId, condition: ValueCondition, cost: f64) {
+        if self.paths[path].conditions.iter().all(|(known, _)| **known != condition) {
+            let condition = Arc::new(condition);
+            let filter = self.store(path, EndTest::Meets(condition.clone()));
+            self.filters[filter.index()].condition_cost = Some(cost);
+            self.paths[path].conditions.push((condition, filter));
+        }
+    }
+
+    /// The paths that the trie has along the child axis, with the empty one, and whether a column shows each.
+    pub(super) fn plain_paths(&self) -> Vec<(PathId, Path, bool)> {
+        let is_plain = |&path: &PathId| self.paths.labels(path).iter().all(|link| link.axis == Axis::Child);
+        let is_sought = |&path: &PathId| path == PathId::EMPTY || self.paths[path].exists.is_some();
+        let described = |path: PathId| (path, self.to_path(path), self.paths[path].traits.is_shown);
+        self.paths.ids().filter(is_plain).filter(is_sought).map(described).collect()
+    }
+
+    fn to_path(&self, path: PathId) -> Path {
+        Path::new(to_steps(self.task.forest, &Vec::from_iter(self.paths.labels(path).into_iter().copied())))
+    }
+
     /// Of the `parts`, which all pass through `path`, takes the `most` plainest. Adds the fusion of each two of them
     /// that separate right at the end of `path`.
     pub(super) fn add_fusions(&mut self, path: PathId, mut parts: Vec<FilterId>, most: usize) {
         let test_of = |part: FilterId| &self.filters[part.index()].test;
         let length_of = |part: FilterId| self.paths.depth(self.filters[part.index()].path);
-        parts.retain(|&part| !matches!(test_of(part), EndTest::Fused(_)) && Some(part) != self.paths[path].exists);
+        parts.retain(|&part| {
+            !matches!(test_of(part), EndTest::Fused(_) | EndTest::Meets(_)) && Some(part) != self.paths[path].exists
+        });
         parts.sort_unstable_by_key(|&part| (*test_of(part) == EndTest::Exists, length_of(part), part));
         parts.dedup();
         parts.truncate(most);
@@ -247,6 +278,13 @@ impl<'a> FilterTrie<'a> {
                 here.values.push(value);
             }
         }
+        if !here.conditions.is_empty() {
+            let value = forest.value(node);
+            passed.extend(here.conditions.iter().filter(|(condition, _)| condition.holds(&value)).map(|(_, id)| id));
+            if weight.is_some() && here.equals.is_empty() && here.values.len() < MOST_PROFILED_VALUES {
+                here.values.push(value);
+            }
+        }
         if here.leads_further {
             for child in forest.children(node) {
                 if let Some(next) = self.child(path, Link::named_child(Label::of(forest, child))) {
@@ -288,6 +326,7 @@ impl<'a> FilterTrie<'a> {
             let here = &mut self.paths[path];
             here.exists = here.exists.filter(|id| sought.contains(id));
             here.equals.retain(|_, id| sought.contains(id));
+            here.conditions.retain(|(_, id)| sought.contains(id));
             here.fused.retain(|(_, id)| sought.contains(id));
             here.leads_further = false;
         }
@@ -312,14 +351,24 @@ impl<'a> FilterTrie<'a> {
         for filter in &self.filters {
             let path = &self.paths[filter.path];
             let rarity = (path.weight / filter.passing_weight).ln().clamp(0.0, GREATEST_RARITY);
-            let of_path = FilterTraits { rarity, ..path.traits };
+            let of_path = FilterTraits { rarity, is_for_rows: self.task.table.is_some(), ..path.traits };
             let traits = match &filter.test {
                 EndTest::Exists => of_path,
+                EndTest::Meets(condition) => {
+                    let is_serial = matches!(**condition, ValueCondition::Number(..))
+                        && path.values.is_sorted_by(|a, b| number(a) < number(b));
+                    let serial_cost = if is_serial { weights::BOUND_ON_SERIAL } else { 0.0 };
+                    FilterTraits { condition_cost: filter.condition_cost.map(|cost| cost + serial_cost), ..of_path }
+                }
                 EndTest::Equals(value) => {
                     let variety = varieties[filter.path.index()];
                     let distinct_share = variety as f64 / path.values.len() as f64;
                     FilterTraits {
                         values: 1,
+                        is_shown_key: self
+                            .task
+                            .table
+                            .is_some_and(|it| it.shown_keys.iter().any(|key| **key == **value)),
                         value_class: FilterValueClass::of(value),
                         value_bytes: value.len(),
                         variety,
@@ -349,11 +398,20 @@ impl<'a> FilterTrie<'a> {
         all
     }
 
-    /// The filter as a twig whose root is the step's node.
-    pub(super) fn to_twig(&self, filter: FilterId) -> Twig {
+    /// The filter as a twig whose root is the step's node. A condition is no twig.
+    pub(super) fn to_twig(&self, filter: FilterId) -> Option<Twig> {
         let mut twig = Twig::new(Link::child(LabelTest::AnyElement));
         self.attach(filter, &mut twig, TwigNodeId::ROOT, 0);
-        twig
+        self.filters[filter.index()].condition_cost.is_none().then_some(twig)
+    }
+
+    pub(super) fn to_filter(&self, filter: FilterId) -> Option<Expr> {
+        match &self.filters[filter.index()] {
+            StoredFilter { path, test: EndTest::Meets(condition), .. } => {
+                Some(condition.to_filter(self.to_path(*path), self.repeats(*path)))
+            }
+            _ => self.to_twig(filter)?.root_filters(self.task.forest).pop(),
+        }
     }
 
     /// Hangs the filter on the twig's node `at`, which stands for its first `shared_length` links.
@@ -362,7 +420,7 @@ impl<'a> FilterTrie<'a> {
         let links: Vec<Link> = self.paths.labels(*path).into_iter().copied().collect();
         let end = twig.attach(at, &links[shared_length..], None);
         match test {
-            EndTest::Exists => {}
+            EndTest::Exists | EndTest::Meets(_) => {}
             EndTest::Equals(value) => _ = twig.attach(end, &[], Some(value)),
             EndTest::Fused(parts) => parts.iter().for_each(|&part| self.attach(part, twig, end, links.len())),
         }

@@ -27,6 +27,9 @@ pub(super) const MOST_DIVIDERS: usize = 8;
 /// How many nodes of each group are remembered, to ask the user about.
 const NODES_REMEMBERED: usize = 4;
 
+/// A record that lacks a column is picked as an example this often, as against one that fills them all.
+const UNFILLED_ELIGIBILITY: f64 = 0.8;
+
 /// One of the [`NodeGroups`].
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct GroupId(usize);
@@ -94,8 +97,11 @@ pub(super) struct NodeGroup {
     pub(super) nodes: Vec<NodeId>,
     /// How many nodes of the whole input it stands for.
     pub(super) weight: f64,
-    /// How many of those could have been given as examples. A record that lacks a column could not.
+    /// The same, with less for a record that lacks a column. People tend to pass those over when they pick examples.
     pub(super) eligible_weight: f64,
+    /// The weight of those that lack a column, and of those that are hardly rows at all.
+    pub(super) unfilled_weight: f64,
+    pub(super) void_weight: f64,
     pub(super) stretch: InputStretch,
     /// The candidate paths that select its nodes.
     pub(super) paths: CandidatePathSet,
@@ -218,7 +224,15 @@ impl NodeGroups {
             let key = GroupKey { paths, stretch, distinction, passed };
             let id = group_by_key.get(&key).copied().unwrap_or_else(|| {
                 let id = GroupId(groups.len());
-                groups.push(NodeGroup { nodes: Vec::new(), weight: 0.0, eligible_weight: 0.0, stretch, paths });
+                groups.push(NodeGroup {
+                    nodes: Vec::new(),
+                    weight: 0.0,
+                    eligible_weight: 0.0,
+                    unfilled_weight: 0.0,
+                    void_weight: 0.0,
+                    stretch,
+                    paths,
+                });
                 group_by_key.insert(key.clone(), id);
                 for (tester, set) in testers.iter_mut().zip(&key.passed) {
                     set.inspect(|set| tester.groups_by_set[set.0].push(id));
@@ -264,11 +278,11 @@ impl NodeGroup {
     fn add(&mut self, task: &LearningTask<'_>, node: NodeId) {
         let weight = f64::from(task.forest.weight(node));
         self.weight += weight;
-        let fills_columns =
-            || task.filled_columns.iter().all(|column| !column.select_from(task.forest, node).is_empty());
-        if self.stretch == InputStretch::Examples || fills_columns() {
-            self.eligible_weight += weight;
-        }
+        let table = task.table.filter(|_| self.stretch != InputStretch::Examples);
+        let is_unfilled = table.is_some_and(|table| includes(&table.unfilled, node));
+        self.eligible_weight += if is_unfilled { UNFILLED_ELIGIBILITY * weight } else { weight };
+        self.unfilled_weight += if is_unfilled { weight } else { 0.0 };
+        self.void_weight += if table.is_some_and(|table| includes(&table.void, node)) { weight } else { 0.0 };
         if self.nodes.len() < NODES_REMEMBERED {
             self.nodes.push(node);
         }

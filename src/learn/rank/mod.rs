@@ -19,6 +19,7 @@
 //! | `candidate_paths`    | the anchored selecting path, and looser forms of it                      |
 //! | `step`               | the steps of those paths at which filters can stand                      |
 //! | `filter_sources`     | the filters at one step, from its conjunction and from the fused twig    |
+//! | `conditions`         | ranges, prefixes and contained words that the examples' values share     |
 //! | `filter_trie`        | holds those filters, and finds all that a node passes in one walk        |
 //! | `groups`             | merges the sample's nodes that no path or filter tells apart             |
 //! | `space`              | each candidate path and filter as a set of such groups                   |
@@ -28,6 +29,7 @@
 //! | `origin`             | the tightest twig that the answer generalises, for the report            |
 
 mod candidate_paths;
+mod conditions;
 mod decide;
 mod filter_sources;
 mod filter_trie;
@@ -63,7 +65,9 @@ pub(super) struct Ranker<'a> {
 impl Ranker<'_> {
     /// The likeliest single twig, or else a small union of twigs, or else a twig with `not()`.
     pub(super) fn likeliest(&self) -> Ranking {
-        let after_single = match self.single_twig(FilterScope::Shared) {
+        // With values, `not()` comes after unions. A table with a negative row more often lacks one sort of record.
+        let first_scope = if self.task.table.is_some() { FilterScope::WithNegations } else { FilterScope::Shared };
+        let after_single = match self.single_twig(first_scope) {
             Ranking::Unsolved(completeness) => completeness,
             solved => return solved,
         };
@@ -93,9 +97,12 @@ impl Ranker<'_> {
             return Ranking::Unsolved(space.completeness.and(Completeness::cut_short_if(might_have_succeeded)));
         };
         match origin::to_solution(self.task, &space, self.tightest, std::slice::from_ref(decision.chosen)) {
-            Some(solution) => {
-                Ranking::Solved(Solution { rivals: decision.rivals, disputed: decision.disputed, ..solution })
-            }
+            Some(solution) => Ranking::Solved(Solution {
+                score: Some(decision.chosen.score),
+                rivals: decision.rivals,
+                disputed: decision.disputed,
+                ..solution
+            }),
             None => Ranking::Unsolved(Completeness::Complete),
         }
     }

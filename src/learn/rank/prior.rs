@@ -69,6 +69,14 @@ pub(super) struct FilterTraits {
     pub(super) has_children: bool,
     /// `ln` of how many paths the input offers beside its own.
     pub(super) log_other_paths: f64,
+    /// The examples are rows.
+    pub(super) is_for_rows: bool,
+    /// Its value is the key of one of their columns.
+    pub(super) is_shown_key: bool,
+    /// One of their columns reads its path.
+    pub(super) is_shown: bool,
+    /// What its test costs, if that is a range, a prefix or a contained word.
+    pub(super) condition_cost: Option<f64>,
     /// How many values it tests. The fields below matter only if there are some.
     pub(super) values: usize,
     pub(super) value_class: FilterValueClass,
@@ -87,11 +95,27 @@ fn when(condition: bool, cost: f64) -> f64 {
 
 /// The cost of a filter at `position`, which `passing_share` of the nodes on the selecting path pass.
 pub(super) fn filter_cost(traits: &FilterTraits, position: StepPosition, passing_share: f64) -> f64 {
+    let is_on_record = position == StepPosition::AboveSelected(0);
+    let is_existence = traits.values == 0 && traits.condition_cost.is_none();
+    if is_on_record
+        && !traits.is_negated
+        && (traits.is_shown_key || traits.is_shown && is_existence && !traits.is_fused)
+    {
+        return weights::FILLED_COLUMN
+            + weights::FILLED_COLUMN_PASSING_SHARE * passing_share.powi(weights::FILLED_COLUMN_POWER);
+    }
+    let is_shown_condition = traits.is_shown && traits.condition_cost.is_some();
+    let for_rows = if is_shown_condition { weights::ROW_CONDITION } else { weights::ROW_FILTER }
+        + when(!is_on_record, weights::ROW_FILTER_ON_ANCESTOR);
     let levels_above_parent = match position {
         StepPosition::AboveSelected(height) => height.saturating_sub(1).min(weights::FILTER_MOST_LEVELS),
         StepPosition::BelowRoot(_) => weights::FILTER_MOST_LEVELS,
     };
-    let test = if traits.values == 0 { existence_cost(traits) } else { value_cost(traits) };
+    let test = match traits.condition_cost {
+        Some(cost) => cost + condition_cost(traits),
+        None if traits.values == 0 => existence_cost(traits),
+        None => value_cost(traits),
+    };
     let place = weights::FILTER_HEIGHT * levels_above_parent as f64
         + weights::FILTER_OTHER_PATHS * traits.log_other_paths
         + when(traits.is_at_any_depth, weights::FILTER_ANY_DEPTH);
@@ -99,7 +123,7 @@ pub(super) fn filter_cost(traits: &FilterTraits, position: StepPosition, passing
         + when(traits.is_negated, weights::FILTER_NEGATED);
     let effect = weights::FILTER_PASSING_SHARE * passing_share.powi(2)
         - weights::FILTER_NARROWNESS * passing_share.max(SMALLEST_PASSING_SHARE).ln();
-    (test + place + form + effect).max(weights::FILTER_LEAST)
+    (test + place + form + effect).max(weights::FILTER_LEAST) + when(traits.is_for_rows, for_rows)
 }
 
 fn existence_cost(traits: &FilterTraits) -> f64 {
@@ -107,6 +131,12 @@ fn existence_cost(traits: &FilterTraits) -> f64 {
         + weights::EXISTS_FURTHER_STEP * traits.steps.saturating_sub(1) as f64
         + when(traits.repeats, weights::EXISTS_REPEATING)
         + when(traits.has_children, weights::EXISTS_WITH_CHILDREN)
+}
+
+fn condition_cost(traits: &FilterTraits) -> f64 {
+    weights::VALUE_FURTHER_STEP * traits.steps.saturating_sub(1) as f64
+        + weights::CONDITION_RARITY * traits.rarity
+        + when(!traits.is_shown, weights::CONDITION_NOT_SHOWN)
 }
 
 fn value_cost(traits: &FilterTraits) -> f64 {
@@ -140,7 +170,9 @@ pub(super) fn few_results_cost(others: f64, unfiltered_others: f64) -> f64 {
     weights::FEW_RESULTS * (enough / (others + 1.0)).ln_1p()
 }
 
-/// The cost of filtering rows at all, if `filled_share` of the rows that remain have all the examples' columns.
-pub(super) fn filtered_rows_cost(filled_share: f64) -> f64 {
-    weights::FILTERED_ROWS - weights::FILTERED_ROWS_UNFILLED * filled_share.clamp(SMALLEST_FILLED_SHARE, 1.0).ln()
+/// The cost of a table in which one share of the rows lacks a column that every example fills, and another is void.
+pub(super) fn blank_cells_cost(unfilled_share: f64, void_share: f64) -> f64 {
+    let filled_share = (1.0 - unfilled_share).clamp(SMALLEST_FILLED_SHARE, 1.0);
+    weights::UNFILLED_ROWS * (weights::ENOUGH_FILLED_SHARE / filled_share).ln().max(0.0)
+        + when(void_share > 0.0, weights::VOID_ROWS)
 }

@@ -17,7 +17,7 @@ use std::hash::BuildHasher;
 use foldhash::{HashMap, HashSet};
 
 use super::candidate_paths::CandidatePathId;
-use super::groups::{GroupId, GroupSet};
+use super::groups::{GroupId, GroupSet, NodeGroup};
 use super::likelihood::{ResultCounts, surprise};
 use super::prior;
 use super::space::{CandidateFilter, CandidateFilterId, SearchSpace};
@@ -88,7 +88,6 @@ pub(super) fn likeliest(task: &LearningTask<'_>, space: &SearchSpace) -> Vec<Hyp
     let groups = &space.groups;
     let unfiltered_counts: Vec<f64> =
         space.path_ids().map(|path| ResultCounts::of(groups, space.selected_by(path)).besides_examples()).collect();
-    let is_table = task.filled_columns.len() > 1;
     let cost_of_selecting = |selected: &GroupSet, path: CandidatePathId| {
         if !groups.positives.iter().all(|example| selected.contains_any(example)) {
             return None;
@@ -97,8 +96,11 @@ pub(super) fn likeliest(task: &LearningTask<'_>, space: &SearchSpace) -> Vec<Hyp
         let unfiltered = unfiltered_counts[path.index()];
         let mut cost = surprise(groups, selected, &counts, unfiltered);
         cost += prior::few_results_cost(counts.besides_examples(), unfiltered);
-        if is_table && selected != space.selected_by(path) {
-            cost += prior::filtered_rows_cost(counts.total() / groups.weight(selected.iter()));
+        if task.table.is_some() {
+            let share_of = |weight: fn(&NodeGroup) -> f64| {
+                selected.iter().map(|group| weight(&groups[group])).sum::<f64>() / groups.weight(selected.iter())
+            };
+            cost += prior::blank_cells_cost(share_of(|it| it.unfilled_weight), share_of(|it| it.void_weight));
         }
         Some(cost)
     };

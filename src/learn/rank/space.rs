@@ -37,6 +37,10 @@ const REJECTED_NEGATIVE_BONUS: f64 = 4.0;
 /// So many of the examples that pass a filter are put down to chance. Any filter of one example passes that example.
 const EXAMPLES_PASSING_BY_CHANCE: f64 = 0.5;
 
+/// A value of up to so many bytes may be a code, and one of at least so many is a long text.
+const LONGEST_CODE: usize = 12;
+const SHORTEST_LONG_TEXT: usize = 20;
+
 /// One of the candidate filters.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct CandidateFilterId(usize);
@@ -44,7 +48,7 @@ pub(super) struct CandidateFilterId(usize);
 pub(super) struct CandidateFilter {
     pub(super) position: StepPosition,
     pub(super) filter: Expr,
-    /// The same as a twig whose root is the step's node. A filter with `not()` is no twig.
+    /// The same as a twig whose root is the step's node. A filter with `not()` or a condition is no twig.
     pub(super) twig: Option<Twig>,
     pub(super) cost: f64,
     pub(super) passing: GroupSet,
@@ -158,8 +162,7 @@ impl SearchSpace {
         let unfiltered_weight = self.groups.eligible_weight(unfiltered.iter()).max(1.0);
         let groups_by_filter = tester.groups_by_filter();
         for signed in candidates {
-            let twig = step.trie.to_twig(signed.id);
-            let Some(mut filter) = twig.root_filters(task.forest).pop() else { continue };
+            let Some(mut filter) = step.trie.to_filter(signed.id) else { continue };
             let mut passing =
                 self.groups.set_of(groups_by_filter[signed.id.index()].iter().copied().flatten().copied());
             if signed.is_negated {
@@ -170,7 +173,7 @@ impl SearchSpace {
             self.filters.push(CandidateFilter {
                 position: step.position,
                 filter,
-                twig: (!signed.is_negated).then_some(twig),
+                twig: step.trie.to_twig(signed.id).filter(|_| !signed.is_negated),
                 cost: filter_cost(&traits_of(signed), step.position, passing_share),
                 passing,
                 paths: tester.paths,
@@ -191,6 +194,7 @@ impl SearchSpace {
             let lowest = (filter.cost - weights::FILTER_MOST_DISCOUNT).max(weights::FILTER_LEAST);
             filter.cost = (-probability.ln()).max(lowest);
         }
+        self.prefer_codes_to_long_texts();
         let mut paths_served = HashMap::<GroupSet, CandidatePathSet>::default();
         self.filters.retain_mut(|filter| {
             let served = paths_served.entry(filter.passing.clone()).or_default();
@@ -201,6 +205,23 @@ impl SearchSpace {
             filter.paths = useful_on;
             !useful_on.is_empty()
         });
+    }
+
+    /// Where the cheapest filter for a set tests a long text, and another a short code, the two change places and costs.
+    /// They select the same now, but the text is the more likely to be reworded.
+    fn prefer_codes_to_long_texts(&mut self) {
+        let value_length = |filter: &CandidateFilter| filter.filter.as_equality().map(|(_, value)| value.len());
+        let mut cheapest = HashMap::<(GroupSet, StepPosition), usize>::default();
+        for index in 0..self.filters.len() {
+            let filter = &self.filters[index];
+            let first = *cheapest.entry((filter.passing.clone(), filter.position)).or_insert(index);
+            let is_long = value_length(&self.filters[first]).is_some_and(|length| length >= SHORTEST_LONG_TEXT);
+            if is_long && value_length(filter).is_some_and(|length| length <= LONGEST_CODE) {
+                let cost = filter.cost;
+                self.filters[index].cost = std::mem::replace(&mut self.filters[first].cost, cost);
+                self.filters.swap(first, index);
+            }
+        }
     }
 
     /// Keeps no more filters than the search has time for, going by a rough score for each filter alone.
@@ -234,5 +255,5 @@ fn is_allowed(traits: &FilterTraits, class: QueryClass, scope: FilterScope) -> b
         FilterScope::WithNegations => traits.is_identifier && traits.is_negated,
         FilterScope::Shared | FilterScope::WithExceptions => false,
     };
-    !would_list_examples && (!traits.is_negated || class == QueryClass::Twig)
+    !would_list_examples && (!traits.is_negated && traits.condition_cost.is_none() || class == QueryClass::Twig)
 }

@@ -1,146 +1,163 @@
-//! The ranking of routes, columns and tables. The lower a cost, the better, and a negative one is a bonus.
-//!
-//! Routes are compared only with other routes for the same column. Columns add up to the cost of a table, and tables
-//! are compared to choose the record.
+//! The prior's weights for columns and tables. Like those in `learn::weights` they are in nats: one more makes a column
+//! `e` times less probable, and a negative cost is a bonus.
 
-use super::column::{ColumnEvidence, LearnedColumn};
-use super::route::Route;
-use super::table::{ColumnHeading, TableContext};
-use crate::learn::paths::nodes::{self_and_ancestors, sorted_set};
-use crate::xml::NodeId;
+// The path from the record to a value.
 
-// A route. The rows' votes decide, and the rest breaks ties.
-
-/// For each value of the examples that the route reaches.
-pub(super) const ROUTE_REACHES_VALUE: f64 = -10.0;
-/// The same, if it reaches only an element around the value, or markup inside it.
-pub(super) const ROUTE_REACHES_VALUE_INDIRECTLY: f64 = -9.0;
 /// For each step down.
-const ROUTE_STEP: f64 = 0.1;
-/// A step up counts as this many steps down.
-const ROUTE_STEPS_FOR_CLIMB: usize = 5;
-/// Steps beyond this many cost no more, so that length never outweighs a vote.
-const ROUTE_MOST_STEPS: usize = 30;
-/// The name at its end contains the column's name, or the other way round.
-const ROUTE_SIMILAR_NAME: f64 = -0.6;
-/// The two names are the same. This comes on top.
-const ROUTE_SAME_NAME: f64 = -0.2;
-/// It may lead to several nodes, though the column is no list.
-const ROUTE_REPEATS: f64 = 0.8;
-/// An earlier column has the same route.
-const ROUTE_TAKEN: f64 = 0.5;
-/// The same, for a route that may lead to several nodes. Keys can tell such columns apart.
-const REPEATING_ROUTE_TAKEN: f64 = 0.05;
+pub(super) const STEP: f64 = 0.15;
+/// For a name that the path has had before. Where a name nests in itself, nobody means just one depth.
+pub(super) const NESTED_NAME: f64 = 2.8;
+pub(super) const WILDCARD: f64 = 3.0;
+/// For `.//`.
+pub(super) const ANY_DEPTH: f64 = 2.6;
+/// For leaving the record. A table pays this once, however many of its columns do.
+pub(super) const CLIMB: f64 = 0.6;
+/// For each level up.
+pub(super) const CLIMB_LEVEL: f64 = 0.25;
+/// For `../..` if the records' depth below that ancestor varies, and for `ancestor::` if it does not.
+pub(super) const UNSUITED_CLIMB: f64 = 2.5;
+/// For going up and down again to another element like the one that the path came from.
+pub(super) const INTO_LIKE_SIBLING: f64 = 1.5;
+/// For the nearest sibling of some name, such as the heading above a paragraph.
+pub(super) const NEAREST_SIBLING: f64 = 1.4;
+/// The path ends at an element whose value is that of its children, run together.
+pub(super) const NOT_TEXTUAL: f64 = 3.0;
+/// For each branch of a union after the first.
+pub(super) const FURTHER_BRANCH: f64 = 2.5;
 
-// A column.
+// Picking among like siblings.
 
-/// For each step of its longest branch.
-const COLUMN_STEP: f64 = 0.01;
-/// For each branch after the first.
-const COLUMN_FURTHER_BRANCH: f64 = 1.5;
-/// The examples give one value, but it selects several, which lie side by side. It becomes a list.
-const COLUMN_REPEATING_VALUE: f64 = 0.5;
-/// The several values lie in separate elements with parts of their own. Such an element is probably the record.
-const COLUMN_REPEATING_PART: f64 = 3.0;
-/// The several values lie outside the record. This comes on top.
-const COLUMN_REPEATING_OUTSIDE: f64 = 3.0;
-/// It selects several values only outside the examples, and an attribute is its key. This replaces the last three.
-const COLUMN_REPEATING_KEYED_CHILD: f64 = 0.1;
-/// A column with a key counts as repeating only if it does so in more than this share of the sample.
-const KEYED_COLUMN_MAY_REPEAT_IN: f64 = 0.25;
-/// A column that selects more nodes than this beyond a cell gathers the values of many records, and is refused.
-const MOST_SURPLUS: f64 = 100.0;
+pub(super) const FIRST: f64 = 1.2;
+pub(super) const LAST: f64 = 3.0;
+/// For any other place.
+pub(super) const NTH: f64 = 3.2;
+/// For counting from the end, or over all of a path's nodes as in `(a/b)[1]`. This comes on top.
+pub(super) const UNUSUAL_COUNTING: f64 = 2.0;
+/// For a place, if a key picks the same nodes. Siblings that have keys are seldom wanted for their order.
+pub(super) const PLACE_DESPITE_KEY: f64 = 2.2;
+pub(super) const KEY_IN_ATTRIBUTE: f64 = 0.9;
+pub(super) const KEY_IN_ELEMENT: f64 = 1.6;
+/// The key is the sibling before, as in a property list.
+pub(super) const KEY_IN_SIBLING: f64 = 1.3;
+/// For each step of a key's path after the first.
+pub(super) const KEY_FURTHER_STEP: f64 = 0.7;
+/// Times `ln(1 / share)`, for the share of the parents that have a child with the key.
+pub(super) const KEY_RARITY: f64 = 0.3;
+/// Most values beside the key's occur only once, so it is more like a value than like a key.
+pub(super) const KEY_AMONG_IDENTIFIERS: f64 = 2.5;
+/// For having or lacking an attribute, as in `title[not(@lang)]`.
+pub(super) const ATTRIBUTE_TEST: f64 = 2.2;
+/// The same for a child element.
+pub(super) const CHILD_TEST: f64 = 3.2;
+/// For a second filter on one step.
+pub(super) const SECOND_FILTER: f64 = 1.0;
+/// The examples would be the same without the filter. A key in an attribute, and a place, are spared this.
+pub(super) const IDLE_FILTER: f64 = 2.0;
+/// It picks one item from a list that the whole document shares. That is more often a join that the examples agree on.
+pub(super) const FIXED_CHOICE: f64 = 3.0;
+
+// What is made of the nodes.
+
+pub(super) const OWN_TEXT: f64 = 1.5;
+/// For an element's name. `name()` of anything but the record also pays for its path.
+pub(super) const NAME: f64 = 1.5;
+pub(super) const FILE_NAME: f64 = 1.5;
+/// For `local-name()` beside `name()`, and for `file-path()` beside `file-name()`.
+pub(super) const SECOND_CHOICE: f64 = 0.3;
+pub(super) const COUNT: f64 = 2.5;
+/// For each step that a count takes below the part that repeats, and for counting what never repeats.
+pub(super) const COUNT_OF_DETAIL: f64 = 2.5;
+/// For a record's place among the siblings of its name, from 1.
+pub(super) const PLACE: f64 = 2.5;
+/// For counting from 0, for counting siblings of all names, and for each level up.
+pub(super) const PLACE_VARIANT: f64 = 2.0;
+pub(super) const SUM: f64 = 4.0;
+/// For `true` or `false`, by whether a node exists.
+pub(super) const EXISTENCE: f64 = 3.5;
+/// For taking part of a value, or changing its case.
+pub(super) const PART: f64 = 3.0;
+/// For each end that is cut off after the first.
+pub(super) const PART_FURTHER_CUT: f64 = 0.6;
+/// For `tokenize()`, where `substring-before()` and `substring-after()` may do.
+pub(super) const PART_BY_TOKEN: f64 = 2.0;
+/// For cutting at a fixed place.
+pub(super) const PART_BY_PLACE: f64 = 0.3;
+/// The values that are cut at a fixed place differ in length. This comes on top.
+pub(super) const PART_BY_PLACE_OF_UNEVEN: f64 = 2.8;
+/// For `concat()` or `string-join()`.
+pub(super) const CONCATENATION: f64 = 3.0;
+/// For each value in it.
+pub(super) const CONCATENATED_VALUE: f64 = 0.3;
+/// For each constant character in it, and for each character of a delimiter after the first.
+pub(super) const CONSTANT_SIGN: f64 = 0.1;
+/// The same for a letter or digit, which could well be part of a value.
+pub(super) const CONSTANT_LETTER: f64 = 1.0;
+/// Constant text costs no more than this, since a web address may start with a long one.
+pub(super) const MOST_FOR_CONSTANT: f64 = 4.0;
+pub(super) const JOIN: f64 = 3.0;
+/// The key that a join looks up is shared by several elements.
+pub(super) const JOIN_TO_MANY: f64 = 1.5;
+/// For writing a code as a word, where the examples show the word for every code.
+pub(super) const RECODING: f64 = 6.0;
+
+// How well a column suits its heading and the sample.
+
+/// A name or a key in the column is the heading.
+pub(super) const SAME_NAME: f64 = -2.2;
+/// One contains the other.
+pub(super) const SIMILAR_NAME: f64 = -1.2;
+/// The share of those two that counts for a name on the way, as against the one at the end.
+pub(super) const NAME_ON_THE_WAY_SHARE: f64 = 0.5;
+/// The examples give one value, but some record has several.
+pub(super) const UNEXPECTED_LIST: f64 = 2.2;
+/// Times the share of such records. This comes on top.
+pub(super) const UNEXPECTED_LIST_SHARE: f64 = 3.0;
+/// The same for a click, which cannot show a list.
+pub(super) const CLICKED_LIST_SHARE: f64 = 0.5;
+/// The examples give a list, but no record has several values.
+pub(super) const NEEDLESS_LIST: f64 = 2.0;
+/// Times `ln` of how much more often the examples fill the column than the sample does.
+pub(super) const UNFILLED: f64 = 1.0;
+/// It has a value where an example is blank.
+pub(super) const FILLS_BLANK: f64 = 4.0;
+/// So many such examples count. A user who leaves many cells out does not mean that they are empty.
+pub(super) const MOST_BLANKS_COUNTED: usize = 2;
+/// An earlier column has the same query.
+pub(super) const TAKEN: f64 = 1.0;
+/// A form of column is not sought if it costs at least this much more than the best so far.
+pub(super) const FORM_MARGIN: f64 = 1.2;
+/// A column in an object that is this much costlier than the best is no rival.
+pub(super) const RIVAL_MARGIN: f64 = 2.5;
+/// A column that costs more than this may well fit one or two cells by chance, and the user is told so.
+pub(super) const FAR_FETCHED: f64 = 5.9;
 
 // A table.
 
-/// For each row that has to share its record with another.
-const TABLE_SHARED_RECORD: f64 = 20.0;
-/// For each label path of the records after the first.
-const TABLE_FURTHER_RECORD_PATH: f64 = 0.05;
-/// Paths beyond this many cost no more.
-const TABLE_MOST_FURTHER_RECORD_PATHS: usize = 4;
-/// For each column with a key.
-const TABLE_KEYED_COLUMN: f64 = 0.4;
-/// Keyed columns beyond this many cost no more. Together they must cost less than a climb, or the keyed child would
-/// become the record, and records that lack it would give no row.
-const TABLE_MOST_KEYED_COLUMNS: usize = 2;
-/// For each ancestor that columns climb to.
-const TABLE_CLIMB: f64 = 1.0;
-/// The same, if the record is an only child. It then makes no more rows than its parent would.
-const TABLE_CLIMB_FROM_ONLY_CHILD: f64 = 3.0;
+/// Its columns climb from a record that is an only child, which makes no more rows than its parent would.
+pub(super) const CLIMB_FROM_ONLY_CHILD: f64 = 2.5;
+/// The input has just one such record.
+pub(super) const ONLY_RECORD: f64 = 4.0;
 /// The record is itself the only value. Its parent is the better record, since more columns may follow.
-const TABLE_LONE_VALUE: f64 = 0.3;
+pub(super) const LONE_VALUE: f64 = 0.5;
+/// For each level of the records' depth. It takes back most of what the query's prior charges for depth, since the
+/// columns' paths have paid for that already.
+pub(super) const RECORD_DEPTH: f64 = -0.5;
+/// Times `ln` of the number of records. Of two tables, the one with more rows leaves less out.
+pub(super) const RECORD_COUNT: f64 = -0.5;
+/// The score of a query that was not ranked, such as a union or a list of exceptions.
+pub(super) const UNRANKED_QUERY: f64 = 1000.0;
+/// Times `ln` of the number of records, for each example after the first. It is what the query will roughly cost.
+pub(super) const EXPECTED_SURPRISE: f64 = 0.7;
+/// Examples beyond this many add no more to that, since a filter may take it all back.
+pub(super) const MOST_SURPRISING_EXAMPLES: usize = 3;
+/// A kind of record whose columns are this much costlier than the best kind's is given up.
+pub(super) const TABLE_MARGIN: f64 = 5.0;
 
-fn when(condition: bool, cost: f64) -> f64 {
+pub(super) fn when(condition: bool, cost: f64) -> f64 {
     if condition { cost } else { 0.0 }
 }
 
-/// The cost of a `route` that leads to `node`, before any row has voted for it. `taken` are the routes of the
-/// earlier columns.
-pub(super) fn route_cost(
-    context: &TableContext<'_>,
-    heading: &ColumnHeading,
-    route: &Route,
-    node: NodeId,
-    taken: &[Route],
-) -> f64 {
-    let node_name = context.forest.name(node).to_lowercase();
-    let column_name = heading.name.to_lowercase();
-    // One letter is contained in other names by chance.
-    let is_similar = node_name.len().min(column_name.len()) > 1
-        && (node_name.contains(&column_name) || column_name.contains(&node_name));
-    let repeats = self_and_ancestors(context.forest, node).take(route.down.len()).any(|it| context.repeats(it));
-    let steps = route.down.len() + ROUTE_STEPS_FOR_CLIMB * route.up;
-    ROUTE_STEP * steps.min(ROUTE_MOST_STEPS) as f64
-        + when(is_similar, ROUTE_SIMILAR_NAME)
-        + when(node_name == column_name, ROUTE_SAME_NAME)
-        + when(repeats && !heading.is_list, ROUTE_REPEATS)
-        + when(taken.contains(route), if repeats { REPEATING_ROUTE_TAKEN } else { ROUTE_TAKEN })
-}
-
-/// None if the column is refused, because it gathers the values of many records.
-pub(super) fn column_cost(
-    context: &TableContext<'_>,
-    evidence: &ColumnEvidence<'_>,
-    column: &LearnedColumn,
-) -> Option<f64> {
-    let paths = column.query.paths();
-    let (up, down) = paths.iter().map(|path| (path.up, path.steps.len())).max()?;
-    let form = COLUMN_STEP * (up + down) as f64 + COLUMN_FURTHER_BRANCH * (paths.len() - 1) as f64;
-    let has_surplus = column.surplus > 0.0;
-    let tolerated_share = if column.keys > 0 { KEYED_COLUMN_MAY_REPEAT_IN } else { 0.0 };
-    let repeats = has_surplus || column.repeating_share > tolerated_share;
-    if evidence.heading.is_list || !repeats {
-        return Some(form);
-    }
-
-    let keys = paths.iter().flat_map(|path| &path.steps).flat_map(|step| &step.filters).flat_map(|key| key.paths());
-    let has_attribute_key = keys.filter_map(|key| key.steps.first()).any(|step| step.test.is_attribute());
-    if has_attribute_key && !has_surplus && up == 0 {
-        return Some(form + COLUMN_REPEATING_KEYED_CHILD);
-    }
-    let node = evidence.cells[0].values[0][0];
-    let is_in_repeating_part =
-        self_and_ancestors(context.forest, node).take(down).skip(1).any(|it| context.repeats(it));
-    let is_only_record = evidence.sample.len() == 1;
-    if column.surplus > MOST_SURPLUS || has_surplus && is_in_repeating_part && is_only_record {
-        return None;
-    }
-    let repetition = if is_in_repeating_part { COLUMN_REPEATING_PART } else { COLUMN_REPEATING_VALUE };
-    Some(form + repetition + when(up > 0, COLUMN_REPEATING_OUTSIDE))
-}
-
-/// What a table costs beyond its columns. `records` has the record of each row.
-pub(super) fn table_cost(context: &TableContext<'_>, records: &[NodeId], columns: &[LearnedColumn]) -> f64 {
-    let rows_without_own_record = records.len() - sorted_set(records).len();
-    let record_paths = sorted_set(records.iter().map(|&record| context.label_paths.of(record)));
-    let keyed_columns = columns.iter().filter(|column| column.keys > 0).count();
-    let paths = || columns.iter().flat_map(|column| column.query.paths());
-    let climbs = sorted_set(paths().map(|path| path.up).filter(|&up| up > 0)).len();
-    let is_only_child = !records.iter().any(|&record| context.repeats(record));
-    TABLE_SHARED_RECORD * rows_without_own_record as f64
-        + TABLE_FURTHER_RECORD_PATH * record_paths.len().saturating_sub(1).min(TABLE_MOST_FURTHER_RECORD_PATHS) as f64
-        + TABLE_KEYED_COLUMN * keyed_columns.min(TABLE_MOST_KEYED_COLUMNS) as f64
-        + climbs as f64 * if is_only_child { TABLE_CLIMB_FROM_ONLY_CHILD } else { TABLE_CLIMB }
-        + when(paths().all(|path| path.steps.is_empty()), TABLE_LONE_VALUE)
+/// The cost of one constant character.
+pub(super) fn of_constant(character: char) -> f64 {
+    if character.is_alphanumeric() { CONSTANT_LETTER } else { CONSTANT_SIGN }
 }

@@ -1,36 +1,70 @@
-//! The error for rows that no kind of record fits. It finds the row or cell at fault by aligning fewer of them.
+//! The error for rows that no table gives. It finds the cell at fault by fitting fewer of them.
 
-use super::records::best_alignment;
-use super::table::{ExampleRow, TableContext};
+use super::context::TableContext;
+use super::records::fitting_tables;
+use super::table::{ExampleTable, cell_name, row_name};
 use crate::diagnostics::Error;
 use crate::learn::locate::quoted;
 
-const WHERE_VALUES_LIE: &str =
-    "a row's values come from one element and its ancestors; a value that is looked up elsewhere cannot be a column";
+const WHAT_WAS_TRIED: &str = "tried were values in and around the record, by path, place or key; values looked up by \
+     an id; names, counts and sums; parts of a value; and joined values. Correct the cell, or write the column under \
+     [fields]";
+/// Each trial is a whole search, so only this many are made in looking for the row, and as many for the column.
+const MOST_TRIALS: usize = 12;
 
-/// There is at least one row.
-pub(super) fn explain(context: &TableContext<'_>, rows: &[ExampleRow]) -> Error {
-    let fit = |rows: &[ExampleRow]| best_alignment(context, rows).is_some();
-    if let Some(row) = rows.iter().find(|&row| !fit(std::slice::from_ref(row))) {
-        return Error::examples(format!("the values of the row {} are not in one record", row.name))
-            .with_hint(WHERE_VALUES_LIE);
-    }
+pub(super) fn explain(context: &TableContext<'_>, table: &ExampleTable<'_>) -> Error {
+    let fits = |table: &ExampleTable<'_>| table.rows.is_empty() || !fitting_tables(context, table).is_empty();
+    let all_columns: Vec<usize> = (0..table.headings.len()).collect();
+    let fits_without = |&column: &usize| {
+        let others: Vec<usize> = all_columns.iter().copied().filter(|&other| other != column).collect();
+        fits(&table.with_columns(&others))
+    };
+    let missing_in = |row: usize, column: usize| {
+        let [name, row_name] = [quoted(&table.headings[column].name), row_name(table.rows[row].written)];
+        let role = format!("in the row {row_name}, in the column {name}, the value");
+        let values = table.rows[row].cells[column].all_values();
+        values.into_iter().find_map(|value| context.occurrences.require(value, &role).err())
+    };
+    let all_rows = || 0..table.rows.len();
+    let lacks_value = |column: usize| {
+        table.cells_in(column).flat_map(|cell| cell.all_values()).any(|value| context.occurrences.get(value).is_none())
+    };
 
-    let first = &rows[0];
-    let odd = rows.iter().find(|&row| !fit(&[first.clone(), row.clone()])).unwrap_or(&rows[rows.len() - 1]);
-    for (trusted, suspect) in [(first, odd), (odd, first)] {
-        let fits_without = |&column: &usize| {
-            let mut shortened = suspect.clone();
-            shortened.cells[column].clear();
-            fit(&[trusted.clone(), shortened])
-        };
-        // The first column is taken to say which record the user means.
-        if let Some(column) = (1..suspect.cells.len()).rfind(fits_without) {
-            let name = quoted(&context.headings[column].name);
-            return Error::examples(format!("the row {} fits the others only without its {name}", suspect.name))
-                .with_hint(format!("check that value: {WHERE_VALUES_LIE}"));
-        }
+    // The first column is taken to say which record the user means, so it is suspected last.
+    let mut suspects: Vec<usize> = all_columns.iter().rev().copied().collect();
+    suspects.sort_by_key(|&column| !lacks_value(column));
+    let Some(column) = suspects.iter().copied().take(MOST_TRIALS).find(fits_without) else {
+        let missing = all_columns.iter().find_map(|&column| all_rows().find_map(|row| missing_in(row, column)));
+        return missing.unwrap_or_else(|| scattered_row_error(table, &fits));
+    };
+    let mut filled_rows: Vec<usize> = all_rows().filter(|&row| !table.rows[row].cells[column].is_blank()).collect();
+    filled_rows.sort_by_cached_key(|&row| {
+        table.rows[row].cells[column].all_values().into_iter().all(|value| context.occurrences.get(value).is_some())
+    });
+    let is_odd = |&row: &usize| filled_rows.len() > 1 && fits(&table.with_blank_at(row, column));
+    let odd_row = filled_rows.iter().copied().take(MOST_TRIALS).find(is_odd);
+    let row = odd_row.unwrap_or(filled_rows[0]);
+    missing_in(row, column).unwrap_or_else(|| {
+        let like_others = if filled_rows.len() > 1 { " in the way that it gives the other rows theirs" } else { "" };
+        let message = format!(
+            "no column {} gives the row {} exactly {}{like_others}",
+            quoted(&table.headings[column].name),
+            row_name(table.rows[row].written),
+            cell_name(table.rows[row].cells[column]),
+        );
+        Error::examples(message).with_hint(WHAT_WAS_TRIED)
+    })
+}
+
+/// For when more than one column is at fault.
+fn scattered_row_error(table: &ExampleTable<'_>, fits: &dyn Fn(&ExampleTable<'_>) -> bool) -> Error {
+    let name = |row: usize| row_name(table.rows[row].written);
+    let mut rows = (0..table.rows.len()).take(MOST_TRIALS);
+    if let Some(row) = rows.clone().find(|&row| !fits(&table.with_rows(&[row]))) {
+        return Error::examples(format!("the values of the row {} are not in one record", name(row)))
+            .with_hint(WHAT_WAS_TRIED);
     }
-    Error::examples(format!("the rows {} and {} come from different kinds of record", first.name, odd.name))
+    let odd = rows.find(|&row| row > 0 && !fits(&table.with_rows(&[0, row]))).unwrap_or(table.rows.len() - 1);
+    Error::examples(format!("the rows {} and {} come from different kinds of record", name(0), name(odd)))
         .with_hint("use one job for each kind")
 }

@@ -1,4 +1,4 @@
-//! From example rows to records and columns. The query for the records is then learned as for any other nodes.
+//! From example rows to a table: its records, its columns, and the doubt that is left.
 //!
 //! Take the row `{ name = "Rake", colour = "green", shop = "North" }` and this input:
 //!
@@ -8,58 +8,107 @@
 //! ```
 //!
 //! The elements above the row's values are `name`, `param`, `item`, `sign` and `shop`. Each kind is tried as the
-//! record. From `item`, the columns are `name`, `param[@k="colour"]` and `../sign`. From `shop` they would gather the
-//! values of many items, and from `name` they would climb further. So `item` has the cheapest columns, and wins.
+//! record. From `item`, the best columns are `name`, `param[@k="colour"]` and `../sign`. From `shop` they would have to
+//! pick an item by its place, and from `name` they would climb further. For the few cheapest kinds, the query for the
+//! records is learned as for any other nodes. The table whose columns and query together are likeliest wins, and is
+//! checked against the examples.
 //!
-//! | file        | job                                                                           |
-//! | ----------- | ----------------------------------------------------------------------------- |
-//! | `table`     | the example rows, with the nodes that hold each cell's values                 |
-//! | `records`   | lists the kinds of element that could be the record, and takes the cheapest   |
-//! | `alignment` | for one such kind, gives each row a record and each cell its nodes            |
-//! | `route`     | the ways from a record to a cell's value                                      |
-//! | `column`    | makes one column's query from its cells; no other file makes one              |
-//! | `keys`      | the filters that tell like children apart, as in `param[@k="colour"]`         |
-//! | `cost`      | ranks routes, columns and tables, with all the weights for that               |
-//! | `reader`    | evaluates a column for many records                                           |
-//! | `rivals`    | warns of other columns that fit as well                                       |
-//! | `negatives` | finds the records that negative examples mean                                 |
-//! | `misfit`    | says which row or cell is at fault when no record fits                        |
+//! | file        | job                                                                    |
+//! | ----------- | ---------------------------------------------------------------------- |
+//! | `table`     | the example rows, and what it takes for an output row to be one        |
+//! | `context`   | lookups in the sample                                                  |
+//! | `clues`     | the elements that may be a row's record                                |
+//! | `records`   | sorts those into kinds, and tries each                                 |
+//! | `fitting`   | for one kind, chooses all the columns                                  |
+//! | `columns`   | lists and ranks the candidates for one column                          |
+//! | `cost`      | the weights for that                                                   |
+//! | `explode`   | the fields of a table with several rows for a record                   |
+//! | `reader`    | evaluates columns for many records                                     |
+//! | `matching`  | all the records that give a row                                        |
+//! | `negatives` | the records that negative examples rule out                            |
+//! | `filling`   | the records that leave columns blank, which is evidence for the query  |
+//! | `check`     | the guarantee that the table bears out its examples                    |
+//! | `doubt`     | rivals that give another table, and the rows that would settle it      |
+//! | `misfit`    | says which cell is at fault when no table fits                         |
+//! | `click`     | a column from one node that the user has pointed at                    |
 
-mod alignment;
-mod column;
+mod check;
+mod click;
+mod clues;
+mod columns;
+mod context;
 mod cost;
-mod keys;
+mod doubt;
+mod explode;
+mod filling;
+mod fitting;
+mod matching;
 mod misfit;
 mod negatives;
 mod reader;
 mod records;
-mod rivals;
-mod route;
 mod table;
 
-use self::column::{ColumnEvidence, FilledCell, LearnedColumn, learn_column, sample_records_like};
-use self::negatives::NegativeRecordFinder;
-use self::reader::ColumnReader;
-use self::table::{ColumnHeading, ExampleTable, TableContext};
-use super::examples::Examples;
-use super::learned::ColumnRival;
-use super::locate::{LocatedExample, Occurrences, quoted};
+pub(crate) use check::RowCheck;
+pub(crate) use click::{ClickedCell, ClickedColumn, learn_clicked_column};
+pub(crate) use doubt::spelled;
+
+use self::context::TableContext;
+use self::doubt::SelectedTable;
+use self::fitting::FittedTable;
+use self::matching::RecordFinder;
+use self::negatives::LocatedNegatives;
+use self::reader::RowReader;
+use self::table::{ExampleTable, row_name};
+use super::examples::{Examples, as_json};
+use super::learned::{ColumnRival, Doubt};
+use super::locate::{LocatedExample, Occurrences};
 use super::paths::LabelPaths;
-use super::paths::nodes::includes;
-use crate::diagnostics::Result;
-use crate::query::{Field, Query};
+use super::paths::nodes::{evenly_spaced, includes, self_and_ancestors, sorted_set};
+use super::task::{Solution, TableEvidence};
+use crate::diagnostics::{Error, Result};
+use crate::query::{Axis, Field, Path, Query, Selection};
 use crate::xml::{Forest, NodeId};
 
-/// The columns, and the records that the examples mean.
-#[derive(Default)]
+/// So many rows choose the columns. The rest only have to fit.
+const VOTING_ROWS: usize = 12;
+/// A row that does not fit gets a vote too, and the columns are chosen again. That is done at most so many times.
+const MOST_ROUNDS: usize = 8;
+/// The query is learned for at most so many kinds of record.
+const MOST_KINDS_SOLVED: usize = 3;
+/// The columns are ranked for good on so many of the records that the query selects.
+const MOST_RECORDS_WEIGHED: usize = 3000;
+
 pub(super) struct LearnedTable {
+    pub(super) solution: Solution,
     pub(super) fields: Vec<Field>,
-    pub(super) positives: Vec<LocatedExample>,
-    pub(super) negatives: Vec<LocatedExample>,
-    /// The columns inside the record that every positive row fills.
-    pub(super) filled_columns: Vec<Query>,
     pub(super) column_rivals: Vec<ColumnRival>,
-    pub(super) notes: Vec<String>,
+    pub(super) doubts: Vec<Doubt>,
+    /// It has seen no row yet. There is none if more records could not change its outcome.
+    pub(super) check: Option<RowCheck>,
+}
+
+/// Learns the query for records that are given as positive and negative examples.
+pub(super) type RecordSolver<'s> =
+    dyn Fn(Vec<LocatedExample>, Vec<LocatedExample>, &TableEvidence) -> Result<Solution> + 's;
+
+/// A kind of record with its columns and its query.
+struct SolvedTable {
+    fitted: FittedTable,
+    /// For each of all the rows, the records that give it.
+    records: Vec<Vec<NodeId>>,
+    negatives: LocatedNegatives,
+    solution: Solution,
+    selected: Vec<NodeId>,
+    /// In nats, so the lower the likelier.
+    score: f64,
+}
+
+/// Why a kind of record gives no table after all.
+enum Setback {
+    /// The columns do not give the row with this number, which had no vote in them.
+    RowDoesNotFit(usize),
+    Failed(Error),
 }
 
 pub(super) fn learn_table(
@@ -67,71 +116,148 @@ pub(super) fn learn_table(
     label_paths: &LabelPaths,
     occurrences: &Occurrences<'_>,
     examples: &Examples,
+    solve: &RecordSolver<'_>,
 ) -> Result<LearnedTable> {
-    let ExampleTable { headings, rows } = ExampleTable::new(label_paths, occurrences, &examples.positive)?;
-    let context = TableContext { forest, label_paths, headings: &headings };
-    let alignment = records::best_alignment(&context, &rows).ok_or_else(|| misfit::explain(&context, &rows))?;
-
-    let mut table = LearnedTable::default();
-    for (index, (heading, column)) in headings.iter().zip(&alignment.columns).enumerate() {
-        table.fields.push(to_field(heading, column));
-        let is_inside_record = column.query.paths().iter().all(|path| path.up == 0);
-        if is_inside_record && rows.iter().all(|row| !row.cells[index].is_empty()) {
-            table.filled_columns.push(column.query.clone());
+    let context = TableContext::new(forest, label_paths, occurrences);
+    let table = ExampleTable::of_examples(&examples.positive)?;
+    let mut voting = table.representative_rows(VOTING_ROWS);
+    loop {
+        let voters = table.with_rows(&voting);
+        let mut fitted = records::fitting_tables(&context, &voters).into_iter().take(MOST_KINDS_SOLVED);
+        let cheapest = fitted.next().ok_or_else(|| misfit::explain(&context, &voters))?;
+        let solve_kind = |fitted| solve_kind(&context, &table, examples, fitted, solve);
+        let first = match solve_kind(cheapest) {
+            Ok(solved) => Ok(solved),
+            Err(Setback::Failed(error)) => Err(error),
+            Err(Setback::RowDoesNotFit(row))
+                if voting.len() < VOTING_ROWS + table.headings.len() + MOST_ROUNDS && !voting.contains(&row) =>
+            {
+                voting = sorted_set(voting.into_iter().chain([row]));
+                continue;
+            }
+            Err(Setback::RowDoesNotFit(row)) => {
+                let name = row_name(table.rows[row].written);
+                Err(Error::examples(format!("the row {name} does not fit the columns of the other rows"))
+                    .with_hint("correct it, or give fewer rows"))
+            }
+        };
+        let mut solved: Vec<SolvedTable> = fitted.filter_map(|fitted| solve_kind(fitted).ok()).collect();
+        match first {
+            Ok(first) => solved.insert(0, first),
+            Err(error) if solved.is_empty() => return Err(error),
+            Err(_) => {}
         }
-        if column.surplus > 0.0 && !heading.is_list {
-            table.notes.push(format!(
-                "The column {} has more values than the examples give, so it is a list. To get a row for each value, \
-                 give two rows from one record.",
-                quoted(&heading.name)
-            ));
-        }
+        solved.sort_by(|a, b| a.score.total_cmp(&b.score));
+        let best = solved.remove(0);
+        return finish(&context, &table, &voters, best, &solved);
     }
-    for (rival, warning) in rivals::warnings(&context, &rows, &alignment) {
-        table.column_rivals.push(rival);
-        table.notes.push(warning);
-    }
-    table.positives =
-        rows.into_iter().zip(alignment.records).map(|(row, records)| LocatedExample::new(row.name, records)).collect();
-
-    let mut finder = NegativeRecordFinder::new(&context, occurrences, &table.fields, &table.positives);
-    if finder.are_column_names_values() {
-        table.notes.push("The columns' names are values from the input. Does the table lack its header?".to_owned());
-    }
-    for example in &examples.negative {
-        let records = finder.records_of(example)?;
-        if records.nodes.is_empty() {
-            let name = &records.name;
-            table.notes.push(format!("The negative example {name} is no row of any record, so it changes nothing."));
-        }
-        table.negatives.push(records);
-    }
-    Ok(table)
 }
 
-/// Learns a column from records, each with the nodes that the column should select there.
-/// None if there are no nodes, or if no relative query reaches them all.
-pub(crate) fn learn_field(forest: &Forest, name: &str, cells: &[(NodeId, Vec<NodeId>)]) -> Option<Field> {
-    let label_paths = LabelPaths::new(forest);
-    let heading = ColumnHeading { name: name.to_owned(), is_list: cells.iter().any(|(_, nodes)| nodes.len() > 1) };
-    let context = TableContext { forest, label_paths: &label_paths, headings: std::slice::from_ref(&heading) };
-    let to_cell = |(record, nodes): &(NodeId, Vec<NodeId>)| FilledCell {
-        record: *record,
-        values: nodes.iter().map(|&node| vec![node]).collect(),
+fn solve_kind(
+    context: &TableContext<'_>,
+    table: &ExampleTable<'_>,
+    examples: &Examples,
+    fitted: FittedTable,
+    solve: &RecordSolver<'_>,
+) -> Result<SolvedTable, Setback> {
+    let fields = fitted.fields();
+    let mut finder = RecordFinder::new(context, &fields, &fitted.records);
+    let records: Vec<Vec<NodeId>> = table.rows.iter().map(|row| finder.giving(row.written)).collect();
+    if let Some(row) = records.iter().position(Vec::is_empty) {
+        return Err(Setback::RowDoesNotFit(row));
+    }
+    let mut negatives = negatives::locate(context, table, &mut finder, &examples.negative).map_err(Setback::Failed)?;
+    let is_value = |(column, field): (usize, &Field)| {
+        context.occurrences.get(&field.name).is_some() && !finder.with_value(column, &field.name).is_empty()
     };
-    let filled: Vec<FilledCell> = cells.iter().filter(|(_, nodes)| !nodes.is_empty()).map(to_cell).collect();
-    let sample = sample_records_like(&context, cells.iter().map(|&(record, _)| record));
-    let column = learn_column(&context, &ColumnEvidence { heading: &heading, cells: &filled, sample: &sample })?;
+    if fields.iter().enumerate().all(is_value) {
+        negatives
+            .notes
+            .push("The columns' names are values from the input. Does the table lack its header?".to_owned());
+    }
 
-    let mut reader = ColumnReader::new(forest, &column.query);
-    let is_reached = |(record, nodes): &(NodeId, Vec<NodeId>)| {
-        let selected = reader.nodes(*record);
-        nodes.iter().all(|&node| includes(&selected, node))
+    let evidence = filling::evidence(context, table, &fields, &fitted.records, &finder.records);
+    let to_example = |(row, records): (&table::ExampleRow<'_>, &Vec<NodeId>)| {
+        LocatedExample::new(row_name(row.written), records.clone())
     };
-    cells.iter().all(is_reached).then(|| to_field(&heading, &column))
+    let positives = table.rows.iter().zip(&records).map(to_example).collect();
+    let solution = solve(positives, negatives.records.clone(), &evidence).map_err(Setback::Failed)?;
+    let selected = Query::absolute(solution.paths.clone()).select(context.forest);
+    let record_path = context.label_paths.of(fitted.records[0][0]);
+    let score = fitted.cost
+        + solution.score.unwrap_or(cost::UNRANKED_QUERY)
+        + cost::RECORD_DEPTH * context.label_paths.depth(record_path) as f64
+        + cost::RECORD_COUNT * context.label_paths.weight(record_path).ln();
+    Ok(SolvedTable { fitted, records, negatives, solution, selected, score })
 }
 
-fn to_field(heading: &ColumnHeading, column: &LearnedColumn) -> Field {
-    let list = heading.is_list || column.repeating_share > 0.0 || column.surplus > 0.0;
-    Field { list, ..Field::new(&heading.name, column.query.clone()) }
+/// Settles the columns on the records that the query selects, checks the table, and gathers the doubts.
+fn finish(
+    context: &TableContext<'_>,
+    table: &ExampleTable<'_>,
+    voters: &ExampleTable<'_>,
+    best: SolvedTable,
+    others: &[SolvedTable],
+) -> Result<LearnedTable> {
+    let forest = context.forest;
+    let SolvedTable { mut fitted, records, negatives, mut solution, selected, score } = best;
+    let query = Query::absolute(solution.paths.clone());
+    let check = RowCheck::new(table.rows.iter().map(|row| row.written.clone()).collect(), negatives.rows);
+    let check_fields = |fields: &[Field]| {
+        let mut check = check.clone();
+        let mut finder = RecordFinder::new(context, fields, &fitted.records);
+        let suspects = check.negatives().iter().flat_map(|row| finder.rejected_by(row)).chain(records.concat());
+        let mut reader = RowReader::new(forest, fields);
+        for record in sorted_set(suspects).into_iter().filter(|&record| includes(&selected, record)) {
+            reader.rows(record).iter().for_each(|row| check.see(row));
+        }
+        check.finish(&Selection { fields: fields.to_vec(), ..Selection::of(query.clone()) })
+    };
+    let mut reranked = fitted.clone();
+    reranked.rerank(context, voters, &Vec::from_iter(evenly_spaced(&selected, MOST_RECORDS_WEIGHED).copied()));
+    // A rival that has taken over was tried only on the rows that had a vote.
+    match check_fields(&reranked.fields()) {
+        Ok(()) => fitted = reranked,
+        Err(_) => check_fields(&fitted.fields())?,
+    }
+
+    let fields = fitted.fields();
+    let doubt::ColumnDoubts { rivals, mut doubts } = doubt::about_columns(context, voters, &fitted, &selected);
+    let chosen = SelectedTable { fields: fields.clone(), selected: &selected };
+    let mut close = others.iter().filter(|other| (score - other.score).exp() >= doubt::CLOSE_ODDS);
+    doubts.extend(close.find_map(|other| {
+        let rival = SelectedTable { fields: other.fitted.fields(), selected: &other.selected };
+        doubt::about_records(forest, &chosen, &rival, &Query::absolute(other.solution.paths.clone()).to_string())
+    }));
+    doubts.extend(doubt::about_void_rows(forest, &chosen));
+    solution.notes.extend(negatives.notes);
+    let is_settled =
+        check.negatives().is_empty() && reads_only_whole_records(forest, &query, &fields, &records.concat());
+    let check = (!is_settled).then_some(check);
+    Ok(LearnedTable { solution, fields, column_rivals: rivals, doubts, check })
+}
+
+/// Whether the rows of the `records` depend on nothing of which the sample may hold only a part.
+fn reads_only_whole_records(forest: &Forest, query: &Query, fields: &[Field], records: &[NodeId]) -> bool {
+    fn levels_climbed(field: &Field) -> Option<usize> {
+        let of_path = |path: &Path| Path { up: 0, ..path.clone() }.stays_below().then_some(path.up);
+        let own = field.query.expr.paths().into_iter().map(of_path).try_fold(0, |most, up| Some(most.max(up?)))?;
+        field.inner_fields().iter().try_fold(own, |most, inner| Some(most.max(own + levels_climbed(inner)?)))
+    }
+    let highest_filter = |path: &Path| path.steps.iter().rev().rposition(|step| !step.filters.is_empty());
+    let has_gap = |path: &Path| path.steps.iter().skip(1).any(|step| step.axis != Axis::Child);
+    let of_query =
+        query.paths().iter().map(|path| highest_filter(path).or(Some(0)).filter(|&up| up == 0 || !has_gap(path)));
+    let Some(levels) = fields.iter().map(levels_climbed).chain(of_query).try_fold(0, |most, up| Some(most.max(up?)))
+    else {
+        return false;
+    };
+    let is_whole = |top: NodeId| forest.record_of(top).is_some();
+    records.iter().all(|&record| self_and_ancestors(forest, record).nth(levels).is_some_and(is_whole))
+}
+
+/// The record's first row, ready to paste among the examples. None if it is blank.
+pub(super) fn row_to_paste(forest: &Forest, fields: &[Field], record: NodeId) -> Option<serde_json::Value> {
+    let row = doubt::to_paste(RowReader::new(forest, fields).rows(record).swap_remove(0), fields);
+    Some(as_json(&row, None)).filter(|json| json.as_object().is_some_and(|cells| !cells.is_empty()))
 }

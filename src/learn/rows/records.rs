@@ -1,37 +1,26 @@
-//! Which element is the record of the example rows.
+//! Which kind of element is the record of the example rows.
 //!
-//! A row's rarest value says roughly where the row is. The other values are sought close by, and every element above
-//! any of them could be the record. Each kind of element that all the rows have there is then tried, and the one whose
-//! table costs least wins. For two rows in a `book` and a `thesis`, the kinds include "at depth 2" (the two
-//! publications), "named `title`", and the label path `/library` (their common root).
+//! Each kind that all the rows have among their possible records is tried. For two rows in a `book` and a `thesis`,
+//! the kinds include "at depth 2" (the two publications), "named `title`", and the label path `/library`.
 //!
 //! This differs from the guess in `schema`, which has no examples to go by: rows may well come from inside its records.
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 
-use foldhash::HashMap;
-
-use super::alignment::{Alignment, align};
-use super::table::{CellValue, ExampleRow, TableContext};
-use crate::learn::paths::nodes::{evenly_spaced, self_and_ancestors, sorted_set, within};
+use super::clues::{PartialClues, PossibleRecord, possible_records};
+use super::context::TableContext;
+use super::cost;
+use super::fitting::{FittedTable, RowsPerRecord, fit_columns};
+use super::table::{ExampleTable, is_row_as_given};
 use crate::learn::paths::pattern::Label;
 use crate::schema::PathId;
-use crate::xml::{Forest, NodeId, NodeKind};
+use crate::xml::NodeId;
 
-/// So many rows choose the kind of record. The rest only have to fit.
-pub(super) const VOTING_ROWS: usize = 16;
-/// How many levels a record may lie above a value.
-const MOST_LEVELS_ABOVE_VALUE: usize = 12;
-/// How many levels above a row's rarest value the other values are sought.
-const MOST_LEVELS_SEARCHED: usize = 2 * MOST_LEVELS_ABOVE_VALUE;
-/// So many occurrences of a row's rarest value are looked at.
-const MOST_OCCURRENCES_SEARCHED: usize = 20_000;
-/// Of those, the ones with the other values closest by are kept: this many in all.
-const MOST_OCCURRENCES_KEPT: usize = 24;
-/// At most this many of them lie on one label path, so that other paths get their turn.
-const MOST_OCCURRENCES_KEPT_ON_PATH: usize = 8;
-/// Around each, this many nodes of each other value count.
-const MOST_NODES_OF_VALUE: usize = 8;
+/// So many kinds are tried, those nearest to the rows' values first.
+const MOST_KINDS: usize = 16;
+/// Of one kind, a row may have this many records, if they are no further from its values than the nearest plus this.
+const MOST_RECORDS_OF_ROW: usize = 4;
+const DISTANCE_TOLERANCE: f64 = 0.45;
 
 /// What the records of all rows have in common.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -41,80 +30,93 @@ enum RecordLikeness {
     Depth(usize),
 }
 
-fn likenesses(context: &TableContext<'_>, element: NodeId) -> [RecordLikeness; 3] {
-    let path = context.label_paths.of(element);
-    [
-        RecordLikeness::LabelPath(path),
-        RecordLikeness::Name(Label::of(context.forest, element)),
-        RecordLikeness::Depth(context.label_paths.depth(path)),
-    ]
-}
-
-/// None if no kind of element holds all the rows.
-pub(super) fn best_alignment(context: &TableContext<'_>, rows: &[ExampleRow]) -> Option<Alignment> {
-    let around: Vec<Vec<NodeId>> = rows.iter().map(|row| elements_around(context, row)).collect();
-    let likenesses_of = |elements: &Vec<NodeId>| elements.iter().flat_map(|&it| likenesses(context, it)).collect();
-    let shared: BTreeSet<RecordLikeness> = around.iter().map(likenesses_of).reduce(|a: BTreeSet<_>, b| &a & &b)?;
-    let elements_with = |likeness: RecordLikeness, row_count: usize| -> Vec<Vec<NodeId>> {
-        let has_likeness = |&element: &NodeId| likenesses(context, element).contains(&likeness);
-        evenly_spaced(&around, row_count)
-            .map(|elements| elements.iter().copied().filter(has_likeness).collect())
-            .collect()
-    };
-
-    let voting_rows: Vec<&ExampleRow> = evenly_spaced(rows, VOTING_ROWS).collect();
-    // A label path, a name and a depth often pick the same elements, which are then aligned only once.
-    let mut known_costs = HashMap::<Vec<Vec<NodeId>>, Option<f64>>::default();
-    let mut ranked = Vec::new();
-    for likeness in shared {
-        let cost = known_costs
-            .entry(elements_with(likeness, VOTING_ROWS))
-            .or_insert_with_key(|elements| align(context, &voting_rows, elements).map(|alignment| alignment.cost));
-        ranked.extend(cost.map(|cost| (cost, likeness)));
+/// The tables that give the rows, each from another kind of record, and the cheapest first. Where a record gives
+/// several rows, columns must multiply. That is sought only if nothing plainer fits.
+pub(super) fn fitting_tables(context: &TableContext<'_>, table: &ExampleTable<'_>) -> Vec<FittedTable> {
+    let mut kinds = Vec::new();
+    for partial in [PartialClues::WhereNeeded, PartialClues::Everywhere] {
+        let mut more = record_kinds(context, &possible_records(context, table, partial));
+        more.retain(|kind| !kinds.contains(kind));
+        let fitted = fit_kinds(context, table, &more, RowsPerRecord::One);
+        if !fitted.is_empty() {
+            return fitted;
+        }
+        kinds.extend(more);
     }
-    ranked.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let all_rows: Vec<&ExampleRow> = rows.iter().collect();
-    ranked.into_iter().find_map(|(_, likeness)| align(context, &all_rows, &elements_with(likeness, rows.len())))
+    fit_kinds(context, table, &kinds, RowsPerRecord::Several)
 }
 
-/// The elements at or above the row's values, wherever those lie closest together.
-fn elements_around(context: &TableContext<'_>, row: &ExampleRow) -> Vec<NodeId> {
-    let forest = context.forest;
-    let values = || row.cells.iter().flatten();
-    let Some(rarest) = values().min_by_key(|value| value.located.nodes.len()) else { return Vec::new() };
-    let with_distance = |&start: &NodeId| {
-        let levels = values().map(|value| Some(nearest_nodes(forest, start, value)?.levels_up));
-        Some((levels.sum::<Option<usize>>()?, start))
-    };
-    let closest_first =
-        sorted_set(rarest.located.nodes.iter().take(MOST_OCCURRENCES_SEARCHED).filter_map(with_distance));
+/// For each row, its records of one kind.
+type RecordsOfKind = Vec<Vec<NodeId>>;
 
-    let mut count_on_path = HashMap::<PathId, usize>::default();
-    let starts = closest_first.into_iter().map(|(_, start)| start).filter(|&start| {
-        let count = count_on_path.entry(context.label_paths.of(start)).or_default();
-        *count += 1;
-        *count <= MOST_OCCURRENCES_KEPT_ON_PATH
-    });
-    let mut value_nodes = BTreeSet::new();
-    for start in starts.take(MOST_OCCURRENCES_KEPT) {
-        for nearest in values().filter_map(|value| nearest_nodes(forest, start, value)) {
-            value_nodes.extend(nearest.nodes.iter().copied().take(MOST_NODES_OF_VALUE));
+fn record_kinds(context: &TableContext<'_>, possible: &[Vec<PossibleRecord>]) -> Vec<RecordsOfKind> {
+    let mut by_likeness = BTreeMap::<RecordLikeness, Vec<Vec<PossibleRecord>>>::new();
+    for (row, records) in possible.iter().enumerate() {
+        for &record in records {
+            let path = context.label_paths.of(record.element);
+            let name = RecordLikeness::Name(Label::of(context.forest, record.element));
+            for likeness in
+                [RecordLikeness::LabelPath(path), name, RecordLikeness::Depth(context.label_paths.depth(path))]
+            {
+                let kept = &mut by_likeness.entry(likeness).or_insert_with(|| vec![Vec::new(); possible.len()])[row];
+                let is_near =
+                    kept.first().is_none_or(|nearest| record.distance <= nearest.distance + DISTANCE_TOLERANCE);
+                kept.extend((is_near && kept.len() < MOST_RECORDS_OF_ROW).then_some(record));
+            }
         }
     }
-    let above = value_nodes.into_iter().flat_map(|node| self_and_ancestors(forest, node).take(MOST_LEVELS_ABOVE_VALUE));
-    sorted_set(above.filter(|&node| forest.kind(node) == NodeKind::Element))
+    let mut shared: Vec<_> = by_likeness.into_values().filter(|rows| rows.iter().all(|it| !it.is_empty())).collect();
+    let distance = |rows: &[Vec<PossibleRecord>]| rows.iter().map(|records| records[0].distance).sum::<f64>();
+    shared.sort_by(|a, b| distance(a).total_cmp(&distance(b)));
+    let mut kinds: Vec<RecordsOfKind> = Vec::new();
+    for rows in shared {
+        let kind = rows.iter().map(|records| records.iter().map(|it| it.element).collect()).collect();
+        // A label path, a name and a depth often pick the same elements.
+        if kinds.len() < MOST_KINDS && !kinds.contains(&kind) {
+            kinds.push(kind);
+        }
+    }
+    kinds
 }
 
-struct NearestNodes<'a> {
-    /// How far one has to climb before the subtree holds the value.
-    levels_up: usize,
-    nodes: &'a [NodeId],
+fn fit_kinds(
+    context: &TableContext<'_>,
+    table: &ExampleTable<'_>,
+    kinds: &[RecordsOfKind],
+    rows_per_record: RowsPerRecord,
+) -> Vec<FittedTable> {
+    let mut fitted: Vec<FittedTable> = Vec::new();
+    for records in kinds {
+        if rows_per_record == RowsPerRecord::Several || !needs_shared_record(table, records) {
+            fitted.extend(fit_columns(context, table, records.clone(), rows_per_record, fitted.first()));
+            fitted.sort_by(|a, b| a.rough_score().total_cmp(&b.rough_score()));
+        }
+    }
+    let mut distinct: Vec<FittedTable> = Vec::new();
+    for next in fitted {
+        let is_close = distinct.first().is_none_or(|best| next.rough_score() < best.rough_score() + cost::TABLE_MARGIN);
+        if is_close && !distinct.iter().any(|better| has_same_rows(context, better, &next)) {
+            distinct.push(next);
+        }
+    }
+    distinct
 }
 
-/// The nodes of `value` that are nearest to `start`.
-fn nearest_nodes<'a>(forest: &Forest, start: NodeId, value: &'a CellValue) -> Option<NearestNodes<'a>> {
-    let way_up = self_and_ancestors(forest, start).take(MOST_LEVELS_SEARCHED).enumerate();
-    let mut subtrees =
-        way_up.map(|(levels_up, root)| NearestNodes { levels_up, nodes: within(forest, &value.located.nodes, root) });
-    subtrees.find(|nearest| !nearest.nodes.is_empty())
+/// Whether two rows that contradict each other have just one record, and the same.
+fn needs_shared_record(table: &ExampleTable<'_>, records: &RecordsOfKind) -> bool {
+    let clash = |one: usize, other: usize| {
+        let [first, second] = [one, other].map(|row| table.rows[row].written);
+        records[one].len() == 1
+            && records[one] == records[other]
+            && !is_row_as_given(first, second)
+            && !is_row_as_given(second, first)
+    };
+    (0..records.len()).any(|one| (0..one).any(|other| clash(one, other)))
+}
+
+/// Whether the records of one table are those of the other, or merely wrap them.
+fn has_same_rows(context: &TableContext<'_>, one: &FittedTable, other: &FittedTable) -> bool {
+    let [ones, others] = [one, other].map(|table| context.nodes_like(table.records.iter().map(|it| it[0])));
+    let are_nested = |(&a, &b): (&NodeId, &NodeId)| context.forest.subtree(a.min(b)).contains(a.max(b));
+    ones.len() == others.len() && ones.iter().zip(&others).all(are_nested)
 }

@@ -1,146 +1,193 @@
-//! The example rows as a table, with the nodes that hold each cell's values.
-
-use std::collections::BTreeMap;
-use std::rc::Rc;
-
-use foldhash::HashMap;
+//! The example rows as a table, and what it means for an output row to be one of them.
 
 use crate::diagnostics::{Error, Result, brief};
-use crate::learn::examples::{Cell, Example};
-use crate::learn::locate::{LocatedExample, Occurrences, quoted};
-use crate::learn::paths::LabelPaths;
-use crate::schema::PathId;
-use crate::xml::{Forest, NodeId};
+use crate::learn::examples::{Cell, Example, NamedCells};
+use crate::learn::locate::quoted;
+use crate::learn::paths::nodes::{evenly_spaced, sorted_set};
 
 /// How many cells of a row a message shows.
 const SHOWN_CELLS: usize = 4;
 /// How much of a column's name it shows with each.
 const SHOWN_NAME_LENGTH: usize = 40;
 
-/// What every part of learning a table needs.
-pub(super) struct TableContext<'a> {
-    pub(super) forest: &'a Forest,
-    pub(super) label_paths: &'a LabelPaths,
-    pub(super) headings: &'a [ColumnHeading],
-}
+static BLANK: Cell = Cell { values: Vec::new(), list: false, objects: Vec::new() };
 
-impl TableContext<'_> {
-    /// Whether nodes like this one can be several in one parent.
-    pub(super) fn repeats(&self, node: NodeId) -> bool {
-        self.label_paths.repeats(self.label_paths.of(node))
-    }
-}
-
+#[derive(Clone)]
 pub(super) struct ColumnHeading {
     pub(super) name: String,
     /// Some row gives the column as a list.
     pub(super) is_list: bool,
 }
 
-/// One value of a cell, and everywhere that it occurs.
-pub(super) struct CellValue {
-    pub(super) located: LocatedExample,
-    pub(super) nodes_by_path: BTreeMap<PathId, Vec<NodeId>>,
+#[derive(Clone)]
+pub(super) struct ExampleRow<'e> {
+    pub(super) written: &'e NamedCells,
+    /// One for each heading.
+    pub(super) cells: Vec<&'e Cell>,
 }
 
 #[derive(Clone)]
-pub(super) struct ExampleRow {
-    /// What messages call the row.
-    pub(super) name: String,
-    /// For each column, the cell's values. Rows that have the same value share it.
-    pub(super) cells: Vec<Vec<Rc<CellValue>>>,
-}
-
-pub(super) struct ExampleTable {
+pub(super) struct ExampleTable<'e> {
     /// In the order in which the user first wrote them.
     pub(super) headings: Vec<ColumnHeading>,
-    /// Sorted and each once, so that the order of the examples cannot matter. None is blank.
-    pub(super) rows: Vec<ExampleRow>,
+    pub(super) rows: Vec<ExampleRow<'e>>,
 }
 
-/// A row as the user wrote it: column names with their cells.
-pub(super) type WrittenRow = [(String, Cell)];
+impl<'e> ExampleTable<'e> {
+    /// The rows are sorted and each is kept once, so that the order of the examples cannot matter. None is blank.
+    pub(super) fn of_examples(examples: &'e [Example]) -> Result<Self> {
+        let mut table = Self::of_rows(examples.iter().map(as_row).collect::<Result<_>>()?);
+        table.rows.retain(|row| row.cells.iter().any(|cell| !cell.is_blank()));
+        table.rows.sort_by(|a, b| a.cells.cmp(&b.cells));
+        table.rows.dedup_by(|a, b| a.cells == b.cells);
+        if table.rows.is_empty() {
+            return Err(Error::examples("the example rows are blank").with_hint("fill in values from the input"));
+        }
+        table.check_columns()?;
+        Ok(table)
+    }
 
-impl ExampleTable {
-    pub(super) fn new(label_paths: &LabelPaths, occurrences: &Occurrences<'_>, examples: &[Example]) -> Result<Self> {
-        let written: Vec<&WrittenRow> = examples.iter().map(as_row).collect::<Result<_>>()?;
+    pub(super) fn of_rows(written: Vec<&'e NamedCells>) -> Self {
         let mut headings: Vec<ColumnHeading> = Vec::new();
-        let mut values = HashMap::<&str, Rc<CellValue>>::default();
         for (name, cell) in written.iter().copied().flatten() {
-            let is_list = cell.list || cell.values.len() > 1;
+            let is_list = cell.list || cell.values.len() > 1 || cell.objects.len() > 1;
             match headings.iter_mut().find(|heading| heading.name == *name) {
                 Some(heading) => heading.is_list |= is_list,
                 None => headings.push(ColumnHeading { name: name.clone(), is_list }),
             }
-            for value in &cell.values {
-                let located = locate_cell_value(occurrences, name, value)?;
-                values.entry(value).or_insert_with(|| Rc::new(CellValue::new(label_paths, located)));
+        }
+        let to_row = |written: &'e NamedCells| ExampleRow {
+            written,
+            cells: headings.iter().map(|heading| cell_named(written, &heading.name)).collect(),
+        };
+        Self { rows: written.into_iter().map(to_row).collect(), headings }
+    }
+
+    /// Every column needs a value in some row, and holds either values or objects.
+    fn check_columns(&self) -> Result<()> {
+        for (column, heading) in self.headings.iter().enumerate() {
+            let name = quoted(&heading.name);
+            let objects: Vec<&NamedCells> = self.cells_in(column).flat_map(|cell| &cell.objects).collect();
+            match (self.cells_in(column).any(|cell| !cell.values.is_empty()), objects.is_empty()) {
+                (true, true) => {}
+                (false, false) => Self::of_rows(objects).check_columns()?,
+                (false, true) => {
+                    return Err(Error::examples(format!("the column {name} is blank in every example row"))
+                        .with_hint("give it a value in one row, or leave it out"));
+                }
+                (true, false) => {
+                    return Err(Error::examples(format!(
+                        "the column {name} has objects in one row, and text in another"
+                    ))
+                    .with_hint("write it in the same form in every row"));
+                }
             }
         }
+        Ok(())
+    }
 
-        let mut distinct = BTreeMap::<Vec<Vec<&str>>, &WrittenRow>::new();
-        for row in written {
-            let texts: Vec<Vec<&str>> = headings.iter().map(|heading| texts_in_column(row, heading)).collect();
-            if texts.iter().any(|cell| !cell.is_empty()) {
-                distinct.entry(texts).or_insert(row);
+    pub(super) fn cells_in(&self, column: usize) -> impl Iterator<Item = &'e Cell> {
+        self.rows.iter().map(move |row| row.cells[column])
+    }
+
+    /// The numbers of about `most` rows from all over the table, which between them fill every column.
+    pub(super) fn representative_rows(&self, most: usize) -> Vec<usize> {
+        let all: Vec<usize> = (0..self.rows.len()).collect();
+        let mut chosen: Vec<usize> = evenly_spaced(&all, most).copied().collect();
+        for column in 0..self.headings.len() {
+            let fills = |row: &usize| !self.rows[*row].cells[column].is_blank();
+            if !chosen.iter().any(fills) {
+                chosen.extend(all.iter().copied().find(fills));
             }
         }
-        let to_cell = |texts: &Vec<&str>| texts.iter().map(|text| values[text].clone()).collect();
-        let rows: Vec<ExampleRow> = (distinct.iter())
-            .map(|(texts, row)| ExampleRow { name: row_name(row), cells: texts.iter().map(to_cell).collect() })
-            .collect();
+        sorted_set(chosen)
+    }
 
-        if rows.is_empty() {
-            return Err(Error::examples("the example rows are blank").with_hint("fill in values from the input"));
-        }
-        if let Some(blank) = (0..headings.len()).find(|&column| rows.iter().all(|row| row.cells[column].is_empty())) {
-            let name = quoted(&headings[blank].name);
-            return Err(Error::examples(format!("the column {name} is blank in every example row"))
-                .with_hint("give it a value in one row, or leave it out"));
-        }
-        Ok(Self { headings, rows })
+    pub(super) fn with_rows(&self, rows: &[usize]) -> Self {
+        Self { headings: self.headings.clone(), rows: rows.iter().map(|&row| self.rows[row].clone()).collect() }
+    }
+
+    pub(super) fn with_columns(&self, columns: &[usize]) -> Self {
+        let narrowed = |row: &ExampleRow<'e>| ExampleRow {
+            written: row.written,
+            cells: columns.iter().map(|&column| row.cells[column]).collect(),
+        };
+        let rows = self.rows.iter().map(narrowed).filter(|row| row.cells.iter().any(|cell| !cell.is_blank()));
+        Self { headings: columns.iter().map(|&column| self.headings[column].clone()).collect(), rows: rows.collect() }
+    }
+
+    pub(super) fn with_blank_at(&self, row: usize, column: usize) -> Self {
+        let mut table = self.clone();
+        table.rows[row].cells[column] = &BLANK;
+        table.rows.retain(|row| row.cells.iter().any(|cell| !cell.is_blank()));
+        table
     }
 }
 
-impl CellValue {
-    fn new(label_paths: &LabelPaths, located: &LocatedExample) -> Self {
-        let mut nodes_by_path = BTreeMap::<PathId, Vec<NodeId>>::new();
-        for &node in &located.nodes {
-            nodes_by_path.entry(label_paths.of(node)).or_default().push(node);
-        }
-        Self { located: located.clone(), nodes_by_path }
+fn as_row(example: &Example) -> Result<&NamedCells> {
+    let Example::Row(cells) = example else {
+        return Err(
+            Error::examples("the positive examples mix rows with single values").with_hint("give every one as a row")
+        );
+    };
+    Ok(cells)
+}
+
+/// A cell that the row leaves out is blank.
+pub(super) fn cell_named<'r>(row: &'r NamedCells, name: &str) -> &'r Cell {
+    row.iter().find(|(own, _)| own == name).map_or(&BLANK, |(_, cell)| cell)
+}
+
+/// Whether the `output` cell is just what the user has `given`. A single value is not met by a list that has more. The
+/// values of a list may come in any order, and its empty ones do not count.
+pub(super) fn is_cell_as_given(given: &Cell, output: &Cell) -> bool {
+    if !given.objects.is_empty() {
+        let objects = || output.objects.iter().filter(|object| object.iter().any(|(_, cell)| !cell.is_blank()));
+        return objects().count() == given.objects.len()
+            && given.objects.iter().zip(objects()).all(|(given, output)| is_row_as_given(given, output));
     }
-}
-
-fn as_row(example: &Example) -> Result<&WrittenRow> {
-    match example {
-        Example::Row(cells) => Ok(cells),
-        _ => {
-            Err(Error::examples("the positive examples mix rows with single values")
-                .with_hint("give every one as a row"))
-        }
+    if !given.list && given.values.len() == 1 {
+        return given.values == output.values;
     }
+    let sorted = |cell| {
+        let mut values = Cell::all_values(cell);
+        values.sort_unstable();
+        values
+    };
+    sorted(given) == sorted(output)
 }
 
-fn texts_in_column<'r>(row: &'r WrittenRow, heading: &ColumnHeading) -> Vec<&'r str> {
-    let cells = row.iter().filter(|(name, _)| *name == heading.name);
-    cells.flat_map(|(_, cell)| &cell.values).map(String::as_str).collect()
+/// A blank cell of an example may mean that the user did not bother, so it asks for nothing here.
+pub(super) fn is_row_as_given(given: &NamedCells, output: &NamedCells) -> bool {
+    given.iter().all(|(name, cell)| cell.is_blank() || is_cell_as_given(cell, cell_named(output, name)))
 }
 
-/// Fails if the value is not in the input.
-pub(super) fn locate_cell_value<'a>(
-    occurrences: &'a Occurrences<'_>,
-    column: &str,
-    value: &str,
-) -> Result<&'a LocatedExample> {
-    occurrences.require(value, &format!("in the column {}, the value", quoted(column)))
+/// A negative row may give only some columns, and only some values of a list. A cell that it gives as blank must be so.
+pub(super) fn is_row_rejected_by(negative: &NamedCells, output: &NamedCells) -> bool {
+    negative.iter().all(|(name, cell)| {
+        let output = cell_named(output, name);
+        let has_object = |object| output.objects.iter().any(|other| is_row_rejected_by(object, other));
+        cell.is_blank() == output.is_blank()
+            && cell.values.iter().all(|value| output.values.contains(value))
+            && cell.objects.iter().all(has_object)
+    })
 }
 
 /// The row as messages show it, as in `{ name = "Rake", colour = "green" }`.
-pub(super) fn row_name(row: &WrittenRow) -> String {
-    let show = |(name, cell): &(String, Cell)| {
-        Some(format!("{} = {}", brief(name, SHOWN_NAME_LENGTH), quoted(cell.values.first()?)))
-    };
-    let shown: Vec<String> = row.iter().filter_map(show).take(SHOWN_CELLS).collect();
-    format!("{{ {} }}", shown.join(", "))
+pub(super) fn row_name(row: &NamedCells) -> String {
+    let filled = row.iter().filter(|(_, cell)| !cell.is_blank()).take(SHOWN_CELLS);
+    let shown = filled.map(|(name, cell)| format!("{} = {}", brief(name, SHOWN_NAME_LENGTH), cell_name(cell)));
+    format!("{{ {} }}", Vec::from_iter(shown).join(", "))
+}
+
+/// The cell as messages show it. Of a list, they show the start.
+pub(super) fn cell_name(cell: &Cell) -> String {
+    let items = cell.values.iter().map(|value| quoted(value)).chain(cell.objects.iter().map(row_name));
+    let shown: Vec<String> = items.take(2).collect();
+    match cell.values.len() + cell.objects.len() {
+        0 => "nothing".to_owned(),
+        1 => shown.concat(),
+        2 => format!("[{}]", shown.join(", ")),
+        count => format!("[{} and {} more]", shown.join(", "), count - shown.len()),
+    }
 }

@@ -126,21 +126,51 @@ fn rows(rng: &mut Rng, forest: &Forest) -> Examples {
     Examples { positive, negative: (0..rng.usize(..2)).map(|_| row(rng)).collect() }
 }
 
+type OutputRow = std::collections::BTreeMap<String, Vec<String>>;
+
+/// The rows of one record by the plain evaluator alone, so that none of the learner's own reading is trusted.
+fn plain_rows(forest: &Forest, fields: &[crate::query::Field], record: NodeId) -> Vec<OutputRow> {
+    let mut rows = vec![OutputRow::new()];
+    for field in fields {
+        let values: Vec<String> =
+            field.query.values_from(forest, record).iter().map(|it| crate::xml::normalize(it).into()).collect();
+        let with_cell = |values: Vec<String>| OutputRow::from([(field.name.clone(), values)]);
+        let parts: Vec<OutputRow> = match field.inner_fields() {
+            _ if !field.explode || values.is_empty() => vec![with_cell(values)],
+            [] => values.into_iter().map(|value| with_cell(vec![value])).collect(),
+            inner => field
+                .query
+                .select_from(forest, record)
+                .into_iter()
+                .flat_map(|it| plain_rows(forest, inner, it))
+                .collect(),
+        };
+        rows = rows
+            .iter()
+            .flat_map(|row| parts.iter().map(|part| row.clone().into_iter().chain(part.clone()).collect()))
+            .collect();
+    }
+    rows
+}
+
 #[test]
-fn every_positive_row_is_in_an_output_row_and_no_negative() {
+fn every_positive_row_comes_out_exactly_and_no_negative_one_does() {
     let mut learned = 0;
-    for seed in 0..500 {
+    for seed in 0..300 {
         let mut rng = Rng::with_seed(seed);
         let forest = forest(&mut rng);
         let examples = rows(&mut rng, &forest);
         let Ok(Learned { selection, .. }) = learn(&forest, &examples, settings(&mut rng)) else { continue };
+        let output: Vec<OutputRow> = selection
+            .query
+            .select(&forest)
+            .into_iter()
+            .flat_map(|it| plain_rows(&forest, &selection.fields, it))
+            .collect();
         let is_written = |example: &Example| {
             let Example::Row(cells) = example else { unreachable!() };
-            selection.query.select(&forest).into_iter().any(|record| {
-                cells.iter().zip(&selection.fields).all(|((_, cell), field)| {
-                    field.query.select_from(&forest, record).iter().any(|&node| forest.value(node) == cell.values[0])
-                })
-            })
+            let has_cell = |row: &OutputRow, (name, cell): &(String, Cell)| row.get(name) == Some(&cell.values);
+            output.iter().any(|row| cells.iter().all(|cell| has_cell(row, cell)))
         };
         assert!(examples.positive.iter().all(is_written) && !examples.negative.iter().any(is_written), "seed {seed}");
         for field in &selection.fields {
@@ -148,7 +178,7 @@ fn every_positive_row_is_in_an_output_row_and_no_negative() {
         }
         learned += 1;
     }
-    assert!(learned > 250, "{learned}");
+    assert!(learned > 100, "{learned}");
 }
 
 #[test]

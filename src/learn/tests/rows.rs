@@ -1,8 +1,8 @@
 //! Examples as rows.
 
 use super::{collection, likely, refusal, row};
-use crate::learn::{Examples, learn_field};
-use crate::query::{Query, Selection};
+use crate::learn::{Cell, ClickedCell, Example, Examples, learn_clicked_column};
+use crate::query::{Field, Query, Selection};
 use crate::xml::Forest;
 
 fn rows(positive: &[&str], negative: &[&str]) -> Examples {
@@ -10,10 +10,18 @@ fn rows(positive: &[&str], negative: &[&str]) -> Examples {
     Examples { positive: examples(positive), negative: examples(negative) }
 }
 
-/// The record query, then each column's; `[]` stands before a list.
+/// The record query, then each column's; `[]` marks a list, and `*` a column that explodes.
 fn spelled(selection: &Selection) -> String {
-    let columns =
-        selection.fields.iter().map(|it| format!("; {}{}={}", it.name, if it.list { "[]" } else { "" }, it.query));
+    let mark = |it: &Field| {
+        if it.explode {
+            "*"
+        } else if it.list {
+            "[]"
+        } else {
+            ""
+        }
+    };
+    let columns = selection.fields.iter().map(|it| format!("; {}{}={}", it.name, mark(it), crate::learn::spelled(it)));
     selection.query.to_string() + &columns.collect::<String>()
 }
 
@@ -73,10 +81,14 @@ fn keyed_children() {
 }
 
 #[test]
-fn repeated_values_are_lists() {
+fn a_list_is_a_list_and_one_value_is_one_value() {
     assert_eq!(learned(&mall(), &["n=I5; t=G5|G6", "n=I66; t=G1"]), "/mall/shop/item; n=name; t[]=tag");
-    assert_eq!(learned(&mall(), &["n=I4; t=G4", "n=I66; t=G1"]), "/mall/shop/item; n=name; t[]=tag");
-    assert_eq!(learned(&mall(), &["s=Shop 1; n=I20|I21", "s=Shop 6; n=I120|"]), "/mall/shop; s=sign; n[]=item/name");
+    let first = likely(&mall(), &rows(&["n=I4; t=G4", "n=I66; t=G1", "n=I150; t=G7"], &[]));
+    assert_eq!(spelled(&first.selection), "/mall/shop/item; n=name; t=tag[1]");
+    assert!(!first.explanation.doubts.is_empty());
+    assert!(
+        refusal(&mall(), &rows(&["s=Shop 1; n=I20|I21|I30", "s=Shop 6; n=I120|"], &[])).contains(r#"no column "n""#)
+    );
 }
 
 #[test]
@@ -91,9 +103,9 @@ fn columns_from_ancestors() {
 }
 
 #[test]
-fn having_a_column_is_no_filter_and_a_blank_cell_is_allowed() {
+fn a_rare_column_that_all_examples_fill_is_a_filter_until_one_is_blank() {
     let examples = ["n=I4; note=N4", "n=I49; note=N49", "n=I103; note=N103", "n=I184; note=N184"];
-    assert_eq!(learned(&mall(), &examples), "/mall/shop/item; n=name; note=note");
+    assert_eq!(learned(&mall(), &examples), "/mall/shop/item[note]; n=name; note=note");
     assert_eq!(learned(&mall(), &["n=I4; note=N4", "n=I66; note="]), "/mall/shop/item; n=name; note=note");
 }
 
@@ -126,23 +138,32 @@ fn negative_rows_may_give_some_columns() {
 fn rows_that_cannot_be_learned_are_refused() {
     let refused = |positive: &[&str], negative: &[&str]| refusal(&mall(), &rows(positive, negative));
     assert!(refused(&["n=I5; p=5.0"], &[]).contains(r#"in the column "p", the value "5.0" was not found"#));
-    assert!(refused(&["n=I5; s=Shop 4"], &[]).contains(r#"{ n = "I5", s = "Shop 4" } are not in one record"#));
+    let message = refused(&["n=I5; s=Shop 0", "n=I66; s=Shop 4", "n=I142; s=Shop 7"], &[]);
+    assert!(message.contains(r#"no column "s" gives the row { n = "I66", s = "Shop 4" }"#), "{message}");
     assert!(refused(&["n=I5; p="], &[]).contains(r#""p" is blank in every example row"#));
     assert!(refused(&["name=I5"], &["nme=I6"]).contains(r#"did you mean "name""#));
     assert!(refused(&["n=I5; p=5"], &["p=5"]).contains("conflict"));
-    assert!(refused(&["n=I5; o=I6", "n=I30; o=I37"], &[]).contains(r#"{ n = "I30", o = "I37" }"#));
+}
+
+/// The column for a click on the first node of `cell`, followed by its rivals.
+fn clicked(xml: &str, records: &str, cell: &str) -> Vec<String> {
+    let forest = Forest::parse(xml).unwrap();
+    let [records, cells] = [records, cell].map(|query| Query::parse(query).unwrap().select(&forest));
+    let record = records.iter().copied().find(|&it| forest.subtree(it).contains(cells[0]));
+    let column =
+        learn_clicked_column(&forest, &records, ClickedCell { node: cells[0], record, is_list: false }).unwrap();
+    std::iter::once(column.field)
+        .chain(column.rivals.into_iter().map(|it| it.0))
+        .map(|it| it.query.to_string())
+        .collect()
 }
 
 #[test]
-fn columns_by_nodes() {
-    let forest = Forest::parse(&mall()).unwrap();
-    let nodes = |query: &str| Query::parse(query).unwrap().select(&forest);
-    let hue = |id: u32| nodes(&format!(r#"//item[@id="{id}"]/param[@name="hue"]"#));
-    let item = nodes(r#"//item[@id="5"]"#)[0];
-    let field = |nodes| learn_field(&forest, "x", &[(item, nodes)]).map(|field| field.query.to_string());
-    assert_eq!(field(hue(5)).unwrap(), r#"param[@name="hue"]"#);
-    assert_eq!(field(nodes(r#"//sign[.="Shop 0"]"#)).unwrap(), "../sign");
-    assert_eq!(field(nodes(r#"//sign[.="Shop 1"]"#)), None);
+fn a_click_makes_a_column_and_its_rivals() {
+    assert_eq!(clicked(&mall(), "//item", r#"//item[@id="5"]/param[2]"#)[0], r#"param[@name="hue"]"#);
+    assert_eq!(clicked(&mall(), "//item", r#"//item[@id="5"]/tag[1]"#)[..2], ["tag[1]", "tag"]);
+    assert_eq!(clicked(&playlist(), "//dict", "//dict[2]/string[1]")[0], r#"key[.="Name"]/following-sibling::*[1]"#);
+    assert_eq!(clicked(&journal(), "//paper", "//venue[3]/name")[0], "/j/venues/venue[@id=current()/@in]/name");
 }
 
 #[test]
@@ -154,16 +175,170 @@ fn columns_that_agree_in_the_examples_take_different_paths_and_say_so() {
     });
     let learned = likely(&covers, &rows(&["n=N3; w=103; h=103", "n=N18; w=118; h=118", "n=N33; w=133; h=133"], &[]));
     assert_eq!(spelled(&learned.selection), r#"/r/a; n=n; w=img[@k="front"]/@x; h=img[@k="front"]/@y"#);
-    let note = &learned.explanation.notes[0];
-    assert!(note.contains(r#""w" could also be img[@k="front"]/@y, which has "301" where"#), "{note}");
-    assert!(likely(&covers, &rows(&["n=N3; w=103", "n=N4; w=104"], &[])).explanation.notes.is_empty());
+    let doubt = &learned.explanation.doubts[0];
+    assert!(doubt.text.contains(r#""w" could also be img[@k="front"]/@y"#), "{}", doubt.text);
+    assert_eq!(Vec::from_iter(doubt.rows.iter().map(|row| &row.example["w"])), ["101", "301"]);
+    assert!(learned.explanation.column_rivals.iter().any(|it| it.column == "w" && it.differs && it.odds > 0.5));
+    assert!(likely(&covers, &rows(&["n=N3; w=103", "n=N4; w=104", "n=N50; w=150"], &[])).explanation.doubts.is_empty());
+}
+
+/// Paper `i` has `1 + i % 4` authors.
+fn journal() -> String {
+    let venues = collection("venues", 7, |v| format!("<venue id='v{v}'><name>Venue {v}</name></venue>"));
+    let paper = |i: usize| {
+        let kind = ["paper", "paper", "paper", "paper", "note"][i % 5];
+        let authors: String =
+            (0..=i % 4).map(|k| format!("<by><first>F{i}x{k}</first><last>L{i}x{k}</last></by>")).collect();
+        let titles = match i % 2 {
+            0 => format!("<t>T{i}</t><t lang='l{}'>U{i}</t>", i % 3),
+            _ => format!("<t lang='l{}'>U{i}</t><t>T{i}</t>", i % 3),
+        };
+        let date = format!("20{}-0{}-1{}T0{}:30", 20 + i % 3, 1 + i % 8, i % 10, i % 7);
+        format!(
+            "<{kind} key='k{i}' in='v{}'>{titles}{authors}<on>{date}</on><fee>{}.50 EUR</fee><p>own{i} <b>x</b></p></{kind}>",
+            i % 7,
+            i * 37 % 200
+        )
+    };
+    format!("<j>{venues}{}</j>", collection("all", 60, paper))
+}
+
+/// The column `c` that is learned from papers 1, 22 and 43.
+fn column_of(cells: [&str; 3]) -> String {
+    let examples =
+        [1, 22, 43].into_iter().zip(cells).map(|(i, cell)| format!("key=k{i}; c={cell}")).collect::<Vec<_>>();
+    let selection = likely(&journal(), &rows(&Vec::from_iter(examples.iter().map(String::as_str)), &[])).selection;
+    selection.fields[1].query.to_string()
 }
 
 #[test]
-fn a_keyed_child_that_some_records_lack_does_not_become_the_record() {
-    let releases = collection("r", 60, |i| {
-        let codes = ["<c k='bar' v='B{}'/>", "<c k='bar' v='B{}'/><c k='bar' v='C{}'/>", ""][i % 3];
-        format!("<a><n>N{i}</n><c k='matrix' v='M{i}'/>{}</a>", codes.replace("{}", &i.to_string()))
+fn columns_of_every_form() {
+    for (cells, column) in [
+        (["L1x0", "L22x0", "L43x0"], "by[1]/last"),
+        (["L1x1", "L22x2", "L43x3"], "by[last()]/last"),
+        (["T1", "T22", "T43"], "t[not(@lang)]"),
+        (["own1", "own22", "own43"], "p/text()"),
+        (["2", "3", "4"], "count(by)"),
+        (["text", "text", "text"], "file-name()"),
+        (["37.50", "14.50", "191.50"], r#"substring-before(fee, " ")"#),
+        (["2021-02", "2021-07", "2021-04"], "substring(on, 1, 7)"),
+        (["k1/v1", "k22/v1", "k43/v1"], r#"concat(@key, "/", @in)"#),
+        (["L1x0+L1x1", "L22x0+L22x1+L22x2", "L43x0+L43x1+L43x2+L43x3"], r#"string-join(by/last, "+")"#),
+        (["Venue 1", "Venue 1", "Venue 1"], "/j/venues/venue[@id=current()/@in]/name"),
+    ] {
+        assert_eq!(column_of(cells), column);
+    }
+}
+
+#[test]
+fn names_and_places() {
+    assert_eq!(
+        learned(&journal(), &["kind=paper; key=k0", "kind=paper; key=k1", "kind=paper; key=k2"]),
+        "/j/all/*; kind=local-name(); key=@key"
+    );
+    let examples = ["at=1; who=L0x0", "at=1; who=L1x0", "at=2; who=L1x1", "at=3; who=L14x2"];
+    assert_eq!(learned(&journal(), &examples), "/j/all/*/by; at=count(preceding-sibling::by) + 1; who=last");
+}
+
+fn playlist() -> String {
+    collection("list", 30, |i| {
+        let composer = if i % 3 == 1 { format!("<key>Composer</key><string>C{i}</string>") } else { String::new() };
+        format!("<dict><key>Name</key><string>N{i}</string>{composer}<key>Artist</key><string>A{i}</string></dict>")
+    })
+}
+
+#[test]
+fn the_sibling_after_a_key_beats_a_place_that_fits_too() {
+    let expected = r#"/list/dict; n=key[.="Name"]/following-sibling::*[1]; a=key[.="Artist"]/following-sibling::*[1]"#;
+    assert_eq!(learned(&playlist(), &["n=N0; a=A0", "n=N1; a=A1", "n=N2; a=A2"]), expected);
+}
+
+#[test]
+fn a_column_is_never_pinned_to_a_value_beside_one_example() {
+    let firms = collection("r", 20, |i| {
+        let contact = |k| format!("<contact><phone>{i}0{k}</phone><name>N{i}x{k}</name></contact>");
+        format!("<firm><id>F{i}</id>{}{}{}</firm>", contact(0), contact(1), contact(2))
     });
-    assert_eq!(learned(&releases, &["n=N3; b=B3", "n=N27; b=B27", "n=N51; b=B51"]), r#"/r/a; n=n; b[]=c[@k="bar"]/@v"#);
+    let learned = learned(&firms, &["id=F7; who=N7x1", "id=F9; who="]);
+    assert!(!learned.contains("phone"), "{learned}");
+}
+
+#[test]
+fn an_ancestor_at_varying_depth() {
+    let world = collection("w", 12, |i| {
+        let towns = format!("<town id='t{i}a'/><town id='t{i}b'/>");
+        format!(
+            "<land><name>L{i}</name>{}</land>",
+            if i % 2 == 0 { towns } else { format!("<part><name>P{i}</name>{towns}</part>") }
+        )
+    });
+    let examples = ["id=t0a; land=L0", "id=t3b; land=L3", "id=t8b; land=L8"];
+    assert_eq!(learned(&world, &examples), "/w/land//town; id=@id; land=ancestor::land/name");
+}
+
+#[test]
+fn lists_of_objects() {
+    let paper = |i: usize| {
+        let author = |k| match row(&format!("given=F{i}x{k}; family=L{i}x{k}")) {
+            Example::Row(cells) => cells,
+            _ => unreachable!(),
+        };
+        let key = Cell { values: vec![format!("k{i}")], ..Cell::default() };
+        let authors = Cell { objects: (0..=i % 4).map(author).collect(), list: true, ..Cell::default() };
+        Example::Row(vec![("key".to_owned(), key), ("who".to_owned(), authors)])
+    };
+    let selection =
+        likely(&journal(), &Examples { positive: [0, 1, 2].map(paper).into(), negative: Vec::new() }).selection;
+    assert_eq!(spelled(&selection), "/j/all/paper; key=@key; who[]=by { given = first, family = last }");
+}
+
+#[test]
+fn a_parent_without_children_keeps_its_row() {
+    let teams = collection("r", 15, |i| {
+        format!(
+            "<team id='T{i}'>{}</team>",
+            (0..i % 3).map(|k| format!("<user n='U{i}x{k}'><m>M{i}x{k}</m></user>")).collect::<String>()
+        )
+    });
+    assert_eq!(learned(&teams, &["t=T0; u=", "t=T2; u=U2x0", "t=T2; u=U2x1"]), "/r/team; t=@id; u*=user/@n");
+    let examples = ["t=T0; u=", "t=T2; u=U2x0; m=M2x0", "t=T2; u=U2x1; m=M2x1"];
+    assert_eq!(learned(&teams, &examples), "/r/team; t=@id; u*=user { u = @n, m = m }");
+}
+
+#[test]
+fn wrappers_that_share_the_records_name_give_no_rows() {
+    let rates = |day| (0..4).map(|k| format!("<c unit='U{k}' rate='{day}.{k}5'/>")).collect::<String>();
+    let xml = format!("<r>{}</r>", collection("c", 6, |day| format!("<c day='D{day}'>{}</c>", rates(day))));
+    let forest = Forest::parse(&xml).unwrap();
+    let examples = rows(&["d=D0; u=U0; r=0.05", "d=D2; u=U1; r=2.15", "d=D5; u=U3; r=5.35"], &[]);
+    assert_eq!(likely(&xml, &examples).selection.query.select(&forest).len(), 24);
+}
+
+#[test]
+fn ranges_prefixes_and_words() {
+    let price = |i: usize| if i % 20 == 7 { 1010 + i } else { i * 31 % 900 };
+    let tags = |i: usize| if i % 25 == 3 { format!("(t{})(rare)", i % 9) } else { format!("(t{})", i % 9) };
+    let day = |i: usize| format!("2031-{:02}-{:02}", 1 + i * 7 % 12, 1 + i % 28);
+    let xml = collection("r", 300, |i| format!("<o n='N{i}' p='{}' t='{}' d='{}'/>", price(i), tags(i), day(i)));
+    let learn = |numbers: [usize; 4], column: &dyn Fn(usize) -> String| {
+        let examples = numbers.map(|i| format!("n=N{i}; c={}", column(i)));
+        likely(&xml, &rows(&examples.each_ref().map(String::as_str), &[]))
+    };
+    let dear = learn([7, 27, 47, 67], &|i| price(i).to_string());
+    assert_eq!(dear.selection.query.to_string().replace(">=", ">"), "/r/o[@p>1000]");
+    assert!(dear.explanation.doubts[0].text.contains("is a guess"));
+    assert_eq!(learn([3, 28, 53, 78], &tags).selection.query.to_string(), r#"/r/o[contains(@t, "(rare)")]"#);
+    assert_eq!(learn([4, 16, 28, 40], &day).selection.query.to_string(), r#"/r/o[starts-with(@d, "2031-05")]"#);
+}
+
+#[test]
+fn a_short_code_is_preferred_to_a_long_text_that_selects_the_same() {
+    let xml = collection("r", 200, |i| {
+        let seller = i * 7 % 20;
+        format!(
+            "<o><n>N{i}</n><by>Sold and sent by the house of {}</by><s>{seller}</s></o>",
+            char::from(b'a' + seller as u8)
+        )
+    });
+    assert_eq!(learned(&xml, &["n=N1", "n=N21", "n=N41", "n=N61"]), r#"/r/o[s="7"]; n=n"#);
 }

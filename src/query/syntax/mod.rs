@@ -8,9 +8,7 @@ mod print;
 mod query;
 mod scanner;
 
-#[cfg(test)]
-pub(crate) use expr::Numeral;
-pub(crate) use expr::{Axis, Comparison, Expr, Operator, Path, PathStart, Step, Test, number};
+pub(crate) use expr::{Axis, Comparison, Expr, Numeral, Operator, Path, PathStart, Step, Test, number};
 pub(crate) use function::{ExprType, Function};
 pub(crate) use parse::{QUERY_BYTES, QUERY_DEPTH};
 pub(crate) use pattern::compile_pattern;

@@ -70,7 +70,6 @@ impl Query {
         }
     }
 
-    #[cfg(test)]
     pub(crate) fn paths_mut(&mut self) -> &mut [Path] {
         match &mut self.expr {
             Expr::Paths(paths) => paths,

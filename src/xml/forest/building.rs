@@ -155,6 +155,29 @@ impl Forest {
         }
     }
 
+    /// Gives an element without a prefix the label of those that have its name and namespace with one. That label is
+    /// the only name by which a query finds both, and it is not known until all documents are there.
+    pub(crate) fn unify_labels(&mut self) {
+        let is_element =
+            |node: &&ForestNode| node.kind == NodeKind::Element && !self.uris[node.uri as usize].is_empty();
+        let labels: foldhash::HashSet<(u32, NameId)> =
+            self.nodes.iter().filter(is_element).map(|it| (it.uri, it.label)).collect();
+        let mut prefixed = foldhash::HashMap::default();
+        for &(uri, label) in &labels {
+            let (Some(prefix), local) = split_name(self.names.get(label)) else { continue };
+            let is_known_everywhere = self.prefixes.get(&self.uris[uri as usize]).is_some_and(|first| first == prefix);
+            let local = local.to_owned();
+            if let Some(bare) =
+                self.names.intern(local.as_bytes()).filter(|&bare| is_known_everywhere && labels.contains(&(uri, bare)))
+            {
+                prefixed.insert((uri, bare), label);
+            }
+        }
+        for node in self.nodes.iter_mut().filter(|node| !prefixed.is_empty() && node.kind == NodeKind::Element) {
+            node.label = prefixed.get(&(node.uri, node.label)).copied().unwrap_or(node.label);
+        }
+    }
+
     fn note_use(&mut self, prefix: &str, uri: &str) {
         let Some(document) = self.documents.last_mut().filter(|it| !it.meanings.is_settled(prefix)) else { return };
         document.meanings.note_use(prefix, uri);

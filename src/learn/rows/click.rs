@@ -1,0 +1,94 @@
+//! A column from one node that the user has pointed at.
+
+use super::columns::{self, CellFit, ColumnGoal, GoalCell, keys_around};
+use super::context::{TableContext, scattered};
+use super::doubt::{CLOSE_ODDS, compare_rivals};
+use super::table::{ColumnHeading, ExampleRow};
+use crate::learn::examples::Cell;
+use crate::learn::locate::Occurrences;
+use crate::learn::paths::LabelPaths;
+use crate::learn::paths::nodes::{self_and_ancestors, within};
+use crate::query::Field;
+use crate::xml::{Forest, NodeId};
+
+/// So many records that may refer to a looked-up value are tried.
+const MOST_REFERRING_RECORDS: usize = 8;
+/// The most rivals of one column.
+const MOST_RIVALS: usize = 3;
+
+/// The node that was pointed at, and the record that it is a cell of.
+#[derive(Clone, Copy)]
+pub(crate) struct ClickedCell {
+    pub(crate) node: NodeId,
+    /// None if it lies in no record, as a name that records look up does.
+    pub(crate) record: Option<NodeId>,
+    /// The user is known to want the nodes like it too.
+    pub(crate) is_list: bool,
+}
+
+pub(crate) struct ClickedColumn {
+    pub(crate) field: Field,
+    /// The close rivals, each with a record for which it gives another cell. No two give the same cells.
+    pub(crate) rivals: Vec<(Field, NodeId)>,
+}
+
+/// `records` are those that the column is for, in document order. None if no column leads from one to the cell.
+pub(crate) fn learn_clicked_column(forest: &Forest, records: &[NodeId], clicked: ClickedCell) -> Option<ClickedColumn> {
+    let label_paths = LabelPaths::new(forest);
+    let nothing = Occurrences::new(forest, &label_paths, std::iter::empty());
+    let context = TableContext::new(forest, &label_paths, &nothing);
+    let possible =
+        Vec::from_iter(clicked.record.into_iter().chain(records_referring_to(&context, records, clicked.node)));
+    let cell = Cell { values: vec![forest.value(clicked.node).into_owned()], ..Cell::default() };
+    let row = ExampleRow { written: &Vec::new(), cells: vec![&cell] };
+    let goal = ColumnGoal {
+        heading: &ColumnHeading { name: String::new(), is_list: clicked.is_list },
+        filled: vec![GoalCell { row: &row, cell: &cell, records: &possible, clicked: Some(clicked.node) }],
+        blank: Vec::new(),
+        fit: CellFit::All,
+        sample: &scattered(records),
+    };
+    possible.first()?;
+    let candidates = columns::candidates(&context, &goal, f64::INFINITY);
+    let mut column = ClickedColumn { field: candidates.first()?.to_field(), rivals: Vec::new() };
+    let mut kept = Vec::new();
+    for compared in compare_rivals(forest, &candidates, records) {
+        let is_new = |known: &&columns::CandidateColumn| {
+            let pair = [(*known).clone(), compared.rival.clone()];
+            compare_rivals(forest, &pair, records).iter().all(|it| it.differs_at.is_some())
+        };
+        // A click cannot show a list, so the user is always asked whether one was meant.
+        let is_close = compared.odds >= CLOSE_ODDS || compared.rival.repeats && kept.is_empty();
+        if let Some(record) =
+            compared.differs_at.filter(|_| is_close && kept.len() < MOST_RIVALS && kept.iter().all(is_new))
+        {
+            kept.push(compared.rival);
+            column.rivals.push((compared.rival.to_field(), record));
+        }
+    }
+    Some(column)
+}
+
+/// Some records that hold the value of a key near the `cell`: a few for each path on which they hold it.
+fn records_referring_to(context: &TableContext<'_>, records: &[NodeId], cell: NodeId) -> Vec<NodeId> {
+    let forest = context.forest;
+    let keys = keys_around(context, cell);
+    let occurrences = Occurrences::new(forest, context.label_paths, keys.iter().map(|key| &*key.value));
+    let document = forest.subtree(forest.document_of(cell).node);
+    let mut paths = Vec::new();
+    let mut referring = Vec::new();
+    for key in &keys {
+        let references = occurrences.get(&key.value).into_iter().flat_map(|located| &located.nodes);
+        for &reference in references.filter(|&&it| it != key.key && document.contains(it)) {
+            let path = context.label_paths.of(reference);
+            let around = self_and_ancestors(forest, reference).take_while(|&it| !context.is_one_of_its_kind(it));
+            let record = around.filter_map(|it| within(forest, records, it).first().copied()).next();
+            if let Some(record) = record.filter(|it| !paths.contains(&path) && !referring.contains(it)) {
+                paths.push(path);
+                referring.push(record);
+            }
+        }
+    }
+    referring.truncate(MOST_REFERRING_RECORDS);
+    referring
+}
