@@ -249,7 +249,7 @@ fn strict_accepts_and_refuses_the_same_on_the_fast_reader() {
     let mut accepted = 0;
     for mut rng in seeds(600) {
         let document = RandomDocument::new(&mut rng);
-        let mut text = document.spelled(&mut rng, 30);
+        let mut text = respelled(&mut rng, &document);
         // Right after a quote or a tag is where the subtle faults lie.
         let places: Vec<usize> = text.match_indices(['"', '>']).map(|(at, _)| at + 1).collect();
         text.insert_str(places[rng.usize(..places.len())], debris[rng.usize(..debris.len())]);

@@ -21,18 +21,22 @@ use super::plan::{Plan, PlannedWrapper, QuerySource};
 use super::planning::{plan_with_wrapper, wrapper_store};
 use super::report::Report;
 use super::settings::{Job, Relearn};
-use super::wrapper_report::{QueryRepairReport, WrapperReport, WrapperState, list_findings};
+use super::wrapper_report::{QueryRepairReport, WrapperReport, WrapperState};
 use crate::diagnostics::{Cause, Error, ErrorKind, Result};
 use crate::output::SavedKey;
+use crate::query::{Field, FieldSpec};
 use crate::sample::Survey;
 use crate::wrapper::{
-    DriftFinding, ObservedRun, ProposedRepair, QueryOrigin, Wrapper, WrapperStore, previous_path, propose_repair,
+    DriftFinding, Night, ProposedRepair, QueryOrigin, RepairRefusal, Wrapper, WrapperStore, previous_path,
+    propose_repair,
 };
 use crate::xml::Forest;
 
 const DEFAULT_WAIT_SECONDS: u64 = 600;
 /// A warning names at most so many keys.
 const MOST_NAMED_KEYS: usize = 5;
+/// A stop tells of at most so many findings. The report has them all.
+const MOST_TOLD_FINDINGS: usize = 2;
 
 /// Waits until no other run of the job is using the wrapper.
 pub(super) fn lock_wrapper(job: &Job, store: &mut WrapperStore, console: Console) -> Result<()> {
@@ -107,7 +111,8 @@ impl NightlyRun<'_> {
             FirstPassOutcome::Drifted => None,
             FirstPassOutcome::Mistyped(error) => Some(error),
         };
-        let repair = match reason_not_to_repair {
+        let is_only_doubt = self.wrapper_report.drift.iter().all(DriftFinding::is_of_rival);
+        let repair = match reason_not_to_repair.or(is_only_doubt.then_some("only an example can tell which is meant")) {
             Some(reason) => RepairOutcome::Refused { reason: reason.to_owned() },
             None => self.repair(plan, planned.wrapper)?,
         };
@@ -124,8 +129,8 @@ impl NightlyRun<'_> {
 
     /// Runs the query as planned, and publishes its rows unless they show drift that the user has not accepted.
     fn first_pass(&mut self, plan: &Plan, planned: &PlannedWrapper) -> Result<FirstPassOutcome> {
-        let mut wrapper = planned.wrapper.clone();
-        let pass = match self.extract(plan, &wrapper) {
+        let wrapper = &planned.wrapper;
+        let pass = match self.extract(plan, wrapper) {
             Err(error) if can_drift(&plan.job, planned) && self.is_about_mistyped_values(&error) => {
                 self.wrapper_report.drift = vec![DriftFinding::mistyped(error.message())];
                 return Ok(FirstPassOutcome::Mistyped(error));
@@ -133,15 +138,13 @@ impl NightlyRun<'_> {
             outcome => outcome?,
         };
         let ObservedRows { counts, sample } = &pass.observed;
-        let night = ObservedRun::new(&wrapper.selection, &wrapper.profile, sample, counts);
-        let mut drift = self.find_drift(plan, &wrapper, &night, &pass.shape);
+        let night = Night::new(wrapper, sample, counts);
+        let mut drift = self.find_drift(plan, &night, &pass.shape);
         if planned.query_source == (QuerySource::Relearning { has_other_filters: true }) {
-            drift.extend(
-                self.wrapper_report.usual_matches.and_then(|usual| DriftFinding::refiltered(counts.rows, usual)),
-            );
+            drift.extend(night.refiltered());
         }
         let has_drift = !drift.is_empty();
-        let only_count_differs = drift.iter().all(DriftFinding::is_of_count);
+        let has_same_layout = drift.iter().all(|finding| finding.is_of_count() || finding.is_of_rival());
         self.wrapper_report.drift = drift;
         if has_drift && !plan.job.file.wrapper.accepts_drift {
             return Ok(FirstPassOutcome::Drifted);
@@ -155,10 +158,10 @@ impl NightlyRun<'_> {
         };
         // An accepted change starts the profile anew. An unusual count is only added to it, so that accepting a quiet
         // Sunday does not make an ordinary Monday look like drift.
-        if !only_count_differs {
-            wrapper.profile = Default::default();
-        }
-        wrapper.profile.absorb(&night, &self.report.started);
+        let earlier = if has_same_layout { wrapper.profile.clone() } else { Default::default() };
+        let profile = night.added_to(earlier, &self.report.started);
+        let wrapper = Wrapper { profile, rivals: night.agreeing_rivals(), ..wrapper.clone() };
+        self.report.warnings.extend(outdated_job_warning(&wrapper));
         self.commit(plan, wrapper, pass, state)?;
         if matches!(planned.query_source, QuerySource::Relearning { .. }) {
             self.console.alert(&format!("the examples gave another query or other columns tonight: {}", plan.query()));
@@ -174,20 +177,14 @@ impl NightlyRun<'_> {
     }
 
     fn extract(&mut self, plan: &Plan, wrapper: &Wrapper) -> Result<FinishedPass<'static>> {
-        let monitor_plan = wrapper.profile.monitor_plan(&plan.selection, plan.inputs.size());
+        let monitor_plan = wrapper.monitor_plan(plan.inputs.size());
         MainPass { monitor_plan: Some(&monitor_plan), ..MainPass::new(plan, self.console) }
             .run(plan.destination(), self.report)
     }
 
-    fn find_drift(
-        &mut self,
-        plan: &Plan,
-        wrapper: &Wrapper,
-        night: &ObservedRun<'_>,
-        shape: &[SavedKey],
-    ) -> Vec<DriftFinding> {
-        let mut verdict = night.judge(&wrapper.profile, plan.job.file.output.allow_empty);
-        verdict.findings.extend(DriftFinding::rekeyed(wrapper, shape));
+    fn find_drift(&mut self, plan: &Plan, night: &Night<'_>, shape: &[SavedKey]) -> Vec<DriftFinding> {
+        let mut verdict = night.judge(plan.job.file.output.allow_empty);
+        verdict.findings.extend(night.rekeyed(shape));
         self.report.warnings.extend(verdict.warnings);
         self.wrapper_report.filled = night.fill_rates();
         verdict.findings
@@ -211,12 +208,12 @@ impl NightlyRun<'_> {
         let sample = self.sample_remembered_records(plan, &wrapper)?;
         let proposed = match propose_repair(&wrapper, &sample, &self.wrapper_report.drift) {
             Ok(proposed) => proposed,
-            Err(reason) => return Ok(RepairOutcome::Refused { reason }),
+            Err(RepairRefusal(reason)) => return Ok(RepairOutcome::Refused { reason }),
         };
         let first_report = self.report.clone();
         let first_filled = self.wrapper_report.filled.clone();
-        let old_selection = std::mem::replace(&mut plan.selection, proposed.selection.clone());
-        match self.try_repaired_query(plan, wrapper, &proposed)? {
+        let old_selection = std::mem::replace(&mut plan.selection, proposed.wrapper.selection.clone());
+        match self.try_repaired_query(plan, &proposed)? {
             RepairOutcome::Published => {
                 self.wrapper_report.repair = Some(QueryRepairReport {
                     old_query: old_selection.query.to_string(),
@@ -239,7 +236,7 @@ impl NightlyRun<'_> {
 
     /// A sample of the input that has any records which the wrapper remembers from earlier runs.
     fn sample_remembered_records(&self, plan: &Plan, wrapper: &Wrapper) -> Result<Forest> {
-        let remembered = wrapper.profile.landmarks(&wrapper.selection);
+        let remembered = wrapper.profile.sought_values(&wrapper.selection);
         let survey = Survey { examples: &remembered, ..Survey::default() };
         let mut forest = Forest::default();
         let draw = |consumed: &_| survey.run(&plan.inputs.list, &plan.settings, consumed, &mut forest);
@@ -248,44 +245,56 @@ impl NightlyRun<'_> {
     }
 
     /// Runs the plan, which has the repaired query by now, and publishes its rows if they show no drift.
-    fn try_repaired_query(
-        &mut self,
-        plan: &Plan,
-        mut wrapper: Wrapper,
-        proposed: &ProposedRepair,
-    ) -> Result<RepairOutcome> {
-        let pass = match self.extract(plan, &wrapper) {
+    fn try_repaired_query(&mut self, plan: &Plan, proposed: &ProposedRepair) -> Result<RepairOutcome> {
+        let wrapper = &proposed.wrapper;
+        let pass = match self.extract(plan, wrapper) {
             Err(error) if self.is_about_mistyped_values(&error) => {
                 return Ok(RepairOutcome::Refused { reason: error.message().to_owned() });
             }
             outcome => outcome?,
         };
         let ObservedRows { counts, sample } = &pass.observed;
-        let drift = self.find_drift(plan, &wrapper, &proposed.night(sample, counts), &pass.shape);
-        if let Some(finding) = drift.into_iter().next() {
+        let night = Night::new(wrapper, sample, counts);
+        let drift = self.find_drift(plan, &night, &pass.shape);
+        if let Some(finding) = drift.into_iter().next().or_else(|| night.emptied_by_repair()) {
             return Ok(RepairOutcome::Refused { reason: finding.message });
         }
-        wrapper.selection = proposed.selection.clone();
-        wrapper.profile = proposed.profile(&wrapper.profile);
-        let night = ObservedRun::new(&wrapper.selection, &wrapper.profile, sample, counts);
-        wrapper.profile.absorb(&night, &self.report.started);
+        if pass.shape.iter().any(|key| key.list && !wrapper.shape.contains(key)) {
+            let reason = "a key that has had one value would become a list".to_owned();
+            return Ok(RepairOutcome::Refused { reason });
+        }
+        let profile = night.added_to(wrapper.profile.without_layout(), &self.report.started);
+        let wrapper = Wrapper { profile, rivals: night.agreeing_rivals(), ..wrapper.clone() };
+        self.report.warnings.extend(outdated_job_warning(&wrapper));
         self.commit(plan, wrapper, pass, WrapperState::Repaired)?;
         Ok(RepairOutcome::Published)
     }
 
-    /// Records that the run stops because of drift, and gives the error that says so.
+    /// Records that the run stops because of drift. The error has two lines: what has changed, and what to do.
     fn stop(&mut self, plan: &Plan, reason: String) -> Error {
-        let findings = list_findings(&self.wrapper_report.drift);
-        let message = format!("the feed has changed, and nothing was written:{findings}\n  no repair: {reason}");
+        let findings = &self.wrapper_report.drift;
+        let told = findings.iter().take(MOST_TOLD_FINDINGS).map(|finding| finding.message.as_str());
+        let mut changes = Vec::from_iter(told).join("; ");
+        if findings.len() > MOST_TOLD_FINDINGS {
+            changes += &format!("; and {} more", findings.len() - MOST_TOLD_FINDINGS);
+        }
+        let has_written_query = plan.job.file.query.xpath.is_some();
+        let remedy = if findings.iter().all(DriftFinding::is_of_rival) && !has_written_query {
+            "add that row to the examples as it should be, under positive or negative"
+        } else if findings.iter().all(DriftFinding::is_of_count) {
+            "if the feed is incomplete, run again once it is whole"
+        } else if has_written_query {
+            "unless the feed is at fault, mend the query or the fields"
+        } else {
+            "unless the feed is at fault, give examples from tonight's"
+        };
+        let error = Error::new(ErrorKind::Drift, format!("the feed has changed, and nothing was written: {changes}"))
+            .with_hint(format!(
+                "{remedy}; if --dry-run shows the right rows, give --accept-drift once (no repair: {reason})"
+            ));
         self.wrapper_report.state = WrapperState::Stopped;
         self.wrapper_report.reason = Some(reason);
-        let has_written_query = plan.job.file.query.xpath.is_some();
-        let remedy =
-            if has_written_query { "mend the query or the fields" } else { "give examples from tonight's feed" };
-        Error::new(ErrorKind::Drift, message).with_hint(format!(
-            "if the feed is at fault, run again once it is mended; if its layout is new, {remedy}; if the saved query's \
-             rows are right (--dry-run shows some), run once with --accept-drift"
-        ))
+        error
     }
 }
 
@@ -295,15 +304,28 @@ fn can_drift(job: &Job, planned: &PlannedWrapper) -> bool {
 }
 
 fn reason_not_to_repair(job: &Job, planned: &PlannedWrapper) -> Option<&'static str> {
-    if matches!(planned.wrapper.origin, QueryOrigin::Written) {
-        Some("a written query is never rewritten")
-    } else if job.file.wrapper.relearn == Relearn::Never {
+    if job.file.wrapper.relearn == Relearn::Never {
         Some("relearn is \"never\"")
     } else if matches!(planned.query_source, QuerySource::Relearning { .. }) {
         Some("the query was learned anew tonight")
     } else {
         None
     }
+}
+
+/// A repair changes the wrapper and never the job file, whose reader should know that it is not what runs.
+fn outdated_job_warning(wrapper: &Wrapper) -> Option<String> {
+    let written = wrapper.as_written.as_ref()?;
+    let query = &wrapper.selection.query;
+    let is_query_repaired = wrapper.origin == QueryOrigin::Written && written.query != *query;
+    let is_repaired = |field: &&Field| wrapper.written_fields.contains(&field.name) && !written.fields.contains(field);
+    let fields = wrapper.selection.fields.iter().filter(is_repaired);
+    let fields =
+        fields.map(|field| format!("{} = {}", toml_edit::Key::new(&field.name), FieldSpec::of(field).to_toml()));
+    let query = is_query_repaired.then(|| format!("xpath = {}", toml_edit::Value::from(query.to_string())));
+    let repaired = Vec::from_iter(query.into_iter().chain(fields));
+    (!repaired.is_empty())
+        .then(|| format!("the job is out of date, and runs as it was repaired: {}", repaired.join(", ")))
 }
 
 fn widened_keys_warning(earlier: &[SavedKey], tonight: &[SavedKey]) -> Option<String> {

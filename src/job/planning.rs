@@ -21,7 +21,7 @@ use crate::input::Inputs;
 use crate::learn::Learned;
 use crate::pipeline::ReadSettings;
 use crate::query::{FieldSpecs, Selection};
-use crate::wrapper::{QueryOrigin, Wrapper, WrapperStore, digest};
+use crate::wrapper::{QueryOrigin, Wrapper, WrapperStore, close_rivals, digest};
 
 pub(crate) fn make_plan(job: &Job, console: Console) -> Result<Plan> {
     match wrapper_store(job)? {
@@ -75,6 +75,7 @@ pub(super) fn plan_with_wrapper(job: &Job, store: &WrapperStore, console: Consol
 fn with_variables(mut wrapper: Wrapper, job: &Job) -> Wrapper {
     // A variable without a value is an error only if its query is still in use, which is found out later.
     wrapper.selection = wrapper.selection.bound(&job.file.vars).unwrap_or(wrapper.selection);
+    wrapper.as_written = wrapper.as_written.map(|written| written.bound(&job.file.vars).unwrap_or(written));
     wrapper
 }
 
@@ -117,7 +118,8 @@ fn saved_selection(job: &Job, saved: &Wrapper, origin: Option<&QueryOrigin>) -> 
     match (origin, &saved.origin) {
         (None, _) => with_job_fields(job, saved.selection.clone()).map(Some),
         (Some(QueryOrigin::Written), QueryOrigin::Written) => {
-            Ok(written_selection(job)?.filter(|written| written.query == saved.selection.query))
+            let is_saved = |written: &Selection| saved.with_repairs(written.clone()).query == saved.selection.query;
+            Ok(written_selection(job)?.filter(is_saved))
         }
         (Some(QueryOrigin::Examples(now)), QueryOrigin::Examples(then))
             if now.iter().all(|(name, digest)| then.get(name) == Some(digest)) =>
@@ -140,7 +142,7 @@ fn forget_queries(specs: &mut FieldSpecs) {
     }
 }
 
-/// The names of the fields whose query the user wrote. Those are never repaired.
+/// The names of the fields whose query the user wrote.
 fn written_field_names(job: &Job) -> Vec<String> {
     if taught_digest(job).is_some() {
         return Vec::new();
@@ -152,6 +154,8 @@ fn new_wrapper(plan: &Plan, origin: QueryOrigin) -> Wrapper {
     let mut wrapper = Wrapper {
         origin,
         selection: plan.selection.clone(),
+        as_written: None,
+        rivals: plan.explanation.as_ref().map(close_rivals).unwrap_or_default(),
         written_fields: written_field_names(&plan.job).into_iter().collect(),
         overridden: Vec::new(),
         namespaces: plan.job.file.namespaces.clone(),
@@ -168,15 +172,17 @@ fn new_wrapper(plan: &Plan, origin: QueryOrigin) -> Wrapper {
 /// The saved wrapper, with the fields and the namespaces that the job has today.
 fn updated_wrapper(job: &Job, mut wrapper: Wrapper, selection: Selection, origin: Option<&QueryOrigin>) -> Wrapper {
     let learned_fields = wrapper.learned_fields();
+    let repaired = wrapper.with_repairs(selection.clone());
     // A job that has its own query or examples is complete, so what it no longer says is dropped.
     if origin.is_some() {
         wrapper.written_fields.clear();
         wrapper.namespaces.clear();
+        wrapper.as_written = (selection != repaired).then_some(selection);
     }
     wrapper.written_fields.extend(written_field_names(job));
     wrapper.keep_overridden(&learned_fields);
     wrapper.namespaces.extend(job.file.namespaces.clone());
-    wrapper.adopt(selection);
+    wrapper.adopt(repaired);
     wrapper
 }
 
@@ -188,10 +194,12 @@ fn plan_from_wrapper(job: &Job, mut wrapper: Wrapper, console: Console) -> Resul
     let mut query_source = QuerySource::Wrapper;
     let mut explanation = None;
     let relearned = relearn_if_asked(&job, &mut inputs, &settings, console)?;
+    let relearned = relearned.map(|learned| Learned { selection: wrapper.with_repairs(learned.selection), ..learned });
     if let Some(learned) = relearned.filter(|learned| learned.selection != wrapper.selection) {
         query_source = QuerySource::Relearning { has_other_filters: !wrapper.filters_like(&learned.selection) };
         wrapper.keep_overridden(&learned.explanation.columns);
         wrapper.selection = learned.selection;
+        wrapper.rivals = close_rivals(&learned.explanation);
         wrapper.profile = wrapper.profile.without_layout();
         explanation = Some(learned.explanation);
     }

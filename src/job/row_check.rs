@@ -34,7 +34,7 @@ pub(super) fn check_on_whole_input(
         let pass = Pass { inputs: &inputs.list, settings, program, consumed, section: None };
         pass.run(&Extraction { program, layout: &layout }, &mut sink, &mut PassTotals::default(), None)
     })?;
-    sink.finish()?.publish()?;
+    sink.finish(settings.threads)?.publish()?;
     lines.check.finish(selection)
 }
 

@@ -20,6 +20,10 @@ pub(crate) struct Explanation {
     pub(crate) filters: Vec<KeptFilter>,
     /// The likeliest first.
     pub(crate) rivals: Vec<Rival>,
+    /// Queries with another filter that select just the same nodes of the sample. No example from this input can tell
+    /// them from the chosen one, but later input may. The likeliest first.
+    #[serde(skip)]
+    pub(crate) agreeing_rivals: Vec<Rival>,
     /// Other queries that fit a column's examples. They come in the order of the columns, and the likeliest first.
     pub(crate) column_rivals: Vec<ColumnRival>,
     /// Up to three nodes whose marking would settle the most doubt; none if no rival is close.
@@ -49,7 +53,7 @@ pub(crate) struct KeptFilter {
     pub(crate) share: f64,
 }
 
-/// Another query that fits the examples, and selects other nodes.
+/// Another query that fits the examples.
 #[derive(Clone, Debug, Serialize)]
 pub(crate) struct Rival {
     pub(crate) query: String,

@@ -35,7 +35,7 @@ mod weights;
 pub(crate) use examples::{Cell, Example, Examples, NamedCells};
 pub(crate) use explain::explain_filters;
 pub(crate) use learned::{Explanation, Learned, Rival};
-pub(crate) use rows::{ClickedCell, ClickedColumn, RowCheck, learn_clicked_column, spelled};
+pub(crate) use rows::{ClickedCell, ClickedColumn, RowCheck, learn_clicked_column, learn_field, spelled};
 pub(crate) use settings::{Fit, LearnSettings};
 
 use self::locate::{LocatedExample, Occurrences};
@@ -104,6 +104,7 @@ pub(crate) fn learn(forest: &Forest, examples: &Examples, settings: LearnSetting
         tightest: Query::absolute(solution.tightest).to_string(),
         filters: explain_filters(forest, &selection.query),
         rivals: solution.rivals,
+        agreeing_rivals: solution.agreeing_rivals,
         questions: explain::questions(forest, &label_paths, &selection, &solution.disputed),
         bound_hit: solution.search == Completeness::CutShort,
         notes: solution.notes,

@@ -95,6 +95,7 @@ pub(crate) struct Solution {
     /// In nats, so the lower the likelier. Only a single twig that was ranked has one.
     pub(super) score: Option<f64>,
     pub(super) rivals: Vec<Rival>,
+    pub(super) agreeing_rivals: Vec<Rival>,
     /// The most telling first.
     pub(super) disputed: Vec<DisputedNodes>,
     /// Whether the search for a simpler query saw all that it could have.

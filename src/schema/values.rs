@@ -227,10 +227,6 @@ impl ValueProfile {
         (!self.is_abridged).then_some(self.listed.len())
     }
 
-    pub(crate) fn count_of(&self, value: &str) -> f64 {
-        self.listed.get(value).map_or(0.0, |occurrences| occurrences.count)
-    }
-
     /// The listed values, in the order in which they first came.
     pub(crate) fn in_order(&self) -> Vec<CountedValue<'_>> {
         let mut values = vec![CountedValue { text: "", count: 0.0 }; self.listed.len()];

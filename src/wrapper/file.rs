@@ -6,21 +6,29 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::parts::{QueryParts, QuerySlot};
+use super::columns::QueryColumns;
+use super::format_1::WrapperOfFormat1;
+use super::monitor::MonitorPlan;
 use super::profile::FeedProfile;
+use super::rivals::KeptRival;
 use crate::diagnostics::{Error, Result, brief};
 use crate::output::SavedKey;
-use crate::query::{Field, FieldSpec, Query, Selection, ValueType};
+use crate::query::field_spec::as_table;
+use crate::query::{Field, FieldContent, FieldSpec, FieldSpecs, Query, Selection};
 use crate::xml::Bindings;
 
 /// The newest format that this release reads, and the one that it writes.
-const FORMAT: u64 = 1;
+const FORMAT: u64 = 2;
+/// A message shows at most so many characters of what is wrong with a file.
+const SHOWN_CHARACTERS: usize = 200;
+/// The file's entries each get a line of their own down to this depth, and those of its profile one level further.
+const LEVELS_ON_OWN_LINES: usize = 2;
 
 /// What the query came from.
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum QueryOrigin {
-    /// The user wrote it, so it is never rewritten.
+    /// The user wrote it.
     Written,
     /// With a digest of the job's examples, and one of each example file.
     Examples(BTreeMap<String, String>),
@@ -30,6 +38,9 @@ pub(crate) enum QueryOrigin {
 pub(crate) struct Wrapper {
     pub(crate) origin: QueryOrigin,
     pub(crate) selection: Selection,
+    /// The selection as the job has it, if that was written by the user and has since been repaired.
+    pub(crate) as_written: Option<Selection>,
+    pub(crate) rivals: Vec<KeptRival>,
     /// The fields whose queries the user wrote.
     pub(crate) written_fields: Vec<String>,
     /// The learned columns that those stand in for.
@@ -43,32 +54,59 @@ pub(crate) struct Wrapper {
 
 #[derive(Deserialize, Serialize)]
 #[serde(deny_unknown_fields)]
-struct SavedField {
-    name: String,
+pub(super) struct SavedSelection {
     query: String,
-    list: bool,
-    #[serde(rename = "type")]
-    value_type: ValueType,
-    written: bool,
-    /// What else there is to say of a field that is nested, exploded or keyed, or has a date format.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    more: Option<FieldSpec>,
+    #[serde(with = "as_table")]
+    fields: FieldSpecs,
 }
 
 #[derive(Deserialize, Serialize)]
 #[serde(deny_unknown_fields)]
-struct SavedWrapper<P> {
-    xtwig_wrapper: u64,
-    query: String,
-    fields: Vec<SavedField>,
+pub(super) struct SavedWrapper<Profile> {
+    pub(super) xtwig_wrapper: u64,
+    pub(super) query: String,
+    #[serde(with = "as_table")]
+    pub(super) fields: FieldSpecs,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    overridden: Vec<SavedField>,
-    whole_documents: bool,
-    namespaces: Bindings,
-    origin: QueryOrigin,
-    key: Option<String>,
-    shape: Vec<SavedKey>,
-    profile: P,
+    pub(super) written_fields: Vec<String>,
+    #[serde(default, with = "as_table", skip_serializing_if = "Vec::is_empty")]
+    pub(super) overridden: FieldSpecs,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) as_written: Option<SavedSelection>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(super) rivals: Vec<KeptRival>,
+    pub(super) whole_documents: bool,
+    pub(super) namespaces: Bindings,
+    pub(super) origin: QueryOrigin,
+    pub(super) key: Option<String>,
+    pub(super) shape: Vec<SavedKey>,
+    pub(super) profile: Profile,
+}
+
+impl SavedWrapper<FeedProfile> {
+    pub(super) fn read_queries(self) -> Result<Wrapper> {
+        let query = |text: &str| Query::read("its query", text, false, usize::MAX);
+        let fields =
+            |specs: &FieldSpecs| specs.iter().map(|(name, spec)| spec.to_field(name)).collect::<Result<Vec<_>>>();
+        let selection = |text: &str, specs: &FieldSpecs| -> Result<Selection> {
+            Ok(Selection { query: query(text)?, fields: fields(specs)?, whole_documents: self.whole_documents })
+        };
+        if !self.profile.records.is_empty() {
+            query(&self.profile.records)?;
+        }
+        Ok(Wrapper {
+            selection: selection(&self.query, &self.fields)?,
+            as_written: self.as_written.map(|written| selection(&written.query, &written.fields)).transpose()?,
+            overridden: fields(&self.overridden)?,
+            written_fields: self.written_fields,
+            rivals: self.rivals,
+            origin: self.origin,
+            namespaces: self.namespaces,
+            key: self.key,
+            shape: self.shape,
+            profile: self.profile,
+        })
+    }
 }
 
 #[derive(Deserialize)]
@@ -85,63 +123,37 @@ pub(crate) fn digest(bytes: &[u8]) -> String {
 
 impl Wrapper {
     pub(super) fn parse(path: &Path, bytes: &[u8]) -> Result<Self> {
+        let path = path.display();
         let damaged = |why: &str| {
-            Error::job(format!("the wrapper {} is damaged, or is no wrapper: {}", path.display(), brief(why, 200)))
+            Error::job(format!("the wrapper {path} is damaged, or is no wrapper: {}", brief(why, SHOWN_CHARACTERS)))
                 .with_hint("put back a copy, try --restore-wrapper, or remove it to learn from the examples again")
         };
-        let saved = serde_json::from_slice::<SavedWrapper<FeedProfile>>(bytes);
-        let version = match &saved {
-            Ok(saved) => Some(saved.xtwig_wrapper),
-            Err(_) => serde_json::from_slice::<SavedFormat>(bytes).ok().map(|version| version.xtwig_wrapper),
+        let not_json = |why: serde_json::Error| damaged(&why.to_string());
+        let wrapper = match serde_json::from_slice::<SavedFormat>(bytes).map_err(not_json)?.xtwig_wrapper {
+            1 => serde_json::from_slice::<WrapperOfFormat1>(bytes).map_err(not_json)?.migrated(),
+            FORMAT => serde_json::from_slice::<SavedWrapper<FeedProfile>>(bytes).map_err(not_json)?.read_queries(),
+            0 => return Err(damaged("there is no format 0")),
+            newer => {
+                let message = format!("the wrapper {path} has format {newer}, which is newer than this release reads");
+                return Err(Error::job(format!("{message} ({FORMAT})"))
+                    .with_hint("upgrade xtwig-batch, or give this job a wrapper path of its own"));
+            }
         };
-        if let Some(version) = version.filter(|&version| version > FORMAT) {
-            return Err(Error::job(format!(
-                "the wrapper {} has format {version}, which is newer than this release reads ({FORMAT})",
-                path.display()
-            ))
-            .with_hint("upgrade xtwig-batch, or give this job a wrapper path of its own"));
-        }
-        let saved = saved.map_err(|why| damaged(&why.to_string()))?;
-        let read = |text: &str, is_relative| {
-            Query::read("its query", text, is_relative, usize::MAX)
-                .map_err(|why| damaged(&format!("{} in {text}", why.message())))
-        };
-        if !saved.profile.records.is_empty() {
-            read(&saved.profile.records, false)?;
-        }
-        let field = |SavedField { name, query, list, value_type, more, .. }: &SavedField| {
-            let spec = FieldSpec { xpath: Some(query.clone()), ..more.clone().unwrap_or_default() };
-            let field = spec.to_field(name).map_err(|why| damaged(&format!("{} in {query}", why.message())))?;
-            Ok(Field { list: *list, value_type: *value_type, ..field })
-        };
-        let fields = saved.fields.iter().map(field).collect::<Result<_>>()?;
-        Ok(Self {
-            selection: Selection { query: read(&saved.query, false)?, fields, whole_documents: saved.whole_documents },
-            written_fields: saved.fields.into_iter().filter(|field| field.written).map(|field| field.name).collect(),
-            overridden: saved.overridden.iter().map(field).collect::<Result<_>>()?,
-            origin: saved.origin,
-            namespaces: saved.namespaces,
-            key: saved.key,
-            shape: saved.shape,
-            profile: saved.profile,
-        })
+        wrapper.map_err(|why| damaged(why.message()))
     }
 
     pub(super) fn to_bytes(&self) -> serde_json::Result<Vec<u8>> {
-        let field = |field: &Field| SavedField {
-            name: field.name.clone(),
-            query: field.query.to_string(),
-            list: field.list,
-            value_type: field.value_type,
-            written: self.written_fields.contains(&field.name),
-            more: Some(FieldSpec { xpath: None, list: false, ..FieldSpec::of(field) })
-                .filter(|more| *more != FieldSpec { value_type: more.value_type, ..FieldSpec::default() }),
-        };
+        let saved_selection =
+            |it: &Selection| SavedSelection { query: it.query.to_string(), fields: FieldSpec::of_all(&it.fields) };
+        let SavedSelection { query, fields } = saved_selection(&self.selection);
         let saved = serde_json::to_value(SavedWrapper {
             xtwig_wrapper: FORMAT,
-            query: self.selection.query.to_string(),
-            fields: self.selection.fields.iter().map(field).collect(),
-            overridden: self.overridden.iter().map(|it| SavedField { written: false, ..field(it) }).collect(),
+            query,
+            fields,
+            written_fields: self.written_fields.clone(),
+            overridden: FieldSpec::of_all(&self.overridden),
+            as_written: self.as_written.as_ref().map(saved_selection),
+            rivals: self.rivals.clone(),
             whole_documents: self.selection.whole_documents,
             namespaces: self.namespaces.clone(),
             origin: self.origin.clone(),
@@ -150,9 +162,33 @@ impl Wrapper {
             profile: &self.profile,
         })?;
         let mut bytes = Vec::new();
-        lay_out(&saved, 0, 2, &mut bytes)?;
+        lay_out(&saved, 0, LEVELS_ON_OWN_LINES, &mut bytes)?;
         bytes.push(b'\n');
         Ok(bytes)
+    }
+
+    /// Which records the main pass should keep. `input_bytes` is the size of the inputs on disk.
+    pub(crate) fn monitor_plan(&self, input_bytes: Option<u64>) -> MonitorPlan {
+        let mut plan = self.profile.monitor_plan(&self.selection, input_bytes);
+        plan.reads_ancestors |= !self.rivals.is_empty();
+        plan
+    }
+
+    /// Takes a repaired selection. What the user wrote is kept, to know the job by on later nights.
+    pub(super) fn replace_selection(&mut self, repaired: Selection) {
+        let old = std::mem::replace(&mut self.selection, repaired);
+        if self.origin == QueryOrigin::Written || !self.written_fields.is_empty() {
+            self.as_written.get_or_insert(old);
+        }
+    }
+
+    /// The job's selection, with the repairs of those parts that the user has not changed since.
+    pub(crate) fn with_repairs(&self, mut selection: Selection) -> Selection {
+        if let Some(written) = &self.as_written {
+            take_repair(&mut selection.query, &written.query, &self.selection.query);
+            take_repairs_of_fields(&mut selection.fields, &written.fields, &self.selection.fields);
+        }
+        selection
     }
 
     /// The columns as they were learned or repaired.
@@ -172,8 +208,8 @@ impl Wrapper {
     /// Whether the filters of `other` test for the same things, wherever they look.
     pub(crate) fn filters_like(&self, other: &Selection) -> bool {
         let [ours, theirs] = [&self.selection, other].map(|selection| {
-            let slots = QueryParts::of(selection, &Query::absolute(Vec::new())).slots.into_iter();
-            slots.filter(QuerySlot::is_filter).map(|slot| slot.role).collect::<Vec<_>>()
+            let columns = QueryColumns::of(selection, &Query::absolute(Vec::new())).columns.into_iter();
+            columns.filter(|column| column.is_filter()).map(|column| column.role).collect::<Vec<_>>()
         });
         ours.len() == theirs.len() && ours.iter().all(|role| theirs.contains(role))
     }
@@ -181,8 +217,8 @@ impl Wrapper {
     /// Takes over the job's present fields. One whose query has changed loses its history.
     pub(crate) fn adopt(&mut self, selection: Selection) {
         for old in &self.selection.fields {
-            if !selection.fields.iter().any(|new| new.name == old.name && new.query == old.query) {
-                self.profile.forget(&old.name);
+            if !selection.fields.iter().any(|new| new.name == old.name && reads_the_same(new, old)) {
+                self.profile.forget_field(&old.name);
                 self.shape.retain(|key| key.path.first() != Some(&old.name));
             }
         }
@@ -190,6 +226,35 @@ impl Wrapper {
             (self.profile, self.shape) = Default::default();
         }
         self.selection = selection;
+    }
+}
+
+fn reads_the_same(one: &Field, other: &Field) -> bool {
+    let has_same_content = match (&one.content, &other.content) {
+        (FieldContent::Fields(ones), FieldContent::Fields(others)) => {
+            ones.len() == others.len() && ones.iter().zip(others).all(|(one, other)| reads_the_same(one, other))
+        }
+        (one, other) => one == other,
+    };
+    one.query == other.query && has_same_content
+}
+
+fn take_repair(query: &mut Query, written: &Query, repaired: &Query) {
+    if query == written {
+        query.clone_from(repaired);
+    }
+}
+
+fn take_repairs_of_fields(fields: &mut [Field], written: &[Field], repaired: &[Field]) {
+    for field in fields {
+        let [written, repaired] = [written, repaired].map(|fields| fields.iter().find(|it| it.name == field.name));
+        let Some((written, repaired)) = written.zip(repaired) else { continue };
+        take_repair(&mut field.query, &written.query, &repaired.query);
+        if let FieldContent::Fields(inner) = &mut field.content {
+            take_repairs_of_fields(inner, written.inner_fields(), repaired.inner_fields());
+        } else if field.content == written.content {
+            field.content = repaired.content.clone();
+        }
     }
 }
 

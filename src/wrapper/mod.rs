@@ -1,45 +1,53 @@
 //! What a job keeps between runs, how it tells that its feed has changed, and how it repairs its query.
 //!
-//! Each file imports only from its own row and those above it:
+//! There are three ideas in it:
+//!
+//! 1. **One profile and one test.** A night is a table of sampled records, with a column for each path. The wrapper
+//!    remembers such a table. Each question is a share, such as that of the records with a price, which is measured on
+//!    both tables. One test says whether the two differ by more than chance, and that is *drift*.
+//! 2. **Repair is relearning.** Remembered records that are still in the feed are examples for the learner. Only
+//!    without any are old columns matched to new paths by their looks. A repair is published only if it shows no drift.
+//! 3. **The doubt is kept.** Queries that fitted the examples as well as the chosen one stay in the wrapper. On the night
+//!    that they give other rows, the run stops and shows one.
+//!
+//! `job::nightly` follows one run through these. Each file imports only from its own row and those above it:
 //!
 //! | files | job |
 //! | --- | --- |
-//! | `odds`, `values` | the statistics: whether two rates, or two sets of values, differ |
-//! | `parts`, `table`, `outline` | a query taken apart into slots, and sampled records as a table of those |
+//! | `thresholds`, `rate` | every number that decides something, and the one test |
+//! | `values`, `table`, `survivors` | comparing values; records as a table; the same record in two tables |
+//! | `columns`, `tabulate`, `outline` | what a query reads; tonight's table; the elements around the records |
 //! | `counts`, `monitor` | what the main pass counts and samples |
-//! | `profile`, `file`, `store` | what is remembered of good runs, and the file that holds it |
-//! | `locations`, `observed`, `absorb` | what tonight's run saw, and how it joins the profile |
-//! | `finding`, `comparison`, `swap`, `slot_checks`, `meaning`, `drift` | the detectors and their verdict |
-//! | `candidates`, `evidence`, `filter_text`, `repair` | finding each part of the query again |
+//! | `profile`, `format_1`, `file`, `store` | what is remembered, and the file that holds it |
+//! | `night` | tonight beside the remembered profile, and how it joins that |
+//! | `finding`, `detect`, `rivals` | the verdict on a night |
+//! | `repair` | finding each part of the query again |
 
-mod absorb;
-mod candidates;
-mod comparison;
+mod columns;
 mod counts;
-mod drift;
-mod evidence;
+mod detect;
 mod file;
-mod filter_text;
 mod finding;
-mod locations;
-mod meaning;
+mod format_1;
 mod monitor;
-mod observed;
-mod odds;
+mod night;
 mod outline;
-mod parts;
 mod profile;
+mod rate;
 mod repair;
-mod slot_checks;
+mod rivals;
 mod store;
-mod swap;
+mod survivors;
 mod table;
+mod tabulate;
+mod thresholds;
 mod values;
 
 pub(crate) use counts::RowCounts;
 pub(crate) use file::{QueryOrigin, Wrapper, digest};
 pub(crate) use finding::DriftFinding;
 pub(crate) use monitor::{MonitorCollector, MonitorPlan, MonitorWorker, MonitoredBatch, MonitoredExtraction};
-pub(crate) use observed::ObservedRun;
-pub(crate) use repair::{ProposedRepair, RepairedPart, propose_repair};
+pub(crate) use night::Night;
+pub(crate) use repair::{ProposedRepair, RepairRefusal, RepairedPart, propose_repair};
+pub(crate) use rivals::close_rivals;
 pub(crate) use store::{WrapperStore, previous_path};

@@ -1,16 +1,16 @@
-//! The part of a feed's outline that a wrapper remembers: the records, the elements above them, and those beside them.
+//! The outline of a feed around its records: the elements above them, and those beside them.
 
 use std::collections::{BTreeMap, VecDeque};
 
 use serde::{Deserialize, Serialize};
 
-use super::parts::QueryParts;
 use crate::query::{Axis, Path, Step, Test};
 use crate::schema::{ForestOutline, PathId};
-use crate::xml::{Forest, NodeId};
+use crate::xml::{Forest, NodeId, NodeKind, split_name};
 
-const DEEPEST: usize = 16;
+const MOST_LEVELS: usize = 16;
 const MOST_GROUPS: usize = 600;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(rename_all = "lowercase")]
 pub(super) enum OutlineRole {
@@ -20,52 +20,97 @@ pub(super) enum OutlineRole {
     Other,
 }
 
+/// By path from the root, as in `/shop/offer`.
+pub(super) type RecordOutline = BTreeMap<String, OutlineRole>;
+
+/// The last name of a path in writing, without its prefix or `@`.
+pub(super) fn last_name(path: &str) -> &str {
+    split_name(path.rsplit('/').next().unwrap_or_default().trim_start_matches('@')).1
+}
+
 /// The elements on one path from the root.
+#[derive(Clone)]
 pub(super) struct ElementGroup {
     pub(super) path: Path,
+    /// The path in writing.
+    pub(super) key: String,
     pub(super) nodes: Vec<NodeId>,
+    pub(super) role: OutlineRole,
+    id: PathId,
 }
 
 impl ElementGroup {
-    pub(super) fn text(&self) -> String {
-        format!("/{}", self.path)
-    }
-
-    pub(super) fn nests_with(&self, other: &Self) -> bool {
-        self.path.steps.starts_with(&other.path.steps) || other.path.steps.starts_with(&self.path.steps)
+    pub(super) fn is_inside(&self, other: &Self) -> bool {
+        self.path.steps.len() > other.path.steps.len() && self.path.steps.starts_with(&other.path.steps)
     }
 }
 
-/// Visits the groups from the roots down, and goes on below those for which `enters` says so.
-pub(super) fn visit(forest: &Forest, mut enters: impl FnMut(&ElementGroup) -> bool) {
-    let paths = ForestOutline::without_values(forest);
-    let step = |path: PathId| Step::new(Axis::Child, Test::of(forest, paths.nodes(path)[0]));
-    let mut waiting: VecDeque<PathId> = paths.outline.child_elements(PathId::EMPTY).collect();
-    for _ in 0..MOST_GROUPS {
-        let Some(path) = waiting.pop_front() else { break };
-        let mut steps: Vec<Step> = paths.outline.trie().upwards(path).map(step).collect();
-        steps.reverse();
-        let group = ElementGroup { path: Path::new(steps), nodes: paths.nodes(path).to_vec() };
-        if enters(&group) && group.path.steps.len() < DEEPEST {
-            waiting.extend(paths.outline.child_elements(path));
+/// Tonight's sample as groups of elements.
+pub(super) struct ElementGroups<'f> {
+    pub(super) forest: &'f Forest,
+    paths: ForestOutline,
+    /// In document order.
+    pub(super) records: Vec<NodeId>,
+}
+
+impl<'f> ElementGroups<'f> {
+    pub(super) fn new(forest: &'f Forest, records: Vec<NodeId>) -> Self {
+        Self { forest, paths: ForestOutline::without_values(forest), records }
+    }
+
+    /// Visits the groups from the roots down, and goes on below those for which `enters` says so.
+    pub(super) fn visit(&self, mut enters: impl FnMut(&ElementGroup) -> bool) {
+        let mut waiting: VecDeque<PathId> = self.paths.outline.child_elements(PathId::EMPTY).collect();
+        for _ in 0..MOST_GROUPS {
+            let Some(id) = waiting.pop_front() else { break };
+            let group = self.group(id);
+            if enters(&group) && group.path.steps.len() < MOST_LEVELS {
+                waiting.extend(self.paths.outline.child_elements(id));
+            }
         }
     }
-}
 
-fn holds_any(forest: &Forest, node: NodeId, sorted: &[NodeId]) -> bool {
-    sorted.get(sorted.partition_point(|&other| other <= node)).is_some_and(|&next| next < forest.end(node))
-}
-
-pub(super) fn outline(forest: &Forest, parts: &QueryParts) -> BTreeMap<String, OutlineRole> {
-    let (records, mut outline) = (parts.records.select(forest), BTreeMap::new());
-    visit(forest, |group| {
-        let standing = match &group.nodes {
-            nodes if records.binary_search(&nodes[0]).is_ok() => OutlineRole::Record,
-            nodes if nodes.iter().any(|&node| holds_any(forest, node, &records)) => OutlineRole::Above,
-            _ => OutlineRole::Other,
+    /// The elements inside records that have the records' own name, and are not selected.
+    pub(super) fn namesakes_inside(&self, records: &ElementGroup) -> Vec<ElementGroup> {
+        let outline = &self.paths.outline;
+        let is_namesake = |&id: &PathId| {
+            id != records.id && outline.kind(id) == NodeKind::Element && outline.name(id) == outline.name(records.id)
         };
-        outline.insert(group.text(), standing);
-        standing == OutlineRole::Above
-    });
-    outline
+        let namesakes = outline.descendants(records.id).into_iter().filter(is_namesake).map(|id| self.group(id));
+        namesakes.filter(|group| group.role == OutlineRole::Other).collect()
+    }
+
+    /// What a wrapper remembers.
+    pub(super) fn outline(&self) -> RecordOutline {
+        let mut outline = RecordOutline::new();
+        self.visit(|group| {
+            outline.insert(group.key.clone(), group.role);
+            if group.role == OutlineRole::Record {
+                outline.extend(self.namesakes_inside(group).into_iter().map(|inner| (inner.key, inner.role)));
+            }
+            group.role == OutlineRole::Above
+        });
+        outline
+    }
+
+    pub(super) fn holds_record(&self, node: NodeId) -> bool {
+        let next = self.records.get(self.records.partition_point(|&record| record < node));
+        next.is_some_and(|&record| record < self.forest.end(node))
+    }
+
+    fn group(&self, id: PathId) -> ElementGroup {
+        let step = |id: PathId| Step::new(Axis::Child, Test::of(self.forest, self.paths.nodes(id)[0]));
+        let mut steps: Vec<Step> = self.paths.outline.trie().upwards(id).map(step).collect();
+        steps.reverse();
+        let path = Path::new(steps);
+        let nodes = self.paths.nodes(id).to_vec();
+        let role = if self.records.binary_search(&nodes[0]).is_ok() {
+            OutlineRole::Record
+        } else if nodes.iter().any(|&node| self.holds_record(node)) {
+            OutlineRole::Above
+        } else {
+            OutlineRole::Other
+        };
+        ElementGroup { key: format!("/{path}"), path, nodes, role, id }
+    }
 }

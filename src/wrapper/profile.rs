@@ -1,86 +1,82 @@
-//! What good runs were like: counts, fill rates, the paths that occur, and a sample of the records.
+//! What a wrapper remembers of its good runs: their counts, the paths that occur, and a sample of the records.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
+use super::columns::{QueryColumns, leaf_field_names};
 use super::monitor::MonitorPlan;
-use super::odds::Rate;
-use super::outline::OutlineRole;
-use super::parts::{QueryParts, QuerySlot, covering_twigs};
-use super::table::{RecordColumn, RecordRow, RecordTable, owners};
+use super::outline::{OutlineRole, RecordOutline};
+use super::rate::Rate;
+use super::table::{RecordId, RecordTable, TableCell, TableRecord};
+use super::thresholds::NEARLY_ALL;
+use super::values::COMPARED_BYTES;
 use crate::query::{Axis, Path, Query, Selection};
-use crate::xml::NodeId;
+
+/// A smaller input is sampled whole, and a sample is never larger.
+const MOST_SAMPLE_BYTES: u64 = 4 << 20;
+const LEAST_SAMPLE_BYTES: u64 = 256 << 10;
+/// Of a larger input, about this many random records are sampled. Each costs time that the run would not otherwise take.
+const SAMPLED_RECORDS: u64 = 300;
+/// A shorter value would lead to too many other records.
+const SHORTEST_SOUGHT_BYTES: usize = 6;
+/// A record is sought by this many of its values.
+const SOUGHT_VALUES: usize = 2;
 
 #[derive(Clone, Debug, Deserialize, Serialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct PastRun {
     pub(super) started: String,
     pub(super) matches: u64,
-    /// Wanted or not; estimated from the sample.
-    pub(super) records: u64,
-    #[serde(default)]
     pub(super) files: u64,
 }
 
-/// The history of one slot.
+/// The exact counts of one field.
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
-pub(super) struct SlotHistory {
-    /// For the reader. Values are compared on the remembered values.
-    pub(super) look: String,
-    pub(super) nested: bool,
-    /// The most consecutive rows without it.
-    pub(super) longest_gap: u64,
-    /// By run.
+pub(super) struct FieldHistory {
+    /// By run, the rows that have it.
     pub(super) filled: Vec<Rate>,
-    /// In the first run with enough rows. Recent runs alone would follow a slow decay.
-    #[serde(skip_serializing_if = "Option::is_none")]
+    /// The same in the first run that had enough rows. Recent runs alone would follow a slow decay.
     pub(super) first: Option<Rate>,
-    /// For a comparison, the records that passed it in the last run.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub(super) passing: Option<Rate>,
+    /// The most rows on end without it.
+    pub(super) longest_gap: u64,
 }
 
-pub(super) type ValuesByName = BTreeMap<String, Vec<String>>;
+impl FieldHistory {
+    pub(super) fn usual(&self) -> Rate {
+        self.filled.iter().copied().sum()
+    }
+}
 
-#[derive(Clone, Debug, Deserialize, Serialize)]
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct RememberedRecord {
     pub(super) wanted: bool,
-    /// By slot.
-    pub(super) read: ValuesByName,
-    /// By path.
-    pub(super) holds: ValuesByName,
+    /// By path from the record.
+    pub(super) values: BTreeMap<String, Vec<String>>,
+    /// The paths that end in elements with other elements in them.
+    #[serde(default, skip_serializing_if = "BTreeSet::is_empty")]
+    pub(super) nested: BTreeSet<String>,
 }
 
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct FeedProfile {
-    /// The query for the records, wanted or not. Empty until a run has found some.
+    /// The query for the records, wanted or not. It is empty until a run has found some.
     pub(super) records: String,
     /// Their mean size.
     pub(super) record_nodes: u64,
     pub(super) record_bytes: u64,
+    pub(super) wanted_share: f64,
     /// The latest last.
     pub(super) runs: Vec<PastRun>,
-    pub(super) places: BTreeMap<String, SlotHistory>,
-    /// The elements on the way to the records, and those beside them.
-    pub(super) outline: BTreeMap<String, OutlineRole>,
-    /// The paths in the records, each with its usual position among its siblings.
-    pub(super) paths: BTreeMap<String, f64>,
+    /// A nested field's name has its parents' before it, as in `tracks.title`.
+    pub(super) fields: BTreeMap<String, FieldHistory>,
+    pub(super) outline: RecordOutline,
+    /// The paths in the records. Any other is *new*.
+    pub(super) paths: BTreeSet<String>,
     pub(super) sample: Vec<RememberedRecord>,
-}
-
-impl SlotHistory {
-    pub(super) fn usual(&self) -> Rate {
-        self.filled.iter().copied().sum()
-    }
-
-    /// The lowest share that the field is known to come in.
-    pub(super) fn lowest(&self) -> f64 {
-        self.filled.iter().filter(|rate| rate.1 >= 30).map(|rate| rate.share()).fold(self.usual().share(), f64::min)
-    }
 }
 
 impl FeedProfile {
@@ -88,12 +84,9 @@ impl FeedProfile {
         Query::read("the records' query", &self.records, false, usize::MAX).ok()
     }
 
-    fn parts(&self, selection: &Selection) -> QueryParts {
-        QueryParts::of(selection, &self.record_query().unwrap_or_else(|| Query::absolute(Vec::new())))
-    }
-
-    pub(super) fn history(&self, slot: &QuerySlot) -> Option<&SlotHistory> {
-        self.places.get(&slot.name)
+    /// Until the records are known, the selected nodes stand in for them.
+    pub(super) fn columns_of(&self, selection: &Selection) -> QueryColumns {
+        QueryColumns::of(selection, &self.record_query().unwrap_or_else(|| Query::absolute(Vec::new())))
     }
 
     /// The fewest and the most matches of recent runs.
@@ -102,94 +95,95 @@ impl FeedProfile {
         Some([matches().min()?, matches().max()?])
     }
 
-    /// Drops what is known of a field whose query the user has changed.
-    pub(super) fn forget(&mut self, name: &str) {
-        self.places.remove(name);
-        self.sample.iter_mut().for_each(|record| drop(record.read.remove(name)));
+    /// Drops the counts of a field whose query the user has changed.
+    pub(super) fn forget_field(&mut self, name: &str) {
+        let is_of_field =
+            |key: &str| key.strip_prefix(name).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'));
+        self.fields.retain(|key, _| !is_of_field(key));
     }
 
-    /// What still holds once the layout has changed: the counts, and how often fields are filled.
+    /// What still holds once the layout has changed: the counts of rows and of filled fields.
     pub(crate) fn without_layout(&self) -> Self {
-        Self { runs: self.runs.clone(), places: self.places.clone(), ..Self::default() }
+        Self { runs: self.runs.clone(), fields: self.fields.clone(), ..Self::default() }
     }
 
-    /// The remembered records, weighted to stand for the feed.
-    pub(super) fn memory(&self) -> RecordTable {
-        let mut table = RecordTable::default();
-        let share = self.runs.last().map_or(0.5, |run| Rate(run.matches, run.records).share().clamp(0.001, 0.999));
-        let wanted = self.sample.iter().filter(|record| record.wanted).count();
-        for (row, record) in self.sample.iter().enumerate() {
-            let weight =
-                if record.wanted { share / wanted as f64 } else { (1.0 - share) / (self.sample.len() - wanted) as f64 };
-            table.rows.push(RecordRow { node: NodeId::default(), wanted: record.wanted, weight: weight as f32 });
-            for (columns, values) in [(&mut table.slots, &record.read), (&mut table.members, &record.holds)] {
-                for (name, values) in values {
-                    if !columns.contains_key(name) {
-                        columns.insert(name.clone(), RecordColumn::default());
-                    }
-                    let cells = values.iter().map(|value| (row, value.clone()));
-                    columns.get_mut(name).into_iter().for_each(|column| column.cells.extend(cells.clone()));
-                }
+    pub(super) fn remembered_table(&self) -> RecordTable {
+        let mut table = RecordTable { wanted_share: self.wanted_share, ..RecordTable::default() };
+        for (number, remembered) in self.sample.iter().enumerate() {
+            table.records.push(TableRecord { node: None, is_wanted: remembered.wanted, is_odd: false });
+            for (path, values) in &remembered.values {
+                let is_nested = remembered.nested.contains(path);
+                let cell =
+                    |text: &String| TableCell { record: RecordId(number), text: text.clone(), is_nested, node: None };
+                table.columns.entry(path.clone()).or_default().cells.extend(values.iter().map(cell));
             }
-        }
-        for (name, column) in &mut table.slots {
-            column.nested =
-                column.cells.len() * usize::from(self.places.get(name).is_some_and(|history| history.nested));
         }
         table
     }
 
-    /// For each of some remembered records, values by which it can be found again; and the texts of the filters.
-    pub(crate) fn landmarks(&self, selection: &Selection) -> Vec<Vec<String>> {
-        let memory = self.memory();
-        let values = memory.own_values();
-        let owners = owners(&values);
-        let telling = |row: &foldhash::HashSet<&str>| {
-            let telling = row.iter().filter(|value| owners[*value].is_some() && (6..75).contains(&value.len()));
-            let longest: BTreeSet<(usize, &str)> = telling.map(|value| (value.len(), *value)).collect();
-            longest.into_iter().rev().take(2).map(|(_, value)| value.to_owned()).collect::<Vec<_>>()
-        };
-        let literals = self.parts(selection).literals();
-        values.iter().map(telling).chain([literals]).filter(|values| !values.is_empty()).collect()
+    /// For each remembered record, the values that no other has and that were not cut short, on the paths that are kept.
+    fn identifying_values(&self, keeps_path: impl Fn(&str) -> bool) -> Vec<Vec<String>> {
+        let values_by_record = self.sample.iter().map(|record| {
+            let kept = record.values.iter().filter(|(path, _)| keeps_path(path) && !record.nested.contains(*path));
+            kept.flat_map(|(_, values)| values).collect::<BTreeSet<&String>>()
+        });
+        let values_by_record = Vec::from_iter(values_by_record);
+        let mut holders = foldhash::HashMap::<&String, usize>::default();
+        for value in values_by_record.iter().flatten() {
+            *holders.entry(value).or_default() += 1;
+        }
+        let identifies =
+            |value: &&String| holders[value] == 1 && (SHORTEST_SOUGHT_BYTES..=COMPARED_BYTES).contains(&value.len());
+        values_by_record.iter().map(|values| values.iter().copied().filter(identifies).cloned().collect()).collect()
     }
 
-    /// Which records the main pass should keep. `size` is that of the inputs on disk.
-    pub(crate) fn monitor_plan(&self, selection: &Selection, size: Option<u64>) -> MonitorPlan {
-        const SMALL: u64 = 4 << 20;
-        let parts = self.parts(selection);
-        let mut seen: BTreeMap<&String, usize> = BTreeMap::new();
-        let read = self.sample.iter().filter(|record| record.wanted).flat_map(|record| record.read.values());
-        read.flatten().for_each(|value| *seen.entry(value).or_default() += 1);
-        let is_regular = |name: &String| self.places.get(name).is_none_or(|history| history.usual().share() > 0.9);
-        // With fields, the selected nodes are the records.
-        let above = |path: &Path| {
-            let is_known = !selection.fields.is_empty() && path.steps.iter().all(|step| step.axis == Axis::Child);
-            if is_known { path.steps.len().saturating_sub(1) } else { 0 }
-        };
+    /// What a survey must look for to sample the remembered records, and those that pass the filters.
+    pub(crate) fn sought_values(&self, selection: &Selection) -> Vec<Vec<String>> {
+        let mut sought = self.identifying_values(|_| true);
+        for values in &mut sought {
+            values.sort_by_key(|value| std::cmp::Reverse(value.len()));
+            values.truncate(SOUGHT_VALUES);
+        }
+        sought.push(self.columns_of(selection).filter_texts().map(str::to_owned).collect());
+        sought.retain(|values| !values.is_empty());
+        sought
+    }
+
+    /// Which records the main pass should keep. `input_bytes` is the size of the inputs on disk.
+    pub(super) fn monitor_plan(&self, selection: &Selection, input_bytes: Option<u64>) -> MonitorPlan {
+        let query = self.columns_of(selection);
+        // Until the records are known, whole files may be drawn.
+        let samples_most = self.record_bytes == 0 || input_bytes.is_some_and(|bytes| bytes < MOST_SAMPLE_BYTES);
+        let sample_bytes =
+            if samples_most { MOST_SAMPLE_BYTES } else { self.record_bytes.saturating_mul(SAMPLED_RECORDS) };
+        let is_never_escaped = |text: &&str| !text.contains(['&', '<', '>', '"', '\'']);
+        let is_read = |path: &str| query.columns.iter().any(|column| column.key == path && !column.is_filter());
+        let is_regular = |name: &String| self.fields.get(name).is_none_or(|field| field.usual().share() >= NEARLY_ALL);
+        let climbs = |path: &Path| path.steps.iter().any(|step| !step.axis.is_downward());
         MonitorPlan {
-            sample_bytes: match size {
-                Some(..SMALL) => SMALL,
-                // Until the records are known, whole files may be drawn.
-                _ if self.record_bytes == 0 => SMALL,
-                _ => self.record_bytes.saturating_mul(300).clamp(256 << 10, SMALL),
-            } as usize,
-            filter_texts: parts
-                .literals()
-                .into_iter()
-                .filter(|text| !text.contains(['&', '<', '>', '"', '\'']))
-                .collect(),
-            remembered_values: seen
-                .into_iter()
-                .filter(|(value, times)| *times == 1 && value.len() > 5)
-                .map(|(value, _)| value.clone())
-                .collect(),
-            is_field_regular: selection.fields.iter().map(|field| is_regular(&field.name)).collect(),
-            containers: (self.outline.iter().filter(|(_, standing)| **standing == OutlineRole::Record))
-                .map(|(path, _)| path.matches('/').count().saturating_sub(1))
-                .min()
-                .or_else(|| covering_twigs(&selection.query).iter().map(above).min())
-                .unwrap_or(0),
-            reads_ancestors: parts.reach() > 0 || !parts.is_complete,
+            sample_bytes: sample_bytes.clamp(LEAST_SAMPLE_BYTES, MOST_SAMPLE_BYTES) as usize,
+            filter_texts: query.filter_texts().filter(is_never_escaped).map(str::to_owned).collect(),
+            remembered_values: self.identifying_values(is_read).concat(),
+            is_field_regular: leaf_field_names(&selection.fields).iter().map(is_regular).collect(),
+            reads_ancestors: query.reach() > 0
+                || query.columns.iter().flat_map(|column| &column.paths).any(climbs)
+                || query.wanted.paths().iter().any(has_filter_above_record),
+            containers: self.levels_above_records(selection, &query),
         }
     }
+
+    fn levels_above_records(&self, selection: &Selection, query: &QueryColumns) -> usize {
+        let remembered = self.outline.iter().filter(|(_, role)| **role == OutlineRole::Record);
+        // With fields, the selected nodes are the records.
+        let from_query = |path: &Path| {
+            let is_known = !selection.fields.is_empty() && path.steps.iter().all(|step| step.axis == Axis::Child);
+            if is_known { path.steps.len() } else { 0 }
+        };
+        let depth = remembered.map(|(path, _)| path.matches('/').count()).min();
+        depth.or_else(|| query.records.paths().iter().map(from_query).min()).unwrap_or(0).saturating_sub(1)
+    }
+}
+
+fn has_filter_above_record(path: &Path) -> bool {
+    path.steps.iter().rev().skip(1).any(|step| !step.filters.is_empty())
 }

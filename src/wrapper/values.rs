@@ -1,234 +1,273 @@
-//! Whether two sets of values look alike: the tests by which drift and repair compare value profiles.
+//! Comparing values: whether two are the same, whether one is written like a column's others, and how alike two
+//! columns are.
 
-use super::odds::{BEYOND_CHANCE, RARE, Rate, spread};
+use std::borrow::Cow;
+use std::ops::RangeInclusive;
+
+use foldhash::{HashMap, HashSet};
+use jiff::fmt::rfc2822::DateTimeParser;
+
+use super::thresholds::{
+    ASSUMED_FEATURES, LENGTH_FACTOR, LIKENESS_OF_FORM_ALONE, UNKNOWN_CONTENT_OVERLAP, USUAL_FORM_SHARE, VARIED_VALUES,
+};
 use crate::diagnostics::brief;
 use crate::schema::{FeatureCounts, ValueKind, ValueProfile, value_pattern, value_tokens};
+use crate::xml::{normalize, trim};
 
-/// This many values, evenly spread, say as much as all would.
-const MOST_COMPARED_VALUES: usize = 200;
+/// A table keeps this many bytes of a value.
+pub(super) const VALUE_BYTES: usize = 80;
+/// Two values are compared on fewer, since one of them may have lost more of its end than the other.
+pub(super) const COMPARED_BYTES: usize = 64;
+/// So much text is normalised to get a value's start, however much white space it has.
+const NORMALISED_BYTES: usize = 4 * VALUE_BYTES;
+/// A message shows at most so many characters of a value.
+const SHOWN_CHARACTERS: usize = 40;
+const MONTHS: [&str; 12] = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"];
+/// What publishers write where they have no value, in lower case and without punctuation.
+const PLACEHOLDERS: [&str; 8] = ["", "na", "nan", "nil", "null", "none", "undefined", "unknown"];
 
-pub(super) fn profile_of(values: &[&str]) -> ValueProfile {
-    ValueProfile::of(spread(values.iter().copied().filter(|value| !value.is_empty()).collect(), MOST_COMPARED_VALUES))
+fn start_of(text: &str, bytes: usize) -> &str {
+    &text[..text.floor_char_boundary(bytes)]
 }
 
-/// Letters and digits, in lower case.
-pub(super) fn squash(name: &str) -> String {
-    name.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+/// The normalised start of a text, as a table keeps it.
+pub(super) fn shortened(text: &str) -> String {
+    let value = normalize(start_of(trim(text), NORMALISED_BYTES));
+    start_of(&value, VALUE_BYTES).trim_end().to_owned()
 }
 
-fn means_nothing(value: &str) -> bool {
-    let is_zero = value.starts_with('0') && !value.contains(|c: char| c.is_ascii_digit() && c != '0');
-    is_zero || matches!(&*squash(value), "" | "na" | "nan" | "nil" | "null" | "none" | "undefined" | "unknown")
+pub(super) fn quoted(value: &str) -> String {
+    format!("\"{}\"", brief(value, SHOWN_CHARACTERS))
+}
+
+/// A text that is equal for two ways of writing one value. A new site generator rewrites dates and links, and yet they
+/// are the same posts.
+pub(super) fn comparable(value: &str) -> Cow<'_, str> {
+    if let Some(instant) = instant(value) {
+        return Cow::Owned(instant.to_string());
+    }
+    let link = value.strip_prefix("https://").or_else(|| value.strip_prefix("http://"));
+    Cow::Borrowed(start_of(link.map_or(value, |link| link.trim_end_matches('/')), COMPARED_BYTES))
+}
+
+fn instant(value: &str) -> Option<jiff::Timestamp> {
+    if is_iso_date(value) {
+        let in_utc = || value.parse().ok().or_else(|| format!("{value}Z").parse().ok());
+        in_utc().or_else(|| format!("{value}T00:00:00Z").parse().ok())
+    } else if is_mail_date(value) {
+        DateTimeParser::new().relaxed_weekday(true).parse_timestamp(value).ok()
+    } else {
+        None
+    }
+}
+
+/// Whether it starts like `2025-12-31`.
+fn is_iso_date(value: &str) -> bool {
+    const SHAPE: &[u8] = b"9999-99-99";
+    let fits = |(&shape, byte): (&u8, u8)| if shape == b'9' { byte.is_ascii_digit() } else { byte == shape };
+    value.len() >= SHAPE.len() && SHAPE.iter().zip(value.bytes()).all(fits)
+}
+
+/// Whether it starts like `Wed, 31 Dec 2025`, with or without the weekday.
+fn is_mail_date(value: &str) -> bool {
+    let after_weekday =
+        if value.get("Wed".len().."Wed, ".len()) == Some(", ") { &value["Wed, ".len()..] } else { value };
+    let mut words = after_weekday.split(' ');
+    let is_number = |word: &str| word.parse::<u16>().is_ok();
+    after_weekday.starts_with(|first: char| first.is_ascii_digit())
+        && words.next().is_some_and(is_number)
+        && words.next().is_some_and(|word| MONTHS.contains(&word))
+        && words.next().is_some_and(is_number)
+}
+
+/// How a value is written, as far as a reader of the output would depend on it. A time zone is no part of that.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(super) enum ValueForm {
+    /// An element that has other elements in it, and no text of its own.
+    Nested,
+    /// Such as `0.00` or `N/A`.
+    Placeholder,
+    IsoDate,
+    MailDate,
+    /// A number or a code, with its pattern: `9.9`, `9,9` and `9/9/9` all differ.
+    Digits(String),
+    Other(ValueKind),
+}
+
+impl ValueForm {
+    pub(super) fn of(value: &str) -> Self {
+        let letters = || value.chars().filter(|it| it.is_alphanumeric()).flat_map(char::to_lowercase);
+        let is_zero = value.starts_with('0') && letters().all(|it| it == '0');
+        match ValueKind::of(value) {
+            _ if is_zero || PLACEHOLDERS.iter().any(|word| letters().eq(word.chars())) => Self::Placeholder,
+            _ if is_iso_date(value) => Self::IsoDate,
+            _ if is_mail_date(value) => Self::MailDate,
+            kind @ (ValueKind::Number | ValueKind::DateOrCode) => Self::Digits(value_pattern(value, kind)),
+            kind => Self::Other(kind),
+        }
+    }
+
+    pub(super) fn is_date(&self) -> bool {
+        matches!(self, Self::IsoDate | Self::MailDate)
+    }
+}
+
+/// What orders numbers and dates.
+pub(super) fn magnitude(value: &str) -> Option<f64> {
+    value.parse().ok().or_else(|| Some(instant(value)?.as_second() as f64))
+}
+
+/// The ways in which a column's values are usually written.
+pub(super) struct UsualForms {
+    forms: HashSet<ValueForm>,
+    /// Of text, in bytes.
+    lengths: RangeInclusive<usize>,
+}
+
+impl UsualForms {
+    pub(super) fn of<'v>(values: impl Iterator<Item = (ValueForm, &'v str)>) -> Self {
+        let mut counts = HashMap::<ValueForm, usize>::default();
+        let mut lengths = Vec::new();
+        for (form, value) in values {
+            *counts.entry(form).or_default() += 1;
+            lengths.push(value.len());
+        }
+        counts.retain(|_, count| *count as f64 >= USUAL_FORM_SHARE * lengths.len() as f64);
+        let [shortest, longest] = [lengths.iter().min(), lengths.iter().max()].map(|length| *length.unwrap_or(&0));
+        Self { forms: counts.into_keys().collect(), lengths: shortest / LENGTH_FACTOR..=longest * LENGTH_FACTOR }
+    }
+
+    pub(super) fn allow(&mut self, form: ValueForm) {
+        self.forms.insert(form);
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.forms.is_empty()
+    }
+
+    pub(super) fn include(&self, form: &ValueForm, value: &str) -> bool {
+        self.forms.contains(form) && (*form != ValueForm::Other(ValueKind::Text) || self.lengths.contains(&value.len()))
+    }
+}
+
+/// The patterns and the words of a column's values. They tell colours from woods, which are written alike.
+pub(super) struct Vocabulary(HashSet<String>);
+
+impl Vocabulary {
+    pub(super) fn features(value: &str) -> Vec<String> {
+        let kind = ValueKind::of(value);
+        let mut features = value_tokens(value, kind);
+        // No word holds a space, so none is taken for a pattern.
+        features.push(format!(" {}", value_pattern(value, kind)));
+        features
+    }
+
+    pub(super) fn of<'v>(values: impl Iterator<Item = &'v str>) -> Self {
+        Self(values.flat_map(Self::features).collect())
+    }
+
+    /// The share of a value's features that it has.
+    pub(super) fn familiarity(&self, features: &[String]) -> f64 {
+        features.iter().filter(|&feature| self.0.contains(feature)).count() as f64 / features.len() as f64
+    }
+}
+
+/// From 0 to 1: how alike two columns are in how their values are written, and in what they are about.
+pub(super) fn likeness(old: &ValueProfile, new: &ValueProfile) -> f64 {
+    if old.count() == 0.0 || new.count() == 0.0 {
+        return 0.0;
+    }
+    let share_of_kind = |profile: &ValueProfile| profile.count_of_kind(old.kind()) / profile.count();
+    let kinds = 1.0 - (share_of_kind(old) - share_of_kind(new)).abs();
+    let patterns = overlap(old, new, ValueProfile::patterns, 1.0);
+    let [old_length, new_length] = [old, new].map(|profile| profile.mean_characters() + 1.0);
+    let lengths = (old_length.min(new_length) / old_length.max(new_length)).sqrt();
+    let content = match moves_on(old, new) {
+        true => UNKNOWN_CONTENT_OVERLAP,
+        false => overlap(old, new, ValueProfile::tokens, UNKNOWN_CONTENT_OVERLAP),
+    };
+    kinds * patterns * lengths * (LIKENESS_OF_FORM_ALONE + (1.0 - LIKENESS_OF_FORM_ALONE) * content)
+}
+
+/// Whether the new values could be later readings of the same clock or counter, which share no digits with the old.
+fn moves_on(old: &ValueProfile, new: &ValueProfile) -> bool {
+    let reading =
+        |text: &str| if text.parse::<u64>().is_ok() || instant(text).is_some() { magnitude(text) } else { None };
+    let readings = |profile: &ValueProfile| -> Option<Vec<f64>> {
+        let mut readings: Vec<f64> =
+            profile.in_order().iter().map(|value| reading(value.text)).collect::<Option<_>>()?;
+        readings.sort_by(f64::total_cmp);
+        Some(readings)
+    };
+    let is_later = |(old, new): (Vec<f64>, Vec<f64>)| {
+        let is_varied = old.len() >= VARIED_VALUES || old.len() == 1 && new.len() == 1;
+        is_varied && old.last() <= new.get(new.len() / 2)
+    };
+    readings(old).zip(readings(new)).is_some_and(is_later)
 }
 
 /// Morisita's overlap: how often values of two sets share a feature, against how often values of one set do. Unlike
-/// most such measures it does not depend on the sizes.
-struct FeatureOverlap {
-    /// From 0 to 1.
-    overlap: f64,
-    /// How many shared features equal sets would show.
-    expected: f64,
+/// most such measures it does not depend on the sets' sizes. The fewer the values, the nearer it is to the `assumed` one.
+fn overlap(
+    one: &ValueProfile,
+    other: &ValueProfile,
+    features: fn(&ValueProfile) -> &FeatureCounts,
+    assumed: f64,
+) -> f64 {
+    let shared_within = |profile: &ValueProfile| {
+        let pairs: f64 = features(profile).iter().map(|(_, count)| count * (count - 1.0)).sum();
+        pairs / (profile.count() * (profile.count() - 1.0)).max(1.0)
+    };
+    let expected = (shared_within(one) + shared_within(other)) / 2.0 * one.count() * other.count();
+    let shared: f64 = features(one).iter().map(|(feature, count)| count * features(other).count(feature)).sum();
+    ((shared + assumed * ASSUMED_FEATURES) / (expected + ASSUMED_FEATURES)).min(1.0)
 }
 
-impl FeatureOverlap {
-    fn of(one: &ValueProfile, other: &ValueProfile, features: fn(&ValueProfile) -> &FeatureCounts) -> Self {
-        let rate_within = |profile: &ValueProfile| {
-            let pairs: f64 = features(profile).iter().map(|(_, count)| count * (count - 1.0)).sum();
-            (profile.count() > 1.0).then(|| pairs / (profile.count() * (profile.count() - 1.0)))
-        };
-        let usual = match [one, other].map(rate_within) {
-            [Some(one), Some(other)] => (one + other) / 2.0,
-            [one, other] => one.or(other).unwrap_or(1.0),
-        };
-        let across: f64 = features(one).iter().map(|(feature, count)| count * features(other).count(feature)).sum();
-        let expected = usual * one.count() * other.count();
-        Self { overlap: if expected > 0.0 { (across / expected).min(1.0) } else { 1.0 }, expected }
-    }
-}
-
-/// All of these take profiles from [`profile_of`], which list every value and whose counts are whole numbers.
-impl ValueProfile {
-    pub(super) fn len(&self) -> usize {
-        self.count() as usize
-    }
-
-    fn different_values(&self) -> usize {
-        self.distinct().unwrap_or(self.len())
-    }
-
-    fn rate(&self, count: f64) -> Rate {
-        Rate(count as u64, self.count() as u64)
-    }
-
-    fn rate_of_kinds(&self, holds: impl Fn(ValueKind) -> bool) -> Rate {
-        self.rate(ValueKind::ALL.into_iter().filter(|&kind| holds(kind)).map(|kind| self.count_of_kind(kind)).sum())
-    }
-
-    /// Every value, as often as it occurs.
-    fn all_values(&self) -> impl Iterator<Item = &str> {
-        self.in_order().into_iter().flat_map(|value| std::iter::repeat_n(value.text, value.count as usize))
-    }
-
-    pub(super) fn describe(&self) -> String {
-        let kind = self.kind();
-        self.all_values().find(|value| ValueKind::of(value) == kind).map_or("no values".to_owned(), |example| {
-            let length = self.mean_characters();
-            format!("{} of about {length:.0} characters, such as \"{}\"", kind.plural(), brief(example, 40))
-        })
-    }
-
-    /// Describes the values that are unlike the `usual` ones, if only some are.
-    pub(super) fn describe_beside(&self, usual: &Self) -> String {
-        let placeholder = self.placeholder(usual);
-        let is_odd = |&value: &&str| usual.count_of_kind(ValueKind::of(value)) == 0.0 || Some(value) == placeholder;
-        let odd = Self::of(self.all_values().filter(is_odd));
-        match self.rate(odd.count()) {
-            share if share.0 == 0 || share.is_all() => self.describe(),
-            share => format!("{} ({} of the values)", odd.describe(), share.percent()),
-        }
-    }
-
-    /// A value that has taken the place of many different ones.
-    fn placeholder(&self, usual: &Self) -> Option<&str> {
-        let value = self.in_order().into_iter().max_by_key(|value| (value.count as u64, value.text))?.text;
-        let now = self.rate(self.count_of(value));
-        let before = usual.rate(usual.count_of(value));
-        // One night's records may all have one date, or come from one source.
-        let tenths = if ValueKind::of(value) == ValueKind::DateOrCode { 9 } else { 6 };
-        let is_varied = usual.different_values() >= 20.max(usual.len() * tenths / 10);
-        let has_spread =
-            if means_nothing(value) { before.0 == 0 && now.share() >= 0.1 } else { is_varied && now.share() >= 0.9 };
-        (has_spread && now.surprise(before) > BEYOND_CHANCE).then_some(value)
-    }
-
-    /// Whether the values have a form that few other fields would share.
-    pub(super) fn is_patterned(&self) -> bool {
-        !matches!(self.kind(), ValueKind::Text | ValueKind::Number)
-    }
-
-    /// From 0 to 1: how alike the values are written.
-    pub(super) fn form(&self, other: &Self) -> f64 {
-        let patterns = FeatureOverlap::of(self, other, Self::patterns);
-        let share_of_kind = |profile: &Self| profile.rate(profile.count_of_kind(self.kind())).share();
-        let kinds = 1.0 - (share_of_kind(self) - share_of_kind(other)).abs();
-        // A handful of values says little of patterns.
-        let trust = patterns.expected / (patterns.expected + 4.0);
-        let shorter = self.mean_characters().min(other.mean_characters());
-        let longer = self.mean_characters().max(other.mean_characters());
-        kinds * (trust * patterns.overlap + 1.0 - trust) * ((shorter + 1.0) / (longer + 1.0)).powf(0.7)
-    }
-
-    /// From 0 to 1: how alike their words or sizes are, if there are enough to tell.
-    pub(super) fn content(&self, other: &Self) -> Option<f64> {
-        let tokens = FeatureOverlap::of(self, other, Self::tokens);
-        (tokens.expected >= 12.0).then_some(tokens.overlap)
-    }
-
-    /// The values that have no word in common with the `usual` ones.
-    pub(super) fn foreign(&self, usual: &Self) -> Rate {
-        let is_unknown = |token: &String| usual.tokens().count(token) == 0.0;
-        Rate::of(self.all_values().map(|value| value_tokens(value, ValueKind::of(value)).iter().all(is_unknown)))
-    }
-
-    /// Whether these could be later values of the same counter or clock.
-    pub(super) fn follows(&self, earlier: &Self) -> bool {
-        let quartile = |profile: &Self, quarter: usize| {
-            let mut values: Vec<(usize, &str)> = profile.all_values().map(|value| (value.len(), value)).collect();
-            values.sort_unstable();
-            values.get(values.len() * quarter / 4).map(|&(length, value)| (length, value.to_owned()))
-        };
-        let is_count = |value: &str| ValueKind::of(value) == ValueKind::DateOrCode || value.parse::<u64>().is_ok();
-        self.all_values().chain(earlier.all_values()).all(is_count) && quartile(self, 1) >= quartile(earlier, 3)
-    }
-
-    /// Whether tonight's values, these, differ from the `usual` ones by more than values come and go.
-    pub(super) fn departs_from(&self, usual: &Self) -> bool {
-        if self.len() == 0 || usual.len() == 0 {
-            return false;
-        }
-        let is_new = |kind| usual.rate(usual.count_of_kind(kind)).share() <= 0.03;
-        let [now, before] = [self, usual].map(|profile| profile.rate_of_kinds(is_new));
-        // A title may happen to be a number, but hardly the other way round.
-        let is_no_accident = self.different_values() > 1 || self.len() > 4 || usual.kind() != ValueKind::Text;
-        let is_all_new = now.is_all() && before.0 == 0 && is_no_accident;
-        let has_new_kinds = is_all_new || now.share() >= 0.15 && now.surprise(before) > BEYOND_CHANCE;
-        let patterns = FeatureOverlap::of(self, usual, Self::patterns);
-        let fewest_different = if usual.kind() == ValueKind::DateOrCode { 1 } else { 8 };
-        let is_varied = self.different_values().min(usual.different_values()) >= fewest_different;
-        let shorter = self.mean_characters().min(usual.mean_characters());
-        let longer = self.mean_characters().max(usual.mean_characters());
-        let is_rewritten =
-            is_varied && (patterns.expected >= 40.0 && patterns.overlap < 0.05 || longer / shorter > 3.5);
-        let is_link = |kind| matches!(kind, ValueKind::Link | ValueKind::MailAddress);
-        let [links, usual_links] = [self, usual].map(|profile| profile.rate_of_kinds(is_link));
-        let has_new_links = usual_links.0 == 0 && links.share() >= 0.05 && links.surprise(usual_links) > RARE / 1.5;
-        // Numbers that all had one way of writing, such as a decimal point, and now have another too.
-        let has_new_notation = usual.kind() == ValueKind::Number && usual.patterns().iter().len() == 1 && {
-            let is_new = |(pattern, _): &(&str, f64)| usual.patterns().count(pattern) == 0.0 && pattern.contains(',');
-            let new = self.rate(self.patterns().iter().filter(is_new).map(|(_, count)| count).sum());
-            new.share() >= 0.1 && new.surprise(usual.rate(0.0)) > BEYOND_CHANCE
-        };
-        has_new_kinds || has_new_notation || has_new_links || is_rewritten || self.placeholder(usual).is_some()
-    }
-
-    /// The log-odds, by naive Bayes, that a value belongs with these rather than with the `other` values.
-    pub(super) fn pull(&self, other: &Self, value: &str) -> f64 {
-        let kind = ValueKind::of(value);
-        let odds = |features: fn(&Self) -> &FeatureCounts, feature: &str| {
-            let [own, others] = [self, other].map(|profile| features(profile).count(feature));
-            let prior = (own + others + 0.5) / (self.count() + other.count());
-            (((own + prior) / (self.count() + 1.0)) / ((others + prior) / (other.count() + 1.0))).ln()
-        };
-        let is_known = |token: &String| self.tokens().count(token) + other.tokens().count(token) > 0.0;
-        let known_tokens = value_tokens(value, kind).into_iter().filter(is_known);
-        let words: f64 = known_tokens.map(|token| odds(Self::tokens, &token)).sum();
-        let length = value.chars().count() as f64;
-        let distance = |profile: &Self| ((length + 1.0) / (profile.mean_characters() + 1.0)).ln().abs();
-        odds(Self::patterns, &value_pattern(value, kind)) + words + 2.0 * (distance(other) - distance(self))
+/// A filter's text, as far as it stays the same when a publisher spells it differently: `Do-It` as `do it`, `yes` as
+/// `true`, `1.0` as `1`.
+pub(super) fn spelling_key(text: &str) -> String {
+    // Other symbols than these are part of a word, and tell `C++` from `C#`.
+    let is_separator = |character: char| character.is_whitespace() || "-_.,:;/&'()".contains(character);
+    match text.replace(is_separator, "").to_lowercase().as_str() {
+        "yes" | "y" => "true".to_owned(),
+        "no" | "n" => "false".to_owned(),
+        word if word.contains(char::is_alphabetic) => word.to_owned(),
+        _ => text.parse::<f64>().map_or_else(|_| text.to_owned(), |number| number.to_string()),
     }
 }
 
 #[cfg(test)]
 mod tests {
+    use super::super::thresholds::LEAST_LIKENESS;
     use super::*;
 
-    fn values(each: impl Fn(usize) -> String) -> Vec<String> {
-        (0..60).map(each).collect()
-    }
-
-    fn profile(values: &[String]) -> ValueProfile {
-        profile_of(&values.iter().map(String::as_str).collect::<Vec<_>>())
+    #[test]
+    fn a_date_or_a_link_is_the_same_in_another_notation() {
+        assert_eq!(comparable("2024-11-20T01:00:00+01:00"), comparable("Wed, 20 Nov 2024 00:00:00 GMT"));
+        assert_eq!(comparable("2024-11-20"), comparable("2024-11-20 00:00:00"));
+        assert_eq!(comparable("http://example.org/a/"), comparable("https://example.org/a"));
+        assert_ne!(comparable("2024-11-20"), comparable("2024-11-21"));
+        assert_ne!(comparable("12.50"), comparable("1250"));
     }
 
     #[test]
-    fn counters_and_dates_may_move_on() {
-        let moves = [
-            (values(|n| (940 + n).to_string()), values(|n| (1000 + n).to_string())),
-            (values(|_| "2025-12-31".into()), values(|_| "2026-01-01".into())),
-        ];
-        for (usual, now) in moves {
-            assert!(!profile(&now).departs_from(&profile(&usual)));
-            assert!(profile(&now).follows(&profile(&usual)));
+    fn a_time_zone_is_no_part_of_a_form_but_a_decimal_comma_is() {
+        assert_eq!(ValueForm::of("2024-11-20T01:00:00Z"), ValueForm::of("2024-11-20T01:00:00-05:00"));
+        assert_eq!(ValueForm::of("Wed, 20 Nov 2024 00:00:00 GMT"), ValueForm::of("3 Dec 2024 10:00 +0900"));
+        for other in ["1250", "12,50", "12.50 EUR", "0.00", "N/A"] {
+            assert_ne!(ValueForm::of("12.50"), ValueForm::of(other));
         }
     }
 
     #[test]
-    fn another_kind_or_format_departs() {
-        let prices = values(|n| format!("{n}.50"));
-        for now in [values(|n| format!("{n}50")), values(|n| format!("{n}.50 EUR")), values(|_| "0.00".into())] {
-            assert!(profile(&now).departs_from(&profile(&prices)), "{}", now[0]);
-        }
-        let commas = values(|n| format!("{n}{}50", if n < 30 { ',' } else { '.' }));
-        assert!(profile(&commas).departs_from(&profile(&prices)));
-        assert!(profile(&values(|_| "31/12/2025".into())).departs_from(&profile(&values(|_| "2025-12-31".into()))));
-    }
-
-    #[test]
-    fn words_tell_fields_of_one_kind_apart() {
+    fn a_counter_may_move_on_but_other_words_are_another_column() {
+        let profile = |value: &dyn Fn(usize) -> String| {
+            ValueProfile::of((0..60).map(value).collect::<Vec<_>>().iter().map(String::as_str))
+        };
         let [colours, woods] =
-            [["red", "green", "blue"], ["oak", "birch", "pine"]].map(|words| values(|n| words[n % 3].to_owned()));
-        let (colours, woods) = (profile(&colours), profile(&woods));
-        assert!(colours.pull(&woods, "red") > 2.0 && colours.pull(&woods, "oak") < -2.0);
-        assert!(colours.pull(&woods, "teal").abs() < 1.0);
+            [["red", "green", "blue"], ["oak", "birch", "pine"]].map(|words| profile(&|n| words[n % 3].to_owned()));
+        assert!(likeness(&colours, &colours) > LEAST_LIKENESS && likeness(&colours, &woods) < LEAST_LIKENESS);
+        let [early, late] = [4000, 5000].map(|first| profile(&|n| (first + n).to_string()));
+        assert!(likeness(&early, &late) > LEAST_LIKENESS && likeness(&late, &early) < LEAST_LIKENESS);
     }
 }

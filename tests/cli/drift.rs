@@ -82,7 +82,7 @@ fn remembered_records_outweigh_a_lookalike_and_without_them_the_run_stops() {
     job.stops(&feed_with(1000..1200, twins), &["about equally well"]);
     // Every price has changed too.
     job.night(&feed_with(100..300, |number, xml| twins(number, xml).replace("<price>", "<price>1")))
-        .says(0, &["name -> f2", "held out"]);
+        .says(0, &["name -> f2", "remembered records agree"]);
 }
 
 #[test]
@@ -91,7 +91,7 @@ fn what_cannot_be_repaired_stops_the_run() {
     let changes: [(Change, &str); 8] = [
         (|number, xml| if number % 4 > 0 { swap(&xml, "name", "wood") } else { xml }, "\"product\""),
         (|_, xml| remove(&xml, "name"), "\"product\" has a value in 0% of the rows"),
-        (|_, xml| nest(&remove(&xml, "name")), "nothing matched"),
+        (|_, xml| nest(&remove(&xml, "name")), "can be told to be the field \"product\""),
         (
             |number, xml| xml.replace(&format!("<name>{}</name>", offer(number).name), "<note>Checked by staff</note>"),
             "\"product\"",
@@ -109,17 +109,154 @@ fn what_cannot_be_repaired_stops_the_run() {
 }
 
 #[test]
-fn a_written_query_is_judged_and_never_rewritten() {
-    let job = Nightly::new("[query]\nxpath = '//offer[price>10]'\n[fields]\nc = 'colour'\nw = 'wood'", &feed(0..200));
-    job.stops(&feed_with(1000..1200, |_, xml| swap(&xml, "colour", "wood")), &["changed places", "never rewritten"]);
+fn a_written_query_is_repaired_in_the_wrapper_until_the_user_changes_it() {
+    let written = "[query]\nxpath = '//offer[section=\"Garden\"]'\n[fields]\nproduct = 'name'\ncost = 'price'";
+    let job = Nightly::new(written, &feed(0..200));
+    let changed = |numbers| feed_with(numbers, REPAIRABLE[3].1);
+    job.night(&changed(1000..1200)).says(0, &["repaired", "name -> f1"]);
+    job.night(&changed(2000..2200)).says(0, &["the job is out of date", "//listing[f2=", "product = \"f1\""]);
+    assert_eq!((job.state().as_str(), job.rows()), ("kept", rows(2000..2200)));
+    job.set(&written.replace("'name'", "{ xpath = 'name', list = true }")).run(&[]).says(0, &[]);
+    assert_eq!(job.rows()[0]["product"], json!([offer(2001).name]));
+    let mended = written.replace("offer[section", "listing[f2").replace("'name'", "'wood'");
+    assert!(!job.set(&mended).run(&[]).says(0, &[]).err.contains("out of date"));
+    assert_eq!(job.state(), "kept");
+    assert!(offer(2001).xml.contains(&format!("<wood>{}<", job.rows()[0]["product"].as_str().unwrap())));
+}
+
+#[test]
+fn with_relearn_never_a_change_only_stops_the_run_and_two_lines_say_why() {
+    let written = "relearn = 'never'\n[query]\nxpath = '//offer[price>10]'\n[fields]\nc = 'colour'\nw = 'wood'";
+    let job = Nightly::new(written, &feed(0..200));
+    job.stops(&feed_with(1000..1200, |_, xml| swap(&xml, "colour", "wood")), &["changed places", "is \"never\""]);
+    job.stops(&feed_with(1000..1200, |n, xml| in_half(n, xml, "offer", "listing")), &["/shop/offers/listing"]);
+    assert_eq!(job.run(&["--quiet"]).err.lines().count(), 2);
+}
+
+#[test]
+fn computed_nested_exploded_and_keyed_fields_are_watched_and_repaired() {
+    let with_parts = |numbers, change: fn(String) -> String| {
+        feed_with(numbers, |n, xml| {
+            let parts = format!("<part><size>{}</size></part><part><size>{}</size></part>", n % 7 + 10, n % 5 + 20);
+            change(xml.replace("</offer>", &format!("{parts}<tag k='maker' v='Works {}'/></offer>", n % 9)))
+        })
+    };
+    let renamed: fn(String) -> String = |xml| {
+        let names = [["added", "since"], ["part", "piece"], ["size", "width"], ["tag", "label"]];
+        names.iter().fold(xml, |xml, [old, new]| rename(&xml, old, new))
+    };
+    for fields in [
+        "month = 'substring(added, 1, 7)'\nday = { xpath = 'added', type = 'date' }",
+        "parts = { xpath = 'part', fields = { size = 'size' } }\nfirst = 'part[1]/size'",
+        "parts = { xpath = 'part', explode = true, fields = { size = 'size' } }",
+        "tags = { xpath = 'tag', key = '@k', value = '@v' }",
+    ] {
+        let tables = format!("[query]\nxpath = '//offer'\n[fields]\nname = 'name'\n{fields}");
+        for numbers in [30..90, 100..160] {
+            let expected = Nightly::new(&tables, &with_parts(numbers.clone(), |xml| xml)).rows();
+            let job = Nightly::new(&tables, &with_parts(0..60, |xml| xml));
+            job.stops(&feed_with(numbers.clone(), |_, xml| remove(&xml, "added")), &["has a value in 0%"]);
+            for state in ["repaired", "kept"] {
+                job.night(&with_parts(numbers.clone(), renamed)).says(0, &[]);
+                assert_eq!((job.state().as_str(), &job.rows()), (state, &expected), "{fields}");
+            }
+        }
+    }
+}
+
+#[test]
+fn atom_becomes_rss_with_its_dates_and_links_in_another_notation() {
+    let atom = |n: u64| {
+        let date = format!("2025-03-{:02}T09:00:00+01:00", n + 1);
+        format!(
+            "<entry><title>{}</title><link href='https://example.org/{n}/'/><published>{date}</published></entry>",
+            offer(n).name
+        )
+    };
+    let rss = |n: u64| {
+        let date = format!("{} Mar 2025 08:00:00 GMT", n + 1);
+        format!(
+            "<item><title>{}</title><link>https://example.org/{n}</link><pubDate>{date}</pubDate></item>",
+            offer(n).name
+        )
+    };
+    let tables = "[query]\nxpath = '/feed/entry'\n[fields]\ntitle = 'title'\nlink = 'link/@href'\ndate = 'published'";
+    let job = Nightly::new(tables, &format!("<feed>{}</feed>", String::from_iter((0..10).map(atom))));
+    job.night(&format!("<rss><channel><title>News</title>{}</channel></rss>", String::from_iter((0..25).map(rss))))
+        .says(0, &["published -> pubDate", "10 of 10 remembered records agree", "now writes its dates like"]);
+    let last = json!({ "title": offer(24).name, "link": "https://example.org/24", "date": "25 Mar 2025 08:00:00 GMT" });
+    assert_eq!((job.rows().len(), &job.rows()[24]), (25, &last));
+}
+
+#[test]
+fn records_that_are_gathered_under_one_stay_a_row_each() {
+    let point = |n: u64| format!("point-{n}.example");
+    let single = |n: u64| format!("<provider><name>Net {}</name><point>{}</point></provider>", n / 2, point(n));
+    let gathered = |n: u64| {
+        format!(
+            "<provider><name>Net {n}</name><point at='{}'/><point at='{}'><name>Fast {n}</name></point></provider>",
+            point(2 * n),
+            point(2 * n + 1)
+        )
+    };
+    let tables = "[query]\nxpath = '/all/provider'\n[fields]\nname = 'name'\npoint = 'point'";
+    let job = Nightly::new(tables, &format!("<all>{}</all>", String::from_iter((0..20).map(single))));
+    let expected = job.rows();
+    job.night(&format!("<all>{}</all>", String::from_iter((0..10).map(gathered)))).says(0, &["/all/provider/point"]);
+    assert_eq!(job.rows(), expected);
+}
+
+#[test]
+fn what_is_only_new_or_odd_is_a_warning_and_leaves_the_query_alone() {
+    let job = Nightly::new(&examples(), &feed(0..300));
+    let with_drafts = feed_with(0..300, |n, xml| xml + &rename(&offer(n + 6000).xml, "offer", "draft"));
+    job.night(&with_drafts).says(0, &["/shop/offers/draft", "no record is missing"]);
+    assert_eq!((job.state().as_str(), job.rows()), ("kept", rows(0..300)));
+    let one_odd = feed_with(0..300, |n, xml| if n == 30 { rename(&xml, "name", "nmae") } else { xml });
+    job.night(&one_odd).says(0, &["is empty in 1 row", "the new nmae"]);
+    job.night(&feed(0..3000)).says(0, &["1,000 matches, against the usual 100"]);
+    assert_eq!(job.state(), "kept");
+}
+
+#[test]
+fn a_record_that_has_swallowed_others_stops_the_run() {
+    let job = Nightly::new(&examples(), &feed(0..300));
     job.stops(
-        &feed_with(1000..1200, |number, xml| in_half(number, xml, "offer", "listing")),
-        &["/shop/offers/listing"],
+        &feed_with(0..300, |n, xml| if n == 30 { format!("<offer>{xml}</offer>") } else { xml }),
+        &["offer/offer"],
     );
-    let job = Nightly::new(&format!("{}[fields]\nc = 'colour'", examples()), &feed(0..200));
-    job.stops(&feed_with(100..300, |_, xml| rename(&xml, "colour", "hue")), &["not rewritten; it may now be hue"]);
-    let job = Nightly::new(&format!("relearn = 'never'\n{}", examples()), &feed(0..200));
-    job.stops(&feed_with(100..300, REPAIRABLE[0].1), &["relearn is \"never\""]);
+}
+
+#[test]
+fn a_small_feed_may_have_an_empty_night() {
+    let job = Nightly::new("[query]\nxpath = '//offer'\n[fields]\nname = 'name'", &feed(0..5));
+    job.night(&feed(0..0)).says(1, &["no records matched"]);
+    job.night(&feed(10..12)).says(0, &[]);
+}
+
+#[test]
+fn a_rival_filter_is_kept_and_stops_the_run_on_the_night_that_it_parts() {
+    let with_aisle = |aisle_of_last: &str| {
+        feed_with(0..91, |n, xml| {
+            let aisle = if n == 90 {
+                aisle_of_last
+            } else if offer(n).is_wanted {
+                "Outside"
+            } else {
+                "Inside"
+            };
+            xml.replace("<price>", &format!("<aisle>{aisle}</aisle><price>"))
+        })
+    };
+    let job = Nightly::new(&examples(), &with_aisle("Outside"));
+    job.night(&with_aisle("Outside")).says(0, &[]);
+    let row = format!("{{ product = {:?}, cost = {:?} }}", offer(90).name, offer(90).price);
+    job.stops(&with_aisle("Inside"), &["the examples fit", &row, "add that row"]);
+    assert_eq!(job.0.json("report")["wrapper"]["drift"][0]["kind"], "rival");
+    job.run(&["--accept-drift"]).says(0, &[]);
+    job.run(&[]).says(0, &[]);
+    job.set(&examples().replace("[{", &format!("[{row}, {{"))).run(&[]).says(0, &["section="]);
+    assert_eq!(job.rows(), rows(0..91));
 }
 
 #[test]
@@ -132,8 +269,8 @@ fn whole_records_follow_a_new_record_name_but_not_new_keys() {
     std::fs::remove_file(job.0.path("marked.xml")).unwrap();
     job.night(&feed(100..300)).says(0, &[]);
     let expected = job.rows();
-    job.stops(&feed_with(100..300, |_, xml| rename(&xml, "name", "title")), &["name has a value in 0% of the records"]);
-    job.stops(&feed_with(100..300, |_, xml| swap(&xml, "name", "price")), &["name held text"]);
+    job.stops(&feed_with(100..300, |_, xml| rename(&xml, "name", "title")), &["name is empty where title has a value"]);
+    job.stops(&feed_with(100..300, |_, xml| swap(&xml, "name", "price")), &["name has changed places with price"]);
     job.night(&feed_with(100..300, |_, xml| rename(&xml, "offer", "listing"))).says(0, &["repaired"]);
     assert_eq!(job.rows(), expected);
 }
@@ -243,7 +380,7 @@ fn a_path_that_changes_its_meaning_stops_the_run() {
         |more: &str| feed_with(0..300, |n, xml| xml.replace("</wood>", &format!("</wood><{more}>yew {n}</{more}>")));
     Nightly::new(&format!("{}[fields]\nw = {{ xpath = 'wood', list = true }}", examples()), &listed("wood"))
         .stops(&listed("also"), &["had several values"]);
-    let written = Nightly::new("[query]\nxpath = '//offer[section!=\"Kitchen\"]'", &feed(0..300));
+    let written = Nightly::new("relearn = 'never'\n[query]\nxpath = '//offer[section!=\"Kitchen\"]'", &feed(0..300));
     written.stops(&feed(0..300).replace("Kitchen", "KITCHEN"), &["KITCHEN"]);
     written.stops(&feed_with(0..300, |_, xml| price(&xml, "")), &["price has a value in 0%"]);
 }
@@ -339,10 +476,6 @@ fn damage_to_a_part_of_the_records_is_noticed() {
     job.stops(&part(&|xml| remove(xml, "section"), 1025), &["a stretch of feed.xml"]);
     job.stops(&part(&|xml| remove(xml, "section").replace("<price>", "<section/><price>"), 1150), &["the filter"]);
     job.stops(&part(&|xml| swap(xml, "name", "wood"), 1080), &["changed places with wood"]);
-    job.stops(
-        &feed_with(0..900, |n, xml| xml.replace(&format!(" {n}</name>"), &format!(" {}</name>", n / 10))),
-        &["only the start"],
-    );
 }
 
 /// A feed in which the wanted offers' section is written as `section`.

@@ -40,15 +40,42 @@ fn a_version_1_wrapper_opens_and_repairs_with_or_without_its_job() {
 }
 
 #[test]
+fn a_version_1_wrapper_is_migrated_whole_and_raises_no_alarm() {
+    let fixture = include_str!("../fixtures/version-1.wrapper");
+    let monday = include_str!("../../data/nightly/monday.xml");
+    let job = Nightly(Scratch::with("w", fixture));
+    // An empty night changes nothing that is remembered, so it shows the migration alone.
+    job.set("").0.write("feed.xml", "<shop><offers/></shop>");
+    job.run(&["--allow-empty"]).says(0, &[]);
+    let (old, new) = (serde_json::from_str::<serde_json::Value>(fixture).unwrap(), job.0.json("w"));
+    assert_eq!((&new["xtwig_wrapper"], &new["query"], &new["origin"]), (&json!(2), &old["query"], &old["origin"]));
+    assert_eq!(
+        new["fields"],
+        json!({ "product": { "xpath": "name" }, "price": { "xpath": "price", "type": "number" } })
+    );
+    let (old, new) = (&old["profile"], &new["profile"]);
+    assert_eq!((&new["outline"], &new["runs"][0]["matches"]), (&old["outline"], &json!(12)));
+    assert_eq!(new["fields"]["price"]["filled"], old["places"]["price"]["filled"]);
+    let column = |profile: &serde_json::Value, key: &str| -> Vec<_> {
+        profile["sample"].as_array().unwrap().iter().map(|record| record[key].clone()).collect()
+    };
+    assert_eq!((column(new, "values"), column(new, "wanted")), (column(old, "holds"), column(old, "wanted")));
+
+    job.0.write("w", fixture);
+    assert!(!job.night(monday).says(0, &["12 matches"]).err.contains("warning"));
+    assert_eq!(job.state(), "kept");
+}
+
+#[test]
 fn a_damaged_newer_or_missing_wrapper_is_refused_by_name() {
     let job = Nightly::new(&examples(), &feed(0..60));
     let good = job.0.read("w");
-    let newer = good.replace("\"xtwig_wrapper\": 1", "\"xtwig_wrapper\": 2, \"novelty\": 1");
+    let newer = good.replace("\"xtwig_wrapper\": 2", "\"xtwig_wrapper\": 3, \"novelty\": 1");
     for (bad, words) in [
         (&good[..good.len() / 2], "w is damaged"),
         ("", "w is damaged"),
         (&good.replace("/shop/", "/shop["), "w is damaged"),
-        (&newer, "w has format 2"),
+        (&newer, "w has format 3"),
     ] {
         job.0.write("w", bad);
         job.run(&[]).says(2, &[words]);

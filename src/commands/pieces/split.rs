@@ -10,7 +10,7 @@ use crate::job::{Console, Job, Plan, Report, check_match_count, check_skipped_sh
 use crate::output::{Extraction, Format, KeyUses, OutputColumn, OutputLayout};
 use crate::pipeline::{FileSection, Pass, PassTotals, ReadSettings, ResumePoint};
 use crate::query::Program;
-use crate::wrapper::{MonitoredExtraction, ObservedRun, Wrapper};
+use crate::wrapper::{MonitoredExtraction, Night};
 
 /// Opening a file costs about as much as reading this many bytes of it.
 const COST_OF_OPENING: u64 = 8 << 10;
@@ -175,7 +175,7 @@ impl PiecePlanner<'_> {
         let wrapper = self.whole.wrapper.as_ref().map(|planned| &planned.wrapper);
         let wrapper = wrapper.filter(|wrapper| wrapper.profile.usual_matches().is_some());
         let monitor = wrapper.map(|wrapper| {
-            let monitor_plan = wrapper.profile.monitor_plan(&plan.selection, plan.inputs.size());
+            let monitor_plan = wrapper.monitor_plan(plan.inputs.size());
             MonitoredExtraction::new(extraction(), self.layout.field_count(), &monitor_plan)
         });
 
@@ -188,7 +188,7 @@ impl PiecePlanner<'_> {
             (wrapper, &monitor, results.monitor_collector.take())
         {
             let (counts, sample) = monitor.finish(monitor_collector, &settings);
-            self.check_drift(wrapper, &ObservedRun::new(&wrapper.selection, &wrapper.profile, &sample, &counts))?;
+            self.check_drift(&Night::new(wrapper, &sample, &counts))?;
         }
         let cuts = results.take_cuts();
         Ok(PlannedInput {
@@ -201,9 +201,9 @@ impl PiecePlanner<'_> {
     }
 
     /// It compares as a nightly run does, but an archive may have any number of rows, and nothing is repaired.
-    fn check_drift(&self, wrapper: &Wrapper, night: &ObservedRun<'_>) -> Result<()> {
+    fn check_drift(&self, night: &Night<'_>) -> Result<()> {
         let job = &self.whole.job.file;
-        let verdict = night.judge(&wrapper.profile, job.output.allow_empty);
+        let verdict = night.judge(job.output.allow_empty);
         for warning in &verdict.warnings {
             self.console.warn(warning);
         }

@@ -5,8 +5,8 @@
 //! hypothesis whose results agree best (by F1) with those of all the others, weighted by their probabilities.
 
 use super::groups::{GroupId, GroupSet, NodeGroups};
-use super::search::Hypothesis;
-use super::space::SearchSpace;
+use super::search::{Hypothesis, with_filters};
+use super::space::{CandidateFilter, SearchSpace};
 use crate::learn::learned::Rival;
 use crate::learn::task::{DisputedNodes, LearningTask};
 use crate::query::Query;
@@ -30,6 +30,8 @@ const EXACTNESS_BONUS: f64 = 0.5;
 const UNLIKELINESS_DISCOUNT: f64 = 0.01;
 /// How many rivals are listed.
 const MOST_RIVALS: usize = 3;
+/// How many of those that select the same nodes are listed.
+const MOST_AGREEING_RIVALS: usize = 6;
 /// How many groups are offered for questions. Some have no value that the user could paste.
 const MOST_DISPUTED_GROUPS: usize = 6;
 /// A question that would settle less than this is not worth asking. An even split of all hypotheses settles 0.25.
@@ -91,6 +93,36 @@ pub(super) fn decide<'a>(
         }
     }
     Some(Decision { chosen: chosen.hypothesis, rivals, disputed })
+}
+
+/// The chosen hypothesis with one of its filters exchanged for another that selects the same nodes.
+pub(super) fn agreeing_rivals(task: &LearningTask<'_>, space: &SearchSpace, chosen: &Hypothesis) -> Vec<Rival> {
+    let selected = chosen.selected(space);
+    let candidates = space.filter_ids().map(|id| &space[id]).chain(&space.equivalent_filters);
+    let mut rivals = Vec::new();
+    for &exchanged in &chosen.filters {
+        let kept: Vec<&CandidateFilter> =
+            chosen.filters.iter().filter(|&&id| id != exchanged).map(|&id| &space[id]).collect();
+        let mut passing_kept = space.selected_by(chosen.path).clone();
+        kept.iter().for_each(|filter| passing_kept.intersect_with(&filter.passing));
+        let selects_the_same = |other: &&CandidateFilter| {
+            other.paths.contains(chosen.path)
+                && !std::ptr::eq(*other, &space[exchanged])
+                && selected.is_subset(&other.passing)
+                && passing_kept.intersection_count(&other.passing) == selected.iter().count()
+        };
+        for other in candidates.clone().filter(selects_the_same) {
+            let branch = |branch: &Vec<_>| with_filters(task.forest, branch, [&kept[..], &[other]].concat());
+            rivals.push(Rival {
+                query: Query::absolute(space[chosen.path].branches.iter().map(branch).collect()).to_string(),
+                odds: (space[exchanged].cost - other.cost).exp(),
+                matches: space.groups.weight(selected.iter()).round(),
+            });
+        }
+    }
+    rivals.sort_by(|one, other| other.odds.total_cmp(&one.odds));
+    rivals.truncate(MOST_AGREEING_RIVALS);
+    rivals
 }
 
 /// The hypothesis that agrees best, on average, with what the user may have meant.

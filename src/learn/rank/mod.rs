@@ -99,6 +99,7 @@ impl Ranker<'_> {
         match origin::to_solution(self.task, &space, self.tightest, std::slice::from_ref(decision.chosen)) {
             Some(solution) => Ranking::Solved(Solution {
                 score: Some(decision.chosen.score),
+                agreeing_rivals: decide::agreeing_rivals(self.task, &space, decision.chosen),
                 rivals: decision.rivals,
                 disputed: decision.disputed,
                 ..solution

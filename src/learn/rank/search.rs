@@ -69,18 +69,22 @@ impl Hypothesis {
 
     /// One of its path's branches, with the filters in place.
     pub(super) fn branch_to_path(&self, forest: &Forest, space: &SearchSpace, branch: &[Link]) -> Path {
-        let mut filters: Vec<&CandidateFilter> = self.filters.iter().map(|&filter| &space[filter]).collect();
-        filters.sort_by_key(|candidate| &candidate.filter);
-        let mut steps = to_steps(forest, branch);
-        for candidate in filters {
-            steps[candidate.position.index(branch.len())].filters.push(candidate.filter.clone());
-        }
-        Path::new(steps)
+        with_filters(forest, branch, self.filters.iter().map(|&filter| &space[filter]).collect())
     }
 
     pub(super) fn to_paths(&self, forest: &Forest, space: &SearchSpace) -> Vec<Path> {
         space[self.path].branches.iter().map(|branch| self.branch_to_path(forest, space, branch)).collect()
     }
+}
+
+/// One branch of a candidate path, with some filters in place.
+pub(super) fn with_filters(forest: &Forest, branch: &[Link], mut filters: Vec<&CandidateFilter>) -> Path {
+    filters.sort_by_key(|candidate| &candidate.filter);
+    let mut steps = to_steps(forest, branch);
+    for candidate in filters {
+        steps[candidate.position.index(branch.len())].filters.push(candidate.filter.clone());
+    }
+    Path::new(steps)
 }
 
 /// The hypotheses that select every positive example and no negative one, the likeliest first.

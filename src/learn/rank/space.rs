@@ -61,6 +61,8 @@ pub(super) struct SearchSpace {
     /// For each path, the groups that it selects.
     selected_by_path: Vec<GroupSet>,
     filters: Vec<CandidateFilter>,
+    /// The filters that were left out because a cheaper one passes the same groups, the cheapest first.
+    pub(super) equivalent_filters: Vec<CandidateFilter>,
     pub(super) groups: NodeGroups,
     /// It is cut short if some filters were left out for want of time or room.
     pub(super) completeness: Completeness,
@@ -117,8 +119,14 @@ impl SearchSpace {
 
         let selected_by = |path| groups.set_of(groups.ids().filter(|&group| groups[group].paths.contains(path)));
         let selected_by_path = CandidatePathId::all(paths.len()).map(selected_by).collect();
-        let mut space =
-            Self { paths, selected_by_path, filters: Vec::new(), groups, completeness: Completeness::Complete };
+        let mut space = Self {
+            paths,
+            selected_by_path,
+            filters: Vec::new(),
+            equivalent_filters: Vec::new(),
+            groups,
+            completeness: Completeness::Complete,
+        };
         for tester in &testers {
             space.add_filters(task, tester, scope);
         }
@@ -131,7 +139,7 @@ impl SearchSpace {
         CandidatePathId::all(self.paths.len())
     }
 
-    pub(super) fn filter_ids(&self) -> impl Iterator<Item = CandidateFilterId> + use<> {
+    pub(super) fn filter_ids(&self) -> impl Iterator<Item = CandidateFilterId> + Clone + use<> {
         (0..self.filters.len()).map(CandidateFilterId)
     }
 
@@ -196,15 +204,20 @@ impl SearchSpace {
         }
         self.prefer_codes_to_long_texts();
         let mut paths_served = HashMap::<GroupSet, CandidatePathSet>::default();
-        self.filters.retain_mut(|filter| {
+        for mut filter in std::mem::take(&mut self.filters) {
             let served = paths_served.entry(filter.passing.clone()).or_default();
             let unchanged =
                 CandidatePathSet::of(&self.selected_by_path, |selected| selected.is_subset(&filter.passing));
-            let useful_on = filter.paths.without(*served).without(unchanged);
+            let narrowed = filter.paths.without(unchanged);
+            let useful_on = narrowed.without(*served);
             *served = served.with(filter.paths);
-            filter.paths = useful_on;
-            !useful_on.is_empty()
-        });
+            if !useful_on.is_empty() {
+                filter.paths = useful_on;
+                self.filters.push(filter);
+            } else if !narrowed.is_empty() {
+                self.equivalent_filters.push(filter);
+            }
+        }
     }
 
     /// Where the cheapest filter for a set tests a long text, and another a short code, the two change places and costs.

@@ -1,4 +1,4 @@
-//! A column from one node that the user has pointed at.
+//! A column from nodes that were pointed at: by a click on the teach page, or by a wrapper that repairs a field.
 
 use super::columns::{self, CellFit, ColumnGoal, GoalCell, keys_around};
 use super::context::{TableContext, scattered};
@@ -7,7 +7,7 @@ use super::table::{ColumnHeading, ExampleRow};
 use crate::learn::examples::Cell;
 use crate::learn::locate::Occurrences;
 use crate::learn::paths::LabelPaths;
-use crate::learn::paths::nodes::{self_and_ancestors, within};
+use crate::learn::paths::nodes::{includes, self_and_ancestors, within};
 use crate::query::Field;
 use crate::xml::{Forest, NodeId};
 
@@ -39,7 +39,7 @@ pub(crate) fn learn_clicked_column(forest: &Forest, records: &[NodeId], clicked:
     let context = TableContext::new(forest, &label_paths, &nothing);
     let possible =
         Vec::from_iter(clicked.record.into_iter().chain(records_referring_to(&context, records, clicked.node)));
-    let cell = Cell { values: vec![forest.value(clicked.node).into_owned()], ..Cell::default() };
+    let cell = cell_of(forest, &[clicked.node]);
     let row = ExampleRow { written: &Vec::new(), cells: vec![&cell] };
     let goal = ColumnGoal {
         heading: &ColumnHeading { name: String::new(), is_list: clicked.is_list },
@@ -67,6 +67,42 @@ pub(crate) fn learn_clicked_column(forest: &Forest, records: &[NodeId], clicked:
         }
     }
     Some(column)
+}
+
+/// Learns a column from records, each with the nodes that the column should select there. None if no column does.
+pub(crate) fn learn_field(forest: &Forest, name: &str, examples: &[(NodeId, Vec<NodeId>)]) -> Option<Field> {
+    let label_paths = LabelPaths::new(forest);
+    let nothing = Occurrences::new(forest, &label_paths, std::iter::empty());
+    let context = TableContext::new(forest, &label_paths, &nothing);
+    let examples = Vec::from_iter(examples.iter().filter(|(_, nodes)| !nodes.is_empty()));
+    let cells = Vec::from_iter(examples.iter().map(|(_, nodes)| cell_of(forest, nodes)));
+    let row = ExampleRow { written: &Vec::new(), cells: Vec::new() };
+    let filled = examples.iter().zip(&cells).map(|((record, nodes), cell)| GoalCell {
+        row: &row,
+        cell,
+        records: std::slice::from_ref(record),
+        clicked: Some(nodes[0]),
+    });
+    let goal = ColumnGoal {
+        heading: &ColumnHeading { name: name.to_owned(), is_list: cells.iter().any(|cell| cell.list) },
+        filled: filled.collect(),
+        blank: Vec::new(),
+        fit: CellFit::All,
+        sample: &scattered(&context.nodes_like(examples.iter().map(|(record, _)| *record))),
+    };
+    examples.first()?;
+    let selects_all = |field: &Field| {
+        examples.iter().all(|(record, nodes)| {
+            let selected = field.query.select_from(forest, *record);
+            nodes.iter().all(|&node| includes(&selected, node))
+        })
+    };
+    columns::candidates(&context, &goal, f64::INFINITY).iter().map(|it| it.to_field()).find(selects_all)
+}
+
+fn cell_of(forest: &Forest, nodes: &[NodeId]) -> Cell {
+    let values = nodes.iter().map(|&node| forest.value(node).into_owned()).collect();
+    Cell { values, list: nodes.len() > 1, objects: Vec::new() }
 }
 
 /// Some records that hold the value of a key near the `cell`: a few for each path on which they hold it.

@@ -30,7 +30,7 @@
 //! | `check`     | the guarantee that the table bears out its examples                    |
 //! | `doubt`     | rivals that give another table, and the rows that would settle it      |
 //! | `misfit`    | says which cell is at fault when no table fits                         |
-//! | `click`     | a column from one node that the user has pointed at                    |
+//! | `click`     | a column from nodes that the user or a wrapper has pointed at          |
 
 mod check;
 mod click;
@@ -50,7 +50,7 @@ mod records;
 mod table;
 
 pub(crate) use check::RowCheck;
-pub(crate) use click::{ClickedCell, ClickedColumn, learn_clicked_column};
+pub(crate) use click::{ClickedCell, ClickedColumn, learn_clicked_column, learn_field};
 pub(crate) use doubt::spelled;
 
 use self::context::TableContext;

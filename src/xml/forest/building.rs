@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::nodes::{Forest, ForestDocument, ForestLeaf, ForestNode, ForestRecord, NodeKind, UriId};
 use crate::xml::namespaces::{self, PrefixMeanings, declared_prefix};
-use crate::xml::{Bindings, Names, NodeId, Tree, TreeNodeKind, split_name};
+use crate::xml::{Bindings, NameId, Names, NodeId, Tree, TreeNodeKind, split_name};
 
 impl Forest {
     /// A document for each root element of `text`, which has no prolog.
@@ -159,13 +159,14 @@ impl Forest {
     /// the only name by which a query finds both, and it is not known until all documents are there.
     pub(crate) fn unify_labels(&mut self) {
         let is_element =
-            |node: &&ForestNode| node.kind == NodeKind::Element && !self.uris[node.uri as usize].is_empty();
-        let labels: foldhash::HashSet<(u32, NameId)> =
+            |node: &&ForestNode| node.kind == NodeKind::Element && !self.uris[node.uri.0 as usize].is_empty();
+        let labels: foldhash::HashSet<(UriId, NameId)> =
             self.nodes.iter().filter(is_element).map(|it| (it.uri, it.label)).collect();
         let mut prefixed = foldhash::HashMap::default();
         for &(uri, label) in &labels {
             let (Some(prefix), local) = split_name(self.names.get(label)) else { continue };
-            let is_known_everywhere = self.prefixes.get(&self.uris[uri as usize]).is_some_and(|first| first == prefix);
+            let is_known_everywhere =
+                self.prefixes.get(&self.uris[uri.0 as usize]).is_some_and(|first| first == prefix);
             let local = local.to_owned();
             if let Some(bare) =
                 self.names.intern(local.as_bytes()).filter(|&bare| is_known_everywhere && labels.contains(&(uri, bare)))

@@ -32,7 +32,7 @@ pub(super) struct ForestNode {
 }
 
 /// An index into the forest's `uris`.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) struct UriId(pub(super) u32);
 
 /// A text, a comment or a processing instruction. They are numbered apart from the nodes, in document order too.

@@ -1,0 +1,436 @@
+//! A selection taken apart: where its records are, and which paths it reads from each.
+//!
+//! The wrapper watches and repairs paths, and does not care what is computed from them. Take
+//! `/shop[@open="yes"]/offer[category="Garden"]` with the fields `day = substring(@added, 1, 10)` and
+//! `parts = { xpath = "part", fields = { size = "@size" } }`. Its records are `/shop/offer`, and it has four columns:
+//!
+//! | path from the record | read by |
+//! | --- | --- |
+//! | `../@open` | a filter, which looks for `yes` |
+//! | `category` | a filter, which looks for `Garden` |
+//! | `@added` | the field `day` |
+//! | `part/@size` | the field `parts.size` |
+//!
+//! `repair::rewrite` goes the other way, and puts new paths in their places.
+
+use std::cell::RefCell;
+use std::collections::BTreeSet;
+
+use crate::query::{Axis, Expr, Field, FieldContent, Path, PathStart, Query, Selection, Step, Test};
+use crate::schema::{ForestOutline, PathId, record_around};
+use crate::xml::Forest;
+
+#[derive(Clone, Debug, PartialEq)]
+pub(super) enum ColumnRole {
+    /// All of a field's query. The main pass counts exactly how often it is empty.
+    Field,
+    /// One of the paths from which a field is computed.
+    PartOfField,
+    /// The value that a job without fields selects.
+    Value,
+    /// Any other path in the records. It matters if they are written whole.
+    Member,
+    /// With the text that it is compared with by `=` or `!=`, if any.
+    Filter(Option<String>),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct Column {
+    /// From the record. There are several where the feed mixes layouts.
+    pub(super) paths: Vec<Path>,
+    /// The paths as text, under which tables hold the column's values.
+    pub(super) key: String,
+    pub(super) role: ColumnRole,
+    /// The field's name, or the filter in its brackets.
+    pub(super) name: String,
+}
+
+pub(super) fn key_of(paths: &[Path]) -> String {
+    Query::relative(paths.to_vec()).to_string()
+}
+
+impl Column {
+    pub(super) fn new(paths: Vec<Path>, role: ColumnRole, name: &str) -> Self {
+        Self { key: key_of(&paths), paths, role, name: name.to_owned() }
+    }
+
+    /// A column of the tables that the query does not name.
+    pub(super) fn member(key: &str) -> Option<Self> {
+        let paths = Query::parse_relative(key).ok()?.paths().to_vec();
+        Some(Self { paths, key: key.to_owned(), role: ColumnRole::Member, name: key.to_owned() })
+    }
+
+    /// How messages speak of it.
+    pub(super) fn title(&self) -> String {
+        match self.role {
+            ColumnRole::Field => format!("the field \"{}\"", self.name),
+            ColumnRole::PartOfField => format!("{} in the field \"{}\"", self.key, self.name),
+            ColumnRole::Value => "the selected value".to_owned(),
+            ColumnRole::Member => self.key.clone(),
+            ColumnRole::Filter(_) => format!("the filter {}", self.name),
+        }
+    }
+
+    pub(super) fn is_filter(&self) -> bool {
+        matches!(self.role, ColumnRole::Filter(_))
+    }
+
+    pub(super) fn filter_text(&self) -> Option<&str> {
+        if let ColumnRole::Filter(text) = &self.role { text.as_deref() } else { None }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct QueryColumns {
+    /// The records, wanted or not.
+    pub(super) records: Query,
+    /// Those that pass the filters, as far as a sample can tell.
+    pub(super) wanted: Query,
+    pub(super) columns: Vec<Column>,
+    /// The records themselves are the output.
+    pub(super) writes_records: bool,
+}
+
+impl QueryColumns {
+    /// `records` is what [`records_of`] gave for this selection, on any night.
+    pub(super) fn of(selection: &Selection, records: &Query) -> Self {
+        let branches = QueryBranch::all_of(&selection.query, records);
+        let mut columns = Vec::new();
+        for filter in branches.iter().flat_map(QueryBranch::filters) {
+            let Some(height) = filter.height else { continue };
+            let name = format!("[{}]", filter.expr);
+            for PathUse { paths, text } in uses_in(&folded(filter.expr)) {
+                columns.push(Column::new(climbed(paths, height), ColumnRole::Filter(text), &name));
+            }
+        }
+        let selected = distinct(branches.iter().map(|branch| branch.to_selected.clone()));
+        let writes_records = selection.fields.is_empty() && selected == [Path::CONTEXT];
+        if selection.fields.is_empty() && !writes_records {
+            columns.push(Column::new(selected.clone(), ColumnRole::Value, "."));
+        }
+        columns.extend(selection.fields.iter().flat_map(|field| columns_of_field(field, &field.name, &selected)));
+        columns.retain(|column| !column.paths.is_empty() && column.paths.iter().all(can_be_sampled));
+        Self {
+            records: Query::absolute(distinct(branches.iter().map(|branch| without_filters(&branch.to_record.steps)))),
+            wanted: Query::absolute(distinct(branches.iter().map(QueryBranch::wanted))),
+            columns: distinct(columns),
+            writes_records,
+        }
+    }
+
+    /// How far above a record anything is read.
+    pub(super) fn reach(&self) -> usize {
+        self.columns.iter().flat_map(|column| &column.paths).map(|path| path.up).max().unwrap_or(0)
+    }
+
+    pub(super) fn filter_texts(&self) -> impl Iterator<Item = &str> {
+        self.columns.iter().filter_map(Column::filter_text)
+    }
+}
+
+/// One path of a query, cut at the record.
+pub(super) struct QueryBranch {
+    /// From the document, with the filters.
+    pub(super) to_record: Path,
+    /// From the record. It is `.` if the record itself is selected.
+    pub(super) to_selected: Path,
+}
+
+pub(super) struct BranchFilter<'b> {
+    pub(super) expr: &'b Expr,
+    /// How many steps follow the one that it stands on.
+    pub(super) later_steps: usize,
+    /// How many levels it stands above the record. Before a `//`, nobody knows.
+    pub(super) height: Option<usize>,
+}
+
+impl QueryBranch {
+    pub(super) fn all_of(query: &Query, records: &Query) -> Vec<Self> {
+        let cut = |path: &Path| {
+            let downward = without_filters(downward_steps(path)?);
+            let known = records.paths().iter().filter(|record| downward.steps.starts_with(&record.steps));
+            let length = known.map(|record| record.steps.len()).max().unwrap_or(downward.steps.len());
+            let (above, below) = path.steps.split_at(length);
+            Some(Self { to_record: Path::new(above.to_vec()), to_selected: Path::new(below.to_vec()) })
+        };
+        query.paths().iter().filter_map(cut).collect()
+    }
+
+    pub(super) fn filters(&self) -> Vec<BranchFilter<'_>> {
+        let steps = &self.to_record.steps;
+        let mut filters = Vec::new();
+        for (index, step) in steps.iter().enumerate() {
+            let later = &steps[index + 1..];
+            let height = later.iter().all(|step| step.axis == Axis::Child).then_some(later.len());
+            filters.extend(step.filters.iter().map(|expr| BranchFilter { expr, later_steps: later.len(), height }));
+        }
+        filters
+    }
+
+    /// A sample has neither the positions nor all the nodes that a filter may ask for, so such filters are left out.
+    fn wanted(&self) -> Path {
+        let mut path = self.to_record.clone();
+        for step in &mut path.steps {
+            step.filters.retain(|filter| !filter.is_positional() && filter.paths().into_iter().all(can_be_sampled));
+        }
+        path
+    }
+}
+
+pub(super) fn is_downward_by_name(step: &Step) -> bool {
+    Step::new(step.axis, step.test.clone()).is_twig()
+}
+
+/// The steps by which a query's path first goes down from the document. The records are at one of them.
+fn downward_steps(path: &Path) -> Option<&[Step]> {
+    let length = path.steps.iter().take_while(|step| is_downward_by_name(step)).count();
+    let starts_at_document = matches!(path.start, PathStart::Context | PathStart::Root) && path.up == 0;
+    (starts_at_document && length > 0).then(|| &path.steps[..length])
+}
+
+pub(super) fn without_filters(steps: &[Step]) -> Path {
+    Path::new(steps.iter().map(|step| Step::new(step.axis, step.test.clone())).collect())
+}
+
+/// Whether a sampled record has all that the path reads. It has its ancestors and their headers, but not its siblings.
+fn can_be_sampled(path: &Path) -> bool {
+    let starts_sideways = path.steps.first().is_some_and(|step| step.axis.is_sibling());
+    let is_nearby = |step: &Step| {
+        let has_nearby_filters = step.filters.iter().flat_map(Expr::paths).all(|it| it.start == PathStart::Context);
+        !matches!(step.axis, Axis::Following | Axis::Preceding) && has_nearby_filters
+    };
+    path.start == PathStart::Context && !starts_sideways && path.steps.iter().all(is_nearby)
+}
+
+/// The columns of a field whose query starts at the nodes on `base`.
+pub(super) fn columns_of_field(field: &Field, name: &str, base: &[Path]) -> Vec<Column> {
+    let of_query = |query: &Query, base: &[Path], role: ColumnRole| -> Vec<Column> {
+        let column = |PathUse { paths, .. }| Column::new(joined(base, &paths), role.clone(), name);
+        uses_in(&query.expr).into_iter().map(column).collect()
+    };
+    let is_one_path = !field.query.paths().is_empty() && field.query.paths().iter().all(can_be_sampled);
+    let inner_base = joined(base, field.query.paths());
+    match &field.content {
+        FieldContent::Value if is_one_path => of_query(&field.query, base, ColumnRole::Field),
+        FieldContent::Fields(fields) if is_one_path => {
+            let of_inner = |inner: &Field| columns_of_field(inner, &format!("{name}.{}", inner.name), &inner_base);
+            fields.iter().flat_map(of_inner).collect()
+        }
+        FieldContent::Keyed { key, value } if is_one_path => {
+            [key, value].into_iter().flat_map(|query| of_query(query, &inner_base, ColumnRole::PartOfField)).collect()
+        }
+        _ => of_query(&field.query, base, ColumnRole::PartOfField),
+    }
+}
+
+/// The names of the fields that hold values, in the order in which the main pass numbers them.
+pub(super) fn leaf_field_names(fields: &[Field]) -> Vec<String> {
+    let names = |field: &Field| match &field.content {
+        FieldContent::Fields(inner) => {
+            leaf_field_names(inner).iter().map(|inner| format!("{}.{inner}", field.name)).collect()
+        }
+        FieldContent::Value | FieldContent::Keyed { .. } => vec![field.name.clone()],
+    };
+    fields.iter().flat_map(names).collect()
+}
+
+/// Each of the `paths`, going on from each of the `base` paths.
+pub(super) fn joined(base: &[Path], paths: &[Path]) -> Vec<Path> {
+    let join = |base: &Path, path: &Path| {
+        if base.steps.is_empty() {
+            return Path::climbing(base.up + path.up, path.steps.clone());
+        }
+        let climb = vec![Step::new(Axis::Parent, Test::AnyNode); path.up];
+        Path::climbing(base.up, [base.steps.as_slice(), &climb, &path.steps].concat())
+    };
+    distinct(base.iter().flat_map(|base| paths.iter().map(move |path| join(base, path))))
+}
+
+pub(super) fn climbed(paths: Vec<Path>, levels: usize) -> Vec<Path> {
+    paths.into_iter().map(|path| Path { up: path.up + levels, ..path }).collect()
+}
+
+/// A union of paths in an expression, with the text that it is compared with by `=` or `!=`.
+#[derive(Clone, PartialEq)]
+pub(super) struct PathUse {
+    pub(super) paths: Vec<Path>,
+    pub(super) text: Option<String>,
+}
+
+pub(super) fn uses_in(expr: &Expr) -> Vec<PathUse> {
+    let uses = RefCell::new(Vec::new());
+    with_uses_changed(expr, &|found| {
+        uses.borrow_mut().push(found.clone());
+        found
+    });
+    uses.into_inner()
+}
+
+/// The expression with each use of paths replaced by what `change` makes of it. Listing the columns and rewriting them
+/// both go through here, so they cannot disagree on what the columns are.
+pub(super) fn with_uses_changed(expr: &Expr, change: &impl Fn(PathUse) -> PathUse) -> Expr {
+    if let Expr::Compare(left, comparison, right) = expr
+        && let (Expr::Paths(paths), Expr::Text(text)) = (&**left, &**right)
+        && comparison.is_equality()
+        && paths.iter().all(can_be_sampled)
+    {
+        let changed = change(PathUse { paths: paths.clone(), text: Some(text.clone()) });
+        let text = Expr::Text(changed.text.unwrap_or_else(|| text.clone()));
+        return Expr::compare(Expr::Paths(changed.paths), *comparison, text);
+    }
+    let change_paths = |paths: Vec<Path>| change(PathUse { paths, text: None }).paths;
+    let starting_at = |start: PathStart, paths: Vec<Path>| -> Vec<Path> {
+        paths.into_iter().map(|path| Path { start: start.clone(), ..path }).collect()
+    };
+    match expr {
+        Expr::Paths(paths) if paths.iter().all(can_be_sampled) => Expr::Paths(change_paths(paths.clone())),
+        // Of a join such as `//category[@id = current()/categoryId]`, the record has only the key.
+        Expr::Paths(_) => expr.rewritten(&|inner| match inner {
+            Expr::Paths(paths) if paths.iter().all(|path| path.start == PathStart::Current) => {
+                Expr::Paths(starting_at(PathStart::Current, change_paths(starting_at(PathStart::Context, paths))))
+            }
+            other => other,
+        }),
+        _ => expr.rebuilt(|operand| with_uses_changed(operand, change), <[Path]>::to_vec),
+    }
+}
+
+/// The same filter, written so that each thing it asks for is one union of paths. `[tag[@k="a"][@v="b"]]` becomes
+/// `[tag[@k="a"]/@v="b"]`, and `[a="x" or b="x"]` becomes `[a|b="x"]`.
+pub(super) fn folded(filter: &Expr) -> Expr {
+    match filter {
+        Expr::And(_) | Expr::Not(_) => filter.rebuilt(folded, <[Path]>::to_vec),
+        Expr::Or(parts) => {
+            let parts: Vec<Expr> = parts.iter().map(folded).collect();
+            let all_paths: Vec<Path> = parts.iter().flat_map(tested_paths).cloned().collect();
+            let ask_of_all = distinct(parts.iter().map(|part| testing(part, all_paths.clone())));
+            match ask_of_all.as_slice() {
+                [Some(one)] => one.clone(),
+                _ => Expr::Or(parts),
+            }
+        }
+        _ => with_last_filter_pulled_out(filter).unwrap_or_else(|| filter.clone()),
+    }
+}
+
+/// Undoes the unions of [`folded`], since `or` runs faster.
+pub(super) fn unfolded(filter: &Expr) -> Expr {
+    match (filter, tested_paths(filter)) {
+        (Expr::And(_) | Expr::Or(_) | Expr::Not(_), _) => filter.rebuilt(unfolded, <[Path]>::to_vec),
+        (_, paths @ [_, _, ..]) => {
+            Expr::Or(paths.iter().filter_map(|path| testing(filter, vec![path.clone()])).collect())
+        }
+        _ => filter.clone(),
+    }
+}
+
+/// The paths of a filter that only asks whether they exist, or compares them with a constant.
+fn tested_paths(filter: &Expr) -> &[Path] {
+    match filter {
+        Expr::Paths(paths) => paths,
+        Expr::Compare(left, _, right) if right.is_constant() && matches!(**left, Expr::Paths(_)) => tested_paths(left),
+        _ => &[],
+    }
+}
+
+/// Such a filter, asking the same of other paths.
+fn testing(filter: &Expr, paths: Vec<Path>) -> Option<Expr> {
+    match filter {
+        _ if tested_paths(filter).is_empty() => None,
+        Expr::Compare(_, comparison, constant) => {
+            Some(Expr::compare(Expr::Paths(paths), *comparison, Expr::clone(constant)))
+        }
+        _ => Some(Expr::Paths(paths)),
+    }
+}
+
+fn with_last_filter_pulled_out(filter: &Expr) -> Option<Expr> {
+    let mut outer = filter.as_path()?.clone();
+    let inner = folded(&outer.steps.last_mut()?.filters.pop()?);
+    let is_downward = outer.start == PathStart::Context && tested_paths(&inner).iter().all(Path::stays_below);
+    testing(&inner, joined(&[outer], tested_paths(&inner))).filter(|_| is_downward)
+}
+
+/// Which step of the query stands for a record: the selected one, unless that is a single value inside one.
+pub(super) fn records_of(selection: &Selection, forest: &Forest) -> Query {
+    let may_select_values = selection.fields.is_empty() && !selection.whole_documents;
+    let outline = may_select_values.then(|| ForestOutline::of(forest));
+    let record = |steps: &[Step]| {
+        let length = outline.as_ref().and_then(|outline| steps_to_record(steps, forest, outline));
+        without_filters(&steps[..length.unwrap_or(steps.len())])
+    };
+    Query::absolute(distinct(selection.query.paths().iter().filter_map(downward_steps).map(record)))
+}
+
+/// If the steps select values, how many of them lead to the records that hold those.
+fn steps_to_record(steps: &[Step], forest: &Forest, paths: &ForestOutline) -> Option<usize> {
+    let outline = &paths.outline;
+    let reached = |length: usize| -> BTreeSet<PathId> {
+        let nodes = Query::absolute(vec![without_filters(&steps[..length])]).select(forest);
+        nodes.into_iter().filter_map(|node| paths.path(node)).collect()
+    };
+    let commonest = reached(steps.len()).into_iter().max_by_key(|&value| paths.nodes(value).len())?;
+    let has_child_elements = outline.child_elements(commonest).next().is_some();
+    let mostly_lacks_text = 2.0 * outline[commonest].values.count() <= outline[commonest].count;
+    if has_child_elements && mostly_lacks_text {
+        return None;
+    }
+    // Where nothing repeats tonight, the value's parent is the likeliest to do so on another night.
+    let record = record_around(outline, commonest).unwrap_or(outline.parent(commonest));
+    let record_and_above: BTreeSet<PathId> = outline.trie().upwards(record).collect();
+    let reaches_record = |length: usize| !reached(length).is_disjoint(&record_and_above);
+    // A filter must stand on the record or above it, to be a column of its own.
+    let has_filter = |length: usize| length < steps.len() && !steps[length - 1].filters.is_empty();
+    (1..=steps.len()).rev().find(|&length| has_filter(length) || reaches_record(length))
+}
+
+/// Each item once, in the order in which they first come.
+pub(super) fn distinct<T: PartialEq>(items: impl IntoIterator<Item = T>) -> Vec<T> {
+    let mut kept = Vec::new();
+    for item in items {
+        if !kept.contains(&item) {
+            kept.push(item);
+        }
+    }
+    kept
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const FEED: &str =
+        r#"<m><n>x</n><w id="1"><t k="a" v="b"/><p><q>1</q></p></w><w id="2"><t k="a" v="c"/><p><q>2</q></p></w></m>"#;
+
+    fn columns(query: &str) -> QueryColumns {
+        let selection = Selection::of(Query::parse(query).unwrap());
+        QueryColumns::of(&selection, &records_of(&selection, &Forest::parse(FEED).unwrap()))
+    }
+
+    #[test]
+    fn the_record_is_the_element_that_repeats() {
+        for query in ["/m/w/@id", "/m/w/p/q", "/m/w", "/m/w[p]/t/@v", "/m/w/p/q/text()"] {
+            assert_eq!(columns(query).records.to_string(), "/m/w", "{query}");
+        }
+    }
+
+    #[test]
+    fn filters_are_columns_from_the_record_with_their_texts() {
+        let found = columns(r#"/m[n="x"]/w[t[@k="a"][@v="b"]][not(contains(p, "3"))]/@id"#).columns;
+        let found: Vec<_> = found.iter().map(|column| (column.key.as_str(), column.filter_text())).collect();
+        assert_eq!(found, [("../n", Some("x")), ("t[@k=\"a\"]/@v", Some("b")), ("p", None), ("@id", None)]);
+    }
+
+    #[test]
+    fn folding_a_filter_keeps_what_it_selects() {
+        let forest = Forest::parse(FEED).unwrap();
+        for filter in [r#"t[@k="a"][@v="b"]"#, r#"@id="2" or p/q="2""#, "not(x or p[q>1])", r#"@id="1" or @id="3""#] {
+            let written = Query::parse_relative(filter).unwrap().expr;
+            let passing =
+                |filter: &Expr| forest.all_nodes().filter(|&node| filter.holds(&forest, node)).collect::<Vec<_>>();
+            assert!(!passing(&written).is_empty());
+            assert_eq!(passing(&folded(&written)), passing(&written), "{filter}");
+            assert_eq!(passing(&unfolded(&folded(&written))), passing(&written), "{filter}");
+        }
+    }
+}

@@ -1,0 +1,487 @@
+//! Whether one column holds what it did.
+//!
+//! Each [`ColumnChange`] is one share, which is measured on tonight's records and on the remembered ones, and put to
+//! the one test. Some shares ask how many values are unlike the remembered ones. The usual share of those is found by
+//! holding each half of the remembered records against the other half. So a column of free text, in which every
+//! night brings new things, is given more room than a column of prices.
+
+use foldhash::HashSet;
+
+use crate::schema::ValueKind;
+use crate::wrapper::columns::{Column, ColumnRole};
+use crate::wrapper::finding::{DriftFinding, DriftKind};
+use crate::wrapper::night::{SampleComparison, scope_of};
+use crate::wrapper::outline::last_name;
+use crate::wrapper::rate::Rate;
+use crate::wrapper::survivors::Survivor;
+use crate::wrapper::table::{ColumnValues, RecordId, RecordScope, RecordTable, TableCell};
+use crate::wrapper::thresholds::{
+    FAMILIARITY_MARGIN, FEWEST_CASES, LEAST_LIKENESS, NEARLY_ALL, REPLACED_SHARE, SHORTEST_GAP_ROWS, VARIED_VALUES,
+    WINNING_MARGIN,
+};
+use crate::wrapper::values::{
+    UsualForms, ValueForm, Vocabulary, comparable, likeness, magnitude, quoted, shortened, spelling_key,
+};
+
+/// Each `path` is the key of another column of the tables.
+pub(in crate::wrapper) enum ColumnChange<'c> {
+    /// The two have each other's values.
+    Swapped {
+        path: &'c str,
+    },
+    /// Values such as this one are written unlike any before, or one value has replaced many.
+    Unlike {
+        example: &'c TableCell,
+        share: Rate,
+    },
+    /// It is empty in records in which the path has its kind of values.
+    StoodInFor {
+        path: &'c str,
+    },
+    Emptied,
+    /// It is empty in a stretch of the feed, which includes this record.
+    Gap {
+        record: RecordId,
+    },
+    /// It has other values than before, and the new path has the old ones.
+    Displaced {
+        path: &'c str,
+    },
+    /// It has fewer values in a record, and the new path has some like them.
+    Split {
+        path: &'c str,
+    },
+    /// The filter misses records that have this text in place of its own.
+    NewText {
+        text: &'c str,
+    },
+}
+
+/// The remembered records in two halves, of which each takes a turn as the past of the other.
+#[derive(Clone, Copy)]
+struct Half(usize);
+
+impl Half {
+    const BOTH: [Self; 2] = [Self(0), Self(1)];
+
+    fn has(self, record: RecordId) -> bool {
+        record.0 % 2 == self.0
+    }
+}
+
+pub(in crate::wrapper) struct ColumnComparison<'c> {
+    pub(in crate::wrapper) sample: &'c SampleComparison<'c>,
+    pub(in crate::wrapper) column: &'c Column,
+    pub(in crate::wrapper) before: &'c ColumnValues,
+    pub(in crate::wrapper) tonight: &'c ColumnValues,
+    scope: RecordScope,
+    /// Its elements are mostly empty, like `<sale/>`, so what counts is that they are there.
+    is_marker: bool,
+}
+
+impl<'c> ColumnComparison<'c> {
+    pub(in crate::wrapper) fn new(sample: &'c SampleComparison<'c>, column: &'c Column) -> Self {
+        let before = sample.before.column(&column.key);
+        let is_marker = 2 * before.filled_cells().count() < before.cells.len() && column.role != ColumnRole::Field;
+        let tonight = sample.tonight.column(&column.key);
+        Self { sample, column, before, tonight, scope: scope_of(column), is_marker }
+    }
+
+    /// The first change that the records show. The earlier ones say more about the cause.
+    pub(in crate::wrapper) fn change(&self) -> Option<ColumnChange<'c>> {
+        if self.before.cells.is_empty() {
+            return None;
+        }
+        (self.swapped().map(|path| ColumnChange::Swapped { path }))
+            .or_else(|| self.unlike())
+            .or_else(|| self.one_value_for_many())
+            .or_else(|| self.stand_in().map(|path| ColumnChange::StoodInFor { path }))
+            .or_else(|| self.filled(self.tonight).is_below(self.usually_filled()).then_some(ColumnChange::Emptied))
+            .or_else(|| self.gap())
+            .or_else(|| self.displaced().map(|path| ColumnChange::Displaced { path }))
+            .or_else(|| self.split().map(|path| ColumnChange::Split { path }))
+            .or_else(|| self.new_text().map(|text| ColumnChange::NewText { text }))
+    }
+
+    pub(in crate::wrapper) fn is_filled(&self, values: &ColumnValues, record: RecordId) -> bool {
+        if self.is_marker { !values.cells_of(record).is_empty() } else { values.has_value(record) }
+    }
+
+    /// How often the column would be filled if it read these of tonight's values.
+    pub(in crate::wrapper) fn filled(&self, values: &ColumnValues) -> Rate {
+        self.sample.tonight.share(self.scope, |record| self.is_filled(values, record))
+    }
+
+    pub(in crate::wrapper) fn usually_filled(&self) -> Rate {
+        self.sample.before.share(self.scope, |record| self.is_filled(self.before, record))
+    }
+
+    /// Whether a path ends in the same name as one of the column's.
+    pub(in crate::wrapper) fn is_namesake(&self, path: &str) -> bool {
+        let mut own_names = self.column.paths.iter().filter_map(|own| own.steps.last()?.test.name());
+        own_names.any(|own| last_name(own).eq_ignore_ascii_case(last_name(path)))
+    }
+
+    /// From 0 to 1: how like the remembered values these of tonight's are.
+    pub(in crate::wrapper) fn likeness(&self, values: &ColumnValues) -> f64 {
+        let SampleComparison { before, tonight, .. } = self.sample;
+        // The remembered records have far more than the feed's share of a filter's own text.
+        let filter_text = self.column.filter_text().map(shortened);
+        let is_other_text = |cell: &TableCell| Some(&cell.text) != filter_text.as_ref();
+        let wanted_values = values.filled_cells().filter(|cell| tonight.record(cell.record).is_wanted).count();
+        let takes_all = self.column.is_filter() || wanted_values < VARIED_VALUES;
+        let profile = |table: &RecordTable, values: &ColumnValues| {
+            values.profile(|cell| is_other_text(cell) && (takes_all || table.record(cell.record).is_wanted))
+        };
+        let (old, new) = (profile(before, self.before), profile(tonight, values));
+        let has_only_filter_text = new.count() == 0.0 && values.filled_cells().next().is_some();
+        if has_only_filter_text { 1.0 } else { likeness(&old, &new) }
+    }
+
+    fn cells<'t>(&self, table: &'t RecordTable, values: &'t ColumnValues) -> Vec<&'t TableCell> {
+        values.filled_cells().filter(|cell| table.counts_in(self.scope, cell.record)).collect()
+    }
+
+    /// The survivors that had a value, and now have another or none.
+    fn changed_survivors(&self) -> Vec<Survivor> {
+        let has_changed = |it: &&Survivor| {
+            self.before.has_value(it.before) && !self.tonight.agrees(it.tonight, self.before, it.before)
+        };
+        self.sample.survivors.iter().filter(has_changed).copied().collect()
+    }
+
+    /// Whether so many survivors are a pattern, in something that no remembered record should show.
+    fn is_many_survivors(&self, count: usize) -> bool {
+        let survivors = self.sample.survivors.iter().filter(|it| self.before.has_value(it.before)).count();
+        Rate::new(count as u64, survivors as u64).is_above(Rate::new(0, self.sample.before.records.len() as u64))
+    }
+
+    /// The other columns that both tables have.
+    fn others(&self) -> impl Iterator<Item = (&'c str, &'c ColumnValues, &'c ColumnValues)> {
+        let SampleComparison { before, tonight, .. } = self.sample;
+        let others = before.columns.iter().filter(|(key, _)| **key != self.column.key);
+        others.filter_map(|(key, values)| Some((key.as_str(), values, tonight.columns.get(key)?)))
+    }
+
+    /// A swap that shows clearly in only one of two columns that the job reads is still a change of both.
+    pub(in crate::wrapper) fn swapped_by_other(&self) -> Option<ColumnChange<'c>> {
+        let mut others = self.sample.query.columns.iter();
+        let other = others.find(|other| Self::new(self.sample, other).swapped() == Some(&self.column.key))?;
+        Some(ColumnChange::Swapped { path: &other.key })
+    }
+
+    fn swapped(&self) -> Option<&'c str> {
+        self.swapped_in_survivors()
+            .or_else(|| self.swapped_in_profiles())
+            .or_else(|| self.swapped_in_words())
+            .or_else(|| self.swapped_in_order())
+    }
+
+    fn swapped_in_survivors(&self) -> Option<&'c str> {
+        let changed = self.changed_survivors();
+        let mut swapped = self.others().filter(|(_, other_before, other_tonight)| {
+            let has_swapped = |it: &&Survivor| {
+                other_tonight.agrees(it.tonight, self.before, it.before)
+                    && self.tonight.agrees(it.tonight, other_before, it.before)
+            };
+            self.is_many_survivors(changed.iter().filter(has_swapped).count())
+        });
+        swapped.next().map(|(path, ..)| path)
+    }
+
+    /// Each of two columns, taken as a whole, is clearly more like what the other was than like what it was itself.
+    fn swapped_in_profiles(&self) -> Option<&'c str> {
+        let has_enough_values = [self.before, self.tonight].iter().all(|it| it.filled_cells().count() >= VARIED_VALUES);
+        let own_likeness = self.likeness(self.tonight);
+        if own_likeness >= LEAST_LIKENESS + WINNING_MARGIN || !has_enough_values && self.unlike().is_none() {
+            return None;
+        }
+        let is_nearer =
+            |likeness: f64, own_likeness: f64| likeness >= LEAST_LIKENESS.max(own_likeness + WINNING_MARGIN);
+        let swapped = self.others().filter_map(|(path, _, other_tonight)| {
+            let likeness = Some(self.likeness(other_tonight)).filter(|&likeness| is_nearer(likeness, own_likeness))?;
+            let other = Column { role: self.column.role.clone(), ..Column::member(path)? };
+            let other = ColumnComparison::new(self.sample, &other);
+            is_nearer(other.likeness(self.tonight), other.likeness(other_tonight)).then_some((likeness, path))
+        });
+        swapped.max_by(|one, other| one.0.total_cmp(&other.0)).map(|(_, path)| path)
+    }
+
+    /// The share of records in which each of two columns has a value from the other's vocabulary.
+    fn swapped_in_words(&self) -> Option<&'c str> {
+        let SampleComparison { before, tonight, .. } = self.sample;
+        let vocabulary = |values: &ColumnValues, has: &dyn Fn(RecordId) -> bool| {
+            Vocabulary::of(values.filled_cells().filter(|cell| has(cell.record)).map(|cell| cell.text.as_str()))
+        };
+        let own = vocabulary(self.before, &|_| true);
+        let cells = self.cells(tonight, self.tonight);
+        // Only a value that is strange to its own column can be another's. On most nights this ends the search.
+        let is_strange = |text: &str| own.familiarity(&Vocabulary::features(text)) <= 1.0 - FAMILIARITY_MARGIN;
+        let strange: Vec<RecordId> =
+            cells.iter().filter(|cell| is_strange(&cell.text)).map(|cell| cell.record).collect();
+        let is_many = |count: usize, usual: Rate| Rate::new(count as u64, cells.len() as u64).is_above(usual);
+        let never = Rate::new(0, before.records.len() as u64);
+        if !is_many(strange.len(), never) && (strange.len() as u64) < SHORTEST_GAP_ROWS {
+            return None;
+        }
+        let is_crossed = |[own, other]: [&Vocabulary; 2], texts: [Option<&str>; 2]| {
+            let leans = |text: Option<&str>, from: &Vocabulary, to: &Vocabulary| {
+                let features = text.map(Vocabulary::features);
+                features.is_some_and(|it| to.familiarity(&it) - from.familiarity(&it) >= FAMILIARITY_MARGIN)
+            };
+            leans(texts[0], own, other) && leans(texts[1], other, own)
+        };
+        let crossings = self.others().filter_map(|(path, other_before, other_tonight)| {
+            let other = vocabulary(other_before, &|_| true);
+            let texts = |record| [self.tonight.first_text(record), other_tonight.first_text(record)];
+            let crossed = strange.iter().filter(|&&record| is_crossed([&own, &other], texts(record))).count();
+            let in_half = |half: Half| {
+                let [own, other] = [self.before, other_before].map(|values| vocabulary(values, &|it| !half.has(it)));
+                let texts = |record| [self.before.first_text(record), other_before.first_text(record)];
+                Rate::of(
+                    self.before.holders().filter(|&it| half.has(it)).map(|it| is_crossed([&own, &other], texts(it))),
+                )
+            };
+            // In a large feed a small share will do, if it explains nearly all strange values and never happened before.
+            let explains_all =
+                crossed as u64 >= SHORTEST_GAP_ROWS && crossed as f64 >= NEARLY_ALL * strange.len() as f64;
+            let is_change = |usual: Rate| is_many(crossed, usual) || explains_all && usual.count == 0;
+            (is_change(never) && is_change(Half::BOTH.map(in_half).into_iter().sum())).then_some((crossed, path))
+        });
+        crossings.max().map(|(_, path)| path)
+    }
+
+    /// Of two amounts or dates that look alike, the one that was always the lesser is now always the greater.
+    fn swapped_in_order(&self) -> Option<&'c str> {
+        let magnitudes = |values: &ColumnValues| -> Vec<(RecordId, f64)> {
+            values.holders().map_while(|record| Some((record, magnitude(values.first_text(record)?)?))).collect()
+        };
+        let (own_before, own_tonight) = (magnitudes(self.before), magnitudes(self.tonight));
+        let greater = |own: &[(RecordId, f64)], other: &ColumnValues| {
+            let pairs = own.iter().filter_map(|&(record, own)| Some((own, magnitude(other.first_text(record)?)?)));
+            Rate::of(pairs.filter(|(own, other)| own != other).map(|(own, other)| own > other))
+        };
+        // A counter may pass a constant, and that is no swap.
+        let is_varied = |values: &ColumnValues| values.profile(|_| true).distinct() >= Some(VARIED_VALUES);
+        let mut swapped = self.others().filter(|&(_, other_before, other_tonight)| {
+            let usual = greater(&own_before, other_before);
+            let has_turned = |now: Rate| usual.is_all() && now.count == 0 || usual.count == 0 && now.is_all();
+            (usual.is_all() || usual.count == 0 && usual.cases > 0)
+                && Some(greater(&own_tonight, other_tonight))
+                    .is_some_and(|now| has_turned(now) && now.cases.min(usual.cases) >= VARIED_VALUES as u64)
+                && [self.before, self.tonight, other_before, other_tonight].into_iter().all(is_varied)
+                && self.likeness(other_tonight) >= LEAST_LIKENESS
+        });
+        swapped.next().map(|(path, ..)| path)
+    }
+
+    /// The share of values that are written unlike the remembered ones.
+    fn unlike(&self) -> Option<ColumnChange<'c>> {
+        let remembered = self.cells(&self.sample.before, self.before);
+        let usual_forms = |has: &dyn Fn(RecordId) -> bool| {
+            UsualForms::of(
+                remembered.iter().filter(|cell| has(cell.record)).map(|cell| (cell.form(), cell.text.as_str())),
+            )
+        };
+        let mut usual = usual_forms(&|_| true);
+        let cells = self.cells(&self.sample.tonight, self.tonight);
+        let mut unlike = cells.clone();
+        unlike.retain(|cell| !usual.include(&cell.form(), &cell.text));
+        unlike.first()?;
+        // A new notation is no drift if remembered values have come back in it.
+        let old_texts: HashSet<&str> = remembered.iter().map(|cell| cell.text.as_str()).collect();
+        let old_values: HashSet<_> = old_texts.iter().map(|text| comparable(text)).collect();
+        let is_rewritten =
+            |cell: &&&TableCell| !old_texts.contains(&*cell.text) && old_values.contains(&comparable(&cell.text));
+        unlike.iter().filter(is_rewritten).for_each(|cell| usual.allow(cell.form()));
+        unlike.retain(|cell| !usual.include(&cell.form(), &cell.text));
+
+        let in_half = |half: Half| {
+            let usual = usual_forms(&|record| !half.has(record));
+            let held_out = remembered.iter().filter(|cell| half.has(cell.record) && !usual.is_empty());
+            Rate::of(held_out.map(|cell| !usual.include(&cell.form(), &cell.text)))
+        };
+        let example = *unlike.first()?;
+        let share = Rate::new(unlike.len() as u64, cells.len() as u64);
+        share.is_above(Half::BOTH.map(in_half).into_iter().sum()).then_some(ColumnChange::Unlike { example, share })
+    }
+
+    /// Nearly every record had a value of its own, and now nearly all have the same. One night may well have one date.
+    fn one_value_for_many(&self) -> Option<ColumnChange<'c>> {
+        let cells = self.cells(&self.sample.tonight, self.tonight);
+        let example = *cells.get(cells.len() / 2).filter(|cell| !cell.form().is_date())?;
+        let share = Rate::of(cells.iter().map(|cell| cell.text == example.text));
+        let remembered = self.cells(&self.sample.before, self.before);
+        let different = remembered.iter().map(|cell| &cell.text).collect::<HashSet<_>>().len();
+        let was_varied = different >= VARIED_VALUES && different as f64 >= NEARLY_ALL * remembered.len() as f64;
+        let usual = Rate::new(1, remembered.len() as u64);
+        (was_varied && share.share() >= NEARLY_ALL && share.is_above(usual))
+            .then_some(ColumnChange::Unlike { example, share })
+    }
+
+    /// Tonight's records that lack the column and have a value here, if the output would be the poorer for any of them.
+    fn losses_to(&self, values: &ColumnValues) -> usize {
+        let lacking = || values.holders().filter(|&record| !self.is_filled(self.tonight, record));
+        let matters = |record: RecordId| match self.column.filter_text() {
+            Some(text) => values.has_text(record, text),
+            None => self.column.is_filter() || self.sample.tonight.record(record).is_wanted,
+        };
+        if lacking().any(matters) { lacking().count() } else { 0 }
+    }
+
+    fn stand_in(&self) -> Option<&'c str> {
+        let SampleComparison { before, tonight, .. } = self.sample;
+        let lacks = |record: RecordId| !self.is_filled(self.tonight, record);
+        if !tonight.ids().any(lacks) {
+            return None;
+        }
+        let was_always_filled = self.usually_filled().is_all();
+        let usually_lacking = before.share(RecordScope::All, |record| !self.is_filled(self.before, record));
+        let stands_in = |&(path, values): &(&str, &ColumnValues)| {
+            let lacking = Rate::new(self.losses_to(values) as u64, values.holders().count() as u64);
+            let lacking_elsewhere = Rate::of(tonight.ids().filter(|&record| !values.has_value(record)).map(lacks));
+            let is_pattern = lacking.is_above(usually_lacking) || lacking.is_above(lacking_elsewhere);
+            // The column's own name in a new place is no oddity, even in one record.
+            self.is_namesake(path) && lacking.is_all() && (was_always_filled || is_pattern)
+                || lacking.share() >= NEARLY_ALL && is_pattern && self.likeness(values) >= LEAST_LIKENESS
+        };
+        // A publisher may write a value in both places for a while, and then stop writing the old one.
+        let has_taken_over = |&(_, twin_before, twin): &(&str, &ColumnValues, &ColumnValues)| {
+            was_always_filled && self.losses_to(twin) as u64 >= FEWEST_CASES && twin_before.duplicates(self.before)
+        };
+        let new = self
+            .sample
+            .new_paths()
+            .filter(stands_in)
+            .max_by_key(|(path, values)| (self.is_namesake(path), values.repeats().opposite().count));
+        new.map(|(path, _)| path).or_else(|| self.others().find(has_taken_over).map(|(path, ..)| path))
+    }
+
+    /// The main pass counts the gaps in fields exactly. Those in a filter show only in the sample.
+    fn gap(&self) -> Option<ColumnChange<'c>> {
+        if !self.column.is_filter() || !self.usually_filled().is_all() {
+            return None;
+        }
+        let SampleComparison { tonight, groups, .. } = self.sample;
+        let lacking: Vec<RecordId> = tonight.ids().filter(|&record| !self.is_filled(self.tonight, record)).collect();
+        let position =
+            |record: RecordId| groups.records.partition_point(|&node| Some(node) < tonight.record(record).node);
+        let mut gaps = lacking.chunk_by(|&one, &next| position(one) + 1 == position(next));
+        // Records that were chosen for being odd may stand side by side in the sample, and far apart in the feed.
+        let is_random =
+            |record: &&RecordId| tonight.record(**record).node.is_some_and(|it| groups.forest.weight(it) > 0.0);
+        let gap = gaps.find(|gap| gap.iter().filter(is_random).count() as u64 >= SHORTEST_GAP_ROWS)?;
+        Some(ColumnChange::Gap { record: gap[0] })
+    }
+
+    fn displaced(&self) -> Option<&'c str> {
+        let mut changed = self.changed_survivors();
+        changed.retain(|survivor| self.tonight.has_value(survivor.tonight));
+        let has_old_values = |(_, values): &(&str, &ColumnValues)| {
+            self.is_many_survivors(
+                changed.iter().filter(|it| values.agrees(it.tonight, self.before, it.before)).count(),
+            )
+        };
+        self.sample.new_paths().find(has_old_values).map(|(path, _)| path)
+    }
+
+    fn split(&self) -> Option<&'c str> {
+        let has_fewer = self.tonight.repeats().is_below(self.before.repeats());
+        let mut new_paths = self.sample.new_paths().filter(|_| has_fewer);
+        new_paths
+            .find(|(_, values)| values.holders().any(|record| self.tonight.has_value(record)))
+            .map(|(path, _)| path)
+    }
+
+    /// A value that no remembered record has, and that is the filter's text in another spelling or has taken its place.
+    fn new_text(&self) -> Option<&'c str> {
+        let SampleComparison { before, tonight, .. } = self.sample;
+        let own_text = shortened(self.column.filter_text()?);
+        let known: HashSet<&str> = self.before.cells.iter().map(|cell| cell.text.as_str()).collect();
+        let new_values = self.tonight.profile(|cell| cell.text != own_text && !known.contains(cell.text.as_str()));
+        let share_with = |table: &RecordTable, values: &ColumnValues, text: &str| {
+            table.share(RecordScope::All, |record| values.has_text(record, text))
+        };
+        let passing = share_with(tonight, self.tonight, &own_text);
+        let missing = share_with(before, self.before, &own_text).share() - passing.share();
+        let has_replaced_it = |&text: &&str| {
+            let share = share_with(tonight, self.tonight, text);
+            let is_respelling = spelling_key(text) == spelling_key(&own_text) && share.count >= FEWEST_CASES;
+            // Where every night has new values, as with dates, one more says nothing.
+            let is_common =
+                2 * known.len() <= self.before.cells.len() && share.is_above(share_with(before, self.before, text));
+            missing >= REPLACED_SHARE * share.share() && is_common || is_respelling
+        };
+        let commonest = new_values.commonest();
+        let text = commonest.iter().map(|value| value.text).take(VARIED_VALUES).find(has_replaced_it)?;
+        self.tonight.cells.iter().map(|cell| cell.text.as_str()).find(|&own| own == text)
+    }
+
+    pub(super) fn finding(&self, change: &ColumnChange<'_>) -> DriftFinding {
+        let (kind, what) = match change {
+            ColumnChange::Swapped { path } => (DriftKind::Swapped, format!("has changed places with {path}")),
+            ColumnChange::Unlike { example, share } => {
+                let part = if share.is_all() { String::new() } else { format!(" ({} of the values)", share.percent()) };
+                let old = self.cells(&self.sample.before, self.before).first().map_or(String::new(), |it| describe(it));
+                (DriftKind::Look, format!("held {old}, and now holds {}{part}", describe(example)))
+            }
+            ColumnChange::StoodInFor { path } => {
+                (DriftKind::Moved, format!("is empty where {path} has a value, so it may now be {path}"))
+            }
+            ColumnChange::Emptied => {
+                let [tonight, usual] = [self.filled(self.tonight), self.usually_filled()].map(Rate::percent);
+                (DriftKind::Emptied, format!("has a value in {tonight} of the records, against the usual {usual}"))
+            }
+            ColumnChange::Gap { record } => {
+                let node = self.sample.tonight.record(*record).node.unwrap_or_default();
+                (
+                    DriftKind::Emptied,
+                    format!("has no value in a stretch of {}", self.sample.groups.forest.document_of(node).file),
+                )
+            }
+            ColumnChange::Displaced { path } => {
+                (DriftKind::Moved, format!("has new values, and its old ones are now in {path}"))
+            }
+            ColumnChange::Split { path } => {
+                (DriftKind::Look, format!("had several values in a record, and some may now be in {path}"))
+            }
+            ColumnChange::NewText { text } => (DriftKind::Look, format!("misses the new value {}", quoted(text))),
+        };
+        let kind = if self.column.role == ColumnRole::Member { DriftKind::Keys } else { kind };
+        DriftFinding::new(kind, format!("{} {what}", self.column.title())).at(&self.column.name)
+    }
+
+    /// A warning about what is no change of the column: too few odd records, or the same dates in a new notation.
+    pub(super) fn oddity(&self) -> Option<String> {
+        let title = self.column.title();
+        let notation = |cell: &TableCell| Some(cell.form()).filter(ValueForm::is_date);
+        let old = self.before.filled_cells().next()?;
+        let new = self.tonight.filled_cells().next();
+        if let Some(new) = new.filter(|new| notation(new).is_some() && notation(old).is_some())
+            && self.before.filled_cells().all(|cell| cell.form() != new.form())
+        {
+            return Some(format!(
+                "{title} now writes its dates like {}, and not {}",
+                quoted(&new.text),
+                quoted(&old.text)
+            ));
+        }
+        let tonight = &self.sample.tonight;
+        let is_odd = |&record: &RecordId| tonight.record(record).is_wanted && !self.tonight.has_value(record);
+        let odd = tonight.ids().find(is_odd).filter(|_| !self.is_marker && self.usually_filled().is_all())?;
+        let (path, text) = self.sample.new_paths().find_map(|(path, values)| {
+            Some((path, values.first_text(odd).filter(|_| self.tonight.excludes(values))?))
+        })?;
+        Some(format!("{title} is empty in a record that has the new {path}, with {}", quoted(text)))
+    }
+}
+
+/// As in `numbers such as "12.50"`.
+fn describe(cell: &TableCell) -> String {
+    let sort = match cell.form() {
+        ValueForm::Nested => "other elements, with text",
+        ValueForm::IsoDate | ValueForm::MailDate => "dates",
+        _ => ValueKind::of(&cell.text).plural(),
+    };
+    format!("{sort} such as {}", quoted(&cell.text))
+}

@@ -1,0 +1,166 @@
+//! Keeping the learner's doubt.
+//!
+//! On the first night, `country[@code="au"]//apn` and `gsm[network/@mcc="505"]/apn` may select the same nodes. No
+//! example can tell them apart, so the learner picks one. The wrapper keeps the other as a *rival*, and runs it on each
+//! night's sample. On the night that they part, there is at last a row that settles which was meant. If the rivals are
+//! likely enough, the run stops and shows that row. Otherwise it warns, and drops them.
+//!
+//! A rival that only finds nothing, because a record lacks the path that it reads, is dropped without a word. Records
+//! lack optional things all the time.
+
+use serde::{Deserialize, Serialize};
+
+use super::columns::QueryColumns;
+use super::finding::{DriftFinding, DriftKind, DriftVerdict};
+use super::night::{Night, SampleComparison};
+use super::thresholds::{LEAST_KEPT_ODDS, STOPPING_ODDS};
+use super::values::quoted;
+use crate::diagnostics::brief;
+use crate::learn::Explanation;
+use crate::query::{Field, Query, Selection};
+use crate::xml::{NodeId, normalize};
+
+/// The shown row has at most so many characters of each value.
+const SHOWN_CHARACTERS: usize = 200;
+
+/// Another query that fitted the examples, and has given the same rows on every night so far.
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct KeptRival {
+    /// The field that it is a rival of. Without one, it is a rival of the main query.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) field: Option<String>,
+    pub(super) query: String,
+    /// How probable it is, as a multiple of the chosen query's probability.
+    pub(super) odds: f64,
+}
+
+/// The rivals that are likely enough to keep. The first night drops those that differ already: the user has seen the
+/// learner's question about them, and has let the query stand.
+pub(crate) fn close_rivals(explanation: &Explanation) -> Vec<KeptRival> {
+    let of_query = (explanation.agreeing_rivals.iter()).map(|rival| KeptRival {
+        field: None,
+        query: rival.query.clone(),
+        odds: rival.odds,
+    });
+    let of_columns = (explanation.column_rivals.iter().filter(|rival| !rival.differs)).map(|rival| KeptRival {
+        field: Some(rival.column.clone()),
+        query: rival.query.clone(),
+        odds: rival.odds,
+    });
+    of_query.chain(of_columns).filter(|rival| rival.odds >= LEAST_KEPT_ODDS).collect()
+}
+
+enum RivalStanding {
+    Agrees,
+    /// It lacks something that the query finds, or is no rival of what the job now reads.
+    Obsolete,
+    /// In words, with the row that settles it.
+    Disputes(String),
+}
+
+impl Night<'_> {
+    pub(super) fn judge_rivals(&self, verdict: &mut DriftVerdict) {
+        if self.wrapper.profile.runs.is_empty() {
+            return;
+        }
+        let dispute = |rival| match self.standing(rival) {
+            RivalStanding::Disputes(message) => Some((rival, message)),
+            RivalStanding::Agrees | RivalStanding::Obsolete => None,
+        };
+        let disputes: Vec<(&KeptRival, String)> = self.wrapper.rivals.iter().filter_map(dispute).collect();
+        // The rivals of one field stand together, and the likeliest comes first.
+        for disputes in disputes.chunk_by(|one, other| one.0.field == other.0.field) {
+            let (likeliest, message) = disputes[0].clone();
+            if disputes.iter().map(|(rival, _)| rival.odds).sum::<f64>() >= STOPPING_ODDS {
+                verdict.add(DriftFinding { kind: DriftKind::Rival, place: likeliest.field.clone(), message });
+            } else {
+                verdict.warnings.push(format!("{message}; that is an unlikely reading, so it is dropped"));
+            }
+        }
+    }
+
+    /// The rivals to keep after this night.
+    pub(crate) fn agreeing_rivals(&self) -> Vec<KeptRival> {
+        let agrees = |rival: &&KeptRival| matches!(self.standing(rival), RivalStanding::Agrees);
+        self.wrapper.rivals.iter().filter(agrees).cloned().collect()
+    }
+
+    fn standing(&self, rival: &KeptRival) -> RivalStanding {
+        let Ok(query) = Query::read("a rival", &rival.query, rival.field.is_some(), usize::MAX) else {
+            return RivalStanding::Obsolete;
+        };
+        let Some(name) = &rival.field else { return self.standing_of_query(query) };
+        let field = self.wrapper.selection.fields.iter().find(|field| field.name == *name);
+        let field = field.filter(|field| !self.wrapper.written_fields.contains(name) && field.query != query);
+        field.map_or(RivalStanding::Obsolete, |field| self.standing_of_field(field, &query))
+    }
+
+    fn standing_of_query(&self, query: Query) -> RivalStanding {
+        let SampleComparison { groups, query: own, .. } = &self.sample;
+        let forest = groups.forest;
+        let selection = Selection { query, ..self.wrapper.selection.clone() };
+        let rival = QueryColumns::of(&selection, &own.records);
+        // Whether a new kind of element counts is for the census of records to say.
+        if rival.records != own.records {
+            return RivalStanding::Obsolete;
+        }
+        let [ours, theirs] = [own, &rival].map(|query| query.wanted.select(forest));
+        let has_all_that_rival_reads = |node: NodeId| {
+            let mut filters = rival.columns.iter().filter(|column| column.is_filter());
+            filters.all(|column| !Query::relative(column.paths.clone()).select_from(forest, node).is_empty())
+        };
+        let left_out = theirs.iter().find(|node| ours.binary_search(node).is_err()).map(|node| (node, "also selects"));
+        let extra = ours.iter().find(|&node| theirs.binary_search(node).is_err() && has_all_that_rival_reads(*node));
+        match left_out.or(extra.map(|node| (node, "leaves out"))) {
+            Some((&node, verb)) => {
+                let row = self.example_at(node);
+                RivalStanding::Disputes(format!("the examples fit {} too, which tonight {verb} {row}", selection.query))
+            }
+            None if ours == theirs => RivalStanding::Agrees,
+            None => RivalStanding::Obsolete,
+        }
+    }
+
+    fn standing_of_field(&self, field: &Field, rival: &Query) -> RivalStanding {
+        let SampleComparison { groups, tonight, .. } = &self.sample;
+        let values = |query: &Query, node: NodeId| -> Vec<String> {
+            let values = query.values_from(groups.forest, node);
+            values.iter().map(|value| normalize(value).into_owned()).filter(|value| !value.is_empty()).collect()
+        };
+        let mut standing = RivalStanding::Agrees;
+        for node in tonight.records.iter().filter(|record| record.is_wanted).filter_map(|record| record.node) {
+            let (ours, theirs) = (values(&field.query, node), values(rival, node));
+            match theirs.iter().find(|value| !ours.contains(value)) {
+                // One that has our value and more is a list, where the examples have shown none.
+                Some(value) if theirs.len() <= ours.len().max(1) => {
+                    let (name, row, value) = (&field.name, self.example_at(node), quoted(value));
+                    let message =
+                        format!("the examples fit {name} = {rival} too, which tonight gives {value} in {row}");
+                    return RivalStanding::Disputes(message);
+                }
+                _ if ours != theirs => standing = RivalStanding::Obsolete,
+                _ => {}
+            }
+        }
+        standing
+    }
+
+    /// A record's row, in the form of an example in a job file.
+    fn example_at(&self, record: NodeId) -> String {
+        let forest = self.sample.groups.forest;
+        let first_value = |query: &Query| {
+            let value = normalize(query.values_from(forest, record).first()?).into_owned();
+            Some(toml_edit::Value::from(brief(&value, SHOWN_CHARACTERS)).to_string())
+        };
+        let fields = &self.wrapper.selection.fields;
+        if fields.is_empty() {
+            let value = self.sample.query.columns.iter().find(|column| !column.is_filter());
+            let paths = value.map_or(vec![Default::default()], |column| column.paths.clone());
+            return first_value(&Query::relative(paths)).unwrap_or_else(|| "a record".to_owned());
+        }
+        let cell =
+            |field: &Field| Some(format!("{} = {}", toml_edit::Key::new(&field.name), first_value(&field.query)?));
+        format!("{{ {} }}", Vec::from_iter(fields.iter().filter_map(cell)).join(", "))
+    }
+}

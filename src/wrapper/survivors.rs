@@ -1,0 +1,86 @@
+//! Finding remembered records in tonight's feed, by their values alone and wherever those now stand.
+//!
+//! Each value of a remembered record has a weight: its length, divided by the number of records that share it. A title
+//! so weighs much, and a category little. The record has *survived* if one of tonight's holds most of that weight.
+
+use std::borrow::Cow;
+
+use foldhash::HashMap;
+
+use super::table::{RecordId, RecordTable, TableCell};
+use super::thresholds::{HEAVIEST_VALUE_BYTES, LEAST_IDENTIFYING_WEIGHT, SURVIVING_SHARE};
+use super::values::comparable;
+
+/// A value that more of tonight's records share adds nothing that is worth the time.
+const MOST_HOLDERS: usize = 64;
+
+/// One record in both tables.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Survivor {
+    pub(super) before: RecordId,
+    pub(super) tonight: RecordId,
+}
+
+/// The records that have one value.
+#[derive(Default)]
+struct ValueHolders {
+    before: Vec<RecordId>,
+    tonight: Vec<RecordId>,
+}
+
+fn plain_cells(table: &RecordTable) -> impl Iterator<Item = &TableCell> {
+    table.columns.values().flat_map(|column| column.filled_cells()).filter(|cell| !cell.is_nested)
+}
+
+/// An element that holds several remembered records is a container, and none of them.
+pub(super) fn find_survivors(before: &RecordTable, tonight: &RecordTable) -> Vec<Survivor> {
+    let found = by_holder(before, tonight).into_iter().filter(|held| held.len() == 1);
+    let mut survivors: Vec<Survivor> = found.flatten().collect();
+    survivors.sort_by_key(|survivor| survivor.before);
+    survivors
+}
+
+/// For each of tonight's records that holds remembered ones, those that it holds.
+pub(super) fn by_holder(before: &RecordTable, tonight: &RecordTable) -> Vec<Vec<Survivor>> {
+    let mut holders_by_value = HashMap::<Cow<'_, str>, ValueHolders>::default();
+    for cell in plain_cells(before) {
+        holders_by_value.entry(comparable(&cell.text)).or_default().before.push(cell.record);
+    }
+    for cell in plain_cells(tonight) {
+        if let Some(holders) = holders_by_value.get_mut(&comparable(&cell.text)) {
+            holders.tonight.push(cell.record);
+        }
+    }
+    // Sorted, so that the sums come out the same on every run.
+    let mut values = Vec::from_iter(holders_by_value);
+    values.sort_unstable_by(|one, other| one.0.cmp(&other.0));
+
+    let mut total_weights = vec![0.0; before.records.len()];
+    let mut shared_weights = vec![HashMap::<RecordId, f64>::default(); before.records.len()];
+    for (value, mut holders) in values {
+        for records in [&mut holders.before, &mut holders.tonight] {
+            records.sort_unstable();
+            records.dedup();
+        }
+        let sharing = holders.before.len().max(holders.tonight.len());
+        let weight = value.len().min(HEAVIEST_VALUE_BYTES) as f64 / sharing as f64;
+        for remembered in holders.before.iter().filter(|_| holders.tonight.len() <= MOST_HOLDERS) {
+            total_weights[remembered.0] += weight;
+            for &record in &holders.tonight {
+                *shared_weights[remembered.0].entry(record).or_default() += weight;
+            }
+        }
+    }
+
+    let survivor = |remembered: RecordId| {
+        let shared = &shared_weights[remembered.0];
+        let best = shared.values().copied().fold(0.0, f64::max);
+        let is_enough = best >= LEAST_IDENTIFYING_WEIGHT && best >= SURVIVING_SHARE * total_weights[remembered.0];
+        let mut holders = shared.iter().filter(|&(_, &weight)| weight == best);
+        let (&record, _) = holders.next()?;
+        (is_enough && holders.next().is_none()).then_some(Survivor { before: remembered, tonight: record })
+    };
+    let mut found: Vec<Survivor> = before.ids().filter_map(survivor).collect();
+    found.sort_by_key(|survivor| survivor.tonight);
+    found.chunk_by(|one, other| one.tonight == other.tonight).map(<[Survivor]>::to_vec).collect()
+}
