@@ -210,6 +210,12 @@ impl NightlyRun<'_> {
             Ok(proposed) => proposed,
             Err(RepairRefusal(reason)) => return Ok(RepairOutcome::Refused { reason }),
         };
+        if let Some(parts) = repaired_written_parts(&proposed.wrapper)
+            && !plan.job.file.wrapper.repair_written
+        {
+            let reason = format!("what the job writes is never rewritten without repair_written; it may now be {parts}");
+            return Ok(RepairOutcome::Refused { reason });
+        }
         let first_report = self.report.clone();
         let first_filled = self.wrapper_report.filled.clone();
         let old_selection = std::mem::replace(&mut plan.selection, proposed.wrapper.selection.clone());
@@ -315,6 +321,11 @@ fn reason_not_to_repair(job: &Job, planned: &PlannedWrapper) -> Option<&'static 
 
 /// A repair changes the wrapper and never the job file, whose reader should know that it is not what runs.
 fn outdated_job_warning(wrapper: &Wrapper) -> Option<String> {
+    repaired_written_parts(wrapper).map(|parts| format!("the job is out of date, and runs as it was repaired: {parts}"))
+}
+
+/// The written query and fields that differ in the wrapper, as lines of a job file would give them now.
+fn repaired_written_parts(wrapper: &Wrapper) -> Option<String> {
     let written = wrapper.as_written.as_ref()?;
     let query = &wrapper.selection.query;
     let is_query_repaired = wrapper.origin == QueryOrigin::Written && written.query != *query;
@@ -324,8 +335,7 @@ fn outdated_job_warning(wrapper: &Wrapper) -> Option<String> {
         fields.map(|field| format!("{} = {}", toml_edit::Key::new(&field.name), FieldSpec::of(field).to_toml()));
     let query = is_query_repaired.then(|| format!("xpath = {}", toml_edit::Value::from(query.to_string())));
     let repaired = Vec::from_iter(query.into_iter().chain(fields));
-    (!repaired.is_empty())
-        .then(|| format!("the job is out of date, and runs as it was repaired: {}", repaired.join(", ")))
+    (!repaired.is_empty()).then(|| repaired.join(", "))
 }
 
 fn widened_keys_warning(earlier: &[SavedKey], tonight: &[SavedKey]) -> Option<String> {

@@ -109,8 +109,18 @@ fn what_cannot_be_repaired_stops_the_run() {
 }
 
 #[test]
-fn a_written_query_is_repaired_in_the_wrapper_until_the_user_changes_it() {
-    let written = "[query]\nxpath = '//offer[section=\"Garden\"]'\n[fields]\nproduct = 'name'\ncost = 'price'";
+fn a_written_query_is_judged_and_never_rewritten() {
+    let job = Nightly::new("[query]\nxpath = '//offer[price>10]'\n[fields]\nc = 'colour'\nw = 'wood'", &feed(0..200));
+    job.stops(&feed_with(1000..1200, |_, xml| swap(&xml, "colour", "wood")), &["changed places", "never rewritten"]);
+    job.stops(&feed_with(1000..1200, |n, xml| in_half(n, xml, "offer", "listing")), &["/shop/offers/listing"]);
+    let job = Nightly::new(&format!("{}[fields]\nc = 'colour'", examples()), &feed(0..200));
+    job.stops(&feed_with(100..300, |_, xml| rename(&xml, "colour", "hue")), &["it may now be c = \"hue\""]);
+    job.night(&feed_with(100..300, |_, xml| rename(&xml, "name", "title"))).says(0, &["name -> title"]);
+}
+
+#[test]
+fn on_request_a_written_query_is_repaired_in_the_wrapper_until_the_user_changes_it() {
+    let written = "repair_written = true\n[query]\nxpath = '//offer[section=\"Garden\"]'\n[fields]\nproduct = 'name'\ncost = 'price'";
     let job = Nightly::new(written, &feed(0..200));
     let changed = |numbers| feed_with(numbers, REPAIRABLE[3].1);
     job.night(&changed(1000..1200)).says(0, &["repaired", "name -> f1"]);
@@ -151,7 +161,7 @@ fn computed_nested_exploded_and_keyed_fields_are_watched_and_repaired() {
         "parts = { xpath = 'part', explode = true, fields = { size = 'size' } }",
         "tags = { xpath = 'tag', key = '@k', value = '@v' }",
     ] {
-        let tables = format!("[query]\nxpath = '//offer'\n[fields]\nname = 'name'\n{fields}");
+        let tables = format!("repair_written = true\n[query]\nxpath = '//offer'\n[fields]\nname = 'name'\n{fields}");
         for numbers in [30..90, 100..160] {
             let expected = Nightly::new(&tables, &with_parts(numbers.clone(), |xml| xml)).rows();
             let job = Nightly::new(&tables, &with_parts(0..60, |xml| xml));
@@ -180,7 +190,7 @@ fn atom_becomes_rss_with_its_dates_and_links_in_another_notation() {
             offer(n).name
         )
     };
-    let tables = "[query]\nxpath = '/feed/entry'\n[fields]\ntitle = 'title'\nlink = 'link/@href'\ndate = 'published'";
+    let tables = "repair_written = true\n[query]\nxpath = '/feed/entry'\n[fields]\ntitle = 'title'\nlink = 'link/@href'\ndate = 'published'";
     let job = Nightly::new(tables, &format!("<feed>{}</feed>", String::from_iter((0..10).map(atom))));
     job.night(&format!("<rss><channel><title>News</title>{}</channel></rss>", String::from_iter((0..25).map(rss))))
         .says(0, &["published -> pubDate", "10 of 10 remembered records agree", "now writes its dates like"]);
@@ -199,7 +209,7 @@ fn records_that_are_gathered_under_one_stay_a_row_each() {
             point(2 * n + 1)
         )
     };
-    let tables = "[query]\nxpath = '/all/provider'\n[fields]\nname = 'name'\npoint = 'point'";
+    let tables = "repair_written = true\n[query]\nxpath = '/all/provider'\n[fields]\nname = 'name'\npoint = 'point'";
     let job = Nightly::new(tables, &format!("<all>{}</all>", String::from_iter((0..20).map(single))));
     let expected = job.rows();
     job.night(&format!("<all>{}</all>", String::from_iter((0..10).map(gathered)))).says(0, &["/all/provider/point"]);
@@ -380,7 +390,7 @@ fn a_path_that_changes_its_meaning_stops_the_run() {
         |more: &str| feed_with(0..300, |n, xml| xml.replace("</wood>", &format!("</wood><{more}>yew {n}</{more}>")));
     Nightly::new(&format!("{}[fields]\nw = {{ xpath = 'wood', list = true }}", examples()), &listed("wood"))
         .stops(&listed("also"), &["had several values"]);
-    let written = Nightly::new("relearn = 'never'\n[query]\nxpath = '//offer[section!=\"Kitchen\"]'", &feed(0..300));
+    let written = Nightly::new("[query]\nxpath = '//offer[section!=\"Kitchen\"]'", &feed(0..300));
     written.stops(&feed(0..300).replace("Kitchen", "KITCHEN"), &["KITCHEN"]);
     written.stops(&feed_with(0..300, |_, xml| price(&xml, "")), &["price has a value in 0%"]);
 }

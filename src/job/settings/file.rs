@@ -109,6 +109,8 @@ pub(crate) struct WrapperTable {
     pub(crate) path: Option<PathBuf>,
     pub(crate) relearn: Relearn,
     pub(crate) wait_seconds: Option<u64>,
+    /// A query or a field that the job writes out may be repaired too. Without this, only learned ones are.
+    pub(crate) repair_written: bool,
     /// Only a flag sets it, since a job that always accepted would never notice anything.
     #[serde(skip)]
     pub(crate) accepts_drift: bool,
