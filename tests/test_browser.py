@@ -68,6 +68,65 @@ def test_three_marks_and_a_rejection_give_a_job_with_the_previewed_rows(driver, 
         assert previewed(page) == rows
 
 
+def write_library(folder):
+    """Twelve papers. Each has authors, a list of keys and values, and the id of a subject that is named elsewhere."""
+    subjects = "".join(f'<subject id="s{n}">Subject {n}</subject>' for n in range(3))
+    papers = "".join(
+        f"<paper><title>Title {n}</title><by>Lead {n}</by><by>Second {n}</by><about>s{n % 3}</about>"
+        f"<facts>{'<key>Note</key><string>short</string>' * (n % 2)}<key>Shelf</key><string>Shelf {n}</string></facts>"
+        "</paper>"
+        for n in range(12)
+    )
+    (folder / "library.xml").write_text(f"<library><subjects>{subjects}</subjects>{papers}</library>")
+
+
+def test_clicks_find_a_first_author_a_value_after_its_key_and_a_name_that_is_looked_up(driver, tmp_path):
+    write_library(tmp_path)
+    with teach(driver, tmp_path, "library.xml") as page:
+        page.press(page.values("title")[0], "want")
+        page.press(page.values("by")[0], "column")
+        choices = page.texts("#column-questions code")
+        page.all("#column-questions .choice")[[text.startswith("../by[1]") for text in choices].index(True)].click()
+        page.settle()
+        assert page.all("#column-questions .choice") == []
+        page.press(page.values("string")[0], "column")
+        page.search("Subject 1")
+        page.press(next(line for line in page.values("subject") if "Subject 1" in line.text), "column")
+        page.click("#save")
+        rows = [[f"Title {n}", f"Lead {n}", f"Shelf {n}", f"Subject {n % 3}"] for n in range(12)]
+        assert [list(row.values()) for row in run_job(tmp_path)] == rows
+
+
+def test_the_rival_of_a_column_is_a_question_and_can_be_chosen(driver, tmp_path):
+    write_library(tmp_path)
+    with teach(driver, tmp_path, "library.xml") as page:
+        page.press(page.values("title")[0], "want")
+        page.press(page.values("by")[0], "column")
+        assert "Lead 0, Second 0" in page.text("#column-questions")
+        next(choice for choice in page.all("#column-questions .choice") if "(a list)" in choice.text).click()
+        page.settle()
+        page.click("#save")
+        assert run_job(tmp_path)[0] == {"title": "Title 0", "by": ["Lead 0", "Second 0"]}
+
+
+def test_any_field_can_be_written_as_a_column(driver, tmp_path):
+    write_library(tmp_path)
+    with teach(driver, tmp_path, "library.xml") as page:
+        page.press(page.values("title")[0], "want")
+        page.click("#write-column")
+        page.keys("count(../by\n")
+        assert "^" in page.text("#toast")
+        page.keys(")\n")
+        assert previewed(page)[0] == {"title": "Title 0", "column": "2"}
+        page.all("#rows .xpath")[1].click()
+        page.all("#column-text")[0].clear()
+        page.all("#column-text")[0].send_keys('{ xpath = "../facts/key", key = ".", value = "following::*[1]" }\n')
+        page.settle()
+        assert page.texts("#rows thead tr:last-child th") == ["title", "Shelf", "Note"]
+        page.click("#save")
+        assert run_job(tmp_path)[1] == {"title": "Title 1", "Note": "short", "Shelf": "Shelf 1"}
+
+
 def test_the_keyboard_alone_is_enough(driver, folder):
     with teach(driver, folder, "catalog") as page:
         page.keys(Keys.DOWN, Keys.ENTER)

@@ -19,7 +19,7 @@ pub use error::{Error, ErrorKind, Result};
 pub(crate) use fault::Fault;
 pub use place::Place;
 pub(crate) use repair::{Repair, RepairCount, Repairs};
-pub(crate) use spelling::{is_near, nearest};
+pub(crate) use spelling::{bare_name, is_near, nearest};
 pub(crate) use wording::{brief, counted, printable, thousands};
 
 /// Locks a mutex whose data stays valid even if another holder panicked.

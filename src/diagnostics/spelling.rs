@@ -18,3 +18,8 @@ pub(crate) fn nearest<'a>(wanted: &str, candidates: impl IntoIterator<Item = &'a
     let near = candidates.into_iter().filter(|known| is_near(wanted, known));
     near.min_by_key(|known| strsim::osa_distance(wanted, known))
 }
+
+/// A name without what differs between two ways to write it: case, and signs such as `_`.
+pub(crate) fn bare_name(name: &str) -> String {
+    name.chars().filter(|it| it.is_alphanumeric()).flat_map(char::to_lowercase).collect()
+}

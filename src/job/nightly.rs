@@ -213,7 +213,8 @@ impl NightlyRun<'_> {
         if let Some(parts) = repaired_written_parts(&proposed.wrapper)
             && !plan.job.file.wrapper.repair_written
         {
-            let reason = format!("what the job writes is never rewritten without repair_written; it may now be {parts}");
+            let reason =
+                format!("what the job writes is never rewritten without repair_written; it may now be {parts}");
             return Ok(RepairOutcome::Refused { reason });
         }
         let first_report = self.report.clone();

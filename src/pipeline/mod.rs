@@ -37,6 +37,7 @@
 //! | `child_names`, `resume_point` | the splitter's state between two records, which a cluster job hands on |
 //! | `batch_log`, `totals` | what one batch, and the whole pass, have to report besides their results |
 //! | `open_element`, `batch` | what the splitter hands to the workers |
+//! | `segment` | the workers' own splitting, in a long run of ordinary records |
 //! | `reader` | from items to trees |
 //! | `pass`, `task` | what a pass reads, and the traits that its users implement |
 //! | `split` | the splitter |
@@ -54,6 +55,7 @@ mod reader;
 mod record_path;
 mod resume_point;
 mod run;
+mod segment;
 mod settings;
 mod source_id;
 mod split;

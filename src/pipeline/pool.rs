@@ -29,6 +29,7 @@ use crossbeam_channel::{Receiver, Sender, TrySendError, bounded, unbounded};
 use super::batch::Batch;
 use super::batch_log::{BatchLog, Reject};
 use super::pass::Pass;
+use super::segment::{Handover, Segment};
 use super::source_id::SourceId;
 use super::split::{BatchSink, Splitter};
 use super::task::WorkerTask;
@@ -92,8 +93,13 @@ pub(super) enum GroupMessage<O> {
 
 pub(super) type GroupReceiver<O> = Receiver<GroupMessage<O>>;
 
+enum Work {
+    Batch(Batch),
+    Segment(Segment),
+}
+
 pub(super) struct QueuedBatch<O> {
-    batch: Batch,
+    work: Work,
     group: InputGroupId,
     finished: Sender<FinishedBatch<O>>,
 }
@@ -216,7 +222,11 @@ impl<'p, T: WorkerTask> Pool<'p, T> {
         if T::has_grown_too_large(worker) {
             *worker = self.task.worker(self.pass.new_reader());
         }
-        let QueuedBatch { batch: Batch { parts, mut log, .. }, group, finished } = queued;
+        let QueuedBatch { work, group, finished } = queued;
+        let Batch { parts, mut log, .. } = match work {
+            Work::Batch(batch) => batch,
+            Work::Segment(segment) => segment.into_batch(self.pass.consumed),
+        };
         let output = self.task.run(worker, &parts, &mut log);
         parts.iter().for_each(|part| part.chunk.release_before(part.span().start));
 
@@ -315,10 +325,9 @@ impl<T: WorkerTask> SplittingThread<'_, '_, '_, T> {
         }
         Ok(())
     }
-}
 
-impl<T: WorkerTask> BatchSink for SplittingThread<'_, '_, '_, T> {
-    fn send(&mut self, batch: Batch) -> Result<()> {
+    /// Work is begun in the order in which it is queued, so a segment never waits for one that no thread has.
+    fn queue_work(&mut self, work: Work) -> Result<()> {
         let pool = self.pool;
         while !pool.is_cancelled() && pool.has_too_much_waiting(self.group) {
             match pool.queue.try_recv() {
@@ -328,10 +337,9 @@ impl<T: WorkerTask> BatchSink for SplittingThread<'_, '_, '_, T> {
         }
         let (finished, receiver) = bounded(1);
         if pool.is_cancelled() || self.messages.send(GroupMessage::Batch(receiver)).is_err() {
-            // This error only ends the splitter. The calling thread has stopped listening, so nobody sees it.
-            return Err(Error::new(ErrorKind::ClosedPipe, "the pass was stopped"));
+            return Err(pass_was_stopped());
         }
-        let mut queued = QueuedBatch { batch, group: self.group, finished };
+        let mut queued = QueuedBatch { work, group: self.group, finished };
         // While the queue is full, the splitter works too: on the oldest batch, or else on this one.
         while let Err(TrySendError::Full(refused)) = self.queue.try_send(queued) {
             let Ok(oldest) = pool.queue.try_recv() else {
@@ -343,4 +351,29 @@ impl<T: WorkerTask> BatchSink for SplittingThread<'_, '_, '_, T> {
         }
         Ok(())
     }
+}
+
+impl<T: WorkerTask> BatchSink for SplittingThread<'_, '_, '_, T> {
+    fn send(&mut self, batch: Batch) -> Result<()> {
+        self.queue_work(Work::Batch(batch))
+    }
+
+    fn send_segment(&mut self, segment: Segment) -> Result<()> {
+        self.queue_work(Work::Segment(segment))
+    }
+
+    fn wait_for(&mut self, handover: &Receiver<Handover>) -> Result<Handover> {
+        // The other threads may all be splitters too, and then nobody else would empty the queue.
+        while handover.is_empty()
+            && let Ok(queued) = self.pool.queue.try_recv()
+        {
+            self.pool.work_on(self.worker, queued);
+        }
+        handover.recv().map_err(|_| pass_was_stopped())
+    }
+}
+
+/// This error only ends the splitter. The calling thread has stopped listening, so nobody sees it.
+fn pass_was_stopped() -> Error {
+    Error::new(ErrorKind::ClosedPipe, "the pass was stopped")
 }

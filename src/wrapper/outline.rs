@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, VecDeque};
 
 use serde::{Deserialize, Serialize};
 
+use crate::diagnostics::bare_name;
 use crate::query::{Axis, Path, Step, Test};
 use crate::schema::{ForestOutline, PathId};
 use crate::xml::{Forest, NodeId, NodeKind, split_name};
@@ -26,6 +27,11 @@ pub(super) type RecordOutline = BTreeMap<String, OutlineRole>;
 /// The last name of a path in writing, without its prefix or `@`.
 pub(super) fn last_name(path: &str) -> &str {
     split_name(path.rsplit('/').next().unwrap_or_default().trim_start_matches('@')).1
+}
+
+/// Whether two paths in writing end in the same name. Case, and signs such as `_`, make no difference.
+pub(super) fn end_in_same_name(one: &str, other: &str) -> bool {
+    bare_name(last_name(one)) == bare_name(last_name(other))
 }
 
 /// The elements on one path from the root.

@@ -64,7 +64,7 @@ mod examples {
     use super::Scratch;
 
     /// With fewer commands than this, the examples have been lost or are no longer recognised.
-    const FEWEST_COMMANDS: usize = 10;
+    const FEWEST_COMMANDS: usize = 13;
     const WILDCARD: &str = "...";
 
     /// Something that a page asks its reader to do.
@@ -150,11 +150,6 @@ mod examples {
         let mut differences = Vec::new();
         for page in pages {
             let text = std::fs::read_to_string(&page).unwrap();
-            // HANDOVER: pages with console blocks from before this test -> checked once they use a wildcard or a file
-            let is_old = page.ends_with("exploring.md") || page.ends_with("nightly.md");
-            if is_old && !text.contains(" file=") && !text.contains("in ... s") {
-                continue;
-            }
             let scratch = Scratch::new();
             scratch.copy_from_project("config").copy_from_project("data");
             for instruction in instructions(&text) {

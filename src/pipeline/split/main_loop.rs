@@ -19,7 +19,12 @@ const SMALLEST_RECORD_LIMIT: usize = 16;
 
 impl Splitter<'_> {
     /// Splits one file. Its last items stay in the batch, which the next small file may fill further.
-    pub(crate) fn split(&mut self, file: DecodedFile<'_>, source: SourceId, sink: &mut dyn BatchSink) -> Result<()> {
+    pub(in crate::pipeline) fn split(
+        &mut self,
+        file: DecodedFile<'_>,
+        source: SourceId,
+        sink: &mut dyn BatchSink,
+    ) -> Result<()> {
         if self.reader.has_grown_too_large() {
             self.reader = self.pass.new_reader();
             self.evaluator = Evaluator::new(self.pass.program);
@@ -97,9 +102,13 @@ impl FileSplitter<'_, '_, '_> {
             }
             let gathered = self.items.first().map_or(0, |first| self.at - first.range.start);
             if self.splitter.batch.bytes + gathered >= self.pass.settings.sizes.batch {
+                let is_in_record_run = self.is_in_record_run();
                 self.end_part();
                 self.count_bytes_read();
                 self.splitter.flush(self.sink)?;
+                if is_in_record_run {
+                    self.hand_out_record_run(stop)?;
+                }
             }
         }
     }

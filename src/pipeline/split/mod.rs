@@ -34,6 +34,7 @@
 //! | `elements` | deciding whether an element is a record; end tags |
 //! | `outside` | text outside the root element |
 //! | `sections` | making resume points, and starting from one |
+//! | `record_runs` | leaving a run of ordinary records to the workers |
 //! | `main_loop` | choosing the next step, and fetching more text |
 
 mod elements;
@@ -44,6 +45,7 @@ mod outside;
 mod prefix_search;
 mod prefixes;
 mod prolog;
+mod record_runs;
 mod recovery;
 mod sections;
 mod set_aside;

@@ -3,6 +3,8 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
+use crossbeam_channel::Receiver;
+
 use super::prefix_search::PrefixSearch;
 use crate::diagnostics::{Error, Place, Repair, RepairCount, Repairs, Result};
 use crate::input::{Chunk, DecodedFile, DtdFiles, FileRepairs};
@@ -12,6 +14,7 @@ use crate::pipeline::child_names::ChildNames;
 use crate::pipeline::open_element::OpenElement;
 use crate::pipeline::pass::Pass;
 use crate::pipeline::reader::RecordReader;
+use crate::pipeline::segment::{Handover, Segment};
 use crate::pipeline::source_id::SourceId;
 use crate::query::Evaluator;
 use crate::xml::envelope::Envelope;
@@ -21,8 +24,14 @@ use crate::xml::{Bindings, Dtd};
 pub(super) const WORTH_OPENING_BYTES: usize = 16 << 10;
 
 /// Where full batches go.
-pub(crate) trait BatchSink {
+pub(in crate::pipeline) trait BatchSink {
     fn send(&mut self, batch: Batch) -> Result<()>;
+
+    /// Sends a batch that its worker has yet to split.
+    fn send_segment(&mut self, segment: Segment) -> Result<()>;
+
+    /// Waits until the last segment that was sent has been split.
+    fn wait_for(&mut self, handover: &Receiver<Handover>) -> Result<Handover>;
 }
 
 /// What one thread keeps from file to file.
@@ -63,7 +72,7 @@ impl<'s> Splitter<'s> {
     }
 
     /// Sends the batch, unless it is empty.
-    pub(crate) fn flush(&mut self, sink: &mut dyn BatchSink) -> Result<()> {
+    pub(in crate::pipeline) fn flush(&mut self, sink: &mut dyn BatchSink) -> Result<()> {
         if self.batch.is_empty() { Ok(()) } else { sink.send(std::mem::take(&mut self.batch)) }
     }
 

@@ -11,7 +11,7 @@ use crate::schema::ValueKind;
 use crate::wrapper::columns::{Column, ColumnRole};
 use crate::wrapper::finding::{DriftFinding, DriftKind};
 use crate::wrapper::night::{SampleComparison, scope_of};
-use crate::wrapper::outline::last_name;
+use crate::wrapper::outline::end_in_same_name;
 use crate::wrapper::rate::Rate;
 use crate::wrapper::survivors::Survivor;
 use crate::wrapper::table::{ColumnValues, RecordId, RecordScope, RecordTable, TableCell};
@@ -119,7 +119,7 @@ impl<'c> ColumnComparison<'c> {
     /// Whether a path ends in the same name as one of the column's.
     pub(in crate::wrapper) fn is_namesake(&self, path: &str) -> bool {
         let mut own_names = self.column.paths.iter().filter_map(|own| own.steps.last()?.test.name());
-        own_names.any(|own| last_name(own).eq_ignore_ascii_case(last_name(path)))
+        own_names.any(|own| end_in_same_name(own, path))
     }
 
     /// From 0 to 1: how like the remembered values these of tonight's are.

@@ -11,7 +11,7 @@ use crate::learn::learn_field;
 use crate::query::Path;
 use crate::wrapper::columns::{key_of, without_filters};
 use crate::wrapper::detect::ColumnComparison;
-use crate::wrapper::outline::last_name;
+use crate::wrapper::outline::{end_in_same_name, last_name};
 use crate::wrapper::rate::Rate;
 use crate::wrapper::survivors::Survivor;
 use crate::wrapper::table::{ColumnValues, TableCell, spread};
@@ -115,7 +115,7 @@ impl<'c> LostColumn<'c> {
     fn is_named_like(&self, key: &str) -> bool {
         let column = self.comparison.column;
         let old_names = column.paths.iter().flat_map(|path| &path.steps).filter_map(|step| step.test.name());
-        old_names.chain([column.name.as_str()]).any(|name| last_name(name).eq_ignore_ascii_case(last_name(key)))
+        old_names.chain([column.name.as_str()]).any(|name| end_in_same_name(name, key))
     }
 
     /// Another path that the same witnesses point to. If it differs in other records, nothing tells which is meant.

@@ -77,6 +77,19 @@ function question({ id, name, text, facts, record }) {
   return make("div.question", {}, ask, details);
 }
 
+/** A column and its rivals, each with the cells that it gives where they differ. */
+function columnQuestion({ name, question }, at) {
+  if (!question) return null;
+  const choice = ({ xpath, is_list: isList, cells }, rival) =>
+    make(
+      "button.choice",
+      { click: () => change({ do: "choose_column", at, rival }) },
+      make("code", {}, coloured(xpath), isList && " (a list)", rival === null && " (as it is now)"),
+      make("span", {}, cells.map((values) => values.join(", ") || "(empty)").join(" · ")),
+    );
+  return make("div.question", {}, make("b", {}, name), choice(question.own, null), question.rivals.map(choice));
+}
+
 function markLine(about) {
   const { id, name, text, wanted, selected } = about;
   return make(
@@ -135,6 +148,7 @@ on("view", () => {
     welcome: !rule,
     rule,
     doubt: rule?.questions.length,
+    "column-doubt": columns.some((column) => column.question),
     marked: marks.length + columns.length,
     others: rule?.rivals.length,
   };
@@ -142,5 +156,6 @@ on("view", () => {
   if (rule) drawRule(rule);
   drawMatches();
   redraw("questions", rule?.questions.map(question));
+  redraw("column-questions", columns.map(columnQuestion));
   redraw("marks", marks.map(markLine));
 });

@@ -1,11 +1,14 @@
-// The first rows, with the columns' names to edit.
+// The first rows, with the columns' names and queries to edit.
 
 import { byId, fill, make, number } from "./dom.js";
 import { focusRecords } from "./records.js";
 import { change, on, session } from "./session.js";
 
 const rows = byId("rows");
+const editor = byId("column-text");
 const LONGEST = 500;
+/** The position of the column whose query is in the editor. One past the last makes a new column. */
+let edited = 0;
 
 /** A value on one line. An object reads as its text, followed by its other keys. */
 function words(value, depth = 0) {
@@ -53,7 +56,25 @@ function nameBox(name, at) {
   return box;
 }
 
-function heading({ name, xpath }, at, all) {
+function editColumn(at, text) {
+  edited = at;
+  Object.assign(editor, { hidden: false, value: text });
+  editor.focus();
+}
+
+function closeEditor() {
+  editor.hidden = true;
+  focusRecords();
+}
+
+/** For each column, the keys that it fills. Those that no column names come from the data, by a column with `key`. */
+function keysByColumn(columns, found) {
+  const named = new Set(columns.flatMap((column) => column.keys ?? []));
+  const unnamed = found.filter((key) => !named.has(key));
+  return columns.map((column) => column.keys ?? (unnamed.length > 0 ? unnamed.splice(0) : [""]));
+}
+
+function heading({ name, text }, at, all, colSpan) {
   const button = (label, sign, details, disabled) =>
     make(
       "button.quiet",
@@ -62,23 +83,26 @@ function heading({ name, xpath }, at, all) {
     );
   return make(
     "th",
-    { scope: "col" },
+    { scope: "col", colSpan },
     nameBox(name, at),
     button("Move left", "‹", { do: "move_column", at, to: at - 1 }, at === 0),
     button("Move right", "›", { do: "move_column", at, to: at + 1 }, at + 1 === all.length),
     button("Remove", "✕", { do: "remove_column", at }, false),
-    make("code", { title: xpath }, xpath),
+    make("button.quiet.xpath", { title: `Edit ${text}`, click: () => editColumn(at, text) }, make("code", {}, text)),
   );
 }
 
 function table({ columns, rule, preview }) {
   const records = preview.is_json ? preview.lines.map((line) => new Map(Object.entries(JSON.parse(line)))) : [];
-  const found = () => [...new Set(records.flatMap((record) => [...record.keys()]))].slice(0, 60);
-  const keys = columns.length > 0 ? columns.map((column) => column.name) : found();
+  const found = [...new Set(records.flatMap((record) => [...record.keys()]))].slice(0, 60);
+  const groups = keysByColumn(columns, found);
+  const keys = columns.length > 0 ? groups.flat() : found;
   rows.style.setProperty("--columns", Math.max(keys.length, 1));
-  const isOwn = keys.length === 1 && rule.selects_values;
+  const isOwn = columns.length === 0 && keys.length === 1 && rule.selects_values;
   const plain = (key) => make("th", { scope: "col" }, isOwn ? nameBox(key, 0) : key);
-  const head = make("tr", {}, columns.length > 0 ? columns.map(heading) : keys.map(plain));
+  const headings = columns.map((column, at) => heading(column, at, columns, groups[at].length));
+  const hasOtherKeys = columns.length !== keys.length || columns.some((column, at) => column.name !== keys[at]);
+  const head = [columns.length > 0 && make("tr", {}, headings), hasOtherKeys && make("tr", {}, keys.map(plain))];
   const body = records.map((record) =>
     make(
       "tr",
@@ -115,7 +139,7 @@ function draw() {
     ).focus();
   const skipped = preview.skipped > 0 ? ` ${number(preview.skipped)} bad records or files were set aside.` : "";
   const hint =
-    columns.length > 0 ? "Click a column's name to change it." : "“+ Column” on any value picks the columns.";
+    columns.length > 0 ? "Click a column's name or query to change it." : "“+ Column” on any value picks the columns.";
   byId("about-rows").textContent = (preview.is_json ? hint : "The job's format has no columns.") + skipped;
 }
 
@@ -129,6 +153,17 @@ function drawBody(none) {
 export function nameLastColumn() {
   [...rows.querySelectorAll("input")].pop()?.focus();
 }
+
+byId("write-column").addEventListener("click", () => editColumn(session.view.columns.length, ""));
+editor.addEventListener("keydown", async ({ key, isComposing }) => {
+  if (isComposing) return;
+  const write = () => change({ do: "write_column", at: edited, text: editor.value });
+  if (key === "Escape" || (key === "Enter" && (await write()))) closeEditor();
+});
+// After any other change, the position may be another column's.
+on("view", () => {
+  if (document.activeElement !== editor) editor.hidden = true;
+});
 
 // It scrolls, so the keyboard has to reach it.
 rows.tabIndex = 0;

@@ -46,6 +46,7 @@ use super::context::TableContext;
 use super::cost::{self, when};
 use super::reader::{CellReader, is_slow, relative};
 use super::table::{ColumnHeading, ExampleRow, is_cell_as_given};
+use crate::diagnostics::bare_name;
 use crate::learn::examples::Cell;
 use crate::learn::paths::nodes::{evenly_spaced, includes};
 use crate::query::{Axis, Expr, Field, FieldContent, Path, PathStart, Step};
@@ -281,10 +282,8 @@ fn name_cost(heading: &str, record_name: &str, expr: &Expr) -> f64 {
     best
 }
 
-/// Case, and signs such as `_`, make no difference.
 fn likeness(heading: &str, name: &str) -> f64 {
-    let letters = |text: &str| text.chars().filter(|c| c.is_alphanumeric()).flat_map(char::to_lowercase).collect();
-    let [heading, name]: [String; 2] = [heading, name].map(letters);
+    let [heading, name] = [heading, name].map(bare_name);
     if heading == name && !name.is_empty() {
         return cost::SAME_NAME;
     }

@@ -1,0 +1,151 @@
+//! Splitting one file on all threads.
+//!
+//! Most of a large file is one long run of ordinary records. Once the splitter is in such a run, it only cuts the text
+//! into *segments* of equal length, wherever the cuts may fall, and each worker finds the records of its own segment.
+//!
+//! A worker cannot know where its first record starts, since `<item` may stand in a comment or inside another record.
+//! So it guesses, and scans from there. Then it takes over from its neighbour, who does know where the last record of
+//! the segment before has ended. If the records from that place lead to the guess, the scan is right as it stands.
+//! If not, it is thrown away and made again:
+//!
+//! ```text
+//! |-------- segment 1 --------|-------- segment 2 --------|-------- segment 3 --------|
+//! <item>…</item> <item>…………………………</item> <item>…</item> <!-- ……… <item> --> <item>…</item>
+//!                                       ^ handed over,            ^ guessed ^ handed over: scan again
+//!                                         and guessed
+//! ```
+//!
+//! At anything but an ordinary record or a comment, the run *ends*. The later segments then give nothing, and the
+//! splitter goes on alone from that place. So every fault is the splitter's own, and a bad guess only costs time.
+
+use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+
+use crossbeam_channel::{Receiver, Sender};
+
+use super::batch::{Batch, Item, ItemKind, Part};
+use super::child_names::ChildNames;
+use super::open_element::OpenElement;
+use crate::input::Chunk;
+use crate::xml::namespaces::PrefixMeanings;
+use crate::xml::scan::{Extent, element_extent, name_at, special_markup_end};
+use crate::xml::skip_space;
+
+/// A scan that stops early has probably started inside a record. So many starts are tried.
+const MOST_GUESSES: usize = 16;
+
+/// What all the segments of one run of records share.
+pub(super) struct RecordRun {
+    pub(super) chunk: Arc<Chunk>,
+    pub(super) scope: Arc<OpenElement>,
+    pub(super) prefix_meanings: Arc<PrefixMeanings>,
+    /// An ordinary record has a name that has come several times, and at most so many bytes.
+    pub(super) names: ChildNames,
+    pub(super) largest_record: usize,
+    /// It is false if the bytes were counted for the progress bar as they came off the disk.
+    pub(super) counts_progress: bool,
+    pub(super) has_ended: AtomicBool,
+}
+
+/// Where the items so far have ended. The next one, if the run goes on, starts there.
+#[derive(Clone, Copy)]
+pub(super) struct Handover {
+    pub(super) at: usize,
+    pub(super) has_run_ended: bool,
+}
+
+/// The items that start in `range` are this segment's.
+pub(super) struct Segment {
+    pub(super) run: Arc<RecordRun>,
+    pub(super) range: Range<usize>,
+    pub(super) from_previous: Receiver<Handover>,
+    pub(super) to_next: Sender<Handover>,
+}
+
+impl Segment {
+    /// Waits for the previous segment, which some thread must have begun. `consumed` counts for the progress bar.
+    pub(super) fn into_batch(self, consumed: &AtomicU64) -> Batch {
+        let run = &*self.run;
+        let (guessed, guessed_end) = self.guess();
+        // A neighbour goes without a word only if the pass has been stopped.
+        let Ok(start) = self.from_previous.recv() else { return Batch::default() };
+        let mut items = Vec::new();
+        let mut end = start;
+        if let Some(first) = guessed.first().map(|item| item.range.start) {
+            end = run.scan(end, first, &mut items);
+            if end.at == first && !end.has_run_ended {
+                items.extend(guessed);
+                end = guessed_end;
+            }
+        }
+        end = run.scan(end, self.range.end, &mut items);
+        run.has_ended.fetch_or(end.has_run_ended, Relaxed);
+        self.to_next.send(end).ok();
+
+        let mut batch = Batch::default();
+        batch.log.bytes = (end.at - start.at) as u64;
+        if run.counts_progress {
+            consumed.fetch_add(batch.log.bytes, Relaxed);
+        }
+        if !items.is_empty() {
+            let (chunk, scope, prefix_meanings) = (run.chunk.clone(), run.scope.clone(), run.prefix_meanings.clone());
+            batch.add(Part { chunk, scope, prefix_meanings, items, errors: Vec::new() });
+        }
+        batch
+    }
+
+    /// The items from a likely start to the end of the range, and where they end. There may be none.
+    fn guess(&self) -> (Vec<Item>, Handover) {
+        let run = &*self.run;
+        let bytes = run.chunk.bytes();
+        let mut items = Vec::new();
+        let mut end = Handover { at: self.range.start, has_run_ended: false };
+        for _ in (0..MOST_GUESSES).take_while(|_| !run.has_ended.load(Relaxed)) {
+            let from = end.at + usize::from(end.has_run_ended);
+            let rest = bytes.get(from..self.range.end).unwrap_or_default();
+            let mut tags = memchr::memchr_iter(b'<', rest).map(|at| from + at);
+            let Some(at) = tags.find(|&at| run.names.has_had_several_records(name_at(bytes, at + 1))) else { break };
+            items.clear();
+            end = run.scan(Handover { at, has_run_ended: false }, self.range.end, &mut items);
+            if !end.has_run_ended {
+                break;
+            }
+        }
+        (items, end)
+    }
+}
+
+impl RecordRun {
+    /// Adds the items from `start` on that start before `limit`.
+    fn scan(&self, start: Handover, limit: usize, items: &mut Vec<Item>) -> Handover {
+        if start.has_run_ended {
+            return start;
+        }
+        let bytes = self.chunk.bytes();
+        let mut at = skip_space(bytes, start.at);
+        while at < limit {
+            let Some(item) = self.item_at(&bytes[..bytes.len().min(at.saturating_add(self.largest_record))], at) else {
+                return Handover { at, has_run_ended: true };
+            };
+            at = skip_space(bytes, item.range.end);
+            items.push(item);
+        }
+        Handover { at, has_run_ended: false }
+    }
+
+    /// The ordinary record or the comment that starts at `at`, if it ends within `bytes`.
+    #[inline(always)]
+    fn item_at(&self, bytes: &[u8], at: usize) -> Option<Item> {
+        let (kind, end) = match &bytes[at..] {
+            [b'<', b'!', b'-', b'-', ..] => (ItemKind::Gap, special_markup_end(bytes, at)?),
+            [b'<', ..] => {
+                let name = Some(name_at(bytes, at + 1)).filter(|name| self.names.has_had_several_records(name))?;
+                let Extent::Closed(end) = element_extent(bytes, at, name) else { return None };
+                (ItemKind::Record, end)
+            }
+            _ => return None,
+        };
+        Some(Item { range: at..end, kind })
+    }
+}
