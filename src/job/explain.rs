@@ -7,7 +7,7 @@ use super::console::Console;
 use super::plan::Plan;
 use super::report::Report;
 use super::wrapper_report::{WrapperReport, WrapperState, list_findings};
-use crate::diagnostics::{brief, counted, thousands};
+use crate::diagnostics::{Place, brief, counted, thousands};
 use crate::learn::{Explanation, spelled};
 use crate::query::Field;
 
@@ -96,7 +96,9 @@ fn percent(share: f64) -> String {
 pub(crate) fn show_warnings(report: &Report, console: Console) {
     for (repair, &count) in &report.repairs {
         let (found, reading) = repair.describe();
-        let place = report.first_repairs.get(repair).map_or(String::new(), |place| format!("{place}: "));
+        // Other warnings are about the columns of the table, so this one does not use that word for a place.
+        let at = |Place { file, line, column, .. }: &Place| format!("{file}, line {line}, character {column}: ");
+        let place = report.first_repairs.get(repair).map_or(String::new(), at);
         let times = if count == 1 { String::new() } else { format!(" ({} in all)", thousands(count)) };
         console.warn(&format!("{place}{found}: {reading}{times}"));
     }

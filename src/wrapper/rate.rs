@@ -8,7 +8,7 @@
 //! | 9 of 10 | 1 in 100 | as usual |
 //! | 970 of 1,000 | 1 in 500 | as usual |
 //! | 5 of 10 | 1 in 10 million | a change |
-//! | 850 of 1,000 | 1 in 100 million | a change |
+//! | 850 of 1,000 | 1 in 500 million | a change |
 //!
 //! The chance is that of the beta-binomial distribution, which allows for the earlier share being an estimate too.
 
@@ -138,7 +138,7 @@ mod tests {
     #[test]
     fn the_chances_are_those_of_the_table_and_add_up() {
         let always = Rate::new(100, 100);
-        for (count, cases, one_in) in [(9, 10, 1e2), (970, 1000, 5e2), (5, 10, 1e7), (850, 1000, 1e8)] {
+        for (count, cases, one_in) in [(9, 10, 1e2), (970, 1000, 5e2), (5, 10, 1e7), (850, 1000, 5e8)] {
             let chance = Rate::new(count, cases).chance_of_so_few(always);
             assert!((0.3..3.0).contains(&(chance * one_in)), "{count} of {cases}: 1 in {}", 1.0 / chance);
         }

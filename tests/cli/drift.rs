@@ -464,6 +464,15 @@ fn a_name_or_a_position_does_not_decide_between_two_lookalikes() {
 }
 
 #[test]
+fn a_name_that_only_loses_a_sign_is_followed_although_another_path_has_the_same_values() {
+    let with_twin = |xml: String, number| xml.replace("</offer>", &format!("<f1>{}</f1></offer>", offer(number).name));
+    let job = Nightly::new(&examples(), &feed_with(0..200, |_, xml| rename(&xml, "name", "_label")));
+    let night = feed_with(100..300, |number, xml| with_twin(rename(&xml, "name", "label"), number));
+    job.night(&night).says(0, &["_label -> label"]);
+    assert_eq!(job.rows(), rows(100..300));
+}
+
+#[test]
 fn two_amounts_that_look_alike_are_told_apart_by_which_is_the_lesser() {
     let listed = |numbers, swaps: bool| {
         feed_with(numbers, |n, xml| {

@@ -21,6 +21,8 @@ const NEGLIGIBLE_ODDS: f64 = 0.001;
 const CLOSE_ODDS: f64 = 0.1;
 /// A table is on show for checking, with its columns, so its rivals have to be closer.
 const CLOSE_ODDS_FOR_ROWS: f64 = 0.15;
+/// A few rows always share something by chance, so a rival that would make the table no fuller must be closer still.
+const CLOSE_ODDS_FOR_POORER_ROWS: f64 = 0.3;
 /// Results that agree above this F1 count as exactly right.
 const EXACT_F1: f64 = 0.99;
 /// What being exactly right is worth, on top of F1.
@@ -78,13 +80,15 @@ pub(super) fn decide<'a>(
         matches: groups.weight(other.selected.iter()).round(),
     };
     let others = all.iter().filter(|other| other.selected != chosen.selected).take(MOST_RIVALS);
-    let rivals: Vec<Rival> = others.map(to_rival).filter(|rival| rival.odds >= NEGLIGIBLE_ODDS).collect();
+    let rivals: Vec<Rival> = others.clone().map(to_rival).filter(|rival| rival.odds >= NEGLIGIBLE_ODDS).collect();
 
+    let least_odds = |other: &WeighedHypothesis<'_>| match task.table {
+        None => CLOSE_ODDS,
+        Some(_) if makes_table_fuller(groups, &chosen.selected, &other.selected) => CLOSE_ODDS_FOR_ROWS,
+        Some(_) => CLOSE_ODDS_FOR_POORER_ROWS,
+    };
     let mut disputed = Vec::new();
-    if rivals
-        .first()
-        .is_some_and(|rival| rival.odds >= if task.table.is_some() { CLOSE_ODDS_FOR_ROWS } else { CLOSE_ODDS })
-    {
+    if others.into_iter().any(|other| other.odds / chosen.odds >= least_odds(other)) {
         for group in most_telling_groups(groups, &all) {
             disputed.push(DisputedNodes {
                 nodes: groups[group].nodes.clone(),
@@ -93,6 +97,14 @@ pub(super) fn decide<'a>(
         }
     }
     Some(Decision { chosen: chosen.hypothesis, rivals, disputed })
+}
+
+/// Whether the `rival` adds some row that fills the columns, or drops rows of which none does.
+fn makes_table_fuller(groups: &NodeGroups, chosen: &GroupSet, rival: &GroupSet) -> bool {
+    let has_filled_row = |group: GroupId| groups[group].unfilled_weight < groups[group].weight;
+    let dropped = || chosen.iter().filter(|&group| !rival.contains(group));
+    rival.iter().filter(|&group| !chosen.contains(group)).any(has_filled_row)
+        || dropped().next().is_some() && !dropped().any(has_filled_row)
 }
 
 /// The chosen hypothesis with one of its filters exchanged for another that selects the same nodes.

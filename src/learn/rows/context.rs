@@ -1,6 +1,6 @@
 //! The sample, with the lookups that every part of learning a table needs.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::collections::VecDeque;
 use std::rc::Rc;
 
@@ -32,6 +32,8 @@ pub(super) struct TableContext<'a> {
     pub(super) occurrences: &'a Occurrences<'a>,
     /// Some records of the input were left out.
     pub(super) is_partial: bool,
+    /// About how many nodes all the searches for paths have read. It stands for time, and is the same on any machine.
+    pub(super) nodes_read: Cell<usize>,
     nodes_by_path: Vec<Vec<NodeId>>,
     beside: RefCell<HashMap<NodeId, Rc<[NodeId]>>>,
     passing_shares: RefCell<HashMap<(PathId, Expr), f64>>,
@@ -49,6 +51,7 @@ impl<'a> TableContext<'a> {
             label_paths,
             occurrences,
             is_partial: forest.records().iter().any(|record| forest.weight(record.node) > 1.0),
+            nodes_read: Cell::new(0),
             nodes_by_path,
             beside: RefCell::default(),
             passing_shares: RefCell::default(),

@@ -130,6 +130,9 @@ pub(super) const FORM_MARGIN: f64 = 1.2;
 pub(super) const RIVAL_MARGIN: f64 = 2.5;
 /// A column that costs more than this may well fit one or two cells by chance, and the user is told so.
 pub(super) const FAR_FETCHED: f64 = 5.9;
+/// A column that looks up, cuts or joins values may cost this much, and so much more for each byte of its cells.
+pub(super) const BORNE_OUT: f64 = 3.5;
+pub(super) const BORNE_OUT_BY_BYTE: f64 = 1.0;
 
 // A table.
 

@@ -93,7 +93,9 @@ pub(super) fn fit_columns(
             && !table.headings[column].is_list
             && !candidates.first().is_some_and(is_plain)
         {
-            let lists = search(CellFit::AnyValue);
+            let mut lists = search(CellFit::AnyValue);
+            // A list from elsewhere in the document could hold any cell by chance.
+            lists.retain(|list| list.field.query.expr.paths().into_iter().all(Path::stays_below));
             let is_as_good = |list: &CandidateColumn| candidates.first().is_none_or(|best| list.cost() <= best.cost());
             if lists.first().is_some_and(|list| list.repeats && is_as_good(list)) {
                 candidates = lists;

@@ -31,23 +31,24 @@ enum Shortcut<'a> {
     Concatenation(Vec<ValueReader<'a>>),
 }
 
-/// For `/targets[key = current()/reference]/rest`.
-struct JoinIndex {
+/// For `targets[key = current()/reference]/rest`, where the targets lie below the root or below an ancestor.
+pub(super) struct JoinIndex {
     targets: Path,
     key: Path,
     reference: Path,
     rest: Path,
-    /// By document, and then by key.
+    /// By the document or the ancestor, and then by key.
     targets_by_key: HashMap<NodeId, HashMap<String, Vec<NodeId>>>,
 }
 
 impl JoinIndex {
-    fn of(path: &Path) -> Option<Self> {
+    pub(super) fn of(path: &Path) -> Option<Self> {
         let at = path.steps.iter().position(|step| step.filters.iter().any(Expr::uses_current))?;
         let [Expr::Compare(key, Comparison::Equal, reference)] = &path.steps[at].filters[..] else { return None };
         let mut targets = Path { steps: path.steps[..=at].to_vec(), ..path.clone() };
         targets.steps[at].filters.clear();
-        (path.start == PathStart::Root).then_some(Self {
+        let is_below_ancestor = Path { up: 0, ..targets.clone() }.stays_below();
+        (path.start == PathStart::Root || is_below_ancestor).then_some(Self {
             targets,
             key: key.as_path()?.clone(),
             reference: reference.as_path()?.clone(),
@@ -56,8 +57,13 @@ impl JoinIndex {
         })
     }
 
-    fn nodes(&mut self, forest: &Forest, record: NodeId) -> Vec<NodeId> {
-        let by_key = self.targets_by_key.entry(forest.document_of(record).node).or_insert_with(|| {
+    pub(super) fn nodes(&mut self, forest: &Forest, record: NodeId) -> Vec<NodeId> {
+        let scope = match self.targets.start {
+            PathStart::Root => Some(forest.document_of(record).node),
+            _ => self_and_ancestors(forest, record).nth(self.targets.up),
+        };
+        let Some(scope) = scope else { return Vec::new() };
+        let by_key = self.targets_by_key.entry(scope).or_insert_with(|| {
             let mut by_key = HashMap::<String, Vec<NodeId>>::default();
             for target in self.targets.select_from(forest, record) {
                 for key in self.key.select_from(forest, target) {

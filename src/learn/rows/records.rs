@@ -12,12 +12,17 @@ use super::context::TableContext;
 use super::cost;
 use super::fitting::{FittedTable, RowsPerRecord, fit_columns};
 use super::table::{ExampleTable, is_row_as_given};
+use crate::learn::examples::Cell;
+use crate::learn::paths::nodes::sorted_set;
 use crate::learn::paths::pattern::Label;
 use crate::schema::PathId;
 use crate::xml::NodeId;
 
 /// So many kinds are tried, those nearest to the rows' values first.
 const MOST_KINDS: usize = 16;
+/// Once the searches have read so many nodes, which takes a few seconds, only the first kinds are still tried.
+const MOST_NODES_READ: usize = 30_000_000;
+const KINDS_ALWAYS_TRIED: usize = 2;
 /// Of one kind, a row may have this many records, if they are no further from its values than the nearest plus this.
 const MOST_RECORDS_OF_ROW: usize = 4;
 const DISTANCE_TOLERANCE: f64 = 0.45;
@@ -34,8 +39,14 @@ enum RecordLikeness {
 /// several rows, columns must multiply. That is sought only if nothing plainer fits.
 pub(super) fn fitting_tables(context: &TableContext<'_>, table: &ExampleTable<'_>) -> Vec<FittedTable> {
     let mut kinds = Vec::new();
-    for partial in [PartialClues::WhereNeeded, PartialClues::Everywhere] {
-        let mut more = record_kinds(context, &possible_records(context, table, partial));
+    let near_clues = |partial| record_kinds(context, &possible_records(context, table, partial));
+    let searches: [&dyn Fn() -> Vec<RecordsOfKind>; 3] = [
+        &|| near_clues(PartialClues::WhereNeeded),
+        &|| identified_kinds(context, table),
+        &|| near_clues(PartialClues::Everywhere),
+    ];
+    for search in searches {
+        let mut more = search();
         more.retain(|kind| !kinds.contains(kind));
         let fitted = fit_kinds(context, table, &more, RowsPerRecord::One);
         if !fitted.is_empty() {
@@ -79,6 +90,26 @@ fn record_kinds(context: &TableContext<'_>, possible: &[Vec<PossibleRecord>]) ->
     kinds
 }
 
+/// The elements that one column identifies: on some label path, each row's value occurs just once. If a row looks up
+/// a long text in another record of its own kind, as an answer does its question's title, that record is the nearer
+/// to its clues, and only this finds the right one.
+fn identified_kinds(context: &TableContext<'_>, table: &ExampleTable<'_>) -> Vec<RecordsOfKind> {
+    let mut kinds = Vec::new();
+    for column in 0..table.headings.len() {
+        let holders = |cell: &Cell| Some(&context.occurrences.get(cell.values.first()?)?.nodes[..]);
+        let Some(holders) = table.cells_in(column).map(holders).collect::<Option<Vec<_>>>() else { continue };
+        for path in sorted_set(holders[0].iter().map(|&node| context.label_paths.of(node))) {
+            let only_record = |nodes: &&[NodeId]| {
+                let mut on_path = nodes.iter().filter(|&&node| context.label_paths.of(node) == path);
+                let only = on_path.next().filter(|_| on_path.next().is_none())?;
+                Some(vec![context.forest.parent(*only).filter(|&parent| context.is_element(parent))?])
+            };
+            kinds.extend(holders.iter().map(only_record).collect::<Option<RecordsOfKind>>());
+        }
+    }
+    sorted_set(kinds.into_iter().take(MOST_KINDS))
+}
+
 fn fit_kinds(
     context: &TableContext<'_>,
     table: &ExampleTable<'_>,
@@ -86,7 +117,10 @@ fn fit_kinds(
     rows_per_record: RowsPerRecord,
 ) -> Vec<FittedTable> {
     let mut fitted: Vec<FittedTable> = Vec::new();
-    for records in kinds {
+    for (number, records) in kinds.iter().enumerate() {
+        if number >= KINDS_ALWAYS_TRIED && context.nodes_read.get() > MOST_NODES_READ {
+            break;
+        }
         if rows_per_record == RowsPerRecord::Several || !needs_shared_record(table, records) {
             fitted.extend(fit_columns(context, table, records.clone(), rows_per_record, fitted.first()));
             fitted.sort_by(|a, b| a.rough_score().total_cmp(&b.rough_score()));

@@ -22,6 +22,12 @@ fn forest(rng: &mut Rng) -> Forest {
     Forest::parse(&(0..rng.usize(1..5)).map(|_| document(rng)).collect::<String>()).unwrap()
 }
 
+/// Random rows call for every form of column, and trying those on a larger forest takes seconds.
+fn forest_for_rows(rng: &mut Rng) -> Forest {
+    let records: String = (0..rng.usize(2..6)).map(|_| element(rng, 2)).collect();
+    Forest::parse(&format!("<r>{records}</r>")).unwrap()
+}
+
 /// Values, nodes or documents.
 fn examples(rng: &mut Rng, forest: &Forest) -> Examples {
     let form = rng.u8(..3);
@@ -80,7 +86,7 @@ fn the_likely_query_selects_all_that_its_tightest_twig_does() {
     let mut generalised = 0;
     for seed in 0..400 {
         let mut rng = Rng::with_seed(seed);
-        let forest = forest(&mut rng);
+        let forest = if seed % 4 == 0 { forest_for_rows(&mut rng) } else { forest(&mut rng) };
         let examples = if seed % 4 == 0 { rows(&mut rng, &forest) } else { examples(&mut rng, &forest) };
         let settings = LearnSettings { fit: Fit::Likely, ..settings(&mut rng) };
         let Ok(Learned { selection, explanation }) = learn(&forest, &examples, settings) else { continue };
@@ -158,7 +164,7 @@ fn every_positive_row_comes_out_exactly_and_no_negative_one_does() {
     let mut learned = 0;
     for seed in 0..300 {
         let mut rng = Rng::with_seed(seed);
-        let forest = forest(&mut rng);
+        let forest = forest_for_rows(&mut rng);
         let examples = rows(&mut rng, &forest);
         let Ok(Learned { selection, .. }) = learn(&forest, &examples, settings(&mut rng)) else { continue };
         let output: Vec<OutputRow> = selection
@@ -197,9 +203,12 @@ fn neither_threads_nor_the_order_of_examples_change_the_query() {
                 positive: forest.documents().iter().map(|it| Example::Document(it.node)).collect(),
                 negative: Vec::new(),
             };
+        } else if seed % 3 == 0 {
+            forest = forest_for_rows(&mut rng);
+            examples = rows(&mut rng, &forest);
         } else {
             forest = self::forest(&mut rng);
-            examples = if seed % 3 == 0 { rows(&mut rng, &forest) } else { self::examples(&mut rng, &forest) };
+            examples = self::examples(&mut rng, &forest);
         }
         let settings = settings(&mut rng);
         let outcomes = pools.each_ref().map(|pool| {

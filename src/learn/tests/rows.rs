@@ -179,7 +179,8 @@ fn columns_that_agree_in_the_examples_take_different_paths_and_say_so() {
     assert!(doubt.text.contains(r#""w" could also be img[@k="front"]/@y"#), "{}", doubt.text);
     assert_eq!(Vec::from_iter(doubt.rows.iter().map(|row| &row.example["w"])), ["101", "301"]);
     assert!(learned.explanation.column_rivals.iter().any(|it| it.column == "w" && it.differs && it.odds > 0.5));
-    assert!(likely(&covers, &rows(&["n=N3; w=103", "n=N4; w=104", "n=N50; w=150"], &[])).explanation.doubts.is_empty());
+    let settled = likely(&covers, &rows(&["n=N3; w=103", "n=N4; w=104", "n=N50; w=150"], &[]));
+    assert_eq!(Vec::from_iter(settled.explanation.doubts.iter().map(|doubt| &doubt.text)), [""; 0]);
 }
 
 /// Paper `i` has `1 + i % 4` authors.
@@ -341,4 +342,17 @@ fn a_short_code_is_preferred_to_a_long_text_that_selects_the_same() {
         )
     });
     assert_eq!(learned(&xml, &["n=N1", "n=N21", "n=N41", "n=N61"]), r#"/r/o[s="7"]; n=n"#);
+}
+
+#[test]
+fn a_row_may_look_its_longest_value_up_in_a_record_of_its_own_kind() {
+    let post = |i: usize| match i % 3 {
+        0 => format!(r#"<post id="{i}" title="A question that is number {i} of all"/>"#),
+        _ => format!(r#"<post id="{i}" about="{}"/>"#, i * 7 % 20 * 3),
+    };
+    let answer = |i: usize| format!("id={i}; question=A question that is number {} of all", i * 7 % 20 * 3);
+    assert_eq!(
+        learned(&collection("posts", 60, post), &[&answer(4), &answer(23), &answer(50)]),
+        "/posts/post[@about]; id=@id; question=/posts/post[@id=current()/@about]/@title"
+    );
 }

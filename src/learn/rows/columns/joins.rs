@@ -28,7 +28,9 @@ const MOST_KEYS_OF_TARGET: usize = 24;
 const LONGEST_KEY: usize = 200;
 /// So many paths to a reference are tried for one key.
 const MOST_REFERENCES: usize = 2;
-/// So many sorts of key are tried, and so many joins in all. Each join reads all its targets.
+/// References are sought for so many sorts of key.
+const MOST_SORTS_OF_KEY_SOUGHT: usize = 16;
+/// So many sorts that have some are tried, and so many joins in all. Each join reads all its targets.
 const MOST_SORTS_OF_KEY: usize = 6;
 const MOST_JOINS: usize = 6;
 /// A key identifies its target if the share of different values is at least this.
@@ -85,9 +87,6 @@ pub(super) fn propose(context: &TableContext<'_>, goal: &ColumnGoal<'_>) -> Vec<
             keys_by_labels.entry(labels).or_insert_with(|| vec![Vec::new(); goal.filled.len()])[example].push(possible);
         }
     }
-    let Some(mut search) = PathSearch::new(context, goal, |example, _| holders[example].clone()) else {
-        return Vec::new();
-    };
     let mut sorts: Vec<_> = keys_by_labels.into_values().collect();
     sorts.retain(|keys| keys.iter().all(|of_example| !of_example.is_empty()));
     sorts.retain(|keys| goal.takes_lists() || keys.iter().any(|of_example| may_identify(context, &of_example[0])));
@@ -97,8 +96,9 @@ pub(super) fn propose(context: &TableContext<'_>, goal: &ColumnGoal<'_>) -> Vec<
         (context.is_element(key), way_between(context, target, holder).1.len())
     });
     let mut tried = BTreeSet::new();
+    let mut ways = Vec::new();
     let mut sorts_tried = 0;
-    for keys in &sorts {
+    for keys in sorts.iter().take(MOST_SORTS_OF_KEY_SOUGHT) {
         let by_value: Vec<BTreeMap<&str, Vec<NodeId>>> = keys.iter().map(|keys| nodes_by_value(keys)).collect();
         let is_reference = |example: usize, _: &GoalCell<'_>, node: NodeId| {
             let value = short_value(forest, node, LONGEST_KEY).filter(|_| forest.is_leaf(node));
@@ -120,12 +120,16 @@ pub(super) fn propose(context: &TableContext<'_>, goal: &ColumnGoal<'_>) -> Vec<
                     let down = way_between(context, possible.target, possible.holder).1;
                     let starts = lookups(context, goal, record, possible, reference);
                     if starts.first().is_some_and(|(path, _)| tried.insert((path.clone(), possible.holder))) {
-                        search.descend(starts, &down, possible.holder);
+                        ways.push((starts, down, possible.holder));
                     }
                 }
             }
         }
     }
+    let Some(mut search) = PathSearch::new(context, goal, |example, _| holders[example].clone()) else {
+        return Vec::new();
+    };
+    ways.into_iter().for_each(|(starts, down, holder)| search.descend(starts, &down, holder));
     let to_proposal = |found: CostedPath| Proposal::new(Expr::path(found.path.clone()), found.cost_of_value(context));
     search.finish().into_iter().map(to_proposal).collect()
 }

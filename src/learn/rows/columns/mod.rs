@@ -103,6 +103,13 @@ impl ColumnGoal<'_> {
         self.filled.iter().map(|filled| filled.cell).collect::<BTreeSet<_>>().len()
     }
 
+    /// Some column can be made up for any short cell, such as a mistyped one. So what a column may cost grows with the
+    /// text that it explains.
+    fn most_cost_borne_out(&self) -> f64 {
+        let values: BTreeSet<&String> = self.filled.iter().flat_map(|filled| &filled.cell.values).collect();
+        cost::BORNE_OUT + cost::BORNE_OUT_BY_BYTE * values.iter().map(|value| value.len()).sum::<usize>() as f64
+    }
+
     fn takes_lists(&self) -> bool {
         self.heading.is_list || self.fit == CellFit::AnyValue
     }
@@ -198,6 +205,9 @@ pub(super) fn candidates(context: &TableContext<'_>, goal: &ColumnGoal<'_>, budg
             proposal.cost +=
                 name_cost(&goal.heading.name, context.forest.name(goal.filled[0].records[0]), &proposal.expr);
         }
+        if *least_cost >= cost::PART {
+            proposals.retain(|proposal| proposal.cost <= goal.most_cost_borne_out());
+        }
         proposals.sort_by(|a, b| a.cost.total_cmp(&b.cost).then_with(|| a.expr.cmp(&b.expr)));
         proposals.retain(|it| it.content != FieldContent::Value || tried.insert(it.expr.clone()));
         let fitting = proposals.into_iter().take(MOST_PROPOSALS_TRIED).filter_map(|it| if_it_fits(context, goal, it));
@@ -206,8 +216,11 @@ pub(super) fn candidates(context: &TableContext<'_>, goal: &ColumnGoal<'_>, budg
             found.push(candidate);
         }
     }
-    if found.iter().any(|it| it.picks_by_key() && !it.picks_by_place() && it.shape_cost == 0.0) {
-        found.iter_mut().filter(|it| it.picks_by_place()).for_each(|it| it.prior += cost::PLACE_DESPITE_KEY);
+    let keyed = found.iter().filter(|it| it.picks_by_key() && !it.picks_by_place() && it.shape_cost == 0.0);
+    let keyed_cost = keyed.map(CandidateColumn::cost).fold(f64::INFINITY, f64::min);
+    for by_place in found.iter_mut().filter(|it| it.picks_by_place()) {
+        // A key that would lose even so is a coincidence, and says nothing against the place.
+        by_place.prior += when(keyed_cost < by_place.cost() + cost::PLACE_DESPITE_KEY, cost::PLACE_DESPITE_KEY);
     }
     sort(&mut found);
     found

@@ -10,7 +10,6 @@
 //!
 //! A path that is left may select other nodes too. Whether it gives just the cell is for the caller to find out.
 
-use std::cell::Cell;
 use std::collections::BTreeMap;
 
 use foldhash::HashMap;
@@ -21,6 +20,7 @@ use crate::learn::paths::nodes::{includes, is_textual, self_and_ancestors, sorte
 use crate::learn::paths::pattern::{Label, MOST_LINKS};
 use crate::learn::rows::context::TableContext;
 use crate::learn::rows::cost::{self, when};
+use crate::learn::rows::reader::JoinIndex;
 use crate::query::{Axis, Path, Step, Test};
 use crate::xml::NodeId;
 
@@ -74,7 +74,8 @@ pub(super) struct PathSearch<'s> {
     goal: &'s ColumnGoal<'s>,
     targets: Vec<RecordTargets>,
     found: BTreeMap<Path, CostedPath>,
-    nodes_read: Cell<usize>,
+    /// The context's count when this search began.
+    nodes_read_before: usize,
 }
 
 /// The paths to nodes near the records that are `wanted`, the cheapest first. It gets each cell with its number.
@@ -111,11 +112,11 @@ impl<'s> PathSearch<'s> {
             }
             targets.last().filter(|last| last.example == example)?;
         }
-        Some(Self { context, goal, targets, found: BTreeMap::new(), nodes_read: Cell::new(0) })
+        Some(Self { context, goal, targets, found: BTreeMap::new(), nodes_read_before: context.nodes_read.get() })
     }
 
     pub(super) fn is_spent(&self) -> bool {
-        self.nodes_read.get() > MOST_NODES_READ
+        self.context.nodes_read.get() - self.nodes_read_before > MOST_NODES_READ
     }
 
     pub(super) fn finish(self) -> Vec<CostedPath> {
@@ -174,7 +175,10 @@ impl<'s> PathSearch<'s> {
     pub(super) fn descend(&mut self, starts: Vec<(Path, f64)>, down: &[NodeId], target: NodeId) {
         let forest = self.context.forest;
         let begin = |(path, cost): (Path, f64)| {
-            let reached = self.reach(|_, record| path.select_from(forest, record))?;
+            let reached = match JoinIndex::of(&path) {
+                Some(mut join) => self.reach(|_, record| join.nodes(forest, record))?,
+                None => self.reach(|_, record| path.select_from(forest, record))?,
+            };
             Some(PartialPath { path, cost, reached })
         };
         let starts: Vec<PartialPath> = starts.into_iter().filter_map(begin).collect();
@@ -231,7 +235,7 @@ impl<'s> PathSearch<'s> {
         let size =
             |&node: &NodeId| if is_deep { forest.descendants(node).len() } else { forest.children(node).count() };
         let read: usize = partial.reached.iter().flatten().map(|node| NODES_READ_FOR_STEP + size(node)).sum();
-        self.nodes_read.set(self.nodes_read.get() + read * choices.len());
+        self.context.nodes_read.update(|so_far| so_far + read * choices.len());
         let mut unfiltered = None;
         let mut longer = Vec::new();
         for (number, choice) in choices.iter().enumerate() {
@@ -251,7 +255,7 @@ impl<'s> PathSearch<'s> {
     }
 
     /// What `select` gives for each record, by its number. None if some example can no longer get to a wanted node.
-    fn reach(&self, select: impl Fn(usize, NodeId) -> Vec<NodeId>) -> Option<Vec<Vec<NodeId>>> {
+    fn reach(&self, mut select: impl FnMut(usize, NodeId) -> Vec<NodeId>) -> Option<Vec<Vec<NodeId>>> {
         let mut reached: Vec<Vec<NodeId>> = Vec::new();
         for same_example in self.targets.chunk_by(|a, b| a.example == b.example) {
             let mut is_on_the_way = false;
