@@ -12,6 +12,7 @@ use zip::result::ZipError;
 use super::compression::skip_while;
 use super::file_role::FileRole;
 use super::packing::{Packing, peek};
+use super::parallel::{SharedFile, ZipMember, with_members_unpacked};
 use super::read_error::{FileRepairs, damaged, in_file, read_failed, read_fault, unsupported};
 use crate::diagnostics::{Cause, Error, Fault, Repair, Result};
 
@@ -92,9 +93,10 @@ fn zip_fault(why: ZipError) -> Fault {
 }
 
 /// Reads a zip's DTDs, then its other members, each in sorted order.
-pub(super) fn read_zip(name: &str, file: &File, members: &mut dyn MemberReader) -> Result<()> {
+pub(super) fn read_zip(name: &str, file: &File, threads: usize, members: &mut dyn MemberReader) -> Result<()> {
     let failed = |why| in_file(name, zip_fault(why));
-    let mut archive = zip::ZipArchive::new(BufReader::new(file)).map_err(failed)?;
+    let file = SharedFile::new(file).map_err(|why| read_failed(name, &why))?;
+    let mut archive = zip::ZipArchive::new(file.clone()).map_err(failed)?;
     if archive.has_duplicate_names() {
         let fault = Fault::new(Cause::Unreadable, 0, "the zip archive has several members of one name");
         return Err(in_file(name, fault.with_hint("unpack it, and keep the members that you want under other names")));
@@ -105,7 +107,8 @@ pub(super) fn read_zip(name: &str, file: &File, members: &mut dyn MemberReader) 
         let entry = archive.by_index_raw(index).map_err(failed)?;
         first_offset = first_offset.min(entry.header_start());
         if entry.is_file() {
-            listed.push((String::from_utf8_lossy(entry.name_raw()).into_owned(), index));
+            let path = String::from_utf8_lossy(entry.name_raw()).into_owned();
+            listed.push(ZipMember { path, index, size: entry.size() });
         }
     }
     let index_start = archive.central_directory_start();
@@ -114,19 +117,21 @@ pub(super) fn read_zip(name: &str, file: &File, members: &mut dyn MemberReader) 
         let fault = Fault::new(Cause::Corrupt, 0, "the zip archive holds members that its index does not list");
         return Err(in_file(name, fault.with_hint("if archives were joined, name each on its own")));
     }
-    listed.sort_by_cached_key(|(path, _)| (FileRole::by_name(path) != FileRole::Dtd, path.clone()));
-    members.announce(&listed.iter().map(|(path, _)| path.as_str()).collect::<Vec<_>>());
-    for (path, index) in listed {
-        match archive.by_index(index) {
-            Ok(mut entry) => members.read_member(&path, Ok(&mut entry))?,
-            Err(why) => members.read_member(&path, Err(zip_fault(why)))?,
-        }
-    }
-    Ok(())
+    listed.sort_by_cached_key(|member| (FileRole::by_name(&member.path) != FileRole::Dtd, member.path.clone()));
+    members.announce(&listed.iter().map(|member| member.path.as_str()).collect::<Vec<_>>());
+    with_members_unpacked(&archive.clone(), &listed, threads, |texts| {
+        listed.iter().try_for_each(|ZipMember { path, index, .. }| match texts.next().flatten() {
+            Some(text) => members.read_member(path, Ok(&mut text.as_slice())),
+            None => match archive.by_index(*index) {
+                Ok(mut entry) => members.read_member(path, Ok(&mut entry)),
+                Err(why) => members.read_member(path, Err(zip_fault(why))),
+            },
+        })
+    })
 }
 
 /// Whether anything but the end of the archive follows the `count` entries of the index at `start`.
-fn has_more_after_index(file: &File, start: u64, count: usize) -> io::Result<bool> {
+fn has_more_after_index(file: SharedFile<'_>, start: u64, count: usize) -> io::Result<bool> {
     const ENTRY_BYTES: usize = 46;
     /// Where an entry states the lengths of its name, its extra fields and its comment, which follow it.
     const LENGTHS_AT: [usize; 3] = [28, 30, 32];

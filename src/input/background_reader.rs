@@ -1,8 +1,10 @@
-//! Unpacking on a thread of its own, so that splitting adds nothing to the time that a compressed file takes.
+//! Unpacking or transcoding on a thread of its own, so that splitting adds nothing to the time that they take.
 
 use std::io::{self, Cursor, Read};
 
 use crossbeam_channel::{Receiver, Sender, bounded};
+
+use crate::diagnostics::{Error, Result};
 
 const BLOCK_BYTES: usize = 256 << 10;
 /// The other thread gets at most this many blocks ahead.
@@ -22,7 +24,11 @@ pub(super) struct BlockFeeder {
     used_blocks: Receiver<Vec<u8>>,
 }
 
-pub(super) fn background_reader() -> (BackgroundReader, BlockFeeder) {
+/// Runs `feed` on a new thread, while `read` reads what it feeds.
+pub(super) fn with_background_reader(
+    feed: impl FnOnce(BlockFeeder) + Send,
+    read: impl FnOnce(BackgroundReader) -> Result<()>,
+) -> Result<()> {
     let (full_sender, full_receiver) = bounded(BLOCKS_AHEAD);
     let (used_sender, used_receiver) = bounded(2 * BLOCKS_AHEAD);
     let reader = BackgroundReader {
@@ -31,7 +37,12 @@ pub(super) fn background_reader() -> (BackgroundReader, BlockFeeder) {
         block: Cursor::default(),
         has_ended: false,
     };
-    (reader, BlockFeeder { full_blocks: full_sender, used_blocks: used_receiver })
+    let feeder = BlockFeeder { full_blocks: full_sender, used_blocks: used_receiver };
+    std::thread::scope(|threads| {
+        let started = std::thread::Builder::new().spawn_scoped(threads, move || feed(feeder));
+        started.map_err(|why| Error::job(format!("cannot start a thread: {why}")).with_hint("lower --threads"))?;
+        read(reader)
+    })
 }
 
 impl BlockFeeder {

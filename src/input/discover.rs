@@ -10,9 +10,12 @@ use tempfile::NamedTempFile;
 
 use super::file_role::{FileRole, may_hold_xml};
 use super::folders::{DiskIdentity, has_wildcard, is_stale_link, match_glob, walk};
+use super::unpacked_copy::{UnpackedCopy, room_for_files};
 use crate::diagnostics::{Cause, Error, Result};
 
 const CHECK_THE_PATH: &str = "check the path; in a job file, paths are relative to that file";
+/// Each unpacked copy is an open file, and some systems allow a program only 256 of those.
+const MOST_UNPACKED_COPIES: usize = 100;
 
 /// One file, or standard input.
 #[derive(Clone, Debug)]
@@ -25,12 +28,18 @@ pub(crate) struct Input {
     pub(crate) stands_for: Option<String>,
     /// What a pipe gave, once it has been saved for a second reading.
     pub(super) saved: Option<Arc<File>>,
+    /// There is one if the file will be read again. It is filled only if the file is slow to unpack.
+    pub(super) unpacked_copy: Option<Arc<UnpackedCopy>>,
 }
 
 impl Input {
+    fn new(path: Option<PathBuf>, size: Option<u64>) -> Self {
+        Self { path, size, stands_for: None, saved: None, unpacked_copy: None }
+    }
+
     pub(crate) fn file(path: PathBuf) -> Result<Self> {
         let metadata = fs::metadata(&path).map_err(|why| Error::unreadable(&path, why).with_hint(CHECK_THE_PATH))?;
-        Ok(Self { size: metadata.is_file().then_some(metadata.len()), path: Some(path), stands_for: None, saved: None })
+        Ok(Self::new(Some(path), metadata.is_file().then_some(metadata.len())))
     }
 
     pub(crate) fn name(&self) -> String {
@@ -59,7 +68,7 @@ impl Inputs {
             let found_before = inputs.list.len();
             let literal = base.join(pattern);
             if pattern.as_os_str() == "-" {
-                inputs.list.push(Input { path: None, size: None, stands_for: None, saved: None });
+                inputs.list.push(Input::new(None, None));
             } else if literal.is_dir() {
                 inputs.add_folder(&literal, is_ours)?;
             } else if literal.exists() || !has_wildcard(pattern.as_os_str()) {
@@ -116,7 +125,7 @@ impl Inputs {
     /// A link that is named like XML stands for data that is missing. It is kept, and fails like any bad file.
     fn add_stale_link(&mut self, path: PathBuf) {
         match role_of(&path) {
-            FileRole::Xml => self.list.push(Input { path: Some(path), size: Some(0), stands_for: None, saved: None }),
+            FileRole::Xml => self.list.push(Input::new(Some(path), Some(0))),
             _ => self.passed_over.push(path),
         }
     }
@@ -139,6 +148,19 @@ impl Inputs {
             input.saved = Some(Arc::new(copy));
         }
         Ok(())
+    }
+
+    /// Prepares for several passes that each read everything: the largest files are then unpacked only once.
+    pub(crate) fn keep_unpacked_copies(&mut self) {
+        let mut room = room_for_files();
+        let mut largest: Vec<&mut Input> = self.list.iter_mut().collect();
+        largest.sort_by_key(|input| std::cmp::Reverse(input.size));
+        for input in largest.into_iter().take(MOST_UNPACKED_COPIES) {
+            if let Some(left) = input.size.and_then(|size| room.checked_sub(size)) {
+                room = left;
+                input.unpacked_copy.get_or_insert_default();
+            }
+        }
     }
 }
 

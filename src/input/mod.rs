@@ -12,9 +12,10 @@
 //! | files | job |
 //! | --- | --- |
 //! | `discover`, `folders`, `file_role` | which files to read |
-//! | `open` | taking the layers off one input |
+//! | `open`, `progress` | taking the layers off one input, and counting its bytes |
 //! | `packing`, `compression`, `parallel`, `background_reader`, `archive` | recognising a layer, and unpacking it |
-//! | `labels`, `encoding`, `transcode` | recognising an encoding, and turning it into UTF-8 |
+//! | `unpacked_copy` | unpacking a slow file only once for several passes |
+//! | `labels`, `encoding`, `transcode`, `single_byte` | recognising an encoding, and turning it into UTF-8 |
 //! | `mapped`, `chunk`, `window` | the text in memory, and the line and column of an offset in it |
 //! | `dtd_files` | the DTD file that a document names |
 //! | `read_error`, `stray_text` | the faults and the repairs of these layers |
@@ -33,9 +34,12 @@ mod mapped;
 mod open;
 mod packing;
 mod parallel;
+mod progress;
 mod read_error;
+mod single_byte;
 pub(crate) mod stray_text;
 mod transcode;
+mod unpacked_copy;
 mod window;
 
 pub(crate) use chunk::{Chunk, Position};

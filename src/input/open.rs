@@ -14,25 +14,27 @@ use std::fs::File;
 use std::io::{self, Cursor, Read, Seek, SeekFrom};
 use std::ops::Range;
 use std::path::Path;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::AtomicU64;
 
 use encoding_rs::{Encoding, UTF_8};
 use memmap2::Mmap;
 
 use super::archive::{self, MemberReader};
-use super::background_reader::{BlockFeeder, background_reader};
+use super::background_reader::with_background_reader;
 use super::chunk::{Chunk, Position};
 use super::compression::{Decompressor, UnpackSettings};
 use super::discover::Input;
 use super::dtd_files::{DtdFiles, LARGEST_DTD};
-use super::encoding::{self, DeclarationStatus, UnknownEncoding};
+use super::encoding::{self, DeclarationStatus, EncodingChoice, UnknownEncoding};
 use super::file_role::{FileRole, is_hidden, starts_like_xml};
 use super::folders::is_stale_link;
 use super::mapped;
 use super::packing::{ArchiveFormat, Codec, MOST_LAYERS, Packing, peek};
 use super::parallel::{PackedFile, with_unpacked};
+use super::progress::Progress;
 use super::read_error::{FileRepairs, in_file, read_failed};
-use super::transcode::Transcoder;
+use super::transcode::as_utf8;
+use super::unpacked_copy::UnpackedCopy;
 use super::window::Window;
 use crate::diagnostics::{Cause, Error, Fault, Repair, Result, brief};
 
@@ -66,7 +68,7 @@ pub(crate) struct Opener<'a> {
     pub(crate) encoding: Option<&'static Encoding>,
     /// Counts bytes as they are taken from streams, for the progress bar.
     pub(crate) consumed: &'a AtomicU64,
-    /// A compressed input may be unpacked on a thread of its own.
+    /// An input may be unpacked or transcoded on a thread of its own.
     pub(crate) has_spare_thread: bool,
     /// How many threads may share that work, where the input's format allows it.
     pub(crate) unpacking_threads: usize,
@@ -85,25 +87,20 @@ struct InputLayer<'l> {
     depth: usize,
     /// It is an archive member whose name does not say what it is, so it is passed over unless it looks like XML.
     is_optional: bool,
+    progress: Progress<'l>,
+    /// Where the text goes too, if these bytes are compressed.
+    copy_to_fill: Option<&'l UnpackedCopy>,
 }
 
 impl InputLayer<'_> {
     fn inner(self) -> Self {
-        Self { depth: self.depth + 1, ..self }
+        Self { depth: self.depth + 1, copy_to_fill: None, ..self }
     }
 }
 
-struct ProgressReader<'a, R> {
-    inner: R,
-    consumed: &'a AtomicU64,
-}
-
-impl<R: Read> Read for ProgressReader<'_, R> {
-    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
-        let length = self.inner.read(out)?;
-        self.consumed.fetch_add(length as u64, Ordering::Relaxed);
-        Ok(length)
-    }
+fn rewound(file: &File) -> io::Result<File> {
+    let mut file = file.try_clone()?;
+    file.rewind().map(|()| file)
 }
 
 fn is_plain_utf8(bytes: &[u8], setting: Option<&'static Encoding>) -> bool {
@@ -124,31 +121,44 @@ impl Opener<'_> {
     pub(crate) fn open(&mut self, input: &Input) -> Result<()> {
         let name = input.name();
         let dtd_files = DtdFiles::in_folder(input.path.as_deref().and_then(Path::parent).map(Path::to_owned));
-        let layer = InputLayer { name: &name, dtd_files: &dtd_files, depth: 0, is_optional: false };
+        let progress = Progress { consumed: self.consumed, weight: 1.0 };
+        let layer = InputLayer {
+            name: &name,
+            dtd_files: &dtd_files,
+            depth: 0,
+            is_optional: false,
+            progress,
+            copy_to_fill: None,
+        };
         let unreadable = |why| Error::unreadable(Path::new(&name), why);
+        if let Some(copy) = input.unpacked_copy.as_deref().and_then(UnpackedCopy::file) {
+            let weight = input.size.unwrap_or(0) as f64 / copy.metadata().map_err(unreadable)?.len() as f64;
+            let layer = InputLayer { progress: Progress { weight, ..progress }, ..layer };
+            return self.read_outermost(layer, rewound(copy).map_err(unreadable)?);
+        }
         let file = match (&input.saved, &input.path) {
-            (Some(saved), _) => saved.try_clone().and_then(|mut file| file.rewind().map(|()| file)),
+            (Some(saved), _) => rewound(saved),
             (None, Some(path)) if is_stale_link(path) => {
                 return Err(Error::unreadable(path, "it is a link to a file that is not there")
                     .with_hint("put the file back, or remove the link"));
             }
             (None, Some(path)) => File::open(path),
-            (None, None) => return self.read_outermost(layer, io::stdin(), None),
+            (None, None) => return self.read_outermost(layer, io::stdin()),
         };
         let file = file.map_err(unreadable)?;
         let before = file.metadata().map_err(unreadable)?;
         if !before.is_file() {
-            return self.read_outermost(layer, &file, None);
+            return self.read_outermost(layer, &file);
         }
         if before.len() < SMALLEST_MAPPED {
             let mut bytes = Vec::with_capacity(before.len() as usize + 1);
-            ProgressReader { inner: &file, consumed: self.consumed }.read_to_end(&mut bytes).map_err(unreadable)?;
+            progress.counting(&file).read_to_end(&mut bytes).map_err(unreadable)?;
             return match is_plain_utf8(&bytes, self.encoding) {
                 true => self.hand_out_whole(layer, Chunk::owned(name.as_str().into(), bytes, Position::default())),
-                false => self.read_stream(layer, Box::new(Cursor::new(bytes)), None),
+                false => self.read_stream(layer, Box::new(Cursor::new(bytes))),
             };
         }
-        self.read_large_file(layer, &file)?;
+        self.read_large_file(layer, &file, input.unpacked_copy.as_deref())?;
         let after = file.metadata().map_err(unreadable)?;
         if after.len() != before.len() || after.modified().ok() != before.modified().ok() {
             return Err(Error::input(Cause::Corrupt, format!("{name} changed while it was being read"))
@@ -158,54 +168,72 @@ impl Opener<'_> {
     }
 
     /// Maps the file if it is plain UTF-8, and otherwise streams it.
-    fn read_large_file(&mut self, layer: InputLayer<'_>, file: &File) -> Result<()> {
-        let Ok(map) = mapped::map(file) else { return self.read_outermost(layer, file, None) };
+    fn read_large_file(&mut self, layer: InputLayer<'_>, file: &File, copy: Option<&UnpackedCopy>) -> Result<()> {
+        let Ok(map) = mapped::map(file) else { return self.read_outermost(layer, file) };
         match Packing::of(&map) {
             Packing::Plain if is_plain_utf8(&map, self.encoding) => {
                 self.hand_out_whole(layer, Chunk::mapped(layer.name.into(), map, Position::default()))
             }
-            Packing::Plain => self.read_outermost(layer, file, Some(&map)),
-            Packing::Archive(format @ (ArchiveFormat::Zip | ArchiveFormat::SevenZip)) => {
+            Packing::Plain => self.transcode_file(layer, file, &map),
+            Packing::Archive(ArchiveFormat::Tar) => self.read_outermost(layer, file),
+            Packing::Archive(format) => {
                 self.read_indexed_archive(layer, format, file)?;
-                self.consumed.fetch_add(map.len() as u64, Ordering::Relaxed);
+                layer.progress.add(map.len());
                 Ok(())
             }
-            Packing::Compressed(codec) if self.unpacking_threads > 1 => self.read_on_threads(layer, codec, file, &map),
-            _ => self.read_outermost(layer, file, None),
+            Packing::Compressed(codec) => {
+                let is_slow = matches!(codec, Codec::Bzip2 | Codec::Xz);
+                let layer = InputLayer { copy_to_fill: copy.filter(|_| is_slow), ..layer };
+                match self.unpacking_threads {
+                    1 => self.read_outermost(layer, file),
+                    _ => self.unpack_on_threads(layer, codec, file, &map),
+                }
+            }
         }
     }
 
-    fn read_on_threads(&mut self, layer: InputLayer<'_>, codec: Codec, file: &File, map: &Mmap) -> Result<()> {
-        let consumed = self.consumed;
-        self.read_unpacked(layer, |feeder, settings| {
-            let note_read = &|range: Range<usize>| {
-                consumed.fetch_add(range.len() as u64, Ordering::Relaxed);
-                mapped::release(map, range);
-            };
-            let rest_from = |offset: usize| {
-                let mut file = file;
-                file.seek(SeekFrom::Start(offset as u64))?;
-                Ok(Box::new(ProgressReader { inner: file, consumed }) as Box<dyn Read>)
-            };
-            let packed = PackedFile { bytes: map, codec, note_read };
-            with_unpacked(packed, settings, &rest_from, |unpacked| feeder.feed_from(unpacked));
-        })
+    fn transcode_file(&mut self, layer: InputLayer<'_>, file: &File, map: &Mmap) -> Result<()> {
+        let choice = self.choose_encoding(layer.name, map)?;
+        let (InputLayer { name, progress, .. }, repairs) = (layer, self.repairs.clone());
+        let text = || as_utf8(Box::new(progress.counting(file)), Some(map), choice, name, &repairs);
+        if !self.has_spare_thread {
+            return self.hand_out_stream(layer, text(), choice);
+        }
+        with_background_reader(
+            |feeder| feeder.feed_from(Ok(text())),
+            |text| self.hand_out_stream(layer, Box::new(text), choice),
+        )
     }
 
-    /// Reads the text that `unpack` makes on a thread of its own.
-    fn read_unpacked(
-        &mut self,
-        layer: InputLayer<'_>,
-        unpack: impl FnOnce(BlockFeeder, UnpackSettings<'_>) + Send,
-    ) -> Result<()> {
-        let (unpacked, feeder) = background_reader();
-        let repairs = self.repairs.clone();
+    fn unpack_on_threads(&mut self, layer: InputLayer<'_>, codec: Codec, file: &File, map: &Mmap) -> Result<()> {
+        let (progress, repairs) = (layer.progress, self.repairs.clone());
         let settings = UnpackSettings { name: layer.name, repairs: &repairs, threads: self.unpacking_threads };
-        std::thread::scope(|threads| {
-            let started = std::thread::Builder::new().spawn_scoped(threads, move || unpack(feeder, settings));
-            started.map_err(|why| Error::job(format!("cannot start a thread: {why}")).with_hint("lower --threads"))?;
-            self.read_stream(layer.inner(), Box::new(unpacked), None)
-        })
+        let note_read = &|range: Range<usize>| {
+            progress.add(range.len());
+            mapped::release(map, range);
+        };
+        let rest_from = |offset: usize| {
+            let mut file = file;
+            file.seek(SeekFrom::Start(offset as u64))?;
+            Ok(Box::new(progress.counting(file)) as Box<dyn Read>)
+        };
+        let packed = PackedFile { bytes: map, codec, note_read };
+        with_background_reader(
+            |feeder| with_unpacked(packed, settings, &rest_from, |unpacked| feeder.feed_from(unpacked)),
+            |unpacked| self.read_unpacked(layer, unpacked),
+        )
+    }
+
+    /// Reads what was inside the compressed `layer`.
+    fn read_unpacked(&mut self, layer: InputLayer<'_>, unpacked: impl Read) -> Result<()> {
+        let Some(copy) = layer.copy_to_fill else { return self.read_stream(layer.inner(), Box::new(unpacked)) };
+        let mut copying = copy.begin(unpacked);
+        self.read_stream(layer.inner(), Box::new(&mut copying))?;
+        // A pass over the copy could not report a repair of the packing.
+        if self.repairs.is_empty() {
+            copying.keep();
+        }
+        Ok(())
     }
 
     fn hand_out_whole(&mut self, layer: InputLayer<'_>, chunk: Chunk) -> Result<()> {
@@ -220,17 +248,20 @@ impl Opener<'_> {
     }
 
     /// Streams a large file or a pipe. If it is compressed, another thread unpacks it.
-    fn read_outermost(&mut self, layer: InputLayer<'_>, reader: impl Read + Send, map: Option<&Mmap>) -> Result<()> {
-        let counted = ProgressReader { inner: reader, consumed: self.consumed };
-        let (head, reader) = peek(counted).map_err(|why| read_failed(layer.name, &why))?;
+    fn read_outermost(&mut self, layer: InputLayer<'_>, reader: impl Read + Send) -> Result<()> {
+        let (head, reader) = peek(layer.progress.counting(reader)).map_err(|why| read_failed(layer.name, &why))?;
         let (Packing::Compressed(codec), true) = (Packing::of(&head), self.has_spare_thread) else {
-            return self.read_stream(layer, Box::new(reader), map);
+            return self.read_stream(layer, Box::new(reader));
         };
-        self.read_unpacked(layer, |feeder, settings| feeder.feed_from(Decompressor::new(codec, reader, settings)))
+        let repairs = self.repairs.clone();
+        let settings = UnpackSettings { name: layer.name, repairs: &repairs, threads: self.unpacking_threads };
+        with_background_reader(
+            |feeder| feeder.feed_from(Decompressor::new(codec, reader, settings)),
+            |unpacked| self.read_unpacked(layer, unpacked),
+        )
     }
 
-    /// `map` holds the same bytes as `reader`, if they are a plain file.
-    fn read_stream(&mut self, layer: InputLayer<'_>, reader: Box<dyn Read + '_>, map: Option<&Mmap>) -> Result<()> {
+    fn read_stream(&mut self, layer: InputLayer<'_>, reader: Box<dyn Read + '_>) -> Result<()> {
         let name = layer.name;
         if layer.depth > MOST_LAYERS {
             return Err(Error::input(Cause::Limit, format!("{name} is packed more than {MOST_LAYERS} layers deep"))
@@ -242,12 +273,14 @@ impl Opener<'_> {
             Packing::Plain if layer.is_optional && !starts_like_xml(&head) => {
                 (self.each)(InputContent::PassedOver(name.to_owned()))
             }
-            Packing::Plain => self.hand_out_stream(layer, &head, Box::new(reader), map),
+            Packing::Plain => {
+                let choice = self.choose_encoding(name, &head)?;
+                self.hand_out_stream(layer, as_utf8(Box::new(reader), None, choice, name, &self.repairs), choice)
+            }
             Packing::Compressed(codec) => {
                 let repairs = self.repairs.clone();
                 let settings = UnpackSettings { name, repairs: &repairs, threads: 1 };
-                let unpacked = Decompressor::new(codec, reader, settings).map_err(failed)?;
-                self.read_stream(layer.inner(), Box::new(unpacked), None)
+                self.read_unpacked(layer, Decompressor::new(codec, reader, settings).map_err(failed)?)
             }
             Packing::Archive(ArchiveFormat::Tar) => {
                 let repairs = self.repairs.clone();
@@ -263,22 +296,16 @@ impl Opener<'_> {
     }
 
     fn read_indexed_archive(&mut self, layer: InputLayer<'_>, format: ArchiveFormat, file: &File) -> Result<()> {
+        let threads = self.unpacking_threads;
         let members = &mut ArchiveMembers::new(self, layer);
         match format {
             ArchiveFormat::SevenZip => archive::read_seven_zip(layer.name, file, members),
-            _ => archive::read_zip(layer.name, file, members),
+            _ => archive::read_zip(layer.name, file, threads, members),
         }
     }
 
-    /// Chooses the encoding by `head`, the first bytes of `reader`, and hands out the text as UTF-8.
-    fn hand_out_stream<'r>(
-        &mut self,
-        layer: InputLayer<'_>,
-        head: &[u8],
-        mut reader: Box<dyn Read + 'r>,
-        map: Option<&'r Mmap>,
-    ) -> Result<()> {
-        let name = layer.name;
+    /// `head` is the start of the file `name`.
+    fn choose_encoding(&self, name: &str, head: &[u8]) -> Result<EncodingChoice> {
         let choice = encoding::choose(head, self.encoding).map_err(|UnknownEncoding(label)| {
             let message =
                 format!("{name}, line 1: the encoding {} is not supported", brief(&label, SHOWN_LABEL_CHARACTERS));
@@ -288,10 +315,17 @@ impl Opener<'_> {
         if choice.declaration == DeclarationStatus::Contradicted {
             self.repairs.note(Repair::WrongDeclaration, name).map_err(|why| read_failed(name, &why))?;
         }
-        if choice.encoding != UTF_8 {
-            reader = Box::new(Transcoder::new(reader, map, choice, name, &self.repairs));
-        }
-        let window = Window::streamed(name.into(), reader);
+        Ok(choice)
+    }
+
+    /// `text` is UTF-8, and `choice` says what it was before.
+    fn hand_out_stream(
+        &mut self,
+        layer: InputLayer<'_>,
+        text: Box<dyn Read + '_>,
+        choice: EncodingChoice,
+    ) -> Result<()> {
+        let window = Window::streamed(layer.name.into(), text);
         let dtd_files = layer.dtd_files.clone();
         (self.each)(InputContent::Text(DecodedFile { window, dtd_files, encoding: choice.encoding, is_mapped: false }))
     }
@@ -338,8 +372,8 @@ impl<'m, 'a> ArchiveMembers<'m, 'a> {
             self.dtd_files.set_document(path);
         }
         let is_optional = role == FileRole::Unknown;
-        let layer = InputLayer { name, dtd_files: &self.dtd_files, depth: self.archive.depth + 1, is_optional };
-        self.opener.read_stream(layer, Box::new(content), None)
+        let layer = InputLayer { name, dtd_files: &self.dtd_files, is_optional, ..self.archive.inner() };
+        self.opener.read_stream(layer, Box::new(content))
     }
 }
 

@@ -75,6 +75,10 @@ impl FileRepairs {
         Ok(())
     }
 
+    pub(super) fn is_empty(&self) -> bool {
+        lock(&self.made).is_empty()
+    }
+
     pub(crate) fn take(&self) -> Vec<(Repair, String)> {
         std::mem::take(&mut lock(&self.made))
     }

@@ -6,15 +6,17 @@
 //! ASCII reads the same either way, so the question is first asked at the first byte beyond ASCII. We then read ahead
 //! until a byte is not valid UTF-8, which in a true legacy file is within a word or two.
 
-use std::io::{self, Cursor, Read, Seek, Write};
+use std::io::{self, Read, Seek, Write};
+use std::ops::Range;
 
-use encoding_rs::{Decoder, DecoderResult, Encoding};
+use encoding_rs::{Decoder, DecoderResult, Encoding, UTF_8};
 use memmap2::Mmap;
 
 use super::encoding::{DeclarationStatus, EncodingChoice};
 use super::mapped;
 use super::packing::PendingFailure;
 use super::read_error::{FileRepairs, fail_with};
+use super::single_byte::SingleByteTable;
 use crate::diagnostics::{Cause, Fault, Repair};
 
 const BLOCK_BYTES: usize = 128 << 10;
@@ -25,8 +27,18 @@ const HELD_BYTES: usize = 4 << 20;
 const CHARACTERS_PER_ERROR: u64 = 10;
 const NAME_THE_ENCODING: &str = "name the file's true encoding with encoding = \"...\" under [input], or --encoding";
 
-/// Reads another encoding as UTF-8, and fails at the first malformed byte.
-pub(super) struct Transcoder<'r> {
+/// Reads `raw` as UTF-8, and fails at the first malformed byte. `map` holds the same bytes, if they are a plain file.
+pub(super) fn as_utf8<'r>(
+    raw: Box<dyn Read + 'r>,
+    map: Option<&'r Mmap>,
+    choice: EncodingChoice,
+    name: &str,
+    repairs: &FileRepairs,
+) -> Box<dyn Read + 'r> {
+    if choice.encoding == UTF_8 { raw } else { Box::new(Transcoder::new(raw, map, choice, name, repairs)) }
+}
+
+struct Transcoder<'r> {
     raw: Box<dyn Read + 'r>,
     /// The same bytes, if they are a plain file. Reading ahead then needs no copy.
     map: Option<&'r Mmap>,
@@ -34,9 +46,13 @@ pub(super) struct Transcoder<'r> {
     repairs: FileRepairs,
     reading: TextReading,
     decoder: Decoder,
-    /// The latest block of raw bytes, and its text as far as it has not been handed out.
+    /// It is made at the first full block, since it would not pay for a small file.
+    table: Option<SingleByteTable>,
+    /// The latest block of raw bytes.
     block: Vec<u8>,
-    text: Cursor<Vec<u8>>,
+    /// Room for its text, and the part of that which has not been handed out.
+    text: Vec<u8>,
+    unread: Range<usize>,
     has_ended: bool,
     /// A failure waits here until the good text before it has been handed out.
     failure: Option<io::Error>,
@@ -55,7 +71,7 @@ enum TextReading {
 }
 
 impl<'r> Transcoder<'r> {
-    pub(super) fn new(
+    fn new(
         raw: Box<dyn Read + 'r>,
         map: Option<&'r Mmap>,
         choice: EncodingChoice,
@@ -70,8 +86,10 @@ impl<'r> Transcoder<'r> {
             repairs: repairs.clone(),
             reading: if is_doubtful { TextReading::Undecided } else { TextReading::Certain },
             decoder: choice.encoding.new_decoder_with_bom_removal(),
+            table: None,
             block: Vec::new(),
-            text: Cursor::default(),
+            text: Vec::new(),
+            unread: 0..0,
             has_ended: false,
             failure: None,
         }
@@ -79,8 +97,6 @@ impl<'r> Transcoder<'r> {
 
     /// Turns the next block into text. After a failure, the text holds what came before it.
     fn next_block(&mut self) -> io::Result<()> {
-        self.text.set_position(0);
-        self.text.get_mut().clear();
         self.block.clear();
         let read = self.raw.by_ref().take(BLOCK_BYTES as u64).read_to_end(&mut self.block);
         let is_last = read.is_ok() && self.block.len() < BLOCK_BYTES;
@@ -88,7 +104,10 @@ impl<'r> Transcoder<'r> {
             self.decide()?;
         }
         match &mut self.reading {
-            TextReading::Utf8 => std::mem::swap(self.text.get_mut(), &mut self.block),
+            TextReading::Utf8 => {
+                self.unread = 0..self.block.len();
+                std::mem::swap(&mut self.text, &mut self.block);
+            }
             TextReading::Declared(counts) => {
                 counts.add(&self.block);
                 self.decode(is_last)?;
@@ -106,11 +125,15 @@ impl<'r> Transcoder<'r> {
     }
 
     fn decode(&mut self, is_last: bool) -> io::Result<()> {
-        let text = self.text.get_mut();
         let room = self.decoder.max_utf8_buffer_length_without_replacement(self.block.len());
-        text.resize(room.ok_or(io::ErrorKind::OutOfMemory)?, 0);
-        let (result, _, written) = self.decoder.decode_to_utf8_without_replacement(&self.block, text, is_last);
-        text.truncate(written);
+        self.text.resize(room.ok_or(io::ErrorKind::OutOfMemory)?.max(self.text.len()), 0);
+        if self.table.is_none() && !is_last {
+            self.table = SingleByteTable::of(self.decoder.encoding());
+        }
+        let (read, start) = self.table.as_ref().map_or((0, 0), |table| table.decode_start(&self.block, &mut self.text));
+        let (result, _, written) =
+            self.decoder.decode_to_utf8_without_replacement(&self.block[read..], &mut self.text[start..], is_last);
+        self.unread = 0..start + written;
         if result == DecoderResult::InputEmpty {
             return Ok(());
         }
@@ -161,7 +184,8 @@ impl<'r> Transcoder<'r> {
 impl Read for Transcoder<'_> {
     fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
         loop {
-            let length = self.text.read(out)?;
+            let length = self.text.get(self.unread.clone()).unwrap_or_default().read(out)?;
+            self.unread.start += length;
             if length > 0 || out.is_empty() {
                 return Ok(length);
             }
@@ -231,6 +255,9 @@ impl Utf8Counts {
         const RUN: usize = 128;
         let mut joined = [0; 3 + RUN];
         for run in block.chunks(RUN) {
+            if self.recent.is_ascii() && run.is_ascii() {
+                continue;
+            }
             joined[..3].copy_from_slice(&self.recent);
             joined[3..3 + run.len()].copy_from_slice(run);
             let mut characters = 0_u8;

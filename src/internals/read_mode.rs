@@ -21,7 +21,13 @@ pub(crate) struct ReadMode {
 impl ReadMode {
     /// Each document is one record, which the plain reader parses on one thread.
     pub(crate) const PLAIN: Self = Self {
-        sizes: Sizes { largest_unopened: 1 << 28, batch: 1 << 28, window: 1 << 20, full_parse: u64::MAX },
+        sizes: Sizes {
+            largest_unopened: 1 << 28,
+            batch: 1 << 28,
+            long_run: usize::MAX,
+            window: 1 << 20,
+            full_parse: u64::MAX,
+        },
         threads: 1,
         is_streamed: false,
         skip: false,
@@ -36,8 +42,13 @@ impl ReadMode {
         const SMALLEST_RECORD: usize = 12;
         let size = |first_bit: u8| SIZES[usize::from(seed >> first_bit & 0b11)];
         let is_set = |bit: u8| seed >> bit & 1 == 1;
-        let sizes =
-            Sizes { largest_unopened: size(0).max(SMALLEST_RECORD), batch: size(2), window: size(4), full_parse: 0 };
+        let sizes = Sizes {
+            largest_unopened: size(0).max(SMALLEST_RECORD),
+            batch: size(2),
+            long_run: 0,
+            window: size(4),
+            full_parse: 0,
+        };
         Self { sizes, threads: 1, is_streamed: is_set(6), skip: is_set(7), strict: false }
     }
 

@@ -98,12 +98,22 @@ fn document_for_xpath(rng: &mut Rng) -> String {
     document.spelled(rng, odds).replace("&ex;", "x").replace("&acute;", "é").replace("&nothing;", "")
 }
 
+/// Each step that can reach most of the document multiplies the plain evaluator's time by the number of elements.
+fn is_too_slow_the_plain_way(query: &Query, document: &str) -> bool {
+    let query = query.to_string();
+    let far_steps: usize = ["following", "preceding", "//"].map(|step| query.matches(step).count()).iter().sum();
+    (document.matches("</").count() as f64).powi(far_steps as i32) > 1e10
+}
+
 #[test]
 fn streaming_selects_what_the_whole_tree_does_on_every_axis() {
     let mut with_matches = 0;
     for mut rng in seeds(500) {
         let text = document_for_xpath(&mut rng);
         let query = Query::parse(&random_xpath::query(&mut rng)).unwrap();
+        if is_too_slow_the_plain_way(&query, &text) {
+            continue;
+        }
         let expected: String =
             query.row_values(&Forest::parse(&text).unwrap()).into_iter().map(|value| value + "\n").collect();
         let way = any_way(&mut rng);

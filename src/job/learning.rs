@@ -40,6 +40,7 @@ pub(crate) fn learn_selection(
     let needs_sample = !sought.is_empty() || job.file.learn.fit == Fit::Likely;
     if needs_sample {
         inputs.save_pipes()?;
+        inputs.keep_unpacked_copies();
     }
     let threads = rayon::ThreadPoolBuilder::new().num_threads(settings.threads).stack_size(THREAD_STACK_BYTES).build();
     let threads = threads.map_err(|why| Error::job(format!("cannot start {} threads: {why}", settings.threads)))?;

@@ -60,6 +60,9 @@ pub(crate) struct Sizes {
     pub(crate) largest_unopened: usize,
     /// Records go to a worker once there are this many bytes of them.
     pub(crate) batch: usize,
+    /// Once this many bytes of ordinary records have come in a row, the rest of their run is split on all threads.
+    /// Finding the end of a run wastes a few segments, so short runs are left to the splitter.
+    pub(crate) long_run: usize,
     /// A stream is read in steps of this size.
     pub(crate) window: usize,
     /// An input smaller than this is parsed in full by the plain reader, which finds every fault. At that size the fast
@@ -69,7 +72,7 @@ pub(crate) struct Sizes {
 
 impl Default for Sizes {
     fn default() -> Self {
-        Self { largest_unopened: 1 << 20, batch: 512 << 10, window: 512 << 10, full_parse: 4 << 20 }
+        Self { largest_unopened: 1 << 20, batch: 512 << 10, long_run: 4 << 20, window: 512 << 10, full_parse: 4 << 20 }
     }
 }
 

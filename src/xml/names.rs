@@ -114,8 +114,9 @@ impl Names {
 
 /// A name's prefix, if it has one, and its local part.
 pub(crate) fn split_name(name: &str) -> (Option<&str>, &str) {
-    match name.split_once(':') {
-        Some((prefix, local)) if !prefix.is_empty() && !local.is_empty() => (Some(prefix), local),
+    // Names are short, and a plain loop is quicker on them than `split_once`.
+    match name.bytes().position(|byte| byte == b':') {
+        Some(colon) if colon > 0 && colon + 1 < name.len() => (Some(&name[..colon]), &name[colon + 1..]),
         _ => (None, name),
     }
 }

@@ -220,14 +220,17 @@ fn a_table_that_fits_only_the_sample_is_refused() {
     let padding = "x".repeat(4000);
     let record = |i: usize| format!("<o><n>Name {i}</n><c>c{}</c><pad>{padding}</pad></o>", i % 2);
     let records: String = (0..4000).map(record).collect();
-    let twins: String = (0..1500).map(|i| format!("<k id='c{}'>Other {i}<pad>{padding}</pad></k>", i + 2)).collect();
-    let late = format!("<k id='c0'><w>Late</w><pad>{}</pad></k>", "y".repeat(200_000));
-    let xml = |late: &str| format!("<r><k id='c0'><w>Even</w></k><k id='c1'><w>Odd</w></k>{records}{twins}{late}</r>");
+    let xml = |late_key: usize| {
+        let key = |i: usize| if i == 1001 { late_key } else { i + 2 };
+        let others: String =
+            (0..1500).map(|i| format!("<k id='c{}'><w>Other {i}</w><pad>{padding}</pad></k>", key(i))).collect();
+        format!("<r><k id='c0'><w>Even</w></k><k id='c1'><w>Odd</w></k>{records}{others}</r>")
+    };
     let examples =
         "positive = [{ n = 'Name 0', w = 'Even' }, { n = 'Name 1', w = 'Odd' }, { n = 'Name 2', w = 'Even' }]";
     let job = format!("[input]\npaths = ['in.xml']\n[examples]\n{examples}");
-    assert_eq!(Scratch::with("in.xml", xml("")).job(&job).rows()[3999], json!({ "n": "Name 3999", "w": "Odd" }));
-    let outcome = Scratch::with("in.xml", xml(&late)).job(&job);
+    assert_eq!(Scratch::with("in.xml", xml(1003)).job(&job).rows()[3999], json!({ "n": "Name 3999", "w": "Odd" }));
+    let outcome = Scratch::with("in.xml", xml(0)).job(&job);
     assert!(outcome.out.is_empty());
-    outcome.says(2, &["Name 0", "in the column \"w\"", "\"Late\""]);
+    outcome.says(2, &["Name 0", "in the column \"w\"", "\"Other 1001\""]);
 }

@@ -206,3 +206,35 @@ fn a_filter_on_a_large_ancestor_may_be_decided_at_its_end() {
         assert_eq!(outcome.lines(), vec![r#"{"s":"open"}"#; 150_000]);
     }
 }
+
+#[test]
+fn a_zip_gives_the_same_rows_and_faults_on_any_number_of_threads() {
+    let texts: Vec<(String, String)> = (0..40)
+        .map(|number| (format!("{number:02}.xml"), format!("<r><v>{number}</v>{}</r>", " ".repeat(number * 3000))))
+        .collect();
+    let sound = zip(&texts.iter().map(|(name, text)| (name.as_str(), text.as_bytes())).collect::<Vec<_>>());
+    assert_eq!(values(&sound, &["--threads", "3"]).lines(), (0..40).map(|n| n.to_string()).collect::<Vec<_>>());
+    let mut rng = fastrand::Rng::with_seed(1);
+    let mut refused = 0;
+    for _ in 0..12 {
+        let mut damaged = sound.clone();
+        damaged[rng.usize(4..sound.len())] ^= 1 << rng.u8(..8);
+        let [one, three] = ["1", "3"].map(|threads| values(&damaged, &["--quiet", "--threads", threads]));
+        assert_eq!((one.code, &one.err), (three.code, &three.err));
+        assert!(one.code != 0 || one.out == three.out);
+        refused += usize::from(one.code == 2);
+    }
+    assert!(refused > 0);
+}
+
+#[test]
+fn a_large_legacy_file_is_decoded_to_its_end_or_to_the_line_of_its_fault() {
+    let records = b"<v>\xE1\xE2\xE3 alpha beta gamma</v>\n".repeat(20_000);
+    let file = |last: &[u8]| {
+        [b"<?xml version='1.0' encoding='windows-1253'?><r>\n", &records[..], last, &records, b"</r>"].concat()
+    };
+    for threads in ["1", "2"] {
+        assert_eq!(values(file(b""), &["--threads", threads]).lines(), ["αβγ alpha beta gamma"; 40_000]);
+        values(file(b"<v>\xFF</v>"), &["--threads", threads]).says(2, &["line 20002", "windows-1253"]);
+    }
+}

@@ -130,6 +130,7 @@ impl TeachSession {
         let settings = read_settings(&job)?;
         let mut inputs = find_inputs(&job)?;
         inputs.save_pipes()?;
+        inputs.keep_unpacked_copies();
         let learner_threads = rayon::ThreadPoolBuilder::new()
             .num_threads(settings.threads)
             .stack_size(STACK_BYTES)

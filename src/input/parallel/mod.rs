@@ -1,8 +1,8 @@
 //! Unpacking one compressed file on several threads.
 //!
 //! Some files consist of *units* that can be found without unpacking, and unpacked each by itself: the blocks of bzip2,
-//! the frames of zstd, and the members of a BGZF file. (For xz, the library does this itself.) The units are handed to
-//! threads, and their texts are read in order.
+//! the frames of zstd, and the members of a BGZF file. (For xz, the library does this itself, and `zip_members` does
+//! the like for a zip.) The units are handed to threads, and their texts are read in order.
 //!
 //! Only what is sound is unpacked this way. At the first unit that cannot be found, fails a checksum or is too large,
 //! the ordinary [`Decompressor`] takes over. It starts again at the member that holds this unit, and passes over the
@@ -16,26 +16,23 @@
 //! ```
 
 mod bzip2_blocks;
+mod in_order;
 mod members;
 #[cfg(test)]
 mod tests;
 mod unit;
+mod zip_members;
 
-use std::collections::VecDeque;
 use std::io::{self, Cursor, Read};
 use std::ops::Range;
 
-use crossbeam_channel::{Receiver, bounded};
-use rayon::Scope;
-
 use self::bzip2_blocks::Bzip2Blocks;
+use self::in_order::results_in_order;
 use self::members::MemberRuns;
 use self::unit::PackedUnit;
+pub(super) use self::zip_members::{SharedFile, ZipMember, with_members_unpacked};
 use super::compression::{Decompressor, UnpackSettings};
 use super::packing::Codec;
-
-/// With so many units under way beyond one for each thread, no thread waits for a slow one.
-const SPARE_UNITS: usize = 2;
 
 /// A compressed file that is in memory.
 #[derive(Clone, Copy)]
@@ -68,9 +65,9 @@ pub(super) fn with_unpacked<'f, T>(
             file,
             settings,
             rest_from,
-            threads,
-            units: Box::new(units),
-            under_way: VecDeque::new(),
+            units: results_in_order(threads, settings.threads, units, move |unit| {
+                Some((unit, unit.unpack(file.bytes)?))
+            }),
             text: Cursor::default(),
             read_to: 0,
             member_start: 0,
@@ -84,10 +81,8 @@ struct ParallelUnpacker<'u, 'f> {
     file: PackedFile<'f>,
     settings: UnpackSettings<'f>,
     rest_from: &'f dyn Fn(usize) -> io::Result<Box<dyn Read + 'f>>,
-    threads: &'u Scope<'f>,
-    /// Those that have not been handed to a thread yet.
-    units: Box<dyn Iterator<Item = PackedUnit> + 'f>,
-    under_way: VecDeque<(PackedUnit, Receiver<Option<Vec<u8>>>)>,
+    /// Each with its text, or `None` if it is not sound.
+    units: Box<dyn Iterator<Item = Option<(PackedUnit, Vec<u8>)>> + 'u>,
     /// The text of the latest unit.
     text: Cursor<Vec<u8>>,
     /// The offset after that unit.
@@ -102,16 +97,7 @@ struct ParallelUnpacker<'u, 'f> {
 impl<'f> ParallelUnpacker<'_, 'f> {
     /// It gives `None` if the decompressor must take over.
     fn next_text(&mut self) -> Option<Vec<u8>> {
-        while self.under_way.len() < self.settings.threads + SPARE_UNITS
-            && let Some(unit) = self.units.next()
-        {
-            let (sender, receiver) = bounded(1);
-            let bytes = self.file.bytes;
-            self.threads.spawn(move |_| _ = sender.send(unit.unpack(bytes)));
-            self.under_way.push_back((unit, receiver));
-        }
-        let (unit, receiver) = self.under_way.pop_front()?;
-        let text = receiver.recv().ok()??;
+        let (unit, text) = self.units.next()??;
         (self.file.note_read)(self.read_to..unit.end());
         self.read_to = unit.end();
         self.text_bytes_of_member += text.len() as u64;
@@ -123,7 +109,6 @@ impl<'f> ParallelUnpacker<'_, 'f> {
     }
 
     fn take_over(&mut self) -> io::Result<Decompressor<'f>> {
-        self.under_way.clear();
         self.units = Box::new(std::iter::empty());
         let rest = (self.rest_from)(self.member_start)?;
         let mut decompressor = match self.member_start {

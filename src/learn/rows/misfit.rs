@@ -41,9 +41,12 @@ pub(super) fn explain(context: &TableContext<'_>, table: &ExampleTable<'_>) -> E
     filled_rows.sort_by_cached_key(|&row| {
         table.rows[row].cells[column].all_values().into_iter().all(|value| context.occurrences.get(value).is_some())
     });
-    let is_odd = |&row: &usize| filled_rows.len() > 1 && fits(&table.with_blank_at(row, column));
-    let odd_row = filled_rows.iter().copied().take(MOST_TRIALS).find(is_odd);
-    let row = odd_row.unwrap_or(filled_rows[0]);
+    // Two cells may fit some far-fetched column, so the odd row is the one without which the table is plainest.
+    let cost_without =
+        |row: usize| Some((fitting_tables(context, &table.with_blank_at(row, column)).first()?.cost, row));
+    let tried = filled_rows.iter().take(if filled_rows.len() > 1 { MOST_TRIALS } else { 0 });
+    let odd = tried.filter_map(|&row| cost_without(row)).min_by(|a, b| a.0.total_cmp(&b.0));
+    let row = odd.map_or(filled_rows[0], |(_, row)| row);
     missing_in(row, column).unwrap_or_else(|| {
         let like_others = if filled_rows.len() > 1 { " in the way that it gives the other rows theirs" } else { "" };
         let message = format!(

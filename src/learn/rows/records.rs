@@ -40,11 +40,10 @@ enum RecordLikeness {
 pub(super) fn fitting_tables(context: &TableContext<'_>, table: &ExampleTable<'_>) -> Vec<FittedTable> {
     let mut kinds = Vec::new();
     let near_clues = |partial| record_kinds(context, &possible_records(context, table, partial));
-    let searches: [&dyn Fn() -> Vec<RecordsOfKind>; 3] = [
-        &|| near_clues(PartialClues::WhereNeeded),
-        &|| identified_kinds(context, table),
-        &|| near_clues(PartialClues::Everywhere),
-    ];
+    let searches: [&dyn Fn() -> Vec<RecordsOfKind>; 3] =
+        [&|| near_clues(PartialClues::WhereNeeded), &|| identified_kinds(context, table), &|| {
+            near_clues(PartialClues::Everywhere)
+        }];
     for search in searches {
         let mut more = search();
         more.retain(|kind| !kinds.contains(kind));

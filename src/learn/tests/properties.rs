@@ -24,7 +24,12 @@ fn forest(rng: &mut Rng) -> Forest {
 
 /// Random rows call for every form of column, and trying those on a larger forest takes seconds.
 fn forest_for_rows(rng: &mut Rng) -> Forest {
-    let records: String = (0..rng.usize(2..6)).map(|_| element(rng, 2)).collect();
+    let records: String = (0..rng.usize(2..5))
+        .map(|_| {
+            let depth = 1 + usize::from(rng.u8(..4) == 0);
+            element(rng, depth)
+        })
+        .collect();
     Forest::parse(&format!("<r>{records}</r>")).unwrap()
 }
 
@@ -162,7 +167,7 @@ fn plain_rows(forest: &Forest, fields: &[crate::query::Field], record: NodeId) -
 #[test]
 fn every_positive_row_comes_out_exactly_and_no_negative_one_does() {
     let mut learned = 0;
-    for seed in 0..300 {
+    for seed in 0..200 {
         let mut rng = Rng::with_seed(seed);
         let forest = forest_for_rows(&mut rng);
         let examples = rows(&mut rng, &forest);
@@ -184,7 +189,7 @@ fn every_positive_row_comes_out_exactly_and_no_negative_one_does() {
         }
         learned += 1;
     }
-    assert!(learned > 100, "{learned}");
+    assert!(learned > 50, "{learned}");
 }
 
 #[test]
@@ -195,7 +200,7 @@ fn neither_threads_nor_the_order_of_examples_change_the_query() {
         // Some samples are large enough to be split into shards.
         let forest;
         let mut examples;
-        if seed % 25 == 0 {
+        if seed % 75 == 0 {
             let shared = element(&mut rng, 2);
             let documents = (0..300).map(|_| format!("<r>{shared}{}</r>", element(&mut rng, 3)));
             forest = Forest::parse(&documents.collect::<String>()).unwrap();

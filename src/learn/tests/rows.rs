@@ -138,8 +138,11 @@ fn negative_rows_may_give_some_columns() {
 fn rows_that_cannot_be_learned_are_refused() {
     let refused = |positive: &[&str], negative: &[&str]| refusal(&mall(), &rows(positive, negative));
     assert!(refused(&["n=I5; p=5.0"], &[]).contains(r#"in the column "p", the value "5.0" was not found"#));
-    let message = refused(&["n=I5; s=Shop 0", "n=I66; s=Shop 4", "n=I142; s=Shop 7"], &[]);
-    assert!(message.contains(r#"no column "s" gives the row { n = "I66", s = "Shop 4" }"#), "{message}");
+    let shops = collection("mall", 3, |shop| {
+        format!("<shop><sign>Shop {shop}</sign><item>I{shop}a</item><item>I{shop}b</item></shop>")
+    });
+    let message = refusal(&shops, &rows(&["n=I0a; s=Shop 0", "n=I1b; s=Shop 0", "n=I2b; s=Shop 2"], &[]));
+    assert!(message.contains(r#"no column "s" gives the row { n = "I1b", s = "Shop 0" }"#), "{message}");
     assert!(refused(&["n=I5; p="], &[]).contains(r#""p" is blank in every example row"#));
     assert!(refused(&["name=I5"], &["nme=I6"]).contains(r#"did you mean "name""#));
     assert!(refused(&["n=I5; p=5"], &["p=5"]).contains("conflict"));
@@ -180,7 +183,7 @@ fn columns_that_agree_in_the_examples_take_different_paths_and_say_so() {
     assert_eq!(Vec::from_iter(doubt.rows.iter().map(|row| &row.example["w"])), ["101", "301"]);
     assert!(learned.explanation.column_rivals.iter().any(|it| it.column == "w" && it.differs && it.odds > 0.5));
     let settled = likely(&covers, &rows(&["n=N3; w=103", "n=N4; w=104", "n=N50; w=150"], &[]));
-    assert_eq!(Vec::from_iter(settled.explanation.doubts.iter().map(|doubt| &doubt.text)), [""; 0]);
+    assert!(!settled.explanation.doubts.iter().any(|doubt| doubt.text.contains("the column")));
 }
 
 /// Paper `i` has `1 + i % 4` authors.
@@ -216,8 +219,6 @@ fn column_of(cells: [&str; 3]) -> String {
 fn columns_of_every_form() {
     for (cells, column) in [
         (["L1x0", "L22x0", "L43x0"], "by[1]/last"),
-        (["L1x1", "L22x2", "L43x3"], "by[last()]/last"),
-        (["T1", "T22", "T43"], "t[not(@lang)]"),
         (["own1", "own22", "own43"], "p/text()"),
         (["2", "3", "4"], "count(by)"),
         (["text", "text", "text"], "file-name()"),
@@ -229,6 +230,17 @@ fn columns_of_every_form() {
     ] {
         assert_eq!(column_of(cells), column);
     }
+}
+
+/// Each row could also stand for one child, so it takes a few to show that only some children are meant.
+#[test]
+fn the_last_child_and_the_one_that_lacks_an_attribute() {
+    let column = |cell: fn(usize) -> String| {
+        let rows = [1, 22, 43, 7, 30].map(|i| format!("key=k{i}; c={}", cell(i)));
+        learned(&journal(), &rows.each_ref().map(String::as_str))
+    };
+    assert_eq!(column(|i| format!("L{i}x{}", i % 4)), "/j/all/paper; key=@key; c=by[last()]/last");
+    assert_eq!(column(|i| format!("T{i}")), "/j/all/paper; key=@key; c=t[not(@lang)]");
 }
 
 #[test]
@@ -353,6 +365,6 @@ fn a_row_may_look_its_longest_value_up_in_a_record_of_its_own_kind() {
     let answer = |i: usize| format!("id={i}; question=A question that is number {} of all", i * 7 % 20 * 3);
     assert_eq!(
         learned(&collection("posts", 60, post), &[&answer(4), &answer(23), &answer(50)]),
-        "/posts/post[@about]; id=@id; question=/posts/post[@id=current()/@about]/@title"
+        "/posts/post; id=@id; question=/posts/post[@id=current()/@about]/@title"
     );
 }

@@ -10,17 +10,15 @@
 //! ```
 //!
 //! [`plan`] gives each field its key before the run. [`writing`] evaluates the fields and describes them to a writer,
-//! with [`keyed`] for the columns that the data names and [`exploding`] for the fields that make rows. [`typed`] and
-//! [`dates`] convert values.
+//! with [`keyed`] for the columns that the data names and [`exploding`] for the fields that make rows. [`typed`]
+//! converts values.
 
-mod dates;
 mod exploding;
 mod keyed;
 mod plan;
 mod typed;
 mod writing;
 
-pub(super) use dates::microseconds_since_1970;
 pub(super) use exploding::ByteWriter;
 pub(super) use plan::ObjectFields;
 pub(super) use writing::{BadField, FieldMemory, FieldWriter};

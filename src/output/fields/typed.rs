@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use super::dates::iso_date;
+use crate::output::dates::iso_date;
 use crate::output::writers::Scalar;
 use crate::query::ValueType;
 use crate::xml::trim;
@@ -64,7 +64,11 @@ fn boolean(text: &str) -> Option<bool> {
 }
 
 /// Spells a number as JSON wants it, such as `+.50` as `0.50`. The digits are copied and not converted, so none is lost.
-fn json_number<'a>(text: &str, json: &'a mut String) -> Option<&'a str> {
+fn json_number<'a>(text: &'a str, json: &'a mut String) -> Option<&'a str> {
+    let is_short = (1..=f64::DIGITS as usize).contains(&text.len());
+    if is_short && !text.starts_with('0') && text.bytes().all(|byte| byte.is_ascii_digit()) {
+        return Some(text);
+    }
     // Rust's syntax for numbers is the one wanted, apart from `inf` and `nan`.
     text.parse::<f64>().ok().filter(|number| number.is_finite())?;
     let unsigned = text.strip_prefix(['-', '+']).unwrap_or(text);

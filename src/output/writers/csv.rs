@@ -150,10 +150,7 @@ impl RowWriter for CsvWriter<'_> {
 /// Writes a cell as RFC 4180 has it: in quotes if it holds a comma, a quote or a line end, with its own quotes doubled.
 #[inline(always)]
 fn write_cell(cell: &[u8], out: &mut Vec<u8>) {
-    // The loop has no early exit, so that it vectorises.
-    let needs_quotes =
-        cell.iter().fold(false, |found, &b| found | (b == b',') | (b == b'"') | (b == b'\n') | (b == b'\r'));
-    if !needs_quotes {
+    if !needs_quotes(cell) {
         return out.extend_from_slice(cell);
     }
     out.push(b'"');
@@ -165,6 +162,18 @@ fn write_cell(cell: &[u8], out: &mut Vec<u8>) {
     }
     out.extend_from_slice(&cell[copied..]);
     out.push(b'"');
+}
+
+#[inline(always)]
+fn needs_quotes(cell: &[u8]) -> bool {
+    const VECTOR_BYTES: usize = 16;
+    let is_special = |byte: u8| (byte == b',') | (byte == b'"') | (byte == b'\n') | (byte == b'\r');
+    // A loop of fixed length with no early exit becomes a few vector instructions.
+    let has_special = |bytes: &[u8; VECTOR_BYTES]| bytes.iter().fold(false, |found, &byte| found | is_special(byte));
+    match cell.last_chunk() {
+        Some(last) => cell.as_chunks().0.iter().any(has_special) || has_special(last),
+        None => cell.iter().any(|&byte| byte <= b',' && is_special(byte)),
+    }
 }
 
 /// Whether a spreadsheet would run the cell as a formula. A number with a sign is not one.

@@ -16,7 +16,7 @@ use super::leaves::{ColumnNode, LeafSink, LeafTree, LeafWriter, Levels};
 use super::recording::{self, damaged_rows};
 use super::row_writer::Scalar;
 use crate::diagnostics::{Error, ErrorKind, Result, brief};
-use crate::output::fields::microseconds_since_1970;
+use crate::output::dates::microseconds_since_1970;
 use crate::output::shape::KeyTable;
 use crate::query::ValueType;
 

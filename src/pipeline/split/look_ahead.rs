@@ -24,6 +24,9 @@ use crate::xml::{Bindings, ParseContext, TreeSetting, is_blank, order_at};
 
 /// Opening an element costs a scan of its start, so below this depth whole elements are records.
 pub(super) const DEEPEST_SCOPE: usize = 32;
+/// If nothing in an element is wanted, it is jumped over in one scan up to this many times the size of a record. A
+/// larger one is gone through child by child, so that its pages can be given back on the way.
+const LONGEST_JUMP_FACTOR: usize = 16;
 
 /// The offset after the start tag at `at`. `None` if the tag is damaged, or if the element has no content to open.
 pub(super) fn start_tag_end(bytes: &[u8], at: usize) -> Option<usize> {
@@ -224,10 +227,13 @@ impl LookAhead<'_, '_> {
             return Err(NotOpened::Bad(stray_angle_bracket(at)));
         }
         let is_wanted = parent.wants.looks_at_element(self.pass.program, &String::from_utf8_lossy(name));
-        let end = match self.extent_within(at, settings.sizes.largest_unopened) {
+        // Nothing follows the root element, so its end need not be found.
+        if !is_wanted && parent.depth == 0 {
+            return Ok(at);
+        }
+        let most = settings.sizes.largest_unopened * if is_wanted { 1 } else { LONGEST_JUMP_FACTOR };
+        let end = match self.extent_within(at, most) {
             Extent::Closed(end) => end,
-            // Nothing follows the root element, so its end need not be found.
-            _ if !is_wanted && parent.depth == 0 => return Ok(at),
             _ => match self.large_child(at, parent, digest) {
                 Err(NotOpened::NeededWhole(expression)) => self.end_of_whole_child(at, expression.as_deref())?,
                 outcome => return outcome,

@@ -61,6 +61,7 @@ impl FileSplitter<'_, '_, '_> {
     /// Goes on until more text is needed. It is done at the end of the file, or at the first item from `stop` on.
     fn take_steps(&mut self, bytes: &[u8], stop: Option<usize>) -> Result<StepOutcome> {
         let keeps_leaves_whole = self.pass.program.uses_leaves;
+        let mut bytes_in_run = 0;
         loop {
             if self.scope.is_document() {
                 match self.envelope_step(bytes)? {
@@ -103,11 +104,13 @@ impl FileSplitter<'_, '_, '_> {
             let gathered = self.items.first().map_or(0, |first| self.at - first.range.start);
             if self.splitter.batch.bytes + gathered >= self.pass.settings.sizes.batch {
                 let is_in_record_run = self.is_in_record_run();
+                bytes_in_run = if is_in_record_run { bytes_in_run + gathered } else { 0 };
                 self.end_part();
                 self.count_bytes_read();
                 self.splitter.flush(self.sink)?;
-                if is_in_record_run {
+                if bytes_in_run > self.pass.settings.sizes.long_run {
                     self.hand_out_record_run(stop)?;
+                    bytes_in_run = 0;
                 }
             }
         }

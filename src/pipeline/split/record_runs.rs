@@ -11,8 +11,7 @@ use crate::pipeline::batch::ItemKind;
 use crate::pipeline::segment::{Handover, RecordRun, Segment};
 
 impl FileSplitter<'_, '_, '_> {
-    /// Whether the gathered items are ordinary records, and more of them would need nothing but their ends found. This
-    /// is asked only after a whole batch, so a file whose runs are short loses little by trying.
+    /// Whether the gathered items are ordinary records, and more of them would need nothing but their ends found.
     pub(super) fn is_in_record_run(&self) -> bool {
         let settings = self.pass.settings;
         let is_comment = |start: usize| self.chunk.bytes()[start..].starts_with(b"<!--");

@@ -26,8 +26,8 @@ pub(crate) use needs::NeedId;
 pub(super) use needs::{Need, NeedRole, Reads};
 pub(super) use node_test::{NameClass, NameClasses, NodeTest, TestedKind};
 pub(super) use path::{
-    CompiledExpr, CompiledPath, CompiledStart, CompiledStep, Hop, Join, ListId, Lookup, NodeList, Region, StepFilters,
-    WantedNodes,
+    CompiledExpr, CompiledPath, CompiledStart, CompiledStep, Hop, Join, ListId, Lookup, NodeList, PassingPositions,
+    Region, StepFilters,
 };
 pub(crate) use prefilter::Prefilter;
 pub(crate) use program::{FieldProgram, Program};

@@ -72,16 +72,16 @@ pub(crate) struct StepFilters {
     pub(crate) leading: Vec<CompiledExpr>,
     pub(crate) positional: Vec<CompiledExpr>,
     /// Which of the nodes that pass the leading filters can pass the others.
-    pub(crate) wanted: WantedNodes,
+    pub(crate) passing: PassingPositions,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum WantedNodes {
+pub(crate) enum PassingPositions {
     First(usize),
     Last,
 }
 
-impl Default for WantedNodes {
+impl Default for PassingPositions {
     fn default() -> Self {
         Self::First(usize::MAX)
     }
@@ -212,8 +212,8 @@ impl PathCompiler {
 
     fn filters(&mut self, filters: &[Expr]) -> StepFilters {
         let (leading, positional) = filters.split_at(filters.iter().take_while(|it| !it.is_positional()).count());
-        let wanted = positional.first().map(wanted_by).unwrap_or_default();
-        StepFilters { leading: self.exprs(leading), positional: self.exprs(positional), wanted }
+        let passing = positional.first().map(positions_passing).unwrap_or_default();
+        StepFilters { leading: self.exprs(leading), positional: self.exprs(positional), passing }
     }
 
     fn list_of(&mut self, hops: Vec<Hop>) -> NodeList {
@@ -348,17 +348,17 @@ fn split_listable(step: &Step, axis: Axis) -> (Step, &[Expr]) {
 }
 
 /// `[3]` and `[position() < 4]` need only the first three nodes.
-fn wanted_by(filter: &Expr) -> WantedNodes {
+fn positions_passing(filter: &Expr) -> PassingPositions {
     use Comparison::{Equal, Less, LessOrEqual};
     let is_call = |expr: &Expr, wanted: Function| matches!(expr, Expr::Call(function, _) if *function == wanted);
     match filter {
-        Expr::Number(position) => WantedNodes::First(position.value() as usize),
-        Expr::Call(Function::Last, _) => WantedNodes::Last,
+        Expr::Number(position) => PassingPositions::First(position.value() as usize),
+        Expr::Call(Function::Last, _) => PassingPositions::Last,
         Expr::Compare(left, comparison, right) if is_call(left, Function::Position) => match (comparison, &**right) {
-            (Equal | Less | LessOrEqual, Expr::Number(bound)) => WantedNodes::First(bound.value() as usize),
-            (Equal, right) if is_call(right, Function::Last) => WantedNodes::Last,
-            _ => WantedNodes::default(),
+            (Equal | Less | LessOrEqual, Expr::Number(bound)) => PassingPositions::First(bound.value() as usize),
+            (Equal, right) if is_call(right, Function::Last) => PassingPositions::Last,
+            _ => PassingPositions::default(),
         },
-        _ => WantedNodes::default(),
+        _ => PassingPositions::default(),
     }
 }

@@ -149,7 +149,8 @@ pub(crate) fn number_as_text(number: f64) -> Cow<'static, str> {
     match number {
         f64::INFINITY => "Infinity".into(),
         f64::NEG_INFINITY => "-Infinity".into(),
-        0.0 => "0".into(),
+        // Most numbers are counts, and an integer is much quicker to print. This also drops the sign of `-0`.
+        _ if f64::from(number as i32) == number => (number as i32).to_string().into(),
         _ => number.to_string().into(),
     }
 }

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use super::evaluation::{Evaluation, SearchedStretch};
 use super::trees::NodeRef;
-use crate::query::compile::{CompiledPath, CompiledStart, CompiledStep, Hop, StepFilters, WantedNodes};
+use crate::query::compile::{CompiledPath, CompiledStart, CompiledStep, Hop, PassingPositions, StepFilters};
 use crate::query::meaning::{Focus, NodeSource, NumberRange, Operations, TextFunctions};
 use crate::query::syntax::Axis;
 
@@ -20,10 +20,10 @@ impl Demand {
     /// How many nodes must pass the leading filters before the others can be left untested.
     #[inline(always)]
     pub(super) fn limit(self, filters: &StepFilters) -> usize {
-        match filters.wanted {
-            WantedNodes::First(_) if self == Self::One && filters.positional.is_empty() => 1,
-            WantedNodes::First(count) => count,
-            WantedNodes::Last => usize::MAX,
+        match filters.passing {
+            PassingPositions::First(_) if self == Self::One && filters.positional.is_empty() => 1,
+            PassingPositions::First(count) => count,
+            PassingPositions::Last => usize::MAX,
         }
     }
 }

@@ -12,7 +12,7 @@ use super::follow::Demand;
 use super::lists::{HashIndex, KeyHash, SharedList};
 use super::trees::NodeRef;
 use crate::diagnostics::lock;
-use crate::query::compile::{CompiledExpr, CompiledPath, Hop, Join, Lookup, NodeList, Region, WantedNodes};
+use crate::query::compile::{CompiledExpr, CompiledPath, Hop, Join, Lookup, NodeList, PassingPositions, Region};
 use crate::query::meaning::{Focus, NodeSource, NumberRange, Operations};
 use crate::query::syntax::{ExprType, number};
 use crate::xml::{TreeNodeKind, trim};
@@ -246,7 +246,7 @@ impl<'d> Evaluation<'d> {
         nodes: &mut Vec<NodeRef>,
     ) {
         let filters = &lookup.filters;
-        let wants_last = filters.wanted == WantedNodes::Last && !lookup.counts_per_parent;
+        let wants_last = filters.passing == PassingPositions::Last && !lookup.counts_per_parent;
         let limit = match wants_last {
             _ if lookup.counts_per_parent => usize::MAX,
             true => 1,

@@ -16,8 +16,8 @@ use crate::wrapper::rate::Rate;
 use crate::wrapper::survivors::Survivor;
 use crate::wrapper::table::{ColumnValues, RecordId, RecordScope, RecordTable, TableCell};
 use crate::wrapper::thresholds::{
-    FAMILIARITY_MARGIN, FEWEST_CASES, LEAST_LIKENESS, NEARLY_ALL, REPLACED_SHARE, SHORTEST_GAP_ROWS, VARIED_VALUES,
-    WINNING_MARGIN,
+    AGREEING_SHARE, FAMILIARITY_MARGIN, FEWEST_CASES, LEAST_LIKENESS, NEARLY_ALL, REPLACED_SHARE, SHORTEST_GAP_ROWS,
+    VARIED_VALUES, WINNING_MARGIN,
 };
 use crate::wrapper::values::{
     UsualForms, ValueForm, Vocabulary, comparable, likeness, magnitude, quoted, shortened, spelling_key,
@@ -382,7 +382,19 @@ impl<'c> ColumnComparison<'c> {
                 changed.iter().filter(|it| values.agrees(it.tonight, self.before, it.before)).count(),
             )
         };
-        self.sample.new_paths().find(has_old_values).map(|(path, _)| path)
+        let new_paths = || self.sample.new_paths();
+        let found = new_paths().find(has_old_values).or_else(|| new_paths().find(|(_, it)| self.has_all_moved_to(it)));
+        found.map(|(path, _)| path)
+    }
+
+    /// Whether most remembered values are among these, and none is left in the column. This needs no survivors, of which
+    /// there are none if the records have been regrouped.
+    fn has_all_moved_to(&self, values: &ColumnValues) -> bool {
+        let texts_of = |values: &ColumnValues| HashSet::from_iter(values.filled_cells().map(|cell| cell.text.clone()));
+        let old = texts_of(self.before);
+        old.len() >= VARIED_VALUES
+            && old.intersection(&texts_of(values)).count() as f64 >= AGREEING_SHARE * old.len() as f64
+            && old.is_disjoint(&texts_of(self.tonight))
     }
 
     fn split(&self) -> Option<&'c str> {

@@ -206,6 +206,10 @@ impl<'r> Repair<'r> {
                 column.paths.iter().any(|own| own.up == path.up && path.steps.starts_with(&own.steps))
             })
         };
+        let is_own_from_below = |key: &str| {
+            let is_own = |path: &Path| column.paths.iter().any(|own| own.up < path.up && own.steps == path.steps);
+            self.replacements.records.is_some() && sample.tonight.paths.get(key).is_some_and(is_own)
+        };
         let change = comparison.swapped_by_other().or_else(|| comparison.change());
         let kept = match change {
             None | Some(ColumnChange::StoodInFor { .. } | ColumnChange::Emptied | ColumnChange::Gap { .. }) => {
@@ -214,6 +218,8 @@ impl<'r> Repair<'r> {
             Some(ColumnChange::Swapped { .. } | ColumnChange::Unlike { .. }) => Vec::new(),
             // The old element is still around its value, and has only gained other text.
             Some(ColumnChange::Displaced { path }) if is_inside_own(path) => Vec::new(),
+            // The old element is where it was, and the new records lie deeper.
+            Some(ColumnChange::Displaced { path }) if is_own_from_below(path) => Vec::new(),
             Some(ColumnChange::NewText { text }) => {
                 let text = super::values::quoted(text);
                 return Err(RepairRefusal(format!(

@@ -181,6 +181,11 @@ impl CandidateColumn {
         self.field.query.expr.paths().iter().any(has_place)
     }
 
+    fn picks_by_attribute(&self) -> bool {
+        let is_attribute = |path: &Path| matches!(&path.steps[..], [step] if step.test.is_attribute());
+        self.field.query.expr.contains(&mut |part| part.as_equality().is_some_and(|(path, _)| is_attribute(path)))
+    }
+
     fn picks_by_key(&self) -> bool {
         self.field.query.expr.contains(&mut |part| part.as_equality().is_some())
     }
@@ -276,7 +281,9 @@ pub(super) fn weigh(context: &TableContext<'_>, goal: &ColumnGoal<'_>, candidate
     // The target of a join may well lie outside the sample.
     let may_seem_unfilled = candidate.field.query.expr.uses_current() && context.is_partial;
     let unfilled = (filled_in_examples / filled_in_sample).ln().max(0.0);
-    candidate.unfilled_cost = when(!may_seem_unfilled, cost::UNFILLED * unfilled);
+    // Nobody can click on a value that is missing, so a click on `tag[@k="phone"]` is no surprise however rare that is.
+    let is_clicked_key = goal.is_clicked() && goal.filled.len() == 1 && candidate.picks_by_attribute();
+    candidate.unfilled_cost = when(!may_seem_unfilled && !is_clicked_key, cost::UNFILLED * unfilled);
 }
 
 /// The bonus for the name or key in the column that is most like its heading.

@@ -1,0 +1,29 @@
+//! Working ahead on several threads, with the results in order.
+
+use std::collections::VecDeque;
+
+use crossbeam_channel::bounded;
+use rayon::Scope;
+
+/// With so many items under way beyond one for each thread, no thread waits for a slow one.
+const SPARE_ITEMS: usize = 2;
+
+/// Gives `work(item)` for each item. The next few are being worked out meanwhile, on the scope's `thread_count` threads.
+pub(super) fn results_in_order<'r, 's, I: Send + 's, R: Send + 's>(
+    threads: &'r Scope<'s>,
+    thread_count: usize,
+    mut items: impl Iterator<Item = I> + 'r,
+    work: impl Fn(I) -> R + Copy + Send + 's,
+) -> Box<dyn Iterator<Item = R> + 'r> {
+    let mut under_way = VecDeque::new();
+    Box::new(std::iter::from_fn(move || {
+        while under_way.len() < thread_count + SPARE_ITEMS
+            && let Some(item) = items.next()
+        {
+            let (sender, receiver) = bounded(1);
+            threads.spawn(move |_| _ = sender.send(work(item)));
+            under_way.push_back(receiver);
+        }
+        under_way.pop_front()?.recv().ok()
+    }))
+}
