@@ -176,6 +176,12 @@ impl<'a> Tree<'a> {
     #[inline]
     pub(crate) fn value(&self, id: u32) -> Cow<'a, str> {
         let own = self.node(id);
+        let is_leaf = matches!(own.kind, TreeNodeKind::Element | TreeNodeKind::Attribute) && own.end == id + 1;
+        if is_leaf { Cow::Borrowed(own.value) } else { self.value_in_pieces(id) }
+    }
+
+    fn value_in_pieces(&self, id: u32) -> Cow<'a, str> {
+        let own = self.node(id);
         let later = &self.nodes[id as usize + 1..];
         let pieces = match own.kind {
             TreeNodeKind::CommentOrInstruction => {

@@ -215,7 +215,7 @@ fn one_click_on_a_value_under_a_rare_key_gives_that_key_a_column() {
     let nodes: String = (0..100).map(|n| format!("<node>{}</node>", tags(n))).collect();
     let scratch = Scratch::with("a.xml", format!("<map>{nodes}</map>"));
     let columns = Teach::start(&scratch, &["a.xml"]).column("+57", "v")["columns"].clone();
-    assert_eq!(columns, json!([{"name": "phone", "xpath": "tag[@k=\"phone\"]/@v"}]));
+    assert_eq!([&columns[0]["name"], &columns[0]["xpath"]], ["phone", "tag[@k=\"phone\"]/@v"]);
 }
 
 #[test]

@@ -25,6 +25,17 @@ pub(crate) struct CompiledPath {
     pub(crate) ends_in_list: bool,
 }
 
+impl CompiledPath {
+    /// Its step, if it is just one from the context node to children or attributes. Most fields are.
+    #[inline(always)]
+    pub(crate) fn as_child_step(&self) -> Option<&CompiledStep> {
+        match (&self.start, self.hops.as_slice()) {
+            (CompiledStart::Context, [Hop::Step(step)]) if step.axis == Axis::Child => Some(step),
+            _ => None,
+        }
+    }
+}
+
 #[derive(Debug)]
 pub(crate) enum CompiledStart {
     Context,

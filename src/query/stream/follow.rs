@@ -39,10 +39,7 @@ impl<'d> Evaluation<'d> {
         nodes: &mut Vec<NodeRef>,
     ) {
         let first = nodes.len();
-        // This is what most fields are.
-        if let (CompiledStart::Context, [Hop::Step(step)]) = (&path.start, path.hops.as_slice())
-            && step.axis == Axis::Child
-        {
+        if let Some(step) = path.as_child_step() {
             return self.children(step, focus.node, focus.current, demand, nodes);
         }
         self.start(&path.start, focus, nodes);
