@@ -116,6 +116,7 @@ def test_any_field_can_be_written_as_a_column(driver, tmp_path):
         page.click("#write-column")
         page.keys("count(../by\n")
         assert "^" in page.text("#toast")
+        assert ["422" in entry["message"] for entry in driver.get_log("browser")] == [True]
         page.keys(")\n")
         assert previewed(page)[0] == {"title": "Title 0", "column": "2"}
         page.all("#rows .xpath")[1].click()

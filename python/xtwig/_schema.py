@@ -71,7 +71,8 @@ def spark_schema(columns: list[Column]) -> StructType:
 
 def case_blind(struct: StructType) -> StructType:
     """Spark takes `ID` and `id` for one name, so the later of them gets a number."""
-    wanted, taken = {name.lower() for name in struct.names}, set()
+    wanted = {name.lower() for name in struct.names}
+    taken: set[str] = set()
     renamed = StructType()
     for field in struct:
         name, metadata = field.name, {}

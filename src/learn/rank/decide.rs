@@ -22,7 +22,7 @@ const CLOSE_ODDS: f64 = 0.1;
 /// A table is on show for checking, with its columns, so its rivals have to be closer.
 const CLOSE_ODDS_FOR_ROWS: f64 = 0.15;
 /// A few rows always share something by chance, so a rival that would make the table no fuller must be closer still.
-const CLOSE_ODDS_FOR_POORER_ROWS: f64 = 0.3;
+const CLOSE_ODDS_FOR_POORER_ROWS: f64 = 1.0 / 3.0;
 /// Results that agree above this F1 count as exactly right.
 const EXACT_F1: f64 = 0.99;
 /// What being exactly right is worth, on top of F1.
