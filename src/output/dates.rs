@@ -98,7 +98,9 @@ fn from_format(text: &str, format: &str) -> Option<Moment> {
         let in_utc = Offset::UTC.to_datetime(timestamp);
         return Some(Moment::Time(in_utc.date(), in_utc.time(), Some(Offset::UTC)));
     }
-    if parts.iana_time_zone().is_some() && parts.offset().is_none() {
+    // `%Y` takes any number of digits, and would read the `24` in `01.03.24` as a year in antiquity.
+    let has_short_year = parts.year().is_some_and(|year| year < 1000 && !text.contains(&format!("{year:04}")));
+    if has_short_year || parts.iana_time_zone().is_some() && parts.offset().is_none() {
         return None;
     }
     match (parts.to_date(), parts.hour()) {
@@ -157,5 +159,8 @@ mod tests {
         assert_eq!(read("March 2024", Some("%B %Y")).unwrap(), "2024-03");
         assert_eq!(read("1709285400", Some("%s")).unwrap(), "2024-03-01T09:30:00Z");
         assert_eq!(read("2024-03-01", Some("%d.%m.%Y")), None);
+        assert_eq!(read("01.03.24", Some("%d.%m.%Y")), None);
+        assert_eq!(read("01.03.24", Some("%d.%m.%y")).unwrap(), "2024-03-01");
+        assert_eq!(read("01.01.0001", Some("%d.%m.%Y")).unwrap(), "0001-01-01");
     }
 }

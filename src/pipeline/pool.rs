@@ -94,7 +94,7 @@ pub(super) enum GroupMessage<O> {
 pub(super) type GroupReceiver<O> = Receiver<GroupMessage<O>>;
 
 enum Work {
-    Batch(Batch),
+    Batch(Box<Batch>),
     Segment(Segment),
 }
 
@@ -224,7 +224,7 @@ impl<'p, T: WorkerTask> Pool<'p, T> {
         }
         let QueuedBatch { work, group, finished } = queued;
         let Batch { parts, mut log, .. } = match work {
-            Work::Batch(batch) => batch,
+            Work::Batch(batch) => *batch,
             Work::Segment(segment) => segment.into_batch(self.pass.consumed),
         };
         let output = self.task.run(worker, &parts, &mut log);
@@ -355,7 +355,7 @@ impl<T: WorkerTask> SplittingThread<'_, '_, '_, T> {
 
 impl<T: WorkerTask> BatchSink for SplittingThread<'_, '_, '_, T> {
     fn send(&mut self, batch: Batch) -> Result<()> {
-        self.queue_work(Work::Batch(batch))
+        self.queue_work(Work::Batch(Box::new(batch)))
     }
 
     fn send_segment(&mut self, segment: Segment) -> Result<()> {

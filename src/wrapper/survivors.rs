@@ -2,13 +2,17 @@
 //!
 //! Each value of a remembered record has a weight: its length, divided by the number of records that share it. A title
 //! so weighs much, and a category little. The record has *survived* if one of tonight's holds most of that weight.
+//!
+//! That alone would miss `<o id="7"><price>12.50</price></o>` once its price is gone, and even find it in another record
+//! that has 12.50 by chance. So a record has also survived, and that counts first, if all its *keys* are unchanged. A key
+//! is a path on which every record has a value of its own, before and tonight.
 
 use std::borrow::Cow;
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
-use super::table::{RecordId, RecordTable, TableCell};
-use super::thresholds::{HEAVIEST_VALUE_BYTES, LEAST_IDENTIFYING_WEIGHT, SURVIVING_SHARE};
+use super::table::{ColumnValues, RecordId, RecordTable, TableCell};
+use super::thresholds::{HEAVIEST_VALUE_BYTES, LEAST_IDENTIFYING_WEIGHT, SURVIVING_SHARE, VARIED_VALUES};
 use super::values::comparable;
 
 /// A value that more of tonight's records share adds nothing that is worth the time.
@@ -32,12 +36,37 @@ fn plain_cells(table: &RecordTable) -> impl Iterator<Item = &TableCell> {
     table.columns.values().flat_map(|column| column.filled_cells()).filter(|cell| !cell.is_nested)
 }
 
-/// An element that holds several remembered records is a container, and none of them.
 pub(super) fn find_survivors(before: &RecordTable, tonight: &RecordTable) -> Vec<Survivor> {
-    let found = by_holder(before, tonight).into_iter().filter(|held| held.len() == 1);
-    let mut survivors: Vec<Survivor> = found.flatten().collect();
+    let mut survivors = by_keys(before, tonight);
+    let (found_before, found_tonight): (HashSet<RecordId>, HashSet<RecordId>) =
+        survivors.iter().map(|it| (it.before, it.tonight)).unzip();
+    // An element that holds several remembered records is a container, and none of them.
+    let by_weight = by_holder(before, tonight).into_iter().filter(|held| held.len() == 1).flatten();
+    survivors.extend(by_weight.filter(|it| !found_before.contains(&it.before) && !found_tonight.contains(&it.tonight)));
     survivors.sort_by_key(|survivor| survivor.before);
     survivors
+}
+
+fn by_keys(before: &RecordTable, tonight: &RecordTable) -> Vec<Survivor> {
+    let as_key = |(path, old): (&String, _)| {
+        Some((old, records_by_value(before, old).and_then(|_| records_by_value(tonight, tonight.columns.get(path)?))?))
+    };
+    let keys: Vec<(&ColumnValues, HashMap<&str, RecordId>)> = before.columns.iter().filter_map(as_key).collect();
+    let survivor = |remembered: RecordId| {
+        let mut holders = keys.iter().map(|(old, new)| new.get(old.first_text(remembered)?).copied());
+        let first = holders.next()??;
+        holders.all(|holder| holder == Some(first)).then_some(Survivor { before: remembered, tonight: first })
+    };
+    before.ids().filter_map(survivor).collect()
+}
+
+/// It is `None` unless each of a fair number of records has one value, and no two have the same.
+fn records_by_value<'t>(table: &RecordTable, values: &'t ColumnValues) -> Option<HashMap<&'t str, RecordId>> {
+    let count = table.records.len();
+    let has_one_each = count >= VARIED_VALUES && values.cells.len() == count && values.holders().count() == count;
+    let cells = values.cells.iter().filter(|cell| has_one_each && !cell.is_nested);
+    let by_value: HashMap<&str, RecordId> = cells.map(|cell| (cell.text.as_str(), cell.record)).collect();
+    (has_one_each && by_value.len() == count).then_some(by_value)
 }
 
 /// For each of tonight's records that holds remembered ones, those that it holds.

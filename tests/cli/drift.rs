@@ -546,3 +546,18 @@ fn a_filter_follows_case_and_white_space_unless_remembered_records_speak_against
         feed_with(0..260, |number, xml| xml.replace("Garden", if number < 200 { "Kitchen" } else { "MB" }));
     job.stops(&others_have_it, &["nothing matched"]);
 }
+
+#[test]
+fn records_with_short_ids_show_that_a_new_field_of_the_same_look_is_another_one() {
+    let shop = |field: &str, seed: u64| {
+        let mut rng = fastrand::Rng::with_seed(seed);
+        let offer = |id: u64| format!("<o id='{id}'><{field}>{}.{}</{field}></o>", rng.u8(5..200), rng.u8(10..100));
+        format!("<shop>{}</shop>", String::from_iter((0..300).map(offer)))
+    };
+    let tables = "repair_written = true\n[query]\nxpath = '/shop/o'\n[fields]\nid = '@id'\nprice = 'price'";
+    let job = Nightly::new(tables, &shop("price", 1));
+    let expected = job.rows();
+    job.night(&shop("weight", 2)).says(3, &["no repair"]);
+    job.night(&shop("cost", 1)).says(0, &["price -> cost"]);
+    assert_eq!(job.rows(), expected);
+}

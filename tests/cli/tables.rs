@@ -149,3 +149,9 @@ fn a_flat_table_has_plain_names_that_all_differ_and_lists_in_step() {
     assert!(run(&["--flat", "--list-separator", ", "]).lines()[1].contains("\"A, C\""));
     run(&["-f", "csv"]).says(0, &["JSON inside their cells: price, by", "--flat"]);
 }
+
+#[test]
+fn the_cells_of_one_list_have_as_many_items_each() {
+    let xml = b"<r><b><a><f>A</f><l>X</l></a><a><f>B</f></a></b><b><a><f>C</f></a><a><f>D</f></a></b></r>";
+    assert_eq!(Scratch::new().pipe(xml, &["--query", "//b", "--flat"]).lines(), ["a.f,a.l", "A|B,X|", "C|D,"]);
+}

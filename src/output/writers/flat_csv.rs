@@ -18,7 +18,7 @@ use super::row_writer::Scalar;
 pub(crate) struct FlatCsvSink<'o> {
     pub(crate) cells: CsvCells<'o>,
     separator: &'o str,
-    /// By leaf, how many separators wait for a value. Those at the end of a cell are never written.
+    /// By leaf, how many separators wait for a value. A cell that gets no value stays empty.
     waiting_separators: Vec<usize>,
 }
 
@@ -42,6 +42,12 @@ impl LeafSink for FlatCsvSink<'_> {
     }
 
     fn end_row(&mut self) {
+        for (leaf, waiting) in self.waiting_separators.iter_mut().enumerate().filter(|(_, waiting)| **waiting > 0) {
+            let cell = self.cells.cell(leaf);
+            let count = if cell.is_empty() { 0 } else { *waiting };
+            (0..count).for_each(|_| cell.extend_from_slice(self.separator.as_bytes()));
+            *waiting = 0;
+        }
         self.cells.end_row();
     }
 }
