@@ -1,17 +1,17 @@
-//! The least work that reading a file can take, as peers for `compare.py` and `scaling.py`.
+//! The least work that reading a file can take, as peers for `compare.py`.
 //!
-//! usage: floors (memchr | quick-xml | gunzip) FILE
+//! usage: floors (memchr | quick-xml) FILE
 
 use std::error::Error;
 use std::fs::File;
-use std::io::{self, BufRead, BufReader};
+use std::io::{BufRead, BufReader};
 
 use quick_xml::events::Event;
 
 fn main() -> Result<(), Box<dyn Error>> {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     let [floor, path] = arguments.as_slice() else {
-        eprintln!("compare.py and scaling.py run this");
+        eprintln!("compare.py runs this");
         return Ok(());
     };
     let mut file = BufReader::with_capacity(256 << 10, File::open(path)?);
@@ -33,10 +33,6 @@ fn main() -> Result<(), Box<dyn Error>> {
                 }
                 buffer.clear();
             }
-        }
-        "gunzip" => {
-            let mut text = BufReader::with_capacity(512 << 10, flate2::bufread::MultiGzDecoder::new(file));
-            count = io::copy(&mut text, &mut io::sink())? as usize;
         }
         other => return Err(format!("no floor is called {other}").into()),
     }

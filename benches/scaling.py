@@ -1,10 +1,8 @@
-"""How time and memory grow with threads, size, packing, learning, a wrapper and awkward shapes, as ratios of two runs.
+"""How time and memory grow with threads, size, learning, a wrapper and awkward shapes, as ratios of two runs.
 
 usage: scaling.py [MEGABYTES]      (default 400; it needs eleven times that much room in TMPDIR)
 """
 
-import gzip
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -13,7 +11,7 @@ from pathlib import Path
 
 from compare import FEED_TASKS
 from feed import write_feed
-from measure import Command, floor, in_turn, xtwig
+from measure import Command, in_turn, xtwig
 
 FILTER, _, EVERYTHING = (xpath for _, xpath, _ in FEED_TASKS)
 
@@ -50,23 +48,22 @@ SHAPES: dict[str, Callable[[Path, int], object]] = {
 
 
 def main(megabytes: float, scratch: Path) -> None:
-    feed, packed, large = write_feed(scratch / "feed.xml", megabytes), scratch / "feed.gz", scratch / "large.xml"
+    feed, large = write_feed(scratch / "feed.xml", megabytes), scratch / "large.xml"
     print("| runs | ratio of times | seconds | peak MB |\n| --- | --- | --- | --- |")
     for task, xpath in [("dense output", EVERYTHING), ("a filter", FILTER)]:
         show(f"one thread / two, {task}", xtwig("--query", xpath, "-j1", feed), xtwig("--query", xpath, "-j2", feed))
-    # Nothing can match, so the workers only check the encoding: this is an upper bound on the serial work.
-    idle = xtwig("--query", "/none", "--allow-empty", "-j1", feed)
-    for task, xpath in [("dense output", EVERYTHING), ("a filter", FILTER)]:
-        show(f"splitting alone / {task}, on one thread", idle, xtwig("--query", xpath, "-j1", feed))
-
-    with feed.open("rb") as plain, gzip.open(packed, "wb", compresslevel=4) as out:
-        shutil.copyfileobj(plain, out)
-    show("a filter on gzip / decompression alone", xtwig("--query", FILTER, packed), floor("gunzip", packed))
 
     written = xtwig("--query", FILTER, "--format", "text", feed)
     names = subprocess.run(written, capture_output=True, text=True, check=True).stdout.splitlines()
     examples = [f"--example={name}" for name in names[:: len(names) // 5][:5]]
     show("learning from five values / the written query", xtwig(*examples, "--format", "text", feed), written)
+
+    offers = FILTER.removesuffix("/name")
+    table = xtwig("--query", offers, "--field=id=@id", "--field=name=name", "--field=price=price", feed)
+    rows = subprocess.run(table, capture_output=True, text=True, check=True).stdout.splitlines(keepends=True)
+    (scratch / "rows.jsonl").write_text("".join(rows[:: len(rows) // 5][:5]))
+    (scratch / "job.toml").write_text('examples.table = "rows.jsonl"')
+    show("learning from five rows / the written table", xtwig("--config", scratch / "job.toml", feed), table)
 
     for task, xpath in [("dense output", EVERYTHING), ("a filter", FILTER)]:
         bare = xtwig("--query", xpath, "--output", scratch / "rows", feed)

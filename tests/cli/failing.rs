@@ -154,6 +154,9 @@ mod signals {
 
     #[test]
     fn an_interrupt_clears_up_and_after_a_kill_the_next_run_does() {
+        // Tests that were started in the background ignore interrupts, and would pass that on. A handler is not passed on.
+        let acts_as_usual = std::sync::Arc::new(true.into());
+        signal_hook::flag::register_conditional_default(signal_hook::consts::SIGINT, acts_as_usual).unwrap();
         let scratch = after_a_good_night();
         for signal in ["-INT", "-TERM"] {
             let mut child = waiting(&scratch);

@@ -144,7 +144,7 @@ fn a_flat_table_has_plain_names_that_all_differ_and_lists_in_step() {
     let run = |more: &[&str]| Scratch::new().pipe(xml.as_bytes(), &[&["--query", "//o"], more].concat());
     assert_eq!(
         run(&["--flat"]).lines(),
-        ["id,ID_3,id_2,price.unit,price,by.last,by.first,by", "7,x,y,kg,2,A|C,|B,", ",,,,'=3,D,,"]
+        ["id,ID_3,id_2,price.unit,price,by.last,by.first,by", "7,x,y,kg,2,A|C,|B,", ",,,,'=3,D|,,"]
     );
     assert!(run(&["--flat", "--list-separator", ", "]).lines()[1].contains("\"A, C\""));
     run(&["-f", "csv"]).says(0, &["JSON inside their cells: price, by", "--flat"]);
