@@ -62,6 +62,12 @@ impl<'l> RowEncoder<'l> {
         self.direct.cached_names() > MOST_CACHED_NAMES
     }
 
+    /// Whether `xml:space` can change a row. Lines of text are normalised in any case.
+    #[inline(always)]
+    pub(super) fn heeds_space_rule(&self) -> bool {
+        self.describer.layout.format != Format::Text
+    }
+
     /// How many rows the current batch has so far.
     pub(super) fn row_count(&self) -> u64 {
         self.batch.count

@@ -134,7 +134,8 @@ impl<'w> RecordExtractor<'w> {
         for &NodeRef { id, .. } in &self.selected {
             // The direct writer trims. It gives up at an `xml:space` inside the element, but sees none above it.
             let is_inside_record = view.tree.node(id).parent != 0;
-            let may_preserve_space = view.tree.partial_source.is_some()
+            let may_preserve_space = self.encoder.heeds_space_rule()
+                && view.tree.partial_source.is_some()
                 && (view.tree.setting.preserves_space || is_inside_record && evaluation.may_hide_space_rule());
             if may_preserve_space || self.encoder.write_node(&view, id, source_of(part)) == NodeOutcome::NeedsItsTree {
                 return TreeUse::ReadAll;

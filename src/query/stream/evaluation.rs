@@ -1,6 +1,8 @@
 //! The evaluator that a thread keeps, and its state while it works on one record.
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock};
+
+use memchr::memmem::Finder;
 
 use super::lists::{ListsByAnchor, SharedList};
 use super::trees::{NodeRef, RecordPlace, TreeView, Trees};
@@ -110,7 +112,8 @@ impl<'d> Evaluation<'d> {
     pub(crate) fn may_hide_space_rule(&mut self) -> bool {
         if self.hidden_space_rule == HiddenSpaceRule::NotLookedFor {
             let source = self.trees.record.tree.partial_source.unwrap_or_default();
-            let is_present = memchr::memmem::find(source.as_bytes(), b"xml:space").is_some();
+            static SPACE_RULE: LazyLock<Finder<'static>> = LazyLock::new(|| Finder::new("xml:space"));
+            let is_present = SPACE_RULE.find(source.as_bytes()).is_some();
             self.hidden_space_rule = if is_present { HiddenSpaceRule::Present } else { HiddenSpaceRule::Absent };
         }
         self.needs_whole_record()
