@@ -17,9 +17,6 @@ use crate::diagnostics::Result;
 use crate::query::{Evaluation, FieldProgram, NodeRef, TreeView};
 use crate::xml::{Dtd, LeafKind, TreeNode, TreeNodeKind, normalize};
 
-/// Data with ever new names would fill memory, so a worker that has met so many is replaced.
-const MOST_CACHED_NAMES: usize = 100_000;
-
 /// What a row needs to know of the document that it comes from.
 #[derive(Clone, Copy)]
 pub(super) struct RowSource<'s> {
@@ -55,11 +52,7 @@ impl<'l> RowEncoder<'l> {
             elements: ElementWalker::default(),
             fields: FieldMemory::default(),
         };
-        Self { batch: RowBatch::default(), describer, direct: DirectJsonWriter::new() }
-    }
-
-    pub(super) fn has_grown_too_large(&self) -> bool {
-        self.direct.cached_names() > MOST_CACHED_NAMES
+        Self { batch: RowBatch::default(), describer, direct: DirectJsonWriter::default() }
     }
 
     /// Whether `xml:space` can change a row. Lines of text are normalised in any case.

@@ -44,7 +44,7 @@ impl WorkerTask for Extraction<'_> {
     }
 
     fn has_grown_too_large(worker: &Extractor<'_>) -> bool {
-        worker.reader.has_grown_too_large() || worker.records.encoder.has_grown_too_large()
+        worker.reader.has_grown_too_large()
     }
 
     fn run(&self, worker: &mut Extractor<'_>, parts: &[Part], log: &mut BatchLog) -> Result<RowBatch> {

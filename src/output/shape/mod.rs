@@ -25,4 +25,4 @@ pub(super) use tracker::KeyTracker;
 pub(super) use types::{KeyId, KeyType, OutputShape, ShapePeriod};
 pub(crate) use types::{SavedKey, WideKey};
 pub(crate) use uses::KeyUses;
-pub(super) use uses::{KeyUsage, KeyUse};
+pub(super) use uses::{KeyUsage, KeyUse, UsesVersion};

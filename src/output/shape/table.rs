@@ -18,6 +18,7 @@ pub(crate) struct KeyTable {
     keys: Vec<KnownKey>,
     /// The version of the shape whose types were last taken over.
     version: ShapeVersion,
+    type_changes: u64,
 }
 
 impl KeyTable {
@@ -58,7 +59,14 @@ impl KeyTable {
     }
 
     pub(super) fn set_type(&mut self, key: KeyId, key_type: KeyType) {
-        self.keys[key.index()].key_type = key_type;
+        let earlier = std::mem::replace(&mut self.keys[key.index()].key_type, key_type);
+        self.type_changes += u64::from(earlier != key_type);
+    }
+
+    /// How often the type of one of its keys has changed.
+    #[inline(always)]
+    pub(crate) fn type_changes(&self) -> u64 {
+        self.type_changes
     }
 
     /// Whether a selected element is written as an object of its members, and not as `{"name":"text"}`.

@@ -79,15 +79,6 @@ impl<'s> KeyTracker<'s> {
         }
     }
 
-    /// Notes a child element that is only text. This is the commonest case, so it takes one test and not two.
-    #[inline(always)]
-    pub(crate) fn note_text_member(&mut self, key: KeyId) {
-        if !self.uses.has_all(key, [KeyUsage::Present, KeyUsage::HasText]) {
-            self.note_new_member(key);
-            self.note(key, KeyUsage::HasText);
-        }
-    }
-
     #[cold]
     #[inline(never)]
     fn note_new_member(&mut self, key: KeyId) {

@@ -31,25 +31,28 @@ pub(crate) struct KeyUse {
     pub(crate) row: u64,
 }
 
+/// While some [`KeyUses`] keep their version, all that was noted in them stays there.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub(crate) struct UsesVersion(u64);
+
 /// The first uses of keys, in the order of the rows. A worker keeps one for its batch, and the sink for the whole output.
 #[derive(Default)]
 pub(crate) struct KeyUses {
     first_uses: Vec<KeyUse>,
     /// By key, the bits of its usages. It may end before the last key.
     usages: Vec<u8>,
+    version: UsesVersion,
 }
 
 impl KeyUses {
-    /// Whether the key has been used in all these ways.
     #[inline(always)]
-    pub(crate) fn has_all<const N: usize>(&self, key: KeyId, usages: [KeyUsage; N]) -> bool {
-        let wanted = usages.into_iter().fold(0, |bits, usage| bits | usage as u8);
-        self.usages.get(key.index()).is_some_and(|bits| bits & wanted == wanted)
+    pub(crate) fn has(&self, key: KeyId, usage: KeyUsage) -> bool {
+        self.usages.get(key.index()).is_some_and(|bits| bits & usage as u8 != 0)
     }
 
     #[inline(always)]
-    pub(crate) fn has(&self, key: KeyId, usage: KeyUsage) -> bool {
-        self.has_all(key, [usage])
+    pub(crate) fn version(&self) -> UsesVersion {
+        self.version
     }
 
     /// Notes a use, unless the key has been used in that way before.
@@ -80,6 +83,7 @@ impl KeyUses {
 
     /// Takes back all that was noted since it had this length.
     pub(crate) fn truncate(&mut self, length: usize) {
+        self.version.0 += u64::from(length < self.first_uses.len());
         for used in self.first_uses.drain(length..) {
             self.usages[used.key.index()] &= !(used.usage as u8);
         }

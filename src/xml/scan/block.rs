@@ -6,7 +6,7 @@ use fearless_simd::prelude::*;
 use fearless_simd::{Level, u8x32, u8x64};
 
 /// The scans take this many bytes at a time, so that a `u64` has one bit for each.
-pub(super) const BLOCK: usize = 64;
+pub(crate) const BLOCK: usize = 64;
 /// Names and white space are short, and are taken in vectors of this many bytes.
 pub(crate) const NAME_VECTOR: usize = 32;
 

@@ -5,9 +5,9 @@
 //! deals with that byte.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{dispatch, u8x64};
+use fearless_simd::{dispatch, u8x32, u8x64};
 
-use super::block::{BLOCK, SIMD_LEVEL, load, padded_bytes};
+use super::block::{BLOCK, NAME_VECTOR, SIMD_LEVEL, load, padded_bytes};
 use super::markup::{TagEnd, is_ordinary_markup, special_markup_end, tag_end};
 use crate::xml::references::{character_reference, is_char, predefined};
 use crate::xml::{Dtd, has_spare_blanks, is_space};
@@ -88,10 +88,19 @@ impl JsonBuffer {
         self.put_first(bytes, N);
     }
 
+    #[inline(never)]
+    pub(crate) fn put_slice(&mut self, bytes: &[u8]) {
+        match self.buffer.get_mut(self.length..self.length + bytes.len()) {
+            Some(room) => room.copy_from_slice(bytes),
+            None => self.grow(bytes),
+        }
+        self.length += bytes.len();
+    }
+
     #[cold]
     #[inline(never)]
     fn grow(&mut self, bytes: &[u8]) {
-        self.buffer.resize(self.length + self.length / 2 + 4096, 0);
+        self.buffer.resize(self.length + self.length / 2 + bytes.len() + 4096, 0);
         self.buffer[self.length..][..bytes.len()].copy_from_slice(bytes);
     }
 
@@ -110,6 +119,48 @@ pub(crate) enum ValueEnd {
     Tag,
     /// At the end tag of the element that it starts in.
     EndTag,
+}
+
+/// A quick twin of [`copy_as_json`], for the usual value that has nothing to decode, trim or escape. For any other, it
+/// writes nothing and gives `None`.
+#[inline(always)]
+pub(crate) fn copy_if_plain<S: Simd>(
+    simd: S,
+    bytes: &[u8],
+    start: usize,
+    stop: ValueEnd,
+    dtd: &Dtd,
+    out: &mut JsonBuffer,
+) -> Option<usize> {
+    let length_before = out.length;
+    let mut at = start;
+    while let Some(run) = bytes.get(at..).and_then(<[u8]>::first_chunk::<NAME_VECTOR>) {
+        let block = u8x32::from_slice(simd, run);
+        // The XOR swaps `"` with the blank, so that one comparison finds it and the control characters.
+        let escaped = (block ^ (b'"' ^ b' ')).simd_le(b' ') | block.simd_eq(b'\\');
+        let mut special = escaped | block.simd_eq(b'<') | block.simd_eq(b'&');
+        if stop == ValueEnd::Quote(b'\'') {
+            special |= block.simd_eq(b'\'');
+        }
+        let length = (special.to_bitmask() as u32).trailing_zeros() as usize;
+        out.put_first(run, length);
+        if length == NAME_VECTOR {
+            at += NAME_VECTOR;
+            continue;
+        }
+        at += length;
+        let Some(&[last, next, second]) = bytes.get(at.wrapping_sub(1)..).and_then(<[u8]>::first_chunk) else { break };
+        let has_ended = match stop {
+            ValueEnd::Quote(quote) => next == quote && !dtd.has_tokens(),
+            ValueEnd::Tag | ValueEnd::EndTag => [next, second] == *b"</",
+        };
+        if has_ended && last != b' ' && bytes[start] != b' ' {
+            return Some(at);
+        }
+        break;
+    }
+    out.length = length_before;
+    None
 }
 
 /// Decodes, trims and escapes the value at `at` in one go, and gives the offset at which it stops. `None` if it needs

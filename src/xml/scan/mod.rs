@@ -34,9 +34,9 @@ mod tests;
 mod value;
 
 pub(super) use block::NAME_VECTOR;
-pub(crate) use block::{SIMD_LEVEL, padded_bytes, past_space, short_name};
+pub(crate) use block::{BLOCK, SIMD_LEVEL, padded_bytes, past_space, short_name};
 pub(crate) use extent::{Extent, element_extent, extent_and_unclosed};
-pub(crate) use json::{JsonBuffer, ValueEnd, copy_as_json, escape_json};
+pub(crate) use json::{JsonBuffer, ValueEnd, copy_as_json, copy_if_plain, escape_json};
 pub(super) use markup::is_ordinary_markup;
 pub(crate) use markup::{TagEnd, leaf_run_end, name_at, special_markup_end, starts_document, tag_end};
 pub(crate) use probe::{Probe, ProbeAnchor};
