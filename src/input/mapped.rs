@@ -2,7 +2,7 @@
 #![allow(unsafe_code)]
 
 use std::fs::File;
-use std::io;
+use std::io::{self, Read};
 use std::ops::Range;
 
 use memmap2::Mmap;
@@ -25,3 +25,30 @@ pub(crate) fn release(map: &Mmap, range: Range<usize>) {
 
 #[cfg(not(unix))]
 pub(crate) fn release(_: &Mmap, _: Range<usize>) {}
+
+/// Reads a map like a file, with no system call for each read, and gives back the pages behind it.
+pub(super) struct MapReader<'m> {
+    map: &'m Mmap,
+    at: usize,
+    released: usize,
+}
+
+impl<'m> MapReader<'m> {
+    pub(super) fn starting_at(map: &'m Mmap, at: usize) -> Self {
+        Self { map, at, released: at }
+    }
+}
+
+impl Read for MapReader<'_> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        const RELEASE_STEP: usize = 4 << 20;
+        let length = self.map.get(self.at..).unwrap_or_default().read(out)?;
+        self.at += length;
+        let end = self.at / RELEASE_STEP * RELEASE_STEP;
+        if end > self.released {
+            release(self.map, self.released..end);
+            self.released = end;
+        }
+        Ok(length)
+    }
+}

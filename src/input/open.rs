@@ -11,7 +11,7 @@
 //! ```
 
 use std::fs::File;
-use std::io::{self, Cursor, Read, Seek, SeekFrom};
+use std::io::{self, Cursor, Read, Seek};
 use std::ops::Range;
 use std::path::Path;
 use std::sync::atomic::AtomicU64;
@@ -28,7 +28,7 @@ use super::dtd_files::{DtdFiles, LARGEST_DTD};
 use super::encoding::{self, DeclarationStatus, EncodingChoice, UnknownEncoding};
 use super::file_role::{FileRole, is_hidden, starts_like_xml};
 use super::folders::is_stale_link;
-use super::mapped;
+use super::mapped::{self, MapReader};
 use super::packing::{ArchiveFormat, Codec, MOST_LAYERS, Packing, peek};
 use super::parallel::{PackedFile, with_unpacked};
 use super::progress::Progress;
@@ -174,7 +174,7 @@ impl Opener<'_> {
             Packing::Plain if is_plain_utf8(&map, self.encoding) => {
                 self.hand_out_whole(layer, Chunk::mapped(layer.name.into(), map, Position::default()))
             }
-            Packing::Plain => self.transcode_file(layer, file, &map),
+            Packing::Plain => self.transcode_file(layer, &map),
             Packing::Archive(ArchiveFormat::Tar) => self.read_outermost(layer, file),
             Packing::Archive(format) => {
                 self.read_indexed_archive(layer, format, file)?;
@@ -186,16 +186,17 @@ impl Opener<'_> {
                 let layer = InputLayer { copy_to_fill: copy.filter(|_| is_slow), ..layer };
                 match self.unpacking_threads {
                     1 => self.read_outermost(layer, file),
-                    _ => self.unpack_on_threads(layer, codec, file, &map),
+                    _ => self.unpack_on_threads(layer, codec, &map),
                 }
             }
         }
     }
 
-    fn transcode_file(&mut self, layer: InputLayer<'_>, file: &File, map: &Mmap) -> Result<()> {
+    fn transcode_file(&mut self, layer: InputLayer<'_>, map: &Mmap) -> Result<()> {
         let choice = self.choose_encoding(layer.name, map)?;
         let (InputLayer { name, progress, .. }, repairs) = (layer, self.repairs.clone());
-        let text = || as_utf8(Box::new(progress.counting(file)), Some(map), choice, name, &repairs);
+        let raw = || Box::new(progress.counting(MapReader::starting_at(map, 0)));
+        let text = || as_utf8(raw(), Some(map), choice, name, &repairs);
         if !self.has_spare_thread {
             return self.hand_out_stream(layer, text(), choice);
         }
@@ -205,18 +206,14 @@ impl Opener<'_> {
         )
     }
 
-    fn unpack_on_threads(&mut self, layer: InputLayer<'_>, codec: Codec, file: &File, map: &Mmap) -> Result<()> {
+    fn unpack_on_threads(&mut self, layer: InputLayer<'_>, codec: Codec, map: &Mmap) -> Result<()> {
         let (progress, repairs) = (layer.progress, self.repairs.clone());
         let settings = UnpackSettings { name: layer.name, repairs: &repairs, threads: self.unpacking_threads };
         let note_read = &|range: Range<usize>| {
             progress.add(range.len());
             mapped::release(map, range);
         };
-        let rest_from = |offset: usize| {
-            let mut file = file;
-            file.seek(SeekFrom::Start(offset as u64))?;
-            Ok(Box::new(progress.counting(file)) as Box<dyn Read>)
-        };
+        let rest_from = |offset| Box::new(progress.counting(MapReader::starting_at(map, offset))) as Box<dyn Read>;
         let packed = PackedFile { bytes: map, codec, note_read };
         with_background_reader(
             |feeder| with_unpacked(packed, settings, &rest_from, |unpacked| feeder.feed_from(unpacked)),

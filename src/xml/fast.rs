@@ -14,7 +14,7 @@
 //! </offer>
 //! ```
 //!
-//! Here only one name matters inside `offer`. The reader then does not even go from child to child: it *seeks* the next
+//! Here few names matter inside `offer`. The reader then does not even go from child to child: it *seeks* the next
 //! `<price` or `</offer`, and checks afterwards that what it found is a child and no deeper descendant.
 //!
 //! An element that was not read in full is marked as unread, and keeps its place in the text instead of a value.
@@ -239,24 +239,14 @@ impl<'a> FastReader<'a, '_> {
         let bytes = self.bytes;
         let mut at = from;
         let own = VectorName::new(simd, &bytes[open.name_start..], open.name_end - open.name_start);
-        let first = VectorName::new(simd, &wanted.names[0].padded, wanted.names[0].length);
         loop {
-            let found = match wanted.names.get(1) {
-                None => scan::seek(simd, bytes, at, [own, first]),
-                Some(second) => {
-                    scan::seek(simd, bytes, at, [own, first, VectorName::new(simd, &second.padded, second.length)])
-                }
-            };
-            match found {
+            match scan::seek(simd, bytes, at, own, &wanted.names) {
                 FoundTag::End(end) if open.open_namesakes > 0 => {
                     at = end;
                     open.open_namesakes -= 1;
                 }
                 // A namesake that is not wanted is only counted, so that its end tag is not taken for the open one's.
-                FoundTag::Start(tag)
-                    if scan::has_name(simd, bytes, tag + 1, own)
-                        && wanted.names.iter().all(|name| name.padded[..name.length] != *own.bytes) =>
-                {
+                FoundTag::Namesake(tag) => {
                     let TagEnd::At(end) = scan::tag_end(bytes, tag + 1) else {
                         return Some(FoundTag::Unfinished);
                     };

@@ -1,6 +1,7 @@
 //! How a query tells the fast reader which parts of a record to read.
 
 use super::names::{NameId, Names};
+use super::scan::SoughtName;
 
 /// A guide's state inside one element.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,25 +40,20 @@ pub(crate) trait Guide {
     fn sought(&self, state: GuideState) -> Option<&SoughtNames>;
 }
 
-/// The only one or two names that matter below some element.
-pub(crate) struct SoughtNames {
-    pub(super) names: Vec<PaddedName>,
-    /// They matter at any depth, and not only as children.
-    pub(super) is_any_depth: bool,
-}
+/// With more names than this, most children tend to be wanted, and going from one to the next is faster.
+const MOST_SOUGHT_NAMES: usize = 6;
 
-/// A name with blanks after it, so that it can be loaded as a vector without a copy.
-pub(super) struct PaddedName {
-    pub(super) padded: Vec<u8>,
-    pub(super) length: usize,
+/// The few names that matter below some element.
+pub(crate) struct SoughtNames {
+    pub(super) names: Vec<SoughtName>,
+    /// They all matter at any depth, and not only as children.
+    pub(super) is_any_depth: bool,
 }
 
 impl SoughtNames {
     /// `None` if there are too many names to seek at once.
     pub(crate) fn new(names: &[&str], is_any_depth: bool) -> Option<Self> {
-        const VECTOR_OF_BLANKS: [u8; 32] = [b' '; 32];
-        let pad =
-            |name: &&str| PaddedName { padded: [name.as_bytes(), &VECTOR_OF_BLANKS].concat(), length: name.len() };
-        (1..=2).contains(&names.len()).then(|| Self { names: names.iter().map(pad).collect(), is_any_depth })
+        let sought = || names.iter().map(|name| SoughtName::new(name.as_bytes())).collect();
+        (1..=MOST_SOUGHT_NAMES).contains(&names.len()).then(|| Self { names: sought(), is_any_depth })
     }
 }

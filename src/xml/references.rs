@@ -18,6 +18,45 @@ pub(super) fn predefined(raw: &[u8]) -> Option<(u8, usize)> {
     }
 }
 
+/// The byte and the length of a reference that is common in escaped text, if `raw` starts with one and has eight bytes.
+/// It looks into a table, because which of them comes next is something that no processor can predict.
+#[inline(always)]
+pub(super) fn common_reference(raw: &[u8]) -> Option<(u8, usize)> {
+    const COMMON: [(&[u8], u8); 11] = [
+        (b"&lt;", b'<'),
+        (b"&gt;", b'>'),
+        (b"&amp;", b'&'),
+        (b"&quot;", b'"'),
+        (b"&apos;", b'\''),
+        (b"&#10;", b'\n'),
+        (b"&#xA;", b'\n'),
+        (b"&#13;", b'\r'),
+        (b"&#xD;", b'\r'),
+        (b"&#34;", b'"'),
+        (b"&#39;", b'\''),
+    ];
+    /// The factor was found by trial. It gives the first four bytes of each reference a slot of their own.
+    const fn slot_of(word: u64) -> usize {
+        ((word as u32).wrapping_mul(0xD47D_380D) >> 28) as usize
+    }
+    /// A reference as a word, the bits of the word that it takes, its byte and its length. An empty slot fits nothing.
+    static TABLE: [(u64, u64, u8, u8); 16] = {
+        let (mut table, mut index) = ([(1, 0, 0, 0); 16], 0);
+        while index < COMMON.len() {
+            let (written, byte) = COMMON[index];
+            let mut padded = [0; 8];
+            padded.split_at_mut(written.len()).0.copy_from_slice(written);
+            let word = u64::from_le_bytes(padded);
+            table[slot_of(word)] = (word, (1 << (8 * written.len())) - 1, byte, written.len() as u8);
+            index += 1;
+        }
+        table
+    };
+    let word = u64::from_le_bytes(*raw.first_chunk()?);
+    let (reference, bits, byte, length) = TABLE[slot_of(word)];
+    (word & bits == reference).then_some((byte, length.into()))
+}
+
 /// The code and the length of the `&#…;` that `raw` starts with.
 #[inline]
 pub(super) fn character_reference(raw: &[u8]) -> Option<(u32, usize)> {

@@ -72,6 +72,12 @@ impl<'a> TreeNode<'a> {
         continues_text: false,
     };
 
+    /// Whether it is an attribute, or an element with no node below it. `id` is its own number.
+    #[inline(always)]
+    pub(crate) fn is_leaf(&self, id: u32) -> bool {
+        matches!(self.kind, TreeNodeKind::Element | TreeNodeKind::Attribute) && self.end == id + 1
+    }
+
     /// Where it stands in its file. That of an element is the offset of its name.
     pub(crate) fn offset(&self) -> u64 {
         (self.order >> ORDER_SPARE_BITS).saturating_sub(1)
@@ -176,8 +182,7 @@ impl<'a> Tree<'a> {
     #[inline]
     pub(crate) fn value(&self, id: u32) -> Cow<'a, str> {
         let own = self.node(id);
-        let is_leaf = matches!(own.kind, TreeNodeKind::Element | TreeNodeKind::Attribute) && own.end == id + 1;
-        if is_leaf { Cow::Borrowed(own.value) } else { self.value_in_pieces(id) }
+        if own.is_leaf(id) { Cow::Borrowed(own.value) } else { self.value_in_pieces(id) }
     }
 
     fn value_in_pieces(&self, id: u32) -> Cow<'a, str> {

@@ -47,7 +47,7 @@ pub(super) struct PackedFile<'f> {
 pub(super) fn with_unpacked<'f, T>(
     file: PackedFile<'f>,
     settings: UnpackSettings<'f>,
-    rest_from: &'f dyn Fn(usize) -> io::Result<Box<dyn Read + 'f>>,
+    rest_from: &'f dyn Fn(usize) -> Box<dyn Read + 'f>,
     read: impl FnOnce(io::Result<&mut dyn Read>) -> T,
 ) -> T {
     let units: Box<dyn Iterator<Item = PackedUnit>> = match file.codec {
@@ -80,7 +80,7 @@ pub(super) fn with_unpacked<'f, T>(
 struct ParallelUnpacker<'u, 'f> {
     file: PackedFile<'f>,
     settings: UnpackSettings<'f>,
-    rest_from: &'f dyn Fn(usize) -> io::Result<Box<dyn Read + 'f>>,
+    rest_from: &'f dyn Fn(usize) -> Box<dyn Read + 'f>,
     /// Each with its text, or `None` if it is not sound.
     units: Box<dyn Iterator<Item = Option<(PackedUnit, Vec<u8>)>> + 'u>,
     /// The text of the latest unit.
@@ -110,7 +110,7 @@ impl<'f> ParallelUnpacker<'_, 'f> {
 
     fn take_over(&mut self) -> io::Result<Decompressor<'f>> {
         self.units = Box::new(std::iter::empty());
-        let rest = (self.rest_from)(self.member_start)?;
+        let rest = (self.rest_from)(self.member_start);
         let mut decompressor = match self.member_start {
             0 => Decompressor::new(self.file.codec, rest, self.settings)?,
             _ => Decompressor::after_member(self.file.codec, rest, self.settings)?,

@@ -33,7 +33,7 @@ fn assert_agree(codec: Codec, bytes: &[u8]) -> usize {
     let expected = outcome(Decompressor::new(codec, bytes, UnpackSettings { threads: 1, ..settings }), repairs);
     let on_threads = AtomicUsize::new(0);
     let file = PackedFile { bytes, codec, note_read: &|range| _ = on_threads.fetch_add(range.len(), Relaxed) };
-    let rest_from = |offset| Ok(Box::new(&bytes[offset..]) as Box<dyn Read>);
+    let rest_from = |offset| Box::new(&bytes[offset..]) as Box<dyn Read>;
     let found = with_unpacked(file, settings, &rest_from, |reader| outcome(reader, repairs));
     assert!(found == expected, "{:?} against {:?}", found.fault, expected.fault);
     on_threads.into_inner()

@@ -219,6 +219,9 @@ impl<'k> FieldMember<'k> {
     fn add(&mut self, field: &OutputField, value: &FieldValue<'_>, scratch: &mut String, writer: &mut impl RowWriter) {
         match value {
             FieldValue::Nil => self.add_scalar(Scalar::Null, writer),
+            FieldValue::JsonSafeText(text) if field.conversion.value_type == ValueType::String => {
+                self.add_scalar(Scalar::JsonSafeText(text), writer)
+            }
             // JSON has no way to write these.
             FieldValue::Number(number) if !number.is_finite() => self.add_scalar(Scalar::Null, writer),
             _ => match field.conversion.convert(&value.as_text(), scratch) {

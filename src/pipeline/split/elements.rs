@@ -29,6 +29,10 @@ impl FileSplitter<'_, '_, '_> {
         if name.is_empty() || self.is_known_unclosed() {
             return self.unusual_element(bytes, name, Extent::Unfinished { has_namesake_inside: true });
         }
+        // Skipping needs to know more of a large element than that it does not end soon.
+        if !self.large_ahead.is_empty() && self.large_ahead.remove(&self.file_offset()) && !settings.skip {
+            return self.unusual_element(bytes, name, Extent::Unfinished { has_namesake_inside: false });
+        }
         match self.extent_within(bytes, name, settings.sizes.largest_unopened.min(settings.limits.record_bytes)) {
             None => Ok(StepOutcome::NeedsMoreText),
             // Under these three settings even a small element may have to be opened.

@@ -8,6 +8,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
+use foldhash::HashSet;
 use memchr::{memchr, memmem};
 
 use crate::diagnostics::Fault;
@@ -58,6 +59,8 @@ pub(super) struct LookAhead<'l, 's> {
     pub(super) meanings: &'l PrefixMeanings,
     /// Nothing inside the element can change `meanings`.
     pub(super) are_meanings_final: bool,
+    /// It adds the offsets in the file of the large elements that it jumps over.
+    pub(super) large_ahead: &'l mut HashSet<u64>,
 }
 
 /// The element whose children are being looked at.
@@ -239,6 +242,9 @@ impl LookAhead<'_, '_> {
                 outcome => return outcome,
             },
         };
+        if end - at > settings.sizes.largest_unopened {
+            self.large_ahead.insert(chunk.offset(at));
+        }
         if is_wanted {
             self.add_to_digest(at..end, ItemKind::Record, parent, digest)?;
         }

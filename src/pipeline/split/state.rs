@@ -185,6 +185,8 @@ pub(super) struct FileSplitter<'f, 's, 'r> {
     /// The elements that are known never to close: where each starts, and where its document ends. Without this, each
     /// of many unclosed records would be scanned to the end of the file.
     pub(super) unclosed: foldhash::HashMap<u64, u64>,
+    /// Where the elements start that looking ahead has found to be large. They need not be measured again.
+    pub(super) large_ahead: foldhash::HashSet<u64>,
 }
 
 impl<'f, 's, 'r> FileSplitter<'f, 's, 'r> {
@@ -217,6 +219,7 @@ impl<'f, 's, 'r> FileSplitter<'f, 's, 'r> {
             pending_truncation: None,
             needed_whole: None,
             unclosed: foldhash::HashMap::default(),
+            large_ahead: foldhash::HashSet::default(),
         }
     }
 

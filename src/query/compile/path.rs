@@ -77,6 +77,14 @@ pub(crate) struct CompiledStep {
     pub(crate) filters: StepFilters,
 }
 
+impl CompiledStep {
+    /// Whether it is `..`.
+    #[inline(always)]
+    pub(crate) fn is_bare_parent_step(&self) -> bool {
+        self.axis == Axis::Parent && matches!(self.test.kind, TestedKind::AnyNode) && self.filters.is_empty()
+    }
+}
+
 #[derive(Debug, Default)]
 pub(crate) struct StepFilters {
     /// Those before the first that asks for a position. Each node is tested by itself.

@@ -42,6 +42,11 @@ impl<'d> Evaluation<'d> {
         if let Some(step) = path.as_child_step() {
             return self.children(step, focus.node, focus.current, demand, nodes);
         }
+        if let (CompiledStart::Current, [Hop::Step(step @ CompiledStep { axis: Axis::Child, .. })]) =
+            (&path.start, path.hops.as_slice())
+        {
+            return self.children(step, focus.current.unwrap_or(focus.node), focus.current, demand, nodes);
+        }
         self.start(&path.start, focus, nodes);
         self.hop_on(&path.hops, focus.current, demand, nodes, first);
     }
@@ -74,6 +79,14 @@ impl<'d> Evaluation<'d> {
             let demand = if at + 1 == hops.len() { demand } else { Demand::All };
             let contexts = first..nodes.len();
             match hop {
+                // A path mostly starts by climbing from the row, which needs no list.
+                Hop::Step(step) if contexts.len() == 1 && step.is_bare_parent_step() => {
+                    match self.trees.parent(nodes[first]) {
+                        Some(parent) => nodes[first] = parent,
+                        None => nodes.truncate(first),
+                    }
+                    continue;
+                }
                 Hop::Step(step) => {
                     let mut outer: Option<NodeRef> = None;
                     for at in contexts.clone() {

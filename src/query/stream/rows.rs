@@ -10,7 +10,7 @@ use super::trees::NodeRef;
 use crate::query::compile::{CompiledExpr, CompiledPath, FieldProgram, Leg, LegEntry, LegId, NodeTest};
 use crate::query::meaning::{Focus, NodeSource, Operations, number_as_text};
 use crate::query::syntax::ExprType;
-use crate::xml::{TreeNodeKind, is_blank};
+use crate::xml::{TreeNodeKind, is_blank, trim};
 
 /// One value of a field.
 pub(crate) enum FieldValue<'d> {
@@ -18,16 +18,20 @@ pub(crate) enum FieldValue<'d> {
     Nil,
     /// It is trimmed, unless `xml:space` says otherwise.
     Text(Cow<'d, str>),
+    /// The same, and it holds nothing that JSON escapes.
+    JsonSafeText(&'d str),
     Number(f64),
     Boolean(bool),
 }
 
 impl FieldValue<'_> {
     /// As XPath's `string()` gives it.
+    #[inline(always)]
     pub(crate) fn as_text(&self) -> Cow<'_, str> {
         match self {
             Self::Nil => "".into(),
             Self::Text(text) => Cow::Borrowed(text),
+            Self::JsonSafeText(text) => Cow::Borrowed(text),
             Self::Number(number) => number_as_text(*number),
             Self::Boolean(truth) => if *truth { "true" } else { "false" }.into(),
         }
@@ -168,12 +172,20 @@ impl<'d> Evaluation<'d> {
 
     #[inline(always)]
     pub(crate) fn node_value(&mut self, node: NodeRef) -> FieldValue<'d> {
+        let found = self.trees.get(node);
+        if found.is_json_safe && found.is_leaf(node.id) && trim(found.value).len() == found.value.len() {
+            return FieldValue::JsonSafeText(found.value);
+        }
+        self.any_node_value(node)
+    }
+
+    fn any_node_value(&mut self, node: NodeRef) -> FieldValue<'d> {
         let view = self.trees.view_of(node);
         if view.tree.is_nil(node.id, view.names) { FieldValue::Nil } else { FieldValue::Text(self.trimmed_value(node)) }
     }
 
     /// Calls `each` with the values of a field for the row at `row`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn field_values(&mut self, field: &'d FieldProgram, row: NodeRef, mut each: impl FnMut(FieldValue<'d>)) {
         // Most fields only name a child or an attribute, and need no list of nodes.
         if let Some(test) = only_child_test(field).filter(|_| !self.program.uses_leaves) {
@@ -188,6 +200,10 @@ impl<'d> Evaluation<'d> {
             }
             return;
         }
+        self.any_field_values(field, row, &mut each);
+    }
+
+    fn any_field_values(&mut self, field: &'d FieldProgram, row: NodeRef, each: &mut dyn FnMut(FieldValue<'d>)) {
         let focus = Focus::on_row(row);
         match field.expr.value_type() {
             ExprType::Nodes => {

@@ -105,10 +105,10 @@ pub(super) fn find_extent<S: Simd>(
             TagEnd::Unfinished => return Extent::Unfinished { has_namesake_inside },
         };
         tag = loop {
-            match seek(simd, bytes, at, [VectorName::new(simd, &bytes[start + 1..], name.len())]) {
+            match seek(simd, bytes, at, VectorName::new(simd, &bytes[start + 1..], name.len()), &[]) {
                 FoundTag::End(end) if open.pop() => return Extent::Closed(end),
                 FoundTag::End(end) => at = end,
-                FoundTag::Start(tag) => break tag,
+                FoundTag::Start(tag) | FoundTag::Namesake(tag) => break tag,
                 FoundTag::Interrupted(at) => return Extent::Interrupted(at),
                 FoundTag::Unfinished => return Extent::Unfinished { has_namesake_inside },
             }

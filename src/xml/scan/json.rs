@@ -4,12 +4,14 @@
 //! written as `R&D \"x\"`. Each round copies a whole block up to the first byte that needs a closer look, and then
 //! deals with that byte.
 
+use std::hint::select_unpredictable;
+
 use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, u8x32, u8x64};
 
 use super::block::{BLOCK, NAME_VECTOR, SIMD_LEVEL, load, padded_bytes};
 use super::markup::{TagEnd, is_ordinary_markup, special_markup_end, tag_end};
-use crate::xml::references::{character_reference, is_char, predefined};
+use crate::xml::references::{character_reference, common_reference, is_char, predefined};
 use crate::xml::{Dtd, has_spare_blanks, is_space};
 
 /// Appends `text` as the inside of a JSON string.
@@ -186,7 +188,7 @@ pub(crate) fn copy_as_json<S: Simd>(
     let spare = &mut None;
     loop {
         let run: &[u8; BLOCK] = padded_bytes(bytes, at, spare);
-        if run[0] == b' ' && out.length == start && at < bytes.len() {
+        if out.length == start && run[0] == b' ' && at < bytes.len() {
             at += 1;
             continue;
         }
@@ -200,6 +202,11 @@ pub(crate) fn copy_as_json<S: Simd>(
         at += length;
         let rest = bytes.get(at..)?;
         if length == BLOCK {
+            continue;
+        }
+        if let Some((byte, length)) = common_reference(rest).filter(|_| at >= section_end) {
+            at += length;
+            put_decoded(byte, out, start, &mut trim_limit);
             continue;
         }
         let (byte, length) = match *rest {
@@ -257,10 +264,7 @@ pub(crate) fn copy_as_json<S: Simd>(
             [byte, ..] => (byte, 1),
         };
         at += length;
-        let (written, width) = escaped(byte);
-        let is_blank = is_space(byte);
-        out.put_first(&written, if is_blank && out.length == start { 0 } else { width });
-        trim_limit = if is_blank { trim_limit } else { out.length };
+        put_decoded(byte, out, start, &mut trim_limit);
     }
     // The white space at the end is taken off again.
     loop {
@@ -272,6 +276,16 @@ pub(crate) fn copy_as_json<S: Simd>(
             _ => return Some(at),
         }
     }
+}
+
+/// Adds one byte to the value that began at `start` in `out`. White space is left out at the value's start, and
+/// anything else moves `trim_limit` past itself.
+#[inline(always)]
+fn put_decoded(byte: u8, out: &mut JsonBuffer, start: usize, trim_limit: &mut usize) {
+    let (written, width) = escaped(byte);
+    let is_blank = is_space(byte);
+    out.put_first(&written, select_unpredictable(is_blank & (out.length == start), 0, width));
+    *trim_limit = select_unpredictable(is_blank, *trim_limit, out.length);
 }
 
 /// A character reference, or an entity that stands for one character.

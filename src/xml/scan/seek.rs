@@ -5,9 +5,9 @@
 //! too, because a tag inside a comment, a CDATA section or an instruction must not count.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{u8x32, u8x64};
+use fearless_simd::{mask8x64, u8x32, u8x64};
 
-use super::block::{BLOCK, NAME_VECTOR, before_first, load, padded_bytes};
+use super::block::{BLOCK, NAME_VECTOR, before_first, padded_bytes};
 use super::markup::{ends_name, special_markup_end, starts_document};
 use super::prefetch::prefetch;
 use crate::xml::space::skip_space;
@@ -23,45 +23,77 @@ pub(crate) fn has_name<S: Simd>(simd: S, bytes: &[u8], at: usize, name: VectorNa
         && (same as usize >= name.bytes.len() || same as usize == NAME_VECTOR && bytes[at..].starts_with(name.bytes))
 }
 
+#[inline(always)]
+fn has_any_name<S: Simd>(simd: S, bytes: &[u8], at: usize, names: &[SoughtName]) -> bool {
+    // A closure might not be inlined, and would then be compiled without the vector instructions.
+    for name in names {
+        if bytes.get(at) == Some(&name.first) && has_name(simd, bytes, at, name.loaded(simd)) {
+            return true;
+        }
+    }
+    false
+}
+
 /// A name to look for, with its start loaded as a vector. It is not empty.
 #[derive(Clone, Copy)]
 pub(crate) struct VectorName<'a, S: Simd> {
     pub(crate) bytes: &'a [u8],
     head: u8x32<S>,
+    first: u8,
+    last: u8,
 }
 
 impl<'a, S: Simd> VectorName<'a, S> {
     /// The name is the first `length` bytes of `text`.
     #[inline(always)]
     pub(crate) fn new(simd: S, text: &'a [u8], length: usize) -> Self {
-        Self { bytes: &text[..length], head: u8x32::from_slice(simd, padded_bytes::<NAME_VECTOR>(text, 0, &mut None)) }
+        let bytes = &text[..length];
+        let head = u8x32::from_slice(simd, padded_bytes::<NAME_VECTOR>(text, 0, &mut None));
+        Self { bytes, head, first: bytes[0], last: telling_last(bytes) }
     }
 
+    /// The places in the first block of `near` after which its first and its last byte stand where they should. Of a
+    /// name longer than a block, an earlier byte counts as the last.
     #[inline(always)]
-    fn end_bytes(self, simd: S) -> NameEndBytes<S> {
+    fn candidates(self, simd: S, near: &[u8; 2 * BLOCK]) -> mask8x64<S> {
         let last_at = self.bytes.len().min(BLOCK - 1);
-        NameEndBytes {
-            first: u8x64::splat(simd, self.bytes[0]),
-            last: u8x64::splat(simd, self.bytes[last_at - 1]),
-            last_at,
-        }
+        u8x64::from_slice(simd, &near[1..=BLOCK]).simd_eq(self.first)
+            & u8x64::from_slice(simd, &near[last_at..][..BLOCK]).simd_eq(self.last)
     }
 }
 
-/// A name's first and last byte, each in every lane. Of a name longer than a block, an earlier byte counts as the last.
-#[derive(Clone, Copy)]
-struct NameEndBytes<S: Simd> {
-    first: u8x64<S>,
-    last: u8x64<S>,
-    /// How far the last byte stands after the `<` or the `/`.
-    last_at: usize,
+/// A name that is looked for in record after record. What a [`VectorName`] needs of it is worked out only once.
+pub(crate) struct SoughtName {
+    pub(crate) bytes: Box<[u8]>,
+    head: [u8; NAME_VECTOR],
+    first: u8,
+    last: u8,
+}
+
+impl SoughtName {
+    /// The name must not be empty.
+    pub(crate) fn new(name: &[u8]) -> Self {
+        Self { bytes: name.into(), head: *padded_bytes(name, 0, &mut None), first: name[0], last: telling_last(name) }
+    }
+
+    #[inline(always)]
+    fn loaded<S: Simd>(&self, simd: S) -> VectorName<'_, S> {
+        VectorName { bytes: &self.bytes, head: u8x32::from_slice(simd, &self.head), first: self.first, last: self.last }
+    }
+}
+
+#[inline(always)]
+fn telling_last(name: &[u8]) -> u8 {
+    name[name.len().min(BLOCK - 1) - 1]
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum FoundTag {
-    /// The offset of the `<` of a start tag of one of the names.
+    /// The offset of the `<` of a start tag that is wanted.
     Start(usize),
-    /// The offset after an end tag of the first name.
+    /// The same for one that only has the element's own name.
+    Namesake(usize),
+    /// The offset after an end tag of the element's own name.
     End(usize),
     /// Another document starts at this offset.
     Interrupted(usize),
@@ -69,18 +101,15 @@ pub(crate) enum FoundTag {
     Unfinished,
 }
 
-/// The next start tag of any of `names`, or end tag of the first, from `at` on.
+/// The next start tag of any of the names, or end tag of the `own` one, from `at` on.
 #[inline(always)]
-pub(crate) fn seek<S: Simd, const N: usize>(
+pub(crate) fn seek<S: Simd>(
     simd: S,
     bytes: &[u8],
     mut at: usize,
-    names: [VectorName<'_, S>; N],
+    own: VectorName<'_, S>,
+    others: &[SoughtName],
 ) -> FoundTag {
-    let mut ends = [names[0].end_bytes(simd); N];
-    for other in 1..N {
-        ends[other] = names[other].end_bytes(simd);
-    }
     let spare = &mut None;
     // A bit stands for the byte before a name: the `<` of a start tag, or the `/` of an end tag.
     'blocks: while at < bytes.len() {
@@ -88,31 +117,28 @@ pub(crate) fn seek<S: Simd, const N: usize>(
         prefetch(bytes, at);
         let before = u8x64::from_slice(simd, &near[..BLOCK]);
         let first = u8x64::from_slice(simd, &near[1..=BLOCK]);
-        // The `% BLOCK` changes nothing. It shows the compiler that no bounds check is needed.
-        let own = first.simd_eq(ends[0].first)
-            & u8x64::from_slice(simd, &near[ends[0].last_at % BLOCK..][..BLOCK]).simd_eq(ends[0].last);
-        let mut named = own;
-        for other in &ends[1..] {
-            named |= first.simd_eq(other.first)
-                & u8x64::from_slice(simd, &near[other.last_at % BLOCK..][..BLOCK]).simd_eq(other.last);
+        let mut named = own.candidates(simd, near);
+        for other in others {
+            named |= other.loaded(simd).candidates(simd, near);
         }
         let opens = named | first.simd_eq(b'!') | first.simd_eq(b'?');
-        let mut bits = (opens & before.simd_eq(b'<') | named & before.simd_eq(b'/')).to_bitmask();
+        let mut bits = (opens & (before.simd_eq(b'<') | before.simd_eq(b'/'))).to_bitmask();
         while bits != 0 {
             let here = at + bits.trailing_zeros() as usize;
             bits &= bits - 1;
             if bytes[here] == b'/' {
-                if here > 0 && bytes[here - 1] == b'<' && has_name(simd, bytes, here + 1, names[0]) {
-                    let end = skip_space(bytes, here + 1 + names[0].bytes.len());
+                if here == 0 || bytes[here - 1] != b'<' {
+                    continue;
+                }
+                if has_name(simd, bytes, here + 1, own) {
+                    let end = skip_space(bytes, here + 1 + own.bytes.len());
                     return match bytes.get(end) {
                         Some(byte) => FoundTag::End(end + usize::from(*byte == b'>')),
                         None => FoundTag::Unfinished,
                     };
                 }
-                for name in &names[1..] {
-                    if here > 0 && bytes[here - 1] == b'<' && has_name(simd, bytes, here + 1, *name) {
-                        return FoundTag::Unfinished;
-                    }
+                if has_any_name(simd, bytes, here + 1, others) {
+                    return FoundTag::Unfinished;
                 }
             } else if matches!(bytes[here + 1], b'!' | b'?') {
                 if starts_document(&bytes[here..]) {
@@ -121,12 +147,10 @@ pub(crate) fn seek<S: Simd, const N: usize>(
                 let Some(end) = special_markup_end(bytes, here) else { break 'blocks };
                 at = end;
                 continue 'blocks;
-            } else {
-                for name in names {
-                    if has_name(simd, bytes, here + 1, name) {
-                        return FoundTag::Start(here);
-                    }
-                }
+            } else if has_any_name(simd, bytes, here + 1, others) {
+                return FoundTag::Start(here);
+            } else if has_name(simd, bytes, here + 1, own) {
+                return FoundTag::Namesake(here);
             }
         }
         at += BLOCK;
@@ -140,9 +164,11 @@ pub(crate) fn seek<S: Simd, const N: usize>(
 pub(crate) fn is_at_same_depth<S: Simd>(simd: S, bytes: &[u8], mut at: usize, end: usize) -> bool {
     let mut depth = 0;
     let mut doubt = 0;
+    let spare = &mut None;
     while at < end {
-        let here = load(simd, bytes, at);
-        let next = load(simd, bytes, at + 1);
+        let near: &[u8; BLOCK + 1] = padded_bytes(bytes, at, spare);
+        let here = u8x64::from_slice(simd, &near[..BLOCK]);
+        let next = u8x64::from_slice(simd, &near[1..]);
         let tags = here.simd_eq(b'<');
         let within = before_first(1_u64.unbounded_shl((end - at).min(BLOCK) as u32));
         let closing = (tags & next.simd_eq(b'/')).to_bitmask() & within;
