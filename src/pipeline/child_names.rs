@@ -5,6 +5,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::xml::scan::name_at;
+
 /// A feed has few kinds of record. This bound keeps the search short in a file whose names never repeat.
 const MOST_NAMES: usize = 32;
 
@@ -27,6 +29,13 @@ impl ChildNames {
 
     pub(super) fn has_had_several_records(&self, name: &[u8]) -> bool {
         self.records.iter().any(|(known, repeats)| *repeats && **known == *name)
+    }
+
+    /// The name that `text` starts with, if several records have had it.
+    #[inline(always)]
+    pub(super) fn usual_name_at(&self, text: &[u8]) -> Option<&[u8]> {
+        let fits = |known: &[u8]| text.starts_with(known) && name_at(text, known.len()).is_empty();
+        self.records.iter().find(|(known, repeats)| *repeats && fits(known)).map(|(known, _)| &**known)
     }
 
     #[inline(always)]

@@ -10,7 +10,7 @@
 //!    the repair or names the fault.
 //!
 //! In a small input, and where a DTD adds nodes, every record goes straight to the plain reader. Under `strict`, every
-//! record starts at step 3, so that no byte is passed over.
+//! record is read whole, so that no byte is passed over. There the prefilter saves only the evaluation.
 
 use bumpalo::Bump;
 
@@ -126,7 +126,7 @@ impl<'r> RecordReader<'r> {
             placed_repairs: PlacedRepairs::default(),
             plain_until,
             keeps_namespaces: program.uses_namespaces,
-            reads_all: settings.strict,
+            reads_all: false,
             rereads: RereadCounter::default(),
         }
     }
@@ -168,8 +168,15 @@ impl<'r> RecordReader<'r> {
                 continue;
             }
             let outcome = match reading.span_of(item) {
-                Ok(_) if self.can_pass_over(&reading, item) || !is_wanted(item) => Ok(()),
-                Ok(span) => self.read_item(&reading, index, span, &mut each),
+                Ok(span) => {
+                    let holds_no_row = self.holds_no_row(&reading, item);
+                    let use_tree = &mut |tree: &Tree<'_>, names: &Names, item: &Item| match holds_no_row {
+                        true => Ok(TreeUse::Done),
+                        false => each(tree, names, item),
+                    };
+                    let is_read = (!holds_no_row || self.settings.strict) && is_wanted(item);
+                    if is_read { self.read_item(&reading, index, span, use_tree) } else { Ok(()) }
+                }
                 Err(fault) => Err(fault),
             };
             if let Err(fault) = outcome {
@@ -198,6 +205,7 @@ impl<'r> RecordReader<'r> {
         let bytes = &part.chunk.bytes()[span.clone()];
         let context = &part.scope.context;
         let is_fast = part.chunk.offset(span.start) >= self.plain_until && part.scope.dtd.adds_no_nodes();
+        let is_read_whole = self.reads_all || self.settings.strict;
         self.tree_setting.preserves_space = part.scope.preserves_space;
         self.prefilter.start(self.program, context.legs());
         PartReading {
@@ -207,15 +215,15 @@ impl<'r> RecordReader<'r> {
             text: checked_text(bytes).ok(),
             parse_context: part.scope.parse_context(&self.settings.limits),
             guide_state: is_fast
-                .then(|| if self.reads_all { EVERYTHING } else { self.automaton.state(&context.needs) }),
+                .then(|| if is_read_whole { EVERYTHING } else { self.automaton.state(&context.needs) }),
             keeps_declarations: self.keeps_namespaces && memchr::memmem::find(bytes, b"xmlns").is_some(),
             has_picked_all: context.has_picked_all(self.program),
         }
     }
 
-    /// Whether the item is a record that certainly holds no row, and need not be checked for faults either.
+    /// Whether the item is a record that certainly holds no row.
     #[inline(always)]
-    fn can_pass_over(&mut self, reading: &PartReading<'_>, item: &Item) -> bool {
+    fn holds_no_row(&mut self, reading: &PartReading<'_>, item: &Item) -> bool {
         if item.kind != ItemKind::Record || reading.guide_state.is_none() || self.reads_all {
             return false;
         }

@@ -29,7 +29,7 @@ use super::child_names::ChildNames;
 use super::open_element::OpenElement;
 use crate::input::Chunk;
 use crate::xml::namespaces::PrefixMeanings;
-use crate::xml::scan::{Extent, element_extent, name_at, special_markup_end};
+use crate::xml::scan::{Extent, element_extent, special_markup_end};
 use crate::xml::skip_space;
 
 /// A scan that stops early has probably started inside a record. So many starts are tried.
@@ -105,7 +105,7 @@ impl Segment {
             let from = end.at + usize::from(end.has_run_ended);
             let rest = bytes.get(from..self.range.end).unwrap_or_default();
             let mut tags = memchr::memchr_iter(b'<', rest).map(|at| from + at);
-            let Some(at) = tags.find(|&at| run.names.has_had_several_records(name_at(bytes, at + 1))) else { break };
+            let Some(at) = tags.find(|&at| run.names.usual_name_at(&bytes[at + 1..]).is_some()) else { break };
             items.clear();
             end = run.scan(Handover { at, has_run_ended: false }, self.range.end, &mut items);
             if !end.has_run_ended {
@@ -140,7 +140,7 @@ impl RecordRun {
         let (kind, end) = match &bytes[at..] {
             [b'<', b'!', b'-', b'-', ..] => (ItemKind::Gap, special_markup_end(bytes, at)?),
             [b'<', ..] => {
-                let name = Some(name_at(bytes, at + 1)).filter(|name| self.names.has_had_several_records(name))?;
+                let name = self.names.usual_name_at(&bytes[at + 1..])?;
                 let Extent::Closed(end) = element_extent(bytes, at, name) else { return None };
                 (ItemKind::Record, end)
             }

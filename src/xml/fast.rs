@@ -30,7 +30,7 @@ use memchr::memmem::Finder;
 use super::decode::{Decoder, Within};
 use super::growing_tree::GrowingTree;
 use super::guide::{EVERYTHING, Guide, GuideState, NOTHING, SoughtNames};
-use super::names::Names;
+use super::names::{NameId, Names};
 use super::scan::{self, Extent, FoundTag, SIMD_LEVEL, TagEnd, TextRun, VectorName, name_at, special_markup_end};
 use super::space::{has_spare_blanks, is_space, skip_space};
 use super::tree::TreeNodeKind;
@@ -84,6 +84,7 @@ impl TreeBuilder {
         }
         let checks_section_ends = self.is_strict && may_hold(&SECTION_END);
         let mut reader = FastReader {
+            takes_text_elements: !checks_section_ends && !tree.has_text_nodes(),
             builder: self,
             span,
             bytes: span.text.as_bytes(),
@@ -109,6 +110,8 @@ struct FastReader<'a, 'b> {
     most_nodes: usize,
     /// `]]>` is not allowed in text, and occurs somewhere in the record.
     checks_section_ends: bool,
+    /// An element that is only text needs no more than one node, and no further check.
+    takes_text_elements: bool,
 }
 
 static SECTION_END: LazyLock<Finder<'static>> = LazyLock::new(|| Finder::new("]]>"));
@@ -131,11 +134,16 @@ impl<'a> FastReader<'a, '_> {
                 if open.state == EVERYTHING { EVERYTHING } else { guide.enter(open.state, id, &self.builder.names) };
             if state == NOTHING {
                 at = if open.node == 0 { self.span.end } else { self.skip_element(simd, at, name)? };
+            } else if self.builder.open_elements.len() >= self.most_depth
+                || self.tree.nodes.len() + SPARE_NODES >= self.most_nodes
+            {
+                return None;
+            } else if state == EVERYTHING
+                && self.takes_text_elements
+                && let Some(end) = self.text_element(simd, at, name, id, open.node)
+            {
+                at = end;
             } else {
-                let is_too_deep = self.builder.open_elements.len() >= self.most_depth;
-                if is_too_deep || self.tree.nodes.len() + SPARE_NODES >= self.most_nodes {
-                    return None;
-                }
                 let element = ElementInProgress {
                     node: self.tree.push(TreeNodeKind::Element, id, open.node, "", true, at + 1 - self.span.start),
                     state,
@@ -209,20 +217,26 @@ impl<'a> FastReader<'a, '_> {
     /// The offset after the element at `at`.
     #[inline(always)]
     fn skip_element<S: Simd>(&self, simd: S, at: usize, name: &[u8]) -> Option<usize> {
-        let bytes = self.bytes;
-        // Most have the form `<name>text</name>`, which is tried first.
-        let content = at + name.len() + "<>".len();
-        if *bytes.get(content - 1)? == b'>' {
-            let next = scan::run_until(simd, bytes, content, b'<').end;
-            let own = VectorName::new(simd, &bytes[at + 1..], name.len());
-            if bytes.get(next + 1) == Some(&b'/')
-                && scan::has_name(simd, bytes, next + 2, own)
-                && bytes[next + 2 + name.len()] == b'>'
-            {
-                return Some(next + name.len() + "</>".len());
-            }
+        if let Some((_, end)) = self.only_text(simd, at, name) {
+            return Some(end);
         }
-        if let Extent::Closed(end) = scan::element_extent(bytes, at, name) { Some(end) } else { None }
+        if let Extent::Closed(end) = scan::element_extent(self.bytes, at, name) { Some(end) } else { None }
+    }
+
+    /// The text of the element at `at` and the offset after the element, if it has the form `<name>text</name>`.
+    #[inline(always)]
+    fn only_text<S: Simd>(&self, simd: S, at: usize, name: &[u8]) -> Option<(TextRun, usize)> {
+        let bytes = self.bytes;
+        let content = at + name.len() + "<>".len();
+        if *bytes.get(content - 1)? != b'>' {
+            return None;
+        }
+        let run = scan::run_until(simd, bytes, content, b'<');
+        let end = run.end + name.len() + "</>".len();
+        let is_closed = *bytes.get(end - 1)? == b'>'
+            && bytes[run.end + 1] == b'/'
+            && scan::has_name(simd, bytes, run.end + 2, VectorName::new(simd, &bytes[at + 1..], name.len()));
+        is_closed.then_some((run, end))
     }
 
     /// Jumps to the next element of a wanted name, or past the end of the open one.
@@ -269,15 +283,10 @@ impl<'a> FastReader<'a, '_> {
         let bytes = self.bytes;
         loop {
             if *bytes.get(at)? != b'<' {
-                let run = scan::run_until(simd, bytes, at, b'<');
-                if open.state == EVERYTHING {
-                    let value = self.value(simd, at, run, Within::Text)?;
-                    if self.checks_section_ends && SECTION_END.find(&bytes[at..run.end]).is_some() {
-                        return None;
-                    }
-                    self.tree.push_text(open.node, value, run.is_json_safe(), at - self.span.start);
-                }
-                at = run.end;
+                at = match open.state {
+                    EVERYTHING => self.text(simd, at, open.node)?,
+                    _ => scan::run_until(simd, bytes, at, b'<').end,
+                };
             }
             match *bytes.get(at + 1)? {
                 b'/' => {
@@ -290,6 +299,28 @@ impl<'a> FastReader<'a, '_> {
                 _ => return Some(FoundTag::Start(at)),
             }
         }
+    }
+
+    /// Adds the text at `at` to the node `parent`, and gives the offset after it.
+    #[inline(always)]
+    fn text<S: Simd>(&mut self, simd: S, at: usize, parent: u32) -> Option<usize> {
+        let run = scan::run_until(simd, self.bytes, at, b'<');
+        let value = self.value(simd, at, run, Within::Text)?;
+        if self.checks_section_ends && SECTION_END.find(&self.bytes[at..run.end]).is_some() {
+            return None;
+        }
+        self.tree.push_text(parent, value, run.is_json_safe(), at - self.span.start);
+        Some(run.end)
+    }
+
+    /// Adds the element at `at` if it has the commonest form, `<name>text</name>`, with nothing to decode. It then gives
+    /// the offset after it. This `None` is not giving up either.
+    #[inline(always)]
+    fn text_element<S: Simd>(&mut self, simd: S, at: usize, name: &[u8], id: NameId, parent: u32) -> Option<usize> {
+        let (run, end) = self.only_text(simd, at, name).filter(|(run, _)| !run.needs_decoding)?;
+        let value = self.span.text.get(at + name.len() + "<>".len()..run.end)?;
+        self.tree.push(TreeNodeKind::Element, id, parent, value, run.is_json_safe(), at + 1 - self.span.start);
+        Some(end)
     }
 
     /// Takes the comment, CDATA section or processing instruction at `at`, and gives the offset after it.
@@ -342,14 +373,18 @@ impl<'a> FastReader<'a, '_> {
             let value_start = at + name.len() + 2;
             let id = self.builder.names.intern(name)?;
             let kind = TreeNodeKind::of_attribute(name);
-            let run = scan::run_until(simd, bytes, value_start, quote);
+            let is_wanted = element.state == EVERYTHING
+                || kind == TreeNodeKind::Namespace
+                || guide.wants_attribute(element.state, id, &self.builder.names);
+            // Finding only the end takes less work.
+            let run = match is_wanted {
+                true => scan::run_until(simd, bytes, value_start, quote),
+                false => TextRun { end: scan::run_until(simd, bytes, value_start, quote).end, ..TextRun::default() },
+            };
             if *bytes.get(run.end)? != quote || !self.builder.is_new_attribute(id) {
                 return None;
             }
-            if element.state == EVERYTHING
-                || kind == TreeNodeKind::Namespace
-                || guide.wants_attribute(element.state, id, &self.builder.names)
-            {
+            if is_wanted {
                 let value = self.value(simd, value_start, run, Within::Attribute)?;
                 // Only the plain reader knows which attributes hold tokens.
                 if self.decoder.dtd.has_tokens() && has_spare_blanks(value.as_bytes()) {

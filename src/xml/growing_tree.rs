@@ -30,6 +30,11 @@ impl<'a> GrowingTree<'a> {
         &self.nodes[id as usize]
     }
 
+    #[inline(always)]
+    pub(super) fn has_text_nodes(&self) -> bool {
+        self.setting.has_text_nodes
+    }
+
     pub(crate) fn arena(&self) -> &'a Bump {
         self.nodes.bump()
     }

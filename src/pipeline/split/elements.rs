@@ -30,7 +30,7 @@ impl FileSplitter<'_, '_, '_> {
             return self.unusual_element(bytes, name, Extent::Unfinished { has_namesake_inside: true });
         }
         // Skipping needs to know more of a large element than that it does not end soon.
-        if !self.large_ahead.is_empty() && self.large_ahead.remove(&self.file_offset()) && !settings.skip {
+        if !self.large_sizes.is_empty() && self.large_sizes.contains_key(&self.file_offset()) && !settings.skip {
             return self.unusual_element(bytes, name, Extent::Unfinished { has_namesake_inside: false });
         }
         match self.extent_within(bytes, name, settings.sizes.largest_unopened.min(settings.limits.record_bytes)) {

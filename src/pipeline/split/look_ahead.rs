@@ -8,7 +8,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use foldhash::HashSet;
+use foldhash::HashMap;
 use memchr::{memchr, memmem};
 
 use crate::diagnostics::Fault;
@@ -59,8 +59,8 @@ pub(super) struct LookAhead<'l, 's> {
     pub(super) meanings: &'l PrefixMeanings,
     /// Nothing inside the element can change `meanings`.
     pub(super) are_meanings_final: bool,
-    /// It adds the offsets in the file of the large elements that it jumps over.
-    pub(super) large_ahead: &'l mut HashSet<u64>,
+    /// It adds the sizes of the large elements that it jumps over, by where they start in the file.
+    pub(super) large_sizes: &'l mut HashMap<u64, usize>,
 }
 
 /// The element whose children are being looked at.
@@ -70,6 +70,8 @@ struct DigestedElement {
     depth: usize,
     /// What the digest still needs of its children.
     wants: DigestWants,
+    /// Where the name of the last child that was not wanted stands. Most children have the same name.
+    unwanted_name: Range<usize>,
 }
 
 /// How far the children of an element are read.
@@ -89,7 +91,11 @@ impl LookAhead<'_, '_> {
         let mut digest = DigestBuilder::new(self.pass.program, &outer.bindings, outer.preserves_space);
         let open = |tag: &Evaluation<'_>, order| digest.open_element(tag, order, context);
         let mut element = self.read_start_tag(start..end, &outer.bindings, outer.depth, open)?;
-        self.children(start, end, &mut element, ReadUntil::NothingIsWanted, &mut digest)?;
+        let content = self.large_sizes.get(&self.chunk.offset(start)).and_then(|size| self.chunk.bytes().get(end..start + size));
+        let may_be_in = |content| !outer.dtd.adds_no_nodes() || element.wants.may_be_in(self.pass.program, content);
+        if content.is_none_or(may_be_in) {
+            self.children(start, end, &mut element, ReadUntil::NothingIsWanted, &mut digest)?;
+        }
         digest.close();
         self.finish(digest, context, start)
     }
@@ -103,7 +109,8 @@ impl LookAhead<'_, '_> {
             if !self.are_meanings_final {
                 return Err(NotOpened::PrefixesUnknown);
             }
-            self.child_element(root, &mut DigestedElement { bindings: Bindings::new(), depth: 0, wants }, &mut digest)?;
+            let mut document = DigestedElement { bindings: Bindings::new(), depth: 0, wants, unwanted_name: 0..0 };
+            self.child_element(root, &mut document, &mut digest)?;
         }
         self.finish(digest, &outer.context, root)
     }
@@ -165,7 +172,7 @@ impl LookAhead<'_, '_> {
             (open(tag, order), bindings_at(&view.tree, view.names, 0, around))
         });
         let (plan, bindings) = read.map_err(NotOpened::Bad)?;
-        Ok(DigestedElement { bindings, depth: depth + 1, wants: wants_of(plan)? })
+        Ok(DigestedElement { bindings, depth: depth + 1, wants: wants_of(plan)?, unwanted_name: 0..0 })
     }
 
     /// Goes through the content of the element at `start`, from `at` on, and gives the offset where it stops.
@@ -229,13 +236,17 @@ impl LookAhead<'_, '_> {
         if name.is_empty() {
             return Err(NotOpened::Bad(stray_angle_bracket(at)));
         }
-        let is_wanted = parent.wants.looks_at_element(self.pass.program, &String::from_utf8_lossy(name));
+        let is_wanted = *name != bytes[parent.unwanted_name.clone()]
+            && parent.wants.looks_at_element(self.pass.program, &String::from_utf8_lossy(name));
+        if !is_wanted {
+            parent.unwanted_name = at + 1..at + 1 + name.len();
+        }
         // Nothing follows the root element, so its end need not be found.
         if !is_wanted && parent.depth == 0 {
             return Ok(at);
         }
         let most = settings.sizes.largest_unopened * if is_wanted { 1 } else { LONGEST_JUMP_FACTOR };
-        let end = match self.extent_within(at, most) {
+        let end = match self.extent_within(at, name, most) {
             Extent::Closed(end) => end,
             _ => match self.large_child(at, parent, digest) {
                 Err(NotOpened::NeededWhole(expression)) => self.end_of_whole_child(at, expression.as_deref())?,
@@ -243,7 +254,7 @@ impl LookAhead<'_, '_> {
             },
         };
         if end - at > settings.sizes.largest_unopened {
-            self.large_ahead.insert(chunk.offset(at));
+            self.large_sizes.insert(chunk.offset(at), end - at);
         }
         if is_wanted {
             self.add_to_digest(at..end, ItemKind::Record, parent, digest)?;
@@ -251,15 +262,15 @@ impl LookAhead<'_, '_> {
         Ok(end)
     }
 
-    fn extent_within(&self, at: usize, most: usize) -> Extent {
+    fn extent_within(&self, at: usize, name: &[u8], most: usize) -> Extent {
         let bytes = self.chunk.bytes();
-        element_extent(&bytes[..bytes.len().min(at + most)], at, name_at(bytes, at + 1))
+        element_extent(&bytes[..bytes.len().min(at + most)], at, name)
     }
 
     /// The offset after a large child that has to be read whole. `expression` is what needs it so, if that is known.
     fn end_of_whole_child(&self, at: usize, expression: Option<&str>) -> Result<usize, NotOpened> {
         let limits = &self.pass.settings.limits;
-        match self.extent_within(at, limits.record_bytes) {
+        match self.extent_within(at, name_at(self.chunk.bytes(), at + 1), limits.record_bytes) {
             Extent::Closed(end) => Ok(end),
             Extent::Broken(at) => Err(NotOpened::Bad(broken_tag(at))),
             _ if self.chunk.bytes().len() - at <= limits.record_bytes => Err(NotOpened::Unfinished),
@@ -293,7 +304,7 @@ impl LookAhead<'_, '_> {
         parent: &mut DigestedElement,
         digest: &mut DigestBuilder<'_>,
     ) -> Result<(), NotOpened> {
-        let DigestedElement { bindings, depth, wants } = parent;
+        let DigestedElement { bindings, depth, wants, .. } = parent;
         let start = range.start;
         let asked = wants.clone();
         let read = self.evaluate(range, kind, Some(&asked), bindings, *depth, |child| {

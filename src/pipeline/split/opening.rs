@@ -68,7 +68,7 @@ impl FileSplitter<'_, '_, '_> {
             outer: &self.scope,
             meanings: &self.prefixes.meanings,
             are_meanings_final,
-            large_ahead: &mut self.large_ahead,
+            large_sizes: &mut self.large_sizes,
         };
         look_ahead.context_inside(self.at..tag_end)
     }

@@ -185,8 +185,8 @@ pub(super) struct FileSplitter<'f, 's, 'r> {
     /// The elements that are known never to close: where each starts, and where its document ends. Without this, each
     /// of many unclosed records would be scanned to the end of the file.
     pub(super) unclosed: foldhash::HashMap<u64, u64>,
-    /// Where the elements start that looking ahead has found to be large. They need not be measured again.
-    pub(super) large_ahead: foldhash::HashSet<u64>,
+    /// The sizes of the large elements that looking ahead has jumped over, by where they start. They save further scans.
+    pub(super) large_sizes: foldhash::HashMap<u64, usize>,
 }
 
 impl<'f, 's, 'r> FileSplitter<'f, 's, 'r> {
@@ -219,7 +219,7 @@ impl<'f, 's, 'r> FileSplitter<'f, 's, 'r> {
             pending_truncation: None,
             needed_whole: None,
             unclosed: foldhash::HashMap::default(),
-            large_ahead: foldhash::HashSet::default(),
+            large_sizes: foldhash::HashMap::default(),
         }
     }
 

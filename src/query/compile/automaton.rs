@@ -53,9 +53,11 @@ impl<'p> Automaton<'p> {
         let all = || needs.iter().map(|&need| &program.needs[need]);
         let below = || all().filter(|need| !need.test.is_for_attributes() || need.is_descendant);
         let name = |need: &Need| program.names.unprefixed(&need.test);
+        // An ancestor is not sought. It is entered on the way to what has been found inside it.
+        let sought = || below().filter(|need| !need.is_only_ancestor);
         let element_names: Option<BTreeSet<&str>> =
-            below().map(|need| name(need).filter(|_| !need.test.is_for_attributes())).collect();
-        let is_any_depth = below().all(|need| need.is_descendant);
+            sought().map(|need| name(need).filter(|_| !need.test.is_for_attributes())).collect();
+        let is_any_depth = below().all(|need| need.is_descendant && !need.is_only_ancestor);
         let attribute_names: Option<BTreeSet<&str>> =
             all().filter(|need| need.test.is_for_attributes()).map(name).collect();
         let state = GuideState::new(self.states.len());

@@ -61,6 +61,9 @@ pub(crate) struct Need {
     pub(crate) reads: Reads,
     /// The node matters even if nothing is found below it.
     pub(crate) is_kept: bool,
+    /// It was reached only by climbing from a descendant need beside it. So an element that passes it matters only if it
+    /// holds a node of that other need.
+    pub(super) is_only_ancestor: bool,
     pub(crate) witness: Option<Witness>,
     /// The part of the expression that it serves, for the message when that takes too much memory.
     pub(crate) cause: Arc<str>,
@@ -99,6 +102,7 @@ impl Need {
             children,
             reads: Reads::Nothing,
             is_kept: false,
+            is_only_ancestor: false,
             witness: None,
             cause,
         }
@@ -332,8 +336,8 @@ impl<'c> NeedFinder<'c> {
             }
             if is_descendant {
                 let role = if role == NeedRole::Lookup { role } else { NeedRole::Route };
-                self.keep_levels_apart(parent, role);
-                found.push(self.add(parent, true, NodeTest { kind: TestedKind::Element, ..test.clone() }, role));
+                self.add_ancestor(parent, NodeTest::of_kind(TestedKind::Element), role);
+                found.push(self.add_ancestor(parent, NodeTest { kind: TestedKind::Element, ..test.clone() }, role));
             }
         }
         distinct(found)
@@ -348,6 +352,20 @@ impl<'c> NeedFinder<'c> {
 
     /// The need below `parent` that is like this, which is added if there is none.
     pub(super) fn add(&mut self, parent: NeedId, is_descendant: bool, test: NodeTest, role: NeedRole) -> NeedId {
+        let id = self.find_or_add(parent, is_descendant, test, role);
+        self.needs.get_mut(id).is_only_ancestor = false;
+        id
+    }
+
+    /// The same for the elements between `parent` and a descendant need of it.
+    fn add_ancestor(&mut self, parent: NeedId, test: NodeTest, role: NeedRole) -> NeedId {
+        let count_before = self.needs.list.len();
+        let id = self.find_or_add(parent, true, test, role);
+        self.needs.get_mut(id).is_only_ancestor |= id.0 as usize == count_before;
+        id
+    }
+
+    fn find_or_add(&mut self, parent: NeedId, is_descendant: bool, test: NodeTest, role: NeedRole) -> NeedId {
         let is_same = |id: &NeedId| {
             let known = &self.needs[*id];
             known.is_descendant == is_descendant && known.test == test && known.role == role && known.witness.is_none()

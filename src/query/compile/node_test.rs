@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use foldhash::HashMap;
 
 use crate::query::syntax::Test;
-use crate::xml::{Names, split_name};
+use crate::xml::{Names, TreeNodeKind, split_name};
 
 /// Names that a program cannot tell apart, short of resolving prefixes, share a class.
 ///
@@ -42,7 +42,23 @@ pub(crate) struct NodeTest {
     pub(crate) prefix: Option<String>,
 }
 
+/// The test for one element or attribute name without a prefix, which is the commonest and takes two comparisons.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct PlainTest {
+    pub(crate) kind: TreeNodeKind,
+    pub(crate) class: NameClass,
+}
+
 impl NodeTest {
+    pub(super) fn as_plain(&self) -> Option<PlainTest> {
+        let kind = match self.kind {
+            TestedKind::Element => TreeNodeKind::Element,
+            TestedKind::Attribute => TreeNodeKind::Attribute,
+            _ => return None,
+        };
+        Some(PlainTest { kind, class: self.class.filter(|_| self.prefix.is_none())? })
+    }
+
     pub(super) fn of_kind(kind: TestedKind) -> Self {
         Self { kind, class: None, prefix: None }
     }
@@ -117,7 +133,12 @@ impl MentionedNames {
 
     /// The name that the test asks for, if it asks for one without a prefix.
     pub(super) fn unprefixed(&self, test: &NodeTest) -> Option<&str> {
-        test.class.filter(|_| test.prefix.is_none()).map(|class| self.locals[class.index() / 2 - 1].as_str())
+        self.local(test).filter(|_| test.prefix.is_none())
+    }
+
+    /// The name that the test asks for, without its prefix.
+    pub(crate) fn local(&self, test: &NodeTest) -> Option<&str> {
+        test.class.map(|class| self.locals[class.index() / 2 - 1].as_str())
     }
 }
 

@@ -10,7 +10,7 @@
 //! | `preceding-sibling::h[1]` | the parent's `h` | the last one before the row, by binary search |
 //! | `//category[@id=current()/@in]` | the document's `//category` | those whose `@id` hashes like the row's `@in` |
 
-use super::node_test::{MentionedNames, NodeTest, TestedKind};
+use super::node_test::{MentionedNames, NodeTest, PlainTest, TestedKind};
 use crate::query::syntax::{Axis, Comparison, Expr, ExprType, Function, Path, PathStart, Step, Test};
 
 pub(crate) type CompiledExpr = Expr<CompiledPath>;
@@ -75,6 +75,8 @@ pub(crate) struct CompiledStep {
     pub(crate) axis: Axis,
     pub(crate) test: NodeTest,
     pub(crate) filters: StepFilters,
+    /// The same test, if it is plain and there is no filter.
+    pub(crate) plain: Option<PlainTest>,
 }
 
 impl CompiledStep {
@@ -153,6 +155,8 @@ pub(crate) struct Join {
     pub(crate) key: CompiledExpr,
     pub(crate) probe: CompiledExpr,
     pub(crate) compares_numbers: bool,
+    /// No other filter stands before the positional ones.
+    pub(crate) is_only_filter: bool,
 }
 
 /// Whether `current()` is one node throughout a path. In a main query's own steps it is each node under test.
@@ -226,7 +230,9 @@ impl PathCompiler {
     pub(super) fn step(&mut self, step: &Step) -> CompiledStep {
         let id = StepId(self.step_count as u32);
         self.step_count += 1;
-        CompiledStep { id, axis: step.axis, test: self.names.compile(&step.test), filters: self.filters(&step.filters) }
+        let test = self.names.compile(&step.test);
+        let plain = test.as_plain().filter(|_| step.filters.is_empty());
+        CompiledStep { id, axis: step.axis, test, filters: self.filters(&step.filters), plain }
     }
 
     fn filters(&mut self, filters: &[Expr]) -> StepFilters {
@@ -303,11 +309,12 @@ impl PathCompiler {
     /// The first equality that every node has to pass before positions are counted, if it can be looked up.
     fn join(&mut self, filters: &[Expr], current: CurrentNode) -> Option<Join> {
         let leading = filters.iter().take_while(|filter| current == CurrentNode::Fixed && !filter.is_positional());
-        let mut conditions = leading.flat_map(|filter| match filter {
+        let conditions = leading.flat_map(|filter| match filter {
             Expr::And(parts) => parts.as_slice(),
             single => std::slice::from_ref(single),
         });
-        let [key, probe] = conditions.find_map(|condition| {
+        let is_only_filter = conditions.clone().count() == 1;
+        let [key, probe] = conditions.clone().find_map(|condition| {
             let Expr::Compare(left, Comparison::Equal, right) = condition else { return None };
             let fits = |[key, probe]: &[&Expr; 2]| {
                 let is_value = |side: &Expr| side.value_type() != ExprType::Boolean;
@@ -321,7 +328,7 @@ impl PathCompiler {
             [[&**left, &**right], [&**right, &**left]].into_iter().find(fits)
         })?;
         let compares_numbers = [key, probe].iter().any(|side| side.value_type() == ExprType::Number);
-        Some(Join { key: self.expr(key), probe: self.expr(probe), compares_numbers })
+        Some(Join { key: self.expr(key), probe: self.expr(probe), compares_numbers, is_only_filter })
     }
 }
 

@@ -36,6 +36,12 @@ impl DigestWants {
         self.text_bytes > 0 || self.needs.iter().any(|&need| program.needs[need].looks_at(class))
     }
 
+    /// Whether anything wanted may stand in this XML text, to judge by the names in it.
+    pub(crate) fn may_be_in(&self, program: &Program, text: &[u8]) -> bool {
+        let occurs = |name: &str| memchr::memmem::find(text, name.as_bytes()).is_some();
+        self.text_bytes > 0 || self.needs.iter().any(|&need| program.names.local(&program.needs[need].test).is_none_or(occurs))
+    }
+
     /// Whether the text and the comments between the children matter.
     pub(crate) fn looks_at_leaves(&self, program: &Program) -> bool {
         self.text_bytes > 0 || self.needs.iter().any(|&need| program.needs[need].test.is_for_leaves())

@@ -156,6 +156,20 @@ impl<'d> Evaluation<'d> {
         demand: Demand,
         nodes: &mut Vec<NodeRef>,
     ) {
+        match step.plain.filter(|_| demand == Demand::All) {
+            Some(test) => self.trees.plain_children(from, test).for_each(|child| nodes.push(child)),
+            None => self.filtered_children(step, from, current, demand, nodes),
+        }
+    }
+
+    fn filtered_children(
+        &mut self,
+        step: &'d CompiledStep,
+        from: NodeRef,
+        current: Option<NodeRef>,
+        demand: Demand,
+        nodes: &mut Vec<NodeRef>,
+    ) {
         let tree = self.trees.nodes_with(from);
         let classes = self.trees.classes_with(from);
         let first = nodes.len();

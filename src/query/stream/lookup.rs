@@ -4,6 +4,7 @@
 //! stretch of the list before the row, and the stretch is read from its end. A join reads only those places of the
 //! stretch that a hash index gives.
 
+use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::Arc;
 
@@ -71,6 +72,16 @@ impl Stretch {
             }
         }
     }
+}
+
+/// The places of a stretch whose nodes may pass a lookup's filters.
+struct Candidates<'c, 'd> {
+    lookup: &'d Lookup,
+    stretch: &'c Stretch,
+    /// In rising order.
+    places: &'c mut dyn DoubleEndedIterator<Item = usize>,
+    /// If there is one, a node passes the leading filters just when it has this as a key of the join.
+    key: Option<&'c str>,
 }
 
 impl<'d> Evaluation<'d> {
@@ -185,8 +196,11 @@ impl<'d> Evaluation<'d> {
         demand: Demand,
         nodes: &mut Vec<NodeRef>,
     ) {
+        let mut take = |this: &mut Self, places: &mut dyn DoubleEndedIterator<Item = usize>, key: Option<&str>| {
+            this.take_passing(Candidates { lookup, stretch, places, key }, current, demand, nodes)
+        };
         let (Some(join), Some(list), Some(row)) = (&lookup.join, stretch.kept(), current) else {
-            return self.take_passing(lookup, stretch, stretch.range.clone(), current, demand, nodes);
+            return take(self, &mut stretch.range.clone(), None);
         };
         let index = list.by_key.get_or_init(|| {
             let mut entries = Vec::with_capacity(stretch.list_len());
@@ -196,6 +210,9 @@ impl<'d> Evaluation<'d> {
             }
             HashIndex::new(entries)
         });
+        if let Some(key) = self.only_key(join, row) {
+            return take(self, &mut index.places(KeyHash::of_text(&key), &stretch.range), Some(&key));
+        }
         let mut first_hash = None;
         let mut other_hashes = Vec::new();
         self.each_hash(join, &join.probe, &Focus::on_row(row), &mut |hash| {
@@ -203,14 +220,25 @@ impl<'d> Evaluation<'d> {
         });
         let Some(hash) = first_hash else { return };
         if other_hashes.is_empty() {
-            return self.take_passing(lookup, stretch, index.places(hash, &stretch.range), current, demand, nodes);
+            return take(self, &mut index.places(hash, &stretch.range), None);
         }
         other_hashes.push(hash);
         let mut places: Vec<usize> =
             other_hashes.into_iter().flat_map(|hash| index.places(hash, &stretch.range)).collect();
         places.sort_unstable();
         places.dedup();
-        self.take_passing(lookup, stretch, places.into_iter(), current, demand, nodes);
+        take(self, &mut places.into_iter(), None);
+    }
+
+    /// The text to look up, if the row has just one and a node with that key needs no other test. That is the usual join.
+    fn only_key(&mut self, join: &'d Join, row: NodeRef) -> Option<Cow<'d, str>> {
+        let (CompiledExpr::Paths(paths), true) = (&join.probe, join.is_only_filter && !join.compares_numbers) else {
+            return None;
+        };
+        let nodes = self.nodes(paths, &Focus::on_row(row));
+        let key = (nodes.len() == 1).then(|| self.normalised_value(nodes[0]));
+        self.recycle(nodes);
+        key
     }
 
     /// Calls `each` with the hash of every value that one side of a join compares.
@@ -235,12 +263,10 @@ impl<'d> Evaluation<'d> {
         }
     }
 
-    /// Appends the nodes at those of the rising `places` that pass the lookup's filters.
+    /// Appends the nodes at those of the places that pass the lookup's filters.
     fn take_passing(
         &mut self,
-        lookup: &'d Lookup,
-        stretch: &Stretch,
-        mut places: impl DoubleEndedIterator<Item = usize>,
+        Candidates { lookup, stretch, places, key }: Candidates<'_, 'd>,
         current: Option<NodeRef>,
         demand: Demand,
         nodes: &mut Vec<NodeRef>,
@@ -256,8 +282,13 @@ impl<'d> Evaluation<'d> {
         let first = nodes.len();
         while nodes.len() - first < limit {
             let Some(place) = (if goes_backwards { places.next_back() } else { places.next() }) else { break };
-            if !stretch.gaps.contains(&place) && self.passes_leading(filters, stretch.node(place), current) {
-                nodes.push(stretch.node(place));
+            let node = stretch.node(place);
+            let passes = |this: &mut Self| match lookup.join.as_ref().zip(key) {
+                Some((join, key)) => this.any_text(&join.key, &Focus::on_row(node), &|own| own == key),
+                None => this.passes_leading(filters, node, current),
+            };
+            if !stretch.gaps.contains(&place) && passes(self) {
+                nodes.push(node);
             }
         }
         match lookup.counts_per_parent {

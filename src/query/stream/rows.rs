@@ -7,7 +7,7 @@ use super::context::LiveLeg;
 use super::evaluation::Evaluation;
 use super::follow::Demand;
 use super::trees::NodeRef;
-use crate::query::compile::{CompiledExpr, CompiledPath, FieldProgram, Leg, LegEntry, LegId, NodeTest};
+use crate::query::compile::{CompiledExpr, CompiledPath, FieldProgram, Leg, LegEntry, LegId};
 use crate::query::meaning::{Focus, NodeSource, Operations, number_as_text};
 use crate::query::syntax::ExprType;
 use crate::xml::{TreeNodeKind, is_blank, trim};
@@ -187,20 +187,10 @@ impl<'d> Evaluation<'d> {
     /// Calls `each` with the values of a field for the row at `row`.
     #[inline(always)]
     pub(crate) fn field_values(&mut self, field: &'d FieldProgram, row: NodeRef, mut each: impl FnMut(FieldValue<'d>)) {
-        // Most fields only name a child or an attribute, and need no list of nodes.
-        if let Some(test) = only_child_test(field).filter(|_| !self.program.uses_leaves) {
-            let (tree, classes) = (self.trees.nodes_with(row), self.trees.classes_with(row));
-            let mut child = row.id + 1;
-            while child < tree[row.id as usize].end {
-                let found = &tree[child as usize];
-                if self.trees.passes_below(test, row.to(child), found, classes) {
-                    each(self.node_value(row.to(child)));
-                }
-                child = found.end;
-            }
-            return;
+        let Some(test) = field.only_child else { return self.any_field_values(field, row, &mut each) };
+        for child in self.trees.plain_children(row, test) {
+            each(self.node_value(child));
         }
-        self.any_field_values(field, row, &mut each);
     }
 
     fn any_field_values(&mut self, field: &'d FieldProgram, row: NodeRef, each: &mut dyn FnMut(FieldValue<'d>)) {
@@ -217,13 +207,4 @@ impl<'d> Evaluation<'d> {
             ExprType::Boolean => each(FieldValue::Boolean(self.boolean(&field.expr, &focus))),
         }
     }
-}
-
-/// The test of a field that is one step to children or attributes, with no filter.
-#[inline(always)]
-fn only_child_test(field: &FieldProgram) -> Option<&NodeTest> {
-    let CompiledExpr::Paths(paths) = &field.expr else { return None };
-    let [path] = paths.as_slice() else { return None };
-    let step = path.as_child_step()?;
-    (step.filters.leading.is_empty() && step.filters.positional.is_empty()).then_some(&step.test)
 }

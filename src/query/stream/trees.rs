@@ -2,7 +2,7 @@
 
 use super::context::AncestorContext;
 use super::digest::Digest;
-use crate::query::compile::{NameClass, NodeTest, TestedKind};
+use crate::query::compile::{NameClass, NodeTest, PlainTest, TestedKind};
 use crate::xml::namespaces::PrefixMeanings;
 use crate::xml::{Bindings, Dtd, LeafKind, Names, Tree, TreeNode, TreeNodeKind};
 
@@ -151,6 +151,14 @@ impl<'d> Trees<'d> {
         has_kind
             && test.allows_class(classes[found.name.index()])
             && test.prefix.as_ref().is_none_or(|prefix| self.has_prefix(node, prefix))
+    }
+
+    /// The children and attributes of `parent` that pass the test.
+    #[inline(always)]
+    pub(super) fn plain_children(&self, parent: NodeRef, test: PlainTest) -> impl Iterator<Item = NodeRef> + use<'d> {
+        let (tree, classes) = (self.view_of(parent).tree, self.classes_with(parent));
+        let passes = move |found: &TreeNode<'_>| classes[found.name.index()] == test.class && found.kind == test.kind;
+        tree.children(parent.id).filter(move |&id| passes(tree.node(id))).map(move |id| parent.to(id))
     }
 
     /// Whether any node passes the test. Only `node()` passes the document.

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use fearless_simd::prelude::*;
 
-use super::block::{BLOCK, before_first, copy_run, load};
+use super::block::{BLOCK, before_first, copy_run, load, padded_bytes};
 use crate::xml::references::{character_reference, is_char, predefined};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -30,8 +30,10 @@ impl TextRun {
 pub(crate) fn run_until<S: Simd>(simd: S, bytes: &[u8], mut at: usize, stop: u8) -> TextRun {
     let mut to_decode = 0;
     let mut to_escape = 0;
+    // Most values are short, so it takes only as many bytes at a time as one instruction does.
+    let width = S::u8s::LEN;
     while at < bytes.len() {
-        let block = load(simd, bytes, at);
+        let block = S::u8s::from_slice(simd, &padded_bytes::<BLOCK>(bytes, at, &mut None)[..width]);
         let stops = (block.simd_eq(b'<') | block.simd_eq(stop)).to_bitmask();
         let control = block.simd_lt(b' ');
         let rewritten = if stop == b'<' { control & !(block.simd_eq(b'\n') | block.simd_eq(b'\t')) } else { control };
@@ -41,7 +43,7 @@ pub(crate) fn run_until<S: Simd>(simd: S, bytes: &[u8], mut at: usize, stop: u8)
             at += stops.trailing_zeros() as usize;
             break;
         }
-        at += BLOCK;
+        at += width;
     }
     TextRun { end: at.min(bytes.len()), needs_decoding: to_decode != 0, needs_escaping: to_escape != 0 }
 }
