@@ -66,7 +66,7 @@ enum TextReading {
     Utf8,
     /// The declaration is believed. The counts tell at the end whether that was right.
     Declared(Utf8Counts),
-    /// A byte-order mark, the look of the bytes or the user has settled it.
+    /// A byte-order mark, the look of the bytes, the counts or the user has settled it.
     Certain,
 }
 
@@ -110,6 +110,9 @@ impl<'r> Transcoder<'r> {
             }
             TextReading::Declared(counts) => {
                 counts.add(&self.block);
+                if self.map.is_some_and(|map| counts.proves_declaration(map.len() as u64)) {
+                    self.reading = TextReading::Certain;
+                }
                 self.decode(is_last)?;
             }
             TextReading::Undecided | TextReading::Certain => self.decode(is_last)?,
@@ -245,12 +248,19 @@ struct Utf8Counts {
     characters: u64,
     /// Bytes that continue a character where none has started, or fail to where one has.
     errors: u64,
+    bytes: u64,
     /// The three bytes before the next block.
     recent: [u8; 3],
 }
 
 impl Utf8Counts {
+    /// Whether a file of this size would be legacy text even if all its other bytes started characters of UTF-8.
+    fn proves_declaration(&self, file_bytes: u64) -> bool {
+        self.characters + file_bytes.saturating_sub(self.bytes) <= CHARACTERS_PER_ERROR * self.errors
+    }
+
     fn add(&mut self, block: &[u8]) {
+        self.bytes += block.len() as u64;
         // Sums that fit in a byte are what the compiler turns into vector instructions.
         const RUN: usize = 128;
         let mut joined = [0; 3 + RUN];

@@ -251,7 +251,12 @@ impl<'a> FastReader<'a, '_> {
         wanted: &SoughtNames,
     ) -> Option<FoundTag> {
         let bytes = self.bytes;
-        let mut at = from;
+        // Wanted elements often come in a row, and then there is nothing to jump over.
+        let next = scan::past_space(simd, bytes, from);
+        if bytes.get(next) == Some(&b'<') && scan::has_any_name(simd, bytes, next + 1, &wanted.names) {
+            return Some(FoundTag::Start(next));
+        }
+        let mut at = next;
         let own = VectorName::new(simd, &bytes[open.name_start..], open.name_end - open.name_start);
         loop {
             match scan::seek(simd, bytes, at, own, &wanted.names) {

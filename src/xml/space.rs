@@ -23,8 +23,8 @@ pub(crate) fn skip_space(bytes: &[u8], mut at: usize) -> usize {
 
 #[inline(always)]
 pub(crate) fn trim(text: &str) -> &str {
-    match text.as_bytes() {
-        [first, .., last] if *first > b' ' && *last > b' ' => text,
+    match text.as_bytes().first().zip(text.as_bytes().last()) {
+        Some((&first, &last)) if first > b' ' && last > b' ' => text,
         _ => text.trim_matches([' ', '\t', '\n', '\r']),
     }
 }

@@ -75,8 +75,10 @@ pub(crate) struct CompiledStep {
     pub(crate) axis: Axis,
     pub(crate) test: NodeTest,
     pub(crate) filters: StepFilters,
-    /// The same test, if it is plain and there is no filter.
+    /// The same test, if it is plain and there is no filter but a position.
     pub(crate) plain: Option<PlainTest>,
+    /// That position, counted from 0.
+    pub(crate) only_index: Option<usize>,
 }
 
 impl CompiledStep {
@@ -231,8 +233,12 @@ impl PathCompiler {
         let id = StepId(self.step_count as u32);
         self.step_count += 1;
         let test = self.names.compile(&step.test);
-        let plain = test.as_plain().filter(|_| step.filters.is_empty());
-        CompiledStep { id, axis: step.axis, test, filters: self.filters(&step.filters), plain }
+        let only_index = match step.filters.as_slice() {
+            [Expr::Number(position)] if position.value().fract() == 0.0 => (position.value() as usize).checked_sub(1),
+            _ => None,
+        };
+        let plain = test.as_plain().filter(|_| step.filters.is_empty() || only_index.is_some());
+        CompiledStep { id, axis: step.axis, test, filters: self.filters(&step.filters), plain, only_index }
     }
 
     fn filters(&mut self, filters: &[Expr]) -> StepFilters {

@@ -111,7 +111,7 @@ impl Program {
 fn only_child(expr: &CompiledExpr) -> Option<PlainTest> {
     let CompiledExpr::Paths(paths) = expr else { return None };
     let [path] = paths.as_slice() else { return None };
-    path.as_child_step()?.plain
+    path.as_child_step().filter(|step| step.filters.is_empty())?.plain
 }
 
 fn uses_namespace_uri(query: &Query) -> bool {

@@ -156,9 +156,11 @@ impl<'d> Evaluation<'d> {
         demand: Demand,
         nodes: &mut Vec<NodeRef>,
     ) {
-        match step.plain.filter(|_| demand == Demand::All) {
-            Some(test) => self.trees.plain_children(from, test).for_each(|child| nodes.push(child)),
-            None => self.filtered_children(step, from, current, demand, nodes),
+        let Some(test) = step.plain else { return self.filtered_children(step, from, current, demand, nodes) };
+        let mut children = self.trees.plain_children(from, test);
+        match step.only_index.or((demand == Demand::One).then_some(0)) {
+            Some(index) => nodes.extend(children.nth(index)),
+            None => children.for_each(|child| nodes.push(child)),
         }
     }
 

@@ -23,8 +23,9 @@ pub(crate) fn has_name<S: Simd>(simd: S, bytes: &[u8], at: usize, name: VectorNa
         && (same as usize >= name.bytes.len() || same as usize == NAME_VECTOR && bytes[at..].starts_with(name.bytes))
 }
 
+/// Whether the name at `at` is one of these.
 #[inline(always)]
-fn has_any_name<S: Simd>(simd: S, bytes: &[u8], at: usize, names: &[SoughtName]) -> bool {
+pub(crate) fn has_any_name<S: Simd>(simd: S, bytes: &[u8], at: usize, names: &[SoughtName]) -> bool {
     // A closure might not be inlined, and would then be compiled without the vector instructions.
     for name in names {
         if bytes.get(at) == Some(&name.first) && has_name(simd, bytes, at, name.loaded(simd)) {
