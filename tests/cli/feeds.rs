@@ -122,3 +122,30 @@ impl Nightly {
         assert_eq!((self.0.json("report")["status"].as_str(), self.state().as_str()), (Some("drift"), "stopped"));
     }
 }
+
+pub(crate) type Change = fn(u64, String) -> String;
+
+pub(crate) fn in_half(number: u64, xml: String, old: &str, new: &str) -> String {
+    if number.is_multiple_of(2) { rename(&xml, old, new) } else { xml }
+}
+
+fn nest(xml: &str) -> String {
+    xml.replacen("\">", "\"><details>", 1).replace("</offer>", "</details></offer>")
+}
+
+pub(crate) const REPAIRABLE: [(&str, Change); 12] = [
+    ("field", |_, xml| rename(&xml, "name", "f1")),
+    ("filter", |_, xml| rename(&xml, "section", "f2")),
+    ("record", |_, xml| rename(&xml, "offer", "listing")),
+    ("all three", |_, xml| rename(&rename(&rename(&xml, "offer", "listing"), "name", "f1"), "section", "f2")),
+    ("nested fields", |_, xml| nest(&xml)),
+    ("nested records", |_, xml| format!("<lot>{xml}</lot>")),
+    ("attribute", |number, xml| {
+        remove(&xml, "name").replace("<offer ", &format!("<offer v=\"{}\" ", offer(number).name))
+    }),
+    ("namespace", |_, xml| rename(&xml, "name", "n:name").replace("<offer ", "<offer xmlns:n=\"urn:n\" ")),
+    ("swap", |_, xml| swap(&xml, "name", "price")),
+    ("field in half", |number, xml| in_half(number, xml, "name", "f1")),
+    ("filter in half", |number, xml| in_half(number, xml, "section", "f2")),
+    ("filter's spelling", |_, xml| xml.replace("Garden", "GARDEN")),
+];

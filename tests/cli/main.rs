@@ -12,6 +12,7 @@ mod manual;
 mod nightly;
 mod pieces;
 mod reading;
+mod repair;
 mod skipping;
 mod support;
 mod tables;

@@ -7,21 +7,16 @@
 
 use foldhash::HashSet;
 
-use crate::schema::ValueKind;
 use crate::wrapper::columns::{Column, ColumnRole};
-use crate::wrapper::finding::{DriftFinding, DriftKind};
 use crate::wrapper::night::{SampleComparison, scope_of};
 use crate::wrapper::outline::end_in_same_name;
 use crate::wrapper::rate::Rate;
 use crate::wrapper::survivors::Survivor;
 use crate::wrapper::table::{ColumnValues, RecordId, RecordScope, RecordTable, TableCell};
 use crate::wrapper::thresholds::{
-    AGREEING_SHARE, FAMILIARITY_MARGIN, FEWEST_CASES, LEAST_LIKENESS, NEARLY_ALL, REPLACED_SHARE, SHORTEST_GAP_ROWS,
-    VARIED_VALUES, WINNING_MARGIN,
+    AGREEING_SHARE, FEWEST_CASES, LEAST_LIKENESS, NEARLY_ALL, REPLACED_SHARE, SHORTEST_GAP_ROWS, VARIED_VALUES,
 };
-use crate::wrapper::values::{
-    UsualForms, ValueForm, Vocabulary, comparable, likeness, magnitude, quoted, shortened, spelling_key,
-};
+use crate::wrapper::values::{UsualForms, comparable, likeness, shortened, spelling_key};
 
 /// Each `path` is the key of another column of the tables.
 pub(in crate::wrapper) enum ColumnChange<'c> {
@@ -59,12 +54,12 @@ pub(in crate::wrapper) enum ColumnChange<'c> {
 
 /// The remembered records in two halves, of which each takes a turn as the past of the other.
 #[derive(Clone, Copy)]
-struct Half(usize);
+pub(super) struct Half(usize);
 
 impl Half {
-    const BOTH: [Self; 2] = [Self(0), Self(1)];
+    pub(super) const BOTH: [Self; 2] = [Self(0), Self(1)];
 
-    fn has(self, record: RecordId) -> bool {
+    pub(super) fn has(self, record: RecordId) -> bool {
         record.0 % 2 == self.0
     }
 }
@@ -76,7 +71,7 @@ pub(in crate::wrapper) struct ColumnComparison<'c> {
     pub(in crate::wrapper) tonight: &'c ColumnValues,
     scope: RecordScope,
     /// Its elements are mostly empty, like `<sale/>`, so what counts is that they are there.
-    is_marker: bool,
+    pub(super) is_marker: bool,
 }
 
 impl<'c> ColumnComparison<'c> {
@@ -138,12 +133,12 @@ impl<'c> ColumnComparison<'c> {
         if has_only_filter_text { 1.0 } else { likeness(&old, &new) }
     }
 
-    fn cells<'t>(&self, table: &'t RecordTable, values: &'t ColumnValues) -> Vec<&'t TableCell> {
+    pub(super) fn cells<'t>(&self, table: &'t RecordTable, values: &'t ColumnValues) -> Vec<&'t TableCell> {
         values.filled_cells().filter(|cell| table.counts_in(self.scope, cell.record)).collect()
     }
 
     /// The survivors that had a value, and now have another or none.
-    fn changed_survivors(&self) -> Vec<Survivor> {
+    pub(super) fn changed_survivors(&self) -> Vec<Survivor> {
         let has_changed = |it: &&Survivor| {
             self.before.has_value(it.before) && !self.tonight.agrees(it.tonight, self.before, it.before)
         };
@@ -151,132 +146,20 @@ impl<'c> ColumnComparison<'c> {
     }
 
     /// Whether so many survivors are a pattern, in something that no remembered record should show.
-    fn is_many_survivors(&self, count: usize) -> bool {
+    pub(super) fn is_many_survivors(&self, count: usize) -> bool {
         let survivors = self.sample.survivors.iter().filter(|it| self.before.has_value(it.before)).count();
         Rate::new(count as u64, survivors as u64).is_above(Rate::new(0, self.sample.before.records.len() as u64))
     }
 
     /// The other columns that both tables have.
-    fn others(&self) -> impl Iterator<Item = (&'c str, &'c ColumnValues, &'c ColumnValues)> {
+    pub(super) fn others(&self) -> impl Iterator<Item = (&'c str, &'c ColumnValues, &'c ColumnValues)> {
         let SampleComparison { before, tonight, .. } = self.sample;
         let others = before.columns.iter().filter(|(key, _)| **key != self.column.key);
         others.filter_map(|(key, values)| Some((key.as_str(), values, tonight.columns.get(key)?)))
     }
 
-    /// A swap that shows clearly in only one of two columns that the job reads is still a change of both.
-    pub(in crate::wrapper) fn swapped_by_other(&self) -> Option<ColumnChange<'c>> {
-        let mut others = self.sample.query.columns.iter();
-        let other = others.find(|other| Self::new(self.sample, other).swapped() == Some(&self.column.key))?;
-        Some(ColumnChange::Swapped { path: &other.key })
-    }
-
-    fn swapped(&self) -> Option<&'c str> {
-        self.swapped_in_survivors()
-            .or_else(|| self.swapped_in_profiles())
-            .or_else(|| self.swapped_in_words())
-            .or_else(|| self.swapped_in_order())
-    }
-
-    fn swapped_in_survivors(&self) -> Option<&'c str> {
-        let changed = self.changed_survivors();
-        let mut swapped = self.others().filter(|(_, other_before, other_tonight)| {
-            let has_swapped = |it: &&Survivor| {
-                other_tonight.agrees(it.tonight, self.before, it.before)
-                    && self.tonight.agrees(it.tonight, other_before, it.before)
-            };
-            self.is_many_survivors(changed.iter().filter(has_swapped).count())
-        });
-        swapped.next().map(|(path, ..)| path)
-    }
-
-    /// Each of two columns, taken as a whole, is clearly more like what the other was than like what it was itself.
-    fn swapped_in_profiles(&self) -> Option<&'c str> {
-        let has_enough_values = [self.before, self.tonight].iter().all(|it| it.filled_cells().count() >= VARIED_VALUES);
-        let own_likeness = self.likeness(self.tonight);
-        if own_likeness >= LEAST_LIKENESS + WINNING_MARGIN || !has_enough_values && self.unlike().is_none() {
-            return None;
-        }
-        let is_nearer =
-            |likeness: f64, own_likeness: f64| likeness >= LEAST_LIKENESS.max(own_likeness + WINNING_MARGIN);
-        let swapped = self.others().filter_map(|(path, _, other_tonight)| {
-            let likeness = Some(self.likeness(other_tonight)).filter(|&likeness| is_nearer(likeness, own_likeness))?;
-            let other = Column { role: self.column.role.clone(), ..Column::member(path)? };
-            let other = ColumnComparison::new(self.sample, &other);
-            is_nearer(other.likeness(self.tonight), other.likeness(other_tonight)).then_some((likeness, path))
-        });
-        swapped.max_by(|one, other| one.0.total_cmp(&other.0)).map(|(_, path)| path)
-    }
-
-    /// The share of records in which each of two columns has a value from the other's vocabulary.
-    fn swapped_in_words(&self) -> Option<&'c str> {
-        let SampleComparison { before, tonight, .. } = self.sample;
-        let vocabulary = |values: &ColumnValues, has: &dyn Fn(RecordId) -> bool| {
-            Vocabulary::of(values.filled_cells().filter(|cell| has(cell.record)).map(|cell| cell.text.as_str()))
-        };
-        let own = vocabulary(self.before, &|_| true);
-        let cells = self.cells(tonight, self.tonight);
-        // Only a value that is strange to its own column can be another's. On most nights this ends the search.
-        let is_strange = |text: &str| own.familiarity(&Vocabulary::features(text)) <= 1.0 - FAMILIARITY_MARGIN;
-        let strange: Vec<RecordId> =
-            cells.iter().filter(|cell| is_strange(&cell.text)).map(|cell| cell.record).collect();
-        let is_many = |count: usize, usual: Rate| Rate::new(count as u64, cells.len() as u64).is_above(usual);
-        let never = Rate::new(0, before.records.len() as u64);
-        if !is_many(strange.len(), never) && (strange.len() as u64) < SHORTEST_GAP_ROWS {
-            return None;
-        }
-        let is_crossed = |[own, other]: [&Vocabulary; 2], texts: [Option<&str>; 2]| {
-            let leans = |text: Option<&str>, from: &Vocabulary, to: &Vocabulary| {
-                let features = text.map(Vocabulary::features);
-                features.is_some_and(|it| to.familiarity(&it) - from.familiarity(&it) >= FAMILIARITY_MARGIN)
-            };
-            leans(texts[0], own, other) && leans(texts[1], other, own)
-        };
-        let crossings = self.others().filter_map(|(path, other_before, other_tonight)| {
-            let other = vocabulary(other_before, &|_| true);
-            let texts = |record| [self.tonight.first_text(record), other_tonight.first_text(record)];
-            let crossed = strange.iter().filter(|&&record| is_crossed([&own, &other], texts(record))).count();
-            let in_half = |half: Half| {
-                let [own, other] = [self.before, other_before].map(|values| vocabulary(values, &|it| !half.has(it)));
-                let texts = |record| [self.before.first_text(record), other_before.first_text(record)];
-                Rate::of(
-                    self.before.holders().filter(|&it| half.has(it)).map(|it| is_crossed([&own, &other], texts(it))),
-                )
-            };
-            // In a large feed a small share will do, if it explains nearly all strange values and never happened before.
-            let explains_all =
-                crossed as u64 >= SHORTEST_GAP_ROWS && crossed as f64 >= NEARLY_ALL * strange.len() as f64;
-            let is_change = |usual: Rate| is_many(crossed, usual) || explains_all && usual.count == 0;
-            (is_change(never) && is_change(Half::BOTH.map(in_half).into_iter().sum())).then_some((crossed, path))
-        });
-        crossings.max().map(|(_, path)| path)
-    }
-
-    /// Of two amounts or dates that look alike, the one that was always the lesser is now always the greater.
-    fn swapped_in_order(&self) -> Option<&'c str> {
-        let magnitudes = |values: &ColumnValues| -> Vec<(RecordId, f64)> {
-            values.holders().map_while(|record| Some((record, magnitude(values.first_text(record)?)?))).collect()
-        };
-        let (own_before, own_tonight) = (magnitudes(self.before), magnitudes(self.tonight));
-        let greater = |own: &[(RecordId, f64)], other: &ColumnValues| {
-            let pairs = own.iter().filter_map(|&(record, own)| Some((own, magnitude(other.first_text(record)?)?)));
-            Rate::of(pairs.filter(|(own, other)| own != other).map(|(own, other)| own > other))
-        };
-        // A counter may pass a constant, and that is no swap.
-        let is_varied = |values: &ColumnValues| values.profile(|_| true).distinct() >= Some(VARIED_VALUES);
-        let mut swapped = self.others().filter(|&(_, other_before, other_tonight)| {
-            let usual = greater(&own_before, other_before);
-            let has_turned = |now: Rate| usual.is_all() && now.count == 0 || usual.count == 0 && now.is_all();
-            (usual.is_all() || usual.count == 0 && usual.cases > 0)
-                && Some(greater(&own_tonight, other_tonight))
-                    .is_some_and(|now| has_turned(now) && now.cases.min(usual.cases) >= VARIED_VALUES as u64)
-                && [self.before, self.tonight, other_before, other_tonight].into_iter().all(is_varied)
-                && self.likeness(other_tonight) >= LEAST_LIKENESS
-        });
-        swapped.next().map(|(path, ..)| path)
-    }
-
     /// The share of values that are written unlike the remembered ones.
-    fn unlike(&self) -> Option<ColumnChange<'c>> {
+    pub(super) fn unlike(&self) -> Option<ColumnChange<'c>> {
         let remembered = self.cells(&self.sample.before, self.before);
         let usual_forms = |has: &dyn Fn(RecordId) -> bool| {
             UsualForms::of(
@@ -383,18 +266,17 @@ impl<'c> ColumnComparison<'c> {
             )
         };
         let new_paths = || self.sample.new_paths();
-        let found = new_paths().find(has_old_values).or_else(|| new_paths().find(|(_, it)| self.has_all_moved_to(it)));
-        found.map(|(path, _)| path)
+        new_paths().find(has_old_values).map(|(path, _)| path).or_else(|| self.holder_of_all_old_values())
     }
 
-    /// Whether most remembered values are among these, and none is left in the column. This needs no survivors, of which
-    /// there are none if the records have been regrouped.
-    fn has_all_moved_to(&self, values: &ColumnValues) -> bool {
-        let texts_of = |values: &ColumnValues| HashSet::from_iter(values.filled_cells().map(|cell| cell.text.clone()));
-        let old = texts_of(self.before);
-        old.len() >= VARIED_VALUES
-            && old.intersection(&texts_of(values)).count() as f64 >= AGREEING_SHARE * old.len() as f64
-            && old.is_disjoint(&texts_of(self.tonight))
+    /// A new path that has most remembered values, if none is left in the column. This needs no survivors, of which there
+    /// are none if the records have been regrouped.
+    fn holder_of_all_old_values(&self) -> Option<&'c str> {
+        let texts_of = |values: &'c ColumnValues| HashSet::from_iter(values.filled_cells().map(|cell| &cell.text));
+        let old = Some(texts_of(self.before))
+            .filter(|old| old.len() >= VARIED_VALUES && old.is_disjoint(&texts_of(self.tonight)))?;
+        let has_most = |values| old.intersection(&texts_of(values)).count() as f64 >= AGREEING_SHARE * old.len() as f64;
+        self.sample.new_paths().find(|&(_, values)| has_most(values)).map(|(path, _)| path)
     }
 
     fn split(&self) -> Option<&'c str> {
@@ -428,72 +310,4 @@ impl<'c> ColumnComparison<'c> {
         let text = commonest.iter().map(|value| value.text).take(VARIED_VALUES).find(has_replaced_it)?;
         self.tonight.cells.iter().map(|cell| cell.text.as_str()).find(|&own| own == text)
     }
-
-    pub(super) fn finding(&self, change: &ColumnChange<'_>) -> DriftFinding {
-        let (kind, what) = match change {
-            ColumnChange::Swapped { path } => (DriftKind::Swapped, format!("has changed places with {path}")),
-            ColumnChange::Unlike { example, share } => {
-                let part = if share.is_all() { String::new() } else { format!(" ({} of the values)", share.percent()) };
-                let old = self.cells(&self.sample.before, self.before).first().map_or(String::new(), |it| describe(it));
-                (DriftKind::Look, format!("held {old}, and now holds {}{part}", describe(example)))
-            }
-            ColumnChange::StoodInFor { path } => {
-                (DriftKind::Moved, format!("is empty where {path} has a value, so it may now be {path}"))
-            }
-            ColumnChange::Emptied => {
-                let [tonight, usual] = [self.filled(self.tonight), self.usually_filled()].map(Rate::percent);
-                (DriftKind::Emptied, format!("has a value in {tonight} of the records, against the usual {usual}"))
-            }
-            ColumnChange::Gap { record } => {
-                let node = self.sample.tonight.record(*record).node.unwrap_or_default();
-                (
-                    DriftKind::Emptied,
-                    format!("has no value in a stretch of {}", self.sample.groups.forest.document_of(node).file),
-                )
-            }
-            ColumnChange::Displaced { path } => {
-                (DriftKind::Moved, format!("has new values, and its old ones are now in {path}"))
-            }
-            ColumnChange::Split { path } => {
-                (DriftKind::Look, format!("had several values in a record, and some may now be in {path}"))
-            }
-            ColumnChange::NewText { text } => (DriftKind::Look, format!("misses the new value {}", quoted(text))),
-        };
-        let kind = if self.column.role == ColumnRole::Member { DriftKind::Keys } else { kind };
-        DriftFinding::new(kind, format!("{} {what}", self.column.title())).at(&self.column.name)
-    }
-
-    /// A warning about what is no change of the column: too few odd records, or the same dates in a new notation.
-    pub(super) fn oddity(&self) -> Option<String> {
-        let title = self.column.title();
-        let notation = |cell: &TableCell| Some(cell.form()).filter(ValueForm::is_date);
-        let old = self.before.filled_cells().next()?;
-        let new = self.tonight.filled_cells().next();
-        if let Some(new) = new.filter(|new| notation(new).is_some() && notation(old).is_some())
-            && self.before.filled_cells().all(|cell| cell.form() != new.form())
-        {
-            return Some(format!(
-                "{title} now writes its dates like {}, and not {}",
-                quoted(&new.text),
-                quoted(&old.text)
-            ));
-        }
-        let tonight = &self.sample.tonight;
-        let is_odd = |&record: &RecordId| tonight.record(record).is_wanted && !self.tonight.has_value(record);
-        let odd = tonight.ids().find(is_odd).filter(|_| !self.is_marker && self.usually_filled().is_all())?;
-        let (path, text) = self.sample.new_paths().find_map(|(path, values)| {
-            Some((path, values.first_text(odd).filter(|_| self.tonight.excludes(values))?))
-        })?;
-        Some(format!("{title} is empty in a record that has the new {path}, with {}", quoted(text)))
-    }
-}
-
-/// As in `numbers such as "12.50"`.
-fn describe(cell: &TableCell) -> String {
-    let sort = match cell.form() {
-        ValueForm::Nested => "other elements, with text",
-        ValueForm::IsoDate | ValueForm::MailDate => "dates",
-        _ => ValueKind::of(&cell.text).plural(),
-    };
-    format!("{sort} such as {}", quoted(&cell.text))
 }

@@ -3,15 +3,17 @@
 //! | file | asks |
 //! | --- | --- |
 //! | `records` | Are there records that the query does not reach, or a notice in place of records? |
-//! | `column` | Does each column hold what it did? |
+//! | `column`, `swaps`, `column_messages` | Does each column hold what it did? |
 //! | `counts` | Are there about as many rows, files and filled fields as usual? These counts are exact. |
 //!
 //! A run stops for what would make its rows wrong or incomplete. What is only new, such as another field or another
 //! kind of element, passes.
 
 mod column;
+mod column_messages;
 mod counts;
 mod records;
+mod swaps;
 
 pub(super) use self::column::{ColumnChange, ColumnComparison};
 pub(super) use self::records::NewElements;
