@@ -12,7 +12,7 @@
 //! | files | job |
 //! | --- | --- |
 //! | `discover`, `folders`, `file_role` | which files to read |
-//! | `open`, `progress` | taking the layers off one input, and counting its bytes |
+//! | `open`, `archive_members`, `progress` | taking the layers off one input, and counting its bytes |
 //! | `packing`, `compression`, `parallel`, `background_reader`, `archive` | recognising a layer, and unpacking it |
 //! | `unpacked_copy` | unpacking a slow file only once for several passes |
 //! | `labels`, `encoding`, `transcode`, `single_byte` | recognising an encoding, and turning it into UTF-8 |
@@ -21,6 +21,7 @@
 //! | `read_error`, `stray_text` | the faults and the repairs of these layers |
 
 mod archive;
+mod archive_members;
 mod background_reader;
 mod chunk;
 mod compression;
@@ -48,4 +49,5 @@ pub(crate) use dtd_files::DtdFiles;
 pub(crate) use encoding::{declared_label, decode_small};
 pub(crate) use labels::encoding_named;
 pub(crate) use open::{DecodedFile, InputContent, Opener};
+pub(crate) use parallel::{results_in_order, runs_of_size};
 pub(crate) use read_error::FileRepairs;

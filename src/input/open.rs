@@ -19,30 +19,30 @@ use std::sync::atomic::AtomicU64;
 use encoding_rs::{Encoding, UTF_8};
 use memmap2::Mmap;
 
-use super::archive::{self, MemberReader};
+use super::archive;
+use super::archive_members::ArchiveMembers;
 use super::background_reader::with_background_reader;
 use super::chunk::{Chunk, Position};
 use super::compression::{Decompressor, UnpackSettings};
 use super::discover::Input;
-use super::dtd_files::{DtdFiles, LARGEST_DTD};
+use super::dtd_files::DtdFiles;
 use super::encoding::{self, DeclarationStatus, EncodingChoice, UnknownEncoding};
-use super::file_role::{FileRole, is_hidden, starts_like_xml};
+use super::file_role::starts_like_xml;
 use super::folders::is_stale_link;
 use super::mapped::{self, MapReader};
 use super::packing::{ArchiveFormat, Codec, MOST_LAYERS, Packing, peek};
 use super::parallel::{PackedFile, with_unpacked};
 use super::progress::Progress;
-use super::read_error::{FileRepairs, in_file, read_failed};
+use super::read_error::{FileRepairs, read_failed};
 use super::transcode::as_utf8;
 use super::unpacked_copy::UnpackedCopy;
 use super::window::Window;
-use crate::diagnostics::{Cause, Error, Fault, Repair, Result, brief};
+use crate::diagnostics::{Cause, Error, Repair, Result, brief};
 
 /// Below this size, reading a file costs less than mapping it.
 const SMALLEST_MAPPED: u64 = 256 << 10;
-/// A message shows at most so many characters of an encoding's name, and of a member's path.
+/// A message shows at most so many characters of an encoding's name.
 const SHOWN_LABEL_CHARACTERS: usize = 40;
-const SHOWN_PATH_CHARACTERS: usize = 300;
 
 /// One file's text, or one archive member's.
 pub(crate) struct DecodedFile<'r> {
@@ -79,10 +79,10 @@ pub(crate) struct Opener<'a> {
 
 /// What is known of some bytes before they are looked at.
 #[derive(Clone, Copy)]
-struct InputLayer<'l> {
+pub(super) struct InputLayer<'l> {
     /// The name for messages, such as `archive.zip!member.xml`.
-    name: &'l str,
-    dtd_files: &'l DtdFiles,
+    pub(super) name: &'l str,
+    pub(super) dtd_files: &'l DtdFiles,
     /// How many layers lie around this one.
     depth: usize,
     /// It is an archive member whose name does not say what it is, so it is passed over unless it looks like XML.
@@ -92,7 +92,12 @@ struct InputLayer<'l> {
     copy_to_fill: Option<&'l UnpackedCopy>,
 }
 
-impl InputLayer<'_> {
+impl<'l> InputLayer<'l> {
+    /// The layer of a member of this archive.
+    pub(super) fn member(self, name: &'l str, dtd_files: &'l DtdFiles, is_optional: bool) -> Self {
+        Self { name, dtd_files, is_optional, ..self.inner() }
+    }
+
     fn inner(self) -> Self {
         Self { depth: self.depth + 1, copy_to_fill: None, ..self }
     }
@@ -158,11 +163,16 @@ impl Opener<'_> {
                 false => self.read_stream(layer, Box::new(Cursor::new(bytes))),
             };
         }
-        self.read_large_file(layer, &file, input.unpacked_copy.as_deref())?;
+        let new_copy = UnpackedCopy::default();
+        self.read_large_file(layer, &file, input.unpacked_copy.as_ref().and(Some(&new_copy)))?;
         let after = file.metadata().map_err(unreadable)?;
         if after.len() != before.len() || after.modified().ok() != before.modified().ok() {
             return Err(Error::input(Cause::Corrupt, format!("{name} changed while it was being read"))
                 .with_hint("run again once the file is complete"));
+        }
+        // Only now is the copy known to be of a file that stood still.
+        if let Some(copy) = &input.unpacked_copy {
+            copy.take_over(new_copy);
         }
         Ok(())
     }
@@ -258,7 +268,7 @@ impl Opener<'_> {
         )
     }
 
-    fn read_stream(&mut self, layer: InputLayer<'_>, reader: Box<dyn Read + '_>) -> Result<()> {
+    pub(super) fn read_stream(&mut self, layer: InputLayer<'_>, reader: Box<dyn Read + '_>) -> Result<()> {
         let name = layer.name;
         if layer.depth > MOST_LAYERS {
             return Err(Error::input(Cause::Limit, format!("{name} is packed more than {MOST_LAYERS} layers deep"))
@@ -325,73 +335,5 @@ impl Opener<'_> {
         let window = Window::streamed(layer.name.into(), text);
         let dtd_files = layer.dtd_files.clone();
         (self.each)(InputContent::Text(DecodedFile { window, dtd_files, encoding: choice.encoding, is_mapped: false }))
-    }
-}
-
-/// Decides what becomes of each member of one archive.
-struct ArchiveMembers<'m, 'a> {
-    opener: &'m mut Opener<'a>,
-    archive: InputLayer<'m>,
-    dtd_files: DtdFiles,
-    /// Office programs store empty `.xml` members. Anywhere else, an empty document is one that was lost.
-    is_office_file: bool,
-}
-
-impl<'m, 'a> ArchiveMembers<'m, 'a> {
-    fn new(opener: &'m mut Opener<'a>, archive: InputLayer<'m>) -> Self {
-        const OFFICE_EXTENSIONS: [&str; 8] = [".odt", ".ods", ".odp", ".odg", ".docx", ".xlsx", ".pptx", ".epub"];
-        let is_office_file = OFFICE_EXTENSIONS.iter().any(|extension| archive.name.ends_with(extension));
-        Self { opener, archive, dtd_files: archive.dtd_files.clone(), is_office_file }
-    }
-
-    fn read_by_role(&mut self, name: &str, path: &str, content: Result<&mut dyn Read, Fault>) -> Result<()> {
-        let role = FileRole::by_name(path.rsplit('/').next().unwrap_or_default());
-        if role == FileRole::NotXml {
-            return (self.opener.each)(InputContent::PassedOver(name.to_owned()));
-        }
-        let failed = |why| read_failed(name, &why);
-        let content = content.map_err(|fault| in_file(name, fault))?;
-        if role == FileRole::Dtd {
-            let mut bytes = Vec::new();
-            content.take(LARGEST_DTD).read_to_end(&mut bytes).map_err(failed)?;
-            if self.dtd_files.comes_too_late(path, &bytes) {
-                let message = format!("{name} comes after the documents of its folder, which were given another DTD");
-                return Err(Error::new(crate::ErrorKind::Input, message).with_hint("unpack the archive first"));
-            }
-            self.dtd_files.add_dtd(path, bytes);
-            return Ok(());
-        }
-        let (head, content) = peek(content).map_err(failed)?;
-        if head.is_empty() && self.is_office_file {
-            return Ok(());
-        }
-        if role == FileRole::Xml || starts_like_xml(&head) {
-            self.dtd_files.set_document(path);
-        }
-        let is_optional = role == FileRole::Unknown;
-        let layer = InputLayer { name, dtd_files: &self.dtd_files, is_optional, ..self.archive.inner() };
-        self.opener.read_stream(layer, Box::new(content))
-    }
-}
-
-impl MemberReader for ArchiveMembers<'_, '_> {
-    fn announce(&mut self, paths: &[&str]) {
-        const OFFICE_MEMBERS: [&str; 4] = ["mimetype", "META-INF/manifest.xml", "content.xml", "[Content_Types].xml"];
-        self.is_office_file |= paths.iter().any(|path| OFFICE_MEMBERS.contains(path));
-        for path in paths.iter().filter(|path| FileRole::by_name(path) == FileRole::Xml) {
-            self.dtd_files.set_document(path);
-        }
-    }
-
-    fn read_member(&mut self, path: &str, content: Result<&mut dyn Read, Fault>) -> Result<()> {
-        if path.split(['/', '\\']).any(|part| is_hidden(part.as_bytes())) {
-            return Ok(());
-        }
-        let name = format!("{}!{}", self.archive.name, brief(path, SHOWN_PATH_CHARACTERS));
-        match self.read_by_role(&name, path, content) {
-            // Such an error need not end a run that skips bad files.
-            Err(error) if error.lies_in_the_data() => (self.opener.each)(InputContent::BadMember(error)),
-            outcome => outcome,
-        }
     }
 }

@@ -23,6 +23,13 @@ impl UnpackedCopy {
         self.0.get()
     }
 
+    /// Becomes the same as `other`, if that has been filled.
+    pub(super) fn take_over(&self, other: Self) {
+        if let Some(file) = other.0.into_inner() {
+            self.0.set(file).ok();
+        }
+    }
+
     /// Gives a reader of the same text as `unpacked`, which writes it down on the way.
     pub(super) fn begin<R: Read>(&self, unpacked: R) -> CopyingReader<'_, R> {
         let encoder = tempfile::tempfile().and_then(|file| zstd::Encoder::new(file, ZSTD_LEVEL)).ok();
@@ -39,7 +46,7 @@ pub(super) struct CopyingReader<'c, R> {
 }
 
 impl<R> CopyingReader<'_, R> {
-    /// Leaves the copy to later passes, if it is complete.
+    /// Fills the copy, if all the text has been read.
     pub(super) fn keep(self) {
         if let Some(Ok(file)) = self.encoder.filter(|_| self.has_ended).map(zstd::Encoder::finish) {
             self.copy.0.set(file).ok();
@@ -73,10 +80,15 @@ mod tests {
 
     /// The first `most` bytes of the text or a few more, and how many bytes of the file were counted.
     fn read(input: &Input, threads: usize, most: usize) -> (Vec<u8>, u64) {
+        try_read(input, threads, most, || ()).unwrap()
+    }
+
+    fn try_read(input: &Input, threads: usize, most: usize, meanwhile: impl Fn()) -> crate::Result<(Vec<u8>, u64)> {
         let mut text = Vec::new();
         let consumed = AtomicU64::new(0);
         let each = &mut |content: InputContent<'_>| {
             let InputContent::Text(mut file) = content else { panic!("no text") };
+            meanwhile();
             while !file.window.is_last() && text.len() < most {
                 file.window.advance(file.window.chunk().bytes().len(), 1 << 16, usize::MAX)?;
                 text.extend(file.window.chunk().bytes());
@@ -85,9 +97,8 @@ mod tests {
         };
         let (has_spare_thread, repairs) = (threads > 1, FileRepairs::new(false));
         Opener { encoding: None, consumed: &consumed, has_spare_thread, unpacking_threads: threads, repairs, each }
-            .open(input)
-            .unwrap();
-        (text, consumed.into_inner())
+            .open(input)?;
+        Ok((text, consumed.into_inner()))
     }
 
     #[test]
@@ -108,6 +119,11 @@ mod tests {
         for threads in [1, 2] {
             let padded = input_of(&[&packed[..], b"\n"].concat());
             assert!(read(&padded, threads, usize::MAX).0 == text && !has_copy(&padded));
+
+            let changing = input_of(&packed);
+            let touch = || std::fs::File::options().write(true).open(&path)?.set_modified(std::time::UNIX_EPOCH);
+            let failure = try_read(&changing, threads, usize::MAX, || touch().unwrap()).unwrap_err();
+            assert!(failure.message().contains("changed while it was being read") && !has_copy(&changing));
 
             let input = input_of(&packed);
             read(&input, threads, 100_000);

@@ -3,19 +3,16 @@
 use std::fs::File;
 use std::io::Write;
 
-use rayon::prelude::*;
-
 use super::batch::RowBlock;
 use super::files::Compression;
 use super::rewriting::BlockRewriter;
 use super::staging::{StagedBlock, StagedRows};
 use super::writers::parquet::ParquetLayout;
 use crate::diagnostics::{Error, Result};
+use crate::input::{results_in_order, runs_of_size};
 
-/// So many blocks for each thread are read back at a time, which keeps the threads busy and memory small.
-const BLOCKS_PER_THREAD: usize = 4;
 /// A row group of Parquet is made from so many bytes of recorded rows. Each thread holds one group in memory.
-const ROW_GROUP_BYTES: usize = 16 << 20;
+const ROW_GROUP_BYTES: u64 = 16 << 20;
 
 pub(super) struct Finisher<'f> {
     /// What messages call the output.
@@ -46,38 +43,32 @@ impl Finisher<'_> {
             self.rewriter.bring_up_to_date(&mut block)?;
             finish(block)
         };
-        self.in_order(self.staged.blocks(), BLOCKS_PER_THREAD, rewrite, write)?;
+        self.in_order(self.staged.blocks(), rewrite, write)?;
         Ok(guarded_cells)
     }
 
     pub(super) fn write_parquet(&self, file: File, layout: &ParquetLayout<'_>) -> Result<File> {
-        let mut bytes_in_group = 0;
-        let is_same_group = |block: &StagedBlock, _next: &StagedBlock| {
-            bytes_in_group = bytes_in_group % ROW_GROUP_BYTES + block.recording_bytes.min(ROW_GROUP_BYTES);
-            bytes_in_group < ROW_GROUP_BYTES
-        };
-        let groups: Vec<&[StagedBlock]> = self.staged.blocks().chunk_by(is_same_group).collect();
+        let groups: Vec<&[StagedBlock]> =
+            runs_of_size(self.staged.blocks(), ROW_GROUP_BYTES, |block| block.recording_bytes as u64).collect();
         let encode = |group: &&[StagedBlock]| layout.encode(group.iter().map(|block| Ok(self.read(block)?.recording)));
         let mut file = layout.begin_file(file)?;
-        self.in_order(&groups, 1, encode, |group| file.append(group))?;
+        self.in_order(&groups, encode, |group| file.append(group))?;
         file.finish()
     }
 
-    /// Works on a few items for each thread at once, and has the results written in the order of the items.
+    /// Works on a few items at once, and has the results written in the order of the items.
     fn in_order<I: Sync, R: Send>(
         &self,
         items: &[I],
-        items_per_thread: usize,
         work: impl Fn(&I) -> Result<R> + Sync,
         mut write: impl FnMut(R) -> Result<()>,
     ) -> Result<()> {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.min(items.len()).max(1)).build();
         let pool = pool.map_err(|why| self.unwritable(&std::io::Error::other(why)))?;
-        for some in items.chunks(items_per_thread * pool.current_num_threads()) {
-            let results: Vec<Result<R>> = pool.install(|| some.par_iter().map(&work).collect());
-            results.into_iter().try_for_each(|result| write(result?))?;
-        }
-        Ok(())
+        let work = &work;
+        pool.in_place_scope(|threads| {
+            results_in_order(threads, pool.current_num_threads(), items.iter(), work).try_for_each(|done| write(done?))
+        })
     }
 
     fn read(&self, block: &StagedBlock) -> Result<RowBlock> {

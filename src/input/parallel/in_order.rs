@@ -9,7 +9,7 @@ use rayon::Scope;
 const SPARE_ITEMS: usize = 2;
 
 /// Gives `work(item)` for each item. The next few are being worked out meanwhile, on the scope's `thread_count` threads.
-pub(super) fn results_in_order<'r, 's, I: Send + 's, R: Send + 's>(
+pub(crate) fn results_in_order<'r, 's, I: Send + 's, R: Send + 's>(
     threads: &'r Scope<'s>,
     thread_count: usize,
     mut items: impl Iterator<Item = I> + 'r,
@@ -26,4 +26,15 @@ pub(super) fn results_in_order<'r, 's, I: Send + 's, R: Send + 's>(
         }
         under_way.pop_front()?.recv().ok()
     }))
+}
+
+/// Cuts `items` into runs that each end as soon as their sizes add up to `enough`.
+pub(crate) fn runs_of_size<I>(items: &[I], enough: u64, size_of: impl Fn(&I) -> u64) -> impl Iterator<Item = &[I]> {
+    let mut size = 0_u64;
+    items.split_inclusive(move |item| {
+        size = size.saturating_add(size_of(item));
+        let is_last = size >= enough;
+        size = if is_last { 0 } else { size };
+        is_last
+    })
 }

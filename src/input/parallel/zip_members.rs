@@ -9,7 +9,7 @@ use std::sync::{Arc, Mutex};
 
 use zip::ZipArchive;
 
-use super::in_order::results_in_order;
+use super::in_order::{results_in_order, runs_of_size};
 use crate::diagnostics::lock;
 
 const LARGEST_MEMBER_BYTES: u64 = 8 << 20;
@@ -21,6 +21,8 @@ pub(crate) struct ZipMember {
     /// Its place in the archive's index, and the size of its text as stated there.
     pub(crate) index: usize,
     pub(crate) size: u64,
+    /// Its name shows that it will not be read.
+    pub(crate) is_passed_over: bool,
 }
 
 /// Calls `read` with an iterator that gives, member by member, the text if it has been unpacked. It may end early.
@@ -33,13 +35,7 @@ pub(crate) fn with_members_unpacked<T>(
     let pool =
         (thread_count > 1 && members.len() > 1).then(|| rayon::ThreadPoolBuilder::new().num_threads(thread_count));
     let Some(Ok(pool)) = pool.map(rayon::ThreadPoolBuilder::build) else { return read(&mut std::iter::empty()) };
-    let mut bytes_in_run = 0_u64;
-    let runs = members.chunk_by(|member, _| {
-        bytes_in_run = bytes_in_run.saturating_add(member.size);
-        let goes_on = bytes_in_run < RUN_BYTES;
-        bytes_in_run *= u64::from(goes_on);
-        goes_on
-    });
+    let runs = runs_of_size(members, RUN_BYTES, |member| member.size);
     let unpack_run = |run: &[ZipMember]| {
         let mut archive = archive.clone();
         run.iter().map(|member| unpack(&mut archive, member)).collect::<Vec<_>>()
@@ -48,7 +44,7 @@ pub(crate) fn with_members_unpacked<T>(
 }
 
 fn unpack(archive: &mut ZipArchive<SharedFile<'_>>, member: &ZipMember) -> Option<Vec<u8>> {
-    let size = Some(member.size).filter(|&size| size <= LARGEST_MEMBER_BYTES)?;
+    let size = Some(member.size).filter(|&size| size <= LARGEST_MEMBER_BYTES && !member.is_passed_over)?;
     let mut text = Vec::with_capacity(size as usize + 1);
     // The checksum is tested only when a read finds the end, so one byte more is asked for.
     archive.by_index(member.index).ok()?.take(size + 1).read_to_end(&mut text).ok()?;
