@@ -150,6 +150,35 @@ fn any_expression_as_a_field_gives_what_the_whole_tree_does() {
     assert!(filled > 1000, "only {filled} values were compared");
 }
 
+#[test]
+fn rows_at_any_depth_have_their_own_ancestors_although_the_reader_jumps() {
+    const FIELDS: [&str; 8] = [
+        "../@k",
+        "../c",
+        "../../b/@k",
+        "ancestor::a/@id",
+        "count(ancestor::*)",
+        "name(..)",
+        "../../*[@k = current()/@k]/@id",
+        "b[1] | c[2] | ab | a",
+    ];
+    let mut filled = 0;
+    for mut rng in seeds(600) {
+        let text = document_for_xpath(&mut rng);
+        let query = Query::parse(["//b", "//c", "//a//c", "//ab/.."][rng.usize(..4)]).unwrap();
+        let field = format!("string-join({}, '|')", FIELDS[rng.usize(..FIELDS.len())]);
+        let (parsed, forest) = (Query::parse_relative(&field).unwrap(), Forest::parse(&text).unwrap());
+        let expected: Vec<String> =
+            query.select(&forest).into_iter().map(|row| parsed.values_from(&forest, row).concat()).collect();
+        let way = any_way(&mut rng);
+        let found = way.run(text.as_bytes(), &Job::default().with_query(&query).with_field("f", &field)).unwrap().0;
+        let cell = |line: &str| serde_json::from_str::<Value>(line).unwrap()["f"].as_str().unwrap().to_owned();
+        assert_eq!(found.lines().map(cell).collect::<Vec<_>>(), expected, "{query} {field} {way:?}\n{text}");
+        filled += expected.iter().filter(|value| !value.is_empty()).count();
+    }
+    assert!(filled > 300, "only {filled} values were compared");
+}
+
 /// Asserts that each key has one type, and counts the strings.
 fn check_types(value: &Value, path: String, types: &mut HashMap<String, std::mem::Discriminant<Value>>) {
     if !value.is_null() {

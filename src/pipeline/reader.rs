@@ -214,8 +214,7 @@ impl<'r> RecordReader<'r> {
             start: span.start,
             text: checked_text(bytes).ok(),
             parse_context: part.scope.parse_context(&self.settings.limits),
-            guide_state: is_fast
-                .then(|| if is_read_whole { EVERYTHING } else { self.automaton.state(&context.needs) }),
+            guide_state: is_fast.then(|| if is_read_whole { EVERYTHING } else { self.automaton.state(&context.needs) }),
             keeps_declarations: self.keeps_namespaces && memchr::memmem::find(bytes, b"xmlns").is_some(),
             has_picked_all: context.has_picked_all(self.program),
         }

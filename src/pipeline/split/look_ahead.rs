@@ -91,7 +91,8 @@ impl LookAhead<'_, '_> {
         let mut digest = DigestBuilder::new(self.pass.program, &outer.bindings, outer.preserves_space);
         let open = |tag: &Evaluation<'_>, order| digest.open_element(tag, order, context);
         let mut element = self.read_start_tag(start..end, &outer.bindings, outer.depth, open)?;
-        let content = self.large_sizes.get(&self.chunk.offset(start)).and_then(|size| self.chunk.bytes().get(end..start + size));
+        let content =
+            self.large_sizes.get(&self.chunk.offset(start)).and_then(|size| self.chunk.bytes().get(end..start + size));
         let may_be_in = |content| !outer.dtd.adds_no_nodes() || element.wants.may_be_in(self.pass.program, content);
         if content.is_none_or(may_be_in) {
             self.children(start, end, &mut element, ReadUntil::NothingIsWanted, &mut digest)?;

@@ -39,7 +39,8 @@ impl DigestWants {
     /// Whether anything wanted may stand in this XML text, to judge by the names in it.
     pub(crate) fn may_be_in(&self, program: &Program, text: &[u8]) -> bool {
         let occurs = |name: &str| memchr::memmem::find(text, name.as_bytes()).is_some();
-        self.text_bytes > 0 || self.needs.iter().any(|&need| program.names.local(&program.needs[need].test).is_none_or(occurs))
+        self.text_bytes > 0
+            || self.needs.iter().any(|&need| program.names.local(&program.needs[need].test).is_none_or(occurs))
     }
 
     /// Whether the text and the comments between the children matter.

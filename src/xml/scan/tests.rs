@@ -8,6 +8,7 @@ use super::markup::find_tag_end;
 use super::*;
 use crate::diagnostics::Repairs;
 use crate::xml::decode::{Decoder, Within};
+use crate::xml::references::{character_reference, common_reference, predefined};
 use crate::xml::{Dtd, Limits, trim};
 
 fn levels() -> [Level; 3] {
@@ -113,6 +114,60 @@ fn stretches_that_end_at_the_same_depth() {
     }
 }
 
+#[test]
+fn tags_of_several_names() {
+    const LONG: &str = "a-name-that-is-longer-than-a-block-of-sixty-four-bytes-is-sought-too";
+    let sought = ["b", "cd", "ab", LONG];
+    let plain = |bytes: &[u8], own: &[u8]| {
+        let mut at = 0;
+        while at < bytes.len() {
+            let is_sought = |at: usize| sought.iter().any(|name| name.as_bytes() == name_at(bytes, at));
+            at = match &bytes[at..] {
+                [b'<', b'!', ..] => special_markup_end(bytes, at).unwrap(),
+                [b'<', b'/', ..] if name_at(bytes, at + 2) == own => return FoundTag::End(at + own.len() + 3),
+                [b'<', b'/', ..] if is_sought(at + 2) => break,
+                [b'<', ..] if is_sought(at + 1) => return FoundTag::Start(at),
+                [b'<', ..] if name_at(bytes, at + 1) == own => return FoundTag::Namesake(at),
+                _ => at + 1,
+            };
+        }
+        FoundTag::Unfinished
+    };
+    let pieces = &[
+        "<b>",
+        "<cd/>",
+        "<ab k=''>",
+        "</ab>",
+        "<e>",
+        "</e>",
+        "</cd>",
+        "<L>",
+        "<Lx>",
+        "<bb>",
+        "/b>",
+        "/?",
+        "<!--<b>-->",
+    ];
+    let names = sought.map(|name| SoughtName::new(name.as_bytes()));
+    for (level, text) in samples(pieces).map(|(level, text)| (level, text.replace('L', LONG))) {
+        for own in [&b"e"[..], b"ab"] {
+            let found =
+                dispatch!(level, simd => seek(simd, text.as_bytes(), 0, VectorName::new(simd, own, own.len()), &names));
+            assert_eq!(found, plain(text.as_bytes(), own), "{text}");
+        }
+    }
+}
+
+#[test]
+fn the_table_of_references_agrees_with_their_parsers() {
+    let known = ["lt", "gt", "amp", "quot", "apos", "#10", "#xA", "#13", "#xD", "#34", "#39"];
+    for name in known.into_iter().chain(["l", "ltx", "ampere", "quo", "#100", "#xAB", "#3", "#11", "\0\0\0"]) {
+        let raw = format!("&{name};        ").into_bytes();
+        let parsed = predefined(&raw).or(character_reference(&raw).map(|(code, length)| (code as u8, length)));
+        assert_eq!(common_reference(&raw), parsed.filter(|_| known.contains(&name)), "{name}");
+    }
+}
+
 const VALUE: &[&str] =
     &["&lt;", "&quot;", "&#10;", "&#x20;", "&#233;", "&#92;", "\r\n", "\r", "\n", "\t", " ", "é", "\\", "n", "\"", "]"];
 
@@ -166,6 +221,28 @@ fn values_copied_as_json() {
             );
         }
     }
+}
+
+#[test]
+fn plain_values_are_copied_as_any_others_and_the_rest_are_left() {
+    let mut copied = 0;
+    for (level, text) in samples(&["a b", "é", "!", "#", "]", "x", "y", " ", "'", "\"", "&lt;", "\n", "\\", "<!---->"])
+    {
+        for (stop, end) in [(ValueEnd::Tag, "</a>"), (ValueEnd::Quote(b'\''), "'>"), (ValueEnd::Quote(b'"'), "\">")] {
+            let followed = format!(">{text}{end}{:40}", "").into_bytes();
+            let (mut quick, mut general, dtd) = (JsonBuffer::default(), JsonBuffer::default(), Dtd::default());
+            let stopped = dispatch!(level, simd => copy_if_plain(simd, &followed, 1, stop, &dtd, &mut quick));
+            if stopped.is_some() {
+                assert_eq!(
+                    stopped,
+                    dispatch!(level, simd => copy_as_json(simd, &followed, 1, stop, &dtd, &mut general))
+                );
+                copied += 1;
+            }
+            assert_eq!(quick.bytes(), general.bytes(), "{text:?}");
+        }
+    }
+    assert!(copied > 2000, "only {copied} values were plain");
 }
 
 #[test]

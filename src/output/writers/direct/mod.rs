@@ -34,6 +34,8 @@
 mod cache;
 mod members;
 mod names;
+#[cfg(test)]
+mod tests;
 mod translation;
 mod writer;
 

@@ -48,7 +48,12 @@ impl DirectNames {
 
     /// The name of a child of `parent`, or of an attribute if it starts with `@`. It gives `None` for a name that the
     /// direct writer does not take.
-    pub(super) fn find(&mut self, parent: DirectNameId, text: &[u8], keys: &mut KeyTracker<'_>) -> Option<DirectNameId> {
+    pub(super) fn find(
+        &mut self,
+        parent: DirectNameId,
+        text: &[u8],
+        keys: &mut KeyTracker<'_>,
+    ) -> Option<DirectNameId> {
         if let Some(&known) = self[parent].inner.get(text) {
             return Some(known);
         }

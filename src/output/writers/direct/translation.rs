@@ -246,7 +246,8 @@ impl<'t> Translator<'t, '_> {
     fn finish(&mut self, element: DirectNameId, sequel: Sequel, stand: Stand) -> Option<()> {
         let name = &self.names[element];
         let next = MarkupPlace { stand, name: element };
-        self.made.effect = MarkupEffect { element, key: name.key?, parent: name.parent, sequel, next, ..self.made.effect };
+        self.made.effect =
+            MarkupEffect { element, key: name.key?, parent: name.parent, sequel, next, ..self.made.effect };
         Some(())
     }
 
