@@ -71,3 +71,21 @@ fn what_is_remembered_follows_the_types_and_is_noted_again_in_each_batch() {
     keys.require(key, KeyType::LIST);
     assert_eq!(written(&mut writer, keys, "<r><b>x</b></r>").unwrap(), r#""b":["x"],"#);
 }
+
+#[test]
+fn any_number_of_mixed_elements_is_taken_but_not_going_back_without_end() {
+    let (shape, mut writer) = (shape(), DirectJsonWriter::default());
+    let keys = &mut KeyTracker::new(&shape);
+    let paragraphs = format!("<r>{}</r>", "<o><a>x</a>y</o>".repeat(500));
+    let items = [r##"{"#text":"xy","a":["x"]}"##; 500].join(",");
+    assert_eq!(written(&mut writer, keys, &paragraphs).unwrap(), format!("\"o\":[{items}],"));
+
+    let mut key = KeyId::ROW;
+    for _ in 0..50 {
+        key = keys.add(key, "d");
+        keys.require(key, KeyType::OBJECT);
+    }
+    let nested = |depth: usize| format!("<r>{}{}</r>", "<d>".repeat(depth), "x</d>".repeat(depth));
+    assert!(written(&mut writer, keys, &nested(3)).is_some());
+    assert_eq!(written(&mut writer, keys, &nested(50)), None);
+}

@@ -12,9 +12,10 @@ use crate::xml::Dtd;
 use crate::xml::scan::{JsonBuffer, SIMD_LEVEL, ValueEnd, copy_as_json, copy_if_plain, past_space};
 
 /// Data with ever new names would fill memory. At so many translations, the writer gives up and forgets them all.
-const MOST_TRANSLATIONS: usize = 20_000;
-/// Going back for text in nested mixed content can take exponential time, so the writer gives up after so many times.
-const MOST_RESTARTS: u32 = 64;
+const MOST_TRANSLATIONS: usize = 50_000;
+/// Going back for text in nested mixed content can take exponential time. So the writer gives up when it has gone back
+/// this many times as far as it has come.
+const MOST_REREADING_FACTOR: usize = 8;
 const TEXT_MEMBER: &[u8; 9] = b"\"#text\":\"";
 
 /// The latest element or attribute of one name. All but the first field are set only for an object with children.
@@ -48,8 +49,8 @@ pub(crate) struct DirectJsonWriter {
     members: Vec<WrittenMember>,
     merger: MemberMerger,
     out: JsonBuffer,
-    /// How often the writer has gone back for text in the current row.
-    restarts: u32,
+    /// How far the writer has gone back for text in the current row, all told.
+    reread_bytes: usize,
 }
 
 /// The text that starts with a selected element, and what its entities mean.
@@ -68,7 +69,7 @@ impl DirectJsonWriter {
         }
         self.out.length = 0;
         self.members.clear();
-        self.restarts = 0;
+        self.reread_bytes = 0;
         dispatch!(*SIMD_LEVEL, simd => self.write_row(simd, ElementText { text, dtd }, keys))?;
         Some(self.out.bytes())
     }
@@ -275,7 +276,8 @@ impl DirectJsonWriter {
         self.begin_text();
         self.copy_any_value(source, content_in_xml, ValueEnd::EndTag)?;
         self.out.put(b"\",");
-        self.restarts += 1;
-        (self.restarts <= MOST_RESTARTS).then_some((content_in_xml, MarkupPlace { stand: Stand::Inside, name: parent }))
+        self.reread_bytes += at - content_in_xml;
+        let inside = MarkupPlace { stand: Stand::Inside, name: parent };
+        (self.reread_bytes <= MOST_REREADING_FACTOR * at).then_some((content_in_xml, inside))
     }
 }
