@@ -248,6 +248,7 @@ struct Utf8Counts {
     characters: u64,
     /// Bytes that continue a character where none has started, or fail to where one has.
     errors: u64,
+    /// All that have been counted.
     bytes: u64,
     /// The three bytes before the next block.
     recent: [u8; 3],

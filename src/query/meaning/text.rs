@@ -149,7 +149,8 @@ pub(crate) fn number_as_text(number: f64) -> Cow<'static, str> {
     match number {
         f64::INFINITY => "Infinity".into(),
         f64::NEG_INFINITY => "-Infinity".into(),
-        // Most numbers are counts, and an integer is much quicker to print. This also drops the sign of `-0`.
+        // Most numbers are counts. An integer is much quicker to print, and one digit needs no memory of its own. This
+        // also drops the sign of `-0`.
         0.0..=9.0 if f64::from(number as u8) == number => "0123456789"[number as usize..][..1].into(),
         _ if f64::from(number as i32) == number => (number as i32).to_string().into(),
         _ => number.to_string().into(),

@@ -124,7 +124,7 @@ pub(crate) enum ValueEnd {
 }
 
 /// A quick twin of [`copy_as_json`], for the usual value that has nothing to decode, trim or escape. For any other, it
-/// writes nothing and gives `None`.
+/// writes nothing and gives `None`. Values are short, so it takes only half a block at a time.
 #[inline(always)]
 pub(crate) fn copy_if_plain<S: Simd>(
     simd: S,

@@ -50,22 +50,20 @@ impl<'a, S: Simd> VectorName<'a, S> {
     pub(crate) fn new(simd: S, text: &'a [u8], length: usize) -> Self {
         let bytes = &text[..length];
         let head = u8x32::from_slice(simd, padded_bytes::<NAME_VECTOR>(text, 0, &mut None));
-        Self { bytes, head, first: bytes[0], last: telling_last(bytes) }
+        Self { bytes, head, first: bytes[0], last: bytes[tested_length(bytes) - 1] }
     }
 
-    /// The places in the first block of `near` after which its first and its last byte stand where they should. Of a
-    /// name longer than a block, an earlier byte counts as the last.
+    /// The places in the first block of `near` after which its first and its last byte stand where they should.
     #[inline(always)]
     fn candidates(self, simd: S, near: &[u8; 2 * BLOCK]) -> mask8x64<S> {
-        let last_at = self.bytes.len().min(BLOCK - 1);
         u8x64::from_slice(simd, &near[1..=BLOCK]).simd_eq(self.first)
-            & u8x64::from_slice(simd, &near[last_at..][..BLOCK]).simd_eq(self.last)
+            & u8x64::from_slice(simd, &near[tested_length(self.bytes)..][..BLOCK]).simd_eq(self.last)
     }
 }
 
 /// A name that is looked for in record after record. What a [`VectorName`] needs of it is worked out only once.
 pub(crate) struct SoughtName {
-    pub(crate) bytes: Box<[u8]>,
+    bytes: Box<[u8]>,
     head: [u8; NAME_VECTOR],
     first: u8,
     last: u8,
@@ -74,7 +72,12 @@ pub(crate) struct SoughtName {
 impl SoughtName {
     /// The name must not be empty.
     pub(crate) fn new(name: &[u8]) -> Self {
-        Self { bytes: name.into(), head: *padded_bytes(name, 0, &mut None), first: name[0], last: telling_last(name) }
+        Self {
+            bytes: name.into(),
+            head: *padded_bytes(name, 0, &mut None),
+            first: name[0],
+            last: name[tested_length(name) - 1],
+        }
     }
 
     #[inline(always)]
@@ -83,9 +86,10 @@ impl SoughtName {
     }
 }
 
+/// How much of the name a candidate is tested by. Of a name longer than a block, an earlier byte counts as the last.
 #[inline(always)]
-fn telling_last(name: &[u8]) -> u8 {
-    name[name.len().min(BLOCK - 1) - 1]
+fn tested_length(name: &[u8]) -> usize {
+    name.len().min(BLOCK - 1)
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
