@@ -45,6 +45,11 @@ fn a_legacy_declaration_is_judged_by_the_whole_file() {
     for body in [[utf8.as_bytes(), latin1], [latin1, utf8.as_bytes()]] {
         values(declared("ISO-8859-1", &body.concat()), &[]).says(2, &["UTF-8 apart from a few bytes"]);
     }
+    // In a large file, the counting may stop early, but only when the rest could not change the verdict.
+    let legacy_start =
+        |count: usize| declared("ISO-8859-1", &[latin1.repeat(count), utf8.repeat(1000).into()].concat());
+    values(legacy_start(1000), &[]).says(2, &["UTF-8 apart from a few bytes"]);
+    assert_eq!(values(legacy_start(100_000), &[]).lines().len(), 150_000);
 }
 
 #[cfg(unix)]

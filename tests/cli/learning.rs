@@ -180,10 +180,8 @@ fn a_dry_run_explains_and_writes_nothing() {
 #[test]
 fn the_catalogue_job_gives_one_brand_with_its_shops() {
     let scratch = library();
-    scratch
-        .copy_from_project("config")
-        .run(&["--config", "config/catalog.toml"])
-        .says(0, &["offer[brand=\"Quillon\"]", "15 matches"]);
+    let outcome = scratch.copy_from_project("config").run(&["--config", "config/catalog.toml"]);
+    assert!(!outcome.says(0, &["offer[brand=\"Quillon\"]", "15 matches"]).err.contains("unsure"));
     let last = r#"{"id":"0000525","name":"Round Glass Colander No. 525","price":134.96,"colour":"white","shop":"South Wharf Stores","tags":[]}"#;
     assert_eq!(scratch.read("out/catalog.jsonl").lines().last(), Some(last));
 }
