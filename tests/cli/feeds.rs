@@ -129,7 +129,7 @@ pub(crate) fn in_half(number: u64, xml: String, old: &str, new: &str) -> String 
     if number.is_multiple_of(2) { rename(&xml, old, new) } else { xml }
 }
 
-fn nest(xml: &str) -> String {
+pub(crate) fn nest(xml: &str) -> String {
     xml.replacen("\">", "\"><details>", 1).replace("</offer>", "</details></offer>")
 }
 
