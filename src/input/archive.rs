@@ -108,7 +108,7 @@ pub(super) fn read_zip(name: &str, file: &File, threads: usize, members: &mut dy
         first_offset = first_offset.min(entry.header_start());
         if entry.is_file() {
             let path = String::from_utf8_lossy(entry.name_raw()).into_owned();
-            let is_passed_over = FileRole::by_name(path.rsplit('/').next().unwrap_or_default()) == FileRole::NotXml;
+            let is_passed_over = FileRole::of_member(&path) == FileRole::NotXml;
             listed.push(ZipMember { path, index, size: entry.size(), is_passed_over });
         }
     }

@@ -29,7 +29,7 @@ impl<'m, 'a> ArchiveMembers<'m, 'a> {
     }
 
     fn read_by_role(&mut self, name: &str, path: &str, content: Result<&mut dyn Read, Fault>) -> Result<()> {
-        let role = FileRole::by_name(path.rsplit('/').next().unwrap_or_default());
+        let role = FileRole::of_member(path);
         if role == FileRole::NotXml {
             return (self.opener.each)(InputContent::PassedOver(name.to_owned()));
         }

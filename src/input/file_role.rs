@@ -17,6 +17,11 @@ pub(super) enum FileRole {
 }
 
 impl FileRole {
+    /// That of the archive member at this path.
+    pub(super) fn of_member(path: &str) -> Self {
+        Self::by_name(path.rsplit('/').next().unwrap_or_default())
+    }
+
     pub(super) fn by_name(name: &str) -> Self {
         let name = name.to_ascii_lowercase();
         let extension = name.rsplit('.').find(|part| !matches!(*part, "gz" | "bz2" | "xz" | "zst"));

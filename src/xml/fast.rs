@@ -1,7 +1,7 @@
 //! The fast reader: it builds only the nodes that a [`Guide`] asks for, and nothing that needs a repair.
 //!
-//! It never reports a fault. Every `None` in this file means that it gives up, and the plain reader then reads the
-//! record again and has the last word.
+//! It never reports a fault. Unless a function says otherwise, `None` means that it gives up. The plain reader then
+//! reads the record again and has the last word.
 //!
 //! Each element is treated by the guide's state inside it. Take `//offer[@id]/price/net`:
 //!
@@ -194,8 +194,7 @@ impl<'a> FastReader<'a, '_> {
     /// The element or attribute name at `at`.
     #[inline(always)]
     fn name<S: Simd>(&self, simd: S, at: usize) -> &'a [u8] {
-        let (_, length) = scan::short_name(simd, scan::padded_bytes(self.bytes, at, &mut None));
-        let length = match length {
+        let length = match scan::short_name_length(simd, scan::padded_bytes(self.bytes, at, &mut None)) {
             scan::NAME_VECTOR => name_at(self.bytes, at).split(|&b| b == b'=').next().map_or(0, <[u8]>::len),
             length => length,
         };
@@ -224,6 +223,7 @@ impl<'a> FastReader<'a, '_> {
     }
 
     /// The text of the element at `at` and the offset after the element, if it has the form `<name>text</name>`.
+    /// `None` says only that it has not.
     #[inline(always)]
     fn only_text<S: Simd>(&self, simd: S, at: usize, name: &[u8]) -> Option<(TextRun, usize)> {
         let bytes = self.bytes;
@@ -241,7 +241,7 @@ impl<'a> FastReader<'a, '_> {
 
     /// Jumps to the next element of a wanted name, or past the end of the open one.
     ///
-    /// This `None` alone is not giving up. It says that the open element has to be walked from here on.
+    /// This `None` is not giving up. It says that the open element has to be walked from here on.
     #[inline(always)]
     fn seek<S: Simd>(
         &self,

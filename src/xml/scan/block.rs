@@ -38,13 +38,13 @@ pub(super) fn load<S: Simd>(simd: S, bytes: &[u8], at: usize) -> u8x64<S> {
     u8x64::from_slice(simd, padded_bytes::<BLOCK>(bytes, at, &mut None))
 }
 
-/// The bytes as a vector, and the length of the element or attribute name that they start with, up to 32.
+/// The length of the element or attribute name that the bytes start with, up to 32.
 #[inline(always)]
-pub(crate) fn short_name<S: Simd>(simd: S, bytes: &[u8; NAME_VECTOR]) -> (u8x32<S>, usize) {
+pub(crate) fn short_name_length<S: Simd>(simd: S, bytes: &[u8; NAME_VECTOR]) -> usize {
     let block = u8x32::from_slice(simd, bytes);
     // `<`, `=` and `>` are consecutive bytes, so one comparison finds all three.
     let ends = block.simd_le(b' ') | block.simd_eq(b'/') | (block - b'<').simd_le(2);
-    (block, (ends.to_bitmask() as u32).trailing_zeros() as usize)
+    (ends.to_bitmask() as u32).trailing_zeros() as usize
 }
 
 /// The first offset from `at` on that is not white space. It is faster than `skip_space` on deep indentation.

@@ -34,7 +34,7 @@ mod tests;
 mod value;
 
 pub(super) use block::NAME_VECTOR;
-pub(crate) use block::{BLOCK, SIMD_LEVEL, padded_bytes, past_space, short_name};
+pub(crate) use block::{BLOCK, SIMD_LEVEL, padded_bytes, past_space, short_name_length};
 pub(crate) use extent::{Extent, element_extent, extent_and_unclosed};
 pub(crate) use json::{JsonBuffer, ValueEnd, copy_as_json, copy_if_plain, escape_json};
 pub(super) use markup::is_ordinary_markup;
