@@ -29,9 +29,9 @@ use memchr::memmem::Finder;
 
 use super::decode::{Decoder, Within};
 use super::growing_tree::GrowingTree;
-use super::guide::{EVERYTHING, Guide, GuideState, NOTHING, SoughtNames};
+use super::guide::{EVERYTHING, Guide, GuideState, NOTHING, SoughtNames, WantedAttributes};
 use super::names::{NameId, Names};
-use super::scan::{self, Extent, FoundTag, SIMD_LEVEL, TagEnd, TextRun, VectorName, name_at, special_markup_end};
+use super::scan::{self, Extent, FoundTag, SIMD_LEVEL, TagEnd, TextRun, TagName, special_markup_end};
 use super::space::{has_spare_blanks, is_space, skip_space};
 use super::tree::TreeNodeKind;
 use super::tree_builder::{ElementInProgress, ParseContext, TreeBuilder};
@@ -194,11 +194,7 @@ impl<'a> FastReader<'a, '_> {
     /// The element or attribute name at `at`.
     #[inline(always)]
     fn name<S: Simd>(&self, simd: S, at: usize) -> &'a [u8] {
-        let length = match scan::short_name_length(simd, scan::padded_bytes(self.bytes, at, &mut None)) {
-            scan::NAME_VECTOR => name_at(self.bytes, at).split(|&b| b == b'=').next().map_or(0, <[u8]>::len),
-            length => length,
-        };
-        self.bytes.get(at..at + length).unwrap_or_default()
+        self.bytes.get(at..at + scan::name_length(simd, self.bytes, at)).unwrap_or_default()
     }
 
     /// `end` is the offset after the element.
@@ -235,7 +231,7 @@ impl<'a> FastReader<'a, '_> {
         let end = run.end + name.len() + "</>".len();
         let is_closed = *bytes.get(end - 1)? == b'>'
             && bytes[run.end + 1] == b'/'
-            && scan::has_name(simd, bytes, run.end + 2, VectorName::new(simd, &bytes[at + 1..], name.len()));
+            && scan::starts_with_name(simd, bytes, run.end + 2, TagName { text: &bytes[at + 1..], length: name.len() });
         is_closed.then_some((run, end))
     }
 
@@ -257,7 +253,7 @@ impl<'a> FastReader<'a, '_> {
             return Some(FoundTag::Start(next));
         }
         let mut at = next;
-        let own = VectorName::new(simd, &bytes[open.name_start..], open.name_end - open.name_start);
+        let own = open.name_in(bytes);
         loop {
             match scan::seek(simd, bytes, at, own, &wanted.names) {
                 FoundTag::End(end) if open.open_namesakes > 0 => {
@@ -295,8 +291,8 @@ impl<'a> FastReader<'a, '_> {
             }
             match *bytes.get(at + 1)? {
                 b'/' => {
-                    let own = VectorName::new(simd, &bytes[open.name_start..], open.name_end - open.name_start);
-                    let end = skip_space(bytes, at + 2 + own.bytes.len());
+                    let own = open.name_in(bytes);
+                    let end = skip_space(bytes, at + 2 + own.length);
                     return (*bytes.get(end)? == b'>' && scan::has_name(simd, bytes, at + 2, own))
                         .then_some(FoundTag::End(end + 1));
                 }
@@ -363,7 +359,8 @@ impl<'a> FastReader<'a, '_> {
     ) -> Option<usize> {
         let bytes = self.bytes;
         let mut at = element.name_end;
-        let mut still_wanted = if element.is_walked { usize::MAX } else { guide.attributes(element.state) };
+        let wanted = if element.is_walked { WantedAttributes::ANY } else { guide.attributes(element.state) };
+        let mut still_wanted = wanted.count;
         self.builder.begin_tag();
         while still_wanted > 0 {
             at = skip_space(bytes, at);
@@ -376,16 +373,16 @@ impl<'a> FastReader<'a, '_> {
             let name = self.name(simd, at);
             let &[b'=', quote @ (b'"' | b'\'')] = bytes.get(at + name.len()..)?.first_chunk()? else { return None };
             let value_start = at + name.len() + 2;
+            if !wanted.may_have_length(name.len()) {
+                at = scan::value_end(simd, bytes, value_start, quote)? + 1;
+                continue;
+            }
             let id = self.builder.names.intern(name)?;
             let kind = TreeNodeKind::of_attribute(name);
             let is_wanted = element.state == EVERYTHING
                 || kind == TreeNodeKind::Namespace
                 || guide.wants_attribute(element.state, id, &self.builder.names);
-            // Finding only the end takes less work.
-            let run = match is_wanted {
-                true => scan::run_until(simd, bytes, value_start, quote),
-                false => TextRun { end: scan::run_until(simd, bytes, value_start, quote).end, ..TextRun::default() },
-            };
+            let run = scan::run_until(simd, bytes, value_start, quote);
             if *bytes.get(run.end)? != quote || !self.builder.is_new_attribute(id) {
                 return None;
             }

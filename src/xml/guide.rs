@@ -1,5 +1,7 @@
 //! How a query tells the fast reader which parts of a record to read.
 
+use std::collections::BTreeSet;
+
 use super::names::{NameId, Names};
 use super::scan::SoughtName;
 
@@ -28,8 +30,7 @@ pub(crate) trait Guide {
     /// The state inside a child element of this name.
     fn enter(&mut self, state: GuideState, name: NameId, names: &Names) -> GuideState;
 
-    /// The most attributes of one element that it can want. The rest of the tag is not read once they are found.
-    fn attributes(&self, state: GuideState) -> usize;
+    fn attributes(&self, state: GuideState) -> WantedAttributes;
 
     fn wants_attribute(&mut self, state: GuideState, name: NameId, names: &Names) -> bool;
 
@@ -38,6 +39,29 @@ pub(crate) trait Guide {
 
     /// The names to seek, if so few matter that seeking them is faster than going from child to child.
     fn sought(&self, state: GuideState) -> Option<&SoughtNames>;
+}
+
+/// What can be said of an element's wanted attributes before any name is looked up.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct WantedAttributes {
+    /// There are at most so many. The rest of the tag is not read once they are found.
+    pub(super) count: usize,
+    /// A bit for the length of each name, modulo 64. An attribute of any other length is passed over at once.
+    name_lengths: u64,
+}
+
+impl WantedAttributes {
+    pub(crate) const ANY: Self = Self { count: usize::MAX, name_lengths: u64::MAX };
+
+    pub(crate) fn named(names: &BTreeSet<&str>) -> Self {
+        let name_lengths = names.iter().fold(0, |bits, name| bits | 1 << (name.len() % 64));
+        Self { count: names.len(), name_lengths }
+    }
+
+    #[inline(always)]
+    pub(super) fn may_have_length(self, length: usize) -> bool {
+        self.name_lengths >> (length % 64) & 1 != 0
+    }
 }
 
 /// With more names than this, most children tend to be wanted, and going from one to the next is faster.

@@ -48,7 +48,7 @@ pub(crate) use fast::RecordSpan;
 pub(crate) use faults::shown_name;
 pub(crate) use forest::{Forest, LeafId, NodeKind};
 pub(crate) use growing_tree::GrowingTree;
-pub(crate) use guide::{EVERYTHING, Guide, GuideState, NOTHING, SoughtNames};
+pub(crate) use guide::{EVERYTHING, Guide, GuideState, NOTHING, SoughtNames, WantedAttributes};
 pub(crate) use leaf::LeafKind;
 pub(crate) use limits::Limits;
 pub(crate) use names::{NameId, Names, is_name, is_name_char, is_name_start, leading_name, split_name};

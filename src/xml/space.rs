@@ -33,10 +33,7 @@ pub(crate) fn trim(text: &str) -> &str {
 #[inline]
 pub(crate) fn normalize(text: &str) -> Cow<'_, str> {
     let text = trim(text);
-    let bytes = text.as_bytes();
-    // There is no early exit, so that the loop vectorises.
-    let pairs = bytes.iter().zip(bytes.get(1..).unwrap_or_default());
-    if !pairs.fold(false, |must_change, (&a, &b)| must_change | (a < b' ') | (a == b' ') & (b == b' ')) {
+    if !has_space_to_change(text.as_bytes()) {
         return Cow::Borrowed(text);
     }
     let mut joined = String::with_capacity(text.len());
@@ -47,6 +44,26 @@ pub(crate) fn normalize(text: &str) -> Cow<'_, str> {
         joined.push_str(word);
     }
     Cow::Owned(joined)
+}
+
+/// Whether a trimmed text has a control character or two blanks in a row.
+#[inline(always)]
+fn has_space_to_change(bytes: &[u8]) -> bool {
+    const PAIRS: usize = 16;
+    // There is no early exit, so that a stretch of fixed length takes a few vector instructions.
+    let has_in = |stretch: &[u8]| {
+        let pairs = stretch.iter().zip(stretch.get(1..).unwrap_or_default());
+        pairs.fold(false, |found, (&a, &b)| found | (a < b' ') | (a == b' ') & (b == b' '))
+    };
+    let Some(last) = bytes.last_chunk::<{ PAIRS + 1 }>() else { return has_in(bytes) };
+    let mut rest = bytes;
+    while let Some(stretch) = rest.first_chunk::<{ PAIRS + 1 }>() {
+        if has_in(stretch) {
+            return true;
+        }
+        rest = &rest[PAIRS..];
+    }
+    has_in(last)
 }
 
 /// Whether the value of an attribute that holds tokens would lose a space.

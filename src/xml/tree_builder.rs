@@ -4,6 +4,7 @@ use super::dtd::Dtd;
 use super::guide::GuideState;
 use super::limits::Limits;
 use super::names::{NameId, Names};
+use super::scan::TagName;
 use super::tree::TreeNode;
 
 /// What a record's meaning depends on besides its text.
@@ -53,6 +54,13 @@ pub(super) struct ElementInProgress {
     pub(super) open_namesakes: usize,
     /// No seeking is done in it: its children are read one by one, and so are all its attributes.
     pub(super) is_walked: bool,
+}
+
+impl ElementInProgress {
+    #[inline(always)]
+    pub(super) fn name_in<'a>(&self, text: &'a [u8]) -> TagName<'a> {
+        TagName { text: &text[self.name_start..], length: self.name_end - self.name_start }
+    }
 }
 
 impl TreeBuilder {

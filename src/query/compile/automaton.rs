@@ -10,7 +10,7 @@ use foldhash::HashMap;
 use super::needs::{Need, NeedId, Reads};
 use super::node_test::{NameClass, NameClasses};
 use super::program::Program;
-use crate::xml::{EVERYTHING, Guide, GuideState, NOTHING, NameId, Names, SoughtNames};
+use crate::xml::{EVERYTHING, Guide, GuideState, NOTHING, NameId, Names, SoughtNames, WantedAttributes};
 
 /// Some queries have exponentially many states. Beyond this many, whole subtrees are read instead.
 const MOST_STATES: usize = 2048;
@@ -22,7 +22,7 @@ struct AutomatonState {
     next: Vec<Option<GuideState>>,
     attribute_needs: Vec<NeedId>,
     wants_elements: bool,
-    most_attributes: usize,
+    attributes: WantedAttributes,
     sought: Option<SoughtNames>,
 }
 
@@ -70,7 +70,7 @@ impl<'p> Automaton<'p> {
                 .filter(|&need| program.needs[need].test.is_for_attributes())
                 .collect(),
             wants_elements: below().next().is_some(),
-            most_attributes: attribute_names.map_or(usize::MAX, |names| names.len()),
+            attributes: attribute_names.map_or(WantedAttributes::ANY, |names| WantedAttributes::named(&names)),
             sought: element_names.and_then(|names| SoughtNames::new(&Vec::from_iter(names), is_any_depth)),
         });
         self.known.insert(needs.to_vec(), state);
@@ -108,8 +108,8 @@ impl Guide for Automaton<'_> {
     }
 
     #[inline(always)]
-    fn attributes(&self, state: GuideState) -> usize {
-        self.states[state.index()].most_attributes
+    fn attributes(&self, state: GuideState) -> WantedAttributes {
+        self.states[state.index()].attributes
     }
 
     #[inline(always)]

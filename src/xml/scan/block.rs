@@ -8,7 +8,7 @@ use fearless_simd::{Level, u8x32, u8x64};
 /// The scans take this many bytes at a time, so that a `u64` has one bit for each.
 pub(crate) const BLOCK: usize = 64;
 /// Names and white space are short, and are taken in vectors of this many bytes.
-pub(crate) const NAME_VECTOR: usize = 32;
+pub(super) const NAME_VECTOR: usize = 32;
 
 /// The best instruction set that this processor has.
 pub(crate) static SIMD_LEVEL: LazyLock<Level> = LazyLock::new(Level::new);
@@ -33,25 +33,58 @@ pub(crate) fn padded_bytes<'a, const N: usize>(
     }
 }
 
-#[inline(always)]
-pub(super) fn load<S: Simd>(simd: S, bytes: &[u8], at: usize) -> u8x64<S> {
-    u8x64::from_slice(simd, padded_bytes::<BLOCK>(bytes, at, &mut None))
+/// The same by value, for a caller that has no loop to keep a `spare` for.
+#[cold]
+#[inline(never)]
+fn padded_copy<const N: usize>(bytes: &[u8], at: usize) -> [u8; N] {
+    *padded_bytes(bytes, at, &mut None)
 }
 
-/// The length of the element or attribute name that the bytes start with, up to 32.
 #[inline(always)]
-pub(crate) fn short_name_length<S: Simd>(simd: S, bytes: &[u8; NAME_VECTOR]) -> usize {
-    let block = u8x32::from_slice(simd, bytes);
-    // `<`, `=` and `>` are consecutive bytes, so one comparison finds all three.
-    let ends = block.simd_le(b' ') | block.simd_eq(b'/') | (block - b'<').simd_le(2);
-    (ends.to_bitmask() as u32).trailing_zeros() as usize
+pub(super) fn load<S: Simd>(simd: S, bytes: &[u8], at: usize) -> u8x64<S> {
+    match bytes.get(at..at.wrapping_add(BLOCK)) {
+        Some(whole) => u8x64::from_slice(simd, whole),
+        None => u8x64::from_slice(simd, &padded_copy::<BLOCK>(bytes, at)),
+    }
+}
+
+#[inline(always)]
+pub(super) fn load_short<S: Simd>(simd: S, bytes: &[u8], at: usize) -> u8x32<S> {
+    match bytes.get(at..at.wrapping_add(NAME_VECTOR)) {
+        Some(whole) => u8x32::from_slice(simd, whole),
+        None => u8x32::from_slice(simd, &padded_copy::<NAME_VECTOR>(bytes, at)),
+    }
+}
+
+/// Loads as many bytes as one instruction takes.
+#[inline(always)]
+pub(super) fn load_native<S: Simd>(simd: S, bytes: &[u8], at: usize) -> S::u8s {
+    match bytes.get(at..at.wrapping_add(S::u8s::LEN)) {
+        Some(whole) => S::u8s::from_slice(simd, whole),
+        None => S::u8s::from_slice(simd, &padded_copy::<BLOCK>(bytes, at)[..S::u8s::LEN]),
+    }
+}
+
+/// The length of the element or attribute name at `at`.
+#[inline(always)]
+pub(crate) fn name_length<S: Simd>(simd: S, bytes: &[u8], at: usize) -> usize {
+    let mut length = 0;
+    loop {
+        let block = load_short(simd, bytes, at + length);
+        // `<`, `=` and `>` are consecutive bytes, so one comparison finds all three.
+        let ends = (block.simd_le(b' ') | block.simd_eq(b'/') | (block - b'<').simd_le(2)).to_bitmask();
+        if ends != 0 {
+            return length + ends.trailing_zeros() as usize;
+        }
+        length += NAME_VECTOR;
+    }
 }
 
 /// The first offset from `at` on that is not white space. It is faster than `skip_space` on deep indentation.
 #[inline(always)]
 pub(crate) fn past_space<S: Simd>(simd: S, bytes: &[u8], mut at: usize) -> usize {
     while bytes.get(at).is_some_and(|&b| b <= b' ') {
-        let block = u8x32::from_slice(simd, padded_bytes::<NAME_VECTOR>(bytes, at, &mut None));
+        let block = load_short(simd, bytes, at);
         let blank = block.simd_eq(b' ') | block.simd_eq(b'\n') | block.simd_eq(b'\t') | block.simd_eq(b'\r');
         let length = (blank.to_bitmask() as u32).trailing_ones() as usize;
         at += length;

@@ -13,7 +13,7 @@ use fearless_simd::prelude::*;
 
 use super::block::SIMD_LEVEL;
 use super::markup::{TagEnd, find_tag_end};
-use super::seek::{FoundTag, VectorName, seek};
+use super::seek::{FoundTag, TagName, seek};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Extent {
@@ -105,7 +105,7 @@ pub(super) fn find_extent<S: Simd>(
             TagEnd::Unfinished => return Extent::Unfinished { has_namesake_inside },
         };
         tag = loop {
-            match seek(simd, bytes, at, VectorName::new(simd, &bytes[start + 1..], name.len()), &[]) {
+            match seek(simd, bytes, at, TagName { text: &bytes[start + 1..], length: name.len() }, &[]) {
                 FoundTag::End(end) if open.pop() => return Extent::Closed(end),
                 FoundTag::End(end) => at = end,
                 FoundTag::Start(tag) | FoundTag::Namesake(tag) => break tag,

@@ -1,7 +1,7 @@
 //! Where one piece of markup ends: a name, a tag, a comment, a CDATA section or a processing instruction.
 
-use fearless_simd::dispatch;
 use fearless_simd::prelude::*;
+use fearless_simd::{dispatch, u8x64};
 use memchr::{memchr2, memmem};
 
 use super::block::{BLOCK, SIMD_LEVEL, load};
@@ -90,14 +90,12 @@ pub(super) fn find_tag_end<S: Simd>(simd: S, bytes: &[u8], mut at: usize) -> Tag
     // All its bits are set if the block starts inside double quotes.
     let mut carry = 0_u64;
     while at < bytes.len() {
+        if carry != 0 {
+            at = skip_inside_value(simd, bytes, at);
+        }
         let block = load(simd, bytes, at);
         let mut quoted = block.simd_eq(b'"').to_bitmask();
         prefetch(bytes, at);
-        // Inside a long value, nothing else matters.
-        if carry != 0 && quoted | block.simd_eq(b'<').to_bitmask() == 0 {
-            at += BLOCK;
-            continue;
-        }
         // A running XOR turns the bits of the quotes into the bits of all that stands between them.
         for shift in [1, 2, 4, 8, 16, 32] {
             quoted ^= quoted << shift;
@@ -125,4 +123,19 @@ pub(super) fn find_tag_end<S: Simd>(simd: S, bytes: &[u8], mut at: usize) -> Tag
         carry = 0;
     }
     TagEnd::Unfinished
+}
+
+/// Goes past the whole blocks from `at` on that cannot end a value in double quotes.
+#[inline(always)]
+fn skip_inside_value<S: Simd>(simd: S, bytes: &[u8], at: usize) -> usize {
+    let mut rest = &bytes[at..];
+    while let Some((block, later)) = rest.split_first_chunk::<BLOCK>() {
+        let block = u8x64::from_slice(simd, block);
+        if (block.simd_eq(b'"') | block.simd_eq(b'<')).any_true() {
+            break;
+        }
+        prefetch(rest, 0);
+        rest = later;
+    }
+    bytes.len() - rest.len()
 }

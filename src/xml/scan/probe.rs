@@ -80,6 +80,7 @@ impl Probe {
         let low = u8x64::splat(simd, low);
         let span = u8x64::splat(simd, span);
         while at < bytes.len() {
+            at = skip_to_equals_sign(simd, bytes, at + 1) - 1;
             let near: &[u8; BLOCK + 4] = padded_bytes(bytes, at, spare);
             let name = load_at(simd, near, 0);
             let first = load_at(simd, near, 3);
@@ -192,6 +193,18 @@ impl Probe {
         }
         true
     }
+}
+
+/// Goes past the whole blocks from `at` on that have no `=`, as those in a long value mostly have not.
+#[inline(always)]
+fn skip_to_equals_sign<S: Simd>(simd: S, bytes: &[u8], at: usize) -> usize {
+    let mut rest = &bytes[at..];
+    while let Some((block, later)) = rest.split_first_chunk::<BLOCK>()
+        && !u8x64::from_slice(simd, block).simd_eq(b'=').any_true()
+    {
+        rest = later;
+    }
+    bytes.len() - rest.len()
 }
 
 #[inline(always)]

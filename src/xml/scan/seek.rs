@@ -5,91 +5,84 @@
 //! too, because a tag inside a comment, a CDATA section or an instruction must not count.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{mask8x64, u8x32, u8x64};
+use fearless_simd::{mask8x64, u8x64};
 
-use super::block::{BLOCK, NAME_VECTOR, before_first, padded_bytes};
+use super::block::{BLOCK, NAME_VECTOR, before_first, load_short, padded_bytes};
 use super::markup::{ends_name, special_markup_end, starts_document};
 use super::prefetch::prefetch;
 use crate::xml::space::skip_space;
 
+/// A name to look for, which is not empty. It is the start of a longer text, so that it can be loaded as a vector.
+#[derive(Clone, Copy)]
+pub(crate) struct TagName<'a> {
+    pub(crate) text: &'a [u8],
+    pub(crate) length: usize,
+}
+
+/// A name that is looked for in record after record, with the blanks after it that make it a [`TagName`].
+pub(crate) struct SoughtName {
+    padded: Box<[u8]>,
+    length: usize,
+    ends: NameEnds,
+}
+
+impl SoughtName {
+    /// The name must not be empty.
+    pub(crate) fn new(name: &[u8]) -> Self {
+        let ends = NameEnds::of(TagName { text: name, length: name.len() });
+        Self { padded: [name, &[b' '; NAME_VECTOR]].concat().into(), length: name.len(), ends }
+    }
+}
+
+/// The two bytes by which a name's candidates are found.
+#[derive(Clone, Copy)]
+struct NameEnds {
+    first: u8,
+    /// Of a name longer than a block, an earlier byte counts as the last.
+    last: u8,
+    last_index: u8,
+}
+
+impl NameEnds {
+    #[inline(always)]
+    fn of(name: TagName<'_>) -> Self {
+        let last_index = (name.length - 1) % BLOCK;
+        Self { first: name.text[0], last: name.text[last_index], last_index: last_index as u8 }
+    }
+
+    /// The places in the first block of `near` after which the two bytes stand where they should.
+    #[inline(always)]
+    fn candidates<S: Simd>(self, simd: S, near: &[u8; 2 * BLOCK]) -> mask8x64<S> {
+        // The remainder changes nothing, but shows the compiler that no bounds check is needed.
+        let last_block = &near[1 + usize::from(self.last_index) % BLOCK..][..BLOCK];
+        u8x64::from_slice(simd, &near[1..=BLOCK]).simd_eq(self.first)
+            & u8x64::from_slice(simd, last_block).simd_eq(self.last)
+    }
+}
+
 /// Whether the name at `at` is this one.
 #[inline(always)]
-pub(crate) fn has_name<S: Simd>(simd: S, bytes: &[u8], at: usize, name: VectorName<'_, S>) -> bool {
-    let same = u8x32::from_slice(simd, padded_bytes::<NAME_VECTOR>(bytes, at, &mut None))
-        .simd_eq(name.head)
-        .to_bitmask()
-        .trailing_ones();
-    bytes.get(at + name.bytes.len()).is_some_and(|&b| ends_name(b))
-        && (same as usize >= name.bytes.len() || same as usize == NAME_VECTOR && bytes[at..].starts_with(name.bytes))
+pub(crate) fn has_name<S: Simd>(simd: S, bytes: &[u8], at: usize, name: TagName<'_>) -> bool {
+    starts_with_name(simd, bytes, at, name) && bytes.get(at + name.length).is_some_and(|&b| ends_name(b))
+}
+
+/// Whether the name's bytes stand at `at`, whatever follows them.
+#[inline(always)]
+pub(crate) fn starts_with_name<S: Simd>(simd: S, bytes: &[u8], at: usize, name: TagName<'_>) -> bool {
+    let same = load_short(simd, bytes, at).simd_eq(load_short(simd, name.text, 0)).to_bitmask().trailing_ones();
+    same as usize >= name.length || same as usize == NAME_VECTOR && bytes[at..].starts_with(&name.text[..name.length])
 }
 
 /// Whether the name at `at` is one of these.
 #[inline(always)]
 pub(crate) fn has_any_name<S: Simd>(simd: S, bytes: &[u8], at: usize, names: &[SoughtName]) -> bool {
     // A closure might not be inlined, and would then be compiled without the vector instructions.
-    for name in names {
-        if bytes.get(at) == Some(&name.first) && has_name(simd, bytes, at, name.loaded(simd)) {
+    for SoughtName { padded, length, ends } in names {
+        if bytes.get(at) == Some(&ends.first) && has_name(simd, bytes, at, TagName { text: padded, length: *length }) {
             return true;
         }
     }
     false
-}
-
-/// A name to look for, with its start loaded as a vector. It is not empty.
-#[derive(Clone, Copy)]
-pub(crate) struct VectorName<'a, S: Simd> {
-    pub(crate) bytes: &'a [u8],
-    head: u8x32<S>,
-    first: u8,
-    last: u8,
-}
-
-impl<'a, S: Simd> VectorName<'a, S> {
-    /// The name is the first `length` bytes of `text`.
-    #[inline(always)]
-    pub(crate) fn new(simd: S, text: &'a [u8], length: usize) -> Self {
-        let bytes = &text[..length];
-        let head = u8x32::from_slice(simd, padded_bytes::<NAME_VECTOR>(text, 0, &mut None));
-        Self { bytes, head, first: bytes[0], last: bytes[tested_length(bytes) - 1] }
-    }
-
-    /// The places in the first block of `near` after which its first and its last byte stand where they should.
-    #[inline(always)]
-    fn candidates(self, simd: S, near: &[u8; 2 * BLOCK]) -> mask8x64<S> {
-        u8x64::from_slice(simd, &near[1..=BLOCK]).simd_eq(self.first)
-            & u8x64::from_slice(simd, &near[tested_length(self.bytes)..][..BLOCK]).simd_eq(self.last)
-    }
-}
-
-/// A name that is looked for in record after record. What a [`VectorName`] needs of it is worked out only once.
-pub(crate) struct SoughtName {
-    bytes: Box<[u8]>,
-    head: [u8; NAME_VECTOR],
-    first: u8,
-    last: u8,
-}
-
-impl SoughtName {
-    /// The name must not be empty.
-    pub(crate) fn new(name: &[u8]) -> Self {
-        Self {
-            bytes: name.into(),
-            head: *padded_bytes(name, 0, &mut None),
-            first: name[0],
-            last: name[tested_length(name) - 1],
-        }
-    }
-
-    #[inline(always)]
-    fn loaded<S: Simd>(&self, simd: S) -> VectorName<'_, S> {
-        VectorName { bytes: &self.bytes, head: u8x32::from_slice(simd, &self.head), first: self.first, last: self.last }
-    }
-}
-
-/// How much of the name a candidate is tested by. Of a name longer than a block, an earlier byte counts as the last.
-#[inline(always)]
-fn tested_length(name: &[u8]) -> usize {
-    name.len().min(BLOCK - 1)
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -108,26 +101,19 @@ pub(crate) enum FoundTag {
 
 /// The next start tag of any of the names, or end tag of the `own` one, from `at` on.
 #[inline(always)]
-pub(crate) fn seek<S: Simd>(
-    simd: S,
-    bytes: &[u8],
-    mut at: usize,
-    own: VectorName<'_, S>,
-    others: &[SoughtName],
-) -> FoundTag {
-    let spare = &mut None;
-    // A bit stands for the byte before a name: the `<` of a start tag, or the `/` of an end tag.
-    'blocks: while at < bytes.len() {
-        let near: &[u8; 2 * BLOCK] = padded_bytes(bytes, at, spare);
-        prefetch(bytes, at);
-        let before = u8x64::from_slice(simd, &near[..BLOCK]);
-        let first = u8x64::from_slice(simd, &near[1..=BLOCK]);
-        let mut named = own.candidates(simd, near);
-        for other in others {
-            named |= other.loaded(simd).candidates(simd, near);
+pub(crate) fn seek<S: Simd>(simd: S, bytes: &[u8], mut at: usize, own: TagName<'_>, others: &[SoughtName]) -> FoundTag {
+    let own_ends = NameEnds::of(own);
+    'blocks: loop {
+        // With a known number of names, the loop can keep them all in registers.
+        let mut bits = match others {
+            [] => next_candidates(simd, bytes, &mut at, own_ends, &[]),
+            [_] => next_candidates(simd, bytes, &mut at, own_ends, others),
+            [_, _] => next_candidates(simd, bytes, &mut at, own_ends, others),
+            _ => next_candidates(simd, bytes, &mut at, own_ends, others),
+        };
+        if bits == 0 {
+            return FoundTag::Unfinished;
         }
-        let opens = named | first.simd_eq(b'!') | first.simd_eq(b'?');
-        let mut bits = (opens & (before.simd_eq(b'<') | before.simd_eq(b'/'))).to_bitmask();
         while bits != 0 {
             let here = at + bits.trailing_zeros() as usize;
             bits &= bits - 1;
@@ -136,7 +122,7 @@ pub(crate) fn seek<S: Simd>(
                     continue;
                 }
                 if has_name(simd, bytes, here + 1, own) {
-                    let end = skip_space(bytes, here + 1 + own.bytes.len());
+                    let end = skip_space(bytes, here + 1 + own.length);
                     return match bytes.get(end) {
                         Some(byte) => FoundTag::End(end + usize::from(*byte == b'>')),
                         None => FoundTag::Unfinished,
@@ -149,7 +135,7 @@ pub(crate) fn seek<S: Simd>(
                 if starts_document(&bytes[here..]) {
                     return FoundTag::Interrupted(here);
                 }
-                let Some(end) = special_markup_end(bytes, here) else { break 'blocks };
+                let Some(end) = special_markup_end(bytes, here) else { return FoundTag::Unfinished };
                 at = end;
                 continue 'blocks;
             } else if has_any_name(simd, bytes, here + 1, others) {
@@ -160,7 +146,43 @@ pub(crate) fn seek<S: Simd>(
         }
         at += BLOCK;
     }
-    FoundTag::Unfinished
+}
+
+/// Moves `at` to the next block that has candidates, and gives their bits. There are none if the text ends first.
+/// A bit stands for the byte before a name: the `<` of a start tag, or the `/` of an end tag.
+#[inline(always)]
+fn next_candidates<S: Simd>(simd: S, bytes: &[u8], at: &mut usize, own: NameEnds, others: &[SoughtName]) -> u64 {
+    let spare = &mut None;
+    let mut rest = bytes.get(*at..).unwrap_or_default();
+    while let Some(near) = rest.first_chunk() {
+        prefetch(rest, 0);
+        let bits = candidates(simd, near, own, others);
+        if bits != 0 {
+            *at = bytes.len() - rest.len();
+            return bits;
+        }
+        rest = &rest[BLOCK..];
+    }
+    *at = bytes.len() - rest.len();
+    while *at < bytes.len() {
+        let bits = candidates(simd, padded_bytes(bytes, *at, spare), own, others);
+        if bits != 0 {
+            return bits;
+        }
+        *at += BLOCK;
+    }
+    0
+}
+
+#[inline(always)]
+fn candidates<S: Simd>(simd: S, near: &[u8; 2 * BLOCK], own: NameEnds, others: &[SoughtName]) -> u64 {
+    let before = u8x64::from_slice(simd, &near[..BLOCK]);
+    let first = u8x64::from_slice(simd, &near[1..=BLOCK]);
+    let mut opens = own.candidates(simd, near) | first.simd_eq(b'!') | first.simd_eq(b'?');
+    for other in others {
+        opens |= other.ends.candidates(simd, near);
+    }
+    (opens & (before.simd_eq(b'<') | before.simd_eq(b'/'))).to_bitmask()
 }
 
 /// Whether `end` is certainly at the same depth as `at`: as many tags close between them as open, and nothing there

@@ -152,7 +152,7 @@ fn tags_of_several_names() {
     for (level, text) in samples(pieces).map(|(level, text)| (level, text.replace('L', LONG))) {
         for own in [&b"e"[..], b"ab"] {
             let found =
-                dispatch!(level, simd => seek(simd, text.as_bytes(), 0, VectorName::new(simd, own, own.len()), &names));
+                dispatch!(level, simd => seek(simd, text.as_bytes(), 0, TagName { text: own, length: own.len() }, &names));
             assert_eq!(found, plain(text.as_bytes(), own), "{text}");
         }
     }

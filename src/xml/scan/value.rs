@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use fearless_simd::prelude::*;
 
-use super::block::{BLOCK, before_first, copy_run, load, padded_bytes};
+use super::block::{BLOCK, before_first, copy_run, load, load_native};
 use crate::xml::references::{character_reference, is_char, predefined};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -33,7 +33,7 @@ pub(crate) fn run_until<S: Simd>(simd: S, bytes: &[u8], mut at: usize, stop: u8)
     // Most values are short, so it takes only as many bytes at a time as one instruction does.
     let width = S::u8s::LEN;
     while at < bytes.len() {
-        let block = S::u8s::from_slice(simd, &padded_bytes::<BLOCK>(bytes, at, &mut None)[..width]);
+        let block = load_native(simd, bytes, at);
         let stops = (block.simd_eq(b'<') | block.simd_eq(stop)).to_bitmask();
         let control = block.simd_lt(b' ');
         let rewritten = if stop == b'<' { control & !(block.simd_eq(b'\n') | block.simd_eq(b'\t')) } else { control };
@@ -46,6 +46,14 @@ pub(crate) fn run_until<S: Simd>(simd: S, bytes: &[u8], mut at: usize, stop: u8)
         at += width;
     }
     TextRun { end: at.min(bytes.len()), needs_decoding: to_decode != 0, needs_escaping: to_escape != 0 }
+}
+
+/// The offset of the `quote` that ends the attribute value at `at`. It takes less work than [`run_until`], since the
+/// compiler drops what is not used of that.
+#[inline(always)]
+pub(crate) fn value_end<S: Simd>(simd: S, bytes: &[u8], at: usize, quote: u8) -> Option<usize> {
+    let end = run_until(simd, bytes, at, quote).end;
+    (*bytes.get(end)? == quote).then_some(end)
 }
 
 /// Decodes `bytes[start..end]` into the start of `out`, and gives the length. `None` if it holds anything but
