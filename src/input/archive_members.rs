@@ -8,7 +8,7 @@ use super::file_role::{FileRole, is_hidden, starts_like_xml};
 use super::open::{InputContent, InputLayer, Opener};
 use super::packing::peek;
 use super::read_error::{in_file, read_failed};
-use crate::diagnostics::{Error, Fault, Result, brief};
+use crate::diagnostics::{Error, ErrorKind, Fault, Result, brief};
 
 /// A message shows at most so many characters of a member's path.
 const SHOWN_PATH_CHARACTERS: usize = 300;
@@ -40,7 +40,7 @@ impl<'m, 'a> ArchiveMembers<'m, 'a> {
             content.take(LARGEST_DTD).read_to_end(&mut bytes).map_err(failed)?;
             if self.dtd_files.comes_too_late(path, &bytes) {
                 let message = format!("{name} comes after the documents of its folder, which were given another DTD");
-                return Err(Error::new(crate::ErrorKind::Input, message).with_hint("unpack the archive first"));
+                return Err(Error::new(ErrorKind::Input, message).with_hint("unpack the archive first"));
             }
             self.dtd_files.add_dtd(path, bytes);
             return Ok(());

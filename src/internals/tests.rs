@@ -26,6 +26,12 @@ fn respelled(rng: &mut Rng, document: &RandomDocument) -> String {
     format!("{DOCTYPE}{}", document.spelled(rng, odds))
 }
 
+/// The normalised texts of a cell, which may be a list.
+fn texts_in(cell: &Value) -> Vec<String> {
+    let list = cell.as_array().map_or(std::slice::from_ref(cell), Vec::as_slice);
+    list.iter().filter_map(Value::as_str).map(|text| normalize(text).into_owned()).collect()
+}
+
 #[test]
 fn streaming_selects_what_the_whole_tree_does() {
     let mut with_matches = 0;
@@ -80,11 +86,7 @@ fn fields_hold_what_the_whole_tree_gives() {
                 Err(error) if error.message().contains("climbs above") || is_prefix_bound_late(&error) => continue,
                 found => found.unwrap().0,
             };
-        let cell = |line: &str| {
-            let value = serde_json::from_str::<Value>(line).unwrap()["f"].take();
-            let list = value.as_array().cloned().unwrap_or_else(|| vec![value]);
-            list.iter().filter_map(Value::as_str).map(|text| normalize(text).into_owned()).collect()
-        };
+        let cell = |line: &str| texts_in(&serde_json::from_str::<Value>(line).unwrap()["f"]);
         assert_eq!(found.lines().map(cell).collect::<Vec<Vec<String>>>(), expected, "{query} {field} {way:?}\n{text}");
         values += expected.iter().map(Vec::len).sum::<usize>();
     }
@@ -177,6 +179,69 @@ fn rows_at_any_depth_have_their_own_ancestors_although_the_reader_jumps() {
         filled += expected.iter().filter(|value| !value.is_empty()).count();
     }
     assert!(filled > 300, "only {filled} values were compared");
+}
+
+#[test]
+fn paths_that_mostly_have_one_node_give_what_the_whole_tree_does() {
+    const FIELDS: [&str; 14] = [
+        ".",
+        "b",
+        "a[2]",
+        "@id",
+        "a/b/@k",
+        "current()/c",
+        "../@k",
+        "../ab[2]/@id",
+        "../../c/@k",
+        "/*/c[3]",
+        "../a[@k = current()/@k]",
+        "../*[@id = current()/@k]/@b",
+        "../../b[. = current()]/@id",
+        "//c[@k = current()/a]",
+    ];
+    let mut single_values = [0; FIELDS.len()];
+    for mut rng in seeds(300) {
+        let text = RandomDocument::wide(&mut rng).simple().replace("p:nil", "nil");
+        let forest = Forest::parse(&text).unwrap();
+        let query = Query::parse(["/*/*/*", "//*", "//a", "//b"][rng.usize(..4)]).unwrap();
+        let chosen = [(); 3].map(|()| rng.usize(..FIELDS.len()));
+        let mut job = Job::default().with_query(&query);
+        for (column, &field) in chosen.iter().enumerate() {
+            job = job.with_field(format!("f{column}"), FIELDS[field]);
+        }
+        let way = any_way(&mut rng);
+        let found = way.run(text.as_bytes(), &job).unwrap().0;
+        let rows: Vec<Value> = found.lines().map(|line| serde_json::from_str(line).unwrap()).collect();
+        for (column, &field) in chosen.iter().enumerate() {
+            let parsed = Query::parse_relative(FIELDS[field]).unwrap();
+            let values = |row| parsed.select_from(&forest, row).into_iter().map(|node| forest.value(node).into_owned());
+            let expected: Vec<Vec<String>> =
+                query.select(&forest).into_iter().map(|row| values(row).collect()).collect();
+            let cells: Vec<Vec<String>> = rows.iter().map(|row| texts_in(&row[format!("f{column}")])).collect();
+            assert_eq!(cells, expected, "{query} {parsed} {way:?}\n{text}");
+            single_values[field] += expected.iter().filter(|values| values.len() == 1).count();
+        }
+    }
+    assert!(single_values.iter().all(|&count| count >= 3), "too few cells had one value: {single_values:?}");
+}
+
+#[test]
+fn an_ancestor_is_looked_through_only_if_a_row_climbs_to_it() {
+    let shop = |name: &str| format!("<shop><offers>{}</offers><name>{name}</name></shop>", "<offer/>".repeat(9));
+    let too_many_names = "<name>Mall</name>".repeat(100);
+    let mut job = Job::default().with_xpath("//offer".into()).with_field("shop", "../../name");
+    job.file.input.max_record_bytes = Some(1000);
+    for threads in 1..4 {
+        let way = ReadMode { threads, ..ReadMode::fast(1) };
+        let run = |inside: String| way.run(format!("<r>{inside}</r>").as_bytes(), &job);
+
+        let without_offers = format!("<shop>{too_many_names}</shop>");
+        let (rows, _) = run([shop("A"), shop("B"), without_offers, too_many_names.clone()].concat()).unwrap();
+        assert_eq!(rows, ["{\"shop\":\"A\"}\n".repeat(9), "{\"shop\":\"B\"}\n".repeat(9)].concat());
+
+        let error = run([shop("A"), "<shop><offer/></shop>".into(), too_many_names.clone()].concat()).unwrap_err();
+        assert!(error.to_string().contains("../../name") && error.to_string().contains("max_record_bytes"), "{error}");
+    }
 }
 
 /// Asserts that each key has one type, and counts the strings.

@@ -181,6 +181,7 @@ impl<'r> RecordReader<'r> {
             };
             if let Err(fault) = outcome {
                 self.repairs.clear();
+                part.scope.context.check_digests()?;
                 let error = part.chunk.error(fault.shifted_by(item.range.start));
                 if !self.settings.skip {
                     return Err(error);
@@ -193,7 +194,7 @@ impl<'r> RecordReader<'r> {
                 self.log_repairs(part, item, log);
             }
         }
-        Ok(())
+        part.scope.context.check_digests()
     }
 
     #[inline(always)]

@@ -31,7 +31,7 @@ use super::decode::{Decoder, Within};
 use super::growing_tree::GrowingTree;
 use super::guide::{EVERYTHING, Guide, GuideState, NOTHING, SoughtNames, WantedAttributes};
 use super::names::{NameId, Names};
-use super::scan::{self, Extent, FoundTag, SIMD_LEVEL, TagEnd, TextRun, TagName, special_markup_end};
+use super::scan::{self, Extent, FoundTag, SIMD_LEVEL, TagEnd, TagName, TextRun, special_markup_end};
 use super::space::{has_spare_blanks, is_space, skip_space};
 use super::tree::TreeNodeKind;
 use super::tree_builder::{ElementInProgress, ParseContext, TreeBuilder};

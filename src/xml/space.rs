@@ -55,7 +55,9 @@ fn has_space_to_change(bytes: &[u8]) -> bool {
         let pairs = stretch.iter().zip(stretch.get(1..).unwrap_or_default());
         pairs.fold(false, |found, (&a, &b)| found | (a < b' ') | (a == b' ') & (b == b' '))
     };
-    let Some(last) = bytes.last_chunk::<{ PAIRS + 1 }>() else { return has_in(bytes) };
+    let Some(last) = bytes.last_chunk::<{ PAIRS + 1 }>() else {
+        return bytes.iter().any(|&byte| byte <= b' ') && has_in(bytes);
+    };
     let mut rest = bytes;
     while let Some(stretch) = rest.first_chunk::<{ PAIRS + 1 }>() {
         if has_in(stretch) {

@@ -72,12 +72,6 @@ impl<'a> TreeNode<'a> {
         continues_text: false,
     };
 
-    /// Whether it is an attribute, or an element with no node below it. `id` is its own number.
-    #[inline(always)]
-    pub(crate) fn is_leaf(&self, id: u32) -> bool {
-        matches!(self.kind, TreeNodeKind::Element | TreeNodeKind::Attribute) && self.end == id + 1
-    }
-
     /// Where it stands in its file. That of an element is the offset of its name.
     pub(crate) fn offset(&self) -> u64 {
         (self.order >> ORDER_SPARE_BITS).saturating_sub(1)
@@ -181,8 +175,16 @@ impl<'a> Tree<'a> {
     /// XPath's string value: all the text inside.
     #[inline]
     pub(crate) fn value(&self, id: u32) -> Cow<'a, str> {
+        if self.has_only_own_text(id) { Cow::Borrowed(self.node(id).value) } else { self.value_in_pieces(id) }
+    }
+
+    /// Whether the node is an attribute, or an element with no node below it but its attributes.
+    #[inline(always)]
+    pub(crate) fn has_only_own_text(&self, id: u32) -> bool {
         let own = self.node(id);
-        if own.is_leaf(id) { Cow::Borrowed(own.value) } else { self.value_in_pieces(id) }
+        let is_own_attribute = |last: &TreeNode<'_>| last.kind == TreeNodeKind::Attribute && last.parent == id;
+        matches!(own.kind, TreeNodeKind::Element | TreeNodeKind::Attribute)
+            && (own.end == id + 1 || is_own_attribute(self.node(own.end - 1)))
     }
 
     fn value_in_pieces(&self, id: u32) -> Cow<'a, str> {

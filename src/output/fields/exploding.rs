@@ -151,10 +151,7 @@ impl<'d, O: ExtractionObserver> FieldWriter<'_, 'd, '_, O> {
             FieldKind::Objects(inner) if field.explodes => {
                 inner.fields.iter().for_each(|field| self.write_absent(field, writer));
             }
-            FieldKind::Value | FieldKind::Objects(_) => {
-                writer.begin_key(&self.keys.table[field.key]);
-                writer.end_key(&self.keys.table[field.key]);
-            }
+            FieldKind::Value | FieldKind::Objects(_) => writer.empty_member(&self.keys.table[field.key]),
         }
     }
 

@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use crate::output::dates::iso_date;
 use crate::output::writers::Scalar;
-use crate::query::ValueType;
+use crate::query::{FieldValue, ValueType};
 use crate::xml::trim;
 
 const TRUE_WORDS: [&str; 3] = ["true", "1", "yes"];
@@ -17,10 +17,28 @@ pub(super) struct Conversion {
 }
 
 impl Conversion {
-    /// The text as a value of the wanted type, or `None` if it is no such value. Only a string can be empty, so for the
-    /// other types an empty text is null. `scratch` is room for a value that must be spelled differently.
+    /// The value in the wanted type, or `None` if it has no such form. `text` is the value's own. `scratch` is room for
+    /// one that must be spelled differently.
     #[inline(always)]
-    pub(super) fn convert<'a>(&self, text: &'a str, scratch: &'a mut String) -> Option<Scalar<'a>> {
+    pub(super) fn convert<'a>(
+        &self,
+        value: &FieldValue<'_>,
+        text: &'a str,
+        scratch: &'a mut String,
+    ) -> Option<Scalar<'a>> {
+        match (value, self.value_type) {
+            (FieldValue::JsonSafeText(_), ValueType::String) => Some(Scalar::JsonSafeText(text)),
+            (FieldValue::Nil, _) => Some(Scalar::Null),
+            // JSON has no way to write these.
+            (FieldValue::Number(number), _) if !number.is_finite() => Some(Scalar::Null),
+            (FieldValue::Number(_), ValueType::Number) => Some(Scalar::Number(text)),
+            _ => self.convert_text(text, scratch),
+        }
+    }
+
+    /// Only a string can be empty, so for the other types an empty text is null.
+    #[inline(always)]
+    fn convert_text<'a>(&self, text: &'a str, scratch: &'a mut String) -> Option<Scalar<'a>> {
         match self.value_type {
             ValueType::String | ValueType::Xml => Some(Scalar::Text(text)),
             _ if trim(text).is_empty() => Some(Scalar::Null),
@@ -95,7 +113,7 @@ mod tests {
     #[track_caller]
     fn assert_converts(text: &str, wanted: ValueType, expected: Option<Scalar<'_>>) {
         let conversion = Conversion { value_type: wanted, date_format: None };
-        assert_eq!(conversion.convert(text, &mut String::new()), expected, "{text:?}");
+        assert_eq!(conversion.convert_text(text, &mut String::new()), expected, "{text:?}");
     }
 
     #[test]

@@ -8,7 +8,7 @@ use crate::output::observer::ExtractionObserver;
 use crate::output::shape::{KeyId, KeyTracker, KeyUsage, KnownKey};
 use crate::output::writers::markup::MarkupWriter;
 use crate::output::writers::{RowWriter, Scalar};
-use crate::query::{Evaluation, FieldProgram, FieldValue, NodeRef, ValueType};
+use crate::query::{AtMostOne, Evaluation, FieldProgram, FieldValue, NodeRef, ValueType};
 
 /// A message shows at most so many characters of a field's name and of its value.
 pub(super) const SHOWN_CHARACTERS: usize = 40;
@@ -76,14 +76,29 @@ impl<'d, O: ExtractionObserver> FieldWriter<'_, 'd, '_, O> {
         writer: &mut impl ByteWriter,
     ) -> Result<(), BadField> {
         match &pair.field.kind {
-            FieldKind::Value => self.write_member(pair.field.key, pair, &[node], writer),
+            FieldKind::Value => match self.single_value(pair, node) {
+                AtMostOne::Nothing => {
+                    writer.empty_member(&self.keys.table[pair.field.key]);
+                    Ok(())
+                }
+                AtMostOne::One(value) => self.write_one_value(pair.field, &value, writer),
+                AtMostOne::Unknown => self.write_member(pair.field.key, pair, &[node], writer),
+            },
             FieldKind::Objects(inner) => self.write_objects(pair, inner, node, writer),
             FieldKind::Keyed { .. } => self.write_keyed(pair, node, writer),
         }
     }
 
-    /// Writes one key, with the values that the program gives for each of the nodes.
     #[inline(always)]
+    fn single_value(&mut self, pair: FieldAndProgram<'_, 'd>, node: NodeRef) -> AtMostOne<FieldValue<'d>> {
+        match pair.field.conversion.value_type {
+            ValueType::Xml => AtMostOne::Unknown,
+            _ => self.evaluation.single_field_value(pair.program, node),
+        }
+    }
+
+    /// Writes one key, with the values that the program gives for each of the nodes.
+    #[inline(never)]
     pub(super) fn write_member(
         &mut self,
         key: KeyId,
@@ -106,17 +121,24 @@ impl<'d, O: ExtractionObserver> FieldWriter<'_, 'd, '_, O> {
     }
 
     /// Writes a field's key with just this value.
+    #[inline(always)]
     pub(super) fn write_one_value(
         &mut self,
         field: &OutputField,
         value: &FieldValue<'_>,
         writer: &mut impl RowWriter,
     ) -> Result<(), BadField> {
-        self.observer.value(field.number, &value.as_text());
-        let mut member = FieldMember::begin(&self.keys.table[field.key], writer);
-        member.add(field, value, &mut self.memory.scratch, writer);
-        let written = member.end(writer)?;
-        self.note(field.key, written);
+        let key = &self.keys.table[field.key];
+        let text = value.as_text();
+        self.observer.value(field.number, &text);
+        match field.conversion.convert(value, &text, &mut self.memory.scratch) {
+            None => return Err(refusal(field, key, &text)),
+            Some(Scalar::Null) => writer.empty_member(key),
+            Some(scalar) => {
+                writer.member(key, scalar);
+                self.keys.note(field.key, KeyUsage::Present);
+            }
+        }
         Ok(())
     }
 
@@ -217,17 +239,10 @@ impl<'k> FieldMember<'k> {
 
     #[inline(always)]
     fn add(&mut self, field: &OutputField, value: &FieldValue<'_>, scratch: &mut String, writer: &mut impl RowWriter) {
-        match value {
-            FieldValue::Nil => self.add_scalar(Scalar::Null, writer),
-            FieldValue::JsonSafeText(text) if field.conversion.value_type == ValueType::String => {
-                self.add_scalar(Scalar::JsonSafeText(text), writer)
-            }
-            // JSON has no way to write these.
-            FieldValue::Number(number) if !number.is_finite() => self.add_scalar(Scalar::Null, writer),
-            _ => match field.conversion.convert(&value.as_text(), scratch) {
-                Some(scalar) => self.add_scalar(scalar, writer),
-                None => self.refuse(field, &value.as_text()),
-            },
+        let text = value.as_text();
+        match field.conversion.convert(value, &text, scratch) {
+            Some(scalar) => self.add_scalar(scalar, writer),
+            None => _ = self.first_bad_value.get_or_insert_with(|| refusal(field, self.key, &text)),
         }
     }
 
@@ -246,20 +261,20 @@ impl<'k> FieldMember<'k> {
         self.written.has_real_value |= !is_null;
     }
 
-    #[cold]
-    fn refuse(&mut self, field: &OutputField, text: &str) {
-        let name = brief(&self.key.name, SHOWN_CHARACTERS);
-        let wanted = field.conversion.describe();
-        let message = format!("the field \"{name}\" should be {wanted}, but is \"{}\"", brief(text, SHOWN_CHARACTERS));
-        let remedy = field.conversion.remedy();
-        let fault = Fault::new(Cause::BadValue, 0, message)
-            .with_hint(format!("{remedy}, or set on_error = \"skip\" under [input] to set such records aside"));
-        self.first_bad_value.get_or_insert(BadField { fault, address: Some(text.as_ptr().addr()) });
-    }
-
     #[inline(always)]
     fn end(self, writer: &mut impl RowWriter) -> Result<WrittenValues, BadField> {
         writer.end_key(self.key);
         self.first_bad_value.map_or(Ok(self.written), Err)
     }
+}
+
+#[cold]
+fn refusal(field: &OutputField, key: &KnownKey, text: &str) -> BadField {
+    let name = brief(&key.name, SHOWN_CHARACTERS);
+    let wanted = field.conversion.describe();
+    let message = format!("the field \"{name}\" should be {wanted}, but is \"{}\"", brief(text, SHOWN_CHARACTERS));
+    let remedy = field.conversion.remedy();
+    let fault = Fault::new(Cause::BadValue, 0, message)
+        .with_hint(format!("{remedy}, or set on_error = \"skip\" under [input] to set such records aside"));
+    BadField { fault, address: Some(text.as_ptr().addr()) }
 }

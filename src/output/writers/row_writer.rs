@@ -63,6 +63,13 @@ pub(crate) trait RowWriter {
         self.end_key(key);
     }
 
+    /// A key without values.
+    #[inline(always)]
+    fn empty_member(&mut self, key: &KnownKey) {
+        self.begin_key(key);
+        self.end_key(key);
+    }
+
     /// Writes `{"title":"Capital"}`, or `{"#text":"Capital"}` where rows are objects.
     #[inline(always)]
     fn text_row(&mut self, keys: &KeyTable, row: TextRow<'_>) {

@@ -15,9 +15,12 @@ use crate::diagnostics::Fault;
 use crate::input::Chunk;
 use crate::pipeline::batch::ItemKind;
 use crate::pipeline::open_element::OpenElement;
-use crate::pipeline::pass::Pass;
 use crate::pipeline::reader::RecordReader;
-use crate::query::{AncestorContext, ChildPlan, DigestBuilder, DigestWants, Evaluation, Evaluator, RecordPlace};
+use crate::pipeline::settings::ReadSettings;
+use crate::query::{
+    AncestorContext, ChildPlan, Digest, DigestBuilder, DigestWants, Evaluation, Evaluator, MakeDigest, Program,
+    RecordPlace,
+};
 use crate::xml::faults::{broken_tag, mismatched_end_tag, stray_angle_bracket};
 use crate::xml::namespaces::{PrefixMeanings, bindings_at};
 use crate::xml::scan::{Extent, TagEnd, element_extent, leaf_run_end, name_at, tag_end};
@@ -50,7 +53,8 @@ pub(super) enum NotOpened {
 
 /// One look ahead, with what it borrows from the splitter.
 pub(super) struct LookAhead<'l, 's> {
-    pub(super) pass: Pass<'s>,
+    pub(super) program: &'s Program,
+    pub(super) settings: &'s ReadSettings,
     pub(super) reader: &'l mut RecordReader<'s>,
     pub(super) evaluator: &'l mut Evaluator<'s>,
     pub(super) chunk: &'l Chunk,
@@ -81,30 +85,67 @@ enum ReadUntil {
     EndTag,
 }
 
-impl LookAhead<'_, '_> {
-    /// The context inside the element whose start tag lies at `tag`.
-    pub(super) fn context_inside(mut self, tag: Range<usize>) -> Result<AncestorContext, NotOpened> {
-        let Range { start, end } = tag;
+impl<'s> LookAhead<'_, 's> {
+    /// The context inside the element whose start tag lies at `tag`. If its digest may go unused, making it is left to
+    /// `deferred`.
+    pub(super) fn context_inside(
+        mut self,
+        tag: Range<usize>,
+        deferred: Option<MakeDigest>,
+    ) -> Result<AncestorContext, NotOpened> {
         let outer = self.outer;
-        let document = outer.is_document().then(|| self.document_context(start)).transpose()?;
+        let document = outer.is_document().then(|| self.document_context(tag.start)).transpose()?;
         let context = document.as_ref().unwrap_or(&outer.context);
-        let mut digest = DigestBuilder::new(self.pass.program, &outer.bindings, outer.preserves_space);
-        let open = |tag: &Evaluation<'_>, order| digest.open_element(tag, order, context);
-        let mut element = self.read_start_tag(start..end, &outer.bindings, outer.depth, open)?;
-        let content =
-            self.large_sizes.get(&self.chunk.offset(start)).and_then(|size| self.chunk.bytes().get(end..start + size));
-        let may_be_in = |content| !outer.dtd.adds_no_nodes() || element.wants.may_be_in(self.pass.program, content);
-        if content.is_none_or(may_be_in) {
-            self.children(start, end, &mut element, ReadUntil::NothingIsWanted, &mut digest)?;
+        let (mut digest, element) = self.begin_digest(tag.clone(), context)?;
+        let deferred = deferred.filter(|_| element.wants.may_go_unused(self.program));
+        if deferred.is_none() {
+            self.add_content(tag.clone(), element, &mut digest)?;
         }
         digest.close();
-        self.finish(digest, context, start)
+        self.finish(digest, deferred, context, tag.start)
+    }
+
+    /// The digest alone, for an element that has been opened without it.
+    pub(super) fn digest(mut self, tag: Range<usize>) -> Result<Digest, NotOpened> {
+        let (mut digest, element) = self.begin_digest(tag.clone(), &self.outer.context)?;
+        self.add_content(tag, element, &mut digest)?;
+        digest.close();
+        Ok(digest.into_digest())
+    }
+
+    /// `context` is the one around the element.
+    fn begin_digest(
+        &mut self,
+        tag: Range<usize>,
+        context: &AncestorContext,
+    ) -> Result<(DigestBuilder<'s>, DigestedElement), NotOpened> {
+        let outer = self.outer;
+        let mut digest = DigestBuilder::new(self.program, &outer.bindings, outer.preserves_space);
+        let open = |tag: &Evaluation<'_>, order| digest.open_element(tag, order, context);
+        let element = self.read_start_tag(tag, &outer.bindings, outer.depth, open)?;
+        Ok((digest, element))
+    }
+
+    fn add_content(
+        &mut self,
+        Range { start, end }: Range<usize>,
+        mut element: DigestedElement,
+        digest: &mut DigestBuilder<'_>,
+    ) -> Result<(), NotOpened> {
+        let outer = self.outer;
+        let content =
+            self.large_sizes.get(&self.chunk.offset(start)).and_then(|size| self.chunk.bytes().get(end..start + size));
+        let may_be_in = |content| !outer.dtd.adds_no_nodes() || element.wants.may_be_in(self.program, content);
+        if content.is_none_or(may_be_in) {
+            self.children(start, end, &mut element, ReadUntil::NothingIsWanted, digest)?;
+        }
+        Ok(())
     }
 
     /// The context inside the document, whose root element starts at `root`.
     fn document_context(&mut self, root: usize) -> Result<AncestorContext, NotOpened> {
         let outer = self.outer;
-        let mut digest = DigestBuilder::new(self.pass.program, &outer.bindings, false);
+        let mut digest = DigestBuilder::new(self.program, &outer.bindings, false);
         let wants = wants_of(digest.open_document())?;
         if !wants.is_empty() {
             if !self.are_meanings_final {
@@ -113,18 +154,19 @@ impl LookAhead<'_, '_> {
             let mut document = DigestedElement { bindings: Bindings::new(), depth: 0, wants, unwanted_name: 0..0 };
             self.child_element(root, &mut document, &mut digest)?;
         }
-        self.finish(digest, &outer.context, root)
+        self.finish(digest, None, &outer.context, root)
     }
 
     /// Evaluates the route's filters on the digest of the element at `start`. `context` is the one around it.
     fn finish(
         &mut self,
         digest: DigestBuilder<'_>,
+        deferred: Option<MakeDigest>,
         context: &AncestorContext,
         start: usize,
     ) -> Result<AncestorContext, NotOpened> {
         let place = RecordPlace { context, ..self.outer.place(self.meanings) };
-        match digest.finish(self.evaluator, self.reader.names(), place) {
+        match digest.into_context(deferred, self.evaluator, self.reader.names(), place) {
             Ok(context) => context.ok_or(NotOpened::NeededWhole(None)),
             Err(failure) => Err(NotOpened::Bad(Fault::failed_function(start, &failure))),
         }
@@ -150,7 +192,7 @@ impl LookAhead<'_, '_> {
         self.reader.tree_setting = TreeSetting { offset: self.chunk.offset(range.start), has_text_nodes, ..usual };
         let nothing_around = AncestorContext::default();
         let place = RecordPlace { context: &nothing_around, around, ..self.outer.place(self.meanings) };
-        let parse_context = ParseContext { depth, ..self.outer.parse_context(&self.pass.settings.limits) };
+        let parse_context = ParseContext { depth, ..self.outer.parse_context(&self.settings.limits) };
         let read = self.reader.read_needed(bytes, kind, needs, &parse_context, |tree, names| {
             then(&mut self.evaluator.on(tree, names, place))
         });
@@ -187,7 +229,7 @@ impl LookAhead<'_, '_> {
     ) -> Result<usize, NotOpened> {
         let chunk = self.chunk;
         let bytes = chunk.bytes();
-        let limits = &self.pass.settings.limits;
+        let limits = &self.settings.limits;
         let mut released = at;
         if !parent.wants.is_empty() && !self.are_meanings_final {
             return Err(NotOpened::PrefixesUnknown);
@@ -209,7 +251,7 @@ impl LookAhead<'_, '_> {
                 _ => {
                     let end = leaf_run_end(bytes, at).filter(|&end| end > at).ok_or(NotOpened::Unfinished)?;
                     let may_hide_elements = !self.outer.dtd.adds_no_nodes() && !is_blank(&bytes[at..end]);
-                    if may_hide_elements || parent.wants.looks_at_leaves(self.pass.program) {
+                    if may_hide_elements || parent.wants.looks_at_leaves(self.program) {
                         self.add_to_digest(at..end, ItemKind::Gap, parent, digest)?;
                     }
                     end
@@ -232,13 +274,13 @@ impl LookAhead<'_, '_> {
     ) -> Result<usize, NotOpened> {
         let chunk = self.chunk;
         let bytes = chunk.bytes();
-        let settings = self.pass.settings;
+        let settings = self.settings;
         let name = name_at(bytes, at + 1);
         if name.is_empty() {
             return Err(NotOpened::Bad(stray_angle_bracket(at)));
         }
         let is_wanted = *name != bytes[parent.unwanted_name.clone()]
-            && parent.wants.looks_at_element(self.pass.program, &String::from_utf8_lossy(name));
+            && parent.wants.looks_at_element(self.program, &String::from_utf8_lossy(name));
         if !is_wanted {
             parent.unwanted_name = at + 1..at + 1 + name.len();
         }
@@ -270,7 +312,7 @@ impl LookAhead<'_, '_> {
 
     /// The offset after a large child that has to be read whole. `expression` is what needs it so, if that is known.
     fn end_of_whole_child(&self, at: usize, expression: Option<&str>) -> Result<usize, NotOpened> {
-        let limits = &self.pass.settings.limits;
+        let limits = &self.settings.limits;
         match self.extent_within(at, name_at(self.chunk.bytes(), at + 1), limits.record_bytes) {
             Extent::Closed(end) => Ok(end),
             Extent::Broken(at) => Err(NotOpened::Bad(broken_tag(at))),
@@ -313,7 +355,7 @@ impl LookAhead<'_, '_> {
             child.take_failure().map_or(Ok(()), |failure| Err(Fault::failed_function(start, &failure)))
         });
         match read.flatten() {
-            Err(fault) if !self.pass.settings.skip => Err(NotOpened::Bad(fault)),
+            Err(fault) if !self.settings.skip => Err(NotOpened::Bad(fault)),
             // A bad child is set aside when its turn comes.
             _ => Ok(()),
         }

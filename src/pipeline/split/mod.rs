@@ -29,6 +29,7 @@
 //! | `set_aside` | failing at damaged text, or making a bad item of it |
 //! | `prolog` | declarations, and where one document ends and the next begins |
 //! | `prefixes` | when to search for prefixes, and what to do about a find |
+//! | `deferred` | putting off a look ahead until a row asks for its result |
 //! | `opening` | making an element the scope |
 //! | `recovery` | finding where damage ends and the next sound record starts |
 //! | `elements` | deciding whether an element is a record; end tags |
@@ -37,6 +38,7 @@
 //! | `record_runs` | leaving a run of ordinary records to the workers |
 //! | `main_loop` | choosing the next step, and fetching more text |
 
+mod deferred;
 mod elements;
 mod look_ahead;
 mod main_loop;

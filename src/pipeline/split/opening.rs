@@ -7,7 +7,7 @@ use super::state::{FileSplitter, NeededWhole, ScopeNotes, StepOutcome};
 use crate::diagnostics::Result;
 use crate::pipeline::batch::ItemKind;
 use crate::pipeline::open_element::OpenElement;
-use crate::query::AncestorContext;
+use crate::query::{AncestorContext, MakeDigest};
 use crate::xml::namespaces::bindings_at;
 use crate::xml::scan::{Extent, element_extent, name_at};
 
@@ -26,7 +26,7 @@ impl FileSplitter<'_, '_, '_> {
         };
         self.find_prefixes(bytes, search_end)?;
         self.apply_job_dtd()?;
-        match self.context_inside(bytes, tag_end)? {
+        match self.context_inside(bytes, tag_end, size)? {
             Ok(context) => {
                 self.enter_scope(bytes, tag_end, size, context)?;
                 Ok(Some(StepOutcome::Done))
@@ -46,8 +46,21 @@ impl FileSplitter<'_, '_, '_> {
 
     /// Looks ahead through the element at `self.at`. If its children matter, and some prefix of the query has not been
     /// used yet, all of the element is first searched for it.
-    fn context_inside(&mut self, bytes: &[u8], tag_end: usize) -> Result<Result<AncestorContext, NotOpened>> {
-        let context = self.look_ahead(tag_end, !self.prefixes.is_unfinished());
+    fn context_inside(
+        &mut self,
+        bytes: &[u8],
+        tag_end: usize,
+        size: Option<usize>,
+    ) -> Result<Result<AncestorContext, NotOpened>> {
+        let are_meanings_final = !self.prefixes.is_unfinished();
+        let may_defer = are_meanings_final && size.is_none();
+        let context = match may_defer.then(|| self.deferred_look_ahead(self.at..tag_end)).flatten() {
+            // What is expected depends on the timing of the threads, and must not decide whether the run fails.
+            deferred @ Some(_) if self.expects_digest_to_be_used() => {
+                self.look_ahead(tag_end, true, None).or_else(|_| self.look_ahead(tag_end, true, deferred))
+            }
+            deferred => self.look_ahead(tag_end, are_meanings_final, deferred),
+        };
         if !matches!(context, Err(NotOpened::PrefixesUnknown)) {
             return Ok(context);
         }
@@ -56,12 +69,18 @@ impl FileSplitter<'_, '_, '_> {
             _ => bytes.len(),
         };
         self.find_prefixes(bytes, element_end)?;
-        Ok(self.look_ahead(tag_end, true))
+        Ok(self.look_ahead(tag_end, true, None))
     }
 
-    fn look_ahead(&mut self, tag_end: usize, are_meanings_final: bool) -> Result<AncestorContext, NotOpened> {
+    fn look_ahead(
+        &mut self,
+        tag_end: usize,
+        are_meanings_final: bool,
+        deferred: Option<MakeDigest>,
+    ) -> Result<AncestorContext, NotOpened> {
         let look_ahead = LookAhead {
-            pass: self.pass,
+            program: self.pass.program,
+            settings: self.pass.settings,
             reader: &mut self.splitter.reader,
             evaluator: &mut self.splitter.evaluator,
             chunk: &self.chunk,
@@ -70,7 +89,7 @@ impl FileSplitter<'_, '_, '_> {
             are_meanings_final,
             large_sizes: &mut self.large_sizes,
         };
-        look_ahead.context_inside(self.at..tag_end)
+        look_ahead.context_inside(self.at..tag_end, deferred)
     }
 
     /// Makes the element whose start tag runs from `self.at` to `tag_end` the scope.

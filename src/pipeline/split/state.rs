@@ -1,10 +1,11 @@
 //! What the splitter knows, and how it gathers items into parts and batches.
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use crossbeam_channel::Receiver;
 
+use super::look_ahead::DEEPEST_SCOPE;
 use super::prefix_search::PrefixSearch;
 use crate::diagnostics::{Error, Place, Repair, RepairCount, Repairs, Result};
 use crate::input::{Chunk, DecodedFile, DtdFiles, FileRepairs};
@@ -45,6 +46,8 @@ pub(crate) struct Splitter<'s> {
     pub(super) cached_dtd: Option<CachedDtd>,
     /// The URI that the whole input first uses each prefix for. A pipe adds its own first uses as they come.
     pub(super) first_uses: Bindings,
+    /// By the depth of an element's parent: whether a row has asked for a digest that was put off there.
+    pub(super) asked_depths: Arc<[AtomicBool; DEEPEST_SCOPE]>,
 }
 
 /// The last DTD that was read. The files of a collection nearly always share one.
@@ -68,6 +71,7 @@ impl<'s> Splitter<'s> {
             batch: Batch::default(),
             cached_dtd: None,
             first_uses: Bindings::new(),
+            asked_depths: Arc::default(),
         }
     }
 

@@ -24,10 +24,10 @@ mod route;
 pub(crate) use automaton::Automaton;
 pub(crate) use needs::NeedId;
 pub(super) use needs::{Need, NeedRole, Reads};
-pub(super) use node_test::{NameClass, NameClasses, NodeTest, PlainTest, TestedKind};
+pub(super) use node_test::{NameClass, NameClasses, NodeTest, TestedKind};
 pub(super) use path::{
     CompiledExpr, CompiledPath, CompiledStart, CompiledStep, Hop, Join, ListId, Lookup, NodeList, PassingPositions,
-    Region, StepFilters,
+    PlainStep, Region, StepFilters,
 };
 pub(crate) use prefilter::Prefilter;
 pub(crate) use program::{FieldProgram, Program};

@@ -132,6 +132,11 @@ impl Needs {
         &self.list
     }
 
+    /// Whether the need is there only in case that a path climbs to an element from somewhere below.
+    pub(crate) fn is_below_mere_ancestor(&self, id: NeedId) -> bool {
+        self[self[id].parent].is_only_ancestor
+    }
+
     fn get_mut(&mut self, id: NeedId) -> &mut Need {
         &mut self.list[id.0 as usize]
     }

@@ -10,6 +10,8 @@
 //! | `preceding-sibling::h[1]` | the parent's `h` | the last one before the row, by binary search |
 //! | `//category[@id=current()/@in]` | the document's `//category` | those whose `@id` hashes like the row's `@in` |
 
+use std::num::NonZeroU32;
+
 use super::node_test::{MentionedNames, NodeTest, PlainTest, TestedKind};
 use crate::query::syntax::{Axis, Comparison, Expr, ExprType, Function, Path, PathStart, Step, Test};
 
@@ -23,17 +25,8 @@ pub(crate) struct CompiledPath {
     pub(crate) is_searchable: bool,
     /// It only climbs, and then takes a stretch of a list, which can be counted or summed without visiting it.
     pub(crate) ends_in_list: bool,
-}
-
-impl CompiledPath {
-    /// Its step, if it is just one from the context node to children or attributes. Most fields are.
-    #[inline(always)]
-    pub(crate) fn as_child_step(&self) -> Option<&CompiledStep> {
-        match (&self.start, self.hops.as_slice()) {
-            (CompiledStart::Context, [Hop::Step(step)]) if step.axis == Axis::Child => Some(step),
-            _ => None,
-        }
-    }
+    /// It is just this step, from the context node to children or attributes. Most paths are.
+    pub(crate) plain: Option<PlainStep>,
 }
 
 #[derive(Debug)]
@@ -75,10 +68,14 @@ pub(crate) struct CompiledStep {
     pub(crate) axis: Axis,
     pub(crate) test: NodeTest,
     pub(crate) filters: StepFilters,
-    /// The same test, if it is plain and there is no filter but a position.
-    pub(crate) plain: Option<PlainTest>,
-    /// That position, counted from 0.
-    pub(crate) only_index: Option<usize>,
+    pub(crate) plain: Option<PlainStep>,
+}
+
+/// A step to the children or attributes of one plain name, with no filter but a position.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct PlainStep {
+    pub(crate) test: PlainTest,
+    pub(crate) position: Option<NonZeroU32>,
 }
 
 impl CompiledStep {
@@ -209,7 +206,11 @@ impl PathCompiler {
             |hop: &Hop| matches!(hop, Hop::Step(step) if !step.axis.is_downward() && step.filters.leading.is_empty());
         let ends_in_list = matches!(path.start, PathStart::Context | PathStart::Root | PathStart::Current)
             && matches!(hops.split_last(), Some((Hop::Lookup(last), before)) if last.filters.is_empty() && before.iter().all(climbs));
-        CompiledPath { start, hops, is_searchable: is_searchable(path), ends_in_list }
+        let plain = match (&start, hops.as_slice()) {
+            (CompiledStart::Context, [Hop::Step(step)]) => step.plain,
+            _ => None,
+        };
+        CompiledPath { start, hops, is_searchable: is_searchable(path), ends_in_list, plain }
     }
 
     fn start(&mut self, start: &PathStart, current: CurrentNode) -> CompiledStart {
@@ -233,12 +234,14 @@ impl PathCompiler {
         let id = StepId(self.step_count as u32);
         self.step_count += 1;
         let test = self.names.compile(&step.test);
-        let only_index = match step.filters.as_slice() {
-            [Expr::Number(position)] if position.value().fract() == 0.0 => (position.value() as usize).checked_sub(1),
+        let position = match step.filters.as_slice() {
+            [Expr::Number(position)] if position.value().fract() == 0.0 => NonZeroU32::new(position.value() as u32),
             _ => None,
         };
-        let plain = test.as_plain().filter(|_| step.filters.is_empty() || only_index.is_some());
-        CompiledStep { id, axis: step.axis, test, filters: self.filters(&step.filters), plain, only_index }
+        let plain =
+            test.as_plain().filter(|_| step.axis == Axis::Child && (step.filters.is_empty() || position.is_some()));
+        let plain = plain.map(|test| PlainStep { test, position });
+        CompiledStep { id, axis: step.axis, test, filters: self.filters(&step.filters), plain }
     }
 
     fn filters(&mut self, filters: &[Expr]) -> StepFilters {

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::needs::{NeedFinder, NeedFocus, NeedId, Needs, NodeUse, Reads, distinct};
-use super::node_test::{MentionedNames, PlainTest, TestedKind};
+use super::node_test::{MentionedNames, TestedKind};
 use super::path::{CompiledExpr, PathCompiler};
 use super::route::{Leg, LegId, add_route};
 use crate::query::field::{Field, FieldContent, Selection, ValueType};
@@ -13,8 +13,6 @@ use crate::query::syntax::{Expr, Function, Path, Query};
 #[derive(Debug)]
 pub(crate) struct FieldProgram {
     pub(in crate::query) expr: CompiledExpr,
-    /// Most fields only name a child or an attribute.
-    pub(in crate::query) only_child: Option<PlainTest>,
     /// What is evaluated on each of its nodes: the inner fields, or else the key and then the value.
     pub(crate) inner: Vec<FieldProgram>,
 }
@@ -91,8 +89,7 @@ impl Program {
         self.uses_namespaces |= uses_namespace_uri(query);
         let expr = simplified(query);
         let nodes = finder.expr(&expr, NodeUse::Reading(reads), NeedFocus { context: rows, current: Some(rows) });
-        let expr = finder.compiler.expr(&expr);
-        (FieldProgram { only_child: only_child(&expr), expr, inner: Vec::new() }, nodes)
+        (FieldProgram { expr: finder.compiler.expr(&expr), inner: Vec::new() }, nodes)
     }
 
     #[inline]
@@ -105,13 +102,6 @@ impl Program {
         let elements = self.needs.all().iter().filter(|need| need.test.kind == TestedKind::Element);
         elements.filter_map(|need| self.names.unprefixed(&need.test)).collect::<BTreeSet<_>>().into_iter()
     }
-}
-
-/// The test of an expression that is one plain step to children or attributes.
-fn only_child(expr: &CompiledExpr) -> Option<PlainTest> {
-    let CompiledExpr::Paths(paths) = expr else { return None };
-    let [path] = paths.as_slice() else { return None };
-    path.as_child_step().filter(|step| step.filters.is_empty())?.plain
 }
 
 fn uses_namespace_uri(query: &Query) -> bool {

@@ -82,7 +82,7 @@ pub(crate) trait NodeSource<'d>: Sized {
 
     fn text_functions(&mut self) -> &mut TextFunctions;
 
-    /// The one node on the paths, if they are just `.`.
+    /// The one node on the paths, if it is quick to tell that there is just one.
     fn try_only(&self, _paths: &[Self::Path], _focus: &Focus<'_, Self::Node>) -> Option<Self::Node> {
         None
     }

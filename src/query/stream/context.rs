@@ -6,6 +6,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::digest::{Digest, SavedDigest};
+use crate::diagnostics::Result;
 use crate::query::compile::{LegEntry, LegId, NeedId, NeedRole, Program, TestedKind};
 use crate::xml::order_at;
 
@@ -56,6 +57,11 @@ impl AncestorContext {
         self.legs.iter().map(|live| live.leg)
     }
 
+    /// Fails if a digest that was put off has been asked for and could not be made. The rows are then void.
+    pub(crate) fn check_digests(&self) -> Result<()> {
+        self.digests.iter().find_map(|digest| digest.failure()).cloned().map_or(Ok(()), Err)
+    }
+
     /// Whether every row lies in or below a node that was picked ahead of time.
     pub(crate) fn has_picked_all(&self, program: &Program) -> bool {
         let is_picked =
@@ -93,7 +99,7 @@ impl AncestorContext {
         })
     }
 
-    /// `None` if it holds so much that it is not worth writing into every piece.
+    /// `None` if it holds so much that it is not worth writing into every piece. No digest may have been put off.
     pub(crate) fn saved(&self, outer: &Self) -> Option<SavedContext> {
         const MOST_NODES: usize = 10_000;
         let own = &self.digests[outer.digests.len().min(self.digests.len())..];

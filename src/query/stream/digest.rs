@@ -3,12 +3,12 @@
 //! It is laid out like a record's tree. Node 0 stands for the element's parent, and node 1 is the element. In the
 //! digest of a document, node 0 is the document.
 
-use std::sync::Mutex;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::OnceLock;
 
 use serde::{Deserialize, Serialize};
 
-use super::lists::ListsByAnchor;
+use super::lists::DigestLists;
+use crate::diagnostics::{Error, Result};
 use crate::query::compile::{NameClass, NameClasses, Program};
 use crate::xml::namespaces::resolve;
 use crate::xml::{Bindings, Names, Tree, TreeNode, TreeNodeKind, TreeSetting};
@@ -43,13 +43,29 @@ self_cell::self_cell!(
     }
 );
 
-pub(super) struct Digest {
+pub(crate) struct Digest {
     cell: DigestCell,
     classes: NameClasses,
     preserves_space: bool,
-    /// No other digest has the same.
-    pub(super) serial: u64,
-    pub(super) lists: Mutex<ListsByAnchor>,
+    pub(super) lists: DigestLists,
+    /// If there is one, this digest has only the element's start tag.
+    deferred: Option<Box<DeferredDigest>>,
+}
+
+/// Looks ahead through an element, on whichever thread first needs its digest.
+pub(crate) type MakeDigest = Box<dyn Fn(&Program) -> Result<Digest> + Send + Sync>;
+
+/// A digest whose making was put off, since perhaps no row will look into it.
+struct DeferredDigest {
+    make: MakeDigest,
+    made: OnceLock<Result<Digest>>,
+}
+
+impl DeferredDigest {
+    #[inline(never)]
+    fn get(&self, program: &Program) -> Option<&Digest> {
+        self.made.get_or_init(|| (self.make)(program)).as_ref().ok()
+    }
 }
 
 impl DigestDraft {
@@ -72,8 +88,7 @@ impl DigestDraft {
     pub(super) fn push(&mut self, node: &TreeNode<'_>, name: &str, parent: u32) -> u32 {
         let id = self.len();
         let name = self.owned.names.intern(name.as_bytes()).unwrap_or(Names::NONE);
-        let TreeNode { order, kind, continues_text, .. } = *node;
-        self.nodes.push(TreeNode { order, name, parent, end: id + 1, kind, continues_text, ..TreeNode::PARENT });
+        self.nodes.push(TreeNode { value: "", name, parent, end: id + 1, is_unread: false, ..*node });
         self.owned.values += node.value;
         self.value_ends.push(self.owned.values.len() as u32);
         id
@@ -100,7 +115,6 @@ impl DigestDraft {
     }
 
     pub(super) fn finish(mut self, program: &Program) -> Digest {
-        static SERIALS: AtomicU64 = AtomicU64::new(0);
         self.close(0);
         let mut classes = NameClasses::default();
         classes.up_to_date(&self.owned.names, &program.names);
@@ -113,12 +127,28 @@ impl DigestDraft {
             let uris = if program.uses_namespaces { resolve(&nodes, &owned.names, &owned.around) } else { Vec::new() };
             DigestNodes { nodes, uris }
         });
-        let serial = SERIALS.fetch_add(1, Ordering::Relaxed);
-        Digest { cell, classes, preserves_space: self.preserves_space, serial, lists: Mutex::default() }
+        let lists = DigestLists::new(program.list_count);
+        Digest { cell, classes, preserves_space: self.preserves_space, lists, deferred: None }
     }
 }
 
 impl Digest {
+    /// Makes the digest of a start tag stand for the one that `make` gives.
+    pub(super) fn defer_to(&mut self, make: MakeDigest) {
+        self.deferred = Some(Box::new(DeferredDigest { make, made: OnceLock::new() }));
+    }
+
+    /// The digest that this one stands for, which is made now if it was put off. If that fails, the evaluation goes on
+    /// with the start tag alone, and [`Self::failure`] tells that its results are void.
+    #[inline(always)]
+    pub(super) fn completed(&self, program: &Program) -> &Self {
+        self.deferred.as_ref().and_then(|deferred| deferred.get(program)).unwrap_or(self)
+    }
+
+    pub(super) fn failure(&self) -> Option<&Error> {
+        self.deferred.as_ref()?.made.get()?.as_ref().err()
+    }
+
     #[inline]
     pub(super) fn nodes(&self) -> &[TreeNode<'_>] {
         &self.cell.borrow_dependent().nodes

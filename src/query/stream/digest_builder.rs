@@ -7,7 +7,7 @@
 use std::sync::Arc;
 
 use super::context::AncestorContext;
-use super::digest::DigestDraft;
+use super::digest::{Digest, DigestDraft, MakeDigest};
 use super::evaluation::{Evaluation, Evaluator};
 use super::trees::{NodeRef, RecordPlace};
 use crate::query::compile::{Need, NeedId, NeedRole, Program, Reads};
@@ -24,6 +24,13 @@ pub(crate) struct DigestWants {
 impl DigestWants {
     pub(crate) fn is_empty(&self) -> bool {
         self.needs.is_empty() && self.text_bytes == 0
+    }
+
+    /// Whether something is wanted, but only in case that a row climbs to the element. With `//offer` and the field
+    /// `../../name`, that holds for every element, though only one of them is an offer's grandparent.
+    pub(crate) fn may_go_unused(&self, program: &Program) -> bool {
+        let is_below_mere_ancestor = |&need: &NeedId| program.needs.is_below_mere_ancestor(need);
+        self.text_bytes == 0 && !self.needs.is_empty() && self.needs.iter().all(is_below_mere_ancestor)
     }
 
     /// The needs that say what to read of a child. `None` if it is wanted whole.
@@ -239,10 +246,16 @@ impl<'p> DigestBuilder<'p> {
         }
     }
 
+    pub(crate) fn into_digest(self) -> Digest {
+        self.draft.finish(self.program)
+    }
+
     /// The context inside the document or the element that the digest is of. `None` if that is a row.
-    /// `place` is where it stands, and `names` are those that `evaluator` works with.
-    pub(crate) fn finish(
+    /// `place` is where it stands, and `names` are those that `evaluator` works with. With `deferred`, the digest has
+    /// only a start tag so far.
+    pub(crate) fn into_context(
         self,
+        deferred: Option<MakeDigest>,
         evaluator: &mut Evaluator<'_>,
         names: &Names,
         place: RecordPlace<'_>,
@@ -250,7 +263,7 @@ impl<'p> DigestBuilder<'p> {
         let outer = place.context;
         let needs = &self.program.needs;
         let mut inner = AncestorContext { digests: outer.digests.clone(), ..AncestorContext::default() };
-        inner.digests.push(Arc::new(self.draft.finish(self.program)));
+        inner.digests.push(Arc::new(self.into_digest()));
         let mut evaluation = evaluator.on(&Tree::EMPTY, names, RecordPlace { context: &inner, ..place });
         let legs = evaluation.legs_inside(&outer.legs);
         evaluation.take_failure().map_or(Ok(()), Err)?;
@@ -261,6 +274,11 @@ impl<'p> DigestBuilder<'p> {
             false => needs.inside(&outer.needs, |need| evaluation.trees.passes(&need.test, opened)),
         };
         route.retain(|&need| needs[need].role != NeedRole::Lookup && !legs.is_empty());
+        // This comes last, since testing the element's name above would have had the digest made at once.
+        if let Some(make) = deferred {
+            let own = inner.digests.last_mut().and_then(Arc::get_mut);
+            own.expect("the digest was made in this function, and is not shared yet").defer_to(make);
+        }
         Ok(Some(AncestorContext { legs, needs: route, ..inner }))
     }
 }

@@ -1,10 +1,10 @@
 //! The evaluator that a thread keeps, and its state while it works on one record.
 
-use std::sync::{Arc, LazyLock};
+use std::sync::LazyLock;
 
 use memchr::memmem::Finder;
 
-use super::lists::{ListsByAnchor, SharedList};
+use super::lists::ListsByAnchor;
 use super::trees::{NodeRef, RecordPlace, TreeView, Trees};
 use crate::query::compile::{NameClasses, Program};
 use crate::query::meaning::TextFunctions;
@@ -21,22 +21,12 @@ pub(super) struct SearchedStretch {
     pub(super) is_found: bool,
 }
 
-/// The list of a digest that a lookup used last. It is nearly always the next one needed, and saves taking a lock.
-#[derive(Clone)]
-pub(super) struct RecentList {
-    pub(super) digest_serial: u64,
-    pub(super) anchor: u32,
-    pub(super) list: Arc<SharedList>,
-}
-
 /// What outlives a record.
 #[derive(Default)]
 pub(super) struct EvaluatorMemory {
     pub(super) evaluation_count: u64,
     /// By step.
     pub(super) searched: Vec<SearchedStretch>,
-    /// By list.
-    pub(super) recent_lists: Vec<Option<RecentList>>,
     pub(super) record_lists: ListsByAnchor,
     /// Empty vectors, for use again.
     pub(super) spare: Vec<Vec<NodeRef>>,
@@ -69,7 +59,6 @@ impl<'p> Evaluator<'p> {
     pub(crate) fn new(program: &'p Program) -> Self {
         let memory = EvaluatorMemory {
             searched: vec![SearchedStretch::default(); program.step_count],
-            recent_lists: vec![None; program.list_count],
             ..EvaluatorMemory::default()
         };
         Self { program, classes: NameClasses::default(), memory }
@@ -85,7 +74,8 @@ impl<'p> Evaluator<'p> {
         }
         let classes = self.classes.up_to_date(names, &self.program.names);
         let uris = if self.program.uses_namespaces { resolve(tree.nodes, names, place.around) } else { Vec::new() };
-        let trees = Trees { record: TreeView { tree: *tree, names, around: place.around }, classes, uris, place };
+        let record = TreeView { tree: *tree, names, around: place.around };
+        let trees = Trees { program: self.program, record, classes, uris, place };
         Evaluation {
             program: self.program,
             trees,

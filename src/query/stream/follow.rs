@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 
 use super::evaluation::{Evaluation, SearchedStretch};
+use super::single::AtMostOne;
 use super::trees::NodeRef;
 use crate::query::compile::{CompiledPath, CompiledStart, CompiledStep, Hop, PassingPositions, StepFilters};
 use crate::query::meaning::{Focus, NodeSource, NumberRange, Operations, TextFunctions};
@@ -39,13 +40,13 @@ impl<'d> Evaluation<'d> {
         nodes: &mut Vec<NodeRef>,
     ) {
         let first = nodes.len();
-        if let Some(step) = path.as_child_step() {
-            return self.children(step, focus.node, focus.current, demand, nodes);
-        }
-        if let (CompiledStart::Current, [Hop::Step(step @ CompiledStep { axis: Axis::Child, .. })]) =
-            (&path.start, path.hops.as_slice())
-        {
-            return self.children(step, focus.current.unwrap_or(focus.node), focus.current, demand, nodes);
+        let from = match path.start {
+            CompiledStart::Context => Some(focus.node),
+            CompiledStart::Current => Some(focus.current.unwrap_or(focus.node)),
+            _ => None,
+        };
+        if let (Some(from), [Hop::Step(step @ CompiledStep { axis: Axis::Child, .. })]) = (from, path.hops.as_slice()) {
+            return self.children(step, from, focus.current, demand, nodes);
         }
         self.start(&path.start, focus, nodes);
         self.hop_on(&path.hops, focus.current, demand, nodes, first);
@@ -156,12 +157,24 @@ impl<'d> Evaluation<'d> {
         demand: Demand,
         nodes: &mut Vec<NodeRef>,
     ) {
-        let Some(test) = step.plain else { return self.filtered_children(step, from, current, demand, nodes) };
-        let mut children = self.trees.plain_children(from, test);
-        match step.only_index.or((demand == Demand::One).then_some(0)) {
-            Some(index) => nodes.extend(children.nth(index)),
-            None => children.for_each(|child| nodes.push(child)),
+        let Some(plain) = step.plain else { return self.filtered_children(step, from, current, demand, nodes) };
+        for child in self.trees.plain_children(from, plain) {
+            nodes.push(child);
+            if demand == Demand::One {
+                break;
+            }
         }
+    }
+
+    /// The nodes on the paths, if those are one plain step. They need no list then.
+    #[inline(always)]
+    fn plain_nodes(
+        &self,
+        paths: &[CompiledPath],
+        focus: &Focus<'_, NodeRef>,
+    ) -> Option<impl Iterator<Item = NodeRef> + use<'d>> {
+        let [CompiledPath { plain: Some(step), .. }] = paths else { return None };
+        Some(self.trees.plain_children(focus.node, *step))
     }
 
     fn filtered_children(
@@ -301,7 +314,7 @@ impl<'d> NodeSource<'d> for Evaluation<'d> {
         self.memory.spare.push(nodes);
     }
 
-    #[inline]
+    #[inline(always)]
     fn raw_value(&self, node: NodeRef) -> Cow<'d, str> {
         self.trees.view_of(node).tree.value(node.id)
     }
@@ -329,13 +342,21 @@ impl<'d> NodeSource<'d> for Evaluation<'d> {
         &mut self.memory.functions
     }
 
-    #[inline]
+    #[inline(always)]
     fn try_only(&self, paths: &[CompiledPath], focus: &Focus<'_, NodeRef>) -> Option<NodeRef> {
-        matches!(paths, [path] if path.is_searchable && path.hops.is_empty()).then_some(focus.node)
+        self.single_node(paths, focus).one()
     }
 
     #[inline]
     fn try_first(&mut self, paths: &'d [CompiledPath], focus: &Focus<'_, NodeRef>) -> Option<Option<NodeRef>> {
+        if let Some(mut nodes) = self.plain_nodes(paths, focus) {
+            return Some(nodes.next());
+        }
+        match self.single_node(paths, focus) {
+            AtMostOne::Nothing => return Some(None),
+            AtMostOne::One(node) => return Some(Some(node)),
+            AtMostOne::Unknown => {}
+        }
         let [path] = paths else { return None };
         let is_forward = path.hops.last().is_none_or(|last| match last {
             Hop::Step(step) => !step.axis.is_reverse(),
@@ -354,7 +375,10 @@ impl<'d> NodeSource<'d> for Evaluation<'d> {
 
     #[inline]
     fn try_count(&mut self, paths: &'d [CompiledPath], focus: &Focus<'_, NodeRef>) -> Option<usize> {
-        self.is_indexed(paths).then(|| self.count_of_list(paths, focus)).flatten()
+        match self.plain_nodes(paths, focus) {
+            Some(nodes) => Some(nodes.count()),
+            None => self.is_indexed(paths).then(|| self.count_of_list(paths, focus)).flatten(),
+        }
     }
 
     fn try_sum(&mut self, paths: &'d [CompiledPath], focus: &Focus<'_, NodeRef>) -> Option<f64> {

@@ -6,40 +6,33 @@
 
 use std::borrow::Cow;
 use std::ops::Range;
-use std::sync::Arc;
 
-use super::evaluation::{Evaluation, RecentList};
+use super::evaluation::Evaluation;
 use super::follow::Demand;
-use super::lists::{HashIndex, KeyHash, SharedList};
+use super::lists::{HashIndex, KeptList, KeyHash, SMALLEST_INDEXED, SMALLEST_KEPT, SharedList};
 use super::trees::NodeRef;
-use crate::diagnostics::lock;
 use crate::query::compile::{CompiledExpr, CompiledPath, Hop, Join, Lookup, NodeList, PassingPositions, Region};
 use crate::query::meaning::{Focus, NodeSource, NumberRange, Operations};
 use crate::query::syntax::{ExprType, number};
 use crate::xml::{TreeNodeKind, trim};
 
-/// Below an anchor with fewer nodes than this, making a list again costs less than finding a kept one.
-const SMALLEST_KEPT: u32 = 128;
-/// A join tests a filter on every node, so there keeping pays sooner.
-const SMALLEST_INDEXED: u32 = 16;
-
 /// The nodes of a list, in document order.
-enum ListedNodes {
+enum ListedNodes<'d> {
     Fresh(Vec<NodeRef>),
-    Kept(Arc<SharedList>),
+    Kept(KeptList<'d>),
 }
 
 /// The part of a list that a lookup means.
-struct Stretch {
+struct Stretch<'d> {
     /// The node that the list hangs from.
     anchor: NodeRef,
-    nodes: ListedNodes,
+    nodes: ListedNodes<'d>,
     range: Range<usize>,
     /// Places in the range that are left out: the ancestors of the context node do not precede it.
     gaps: Vec<usize>,
 }
 
-impl Stretch {
+impl Stretch<'_> {
     #[inline]
     fn node(&self, place: usize) -> NodeRef {
         match &self.nodes {
@@ -77,7 +70,7 @@ impl Stretch {
 /// The places of a stretch whose nodes may pass a lookup's filters.
 struct Candidates<'c, 'd> {
     lookup: &'d Lookup,
-    stretch: &'c Stretch,
+    stretch: &'c Stretch<'d>,
     /// In rising order.
     places: &'c mut dyn DoubleEndedIterator<Item = usize>,
     /// If there is one, a node passes the leading filters just when it has this as a key of the join.
@@ -85,7 +78,7 @@ struct Candidates<'c, 'd> {
 }
 
 impl<'d> Evaluation<'d> {
-    fn whole_list(&mut self, list: &'d NodeList, anchor: NodeRef, smallest_kept: u32) -> Stretch {
+    fn whole_list(&mut self, list: &'d NodeList, anchor: NodeRef, smallest_kept: u32) -> Stretch<'d> {
         let list_now = |this: &mut Self| {
             let mut nodes = this.spare_nodes();
             nodes.push(anchor);
@@ -104,28 +97,21 @@ impl<'d> Evaluation<'d> {
         stretch
     }
 
-    fn kept_list(&mut self, list: &NodeList, anchor: NodeRef) -> Arc<SharedList> {
-        let key = (list.id, anchor.id);
-        let Some(digest) = self.trees.digest_of(anchor) else {
-            return self.memory.record_lists.entry(key).or_default().clone();
-        };
-        let recent = &mut self.memory.recent_lists[list.id.index()];
-        recent.take_if(|recent| recent.digest_serial != digest.serial || recent.anchor != anchor.id);
-        let found = || lock(&digest.lists).entry(key).or_default().clone();
-        recent
-            .get_or_insert_with(|| RecentList { digest_serial: digest.serial, anchor: anchor.id, list: found() })
-            .list
-            .clone()
+    fn kept_list(&mut self, list: &NodeList, anchor: NodeRef) -> KeptList<'d> {
+        match self.trees.digest_of(anchor) {
+            Some(digest) => digest.lists.get(list.id, anchor.id),
+            None => KeptList::Counted(self.memory.record_lists.entry((list.id, anchor.id)).or_default().clone()),
+        }
     }
 
-    fn put_back(&mut self, stretch: Stretch) {
+    fn put_back(&mut self, stretch: Stretch<'d>) {
         if let ListedNodes::Fresh(nodes) = stretch.nodes {
             self.recycle(nodes);
         }
     }
 
     /// `None` if the node has no such region: an attribute has no siblings.
-    fn stretch(&mut self, lookup: &'d Lookup, from: NodeRef) -> Option<Stretch> {
+    fn stretch(&mut self, lookup: &'d Lookup, from: NodeRef) -> Option<Stretch<'d>> {
         let anchor = match lookup.region {
             Region::Below => from,
             Region::Following | Region::Preceding => NodeRef::DOCUMENT,
@@ -137,7 +123,7 @@ impl<'d> Evaluation<'d> {
         let trees = &self.trees;
         let own_order = trees.get(from).order;
         let count_before =
-            |stretch: &Stretch, order: u64| stretch.partition_point(|node| trees.get(node).order < order);
+            |stretch: &Stretch<'d>, order: u64| stretch.partition_point(|node| trees.get(node).order < order);
         match lookup.region {
             Region::Below => {}
             Region::FollowingSiblings | Region::Following => {
@@ -191,7 +177,7 @@ impl<'d> Evaluation<'d> {
     fn look_up(
         &mut self,
         lookup: &'d Lookup,
-        stretch: &Stretch,
+        stretch: &Stretch<'d>,
         current: Option<NodeRef>,
         demand: Demand,
         nodes: &mut Vec<NodeRef>,
@@ -315,7 +301,7 @@ impl<'d> Evaluation<'d> {
         self.trees.sort(nodes, first);
     }
 
-    fn first_with_value(&self, stretch: &Stretch, value: &str) -> Option<NodeRef> {
+    fn first_with_value(&self, stretch: &Stretch<'d>, value: &str) -> Option<NodeRef> {
         let value_at = |place: usize| self.normalised_value(stretch.node(place));
         let has_value = |place: &usize| !stretch.gaps.contains(place) && value_at(*place) == value;
         let place = match stretch.kept() {
@@ -335,7 +321,7 @@ impl<'d> Evaluation<'d> {
         &mut self,
         paths: &'d [CompiledPath],
         focus: &Focus<'_, NodeRef>,
-        answer: impl FnOnce(&Self, &Stretch) -> Option<T>,
+        answer: impl FnOnce(&Self, &Stretch<'d>) -> Option<T>,
     ) -> Option<T> {
         let [path @ CompiledPath { ends_in_list: true, .. }] = paths else { return None };
         let Some((Hop::Lookup(lookup), before)) = path.hops.split_last() else { return None };

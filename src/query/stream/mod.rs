@@ -16,7 +16,7 @@
 //! | --- | --- |
 //! | `digest`, `context` | a digest; all that a record knows of the elements around it |
 //! | `trees`, `lists` | moving between nodes; the lists and indexes that keep a join or a sibling step linear |
-//! | `evaluation` | the state of one record's evaluation, which `follow`, `lookup` and `rows` work on |
+//! | `evaluation` | the state of one record's evaluation, which `follow`, `lookup`, `single` and `rows` work on |
 //! | `digest_builder` | making a digest |
 
 mod context;
@@ -27,10 +27,13 @@ mod follow;
 mod lists;
 mod lookup;
 mod rows;
+mod single;
 mod trees;
 
 pub(crate) use context::{AncestorContext, SavedContext};
+pub(crate) use digest::{Digest, MakeDigest};
 pub(crate) use digest_builder::{ChildPlan, DigestBuilder, DigestWants};
 pub(crate) use evaluation::{Evaluation, Evaluator};
 pub(crate) use rows::FieldValue;
+pub(crate) use single::AtMostOne;
 pub(crate) use trees::{NodeRef, RecordPlace, TreeView};

@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::context::LiveLeg;
 use super::evaluation::Evaluation;
 use super::follow::Demand;
+use super::single::AtMostOne;
 use super::trees::NodeRef;
 use crate::query::compile::{CompiledExpr, CompiledPath, FieldProgram, Leg, LegEntry, LegId};
 use crate::query::meaning::{Focus, NodeSource, Operations, number_as_text};
@@ -172,8 +173,12 @@ impl<'d> Evaluation<'d> {
 
     #[inline(always)]
     pub(crate) fn node_value(&mut self, node: NodeRef) -> FieldValue<'d> {
-        let found = self.trees.get(node);
-        if found.is_json_safe && found.is_leaf(node.id) && trim(found.value).len() == found.value.len() {
+        let tree = self.trees.view_of(node).tree;
+        let found = tree.node(node.id);
+        // An empty element with attributes may say `xsi:nil`.
+        let may_be_nil = found.value.is_empty() && found.end > node.id + 1;
+        let is_trimmed = trim(found.value).len() == found.value.len();
+        if found.is_json_safe && tree.has_only_own_text(node.id) && is_trimmed && !may_be_nil {
             return FieldValue::JsonSafeText(found.value);
         }
         self.any_node_value(node)
@@ -184,27 +189,44 @@ impl<'d> Evaluation<'d> {
         if view.tree.is_nil(node.id, view.names) { FieldValue::Nil } else { FieldValue::Text(self.trimmed_value(node)) }
     }
 
-    /// Calls `each` with the values of a field for the row at `row`.
+    /// A shortcut for [`Self::field_values`].
     #[inline(always)]
-    pub(crate) fn field_values(&mut self, field: &'d FieldProgram, row: NodeRef, mut each: impl FnMut(FieldValue<'d>)) {
-        let Some(test) = field.only_child else { return self.any_field_values(field, row, &mut each) };
-        for child in self.trees.plain_children(row, test) {
-            each(self.node_value(child));
+    pub(crate) fn single_field_value(&mut self, field: &'d FieldProgram, row: NodeRef) -> AtMostOne<FieldValue<'d>> {
+        let CompiledExpr::Paths(paths) = &field.expr else {
+            return self.computed_value(&field.expr, row).map_or(AtMostOne::Unknown, AtMostOne::One);
+        };
+        match self.single_node(paths, &Focus::on_row(row)) {
+            AtMostOne::Nothing => AtMostOne::Nothing,
+            AtMostOne::One(node) if self.program.uses_leaves && self.is_blank_text(node) => AtMostOne::Nothing,
+            AtMostOne::One(node) => AtMostOne::One(self.node_value(node)),
+            AtMostOne::Unknown => AtMostOne::Unknown,
         }
     }
 
-    fn any_field_values(&mut self, field: &'d FieldProgram, row: NodeRef, each: &mut dyn FnMut(FieldValue<'d>)) {
+    /// `None` if the expression gives a list.
+    fn computed_value(&mut self, expr: &'d CompiledExpr, row: NodeRef) -> Option<FieldValue<'d>> {
         let focus = Focus::on_row(row);
+        match expr.value_type() {
+            ExprType::Text => Some(FieldValue::Text(self.text(expr, &focus))),
+            ExprType::Number => Some(FieldValue::Number(self.number(expr, &focus))),
+            ExprType::Boolean => Some(FieldValue::Boolean(self.boolean(expr, &focus))),
+            ExprType::Nodes | ExprType::Texts => None,
+        }
+    }
+
+    /// Calls `each` with the values of a field for the row at `row`.
+    #[inline(always)]
+    pub(crate) fn field_values(&mut self, field: &'d FieldProgram, row: NodeRef, mut each: impl FnMut(FieldValue<'d>)) {
         match field.expr.value_type() {
             ExprType::Nodes => {
                 let nodes = self.field_nodes(field, row);
                 nodes.iter().for_each(|&node| each(self.node_value(node)));
                 self.recycle(nodes);
             }
-            ExprType::Text => each(FieldValue::Text(self.text(&field.expr, &focus))),
-            ExprType::Texts => self.texts(&field.expr, &focus).into_iter().map(FieldValue::Text).for_each(each),
-            ExprType::Number => each(FieldValue::Number(self.number(&field.expr, &focus))),
-            ExprType::Boolean => each(FieldValue::Boolean(self.boolean(&field.expr, &focus))),
+            ExprType::Texts => {
+                self.texts(&field.expr, &Focus::on_row(row)).into_iter().map(FieldValue::Text).for_each(each)
+            }
+            _ => self.computed_value(&field.expr, row).into_iter().for_each(each),
         }
     }
 }

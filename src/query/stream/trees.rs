@@ -2,7 +2,7 @@
 
 use super::context::AncestorContext;
 use super::digest::Digest;
-use crate::query::compile::{NameClass, NodeTest, PlainTest, TestedKind};
+use crate::query::compile::{NameClass, NodeTest, PlainStep, Program, TestedKind};
 use crate::xml::namespaces::PrefixMeanings;
 use crate::xml::{Bindings, Dtd, LeafKind, Names, Tree, TreeNode, TreeNodeKind};
 
@@ -53,6 +53,8 @@ impl TreeView<'_> {
 }
 
 pub(super) struct Trees<'d> {
+    /// It is needed to make a digest that was put off.
+    pub(super) program: &'d Program,
     pub(super) record: TreeView<'d>,
     /// By the index of a name of the record.
     pub(super) classes: &'d [NameClass],
@@ -68,10 +70,10 @@ impl<'d> Trees<'d> {
         NodeRef { tree: self.place.context.digests.len() as u32, id: 0 }
     }
 
-    /// `None` for a node of the record.
+    /// `None` for a node of the record. Nothing else gives access to a digest, so one that was put off is made in time.
     #[inline(always)]
     pub(super) fn digest_of(&self, node: NodeRef) -> Option<&'d Digest> {
-        self.place.context.digests.get(node.tree as usize).map(|digest| &**digest)
+        self.place.context.digests.get(node.tree as usize).map(|digest| digest.completed(self.program))
     }
 
     /// All the nodes of this node's tree.
@@ -101,7 +103,9 @@ impl<'d> Trees<'d> {
     /// It leads from the top of a tree into the digest around it.
     #[inline]
     pub(super) fn parent(&self, node: NodeRef) -> Option<NodeRef> {
-        match (node.tree, self.get(node).parent) {
+        // Climbing through an ancestor must not look at its digest, which may have been put off.
+        let parent = if node.id <= 1 { 0 } else { self.get(node).parent };
+        match (node.tree, parent) {
             _ if node == NodeRef::DOCUMENT => None,
             (0 | 1, 0) => Some(NodeRef::DOCUMENT),
             (tree, 0) => Some(NodeRef { tree: tree - 1, id: 1 }),
@@ -153,12 +157,27 @@ impl<'d> Trees<'d> {
             && test.prefix.as_ref().is_none_or(|prefix| self.has_prefix(node, prefix))
     }
 
-    /// The children and attributes of `parent` that pass the test.
+    /// The children or attributes of `parent` that are on the step.
     #[inline(always)]
-    pub(super) fn plain_children(&self, parent: NodeRef, test: PlainTest) -> impl Iterator<Item = NodeRef> + use<'d> {
-        let (tree, classes) = (self.view_of(parent).tree, self.classes_with(parent));
-        let passes = move |found: &TreeNode<'_>| classes[found.name.index()] == test.class && found.kind == test.kind;
-        tree.children(parent.id).filter(move |&id| passes(tree.node(id))).map(move |id| parent.to(id))
+    pub(super) fn plain_children(&self, parent: NodeRef, step: PlainStep) -> impl Iterator<Item = NodeRef> + use<'d> {
+        let (tree, classes) = (self.nodes_with(parent), self.classes_with(parent));
+        let mut inside = &tree[..tree[parent.id as usize].end as usize];
+        let mut next = parent.id + 1;
+        let mut count = 0;
+        std::iter::from_fn(move || {
+            while let Some(found) = inside.get(next as usize) {
+                let child = parent.to(std::mem::replace(&mut next, found.end));
+                if classes[found.name.index()] == step.test.class && found.kind == step.test.kind {
+                    let Some(position) = step.position else { return Some(child) };
+                    count += 1;
+                    if count == position.get() {
+                        inside = &[];
+                        return Some(child);
+                    }
+                }
+            }
+            None
+        })
     }
 
     /// Whether any node passes the test. Only `node()` passes the document.

@@ -16,7 +16,19 @@ use crate::xml::{Dtd, has_spare_blanks, is_space};
 
 /// Appends `text` as the inside of a JSON string.
 pub(crate) fn escape_json(text: &str, out: &mut Vec<u8>) {
-    dispatch!(*SIMD_LEVEL, simd => escape(simd, text.as_bytes(), out));
+    match is_short_and_safe(text.as_bytes()) {
+        true => out.extend_from_slice(text.as_bytes()),
+        false => dispatch!(*SIMD_LEVEL, simd => escape(simd, text.as_bytes(), out)),
+    }
+}
+
+/// Whether the text is shorter than a block and has nothing to escape. This takes less work than padding it to a block.
+#[inline(always)]
+fn is_short_and_safe(bytes: &[u8]) -> bool {
+    // There is no early exit, so that eight bytes take a few vector instructions.
+    let is_safe = |run: &[u8]| run.iter().fold(true, |safe, &b| safe & (b >= b' ') & (b != b'"') & (b != b'\\'));
+    let Some(last) = bytes.last_chunk::<8>() else { return is_safe(bytes) };
+    bytes.len() < BLOCK && is_safe(last) && bytes.as_chunks::<8>().0.iter().all(|run| is_safe(run))
 }
 
 #[inline(always)]

@@ -9,7 +9,7 @@ use super::*;
 use crate::diagnostics::Repairs;
 use crate::xml::decode::{Decoder, Within};
 use crate::xml::references::{character_reference, common_reference, predefined};
-use crate::xml::{Dtd, Limits, trim};
+use crate::xml::{Dtd, Limits, normalize, trim};
 
 fn levels() -> [Level; 3] {
     #[cfg(target_arch = "x86_64")]
@@ -41,6 +41,21 @@ fn plain_tag_end(bytes: &[u8], from: usize) -> TagEnd {
         }
     }
     TagEnd::Unfinished
+}
+
+#[test]
+fn name_lengths() {
+    for (level, text) in samples(&["a", "é", ":", "-", ";", "?", "=", ">", "<", "/", " ", "\n"]) {
+        let expected = text.find(['=', '>', '<', '/', ' ', '\n']).unwrap_or(text.len());
+        assert_eq!(dispatch!(level, simd => name_length(simd, text.as_bytes(), 0)), expected, "{text}");
+    }
+}
+
+#[test]
+fn normalised_white_space() {
+    for (_, text) in samples(&["a", "é", "b c", " ", " ", "\n", "\t", "\r"]) {
+        assert_eq!(normalize(&text), text.split_ascii_whitespace().collect::<Vec<_>>().join(" "), "{text:?}");
+    }
 }
 
 #[test]
@@ -117,8 +132,8 @@ fn stretches_that_end_at_the_same_depth() {
 #[test]
 fn tags_of_several_names() {
     const LONG: &str = "a-name-that-is-longer-than-a-block-of-sixty-four-bytes-is-sought-too";
-    let sought = ["b", "cd", "ab", LONG];
-    let plain = |bytes: &[u8], own: &[u8]| {
+    let sought = [LONG, "b", "cd", "ab"];
+    let plain = |bytes: &[u8], own: &[u8], sought: &[&str]| {
         let mut at = 0;
         while at < bytes.len() {
             let is_sought = |at: usize| sought.iter().any(|name| name.as_bytes() == name_at(bytes, at));
@@ -150,10 +165,10 @@ fn tags_of_several_names() {
     ];
     let names = sought.map(|name| SoughtName::new(name.as_bytes()));
     for (level, text) in samples(pieces).map(|(level, text)| (level, text.replace('L', LONG))) {
-        for own in [&b"e"[..], b"ab"] {
-            let found =
-                dispatch!(level, simd => seek(simd, text.as_bytes(), 0, TagName { text: own, length: own.len() }, &names));
-            assert_eq!(found, plain(text.as_bytes(), own), "{text}");
+        for (own, count) in [(&b"e"[..], 4), (b"ab", 4), (b"e", 2), (b"ab", 1)] {
+            let name = TagName { text: own, length: own.len() };
+            let found = dispatch!(level, simd => seek(simd, text.as_bytes(), 0, name, &names[..count]));
+            assert_eq!(found, plain(text.as_bytes(), own, &sought[..count]), "{text}");
         }
     }
 }
@@ -250,7 +265,8 @@ fn escaping() {
     for (level, text) in samples(&["\"", "\\", "\n", "\u{1}", "\u{8}", "\u{c}", "\u{1f}", "é", "/"]) {
         let mut out = Vec::new();
         dispatch!(level, simd => json::escape(simd, text.as_bytes(), &mut out));
-        assert_eq!(out, plainly_escaped(&text));
+        escape_json(&text, &mut out);
+        assert_eq!(out, plainly_escaped(&text).repeat(2));
     }
 }
 

@@ -1,0 +1,58 @@
+//! Putting off a look ahead until a row asks for its result.
+//!
+//! With `//offer` and the field `../../name`, any large element could be an offer's grandparent. To look ahead through
+//! each of them would scan the file once for every level. So such an element is opened at once, and the first worker
+//! whose row looks into it makes its digest. The other workers wait for that one.
+
+use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use super::look_ahead::{LookAhead, NotOpened};
+use super::state::FileSplitter;
+use crate::diagnostics::Fault;
+use crate::pipeline::reader::RecordReader;
+use crate::query::{Evaluator, MakeDigest};
+use crate::xml::scan::name_at;
+
+impl FileSplitter<'_, '_, '_> {
+    /// A way to look ahead later through the large element whose start tag lies at `tag`. There is none if the rest of
+    /// the text is not at hand, if a fault must only set the file aside, or if the digest is to be saved for a piece.
+    pub(super) fn deferred_look_ahead(&self, tag: Range<usize>) -> Option<MakeDigest> {
+        let settings = self.pass.settings;
+        if !self.is_last_chunk || settings.skip || settings.piece_bytes.is_some() {
+            return None;
+        }
+        let (settings, chunk, outer) = (settings.clone(), self.chunk.clone(), self.scope.clone());
+        let meanings = self.prefixes.meanings.clone();
+        let asked_depths = Arc::clone(&self.splitter.asked_depths);
+        Some(Box::new(move |program| {
+            asked_depths[outer.depth].store(true, Relaxed);
+            let look_ahead = LookAhead {
+                program,
+                settings: &settings,
+                reader: &mut RecordReader::new(&settings, program, None),
+                evaluator: &mut Evaluator::new(program),
+                chunk: &chunk,
+                outer: &outer,
+                meanings: &meanings,
+                are_meanings_final: true,
+                large_sizes: &mut Default::default(),
+            };
+            look_ahead.digest(tag.clone()).map_err(|why| match why {
+                NotOpened::Bad(fault) => chunk.error(fault),
+                // The start tag has been accepted before, so all that remains is that the text ends first.
+                _ => {
+                    let name = String::from_utf8_lossy(name_at(chunk.bytes(), tag.start + 1));
+                    chunk.error(Fault::truncated(chunk.bytes().len(), format!("<{name}> is not closed")))
+                }
+            })
+        }))
+    }
+
+    /// Whether a row has asked for the digest of an earlier element at this depth. Then it pays to look ahead at once,
+    /// since that keeps no worker waiting.
+    pub(super) fn expects_digest_to_be_used(&self) -> bool {
+        self.splitter.asked_depths[self.scope.depth].load(Relaxed)
+    }
+}

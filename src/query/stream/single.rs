@@ -1,0 +1,101 @@
+//! A shortcut for paths on which every step finds at most one node, as `price/@currency` and most joins do.
+//!
+//! It goes from node to node, and makes no lists. Where a step finds several nodes, or is of a rarer kind, it gives up,
+//! and the path is followed in the general way. That way also makes the lists and indexes that are only read here.
+
+use super::evaluation::Evaluation;
+use super::lists::{KeyHash, SMALLEST_KEPT};
+use super::trees::NodeRef;
+use crate::query::compile::{CompiledExpr, CompiledPath, CompiledStart, Hop, Lookup, Region};
+use crate::query::meaning::{Focus, NodeSource};
+
+/// What the shortcut has found.
+#[derive(Clone, Copy)]
+pub(crate) enum AtMostOne<T> {
+    Nothing,
+    One(T),
+    /// It has given up.
+    Unknown,
+}
+
+impl<T> AtMostOne<T> {
+    #[inline(always)]
+    fn of(mut items: impl Iterator<Item = T>) -> Self {
+        match items.next() {
+            None => Self::Nothing,
+            Some(first) if items.next().is_none() => Self::One(first),
+            Some(_) => Self::Unknown,
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn one(self) -> Option<T> {
+        if let Self::One(item) = self { Some(item) } else { None }
+    }
+}
+
+impl Evaluation<'_> {
+    #[inline(always)]
+    pub(super) fn single_node(&self, paths: &[CompiledPath], focus: &Focus<'_, NodeRef>) -> AtMostOne<NodeRef> {
+        let [path] = paths else { return AtMostOne::Unknown };
+        if let Some(step) = path.plain {
+            return AtMostOne::of(self.trees.plain_children(focus.node, step));
+        }
+        let start = match path.start {
+            CompiledStart::Context => focus.node,
+            CompiledStart::Current => focus.current.unwrap_or(focus.node),
+            CompiledStart::Root => NodeRef::DOCUMENT,
+            CompiledStart::Group { .. } | CompiledStart::Id { .. } => return AtMostOne::Unknown,
+        };
+        if path.hops.is_empty() { AtMostOne::One(start) } else { self.single_after(&path.hops, start, focus.current) }
+    }
+
+    fn single_after(&self, hops: &[Hop], mut node: NodeRef, current: Option<NodeRef>) -> AtMostOne<NodeRef> {
+        for hop in hops {
+            let found = match hop {
+                Hop::Step(step) => match step.plain {
+                    Some(plain) => AtMostOne::of(self.trees.plain_children(node, plain)),
+                    None if step.is_bare_parent_step() => AtMostOne::of(self.trees.parent(node).into_iter()),
+                    None => AtMostOne::Unknown,
+                },
+                Hop::Lookup(lookup) => self.single_in_list(lookup, node, current).unwrap_or(AtMostOne::Unknown),
+            };
+            let AtMostOne::One(next) = found else { return found };
+            node = next;
+        }
+        AtMostOne::One(node)
+    }
+
+    /// `None` is giving up too.
+    #[inline(never)]
+    fn single_in_list(&self, lookup: &Lookup, anchor: NodeRef, current: Option<NodeRef>) -> Option<AtMostOne<NodeRef>> {
+        if lookup.region != Region::Below || !lookup.filters.positional.is_empty() {
+            return None;
+        }
+        let kept = || self.trees.digest_of(anchor)?.lists.at_top(lookup.list.id, anchor.id);
+        let Some(join) = &lookup.join else {
+            // Only a join gives a list below its anchor any filters.
+            return Some(match self.trees.get(anchor).end - anchor.id < SMALLEST_KEPT {
+                true => self.single_after(&lookup.list.hops, anchor, None),
+                false => AtMostOne::of(kept()?.nodes.get()?.iter().map(|&id| anchor.to(id))),
+            });
+        };
+        let (CompiledExpr::Paths(key), CompiledExpr::Paths(probe), true) =
+            (&join.key, &join.probe, join.is_only_filter)
+        else {
+            return None;
+        };
+        let list = kept()?;
+        let (nodes, index) = list.nodes.get().zip(list.by_key.get())?;
+        let value_on = |paths, node| Some(self.normalised_value(self.single_node(paths, &Focus::on_row(node)).one()?));
+        let sought = value_on(probe, current?)?;
+        match AtMostOne::of(index.all_places(KeyHash::of_text(&sought))) {
+            AtMostOne::Nothing => Some(AtMostOne::Nothing),
+            AtMostOne::One(place) => {
+                let node = anchor.to(nodes[place]);
+                (value_on(key, node)? == sought).then_some(AtMostOne::One(node))
+            }
+            AtMostOne::Unknown => None,
+        }
+    }
+}
