@@ -29,7 +29,7 @@ use memchr::memmem::Finder;
 
 use super::decode::{Decoder, Within};
 use super::growing_tree::GrowingTree;
-use super::guide::{EVERYTHING, Guide, GuideState, NOTHING, SoughtNames, WantedAttributes};
+use super::guide::{EVERYTHING, EnteredName, Guide, GuideState, NOTHING, SoughtNames, WantedAttributes};
 use super::names::{NameId, Names};
 use super::scan::{self, Extent, FoundTag, SIMD_LEVEL, TagEnd, TagName, TextRun, special_markup_end};
 use super::space::{has_spare_blanks, is_space, skip_space};
@@ -126,12 +126,11 @@ impl<'a> FastReader<'a, '_> {
         let mut open =
             ElementInProgress { node: 0, state, name_start: 0, name_end: 0, open_namesakes: 0, is_walked: true };
         let mut at = self.span.start;
+        let mut sought_index = None;
         loop {
             // First, take the start tag at `at`.
-            let name = self.name(simd, at + 1);
-            let id = self.builder.names.intern(name)?;
-            let state =
-                if open.state == EVERYTHING { EVERYTHING } else { guide.enter(open.state, id, &self.builder.names) };
+            let EnteredName { length, id, state } = self.enter(simd, guide, open.state, at, sought_index)?;
+            let name = bytes.get(at + 1..at + 1 + length)?;
             if state == NOTHING {
                 at = if open.node == 0 { self.span.end } else { self.skip_element(simd, at, name)? };
             } else if self.builder.open_elements.len() >= self.most_depth
@@ -172,8 +171,8 @@ impl<'a> FastReader<'a, '_> {
                     _ => None,
                 };
                 match if let Some(found) = sought { found } else { self.walk_to_next_tag(simd, at, &open)? } {
-                    FoundTag::Start(tag) if tag < self.span.end => {
-                        at = tag;
+                    FoundTag::Start(tag, index) if tag < self.span.end => {
+                        (at, sought_index) = (tag, index);
                         break;
                     }
                     FoundTag::End(end) => {
@@ -189,6 +188,32 @@ impl<'a> FastReader<'a, '_> {
                 return (at == self.span.end && bytes[at - 1] == b'>').then_some(());
             }
         }
+    }
+
+    /// Looks up the name of the element at `at`, whose parent is in the state `outer`. A name that was sought there is
+    /// looked up only once.
+    #[inline(always)]
+    fn enter<S: Simd>(
+        &mut self,
+        simd: S,
+        guide: &mut impl Guide,
+        outer: GuideState,
+        at: usize,
+        sought_index: Option<usize>,
+    ) -> Option<EnteredName> {
+        if let Some(index) = sought_index
+            && let Some(known) = guide.sought(outer)?.entered[index].get()
+        {
+            return Some(known);
+        }
+        let name = self.name(simd, at + 1);
+        let id = self.builder.names.intern(name)?;
+        let state = if outer == EVERYTHING { EVERYTHING } else { guide.enter(outer, id, &self.builder.names) };
+        let entered = EnteredName { length: name.len(), id, state };
+        if let Some(index) = sought_index {
+            guide.sought(outer)?.entered[index].set(Some(entered));
+        }
+        Some(entered)
     }
 
     /// The element or attribute name at `at`.
@@ -249,8 +274,10 @@ impl<'a> FastReader<'a, '_> {
         let bytes = self.bytes;
         // Wanted elements often come in a row, and then there is nothing to jump over.
         let next = scan::past_space(simd, bytes, from);
-        if bytes.get(next) == Some(&b'<') && scan::has_any_name(simd, bytes, next + 1, &wanted.names) {
-            return Some(FoundTag::Start(next));
+        if bytes.get(next) == Some(&b'<')
+            && let Some(index) = scan::which_name(simd, bytes, next + 1, &wanted.names)
+        {
+            return Some(FoundTag::Start(next, Some(index)));
         }
         let mut at = next;
         let own = open.name_in(bytes);
@@ -268,7 +295,7 @@ impl<'a> FastReader<'a, '_> {
                     at = end;
                     open.open_namesakes += usize::from(bytes[end - 2] != b'/');
                 }
-                FoundTag::Start(tag) if !wanted.is_any_depth && !scan::is_at_same_depth(simd, bytes, from, tag) => {
+                FoundTag::Start(tag, _) if !wanted.is_any_depth && !scan::is_at_same_depth(simd, bytes, from, tag) => {
                     open.is_walked = true;
                     open.open_namesakes = 0;
                     return None;
@@ -297,7 +324,7 @@ impl<'a> FastReader<'a, '_> {
                         .then_some(FoundTag::End(end + 1));
                 }
                 b'!' | b'?' => at = self.special_markup(at, open)?,
-                _ => return Some(FoundTag::Start(at)),
+                _ => return Some(FoundTag::Start(at, None)),
             }
         }
     }

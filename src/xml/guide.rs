@@ -1,5 +1,6 @@
 //! How a query tells the fast reader which parts of a record to read.
 
+use std::cell::Cell;
 use std::collections::BTreeSet;
 
 use super::names::{NameId, Names};
@@ -72,12 +73,26 @@ pub(crate) struct SoughtNames {
     pub(super) names: Vec<SoughtName>,
     /// They all matter at any depth, and not only as children.
     pub(super) is_any_depth: bool,
+    /// For each name, what the reader worked out when it first met it.
+    pub(super) entered: [Cell<Option<EnteredName>>; MOST_SOUGHT_NAMES],
+}
+
+/// The name of an element, and the guide's state inside that element.
+#[derive(Clone, Copy)]
+pub(super) struct EnteredName {
+    pub(super) length: usize,
+    pub(super) id: NameId,
+    pub(super) state: GuideState,
 }
 
 impl SoughtNames {
     /// `None` if there are too many names to seek at once.
     pub(crate) fn new(names: &[&str], is_any_depth: bool) -> Option<Self> {
         let sought = || names.iter().map(|name| SoughtName::new(name.as_bytes())).collect();
-        (1..=MOST_SOUGHT_NAMES).contains(&names.len()).then(|| Self { names: sought(), is_any_depth })
+        (1..=MOST_SOUGHT_NAMES).contains(&names.len()).then(|| Self {
+            names: sought(),
+            is_any_depth,
+            entered: Default::default(),
+        })
     }
 }

@@ -81,6 +81,14 @@ impl<'d, O: ExtractionObserver> FieldWriter<'_, 'd, '_, O> {
                     writer.empty_member(&self.keys.table[pair.field.key]);
                     Ok(())
                 }
+                // This is the usual case, which the next arm would reach only by way of several conversions.
+                AtMostOne::One(FieldValue::JsonSafeText(text))
+                    if pair.field.conversion.value_type == ValueType::String =>
+                {
+                    self.observer.value(pair.field.number, text);
+                    write_scalar(self.keys, pair.field.key, Scalar::JsonSafeText(text), writer);
+                    Ok(())
+                }
                 AtMostOne::One(value) => self.write_one_value(pair.field, &value, writer),
                 AtMostOne::Unknown => self.write_member(pair.field.key, pair, &[node], writer),
             },
@@ -134,10 +142,7 @@ impl<'d, O: ExtractionObserver> FieldWriter<'_, 'd, '_, O> {
         match field.conversion.convert(value, &text, &mut self.memory.scratch) {
             None => return Err(refusal(field, key, &text)),
             Some(Scalar::Null) => writer.empty_member(key),
-            Some(scalar) => {
-                writer.member(key, scalar);
-                self.keys.note(field.key, KeyUsage::Present);
-            }
+            Some(scalar) => write_scalar(self.keys, field.key, scalar, writer),
         }
         Ok(())
     }
@@ -185,6 +190,13 @@ impl<'d, O: ExtractionObserver> FieldWriter<'_, 'd, '_, O> {
         self.evaluation.give_back(nodes);
         Ok(())
     }
+}
+
+/// Writes a key with one value, which is not null.
+#[inline(always)]
+fn write_scalar(keys: &mut KeyTracker<'_>, key: KeyId, value: Scalar<'_>, writer: &mut impl RowWriter) {
+    writer.member(&keys.table[key], value);
+    keys.note(key, KeyUsage::Present);
 }
 
 /// Calls `each` with the values that the program gives for the node: their text, or their markup if the field asks.

@@ -215,8 +215,14 @@ impl<'d> Trees<'d> {
     }
 
     /// Sorts `nodes[first..]` into document order, and keeps one copy of each.
-    #[inline]
+    #[inline(always)]
     pub(super) fn sort(&self, nodes: &mut Vec<NodeRef>, first: usize) {
+        if nodes.len() > first + 1 {
+            self.sort_several(nodes, first);
+        }
+    }
+
+    fn sort_several(&self, nodes: &mut Vec<NodeRef>, first: usize) {
         if nodes[first..].is_sorted_by(|a, b| a.tree == b.tree && a.id < b.id) {
             return;
         }

@@ -108,7 +108,7 @@ pub(super) fn find_extent<S: Simd>(
             match seek(simd, bytes, at, TagName { text: &bytes[start + 1..], length: name.len() }, &[]) {
                 FoundTag::End(end) if open.pop() => return Extent::Closed(end),
                 FoundTag::End(end) => at = end,
-                FoundTag::Start(tag) | FoundTag::Namesake(tag) => break tag,
+                FoundTag::Start(tag, _) | FoundTag::Namesake(tag) => break tag,
                 FoundTag::Interrupted(at) => return Extent::Interrupted(at),
                 FoundTag::Unfinished => return Extent::Unfinished { has_namesake_inside },
             }

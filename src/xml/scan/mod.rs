@@ -39,7 +39,5 @@ pub(crate) use json::{JsonBuffer, ValueEnd, copy_as_json, copy_if_plain, escape_
 pub(super) use markup::is_ordinary_markup;
 pub(crate) use markup::{TagEnd, leaf_run_end, name_at, special_markup_end, starts_document, tag_end};
 pub(crate) use probe::{Probe, ProbeAnchor};
-pub(super) use seek::{
-    FoundTag, SoughtName, TagName, has_any_name, has_name, is_at_same_depth, seek, starts_with_name,
-};
+pub(super) use seek::{FoundTag, SoughtName, TagName, has_name, is_at_same_depth, seek, starts_with_name, which_name};
 pub(super) use value::{TextRun, decode_simple, run_until, value_end};

@@ -73,23 +73,24 @@ pub(crate) fn starts_with_name<S: Simd>(simd: S, bytes: &[u8], at: usize, name: 
     same as usize >= name.length || same as usize == NAME_VECTOR && bytes[at..].starts_with(&name.text[..name.length])
 }
 
-/// Whether the name at `at` is one of these.
+/// The index of the name at `at` among these.
 #[inline(always)]
-pub(crate) fn has_any_name<S: Simd>(simd: S, bytes: &[u8], at: usize, names: &[SoughtName]) -> bool {
+pub(crate) fn which_name<S: Simd>(simd: S, bytes: &[u8], at: usize, names: &[SoughtName]) -> Option<usize> {
+    let first = *bytes.get(at)?;
     // A closure might not be inlined, and would then be compiled without the vector instructions.
-    for SoughtName { padded, length, ends } in names {
-        if bytes.get(at) == Some(&ends.first) && has_name(simd, bytes, at, TagName { text: padded, length: *length }) {
-            return true;
+    for (index, SoughtName { padded, length, ends }) in names.iter().enumerate() {
+        if first == ends.first && has_name(simd, bytes, at, TagName { text: padded, length: *length }) {
+            return Some(index);
         }
     }
-    false
+    None
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum FoundTag {
-    /// The offset of the `<` of a start tag that is wanted.
-    Start(usize),
-    /// The same for one that only has the element's own name.
+    /// The offset of the `<` of a start tag that is wanted, and the index of its name if that was sought.
+    Start(usize, Option<usize>),
+    /// The offset of a start tag that only has the element's own name.
     Namesake(usize),
     /// The offset after an end tag of the element's own name.
     End(usize),
@@ -128,7 +129,7 @@ pub(crate) fn seek<S: Simd>(simd: S, bytes: &[u8], mut at: usize, own: TagName<'
                         None => FoundTag::Unfinished,
                     };
                 }
-                if has_any_name(simd, bytes, here + 1, others) {
+                if which_name(simd, bytes, here + 1, others).is_some() {
                     return FoundTag::Unfinished;
                 }
             } else if matches!(bytes[here + 1], b'!' | b'?') {
@@ -138,8 +139,8 @@ pub(crate) fn seek<S: Simd>(simd: S, bytes: &[u8], mut at: usize, own: TagName<'
                 let Some(end) = special_markup_end(bytes, here) else { return FoundTag::Unfinished };
                 at = end;
                 continue 'blocks;
-            } else if has_any_name(simd, bytes, here + 1, others) {
-                return FoundTag::Start(here);
+            } else if let Some(index) = which_name(simd, bytes, here + 1, others) {
+                return FoundTag::Start(here, Some(index));
             } else if has_name(simd, bytes, here + 1, own) {
                 return FoundTag::Namesake(here);
             }

@@ -136,12 +136,12 @@ fn tags_of_several_names() {
     let plain = |bytes: &[u8], own: &[u8], sought: &[&str]| {
         let mut at = 0;
         while at < bytes.len() {
-            let is_sought = |at: usize| sought.iter().any(|name| name.as_bytes() == name_at(bytes, at));
+            let index = |at: usize| sought.iter().position(|name| name.as_bytes() == name_at(bytes, at));
             at = match &bytes[at..] {
                 [b'<', b'!', ..] => special_markup_end(bytes, at).unwrap(),
                 [b'<', b'/', ..] if name_at(bytes, at + 2) == own => return FoundTag::End(at + own.len() + 3),
-                [b'<', b'/', ..] if is_sought(at + 2) => break,
-                [b'<', ..] if is_sought(at + 1) => return FoundTag::Start(at),
+                [b'<', b'/', ..] if index(at + 2).is_some() => break,
+                [b'<', ..] if index(at + 1).is_some() => return FoundTag::Start(at, index(at + 1)),
                 [b'<', ..] if name_at(bytes, at + 1) == own => return FoundTag::Namesake(at),
                 _ => at + 1,
             };
