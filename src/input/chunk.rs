@@ -161,7 +161,8 @@ impl Chunk {
         at
     }
 
-    fn release(&self, range: Range<usize>) {
+    /// Gives back the mapped pages in this range.
+    pub(crate) fn release(&self, range: Range<usize>) {
         if let ChunkBytes::Mapped(map) = &self.bytes {
             mapped::release(map, range);
         }

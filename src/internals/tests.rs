@@ -244,6 +244,32 @@ fn an_ancestor_is_looked_through_only_if_a_row_climbs_to_it() {
     }
 }
 
+#[test]
+fn a_look_ahead_stops_only_after_the_last_element_that_it_wants() {
+    let offers = format!("<offers>{}</offers>", "<offer/>".repeat(40));
+    let shop = |last: &str| format!("<shop><name>A</name>{offers}{last}</shop>");
+    let named = |field: &str| Job::default().with_xpath("/r/shop/offers/offer".into()).with_field("names", field);
+    let cases = [
+        (shop("<names/><!-- name -->"), "count(/r/shop/name)", 1),
+        (shop("<name\n/>"), "count(../../name)", 2),
+        (shop("") + "<shop/>", "count(/r/shop[not(name)])", 1),
+        (shop("<q:name xmlns:q='u'/>"), "count(../../p:name)", 1),
+        (shop("<other id='1'/>"), "count(//@id)", 1),
+    ];
+    for (inside, field, count) in cases {
+        let text = format!("<r xmlns:p='u' p:k=''>{inside}</r>");
+        let (rows, _) = ReadMode::fast(1).run(text.as_bytes(), &named(field)).unwrap();
+        assert_eq!(rows, format!("{{\"names\":{count}}}\n").repeat(40), "{field}");
+    }
+
+    // A file that is cut off may have lost a name, so none of its rows may be kept.
+    let cut_off = format!("<r><shop>{offers}<na");
+    for skip in [false, true] {
+        let outcome = ReadMode { skip, ..ReadMode::fast(1) }.run(cut_off.as_bytes(), &named("../../name"));
+        assert_eq!(outcome.map(|(rows, _)| rows).unwrap_or_default(), "");
+    }
+}
+
 /// Asserts that each key has one type, and counts the strings.
 fn check_types(value: &Value, path: String, types: &mut HashMap<String, std::mem::Discriminant<Value>>) {
     if !value.is_null() {

@@ -5,7 +5,6 @@
 //! whose row looks into it makes its digest. The other workers wait for that one.
 
 use std::ops::Range;
-use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use super::look_ahead::{LookAhead, NotOpened};
@@ -16,16 +15,16 @@ use crate::query::{Evaluator, MakeDigest};
 use crate::xml::scan::name_at;
 
 impl FileSplitter<'_, '_, '_> {
-    /// A way to look ahead later through the large element whose start tag lies at `tag`. There is none if the rest of
-    /// the text is not at hand, if a fault must only set the file aside, or if the digest is to be saved for a piece.
+    /// A way to look ahead later through the large element whose start tag lies at `tag`. There is none if the digest
+    /// is to be saved for a piece.
     pub(super) fn deferred_look_ahead(&self, tag: Range<usize>) -> Option<MakeDigest> {
         let settings = self.pass.settings;
-        if !self.is_last_chunk || settings.skip || settings.piece_bytes.is_some() {
+        if !self.may_trust_rest_of_file() || settings.piece_bytes.is_some() {
             return None;
         }
         let (settings, chunk, outer) = (settings.clone(), self.chunk.clone(), self.scope.clone());
         let meanings = self.prefixes.meanings.clone();
-        let asked_depths = Arc::clone(&self.splitter.asked_depths);
+        let (asked_depths, last_tags) = (self.splitter.asked_depths.clone(), self.last_tags.clone());
         Some(Box::new(move |program| {
             asked_depths[outer.depth].store(true, Relaxed);
             let look_ahead = LookAhead {
@@ -38,6 +37,7 @@ impl FileSplitter<'_, '_, '_> {
                 meanings: &meanings,
                 are_meanings_final: true,
                 large_sizes: &mut Default::default(),
+                last_tags: Some(&last_tags),
             };
             look_ahead.digest(tag.clone()).map_err(|why| match why {
                 NotOpened::Bad(fault) => chunk.error(fault),

@@ -5,12 +5,14 @@
 //! `/shop[open="yes"]/offer` with the field `../name`, that is the first `<open>yes</open>` and every `<name>`. The
 //! offers are only jumped over. If nothing but the start tag is needed, nothing else is looked at.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
 use std::sync::Arc;
 
 use foldhash::HashMap;
 use memchr::{memchr, memmem};
 
+use super::last_tags::LastTags;
 use crate::diagnostics::Fault;
 use crate::input::Chunk;
 use crate::pipeline::batch::ItemKind;
@@ -65,6 +67,8 @@ pub(super) struct LookAhead<'l, 's> {
     pub(super) are_meanings_final: bool,
     /// It adds the sizes of the large elements that it jumps over, by where they start in the file.
     pub(super) large_sizes: &'l mut HashMap<u64, usize>,
+    /// With these, it may stop before the element's end.
+    pub(super) last_tags: Option<&'l LastTags>,
 }
 
 /// The element whose children are being looked at.
@@ -76,7 +80,23 @@ struct DigestedElement {
     wants: DigestWants,
     /// Where the name of the last child that was not wanted stands. Most children have the same name.
     unwanted_name: Range<usize>,
+    /// The names that the look ahead wants after this element's end. `None` if it wants more than names can tell.
+    names_wanted_later: Option<BTreeSet<String>>,
 }
+
+impl DigestedElement {
+    fn new(bindings: Bindings, depth: usize, wants: DigestWants) -> Self {
+        Self { bindings, depth, wants, unwanted_name: 0..0, names_wanted_later: Some(BTreeSet::new()) }
+    }
+
+    /// The names that are wanted from here on, inside the element or after it.
+    fn wanted_names(&self, program: &Program) -> Option<BTreeSet<String>> {
+        Some(&self.wants.element_names(program)? | self.names_wanted_later.as_ref()?)
+    }
+}
+
+/// What [`LookAhead::children`] gives for an offset if the rest of the file holds nothing that is wanted.
+const NOTHING_FOLLOWS: usize = usize::MAX;
 
 /// How far the children of an element are read.
 #[derive(Clone, Copy, PartialEq)]
@@ -151,7 +171,7 @@ impl<'s> LookAhead<'_, 's> {
             if !self.are_meanings_final {
                 return Err(NotOpened::PrefixesUnknown);
             }
-            let mut document = DigestedElement { bindings: Bindings::new(), depth: 0, wants, unwanted_name: 0..0 };
+            let mut document = DigestedElement::new(Bindings::new(), 0, wants);
             self.child_element(root, &mut document, &mut digest)?;
         }
         self.finish(digest, None, &outer.context, root)
@@ -215,7 +235,7 @@ impl<'s> LookAhead<'_, 's> {
             (open(tag, order), bindings_at(&view.tree, view.names, 0, around))
         });
         let (plan, bindings) = read.map_err(NotOpened::Bad)?;
-        Ok(DigestedElement { bindings, depth: depth + 1, wants: wants_of(plan)?, unwanted_name: 0..0 })
+        Ok(DigestedElement::new(bindings, depth + 1, wants_of(plan)?))
     }
 
     /// Goes through the content of the element at `start`, from `at` on, and gives the offset where it stops.
@@ -234,7 +254,13 @@ impl<'s> LookAhead<'_, 's> {
         if !parent.wants.is_empty() && !self.are_meanings_final {
             return Err(NotOpened::PrefixesUnknown);
         }
+        let mut bound = None;
         while until == ReadUntil::EndTag || !parent.wants.is_empty() {
+            // Most look aheads are over before a search could pay.
+            let is_long = at - start > self.settings.sizes.long_run;
+            if at == NOTHING_FOLLOWS || is_long && at >= *bound.get_or_insert_with(|| self.end_of_wanted(parent, at)) {
+                return Ok(NOTHING_FOLLOWS);
+            }
             at = match &bytes[at..] {
                 [] | [b'<'] => return Err(NotOpened::Unfinished),
                 [b'<', b'/', ..] => {
@@ -260,9 +286,16 @@ impl<'s> LookAhead<'_, 's> {
             if digest.bytes() > limits.record_bytes {
                 return Err(NotOpened::Bad(limits.too_much_needed(start, digest.latest_cause())));
             }
-            released = chunk.release_since(released, at);
+            released = chunk.release_since(released, at.min(bytes.len()));
         }
         Ok(at)
+    }
+
+    /// An offset after which nothing is wanted, when the look ahead has come to `at` inside `element`.
+    fn end_of_wanted(&self, element: &DigestedElement, at: usize) -> usize {
+        let last_tags = self.last_tags.filter(|_| self.outer.dtd.adds_no_nodes());
+        let sought = last_tags.zip(element.wanted_names(self.program));
+        sought.map_or(usize::MAX, |(last_tags, names)| last_tags.bound(names, self.chunk, at, self.settings))
     }
 
     /// Adds what is wanted of the element at `at`, and gives the offset after it.
@@ -334,6 +367,9 @@ impl<'s> LookAhead<'_, 's> {
         let mut child = self.read_start_tag(at..end, &parent.bindings, parent.depth, open)?;
         // Nothing follows the root element, so its end need not be found.
         let until = if parent.depth == 0 { ReadUntil::NothingIsWanted } else { ReadUntil::EndTag };
+        if until == ReadUntil::EndTag {
+            child.names_wanted_later = parent.wanted_names(self.program);
+        }
         let after = self.children(at, end, &mut child, until, digest)?;
         digest.close();
         Ok(after)

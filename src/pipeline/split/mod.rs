@@ -24,6 +24,7 @@
 //! | file | job |
 //! | --- | --- |
 //! | `prefix_search` | finding the first uses of the query's prefixes in a stretch of text |
+//! | `last_tags` | finding the last element of some names, where a look ahead can stop |
 //! | `look_ahead` | reading ahead through a large element, for what its records need of it |
 //! | `state` | what the splitter knows, and how it gathers items into parts |
 //! | `set_aside` | failing at damaged text, or making a bad item of it |
@@ -40,6 +41,7 @@
 
 mod deferred;
 mod elements;
+mod last_tags;
 mod look_ahead;
 mod main_loop;
 mod opening;

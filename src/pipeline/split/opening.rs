@@ -78,6 +78,7 @@ impl FileSplitter<'_, '_, '_> {
         are_meanings_final: bool,
         deferred: Option<MakeDigest>,
     ) -> Result<AncestorContext, NotOpened> {
+        let last_tags = self.may_trust_rest_of_file().then_some(&*self.last_tags);
         let look_ahead = LookAhead {
             program: self.pass.program,
             settings: self.pass.settings,
@@ -88,6 +89,7 @@ impl FileSplitter<'_, '_, '_> {
             meanings: &self.prefixes.meanings,
             are_meanings_final,
             large_sizes: &mut self.large_sizes,
+            last_tags,
         };
         look_ahead.context_inside(self.at..tag_end, deferred)
     }

@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use crossbeam_channel::Receiver;
 
+use super::last_tags::LastTags;
 use super::look_ahead::DEEPEST_SCOPE;
 use super::prefix_search::PrefixSearch;
 use crate::diagnostics::{Error, Place, Repair, RepairCount, Repairs, Result};
@@ -191,6 +192,7 @@ pub(super) struct FileSplitter<'f, 's, 'r> {
     pub(super) unclosed: foldhash::HashMap<u64, u64>,
     /// The sizes of the large elements that looking ahead has jumped over, by where they start. They save further scans.
     pub(super) large_sizes: foldhash::HashMap<u64, usize>,
+    pub(super) last_tags: Arc<LastTags>,
 }
 
 impl<'f, 's, 'r> FileSplitter<'f, 's, 'r> {
@@ -224,6 +226,7 @@ impl<'f, 's, 'r> FileSplitter<'f, 's, 'r> {
             needed_whole: None,
             unclosed: foldhash::HashMap::default(),
             large_sizes: foldhash::HashMap::default(),
+            last_tags: Arc::default(),
         }
     }
 
@@ -231,6 +234,12 @@ impl<'f, 's, 'r> FileSplitter<'f, 's, 'r> {
     #[inline(always)]
     pub(super) fn file_offset(&self) -> u64 {
         self.chunk.offset(self.at)
+    }
+
+    /// Whether an element may be opened without looking for its end, although its records may need what comes last in it.
+    /// All the text must be at hand, and the run must fail if that is cut off, since the rows may be wrong then.
+    pub(super) fn may_trust_rest_of_file(&self) -> bool {
+        self.is_last_chunk && !self.pass.settings.skip
     }
 
     pub(super) fn notes(&self) -> &ScopeNotes {

@@ -4,13 +4,14 @@
 //! those that can, and hands them to the [`DigestBuilder`], which copies only the nodes that some need asks for. The
 //! splitter stops as soon as nothing more is wanted: `/r[state="open"]/item` is settled by the first such `state`.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::context::AncestorContext;
 use super::digest::{Digest, DigestDraft, MakeDigest};
 use super::evaluation::{Evaluation, Evaluator};
 use super::trees::{NodeRef, RecordPlace};
-use crate::query::compile::{Need, NeedId, NeedRole, Program, Reads};
+use crate::query::compile::{Need, NeedId, NeedRole, NodeTest, Program, Reads, TestedKind};
 use crate::xml::{Bindings, Names, Tree, TreeNode, TreeNodeKind, is_space};
 
 /// What is still wanted of one element's children.
@@ -48,6 +49,14 @@ impl DigestWants {
         let occurs = |name: &str| memchr::memmem::find(text, name.as_bytes()).is_some();
         self.text_bytes > 0
             || self.needs.iter().any(|&need| program.names.local(&program.needs[need].test).is_none_or(occurs))
+    }
+
+    /// The local names of the elements that are wanted. `None` if anything else is.
+    pub(crate) fn element_names(&self, program: &Program) -> Option<BTreeSet<String>> {
+        let name =
+            |test: &NodeTest| program.names.local(test).filter(|_| test.kind == TestedKind::Element).map(str::to_owned);
+        let names = self.needs.iter().map(|&need| name(&program.needs[need].test));
+        (self.text_bytes == 0).then(|| names.collect())?
     }
 
     /// Whether the text and the comments between the children matter.
