@@ -196,3 +196,14 @@ fn text_and_comments_can_be_rows() {
         [json!({"#text": "a & b"}), json!({"i": "x"}), json!({"#comment": "c"}), json!({"do": "it"})]
     );
 }
+
+#[test]
+fn a_large_file_that_is_cut_off_before_its_keys_gives_no_row_even_to_a_pipe() {
+    let offers = format!("<offer in='1'>{}</offer>", "text ".repeat(4)).repeat(700_000);
+    let scratch = Scratch::with("shop.xml", format!("<shop>{offers}<categ"));
+    for query in ["//offer", "/shop/offer"] {
+        let field = "in=../category[@id = current()/@in]";
+        let outcome = scratch.run(&["--query", query, "--field", field, "--field", "text=.", "shop.xml"]);
+        assert_eq!(outcome.says(2, &["<shop>", "is not closed"]).out.len(), 0);
+    }
+}

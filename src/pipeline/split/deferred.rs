@@ -7,6 +7,8 @@
 use std::ops::Range;
 use std::sync::atomic::Ordering::Relaxed;
 
+use memchr::memmem;
+
 use super::look_ahead::{LookAhead, NotOpened};
 use super::state::FileSplitter;
 use crate::diagnostics::Fault;
@@ -14,7 +16,22 @@ use crate::pipeline::reader::RecordReader;
 use crate::query::{Evaluator, MakeDigest};
 use crate::xml::scan::name_at;
 
+/// The root's end tag is sought in so many bytes at the end of the file.
+const TAIL_BYTES: usize = 4 << 10;
+
 impl FileSplitter<'_, '_, '_> {
+    /// Whether the element at `self.at` may be opened without going to its end, although its rows may need what comes
+    /// last in it. They could be wrong if the file is cut off. So it must look whole, and a fault must end the run.
+    pub(super) fn may_trust_rest_of_file(&self) -> bool {
+        let bytes = self.chunk.bytes();
+        let ends_root = || {
+            let root = self.scope.lineage().get(1).map_or(name_at(bytes, self.at + 1), |root| root.name.as_bytes());
+            let tail = &bytes[bytes.len().saturating_sub(TAIL_BYTES)..];
+            memmem::rfind_iter(tail, "</").any(|at| name_at(tail, at + "</".len()) == root)
+        };
+        self.is_last_chunk && !self.pass.settings.skip && ends_root()
+    }
+
     /// A way to look ahead later through the large element whose start tag lies at `tag`. There is none if the digest
     /// is to be saved for a piece.
     pub(super) fn deferred_look_ahead(&self, tag: Range<usize>) -> Option<MakeDigest> {

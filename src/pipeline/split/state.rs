@@ -236,12 +236,6 @@ impl<'f, 's, 'r> FileSplitter<'f, 's, 'r> {
         self.chunk.offset(self.at)
     }
 
-    /// Whether an element may be opened without looking for its end, although its records may need what comes last in it.
-    /// All the text must be at hand, and the run must fail if that is cut off, since the rows may be wrong then.
-    pub(super) fn may_trust_rest_of_file(&self) -> bool {
-        self.is_last_chunk && !self.pass.settings.skip
-    }
-
     pub(super) fn notes(&self) -> &ScopeNotes {
         &self.scope_notes[self.scope_notes.len() - 1]
     }
