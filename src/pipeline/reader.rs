@@ -181,6 +181,7 @@ impl<'r> RecordReader<'r> {
             };
             if let Err(fault) = outcome {
                 self.repairs.clear();
+                // A digest that could not be made may be what has caused the fault.
                 part.scope.context.check_digests()?;
                 let error = part.chunk.error(fault.shifted_by(item.range.start));
                 if !self.settings.skip {

@@ -126,6 +126,7 @@ impl<'a> FastReader<'a, '_> {
         let mut open =
             ElementInProgress { node: 0, state, name_start: 0, name_end: 0, open_namesakes: 0, is_walked: true };
         let mut at = self.span.start;
+        // If the tag at `at` was found by seeking, this tells which of the sought names it has.
         let mut sought_index = None;
         loop {
             // First, take the start tag at `at`.

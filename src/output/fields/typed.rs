@@ -17,8 +17,8 @@ pub(super) struct Conversion {
 }
 
 impl Conversion {
-    /// The value in the wanted type, or `None` if it has no such form. `text` is the value's own. `scratch` is room for
-    /// one that must be spelled differently.
+    /// The value in the wanted type, or `None` if it has no such form. `text` is `value.as_text()`, and `scratch` is
+    /// room for a value that must be spelled differently.
     #[inline(always)]
     pub(super) fn convert<'a>(
         &self,

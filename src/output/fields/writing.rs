@@ -76,33 +76,36 @@ impl<'d, O: ExtractionObserver> FieldWriter<'_, 'd, '_, O> {
         writer: &mut impl ByteWriter,
     ) -> Result<(), BadField> {
         match &pair.field.kind {
-            FieldKind::Value => match self.single_value(pair, node) {
-                AtMostOne::Nothing => {
-                    writer.empty_member(&self.keys.table[pair.field.key]);
-                    Ok(())
-                }
-                // This is the usual case, which the next arm would reach only by way of several conversions.
-                AtMostOne::One(FieldValue::JsonSafeText(text))
-                    if pair.field.conversion.value_type == ValueType::String =>
-                {
-                    self.observer.value(pair.field.number, text);
-                    write_scalar(self.keys, pair.field.key, Scalar::JsonSafeText(text), writer);
-                    Ok(())
-                }
-                AtMostOne::One(value) => self.write_one_value(pair.field, &value, writer),
-                AtMostOne::Unknown => self.write_member(pair.field.key, pair, &[node], writer),
-            },
+            FieldKind::Value => self.write_value_field(pair, node, writer),
             FieldKind::Objects(inner) => self.write_objects(pair, inner, node, writer),
             FieldKind::Keyed { .. } => self.write_keyed(pair, node, writer),
         }
     }
 
+    /// Does what [`Self::write_member`] does, with shortcuts for a field that has at most one value.
     #[inline(always)]
-    fn single_value(&mut self, pair: FieldAndProgram<'_, 'd>, node: NodeRef) -> AtMostOne<FieldValue<'d>> {
-        match pair.field.conversion.value_type {
+    fn write_value_field(
+        &mut self,
+        pair: FieldAndProgram<'_, 'd>,
+        node: NodeRef,
+        writer: &mut impl RowWriter,
+    ) -> Result<(), BadField> {
+        let field = pair.field;
+        let found = match field.conversion.value_type {
             ValueType::Xml => AtMostOne::Unknown,
             _ => self.evaluation.single_field_value(pair.program, node),
+        };
+        match found {
+            AtMostOne::Nothing => writer.empty_member(&self.keys.table[field.key]),
+            // This is the usual case, which the next arm would reach only by way of several conversions.
+            AtMostOne::One(FieldValue::JsonSafeText(text)) if field.conversion.value_type == ValueType::String => {
+                self.observer.value(field.number, text);
+                write_scalar(self.keys, field.key, Scalar::JsonSafeText(text), writer);
+            }
+            AtMostOne::One(value) => self.write_one_value(field, &value, writer)?,
+            AtMostOne::Unknown => self.write_member(field.key, pair, &[node], writer)?,
         }
+        Ok(())
     }
 
     /// Writes one key, with the values that the program gives for each of the nodes.

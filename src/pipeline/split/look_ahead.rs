@@ -4,6 +4,9 @@
 //! So the splitter first goes through the children, and makes a digest of what the program needs of them. For
 //! `/shop[open="yes"]/offer` with the field `../name`, that is the first `<open>yes</open>` and every `<name>`. The
 //! offers are only jumped over. If nothing but the start tag is needed, nothing else is looked at.
+//!
+//! Only one thread can do this, so it is done as little as possible: `deferred` puts it off if perhaps no row needs it,
+//! and `last_tags` tells where it can stop.
 
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -67,7 +70,7 @@ pub(super) struct LookAhead<'l, 's> {
     pub(super) are_meanings_final: bool,
     /// It adds the sizes of the large elements that it jumps over, by where they start in the file.
     pub(super) large_sizes: &'l mut HashMap<u64, usize>,
-    /// With these, it may stop before the element's end.
+    /// If they are given, it stops where the rest of the file has none of the wanted names.
     pub(super) last_tags: Option<&'l LastTags>,
 }
 
@@ -95,7 +98,7 @@ impl DigestedElement {
     }
 }
 
-/// What [`LookAhead::children`] gives for an offset if the rest of the file holds nothing that is wanted.
+/// It stands for an offset where the look ahead has stopped early, since the rest of the file holds nothing wanted.
 const NOTHING_FOLLOWS: usize = usize::MAX;
 
 /// How far the children of an element are read.
@@ -238,7 +241,8 @@ impl<'s> LookAhead<'_, 's> {
         Ok(DigestedElement::new(bindings, depth + 1, wants_of(plan)?))
     }
 
-    /// Goes through the content of the element at `start`, from `at` on, and gives the offset where it stops.
+    /// Goes through the content of the element at `start`, from `at` on, and gives the offset where it stops, or
+    /// [`NOTHING_FOLLOWS`].
     fn children(
         &mut self,
         start: usize,
@@ -298,7 +302,7 @@ impl<'s> LookAhead<'_, 's> {
         sought.map_or(usize::MAX, |(last_tags, names)| last_tags.bound(names, self.chunk, at, self.settings))
     }
 
-    /// Adds what is wanted of the element at `at`, and gives the offset after it.
+    /// Adds what is wanted of the element at `at`, and gives the offset after it, or [`NOTHING_FOLLOWS`].
     fn child_element(
         &mut self,
         at: usize,
@@ -354,7 +358,7 @@ impl<'s> LookAhead<'_, 's> {
         }
     }
 
-    /// Goes through a large child in the same way, and gives the offset after it.
+    /// Goes through a large child in the same way, and gives what [`Self::children`] does.
     fn large_child(
         &mut self,
         at: usize,

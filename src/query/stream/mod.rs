@@ -14,7 +14,7 @@
 //!
 //! | file | job |
 //! | --- | --- |
-//! | `digest`, `context` | a digest; all that a record knows of the elements around it |
+//! | `digest`, `context` | a digest, which may be made only when it is first looked into; all that a record knows of the elements around it |
 //! | `trees`, `lists` | moving between nodes; the lists and indexes that keep a join or a sibling step linear |
 //! | `evaluation` | the state of one record's evaluation, which `follow`, `lookup`, `single` and `rows` work on |
 //! | `digest_builder` | making a digest |

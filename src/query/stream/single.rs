@@ -66,7 +66,7 @@ impl Evaluation<'_> {
         AtMostOne::One(node)
     }
 
-    /// `None` is giving up too.
+    /// Here `None` is another way of giving up.
     #[inline(never)]
     fn single_in_list(&self, lookup: &Lookup, anchor: NodeRef, current: Option<NodeRef>) -> Option<AtMostOne<NodeRef>> {
         if lookup.region != Region::Below || !lookup.filters.positional.is_empty() {
