@@ -164,7 +164,7 @@ impl<'p> DigestBuilder<'p> {
 
     /// Copies what is wanted of a child, which is the record of `child`. What that settles is struck from `wants`.
     pub(crate) fn add_child<'d>(&mut self, child: &mut Evaluation<'d>, wants: &mut DigestWants) {
-        let needs = &child.program.needs;
+        let needs = &child.trees.program.needs;
         let above = child.trees.above_record();
         self.stack.clear();
         wants.needs.retain(|&need| {

@@ -49,7 +49,6 @@ pub(super) enum HiddenSpaceRule {
 }
 
 pub(crate) struct Evaluation<'d> {
-    pub(super) program: &'d Program,
     pub(super) trees: Trees<'d>,
     pub(super) memory: &'d mut EvaluatorMemory,
     pub(super) hidden_space_rule: HiddenSpaceRule,
@@ -76,12 +75,7 @@ impl<'p> Evaluator<'p> {
         let uris = if self.program.uses_namespaces { resolve(tree.nodes, names, place.around) } else { Vec::new() };
         let record = TreeView { tree: *tree, names, around: place.around };
         let trees = Trees { program: self.program, record, classes, uris, place };
-        Evaluation {
-            program: self.program,
-            trees,
-            memory: &mut self.memory,
-            hidden_space_rule: HiddenSpaceRule::NotLookedFor,
-        }
+        Evaluation { trees, memory: &mut self.memory, hidden_space_rule: HiddenSpaceRule::NotLookedFor }
     }
 }
 

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use super::evaluation::{Evaluation, SearchedStretch};
-use super::single::AtMostOne;
+use super::single::{AtMostOne, single_start};
 use super::trees::NodeRef;
 use crate::query::compile::{CompiledPath, CompiledStart, CompiledStep, Hop, PassingPositions, StepFilters};
 use crate::query::meaning::{Focus, NodeSource, NumberRange, Operations, TextFunctions};
@@ -40,12 +40,9 @@ impl<'d> Evaluation<'d> {
         nodes: &mut Vec<NodeRef>,
     ) {
         let first = nodes.len();
-        let from = match path.start {
-            CompiledStart::Context => Some(focus.node),
-            CompiledStart::Current => Some(focus.current.unwrap_or(focus.node)),
-            _ => None,
-        };
-        if let (Some(from), [Hop::Step(step @ CompiledStep { axis: Axis::Child, .. })]) = (from, path.hops.as_slice()) {
+        if let [Hop::Step(step @ CompiledStep { axis: Axis::Child, .. })] = path.hops.as_slice()
+            && let Some(from) = single_start(&path.start, focus)
+        {
             return self.children(step, from, focus.current, demand, nodes);
         }
         self.start(&path.start, focus, nodes);
@@ -55,9 +52,9 @@ impl<'d> Evaluation<'d> {
     pub(super) fn start(&mut self, start: &'d CompiledStart, focus: &Focus<'_, NodeRef>, nodes: &mut Vec<NodeRef>) {
         let first = nodes.len();
         match start {
-            CompiledStart::Context => nodes.push(focus.node),
-            CompiledStart::Root => nodes.push(NodeRef::DOCUMENT),
-            CompiledStart::Current => nodes.push(focus.current.unwrap_or(focus.node)),
+            CompiledStart::Context | CompiledStart::Root | CompiledStart::Current => {
+                nodes.extend(single_start(start, focus))
+            }
             CompiledStart::Group { paths, filters } => {
                 paths.iter().for_each(|path| self.follow(path, focus, Demand::All, nodes));
                 self.trees.sort(nodes, first);

@@ -46,10 +46,10 @@ impl<'d> Evaluation<'d> {
         let legs = &self.trees.place.context.legs;
         for live in legs {
             let first = rows.len();
-            let mut leg = self.program.leg(live.leg);
+            let mut leg = self.trees.program.leg(live.leg);
             self.enter_record(live, leg, rows);
             while let Some(next) = leg.next.filter(|_| rows.len() > first) {
-                leg = self.program.leg(next);
+                leg = self.trees.program.leg(next);
                 self.hop_on(&leg.path.hops, None, Demand::All, rows, first);
             }
         }
@@ -63,7 +63,7 @@ impl<'d> Evaluation<'d> {
             rows.splice(..1, roots.map(|id| NodeRef::DOCUMENT.to(id)));
             self.trees.sort(rows, 0);
         }
-        if self.program.uses_leaves {
+        if self.trees.program.uses_leaves {
             rows.retain(|&row| !self.is_blank_text(row));
         }
     }
@@ -98,7 +98,7 @@ impl<'d> Evaluation<'d> {
     #[inline]
     fn is_on_leg(&mut self, live: &LiveLeg, node: NodeRef) -> bool {
         let found = self.trees.get(node);
-        match &self.program.leg(live.leg).entry {
+        match &self.trees.program.leg(live.leg).entry {
             LegEntry::Tested(step) => {
                 self.trees.passes_below(&step.test, node, found, self.trees.classes_with(node))
                     && self.passes_leading(&step.filters, node, None)
@@ -113,7 +113,7 @@ impl<'d> Evaluation<'d> {
         let opened = NodeRef { tree, id: tree.min(1) };
         let mut legs: Vec<LiveLeg> = Vec::new();
         for live in outer {
-            let leg = self.program.leg(live.leg);
+            let leg = self.trees.program.leg(live.leg);
             let is_picked_by_document = matches!(leg.entry, LegEntry::PickedByDocument);
             let inner = match (opened == NodeRef::DOCUMENT, is_picked_by_document) {
                 (false, true) => Some(live.clone()),
@@ -134,7 +134,7 @@ impl<'d> Evaluation<'d> {
     }
 
     fn start_leg(&mut self, id: LegId, from: NodeRef) -> LiveLeg {
-        let leg = self.program.leg(id);
+        let leg = self.trees.program.leg(id);
         let picked = match &leg.entry {
             LegEntry::Tested(_) => Arc::default(),
             LegEntry::PickedByParent(path) => self.orders_on(path, from),
@@ -160,7 +160,7 @@ impl<'d> Evaluation<'d> {
     pub(crate) fn field_nodes(&mut self, field: &'d FieldProgram, row: NodeRef) -> Vec<NodeRef> {
         let CompiledExpr::Paths(paths) = &field.expr else { return Vec::new() };
         let mut nodes = self.nodes(paths, &Focus::on_row(row));
-        if self.program.uses_leaves {
+        if self.trees.program.uses_leaves {
             nodes.retain(|&node| !self.is_blank_text(node));
         }
         nodes
@@ -197,7 +197,7 @@ impl<'d> Evaluation<'d> {
         };
         match self.single_node(paths, &Focus::on_row(row)) {
             AtMostOne::Nothing => AtMostOne::Nothing,
-            AtMostOne::One(node) if self.program.uses_leaves && self.is_blank_text(node) => AtMostOne::Nothing,
+            AtMostOne::One(node) if self.trees.program.uses_leaves && self.is_blank_text(node) => AtMostOne::Nothing,
             AtMostOne::One(node) => AtMostOne::One(self.node_value(node)),
             AtMostOne::Unknown => AtMostOne::Unknown,
         }

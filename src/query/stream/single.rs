@@ -34,6 +34,17 @@ impl<T> AtMostOne<T> {
     }
 }
 
+/// The node that a path starts at. `None` for the kinds of start that may give several.
+#[inline(always)]
+pub(super) fn single_start(start: &CompiledStart, focus: &Focus<'_, NodeRef>) -> Option<NodeRef> {
+    match start {
+        CompiledStart::Context => Some(focus.node),
+        CompiledStart::Current => Some(focus.current.unwrap_or(focus.node)),
+        CompiledStart::Root => Some(NodeRef::DOCUMENT),
+        CompiledStart::Group { .. } | CompiledStart::Id { .. } => None,
+    }
+}
+
 impl Evaluation<'_> {
     #[inline(always)]
     pub(super) fn single_node(&self, paths: &[CompiledPath], focus: &Focus<'_, NodeRef>) -> AtMostOne<NodeRef> {
@@ -41,12 +52,7 @@ impl Evaluation<'_> {
         if let Some(step) = path.plain {
             return AtMostOne::of(self.trees.plain_children(focus.node, step));
         }
-        let start = match path.start {
-            CompiledStart::Context => focus.node,
-            CompiledStart::Current => focus.current.unwrap_or(focus.node),
-            CompiledStart::Root => NodeRef::DOCUMENT,
-            CompiledStart::Group { .. } | CompiledStart::Id { .. } => return AtMostOne::Unknown,
-        };
+        let Some(start) = single_start(&path.start, focus) else { return AtMostOne::Unknown };
         if path.hops.is_empty() { AtMostOne::One(start) } else { self.single_after(&path.hops, start, focus.current) }
     }
 

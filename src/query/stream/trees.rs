@@ -53,7 +53,6 @@ impl TreeView<'_> {
 }
 
 pub(super) struct Trees<'d> {
-    /// It is needed to make a digest that was put off.
     pub(super) program: &'d Program,
     pub(super) record: TreeView<'d>,
     /// By the index of a name of the record.
