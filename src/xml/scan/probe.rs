@@ -15,7 +15,7 @@
 //! White space, both quotes and `&` are all at most `'` in ASCII, so `simd_le(b'\'')` tests for them all at once.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{dispatch, u8x64};
+use fearless_simd::{dispatch, mask8x64, u8x64};
 
 use super::block::{BLOCK, SIMD_LEVEL, padded_bytes};
 use super::markup::{TagEnd, tag_end};
@@ -35,20 +35,20 @@ pub(crate) struct Probe {
     /// Its white space is normalised.
     text: Vec<u8>,
     anchor: ProbeAnchor,
-    /// The value is that of an attribute, whose name ends in this byte.
-    name_end: Option<u8>,
+    /// The value is that of an attribute with this local name. If this is empty, it may be any node's.
+    attribute: Vec<u8>,
 }
 
 impl Probe {
     /// `None` for blank text, which is everywhere.
     pub(crate) fn new(text: &str, anchor: ProbeAnchor) -> Option<Self> {
         let text = normalize(text).as_bytes().to_vec();
-        (!text.is_empty()).then_some(Self { text, anchor, name_end: None })
+        (!text.is_empty()).then_some(Self { text, anchor, attribute: Vec::new() })
     }
 
     /// Looks only in attributes of this local name, which takes less work.
     pub(crate) fn in_attribute(self, name: &str) -> Self {
-        Self { name_end: name.bytes().last().filter(|_| self.anchor != ProbeAnchor::Anywhere), ..self }
+        if self.anchor == ProbeAnchor::Anywhere { self } else { Self { attribute: name.into(), ..self } }
     }
 
     /// The first offset after `from` at which the value may start; the length of `bytes` if there is none.
@@ -58,8 +58,8 @@ impl Probe {
 
     #[inline(always)]
     pub(super) fn find_with<S: Simd>(&self, simd: S, bytes: &[u8], at: usize) -> usize {
-        match self.name_end {
-            Some(name_end) => self.find_in_attribute(simd, bytes, at, name_end),
+        match self.attribute.last() {
+            Some(&name_end) => self.find_in_attribute(simd, bytes, at, name_end),
             // Digits and the first bytes of other alphabets are everywhere, so what stands before them is tested at
             // once.
             None if self.anchor != ProbeAnchor::Anywhere && !self.text[0].is_ascii_alphabetic() => {
@@ -72,27 +72,32 @@ impl Probe {
     /// Looks for the bytes around an `=`: the name's last, a quote, and the value's first two.
     #[inline(always)]
     fn find_in_attribute<S: Simd>(&self, simd: S, bytes: &[u8], mut at: usize, name_end: u8) -> usize {
-        let name_end = u8x64::splat(simd, name_end);
-        let head = u8x64::splat(simd, self.text[0]);
+        let ends = [u8x64::splat(simd, name_end), u8x64::splat(simd, self.text[0])];
         let spare = &mut None;
         // The second byte lies between `low` and `low + span`. After a value of one byte, it may be any.
         let (low, span) = self.text.get(1).map_or((0, u8::MAX), |&byte| (byte, 0));
         let low = u8x64::splat(simd, low);
         let span = u8x64::splat(simd, span);
         while at < bytes.len() {
-            at = skip_to_equals_sign(simd, bytes, at + 1) - 1;
+            let mut rest = &bytes[at..];
+            while let Some(near) = rest.first_chunk()
+                && !attribute_candidates(simd, near, ends).any_true()
+            {
+                rest = &rest[BLOCK..];
+            }
+            at = bytes.len() - rest.len();
             let near: &[u8; BLOCK + 4] = padded_bytes(bytes, at, spare);
-            let name = load_at(simd, near, 0);
-            let first = load_at(simd, near, 3);
             let second = load_at(simd, near, 4);
-            let mut bits = (load_at(simd, near, 1).simd_eq(b'=')
-                & (name.simd_eq(name_end) | name.simd_le(b' '))
-                & (first.simd_eq(head) & ((second - low).simd_le(span) | second.simd_le(b'\''))
-                    | first.simd_le(b'\'')))
-            .to_bitmask();
+            let may_go_on =
+                (second - low).simd_le(span) | second.simd_le(b'\'') | load_at(simd, near, 3).simd_le(b'\'');
+            let mut bits = (attribute_candidates(simd, near, ends) & may_go_on).to_bitmask();
             while bits != 0 {
-                let quote = skip_space(bytes, at + 2 + bits.trailing_zeros() as usize);
-                if matches!(bytes.get(quote), Some(b'"' | b'\'')) && self.may_start_at(bytes, quote + 1) {
+                let equals_sign = at + 1 + bits.trailing_zeros() as usize;
+                let quote = skip_space(bytes, equals_sign + 1);
+                if matches!(bytes.get(quote), Some(b'"' | b'\''))
+                    && self.may_start_at(bytes, quote + 1)
+                    && bytes[..equals_sign].trim_ascii_end().ends_with(&self.attribute)
+                {
                     return quote + 1;
                 }
                 bits &= bits - 1;
@@ -195,16 +200,14 @@ impl Probe {
     }
 }
 
-/// Goes past the whole blocks from `at` on that have no `=`, as those in a long value mostly have not.
+/// The bytes that may end the attribute's name, and are followed by an `=`, a quote and the value's first byte.
 #[inline(always)]
-fn skip_to_equals_sign<S: Simd>(simd: S, bytes: &[u8], at: usize) -> usize {
-    let mut rest = &bytes[at..];
-    while let Some((block, later)) = rest.split_first_chunk::<BLOCK>()
-        && !u8x64::from_slice(simd, block).simd_eq(b'=').any_true()
-    {
-        rest = later;
-    }
-    bytes.len() - rest.len()
+fn attribute_candidates<S: Simd>(simd: S, near: &[u8; BLOCK + 4], [name_end, head]: [u8x64<S>; 2]) -> mask8x64<S> {
+    let name = load_at(simd, near, 0);
+    let first = load_at(simd, near, 3);
+    load_at(simd, near, 1).simd_eq(b'=')
+        & (name.simd_eq(name_end) | name.simd_le(b' '))
+        & (first.simd_eq(head) | first.simd_le(b'\''))
 }
 
 #[inline(always)]
