@@ -33,9 +33,12 @@ pub(crate) fn trim(text: &str) -> &str {
 #[inline]
 pub(crate) fn normalize(text: &str) -> Cow<'_, str> {
     let text = trim(text);
-    if !has_space_to_change(text.as_bytes()) {
-        return Cow::Borrowed(text);
-    }
+    if has_space_to_change(text.as_bytes()) { Cow::Owned(words_joined(text)) } else { Cow::Borrowed(text) }
+}
+
+/// It stands apart so that [`normalize`] is small enough to be inlined.
+#[inline(never)]
+fn words_joined(text: &str) -> String {
     let mut joined = String::with_capacity(text.len());
     for word in text.split([' ', '\t', '\n', '\r']).filter(|word| !word.is_empty()) {
         if !joined.is_empty() {
@@ -43,7 +46,7 @@ pub(crate) fn normalize(text: &str) -> Cow<'_, str> {
         }
         joined.push_str(word);
     }
-    Cow::Owned(joined)
+    joined
 }
 
 /// Whether a trimmed text has a control character or two blanks in a row.

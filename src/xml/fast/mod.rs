@@ -14,12 +14,16 @@
 //! </offer>
 //! ```
 //!
-//! Here few names matter inside `offer`. The reader then does not even go from child to child: it *seeks* the next
-//! `<price` or `</offer`, and checks afterwards that what it found is a child and no deeper descendant.
+//! Here few names matter inside `offer`. The reader then does not even go from child to child: it jumps to the next
+//! `<price`, and checks afterwards that what it found is a child and no deeper descendant. `children` tells how.
 //!
 //! An element that was not read in full is marked as unread, and keeps its place in the text instead of a value.
 //!
 //! Nearly all functions are inlined into one, which is compiled once for each instruction set.
+
+mod attributes;
+mod children;
+mod text;
 
 use std::sync::LazyLock;
 
@@ -27,12 +31,10 @@ use fearless_simd::dispatch;
 use fearless_simd::prelude::*;
 use memchr::memmem::Finder;
 
-use super::decode::{Decoder, Within};
+use super::decode::Decoder;
 use super::growing_tree::GrowingTree;
-use super::guide::{EVERYTHING, EnteredName, Guide, GuideState, NOTHING, SoughtNames, WantedAttributes};
-use super::names::{NameId, Names};
-use super::scan::{self, Extent, FoundTag, SIMD_LEVEL, TagEnd, TagName, TextRun, special_markup_end};
-use super::space::{has_spare_blanks, is_space, skip_space};
+use super::guide::{EVERYTHING, EnteredName, Guide, GuideState, NOTHING};
+use super::scan::{self, FoundTag, SIMD_LEVEL};
 use super::tree::TreeNodeKind;
 use super::tree_builder::{ElementInProgress, ParseContext, TreeBuilder};
 use crate::diagnostics::Repairs;
@@ -40,6 +42,8 @@ use crate::diagnostics::Repairs;
 /// The size of the tree is checked only at start tags. The reader gives up this far below the limit, and leaves it to
 /// the plain reader to say whether the limit is really passed.
 const SPARE_NODES: usize = 1000;
+/// The node of the record's own element. Node 0 stands for its parent.
+const RECORD_NODE: u32 = 1;
 
 /// One item, in text that may go on after it. Being able to read beyond its end saves padding its last block.
 #[derive(Clone, Copy)]
@@ -65,6 +69,7 @@ impl<'a> RecordSpan<'a> {
 
 impl TreeBuilder {
     /// Reads the element in `span` as the child of the tree's node 0, inside which the guide is in `state`.
+    #[inline(always)]
     pub(crate) fn read_fast<'a>(
         &mut self,
         span: RecordSpan<'a>,
@@ -134,13 +139,11 @@ impl<'a> FastReader<'a, '_> {
             let name = bytes.get(at + 1..at + 1 + length)?;
             if state == NOTHING {
                 at = if open.node == 0 { self.span.end } else { self.skip_element(simd, at, name)? };
-            } else if self.builder.open_elements.len() >= self.most_depth
-                || self.tree.nodes.len() + SPARE_NODES >= self.most_nodes
-            {
+            } else if !self.has_room() {
                 return None;
             } else if state == EVERYTHING
                 && self.takes_text_elements
-                && let Some(end) = self.text_element(simd, at, name, id, open.node)
+                && let Some(end) = self.text_element(simd, at, length, id, open.node)
             {
                 at = end;
             } else {
@@ -155,7 +158,7 @@ impl<'a> FastReader<'a, '_> {
                 let wants_only_tag = state != EVERYTHING && !guide.wants_elements(state);
                 let ends_record = wants_only_tag && open.node == 0;
                 at = self.attributes(simd, guide, &element, ends_record)?;
-                if ends_record || bytes[at - 2] == b'/' {
+                if ends_record || bytes[..at].ends_with(b"/>") {
                     self.close(&element, at)?;
                 } else if wants_only_tag {
                     at =
@@ -167,11 +170,8 @@ impl<'a> FastReader<'a, '_> {
             }
             // Then go on to the next start tag, and close the elements that end on the way.
             while open.node != 0 {
-                let sought = match guide.sought(open.state) {
-                    Some(wanted) if !open.is_walked => self.seek(simd, at, &mut open, wanted),
-                    _ => None,
-                };
-                match if let Some(found) = sought { found } else { self.walk_to_next_tag(simd, at, &open)? } {
+                let wanted = guide.sought(open.state);
+                match self.next_tag(simd, at, &mut open, wanted)? {
                     FoundTag::Start(tag, index) if tag < self.span.end => {
                         (at, sought_index) = (tag, index);
                         break;
@@ -217,6 +217,12 @@ impl<'a> FastReader<'a, '_> {
         Some(entered)
     }
 
+    /// Whether one more child of the open element stays within the limits.
+    #[inline(always)]
+    fn has_room(&self) -> bool {
+        self.builder.open_elements.len() < self.most_depth && self.tree.nodes.len() + SPARE_NODES < self.most_nodes
+    }
+
     /// The element or attribute name at `at`.
     #[inline(always)]
     fn name<S: Simd>(&self, simd: S, at: usize) -> &'a [u8] {
@@ -233,227 +239,5 @@ impl<'a> FastReader<'a, '_> {
             node.is_unread = true;
         }
         Some(())
-    }
-
-    /// The offset after the element at `at`.
-    #[inline(always)]
-    fn skip_element<S: Simd>(&self, simd: S, at: usize, name: &[u8]) -> Option<usize> {
-        if let Some((_, end)) = self.only_text(simd, at, name) {
-            return Some(end);
-        }
-        if let Extent::Closed(end) = scan::element_extent(self.bytes, at, name) { Some(end) } else { None }
-    }
-
-    /// The text of the element at `at` and the offset after the element, if it has the form `<name>text</name>`.
-    /// `None` says only that it has not.
-    #[inline(always)]
-    fn only_text<S: Simd>(&self, simd: S, at: usize, name: &[u8]) -> Option<(TextRun, usize)> {
-        let bytes = self.bytes;
-        let content = at + name.len() + "<>".len();
-        if *bytes.get(content - 1)? != b'>' {
-            return None;
-        }
-        let run = scan::run_until(simd, bytes, content, b'<');
-        let end = run.end + name.len() + "</>".len();
-        let is_closed = *bytes.get(end - 1)? == b'>'
-            && bytes[run.end + 1] == b'/'
-            && scan::starts_with_name(simd, bytes, run.end + 2, TagName { text: &bytes[at + 1..], length: name.len() });
-        is_closed.then_some((run, end))
-    }
-
-    /// Jumps to the next element of a wanted name, or past the end of the open one.
-    ///
-    /// This `None` is not giving up. It says that the open element has to be walked from here on.
-    #[inline(always)]
-    fn seek<S: Simd>(
-        &self,
-        simd: S,
-        from: usize,
-        open: &mut ElementInProgress,
-        wanted: &SoughtNames,
-    ) -> Option<FoundTag> {
-        let bytes = self.bytes;
-        // Wanted elements often come in a row, and then there is nothing to jump over.
-        let next = scan::past_space(simd, bytes, from);
-        if bytes.get(next) == Some(&b'<')
-            && let Some(index) = scan::which_name(simd, bytes, next + 1, &wanted.names)
-        {
-            return Some(FoundTag::Start(next, Some(index)));
-        }
-        let mut at = next;
-        let own = open.name_in(bytes);
-        loop {
-            match scan::seek(simd, bytes, at, own, &wanted.names) {
-                FoundTag::End(end) if open.open_namesakes > 0 => {
-                    at = end;
-                    open.open_namesakes -= 1;
-                }
-                // A namesake that is not wanted is only counted, so that its end tag is not taken for the open one's.
-                FoundTag::Namesake(tag) => {
-                    let TagEnd::At(end) = scan::tag_end(bytes, tag + 1) else {
-                        return Some(FoundTag::Unfinished);
-                    };
-                    at = end;
-                    open.open_namesakes += usize::from(bytes[end - 2] != b'/');
-                }
-                FoundTag::Start(tag, _) if !wanted.is_any_depth && !scan::is_at_same_depth(simd, bytes, from, tag) => {
-                    open.is_walked = true;
-                    open.open_namesakes = 0;
-                    return None;
-                }
-                found => return Some(found),
-            }
-        }
-    }
-
-    /// Reads on to the next start tag, or past the end tag of the open element.
-    #[inline(always)]
-    fn walk_to_next_tag<S: Simd>(&mut self, simd: S, mut at: usize, open: &ElementInProgress) -> Option<FoundTag> {
-        let bytes = self.bytes;
-        loop {
-            if *bytes.get(at)? != b'<' {
-                at = match open.state {
-                    EVERYTHING => self.text(simd, at, open.node)?,
-                    _ => scan::run_until(simd, bytes, at, b'<').end,
-                };
-            }
-            match *bytes.get(at + 1)? {
-                b'/' => {
-                    let own = open.name_in(bytes);
-                    let end = skip_space(bytes, at + 2 + own.length);
-                    return (*bytes.get(end)? == b'>' && scan::has_name(simd, bytes, at + 2, own))
-                        .then_some(FoundTag::End(end + 1));
-                }
-                b'!' | b'?' => at = self.special_markup(at, open)?,
-                _ => return Some(FoundTag::Start(at, None)),
-            }
-        }
-    }
-
-    /// Adds the text at `at` to the node `parent`, and gives the offset after it.
-    #[inline(always)]
-    fn text<S: Simd>(&mut self, simd: S, at: usize, parent: u32) -> Option<usize> {
-        let run = scan::run_until(simd, self.bytes, at, b'<');
-        let value = self.value(simd, at, run, Within::Text)?;
-        if self.checks_section_ends && SECTION_END.find(&self.bytes[at..run.end]).is_some() {
-            return None;
-        }
-        self.tree.push_text(parent, value, run.is_json_safe(), at - self.span.start);
-        Some(run.end)
-    }
-
-    /// Adds the element at `at` if it has the commonest form, `<name>text</name>`, with nothing to decode. It then gives
-    /// the offset after it. This `None` is not giving up either.
-    #[inline(always)]
-    fn text_element<S: Simd>(&mut self, simd: S, at: usize, name: &[u8], id: NameId, parent: u32) -> Option<usize> {
-        let (run, end) = self.only_text(simd, at, name).filter(|(run, _)| !run.needs_decoding)?;
-        let value = self.span.text.get(at + name.len() + "<>".len()..run.end)?;
-        self.tree.push(TreeNodeKind::Element, id, parent, value, run.is_json_safe(), at + 1 - self.span.start);
-        Some(end)
-    }
-
-    /// Takes the comment, CDATA section or processing instruction at `at`, and gives the offset after it.
-    fn special_markup(&mut self, at: usize, open: &ElementInProgress) -> Option<usize> {
-        let end = special_markup_end(self.bytes, at).filter(|&end| scan::is_ordinary_markup(self.bytes, at, end))?;
-        let raw = self.span.text.get(at..end)?;
-        match raw.strip_prefix("<![CDATA[").and_then(|section| section.strip_suffix("]]>")) {
-            _ if open.state != EVERYTHING => {}
-            Some("") => {}
-            Some(text) => {
-                // There is no early exit, so that the loop vectorises.
-                let has_control = text.bytes().fold(false, |found, b| found | (b < b' ') & (b != b'\n') & (b != b'\t'));
-                let value = if has_control { self.decode_fully(text, Within::Cdata)? } else { text };
-                self.tree.push_text(open.node, value, false, at + "<![CDATA[".len() - self.span.start);
-            }
-            // Only the plain reader checks what is inside a comment or an instruction.
-            None if self.builder.is_strict => return None,
-            None => {
-                let kind = TreeNodeKind::CommentOrInstruction;
-                self.tree.push(kind, Names::NONE, open.node, raw, false, at - self.span.start);
-            }
-        }
-        Some(end)
-    }
-
-    /// Reads a start tag from the end of its name, and gives the offset after it. With `ends_record`, nothing else of
-    /// the record is wanted, and the offset after the record is given instead.
-    #[inline(always)]
-    fn attributes<S: Simd>(
-        &mut self,
-        simd: S,
-        guide: &mut impl Guide,
-        element: &ElementInProgress,
-        ends_record: bool,
-    ) -> Option<usize> {
-        let bytes = self.bytes;
-        let mut at = element.name_end;
-        let wanted = if element.is_walked { WantedAttributes::ANY } else { guide.attributes(element.state) };
-        let mut still_wanted = wanted.count;
-        self.builder.begin_tag();
-        while still_wanted > 0 {
-            at = skip_space(bytes, at);
-            if matches!(bytes.get(at)?, b'>' | b'/') {
-                break;
-            }
-            if self.builder.is_strict && !is_space(bytes[at - 1]) {
-                return None;
-            }
-            let name = self.name(simd, at);
-            let &[b'=', quote @ (b'"' | b'\'')] = bytes.get(at + name.len()..)?.first_chunk()? else { return None };
-            let value_start = at + name.len() + 2;
-            if !wanted.may_have_length(name.len()) {
-                at = scan::value_end(simd, bytes, value_start, quote)? + 1;
-                continue;
-            }
-            let id = self.builder.names.intern(name)?;
-            let kind = TreeNodeKind::of_attribute(name);
-            let is_wanted = element.state == EVERYTHING
-                || kind == TreeNodeKind::Namespace
-                || guide.wants_attribute(element.state, id, &self.builder.names);
-            let run = scan::run_until(simd, bytes, value_start, quote);
-            if *bytes.get(run.end)? != quote || !self.builder.is_new_attribute(id) {
-                return None;
-            }
-            if is_wanted {
-                let value = self.value(simd, value_start, run, Within::Attribute)?;
-                // Only the plain reader knows which attributes hold tokens.
-                if self.decoder.dtd.has_tokens() && has_spare_blanks(value.as_bytes()) {
-                    return None;
-                }
-                self.tree.push(kind, id, element.node, value, run.is_json_safe(), at - self.span.start);
-                still_wanted -= usize::from(kind == TreeNodeKind::Attribute);
-            }
-            at = run.end + 1;
-        }
-        match bytes.get(at..)? {
-            _ if ends_record => Some(self.span.end),
-            [b'>', ..] => Some(at + 1),
-            [b'/', b'>', ..] => Some(at + 2),
-            _ if still_wanted > 0 => None,
-            _ => match scan::tag_end(bytes, at) {
-                TagEnd::At(end) => Some(end),
-                _ => None,
-            },
-        }
-    }
-
-    /// The decoded text of the run at `start`. It borrows the input unless decoding changes it.
-    #[inline(always)]
-    fn value<S: Simd>(&mut self, simd: S, start: usize, run: TextRun, within: Within) -> Option<&'a str> {
-        let raw = self.span.text.get(start..run.end)?;
-        if !run.needs_decoding {
-            return Some(raw);
-        }
-        let decoded = &mut self.builder.decoded_bytes;
-        match scan::decode_simple(simd, self.bytes, start..run.end, within == Within::Attribute, decoded) {
-            Some(length) => Some(self.tree.arena().alloc_str(simdutf8::basic::from_utf8(&decoded[..length]).ok()?)),
-            None => self.decode_fully(raw, within),
-        }
-    }
-
-    fn decode_fully(&mut self, raw: &str, within: Within) -> Option<&'a str> {
-        self.builder.decoded_text.clear();
-        self.decoder.decode(raw, 0, within, 0, &mut self.builder.decoded_text).ok()?;
-        Some(self.tree.arena().alloc_str(&self.builder.decoded_text))
     }
 }

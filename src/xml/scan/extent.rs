@@ -46,7 +46,7 @@ pub(crate) fn extent_and_unclosed(
 }
 
 /// The open elements of one name: a count, or their offsets.
-pub(super) trait OpenNamesakes {
+pub(crate) trait OpenNamesakes {
     fn push(&mut self, at: usize);
     /// Closes the innermost, and says whether it was the last.
     fn pop(&mut self) -> bool;
@@ -83,7 +83,7 @@ impl OpenNamesakes for NamesakeOffsets<'_> {
 }
 
 #[inline(always)]
-pub(super) fn find_extent<S: Simd>(
+pub(crate) fn find_extent<S: Simd>(
     simd: S,
     bytes: &[u8],
     start: usize,

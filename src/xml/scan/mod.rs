@@ -34,10 +34,12 @@ mod tests;
 mod value;
 
 pub(crate) use block::{BLOCK, SIMD_LEVEL, name_length, padded_bytes, past_space};
-pub(crate) use extent::{Extent, element_extent, extent_and_unclosed};
+pub(crate) use extent::{Extent, element_extent, extent_and_unclosed, find_extent};
 pub(crate) use json::{JsonBuffer, ValueEnd, copy_as_json, copy_if_plain, escape_json};
 pub(super) use markup::is_ordinary_markup;
 pub(crate) use markup::{TagEnd, leaf_run_end, name_at, special_markup_end, starts_document, tag_end};
 pub(crate) use probe::{Probe, ProbeAnchor};
-pub(super) use seek::{FoundTag, SoughtName, TagName, has_name, is_at_same_depth, seek, starts_with_name, which_name};
+pub(super) use seek::{
+    FoundTag, SoughtName, TagName, has_name, is_at_same_depth, search_names, seek, starts_with_name, which_name,
+};
 pub(super) use value::{TextRun, decode_simple, run_until, value_end};

@@ -4,10 +4,12 @@
 //! should. For `item`, that is `<i??m` and `/i??m`. Only candidates are compared in full. `<!` and `<?` are candidates
 //! too, because a tag inside a comment, a CDATA section or an instruction must not count.
 
+use std::ops::Range;
+
 use fearless_simd::prelude::*;
 use fearless_simd::{mask8x64, u8x64};
 
-use super::block::{BLOCK, NAME_VECTOR, before_first, load_short, padded_bytes};
+use super::block::{BLOCK, NAME_VECTOR, load_short, padded_bytes};
 use super::markup::{ends_name, special_markup_end, starts_document};
 use super::prefetch::prefetch;
 use crate::xml::space::skip_space;
@@ -177,36 +179,90 @@ fn next_candidates<S: Simd>(simd: S, bytes: &[u8], at: &mut usize, own: NameEnds
 
 #[inline(always)]
 fn candidates<S: Simd>(simd: S, near: &[u8; 2 * BLOCK], own: NameEnds, others: &[SoughtName]) -> u64 {
-    let before = u8x64::from_slice(simd, &near[..BLOCK]);
     let first = u8x64::from_slice(simd, &near[1..=BLOCK]);
-    let mut opens = own.candidates(simd, near) | first.simd_eq(b'!') | first.simd_eq(b'?');
-    for other in others {
-        opens |= other.ends.candidates(simd, near);
-    }
-    (opens & (before.simd_eq(b'<') | before.simd_eq(b'/'))).to_bitmask()
+    tag_candidates(simd, near, others, own.candidates(simd, near) | first.simd_eq(b'!') | first.simd_eq(b'?'))
 }
 
-/// Whether `end` is certainly at the same depth as `at`: as many tags close between them as open, and nothing there
-/// could be miscounted.
+/// The places with a `<` or a `/` that one of the names may follow, or that are among `also`.
+#[inline(always)]
+fn tag_candidates<S: Simd>(simd: S, near: &[u8; 2 * BLOCK], names: &[SoughtName], mut also: mask8x64<S>) -> u64 {
+    for name in names {
+        also |= name.ends.candidates(simd, near);
+    }
+    let before = u8x64::from_slice(simd, &near[..BLOCK]);
+    (also & (before.simd_eq(b'<') | before.simd_eq(b'/'))).to_bitmask()
+}
+
+/// The first tag of any of the names that begins in the range. An end tag is [`FoundTag::Unfinished`], as in [`seek`].
+///
+/// It takes about half the work of `seek`, since it heeds neither an own name nor comments and the like. The caller
+/// has to check that what it finds is markup.
+#[inline(always)]
+pub(crate) fn search_names<S: Simd>(
+    simd: S,
+    bytes: &[u8],
+    Range { start: mut at, end }: Range<usize>,
+    names: &[SoughtName],
+) -> Option<FoundTag> {
+    while at < end {
+        // With a known number of names, the loop can keep them all in registers.
+        let mut bits = match names {
+            [_] => next_name_candidates(simd, bytes, &mut at, end, names),
+            [_, _] => next_name_candidates(simd, bytes, &mut at, end, names),
+            [_, _, _] => next_name_candidates(simd, bytes, &mut at, end, names),
+            _ => next_name_candidates(simd, bytes, &mut at, end, names),
+        };
+        while bits != 0 {
+            let here = at + bits.trailing_zeros() as usize;
+            bits &= bits - 1;
+            if here >= end {
+                return None;
+            }
+            match which_name(simd, bytes, here + 1, names) {
+                Some(index) if bytes[here] == b'<' => return Some(FoundTag::Start(here, Some(index))),
+                Some(_) if bytes[..here].ends_with(b"<") => return Some(FoundTag::Unfinished),
+                _ => {}
+            }
+        }
+        at += BLOCK;
+    }
+    None
+}
+
+/// Like [`next_candidates`], for [`search_names`]. It mostly takes two or three blocks, so it has nothing to set up.
+#[inline(always)]
+fn next_name_candidates<S: Simd>(simd: S, bytes: &[u8], at: &mut usize, end: usize, names: &[SoughtName]) -> u64 {
+    let spare = &mut None;
+    while *at < end {
+        prefetch(bytes, *at);
+        let bits = tag_candidates(simd, padded_bytes(bytes, *at, spare), names, mask8x64::splat(simd, false));
+        if bits != 0 {
+            return bits;
+        }
+        *at += BLOCK;
+    }
+    0
+}
+
+/// Whether `end` is certainly at the same depth as `at`: as many tags close between them as open, and no comment or
+/// the like stands there, which may hold anything. The element around `at` must not end between them.
+///
+/// An empty element's tag counts as opening. That can only turn a yes into a no, since the true count is never below 0.
 #[inline(always)]
 pub(crate) fn is_at_same_depth<S: Simd>(simd: S, bytes: &[u8], mut at: usize, end: usize) -> bool {
     let mut depth = 0;
-    let mut doubt = 0;
+    let mut special = 0;
     let spare = &mut None;
     while at < end {
         let near: &[u8; BLOCK + 1] = padded_bytes(bytes, at, spare);
-        let here = u8x64::from_slice(simd, &near[..BLOCK]);
         let next = u8x64::from_slice(simd, &near[1..]);
-        let tags = here.simd_eq(b'<');
-        let within = before_first(1_u64.unbounded_shl((end - at).min(BLOCK) as u32));
-        let closing = (tags & next.simd_eq(b'/')).to_bitmask() & within;
+        let within = u64::MAX >> BLOCK.saturating_sub(end - at);
+        let tags = u8x64::from_slice(simd, &near[..BLOCK]).simd_eq(b'<').to_bitmask() & within;
+        let closing = tags & next.simd_eq(b'/').to_bitmask();
         // Every tag counts as one level down, so an end tag has two taken off.
-        depth += i64::from((tags.to_bitmask() & within).count_ones()) - 2 * i64::from(closing.count_ones());
-        // Comments and instructions may hold anything, and an empty element's tag opens nothing.
-        doubt |= (tags & (next.simd_eq(b'!') | next.simd_eq(b'?')) | here.simd_eq(b'/') & next.simd_eq(b'>'))
-            .to_bitmask()
-            & within;
+        depth += i64::from(tags.count_ones()) - 2 * i64::from(closing.count_ones());
+        special |= tags & (next.simd_eq(b'!') | next.simd_eq(b'?')).to_bitmask();
         at += BLOCK;
     }
-    depth == 0 && doubt == 0
+    depth == 0 && special == 0
 }

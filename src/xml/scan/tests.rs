@@ -3,7 +3,6 @@
 use fastrand::Rng;
 use fearless_simd::{Level, dispatch};
 
-use super::extent::find_extent;
 use super::markup::find_tag_end;
 use super::*;
 use crate::diagnostics::Repairs;
@@ -117,9 +116,9 @@ fn element_ends() {
 
 #[test]
 fn stretches_that_end_at_the_same_depth() {
-    for (level, text) in samples(&["<a>", "</a>", "<a></a>", "<b/>", "<!---->", "/", ">"]) {
-        let is_doubtful = text.contains("/>") || text.contains("<!");
-        let expected = !is_doubtful && text.matches('<').count() == 2 * text.matches("</").count();
+    for (level, text) in samples(&["<a>", "</a>", "<a></a>", "<b/>", "<!---->", "<?p?>", "/", ">"]) {
+        let expected =
+            !text.contains("<!") && !text.contains("<?") && text.matches('<').count() == 2 * text.matches("</").count();
         let followed = format!("{text}<a/>");
         assert_eq!(
             dispatch!(level, simd => is_at_same_depth(simd, followed.as_bytes(), 0, text.len())),
@@ -169,6 +168,26 @@ fn tags_of_several_names() {
             let name = TagName { text: own, length: own.len() };
             let found = dispatch!(level, simd => seek(simd, text.as_bytes(), 0, name, &names[..count]));
             assert_eq!(found, plain(text.as_bytes(), own, &sought[..count]), "{text}");
+        }
+    }
+}
+
+#[test]
+fn tags_of_several_names_in_a_range() {
+    let sought = ["b", "cd", "ab", "éé"];
+    let names = sought.map(|name| SoughtName::new(name.as_bytes()));
+    let pieces = &["<b>", "<cd/>", "<ab k=''>", "</ab>", "<éé>", "<e>", "</e>", "<bb>", "/b>", "<!--<cd>-->"];
+    for (number, (level, text)) in samples(pieces).enumerate() {
+        let (bytes, count) = (text.as_bytes(), 1 + number % sought.len());
+        let index = |at: usize| sought[..count].iter().position(|name| name.as_bytes() == name_at(bytes, at));
+        for range in [0..bytes.len(), bytes.len() / 3..bytes.len() * 2 / 3] {
+            let expected = range.clone().find_map(|at| match bytes[at] {
+                b'<' => index(at + 1).map(|index| FoundTag::Start(at, Some(index))),
+                b'/' if bytes[..at].ends_with(b"<") => index(at + 1).map(|_| FoundTag::Unfinished),
+                _ => None,
+            });
+            let found = dispatch!(level, simd => search_names(simd, bytes, range.clone(), &names[..count]));
+            assert_eq!(found, expected, "{range:?} of {text}");
         }
     }
 }
@@ -305,7 +324,7 @@ fn a_probe_finds_every_spelling_and_little_else() {
 fn an_attribute_probe_finds_every_spelling_in_that_attribute_alone() {
     let probe = Probe::new("5 x", ProbeAnchor::Whole).unwrap().in_attribute("id");
     let found = ["id='5 x'", "p:id = \"5 x\"", "id\n=' 5\tx '", "id= '&#53; x'", "id='5&#32;x'", "id='&five;'"];
-    let missed = ["k='5 x'", "id='55 x'", "id='5 xy'", "id='&lt;5 x'", "id=''", "k='id=5 x'"];
+    let missed = ["k='5 x'", "end='5 x'", "d ='5 x'", "id='55 x'", "id='5 xy'", "id='&lt;5 x'", "id=''", "k='id=5 x'"];
     for (padding, level) in (0..70).flat_map(|padding| levels().map(|level| (padding, level))) {
         for (attribute, is_there) in found.map(|it| (it, true)).into_iter().chain(missed.map(|it| (it, false))) {
             let text = format!("<a{} {attribute}>5 x</a>", "z".repeat(padding));
