@@ -34,15 +34,18 @@ impl ChildNames {
     /// The name that `text` starts with, if several records have had it.
     #[inline(always)]
     pub(super) fn usual_name_at(&self, text: &[u8]) -> Option<&[u8]> {
-        let fits = |known: &[u8]| text.starts_with(known) && name_at(text, known.len()).is_empty();
-        self.records.iter().find(|(known, repeats)| *repeats && fits(known)).map(|(known, _)| &**known)
+        for (known, repeats) in &self.records {
+            let starts_so = text.get(..known.len()).is_some_and(|start| is_same(start, known));
+            if *repeats && starts_so && name_at(text, known.len()).is_empty() {
+                return Some(known);
+            }
+        }
+        None
     }
 
     #[inline(always)]
     pub(super) fn add_record(&mut self, name: &[u8]) {
-        // Names are short, and a loop costs less than the call that `==` makes.
-        let is_same = |known: &[u8]| known.len() == name.len() && known.iter().zip(name).all(|(a, b)| a == b);
-        if !self.records.first().is_some_and(|(latest, repeats)| *repeats && is_same(latest)) {
+        if !self.records.first().is_some_and(|(latest, repeats)| *repeats && is_same(latest, name)) {
             self.move_to_front(name);
         }
     }
@@ -61,5 +64,35 @@ impl ChildNames {
             }
         };
         self.records.swap(0, index);
+    }
+}
+
+/// Names are short, so comparing their two ends costs less than the call that `==` makes. The ends may overlap.
+#[inline(always)]
+fn is_same(a: &[u8], b: &[u8]) -> bool {
+    match a.len() {
+        length if length != b.len() => false,
+        8..=16 => a.first_chunk::<8>() == b.first_chunk() && a.last_chunk::<8>() == b.last_chunk(),
+        4..8 => a.first_chunk::<4>() == b.first_chunk() && a.last_chunk::<4>() == b.last_chunk(),
+        2..4 => a.first_chunk::<2>() == b.first_chunk() && a.last() == b.last(),
+        _ => a == b,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::is_same;
+
+    #[test]
+    fn names_differ_if_any_byte_or_the_length_does() {
+        for length in 1..20 {
+            let name = vec![b'a'; length];
+            assert!(is_same(&name, &name) && !is_same(&name, &name[1..]) && !is_same(&name[1..], &name));
+            for at in 0..length {
+                let mut other = name.clone();
+                other[at] = b'b';
+                assert!(!is_same(&name, &other), "{at} of {length}");
+            }
+        }
     }
 }

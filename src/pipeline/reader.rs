@@ -262,7 +262,7 @@ impl<'r> RecordReader<'r> {
     }
 
     /// Builds a tree and gives it to `then`. With a `guide_state`, the fast reader is tried first.
-    #[inline]
+    #[inline(always)]
     fn with_tree<T>(
         &mut self,
         span: RecordSpan<'_>,

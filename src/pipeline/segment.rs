@@ -23,13 +23,14 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 use crossbeam_channel::{Receiver, Sender};
+use fearless_simd::{Simd, dispatch};
 
 use super::batch::{Batch, Item, ItemKind, Part};
 use super::child_names::ChildNames;
 use super::open_element::OpenElement;
 use crate::input::Chunk;
 use crate::xml::namespaces::PrefixMeanings;
-use crate::xml::scan::{Extent, element_extent, special_markup_end};
+use crate::xml::scan::{Extent, SIMD_LEVEL, find_extent, special_markup_end};
 use crate::xml::skip_space;
 
 /// A scan that stops early has probably started inside a record. So many starts are tried.
@@ -122,10 +123,16 @@ impl RecordRun {
         if start.has_run_ended {
             return start;
         }
+        dispatch!(*SIMD_LEVEL, simd => self.scan_with(simd, start.at, limit, items))
+    }
+
+    #[inline(always)]
+    fn scan_with<S: Simd>(&self, simd: S, start: usize, limit: usize, items: &mut Vec<Item>) -> Handover {
         let bytes = self.chunk.bytes();
-        let mut at = skip_space(bytes, start.at);
+        let mut at = skip_space(bytes, start);
         while at < limit {
-            let Some(item) = self.item_at(&bytes[..bytes.len().min(at.saturating_add(self.largest_record))], at) else {
+            let within_reach = &bytes[..bytes.len().min(at.saturating_add(self.largest_record))];
+            let Some(item) = self.item_at(simd, within_reach, at) else {
                 return Handover { at, has_run_ended: true };
             };
             at = skip_space(bytes, item.range.end);
@@ -136,12 +143,12 @@ impl RecordRun {
 
     /// The ordinary record or the comment that starts at `at`, if it ends within `bytes`.
     #[inline(always)]
-    fn item_at(&self, bytes: &[u8], at: usize) -> Option<Item> {
+    fn item_at<S: Simd>(&self, simd: S, bytes: &[u8], at: usize) -> Option<Item> {
         let (kind, end) = match &bytes[at..] {
             [b'<', b'!', b'-', b'-', ..] => (ItemKind::Gap, special_markup_end(bytes, at)?),
             [b'<', ..] => {
                 let name = self.names.usual_name_at(&bytes[at + 1..])?;
-                let Extent::Closed(end) = element_extent(bytes, at, name) else { return None };
+                let Extent::Closed(end) = find_extent(simd, bytes, at, name, &mut 0) else { return None };
                 (ItemKind::Record, end)
             }
             _ => return None,
