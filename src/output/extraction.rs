@@ -110,17 +110,17 @@ impl<'w> RecordExtractor<'w> {
             true => self.write_fields(evaluation, part, item, observer),
             false => Ok(self.write_nodes(evaluation, part, observer)),
         };
-        let outcome = match evaluation.take_failure() {
+        if matches!(written, Ok(TreeUse::Done)) && !evaluation.is_void() {
+            observer.end_record(part, item, RecordFate::Kept);
+            return Ok(TreeUse::Done);
+        }
+        self.encoder.go_back_to(before_record);
+        observer.end_record(part, item, RecordFate::Rejected);
+        match evaluation.take_failure() {
             _ if evaluation.needs_whole_record() => Ok(TreeUse::ReadAll),
             Some(failure) => Err(Fault::failed_function(0, &failure)),
             None => written,
-        };
-        let is_kept = matches!(outcome, Ok(TreeUse::Done));
-        if !is_kept {
-            self.encoder.go_back_to(before_record);
         }
-        observer.end_record(part, item, if is_kept { RecordFate::Kept } else { RecordFate::Rejected });
-        outcome
     }
 
     #[inline(always)]

@@ -92,4 +92,14 @@ impl RowWriter for JsonWriter<'_> {
         }
         self.out.push(b',');
     }
+
+    /// Unlike `end_key`, it knows that there is a value, and need not wait for the last byte to read it back.
+    #[inline(always)]
+    fn member(&mut self, key: &KnownKey, value: Scalar<'_>) {
+        self.begin_key(key);
+        self.value(key, value);
+        if key.key_type.is_list {
+            self.end_key(key);
+        }
+    }
 }

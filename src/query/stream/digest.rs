@@ -62,7 +62,7 @@ struct DeferredDigest {
 }
 
 impl DeferredDigest {
-    #[inline(never)]
+    #[inline]
     fn get(&self, program: &Program) -> Option<&Digest> {
         self.made.get_or_init(|| (self.make)(program)).as_ref().ok()
     }

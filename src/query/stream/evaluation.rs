@@ -64,7 +64,7 @@ impl<'p> Evaluator<'p> {
     }
 
     /// Turns to a new record.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn on<'d>(&'d mut self, tree: &Tree<'d>, names: &'d Names, place: RecordPlace<'d>) -> Evaluation<'d> {
         self.memory.evaluation_count += 1;
         self.memory.functions.failure = None;
@@ -107,6 +107,12 @@ impl<'d> Evaluation<'d> {
     #[inline]
     pub(crate) fn needs_whole_record(&self) -> bool {
         self.hidden_space_rule == HiddenSpaceRule::Present
+    }
+
+    /// Whether the results so far are void, because the record has to be read whole or a function has failed.
+    #[inline]
+    pub(crate) fn is_void(&self) -> bool {
+        self.needs_whole_record() || self.memory.functions.failure.is_some()
     }
 
     /// Why a function has failed on this record, if one has. The results are then void.

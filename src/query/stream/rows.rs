@@ -95,7 +95,7 @@ impl<'d> Evaluation<'d> {
     }
 
     /// Whether a child of the element in whose context the leg is live is on it.
-    #[inline]
+    #[inline(always)]
     fn is_on_leg(&mut self, live: &LiveLeg, node: NodeRef) -> bool {
         let found = self.trees.get(node);
         match &self.trees.program.leg(live.leg).entry {

@@ -93,13 +93,14 @@ impl Evaluation<'_> {
         };
         let list = kept()?;
         let (nodes, index) = list.nodes.get().zip(list.by_key.get())?;
-        let value_on = |paths, node| Some(self.normalised_value(self.single_node(paths, &Focus::on_row(node)).one()?));
-        let sought = value_on(probe, current?)?;
+        let sought = self.normalised_value(self.single_node(probe, &Focus::on_row(current?)).one()?);
         match AtMostOne::of(index.all_places(KeyHash::of_text(&sought))) {
             AtMostOne::Nothing => Some(AtMostOne::Nothing),
             AtMostOne::One(place) => {
                 let node = anchor.to(nodes[place]);
-                (value_on(key, node)? == sought).then_some(AtMostOne::One(node))
+                let key = self.single_node(key, &Focus::on_row(node)).one()?;
+                let is_sought = self.raw_value(key) == sought || self.normalised_value(key) == sought;
+                is_sought.then_some(AtMostOne::One(node))
             }
             AtMostOne::Unknown => None,
         }
