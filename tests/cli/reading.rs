@@ -150,6 +150,34 @@ fn what_has_no_single_reading_is_refused_with_its_place() {
 }
 
 #[test]
+fn a_child_of_the_record_is_told_from_all_that_only_looks_like_one() {
+    // A small document is one record.
+    let found = |document: &str| {
+        let scratch = Scratch::with("in.xml", document);
+        scratch
+            .run(&["--query", "/a", "--field", "k=@k", "--field", "v=string-join(v, '+')", "in.xml"])
+            .lines()
+            .concat()
+    };
+    for (content, values) in [
+        ("<v>1</v><x/><v>2</v>", "1+2"),
+        ("<v>1</v><x><v>no</v></x><v>2</v>", "1+2"),
+        ("<v>1</v><x><y/><v>no</v></x>", "1"),
+        ("<v>1</v><!-- </x> <v>no</v> --><v>2</v>", "1+2"),
+        ("<x><![CDATA[</x><v>no</v>]]></x><v>1</v>", "1"),
+        ("<?p </v>?><v>1</v>", "1"),
+        ("<a><v>no</v></a><v>1</v>", "1"),
+        ("<vv>no</vv>/v<v>1<i>2</i></v><v/><v>&#51;</v>", "12++3"),
+    ] {
+        for (rest_of_tag, end_tag) in [("", "</a>"), (" m='/>' n=\"/\"", "</a>"), ("", "</a >")] {
+            let document = format!("<a k='0/'{rest_of_tag}>{content}{end_tag}");
+            assert_eq!(found(&document), format!(r#"{{"k":"0/","v":"{values}"}}"#), "{document}");
+        }
+    }
+    assert_eq!(found("<a k='0' m='1'/>"), r#"{"k":"0","v":""}"#);
+}
+
+#[test]
 fn a_dtd_gives_entities_and_defaults_but_never_other_files() {
     let scratch = Scratch::with("secret.txt", "secret");
     let dtd = "<!ENTITY % on 'INCLUDE'><![%on;[<!ENTITY row '<v>made</v>'>]]><![IGNORE[<!ENTITY row ''>]]><!ATTLIST v k CDATA 'd'>";

@@ -12,7 +12,8 @@ use crate::xml::tree_builder::ElementInProgress;
 
 impl FastReader<'_, '_> {
     /// Reads a start tag from the end of its name, and gives the offset after it. With `ends_record`, nothing else of
-    /// the record is wanted, and the offset after the record is given instead.
+    /// the record is wanted, and the offset after the record is given instead. In the record's own tag, it may stop
+    /// after the last wanted attribute.
     #[inline(always)]
     pub(super) fn attributes<S: Simd>(
         &mut self,

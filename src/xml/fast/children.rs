@@ -3,7 +3,7 @@
 //! | way | when | what is looked for |
 //! | --- | --- | --- |
 //! | search | few children of the record itself matter | their names alone, since the record's end is known |
-//! | seek | few names matter in any other element | those names, the element's own, and comments and the like |
+//! | seek | few names matter at any depth, or in another element | those, the element's own, and comments and the like |
 //! | walk | many names matter, or a tag that was found may not be a child's | every tag |
 
 use fearless_simd::prelude::*;

@@ -127,7 +127,7 @@ impl<'a> FastReader<'a, '_> {
     #[inline(always)]
     fn record<S: Simd>(&mut self, simd: S, guide: &mut impl Guide, state: GuideState) -> Option<()> {
         let bytes = self.bytes;
-        // Node 0 stands for the record's parent, so `open.node == 0` means that the reader is outside the record.
+        // While `open.node` is 0, the reader is outside the record.
         let mut open =
             ElementInProgress { node: 0, state, name_start: 0, name_end: 0, open_namesakes: 0, is_walked: true };
         let mut at = self.span.start;

@@ -15,7 +15,7 @@
 //! | --- | --- |
 //! | `block`, `prefetch` | loading text |
 //! | `markup` | where a name, a tag, a comment and the like end |
-//! | `seek` | the next tag that has one of a few names |
+//! | `seek` | the next tag that has one of a few names, and whether it is a child's |
 //! | `extent` | where an element ends, which is the splitter's main work |
 //! | `value`, `json` | the end of a value and its decoding; writing it as JSON |
 //! | `probe` | whether a value may stand in unparsed text |
