@@ -123,7 +123,7 @@ pub(crate) trait NodeSource<'d>: Sized {
     }
 
     /// The value that comparisons see.
-    #[inline]
+    #[inline(always)]
     fn normalised_value(&self, node: Self::Node) -> Cow<'d, str> {
         match self.raw_value(node) {
             Cow::Borrowed(value) => normalize(value),

@@ -85,12 +85,6 @@ impl<'d> Evaluation<'d> {
                     }
                     continue;
                 }
-                // The children of one node are in order as they come.
-                Hop::Step(step) if contexts.len() == 1 && step.axis == Axis::Child => {
-                    let parent = nodes.swap_remove(first);
-                    self.children(step, parent, current, demand, nodes);
-                    continue;
-                }
                 Hop::Step(step) => {
                     let mut outer: Option<NodeRef> = None;
                     for at in contexts.clone() {

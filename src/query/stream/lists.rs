@@ -78,6 +78,7 @@ pub(super) struct SharedList {
 pub(super) struct KeyHash(u32);
 
 impl KeyHash {
+    #[inline(always)]
     pub(super) fn of_text(text: &str) -> Self {
         Self(foldhash::quality::FixedState::default().hash_one(text) as u32)
     }

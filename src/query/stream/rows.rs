@@ -41,6 +41,7 @@ impl FieldValue<'_> {
 
 impl<'d> Evaluation<'d> {
     /// Fills `rows` with the record's nodes that the main query selects, in document order.
+    #[inline(always)]
     pub(crate) fn select(&mut self, rows: &mut Vec<NodeRef>) {
         rows.clear();
         let legs = &self.trees.place.context.legs;
@@ -50,27 +51,61 @@ impl<'d> Evaluation<'d> {
             self.enter_record(live, leg, rows);
             while let Some(next) = leg.next.filter(|_| rows.len() > first) {
                 leg = self.trees.program.leg(next);
-                self.hop_on(&leg.path.hops, None, Demand::All, rows, first);
+                if let (Some(step), &[parent]) = (leg.path.plain, &rows[first..]) {
+                    rows.truncate(first);
+                    for child in self.trees.plain_children(parent, step) {
+                        rows.push(child);
+                    }
+                } else {
+                    self.hop_on(&leg.path.hops, None, Demand::All, rows, first);
+                }
             }
         }
         if legs.len() > 1 {
             self.trees.sort(rows, 0);
         }
-        // A document cannot be written, so its root element stands for it.
         if rows.first() == Some(&NodeRef::DOCUMENT) {
-            let tree = self.trees.record.tree;
-            let roots = tree.children(0).filter(|&id| tree.node(id).kind == TreeNodeKind::Element);
-            rows.splice(..1, roots.map(|id| NodeRef::DOCUMENT.to(id)));
-            self.trees.sort(rows, 0);
+            self.replace_document(rows);
         }
         if self.trees.program.uses_leaves {
             rows.retain(|&row| !self.is_blank_text(row));
         }
     }
 
+    /// A document cannot be written, so its root element stands for it. It is the first of the rows.
+    #[cold]
+    fn replace_document(&self, rows: &mut Vec<NodeRef>) {
+        let tree = self.trees.record.tree;
+        let roots = tree.children(0).filter(|&id| tree.node(id).kind == TreeNodeKind::Element);
+        rows.splice(..1, roots.map(|id| NodeRef::DOCUMENT.to(id)));
+        self.trees.sort(rows, 0);
+    }
+
     /// Appends the record's nodes that are on the leg, in document order.
-    #[inline]
+    #[inline(always)]
     fn enter_record(&mut self, live: &LiveLeg, leg: &'d Leg, nodes: &mut Vec<NodeRef>) {
+        let above = self.trees.above_record();
+        // Mostly the record is one element, and only it can be on the leg.
+        if let LegEntry::Tested(step) = &leg.entry
+            && let tree @ [_, own, ..] = self.trees.record.tree.nodes
+            && own.end as usize == tree.len()
+            && above != NodeRef::DOCUMENT
+            && !leg.repeats
+        {
+            let node = above.to(1);
+            if self.trees.passes_below(&step.test, node, own, self.trees.classes)
+                && self.passes_leading(&step.filters, node, None)
+            {
+                nodes.push(node);
+            }
+        } else {
+            self.enter_any_record(live, leg, nodes);
+        }
+    }
+
+    /// Does the same for any leg, and for an item of any kind.
+    #[inline(never)]
+    fn enter_any_record(&mut self, live: &LiveLeg, leg: &'d Leg, nodes: &mut Vec<NodeRef>) {
         let above = self.trees.above_record();
         if above == NodeRef::DOCUMENT {
             return self.follow(&leg.path, &Focus::on_document(above), Demand::All, nodes);

@@ -158,25 +158,10 @@ impl<'d> Trees<'d> {
 
     /// The children or attributes of `parent` that are on the step.
     #[inline(always)]
-    pub(super) fn plain_children(&self, parent: NodeRef, step: PlainStep) -> impl Iterator<Item = NodeRef> + use<'d> {
+    pub(super) fn plain_children(&self, parent: NodeRef, step: PlainStep) -> PlainChildren<'d> {
         let (tree, classes) = (self.nodes_with(parent), self.classes_with(parent));
-        let mut inside = &tree[..tree[parent.id as usize].end as usize];
-        let mut next = parent.id + 1;
-        let mut count = 0;
-        std::iter::from_fn(move || {
-            while let Some(found) = inside.get(next as usize) {
-                let child = parent.to(std::mem::replace(&mut next, found.end));
-                if classes[found.name.index()] == step.test.class && found.kind == step.test.kind {
-                    let Some(position) = step.position else { return Some(child) };
-                    count += 1;
-                    if count == position.get() {
-                        inside = &[];
-                        return Some(child);
-                    }
-                }
-            }
-            None
-        })
+        let inside = &tree[..tree[parent.id as usize].end as usize];
+        PlainChildren { inside, classes, step, next: parent.to(parent.id + 1), count: 0 }
     }
 
     /// Whether any node passes the test. Only `node()` passes the document.
@@ -232,5 +217,38 @@ impl<'d> Trees<'d> {
             kept += usize::from(self.get(nodes[kept]).order != self.get(nodes[kept - 1]).order);
         }
         nodes.truncate(kept);
+    }
+}
+
+/// The children or attributes of one node that are on a plain step. A closure would not always be inlined.
+pub(super) struct PlainChildren<'d> {
+    /// The tree as far as the parent's end.
+    inside: &'d [TreeNode<'d>],
+    classes: &'d [NameClass],
+    step: PlainStep,
+    next: NodeRef,
+    /// How many have passed the step's test so far.
+    count: u32,
+}
+
+impl Iterator for PlainChildren<'_> {
+    type Item = NodeRef;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<NodeRef> {
+        let PlainStep { test, position } = self.step;
+        while let Some(found) = self.inside.get(self.next.id as usize) {
+            let child = self.next;
+            self.next.id = found.end;
+            if self.classes[found.name.index()] == test.class && found.kind == test.kind {
+                let Some(position) = position else { return Some(child) };
+                self.count += 1;
+                if self.count == position.get() {
+                    self.inside = &[];
+                    return Some(child);
+                }
+            }
+        }
+        None
     }
 }

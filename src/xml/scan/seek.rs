@@ -210,6 +210,7 @@ pub(crate) fn search_names<S: Simd>(
             [_] => next_name_candidates(simd, bytes, &mut at, end, names),
             [_, _] => next_name_candidates(simd, bytes, &mut at, end, names),
             [_, _, _] => next_name_candidates(simd, bytes, &mut at, end, names),
+            [_, _, _, _] => next_name_candidates(simd, bytes, &mut at, end, names),
             _ => next_name_candidates(simd, bytes, &mut at, end, names),
         };
         while bits != 0 {

@@ -174,9 +174,9 @@ fn tags_of_several_names() {
 
 #[test]
 fn tags_of_several_names_in_a_range() {
-    let sought = ["b", "cd", "ab", "éé"];
+    let sought = ["b", "cd", "ab", "éé", "e"];
     let names = sought.map(|name| SoughtName::new(name.as_bytes()));
-    let pieces = &["<b>", "<cd/>", "<ab k=''>", "</ab>", "<éé>", "<e>", "</e>", "<bb>", "/b>", "<!--<cd>-->"];
+    let pieces = &["<b>", "<cd/>", "<ab k=''>", "</ab>", "<éé>", "<e>", "</f>", "<bb>", "/b>", "<!--<cd>-->"];
     for (number, (level, text)) in samples(pieces).enumerate() {
         let (bytes, count) = (text.as_bytes(), 1 + number % sought.len());
         let index = |at: usize| sought[..count].iter().position(|name| name.as_bytes() == name_at(bytes, at));
