@@ -51,7 +51,7 @@ pub(super) fn escape<S: Simd>(simd: S, bytes: &[u8], out: &mut Vec<u8>) {
 
 /// A byte as JSON writes it, and the length of that.
 #[inline(always)]
-fn escaped(byte: u8) -> ([u8; 8], usize) {
+fn escaped(byte: u8) -> (&'static [u8; 8], usize) {
     /// Each entry has the bytes to write, and their number in its last place.
     static TABLE: [[u8; 8]; 128] = {
         let (mut table, mut byte, digits) = ([[0; 8]; 128], 0, b"0123456789abcdef");
@@ -74,7 +74,7 @@ fn escaped(byte: u8) -> ([u8; 8], usize) {
         }
         table
     };
-    let written = TABLE[usize::from(byte % 128)];
+    let written = &TABLE[usize::from(byte % 128)];
     (written, written[7].into())
 }
 
@@ -296,7 +296,7 @@ pub(crate) fn copy_as_json<S: Simd>(
 fn put_decoded(byte: u8, out: &mut JsonBuffer, start: usize, trim_limit: &mut usize) {
     let (written, width) = escaped(byte);
     let is_blank = is_space(byte);
-    out.put_first(&written, select_unpredictable(is_blank & (out.length == start), 0, width));
+    out.put_first(written, select_unpredictable(is_blank & (out.length == start), 0, width));
     *trim_limit = select_unpredictable(is_blank, *trim_limit, out.length);
 }
 
