@@ -34,7 +34,6 @@ impl FastReader<'_, '_> {
                 return found;
             }
             open.is_walked = true;
-            open.open_namesakes = 0;
         }
         self.walk(simd, at, open)
     }

@@ -161,8 +161,7 @@ impl<'a> FastReader<'a, '_> {
                 if ends_record || bytes[..at].ends_with(b"/>") {
                     self.close(&element, at)?;
                 } else if wants_only_tag {
-                    at =
-                        self.skip_element(simd, element.name_start - 1, &bytes[element.name_start..element.name_end])?;
+                    at = self.skip_element(simd, element.name_start - 1, name)?;
                     self.close(&element, at)?;
                 } else {
                     self.builder.open_elements.push(std::mem::replace(&mut open, element));

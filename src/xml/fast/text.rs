@@ -22,14 +22,10 @@ impl<'a> FastReader<'a, '_> {
         }
         let run = scan::run_until(simd, bytes, content, b'<');
         let end = run.end + name_length + "</>".len();
+        let name = TagName { text: &bytes[at + 1..], length: name_length };
         let is_closed = *bytes.get(end - 1)? == b'>'
             && bytes[run.end + 1] == b'/'
-            && scan::starts_with_name(
-                simd,
-                bytes,
-                run.end + 2,
-                TagName { text: &bytes[at + 1..], length: name_length },
-            );
+            && scan::starts_with_name(simd, bytes, run.end + 2, name);
         is_closed.then_some((run, end))
     }
 

@@ -248,7 +248,8 @@ fn next_name_candidates<S: Simd>(simd: S, bytes: &[u8], at: &mut usize, end: usi
 /// Whether `end` is certainly at the same depth as `at`: as many tags close between them as open, and no comment or
 /// the like stands there, which may hold anything. The element around `at` must not end between them.
 ///
-/// An empty element's tag counts as opening. That can only turn a yes into a no, since the true count is never below 0.
+/// An empty element's tag counts as opening. In well-formed text that can only turn a yes into a no, since the true
+/// count is never below 0.
 #[inline(always)]
 pub(crate) fn is_at_same_depth<S: Simd>(simd: S, bytes: &[u8], mut at: usize, end: usize) -> bool {
     let mut depth = 0;
