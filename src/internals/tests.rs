@@ -5,10 +5,12 @@ use std::collections::HashMap;
 use fastrand::Rng;
 use serde_json::Value;
 
+use crate::diagnostics::Cause;
 use crate::internals::agreement::{self, agree, is_prefix_bound_late};
 use crate::internals::random::{self, DOCTYPE, RandomDocument};
 use crate::internals::random_xpath;
 use crate::internals::read_mode::ReadMode;
+use crate::pipeline::Sizes;
 use crate::xml::{Forest, NodeKind, normalize};
 use crate::{Format, Job, Query};
 
@@ -223,6 +225,44 @@ fn paths_that_mostly_have_one_node_give_what_the_whole_tree_does() {
         }
     }
     assert!(single_values.iter().all(|&count| count >= 3), "too few cells had one value: {single_values:?}");
+}
+
+/// Records are searched only where more text follows them in the same batch.
+fn in_long_batches() -> ReadMode {
+    let sizes = Sizes { batch: 1 << 20, largest_unopened: 1000, ..ReadMode::fast(0).sizes };
+    ReadMode { sizes, ..ReadMode::fast(0) }
+}
+
+#[test]
+fn a_search_for_children_finds_what_the_plain_reader_does() {
+    const FIELDS: [&str; 10] =
+        ["a", "b", "c", "ab", "a-name-that-is-longer-than-one-vector", "a[2]", "b/c", "c/@k", "@k", "@id"];
+    let mut values = 0;
+    for mut rng in seeds(150) {
+        let records: String = (0..30).map(|_| document_for_xpath(&mut rng)).filter(|text| text.len() < 900).collect();
+        let text = format!("<all>{records}</all>");
+        let mut job = Job::default().with_xpath("/all/*".into());
+        for column in 0..rng.usize(1..7) {
+            job = job.with_field(format!("f{column}"), random::pick(&mut rng, FIELDS));
+        }
+        let expected = ReadMode::PLAIN.run(text.as_bytes(), &job).unwrap();
+        assert_eq!(in_long_batches().run(text.as_bytes(), &job).unwrap(), expected, "{job:?}\n{text}");
+        values += expected.0.matches("\"x\"").count();
+    }
+    assert!(values > 250, "only {values} values were compared");
+}
+
+#[test]
+fn a_search_for_children_notices_damage_to_a_wanted_one() {
+    let sound = format!("<e><b k='1'>x</b><c>{}</c></e>", "y".repeat(200)).repeat(3);
+    let job = Job::default().with_xpath("/r/e".into()).with_field("b", "b").with_field("k", "b/@k");
+    let run = |inside: &str| in_long_batches().run(format!("<r>{sound}<e>{inside}</e>{sound}</r>").as_bytes(), &job);
+    for damaged in ["x</b>", "<b>x", "<b>x</b><b>y", "<b>x</b>y</b>", "<b>x</bb>", "<b='1'>x</b>", "<b>x<b>y</b>"] {
+        assert_eq!(run(damaged).unwrap_err().cause(), Some(Cause::IllFormed), "{damaged}");
+    }
+    for hidden in ["<!-- </b> -->", "<![CDATA[</b>]]>", "<!-- <b>y</b> -->", "<c><b>y</b></c>", "<bb>y</bb>"] {
+        assert_eq!(run(&format!("{hidden}<b>z</b>{hidden}")).unwrap(), run("<b>z</b>").unwrap(), "{hidden}");
+    }
 }
 
 #[test]

@@ -9,7 +9,9 @@ use super::tree::{Tree, TreeNode, TreeNodeKind, TreeSetting, order_at};
 pub(crate) struct GrowingTree<'a> {
     pub(super) nodes: Vec<'a, TreeNode<'a>>,
     setting: TreeSetting,
-    pub(super) partial_source: Option<&'a str>,
+    /// That of the last node.
+    last_order: u64,
+    pub(super) partial_source: Option<&'a [u8]>,
 }
 
 impl<'a> GrowingTree<'a> {
@@ -18,7 +20,7 @@ impl<'a> GrowingTree<'a> {
         const USUAL_NODES: usize = 256;
         let mut nodes = Vec::with_capacity_in(USUAL_NODES, arena);
         nodes.push(TreeNode::PARENT);
-        Self { nodes, setting, partial_source: None }
+        Self { nodes, setting, last_order: 0, partial_source: None }
     }
 
     pub(crate) fn finish(self) -> Tree<'a> {
@@ -43,6 +45,7 @@ impl<'a> GrowingTree<'a> {
     pub(super) fn clear(&mut self) {
         self.nodes.truncate(1);
         self.nodes[0].value = "";
+        self.last_order = 0;
         self.partial_source = None;
     }
 
@@ -59,10 +62,10 @@ impl<'a> GrowingTree<'a> {
     ) -> u32 {
         let id = self.nodes.len() as u32;
         // The nodes that a DTD adds share one offset, and must still be in order.
-        let order = order_at(self.setting.offset + at as u64).max(self.nodes.last().map_or(0, |last| last.order + 1));
+        self.last_order = order_at(self.setting.offset + at as u64).max(self.last_order + 1);
         self.nodes.push(TreeNode {
             value,
-            order,
+            order: self.last_order,
             name,
             parent,
             end: id + 1,

@@ -33,12 +33,15 @@ struct NameFingerprint {
 impl NameFingerprint {
     #[inline(always)]
     fn of(name: &[u8]) -> Self {
-        let (first, last) = match (name.first_chunk(), name.last_chunk()) {
-            (Some(first), Some(last)) => (u64::from_le_bytes(*first), u64::from_le_bytes(*last)),
-            _ => match (name.first_chunk(), name.last_chunk()) {
-                (Some(first), Some(last)) => (u32::from_le_bytes(*first).into(), u32::from_le_bytes(*last).into()),
-                _ => (name.iter().fold(1, |word, &b| word << 8 | u64::from(b)), 0),
-            },
+        let (first, last) = if let Some((first, last)) = name.first_chunk().zip(name.last_chunk()) {
+            (u64::from_le_bytes(*first), u64::from_le_bytes(*last))
+        } else if let Some((first, last)) = name.first_chunk().zip(name.last_chunk()) {
+            (u32::from_le_bytes(*first).into(), u32::from_le_bytes(*last).into())
+        } else if let Some((first, last)) = name.first_chunk().zip(name.last()) {
+            (u16::from_le_bytes(*first).into(), u64::from(*last))
+        } else {
+            // The 1 keeps the empty name apart from an unused slot of the cache.
+            (name.first().copied().map_or(0, u64::from), 1)
         };
         Self { first, last, length: name.len() as u32 }
     }
@@ -78,11 +81,11 @@ impl Names {
         if known == fingerprint && (name.len() <= LONGEST_EXACT_FINGERPRINT || self.get(id).as_bytes() == name) {
             return Some(id);
         }
-        self.intern_slowly(name, fingerprint)
+        self.intern_slowly(name)
     }
 
     #[inline(never)]
-    fn intern_slowly(&mut self, name: &[u8], fingerprint: NameFingerprint) -> Option<NameId> {
+    fn intern_slowly(&mut self, name: &[u8]) -> Option<NameId> {
         let id = match self.ids.get(name) {
             Some(&id) => id,
             None => {
@@ -93,6 +96,7 @@ impl Names {
                 id
             }
         };
+        let fingerprint = NameFingerprint::of(name);
         self.cache[fingerprint.slot()] = (fingerprint, id);
         Some(id)
     }
@@ -140,4 +144,23 @@ pub(crate) fn is_name(text: &str) -> bool {
 pub(crate) fn leading_name(text: &str) -> &str {
     let end = text.find(|c| !is_name_char(c)).unwrap_or(text.len());
     if text.starts_with(is_name_start) { &text[..end] } else { "" }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Names;
+
+    #[test]
+    fn names_that_differ_in_any_byte_or_in_length_get_different_numbers() {
+        let mut names = Names::default();
+        for length in 1..20 {
+            for changed in 0..=length {
+                let name: String = (0..length).map(|at| if at == changed { 'b' } else { 'a' }).collect();
+                let id = names.intern(name.as_bytes()).unwrap();
+                assert_eq!(names.get(id), name);
+                assert_eq!(names.intern(name.as_bytes()), Some(id));
+            }
+        }
+        assert_eq!(names.intern(b""), None);
+    }
 }

@@ -106,7 +106,7 @@ pub(crate) struct Tree<'a> {
     pub(crate) nodes: &'a [TreeNode<'a>],
     pub(crate) setting: TreeSetting,
     /// The record as it is written, if only parts of it were read.
-    pub(crate) partial_source: Option<&'a str>,
+    pub(crate) partial_source: Option<&'a [u8]>,
 }
 
 /// Where a tree's text stands in its file, and how its text is kept.
@@ -176,6 +176,19 @@ impl<'a> Tree<'a> {
     #[inline]
     pub(crate) fn value(&self, id: u32) -> Cow<'a, str> {
         if self.has_only_own_text(id) { Cow::Borrowed(self.node(id).value) } else { self.value_in_pieces(id) }
+    }
+
+    /// The node's value, if it is known to need no joining, trimming or escaping, and cannot be `xsi:nil`.
+    #[inline(always)]
+    pub(crate) fn json_safe_value(&self, id: u32) -> Option<&'a str> {
+        let own = self.node(id);
+        let stands_as_it_is = match own.value.as_bytes() {
+            [first, .., last] => *first > b' ' && *last > b' ',
+            [only] => *only > b' ',
+            // An empty element with attributes may say `xsi:nil`.
+            [] => own.end == id + 1,
+        };
+        (own.is_json_safe && stands_as_it_is && self.has_only_own_text(id)).then_some(own.value)
     }
 
     /// Whether the node is an attribute, or an element with no node below it but its attributes.

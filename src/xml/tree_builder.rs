@@ -34,7 +34,7 @@ pub(crate) struct TreeBuilder {
     /// one.
     pub(super) decoded_text: String,
     pub(super) decoded_bytes: Vec<u8>,
-    /// The fast reader's stack. The innermost open element is not on it.
+    /// The fast reader's stack. The innermost open element is not on it, nor is a record that is being searched.
     pub(super) open_elements: Vec<ElementInProgress>,
     /// Start tags are numbered, so that a repeated attribute is found without clearing any table between tags.
     tag_number: u64,

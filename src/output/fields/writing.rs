@@ -91,17 +91,19 @@ impl<'d, O: ExtractionObserver> FieldWriter<'_, 'd, '_, O> {
         writer: &mut impl RowWriter,
     ) -> Result<(), BadField> {
         let field = pair.field;
+        if field.conversion.value_type == ValueType::String
+            && let Some(text) = self.evaluation.json_safe_field_value(pair.program, node)
+        {
+            self.observer.value(field.number, text);
+            write_scalar(self.keys, field.key, Scalar::JsonSafeText(text), writer);
+            return Ok(());
+        }
         let found = match field.conversion.value_type {
             ValueType::Xml => AtMostOne::Unknown,
             _ => self.evaluation.single_field_value(pair.program, node),
         };
         match found {
             AtMostOne::Nothing => writer.empty_member(&self.keys.table[field.key]),
-            // This is the usual case, which the next arm would reach only by way of several conversions.
-            AtMostOne::One(FieldValue::JsonSafeText(text)) if field.conversion.value_type == ValueType::String => {
-                self.observer.value(field.number, text);
-                write_scalar(self.keys, field.key, Scalar::JsonSafeText(text), writer);
-            }
             AtMostOne::One(value) => self.write_one_value(field, &value, writer)?,
             AtMostOne::Unknown => self.write_member(field.key, pair, &[node], writer)?,
         }

@@ -9,8 +9,39 @@ pub(crate) struct KnownKey {
     pub(crate) parent: KeyId,
     pub(crate) key_type: KeyType,
     pub(crate) name: Box<str>,
-    /// `"name":`, escaped once here and not in every row.
-    pub(crate) json_name: Box<[u8]>,
+    pub(crate) json_name: JsonName,
+}
+
+/// `"name":`, escaped once here and not in every row.
+pub(crate) struct JsonName {
+    /// Zeros follow it, up to [`Self::USUAL_LENGTH`].
+    padded: Box<[u8]>,
+    length: usize,
+}
+
+impl JsonName {
+    const USUAL_LENGTH: usize = 32;
+
+    fn new(name: &str) -> Self {
+        let mut padded = vec![b'"'];
+        escape_json(name, &mut padded);
+        padded.extend_from_slice(b"\":");
+        let length = padded.len();
+        padded.resize(length.max(Self::USUAL_LENGTH), 0);
+        Self { padded: padded.into(), length }
+    }
+
+    #[inline(always)]
+    pub(crate) fn append_to(&self, out: &mut Vec<u8>) {
+        // A copy of fixed size needs no call.
+        if let Some(padded) = self.padded.as_array::<{ Self::USUAL_LENGTH }>() {
+            let end = out.len() + self.length;
+            out.extend_from_slice(padded);
+            out.truncate(end);
+        } else {
+            out.extend_from_slice(&self.padded);
+        }
+    }
 }
 
 #[derive(Default)]
@@ -45,15 +76,12 @@ impl KeyTable {
     /// Takes over the shape's new keys, and leaves the types of the others as they are.
     pub(super) fn add_new_keys(&mut self, shape: &OutputShape) {
         for id in (self.keys.len()..shape.keys().len()).map(KeyId::from_index) {
-            let mut json_name = vec![b'"'];
-            escape_json(shape.name(id), &mut json_name);
-            json_name.extend_from_slice(b"\":");
             self.keys.push(KnownKey {
                 id,
                 parent: shape.parent(id),
                 key_type: shape.type_of(id),
                 name: shape.name(id).into(),
-                json_name: json_name.into(),
+                json_name: JsonName::new(shape.name(id)),
             });
         }
     }
@@ -82,5 +110,20 @@ impl std::ops::Index<KeyId> for KeyTable {
     #[inline(always)]
     fn index(&self, key: KeyId) -> &KnownKey {
         &self.keys[key.index()]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::JsonName;
+
+    #[test]
+    fn a_name_of_any_length_is_appended_without_its_padding() {
+        for length in 0..2 * JsonName::USUAL_LENGTH {
+            let name = "n".repeat(length);
+            let mut out = b"{".to_vec();
+            JsonName::new(&format!("{name}\"")).append_to(&mut out);
+            assert_eq!(String::from_utf8(out).unwrap(), format!(r#"{{"{name}\"":"#));
+        }
     }
 }

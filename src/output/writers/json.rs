@@ -19,22 +19,27 @@ impl JsonWriter<'_> {
         }
     }
 
+    /// Writes the value and its comma.
     #[inline(always)]
     fn scalar(&mut self, value: Scalar<'_>) {
+        let out = &mut *self.out;
         match value {
-            Scalar::Null => self.out.extend_from_slice(b"null"),
+            Scalar::Null => out.extend_from_slice(b"null,"),
             Scalar::Text(text) => {
-                self.out.push(b'"');
-                escape_json(text, self.out);
-                self.out.push(b'"');
+                out.push(b'"');
+                escape_json(text, out);
+                out.extend_from_slice(b"\",");
             }
             Scalar::JsonSafeText(text) => {
-                self.out.push(b'"');
-                self.out.extend_from_slice(text.as_bytes());
-                self.out.push(b'"');
+                out.push(b'"');
+                out.extend_from_slice(text.as_bytes());
+                out.extend_from_slice(b"\",");
             }
-            Scalar::Number(digits) => self.out.extend_from_slice(digits.as_bytes()),
-            Scalar::Boolean(truth) => self.out.extend_from_slice(if truth { b"true" } else { b"false" }),
+            Scalar::Number(digits) => {
+                out.extend_from_slice(digits.as_bytes());
+                out.push(b',');
+            }
+            Scalar::Boolean(truth) => out.extend_from_slice(if truth { b"true," } else { b"false," }),
         }
     }
 }
@@ -53,7 +58,7 @@ impl RowWriter for JsonWriter<'_> {
 
     #[inline(always)]
     fn begin_key(&mut self, key: &KnownKey) {
-        self.out.extend_from_slice(&key.json_name);
+        key.json_name.append_to(self.out);
         if key.key_type.is_list {
             self.out.push(b'[');
         }
@@ -88,9 +93,8 @@ impl RowWriter for JsonWriter<'_> {
         }
         self.scalar(value);
         if needs_object {
-            self.out.push(b'}');
+            self.end_object();
         }
-        self.out.push(b',');
     }
 
     /// Unlike `end_key`, it knows that there is a value, and need not wait for the last byte to read it back.

@@ -20,7 +20,8 @@ struct AutomatonState {
     needs: Vec<NeedId>,
     /// By the class of a child's name, as far as they have been met.
     next: Vec<Option<GuideState>>,
-    attribute_needs: Vec<NeedId>,
+    /// By the class of an attribute's name.
+    wants_attribute: Vec<bool>,
     wants_elements: bool,
     attributes: WantedAttributes,
     sought: Option<SoughtNames>,
@@ -58,17 +59,14 @@ impl<'p> Automaton<'p> {
         let element_names: Option<BTreeSet<&str>> =
             sought().map(|need| name(need).filter(|_| !need.test.is_for_attributes())).collect();
         let is_any_depth = below().all(|need| need.is_descendant && !need.is_only_ancestor);
-        let attribute_names: Option<BTreeSet<&str>> =
-            all().filter(|need| need.test.is_for_attributes()).map(name).collect();
+        let attributes = || all().filter(|need| need.test.is_for_attributes());
+        let attribute_names: Option<BTreeSet<&str>> = attributes().map(name).collect();
+        let wants_attribute = |class| attributes().any(|need| need.test.allows_class(class));
         let state = GuideState::new(self.states.len());
         self.states.push(AutomatonState {
             needs: needs.to_vec(),
-            next: vec![None; program.names.class_count()],
-            attribute_needs: needs
-                .iter()
-                .copied()
-                .filter(|&need| program.needs[need].test.is_for_attributes())
-                .collect(),
+            next: vec![None; program.names.all_classes().len()],
+            wants_attribute: program.names.all_classes().map(wants_attribute).collect(),
             wants_elements: below().next().is_some(),
             attributes: attribute_names.map_or(WantedAttributes::ANY, |names| WantedAttributes::named(&names)),
             sought: element_names.and_then(|names| SoughtNames::new(&Vec::from_iter(names), is_any_depth)),
@@ -115,7 +113,7 @@ impl Guide for Automaton<'_> {
     #[inline(always)]
     fn wants_attribute(&mut self, state: GuideState, name: NameId, names: &Names) -> bool {
         let class = self.class_of(name, names);
-        self.states[state.index()].attribute_needs.iter().any(|&need| self.program.needs[need].test.allows_class(class))
+        self.states[state.index()].wants_attribute[class.index()]
     }
 
     #[inline(always)]

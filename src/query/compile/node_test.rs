@@ -127,8 +127,9 @@ impl MentionedNames {
         NameClass(self.classes.get(local).map_or(0, |class| class.0) + u32::from(prefix.is_some()))
     }
 
-    pub(super) fn class_count(&self) -> usize {
-        2 * self.locals.len() + 2
+    /// In the order of their indexes.
+    pub(super) fn all_classes(&self) -> impl ExactSizeIterator<Item = NameClass> {
+        (0..2 * self.locals.len() as u32 + 2).map(NameClass)
     }
 
     /// The name that the test asks for, if it asks for one without a prefix.

@@ -97,7 +97,7 @@ impl<'d> Evaluation<'d> {
         if self.hidden_space_rule == HiddenSpaceRule::NotLookedFor {
             let source = self.trees.record.tree.partial_source.unwrap_or_default();
             static SPACE_RULE: LazyLock<Finder<'static>> = LazyLock::new(|| Finder::new("xml:space"));
-            let is_present = SPACE_RULE.find(source.as_bytes()).is_some();
+            let is_present = SPACE_RULE.find(source).is_some();
             self.hidden_space_rule = if is_present { HiddenSpaceRule::Present } else { HiddenSpaceRule::Absent };
         }
         self.needs_whole_record()

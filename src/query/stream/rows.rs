@@ -11,7 +11,7 @@ use super::trees::NodeRef;
 use crate::query::compile::{CompiledExpr, CompiledPath, FieldProgram, Leg, LegEntry, LegId};
 use crate::query::meaning::{Focus, NodeSource, Operations, number_as_text};
 use crate::query::syntax::ExprType;
-use crate::xml::{TreeNodeKind, is_blank, trim};
+use crate::xml::{TreeNodeKind, is_blank};
 
 /// One value of a field.
 pub(crate) enum FieldValue<'d> {
@@ -208,20 +208,24 @@ impl<'d> Evaluation<'d> {
 
     #[inline(always)]
     pub(crate) fn node_value(&mut self, node: NodeRef) -> FieldValue<'d> {
-        let tree = self.trees.view_of(node).tree;
-        let found = tree.node(node.id);
-        // An empty element with attributes may say `xsi:nil`.
-        let may_be_nil = found.value.is_empty() && found.end > node.id + 1;
-        let is_trimmed = trim(found.value).len() == found.value.len();
-        if found.is_json_safe && tree.has_only_own_text(node.id) && is_trimmed && !may_be_nil {
-            return FieldValue::JsonSafeText(found.value);
+        match self.trees.view_of(node).tree.json_safe_value(node.id) {
+            Some(text) => FieldValue::JsonSafeText(text),
+            None => self.any_node_value(node),
         }
-        self.any_node_value(node)
     }
 
     fn any_node_value(&mut self, node: NodeRef) -> FieldValue<'d> {
         let view = self.trees.view_of(node);
         if view.tree.is_nil(node.id, view.names) { FieldValue::Nil } else { FieldValue::Text(self.trimmed_value(node)) }
+    }
+
+    /// The value of the commonest kind of field: one child or attribute in the record, whose text can be written just
+    /// as it stands. `None` says only that this field, in this row, is of another kind.
+    #[inline(always)]
+    pub(crate) fn json_safe_field_value(&self, field: &FieldProgram, row: NodeRef) -> Option<&'d str> {
+        let step = field.plain.filter(|_| self.trees.digest_of(row).is_none())?;
+        let node = AtMostOne::of(self.trees.plain_children(row, step)).one()?;
+        self.trees.record.tree.json_safe_value(node.id)
     }
 
     /// A shortcut for [`Self::field_values`].
@@ -239,6 +243,7 @@ impl<'d> Evaluation<'d> {
     }
 
     /// `None` if the expression gives a list.
+    #[inline(always)]
     fn computed_value(&mut self, expr: &'d CompiledExpr, row: NodeRef) -> Option<FieldValue<'d>> {
         let focus = Focus::on_row(row);
         match expr.value_type() {

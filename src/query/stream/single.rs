@@ -20,7 +20,7 @@ pub(crate) enum AtMostOne<T> {
 
 impl<T> AtMostOne<T> {
     #[inline(always)]
-    fn of(mut items: impl Iterator<Item = T>) -> Self {
+    pub(super) fn of(mut items: impl Iterator<Item = T>) -> Self {
         match items.next() {
             None => Self::Nothing,
             Some(first) if items.next().is_none() => Self::One(first),

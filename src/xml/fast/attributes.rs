@@ -35,10 +35,13 @@ impl FastReader<'_, '_> {
             if self.builder.is_strict && !is_space(bytes[at - 1]) {
                 return None;
             }
-            let name = self.name(simd, at);
-            let &[b'=', quote @ (b'"' | b'\'')] = bytes.get(at + name.len()..)?.first_chunk()? else { return None };
-            let value_start = at + name.len() + 2;
-            if !wanted.may_have_length(name.len()) {
+            let length = scan::name_length(simd, bytes, at);
+            let value_start = at + length + "='".len();
+            let (name, &[b'=', quote @ (b'"' | b'\'')]) = bytes.get(at..value_start)?.split_last_chunk()? else {
+                return None;
+            };
+            // An empty name is not passed over, since a wanted one may have been lost there.
+            if length > 0 && !wanted.may_have_length(length) {
                 at = scan::value_end(simd, bytes, value_start, quote)? + 1;
                 continue;
             }
@@ -47,7 +50,7 @@ impl FastReader<'_, '_> {
             let is_wanted = element.state == EVERYTHING
                 || kind == TreeNodeKind::Namespace
                 || guide.wants_attribute(element.state, id, &self.builder.names);
-            let run = scan::run_until(simd, bytes, value_start, quote);
+            let run = scan::plain_run_until(simd, bytes, value_start, quote);
             if *bytes.get(run.end)? != quote || !self.builder.is_new_attribute(id) {
                 return None;
             }

@@ -8,71 +8,80 @@
 
 use fearless_simd::prelude::*;
 
-use super::{FastReader, RECORD_NODE};
-use crate::xml::guide::{EVERYTHING, EnteredName, SoughtNames};
-use crate::xml::scan::{self, Extent, FoundTag, TagEnd};
+use super::FastReader;
+use crate::xml::guide::{EVERYTHING, Guide, SoughtNames};
+use crate::xml::scan::{self, Extent, FoundTag, TagEnd, TagName};
 use crate::xml::space::skip_space;
 use crate::xml::tree_builder::ElementInProgress;
 
-impl FastReader<'_, '_> {
-    /// The next start tag that may matter from `at` on, or the end of the open element. `wanted` are the names to seek
-    /// in it. Children that are only text may be added on the way.
+impl<'a> FastReader<'a, '_> {
+    /// Reads the record's content from `at` on, and gives the offset after the record. It searches as far as it can.
+    #[inline(always)]
+    pub(super) fn record_content<S: Simd>(
+        &mut self,
+        simd: S,
+        guide: &mut impl Guide,
+        record: ElementInProgress,
+        mut at: usize,
+    ) -> Option<usize> {
+        let Some(text) = self.text_to_search(&record, guide) else { return self.content(simd, guide, record, at) };
+        let mut next_of_same_name = None;
+        loop {
+            let (tag, entered) = match next_of_same_name {
+                Some(next) => next,
+                None => match scan::search_names(simd, text, at, &guide.sought(record.state)?.names) {
+                    None => break,
+                    // The test of depth also turns down a tag that stands in a comment or the like.
+                    Some(FoundTag::Start(tag, index)) if scan::is_at_same_depth(simd, text, at, tag) => {
+                        (tag, self.enter(simd, guide, record.state, tag, index)?)
+                    }
+                    // After a start tag, seeking would only come to the same doubt. An end tag may be a fault, or may
+                    // stand in a comment, and seeking tells which.
+                    Some(found) => {
+                        let is_walked = matches!(found, FoundTag::Start(..));
+                        return self.content(simd, guide, ElementInProgress { is_walked, ..record }, at);
+                    }
+                },
+            };
+            at = match self.text_element(simd, tag, entered, record.node) {
+                Some(end) => end,
+                None => self.element(simd, guide, tag, entered, record.node)?,
+            };
+            // Children of one name often come in a row, and then there is nothing to search.
+            let next = scan::text_end(simd, text, at)?;
+            next_of_same_name = is_same_start_tag(simd, text, [tag, next], entered.length).then_some((next, entered));
+        }
+        // A child that was not closed may have taken the record's end tag.
+        let end_tag = text.len() - scan::SEARCH_MARGIN;
+        if at <= end_tag { self.close(&record, self.span.end) } else { None }
+    }
+
+    /// The text up to the record's end tag, and the margin that a search needs. `None` if it cannot be searched.
+    #[inline(always)]
+    fn text_to_search(&self, record: &ElementInProgress, guide: &impl Guide) -> Option<&'a [u8]> {
+        guide.sought(record.state).filter(|wanted| !record.is_walked && !wanted.is_any_depth)?;
+        let end_tag = self.span.end.checked_sub(record.name_end - record.name_start + "</>".len())?;
+        self.bytes.get(..end_tag + scan::SEARCH_MARGIN).filter(|text| text[end_tag..].starts_with(b"</"))
+    }
+
+    /// The next start tag that may matter from `at` on, or the end of the open element.
     #[inline(always)]
     pub(super) fn next_tag<S: Simd>(
         &mut self,
         simd: S,
-        mut at: usize,
+        at: usize,
         open: &mut ElementInProgress,
-        wanted: Option<&SoughtNames>,
+        guide: &impl Guide,
     ) -> Option<FoundTag> {
-        if let Some(wanted) = wanted.filter(|_| !open.is_walked) {
-            let found = match self.end_tag_for_search(open, wanted) {
-                Some(end_tag) => self.search(simd, &mut at, end_tag, wanted),
-                None => self.seek(simd, at, open, wanted),
-            };
-            if found.is_some() {
-                return found;
+        if !open.is_walked
+            && let Some(wanted) = guide.sought(open.state)
+        {
+            if let Some(found) = self.seek(simd, at, open, wanted) {
+                return Some(found);
             }
             open.is_walked = true;
         }
         self.walk(simd, at, open)
-    }
-
-    /// Where the open element's end tag starts, if that element is the record and its children can be searched for.
-    #[inline(always)]
-    fn end_tag_for_search(&self, open: &ElementInProgress, wanted: &SoughtNames) -> Option<usize> {
-        if open.node != RECORD_NODE || wanted.is_any_depth {
-            return None;
-        }
-        let end_tag = self.span.end.checked_sub(open.name_end - open.name_start + "</>".len())?;
-        self.bytes[end_tag..].starts_with(b"</").then_some(end_tag)
-    }
-
-    /// Adds the record's wanted children while they are only text, and moves `at` past them. It gives the first that
-    /// is more, or the record's end. This `None` is not giving up. It says that the record has to be walked from `at`.
-    #[inline(always)]
-    fn search<S: Simd>(&mut self, simd: S, at: &mut usize, end_tag: usize, wanted: &SoughtNames) -> Option<FoundTag> {
-        loop {
-            let bytes = self.bytes;
-            let (tag, index) = match scan::search_names(simd, bytes, *at..end_tag, &wanted.names) {
-                Some(FoundTag::Start(tag, Some(index))) => (tag, index),
-                None if *at <= end_tag => return Some(FoundTag::End(self.span.end)),
-                _ => return Some(FoundTag::Unfinished),
-            };
-            // This also turns down a tag that stands in a comment or the like.
-            if !scan::is_at_same_depth(simd, bytes, *at, tag) {
-                return None;
-            }
-            if let Some(EnteredName { length, id, state: EVERYTHING }) = wanted.entered[index].get()
-                && self.takes_text_elements
-                && self.has_room()
-                && let Some(end) = self.text_element(simd, tag, length, id, RECORD_NODE)
-            {
-                *at = end;
-            } else {
-                return Some(FoundTag::Start(tag, Some(index)));
-            }
-        }
     }
 
     /// Jumps to the next element of a wanted name, or past the end of the open one.
@@ -125,7 +134,7 @@ impl FastReader<'_, '_> {
             if *bytes.get(at)? != b'<' {
                 at = match open.state {
                     EVERYTHING => self.text(simd, at, open.node)?,
-                    _ => scan::run_until(simd, bytes, at, b'<').end,
+                    _ => scan::text_end(simd, bytes, at)?,
                 };
             }
             match *bytes.get(at + 1)? {
@@ -143,10 +152,18 @@ impl FastReader<'_, '_> {
 
     /// The offset after the element at `at`.
     #[inline(always)]
-    pub(super) fn skip_element<S: Simd>(&self, simd: S, at: usize, name: &[u8]) -> Option<usize> {
-        if let Some((_, end)) = self.only_text(simd, at, name.len()) {
+    pub(super) fn skip_element<S: Simd>(&self, simd: S, at: usize, name_length: usize) -> Option<usize> {
+        if let Some((_, end)) = self.only_text(simd, at, name_length) {
             return Some(end);
         }
+        let name = self.bytes.get(at + 1..at + 1 + name_length)?;
         if let Extent::Closed(end) = scan::element_extent(self.bytes, at, name) { Some(end) } else { None }
     }
+}
+
+/// Whether the tag at `next` has the name of the start tag at `tag`, with the same byte after it.
+#[inline(always)]
+fn is_same_start_tag<S: Simd>(simd: S, text: &[u8], [tag, next]: [usize; 2], name_length: usize) -> bool {
+    text.get(next + 1) == text.get(tag + 1)
+        && scan::starts_with_name(simd, text, next + 1, TagName { text: &text[tag + 1..], length: name_length + 1 })
 }

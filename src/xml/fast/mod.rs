@@ -19,7 +19,8 @@
 //!
 //! An element that was not read in full is marked as unread, and keeps its place in the text instead of a value.
 //!
-//! Nearly all functions are inlined into one, which is compiled once for each instruction set.
+//! Nearly all functions are inlined into `record`, `element` or `content`, which are compiled once for each instruction
+//! set. Many records need only the first, and its loops are quicker when they have the registers to themselves.
 
 mod attributes;
 mod children;
@@ -68,7 +69,7 @@ impl<'a> RecordSpan<'a> {
 }
 
 impl TreeBuilder {
-    /// Reads the element in `span` as the child of the tree's node 0, inside which the guide is in `state`.
+    /// Reads the element in `span` as the child of an empty tree's node 0, inside which the guide is in `state`.
     #[inline(always)]
     pub(crate) fn read_fast<'a>(
         &mut self,
@@ -78,12 +79,12 @@ impl TreeBuilder {
         context: &ParseContext<'a>,
         tree: &mut GrowingTree<'a>,
     ) -> Option<()> {
-        tree.clear();
-        tree.partial_source = (state != EVERYTHING).then(|| span.own_text());
+        let own_bytes = span.text.as_bytes().get(span.start..span.end)?;
+        tree.partial_source = (state != EVERYTHING).then_some(own_bytes);
         self.open_elements.clear();
         // A strict decoder fails where a repair is needed, which makes this reader give up.
         let mut repairs = Repairs::new(true);
-        let may_hold = |finder: &LazyLock<Finder<'_>>| finder.find(span.own_text().as_bytes()).is_some();
+        let may_hold = |finder: &LazyLock<Finder<'_>>| finder.find(own_bytes).is_some();
         if self.is_strict && may_hold(&NON_CHARACTER_START) {
             return None;
         }
@@ -93,14 +94,23 @@ impl TreeBuilder {
             builder: self,
             span,
             bytes: span.text.as_bytes(),
-            decoder: Decoder::new(context.dtd, &mut repairs, context.limits, span.end - span.start),
+            decoder: Decoder::new(context.dtd, &mut repairs, context.limits, own_bytes.len()),
             tree,
             most_depth: context.limits.depth.saturating_sub(context.depth),
             most_nodes: context.most_nodes(),
             checks_section_ends,
         };
-        dispatch!(*SIMD_LEVEL, simd => reader.record(simd, guide, state))
+        dispatch!(*SIMD_LEVEL, simd => reader.record(simd, guide, state).or_else(give_up))
     }
+}
+
+/// Tells the compiler that giving up is rare. It would otherwise take each check to fail half of the time, and lay out
+/// the usual path, which passes many checks, as a rare one.
+#[cold]
+#[inline(never)]
+fn give_up<T>() -> Option<T> {
+    std::hint::black_box(());
+    None
 }
 
 struct FastReader<'a, 'b> {
@@ -123,71 +133,130 @@ static SECTION_END: LazyLock<Finder<'static>> = LazyLock::new(|| Finder::new("]]
 /// How U+FFFE and U+FFFF begin, which XML forbids. So do a few rare characters that it allows.
 static NON_CHARACTER_START: LazyLock<Finder<'static>> = LazyLock::new(|| Finder::new(b"\xEF\xBF"));
 
+/// How far the reader has come with an element whose start tag it has taken.
+enum AfterStartTag {
+    /// It is done with the element, which ends at this offset.
+    Closed(usize),
+    /// The element's content is still to be read, from this offset on.
+    Open(ElementInProgress, usize),
+}
+
 impl<'a> FastReader<'a, '_> {
     #[inline(always)]
     fn record<S: Simd>(&mut self, simd: S, guide: &mut impl Guide, state: GuideState) -> Option<()> {
-        let bytes = self.bytes;
-        // While `open.node` is 0, the reader is outside the record.
-        let mut open =
-            ElementInProgress { node: 0, state, name_start: 0, name_end: 0, open_namesakes: 0, is_walked: true };
-        let mut at = self.span.start;
-        // If the tag at `at` was found by seeking, this tells which of the sought names it has.
-        let mut sought_index = None;
+        let entered = self.enter(simd, guide, state, self.span.start, None)?;
+        let end = match self.start_tag(simd, guide, self.span.start, entered, 0)? {
+            AfterStartTag::Closed(end) => end,
+            AfterStartTag::Open(record, at) => self.record_content(simd, guide, record, at)?,
+        };
+        self.tree.close(0);
+        (end == self.span.end && self.bytes[end - 1] == b'>').then_some(())
+    }
+
+    /// Reads the element at `at`, and gives the offset after it.
+    #[inline(never)]
+    fn element<S: Simd>(
+        &mut self,
+        simd: S,
+        guide: &mut impl Guide,
+        at: usize,
+        entered: EnteredName,
+        parent: u32,
+    ) -> Option<usize> {
+        simd.vectorize(
+            #[inline(always)]
+            || match self.start_tag(simd, guide, at, entered, parent).or_else(give_up)? {
+                AfterStartTag::Closed(end) => Some(end),
+                AfterStartTag::Open(element, at) => self.content(simd, guide, element, at),
+            },
+        )
+    }
+
+    /// Reads the rest of an element from `at` on, and gives the offset after it.
+    #[inline(never)]
+    fn content<S: Simd>(
+        &mut self,
+        simd: S,
+        guide: &mut impl Guide,
+        element: ElementInProgress,
+        at: usize,
+    ) -> Option<usize> {
+        simd.vectorize(
+            #[inline(always)]
+            || self.content_with(simd, guide, element, at).or_else(give_up),
+        )
+    }
+
+    #[inline(always)]
+    fn content_with<S: Simd>(
+        &mut self,
+        simd: S,
+        guide: &mut impl Guide,
+        mut open: ElementInProgress,
+        mut at: usize,
+    ) -> Option<usize> {
         loop {
-            // First, take the start tag at `at`.
-            let EnteredName { length, id, state } = self.enter(simd, guide, open.state, at, sought_index)?;
-            let name = bytes.get(at + 1..at + 1 + length)?;
-            if state == NOTHING {
-                at = if open.node == 0 { self.span.end } else { self.skip_element(simd, at, name)? };
-            } else if !self.has_room() {
-                return None;
-            } else if state == EVERYTHING
-                && self.takes_text_elements
-                && let Some(end) = self.text_element(simd, at, length, id, open.node)
-            {
-                at = end;
-            } else {
-                let element = ElementInProgress {
-                    node: self.tree.push(TreeNodeKind::Element, id, open.node, "", true, at + 1 - self.span.start),
-                    state,
-                    name_start: at + 1,
-                    name_end: at + 1 + name.len(),
-                    open_namesakes: 0,
-                    is_walked: state == EVERYTHING || self.span.keeps_declarations,
-                };
-                let wants_only_tag = state != EVERYTHING && !guide.wants_elements(state);
-                let ends_record = wants_only_tag && open.node == 0;
-                at = self.attributes(simd, guide, &element, ends_record)?;
-                if ends_record || bytes[..at].ends_with(b"/>") {
-                    self.close(&element, at)?;
-                } else if wants_only_tag {
-                    at = self.skip_element(simd, element.name_start - 1, name)?;
-                    self.close(&element, at)?;
-                } else {
-                    self.builder.open_elements.push(std::mem::replace(&mut open, element));
-                }
-            }
-            // Then go on to the next start tag, and close the elements that end on the way.
-            while open.node != 0 {
-                let wanted = guide.sought(open.state);
-                match self.next_tag(simd, at, &mut open, wanted)? {
-                    FoundTag::Start(tag, index) if tag < self.span.end => {
-                        (at, sought_index) = (tag, index);
-                        break;
+            match self.next_tag(simd, at, &mut open, guide)? {
+                FoundTag::Start(tag, sought_index) if tag < self.span.end => {
+                    let entered = self.enter(simd, guide, open.state, tag, sought_index)?;
+                    match self.start_tag(simd, guide, tag, entered, open.node)? {
+                        AfterStartTag::Closed(end) => at = end,
+                        AfterStartTag::Open(element, content) => {
+                            self.builder.open_elements.push(std::mem::replace(&mut open, element));
+                            at = content;
+                        }
                     }
-                    FoundTag::End(end) => {
-                        self.close(&open, end)?;
-                        at = end;
-                        open = self.builder.open_elements.pop()?;
-                    }
-                    _ => return None,
                 }
-            }
-            if open.node == 0 {
-                self.tree.close(0);
-                return (at == self.span.end && bytes[at - 1] == b'>').then_some(());
+                FoundTag::End(end) => {
+                    at = self.close(&open, end)?;
+                    let Some(parent) = self.builder.open_elements.pop() else { return Some(end) };
+                    open = parent;
+                }
+                _ => return None,
             }
         }
+    }
+
+    /// Takes the start tag at `at`, and the whole element if nothing in it needs a closer look.
+    #[inline(always)]
+    fn start_tag<S: Simd>(
+        &mut self,
+        simd: S,
+        guide: &mut impl Guide,
+        at: usize,
+        entered @ EnteredName { length, id, state }: EnteredName,
+        parent: u32,
+    ) -> Option<AfterStartTag> {
+        let is_record = parent == 0;
+        if state == NOTHING {
+            let end = if is_record { self.span.end } else { self.skip_element(simd, at, length)? };
+            return Some(AfterStartTag::Closed(end));
+        }
+        if let Some(end) = self.text_element(simd, at, entered, parent) {
+            return Some(AfterStartTag::Closed(end));
+        }
+        if !self.has_room() {
+            return None;
+        }
+        let element = ElementInProgress {
+            node: self.tree.push(TreeNodeKind::Element, id, parent, "", true, at + 1 - self.span.start),
+            state,
+            name_start: at + 1,
+            name_end: at + 1 + length,
+            open_namesakes: 0,
+            is_walked: state == EVERYTHING || self.span.keeps_declarations,
+        };
+        let wants_only_tag = state != EVERYTHING && !guide.wants_elements(state);
+        let ends_record = wants_only_tag && is_record;
+        let after_tag = self.attributes(simd, guide, &element, ends_record)?;
+        let end = if ends_record || self.bytes[..after_tag].ends_with(b"/>") {
+            after_tag
+        } else if wants_only_tag {
+            self.skip_element(simd, at, length)?
+        } else {
+            return Some(AfterStartTag::Open(element, after_tag));
+        };
+        self.close(&element, end).map(AfterStartTag::Closed)
     }
 
     /// Looks up the name of the element at `at`, whose parent is in the state `outer`. A name that was sought there is
@@ -206,7 +275,7 @@ impl<'a> FastReader<'a, '_> {
         {
             return Some(known);
         }
-        let name = self.name(simd, at + 1);
+        let name = self.bytes.get(at + 1..at + 1 + scan::name_length(simd, self.bytes, at + 1))?;
         let id = self.builder.names.intern(name)?;
         let state = if outer == EVERYTHING { EVERYTHING } else { guide.enter(outer, id, &self.builder.names) };
         let entered = EnteredName { length: name.len(), id, state };
@@ -216,27 +285,22 @@ impl<'a> FastReader<'a, '_> {
         Some(entered)
     }
 
-    /// Whether one more child of the open element stays within the limits.
+    /// Whether one more child of the open element stays within the limits. That element is not on the stack, and the
+    /// record may not be.
     #[inline(always)]
     fn has_room(&self) -> bool {
-        self.builder.open_elements.len() < self.most_depth && self.tree.nodes.len() + SPARE_NODES < self.most_nodes
+        self.builder.open_elements.len() + 2 < self.most_depth && self.tree.nodes.len() + SPARE_NODES < self.most_nodes
     }
 
-    /// The element or attribute name at `at`.
+    /// `end` is the offset after the element, and is given back.
     #[inline(always)]
-    fn name<S: Simd>(&self, simd: S, at: usize) -> &'a [u8] {
-        self.bytes.get(at..at + scan::name_length(simd, self.bytes, at)).unwrap_or_default()
-    }
-
-    /// `end` is the offset after the element.
-    #[inline(always)]
-    fn close(&mut self, element: &ElementInProgress, end: usize) -> Option<()> {
+    fn close(&mut self, element: &ElementInProgress, end: usize) -> Option<usize> {
         self.tree.close(element.node);
         if element.state != EVERYTHING {
             let node = &mut self.tree.nodes[element.node as usize];
             node.value = self.span.text.get(element.name_start - 1..).filter(|_| end <= self.span.end)?;
             node.is_unread = true;
         }
-        Some(())
+        Some(end)
     }
 }

@@ -4,8 +4,8 @@ use fearless_simd::prelude::*;
 
 use super::{FastReader, SECTION_END};
 use crate::xml::decode::Within;
-use crate::xml::guide::EVERYTHING;
-use crate::xml::names::{NameId, Names};
+use crate::xml::guide::{EVERYTHING, EnteredName};
+use crate::xml::names::Names;
 use crate::xml::scan::{self, TagName, TextRun, special_markup_end};
 use crate::xml::tree::TreeNodeKind;
 use crate::xml::tree_builder::ElementInProgress;
@@ -17,16 +17,14 @@ impl<'a> FastReader<'a, '_> {
     pub(super) fn only_text<S: Simd>(&self, simd: S, at: usize, name_length: usize) -> Option<(TextRun, usize)> {
         let bytes = self.bytes;
         let content = at + name_length + "<>".len();
-        if *bytes.get(content - 1)? != b'>' {
+        if bytes.get(content - 1) != Some(&b'>') {
             return None;
         }
-        let run = scan::run_until(simd, bytes, content, b'<');
-        let end = run.end + name_length + "</>".len();
-        let name = TagName { text: &bytes[at + 1..], length: name_length };
-        let is_closed = *bytes.get(end - 1)? == b'>'
-            && bytes[run.end + 1] == b'/'
-            && scan::starts_with_name(simd, bytes, run.end + 2, name);
-        is_closed.then_some((run, end))
+        let run = scan::plain_run_until(simd, bytes, content, b'<');
+        // The `>` is compared along with the name.
+        let name = TagName { text: &bytes[at + 1..], length: name_length + 1 };
+        let is_closed = bytes.get(run.end + 1) == Some(&b'/') && scan::starts_with_name(simd, bytes, run.end + 2, name);
+        is_closed.then_some((run, run.end + name_length + "</>".len()))
     }
 
     /// Adds the text at `at` to the node `parent`, and gives the offset after it.
@@ -41,19 +39,22 @@ impl<'a> FastReader<'a, '_> {
         Some(run.end)
     }
 
-    /// Adds the element at `at` if it has the commonest form, `<name>text</name>`, with nothing to decode. It then gives
-    /// the offset after it. This `None` is not giving up either.
+    /// Adds the element at `at` if it has the commonest form, `<name>text</name>`, with nothing to decode, and all of
+    /// it is wanted. It then gives the offset after it. This `None` is not giving up either.
     #[inline(always)]
     pub(super) fn text_element<S: Simd>(
         &mut self,
         simd: S,
         at: usize,
-        name_length: usize,
-        id: NameId,
+        EnteredName { length: name_length, id, state }: EnteredName,
         parent: u32,
     ) -> Option<usize> {
+        if state != EVERYTHING || !self.takes_text_elements || !self.has_room() {
+            return None;
+        }
         let (run, end) = self.only_text(simd, at, name_length).filter(|(run, _)| !run.needs_decoding)?;
-        let value = self.span.text.get(at + name_length + "<>".len()..run.end)?;
+        // One `get` with both ends is too large for the compiler to inline here.
+        let value = self.span.text.get(..run.end)?.get(at + name_length + "<>".len()..)?;
         self.tree.push(TreeNodeKind::Element, id, parent, value, run.is_json_safe(), at + 1 - self.span.start);
         Some(end)
     }

@@ -68,15 +68,19 @@ pub(super) fn load_native<S: Simd>(simd: S, bytes: &[u8], at: usize) -> S::u8s {
 /// The length of the element or attribute name at `at`.
 #[inline(always)]
 pub(crate) fn name_length<S: Simd>(simd: S, bytes: &[u8], at: usize) -> usize {
-    let mut length = 0;
-    loop {
-        let block = load_short(simd, bytes, at + length);
-        // `<`, `=` and `>` are consecutive bytes, so one comparison finds all three.
-        let ends = (block.simd_le(b' ') | block.simd_eq(b'/') | (block - b'<').simd_le(2)).to_bitmask();
-        if ends != 0 {
-            return length + ends.trailing_zeros() as usize;
-        }
-        length += NAME_VECTOR;
+    /// For a long name, and near the end of the text.
+    #[cold]
+    #[inline(never)]
+    fn bytewise(rest: &[u8]) -> usize {
+        rest.iter().position(|&b| b <= b' ' || matches!(b, b'/' | b'<' | b'=' | b'>')).unwrap_or(rest.len())
+    }
+    let rest = bytes.get(at..).unwrap_or_default();
+    let Some(block) = rest.first_chunk::<NAME_VECTOR>() else { return bytewise(rest) };
+    let block = u8x32::from_slice(simd, block);
+    // `<`, `=` and `>` are consecutive bytes, so one comparison finds all three.
+    match (block.simd_le(b' ') | block.simd_eq(b'/') | (block - b'<').simd_le(2)).to_bitmask() {
+        0 => bytewise(rest),
+        ends => ends.trailing_zeros() as usize,
     }
 }
 

@@ -13,7 +13,8 @@ use fearless_simd::prelude::*;
 
 use super::block::SIMD_LEVEL;
 use super::markup::{TagEnd, find_tag_end};
-use super::seek::{FoundTag, TagName, seek};
+use super::seek::{FoundTag, seek};
+use super::tag_names::TagName;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Extent {

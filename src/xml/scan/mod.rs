@@ -15,7 +15,8 @@
 //! | --- | --- |
 //! | `block`, `prefetch` | loading text |
 //! | `markup` | where a name, a tag, a comment and the like end |
-//! | `seek` | the next tag that has one of a few names, and whether it is a child's |
+//! | `tag_names`, `seek`, `search` | the next tag that has one of a few names |
+//! | `depth` | whether that tag is a child's |
 //! | `extent` | where an element ends, which is the splitter's main work |
 //! | `value`, `json` | the end of a value and its decoding; writing it as JSON |
 //! | `probe` | whether a value may stand in unparsed text |
@@ -23,23 +24,27 @@
 //! `tests` holds each loop equal to a twin that goes a byte at a time.
 
 mod block;
+mod depth;
 mod extent;
 mod json;
 mod markup;
 mod prefetch;
 mod probe;
+mod search;
 mod seek;
+mod tag_names;
 #[cfg(test)]
 mod tests;
 mod value;
 
 pub(crate) use block::{BLOCK, SIMD_LEVEL, name_length, padded_bytes, past_space};
+pub(super) use depth::is_at_same_depth;
 pub(crate) use extent::{Extent, element_extent, extent_and_unclosed, find_extent};
 pub(crate) use json::{JsonBuffer, ValueEnd, copy_as_json, copy_if_plain, escape_json};
 pub(super) use markup::is_ordinary_markup;
 pub(crate) use markup::{TagEnd, leaf_run_end, name_at, special_markup_end, starts_document, tag_end};
 pub(crate) use probe::{Probe, ProbeAnchor};
-pub(super) use seek::{
-    FoundTag, SoughtName, TagName, has_name, is_at_same_depth, search_names, seek, starts_with_name, which_name,
-};
-pub(super) use value::{TextRun, decode_simple, run_until, value_end};
+pub(super) use search::{SEARCH_MARGIN, search_names};
+pub(super) use seek::{FoundTag, seek};
+pub(super) use tag_names::{SoughtName, TagName, has_name, starts_with_name, which_name};
+pub(super) use value::{TextRun, decode_simple, plain_run_until, run_until, text_end, value_end};

@@ -1,92 +1,16 @@
 //! Jumping to the next tag that has one of a few names, past all other tags and text.
 //!
-//! A place is a candidate if a `<` or a `/` stands before it, and the name's first and last bytes stand where they
-//! should. For `item`, that is `<i??m` and `/i??m`. Only candidates are compared in full. `<!` and `<?` are candidates
-//! too, because a tag inside a comment, a CDATA section or an instruction must not count.
-
-use std::ops::Range;
+//! Besides the names' candidates, it stops at `<!` and `<?`, because a tag inside a comment, a CDATA section or an
+//! instruction must not count.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{mask8x64, u8x64};
+use fearless_simd::u8x64;
 
-use super::block::{BLOCK, NAME_VECTOR, load_short, padded_bytes};
-use super::markup::{ends_name, special_markup_end, starts_document};
+use super::block::{BLOCK, padded_bytes};
+use super::markup::{special_markup_end, starts_document};
 use super::prefetch::prefetch;
+use super::tag_names::{NameEnds, SoughtName, TagName, has_name, tag_candidates, which_name};
 use crate::xml::space::skip_space;
-
-/// A name to look for, which is not empty. It is the start of a longer text, so that it can be loaded as a vector.
-#[derive(Clone, Copy)]
-pub(crate) struct TagName<'a> {
-    pub(crate) text: &'a [u8],
-    pub(crate) length: usize,
-}
-
-/// A name that is looked for in record after record, with the blanks after it that make it a [`TagName`].
-pub(crate) struct SoughtName {
-    padded: Box<[u8]>,
-    length: usize,
-    ends: NameEnds,
-}
-
-impl SoughtName {
-    /// The name must not be empty.
-    pub(crate) fn new(name: &[u8]) -> Self {
-        let ends = NameEnds::of(TagName { text: name, length: name.len() });
-        Self { padded: [name, &[b' '; NAME_VECTOR]].concat().into(), length: name.len(), ends }
-    }
-}
-
-/// The two bytes by which a name's candidates are found.
-#[derive(Clone, Copy)]
-struct NameEnds {
-    first: u8,
-    /// Of a name longer than a block, an earlier byte counts as the last.
-    last: u8,
-    last_index: u8,
-}
-
-impl NameEnds {
-    #[inline(always)]
-    fn of(name: TagName<'_>) -> Self {
-        let last_index = (name.length - 1) % BLOCK;
-        Self { first: name.text[0], last: name.text[last_index], last_index: last_index as u8 }
-    }
-
-    /// The places in the first block of `near` after which the two bytes stand where they should.
-    #[inline(always)]
-    fn candidates<S: Simd>(self, simd: S, near: &[u8; 2 * BLOCK]) -> mask8x64<S> {
-        // The remainder changes nothing, but shows the compiler that no bounds check is needed.
-        let last_block = &near[1 + usize::from(self.last_index) % BLOCK..][..BLOCK];
-        u8x64::from_slice(simd, &near[1..=BLOCK]).simd_eq(self.first)
-            & u8x64::from_slice(simd, last_block).simd_eq(self.last)
-    }
-}
-
-/// Whether the name at `at` is this one.
-#[inline(always)]
-pub(crate) fn has_name<S: Simd>(simd: S, bytes: &[u8], at: usize, name: TagName<'_>) -> bool {
-    starts_with_name(simd, bytes, at, name) && bytes.get(at + name.length).is_some_and(|&b| ends_name(b))
-}
-
-/// Whether the name's bytes stand at `at`, whatever follows them.
-#[inline(always)]
-pub(crate) fn starts_with_name<S: Simd>(simd: S, bytes: &[u8], at: usize, name: TagName<'_>) -> bool {
-    let same = load_short(simd, bytes, at).simd_eq(load_short(simd, name.text, 0)).to_bitmask().trailing_ones();
-    same as usize >= name.length || same as usize == NAME_VECTOR && bytes[at..].starts_with(&name.text[..name.length])
-}
-
-/// The index of the name at `at` among these.
-#[inline(always)]
-pub(crate) fn which_name<S: Simd>(simd: S, bytes: &[u8], at: usize, names: &[SoughtName]) -> Option<usize> {
-    let first = *bytes.get(at)?;
-    // A closure might not be inlined, and would then be compiled without the vector instructions.
-    for (index, SoughtName { padded, length, ends }) in names.iter().enumerate() {
-        if first == ends.first && has_name(simd, bytes, at, TagName { text: padded, length: *length }) {
-            return Some(index);
-        }
-    }
-    None
-}
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum FoundTag {
@@ -180,91 +104,10 @@ fn next_candidates<S: Simd>(simd: S, bytes: &[u8], at: &mut usize, own: NameEnds
 #[inline(always)]
 fn candidates<S: Simd>(simd: S, near: &[u8; 2 * BLOCK], own: NameEnds, others: &[SoughtName]) -> u64 {
     let first = u8x64::from_slice(simd, &near[1..=BLOCK]);
-    tag_candidates(simd, near, others, own.candidates(simd, near) | first.simd_eq(b'!') | first.simd_eq(b'?'))
-}
-
-/// The places with a `<` or a `/` that one of the names may follow, or that are among `also`.
-#[inline(always)]
-fn tag_candidates<S: Simd>(simd: S, near: &[u8; 2 * BLOCK], names: &[SoughtName], mut also: mask8x64<S>) -> u64 {
-    for name in names {
-        also |= name.ends.candidates(simd, near);
-    }
-    let before = u8x64::from_slice(simd, &near[..BLOCK]);
-    (also & (before.simd_eq(b'<') | before.simd_eq(b'/'))).to_bitmask()
-}
-
-/// The first tag of any of the names that begins in the range. An end tag is [`FoundTag::Unfinished`], as in [`seek`].
-///
-/// It takes about half the work of `seek`, since it heeds neither an own name nor comments and the like. The caller
-/// has to check that what it finds is markup.
-#[inline(always)]
-pub(crate) fn search_names<S: Simd>(
-    simd: S,
-    bytes: &[u8],
-    Range { start: mut at, end }: Range<usize>,
-    names: &[SoughtName],
-) -> Option<FoundTag> {
-    while at < end {
-        // With a known number of names, the loop can keep them all in registers.
-        let mut bits = match names {
-            [_] => next_name_candidates(simd, bytes, &mut at, end, names),
-            [_, _] => next_name_candidates(simd, bytes, &mut at, end, names),
-            [_, _, _] => next_name_candidates(simd, bytes, &mut at, end, names),
-            [_, _, _, _] => next_name_candidates(simd, bytes, &mut at, end, names),
-            _ => next_name_candidates(simd, bytes, &mut at, end, names),
-        };
-        while bits != 0 {
-            let here = at + bits.trailing_zeros() as usize;
-            bits &= bits - 1;
-            if here >= end {
-                return None;
-            }
-            match which_name(simd, bytes, here + 1, names) {
-                Some(index) if bytes[here] == b'<' => return Some(FoundTag::Start(here, Some(index))),
-                Some(_) if bytes[..here].ends_with(b"<") => return Some(FoundTag::Unfinished),
-                _ => {}
-            }
-        }
-        at += BLOCK;
-    }
-    None
-}
-
-/// Like [`next_candidates`], for [`search_names`]. It mostly takes two or three blocks, so it has nothing to set up.
-#[inline(always)]
-fn next_name_candidates<S: Simd>(simd: S, bytes: &[u8], at: &mut usize, end: usize, names: &[SoughtName]) -> u64 {
-    let spare = &mut None;
-    while *at < end {
-        prefetch(bytes, *at);
-        let bits = tag_candidates(simd, padded_bytes(bytes, *at, spare), names, mask8x64::splat(simd, false));
-        if bits != 0 {
-            return bits;
-        }
-        *at += BLOCK;
-    }
-    0
-}
-
-/// Whether `end` is certainly at the same depth as `at`: as many tags close between them as open, and no comment or
-/// the like stands there, which may hold anything. The element around `at` must not end between them.
-///
-/// An empty element's tag counts as opening. In well-formed text that can only turn a yes into a no, since the true
-/// count is never below 0.
-#[inline(always)]
-pub(crate) fn is_at_same_depth<S: Simd>(simd: S, bytes: &[u8], mut at: usize, end: usize) -> bool {
-    let mut depth = 0;
-    let mut special = 0;
-    let spare = &mut None;
-    while at < end {
-        let near: &[u8; BLOCK + 1] = padded_bytes(bytes, at, spare);
-        let next = u8x64::from_slice(simd, &near[1..]);
-        let within = u64::MAX >> BLOCK.saturating_sub(end - at);
-        let tags = u8x64::from_slice(simd, &near[..BLOCK]).simd_eq(b'<').to_bitmask() & within;
-        let closing = tags & next.simd_eq(b'/').to_bitmask();
-        // Every tag counts as one level down, so an end tag has two taken off.
-        depth += i64::from(tags.count_ones()) - 2 * i64::from(closing.count_ones());
-        special |= tags & (next.simd_eq(b'!') | next.simd_eq(b'?')).to_bitmask();
-        at += BLOCK;
-    }
-    depth == 0 && special == 0
+    tag_candidates(
+        simd,
+        near,
+        others.iter().map(|name| name.ends),
+        own.candidates(simd, near) | first.simd_eq(b'!') | first.simd_eq(b'?'),
+    )
 }

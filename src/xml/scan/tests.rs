@@ -119,7 +119,7 @@ fn stretches_that_end_at_the_same_depth() {
     for (level, text) in samples(&["<a>", "</a>", "<a></a>", "<b/>", "<!---->", "<?p?>", "/", ">"]) {
         let expected =
             !text.contains("<!") && !text.contains("<?") && text.matches('<').count() == 2 * text.matches("</").count();
-        let followed = format!("{text}<a/>");
+        let followed = format!("{text}{}", "<a/>".repeat(BLOCK / 4));
         assert_eq!(
             dispatch!(level, simd => is_at_same_depth(simd, followed.as_bytes(), 0, text.len())),
             expected,
@@ -180,13 +180,15 @@ fn tags_of_several_names_in_a_range() {
     for (number, (level, text)) in samples(pieces).enumerate() {
         let (bytes, count) = (text.as_bytes(), 1 + number % sought.len());
         let index = |at: usize| sought[..count].iter().position(|name| name.as_bytes() == name_at(bytes, at));
+        let followed = format!("{text}{}", " <b>".repeat(SEARCH_MARGIN));
         for range in [0..bytes.len(), bytes.len() / 3..bytes.len() * 2 / 3] {
+            let with_margin = &followed.as_bytes()[..range.end + SEARCH_MARGIN];
             let expected = range.clone().find_map(|at| match bytes[at] {
                 b'<' => index(at + 1).map(|index| FoundTag::Start(at, Some(index))),
                 b'/' if bytes[..at].ends_with(b"<") => index(at + 1).map(|_| FoundTag::Unfinished),
                 _ => None,
             });
-            let found = dispatch!(level, simd => search_names(simd, bytes, range.clone(), &names[..count]));
+            let found = dispatch!(level, simd => search_names(simd, with_margin, range.start, &names[..count]));
             assert_eq!(found, expected, "{range:?} of {text}");
         }
     }
@@ -232,6 +234,9 @@ fn runs_and_their_decoding() {
                 "{text:?}"
             );
             let bytes = followed.as_bytes();
+            assert_eq!(dispatch!(level, simd => plain_run_until(simd, bytes, 0, stop)), run, "{text:?}");
+            assert_eq!(dispatch!(level, simd => value_end(simd, bytes, 0, stop)), Some(run.end), "{text:?}");
+            assert_eq!(dispatch!(level, simd => value_end(simd, text.as_bytes(), 0, stop)), None, "{text:?}");
             let length = dispatch!(level, simd => decode_simple(simd, bytes, 0..text.len(), stop != b'<', &mut out));
             assert_eq!(&out[..length.unwrap()], expected.as_bytes(), "{text:?}");
         }

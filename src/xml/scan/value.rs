@@ -48,12 +48,58 @@ pub(crate) fn run_until<S: Simd>(simd: S, bytes: &[u8], mut at: usize, stop: u8)
     TextRun { end: at.min(bytes.len()), needs_decoding: to_decode != 0, needs_escaping: to_escape != 0 }
 }
 
-/// The offset of the `quote` that ends the attribute value at `at`. It takes less work than [`run_until`], since the
-/// compiler drops what is not used of that.
+/// The same as [`run_until`], and quicker if the run has nothing to decode or escape, as most single values have not.
+#[inline(always)]
+pub(crate) fn plain_run_until<S: Simd>(simd: S, bytes: &[u8], at: usize, stop: u8) -> TextRun {
+    let at = first_where(
+        simd,
+        bytes,
+        at,
+        #[inline(always)]
+        |block| {
+            let unusual = block.simd_lt(b' ') | block.simd_eq(b'&') | block.simd_eq(b'"') | block.simd_eq(b'\\');
+            (unusual | block.simd_eq(b'<') | block.simd_eq(stop)).to_bitmask()
+        },
+    );
+    if bytes.get(at) == Some(&stop) {
+        TextRun { end: at, ..TextRun::default() }
+    } else {
+        run_until(simd, bytes, at, stop)
+    }
+}
+
+/// The offset of the `quote` that ends the attribute value at `at`.
 #[inline(always)]
 pub(crate) fn value_end<S: Simd>(simd: S, bytes: &[u8], at: usize, quote: u8) -> Option<usize> {
-    let end = run_until(simd, bytes, at, quote).end;
+    let end = first_where(
+        simd,
+        bytes,
+        at,
+        #[inline(always)]
+        |block| (block.simd_eq(b'<') | block.simd_eq(quote)).to_bitmask(),
+    );
     (*bytes.get(end)? == quote).then_some(end)
+}
+
+/// The offset of the next `<`.
+#[inline(always)]
+pub(crate) fn text_end<S: Simd>(simd: S, bytes: &[u8], at: usize) -> Option<usize> {
+    value_end(simd, bytes, at, b'<')
+}
+
+/// The offset of the first byte from `at` on for which `bits_of` sets a bit, or else the length of the text. Most runs
+/// end in their first vector, so that one is taken before the loop.
+#[inline(always)]
+fn first_where<S: Simd>(simd: S, bytes: &[u8], mut at: usize, bits_of: impl Fn(S::u8s) -> u64) -> usize {
+    let mut bits = bits_of(load_native(simd, bytes, at));
+    while bits == 0 {
+        at += S::u8s::LEN;
+        if at >= bytes.len() {
+            return bytes.len();
+        }
+        bits = bits_of(load_native(simd, bytes, at));
+    }
+    bytes.len().min(at + bits.trailing_zeros() as usize)
 }
 
 /// Decodes `bytes[start..end]` into the start of `out`, and gives the length. `None` if it holds anything but
