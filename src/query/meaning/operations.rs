@@ -166,7 +166,7 @@ pub(crate) trait Operations<'d>: NodeSource<'d> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn first(&mut self, paths: &'d [Self::Path], focus: &Focus<'_, Self::Node>) -> Option<Self::Node> {
         self.try_first(paths, focus).unwrap_or_else(|| {
             let nodes = self.nodes(paths, focus);
@@ -375,6 +375,7 @@ pub(crate) trait Operations<'d>: NodeSource<'d> {
     }
 
     /// The functions that make one text of another. `arguments` are those after the text.
+    #[inline(always)]
     fn change_text(
         &mut self,
         function: Function,

@@ -132,7 +132,7 @@ pub(crate) trait NodeSource<'d>: Sized {
     }
 
     /// The value that functions see, and that is written.
-    #[inline]
+    #[inline(always)]
     fn trimmed_value(&mut self, node: Self::Node) -> Cow<'d, str> {
         match self.raw_value(node) {
             value if trim(&value).len() == value.len() || self.preserves_space(node) => value,

@@ -146,13 +146,16 @@ pub(super) fn translate(text: &str, from: &str, to: &str) -> String {
 
 /// XPath's `string()` of a number.
 pub(crate) fn number_as_text(number: f64) -> Cow<'static, str> {
+    const DIGITS: [&str; 10] = ["0", "1", "2", "3", "4", "5", "6", "7", "8", "9"];
+    // Most numbers are counts. An integer is much quicker to print, and one digit needs no memory of its own. This also
+    // drops the sign of `-0`.
+    let whole = number as i32;
     match number {
+        _ if f64::from(whole) == number => {
+            DIGITS.get(whole as usize).map_or_else(|| whole.to_string().into(), |&digit| digit.into())
+        }
         f64::INFINITY => "Infinity".into(),
         f64::NEG_INFINITY => "-Infinity".into(),
-        // Most numbers are counts. An integer is much quicker to print, and one digit needs no memory of its own. This
-        // also drops the sign of `-0`.
-        0.0..=9.0 if f64::from(number as u8) == number => "0123456789"[number as usize..][..1].into(),
-        _ if f64::from(number as i32) == number => (number as i32).to_string().into(),
         _ => number.to_string().into(),
     }
 }

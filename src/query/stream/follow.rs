@@ -174,6 +174,21 @@ impl<'d> Evaluation<'d> {
         Some(self.trees.plain_children(focus.node, *step))
     }
 
+    /// `None` if all the nodes have to be listed to find the first.
+    fn first_on_any_paths(&mut self, paths: &'d [CompiledPath], focus: &Focus<'_, NodeRef>) -> Option<Option<NodeRef>> {
+        match self.single_node(paths, focus) {
+            AtMostOne::Nothing => return Some(None),
+            AtMostOne::One(node) => return Some(Some(node)),
+            AtMostOne::Unknown => {}
+        }
+        let [path] = paths else { return None };
+        let is_forward = path.hops.last().is_none_or(|last| match last {
+            Hop::Step(step) => !step.axis.is_reverse(),
+            Hop::Lookup(lookup) => !lookup.region.is_reverse(),
+        });
+        if is_forward { Some(self.one_node(path, focus)) } else { self.first_of_list(paths, focus) }
+    }
+
     fn filtered_children(
         &mut self,
         step: &'d CompiledStep,
@@ -344,22 +359,12 @@ impl<'d> NodeSource<'d> for Evaluation<'d> {
         self.single_node(paths, focus).one()
     }
 
-    #[inline]
+    #[inline(always)]
     fn try_first(&mut self, paths: &'d [CompiledPath], focus: &Focus<'_, NodeRef>) -> Option<Option<NodeRef>> {
-        if let Some(mut nodes) = self.plain_nodes(paths, focus) {
-            return Some(nodes.next());
+        match self.plain_nodes(paths, focus) {
+            Some(mut nodes) => Some(nodes.next()),
+            None => self.first_on_any_paths(paths, focus),
         }
-        match self.single_node(paths, focus) {
-            AtMostOne::Nothing => return Some(None),
-            AtMostOne::One(node) => return Some(Some(node)),
-            AtMostOne::Unknown => {}
-        }
-        let [path] = paths else { return None };
-        let is_forward = path.hops.last().is_none_or(|last| match last {
-            Hop::Step(step) => !step.axis.is_reverse(),
-            Hop::Lookup(lookup) => !lookup.region.is_reverse(),
-        });
-        if is_forward { Some(self.one_node(path, focus)) } else { self.first_of_list(paths, focus) }
     }
 
     #[inline]
