@@ -152,6 +152,7 @@ pub(crate) enum Region {
 #[derive(Debug)]
 pub(crate) struct Join {
     pub(crate) key: CompiledExpr,
+    /// Its context node is the row.
     pub(crate) probe: CompiledExpr,
     pub(crate) compares_numbers: bool,
     /// No other filter stands before the positional ones.
@@ -337,6 +338,13 @@ impl PathCompiler {
             [[&**left, &**right], [&**right, &**left]].into_iter().find(fits)
         })?;
         let compares_numbers = [key, probe].iter().any(|side| side.value_type() == ExprType::Number);
+        // On the row, `current()/a` is just `a`, which is quicker to follow.
+        let probe = match probe.as_path() {
+            Some(path) if path.start == PathStart::Current => {
+                &Expr::path(Path { start: PathStart::Context, ..path.clone() })
+            }
+            _ => probe,
+        };
         Some(Join { key: self.expr(key), probe: self.expr(probe), compares_numbers, is_only_filter })
     }
 }

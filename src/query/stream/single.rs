@@ -64,7 +64,7 @@ impl Evaluation<'_> {
                     None if step.is_bare_parent_step() => AtMostOne::of(self.trees.parent(node).into_iter()),
                     None => AtMostOne::Unknown,
                 },
-                Hop::Lookup(lookup) => self.single_in_list(lookup, node, current).unwrap_or(AtMostOne::Unknown),
+                Hop::Lookup(lookup) => self.single_in_list(lookup, node, current),
             };
             let AtMostOne::One(next) = found else { return found };
             node = next;
@@ -72,27 +72,35 @@ impl Evaluation<'_> {
         AtMostOne::One(node)
     }
 
-    /// Here `None` is another way of giving up.
     #[inline(never)]
-    fn single_in_list(&self, lookup: &Lookup, anchor: NodeRef, current: Option<NodeRef>) -> Option<AtMostOne<NodeRef>> {
+    fn single_in_list(&self, lookup: &Lookup, anchor: NodeRef, current: Option<NodeRef>) -> AtMostOne<NodeRef> {
         if lookup.region != Region::Below || !lookup.filters.positional.is_empty() {
-            return None;
+            return AtMostOne::Unknown;
         }
-        let kept = || self.trees.digest_of(anchor)?.lists.at_top(lookup.list.id, anchor.id);
-        let Some(join) = &lookup.join else {
-            // Only a join gives a list below its anchor any filters.
-            return Some(match self.trees.get(anchor).end - anchor.id < SMALLEST_KEPT {
-                true => self.single_after(&lookup.list.hops, anchor, None),
-                false => AtMostOne::of(kept()?.nodes.get()?.iter().map(|&id| anchor.to(id))),
-            });
-        };
+        // Only a join gives a list below its anchor any filters.
+        if lookup.join.is_none() && self.trees.get(anchor).end - anchor.id < SMALLEST_KEPT {
+            return self.single_after(&lookup.list.hops, anchor, None);
+        }
+        self.single_in_kept_list(lookup, anchor, current).unwrap_or(AtMostOne::Unknown)
+    }
+
+    /// Here `None` is another way of giving up.
+    #[inline(always)]
+    fn single_in_kept_list(
+        &self,
+        lookup: &Lookup,
+        anchor: NodeRef,
+        current: Option<NodeRef>,
+    ) -> Option<AtMostOne<NodeRef>> {
+        let list = self.trees.digest_of(anchor)?.lists.at_top(lookup.list.id, anchor.id)?;
+        let nodes = list.nodes.get()?;
+        let Some(join) = &lookup.join else { return Some(AtMostOne::of(nodes.iter().map(|&id| anchor.to(id)))) };
         let (CompiledExpr::Paths(key), CompiledExpr::Paths(probe), true) =
             (&join.key, &join.probe, join.is_only_filter)
         else {
             return None;
         };
-        let list = kept()?;
-        let (nodes, index) = list.nodes.get().zip(list.by_key.get())?;
+        let index = list.by_key.get()?;
         let sought = self.normalised_value(self.single_node(probe, &Focus::on_row(current?)).one()?);
         match AtMostOne::of(index.all_places(KeyHash::of_text(&sought))) {
             AtMostOne::Nothing => Some(AtMostOne::Nothing),
