@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use super::needs::{NeedFinder, NeedFocus, NeedId, Needs, NodeUse, Reads, distinct};
 use super::node_test::{MentionedNames, TestedKind};
-use super::path::{CompiledExpr, PathCompiler, PlainStep};
+use super::path::{CompiledExpr, PathCompiler};
 use super::route::{Leg, LegId, add_route};
 use crate::query::field::{Field, FieldContent, Selection, ValueType};
 use crate::query::syntax::{Expr, Function, Path, Query};
@@ -13,8 +13,6 @@ use crate::query::syntax::{Expr, Function, Path, Query};
 #[derive(Debug)]
 pub(crate) struct FieldProgram {
     pub(in crate::query) expr: CompiledExpr,
-    /// The expression, if it is one plain step.
-    pub(in crate::query) plain: Option<PlainStep>,
     /// What is evaluated on each of its nodes: the inner fields, or else the key and then the value.
     pub(crate) inner: Vec<FieldProgram>,
 }
@@ -91,12 +89,7 @@ impl Program {
         self.uses_namespaces |= uses_namespace_uri(query);
         let expr = simplified(query);
         let nodes = finder.expr(&expr, NodeUse::Reading(reads), NeedFocus { context: rows, current: Some(rows) });
-        let expr = finder.compiler.expr(&expr);
-        let plain = match &expr {
-            CompiledExpr::Paths(paths) if paths.len() == 1 => paths[0].plain,
-            _ => None,
-        };
-        (FieldProgram { expr, plain, inner: Vec::new() }, nodes)
+        (FieldProgram { expr: finder.compiler.expr(&expr), inner: Vec::new() }, nodes)
     }
 
     #[inline]

@@ -165,7 +165,7 @@ impl<'d> Evaluation<'d> {
 
     /// The nodes on the paths, if those are one plain step. They need no list then.
     #[inline(always)]
-    fn plain_nodes(
+    pub(super) fn plain_nodes(
         &self,
         paths: &[CompiledPath],
         focus: &Focus<'_, NodeRef>,

@@ -223,8 +223,8 @@ impl<'d> Evaluation<'d> {
     /// as it stands. `None` says only that this field, in this row, is of another kind.
     #[inline(always)]
     pub(crate) fn json_safe_field_value(&self, field: &FieldProgram, row: NodeRef) -> Option<&'d str> {
-        let step = field.plain.filter(|_| self.trees.digest_of(row).is_none())?;
-        let node = AtMostOne::of(self.trees.plain_children(row, step)).one()?;
+        let (CompiledExpr::Paths(paths), None) = (&field.expr, self.trees.digest_of(row)) else { return None };
+        let node = AtMostOne::of(self.plain_nodes(paths, &Focus::on_row(row))?).one()?;
         self.trees.record.tree.json_safe_value(node.id)
     }
 
