@@ -3,14 +3,16 @@
 mod expr;
 mod function;
 mod parse;
+mod path;
 mod pattern;
 mod print;
 mod query;
 mod scanner;
 
-pub(crate) use expr::{Axis, Comparison, Expr, Numeral, Operator, Path, PathStart, Step, Test, number};
+pub(crate) use expr::{Comparison, Expr, Numeral, Operator, number};
 pub(crate) use function::{ExprType, Function};
 pub(crate) use parse::{QUERY_BYTES, QUERY_DEPTH};
+pub(crate) use path::{Axis, Path, PathStart, Step, Test};
 pub(crate) use pattern::compile_pattern;
 pub use query::Query;
 pub(crate) use query::Variables;

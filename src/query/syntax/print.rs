@@ -2,9 +2,10 @@
 
 use std::fmt;
 
-use super::expr::{Axis, Comparison, Expr, Operator, Path, PathStart, Step, Test};
+use super::expr::{Comparison, Expr, Operator};
 use super::function::{ExprType, Function};
 use super::parse::Strength;
+use super::path::{Axis, Path, PathStart, Step, Test};
 use crate::xml::{Bindings, split_name};
 
 #[derive(Clone, Copy)]

@@ -3,9 +3,10 @@
 use std::collections::BTreeMap;
 use std::fmt;
 
-use super::expr::{Expr, Path};
+use super::expr::Expr;
 use super::function::ExprType;
 use super::parse::{QUERY_BYTES, parse};
+use super::path::Path;
 use super::print::Printer;
 use crate::diagnostics::{Error, ErrorKind, Result, nearest};
 use crate::xml::Bindings;
