@@ -207,7 +207,7 @@ impl<'r> RecordReader<'r> {
         let bytes = &part.chunk.bytes()[span.clone()];
         let context = &part.scope.context;
         let is_fast = part.chunk.offset(span.start) >= self.plain_until && part.scope.dtd.adds_no_nodes();
-        let is_read_whole = self.reads_all || self.settings.strict;
+        let is_read_whole = self.reads_all || self.settings.strict || self.settings.checks_all;
         self.tree_setting.preserves_space = part.scope.preserves_space;
         self.prefilter.start(self.program, context.legs());
         PartReading {

@@ -8,8 +8,10 @@ use crate::xml::{Bindings, Limits};
 #[derive(Clone, Debug)]
 pub(crate) struct ReadSettings {
     pub(crate) threads: usize,
-    /// Nothing is repaired, and every byte is parsed.
+    /// Nothing is repaired.
     pub(crate) strict: bool,
+    /// Every byte is checked, also in records that give no row. `strict` implies it.
+    pub(crate) checks_all: bool,
     /// Bad records and files are set aside, and the pass goes on.
     pub(crate) skip: bool,
     /// The pass draws a sample. With `skip`, a small container is usually opened so that one bad record does not take
@@ -38,6 +40,7 @@ impl Default for ReadSettings {
         Self {
             threads: 1,
             strict: false,
+            checks_all: false,
             skip: false,
             is_sampling: false,
             containers: 0,

@@ -21,6 +21,7 @@ pub(crate) fn sampling_settings(settings: &ReadSettings) -> ReadSettings {
     let mut settings = settings.clone();
     // It is for the main pass to count repairs, and to make the strict checks.
     settings.strict = false;
+    settings.checks_all = false;
     settings.sizes.full_parse = 0;
     settings.sizes.largest_unopened = settings.sizes.largest_unopened.min(LARGEST_RECORD_BYTES);
     settings.is_sampling = true;

@@ -34,6 +34,7 @@ pub(crate) fn read_settings(job: &Job) -> Result<ReadSettings> {
     Ok(ReadSettings {
         threads: in_range("threads", job.file.run.threads.unwrap_or(cores), MOST_THREADS)?,
         strict: input.strict,
+        checks_all: input.strict,
         skip: input.on_error == OnError::Skip,
         encoding,
         dtd: input.dtd.as_deref().map(|path| read_dtd(path, encoding)).transpose()?,
