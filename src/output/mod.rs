@@ -21,7 +21,6 @@
 //! The [`layout`] holds what all these steps share for one run.
 
 mod batch;
-mod dates;
 mod element;
 mod encoder;
 mod extraction;

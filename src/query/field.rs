@@ -1,37 +1,8 @@
 //! Named columns.
 
-use serde::{Deserialize, Serialize};
-
 use super::syntax::{ExprType, Query, Variables};
 use crate::diagnostics::Result;
-
-/// What a column's values are written as.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
-#[serde(rename_all = "lowercase")]
-pub(crate) enum ValueType {
-    #[default]
-    String,
-    Number,
-    Boolean,
-    Integer,
-    Date,
-    /// The markup of the nodes, and not their text.
-    Xml,
-}
-
-impl ValueType {
-    /// As a job file writes it.
-    pub(crate) fn name(self) -> &'static str {
-        match self {
-            Self::String => "string",
-            Self::Number => "number",
-            Self::Boolean => "boolean",
-            Self::Integer => "integer",
-            Self::Date => "date",
-            Self::Xml => "xml",
-        }
-    }
-}
+pub(crate) use crate::value::ValueType;
 
 /// A column: a query relative to the selected node, and the key that its values go under.
 #[derive(Clone, Debug, PartialEq, Eq)]

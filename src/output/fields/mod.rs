@@ -10,13 +10,11 @@
 //! ```
 //!
 //! [`plan`] gives each field its key before the run. [`writing`] evaluates the fields and describes them to a writer,
-//! with [`keyed`] for the columns that the data names and [`exploding`] for the fields that make rows. [`typed`]
-//! converts values.
+//! with [`keyed`] for the columns that the data names and [`exploding`] for the fields that make rows.
 
 mod exploding;
 mod keyed;
 mod plan;
-mod typed;
 mod writing;
 
 pub(super) use exploding::ByteWriter;

@@ -1,8 +1,8 @@
 //! The keys that the fields go under.
 
-use super::typed::Conversion;
 use crate::output::shape::{KeyId, KeyType, KeyUsage, KeyUses, OutputColumn, OutputShape};
 use crate::query::{Field, FieldContent};
+use crate::value::Conversion;
 
 /// A field, as far as writing it goes.
 pub(crate) struct OutputField {

@@ -144,7 +144,7 @@ impl<'d, O: ExtractionObserver> FieldWriter<'_, 'd, '_, O> {
         let key = &self.keys.table[field.key];
         let text = value.as_text();
         self.observer.value(field.number, &text);
-        match field.conversion.convert(value, &text, &mut self.memory.scratch) {
+        match field.conversion.convert(value.as_scalar(&text), &mut self.memory.scratch) {
             None => return Err(refusal(field, key, &text)),
             Some(Scalar::Null) => writer.empty_member(key),
             Some(scalar) => write_scalar(self.keys, field.key, scalar, writer),
@@ -257,7 +257,7 @@ impl<'k> FieldMember<'k> {
     #[inline(always)]
     fn add(&mut self, field: &OutputField, value: &FieldValue<'_>, scratch: &mut String, writer: &mut impl RowWriter) {
         let text = value.as_text();
-        match field.conversion.convert(value, &text, scratch) {
+        match field.conversion.convert(value.as_scalar(&text), scratch) {
             Some(scalar) => self.add_scalar(scalar, writer),
             None => _ = self.first_bad_value.get_or_insert_with(|| refusal(field, self.key, &text)),
         }

@@ -16,9 +16,8 @@ use super::leaves::{ColumnNode, LeafSink, LeafTree, LeafWriter, Levels};
 use super::recording::{self, damaged_rows};
 use super::row_writer::Scalar;
 use crate::diagnostics::{Error, ErrorKind, Result, brief};
-use crate::output::dates::microseconds_since_1970;
 use crate::output::shape::KeyTable;
-use crate::query::ValueType;
+use crate::value::{ValueType, exact_double, microseconds_since_1970};
 
 /// Entries are handed to the encoders when there are so many, which keeps them in the processor's cache.
 const MOST_WAITING_ENTRIES: usize = 1 << 14;
@@ -26,8 +25,6 @@ const MOST_WAITING_ENTRIES: usize = 1 << 14;
 const FEWEST_ENTRIES_PER_COLUMN: usize = 64;
 /// A column whose different values take more than this in one row group has too many for a dictionary to pay.
 const MOST_DICTIONARY_BYTES: usize = 128 << 10;
-/// Every integer of up to so many digits is exact as a double.
-const DIGITS_OF_A_DOUBLE: usize = 15;
 /// A message shows at most so many characters of a name or a value.
 const SHOWN_CHARACTERS: usize = 40;
 
@@ -262,11 +259,4 @@ impl<'c> ParquetColumn<'c> {
         self.booleans.clear();
         written.map(drop)
     }
-}
-
-/// A long identifier must not be rounded into another one. A fraction is rounded, as any reader of JSON would.
-fn exact_double(digits: &str) -> Option<f64> {
-    let number: f64 = digits.parse().ok()?;
-    let may_be_rounded = digits.len() > DIGITS_OF_A_DOUBLE && !digits.contains(['.', 'e', 'E']);
-    (!may_be_rounded || format!("{number:.0}") == digits).then_some(number)
 }

@@ -1,30 +1,7 @@
 //! The interface that a format with keys implements.
 
 use crate::output::shape::{KeyId, KeyTable, KnownKey};
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Scalar<'a> {
-    Null,
-    Text(&'a str),
-    /// Text that can stand between JSON's quotes as it is, which saves the JSON writer a scan.
-    JsonSafeText(&'a str),
-    /// A number in JSON's syntax. It stays text so that no digit is lost.
-    Number(&'a str),
-    Boolean(bool),
-}
-
-impl<'a> Scalar<'a> {
-    /// As a cell of a table has it.
-    #[inline(always)]
-    pub(crate) fn as_plain_text(self) -> &'a str {
-        match self {
-            Self::Text(text) | Self::JsonSafeText(text) | Self::Number(text) => text,
-            Self::Boolean(true) => "true",
-            Self::Boolean(false) => "false",
-            Self::Null => "",
-        }
-    }
-}
+pub(crate) use crate::value::Scalar;
 
 /// The row of a selected node that is only text. Its keys depend on whether any other selected node is more.
 #[derive(Clone, Copy)]

@@ -11,6 +11,7 @@ use super::trees::NodeRef;
 use crate::query::compile::{CompiledExpr, CompiledPath, FieldProgram, Leg, LegEntry, LegId};
 use crate::query::meaning::{Focus, NodeSource, Operations, number_as_text};
 use crate::query::syntax::ExprType;
+use crate::value::Scalar;
 use crate::xml::{TreeNodeKind, is_blank};
 
 /// One value of a field.
@@ -35,6 +36,18 @@ impl FieldValue<'_> {
             Self::JsonSafeText(text) => Cow::Borrowed(text),
             Self::Number(number) => number_as_text(*number),
             Self::Boolean(truth) => if *truth { "true" } else { "false" }.into(),
+        }
+    }
+
+    /// `text` is [`Self::as_text`]. JSON has no way to write a number that is not finite, so that is null.
+    #[inline(always)]
+    pub(crate) fn as_scalar<'t>(&self, text: &'t str) -> Scalar<'t> {
+        match self {
+            Self::Text(_) => Scalar::Text(text),
+            Self::JsonSafeText(_) => Scalar::JsonSafeText(text),
+            Self::Number(number) if number.is_finite() => Scalar::Number(text),
+            Self::Number(_) | Self::Nil => Scalar::Null,
+            Self::Boolean(truth) => Scalar::Boolean(*truth),
         }
     }
 }

@@ -1,38 +1,28 @@
 //! The values of fields that ask for a type.
 
-use std::fmt::Write;
-
-use crate::output::dates::iso_date;
-use crate::output::writers::Scalar;
-use crate::query::{FieldValue, ValueType};
-use crate::xml::trim;
+use super::dates::iso_date;
+use super::numbers::{integer, json_number};
+use super::scalar::{Scalar, ValueType};
 
 const TRUE_WORDS: [&str; 3] = ["true", "1", "yes"];
 const FALSE_WORDS: [&str; 3] = ["false", "0", "no"];
 
 /// How a field's texts become values.
-pub(super) struct Conversion {
-    pub(super) value_type: ValueType,
-    pub(super) date_format: Option<String>,
+pub(crate) struct Conversion {
+    pub(crate) value_type: ValueType,
+    pub(crate) date_format: Option<String>,
 }
 
 impl Conversion {
-    /// The value in the wanted type, or `None` if it has no such form. `text` is `value.as_text()`, and `scratch` is
-    /// room for a value that must be spelled differently.
+    /// Returns the value in the wanted type, or `None` if it has no such form. `scratch` is room for a value that must
+    /// be spelled differently.
     #[inline(always)]
-    pub(super) fn convert<'a>(
-        &self,
-        value: &FieldValue<'_>,
-        text: &'a str,
-        scratch: &'a mut String,
-    ) -> Option<Scalar<'a>> {
+    pub(crate) fn convert<'a>(&self, value: Scalar<'a>, scratch: &'a mut String) -> Option<Scalar<'a>> {
         match (value, self.value_type) {
-            (FieldValue::JsonSafeText(_), ValueType::String) => Some(Scalar::JsonSafeText(text)),
-            (FieldValue::Nil, _) => Some(Scalar::Null),
-            // JSON has no way to write these.
-            (FieldValue::Number(number), _) if !number.is_finite() => Some(Scalar::Null),
-            (FieldValue::Number(_), ValueType::Number) => Some(Scalar::Number(text)),
-            _ => self.convert_text(text, scratch),
+            (Scalar::JsonSafeText(_), ValueType::String)
+            | (Scalar::Number(_), ValueType::Number)
+            | (Scalar::Null, _) => Some(value),
+            _ => self.convert_text(value.as_plain_text(), scratch),
         }
     }
 
@@ -41,16 +31,16 @@ impl Conversion {
     fn convert_text<'a>(&self, text: &'a str, scratch: &'a mut String) -> Option<Scalar<'a>> {
         match self.value_type {
             ValueType::String | ValueType::Xml => Some(Scalar::Text(text)),
-            _ if trim(text).is_empty() => Some(Scalar::Null),
-            ValueType::Number => json_number(trim(text), scratch).map(Scalar::Number),
-            ValueType::Boolean => boolean(trim(text)).map(Scalar::Boolean),
-            ValueType::Integer => integer(trim(text), scratch).map(Scalar::Number),
-            ValueType::Date => iso_date(trim(text), self.date_format.as_deref(), scratch).map(Scalar::Text),
+            _ if text.trim_ascii().is_empty() => Some(Scalar::Null),
+            ValueType::Number => json_number(text.trim_ascii(), scratch).map(Scalar::Number),
+            ValueType::Boolean => boolean(text.trim_ascii()).map(Scalar::Boolean),
+            ValueType::Integer => integer(text.trim_ascii(), scratch).map(Scalar::Number),
+            ValueType::Date => iso_date(text.trim_ascii(), self.date_format.as_deref(), scratch).map(Scalar::Text),
         }
     }
 
     /// The type as a message names it.
-    pub(super) fn describe(&self) -> String {
+    pub(crate) fn describe(&self) -> String {
         match (self.value_type, &self.date_format) {
             (ValueType::Date, Some(format)) => format!("a date in the format \"{format}\""),
             (ValueType::Date, None) => "a date in ISO 8601 or RFC 822".to_owned(),
@@ -60,7 +50,7 @@ impl Conversion {
     }
 
     /// What to do about a text that cannot be converted.
-    pub(super) fn remedy(&self) -> &'static str {
+    pub(crate) fn remedy(&self) -> &'static str {
         match self.value_type {
             ValueType::Date => "give the field the format of its dates, such as format = \"%d.%m.%Y\"",
             _ => "remove the field's type",
@@ -68,42 +58,9 @@ impl Conversion {
     }
 }
 
-/// Exports often write a whole number as `12.0`, which loses nothing as `12`.
-fn integer<'a>(text: &str, json: &'a mut String) -> Option<&'a str> {
-    let (whole, fraction) = text.split_once('.').unwrap_or((text, ""));
-    let number: i64 = whole.parse().ok().filter(|_| fraction.bytes().all(|digit| digit == b'0'))?;
-    json.clear();
-    write!(json, "{number}").ok().map(|()| json.as_str())
-}
-
 fn boolean(text: &str) -> Option<bool> {
     let is_one_of = |words: [&str; 3]| words.iter().any(|word| text.eq_ignore_ascii_case(word));
     if is_one_of(TRUE_WORDS) { Some(true) } else { is_one_of(FALSE_WORDS).then_some(false) }
-}
-
-/// Spells a number as JSON wants it, such as `+.50` as `0.50`. The digits are copied and not converted, so none is lost.
-fn json_number<'a>(text: &'a str, json: &'a mut String) -> Option<&'a str> {
-    let is_short = (1..=f64::DIGITS as usize).contains(&text.len());
-    if is_short && !text.starts_with('0') && text.bytes().all(|byte| byte.is_ascii_digit()) {
-        return Some(text);
-    }
-    // Rust's syntax for numbers is the one wanted, apart from `inf` and `nan`.
-    text.parse::<f64>().ok().filter(|number| number.is_finite())?;
-    let unsigned = text.strip_prefix(['-', '+']).unwrap_or(text);
-    let (digits, exponent) = unsigned.split_at(unsigned.find(['e', 'E']).unwrap_or(unsigned.len()));
-    let (whole, fraction) = digits.split_once('.').unwrap_or((digits, ""));
-    let whole = whole.trim_start_matches('0');
-    json.clear();
-    if text.starts_with('-') {
-        json.push('-');
-    }
-    json.push_str(if whole.is_empty() { "0" } else { whole });
-    if !fraction.is_empty() {
-        json.push('.');
-        json.push_str(fraction);
-    }
-    json.push_str(exponent);
-    Some(json)
 }
 
 #[cfg(test)]
