@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use clap::{Args, ValueHint};
 
 use crate::diagnostics::{Error, Result};
-use crate::job::{Console, Job, OnError};
+use crate::job::{Check, Console, Job, OnError};
 use crate::output::{Format, FormulaGuard};
 use crate::query::FieldSpec;
 
@@ -22,6 +22,9 @@ pub(super) struct ReadingFlags {
     /// Repair nothing, and check every byte
     #[arg(long, help_heading = "Input")]
     pub(super) strict: bool,
+    /// How much of the input to check for faults [default: needed]
+    #[arg(long, value_name = "WHAT", help_heading = "Input")]
+    pub(super) check: Option<Check>,
     /// What to do with a bad record or file [default: fail]
     #[arg(long, value_name = "ACTION", help_heading = "Input")]
     pub(super) on_error: Option<OnError>,
@@ -124,6 +127,7 @@ impl ReadingFlags {
         let input = &mut job.file.input;
         input.strict |= self.strict;
         input.on_error = self.on_error.unwrap_or(input.on_error);
+        override_with(&self.check, &mut input.check);
         override_with(&self.encoding, &mut input.encoding);
         override_with(&self.dtd, &mut input.dtd);
         override_with(&self.threads, &mut job.file.run.threads);

@@ -159,3 +159,14 @@ fn the_record_setting_overrides_the_guess_by_its_whole_path() {
     let expected = json!([{ "path": "/item/box/item", "count": 1, "projected": 1 }]);
     assert_eq!(outline(&scratch, &["--config", "job.toml"])["records"], expected);
 }
+
+#[test]
+fn a_starter_job_checks_everything_unless_told_otherwise() {
+    let scratch = Scratch::with("a.xml", "<r><i><a>1</a></i><i><a>2</a></i></r>");
+    for (flags, check) in [(&[][..], "all"), (&["--check", "needed"], "needed")] {
+        let job = scratch.run(&[&["inspect", "--job", "a.xml"], flags].concat()).out;
+        assert!(job.contains(&format!("check = \"{check}\"")), "{job}");
+        assert_eq!(scratch.job(&job).lines().len(), 2);
+        assert_eq!(scratch.run(&["split", "--config", "job.toml"]).rows()[0]["job"]["input"]["check"], check);
+    }
+}

@@ -265,6 +265,7 @@ fn flags_go_into_a_new_job_and_an_unnamed_job_is_left_alone() {
         assert_eq!(teach.save_and_run(&scratch, job), [r#"{"a":"é"}"#, r#"{"a":"y"}"#]);
     }
     assert_eq!(scratch.read("job.toml"), "# mine");
+    assert!(scratch.read("new/x.toml").contains("check = \"all\""));
 }
 
 #[test]

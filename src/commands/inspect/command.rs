@@ -49,7 +49,7 @@ impl Inspect {
         let thoroughness = if self.full { Thoroughness::Full } else { Thoroughness::Quick };
         let inspection = Inspection::of(&job, thoroughness, Console::Normal)?;
         let written = if self.job {
-            std::io::stdout().write_all(starter_job(&inspection, &job)?.as_bytes())
+            std::io::stdout().write_all(starter_job(&inspection, &job.checking_all_by_default())?.as_bytes())
         } else if self.json {
             let json = outline_as_json(&inspection, self.paths.unwrap_or(usize::MAX));
             std::io::stdout().write_all(format!("{json:#}\n").as_bytes())

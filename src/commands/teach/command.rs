@@ -36,7 +36,7 @@ impl Teach {
         // With files named, the job file need not exist yet.
         let existing = config.as_ref().filter(|path| path.exists() || files.is_empty());
         let last_seen = existing.map(Job::from_file).transpose()?;
-        let job = self.reading.over(last_seen.clone().unwrap_or_default())?;
+        let job = self.reading.over(last_seen.clone().unwrap_or_else(|| Job::default().checking_all_by_default()))?;
         let path = config.clone().unwrap_or_else(unused_job_name);
         let server = TeachServer::bind(self.port.unwrap_or(0))?;
         let console = Console::Normal;

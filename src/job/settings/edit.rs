@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use toml_edit::{Array, DocumentMut, Item, Table, TableLike, Value};
 
-use super::file::OnError;
+use super::file::{Check, OnError};
 use super::job::Job;
 
 /// Changes the table of this name, which is added if it is missing.
@@ -57,6 +57,9 @@ pub(crate) fn write_input_settings(job: &Job, document: &mut DocumentMut, writte
     }
     if new.strict != old.strict {
         set("strict", new.strict.into());
+    }
+    if let Some(check) = new.check.filter(|_| new.check != old.check) {
+        set("check", if check == Check::All { "all" } else { "needed" }.into());
     }
     if let Some(encoding) = new.encoding.as_ref().filter(|_| new.encoding != old.encoding) {
         set("encoding", encoding.into());

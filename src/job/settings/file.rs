@@ -37,6 +37,8 @@ pub(crate) struct InputTable {
     pub(crate) paths: Vec<PathBuf>,
     pub(crate) on_error: OnError,
     pub(crate) strict: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) check: Option<Check>,
     pub(crate) encoding: Option<String>,
     pub(crate) dtd: Option<PathBuf>,
     pub(crate) record: Option<String>,
@@ -55,6 +57,16 @@ pub(crate) enum OnError {
     Fail,
     /// Set bad records and files aside, and count them.
     Skip,
+}
+
+/// How much of the input is checked for faults.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Check {
+    /// What the rows depend on.
+    Needed,
+    /// Every byte, as under --strict, but repairs are still made.
+    All,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Deserialize)]

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::file::{ExamplesTable, JobFile, JobFileExample};
+use super::file::{Check, ExamplesTable, JobFile, JobFileExample};
 use super::text::read_text;
 use crate::diagnostics::{Error, Result};
 use crate::output::{CsvOptions, Format};
@@ -119,6 +119,12 @@ impl Job {
     /// Uses this many threads, and not one for each core.
     pub fn with_threads(mut self, threads: usize) -> Self {
         self.file.run.threads = Some(threads);
+        self
+    }
+
+    /// For a job file that the program writes: it checks every byte, unless the user has asked for less.
+    pub(crate) fn checking_all_by_default(mut self) -> Self {
+        self.file.input.check.get_or_insert(Check::All);
         self
     }
 

@@ -12,7 +12,7 @@ mod text;
 
 pub(crate) use edit::{edit_table, set_key, write_input_settings};
 pub(crate) use examples::written_examples;
-pub(crate) use file::{Bookmark, InputTable, OnError};
+pub(crate) use file::{Bookmark, Check, InputTable, OnError};
 pub(super) use file::{JobFile, Relearn};
 pub use job::Job;
 pub(crate) use paths::find_inputs;

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use encoding_rs::Encoding;
 
-use super::file::{InputTable, OnError};
+use super::file::{Check, InputTable, OnError};
 use super::job::Job;
 use super::text::named_encoding;
 use crate::diagnostics::{Error, Result, brief};
@@ -34,7 +34,7 @@ pub(crate) fn read_settings(job: &Job) -> Result<ReadSettings> {
     Ok(ReadSettings {
         threads: in_range("threads", job.file.run.threads.unwrap_or(cores), MOST_THREADS)?,
         strict: input.strict,
-        checks_all: input.strict,
+        checks_all: input.strict || input.check == Some(Check::All),
         skip: input.on_error == OnError::Skip,
         encoding,
         dtd: input.dtd.as_deref().map(|path| read_dtd(path, encoding)).transpose()?,
