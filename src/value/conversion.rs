@@ -1,6 +1,8 @@
 //! The values of fields that ask for a type.
 
-use super::dates::iso_date;
+use std::fmt::Write;
+
+use super::dates::{DateFormat, Moment};
 use super::numbers::{integer, json_number};
 use super::scalar::{Scalar, ValueType};
 
@@ -10,10 +12,15 @@ const FALSE_WORDS: [&str; 3] = ["false", "0", "no"];
 /// How a field's texts become values.
 pub(crate) struct Conversion {
     pub(crate) value_type: ValueType,
-    pub(crate) date_format: Option<String>,
+    date_format: Option<DateFormat>,
 }
 
 impl Conversion {
+    /// Without a `date_format`, dates are read in ISO 8601 and RFC 822.
+    pub(crate) fn new(value_type: ValueType, date_format: Option<&str>) -> Self {
+        Self { value_type, date_format: date_format.map(DateFormat::new) }
+    }
+
     /// Returns the value in the wanted type, or `None` if it has no such form. `scratch` is room for a value that must
     /// be spelled differently.
     #[inline(always)]
@@ -35,14 +42,20 @@ impl Conversion {
             ValueType::Number => json_number(text.trim_ascii(), scratch).map(Scalar::Number),
             ValueType::Boolean => boolean(text.trim_ascii()).map(Scalar::Boolean),
             ValueType::Integer => integer(text.trim_ascii(), scratch).map(Scalar::Number),
-            ValueType::Date => iso_date(text.trim_ascii(), self.date_format.as_deref(), scratch).map(Scalar::Text),
+            ValueType::Date => self.iso_date(text.trim_ascii(), scratch).map(Scalar::Text),
         }
+    }
+
+    fn iso_date<'a>(&self, text: &str, iso: &'a mut String) -> Option<&'a str> {
+        let moment = self.date_format.as_ref().map_or_else(|| Moment::read(text), |format| format.read(text));
+        iso.clear();
+        write!(iso, "{}", moment.filter(|moment| !moment.has_ambiguous_zone())?).ok().map(|()| iso.as_str())
     }
 
     /// The type as a message names it.
     pub(crate) fn describe(&self) -> String {
         match (self.value_type, &self.date_format) {
-            (ValueType::Date, Some(format)) => format!("a date in the format \"{format}\""),
+            (ValueType::Date, Some(format)) => format!("a date in the format \"{}\"", format.written),
             (ValueType::Date, None) => "a date in ISO 8601 or RFC 822".to_owned(),
             (ValueType::Integer, _) => "an integer of at most 64 bits".to_owned(),
             (other, _) => format!("a {}", other.name()),
@@ -69,7 +82,7 @@ mod tests {
 
     #[track_caller]
     fn assert_converts(text: &str, wanted: ValueType, expected: Option<Scalar<'_>>) {
-        let conversion = Conversion { value_type: wanted, date_format: None };
+        let conversion = Conversion::new(wanted, None);
         assert_eq!(conversion.convert_text(text, &mut String::new()), expected, "{text:?}");
     }
 

@@ -9,6 +9,6 @@ mod numbers;
 mod scalar;
 
 pub(crate) use conversion::Conversion;
-pub(crate) use dates::microseconds_since_1970;
+pub(crate) use dates::Moment;
 pub(crate) use numbers::exact_double;
 pub(crate) use scalar::{Scalar, ValueType};

@@ -131,7 +131,7 @@ impl OutputField {
             }
         };
         *next_number += usize::from(!matches!(kind, FieldKind::Objects(_)));
-        let conversion = Conversion { value_type: field.value_type, date_format: field.date_format.clone() };
+        let conversion = Conversion::new(field.value_type, field.date_format.as_deref());
         Self { key, number, kind, explodes: field.explode, conversion }
     }
 

@@ -17,7 +17,7 @@ use super::recording::{self, damaged_rows};
 use super::row_writer::Scalar;
 use crate::diagnostics::{Error, ErrorKind, Result, brief};
 use crate::output::shape::KeyTable;
-use crate::value::{ValueType, exact_double, microseconds_since_1970};
+use crate::value::{Moment, ValueType, exact_double};
 
 /// Entries are handed to the encoders when there are so many, which keeps them in the processor's cache.
 const MOST_WAITING_ENTRIES: usize = 1 << 14;
@@ -227,7 +227,7 @@ impl<'c> ParquetColumn<'c> {
             }
             ValueType::Number => self.doubles.push(exact_double(text)?),
             ValueType::Integer => self.integers.push(text.parse().ok()?),
-            ValueType::Date => self.integers.push(microseconds_since_1970(text)?),
+            ValueType::Date => self.integers.push(Moment::read(text)?.microseconds_since_1970()?),
             ValueType::Boolean => self.booleans.push(value == Scalar::Boolean(true)),
         }
         Some(())
