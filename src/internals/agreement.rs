@@ -114,9 +114,9 @@ pub fn query(data: &[u8]) {
     let Ok(query) = Query::parse(text) else { return };
     assert_eq!(Query::parse(&query.to_string()).ok().as_ref(), Some(&query));
     // The forest comes from no file, a variable has no value here, and a regular expression that is worked out from the
-    // data may be invalid.
+    // data may be invalid. `replace()` may refuse a value.
     let cannot_be_compared = |expr: &Expr| match expr {
-        Expr::Call(Function::FileName | Function::FilePath, _) => true,
+        Expr::Call(Function::FileName | Function::FilePath | Function::Replace, _) => true,
         Expr::Call(function, arguments) => {
             function.flags_argument().is_some() && !arguments[1..].iter().all(|it| matches!(it, Expr::Text(_)))
         }

@@ -28,6 +28,6 @@ pub(crate) use stream::{
 };
 pub use syntax::Query;
 pub(crate) use syntax::{
-    Axis, Comparison, Expr, ExprType, Function, Numeral, Operator, Path, PathStart, QUERY_BYTES, QUERY_DEPTH, Step,
-    Test, Variables, number,
+    Axis, Comparison, Expr, ExprType, Function, Numeral, Operator, Path, PathStart, Pattern, QUERY_BYTES, QUERY_DEPTH,
+    Step, Test, Variables, number,
 };

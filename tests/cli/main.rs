@@ -17,4 +17,5 @@ mod skipping;
 mod support;
 mod tables;
 mod teach;
+mod values;
 mod writing;

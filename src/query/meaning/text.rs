@@ -3,10 +3,8 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use regex::Regex;
-
 use crate::diagnostics::brief;
-use crate::query::syntax::compile_pattern;
+use crate::query::syntax::{Pattern, Replacement};
 
 /// Patterns may come from the data, so only this many stay compiled.
 const MOST_PATTERNS: usize = 32;
@@ -17,7 +15,7 @@ const LONGEST_RESULT: usize = 256 << 20;
 #[derive(Default)]
 pub(crate) struct TextFunctions {
     /// Each pattern with its flags.
-    compiled: Vec<(String, String, Regex)>,
+    compiled: Vec<(String, String, Pattern)>,
     /// The first failure since this was last taken. The call that failed gave an empty result.
     pub(crate) failure: Option<String>,
 }
@@ -28,53 +26,44 @@ impl TextFunctions {
         None
     }
 
-    fn regex(&mut self, pattern: &str, flags: &str) -> Option<&Regex> {
+    /// Calls `search` with the compiled pattern. Returns `None` if that or the compiling fails.
+    fn with_pattern<T>(
+        &mut self,
+        pattern: &str,
+        flags: &str,
+        search: impl FnOnce(&Pattern) -> Result<T, String>,
+    ) -> Option<T> {
+        match self.compile(pattern, flags).and_then(search) {
+            Ok(found) => Some(found),
+            Err(why) => self.fail(format!("{why}: {}", brief(pattern, 60))),
+        }
+    }
+
+    fn compile(&mut self, pattern: &str, flags: &str) -> Result<&Pattern, String> {
         let known = self.compiled.iter().position(|(known, known_flags, _)| known == pattern && known_flags == flags);
         if known.is_none() {
-            let regex = match compile_pattern(pattern, flags) {
-                Ok(regex) => regex,
-                Err(why) => return self.fail(format!("{why}: {}", brief(pattern, 60))),
-            };
+            let compiled = Pattern::new(pattern, flags)?;
             self.compiled.truncate(MOST_PATTERNS - 1);
-            self.compiled.push((pattern.to_owned(), flags.to_owned(), regex));
+            self.compiled.push((pattern.to_owned(), flags.to_owned(), compiled));
         }
-        self.compiled.get(known.unwrap_or(self.compiled.len() - 1)).map(|(.., regex)| regex)
+        Ok(&self.compiled[known.unwrap_or(self.compiled.len() - 1)].2)
     }
 
     pub(super) fn matches(&mut self, text: &str, pattern: &str, flags: &str) -> bool {
-        self.regex(pattern, flags).is_some_and(|regex| regex.is_match(text))
+        self.with_pattern(pattern, flags, |pattern| Ok(pattern.is_match(text))).unwrap_or(false)
     }
 
     /// `None` if it fails or finds nothing to replace.
     pub(super) fn replace(&mut self, text: &str, pattern: &str, replacement: &str, flags: &str) -> Option<String> {
-        let regex = self.regex(pattern, flags)?;
-        let mut result = String::new();
-        let mut copied = None;
-        for groups in regex.captures_iter(text) {
-            let whole = groups.get(0)?;
-            result += &text[copied.replace(whole.end()).unwrap_or(0)..whole.start()];
-            match flags.contains('q') {
-                true => result += replacement,
-                false => expand(replacement, &groups, &mut result),
-            }
-            if result.len() > LONGEST_RESULT {
-                break;
-            }
-        }
-        if result.len() > LONGEST_RESULT {
-            return self.too_long("replace");
-        }
-        Some(result + &text[copied?..])
+        let replace = |pattern: &Pattern| pattern.replace(text, Replacement::new(replacement, flags)?, LONGEST_RESULT);
+        let result = self.with_pattern(pattern, flags, replace)??;
+        if result.len() > LONGEST_RESULT { self.too_long("replace") } else { Some(result) }
     }
 
-    /// Where the parts between the matches are. A pattern that matches nothing at all parts the characters.
+    /// Where the parts between the matches are. An empty text has none.
     pub(super) fn tokenize(&mut self, text: &str, pattern: &str, flags: &str) -> Vec<Range<usize>> {
-        let Some(regex) = self.regex(pattern, flags).filter(|_| !text.is_empty()) else { return Vec::new() };
-        let separators = regex.find_iter(text).filter(|it| !it.is_empty() || it.start() > 0 && it.end() < text.len());
-        let mut start = 0;
-        let mut parts: Vec<_> = separators.map(|it| std::mem::replace(&mut start, it.end())..it.start()).collect();
-        parts.push(start..text.len());
-        parts
+        let split = |pattern: &Pattern| pattern.check_separator().map(|()| pattern.split(text));
+        self.with_pattern(pattern, flags, split).filter(|_| !text.is_empty()).unwrap_or_default()
     }
 
     pub(super) fn join(&mut self, texts: &[Cow<'_, str>], separator: &str) -> Option<String> {
@@ -86,31 +75,6 @@ impl TextFunctions {
 
     fn too_long(&mut self, function: &str) -> Option<String> {
         self.fail(format!("{function}() gives a text of more than {} MiB", LONGEST_RESULT >> 20))
-    }
-}
-
-/// Appends `replacement`, in which `$1` stands for a group, and a backslash makes the next character plain.
-fn expand(replacement: &str, groups: &regex::Captures<'_>, out: &mut String) {
-    let mut characters = replacement.chars().peekable();
-    while let Some(c) = characters.next() {
-        let digit = |c: &char| c.to_digit(10).map(|digit| digit as usize);
-        match (c, characters.peek().and_then(digit)) {
-            ('\\', _) => out.push(characters.next().unwrap_or(c)),
-            ('$', Some(mut group)) => {
-                characters.next();
-                // A further digit belongs to the number only if there is such a group.
-                while let Some(next) = characters.peek().and_then(digit).filter(|next| 10 * group + next < groups.len())
-                {
-                    group = 10 * group + next;
-                    characters.next();
-                }
-                out.push_str(groups.get(group).map_or("", |found| found.as_str()));
-            }
-            _ => out.push(c),
-        }
-        if out.len() > LONGEST_RESULT {
-            return;
-        }
     }
 }
 

@@ -13,6 +13,6 @@ pub(crate) use expr::{Comparison, Expr, Numeral, Operator, number};
 pub(crate) use function::{ExprType, Function};
 pub(crate) use parse::{QUERY_BYTES, QUERY_DEPTH};
 pub(crate) use path::{Axis, Path, PathStart, Step, Test};
-pub(crate) use pattern::compile_pattern;
+pub(crate) use pattern::{Pattern, Replacement};
 pub use query::Query;
 pub(crate) use query::Variables;

@@ -16,7 +16,7 @@ use crate::learn::paths::nodes::{is_textual, self_and_ancestors};
 use crate::learn::rows::context::{TableContext, scattered};
 use crate::learn::rows::cost::{self, when};
 use crate::learn::rows::reader::relative;
-use crate::query::{Expr, Function, Operator};
+use crate::query::{Expr, Function, Operator, Pattern};
 use crate::xml::{NodeId, trim};
 
 /// So many of the texts that contain the cell are cut, those with the cheapest paths.
@@ -158,10 +158,12 @@ impl Cutter<'_> {
         let opening = text[..part.start].chars().rev().take_while(is_sign).find(|c| !c.is_whitespace());
         let closing = text[part.end..].chars().take_while(is_sign).find(|c| !c.is_whitespace());
         let signs: Vec<char> = opening.into_iter().chain(closing).collect();
-        let escaped = |sign: &char| regex::escape(&sign.to_string());
-        let spaces = if text.contains(char::is_whitespace) { r"\s*" } else { "" };
+        let escaped = |sign: &char| regex_syntax::escape(&sign.to_string());
+        // `\s` leaves out no-break and other special spaces.
+        let space = if text.contains(|c: char| c.is_whitespace() && !c.is_ascii()) { r"[\s\p{Z}]" } else { r"\s" };
+        let spaces = if text.contains(char::is_whitespace) { format!("{space}*") } else { String::new() };
         let mut patterns: Vec<String> = signs.iter().map(|sign| format!("{spaces}{}{spaces}", escaped(sign))).collect();
-        patterns.push(r"\s+".to_owned());
+        patterns.push(format!("{space}+"));
         patterns.dedup();
         let tokens = |pattern: &str| call(Function::Tokenize, [self.source.clone(), constant(pattern)]);
         if self.goal.takes_lists() {
@@ -174,9 +176,9 @@ impl Cutter<'_> {
             return;
         }
         for pattern in patterns {
-            let Ok(separator) = regex::Regex::new(&pattern) else { continue };
-            let index = separator.find_iter(&text[..part.start]).count();
-            for (place, place_cost) in places(index, separator.find_iter(text).count().max(index) + 1) {
+            let Ok(separator) = Pattern::new(&pattern, "") else { continue };
+            let index = separator.split(&text[..part.start]).len() - 1;
+            for (place, place_cost) in places(index, separator.split(text).len().max(index + 1)) {
                 let token = Expr::FilteredTexts(tokens(&pattern).into(), place.into());
                 let cost = cost::PART_BY_TOKEN + when(place_cost > cost::LAST, place_cost - cost::LAST);
                 self.cuts.push((call(Function::String, [token]), cost));

@@ -6,7 +6,7 @@ use crate::diagnostics::{Result, nearest};
 use crate::query::syntax::expr::{Expr, Numeral};
 use crate::query::syntax::function::{Function, SIGNATURES, Signature};
 use crate::query::syntax::path::{Axis, Path, PathStart, Step, Test};
-use crate::query::syntax::pattern::compile_pattern;
+use crate::query::syntax::pattern::{Pattern, Replacement};
 
 impl QueryParser<'_> {
     pub(super) fn call(&mut self, name: &str) -> Result<Expr> {
@@ -45,11 +45,9 @@ impl QueryParser<'_> {
             let hint = "for a row's place among its siblings, write count(preceding-sibling::name) + 1";
             return Err((format!("{name}() has a meaning only inside a filter"), hint.to_owned()));
         }
-        if let Some(flags) = function.flags_argument()
-            && let (Some(Expr::Text(pattern)), Some(flags)) = (arguments.get(1), literal_or_empty(arguments.get(flags)))
-        {
-            let hint = "back-references and look-around are not supported, since they cannot be matched in linear time";
-            compile_pattern(pattern, flags).map_err(|why| (why, hint.to_owned()))?;
+        if let Some(flags) = function.flags_argument().and_then(|at| literal_or_empty(arguments.get(at))) {
+            let hint = "docs/queries.md describes regular expressions; they have no back-references or look-around";
+            check_literal_pattern(function, &arguments, flags).map_err(|why| (why, hint.to_owned()))?;
         }
         match function {
             Function::Concat if arguments.iter().all(|argument| matches!(argument, Expr::Text(_))) => {
@@ -66,6 +64,16 @@ impl QueryParser<'_> {
         }
         Ok(Expr::Call(function, arguments))
     }
+}
+
+/// Finds the errors in a pattern and a replacement that are written out, before any input is read.
+fn check_literal_pattern(function: Function, arguments: &[Expr], flags: &str) -> Result<(), String> {
+    if let (Function::Replace, Some(Expr::Text(replacement))) = (function, arguments.get(2)) {
+        Replacement::new(replacement, flags)?;
+    }
+    let Some(Expr::Text(pattern)) = arguments.get(1) else { return Ok(()) };
+    let pattern = Pattern::new(pattern, flags)?;
+    if function == Function::Tokenize { pattern.check_separator() } else { Ok(()) }
 }
 
 fn literal_or_empty(argument: Option<&Expr>) -> Option<&str> {

@@ -1,0 +1,49 @@
+//! Dates, numbers and regular expressions, from the command line to the output.
+
+use serde_json::json;
+
+use crate::support::{Outcome, Scratch};
+
+/// Runs one field on a record for each text.
+fn field_of(texts: &[&str], field: &str, more: &[&str]) -> Outcome {
+    let records: String = texts.iter().map(|text| format!("<i>{text}</i>")).collect();
+    let field = format!("v={field}");
+    Scratch::with("in.xml", format!("<r>{records}</r>"))
+        .run(&[&["--query", "//i", "--field", &field, "in.xml"], more].concat())
+}
+
+#[test]
+fn dates_keep_their_fractions_and_offsets() {
+    let texts = ["2024-061", " 2024-03-01T24:00:00Z ", "1930-03-01T09:30:00.0000000001+00:19:32"];
+    assert_eq!(
+        field_of(&texts, "{ xpath = '.', type = 'date' }", &["--format", "csv"]).lines(),
+        ["v", "2024-03-01", "2024-03-02T00:00:00Z", texts[2]]
+    );
+    let epoch = field_of(&["1709285400.75"], "{ xpath = '.', type = 'date', format = '%s.%f' }", &[]);
+    assert_eq!(epoch.rows(), [json!({"v": "2024-03-01T09:30:00.75Z"})]);
+    field_of(&["1 Mar 2024 09:30 CEST"], "{ xpath = '.', type = 'date' }", &[]).says(2, &["should be a date", "CEST"]);
+}
+
+#[test]
+fn parquet_takes_every_date_and_rounds_no_whole_number() {
+    let to_parquet = ["-o", "out.parquet"];
+    let dates = ["2025-W01", "-0044", "2016-12-31T23:59:60Z", "31 Dec 9999 23:59:59 PST"];
+    field_of(&dates, "{ xpath = '.', type = 'date' }", &to_parquet).says(0, &["4 matches"]);
+    for text in ["9007199254740993.0", "9.007199254740993e15"] {
+        field_of(&[text], "{ xpath = '.', type = 'number' }", &to_parquet).says(2, &[text, "cannot hold"]);
+    }
+}
+
+#[test]
+fn a_no_break_space_parts_nothing() {
+    assert_eq!(field_of(&["10&#xA0;000 kg"], r"tokenize(., '\s')", &[]).rows(), [json!({"v": ["10\u{A0}000", "kg"]})]);
+}
+
+#[test]
+fn a_call_that_would_garble_values_is_refused() {
+    field_of(&["Ann Lee"], r"replace(., '(\w+) (\w+)', '\2 \1')", &[])
+        .says(2, &[r"\2 has no meaning", "$1 is a group"]);
+    field_of(&[r"\1"], "replace('a', '(a)', .)", &[]).says(2, &[r"\1 has no meaning", "in.xml"]);
+    field_of(&["ab"], "replace(., 'x*', '-')", &[]).says(2, &["matches an empty text", "in.xml"]);
+    field_of(&["ab, c"], r"tokenize(., ',?\s*')", &[]).says(2, &["matches an empty text"]);
+}
