@@ -47,6 +47,7 @@ mod pipeline;
 mod query;
 mod sample;
 mod schema;
+mod sink;
 mod value;
 mod wrapper;
 mod xml;

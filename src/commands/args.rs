@@ -68,10 +68,10 @@ pub(super) struct SelectingFlags {
 /// How to write the rows.
 #[derive(Args)]
 pub(super) struct WritingFlags {
-    /// How to write the matches [default: jsonl, or parquet for an output of that name]
+    /// How to write the matches [default: what the output's name implies, or else jsonl]
     #[arg(short, long, help_heading = "Output")]
     format: Option<Format>,
-    /// Write CSV with a dotted column for each value, and no JSON in any cell
+    /// Write CSV or TSV with a dotted column for each value, and no JSON in any cell
     #[arg(long, help_heading = "Output")]
     flat: bool,
     /// What joins the items of a list in flat CSV [default: |]
@@ -157,7 +157,7 @@ impl WritingFlags {
         override_with(&self.list_separator, &mut output.list_separator);
         output.flat |= self.flat;
         // Another format for one run is not at odds with a job file that asks for flat CSV.
-        if self.format.is_some_and(|format| format != Format::Csv) && !self.flat && self.list_separator.is_none() {
+        if self.format.is_some_and(|format| !format.is_delimited()) && !self.flat && self.list_separator.is_none() {
             output.flat = false;
             output.list_separator = None;
         }

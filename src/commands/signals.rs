@@ -5,13 +5,22 @@
 
 use crate::diagnostics::Error;
 use crate::job::{Console, report_interruption};
-use crate::output::remove_temporary_files;
+use crate::sink::{prevent_commit, remove_temporary_files};
 
 /// What shells give for a program that Ctrl-C has ended. It serves for every request to stop.
 const INTERRUPTED: u8 = 130;
+/// How long a run that is past its commit point may take to finish, once a signal has come.
+const TIME_TO_FINISH: std::time::Duration = std::time::Duration::from_secs(10);
 
-/// Ends the process: with an error if the signal stands for one, or else as interrupted.
+/// Ends the process: with an error if the signal stands for one, or else as interrupted. A run that has published its
+/// output ends with 0 all the same.
 fn clean_up_and_exit(error: Option<Error>) -> ! {
+    if !prevent_commit() {
+        // The run ends the process by itself, unless it is stuck on a pipe that nobody reads.
+        std::thread::sleep(TIME_TO_FINISH);
+        remove_temporary_files();
+        std::process::exit(0);
+    }
     let exit_code = error.as_ref().map_or(INTERRUPTED, |error| error.kind().exit_code());
     report_interruption(error.as_ref(), exit_code);
     remove_temporary_files();

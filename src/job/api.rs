@@ -11,8 +11,8 @@ use super::report::Report;
 use super::run::run_job;
 use super::settings::{Job, find_inputs, read_settings};
 use crate::diagnostics::Result;
-use crate::output::Destination;
 use crate::query::Query;
+use crate::sink::Destination;
 
 impl Job {
     /// Learns a query from the job's examples, without extracting anything.
@@ -39,9 +39,9 @@ impl Plan {
     pub fn extract(&self, out: &mut (dyn Write + Send)) -> Result<Report> {
         let mut report = Report::begin();
         report.record_plan(self);
-        let output = MainPass::new(self, Console::Silent).run(Destination::Writer(out), &mut report)?.output;
+        let commit = MainPass::new(self, Console::Silent).run(Destination::Writer(out), &mut report)?.commit;
         check_match_count(self, report.matches())?;
-        output.publish()?;
+        report.commit(commit)?;
         report.end(None);
         Ok(report)
     }

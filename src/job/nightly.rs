@@ -52,7 +52,9 @@ pub(super) fn needs_wrapper(flag: &str) -> Error {
 pub(crate) fn restore_wrapper(job: &Job, console: Console) -> Result<()> {
     let mut store = wrapper_store(job)?.ok_or_else(|| needs_wrapper("--restore-wrapper"))?;
     lock_wrapper(job, &mut store, console)?;
-    let query = store.restore()?.selection.query;
+    let (restored, commit) = store.prepare_restoring()?;
+    commit.publish()?.iter().for_each(|warning| console.alert(warning));
+    let query = restored.selection.query;
     console.note("restored", &format!("{}, with the query {query}", store.path().display()));
     console.detail(&format!("the one that it replaces is now {}", previous_path(store.path()).display()));
     Ok(())
@@ -191,14 +193,21 @@ impl NightlyRun<'_> {
     }
 
     /// Publishes the rows and the wrapper as one step.
-    fn commit(&mut self, plan: &Plan, mut wrapper: Wrapper, pass: FinishedPass<'_>, state: WrapperState) -> Result<()> {
+    fn commit(
+        &mut self,
+        plan: &Plan,
+        mut wrapper: Wrapper,
+        mut pass: FinishedPass<'_>,
+        state: WrapperState,
+    ) -> Result<()> {
         check_match_count(plan, pass.observed.counts.rows)?;
         if matches!(state, WrapperState::Kept | WrapperState::Repaired) {
             self.report.warnings.extend(widened_keys_warning(&wrapper.shape, &pass.shape));
         }
         wrapper.shape = pass.shape;
         let keeps_previous = !matches!(state, WrapperState::Kept | WrapperState::Created);
-        self.store.commit(&wrapper, keeps_previous, pass.output)?;
+        self.store.add_to(&mut pass.commit, &wrapper, keeps_previous)?;
+        self.report.commit(pass.commit)?;
         self.wrapper_report.state = state;
         self.wrapper_report.previous = keeps_previous.then(|| previous_path(self.store.path()).display().to_string());
         Ok(())

@@ -10,11 +10,10 @@ use super::plan::Plan;
 use super::report::Report;
 use super::settings::rejects_path;
 use crate::diagnostics::{Error, ErrorKind, Result, counted};
-use crate::output::{
-    Delivery, Destination, Extraction, FinishedOutput, OutputLayout, OutputSink, RejectsFile, RowBatch, SavedKey,
-};
+use crate::output::{OutputLayout, RowBatch, SavedKey};
 use crate::pipeline::{Collector, FileFate, FileSection, Flow, Pass, PassTotals, ReadSettings, RejectSink};
 use crate::query::Program;
+use crate::sink::{Commit, Delivery, Destination, OutputSink, RejectsFile, misleading_name_warning};
 use crate::wrapper::{MonitorPlan, MonitoredExtraction, RowCounts};
 use crate::xml::Forest;
 
@@ -38,7 +37,8 @@ pub(crate) struct MainPass<'p> {
 }
 
 pub(crate) struct FinishedPass<'w> {
-    pub(crate) output: FinishedOutput<'w>,
+    /// It has the rows and the rejects.
+    pub(crate) commit: Commit<'w>,
     pub(super) shape: Vec<SavedKey>,
     /// It is empty unless the pass had a monitor plan.
     pub(super) observed: ObservedRows,
@@ -73,7 +73,11 @@ impl<'p> MainPass<'p> {
         let console = if shows_rows { Console::Silent } else { self.console };
         let may_take_rows_back = plan.settings.skip || self.monitor_plan.is_some();
         let delivery = if may_take_rows_back { Delivery::AtTheEnd } else { Delivery::AsRowsCome };
-        let mut sink = OutputSink::new(destination, &self.layout, delivery)?;
+        let name_warning = match &destination {
+            Destination::Path(path) => misleading_name_warning(path, self.layout.format),
+            Destination::Stdout | Destination::Writer(_) => None,
+        };
+        let mut sink = OutputSink::begin(destination, &self.layout, delivery)?;
         let mut rejects = self.rejects.as_deref().map(RejectsFile::open).transpose()?;
         let mut totals = PassTotals::default();
 
@@ -85,14 +89,18 @@ impl<'p> MainPass<'p> {
         report.record_pass(plan, &totals, sink.count(), self.rejects.as_deref());
         let observed = outcome?;
 
-        // The rejects are published even if there are too many, since they show what is wrong.
-        rejects.map_or(Ok(()), RejectsFile::publish)?;
-        if self.limits_skipping {
-            check_skipped_share(plan, &totals, self.rejects.as_deref())?;
+        if self.limits_skipping
+            && let Err(too_many) = check_skipped_share(plan, &totals, self.rejects.as_deref())
+        {
+            rejects.map_or(Ok(()), RejectsFile::publish_alone)?;
+            report.has_published_rejects = true;
+            return Err(too_many);
         }
-        let output = sink.finish(plan.settings.threads)?;
-        report.record_output(&output);
-        Ok(FinishedPass { output, shape: self.layout.saved_keys(), observed })
+        let mut rows = sink.prepare(plan.settings.threads)?;
+        rejects.map_or(Ok(()), |rejects| rejects.add_to(&mut rows.commit))?;
+        report.warnings.extend(name_warning);
+        report.record_output(&rows);
+        Ok(FinishedPass { commit: rows.commit, shape: self.layout.saved_keys(), observed })
     }
 
     fn extract(
@@ -107,7 +115,7 @@ impl<'p> MainPass<'p> {
         let containers = self.monitor_plan.map_or(0, |monitor_plan| monitor_plan.containers);
         let settings = &ReadSettings { containers, ..plan.settings.clone() };
         let pass = Pass { inputs: &plan.inputs.list, settings, program, consumed, section: self.section };
-        let extraction = Extraction { program, layout: &self.layout };
+        let extraction = sink.extraction(program);
         let mut rows = RowLimit { sink, most_rows: self.most_rows };
         let Some(monitor_plan) = self.monitor_plan else {
             pass.run(&extraction, &mut rows, totals, rejects)?;

@@ -1,11 +1,13 @@
 //! A job whose inputs are found and whose query is settled.
 
 use super::settings::Job;
+use crate::diagnostics::{Error, Result};
 use crate::input::Inputs;
 use crate::learn::Explanation;
-use crate::output::{Destination, OutputLayout};
+use crate::output::{Format, OutputLayout};
 use crate::pipeline::ReadSettings;
 use crate::query::{Query, Selection};
+use crate::sink::Destination;
 use crate::wrapper::Wrapper;
 
 /// A job that is ready to run: its inputs are found, and its query is read or learned.
@@ -42,6 +44,16 @@ impl Plan {
     /// The query that selects the records.
     pub fn query(&self) -> &Query {
         &self.selection.query
+    }
+
+    /// Fails if the output's name alone has chosen a format that would leave out the fields.
+    pub(super) fn checked(self) -> Result<Self> {
+        let is_implied_xml = self.job.file.output.format.is_none() && self.job.format() == Format::Xml;
+        if is_implied_xml && !self.selection.fields.is_empty() {
+            return Err(Error::job("the output's name asks for XML, in which fields are not written")
+                .with_hint("end the name in .jsonl or .csv, or give --format xml to write the records whole"));
+        }
+        Ok(self)
     }
 
     /// How the rows are written. With a wrapper, they keep the keys and types of earlier runs.

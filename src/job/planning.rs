@@ -15,7 +15,9 @@ use std::path::PathBuf;
 use super::console::Console;
 use super::learning::learn_selection;
 use super::plan::{Plan, PlannedWrapper, QuerySource};
-use super::settings::{Job, Relearn, find_inputs, read_settings, taught_digest, with_job_fields, written_selection};
+use super::settings::{
+    Job, Relearn, check_written_files, find_inputs, read_settings, taught_digest, with_job_fields, written_selection,
+};
 use crate::diagnostics::{Error, ErrorKind, Result};
 use crate::input::Inputs;
 use crate::learn::Learned;
@@ -40,6 +42,7 @@ fn plan_from_job(job: &Job, console: Console) -> Result<Plan> {
     let settings = read_settings(job)?;
     let written = written_selection(job)?;
     let mut inputs = find_inputs(job)?;
+    check_written_files(job)?;
     let (selection, explanation) = match written {
         Some(selection) => (selection, None),
         None => {
@@ -47,7 +50,7 @@ fn plan_from_job(job: &Job, console: Console) -> Result<Plan> {
             (learned.selection, Some(learned.explanation))
         }
     };
-    Ok(Plan { job: job.clone(), inputs, settings, selection, explanation, wrapper: None })
+    Plan { job: job.clone(), inputs, settings, selection, explanation, wrapper: None }.checked()
 }
 
 pub(super) fn plan_with_wrapper(job: &Job, store: &WrapperStore, console: Console) -> Result<Plan> {
@@ -191,6 +194,7 @@ fn plan_from_wrapper(job: &Job, mut wrapper: Wrapper, console: Console) -> Resul
     job.file.namespaces.clone_from(&wrapper.namespaces);
     let settings = read_settings(&job)?;
     let mut inputs = find_inputs(&job)?;
+    check_written_files(&job)?;
     let mut query_source = QuerySource::Wrapper;
     let mut explanation = None;
     let relearned = relearn_if_asked(&job, &mut inputs, &settings, console)?;
@@ -204,7 +208,8 @@ fn plan_from_wrapper(job: &Job, mut wrapper: Wrapper, console: Console) -> Resul
         explanation = Some(learned.explanation);
     }
     let selection = wrapper.selection.clone();
-    Ok(Plan { job, inputs, settings, selection, explanation, wrapper: Some(PlannedWrapper { wrapper, query_source }) })
+    let wrapper = Some(PlannedWrapper { wrapper, query_source });
+    Plan { job, inputs, settings, selection, explanation, wrapper }.checked()
 }
 
 /// Learns again under `relearn = "always"`. Examples that have left the feed are no error, since there is a saved query.

@@ -9,11 +9,11 @@ use serde_json::{Map, Value, json};
 
 use super::plan::Plan;
 use super::wrapper_report::WrapperReport;
-use crate::diagnostics::{Cause, Error, ErrorKind, Place, Repair, brief, counted};
+use crate::diagnostics::{Cause, Error, ErrorKind, Place, Repair, Result, brief, counted};
 use crate::learn::Explanation;
-use crate::output::FinishedOutput;
 use crate::pipeline::PassTotals;
 use crate::query::{Field, FieldContent, Query};
+use crate::sink::{Commit, PreparedRows};
 use crate::xml::Bindings;
 
 /// A warning names at most so many files, in at most so many characters.
@@ -70,6 +70,11 @@ pub struct Report {
     #[serde(skip_serializing_if = "Option::is_none")]
     error: Option<Error>,
     version: &'static str,
+    /// The warnings about what failed after the commit point. Even a quiet run shows them.
+    #[serde(skip)]
+    pub(super) late_failures: Vec<String>,
+    #[serde(skip)]
+    pub(super) has_published_rejects: bool,
     #[serde(skip)]
     clock: Instant,
 }
@@ -116,6 +121,8 @@ impl Report {
             wrapper: None,
             error: None,
             version: env!("CARGO_PKG_VERSION"),
+            late_failures: Vec::new(),
+            has_published_rejects: false,
             clock: Instant::now(),
         }
     }
@@ -148,16 +155,26 @@ impl Report {
         self.skipped_files = totals.skipped_files;
         self.first_skipped = totals.first_skipped.clone();
         self.rejects = rejects.filter(|_| totals.all_skipped() > 0).map(|path| path.display().to_string());
+        self.has_published_rejects = false;
         self.warnings = totals.warnings();
         self.warnings.extend(passed_over_warning(plan, totals));
     }
 
-    pub(super) fn record_output(&mut self, output: &FinishedOutput<'_>) {
+    pub(super) fn record_output(&mut self, output: &PreparedRows<'_>) {
         self.guarded_cells = Some(output.guarded_cells).filter(|&count| count > 0);
         self.warnings.extend_from_slice(&output.warnings);
     }
 
+    /// Passes the commit point. If this succeeds, so must the run.
+    pub(crate) fn commit(&mut self, commit: Commit<'_>) -> Result<()> {
+        self.late_failures = commit.publish()?;
+        self.warnings.extend_from_slice(&self.late_failures);
+        self.has_published_rejects = true;
+        Ok(())
+    }
+
     pub(super) fn end(&mut self, error: Option<&Error>) {
+        self.rejects.take_if(|_| !self.has_published_rejects);
         let status = match error.map(Error::kind) {
             None => RunStatus::Ok,
             Some(ErrorKind::NoMatch) => RunStatus::NoMatch,

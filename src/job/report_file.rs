@@ -10,7 +10,7 @@ use std::sync::Mutex;
 
 use super::report::Report;
 use crate::diagnostics::{Error, Result, lock};
-use crate::output::{check_writable, file_behind, is_stream, write_atomically};
+use crate::sink::{check_writable, file_behind, is_stream, write_atomically};
 
 /// How every report file starts.
 const REPORT_START: &[u8] = b"{\n  \"status\"";

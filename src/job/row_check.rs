@@ -11,9 +11,10 @@ use super::settings::json_row;
 use crate::diagnostics::Result;
 use crate::input::Inputs;
 use crate::learn::RowCheck;
-use crate::output::{Delivery, Destination, Extraction, Format, OutputLayout, OutputSink};
+use crate::output::{Format, OutputLayout};
 use crate::pipeline::{Pass, PassTotals, ReadSettings};
 use crate::query::{Expr, Field, Program, Selection};
+use crate::sink::{Delivery, Destination, OutputSink};
 
 /// With more examples than this, testing each record for their values costs more than it saves.
 const MOST_VALUES_IN_FILTER: usize = 64;
@@ -29,12 +30,12 @@ pub(super) fn check_on_whole_input(
     let layout = OutputLayout::new(&narrowed, Format::Jsonl, &[]);
     let program = &Program::compile(&narrowed, layout.needs_trees());
     let mut lines = CheckedLines { check, unfinished: Vec::new() };
-    let mut sink = OutputSink::new(Destination::Writer(&mut lines), &layout, Delivery::AtTheEnd)?;
+    let mut sink = OutputSink::begin(Destination::Writer(&mut lines), &layout, Delivery::AtTheEnd)?;
     console.progress("checking the examples", inputs.size(), |consumed| {
         let pass = Pass { inputs: &inputs.list, settings, program, consumed, section: None };
-        pass.run(&Extraction { program, layout: &layout }, &mut sink, &mut PassTotals::default(), None)
+        pass.run(&sink.extraction(program), &mut sink, &mut PassTotals::default(), None)
     })?;
-    sink.finish(settings.threads)?.publish()?;
+    sink.prepare(settings.threads)?.commit.deliver_only()?;
     lines.check.finish(selection)
 }
 

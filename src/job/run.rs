@@ -10,9 +10,10 @@ use super::plan::Plan;
 use super::planning::{make_plan, wrapper_store};
 use super::report::Report;
 use super::report_file::{write_final_report, write_first_report};
-use super::settings::{Job, JobFile, read_text};
+use super::settings::{Job, JobFile, read_text, written_path};
 use crate::diagnostics::{Error, ErrorKind, Result};
-use crate::output::{Destination, Format};
+use crate::output::Format;
+use crate::sink::Destination;
 
 const DRY_RUN_ROWS: u64 = 10;
 
@@ -31,7 +32,7 @@ pub(crate) fn run_job(job: &Job, console: Console) -> Result<Report> {
 }
 
 /// Does what every run does around its `work`: it keeps the report file true, and says how it all went. The work gives
-/// the plan that it has carried out.
+/// the plan that it has carried out, and must not fail once it has passed its commit point.
 pub(crate) fn run_reported(
     report_path: Option<&Path>,
     console: Console,
@@ -45,7 +46,11 @@ pub(crate) fn run_reported(
     let reported = report_path.map_or(Ok(()), |path| write_final_report(&report, path));
     // The run's own error matters more than a failure to record it.
     let plan = outcome?;
-    reported?;
+    if let Err(error) = reported {
+        let warning = format!("the output is complete, but the report was not written: {}", error.message());
+        console.alert(&warning);
+        report.warnings.push(warning);
+    }
     show_summary(&plan, &report, console);
     Ok(report)
 }
@@ -64,9 +69,9 @@ fn run_without_wrapper(job: &Job, console: Console, report: &mut Report) -> Resu
     let plan = make_plan(job, console)?;
     report.record_plan(&plan);
     show_plan(&plan, console);
-    let output = MainPass::new(&plan, console).run(plan.destination(), report)?.output;
+    let commit = MainPass::new(&plan, console).run(plan.destination(), report)?.commit;
     check_match_count(&plan, report.matches())?;
-    output.publish()?;
+    report.commit(commit)?;
     Ok(plan)
 }
 
@@ -79,8 +84,8 @@ pub(crate) fn dry_run(job: &Job, console: Console) -> Result<()> {
     show_plan(&plan, console);
     let mut report = Report::begin();
     let pass = MainPass { most_rows: DRY_RUN_ROWS, rejects: None, ..MainPass::new(&plan, Console::Silent) };
-    let output = pass.run(Destination::Stdout, &mut report)?.output;
-    let outcome = check_match_count(&plan, report.matches()).and_then(|()| output.publish());
+    let commit = pass.run(Destination::Stdout, &mut report)?.commit;
+    let outcome = check_match_count(&plan, report.matches()).and_then(|()| commit.deliver_only());
     show_warnings_unless_failed(&outcome, &report, console);
     outcome?;
     let unjudged = if plan.wrapper.is_some() { ", and drift was neither judged nor repaired" } else { "" };
@@ -90,7 +95,7 @@ pub(crate) fn dry_run(job: &Job, console: Console) -> Result<()> {
 
 /// Reports that a job file could not be read: at the path that a flag gives, or else where the file itself asks.
 pub(crate) fn report_unreadable_job(job_path: &Path, report_flag: Option<&Path>, error: &Error) {
-    let path_in_job = || Some(job_path.parent()?.join(JobFile::report_path(&read_text(job_path).ok()?)?));
+    let path_in_job = || Some(written_path(job_path.parent()?, &JobFile::report_path(&read_text(job_path).ok()?)?));
     let Some(path) = report_flag.map(Path::to_owned).or_else(path_in_job) else { return };
     let mut report = Report::begin();
     report.end(Some(error));

@@ -13,28 +13,28 @@ const LEAST_FILLED_PART: usize = 8;
 
 /// Consecutive rows, with what it takes to write them again in another shape.
 #[derive(Default)]
-pub(super) struct RowBlock {
+pub(crate) struct RowBlock {
     /// The rows in the output's format.
-    pub(super) text: Vec<u8>,
+    pub(crate) text: Vec<u8>,
     /// For a table, the calls that describe the rows.
-    pub(super) recording: Vec<u8>,
-    pub(super) history: BlockHistory,
+    pub(crate) recording: Vec<u8>,
+    pub(crate) history: BlockHistory,
 }
 
 /// How the text of a block came about.
 #[derive(Clone, Copy, Default)]
-pub(super) struct BlockHistory {
+pub(crate) struct BlockHistory {
     /// When the text was written. It is `None` if there is only a recording so far.
-    pub(super) period: Option<ShapePeriod>,
+    pub(crate) period: Option<ShapePeriod>,
     /// In JSON, the rows in so many bytes from the start have the form `{"name":"text"}`, and the others are objects.
-    pub(super) text_row_bytes: usize,
+    pub(crate) text_row_bytes: usize,
     /// In CSV, how many cells were given an apostrophe.
-    pub(super) guarded_cells: u64,
+    pub(crate) guarded_cells: u64,
 }
 
 impl BlockHistory {
     /// Whether the text is missing, or may hold a key in another type than it has now.
-    pub(super) fn is_outdated(&self, shape: &OutputShape) -> bool {
+    pub(crate) fn is_outdated(&self, shape: &OutputShape) -> bool {
         self.period.is_none_or(|period| shape.outdated_keys(period).next().is_some())
     }
 }
@@ -42,7 +42,7 @@ impl BlockHistory {
 /// The rows that one batch of records gave.
 #[derive(Default)]
 pub(crate) struct RowBatch {
-    pub(super) block: RowBlock,
+    pub(crate) block: RowBlock,
     pub(super) count: u64,
     pub(super) key_uses: Vec<KeyUse>,
     /// Where each row ends: in the recording if there is one, and else in the text. It stays empty for formats that
@@ -112,7 +112,7 @@ impl RowBatch {
 
 /// Buffers that have been written out. Using them again saves the page faults of fresh memory.
 #[derive(Default)]
-pub(super) struct SpareBuffers(Mutex<Vec<Vec<u8>>>);
+pub(crate) struct SpareBuffers(Mutex<Vec<Vec<u8>>>);
 
 impl SpareBuffers {
     pub(super) fn take(&self) -> Vec<u8> {
@@ -127,7 +127,7 @@ impl SpareBuffers {
         }
     }
 
-    pub(super) fn recycle(&self, block: RowBlock) {
+    pub(crate) fn recycle(&self, block: RowBlock) {
         self.give_back(block.text);
         self.give_back(block.recording);
     }

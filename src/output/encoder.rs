@@ -6,8 +6,7 @@ use super::fields::{BadField, ByteWriter, FieldMemory, FieldWriter};
 use super::format::Format;
 use super::layout::OutputLayout;
 use super::observer::ExtractionObserver;
-use super::rewriting::write_table_text;
-use super::shape::{KeyId, KeyTracker, KeyType, KeyUsage};
+use super::shape::{KeyId, KeyTable, KeyTracker, KeyType, KeyUsage};
 use super::writers::direct::DirectJsonWriter;
 use super::writers::json::JsonWriter;
 use super::writers::markup::MarkupWriter;
@@ -16,6 +15,9 @@ use super::writers::{RowWriter, Scalar, TextRow};
 use crate::diagnostics::Result;
 use crate::query::{Evaluation, FieldProgram, NodeRef, TreeView};
 use crate::xml::{Dtd, LeafKind, TreeNode, TreeNodeKind, normalize};
+
+/// Makes the text of a table's block from its recording, in these columns.
+pub(crate) type TableTextWriter = fn(&mut RowBlock, &[KeyId], &KeyTable, &OutputLayout) -> Result<()>;
 
 /// What a row needs to know of the document that it comes from.
 #[derive(Clone, Copy)]
@@ -76,21 +78,21 @@ impl<'l> RowEncoder<'l> {
         self.batch = RowBatch { block, ..RowBatch::default() };
     }
 
-    pub(super) fn end_batch(&mut self) -> Result<RowBatch> {
+    pub(super) fn end_batch(&mut self, table_text: Option<TableTextWriter>) -> Result<RowBatch> {
         let RowDescriber { layout, keys, fields, .. } = &mut self.describer;
         if let Some(clash) = fields.keyed_columns.type_clash.take() {
             return Err(clash);
         }
         let mut batch = std::mem::take(&mut self.batch);
         batch.key_uses = keys.uses.first_uses().to_vec();
-        batch.block.history.period = match (layout.format, layout.columns_before_rows()) {
-            // The table's columns will be known only after the last row.
-            (Format::Csv | Format::Parquet, None) => None,
-            (Format::Csv, Some(columns)) => {
-                write_table_text(&mut batch.block, &columns, &keys.table, layout)?;
+        batch.block.history.period = match table_text.zip(layout.columns_before_rows()) {
+            Some((write_text, columns)) => {
+                write_text(&mut batch.block, &columns, &keys.table, layout)?;
                 Some(keys.period_of_batch())
             }
-            _ => Some(keys.period_of_batch()),
+            // The table's columns will be known only after the last row.
+            None if layout.format.is_table() => None,
+            None => Some(keys.period_of_batch()),
         };
         layout.spare_buffers.shrink(&mut batch.block);
         Ok(batch)
@@ -123,7 +125,7 @@ impl<'l> RowEncoder<'l> {
                 block.text.push(b'\n');
                 row_ends.push(block.text.len());
             }
-            Format::Csv | Format::Parquet => {
+            Format::Csv | Format::Tsv | Format::Parquet => {
                 describer.describe_node(view, node, source, &mut RowRecorder { out: &mut block.recording });
                 row_ends.push(block.recording.len());
             }

@@ -1,7 +1,7 @@
 //! The workers' share of the main pass: from records to rows. All evaluation of queries and fields happens here.
 
 use super::batch::RowBatch;
-use super::encoder::{NodeOutcome, RowEncoder, RowSource};
+use super::encoder::{NodeOutcome, RowEncoder, RowSource, TableTextWriter};
 use super::fields::BadField;
 use super::format::Format;
 use super::layout::OutputLayout;
@@ -14,6 +14,8 @@ use crate::xml::TreeNode;
 pub(crate) struct Extraction<'e> {
     pub(crate) program: &'e Program,
     pub(crate) layout: &'e OutputLayout,
+    /// With one, the workers write a table's text themselves if its columns are known beforehand.
+    pub(crate) table_text: Option<TableTextWriter>,
 }
 
 /// What one worker keeps from batch to batch.
@@ -80,7 +82,7 @@ impl Extraction<'_> {
                 log.note_rows(part.scope.source);
             }
         }
-        records.encoder.end_batch()
+        records.encoder.end_batch(self.table_text)
     }
 }
 

@@ -18,18 +18,30 @@ pub enum Format {
     Csv,
     /// Typed columns, for DuckDB, Polars, pandas and Spark.
     Parquet,
+    /// A table like CSV, with tabs between the cells.
+    Tsv,
 }
 
 impl Format {
     /// Whether a row is made of keys and their values. Otherwise it is the selected node's text or markup.
     pub(crate) fn has_keys(self) -> bool {
-        matches!(self, Self::Jsonl | Self::Csv | Self::Parquet)
+        self == Self::Jsonl || self.is_table()
     }
 
     /// Whether it has the same columns in every row. Its rows are recorded until those are known.
     #[inline(always)]
     pub(crate) fn is_table(self) -> bool {
-        matches!(self, Self::Csv | Self::Parquet)
+        matches!(self, Self::Csv | Self::Tsv | Self::Parquet)
+    }
+
+    /// Whether it is a table written as text.
+    pub(crate) fn is_delimited(self) -> bool {
+        matches!(self, Self::Csv | Self::Tsv)
+    }
+
+    /// As the flag and the job file spell it.
+    pub(crate) fn name(self) -> String {
+        format!("{self:?}").to_lowercase()
     }
 }
 

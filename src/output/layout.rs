@@ -19,7 +19,7 @@ pub(crate) struct PieceLayout<'p> {
 
 /// How much of the job's output a run writes. A piece may not change the shape, since the other pieces cannot follow.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum OutputExtent {
+pub(crate) enum OutputExtent {
     Whole,
     FirstPiece,
     LaterPiece,
@@ -27,18 +27,18 @@ pub(super) enum OutputExtent {
 
 pub(crate) struct OutputLayout {
     pub(crate) format: Format,
-    pub(super) csv: CsvOptions,
-    pub(super) extent: OutputExtent,
+    pub(crate) csv: CsvOptions,
+    pub(crate) extent: OutputExtent,
     /// It is empty if rows hold the selected nodes themselves.
-    pub(super) fields: ObjectFields,
+    pub(crate) fields: ObjectFields,
     /// The key of the one name that the query selects, if there is only one.
-    pub(super) only_name: Option<KeyId>,
+    pub(crate) only_name: Option<KeyId>,
     /// Each row begins with `#file`.
-    pub(super) names_file: bool,
+    pub(crate) names_file: bool,
     /// For a piece of a table, the columns of the whole.
     planned_columns: Option<Vec<OutputColumn>>,
-    pub(super) shape: Mutex<OutputShape>,
-    pub(super) spare_buffers: SpareBuffers,
+    pub(crate) shape: Mutex<OutputShape>,
+    pub(crate) spare_buffers: SpareBuffers,
 }
 
 impl OutputLayout {
@@ -154,24 +154,24 @@ impl OutputLayout {
     }
 
     /// Whether each value inside an object has a column of its own.
-    pub(super) fn has_leaf_columns(&self) -> bool {
-        self.format == Format::Parquet || self.format == Format::Csv && self.csv.list_separator.is_some()
+    pub(crate) fn has_leaf_columns(&self) -> bool {
+        self.format == Format::Parquet || self.format.is_delimited() && self.csv.list_separator.is_some()
     }
 
     /// The columns to write the rows with these uses in. Those of a piece are those of the whole table.
-    pub(super) fn table_columns(&self, uses: &KeyUses) -> Vec<OutputColumn> {
+    pub(crate) fn table_columns(&self, uses: &KeyUses) -> Vec<OutputColumn> {
         self.planned_columns.clone().unwrap_or_else(|| self.columns(uses))
     }
 
     /// The keys of a CSV table's columns, if no row can add one. The workers can then write its text themselves.
-    pub(super) fn columns_before_rows(&self) -> Option<Vec<KeyId>> {
+    pub(crate) fn columns_before_rows(&self) -> Option<Vec<KeyId>> {
         let are_known = self.planned_columns.is_some() || self.writes_fields() && !self.fields.has_keyed_field();
-        let is_plain_csv = self.format == Format::Csv && !self.has_leaf_columns();
+        let is_plain_csv = self.format.is_delimited() && !self.has_leaf_columns();
         (is_plain_csv && are_known).then(|| OutputColumn::keys_of_row(&self.table_columns(&KeyUses::default())))
     }
 
     /// Fails if this is a piece, and one of its rows has needed a wider type than was planned.
-    pub(super) fn check_planned_types(&self) -> Result<()> {
+    pub(crate) fn check_planned_types(&self) -> Result<()> {
         if self.extent == OutputExtent::Whole {
             return Ok(());
         }
@@ -188,7 +188,7 @@ impl OutputLayout {
     }
 
     /// Fails if this is a piece of a table, and its rows have a key that the table has no column for.
-    pub(super) fn check_planned_columns(&self, uses: &KeyUses) -> Result<()> {
+    pub(crate) fn check_planned_columns(&self, uses: &KeyUses) -> Result<()> {
         let Some(planned) = &self.planned_columns else { return Ok(()) };
         let places = |columns: &[OutputColumn]| -> Vec<(Option<KeyId>, KeyId)> {
             let own = columns.iter().filter(|column| column.parent.is_none() || self.has_leaf_columns());

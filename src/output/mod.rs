@@ -1,4 +1,4 @@
-//! From selected nodes to a published file.
+//! From selected nodes to rows.
 //!
 //! The hard part is the promise that a key has one type in every row. Take this input, with `//book` selected:
 //!
@@ -13,10 +13,8 @@
 //! 1. On each worker, [`extraction`] evaluates the query and the fields on a batch of records.
 //! 2. The [`encoder`] turns each match into a row. It describes the row to one of the [`writers`], which knows the
 //!    format and takes the types from the [`shape`]. A row that needs a wider type widens the shape for all workers.
-//! 3. The [`sink`] takes the batches in input order and keeps them in a temporary file ([`staging`]).
-//! 4. At the end, the shape is settled on what the rows that were kept really need. The blocks of rows that were
-//!    written in other types go through [`rewriting`] and [`finishing`], and the result is published atomically
-//!    ([`files`]).
+//! 3. The batches go to the [`crate::sink`] in input order. At the end, the shape is settled on what the rows that were
+//!    kept really need, and the sink writes again those that were written in other types.
 //!
 //! The [`layout`] holds what all these steps share for one run.
 
@@ -25,27 +23,21 @@ mod element;
 mod encoder;
 mod extraction;
 mod fields;
-mod files;
-mod finishing;
 mod format;
 mod layout;
 mod observer;
-mod rewriting;
 mod shape;
-mod sink;
-mod staging;
-mod warnings;
 mod writers;
 
-pub(crate) use batch::RowBatch;
+pub(crate) use batch::{BlockHistory, RowBatch, RowBlock};
 pub(crate) use extraction::{Extraction, Extractor};
-pub(crate) use files::{
-    FileIdentity, RejectsFile, check_writable, file_behind, is_stream, is_temporary, remove_temporary_files,
-    write_atomically,
-};
 pub use format::Format;
 pub(crate) use format::{CsvOptions, FormulaGuard};
-pub(crate) use layout::{OutputLayout, PieceLayout};
+pub(crate) use layout::{OutputExtent, OutputLayout, PieceLayout};
 pub(crate) use observer::{ExtractionObserver, NoObserver, RecordFate};
-pub(crate) use shape::{KeyUses, OutputColumn, SavedKey, WideKey};
-pub(crate) use sink::{Delivery, Destination, FinishedOutput, OutputSink};
+pub(crate) use shape::{
+    KeyId, KeyTable, KeyType, KeyUsage, KeyUses, KnownKey, OutputColumn, OutputShape, SavedKey, ShapePeriod, WideKey,
+};
+pub(crate) use writers::json::JsonWriter;
+pub(crate) use writers::recording::{damaged_rows, replay};
+pub(crate) use writers::{RowWriter, TextRow};

@@ -32,8 +32,8 @@ const EXAMPLES_AND_FIELDS: &str = r#"
 # Columns, relative to the record. With none, each record is written whole."#;
 const OUTPUT: &str = r#"
 [output]
-# path = "records.jsonl"  # without it, rows go to standard output
-# format = "csv"  # or "jsonl", "parquet", "text", "xml"
+# path = "records.jsonl"  # or .csv, .tsv, .parquet; without it, rows go to standard output
+# format = "csv"  # or "jsonl", "tsv", "parquet", "text", "xml"; without it, the path says which
 "#;
 
 /// The job reads the input as `job` does. Its paths start from the working folder.

@@ -10,7 +10,7 @@ use super::piece::Piece;
 use super::running::{PieceOptions, run_piece};
 use crate::commands::args::console_for;
 use crate::diagnostics::{Error, Result, counted};
-use crate::output::FileIdentity;
+use crate::sink::{FileIdentity, is_url};
 
 pub(crate) const ABOUT_PIECE: &str = "\
 Run one of the pieces that split wrote. A piece without matches exits 0.
@@ -47,7 +47,7 @@ impl PieceCommand {
         // The piece runs in the directory of `split`, but these paths are meant from here.
         let absolute = |path: &Option<PathBuf>| {
             let path = path.as_deref().filter(|path| path.as_os_str() != "-")?;
-            Some(std::path::absolute(path).unwrap_or_else(|_| path.to_owned()))
+            Some(std::path::absolute(path).ok().filter(|_| !is_url(path)).unwrap_or_else(|| path.to_owned()))
         };
         let options = PieceOptions {
             output: absolute(&self.output),

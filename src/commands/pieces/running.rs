@@ -6,7 +6,8 @@ use std::path::PathBuf;
 use super::piece::{Piece, PieceFile, not_a_piece};
 use crate::diagnostics::Result;
 use crate::job::{Console, Job, MainPass, Plan, Report, run_reported};
-use crate::output::{Destination, PieceLayout, is_stream};
+use crate::output::PieceLayout;
+use crate::sink::{Destination, is_stream};
 
 /// What is up to the machine that runs a piece.
 #[derive(Default)]
@@ -55,9 +56,9 @@ pub(super) fn run_piece(
             Some(writer) => Destination::Writer(writer),
             None => plan.destination(),
         };
-        let output = pass.run(destination, report)?.output;
+        let commit = pass.run(destination, report)?.commit;
         piece.files.iter().try_for_each(PieceFile::check_unchanged)?;
-        output.publish()?;
+        report.commit(commit)?;
         Ok(plan)
     })
 }

@@ -7,7 +7,7 @@ use super::planning_pass::{CutsByInput, DiscardRows, PlanningResults, PlanningTa
 use crate::diagnostics::{Error, ErrorKind, Result};
 use crate::input::Input;
 use crate::job::{Console, Job, Plan, Report, check_match_count, check_skipped_share, list_findings, show_warnings};
-use crate::output::{Extraction, Format, KeyUses, OutputColumn, OutputLayout};
+use crate::output::{Extraction, KeyUses, OutputColumn, OutputLayout};
 use crate::pipeline::{FileSection, Pass, PassTotals, ReadSettings, ResumePoint};
 use crate::query::Program;
 use crate::wrapper::{MonitoredExtraction, Night};
@@ -102,7 +102,7 @@ pub(super) fn split(whole: &Plan, sizes: SplitSizes, console: Console) -> Result
         range: None,
         job,
         shape: layout.wide_keys(),
-        columns: (layout.format == Format::Csv).then(|| table_columns.collect()),
+        columns: layout.format.is_delimited().then(|| table_columns.collect()),
         schema: layout.format.is_table().then(|| columns.clone()),
         is_skipped_share_checked: !found.is_partial,
     };
@@ -170,7 +170,7 @@ impl PiecePlanner<'_> {
         // With several threads, it would be a matter of timing where the sample ends.
         let threads = if self.sizes.sample.is_some() { 1 } else { plan.settings.threads };
         let settings = ReadSettings { threads, ..plan.settings.clone() };
-        let extraction = || Extraction { program: self.program, layout: self.layout };
+        let extraction = || Extraction { program: self.program, layout: self.layout, table_text: None };
         // A wrapper that has never run has nothing to compare the input with.
         let wrapper = self.whole.wrapper.as_ref().map(|planned| &planned.wrapper);
         let wrapper = wrapper.filter(|wrapper| wrapper.profile.usual_matches().is_some());

@@ -9,7 +9,7 @@ use super::split::{SplitJob, SplitSizes, split};
 use crate::commands::args::{ReadingFlags, SelectingFlags, WritingFlags, console_for, override_with};
 use crate::diagnostics::{Error, Result, counted};
 use crate::job::{make_plan, show_plan};
-use crate::output::write_atomically;
+use crate::sink::write_atomically;
 
 pub(crate) const ABOUT_SPLIT: &str = "\
 Cut a job into pieces that can run apart, and print them, one a line. The pieces' outputs, one after another, are the \

@@ -86,10 +86,10 @@ fn random_plan(rng: &mut Rng, folder: &Path, skips: bool) -> Plan {
     let paths: Vec<_> = (0..rng.usize(1..4)).map(|number| folder.join(format!("{number}.xml"))).collect();
     paths.iter().for_each(|path| std::fs::write(path, file(rng, skips)).unwrap());
     let (query, fields) = SELECTIONS[rng.usize(..SELECTIONS.len())];
-    let format = [Format::Jsonl, Format::Jsonl, Format::Csv, Format::Text, Format::Xml][rng.usize(..5)];
+    let format = [Format::Jsonl, Format::Jsonl, Format::Csv, Format::Tsv, Format::Text, Format::Xml][rng.usize(..6)];
     let job = Job::new(paths).with_xpath(query.to_owned()).with_format(format).with_threads(rng.usize(1..3));
     let mut job = fields.iter().fold(job, |job, &field| job.with_field(field, field));
-    job.file.output.flat = format == Format::Csv && fields.len() != 2 && query.len() % 2 == 0;
+    job.file.output.flat = format.is_delimited() && fields.len() != 2 && query.len() % 2 == 0;
     job.file.output.allow_empty = true;
     job.file.output.rejects = Some(folder.join("rejects"));
     if skips {

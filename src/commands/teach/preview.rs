@@ -6,9 +6,10 @@ use serde::Serialize;
 
 use crate::diagnostics::Result;
 use crate::input::Inputs;
-use crate::output::{Delivery, Destination, Extraction, Format, OutputLayout, OutputSink, RowBatch};
+use crate::output::{Format, OutputLayout, RowBatch};
 use crate::pipeline::{Collector, FileFate, Flow, Pass, PassTotals, ReadSettings};
 use crate::query::{Program, Selection};
+use crate::sink::{Delivery, Destination, OutputSink};
 
 /// As many rows as the page's table shows.
 const FIRST_ROWS: u64 = 20;
@@ -46,13 +47,13 @@ impl RowPreview {
         let program = Program::compile(selection, layout.needs_trees());
         let mut bytes = Vec::new();
         let delivery = if settings.skip { Delivery::AtTheEnd } else { Delivery::AsRowsCome };
-        let sink = OutputSink::new(Destination::Writer(&mut bytes), &layout, delivery)?;
+        let sink = OutputSink::begin(Destination::Writer(&mut bytes), &layout, delivery)?;
         let mut collector =
             PreviewCollector { sink, matches: 0, matches_before_files: Vec::new(), should_stop, is_complete: true };
         let mut totals = PassTotals::default();
         let pass =
             Pass { inputs: &inputs.list, settings, program: &program, consumed: &AtomicU64::new(0), section: None };
-        pass.run(&Extraction { program: &program, layout: &layout }, &mut collector, &mut totals, None)?;
+        pass.run(&collector.sink.extraction(&program), &mut collector, &mut totals, None)?;
         let PreviewCollector { matches, is_complete, .. } = collector;
         collector.finish(settings.threads)?;
         let lines = String::from_utf8_lossy(&bytes).lines().map(str::to_owned).collect();
@@ -78,7 +79,7 @@ struct PreviewCollector<'w, 'l, 's> {
 
 impl PreviewCollector<'_, '_, '_> {
     fn finish(self, threads: usize) -> Result<()> {
-        self.sink.finish(threads)?.publish()
+        self.sink.prepare(threads)?.commit.deliver_only()
     }
 }
 

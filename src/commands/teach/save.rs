@@ -11,8 +11,8 @@ use crate::diagnostics::{Error, Result};
 use crate::job::{
     Bookmark, Job, edit_table, read_text, selection_digest, set_key, write_input_settings, written_selection,
 };
-use crate::output::write_atomically;
 use crate::query::{Field, FieldSpec, Query, Selection};
+use crate::sink::write_atomically;
 
 const NEW_FILE: &str = "# Paths are relative to this file.\n[input]\n";
 const MARKS_COMMENT: &str = "\n# What was clicked, so that `xtwig-batch teach --config` can go on.\n";

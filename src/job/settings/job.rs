@@ -7,9 +7,25 @@ use super::text::read_text;
 use crate::diagnostics::{Error, Result};
 use crate::output::{CsvOptions, Format};
 use crate::query::{FieldSpec, Query};
+use crate::sink::{check_output_name, format_implied_by, is_url};
 
 /// It is rarer in values than a comma or a semicolon, so a cell can nearly always be split again.
 const DEFAULT_LIST_SEPARATOR: &str = "|";
+
+/// Where a job file in `folder` writes if it says `path`. Messages show the result, so `config/../out` becomes `out`,
+/// unless `config` is a link.
+pub(crate) fn written_path(mut folder: &Path, path: &Path) -> PathBuf {
+    if path.as_os_str() == "-" || is_url(path) {
+        return path.to_owned();
+    }
+    let Some(mut rest) = path.to_str() else { return folder.join(path) };
+    while let Some(inner) = rest.strip_prefix("../").filter(|inner| !inner.starts_with(['/', '-']) && !inner.is_empty())
+        && let Some(parent) = folder.parent().filter(|_| folder.file_name().is_some() && !folder.is_symlink())
+    {
+        (folder, rest) = (parent, inner);
+    }
+    folder.join(rest)
+}
 
 /// What to read, what to select, and where to write it: a job file, or the same settings made in code.
 #[derive(Clone, Debug, Default)]
@@ -39,16 +55,12 @@ impl Job {
         let mut file = JobFile::parse(&path.display().to_string(), text)?;
         let base = path.parent().unwrap_or(Path::new("")).to_owned();
         let JobFile { input, examples, wrapper, output, .. } = &mut file;
-        let paths = [
-            &mut input.dtd,
-            &mut examples.table,
-            &mut wrapper.path,
-            &mut output.path,
-            &mut output.report,
-            &mut output.rejects,
-        ];
-        for path in paths.into_iter().flatten().filter(|path| path.as_os_str() != "-") {
+        for path in [&mut input.dtd, &mut examples.table].into_iter().flatten().filter(|path| path.as_os_str() != "-") {
             *path = base.join(&*path);
+        }
+        for path in [&mut wrapper.path, &mut output.path, &mut output.report, &mut output.rejects].into_iter().flatten()
+        {
+            *path = written_path(&base, path);
         }
         Ok(Self { file, path: Some(path.to_owned()), input_base: base.clone(), base })
     }
@@ -110,7 +122,7 @@ impl Job {
         self
     }
 
-    /// Has [`Job::run`] write to this file, and not to standard output.
+    /// Has [`Job::run`] write to this file, and not to standard output. Its name implies the format, if none is given.
     pub fn with_output(mut self, path: impl Into<PathBuf>) -> Self {
         self.file.output.path = Some(path.into());
         self
@@ -134,12 +146,11 @@ impl Job {
 
     /// The one that is asked for, or else the one that the other settings imply.
     pub(crate) fn format(&self) -> Format {
-        let extension = self.output_path().and_then(Path::extension);
-        match self.file.output.format {
-            Some(format) => format,
-            None if extension.is_some_and(|it| it.eq_ignore_ascii_case("parquet")) => Format::Parquet,
-            None if self.file.output.flat => Format::Csv,
-            None => Format::Jsonl,
+        let output = &self.file.output;
+        match (output.format, self.output_path().and_then(format_implied_by)) {
+            (Some(stated), _) => stated,
+            (None, implied) if output.flat => implied.filter(|format| format.is_table()).unwrap_or(Format::Csv),
+            (None, implied) => implied.unwrap_or_default(),
         }
     }
 
@@ -149,11 +160,14 @@ impl Job {
         CsvOptions { formula_guard: output.guard_formulas, list_separator: output.flat.then(|| separator.to_owned()) }
     }
 
-    /// Fails if a setting of the output would have no effect.
+    /// Fails if a setting of the output would have no effect, or its name promises what is not written.
     pub(crate) fn check_output_settings(&self) -> Result<()> {
         let output = &self.file.output;
-        if output.flat && self.format() != Format::Csv {
-            return Err(Error::job("only CSV can be flat").with_hint("choose the format csv, or remove flat"));
+        if let Some(path) = self.output_path() {
+            check_output_name(path, self.format(), output.format.is_some() || output.flat)?;
+        }
+        if output.flat && !self.format().is_delimited() {
+            return Err(Error::job("only CSV can be flat, or TSV").with_hint("choose the format csv, or remove flat"));
         }
         if output.list_separator.is_some() && !output.flat {
             return Err(Error::job("only a flat table has a list separator").with_hint("add --flat, or flat = true"));

@@ -7,7 +7,7 @@ use super::file::OnError;
 use super::job::Job;
 use crate::diagnostics::{Error, Result};
 use crate::input::Inputs;
-use crate::output::{FileIdentity, is_stream, is_temporary};
+use crate::sink::{FileIdentity, NewContent, check_is_no_url, check_replaceable, is_stream, is_temporary};
 use crate::wrapper::previous_path;
 
 /// Where bad records go. Only a job that skips them has such a file.
@@ -40,9 +40,8 @@ struct WrittenFile {
     identity: FileIdentity,
 }
 
-/// Pipes and devices are left out, since they hold nothing that could be lost. Standard output is among the files if it
-/// has been redirected to one.
-fn written_files(job: &Job) -> Vec<WrittenFile> {
+/// The paths that a run writes to, each with its role. The output comes first.
+fn written_paths(job: &Job) -> impl Iterator<Item = (&'static str, PathBuf)> {
     let stdout = || PathBuf::from("/dev/stdout");
     let report = job.file.output.report.clone().map(|path| if path.as_os_str() == "-" { stdout() } else { path });
     let wrapper = &job.file.wrapper.path;
@@ -53,11 +52,25 @@ fn written_files(job: &Job) -> Vec<WrittenFile> {
         ("wrapper", wrapper.clone()),
         ("previous wrapper", wrapper.as_deref().map(previous_path)),
     ];
-    let written_file = |(role, path): (_, Option<PathBuf>)| {
-        let path = path?;
-        Some(WrittenFile { role, identity: FileIdentity::of(&path)?, path })
-    };
-    paths.into_iter().filter_map(written_file).collect()
+    paths.into_iter().filter_map(|(role, path)| Some((role, path?)))
+}
+
+/// Pipes and devices are left out, since they hold nothing that could be lost. Standard output is among the files if it
+/// has been redirected to one.
+fn written_files(job: &Job) -> Vec<WrittenFile> {
+    let written_file =
+        |(role, path): (_, PathBuf)| Some(WrittenFile { role, identity: FileIdentity::of(&path)?, path });
+    written_paths(job).filter_map(written_file).collect()
+}
+
+/// Fails if the run would write to a URL, or replace a file of another kind.
+pub(crate) fn check_written_files(job: &Job) -> Result<()> {
+    let contents = std::iter::once(NewContent::Rows(job.format())).chain(std::iter::repeat(NewContent::Json));
+    for ((role, path), content) in written_paths(job).zip(contents) {
+        check_is_no_url(&path)?;
+        check_replaceable(&path, role, content)?;
+    }
+    Ok(())
 }
 
 /// Finds the input files, and makes sure that the run would overwrite nothing that it reads or has just written.

@@ -18,5 +18,5 @@ mod plan;
 mod writing;
 
 pub(super) use exploding::ByteWriter;
-pub(super) use plan::ObjectFields;
+pub(crate) use plan::ObjectFields;
 pub(super) use writing::{BadField, FieldMemory, FieldWriter};

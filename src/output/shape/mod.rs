@@ -20,9 +20,8 @@ mod uses;
 
 pub(crate) use columns::OutputColumn;
 pub(super) use columns::columns_of_elements;
-pub(super) use table::{KeyTable, KnownKey};
+pub(crate) use table::{KeyTable, KnownKey};
 pub(super) use tracker::KeyTracker;
-pub(super) use types::{KeyId, KeyType, OutputShape, ShapePeriod};
-pub(crate) use types::{SavedKey, WideKey};
-pub(crate) use uses::KeyUses;
-pub(super) use uses::{KeyUsage, KeyUse, UsesVersion};
+pub(crate) use types::{KeyId, KeyType, OutputShape, SavedKey, ShapePeriod, WideKey};
+pub(crate) use uses::{KeyUsage, KeyUses};
+pub(super) use uses::{KeyUse, UsesVersion};

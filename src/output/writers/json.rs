@@ -12,7 +12,7 @@ pub(crate) struct JsonWriter<'o> {
 
 impl JsonWriter<'_> {
     #[inline(always)]
-    pub(super) fn close(&mut self, bracket: u8) {
+    pub(crate) fn close(&mut self, bracket: u8) {
         match self.out.last_mut() {
             Some(last @ b',') => *last = bracket,
             _ => self.out.push(bracket),

@@ -1,4 +1,4 @@
-//! The formats' writers, behind one interface.
+//! The forms in which workers write rows, behind the interface that every format implements.
 //!
 //! A row is described to a [`RowWriter`] as the data that it holds, whatever the shape. The writer looks up each key's
 //! type and writes the value in it. For `<book><author>A</author></book>` the calls are:
@@ -9,24 +9,18 @@
 //!
 //! The JSON writer makes `{"author":"A"}` of that, or `{"author":[{"#text":"A"}]}` if the shape says so.
 //!
-//! Since the calls do not depend on the shape, a row can be written again in other types by repeating them. For a
-//! table, they are kept in a [`recording`]. JSON lines already hold all that the calls did, so they are their own
-//! recording ([`json_replay`]), and a run in which no type changes late pays nothing for it.
-//!
-//! [`flat_csv`] and [`parquet`] have a column for each value inside an object, and get their rows through [`leaves`].
+//! Since the calls do not depend on the shape, a row can be written again in other types, or in another format, by
+//! repeating them. For a table, they are kept in a [`recording`], which the sink replays. JSON lines already hold all
+//! that the calls did, so they are their own recording, and a run in which no type changes late pays nothing for it.
 //!
 //! Two writers stand beside the interface. [`markup`] writes nodes, which have no keys, and [`direct`] is a shortcut
 //! from XML text to the bytes that the JSON writer would give.
 
-pub(super) mod csv;
 pub(super) mod direct;
-pub(super) mod flat_csv;
 pub(super) mod json;
-pub(super) mod json_replay;
-pub(super) mod leaves;
 pub(super) mod markup;
-pub(super) mod parquet;
 pub(super) mod recording;
 mod row_writer;
 
-pub(super) use row_writer::{RowWriter, Scalar, TextRow};
+pub(super) use row_writer::Scalar;
+pub(crate) use row_writer::{RowWriter, TextRow};

@@ -13,7 +13,7 @@ use std::collections::HashSet;
 
 use super::csv::CsvCells;
 use super::leaves::{ColumnNode, LeafSink, LeafTree, Levels};
-use super::row_writer::Scalar;
+use crate::value::Scalar;
 
 pub(crate) struct FlatCsvSink<'o> {
     pub(crate) cells: CsvCells<'o>,

@@ -5,9 +5,9 @@
 //! 1. The first few batches are *held* in memory. Most keys widen in those, and they are cheap to rewrite there.
 //! 2. From then on, batches are *staged* in a temporary file. If a file of the input turns out to be bad, the staged
 //!    rows are cut back to the checkpoint at its start.
-//! 3. [`OutputSink::finish`] settles the shape, and passes the blocks through rewriting and compression into a second
+//! 3. [`OutputSink::prepare`] settles the shape, and passes the blocks through rewriting and compression into a second
 //!    temporary file. If there is nothing to do to them, the first one serves.
-//! 4. [`FinishedOutput::publish`] renames that file, or copies it to the stream that it is meant for.
+//! 4. The [`Commit`] renames that file, or copies it to the stream that it is meant for.
 //!
 //! A pipe's reader should not wait for the end, so rows for a pipe are not staged unless they have to be. More of them
 //! are held at first, and a type that widens after that can only be warned of.
@@ -17,17 +17,17 @@ use std::fs::File;
 use std::io::{self, BufReader, IsTerminal, Seek, Write};
 use std::path::PathBuf;
 
-use super::batch::{RowBatch, RowBlock};
+use super::commit::{Commit, PreparedOutput};
 use super::files::{AtomicFile, Compression, is_stream, open_stream, standard_output};
 use super::finishing::Finisher;
-use super::format::Format;
-use super::layout::OutputLayout;
+use super::formats::csv::write_table_text;
 use super::rewriting::BlockRewriter;
-use super::shape::{KeyId, KeyUses, ShapePeriod};
 use super::staging::{StagedRows, StagingCheckpoint};
 use super::warnings::WrittenOutput;
 use crate::diagnostics::{Error, Result, lock};
+use crate::output::{Extraction, Format, KeyId, KeyUses, OutputLayout, RowBatch, RowBlock, ShapePeriod};
 use crate::pipeline::{Collector, FileFate, Flow};
+use crate::query::Program;
 
 /// The first rows are held until they take this much memory. For a pipe they are the sample that sets its shape.
 const HELD_BYTES: usize = 8 << 20;
@@ -83,13 +83,14 @@ pub(crate) struct OutputSink<'w, 'l> {
 }
 
 impl<'w, 'l> OutputSink<'w, 'l> {
-    pub(crate) fn new(destination: Destination<'w>, layout: &'l OutputLayout, delivery: Delivery) -> Result<Self> {
+    pub(crate) fn begin(destination: Destination<'w>, layout: &'l OutputLayout, delivery: Delivery) -> Result<Self> {
         let (name, compression) = match &destination {
             Destination::Path(path) => (path.display().to_string(), Compression::promised_by(path)?),
             _ => ("the output".to_owned(), None),
         };
-        if layout.format == Format::Parquet {
-            check_fit_for_parquet(&destination, compression)?;
+        if layout.format == Format::Parquet && matches!(destination, Destination::Stdout) && io::stdout().is_terminal()
+        {
+            return Err(Error::job("Parquet cannot be shown in a terminal").with_hint("give --output rows.parquet"));
         }
         let unwritable = |why| Error::unwritable(&name, &why);
         let mut needs_staging = delivery == Delivery::AtTheEnd || layout.format.is_table() || compression.is_some();
@@ -130,6 +131,14 @@ impl<'w, 'l> OutputSink<'w, 'l> {
             widened_too_late: BTreeSet::new(),
             checkpoints: Vec::new(),
         })
+    }
+
+    /// The workers' task that makes rows for this sink.
+    pub(crate) fn extraction<'e>(&self, program: &'e Program) -> Extraction<'e>
+    where
+        'l: 'e,
+    {
+        Extraction { program, layout: self.layout, table_text: Some(write_table_text) }
     }
 
     /// How many rows it has taken and not taken back.
@@ -182,7 +191,7 @@ impl<'w, 'l> OutputSink<'w, 'l> {
     }
 
     /// Brings every row to the final shape and compression. The pass must be over.
-    pub(crate) fn finish(mut self, threads: usize) -> Result<FinishedOutput<'w>> {
+    pub(crate) fn prepare(mut self, threads: usize) -> Result<PreparedRows<'w>> {
         self.layout.settle_shape(&self.key_uses);
         self.layout.check_planned_types()?;
         self.layout.check_planned_columns(&self.key_uses)?;
@@ -194,9 +203,6 @@ impl<'w, 'l> OutputSink<'w, 'l> {
             text = Some(finished.file);
             guarded_cells = finished.guarded_cells;
         }
-        if let OpenDestination::File(file) = &self.destination {
-            file.sync()?;
-        }
         let written = WrittenOutput {
             layout: self.layout,
             rows: self.rows,
@@ -205,7 +211,11 @@ impl<'w, 'l> OutputSink<'w, 'l> {
             guarded_cells,
         };
         let warnings = written.warnings();
-        Ok(FinishedOutput { name: self.name, destination: self.destination, text, warnings, guarded_cells })
+        let output: Box<dyn PreparedOutput> = match self.destination {
+            OpenDestination::File(file) => Box::new(file),
+            OpenDestination::Stream(stream) => Box::new(PreparedStream { name: self.name, stream, text }),
+        };
+        Ok(PreparedRows { commit: Commit::new(output), warnings, guarded_cells })
     }
 
     fn finish_staged(&mut self, staged: StagedRows, threads: usize) -> Result<FinishedText> {
@@ -231,26 +241,13 @@ impl<'w, 'l> OutputSink<'w, 'l> {
     }
 }
 
-fn check_fit_for_parquet(destination: &Destination<'_>, compression: Option<Compression>) -> Result<()> {
-    if compression.is_some() {
-        return Err(Error::job(
-            "a Parquet file is compressed inside, and no reader opens one that is compressed again",
-        )
-        .with_hint("end the output's name in .parquet"));
-    }
-    if matches!(destination, Destination::Stdout) && io::stdout().is_terminal() {
-        return Err(Error::job("Parquet cannot be shown in a terminal").with_hint("give --output rows.parquet"));
-    }
-    Ok(())
-}
-
 impl Collector<RowBatch> for OutputSink<'_, '_> {
     fn take(&mut self, batch: RowBatch) -> Result<Flow> {
         self.check_planned_types_early()?;
         batch.add_key_uses_to(&mut self.key_uses, self.rows);
-        self.rows += batch.count;
+        self.rows += batch.count();
         let is_past_the_start = self.last_release.is_some();
-        if batch.count == 0 {
+        if batch.count() == 0 {
             self.layout.spare_buffers.recycle(batch.block);
         } else if is_past_the_start && self.staged.is_some() {
             self.pass_on(batch.block)?;
@@ -305,40 +302,37 @@ struct FinishedText {
     guarded_cells: u64,
 }
 
-/// Output that is complete, but that nobody can see yet.
-pub(crate) struct FinishedOutput<'w> {
-    name: String,
-    destination: OpenDestination<'w>,
-    /// All the text, if it was staged.
-    text: Option<File>,
+/// Rows that are complete, but that nobody can see yet.
+pub(crate) struct PreparedRows<'w> {
+    pub(crate) commit: Commit<'w>,
     pub(crate) warnings: Vec<String>,
     /// How many CSV cells were given an apostrophe.
     pub(crate) guarded_cells: u64,
 }
 
-impl FinishedOutput<'_> {
-    /// That of the file to be published, if the output is a file.
-    pub(crate) fn metadata(&self) -> Option<std::fs::Metadata> {
-        match &self.destination {
-            OpenDestination::File(file) => file.file().metadata().ok(),
-            OpenDestination::Stream(_) => None,
-        }
-    }
-
-    pub(crate) fn publish(self) -> Result<()> {
-        match self.destination {
-            OpenDestination::File(file) => file.publish(),
-            OpenDestination::Stream(mut stream) => {
-                copy_to_stream(self.text, &mut stream).map_err(|why| Error::unwritable(&self.name, &why))
-            }
-        }
-    }
+struct PreparedStream<'w> {
+    name: String,
+    stream: Box<dyn Write + Send + 'w>,
+    /// All the text, if it was staged.
+    text: Option<File>,
 }
 
-fn copy_to_stream(text: Option<File>, stream: &mut dyn Write) -> io::Result<()> {
-    if let Some(mut text) = text {
-        text.rewind()?;
-        io::copy(&mut BufReader::with_capacity(COPY_BUFFER_BYTES, text), stream)?;
+/// A stream cannot be replaced in one step. It counts as published once it has taken the last byte.
+impl PreparedOutput for PreparedStream<'_> {
+    fn flush(&mut self) -> Result<()> {
+        let unwritable = |why| Error::unwritable(&self.name, &why);
+        if let Some(mut text) = self.text.take() {
+            text.rewind().map_err(unwritable)?;
+            io::copy(&mut BufReader::with_capacity(COPY_BUFFER_BYTES, text), &mut self.stream).map_err(unwritable)?;
+        }
+        self.stream.flush().map_err(unwritable)
     }
-    stream.flush()
+
+    fn stamp(&self) -> Option<String> {
+        None
+    }
+
+    fn publish(self: Box<Self>) -> Result<()> {
+        Ok(())
+    }
 }

@@ -9,9 +9,8 @@
 
 use memchr::memchr2;
 
-use super::json::JsonWriter;
-use super::row_writer::{RowWriter, Scalar, TextRow};
-use crate::output::shape::{KeyId, KeyTable, OutputShape};
+use crate::output::{JsonWriter, KeyId, KeyTable, OutputShape, RowWriter, TextRow};
+use crate::value::Scalar;
 
 /// What the rows hold, which cannot be told from their text.
 #[derive(Clone, Copy)]

@@ -1,17 +1,15 @@
 //! Writing a block of rows in another shape than the one that its worker knew.
 
-use super::batch::{BlockHistory, RowBlock};
-use super::format::Format;
-use super::layout::{OutputExtent, OutputLayout};
-use super::shape::{KeyId, KeyTable, OutputColumn, OutputShape, ShapePeriod};
-use super::writers::csv::{CsvCells, CsvWriter};
-use super::writers::flat_csv::{FlatCsvSink, flat_names};
-use super::writers::json::JsonWriter;
-use super::writers::json_replay::{JsonReplay, JsonRows};
-use super::writers::leaves::{LeafTree, LeafWriter};
-use super::writers::parquet::ParquetLayout;
-use super::writers::recording::{self, damaged_rows};
+use super::formats::csv::{CsvCells, write_table_text};
+use super::formats::flat_csv::{FlatCsvSink, flat_names};
+use super::formats::json_replay::{JsonReplay, JsonRows};
+use super::formats::leaves::{LeafTree, LeafWriter};
+use super::formats::parquet::ParquetLayout;
 use crate::diagnostics::{Result, lock};
+use crate::output::{
+    BlockHistory, Format, JsonWriter, KeyId, KeyTable, OutputColumn, OutputExtent, OutputLayout, OutputShape, RowBlock,
+    ShapePeriod, damaged_rows, replay,
+};
 
 /// Writes blocks in the shape as it was when the rewriter was made. Any number of threads can use it at once.
 pub(super) struct BlockRewriter<'r> {
@@ -66,12 +64,12 @@ impl<'r> BlockRewriter<'r> {
     /// What comes before the first row. Only a table has any such text.
     pub(super) fn header(&self) -> RowBlock {
         let mut block = RowBlock::default();
-        if self.layout.format == Format::Csv && self.layout.extent != OutputExtent::LaterPiece {
+        if self.layout.format.is_delimited() && self.layout.extent != OutputExtent::LaterPiece {
             let names = match &self.columns {
                 TableColumns::OfRow(keys) => keys.iter().map(|&key| self.shape.name(key).to_owned()).collect(),
                 TableColumns::OfLeaves(tree) => flat_names(tree),
             };
-            let mut cells = CsvCells::new(names.len(), self.layout.csv.formula_guard, &mut block.text);
+            let mut cells = CsvCells::new(names.len(), self.layout, &mut block.text);
             cells.write_header(&names);
             block.history.guarded_cells = cells.guarded_cells;
         }
@@ -84,8 +82,10 @@ impl<'r> BlockRewriter<'r> {
         }
         match (self.layout.format, &self.columns) {
             (Format::Jsonl, _) => self.rewrite_json(block)?,
-            (Format::Csv, TableColumns::OfRow(keys)) => write_table_text(block, keys, &self.keys, self.layout)?,
-            (Format::Csv, TableColumns::OfLeaves(tree)) => self.write_flat_text(block, tree)?,
+            (Format::Csv | Format::Tsv, TableColumns::OfRow(keys)) => {
+                write_table_text(block, keys, &self.keys, self.layout)?
+            }
+            (Format::Csv | Format::Tsv, TableColumns::OfLeaves(tree)) => self.write_flat_text(block, tree)?,
             (Format::Text | Format::Xml | Format::Parquet, _) => {}
         }
         block.history.period = Some(self.period());
@@ -93,11 +93,10 @@ impl<'r> BlockRewriter<'r> {
     }
 
     fn write_flat_text(&self, block: &mut RowBlock, tree: &LeafTree) -> Result<()> {
-        let options = &self.layout.csv;
-        let cells = CsvCells::new(tree.leaf_count(), options.formula_guard, &mut block.text);
-        let mut writer =
-            LeafWriter::new(tree, FlatCsvSink::new(cells, options.list_separator.as_deref().unwrap_or("")));
-        let replayed = recording::replay(&block.recording, &self.keys, &mut writer);
+        let separator = self.layout.csv.list_separator.as_deref().unwrap_or("");
+        let cells = CsvCells::new(tree.leaf_count(), self.layout, &mut block.text);
+        let mut writer = LeafWriter::new(tree, FlatCsvSink::new(cells, separator));
+        let replayed = replay(&block.recording, &self.keys, &mut writer);
         block.history.guarded_cells = writer.sink.cells.guarded_cells;
         replayed.filter(|()| !writer.has_met_unknown_key).ok_or_else(damaged_rows)
     }
@@ -113,18 +112,4 @@ impl<'r> BlockRewriter<'r> {
         block.text = text;
         Ok(())
     }
-}
-
-/// Makes the text of a table's block from its recording.
-pub(super) fn write_table_text(
-    block: &mut RowBlock,
-    columns: &[KeyId],
-    keys: &KeyTable,
-    layout: &OutputLayout,
-) -> Result<()> {
-    block.text.clear();
-    let mut writer = CsvWriter::new(columns, layout.csv.formula_guard, &mut block.text);
-    recording::replay(&block.recording, keys, &mut writer).ok_or_else(damaged_rows)?;
-    block.history.guarded_cells = writer.cells.guarded_cells;
-    Ok(())
 }

@@ -4,8 +4,8 @@ use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::sync::Mutex;
 
-use super::batch::{BlockHistory, RowBlock};
 use crate::diagnostics::lock;
+use crate::output::{BlockHistory, RowBlock};
 
 /// Small batches are joined into blocks of about this size, which are rewritten and compressed one a thread.
 const BLOCK_BYTES: usize = 1 << 20;

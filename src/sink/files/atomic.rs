@@ -7,7 +7,7 @@ use std::sync::Mutex;
 
 use tempfile::NamedTempFile;
 
-use super::paths::{file_behind, is_stream, open_stream};
+use super::paths::{check_is_no_url, file_behind, is_stream, open_stream};
 use super::temporary::{TEMPORARY_SUFFIX, remove_abandoned_files, temporary_prefix};
 use crate::diagnostics::{Error, Result, lock};
 
@@ -45,7 +45,13 @@ pub(crate) struct AtomicFile {
 
 impl AtomicFile {
     pub(crate) fn create(path: &Path) -> Result<Self> {
+        check_is_no_url(path)?;
         Self::try_create(path).map_err(|why| Error::unwritable(path.display(), &why))
+    }
+
+    pub(crate) fn holding(path: &Path, bytes: &[u8]) -> Result<Self> {
+        let file = Self::create(path)?;
+        file.write(bytes).map(|()| file)
     }
 
     fn try_create(path: &Path) -> io::Result<Self> {
@@ -83,6 +89,11 @@ impl AtomicFile {
         Self::create(&self.given_path)
     }
 
+    /// That of the file which it replaces.
+    pub(crate) fn path(&self) -> &Path {
+        &self.given_path
+    }
+
     pub(crate) fn file(&self) -> &File {
         self.file.as_file()
     }
@@ -107,19 +118,37 @@ impl AtomicFile {
 
     pub(crate) fn publish(self) -> Result<()> {
         self.sync()?;
+        self.rename()
+    }
+
+    /// Renames it over its target. It must have been synced.
+    pub(crate) fn rename(self) -> Result<()> {
+        let target = self.target.clone();
+        self.rename_to(&target)
+    }
+
+    pub(crate) fn rename_to(self, path: &Path) -> Result<()> {
         let not_interrupted = lock(&TEMPORARY_FILES);
-        let renamed = self.file.persist(&self.target);
+        let renamed = self.file.persist(path);
         drop(not_interrupted);
         renamed.map_err(|why| Error::unwritable(self.given_path.display(), &why.error))?;
-        // This makes the rename itself survive a power cut, where folders can be synced.
-        if let Some(folder) = self.target.parent() {
-            File::open(folder).and_then(|folder| folder.sync_all()).ok();
-        }
+        sync_folder_of(path);
         Ok(())
     }
 
     fn unwritable(&self, why: &io::Error) -> Error {
         Error::unwritable(self.given_path.display(), why)
+    }
+}
+
+pub(crate) fn rename_durably(from: &Path, to: &Path) -> io::Result<()> {
+    fs::rename(from, to).map(|()| sync_folder_of(to))
+}
+
+/// Makes a rename survive a power cut, where folders can be synced.
+fn sync_folder_of(path: &Path) {
+    if let Some(folder) = path.parent() {
+        File::open(folder).and_then(|folder| folder.sync_all()).ok();
     }
 }
 
@@ -148,7 +177,5 @@ pub(crate) fn write_atomically(path: &Path, bytes: &[u8]) -> Result<()> {
         let written = open_stream(path).and_then(|mut stream| stream.write_all(bytes));
         return written.map_err(|why| Error::unwritable(path.display(), &why));
     }
-    let file = AtomicFile::create(path)?;
-    file.write(bytes)?;
-    file.publish()
+    AtomicFile::holding(path, bytes)?.publish()
 }

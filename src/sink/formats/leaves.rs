@@ -16,10 +16,10 @@
 
 use std::ops::Range;
 
-use super::row_writer::{RowWriter, Scalar};
 use crate::diagnostics::{Error, Result, brief};
-use crate::output::shape::{KeyId, KnownKey, OutputColumn};
+use crate::output::{KeyId, KnownKey, OutputColumn, RowWriter};
 use crate::query::ValueType;
+use crate::value::Scalar;
 
 /// Readers of Parquet refuse schemas that go much deeper, and a dotted name of more parts helps nobody.
 const DEEPEST_KEY: usize = 30;

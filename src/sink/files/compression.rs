@@ -1,6 +1,7 @@
 //! The compression that a file's name promises.
 
-use std::io::{self, Write};
+use std::fs::File;
+use std::io::{self, Read, Write};
 use std::path::Path;
 
 use liblzma::stream::{Check, Filters, LzmaOptions, Stream};
@@ -12,7 +13,8 @@ const XZ_PRESET: u32 = 6;
 /// No block is much larger than this, so a larger dictionary would only take memory: 94 MB a thread at that level.
 const XZ_DICTIONARY_BYTES: u32 = 1 << 20;
 /// Names that promise a packing which is not written. A plain file under such a name would fail in its reader.
-const UNSUPPORTED_EXTENSIONS: [&str; 10] = ["zip", "7z", "rar", "tar", "tgz", "lz", "lz4", "lzma", "br", "snappy"];
+const UNSUPPORTED_EXTENSIONS: [&str; 12] =
+    ["zip", "7z", "rar", "tar", "tgz", "tbz2", "txz", "lz", "lz4", "lzma", "br", "snappy"];
 
 #[derive(Clone, Copy)]
 pub(crate) enum Compression {
@@ -36,6 +38,15 @@ impl Compression {
             }
             _ => Ok(None),
         }
+    }
+
+    pub(crate) fn decoder(self, file: File) -> io::Result<Box<dyn Read>> {
+        Ok(match self {
+            Self::Gzip => Box::new(flate2::read::MultiGzDecoder::new(file)),
+            Self::Zstd => Box::new(zstd::Decoder::new(file)?),
+            Self::Xz => Box::new(liblzma::read::XzDecoder::new_multi_decoder(file)),
+            Self::Bzip2 => Box::new(bzip2::read::MultiBzDecoder::new(file)),
+        })
     }
 
     /// Makes a complete stream of one block. In all four formats, streams that follow each other read as one file, so

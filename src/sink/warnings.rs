@@ -2,10 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use super::format::Format;
-use super::layout::{OutputExtent, OutputLayout};
-use super::shape::{KeyId, KeyUsage, KeyUses};
 use crate::diagnostics::{brief, counted, lock};
+use crate::output::{Format, KeyId, KeyUsage, KeyUses, OutputExtent, OutputLayout};
 
 /// DuckDB infers a file's keys from this many lines, unless it is told to read them all.
 const ROWS_THAT_DUCKDB_SAMPLES: u64 = 20_480;
@@ -47,7 +45,7 @@ impl WrittenOutput<'_> {
     }
 
     fn json_cells_warning(&self) -> Option<String> {
-        if self.layout.format != Format::Csv || self.layout.has_leaf_columns() || self.rows == 0 {
+        if !self.layout.format.is_delimited() || self.layout.has_leaf_columns() || self.rows == 0 {
             return None;
         }
         let columns = self.layout.columns(self.key_uses).into_iter().filter(|column| column.parent.is_none());

@@ -3,13 +3,13 @@
 use std::fs::File;
 use std::io::Write;
 
-use super::batch::RowBlock;
 use super::files::Compression;
+use super::formats::parquet::ParquetLayout;
 use super::rewriting::BlockRewriter;
 use super::staging::{StagedBlock, StagedRows};
-use super::writers::parquet::ParquetLayout;
 use crate::diagnostics::{Error, Result};
 use crate::input::{results_in_order, runs_of_size};
+use crate::output::RowBlock;
 
 /// A row group of Parquet is made from so many bytes of recorded rows. Each thread holds one group in memory.
 const ROW_GROUP_BYTES: u64 = 16 << 20;

@@ -13,11 +13,9 @@ use parquet::file::writer::{SerializedFileWriter, SerializedPageWriter, TrackedW
 use parquet::schema::types::{SchemaDescriptor, Type};
 
 use super::leaves::{ColumnNode, LeafSink, LeafTree, LeafWriter, Levels};
-use super::recording::{self, damaged_rows};
-use super::row_writer::Scalar;
 use crate::diagnostics::{Error, ErrorKind, Result, brief};
-use crate::output::shape::KeyTable;
-use crate::value::{Moment, ValueType, exact_double};
+use crate::output::{KeyTable, damaged_rows, replay};
+use crate::value::{Scalar, Moment, ValueType, exact_double};
 
 /// Entries are handed to the encoders when there are so many, which keeps them in the processor's cache.
 const MOST_WAITING_ENTRIES: usize = 1 << 14;
@@ -80,7 +78,7 @@ impl<'p> ParquetLayout<'p> {
         for recording in recordings {
             let recording = Bytes::from(recording?);
             writer.sink.recording = recording.clone();
-            recording::replay(&recording, self.keys, &mut writer).ok_or_else(damaged_rows)?;
+            replay(&recording, self.keys, &mut writer).ok_or_else(damaged_rows)?;
         }
         if writer.has_met_unknown_key {
             return Err(damaged_rows());

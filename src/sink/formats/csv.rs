@@ -1,9 +1,11 @@
-//! Rows as a CSV table. A list or an object stays JSON inside its cell, so nothing is lost.
+//! Rows as a CSV or TSV table. A list or an object stays JSON inside its cell, so nothing is lost.
 
-use super::json::JsonWriter;
-use super::row_writer::{RowWriter, Scalar};
-use crate::output::format::FormulaGuard;
-use crate::output::shape::{KeyId, KeyType, KnownKey};
+use crate::diagnostics::Result;
+use crate::output::{
+    Format, FormulaGuard, JsonWriter, KeyId, KeyTable, KeyType, KnownKey, OutputLayout, RowBlock, RowWriter,
+    damaged_rows, replay,
+};
+use crate::value::Scalar;
 
 /// What makes a spreadsheet read a cell as a formula. East Asian editions also take the full-width forms.
 const FORMULA_STARTS: [char; 8] = ['=', '+', '-', '@', '＝', '＋', '－', '＠'];
@@ -12,6 +14,7 @@ const BYTE_ORDER_MARK: char = '\u{FEFF}';
 /// A row's values may come in any order, so its cells are gathered first and written when the row ends.
 pub(crate) struct CsvCells<'o> {
     out: &'o mut Vec<u8>,
+    delimiter: u8,
     guard: FormulaGuard,
     /// One for each column, and a last one that takes the keys without a column. Such a key can occur only in a piece,
     /// which then fails before anything is published.
@@ -21,8 +24,15 @@ pub(crate) struct CsvCells<'o> {
 }
 
 impl<'o> CsvCells<'o> {
-    pub(crate) fn new(column_count: usize, guard: FormulaGuard, out: &'o mut Vec<u8>) -> Self {
-        Self { out, guard, cells: vec![Vec::new(); column_count + 1], guarded_cells: 0 }
+    pub(crate) fn new(column_count: usize, layout: &OutputLayout, out: &'o mut Vec<u8>) -> Self {
+        let delimiter = if layout.format == Format::Tsv { b'\t' } else { b',' };
+        Self {
+            out,
+            delimiter,
+            guard: layout.csv.formula_guard,
+            cells: vec![Vec::new(); column_count + 1],
+            guarded_cells: 0,
+        }
     }
 
     pub(super) fn count(&self) -> usize {
@@ -49,13 +59,13 @@ impl<'o> CsvCells<'o> {
         let column_count = self.count();
         for (column, cell) in self.cells[..column_count].iter_mut().enumerate() {
             if column > 0 {
-                self.out.push(b',');
+                self.out.push(self.delimiter);
             }
             if self.guard == FormulaGuard::On && is_formula(cell) {
                 cell.insert(0, b'\'');
                 self.guarded_cells += 1;
             }
-            write_cell(cell, self.out);
+            write_cell(cell, self.delimiter, self.out);
             cell.clear();
         }
         // Readers pass over a blank line, so a row of one empty cell needs its quotes.
@@ -66,9 +76,23 @@ impl<'o> CsvCells<'o> {
     }
 }
 
+/// Makes the text of a table's block from its recording.
+pub(crate) fn write_table_text(
+    block: &mut RowBlock,
+    columns: &[KeyId],
+    keys: &KeyTable,
+    layout: &OutputLayout,
+) -> Result<()> {
+    block.text.clear();
+    let mut writer = CsvWriter::new(columns, layout, &mut block.text);
+    replay(&block.recording, keys, &mut writer).ok_or_else(damaged_rows)?;
+    block.history.guarded_cells = writer.cells.guarded_cells;
+    Ok(())
+}
+
 /// Writes a column for each key of the row itself.
-pub(crate) struct CsvWriter<'o> {
-    pub(crate) cells: CsvCells<'o>,
+struct CsvWriter<'o> {
+    cells: CsvCells<'o>,
     /// By key, the number of its column. It may end before the last key.
     column_of_key: Vec<usize>,
     /// The cell that is being filled.
@@ -78,13 +102,13 @@ pub(crate) struct CsvWriter<'o> {
 }
 
 impl<'o> CsvWriter<'o> {
-    pub(crate) fn new(columns: &[KeyId], guard: FormulaGuard, out: &'o mut Vec<u8>) -> Self {
+    fn new(columns: &[KeyId], layout: &OutputLayout, out: &'o mut Vec<u8>) -> Self {
         let key_count = columns.iter().map(|key| key.index() + 1).max().unwrap_or(0);
         let mut column_of_key = vec![columns.len(); key_count];
         for (column, key) in columns.iter().enumerate() {
             column_of_key[key.index()] = column;
         }
-        Self { cells: CsvCells::new(columns.len(), guard, out), column_of_key, current: 0, depth: 0 }
+        Self { cells: CsvCells::new(columns.len(), layout, out), column_of_key, current: 0, depth: 0 }
     }
 
     #[inline(always)]
@@ -147,10 +171,10 @@ impl RowWriter for CsvWriter<'_> {
     }
 }
 
-/// Writes a cell as RFC 4180 has it: in quotes if it holds a comma, a quote or a line end, with its own quotes doubled.
+/// Writes a cell as RFC 4180 has it: in quotes if it holds the delimiter, a quote or a line end, with its own quotes doubled.
 #[inline(always)]
-fn write_cell(cell: &[u8], out: &mut Vec<u8>) {
-    if !needs_quotes(cell) {
+fn write_cell(cell: &[u8], delimiter: u8, out: &mut Vec<u8>) {
+    if !needs_quotes(cell, delimiter) {
         return out.extend_from_slice(cell);
     }
     out.push(b'"');
@@ -165,9 +189,9 @@ fn write_cell(cell: &[u8], out: &mut Vec<u8>) {
 }
 
 #[inline(always)]
-fn needs_quotes(cell: &[u8]) -> bool {
+fn needs_quotes(cell: &[u8], delimiter: u8) -> bool {
     const VECTOR_BYTES: usize = 16;
-    let is_special = |byte: u8| (byte == b',') | (byte == b'"') | (byte == b'\n') | (byte == b'\r');
+    let is_special = |byte: u8| (byte == delimiter) | (byte == b'"') | (byte == b'\n') | (byte == b'\r');
     // A loop of fixed length with no early exit becomes a few vector instructions.
     let has_special =
         |bytes: &[u8; VECTOR_BYTES]| u128::from_ne_bytes(bytes.map(|byte| u8::from(is_special(byte)))) != 0;
@@ -195,14 +219,14 @@ mod tests {
     #[test]
     fn cells_are_quoted_as_the_csv_crate_quotes_them() {
         let mut random = fastrand::Rng::with_seed(1);
-        for _ in 0..2000 {
+        for delimiter in b",\t".repeat(1000) {
             let cell: String = (0..random.usize(1..40))
-                .map(|_| random.choice("aaaaaaaaé ,\"\n\r'".chars().collect::<Vec<_>>()).unwrap())
+                .map(|_| random.choice("aaaaaaaaé ,\t\"\n\r'".chars().collect::<Vec<_>>()).unwrap())
                 .collect();
-            let mut plain = csv::Writer::from_writer(Vec::new());
+            let mut plain = csv::WriterBuilder::new().delimiter(delimiter).from_writer(Vec::new());
             plain.write_record([&cell]).unwrap();
             let mut written = Vec::new();
-            write_cell(cell.as_bytes(), &mut written);
+            write_cell(cell.as_bytes(), delimiter, &mut written);
             written.push(b'\n');
             assert_eq!(written, plain.into_inner().unwrap(), "{cell:?}");
         }

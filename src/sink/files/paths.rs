@@ -4,6 +4,8 @@ use std::fs::{self, File};
 use std::io;
 use std::path::{Path, PathBuf};
 
+use crate::diagnostics::{Error, Result};
+
 /// Linux gives up after so many links too, and takes them for a loop.
 const MOST_LINKS: usize = 40;
 
@@ -37,6 +39,31 @@ fn in_real_folder(path: &Path) -> PathBuf {
 pub(crate) fn file_behind(path: &Path) -> io::Result<PathBuf> {
     let file = chain_of_links(path).last().filter(|last| !last.is_symlink());
     file.ok_or_else(|| io::Error::other("it is a loop of links"))
+}
+
+/// A hidden name beside the file that `path` leads to, such as `.feed.wrapper.lock`.
+pub(crate) fn hidden_beside(path: &Path, suffix: &str) -> PathBuf {
+    let file = file_behind(path).unwrap_or_else(|_| path.to_owned());
+    file.with_file_name(format!(".{}.{suffix}", file.file_name().unwrap_or_default().display()))
+}
+
+/// What comes before `://`. A single letter is a drive and no scheme.
+fn url_scheme(path: &Path) -> Option<&str> {
+    let (scheme, _) = path.to_str()?.split_once("://")?;
+    let is_scheme = scheme.starts_with(|c: char| c.is_ascii_alphabetic())
+        && scheme.chars().all(|c| c.is_ascii_alphanumeric() || "+-.:".contains(c));
+    (is_scheme && scheme.len() > 1).then_some(scheme)
+}
+
+pub(crate) fn is_url(path: &Path) -> bool {
+    url_scheme(path).is_some()
+}
+
+/// The message shows only the scheme, since the rest of a URL may hold a password.
+pub(crate) fn check_is_no_url(path: &Path) -> Result<()> {
+    let Some(scheme) = url_scheme(path) else { return Ok(()) };
+    Err(Error::job(format!("cannot write to {scheme}://…: only files are written, and no database or URL"))
+        .with_hint("give the path of a file, and load or upload that afterwards"))
 }
 
 /// Whether the path names something that must be written to and never replaced or removed: a pipe, a device, or a file

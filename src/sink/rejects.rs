@@ -8,9 +8,8 @@ use base64::Engine;
 use base64::prelude::BASE64_STANDARD;
 use serde::Serialize;
 
-use super::atomic::AtomicFile;
-use super::compression::Compression;
-use super::paths::{file_behind, is_stream, open_stream};
+use super::commit::Commit;
+use super::files::{AtomicFile, Compression, is_stream, open_stream};
 use crate::diagnostics::{Error, Result};
 use crate::pipeline::{Reject, RejectSink};
 
@@ -84,25 +83,27 @@ impl RejectsFile {
             RejectsTarget::Stream(stream) => stream.write_all(&bytes).map_err(|why| unwritable(&self.path, &why)),
             RejectsTarget::File(file) => file.write(&bytes),
             RejectsTarget::NoFileYet => {
-                let file = AtomicFile::create(&self.path)?;
-                file.write(&bytes)?;
-                self.target = RejectsTarget::File(file);
+                self.target = RejectsTarget::File(AtomicFile::holding(&self.path, &bytes)?);
                 Ok(())
             }
         }
     }
 
-    /// If nothing was set aside, an earlier run's file is removed, so that it is not taken for this one's. A link to
-    /// that file stays.
-    pub(crate) fn publish(mut self) -> Result<()> {
+    /// If nothing was set aside, the commit removes an earlier run's file, so that it is not taken for this one's.
+    pub(crate) fn add_to(mut self, commit: &mut Commit<'_>) -> Result<()> {
         self.flush()?;
         match self.target {
-            RejectsTarget::File(file) => file.publish(),
-            RejectsTarget::NoFileYet if self.path.is_file() => {
-                file_behind(&self.path).and_then(std::fs::remove_file).map_err(|why| unwritable(&self.path, &why))
-            }
-            RejectsTarget::NoFileYet | RejectsTarget::Stream(_) => Ok(()),
+            RejectsTarget::File(file) => commit.add(file),
+            RejectsTarget::NoFileYet if self.path.is_file() => commit.add_removal(self.path),
+            RejectsTarget::NoFileYet | RejectsTarget::Stream(_) => {}
         }
+        Ok(())
+    }
+
+    /// For a run that fails because too much was set aside. The rejects then explain the failure, as the report does.
+    pub(crate) fn publish_alone(mut self) -> Result<()> {
+        self.flush()?;
+        if let RejectsTarget::File(file) = self.target { file.publish() } else { Ok(()) }
     }
 }
 

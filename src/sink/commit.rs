@@ -1,0 +1,197 @@
+//! The one point at which a run takes effect.
+//!
+//! Everything is first written in full and forced to disk. Publishing the output is then the *commit point*. A failure
+//! or a signal before it leaves every file as it was. After it the run has succeeded: the other files follow by renames,
+//! a failure of those is a warning, and a signal lets the run finish.
+//!
+//! A kill can still come between two renames. So a file that must stay in step with the output, such as the wrapper,
+//! is first moved to a name that holds the new output's *stamp*:
+//!
+//! ```text
+//! .feed.wrapper.pending-5120-1767225600000000000      for an output of this size and time
+//! ```
+//!
+//! The next run finishes the move if the output has that stamp, and otherwise removes the waiting file.
+
+use std::fs::{self, Metadata};
+use std::io;
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
+use std::time::UNIX_EPOCH;
+
+use super::files::{AtomicFile, file_behind, hidden_beside, rename_durably};
+use crate::diagnostics::{Error, Result, lock};
+
+const PENDING: &str = "pending-";
+
+/// Whether this process has passed its commit point. It is locked for as long as files are being renamed.
+static IS_COMMITTED: Mutex<bool> = Mutex::new(false);
+
+/// Makes any later commit wait forever, for a process that is about to end. It returns `false` if it is too late.
+pub(crate) fn prevent_commit() -> bool {
+    let is_committed = lock(&IS_COMMITTED);
+    let is_in_time = !*is_committed;
+    if is_in_time {
+        std::mem::forget(is_committed);
+    }
+    is_in_time
+}
+
+/// A complete output that one step makes visible, such as a rename or the end of a transaction.
+pub(crate) trait PreparedOutput {
+    /// Does all that may take long or run out of room. A signal can still end the run meanwhile.
+    fn flush(&mut self) -> Result<()>;
+
+    /// What a later run can tell the published output by. It has none if nothing of it stays.
+    fn stamp(&self) -> Option<String>;
+
+    fn publish(self: Box<Self>) -> Result<()>;
+}
+
+impl PreparedOutput for AtomicFile {
+    fn flush(&mut self) -> Result<()> {
+        self.sync()
+    }
+
+    fn stamp(&self) -> Option<String> {
+        self.file().metadata().ok().as_ref().map(stamp_of)
+    }
+
+    fn publish(self: Box<Self>) -> Result<()> {
+        self.rename()
+    }
+}
+
+fn stamp_of(file: &Metadata) -> String {
+    let modified = file.modified().ok().and_then(|time| time.duration_since(UNIX_EPOCH).ok());
+    format!("{}-{}", file.len(), modified.unwrap_or_default().as_nanos())
+}
+
+/// All that a run publishes. Dropping it publishes nothing.
+pub(crate) struct Commit<'w> {
+    output: Box<dyn PreparedOutput + 'w>,
+    files_in_step: Vec<AtomicFile>,
+    other_files: Vec<AtomicFile>,
+    removals: Vec<PathBuf>,
+}
+
+impl<'w> Commit<'w> {
+    pub(crate) fn new(output: Box<dyn PreparedOutput + 'w>) -> Self {
+        Self { output, files_in_step: Vec::new(), other_files: Vec::new(), removals: Vec::new() }
+    }
+
+    pub(crate) fn add(&mut self, file: AtomicFile) {
+        self.other_files.push(file);
+    }
+
+    /// Adds a file that stays in step with the output even after a kill, if the next run calls [`finish_killed_commit`].
+    pub(crate) fn add_in_step(&mut self, file: AtomicFile) {
+        self.files_in_step.push(file);
+    }
+
+    /// Has the file removed. A link to it stays.
+    pub(super) fn add_removal(&mut self, path: PathBuf) {
+        self.removals.push(path);
+    }
+
+    /// Hands the rows to a stream or a writer, for a pass whose rows are not the result of the run.
+    pub(crate) fn deliver_only(mut self) -> Result<()> {
+        self.output.flush()
+    }
+
+    /// If it fails, no file has changed. Otherwise it returns a warning for each file that could not follow the output.
+    pub(crate) fn publish(mut self) -> Result<Vec<String>> {
+        self.files_in_step.iter().chain(&self.other_files).try_for_each(AtomicFile::sync)?;
+        self.output.flush()?;
+        let suffix = format!("{PENDING}{}", self.output.stamp().unwrap_or_default());
+
+        let mut is_committed = lock(&IS_COMMITTED);
+        let mut waiting = Vec::new();
+        let set_aside = |file: AtomicFile| {
+            let (pending, path) = (hidden_beside(file.path(), &suffix), file.path().to_owned());
+            file.rename_to(&pending).map(|()| waiting.push((pending, path)))
+        };
+        if let Err(error) = self.files_in_step.into_iter().try_for_each(set_aside).and_then(|()| self.output.publish())
+        {
+            waiting.iter().for_each(|(pending, _)| drop(fs::remove_file(pending)));
+            return Err(error);
+        }
+        *is_committed = true;
+
+        let remove = |path: &PathBuf| {
+            file_behind(path).and_then(fs::remove_file).map_err(|why| Error::unwritable(path.display(), &why))
+        };
+        let outcomes = (waiting.iter().map(|(pending, path)| install(pending, path)))
+            .chain(self.other_files.into_iter().map(AtomicFile::rename))
+            .chain(self.removals.iter().map(remove));
+        Ok(outcomes
+            .filter_map(Result::err)
+            .map(|error| format!("the output is complete, but {}", error.message()))
+            .collect())
+    }
+}
+
+fn install(pending: &Path, path: &Path) -> Result<()> {
+    let installed = file_behind(path).and_then(|target| rename_durably(pending, &target));
+    installed.map_err(|why| Error::unwritable(path.display(), &why))
+}
+
+/// The file that waits to replace `path`, if a killed run has published the output that belongs with it.
+pub(crate) fn due_file(path: &Path, output: Option<&Path>) -> Option<PathBuf> {
+    let stamp = stamp_of(&fs::metadata(output?).ok()?);
+    Some(hidden_beside(path, &format!("{PENDING}{stamp}"))).filter(|pending| pending.is_file())
+}
+
+/// Brings `path` in step with the output. No other run that writes these files may be under way.
+pub(crate) fn finish_killed_commit(path: &Path, output: Option<&Path>) -> Result<()> {
+    due_file(path, output).map_or(Ok(()), |pending| install(&pending, path))?;
+    let prefix = hidden_beside(path, PENDING);
+    let is_pending =
+        |it: &PathBuf| it.as_os_str().as_encoded_bytes().starts_with(prefix.as_os_str().as_encoded_bytes());
+    let entries = fs::read_dir(prefix.parent().unwrap_or(&prefix)).into_iter().flatten().flatten();
+    let removed: io::Result<()> = entries.map(|entry| entry.path()).filter(is_pending).try_for_each(fs::remove_file);
+    removed.map_err(|why| Error::unwritable(path.display(), &why))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A commit of `out`, with `wrapper` in step and `rejects` beside it. A folder then takes the place of `blocked`.
+    fn publish_with_blocked(blocked: &str) -> (tempfile::TempDir, Result<Vec<String>>) {
+        let folder = tempfile::tempdir().unwrap();
+        let prepared = |name: &str| {
+            fs::write(folder.path().join(name), "old").unwrap();
+            AtomicFile::holding(&folder.path().join(name), b"new").unwrap()
+        };
+        let mut commit = Commit::new(Box::new(prepared("out")));
+        commit.add_in_step(prepared("wrapper"));
+        commit.add(prepared("rejects"));
+        fs::remove_file(folder.path().join(blocked)).unwrap();
+        fs::create_dir(folder.path().join(blocked)).unwrap();
+        let outcome = commit.publish();
+        (folder, outcome)
+    }
+
+    #[test]
+    fn a_failure_at_the_commit_point_changes_nothing() {
+        let (folder, outcome) = publish_with_blocked("out");
+        assert!(outcome.is_err());
+        for name in ["wrapper", "rejects"] {
+            assert_eq!(fs::read(folder.path().join(name)).unwrap(), b"old");
+        }
+        assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 3);
+    }
+
+    #[test]
+    fn a_failure_after_it_is_a_warning_and_the_next_run_catches_up() {
+        let (folder, outcome) = publish_with_blocked("wrapper");
+        let [out, wrapper, rejects] = ["out", "wrapper", "rejects"].map(|name| folder.path().join(name));
+        assert!(matches!(&outcome.unwrap()[..], [warning] if warning.contains("wrapper")));
+        fs::remove_dir(&wrapper).unwrap();
+        finish_killed_commit(&wrapper, Some(&out)).unwrap();
+        for path in [out, wrapper, rejects] {
+            assert_eq!(fs::read(path).unwrap(), b"new");
+        }
+    }
+}

@@ -1,0 +1,13 @@
+//! Writing files without harming any: atomic replacement, streams and compression.
+
+mod atomic;
+mod compression;
+mod paths;
+mod temporary;
+
+pub(super) use atomic::rename_durably;
+pub(crate) use atomic::{AtomicFile, check_writable, remove_temporary_files, write_atomically};
+pub(super) use compression::Compression;
+pub(crate) use paths::{FileIdentity, check_is_no_url, file_behind, hidden_beside, is_stream, is_url};
+pub(super) use paths::{open_stream, standard_output};
+pub(crate) use temporary::is_temporary;
