@@ -11,13 +11,11 @@
 
 use foldhash::HashMap;
 
+use super::bad_field::SHOWN_CHARACTERS;
 use super::plan::{FieldKind, OutputField};
-use super::writing::{BadField, FieldAndProgram, FieldWriter, SHOWN_CHARACTERS};
 use crate::diagnostics::{Error, brief};
-use crate::output::observer::ExtractionObserver;
-use crate::output::shape::{KeyId, KeyTracker, KeyType, KeyUsage};
-use crate::output::writers::RowWriter;
-use crate::query::NodeRef;
+use crate::output::shape::{KeyId, KeyTracker};
+use crate::query::{Evaluation, FieldProgram, NodeRef};
 
 /// What a worker knows of the columns that keys have named.
 #[derive(Default)]
@@ -26,7 +24,7 @@ pub(crate) struct KeyedColumns {
     by_field: Vec<HashMap<Box<str>, KeyId>>,
     /// By column, who last wrote it.
     last_writers: HashMap<KeyId, ColumnWriter>,
-    /// It counts the calls of [`FieldWriter::write_keyed`].
+    /// It counts the calls of [`Self::group`].
     turn: u64,
     /// The last turn before the innermost open object began.
     object_start: u64,
@@ -51,6 +49,45 @@ impl KeyedColumns {
 
     pub(super) fn end_object(&mut self, outer_start: u64) {
         self.object_start = outer_start;
+    }
+
+    /// The field's nodes, grouped by the column that their key names, in the order of each column's first node.
+    pub(super) fn group<'d>(
+        &mut self,
+        field: &OutputField,
+        program: &'d FieldProgram,
+        node: NodeRef,
+        evaluation: &mut Evaluation<'d>,
+        keys: &mut KeyTracker<'_>,
+    ) -> Vec<(KeyId, Vec<NodeRef>)> {
+        self.begin_turn(field);
+        let mut groups: Vec<(KeyId, Vec<NodeRef>)> = Vec::new();
+        let nodes = evaluation.field_nodes(program, node);
+        for &node in &nodes {
+            // As in XPath, a key that selects several nodes is the first of them.
+            let mut key_text = None;
+            evaluation.field_values(&program.inner[0], node, |value| _ = key_text.get_or_insert(value));
+            let mut key_text = key_text.as_ref().map(|value| value.as_text()).unwrap_or_default();
+            let place = loop {
+                let column = self.column(field, &key_text, keys);
+                match self.last_writers.get(&column) {
+                    Some(last) if last.turn == self.turn => break last.place,
+                    // Another keyed field has written this column in the same object.
+                    Some(last) if last.field_number != field.number && last.turn > self.object_start => {
+                        key_text = format!("{}.{key_text}", keys.table[field.key].name).into();
+                    }
+                    _ => {
+                        let writer = ColumnWriter { field_number: field.number, turn: self.turn, place: groups.len() };
+                        self.last_writers.insert(column, writer);
+                        groups.push((column, Vec::new()));
+                        break writer.place;
+                    }
+                }
+            };
+            groups[place].1.push(node);
+        }
+        evaluation.give_back(nodes);
+        groups
     }
 
     fn begin_turn(&mut self, field: &OutputField) {
@@ -94,65 +131,4 @@ fn column_name(field_name: &str, key_text: &str, taken_names: &[String]) -> Stri
         name.insert_str(0, &prefix);
     }
     name
-}
-
-impl<'d, O: ExtractionObserver> FieldWriter<'_, 'd, '_, O> {
-    #[inline(never)]
-    pub(super) fn write_keyed(
-        &mut self,
-        pair: FieldAndProgram<'_, 'd>,
-        node: NodeRef,
-        writer: &mut impl RowWriter,
-    ) -> Result<(), BadField> {
-        let field = pair.field;
-        let [_, value_program] = &pair.program.inner[..] else { return Ok(()) };
-        for (column, nodes) in self.nodes_by_column(pair, node) {
-            self.keys.note(field.key, KeyUsage::FoundPairs);
-            self.keys.note(column, KeyUsage::NamedByKey);
-            if matches!(field.kind, FieldKind::Keyed { is_list: true, .. }) {
-                self.keys.note(column, KeyUsage::Repeated);
-                self.keys.require(column, KeyType::LIST);
-            }
-            self.write_member(column, FieldAndProgram { field, program: value_program }, &nodes, writer)?;
-        }
-        Ok(())
-    }
-
-    /// The field's nodes, grouped by the column that their key names, in the order of each column's first node.
-    fn nodes_by_column(
-        &mut self,
-        FieldAndProgram { field, program }: FieldAndProgram<'_, 'd>,
-        node: NodeRef,
-    ) -> Vec<(KeyId, Vec<NodeRef>)> {
-        let columns = &mut self.memory.keyed_columns;
-        columns.begin_turn(field);
-        let mut groups: Vec<(KeyId, Vec<NodeRef>)> = Vec::new();
-        let nodes = self.evaluation.field_nodes(program, node);
-        for &node in &nodes {
-            // As in XPath, a key that selects several nodes is the first of them.
-            let mut key_text = None;
-            self.evaluation.field_values(&program.inner[0], node, |value| _ = key_text.get_or_insert(value));
-            let mut key_text = key_text.as_ref().map(|value| value.as_text()).unwrap_or_default();
-            let place = loop {
-                let column = columns.column(field, &key_text, self.keys);
-                match columns.last_writers.get(&column) {
-                    Some(last) if last.turn == columns.turn => break last.place,
-                    // Another keyed field has written this column in the same object.
-                    Some(last) if last.field_number != field.number && last.turn > columns.object_start => {
-                        key_text = format!("{}.{key_text}", self.keys.table[field.key].name).into();
-                    }
-                    _ => {
-                        let writer =
-                            ColumnWriter { field_number: field.number, turn: columns.turn, place: groups.len() };
-                        columns.last_writers.insert(column, writer);
-                        groups.push((column, Vec::new()));
-                        break writer.place;
-                    }
-                }
-            };
-            groups[place].1.push(node);
-        }
-        self.evaluation.give_back(nodes);
-        groups
-    }
 }

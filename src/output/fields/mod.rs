@@ -12,11 +12,13 @@
 //! [`plan`] gives each field its key before the run. [`writing`] evaluates the fields and describes them to a writer,
 //! with [`keyed`] for the columns that the data names and [`exploding`] for the fields that make rows.
 
+mod bad_field;
 mod exploding;
 mod keyed;
 mod plan;
 mod writing;
 
+pub(super) use bad_field::BadField;
 pub(super) use exploding::ByteWriter;
 pub(crate) use plan::ObjectFields;
-pub(super) use writing::{BadField, FieldMemory, FieldWriter};
+pub(super) use writing::{FieldMemory, FieldWriter};

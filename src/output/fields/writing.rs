@@ -1,25 +1,14 @@
 //! Evaluating fields, and describing their values to a writer.
 
-use super::exploding::ByteWriter;
+use super::bad_field::{BadField, refusal};
+use super::exploding::{Alternatives, ByteWriter, too_many_rows};
 use super::keyed::KeyedColumns;
 use super::plan::{FieldKind, ObjectFields, OutputField};
-use crate::diagnostics::{Cause, Fault, brief};
 use crate::output::observer::ExtractionObserver;
-use crate::output::shape::{KeyId, KeyTracker, KeyUsage, KnownKey};
+use crate::output::shape::{KeyId, KeyTracker, KeyType, KeyUsage, KnownKey};
 use crate::output::writers::markup::MarkupWriter;
 use crate::output::writers::{RowWriter, Scalar};
 use crate::query::{AtMostOne, Evaluation, FieldProgram, FieldValue, NodeRef, ValueType};
-
-/// A message shows at most so many characters of a field's name and of its value.
-pub(super) const SHOWN_CHARACTERS: usize = 40;
-
-/// Why a row cannot be written.
-pub(crate) struct BadField {
-    /// Its offset is not set yet.
-    pub(crate) fault: Fault,
-    /// Where the value at fault is in memory. If that is inside the record's text, the caller can work out its place.
-    pub(crate) address: Option<usize>,
-}
 
 /// What a worker keeps from row to row.
 #[derive(Default)]
@@ -40,12 +29,12 @@ pub(crate) struct FieldWriter<'f, 'd, 's, O> {
 
 /// A field's way to the output, and its compiled query.
 #[derive(Clone, Copy)]
-pub(super) struct FieldAndProgram<'f, 'd> {
-    pub(super) field: &'f OutputField,
-    pub(super) program: &'d FieldProgram,
+struct FieldAndProgram<'f, 'd> {
+    field: &'f OutputField,
+    program: &'d FieldProgram,
 }
 
-pub(super) fn paired<'f, 'd>(
+fn paired<'f, 'd>(
     fields: &'f ObjectFields,
     programs: &'d [FieldProgram],
 ) -> impl Iterator<Item = FieldAndProgram<'f, 'd>> {
@@ -69,7 +58,7 @@ impl<'d, O: ExtractionObserver> FieldWriter<'_, 'd, '_, O> {
     }
 
     #[inline(always)]
-    pub(super) fn write_field(
+    fn write_field(
         &mut self,
         pair: FieldAndProgram<'_, 'd>,
         node: NodeRef,
@@ -112,7 +101,7 @@ impl<'d, O: ExtractionObserver> FieldWriter<'_, 'd, '_, O> {
 
     /// Writes one key, with the values that the program gives for each of the nodes.
     #[inline(never)]
-    pub(super) fn write_member(
+    fn write_member(
         &mut self,
         key: KeyId,
         FieldAndProgram { field, program }: FieldAndProgram<'_, 'd>,
@@ -135,7 +124,7 @@ impl<'d, O: ExtractionObserver> FieldWriter<'_, 'd, '_, O> {
 
     /// Writes a field's key with just this value.
     #[inline(always)]
-    pub(super) fn write_one_value(
+    fn write_one_value(
         &mut self,
         field: &OutputField,
         value: &FieldValue<'_>,
@@ -195,6 +184,92 @@ impl<'d, O: ExtractionObserver> FieldWriter<'_, 'd, '_, O> {
         self.evaluation.give_back(nodes);
         Ok(())
     }
+
+    #[inline(never)]
+    fn write_keyed(
+        &mut self,
+        pair: FieldAndProgram<'_, 'd>,
+        node: NodeRef,
+        writer: &mut impl RowWriter,
+    ) -> Result<(), BadField> {
+        let field = pair.field;
+        let [_, value_program] = &pair.program.inner[..] else { return Ok(()) };
+        for (column, nodes) in self.memory.keyed_columns.group(field, pair.program, node, self.evaluation, self.keys) {
+            self.keys.note(field.key, KeyUsage::FoundPairs);
+            self.keys.note(column, KeyUsage::NamedByKey);
+            if matches!(field.kind, FieldKind::Keyed { is_list: true, .. }) {
+                self.keys.note(column, KeyUsage::Repeated);
+                self.keys.require(column, KeyType::LIST);
+            }
+            self.write_member(column, FieldAndProgram { field, program: value_program }, &nodes, writer)?;
+        }
+        Ok(())
+    }
+
+    /// The members of each row that the fields give for the node. There is at least one. The writer is only borrowed.
+    #[inline(never)]
+    pub(crate) fn alternatives(
+        &mut self,
+        fields: &ObjectFields,
+        programs: &'d [FieldProgram],
+        node: NodeRef,
+        writer: &mut impl ByteWriter,
+    ) -> Result<Alternatives, BadField> {
+        let mut rows = Alternatives::default();
+        rows.push(&[]);
+        for pair in paired(fields, programs) {
+            let mut own = Alternatives::default();
+            match pair.field.explodes {
+                true => self.explode(pair, node, &mut own, writer)?,
+                false => own.push_written(writer, |writer| self.write_field(pair, node, writer))?,
+            }
+            rows = rows.times(&own).ok_or_else(|| too_many_rows(&self.keys.table[pair.field.key]))?;
+        }
+        Ok(rows)
+    }
+
+    fn explode(
+        &mut self,
+        FieldAndProgram { field, program }: FieldAndProgram<'_, 'd>,
+        node: NodeRef,
+        own: &mut Alternatives,
+        writer: &mut impl ByteWriter,
+    ) -> Result<(), BadField> {
+        if let FieldKind::Objects(inner) = &field.kind {
+            let nodes = self.evaluation.field_nodes(program, node);
+            for &node in &nodes {
+                self.alternatives(inner, &program.inner, node, writer)?.iter().for_each(|members| own.push(&[members]));
+                if own.is_too_large() {
+                    return Err(too_many_rows(&self.keys.table[field.key]));
+                }
+            }
+            self.evaluation.give_back(nodes);
+        } else {
+            let mut values = Vec::new();
+            for_each_value(self.evaluation, field, program, node, |value| values.push(value));
+            for value in &values {
+                own.push_written(writer, |writer| self.write_one_value(field, value, writer))?;
+            }
+        }
+        if own.is_empty() {
+            own.push_written(writer, |writer| {
+                self.write_absent(field, writer);
+                Ok(())
+            })?;
+        }
+        Ok(())
+    }
+
+    /// Writes a field's columns without values.
+    fn write_absent(&self, field: &OutputField, writer: &mut impl RowWriter) {
+        match &field.kind {
+            FieldKind::Keyed { .. } => {}
+            FieldKind::Objects(inner) if field.explodes => {
+                inner.fields.iter().for_each(|field| self.write_absent(field, writer));
+            }
+            FieldKind::Value | FieldKind::Objects(_) => writer.empty_member(&self.keys.table[field.key]),
+        }
+    }
 }
 
 /// Writes a key with one value, which is not null.
@@ -206,7 +281,7 @@ fn write_scalar(keys: &mut KeyTracker<'_>, key: KeyId, value: Scalar<'_>, writer
 
 /// Calls `each` with the values that the program gives for the node: their text, or their markup if the field asks.
 #[inline(always)]
-pub(super) fn for_each_value<'d>(
+fn for_each_value<'d>(
     evaluation: &mut Evaluation<'d>,
     field: &OutputField,
     program: &'d FieldProgram,
@@ -283,15 +358,4 @@ impl<'k> FieldMember<'k> {
         writer.end_key(self.key);
         self.first_bad_value.map_or(Ok(self.written), Err)
     }
-}
-
-#[cold]
-fn refusal(field: &OutputField, key: &KnownKey, text: &str) -> BadField {
-    let name = brief(&key.name, SHOWN_CHARACTERS);
-    let wanted = field.conversion.describe();
-    let message = format!("the field \"{name}\" should be {wanted}, but is \"{}\"", brief(text, SHOWN_CHARACTERS));
-    let remedy = field.conversion.remedy();
-    let fault = Fault::new(Cause::BadValue, 0, message)
-        .with_hint(format!("{remedy}, or set on_error = \"skip\" under [input] to set such records aside"));
-    BadField { fault, address: Some(text.as_ptr().addr()) }
 }
