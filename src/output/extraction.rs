@@ -9,7 +9,7 @@ use super::observer::{ExtractionObserver, NoObserver, RecordFate};
 use crate::diagnostics::{Fault, Result};
 use crate::pipeline::{BatchLog, Item, Part, RecordReader, TreeUse, WorkerTask};
 use crate::query::{Evaluation, Evaluator, FieldProgram, NodeRef, Program};
-use crate::xml::TreeNode;
+use crate::xml::{TreeNode, TreeNodeKind};
 
 pub(crate) struct Extraction<'e> {
     pub(crate) program: &'e Program,
@@ -110,7 +110,7 @@ impl<'w> RecordExtractor<'w> {
         let before_record = self.encoder.checkpoint();
         let written = match writes_fields {
             true => self.write_fields(evaluation, part, item, observer),
-            false => Ok(self.write_nodes(evaluation, part, observer)),
+            false => Ok(self.write_nodes(evaluation, part, item, observer)),
         };
         if matches!(written, Ok(TreeUse::Done)) && !evaluation.is_void() {
             observer.end_record(part, item, RecordFate::Kept);
@@ -130,9 +130,11 @@ impl<'w> RecordExtractor<'w> {
         &mut self,
         evaluation: &mut Evaluation<'_>,
         part: &Part,
+        item: &Item,
         observer: &mut O,
     ) -> TreeUse {
         let view = evaluation.record();
+        let mut record_text = None;
         for &NodeRef { id, .. } in &self.selected {
             // The direct writer trims. It gives up at an `xml:space` inside the element, but sees none above it.
             let is_inside_record = view.tree.node(id).parent != 0;
@@ -143,7 +145,7 @@ impl<'w> RecordExtractor<'w> {
                 return TreeUse::ReadAll;
             }
             if O::IS_INTERESTED {
-                observer.value(0, view.tree.node(id).leading_text());
+                observer.value(0, leading_text_as_written(view.tree.node(id), part, item, &mut record_text));
                 observer.end_row();
             }
         }
@@ -173,6 +175,23 @@ impl<'w> RecordExtractor<'w> {
 #[inline(always)]
 fn source_of(part: &Part) -> RowSource<'_> {
     RowSource { file: part.chunk.file(), dtd: &part.scope.dtd }
+}
+
+/// The same text whether or not the element was parsed, since that differs from run to run. `record_text` is filled
+/// when it is first needed.
+fn leading_text_as_written<'t>(
+    node: &TreeNode<'t>,
+    part: &'t Part,
+    item: &Item,
+    record_text: &mut Option<&'t str>,
+) -> &'t str {
+    if node.is_unread || node.kind != TreeNodeKind::Element {
+        return node.leading_text();
+    }
+    let as_text = || simdutf8::basic::from_utf8(&part.chunk.bytes()[item.range.clone()]).unwrap_or_default();
+    let tag_start = node.offset().saturating_sub(part.chunk.offset(item.range.start) + 1) as usize;
+    let value = record_text.get_or_insert_with(as_text).get(tag_start..).filter(|text| text.starts_with('<'));
+    value.map_or("", |value| TreeNode { value, is_unread: true, ..*node }.leading_text())
 }
 
 /// The fault points at the value if that is a stretch of the record's own text, and otherwise at the selected node.

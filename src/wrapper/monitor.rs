@@ -23,7 +23,9 @@ use crate::output::{Extraction, ExtractionObserver, Extractor, RecordFate, RowBa
 use crate::pipeline::{
     BatchLog, Collector, FileFate, Flow, Item, ItemKind, Part, ReadSettings, RecordReader, WorkerTask,
 };
-use crate::sample::{BatchSample, ChosenWeight, DrawOrder, Reservoir, SampleCollector, SamplePlan, Sampler};
+use crate::sample::{
+    BatchSample, ChosenWeight, DrawOrder, RecordOrigin, Reservoir, SampleCollector, SamplePlan, Sampler,
+};
 use crate::xml::{Forest, trim};
 
 /// The budgets of the chosen records, as divisors of the random sample's. Rates are measured on the wanted and the
@@ -172,13 +174,39 @@ impl<'e> MonitoredExtraction<'e> {
     ) -> Result<MonitoredBatch> {
         let mut observer = RowObserver::new(self);
         let rows = self.extraction.run_observed(&mut observer, &mut worker.0, parts, log)?;
-        // The observer hears only of records that were parsed. The sampler must also see those that were passed over.
+        // The observer hears only of records that were parsed. Which those are depends on what the same worker has read
+        // before, so records without rows are drawn here, from all.
         let mut sample = BatchSample::default();
         for part in parts {
             self.sampler.draw_from(part, &mut sample);
+            self.offer_near_misses(part, &observer.items_with_rows);
             self.offer_short_documents(part);
         }
         Ok(MonitoredBatch { rows, counts: observer.counts, sample })
+    }
+
+    fn offer_near_misses(&self, part: &Part, items_with_rows: &[RecordOrigin]) {
+        let near_misses = &self.chosen.near_misses;
+        let bytes = &part.chunk.bytes()[..part.span().end];
+        // One search for the first text passes over all the records that lack it.
+        let mut next_hit = 0;
+        for record in part.items.iter().filter(|item| item.kind == ItemKind::Record) {
+            if next_hit >= record.range.end {
+                continue;
+            }
+            let order = DrawOrder::random(part, record);
+            let has_rows = || items_with_rows.binary_search(&RecordOrigin::of_item(part, record)).is_ok();
+            if !near_misses.would_keep(order) || has_rows() {
+                continue;
+            }
+            let start = record.range.start;
+            if let Some(first) = self.filter_texts.first() {
+                next_hit = first.find(&bytes[start..]).map_or(bytes.len(), |at| start + at);
+            }
+            if self.filter_texts.iter().all(|text| text.find(&bytes[record.range.clone()]).is_some()) {
+                near_misses.offer(order, part, record);
+            }
+        }
     }
 
     fn offer_short_documents(&self, part: &Part) {
@@ -226,21 +254,20 @@ struct RowObserver<'m> {
     rows_of_record: Vec<FieldSet>,
     /// The record in hand has given a remembered value.
     is_familiar: bool,
+    /// The items that gave rows, kept or not, in input order.
+    items_with_rows: Vec<RecordOrigin>,
 }
 
 impl<'m> RowObserver<'m> {
     fn new(monitor: &'m MonitoredExtraction<'m>) -> Self {
         let counts = RowCounts::new(monitor.fields);
-        Self { monitor, counts, filled: FieldSet::default(), rows_of_record: Vec::new(), is_familiar: false }
-    }
-
-    #[inline]
-    fn offer_if_near_miss(&self, part: &Part, record: &Item) {
-        let near_misses = &self.monitor.chosen.near_misses;
-        let order = DrawOrder::random(part, record);
-        let is_in_record = |text: &Finder<'_>| text.find(&part.chunk.bytes()[record.range.clone()]).is_some();
-        if near_misses.would_keep(order) && self.monitor.filter_texts.iter().all(is_in_record) {
-            near_misses.offer(order, part, record);
+        Self {
+            monitor,
+            counts,
+            filled: FieldSet::default(),
+            rows_of_record: Vec::new(),
+            is_familiar: false,
+            items_with_rows: Vec::new(),
         }
     }
 
@@ -277,11 +304,13 @@ impl ExtractionObserver for RowObserver<'_> {
     fn end_record(&mut self, part: &Part, item: &Item, fate: RecordFate) {
         // The start tag of a large element may give rows too, but it is no record to sample.
         let is_record = item.kind == ItemKind::Record;
-        if self.rows_of_record.is_empty() {
-            if is_record {
-                self.offer_if_near_miss(part, item);
-            }
-        } else if fate == RecordFate::Kept {
+        let origin = RecordOrigin::of_item(part, item);
+        // Of a record that is read twice, only the second reading counts.
+        self.items_with_rows.pop_if(|last| *last == origin);
+        if !self.rows_of_record.is_empty() {
+            self.items_with_rows.push(origin);
+        }
+        if !self.rows_of_record.is_empty() && fate == RecordFate::Kept {
             for &filled in &self.rows_of_record {
                 self.counts.add_row(filled, part.chunk.file());
             }
