@@ -5,6 +5,7 @@ use std::path::Path;
 
 use crate::diagnostics::Result;
 use crate::job::{Job, Plan};
+use crate::output::Format;
 use crate::pipeline::{ReadSettings, Sizes};
 
 /// How one run reads its input.
@@ -64,12 +65,16 @@ impl ReadMode {
         Ok(Plan { settings: ReadSettings { sizes, threads, skip, strict, ..plan.settings.clone() }, ..plan })
     }
 
-    /// The output, and how many records and files were set aside.
+    /// The output, with the bytes of Parquet escaped, and how many records and files were set aside.
     pub(crate) fn run(self, text: &[u8], job: &Job) -> Result<(String, u64)> {
         let folder = tempfile::tempdir().expect("a scratch folder");
         let mut out = Vec::new();
         let report = self.plan(text, job.clone(), folder.path())?.extract(&mut out)?;
-        Ok((String::from_utf8(out).expect("the output is UTF-8"), report.skipped()))
+        let text = match job.format() {
+            Format::Parquet => out.escape_ascii().to_string(),
+            _ => String::from_utf8(out).expect("the output is UTF-8"),
+        };
+        Ok((text, report.skipped()))
     }
 }
 

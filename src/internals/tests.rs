@@ -340,8 +340,10 @@ fn every_format_is_the_same_by_any_way_and_keys_have_one_type() {
             fixed @ 0..3 => ["/r/*", "//a", "/r/*/b"][fixed].to_owned(),
             _ => random::query(&mut rng).to_string(),
         };
-        let format = [Format::Jsonl, Format::Jsonl, Format::Jsonl, Format::Csv, Format::Xml][rng.usize(..5)];
-        let job = Job::default().with_xpath(query).with_format(format);
+        let others = [Format::Csv, Format::Tsv, Format::Parquet, Format::Xml, Format::Text];
+        let format = if rng.bool() { Format::Jsonl } else { others[rng.usize(..others.len())] };
+        let mut job = Job::default().with_xpath(query).with_format(format);
+        job.file.output.flat = format.is_delimited() && rng.bool();
         agree(text.as_bytes(), &job, any_way(&mut rng));
         if format == Format::Jsonl {
             let mut types = HashMap::new();

@@ -13,7 +13,7 @@
 //! 1. On each worker, [`extraction`] evaluates the query and the fields on a batch of records.
 //! 2. The [`encoder`] turns each match into a row. It describes the row to one of the [`writers`], which knows the
 //!    format and takes the types from the [`shape`]. A row that needs a wider type widens the shape for all workers.
-//! 3. The batches go to the [`crate::sink`] in input order. At the end, the shape is settled on what the rows that were
+//! 3. The batches go to the `sink` stage in input order. At the end, the shape is settled on what the rows that were
 //!    kept really need, and the sink writes again those that were written in other types.
 //!
 //! The [`layout`] holds what all these steps share for one run.

@@ -56,7 +56,7 @@ fn other_kind(start: &[u8], path: &Path, content: NewContent) -> Option<&'static
     if start.starts_with(b"SQLite format 3\0") {
         return Some("an SQLite database");
     }
-    if is_binary(start) {
+    if is_binary(start, content) {
         if !start.starts_with(b"PAR1") {
             return Some("a file that is not text");
         }
@@ -76,9 +76,13 @@ fn other_kind(start: &[u8], path: &Path, content: NewContent) -> Option<&'static
 }
 
 /// Rows may hold control characters, and a table that a spreadsheet has saved may be in a code page, but not both.
-fn is_binary(start: &[u8]) -> bool {
+fn is_binary(start: &[u8], content: NewContent) -> bool {
     let is_control = |byte: &u8| byte.is_ascii_control() && !byte.is_ascii_whitespace();
     let is_invalid_utf8 = std::str::from_utf8(start).is_err_and(|why| why.error_len().is_some());
+    // JSON escapes a zero byte, and a table starts with its header.
+    let may_start_with_raw_value = matches!(content, NewContent::Rows(format) if !format.has_keys());
+    let has_zero_in_first_line = start.iter().take_while(|&&byte| byte != b'\n').any(|&byte| byte == 0);
     let is_utf16 = UTF_16_MARKS.iter().any(|mark| start.starts_with(mark));
-    !is_utf16 && (start.contains(&0) || is_invalid_utf8 && start.iter().any(is_control))
+    !is_utf16
+        && (is_invalid_utf8 && start.iter().any(is_control) || has_zero_in_first_line && !may_start_with_raw_value)
 }

@@ -186,6 +186,38 @@ mod signals {
     }
 
     #[test]
+    fn a_report_that_fails_after_the_commit_point_is_a_warning() {
+        let scratch = after_a_good_night();
+        // The first report fits in one block, and the last, which holds the query, does not.
+        let long_query = format!("//v[.!=\"{}\"]", "z".repeat(2000));
+        scratch.write("in.xml", "<v>y</v>").write("job.toml", JOB.replace("//v", &long_query));
+        let mut limited = Command::new("sh");
+        let script = "ulimit -f 1 && exec \"$0\" --config job.toml --quiet --report report.json";
+        limited.args(["-c", script, env!("CARGO_BIN_EXE_xtwig-batch")]);
+        let ended = limited.current_dir(scratch.path("")).output().unwrap();
+        assert_eq!((ended.status.code(), scratch.read("out.jsonl").as_str()), (Some(0), "{\"v\":\"y\"}\n"));
+        assert!(String::from_utf8_lossy(&ended.stderr).contains("the report was not written"));
+    }
+
+    #[test]
+    fn a_signal_after_the_commit_point_lets_the_run_finish() {
+        let scratch = after_a_good_night();
+        scratch.write("in.xml", "<v>y</v>");
+        assert!(Command::new("mkfifo").arg(scratch.path("pipe")).status().unwrap().success());
+        // The run cannot end before its report is read.
+        let mut child =
+            scratch.command(&["--config", "job.toml", "--wrapper", "w", "--report", "pipe"]).spawn().unwrap();
+        while scratch.read("out.jsonl") != "{\"v\":\"y\"}\n" {
+            assert!(child.try_wait().unwrap().is_none());
+            std::thread::yield_now();
+        }
+        send("-TERM", &child);
+        assert_eq!(scratch.json("pipe")["status"], "ok");
+        assert_eq!(child.wait().unwrap().code(), Some(0));
+        assert_eq!(scratch.json("w")["query"], "//v");
+    }
+
+    #[test]
     fn an_input_that_shrinks_while_mapped_is_an_error() {
         let scratch = Scratch::with("in.xml", format!("<r>{}</r>", "<v>some value or other</v>".repeat(2_000_000)));
         // The run stalls on its pipe, part of the way through the file.
@@ -260,6 +292,21 @@ mod files {
             assert!(fs::metadata(scratch.path("pipe")).unwrap().file_type().is_fifo());
             let received = reader.join().unwrap();
             assert!(received.contains(expected) && received.is_empty() == expected.is_empty(), "{key}: {received}");
+        }
+    }
+
+    #[test]
+    fn the_rejects_change_only_with_the_output() {
+        let scratch = Scratch::with("in.xml", ONE_BAD_RECORD);
+        let run =
+            || scratch.run(&["--query", "//v", "--on-error", "skip", "-o", "out", "--report", "r.json", "in.xml"]);
+        run().says(0, &["out.rejects"]);
+        let earlier = scratch.read("out.rejects");
+        for input in ["<r><w/></r>", "<r><w/><w><c></w><w/></r>"] {
+            scratch.write("in.xml", input);
+            assert!(!run().says(1, &[]).err.contains("out.rejects"));
+            assert_eq!(scratch.read("out.rejects"), earlier);
+            assert!(scratch.json("r.json").get("rejects").is_none());
         }
     }
 

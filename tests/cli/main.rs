@@ -9,6 +9,7 @@ mod fields;
 mod inspect;
 mod learning;
 mod manual;
+mod naming;
 mod nightly;
 mod pieces;
 mod reading;
