@@ -20,7 +20,7 @@ use super::pass::{FinishedPass, MainPass, ObservedRows, check_match_count};
 use super::plan::{Plan, PlannedWrapper, QuerySource};
 use super::planning::{plan_with_wrapper, wrapper_store};
 use super::report::Report;
-use super::settings::{Job, Relearn};
+use super::settings::{Job, Relearn, check_written_files};
 use super::wrapper_report::{QueryRepairReport, WrapperReport, WrapperState};
 use crate::diagnostics::{Cause, Error, ErrorKind, Result};
 use crate::output::SavedKey;
@@ -93,6 +93,7 @@ struct NightlyRun<'r> {
 impl NightlyRun<'_> {
     fn plan_and_publish(&mut self, job: &Job) -> Result<Plan> {
         let mut plan = plan_with_wrapper(job, self.store, self.console)?;
+        check_written_files(job)?;
         self.report.record_plan(&plan);
         show_plan(&plan, self.console);
         if let Some(planned) = plan.wrapper.clone() {

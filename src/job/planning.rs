@@ -15,9 +15,7 @@ use std::path::PathBuf;
 use super::console::Console;
 use super::learning::learn_selection;
 use super::plan::{Plan, PlannedWrapper, QuerySource};
-use super::settings::{
-    Job, Relearn, check_written_files, find_inputs, read_settings, taught_digest, with_job_fields, written_selection,
-};
+use super::settings::{Job, Relearn, find_inputs, read_settings, taught_digest, with_job_fields, written_selection};
 use crate::diagnostics::{Error, ErrorKind, Result};
 use crate::input::Inputs;
 use crate::learn::Learned;
@@ -42,7 +40,6 @@ fn plan_from_job(job: &Job, console: Console) -> Result<Plan> {
     let settings = read_settings(job)?;
     let written = written_selection(job)?;
     let mut inputs = find_inputs(job)?;
-    check_written_files(job)?;
     let (selection, explanation) = match written {
         Some(selection) => (selection, None),
         None => {
@@ -194,7 +191,6 @@ fn plan_from_wrapper(job: &Job, mut wrapper: Wrapper, console: Console) -> Resul
     job.file.namespaces.clone_from(&wrapper.namespaces);
     let settings = read_settings(&job)?;
     let mut inputs = find_inputs(&job)?;
-    check_written_files(&job)?;
     let mut query_source = QuerySource::Wrapper;
     let mut explanation = None;
     let relearned = relearn_if_asked(&job, &mut inputs, &settings, console)?;

@@ -10,7 +10,7 @@ use super::plan::Plan;
 use super::planning::{make_plan, wrapper_store};
 use super::report::Report;
 use super::report_file::{write_final_report, write_first_report};
-use super::settings::{Job, JobFile, read_text, written_path};
+use super::settings::{Job, JobFile, check_written_files, read_text, written_path};
 use crate::diagnostics::{Error, ErrorKind, Result};
 use crate::output::Format;
 use crate::sink::Destination;
@@ -67,6 +67,7 @@ fn run_without_wrapper(job: &Job, console: Console, report: &mut Report) -> Resu
         return Err(needs_wrapper("--accept-drift"));
     }
     let plan = make_plan(job, console)?;
+    check_written_files(job)?;
     report.record_plan(&plan);
     show_plan(&plan, console);
     let commit = MainPass::new(&plan, console).run(plan.destination(), report)?.commit;
@@ -78,6 +79,7 @@ fn run_without_wrapper(job: &Job, console: Console, report: &mut Report) -> Resu
 /// Shows the query and the first rows, and writes no file.
 pub(crate) fn dry_run(job: &Job, console: Console) -> Result<()> {
     let mut plan = make_plan(job, console)?;
+    check_written_files(job)?;
     if job.format() == Format::Parquet {
         plan.job = plan.job.with_format(Format::Jsonl);
     }

@@ -114,6 +114,14 @@ fn a_job_replaces_its_own_output_in_any_format() {
 }
 
 #[test]
+fn splitting_a_job_in_another_format_does_not_mind_its_output() {
+    let scratch = Scratch::with("in.xml", INPUT);
+    scratch.job("input.paths = ['in.xml']\nquery.xpath = '//i'\noutput.path = 'a.parquet'").says(0, &[]);
+    assert_eq!(scratch.run(&["split", "--config", "job.toml", "-f", "jsonl"]).rows().len(), 1);
+    scratch.run(&["--config", "job.toml", "-f", "jsonl"]).says(2, &["would replace a Parquet file"]);
+}
+
+#[test]
 fn a_written_path_is_shown_without_a_detour() {
     let scratch = Scratch::with("in.xml", INPUT);
     scratch.write("jobs/job.toml", "input.paths = ['../in.xml']\nquery.xpath = '//i'\noutput.path = '../out/a.csv'");

@@ -185,15 +185,7 @@ impl PieceJob {
     /// Makes a plan for these files. `local` has the settings that are up to this machine. Planning and running both
     /// start from here, so that both number the query's steps alike.
     pub(super) fn plan(&self, local: Job, paths: Vec<PathBuf>) -> Result<Plan> {
-        let mut job = local.with_xpath(self.query.clone());
-        // JSON lines are what split plans if nobody has chosen a format, so they must not win over the output's name.
-        if self.format != Format::Jsonl {
-            job = job.with_format(self.format);
-        } else if job.format() != Format::Jsonl {
-            let named = job.format().name();
-            return Err(Error::job(format!("the output is named like {named}, but the piece writes jsonl"))
-                .with_hint(format!("split again with --format {named}, or end the name in .jsonl")));
-        }
+        let mut job = local.with_xpath(self.query.clone()).with_format(self.format);
         // A learned query may be longer than a written one is allowed to be.
         job.file.input = InputTable { paths, max_query_bytes: Some(usize::MAX), ..self.input.clone() };
         job.file.fields = self.fields.clone();

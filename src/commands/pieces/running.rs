@@ -4,10 +4,10 @@ use std::io::Write;
 use std::path::PathBuf;
 
 use super::piece::{Piece, PieceFile, not_a_piece};
-use crate::diagnostics::Result;
-use crate::job::{Console, Job, MainPass, Plan, Report, run_reported};
-use crate::output::PieceLayout;
-use crate::sink::{Destination, is_stream};
+use crate::diagnostics::{Error, Result};
+use crate::job::{Console, Job, MainPass, Plan, Report, check_written_files, run_reported};
+use crate::output::{Format, PieceLayout};
+use crate::sink::{Destination, format_implied_by, is_stream};
 
 /// What is up to the machine that runs a piece.
 #[derive(Default)]
@@ -71,6 +71,13 @@ fn plan_of(piece: &Piece, options: &PieceOptions) -> Result<Plan> {
     local.file.run.threads = options.threads;
     let paths = piece.files.iter().map(|file| file.path.clone());
     let mut plan = piece.job.plan(local, paths.collect())?;
+    check_written_files(&plan.job)?;
+    // JSON lines are what split plans if nobody has chosen a format, so they must not win over the output's name.
+    let named = options.output.as_deref().and_then(format_implied_by).filter(|&named| named != Format::Jsonl);
+    if let (Format::Jsonl, Some(named)) = (plan.job.format(), named.map(Format::name)) {
+        return Err(Error::job(format!("the output is named like {named}, but the piece writes jsonl"))
+            .with_hint(format!("split again with --format {named}, or end the name in .jsonl")));
+    }
     // The files are read exactly as they are listed, whatever looking for inputs would make of their names.
     plan.inputs.list = piece.files.iter().map(PieceFile::input).collect::<Result<_>>()?;
     Ok(plan)

@@ -9,7 +9,7 @@ use super::split::{SplitJob, SplitSizes, split};
 use crate::commands::args::{ReadingFlags, SelectingFlags, WritingFlags, console_for, override_with};
 use crate::diagnostics::{Error, Result, counted};
 use crate::job::{make_plan, show_plan};
-use crate::sink::write_atomically;
+use crate::sink::{NewContent, check_replaceable, write_atomically};
 
 pub(crate) const ABOUT_SPLIT: &str = "\
 Cut a job into pieces that can run apart, and print them, one a line. The pieces' outputs, one after another, are the \
@@ -70,6 +70,7 @@ impl SplitCommand {
         job.file.wrapper.accepts_drift = self.accept_drift;
         let console = console_for(self.quiet || job.file.run.quiet);
         let plan = make_plan(&job, console)?;
+        self.schema.as_ref().map_or(Ok(()), |path| check_replaceable(path, "schema", NewContent::Json))?;
         show_plan(&plan, console);
         let sizes = SplitSizes { piece: self.size, sample: self.sample, keeps_files_whole: self.whole_files };
         let split = split(&plan, sizes, console)?;

@@ -7,7 +7,7 @@ use super::text::read_text;
 use crate::diagnostics::{Error, Result};
 use crate::output::{CsvOptions, Format};
 use crate::query::{FieldSpec, Query};
-use crate::sink::{check_output_name, format_implied_by, is_url};
+use crate::sink::{format_implied_by, is_url};
 
 /// It is rarer in values than a comma or a semicolon, so a cell can nearly always be split again.
 const DEFAULT_LIST_SEPARATOR: &str = "|";
@@ -160,12 +160,9 @@ impl Job {
         CsvOptions { formula_guard: output.guard_formulas, list_separator: output.flat.then(|| separator.to_owned()) }
     }
 
-    /// Fails if a setting of the output would have no effect, or its name promises what is not written.
+    /// Fails if a setting of the output would have no effect.
     pub(crate) fn check_output_settings(&self) -> Result<()> {
         let output = &self.file.output;
-        if let Some(path) = self.output_path() {
-            check_output_name(path, self.format(), output.format.is_some() || output.flat)?;
-        }
         if output.flat && !self.format().is_delimited() {
             return Err(Error::job("only CSV can be flat, or TSV").with_hint("choose the format csv, or remove flat"));
         }

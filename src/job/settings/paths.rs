@@ -7,7 +7,9 @@ use super::file::OnError;
 use super::job::Job;
 use crate::diagnostics::{Error, Result};
 use crate::input::Inputs;
-use crate::sink::{FileIdentity, NewContent, check_is_no_url, check_replaceable, is_stream, is_temporary};
+use crate::sink::{
+    FileIdentity, NewContent, check_is_no_url, check_output_name, check_replaceable, is_stream, is_temporary,
+};
 use crate::wrapper::previous_path;
 
 /// Where bad records go. Only a job that skips them has such a file.
@@ -63,8 +65,10 @@ fn written_files(job: &Job) -> Vec<WrittenFile> {
     written_paths(job).filter_map(written_file).collect()
 }
 
-/// Fails if the run would write to a URL, or replace a file of another kind.
+/// Fails if the run would write under a name that promises something else, or replace a file of another kind.
 pub(crate) fn check_written_files(job: &Job) -> Result<()> {
+    let is_format_stated = job.file.output.format.is_some() || job.file.output.flat;
+    job.output_path().map_or(Ok(()), |path| check_output_name(path, job.format(), is_format_stated))?;
     let contents = std::iter::once(NewContent::Rows(job.format())).chain(std::iter::repeat(NewContent::Json));
     for ((role, path), content) in written_paths(job).zip(contents) {
         check_is_no_url(&path)?;

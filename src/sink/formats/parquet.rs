@@ -15,7 +15,7 @@ use parquet::schema::types::{SchemaDescriptor, Type};
 use super::leaves::{ColumnNode, LeafSink, LeafTree, LeafWriter, Levels};
 use crate::diagnostics::{Error, ErrorKind, Result, brief};
 use crate::output::{KeyTable, damaged_rows, replay};
-use crate::value::{Scalar, Moment, ValueType, exact_double};
+use crate::value::{Moment, Scalar, ValueType, exact_double};
 
 /// Entries are handed to the encoders when there are so many, which keeps them in the processor's cache.
 const MOST_WAITING_ENTRIES: usize = 1 << 14;
