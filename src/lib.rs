@@ -54,6 +54,7 @@ mod xml;
 
 pub use commands::main;
 pub use diagnostics::{Error, ErrorKind, Place, Result};
+pub use input::allow_memory_maps;
 pub use job::{Job, Plan, Report};
 pub use output::Format;
 pub use query::Query;

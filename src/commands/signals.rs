@@ -61,7 +61,10 @@ pub(super) fn install() {
             // SAFETY: this installs no handler. With no thread to act on them, the signals must end the process at once.
             unsafe { libc::signal(signal, SIG_DFL) };
         }
+        return;
     }
+    // Only now does a mapped file that shrinks end the run cleanly.
+    crate::input::allow_memory_maps();
 }
 
 #[cfg(unix)]

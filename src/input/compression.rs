@@ -2,20 +2,23 @@
 //!
 //! Every codec here allows members to follow each other, as `cat a.gz b.gz` leaves them. The libraries refuse anything
 //! else after a member. But tapes and block copies add zeros there, and web servers a line end or a comment. So the
-//! members are decoded one at a time, and what follows each is judged here.
+//! members are decoded one at a time, and what follows each is judged here. Zeros may also be members that
+//! were overwritten, so they count as padding only up to a block.
 
 use std::io::{self, BufRead, BufReader, Chain, Cursor, Read};
 
-use super::packing::{Codec, Packing};
+use super::packing::{Codec, Packing, TAR_RECORD};
 use super::read_error::{FileRepairs, damaged, fail_with};
 use super::stray_text;
-use crate::diagnostics::Repair;
+use crate::diagnostics::{Cause, Fault, Repair};
 
 const BUFFER_BYTES: usize = 128 << 10;
 /// The longest magic number, that of xz.
 const MAGIC_BYTES: usize = 6;
 /// xz keeps whole blocks in memory for each thread. Where they are too large for this, it uses fewer threads.
 const XZ_BYTES_PER_THREAD: u64 = 44 << 20;
+/// The size of an xz stream with no text. Fewer zeros than this cannot have been a stream.
+const SMALLEST_XZ_BYTES: u64 = 32;
 
 #[derive(Clone, Copy)]
 pub(super) struct UnpackSettings<'s> {
@@ -27,7 +30,30 @@ pub(super) struct UnpackSettings<'s> {
 }
 
 /// The compressed bytes: those that were read ahead to look at them, then the rest.
-type CompressedBytes<'r> = Chain<Cursor<Vec<u8>>, BufReader<Box<dyn Read + 'r>>>;
+type CompressedBytes<'r> = Chain<Cursor<Vec<u8>>, BufReader<CountingReader<Box<dyn Read + 'r>>>>;
+
+pub(super) struct CountingReader<R> {
+    inner: R,
+    /// The offset of the next byte.
+    pub(super) count: u64,
+    /// A read has found no more bytes.
+    pub(super) has_ended: bool,
+}
+
+impl<R> CountingReader<R> {
+    pub(super) fn new(inner: R, offset: u64) -> Self {
+        Self { inner, count: offset, has_ended: false }
+    }
+}
+
+impl<R: Read> Read for CountingReader<R> {
+    fn read(&mut self, out: &mut [u8]) -> io::Result<usize> {
+        let length = self.inner.read(out)?;
+        self.count += length as u64;
+        self.has_ended |= length == 0 && !out.is_empty();
+        Ok(length)
+    }
+}
 
 enum MemberDecoder<'r> {
     Gzip(Box<flate2::bufread::GzDecoder<CompressedBytes<'r>>>),
@@ -83,27 +109,41 @@ pub(super) struct Decompressor<'r> {
     settings: UnpackSettings<'r>,
 }
 
-fn buffered<'r>(packed: impl Read + 'r) -> CompressedBytes<'r> {
-    Cursor::default().chain(BufReader::with_capacity(BUFFER_BYTES, Box::new(packed) as Box<dyn Read>))
+fn buffered<'r>(packed: impl Read + 'r, offset: u64) -> CompressedBytes<'r> {
+    let counted = CountingReader::new(Box::new(packed) as Box<dyn Read>, offset);
+    Cursor::default().chain(BufReader::with_capacity(BUFFER_BYTES, counted))
+}
+
+/// The offset in the file of the next byte.
+fn offset_of(packed: &CompressedBytes<'_>) -> u64 {
+    let (read_ahead, buffered) = packed.get_ref();
+    let unread = read_ahead.get_ref().len() as u64 - read_ahead.position() + buffered.buffer().len() as u64;
+    buffered.get_ref().count - unread
 }
 
 impl<'r> Decompressor<'r> {
     pub(super) fn new(codec: Codec, packed: impl Read + 'r, settings: UnpackSettings<'r>) -> io::Result<Self> {
-        Ok(Self { member: Some(MemberDecoder::new(codec, buffered(packed), settings.threads)?), settings })
+        Ok(Self { member: Some(MemberDecoder::new(codec, buffered(packed, 0), settings.threads)?), settings })
     }
 
-    /// Goes on where a member of this codec has ended.
-    pub(super) fn after_member(codec: Codec, rest: impl Read + 'r, settings: UnpackSettings<'r>) -> io::Result<Self> {
+    /// Goes on where a member of this codec has ended, at `offset` in the file.
+    pub(super) fn after_member(
+        codec: Codec,
+        rest: impl Read + 'r,
+        offset: u64,
+        settings: UnpackSettings<'r>,
+    ) -> io::Result<Self> {
         let mut decompressor = Self { member: None, settings };
-        decompressor.member = decompressor.next_member(codec == Codec::Xz, buffered(rest))?;
+        decompressor.member = decompressor.next_member(codec == Codec::Xz, buffered(rest, offset))?;
         Ok(decompressor)
     }
 
     fn next_member(&self, follows_xz: bool, mut rest: CompressedBytes<'r>) -> io::Result<Option<MemberDecoder<'r>>> {
         let zeros = skip_while(&mut rest, |byte| byte == 0)?;
         let blanks = skip_while(&mut rest, |byte| byte == 0 || byte.is_ascii_whitespace())?;
-        // The xz format itself allows zeros, in fours.
-        let is_padded = blanks > 0 || zeros > 0 && !(follows_xz && zeros % 4 == 0);
+        check_padding(zeros + blanks, offset_of(&rest))?;
+        // The xz format itself allows zeros, in fours. But that is also what a stream leaves when it is overwritten.
+        let is_padded = blanks > 0 || zeros > 0 && !(follows_xz && zeros % 4 == 0 && zeros < SMALLEST_XZ_BYTES);
         let mut next = Vec::new();
         rest.by_ref().take(MAGIC_BYTES as u64).read_to_end(&mut next)?;
         let packing = Packing::of(&next);
@@ -122,6 +162,19 @@ impl<'r> Decompressor<'r> {
     }
 }
 
+/// Fails unless `length` blank bytes that stop at offset `end` are padding: a few bytes, one block, or the rest of one.
+fn check_padding(length: u64, end: u64) -> io::Result<()> {
+    const MOST_UNALIGNED_BYTES: u64 = 1024;
+    const BLOCK_SIZES: [u64; 4] = [2048, 4096, 8192, TAR_RECORD];
+    let fills = |block: u64| length == block || length < block && end.is_multiple_of(block);
+    if length <= MOST_UNALIGNED_BYTES || BLOCK_SIZES.into_iter().any(fills) {
+        return Ok(());
+    }
+    let message = format!("{length} zero bytes follow a compressed member, too many for padding: members are lost");
+    let hint = "fetch the file again; if it is known to be whole, unpack it and name the unpacked file";
+    Err(fail_with(Fault::new(Cause::Corrupt, 0, message).with_hint(hint)))
+}
+
 /// Fails unless `text`, the last bytes of the file, can be left out without losing data.
 fn check_trailing_text(text: &[u8]) -> io::Result<()> {
     let magic_numbers: [&[u8]; 4] = [b"\x1F\x8B", b"BZh", b"\xFD7zXZ", b"\x28\xB5\x2F"];
@@ -135,7 +188,7 @@ fn check_trailing_text(text: &[u8]) -> io::Result<()> {
     }
 }
 
-/// Gives the number of bytes skipped.
+/// Returns the number of bytes skipped.
 pub(super) fn skip_while(reader: &mut impl BufRead, is_skipped: impl Fn(u8) -> bool) -> io::Result<u64> {
     let mut total = 0;
     loop {

@@ -9,6 +9,7 @@ use std::sync::Arc;
 use tempfile::NamedTempFile;
 
 use super::file_role::{FileRole, may_hold_xml};
+use super::file_state::watching_stdin;
 use super::folders::{DiskIdentity, has_wildcard, is_stale_link, match_glob, walk};
 use super::unpacked_copy::{UnpackedCopy, room_for_files};
 use crate::diagnostics::{Cause, Error, Result};
@@ -69,6 +70,8 @@ impl Inputs {
             let literal = base.join(pattern);
             if pattern.as_os_str() == "-" {
                 inputs.list.push(Input::new(None, None));
+            } else if let Some(scheme) = url_scheme(pattern).filter(|_| !literal.exists()) {
+                return Err(url_is_not_supported(&scheme));
             } else if literal.is_dir() {
                 inputs.add_folder(&literal, is_ours)?;
             } else if literal.exists() || !has_wildcard(pattern.as_os_str()) {
@@ -141,7 +144,7 @@ impl Inputs {
             let unwritable = |why| Error::unwritable("a temporary copy of the piped input (see TMPDIR)", &why);
             let mut copy = NamedTempFile::new().map_err(unwritable)?.into_file();
             let copied = match &input.path {
-                None => io::copy(&mut io::stdin().lock(), &mut copy),
+                None => watching_stdin(&input.name(), || Ok(io::copy(&mut io::stdin().lock(), &mut copy)))?,
                 Some(path) => io::copy(&mut File::open(path).map_err(|why| Error::unreadable(path, why))?, &mut copy),
             };
             input.size = Some(copied.map_err(unwritable)?);
@@ -162,6 +165,23 @@ impl Inputs {
             }
         }
     }
+}
+
+/// The scheme in lower case, if the pattern is a URL. One letter is a Windows drive.
+fn url_scheme(pattern: &Path) -> Option<String> {
+    let (scheme, _) = pattern.to_str()?.split_once("://")?;
+    let is_scheme = scheme.len() > 1 && scheme.chars().all(|c| c.is_ascii_alphanumeric() || matches!(c, '+' | '-'));
+    is_scheme.then(|| scheme.to_ascii_lowercase())
+}
+
+/// The message leaves out the rest of the URL, which may hold a password or a token.
+fn url_is_not_supported(scheme: &str) -> Error {
+    let hint = match scheme {
+        "file" => "give the file's path, without file://",
+        "s3" | "s3a" | "s3n" | "gs" | "hdfs" => "copy the objects to a folder and name that, or use the Spark reader",
+        _ => "download the file and name it: curl --fail --location --output feed.xml URL",
+    };
+    Error::job(format!("the input {scheme}://... is a URL, and URLs are not supported yet")).with_hint(hint)
 }
 
 fn role_of(path: &Path) -> FileRole {

@@ -26,7 +26,7 @@ pub(crate) struct DtdFiles {
 /// A path in an archive, without `.`, `..` and doubled slashes.
 fn normalized_path(path: &str) -> String {
     let mut parts = Vec::new();
-    for part in path.split(['/', '\\']) {
+    for part in path.split('/') {
         match part {
             "" | "." => {}
             ".." => drop(parts.pop()),
@@ -72,7 +72,7 @@ impl DtdFiles {
         let member = |path: &str| {
             self.members.get(&normalized_path(&format!("{}/{path}", self.member_folder))).map(Vec::as_slice)
         };
-        let packed = member(system_id).or_else(|| member(name));
+        let packed = member(&system_id.replace('\\', "/")).or_else(|| member(name));
         if let Some(bytes) = packed.or_else(|| self.shared_by_folders(&self.member_folder, name)) {
             return Some(bytes.to_vec());
         }

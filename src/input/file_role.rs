@@ -1,9 +1,10 @@
 //! What a file in a folder or an archive is for. A file that the user names is always read.
 
-use std::io::{self, Read};
+use std::fs::File;
+use std::io::{self, Read, Seek};
 
 use super::compression::{Decompressor, UnpackSettings};
-use super::packing::{MOST_LAYERS, Packing, peek};
+use super::packing::{ArchiveFormat, MOST_LAYERS, Packing, ZipEnd, peek};
 use super::read_error::FileRepairs;
 
 #[derive(Clone, Copy, PartialEq)]
@@ -47,8 +48,27 @@ pub(super) fn starts_like_xml(head: &[u8]) -> bool {
     head.iter().find(|byte| !is_space_or_mark(byte)) == Some(&b'<')
 }
 
+/// How a regular file is packed, with its first bytes. The file is left at its start.
+pub(super) fn packing_of_file(mut file: &File) -> io::Result<(Packing, Vec<u8>)> {
+    file.rewind()?;
+    let (head, _) = peek(file)?;
+    let mut packing = Packing::of(&head);
+    if packing == Packing::Plain && !starts_like_xml(&head) {
+        let length = file.metadata()?.len();
+        if ZipEnd::before(&mut file, length)?.is_some() {
+            packing = Packing::Archive(ArchiveFormat::Zip);
+        }
+    }
+    file.rewind().map(|()| (packing, head))
+}
+
 /// Whether a file is XML or an archive, under any compression.
-pub(super) fn may_hold_xml(file: impl Read) -> io::Result<bool> {
+pub(super) fn may_hold_xml(file: File) -> io::Result<bool> {
+    match packing_of_file(&file)? {
+        (Packing::Plain, head) => return Ok(starts_like_xml(&head)),
+        (Packing::Archive(_), _) => return Ok(true),
+        (Packing::Compressed(_), _) => {}
+    }
     let repairs = FileRepairs::default();
     let settings = UnpackSettings { name: "", repairs: &repairs, threads: 1 };
     let mut reader: Box<dyn Read> = Box::new(file);

@@ -4,12 +4,36 @@
 use std::fs::File;
 use std::io::{self, Read};
 use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use memmap2::Mmap;
 
-pub(crate) fn map(file: &File) -> io::Result<Mmap> {
-    // SAFETY: the map is only read. If the file shrinks, a read raises SIGBUS, which ends the run before any
-    // output is published; if it is rewritten in place, the check of its size and time at the end refuses it.
+/// It belongs to the process, as the handling of SIGBUS does. Windows refuses to cut a mapped file short, and the unit
+/// tests stand in for the command line.
+static MAY_MAP_INPUTS: AtomicBool = AtomicBool::new(cfg!(any(windows, test)));
+
+/// Lets all jobs of this process map large input files into memory, as the command line does.
+///
+/// That is faster than reading them: all threads can then split one plain file, or unpack one bzip2 or zstd file. But
+/// if another program shortens a mapped file, the process gets SIGBUS, which kills it unless it handles that signal.
+/// Without this call, such a file gives an ordinary [`Error`](crate::Error).
+pub fn allow_memory_maps() {
+    MAY_MAP_INPUTS.store(true, Ordering::Relaxed);
+}
+
+/// Maps a file that others can change, if that is allowed and possible.
+pub(super) fn map_input(file: &File) -> Option<Mmap> {
+    MAY_MAP_INPUTS.load(Ordering::Relaxed).then(|| map(file).ok())?
+}
+
+/// Maps a temporary file that has no name, so that no other program can shorten it.
+pub(super) fn map_own_copy(file: &File) -> io::Result<Mmap> {
+    map(file)
+}
+
+fn map(file: &File) -> io::Result<Mmap> {
+    // SAFETY: the map is only read. Only an input can shrink, and the program has then accepted SIGBUS, which ends the
+    // run before any output is published. If one is rewritten in place, the check of its size and time refuses it.
     let map = unsafe { Mmap::map(file) }?;
     #[cfg(unix)]
     map.advise(memmap2::Advice::Sequential).ok();

@@ -7,12 +7,12 @@
 //! file -> compression (gzip) -> archive (tar) -> transcode (Latin-1 to UTF-8) -> window
 //! ```
 //!
-//! A plain UTF-8 file has no layers, and is mapped into memory instead.
+//! A plain UTF-8 file has no layers, and is mapped into memory instead, if the program allows that.
 //!
 //! | files | job |
 //! | --- | --- |
 //! | `discover`, `folders`, `file_role` | which files to read |
-//! | `open`, `archive_members`, `progress` | taking the layers off one input, and counting its bytes |
+//! | `open`, `progress`, `file_state` | taking the layers off one input, counting its bytes, and noticing if it changes |
 //! | `packing`, `compression`, `parallel`, `background_reader`, `archive` | recognising a layer, and unpacking it |
 //! | `unpacked_copy` | unpacking a slow file only once for several passes |
 //! | `labels`, `encoding`, `transcode`, `single_byte` | recognising an encoding, and turning it into UTF-8 |
@@ -21,7 +21,6 @@
 //! | `read_error`, `stray_text` | the faults and the repairs of these layers |
 
 mod archive;
-mod archive_members;
 mod background_reader;
 mod chunk;
 mod compression;
@@ -29,6 +28,7 @@ mod discover;
 mod dtd_files;
 mod encoding;
 mod file_role;
+mod file_state;
 mod folders;
 mod labels;
 mod mapped;
@@ -48,6 +48,7 @@ pub(crate) use discover::{Input, Inputs};
 pub(crate) use dtd_files::DtdFiles;
 pub(crate) use encoding::{declared_label, decode_small};
 pub(crate) use labels::encoding_named;
+pub use mapped::allow_memory_maps;
 pub(crate) use open::{DecodedFile, InputContent, Opener};
 pub(crate) use parallel::{results_in_order, runs_of_size};
 pub(crate) use read_error::FileRepairs;

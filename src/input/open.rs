@@ -10,6 +10,7 @@
 //!   logo.png               not XML: its name is handed out, for a warning
 //! ```
 
+use std::cell::Cell;
 use std::fs::File;
 use std::io::{self, Cursor, Read, Seek};
 use std::ops::Range;
@@ -19,21 +20,21 @@ use std::sync::atomic::AtomicU64;
 use encoding_rs::{Encoding, UTF_8};
 use memmap2::Mmap;
 
-use super::archive;
-use super::archive_members::ArchiveMembers;
+use super::archive::{self, ArchiveMembers, Member};
 use super::background_reader::with_background_reader;
 use super::chunk::{Chunk, Position};
 use super::compression::{Decompressor, UnpackSettings};
 use super::discover::Input;
 use super::dtd_files::DtdFiles;
 use super::encoding::{self, DeclarationStatus, EncodingChoice, UnknownEncoding};
-use super::file_role::starts_like_xml;
+use super::file_role::{packing_of_file, starts_like_xml};
+use super::file_state::{FileState, watching_stdin};
 use super::folders::is_stale_link;
 use super::mapped::{self, MapReader};
-use super::packing::{ArchiveFormat, Codec, MOST_LAYERS, Packing, peek};
+use super::packing::{ArchiveFormat, Codec, MOST_LAYERS, Packing, may_precede_zip, peek, unsupported_packing};
 use super::parallel::{PackedFile, with_unpacked};
 use super::progress::Progress;
-use super::read_error::{FileRepairs, read_failed};
+use super::read_error::{FileRepairs, in_file, read_failed, unsupported};
 use super::transcode::as_utf8;
 use super::unpacked_copy::UnpackedCopy;
 use super::window::Window;
@@ -41,7 +42,7 @@ use crate::diagnostics::{Cause, Error, Repair, Result, brief};
 
 /// Below this size, reading a file costs less than mapping it.
 const SMALLEST_MAPPED: u64 = 256 << 10;
-/// A message shows at most so many characters of an encoding's name.
+/// A message shows at most this many characters of an encoding's name.
 const SHOWN_LABEL_CHARACTERS: usize = 40;
 
 /// One file's text, or one archive member's.
@@ -79,25 +80,21 @@ pub(crate) struct Opener<'a> {
 
 /// What is known of some bytes before they are looked at.
 #[derive(Clone, Copy)]
-pub(super) struct InputLayer<'l> {
+struct InputLayer<'l> {
     /// The name for messages, such as `archive.zip!member.xml`.
-    pub(super) name: &'l str,
-    pub(super) dtd_files: &'l DtdFiles,
+    name: &'l str,
+    dtd_files: &'l DtdFiles,
     /// How many layers lie around this one.
     depth: usize,
-    /// It is an archive member whose name does not say what it is, so it is passed over unless it looks like XML.
-    is_optional: bool,
+    /// There is one for an archive member whose name does not say what it is. It is set if the member is passed over,
+    /// since it does not look like XML.
+    is_passed_over: Option<&'l Cell<bool>>,
     progress: Progress<'l>,
     /// Where the text goes too, if these bytes are compressed.
     copy_to_fill: Option<&'l UnpackedCopy>,
 }
 
-impl<'l> InputLayer<'l> {
-    /// The layer of a member of this archive.
-    pub(super) fn member(self, name: &'l str, dtd_files: &'l DtdFiles, is_optional: bool) -> Self {
-        Self { name, dtd_files, is_optional, ..self.inner() }
-    }
-
+impl InputLayer<'_> {
     fn inner(self) -> Self {
         Self { depth: self.depth + 1, copy_to_fill: None, ..self }
     }
@@ -114,11 +111,16 @@ fn is_plain_utf8(bytes: &[u8], setting: Option<&'static Encoding>) -> bool {
             .is_ok_and(|choice| choice.encoding == UTF_8 && choice.declaration == DeclarationStatus::Settled)
 }
 
+fn check_packing_is_supported(name: &str, head: &[u8]) -> Result<()> {
+    unsupported_packing(head).map_or(Ok(()), |packing| Err(in_file(name, unsupported(packing))))
+}
+
 impl Input {
     /// Whether its bytes are its text, so that reading can start in the middle.
     pub(crate) fn is_plain(&self, encoding: Option<&'static Encoding>) -> bool {
         let file = self.path.as_ref().and_then(|path| File::open(path).ok());
-        file.and_then(|file| peek(file).ok()).is_some_and(|(head, _)| is_plain_utf8(&head, encoding))
+        let found = file.and_then(|file| packing_of_file(&file).ok());
+        found.is_some_and(|(packing, head)| packing == Packing::Plain && is_plain_utf8(&head, encoding))
     }
 }
 
@@ -131,7 +133,7 @@ impl Opener<'_> {
             name: &name,
             dtd_files: &dtd_files,
             depth: 0,
-            is_optional: false,
+            is_passed_over: None,
             progress,
             copy_to_fill: None,
         };
@@ -148,28 +150,17 @@ impl Opener<'_> {
                     .with_hint("put the file back, or remove the link"));
             }
             (None, Some(path)) => File::open(path),
-            (None, None) => return self.read_outermost(layer, io::stdin()),
+            (None, None) => return watching_stdin(&name, || self.read_outermost(layer, io::stdin())),
         };
         let file = file.map_err(unreadable)?;
-        let before = file.metadata().map_err(unreadable)?;
-        if !before.is_file() {
-            return self.read_outermost(layer, &file);
-        }
-        if before.len() < SMALLEST_MAPPED {
-            let mut bytes = Vec::with_capacity(before.len() as usize + 1);
+        let Some(state) = FileState::of(&file).map_err(unreadable)? else { return self.read_outermost(layer, &file) };
+        if state.size() < SMALLEST_MAPPED {
+            let mut bytes = Vec::with_capacity(state.size() as usize + 1);
             progress.counting(&file).read_to_end(&mut bytes).map_err(unreadable)?;
-            return match is_plain_utf8(&bytes, self.encoding) {
-                true => self.hand_out_whole(layer, Chunk::owned(name.as_str().into(), bytes, Position::default())),
-                false => self.read_stream(layer, Box::new(Cursor::new(bytes))),
-            };
+            return self.read_small_file(layer, &file, bytes);
         }
         let new_copy = UnpackedCopy::default();
-        self.read_large_file(layer, &file, input.unpacked_copy.as_ref().and(Some(&new_copy)))?;
-        let after = file.metadata().map_err(unreadable)?;
-        if after.len() != before.len() || after.modified().ok() != before.modified().ok() {
-            return Err(Error::input(Cause::Corrupt, format!("{name} changed while it was being read"))
-                .with_hint("run again once the file is complete"));
-        }
+        state.check(&name, self.read_large_file(layer, &file, input.unpacked_copy.as_ref().and(Some(&new_copy))))?;
         // Only now is the copy known to be of a file that stood still.
         if let Some(copy) = &input.unpacked_copy {
             copy.take_over(new_copy);
@@ -177,26 +168,45 @@ impl Opener<'_> {
         Ok(())
     }
 
-    /// Maps the file if it is plain UTF-8, and otherwise streams it.
-    fn read_large_file(&mut self, layer: InputLayer<'_>, file: &File, copy: Option<&UnpackedCopy>) -> Result<()> {
-        let Ok(map) = mapped::map(file) else { return self.read_outermost(layer, file) };
-        match Packing::of(&map) {
-            Packing::Plain if is_plain_utf8(&map, self.encoding) => {
-                self.hand_out_whole(layer, Chunk::mapped(layer.name.into(), map, Position::default()))
+    fn read_small_file(&mut self, layer: InputLayer<'_>, file: &File, bytes: Vec<u8>) -> Result<()> {
+        if Packing::of(&bytes) == Packing::Plain && !starts_like_xml(&bytes) {
+            match packing_of_file(file).map_err(|why| read_failed(layer.name, &why))? {
+                (Packing::Archive(format), _) => return self.read_archive_file(layer, format, file),
+                (_, head) => check_packing_is_supported(layer.name, &head)?,
             }
-            Packing::Plain => self.transcode_file(layer, &map),
+        }
+        match is_plain_utf8(&bytes, self.encoding) {
+            true => self.hand_out_whole(layer, Chunk::owned(layer.name.into(), bytes, Position::default())),
+            false => self.read_stream(layer, Box::new(Cursor::new(bytes))),
+        }
+    }
+
+    /// Maps the file where that is allowed and helps, and otherwise streams it.
+    fn read_large_file(&mut self, layer: InputLayer<'_>, file: &File, copy: Option<&UnpackedCopy>) -> Result<()> {
+        let (packing, head) = packing_of_file(file).map_err(|why| read_failed(layer.name, &why))?;
+        match packing {
+            Packing::Plain => {
+                check_packing_is_supported(layer.name, &head)?;
+                match mapped::map_input(file) {
+                    Some(map) if is_plain_utf8(&map, self.encoding) => {
+                        self.hand_out_whole(layer, Chunk::mapped(layer.name.into(), map, Position::default()))
+                    }
+                    Some(map) => self.transcode_file(layer, &map),
+                    None => self.read_plain(layer, &head, Box::new(layer.progress.counting(file))),
+                }
+            }
             Packing::Archive(ArchiveFormat::Tar) => self.read_outermost(layer, file),
             Packing::Archive(format) => {
-                self.read_indexed_archive(layer, format, file)?;
-                layer.progress.add(map.len());
+                self.read_archive_file(layer, format, file)?;
+                layer.progress.add(file.metadata().map_or(0, |file| file.len() as usize));
                 Ok(())
             }
             Packing::Compressed(codec) => {
                 let is_slow = matches!(codec, Codec::Bzip2 | Codec::Xz);
                 let layer = InputLayer { copy_to_fill: copy.filter(|_| is_slow), ..layer };
-                match self.unpacking_threads {
-                    1 => self.read_outermost(layer, file),
-                    _ => self.unpack_on_threads(layer, codec, &map),
+                match (self.unpacking_threads > 1).then(|| mapped::map_input(file)).flatten() {
+                    Some(map) => self.unpack_on_threads(layer, codec, &map),
+                    None => self.read_outermost(layer, file),
                 }
             }
         }
@@ -268,7 +278,7 @@ impl Opener<'_> {
         )
     }
 
-    pub(super) fn read_stream(&mut self, layer: InputLayer<'_>, reader: Box<dyn Read + '_>) -> Result<()> {
+    fn read_stream(&mut self, layer: InputLayer<'_>, reader: Box<dyn Read + '_>) -> Result<()> {
         let name = layer.name;
         if layer.depth > MOST_LAYERS {
             return Err(Error::input(Cause::Limit, format!("{name} is packed more than {MOST_LAYERS} layers deep"))
@@ -277,12 +287,8 @@ impl Opener<'_> {
         let failed = |why| read_failed(name, &why);
         let (head, mut reader) = peek(reader).map_err(failed)?;
         match Packing::of(&head) {
-            Packing::Plain if layer.is_optional && !starts_like_xml(&head) => {
-                (self.each)(InputContent::PassedOver(name.to_owned()))
-            }
-            Packing::Plain => {
-                let choice = self.choose_encoding(name, &head)?;
-                self.hand_out_stream(layer, as_utf8(Box::new(reader), None, choice, name, &self.repairs), choice)
+            Packing::Plain if starts_like_xml(&head) || !may_precede_zip(&head) => {
+                self.read_plain(layer, &head, Box::new(reader))
             }
             Packing::Compressed(codec) => {
                 let repairs = self.repairs.clone();
@@ -291,24 +297,58 @@ impl Opener<'_> {
             }
             Packing::Archive(ArchiveFormat::Tar) => {
                 let repairs = self.repairs.clone();
-                archive::read_tar(name, reader, &repairs, &mut ArchiveMembers::new(self, layer))
+                self.read_members(layer, &mut |members| archive::read_tar(&mut reader, &repairs, members))
             }
-            Packing::Archive(format) => {
-                // The index of these formats is at the end of the file.
+            Packing::Plain | Packing::Archive(_) => {
+                // The index of a zip or a 7z archive is at its end.
                 let mut copy = tempfile::tempfile().map_err(|why| Error::unwritable("a temporary file", &why))?;
                 io::copy(&mut reader, &mut copy).map_err(failed)?;
-                self.read_indexed_archive(layer, format, &copy)
+                match packing_of_file(&copy).map_err(failed)? {
+                    (Packing::Archive(format), _) => self.read_archive_file(layer, format, &copy),
+                    _ => self.read_plain(layer, &head, Box::new(copy)),
+                }
             }
         }
     }
 
-    fn read_indexed_archive(&mut self, layer: InputLayer<'_>, format: ArchiveFormat, file: &File) -> Result<()> {
-        let threads = self.unpacking_threads;
-        let members = &mut ArchiveMembers::new(self, layer);
-        match format {
-            ArchiveFormat::SevenZip => archive::read_seven_zip(layer.name, file, members),
-            _ => archive::read_zip(layer.name, file, threads, members),
+    /// Reads a stream that has no more layers, and starts with `head`.
+    fn read_plain(&mut self, layer: InputLayer<'_>, head: &[u8], reader: Box<dyn Read + '_>) -> Result<()> {
+        let name = layer.name;
+        if let Some(is_passed_over) = layer.is_passed_over.filter(|_| !starts_like_xml(head)) {
+            is_passed_over.set(true);
+            return (self.each)(InputContent::PassedOver(name.to_owned()));
         }
+        check_packing_is_supported(name, head)?;
+        let choice = self.choose_encoding(name, head)?;
+        self.hand_out_stream(layer, as_utf8(reader, None, choice, name, &self.repairs), choice)
+    }
+
+    /// Reads a zip or a 7z archive.
+    fn read_archive_file(&mut self, layer: InputLayer<'_>, format: ArchiveFormat, file: &File) -> Result<()> {
+        let threads = self.unpacking_threads;
+        self.read_members(layer, &mut |members| match format {
+            ArchiveFormat::SevenZip => archive::read_seven_zip(file, members),
+            _ => archive::read_zip(file, threads, members),
+        })
+    }
+
+    /// Calls `read_archive`, and takes the layers off each member that it finds.
+    fn read_members(
+        &mut self,
+        archive: InputLayer<'_>,
+        read_archive: &mut dyn FnMut(&mut ArchiveMembers<'_>) -> Result<()>,
+    ) -> Result<()> {
+        let take = &mut |member: Member<'_>| match member {
+            Member::File { name, content, dtd_files, is_optional } => {
+                let flag = Cell::new(false);
+                let layer =
+                    InputLayer { name, dtd_files, is_passed_over: is_optional.then_some(&flag), ..archive.inner() };
+                self.read_stream(layer, Box::new(content)).map(|()| !flag.get())
+            }
+            Member::PassedOver(name) => (self.each)(InputContent::PassedOver(name)).map(|()| false),
+            Member::Bad(error) => (self.each)(InputContent::BadMember(error)).map(|()| false),
+        };
+        read_archive(&mut ArchiveMembers::new(archive.name, archive.dtd_files.clone(), take))
     }
 
     /// `head` is the start of the file `name`.

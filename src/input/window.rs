@@ -79,7 +79,7 @@ impl<'r> Window<'r> {
             }
             copy.write_all(&buffer).map_err(unwritable)?;
         }
-        let map = mapped::map(&copy).map_err(unwritable)?;
+        let map = mapped::map_own_copy(&copy).map_err(unwritable)?;
         self.chunk = Arc::new(Chunk::mapped(self.chunk.file().clone(), map, self.chunk.position(keep)));
         Ok(())
     }

@@ -1,5 +1,6 @@
 //! The binary, as its users meet it. Every test runs twice, once on each reader: see `both_readers`.
 
+mod archives;
 mod both_readers;
 mod drift;
 mod everyday;

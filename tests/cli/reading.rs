@@ -1,6 +1,6 @@
 //! Files, packing, encodings, DTDs and repairs.
 
-use std::io::Write;
+use std::io::{Read, Write};
 
 use crate::support::{Outcome, Scratch, gzip};
 
@@ -265,4 +265,60 @@ fn a_large_legacy_file_is_decoded_to_its_end_or_to_the_line_of_its_fault() {
         assert_eq!(values(file(b""), &["--threads", threads]).lines(), ["αβγ alpha beta gamma"; 40_000]);
         values(file(b"<v>\xFF</v>"), &["--threads", threads]).says(2, &["line 20002", "windows-1253"]);
     }
+}
+
+#[test]
+fn a_url_is_refused_as_one_without_showing_its_secrets() {
+    let scratch = Scratch::new();
+    for (url, advice) in [("https://me:secret@feeds.invalid/a.xml?k=secret", "curl"), ("s3://secret/*.xml", "Spark")] {
+        let from_job = scratch.job(&format!("input.paths = ['{url}']\nquery.xpath = '//v'"));
+        for outcome in [scratch.run(&["--query", "//v", url]), from_job] {
+            assert!(!outcome.says(2, &["URLs are not supported", advice]).err.contains("secret"));
+        }
+    }
+}
+
+/// Larger than all that a run reads ahead while its output is stalled.
+fn long_feed() -> String {
+    format!("<r>{}</r>", format!("<v>{}</v>", "x".repeat(1000)).repeat(16_000))
+}
+
+#[test]
+fn a_file_on_standard_input_must_not_change_during_the_run() {
+    let scratch = Scratch::with("in.xml", long_feed());
+    let stdin = std::fs::File::open(scratch.path("in.xml")).unwrap();
+    let mut child = scratch.command(&["--query", "//v", "-f", "text", "-j", "1"]).stdin(stdin).spawn().unwrap();
+    // The run stalls on its pipe, part of the way through the file.
+    child.stdout.as_mut().unwrap().read_exact(&mut [0; 10]).unwrap();
+    let mut file = std::fs::File::options().write(true).open(scratch.path("in.xml")).unwrap();
+    file.write_all(b"<r><v>y").unwrap();
+    let ended = child.wait_with_output().unwrap();
+    assert_eq!(ended.status.code(), Some(2));
+    assert!(String::from_utf8_lossy(&ended.stderr).contains("standard input changed while it was being read"));
+}
+
+/// Were the file mapped, SIGBUS would end all these tests.
+#[cfg(unix)]
+#[test]
+fn through_the_library_a_file_that_shrinks_is_an_error() {
+    let scratch = Scratch::with("in.xml", long_feed());
+    let settings = "input.paths = ['in.xml']\nquery.xpath = '//v'\nrun.threads = 1\noutput.format = 'text'";
+    let job = xtwig_batch::Job::from_file(scratch.write("job.toml", settings).path("job.toml")).unwrap();
+    assert_eq!(job.compile().unwrap().extract(&mut std::io::sink()).unwrap().matches(), 16_000);
+
+    assert!(std::process::Command::new("mkfifo").arg(scratch.path("pipe")).status().unwrap().success());
+    scratch.write("job.toml", format!("{settings}\noutput.path = 'pipe'"));
+    let job = xtwig_batch::Job::from_file(scratch.path("job.toml")).unwrap();
+    // The run stalls on its pipe, part of the way through the file.
+    std::thread::spawn({
+        let (pipe, input) = (scratch.path("pipe"), scratch.path("in.xml"));
+        move || {
+            let mut rows = std::fs::File::open(pipe)?;
+            rows.read_exact(&mut [0; 10])?;
+            std::fs::File::options().write(true).open(input)?.set_len(100)?;
+            std::io::copy(&mut rows, &mut std::io::sink())
+        }
+    });
+    let error = job.run().unwrap_err();
+    assert!(error.to_string().contains("in.xml was truncated while it was being read"), "{error}");
 }

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use crossbeam_channel::bounded;
 use rayon::Scope;
 
-/// With so many items under way beyond one for each thread, no thread waits for a slow one.
+/// The number of items under way beyond one for each thread. They keep the threads busy while one item is slow.
 const SPARE_ITEMS: usize = 2;
 
 /// Gives `work(item)` for each item. The next few are being worked out meanwhile, on the scope's `thread_count` threads.

@@ -113,7 +113,7 @@ impl<'f> ParallelUnpacker<'_, 'f> {
         let rest = (self.rest_from)(self.member_start);
         let mut decompressor = match self.member_start {
             0 => Decompressor::new(self.file.codec, rest, self.settings)?,
-            _ => Decompressor::after_member(self.file.codec, rest, self.settings)?,
+            _ => Decompressor::after_member(self.file.codec, rest, self.member_start as u64, self.settings)?,
         };
         io::copy(&mut decompressor.by_ref().take(self.text_bytes_of_member), &mut io::sink())?;
         Ok(decompressor)

@@ -17,7 +17,6 @@ const LARGEST_MEMBER_BYTES: u64 = 8 << 20;
 const RUN_BYTES: u64 = 512 << 10;
 
 pub(crate) struct ZipMember {
-    pub(crate) path: String,
     /// Its place in the archive's index, and the size of its text as stated there.
     pub(crate) index: usize,
     pub(crate) size: u64,
