@@ -115,3 +115,12 @@ def test_keys_that_differ_only_in_case(spark, tmp_path):
     (tmp_path / "a.xml").write_text("<r><i><ID>1</ID><id>2</id></i></r>")
     frame = spark.read.format("xtwig").option("query", "//i").load(str(tmp_path / "a.xml"))
     assert collected(frame.select("id_2", "ID")) == [{"id_2": "2", "ID": "1"}]
+
+
+def test_a_given_schema_with_dates(spark, tmp_path):
+    (tmp_path / "a.xml").write_text(
+        "<i><d>2024-02-29</d><t>1970-01-01T02:00:01+02:00</t><n>2024-02-29T10:30:00</n></i>"
+    )
+    reader = spark.read.format("xtwig").schema("d date, t timestamp, n timestamp_ntz").option("query", "/i")
+    frame = reader.load(str(tmp_path / "a.xml")).selectExpr("string(d)", "unix_seconds(t)", "string(n)")
+    assert [tuple(row) for row in frame.collect()] == [("2024-02-29", 1, "2024-02-29 10:30:00")]

@@ -3,6 +3,7 @@
 import gzip
 import http.server
 import os
+import sys
 import threading
 import urllib.request
 from types import SimpleNamespace
@@ -49,6 +50,37 @@ def test_rows_and_errors_name_their_object(bucket):
     for sample in ["1", "all"]:
         with pytest.raises(xtwig.XtwigError, match=f"{bucket.uri}/c.xml, line 2"):
             read(path=bucket.uri, query="//a", sample_size=sample)
+
+
+@pytest.mark.parametrize("allow_empty", [False, True])
+def test_planning_knows_the_names_of_objects_and_goes_on_to_a_match(bucket, monkeypatch, allow_empty):
+    monkeypatch.setattr(_spark, "MOST_SAMPLED_OBJECTS", 2)
+    for name in "abcde":
+        bucket.put(f"in/{name}.xml", f"<r><i><{name}>1</{name}></i></r>".encode())
+    for test, name in [("file-name() = 'd.xml'", "d"), (f"file-path() = '{bucket.uri}/in/b.xml'", "b")]:
+        assert read(path=bucket.uri, query=f"//i[{test}]", allow_empty=allow_empty) == [{name: "1"}]
+    with pytest.raises(xtwig.XtwigError, match="no records matched"):
+        read(path=bucket.uri, query="//i[file-name() = 'f.xml']")
+
+
+def test_folder_marks_are_left_out_and_keys_with_doubled_slashes_are_read(bucket, monkeypatch):
+    keys = ["/0.xml", "in//1.xml", "in/./2.xml", "in/3.xml", "in/d//4.xml"]
+    for key in keys:
+        bucket.put(key, f"<a>{key}</a>".encode())
+    for key in ["in_$folder$", "in/d_$folder$"]:
+        bucket.put(key, b"")
+    assert [row["a"] for row in read(path=bucket.uri, query="/a")] == keys
+    assert names(bucket, "/in//1.xml") == names(bucket, "/in//") == names(bucket, "/*//1.xml") == ["/in//1.xml"]
+    assert names(bucket, "/in/d/*.xml") == names(bucket, "/in//d") == ["/in/d//4.xml"]
+
+    source = _spark.XtwigSource({"path": f"{bucket.uri}/in/d", "query": "/a"})
+    reader = source.reader(source.schema())
+    bucket.put("in/d//4.xml", b"<a>other</a>")
+    with pytest.raises(xtwig.XtwigError, match="4.xml has changed"):
+        list(reader.read(reader.partitions()[0]))
+    monkeypatch.setitem(sys.modules, "boto3", None)
+    with pytest.raises(xtwig.XtwigError, match="install boto3"):
+        read(path=bucket.uri, query="/a")
 
 
 def test_a_prefix_means_the_same_in_every_object(bucket):

@@ -1,16 +1,28 @@
 """The data source, driven as Spark drives it, but without a JVM."""
 
 import json
+import re
 import subprocess
+from datetime import date, datetime, timezone
 from decimal import Decimal
 from pathlib import Path
 
 import pytest
-from pyspark.sql.pandas.types import to_arrow_schema
-from pyspark.sql.types import ArrayType, DecimalType, LongType, StringType, StructType
+from pyspark.sql.types import (
+    ArrayType,
+    DateType,
+    DecimalType,
+    DoubleType,
+    FloatType,
+    LongType,
+    StringType,
+    StructType,
+    TimestampNTZType,
+    TimestampType,
+)
 
 import xtwig
-from xtwig import _spark
+from xtwig import _schema, _spark
 
 
 def read(schema=None, **options):
@@ -18,7 +30,7 @@ def read(schema=None, **options):
     schema = schema or source.schema()
     reader = source.reader(schema)
     batches = [batch for piece in reader.partitions() for batch in reader.read(piece)]
-    assert all(batch.schema == to_arrow_schema(schema) for batch in batches)
+    assert all(batch.schema == _schema.arrow_schema(schema) for batch in batches)
     return [row for batch in batches for row in batch.to_pylist()]
 
 
@@ -113,6 +125,7 @@ def test_file_uris_and_several_paths(feed):
         ({"path": "a.xml", "query": "//a", "splitsize": "1m"}, "did you mean split_size"),
         ({"path": "a.xml", "query": "//a", "split_size": "big"}, "write it as in 4096"),
         ({"path": "a.xml", "query": "//a", "strict": "1"}, "true or false"),
+        ({"path": "a.xml", "query": "//a", "check": "most"}, "needed, all"),
         ({"path": "a.xml", "query": "//a", "fields": "a"}, "JSON object"),
         ({"path": "a.xml", "query": "//b"}, "no records matched"),
         ({"path": "a.xml", "query": "/a"}, "nested too deeply"),
@@ -159,3 +172,75 @@ def test_nested_fields_and_variables(feed):
     assert read(path=feed(), query="//item[@id = $id]", **options) == [
         {"tags": [{"text": "t", "id": 299}, {"text": "u", "id": 299}]}
     ]
+
+
+@pytest.mark.parametrize(
+    ("kind", "held", "rounded"),
+    [
+        (DoubleType(), "9007199254740994.0", "9007199254740993.0"),
+        (DoubleType(), "1e23", "9.007199254740993e15"),
+        (DoubleType(), str(2**100), f"-{2**100 + 1}.00"),
+        (FloatType(), "16777218", "16777217"),
+        (FloatType(), "1.5e30", "1e39"),
+    ],
+)
+def test_no_whole_number_is_rounded_however_it_is_written(kind, held, rounded):
+    schema = StructType().add("n", kind)
+    assert read(schema, config=typed_job(f"<i><n>{held}</n></i>", n="number")) == [{"n": pytest.approx(float(held))}]
+    with pytest.raises(xtwig.XtwigError, match="cannot hold|does not fit"):
+        read(schema, config=typed_job(f"<i><n>{rounded}</n></i>", n="number"))
+
+
+def dates(kind, *texts):
+    Path("a.xml").write_text(f"<r>{''.join(f'<d>{text}</d>' for text in texts)}</r>")
+    return [row["d"] for row in read(StructType().add("d", kind), path="a.xml", query="//d")]
+
+
+def test_a_given_schema_may_have_dates():
+    days = ["2024-02-29", "2024-02-29+02:00", "2024-02-29T00:00:00Z", ""]
+    assert dates(DateType(), *days) == [date(2024, 2, 29)] * 3 + [None]
+    local_times = ["2024-02-29", "2024-02-29T10:30:00.250000000", "2024-02-29 10:30"]
+    expected = [datetime(2024, 2, 29), datetime(2024, 2, 29, 10, 30, 0, 250_000), datetime(2024, 2, 29, 10, 30)]
+    assert dates(TimestampNTZType(), *local_times) == expected
+    in_utc = [time.replace(tzinfo=timezone.utc) for time in [*expected, expected[2]]]
+    assert dates(TimestampType(), *local_times, "2024-02-29T05:30:00-05:00") == in_utc
+
+
+@pytest.mark.parametrize(
+    ("kind", "text"),
+    [
+        (DateType(), "2024-02-29T10:30:00"),
+        (DateType(), "2023-02-29"),
+        (TimestampType(), "29.02.2024"),
+        (TimestampType(), "2024-02-29T10:30:00.123456789"),
+        (TimestampNTZType(), "2024-02-29T10:30:00+02:00"),
+    ],
+)
+def test_a_date_that_its_column_would_change_fails(kind, text):
+    with pytest.raises(xtwig.XtwigError, match=f"'d' is '{re.escape(text)}', which a .* cannot hold"):
+        dates(kind, "2024-01-01", "2024-01-02", text, "2024-01-03")
+
+
+def test_dates_in_arrays_and_structs():
+    Path("a.xml").write_text("<r><i><e on='2024-01-02'/><e on='2024-01-03'/></i><i><n>1</n></i></r>")
+    schema = StructType().add("e", ArrayType(StructType().add("@on", DateType()))).add("n", StringType())
+    assert read(schema, path="a.xml", query="//i") == [
+        {"e": [{"@on": date(2024, 1, 2)}, {"@on": date(2024, 1, 3)}], "n": None},
+        {"e": None, "n": "1"},
+    ]
+
+
+def test_check_all_finds_damage_in_a_record_that_gives_no_row(monkeypatch):
+    monkeypatch.setenv("XTWIG_FAST_READER", "1")
+    Path("a.xml").write_text("<r><i><v>a</v></i><i><w><b></c></w></i></r>")
+    assert read(path="a.xml", query="//v", check="needed") == list(xtwig.rows("a.xml", query="//v")) == [{"v": "a"}]
+    with pytest.raises(xtwig.XtwigError, match="ill-formed"):
+        read(path="a.xml", query="//v", check="all")
+    with pytest.raises(xtwig.XtwigError, match="ill-formed"):
+        list(xtwig.rows("a.xml", query="//v", check="all"))
+
+
+def test_a_decimal_holds_an_integer_beyond_64_bits():
+    schema = StructType().add("n", DecimalType(38, 0)).add("s", StringType())
+    job = typed_job(f"<i><n>{10**30 + 1}</n><s>[{10**30}]</s></i>", n="number", s="string")
+    assert read(schema, config=job) == [{"n": 10**30 + 1, "s": f"[{10**30}]"}]

@@ -31,8 +31,10 @@ def field_flags(fields: Mapping[str, Field]) -> list[str]:
 def _as_toml(value: object) -> str:
     if isinstance(value, Mapping):
         return "{" + ", ".join(f"{_as_toml(key)} = {_as_toml(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(_as_toml, value)) + "]"
     if not isinstance(value, str | bool):
-        raise XtwigError(f"a field is made of texts, booleans and mappings, but this one has {value!r}")
+        raise XtwigError(f"a field is made of texts, booleans, lists and mappings, but this one has {value!r}")
     # TOML writes these as JSON does, except that it has no surrogate pairs and must escape DEL.
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 

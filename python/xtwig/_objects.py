@@ -5,6 +5,7 @@ import fnmatch
 import functools
 import os
 import re
+import shutil
 import subprocess
 import tempfile
 import threading
@@ -28,6 +29,10 @@ WAIT_SECONDS = 0.02
 URI = re.compile(r"(?P<scheme>[a-z][a-z0-9+.-]+)://(?P<authority>[^/]*)/?(?P<path>.*)", re.IGNORECASE | re.DOTALL)
 # Hadoop's names for S3.
 SAME_SCHEMES = {"s3a": "s3", "s3n": "s3"}
+# Hadoop and Amazon EMR mark a folder with an empty object whose key ends like this.
+FOLDER_MARK = "_$folder$"
+# A key in S3 may hold these parts, but a path in pyarrow cannot.
+ODD_PART = re.compile(r"(?<=[^:])/\.{0,2}/")
 
 
 @dataclass(frozen=True)
@@ -80,19 +85,32 @@ def _matches(pattern: Sequence[str], names: Sequence[str]) -> bool:
 
 def _listed(uri: str) -> list[StoredObject]:
     store, path = _locate(uri)
-    whole = store.get_file_info(path.rstrip("/"))
-    if whole.type == pfs.FileType.File:
-        return [StoredObject(uri, whole.size, whole.mtime_ns)]
-    is_pattern = whole.type != pfs.FileType.Directory and re.search(r"[*?[]", uri)
-    folder_uri = uri[: uri.rindex("/", 0, is_pattern.start())] if is_pattern else uri.rstrip("/")
-    pattern = [name for name in uri[len(folder_uri) :].split("/") if name]
+    # The listing starts at the last folder that the store can be asked for by name.
+    special = ODD_PART.search(uri)
+    if not special:
+        whole = store.get_file_info(path.rstrip("/"))
+        if whole.type == pfs.FileType.File:
+            return [StoredObject(uri, whole.size, whole.mtime_ns)]
+    if special or whole.type != pfs.FileType.Directory:
+        special = re.search(rf"[*?[]|{ODD_PART.pattern}", uri)
+    folder_uri = uri[: uri.rindex("/", 0, special.start() + 1)] if special else uri.rstrip("/")
     folder = _locate(folder_uri)[1].rstrip("/")
-    found = []
-    for entry in store.get_file_info(pfs.FileSelector(folder or "/", allow_not_found=True, recursive=True)):
-        below = entry.path[len(folder) + 1 :]
-        if entry.type == pfs.FileType.File and _matches(pattern, below.split("/")):
-            found.append(StoredObject(f"{folder_uri}/{below}", entry.size, entry.mtime_ns))
-    return sorted(found, key=lambda stored: stored.uri.split("/"))
+    found = [
+        StoredObject(folder_uri + entry.path[len(folder) :], entry.size, entry.mtime_ns)
+        for entry in store.get_file_info(pfs.FileSelector(folder or "/", allow_not_found=True, recursive=True))
+        if entry.type == pfs.FileType.File and (entry.size or not entry.path.endswith(FOLDER_MARK))
+    ]
+    if named := [stored for stored in found if stored.uri == uri]:
+        return named
+    # If keys are spelled as the address is, it means those. Otherwise a doubled slash in it is taken for one.
+    found = [stored for stored in found if stored.uri.startswith(uri.removesuffix("/") + "/")] or found
+    pattern = _names(uri[len(folder_uri) :])
+    matching = [stored for stored in found if _matches(pattern, _names(stored.uri[len(folder_uri) :]))]
+    return sorted(matching, key=lambda stored: stored.uri.split("/"))
+
+
+def _names(path: str) -> list[str]:
+    return [name for name in path.split("/") if name not in ("", ".", "..")]
 
 
 def list_objects(uris: Iterable[str]) -> list[StoredObject]:
@@ -128,18 +146,24 @@ def spread(objects: Sequence[StoredObject]) -> list[StoredObject]:
     return [objects[place] for place in sorted(range(len(objects)), key=lambda place: f"{place:0{bits}b}"[::-1])]
 
 
+def _check_unchanged(stored: StoredObject, now: StoredObject, is_whole: bool = True) -> None:
+    # A listing may give milliseconds where the object itself gives whole seconds.
+    seconds = [None if time is None else time // 10**9 for time in (now.modified, stored.modified)]
+    if not is_whole or now.size != stored.size or seconds[0] != seconds[1]:
+        raise XtwigError(f"{stored.uri} has changed since it was listed\n  hint: load the input again")
+
+
 def _copy(stored: StoredObject, pipe: IO[bytes]) -> None:
     """It returns only if the pipe has been given exactly the object that was listed."""
     store, path = _locate(stored.uri)
+    if store.type_name == "s3" and ODD_PART.search(stored.uri):
+        return _copy_with_boto3(stored, path, pipe)
 
-    def check_unchanged(is_whole: bool) -> None:
+    def as_it_is_now() -> StoredObject:
         now = store.get_file_info(path)
-        # A listing may give milliseconds where the object itself gives whole seconds.
-        seconds = [None if time is None else time // 10**9 for time in (now.mtime_ns, stored.modified)]
-        if not is_whole or now.size != stored.size or seconds[0] != seconds[1]:
-            raise XtwigError(f"{stored.uri} has changed since it was listed\n  hint: load the input again")
+        return StoredObject(stored.uri, now.size, now.mtime_ns)
 
-    check_unchanged(True)
+    _check_unchanged(stored, as_it_is_now())
     copied = 0
     with store.open_input_stream(path, compression=None) as stream:
         version = stream.metadata().get("ETag")
@@ -147,7 +171,26 @@ def _copy(stored: StoredObject, pipe: IO[bytes]) -> None:
             pipe.write(block)
             copied += len(block)
     with store.open_input_stream(path, compression=None) as stream:
-        check_unchanged(copied == stored.size and stream.metadata().get("ETag") == version)
+        _check_unchanged(stored, as_it_is_now(), copied == stored.size and stream.metadata().get("ETag") == version)
+
+
+def _copy_with_boto3(stored: StoredObject, path: str, pipe: IO[bytes]) -> None:
+    """For the keys that pyarrow lists but refuses to open. One request gives all of one version of the object."""
+    try:
+        import boto3  # type: ignore[import-untyped]
+        from botocore.exceptions import BotoCoreError, ClientError  # type: ignore[import-untyped]
+    except ImportError:
+        hint = "install boto3 on the driver and on every executor, or rename the object"
+        raise XtwigError(f"cannot read {stored.uri}: pyarrow opens no key with // or /./\n  hint: {hint}") from None
+    bucket, key = path.split("/", 1)
+    try:
+        answer = boto3.client("s3").get_object(Bucket=bucket, Key=key)
+        with contextlib.closing(answer["Body"]) as body:
+            modified = int(answer["LastModified"].timestamp()) * 10**9
+            _check_unchanged(stored, StoredObject(stored.uri, answer["ContentLength"], modified))
+            shutil.copyfileobj(body, pipe, READ_BYTES)
+    except (BotoCoreError, ClientError) as why:
+        raise OSError(why) from None
 
 
 class ObjectPipes:
@@ -157,6 +200,7 @@ class ObjectPipes:
         self._objects = objects
         self._folder = tempfile.TemporaryDirectory()
         self.paths = [str(Path(self._folder.name, f"{number:09}")) for number in range(len(objects))]
+        self.uris = {path: stored.uri for path, stored in zip(self.paths, objects, strict=True)}
         self.glob = str(Path(self._folder.name, "*"))
         self._current = 0
         self._is_stopped = False

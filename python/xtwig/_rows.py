@@ -30,6 +30,7 @@ class JobOptions(TypedDict, total=False):
     encoding: str | None
     dtd: StrPath | None
     on_error: Literal["fail", "skip"] | None
+    check: Literal["needed", "all"] | None
     strict: bool
     allow_empty: bool
     threads: int | None
@@ -54,6 +55,7 @@ def _arguments(paths: StrPath | Iterable[StrPath] | None, options: JobOptions) -
         *flags("encoding", [options.get("encoding")]),
         *flags("dtd", listed(options.get("dtd"))),
         *flags("on-error", [options.get("on_error")]),
+        *flags("check", [options.get("check")]),
         *flags("threads", [options.get("threads")]),
         *["--strict"] * options.get("strict", False),
         *["--allow-empty"] * options.get("allow_empty", False),

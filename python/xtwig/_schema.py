@@ -6,11 +6,13 @@ import re
 import warnings
 from collections.abc import Callable, Iterator
 from decimal import Decimal
+from fractions import Fraction
 from typing import Any, TypedDict
 
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.json as pj
+from pyspark.sql.pandas.types import to_arrow_schema
 from pyspark.sql.types import (
     ArrayType,
     BooleanType,
@@ -22,6 +24,7 @@ from pyspark.sql.types import (
     StructType,
 )
 
+from xtwig._dates import with_dates, with_dates_as_text
 from xtwig._program import XtwigError, XtwigWarning
 
 SCALARS: dict[str, DataType] = {
@@ -35,12 +38,13 @@ SCALARS: dict[str, DataType] = {
 }
 # Arrow refuses to send types that nest 64 deep.
 DEEPEST = 60
-# Every integer up to here is a double.
-EXACT = 2**53
-# A decimal of up to so many digits fits Arrow's 128 bits. A longer one wraps around there, without an error.
+# For a float and a double, by their bits: its name in Spark, and the number up to which it holds every integer.
+FLOATS = {32: ("float", 2**24), 64: ("double", 2**53)}
+# A decimal of at most this many digits fits Arrow's 128 bits. A longer one wraps around there, without an error.
 DECIMAL_DIGITS = 38
 # In a renamed column's metadata, this says which key it holds.
 KEY = "xtwig.key"
+STRING_OR_INTEGER = re.compile(rb'"(?:[^"\\]|\\.)*"|(?<=[:,\[])(?P<integer>-?\d+)(?=[,\]}])')
 
 
 class Column(TypedDict):
@@ -102,6 +106,15 @@ def _with_structs(kind: DataType, change: Callable[[StructType], StructType]) ->
     return change(kind) if isinstance(kind, StructType) else kind
 
 
+def arrow_schema(schema: StructType) -> pa.Schema:
+    """The schema of the batches that Spark expects. It keeps timestamps in UTC, whatever the session's zone."""
+    try:
+        return to_arrow_schema(schema, timezone="UTC")
+    except TypeError:
+        # Spark 4.0 takes no zone here.
+        return to_arrow_schema(schema)
+
+
 def widened(piece: bytes, schema: StructType) -> bytes:
     """The piece, made to write a list or an object wherever the schema has one."""
     parsed = json.loads(piece)
@@ -120,14 +133,31 @@ def widened(piece: bytes, schema: StructType) -> bytes:
     return json.dumps(parsed).encode()
 
 
-def batches(lines: bytes, schema: pa.Schema) -> Iterator[pa.RecordBatch]:
-    """JSON lines in exactly this schema. A key or a value that it has no place for is an error."""
+def _read_json(lines: bytes, schema: pa.Schema) -> pa.Table:
     try:
-        table = pj.read_json(
+        return pj.read_json(
             pa.BufferReader(lines),
             read_options=pj.ReadOptions(use_threads=False, block_size=len(lines) + 1),
             parse_options=pj.ParseOptions(explicit_schema=schema, unexpected_field_behavior="error"),
         )
+    except pa.ArrowInvalid:
+        # Arrow refuses an integer beyond 64 bits, even for a decimal, unless it is written with an exponent.
+        rewritten = STRING_OR_INTEGER.sub(_with_exponent_if_large, lines)
+        if rewritten == lines:
+            raise
+        return _read_json(rewritten, schema)
+
+
+def _with_exponent_if_large(token: re.Match[bytes]) -> bytes:
+    is_large = token["integer"] and not -(2**63) <= Decimal(token["integer"].decode()) < 2**63
+    return token[0] + b"e0" if is_large else token[0]
+
+
+def batches(lines: bytes, schema: pa.Schema) -> Iterator[pa.RecordBatch]:
+    """JSON lines in exactly this schema. A key or a value that it has no place for is an error."""
+    as_text = pa.schema(with_dates_as_text(pa.struct(schema)))
+    try:
+        table = _read_json(lines, as_text)
     except pa.ArrowException as why:
         keys = {key for line in lines.splitlines() for key in _unknown_keys(json.loads(line), pa.struct(schema))}
         cause = f"it lacks {', '.join(sorted(keys)[:10])}" if keys else why
@@ -138,7 +168,9 @@ def batches(lines: bytes, schema: pa.Schema) -> Iterator[pa.RecordBatch]:
     if any(_may_be_wrong(column, lines) for batch in table.to_batches() for column in batch.columns):
         for line in lines.splitlines():
             _check_number(json.loads(line, parse_float=Decimal), pa.struct(schema), "")
-    yield from table.to_batches()
+    for batch in table.to_batches():
+        columns = [with_dates(column, it.type, it.name) for column, it in zip(batch.columns, schema, strict=True)]
+        yield pa.RecordBatch.from_arrays(columns, schema=schema)
 
 
 def _unknown_keys(value: Any, kind: pa.DataType, path: str = "") -> Iterator[str]:
@@ -165,7 +197,23 @@ def _may_be_wrong(values: pa.Array, lines: bytes) -> bool:
         )
         extremes = [number for number in pc.min_max(values).as_py().values() if number is not None]
         return may_wrap is not None or not all(_fits(number, values.type) for number in extremes)
-    return pa.types.is_float64(values.type) and (pc.max(pc.abs(values)).as_py() or 0) >= EXACT
+    if pa.types.is_floating(values.type):
+        return (pc.max(pc.abs(values)).as_py() or 0) >= FLOATS[values.type.bit_width][1]
+    return False
+
+
+def _is_rounded(number: int | Decimal, kind: pa.DataType) -> bool:
+    """Whether a float of this type changes the digits of a number that is too large for it to hold every integer."""
+    exact = Decimal(number)
+    if exact.copy_abs() < FLOATS[kind.bit_width][1]:
+        return False
+    held = Decimal(pa.scalar(float(exact), kind).as_py())
+    # A number such as 1e300 states only its first digits, and the others may differ.
+    _, digits, exponent = exact.as_tuple()
+    if int(exponent) > 0:
+        return Decimal(f"{held:.{len(digits) - 1}e}") != exact
+    # Such a float has no fraction, and losing that is ordinary rounding.
+    return not held.is_finite() or abs(Fraction(held) - Fraction(exact)) >= 1
 
 
 def _fits(number: Decimal, kind: pa.Decimal128Type) -> bool:
@@ -182,9 +230,9 @@ def _check_number(value: Any, kind: pa.DataType, name: str) -> None:
     elif isinstance(value, dict):
         for key, member in value.items():
             _check_number(member, kind.field(key).type, key)
-    elif isinstance(value, int) and pa.types.is_float64(kind) and float(value) != value:
+    elif isinstance(value, int | Decimal) and pa.types.is_floating(kind) and _is_rounded(value, kind):
         raise XtwigError(
-            f"the field {name!r} is {value}, which a double cannot hold\n"
+            f"the field {name!r} is {value}, which a {FLOATS[kind.bit_width][0]} cannot hold\n"
             '  hint: give the field type = "integer", or give a schema in which it is a long or a decimal'
         )
     elif value is not None and pa.types.is_decimal(kind) and not _fits(Decimal(value), kind):

@@ -16,13 +16,12 @@ from urllib.parse import unquote, urlsplit
 import pyarrow as pa
 from pyspark import TaskContext
 from pyspark.sql.datasource import DataSource, DataSourceReader, InputPartition
-from pyspark.sql.pandas.types import to_arrow_schema
 from pyspark.sql.types import StructType
 
 from xtwig._job import field_flags, files, flags, pairs
 from xtwig._objects import ObjectPipes, StoredObject, is_stored, list_objects, share_out, spread
 from xtwig._program import XtwigError, blocks, run
-from xtwig._schema import batches, case_blind, spark_schema, widened, with_key_names
+from xtwig._schema import arrow_schema, batches, case_blind, spark_schema, widened, with_key_names
 
 # Options, with the flags of `split` that they stand for.
 VALUES = {
@@ -30,6 +29,7 @@ VALUES = {
     "split_size": "size",
     "encoding": "encoding",
     "on_error": "on-error",
+    "check": "check",
 }
 PATHS = {"config": "config", "wrapper": "wrapper", "dtd": "dtd"}
 SWITCHES = {"strict": "--strict", "allow_empty": "--allow-empty", "accept_drift": "--accept-drift"}
@@ -39,8 +39,10 @@ KNOWN = [*VALUES, *PATHS, *SWITCHES, *OBJECTS, "fields", "sample_size", "rejects
 BATCH_BYTES = 4 << 20
 # The driver reads this much XML for the schema, in well under a second.
 DEFAULT_SAMPLE = "64M"
-# Each object in the sample costs the driver a few requests, so it takes at most so many.
+# Each object in the sample costs the driver a few requests, so it takes at most this many at a time.
 MOST_SAMPLED_OBJECTS = 256
+# The program's exit code if nothing matched.
+NO_MATCH = 1
 
 
 def local_path(path: str) -> str:
@@ -112,8 +114,28 @@ def _split(arguments: list[str], pipes: ObjectPipes | None = None) -> tuple[list
     """The pieces and the columns."""
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as out:
         columns = Path(folder, "schema.json")
+        if pipes:
+            names = Path(folder, "names.json")
+            names.write_text(json.dumps(pipes.uris))
+            arguments = [*arguments, f"--pipe-names={names}", "--whole-files", *files([pipes.glob])]
         run(["split", f"--schema={columns}", *arguments], out, pipes)
         return out.read().splitlines(), columns.read_bytes()
+
+
+def _split_objects(arguments: list[str], objects: list[StoredObject], at_a_time: int) -> tuple[list[bytes], bytes]:
+    """Goes on through the objects until some give a row, since a filter on their names may leave out nearly all."""
+    starts = range(0, len(objects), at_a_time)
+    for start in starts[:-1]:
+        try:
+            lines, columns = _split(arguments, ObjectPipes(objects[start : start + at_a_time]))
+        except XtwigError as error:
+            if error.exit_code != NO_MATCH:
+                raise
+        else:
+            # With allow_empty, only the lack of columns shows that nothing matched.
+            if json.loads(columns):
+                return lines, columns
+    return _split(arguments, ObjectPipes(objects[starts[-1] :]))
 
 
 def plan(options: Mapping[str, str]) -> tuple[list[Piece], bytes]:
@@ -125,11 +147,10 @@ def plan(options: Mapping[str, str]) -> tuple[list[Piece], bytes]:
         lines, columns = _split([*arguments, *whole_files, *files(map(local_path, paths))])
         return [Piece(number, line, []) for number, line in enumerate(lines)], columns
     objects = list_objects(paths)
-    sampled = objects if reads_all else spread(objects)[:MOST_SAMPLED_OBJECTS]
-    pipes = ObjectPipes(sampled)
-    lines, columns = _split([*arguments, "--whole-files", *files([pipes.glob])], pipes)
+    at_a_time = len(objects) if reads_all else MOST_SAMPLED_OBJECTS
+    lines, columns = _split_objects(arguments, objects if reads_all else spread(objects), at_a_time)
     template = json.loads(lines[0])
-    template["judged"] &= len(sampled) == len(objects)
+    template["judged"] &= len(objects) <= at_a_time
     line, shares = json.dumps(template | {"files": []}).encode(), share_out(objects, template["size"])
     return [Piece(number, line, share) for number, share in enumerate(shares)], columns
 
@@ -184,7 +205,7 @@ class XtwigReader(DataSourceReader):
             streams = zip(pipes.paths, partition.objects, strict=True)
             named = [{"path": path, "size": stored.size, "stands_for": stored.uri} for path, stored in streams]
             line = json.dumps(json.loads(line) | {"files": named}).encode()
-        schema, schema_of_keys = to_arrow_schema(self.schema), to_arrow_schema(keys)
+        schema, schema_of_keys = arrow_schema(self.schema), arrow_schema(keys)
         for lines in blocks(arguments, line, BATCH_BYTES, pipes):
             for batch in batches(lines, schema_of_keys):
                 renamed = [column.view(field.type) for column, field in zip(batch.columns, schema, strict=True)]

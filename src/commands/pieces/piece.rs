@@ -96,8 +96,8 @@ impl PieceFile {
         Ok(Self { path: path.to_owned(), size: metadata.len(), modified, stands_for: None })
     }
 
-    pub(super) fn of_pipe(path: &Path) -> Self {
-        Self { path: path.to_owned(), size: 0, modified: None, stands_for: Some(path.display().to_string()) }
+    pub(super) fn of_pipe(path: &Path, name: String) -> Self {
+        Self { path: path.to_owned(), size: 0, modified: None, stands_for: Some(name) }
     }
 
     pub(super) fn is_pipe(&self) -> bool {

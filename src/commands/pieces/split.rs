@@ -116,7 +116,7 @@ fn piece_file(input: &Input, sizes: SplitSizes) -> Result<PieceFile> {
             Err(Error::job(format!("the name {} is not valid UTF-8", path.display())).with_hint("rename the file"))
         }
         Some(path) if sizes.keeps_files_whole && path.exists() && path.to_str().is_some() => {
-            Ok(PieceFile::of_pipe(path))
+            Ok(PieceFile::of_pipe(path, input.name()))
         }
         _ => Err(Error::job(format!("{} cannot be split, since it can be read only once", input.name()))
             .with_hint("save it as a file that every machine can read")),

@@ -1,13 +1,15 @@
 //! The `split` command.
 
+use std::collections::HashMap;
 use std::io::{self, BufWriter, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueHint};
 
 use super::split::{SplitJob, SplitSizes, split};
 use crate::commands::args::{ReadingFlags, SelectingFlags, WritingFlags, console_for, override_with};
 use crate::diagnostics::{Error, Result, counted};
+use crate::input::Input;
 use crate::job::{make_plan, show_plan};
 use crate::sink::{NewContent, check_replaceable, write_atomically};
 
@@ -35,6 +37,9 @@ pub(crate) struct SplitCommand {
     /// Cut no file, so that nothing beyond the sample is read
     #[arg(long)]
     whole_files: bool,
+    /// A JSON object that gives, for each named pipe among the inputs, the name of the file that it stands for
+    #[arg(long, value_name = "FILE", hide = true)]
+    pipe_names: Option<PathBuf>,
     #[command(flatten)]
     reading: ReadingFlags,
     #[command(flatten)]
@@ -69,8 +74,11 @@ impl SplitCommand {
         override_with(&self.schema, &mut job.file.output.report);
         job.file.wrapper.accepts_drift = self.accept_drift;
         let console = console_for(self.quiet || job.file.run.quiet);
-        let plan = make_plan(&job, console)?;
+        let mut plan = make_plan(&job, console)?;
         self.schema.as_ref().map_or(Ok(()), |path| check_replaceable(path, "schema", NewContent::Json))?;
+        if let Some(path) = &self.pipe_names {
+            name_pipes(path, &mut plan.inputs.list)?;
+        }
         show_plan(&plan, console);
         let sizes = SplitSizes { piece: self.size, sample: self.sample, keeps_files_whole: self.whole_files };
         let split = split(&plan, sizes, console)?;
@@ -84,6 +92,17 @@ impl SplitCommand {
         console.note("done", &format!("{}, numbered from 0 to {}", counted(count, "piece", "pieces"), count - 1));
         Ok(())
     }
+}
+
+/// The Spark reader streams objects through pipes, and `file-name()` and `file-path()` must give those of the objects.
+fn name_pipes(names_file: &Path, inputs: &mut [Input]) -> Result<()> {
+    let json = std::fs::read(names_file).map_err(|why| Error::unreadable(names_file, why))?;
+    let mut names: HashMap<PathBuf, String> =
+        serde_json::from_slice(&json).map_err(|why| Error::unreadable(names_file, why))?;
+    for input in inputs {
+        input.stands_for = input.path.as_ref().and_then(|path| names.remove(path));
+    }
+    Ok(())
 }
 
 fn print_pieces(split: &SplitJob) -> io::Result<()> {
