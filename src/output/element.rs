@@ -16,8 +16,9 @@ use std::borrow::Cow;
 use foldhash::HashMap;
 
 use super::shape::{KeyId, KeyTracker, KeyType, KeyUsage};
-use super::writers::{RowWriter, Scalar};
+use super::writers::RowWriter;
 use crate::query::TreeView;
+use crate::value::Scalar;
 use crate::xml::{NameId, Names, TreeNodeKind, is_blank, trim};
 
 /// What the survey found a selected node to be.

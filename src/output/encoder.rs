@@ -11,9 +11,10 @@ use super::writers::direct::DirectJsonWriter;
 use super::writers::json::JsonWriter;
 use super::writers::markup::MarkupWriter;
 use super::writers::recording::RowRecorder;
-use super::writers::{RowWriter, Scalar, TextRow};
+use super::writers::{RowWriter, TextRow};
 use crate::diagnostics::Result;
 use crate::query::{Evaluation, FieldProgram, NodeRef, TreeView};
+use crate::value::Scalar;
 use crate::xml::{Dtd, LeafKind, TreeNode, TreeNodeKind, normalize};
 
 /// Makes the text of a table's block from its recording, in these columns.

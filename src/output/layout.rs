@@ -7,7 +7,8 @@ use super::fields::ObjectFields;
 use super::format::{CsvOptions, Format};
 use super::shape::{KeyId, KeyType, KeyUses, OutputColumn, OutputShape, SavedKey, WideKey, columns_of_elements};
 use crate::diagnostics::{Error, ErrorKind, Result, lock};
-use crate::query::{Selection, Test, ValueType};
+use crate::query::{Selection, Test};
+use crate::value::ValueType;
 
 /// What a piece has been told of the whole output, of which it writes one part.
 pub(crate) struct PieceLayout<'p> {

@@ -2,7 +2,7 @@
 
 use super::syntax::{ExprType, Query, Variables};
 use crate::diagnostics::Result;
-pub(crate) use crate::value::ValueType;
+use crate::value::ValueType;
 
 /// A column: a query relative to the selected node, and the key that its values go under.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -10,9 +10,10 @@ use std::collections::BTreeSet;
 use serde::de::{self, Deserializer};
 use serde::{Deserialize, Serialize, Serializer};
 
-use super::field::{Field, FieldContent, ValueType};
+use super::field::{Field, FieldContent};
 use super::syntax::{ExprType, Query};
 use crate::diagnostics::{Error, Result, brief};
+use crate::value::ValueType;
 
 /// A message shows at most so many characters of a field's name.
 const SHOWN_CHARACTERS: usize = 40;

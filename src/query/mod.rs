@@ -20,11 +20,11 @@ mod syntax;
 mod tests;
 
 pub(crate) use compile::{Automaton, FieldProgram, NeedId, Prefilter, Program};
-pub(crate) use field::{Field, FieldContent, Selection, ValueType};
+pub(crate) use field::{Field, FieldContent, Selection};
 pub(crate) use field_spec::{FieldSpec, FieldSpecs, fields_from_specs};
 pub(crate) use stream::{
-    AncestorContext, AtMostOne, ChildPlan, Digest, DigestBuilder, DigestWants, Evaluation, Evaluator, FieldValue,
-    MakeDigest, NodeRef, RecordPlace, SavedContext, TreeView,
+    AncestorContext, AtMostOne, ChildPlan, Digest, DigestBuilder, DigestWants, Evaluation, Evaluator, MakeDigest,
+    NodeRef, RecordPlace, SavedContext, TreeView,
 };
 pub use syntax::Query;
 pub(crate) use syntax::{

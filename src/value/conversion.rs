@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use super::dates::{DateFormat, Moment};
 use super::numbers::{integer, json_number};
-use super::scalar::{Scalar, ValueType};
+use super::typed::{FieldValue, Scalar, ValueType};
 
 const TRUE_WORDS: [&str; 3] = ["true", "1", "yes"];
 const FALSE_WORDS: [&str; 3] = ["false", "0", "no"];
@@ -24,8 +24,11 @@ impl Conversion {
     /// Returns the value in the wanted type, or `None` if it has no such form. `scratch` is room for a value that must
     /// be spelled differently.
     #[inline(always)]
-    pub(crate) fn convert<'a>(&self, value: Scalar<'a>, scratch: &'a mut String) -> Option<Scalar<'a>> {
+    pub(crate) fn convert<'a>(&self, value: &'a FieldValue<'_>, scratch: &'a mut String) -> Option<Scalar<'a>> {
+        let value = value.borrowed();
         match (value, self.value_type) {
+            // JSON has no way to write `NaN` and `Infinity`.
+            (Scalar::Number(text), _) if text.ends_with(['N', 'y']) => Some(Scalar::Null),
             (Scalar::JsonSafeText(_), ValueType::String)
             | (Scalar::Number(_), ValueType::Number)
             | (Scalar::Null, _) => Some(value),

@@ -1,14 +1,23 @@
-//! The typed value that all stages share: reading it from text, and writing it.
+//! The typed value that all stages share: reading it from text, comparing it, and writing it.
 //!
-//! A [`Conversion`] turns a field's text into a [`Scalar`] of the field's [`ValueType`]. Numbers stay digits, and dates
-//! become ISO 8601, so that no writer loses anything.
+//! A query gives a [`FieldValue`], and the field's [`Conversion`] makes of it the [`Scalar`] that a writer takes. Both
+//! are the one `Value`. Numbers stay digits, and dates become ISO 8601, so that no writer loses anything.
+//!
+//! | file | job |
+//! | --- | --- |
+//! | `typed` | the value, and the types that a column can ask for |
+//! | `conversion` | from a query's value to one of the wanted type |
+//! | `numbers`, `dates` | reading and writing those two types |
+//! | `comparing` | for the learner and the wrapper, which have texts and do not know their types |
 
+mod comparing;
 mod conversion;
 mod dates;
 mod numbers;
-mod scalar;
+mod typed;
 
+pub(crate) use comparing::{instant, is_retyped, magnitude, spelling_key};
 pub(crate) use conversion::Conversion;
-pub(crate) use dates::Moment;
+pub(crate) use dates::{DateNotation, Moment, WrittenDay};
 pub(crate) use numbers::exact_double;
-pub(crate) use scalar::{Scalar, ValueType};
+pub(crate) use typed::{FieldValue, Scalar, ValueType};

@@ -14,7 +14,8 @@ use super::profile::{FeedProfile, FieldHistory, PastRun, RememberedRecord};
 use super::rate::Rate;
 use crate::diagnostics::Result;
 use crate::output::SavedKey;
-use crate::query::{FieldSpec, Query, Selection, ValueType};
+use crate::query::{FieldSpec, Query, Selection};
+use crate::value::ValueType;
 use crate::xml::Bindings;
 
 #[derive(Deserialize)]

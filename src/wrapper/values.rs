@@ -5,13 +5,13 @@ use std::borrow::Cow;
 use std::ops::RangeInclusive;
 
 use foldhash::{HashMap, HashSet};
-use jiff::fmt::rfc2822::DateTimeParser;
 
 use super::thresholds::{
     ASSUMED_FEATURES, LENGTH_FACTOR, LIKENESS_OF_FORM_ALONE, UNKNOWN_CONTENT_OVERLAP, USUAL_FORM_SHARE, VARIED_VALUES,
 };
 use crate::diagnostics::brief;
 use crate::schema::{FeatureCounts, ValueKind, ValueProfile, value_pattern, value_tokens};
+use crate::value::{DateNotation, WrittenDay, instant, magnitude};
 use crate::xml::{normalize, trim};
 
 /// A table keeps this many bytes of a value.
@@ -22,7 +22,6 @@ pub(super) const COMPARED_BYTES: usize = 64;
 const NORMALISED_BYTES: usize = 4 * VALUE_BYTES;
 /// A message shows at most so many characters of a value.
 const SHOWN_CHARACTERS: usize = 40;
-const MONTHS: [&str; 12] = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"];
 /// What publishers write where they have no value, in lower case and without punctuation.
 const PLACEHOLDERS: [&str; 8] = ["", "na", "nan", "nil", "null", "none", "undefined", "unknown"];
 
@@ -50,36 +49,6 @@ pub(super) fn comparable(value: &str) -> Cow<'_, str> {
     Cow::Borrowed(start_of(link.map_or(value, |link| link.trim_end_matches('/')), COMPARED_BYTES))
 }
 
-fn instant(value: &str) -> Option<jiff::Timestamp> {
-    if is_iso_date(value) {
-        let in_utc = || value.parse().ok().or_else(|| format!("{value}Z").parse().ok());
-        in_utc().or_else(|| format!("{value}T00:00:00Z").parse().ok())
-    } else if is_mail_date(value) {
-        DateTimeParser::new().relaxed_weekday(true).parse_timestamp(value).ok()
-    } else {
-        None
-    }
-}
-
-/// Whether it starts like `2025-12-31`.
-fn is_iso_date(value: &str) -> bool {
-    const SHAPE: &[u8] = b"9999-99-99";
-    let fits = |(&shape, byte): (&u8, u8)| if shape == b'9' { byte.is_ascii_digit() } else { byte == shape };
-    value.len() >= SHAPE.len() && SHAPE.iter().zip(value.bytes()).all(fits)
-}
-
-/// Whether it starts like `Wed, 31 Dec 2025`, with or without the weekday.
-fn is_mail_date(value: &str) -> bool {
-    let after_weekday =
-        if value.get("Wed".len().."Wed, ".len()) == Some(", ") { &value["Wed, ".len()..] } else { value };
-    let mut words = after_weekday.split(' ');
-    let is_number = |word: &str| word.parse::<u16>().is_ok();
-    after_weekday.starts_with(|first: char| first.is_ascii_digit())
-        && words.next().is_some_and(is_number)
-        && words.next().is_some_and(|word| MONTHS.contains(&word))
-        && words.next().is_some_and(is_number)
-}
-
 /// How a value is written, as far as a reader of the output would depend on it. A time zone is no part of that.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(super) enum ValueForm {
@@ -98,10 +67,11 @@ impl ValueForm {
     pub(super) fn of(value: &str) -> Self {
         let letters = || value.chars().filter(|it| it.is_alphanumeric()).flat_map(char::to_lowercase);
         let is_zero = value.starts_with('0') && letters().all(|it| it == '0');
+        let notation = WrittenDay::at_start_of(value).map(|day| day.notation);
         match ValueKind::of(value) {
             _ if is_zero || PLACEHOLDERS.iter().any(|word| letters().eq(word.chars())) => Self::Placeholder,
-            _ if is_iso_date(value) => Self::IsoDate,
-            _ if is_mail_date(value) => Self::MailDate,
+            _ if notation == Some(DateNotation::Iso) => Self::IsoDate,
+            _ if notation == Some(DateNotation::Mail) => Self::MailDate,
             kind @ (ValueKind::Number | ValueKind::DateOrCode) => Self::Digits(value_pattern(value, kind)),
             kind => Self::Other(kind),
         }
@@ -110,11 +80,6 @@ impl ValueForm {
     pub(super) fn is_date(&self) -> bool {
         matches!(self, Self::IsoDate | Self::MailDate)
     }
-}
-
-/// What orders numbers and dates.
-pub(super) fn magnitude(value: &str) -> Option<f64> {
-    value.parse().ok().or_else(|| Some(instant(value)?.as_second() as f64))
 }
 
 /// The ways in which a column's values are usually written.
@@ -221,19 +186,6 @@ fn overlap(
     let expected = (shared_within(one) + shared_within(other)) / 2.0 * one.count() * other.count();
     let shared: f64 = features(one).iter().map(|(feature, count)| count * features(other).count(feature)).sum();
     ((shared + assumed * ASSUMED_FEATURES) / (expected + ASSUMED_FEATURES)).min(1.0)
-}
-
-/// A filter's text, as far as it stays the same when a publisher spells it differently: `Do-It` as `do it`, `yes` as
-/// `true`, `1.0` as `1`.
-pub(super) fn spelling_key(text: &str) -> String {
-    // Other symbols than these are part of a word, and tell `C++` from `C#`.
-    let is_separator = |character: char| character.is_whitespace() || "-_.,:;/&'()".contains(character);
-    match text.replace(is_separator, "").to_lowercase().as_str() {
-        "yes" | "y" => "true".to_owned(),
-        "no" | "n" => "false".to_owned(),
-        word if word.contains(char::is_alphabetic) => word.to_owned(),
-        _ => text.parse::<f64>().map_or_else(|_| text.to_owned(), |number| number.to_string()),
-    }
 }
 
 #[cfg(test)]

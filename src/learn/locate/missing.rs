@@ -7,6 +7,7 @@ use fixedbitset::FixedBitSet;
 use super::located::quoted;
 use crate::diagnostics::{Error, brief, is_near};
 use crate::learn::paths::nodes::{is_textual, short_value};
+use crate::value::is_retyped;
 use crate::xml::{Forest, NodeId, NodeKind};
 
 /// How much of the nearest value the hint shows. It should be enough to copy most values whole.
@@ -23,12 +24,6 @@ const RETYPED_BONUS: f64 = 2.0;
 const CONTAINING_BONUS: f64 = 0.25;
 /// A shorter value is contained in others by chance.
 const SHORTEST_CONTAINED: usize = 4;
-/// No spreadsheet takes a longer text for a number.
-const LONGEST_NUMBER: usize = 39;
-/// A spreadsheet keeps about 15 digits of a number.
-const SPREADSHEET_PRECISION: f64 = 1e-14;
-/// The least number with the four digits of a year.
-const FIRST_YEAR: u16 = 1000;
 
 /// `role` says what the value is to the user, as in "the example".
 pub(super) fn missing_value_error(forest: &Forest, value: &str, role: &str) -> Error {
@@ -57,35 +52,6 @@ fn likely_cause(value: &str, nearest: &str) -> &'static str {
     } else {
         ""
     }
-}
-
-/// Whether a spreadsheet would turn `original` into `value`, by taking it for a number, a date or a Boolean.
-fn is_retyped(value: &str, original: &str) -> bool {
-    if let (Some(rounded), Some(exact)) = (as_number(value), as_number(original)) {
-        let tolerance = match value.find(['E', 'e']) {
-            // All but the first digit and the point are decimals, as in `4.00638E+12`.
-            Some(mantissa_length) => 0.1f64.powi(mantissa_length.saturating_sub("4.".len()).max(1) as i32),
-            None => SPREADSHEET_PRECISION,
-        };
-        return (rounded - exact).abs() <= tolerance * exact.abs();
-    }
-    matches!((value, original), ("TRUE", "true") | ("FALSE", "false"))
-        || sorted_date_parts(value).is_some_and(|parts| Some(parts) == sorted_date_parts(original))
-}
-
-fn as_number(text: &str) -> Option<f64> {
-    let is_numeric = |byte: u8| byte.is_ascii_digit() || b"+-.,Ee".contains(&byte);
-    if text.len() > LONGEST_NUMBER || !text.bytes().all(is_numeric) {
-        return None;
-    }
-    text.replace(',', ".").parse().ok()
-}
-
-/// The day, month and year, sorted by size, since the order in which they are written varies.
-fn sorted_date_parts(text: &str) -> Option<Vec<u16>> {
-    let mut parts: Vec<u16> = text.split(['-', '/', '.']).map(|part| part.parse().ok()).collect::<Option<_>>()?;
-    parts.sort_unstable();
-    matches!(parts[..], [_, _, year] if year >= FIRST_YEAR).then_some(parts)
 }
 
 struct NearValue<'a> {

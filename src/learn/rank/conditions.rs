@@ -15,6 +15,7 @@ use std::collections::BTreeSet;
 
 use crate::learn::weights;
 use crate::query::{Comparison, Expr, Function, Numeral, Path, number};
+use crate::value::{DateNotation, WrittenDay};
 
 /// Bounds have at most so many digits, not counting the zeros at their end.
 const MOST_BOUND_DIGITS: i32 = 4;
@@ -92,12 +93,14 @@ pub(super) fn shared_conditions(examples: &[Vec<String>], rejected: &[String]) -
 
 /// None unless the value starts like `2031-05-17` or `20310517`.
 fn date_prefix_lengths(value: &str) -> Option<[usize; 3]> {
-    DATE_PREFIX_LENGTHS.into_iter().find(|&[year, month, day]| {
-        let part = |end: usize, digits: usize| value.get(end - digits..end)?.parse::<u32>().ok();
-        let is_within =
-            |end, digits, range: std::ops::RangeInclusive<u32>| part(end, digits).is_some_and(|it| range.contains(&it));
-        is_within(year, 4, 1000..=2999) && is_within(month, 2, 1..=12) && is_within(day, 2, 1..=31)
-    })
+    let WrittenDay { notation, numbers: [1000..=2999, 1..=12, 1..=31], .. } = WrittenDay::at_start_of(value)? else {
+        return None;
+    };
+    match notation {
+        DateNotation::Iso | DateNotation::YearFirst => Some(DATE_PREFIX_LENGTHS[0]),
+        DateNotation::Basic => Some(DATE_PREFIX_LENGTHS[1]),
+        DateNotation::Mail | DateNotation::Local => None,
+    }
 }
 
 fn date_conditions(examples: &[Vec<String>], lengths: [usize; 3]) -> Vec<(ValueCondition, f64)> {

@@ -9,6 +9,8 @@
 //! <tag v="C"/>                                "tags":"C"          there is no key
 //! ```
 
+use std::borrow::Cow;
+
 use foldhash::HashMap;
 
 use super::bad_field::SHOWN_CHARACTERS;
@@ -67,7 +69,7 @@ impl KeyedColumns {
             // As in XPath, a key that selects several nodes is the first of them.
             let mut key_text = None;
             evaluation.field_values(&program.inner[0], node, |value| _ = key_text.get_or_insert(value));
-            let mut key_text = key_text.as_ref().map(|value| value.as_text()).unwrap_or_default();
+            let mut key_text = Cow::from(key_text.as_ref().map_or("", |value| value.as_text()));
             let place = loop {
                 let column = self.column(field, &key_text, keys);
                 match self.last_writers.get(&column) {

@@ -6,9 +6,10 @@ use super::keyed::KeyedColumns;
 use super::plan::{FieldKind, ObjectFields, OutputField};
 use crate::output::observer::ExtractionObserver;
 use crate::output::shape::{KeyId, KeyTracker, KeyType, KeyUsage, KnownKey};
+use crate::output::writers::RowWriter;
 use crate::output::writers::markup::MarkupWriter;
-use crate::output::writers::{RowWriter, Scalar};
-use crate::query::{AtMostOne, Evaluation, FieldProgram, FieldValue, NodeRef, ValueType};
+use crate::query::{AtMostOne, Evaluation, FieldProgram, NodeRef};
+use crate::value::{FieldValue, Scalar, ValueType};
 
 /// What a worker keeps from row to row.
 #[derive(Default)]
@@ -112,7 +113,7 @@ impl<'d, O: ExtractionObserver> FieldWriter<'_, 'd, '_, O> {
         for &node in nodes {
             for_each_value(self.evaluation, field, program, node, |value| {
                 if O::IS_INTERESTED {
-                    self.observer.value(field.number, &value.as_text());
+                    self.observer.value(field.number, value.as_text());
                 }
                 member.add(field, &value, &mut self.memory.scratch, writer);
             });
@@ -132,9 +133,9 @@ impl<'d, O: ExtractionObserver> FieldWriter<'_, 'd, '_, O> {
     ) -> Result<(), BadField> {
         let key = &self.keys.table[field.key];
         let text = value.as_text();
-        self.observer.value(field.number, &text);
-        match field.conversion.convert(value.as_scalar(&text), &mut self.memory.scratch) {
-            None => return Err(refusal(field, key, &text)),
+        self.observer.value(field.number, text);
+        match field.conversion.convert(value, &mut self.memory.scratch) {
+            None => return Err(refusal(field, key, text)),
             Some(Scalar::Null) => writer.empty_member(key),
             Some(scalar) => write_scalar(self.keys, field.key, scalar, writer),
         }
@@ -332,9 +333,9 @@ impl<'k> FieldMember<'k> {
     #[inline(always)]
     fn add(&mut self, field: &OutputField, value: &FieldValue<'_>, scratch: &mut String, writer: &mut impl RowWriter) {
         let text = value.as_text();
-        match field.conversion.convert(value.as_scalar(&text), scratch) {
+        match field.conversion.convert(value, scratch) {
             Some(scalar) => self.add_scalar(scalar, writer),
-            None => _ = self.first_bad_value.get_or_insert_with(|| refusal(field, self.key, &text)),
+            None => _ = self.first_bad_value.get_or_insert_with(|| refusal(field, self.key, text)),
         }
     }
 

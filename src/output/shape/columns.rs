@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::types::{KeyId, OutputShape};
 use super::uses::{KeyUsage, KeyUses};
-use crate::query::ValueType;
+use crate::value::ValueType;
 
 /// One key of the output, with its type. In a list of them, a parent comes before its children.
 #[derive(Clone, Debug, Deserialize, Serialize)]

@@ -6,7 +6,7 @@ use super::table::KeyTable;
 use super::types::{KeyId, KeyType, OutputShape, ShapePeriod};
 use super::uses::{KeyUsage, KeyUse, KeyUses};
 use crate::diagnostics::lock;
-use crate::query::ValueType;
+use crate::value::ValueType;
 
 pub(crate) struct KeyTracker<'s> {
     shared: &'s Mutex<OutputShape>,

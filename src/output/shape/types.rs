@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use crate::diagnostics::brief;
-use crate::query::ValueType;
 use crate::schema::{PathId, PathTrie};
+use crate::value::ValueType;
 
 /// A wrapper file keeps only keys up to this depth, and only so many, so that it stays small whatever the data.
 const DEEPEST_SAVED_KEY: usize = 32;

@@ -1,7 +1,8 @@
 //! Rows as JSON lines.
 
-use super::row_writer::{RowWriter, Scalar};
+use super::row_writer::RowWriter;
 use crate::output::shape::KnownKey;
+use crate::value::Scalar;
 use crate::xml::scan::escape_json;
 
 /// Every value is followed by a comma, and a closing bracket takes the place of the last one. So the writer needs no

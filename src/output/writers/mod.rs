@@ -22,5 +22,4 @@ pub(super) mod markup;
 pub(super) mod recording;
 mod row_writer;
 
-pub(super) use row_writer::Scalar;
 pub(crate) use row_writer::{RowWriter, TextRow};

@@ -11,9 +11,10 @@
 //!
 //! Letters and numbers take only bytes below 128, so a recording is valid UTF-8 and is checked once, not for each text.
 
-use super::row_writer::{RowWriter, Scalar, TextRow};
+use super::row_writer::{RowWriter, TextRow};
 use crate::diagnostics::{Error, ErrorKind};
 use crate::output::shape::{KeyId, KeyTable, KnownKey};
+use crate::value::Scalar;
 
 const BEGIN_ROW: u8 = b'[';
 const END_ROW: u8 = b']';

@@ -1,7 +1,7 @@
 //! The interface that a format with keys implements.
 
 use crate::output::shape::{KeyId, KeyTable, KnownKey};
-pub(crate) use crate::value::Scalar;
+use crate::value::Scalar;
 
 /// The row of a selected node that is only text. Its keys depend on whether any other selected node is more.
 #[derive(Clone, Copy)]

@@ -6,8 +6,9 @@ use super::needs::{NeedFinder, NeedFocus, NeedId, Needs, NodeUse, Reads, distinc
 use super::node_test::{MentionedNames, TestedKind};
 use super::path::{CompiledExpr, PathCompiler};
 use super::route::{Leg, LegId, add_route};
-use crate::query::field::{Field, FieldContent, Selection, ValueType};
+use crate::query::field::{Field, FieldContent, Selection};
 use crate::query::syntax::{Expr, Function, Path, Query};
+use crate::value::ValueType;
 
 /// One field's expression, compiled.
 #[derive(Debug)]

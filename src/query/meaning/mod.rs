@@ -10,4 +10,4 @@ mod text;
 
 pub(super) use operations::Operations;
 pub(super) use source::{Focus, NodeSource, NumberRange};
-pub(super) use text::{TextFunctions, number_as_text};
+pub(super) use text::TextFunctions;

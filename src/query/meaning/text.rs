@@ -109,7 +109,7 @@ pub(super) fn translate(text: &str, from: &str, to: &str) -> String {
 }
 
 /// XPath's `string()` of a number.
-pub(crate) fn number_as_text(number: f64) -> Cow<'static, str> {
+pub(super) fn number_as_text(number: f64) -> Cow<'static, str> {
     const DIGITS: [&str; 10] = ["0", "1", "2", "3", "4", "5", "6", "7", "8", "9"];
     // Most numbers are counts. An integer is much quicker to print, and one digit needs no memory of its own. This also
     // drops the sign of `-0`.

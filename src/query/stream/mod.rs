@@ -34,6 +34,5 @@ pub(crate) use context::{AncestorContext, SavedContext};
 pub(crate) use digest::{Digest, MakeDigest};
 pub(crate) use digest_builder::{ChildPlan, DigestBuilder, DigestWants};
 pub(crate) use evaluation::{Evaluation, Evaluator};
-pub(crate) use rows::FieldValue;
 pub(crate) use single::AtMostOne;
 pub(crate) use trees::{NodeRef, RecordPlace, TreeView};

@@ -1,6 +1,5 @@
 //! Taking the route to the rows, and evaluating their fields.
 
-use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::context::LiveLeg;
@@ -9,48 +8,10 @@ use super::follow::Demand;
 use super::single::AtMostOne;
 use super::trees::NodeRef;
 use crate::query::compile::{CompiledExpr, CompiledPath, FieldProgram, Leg, LegEntry, LegId};
-use crate::query::meaning::{Focus, NodeSource, Operations, number_as_text};
+use crate::query::meaning::{Focus, NodeSource, Operations};
 use crate::query::syntax::ExprType;
-use crate::value::Scalar;
+use crate::value::FieldValue;
 use crate::xml::{TreeNodeKind, is_blank};
-
-/// One value of a field.
-pub(crate) enum FieldValue<'d> {
-    /// An element that says `xsi:nil`.
-    Nil,
-    /// It is trimmed, unless `xml:space` says otherwise.
-    Text(Cow<'d, str>),
-    /// The same, and it holds nothing that JSON escapes.
-    JsonSafeText(&'d str),
-    Number(f64),
-    Boolean(bool),
-}
-
-impl FieldValue<'_> {
-    /// As XPath's `string()` gives it.
-    #[inline(always)]
-    pub(crate) fn as_text(&self) -> Cow<'_, str> {
-        match self {
-            Self::Nil => "".into(),
-            Self::Text(text) => Cow::Borrowed(text),
-            Self::JsonSafeText(text) => Cow::Borrowed(text),
-            Self::Number(number) => number_as_text(*number),
-            Self::Boolean(truth) => if *truth { "true" } else { "false" }.into(),
-        }
-    }
-
-    /// `text` is [`Self::as_text`]. JSON has no way to write a number that is not finite, so that is null.
-    #[inline(always)]
-    pub(crate) fn as_scalar<'t>(&self, text: &'t str) -> Scalar<'t> {
-        match self {
-            Self::Text(_) => Scalar::Text(text),
-            Self::JsonSafeText(_) => Scalar::JsonSafeText(text),
-            Self::Number(number) if number.is_finite() => Scalar::Number(text),
-            Self::Number(_) | Self::Nil => Scalar::Null,
-            Self::Boolean(truth) => Scalar::Boolean(*truth),
-        }
-    }
-}
 
 impl<'d> Evaluation<'d> {
     /// Fills `rows` with the record's nodes that the main query selects, in document order.
@@ -222,14 +183,18 @@ impl<'d> Evaluation<'d> {
     #[inline(always)]
     pub(crate) fn node_value(&mut self, node: NodeRef) -> FieldValue<'d> {
         match self.trees.view_of(node).tree.json_safe_value(node.id) {
-            Some(text) => FieldValue::JsonSafeText(text),
+            Some(text) => FieldValue::JsonSafeText(text.into()),
             None => self.any_node_value(node),
         }
     }
 
     fn any_node_value(&mut self, node: NodeRef) -> FieldValue<'d> {
         let view = self.trees.view_of(node);
-        if view.tree.is_nil(node.id, view.names) { FieldValue::Nil } else { FieldValue::Text(self.trimmed_value(node)) }
+        if view.tree.is_nil(node.id, view.names) {
+            FieldValue::Null
+        } else {
+            FieldValue::Text(self.trimmed_value(node))
+        }
     }
 
     /// The value of the commonest kind of field: one child or attribute in the record, whose text can be written just
@@ -261,7 +226,7 @@ impl<'d> Evaluation<'d> {
         let focus = Focus::on_row(row);
         match expr.value_type() {
             ExprType::Text => Some(FieldValue::Text(self.text(expr, &focus))),
-            ExprType::Number => Some(FieldValue::Number(self.number(expr, &focus))),
+            ExprType::Number => Some(FieldValue::Number(self.text(expr, &focus))),
             ExprType::Boolean => Some(FieldValue::Boolean(self.boolean(expr, &focus))),
             ExprType::Nodes | ExprType::Texts => None,
         }

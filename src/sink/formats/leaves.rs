@@ -18,8 +18,7 @@ use std::ops::Range;
 
 use crate::diagnostics::{Error, Result, brief};
 use crate::output::{KeyId, KnownKey, OutputColumn, RowWriter};
-use crate::query::ValueType;
-use crate::value::Scalar;
+use crate::value::{Scalar, ValueType};
 
 /// Readers of Parquet refuse schemas that go much deeper, and a dotted name of more parts helps nobody.
 const DEEPEST_KEY: usize = 30;

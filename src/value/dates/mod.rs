@@ -11,16 +11,20 @@
 //!
 //! Every reader gives a [`Moment`]: [`iso_8601`] and [`rfc_822`] for the standards, and [`format`] for a field's own
 //! notation. jiff does the parsing and the calendar, and the readers add the forms that it refuses or rounds.
+//!
+//! [`notation`] is for values of unknown type. It tells how a text is written, without asking that it be a valid date.
 
 mod format;
 mod iso_8601;
 mod moment;
+mod notation;
 mod rfc_822;
 #[cfg(test)]
 mod tests;
 
 pub(super) use format::DateFormat;
 pub(crate) use moment::Moment;
+pub(crate) use notation::{DateNotation, WrittenDay};
 
 impl Moment {
     /// Reads a date in ISO 8601, XML Schema's variety of it, or RFC 822.

@@ -2,10 +2,10 @@
 
 use std::fmt;
 
-use jiff::SignedDuration;
 use jiff::civil::{Date, DateTime, Time};
 use jiff::fmt::strtime;
 use jiff::tz::Offset;
+use jiff::{SignedDuration, Timestamp};
 
 pub(super) const START_OF_1970: DateTime = DateTime::constant(1970, 1, 1, 0, 0, 0, 0);
 /// The number of digits of a fraction that a [`Time`] holds.
@@ -102,6 +102,12 @@ impl Moment {
     /// Whether writing it would lose a zone that the text names.
     pub(crate) fn has_ambiguous_zone(&self) -> bool {
         self.zone == Zone::Ambiguous && self.precision == Precision::Time
+    }
+
+    /// For comparing. A day with a zone has none, since that zone is dropped when the day is written.
+    pub(crate) fn timestamp(&self) -> Option<Timestamp> {
+        let keeps_zone = self.precision == Precision::Time || self.zone == Zone::Absent;
+        self.zone.offset().to_timestamp(self.start).ok().filter(|_| keeps_zone)
     }
 
     /// A time without a zone is taken to be in UTC, and a day to mean its start.

@@ -7,6 +7,7 @@
 
 use foldhash::HashSet;
 
+use crate::value::spelling_key;
 use crate::wrapper::columns::{Column, ColumnRole};
 use crate::wrapper::night::{SampleComparison, scope_of};
 use crate::wrapper::outline::end_in_same_name;
@@ -16,7 +17,7 @@ use crate::wrapper::table::{ColumnValues, RecordId, RecordScope, RecordTable, Ta
 use crate::wrapper::thresholds::{
     AGREEING_SHARE, FEWEST_CASES, LEAST_LIKENESS, NEARLY_ALL, REPLACED_SHARE, SHORTEST_GAP_ROWS, VARIED_VALUES,
 };
-use crate::wrapper::values::{UsualForms, comparable, likeness, shortened, spelling_key};
+use crate::wrapper::values::{UsualForms, comparable, likeness, shortened};
 
 /// Each `path` is the key of another column of the tables.
 pub(in crate::wrapper) enum ColumnChange<'c> {

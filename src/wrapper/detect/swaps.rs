@@ -1,6 +1,7 @@
 //! Whether a column has changed places with another. There are four signs of it, and the surest is tried first.
 
 use super::column::{ColumnChange, ColumnComparison, Half};
+use crate::value::magnitude;
 use crate::wrapper::columns::Column;
 use crate::wrapper::night::SampleComparison;
 use crate::wrapper::rate::Rate;
@@ -9,7 +10,7 @@ use crate::wrapper::table::{ColumnValues, RecordId};
 use crate::wrapper::thresholds::{
     FAMILIARITY_MARGIN, LEAST_LIKENESS, NEARLY_ALL, SHORTEST_GAP_ROWS, VARIED_VALUES, WINNING_MARGIN,
 };
-use crate::wrapper::values::{Vocabulary, magnitude};
+use crate::wrapper::values::Vocabulary;
 
 impl<'c> ColumnComparison<'c> {
     /// A swap that shows clearly in only one of two columns that the job reads is still a change of both.

@@ -1,17 +1,45 @@
 //! One typed value, and the types that a column can ask for.
 
+use std::borrow::Cow;
+
 use serde::{Deserialize, Serialize};
 
-/// A value as the writers take it. A date is the text of its ISO 8601 form.
+/// One value of a field. `T` holds its text. A date is the text of its ISO 8601 form.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Scalar<'a> {
+pub(crate) enum Value<T> {
+    /// Also an element that says `xsi:nil`.
     Null,
-    Text(&'a str),
+    Text(T),
     /// Text that can stand between JSON's quotes as it is, which saves the JSON writer a scan.
-    JsonSafeText(&'a str),
-    /// A number in JSON's syntax. It stays text so that no digit is lost.
-    Number(&'a str),
+    JsonSafeText(T),
+    /// It stays text so that no digit is lost.
+    Number(T),
     Boolean(bool),
+}
+
+/// A value as a query gives it. A text is trimmed, unless `xml:space` says otherwise. A number may be `NaN` or infinite.
+pub(crate) type FieldValue<'d> = Value<Cow<'d, str>>;
+
+/// A value as the writers take it. A number is in JSON's syntax.
+pub(crate) type Scalar<'a> = Value<&'a str>;
+
+impl FieldValue<'_> {
+    #[inline(always)]
+    pub(crate) fn borrowed(&self) -> Scalar<'_> {
+        match self {
+            Self::Null => Value::Null,
+            Self::Text(text) => Value::Text(text),
+            Self::JsonSafeText(text) => Value::JsonSafeText(text),
+            Self::Number(text) => Value::Number(text),
+            Self::Boolean(truth) => Value::Boolean(*truth),
+        }
+    }
+
+    /// As XPath's `string()` gives it.
+    #[inline(always)]
+    pub(crate) fn as_text(&self) -> &str {
+        self.borrowed().as_plain_text()
+    }
 }
 
 impl<'a> Scalar<'a> {
