@@ -47,6 +47,10 @@ impl Fault {
             .with_hint(format!("if the file is sound, raise {key} under [input]"))
     }
 
+    pub(crate) fn cause(&self) -> Option<Cause> {
+        self.error.cause()
+    }
+
     pub(crate) fn with_hint(self, hint: impl Into<String>) -> Self {
         Self { at: self.at, error: self.error.with_hint(hint) }
     }

@@ -41,7 +41,7 @@ impl Repair {
             Self::AbsentDtd => ("a DTD that is not beside the input", "read without it"),
             Self::LoneSurrogate => ("a reference to half of a surrogate pair", "replaced by U+FFFD"),
             Self::TextAroundDocument => ("extra text before or after a document", "ignored"),
-            Self::BytesAfterStream => ("padding or text after a complete compressed stream", "ignored"),
+            Self::BytesAfterStream => ("padding or text after a complete compressed stream or archive", "ignored"),
             Self::ConcatenatedArchives => ("another tar archive after the first", "each is read as an archive"),
         }
     }
@@ -55,24 +55,48 @@ pub(crate) struct RepairCount {
     pub(crate) count: u64,
 }
 
-/// The repairs made in one stretch of input.
+/// The repairs made in one stretch of input, and the damage that is only warned of.
 #[derive(Debug, Default)]
 pub(crate) struct Repairs {
     strict: bool,
+    checks_all: bool,
     made: Vec<RepairCount>,
+    first_damage: Option<Fault>,
 }
 
 impl Repairs {
     pub(crate) fn new(strict: bool) -> Self {
-        Self { strict, made: Vec::new() }
+        Self { strict, checks_all: strict, ..Self::default() }
     }
 
-    pub(crate) fn is_strict(&self) -> bool {
-        self.strict
+    /// With `checks_all`, a fault that is not repaired is refused, however little it matters.
+    pub(crate) fn checking_all(self, checks_all: bool) -> Self {
+        Self { checks_all: self.strict || checks_all, ..self }
+    }
+
+    pub(crate) fn checks_all(&self) -> bool {
+        self.checks_all
     }
 
     pub(crate) fn is_empty(&self) -> bool {
-        self.made.is_empty()
+        self.made.is_empty() && self.first_damage.is_none()
+    }
+
+    /// Notes a fault that does not keep the rows from being read, or refuses it if everything is checked.
+    pub(crate) fn tolerate(&mut self, fault: Fault) -> Result<(), Fault> {
+        if self.checks_all {
+            return Err(fault);
+        }
+        self.warn_of(fault.with_hint("to refuse such input, give --check all, or set check = \"all\" under [input]"));
+        Ok(())
+    }
+
+    pub(crate) fn warn_of(&mut self, damage: Fault) {
+        self.first_damage.get_or_insert(damage);
+    }
+
+    pub(crate) fn take_damage(&mut self) -> Option<Fault> {
+        self.first_damage.take()
     }
 
     /// Counts a repair, or refuses it under `strict`.
@@ -91,6 +115,7 @@ impl Repairs {
 
     pub(crate) fn clear(&mut self) {
         self.made.clear();
+        self.first_damage = None;
     }
 
     pub(crate) fn drain(&mut self) -> impl Iterator<Item = RepairCount> + '_ {

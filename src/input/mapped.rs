@@ -9,8 +9,8 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use memmap2::Mmap;
 
 /// It belongs to the process, as the handling of SIGBUS does. Windows refuses to cut a mapped file short, and the unit
-/// tests stand in for the command line.
-static MAY_MAP_INPUTS: AtomicBool = AtomicBool::new(cfg!(any(windows, test)));
+/// tests and fuzz targets stand in for the command line.
+static MAY_MAP_INPUTS: AtomicBool = AtomicBool::new(cfg!(any(windows, test, feature = "internals")));
 
 /// Lets all jobs of this process map large input files into memory, as the command line does.
 ///

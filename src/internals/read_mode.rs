@@ -17,6 +17,7 @@ pub(crate) struct ReadMode {
     pub(crate) is_streamed: bool,
     pub(crate) skip: bool,
     pub(crate) strict: bool,
+    pub(crate) checks_all: bool,
 }
 
 impl ReadMode {
@@ -33,6 +34,7 @@ impl ReadMode {
         is_streamed: false,
         skip: false,
         strict: false,
+        checks_all: false,
     };
 
     /// Every shortcut is taken. From the lowest up, the bits of `seed` choose three sizes, with two bits each, and then
@@ -50,19 +52,23 @@ impl ReadMode {
             window: size(4),
             full_parse: 0,
         };
-        Self { sizes, threads: 1, is_streamed: is_set(6), skip: is_set(7), strict: false }
+        Self { sizes, is_streamed: is_set(6), skip: is_set(7), ..Self::PLAIN }
     }
 
     /// Saves the text in `folder`, and plans the job on it. No rows, and any number of bad records, are allowed.
     pub(crate) fn plan(self, text: &[u8], job: Job, folder: &Path) -> Result<Plan> {
-        let Self { sizes, threads, is_streamed, skip, strict } = self;
+        let Self { sizes, threads, is_streamed, skip, strict, .. } = self;
+        let checks_all = self.checks_all || strict;
         let path = folder.join("input");
         std::fs::write(&path, if is_streamed { gzip(text) } else { text.to_vec() }).expect("a scratch file");
         let mut job = job.with_paths([path]);
         job.file.output.allow_empty = true;
         job.file.input.max_skipped_share = Some(1.0);
         let plan = job.compile()?;
-        Ok(Plan { settings: ReadSettings { sizes, threads, skip, strict, ..plan.settings.clone() }, ..plan })
+        Ok(Plan {
+            settings: ReadSettings { sizes, threads, skip, strict, checks_all, ..plan.settings.clone() },
+            ..plan
+        })
     }
 
     /// The output, with the bytes of Parquet escaped, and how many records and files were set aside.

@@ -402,7 +402,33 @@ fn damaged_documents_agree_with_the_plain_way() {
 }
 
 #[test]
-fn strict_accepts_and_refuses_the_same_on_the_fast_reader() {
+fn joined_records_are_never_passed_in_silence() {
+    let mut warned = 0;
+    for mut rng in seeds(400) {
+        let record = |id: usize| match id % 3 {
+            0 => format!("<item id='{id}'><name>n{id}</name><text><![CDATA[<p>x]]></text><!-- c --></item>\n"),
+            1 => format!("<item id='{id}' to='a &amp; b'><tags><tag k='v'/></tags><name>n{id}</name></item>\n"),
+            _ => format!("<item id='{id}'><name>n{id}</name><?note x?><price>1 &lt; 2</price></item>\n"),
+        };
+        let sound = format!("<r>{}</r>", (0..30).map(record).collect::<String>());
+        let [from, to] = [(); 2].map(|()| rng.usize("<r>".len()..sound.len() - "</r>".len()));
+        let text = [&sound[..from], &sound[to..]].concat();
+        let job = Job::default().with_xpath("/r/item".into()).with_field("id", "@id").with_field("name", "name");
+        if (ReadMode { strict: true, ..ReadMode::PLAIN }).run(text.as_bytes(), &job).is_ok() {
+            continue;
+        }
+        let (way, folder) = (any_way(&mut rng), tempfile::tempdir().unwrap());
+        let plan = way.plan(text.as_bytes(), job, folder.path());
+        let Ok(report) = plan.and_then(|plan| plan.extract(&mut Vec::new())) else { continue };
+        let is_repaired = serde_json::to_value(&report).unwrap()["repairs"] != serde_json::json!({});
+        assert!(report.skipped() > 0 || is_repaired || !report.warnings().is_empty(), "{way:?}\n{text}");
+        warned += usize::from(report.warnings().iter().any(|warning| warning.contains("looks damaged")));
+    }
+    assert!(warned > 10, "only {warned} runs got as far as a warning");
+}
+
+#[test]
+fn checking_everything_accepts_and_refuses_the_same_on_the_fast_reader() {
     let debris = [
         "",
         "<",
@@ -427,8 +453,9 @@ fn strict_accepts_and_refuses_the_same_on_the_fast_reader() {
         text.insert_str(places[rng.usize(..places.len())], debris[rng.usize(..debris.len())]);
         let job = Job::default().with_xpath("//a[b='x']/@k".into());
         let fast = ReadMode { skip: false, ..ReadMode::fast(rng.u8(..)) };
-        let [found, expected] =
-            [fast, ReadMode::PLAIN].map(|mode| ReadMode { strict: true, ..mode }.run(text.as_bytes(), &job).ok());
+        let strict = rng.bool();
+        let [found, expected] = [fast, ReadMode::PLAIN]
+            .map(|mode| ReadMode { strict, checks_all: true, ..mode }.run(text.as_bytes(), &job).ok());
         assert_eq!(found, expected, "{fast:?}\n{text}");
         accepted += usize::from(found.is_some());
     }

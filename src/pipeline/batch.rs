@@ -37,6 +37,8 @@ pub(crate) struct Part {
     /// What the query's prefixes stand for in this document.
     pub(crate) prefix_meanings: Arc<PrefixMeanings>,
     pub(crate) items: Vec<Item>,
+    /// The items have passed the screen for damage.
+    pub(super) is_screened: bool,
     /// Why each bad item was set aside.
     pub(super) errors: Vec<Error>,
 }

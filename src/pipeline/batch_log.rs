@@ -25,6 +25,13 @@ pub(crate) struct RepairTotal {
     pub(crate) first: Option<Place>,
 }
 
+/// The records that look damaged, but were read all the same.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct DamageTotal {
+    pub(crate) count: u64,
+    pub(crate) first: Option<Error>,
+}
+
 /// A name that the query writes without a prefix, and that a file seems to write only with one.
 #[derive(Clone, Debug)]
 pub(super) struct PrefixedName {
@@ -41,6 +48,7 @@ pub(crate) struct BatchLog {
     pub(super) bytes: u64,
     pub(super) records: u64,
     pub(super) repairs: BTreeMap<Repair, RepairTotal>,
+    pub(super) damage: DamageTotal,
     pub(super) rejects: Vec<Reject>,
     pub(super) passed_over: Vec<String>,
     pub(super) prefix_bindings: Bindings,

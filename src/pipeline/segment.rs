@@ -30,8 +30,8 @@ use super::child_names::ChildNames;
 use super::open_element::OpenElement;
 use crate::input::Chunk;
 use crate::xml::namespaces::PrefixMeanings;
-use crate::xml::scan::{Extent, SIMD_LEVEL, find_extent, special_markup_end};
-use crate::xml::skip_space;
+use crate::xml::scan::{Extent, SIMD_LEVEL, find_extent};
+use crate::xml::{SCREENED_BYTES, Screen, section_end, skip_space};
 
 /// A scan that stops early has probably started inside a record. So many starts are tried.
 const MOST_GUESSES: usize = 16;
@@ -46,6 +46,8 @@ pub(super) struct RecordRun {
     pub(super) largest_record: usize,
     /// It is false if the bytes were counted for the progress bar as they came off the disk.
     pub(super) counts_progress: bool,
+    /// Every record has to be screened. Doing that here hides the time that the text takes to come from memory.
+    pub(super) screens: bool,
     pub(super) has_ended: AtomicBool,
 }
 
@@ -68,19 +70,20 @@ impl Segment {
     /// Waits for the previous segment, which some thread must have begun. `consumed` counts for the progress bar.
     pub(super) fn into_batch(self, consumed: &AtomicU64) -> Batch {
         let run = &*self.run;
-        let (guessed, guessed_end) = self.guess();
+        let screen = &mut run.screens.then(Screen::default);
+        let (guessed, guessed_end) = self.guess(screen);
         // A neighbour goes without a word only if the pass has been stopped.
         let Ok(start) = self.from_previous.recv() else { return Batch::default() };
         let mut items = Vec::new();
         let mut end = start;
         if let Some(first) = guessed.first().map(|item| item.range.start) {
-            end = run.scan(end, first, &mut items);
+            end = run.scan(end, first, &mut items, screen);
             if end.at == first && !end.has_run_ended {
                 items.extend(guessed);
                 end = guessed_end;
             }
         }
-        end = run.scan(end, self.range.end, &mut items);
+        end = run.scan(end, self.range.end, &mut items, screen);
         run.has_ended.fetch_or(end.has_run_ended, Relaxed);
         self.to_next.send(end).ok();
 
@@ -91,13 +94,13 @@ impl Segment {
         }
         if !items.is_empty() {
             let (chunk, scope, prefix_meanings) = (run.chunk.clone(), run.scope.clone(), run.prefix_meanings.clone());
-            batch.add(Part { chunk, scope, prefix_meanings, items, errors: Vec::new() });
+            batch.add(Part { chunk, scope, prefix_meanings, items, is_screened: screen.is_some(), errors: Vec::new() });
         }
         batch
     }
 
     /// The items from a likely start to the end of the range, and where they end. There may be none.
-    fn guess(&self) -> (Vec<Item>, Handover) {
+    fn guess(&self, screen: &mut Option<Screen>) -> (Vec<Item>, Handover) {
         let run = &*self.run;
         let bytes = run.chunk.bytes();
         let mut items = Vec::new();
@@ -108,7 +111,7 @@ impl Segment {
             let mut tags = memchr::memchr_iter(b'<', rest).map(|at| from + at);
             let Some(at) = tags.find(|&at| run.names.usual_name_at(&bytes[at + 1..]).is_some()) else { break };
             items.clear();
-            end = run.scan(Handover { at, has_run_ended: false }, self.range.end, &mut items);
+            end = run.scan(Handover { at, has_run_ended: false }, self.range.end, &mut items, screen);
             if !end.has_run_ended {
                 break;
             }
@@ -118,12 +121,20 @@ impl Segment {
 }
 
 impl RecordRun {
-    /// Adds the items from `start` on that start before `limit`.
-    fn scan(&self, start: Handover, limit: usize, items: &mut Vec<Item>) -> Handover {
-        if start.has_run_ended {
-            return start;
+    /// Adds the items from `start` on that start before `limit`. If some do not pass the screen, it is taken away, and
+    /// the reader will find out which.
+    fn scan(&self, start: Handover, limit: usize, items: &mut Vec<Item>, screen: &mut Option<Screen>) -> Handover {
+        let mut end = start;
+        while !end.has_run_ended {
+            let from = end.at;
+            let until = if screen.is_some() { limit.min(from + SCREENED_BYTES) } else { limit };
+            end = dispatch!(*SIMD_LEVEL, simd => self.scan_with(simd, from, until, items));
+            screen.take_if(|screen| !screen.passes(self.chunk.bytes(), from..end.at, &self.scope.dtd));
+            if end.at >= limit {
+                break;
+            }
         }
-        dispatch!(*SIMD_LEVEL, simd => self.scan_with(simd, start.at, limit, items))
+        end
     }
 
     #[inline(always)]
@@ -145,7 +156,9 @@ impl RecordRun {
     #[inline(always)]
     fn item_at<S: Simd>(&self, simd: S, bytes: &[u8], at: usize) -> Option<Item> {
         let (kind, end) = match &bytes[at..] {
-            [b'<', b'!', b'-', b'-', ..] => (ItemKind::Gap, special_markup_end(bytes, at)?),
+            [b'<', b'!', b'-', b'-', ..] => {
+                (ItemKind::Gap, section_end(bytes, at).filter(|&end| end > at + "<!".len())?)
+            }
             [b'<', ..] => {
                 let name = self.names.usual_name_at(&bytes[at + 1..])?;
                 let Extent::Closed(end) = find_extent(simd, bytes, at, name, &mut 0) else { return None };

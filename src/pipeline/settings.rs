@@ -3,6 +3,7 @@
 use encoding_rs::Encoding;
 
 use super::record_path::RecordPath;
+use crate::diagnostics::Repairs;
 use crate::xml::{Bindings, Limits};
 
 #[derive(Clone, Debug)]
@@ -53,6 +54,17 @@ impl Default for ReadSettings {
             sizes: Sizes::default(),
             piece_bytes: None,
         }
+    }
+}
+
+impl ReadSettings {
+    /// Whether the records that are not parsed in full are screened for damage. A sample leaves that to the main pass.
+    pub(super) fn screens(&self) -> bool {
+        !self.checks_all && !self.is_sampling
+    }
+
+    pub(super) fn new_repairs(&self) -> Repairs {
+        Repairs::new(self.strict).checking_all(self.checks_all)
     }
 }
 

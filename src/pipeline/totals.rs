@@ -2,9 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use super::batch_log::{BatchLog, PrefixedName, RepairTotal};
+use super::batch_log::{BatchLog, DamageTotal, PrefixedName, RepairTotal};
 use super::source_id::SourceId;
-use crate::diagnostics::{Cause, Error, Repair};
+use crate::diagnostics::{Cause, Error, Repair, counted};
 use crate::xml::Bindings;
 
 #[derive(Clone, Debug, Default)]
@@ -16,6 +16,7 @@ pub(crate) struct PassTotals {
     /// The records that were not set aside.
     pub(crate) records: u64,
     pub(crate) repairs: BTreeMap<Repair, RepairTotal>,
+    pub(crate) damage: DamageTotal,
     /// The records and the files that were set aside, by cause.
     pub(crate) skipped: BTreeMap<Cause, u64>,
     pub(crate) skipped_files: u64,
@@ -41,6 +42,8 @@ impl PassTotals {
             total.count += count;
             total.first = total.first.take().or(first);
         }
+        self.damage.count += log.damage.count;
+        self.damage.first = self.damage.first.take().or(log.damage.first.take());
         for reject in &mut log.rejects {
             reject.error.stop_advising_to_skip();
             *self.skipped.entry(reject.error.cause().unwrap_or(Cause::IllFormed)).or_default() += 1;
@@ -60,9 +63,16 @@ impl PassTotals {
         }
     }
 
-    /// What the user should know about the input's namespaces.
+    /// What the user should know about damage to the input, and about its namespaces.
     pub(crate) fn warnings(&self) -> Vec<String> {
-        self.ambiguous_prefixes.values().cloned().chain(self.prefixed_names_warning()).collect()
+        let namespaces = self.ambiguous_prefixes.values().cloned().chain(self.prefixed_names_warning());
+        self.damage_warning().into_iter().chain(namespaces).collect()
+    }
+
+    fn damage_warning(&self) -> Option<String> {
+        let first = self.damage.first.as_ref()?;
+        let places = counted(self.damage.count.max(1), "place", "places");
+        Some(format!("the input looks damaged in {places}, so rows may be wrong or missing; first at {first}"))
     }
 
     fn prefixed_names_warning(&self) -> Option<String> {

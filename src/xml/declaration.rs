@@ -1,4 +1,4 @@
-//! The grammar of the XML declaration, which only `strict` checks.
+//! The grammar of the XML declaration, which is checked only if everything is.
 
 use super::space::is_space;
 

@@ -1,5 +1,6 @@
 //! The faults that both the splitter and the plain reader can meet, so that each is worded once.
 
+use super::sections::SectionKind;
 use crate::diagnostics::{Fault, brief};
 
 /// A name from the input, made safe and short enough for a message.
@@ -25,4 +26,9 @@ pub(crate) fn stray_angle_bracket(at: usize) -> Fault {
 
 pub(crate) fn broken_tag(at: usize) -> Fault {
     Fault::ill_formed(at, "a < inside a tag, or a quote that is not closed")
+}
+
+pub(crate) fn unclosed_section(at: usize, kind: SectionKind) -> Fault {
+    let (noun, closing) = (kind.noun(), kind.closing());
+    Fault::ill_formed(at, format!("{noun} is not closed, and would hide the tags up to the {closing} of a later one"))
 }

@@ -13,9 +13,11 @@
 //! | files | job |
 //! | --- | --- |
 //! | `space`, `names`, `references`, `leaf`, `declaration` | XML's small grammars, such as those of names and `&…;` |
+//! | `sections` | comments, CDATA sections and instructions: where they end, and whether they were closed |
 //! | `faults`, `limits` | the messages that several readers share, and the bounds on hostile input |
 //! | `dtd`, `decode` | entities and attribute defaults, and from text as it is written to what it means |
 //! | `scan` | finding tags and values 64 bytes at a time, without parsing |
+//! | `screen` | a quick test for damage in what the fast reader jumps over |
 //! | `envelope` | MIME messages and EDGAR filings around documents |
 //! | `tree`, `growing_tree`, `namespaces` | a record's tree, and the URIs of its names |
 //! | `guide`, `tree_builder`, `plain`, `fast` | the two readers, and what they share |
@@ -38,6 +40,8 @@ mod node_id;
 mod plain;
 mod references;
 pub(crate) mod scan;
+mod screen;
+mod sections;
 mod space;
 mod tree;
 mod tree_builder;
@@ -54,6 +58,8 @@ pub(crate) use limits::Limits;
 pub(crate) use names::{NameId, Names, is_name, is_name_char, is_name_start, leading_name, split_name};
 pub(crate) use namespaces::Bindings;
 pub(crate) use node_id::{NodeId, NodeRange};
+pub(crate) use screen::{SCREENED_BYTES, Screen};
+pub(crate) use sections::{SectionKind, hidden_end_tag, is_certainly_unclosed, section_end, section_hiding_element};
 pub(crate) use space::{has_spare_blanks, is_blank, is_space, normalize, skip_space, trim};
 pub(crate) use tree::{Tree, TreeNode, TreeNodeKind, TreeSetting, order_at};
 pub(crate) use tree_builder::{ParseContext, TreeBuilder};

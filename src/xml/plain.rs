@@ -13,14 +13,15 @@ use quick_xml::events::attributes::{AttrError, Attributes};
 
 use super::decode::{Decoder, Within};
 use super::dtd::Entity;
-use super::faults::{mismatched_end_tag, shown_name, stray_angle_bracket};
+use super::faults::{mismatched_end_tag, shown_name, stray_angle_bracket, unclosed_section};
 use super::growing_tree::GrowingTree;
-use super::names::{NameId, Names, is_name, leading_name};
+use super::names::{NameId, Names, leading_name};
 use super::references::is_char;
+use super::sections::{SECTION_END, SectionKind, hidden_end_tag, is_certainly_unclosed, is_well_formed};
 use super::space::{has_spare_blanks, is_space};
 use super::tree::TreeNodeKind;
 use super::tree_builder::{ParseContext, TreeBuilder};
-use crate::diagnostics::{Fault, Repair, Repairs};
+use crate::diagnostics::{Cause, Fault, Repair, Repairs};
 
 impl TreeBuilder {
     /// Reads `text`, a run of whole elements and what lies between them, as children of the tree's node 0.
@@ -32,7 +33,14 @@ impl TreeBuilder {
         repairs: &mut Repairs,
         tree: &mut GrowingTree<'a>,
     ) -> Result<(), Fault> {
-        PlainReader::new(self, text, context, repairs, tree).content(text, None, 0)
+        let mut reader = PlainReader::new(self, text, context, repairs, tree);
+        match (reader.content(text, None, 0), reader.section_in_doubt) {
+            // Tags that do not match are only the result of the tags that were hidden.
+            (Err(fault), Some((at, kind))) if fault.cause() == Some(Cause::IllFormed) => {
+                Err(unclosed_section(at, kind))
+            }
+            (outcome, _) => outcome,
+        }
     }
 
     /// Reads the attributes of the start tag `tag` as those of the tree's node 0.
@@ -60,6 +68,8 @@ struct PlainReader<'a, 'b> {
     /// The node of the innermost open element, and how deep it is in the document.
     open: u32,
     depth: usize,
+    /// The offset and the kind of the first section that is well-formed, but seems to have lost its end.
+    section_in_doubt: Option<(usize, SectionKind)>,
 }
 
 impl<'a, 'b> PlainReader<'a, 'b> {
@@ -72,7 +82,7 @@ impl<'a, 'b> PlainReader<'a, 'b> {
     ) -> Self {
         tree.clear();
         let decoder = Decoder::new(context.dtd, repairs, context.limits, text.len());
-        Self { builder, context, decoder, tree, open: 0, depth: context.depth }
+        Self { builder, context, decoder, tree, open: 0, depth: context.depth, section_in_doubt: None }
     }
 
     /// Reads `text` into the open element. If it is an entity's text, `used_at` is the offset of the reference, and
@@ -86,7 +96,6 @@ impl<'a, 'b> PlainReader<'a, 'b> {
         config.allow_dangling_amp = true;
         config.check_end_names = false;
         config.allow_unmatched_ends = true;
-        config.check_comments = self.decoder.repairs.is_strict();
         let outer = self.open;
         // The text from here to the current event has not been added yet.
         let mut pending_from = 0;
@@ -123,10 +132,11 @@ impl<'a, 'b> PlainReader<'a, 'b> {
                     self.end_element();
                 }
                 Event::CData(_) => {
-                    let inside = &raw["<![CDATA[".len()..raw.len() - "]]>".len()];
+                    let inside = self.checked_section(SectionKind::Cdata, raw, place(start))?;
                     self.text(inside, place(start + "<![CDATA[".len()), Within::Cdata, entity_depth)?;
                 }
-                Event::Comment(_) | Event::PI(_) => self.comment_or_instruction(raw, place(start))?,
+                Event::Comment(_) => self.comment_or_instruction(SectionKind::Comment, raw, place(start))?,
+                Event::PI(_) => self.comment_or_instruction(SectionKind::Instruction, raw, place(start))?,
                 Event::Decl(_) | Event::DocType(_) => {
                     return Err(Fault::ill_formed(place(start), "a declaration inside the document"));
                 }
@@ -197,8 +207,8 @@ impl<'a, 'b> PlainReader<'a, 'b> {
             if !self.builder.is_new_attribute(name) {
                 return Err(Fault::ill_formed(place(key_at), format!("the attribute {key} is given twice")));
             }
-            if self.decoder.repairs.is_strict() && !is_space(tag.as_bytes()[key_at - 1]) {
-                return Err(Fault::ill_formed(place(key_at), "no space between attributes"));
+            if !is_space(tag.as_bytes()[key_at - 1]) {
+                self.decoder.repairs.tolerate(Fault::ill_formed(place(key_at), "no space between attributes"))?;
             }
             let raw = &tag[value_at..value_at + attribute.value.len()];
             let value = self.decoded(raw, place(value_at), Within::Attribute, entity_depth)?;
@@ -239,34 +249,44 @@ impl<'a, 'b> PlainReader<'a, 'b> {
         if raw.is_empty() {
             return Ok(());
         }
-        if self.decoder.repairs.is_strict()
-            && let Some(found) = raw.find("]]>")
-        {
-            return Err(Fault::ill_formed(
-                if entity_depth == 0 { at + found } else { at },
-                "]]> outside a CDATA section",
-            ));
+        if let Some(found) = SECTION_END.find(raw.as_bytes()) {
+            let at = if entity_depth == 0 { at + found } else { at };
+            self.decoder.repairs.tolerate(Fault::ill_formed(at, "]]> outside a CDATA section"))?;
         }
         let value = self.decoded(raw, at, within, entity_depth)?;
         self.tree.push_text(self.open, value, false, at);
         Ok(())
     }
 
-    fn comment_or_instruction(&mut self, raw: &'a str, at: usize) -> Result<(), Fault> {
-        if self.decoder.repairs.is_strict() {
-            if !raw.chars().all(is_char) {
-                self.decoder.repairs.note(Repair::ControlCharacter, at)?;
-            }
-            let target =
-                raw.strip_prefix("<?").and_then(|rest| rest.strip_suffix("?>")?.split_ascii_whitespace().next());
-            let is_sound =
-                |target: &str| is_name(target) && raw[2..].starts_with(target) && !target.eq_ignore_ascii_case("xml");
-            if raw.starts_with("<?") && !target.is_some_and(is_sound) {
-                return Err(Fault::ill_formed(at, "a processing instruction with a bad target"));
-            }
+    fn comment_or_instruction(&mut self, kind: SectionKind, raw: &'a str, at: usize) -> Result<(), Fault> {
+        self.checked_section(kind, raw, at)?;
+        if self.decoder.repairs.checks_all() && !raw.chars().all(is_char) {
+            self.decoder.repairs.note(Repair::ControlCharacter, at)?;
         }
         self.tree.push(TreeNodeKind::CommentOrInstruction, Names::NONE, self.open, raw, false, at);
         Ok(())
+    }
+
+    /// Returns what the section `raw` holds.
+    fn checked_section(&mut self, kind: SectionKind, raw: &'a str, at: usize) -> Result<&'a str, Fault> {
+        let inside = kind.inside(raw);
+        if is_certainly_unclosed(raw.as_bytes()) {
+            return Err(unclosed_section(at, kind));
+        }
+        if !is_well_formed(kind, inside.as_bytes()) {
+            let what = match kind {
+                SectionKind::Comment => "-- inside a comment",
+                _ => "a processing instruction with a bad target",
+            };
+            self.decoder.repairs.tolerate(Fault::ill_formed(at, what))?;
+        } else if hidden_end_tag(raw.as_bytes()).is_some_and(|name| name == self.open_name().as_bytes()) {
+            self.section_in_doubt.get_or_insert((at, kind));
+            let (noun, opening, closing) = (kind.noun(), kind.opening(), kind.closing());
+            let message = format!("{noun} holds the end tag of its own element, and then another {opening}");
+            let hint = format!("if it has lost its {closing}, it hides the records up to there; mend the file");
+            self.decoder.repairs.warn_of(Fault::new(Cause::IllFormed, at, message).with_hint(hint));
+        }
+        Ok(inside)
     }
 }
 

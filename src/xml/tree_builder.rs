@@ -29,7 +29,7 @@ impl ParseContext<'_> {
 pub(crate) struct TreeBuilder {
     pub(crate) names: Names,
     /// The fast reader must also give up at faults that do not change what a record means.
-    pub(super) is_strict: bool,
+    pub(crate) is_strict: bool,
     /// A value is decoded into one of these before it is copied to the arena: by the full decoder, or by the simple
     /// one.
     pub(super) decoded_text: String,

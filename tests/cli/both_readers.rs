@@ -10,7 +10,7 @@ use std::process::Command;
 
 use crate::support::{FAST_READER_VARIABLE, Outcome, Scratch, is_on_fast_reader};
 
-/// The two readers can be told apart only by a fault in a child that nothing reads, which the fast one jumps over.
+/// The two readers can be told apart only by a fault in a child that nothing reads, which the fast one only warns of.
 fn run_with_a_fault_that_nothing_reads() -> Outcome {
     let scratch = Scratch::with("in.xml", "<r><a><v>1</v><unread><b></c></unread></a></r>");
     scratch.run(&["--query", "/r/a/v", "--format", "text", "in.xml"])
@@ -20,7 +20,7 @@ fn run_with_a_fault_that_nothing_reads() -> Outcome {
 fn the_reader_that_is_under_test_is_the_one_in_use() {
     let outcome = run_with_a_fault_that_nothing_reads();
     if is_on_fast_reader() {
-        assert_eq!(outcome.lines(), ["1"]);
+        assert_eq!(outcome.says(0, &["warning", "</c> where </b> was expected"]).lines(), ["1"]);
     } else {
         outcome.says(2, &["</c> where </b> was expected"]);
     }

@@ -2,6 +2,7 @@
 
 mod archives;
 mod both_readers;
+mod damage;
 mod drift;
 mod everyday;
 mod failing;

@@ -13,9 +13,9 @@ use super::look_ahead::DEEPEST_SCOPE;
 use super::state::{FileSplitter, StepOutcome, WORTH_OPENING_BYTES};
 use crate::diagnostics::Result;
 use crate::pipeline::batch::ItemKind;
-use crate::xml::faults::{broken_tag, mismatched_end_tag, stray_angle_bracket};
+use crate::xml::faults::{broken_tag, mismatched_end_tag, stray_angle_bracket, unclosed_section};
 use crate::xml::scan::{Extent, element_extent, name_at};
-use crate::xml::{is_blank, skip_space};
+use crate::xml::{is_blank, section_hiding_element, skip_space};
 
 /// An element whose siblings were records stays one up to this many times the usual size.
 const LARGE_RECORD_FACTOR: usize = 4;
@@ -86,7 +86,7 @@ impl FileSplitter<'_, '_, '_> {
         let size = match extent {
             Extent::Broken(at) => return self.skip_damage(bytes, broken_tag(at)),
             Extent::Closed(end) if !self.seems_to_hold_records(bytes, name, end) => {
-                return self.record(bytes, name, end);
+                return self.record_unless_joined(bytes, name, end);
             }
             Extent::Closed(end) => Some(end - self.at),
             Extent::Interrupted(_) | Extent::Unfinished { .. } => None,
@@ -114,6 +114,17 @@ impl FileSplitter<'_, '_, '_> {
                 self.unclosed_element(bytes, name, bytes.len())
             }
             Some(_) => self.oversized_element(bytes),
+        }
+    }
+
+    /// Takes a record. But a section that has lost its end may have joined it to the next ones, which are sound and
+    /// must not be skipped with it.
+    fn record_unless_joined(&mut self, bytes: &[u8], name: &[u8], end: usize) -> Result<StepOutcome> {
+        let text = &bytes[self.at..end];
+        let is_record_name = |hidden: &str| hidden.as_bytes() == name || self.is_known_record(hidden.as_bytes());
+        match self.pass.settings.skip.then(|| section_hiding_element(text, &is_record_name)).flatten() {
+            Some((at, kind)) if self.has_fault(text) => self.skip_damage(bytes, unclosed_section(self.at + at, kind)),
+            _ => self.record(bytes, name, end),
         }
     }
 

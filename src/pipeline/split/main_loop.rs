@@ -9,8 +9,9 @@ use crate::input::DecodedFile;
 use crate::pipeline::batch::ItemKind;
 use crate::pipeline::source_id::SourceId;
 use crate::query::Evaluator;
-use crate::xml::scan::{leaf_run_end, special_markup_end, starts_document};
-use crate::xml::skip_space;
+use crate::xml::faults::unclosed_section;
+use crate::xml::scan::{leaf_run_end, starts_document};
+use crate::xml::{SectionKind, is_certainly_unclosed, section_end, skip_space};
 
 /// This many bytes are enough to tell any kind of markup from the others. The longest opening is `<![CDATA[`.
 const MARKUP_START_BYTES: usize = 10;
@@ -150,9 +151,13 @@ impl FileSplitter<'_, '_, '_> {
     fn special_markup(&mut self, bytes: &[u8]) -> Result<StepOutcome> {
         let start = self.at;
         let is_cdata = bytes[start..].starts_with(b"<![");
-        match special_markup_end(bytes, start) {
-            Some(end) if end == start + "<!".len() => {
-                self.skip_damage(bytes, Fault::ill_formed(start, "a <! that starts no comment or CDATA section"))
+        match section_end(bytes, start) {
+            Some(end) if end == start + "<!".len() || is_certainly_unclosed(&bytes[start..end]) => {
+                let fault = match SectionKind::at_start_of(&bytes[start..]) {
+                    Some(kind) => unclosed_section(start, kind),
+                    None => Fault::ill_formed(start, "a <! that starts no comment or CDATA section"),
+                };
+                self.skip_damage(bytes, fault)
             }
             Some(_) if is_cdata && self.scope.is_document() => {
                 self.skip_damage(bytes, Fault::ill_formed(start, "a CDATA section outside the root element"))

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use memchr::memmem;
 
 use super::state::{CachedDtd, DocumentPhase, FileSplitter, StepOutcome};
-use crate::diagnostics::{Cause, Fault, Repair, RepairCount, Repairs, Result};
+use crate::diagnostics::{Cause, Fault, Repair, RepairCount, Result};
 use crate::input::{declared_label, decode_small, encoding_named};
 use crate::pipeline::open_element::OpenElement;
 use crate::pipeline::utf8::checked_text;
@@ -50,7 +50,7 @@ impl FileSplitter<'_, '_, '_> {
     }
 
     fn check_xml_declaration(&self, text: &str) -> Result<(), Fault> {
-        if self.pass.settings.strict && !is_well_formed_declaration(text) {
+        if self.pass.settings.checks_all && !is_well_formed_declaration(text) {
             return Err(Fault::ill_formed(0, "a malformed XML declaration"));
         }
         // A whole file is decoded in one encoding. If that is UTF-8, a later document in another one fails by itself.
@@ -89,7 +89,7 @@ impl FileSplitter<'_, '_, '_> {
             let bytes = files.read(doctype.system_id?)?;
             decode_small(&bytes, None).or_else(|| decode_small(&bytes, Some(self.file.encoding)))
         });
-        let mut repairs = Repairs::new(settings.strict);
+        let mut repairs = settings.new_repairs();
         let dtd = Arc::new(doctype.read(external.as_deref(), &settings.limits, &mut repairs)?);
         let repairs = repairs.drain().collect();
         Ok(CachedDtd { declaration: declaration.to_owned(), at: self.at, files: files.clone(), dtd, repairs })

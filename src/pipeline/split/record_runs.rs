@@ -9,6 +9,7 @@ use super::state::FileSplitter;
 use crate::diagnostics::Result;
 use crate::pipeline::batch::ItemKind;
 use crate::pipeline::segment::{Handover, RecordRun, Segment};
+use crate::query::Prefilter;
 
 impl FileSplitter<'_, '_, '_> {
     /// Whether the gathered items are ordinary records, and more of them would need nothing but their ends found.
@@ -29,6 +30,8 @@ impl FileSplitter<'_, '_, '_> {
     /// Goes to the end of the run, or to its first item from `stop` on. All earlier items must have been sent.
     pub(super) fn hand_out_record_run(&mut self, stop: Option<usize>) -> Result<()> {
         let settings = self.pass.settings;
+        let mut prefilter = Prefilter::default();
+        prefilter.start(self.pass.program, self.scope.context.legs());
         let run = Arc::new(RecordRun {
             chunk: self.chunk.clone(),
             scope: self.scope.clone(),
@@ -36,6 +39,7 @@ impl FileSplitter<'_, '_, '_> {
             names: self.siblings().clone(),
             largest_record: settings.sizes.largest_unopened.min(settings.limits.record_bytes),
             counts_progress: self.file.is_mapped,
+            screens: settings.screens() && prefilter.passes_everything(),
             has_ended: AtomicBool::new(false),
         });
         let end = self.chunk.bytes().len().min(stop.unwrap_or(usize::MAX));

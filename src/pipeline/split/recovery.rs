@@ -19,10 +19,8 @@ use super::look_ahead::DEEPEST_SCOPE;
 use super::state::{FileSplitter, StepOutcome, WORTH_OPENING_BYTES};
 use crate::diagnostics::{Fault, Result};
 use crate::query::AncestorContext;
-use crate::xml::scan::{
-    Extent, TagEnd, element_extent, extent_and_unclosed, name_at, special_markup_end, starts_document, tag_end,
-};
-use crate::xml::{shown_name, skip_space};
+use crate::xml::scan::{Extent, TagEnd, element_extent, extent_and_unclosed, name_at, starts_document, tag_end};
+use crate::xml::{hidden_end_tag, section_end, shown_name, skip_space};
 
 /// When the file ends within this many usual record sizes, it costs little to scan all the rest for an end tag.
 const NEAR_END_FACTOR: usize = 4;
@@ -106,7 +104,7 @@ impl FileSplitter<'_, '_, '_> {
                 rest if starts_document(rest) || self.closes_scope(bytes, tag) || self.is_record_name(name) => {
                     return Some(end);
                 }
-                [_, b'!' | b'?', ..] => match special_markup_end(&bytes[..search_end], tag) {
+                [_, b'!' | b'?', ..] => match section_end(&bytes[..search_end], tag) {
                     Some(after) => after,
                     None => return has_seen_enough.then_some(end),
                 },
@@ -140,8 +138,11 @@ impl FileSplitter<'_, '_, '_> {
             match &bytes[at..] {
                 _ if !is_whole_tag => return None,
                 rest if starts_document(rest) => return Some(at),
-                // A comment that never ends is taken to be part of the damage.
-                [_, b'!' | b'?', ..] => at = special_markup_end(bytes, at).or(self.is_last_chunk.then_some(at + 2))?,
+                // A comment or the like that has lost its end is taken to be part of the damage.
+                [_, b'!' | b'?', ..] => {
+                    let end = section_end(bytes, at).or(self.is_last_chunk.then_some(at + 2))?;
+                    at = if hidden_end_tag(&bytes[at..end]).is_some() { at + 2 } else { end };
+                }
                 _ if self.closes_scope(bytes, at) || name == own_name || self.is_record_name(name) => return Some(at),
                 _ => at += 1,
             }

@@ -279,6 +279,7 @@ impl<'f, 's, 'r> FileSplitter<'f, 's, 'r> {
             scope: self.scope.clone(),
             prefix_meanings: self.prefixes.meanings.clone(),
             items: std::mem::replace(&mut self.items, next_items),
+            is_screened: false,
             errors: std::mem::take(&mut self.errors),
         });
     }

@@ -15,6 +15,10 @@ use crate::xml::{Names, TreeNodeKind, split_name};
 pub(crate) struct NameClass(u32);
 
 impl NameClass {
+    pub(super) fn is_mentioned(self) -> bool {
+        self.0 >= 2
+    }
+
     #[inline(always)]
     pub(super) fn index(self) -> usize {
         self.0 as usize

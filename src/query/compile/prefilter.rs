@@ -43,6 +43,10 @@ impl Prefilter {
         }
     }
 
+    pub(crate) fn passes_everything(&self) -> bool {
+        self.clauses.is_empty()
+    }
+
     /// Whether the record may hold a match. Records come in order.
     #[inline]
     pub(crate) fn passes(&mut self, text: &[u8], record: Range<usize>) -> bool {

@@ -98,6 +98,11 @@ impl Program {
         &self.legs[id.index()]
     }
 
+    /// Whether some step tests for this name, with any prefix.
+    pub(crate) fn mentions(&self, name: &str) -> bool {
+        self.names.class_of(name).is_mentioned()
+    }
+
     /// The element names that are tested without a prefix.
     pub(crate) fn unprefixed_names(&self) -> impl Iterator<Item = &str> {
         let elements = self.needs.all().iter().filter(|need| need.test.kind == TestedKind::Element);

@@ -206,7 +206,7 @@ impl<'a> DtdReader<'a> {
                 let (inner, after) = self.parameter(rest, 0)?;
                 text.push_str(&inner);
                 rest = after;
-            } else if is_reference || !self.repairs.is_strict() {
+            } else if is_reference || !self.repairs.checks_all() {
                 text.push_str(&rest[..1]);
                 rest = &rest[1..];
             } else {

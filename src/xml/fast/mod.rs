@@ -36,6 +36,7 @@ use super::decode::Decoder;
 use super::growing_tree::GrowingTree;
 use super::guide::{EVERYTHING, EnteredName, Guide, GuideState, NOTHING};
 use super::scan::{self, FoundTag, SIMD_LEVEL};
+use super::sections::SECTION_END;
 use super::tree::TreeNodeKind;
 use super::tree_builder::{ElementInProgress, ParseContext, TreeBuilder};
 use crate::diagnostics::Repairs;
@@ -129,7 +130,6 @@ struct FastReader<'a, 'b> {
     takes_text_elements: bool,
 }
 
-static SECTION_END: LazyLock<Finder<'static>> = LazyLock::new(|| Finder::new("]]>"));
 /// How U+FFFE and U+FFFF begin, which XML forbids. So do a few rare characters that it allows.
 static NON_CHARACTER_START: LazyLock<Finder<'static>> = LazyLock::new(|| Finder::new(b"\xEF\xBF"));
 

@@ -2,11 +2,12 @@
 
 use fearless_simd::prelude::*;
 
-use super::{FastReader, SECTION_END};
+use super::FastReader;
 use crate::xml::decode::Within;
 use crate::xml::guide::{EVERYTHING, EnteredName};
 use crate::xml::names::Names;
-use crate::xml::scan::{self, TagName, TextRun, special_markup_end};
+use crate::xml::scan::{self, TagName, TextRun};
+use crate::xml::sections::{SECTION_END, hidden_end_tag, section_end};
 use crate::xml::tree::TreeNodeKind;
 use crate::xml::tree_builder::ElementInProgress;
 
@@ -61,11 +62,12 @@ impl<'a> FastReader<'a, '_> {
 
     /// Takes the comment, CDATA section or processing instruction at `at`, and gives the offset after it.
     pub(super) fn special_markup(&mut self, at: usize, open: &ElementInProgress) -> Option<usize> {
-        let end = special_markup_end(self.bytes, at).filter(|&end| scan::is_ordinary_markup(self.bytes, at, end))?;
+        let end = section_end(self.bytes, at).filter(|&end| scan::is_ordinary_markup(self.bytes, at, end))?;
         let raw = self.span.text.get(at..end)?;
         match raw.strip_prefix("<![CDATA[").and_then(|section| section.strip_suffix("]]>")) {
             _ if open.state != EVERYTHING => {}
             Some("") => {}
+            Some(_) if self.builder.is_strict && hidden_end_tag(raw.as_bytes()).is_some() => return None,
             Some(text) => {
                 // There is no early exit, so that the loop vectorises.
                 let has_control = text.bytes().fold(false, |found, b| found | (b < b' ') & (b != b'\n') & (b != b'\t'));

@@ -10,8 +10,9 @@ use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, u8x32, u8x64};
 
 use super::block::{BLOCK, NAME_VECTOR, SIMD_LEVEL, load, padded_bytes};
-use super::markup::{TagEnd, is_ordinary_markup, special_markup_end, tag_end};
+use super::markup::{TagEnd, is_ordinary_markup, tag_end};
 use crate::xml::references::{character_reference, common_reference, is_char, predefined};
+use crate::xml::sections::section_end;
 use crate::xml::{Dtd, has_spare_blanks, is_space};
 
 /// Appends `text` as the inside of a JSON string.
@@ -196,7 +197,7 @@ pub(crate) fn copy_as_json<S: Simd>(
     // How many inline elements are open.
     let mut depth = 0_usize;
     // The offset after the latest CDATA section.
-    let mut section_end = 0;
+    let mut cdata_end = 0;
     let spare = &mut None;
     loop {
         let run: &[u8; BLOCK] = padded_bytes(bytes, at, spare);
@@ -206,7 +207,7 @@ pub(crate) fn copy_as_json<S: Simd>(
         }
         let block = u8x64::from_slice(simd, run);
         let markup =
-            block.simd_eq(b'<') | block.simd_eq(b'&') | block.simd_eq(if at < section_end { b']' } else { quote });
+            block.simd_eq(b'<') | block.simd_eq(b'&') | block.simd_eq(if at < cdata_end { b']' } else { quote });
         let length = (markup | block.simd_lt(b' ') | block.simd_eq(b'"') | block.simd_eq(b'\\'))
             .to_bitmask()
             .trailing_zeros() as usize;
@@ -216,7 +217,7 @@ pub(crate) fn copy_as_json<S: Simd>(
         if length == BLOCK {
             continue;
         }
-        if let Some((byte, length)) = common_reference(rest).filter(|_| at >= section_end) {
+        if let Some((byte, length)) = common_reference(rest).filter(|_| at >= cdata_end) {
             at += length;
             put_decoded(byte, out, start, &mut trim_limit);
             continue;
@@ -234,20 +235,18 @@ pub(crate) fn copy_as_json<S: Simd>(
                 };
                 (meant, is_space(byte).then_some(1)?)
             }
-            _ if at + "]]>".len() == section_end => {
-                at = section_end;
+            _ if at + "]]>".len() == cdata_end => {
+                at = cdata_end;
                 continue;
             }
-            [byte, ..] if at < section_end => (byte, 1),
+            [byte, ..] if at < cdata_end => (byte, 1),
             [b'<', second, ..] if quote == b'<' => {
                 match second {
                     b'!' if rest.starts_with(b"<![CDATA[") => {
-                        section_end = special_markup_end(bytes, at)?;
+                        cdata_end = section_end(bytes, at)?;
                         at += "<![CDATA[".len();
                     }
-                    b'!' | b'?' => {
-                        at = special_markup_end(bytes, at).filter(|&end| is_ordinary_markup(bytes, at, end))?
-                    }
+                    b'!' | b'?' => at = section_end(bytes, at).filter(|&end| is_ordinary_markup(bytes, at, end))?,
                     _ if stop == ValueEnd::Tag || second == b'/' && depth == 0 => break,
                     _ => {
                         let TagEnd::At(end) = tag_end(bytes, at + 1) else { return None };

@@ -1,11 +1,12 @@
-//! Where one piece of markup ends: a name, a tag, a comment, a CDATA section or a processing instruction.
+//! Where one piece of markup ends: a name, a tag, or a run of text and comments.
 
 use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, u8x64};
-use memchr::{memchr2, memmem};
+use memchr::memchr2;
 
 use super::block::{BLOCK, SIMD_LEVEL, load};
 use super::prefetch::prefetch;
+use crate::xml::sections::section_end;
 use crate::xml::space::is_space;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -35,30 +36,7 @@ pub(crate) fn starts_document(rest: &[u8]) -> bool {
     rest.starts_with(b"<!DOCTYPE") || rest.starts_with(b"<?xml") && rest.get(5).is_some_and(|&b| is_space(b))
 }
 
-/// The offset after the comment, CDATA section or processing instruction at `at`, if it ends. Any other `<!` is
-/// only stepped over, for the parser to refuse.
-pub(crate) fn special_markup_end(bytes: &[u8], at: usize) -> Option<usize> {
-    let rest = &bytes[at..];
-    let (opening, closing): (usize, &[u8]) = match rest {
-        [_, b'?', ..] => ("<?".len(), b"?>"),
-        [_, _, b'-', b'-', ..] => ("<!--".len(), b"-->"),
-        _ if rest.starts_with(b"<![CDATA[") => ("<![CDATA[".len(), b"]]>"),
-        _ => return (rest.len() >= "<![CDATA[".len()).then_some(at + 2),
-    };
-    let mut from = at + opening;
-    /// Most end at one of their first few `>`, and a searcher takes time to set up.
-    const QUICK_TRIES: usize = 4;
-    for _ in 0..QUICK_TRIES {
-        let end = from + memchr::memchr(b'>', &bytes[from..])? + 1;
-        if bytes[at + opening..end].ends_with(closing) {
-            return Some(end);
-        }
-        from = end;
-    }
-    memmem::find(&bytes[from..], closing).map(|found| from + found + closing.len())
-}
-
-/// Whether what [`special_markup_end`] found from `at` to `end` can be passed without the plain reader's checks. A bare
+/// Whether what [`section_end`] found from `at` to `end` can be passed without the plain reader's checks. A bare
 /// `<!` cannot, nor can an instruction without a target, nor an XML declaration.
 #[inline(always)]
 pub(crate) fn is_ordinary_markup(bytes: &[u8], at: usize, end: usize) -> bool {
@@ -72,7 +50,7 @@ pub(crate) fn leaf_run_end(bytes: &[u8], mut at: usize) -> Option<usize> {
         if !matches!(bytes.get(at + 1)?, b'!' | b'?') || starts_document(&bytes[at..]) {
             return Some(at);
         }
-        at = special_markup_end(bytes, at)?;
+        at = section_end(bytes, at)?;
     }
 }
 

@@ -34,15 +34,17 @@ mod search;
 mod seek;
 mod tag_names;
 #[cfg(test)]
-mod tests;
+pub(super) mod tests;
 mod value;
 
+pub(super) use block::load;
 pub(crate) use block::{BLOCK, SIMD_LEVEL, name_length, padded_bytes, past_space};
 pub(super) use depth::is_at_same_depth;
 pub(crate) use extent::{Extent, element_extent, extent_and_unclosed, find_extent};
 pub(crate) use json::{JsonBuffer, ValueEnd, copy_as_json, copy_if_plain, escape_json};
 pub(super) use markup::is_ordinary_markup;
-pub(crate) use markup::{TagEnd, leaf_run_end, name_at, special_markup_end, starts_document, tag_end};
+pub(crate) use markup::{TagEnd, leaf_run_end, name_at, starts_document, tag_end};
+pub(super) use prefetch::prefetch;
 pub(crate) use probe::{Probe, ProbeAnchor};
 pub(super) use search::{SEARCH_MARGIN, search_names};
 pub(super) use seek::{FoundTag, seek};

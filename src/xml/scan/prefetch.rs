@@ -3,7 +3,7 @@
 
 #[cfg(target_arch = "x86_64")]
 #[inline(always)]
-pub(super) fn prefetch(bytes: &[u8], at: usize) {
+pub(crate) fn prefetch(bytes: &[u8], at: usize) {
     use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
     const AHEAD: usize = 2048;
     // SAFETY: every x86-64 has SSE, and a prefetch is only a hint: it never faults, whatever the address.
@@ -11,4 +11,4 @@ pub(super) fn prefetch(bytes: &[u8], at: usize) {
 }
 
 #[cfg(not(target_arch = "x86_64"))]
-pub(super) fn prefetch(_: &[u8], _: usize) {}
+pub(crate) fn prefetch(_: &[u8], _: usize) {}

@@ -7,9 +7,10 @@ use fearless_simd::prelude::*;
 use fearless_simd::u8x64;
 
 use super::block::{BLOCK, padded_bytes};
-use super::markup::{special_markup_end, starts_document};
+use super::markup::starts_document;
 use super::prefetch::prefetch;
 use super::tag_names::{NameEnds, SoughtName, TagName, has_name, tag_candidates, which_name};
+use crate::xml::sections::section_end;
 use crate::xml::space::skip_space;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -62,7 +63,7 @@ pub(crate) fn seek<S: Simd>(simd: S, bytes: &[u8], mut at: usize, own: TagName<'
                 if starts_document(&bytes[here..]) {
                     return FoundTag::Interrupted(here);
                 }
-                let Some(end) = special_markup_end(bytes, here) else { return FoundTag::Unfinished };
+                let Some(end) = section_end(bytes, here) else { return FoundTag::Unfinished };
                 at = end;
                 continue 'blocks;
             } else if let Some(index) = which_name(simd, bytes, here + 1, others) {

@@ -8,9 +8,9 @@ use super::*;
 use crate::diagnostics::Repairs;
 use crate::xml::decode::{Decoder, Within};
 use crate::xml::references::{character_reference, common_reference, predefined};
-use crate::xml::{Dtd, Limits, normalize, trim};
+use crate::xml::{Dtd, Limits, normalize, section_end, trim};
 
-fn levels() -> [Level; 3] {
+pub(crate) fn levels() -> [Level; 3] {
     #[cfg(target_arch = "x86_64")]
     let middle = Level::new().as_avx2().map_or(Level::new(), Level::Avx2);
     #[cfg(not(target_arch = "x86_64"))]
@@ -75,7 +75,7 @@ fn element_ends() {
         let mut depth = 0;
         while at < bytes.len() {
             at = match &bytes[at..] {
-                [b'<', b'!' | b'?', ..] => special_markup_end(bytes, at)?,
+                [b'<', b'!' | b'?', ..] => section_end(bytes, at)?,
                 [b'<', b'/', ..] if name_at(bytes, at + 2) == b"ab" => {
                     depth -= 1;
                     at + bytes[at..].iter().position(|&b| b == b'>')? + 1
@@ -137,7 +137,7 @@ fn tags_of_several_names() {
         while at < bytes.len() {
             let index = |at: usize| sought.iter().position(|name| name.as_bytes() == name_at(bytes, at));
             at = match &bytes[at..] {
-                [b'<', b'!', ..] => special_markup_end(bytes, at).unwrap(),
+                [b'<', b'!', ..] => section_end(bytes, at).unwrap(),
                 [b'<', b'/', ..] if name_at(bytes, at + 2) == own => return FoundTag::End(at + own.len() + 3),
                 [b'<', b'/', ..] if index(at + 2).is_some() => break,
                 [b'<', ..] if index(at + 1).is_some() => return FoundTag::Start(at, index(at + 1)),

@@ -8,9 +8,14 @@
 //!    fast reader builds the whole tree.
 //! 4. If the fast reader meets anything unusual, it gives up. The plain reader then parses the whole record, and makes
 //!    the repair or names the fault.
+//! 5. If the fast reader has done the reading, the record is screened for damage, as `damage` describes.
 //!
-//! In a small input, and where a DTD adds nodes, every record goes straight to the plain reader. Under `strict`, every
-//! record is read whole, so that no byte is passed over. There the prefilter saves only the evaluation.
+//! In a small input, and where a DTD adds nodes, every record goes straight to the plain reader. If everything is to be
+//! checked, every record is read whole, so that no byte is passed over. There the prefilter saves only the evaluation.
+
+mod damage;
+
+use std::ops::Range;
 
 use bumpalo::Bump;
 
@@ -22,7 +27,7 @@ use super::utf8::checked_text;
 use crate::diagnostics::{Error, Fault, RepairCount, Repairs, Result};
 use crate::query::{Automaton, NeedId, Prefilter, Program};
 use crate::xml::{
-    EVERYTHING, GrowingTree, GuideState, Names, ParseContext, RecordSpan, Tree, TreeBuilder, TreeSetting,
+    EVERYTHING, GrowingTree, GuideState, Names, ParseContext, RecordSpan, Screen, Tree, TreeBuilder, TreeSetting,
 };
 
 /// A reader keeps every name that it has met, so data with ever new names would fill memory without this bound.
@@ -57,6 +62,10 @@ pub(crate) struct RecordReader<'r> {
     /// The source in which the last repair was made, and the kinds of repair that it has had.
     repaired_source: SourceId,
     placed_repairs: PlacedRepairs,
+    has_placed_damage: bool,
+    screen: Screen,
+    /// The plain reader has built the latest tree, and so has seen every fault in it.
+    has_read_plainly: bool,
     /// In each file, the text before this offset goes to the plain reader.
     plain_until: u64,
     /// The trees must have their namespace declarations.
@@ -116,14 +125,17 @@ impl<'r> RecordReader<'r> {
         Self {
             settings,
             program,
-            builder: TreeBuilder::new(settings.strict),
+            builder: TreeBuilder::new(settings.checks_all),
             automaton: Automaton::new(program),
             prefilter: Prefilter::default(),
             arena: Bump::new(),
             tree_setting: TreeSetting { has_text_nodes: program.uses_leaves, ..TreeSetting::default() },
-            repairs: Repairs::new(settings.strict),
+            repairs: settings.new_repairs(),
             repaired_source: SourceId::default(),
             placed_repairs: PlacedRepairs::default(),
+            has_placed_damage: false,
+            screen: Screen::default(),
+            has_read_plainly: false,
             plain_until,
             keeps_namespaces: program.uses_namespaces,
             reads_all: false,
@@ -162,25 +174,31 @@ impl<'r> RecordReader<'r> {
         mut each: impl FnMut(&Tree<'_>, &Names, &Item) -> Result<TreeUse, Fault>,
     ) -> Result<()> {
         let reading = self.begin_part(part);
+        let screens = self.settings.screens() && !part.is_screened;
+        let mut unscreened: Range<usize> = 0..0;
         for (index, item) in part.items.iter().enumerate() {
             if let ItemKind::Bad(error_index) = item.kind {
                 log.rejects.push(reject(part, item, part.errors[error_index as usize].clone()));
                 continue;
             }
+            let mut is_filtered_out = false;
+            self.has_read_plainly = false;
             let outcome = match reading.span_of(item) {
                 Ok(span) => {
-                    let holds_no_row = self.holds_no_row(&reading, item);
+                    is_filtered_out = self.is_filtered_out(&reading, item);
+                    let holds_no_row = is_filtered_out || self.was_not_picked(&reading, item);
                     let use_tree = &mut |tree: &Tree<'_>, names: &Names, item: &Item| match holds_no_row {
                         true => Ok(TreeUse::Done),
                         false => each(tree, names, item),
                     };
-                    let is_read = (!holds_no_row || self.settings.strict) && is_wanted(item);
+                    let is_read = (!holds_no_row || self.settings.checks_all) && is_wanted(item);
                     if is_read { self.read_item(&reading, index, span, use_tree) } else { Ok(()) }
                 }
                 Err(fault) => Err(fault),
             };
             if let Err(fault) = outcome {
                 self.repairs.clear();
+                self.screen_items(&reading, std::mem::take(&mut unscreened), log)?;
                 // A digest that could not be made may be what has caused the fault.
                 part.scope.context.check_digests()?;
                 let error = part.chunk.error(fault.shifted_by(item.range.start));
@@ -192,9 +210,16 @@ impl<'r> RecordReader<'r> {
             }
             log.records += u64::from(item.kind == ItemKind::Record);
             if !self.repairs.is_empty() {
+                // The earlier records come first, so that the first repair is the same however the batches are cut.
+                let repairs = std::mem::replace(&mut self.repairs, self.settings.new_repairs());
+                self.screen_items(&reading, std::mem::take(&mut unscreened), log)?;
+                self.repairs = repairs;
                 self.log_repairs(part, item, log);
+            } else if screens && item.kind == ItemKind::Record && !is_filtered_out && !self.has_read_plainly {
+                self.screen_later(&reading, index, &mut unscreened, log)?;
             }
         }
+        self.screen_items(&reading, unscreened, log)?;
         part.scope.context.check_digests()
     }
 
@@ -207,7 +232,7 @@ impl<'r> RecordReader<'r> {
         let bytes = &part.chunk.bytes()[span.clone()];
         let context = &part.scope.context;
         let is_fast = part.chunk.offset(span.start) >= self.plain_until && part.scope.dtd.adds_no_nodes();
-        let is_read_whole = self.reads_all || self.settings.strict || self.settings.checks_all;
+        let is_read_whole = self.reads_all || self.settings.checks_all;
         self.tree_setting.preserves_space = part.scope.preserves_space;
         self.prefilter.start(self.program, context.legs());
         PartReading {
@@ -222,17 +247,24 @@ impl<'r> RecordReader<'r> {
         }
     }
 
-    /// Whether the item is a record that certainly holds no row.
+    /// Whether the item is a record that may be left unread if it holds no row.
     #[inline(always)]
-    fn holds_no_row(&mut self, reading: &PartReading<'_>, item: &Item) -> bool {
-        if item.kind != ItemKind::Record || reading.guide_state.is_none() || self.reads_all {
-            return false;
-        }
-        let Part { chunk, scope, .. } = reading.part;
-        let in_file = chunk.offset(item.range.start)..chunk.offset(item.range.end);
+    fn may_pass_over(&self, reading: &PartReading<'_>, item: &Item) -> bool {
+        item.kind == ItemKind::Record && reading.guide_state.is_some() && !self.reads_all
+    }
+
+    /// Whether the item is a record that lacks a text which the query requires.
+    #[inline(always)]
+    fn is_filtered_out(&mut self, reading: &PartReading<'_>, item: &Item) -> bool {
         let in_part = item.range.start - reading.start..item.range.end - reading.start;
-        reading.has_picked_all && !scope.context.has_picked_in(in_file)
-            || !self.prefilter.passes(reading.bytes, in_part)
+        self.may_pass_over(reading, item) && !self.prefilter.passes(reading.bytes, in_part)
+    }
+
+    #[inline(always)]
+    fn was_not_picked(&self, reading: &PartReading<'_>, item: &Item) -> bool {
+        let Part { chunk, scope, .. } = reading.part;
+        let in_file = || chunk.offset(item.range.start)..chunk.offset(item.range.end);
+        reading.has_picked_all && self.may_pass_over(reading, item) && !scope.context.has_picked_in(in_file())
     }
 
     /// Builds the item's tree for `each`, and once more if a partial tree was not enough.
@@ -275,6 +307,7 @@ impl<'r> RecordReader<'r> {
         let mut tree = GrowingTree::new(&self.arena, self.tree_setting);
         let read_fast = |state| self.builder.read_fast(span, &mut self.automaton, state, context, &mut tree);
         if guide_state.and_then(read_fast).is_none() {
+            self.has_read_plainly = true;
             match kind {
                 ItemKind::StartTag => {
                     self.builder.read_start_tag(span.own_text(), context, &mut self.repairs, &mut tree)?
@@ -291,6 +324,13 @@ impl<'r> RecordReader<'r> {
         if self.repaired_source != part.scope.source {
             self.repaired_source = part.scope.source;
             self.placed_repairs = PlacedRepairs::default();
+            self.has_placed_damage = false;
+        }
+        if let Some(damage) = self.repairs.take_damage() {
+            log.damage.count += 1;
+            if !std::mem::replace(&mut self.has_placed_damage, true) && log.damage.first.is_none() {
+                log.damage.first = Some(part.chunk.error(damage.shifted_by(item.range.start)));
+            }
         }
         for RepairCount { repair, first_at, count } in self.repairs.drain() {
             let is_first = self.placed_repairs.insert(repair);
@@ -319,7 +359,7 @@ impl<'r> RecordReader<'r> {
         then: impl FnOnce(&Tree<'_>, &Names) -> T,
     ) -> Result<T, Fault> {
         let span = RecordSpan::whole(checked_text(bytes)?, self.keeps_namespaces);
-        let is_fast = kind == ItemKind::Record && context.dtd.adds_no_nodes() && !self.settings.strict;
+        let is_fast = kind == ItemKind::Record && context.dtd.adds_no_nodes() && !self.settings.checks_all;
         let guide_state = is_fast.then(|| needs.map_or(EVERYTHING, |needs| self.automaton.state(needs)));
         let outcome = self.with_tree(span, kind, guide_state, context, then);
         self.repairs.clear();

@@ -1,0 +1,78 @@
+//! Looking for damage in the records that were not parsed in full.
+//!
+//! Every record that the prefilter lets through is screened, in runs of neighbours. If a run raises a doubt, its
+//! records are screened one by one, and those in doubt are parsed.
+//!
+//! A fault that is found in this way lies where no row looks. The rows may be right, as they are if a child has lost
+//! its end tag. Or two records may have been joined, with others lost between them. Nothing tells the two apart, so
+//! the rows are kept, with a warning. Only a section that hides wanted elements is refused.
+
+use std::ops::Range;
+
+use super::{PartReading, RecordReader};
+use crate::diagnostics::{Cause, Fault, Result};
+use crate::pipeline::batch::ItemKind;
+use crate::pipeline::batch_log::BatchLog;
+use crate::xml::faults::unclosed_section;
+use crate::xml::scan::name_at;
+use crate::xml::{EVERYTHING, ParseContext, RecordSpan, SCREENED_BYTES, section_hiding_element};
+
+impl RecordReader<'_> {
+    /// Adds the item at `index` to the run of `unscreened` items. If it does not fit there, that run is screened first.
+    #[inline(always)]
+    pub(super) fn screen_later(
+        &mut self,
+        reading: &PartReading<'_>,
+        index: usize,
+        unscreened: &mut Range<usize>,
+        log: &mut BatchLog,
+    ) -> Result<()> {
+        let items = &reading.part.items;
+        if unscreened.end != index || items[index].range.start - items[unscreened.start].range.start > SCREENED_BYTES {
+            self.screen_items(reading, std::mem::replace(unscreened, index..index), log)?;
+        }
+        unscreened.end += 1;
+        Ok(())
+    }
+
+    #[inline(never)]
+    pub(super) fn screen_items(
+        &mut self,
+        reading: &PartReading<'_>,
+        run: Range<usize>,
+        log: &mut BatchLog,
+    ) -> Result<()> {
+        let part = reading.part;
+        let (bytes, dtd) = (part.chunk.bytes(), &part.scope.dtd);
+        let items = &part.items[run];
+        let Some((first, last)) = items.first().zip(items.last()) else { return Ok(()) };
+        if self.screen.passes(bytes, first.range.start..last.range.end, dtd) {
+            return Ok(());
+        }
+        for item in items {
+            if items.len() > 1 && self.screen.passes(bytes, item.range.clone(), dtd) {
+                continue;
+            }
+            let examined = reading.span_of(item).and_then(|span| self.examine(span, &reading.parse_context));
+            examined.map_err(|fault| part.chunk.error(fault.shifted_by(item.range.start)))?;
+            self.log_repairs(part, item, log);
+        }
+        Ok(())
+    }
+
+    /// Parses all of a record that has raised a doubt, and notes in `self.repairs` what it finds.
+    fn examine(&mut self, span: RecordSpan<'_>, context: &ParseContext<'_>) -> Result<(), Fault> {
+        let was_strict = std::mem::replace(&mut self.builder.is_strict, true);
+        let parsed = self.with_tree(span, ItemKind::Record, Some(EVERYTHING), context, |_, _| ());
+        self.builder.is_strict = was_strict;
+        // The limits are for what a run needs, and it does not need this tree.
+        let Some(fault) = parsed.err().filter(|fault| fault.cause() != Some(Cause::Limit)) else { return Ok(()) };
+        self.repairs.clear();
+        let text = span.own_text().as_bytes();
+        let is_wanted = |name: &str| name.as_bytes() == name_at(text, 1) || self.program.mentions(name);
+        match section_hiding_element(text, &is_wanted) {
+            Some((at, kind)) if !self.settings.skip => Err(unclosed_section(at, kind)),
+            _ => self.repairs.tolerate(fault),
+        }
+    }
+}

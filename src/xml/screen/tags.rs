@@ -1,0 +1,109 @@
+//! The grammar of tags, for hundreds of bytes at once. The method is that of Parabix (Cameron, Herdy and Lin, 2008).
+//!
+//! ```text
+//! text               x<a k="1">y</a>
+//! in a tag           .11111111..111.
+//! in a value         ......11.......
+//! attribute starts   ....1..........
+//! element names      ..1..........1.
+//! ```
+
+use fearless_simd::prelude::*;
+
+use super::bits::{Bits, Planes, add, after, between_pairs};
+
+/// What the stretches so far hand on to the next.
+pub(super) struct TagGrammar<S: Simd> {
+    /// The places that break a rule, of all stretches together.
+    faults: Bits<S>,
+    last_slashes: Bits<S>,
+    last_spaces: Bits<S>,
+    last_equals: Bits<S>,
+    last_closing_quotes: Bits<S>,
+    tag_carry: u64,
+    end_tag_carry: u64,
+    value_carry: u64,
+    name_carry: u64,
+}
+
+/// The bytes that the grammar is told of, and does not work out itself.
+pub(super) struct Stretch<'p, S: Simd> {
+    pub(super) planes: &'p Planes<S>,
+    /// The insides of comments and the like, and what lies beyond the text's end. They count as no character at all.
+    pub(super) hidden: Bits<S>,
+    pub(super) opens: Bits<S>,
+    pub(super) after_opens: Bits<S>,
+    pub(super) quotes: Bits<S>,
+}
+
+/// What the grammar has found in one stretch.
+pub(super) struct TagParts<S: Simd> {
+    /// Every byte of the names in start tags and end tags.
+    pub(super) element_names: Bits<S>,
+    pub(super) in_end_tags: Bits<S>,
+    pub(super) attribute_starts: Bits<S>,
+    /// The `/` of each `/>`.
+    pub(super) empty_ends: Bits<S>,
+    /// Each `>` in text.
+    pub(super) bare_closes: Bits<S>,
+}
+
+impl<S: Simd> TagGrammar<S> {
+    #[inline(always)]
+    pub(super) fn new(simd: S) -> Self {
+        let none = S::u64s::splat(simd, 0);
+        Self {
+            faults: none,
+            last_slashes: none,
+            last_spaces: none,
+            last_equals: none,
+            last_closing_quotes: none,
+            tag_carry: 0,
+            end_tag_carry: 0,
+            value_carry: 0,
+            name_carry: 0,
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn read(&mut self, simd: S, stretch: Stretch<'_, S>) -> TagParts<S> {
+        let Stretch { planes, hidden, opens, after_opens, quotes } = stretch;
+        let closes = planes.equal(b'>') & !hidden;
+        let sum = add(simd, !closes, opens, &mut self.tag_carry);
+        let in_tag = !sum & !closes;
+        let in_end_tags = !add(simd, !closes, after_opens & planes.equal(b'/'), &mut self.end_tag_carry) & !closes;
+        let quotes = quotes & in_tag & !hidden;
+        let in_value = between_pairs(simd, quotes, &mut self.value_carry);
+        // This also turns down a `>` in a value, which XML allows.
+        self.faults |= opens & !in_tag | closes & in_value;
+
+        let markup = in_tag & !in_value & !quotes & !hidden;
+        let spaces = (planes.high_bits_as(0) | planes.equal(b' ')) & markup;
+        let equals = planes.equal(b'=') & markup;
+        let slashes = planes.equal(b'/') & markup;
+        let names = markup & !(opens | spaces | equals | slashes);
+        let empty_ends = slashes & !after_opens;
+        self.faults |= after_opens & !(names | slashes | hidden);
+        self.faults |= after::<S>(empty_ends, &mut self.last_slashes) & !closes;
+        self.faults |= names & (planes.equal(b'"') | planes.equal(b'\'')) | in_end_tags & (equals | empty_ends);
+
+        // A name after a space is an attribute's, and only such a name is followed by `="`.
+        let attribute_starts = names & after::<S>(spaces, &mut self.last_spaces);
+        let other_names = add(simd, names, attribute_starts, &mut self.name_carry);
+        self.faults |= other_names & !names ^ equals;
+        self.faults |= after::<S>(equals, &mut self.last_equals) ^ quotes & in_value;
+        self.faults |= after::<S>(quotes & !in_value, &mut self.last_closing_quotes) & !(spaces | slashes | closes);
+        TagParts {
+            element_names: other_names & names,
+            in_end_tags,
+            attribute_starts,
+            empty_ends,
+            bare_closes: closes & !sum,
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn has_found_no_fault(&self) -> bool {
+        self.faults.simd_eq(0).all_true() && self.tag_carry == 0
+    }
+}

@@ -1,0 +1,138 @@
+//! The screen against the plain reader, at each instruction set.
+
+use bumpalo::Bump;
+use fastrand::Rng;
+
+use super::Screen;
+use crate::diagnostics::Repairs;
+use crate::xml::scan::tests::levels;
+use crate::xml::{Dtd, GrowingTree, Limits, ParseContext, TreeBuilder, TreeSetting};
+
+/// Each depth has names of its own, since the screen does not see the order of end tags.
+const NAMES: [[&str; 3]; 4] = [
+    ["item", "entry", "row"],
+    ["ArticleTitle", "ArticleId", "имя"],
+    ["a-name-that-is-longer-than-one-vector-and-then-some-more-than-one-block", "p:year", "day"],
+    ["b", "i", "sub"],
+];
+const ATTRIBUTES: [&str; 6] = ["k", "id", "LastEditorUserId", "LastEditorNameId", "xml:lang", "ключ"];
+const TEXTS: [&str; 12] = ["x", " ", "\n", "é", "=", "/", "&lt;", "&quot;", "&amp;", "&#10;", "&#x41;", "&apos;"];
+const OTHER_CONTENT: [&str; 9] =
+    ["<!-- <a> & -->", "<![CDATA[</b> & ]] >]]>", "<![CDATA[]]>", "<?do <it>?>", "\"", "'", " > ", "!", "]"];
+
+fn text(rng: &mut Rng) -> String {
+    let piece = |rng: &mut Rng| match rng.u8(..12) {
+        0 => "z".repeat(rng.usize(..700)),
+        _ => TEXTS[rng.usize(..TEXTS.len())].to_owned(),
+    };
+    (0..rng.usize(..5)).map(|_| piece(rng)).collect()
+}
+
+fn element(rng: &mut Rng, depth: usize, quote: char) -> String {
+    let name = NAMES[depth][rng.usize(..3)];
+    let mut written = format!("<{name}");
+    for attribute in ATTRIBUTES {
+        if rng.u8(..3) == 0 {
+            written += &format!("{}{attribute}={quote}{}{quote}", [" ", "\n  "][rng.usize(..2)], text(rng));
+        }
+    }
+    written += ["", "", " "][rng.usize(..3)];
+    if rng.u8(..4) == 0 {
+        return written + "/>";
+    }
+    written.push('>');
+    for _ in 0..rng.usize(..6) {
+        written += &match rng.u8(..4) {
+            0 => OTHER_CONTENT[rng.usize(..OTHER_CONTENT.len())].to_owned(),
+            1 | 2 if depth + 1 < NAMES.len() => element(rng, depth + 1, quote),
+            _ => text(rng),
+        };
+    }
+    format!("{written}</{name}{}>", ["", "", " "][rng.usize(..3)])
+}
+
+fn records(rng: &mut Rng) -> String {
+    let quote = if rng.bool() { '"' } else { '\'' };
+    (0..rng.usize(1..6)).map(|_| element(rng, 0, quote)).collect()
+}
+
+fn is_well_formed(text: &str) -> bool {
+    let (arena, dtd, limits) = (Bump::new(), Dtd::default(), Limits::default());
+    let context = ParseContext { dtd: &dtd, limits: &limits, depth: 0 };
+    let mut tree = GrowingTree::new(&arena, TreeSetting::default());
+    TreeBuilder::default().read_plain(text, &context, &mut Repairs::new(true), &mut tree).is_ok()
+}
+
+/// The text is screened between others, which must not count.
+fn passes(screen: &mut Screen, seed: u64, text: &str) -> bool {
+    let among_others = format!("<r k=\"{text}<!-- & <a \"");
+    screen.passes_at(levels()[seed as usize % 3], among_others.as_bytes(), 6..6 + text.len(), &Dtd::default())
+}
+
+#[test]
+fn sound_records_pass() {
+    let mut screen = Screen::default();
+    for seed in 0..600 {
+        let text = records(&mut Rng::with_seed(seed));
+        assert!(is_well_formed(&text) && passes(&mut screen, seed, &text), "{text}");
+    }
+}
+
+#[test]
+fn a_lost_or_doubled_stretch_passes_only_if_the_plain_reader_accepts_it() {
+    let mut screen = Screen::default();
+    let (mut ill_formed, mut missed) = (0, Vec::new());
+    for seed in 0..4000 {
+        let mut rng = Rng::with_seed(seed);
+        let sound = records(&mut rng);
+        let from = sound.floor_char_boundary(rng.usize(..sound.len()));
+        let reach = [10, 100, 5000][rng.usize(..3)];
+        let to = sound.floor_char_boundary(rng.usize(from.saturating_sub(reach)..from + reach));
+        let text = [&sound[..from], &sound[to..]].concat();
+        if !is_well_formed(&text) {
+            ill_formed += 1;
+            missed.extend(passes(&mut screen, seed, &text).then_some(text));
+        }
+    }
+    assert!(ill_formed > 1500, "only {ill_formed} were ill-formed");
+    assert_eq!(missed, [""; 0]);
+}
+
+#[test]
+fn each_rule_raises_a_doubt_wherever_the_blocks_are_cut() {
+    let damaged = [
+        "<a></b>",
+        "<ab></ba>",
+        "<a><a>",
+        "<GrantList><Grant></Agent></AgentList>",
+        "<a></a k=\"1\">",
+        "<a k=\"1\" k=\"2\"/>",
+        "<a k=\"1\"j=\"2\"/>",
+        "<a k=\"x \"y\" z\"/>",
+        "<a k=\"<\"/>",
+        "<a k=\"1/>",
+        "<a k/>",
+        "<a k=1/>",
+        "<a \"1\"/>",
+        "<a/ >",
+        "<a<a/>",
+        "< a/>",
+        "<a",
+        "&l;",
+        "&lt",
+        "&#1;",
+        "a & b;",
+        "x]]>",
+        "<!-- -- -->",
+        "<? x?>",
+        "<![CDATA[</a><![CDATA[]]>",
+        "<![CDATA[x",
+        "<!x>",
+    ];
+    let mut screen = Screen::default();
+    for (seed, before) in (500..520).chain(4090..4100).enumerate() {
+        for text in damaged {
+            assert!(!passes(&mut screen, seed as u64, &("x".repeat(before) + text)), "{text} after {before}");
+        }
+    }
+}
