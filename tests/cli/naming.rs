@@ -1,13 +1,13 @@
 //! What the names of written files imply, and which files are never replaced.
 
-use crate::support::{Scratch, gzip};
+use crate::support::{Outcome, Scratch, gzip};
 
 const INPUT: &str = "<r><i><a>1,\t2</a><b>x</b></i></r>";
 const CSV: &str = "a,b\n\"1,\t2\",x\n";
 const TSV: &str = "a\tb\n\"1,\t2\"\tx\n";
 const JSONL: &str = "{\"a\":\"1,\\t2\",\"b\":\"x\"}\n";
 
-fn run(scratch: &Scratch, flags: &[&str]) -> crate::support::Outcome {
+fn run(scratch: &Scratch, flags: &[&str]) -> Outcome {
     scratch.run(&[&["--query", "//i", "in.xml"], flags].concat())
 }
 

@@ -227,19 +227,18 @@ fn the_wrapper_is_the_same_for_any_thread_count() {
 }
 
 #[test]
-fn remembered_records_do_not_depend_on_what_each_worker_has_read_before() {
-    // Children that repeat late make workers read records twice, and stretches of wanted records pause the prefilter.
+fn remembered_records_do_not_depend_on_which_records_were_parsed() {
+    // A worker parses more or less, depending on what it has read before. Under --strict it parses everything.
     let mut random = fastrand::Rng::with_seed(1);
     let mut offer = |n: usize| {
         let kind = if random.usize(..10) < [9, 2][n / 3000 % 2] { "Garden" } else { "Home" };
-        let child = format!("<k{0}>v</k{0}>", random.usize(..40)).repeat(1 + usize::from(random.usize(..200) == 0));
-        format!("<offer id='{n:07}' kind='{kind}'><name>Garden &amp; yard, number {n}</name>{child}{:60}</offer>", "")
+        format!("<offer id='{n:07}' kind='{kind}'><name>Garden &amp; yard, number {n}</name>{:80}</offer>", "")
     };
     let scratch = Scratch::with("feed.xml", format!("<shop>{}</shop>", String::from_iter((0..40_000).map(&mut offer))));
-    let samples = ["1", "7"].map(|threads| {
+    let samples = [("1", &[][..]), ("7", &["--strict"])].map(|(threads, flags)| {
+        let job = ["--query", "//offer[@kind='Garden']/name", "--wrapper", threads, "-j", threads, "feed.xml"];
         for _night in 0..2 {
-            let query = "//offer[@kind='Garden']";
-            scratch.run(&["--query", query, "--wrapper", threads, "-j", threads, "-o", "out", "feed.xml"]).says(0, &[]);
+            scratch.run(&[&job, flags].concat()).says(0, &[]);
         }
         scratch.json(threads)["profile"]["sample"].clone()
     });
