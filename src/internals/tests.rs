@@ -15,11 +15,11 @@ use crate::xml::{Forest, NodeKind, normalize};
 use crate::{Format, Job, Query};
 
 /// `XTWIG_SEEDS` asks for a longer search.
-fn seeds(usual: u64) -> impl Iterator<Item = Rng> {
+pub(super) fn seeds(usual: u64) -> impl Iterator<Item = Rng> {
     (0..std::env::var("XTWIG_SEEDS").map_or(usual, |seeds| seeds.parse().unwrap())).map(Rng::with_seed)
 }
 
-fn any_way(rng: &mut Rng) -> ReadMode {
+pub(super) fn any_way(rng: &mut Rng) -> ReadMode {
     ReadMode { threads: rng.usize(1..4), ..ReadMode::fast(rng.u8(..)) }
 }
 

@@ -166,7 +166,7 @@ impl<'w> RecordExtractor<'w> {
         for &node in &self.selected {
             let written = self.encoder.write_fields(evaluation, self.fields, node, source_of(part), observer);
             observer.end_row();
-            written.map_err(|bad| placed_in_record(bad, evaluation.record().tree.node(node.id), part, item))?;
+            written.map_err(|bad| placed_in_record(bad, evaluation.view_of(node).tree.node(node.id), part, item))?;
         }
         Ok(TreeUse::Done)
     }

@@ -24,7 +24,7 @@ pub(crate) use field::{Field, FieldContent, Selection};
 pub(crate) use field_spec::{FieldSpec, FieldSpecs, fields_from_specs};
 pub(crate) use stream::{
     AncestorContext, AtMostOne, ChildPlan, Digest, DigestBuilder, DigestWants, Evaluation, Evaluator, MakeDigest,
-    NodeRef, RecordPlace, SavedContext, TreeView,
+    NodeRef, RecordPlace, SavedContext, SoughtIds, TreeView,
 };
 pub use syntax::Query;
 pub(crate) use syntax::{

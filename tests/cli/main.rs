@@ -9,6 +9,7 @@ mod failing;
 mod feeds;
 mod fields;
 mod inspect;
+mod joins;
 mod learning;
 mod manual;
 mod naming;

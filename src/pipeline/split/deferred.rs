@@ -16,7 +16,7 @@ use crate::pipeline::reader::RecordReader;
 use crate::query::{Evaluator, MakeDigest};
 use crate::xml::scan::name_at;
 
-/// The root's end tag is sought in so many bytes at the end of the file.
+/// The root's end tag is sought in this many bytes at the end of the file.
 const TAIL_BYTES: usize = 4 << 10;
 
 impl FileSplitter<'_, '_, '_> {
@@ -55,6 +55,8 @@ impl FileSplitter<'_, '_, '_> {
                 are_meanings_final: true,
                 large_sizes: &mut Default::default(),
                 last_tags: Some(&last_tags),
+                as_row: false,
+                most_bytes: settings.limits.record_bytes,
             };
             look_ahead.digest(tag.clone()).map_err(|why| match why {
                 NotOpened::Bad(fault) => chunk.error(fault),

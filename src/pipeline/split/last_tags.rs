@@ -18,7 +18,7 @@ use crate::input::Chunk;
 use crate::pipeline::settings::ReadSettings;
 use crate::xml::scan::name_at;
 
-/// A thread searches so many batches' worth of text at a time.
+/// A thread searches this many batches' worth of text at a time.
 const BATCHES_PER_BLOCK: usize = 4;
 
 /// The results so far, for the chunk that reaches the end of one file.

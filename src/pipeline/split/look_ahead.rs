@@ -47,7 +47,9 @@ pub(super) fn start_tag_end(bytes: &[u8], at: usize) -> Option<usize> {
 
 /// Why an element cannot be opened.
 pub(super) enum NotOpened {
-    /// It is a row, or this part of an expression needs all of it.
+    /// It is a row, and the look ahead was not made for one.
+    IsRow,
+    /// It must be read whole. This is the part of an expression that needs all of it, if that is the reason.
     NeededWhole(Option<Arc<str>>),
     /// Its children matter, but they have not been searched for what the query's prefixes stand for.
     PrefixesUnknown,
@@ -72,13 +74,23 @@ pub(super) struct LookAhead<'l, 's> {
     pub(super) large_sizes: &'l mut HashMap<u64, usize>,
     /// If they are given, it stops where the rest of the file has none of the wanted names.
     pub(super) last_tags: Option<&'l LastTags>,
+    /// The element may be a row, so its digest gets what the fields need.
+    pub(super) as_row: bool,
+    /// The limit for the digest, and for a child that is read whole.
+    pub(super) most_bytes: usize,
+}
+
+/// What is in force inside an element.
+#[derive(Default)]
+pub(super) struct InForce {
+    bindings: Bindings,
+    depth: usize,
+    preserves_space: bool,
 }
 
 /// The element whose children are being looked at.
-struct DigestedElement {
-    /// The namespace bindings in force inside it.
-    bindings: Bindings,
-    depth: usize,
+pub(super) struct DigestedElement {
+    inside: InForce,
     /// What the digest still needs of its children.
     wants: DigestWants,
     /// Where the name of the last child that was not wanted stands. Most children have the same name.
@@ -88,8 +100,8 @@ struct DigestedElement {
 }
 
 impl DigestedElement {
-    fn new(bindings: Bindings, depth: usize, wants: DigestWants) -> Self {
-        Self { bindings, depth, wants, unwanted_name: 0..0, names_wanted_later: Some(BTreeSet::new()) }
+    pub(super) fn new(inside: InForce, wants: DigestWants) -> Self {
+        Self { inside, wants, unwanted_name: 0..0, names_wanted_later: Some(BTreeSet::new()) }
     }
 
     /// The names that are wanted from here on, inside the element or after it.
@@ -109,16 +121,14 @@ enum ReadUntil {
 }
 
 impl<'s> LookAhead<'_, 's> {
-    /// The context inside the element whose start tag lies at `tag`. If its digest may go unused, making it is left to
-    /// `deferred`.
+    /// The context inside the element whose start tag lies at `tag`, from the `context` around it. If its digest may go
+    /// unused, making it is left to `deferred`.
     pub(super) fn context_inside(
         mut self,
         tag: Range<usize>,
+        context: &AncestorContext,
         deferred: Option<MakeDigest>,
     ) -> Result<AncestorContext, NotOpened> {
-        let outer = self.outer;
-        let document = outer.is_document().then(|| self.document_context(tag.start)).transpose()?;
-        let context = document.as_ref().unwrap_or(&outer.context);
         let (mut digest, element) = self.begin_digest(tag.clone(), context)?;
         let deferred = deferred.filter(|_| element.wants.may_go_unused(self.program));
         if deferred.is_none() {
@@ -144,8 +154,11 @@ impl<'s> LookAhead<'_, 's> {
     ) -> Result<(DigestBuilder<'s>, DigestedElement), NotOpened> {
         let outer = self.outer;
         let mut digest = DigestBuilder::new(self.program, &outer.bindings, outer.preserves_space);
-        let open = |tag: &Evaluation<'_>, order| digest.open_element(tag, order, context);
-        let element = self.read_start_tag(tag, &outer.bindings, outer.depth, open)?;
+        let as_row = self.as_row;
+        let open = |tag: &mut Evaluation<'_>, order| digest.open_element(tag, order, context, as_row);
+        let around =
+            InForce { bindings: outer.bindings.clone(), depth: outer.depth, preserves_space: outer.preserves_space };
+        let element = self.read_start_tag(tag, &around, open)?;
         Ok((digest, element))
     }
 
@@ -165,23 +178,8 @@ impl<'s> LookAhead<'_, 's> {
         Ok(())
     }
 
-    /// The context inside the document, whose root element starts at `root`.
-    fn document_context(&mut self, root: usize) -> Result<AncestorContext, NotOpened> {
-        let outer = self.outer;
-        let mut digest = DigestBuilder::new(self.program, &outer.bindings, false);
-        let wants = wants_of(digest.open_document())?;
-        if !wants.is_empty() {
-            if !self.are_meanings_final {
-                return Err(NotOpened::PrefixesUnknown);
-            }
-            let mut document = DigestedElement::new(Bindings::new(), 0, wants);
-            self.child_element(root, &mut document, &mut digest)?;
-        }
-        self.finish(digest, None, &outer.context, root)
-    }
-
     /// Evaluates the route's filters on the digest of the element at `start`. `context` is the one around it.
-    fn finish(
+    pub(super) fn finish(
         &mut self,
         digest: DigestBuilder<'_>,
         deferred: Option<MakeDigest>,
@@ -190,7 +188,8 @@ impl<'s> LookAhead<'_, 's> {
     ) -> Result<AncestorContext, NotOpened> {
         let place = RecordPlace { context, ..self.outer.place(self.meanings) };
         match digest.into_context(deferred, self.evaluator, self.reader.names(), place) {
-            Ok(context) => context.ok_or(NotOpened::NeededWhole(None)),
+            Ok(context) if context.is_row() && !self.as_row => Err(NotOpened::IsRow),
+            Ok(context) => Ok(context),
             Err(failure) => Err(NotOpened::Bad(Fault::failed_function(start, &failure))),
         }
     }
@@ -202,8 +201,7 @@ impl<'s> LookAhead<'_, 's> {
         range: Range<usize>,
         kind: ItemKind,
         wants: Option<&DigestWants>,
-        around: &Bindings,
-        depth: usize,
+        around: &InForce,
         then: impl FnOnce(&mut Evaluation<'_>) -> T,
     ) -> Result<T, Fault> {
         let bytes = &self.chunk.bytes()[range.clone()];
@@ -212,7 +210,9 @@ impl<'s> LookAhead<'_, 's> {
         let needs = wants.and_then(DigestWants::needs).filter(|_| !may_preserve_space());
         let usual = self.reader.tree_setting;
         let has_text_nodes = usual.has_text_nodes || kind == ItemKind::Gap;
-        self.reader.tree_setting = TreeSetting { offset: self.chunk.offset(range.start), has_text_nodes, ..usual };
+        let &InForce { bindings: ref around, depth, preserves_space } = around;
+        self.reader.tree_setting =
+            TreeSetting { offset: self.chunk.offset(range.start), has_text_nodes, preserves_space };
         let nothing_around = AncestorContext::default();
         let place = RecordPlace { context: &nothing_around, around, ..self.outer.place(self.meanings) };
         let parse_context = ParseContext { depth, ..self.outer.parse_context(&self.settings.limits) };
@@ -227,18 +227,18 @@ impl<'s> LookAhead<'_, 's> {
     fn read_start_tag(
         &mut self,
         tag: Range<usize>,
-        around: &Bindings,
-        depth: usize,
-        open: impl FnOnce(&Evaluation<'_>, u64) -> ChildPlan,
+        around: &InForce,
+        open: impl FnOnce(&mut Evaluation<'_>, u64) -> ChildPlan,
     ) -> Result<DigestedElement, NotOpened> {
         // An element has the order of its name.
         let order = order_at(self.chunk.offset(tag.start + 1));
-        let read = self.evaluate(tag, ItemKind::StartTag, None, around, depth, |tag| {
+        let read = self.evaluate(tag, ItemKind::StartTag, None, around, |tag| {
             let view = tag.record();
-            (open(tag, order), bindings_at(&view.tree, view.names, 0, around))
+            let bindings = bindings_at(&view.tree, view.names, 0, &around.bindings);
+            (open(tag, order), InForce { bindings, depth: around.depth + 1, preserves_space: view.preserves_space(0) })
         });
-        let (plan, bindings) = read.map_err(NotOpened::Bad)?;
-        Ok(DigestedElement::new(bindings, depth + 1, wants_of(plan)?))
+        let (plan, inside) = read.map_err(NotOpened::Bad)?;
+        Ok(DigestedElement::new(inside, wants_of(plan)?))
     }
 
     /// Goes through the content of the element at `start`, from `at` on, and gives the offset where it stops, or
@@ -287,7 +287,7 @@ impl<'s> LookAhead<'_, 's> {
                     end
                 }
             };
-            if digest.bytes() > limits.record_bytes {
+            if digest.bytes() > self.most_bytes {
                 return Err(NotOpened::Bad(limits.too_much_needed(start, digest.latest_cause())));
             }
             released = chunk.release_since(released, at.min(bytes.len()));
@@ -303,7 +303,7 @@ impl<'s> LookAhead<'_, 's> {
     }
 
     /// Adds what is wanted of the element at `at`, and gives the offset after it, or [`NOTHING_FOLLOWS`].
-    fn child_element(
+    pub(super) fn child_element(
         &mut self,
         at: usize,
         parent: &mut DigestedElement,
@@ -322,7 +322,7 @@ impl<'s> LookAhead<'_, 's> {
             parent.unwanted_name = at + 1..at + 1 + name.len();
         }
         // Nothing follows the root element, so its end need not be found.
-        if !is_wanted && parent.depth == 0 {
+        if !is_wanted && parent.inside.depth == 0 {
             return Ok(at);
         }
         let most = settings.sizes.largest_unopened * if is_wanted { 1 } else { LONGEST_JUMP_FACTOR };
@@ -350,10 +350,10 @@ impl<'s> LookAhead<'_, 's> {
     /// The offset after a large child that has to be read whole. `expression` is what needs it so, if that is known.
     fn end_of_whole_child(&self, at: usize, expression: Option<&str>) -> Result<usize, NotOpened> {
         let limits = &self.settings.limits;
-        match self.extent_within(at, name_at(self.chunk.bytes(), at + 1), limits.record_bytes) {
+        match self.extent_within(at, name_at(self.chunk.bytes(), at + 1), self.most_bytes) {
             Extent::Closed(end) => Ok(end),
             Extent::Broken(at) => Err(NotOpened::Bad(broken_tag(at))),
-            _ if self.chunk.bytes().len() - at <= limits.record_bytes => Err(NotOpened::Unfinished),
+            _ if self.chunk.bytes().len() - at <= self.most_bytes => Err(NotOpened::Unfinished),
             _ => Err(NotOpened::Bad(limits.too_large_for(at, expression))),
         }
     }
@@ -365,12 +365,12 @@ impl<'s> LookAhead<'_, 's> {
         parent: &DigestedElement,
         digest: &mut DigestBuilder<'_>,
     ) -> Result<usize, NotOpened> {
-        let end = start_tag_end(self.chunk.bytes(), at).filter(|_| parent.depth < DEEPEST_SCOPE);
+        let end = start_tag_end(self.chunk.bytes(), at).filter(|_| parent.inside.depth < DEEPEST_SCOPE);
         let end = end.ok_or(NotOpened::NeededWhole(None))?;
-        let open = |tag: &Evaluation<'_>, order| digest.open_child(tag, order, &parent.wants);
-        let mut child = self.read_start_tag(at..end, &parent.bindings, parent.depth, open)?;
+        let open = |tag: &mut Evaluation<'_>, order| digest.open_child(tag, order, &parent.wants);
+        let mut child = self.read_start_tag(at..end, &parent.inside, open)?;
         // Nothing follows the root element, so its end need not be found.
-        let until = if parent.depth == 0 { ReadUntil::NothingIsWanted } else { ReadUntil::EndTag };
+        let until = if parent.inside.depth == 0 { ReadUntil::NothingIsWanted } else { ReadUntil::EndTag };
         if until == ReadUntil::EndTag {
             child.names_wanted_later = parent.wanted_names(self.program);
         }
@@ -387,10 +387,10 @@ impl<'s> LookAhead<'_, 's> {
         parent: &mut DigestedElement,
         digest: &mut DigestBuilder<'_>,
     ) -> Result<(), NotOpened> {
-        let DigestedElement { bindings, depth, wants, .. } = parent;
+        let DigestedElement { inside, wants, .. } = parent;
         let start = range.start;
         let asked = wants.clone();
-        let read = self.evaluate(range, kind, Some(&asked), bindings, *depth, |child| {
+        let read = self.evaluate(range, kind, Some(&asked), inside, |child| {
             digest.add_child(child, wants);
             child.take_failure().map_or(Ok(()), |failure| Err(Fault::failed_function(start, &failure)))
         });
@@ -402,7 +402,7 @@ impl<'s> LookAhead<'_, 's> {
     }
 }
 
-fn wants_of(plan: ChildPlan) -> Result<DigestWants, NotOpened> {
+pub(super) fn wants_of(plan: ChildPlan) -> Result<DigestWants, NotOpened> {
     match plan {
         ChildPlan::Digest(wants) => Ok(wants),
         ChildPlan::Whole(cause) => Err(NotOpened::NeededWhole(Some(cause))),

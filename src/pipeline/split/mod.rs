@@ -26,6 +26,7 @@
 //! | `prefix_search` | finding the first uses of the query's prefixes in a stretch of text |
 //! | `last_tags` | finding the last element of some names, where a look ahead can stop |
 //! | `look_ahead` | reading ahead through a large element, for what its records need of it |
+//! | `document_digest` | the same through the whole document, and collecting the ids that `id()` asks for |
 //! | `state` | what the splitter knows, and how it gathers items into parts |
 //! | `set_aside` | failing at damaged text, or making a bad item of it |
 //! | `prolog` | declarations, and where one document ends and the next begins |
@@ -40,6 +41,7 @@
 //! | `main_loop` | choosing the next step, and fetching more text |
 
 mod deferred;
+mod document_digest;
 mod elements;
 mod last_tags;
 mod look_ahead;

@@ -20,7 +20,7 @@ struct Clause {
     probes: Vec<(Probe, usize)>,
     tried: u32,
     passed: u32,
-    /// So many more records pass untested.
+    /// The number of records that are still to pass untested.
     pause: u32,
 }
 
@@ -36,7 +36,9 @@ impl Prefilter {
         if !self.legs.iter().copied().eq(legs.clone()) {
             self.legs = legs.collect();
             let required = required_by_any(self.legs.iter().map(|&leg| program.leg(leg).required.clone()));
-            self.clauses = required.into_iter().take(MOST_CLAUSES).map(Clause::new).collect();
+            // Where no leg is live, no filter is the reason to pass over a record. It may well feed a join or a total.
+            let clauses = required.into_iter().filter(|_| !self.legs.is_empty());
+            self.clauses = clauses.take(MOST_CLAUSES).map(Clause::new).collect();
         }
         for (_, next_hit) in self.clauses.iter_mut().flat_map(|clause| &mut clause.probes) {
             *next_hit = 0;

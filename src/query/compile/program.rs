@@ -2,9 +2,11 @@
 
 use std::collections::BTreeSet;
 
-use super::needs::{NeedFinder, NeedFocus, NeedId, Needs, NodeUse, Reads, distinct};
+use super::need_finder::{NeedFinder, NeedFocus, NodeUse};
+use super::needs::{NeedId, Needs, Reads, distinct};
 use super::node_test::{MentionedNames, TestedKind};
-use super::path::{CompiledExpr, PathCompiler};
+use super::path::{CompiledExpr, Total};
+use super::path_compiler::PathCompiler;
 use super::route::{Leg, LegId, add_route};
 use crate::query::field::{Field, FieldContent, Selection};
 use crate::query::syntax::{Expr, Function, Path, Query};
@@ -28,6 +30,7 @@ pub(crate) struct Program {
     pub(crate) fields: Vec<FieldProgram>,
     pub(in crate::query) needs: Needs,
     pub(in crate::query) names: MentionedNames,
+    pub(in crate::query) totals: Vec<Total>,
     pub(in crate::query) step_count: usize,
     pub(in crate::query) list_count: usize,
     /// The namespace prefixes in its names, apart from `xml`.
@@ -57,7 +60,8 @@ impl Program {
         program.uses_leaves = program.needs.all().iter().any(|need| need.test.is_for_leaves());
         program.prefixes.clone_from(&compiler.names.prefixes);
         program.uses_namespaces |= !program.prefixes.is_empty();
-        Self { names: compiler.names, step_count: compiler.step_count, list_count: compiler.list_count, ..program }
+        let PathCompiler { names, totals, step_count, list_count, .. } = compiler;
+        Self { names, totals, step_count, list_count, ..program }
     }
 
     /// A program that selects nothing, for a pass that only finds out what these prefixes stand for.
@@ -89,7 +93,9 @@ impl Program {
     ) -> (FieldProgram, Vec<NeedId>) {
         self.uses_namespaces |= uses_namespace_uri(query);
         let expr = simplified(query);
+        finder.compiler.begin_expression();
         let nodes = finder.expr(&expr, NodeUse::Reading(reads), NeedFocus { context: rows, current: Some(rows) });
+        finder.compiler.begin_expression();
         (FieldProgram { expr: finder.compiler.expr(&expr), inner: Vec::new() }, nodes)
     }
 
@@ -101,6 +107,11 @@ impl Program {
     /// Whether some step tests for this name, with any prefix.
     pub(crate) fn mentions(&self, name: &str) -> bool {
         self.names.class_of(name).is_mentioned()
+    }
+
+    /// Whether it uses `id()`, and a look ahead can collect all the ids that it may ask for.
+    pub(crate) fn can_collect_ids(&self) -> bool {
+        self.needs.id_sources.as_ref().is_some_and(|sources| !sources.are_incomplete)
     }
 
     /// The element names that are tested without a prefix.

@@ -9,9 +9,11 @@
 //! | `offer[last()]`, `key/following-sibling::dict[1]` | it was picked when its parent was opened |
 //! | `(//offer)[1]`, `//price/..` | it was picked when the document was opened |
 
-use super::needs::{NeedFinder, NeedFocus, NeedId, NeedRole, NodeUse, Reads, distinct};
+use super::need_finder::{NeedFinder, NeedFocus, NodeUse};
+use super::needs::{NeedId, NeedRole, Reads, distinct};
 use super::node_test::{NodeTest, TestedKind};
-use super::path::{CompiledPath, CompiledStep, CurrentNode, with_parent_steps};
+use super::path::{CompiledPath, CompiledStep};
+use super::path_compiler::{CurrentNode, with_parent_steps};
 use super::required::{RequiredTexts, required_by_steps};
 use crate::query::syntax::{Axis, Expr, Path, PathStart, Step, Test};
 
@@ -49,6 +51,7 @@ pub(crate) enum LegEntry {
 
 /// Adds the legs of one path of the main query, and their needs. The result is the needs of its rows.
 pub(super) fn add_route(path: &Path, finder: &mut NeedFinder<'_>, legs: &mut Vec<Leg>) -> Vec<NeedId> {
+    finder.compiler.begin_expression();
     let steps = streamable_steps(path);
     let is_beyond_siblings =
         |step: &Step| !matches!(step.axis, Axis::Child | Axis::Descendant) && !step.axis.is_sibling();
@@ -73,7 +76,7 @@ pub(super) fn add_route(path: &Path, finder: &mut NeedFinder<'_>, legs: &mut Vec
     route.finish()
 }
 
-/// `count`, and the sibling steps that follow so many steps.
+/// `count` plus the number of sibling steps right after the first `count` steps.
 fn with_siblings(steps: &[Step], count: usize) -> usize {
     count + steps[count..].iter().take_while(|step| step.axis.is_sibling()).count()
 }

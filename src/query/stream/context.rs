@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::digest::{Digest, SavedDigest};
 use crate::diagnostics::Result;
-use crate::query::compile::{LegEntry, LegId, NeedId, NeedRole, Program, TestedKind};
+use crate::query::compile::{CompiledStart, LegEntry, LegId, NeedId, NeedRole, Program, TestedKind};
 use crate::xml::order_at;
 
 /// A leg of the route that applies to the element's children.
@@ -35,6 +35,8 @@ pub(crate) struct AncestorContext {
     /// That of the document, then one for each element down to this one. There are none around a root element that is
     /// read whole.
     pub(super) digests: Vec<Arc<Digest>>,
+    /// The numbers of the digests that are of rows, and whose rows are written when the element's start tag is read.
+    pub(super) row_digests: Vec<u32>,
 }
 
 /// A context as one piece of a job hands it to the next. It leaves out what the context around it holds.
@@ -50,7 +52,7 @@ pub(crate) struct SavedContext {
 impl AncestorContext {
     pub(crate) fn of_document(program: &Program) -> Self {
         let legs = program.first_legs.iter().map(|&leg| LiveLeg { leg, picked: Arc::default() }).collect();
-        Self { legs, needs: program.needs[NeedId::DOCUMENT].children.clone(), digests: Vec::new() }
+        Self { legs, needs: program.needs[NeedId::DOCUMENT].children.clone(), ..Self::default() }
     }
 
     pub(crate) fn legs(&self) -> impl Iterator<Item = LegId> + Clone {
@@ -74,11 +76,19 @@ impl AncestorContext {
         self.legs.iter().any(|live| !live.picked_in(order_at(offsets.start)..order_at(offsets.end)).is_empty())
     }
 
-    /// Whether a child of this name is a row, whatever is in it.
+    /// Whether the element itself, or the document of a root element, is a row.
+    pub(crate) fn is_row(&self) -> bool {
+        !self.row_digests.is_empty()
+    }
+
+    /// Whether a child of this name, or the document around it, is a row whatever is in it.
     pub(crate) fn always_selects(&self, program: &Program, name: &str) -> bool {
         let class = program.names.class_of(name);
         self.legs().map(|leg| program.leg(leg)).any(|leg| {
-            let LegEntry::Tested(step) = &leg.entry else { return false };
+            let LegEntry::Tested(step) = &leg.entry else {
+                let is_document = matches!(leg.path.start, CompiledStart::Root | CompiledStart::Context);
+                return self.digests.is_empty() && leg.next.is_none() && is_document && leg.path.hops.is_empty();
+            };
             leg.next.is_none()
                 && step.filters.is_empty()
                 && step.test.prefix.is_none()
@@ -99,7 +109,7 @@ impl AncestorContext {
         })
     }
 
-    /// `None` if it holds so much that it is not worth writing into every piece. No digest may have been put off.
+    /// `None` if it holds too many nodes to be worth writing into every piece. No digest may have been put off.
     pub(crate) fn saved(&self, outer: &Self) -> Option<SavedContext> {
         const MOST_NODES: usize = 10_000;
         let own = &self.digests[outer.digests.len().min(self.digests.len())..];
@@ -121,6 +131,6 @@ impl AncestorContext {
             && saved.needs.iter().all(|&need| program.needs.has(need))
             && digests.iter().skip(1).all(|digest| digest.nodes().len() > 1);
         let legs = saved.legs.iter().map(|(leg, picked)| LiveLeg { leg: *leg, picked: picked.as_slice().into() });
-        fits.then(|| Self { legs: legs.collect(), needs: saved.needs.clone(), digests })
+        fits.then(|| Self { legs: legs.collect(), needs: saved.needs.clone(), digests, row_digests: Vec::new() })
     }
 }

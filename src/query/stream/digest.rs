@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::lists::DigestLists;
 use crate::diagnostics::{Error, Result};
-use crate::query::compile::{NameClass, NameClasses, Program};
+use crate::query::compile::{NameClass, NameClasses, Program, TotalId};
 use crate::xml::namespaces::resolve;
 use crate::xml::{Bindings, Names, Tree, TreeNode, TreeNodeKind, TreeSetting};
 
@@ -43,8 +43,43 @@ self_cell::self_cell!(
     }
 );
 
+/// A total of the nodes whose `order` is below `until`. The digest holds the later ones.
+#[derive(Clone, Copy, Debug, Deserialize, Serialize)]
+pub(super) struct PartialTotal {
+    pub(super) id: TotalId,
+    /// The bits of its value, since JSON has no NaN.
+    bits: u64,
+    pub(super) until: u64,
+}
+
+impl PartialTotal {
+    pub(super) fn new(id: TotalId) -> Self {
+        Self { id, bits: 0.0_f64.to_bits(), until: u64::MAX }
+    }
+
+    pub(super) fn value(&self) -> f64 {
+        f64::from_bits(self.bits)
+    }
+
+    pub(super) fn add(&mut self, number: f64) {
+        self.bits = (self.value() + number).to_bits();
+    }
+
+    /// Whether it has taken in every node so far.
+    pub(super) fn is_running(&self) -> bool {
+        self.until == u64::MAX
+    }
+}
+
+pub(super) struct DigestTotal {
+    pub(super) so_far: PartialTotal,
+    /// With the later nodes added.
+    pub(super) finished: OnceLock<f64>,
+}
+
 pub(crate) struct Digest {
     cell: DigestCell,
+    totals: Vec<DigestTotal>,
     classes: NameClasses,
     preserves_space: bool,
     pub(super) lists: DigestLists,
@@ -114,7 +149,7 @@ impl DigestDraft {
         self.owned.values.truncate(self.value_ends.last().map_or(0, |&end| end as usize));
     }
 
-    pub(super) fn finish(mut self, program: &Program) -> Digest {
+    pub(super) fn finish(mut self, totals: &[PartialTotal], program: &Program) -> Digest {
         self.close(0);
         let mut classes = NameClasses::default();
         classes.up_to_date(&self.owned.names, &program.names);
@@ -128,7 +163,12 @@ impl DigestDraft {
             DigestNodes { nodes, uris }
         });
         let lists = DigestLists::new(program.list_count);
-        Digest { cell, classes, preserves_space: self.preserves_space, lists, deferred: None }
+        let with_value = |&so_far: &PartialTotal| DigestTotal {
+            so_far,
+            finished: if so_far.is_running() { so_far.value().into() } else { OnceLock::new() },
+        };
+        let totals = totals.iter().map(with_value).collect();
+        Digest { cell, totals, classes, preserves_space: self.preserves_space, lists, deferred: None }
     }
 }
 
@@ -170,6 +210,10 @@ impl Digest {
         self.classes.as_slice()
     }
 
+    pub(super) fn total(&self, id: TotalId) -> Option<&DigestTotal> {
+        self.totals.iter().find(|total| total.so_far.id == id)
+    }
+
     pub(super) fn uris(&self) -> &[&str] {
         &self.cell.borrow_dependent().uris
     }
@@ -184,7 +228,8 @@ impl Digest {
             SavedNode(node.kind, name, node.value.to_owned(), node.parent, node.order, node.continues_text)
         };
         let nodes = self.nodes()[1..].iter().map(saved).collect();
-        SavedDigest { around: self.around().clone(), preserves_space: self.preserves_space, nodes }
+        let totals = self.totals.iter().map(|total| total.so_far).collect();
+        SavedDigest { around: self.around().clone(), preserves_space: self.preserves_space, nodes, totals }
     }
 }
 
@@ -195,6 +240,8 @@ pub(super) struct SavedDigest {
     around: Bindings,
     preserves_space: bool,
     nodes: Vec<SavedNode>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    totals: Vec<PartialTotal>,
 }
 
 /// Kind, name, value, parent, order, and whether it continues a text. It is written as a list, which keeps it short.
@@ -217,6 +264,6 @@ impl SavedDigest {
             open.push(draft.push(&TreeNode { value, order, kind, continues_text, ..TreeNode::PARENT }, name, parent));
         }
         open.into_iter().for_each(|id| draft.close(id));
-        Some(draft.finish(program))
+        Some(draft.finish(&self.totals, program))
     }
 }

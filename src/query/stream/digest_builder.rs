@@ -4,66 +4,16 @@
 //! those that can, and hands them to the [`DigestBuilder`], which copies only the nodes that some need asks for. The
 //! splitter stops as soon as nothing more is wanted: `/r[state="open"]/item` is settled by the first such `state`.
 
-use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::context::AncestorContext;
 use super::digest::{Digest, DigestDraft, MakeDigest};
 use super::evaluation::{Evaluation, Evaluator};
+use super::totals::{RunningTotals, SoughtIds};
 use super::trees::{NodeRef, RecordPlace};
-use crate::query::compile::{Need, NeedId, NeedRole, NodeTest, Program, Reads, TestedKind};
+use super::wants::DigestWants;
+use crate::query::compile::{Need, NeedId, NeedRole, Program, Reads, TestedKind};
 use crate::xml::{Bindings, Names, Tree, TreeNode, TreeNodeKind, is_space};
-
-/// What is still wanted of one element's children.
-#[derive(Clone)]
-pub(crate) struct DigestWants {
-    needs: Vec<NeedId>,
-    /// How many more bytes of its value are wanted, white space apart.
-    text_bytes: usize,
-}
-
-impl DigestWants {
-    pub(crate) fn is_empty(&self) -> bool {
-        self.needs.is_empty() && self.text_bytes == 0
-    }
-
-    /// Whether something is wanted, but only in case that a row climbs to the element. With `//offer` and the field
-    /// `../../name`, that holds for every element, though only one of them is an offer's grandparent.
-    pub(crate) fn may_go_unused(&self, program: &Program) -> bool {
-        let is_below_mere_ancestor = |&need: &NeedId| program.needs.is_below_mere_ancestor(need);
-        self.text_bytes == 0 && !self.needs.is_empty() && self.needs.iter().all(is_below_mere_ancestor)
-    }
-
-    /// The needs that say what to read of a child. `None` if it is wanted whole.
-    pub(crate) fn needs(&self) -> Option<&[NeedId]> {
-        (self.text_bytes == 0).then_some(&self.needs)
-    }
-
-    pub(crate) fn looks_at_element(&self, program: &Program, name: &str) -> bool {
-        let class = program.names.class_of(name);
-        self.text_bytes > 0 || self.needs.iter().any(|&need| program.needs[need].looks_at(class))
-    }
-
-    /// Whether anything wanted may stand in this XML text, to judge by the names in it.
-    pub(crate) fn may_be_in(&self, program: &Program, text: &[u8]) -> bool {
-        let occurs = |name: &str| memchr::memmem::find(text, name.as_bytes()).is_some();
-        self.text_bytes > 0
-            || self.needs.iter().any(|&need| program.names.local(&program.needs[need].test).is_none_or(occurs))
-    }
-
-    /// The local names of the elements that are wanted. `None` if anything else is.
-    pub(crate) fn element_names(&self, program: &Program) -> Option<BTreeSet<String>> {
-        let name =
-            |test: &NodeTest| program.names.local(test).filter(|_| test.kind == TestedKind::Element).map(str::to_owned);
-        let names = self.needs.iter().map(|&need| name(&program.needs[need].test));
-        (self.text_bytes == 0).then(|| names.collect())?
-    }
-
-    /// Whether the text and the comments between the children matter.
-    pub(crate) fn looks_at_leaves(&self, program: &Program) -> bool {
-        self.text_bytes > 0 || self.needs.iter().any(|&need| program.needs[need].test.is_for_leaves())
-    }
-}
 
 /// What can be done with a large element.
 pub(crate) enum ChildPlan {
@@ -81,13 +31,17 @@ pub(crate) struct DigestBuilder<'p> {
     stack: Vec<NeedId>,
     /// The last need that made the digest grow.
     latest_need: NeedId,
+    totals: RunningTotals,
+    /// If they are known, no element is kept for `id()` that has none of them.
+    sought_ids: Option<SoughtIds>,
 }
 
 impl<'p> DigestBuilder<'p> {
     /// `around` and `preserves_space` are what is in force around the element.
     pub(crate) fn new(program: &'p Program, around: &Bindings, preserves_space: bool) -> Self {
         let draft = DigestDraft::new(around.clone(), preserves_space);
-        Self { program, draft, open: 0, stack: Vec::new(), latest_need: NeedId::DOCUMENT }
+        let totals = RunningTotals::default();
+        Self { program, draft, open: 0, stack: Vec::new(), latest_need: NeedId::DOCUMENT, totals, sought_ids: None }
     }
 
     /// The memory that the digest takes so far.
@@ -101,26 +55,70 @@ impl<'p> DigestBuilder<'p> {
     }
 
     /// Starts the digest of a document.
-    pub(crate) fn open_document(&self) -> ChildPlan {
+    pub(crate) fn open_document(&mut self, sought_ids: Option<SoughtIds>) -> ChildPlan {
         let document = &self.program.needs[NeedId::DOCUMENT];
-        match document.reads {
-            Reads::Nothing => ChildPlan::Digest(DigestWants { needs: self.lookups_of([document]), text_bytes: 0 }),
-            _ => ChildPlan::Whole(document.cause.clone()),
+        if document.reads != Reads::Nothing {
+            return ChildPlan::Whole(document.cause.clone());
         }
+        let needs = self.lookups_of([document]);
+        self.totals.start(self.program, &needs);
+        self.sought_ids = sought_ids;
+        ChildPlan::Digest(DigestWants { needs, text_bytes: 0 })
+    }
+
+    /// Starts a pass over a document that only collects the ids that the program may ask for.
+    pub(crate) fn open_id_search(&mut self) -> DigestWants {
+        let needs = self.program.needs.id_sources.as_ref().map(|sources| sources.needs.clone()).unwrap_or_default();
+        self.totals.start(self.program, &needs);
+        DigestWants { needs, text_bytes: 0 }
+    }
+
+    /// The result of that pass. `evaluation` may be of any record.
+    pub(crate) fn into_sought_ids(self, evaluation: &mut Evaluation<'_>) -> SoughtIds {
+        let mut ids = self.totals.ids;
+        for constant in evaluation.trees.program.needs.id_sources.iter().flat_map(|sources| &sources.constants) {
+            ids.add(evaluation, constant, NodeRef::DOCUMENT);
+        }
+        ids
     }
 
     /// Starts the digest of an element in `context`. The record of `tag` is its start tag, which has this `order`.
-    pub(crate) fn open_element(&mut self, tag: &Evaluation<'_>, order: u64, context: &AncestorContext) -> ChildPlan {
+    /// With `as_row`, the digest also gets what the fields need.
+    pub(crate) fn open_element(
+        &mut self,
+        tag: &mut Evaluation<'_>,
+        order: u64,
+        context: &AncestorContext,
+        as_row: bool,
+    ) -> ChildPlan {
+        let applies = |need: &Need| need.role == NeedRole::Route || as_row && need.role == NeedRole::Row;
         let needs = context.needs.iter().map(|&need| &self.program.needs[need]);
-        let met: Vec<&Need> = needs.filter(|need| need.role == NeedRole::Route && tag.meets(need)).collect();
-        self.open_tag(tag, order, &met, self.lookups_of(met.iter().copied()), 0)
+        let met: Vec<&Need> = needs.filter(|need| applies(need) && tag.meets(need)).collect();
+        if let Some(need) = met.iter().find(|need| need.reads == Reads::All) {
+            return ChildPlan::Whole(need.cause.clone());
+        }
+        let inner = self.lookups_of(met.iter().copied());
+        self.totals.start(self.program, &inner);
+        self.open_tag(tag, order, &met, inner, 0)
     }
 
     /// Goes into a child that is itself too large to read whole. Unless it is needed whole, [`Self::close`] must follow.
-    pub(crate) fn open_child(&mut self, tag: &Evaluation<'_>, order: u64, outer: &DigestWants) -> ChildPlan {
+    pub(crate) fn open_child(&mut self, tag: &mut Evaluation<'_>, order: u64, outer: &DigestWants) -> ChildPlan {
         let needs = &self.program.needs;
-        let met: Vec<&Need> = outer.needs.iter().map(|&need| &needs[need]).filter(|need| tag.meets(need)).collect();
-        self.open_tag(tag, order, &met, needs.inside(&outer.needs, |need| tag.meets(need)), outer.text_bytes)
+        let is_met = |need: &&Need| tag.meets(need) && self.may_be_sought(need, tag, tag.trees.above_record());
+        let mut met: Vec<&Need> = outer.needs.iter().map(|&need| &needs[need]).filter(is_met).collect();
+        if let Some(need) = met.iter().find(|need| need.reads == Reads::All) {
+            return ChildPlan::Whole(need.cause.clone());
+        }
+        self.totals.add_large_element(tag, order, &mut met);
+        let inner = needs.inside(&outer.needs, |need| met.iter().any(|&own| std::ptr::eq(own, need)));
+        self.open_tag(tag, order, &met, inner, outer.text_bytes)
+    }
+
+    /// It is false if the need is that of `id()`, and nothing asks for this element's id.
+    fn may_be_sought(&self, need: &Need, source: &Evaluation<'_>, node: NodeRef) -> bool {
+        need.test.kind != TestedKind::ElementWithId
+            || self.sought_ids.as_ref().is_none_or(|ids| ids.may_include(source, node))
     }
 
     fn lookups_of<'n>(&self, hosts: impl IntoIterator<Item = &'n Need>) -> Vec<NeedId> {
@@ -131,15 +129,12 @@ impl<'p> DigestBuilder<'p> {
     /// `met` are the needs that the element meets, and `needs` those that apply inside it.
     fn open_tag(
         &mut self,
-        tag: &Evaluation<'_>,
+        tag: &mut Evaluation<'_>,
         order: u64,
         met: &[&Need],
         mut needs: Vec<NeedId>,
         mut text_bytes: usize,
     ) -> ChildPlan {
-        if let Some(need) = met.iter().find(|need| need.reads == Reads::All) {
-            return ChildPlan::Whole(need.cause.clone());
-        }
         if met.iter().any(|need| need.reads == Reads::Start) {
             text_bytes = self.program.needs.longest_constant + 1;
         }
@@ -152,6 +147,7 @@ impl<'p> DigestBuilder<'p> {
             last_order = attribute.order.max(last_order + 1);
             self.draft.push(&TreeNode { order: last_order, ..*attribute }, view.names.get(attribute.name), self.open);
         }
+        self.totals.add_children(tag, &needs, order + 1);
         let all = &self.program.needs;
         needs.retain(|&need| all[need].is_descendant || !all[need].test.is_for_attributes());
         ChildPlan::Digest(DigestWants { needs, text_bytes })
@@ -166,14 +162,20 @@ impl<'p> DigestBuilder<'p> {
     pub(crate) fn add_child<'d>(&mut self, child: &mut Evaluation<'d>, wants: &mut DigestWants) {
         let needs = &child.trees.program.needs;
         let above = child.trees.above_record();
+        let tree = child.trees.record.tree;
+        if let Some(first) = tree.nodes.get(1) {
+            self.totals.add_children(child, &wants.needs, first.order);
+        }
         self.stack.clear();
         wants.needs.retain(|&need| {
+            if self.totals.covers(&needs[need]) {
+                return true;
+            }
             let witness = needs[need].witness.as_ref();
             let is_found = witness.is_some_and(|witness| child.search(&witness.path.hops[witness.step..], above));
             self.stack.extend((witness.is_none() || is_found).then_some(need));
             !is_found
         });
-        let tree = child.trees.record.tree;
         let wants_text = wants.text_bytes > 0;
         if wants_text {
             let solid_bytes = tree.value(0).bytes().filter(|&byte| !is_space(byte)).count();
@@ -182,7 +184,7 @@ impl<'p> DigestBuilder<'p> {
         for node in tree.children(0).map(|id| above.to(id)) {
             if wants_text {
                 self.copy_whole(child, node, self.open);
-            } else {
+            } else if !self.stack.is_empty() {
                 self.copy_needed(child, node, self.open, 0);
             }
         }
@@ -201,7 +203,9 @@ impl<'p> DigestBuilder<'p> {
             let id = self.stack[at];
             let need = &self.program.needs[id];
             self.stack.extend(need.is_descendant.then_some(id));
-            if source.trees.passes_below(&need.test, tested, view.tree.node(tested.id), source.trees.classes) {
+            if source.trees.passes_below(&need.test, tested, view.tree.node(tested.id), source.trees.classes)
+                && self.may_be_sought(need, source, node)
+            {
                 self.stack.extend(&need.children);
                 is_kept |= need.is_kept;
                 is_read |= need.reads != Reads::Nothing;
@@ -256,10 +260,10 @@ impl<'p> DigestBuilder<'p> {
     }
 
     pub(crate) fn into_digest(self) -> Digest {
-        self.draft.finish(self.program)
+        self.draft.finish(&self.totals.totals, self.program)
     }
 
-    /// The context inside the document or the element that the digest is of. `None` if that is a row.
+    /// The context inside the document or the element that the digest is of.
     /// `place` is where it stands, and `names` are those that `evaluator` works with. With `deferred`, the digest has
     /// only a start tag so far.
     pub(crate) fn into_context(
@@ -268,15 +272,14 @@ impl<'p> DigestBuilder<'p> {
         evaluator: &mut Evaluator<'_>,
         names: &Names,
         place: RecordPlace<'_>,
-    ) -> Result<Option<AncestorContext>, String> {
+    ) -> Result<AncestorContext, String> {
         let outer = place.context;
         let needs = &self.program.needs;
         let mut inner = AncestorContext { digests: outer.digests.clone(), ..AncestorContext::default() };
         inner.digests.push(Arc::new(self.into_digest()));
         let mut evaluation = evaluator.on(&Tree::EMPTY, names, RecordPlace { context: &inner, ..place });
-        let legs = evaluation.legs_inside(&outer.legs);
+        let (legs, is_row) = evaluation.legs_inside(&outer.legs);
         evaluation.take_failure().map_or(Ok(()), Err)?;
-        let Some(legs) = legs else { return Ok(None) };
         let opened = NodeRef { tree: outer.digests.len() as u32, id: 1 };
         let mut route = match outer.digests.is_empty() {
             true => outer.needs.clone(),
@@ -288,7 +291,10 @@ impl<'p> DigestBuilder<'p> {
             let own = inner.digests.last_mut().and_then(Arc::get_mut);
             own.expect("the digest was made in this function, and is not shared yet").defer_to(make);
         }
-        Ok(Some(AncestorContext { legs, needs: route, ..inner }))
+        // A document has no start tag, so its row comes with that of the root element.
+        let mut row_digests = if outer.digests.len() == 1 { outer.row_digests.clone() } else { Vec::new() };
+        row_digests.extend(is_row.then_some(opened.tree));
+        Ok(AncestorContext { legs, needs: route, row_digests, ..inner })
     }
 }
 

@@ -28,6 +28,10 @@ pub(super) struct EvaluatorMemory {
     /// By step.
     pub(super) searched: Vec<SearchedStretch>,
     pub(super) record_lists: ListsByAnchor,
+    /// The number of listed nodes that lookups have visited, as a measure of work. It may wrap around.
+    pub(super) visits: usize,
+    /// By the id of a cache key: whether its path has ever taken enough work to be worth caching.
+    pub(super) has_been_costly: Vec<bool>,
     /// Empty vectors, for use again.
     pub(super) spare: Vec<Vec<NodeRef>>,
     pub(super) functions: TextFunctions,
@@ -58,6 +62,7 @@ impl<'p> Evaluator<'p> {
     pub(crate) fn new(program: &'p Program) -> Self {
         let memory = EvaluatorMemory {
             searched: vec![SearchedStretch::default(); program.step_count],
+            has_been_costly: vec![false; program.list_count],
             ..EvaluatorMemory::default()
         };
         Self { program, classes: NameClasses::default(), memory }
@@ -80,7 +85,7 @@ impl<'p> Evaluator<'p> {
 }
 
 impl<'d> Evaluation<'d> {
-    /// The tree that all rows lie in.
+    /// The tree that the rows lie in, apart from one that has been opened.
     #[inline]
     pub(crate) fn record(&self) -> TreeView<'d> {
         self.trees.record
@@ -119,6 +124,19 @@ impl<'d> Evaluation<'d> {
     #[inline]
     pub(crate) fn take_failure(&mut self) -> Option<String> {
         self.memory.functions.failure.take()
+    }
+
+    /// Returns any failure of a function during `work`, and does not record it.
+    pub(super) fn with_own_failure<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> (T, Option<String>) {
+        let earlier = self.take_failure();
+        let result = work(self);
+        (result, std::mem::replace(&mut self.memory.functions.failure, earlier))
+    }
+
+    /// For a shortcut that evaluates more than the expression asks for. If a function fails, the shortcut is given up.
+    pub(super) fn unless_failing<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> Option<T> {
+        let (result, failure) = self.with_own_failure(work);
+        failure.is_none().then_some(result)
     }
 
     #[inline]

@@ -1,13 +1,13 @@
 //! Following compiled paths up and down. Sideways steps and joins are in `lookup`.
 
-use std::borrow::Cow;
-
 use super::evaluation::{Evaluation, SearchedStretch};
 use super::single::{AtMostOne, single_start};
 use super::trees::NodeRef;
-use crate::query::compile::{CompiledPath, CompiledStart, CompiledStep, Hop, PassingPositions, StepFilters};
-use crate::query::meaning::{Focus, NodeSource, NumberRange, Operations, TextFunctions};
-use crate::query::syntax::Axis;
+use crate::query::compile::{
+    CompiledExpr, CompiledPath, CompiledStart, CompiledStep, Hop, PassingPositions, StepFilters,
+};
+use crate::query::meaning::{Focus, NodeSource, Operations};
+use crate::query::syntax::{Axis, Function};
 
 /// How many nodes the caller needs from the last step of a path, for each node that the step starts from.
 #[derive(Clone, Copy, PartialEq)]
@@ -39,12 +39,28 @@ impl<'d> Evaluation<'d> {
         demand: Demand,
         nodes: &mut Vec<NodeRef>,
     ) {
-        let first = nodes.len();
         if let [Hop::Step(step @ CompiledStep { axis: Axis::Child, .. })] = path.hops.as_slice()
             && let Some(from) = single_start(&path.start, focus)
         {
             return self.children(step, from, focus.current, demand, nodes);
         }
+        let Some(key) = &path.cache else { return self.follow_uncached(path, focus, demand, nodes) };
+        let stretch = self.cached_nodes(path, key, focus, demand);
+        nodes.extend(stretch.nodes());
+        // A path around this one has as much to do as if it had found them itself.
+        self.memory.visits = self.memory.visits.wrapping_add(stretch.range.len());
+        self.put_back(stretch);
+    }
+
+    #[inline]
+    pub(super) fn follow_uncached(
+        &mut self,
+        path: &'d CompiledPath,
+        focus: &Focus<'_, NodeRef>,
+        demand: Demand,
+        nodes: &mut Vec<NodeRef>,
+    ) {
+        let first = nodes.len();
         self.start(&path.start, focus, nodes);
         self.hop_on(&path.hops, focus.current, demand, nodes, first);
     }
@@ -56,11 +72,30 @@ impl<'d> Evaluation<'d> {
                 nodes.extend(single_start(start, focus))
             }
             CompiledStart::Group { paths, filters } => {
-                paths.iter().for_each(|path| self.follow(path, focus, Demand::All, nodes));
+                for path in paths {
+                    match filters.first() {
+                        Some(CompiledExpr::Number(position)) if position.value() == 1.0 => {
+                            nodes.extend(self.first(std::slice::from_ref(path), focus))
+                        }
+                        Some(CompiledExpr::Call(Function::Last, _)) => self.follow_to_last(path, focus, nodes),
+                        _ => self.follow(path, focus, Demand::All, nodes),
+                    }
+                }
                 self.trees.sort(nodes, first);
                 filters.iter().for_each(|filter| self.apply_filter(filter, focus.current, nodes, first));
             }
             CompiledStart::Id { ids, attributes } => self.elements_with_ids(ids, attributes, focus, nodes),
+        }
+    }
+
+    /// Appends some of the nodes on the path, among which is the last.
+    fn follow_to_last(&mut self, path: &'d CompiledPath, focus: &Focus<'_, NodeRef>, nodes: &mut Vec<NodeRef>) {
+        match self.stretch_of_path(path, focus) {
+            Some(stretch) => {
+                nodes.extend(stretch.nodes().next_back());
+                self.put_back(stretch);
+            }
+            None => self.follow(path, focus, Demand::All, nodes),
         }
     }
 
@@ -175,18 +210,28 @@ impl<'d> Evaluation<'d> {
     }
 
     /// `None` if all the nodes have to be listed to find the first.
-    fn first_on_any_paths(&mut self, paths: &'d [CompiledPath], focus: &Focus<'_, NodeRef>) -> Option<Option<NodeRef>> {
+    pub(super) fn first_on_any_paths(
+        &mut self,
+        paths: &'d [CompiledPath],
+        focus: &Focus<'_, NodeRef>,
+    ) -> Option<Option<NodeRef>> {
         match self.single_node(paths, focus) {
             AtMostOne::Nothing => return Some(None),
             AtMostOne::One(node) => return Some(Some(node)),
             AtMostOne::Unknown => {}
         }
-        let [path] = paths else { return None };
+        let [path] = paths else {
+            let mut nodes = self.spare_nodes();
+            nodes.extend(paths.iter().filter_map(|path| self.first(std::slice::from_ref(path), focus)));
+            let first = nodes.iter().copied().min_by_key(|&node| self.trees.get(node).order);
+            self.recycle(nodes);
+            return Some(first);
+        };
         let is_forward = path.hops.last().is_none_or(|last| match last {
             Hop::Step(step) => !step.axis.is_reverse(),
             Hop::Lookup(lookup) => !lookup.region.is_reverse(),
         });
-        if is_forward { Some(self.one_node(path, focus)) } else { self.first_of_list(paths, focus) }
+        if is_forward { Some(self.one_node(path, focus)) } else { self.first_of_list(path, focus) }
     }
 
     fn filtered_children(
@@ -295,108 +340,17 @@ impl<'d> Evaluation<'d> {
     }
 
     /// The first in document order of the first nodes that the path's last step finds.
-    fn one_node(&mut self, path: &'d CompiledPath, focus: &Focus<'_, NodeRef>) -> Option<NodeRef> {
+    pub(super) fn one_node(&mut self, path: &'d CompiledPath, focus: &Focus<'_, NodeRef>) -> Option<NodeRef> {
+        // A step after a sideways join would be taken from every node of the group on that side.
+        if path.one_side.as_ref().is_some_and(|side| path.hops.len() > side.up + 1)
+            && let Some(first) = self.first_of_list(path, focus)
+        {
+            return first;
+        }
         let mut nodes = self.spare_nodes();
         self.follow(path, focus, Demand::One, &mut nodes);
         let node = nodes.first().copied();
         self.recycle(nodes);
         node
-    }
-}
-
-impl<'d> NodeSource<'d> for Evaluation<'d> {
-    type Path = CompiledPath;
-    type Node = NodeRef;
-
-    #[inline]
-    fn nodes(&mut self, paths: &'d [CompiledPath], focus: &Focus<'_, NodeRef>) -> Vec<NodeRef> {
-        let mut nodes = self.spare_nodes();
-        for path in paths {
-            self.follow(path, focus, Demand::All, &mut nodes);
-        }
-        if paths.len() > 1 {
-            self.trees.sort(&mut nodes, 0);
-        }
-        nodes
-    }
-
-    #[inline]
-    fn recycle(&mut self, mut nodes: Vec<NodeRef>) {
-        nodes.clear();
-        self.memory.spare.push(nodes);
-    }
-
-    #[inline(always)]
-    fn raw_value(&self, node: NodeRef) -> Cow<'d, str> {
-        self.trees.view_of(node).tree.value(node.id)
-    }
-
-    fn preserves_space(&mut self, node: NodeRef) -> bool {
-        if self.trees.digest_of(node).is_none() {
-            self.may_hide_space_rule();
-        }
-        self.trees.view_of(node).preserves_space(node.id)
-    }
-
-    fn name(&self, node: NodeRef) -> &'d str {
-        self.trees.name(node)
-    }
-
-    fn namespace_uri(&self, node: NodeRef) -> &'d str {
-        self.trees.uri(node)
-    }
-
-    fn file_path(&self, _: NodeRef) -> &'d str {
-        self.trees.place.file
-    }
-
-    fn text_functions(&mut self) -> &mut TextFunctions {
-        &mut self.memory.functions
-    }
-
-    #[inline(always)]
-    fn try_only(&self, paths: &[CompiledPath], focus: &Focus<'_, NodeRef>) -> Option<NodeRef> {
-        self.single_node(paths, focus).one()
-    }
-
-    #[inline(always)]
-    fn try_first(&mut self, paths: &'d [CompiledPath], focus: &Focus<'_, NodeRef>) -> Option<Option<NodeRef>> {
-        match self.plain_nodes(paths, focus) {
-            Some(mut nodes) => Some(nodes.next()),
-            None => self.first_on_any_paths(paths, focus),
-        }
-    }
-
-    #[inline]
-    fn try_exists(&mut self, paths: &'d [CompiledPath], focus: &Focus<'_, NodeRef>) -> Option<bool> {
-        Some(paths.iter().any(|path| match path.is_searchable {
-            true => self.search(&path.hops, focus.node),
-            false => self.one_node(path, focus).is_some(),
-        }))
-    }
-
-    #[inline]
-    fn try_count(&mut self, paths: &'d [CompiledPath], focus: &Focus<'_, NodeRef>) -> Option<usize> {
-        match self.plain_nodes(paths, focus) {
-            Some(nodes) => Some(nodes.count()),
-            None => self.is_indexed(paths).then(|| self.count_of_list(paths, focus)).flatten(),
-        }
-    }
-
-    fn try_sum(&mut self, paths: &'d [CompiledPath], focus: &Focus<'_, NodeRef>) -> Option<f64> {
-        self.sum_of_list(paths, focus)
-    }
-
-    fn try_range(&mut self, paths: &'d [CompiledPath], focus: &Focus<'_, NodeRef>) -> Option<NumberRange> {
-        self.range_of_list(paths, focus)
-    }
-
-    #[inline]
-    fn is_indexed(&self, paths: &[CompiledPath]) -> bool {
-        matches!(paths, [path] if path.ends_in_list)
-    }
-
-    fn try_has_value(&mut self, paths: &'d [CompiledPath], focus: &Focus<'_, NodeRef>, value: &str) -> Option<bool> {
-        self.list_has_value(paths, focus, value)
     }
 }

@@ -1,11 +1,12 @@
 //! Lists of nodes that many rows look into, with what has been worked out about them.
 
-use std::hash::BuildHasher;
+use std::borrow::Cow;
 use std::ops::Deref;
-use std::sync::{Arc, Mutex, OnceLock};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError, RwLock};
 
 use foldhash::HashMap;
 
+use super::hash_index::HashIndex;
 use crate::diagnostics::lock;
 use crate::query::compile::ListId;
 use crate::query::meaning::NumberRange;
@@ -66,79 +67,78 @@ impl Deref for KeptList<'_> {
 pub(super) struct SharedList {
     /// In document order. They all lie in the tree of the node that the list hangs from.
     pub(super) nodes: OnceLock<Vec<u32>>,
+    /// Why a function failed while the nodes were listed. Every row that uses the list fails in the same way.
+    pub(super) failure: OnceLock<String>,
     /// By the key of the list's join.
     pub(super) by_key: OnceLock<HashIndex>,
     pub(super) by_value: OnceLock<HashIndex>,
     /// The sum of the first 0, 1, 2… values.
     pub(super) running_sums: OnceLock<Vec<f64>>,
     pub(super) range: OnceLock<NumberRange>,
+    /// It holds `None` if a function failed on some key.
+    pub(super) sorted_keys: OnceLock<Option<SortedKeys>>,
+    pub(super) has_one_parent: OnceLock<bool>,
+    /// Only a list that stands for a path's cache has these, and it has nothing else.
+    pub(super) results: CachedResults,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct KeyHash(u32);
-
-impl KeyHash {
-    #[inline(always)]
-    pub(super) fn of_text(text: &str) -> Self {
-        Self(foldhash::quality::FixedState::default().hash_one(text) as u32)
-    }
-
-    pub(super) fn of_number(number: f64) -> Self {
-        // Adding zero turns -0 into 0, which it equals.
-        Self(foldhash::quality::FixedState::default().hash_one((number + 0.0).to_bits()) as u32)
+impl SharedList {
+    pub(super) fn of(nodes: Vec<u32>) -> Self {
+        Self { nodes: nodes.into(), ..Self::default() }
     }
 }
 
-/// Finds places in a list by the hash of a key. The keys themselves stay in the tree, where a caller checks them.
-pub(super) struct HashIndex {
-    /// Each hash with a place in the list, sorted.
-    entries: Vec<(KeyHash, u32)>,
-    /// For each of equally wide ranges of hashes, and for the end, where its entries start.
-    bucket_starts: Vec<u32>,
+/// The keys of a list's nodes, sorted for counting those that pass an inequality.
+pub(super) enum SortedKeys {
+    /// For `<` and `>`: the deciding number of each node that has one.
+    Numbers(Vec<f64>),
+    /// For `=`, `values` has the distinct values of each node. For `!=`, it has only those of nodes with just one.
+    Texts { values: Vec<Cow<'static, str>>, with_any_value: usize },
 }
 
-impl HashIndex {
-    pub(super) fn new(mut entries: Vec<(KeyHash, u32)>) -> Self {
-        entries.sort_unstable();
-        entries.dedup();
-        let bucket_count = entries.len() / 2 + 1;
-        let mut bucket_starts = vec![0; bucket_count + 1];
-        for &(hash, _) in &entries {
-            bucket_starts[bucket(hash, bucket_count) + 1] += 1;
+#[derive(Clone)]
+pub(super) enum CachedResult {
+    Number(f64),
+    /// They all lie in this tree.
+    Nodes {
+        tree: u32,
+        list: Arc<SharedList>,
+    },
+}
+
+/// The results of one path, by the bytes of their cache keys.
+#[derive(Default)]
+pub(super) struct CachedResults(RwLock<ResultTable>);
+
+#[derive(Default)]
+struct ResultTable {
+    by_key: HashMap<Vec<u8>, CachedResult>,
+    bytes: usize,
+}
+
+impl CachedResults {
+    pub(super) fn get(&self, key: &[u8]) -> Option<CachedResult> {
+        self.0.read().unwrap_or_else(PoisonError::into_inner).by_key.get(key).cloned()
+    }
+
+    /// If the results already take more than `most_bytes`, they are all dropped first.
+    pub(super) fn insert(&self, key: Vec<u8>, result: CachedResult, most_bytes: usize) {
+        /// A node of a list takes 4 bytes, and may get a running sum or an entry in an index.
+        const BYTES_PER_NODE: usize = 16;
+        let list_bytes = match &result {
+            CachedResult::Number(_) => 0,
+            CachedResult::Nodes { list, .. } => {
+                size_of::<SharedList>() + BYTES_PER_NODE * list.nodes.get().map_or(0, Vec::len)
+            }
+        };
+        let bytes = size_of::<(Vec<u8>, CachedResult)>() + key.capacity() + list_bytes;
+        let mut table = self.0.write().unwrap_or_else(PoisonError::into_inner);
+        if table.bytes > most_bytes {
+            *table = ResultTable::default();
         }
-        for at in 0..bucket_count {
-            bucket_starts[at + 1] += bucket_starts[at];
+        // Another thread may have worked out the same result in the meantime.
+        if table.by_key.insert(key, result).is_none() {
+            table.bytes += bytes;
         }
-        Self { entries, bucket_starts }
     }
-
-    /// The places within `range` whose key has this hash, in rising order.
-    pub(super) fn places(
-        &self,
-        hash: KeyHash,
-        range: &std::ops::Range<usize>,
-    ) -> impl DoubleEndedIterator<Item = usize> + use<'_> {
-        let entries = self.bucket_with(hash);
-        let [first, end] =
-            [range.start, range.end].map(|place| entries.partition_point(|&it| it < (hash, place as u32)));
-        entries[first..end].iter().map(|&(_, place)| place as usize)
-    }
-
-    /// The same in the whole list.
-    #[inline(always)]
-    pub(super) fn all_places(&self, hash: KeyHash) -> impl Iterator<Item = usize> + use<'_> {
-        let entries = self.bucket_with(hash);
-        let from_first = &entries[entries.partition_point(|&(own, _)| own < hash)..];
-        from_first.iter().take_while(move |(own, _)| *own == hash).map(|&(_, place)| place as usize)
-    }
-
-    #[inline(always)]
-    fn bucket_with(&self, hash: KeyHash) -> &[(KeyHash, u32)] {
-        let bucket = bucket(hash, self.bucket_starts.len() - 1);
-        &self.entries[self.bucket_starts[bucket] as usize..self.bucket_starts[bucket + 1] as usize]
-    }
-}
-
-fn bucket(hash: KeyHash, bucket_count: usize) -> usize {
-    ((u64::from(hash.0) * bucket_count as u64) >> 32) as usize
 }

@@ -15,24 +15,39 @@
 //! | file | job |
 //! | --- | --- |
 //! | `digest`, `context` | a digest, which may be made only when it is first looked into; all that a record knows of the elements around it |
-//! | `trees`, `lists` | moving between nodes; the lists and indexes that keep a join or a sibling step linear |
-//! | `evaluation` | the state of one record's evaluation, which `follow`, `lookup`, `single` and `rows` work on |
-//! | `digest_builder` | making a digest |
+//! | `trees` | moving between nodes |
+//! | `lists`, `hash_index` | the lists, indexes and cached results that all rows share |
+//! | `evaluation` | the state of one record's evaluation, which the files below work on |
+//! | `rows`, `node_source` | the rows and their fields; what operators and functions ask for |
+//! | `follow`, `single` | following a path; a shortcut for one with at most one node |
+//! | `stretch`, `lookup`, `join` | the steps that leave the row, which read a part of a list |
+//! | `cache`, `aggregates` | working out a path's nodes, count or sum once for a group of rows |
+//! | `wants`, `digest_builder`, `totals` | making a digest |
 
+mod aggregates;
+mod cache;
 mod context;
 mod digest;
 mod digest_builder;
 mod evaluation;
 mod follow;
+mod hash_index;
+mod join;
 mod lists;
 mod lookup;
+mod node_source;
 mod rows;
 mod single;
+mod stretch;
+mod totals;
 mod trees;
+mod wants;
 
 pub(crate) use context::{AncestorContext, SavedContext};
 pub(crate) use digest::{Digest, MakeDigest};
-pub(crate) use digest_builder::{ChildPlan, DigestBuilder, DigestWants};
+pub(crate) use digest_builder::{ChildPlan, DigestBuilder};
 pub(crate) use evaluation::{Evaluation, Evaluator};
 pub(crate) use single::AtMostOne;
+pub(crate) use totals::SoughtIds;
 pub(crate) use trees::{NodeRef, RecordPlace, TreeView};
+pub(crate) use wants::DigestWants;

@@ -11,7 +11,7 @@ use crate::query::compile::{CompiledExpr, CompiledPath, FieldProgram, Leg, LegEn
 use crate::query::meaning::{Focus, NodeSource, Operations};
 use crate::query::syntax::ExprType;
 use crate::value::FieldValue;
-use crate::xml::{TreeNodeKind, is_blank};
+use crate::xml::{Names, TreeNodeKind, is_blank};
 
 impl<'d> Evaluation<'d> {
     /// Fills `rows` with the record's nodes that the main query selects, in document order.
@@ -43,6 +43,17 @@ impl<'d> Evaluation<'d> {
         }
         if self.trees.program.uses_leaves {
             rows.retain(|&row| !self.is_blank_text(row));
+        }
+        if self.trees.place.context.is_row() {
+            self.add_opened_rows(rows);
+        }
+    }
+
+    /// If the record is the start tag of a row that has been opened, that row comes first. It lies in its digest.
+    #[cold]
+    fn add_opened_rows(&self, rows: &mut Vec<NodeRef>) {
+        if self.trees.record.tree.node(0).name != Names::NONE {
+            rows.splice(..0, self.trees.place.context.row_digests.iter().map(|&tree| NodeRef::top_of(tree)));
         }
     }
 
@@ -116,10 +127,10 @@ impl<'d> Evaluation<'d> {
         }
     }
 
-    /// The legs that are live inside the document or the element whose digest is the last. `None` if that is a row.
-    pub(super) fn legs_inside(&mut self, outer: &[LiveLeg]) -> Option<Vec<LiveLeg>> {
-        let tree = self.trees.above_record().tree - 1;
-        let opened = NodeRef { tree, id: tree.min(1) };
+    /// The legs that are live inside the document or the element whose digest is the last, and whether that is a row.
+    pub(super) fn legs_inside(&mut self, outer: &[LiveLeg]) -> (Vec<LiveLeg>, bool) {
+        let opened = NodeRef::top_of(self.trees.above_record().tree - 1);
+        let mut is_row = false;
         let mut legs: Vec<LiveLeg> = Vec::new();
         for live in outer {
             let leg = self.trees.program.leg(live.leg);
@@ -134,12 +145,13 @@ impl<'d> Evaluation<'d> {
             };
             legs.extend(inner);
             if is_on_leg {
-                legs.push(self.start_leg(leg.next?, opened));
+                legs.extend(leg.next.map(|next| self.start_leg(next, opened)));
+                is_row |= leg.next.is_none();
             }
         }
         legs.sort_by_key(|live| live.leg);
         legs.dedup_by_key(|live| live.leg);
-        Some(legs)
+        (legs, is_row)
     }
 
     fn start_leg(&mut self, id: LegId, from: NodeRef) -> LiveLeg {

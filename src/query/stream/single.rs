@@ -4,7 +4,8 @@
 //! and the path is followed in the general way. That way also makes the lists and indexes that are only read here.
 
 use super::evaluation::Evaluation;
-use super::lists::{KeyHash, SMALLEST_KEPT};
+use super::hash_index::KeyHash;
+use super::lists::SMALLEST_KEPT;
 use super::trees::NodeRef;
 use crate::query::compile::{CompiledExpr, CompiledPath, CompiledStart, Hop, Lookup, Region};
 use crate::query::meaning::{Focus, NodeSource};
@@ -77,8 +78,7 @@ impl Evaluation<'_> {
         if lookup.region != Region::Below || !lookup.filters.positional.is_empty() {
             return AtMostOne::Unknown;
         }
-        // Only a join gives a list below its anchor any filters.
-        if lookup.join.is_none() && self.trees.get(anchor).end - anchor.id < SMALLEST_KEPT {
+        if lookup.filters.leading.is_empty() && self.trees.get(anchor).end - anchor.id < SMALLEST_KEPT {
             return self.single_after(&lookup.list.hops, anchor, None);
         }
         self.single_in_kept_list(lookup, anchor, current).unwrap_or(AtMostOne::Unknown)
@@ -93,19 +93,22 @@ impl Evaluation<'_> {
         current: Option<NodeRef>,
     ) -> Option<AtMostOne<NodeRef>> {
         let list = self.trees.digest_of(anchor)?.lists.at_top(lookup.list.id, anchor.id)?;
-        let nodes = list.nodes.get()?;
-        let Some(join) = &lookup.join else { return Some(AtMostOne::of(nodes.iter().map(|&id| anchor.to(id)))) };
-        let (CompiledExpr::Paths(key), CompiledExpr::Paths(probe), true) =
-            (&join.key, &join.probe, join.is_only_filter)
-        else {
+        let nodes = list.nodes.get().filter(|_| list.failure.get().is_none())?;
+        if lookup.filters.leading.is_empty() {
+            return Some(AtMostOne::of(nodes.iter().map(|&id| anchor.to(id))));
+        }
+        let equality = lookup.join.as_ref()?.only_filter.as_ref()?;
+        let (CompiledExpr::Paths(key), CompiledExpr::Paths(probe)) = (&equality.key, &equality.probe) else {
             return None;
         };
-        let index = list.by_key.get()?;
+        let index = list.by_key.get().filter(|index| !index.has_wildcards())?;
         let sought = self.normalised_value(self.single_node(probe, &Focus::on_row(current?)).one()?);
         match AtMostOne::of(index.all_places(KeyHash::of_text(&sought))) {
             AtMostOne::Nothing => Some(AtMostOne::Nothing),
             AtMostOne::One(place) => {
-                let node = anchor.to(nodes[place]);
+                // The general way keeps lists of a large node, and so need not go through its children for the key.
+                let is_small = |&node: &NodeRef| self.trees.get(node).end - node.id < SMALLEST_KEPT;
+                let node = Some(anchor.to(nodes[place])).filter(is_small)?;
                 let key = self.single_node(key, &Focus::on_row(node)).one()?;
                 let is_sought = self.raw_value(key) == sought || self.normalised_value(key) == sought;
                 is_sought.then_some(AtMostOne::One(node))

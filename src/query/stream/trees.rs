@@ -29,6 +29,11 @@ pub(crate) struct NodeRef {
 impl NodeRef {
     pub(super) const DOCUMENT: Self = Self { tree: 0, id: 0 };
 
+    /// The document or the element that this digest is of.
+    pub(super) fn top_of(tree: u32) -> Self {
+        Self { tree, id: tree.min(1) }
+    }
+
     /// Another node of the same tree.
     #[inline(always)]
     pub(super) fn to(self, id: u32) -> Self {
@@ -112,6 +117,10 @@ impl<'d> Trees<'d> {
         }
     }
 
+    pub(super) fn ancestor(&self, node: NodeRef, levels: usize) -> Option<NodeRef> {
+        (0..levels).try_fold(node, |node, _| self.parent(node))
+    }
+
     /// Whether `node`, or an ancestor of it in its own tree, has this `order`.
     pub(super) fn is_at_or_below(&self, mut node: NodeRef, order: u64) -> bool {
         while self.get(node).order > order {
@@ -181,10 +190,7 @@ impl<'d> Trees<'d> {
     fn passes_rare_test(&self, test: &NodeTest, node: NodeRef) -> bool {
         let found = self.get(node);
         let view = self.view_of(node);
-        let is_id = |attribute: &TreeNode<'_>| {
-            let element = view.names.get(view.tree.node(attribute.parent).name);
-            attribute.kind == TreeNodeKind::Attribute && self.place.dtd.is_id(element, view.names.get(attribute.name))
-        };
+        let is_id = |attribute: &TreeNode<'_>| self.is_id(view, attribute);
         match (&test.kind, found.kind) {
             (TestedKind::Text | TestedKind::AnyNode, TreeNodeKind::Text) => !found.continues_text,
             (TestedKind::AnyNode, TreeNodeKind::Element | TreeNodeKind::CommentOrInstruction) => true,
@@ -196,6 +202,12 @@ impl<'d> Trees<'d> {
             (TestedKind::IdAttribute, _) => is_id(found),
             _ => false,
         }
+    }
+
+    /// Whether the node, which lies in that tree, is an attribute that `id()` looks at.
+    pub(super) fn is_id(&self, view: TreeView<'_>, node: &TreeNode<'_>) -> bool {
+        let element = view.names.get(view.tree.node(node.parent).name);
+        node.kind == TreeNodeKind::Attribute && self.place.dtd.is_id(element, view.names.get(node.name))
     }
 
     /// Sorts `nodes[first..]` into document order, and keeps one copy of each.
