@@ -41,6 +41,18 @@ fn a_total_needs_neither_the_whole_row_nor_the_counted_nodes() {
 }
 
 #[test]
+fn pieces_carry_the_totals_and_write_an_opened_row_once() {
+    let scratch = Scratch::with("shop.xml", shop());
+    let whole = scratch.job(&job("/* | //offer[price > 9]", "n = 'count(//offer)'", "max_record_bytes = 50000"));
+    assert_eq!(whole.lines(), [r#"{"n":3000}"#; 301]);
+    let split = scratch.run(&["split", "--config", "job.toml", "--size", "400k"]);
+    assert_eq!(split.lines().len(), 4);
+    scratch.write("pieces.jsonl", &split.out);
+    let piece = |number: usize| scratch.run(&["piece", "pieces.jsonl", "--number", &number.to_string()]).out;
+    assert_eq!((0..4).map(piece).collect::<String>(), whole.out);
+}
+
+#[test]
 fn a_total_of_a_file_that_is_cut_off_is_refused() {
     let shop = shop();
     let outcome = in_little_memory(&shop[..shop.len() - 1000], "/*", "n = 'count(//offer)'");

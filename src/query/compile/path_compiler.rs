@@ -14,8 +14,8 @@ use super::total::{TotalCall, is_decided_by_tag};
 use crate::query::syntax::{Axis, Comparison, Expr, Function, Path, PathStart, Step, Test};
 
 /// A shortcut compiles parts of its path once more, so nested ones multiply. After this many steps, the rest of a field
-/// or a query gets none.
-const MOST_STEPS_WITH_SHORTCUTS: usize = 5000;
+/// or a query gets none. That is enough for a chain of five joins, each inside the filter of the next.
+const MOST_STEPS_WITH_SHORTCUTS: usize = 20_000;
 
 /// Whether `current()` is one node throughout a path. In a main query's own steps it is each node under test.
 #[derive(Clone, Copy, PartialEq)]
