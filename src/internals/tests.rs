@@ -141,7 +141,7 @@ fn any_expression_as_a_field_gives_what_the_whole_tree_does() {
         let parsed = Query::parse_relative(&field).unwrap();
         let forest = Forest::parse(&text).unwrap();
         let expected: Vec<String> =
-            query.select(&forest).into_iter().map(|row| parsed.values_from(&forest, row).concat()).collect();
+            query.select_for_fields(&forest).into_iter().map(|row| parsed.values_from(&forest, row).concat()).collect();
         let way = any_way(&mut rng);
         let found = match way.run(text.as_bytes(), &Job::default().with_query(&query).with_field("f", &field)) {
             Err(error) if is_prefix_bound_late(&error) => continue,
@@ -152,6 +152,29 @@ fn any_expression_as_a_field_gives_what_the_whole_tree_does() {
         filled += expected.iter().filter(|value| !value.is_empty()).count();
     }
     assert!(filled > 1000, "only {filled} values were compared");
+}
+
+#[test]
+fn fields_start_at_the_document_node_if_the_query_selects_it() {
+    const QUERIES: [&str; 6] = ["/", "/*/..", "/*[a]/..", "//*/..", "/ | //b", "//c/ancestor::node()"];
+    const FIELDS: [&str; 9] =
+        ["count(*)", "name()", ".", "*/@k", "*/*/b", "count(.//a)", "count(..)", "@k", "//*[@k = current()/*/@k]/@id"];
+    let mut filled = 0;
+    for mut rng in seeds(300) {
+        let text = document_for_xpath(&mut rng);
+        let query = Query::parse(random::pick(&mut rng, QUERIES)).unwrap();
+        let field = random::pick(&mut rng, FIELDS);
+        let (parsed, forest) = (Query::parse_relative(field).unwrap(), Forest::parse(&text).unwrap());
+        let first_value = |row| parsed.values_from(&forest, row).first().map(|it| it.to_string()).unwrap_or_default();
+        let expected: Vec<String> = query.select_for_fields(&forest).into_iter().map(first_value).collect();
+        let way = any_way(&mut rng);
+        let job = Job::default().with_query(&query).with_field("f", format!("string({field})"));
+        let found = way.run(text.as_bytes(), &job).unwrap().0;
+        let cell = |line: &str| serde_json::from_str::<Value>(line).unwrap()["f"].as_str().unwrap().to_owned();
+        assert_eq!(found.lines().map(cell).collect::<Vec<_>>(), expected, "{query} {field} {way:?}\n{text}");
+        filled += expected.iter().filter(|value| !value.is_empty()).count();
+    }
+    assert!(filled > 100, "only {filled} values were compared");
 }
 
 #[test]
@@ -173,7 +196,7 @@ fn rows_at_any_depth_have_their_own_ancestors_although_the_reader_jumps() {
         let field = format!("string-join({}, '|')", FIELDS[rng.usize(..FIELDS.len())]);
         let (parsed, forest) = (Query::parse_relative(&field).unwrap(), Forest::parse(&text).unwrap());
         let expected: Vec<String> =
-            query.select(&forest).into_iter().map(|row| parsed.values_from(&forest, row).concat()).collect();
+            query.select_for_fields(&forest).into_iter().map(|row| parsed.values_from(&forest, row).concat()).collect();
         let way = any_way(&mut rng);
         let found = way.run(text.as_bytes(), &Job::default().with_query(&query).with_field("f", &field)).unwrap().0;
         let cell = |line: &str| serde_json::from_str::<Value>(line).unwrap()["f"].as_str().unwrap().to_owned();

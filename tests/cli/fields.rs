@@ -207,3 +207,16 @@ fn a_large_file_that_is_cut_off_before_its_keys_gives_no_row_even_to_a_pipe() {
         assert_eq!(outcome.says(2, &["<shop>", "is not closed"]).out.len(), 0);
     }
 }
+
+#[test]
+fn the_fields_of_the_document_node_start_above_the_root() {
+    let xml = "<shop><o>x</o><o>y</o></shop>";
+    let fields = "name = 'name()'\nchildren = 'count(*)'\noffers = 'shop/o'";
+    for query in ["/", "/shop/..", "//shop/.."] {
+        assert_eq!(
+            table(xml, query, fields, "jsonl").rows(),
+            [json!({"name": "", "children": 1, "offers": ["x", "y"]})]
+        );
+    }
+    assert_eq!(table(xml, "/", "", "jsonl").rows(), table(xml, "/*", "", "jsonl").rows());
+}

@@ -37,7 +37,7 @@ pub(crate) fn written_selection(job: &Job) -> Result<Option<Selection>> {
 pub(crate) fn with_job_fields(job: &Job, selection: Selection) -> Result<Selection> {
     let fields = fields_from_specs(&job.file.fields, selection.fields, most_query_bytes(job))?;
     let deepest_row = selection.query.paths().iter().map(greatest_depth).max().unwrap_or(0);
-    let climbs_out = |path: &Path| path.start == PathStart::Context && path.up >= deepest_row;
+    let climbs_out = |path: &Path| path.start == PathStart::Context && path.up >= deepest_row.max(1);
     if let Some(field) = fields.iter().find(|field| field.query.paths().iter().any(climbs_out)) {
         let name = brief(&field.name, SHOWN_CHARACTERS);
         return Err(

@@ -188,6 +188,7 @@ impl<'s> LookAhead<'_, 's> {
     ) -> Result<AncestorContext, NotOpened> {
         let place = RecordPlace { context, ..self.outer.place(self.meanings) };
         match digest.into_context(deferred, self.evaluator, self.reader.names(), place) {
+            Ok(context) if context.needs_whole_document(self.program) => Err(NotOpened::NeededWhole(None)),
             Ok(context) if context.is_row() && !self.as_row => Err(NotOpened::IsRow),
             Ok(context) => Ok(context),
             Err(failure) => Err(NotOpened::Bad(Fault::failed_function(start, &failure))),

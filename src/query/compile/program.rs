@@ -39,6 +39,9 @@ pub(crate) struct Program {
     pub(crate) uses_namespaces: bool,
     /// It looks at text, comments or instructions as nodes of their own.
     pub(crate) uses_leaves: bool,
+    /// The needs cover fields that start at the document node. They do not where a path only happens to end there, as
+    /// `//price/..` may, since every run would pay for that. Such a document is read whole.
+    pub(in crate::query) has_needs_of_document_row: bool,
 }
 
 impl Program {
@@ -50,9 +53,10 @@ impl Program {
         let mut rows = Vec::new();
         for path in simplified(&selection.query).paths() {
             program.first_legs.push(LegId(program.legs.len() as u32));
-            rows.extend(add_route(path, &mut finder, &mut program.legs));
+            rows.extend(add_route(path, !selection.fields.is_empty(), &mut finder, &mut program.legs));
         }
         let rows = distinct(rows);
+        program.has_needs_of_document_row = rows.contains(&NeedId::DOCUMENT);
         finder.read(&rows, if writes_nodes { Reads::All } else { Reads::Nothing });
         program.uses_namespaces = uses_namespace_uri(&selection.query);
         program.fields = selection.fields.iter().map(|field| program.field(field, &rows, &mut finder)).collect();

@@ -50,7 +50,12 @@ pub(crate) enum LegEntry {
 }
 
 /// Adds the legs of one path of the main query, and their needs. The result is the needs of its rows.
-pub(super) fn add_route(path: &Path, finder: &mut NeedFinder<'_>, legs: &mut Vec<Leg>) -> Vec<NeedId> {
+pub(super) fn add_route(
+    path: &Path,
+    has_fields: bool,
+    finder: &mut NeedFinder<'_>,
+    legs: &mut Vec<Leg>,
+) -> Vec<NeedId> {
     finder.compiler.begin_expression();
     let steps = streamable_steps(path);
     let is_beyond_siblings =
@@ -73,7 +78,7 @@ pub(super) fn add_route(path: &Path, finder: &mut NeedFinder<'_>, legs: &mut Vec
         route.add_leg(own, later);
         rest = later;
     }
-    route.finish()
+    if has_fields && route.needs == [NeedId::DOCUMENT] { route.needs } else { route.finish() }
 }
 
 /// `count` plus the number of sibling steps right after the first `count` steps.

@@ -46,6 +46,12 @@ impl Query {
         self.rows(forest).into_iter().filter_map(PlainNode::id).collect()
     }
 
+    /// Where the fields of a main query start. Unlike in [`Self::select`], that may be a document.
+    #[cfg(test)]
+    pub(crate) fn select_for_fields(&self, forest: &Forest) -> Vec<NodeId> {
+        forest.documents().iter().flat_map(|document| self.select_from(forest, document.node)).collect()
+    }
+
     /// The normalised value of each row of a main query. Rows may also be text, comments and instructions.
     #[cfg(any(test, feature = "internals"))]
     pub(crate) fn row_values(&self, forest: &Forest) -> Vec<String> {

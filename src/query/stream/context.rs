@@ -81,6 +81,11 @@ impl AncestorContext {
         !self.row_digests.is_empty()
     }
 
+    /// Whether the document is a row whose fields need more than a digest would hold.
+    pub(crate) fn needs_whole_document(&self, program: &Program) -> bool {
+        self.row_digests.first() == Some(&0) && !program.has_needs_of_document_row
+    }
+
     /// Whether a child of this name, or the document around it, is a row whatever is in it.
     pub(crate) fn always_selects(&self, program: &Program, name: &str) -> bool {
         let class = program.names.class_of(name);

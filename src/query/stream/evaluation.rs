@@ -56,6 +56,8 @@ pub(crate) struct Evaluation<'d> {
     pub(super) trees: Trees<'d>,
     pub(super) memory: &'d mut EvaluatorMemory,
     pub(super) hidden_space_rule: HiddenSpaceRule,
+    /// A row's fields may look at parts of the record that were not read.
+    pub(super) lacks_needed_nodes: bool,
 }
 
 impl<'p> Evaluator<'p> {
@@ -80,7 +82,12 @@ impl<'p> Evaluator<'p> {
         let uris = if self.program.uses_namespaces { resolve(tree.nodes, names, place.around) } else { Vec::new() };
         let record = TreeView { tree: *tree, names, around: place.around };
         let trees = Trees { program: self.program, record, classes, uris, place };
-        Evaluation { trees, memory: &mut self.memory, hidden_space_rule: HiddenSpaceRule::NotLookedFor }
+        Evaluation {
+            trees,
+            memory: &mut self.memory,
+            hidden_space_rule: HiddenSpaceRule::NotLookedFor,
+            lacks_needed_nodes: false,
+        }
     }
 }
 
@@ -111,7 +118,7 @@ impl<'d> Evaluation<'d> {
     /// Whether the results so far are void, and the record has to be read whole and evaluated again.
     #[inline]
     pub(crate) fn needs_whole_record(&self) -> bool {
-        self.hidden_space_rule == HiddenSpaceRule::Present
+        self.hidden_space_rule == HiddenSpaceRule::Present || self.lacks_needed_nodes
     }
 
     /// Whether the results so far are void, because the record has to be read whole or a function has failed.

@@ -39,7 +39,7 @@ impl<'d> Evaluation<'d> {
             self.trees.sort(rows, 0);
         }
         if rows.first() == Some(&NodeRef::DOCUMENT) {
-            self.replace_document(rows);
+            self.prepare_document_row(rows);
         }
         if self.trees.program.uses_leaves {
             rows.retain(|&row| !self.is_blank_text(row));
@@ -57,10 +57,14 @@ impl<'d> Evaluation<'d> {
         }
     }
 
-    /// A document cannot be written, so its root element stands for it. It is the first of the rows.
+    /// The first row is the document. Fields start there, but it cannot be written, so its root element stands for it.
     #[cold]
-    fn replace_document(&self, rows: &mut Vec<NodeRef>) {
-        let tree = self.trees.record.tree;
+    fn prepare_document_row(&mut self, rows: &mut Vec<NodeRef>) {
+        let (tree, program) = (self.trees.record.tree, self.trees.program);
+        if !program.fields.is_empty() {
+            self.lacks_needed_nodes = !program.has_needs_of_document_row && tree.partial_source.is_some();
+            return;
+        }
         let roots = tree.children(0).filter(|&id| tree.node(id).kind == TreeNodeKind::Element);
         rows.splice(..1, roots.map(|id| NodeRef::DOCUMENT.to(id)));
         self.trees.sort(rows, 0);
