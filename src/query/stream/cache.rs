@@ -14,7 +14,6 @@ use super::trees::NodeRef;
 use crate::query::compile::{CacheKey, CompiledPath};
 use crate::query::meaning::{Focus, NodeSource, Operations};
 use crate::query::syntax::ExprType;
-use crate::xml::TreeNode;
 
 /// A result that took fewer visits to listed nodes than this is as quick to work out again as to find.
 const FEWEST_VISITS: usize = 16;
@@ -116,7 +115,7 @@ impl<'d> Evaluation<'d> {
         let tree = self.unless_failing(|this| this.write_key(key, focus, &mut bytes))?;
         // The result lies in this tree or in those around it, so it is valid for as long as this tree is there.
         let top = NodeRef { tree, id: 0 };
-        let most_bytes = SMALLEST_ALLOWANCE.max(self.trees.nodes_with(top).len() * size_of::<TreeNode<'_>>());
+        let most_bytes = SMALLEST_ALLOWANCE.max(size_of_val(self.trees.nodes_with(top)));
         Some(CacheSlot { holder: self.kept_list(key.id, top), key: bytes, most_bytes })
     }
 
