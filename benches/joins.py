@@ -57,7 +57,8 @@ GROWTH_CASES = [
 def write_groups(path: Path, count: int) -> Path:
     """There are always seven brands and five ranges, so their groups grow with the input. A category has 20 offers."""
     cats = count // 20 + 1
-    offer = '<offer id="o{}" cat="c{}" other="c{}" size="{}"><brand>b{}</brand><price>{:.2f}</price><text>{}</text></offer>\n'
+    offer = '<offer id="o{}" cat="c{}" other="c{}" size="{}">'
+    offer += "<brand>b{}</brand><price>{:.2f}</price><text>{}</text></offer>\n"
     with path.open("w") as out:
         out.write("<shop><offers>\n")
         for n in range(count):
