@@ -58,6 +58,12 @@ impl<'l> RowEncoder<'l> {
         Self { batch: RowBatch::default(), describer, direct: DirectJsonWriter::default() }
     }
 
+    /// Whether the direct writer is used, which parses every byte of the element that it writes.
+    #[inline(always)]
+    pub(super) fn parses_unread_nodes(&self) -> bool {
+        self.describer.layout.format == Format::Jsonl
+    }
+
     /// Whether `xml:space` can change a row. Lines of text are normalised in any case.
     #[inline(always)]
     pub(super) fn heeds_space_rule(&self) -> bool {

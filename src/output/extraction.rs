@@ -112,9 +112,9 @@ impl<'w> RecordExtractor<'w> {
             true => self.write_fields(evaluation, part, item, observer),
             false => Ok(self.write_nodes(evaluation, part, item, observer)),
         };
-        if matches!(written, Ok(TreeUse::Done)) && !evaluation.is_void() {
+        if matches!(written, Ok(TreeUse::Done | TreeUse::ParsedAll)) && !evaluation.is_void() {
             observer.end_record(part, item, RecordFate::Kept);
-            return Ok(TreeUse::Done);
+            return written;
         }
         self.encoder.go_back_to(before_record);
         observer.end_record(part, item, RecordFate::Rejected);
@@ -135,6 +135,7 @@ impl<'w> RecordExtractor<'w> {
     ) -> TreeUse {
         let view = evaluation.record();
         let mut record_text = None;
+        let mut tree_use = TreeUse::Done;
         for &NodeRef { id, .. } in &self.selected {
             // The direct writer trims. It gives up at an `xml:space` inside the element, but sees none above it.
             let is_inside_record = view.tree.node(id).parent != 0;
@@ -144,12 +145,15 @@ impl<'w> RecordExtractor<'w> {
             if may_preserve_space || self.encoder.write_node(&view, id, source_of(part)) == NodeOutcome::NeedsItsTree {
                 return TreeUse::ReadAll;
             }
+            if id != 0 && !is_inside_record && self.encoder.parses_unread_nodes() && view.tree.node(id).is_unread {
+                tree_use = TreeUse::ParsedAll;
+            }
             if O::IS_INTERESTED {
                 observer.value(0, leading_text_as_written(view.tree.node(id), part, item, &mut record_text));
                 observer.end_row();
             }
         }
-        TreeUse::Done
+        tree_use
     }
 
     #[inline(always)]

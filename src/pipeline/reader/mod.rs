@@ -41,6 +41,8 @@ const MOST_REJECTED_BYTES: usize = 16 << 20;
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum TreeUse {
     Done,
+    /// It is done, and has itself parsed all of the record's text without finding a fault.
+    ParsedAll,
     /// An element that was left unread is needed after all, so the item is to be read again, whole.
     ReadAll,
 }
@@ -64,8 +66,8 @@ pub(crate) struct RecordReader<'r> {
     placed_repairs: PlacedRepairs,
     has_placed_damage: bool,
     screen: Screen,
-    /// The plain reader has built the latest tree, and so has seen every fault in it.
-    has_read_plainly: bool,
+    /// All of the current item has been parsed, so screening it would show nothing new.
+    has_parsed_all: bool,
     /// In each file, the text before this offset goes to the plain reader.
     plain_until: u64,
     /// The trees must have their namespace declarations.
@@ -135,7 +137,7 @@ impl<'r> RecordReader<'r> {
             placed_repairs: PlacedRepairs::default(),
             has_placed_damage: false,
             screen: Screen::default(),
-            has_read_plainly: false,
+            has_parsed_all: false,
             plain_until,
             keeps_namespaces: program.uses_namespaces,
             reads_all: false,
@@ -182,7 +184,7 @@ impl<'r> RecordReader<'r> {
                 continue;
             }
             let mut is_filtered_out = false;
-            self.has_read_plainly = false;
+            self.has_parsed_all = false;
             let outcome = match reading.span_of(item) {
                 Ok(span) => {
                     is_filtered_out = self.is_filtered_out(&reading, item);
@@ -215,7 +217,7 @@ impl<'r> RecordReader<'r> {
                 self.screen_items(&reading, std::mem::take(&mut unscreened), log)?;
                 self.repairs = repairs;
                 self.log_repairs(part, item, log);
-            } else if screens && item.kind == ItemKind::Record && !is_filtered_out && !self.has_read_plainly {
+            } else if screens && item.kind == ItemKind::Record && !is_filtered_out && !self.has_parsed_all {
                 self.screen_later(&reading, index, &mut unscreened, log)?;
             }
         }
@@ -285,7 +287,9 @@ impl<'r> RecordReader<'r> {
         self.tree_setting.offset = reading.part.chunk.offset(item.range.start);
         loop {
             let use_tree = |tree: &Tree<'_>, names: &Names| each(tree, names, item);
-            if self.with_tree(span, item.kind, guide_state, &reading.parse_context, use_tree)?? == TreeUse::Done {
+            let tree_use = self.with_tree(span, item.kind, guide_state, &reading.parse_context, use_tree)??;
+            if tree_use != TreeUse::ReadAll {
+                self.has_parsed_all |= tree_use == TreeUse::ParsedAll;
                 return Ok(());
             }
             guide_state = Some(EVERYTHING);
@@ -307,7 +311,7 @@ impl<'r> RecordReader<'r> {
         let mut tree = GrowingTree::new(&self.arena, self.tree_setting);
         let read_fast = |state| self.builder.read_fast(span, &mut self.automaton, state, context, &mut tree);
         if guide_state.and_then(read_fast).is_none() {
-            self.has_read_plainly = true;
+            self.has_parsed_all = true;
             match kind {
                 ItemKind::StartTag => {
                     self.builder.read_start_tag(span.own_text(), context, &mut self.repairs, &mut tree)?

@@ -10,9 +10,9 @@ use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, u8x32, u8x64};
 
 use super::block::{BLOCK, NAME_VECTOR, SIMD_LEVEL, load, padded_bytes};
-use super::markup::{TagEnd, is_ordinary_markup, tag_end};
+use super::markup::{TagEnd, tag_end};
 use crate::xml::references::{character_reference, common_reference, is_char, predefined};
-use crate::xml::sections::section_end;
+use crate::xml::sections::plain_section_end;
 use crate::xml::{Dtd, has_spare_blanks, is_space};
 
 /// Appends `text` as the inside of a JSON string.
@@ -153,7 +153,8 @@ pub(crate) fn copy_if_plain<S: Simd>(
         let block = u8x32::from_slice(simd, run);
         // The XOR swaps `"` with the blank, so that one comparison finds it and the control characters.
         let escaped = (block ^ (b'"' ^ b' ')).simd_le(b' ') | block.simd_eq(b'\\');
-        let mut special = escaped | block.simd_eq(b'<') | block.simd_eq(b'&');
+        // The OR makes a `>` of a `<`.
+        let mut special = escaped | (block | 2).simd_eq(b'>') | block.simd_eq(b'&');
         if stop == ValueEnd::Quote(b'\'') {
             special |= block.simd_eq(b'\'');
         }
@@ -192,6 +193,7 @@ pub(crate) fn copy_as_json<S: Simd>(
     let start = out.length;
     // In text, `<` stands in for the quote.
     let quote = if let ValueEnd::Quote(quote) = stop { quote } else { b'<' };
+    let mark = if quote == b'<' { b'>' } else { quote };
     // Trimming must not take off the output before this. After it, any backslash escapes white space.
     let mut trim_limit = start;
     // How many inline elements are open.
@@ -207,7 +209,7 @@ pub(crate) fn copy_as_json<S: Simd>(
         }
         let block = u8x64::from_slice(simd, run);
         let markup =
-            block.simd_eq(b'<') | block.simd_eq(b'&') | block.simd_eq(if at < cdata_end { b']' } else { quote });
+            block.simd_eq(b'<') | block.simd_eq(b'&') | block.simd_eq(if at < cdata_end { b']' } else { mark });
         let length = (markup | block.simd_lt(b' ') | block.simd_eq(b'"') | block.simd_eq(b'\\'))
             .to_bitmask()
             .trailing_zeros() as usize;
@@ -243,10 +245,10 @@ pub(crate) fn copy_as_json<S: Simd>(
             [b'<', second, ..] if quote == b'<' => {
                 match second {
                     b'!' if rest.starts_with(b"<![CDATA[") => {
-                        cdata_end = section_end(bytes, at)?;
+                        cdata_end = plain_section_end(bytes, at)?;
                         at += "<![CDATA[".len();
                     }
-                    b'!' | b'?' => at = section_end(bytes, at).filter(|&end| is_ordinary_markup(bytes, at, end))?,
+                    b'!' | b'?' => at = plain_section_end(bytes, at)?,
                     _ if stop == ValueEnd::Tag || second == b'/' && depth == 0 => break,
                     _ => {
                         let TagEnd::At(end) = tag_end(bytes, at + 1) else { return None };
@@ -257,6 +259,7 @@ pub(crate) fn copy_as_json<S: Simd>(
                 continue;
             }
             [b'<', ..] | [] => return None,
+            [b'>', ..] if quote == b'<' && bytes[..at].ends_with(b"]]") => return None,
             [byte, ..] if byte == quote => break,
             [b'&', ..] => match predefined(rest) {
                 Some(found) => found,

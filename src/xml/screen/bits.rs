@@ -98,7 +98,7 @@ pub(super) fn places<S: Simd>(simd: S, range: Range<usize>) -> Bits<S> {
 fn below<S: Simd>(simd: S, end: usize) -> Bits<S> {
     let words = S::u64s::from_slice(simd, &[0, 1, 2, 3, 4, 5, 6, 7][..S::u64s::LEN]);
     let last_word = (end / BLOCK) as u64;
-    let part = words.simd_eq(last_word).select(S::u64s::splat(simd, (1 << (end % BLOCK)) - 1), words ^ words);
+    let part = words.simd_eq(last_word).select(S::u64s::splat(simd, (1 << (end % BLOCK)) - 1), S::u64s::splat(simd, 0));
     words.simd_lt(last_word).select(S::u64s::splat(simd, u64::MAX), part)
 }
 
