@@ -1,8 +1,9 @@
 //! The ancestors of the records.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::source_id::SourceId;
+use crate::diagnostics::Error;
 use crate::query::{AncestorContext, Program, RecordPlace};
 use crate::xml::namespaces::PrefixMeanings;
 use crate::xml::{Bindings, Dtd, Limits, ParseContext};
@@ -31,6 +32,8 @@ pub(crate) struct OpenElement {
     pub(crate) preserves_space: bool,
     /// How far the query has matched down to here, and the nodes of the ancestors that it still needs.
     pub(crate) context: AncestorContext,
+    /// Damage that a look ahead has met inside it. The prefilter may pass over that record, though rows depend on it.
+    pub(super) damage_ahead: OnceLock<Error>,
 }
 
 impl OpenElement {
@@ -47,6 +50,7 @@ impl OpenElement {
             bindings: Bindings::new(),
             preserves_space: false,
             context: AncestorContext::of_document(program),
+            damage_ahead: OnceLock::new(),
         }
     }
 
@@ -63,6 +67,11 @@ impl OpenElement {
     /// What is needed to evaluate a query on the records inside it.
     pub(crate) fn place<'a>(&'a self, meanings: &'a PrefixMeanings) -> RecordPlace<'a> {
         RecordPlace { context: &self.context, around: &self.bindings, meanings, dtd: &self.dtd, file: &self.file }
+    }
+
+    /// The first damage that was met in making the digests which the records inside it use.
+    pub(super) fn damage_in_digests(&self) -> Option<&Error> {
+        std::iter::successors(Some(self), |inner| inner.parent.as_deref()).find_map(|open| open.damage_ahead.get())
     }
 
     /// The document, then each element down to this one.

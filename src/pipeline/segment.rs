@@ -33,7 +33,7 @@ use crate::xml::namespaces::PrefixMeanings;
 use crate::xml::scan::{Extent, SIMD_LEVEL, find_extent};
 use crate::xml::{SCREENED_BYTES, Screen, section_end, skip_space};
 
-/// A scan that stops early has probably started inside a record. So many starts are tried.
+/// A scan that stops early has probably started inside a record. At most this many starts are tried.
 const MOST_GUESSES: usize = 16;
 
 /// What all the segments of one run of records share.
@@ -41,7 +41,7 @@ pub(super) struct RecordRun {
     pub(super) chunk: Arc<Chunk>,
     pub(super) scope: Arc<OpenElement>,
     pub(super) prefix_meanings: Arc<PrefixMeanings>,
-    /// An ordinary record has a name that has come several times, and at most so many bytes.
+    /// An ordinary record has a name that has come several times, and at most `largest_record` bytes.
     pub(super) names: ChildNames,
     pub(super) largest_record: usize,
     /// It is false if the bytes were counted for the progress bar as they came off the disk.

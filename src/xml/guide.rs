@@ -45,7 +45,7 @@ pub(crate) trait Guide {
 /// What can be said of an element's wanted attributes before any name is looked up.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct WantedAttributes {
-    /// There are at most so many. The rest of the tag is not read once they are found.
+    /// The most that a tag can have. The rest of the tag is not read once they are found.
     pub(super) count: usize,
     /// A bit for the length of each name, modulo 64. An attribute of any other length is passed over at once.
     name_lengths: u64,

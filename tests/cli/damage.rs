@@ -128,3 +128,29 @@ fn a_lost_block_is_noticed_when_workers_split_a_long_run_of_records() {
     let outcome = names(&[&text[..cut], &text[resumed..]].concat(), &[]);
     outcome.says(0, &["warning", "in.xml, line 3002,", "</note> where </text> was expected"]);
 }
+
+#[test]
+fn damage_in_a_record_that_a_join_reads_is_noticed_although_a_filter_skips_it() {
+    let offers = format!("<offer><brand>B</brand><in>2</in><text>{}</text></offer>\n", "x".repeat(999)).repeat(4000);
+    let categories = "<category id='1'><name>A</name><x></y></category><category id='2'><name>Z</name></category>";
+    let scratch =
+        Scratch::with("in.xml", format!("<r>\n{categories}\n{offers}<offer><brand>Q</brand><in>1</in></offer></r>"));
+    let field = "category=../category[@id = current()/in]/name";
+    let outcome = scratch.run(&["--query", "//offer[brand='Q']", "--field", field, "in.xml"]);
+    assert_eq!(outcome.says(0, &["looks damaged", "in.xml, line 2,"]).lines(), [r#"{"category":"A"}"#]);
+}
+
+#[test]
+fn whole_records_that_are_written_straight_from_their_text_are_checked_too() {
+    for (second, cause) in [("<x>1]]></x>", "]]> outside"), ("<x>1<!-- -- --></x>", "-- inside a comment")] {
+        // Skipping makes each item a record of its own.
+        let outcome = Scratch::with("in.xml", feed("<x>1</x>", second)).run(&[
+            "--query",
+            "/r/item",
+            "--on-error",
+            "skip",
+            "in.xml",
+        ]);
+        assert_eq!(outcome.says(0, &["in.xml, line 6,", cause]).lines().len(), 6);
+    }
+}

@@ -13,6 +13,7 @@ use super::{PartReading, RecordReader};
 use crate::diagnostics::{Cause, Fault, Result};
 use crate::pipeline::batch::ItemKind;
 use crate::pipeline::batch_log::BatchLog;
+use crate::pipeline::utf8::checked_text;
 use crate::xml::faults::unclosed_section;
 use crate::xml::scan::name_at;
 use crate::xml::{EVERYTHING, ParseContext, RecordSpan, SCREENED_BYTES, section_hiding_element};
@@ -60,10 +61,22 @@ impl RecordReader<'_> {
         Ok(())
     }
 
+    /// The first damage in one item that is not in a part.
+    pub(in crate::pipeline) fn damage_in(&mut self, bytes: &[u8], context: &ParseContext<'_>) -> Option<Fault> {
+        if self.screen.passes(bytes, 0..bytes.len(), context.dtd) {
+            return None;
+        }
+        let examined = checked_text(bytes).and_then(|text| self.examine(RecordSpan::whole(text, false), context));
+        let damage = examined.err().or(self.repairs.take_damage());
+        self.repairs.clear();
+        damage
+    }
+
     /// Parses all of a record that has raised a doubt, and notes in `self.repairs` what it finds.
     fn examine(&mut self, span: RecordSpan<'_>, context: &ParseContext<'_>) -> Result<(), Fault> {
+        let fast_state = context.dtd.adds_no_nodes().then_some(EVERYTHING);
         let was_strict = std::mem::replace(&mut self.builder.is_strict, true);
-        let parsed = self.with_tree(span, ItemKind::Record, Some(EVERYTHING), context, |_, _| ());
+        let parsed = self.with_tree(span, ItemKind::Record, fast_state, context, |_, _| ());
         self.builder.is_strict = was_strict;
         // The limits are for what a run needs, and it does not need this tree.
         let Some(fault) = parsed.err().filter(|fault| fault.cause() != Some(Cause::Limit)) else { return Ok(()) };

@@ -222,6 +222,9 @@ impl<'r> RecordReader<'r> {
             }
         }
         self.screen_items(&reading, unscreened, log)?;
+        if log.damage.first.is_none() {
+            log.damage.first = part.scope.damage_in_digests().cloned();
+        }
         part.scope.context.check_digests()
     }
 
@@ -376,7 +379,7 @@ impl<'r> RecordReader<'r> {
 struct RereadCounter {
     /// It goes up for a record that is read twice, and down for one that is not.
     lead: u32,
-    /// So many more records are read whole at the first try.
+    /// The number of further records that are read whole at the first try.
     whole_records_left: u32,
 }
 

@@ -391,15 +391,26 @@ impl<'s> LookAhead<'_, 's> {
         let DigestedElement { inside, wants, .. } = parent;
         let start = range.start;
         let asked = wants.clone();
-        let read = self.evaluate(range, kind, Some(&asked), inside, |child| {
+        let read = self.evaluate(range.clone(), kind, Some(&asked), inside, |child| {
             digest.add_child(child, wants);
             child.take_failure().map_or(Ok(()), |failure| Err(Fault::failed_function(start, &failure)))
         });
-        match read.flatten() {
-            Err(fault) if !self.settings.skip => Err(NotOpened::Bad(fault)),
-            // A bad child is set aside when its turn comes.
-            _ => Ok(()),
+        // The main pass will warn of damage, or set a bad child aside, unless its prefilter passes over the child.
+        let may_go_unseen = self.settings.screens() && self.program.requires_texts();
+        let damage = match read.flatten() {
+            Err(fault) if !self.settings.skip => return Err(NotOpened::Bad(fault)),
+            _ if !may_go_unseen => None,
+            Err(fault) => Some(fault),
+            Ok(()) if kind != ItemKind::Record => None,
+            Ok(()) => {
+                let context = ParseContext { depth: inside.depth, ..self.outer.parse_context(&self.settings.limits) };
+                self.reader.damage_in(&self.chunk.bytes()[range], &context).map(|fault| fault.shifted_by(start))
+            }
+        };
+        if let Some(fault) = damage {
+            self.outer.damage_ahead.get_or_init(|| self.chunk.error(fault));
         }
+        Ok(())
     }
 }
 

@@ -186,6 +186,7 @@ impl FileSplitter<'_, '_, '_> {
                 bindings: bindings_at(tree, names, 0, &outer.bindings),
                 preserves_space: tree.preserves_space(0, names),
                 context,
+                damage_ahead: Default::default(),
             });
         element.map_err(|fault| self.chunk.error(fault.shifted_by(self.at)))
     }

@@ -13,7 +13,7 @@ use crate::xml::scan::{name_at, starts_document};
 use crate::xml::skip_space;
 
 const BYTE_ORDER_MARK: &[u8] = "\u{FEFF}".as_bytes();
-/// So much of an envelope's line is enough to tell what it is.
+/// This many bytes of an envelope's line are enough to tell what it is.
 const LINE_START_BYTES: usize = 2 << 10;
 /// A message that is only such an element and some text is an error page, and no document.
 const ERROR_PAGE_ROOTS: [&str; 6] = ["html", "body", "h1", "b", "font", "pre"];

@@ -39,7 +39,8 @@ impl FileSplitter<'_, '_, '_> {
             names: self.siblings().clone(),
             largest_record: settings.sizes.largest_unopened.min(settings.limits.record_bytes),
             counts_progress: self.file.is_mapped,
-            screens: settings.screens() && prefilter.passes_everything(),
+            // A record that is written straight from its text is checked on the way.
+            screens: settings.screens() && prefilter.passes_everything() && !self.pass.program.leaves_rows_unread,
             has_ended: AtomicBool::new(false),
         });
         let end = self.chunk.bytes().len().min(stop.unwrap_or(usize::MAX));

@@ -39,6 +39,8 @@ pub(crate) struct Program {
     pub(crate) uses_namespaces: bool,
     /// It looks at text, comments or instructions as nodes of their own.
     pub(crate) uses_leaves: bool,
+    /// The selected nodes are written straight from their text, and get no tree.
+    pub(crate) leaves_rows_unread: bool,
     /// The needs cover fields that start at the document node. They do not where a path only happens to end there, as
     /// `//price/..` may, since every run would pay for that. Such a document is read whole.
     pub(in crate::query) has_needs_of_document_row: bool,
@@ -60,6 +62,7 @@ impl Program {
         finder.read(&rows, if writes_nodes { Reads::All } else { Reads::Nothing });
         program.uses_namespaces = uses_namespace_uri(&selection.query);
         program.fields = selection.fields.iter().map(|field| program.field(field, &rows, &mut finder)).collect();
+        program.leaves_rows_unread = !writes_nodes && selection.fields.is_empty();
         program.needs = finder.needs;
         program.uses_leaves = program.needs.all().iter().any(|need| need.test.is_for_leaves());
         program.prefixes.clone_from(&compiler.names.prefixes);
@@ -106,6 +109,11 @@ impl Program {
     #[inline]
     pub(in crate::query) fn leg(&self, id: LegId) -> &Leg {
         &self.legs[id.index()]
+    }
+
+    /// Whether the prefilter may pass over any record.
+    pub(crate) fn requires_texts(&self) -> bool {
+        self.legs.iter().any(|leg| !leg.required.is_empty())
     }
 
     /// Whether some step tests for this name, with any prefix.

@@ -144,7 +144,7 @@ impl Function {
         matches!(self, Self::String | Self::StringLength | Self::NormalizeSpace | Self::Number)
     }
 
-    /// Whether a call with so many arguments looks at the context by itself.
+    /// Whether a call with this number of arguments looks at the context by itself.
     pub(crate) fn uses_context(self, arguments: usize) -> bool {
         matches!(self, Self::Last | Self::Position)
             || arguments == 0 && (self.reads_name() || self.defaults_to_context_value())

@@ -10,7 +10,7 @@ use super::block::BLOCK;
 use super::seek::FoundTag;
 use super::tag_names::{NameEnds, SoughtName, tag_candidates, which_name};
 
-/// A search needs so many bytes after its stretch, and then never has to pad a block.
+/// A search needs this many bytes after its stretch, and then never has to pad a block.
 pub(crate) const SEARCH_MARGIN: usize = 2 * BLOCK - 1;
 
 /// The first tag of any of the names that begins from `at` on, and before the last [`SEARCH_MARGIN`] bytes. An end tag
