@@ -1,4 +1,4 @@
-//! The manual is true: the commands in the README and in `docs/*.md`, the completions, the man page, and colour.
+//! The manual is true: the commands and links in the README and `docs/*.md`, the completions, the man page, and colour.
 //! tests/test_terminal.py tries colour on a real terminal.
 //!
 //! # Writing an example in the docs
@@ -6,6 +6,7 @@
 //! Each page gets a scratch folder with a copy of `config` and `data`. Its fenced blocks are then taken in order:
 //!
 //! - A block whose opening fence says `file=NAME`, as in `toml file=job.toml`, is saved under that name.
+//!   With `append=NAME`, it is added to the end of that file.
 //! - In a `console` block, a line that starts with `$ ` is a command for `sh`. It continues on the next line if it ends
 //!   in a backslash. `cargo run --release --` stands for the program.
 //! - The lines up to the next command are all that it prints, standard error included. In them, `...` stands for any
@@ -13,7 +14,44 @@
 //! - A command must exit with 0, unless its last line of output is shown as `[exit N]`.
 //! - All other blocks are left alone. Use `sh` for commands that cannot run in a test.
 
+use std::path::{Path, PathBuf};
+
 use crate::support::Scratch;
+
+/// The README and the pages under `docs`.
+fn pages() -> Vec<PathBuf> {
+    let root = Path::new(env!("CARGO_MANIFEST_DIR"));
+    let docs = std::fs::read_dir(root.join("docs")).unwrap().map(|entry| entry.unwrap().path());
+    docs.filter(|path| path.extension().is_some_and(|it| it == "md")).chain([root.join("README.md")]).collect()
+}
+
+/// The anchors that GitHub gives a page's headings: `## 1. Look around` gets `1-look-around`.
+fn anchors(page: &str) -> Vec<String> {
+    let headings = page.lines().filter(|line| line.starts_with('#')).map(|line| line.trim_start_matches(['#', ' ']));
+    let is_dropped = |it: char| !it.is_alphanumeric() && !" -_".contains(it);
+    headings.map(|heading| heading.to_lowercase().replace(is_dropped, "").replace(' ', "-")).collect()
+}
+
+#[test]
+fn the_links_in_the_docs_lead_to_a_file_and_a_heading() {
+    let link = regex::Regex::new(r"\]\(([\w./-]*)(?:#([\w-]+))?\)").unwrap();
+    let mut link_count = 0;
+    let mut broken = Vec::new();
+    for page in pages() {
+        for found in link.captures_iter(&std::fs::read_to_string(&page).unwrap()) {
+            link_count += 1;
+            let target = if found[1].is_empty() { page.clone() } else { page.parent().unwrap().join(&found[1]) };
+            let has_anchor = |anchor: regex::Match| {
+                anchors(&std::fs::read_to_string(&target).unwrap()).iter().any(|it| it == anchor.as_str())
+            };
+            if !(target.exists() && found.get(2).is_none_or(has_anchor)) {
+                broken.push(format!("{}: {}", page.display(), &found[0]));
+            }
+        }
+    }
+    assert!(broken.is_empty(), "these links lead nowhere:\n{}", broken.join("\n"));
+    assert!(link_count >= 50, "only {link_count} links were found");
+}
 
 #[test]
 fn completions_know_the_subcommands_and_their_flags() {
@@ -61,15 +99,18 @@ mod examples {
     use std::path::Path;
     use std::process::{Command, Stdio};
 
-    use super::Scratch;
+    use super::{Scratch, pages};
 
-    /// With fewer commands than this, the examples have been lost or are no longer recognised.
-    const FEWEST_COMMANDS: usize = 13;
+    /// With fewer commands than these, the examples have been lost or are no longer recognised.
+    const FEWEST_TUTORIAL_COMMANDS: usize = 15;
+    const FEWEST_OTHER_COMMANDS: usize = 13;
+    const TUTORIAL: &str = "docs/tutorial.md";
     const WILDCARD: &str = "...";
 
     /// Something that a page asks its reader to do.
     enum Instruction {
         SaveFile { name: String, content: String },
+        AppendToFile { name: String, content: String },
         Run(ShownCommand),
     }
 
@@ -87,9 +128,12 @@ mod examples {
             let indent = line.len() - line.trim_start().len();
             let block = lines.by_ref().take_while(|(line, _)| line.trim() != "```");
             let block: Vec<_> = block.map(|(line, number)| (line.get(indent..).unwrap_or(""), number)).collect();
-            if let Some(name) = fence.split_whitespace().find_map(|word| word.strip_prefix("file=")) {
-                let content = block.iter().map(|(line, _)| format!("{line}\n")).collect();
-                instructions.push(Instruction::SaveFile { name: name.to_owned(), content });
+            let name_after = |key| fence.split_whitespace().find_map(|word| word.strip_prefix(key)).map(str::to_owned);
+            let content = block.iter().map(|(line, _)| format!("{line}\n")).collect();
+            if let Some(name) = name_after("file=") {
+                instructions.push(Instruction::SaveFile { name, content });
+            } else if let Some(name) = name_after("append=") {
+                instructions.push(Instruction::AppendToFile { name, content });
             } else if fence.trim() == "console" {
                 instructions.extend(commands(&block).into_iter().map(Instruction::Run));
             }
@@ -141,21 +185,21 @@ mod examples {
         failure(&shown) == failure(&printed) && regex::Regex::new(&pattern).unwrap().is_match(&text)
     }
 
-    #[test]
-    fn the_commands_in_the_docs_print_what_the_docs_show() {
-        let root = Path::new(env!("CARGO_MANIFEST_DIR"));
-        let docs = std::fs::read_dir(root.join("docs")).unwrap().map(|entry| entry.unwrap().path());
-        let pages = docs.filter(|path| path.extension().is_some_and(|it| it == "md")).chain([root.join("README.md")]);
+    /// Follows each page in a folder of its own, and compares what its commands print with what it shows.
+    fn follow(pages: &[impl AsRef<Path>], fewest_commands: usize) {
         let mut command_count = 0;
         let mut differences = Vec::new();
-        for page in pages {
-            let text = std::fs::read_to_string(&page).unwrap();
+        for page in pages.iter().map(AsRef::as_ref) {
+            let text = std::fs::read_to_string(page).unwrap();
             let scratch = Scratch::new();
             scratch.copy_from_project("config").copy_from_project("data");
             for instruction in instructions(&text) {
                 match instruction {
                     Instruction::SaveFile { name, content } => {
                         scratch.write(&name, content);
+                    }
+                    Instruction::AppendToFile { name, content } => {
+                        scratch.write(&name, scratch.read(&name) + &content);
                     }
                     Instruction::Run(ShownCommand { line_number, command, output }) => {
                         command_count += 1;
@@ -168,7 +212,18 @@ mod examples {
             }
         }
         assert!(differences.is_empty(), "these print something else than is shown:\n\n{}", differences.join("\n"));
-        assert!(command_count >= FEWEST_COMMANDS, "only {command_count} commands were found");
+        assert!(command_count >= fewest_commands, "only {command_count} commands were found");
+    }
+
+    #[test]
+    fn the_tutorial_goes_as_it_says() {
+        follow(&[Path::new(env!("CARGO_MANIFEST_DIR")).join(TUTORIAL)], FEWEST_TUTORIAL_COMMANDS);
+    }
+
+    #[test]
+    fn the_commands_in_the_other_pages_print_what_is_shown() {
+        let others: Vec<_> = pages().into_iter().filter(|page| !page.ends_with(TUTORIAL)).collect();
+        follow(&others, FEWEST_OTHER_COMMANDS);
     }
 
     #[test]
