@@ -2,6 +2,7 @@
 //!
 //! A [`Job`] says what to read and what is wanted. [`Job::learn`] gives its [`Query`], [`Job::compile`] gives a
 //! [`Plan`], and [`Plan::extract`] writes the rows. [`Job::run`] does all that the command line does with a job file.
+//! Examples are values or [`ExampleRow`]s, and a [`FieldBuilder`] gives a column a type.
 //!
 //! ```
 //! use xtwig_batch::Job;
@@ -46,8 +47,9 @@ mod output;
 mod pipeline;
 mod query;
 mod sample;
-mod schema;
 mod sink;
+mod table;
+mod threads;
 mod value;
 mod wrapper;
 mod xml;
@@ -55,6 +57,6 @@ mod xml;
 pub use commands::main;
 pub use diagnostics::{Error, ErrorKind, Place, Result};
 pub use input::allow_memory_maps;
-pub use job::{Job, Plan, Report};
+pub use job::{ExampleRow, FieldBuilder, Job, Plan, Report};
 pub use output::Format;
 pub use query::Query;

@@ -20,7 +20,7 @@ pub(crate) use fault::Fault;
 pub use place::Place;
 pub(crate) use repair::{Repair, RepairCount, Repairs};
 pub(crate) use spelling::{bare_name, is_near, nearest};
-pub(crate) use wording::{brief, counted, printable, thousands};
+pub(crate) use wording::{brief, counted, printable, quoted, shown, shown_long, thousands};
 
 /// Locks a mutex whose data stays valid even if another holder panicked.
 pub(crate) fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {

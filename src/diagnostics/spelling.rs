@@ -1,6 +1,6 @@
 //! Finding the word that a user probably meant, for "did you mean" hints.
 
-/// Whether `typed` could be a slip of the hand for `meant`: they differ in case, in one letter or in at most a third
+/// Whether `typed` could be a typo for `meant`: they differ in case, in one letter or in at most a third
 /// of their letters, or one is the start of the other.
 pub(crate) fn is_near(typed: &str, meant: &str) -> bool {
     /// A shorter start is shared by chance.
@@ -8,9 +8,9 @@ pub(crate) fn is_near(typed: &str, meant: &str) -> bool {
     let [typed, meant] = [typed, meant].map(str::to_lowercase);
     let [shorter, longer] = if typed.len() <= meant.len() { [&typed, &meant] } else { [&meant, &typed] };
     let is_start = shorter.chars().count() >= SHORTEST_START && longer.starts_with(shorter.as_str());
-    let slips = strsim::osa_distance(&typed, &meant);
+    let edits = strsim::osa_distance(&typed, &meant);
     let letters = longer.chars().count();
-    is_start || 3 * slips <= letters || slips == 1 && letters > 1
+    is_start || 3 * edits <= letters || edits == 1 && letters > 1
 }
 
 /// The candidate most like `wanted`, if any is near it.

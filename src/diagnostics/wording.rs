@@ -1,5 +1,25 @@
 //! Putting users' text and numbers into messages.
 
+/// A message shows at most this many characters of a name or a value.
+const SHOWN_CHARACTERS: usize = 60;
+/// The same for a query, a path or a list, whose end often matters.
+const LONG_TEXT_CHARACTERS: usize = 200;
+
+/// A name or a value, as a message shows it.
+pub(crate) fn shown(text: &str) -> String {
+    brief(text, SHOWN_CHARACTERS)
+}
+
+/// The same in quotes.
+pub(crate) fn quoted(text: &str) -> String {
+    format!("\"{}\"", shown(text))
+}
+
+/// A query, a path or a list, as a message shows it.
+pub(crate) fn shown_long(text: &str) -> String {
+    brief(text, LONG_TEXT_CHARACTERS)
+}
+
 /// Shortens a user's text to `most` characters, and replaces those that a terminal would act on.
 pub(crate) fn brief(text: &str, most: usize) -> String {
     let mut shown: String = text.chars().take(most).map(printable).collect();

@@ -38,9 +38,10 @@ impl Plan {
     /// shape. The job's own output, report and wrapper are not written; [`Job::run`] does that.
     pub fn extract(&self, out: &mut (dyn Write + Send)) -> Result<Report> {
         let mut report = Report::begin();
-        report.record_plan(self);
-        let commit = MainPass::new(self, Console::Silent).run(Destination::Writer(out), &mut report)?.commit;
-        check_match_count(self, report.matches())?;
+        let table = self.first_table();
+        report.record_table(self, table);
+        let commit = MainPass::new(self, table, Console::Silent).run(Destination::Writer(out), &mut report)?.commit;
+        check_match_count(self, table, report.matches())?;
         report.commit(commit)?;
         report.end(None);
         Ok(report)

@@ -4,43 +4,46 @@ use indicatif::DecimalBytes;
 use serde_json::Value;
 
 use super::console::Console;
-use super::plan::Plan;
+use super::plan::{Plan, PlannedTable};
 use super::report::Report;
 use super::wrapper_report::{WrapperReport, WrapperState, list_findings};
-use crate::diagnostics::{Place, brief, counted, thousands};
-use crate::learn::{Explanation, spelled};
+use crate::diagnostics::{Place, counted, shown_long, thousands};
+use crate::learn::Explanation;
 use crate::query::Field;
 
-/// The console shows only the first few of these, and only the start of a long query. The report has them all.
+/// The console shows only the first few of these. The report has them all.
 const MOST_SHOWN_FILTERS: usize = 12;
 const MOST_SHOWN_RIVALS: usize = 3;
-const SHOWN_CHARACTERS: usize = 200;
+
+pub(crate) fn show_plan(plan: &Plan, console: Console) {
+    plan.tables.iter().for_each(|table| show_table(table, console));
+}
 
 /// Shows the query, and for one that has just been learned, how sure the learner is of it.
-pub(crate) fn show_plan(plan: &Plan, console: Console) {
-    console.note("query", &plan.query().to_string());
-    let Some(explanation) = &plan.explanation else { return };
-    for field in &plan.selection.fields {
+fn show_table(table: &PlannedTable, console: Console) {
+    console.note("query", &table.selection.query.to_string());
+    let Some(explanation) = &table.explanation else { return };
+    for field in &table.selection.fields {
         let remark = match field {
             Field { explode: true, .. } => "  (a row for each)",
             Field { list: true, .. } => "  (a list)",
             _ => "",
         };
-        console.detail(&format!("{} = {}{remark}", field.name, spelled(field)));
+        console.detail(&format!("{} = {}{remark}", field.name, field.describe()));
     }
     for kept in explanation.filters.iter().take(MOST_SHOWN_FILTERS) {
-        let filter = brief(&kept.filter, SHOWN_CHARACTERS);
+        let filter = shown_long(&kept.filter);
         console.detail(&format!("{} of the candidates pass {filter}", percent(kept.share)));
     }
-    if !explanation.filters.is_empty() && !plan.selection.fields.is_empty() {
+    if !explanation.filters.is_empty() && !table.selection.fields.is_empty() {
         console.detail("to keep every record, set class = \"path\" under [learn]");
     }
     for rival in explanation.rivals.iter().take(MOST_SHOWN_RIVALS) {
-        let query = brief(&rival.query, SHOWN_CHARACTERS);
+        let query = shown_long(&rival.query);
         let matches = counted(rival.matches.round() as u64, "match", "matches");
         console.detail(&format!("rival: {query} ({} as likely, about {matches})", percent(rival.odds)));
     }
-    show_questions(plan, explanation, console);
+    show_questions(table, explanation, console);
     for doubt in &explanation.doubts {
         console.note("unsure", &format!("{}{}", doubt.text, if doubt.rows.is_empty() { "" } else { ":" }));
         for row in &doubt.rows {
@@ -58,10 +61,10 @@ pub(crate) fn show_plan(plan: &Plan, console: Console) {
 }
 
 /// Shows the examples that would best tell the query from its rivals.
-fn show_questions(plan: &Plan, explanation: &Explanation, console: Console) {
+fn show_questions(table: &PlannedTable, explanation: &Explanation, console: Console) {
     let Some(first) = explanation.questions.first() else { return };
     let keys = match &first.example {
-        _ if plan.selection.whole_documents => "positive_files or negative_files",
+        _ if table.selection.whole_documents => "positive_files or negative_files",
         Value::Object(_) => "positive or negative",
         _ => "positive (--example) or negative (--not)",
     };

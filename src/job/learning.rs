@@ -6,19 +6,16 @@ use std::sync::atomic::AtomicU64;
 use super::console::Console;
 use super::row_check::check_on_whole_input;
 use super::settings::{Job, with_job_fields, written_examples};
-use crate::diagnostics::{Error, ErrorKind, Result, brief};
+use crate::diagnostics::{Error, ErrorKind, Result, shown};
 use crate::input::Inputs;
 use crate::learn::{Example, Examples, Fit, Learned, learn};
 use crate::pipeline::ReadSettings;
 use crate::sample::Survey;
+use crate::threads::thread_pool;
 use crate::xml::Forest;
 
 /// Example documents are held in memory whole, up to this size.
 const MOST_DOCUMENT_MEGABYTES: usize = 512;
-/// Queries are evaluated by recursion, as deep as they nest.
-const THREAD_STACK_BYTES: usize = 8 << 20;
-/// A message shows at most so many characters of a mark.
-const SHOWN_CHARACTERS: usize = 20;
 const HOW_TO_MARK: &str = "put xtwig=\"+\" on elements that are wanted, and xtwig=\"-\" on some that are not";
 
 /// Learns from the job's examples. Pipes among the inputs are saved first, so that they can be read again.
@@ -42,8 +39,7 @@ pub(crate) fn learn_selection(
         inputs.save_pipes()?;
         inputs.keep_unpacked_copies();
     }
-    let threads = rayon::ThreadPoolBuilder::new().num_threads(settings.threads).stack_size(THREAD_STACK_BYTES).build();
-    let threads = threads.map_err(|why| Error::job(format!("cannot start {} threads: {why}", settings.threads)))?;
+    let threads = thread_pool(settings.threads)?;
 
     let attempt = |survey: Survey<'_>| -> Result<LearningAttempt> {
         let mut forest = Forest::default();
@@ -114,7 +110,7 @@ fn add_example_documents(
             "-" => examples.negative.push(Example::Node(node)),
             other => {
                 let file = &forest.document_of(node).file;
-                let mark = brief(other, SHOWN_CHARACTERS);
+                let mark = shown(other);
                 let message = format!("{file}: a <{}> is marked xtwig=\"{mark}\"", forest.name(node));
                 return Err(Error::examples(message).with_hint(HOW_TO_MARK));
             }

@@ -3,15 +3,17 @@
 //! `xtwig-batch --config job.toml` goes through these modules in this order:
 //!
 //! 1. [`settings`] reads the job file into a [`Job`]. That is only data, and nothing in there reads any XML.
-//! 2. [`planning`] finds the inputs and settles the query, which makes a [`Plan`]. The query is written in the job,
-//!    saved in its wrapper, or comes from [`learning`].
-//! 3. [`pass`] extracts the rows, up to the point where they could be published.
+//! 2. [`planning`] finds the inputs and settles the tables, which makes a [`Plan`]. A table's query is written in the
+//!    job, saved in its wrapper, or comes from [`learning`], which may have [`row_check`] test it on the whole input.
+//! 3. [`pass`] extracts a table's rows, up to the point where they could be published. If there are none, [`no_match`]
+//!    says why.
 //! 4. With a wrapper, [`nightly`] first compares the rows with those of earlier runs, and may repair the query.
 //! 5. [`run`] publishes the output and writes the [`Report`], and [`explain`] says on the [`console`] how it went.
 //!
-//! [`api`] offers the same steps to other Rust programs.
+//! [`api`] offers the same steps to other Rust programs, and [`builders`] lets them write example rows and fields.
 
 mod api;
+mod builders;
 mod console;
 mod explain;
 mod learning;
@@ -27,12 +29,14 @@ mod run;
 mod settings;
 mod wrapper_report;
 
+pub use builders::{ExampleRow, FieldBuilder};
 pub(crate) use console::Console;
 pub(crate) use explain::{show_plan, show_warnings};
 pub(crate) use learning::learn_selection;
 pub(crate) use nightly::restore_wrapper;
 pub(crate) use pass::{MainPass, check_match_count, check_skipped_share};
 pub use plan::Plan;
+pub(crate) use plan::PlannedTable;
 pub(crate) use planning::make_plan;
 pub use report::Report;
 pub(crate) use report_file::report_interruption;

@@ -17,25 +17,25 @@ use std::time::Duration;
 use super::console::Console;
 use super::explain::show_plan;
 use super::pass::{FinishedPass, MainPass, ObservedRows, check_match_count};
-use super::plan::{Plan, PlannedWrapper, QuerySource};
+use super::plan::{Plan, PlannedTable, PlannedWrapper, QuerySource};
 use super::planning::{plan_with_wrapper, wrapper_store};
 use super::report::Report;
 use super::settings::{Job, Relearn, check_written_files};
 use super::wrapper_report::{QueryRepairReport, WrapperReport, WrapperState};
 use crate::diagnostics::{Cause, Error, ErrorKind, Result};
-use crate::output::SavedKey;
 use crate::query::{Field, FieldSpec};
 use crate::sample::Survey;
+use crate::table::Schema;
 use crate::wrapper::{
     DriftFinding, Night, ProposedRepair, QueryOrigin, RepairRefusal, Wrapper, WrapperStore, previous_path,
-    propose_repair,
+    propose_repair, widened_keys,
 };
 use crate::xml::Forest;
 
 const DEFAULT_WAIT_SECONDS: u64 = 600;
-/// A warning names at most so many keys.
+/// A warning names at most this many keys.
 const MOST_NAMED_KEYS: usize = 5;
-/// A stop tells of at most so many findings. The report has them all.
+/// A stop tells of at most this many findings. The report has them all.
 const MOST_TOLD_FINDINGS: usize = 2;
 
 /// Waits until no other run of the job is using the wrapper.
@@ -60,12 +60,26 @@ pub(crate) fn restore_wrapper(job: &Job, console: Console) -> Result<()> {
     Ok(())
 }
 
-/// The store must be locked. It gives the plan that was carried out, which has the repaired query if there is one.
+/// The store must be locked.
 pub(super) fn run_with_wrapper(job: &Job, store: &WrapperStore, console: Console, report: &mut Report) -> Result<Plan> {
-    let wrapper_report = WrapperReport { path: store.path().display().to_string(), ..WrapperReport::default() };
-    let mut run = NightlyRun { store, console, report, wrapper_report };
-    let outcome = run.plan_and_publish(job);
-    run.report.wrapper = Some(run.wrapper_report);
+    let mut wrapper_report = WrapperReport { path: store.path().display().to_string(), ..WrapperReport::default() };
+    let mut run = || {
+        let mut plan = plan_with_wrapper(job, store, console)?;
+        check_written_files(job)?;
+        report.record_table(&plan, plan.first_table());
+        show_plan(&plan, console);
+        let may_repair = |planned| reason_not_to_repair(job, planned).is_none() && can_drift(job, planned);
+        if plan.tables.iter().flat_map(|table| &table.wrapper).any(may_repair) {
+            // A repair reads the input twice more.
+            plan.inputs.save_pipes()?;
+        }
+        let table = plan.first_table();
+        let mut run = NightlyRun { plan: &plan, store, console, report, wrapper_report: &mut wrapper_report };
+        table.wrapper.as_ref().map_or(Ok(()), |planned| run.publish(table, planned))?;
+        Ok(plan)
+    };
+    let outcome = run();
+    report.wrapper = Some(wrapper_report);
     outcome
 }
 
@@ -84,32 +98,18 @@ enum RepairOutcome {
 }
 
 struct NightlyRun<'r> {
+    plan: &'r Plan,
     store: &'r WrapperStore,
     console: Console,
     report: &'r mut Report,
-    wrapper_report: WrapperReport,
+    wrapper_report: &'r mut WrapperReport,
 }
 
 impl NightlyRun<'_> {
-    fn plan_and_publish(&mut self, job: &Job) -> Result<Plan> {
-        let mut plan = plan_with_wrapper(job, self.store, self.console)?;
-        check_written_files(job)?;
-        self.report.record_plan(&plan);
-        show_plan(&plan, self.console);
-        if let Some(planned) = plan.wrapper.clone() {
-            self.publish(&mut plan, planned)?;
-        }
-        Ok(plan)
-    }
-
-    fn publish(&mut self, plan: &mut Plan, planned: PlannedWrapper) -> Result<()> {
-        let reason_not_to_repair = reason_not_to_repair(&plan.job, &planned);
-        if reason_not_to_repair.is_none() && can_drift(&plan.job, &planned) {
-            // A repair reads the input twice more.
-            plan.inputs.save_pipes()?;
-        }
+    fn publish(&mut self, table: &PlannedTable, planned: &PlannedWrapper) -> Result<()> {
+        let reason_not_to_repair = reason_not_to_repair(&self.plan.job, planned);
         self.wrapper_report.usual_matches = planned.wrapper.profile.usual_matches();
-        let mistyped = match self.first_pass(plan, &planned)? {
+        let mistyped = match self.first_pass(table, planned)? {
             FirstPassOutcome::Published => return Ok(()),
             FirstPassOutcome::Drifted => None,
             FirstPassOutcome::Mistyped(error) => Some(error),
@@ -117,11 +117,11 @@ impl NightlyRun<'_> {
         let is_only_doubt = self.wrapper_report.drift.iter().all(DriftFinding::is_of_rival);
         let repair = match reason_not_to_repair.or(is_only_doubt.then_some("only an example can tell which is meant")) {
             Some(reason) => RepairOutcome::Refused { reason: reason.to_owned() },
-            None => self.repair(plan, planned.wrapper)?,
+            None => self.repair(table, &planned.wrapper)?,
         };
         match (repair, mistyped) {
             (RepairOutcome::Published, _) => Ok(()),
-            (RepairOutcome::Refused { reason }, None) => Err(self.stop(plan, reason)),
+            (RepairOutcome::Refused { reason }, None) => Err(self.stop(reason)),
             // Since no repair explains the value, it is a bad value and not drift.
             (RepairOutcome::Refused { .. }, Some(error)) => {
                 self.wrapper_report.drift.clear();
@@ -131,10 +131,10 @@ impl NightlyRun<'_> {
     }
 
     /// Runs the query as planned, and publishes its rows unless they show drift that the user has not accepted.
-    fn first_pass(&mut self, plan: &Plan, planned: &PlannedWrapper) -> Result<FirstPassOutcome> {
+    fn first_pass(&mut self, table: &PlannedTable, planned: &PlannedWrapper) -> Result<FirstPassOutcome> {
         let wrapper = &planned.wrapper;
-        let pass = match self.extract(plan, wrapper) {
-            Err(error) if can_drift(&plan.job, planned) && self.is_about_mistyped_values(&error) => {
+        let pass = match self.extract(table, wrapper) {
+            Err(error) if can_drift(&self.plan.job, planned) && self.is_about_mistyped_values(&error) => {
                 self.wrapper_report.drift = vec![DriftFinding::mistyped(error.message())];
                 return Ok(FirstPassOutcome::Mistyped(error));
             }
@@ -142,14 +142,14 @@ impl NightlyRun<'_> {
         };
         let ObservedRows { counts, sample } = &pass.observed;
         let night = Night::new(wrapper, sample, counts);
-        let mut drift = self.find_drift(plan, &night, &pass.shape);
+        let mut drift = self.find_drift(&night, &pass.shape);
         if planned.query_source == (QuerySource::Relearning { has_other_filters: true }) {
             drift.extend(night.refiltered());
         }
         let has_drift = !drift.is_empty();
         let has_same_layout = drift.iter().all(|finding| finding.is_of_count() || finding.is_of_rival());
         self.wrapper_report.drift = drift;
-        if has_drift && !plan.job.file.wrapper.accepts_drift {
+        if has_drift && !self.plan.job.file.wrapper.accepts_drift {
             return Ok(FirstPassOutcome::Drifted);
         }
 
@@ -165,9 +165,10 @@ impl NightlyRun<'_> {
         let profile = night.added_to(earlier, &self.report.started);
         let wrapper = Wrapper { profile, rivals: night.agreeing_rivals(), ..wrapper.clone() };
         self.report.warnings.extend(outdated_job_warning(&wrapper));
-        self.commit(plan, wrapper, pass, state)?;
+        self.commit(table, wrapper, pass, state)?;
         if matches!(planned.query_source, QuerySource::Relearning { .. }) {
-            self.console.alert(&format!("the examples gave another query or other columns tonight: {}", plan.query()));
+            self.console
+                .alert(&format!("the examples gave another query or other columns tonight: {}", table.selection.query));
         }
         Ok(FirstPassOutcome::Published)
     }
@@ -179,14 +180,14 @@ impl NightlyRun<'_> {
             || is_over_skipped_share && self.report.skipped.contains_key(&Cause::BadValue)
     }
 
-    fn extract(&mut self, plan: &Plan, wrapper: &Wrapper) -> Result<FinishedPass<'static>> {
-        let monitor_plan = wrapper.monitor_plan(plan.inputs.size());
-        MainPass { monitor_plan: Some(&monitor_plan), ..MainPass::new(plan, self.console) }
-            .run(plan.destination(), self.report)
+    fn extract(&mut self, table: &PlannedTable, wrapper: &Wrapper) -> Result<FinishedPass<'static>> {
+        let monitor_plan = wrapper.monitor_plan(self.plan.inputs.size());
+        MainPass { monitor_plan: Some(&monitor_plan), ..MainPass::new(self.plan, table, self.console) }
+            .run(self.plan.destination(), self.report)
     }
 
-    fn find_drift(&mut self, plan: &Plan, night: &Night<'_>, shape: &[SavedKey]) -> Vec<DriftFinding> {
-        let mut verdict = night.judge(plan.job.file.output.allow_empty);
+    fn find_drift(&mut self, night: &Night<'_>, shape: &Schema) -> Vec<DriftFinding> {
+        let mut verdict = night.judge(self.plan.job.file.output.allow_empty);
         verdict.findings.extend(night.rekeyed(shape));
         self.report.warnings.extend(verdict.warnings);
         self.wrapper_report.filled = night.fill_rates();
@@ -196,12 +197,12 @@ impl NightlyRun<'_> {
     /// Publishes the rows and the wrapper as one step.
     fn commit(
         &mut self,
-        plan: &Plan,
+        table: &PlannedTable,
         mut wrapper: Wrapper,
         mut pass: FinishedPass<'_>,
         state: WrapperState,
     ) -> Result<()> {
-        check_match_count(plan, pass.observed.counts.rows)?;
+        check_match_count(self.plan, table, pass.observed.counts.rows)?;
         if matches!(state, WrapperState::Kept | WrapperState::Repaired) {
             self.report.warnings.extend(widened_keys_warning(&wrapper.shape, &pass.shape));
         }
@@ -214,14 +215,14 @@ impl NightlyRun<'_> {
         Ok(())
     }
 
-    fn repair(&mut self, plan: &mut Plan, wrapper: Wrapper) -> Result<RepairOutcome> {
-        let sample = self.sample_remembered_records(plan, &wrapper)?;
-        let proposed = match propose_repair(&wrapper, &sample, &self.wrapper_report.drift) {
+    fn repair(&mut self, table: &PlannedTable, wrapper: &Wrapper) -> Result<RepairOutcome> {
+        let sample = self.sample_remembered_records(wrapper)?;
+        let proposed = match propose_repair(wrapper, &sample, &self.wrapper_report.drift) {
             Ok(proposed) => proposed,
             Err(RepairRefusal(reason)) => return Ok(RepairOutcome::Refused { reason }),
         };
         if let Some(parts) = repaired_written_parts(&proposed.wrapper)
-            && !plan.job.file.wrapper.repair_written
+            && !self.plan.job.file.wrapper.repair_written
         {
             let reason =
                 format!("what the job writes is never rewritten without repair_written; it may now be {parts}");
@@ -229,12 +230,12 @@ impl NightlyRun<'_> {
         }
         let first_report = self.report.clone();
         let first_filled = self.wrapper_report.filled.clone();
-        let old_selection = std::mem::replace(&mut plan.selection, proposed.wrapper.selection.clone());
-        match self.try_repaired_query(plan, &proposed)? {
+        let repaired = PlannedTable { selection: proposed.wrapper.selection.clone(), ..table.clone() };
+        match self.try_repaired_query(&repaired, &proposed)? {
             RepairOutcome::Published => {
                 self.wrapper_report.repair = Some(QueryRepairReport {
-                    old_query: old_selection.query.to_string(),
-                    new_query: plan.query().to_string(),
+                    old_query: table.selection.query.to_string(),
+                    new_query: repaired.selection.query.to_string(),
                     changes: proposed.changes,
                 });
                 Ok(RepairOutcome::Published)
@@ -243,7 +244,6 @@ impl NightlyRun<'_> {
                 // The saved query stays in force, so the report must be about that one.
                 *self.report = first_report;
                 self.wrapper_report.filled = first_filled;
-                plan.selection = old_selection;
                 let tried = proposed.changes.iter().map(|change| format!("{} for {}", change.new, change.part));
                 let tried = Vec::from_iter(tried).join(" and ");
                 Ok(RepairOutcome::Refused { reason: format!("with {tried}, {reason}") })
@@ -252,19 +252,19 @@ impl NightlyRun<'_> {
     }
 
     /// A sample of the input that has any records which the wrapper remembers from earlier runs.
-    fn sample_remembered_records(&self, plan: &Plan, wrapper: &Wrapper) -> Result<Forest> {
+    fn sample_remembered_records(&self, wrapper: &Wrapper) -> Result<Forest> {
         let remembered = wrapper.profile.sought_values(&wrapper.selection);
         let survey = Survey { examples: &remembered, ..Survey::default() };
         let mut forest = Forest::default();
-        let draw = |consumed: &_| survey.run(&plan.inputs.list, &plan.settings, consumed, &mut forest);
-        self.console.progress("looking for remembered records", plan.inputs.size(), draw)?;
+        let draw = |consumed: &_| survey.run(&self.plan.inputs.list, &self.plan.settings, consumed, &mut forest);
+        self.console.progress("looking for remembered records", self.plan.inputs.size(), draw)?;
         Ok(forest)
     }
 
-    /// Runs the plan, which has the repaired query by now, and publishes its rows if they show no drift.
-    fn try_repaired_query(&mut self, plan: &Plan, proposed: &ProposedRepair) -> Result<RepairOutcome> {
+    /// Runs the table that has the repaired query, and publishes its rows if they show no drift.
+    fn try_repaired_query(&mut self, table: &PlannedTable, proposed: &ProposedRepair) -> Result<RepairOutcome> {
         let wrapper = &proposed.wrapper;
-        let pass = match self.extract(plan, wrapper) {
+        let pass = match self.extract(table, wrapper) {
             Err(error) if self.is_about_mistyped_values(&error) => {
                 return Ok(RepairOutcome::Refused { reason: error.message().to_owned() });
             }
@@ -272,30 +272,30 @@ impl NightlyRun<'_> {
         };
         let ObservedRows { counts, sample } = &pass.observed;
         let night = Night::new(wrapper, sample, counts);
-        let drift = self.find_drift(plan, &night, &pass.shape);
+        let drift = self.find_drift(&night, &pass.shape);
         if let Some(finding) = drift.into_iter().next().or_else(|| night.emptied_by_repair()) {
             return Ok(RepairOutcome::Refused { reason: finding.message });
         }
-        if pass.shape.iter().any(|key| key.list && !wrapper.shape.contains(key)) {
+        if widened_keys(&wrapper.shape, &pass.shape).iter().any(|key| key.list) {
             let reason = "a key that has had one value would become a list".to_owned();
             return Ok(RepairOutcome::Refused { reason });
         }
         let profile = night.added_to(wrapper.profile.without_layout(), &self.report.started);
         let wrapper = Wrapper { profile, rivals: night.agreeing_rivals(), ..wrapper.clone() };
         self.report.warnings.extend(outdated_job_warning(&wrapper));
-        self.commit(plan, wrapper, pass, WrapperState::Repaired)?;
+        self.commit(table, wrapper, pass, WrapperState::Repaired)?;
         Ok(RepairOutcome::Published)
     }
 
     /// Records that the run stops because of drift. The error has two lines: what has changed, and what to do.
-    fn stop(&mut self, plan: &Plan, reason: String) -> Error {
+    fn stop(&mut self, reason: String) -> Error {
         let findings = &self.wrapper_report.drift;
         let told = findings.iter().take(MOST_TOLD_FINDINGS).map(|finding| finding.message.as_str());
         let mut changes = Vec::from_iter(told).join("; ");
         if findings.len() > MOST_TOLD_FINDINGS {
             changes += &format!("; and {} more", findings.len() - MOST_TOLD_FINDINGS);
         }
-        let has_written_query = plan.job.file.query.xpath.is_some();
+        let has_written_query = self.plan.job.file.query.xpath.is_some();
         let remedy = if findings.iter().all(DriftFinding::is_of_rival) && !has_written_query {
             "add that row to the examples as it should be, under positive or negative"
         } else if findings.iter().all(DriftFinding::is_of_count) {
@@ -349,10 +349,9 @@ fn repaired_written_parts(wrapper: &Wrapper) -> Option<String> {
     (!repaired.is_empty()).then(|| repaired.join(", "))
 }
 
-fn widened_keys_warning(earlier: &[SavedKey], tonight: &[SavedKey]) -> Option<String> {
-    let name = |key: &SavedKey| if key.path.is_empty() { "the line itself".to_owned() } else { key.path.join(".") };
-    let names: Vec<String> =
-        tonight.iter().filter(|key| !earlier.contains(key)).take(MOST_NAMED_KEYS).map(name).collect();
+fn widened_keys_warning(earlier: &Schema, tonight: &Schema) -> Option<String> {
+    let name = |path: &[String]| if path.is_empty() { "the line itself".to_owned() } else { path.join(".") };
+    let names = Vec::from_iter(widened_keys(earlier, tonight).iter().take(MOST_NAMED_KEYS).map(|key| name(&key.path)));
     let names = (!names.is_empty()).then(|| names.join(", "))?;
     Some(format!("these are a list or an object for the first time, and will stay so: {names}"))
 }

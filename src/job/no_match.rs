@@ -6,21 +6,21 @@
 use std::sync::atomic::AtomicU64;
 use std::time::{Duration, Instant};
 
-use crate::diagnostics::{brief, nearest};
+use crate::diagnostics::{nearest, shown_long};
 use crate::input::Inputs;
 use crate::pipeline::ReadSettings;
 use crate::query::{Axis, Path, Query, Step, Test};
 use crate::sample::Survey;
+use crate::table::without_filters;
 use crate::xml::{Forest, NodeId, NodeKind, is_name_char, leading_name};
 
 /// The run has failed already, so the hint may cost only a moment.
 const SAMPLE_BYTES: usize = 2 << 20;
 const SAMPLE_TIME: Duration = Duration::from_millis(300);
-/// So many different names are considered, and so many characters of them are shown.
+/// At most this many different names are considered.
 const MOST_NAMES: usize = 200;
-const SHOWN_CHARACTERS: usize = 120;
 
-/// It gives `None` if it has nothing to say, as for a pipe, which cannot be read again.
+/// It returns `None` if it has nothing to say, as for a pipe, which cannot be read again.
 pub(super) fn where_it_fails(query: &Query, inputs: &Inputs, settings: &ReadSettings) -> Option<String> {
     inputs.size()?;
     let mut forest = Forest::default();
@@ -33,7 +33,7 @@ pub(super) fn where_it_fails(query: &Query, inputs: &Inputs, settings: &ReadSett
 
 fn failing_step(query: &Query, forest: &Forest) -> Option<String> {
     let ([Path { steps, .. }], true) = (query.paths(), query.is_twig()) else { return None };
-    let unfiltered: Vec<Step> = steps.iter().map(|step| Step::new(step.axis, step.test.clone())).collect();
+    let unfiltered = without_filters(steps).steps;
     let query_of = |steps: &[Step]| Query::absolute(vec![Path::new(steps.to_vec())]);
     let Some(failing) = (0..steps.len()).find(|&last| query_of(&unfiltered[..=last]).select(forest).is_empty()) else {
         let path = query_of(&unfiltered);
@@ -56,7 +56,7 @@ fn failing_step(query: &Query, forest: &Forest) -> Option<String> {
     Some(match test.name().and_then(|name| nearest(name, names.iter().copied())) {
         Some(near) => format!("no {test} was seen {place}; did you mean {near}?"),
         None if names.is_empty() => format!("no {test} was seen {place}"),
-        None => format!("no {test} was seen {place}, only {}", brief(&names.join(", "), SHOWN_CHARACTERS)),
+        None => format!("no {test} was seen {place}, only {}", shown_long(&names.join(", "))),
     })
 }
 

@@ -6,27 +6,29 @@ use std::sync::atomic::AtomicU64;
 
 use super::console::Console;
 use super::no_match::where_it_fails;
-use super::plan::Plan;
+use super::plan::{Plan, PlannedTable};
 use super::report::Report;
 use super::settings::rejects_path;
 use crate::diagnostics::{Error, ErrorKind, Result, counted};
-use crate::output::{OutputLayout, RowBatch, SavedKey};
+use crate::output::OutputLayout;
 use crate::pipeline::{Collector, FileFate, FileSection, Flow, Pass, PassTotals, ReadSettings, RejectSink};
 use crate::query::Program;
 use crate::sink::{Commit, Delivery, Destination, OutputSink, RejectsFile, misleading_name_warning};
-use crate::wrapper::{MonitorPlan, MonitoredExtraction, RowCounts};
+use crate::table::Schema;
+use crate::wrapper::{Monitor, MonitorCollector, MonitorPlan, MonitoredBatch, MonitoredExtraction, RowCounts};
 use crate::xml::Forest;
 
 const DEFAULT_MAX_SKIPPED_SHARE: f64 = 0.1;
 
-/// One pass that extracts a plan's rows. [`MainPass::new`] sets it up for an ordinary run, and a dry run, a run with a
+/// One pass that extracts a table's rows. [`MainPass::new`] sets it up for an ordinary run, and a dry run, a run with a
 /// wrapper and a piece each change a few fields.
 pub(crate) struct MainPass<'p> {
     pub(crate) plan: &'p Plan,
+    pub(crate) table: &'p PlannedTable,
     pub(crate) console: Console,
     pub(crate) layout: OutputLayout,
     pub(crate) rejects: Option<PathBuf>,
-    /// The pass stops after so many rows.
+    /// The pass stops after this many rows.
     pub(crate) most_rows: u64,
     /// Only this stretch of the one input is read.
     pub(crate) section: Option<&'p FileSection>,
@@ -39,7 +41,7 @@ pub(crate) struct MainPass<'p> {
 pub(crate) struct FinishedPass<'w> {
     /// It has the rows and the rejects.
     pub(crate) commit: Commit<'w>,
-    pub(super) shape: Vec<SavedKey>,
+    pub(super) shape: Schema,
     /// It is empty unless the pass had a monitor plan.
     pub(super) observed: ObservedRows,
 }
@@ -52,11 +54,12 @@ pub(super) struct ObservedRows {
 }
 
 impl<'p> MainPass<'p> {
-    pub(crate) fn new(plan: &'p Plan, console: Console) -> Self {
+    pub(crate) fn new(plan: &'p Plan, table: &'p PlannedTable, console: Console) -> Self {
         Self {
             plan,
+            table,
             console,
-            layout: plan.layout(),
+            layout: plan.layout(table),
             rejects: rejects_path(&plan.job),
             most_rows: u64::MAX,
             section: None,
@@ -86,7 +89,7 @@ impl<'p> MainPass<'p> {
             let rejects = rejects.as_mut().map(|file| file as &mut dyn RejectSink);
             self.extract(&mut sink, &mut totals, rejects, consumed)
         });
-        report.record_pass(plan, &totals, sink.count(), self.rejects.as_deref());
+        report.record_pass(plan, self.table, &totals, sink.count(), self.rejects.as_deref());
         let observed = outcome?;
 
         if self.limits_skipping
@@ -100,7 +103,7 @@ impl<'p> MainPass<'p> {
         rejects.map_or(Ok(()), |rejects| rejects.add_to(&mut rows.commit))?;
         report.warnings.extend(name_warning);
         report.record_output(&rows);
-        Ok(FinishedPass { commit: rows.commit, shape: self.layout.saved_keys(), observed })
+        Ok(FinishedPass { commit: rows.commit, shape: self.layout.saved_shape(), observed })
     }
 
     fn extract(
@@ -111,54 +114,58 @@ impl<'p> MainPass<'p> {
         consumed: &AtomicU64,
     ) -> Result<ObservedRows> {
         let plan = self.plan;
-        let program = &Program::compile(&plan.selection, self.layout.needs_trees());
+        let program = &Program::compile(&self.table.selection, self.layout.needs_trees());
         let containers = self.monitor_plan.map_or(0, |monitor_plan| monitor_plan.containers);
         let settings = &ReadSettings { containers, ..plan.settings.clone() };
         let pass = Pass { inputs: &plan.inputs.list, settings, program, consumed, section: self.section };
-        let extraction = sink.extraction(program);
-        let mut rows = RowLimit { sink, most_rows: self.most_rows };
-        let Some(monitor_plan) = self.monitor_plan else {
-            pass.run(&extraction, &mut rows, totals, rejects)?;
-            return Ok(ObservedRows::default());
-        };
-        let monitor = MonitoredExtraction::new(extraction, self.layout.field_count(), monitor_plan);
-        let mut monitor_collector = monitor.collector(&mut rows);
-        pass.run(&monitor, &mut monitor_collector, totals, rejects)?;
-        let (mut counts, sample) = monitor.finish(monitor_collector, &plan.settings);
+        let monitor = self.monitor_plan.map(|monitor_plan| Monitor::new(self.layout.field_count(), monitor_plan));
+        let task = MonitoredExtraction { extraction: sink.extraction(program), monitor: monitor.as_ref() };
+        let evidence = monitor.as_ref().map(Monitor::collector);
+        let mut collector = MainCollector { sink, most_rows: self.most_rows, evidence };
+        pass.run(&task, &mut collector, totals, rejects)?;
+        let Some((monitor, evidence)) = monitor.zip(collector.evidence) else { return Ok(ObservedRows::default()) };
+        let (mut counts, sample) = monitor.finish(evidence, &plan.settings);
         counts.files = totals.files + totals.skipped_files;
         Ok(ObservedRows { counts, sample })
     }
 }
 
-/// Passes rows on to the sink until there are enough.
-struct RowLimit<'r, 'w, 'l> {
+/// Passes rows on to the sink until there are enough, and a wrapper's evidence to its collector.
+struct MainCollector<'r, 'w, 'l> {
     sink: &'r mut OutputSink<'w, 'l>,
     most_rows: u64,
+    evidence: Option<MonitorCollector>,
 }
 
-impl Collector<RowBatch> for RowLimit<'_, '_, '_> {
-    fn take(&mut self, mut rows: RowBatch) -> Result<Flow> {
+impl Collector<MonitoredBatch> for MainCollector<'_, '_, '_> {
+    fn take(&mut self, MonitoredBatch { mut rows, evidence }: MonitoredBatch) -> Result<Flow> {
+        if let Some((collector, evidence)) = self.evidence.as_mut().zip(evidence) {
+            collector.add(evidence);
+        }
         rows.keep_first(self.most_rows.saturating_sub(self.sink.count()));
         self.sink.take(rows)?;
         Ok(if self.sink.count() >= self.most_rows { Flow::Stop } else { Flow::Continue })
     }
 
     fn begin_file(&mut self) {
+        self.evidence.iter_mut().for_each(MonitorCollector::begin_file);
         self.sink.begin_file();
     }
 
     fn end_file(&mut self, fate: FileFate) -> Result<()> {
+        self.evidence.iter_mut().for_each(|collector| collector.end_file(fate));
         self.sink.end_file(fate)
     }
 }
 
 /// Fails if nothing matched, unless the job allows that.
-pub(crate) fn check_match_count(plan: &Plan, matches: u64) -> Result<()> {
+pub(crate) fn check_match_count(plan: &Plan, table: &PlannedTable, matches: u64) -> Result<()> {
     if matches > 0 || plan.job.file.output.allow_empty {
         return Ok(());
     }
-    let hint = where_it_fails(plan.query(), &plan.inputs, &plan.settings);
-    Err(Error::new(ErrorKind::NoMatch, format!("no records matched {}", plan.query()))
+    let query = &table.selection.query;
+    let hint = where_it_fails(query, &plan.inputs, &plan.settings);
+    Err(Error::new(ErrorKind::NoMatch, format!("no records matched {query}"))
         .with_hint(hint.unwrap_or_else(|| "xtwig-batch inspect shows what the input holds".to_owned())))
 }
 

@@ -14,13 +14,14 @@ use std::path::PathBuf;
 
 use super::console::Console;
 use super::learning::learn_selection;
-use super::plan::{Plan, PlannedWrapper, QuerySource};
+use super::plan::{Plan, PlannedTable, PlannedWrapper, QuerySource};
 use super::settings::{Job, Relearn, find_inputs, read_settings, taught_digest, with_job_fields, written_selection};
 use crate::diagnostics::{Error, ErrorKind, Result};
 use crate::input::Inputs;
 use crate::learn::Learned;
 use crate::pipeline::ReadSettings;
 use crate::query::{FieldSpecs, Selection};
+use crate::table::Schema;
 use crate::wrapper::{QueryOrigin, Wrapper, WrapperStore, close_rivals, digest};
 
 pub(crate) fn make_plan(job: &Job, console: Console) -> Result<Plan> {
@@ -47,7 +48,8 @@ fn plan_from_job(job: &Job, console: Console) -> Result<Plan> {
             (learned.selection, Some(learned.explanation))
         }
     };
-    Plan { job: job.clone(), inputs, settings, selection, explanation, wrapper: None }.checked()
+    Plan { job: job.clone(), inputs, settings, tables: vec![PlannedTable { selection, explanation, wrapper: None }] }
+        .checked()
 }
 
 pub(super) fn plan_with_wrapper(job: &Job, store: &WrapperStore, console: Console) -> Result<Plan> {
@@ -67,8 +69,11 @@ pub(super) fn plan_with_wrapper(job: &Job, store: &WrapperStore, console: Consol
             .with_hint("put the wrapper back, or add positive under [examples] or xpath under [query]")
     })?;
     let plan = plan_from_job(job, console)?;
-    let wrapper = new_wrapper(&plan, origin);
-    Ok(Plan { wrapper: Some(PlannedWrapper { wrapper, query_source: QuerySource::Job }), ..plan })
+    let with_wrapper = |table: &PlannedTable| {
+        let wrapper = new_wrapper(&plan, table, origin.clone());
+        PlannedTable { wrapper: Some(PlannedWrapper { wrapper, query_source: QuerySource::Job }), ..table.clone() }
+    };
+    Ok(Plan { tables: plan.tables.iter().map(with_wrapper).collect(), ..plan })
 }
 
 /// A wrapper keeps `$since` and not its value, so that a new value each night does not make it a new query.
@@ -150,20 +155,20 @@ fn written_field_names(job: &Job) -> Vec<String> {
     job.file.fields.iter().filter(|(_, entry)| entry.xpath.is_some()).map(|(name, _)| name.clone()).collect()
 }
 
-fn new_wrapper(plan: &Plan, origin: QueryOrigin) -> Wrapper {
+fn new_wrapper(plan: &Plan, table: &PlannedTable, origin: QueryOrigin) -> Wrapper {
     let mut wrapper = Wrapper {
         origin,
-        selection: plan.selection.clone(),
+        selection: table.selection.clone(),
         as_written: None,
-        rivals: plan.explanation.as_ref().map(close_rivals).unwrap_or_default(),
+        rivals: table.explanation.as_ref().map(close_rivals).unwrap_or_default(),
         written_fields: written_field_names(&plan.job).into_iter().collect(),
         overridden: Vec::new(),
         namespaces: plan.job.file.namespaces.clone(),
-        key: plan.layout().text_row_key(),
-        shape: Vec::new(),
+        key: plan.layout(table).text_row_key(),
+        shape: Schema::default(),
         profile: Default::default(),
     };
-    if let Some(explanation) = &plan.explanation {
+    if let Some(explanation) = &table.explanation {
         wrapper.keep_overridden(&explanation.columns);
     }
     wrapper
@@ -205,7 +210,7 @@ fn plan_from_wrapper(job: &Job, mut wrapper: Wrapper, console: Console) -> Resul
     }
     let selection = wrapper.selection.clone();
     let wrapper = Some(PlannedWrapper { wrapper, query_source });
-    Plan { job, inputs, settings, selection, explanation, wrapper }.checked()
+    Plan { job, inputs, settings, tables: vec![PlannedTable { selection, explanation, wrapper }] }.checked()
 }
 
 /// Learns again under `relearn = "always"`. Examples that have left the feed are no error, since there is a saved query.

@@ -7,18 +7,17 @@ use std::time::{Instant, SystemTime};
 use serde::Serialize;
 use serde_json::{Map, Value, json};
 
-use super::plan::Plan;
+use super::plan::{Plan, PlannedTable};
 use super::wrapper_report::WrapperReport;
-use crate::diagnostics::{Cause, Error, ErrorKind, Place, Repair, Result, brief, counted};
+use crate::diagnostics::{Cause, Error, ErrorKind, Place, Repair, Result, counted, shown_long};
 use crate::learn::Explanation;
 use crate::pipeline::PassTotals;
 use crate::query::{Field, FieldContent, Query};
 use crate::sink::{Commit, PreparedRows};
 use crate::xml::Bindings;
 
-/// A warning names at most so many files, in at most so many characters.
+/// A warning names at most this many files.
 const MOST_NAMED_FILES: usize = 20;
-const SHOWN_CHARACTERS: usize = 200;
 const MICROSECONDS_PER_SECOND: f64 = 1e6;
 
 #[derive(Clone, Copy, Debug, Serialize)]
@@ -127,23 +126,30 @@ impl Report {
         }
     }
 
-    pub(super) fn record_plan(&mut self, plan: &Plan) {
-        self.record_queries(plan, &PassTotals::default());
-        self.explanation.clone_from(&plan.explanation);
+    pub(super) fn record_table(&mut self, plan: &Plan, table: &PlannedTable) {
+        self.record_queries(plan, table, &PassTotals::default());
+        self.explanation.clone_from(&table.explanation);
     }
 
     /// Standard XPath spells out the URI of each prefix, which may be known only once the input has been read.
-    fn record_queries(&mut self, plan: &Plan, totals: &PassTotals) {
+    fn record_queries(&mut self, plan: &Plan, table: &PlannedTable, totals: &PassTotals) {
         let mut bindings = totals.prefix_bindings.clone();
         bindings.extend(plan.settings.namespaces.clone());
-        self.query = Some(plan.query().to_string());
-        self.xpath = Some(plan.query().to_xpath(&bindings));
-        self.fields = describe_fields(&plan.selection.fields, &bindings);
+        self.query = Some(table.selection.query.to_string());
+        self.xpath = Some(table.selection.query.to_xpath(&bindings));
+        self.fields = describe_fields(&table.selection.fields, &bindings);
     }
 
     /// It replaces all that an earlier pass of the same run has recorded.
-    pub(crate) fn record_pass(&mut self, plan: &Plan, totals: &PassTotals, matches: u64, rejects: Option<&Path>) {
-        self.record_queries(plan, totals);
+    pub(crate) fn record_pass(
+        &mut self,
+        plan: &Plan,
+        table: &PlannedTable,
+        totals: &PassTotals,
+        matches: u64,
+        rejects: Option<&Path>,
+    ) {
+        self.record_queries(plan, table, totals);
         self.matches = matches;
         self.files = totals.files;
         self.records = totals.records;
@@ -206,7 +212,7 @@ fn passed_over_warning(plan: &Plan, totals: &PassTotals) -> Option<String> {
     }
     let files = counted(names.len() as u64, "file that is", "files that are");
     let first_names = names[..names.len().min(MOST_NAMED_FILES)].join(", ");
-    Some(format!("passed over {files} not XML: {}", brief(&first_names, SHOWN_CHARACTERS)))
+    Some(format!("passed over {files} not XML: {}", shown_long(&first_names)))
 }
 
 fn describe_fields(fields: &[Field], bindings: &Bindings) -> Map<String, Value> {

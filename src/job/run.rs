@@ -68,10 +68,11 @@ fn run_without_wrapper(job: &Job, console: Console, report: &mut Report) -> Resu
     }
     let plan = make_plan(job, console)?;
     check_written_files(job)?;
-    report.record_plan(&plan);
+    let table = plan.first_table();
+    report.record_table(&plan, table);
     show_plan(&plan, console);
-    let commit = MainPass::new(&plan, console).run(plan.destination(), report)?.commit;
-    check_match_count(&plan, report.matches())?;
+    let commit = MainPass::new(&plan, table, console).run(plan.destination(), report)?.commit;
+    check_match_count(&plan, table, report.matches())?;
     report.commit(commit)?;
     Ok(plan)
 }
@@ -84,13 +85,14 @@ pub(crate) fn dry_run(job: &Job, console: Console) -> Result<()> {
         plan.job = plan.job.with_format(Format::Jsonl);
     }
     show_plan(&plan, console);
+    let table = plan.first_table();
     let mut report = Report::begin();
-    let pass = MainPass { most_rows: DRY_RUN_ROWS, rejects: None, ..MainPass::new(&plan, Console::Silent) };
+    let pass = MainPass { most_rows: DRY_RUN_ROWS, rejects: None, ..MainPass::new(&plan, table, Console::Silent) };
     let commit = pass.run(Destination::Stdout, &mut report)?.commit;
-    let outcome = check_match_count(&plan, report.matches()).and_then(|()| commit.deliver_only());
+    let outcome = check_match_count(&plan, table, report.matches()).and_then(|()| commit.deliver_only());
     show_warnings_unless_failed(&outcome, &report, console);
     outcome?;
-    let unjudged = if plan.wrapper.is_some() { ", and drift was neither judged nor repaired" } else { "" };
+    let unjudged = if table.wrapper.is_some() { ", and drift was neither judged nor repaired" } else { "" };
     console.note("dry run", &format!("these are the first rows; no file was written{unjudged}"));
     Ok(())
 }

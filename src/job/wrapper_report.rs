@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use crate::wrapper::{DriftFinding, RepairedPart};
 
-/// A message lists at most so many findings. The report has them all.
+/// A message lists at most this many findings. The report has them all.
 const MOST_LISTED_FINDINGS: usize = 8;
 
 /// What a run did with the wrapper.

@@ -1,13 +1,17 @@
-//! The examples, as the user gave them.
+//! The examples as the user gave them, and what it takes for an output row to be one of them.
 
 use serde_json::{Map, Value};
 
+use crate::diagnostics::{quoted, shown};
+use crate::table::{Cell, Row};
 use crate::xml::NodeId;
 
 /// A cell with more bytes than this is too long to paste.
 const LONGEST_PASTED_CELL: usize = 1000;
-/// So many values of one cell are enough to find its record.
+/// At most this many values of one cell are enough to find its record.
 const MOST_SOUGHT_VALUES: usize = 4;
+/// How many cells of a row a message shows.
+const SHOWN_CELLS: usize = 4;
 
 /// One example. Values are normalised and not empty.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -15,7 +19,7 @@ pub(crate) enum Example {
     /// The value of a node.
     Value(String),
     /// Column names with their values, in the user's order. A blank cell has none, and a list may have several.
-    Row(NamedCells),
+    Row(Row),
     /// An element or attribute that was pointed at.
     Node(NodeId),
     /// A whole document, for the paper's Boolean queries.
@@ -46,33 +50,8 @@ impl Example {
     }
 }
 
-/// A row, or an object in a cell: column names with their cells.
-pub(crate) type NamedCells = Vec<(String, Cell)>;
-
-/// What an example row has in one column.
-#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct Cell {
-    pub(crate) values: Vec<String>,
-    /// The user wrote it as a list.
-    pub(crate) list: bool,
-    /// The rows that are nested in it. A cell has these or values, and never both.
-    pub(crate) objects: Vec<NamedCells>,
-}
-
-impl Cell {
-    pub(crate) fn is_blank(&self) -> bool {
-        self.values.is_empty() && self.objects.is_empty()
-    }
-
-    /// Its values and those of its objects, but for empty ones.
-    pub(crate) fn all_values(&self) -> Vec<&str> {
-        let nested = self.objects.iter().flatten().flat_map(|(_, cell)| cell.all_values());
-        self.values.iter().map(String::as_str).filter(|value| !value.is_empty()).chain(nested).collect()
-    }
-}
-
 /// The row in the form of an example. Blank and very long cells are left out, but for that of the `stressed` column.
-pub(super) fn as_json(row: &NamedCells, stressed: Option<&str>) -> Value {
+pub(super) fn as_json(row: &Row, stressed: Option<&str>) -> Value {
     let mut cells = Map::new();
     for (name, cell) in row {
         let length: usize = cell.all_values().iter().map(|value| value.len()).sum();
@@ -91,4 +70,53 @@ pub(super) fn as_json(row: &NamedCells, stressed: Option<&str>) -> Value {
 pub(crate) struct Examples {
     pub(crate) positive: Vec<Example>,
     pub(crate) negative: Vec<Example>,
+}
+
+/// Whether the `output` cell is just what the user has `given`. A single value is not met by a list that has more. The
+/// values of a list may come in any order, and its empty ones do not count.
+pub(super) fn is_cell_as_given(given: &Cell, output: &Cell) -> bool {
+    if !given.objects.is_empty() {
+        let objects = || output.objects.iter().filter(|object| !object.is_blank());
+        return objects().count() == given.objects.len()
+            && given.objects.iter().zip(objects()).all(|(given, output)| is_row_as_given(given, output));
+    }
+    if !given.list && given.values.len() == 1 {
+        return given.values == output.values;
+    }
+    given.sorted_values() == output.sorted_values()
+}
+
+/// A blank cell of an example may mean that the user did not bother, so it asks for nothing here.
+pub(super) fn is_row_as_given(given: &Row, output: &Row) -> bool {
+    given.iter().all(|(name, cell)| cell.is_blank() || is_cell_as_given(cell, output.cell(name)))
+}
+
+/// A negative row may give only some columns, and only some values of a list. A cell that it gives as blank must be so.
+pub(super) fn is_row_rejected_by(negative: &Row, output: &Row) -> bool {
+    negative.iter().all(|(name, cell)| {
+        let output = output.cell(name);
+        let has_object = |object| output.objects.iter().any(|other| is_row_rejected_by(object, other));
+        cell.is_blank() == output.is_blank()
+            && cell.values.iter().all(|value| output.values.contains(value))
+            && cell.objects.iter().all(has_object)
+    })
+}
+
+/// The row as messages show it, as in `{ name = "Rake", colour = "green" }`.
+pub(super) fn row_name(row: &Row) -> String {
+    let filled = row.iter().filter(|(_, cell)| !cell.is_blank()).take(SHOWN_CELLS);
+    let cells = filled.map(|(name, cell)| format!("{} = {}", shown(name), cell_name(cell)));
+    format!("{{ {} }}", Vec::from_iter(cells).join(", "))
+}
+
+/// The cell as messages show it. Of a list, they show the start.
+pub(super) fn cell_name(cell: &Cell) -> String {
+    let items = cell.values.iter().map(|value| quoted(value)).chain(cell.objects.iter().map(row_name));
+    let shown: Vec<String> = items.take(2).collect();
+    match cell.values.len() + cell.objects.len() {
+        0 => "nothing".to_owned(),
+        1 => shown.concat(),
+        2 => format!("[{}]", shown.join(", ")),
+        count => format!("[{} and {} more]", shown.join(", "), count - shown.len()),
+    }
 }

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::rows::RowCheck;
+use super::check::RowCheck;
 use crate::query::{Field, Selection};
 use crate::xml::NodeId;
 

@@ -5,7 +5,7 @@
 //! | stage                 | where               | result                                                    |
 //! | --------------------- | ------------------- | --------------------------------------------------------- |
 //! | find the examples     | `locate`, or `rows` | the nodes that have those values                          |
-//! | their paths, one trie | `paths`, `readings` | `/library/collection/title` and `/library/book/title`     |
+//! | their paths           | `readings`          | `/library/collection/title` and `/library/book/title`     |
 //! | anchored path         | `paper`             | `/library/*/title`                                        |
 //! | conjunction           | `paper`             | at `*`, both have `author="K. Marx"`, `title` and `year`  |
 //! | fusion                | `paper`             | the tightest twig, `/library/*[author="K. Marx"][year]/title` |
@@ -14,14 +14,19 @@
 //!
 //! `solve` runs the stages from the readings to the ranking, on the problem that `task` defines. With
 //! `fit = "tightest"` it leaves out the ranking. If the examples are rows, `rows` finds their records and learns the
-//! columns, and the records are then the examples for the other stages. `weights` holds the numbers of the prior.
+//! columns, and the records are then the examples for the other stages. `weights` holds the numbers of the prior,
+//! and `check` the guarantee that a table gives its example rows.
+//!
+//! The files import in this order, each only from earlier ones: `settings`, `weights`, `examples`, `pattern`, `check`,
+//! `learned`, `locate`, `task`, `readings`, `paper`, `rank`, `solve`, `rows`, `explain`.
 
+mod check;
 mod examples;
 mod explain;
 mod learned;
 mod locate;
 mod paper;
-mod paths;
+mod pattern;
 mod rank;
 mod readings;
 mod rows;
@@ -32,18 +37,19 @@ mod task;
 mod tests;
 mod weights;
 
-pub(crate) use examples::{Cell, Example, Examples, NamedCells};
+pub(crate) use check::RowCheck;
+pub(crate) use examples::{Example, Examples};
 pub(crate) use explain::explain_filters;
 pub(crate) use learned::{Explanation, Learned, Rival};
-pub(crate) use rows::{ClickedCell, ClickedColumn, RowCheck, learn_clicked_column, learn_field, spelled};
+pub(crate) use rows::{ClickedCell, ClickedColumn, learn_clicked_column, learn_field};
 pub(crate) use settings::{Fit, LearnSettings};
 
 use self::locate::{LocatedExample, Occurrences};
-use self::paths::LabelPaths;
-use self::paths::nodes::sorted_set;
 use self::task::{Completeness, LearningTask, TableEvidence};
 use crate::diagnostics::{Error, Result};
 use crate::query::{Query, Selection};
+use crate::table::ForestPaths;
+use crate::table::nodes::sorted_set;
 use crate::xml::Forest;
 
 /// Learns from `examples` in `forest`, which holds a weighted sample of the collection and the records in which
@@ -60,7 +66,7 @@ pub(crate) fn learn(forest: &Forest, examples: &Examples, settings: LearnSetting
             .with_hint("give either positive_files and negative_files, or values, rows and marked nodes"));
     }
 
-    let label_paths = LabelPaths::new(forest);
+    let label_paths = ForestPaths::new(forest);
     // Column names are sought too: if they are values in the input, the table probably lacks its header.
     let sought = all_examples().flat_map(Example::values).chain(first_example.column_names());
     let occurrences = Occurrences::new(forest, &label_paths, sought);

@@ -18,11 +18,10 @@ use std::collections::{BTreeMap, BTreeSet};
 use foldhash::HashMap;
 
 use super::locate::LocatedExample;
-use super::paths::LabelPaths;
-use super::paths::nodes::{evenly_spaced, sorted_set, testable_value};
 use super::task::LearningTask;
 use super::weights;
-use crate::schema::PathId;
+use crate::table::nodes::{sorted_set, testable_value};
+use crate::table::{ForestPaths, Label, PathId, spread};
 use crate::xml::{Forest, NodeId};
 
 /// How many readings go on to the later stages.
@@ -108,7 +107,7 @@ fn paths_of(task: &LearningTask<'_>, example: &LocatedExample) -> ExamplePaths {
 /// The reading in which each example takes its path that is most like `start`.
 fn reading_near(
     start: PathId,
-    label_paths: &LabelPaths,
+    label_paths: &ForestPaths,
     examples: &[ExamplePaths],
     example_counts: &BTreeMap<PathId, usize>,
 ) -> ExampleReading {
@@ -137,13 +136,14 @@ fn reading_near(
 }
 
 /// 0 for the same path, and more the less two paths look alike from their ends.
-fn distance(label_paths: &LabelPaths, one: PathId, other: PathId) -> usize {
+fn distance(label_paths: &ForestPaths, one: PathId, other: PathId) -> usize {
+    let is_attribute = |path| label_paths.label(path).is_some_and(Label::is_attribute);
     let pairs = label_paths.upwards(one).zip(label_paths.upwards(other)).take(weights::DISTANCE_COMPARED_LABELS);
     let differing_labels = pairs.filter(|&(a, b)| label_paths.label(a) != label_paths.label(b)).count();
     differing_labels.min(weights::DISTANCE_MOST_LABELS)
         + weights::DISTANCE_OTHER_DEPTH * usize::from(label_paths.depth(one) != label_paths.depth(other))
         + weights::DISTANCE_OTHER_NAME * usize::from(label_paths.label(one) != label_paths.label(other))
-        + weights::DISTANCE_OTHER_KIND * usize::from(label_paths.is_attribute(one) != label_paths.is_attribute(other))
+        + weights::DISTANCE_OTHER_KIND * usize::from(is_attribute(one) != is_attribute(other))
 }
 
 /// The nodes that one positive example may mean, in order of preference.
@@ -159,7 +159,7 @@ impl ExampleReading {
         let on_path = |(example, &path): (&LocatedExample, &PathId)| {
             let nodes: Vec<NodeId> =
                 task.allowed_nodes(example).filter(|&it| task.label_paths.of(it) == path).collect();
-            evenly_spaced(&nodes, MOST_NODES_COMPARED).copied().collect()
+            spread(&nodes, MOST_NODES_COMPARED).copied().collect()
         };
         let choices: Vec<Vec<NodeId>> = task.positives.iter().zip(&self.path_of_example).map(on_path).collect();
 

@@ -13,13 +13,13 @@
 
 use super::locate::LocatedExample;
 use super::paper::{Inseparable, OwnValues, TightestTwig, TwigUnion, learn_tightest, separate};
-use super::paths::nodes::sorted_set;
 use super::rank::{Ranker, Ranking};
 use super::readings::{PreferredNodes, likeliest_readings};
 use super::settings::{Fit, QueryClass};
 use super::task::{Completeness, LearningTask, MOST_BRANCHES, Solution};
 use crate::diagnostics::{Error, Result};
 use crate::query::{Expr, Path, Step};
+use crate::table::nodes::sorted_set;
 use crate::xml::{NodeId, NodeKind};
 
 /// How many examples a message names.
@@ -92,7 +92,7 @@ fn loosened_solution(task: &LearningTask<'_>, union: TwigUnion) -> Solution {
 
 /// Drops every filter, at any depth, that is not needed to reject the negative examples.
 fn without_needless_filters(task: &LearningTask<'_>, mut path: Path) -> Path {
-    // The filters are tried in the order of print. So many at the start have been found to be needed.
+    // The filters are tried in the order of print. This many at the start have been found to be needed.
     let mut filters_needed = 0;
     loop {
         let mut looser = path.clone();

@@ -2,11 +2,10 @@
 
 use super::learned::Rival;
 use super::locate::LocatedExample;
-use super::paths::LabelPaths;
-use super::paths::nodes::{includes, self_and_ancestors};
 use super::settings::{Fit, QueryClass};
 use crate::query::{Axis, Path, Query};
-use crate::schema::PathId;
+use crate::table::nodes::{includes, self_and_ancestors};
+use crate::table::{ForestPaths, PathId};
 use crate::xml::{Forest, NodeId};
 
 /// A union with more branches than this repeats the examples and explains nothing.
@@ -16,7 +15,7 @@ pub(super) const MOST_BRANCHES: usize = 4;
 #[derive(Clone, Copy)]
 pub(crate) struct LearningTask<'a> {
     pub(super) forest: &'a Forest,
-    pub(super) label_paths: &'a LabelPaths,
+    pub(super) label_paths: &'a ForestPaths,
     /// Some node of each must be selected. They are sorted, so that the order of the examples cannot matter.
     pub(super) positives: &'a [LocatedExample],
     pub(super) negatives: &'a [LocatedExample],
@@ -36,7 +35,7 @@ pub(crate) struct TableEvidence {
     /// The records that lack a column which every example fills.
     pub(super) unfilled: Vec<NodeId>,
     /// The records that have no column at all, or only part of what one is put together from.
-    pub(super) void: Vec<NodeId>,
+    pub(super) blank: Vec<NodeId>,
     /// The label paths that the columns read. People tend to show the value that they select by.
     pub(super) shown_paths: Vec<PathId>,
     /// The values of the keys in the columns, such as the `size` of `param[@name="size"]`.
@@ -96,7 +95,7 @@ pub(crate) struct Solution {
     pub(super) score: Option<f64>,
     pub(super) rivals: Vec<Rival>,
     pub(super) agreeing_rivals: Vec<Rival>,
-    /// The most telling first.
+    /// The most informative first.
     pub(super) disputed: Vec<DisputedNodes>,
     /// Whether the search for a simpler query saw all that it could have.
     pub(super) search: Completeness,

@@ -20,7 +20,7 @@ pub(super) const READING_MOST_REPEATED: usize = 10;
 pub(super) const READING_DISTANCE: f64 = 0.5;
 /// Each label that differs, counted from the paths' ends, is one point, up to this many.
 pub(super) const DISTANCE_MOST_LABELS: usize = 2;
-/// Only so many labels from the ends are compared.
+/// At most this many labels from the ends are compared.
 pub(super) const DISTANCE_COMPARED_LABELS: usize = 8;
 /// The paths differ in length.
 pub(super) const DISTANCE_OTHER_DEPTH: usize = 2;
@@ -129,7 +129,7 @@ pub(super) const FURTHER_FILTER: f64 = 1.6;
 /// Times `ln` of how far it falls short of selecting enough nodes besides the examples. Nobody needs a tool to extract
 /// only what they typed in.
 pub(super) const FEW_RESULTS: f64 = 2.0;
-/// So many nodes besides the examples are enough.
+/// This many nodes besides the examples are enough.
 pub(super) const ENOUGH_RESULTS: f64 = 8.0;
 /// In a small input, this share of the nodes on the selecting path is enough.
 pub(super) const ENOUGH_RESULTS_SHARE: f64 = 0.25;
@@ -155,4 +155,4 @@ pub(super) const UNFILLED_ROWS: f64 = 2.0;
 /// This share is enough.
 pub(super) const ENOUGH_FILLED_SHARE: f64 = 0.9;
 /// Some rows have no value at all, or a cell that lacks a part.
-pub(super) const VOID_ROWS: f64 = 5.0;
+pub(super) const BLANK_ROWS: f64 = 5.0;

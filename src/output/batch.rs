@@ -5,10 +5,10 @@ use std::sync::Mutex;
 use super::shape::{KeyUse, KeyUses, OutputShape, ShapePeriod};
 use crate::diagnostics::lock;
 
-/// At most so many written-out buffers are kept for use again, each of at most this size.
+/// At most this many written-out buffers are kept for use again, each of at most this size.
 const MOST_SPARE_BUFFERS: usize = 16;
 const LARGEST_SPARE_BUFFER: usize = 4 << 20;
-/// Rows that fill less than one part in so many of their buffer move to a smaller one while they wait their turn.
+/// Rows that fill less than one part in this many of their buffer move to a smaller one while they wait their turn.
 const LEAST_FILLED_PART: usize = 8;
 
 /// Consecutive rows, with what it takes to write them again in another shape.
@@ -26,7 +26,7 @@ pub(crate) struct RowBlock {
 pub(crate) struct BlockHistory {
     /// When the text was written. It is `None` if there is only a recording so far.
     pub(crate) period: Option<ShapePeriod>,
-    /// In JSON, the rows in so many bytes from the start have the form `{"name":"text"}`, and the others are objects.
+    /// In JSON, the rows in this many bytes from the start have the form `{"name":"text"}`, and the others are objects.
     pub(crate) text_row_bytes: usize,
     /// In CSV, how many cells were given an apostrophe.
     pub(crate) guarded_cells: u64,

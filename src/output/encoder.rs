@@ -5,7 +5,7 @@ use super::element::{ElementWalker, KeySpelling, NodeContent};
 use super::fields::{BadField, ByteWriter, FieldMemory, FieldWriter};
 use super::format::Format;
 use super::layout::OutputLayout;
-use super::observer::ExtractionObserver;
+use super::observer::Observer;
 use super::shape::{KeyId, KeyTable, KeyTracker, KeyType, KeyUsage};
 use super::writers::direct::DirectJsonWriter;
 use super::writers::json::JsonWriter;
@@ -160,7 +160,7 @@ impl<'l> RowEncoder<'l> {
         programs: &'d [FieldProgram],
         node: NodeRef,
         source: RowSource<'_>,
-        observer: &mut impl ExtractionObserver,
+        observer: &mut Observer<'_>,
     ) -> Result<(), BadField> {
         let before_row = self.batch.length();
         let describer = &mut self.describer;
@@ -213,7 +213,7 @@ impl RowDescriber<'_> {
         &mut self,
         evaluation: &mut Evaluation<'d>,
         SelectedNode { programs, node, source }: SelectedNode<'d, '_>,
-        observer: &mut impl ExtractionObserver,
+        observer: &mut Observer<'_>,
         writer: &mut impl ByteWriter,
         mut after_row: impl FnMut(usize),
     ) -> Result<(), BadField> {
@@ -254,7 +254,7 @@ impl RowDescriber<'_> {
         }
     }
 
-    /// The twin of [`Self::describe_node`] for an element of which there is only the XML text. It gives `None` if the
+    /// The twin of [`Self::describe_node`] for an element of which there is only the XML text. It returns `None` if the
     /// direct writer gives up.
     #[inline(always)]
     fn write_unread_node(

@@ -5,7 +5,7 @@ use super::encoder::{NodeOutcome, RowEncoder, RowSource, TableTextWriter};
 use super::fields::BadField;
 use super::format::Format;
 use super::layout::OutputLayout;
-use super::observer::{ExtractionObserver, NoObserver, RecordFate};
+use super::observer::{Observer, RecordFate};
 use crate::diagnostics::{Fault, Result};
 use crate::pipeline::{BatchLog, Item, Part, RecordReader, TreeUse, WorkerTask};
 use crate::query::{Evaluation, Evaluator, FieldProgram, NodeRef, Program};
@@ -50,7 +50,7 @@ impl WorkerTask for Extraction<'_> {
     }
 
     fn run(&self, worker: &mut Extractor<'_>, parts: &[Part], log: &mut BatchLog) -> Result<RowBatch> {
-        self.run_observed(&mut NoObserver, worker, parts, log)
+        self.run_observed(&mut Observer::default(), worker, parts, log)
     }
 
     fn size(rows: &RowBatch) -> usize {
@@ -62,7 +62,7 @@ impl Extraction<'_> {
     /// Extracts the rows of one batch, and tells the observer of them.
     pub(crate) fn run_observed(
         &self,
-        observer: &mut impl ExtractionObserver,
+        observer: &mut Observer<'_>,
         worker: &mut Extractor<'_>,
         parts: &[Part],
         log: &mut BatchLog,
@@ -102,7 +102,7 @@ impl<'w> RecordExtractor<'w> {
         writes_fields: bool,
         part: &Part,
         item: &Item,
-        observer: &mut impl ExtractionObserver,
+        observer: &mut Observer<'_>,
     ) -> Result<TreeUse, Fault>
     where
         'w: 'd,
@@ -113,11 +113,11 @@ impl<'w> RecordExtractor<'w> {
             false => Ok(self.write_nodes(evaluation, part, item, observer)),
         };
         if matches!(written, Ok(TreeUse::Done | TreeUse::ParsedAll)) && !evaluation.is_void() {
-            observer.end_record(part, item, RecordFate::Kept);
+            observer.tell(|it| it.end_record(part, item, RecordFate::Kept));
             return written;
         }
         self.encoder.go_back_to(before_record);
-        observer.end_record(part, item, RecordFate::Rejected);
+        observer.tell(|it| it.end_record(part, item, RecordFate::Rejected));
         match evaluation.take_failure() {
             _ if evaluation.needs_whole_record() => Ok(TreeUse::ReadAll),
             Some(failure) => Err(Fault::failed_function(0, &failure)),
@@ -126,12 +126,12 @@ impl<'w> RecordExtractor<'w> {
     }
 
     #[inline(always)]
-    fn write_nodes<O: ExtractionObserver>(
+    fn write_nodes(
         &mut self,
         evaluation: &mut Evaluation<'_>,
         part: &Part,
         item: &Item,
-        observer: &mut O,
+        observer: &mut Observer<'_>,
     ) -> TreeUse {
         let view = evaluation.record();
         let mut record_text = None;
@@ -148,10 +148,10 @@ impl<'w> RecordExtractor<'w> {
             if id != 0 && !is_inside_record && self.encoder.parses_unread_nodes() && view.tree.node(id).is_unread {
                 tree_use = TreeUse::ParsedAll;
             }
-            if O::IS_INTERESTED {
-                observer.value(0, leading_text_as_written(view.tree.node(id), part, item, &mut record_text));
-                observer.end_row();
-            }
+            observer.tell(|it| {
+                it.value(0, leading_text_as_written(view.tree.node(id), part, item, &mut record_text));
+                it.end_row();
+            });
         }
         tree_use
     }
@@ -162,14 +162,14 @@ impl<'w> RecordExtractor<'w> {
         evaluation: &mut Evaluation<'d>,
         part: &Part,
         item: &Item,
-        observer: &mut impl ExtractionObserver,
+        observer: &mut Observer<'_>,
     ) -> Result<TreeUse, Fault>
     where
         'w: 'd,
     {
         for &node in &self.selected {
             let written = self.encoder.write_fields(evaluation, self.fields, node, source_of(part), observer);
-            observer.end_row();
+            observer.tell(|it| it.end_row());
             written.map_err(|bad| placed_in_record(bad, evaluation.view_of(node).tree.node(node.id), part, item))?;
         }
         Ok(TreeUse::Done)

@@ -5,16 +5,17 @@ use std::sync::Mutex;
 use super::batch::{RowBatch, SpareBuffers};
 use super::fields::ObjectFields;
 use super::format::{CsvOptions, Format};
-use super::shape::{KeyId, KeyType, KeyUses, OutputColumn, OutputShape, SavedKey, WideKey, columns_of_elements};
+use super::shape::{KeyId, KeyType, KeyUses, OutputColumn, OutputShape, columns_of_elements};
 use crate::diagnostics::{Error, ErrorKind, Result, lock};
 use crate::query::{Selection, Test};
+use crate::table::{Column, Schema};
 use crate::value::ValueType;
 
 /// What a piece has been told of the whole output, of which it writes one part.
 pub(crate) struct PieceLayout<'p> {
-    pub(crate) wide_keys: &'p [WideKey],
-    /// For a table, all its columns. Their keys are not set.
-    pub(crate) columns: Option<&'p [OutputColumn]>,
+    pub(crate) shape: &'p Schema,
+    /// For a table, all its columns.
+    pub(crate) columns: Option<&'p [Column]>,
     pub(crate) is_first: bool,
 }
 
@@ -44,14 +45,10 @@ pub(crate) struct OutputLayout {
 
 impl OutputLayout {
     /// `saved` is the shape of earlier runs, which this one keeps.
-    pub(crate) fn new(selection: &Selection, format: Format, saved: &[SavedKey]) -> Self {
+    pub(crate) fn new(selection: &Selection, format: Format, saved: &Schema) -> Self {
         let mut shape = OutputShape::new();
-        for saved_key in saved {
-            let key = saved_key.path.iter().fold(KeyId::ROW, |parent, name| shape.add(parent, name));
-            // Fields say themselves which of them are objects, whatever the rows of earlier runs held.
-            let is_object = saved_key.object && selection.fields.is_empty();
-            shape.declare(key, KeyType { is_list: saved_key.list, is_object });
-        }
+        // Fields say themselves which of them are objects, whatever the rows of earlier runs held.
+        shape.declare_schema(saved, selection.fields.is_empty());
         let names_file = selection.whole_documents;
         if names_file {
             shape.declare(KeyId::ROW, KeyType::OBJECT);
@@ -85,10 +82,10 @@ impl OutputLayout {
         Self { only_name, ..self }
     }
 
-    /// Takes over the shape and the columns of the whole output. It gives `None` if the keys are out of order.
+    /// Takes over the shape and the columns of the whole output. It returns `None` if the columns are out of order.
     pub(crate) fn for_piece(mut self, piece: &PieceLayout<'_>) -> Option<Self> {
         let mut shape = lock(&self.shape);
-        shape.declare_wide_keys(piece.wide_keys)?;
+        shape.declare_schema(piece.shape, true);
         if let Some(columns) = piece.columns {
             let has_text_rows = !self.writes_fields() && !shape.type_of(KeyId::ROW).is_object;
             let mut planned: Vec<OutputColumn> = Vec::new();
@@ -96,11 +93,11 @@ impl OutputLayout {
                 let key = match column.parent {
                     None if has_text_rows => shape.add(KeyId::NAME, &column.name),
                     None => shape.add(KeyId::ROW, &column.name),
-                    Some(parent) if planned.get(parent)?.value_type.is_some() => return None,
+                    Some(parent) if !planned.get(parent)?.column.holds_objects() => return None,
                     Some(_) if column.name == "#text" && !self.writes_fields() => KeyId::TEXT,
                     Some(parent) => shape.add(planned[parent].key, &column.name),
                 };
-                planned.push(OutputColumn { key, ..column.clone() });
+                planned.push(OutputColumn { key, column: column.clone() });
             }
             self.planned_columns = Some(planned);
         }
@@ -134,12 +131,9 @@ impl OutputLayout {
         lock(&self.shape).settle(|key| uses.needed_type(key));
     }
 
-    pub(crate) fn saved_keys(&self) -> Vec<SavedKey> {
-        lock(&self.shape).saved_keys()
-    }
-
-    pub(crate) fn wide_keys(&self) -> Vec<WideKey> {
-        lock(&self.shape).wide_keys()
+    /// The lists and objects, for a wrapper or a piece to keep.
+    pub(crate) fn saved_shape(&self) -> Schema {
+        lock(&self.shape).to_schema()
     }
 
     /// All keys of the rows with these uses, nested ones too, in their present types.
@@ -192,8 +186,8 @@ impl OutputLayout {
     pub(crate) fn check_planned_columns(&self, uses: &KeyUses) -> Result<()> {
         let Some(planned) = &self.planned_columns else { return Ok(()) };
         let places = |columns: &[OutputColumn]| -> Vec<(Option<KeyId>, KeyId)> {
-            let own = columns.iter().filter(|column| column.parent.is_none() || self.has_leaf_columns());
-            own.map(|column| (column.parent.map(|parent| columns[parent].key), column.key)).collect()
+            let own = columns.iter().filter(|it| it.column.parent.is_none() || self.has_leaf_columns());
+            own.map(|it| (it.column.parent.map(|parent| columns[parent].key), it.key)).collect()
         };
         let planned: foldhash::HashSet<_> = places(planned).into_iter().collect();
         let Some((_, key)) = places(&self.columns(uses)).into_iter().find(|place| !planned.contains(place)) else {

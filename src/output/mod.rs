@@ -1,4 +1,4 @@
-//! From selected nodes to rows.
+//! From selected nodes to rows, while the input streams by. It is the fast twin of the evaluator in `table`.
 //!
 //! The hard part is the promise that a key has one type in every row. Take this input, with `//book` selected:
 //!
@@ -34,10 +34,8 @@ pub(crate) use extraction::{Extraction, Extractor};
 pub use format::Format;
 pub(crate) use format::{CsvOptions, FormulaGuard};
 pub(crate) use layout::{OutputExtent, OutputLayout, PieceLayout};
-pub(crate) use observer::{ExtractionObserver, NoObserver, RecordFate};
-pub(crate) use shape::{
-    KeyId, KeyTable, KeyType, KeyUsage, KeyUses, KnownKey, OutputColumn, OutputShape, SavedKey, ShapePeriod, WideKey,
-};
+pub(crate) use observer::{ExtractionObserver, Observer, RecordFate};
+pub(crate) use shape::{KeyId, KeyTable, KeyType, KeyUsage, KeyUses, KnownKey, OutputColumn, OutputShape, ShapePeriod};
 pub(crate) use writers::json::JsonWriter;
 pub(crate) use writers::recording::{damaged_rows, replay};
 pub(crate) use writers::{RowWriter, TextRow};

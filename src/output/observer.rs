@@ -12,9 +12,6 @@ pub(crate) enum RecordFate {
 
 /// Is told what the main pass finds, so that a wrapper can compare it with earlier runs.
 pub(crate) trait ExtractionObserver {
-    /// Whether it is worth finding values only to tell of them.
-    const IS_INTERESTED: bool = true;
-
     /// A field of the current row has this value. It may be told twice. Fields are counted depth first, and those
     /// with inner fields only as these. Without fields, the selected node's leading text counts as field 0.
     fn value(&mut self, field: usize, value: &str);
@@ -26,15 +23,15 @@ pub(crate) trait ExtractionObserver {
     fn end_record(&mut self, part: &Part, item: &Item, fate: RecordFate);
 }
 
-/// The observer of a pass that nobody observes. It costs nothing.
-pub(crate) struct NoObserver;
+/// The observer of a pass, if it has one. Extraction is large, so it tests for one and is not compiled once for each.
+#[derive(Default)]
+pub(crate) struct Observer<'o>(pub(crate) Option<&'o mut dyn ExtractionObserver>);
 
-impl ExtractionObserver for NoObserver {
-    const IS_INTERESTED: bool = false;
-
-    fn value(&mut self, _: usize, _: &str) {}
-
-    fn end_row(&mut self) {}
-
-    fn end_record(&mut self, _: &Part, _: &Item, _: RecordFate) {}
+impl Observer<'_> {
+    #[inline(always)]
+    pub(super) fn tell(&mut self, event: impl FnOnce(&mut dyn ExtractionObserver)) {
+        if let Some(observer) = &mut self.0 {
+            event(*observer);
+        }
+    }
 }

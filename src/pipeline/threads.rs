@@ -10,9 +10,7 @@ use super::pool::{FinishedBatch, GroupMessage, GroupReceiver, Pool, PoolChannels
 use super::task::{Collector, FileFate, Flow, RejectSink, WorkerTask};
 use super::totals::PassTotals;
 use crate::diagnostics::{Error, Result};
-
-/// Queries are evaluated by recursion, as deep as they nest.
-const STACK_BYTES: usize = 8 << 20;
+use crate::threads::STACK_BYTES;
 
 /// Waking the calling thread for every batch costs the workers more than it saves. So once this much has been read,
 /// that thread polls for a while before it blocks.

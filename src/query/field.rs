@@ -92,6 +92,17 @@ impl Field {
         names
     }
 
+    /// Its query with those nested in it, as in `track { at = position, title = title }`.
+    pub(crate) fn describe(&self) -> String {
+        let FieldContent::Fields(inner) = &self.content else { return self.query.to_string() };
+        format!("{} {{ {} }}", self.query, Self::describe_all(inner))
+    }
+
+    /// As in `at = position, title = title`.
+    pub(crate) fn describe_all(fields: &[Field]) -> String {
+        Vec::from_iter(fields.iter().map(|field| format!("{} = {}", field.name, field.describe()))).join(", ")
+    }
+
     /// Gives the variables in all its queries their values.
     pub(crate) fn bound(&self, variables: &Variables) -> Result<Self> {
         let content = match &self.content {

@@ -12,11 +12,9 @@ use serde::{Deserialize, Serialize, Serializer};
 
 use super::field::{Field, FieldContent};
 use super::syntax::{ExprType, Query};
-use crate::diagnostics::{Error, Result, brief};
+use crate::diagnostics::{Error, Result, shown};
 use crate::value::ValueType;
 
-/// A message shows at most so many characters of a field's name.
-const SHOWN_CHARACTERS: usize = 40;
 /// Wrapper files and pieces are JSON, whose reader goes only so deep.
 const DEEPEST_FIELDS: usize = 16;
 
@@ -153,7 +151,7 @@ impl<'s> SpecReader<'s> {
         }
         let mut names = BTreeSet::new();
         if let Some(name) = Field::column_names(&fields).into_iter().find(|&name| !names.insert(name)) {
-            return Err(Error::job(format!("two columns are named \"{}\"", brief(name, SHOWN_CHARACTERS)))
+            return Err(Error::job(format!("two columns are named \"{}\"", shown(name)))
                 .with_hint("rename one of them; with explode, the inner fields stand beside the outer ones"));
         }
         Ok(fields)
@@ -161,7 +159,7 @@ impl<'s> SpecReader<'s> {
 
     fn field(&mut self, name: &'s str, spec: &'s FieldSpec, learned: Option<&Field>) -> Result<Field> {
         let full_name = [&self.outer_names[..], &[name]].concat().join(".");
-        let what = format!("the field \"{}\"", brief(&full_name, SHOWN_CHARACTERS));
+        let what = format!("the field \"{}\"", shown(&full_name));
         let refuse = |why: &str, hint: &str| Error::job(format!("{what} {why}")).with_hint(hint);
         if self.outer_names.len() > DEEPEST_FIELDS {
             return Err(refuse(&format!("lies inside more than {DEEPEST_FIELDS} others"), "nest the fields less"));

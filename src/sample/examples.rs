@@ -107,7 +107,11 @@ impl ExampleFinder {
     }
 
     /// The reservoirs that would keep a record which holds these values, each with the record's draw order there.
-    fn takers(&self, held: &SoughtValues, order: DrawOrder) -> impl Iterator<Item = (&Reservoir, DrawOrder)> {
+    fn reservoirs_that_keep(
+        &self,
+        held: &SoughtValues,
+        order: DrawOrder,
+    ) -> impl Iterator<Item = (&Reservoir, DrawOrder)> {
         let seeking: BTreeSet<usize> =
             held.iter().flat_map(|value| &self.reservoirs_by_value[value.0]).copied().collect();
         seeking.into_iter().filter_map(move |position| {
@@ -129,7 +133,7 @@ impl ExampleFinder {
 
     fn offer(&self, part: &Part, item: &Item, held: &SoughtValues) {
         let mut copies = None;
-        for (reservoir, order) in self.takers(held, DrawOrder::random(part, item)) {
+        for (reservoir, order) in self.reservoirs_that_keep(held, DrawOrder::random(part, item)) {
             let records = copies.get_or_insert_with(|| self.copy_with_neighbours(part, item));
             reservoir.offer_together(order, records.clone());
         }
@@ -158,14 +162,12 @@ fn probes_for(value: &str, matching: ValueMatching) -> impl Iterator<Item = Prob
 }
 
 impl RecordFinder for ExampleFinder {
-    type Scratch = ();
-
     fn find_in(
         &self,
         part: &Part,
         reader: &mut RecordReader<'_>,
         log: &mut BatchLog,
-        _scratch: &mut (),
+        _scratch: &mut Vec<u8>,
         _found: &mut Vec<SampledRecord>,
     ) -> Result<()> {
         let text = &part.chunk.bytes()[..part.span().end];
@@ -187,7 +189,9 @@ impl RecordFinder for ExampleFinder {
             }
             match self.matching {
                 _ if hits.is_empty() => false,
-                ValueMatching::Whole => self.takers(&hits, DrawOrder::random(part, item)).next().is_some(),
+                ValueMatching::Whole => {
+                    self.reservoirs_that_keep(&hits, DrawOrder::random(part, item)).next().is_some()
+                }
                 ValueMatching::EitherHalf => {
                     self.offer(part, item, &hits);
                     false

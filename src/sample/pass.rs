@@ -30,16 +30,13 @@ pub(crate) fn sampling_settings(settings: &ReadSettings) -> ReadSettings {
 
 /// Picks records by what they hold, which the sampler itself does not look at.
 pub(super) trait RecordFinder: Sync {
-    /// Memory that one thread reuses from part to part.
-    type Scratch: Default;
-
-    /// Records that it pushes to `found` reach the collector in input order.
+    /// Records that it pushes to `found` reach the collector in input order. `scratch` is one thread's to reuse.
     fn find_in(
         &self,
         part: &Part,
         reader: &mut RecordReader<'_>,
         log: &mut BatchLog,
-        scratch: &mut Self::Scratch,
+        scratch: &mut Vec<u8>,
         found: &mut Vec<SampledRecord>,
     ) -> Result<()>;
 }
@@ -65,9 +62,9 @@ impl<'p> ProbeCursor<'p> {
     }
 }
 
-pub(super) struct SamplingPass<'p, Finder> {
+pub(super) struct SamplingPass<'p> {
     pub(super) sampler: &'p Sampler,
-    pub(super) finder: &'p Finder,
+    pub(super) finder: &'p dyn RecordFinder,
 }
 
 pub(super) struct SamplingOutcome {
@@ -77,7 +74,7 @@ pub(super) struct SamplingOutcome {
     pub(super) is_complete: bool,
 }
 
-impl<Finder: RecordFinder> SamplingPass<'_, Finder> {
+impl SamplingPass<'_> {
     /// Reads until the end, or until `should_stop`, which is asked after each batch. `consumed` counts the bytes read.
     pub(super) fn read(
         &self,
@@ -95,32 +92,27 @@ impl<Finder: RecordFinder> SamplingPass<'_, Finder> {
     }
 }
 
-pub(super) struct SamplingWorker<'w, Scratch> {
+pub(super) struct SamplingWorker<'w> {
     reader: RecordReader<'w>,
-    scratch: Scratch,
+    scratch: Vec<u8>,
 }
 
-impl<Finder: RecordFinder> WorkerTask for SamplingPass<'_, Finder> {
+impl WorkerTask for SamplingPass<'_> {
     type Worker<'w>
-        = SamplingWorker<'w, Finder::Scratch>
+        = SamplingWorker<'w>
     where
         Self: 'w;
     type Output = BatchSample;
 
     fn worker<'w>(&'w self, reader: RecordReader<'w>) -> Self::Worker<'w> {
-        SamplingWorker { reader: reader.reading_all(), scratch: Finder::Scratch::default() }
+        SamplingWorker { reader: reader.reading_all(), scratch: Vec::new() }
     }
 
-    fn has_grown_too_large(worker: &SamplingWorker<'_, Finder::Scratch>) -> bool {
+    fn has_grown_too_large(worker: &SamplingWorker<'_>) -> bool {
         worker.reader.has_grown_too_large()
     }
 
-    fn run(
-        &self,
-        worker: &mut SamplingWorker<'_, Finder::Scratch>,
-        parts: &[Part],
-        log: &mut BatchLog,
-    ) -> Result<BatchSample> {
+    fn run(&self, worker: &mut SamplingWorker<'_>, parts: &[Part], log: &mut BatchLog) -> Result<BatchSample> {
         let mut batch = BatchSample::default();
         for part in parts {
             self.finder.find_in(part, &mut worker.reader, log, &mut worker.scratch, &mut batch.found)?;
@@ -154,11 +146,7 @@ impl Collector<BatchSample> for SamplingProgress<'_> {
     }
 
     fn end_file(&mut self, fate: FileFate) -> Result<()> {
-        if fate == FileFate::SetAside {
-            self.collector.retract_file();
-        } else {
-            self.collector.confirm_file();
-        }
+        self.collector.end_file(fate);
         Ok(())
     }
 }

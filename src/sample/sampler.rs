@@ -20,7 +20,7 @@ use std::sync::{Arc, PoisonError, RwLock};
 use super::record::{RecordOrigin, SampledRecord};
 use super::reservoir::{DrawOrder, Reservoir};
 use super::weighted::WeightedSample;
-use crate::pipeline::{ItemKind, Part};
+use crate::pipeline::{FileFate, ItemKind, Part};
 use crate::xml::scan::name_at;
 
 /// The start of the input is sought in only this many files, so that the others need not copy theirs.
@@ -278,19 +278,13 @@ impl SampleCollector {
         self.checkpoints.push(SampleCheckpoint { sources: self.unconfirmed_sources.len(), found: self.found.len() });
     }
 
-    /// The file has ended well.
-    pub(crate) fn confirm_file(&mut self) {
-        self.checkpoints.pop();
-        if self.checkpoints.is_empty() {
-            self.unconfirmed_sources.clear();
-        }
-    }
-
-    /// The file was set aside.
-    pub(crate) fn retract_file(&mut self) {
-        if let Some(checkpoint) = self.checkpoints.pop() {
+    pub(crate) fn end_file(&mut self, fate: FileFate) {
+        if let Some(checkpoint) = self.checkpoints.pop().filter(|_| fate == FileFate::SetAside) {
             self.retracted_sources.extend(self.unconfirmed_sources.drain(checkpoint.sources..));
             self.found.truncate(checkpoint.found);
+        }
+        if self.checkpoints.is_empty() {
+            self.unconfirmed_sources.clear();
         }
     }
 }

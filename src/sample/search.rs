@@ -100,9 +100,6 @@ struct TextFinder<'t> {
 }
 
 impl RecordFinder for TextFinder<'_> {
-    /// The part's text, with its ASCII letters in lower case.
-    type Scratch = Vec<u8>;
-
     fn find_in(
         &self,
         part: &Part,

@@ -10,8 +10,9 @@ use super::staging::{StagedBlock, StagedRows};
 use crate::diagnostics::{Error, Result};
 use crate::input::{results_in_order, runs_of_size};
 use crate::output::RowBlock;
+use crate::threads::thread_pool;
 
-/// A row group of Parquet is made from so many bytes of recorded rows. Each thread holds one group in memory.
+/// A row group of Parquet is made from this many bytes of recorded rows. Each thread holds one group in memory.
 const ROW_GROUP_BYTES: u64 = 16 << 20;
 
 pub(super) struct Finisher<'f> {
@@ -63,8 +64,7 @@ impl Finisher<'_> {
         work: impl Fn(&I) -> Result<R> + Sync,
         mut write: impl FnMut(R) -> Result<()>,
     ) -> Result<()> {
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.min(items.len()).max(1)).build();
-        let pool = pool.map_err(|why| self.unwritable(&std::io::Error::other(why)))?;
+        let pool = thread_pool(self.threads.min(items.len()))?;
         let work = &work;
         pool.in_place_scope(|threads| {
             results_in_order(threads, pool.current_num_threads(), items.iter(), work).try_for_each(|done| write(done?))

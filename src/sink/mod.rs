@@ -8,7 +8,8 @@
 //! | commit | [`Commit::publish`] publishes them, together with the wrapper and the rejects | everything |
 //!
 //! A batch holds its rows as a recording, or as JSON lines that serve as one. Replaying it to a
-//! [`crate::output::RowWriter`] gives each column's key and value, which is how every format here reads its rows.
+//! [`crate::output::RowWriter`] gives each column's name and value, which is how every format here reads its rows.
+//! [`row_reading`] builds a [`crate::table::Row`] in that way, which in turn yields its key.
 //!
 //! Before all that, [`name`] says which format a path asks for, and [`existing`] whether the file there may be replaced.
 //! [`files`] has the plumbing for writing files without harming any.
@@ -21,6 +22,7 @@ mod formats;
 mod name;
 mod rejects;
 mod rewriting;
+mod row_reading;
 mod rows;
 mod staging;
 mod warnings;
@@ -33,4 +35,5 @@ pub(crate) use files::{
 };
 pub(crate) use name::{check_output_name, format_implied_by, misleading_name_warning};
 pub(crate) use rejects::RejectsFile;
+pub(crate) use row_reading::read_rows;
 pub(crate) use rows::{Delivery, Destination, OutputSink, PreparedRows};

@@ -31,7 +31,7 @@ use crate::query::Program;
 
 /// The first rows are held until they take this much memory. For a pipe they are the sample that sets its shape.
 const HELD_BYTES: usize = 8 << 20;
-/// Or until there are so many batches. Staged rows can be rewritten later, so few of those are enough.
+/// Or until there are this many batches. Staged rows can be rewritten later, so few of those are enough.
 const HELD_BATCHES_BEFORE_STAGING: usize = 8;
 const HELD_BATCHES_BEFORE_A_PIPE: usize = 1024;
 const COPY_BUFFER_BYTES: usize = 1 << 20;
@@ -188,6 +188,14 @@ impl<'w, 'l> OutputSink<'w, 'l> {
         };
         self.layout.spare_buffers.recycle(block);
         written.map_err(|why| Error::unwritable(&self.name, &why))
+    }
+
+    /// Ends the sink without any output, and calls `each` with the recordings of a table's rows. The pass must be over.
+    pub(super) fn read_recordings(mut self, each: &mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()> {
+        self.release_held()?;
+        let Some(staged) = &self.staged else { return Ok(()) };
+        let read = |block| staged.read(block).map_err(|why| Error::unwritable(&self.name, &why));
+        staged.blocks().iter().try_for_each(|block| each(&read(block)?.recording))
     }
 
     /// Brings every row to the final shape and compression. The pass must be over.

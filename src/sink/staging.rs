@@ -51,7 +51,7 @@ pub(super) struct StagedRows {
     recordings: Option<File>,
     end: StagedOffsets,
     blocks: Vec<StagedBlock>,
-    /// So many blocks lie before the latest checkpoint, and must not grow.
+    /// This many blocks lie before the latest checkpoint, and must not grow.
     closed_blocks: usize,
     /// Threads that read blocks back share the files' positions, and so take turns.
     reading_turn: Mutex<()>,

@@ -2,14 +2,13 @@
 
 use std::collections::BTreeSet;
 
-use crate::diagnostics::{brief, counted, lock};
+use crate::diagnostics::{counted, lock, shown_long};
 use crate::output::{Format, KeyId, KeyUsage, KeyUses, OutputExtent, OutputLayout};
 
 /// DuckDB infers a file's keys from this many lines, unless it is told to read them all.
 const ROWS_THAT_DUCKDB_SAMPLES: u64 = 20_480;
-/// A warning lists at most so many keys, in at most so many characters.
+/// A warning lists at most this many keys.
 const MOST_LISTED_KEYS: usize = 20;
-const MOST_LISTED_CHARACTERS: usize = 200;
 
 /// The facts that warnings are made from.
 pub(super) struct WrittenOutput<'w> {
@@ -48,8 +47,8 @@ impl WrittenOutput<'_> {
         if !self.layout.format.is_delimited() || self.layout.has_leaf_columns() || self.rows == 0 {
             return None;
         }
-        let columns = self.layout.columns(self.key_uses).into_iter().filter(|column| column.parent.is_none());
-        let keys = self.list(columns.filter(|column| column.list || column.value_type.is_none()).map(|it| it.key))?;
+        let columns = self.layout.columns(self.key_uses).into_iter().filter(|it| it.column.parent.is_none());
+        let keys = self.list(columns.filter(|it| it.column.list || it.column.holds_objects()).map(|it| it.key))?;
         Some(format!("these keys are written as JSON inside their cells: {keys}; for plain cells, give --flat"))
     }
 
@@ -86,6 +85,6 @@ impl WrittenOutput<'_> {
     fn list(&self, keys: impl Iterator<Item = KeyId>) -> Option<String> {
         let shape = lock(&self.layout.shape);
         let names: Vec<String> = keys.take(MOST_LISTED_KEYS).map(|key| shape.describe(key)).collect();
-        (!names.is_empty()).then(|| brief(&names.join(", "), MOST_LISTED_CHARACTERS))
+        (!names.is_empty()).then(|| shown_long(&names.join(", ")))
     }
 }

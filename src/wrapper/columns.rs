@@ -17,7 +17,7 @@ use std::cell::RefCell;
 use std::collections::BTreeSet;
 
 use crate::query::{Axis, Expr, Field, FieldContent, Path, PathStart, Query, Selection, Step, Test};
-use crate::schema::{ForestOutline, PathId, record_around};
+use crate::table::{ForestPaths, PathId, record_around, without_filters};
 use crate::xml::Forest;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -188,10 +188,6 @@ fn downward_steps(path: &Path) -> Option<&[Step]> {
     (starts_at_document && length > 0).then(|| &path.steps[..length])
 }
 
-pub(super) fn without_filters(steps: &[Step]) -> Path {
-    Path::new(steps.iter().map(|step| Step::new(step.axis, step.test.clone())).collect())
-}
-
 /// Whether a sampled record has all that the path reads. It has its ancestors and their headers, but not its siblings.
 fn can_be_sampled(path: &Path) -> bool {
     let starts_sideways = path.steps.first().is_some_and(|step| step.axis.is_sibling());
@@ -268,7 +264,7 @@ pub(super) fn uses_in(expr: &Expr) -> Vec<PathUse> {
 
 /// The expression with each use of paths replaced by what `change` makes of it. Listing the columns and rewriting them
 /// both go through here, so they cannot disagree on what the columns are.
-pub(super) fn with_uses_changed(expr: &Expr, change: &impl Fn(PathUse) -> PathUse) -> Expr {
+pub(super) fn with_uses_changed(expr: &Expr, change: &dyn Fn(PathUse) -> PathUse) -> Expr {
     if let Expr::Compare(left, comparison, right) = expr
         && let (Expr::Paths(paths), Expr::Text(text)) = (&**left, &**right)
         && comparison.is_equality()
@@ -354,30 +350,29 @@ fn with_last_filter_pulled_out(filter: &Expr) -> Option<Expr> {
 /// Which step of the query stands for a record: the selected one, unless that is a single value inside one.
 pub(super) fn records_of(selection: &Selection, forest: &Forest) -> Query {
     let may_select_values = selection.fields.is_empty() && !selection.whole_documents;
-    let outline = may_select_values.then(|| ForestOutline::of(forest));
+    let paths = may_select_values.then(|| ForestPaths::profiled(forest));
     let record = |steps: &[Step]| {
-        let length = outline.as_ref().and_then(|outline| steps_to_record(steps, forest, outline));
+        let length = paths.as_ref().and_then(|paths| steps_to_record(steps, forest, paths));
         without_filters(&steps[..length.unwrap_or(steps.len())])
     };
     Query::absolute(distinct(selection.query.paths().iter().filter_map(downward_steps).map(record)))
 }
 
 /// If the steps select values, how many of them lead to the records that hold those.
-fn steps_to_record(steps: &[Step], forest: &Forest, paths: &ForestOutline) -> Option<usize> {
-    let outline = &paths.outline;
+fn steps_to_record(steps: &[Step], forest: &Forest, paths: &ForestPaths) -> Option<usize> {
     let reached = |length: usize| -> BTreeSet<PathId> {
         let nodes = Query::absolute(vec![without_filters(&steps[..length])]).select(forest);
-        nodes.into_iter().filter_map(|node| paths.path(node)).collect()
+        nodes.into_iter().map(|node| paths.of(node)).filter(|&path| path != PathId::EMPTY).collect()
     };
     let commonest = reached(steps.len()).into_iter().max_by_key(|&value| paths.nodes(value).len())?;
-    let has_child_elements = outline.child_elements(commonest).next().is_some();
-    let mostly_lacks_text = 2.0 * outline[commonest].values.count() <= outline[commonest].count;
+    let has_child_elements = paths.child_elements(commonest).next().is_some();
+    let mostly_lacks_text = 2.0 * paths[commonest].values.count() <= paths[commonest].count;
     if has_child_elements && mostly_lacks_text {
         return None;
     }
     // Where nothing repeats tonight, the value's parent is the likeliest to do so on another night.
-    let record = record_around(outline, commonest).unwrap_or(outline.parent(commonest));
-    let record_and_above: BTreeSet<PathId> = outline.trie().upwards(record).collect();
+    let record = record_around(paths, commonest).unwrap_or(paths.parent(commonest));
+    let record_and_above: BTreeSet<PathId> = paths.upwards(record).collect();
     let reaches_record = |length: usize| !reached(length).is_disjoint(&record_and_above);
     // A filter must stand on the record or above it, to be a column of its own.
     let has_filter = |length: usize| length < steps.len() && !steps[length - 1].filters.is_empty();

@@ -1,4 +1,4 @@
-//! Exact counts of the rows in which each field is empty, and of the longest gap: a stretch of such rows on end.
+//! Exact counts of the rows in which each field is empty, and of the longest gap: a stretch of consecutive such rows.
 //!
 //! Batches are counted apart and then joined, and a gap may run across the join. So each batch also keeps the gap that
 //! it starts with and the one that it ends with. With `x` for a value and `-` for none, joining `x-x--` and `-x` makes

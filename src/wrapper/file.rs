@@ -1,26 +1,22 @@
 //! The wrapper file: JSON, with one entry a line so that two nights can be compared.
 
 use std::collections::BTreeMap;
-use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::columns::QueryColumns;
-use super::format_1::WrapperOfFormat1;
 use super::monitor::MonitorPlan;
 use super::profile::FeedProfile;
-use super::rivals::KeptRival;
-use crate::diagnostics::{Error, Result, brief};
-use crate::output::SavedKey;
+use super::shape::SavedKey;
+use crate::diagnostics::Result;
 use crate::query::field_spec::as_table;
 use crate::query::{Field, FieldContent, FieldSpec, FieldSpecs, Query, Selection};
+use crate::table::Schema;
 use crate::xml::Bindings;
 
 /// The newest format that this release reads, and the one that it writes.
-const FORMAT: u64 = 2;
-/// A message shows at most so many characters of what is wrong with a file.
-const SHOWN_CHARACTERS: usize = 200;
+pub(super) const FORMAT: u64 = 2;
 /// The file's entries each get a line of their own down to this depth, and those of its profile one level further.
 const LEVELS_ON_OWN_LINES: usize = 2;
 
@@ -32,6 +28,18 @@ pub(crate) enum QueryOrigin {
     Written,
     /// With a digest of the job's examples, and one of each example file.
     Examples(BTreeMap<String, String>),
+}
+
+/// Another query that fitted the examples, and has given the same rows on every night so far.
+#[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct KeptRival {
+    /// The field that it is a rival of. Without one, it is a rival of the main query.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) field: Option<String>,
+    pub(super) query: String,
+    /// How probable it is, as a multiple of the chosen query's probability.
+    pub(super) odds: f64,
 }
 
 #[derive(Clone, Debug)]
@@ -48,7 +56,8 @@ pub(crate) struct Wrapper {
     pub(crate) namespaces: Bindings,
     /// The key of a line that holds one value.
     pub(crate) key: Option<String>,
-    pub(crate) shape: Vec<SavedKey>,
+    /// The lists and objects among the keys of the output.
+    pub(crate) shape: Schema,
     pub(crate) profile: FeedProfile,
 }
 
@@ -103,15 +112,10 @@ impl SavedWrapper<FeedProfile> {
             origin: self.origin,
             namespaces: self.namespaces,
             key: self.key,
-            shape: self.shape,
+            shape: SavedKey::to_schema(&self.shape),
             profile: self.profile,
         })
     }
-}
-
-#[derive(Deserialize)]
-struct SavedFormat {
-    xtwig_wrapper: u64,
 }
 
 /// FNV-1a, which no release or platform computes differently.
@@ -122,26 +126,6 @@ pub(crate) fn digest(bytes: &[u8]) -> String {
 }
 
 impl Wrapper {
-    pub(super) fn parse(path: &Path, bytes: &[u8]) -> Result<Self> {
-        let path = path.display();
-        let damaged = |why: &str| {
-            Error::job(format!("the wrapper {path} is damaged, or is no wrapper: {}", brief(why, SHOWN_CHARACTERS)))
-                .with_hint("put back a copy, try --restore-wrapper, or remove it to learn from the examples again")
-        };
-        let not_json = |why: serde_json::Error| damaged(&why.to_string());
-        let wrapper = match serde_json::from_slice::<SavedFormat>(bytes).map_err(not_json)?.xtwig_wrapper {
-            1 => serde_json::from_slice::<WrapperOfFormat1>(bytes).map_err(not_json)?.migrated(),
-            FORMAT => serde_json::from_slice::<SavedWrapper<FeedProfile>>(bytes).map_err(not_json)?.read_queries(),
-            0 => return Err(damaged("there is no format 0")),
-            newer => {
-                let message = format!("the wrapper {path} has format {newer}, which is newer than this release reads");
-                return Err(Error::job(format!("{message} ({FORMAT})"))
-                    .with_hint("upgrade xtwig-batch, or give this job a wrapper path of its own"));
-            }
-        };
-        wrapper.map_err(|why| damaged(why.message()))
-    }
-
     pub(super) fn to_bytes(&self) -> serde_json::Result<Vec<u8>> {
         let saved_selection =
             |it: &Selection| SavedSelection { query: it.query.to_string(), fields: FieldSpec::of_all(&it.fields) };
@@ -158,7 +142,7 @@ impl Wrapper {
             namespaces: self.namespaces.clone(),
             origin: self.origin.clone(),
             key: self.key.clone(),
-            shape: self.shape.clone(),
+            shape: SavedKey::all_of(&self.shape),
             profile: &self.profile,
         })?;
         let mut bytes = Vec::new();
@@ -219,7 +203,7 @@ impl Wrapper {
         for old in &self.selection.fields {
             if !selection.fields.iter().any(|new| new.name == old.name && reads_the_same(new, old)) {
                 self.profile.forget_field(&old.name);
-                self.shape.retain(|key| key.path.first() != Some(&old.name));
+                self.shape.remove(&old.name);
             }
         }
         if selection.fields.is_empty() != self.selection.fields.is_empty() {

@@ -10,17 +10,18 @@
 //! 3. **The doubt is kept.** Queries that fitted the examples as well as the chosen one stay in the wrapper. On the night
 //!    that they give other rows, the run stops and shows one.
 //!
-//! `job::nightly` follows one run through these. Each file imports only from its own row and those above it:
+//! `job::nightly` follows one run through these. Each file imports only from those that come before it here:
 //!
 //! | files | job |
 //! | --- | --- |
 //! | `thresholds`, `rate` | every number that decides something, and the one test |
 //! | `values`, `table`, `survivors` | comparing values; records as a table; the same record in two tables |
-//! | `columns`, `tabulate`, `outline` | what a query reads; tonight's table; the elements around the records |
+//! | `columns`, `outline`, `tabulate` | what a query reads; the elements around the records; tonight's table |
 //! | `counts`, `monitor` | what the main pass counts and samples |
-//! | `profile`, `format_1`, `file`, `store` | what is remembered, and the file that holds it |
+//! | `profile`, `shape` | what is remembered of the feed, and of the output's keys |
+//! | `file`, `format_1`, `store` | the wrapper and its file; the older format; reading, locking and publishing it |
 //! | `night` | tonight beside the remembered profile, and how it joins that |
-//! | `finding`, `detect`, `rivals` | the verdict on a night |
+//! | `finding`, `rivals`, `detect` | the verdict on a night |
 //! | `repair` | finding each part of the query again |
 
 mod columns;
@@ -36,6 +37,7 @@ mod profile;
 mod rate;
 mod repair;
 mod rivals;
+mod shape;
 mod store;
 mod survivors;
 mod table;
@@ -46,8 +48,9 @@ mod values;
 pub(crate) use counts::RowCounts;
 pub(crate) use file::{QueryOrigin, Wrapper, digest};
 pub(crate) use finding::DriftFinding;
-pub(crate) use monitor::{MonitorCollector, MonitorPlan, MonitorWorker, MonitoredBatch, MonitoredExtraction};
+pub(crate) use monitor::{Monitor, MonitorCollector, MonitorPlan, MonitoredBatch, MonitoredExtraction};
 pub(crate) use night::Night;
 pub(crate) use repair::{ProposedRepair, RepairRefusal, RepairedPart, propose_repair};
 pub(crate) use rivals::close_rivals;
+pub(crate) use shape::widened_keys;
 pub(crate) use store::{WrapperStore, previous_path};

@@ -12,17 +12,15 @@
 //! | gave a value of an earlier run | `familiar` | that two fields have changed places |
 //! | is a short document | `shortest` | an error notice in place of one of the files |
 //!
-//! [`MonitoredExtraction`] wraps the workers' task, and [`MonitorCollector`] wraps whatever collects the rows.
+//! The workers share a [`Monitor`], and a [`MonitorCollector`] adds up their evidence in input order.
 
 use fixedbitset::FixedBitSet;
 use memchr::memmem::Finder;
 
 use super::counts::{FieldSet, MOST_COUNTED_FIELDS, RowCounts};
 use crate::diagnostics::Result;
-use crate::output::{Extraction, ExtractionObserver, Extractor, RecordFate, RowBatch};
-use crate::pipeline::{
-    BatchLog, Collector, FileFate, Flow, Item, ItemKind, Part, ReadSettings, RecordReader, WorkerTask,
-};
+use crate::output::{Extraction, ExtractionObserver, Extractor, Observer, RecordFate, RowBatch};
+use crate::pipeline::{BatchLog, FileFate, Item, ItemKind, Part, ReadSettings, RecordReader, WorkerTask};
 use crate::sample::{
     BatchSample, ChosenWeight, DrawOrder, RecordOrigin, Reservoir, SampleCollector, SamplePlan, Sampler,
 };
@@ -97,9 +95,8 @@ struct ChosenRecords {
     shortest: Reservoir,
 }
 
-/// An extraction that also gathers evidence. All workers share it.
-pub(crate) struct MonitoredExtraction<'e> {
-    extraction: Extraction<'e>,
+/// Gathers the evidence. All workers share it.
+pub(crate) struct Monitor {
     fields: usize,
     regular_fields: FieldSet,
     filter_texts: Vec<Finder<'static>>,
@@ -108,25 +105,31 @@ pub(crate) struct MonitoredExtraction<'e> {
     chosen: ChosenRecords,
 }
 
-/// What one thread keeps from batch to batch.
-pub(crate) struct MonitorWorker<'w>(Extractor<'w>);
+/// An extraction that also gathers evidence, if it has a monitor.
+pub(crate) struct MonitoredExtraction<'e> {
+    pub(crate) extraction: Extraction<'e>,
+    pub(crate) monitor: Option<&'e Monitor>,
+}
 
 /// The rows of one batch, with its share of the evidence.
 pub(crate) struct MonitoredBatch {
     pub(crate) rows: RowBatch,
+    pub(crate) evidence: Option<BatchEvidence>,
+}
+
+pub(crate) struct BatchEvidence {
     counts: RowCounts,
     sample: BatchSample,
 }
 
-impl<'e> MonitoredExtraction<'e> {
+impl Monitor {
     /// `fields` is how many a row has. It is 0 if the selected node itself is written.
-    pub(crate) fn new(extraction: Extraction<'e>, fields: usize, plan: &MonitorPlan) -> Self {
+    pub(crate) fn new(fields: usize, plan: &MonitorPlan) -> Self {
         let mut regular_fields = FieldSet::default();
         for (field, _) in plan.is_field_regular.iter().enumerate().filter(|(_, is_regular)| **is_regular) {
             regular_fields.insert(field);
         }
         Self {
-            extraction,
             fields,
             regular_fields,
             filter_texts: plan.filter_texts.iter().map(|text| Finder::new(text).into_owned()).collect(),
@@ -149,14 +152,13 @@ impl<'e> MonitoredExtraction<'e> {
         }
     }
 
-    /// Wraps the collector of the rows.
-    pub(crate) fn collector<'c, C>(&self, rows: &'c mut C) -> MonitorCollector<'c, C> {
+    pub(crate) fn collector(&self) -> MonitorCollector {
         let counts = RowCounts::new(self.fields);
-        MonitorCollector { rows, counts, counts_before_files: Vec::new(), sample: self.sampler.collector() }
+        MonitorCollector { counts, counts_before_files: Vec::new(), sample: self.sampler.collector() }
     }
 
     /// The counts and the sample, once the pass has ended. Only records that were drawn at random have a weight.
-    pub(crate) fn finish<C>(&self, collector: MonitorCollector<'_, C>, settings: &ReadSettings) -> (RowCounts, Forest) {
+    pub(crate) fn finish(&self, collector: MonitorCollector, settings: &ReadSettings) -> (RowCounts, Forest) {
         let ChosenRecords { wanted, incomplete, near_misses, familiar, shortest } = &self.chosen;
         let chosen =
             [wanted, incomplete, near_misses, familiar, shortest].into_iter().flat_map(Reservoir::take_records);
@@ -166,14 +168,15 @@ impl<'e> MonitoredExtraction<'e> {
     }
 
     /// Writes the rows of one batch, and gathers its evidence.
-    pub(crate) fn run_on(
+    fn extract(
         &self,
-        worker: &mut MonitorWorker<'_>,
+        extraction: &Extraction<'_>,
+        worker: &mut Extractor<'_>,
         parts: &[Part],
         log: &mut BatchLog,
     ) -> Result<MonitoredBatch> {
         let mut observer = RowObserver::new(self);
-        let rows = self.extraction.run_observed(&mut observer, &mut worker.0, parts, log)?;
+        let rows = extraction.run_observed(&mut Observer(Some(&mut observer)), worker, parts, log)?;
         // The observer hears only of records that were parsed. Which those are depends on what the same worker has read
         // before, so records without rows are drawn here, from all.
         let mut sample = BatchSample::default();
@@ -182,7 +185,7 @@ impl<'e> MonitoredExtraction<'e> {
             self.offer_near_misses(part, &observer.items_with_rows);
             self.offer_short_documents(part);
         }
-        Ok(MonitoredBatch { rows, counts: observer.counts, sample })
+        Ok(MonitoredBatch { rows, evidence: Some(BatchEvidence { counts: observer.counts, sample }) })
     }
 
     fn offer_near_misses(&self, part: &Part, items_with_rows: &[RecordOrigin]) {
@@ -220,33 +223,48 @@ impl<'e> MonitoredExtraction<'e> {
     }
 }
 
+impl MonitoredExtraction<'_> {
+    pub(crate) fn extract(
+        &self,
+        worker: &mut Extractor<'_>,
+        parts: &[Part],
+        log: &mut BatchLog,
+    ) -> Result<MonitoredBatch> {
+        if let Some(monitor) = self.monitor {
+            return monitor.extract(&self.extraction, worker, parts, log);
+        }
+        let rows = self.extraction.run_observed(&mut Observer::default(), worker, parts, log)?;
+        Ok(MonitoredBatch { rows, evidence: None })
+    }
+}
+
 impl WorkerTask for MonitoredExtraction<'_> {
     type Worker<'w>
-        = MonitorWorker<'w>
+        = Extractor<'w>
     where
         Self: 'w;
     type Output = MonitoredBatch;
 
-    fn worker<'w>(&'w self, reader: RecordReader<'w>) -> MonitorWorker<'w> {
-        MonitorWorker(self.extraction.worker(reader))
+    fn worker<'w>(&'w self, reader: RecordReader<'w>) -> Extractor<'w> {
+        self.extraction.worker(reader)
     }
 
-    fn has_grown_too_large(worker: &MonitorWorker<'_>) -> bool {
-        Extraction::has_grown_too_large(&worker.0)
+    fn has_grown_too_large(worker: &Extractor<'_>) -> bool {
+        Extraction::has_grown_too_large(worker)
     }
 
-    fn run(&self, worker: &mut MonitorWorker<'_>, parts: &[Part], log: &mut BatchLog) -> Result<MonitoredBatch> {
-        self.run_on(worker, parts, log)
+    fn run(&self, worker: &mut Extractor<'_>, parts: &[Part], log: &mut BatchLog) -> Result<MonitoredBatch> {
+        self.extract(worker, parts, log)
     }
 
     fn size(batch: &MonitoredBatch) -> usize {
-        batch.rows.size() + batch.sample.size()
+        batch.rows.size() + batch.evidence.as_ref().map_or(0, |evidence| evidence.sample.size())
     }
 }
 
 /// Hears of each value, row and record of one batch as it is written.
 struct RowObserver<'m> {
-    monitor: &'m MonitoredExtraction<'m>,
+    monitor: &'m Monitor,
     counts: RowCounts,
     /// The fields that have a value in the row in hand.
     filled: FieldSet,
@@ -259,7 +277,7 @@ struct RowObserver<'m> {
 }
 
 impl<'m> RowObserver<'m> {
-    fn new(monitor: &'m MonitoredExtraction<'m>) -> Self {
+    fn new(monitor: &'m Monitor) -> Self {
         let counts = RowCounts::new(monitor.fields);
         Self {
             monitor,
@@ -286,7 +304,6 @@ impl<'m> RowObserver<'m> {
 }
 
 impl ExtractionObserver for RowObserver<'_> {
-    #[inline(always)]
     fn value(&mut self, field: usize, value: &str) {
         let value = trim(value);
         if !value.is_empty() && field < MOST_COUNTED_FIELDS {
@@ -295,12 +312,10 @@ impl ExtractionObserver for RowObserver<'_> {
         }
     }
 
-    #[inline(always)]
     fn end_row(&mut self) {
         self.rows_of_record.push(std::mem::take(&mut self.filled));
     }
 
-    #[inline]
     fn end_record(&mut self, part: &Part, item: &Item, fate: RecordFate) {
         // The start tag of a large element may give rows too, but it is no record to sample.
         let is_record = item.kind == ItemKind::Record;
@@ -323,36 +338,29 @@ impl ExtractionObserver for RowObserver<'_> {
     }
 }
 
-/// Adds up the evidence in input order, and passes the rows on.
-pub(crate) struct MonitorCollector<'c, C> {
-    rows: &'c mut C,
+/// Adds up the evidence in input order. It must hear of every file that the collector of the rows does.
+pub(crate) struct MonitorCollector {
     counts: RowCounts,
     /// For each open file that may yet be set aside as damaged, the counts from before it.
     counts_before_files: Vec<RowCounts>,
     sample: SampleCollector,
 }
 
-impl<C: Collector<RowBatch>> Collector<MonitoredBatch> for MonitorCollector<'_, C> {
-    fn take(&mut self, batch: MonitoredBatch) -> Result<Flow> {
-        self.counts.append(batch.counts);
-        self.sample.add(batch.sample);
-        self.rows.take(batch.rows)
+impl MonitorCollector {
+    pub(crate) fn add(&mut self, evidence: BatchEvidence) {
+        self.counts.append(evidence.counts);
+        self.sample.add(evidence.sample);
     }
 
-    fn begin_file(&mut self) {
+    pub(crate) fn begin_file(&mut self) {
         self.counts_before_files.push(self.counts.clone());
         self.sample.begin_file();
-        self.rows.begin_file();
     }
 
-    fn end_file(&mut self, fate: FileFate) -> Result<()> {
-        match self.counts_before_files.pop() {
-            Some(counts_before) if fate == FileFate::SetAside => {
-                self.counts = counts_before;
-                self.sample.retract_file();
-            }
-            _ => self.sample.confirm_file(),
+    pub(crate) fn end_file(&mut self, fate: FileFate) {
+        if let Some(counts_before) = self.counts_before_files.pop().filter(|_| fate == FileFate::SetAside) {
+            self.counts = counts_before;
         }
-        self.rows.end_file(fate)
+        self.sample.end_file(fate);
     }
 }

@@ -5,13 +5,14 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::columns::{Column, QueryColumns, leaf_field_names, records_of};
 use super::counts::{FieldGaps, RowCounts};
 use super::file::Wrapper;
-use super::outline::{ElementGroups, OutlineRole, last_name};
+use super::outline::{FeedSample, OutlineRole, last_name};
 use super::profile::{FeedProfile, PastRun, RememberedRecord};
 use super::rate::Rate;
 use super::survivors::{Survivor, find_survivors};
-use super::table::{ColumnValues, MOST_REMEMBERED_REPEATS, RecordId, RecordScope, RecordTable, spread};
+use super::table::{ColumnValues, MOST_REMEMBERED_REPEATS, RecordId, RecordScope, RecordTable};
 use super::tabulate::{TablePlan, TablePurpose};
 use super::thresholds::{FIRST_RUN_CASES, NEARLY_ALL};
+use crate::table::{MARKUP_BYTES, spread};
 use crate::xml::{Forest, NodeId};
 
 /// How many runs the counts go back.
@@ -23,16 +24,14 @@ const FEWEST_REMEMBERED_RECORDS: usize = 32;
 /// The room for the remembered values that the job does not read.
 const UNREAD_VALUE_BYTES: usize = 96 << 10;
 const MOST_REMEMBERED_PATHS: usize = 2000;
-/// What a node's markup is taken to weigh.
-const MARKUP_BYTES: u64 = 20;
-/// The report gives shares to so many parts.
+/// The report gives shares to this many parts.
 const SHARE_PRECISION: f64 = 1e6;
 
 /// Tonight's records beside the remembered ones.
 pub(super) struct SampleComparison<'c> {
     pub(super) profile: &'c FeedProfile,
     pub(super) query: QueryColumns,
-    pub(super) groups: ElementGroups<'c>,
+    pub(super) feed: FeedSample<'c>,
     pub(super) before: RecordTable,
     pub(super) tonight: RecordTable,
     pub(super) survivors: Vec<Survivor>,
@@ -47,9 +46,9 @@ impl<'c> SampleComparison<'c> {
     ) -> Self {
         let before = profile.remembered_table();
         let regular = query.columns.iter().filter(|column| is_regular(&before, column)).collect();
-        let tonight = TablePlan { query: &query, regular, purpose }.tabulate(forest);
-        let groups = ElementGroups::new(forest, query.records.select(forest));
-        Self { profile, survivors: find_survivors(&before, &tonight), query, groups, before, tonight }
+        let feed = FeedSample::new(forest, query.records.select(forest));
+        let tonight = TablePlan { query: &query, regular, purpose }.tabulate(&feed);
+        Self { profile, survivors: find_survivors(&before, &tonight), query, feed, before, tonight }
     }
 
     /// Tonight's paths that no good run had, with their values.
@@ -67,7 +66,7 @@ pub(super) fn scope_of(column: &Column) -> RecordScope {
 /// Whether nearly every record has a value in the column.
 fn is_regular(table: &RecordTable, column: &Column) -> bool {
     let values = table.column(&column.key);
-    table.share(scope_of(column), |record| values.has_value(record)).share() >= NEARLY_ALL
+    table.share(scope_of(column), &|record| values.has_value(record)).share() >= NEARLY_ALL
 }
 
 /// One run, as the main pass saw it.
@@ -129,17 +128,17 @@ impl<'n> Night<'n> {
     }
 
     fn add_layout(&self, profile: &mut FeedProfile) {
-        let SampleComparison { query, groups, tonight, .. } = &self.sample;
-        let forest = groups.forest;
+        let SampleComparison { query, feed, tonight, .. } = &self.sample;
+        let forest = feed.forest;
         let mean = |size: &dyn Fn(NodeId) -> usize| {
-            (groups.records.iter().map(|&node| size(node)).sum::<usize>() / groups.records.len()) as u64
+            (feed.records.iter().map(|&node| size(node)).sum::<usize>() / feed.records.len()) as u64
         };
         profile.records = query.records.to_string();
         profile.record_nodes = mean(&|node| forest.subtree(node).len());
-        profile.record_bytes = mean(&|node| forest.text(node).len()) + MARKUP_BYTES * profile.record_nodes;
+        profile.record_bytes = mean(&|node| forest.text(node).len()) + MARKUP_BYTES as u64 * profile.record_nodes;
         profile.wanted_share = tonight.wanted_share;
 
-        let mut outline = groups.outline();
+        let mut outline = feed.outline();
         // Stray records stay new, so that they are noticed if they become more.
         let role_of_name = |path: &str, role| {
             profile.outline.iter().any(|(known, it)| *it == role && last_name(known) == last_name(path))
@@ -176,7 +175,7 @@ impl<'n> Night<'n> {
         let tonight = &self.sample.tonight;
         let spread_of = |is_wanted: bool| {
             let is_of_kind = |&id: &RecordId| !tonight.record(id).is_odd && tonight.record(id).is_wanted == is_wanted;
-            spread(tonight.ids().filter(is_of_kind).collect(), MOST_REMEMBERED_RECORDS)
+            Vec::from_iter(spread(&Vec::from_iter(tonight.ids().filter(is_of_kind)), MOST_REMEMBERED_RECORDS).copied())
         };
         let chosen = [spread_of(true), spread_of(false)].concat();
         let columns = self.columns_to_remember(&chosen);

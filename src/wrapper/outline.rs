@@ -5,12 +5,15 @@ use std::collections::{BTreeMap, VecDeque};
 use serde::{Deserialize, Serialize};
 
 use crate::diagnostics::bare_name;
-use crate::query::{Axis, Path, Step, Test};
-use crate::schema::{ForestOutline, PathId};
-use crate::xml::{Forest, NodeId, NodeKind, split_name};
+use crate::query::Path;
+use crate::table::nodes::within;
+use crate::table::{ForestPaths, PathId};
+use crate::xml::{Forest, NodeId, split_name};
 
 const MOST_LEVELS: usize = 16;
 const MOST_GROUPS: usize = 600;
+/// Elements inside records are looked at down to this depth, which bounds the paths of recursive data.
+const DEEPEST_NAMESAKE: usize = 64;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -51,45 +54,44 @@ impl ElementGroup {
     }
 }
 
-/// Tonight's sample as groups of elements.
-pub(super) struct ElementGroups<'f> {
+/// Tonight's sample, with its paths and its records.
+pub(super) struct FeedSample<'f> {
     pub(super) forest: &'f Forest,
-    paths: ForestOutline,
+    pub(super) paths: ForestPaths,
     /// In document order.
     pub(super) records: Vec<NodeId>,
 }
 
-impl<'f> ElementGroups<'f> {
+impl<'f> FeedSample<'f> {
     pub(super) fn new(forest: &'f Forest, records: Vec<NodeId>) -> Self {
-        Self { forest, paths: ForestOutline::without_values(forest), records }
+        Self { forest, paths: ForestPaths::new(forest), records }
     }
 
     /// Visits the groups from the roots down, and goes on below those for which `enters` says so.
-    pub(super) fn visit(&self, mut enters: impl FnMut(&ElementGroup) -> bool) {
-        let mut waiting: VecDeque<PathId> = self.paths.outline.child_elements(PathId::EMPTY).collect();
+    pub(super) fn visit(&self, enters: &mut dyn FnMut(&ElementGroup) -> bool) {
+        let mut waiting: VecDeque<PathId> = self.paths.child_elements(PathId::EMPTY).collect();
         for _ in 0..MOST_GROUPS {
             let Some(id) = waiting.pop_front() else { break };
             let group = self.group(id);
             if enters(&group) && group.path.steps.len() < MOST_LEVELS {
-                waiting.extend(self.paths.outline.child_elements(id));
+                waiting.extend(self.paths.child_elements(id));
             }
         }
     }
 
     /// The elements inside records that have the records' own name, and are not selected.
     pub(super) fn namesakes_inside(&self, records: &ElementGroup) -> Vec<ElementGroup> {
-        let outline = &self.paths.outline;
-        let is_namesake = |&id: &PathId| {
-            id != records.id && outline.kind(id) == NodeKind::Element && outline.name(id) == outline.name(records.id)
-        };
-        let namesakes = outline.descendants(records.id).into_iter().filter(is_namesake).map(|id| self.group(id));
+        let paths = &self.paths;
+        let is_namesake =
+            |&id: &PathId| paths.depth(id) <= DEEPEST_NAMESAKE && paths.label(id) == paths.label(records.id);
+        let namesakes = paths.descendants(records.id).into_iter().filter(is_namesake).map(|id| self.group(id));
         namesakes.filter(|group| group.role == OutlineRole::Other).collect()
     }
 
     /// What a wrapper remembers.
     pub(super) fn outline(&self) -> RecordOutline {
         let mut outline = RecordOutline::new();
-        self.visit(|group| {
+        self.visit(&mut |group| {
             outline.insert(group.key.clone(), group.role);
             if group.role == OutlineRole::Record {
                 outline.extend(self.namesakes_inside(group).into_iter().map(|inner| (inner.key, inner.role)));
@@ -100,15 +102,11 @@ impl<'f> ElementGroups<'f> {
     }
 
     pub(super) fn holds_record(&self, node: NodeId) -> bool {
-        let next = self.records.get(self.records.partition_point(|&record| record < node));
-        next.is_some_and(|&record| record < self.forest.end(node))
+        !within(self.forest, &self.records, node).is_empty()
     }
 
     fn group(&self, id: PathId) -> ElementGroup {
-        let step = |id: PathId| Step::new(Axis::Child, Test::of(self.forest, self.paths.nodes(id)[0]));
-        let mut steps: Vec<Step> = self.paths.outline.trie().upwards(id).map(step).collect();
-        steps.reverse();
-        let path = Path::new(steps);
+        let path = Path::new(self.paths.child_steps(self.forest, PathId::EMPTY, id));
         let nodes = self.paths.nodes(id).to_vec();
         let role = if self.records.binary_search(&nodes[0]).is_ok() {
             OutlineRole::Record

@@ -39,7 +39,7 @@ pub(super) struct FieldHistory {
     pub(super) filled: Vec<Rate>,
     /// The same in the first run that had enough rows. Recent runs alone would follow a slow decay.
     pub(super) first: Option<Rate>,
-    /// The most rows on end without it.
+    /// The most consecutive rows without it.
     pub(super) longest_gap: u64,
 }
 
@@ -122,7 +122,7 @@ impl FeedProfile {
     }
 
     /// For each remembered record, the values that no other has and that were not cut short, on the paths that are kept.
-    fn identifying_values(&self, keeps_path: impl Fn(&str) -> bool) -> Vec<Vec<String>> {
+    fn identifying_values(&self, keeps_path: &dyn Fn(&str) -> bool) -> Vec<Vec<String>> {
         let values_by_record = self.sample.iter().map(|record| {
             let kept = record.values.iter().filter(|(path, _)| keeps_path(path) && !record.nested.contains(*path));
             kept.flat_map(|(_, values)| values).collect::<BTreeSet<&String>>()
@@ -139,7 +139,7 @@ impl FeedProfile {
 
     /// What a survey must look for to sample the remembered records, and those that pass the filters.
     pub(crate) fn sought_values(&self, selection: &Selection) -> Vec<Vec<String>> {
-        let mut sought = self.identifying_values(|_| true);
+        let mut sought = self.identifying_values(&|_| true);
         for values in &mut sought {
             values.sort_by_key(|value| std::cmp::Reverse(value.len()));
             values.truncate(SOUGHT_VALUES);
@@ -163,7 +163,7 @@ impl FeedProfile {
         MonitorPlan {
             sample_bytes: sample_bytes.clamp(LEAST_SAMPLE_BYTES, MOST_SAMPLE_BYTES) as usize,
             filter_texts: query.filter_texts().filter(is_never_escaped).map(str::to_owned).collect(),
-            remembered_values: self.identifying_values(is_read).concat(),
+            remembered_values: self.identifying_values(&is_read).concat(),
             is_field_regular: leaf_field_names(&selection.fields).iter().map(is_regular).collect(),
             reads_ancestors: query.reach() > 0
                 || query.columns.iter().flat_map(|column| &column.paths).any(climbs)

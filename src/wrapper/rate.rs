@@ -19,7 +19,7 @@ use super::thresholds::{FALSE_ALARM_RATE, FEWEST_CASES, MOST_PAST_CASES, PRIOR_C
 /// More of tonight's cases than this would hardly change the chance, and would take longer to sum.
 const MOST_SUMMED_CASES: u64 = 2000;
 
-/// So many of so many. A wrapper file has it as a pair.
+/// The number of cases in which something holds, out of all cases. A wrapper file has it as a pair.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(from = "[u64; 2]", into = "[u64; 2]")]
 pub(super) struct Rate {
@@ -70,7 +70,7 @@ impl Rate {
         Self::new(self.cases - self.count, self.cases)
     }
 
-    /// The same share, of at most so many cases.
+    /// The same share, of at most `cases` cases.
     pub(super) fn of_at_most(self, cases: u64) -> Self {
         if self.cases <= cases { self } else { Self::with_share(self.share(), cases) }
     }

@@ -8,32 +8,16 @@
 //! A rival that only finds nothing, because a record lacks the path that it reads, is dropped without a word. Records
 //! lack optional things all the time.
 
-use serde::{Deserialize, Serialize};
-
 use super::columns::QueryColumns;
+use super::file::KeptRival;
 use super::finding::{DriftFinding, DriftKind, DriftVerdict};
 use super::night::{Night, SampleComparison};
 use super::thresholds::{LEAST_KEPT_ODDS, STOPPING_ODDS};
-use super::values::quoted;
-use crate::diagnostics::brief;
+use crate::diagnostics::{quoted, shown_long};
 use crate::learn::Explanation;
 use crate::query::{Field, Query, Selection};
-use crate::xml::{NodeId, normalize};
-
-/// The shown row has at most so many characters of each value.
-const SHOWN_CHARACTERS: usize = 200;
-
-/// Another query that fitted the examples, and has given the same rows on every night so far.
-#[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct KeptRival {
-    /// The field that it is a rival of. Without one, it is a rival of the main query.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub(super) field: Option<String>,
-    pub(super) query: String,
-    /// How probable it is, as a multiple of the chosen query's probability.
-    pub(super) odds: f64,
-}
+use crate::table::ValueReader;
+use crate::xml::NodeId;
 
 /// The rivals that are likely enough to keep. The first night drops those that differ already: the user has seen the
 /// learner's question about them, and has let the query stand.
@@ -51,7 +35,7 @@ pub(crate) fn close_rivals(explanation: &Explanation) -> Vec<KeptRival> {
     of_query.chain(of_columns).filter(|rival| rival.odds >= LEAST_KEPT_ODDS).collect()
 }
 
-enum RivalStanding {
+enum RivalStatus {
     Agrees,
     /// It lacks something that the query finds, or is no rival of what the job now reads.
     Obsolete,
@@ -64,9 +48,9 @@ impl Night<'_> {
         if self.wrapper.profile.runs.is_empty() {
             return;
         }
-        let dispute = |rival| match self.standing(rival) {
-            RivalStanding::Disputes(message) => Some((rival, message)),
-            RivalStanding::Agrees | RivalStanding::Obsolete => None,
+        let dispute = |rival| match self.status(rival) {
+            RivalStatus::Disputes(message) => Some((rival, message)),
+            RivalStatus::Agrees | RivalStatus::Obsolete => None,
         };
         let disputes: Vec<(&KeptRival, String)> = self.wrapper.rivals.iter().filter_map(dispute).collect();
         // The rivals of one field stand together, and the likeliest comes first.
@@ -82,28 +66,28 @@ impl Night<'_> {
 
     /// The rivals to keep after this night.
     pub(crate) fn agreeing_rivals(&self) -> Vec<KeptRival> {
-        let agrees = |rival: &&KeptRival| matches!(self.standing(rival), RivalStanding::Agrees);
+        let agrees = |rival: &&KeptRival| matches!(self.status(rival), RivalStatus::Agrees);
         self.wrapper.rivals.iter().filter(agrees).cloned().collect()
     }
 
-    fn standing(&self, rival: &KeptRival) -> RivalStanding {
+    fn status(&self, rival: &KeptRival) -> RivalStatus {
         let Ok(query) = Query::read("a rival", &rival.query, rival.field.is_some(), usize::MAX) else {
-            return RivalStanding::Obsolete;
+            return RivalStatus::Obsolete;
         };
-        let Some(name) = &rival.field else { return self.standing_of_query(query) };
+        let Some(name) = &rival.field else { return self.status_of_query(query) };
         let field = self.wrapper.selection.fields.iter().find(|field| field.name == *name);
         let field = field.filter(|field| !self.wrapper.written_fields.contains(name) && field.query != query);
-        field.map_or(RivalStanding::Obsolete, |field| self.standing_of_field(field, &query))
+        field.map_or(RivalStatus::Obsolete, |field| self.status_of_field(field, &query))
     }
 
-    fn standing_of_query(&self, query: Query) -> RivalStanding {
-        let SampleComparison { groups, query: own, .. } = &self.sample;
-        let forest = groups.forest;
+    fn status_of_query(&self, query: Query) -> RivalStatus {
+        let SampleComparison { feed, query: own, .. } = &self.sample;
+        let forest = feed.forest;
         let selection = Selection { query, ..self.wrapper.selection.clone() };
         let rival = QueryColumns::of(&selection, &own.records);
         // Whether a new kind of element counts is for the census of records to say.
         if rival.records != own.records {
-            return RivalStanding::Obsolete;
+            return RivalStatus::Obsolete;
         }
         let [ours, theirs] = [own, &rival].map(|query| query.wanted.select(forest));
         let has_all_that_rival_reads = |node: NodeId| {
@@ -115,43 +99,43 @@ impl Night<'_> {
         match left_out.or(extra.map(|node| (node, "leaves out"))) {
             Some((&node, verb)) => {
                 let row = self.example_at(node);
-                RivalStanding::Disputes(format!("the examples fit {} too, which tonight {verb} {row}", selection.query))
+                RivalStatus::Disputes(format!("the examples fit {} too, which tonight {verb} {row}", selection.query))
             }
-            None if ours == theirs => RivalStanding::Agrees,
-            None => RivalStanding::Obsolete,
+            None if ours == theirs => RivalStatus::Agrees,
+            None => RivalStatus::Obsolete,
         }
     }
 
-    fn standing_of_field(&self, field: &Field, rival: &Query) -> RivalStanding {
-        let SampleComparison { groups, tonight, .. } = &self.sample;
-        let values = |query: &Query, node: NodeId| -> Vec<String> {
-            let values = query.values_from(groups.forest, node);
-            values.iter().map(|value| normalize(value).into_owned()).filter(|value| !value.is_empty()).collect()
-        };
-        let mut standing = RivalStanding::Agrees;
+    fn status_of_field(&self, field: &Field, rival: &Query) -> RivalStatus {
+        let SampleComparison { feed, tonight, .. } = &self.sample;
+        let mut readers = [&field.query, rival].map(|query| ValueReader::new(feed.forest, &query.expr));
+        let mut status = RivalStatus::Agrees;
         for node in tonight.records.iter().filter(|record| record.is_wanted).filter_map(|record| record.node) {
-            let (ours, theirs) = (values(&field.query, node), values(rival, node));
+            let filled = |reader: &mut ValueReader<'_>| {
+                Vec::from_iter(reader.values(node).into_iter().filter(|it| !it.is_empty()))
+            };
+            let [ours, theirs] = readers.each_mut().map(filled);
             match theirs.iter().find(|value| !ours.contains(value)) {
                 // One that has our value and more is a list, where the examples have shown none.
                 Some(value) if theirs.len() <= ours.len().max(1) => {
                     let (name, row, value) = (&field.name, self.example_at(node), quoted(value));
                     let message =
                         format!("the examples fit {name} = {rival} too, which tonight gives {value} in {row}");
-                    return RivalStanding::Disputes(message);
+                    return RivalStatus::Disputes(message);
                 }
-                _ if ours != theirs => standing = RivalStanding::Obsolete,
+                _ if ours != theirs => status = RivalStatus::Obsolete,
                 _ => {}
             }
         }
-        standing
+        status
     }
 
     /// A record's row, in the form of an example in a job file.
     fn example_at(&self, record: NodeId) -> String {
-        let forest = self.sample.groups.forest;
+        let forest = self.sample.feed.forest;
         let first_value = |query: &Query| {
-            let value = normalize(query.values_from(forest, record).first()?).into_owned();
-            Some(toml_edit::Value::from(brief(&value, SHOWN_CHARACTERS)).to_string())
+            let value = ValueReader::new(forest, &query.expr).values(record).into_iter().next()?;
+            Some(toml_edit::Value::from(shown_long(&value)).to_string())
         };
         let fields = &self.wrapper.selection.fields;
         if fields.is_empty() {

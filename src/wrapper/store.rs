@@ -5,8 +5,12 @@ use std::io::ErrorKind::NotFound;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use super::file::Wrapper;
-use crate::diagnostics::{Error, Result};
+use serde::Deserialize;
+
+use super::file::{FORMAT, SavedWrapper, Wrapper};
+use super::format_1::WrapperOfFormat1;
+use super::profile::FeedProfile;
+use crate::diagnostics::{Error, Result, shown_long};
 use crate::sink::{AtomicFile, Commit, check_is_no_url, due_file, finish_killed_commit, hidden_beside};
 
 pub(crate) struct WrapperStore {
@@ -30,6 +34,32 @@ fn read(path: &Path) -> Result<Option<Vec<u8>>> {
             outcome.map(Some).map_err(|why| Error::job(format!("cannot read the wrapper {}: {why}", path.display())))
         }
     }
+}
+
+#[derive(Deserialize)]
+struct SavedFormat {
+    xtwig_wrapper: u64,
+}
+
+/// Reads a wrapper file of any format.
+fn parse(path: &Path, bytes: &[u8]) -> Result<Wrapper> {
+    let path = path.display();
+    let damaged = |why: &str| {
+        Error::job(format!("the wrapper {path} is damaged, or is no wrapper: {}", shown_long(why)))
+            .with_hint("put back a copy, try --restore-wrapper, or remove it to learn from the examples again")
+    };
+    let not_json = |why: serde_json::Error| damaged(&why.to_string());
+    let wrapper = match serde_json::from_slice::<SavedFormat>(bytes).map_err(not_json)?.xtwig_wrapper {
+        1 => serde_json::from_slice::<WrapperOfFormat1>(bytes).map_err(not_json)?.migrated(),
+        FORMAT => serde_json::from_slice::<SavedWrapper<FeedProfile>>(bytes).map_err(not_json)?.read_queries(),
+        0 => return Err(damaged("there is no format 0")),
+        newer => {
+            let message = format!("the wrapper {path} has format {newer}, which is newer than this release reads");
+            return Err(Error::job(format!("{message} ({FORMAT})"))
+                .with_hint("upgrade xtwig-batch, or give this job a wrapper path of its own"));
+        }
+    };
+    wrapper.map_err(|why| damaged(why.message()))
 }
 
 impl WrapperStore {
@@ -70,7 +100,7 @@ impl WrapperStore {
     pub(crate) fn load(&self) -> Result<Option<Wrapper>> {
         let due = due_file(&self.path, self.output.as_deref()).map(|due| read(&due)).transpose()?.flatten();
         let bytes = due.map_or_else(|| read(&self.path), |bytes| Ok(Some(bytes)))?;
-        bytes.map(|bytes| Wrapper::parse(&self.path, &bytes)).transpose()
+        bytes.map(|bytes| parse(&self.path, &bytes)).transpose()
     }
 
     /// The wrapper in force as a new previous one, if there is a wrapper.
@@ -99,7 +129,7 @@ impl WrapperStore {
             Error::job(format!("there is no previous wrapper at {}", path.display()))
                 .with_hint("one is kept when a run repairs, relearns or accepts a change")
         })?;
-        let wrapper = Wrapper::parse(&path, &previous)?;
+        let wrapper = parse(&path, &previous)?;
         let mut commit = Commit::new(Box::new(AtomicFile::holding(&self.path, &previous)?));
         if let Some(replaced) = self.copy_as_previous()? {
             commit.add(replaced);

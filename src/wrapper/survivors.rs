@@ -11,9 +11,10 @@ use std::borrow::Cow;
 
 use foldhash::{HashMap, HashSet};
 
-use super::table::{ColumnValues, RecordId, RecordTable, TableCell};
+use super::table::{RecordId, RecordTable, TableCell};
 use super::thresholds::{HEAVIEST_VALUE_BYTES, LEAST_IDENTIFYING_WEIGHT, SURVIVING_SHARE, VARIED_VALUES};
 use super::values::comparable;
+use crate::table::{Column, RowKey, Schema};
 
 /// A value that more of tonight's records share adds nothing that is worth the time.
 const MOST_HOLDERS: usize = 64;
@@ -48,25 +49,20 @@ pub(super) fn find_survivors(before: &RecordTable, tonight: &RecordTable) -> Vec
 }
 
 fn by_keys(before: &RecordTable, tonight: &RecordTable) -> Vec<Survivor> {
-    let as_key = |(path, old): (&String, _)| {
-        Some((old, records_by_value(before, old).and_then(|_| records_by_value(tonight, tonight.columns.get(path)?))?))
-    };
-    let keys: Vec<(&ColumnValues, HashMap<&str, RecordId>)> = before.columns.iter().filter_map(as_key).collect();
-    let survivor = |remembered: RecordId| {
-        let mut holders = keys.iter().map(|(old, new)| new.get(old.first_text(remembered)?).copied());
-        let first = holders.next()??;
-        holders.all(|holder| holder == Some(first)).then_some(Survivor { before: remembered, tonight: first })
-    };
-    before.ids().filter_map(survivor).collect()
+    let paths = before.columns.keys().filter(|path| is_key(before, path) && is_key(tonight, path));
+    let columns = Vec::from_iter(paths.map(|path| Column::of_text(path, false)));
+    let schema = Schema { key: (0..columns.len()).collect(), columns, ..Schema::default() };
+    let key = |table: &RecordTable, record: RecordId| table.row(record, &schema).key(&schema);
+    let by_key: HashMap<RowKey, RecordId> = tonight.ids().filter_map(|id| Some((key(tonight, id)?, id))).collect();
+    before.ids().filter_map(|id| Some(Survivor { before: id, tonight: *by_key.get(&key(before, id)?)? })).collect()
 }
 
-/// It is `None` unless each of a fair number of records has one value, and no two have the same.
-fn records_by_value<'t>(table: &RecordTable, values: &'t ColumnValues) -> Option<HashMap<&'t str, RecordId>> {
-    let count = table.records.len();
+/// Whether each of a fair number of records has one value on the path, and no two have the same.
+fn is_key(table: &RecordTable, path: &str) -> bool {
+    let (values, count) = (table.column(path), table.records.len());
     let has_one_each = count >= VARIED_VALUES && values.cells.len() == count && values.holders().count() == count;
-    let cells = values.cells.iter().filter(|cell| has_one_each && !cell.is_nested);
-    let by_value: HashMap<&str, RecordId> = cells.map(|cell| (cell.text.as_str(), cell.record)).collect();
-    (has_one_each && by_value.len() == count).then_some(by_value)
+    let texts = values.cells.iter().filter(|cell| !cell.is_nested).map(|cell| cell.text.as_str());
+    has_one_each && texts.collect::<HashSet<_>>().len() == count
 }
 
 /// For each of tonight's records that holds remembered ones, those that it holds.

@@ -12,7 +12,7 @@ use super::rate::Rate;
 use super::thresholds::NEARLY_ALL;
 use super::values::{ValueForm, comparable, shortened};
 use crate::query::Path;
-use crate::schema::ValueProfile;
+use crate::table::{Cell, Row, Schema, ValueProfile, spread};
 use crate::xml::NodeId;
 
 /// A remembered record keeps this many values of one column.
@@ -136,9 +136,9 @@ impl ColumnValues {
         has_same_count && self.includes(record, remembered, remembered_record)
     }
 
-    pub(super) fn profile(&self, keeps: impl Fn(&TableCell) -> bool) -> ValueProfile {
+    pub(super) fn profile(&self, keeps: &dyn Fn(&TableCell) -> bool) -> ValueProfile {
         let texts = self.filled_cells().filter(|cell| keeps(cell)).map(|cell| cell.text.as_str());
-        ValueProfile::of(spread(texts.collect(), MOST_PROFILED_VALUES))
+        ValueProfile::of(spread(&Vec::from_iter(texts), MOST_PROFILED_VALUES).copied())
     }
 }
 
@@ -168,13 +168,22 @@ impl RecordTable {
         self.records[id.0]
     }
 
+    /// The record's values in the schema's columns.
+    pub(super) fn row(&self, id: RecordId, schema: &Schema) -> Row {
+        let cell = |name: &str| Cell {
+            values: self.column(name).texts_of(id).map(str::to_owned).collect(),
+            ..Cell::default()
+        };
+        schema.columns.iter().map(|column| (column.name.clone(), cell(&column.name))).collect()
+    }
+
     pub(super) fn counts_in(&self, scope: RecordScope, id: RecordId) -> bool {
         let record = self.record(id);
         !record.is_odd && (record.is_wanted || scope == RecordScope::All)
     }
 
     /// The share of the feed's records in the scope for which something holds.
-    pub(super) fn share(&self, scope: RecordScope, holds: impl Fn(RecordId) -> bool) -> Rate {
+    pub(super) fn share(&self, scope: RecordScope, holds: &dyn Fn(RecordId) -> bool) -> Rate {
         let counted = || self.ids().filter(|&id| self.counts_in(scope, id));
         let wanted = Rate::of(counted().map(|id| self.record(id).is_wanted));
         let wanted_share = self.wanted_share.clamp(LEAST_SHARE, 1.0 - LEAST_SHARE);
@@ -183,31 +192,5 @@ impl RecordTable {
             false => (1.0 - wanted_share) / wanted.opposite().count as f64,
         };
         Rate::weighted(counted().map(|id| (holds(id), weight(id))))
-    }
-}
-
-/// At most `most` of the items, from all along them and in their order. Each is taken from its own stretch, but not
-/// from the same place in each, since a feed may alternate its layouts.
-pub(super) fn spread<T: Copy>(items: Vec<T>, most: usize) -> Vec<T> {
-    /// 2⁶⁴ over the golden ratio. Multiplying by it spreads neighbouring numbers far apart.
-    const MULTIPLIER: u64 = 0x9E37_79B9_7F4A_7C15;
-    if items.len() <= most {
-        return items;
-    }
-    let pick = |stretch: usize| {
-        let [start, end] = [stretch, stretch + 1].map(|bound| bound * items.len() / most);
-        items[start + ((stretch as u64).wrapping_mul(MULTIPLIER) >> u32::BITS) as usize % (end - start)]
-    };
-    (0..most).map(pick).collect()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_spread_takes_both_of_two_alternating_kinds() {
-        let odd = Rate::of(spread((0..400).collect(), 100).into_iter().map(|number: u32| number % 2 == 1));
-        assert!(odd.cases == 100 && (35..65).contains(&odd.count), "{odd:?}");
     }
 }

@@ -1,14 +1,16 @@
 //! Making tonight's table from a sample of the feed.
 
-use std::collections::VecDeque;
+use std::rc::Rc;
 
 use foldhash::HashMap;
 
 use super::columns::{Column, QueryColumns, key_of};
-use super::table::{ColumnValues, RecordId, RecordTable, TableCell, TableRecord, spread};
+use super::outline::FeedSample;
+use super::table::{ColumnValues, RecordId, RecordTable, TableCell, TableRecord};
 use super::values::shortened;
-use crate::query::{Axis, Path, Query, Step, Test};
-use crate::schema::{PathId, PathTrie};
+use crate::query::{Expr, Path, Query};
+use crate::table::nodes::{has_own_text, self_and_ancestors, sorted_set};
+use crate::table::{PathId, ValueReader, spread};
 use crate::xml::{Forest, NameId, NodeId, NodeKind};
 
 /// How many of the records that lack something are added to the even spread.
@@ -49,20 +51,20 @@ pub(super) struct TablePlan<'p> {
 }
 
 impl TablePlan<'_> {
-    pub(super) fn tabulate(&self, forest: &Forest) -> RecordTable {
-        let nodes = self.query.records.select(forest);
+    pub(super) fn tabulate(&self, feed: &FeedSample<'_>) -> RecordTable {
+        let FeedSample { forest, records: nodes, .. } = feed;
         let wanted = self.query.wanted.select(forest);
         let weight = |nodes: &[NodeId]| nodes.iter().map(|&node| f64::from(forest.weight(node))).sum::<f64>();
         let mut table = RecordTable {
-            records: self.choose_records(forest, &nodes, &wanted),
-            wanted_share: weight(&wanted) / weight(&nodes).max(1.0),
+            records: self.choose_records(forest, nodes, &wanted),
+            wanted_share: weight(&wanted) / weight(nodes).max(1.0),
             ..RecordTable::default()
         };
         // A leaf is known by what stands around it.
         let are_leaves = nodes.iter().all(|&node| forest.children(node).nth(1).is_none());
         let reach = self.query.reach();
         let needs_ancestors = reach > 0 || are_leaves || self.purpose == TablePurpose::Repair;
-        add_all_paths(&mut table, forest, if needs_ancestors { reach + FURTHER_ANCESTORS } else { 0 });
+        add_all_paths(&mut table, feed, if needs_ancestors { reach + FURTHER_ANCESTORS } else { 0 });
         for column in &self.query.columns {
             table.columns.insert(column.key.clone(), read_column(forest, &table, &column.paths));
         }
@@ -81,57 +83,49 @@ impl TablePlan<'_> {
         };
         // The monitor gives no weight to the records that it chose. It chooses wanted ones at random too.
         let is_typical = |node: &NodeId| forest.weight(*node) > 0.0 || is_wanted(node) && !lacks_column(node);
-        let (typical_wanted, typical_unwanted) = nodes.iter().copied().filter(is_typical).partition(is_wanted);
-        let mut typical =
-            [typical_wanted, typical_unwanted].map(|nodes| spread(nodes, self.purpose.most_records())).concat();
-        typical.sort_unstable();
+        let (typical_wanted, typical_unwanted): (Vec<NodeId>, Vec<NodeId>) =
+            nodes.iter().copied().filter(is_typical).partition(is_wanted);
+        let most = self.purpose.most_records();
+        let typical = sorted_set(spread(&typical_wanted, most).chain(spread(&typical_unwanted, most)).copied());
         let others = nodes.iter().copied().filter(|node| typical.binary_search(node).is_err());
-        let odd = spread(others.filter(lacks_column).collect(), MOST_ODD_RECORDS);
+        let odd = Vec::from_iter(others.filter(lacks_column));
 
         let record = |node: NodeId, is_odd| TableRecord { node: Some(node), is_wanted: is_wanted(&node), is_odd };
         let mut records: Vec<TableRecord> = typical.iter().map(|&node| record(node, false)).collect();
-        records.extend(odd.into_iter().map(|node| record(node, true)));
+        records.extend(spread(&odd, MOST_ODD_RECORDS).map(|&node| record(node, true)));
         records.sort_by_key(|record| record.node);
         records
     }
 }
 
 /// A table of elements that may or may not be records.
-pub(super) fn table_of_elements(forest: &Forest, nodes: Vec<NodeId>, reach: usize) -> RecordTable {
+pub(super) fn table_of_elements(feed: &FeedSample<'_>, nodes: Vec<NodeId>, reach: usize) -> RecordTable {
     let record = |node| TableRecord { node: Some(node), is_wanted: true, is_odd: false };
     let mut table = RecordTable { records: nodes.into_iter().map(record).collect(), ..RecordTable::default() };
-    add_all_paths(&mut table, forest, reach);
+    add_all_paths(&mut table, feed, reach);
     table
 }
 
 /// What the union of some paths gives in each of the table's records.
 pub(super) fn read_column(forest: &Forest, table: &RecordTable, paths: &[Path]) -> ColumnValues {
-    let query = Query::relative(paths.to_vec());
-    let climb = paths.iter().map(|path| path.up).min().unwrap_or(0);
+    let mut reader = ValueReader::new(forest, &Expr::Paths(paths.to_vec()));
+    let most = if paths.iter().all(|path| path.up > 0) { MOST_NODES_OF_ANCESTOR } else { MOST_NODES };
     let mut column = ColumnValues::default();
-    let mut last_start = None;
+    let mut last_nodes = Rc::from([]);
     let mut cells = Vec::new();
     for (record, node) in table.ids().filter_map(|id| Some((id, table.record(id).node?))) {
-        // Siblings share what is read above them, and searching for each would be quadratic.
-        let start = std::iter::once(node).chain(forest.ancestors(node)).nth(climb);
-        if start != last_start {
-            last_start = start;
-            cells = read_cells(forest, &query, record, node);
-            cells.truncate(if climb > 0 { MOST_NODES_OF_ANCESTOR } else { MOST_NODES });
+        let nodes = reader.nodes(node);
+        if nodes.is_empty() {
+            // A path such as `text()` gives values that are no elements or attributes.
+            let cell = |text: &String| TableCell { record, text: shortened(text), is_nested: false, node: None };
+            cells = reader.texts(node).iter().take(most).map(cell).collect();
+        } else if !Rc::ptr_eq(&nodes, &last_nodes) {
+            cells = nodes.iter().take(most).map(|&node| cell_of(forest, record, node)).collect();
         }
+        last_nodes = nodes;
         column.cells.extend(cells.iter().map(|cell| TableCell { record, ..cell.clone() }));
     }
     column
-}
-
-fn read_cells(forest: &Forest, query: &Query, record: RecordId, node: NodeId) -> Vec<TableCell> {
-    let nodes = query.select_from(forest, node);
-    if !nodes.is_empty() {
-        return nodes.into_iter().map(|node| cell_of(forest, record, node)).collect();
-    }
-    // A path such as `text()` gives values that are no elements or attributes.
-    let cell = |text: &str| TableCell { record, text: shortened(text), is_nested: false, node: None };
-    query.values_from(forest, node).iter().map(|text| cell(text)).collect()
 }
 
 fn cell_of(forest: &Forest, record: RecordId, node: NodeId) -> TableCell {
@@ -141,117 +135,56 @@ fn cell_of(forest: &Forest, record: RecordId, node: NodeId) -> TableCell {
     TableCell { record, text: shortened(forest.text(node)), is_nested, node: Some(node) }
 }
 
-fn has_own_text(forest: &Forest, node: NodeId) -> bool {
-    forest.kind(node) == NodeKind::Attribute || forest.own_text(node).iter().any(|text| !text.trim().is_empty())
-}
-
 /// Adds a column for every path in the records, and in their nearest `reach` ancestors.
-fn add_all_paths(table: &mut RecordTable, forest: &Forest, reach: usize) {
-    let mut walk = PathWalk { forest, columns: PathTrie::default(), ancestors: HashMap::default() };
+fn add_all_paths(table: &mut RecordTable, feed: &FeedSample<'_>, reach: usize) {
+    let FeedSample { forest, paths, .. } = feed;
+    // The column of each path, as seen from a height above the record. It is `None` if there was no room for it.
+    let mut keys = HashMap::<(usize, PathId, PathId), Option<String>>::default();
+    let mut inside_ancestors = HashMap::<(NodeId, NameId), Vec<NodeId>>::default();
     for record in table.ids() {
-        if let Some(node) = table.record(record).node {
-            walk.add_record(record, node, reach);
+        let Some(node) = table.record(record).node else { continue };
+        let mut add = |up: usize, top: NodeId, inner: NodeId| {
+            let key = keys.entry((up, paths.of(top), paths.of(inner))).or_insert_with_key(|&(up, top, inner)| {
+                let path = Path::climbing(up, paths.child_steps(forest, top, inner));
+                let key = key_of(std::slice::from_ref(&path));
+                (table.paths.len() < MOST_COLUMNS || table.paths.contains_key(&key)).then(|| {
+                    table.paths.insert(key.clone(), path);
+                    table.columns.entry(key.clone()).or_default();
+                    key
+                })
+            });
+            if let Some(column) = key.as_ref().and_then(|key| table.columns.get_mut(key)) {
+                column.cells.push(cell_of(forest, record, inner));
+            }
+        };
+        if forest.kind(node) == NodeKind::Attribute || has_own_text(forest, node) {
+            add(0, node, node);
         }
-    }
-    for id in walk.columns.ids() {
-        let WalkedColumn { path, values } = std::mem::take(&mut walk.columns[id]);
-        if !values.cells.is_empty() {
-            let key = key_of(std::slice::from_ref(&path));
-            table.paths.insert(key.clone(), path);
-            table.columns.insert(key, values);
-        }
-    }
-}
-
-/// One label of a column's path.
-#[derive(Clone, PartialEq, Eq, Hash)]
-enum ColumnStep {
-    /// Every path starts by going this many levels up from the record.
-    Up(usize),
-    Child(NodeKind, NameId),
-}
-
-#[derive(Default)]
-struct WalkedColumn {
-    path: Path,
-    values: ColumnValues,
-}
-
-/// An ancestor of a record.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-struct Ancestor {
-    node: NodeId,
-    height: usize,
-    /// The name of its child that leads to the record. Other children of that name hold other records.
-    way_down: NameId,
-}
-
-struct PathWalk<'f> {
-    forest: &'f Forest,
-    columns: PathTrie<ColumnStep, WalkedColumn>,
-    /// The nodes in each ancestor, with their columns.
-    ancestors: HashMap<Ancestor, Vec<(PathId, NodeId)>>,
-}
-
-impl PathWalk<'_> {
-    fn add_record(&mut self, record: RecordId, node: NodeId, reach: usize) {
-        let forest = self.forest;
-        let mut found = self.nodes_inside(node, 0, None, MOST_NODES);
-        let mut below = node;
+        nodes_inside(feed, node, None, MOST_NODES).into_iter().for_each(|inner| add(0, node, inner));
         let elements_above = forest.ancestors(node).filter(|&above| forest.kind(above) == NodeKind::Element);
-        for (height, above) in (1..=reach).zip(elements_above) {
-            let ancestor = Ancestor { node: above, height, way_down: forest.label(below) };
-            if !self.ancestors.contains_key(&ancestor) {
-                let inside = self.nodes_inside(above, height, Some(ancestor.way_down), MOST_NODES_OF_ANCESTOR);
-                self.ancestors.insert(ancestor, inside);
-            }
-            found.extend(&self.ancestors[&ancestor]);
-            below = above;
-        }
-        for (column, node) in found {
-            self.columns[column].values.cells.push(cell_of(forest, record, node));
+        for ((up, above), below) in (1..=reach).zip(elements_above).zip(self_and_ancestors(forest, node)) {
+            // The other children with the name of the one that leads to this record hold other records.
+            let way_down = forest.label(below);
+            let find = || nodes_inside(feed, above, Some(way_down), MOST_NODES_OF_ANCESTOR);
+            inside_ancestors
+                .entry((above, way_down))
+                .or_insert_with(find)
+                .iter()
+                .for_each(|&inner| add(up, above, inner));
         }
     }
+}
 
-    /// Breadth first, so that a large record loses its depths. A record with text of its own is one of the nodes.
-    fn nodes_inside(
-        &mut self,
-        top: NodeId,
-        height: usize,
-        skipped_child: Option<NameId>,
-        most: usize,
-    ) -> Vec<(PathId, NodeId)> {
-        let forest = self.forest;
-        let start = self.columns.add(PathId::EMPTY, &ColumnStep::Up(height));
-        self.columns[start].path.up = height;
-        let mut found = Vec::from_iter((height == 0 && has_own_text(forest, top)).then_some((start, top)));
-        let mut waiting = VecDeque::from([(start, top)]);
-        while let Some((parent_column, parent)) = waiting.pop_front() {
-            for node in forest.children(parent).filter(|&it| parent != top || Some(forest.label(it)) != skipped_child) {
-                let Some(column) = self.column_below(parent_column, node) else { continue };
-                found.push((column, node));
-                if found.len() >= most {
-                    return found;
-                }
-                if self.columns.depth(column) <= MOST_LEVELS {
-                    waiting.push_back((column, node));
-                }
-            }
-        }
-        found
+/// At most `most` nodes below `top`. They are found breadth first, so that a large record loses its depths.
+fn nodes_inside(feed: &FeedSample<'_>, top: NodeId, skipped_child: Option<NameId>, most: usize) -> Vec<NodeId> {
+    let FeedSample { forest, paths, .. } = feed;
+    let depth = |node: NodeId| paths.depth(paths.of(node));
+    let mut found =
+        Vec::from_iter(forest.children(top).filter(|&it| Some(forest.label(it)) != skipped_child).take(most));
+    let mut expanded = 0;
+    while let Some(&parent) = found.get(expanded).filter(|&&node| depth(node) - depth(top) < MOST_LEVELS) {
+        found.extend(forest.children(parent).take(most - found.len()));
+        expanded += 1;
     }
-
-    /// It is `None` if there is no room for another column.
-    fn column_below(&mut self, parent: PathId, node: NodeId) -> Option<PathId> {
-        let label = ColumnStep::Child(self.forest.kind(node), self.forest.label(node));
-        let known = self.columns.child(parent, &label);
-        if known.is_some() || self.columns.len() >= MOST_COLUMNS {
-            return known;
-        }
-        let mut path = self.columns[parent].path.clone();
-        path.steps.push(Step::new(Axis::Child, Test::of(self.forest, node)));
-        let column = self.columns.add(parent, &label);
-        self.columns[column].path = path;
-        Some(column)
-    }
+    found
 }

@@ -21,7 +21,7 @@ pub(super) const LOW_COUNT_SHARE: f64 = 0.25;
 /// It must also be under this share of the lowest recent count, so that an accepted quiet night may come again. Below
 /// this share alone, the run warns.
 pub(super) const LOW_COUNT_SHARE_OF_FEWEST: f64 = 0.5;
-/// A rise to so many times the highest recent count is warned of. It loses no row, so it stops nothing.
+/// A rise to this many times the highest recent count is warned of. It loses no row, so it stops nothing.
 pub(super) const HIGH_COUNT_FACTOR: u64 = 8;
 /// A count that has been steady for this many runs does not vary by chance.
 pub(super) const STEADY_RUNS: usize = 3;
@@ -34,13 +34,13 @@ pub(super) const FIRST_RUN_CASES: u64 = 30;
 
 /// A share from which something holds for nearly all records. The rest may be oddities.
 pub(super) const NEARLY_ALL: f64 = 0.9;
-/// A regular column may be empty in fewer rows on end than this. Feeds are sorted, so odd records come in groups.
+/// A regular column may be empty in fewer consecutive rows than this. Feeds are sorted, so odd records come in groups.
 pub(super) const SHORTEST_GAP_ROWS: u64 = 20;
-/// A gap must also be so many times the longest one of earlier runs.
+/// A gap must also be this many times the longest one of earlier runs.
 pub(super) const GAP_FACTOR: u64 = 5;
 /// A way of writing is usual for a column if this share of its values has it. One odd value must not make it so.
 pub(super) const USUAL_FORM_SHARE: f64 = 0.05;
-/// Text is of another form if it is so many times as long as the longest known, or as short as the shortest.
+/// Text is of another form if it is this many times as long as the longest known, or as short as the shortest.
 pub(super) const LENGTH_FACTOR: usize = 3;
 /// From this many different values on, a column has shown how its values vary.
 pub(super) const VARIED_VALUES: usize = 8;
@@ -86,7 +86,7 @@ pub(super) const MOST_LAYOUTS: usize = 4;
 
 // A filter's text.
 
-/// So many surviving records on each side of a filter must show that a code has been replaced by another.
+/// This many surviving records on each side of a filter must show that a code has been replaced by another.
 pub(super) const FEWEST_WITNESSES_OF_CODE: u64 = 5;
 /// For another spelling of the same word, this many that had the old text are enough.
 pub(super) const FEWEST_WITNESSES_OF_SPELLING: u64 = 3;

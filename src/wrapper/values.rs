@@ -9,8 +9,7 @@ use foldhash::{HashMap, HashSet};
 use super::thresholds::{
     ASSUMED_FEATURES, LENGTH_FACTOR, LIKENESS_OF_FORM_ALONE, UNKNOWN_CONTENT_OVERLAP, USUAL_FORM_SHARE, VARIED_VALUES,
 };
-use crate::diagnostics::brief;
-use crate::schema::{FeatureCounts, ValueKind, ValueProfile, value_pattern, value_tokens};
+use crate::table::{FeatureCounts, ValueKind, ValueProfile, value_pattern, value_tokens};
 use crate::value::{DateNotation, WrittenDay, instant, magnitude};
 use crate::xml::{normalize, trim};
 
@@ -18,10 +17,8 @@ use crate::xml::{normalize, trim};
 pub(super) const VALUE_BYTES: usize = 80;
 /// Two values are compared on fewer, since one of them may have lost more of its end than the other.
 pub(super) const COMPARED_BYTES: usize = 64;
-/// So much text is normalised to get a value's start, however much white space it has.
+/// This much text is normalised to get a value's start, however much white space it has.
 const NORMALISED_BYTES: usize = 4 * VALUE_BYTES;
-/// A message shows at most so many characters of a value.
-const SHOWN_CHARACTERS: usize = 40;
 /// What publishers write where they have no value, in lower case and without punctuation.
 const PLACEHOLDERS: [&str; 8] = ["", "na", "nan", "nil", "null", "none", "undefined", "unknown"];
 
@@ -33,10 +30,6 @@ fn start_of(text: &str, bytes: usize) -> &str {
 pub(super) fn shortened(text: &str) -> String {
     let value = normalize(start_of(trim(text), NORMALISED_BYTES));
     start_of(&value, VALUE_BYTES).trim_end().to_owned()
-}
-
-pub(super) fn quoted(value: &str) -> String {
-    format!("\"{}\"", brief(value, SHOWN_CHARACTERS))
 }
 
 /// A text that is equal for two ways of writing one value. A new site generator rewrites dates and links, and yet they
@@ -147,7 +140,7 @@ pub(super) fn likeness(old: &ValueProfile, new: &ValueProfile) -> f64 {
     let patterns = overlap(old, new, ValueProfile::patterns, 1.0);
     let [old_length, new_length] = [old, new].map(|profile| profile.mean_characters() + 1.0);
     let lengths = (old_length.min(new_length) / old_length.max(new_length)).sqrt();
-    let content = match moves_on(old, new) {
+    let content = match are_later_readings(old, new) {
         true => UNKNOWN_CONTENT_OVERLAP,
         false => overlap(old, new, ValueProfile::tokens, UNKNOWN_CONTENT_OVERLAP),
     };
@@ -155,7 +148,7 @@ pub(super) fn likeness(old: &ValueProfile, new: &ValueProfile) -> f64 {
 }
 
 /// Whether the new values could be later readings of the same clock or counter, which share no digits with the old.
-fn moves_on(old: &ValueProfile, new: &ValueProfile) -> bool {
+fn are_later_readings(old: &ValueProfile, new: &ValueProfile) -> bool {
     let reading =
         |text: &str| if text.parse::<u64>().is_ok() || instant(text).is_some() { magnitude(text) } else { None };
     let readings = |profile: &ValueProfile| -> Option<Vec<f64>> {

@@ -110,7 +110,7 @@ mod signals {
         assert!(kill.unwrap().success());
     }
 
-    /// Gives the run so much input that it must have started to read it.
+    /// Gives the run more input than a pipe holds, so it must have started to read.
     fn feed(child: &mut Child) {
         child.stdin.as_mut().unwrap().write_all(format!("<r>{}", "<v>y</v>".repeat(500_000)).as_bytes()).unwrap();
     }

@@ -11,7 +11,7 @@ use crate::pipeline::{
 };
 use crate::query::Program;
 use crate::sample::Coverage;
-use crate::schema::{Outline, ParentKey, PathId};
+use crate::table::{ParentKey, PathId, PathStatistics};
 use crate::xml::{Names, NodeKind, Tree, TreeNodeKind, is_blank};
 
 /// This much text is counted however long it takes, so that a small input is exact even on a busy machine.
@@ -20,7 +20,7 @@ const ALWAYS_COUNTED_BYTES: u64 = 8 << 20;
 const BYTES_PER_PATH: usize = 4 << 10;
 
 pub(super) struct OutlinedInput {
-    pub(super) outline: Outline,
+    pub(super) outline: PathStatistics,
     pub(super) coverage: Coverage,
     pub(super) totals: PassTotals,
 }
@@ -33,7 +33,8 @@ pub(super) fn count_nodes(
     deadline: Option<Instant>,
 ) -> Result<OutlinedInput> {
     let outliner = BatchOutliner::default();
-    let mut joiner = OutlineJoiner { outlines: vec![Outline::default()], text_bytes: 0, deadline, is_late: false };
+    let mut joiner =
+        OutlineJoiner { outlines: vec![PathStatistics::default()], text_bytes: 0, deadline, is_late: false };
     let mut totals = PassTotals::default();
     let pass = Pass { inputs: &inputs.list, settings, program: &Program::default(), consumed, section: None };
     pass.run(&outliner, &mut joiner, &mut totals, None)?;
@@ -44,7 +45,7 @@ pub(super) fn count_nodes(
         let share_joined = joiner.text_bytes as f64 / outliner.text_bytes.load(Relaxed).max(1) as f64;
         coverage = Coverage::of_start(consumed.load(Relaxed) as f64 * share_joined, inputs.size());
     }
-    let mut outline = Outline::default();
+    let mut outline = PathStatistics::default();
     for later in &joiner.outlines {
         outline.append(later);
     }
@@ -59,7 +60,7 @@ struct BatchOutliner {
 
 #[derive(Default)]
 struct BatchOutline {
-    outline: Outline,
+    outline: PathStatistics,
     text_bytes: u64,
 }
 
@@ -97,14 +98,14 @@ impl WorkerTask for BatchOutliner {
 
 /// Adds the items of one part to an outline.
 struct PartOutliner<'o> {
-    outline: &'o mut Outline,
+    outline: &'o mut PathStatistics,
     part: &'o Part,
     /// The path of each node of the tree in hand. Node 0 is the element that holds the part.
     paths: Vec<Option<PathId>>,
 }
 
 impl<'o> PartOutliner<'o> {
-    fn new(outline: &'o mut Outline, part: &'o Part) -> Self {
+    fn new(outline: &'o mut PathStatistics, part: &'o Part) -> Self {
         // The first of a lineage is the document.
         let mut ancestors = part.scope.lineage().into_iter().skip(1);
         let path =
@@ -158,14 +159,14 @@ fn has_own_text(tree: &Tree<'_>, id: u32) -> bool {
 
 struct OutlineJoiner {
     /// The outline so far, and one more for each open file that may yet be set aside as damaged.
-    outlines: Vec<Outline>,
+    outlines: Vec<PathStatistics>,
     text_bytes: u64,
     deadline: Option<Instant>,
     is_late: bool,
 }
 
 impl OutlineJoiner {
-    fn append(&mut self, later: &Outline) {
+    fn append(&mut self, later: &PathStatistics) {
         if let Some(outline) = self.outlines.last_mut() {
             outline.append(later);
         }
@@ -186,7 +187,7 @@ impl Collector<BatchOutline> for OutlineJoiner {
     }
 
     fn begin_file(&mut self) {
-        self.outlines.push(Outline::default());
+        self.outlines.push(PathStatistics::default());
     }
 
     fn end_file(&mut self, fate: FileFate) -> Result<()> {
@@ -200,7 +201,7 @@ impl Collector<BatchOutline> for OutlineJoiner {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::schema::ForestOutline;
+    use crate::table::ForestPaths;
     use crate::xml::Forest;
 
     fn element(rng: &mut fastrand::Rng, depth: usize) -> String {
@@ -213,7 +214,7 @@ mod tests {
         format!("<{name}{attribute}>{inside}</{name}>")
     }
 
-    fn figures(outline: &Outline) -> Vec<String> {
+    fn figures(outline: &PathStatistics) -> Vec<String> {
         let line = |path: PathId| {
             let nodes = &outline[path];
             let figures = (nodes.count, outline.presence(path), nodes.most_in_one_parent, nodes.values.commonest());
@@ -237,8 +238,8 @@ mod tests {
             settings.sizes.batch = rng.usize(1..600);
             let counted = count_nodes(&inputs, &settings, &AtomicU64::new(0), None).unwrap();
             assert!(counted.coverage.is_exact());
-            let whole = ForestOutline::of(&Forest::parse(&documents.concat()).unwrap());
-            assert_eq!(figures(&counted.outline), figures(&whole.outline));
+            let whole = ForestPaths::profiled(&Forest::parse(&documents.concat()).unwrap());
+            assert_eq!(figures(&counted.outline), figures(&whole.statistics));
         }
     }
 

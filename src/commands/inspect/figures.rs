@@ -4,7 +4,7 @@ use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
 use crate::diagnostics::{printable, thousands};
 use crate::sample::{Coverage, percent};
-use crate::schema::PathStatistics;
+use crate::table::NodeStatistics;
 
 /// A path with at most this many different values is taken to hold codes, and all are shown with their shares.
 pub(super) const MOST_CODES: usize = 12;
@@ -28,7 +28,7 @@ pub(super) fn roughly(count: f64) -> String {
     format!("~{}", thousands(((count / unit).round() * unit) as u64))
 }
 
-/// Cuts text to so many columns of a terminal, and replaces characters that a terminal would act on.
+/// Cuts text to at most `columns` columns of a terminal, and replaces characters that a terminal would act on.
 pub(super) fn cut_to_width(text: &str, columns: usize) -> String {
     let text: String = text.chars().map(printable).collect();
     if text.width() <= columns {
@@ -42,8 +42,8 @@ pub(super) fn cut_to_width(text: &str, columns: usize) -> String {
     text.chars().take_while(fits).chain(['…']).collect()
 }
 
-/// As many of a path's commonest values as fit in so many columns.
-pub(super) fn typical_values(nodes: &PathStatistics, columns: usize) -> String {
+/// As many of a path's commonest values as fit in `columns`.
+pub(super) fn typical_values(nodes: &NodeStatistics, columns: usize) -> String {
     let is_few = |distinct| distinct <= MOST_CODES && nodes.values.count() >= FEWEST_USES_OF_A_CODE * distinct as f64;
     let are_codes = nodes.values.distinct().is_some_and(is_few);
     let mut text = String::new();

@@ -9,7 +9,7 @@ use crate::input::Inputs;
 use crate::job::{Console, Job, find_inputs, read_settings};
 use crate::pipeline::ReadSettings;
 use crate::sample::{Coverage, Survey, SurveyResult, sampling_settings};
-use crate::schema::{ForestOutline, Outline, PathId, RecordKind, guess_records, named_records};
+use crate::table::{ForestPaths, PathId, PathStatistics, RecordKind, guess_records, named_records};
 use crate::xml::Forest;
 
 /// How long a quick inspection reads. With parsing and printing, it then answers in about a second.
@@ -26,7 +26,7 @@ pub(super) enum Thoroughness {
 }
 
 pub(super) struct Inspection {
-    pub(super) outline: Outline,
+    pub(super) outline: PathStatistics,
     /// The likeliest first.
     pub(super) record_kinds: Vec<RecordKind>,
     pub(super) coverage: Coverage,
@@ -82,11 +82,11 @@ fn outline_of_sample(inputs: &Inputs, settings: &ReadSettings, deadline: Option<
     let SurveyResult { sample, coverage, totals } = survey.draw(&inputs.list, settings, &AtomicU64::new(0))?;
     let mut forest = Forest::default();
     sample.add_to(&mut forest, &sampling_settings(settings));
-    Ok(OutlinedInput { outline: ForestOutline::of(&forest).outline, coverage, totals })
+    Ok(OutlinedInput { outline: ForestPaths::profiled(&forest).statistics, coverage, totals })
 }
 
 /// The records that the settings name. If they name none that the input has, the guessed ones.
-pub(in crate::commands) fn record_kinds(outline: &Outline, settings: &ReadSettings) -> Vec<RecordKind> {
+pub(in crate::commands) fn record_kinds(outline: &PathStatistics, settings: &ReadSettings) -> Vec<RecordKind> {
     let named = settings.record_path.as_ref().map(|record| named_records(outline, |names| record.matches(names)));
     named.filter(|kinds| !kinds.is_empty()).unwrap_or_else(|| guess_records(outline))
 }

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use super::figures::MOST_CODES;
 use super::inspection::Inspection;
-use crate::schema::{PathId, RecordKind};
+use crate::table::{PathId, RecordKind};
 
 pub(super) fn outline_as_json(inspection: &Inspection, most_paths: usize) -> Value {
     let Inspection { outline, coverage, record_kinds, .. } = inspection;

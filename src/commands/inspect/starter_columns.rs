@@ -12,7 +12,7 @@
 use std::collections::HashSet;
 
 use crate::query::FieldSpec;
-use crate::schema::{Outline, PathId};
+use crate::table::{FULL_PRESENCE, PathId, PathStatistics};
 use crate::xml::NodeKind;
 
 /// Names are short. A longer text is a value, however often it recurs.
@@ -24,8 +24,6 @@ const LEAST_SHARE_OF_COMMONEST_KEY: f64 = 0.15;
 const MOST_CHARACTERS_FROM_AN_ANCESTOR: f64 = 80.0;
 /// A job file can nest fields only so deep. Below this, repeated values are plain lists.
 const DEEPEST_OBJECTS: usize = 6;
-/// A presence of 100%, less what adding up a sample's weights may lose in rounding.
-const ALWAYS: f64 = 1.0 - 1e-9;
 
 pub(super) struct StarterColumn {
     pub(super) name: String,
@@ -39,7 +37,7 @@ pub(super) struct StarterColumn {
 }
 
 /// The ancestors' columns come first, from the outside in.
-pub(super) fn starter_columns(outline: &Outline, record: PathId) -> Vec<StarterColumn> {
+pub(super) fn starter_columns(outline: &PathStatistics, record: PathId) -> Vec<StarterColumn> {
     let mut finder = ColumnFinder::new(outline, record, 0);
     // The record's own values get the first choice of names.
     let own = finder.columns();
@@ -50,7 +48,7 @@ pub(super) fn starter_columns(outline: &Outline, record: PathId) -> Vec<StarterC
 
 /// Finds the columns of one object: the record, or a repeated element inside it.
 struct ColumnFinder<'o> {
-    outline: &'o Outline,
+    outline: &'o PathStatistics,
     top: PathId,
     /// How many objects lie around this one.
     depth: usize,
@@ -58,7 +56,7 @@ struct ColumnFinder<'o> {
 }
 
 impl<'o> ColumnFinder<'o> {
-    fn new(outline: &'o Outline, top: PathId, depth: usize) -> Self {
+    fn new(outline: &'o PathStatistics, top: PathId, depth: usize) -> Self {
         Self { outline, top, depth, taken_names: HashSet::new() }
     }
 
@@ -78,7 +76,7 @@ impl<'o> ColumnFinder<'o> {
             let list = self.levels(path).any(|level| outline[level].repeats());
             columns.push(self.column(path, path, FieldSpec { list, ..FieldSpec::default() }));
         }
-        let children = outline.trie().children(path).iter().copied();
+        let children = outline.children(path);
         for attribute in children.filter(|&child| outline.kind(child) == NodeKind::Attribute) {
             self.add_columns_of(attribute, columns);
         }
@@ -107,13 +105,13 @@ impl<'o> ColumnFinder<'o> {
     fn pairs_column(&mut self, path: PathId, values: &[PathId]) -> Option<StarterColumn> {
         let outline = self.outline;
         let &[first, second] = values else { return None };
-        let levels_inside = |value: PathId| outline.trie().upwards(value).take_while(move |&level| level != path);
+        let levels_inside = |value: PathId| outline.upwards(value).take_while(move |&level| level != path);
         if levels_inside(first).chain(levels_inside(second)).any(|level| outline[level].repeats()) {
             return None;
         }
         // An element's own text is the value. Otherwise the name comes first.
         let (key, value) = if first == path { (second, first) } else { (first, second) };
-        let is_always_there = levels_inside(key).all(|level| outline.presence(level) >= ALWAYS);
+        let is_always_there = levels_inside(key).all(|level| outline.presence(level) >= FULL_PRESENCE);
         if !is_always_there || !self.holds_names(key, path) {
             return None;
         }
@@ -128,7 +126,7 @@ impl<'o> ColumnFinder<'o> {
         let key = children.next()?;
         let values: Vec<PathId> = children.collect();
         let value_count: f64 = values.iter().map(|&value| outline[value].count).sum();
-        let takes_turns = (value_count / outline[key].count - 1.0).abs() <= 1.0 - ALWAYS;
+        let takes_turns = (value_count / outline[key].count - 1.0).abs() <= 1.0 - FULL_PRESENCE;
         if !takes_turns || !outline[key].repeats() || !self.holds_names(key, key) {
             return None;
         }
@@ -152,7 +150,7 @@ impl<'o> ColumnFinder<'o> {
         // A code such as `D016428` would make a column that nobody can read.
         let is_word = 2 * commonest_name.matches(char::is_alphabetic).count() > commonest_name.chars().count();
         // A name occurs once in an element. One that occurs more often than that is a kind, as in `role="author"`.
-        let occurs_once_each = commonest <= holders / ALWAYS;
+        let occurs_once_each = commonest <= holders / FULL_PRESENCE;
         is_word
             && names.mean_characters() <= MOST_CHARACTERS_IN_A_KEY
             && commonest > 1.0
@@ -163,15 +161,15 @@ impl<'o> ColumnFinder<'o> {
     /// The short values of the ancestors that repeat, and the attributes of the parent, which may on another day.
     fn ancestor_columns(&mut self) -> Vec<StarterColumn> {
         let outline = self.outline;
-        let below_root = |&(_, path): &(usize, PathId)| outline.trie().depth(path) > 1;
-        let ancestors: Vec<_> = outline.trie().upwards(self.top).enumerate().skip(1).filter(below_root).collect();
+        let below_root = |&(_, path): &(usize, PathId)| outline.depth(path) > 1;
+        let ancestors: Vec<_> = outline.upwards(self.top).enumerate().skip(1).filter(below_root).collect();
         let mut columns = Vec::new();
         for &(steps_up, ancestor) in ancestors.iter().rev() {
-            let tells_records_apart = outline.trie().upwards(ancestor).any(|level| outline[level].repeats());
-            for &path in outline.trie().children(ancestor) {
+            let tells_records_apart = outline.is_in_list(ancestor);
+            for path in outline.children(ancestor) {
                 let is_wanted = tells_records_apart || steps_up == 1 && outline.kind(path) == NodeKind::Attribute;
                 let is_short = outline[path].values.mean_characters() <= MOST_CHARACTERS_FROM_AN_ANCESTOR;
-                let holds_record = outline.trie().upwards(self.top).any(|level| level == path);
+                let holds_record = outline.upwards(self.top).any(|level| level == path);
                 if is_wanted && is_short && outline[path].has_text() && !outline[path].repeats() && !holds_record {
                     columns.push(StarterColumn {
                         name: self.take_name(&[outline.step(ancestor), outline.step(path)], path),
@@ -199,7 +197,7 @@ impl<'o> ColumnFinder<'o> {
 
     /// The path and those above it, as far as they lie below the top.
     fn levels(&self, path: PathId) -> impl Iterator<Item = PathId> {
-        self.outline.trie().upwards(path).take_while(|&level| level != self.top)
+        self.outline.upwards(path).take_while(|&level| level != self.top)
     }
 
     fn xpath(&self, from: PathId, to: PathId) -> String {

@@ -8,9 +8,9 @@ use super::starter_columns::{StarterColumn, starter_columns};
 use crate::diagnostics::{Error, Result};
 use crate::job::{Job, write_input_settings};
 use crate::sample::percent;
-use crate::schema::Outline;
+use crate::table::PathStatistics;
 
-/// So many of the commonest values of an object become columns. A wider table is of no use as a start.
+/// At most this many of the commonest values of an object become columns. A wider table is of no use as a start.
 const MOST_COLUMNS: usize = 60;
 /// Rarer ones are written as comments, up to this many lines for each object.
 const MOST_COLUMN_LINES: usize = 400;
@@ -62,7 +62,7 @@ pub(super) fn starter_job(inspection: &Inspection, job: &Job) -> Result<String> 
 
 /// Writes the lines of the table `table`, whose heading is there already. Each list of objects becomes a table of its
 /// own, which TOML wants after the plain keys.
-fn write_columns(outline: &Outline, columns: &[StarterColumn], table: &str, lines: &mut Vec<String>) {
+fn write_columns(outline: &PathStatistics, columns: &[StarterColumn], table: &str, lines: &mut Vec<String>) {
     let (objects, values): (Vec<_>, Vec<_>) = columns.iter().partition(|column| !column.inner.is_empty());
     let mut commonest: Vec<usize> = (0..values.len()).collect();
     commonest.sort_by(|&one, &other| values[other].presence.total_cmp(&values[one].presence));

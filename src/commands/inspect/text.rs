@@ -10,7 +10,7 @@ use super::figures::{count_text, cut_to_width, roughly, typical_values};
 use super::inspection::Inspection;
 use crate::diagnostics::{counted, thousands};
 use crate::sample::{Coverage, percent};
-use crate::schema::{Outline, PathId, RecordKind};
+use crate::table::{PathId, PathStatistics, RecordKind};
 use crate::xml::NodeKind;
 
 const FAINT: Style = Style::new().dimmed();
@@ -25,7 +25,7 @@ const FIXED_COLUMNS: usize = "present".len() + 4 * 2;
 /// Values get this much room even if the line then wraps.
 const FEWEST_VALUES_COLUMNS: usize = 24;
 
-/// The text for a terminal of so many `columns`, with its colours as escape codes.
+/// The text for a terminal that is `columns` wide, with its colours as escape codes.
 pub(super) fn outline_as_text(inspection: &Inspection, most_paths: usize, columns: usize) -> String {
     let paths = inspection.largest_paths(most_paths);
     let mut lines = heading(inspection);
@@ -153,7 +153,7 @@ fn tree_lines(inspection: &Inspection, paths: &[PathId]) -> Vec<TreeLine> {
 }
 
 /// The lines that are drawn before a path's name: one piece for each level below the root.
-fn branches(outline: &Outline, path: PathId, last_children: &HashMap<PathId, PathId>) -> String {
+fn branches(outline: &PathStatistics, path: PathId, last_children: &HashMap<PathId, PathId>) -> String {
     let piece = |level: PathId| {
         let is_last = last_children.get(&outline.parent(level)) == Some(&level);
         match (level == path, is_last) {
@@ -163,7 +163,7 @@ fn branches(outline: &Outline, path: PathId, last_children: &HashMap<PathId, Pat
             (false, false) => "│ ",
         }
     };
-    let levels = outline.trie().upwards(path).filter(|&level| outline.parent(level) != PathId::EMPTY);
+    let levels = outline.upwards(path).filter(|&level| outline.parent(level) != PathId::EMPTY);
     let mut pieces: Vec<&str> = levels.map(piece).collect();
     pieces.reverse();
     pieces.concat()

@@ -5,20 +5,19 @@ use std::time::{Duration, SystemTime};
 
 use serde::{Deserialize, Serialize};
 
-use crate::diagnostics::{Cause, Error, Result, brief};
+use crate::diagnostics::{Cause, Error, Result, shown};
 use crate::input::Input;
-use crate::job::{InputTable, Job, Plan};
-use crate::output::{Format, FormulaGuard, OutputColumn, WideKey};
+use crate::job::{InputTable, Job, Plan, PlannedTable};
+use crate::output::{Format, FormulaGuard};
 use crate::pipeline::{FileSection, first_uses};
 use crate::query::{FieldSpec, FieldSpecs, Program, Variables};
+use crate::table::{Column, Schema};
 use crate::xml::Bindings;
 
 /// A cut holds the state of the compiled query, so only the release that made a piece can run it.
 pub(super) const VERSION: &str = env!("CARGO_PKG_VERSION");
 /// Drift shows only in whole records, so with a wrapper no element smaller than this is opened.
 const SMALLEST_OPENED_WITH_WRAPPER: usize = 16 << 10;
-/// A message shows at most so many characters of a version.
-const SHOWN_CHARACTERS: usize = 20;
 
 #[derive(Clone, Debug, Deserialize, Serialize)]
 #[serde(deny_unknown_fields)]
@@ -38,15 +37,58 @@ pub(super) struct Piece {
     /// If there is a range, there is one file, and only this stretch of it is read.
     pub(super) range: Option<FileSection>,
     pub(super) job: PieceJob,
-    pub(super) shape: Vec<WideKey>,
+    #[serde(with = "shape_in_piece")]
+    pub(super) shape: Schema,
     /// For CSV, the keys of the whole table's rows.
     pub(super) columns: Option<Vec<String>>,
     /// For a table, those and all keys inside them, with their types.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub(super) schema: Option<Vec<OutputColumn>>,
+    pub(super) schema: Option<Vec<Column>>,
     /// Planning has counted the bad records of the whole input, and found them few enough.
     #[serde(rename = "judged")]
     pub(super) is_skipped_share_checked: bool,
+}
+
+/// How a piece spells its shape, which the Spark reader edits: the row itself is the first entry, and so every column
+/// has a parent.
+mod shape_in_piece {
+    use serde::{Deserializer, Serializer, de};
+
+    use super::*;
+
+    #[derive(Deserialize, Serialize)]
+    #[serde(deny_unknown_fields)]
+    struct Entry {
+        parent: Option<usize>,
+        name: String,
+        list: bool,
+        object: bool,
+    }
+
+    pub(super) fn serialize<S: Serializer>(shape: &Schema, serializer: S) -> Result<S::Ok, S::Error> {
+        let row = Entry { parent: None, name: String::new(), list: false, object: shape.rows_are_objects };
+        let entry = |column: &Column| Entry {
+            parent: Some(column.parent.map_or(0, |parent| parent + 1)),
+            name: column.name.clone(),
+            list: column.list,
+            object: column.holds_objects(),
+        };
+        serializer.collect_seq(std::iter::once(row).chain(shape.columns.iter().map(entry)))
+    }
+
+    pub(super) fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Schema, D::Error> {
+        let mut shape = Schema::default();
+        for (number, Entry { parent, name, list, object }) in Vec::deserialize(deserializer)?.into_iter().enumerate() {
+            match parent {
+                None if number == 0 => shape.rows_are_objects = object,
+                Some(parent) if parent < number => {
+                    shape.columns.push(Column::new(parent.checked_sub(1), &name, list, object))
+                }
+                _ => return Err(de::Error::custom("its shape is out of order")),
+            }
+        }
+        Ok(shape)
+    }
 }
 
 pub(super) fn not_a_piece(why: impl std::fmt::Display) -> Error {
@@ -62,7 +104,7 @@ impl Piece {
         }
         let PieceVersion { version } = serde_json::from_slice(line).map_err(not_a_piece)?;
         if version != VERSION {
-            let version = brief(&version, SHOWN_CHARACTERS);
+            let version = shown(&version);
             return Err(Error::job(format!("the piece is from release {version}, and this is {VERSION}"))
                 .with_hint("install the same release on every machine"));
         }
@@ -152,14 +194,15 @@ pub(super) struct PieceJob {
 }
 
 impl PieceJob {
-    pub(super) fn of(plan: &Plan, piece_bytes: usize) -> Self {
-        let Plan { job, selection, settings, inputs, .. } = plan;
-        let layout = plan.layout();
+    pub(super) fn of(plan: &Plan, table: &PlannedTable, piece_bytes: usize) -> Self {
+        let Plan { job, settings, inputs, .. } = plan;
+        let selection = &table.selection;
+        let layout = plan.layout(table);
         let program = &Program::compile(selection, layout.needs_trees());
         let opens_from = if settings.skip {
             // How much is set aside with a damaged record depends on this size, so it must be that of the whole job.
             settings.sizes.largest_unopened
-        } else if plan.wrapper.is_some() {
+        } else if table.wrapper.is_some() {
             settings.sizes.largest_unopened.min(piece_bytes.max(SMALLEST_OPENED_WITH_WRAPPER))
         } else {
             settings.sizes.largest_unopened.min(piece_bytes)
@@ -195,7 +238,7 @@ impl PieceJob {
         job.file.output.list_separator = self.list_separator.clone();
         job.file.output.guard_formulas = self.guard_formulas;
         let mut plan = job.compile()?;
-        plan.selection.whole_documents = self.whole_documents;
+        plan.tables.iter_mut().for_each(|table| table.selection.whole_documents = self.whole_documents);
         plan.settings.first_uses = Some(self.first_uses.clone());
         plan.settings.dtd = self.dtd.clone();
         let sizes = &mut plan.settings.sizes;

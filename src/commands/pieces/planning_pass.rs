@@ -4,16 +4,14 @@ use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use crate::diagnostics::Result;
-use crate::output::{Extraction, Extractor, KeyUses, NoObserver, RowBatch};
-use crate::pipeline::{BatchLog, Collector, FileFate, Flow, Part, RecordReader, ResumePoint, WorkerTask};
-use crate::wrapper::{MonitorCollector, MonitorWorker, MonitoredBatch, MonitoredExtraction};
+use crate::output::{Extractor, KeyUses};
+use crate::pipeline::{BatchLog, Collector, FileFate, Flow, Part, PassTotals, RecordReader, ResumePoint, WorkerTask};
+use crate::wrapper::{MonitorCollector, MonitoredBatch, MonitoredExtraction};
 
 /// The workers' share of the pass.
 pub(super) struct PlanningTask<'t> {
     /// Without one, no record is parsed, and the pass only finds cuts.
-    extraction: Option<Extraction<'t>>,
-    /// For a job with a wrapper, it runs the extraction, and also gathers what is needed to tell drift.
-    monitor: Option<&'t MonitoredExtraction<'t>>,
+    extraction: Option<MonitoredExtraction<'t>>,
     /// The pass stops after this many bytes, once there is a row. That is exact only on one thread.
     sample_bytes: u64,
     bytes_seen: AtomicU64,
@@ -21,48 +19,19 @@ pub(super) struct PlanningTask<'t> {
 }
 
 impl<'t> PlanningTask<'t> {
-    pub(super) fn only_cutting() -> Self {
-        Self { extraction: None, monitor: None, sample_bytes: u64::MAX, bytes_seen: 0.into(), rows_seen: 0.into() }
+    pub(super) fn new(extraction: Option<MonitoredExtraction<'t>>, sample_bytes: Option<u64>) -> Self {
+        Self { extraction, sample_bytes: sample_bytes.unwrap_or(u64::MAX), bytes_seen: 0.into(), rows_seen: 0.into() }
     }
-
-    pub(super) fn extracting(
-        extraction: Extraction<'t>,
-        monitor: Option<&'t MonitoredExtraction<'t>>,
-        sample: Option<u64>,
-    ) -> Self {
-        Self { extraction: Some(extraction), monitor, sample_bytes: sample.unwrap_or(u64::MAX), ..Self::only_cutting() }
-    }
-}
-
-pub(super) enum PlanningWorker<'w> {
-    Idle,
-    Extracting(Box<Extractor<'w>>),
-    Monitoring(Box<MonitorWorker<'w>>),
 }
 
 /// What the pass makes of one batch.
+#[derive(Default)]
 pub(super) struct PlannedBatch {
-    rows: PlannedRows,
+    /// The text of its rows has been dropped.
+    extracted: Option<MonitoredBatch>,
     cut: Option<InputCut>,
-}
-
-/// In both forms of rows, the text has been dropped.
-enum PlannedRows {
-    NotExtracted,
-    Extracted(RowBatch),
-    Monitored(MonitoredBatch),
     /// The batch lies beyond the sample, and ends the pass.
-    BeyondSample,
-}
-
-impl PlannedRows {
-    fn batch(&self) -> Option<&RowBatch> {
-        match self {
-            Self::Extracted(batch) => Some(batch),
-            Self::Monitored(monitored) => Some(&monitored.rows),
-            Self::NotExtracted | Self::BeyondSample => None,
-        }
-    }
+    is_beyond_sample: bool,
 }
 
 /// A place at which a piece can start.
@@ -74,60 +43,36 @@ struct InputCut {
 
 impl WorkerTask for PlanningTask<'_> {
     type Worker<'w>
-        = PlanningWorker<'w>
+        = Option<Extractor<'w>>
     where
         Self: 'w;
     type Output = PlannedBatch;
 
-    fn worker<'w>(&'w self, reader: RecordReader<'w>) -> PlanningWorker<'w> {
-        match (self.monitor, &self.extraction) {
-            (Some(monitor), _) => PlanningWorker::Monitoring(Box::new(monitor.worker(reader))),
-            (None, Some(extraction)) => PlanningWorker::Extracting(Box::new(extraction.worker(reader))),
-            (None, None) => PlanningWorker::Idle,
-        }
+    fn worker<'w>(&'w self, reader: RecordReader<'w>) -> Option<Extractor<'w>> {
+        self.extraction.as_ref().map(|task| task.worker(reader))
     }
 
-    fn has_grown_too_large(worker: &PlanningWorker<'_>) -> bool {
-        match worker {
-            PlanningWorker::Idle => false,
-            PlanningWorker::Extracting(extractor) => Extraction::has_grown_too_large(extractor),
-            PlanningWorker::Monitoring(worker) => MonitoredExtraction::has_grown_too_large(worker),
-        }
+    fn has_grown_too_large(worker: &Option<Extractor<'_>>) -> bool {
+        worker.as_ref().is_some_and(MonitoredExtraction::has_grown_too_large)
     }
 
-    fn run(&self, worker: &mut PlanningWorker<'_>, parts: &[Part], log: &mut BatchLog) -> Result<PlannedBatch> {
+    fn run(&self, worker: &mut Option<Extractor<'_>>, parts: &[Part], log: &mut BatchLog) -> Result<PlannedBatch> {
         let bytes = parts.iter().map(|part| part.span().len() as u64).sum();
         if self.bytes_seen.fetch_add(bytes, Relaxed) >= self.sample_bytes && self.rows_seen.load(Relaxed) > 0 {
-            return Ok(PlannedBatch { rows: PlannedRows::BeyondSample, cut: None });
+            return Ok(PlannedBatch { is_beyond_sample: true, ..PlannedBatch::default() });
         }
-        let rows = match (worker, &self.extraction, self.monitor) {
-            (PlanningWorker::Monitoring(worker), Some(extraction), Some(monitor)) => {
-                let mut monitored = monitor.run_on(worker, parts, log)?;
-                extraction.layout.discard_rows(&mut monitored.rows);
-                PlannedRows::Monitored(monitored)
-            }
-            (PlanningWorker::Extracting(extractor), Some(extraction), _) => {
-                let mut batch = extraction.run_observed(&mut NoObserver, extractor, parts, log)?;
-                extraction.layout.discard_rows(&mut batch);
-                PlannedRows::Extracted(batch)
-            }
-            _ => PlannedRows::NotExtracted,
-        };
-        self.rows_seen.fetch_add(rows.batch().map_or(0, RowBatch::count), Relaxed);
-        Ok(PlannedBatch { rows, cut: log.resume_point.take().map(|(input, point)| InputCut { input, point }) })
+        let mut extracted = None;
+        if let Some((task, worker)) = self.extraction.as_ref().zip(worker.as_mut()) {
+            let rows = &mut extracted.insert(task.extract(worker, parts, log)?).rows;
+            task.extraction.layout.discard_rows(rows);
+            self.rows_seen.fetch_add(rows.count(), Relaxed);
+        }
+        let cut = log.resume_point.take().map(|(input, point)| InputCut { input, point });
+        Ok(PlannedBatch { extracted, cut, is_beyond_sample: false })
     }
 
     fn size(batch: &PlannedBatch) -> usize {
-        batch.rows.batch().map_or(0, RowBatch::size)
-    }
-}
-
-/// Takes the rows that a wrapper's monitor passes on, and does nothing with them.
-pub(super) struct DiscardRows;
-
-impl Collector<RowBatch> for DiscardRows {
-    fn take(&mut self, _: RowBatch) -> Result<Flow> {
-        Ok(Flow::Continue)
+        batch.extracted.as_ref().map_or(0, MonitoredExtraction::size)
     }
 }
 
@@ -140,9 +85,10 @@ struct PlanningCheckpoint {
 
 /// What the pass has found so far.
 #[derive(Default)]
-pub(super) struct PlanningResults<'r> {
+pub(super) struct PlanningResults {
     /// For a job with a wrapper.
-    pub(super) monitor_collector: Option<MonitorCollector<'r, DiscardRows>>,
+    pub(super) evidence: Option<MonitorCollector>,
+    pub(super) totals: PassTotals,
     pub(super) key_uses: KeyUses,
     pub(super) rows: u64,
     /// The pass ended with its sample, and not with the input.
@@ -154,7 +100,7 @@ pub(super) struct PlanningResults<'r> {
 /// By the number of an input, the places at which it is cut.
 pub(super) type CutsByInput = BTreeMap<usize, Vec<ResumePoint>>;
 
-impl PlanningResults<'_> {
+impl PlanningResults {
     pub(super) fn take_cuts(&mut self) -> CutsByInput {
         let mut cuts = CutsByInput::new();
         for InputCut { input, point } in self.cuts.drain(..) {
@@ -164,21 +110,18 @@ impl PlanningResults<'_> {
     }
 }
 
-impl Collector<PlannedBatch> for PlanningResults<'_> {
+impl Collector<PlannedBatch> for PlanningResults {
     fn take(&mut self, batch: PlannedBatch) -> Result<Flow> {
-        if let Some(rows) = batch.rows.batch() {
+        if let Some(MonitoredBatch { rows, evidence }) = batch.extracted {
             rows.add_key_uses_to(&mut self.key_uses, self.rows);
             self.rows += rows.count();
+            if let Some((collector, evidence)) = self.evidence.as_mut().zip(evidence) {
+                collector.add(evidence);
+            }
         }
         self.cuts.extend(batch.cut);
-        match (batch.rows, &mut self.monitor_collector) {
-            (PlannedRows::BeyondSample, _) => {
-                self.is_partial = true;
-                Ok(Flow::Stop)
-            }
-            (PlannedRows::Monitored(monitored), Some(monitor_collector)) => monitor_collector.take(monitored),
-            _ => Ok(Flow::Continue),
-        }
+        self.is_partial |= batch.is_beyond_sample;
+        Ok(if self.is_partial { Flow::Stop } else { Flow::Continue })
     }
 
     fn begin_file(&mut self) {
@@ -187,7 +130,7 @@ impl Collector<PlannedBatch> for PlanningResults<'_> {
             rows: self.rows,
             cuts: self.cuts.len(),
         });
-        self.monitor_collector.iter_mut().for_each(Collector::begin_file);
+        self.evidence.iter_mut().for_each(MonitorCollector::begin_file);
     }
 
     /// A file that is set aside loses its cuts and stays whole, so that its piece takes back all its rows too.
@@ -197,6 +140,7 @@ impl Collector<PlannedBatch> for PlanningResults<'_> {
             self.cuts.truncate(checkpoint.cuts);
             self.rows = checkpoint.rows;
         }
-        self.monitor_collector.iter_mut().try_for_each(|monitor_collector| monitor_collector.end_file(fate))
+        self.evidence.iter_mut().for_each(|collector| collector.end_file(fate));
+        Ok(())
     }
 }

@@ -43,14 +43,15 @@ pub(super) fn run_piece(
         piece.files.iter().try_for_each(PieceFile::check_unchanged)?;
         let plan = plan_of(&piece, options)?;
         let planned =
-            PieceLayout { wide_keys: &piece.shape, columns: piece.schema.as_deref(), is_first: piece.number == 0 };
-        let layout = plan.layout().with_text_row_key(piece.job.text_row_key.as_deref()).for_piece(&planned);
+            PieceLayout { shape: &piece.shape, columns: piece.schema.as_deref(), is_first: piece.number == 0 };
+        let table = plan.first_table();
+        let layout = plan.layout(table).with_text_row_key(piece.job.text_row_key.as_deref()).for_piece(&planned);
         let pass = MainPass {
             layout: layout.ok_or_else(|| not_a_piece("its shape is out of order"))?,
             rejects: options.rejects_path().filter(|_| plan.settings.skip),
             section: piece.range.as_ref(),
             limits_skipping: !piece.is_skipped_share_checked,
-            ..MainPass::new(&plan, console)
+            ..MainPass::new(&plan, table, console)
         };
         let destination = match writer {
             Some(writer) => Destination::Writer(writer),

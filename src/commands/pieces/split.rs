@@ -3,18 +3,21 @@
 use indicatif::DecimalBytes;
 
 use super::piece::{Piece, PieceFile, PieceJob, VERSION};
-use super::planning_pass::{CutsByInput, DiscardRows, PlanningResults, PlanningTask};
+use super::planning_pass::{CutsByInput, PlanningResults, PlanningTask};
 use crate::diagnostics::{Error, ErrorKind, Result};
 use crate::input::Input;
-use crate::job::{Console, Job, Plan, Report, check_match_count, check_skipped_share, list_findings, show_warnings};
-use crate::output::{Extraction, KeyUses, OutputColumn, OutputLayout};
+use crate::job::{
+    Console, Job, Plan, PlannedTable, Report, check_match_count, check_skipped_share, list_findings, show_warnings,
+};
+use crate::output::{Extraction, OutputLayout};
 use crate::pipeline::{FileSection, Pass, PassTotals, ReadSettings, ResumePoint};
 use crate::query::Program;
-use crate::wrapper::{MonitoredExtraction, Night};
+use crate::table::Column;
+use crate::wrapper::{Monitor, MonitorCollector, MonitoredExtraction, Night};
 
 /// Opening a file costs about as much as reading this many bytes of it.
 const COST_OF_OPENING: u64 = 8 << 10;
-/// A piece of more than so many times the size that was asked for is warned of, and the first few by name.
+/// A piece of more than this many times the size that was asked for is warned of, and the first few by name.
 const OVERSIZE_FACTOR: u64 = 2;
 const MOST_NAMED_FILES: usize = 5;
 
@@ -34,7 +37,7 @@ pub(super) struct SplitJob {
     template: Piece,
     inputs: Vec<PieceInput>,
     /// Every key of the output.
-    pub(super) columns: Vec<OutputColumn>,
+    pub(super) columns: Vec<Column>,
 }
 
 /// What one piece reads: whole files, or a range of one.
@@ -60,38 +63,38 @@ impl SplitJob {
 pub(super) fn split(whole: &Plan, sizes: SplitSizes, console: Console) -> Result<SplitJob> {
     let files = whole.inputs.list.iter().map(|input| piece_file(input, sizes)).collect::<Result<Vec<_>>>()?;
     let piece_bytes = usize::try_from(sizes.piece).unwrap_or(usize::MAX).max(1);
-    let mut job = PieceJob::of(whole, piece_bytes);
+    let table = whole.first_table();
+    let mut job = PieceJob::of(whole, table, piece_bytes);
     // The inputs have been found already, so one path is enough to make the plan.
     let mut plan = job.plan(Job::default(), files.iter().take(1).map(|file| file.path.clone()).collect())?;
     plan.inputs = whole.inputs.clone();
     let bytes_between_cuts = Some(piece_bytes).filter(|_| !sizes.keeps_files_whole);
     plan.settings = ReadSettings { threads: whole.settings.threads, piece_bytes: bytes_between_cuts, ..plan.settings };
-    let layout = whole.layout();
-    let program = Program::compile(&plan.selection, layout.needs_trees());
+    let layout = whole.layout(table);
+    let program = Program::compile(&plan.first_table().selection, layout.needs_trees());
     let planner =
         PiecePlanner { whole, plan: &plan, layout: &layout, program: &program, files: &files, sizes, console };
 
-    let mut found = planner.extract_and_cut()?;
+    let mut found = planner.extract_and_cut(table)?;
     let mut report = Report::begin();
-    report.record_pass(&plan, &found.totals, found.rows, None);
+    report.record_pass(&plan, table, &found.totals, found.rows, None);
     show_warnings(&report, console);
-    if found.is_partial {
-        found.cuts = planner.cut_large_files()?;
-    } else {
+    let cuts = if found.is_partial { planner.cut_large_files()? } else { found.take_cuts() };
+    if !found.is_partial {
         check_skipped_share(whole, &found.totals, None)?;
-        check_match_count(whole, found.rows)?;
+        check_match_count(whole, table, found.rows)?;
     }
     files.iter().try_for_each(PieceFile::check_unchanged)?;
-    planner.warn_of_large_pieces(&found.cuts);
+    planner.warn_of_large_pieces(&cuts);
 
     if files.iter().any(PieceFile::is_pipe) {
         // A pipe cannot be read ahead for its prefixes, so they are taken from the pass that has just read it.
         job.first_uses = found.totals.prefix_bindings.clone().into_iter().chain(job.first_uses).collect();
     }
     layout.settle_shape(&found.key_uses);
-    let columns = layout.columns(&found.key_uses);
+    let columns = Vec::from_iter(layout.columns(&found.key_uses).into_iter().map(|it| it.column));
     let table_columns = columns.iter().filter(|column| column.parent.is_none()).map(|column| column.name.clone());
-    let inputs = share_out(files, found.cuts, sizes.piece);
+    let inputs = share_out(files, cuts, sizes.piece);
     let template = Piece {
         version: VERSION.to_owned(),
         number: 0,
@@ -101,7 +104,7 @@ pub(super) fn split(whole: &Plan, sizes: SplitSizes, console: Console) -> Result
         files: Vec::new(),
         range: None,
         job,
-        shape: layout.wide_keys(),
+        shape: layout.saved_shape(),
         columns: layout.format.is_delimited().then(|| table_columns.collect()),
         schema: layout.format.is_table().then(|| columns.clone()),
         is_skipped_share_checked: !found.is_partial,
@@ -134,16 +137,6 @@ struct PiecePlanner<'p> {
     console: Console,
 }
 
-/// What reading the input, or its sample, has shown.
-struct PlannedInput {
-    totals: PassTotals,
-    rows: u64,
-    key_uses: KeyUses,
-    cuts: CutsByInput,
-    /// Only the sample was read.
-    is_partial: bool,
-}
-
 impl PiecePlanner<'_> {
     fn run_pass(
         &self,
@@ -151,53 +144,39 @@ impl PiecePlanner<'_> {
         inputs: &[Input],
         settings: &ReadSettings,
         task: &PlanningTask<'_>,
-        results: &mut PlanningResults<'_>,
-    ) -> Result<PassTotals> {
-        let mut totals = PassTotals::default();
+        evidence: Option<MonitorCollector>,
+    ) -> Result<PlanningResults> {
+        let (mut results, mut totals) = (PlanningResults::default(), PassTotals::default());
+        results.evidence = evidence;
         self.console.progress(doing, inputs.iter().map(|input| input.size).sum(), |consumed| {
-            Pass { inputs, settings, program: self.program, consumed, section: None }.run(
-                task,
-                results,
-                &mut totals,
-                None,
-            )
+            let pass = Pass { inputs, settings, program: self.program, consumed, section: None };
+            pass.run(task, &mut results, &mut totals, None)
         })?;
-        Ok(totals)
+        results.totals = totals;
+        Ok(results)
     }
 
-    fn extract_and_cut(&self) -> Result<PlannedInput> {
+    /// `table` is that of the whole job.
+    fn extract_and_cut(&self, table: &PlannedTable) -> Result<PlanningResults> {
         let plan = self.plan;
         // With several threads, it would be a matter of timing where the sample ends.
         let threads = if self.sizes.sample.is_some() { 1 } else { plan.settings.threads };
         let settings = ReadSettings { threads, ..plan.settings.clone() };
-        let extraction = || Extraction { program: self.program, layout: self.layout, table_text: None };
         // A wrapper that has never run has nothing to compare the input with.
-        let wrapper = self.whole.wrapper.as_ref().map(|planned| &planned.wrapper);
+        let wrapper = table.wrapper.as_ref().map(|planned| &planned.wrapper);
         let wrapper = wrapper.filter(|wrapper| wrapper.profile.usual_matches().is_some());
-        let monitor = wrapper.map(|wrapper| {
-            let monitor_plan = wrapper.monitor_plan(plan.inputs.size());
-            MonitoredExtraction::new(extraction(), self.layout.field_count(), &monitor_plan)
-        });
+        let monitor = wrapper.map(|it| Monitor::new(self.layout.field_count(), &it.monitor_plan(plan.inputs.size())));
 
-        let mut discard = DiscardRows;
-        let mut results = PlanningResults::default();
-        results.monitor_collector = monitor.as_ref().map(|monitor| monitor.collector(&mut discard));
-        let task = PlanningTask::extracting(extraction(), monitor.as_ref(), self.sizes.sample);
-        let totals = self.run_pass("planning", &plan.inputs.list, &settings, &task, &mut results)?;
-        if let (Some(wrapper), Some(monitor), Some(monitor_collector)) =
-            (wrapper, &monitor, results.monitor_collector.take())
-        {
-            let (counts, sample) = monitor.finish(monitor_collector, &settings);
+        let extraction = Extraction { program: self.program, layout: self.layout, table_text: None };
+        let task =
+            PlanningTask::new(Some(MonitoredExtraction { extraction, monitor: monitor.as_ref() }), self.sizes.sample);
+        let evidence = monitor.as_ref().map(Monitor::collector);
+        let mut results = self.run_pass("planning", &plan.inputs.list, &settings, &task, evidence)?;
+        if let (Some(wrapper), Some(monitor), Some(evidence)) = (wrapper, &monitor, results.evidence.take()) {
+            let (counts, sample) = monitor.finish(evidence, &settings);
             self.check_drift(&Night::new(wrapper, &sample, &counts))?;
         }
-        let cuts = results.take_cuts();
-        Ok(PlannedInput {
-            totals,
-            rows: results.rows,
-            key_uses: results.key_uses,
-            cuts,
-            is_partial: results.is_partial,
-        })
+        Ok(results)
     }
 
     /// It compares as a nightly run does, but an archive may have any number of rows, and nothing is repaired.
@@ -232,8 +211,8 @@ impl PiecePlanner<'_> {
         let needs_cuts = |&input: &usize| self.files[input].size > self.sizes.piece && self.can_be_cut(input);
         let large: Vec<usize> = (0..self.files.len()).filter(needs_cuts).collect();
         let inputs: Vec<Input> = large.iter().map(|&input| self.plan.inputs.list[input].clone()).collect();
-        let mut results = PlanningResults::default();
-        self.run_pass("cutting", &inputs, &self.plan.settings, &PlanningTask::only_cutting(), &mut results)?;
+        let mut results =
+            self.run_pass("cutting", &inputs, &self.plan.settings, &PlanningTask::new(None, None), None)?;
         Ok(results.take_cuts().into_iter().map(|(among_large, cuts)| (large[among_large], cuts)).collect())
     }
 

@@ -31,7 +31,7 @@ pub(crate) struct SplitCommand {
     /// About how much input makes a piece; K, M, G and T are powers of 1024
     #[arg(long, value_name = "BYTES", default_value = "128M", value_parser = byte_count)]
     size: u64,
-    /// Settle the keys' types from the first so much XML; a piece that they do not fit fails [default: from all]
+    /// Settle the keys' types from the first BYTES of XML; a piece that they do not fit fails [default: from all]
     #[arg(long, value_name = "BYTES", value_parser = byte_count)]
     sample: Option<u64>,
     /// Cut no file, so that nothing beyond the sample is read

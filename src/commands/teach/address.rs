@@ -12,6 +12,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::sample::RecordOrigin;
+use crate::table::nodes::self_and_ancestors;
 use crate::xml::{Forest, NodeId, NodeKind};
 
 /// No record has this origin.
@@ -49,7 +50,7 @@ impl NodeAddress {
         let records = forest.records();
         let position = records.binary_search_by_key(&self.origin, |record| record.origin.into()).ok()?;
         let record = records[position].node;
-        let top = std::iter::once(record).chain(forest.ancestors(record)).nth(self.levels_up)?;
+        let top = self_and_ancestors(forest, record).nth(self.levels_up)?;
         match self.nodes_further.checked_sub(1) {
             None => Some(top),
             Some(between) => forest.descendants(top).nth(between),

@@ -40,7 +40,7 @@ pub(super) fn bookmark_nodes(loaded: &LoadedRecords, nodes: &[NodeId]) -> Vec<Bo
     let forest = &loaded.forest;
     let mut occurrences: HashMap<String, usize> =
         nodes.iter().flat_map(|&node| values_beside(loaded, node)).map(|value| (value, 0)).collect();
-    for node in loaded.all_nodes().filter(|&node| forest.text(node).len() <= LONGEST_VALUE_BYTES) {
+    for node in loaded.forest.all_nodes().filter(|&node| forest.text(node).len() <= LONGEST_VALUE_BYTES) {
         if let Some(count) = occurrences.get_mut(&*forest.value(node)) {
             *count += 1;
         }
@@ -51,7 +51,7 @@ pub(super) fn bookmark_nodes(loaded: &LoadedRecords, nodes: &[NodeId]) -> Vec<Bo
         beside.dedup();
         beside.truncate(VALUES_BESIDE);
         Bookmark {
-            path: loaded.path(node).map_or(String::new(), |path| loaded.paths.outline.query(path)),
+            path: loaded.path(node).map_or(String::new(), |path| loaded.paths.query(path)),
             value: short_value(loaded, node),
             beside,
             skip: identical_nodes(loaded, node).take_while(|&other| other != node).count(),
@@ -62,7 +62,7 @@ pub(super) fn bookmark_nodes(loaded: &LoadedRecords, nodes: &[NodeId]) -> Vec<Bo
 
 pub(super) fn find_bookmark(loaded: &LoadedRecords, bookmark: &Bookmark) -> Option<NodeId> {
     let forest = &loaded.forest;
-    let outline = &loaded.paths.outline;
+    let outline = &loaded.paths.statistics;
     let path = outline.paths().find(|&path| outline.query(path) == bookmark.path);
     let is_in_card_of = |node: NodeId, value: &String| {
         // The marked node was not counted when the values were chosen.
@@ -73,7 +73,7 @@ pub(super) fn find_bookmark(loaded: &LoadedRecords, bookmark: &Bookmark) -> Opti
     if path.is_none() && !bookmark.path.is_empty() {
         return None;
     }
-    let first = loaded.all_nodes().find(|&node| {
+    let first = loaded.forest.all_nodes().find(|&node| {
         loaded.path(node) == path
             && short_value(loaded, node) == bookmark.value
             && bookmark.beside.iter().all(|value| is_in_card_of(node, value))

@@ -81,7 +81,8 @@ pub(super) fn excerpt(text: &str, most_characters: usize, hit: Option<&SearchTex
 /// What a person would know the node by: its own value, or else a title or a name inside it, or else its first value.
 pub(super) fn headline(loaded: &LoadedRecords, node: NodeId) -> String {
     let forest = &loaded.forest;
-    let values = || loaded.subtree(node).take(NODES_SEARCHED_FOR_HEADLINE).filter(|&inner| loaded.has_text(inner));
+    let values =
+        || loaded.forest.subtree(node).take(NODES_SEARCHED_FOR_HEADLINE).filter(|&inner| loaded.has_text(inner));
     let depth = |&inner: &NodeId| forest.ancestors(inner).take_while(|&ancestor| ancestor > node).count();
     let topmost_called = |word: &str| values().filter(|&inner| is_called(loaded, inner, word)).min_by_key(depth);
     let best = Some(node)

@@ -9,10 +9,12 @@ use std::ops::RangeInclusive;
 
 use super::loaded::LoadedRecords;
 use crate::learn::{ClickedCell, ClickedColumn, learn_clicked_column};
-use crate::query::{Expr, Field, Path, Query, Step};
+use crate::query::{Expr, Field, Query};
+use crate::table::nodes::{self_and_ancestors, within};
+use crate::table::{ValueReader, without_filters};
 use crate::xml::NodeId;
 
-/// A column that looks its cells up is lost if it has none in so many rows.
+/// A column that looks its cells up is lost if it has none in this many rows.
 const ROWS_SEARCHED_FOR_CELL: usize = 50;
 /// A shorter or longer key makes a poor name for a column.
 const KEY_NAME_CHARACTERS: RangeInclusive<usize> = 2..=40;
@@ -26,19 +28,17 @@ pub(super) struct PossibleRows<'l> {
 
 impl<'l> PossibleRows<'l> {
     pub(super) fn of(query: &Query, loaded: &'l LoadedRecords) -> Self {
-        let without_filters =
-            |path: &Path| Path::new(path.steps.iter().map(|step| Step::new(step.axis, step.test.clone())).collect());
-        let rows = Query::absolute(query.paths().iter().map(without_filters).collect()).select(&loaded.forest);
+        let paths = query.paths().iter().map(|path| without_filters(&path.steps));
+        let rows = Query::absolute(paths.collect()).select(&loaded.forest);
         Self { loaded, rows }
     }
 
     /// The row nearest to `cell`. A value in one record is never a cell of a row in another.
     pub(super) fn row_of(&self, cell: NodeId) -> Option<NodeId> {
         let record = self.loaded.record_of(cell);
-        let upwards = std::iter::once(cell).chain(self.loaded.forest.ancestors(cell));
-        upwards
+        self_and_ancestors(&self.loaded.forest, cell)
             .take_while(|&node| record.is_none_or(|record| node >= record))
-            .find_map(|node| self.loaded.within(&self.rows, node).first().copied())
+            .find_map(|node| within(&self.loaded.forest, &self.rows, node).first().copied())
     }
 
     /// The column that has `cell` in its row. `replaced` is the column that it is to take the place of.
@@ -50,10 +50,10 @@ impl<'l> PossibleRows<'l> {
 
     /// Whether the column no longer leads from these rows to the cell that it was learned from.
     pub(super) fn has_lost(&self, field: &Field, cell: NodeId) -> bool {
-        let cells_of = |row: NodeId| field.query.select_from(&self.loaded.forest, row);
+        let mut reader = ValueReader::new(&self.loaded.forest, &field.query.expr);
         match self.row_of(cell).filter(|_| !field.query.expr.uses_current()) {
-            Some(row) => !cells_of(row).contains(&cell),
-            None => self.rows.iter().take(ROWS_SEARCHED_FOR_CELL).all(|&row| cells_of(row).is_empty()),
+            Some(row) => !reader.nodes(row).contains(&cell),
+            None => self.rows.iter().take(ROWS_SEARCHED_FOR_CELL).all(|&row| reader.nodes(row).is_empty()),
         }
     }
 }

@@ -5,14 +5,11 @@ use serde::Deserialize;
 use super::address::NodeAddress;
 use super::columns::{PossibleRows, key_in};
 use super::loaded::LoadedRecords;
-use crate::diagnostics::{Error, Result, brief};
+use crate::diagnostics::{Error, Result, shown};
 use crate::job::{Job, with_job_fields};
 use crate::learn::{self, ClickedColumn, Example, Examples, LearnSettings, Learned, Rival};
 use crate::query::{Field, FieldSpec, Path, Query, Selection};
 use crate::xml::{NodeId, NodeKind, split_name};
-
-/// How much of a column's name a message quotes.
-const QUOTED_CHARACTERS: usize = 40;
 
 /// What the page can ask to have changed. `at` and `to` are positions among the columns.
 #[derive(Deserialize)]
@@ -303,7 +300,7 @@ impl JobDraft {
             self.add_column_for_wanted_value(loaded);
         }
         if let Some(column) = self.columns.iter().find(|column| column.field.query == field.query) {
-            let name = brief(&column.field.name, QUOTED_CHARACTERS);
+            let name = shown(&column.field.name);
             return Err(Error::examples(format!("that is the column \"{name}\" already")));
         }
         field.name = self.unused_name(loaded, cell, key_in(&field.query));
@@ -338,7 +335,7 @@ impl JobDraft {
             return Err(Error::examples("a column needs a name"));
         }
         if self.columns.iter().enumerate().any(|(other, column)| other != position && column.field.name == name) {
-            return Err(Error::examples(format!("there is a column \"{}\" already", brief(name, QUOTED_CHARACTERS))));
+            return Err(Error::examples(format!("there is a column \"{}\" already", shown(name))));
         }
         name.clone_into(&mut self.columns[position].field.name);
         Ok(())

@@ -7,6 +7,7 @@ use serde::Deserialize;
 use super::cards::is_search_hit;
 use super::loaded::LoadedRecords;
 use crate::sample::SearchText;
+use crate::table::nodes::within;
 use crate::xml::NodeId;
 
 /// About a screenful.
@@ -55,7 +56,8 @@ impl CardListing {
             None if search.is_none() && self.show == CardFilter::All => loaded.records.clone(),
             None => loaded.records.iter().copied().chain(loaded.document_cards()).collect(),
         };
-        let shows_any = |card, nodes| loaded.within(nodes, card).iter().any(|&node| loaded.card_of(node) == card);
+        let shows_any =
+            |card, nodes| within(&loaded.forest, nodes, card).iter().any(|&node| loaded.card_of(node) == card);
         cards.retain(|&card| match self.show {
             CardFilter::All => true,
             CardFilter::Selected => shows_any(card, selected),
@@ -69,7 +71,7 @@ impl CardListing {
             cards.sort_by_cached_key(|card| foldhash::quality::FixedState::with_seed(seed).hash_one(card));
         }
         // A list in the header, such as a shop's categories, should not be what the user sees first.
-        let outline = &loaded.paths.outline;
+        let outline = &loaded.paths.statistics;
         let main_parent = loaded.kinds.first().map(|kind| outline.parent(kind.main_path()));
         cards.sort_by_key(|&card| loaded.path(card).map(|path| outline.parent(path)) != main_parent);
         CardPage { total: cards.len(), cards: cards.into_iter().skip(self.from).take(CARDS_IN_PAGE).collect() }

@@ -12,7 +12,8 @@ use crate::commands::inspect::record_kinds;
 use crate::diagnostics::{Error, Result};
 use crate::pipeline::ReadSettings;
 use crate::sample::{Coverage, RecordOrigin, SampledRecord, SurveyResult, WeightedSample, sampling_settings};
-use crate::schema::{ForestOutline, PathId, RecordKind};
+use crate::table::nodes::{is_textual, within};
+use crate::table::{ForestPaths, PathId, RecordKind};
 use crate::xml::{Forest, NodeId, NodeKind, is_blank};
 
 pub(super) struct LoadedRecords {
@@ -24,7 +25,7 @@ pub(super) struct LoadedRecords {
     pinned: HashSet<RecordOrigin>,
     settings: ReadSettings,
     pub(super) forest: Forest,
-    pub(super) paths: ForestOutline,
+    pub(super) paths: ForestPaths,
     /// The likeliest first.
     pub(super) kinds: Vec<RecordKind>,
     /// The elements of those kinds, in document order.
@@ -40,7 +41,7 @@ impl LoadedRecords {
             pinned: HashSet::new(),
             settings: sampling_settings(settings),
             forest: Forest::default(),
-            paths: ForestOutline::default(),
+            paths: ForestPaths::default(),
             kinds: Vec::new(),
             records: Vec::new(),
         };
@@ -56,8 +57,8 @@ impl LoadedRecords {
         }
         self.forest = Forest::default();
         all.add_to(&mut self.forest, &self.settings);
-        self.paths = ForestOutline::of(&self.forest);
-        self.kinds = record_kinds(&self.paths.outline, &self.settings);
+        self.paths = ForestPaths::profiled(&self.forest);
+        self.kinds = record_kinds(&self.paths.statistics, &self.settings);
         self.records = self.records_of_kinds(&self.kinds);
     }
 
@@ -111,24 +112,9 @@ impl LoadedRecords {
         (weight / self.coverage.share_read.unwrap_or(1.0)).round() as u64
     }
 
+    /// It is `None` for a node whose path is too deep, or one of too many.
     pub(super) fn path(&self, node: NodeId) -> Option<PathId> {
-        self.paths.path(node)
-    }
-
-    /// Every node, in document order.
-    pub(super) fn all_nodes(&self) -> impl Iterator<Item = NodeId> {
-        self.forest.documents().iter().flat_map(|document| self.subtree(document.node))
-    }
-
-    /// The node itself, then its descendants.
-    pub(super) fn subtree(&self, node: NodeId) -> impl Iterator<Item = NodeId> {
-        std::iter::once(node).chain(self.forest.descendants(node))
-    }
-
-    /// Those of the sorted `nodes` that are `top` or lie inside it.
-    pub(super) fn within<'a>(&self, nodes: &'a [NodeId], top: NodeId) -> &'a [NodeId] {
-        let nodes = &nodes[nodes.partition_point(|&node| node < top)..];
-        &nodes[..nodes.partition_point(|&node| node < self.forest.end(top))]
+        Some(self.paths.of(node)).filter(|&path| path != PathId::EMPTY || self.forest.parent(node).is_none())
     }
 
     pub(super) fn is_record(&self, node: NodeId) -> bool {
@@ -148,17 +134,12 @@ impl LoadedRecords {
 
     /// Whether the node stands above records, and so is too large to be a value.
     pub(super) fn holds_records(&self, node: NodeId) -> bool {
-        self.within(&self.records, node).first().is_some_and(|&record| record != node)
+        within(&self.forest, &self.records, node).first().is_some_and(|&record| record != node)
     }
 
     /// Whether the node has text of its own, perhaps between inline elements.
     pub(super) fn has_text(&self, node: NodeId) -> bool {
-        let is_text = |text: &str| !is_blank(text.as_bytes());
-        if self.forest.is_leaf(node) {
-            is_text(self.forest.text(node))
-        } else {
-            self.forest.own_text(node).into_iter().any(is_text)
-        }
+        !is_blank(self.forest.text(node).as_bytes()) && is_textual(&self.forest, node)
     }
 
     /// The nodes that a card shows, in document order.

@@ -10,6 +10,7 @@ use crate::output::{Format, OutputLayout, RowBatch};
 use crate::pipeline::{Collector, FileFate, Flow, Pass, PassTotals, ReadSettings};
 use crate::query::{Program, Selection};
 use crate::sink::{Delivery, Destination, OutputSink};
+use crate::table::Schema;
 
 /// As many rows as the page's table shows.
 const FIRST_ROWS: u64 = 20;
@@ -43,7 +44,8 @@ impl RowPreview {
         settings: &ReadSettings,
         should_stop: &dyn Fn(PreviewProgress) -> bool,
     ) -> Result<Self> {
-        let layout = OutputLayout::new(selection, if format.has_keys() { Format::Jsonl } else { format }, &[]);
+        let layout =
+            OutputLayout::new(selection, if format.has_keys() { Format::Jsonl } else { format }, &Schema::default());
         let program = Program::compile(selection, layout.needs_trees());
         let mut bytes = Vec::new();
         let delivery = if settings.skip { Delivery::AtTheEnd } else { Delivery::AsRowsCome };

@@ -9,6 +9,7 @@ use crate::job::{Console, Job, learn_selection, make_plan, with_job_fields, writ
 use crate::learn::Example;
 use crate::pipeline::ReadSettings;
 use crate::query::{Field, Query, Selection};
+use crate::table::ValueReader;
 use crate::xml::NodeId;
 
 /// A table of examples may have thousands of rows, and a few dozen teach as much.
@@ -46,7 +47,7 @@ impl<'j> EarlierWork<'j> {
         let mut work = Self { job, query: None, fields: Vec::new(), examples: Vec::new(), notices: Vec::new() };
         let mut selection = written_selection(job)?;
         if selection.is_none() && job.file.wrapper.path.as_ref().is_some_and(|path| path.is_file()) {
-            selection = Some(make_plan(job, console)?.selection);
+            selection = Some(make_plan(job, console)?.first_table().selection.clone());
         } else if selection.is_none() && job.has_examples() {
             match learn_selection(job, inputs, settings, console) {
                 Ok(learned) => selection = Some(learned.selection),
@@ -85,8 +86,9 @@ impl<'j> EarlierWork<'j> {
             draft.rows = self.query.map(DraftQuery::written);
         }
         for field in self.fields {
+            let mut reader = ValueReader::new(forest, &field.query.expr);
             let mut rows = selected.iter().take(ROWS_SEARCHED_FOR_CELL);
-            let cell = rows.find_map(|&row| field.query.select_from(forest, row).first().copied());
+            let cell = rows.find_map(|&row| reader.nodes(row).first().copied());
             draft.columns.push(DraftColumn::new(field, cell.map(|cell| loaded.address(cell))));
         }
         ResumedDraft { draft, notices: self.notices }
@@ -121,10 +123,12 @@ impl<'j> EarlierWork<'j> {
     /// own or in a column.
     fn find_example(&self, loaded: &LoadedRecords, selected: &[NodeId], example: &WrittenExample) -> Option<NodeId> {
         let forest = &loaded.forest;
-        let has_value = |node: NodeId, value: &String| {
+        let mut readers = Vec::from_iter(self.fields.iter().map(|field| ValueReader::new(forest, &field.query.expr)));
+        let mut has_value = |node: NodeId, value: &String| {
             let may_be_own = forest.text(node).len() < MOST_TEXT_PER_VALUE_BYTE * value.len() + SPARE_TEXT_BYTES;
-            let mut cells = self.fields.iter().flat_map(|field| field.query.select_from(forest, node));
-            may_be_own && forest.value(node) == *value || cells.any(|cell| forest.value(cell) == *value)
+            let is_in_column =
+                |reader: &mut ValueReader<'_>| reader.nodes(node).iter().any(|&it| forest.value(it) == *value);
+            may_be_own && forest.value(node) == *value || readers.iter_mut().any(is_in_column)
         };
         let has_all_values = |&node: &NodeId| example.values.iter().all(|value| has_value(node, value));
         if example.kind == MarkKind::Wanted && !selected.is_empty() {
@@ -134,7 +138,7 @@ impl<'j> EarlierWork<'j> {
             Some(&first) => forest.label(node) == forest.label(first) && selected.binary_search(&node).is_err(),
             None => loaded.has_text(node),
         };
-        loaded.all_nodes().filter(may_be_meant).find(has_all_values)
+        loaded.forest.all_nodes().filter(may_be_meant).find(has_all_values)
     }
 }
 

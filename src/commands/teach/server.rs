@@ -17,8 +17,9 @@ use hyper::{Method, StatusCode};
 use hyper_util::rt::TokioIo;
 use serde_json::{Value, json};
 
-use super::session::{STACK_BYTES, TeachSession};
+use super::session::TeachSession;
 use crate::diagnostics::{Error, Result};
+use crate::threads::STACK_BYTES;
 
 type HttpRequest = hyper::Request<Incoming>;
 type HttpResponse = hyper::Response<Full<Bytes>>;

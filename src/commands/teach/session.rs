@@ -32,9 +32,9 @@ use crate::diagnostics::{Error, Result, counted, lock};
 use crate::input::Inputs;
 use crate::job::{Console, Job, find_inputs, read_settings, taught_digest, written_selection};
 use crate::pipeline::ReadSettings;
-use crate::query::FieldSpec;
-use crate::query::Selection;
+use crate::query::{FieldSpec, Selection};
 use crate::sample::{SearchText, Survey};
+use crate::threads::thread_pool;
 use crate::xml::NodeId;
 
 /// How long the input is read before the page opens.
@@ -48,8 +48,6 @@ const SAMPLE_BYTES: usize = 4 << 20;
 /// An input of up to this size on disk is worth loading whole, in a larger sample, and a click tries to read all of it.
 const SMALL_INPUT_BYTES: u64 = 7 << 20;
 const SMALL_INPUT_SAMPLE_BYTES: usize = 2 * SAMPLE_BYTES;
-/// Queries are evaluated by recursion, as deep as they nest, so threads need more stack than they get by default.
-pub(super) const STACK_BYTES: usize = 8 << 20;
 
 /// What the page can ask for. `cards` are those that it shows, for which it needs new highlights.
 #[derive(Deserialize)]
@@ -72,7 +70,7 @@ pub(super) enum PageCall {
     Cards {
         listing: CardListing,
     },
-    /// One card, with up to so many nodes.
+    /// One card, with at most `nodes` nodes.
     Card {
         id: NodeAddress,
         nodes: usize,
@@ -131,11 +129,7 @@ impl TeachSession {
         let mut inputs = find_inputs(&job)?;
         inputs.save_pipes()?;
         inputs.keep_unpacked_copies();
-        let learner_threads = rayon::ThreadPoolBuilder::new()
-            .num_threads(settings.threads)
-            .stack_size(STACK_BYTES)
-            .build()
-            .map_err(|why| Error::job(format!("cannot start {} threads: {why}", settings.threads)))?;
+        let learner_threads = thread_pool(settings.threads)?;
         let earlier_work = EarlierWork::of(&job, &mut inputs, &settings, console)?;
         let loaded = load_first_sample(&inputs, &settings, &earlier_work.values_to_find(), console)?;
         let resumed = learner_threads.install(|| earlier_work.into_draft(&loaded));

@@ -12,7 +12,8 @@ use super::loaded::LoadedRecords;
 use crate::diagnostics::brief;
 use crate::learn::{Rival, explain_filters};
 use crate::query::{Field, FieldContent, FieldSpec, Query};
-use crate::schema::RecordKind;
+use crate::table::nodes::within;
+use crate::table::{RecordKind, ValueReader, spread};
 use crate::xml::{NodeId, NodeKind};
 
 /// As many rivals, names of selected nodes, and facts about a question as fit in the side panel.
@@ -20,7 +21,7 @@ const MOST_RIVALS: usize = 4;
 const MOST_SELECTED_NAMES: usize = 6;
 const MOST_FACTS: usize = 4;
 const FACT_CHARACTERS: usize = 30;
-/// The names of the selected nodes are taken from about this many of them, evenly spread.
+/// The names of the selected nodes are taken from at most this many of them, evenly spread.
 const NODES_SAMPLED_FOR_NAMES: usize = 2000;
 /// These two bound the highlights of a huge card.
 const MOST_SELECTED_IN_CARD: usize = 10 * NODES_IN_CARD;
@@ -84,9 +85,9 @@ impl DraftView<'_> {
         rows.sort_unstable();
         rows.dedup();
         let describe = |field: &Field| {
+            let mut reader = ValueReader::new(&loaded.forest, &field.query.expr);
             let cell_in = |&row: &NodeId| -> Vec<String> {
-                let nodes = field.query.select_from(&loaded.forest, row);
-                nodes.iter().take(MOST_FACTS).map(|&node| brief(&loaded.forest.value(node), FACT_CHARACTERS)).collect()
+                reader.values(row).iter().take(MOST_FACTS).map(|value| brief(value, FACT_CHARACTERS)).collect()
             };
             json!({ "xpath": field.query.to_string(), "is_list": field.list, "cells": Vec::from_iter(rows.iter().map(cell_in)) })
         };
@@ -108,7 +109,7 @@ impl DraftView<'_> {
             description
         };
         let questions = rows.questions.iter().filter_map(|&address| loaded.node(address).ok());
-        let some_selected = self.selected.iter().step_by(1 + self.selected.len() / NODES_SAMPLED_FOR_NAMES);
+        let some_selected = spread(self.selected, NODES_SAMPLED_FOR_NAMES);
         let names: BTreeSet<String> = some_selected.map(|&node| self.display_name(node)).collect();
         json!({
             "query": rows.query.to_string(),
@@ -129,15 +130,17 @@ impl DraftView<'_> {
         let loaded = self.loaded;
         let mut selected: Vec<NodeAddress> = Vec::new();
         let mut cells = Map::new();
+        let fields = || self.draft.columns.iter().map(|column| &column.field);
+        let mut readers = Vec::from_iter(fields().map(|field| ValueReader::new(&loaded.forest, &field.query.expr)));
         for card in cards {
-            let rows = loaded.within(self.selected, card);
+            let rows = within(&loaded.forest, self.selected, card);
             let shown_rows = rows.iter().filter(|&&row| loaded.card_of(row) == card).take(MOST_SELECTED_IN_CARD);
             selected.extend(shown_rows.map(|&row| loaded.address(row)));
             // All rows share the cells in a document's card, so one row finds them.
             let most_rows = if loaded.is_record(card) { MOST_ROWS_WITH_CELLS_IN_CARD } else { 1 };
             for &row in rows.iter().take(most_rows) {
-                for DraftColumn { field, .. } in &self.draft.columns {
-                    for cell in field.query.select_from(&loaded.forest, row).into_iter().take(NODES_IN_CARD) {
+                for (field, reader) in fields().zip(&mut readers) {
+                    for &cell in reader.nodes(row).iter().take(NODES_IN_CARD) {
                         cells.insert(loaded.address(cell).into(), field.name.as_str().into());
                     }
                 }
@@ -160,7 +163,7 @@ impl DraftView<'_> {
     /// As in `title`, or in `book › title` if several kinds of record stand side by side.
     fn display_name(self, node: NodeId) -> String {
         let loaded = self.loaded;
-        let parent_of = |kind: &RecordKind| loaded.paths.outline.parent(kind.main_path());
+        let parent_of = |kind: &RecordKind| loaded.paths.parent(kind.main_path());
         let are_side_by_side = loaded.kinds.iter().map(parent_of).collect::<BTreeSet<_>>().len() < loaded.kinds.len();
         match loaded.record_of(node).filter(|&record| record != node && are_side_by_side) {
             Some(record) => format!("{} › {}", self.step(record), self.step(node)),

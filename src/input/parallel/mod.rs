@@ -33,6 +33,7 @@ use self::unit::PackedUnit;
 pub(super) use self::zip_members::{SharedFile, ZipMember, with_members_unpacked};
 use super::compression::{Decompressor, UnpackSettings};
 use super::packing::Codec;
+use crate::threads::thread_pool;
 
 /// A compressed file that is in memory.
 #[derive(Clone, Copy)]
@@ -56,9 +57,9 @@ pub(super) fn with_unpacked<'f, T>(
     };
     let mut units = units.peekable();
     let threads = if units.peek().is_some() { settings.threads } else { 1 };
-    let pool = match rayon::ThreadPoolBuilder::new().num_threads(threads).build() {
+    let pool = match thread_pool(threads) {
         Ok(pool) => pool,
-        Err(why) => return read(Err(io::Error::other(why))),
+        Err(why) => return read(Err(io::Error::other(why.to_string()))),
     };
     pool.in_place_scope(|threads| {
         read(Ok(&mut ParallelUnpacker {

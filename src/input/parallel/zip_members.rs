@@ -11,6 +11,7 @@ use zip::ZipArchive;
 
 use super::in_order::{results_in_order, runs_of_size};
 use crate::diagnostics::lock;
+use crate::threads::thread_pool;
 
 const LARGEST_MEMBER_BYTES: u64 = 8 << 20;
 /// Members are handed to the threads in runs of about this size.
@@ -31,9 +32,8 @@ pub(crate) fn with_members_unpacked<T>(
     thread_count: usize,
     read: impl FnOnce(&mut dyn Iterator<Item = Option<Vec<u8>>>) -> T,
 ) -> T {
-    let pool =
-        (thread_count > 1 && members.len() > 1).then(|| rayon::ThreadPoolBuilder::new().num_threads(thread_count));
-    let Some(Ok(pool)) = pool.map(rayon::ThreadPoolBuilder::build) else { return read(&mut std::iter::empty()) };
+    let pool = (thread_count > 1 && members.len() > 1).then(|| thread_pool(thread_count));
+    let Some(Ok(pool)) = pool else { return read(&mut std::iter::empty()) };
     let runs = runs_of_size(members, RUN_BYTES, |member| member.size);
     let unpack_run = |run: &[ZipMember]| {
         let mut archive = archive.clone();

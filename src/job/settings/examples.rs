@@ -6,11 +6,9 @@ use super::file::JobFileExample;
 use super::job::Job;
 use super::table::{list_cell, objects_cell, read_table, single_cell};
 use super::text::named_encoding;
-use crate::diagnostics::{Error, Result, brief};
-use crate::learn::{Cell, Example, Examples, NamedCells};
-
-/// A message shows at most so many characters of an example.
-const SHOWN_CHARACTERS: usize = 80;
+use crate::diagnostics::{Error, Result, shown};
+use crate::learn::{Example, Examples};
+use crate::table::{Cell, Row};
 
 /// The examples that are given by value or as rows, those of the table included.
 pub(crate) fn written_examples(job: &Job) -> Result<Examples> {
@@ -29,9 +27,7 @@ fn example(written: &JobFileExample) -> Result<Example> {
         Value::Table(cells) => row(cells).map(Example::Row),
         _ => None,
     };
-    let error = |fault: &str| {
-        Error::examples(format!("the example {} {fault}", brief(&written.as_text.to_string(), SHOWN_CHARACTERS)))
-    };
+    let error = |fault: &str| Error::examples(format!("the example {} {fault}", shown(&written.as_text.to_string())));
     match example {
         None => Err(error("is neither a value nor a row")
             .with_hint("write \"a value\", or a row such as { name = \"a value\", tags = [\"x\", \"y\"] }")),
@@ -42,11 +38,11 @@ fn example(written: &JobFileExample) -> Result<Example> {
     }
 }
 
-fn row(cells: &toml::Table) -> Option<NamedCells> {
+fn row(cells: &toml::Table) -> Option<Row> {
     cells.iter().map(|(name, value)| Some((name.clone(), cell(value)?))).collect()
 }
 
-/// It gives `None` for anything but a text, a row, or a list of either.
+/// It returns `None` for anything but a text, a row, or a list of either.
 fn cell(value: &Value) -> Option<Cell> {
     match value {
         Value::String(text) => Some(single_cell(text)),

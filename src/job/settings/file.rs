@@ -251,9 +251,9 @@ fn explain(message: &str) -> Error {
     };
     let known: Vec<&str> = quoted.collect();
     let right_table = if is_unknown_key { table_that_has(found) } else { None };
-    let is_slip = |near: &str| right_table.is_none() || strsim::levenshtein(near, found) <= 1;
+    let is_typo = |near: &str| right_table.is_none() || strsim::levenshtein(near, found) <= 1;
     let hint = match (nearest(found, known.iter().copied()), right_table) {
-        (Some(near), _) if is_slip(near) => format!("did you mean {near}?"),
+        (Some(near), _) if is_typo(near) => format!("did you mean {near}?"),
         (_, Some(table)) => format!("{found} belongs under [{table}]"),
         _ => format!("here it can be {}", known.join(", ")),
     };

@@ -7,18 +7,16 @@ use encoding_rs::Encoding;
 use super::file::{Check, InputTable, OnError};
 use super::job::Job;
 use super::text::named_encoding;
-use crate::diagnostics::{Error, Result, brief};
+use crate::diagnostics::{Error, Result, shown};
 use crate::input::decode_small;
 use crate::pipeline::{ReadSettings, RecordPath, Sizes};
 use crate::xml::Limits;
 
-/// These bounds are far above any use. They only keep a slip of the hand from exhausting the system or overflowing.
+/// These bounds are far above any use. They only keep a typo from exhausting the system or overflowing.
 const MOST_THREADS: usize = 4096;
 const HIGHEST_LIMIT: usize = 1 << 30;
 /// The nodes of a record are numbered in 32 bits.
 const LARGEST_RECORD: usize = u32::MAX as usize;
-/// A message shows at most so many characters of a setting.
-const SHOWN_CHARACTERS: usize = 60;
 
 /// Checks the settings, and reads the DTD if the job names one.
 pub(crate) fn read_settings(job: &Job) -> Result<ReadSettings> {
@@ -77,7 +75,7 @@ fn read_dtd(path: &Path, input_encoding: Option<&'static Encoding>) -> Result<St
 
 fn parse_record_path(path: &str) -> Result<RecordPath> {
     RecordPath::parse(path).ok_or_else(|| {
-        Error::job(format!("record = \"{}\" does not end in an element's name", brief(path, SHOWN_CHARACTERS)))
+        Error::job(format!("record = \"{}\" does not end in an element's name", shown(path)))
             .with_hint("write it as in record = \"/rss/channel/item\"")
     })
 }

@@ -1,14 +1,11 @@
 //! From the job's `[query]` and `[fields]` to a selection.
 
 use super::job::Job;
-use crate::diagnostics::{Error, ErrorKind, Result, brief};
+use crate::diagnostics::{Error, ErrorKind, Result, shown};
 use crate::query::{
     Axis, ExprType, Field, FieldContent, Path, PathStart, QUERY_BYTES, Query, Selection, fields_from_specs,
 };
 use crate::wrapper::digest;
-
-/// A message shows at most so many characters of a field's name.
-const SHOWN_CHARACTERS: usize = 40;
 
 fn most_query_bytes(job: &Job) -> usize {
     job.file.input.max_query_bytes.unwrap_or(QUERY_BYTES)
@@ -39,7 +36,7 @@ pub(crate) fn with_job_fields(job: &Job, selection: Selection) -> Result<Selecti
     let deepest_row = selection.query.paths().iter().map(greatest_depth).max().unwrap_or(0);
     let climbs_out = |path: &Path| path.start == PathStart::Context && path.up >= deepest_row.max(1);
     if let Some(field) = fields.iter().find(|field| field.query.paths().iter().any(climbs_out)) {
-        let name = brief(&field.name, SHOWN_CHARACTERS);
+        let name = shown(&field.name);
         return Err(
             Error::job(format!("the field \"{name}\" climbs above the root element")).with_hint("remove a ../ from it")
         );

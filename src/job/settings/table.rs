@@ -20,8 +20,9 @@ use encoding_rs::{Encoding, UTF_8};
 use serde_json::value::RawValue;
 
 use super::text::utf16_without_mark;
-use crate::diagnostics::{Error, Place, Result, brief};
-use crate::learn::{Cell, Example, NamedCells};
+use crate::diagnostics::{Error, Place, Result, shown};
+use crate::learn::Example;
+use crate::table::{Cell, Row};
 use crate::xml::normalize;
 
 /// How `.xlsx` and `.ods` files start, and how `.xls` files do.
@@ -32,10 +33,8 @@ const DELIMITERS: [u8; 4] = *b",|;\t";
 const NO_DELIMITER: u8 = 0x1F;
 /// A header of a table at least this wide may leave one column without a name.
 const WIDE_TABLE: usize = 4;
-/// The title may have at most so many rows more than the table. Otherwise the "table" is a few stray delimiters.
+/// The title may have at most this many rows more than the table. Otherwise the "table" is a few stray delimiters.
 const MOST_EXTRA_TITLE_ROWS: usize = 2;
-/// A message shows at most so many characters of a column's name.
-const SHOWN_CHARACTERS: usize = 40;
 
 pub(super) fn read_table(path: &Path, encoding: Option<&'static Encoding>) -> Result<Vec<Example>> {
     let name = path.display().to_string();
@@ -73,8 +72,8 @@ pub(super) fn list_cell(texts: &[impl AsRef<str>]) -> Cell {
 }
 
 /// A cell that is written as a list of rows. Blank ones say nothing, and are left out.
-pub(super) fn objects_cell(mut objects: Vec<NamedCells>) -> Cell {
-    objects.retain(|object| object.iter().any(|(_, cell)| !cell.is_blank()));
+pub(super) fn objects_cell(mut objects: Vec<Row>) -> Cell {
+    objects.retain(|object| !object.is_blank());
     Cell { values: Vec::new(), list: true, objects }
 }
 
@@ -94,7 +93,7 @@ fn json_rows(name: &str, text: &str) -> Result<Vec<Example>> {
 }
 
 /// The values are taken as they are written, since a parsed `1.50` would have lost its zero.
-pub(crate) fn json_row(line: &str) -> Result<NamedCells, String> {
+fn json_row(line: &str) -> Result<Row, String> {
     let members: HashMap<String, &RawValue> =
         serde_json::from_str(line).map_err(|why| format!("not a JSON object: {why}"))?;
     let mut members = Vec::from_iter(members);
@@ -102,9 +101,7 @@ pub(crate) fn json_row(line: &str) -> Result<NamedCells, String> {
     members.sort_by_key(|(_, value)| value.get().as_ptr());
     let named_cell = |(name, value): (String, &RawValue)| match json_cell(value) {
         Some(cell) => Ok((name, cell)),
-        None => {
-            Err(format!("\"{}\" holds a list within a list, or both text and objects", brief(&name, SHOWN_CHARACTERS)))
-        }
+        None => Err(format!("\"{}\" holds a list within a list, or both text and objects", shown(&name))),
     };
     members.into_iter().map(named_cell).collect()
 }
@@ -212,7 +209,7 @@ fn sheet_rows(name: &str, text: &str) -> Result<Vec<Example>> {
         |row: &SheetRow, message: String| Error::examples(message).at(Place::in_text(name, text, row.offset));
     let named_columns = || header.cells.iter().enumerate().filter(|(_, name)| !name.is_empty());
     if let Some((_, name)) = named_columns().find(|(column, name)| header.cells[..*column].contains(name)) {
-        let message = format!("two columns are named \"{}\"", brief(name, SHOWN_CHARACTERS));
+        let message = format!("two columns are named \"{}\"", shown(name));
         return Err(error_at(header, message).with_hint("rename one of them"));
     }
     let example = |row: &SheetRow| {

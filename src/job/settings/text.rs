@@ -4,11 +4,9 @@ use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 
-use crate::diagnostics::{Error, Place, Result, brief};
+use crate::diagnostics::{Error, Place, Result, shown};
 use crate::input::{decode_small, encoding_named};
 
-/// A message shows at most so many characters of an encoding's name.
-const SHOWN_CHARACTERS: usize = 40;
 /// A file in another encoding may hold this many zero bytes by accident.
 const STRAY_ZEROS: usize = 2;
 
@@ -39,7 +37,7 @@ pub(super) fn utf16_without_mark(bytes: &[u8]) -> Option<&'static Encoding> {
 
 pub(super) fn named_encoding(label: &str) -> Result<&'static Encoding> {
     encoding_named(label).ok_or_else(|| {
-        Error::job(format!("unknown encoding \"{}\"", brief(label, SHOWN_CHARACTERS)))
+        Error::job(format!("unknown encoding \"{}\"", shown(label)))
             .with_hint("use a name such as utf-8, windows-1252 or shift_jis")
     })
 }

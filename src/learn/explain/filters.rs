@@ -2,6 +2,7 @@
 
 use crate::learn::learned::{Doubt, KeptFilter};
 use crate::query::{Axis, Comparison, Expr, Function, Path, Query, Step, Test};
+use crate::table::without_filters;
 use crate::xml::Forest;
 
 /// Each filter on the query's selecting paths, with the share of the path's nodes in `forest` that pass it.
@@ -12,7 +13,7 @@ pub(crate) fn explain_filters(forest: &Forest, query: &Query) -> Vec<KeptFilter>
     };
     let mut kept = Vec::new();
     for path in query.paths().iter().filter(|path| path.steps.iter().any(|step| !step.filters.is_empty())) {
-        let mut bare = Path::new(path.steps.iter().map(|step| Step::new(step.axis, step.test.clone())).collect());
+        let mut bare = without_filters(&path.steps);
         let unfiltered = weight(&bare);
         for (index, step) in path.steps.iter().enumerate() {
             for filter in &step.filters {

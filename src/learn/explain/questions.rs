@@ -4,11 +4,11 @@ use serde_json::Value;
 
 use crate::learn::learned::Question;
 use crate::learn::locate::Occurrences;
-use crate::learn::paths::LabelPaths;
-use crate::learn::paths::nodes::short_value;
 use crate::learn::rows::row_to_paste;
 use crate::learn::task::DisputedNodes;
 use crate::query::Selection;
+use crate::table::ForestPaths;
+use crate::table::nodes::short_value;
 use crate::xml::{Forest, NodeId};
 
 /// More questions at once would put the user off.
@@ -19,7 +19,7 @@ const LONGEST_PASTED_VALUE: usize = 1000;
 /// One question for each of the first groups of `disputed` nodes that has a node with a usable value.
 pub(crate) fn questions(
     forest: &Forest,
-    label_paths: &LabelPaths,
+    label_paths: &ForestPaths,
     selection: &Selection,
     disputed: &[DisputedNodes],
 ) -> Vec<Question> {

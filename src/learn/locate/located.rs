@@ -1,13 +1,9 @@
 //! An example as nodes.
 
-use crate::diagnostics::brief;
-use crate::learn::paths::nodes::includes;
+use crate::diagnostics::{quoted, shown_long};
+use crate::table::nodes::includes;
 use crate::xml::{Forest, NodeId, normalize, trim};
 
-/// How much of a value a message shows.
-const SHOWN_VALUE_LENGTH: usize = 80;
-/// How much of a file's name a message shows.
-const SHOWN_FILE_LENGTH: usize = 200;
 /// How many characters of a node are read to name it. A record may hold megabytes of text.
 const READ_VALUE_LENGTH: usize = 400;
 
@@ -30,7 +26,7 @@ impl LocatedExample {
 
     /// An example that the user pointed at.
     pub(crate) fn at_node(forest: &Forest, node: NodeId) -> Self {
-        let file = brief(&forest.document_of(node).file, SHOWN_FILE_LENGTH);
+        let file = shown_long(&forest.document_of(node).file);
         if forest.parent(node).is_none() {
             return Self::new(file, vec![node]);
         }
@@ -46,9 +42,4 @@ impl LocatedExample {
     pub(crate) fn is_among(&self, nodes: &[NodeId]) -> bool {
         self.nodes.iter().any(|&node| includes(nodes, node))
     }
-}
-
-/// A value as messages show it.
-pub(crate) fn quoted(value: &str) -> String {
-    format!("\"{}\"", brief(value, SHOWN_VALUE_LENGTH))
 }

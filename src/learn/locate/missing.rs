@@ -4,9 +4,8 @@ use std::borrow::Cow;
 
 use fixedbitset::FixedBitSet;
 
-use super::located::quoted;
-use crate::diagnostics::{Error, brief, is_near};
-use crate::learn::paths::nodes::{is_textual, short_value};
+use crate::diagnostics::{Error, brief, is_near, quoted};
+use crate::table::nodes::{is_textual, short_value};
 use crate::value::is_retyped;
 use crate::xml::{Forest, NodeId, NodeKind};
 

@@ -4,5 +4,5 @@ mod located;
 mod missing;
 mod occurrences;
 
-pub(super) use located::{LocatedExample, quoted};
+pub(super) use located::LocatedExample;
 pub(super) use occurrences::Occurrences;

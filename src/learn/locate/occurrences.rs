@@ -3,17 +3,16 @@
 use fixedbitset::FixedBitSet;
 use foldhash::HashMap;
 
-use super::located::{LocatedExample, quoted};
+use super::located::LocatedExample;
 use super::missing::missing_value_error;
-use crate::diagnostics::Result;
-use crate::learn::paths::LabelPaths;
-use crate::learn::paths::nodes::{has_own_text, short_value};
-use crate::schema::PathId;
+use crate::diagnostics::{Result, quoted};
+use crate::table::nodes::{has_own_text, short_value};
+use crate::table::{ForestPaths, PathId};
 use crate::xml::{Forest, NodeId, NodeKind, trim};
 
-/// So many elements of a label path are looked at to tell whether the path usually holds text.
+/// At most this many elements of a label path are looked at to tell whether the path usually holds text.
 const ELEMENTS_ASKED_FOR_TEXT: usize = 32;
-/// A label path usually holds text if more than one in so many of its elements do.
+/// A label path usually holds text if more than one in this many of its elements do.
 const TEXT_IS_USUAL_ABOVE_ONE_IN: usize = 3;
 
 /// Where each of some values occurs.
@@ -23,17 +22,19 @@ pub(crate) struct Occurrences<'a> {
 }
 
 impl<'a> Occurrences<'a> {
-    pub(crate) fn new(forest: &'a Forest, label_paths: &LabelPaths, values: impl Iterator<Item = &'a str>) -> Self {
+    pub(crate) fn new(forest: &'a Forest, label_paths: &ForestPaths, values: impl Iterator<Item = &'a str>) -> Self {
         let mut by_value: HashMap<&str, LocatedExample> =
             values.map(|value| (value, LocatedExample::new(quoted(value), Vec::new()))).collect();
         find_nodes(forest, &mut by_value);
 
-        // Few values are found in nested elements, so the elements with text are counted only when one is.
-        let mut text_counts = None;
+        let mut usually_has_text = HashMap::<PathId, bool>::default();
         for located in by_value.values_mut() {
             located.indirect = indirect_nodes(forest, &located.nodes, |element| {
-                let counts = text_counts.get_or_insert_with(|| count_elements_with_text(forest, label_paths));
-                counts.get(&label_paths.of(element)).is_some_and(TextCount::is_text_usual)
+                *usually_has_text.entry(label_paths.of(element)).or_insert_with_key(|&path| {
+                    let asked = label_paths.nodes(path).iter().take(ELEMENTS_ASKED_FOR_TEXT);
+                    asked.clone().filter(|&&it| has_own_text(forest, it)).count() * TEXT_IS_USUAL_ABOVE_ONE_IN
+                        > asked.len()
+                })
             });
         }
         Self { forest, by_value }
@@ -67,30 +68,6 @@ fn find_nodes(forest: &Forest, by_value: &mut HashMap<&str, LocatedExample>) {
             located.nodes.push(node);
         }
     }
-}
-
-#[derive(Default)]
-struct TextCount {
-    elements: usize,
-    with_text: usize,
-}
-
-impl TextCount {
-    fn is_text_usual(&self) -> bool {
-        self.with_text * TEXT_IS_USUAL_ABOVE_ONE_IN > self.elements
-    }
-}
-
-fn count_elements_with_text(forest: &Forest, label_paths: &LabelPaths) -> HashMap<PathId, TextCount> {
-    let mut counts = HashMap::<PathId, TextCount>::default();
-    for element in forest.all_nodes().filter(|&node| forest.kind(node) == NodeKind::Element) {
-        let count = counts.entry(label_paths.of(element)).or_default();
-        if count.elements < ELEMENTS_ASKED_FOR_TEXT {
-            count.elements += 1;
-            count.with_text += usize::from(has_own_text(forest, element));
-        }
-    }
-    counts
 }
 
 /// Where nested elements have one value, the user means the outermost of a kind that usually holds text, or else the

@@ -13,10 +13,9 @@
 
 use std::sync::Arc;
 
-use crate::learn::paths::pattern::{
-    Label, LabelTest, Link, MOST_LINKS, MatchState, Pattern, Word, common_pattern, subsumes,
-};
+use crate::learn::pattern::{LabelTest, Link, MOST_LINKS, MatchState, Pattern, Word, common_pattern, subsumes};
 use crate::query::Axis;
+use crate::table::Label;
 use crate::xml::Forest;
 
 /// A path query that a tree either satisfies or does not. Its first link is the tree's root.
@@ -98,7 +97,7 @@ fn specialise(
     mut fits: impl FnMut(&BooleanPath) -> bool,
 ) -> Option<BooleanPath> {
     let last_label = word.last()?;
-    let links = vec![Link::child(LabelTest::AnyElement), Link::descendant(last_label.wildcard())];
+    let links = vec![Link::child(LabelTest::AnyElement), Link::descendant(LabelTest::wildcard(*last_label))];
     let mut path = BooleanPath { links, value: None };
     if !fits(&path) {
         return None;

@@ -13,9 +13,10 @@
 use std::sync::Arc;
 
 use super::twig::{Twig, TwigNodeId};
-use crate::learn::paths::nodes::{includes, self_and_ancestors, short_value, sorted_set, within};
-use crate::learn::paths::pattern::{Label, Link, MOST_LINKS};
+use crate::learn::pattern::{Link, MOST_LINKS};
 use crate::query::Axis;
+use crate::table::Label;
+use crate::table::nodes::{includes, self_and_ancestors, short_value, sorted_set, within};
 use crate::xml::{Forest, NodeId};
 
 /// One way to fuse a path into a twig: the rest of the path, and the node of the twig that it hangs on.

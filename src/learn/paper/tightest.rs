@@ -22,11 +22,12 @@ use super::embedding::Embeddings;
 use super::fusion::{at_root, fuse, fusions};
 use super::trie::{ExampleTrie, LONGEST_TWIG_VALUE};
 use super::twig::Twig;
-use crate::learn::paths::nodes::{self_and_ancestors, sorted_set, testable_value, within};
-use crate::learn::paths::pattern::{Label, LabelTest, Link, MatchState, Pattern, Word};
+use crate::learn::pattern::{LabelTest, Link, MatchState, Pattern, Word};
 use crate::learn::settings::{Fit, QueryClass};
 use crate::learn::task::{Completeness, LearningTask, MOST_BRANCHES};
 use crate::query::QUERY_BYTES;
+use crate::table::Label;
+use crate::table::nodes::{self_and_ancestors, sorted_set, testable_value, within};
 use crate::xml::{Forest, NodeId};
 
 /// How many bytes a twig's filters may take in print, so that even a union of twigs can be read back.
@@ -34,7 +35,7 @@ const MOST_FILTER_BYTES: usize = QUERY_BYTES / (MOST_BRANCHES + 1);
 /// Many examples under a few ancestors have those read again and again. A step is skipped if that would come to this
 /// many passes over the sample.
 const MOST_PASSES_OVER_SAMPLE: usize = 8;
-/// So many nodes can be read at one step, however small the sample is.
+/// This many nodes can be read at one step, however small the sample is.
 const NODES_ALWAYS_READ: usize = 1_000_000;
 /// When ranking follows, a step is skipped if its subtrees have more nodes than this on average. They are then
 /// collections and not records, and ranking would drop what their contents share.
@@ -67,7 +68,7 @@ pub(crate) struct LearnedStep {
 /// The anchored path that selects `nodes`, which are all elements or all attributes.
 pub(crate) fn anchored_path_to(task: &LearningTask<'_>, nodes: &[NodeId]) -> Pattern {
     let paths = sorted_set(nodes.iter().map(|&node| task.label_paths.of(node)));
-    let words: Vec<Word> = paths.into_iter().map(|path| task.label_paths.word(path)).collect();
+    let words: Vec<Word> = paths.into_iter().map(|path| task.label_paths.labels(path)).collect();
     learn_selecting_path(task.forest, &words)
 }
 

@@ -18,9 +18,9 @@ use fixedbitset::FixedBitSet;
 use foldhash::{HashMap, HashSet};
 
 use super::anchored::BooleanPath;
-use crate::learn::paths::nodes::{is_textual, short_value, testable_value};
-use crate::learn::paths::pattern::{Label, MOST_LINKS, MatchState, Word};
-use crate::schema::{PathId, PathTrie};
+use crate::learn::pattern::{MOST_LINKS, MatchState, Word};
+use crate::table::nodes::{is_textual, short_value, testable_value};
+use crate::table::{Label, PathId, PathTrie};
 use crate::xml::{Forest, NodeId};
 
 /// A twig tests no value with more bytes than this. Longer ones are prose, which nobody filters by.
@@ -134,7 +134,7 @@ struct SharedValues {
 }
 
 impl SharedValues {
-    /// `children` lists those of a node that lies so many levels below its root.
+    /// `children` lists those of a node and is given its depth below the root.
     fn new<Children: Iterator<Item = NodeId>>(
         forest: &Forest,
         examples: &[Vec<NodeId>],

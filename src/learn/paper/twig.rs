@@ -14,7 +14,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::anchored::BooleanPath;
-use crate::learn::paths::pattern::Link;
+use crate::learn::pattern::Link;
 use crate::query::{Axis, Expr, Path, Step};
 use crate::xml::Forest;
 

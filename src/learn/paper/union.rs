@@ -7,11 +7,11 @@
 //! as negative, the groups' twigs are `item[hue="red"]` and `item[hue="blue"]`.
 
 use super::tightest::learn_tightest;
-use crate::learn::paths::nodes::{includes, sorted_set};
-use crate::learn::paths::pattern::Label;
 use crate::learn::readings::PreferredNodes;
 use crate::learn::task::{Completeness, LearningTask, MOST_BRANCHES};
 use crate::query::Path;
+use crate::table::Label;
+use crate::table::nodes::{includes, sorted_set};
 use crate::xml::NodeId;
 
 /// How many twigs may be learned in search of the groups.

@@ -16,13 +16,12 @@ use std::collections::BTreeMap;
 use super::prior;
 use super::step::StepPosition;
 use crate::learn::paper::learn_selecting_path;
-use crate::learn::paths::LabelPathSet;
-use crate::learn::paths::nodes::evenly_spaced;
-use crate::learn::paths::pattern::{Label, LabelTest, Pattern, Word, common_pattern};
+use crate::learn::pattern::{LabelPathSet, LabelTest, Pattern, Word, common_pattern};
 use crate::learn::readings::ExampleReading;
 use crate::learn::task::{LearningTask, MOST_BRANCHES};
 use crate::learn::weights;
 use crate::query::Axis;
+use crate::table::{Label, spread};
 use crate::xml::Forest;
 
 /// How many candidates are kept. A set of them must fit a [`CandidatePathSet`].
@@ -110,7 +109,7 @@ pub(super) fn candidate_paths(
 ) -> Vec<CandidatePath> {
     let mut drafts: Vec<(f64, Vec<Pattern>)> = Vec::new();
     for (rank, reading) in readings.iter().enumerate() {
-        let words: Vec<Word> = reading.paths.iter().map(|&path| task.label_paths.word(path)).collect();
+        let words: Vec<Word> = reading.paths.iter().map(|&path| task.label_paths.labels(path)).collect();
         let mut forms =
             paths_for_groups(task.forest, &words, |word| word.last().copied().is_some_and(Label::is_attribute));
         let mut looser = Vec::new();
@@ -138,7 +137,7 @@ pub(super) fn candidate_paths(
 
     let mut candidates: Vec<CandidatePath> = Vec::new();
     for (cost, branches) in drafts {
-        let selected = task.label_paths.selected_by(&branches);
+        let selected = LabelPathSet::selected_by(&branches, task.label_paths);
         let positions = StepPosition::all_in(&branches);
         // A costlier way to select the same nodes is worth keeping only if it has more places for filters.
         let does_as_well =
@@ -182,7 +181,7 @@ fn with_wildcards(pattern: &Pattern, heights: &[usize]) -> Pattern {
 fn loosened(pattern: &Pattern) -> Vec<Pattern> {
     let mut looser = Vec::new();
     let named_ancestors: Vec<usize> = (0..pattern.len() - 1).filter(|&index| pattern[index].test.is_named()).collect();
-    for &index in evenly_spaced(&named_ancestors, MOST_NAMES_LOOSENED) {
+    for &index in spread(&named_ancestors, MOST_NAMES_LOOSENED) {
         let mut with_wildcard = pattern.clone();
         with_wildcard[index].test = LabelTest::AnyElement;
         looser.push(with_wildcard);

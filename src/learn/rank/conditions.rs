@@ -17,7 +17,7 @@ use crate::learn::weights;
 use crate::query::{Comparison, Expr, Function, Numeral, Path, number};
 use crate::value::{DateNotation, WrittenDay};
 
-/// Bounds have at most so many digits, not counting the zeros at their end.
+/// Bounds have at most this many digits, not counting the zeros at their end.
 const MOST_BOUND_DIGITS: i32 = 4;
 /// A bound is a multiple of a power of ten, or of half of one.
 const ROUND_STEPS: [f64; 2] = [1.0, 0.5];

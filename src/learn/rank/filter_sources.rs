@@ -23,12 +23,12 @@ use super::conditions::shared_conditions;
 use super::filter_trie::{Counting, FilterId, FilterTrie, LONGEST_FILTER_VALUE};
 use super::step::{StepNode, StepPosition};
 use crate::learn::paper::{BooleanPath, Conjunction, ExampleTrie, TightestTwig, Twig, TwigNodeId, learn_conjunction};
-use crate::learn::paths::nodes::{evenly_spaced, is_above_records, sorted_set, testable_value};
-use crate::learn::paths::pattern::{Label, Link};
+use crate::learn::pattern::Link;
 use crate::learn::settings::QueryClass;
 use crate::learn::task::{Completeness, LearningTask};
 use crate::query::Axis;
-use crate::schema::PathId;
+use crate::table::nodes::{is_above_records, sorted_set, testable_value};
+use crate::table::{Label, PathId, spread};
 use crate::xml::NodeId;
 
 /// The most steps in a filter. What lies deeper is reached with `.//`.
@@ -39,17 +39,17 @@ const MOST_STEPS_AT_CONTAINER: usize = 3;
 const MOST_FUSED_PARTS: usize = 10;
 /// Shared filters are described from the nodes of this many examples, those with the fewest nodes.
 const EXAMPLES_READ: usize = 2;
-/// So many nodes of each of those examples are read.
+/// At most this many nodes of each of those examples are read.
 const NODES_READ: usize = 24;
 /// For a union, the filters of this many examples are candidates.
 const EXAMPLES_READ_FOR_UNION: usize = 24;
-/// So many nodes of each of those examples are read.
+/// At most this many nodes of each of those examples are read.
 const NODES_READ_FOR_UNION: usize = 4;
 /// For `not()`, the filters of this many negative nodes are candidates.
 const NEGATIVE_NODES_READ: usize = 256;
 /// Testing `.//` reads whole subtrees, which may be nested. It is left out if that takes more passes over the sample.
 const MOST_PASSES_FOR_DESCENDANTS: usize = 2;
-/// So many nodes can be read for `.//`, however small the sample is.
+/// This many nodes can be read for `.//`, however small the sample is.
 const NODES_ALWAYS_SEARCHED: usize = 100_000;
 
 /// No condition is drawn from a value with more bytes than this.
@@ -122,7 +122,7 @@ pub(super) fn filters_at<'a>(
     };
     let positives = subtrees_above(positive_nodes_to_read(nodes, scope));
     let negative_count = if scope.has_negations() { NEGATIVE_NODES_READ } else { 0 };
-    let negatives = subtrees_above(evenly_spaced(&nodes.negatives, negative_count).copied().collect());
+    let negatives = subtrees_above(spread(&nodes.negatives, negative_count).copied().collect());
 
     let mut collector = FilterCollector {
         task: *task,
@@ -169,10 +169,10 @@ fn positive_nodes_to_read(nodes: &SelectableNodes, scope: FilterScope) -> Vec<No
     let mut examples: Vec<&Vec<NodeId>> = nodes.positives.iter().collect();
     examples.sort_by_key(|nodes| nodes.len());
     if scope == FilterScope::ForUnion {
-        let examples = evenly_spaced(&examples, EXAMPLES_READ_FOR_UNION);
-        examples.flat_map(|nodes| evenly_spaced(nodes, NODES_READ_FOR_UNION)).copied().collect()
+        let examples = spread(&examples, EXAMPLES_READ_FOR_UNION);
+        examples.flat_map(|nodes| spread(nodes, NODES_READ_FOR_UNION)).copied().collect()
     } else {
-        examples.iter().take(EXAMPLES_READ).flat_map(|nodes| evenly_spaced(nodes, NODES_READ)).copied().collect()
+        examples.iter().take(EXAMPLES_READ).flat_map(|nodes| spread(nodes, NODES_READ)).copied().collect()
     }
 }
 
@@ -221,7 +221,7 @@ impl Subtree {
     fn is_described_by(&self, task: &LearningTask<'_>, node: NodeId) -> bool {
         let path = task.label_paths.of(node);
         let is_collected = self.towards_selected.is_some() && task.label_paths.is_collection(path);
-        !(is_collected || self.is_container && task.label_paths.repeats(path))
+        !(is_collected || self.is_container && task.label_paths.repeats(node))
     }
 
     /// The children of `parent` that a filter may look at.
@@ -343,7 +343,7 @@ impl FilterCollector<'_> {
         let forest = self.task.forest;
         for (id, path, is_shown) in self.trie.plain_paths() {
             let values_of = |nodes: &[NodeId]| -> Vec<String> {
-                let ends = evenly_spaced(nodes, NODES_READ).flat_map(|&node| path.select_from(forest, node));
+                let ends = spread(nodes, NODES_READ).flat_map(|&node| path.select_from(forest, node));
                 ends.filter_map(|end| testable_value(forest, end, LONGEST_CONDITION_VALUE)).map(String::from).collect()
             };
             if is_shown || !negatives.is_empty() {
@@ -395,7 +395,7 @@ impl FilterCollector<'_> {
                 let link = Link::named_child(Label::of(forest, child));
                 let Some(path) = self.trie.child(parent_path, link) else { continue };
                 unread.push((child, path));
-                if label_paths.repeats(label_paths.of(child)) && !self.trie.is_full() {
+                if label_paths.repeats(child) && !self.trie.is_full() {
                     let parts = self.trie.passing_through(child, path);
                     self.trie.add_fusions(path, parts, MOST_FUSED_PARTS);
                 }

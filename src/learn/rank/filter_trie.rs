@@ -19,19 +19,19 @@ use foldhash::{HashMap, HashSet};
 use super::conditions::ValueCondition;
 use super::prior::{FilterTraits, FilterValueClass};
 use crate::learn::paper::{Twig, TwigNodeId};
-use crate::learn::paths::nodes::{short_value, sorted_set};
-use crate::learn::paths::pattern::{Label, LabelTest, Link, to_steps};
+use crate::learn::pattern::{LabelTest, Link, to_steps};
 use crate::learn::task::LearningTask;
 use crate::learn::weights;
 use crate::query::{Axis, Expr, Path, number};
-use crate::schema::{PathId, PathTrie, ValueProfile};
+use crate::table::nodes::{short_value, sorted_set};
+use crate::table::{Label, PathId, PathTrie, ValueProfile};
 use crate::xml::NodeId;
 
 /// No filter tests a value with more bytes than this.
 pub(super) const LONGEST_FILTER_VALUE: usize = 200;
 /// This bounds the memory and time that one step takes.
 const MOST_FILTERS: usize = 40_000;
-/// So many of a path's values go into its profile.
+/// At most this many of a path's values go into its profile.
 const MOST_PROFILED_VALUES: usize = 4096;
 /// Fewer values than this may all differ by chance.
 const FEWEST_IDENTIFIERS: usize = 8;
@@ -160,12 +160,13 @@ impl<'a> FilterTrie<'a> {
                 steps: above.steps + 1,
                 is_at_any_depth: axis == Axis::Descendant,
                 has_children: !forest.is_leaf(node),
-                log_other_paths: above.log_other_paths + (label_paths.sibling_count(label_path) as f64).ln(),
+                log_other_paths: above.log_other_paths
+                    + (label_paths.children(label_paths.parent(label_path)).len() as f64).ln(),
                 ..FilterTraits::default()
             };
         }
         self.paths[path].traits.is_shown |= self.task.table.is_some_and(|it| it.shown_paths.contains(&label_path));
-        self.paths[path].traits.repeats |= above.repeats || label_paths.repeats(label_path);
+        self.paths[path].traits.repeats |= above.repeats || label_paths.repeats(node);
         match axis {
             Axis::Child => self.paths[parent].leads_further = true,
             _ => self.seeks_descendants = true,

@@ -18,8 +18,9 @@ use foldhash::HashMap;
 use super::candidate_paths::CandidatePathSet;
 use super::filter_sources::{FiltersAtStep, SelectableNodes};
 use super::filter_trie::{Counting, FilterId};
-use crate::learn::paths::nodes::{evenly_spaced, includes, sorted_set};
 use crate::learn::task::LearningTask;
+use crate::table::nodes::{includes, sorted_set};
+use crate::table::spread;
 use crate::xml::NodeId;
 
 /// At how many examples the input is divided into stretches.
@@ -88,7 +89,7 @@ impl GroupSet {
 pub(super) enum InputStretch {
     /// They are nodes of the positive examples.
     Examples,
-    /// So many dividers come before them in the input.
+    /// This many dividers come before them in the input.
     After(u8),
 }
 
@@ -101,7 +102,7 @@ pub(super) struct NodeGroup {
     pub(super) eligible_weight: f64,
     /// The weight of those that lack a column, and of those that are hardly rows at all.
     pub(super) unfilled_weight: f64,
-    pub(super) void_weight: f64,
+    pub(super) blank_weight: f64,
     pub(super) stretch: InputStretch,
     /// The candidate paths that select its nodes.
     pub(super) paths: CandidatePathSet,
@@ -202,7 +203,7 @@ impl NodeGroups {
         let on_cheapest_path =
             |nodes: &Vec<NodeId>| nodes.iter().copied().min_by_key(|&node| paths_selecting(node).cheapest());
         let example_nodes = sorted_set(nodes.positives.iter().filter_map(on_cheapest_path));
-        let dividers: Vec<NodeId> = evenly_spaced(&example_nodes, MOST_DIVIDERS).copied().collect();
+        let dividers: Vec<NodeId> = spread(&example_nodes, MOST_DIVIDERS).copied().collect();
         let distinctions = distinctions(nodes, &dividers);
 
         let mut groups: Vec<NodeGroup> = Vec::new();
@@ -229,7 +230,7 @@ impl NodeGroups {
                     weight: 0.0,
                     eligible_weight: 0.0,
                     unfilled_weight: 0.0,
-                    void_weight: 0.0,
+                    blank_weight: 0.0,
                     stretch,
                     paths,
                 });
@@ -282,7 +283,7 @@ impl NodeGroup {
         let is_unfilled = table.is_some_and(|table| includes(&table.unfilled, node));
         self.eligible_weight += if is_unfilled { UNFILLED_ELIGIBILITY * weight } else { weight };
         self.unfilled_weight += if is_unfilled { weight } else { 0.0 };
-        self.void_weight += if table.is_some_and(|table| includes(&table.void, node)) { weight } else { 0.0 };
+        self.blank_weight += if table.is_some_and(|table| includes(&table.blank, node)) { weight } else { 0.0 };
         if self.nodes.len() < NODES_REMEMBERED {
             self.nodes.push(node);
         }

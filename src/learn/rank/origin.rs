@@ -11,9 +11,9 @@ use super::search::Hypothesis;
 use super::space::SearchSpace;
 use crate::learn::locate::LocatedExample;
 use crate::learn::paper::{TightestTwig, Twig, anchored_path_to, learn_along};
-use crate::learn::paths::nodes::{includes, sorted_set};
-use crate::learn::paths::pattern::{Pattern, subsumes};
+use crate::learn::pattern::{Pattern, subsumes};
 use crate::learn::task::{LearningTask, Solution};
+use crate::table::nodes::{includes, sorted_set};
 use crate::xml::NodeId;
 
 /// The union of the `chosen` hypotheses. None if, evaluated as a query, it does not fit the examples after all. That

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::step::StepPosition;
-use crate::learn::paths::pattern::Pattern;
+use crate::learn::pattern::Pattern;
 use crate::learn::weights;
 use crate::query::Axis;
 
@@ -11,7 +11,7 @@ use crate::query::Axis;
 const YEARS: Range<u32> = 1500..2100;
 /// A number with more digits than this is a code and not a count.
 const LONGEST_COUNT: usize = 3;
-/// A value is a code if more than one in so many of its bytes is a digit.
+/// A value is a code if more than one in this many of its bytes is a digit.
 const CODE_HAS_ONE_DIGIT_IN: usize = 5;
 /// A smaller share of passing nodes counts as this one, which keeps its logarithm finite.
 const SMALLEST_PASSING_SHARE: f64 = 1e-6;
@@ -170,9 +170,9 @@ pub(super) fn few_results_cost(others: f64, unfiltered_others: f64) -> f64 {
     weights::FEW_RESULTS * (enough / (others + 1.0)).ln_1p()
 }
 
-/// The cost of a table in which one share of the rows lacks a column that every example fills, and another is void.
-pub(super) fn blank_cells_cost(unfilled_share: f64, void_share: f64) -> f64 {
+/// The cost of a table in which one share of the rows lacks a column that every example fills, and another is blank.
+pub(super) fn blank_cells_cost(unfilled_share: f64, blank_share: f64) -> f64 {
     let filled_share = (1.0 - unfilled_share).clamp(SMALLEST_FILLED_SHARE, 1.0);
     weights::UNFILLED_ROWS * (weights::ENOUGH_FILLED_SHARE / filled_share).ln().max(0.0)
-        + when(void_share > 0.0, weights::VOID_ROWS)
+        + when(blank_share > 0.0, weights::BLANK_ROWS)
 }

@@ -21,7 +21,7 @@ use super::groups::{GroupId, GroupSet, NodeGroup};
 use super::likelihood::{ResultCounts, surprise};
 use super::prior;
 use super::space::{CandidateFilter, CandidateFilterId, SearchSpace};
-use crate::learn::paths::pattern::{Link, to_steps};
+use crate::learn::pattern::{Link, to_steps};
 use crate::learn::settings::QueryClass;
 use crate::learn::task::{LearningTask, MOST_BRANCHES};
 use crate::learn::weights;
@@ -104,7 +104,7 @@ pub(super) fn likeliest(task: &LearningTask<'_>, space: &SearchSpace) -> Vec<Hyp
             let share_of = |weight: fn(&NodeGroup) -> f64| {
                 selected.iter().map(|group| weight(&groups[group])).sum::<f64>() / groups.weight(selected.iter())
             };
-            cost += prior::blank_cells_cost(share_of(|it| it.unfilled_weight), share_of(|it| it.void_weight));
+            cost += prior::blank_cells_cost(share_of(|it| it.unfilled_weight), share_of(|it| it.blank_weight));
         }
         Some(cost)
     };

@@ -10,17 +10,17 @@ use super::groups::{GroupSet, NodeGroups, StepTester};
 use super::prior::{FilterTraits, filter_cost};
 use super::step::StepPosition;
 use crate::learn::paper::{TightestTwig, Twig};
-use crate::learn::paths::nodes::sorted_set;
 use crate::learn::readings::ExampleReading;
 use crate::learn::settings::QueryClass;
 use crate::learn::task::{Completeness, LearningTask};
 use crate::learn::weights;
 use crate::query::Expr;
+use crate::table::nodes::sorted_set;
 use crate::xml::NodeId;
 
 /// The filters of one step may take this many bits for their sets of groups. The costliest filters are left out.
 const MOST_BITS_FOR_STEP: usize = 32_000_000;
-/// So many filters of one step are kept, however many groups there are.
+/// At least this many filters of one step are kept, however many groups there are.
 const FEWEST_FILTERS_FOR_STEP: usize = 256;
 /// The share of nodes that a filter is taken to pass, before that is known.
 const ASSUMED_PASSING_SHARE: f64 = 0.3;
@@ -34,10 +34,10 @@ const MOST_FILTERS_SEARCHED: usize = 600;
 const MISSED_POSITIVE_COST: f64 = 12.0;
 /// Rejecting negative examples counts as this bonus, times the square root of their number.
 const REJECTED_NEGATIVE_BONUS: f64 = 4.0;
-/// So many of the examples that pass a filter are put down to chance. Any filter of one example passes that example.
+/// This many of the examples that pass a filter are put down to chance. Any filter of one example passes that example.
 const EXAMPLES_PASSING_BY_CHANCE: f64 = 0.5;
 
-/// A value of up to so many bytes may be a code, and one of at least so many is a long text.
+/// In bytes: the longest value that may be a code, and the shortest that is a long text.
 const LONGEST_CODE: usize = 12;
 const SHORTEST_LONG_TEXT: usize = 20;
 
@@ -101,7 +101,7 @@ impl SearchSpace {
         let selectable =
             |nodes: &[NodeId]| nodes.iter().copied().filter(|&it| !paths_selecting(it).is_empty()).collect();
         let nodes = SelectableNodes {
-            all: task.label_paths.nodes_on(task.forest, |label_path| !by_label_path[label_path.index()].is_empty()),
+            all: task.label_paths.nodes_where(task.forest, &|label_path| !by_label_path[label_path.index()].is_empty()),
             positives: task.positives.iter().map(|example| selectable(&example.nodes)).collect(),
             negatives: selectable(task.forbidden),
         };

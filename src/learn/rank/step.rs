@@ -4,10 +4,10 @@
 //! and those before the first `//` are a fixed number of levels below the root. Each therefore means one node for each
 //! selected node. So a filter there is simply a set of selected nodes, and two filters are the intersection of theirs.
 
-use crate::learn::paths::nodes::self_and_ancestors;
-use crate::learn::paths::pattern::{Link, Pattern};
+use crate::learn::pattern::{Link, Pattern};
 use crate::learn::task::LearningTask;
 use crate::query::Axis;
+use crate::table::nodes::self_and_ancestors;
 use crate::xml::NodeId;
 
 /// How many steps from either end of a selecting path may have filters.
@@ -15,9 +15,9 @@ const MOST_STEPS_FROM_END: usize = 8;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(super) enum StepPosition {
-    /// So many levels above the selected node.
+    /// This many levels above the selected node.
     AboveSelected(usize),
-    /// So many levels below the root element.
+    /// This many levels below the root element.
     BelowRoot(usize),
 }
 

@@ -1,17 +1,16 @@
 //! A column from nodes that were pointed at: by a click on the teach page, or by a wrapper that repairs a field.
 
 use super::columns::{self, CellFit, ColumnGoal, GoalCell, keys_around};
-use super::context::{TableContext, scattered};
+use super::context::TableContext;
 use super::doubt::{CLOSE_ODDS, compare_rivals};
-use super::table::{ColumnHeading, ExampleRow};
-use crate::learn::examples::Cell;
+use super::table::ExampleRow;
 use crate::learn::locate::Occurrences;
-use crate::learn::paths::LabelPaths;
-use crate::learn::paths::nodes::{includes, self_and_ancestors, within};
 use crate::query::Field;
+use crate::table::nodes::{includes, self_and_ancestors, within};
+use crate::table::{Cell, Column, ForestPaths, MOST_DESCRIBING_NODES, Row, spread};
 use crate::xml::{Forest, NodeId};
 
-/// So many records that may refer to a looked-up value are tried.
+/// At most this many records that may refer to a looked-up value are tried.
 const MOST_REFERRING_RECORDS: usize = 8;
 /// The most rivals of one column.
 const MOST_RIVALS: usize = 3;
@@ -34,19 +33,19 @@ pub(crate) struct ClickedColumn {
 
 /// `records` are those that the column is for, in document order. None if no column leads from one to the cell.
 pub(crate) fn learn_clicked_column(forest: &Forest, records: &[NodeId], clicked: ClickedCell) -> Option<ClickedColumn> {
-    let label_paths = LabelPaths::new(forest);
+    let label_paths = ForestPaths::new(forest);
     let nothing = Occurrences::new(forest, &label_paths, std::iter::empty());
     let context = TableContext::new(forest, &label_paths, &nothing);
     let possible =
         Vec::from_iter(clicked.record.into_iter().chain(records_referring_to(&context, records, clicked.node)));
     let cell = cell_of(forest, &[clicked.node]);
-    let row = ExampleRow { written: &Vec::new(), cells: vec![&cell] };
+    let row = ExampleRow { written: &Row::default(), cells: vec![&cell] };
     let goal = ColumnGoal {
-        heading: &ColumnHeading { name: String::new(), is_list: clicked.is_list },
+        heading: &Column::of_text("", clicked.is_list),
         filled: vec![GoalCell { row: &row, cell: &cell, records: &possible, clicked: Some(clicked.node) }],
         blank: Vec::new(),
         fit: CellFit::All,
-        sample: &scattered(records),
+        sample: &Vec::from_iter(spread(records, MOST_DESCRIBING_NODES).copied()),
     };
     possible.first()?;
     let candidates = columns::candidates(&context, &goal, f64::INFINITY);
@@ -70,13 +69,17 @@ pub(crate) fn learn_clicked_column(forest: &Forest, records: &[NodeId], clicked:
 }
 
 /// Learns a column from records, each with the nodes that the column should select there. None if no column does.
-pub(crate) fn learn_field(forest: &Forest, name: &str, examples: &[(NodeId, Vec<NodeId>)]) -> Option<Field> {
-    let label_paths = LabelPaths::new(forest);
-    let nothing = Occurrences::new(forest, &label_paths, std::iter::empty());
-    let context = TableContext::new(forest, &label_paths, &nothing);
+pub(crate) fn learn_field(
+    forest: &Forest,
+    paths: &ForestPaths,
+    name: &str,
+    examples: &[(NodeId, Vec<NodeId>)],
+) -> Option<Field> {
+    let nothing = Occurrences::new(forest, paths, std::iter::empty());
+    let context = TableContext::new(forest, paths, &nothing);
     let examples = Vec::from_iter(examples.iter().filter(|(_, nodes)| !nodes.is_empty()));
     let cells = Vec::from_iter(examples.iter().map(|(_, nodes)| cell_of(forest, nodes)));
-    let row = ExampleRow { written: &Vec::new(), cells: Vec::new() };
+    let row = ExampleRow { written: &Row::default(), cells: Vec::new() };
     let filled = examples.iter().zip(&cells).map(|((record, nodes), cell)| GoalCell {
         row: &row,
         cell,
@@ -84,11 +87,14 @@ pub(crate) fn learn_field(forest: &Forest, name: &str, examples: &[(NodeId, Vec<
         clicked: Some(nodes[0]),
     });
     let goal = ColumnGoal {
-        heading: &ColumnHeading { name: name.to_owned(), is_list: cells.iter().any(|cell| cell.list) },
+        heading: &Column::of_text(name, cells.iter().any(|cell| cell.list)),
         filled: filled.collect(),
         blank: Vec::new(),
         fit: CellFit::All,
-        sample: &scattered(&context.nodes_like(examples.iter().map(|(record, _)| *record))),
+        sample: &Vec::from_iter(
+            spread(&context.paths.nodes_like(examples.iter().map(|(record, _)| *record)), MOST_DESCRIBING_NODES)
+                .copied(),
+        ),
     };
     examples.first()?;
     let selects_all = |field: &Field| {
@@ -109,15 +115,15 @@ fn cell_of(forest: &Forest, nodes: &[NodeId]) -> Cell {
 fn records_referring_to(context: &TableContext<'_>, records: &[NodeId], cell: NodeId) -> Vec<NodeId> {
     let forest = context.forest;
     let keys = keys_around(context, cell);
-    let occurrences = Occurrences::new(forest, context.label_paths, keys.iter().map(|key| &*key.value));
+    let occurrences = Occurrences::new(forest, context.paths, keys.iter().map(|key| &*key.value));
     let document = forest.subtree(forest.document_of(cell).node);
     let mut paths = Vec::new();
     let mut referring = Vec::new();
     for key in &keys {
         let references = occurrences.get(&key.value).into_iter().flat_map(|located| &located.nodes);
         for &reference in references.filter(|&&it| it != key.key && document.contains(it)) {
-            let path = context.label_paths.of(reference);
-            let around = self_and_ancestors(forest, reference).take_while(|&it| !context.is_one_of_its_kind(it));
+            let path = context.paths.of(reference);
+            let around = self_and_ancestors(forest, reference).take_while(|&it| !context.paths.is_one_of_its_kind(it));
             let record = around.filter_map(|it| within(forest, records, it).first().copied()).next();
             if let Some(record) = record.filter(|it| !paths.contains(&path) && !referring.contains(it)) {
                 paths.push(path);

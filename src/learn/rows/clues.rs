@@ -9,16 +9,16 @@ use std::collections::BTreeSet;
 use super::columns::is_word_boundary;
 use super::context::TableContext;
 use super::table::ExampleTable;
-use crate::learn::examples::Cell;
 use crate::learn::locate::Occurrences;
-use crate::learn::paths::nodes::{evenly_spaced, is_textual, self_and_ancestors, sorted_set, within};
+use crate::table::nodes::{is_textual, self_and_ancestors, sorted_set, within};
+use crate::table::{Cell, spread};
 use crate::xml::{NodeId, is_name, split_name};
 
-/// So many values of one cell are clues.
+/// At most this many values of one cell are clues.
 const MOST_VALUES_OF_CELL: usize = 3;
 /// A value with more word boundaries than this is cut into pieces only at the first and the last few.
 const MOST_BOUNDARIES: usize = 24;
-/// The elements above so many nodes of the row's best clue are looked at.
+/// The elements above this many nodes of the row's best clue are looked at.
 const MOST_NODES_OF_BEST_CLUE: usize = 20_000;
 /// Of any other clue, this many from all over the sample, and this many near each of as many nodes of the best one.
 const MOST_NODES_OF_OTHER_CLUE: usize = 64;
@@ -64,7 +64,7 @@ impl Clue {
     }
 
     fn distance_from(&self, context: &TableContext<'_>, element: NodeId) -> f64 {
-        let depth = |node| context.label_paths.depth(context.label_paths.of(node));
+        let depth = |node| context.paths.depth(context.paths.of(node));
         let levels = match self.nearest_to(context, element) {
             Some((0, nodes)) => LEVEL_DOWN * (depth(nodes[0]) - depth(element)).min(MOST_LEVELS_ABOVE_VALUE) as f64,
             Some((up, _)) => up as f64,
@@ -106,7 +106,7 @@ pub(super) fn possible_records(
         }
     }
     let all_pieces = partial_values.iter().flat_map(|(_, value)| pieces_of(value));
-    let pieces = Occurrences::new(context.forest, context.label_paths, all_pieces);
+    let pieces = Occurrences::new(context.forest, context.paths, all_pieces);
     for (row, value) in partial_values {
         clues_by_row[row].extend(Clue::new(nodes_containing(context, value), value, value));
         let to_clue = |piece| Clue::new(pieces.get(piece)?.nodes.clone(), piece, value);
@@ -150,7 +150,7 @@ fn elements_near(context: &TableContext<'_>, clues: &[Clue]) -> Vec<PossibleReco
     let Some(best) = clues.iter().max_by(|a, b| a.weight.total_cmp(&b.weight)) else { return Vec::new() };
     let mut starts: Vec<NodeId> = best.nodes.iter().copied().take(MOST_NODES_OF_BEST_CLUE).collect();
     for clue in clues {
-        starts.extend(evenly_spaced(&clue.nodes, MOST_NODES_OF_OTHER_CLUE));
+        starts.extend(spread(&clue.nodes, MOST_NODES_OF_OTHER_CLUE));
         for &start in best.nodes.iter().take(MOST_NODES_NEAR_BEST_CLUE) {
             let nearest = clue.nearest_to(context, start).into_iter().flat_map(|(_, nodes)| nodes);
             starts.extend(nearest.take(MOST_NODES_NEAR_BEST_CLUE));

@@ -52,7 +52,7 @@ pub(super) const CHILD_TEST: f64 = 3.2;
 /// For a second filter on one step.
 pub(super) const SECOND_FILTER: f64 = 1.0;
 /// The examples would be the same without the filter. A key in an attribute, and a place, are spared this.
-pub(super) const IDLE_FILTER: f64 = 2.0;
+pub(super) const REDUNDANT_FILTER: f64 = 2.0;
 /// It picks one item from a list that the whole document shares. That is more often a join that the examples agree on.
 pub(super) const FIXED_CHOICE: f64 = 3.0;
 
@@ -120,7 +120,7 @@ pub(super) const NEEDLESS_LIST: f64 = 2.0;
 pub(super) const UNFILLED: f64 = 1.0;
 /// It has a value where an example is blank.
 pub(super) const FILLS_BLANK: f64 = 4.0;
-/// So many such examples count. A user who leaves many cells out does not mean that they are empty.
+/// At most this many such examples count. A user who leaves many cells out does not mean that they are empty.
 pub(super) const MOST_BLANKS_COUNTED: usize = 2;
 /// An earlier column has the same query.
 pub(super) const TAKEN: f64 = 1.0;
@@ -129,10 +129,10 @@ pub(super) const FORM_MARGIN: f64 = 1.2;
 /// A column in an object that is this much costlier than the best is no rival.
 pub(super) const RIVAL_MARGIN: f64 = 2.5;
 /// A column that costs more than this may well fit one or two cells by chance, and the user is told so.
-pub(super) const FAR_FETCHED: f64 = 5.9;
-/// A column that looks up, cuts or joins values may cost this much, and so much more for each byte of its cells.
-pub(super) const BORNE_OUT: f64 = 3.5;
-pub(super) const BORNE_OUT_BY_BYTE: f64 = 1.0;
+pub(super) const UNUSUAL_COLUMN: f64 = 5.9;
+/// A column that looks up, cuts or joins values may cost this much, plus the next line for each byte of its cells.
+pub(super) const BASE_ALLOWANCE: f64 = 3.5;
+pub(super) const ALLOWANCE_PER_CELL_BYTE: f64 = 1.0;
 
 // A table.
 

@@ -9,22 +9,21 @@ use super::columns::CandidateColumn;
 use super::context::TableContext;
 use super::cost;
 use super::fitting::FittedTable;
-use super::reader::{CellReader, RowReader, is_slow};
-use super::table::{ExampleTable, cell_name, row_name};
-use crate::learn::examples::{Cell, NamedCells, as_json};
+use super::table::ExampleTable;
+use crate::diagnostics::quoted;
+use crate::learn::examples::{as_json, cell_name, row_name};
 use crate::learn::learned::{ColumnRival, Doubt, SuggestedRow};
-use crate::learn::locate::quoted;
-use crate::learn::paths::nodes::evenly_spaced;
 use crate::query::{Field, FieldContent};
+use crate::table::{Cell, CellReader, Row, RowReader, is_slow, spread};
 use crate::xml::{Forest, NodeId};
 
 /// From these odds on, a rival is close enough to tell the user of.
 pub(super) const CLOSE_ODDS: f64 = 0.2;
-/// So many cells bear out any column.
+/// This many cells are enough support for any column.
 const FEWEST_SUPPORTING_CELLS: usize = 3;
 /// At lower odds, a rival is not listed.
 const NEGLIGIBLE_ODDS: f64 = 0.01;
-/// A rival is compared with the chosen column in so many records, or in fewer if either is slow to read.
+/// A rival is compared with the chosen column in this many records, or in fewer if either is slow to read.
 const MOST_RECORDS_COMPARED: usize = 5000;
 const MOST_SLOW_RECORDS_COMPARED: usize = 200;
 
@@ -48,8 +47,7 @@ pub(super) fn compare_rivals<'c>(
         let odds = (chosen.cost() - rival.cost()).exp();
         if odds >= NEGLIGIBLE_ODDS {
             let are_slow = [chosen, rival].iter().any(|it| is_slow(&it.field.query.expr));
-            let mut tried =
-                evenly_spaced(records, if are_slow { MOST_SLOW_RECORDS_COMPARED } else { MOST_RECORDS_COMPARED });
+            let mut tried = spread(records, if are_slow { MOST_SLOW_RECORDS_COMPARED } else { MOST_RECORDS_COMPARED });
             let mut reader = CellReader::new(forest, &rival.field);
             let differs_at = tried.find(|&&record| reader.cell(record) != chosen_reader.cell(record)).copied();
             compared.push(ComparedRival { rival, odds, differs_at });
@@ -104,7 +102,7 @@ pub(super) fn about_columns(
                 let row = RowReader::new(forest, fields).rows(record).swap_remove(0);
                 SuggestedRow { example: as_json(&to_paste(row, fields), Some(&chosen.field.name)), remark }
             };
-            let other = spelled(&rival.field);
+            let other = rival.field.describe();
             let rows =
                 vec![suggest(&fields, "as it is now".to_owned()), suggest(&other_fields, format!("with {other}"))];
             let text = format!("the column {name} could also be {other}; add the right one of these to positive");
@@ -119,11 +117,11 @@ pub(super) fn about_columns(
     found
 }
 
-/// Whether an unusual column is borne out by only one or two cells. A place is unusual beside a blank cell: there, a
+/// Whether an unusual column is supported by only one or two cells. A place is unusual beside a blank cell: there, a
 /// row for each value may have been meant.
 fn is_thinly_supported(table: &ExampleTable<'_>, column: usize, chosen: &CandidateColumn) -> bool {
     let filled = table.cells_in(column).filter(|cell| !cell.is_blank()).count();
-    let is_unusual = chosen.prior > cost::FAR_FETCHED || chosen.picks_by_place() && filled < table.rows.len();
+    let is_unusual = chosen.prior > cost::UNUSUAL_COLUMN || chosen.picks_by_place() && filled < table.rows.len();
     is_unusual && filled < FEWEST_SUPPORTING_CELLS && chosen.field.content == FieldContent::Value
 }
 
@@ -150,17 +148,15 @@ pub(super) fn about_records(
     // Both are read up to the same point of the input, at which no record of either is open.
     let cut = [chosen, rival].into_iter().filter_map(|table| table.selected.get(most(table))).min();
     let is_before_cut = |record: NodeId, end: NodeId| cut.is_none_or(|&cut| record < cut && end <= cut);
-    let rows_of = |table: &SelectedTable<'_>, with_open: bool| -> Vec<NamedCells> {
+    let rows_of = |table: &SelectedTable<'_>, with_open: bool| -> Vec<Row> {
         let mut reader = RowReader::new(forest, &table.fields);
         let records =
             table.selected.iter().filter(|&&it| is_before_cut(it, if with_open { it } else { forest.end(it) }));
         records.flat_map(|&record| reader.rows(record)).map(|row| to_paste(row, &table.fields)).collect()
     };
     let only_in = |table: &SelectedTable<'_>, other: &SelectedTable<'_>| {
-        let others: HashSet<NamedCells> = rows_of(other, true).into_iter().collect();
-        rows_of(table, false)
-            .into_iter()
-            .find(|row| !others.contains(row) && row.iter().any(|(_, cell)| !cell.is_blank()))
+        let others: HashSet<Row> = rows_of(other, true).into_iter().collect();
+        rows_of(table, false).into_iter().find(|row| !others.contains(row) && !row.is_blank())
     };
     let left_out = only_in(rival, chosen).map(|row| (row, "now left out"));
     let (row, remark) = left_out.or_else(|| only_in(chosen, rival).map(|row| (row, "now selected")))?;
@@ -171,28 +167,21 @@ pub(super) fn about_records(
 }
 
 /// The doubt that rows without any value raise.
-pub(super) fn about_void_rows(forest: &Forest, table: &SelectedTable<'_>) -> Option<Doubt> {
+pub(super) fn about_blank_rows(forest: &Forest, table: &SelectedTable<'_>) -> Option<Doubt> {
     let mut readers: Vec<CellReader<'_>> = table.fields.iter().map(|field| CellReader::new(forest, field)).collect();
-    let mut records = evenly_spaced(table.selected, MOST_RECORDS_COMPARED);
+    let mut records = spread(table.selected, MOST_RECORDS_COMPARED);
     records.find(|&&record| readers.iter_mut().all(|reader| reader.cell(record).is_blank()))?;
     let text = "some records have none of the columns, and give rows that are all null".to_owned();
     Some(Doubt { text, rows: Vec::new() })
 }
 
 /// The row with its lists marked as such, so that it says the same when it is given as an example.
-pub(super) fn to_paste(row: NamedCells, fields: &[Field]) -> NamedCells {
+pub(super) fn to_paste(row: Row, fields: &[Field]) -> Row {
     let mark = |(name, cell): (String, Cell)| {
         let field = fields.iter().find(|field| field.name == name && !field.explode);
         let inner = field.map_or(&[][..], Field::inner_fields);
         let objects = cell.objects.into_iter().map(|object| to_paste(object, inner)).collect();
         (name, Cell { list: field.is_some_and(|field| field.list), objects, values: cell.values })
     };
-    row.into_iter().map(mark).collect()
-}
-
-/// A field's query with those nested in it, as in `track { at = position, title = title }`.
-pub(crate) fn spelled(field: &Field) -> String {
-    let FieldContent::Fields(inner) = &field.content else { return field.query.to_string() };
-    let inner: Vec<String> = inner.iter().map(|field| format!("{} = {}", field.name, spelled(field))).collect();
-    format!("{} {{ {} }}", field.query, inner.join(", "))
+    row.0.into_iter().map(mark).collect()
 }

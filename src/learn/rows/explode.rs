@@ -10,10 +10,9 @@
 
 use super::columns::CellFit;
 use super::context::TableContext;
-use super::fitting::FittedTable;
-use super::reader::relative;
-use crate::learn::paths::nodes::self_and_ancestors;
 use crate::query::{Axis, Expr, Field, FieldContent, Path, PathStart};
+use crate::table::nodes::self_and_ancestors;
+use crate::table::relative_query;
 use crate::xml::NodeId;
 
 /// A column, with the places at which its path fans out.
@@ -24,8 +23,13 @@ struct FanningColumn {
 }
 
 /// None if no column explodes, or if the only record holds them all: any values at all would fit such a table.
-pub(super) fn exploded_fields(context: &TableContext<'_>, table: &FittedTable, fits: &[CellFit]) -> Option<Vec<Field>> {
-    let records: Vec<NodeId> = table.records.iter().map(|records| records[0]).collect();
+pub(super) fn exploded_fields(
+    context: &TableContext<'_>,
+    columns: Vec<Field>,
+    records: &[Vec<NodeId>],
+    fits: &[CellFit],
+) -> Option<Vec<Field>> {
+    let records: Vec<NodeId> = records.iter().map(|records| records[0]).collect();
     let to_column = |(field, &fit): (Field, &CellFit)| match fit {
         CellFit::All => FanningColumn { field, fans: Vec::new() },
         CellFit::AnyValue => {
@@ -33,9 +37,9 @@ pub(super) fn exploded_fields(context: &TableContext<'_>, table: &FittedTable, f
             FanningColumn { field: Field { explode: true, ..Field::new(field.name, field.query) }, fans }
         }
     };
-    let fields = grouped(table.fields().into_iter().zip(fits).map(to_column).collect(), 0);
+    let fields = grouped(columns.into_iter().zip(fits).map(to_column).collect(), 0);
     let exploding = fields.iter().filter(|field| field.explode).count();
-    let is_only_record = context.nodes_like(records.iter().copied()).len() == 1;
+    let is_only_record = context.paths.nodes_like(records.iter().copied()).len() == 1;
     let split_texts = fields.iter().filter(|field| field.explode && field.query.paths().is_empty()).count();
     let is_one_text = exploding == 1 && split_texts == 1;
     // Two texts in a record are paired word by word, which the language cannot say. Nobody wants all their pairs.
@@ -47,7 +51,8 @@ fn fans_of(context: &TableContext<'_>, path: &Path, records: &[NodeId]) -> Vec<u
     let end = records.iter().find_map(|&record| path.select_from(context.forest, record).pop());
     let Some(end) = end.filter(|_| is_plain) else { return Vec::new() };
     let way_up = (1..=path.steps.len()).rev().zip(self_and_ancestors(context.forest, end));
-    let fans_out = |&(steps, node): &(usize, NodeId)| context.repeats(node) && !path.steps[steps - 1].is_positional();
+    let fans_out =
+        |&(steps, node): &(usize, NodeId)| context.paths.repeats(node) && !path.steps[steps - 1].is_positional();
     let mut fans: Vec<usize> = way_up.filter(fans_out).map(|(steps, _)| steps).collect();
     fans.reverse();
     fans
@@ -70,13 +75,13 @@ fn grouped(mut columns: Vec<FanningColumn>, taken: usize) -> Vec<Field> {
             columns.extract_if(.., |it| way.is_some() && way_to_fan(it) == way).collect();
         match way.zip(next_fan(&first)).filter(|_| !companions.is_empty()) {
             Some((way, fan)) => {
-                let group = Field::new(&first.field.name, relative(Expr::path(way)));
+                let group = Field::new(&first.field.name, relative_query(Expr::path(way)));
                 let inner = grouped(std::iter::once(first).chain(companions).collect(), fan);
                 fields.push(Field { content: FieldContent::Fields(inner), explode: true, ..group });
             }
             None if taken == 0 => fields.push(first.field),
             None => {
-                let query = relative(Expr::path(stretch(&first, None).unwrap_or_default()));
+                let query = relative_query(Expr::path(stretch(&first, None).unwrap_or_default()));
                 fields.push(Field { query, explode: next_fan(&first).is_some(), ..first.field });
             }
         }

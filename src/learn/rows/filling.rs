@@ -2,11 +2,11 @@
 //! is less likely to be meant, and one that has no value at all is hardly a row.
 
 use super::context::TableContext;
-use super::reader::{ValueReader, is_slow};
-use super::table::{ExampleTable, cell_named};
-use crate::learn::paths::nodes::sorted_set;
+use super::table::ExampleTable;
 use crate::learn::task::TableEvidence;
 use crate::query::{Expr, ExprType, Field, FieldContent, Function, Path};
+use crate::table::nodes::sorted_set;
+use crate::table::{ValueReader, is_slow};
 use crate::xml::NodeId;
 
 /// The paths that one column reads.
@@ -26,7 +26,7 @@ pub(super) fn evidence(
     let forest = context.forest;
     let to_sources = |field: &Field| ColumnSources {
         readers: sources(context, field).iter().map(|source| ValueReader::new(forest, source)).collect(),
-        is_filled_in_all_examples: table.rows.iter().all(|row| !cell_named(row.written, &field.name).is_blank()),
+        is_filled_in_all_examples: table.rows.iter().all(|row| !row.written.cell(&field.name).is_blank()),
     };
     let mut columns: Vec<ColumnSources<'_>> = fields.iter().map(to_sources).collect();
     let are_all_known = columns.iter().all(|column| !column.readers.is_empty());
@@ -48,11 +48,11 @@ pub(super) fn evidence(
                 column.readers.len() > 1 && filled < column.readers.len() && column.is_filled_in_all_examples;
         }
         evidence.unfilled.extend(lacks_column.then_some(record));
-        evidence.void.extend((!has_value || has_broken_cell).then_some(record));
+        evidence.blank.extend((!has_value || has_broken_cell).then_some(record));
     }
     let paths: Vec<&Path> = fields.iter().flat_map(|field| field.query.expr.paths()).collect();
     let shown = paths.iter().flat_map(|path| examples.iter().flat_map(|records| path.select_from(forest, records[0])));
-    evidence.shown_paths = sorted_set(shown.map(|node| context.label_paths.of(node)));
+    evidence.shown_paths = sorted_set(shown.map(|node| context.paths.of(node)));
     let filters = paths.iter().flat_map(|path| &path.steps).flat_map(|step| &step.filters);
     evidence.shown_keys = sorted_set(filters.filter_map(Expr::as_equality).map(|(_, key)| key.to_owned()));
     evidence.shown_names = sorted_set(fields.iter().filter_map(height_of_shown_name));

@@ -4,15 +4,16 @@
 //! records for which it gives another cell, so that in the end all of a row's cells come from one record.
 
 use super::columns::{self, CandidateColumn, CellFit, ColumnGoal, GoalCell, gives};
-use super::context::{TableContext, scattered};
+use super::context::TableContext;
 use super::cost::{self, when};
 use super::explode::exploded_fields;
-use super::reader::{CellReader, RowReader};
-use super::table::{ExampleTable, is_row_as_given};
+use super::table::ExampleTable;
+use crate::learn::examples::is_row_as_given;
 use crate::query::{Field, Path};
+use crate::table::{CellReader, MOST_DESCRIBING_NODES, RowReader, spread};
 use crate::xml::NodeId;
 
-/// So many candidates of each column are kept.
+/// At most this many candidates of each column are kept.
 const MOST_CANDIDATES: usize = 8;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -73,8 +74,8 @@ pub(super) fn fit_columns(
     rows_per_record: RowsPerRecord,
     to_beat: Option<&FittedTable>,
 ) -> Option<FittedTable> {
-    let like = context.nodes_like(records.iter().map(|records| records[0]));
-    let sample = scattered(&like);
+    let like = context.paths.nodes_like(records.iter().map(|records| records[0]));
+    let sample = Vec::from_iter(spread(&like, MOST_DESCRIBING_NODES).copied());
     let further_examples = records.len().min(cost::MOST_SURPRISING_EXAMPLES) - 1;
     let expected_query_cost = cost::EXPECTED_SURPRISE * further_examples as f64 * (like.len() as f64).ln();
     let mut chosen: Vec<Vec<CandidateColumn>> = vec![Vec::new(); table.headings.len()];
@@ -84,13 +85,13 @@ pub(super) fn fit_columns(
     let mut budget = to_beat.map_or(f64::INFINITY, |it| it.rough_score() - expected_query_cost + cost::TABLE_MARGIN);
     budget -= (0..chosen.len()).map(expected_bonus).sum::<f64>();
 
-    for column in most_telling_first(context, table) {
+    for column in rarest_values_first(context, table) {
         budget += expected_bonus(column);
-        let search = |fit| columns::candidates(context, &goal_for(table, column, &records, fit, &sample), budget);
+        let search = |fit| column_candidates(context, &goal_for(table, column, &records, fit, &sample), budget);
         let mut candidates = search(CellFit::All);
         let is_plain = |best: &CandidateColumn| !best.picks_by_place() && best.cost() < cost::PART;
         if rows_per_record == RowsPerRecord::Several
-            && !table.headings[column].is_list
+            && !table.headings[column].list
             && !candidates.first().is_some_and(is_plain)
         {
             let mut lists = search(CellFit::AnyValue);
@@ -125,7 +126,7 @@ pub(super) fn fit_columns(
     };
     drop_rivals_of_other_records(context, table, &mut fitted);
     if rows_per_record == RowsPerRecord::Several {
-        let fields = exploded_fields(context, &fitted, &fits)?;
+        let fields = exploded_fields(context, fitted.fields(), &fitted.records, &fits)?;
         let mut reader = RowReader::new(context.forest, &fields);
         for (row, records) in table.rows.iter().zip(&mut fitted.records) {
             records.retain(|&record| reader.rows(record).iter().any(|output| is_row_as_given(row.written, output)));
@@ -136,8 +137,18 @@ pub(super) fn fit_columns(
     Some(fitted)
 }
 
+/// The objects in a column are the rows of a table too.
+fn column_candidates(context: &TableContext<'_>, goal: &ColumnGoal<'_>, budget: f64) -> Vec<CandidateColumn> {
+    if goal.filled[0].cell.objects.is_empty() {
+        return columns::candidates(context, goal, budget);
+    }
+    columns::candidates_of_objects(context, goal, &|table, records| {
+        fit_columns(context, table, records, RowsPerRecord::One, None).map(|fitted| (fitted.columns, fitted.cost))
+    })
+}
+
 /// Columns with rare values come first, since they say best which record a row means.
-fn most_telling_first(context: &TableContext<'_>, table: &ExampleTable<'_>) -> Vec<usize> {
+fn rarest_values_first(context: &TableContext<'_>, table: &ExampleTable<'_>) -> Vec<usize> {
     let mut order: Vec<usize> = (0..table.headings.len()).collect();
     order.sort_by_cached_key(|&column| {
         let occurrences = |value: &String| context.occurrences.get(value).map_or(usize::MAX, |it| it.nodes.len());
@@ -198,8 +209,8 @@ fn drop_rivals_of_other_records(context: &TableContext<'_>, table: &ExampleTable
 fn table_cost(context: &TableContext<'_>, columns: &[Vec<CandidateColumn>], records: &[Vec<NodeId>]) -> f64 {
     let chosen = || columns.iter().map(|candidates| &candidates[0]);
     let climbs = chosen().any(CandidateColumn::climbs);
-    let is_only_child = !records.iter().any(|records| context.repeats(records[0]));
-    let is_only_record = context.nodes_like(records.iter().map(|records| records[0])).len() == 1;
+    let is_only_child = !records.iter().any(|records| context.paths.repeats(records[0]));
+    let is_only_record = context.paths.nodes_like(records.iter().map(|records| records[0])).len() == 1;
     let is_lone_value = chosen().all(|it| it.field.query.expr.as_path().is_some_and(Path::is_context));
     chosen().map(share_of_table_cost).sum::<f64>()
         + when(climbs, cost::CLIMB + when(is_only_child, cost::CLIMB_FROM_ONLY_CHILD))

@@ -7,16 +7,14 @@ use foldhash::HashMap;
 
 use super::context::TableContext;
 use super::filling::height_of_shown_name;
-use super::reader::{CellReader, RowReader, is_slow};
-use super::table::{cell_named, is_row_as_given, is_row_rejected_by};
-use crate::learn::examples::NamedCells;
+use crate::learn::examples::{is_row_as_given, is_row_rejected_by};
 use crate::learn::locate::LocatedExample;
-use crate::learn::paths::nodes::{includes, self_and_ancestors, sorted_set};
 use crate::query::Field;
-use crate::schema::PathId;
+use crate::table::nodes::{includes, self_and_ancestors, sorted_set};
+use crate::table::{CellReader, PathId, Row, RowReader, is_slow};
 use crate::xml::NodeId;
 
-/// So few records are read whole, and not narrowed down by another column.
+/// Up to this many records are read whole, and not narrowed down by another column.
 const FEW_RECORDS: usize = 64;
 
 pub(super) struct RecordFinder<'a> {
@@ -31,7 +29,7 @@ pub(super) struct RecordFinder<'a> {
 
 impl<'a> RecordFinder<'a> {
     pub(super) fn new(context: &'a TableContext<'a>, fields: &'a [Field], known_records: &[Vec<NodeId>]) -> Self {
-        let TableContext { forest, label_paths, .. } = *context;
+        let TableContext { forest, paths: label_paths, .. } = *context;
         let known_paths = || known_records.iter().flatten().map(|&record| label_paths.of(record));
         let names = sorted_set(known_paths().filter_map(|path| label_paths.label(path)));
         let depths = sorted_set(known_paths().map(|path| label_paths.depth(path)));
@@ -42,7 +40,7 @@ impl<'a> RecordFinder<'a> {
             let has_fitting_depth = depths.len() > 1 || depths.contains(&label_paths.depth(path));
             names.contains(&name) || has_any_name && has_fitting_depth && !name.is_attribute()
         };
-        let records = label_paths.nodes_on(forest, could_be_record);
+        let records = label_paths.nodes_where(forest, &could_be_record);
         Self {
             context,
             fields,
@@ -52,21 +50,21 @@ impl<'a> RecordFinder<'a> {
         }
     }
 
-    pub(super) fn giving(&mut self, positive: &NamedCells) -> Vec<NodeId> {
+    pub(super) fn giving(&mut self, positive: &Row) -> Vec<NodeId> {
         self.with_row(positive, is_row_as_given)
     }
 
-    pub(super) fn rejected_by(&mut self, negative: &NamedCells) -> Vec<NodeId> {
+    pub(super) fn rejected_by(&mut self, negative: &Row) -> Vec<NodeId> {
         self.with_row(negative, is_row_rejected_by)
     }
 
-    fn with_row(&mut self, example: &NamedCells, matches: fn(&NamedCells, &NamedCells) -> bool) -> Vec<NodeId> {
+    fn with_row(&mut self, example: &Row, matches: fn(&Row, &Row) -> bool) -> Vec<NodeId> {
         let mut order: Vec<usize> = (0..self.fields.len()).collect();
         order.sort_by_key(|&field| is_slow(&self.fields[field].query.expr));
         let mut narrowest: Option<Vec<NodeId>> = None;
         for field in order {
             let names = Field::column_names(&self.fields[field..=field]);
-            let Some(value) = names.into_iter().find_map(|name| cell_named(example, name).all_values().pop()) else {
+            let Some(value) = names.into_iter().find_map(|name| example.cell(name).all_values().pop()) else {
                 continue;
             };
             let records = self.with_value(field, value);

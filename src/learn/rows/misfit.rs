@@ -2,9 +2,9 @@
 
 use super::context::TableContext;
 use super::records::fitting_tables;
-use super::table::{ExampleTable, cell_name, row_name};
-use crate::diagnostics::Error;
-use crate::learn::locate::quoted;
+use super::table::ExampleTable;
+use crate::diagnostics::{Error, quoted};
+use crate::learn::examples::{cell_name, row_name};
 
 const WHAT_WAS_TRIED: &str = "tried were values in and around the record, by path, place or key; values looked up by \
      an id; names, counts and sums; parts of a value; and joined values. Correct the cell, or write the column under \
@@ -41,7 +41,7 @@ pub(super) fn explain(context: &TableContext<'_>, table: &ExampleTable<'_>) -> E
     filled_rows.sort_by_cached_key(|&row| {
         table.rows[row].cells[column].all_values().into_iter().all(|value| context.occurrences.get(value).is_some())
     });
-    // Two cells may fit some far-fetched column, so the odd row is the one without which the table is plainest.
+    // Two cells may fit some unusual column, so the odd row is the one without which the table is plainest.
     let cost_without =
         |row: usize| Some((fitting_tables(context, &table.with_blank_at(row, column)).first()?.cost, row));
     let tried = filled_rows.iter().take(if filled_rows.len() > 1 { MOST_TRIALS } else { 0 });

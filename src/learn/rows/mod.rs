@@ -13,26 +13,25 @@
 //! records is learned as for any other nodes. The table whose columns and query together are likeliest wins, and is
 //! checked against the examples.
 //!
+//! Each file imports only from those above it:
+//!
 //! | file        | job                                                                    |
 //! | ----------- | ---------------------------------------------------------------------- |
-//! | `table`     | the example rows, and what it takes for an output row to be one        |
+//! | `table`     | the example rows, by column                                            |
 //! | `context`   | lookups in the sample                                                  |
+//! | `cost`      | the weights of columns and tables                                      |
+//! | `columns`   | lists and ranks the candidates for one column                          |
+//! | `explode`   | the fields of a table with several rows for a record                   |
+//! | `fitting`   | for one kind of record, chooses all the columns                        |
 //! | `clues`     | the elements that may be a row's record                                |
 //! | `records`   | sorts those into kinds, and tries each                                 |
-//! | `fitting`   | for one kind, chooses all the columns                                  |
-//! | `columns`   | lists and ranks the candidates for one column                          |
-//! | `cost`      | the weights for that                                                   |
-//! | `explode`   | the fields of a table with several rows for a record                   |
-//! | `reader`    | evaluates columns for many records                                     |
+//! | `filling`   | the records that leave columns blank, which is evidence for the query  |
 //! | `matching`  | all the records that give a row                                        |
 //! | `negatives` | the records that negative examples rule out                            |
-//! | `filling`   | the records that leave columns blank, which is evidence for the query  |
-//! | `check`     | the guarantee that the table bears out its examples                    |
 //! | `doubt`     | rivals that give another table, and the rows that would settle it      |
 //! | `misfit`    | says which cell is at fault when no table fits                         |
 //! | `click`     | a column from nodes that the user or a wrapper has pointed at          |
 
-mod check;
 mod click;
 mod clues;
 mod columns;
@@ -45,38 +44,35 @@ mod fitting;
 mod matching;
 mod misfit;
 mod negatives;
-mod reader;
 mod records;
 mod table;
 
-pub(crate) use check::RowCheck;
 pub(crate) use click::{ClickedCell, ClickedColumn, learn_clicked_column, learn_field};
-pub(crate) use doubt::spelled;
 
 use self::context::TableContext;
 use self::doubt::SelectedTable;
 use self::fitting::FittedTable;
 use self::matching::RecordFinder;
 use self::negatives::LocatedNegatives;
-use self::reader::RowReader;
-use self::table::{ExampleTable, row_name};
-use super::examples::{Examples, as_json};
+use self::table::ExampleTable;
+use super::check::RowCheck;
+use super::examples::{Examples, as_json, row_name};
 use super::learned::{ColumnRival, Doubt};
 use super::locate::{LocatedExample, Occurrences};
-use super::paths::LabelPaths;
-use super::paths::nodes::{evenly_spaced, includes, self_and_ancestors, sorted_set};
 use super::task::{Solution, TableEvidence};
 use crate::diagnostics::{Error, Result};
 use crate::query::{Axis, Field, Path, Query, Selection};
+use crate::table::nodes::{includes, self_and_ancestors, sorted_set};
+use crate::table::{ForestPaths, RowReader, spread};
 use crate::xml::{Forest, NodeId};
 
-/// So many rows choose the columns. The rest only have to fit.
+/// At most this many rows choose the columns. The rest only have to fit.
 const VOTING_ROWS: usize = 12;
-/// A row that does not fit gets a vote too, and the columns are chosen again. That is done at most so many times.
+/// A row that does not fit gets a vote too, and the columns are chosen again. That is done at most this many times.
 const MOST_ROUNDS: usize = 8;
-/// The query is learned for at most so many kinds of record.
+/// The query is learned for at most this many kinds of record.
 const MOST_KINDS_SOLVED: usize = 3;
-/// The columns are ranked for good on so many of the records that the query selects.
+/// The columns are ranked for good on this many of the records that the query selects.
 const MOST_RECORDS_WEIGHED: usize = 3000;
 
 pub(super) struct LearnedTable {
@@ -105,7 +101,7 @@ struct SolvedTable {
 }
 
 /// Why a kind of record gives no table after all.
-enum Setback {
+enum KindFailure {
     /// The columns do not give the row with this number, which had no vote in them.
     RowDoesNotFit(usize),
     Failed(Error),
@@ -113,7 +109,7 @@ enum Setback {
 
 pub(super) fn learn_table(
     forest: &Forest,
-    label_paths: &LabelPaths,
+    label_paths: &ForestPaths,
     occurrences: &Occurrences<'_>,
     examples: &Examples,
     solve: &RecordSolver<'_>,
@@ -128,14 +124,14 @@ pub(super) fn learn_table(
         let solve_kind = |fitted| solve_kind(&context, &table, examples, fitted, solve);
         let first = match solve_kind(cheapest) {
             Ok(solved) => Ok(solved),
-            Err(Setback::Failed(error)) => Err(error),
-            Err(Setback::RowDoesNotFit(row))
+            Err(KindFailure::Failed(error)) => Err(error),
+            Err(KindFailure::RowDoesNotFit(row))
                 if voting.len() < VOTING_ROWS + table.headings.len() + MOST_ROUNDS && !voting.contains(&row) =>
             {
                 voting = sorted_set(voting.into_iter().chain([row]));
                 continue;
             }
-            Err(Setback::RowDoesNotFit(row)) => {
+            Err(KindFailure::RowDoesNotFit(row)) => {
                 let name = row_name(table.rows[row].written);
                 Err(Error::examples(format!("the row {name} does not fit the columns of the other rows"))
                     .with_hint("correct it, or give fewer rows"))
@@ -159,14 +155,15 @@ fn solve_kind(
     examples: &Examples,
     fitted: FittedTable,
     solve: &RecordSolver<'_>,
-) -> Result<SolvedTable, Setback> {
+) -> Result<SolvedTable, KindFailure> {
     let fields = fitted.fields();
     let mut finder = RecordFinder::new(context, &fields, &fitted.records);
     let records: Vec<Vec<NodeId>> = table.rows.iter().map(|row| finder.giving(row.written)).collect();
     if let Some(row) = records.iter().position(Vec::is_empty) {
-        return Err(Setback::RowDoesNotFit(row));
+        return Err(KindFailure::RowDoesNotFit(row));
     }
-    let mut negatives = negatives::locate(context, table, &mut finder, &examples.negative).map_err(Setback::Failed)?;
+    let mut negatives =
+        negatives::locate(context, table, &mut finder, &examples.negative).map_err(KindFailure::Failed)?;
     let is_value = |(column, field): (usize, &Field)| {
         context.occurrences.get(&field.name).is_some() && !finder.with_value(column, &field.name).is_empty()
     };
@@ -181,13 +178,13 @@ fn solve_kind(
         LocatedExample::new(row_name(row.written), records.clone())
     };
     let positives = table.rows.iter().zip(&records).map(to_example).collect();
-    let solution = solve(positives, negatives.records.clone(), &evidence).map_err(Setback::Failed)?;
+    let solution = solve(positives, negatives.records.clone(), &evidence).map_err(KindFailure::Failed)?;
     let selected = Query::absolute(solution.paths.clone()).select(context.forest);
-    let record_path = context.label_paths.of(fitted.records[0][0]);
+    let record_path = context.paths.of(fitted.records[0][0]);
     let score = fitted.cost
         + solution.score.unwrap_or(cost::UNRANKED_QUERY)
-        + cost::RECORD_DEPTH * context.label_paths.depth(record_path) as f64
-        + cost::RECORD_COUNT * context.label_paths.weight(record_path).ln();
+        + cost::RECORD_DEPTH * context.paths.depth(record_path) as f64
+        + cost::RECORD_COUNT * context.paths.weight(record_path).ln();
     Ok(SolvedTable { fitted, records, negatives, solution, selected, score })
 }
 
@@ -202,7 +199,8 @@ fn finish(
     let forest = context.forest;
     let SolvedTable { mut fitted, records, negatives, mut solution, selected, score } = best;
     let query = Query::absolute(solution.paths.clone());
-    let check = RowCheck::new(table.rows.iter().map(|row| row.written.clone()).collect(), negatives.rows);
+    let positives = table.rows.iter().map(|row| row.written.clone()).collect();
+    let check = RowCheck::new(table.headings.clone(), positives, negatives.rows);
     let check_fields = |fields: &[Field]| {
         let mut check = check.clone();
         let mut finder = RecordFinder::new(context, fields, &fitted.records);
@@ -214,7 +212,7 @@ fn finish(
         check.finish(&Selection { fields: fields.to_vec(), ..Selection::of(query.clone()) })
     };
     let mut reranked = fitted.clone();
-    reranked.rerank(context, voters, &Vec::from_iter(evenly_spaced(&selected, MOST_RECORDS_WEIGHED).copied()));
+    reranked.rerank(context, voters, &Vec::from_iter(spread(&selected, MOST_RECORDS_WEIGHED).copied()));
     // A rival that has taken over was tried only on the rows that had a vote.
     match check_fields(&reranked.fields()) {
         Ok(()) => fitted = reranked,
@@ -229,7 +227,7 @@ fn finish(
         let rival = SelectedTable { fields: other.fitted.fields(), selected: &other.selected };
         doubt::about_records(forest, &chosen, &rival, &Query::absolute(other.solution.paths.clone()).to_string())
     }));
-    doubts.extend(doubt::about_void_rows(forest, &chosen));
+    doubts.extend(doubt::about_blank_rows(forest, &chosen));
     solution.notes.extend(negatives.notes);
     let is_settled =
         check.negatives().is_empty() && reads_only_whole_records(forest, &query, &fields, &records.concat());

@@ -2,17 +2,18 @@
 
 use super::context::TableContext;
 use super::matching::RecordFinder;
-use super::table::{ExampleTable, is_row_rejected_by, row_name};
-use crate::diagnostics::{Error, Result, nearest};
-use crate::learn::examples::{Cell, Example, NamedCells};
-use crate::learn::locate::{LocatedExample, quoted};
+use super::table::ExampleTable;
+use crate::diagnostics::{Error, Result, nearest, quoted};
+use crate::learn::examples::{Example, is_row_rejected_by, row_name};
+use crate::learn::locate::LocatedExample;
+use crate::table::{Cell, Row};
 use crate::xml::NodeId;
 
 #[derive(Default)]
 pub(super) struct LocatedNegatives {
     pub(super) records: Vec<LocatedExample>,
     /// The rows among the examples, in the form that [`is_row_rejected_by`] takes.
-    pub(super) rows: Vec<NamedCells>,
+    pub(super) rows: Vec<Row>,
     pub(super) notes: Vec<String>,
 }
 
@@ -62,13 +63,13 @@ fn locate_row(
     context: &TableContext<'_>,
     table: &ExampleTable<'_>,
     finder: &mut RecordFinder<'_>,
-    written: &NamedCells,
-) -> Result<(NamedCells, Vec<NodeId>)> {
-    let mut row: NamedCells = written.iter().filter(|(_, cell)| !cell.is_blank()).cloned().collect();
+    written: &Row,
+) -> Result<(Row, Vec<NodeId>)> {
+    let mut row: Row = written.iter().filter(|(_, cell)| !cell.is_blank()).cloned().collect();
     row.iter().try_for_each(|(name, _)| check_column_name(table, name))?;
     if let Some(positive) = table.rows.iter().find(|positive| is_row_rejected_by(&row, positive.written)) {
         let left_out = table.headings.iter().filter(|heading| row.iter().all(|(name, _)| *name != heading.name));
-        row.extend(Vec::from_iter(left_out.map(|heading| (heading.name.clone(), Cell::default()))));
+        row.0.extend(Vec::from_iter(left_out.map(|heading| (heading.name.clone(), Cell::default()))));
         if finder.rejected_by(&row).is_empty() || is_row_rejected_by(&row, positive.written) {
             let [positive, negative] = [positive.written, written].map(row_name);
             return Err(Error::examples(format!(

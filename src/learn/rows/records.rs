@@ -3,7 +3,7 @@
 //! Each kind that all the rows have among their possible records is tried. For two rows in a `book` and a `thesis`,
 //! the kinds include "at depth 2" (the two publications), "named `title`", and the label path `/library`.
 //!
-//! This differs from the guess in `schema`, which has no examples to go by: rows may well come from inside its records.
+//! This differs from the guess in `table::paths`, which has no examples to go by: rows may well come from inside its records.
 
 use std::collections::BTreeMap;
 
@@ -11,16 +11,15 @@ use super::clues::{PartialClues, PossibleRecord, possible_records};
 use super::context::TableContext;
 use super::cost;
 use super::fitting::{FittedTable, RowsPerRecord, fit_columns};
-use super::table::{ExampleTable, is_row_as_given};
-use crate::learn::examples::Cell;
-use crate::learn::paths::nodes::sorted_set;
-use crate::learn::paths::pattern::Label;
-use crate::schema::PathId;
+use super::table::ExampleTable;
+use crate::learn::examples::is_row_as_given;
+use crate::table::nodes::sorted_set;
+use crate::table::{Cell, Label, PathId};
 use crate::xml::NodeId;
 
-/// So many kinds are tried, those nearest to the rows' values first.
+/// At most this many kinds are tried, those nearest to the rows' values first.
 const MOST_KINDS: usize = 16;
-/// Once the searches have read so many nodes, which takes a few seconds, only the first kinds are still tried.
+/// Once the searches have read this many nodes, which takes a few seconds, only the first kinds are still tried.
 const MOST_NODES_READ: usize = 30_000_000;
 const KINDS_ALWAYS_TRIED: usize = 2;
 /// Of one kind, a row may have this many records, if they are no further from its values than the nearest plus this.
@@ -63,11 +62,9 @@ fn record_kinds(context: &TableContext<'_>, possible: &[Vec<PossibleRecord>]) ->
     let mut by_likeness = BTreeMap::<RecordLikeness, Vec<Vec<PossibleRecord>>>::new();
     for (row, records) in possible.iter().enumerate() {
         for &record in records {
-            let path = context.label_paths.of(record.element);
+            let path = context.paths.of(record.element);
             let name = RecordLikeness::Name(Label::of(context.forest, record.element));
-            for likeness in
-                [RecordLikeness::LabelPath(path), name, RecordLikeness::Depth(context.label_paths.depth(path))]
-            {
+            for likeness in [RecordLikeness::LabelPath(path), name, RecordLikeness::Depth(context.paths.depth(path))] {
                 let kept = &mut by_likeness.entry(likeness).or_insert_with(|| vec![Vec::new(); possible.len()])[row];
                 let is_near =
                     kept.first().is_none_or(|nearest| record.distance <= nearest.distance + DISTANCE_TOLERANCE);
@@ -97,9 +94,9 @@ fn identified_kinds(context: &TableContext<'_>, table: &ExampleTable<'_>) -> Vec
     for column in 0..table.headings.len() {
         let holders = |cell: &Cell| Some(&context.occurrences.get(cell.values.first()?)?.nodes[..]);
         let Some(holders) = table.cells_in(column).map(holders).collect::<Option<Vec<_>>>() else { continue };
-        for path in sorted_set(holders[0].iter().map(|&node| context.label_paths.of(node))) {
+        for path in sorted_set(holders[0].iter().map(|&node| context.paths.of(node))) {
             let only_record = |nodes: &&[NodeId]| {
-                let mut on_path = nodes.iter().filter(|&&node| context.label_paths.of(node) == path);
+                let mut on_path = nodes.iter().filter(|&&node| context.paths.of(node) == path);
                 let only = on_path.next().filter(|_| on_path.next().is_none())?;
                 Some(vec![context.forest.parent(*only).filter(|&parent| context.is_element(parent))?])
             };
@@ -149,7 +146,7 @@ fn needs_shared_record(table: &ExampleTable<'_>, records: &RecordsOfKind) -> boo
 
 /// Whether the records of one table are those of the other, or merely wrap them.
 fn has_same_rows(context: &TableContext<'_>, one: &FittedTable, other: &FittedTable) -> bool {
-    let [ones, others] = [one, other].map(|table| context.nodes_like(table.records.iter().map(|it| it[0])));
+    let [ones, others] = [one, other].map(|table| context.paths.nodes_like(table.records.iter().map(|it| it[0])));
     let are_nested = |(&a, &b): (&NodeId, &NodeId)| context.forest.subtree(a.min(b)).contains(a.max(b));
     ones.len() == others.len() && ones.iter().zip(&others).all(are_nested)
 }

@@ -8,7 +8,8 @@ use std::collections::BTreeMap;
 
 use fastrand::Rng;
 
-use super::{Cell, Example, Examples, LearnSettings, Learned, learn};
+use super::{Example, Examples, LearnSettings, Learned, learn};
+use crate::table::Cell;
 use crate::xml::{Forest, NodeId};
 
 /// XML for the paper's terms, as in `r(a(b),c^)`. A `^` marks a positive node, and a `!` a negative one.

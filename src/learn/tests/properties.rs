@@ -2,9 +2,12 @@
 
 use fastrand::Rng;
 
+use crate::diagnostics::{Error, ErrorKind};
 use crate::learn::settings::QueryClass;
-use crate::learn::{Cell, Example, Examples, Fit, LearnSettings, Learned, learn};
-use crate::query::{Expr, Query};
+use crate::learn::{Example, Examples, Fit, LearnSettings, Learned, learn};
+use crate::query::{Expr, Query, Selection};
+use crate::table::Cell;
+use crate::threads::thread_pool;
 use crate::xml::{Forest, NodeId, NodeKind};
 
 fn element(rng: &mut Rng, depth: usize) -> String {
@@ -53,6 +56,15 @@ fn settings(rng: &mut Rng) -> LearnSettings {
     LearnSettings { class, fit: if rng.bool() { Fit::Likely } else { Fit::Tightest } }
 }
 
+/// Some query always gives the positive examples. So only a negative one can excuse a refusal, which must say so.
+fn learn_or_excuse(forest: &Forest, examples: &Examples, settings: LearnSettings, seed: u64) -> Option<Learned> {
+    let check_excuse = |error: &Error| {
+        let is_explained = error.message().contains("conflict") || error.message().contains("bound");
+        assert!(is_explained && !examples.negative.is_empty(), "seed {seed}: {error}");
+    };
+    learn(forest, examples, settings).inspect_err(check_excuse).ok()
+}
+
 #[test]
 fn every_positive_is_selected_and_no_negative() {
     let mut separated = 0;
@@ -60,14 +72,8 @@ fn every_positive_is_selected_and_no_negative() {
         let mut rng = Rng::with_seed(seed);
         let forest = forest(&mut rng);
         let examples = examples(&mut rng, &forest);
-        let query = match learn(&forest, &examples, settings(&mut rng)) {
-            Ok(learned) => learned.selection.query,
-            Err(error) => {
-                let is_explained = error.message().contains("conflict") || error.message().contains("bound");
-                assert!(is_explained && !examples.negative.is_empty(), "seed {seed}: {error}");
-                continue;
-            }
-        };
+        let Some(learned) = learn_or_excuse(&forest, &examples, settings(&mut rng), seed) else { continue };
+        let query = learned.selection.query;
         assert_eq!(Query::parse(&query.to_string()).unwrap(), query, "seed {seed}");
         let selected = query.select(&forest);
         let is_selected = |example: &Example| match example {
@@ -82,7 +88,7 @@ fn every_positive_is_selected_and_no_negative() {
         );
         separated += usize::from(!examples.negative.is_empty());
     }
-    assert!(separated > 250, "{separated}");
+    assert!(separated > 275, "{separated}");
 }
 
 #[test]
@@ -94,7 +100,9 @@ fn the_likely_query_selects_all_that_its_tightest_twig_does() {
         let forest = if seed % 4 == 0 { forest_for_rows(&mut rng) } else { forest(&mut rng) };
         let examples = if seed % 4 == 0 { rows(&mut rng, &forest) } else { examples(&mut rng, &forest) };
         let settings = LearnSettings { fit: Fit::Likely, ..settings(&mut rng) };
-        let Ok(Learned { selection, explanation }) = learn(&forest, &examples, settings) else { continue };
+        let Some(Learned { selection, explanation }) = learn_or_excuse(&forest, &examples, settings, seed) else {
+            continue;
+        };
         let by_twig = Query::parse(&explanation.tightest).unwrap().select(&forest);
         let context = format!("seed {seed}: {} from {}", selection.query, explanation.tightest);
 
@@ -118,17 +126,43 @@ fn the_likely_query_selects_all_that_its_tightest_twig_does() {
         filtered += usize::from(!explanation.filters.is_empty());
         generalised += usize::from(by_query.len() > by_twig.len());
     }
-    assert!(filtered > 40 && generalised > 40, "{filtered} {generalised}");
+    assert!(filtered > 47 && generalised > 130, "{filtered} {generalised}");
 }
 
-/// Rows of values from below random elements.
+/// Some rows of a table that exists: its records are the root's children of one name, and its columns are paths that
+/// have one value in each of those rows. A negative row is that of another such record.
 fn rows(rng: &mut Rng, forest: &Forest) -> Examples {
-    let records: Vec<NodeId> = forest.all_nodes().filter(|&node| forest.ancestors(node).count() == 2).collect();
+    let mut records = Query::parse("/r/*").unwrap().select(forest);
+    rng.shuffle(&mut records);
+    let name = forest.name(records[0]);
+    records.retain(|&record| forest.name(record) == name);
+    records.truncate(rng.usize(1..5));
+    let negatives = usize::from(records.len() > 1 && rng.bool());
+
+    let value = |column: &str, record: NodeId| {
+        let nodes = Query::parse_relative(column).unwrap().select_from(forest, record);
+        (nodes.len() == 1).then(|| forest.value(nodes[0]).into_owned())
+    };
+    let mut columns =
+        vec![".", "@k", "@n", "a", "b[1]", "c[last()]", "*[1]", "*[2]", "*[last()]", "*[1]/@k", "d/@n", "*[1]/*[1]"];
+    columns.retain(|column| records.iter().all(|&record| value(column, record).is_some()));
+    rng.shuffle(&mut columns);
+    columns.truncate(rng.usize(1..4));
+    let row = |&record: &NodeId| {
+        let cell = |column: &str| Cell { values: Vec::from_iter(value(column, record)), ..Cell::default() };
+        Example::Row(columns.iter().enumerate().map(|(number, it)| (format!("c{number}"), cell(it))).collect())
+    };
+    let (negative, positive) = records.split_at(negatives);
+    Examples { positive: positive.iter().map(row).collect(), negative: negative.iter().map(row).collect() }
+}
+
+/// Rows of values from anywhere below random elements, which often belong to no table.
+fn arbitrary_rows(rng: &mut Rng, forest: &Forest) -> Examples {
+    let records = Query::parse("/r/*").unwrap().select(forest);
     let columns = rng.usize(1..4);
     let row = |rng: &mut Rng| {
-        let record = records[rng.usize(..records.len())];
-        let leaves: Vec<NodeId> =
-            std::iter::once(record).chain(forest.descendants(record)).filter(|&node| forest.is_leaf(node)).collect();
+        let leaves =
+            Vec::from_iter(forest.subtree(records[rng.usize(..records.len())]).filter(|&it| forest.is_leaf(it)));
         let mut cell =
             || Cell { values: vec![forest.value(leaves[rng.usize(..leaves.len())]).into_owned()], ..Cell::default() };
         Example::Row((0..columns).map(|column| (format!("c{column}"), cell())).collect())
@@ -164,37 +198,56 @@ fn plain_rows(forest: &Forest, fields: &[crate::query::Field], record: NodeId) -
     rows
 }
 
+fn assert_rows_come_out(forest: &Forest, examples: &Examples, selection: &Selection, seed: u64) {
+    let records = selection.query.select(forest).into_iter();
+    let output: Vec<OutputRow> = records.flat_map(|it| plain_rows(forest, &selection.fields, it)).collect();
+    let is_written = |example: &Example| {
+        let Example::Row(cells) = example else { unreachable!() };
+        let has_cell = |row: &OutputRow, (name, cell): &(String, Cell)| row.get(name) == Some(&cell.values);
+        output.iter().any(|row| cells.iter().all(|cell| has_cell(row, cell)))
+    };
+    assert!(examples.positive.iter().all(is_written) && !examples.negative.iter().any(is_written), "seed {seed}");
+    for field in &selection.fields {
+        assert_eq!(Query::parse_relative(&field.query.to_string()).unwrap(), field.query, "seed {seed}");
+    }
+}
+
 #[test]
-fn every_positive_row_comes_out_exactly_and_no_negative_one_does() {
+fn rows_of_a_table_that_exists_are_learned_and_come_out_exactly() {
+    let mut separated = 0;
+    for seed in 0..300 {
+        let mut rng = Rng::with_seed(seed);
+        let forest = forest_for_rows(&mut rng);
+        let examples = rows(&mut rng, &forest);
+        let Some(learned) = learn_or_excuse(&forest, &examples, settings(&mut rng), seed) else { continue };
+        assert_rows_come_out(&forest, &examples, &learned.selection, seed);
+        separated += usize::from(!examples.negative.is_empty());
+    }
+    assert!(separated > 42, "{separated}");
+}
+
+#[test]
+fn arbitrary_rows_come_out_exactly_or_are_refused() {
     let mut learned = 0;
     for seed in 0..200 {
         let mut rng = Rng::with_seed(seed);
         let forest = forest_for_rows(&mut rng);
-        let examples = rows(&mut rng, &forest);
-        let Ok(Learned { selection, .. }) = learn(&forest, &examples, settings(&mut rng)) else { continue };
-        let output: Vec<OutputRow> = selection
-            .query
-            .select(&forest)
-            .into_iter()
-            .flat_map(|it| plain_rows(&forest, &selection.fields, it))
-            .collect();
-        let is_written = |example: &Example| {
-            let Example::Row(cells) = example else { unreachable!() };
-            let has_cell = |row: &OutputRow, (name, cell): &(String, Cell)| row.get(name) == Some(&cell.values);
-            output.iter().any(|row| cells.iter().all(|cell| has_cell(row, cell)))
-        };
-        assert!(examples.positive.iter().all(is_written) && !examples.negative.iter().any(is_written), "seed {seed}");
-        for field in &selection.fields {
-            assert_eq!(Query::parse_relative(&field.query.to_string()).unwrap(), field.query, "seed {seed}");
+        let examples = arbitrary_rows(&mut rng, &forest);
+        let is_one_row = examples.positive.len() == 1 && examples.negative.is_empty();
+        match learn(&forest, &examples, settings(&mut rng)) {
+            Ok(Learned { selection, .. }) => {
+                assert_rows_come_out(&forest, &examples, &selection, seed);
+                learned += 1;
+            }
+            Err(error) => assert!(error.kind() == ErrorKind::Examples && !is_one_row, "seed {seed}: {error}"),
         }
-        learned += 1;
     }
-    assert!(learned > 50, "{learned}");
+    assert!(learned > 165, "{learned}");
 }
 
 #[test]
 fn neither_threads_nor_the_order_of_examples_change_the_query() {
-    let pools = [1, 4].map(|threads| rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap());
+    let pools = [1, 4].map(|threads| thread_pool(threads).unwrap());
     for seed in 0..150 {
         let mut rng = Rng::with_seed(seed);
         // Some samples are large enough to be split into shards.
@@ -219,7 +272,7 @@ fn neither_threads_nor_the_order_of_examples_change_the_query() {
         let outcomes = pools.each_ref().map(|pool| {
             rng.shuffle(&mut examples.positive);
             rng.shuffle(&mut examples.negative);
-            pool.install(|| learn(&forest, &examples, settings).ok())
+            pool.install(|| learn_or_excuse(&forest, &examples, settings, seed))
                 .map(|learned| (learned.selection, learned.explanation.tightest))
         });
         assert_eq!(outcomes[0], outcomes[1], "seed {seed}");

@@ -1,8 +1,9 @@
 //! Examples as rows.
 
 use super::{collection, likely, refusal, row};
-use crate::learn::{Cell, ClickedCell, Example, Examples, learn_clicked_column};
+use crate::learn::{ClickedCell, Example, Examples, learn_clicked_column};
 use crate::query::{Field, Query, Selection};
+use crate::table::{Cell, Row};
 use crate::xml::Forest;
 
 fn rows(positive: &[&str], negative: &[&str]) -> Examples {
@@ -21,7 +22,7 @@ fn spelled(selection: &Selection) -> String {
             ""
         }
     };
-    let columns = selection.fields.iter().map(|it| format!("; {}{}={}", it.name, mark(it), crate::learn::spelled(it)));
+    let columns = selection.fields.iter().map(|it| format!("; {}{}={}", it.name, mark(it), it.describe()));
     selection.query.to_string() + &columns.collect::<String>()
 }
 
@@ -298,7 +299,7 @@ fn lists_of_objects() {
         };
         let key = Cell { values: vec![format!("k{i}")], ..Cell::default() };
         let authors = Cell { objects: (0..=i % 4).map(author).collect(), list: true, ..Cell::default() };
-        Example::Row(vec![("key".to_owned(), key), ("who".to_owned(), authors)])
+        Example::Row(Row(vec![("key".to_owned(), key), ("who".to_owned(), authors)]))
     };
     let selection =
         likely(&journal(), &Examples { positive: [0, 1, 2].map(paper).into(), negative: Vec::new() }).selection;

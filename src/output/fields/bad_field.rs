@@ -1,11 +1,8 @@
 //! A field that makes its record a bad one.
 
 use super::plan::OutputField;
-use crate::diagnostics::{Cause, Fault, brief};
+use crate::diagnostics::{Cause, Fault, shown};
 use crate::output::shape::KnownKey;
-
-/// A message shows at most so many characters of a field's name and of its value.
-pub(super) const SHOWN_CHARACTERS: usize = 40;
 
 /// Why a row cannot be written.
 pub(crate) struct BadField {
@@ -17,9 +14,9 @@ pub(crate) struct BadField {
 
 #[cold]
 pub(super) fn refusal(field: &OutputField, key: &KnownKey, text: &str) -> BadField {
-    let name = brief(&key.name, SHOWN_CHARACTERS);
+    let name = shown(&key.name);
     let wanted = field.conversion.describe();
-    let message = format!("the field \"{name}\" should be {wanted}, but is \"{}\"", brief(text, SHOWN_CHARACTERS));
+    let message = format!("the field \"{name}\" should be {wanted}, but is \"{}\"", shown(text));
     let remedy = field.conversion.remedy();
     let fault = Fault::new(Cause::BadValue, 0, message)
         .with_hint(format!("{remedy}, or set on_error = \"skip\" under [input] to set such records aside"));

@@ -8,8 +8,8 @@
 //! colour  "colour":"red",
 //! ```
 
-use super::bad_field::{BadField, SHOWN_CHARACTERS};
-use crate::diagnostics::{Cause, Fault, brief, thousands};
+use super::bad_field::BadField;
+use crate::diagnostics::{Cause, Fault, shown, thousands};
 use crate::output::shape::KnownKey;
 use crate::output::writers::RowWriter;
 use crate::output::writers::json::JsonWriter;
@@ -97,7 +97,7 @@ fn is_within_limits(rows: usize, bytes: usize) -> bool {
 
 #[cold]
 pub(super) fn too_many_rows(key: &KnownKey) -> BadField {
-    let name = brief(&key.name, SHOWN_CHARACTERS);
+    let name = shown(&key.name);
     let most_rows = thousands(MOST_ROWS as u64);
     let message = format!(
         "with the field \"{name}\", explode makes more than {most_rows} rows or {MOST_MEBIBYTES} MiB from one match"

@@ -13,9 +13,8 @@ use std::borrow::Cow;
 
 use foldhash::HashMap;
 
-use super::bad_field::SHOWN_CHARACTERS;
 use super::plan::{FieldKind, OutputField};
-use crate::diagnostics::{Error, brief};
+use crate::diagnostics::{Error, shown};
 use crate::output::shape::{KeyId, KeyTracker};
 use crate::query::{Evaluation, FieldProgram, NodeRef};
 
@@ -107,7 +106,7 @@ impl KeyedColumns {
         let name = column_name(&keys.table[field.key].name, key_text, taken_names);
         let column = keys.add(*object, &name);
         if keys.claim(column, field.conversion.value_type) != field.conversion.value_type {
-            let name = brief(&name, SHOWN_CHARACTERS);
+            let name = shown(&name);
             let clash = Error::job(format!("two fields with different types both have the key \"{name}\""))
                 .with_hint("give them one type, or tell their keys apart, as in key = 'concat(\"n_\", @name)'");
             self.type_clash.get_or_insert(clash);

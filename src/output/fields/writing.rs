@@ -4,7 +4,7 @@ use super::bad_field::{BadField, refusal};
 use super::exploding::{Alternatives, ByteWriter, too_many_rows};
 use super::keyed::KeyedColumns;
 use super::plan::{FieldKind, ObjectFields, OutputField};
-use crate::output::observer::ExtractionObserver;
+use crate::output::observer::Observer;
 use crate::output::shape::{KeyId, KeyTracker, KeyType, KeyUsage, KnownKey};
 use crate::output::writers::RowWriter;
 use crate::output::writers::markup::MarkupWriter;
@@ -21,9 +21,9 @@ pub(crate) struct FieldMemory {
 }
 
 /// Writes the fields of the nodes of one record. After a failure, half a row may have been written.
-pub(crate) struct FieldWriter<'f, 'd, 's, O> {
+pub(crate) struct FieldWriter<'f, 'd, 's, 'o> {
     pub(crate) evaluation: &'f mut Evaluation<'d>,
-    pub(crate) observer: &'f mut O,
+    pub(crate) observer: &'f mut Observer<'o>,
     pub(crate) keys: &'f mut KeyTracker<'s>,
     pub(crate) memory: &'f mut FieldMemory,
 }
@@ -42,7 +42,7 @@ fn paired<'f, 'd>(
     fields.fields.iter().zip(programs).map(|(field, program)| FieldAndProgram { field, program })
 }
 
-impl<'d, O: ExtractionObserver> FieldWriter<'_, 'd, '_, O> {
+impl<'d> FieldWriter<'_, 'd, '_, '_> {
     /// Writes fields of which none explodes, into a row or an object that is open.
     #[inline(always)]
     pub(crate) fn write_members(
@@ -84,7 +84,7 @@ impl<'d, O: ExtractionObserver> FieldWriter<'_, 'd, '_, O> {
         if field.conversion.value_type == ValueType::String
             && let Some(text) = self.evaluation.json_safe_field_value(pair.program, node)
         {
-            self.observer.value(field.number, text);
+            self.observer.tell(|it| it.value(field.number, text));
             write_scalar(self.keys, field.key, Scalar::JsonSafeText(text), writer);
             return Ok(());
         }
@@ -112,9 +112,7 @@ impl<'d, O: ExtractionObserver> FieldWriter<'_, 'd, '_, O> {
         let mut member = FieldMember::begin(&self.keys.table[key], writer);
         for &node in nodes {
             for_each_value(self.evaluation, field, program, node, |value| {
-                if O::IS_INTERESTED {
-                    self.observer.value(field.number, value.as_text());
-                }
+                self.observer.tell(|it| it.value(field.number, value.as_text()));
                 member.add(field, &value, &mut self.memory.scratch, writer);
             });
         }
@@ -133,7 +131,7 @@ impl<'d, O: ExtractionObserver> FieldWriter<'_, 'd, '_, O> {
     ) -> Result<(), BadField> {
         let key = &self.keys.table[field.key];
         let text = value.as_text();
-        self.observer.value(field.number, text);
+        self.observer.tell(|it| it.value(field.number, text));
         match field.conversion.convert(value, &mut self.memory.scratch) {
             None => return Err(refusal(field, key, text)),
             Some(Scalar::Null) => writer.empty_member(key),

@@ -1,35 +1,30 @@
 //! The columns of a whole output, nested ones included, for a CSV header or for the schema that `split` writes.
 
 use foldhash::HashMap;
-use serde::{Deserialize, Serialize};
 
 use super::types::{KeyId, OutputShape};
 use super::uses::{KeyUsage, KeyUses};
+use crate::table::Column;
 use crate::value::ValueType;
 
-/// One key of the output, with its type. In a list of them, a parent comes before its children.
-#[derive(Clone, Debug, Deserialize, Serialize)]
-#[serde(deny_unknown_fields)]
+/// A column, with the key that this run's rows have it under. In a list of them, a parent comes before its children.
+#[derive(Clone, Debug)]
 pub(crate) struct OutputColumn {
-    #[serde(skip)]
     pub(crate) key: KeyId,
-    /// The place in the list of the object that holds it. A key of the row itself has none.
-    pub(crate) parent: Option<usize>,
-    pub(crate) name: String,
-    pub(crate) list: bool,
-    /// An object has none.
-    #[serde(rename = "type")]
-    pub(crate) value_type: Option<ValueType>,
+    pub(crate) column: Column,
 }
 
 impl OutputColumn {
     pub(crate) fn new(shape: &OutputShape, key: KeyId, parent: Option<usize>, value_type: Option<ValueType>) -> Self {
-        Self { key, parent, name: shape.name(key).to_owned(), list: shape.type_of(key).is_list, value_type }
+        Self {
+            key,
+            column: Column { parent, name: shape.name(key).to_owned(), list: shape.type_of(key).is_list, value_type },
+        }
     }
 
     /// The keys of those that lie in the row itself.
     pub(crate) fn keys_of_row(columns: &[Self]) -> Vec<KeyId> {
-        columns.iter().filter(|column| column.parent.is_none()).map(|column| column.key).collect()
+        columns.iter().filter(|it| it.column.parent.is_none()).map(|it| it.key).collect()
     }
 }
 

@@ -22,6 +22,6 @@ pub(crate) use columns::OutputColumn;
 pub(super) use columns::columns_of_elements;
 pub(crate) use table::{KeyTable, KnownKey};
 pub(super) use tracker::KeyTracker;
-pub(crate) use types::{KeyId, KeyType, OutputShape, SavedKey, ShapePeriod, WideKey};
+pub(crate) use types::{KeyId, KeyType, OutputShape, ShapePeriod};
 pub(crate) use uses::{KeyUsage, KeyUses};
 pub(super) use uses::{KeyUse, UsesVersion};

@@ -1,17 +1,13 @@
 //! The keys of an output as a trie of paths, with the type of each and a history of the changes.
 
-use serde::{Deserialize, Serialize};
+use std::collections::VecDeque;
 
-use crate::diagnostics::brief;
-use crate::schema::{PathId, PathTrie};
+use crate::diagnostics::shown_long;
+use crate::table::{Column, PathId, PathTrie, Schema};
 use crate::value::ValueType;
 
-/// A wrapper file keeps only keys up to this depth, and only so many, so that it stays small whatever the data.
-const DEEPEST_SAVED_KEY: usize = 32;
-const MOST_SAVED_KEYS: usize = 2000;
-/// A message names a key by the last few names on its path, in at most so many characters.
+/// A message names a key by at most this many names from the end of its path.
 const NAMES_IN_A_MESSAGE: usize = 4;
-const CHARACTERS_IN_A_MESSAGE: usize = 120;
 
 /// One key of an [`OutputShape`]. `price` in the row and `price` inside `offer` are two keys.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -81,30 +77,6 @@ impl ShapePeriod {
     pub(crate) fn union(self, other: Self) -> Self {
         Self { first: self.first.min(other.first), last: self.last.max(other.last) }
     }
-}
-
-/// A key that is a list or an object, as a wrapper file keeps it.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize, Serialize)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct SavedKey {
-    /// It is empty for the row itself.
-    pub(crate) path: Vec<String>,
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-    pub(crate) list: bool,
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-    pub(crate) object: bool,
-}
-
-/// A key that is a list or an object, as a piece holds it. A piece needs the whole shape, however deep, so a key names
-/// its parent instead of its whole path.
-#[derive(Clone, Debug, Deserialize, Serialize)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct WideKey {
-    /// The place of its parent in the same list, which is an earlier one. The row itself has none.
-    parent: Option<usize>,
-    name: String,
-    list: bool,
-    object: bool,
 }
 
 #[derive(Clone, Default)]
@@ -254,59 +226,34 @@ impl OutputShape {
         let last_paths = self.trie.upwards(self.path(key)).take(NAMES_IN_A_MESSAGE);
         let mut names: Vec<&str> = last_paths.filter_map(|path| self.trie.label(path)).map(String::as_str).collect();
         names.reverse();
-        brief(&names.join("."), CHARACTERS_IN_A_MESSAGE)
+        shown_long(&names.join("."))
     }
 
-    /// The lists and objects, for a wrapper file. If there are too many, the shallowest are kept.
-    pub(crate) fn saved_keys(&self) -> Vec<SavedKey> {
-        let is_saved = |key: &KeyId| {
-            self.type_of(*key) != KeyType::SCALAR && self.trie.depth(self.path(*key)) <= DEEPEST_SAVED_KEY
-        };
-        let saved_key = |key| SavedKey {
-            path: self.trie.labels(self.path(key)).into_iter().cloned().collect(),
-            list: self.type_of(key).is_list,
-            object: self.type_of(key).is_object,
-        };
-        let mut saved: Vec<SavedKey> = self.keys().filter(is_saved).map(saved_key).collect();
-        saved.sort_by(|a, b| (a.path.len(), &a.path).cmp(&(b.path.len(), &b.path)));
-        saved.truncate(MOST_SAVED_KEYS);
-        saved.sort();
-        saved
-    }
-
-    /// The row itself and all lists and objects, in an order that does not depend on which thread met them first.
-    pub(crate) fn wide_keys(&self) -> Vec<WideKey> {
-        let wide_key = |parent, key| WideKey {
-            parent,
-            name: self.name(key).to_owned(),
-            list: self.type_of(key).is_list,
-            object: self.type_of(key).is_object,
-        };
-        let mut keys = vec![KeyId::ROW];
-        let mut wide_keys = vec![wide_key(None, KeyId::ROW)];
-        let mut next = 0;
-        while let Some(&parent) = keys.get(next) {
+    /// All lists and objects. The shallowest come first, in an order that does not depend on which thread met them first.
+    pub(crate) fn to_schema(&self) -> Schema {
+        let mut schema = Schema { rows_are_objects: self.type_of(KeyId::ROW).is_object, ..Schema::default() };
+        let mut waiting = VecDeque::from([(KeyId::ROW, None)]);
+        while let Some((parent, number)) = waiting.pop_front() {
             let children = self.trie.children(self.path(parent)).iter().map(|path| KeyId::from_index(path.index()));
             let mut children: Vec<KeyId> = children.filter(|&key| self.type_of(key) != KeyType::SCALAR).collect();
             children.sort_unstable_by_key(|&key| self.name(key));
-            wide_keys.extend(children.iter().map(|&key| wide_key(Some(next), key)));
-            keys.extend(children);
-            next += 1;
+            for key in children {
+                let KeyType { is_list, is_object } = self.type_of(key);
+                waiting.push_back((key, Some(schema.columns.len())));
+                schema.columns.push(Column::new(number, self.name(key), is_list, is_object));
+            }
         }
-        wide_keys
+        schema
     }
 
-    /// Declares what [`Self::wide_keys`] gave. It gives `None` if a key comes before its parent.
-    pub(crate) fn declare_wide_keys(&mut self, wide_keys: &[WideKey]) -> Option<()> {
+    /// Declares the schema's lists, and with `takes_objects` its objects too.
+    pub(crate) fn declare_schema(&mut self, schema: &Schema, takes_objects: bool) {
+        self.declare(KeyId::ROW, KeyType { is_list: false, is_object: takes_objects && schema.rows_are_objects });
         let mut keys = Vec::new();
-        for wide in wide_keys {
-            let key = match wide.parent {
-                Some(parent) => self.add(*keys.get(parent)?, &wide.name),
-                None => KeyId::ROW,
-            };
-            self.declare(key, KeyType { is_list: wide.list, is_object: wide.object });
+        for column in &schema.columns {
+            let key = self.add(column.parent.map_or(KeyId::ROW, |parent| keys[parent]), &column.name);
+            self.declare(key, KeyType { is_list: column.list, is_object: takes_objects && column.holds_objects() });
             keys.push(key);
         }
-        Some(())
     }
 }

@@ -109,7 +109,7 @@ impl RowWriter for RowRecorder<'_> {
     }
 }
 
-/// Repeats the recorded calls on `writer`. It gives `None` if the bytes are no recording.
+/// Repeats the recorded calls on `writer`. It returns `None` if the bytes are no recording.
 pub(crate) fn replay(recording: &[u8], keys: &KeyTable, writer: &mut impl RowWriter) -> Option<()> {
     let mut reader = RecordingReader { recording: simdutf8::basic::from_utf8(recording).ok()?, at: 0 };
     let mut key = &keys[KeyId::ROW];

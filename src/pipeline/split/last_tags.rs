@@ -10,12 +10,12 @@ use std::sync::Mutex;
 
 use foldhash::HashMap;
 use memchr::memmem::Finder;
-use rayon::ThreadPoolBuilder;
 use rayon::prelude::*;
 
 use crate::diagnostics::lock;
 use crate::input::Chunk;
 use crate::pipeline::settings::ReadSettings;
+use crate::threads::thread_pool;
 use crate::xml::scan::name_at;
 
 /// A thread searches this many batches' worth of text at a time.
@@ -34,7 +34,7 @@ impl LastTags {
 
 fn search(names: &BTreeSet<String>, chunk: &Chunk, from: usize, settings: &ReadSettings) -> usize {
     let bytes = chunk.bytes();
-    let Ok(threads) = ThreadPoolBuilder::new().num_threads(settings.threads).build() else { return bytes.len() };
+    let Ok(threads) = thread_pool(settings.threads) else { return bytes.len() };
     let finders: Vec<Finder<'_>> = names.iter().map(Finder::new).collect();
     let block_bytes = BATCHES_PER_BLOCK * settings.sizes.batch;
     let last_in = |start: usize| {

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use crate::diagnostics::{Error, Result};
 
-/// Linux gives up after so many links too, and takes them for a loop.
+/// Linux gives up after this many links too, and takes them for a loop.
 const MOST_LINKS: usize = 40;
 
 /// The path, then where it points if it is a link, and so on. The last one need not exist.

@@ -18,7 +18,7 @@ use std::sync::LazyLock;
 use std::time::Duration;
 
 pub(super) const TEMPORARY_SUFFIX: &str = ".xtwig-tmp";
-/// So much of the target's name is used. At four bytes a character, the whole name still fits in 255 bytes.
+/// At most this much of the target's name is used. At four bytes a character, the whole name still fits in 255 bytes.
 const TARGET_CHARACTERS: usize = 48;
 /// No run waits this long between two writes, and no two clocks differ by as much.
 const ABANDONED_AFTER: Duration = Duration::from_secs(7 * 24 * 60 * 60);

@@ -37,7 +37,7 @@ struct OpenKey {
 
 impl JsonReplay<'_> {
     /// Writes the lines in the present shape. Those in the first `text_row_bytes` bytes have the form
-    /// `{"name":"text"}`. It gives `None` if they are not what the JSON writer makes.
+    /// `{"name":"text"}`. It returns `None` if they are not what the JSON writer makes.
     pub(crate) fn run(&self, lines: &[u8], text_row_bytes: usize, writer: &mut JsonWriter<'_>) -> Option<()> {
         let mut reader = JsonReader { lines: simdutf8::basic::from_utf8(lines).ok()?, at: 0 };
         let mut open_keys = Vec::new();

@@ -16,14 +16,12 @@
 
 use std::ops::Range;
 
-use crate::diagnostics::{Error, Result, brief};
+use crate::diagnostics::{Error, Result, shown};
 use crate::output::{KeyId, KnownKey, OutputColumn, RowWriter};
 use crate::value::{Scalar, ValueType};
 
 /// Readers of Parquet refuse schemas that go much deeper, and a dotted name of more parts helps nobody.
 const DEEPEST_KEY: usize = 30;
-/// A message shows at most so many characters of a key.
-const SHOWN_CHARACTERS: usize = 40;
 /// The row's place in [`LeafTree::nodes`].
 const ROW: usize = 0;
 
@@ -65,14 +63,14 @@ pub(crate) struct LeafTree {
 impl LeafTree {
     pub(crate) fn of(columns: &[OutputColumn]) -> Result<Self> {
         let mut tree = Self { nodes: vec![ColumnNode::default()], node_of_key: Vec::new() };
-        for column in columns {
+        for OutputColumn { key, column } in columns {
             let node = ColumnNode {
                 name: column.name.clone(),
                 is_list: column.list,
                 value_type: column.value_type,
                 ..ColumnNode::default()
             };
-            tree.add(column.parent.map_or(ROW, |parent| parent + 1), column.key, node);
+            tree.add(column.parent.map_or(ROW, |parent| parent + 1), *key, node);
         }
         tree.number_leaves(ROW, 0, &mut 0)?;
         Ok(tree)
@@ -92,7 +90,7 @@ impl LeafTree {
 
     fn number_leaves(&mut self, node: usize, depth: usize, next_leaf: &mut usize) -> Result<()> {
         if depth > DEEPEST_KEY {
-            let name = brief(&self.nodes[node].name, SHOWN_CHARACTERS);
+            let name = shown(&self.nodes[node].name);
             return Err(Error::job(format!(
                 "the key \"{name}\" lies more than {DEEPEST_KEY} deep, too deep for a column"
             ))

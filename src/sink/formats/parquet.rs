@@ -13,18 +13,16 @@ use parquet::file::writer::{SerializedFileWriter, SerializedPageWriter, TrackedW
 use parquet::schema::types::{SchemaDescriptor, Type};
 
 use super::leaves::{ColumnNode, LeafSink, LeafTree, LeafWriter, Levels};
-use crate::diagnostics::{Error, ErrorKind, Result, brief};
+use crate::diagnostics::{Error, ErrorKind, Result, shown};
 use crate::output::{KeyTable, damaged_rows, replay};
 use crate::value::{Moment, Scalar, ValueType, exact_double};
 
-/// Entries are handed to the encoders when there are so many, which keeps them in the processor's cache.
+/// Entries are handed to the encoders when there are this many, which keeps them in the processor's cache.
 const MOST_WAITING_ENTRIES: usize = 1 << 14;
 /// With many columns, each must have gathered a few entries, or handing them over would be most of the work.
 const FEWEST_ENTRIES_PER_COLUMN: usize = 64;
 /// A column whose different values take more than this in one row group has too many for a dictionary to pay.
 const MOST_DICTIONARY_BYTES: usize = 128 << 10;
-/// A message shows at most so many characters of a name or a value.
-const SHOWN_CHARACTERS: usize = 40;
 
 /// What all row groups of a file have in common.
 pub(crate) struct ParquetLayout<'p> {
@@ -213,7 +211,7 @@ impl<'c> ParquetColumn<'c> {
         }
     }
 
-    /// It gives `None` if the column's type cannot hold the value.
+    /// It returns `None` if the column's type cannot hold the value.
     #[inline(always)]
     fn add(&mut self, value: Scalar<'_>, recording: &Bytes) -> Option<()> {
         let text = value.as_plain_text();
@@ -233,8 +231,8 @@ impl<'c> ParquetColumn<'c> {
 
     #[cold]
     fn misfit(&self, value: Scalar<'_>) -> Error {
-        let name = brief(&self.leaf.name, SHOWN_CHARACTERS);
-        let text = brief(value.as_plain_text(), SHOWN_CHARACTERS);
+        let name = shown(&self.leaf.name);
+        let text = shown(value.as_plain_text());
         Error::new(ErrorKind::Input, format!("the field \"{name}\" is {text}, which its type in Parquet cannot hold"))
             .with_hint("for long whole numbers, give it type = \"integer\"; or remove its type to keep the text")
     }

@@ -105,11 +105,11 @@ impl<'c> ColumnComparison<'c> {
 
     /// How often the column would be filled if it read these of tonight's values.
     pub(in crate::wrapper) fn filled(&self, values: &ColumnValues) -> Rate {
-        self.sample.tonight.share(self.scope, |record| self.is_filled(values, record))
+        self.sample.tonight.share(self.scope, &|record| self.is_filled(values, record))
     }
 
     pub(in crate::wrapper) fn usually_filled(&self) -> Rate {
-        self.sample.before.share(self.scope, |record| self.is_filled(self.before, record))
+        self.sample.before.share(self.scope, &|record| self.is_filled(self.before, record))
     }
 
     /// Whether a path ends in the same name as one of the column's.
@@ -127,7 +127,7 @@ impl<'c> ColumnComparison<'c> {
         let wanted_values = values.filled_cells().filter(|cell| tonight.record(cell.record).is_wanted).count();
         let takes_all = self.column.is_filter() || wanted_values < VARIED_VALUES;
         let profile = |table: &RecordTable, values: &ColumnValues| {
-            values.profile(|cell| is_other_text(cell) && (takes_all || table.record(cell.record).is_wanted))
+            values.profile(&|cell| is_other_text(cell) && (takes_all || table.record(cell.record).is_wanted))
         };
         let (old, new) = (profile(before, self.before), profile(tonight, values));
         let has_only_filter_text = new.count() == 0.0 && values.filled_cells().next().is_some();
@@ -146,7 +146,7 @@ impl<'c> ColumnComparison<'c> {
         self.sample.survivors.iter().filter(has_changed).copied().collect()
     }
 
-    /// Whether so many survivors are a pattern, in something that no remembered record should show.
+    /// Whether `count` survivors are a pattern, in something that no remembered record should show.
     pub(super) fn is_many_survivors(&self, count: usize) -> bool {
         let survivors = self.sample.survivors.iter().filter(|it| self.before.has_value(it.before)).count();
         Rate::new(count as u64, survivors as u64).is_above(Rate::new(0, self.sample.before.records.len() as u64))
@@ -220,7 +220,7 @@ impl<'c> ColumnComparison<'c> {
             return None;
         }
         let was_always_filled = self.usually_filled().is_all();
-        let usually_lacking = before.share(RecordScope::All, |record| !self.is_filled(self.before, record));
+        let usually_lacking = before.share(RecordScope::All, &|record| !self.is_filled(self.before, record));
         let stands_in = |&(path, values): &(&str, &ColumnValues)| {
             let lacking = Rate::new(self.losses_to(values) as u64, values.holders().count() as u64);
             let lacking_elsewhere = Rate::of(tonight.ids().filter(|&record| !values.has_value(record)).map(lacks));
@@ -246,14 +246,14 @@ impl<'c> ColumnComparison<'c> {
         if !self.column.is_filter() || !self.usually_filled().is_all() {
             return None;
         }
-        let SampleComparison { tonight, groups, .. } = self.sample;
+        let SampleComparison { tonight, feed, .. } = self.sample;
         let lacking: Vec<RecordId> = tonight.ids().filter(|&record| !self.is_filled(self.tonight, record)).collect();
         let position =
-            |record: RecordId| groups.records.partition_point(|&node| Some(node) < tonight.record(record).node);
+            |record: RecordId| feed.records.partition_point(|&node| Some(node) < tonight.record(record).node);
         let mut gaps = lacking.chunk_by(|&one, &next| position(one) + 1 == position(next));
         // Records that were chosen for being odd may stand side by side in the sample, and far apart in the feed.
         let is_random =
-            |record: &&RecordId| tonight.record(**record).node.is_some_and(|it| groups.forest.weight(it) > 0.0);
+            |record: &&RecordId| tonight.record(**record).node.is_some_and(|it| feed.forest.weight(it) > 0.0);
         let gap = gaps.find(|gap| gap.iter().filter(is_random).count() as u64 >= SHORTEST_GAP_ROWS)?;
         Some(ColumnChange::Gap { record: gap[0] })
     }
@@ -293,9 +293,9 @@ impl<'c> ColumnComparison<'c> {
         let SampleComparison { before, tonight, .. } = self.sample;
         let own_text = shortened(self.column.filter_text()?);
         let known: HashSet<&str> = self.before.cells.iter().map(|cell| cell.text.as_str()).collect();
-        let new_values = self.tonight.profile(|cell| cell.text != own_text && !known.contains(cell.text.as_str()));
+        let new_values = self.tonight.profile(&|cell| cell.text != own_text && !known.contains(cell.text.as_str()));
         let share_with = |table: &RecordTable, values: &ColumnValues, text: &str| {
-            table.share(RecordScope::All, |record| values.has_text(record, text))
+            table.share(RecordScope::All, &|record| values.has_text(record, text))
         };
         let passing = share_with(tonight, self.tonight, &own_text);
         let missing = share_with(before, self.before, &own_text).share() - passing.share();

@@ -1,12 +1,13 @@
 //! What the user is told about a column that has changed, or that looks odd.
 
 use super::column::{ColumnChange, ColumnComparison};
-use crate::schema::ValueKind;
+use crate::diagnostics::quoted;
+use crate::table::ValueKind;
 use crate::wrapper::columns::ColumnRole;
 use crate::wrapper::finding::{DriftFinding, DriftKind};
 use crate::wrapper::rate::Rate;
 use crate::wrapper::table::{RecordId, TableCell};
-use crate::wrapper::values::{ValueForm, quoted};
+use crate::wrapper::values::ValueForm;
 
 impl ColumnComparison<'_> {
     pub(super) fn finding(&self, change: &ColumnChange<'_>) -> DriftFinding {
@@ -28,7 +29,7 @@ impl ColumnComparison<'_> {
                 let node = self.sample.tonight.record(*record).node.unwrap_or_default();
                 (
                     DriftKind::Emptied,
-                    format!("has no value in a stretch of {}", self.sample.groups.forest.document_of(node).file),
+                    format!("has no value in a stretch of {}", self.sample.feed.forest.document_of(node).file),
                 )
             }
             ColumnChange::Displaced { path } => {

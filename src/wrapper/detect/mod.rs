@@ -21,8 +21,8 @@ use super::columns::{Column, ColumnRole};
 use super::finding::{DriftFinding, DriftKind, DriftVerdict};
 use super::night::Night;
 use super::table::RecordScope;
-use crate::output::SavedKey;
 use crate::query::Path;
+use crate::table::Schema;
 
 /// In records that are written whole, a path is watched if this share of them has it.
 const COMMON_MEMBER_SHARE: f64 = 0.5;
@@ -61,7 +61,7 @@ impl Night<'_> {
         let before = &self.sample.before;
         let is_common = |key: &&String| {
             let values = before.column(key);
-            before.share(RecordScope::Wanted, |record| values.has_value(record)).share() >= COMMON_MEMBER_SHARE
+            before.share(RecordScope::Wanted, &|record| values.has_value(record)).share() >= COMMON_MEMBER_SHARE
         };
         let member = |key: &String| match key.as_str() {
             "." => Some(Column::new(vec![Path::CONTEXT], ColumnRole::Value, key)),
@@ -72,13 +72,12 @@ impl Night<'_> {
     }
 
     /// For lines that held one value under one key, and with tonight's `shape` would be objects.
-    pub(crate) fn rekeyed(&self, shape: &[SavedKey]) -> Option<DriftFinding> {
-        let is_object = |shape: &[SavedKey]| shape.iter().any(|key| key.path.is_empty());
+    pub(crate) fn rekeyed(&self, shape: &Schema) -> Option<DriftFinding> {
         let value = self.sample.query.columns.iter().find(|column| column.role == ColumnRole::Value);
         let values = self.sample.before.column(value.map_or(".", |column| &column.key));
         let was_text = self.wrapper.selection.fields.is_empty() && !values.cells.is_empty() && !values.is_nested();
         let message = "the selected value now has attributes or children, which would change the key of every line";
-        (was_text && !is_object(&self.wrapper.shape) && is_object(shape))
+        (was_text && !self.wrapper.shape.rows_are_objects && shape.rows_are_objects)
             .then(|| DriftFinding::new(DriftKind::Keys, message.to_owned()))
     }
 }

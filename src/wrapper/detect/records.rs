@@ -6,21 +6,24 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use crate::diagnostics::quoted;
 use crate::query::{Path, Query};
+use crate::table::spread;
 use crate::wrapper::finding::{DriftFinding, DriftKind, DriftVerdict};
 use crate::wrapper::night::{Night, SampleComparison};
 use crate::wrapper::outline::{ElementGroup, OutlineRole, last_name};
 use crate::wrapper::rate::Rate;
 use crate::wrapper::survivors::{Survivor, find_survivors};
-use crate::wrapper::table::{RecordScope, RecordTable, spread};
+use crate::wrapper::table::{RecordScope, RecordTable};
 use crate::wrapper::tabulate::table_of_elements;
 use crate::wrapper::thresholds::{ALIKE_RECORDS, FEWEST_CASES, NEARLY_ALL, REPLACED_SHARE, SIMILAR_RECORDS};
-use crate::wrapper::values::{likeness, quoted};
+use crate::wrapper::values::likeness;
 use crate::xml::NodeId;
 
 /// How many elements of one new path are looked at.
 const MOST_COMPARED_ELEMENTS: usize = 4000;
-/// Elements with so many times more or fewer nodes than the records are containers or fields, and not worth comparing.
+/// Elements with this many times more or fewer nodes than the records are containers or fields, and not worth
+/// comparing.
 const SIZE_FACTOR: f64 = 6.0;
 
 /// Elements on a path that no good run had.
@@ -76,7 +79,7 @@ impl SampleComparison<'_> {
         let assess = |group: &ElementGroup| self.assess(group, record_names.contains(last_name(&group.key)));
 
         let mut census = RecordCensus { reached: Vec::new(), new: Vec::new() };
-        self.groups.visit(|group| {
+        self.feed.visit(&mut |group| {
             let is_selected = group.role == OutlineRole::Record;
             let new = match outline.get(&group.key) {
                 Some(_) if is_selected => None,
@@ -89,7 +92,7 @@ impl SampleComparison<'_> {
             let is_new = new.is_some();
             census.new.extend(new);
             if !is_new {
-                let inner = self.groups.namesakes_inside(group);
+                let inner = self.feed.namesakes_inside(group);
                 census.new.extend(inner.iter().filter(|inner| !outline.contains_key(&inner.key)).map(assess));
                 census.reached.push(group.clone());
             }
@@ -101,14 +104,15 @@ impl SampleComparison<'_> {
     }
 
     fn assess(&self, group: &ElementGroup, has_old_name: bool) -> NewElements {
-        let forest = self.groups.forest;
+        let forest = self.feed.forest;
         let mut new = NewElements { group: group.clone(), likeness: 0.0, has_old_name, moved_records: 0, wanted: 0 };
         let size = group.nodes.iter().map(|&node| forest.subtree(node).len()).sum::<usize>() / group.nodes.len();
         let size_ratio = size as f64 / self.profile.record_nodes.max(1) as f64;
         if !(1.0 / SIZE_FACTOR..=SIZE_FACTOR).contains(&size_ratio) {
             return new;
         }
-        let table = table_of_elements(forest, spread(group.nodes.clone(), MOST_COMPARED_ELEMENTS), self.query.reach());
+        let compared = spread(&group.nodes, MOST_COMPARED_ELEMENTS).copied().collect();
+        let table = table_of_elements(&self.feed, compared, self.query.reach());
         new.likeness = likeness_of_records(&self.before, &table);
 
         // A copy of a record that is still in its old place has not moved.
@@ -143,14 +147,14 @@ fn likeness_of_records(old: &RecordTable, new: &RecordTable) -> f64 {
         let mut shares = BTreeMap::<&str, f64>::new();
         let is_own_path = |key: &str| !key.starts_with("..") && !key.contains(['[', '|', '(']);
         for (key, column) in table.columns.iter().filter(|(key, column)| is_own_path(key) && !column.is_nested()) {
-            let share = table.share(RecordScope::All, |record| !column.cells_of(record).is_empty()).share();
+            let share = table.share(RecordScope::All, &|record| !column.cells_of(record).is_empty()).share();
             shares.entry(last_name(key)).and_modify(|known| *known = known.max(share)).or_insert(share);
         }
         shares
     }
     let [old_shares, new_shares] = [old, new].map(shares_by_name);
     if old_shares.keys().eq([&"."]) {
-        return likeness(&old.column(".").profile(|_| true), &new.column(".").profile(|_| true));
+        return likeness(&old.column(".").profile(&|_| true), &new.column(".").profile(&|_| true));
     }
     let shared: f64 = old_shares.iter().map(|(name, share)| share.min(*new_shares.get(name).unwrap_or(&0.0))).sum();
     2.0 * shared / old_shares.values().chain(new_shares.values()).sum::<f64>().max(f64::MIN_POSITIVE)
@@ -162,7 +166,7 @@ impl Night<'_> {
             return;
         }
         let census = self.sample.census();
-        let forest = self.sample.groups.forest;
+        let forest = self.sample.feed.forest;
         let file = |new: &NewElements| &forest.document_of(new.group.nodes[0]).file;
         for stray in census.strays() {
             let message = format!("{} in {} is new, and looks like the records", stray.group.key, file(stray));
@@ -187,31 +191,31 @@ impl Night<'_> {
         let has_replaced_rows = stray.likeness >= ALIKE_RECORDS && missing_rows >= REPLACED_SHARE * stray.wanted as f64;
         // A record that has swallowed others gives a wrong row itself.
         let is_inside_record = census.reached.iter().any(|records| stray.group.is_inside(records));
-        let is_misplaced = stray.has_old_name && (is_inside_record || !self.is_slip(&stray.group));
+        let is_misplaced = stray.has_old_name && (is_inside_record || !self.is_in_one_odd_parent(&stray.group));
         stray.wanted > 0 && (is_misplaced || stray.moved_records >= FEWEST_CASES || has_replaced_rows)
     }
 
     /// Whether the elements are all in one parent, of which the feed has many that hold records in the usual way.
-    fn is_slip(&self, group: &ElementGroup) -> bool {
-        let groups = &self.sample.groups;
-        let parent = groups.forest.parent(group.nodes[0]);
+    fn is_in_one_odd_parent(&self, group: &ElementGroup) -> bool {
+        let feed = &self.sample.feed;
+        let parent = feed.forest.parent(group.nodes[0]);
         let parents = Path::new(group.path.steps[..group.path.steps.len() - 1].to_vec());
         let usual =
-            Rate::of(Query::absolute(vec![parents]).select(groups.forest).into_iter().map(|it| Some(it) != parent));
-        usual.share() >= NEARLY_ALL && group.nodes.iter().all(|&node| groups.forest.parent(node) == parent)
+            Rate::of(Query::absolute(vec![parents]).select(feed.forest).into_iter().map(|it| Some(it) != parent));
+        usual.share() >= NEARLY_ALL && group.nodes.iter().all(|&node| feed.forest.parent(node) == parent)
     }
 
     /// Whether the elements occur only in files that have no records, such as a server's error page.
     fn is_notice(&self, group: &ElementGroup) -> bool {
-        let groups = &self.sample.groups;
-        let forest = groups.forest;
+        let feed = &self.sample.feed;
+        let forest = feed.forest;
         let is_root = |path: &str| path.rfind('/') == Some(0);
         let mut outline = self.wrapper.profile.outline.iter();
         let other_files_are_usual = outline.any(|(path, role)| *role == OutlineRole::Other && is_root(path));
         let is_in_file_without_records = |&node: &NodeId| {
             let root = forest.children(forest.document_of(node).node).next().unwrap_or(node);
             // Under the usual root, only a file that was sampled whole is known to lack records.
-            (root == node || forest.record_of(root).is_some()) && !groups.holds_record(root)
+            (root == node || forest.record_of(root).is_some()) && !feed.holds_record(root)
         };
         !other_files_are_usual && group.nodes.iter().all(is_in_file_without_records)
     }

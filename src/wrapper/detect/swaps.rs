@@ -112,7 +112,7 @@ impl<'c> ColumnComparison<'c> {
             Rate::of(pairs.filter(|(own, other)| own != other).map(|(own, other)| own > other))
         };
         // A counter may pass a constant, and that is no swap.
-        let is_varied = |values: &ColumnValues| values.profile(|_| true).distinct() >= Some(VARIED_VALUES);
+        let is_varied = |values: &ColumnValues| values.profile(&|_| true).distinct() >= Some(VARIED_VALUES);
         let mut swapped = self.others().filter(|&(_, other_before, other_tonight)| {
             let usual = greater(&own_before, other_before);
             let has_turned = |now: Rate| usual.is_all() && now.count == 0 || usual.count == 0 && now.is_all();

@@ -13,7 +13,8 @@
 //! `title` leads both its row and its column by a margin, and is matched. `price` does not, and the run stops.
 
 use super::filter_text::is_same_but_for_case;
-use super::{FoundColumn, LostColumn, PathsWithValues, RepairResult};
+use super::lost::{FoundColumn, LostColumn, PathsWithValues};
+use super::outcome::{RepairRefusal, RepairResult};
 use crate::query::Path;
 use crate::wrapper::columns::{Column, key_of};
 use crate::wrapper::detect::ColumnComparison;
@@ -158,7 +159,7 @@ impl LostColumn<'_> {
         Some(score)
     }
 
-    fn explain_failure(&self, best: Option<&Pairing>, open: &[Pairing]) -> super::RepairRefusal {
+    fn explain_failure(&self, best: Option<&Pairing>, open: &[Pairing]) -> RepairRefusal {
         let path = |pairing: &Pairing| key_of(&pairing.place.paths);
         let best = best.filter(|best| best.score >= LEAST_LIKENESS);
         self.refusal(|title| match best.and_then(|best| Some((best, rival_of(best, open)?))) {

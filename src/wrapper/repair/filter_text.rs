@@ -7,6 +7,7 @@
 //! - It differs only in case and white space, and the remembered records do not speak against it.
 //! - Remembered records that had the old text now have the new one, and the others do not.
 
+use crate::diagnostics::quoted;
 use crate::value::spelling_key;
 use crate::wrapper::columns::distinct;
 use crate::wrapper::detect::ColumnComparison;
@@ -16,7 +17,7 @@ use crate::wrapper::table::ColumnValues;
 use crate::wrapper::thresholds::{
     FEWEST_WITNESSES_OF_CODE, FEWEST_WITNESSES_OF_SPELLING, PROVING_SHARE, UNOPPOSED_SHARE,
 };
-use crate::wrapper::values::{COMPARED_BYTES, quoted};
+use crate::wrapper::values::COMPARED_BYTES;
 
 /// How the survivors bear on one new text.
 struct TextAgreement {

@@ -12,42 +12,37 @@
 //!
 //! Remembered records that have survived are examples, from which `relearn` has the learner find a column. Only
 //! without any does `assign` go by what the values look like. Either way the result is only a proposal. The caller
-//! runs it on the whole feed, and publishes it only if it shows no drift against the old profile.
+//! runs it on the whole feed, and publishes it only if it shows no drift against the old profile. `lost` and `outcome`
+//! hold the types that these stages share.
 
 mod assign;
 mod filter_text;
+mod lost;
+mod outcome;
 mod records;
 mod relearn;
 mod rewrite;
 
 use std::collections::BTreeMap;
 
-use serde::Serialize;
-
 use self::assign::assign_by_profile;
+use self::lost::{FoundColumn, LostColumn, PathsWithValues};
+use self::outcome::RepairResult;
+pub(crate) use self::outcome::{RepairRefusal, RepairedPart};
 use self::rewrite::Replacements;
-use super::columns::{Column, ColumnRole, QueryColumns, is_downward_by_name, key_of};
+use super::columns::{Column, ColumnRole, QueryColumns, key_of};
 use super::detect::{ColumnChange, ColumnComparison};
-use super::file::Wrapper;
+use super::file::{KeptRival, Wrapper};
 use super::finding::DriftFinding;
 use super::night::SampleComparison;
 use super::profile::FeedProfile;
 use super::rate::Rate;
-use super::rivals::KeptRival;
 use super::table::{ColumnValues, RecordScope};
-use super::tabulate::{TablePurpose, read_column};
+use super::tabulate::TablePurpose;
 use super::thresholds::NEARLY_ALL;
+use crate::diagnostics::quoted;
 use crate::query::{Path, Query};
 use crate::xml::Forest;
-
-/// One part of the query that was found in a new place.
-#[derive(Clone, Debug, Serialize)]
-pub(crate) struct RepairedPart {
-    pub(crate) part: String,
-    pub(crate) old: String,
-    pub(crate) new: String,
-    pub(crate) evidence: String,
-}
 
 /// A repair that has yet to pass on the whole feed.
 pub(crate) struct ProposedRepair {
@@ -55,11 +50,6 @@ pub(crate) struct ProposedRepair {
     pub(crate) wrapper: Wrapper,
     pub(crate) changes: Vec<RepairedPart>,
 }
-
-/// Why no repair can be trusted, in words.
-pub(crate) struct RepairRefusal(pub(crate) String);
-
-type RepairResult<T> = Result<T, RepairRefusal>;
 
 /// `forest` is a survey of tonight's feed, and `findings` are what the main pass found wrong.
 pub(crate) fn propose_repair(
@@ -103,46 +93,6 @@ struct Repair<'r> {
     changes: Vec<RepairedPart>,
     /// Paths that hold the same values as the ones that were chosen.
     rivals: Vec<KeptRival>,
-}
-
-/// A column whose values have left it, in all records or in some.
-struct LostColumn<'c> {
-    comparison: ColumnComparison<'c>,
-    /// Those of its paths that still hold what they did, with their values.
-    kept: PathsWithValues,
-    /// It has changed places with this path.
-    swapped_with: Option<&'c str>,
-    /// It may just be absent tonight.
-    is_optional: bool,
-}
-
-#[derive(Clone, Default)]
-struct PathsWithValues {
-    paths: Vec<Path>,
-    values: ColumnValues,
-}
-
-impl PathsWithValues {
-    fn read(sample: &SampleComparison<'_>, paths: Vec<Path>) -> Self {
-        let values = if paths.is_empty() {
-            ColumnValues::default()
-        } else {
-            read_column(sample.groups.forest, &sample.tonight, &paths)
-        };
-        Self { paths, values }
-    }
-
-    fn joined_with(&self, sample: &SampleComparison<'_>, others: &[Path]) -> Self {
-        Self::read(sample, [&self.paths, others].concat())
-    }
-}
-
-/// Where a lost column is tonight.
-struct FoundColumn {
-    place: PathsWithValues,
-    evidence: String,
-    /// Another path with the same values, which may be the one that was meant.
-    twin: Option<String>,
 }
 
 impl<'r> Repair<'r> {
@@ -221,7 +171,7 @@ impl<'r> Repair<'r> {
             // The old element is where it was, and the new records lie deeper.
             Some(ColumnChange::Displaced { path }) if is_own_from_below(path) => Vec::new(),
             Some(ColumnChange::NewText { text }) => {
-                let text = super::values::quoted(text);
+                let text = quoted(text);
                 return Err(RepairRefusal(format!(
                     "remembered records do not show that {text} is what {} means",
                     column.title()
@@ -249,7 +199,7 @@ impl<'r> Repair<'r> {
         let Some((old, (new, evidence))) = column.filter_text().zip(filter_text::new_text(comparison, values)) else {
             return false;
         };
-        let [shown_old, shown_new] = [old, &new].map(super::values::quoted);
+        let [shown_old, shown_new] = [old, &new].map(quoted);
         self.changes.push(RepairedPart { part: column.title(), old: shown_old, new: shown_new, evidence });
         self.replacements.texts.insert((column.key.clone(), old.to_owned()), new);
         true
@@ -285,8 +235,8 @@ impl<'r> Repair<'r> {
         check("has a value in", comparison.filled(&place.values), comparison.usually_filled())?;
         let Some(old_text) = column.filter_text() else { return Ok(()) };
         let text = self.replacements.text_for(&column.key, old_text);
-        let tonight = sample.tonight.share(RecordScope::All, |record| place.values.has_text(record, text));
-        check("passes", tonight, sample.before.share(RecordScope::All, |record| before.has_text(record, old_text)))
+        let tonight = sample.tonight.share(RecordScope::All, &|record| place.values.has_text(record, text));
+        check("passes", tonight, sample.before.share(RecordScope::All, &|record| before.has_text(record, old_text)))
     }
 
     fn into_proposal(self, sample: &SampleComparison<'_>) -> RepairResult<ProposedRepair> {
@@ -306,7 +256,7 @@ impl<'r> Repair<'r> {
         let mut profile = self.wrapper.profile.clone();
         if let Some(records) = &self.replacements.records {
             profile.records = records.to_string();
-            profile.outline = sample.groups.outline();
+            profile.outline = sample.feed.outline();
         }
         let new_paths = self.replacements.paths.values().flatten();
         profile.paths.extend(new_paths.map(|path| key_of(std::slice::from_ref(path))));
@@ -333,30 +283,5 @@ impl<'r> Repair<'r> {
             }
         }
         profile
-    }
-}
-
-impl LostColumn<'_> {
-    /// Whether its paths do more than name nodes, as `author[1]` and `title/text()` do.
-    fn is_shaped(&self) -> bool {
-        let mut steps = self.comparison.column.paths.iter().flat_map(|path| &path.steps);
-        steps.any(|step| !step.filters.is_empty() || !is_downward_by_name(step))
-    }
-
-    /// A path of names in the shape of the column's own, which then keeps its meaning: `creator` in the shape of
-    /// `author[1]` is `creator[1]`.
-    fn in_own_shape(&self, names: &Path) -> Option<Path> {
-        let own = &self.comparison.column.paths.first()?.steps;
-        let (own_names, rest) = own.split_at(own.iter().take_while(|step| is_downward_by_name(step)).count());
-        let mut path = names.clone();
-        for (from_end, own_step) in own_names.iter().rev().enumerate().filter(|(_, step)| !step.filters.is_empty()) {
-            path.steps.iter_mut().nth_back(from_end)?.filters.clone_from(&own_step.filters);
-        }
-        path.steps.extend_from_slice(rest);
-        Some(path)
-    }
-
-    fn refusal(&self, why: impl FnOnce(&str) -> String) -> RepairRefusal {
-        RepairRefusal(why(&self.comparison.column.title()))
     }
 }

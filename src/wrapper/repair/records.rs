@@ -1,8 +1,9 @@
 //! Finding the records again.
 
-use super::{RepairRefusal, RepairResult, RepairedPart};
+use super::outcome::{RepairRefusal, RepairResult, RepairedPart};
 use crate::diagnostics::counted;
 use crate::query::{Path, Query, Step, Test};
+use crate::table::nodes::self_and_ancestors;
 use crate::wrapper::columns::{distinct, joined};
 use crate::wrapper::detect::NewElements;
 use crate::wrapper::night::SampleComparison;
@@ -52,7 +53,7 @@ pub(super) fn find_records(sample: &SampleComparison<'_>) -> RepairResult<Option
 /// The publisher may have gathered several records under one, as when `<provider><apn/></provider>` twice becomes one
 /// `provider` with two `apn`. A row is then one of the elements that tell the remembered records apart.
 fn regrouped_records(sample: &SampleComparison<'_>) -> Option<(Query, RepairedPart)> {
-    let SampleComparison { before, tonight, query, groups, .. } = sample;
+    let SampleComparison { before, tonight, query, feed, .. } = sample;
     let mut gathered = by_holder(before, tonight);
     gathered.retain(|held| held.len() > 1);
     // The steps from the record to the first elements that hold one of the two values, and not the other.
@@ -62,8 +63,8 @@ fn regrouped_records(sample: &SampleComparison<'_>) -> Option<(Query, RepairedPa
             values.cells_of(it.tonight).iter().find(|cell| cell.text == text)?.node
         };
         let (one, other) = (node(&held[0])?, node(&held[1])?);
-        let way_up = std::iter::once(one).chain(groups.forest.ancestors(one));
-        let apart = way_up.take_while(|&above| !groups.forest.subtree(above).contains(other)).count();
+        let way_up = self_and_ancestors(feed.forest, one);
+        let apart = way_up.take_while(|&above| !feed.forest.subtree(above).contains(other)).count();
         Some(path.steps.get(..=path.steps.len().checked_sub(apart)?)?.to_vec())
     };
     let single_fields =
@@ -93,7 +94,7 @@ fn describe(stray: &NewElements) -> String {
 }
 
 fn selects(sample: &SampleComparison<'_>, path: &Path, group: &ElementGroup) -> bool {
-    Query::absolute(vec![path.clone()]).select(sample.groups.forest).binary_search(&group.nodes[0]).is_ok()
+    Query::absolute(vec![path.clone()]).select(sample.feed.forest).binary_search(&group.nodes[0]).is_ok()
 }
 
 /// A path for the group that keeps the old query's `//` or its last `*`.
@@ -107,6 +108,6 @@ fn as_general_as_before(sample: &SampleComparison<'_>, group: &ElementGroup) -> 
     if old_paths.iter().any(|path| path.steps.last().is_some_and(|last| last.test == Test::AnyElement)) {
         return with_last_test(&group.path, Test::AnyElement);
     }
-    let mut renamed = old_paths.iter().map(|path| with_last_test(path, Test::of(sample.groups.forest, group.nodes[0])));
+    let mut renamed = old_paths.iter().map(|path| with_last_test(path, Test::of(sample.feed.forest, group.nodes[0])));
     renamed.find(|path| selects(sample, path, group)).unwrap_or_else(|| group.path.clone())
 }

@@ -6,15 +6,17 @@
 //!
 //! The learner gets only some of the witnesses. Its column must then give the old values of the others too.
 
-use super::{FoundColumn, LostColumn, PathsWithValues, RepairResult};
+use super::lost::{FoundColumn, LostColumn, PathsWithValues};
+use super::outcome::RepairResult;
 use crate::learn::learn_field;
 use crate::query::Path;
-use crate::wrapper::columns::{key_of, without_filters};
+use crate::table::{spread, without_filters};
+use crate::wrapper::columns::key_of;
 use crate::wrapper::detect::ColumnComparison;
 use crate::wrapper::outline::{end_in_same_name, last_name};
 use crate::wrapper::rate::Rate;
 use crate::wrapper::survivors::Survivor;
-use crate::wrapper::table::{ColumnValues, TableCell, spread};
+use crate::wrapper::table::{ColumnValues, TableCell};
 use crate::wrapper::thresholds::{AGREEING_SHARE, FEWEST_CASES, MOST_LAYOUTS, NEARLY_ALL};
 use crate::wrapper::values::comparable;
 use crate::xml::NodeId;
@@ -81,12 +83,12 @@ impl<'c> LostColumn<'c> {
             let is_own_names =
                 column.paths.iter().any(|own| Path { up: own.up, ..without_filters(&own.steps) } == *path);
             // A value that stood there before, too, has not moved there.
-            let is_news = |it: &Survivor| match sample.before.columns.get(key) {
+            let is_new_here = |it: &Survivor| match sample.before.columns.get(key) {
                 _ if is_own_names => self.is_shaped(),
                 Some(earlier) => !earlier.includes(it.before, before, it.before),
                 None => !sample.profile.paths.contains(key),
             };
-            let has_moved_here = |it: &&Survivor| values.includes(it.tonight, before, it.before) && is_news(it);
+            let has_moved_here = |it: &&Survivor| values.includes(it.tonight, before, it.before) && is_new_here(it);
             WitnessedPath { key, path, values, witnesses: witnesses.iter().filter(has_moved_here).copied().collect() }
         };
         let mut paths: Vec<WitnessedPath<'c>> = sample.tonight.paths.iter().map(witnessed).collect();
@@ -151,9 +153,8 @@ impl<'c> LostColumn<'c> {
             let cells = witnessed.values.cells_of(witness.tonight).iter().filter(is_old).take(old_values.len());
             Some((sample.tonight.record(witness.tonight).node?, cells.filter_map(|cell| cell.node).collect()))
         };
-        let examples: Vec<_> =
-            spread(witnessed.witnesses.clone(), MOST_EXAMPLES).into_iter().filter_map(example).collect();
-        let field = learn_field(sample.groups.forest, last_name(&key_of(&column.paths)), &examples);
+        let examples: Vec<_> = spread(&witnessed.witnesses, MOST_EXAMPLES).copied().filter_map(example).collect();
+        let field = learn_field(sample.feed.forest, &sample.feed.paths, last_name(&key_of(&column.paths)), &examples);
         let learned = field.map(|field| PathsWithValues::read(sample, field.query.paths().to_vec()));
         learned.filter(explains_witnesses).or(in_own_shape)
     }

@@ -9,11 +9,12 @@
 use std::cell::Cell;
 use std::collections::BTreeMap;
 
-use super::{RepairRefusal, RepairResult};
+use super::outcome::{RepairRefusal, RepairResult};
 use crate::query::{Axis, Expr, Field, FieldContent, Path, Query, Selection};
+use crate::table::without_filters;
 use crate::wrapper::columns::{
     BranchFilter, PathUse, QueryBranch, climbed, columns_of_field, distinct, folded, joined, key_of, unfolded, uses_in,
-    with_uses_changed, without_filters,
+    with_uses_changed,
 };
 
 #[derive(Default)]

@@ -3,7 +3,7 @@
 import { fill, make, number, showError } from "./dom.js";
 import { addHighlights, call, mark, session, toggleColumn } from "./session.js";
 
-/** A card opens about so many lines by itself, and folds a run of like siblings after so many. */
+/** A card opens about this many lines by itself, and folds a run of like siblings after this many. */
 const LINES = 26;
 const RUN = 5;
 const DEEPEST_INDENT = 20;

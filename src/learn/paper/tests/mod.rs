@@ -5,11 +5,12 @@ use super::embedding::{Embeddings, Fusion};
 use super::trie::{ExampleTrie, LeafPath};
 use super::twig::{Twig, TwigNodeId};
 use super::{conjunction, fusion};
-use crate::learn::paths::pattern::{Label, LabelTest, Link};
+use crate::learn::pattern::{LabelTest, Link};
 use crate::learn::settings::QueryClass;
 use crate::learn::tests::{marked, roots, term};
 use crate::learn::{Example, Examples, Fit, LearnSettings, learn};
 use crate::query::{Axis, Path, Query, Step};
+use crate::table::Label;
 use crate::xml::{Forest, NodeId};
 
 mod theorems;

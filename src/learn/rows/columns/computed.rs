@@ -1,18 +1,19 @@
 //! Columns whose cells are not text of the input: names, counts, sums, places, existence, and the file's name.
 
-use super::paths::{paths_to, plain_steps, way_between};
-use super::steps::{ancestor_choices, number};
-use super::{ColumnGoal, GoalCell, Proposal};
-use crate::learn::paths::nodes::self_and_ancestors;
+use super::expressions::{number, plain_steps, way_between};
+use super::goal::{ColumnGoal, GoalCell, Proposal};
+use super::paths::paths_to;
+use super::steps::ancestor_choices;
 use crate::learn::rows::context::TableContext;
 use crate::learn::rows::cost::{self, when};
 use crate::query::{Axis, Expr, Function, Operator, Path, Step, Test};
-use crate::schema::PathId;
+use crate::table::PathId;
+use crate::table::nodes::self_and_ancestors;
 use crate::xml::{NodeId, split_name};
 
 /// How many levels up an ancestor's name or place may be taken, and its children be counted.
 const MOST_LEVELS_UP: usize = 4;
-/// So many label paths below one element are counted, the shallowest first.
+/// At most this many label paths below one element are counted, the shallowest first.
 const MOST_PATHS_COUNTED: usize = 120;
 
 pub(super) fn propose(context: &TableContext<'_>, goal: &ColumnGoal<'_>) -> Vec<Proposal> {
@@ -74,7 +75,7 @@ fn names(context: &TableContext<'_>, goal: &ColumnGoal<'_>) -> Vec<Proposal> {
 fn places(context: &TableContext<'_>, goal: &ColumnGoal<'_>) -> Vec<Proposal> {
     let mut proposals = Vec::new();
     let elements = self_and_ancestors(context.forest, goal.filled[0].records[0]).take(MOST_LEVELS_UP).enumerate();
-    for (up, element) in elements.filter(|&(_, element)| context.repeats(element)) {
+    for (up, element) in elements.filter(|&(_, element)| context.paths.repeats(element)) {
         for (test, test_cost) in [(Test::of(context.forest, element), 0.0), (Test::AnyElement, cost::PLACE_VARIANT)] {
             let before = Path::climbing(up, vec![Step::new(Axis::PrecedingSibling, test)]);
             let from_zero = Expr::Call(Function::Count, vec![Expr::path(before)]);
@@ -96,14 +97,14 @@ fn over_paths(context: &TableContext<'_>, goal: &ColumnGoal<'_>, function: Funct
         proposals.push(Proposal::new(Expr::Call(function, vec![Expr::path(path)]), base_cost + cost));
     };
     let tops = self_and_ancestors(forest, record).take(MOST_LEVELS_UP).enumerate();
-    for (up, top) in tops.take_while(|&(up, top)| up == 0 || !context.is_one_of_its_kind(top)) {
+    for (up, top) in tops.take_while(|&(up, top)| up == 0 || !context.paths.is_one_of_its_kind(top)) {
         let climbs = if up == 0 { vec![(Path::CONTEXT, 0.0)] } else { ancestor_choices(context, record, up) };
         let Some((climb, climb_cost)) = climbs.into_iter().min_by(|a, b| a.1.total_cmp(&b.1)) else { continue };
         let from_top = |steps: Vec<Step>| Path { steps: [climb.steps.clone(), steps].concat(), ..climb.clone() };
         add(from_top(vec![Step::new(Axis::Child, Test::AnyElement)]), climb_cost + cost::WILDCARD);
         for down in ways_below(context, top) {
             let end = down[down.len() - 1];
-            let details = down.iter().rev().take_while(|&&node| !context.repeats(node)).count();
+            let details = down.iter().rev().take_while(|&&node| !context.paths.repeats(node)).count();
             let detail_cost = match function {
                 Function::Count => cost::COUNT_OF_DETAIL * details as f64,
                 Function::Sum if details == down.len() || !forest.is_leaf(end) => continue,
@@ -117,7 +118,8 @@ fn over_paths(context: &TableContext<'_>, goal: &ColumnGoal<'_>, function: Funct
     if function == Function::Count {
         // The paths to all that repeats in the examples include those with keys, as in `count(link[@rel="next"])`.
         let is_counted = |_, filled: &GoalCell<'_>, node: NodeId| {
-            context.repeats(node) && filled.records.iter().any(|&record| forest.descendants(record).contains(node))
+            context.paths.repeats(node)
+                && filled.records.iter().any(|&record| forest.descendants(record).contains(node))
         };
         for found in paths_to(context, goal, is_counted) {
             if found.path.steps.iter().any(|it| !it.filters.is_empty())
@@ -132,7 +134,7 @@ fn over_paths(context: &TableContext<'_>, goal: &ColumnGoal<'_>, function: Funct
 
 /// For each label path below that of `top`, the way down to one of its nodes from such an element.
 fn ways_below(context: &TableContext<'_>, top: NodeId) -> Vec<Vec<NodeId>> {
-    let label_paths = context.label_paths;
+    let label_paths = context.paths;
     let top_path = label_paths.of(top);
     let mut paths: Vec<PathId> = label_paths.children(top_path).collect();
     let mut expanded = 0;
@@ -141,7 +143,7 @@ fn ways_below(context: &TableContext<'_>, top: NodeId) -> Vec<Vec<NodeId>> {
         expanded += 1;
     }
     let way_to = |&path: &PathId| {
-        let node = *context.nodes_on(path).first()?;
+        let node = *context.paths.nodes(path).first()?;
         let from = context.forest.ancestors(node).find(|&it| label_paths.of(it) == top_path)?;
         Some(way_between(context, from, node).1)
     };

@@ -11,19 +11,19 @@
 use foldhash::HashMap;
 
 use super::computed::file_names;
-use super::parts::{call, constant};
+use super::expressions::{call, constant};
+use super::goal::{ColumnGoal, GoalCell, Proposal};
 use super::paths::paths_to;
-use super::{ColumnGoal, GoalCell, Proposal};
-use crate::learn::paths::nodes::{is_textual, self_and_ancestors, short_value};
 use crate::learn::rows::context::TableContext;
 use crate::learn::rows::cost::{self, when};
-use crate::learn::rows::reader::ValueReader;
 use crate::query::{Expr, Function};
+use crate::table::ValueReader;
+use crate::table::nodes::{is_textual, self_and_ancestors, short_value};
 use crate::xml::NodeId;
 
-/// So many paths are tried as pieces, the cheapest first.
+/// At most this many paths are tried as pieces, the cheapest first.
 const MOST_PIECES: usize = 48;
-/// So many ways to get to one point of the cells go on from there.
+/// At most this many ways to get to one point of the cells go on from there.
 const MOST_WAYS_TO_POINT: usize = 4;
 /// This bounds the moves that are tried in all.
 const MOST_MOVES: usize = 5000;
@@ -40,7 +40,7 @@ struct Piece {
 
 /// The start of a concatenation.
 #[derive(Clone)]
-struct Beginning {
+struct PartialConcat {
     parts: Vec<Expr>,
     cost: f64,
     /// What the constant at its end has cost so far.
@@ -63,7 +63,7 @@ pub(super) fn propose(context: &TableContext<'_>, goal: &ColumnGoal<'_>) -> Vec<
     let mut sources = Vec::from(file_names());
     for found in paths_to(context, goal, is_in_cell).into_iter().take(MOST_PIECES) {
         let mut steps = found.path.steps.iter().rev().zip(self_and_ancestors(forest, found.end));
-        let may_repeat = steps.any(|(step, node)| step.filters.is_empty() && context.repeats(node));
+        let may_repeat = steps.any(|(step, node)| step.filters.is_empty() && context.paths.repeats(node));
         let expr = Expr::path(found.path);
         proposals
             .extend(joined_list(context, goal, &expr).map(|it| Proposal::new(it, cost::CONCATENATION + found.cost)));
@@ -102,7 +102,7 @@ fn concatenations(goal: &ColumnGoal<'_>, pieces: &[Piece]) -> Vec<Proposal> {
     // One cell cannot tell a constant word from a typing mistake.
     let allows_letters = goal.distinct_cells() > 1;
     let mut unfinished =
-        vec![Beginning { parts: Vec::new(), cost: 0.0, constant_cost: 0.0, offsets: vec![0; cells.len()] }];
+        vec![PartialConcat { parts: Vec::new(), cost: 0.0, constant_cost: 0.0, offsets: vec![0; cells.len()] }];
     let mut ways_to_point = HashMap::<Vec<usize>, usize>::default();
     let mut proposals = Vec::new();
     for _ in 0..MOST_MOVES {
@@ -130,7 +130,7 @@ fn concatenations(goal: &ColumnGoal<'_>, pieces: &[Piece]) -> Vec<Proposal> {
     proposals
 }
 
-impl Beginning {
+impl PartialConcat {
     fn with_piece(&self, piece: &Piece) -> Self {
         Self {
             parts: [&self.parts[..], std::slice::from_ref(&piece.expr)].concat(),

@@ -9,28 +9,30 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::paths::{CostedPath, PathSearch, paths_to, plain_steps, way_between};
+use super::expressions::{plain_steps, way_between};
+use super::goal::{ColumnGoal, GoalCell, Proposal};
+use super::paths::{CostedPath, PathSearch, paths_to};
 use super::whole::holds_cell;
-use super::{ColumnGoal, GoalCell, Proposal};
-use crate::learn::paths::nodes::{evenly_spaced, self_and_ancestors, short_value, sorted_set, within};
-use crate::learn::paths::pattern::{Label, MOST_LINKS};
+use crate::learn::pattern::MOST_LINKS;
 use crate::learn::rows::context::TableContext;
 use crate::learn::rows::cost::{self, when};
 use crate::query::{Axis, Comparison, Expr, Path, PathStart, Step, Test};
+use crate::table::nodes::{self_and_ancestors, short_value, sorted_set, within};
+use crate::table::{Label, spread};
 use crate::xml::NodeId;
 
-/// So many occurrences of a cell's value are tried.
+/// At most this many occurrences of a cell's value are tried.
 const MOST_OCCURRENCES: usize = 100;
 /// A target lies fewer levels than this above the value.
 const MOST_LEVELS_ABOVE_VALUE: usize = 5;
-/// So many children of a target may be its key.
+/// At most this many children of a target may be its key.
 const MOST_KEYS_OF_TARGET: usize = 24;
 const LONGEST_KEY: usize = 200;
-/// So many paths to a reference are tried for one key.
+/// At most this many paths to a reference are tried for one key.
 const MOST_REFERENCES: usize = 2;
-/// References are sought for so many sorts of key.
+/// References are sought for this many sorts of key.
 const MOST_SORTS_OF_KEY_SOUGHT: usize = 16;
-/// So many sorts that have some are tried, and so many joins in all. Each join reads all its targets.
+/// At most this many sorts that have some are tried, and this many joins in all. Each join reads all its targets.
 const MOST_SORTS_OF_KEY: usize = 6;
 const MOST_JOINS: usize = 6;
 /// A key identifies its target if the share of different values is at least this.
@@ -51,7 +53,7 @@ pub(crate) fn keys_around(context: &TableContext<'_>, holder: NodeId) -> Vec<Pos
     let forest = context.forest;
     let around = self_and_ancestors(forest, holder).take(MOST_LEVELS_ABOVE_VALUE);
     let mut keys = Vec::new();
-    for target in around.filter(|&it| context.is_element(it) && !context.is_one_of_its_kind(it)) {
+    for target in around.filter(|&it| context.is_element(it) && !context.paths.is_one_of_its_kind(it)) {
         for key in forest.children(target).take(MOST_KEYS_OF_TARGET).filter(|&it| it != holder && forest.is_leaf(it)) {
             let value = short_value(forest, key, LONGEST_KEY).filter(|value| !value.is_empty());
             keys.extend(value.map(|value| PossibleKey { key, value: value.into_owned(), target, holder }));
@@ -70,7 +72,7 @@ fn holders_of(context: &TableContext<'_>, filled: &GoalCell<'_>) -> Vec<NodeId> 
     for &record in filled.records {
         let everywhere = context.occurrences.get(filled.first_value()).map_or(&[][..], |located| &located.nodes);
         let in_document = within(forest, everywhere, forest.document_of(record).node);
-        holders.extend(evenly_spaced(in_document, MOST_OCCURRENCES));
+        holders.extend(spread(in_document, MOST_OCCURRENCES));
         holders.extend(context.nearby(record).into_iter().filter(|&node| holds_cell(context, filled, node)));
     }
     sorted_set(holders)
@@ -137,9 +139,9 @@ pub(super) fn propose(context: &TableContext<'_>, goal: &ColumnGoal<'_>) -> Vec<
 /// Whether the key differs from its like in the whole document, or at least from those in the target's siblings.
 fn may_identify(context: &TableContext<'_>, possible: &PossibleKey) -> bool {
     let forest = context.forest;
-    let path = context.label_paths.of(possible.key);
+    let path = context.paths.of(possible.key);
     let identifies_within = |scope: NodeId| {
-        within(forest, context.nodes_on(path), scope).len() > 1
+        within(forest, context.paths.nodes(path), scope).len() > 1
             && context.distinct_share(path, Some(scope)) >= IDENTIFYING_SHARE
     };
     identifies_within(forest.document_of(possible.key).node)
@@ -163,12 +165,12 @@ fn lookups(
     possible: &PossibleKey,
     reference: &CostedPath,
 ) -> Vec<(Path, f64)> {
-    let TableContext { forest, label_paths, .. } = *context;
+    let TableContext { forest, paths: label_paths, .. } = *context;
     let identifies_within =
         |scope| context.distinct_share(label_paths.of(possible.key), Some(scope)) >= IDENTIFYING_SHARE;
     let document = forest.document_of(record).node;
     let (up, down) = way_between(context, record, possible.target);
-    let shared = self_and_ancestors(forest, record).nth(up).filter(|&it| !context.is_one_of_its_kind(it));
+    let shared = self_and_ancestors(forest, record).nth(up).filter(|&it| !context.paths.is_one_of_its_kind(it));
     let from_root = Path {
         start: PathStart::Root,
         ..Path::new(plain_steps(context, &way_between(context, document, possible.target).1))
@@ -184,7 +186,7 @@ fn lookups(
     let key = Path::new(plain_steps(context, &[possible.key]));
     let has_key =
         |path| label_paths.children(path).any(|it| label_paths.label(it) == Some(Label::of(forest, possible.key)));
-    let lies_elsewhere_too = context.paths_named_like(possible.target).filter(|&path| has_key(path)).count() > 1;
+    let lies_elsewhere_too = context.paths.named_like(possible.target).filter(|&path| has_key(path)).count() > 1;
     let mut paths = Vec::new();
     if to_target.start == PathStart::Root && lies_elsewhere_too {
         let anywhere = Step::new(Axis::Descendant, Test::of(forest, possible.target));

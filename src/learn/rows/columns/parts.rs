@@ -9,19 +9,20 @@
 use std::ops::Range;
 
 use super::computed::file_names;
+use super::expressions::{call, constant, number};
+use super::goal::{ColumnGoal, GoalCell, Proposal};
 use super::paths::{CostedPath, paths_to};
-use super::steps::{number, places};
-use super::{ColumnGoal, GoalCell, Proposal};
-use crate::learn::paths::nodes::{is_textual, self_and_ancestors};
-use crate::learn::rows::context::{TableContext, scattered};
+use super::steps::places;
+use crate::learn::rows::context::TableContext;
 use crate::learn::rows::cost::{self, when};
-use crate::learn::rows::reader::relative;
 use crate::query::{Expr, Function, Operator, Pattern};
+use crate::table::nodes::{is_textual, self_and_ancestors};
+use crate::table::{MOST_DESCRIBING_NODES, relative_query, spread};
 use crate::xml::{NodeId, trim};
 
-/// So many of the texts that contain the cell are cut, those with the cheapest paths.
+/// At most this many of the texts that contain the cell are cut, those with the cheapest paths.
 const MOST_SOURCES: usize = 10;
-/// So many places in one text are tried.
+/// At most this many places in one text are tried.
 const MOST_PLACES: usize = 3;
 /// The most characters in a delimiter, and how many delimiters are tried for one end.
 const LONGEST_DELIMITER: usize = 24;
@@ -40,7 +41,7 @@ pub(super) fn propose(context: &TableContext<'_>, goal: &ColumnGoal<'_>) -> Vec<
     let to_source = |found: CostedPath| {
         // A function reads only the first node anyway, so that is the same as `[1]`, and as costly.
         let steps = found.path.steps.iter().rev().zip(self_and_ancestors(forest, found.end));
-        let picks_first = steps.into_iter().any(|(step, node)| step.filters.is_empty() && context.repeats(node));
+        let picks_first = steps.into_iter().any(|(step, node)| step.filters.is_empty() && context.paths.repeats(node));
         let cost = found.cost + when(picks_first, cost::UNEXPECTED_LIST);
         (Proposal::new(Expr::path(found.path), cost), are_of_even_length(context, found.end))
     };
@@ -52,7 +53,7 @@ pub(super) fn propose(context: &TableContext<'_>, goal: &ColumnGoal<'_>) -> Vec<
 
     let mut proposals = Vec::new();
     for (source, is_even) in sources {
-        let query = relative(source.expr.clone());
+        let query = relative_query(source.expr.clone());
         let mut cutter = Cutter { goal, source: &source.expr, is_even, cuts: Vec::new() };
         // An example that is the whole text shows no cut, so the first that does is taken.
         for filled in &goal.filled {
@@ -75,8 +76,8 @@ fn differs_in_case(text: &str, value: &str) -> bool {
 
 fn are_of_even_length(context: &TableContext<'_>, node: NodeId) -> bool {
     let length = |node: NodeId| trim(context.forest.text(node)).len();
-    let like = scattered(context.nodes_on(context.label_paths.of(node)));
-    like.iter().filter(|&&other| length(other) == length(node)).count() as f64 >= EVEN_LENGTH_SHARE * like.len() as f64
+    let like = spread(context.paths.nodes(context.paths.of(node)), MOST_DESCRIBING_NODES);
+    like.clone().filter(|&&other| length(other) == length(node)).count() as f64 >= EVEN_LENGTH_SHARE * like.len() as f64
 }
 
 /// Gathers the ways to cut one source.
@@ -185,14 +186,6 @@ impl Cutter<'_> {
             }
         }
     }
-}
-
-pub(super) fn call<const N: usize>(function: Function, arguments: [Expr; N]) -> Expr {
-    Expr::Call(function, arguments.into())
-}
-
-pub(super) fn constant(text: &str) -> Expr {
-    Expr::Text(text.to_owned())
 }
 
 /// Whether a cut at this offset goes through no word and no number.

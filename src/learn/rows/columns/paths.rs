@@ -14,19 +14,20 @@ use std::collections::BTreeMap;
 
 use foldhash::HashMap;
 
-use super::steps::{StepChoice, StepEvidence, ancestor_choices, nth, step_choices};
-use super::{ColumnGoal, GoalCell};
-use crate::learn::paths::nodes::{includes, is_textual, self_and_ancestors, sorted_set, within};
-use crate::learn::paths::pattern::{Label, MOST_LINKS};
+use super::expressions::{number, way_between};
+use super::goal::{ColumnGoal, GoalCell};
+use super::steps::{StepChoice, StepEvidence, ancestor_choices, step_choices};
+use crate::learn::pattern::MOST_LINKS;
 use crate::learn::rows::context::TableContext;
 use crate::learn::rows::cost::{self, when};
-use crate::learn::rows::reader::JoinIndex;
 use crate::query::{Axis, Path, Step, Test};
+use crate::table::nodes::{includes, is_textual, self_and_ancestors, sorted_set, within};
+use crate::table::{JoinIndex, Label};
 use crate::xml::NodeId;
 
-/// So many of one example's wanted nodes show the way.
+/// At most this many of one example's wanted nodes show the way.
 const MOST_WAYS: usize = 24;
-/// Of those, so many may lie on one label path.
+/// Of those, this many may lie on one label path.
 const MOST_WAYS_ON_PATH: usize = 6;
 /// How many paths go on to the next step.
 const BEAM_WIDTH: usize = 16;
@@ -90,7 +91,7 @@ pub(super) fn paths_to(
     let Some(mut search) = PathSearch::new(context, goal, targets_of) else { return Vec::new() };
     for (record, target) in search.ways() {
         search.follow_way(record, target);
-        if search.is_spent() {
+        if search.is_out_of_budget() {
             break;
         }
     }
@@ -115,7 +116,7 @@ impl<'s> PathSearch<'s> {
         Some(Self { context, goal, targets, found: BTreeMap::new(), nodes_read_before: context.nodes_read.get() })
     }
 
-    pub(super) fn is_spent(&self) -> bool {
+    pub(super) fn is_out_of_budget(&self) -> bool {
         self.context.nodes_read.get() - self.nodes_read_before > MOST_NODES_READ
     }
 
@@ -137,7 +138,7 @@ impl<'s> PathSearch<'s> {
         });
         let mut count_on_path = HashMap::<_, usize>::default();
         ways.retain(|&(record, target)| {
-            let count = count_on_path.entry((record, self.context.label_paths.of(target))).or_default();
+            let count = count_on_path.entry((record, self.context.paths.of(target))).or_default();
             *count += 1;
             *count <= MOST_WAYS_ON_PATH
         });
@@ -159,9 +160,9 @@ impl<'s> PathSearch<'s> {
         }
         self.descend(starts, &down, target);
 
-        if let Some((&sibling, below)) = down.split_first().filter(|(top, _)| context.repeats(**top)) {
+        if let Some((&sibling, below)) = down.split_first().filter(|(top, _)| context.paths.repeats(**top)) {
             let axis = if sibling < record { Axis::PrecedingSibling } else { Axis::FollowingSibling };
-            let step = Step { filters: vec![nth(1)], ..Step::new(axis, Test::of(forest, sibling)) };
+            let step = Step { filters: vec![number(1)], ..Step::new(axis, Test::of(forest, sibling)) };
             let cost = cost::CLIMB
                 + cost::CLIMB_LEVEL * up as f64
                 + cost::NEAREST_SIBLING
@@ -187,7 +188,7 @@ impl<'s> PathSearch<'s> {
         }
         // Below an element that the whole document shares, `//` would search all the records for each of them.
         let holds_few = |start: &PartialPath| {
-            let is_shared = |&top: &NodeId| start.path != Path::CONTEXT && self.context.is_one_of_its_kind(top);
+            let is_shared = |&top: &NodeId| start.path != Path::CONTEXT && self.context.paths.is_one_of_its_kind(top);
             !start.reached.iter().flatten().any(is_shared)
         };
         let starts: Vec<PartialPath> = starts.into_iter().filter(holds_few).collect();
@@ -200,7 +201,7 @@ impl<'s> PathSearch<'s> {
     fn follow(&mut self, mut beam: Vec<PartialPath>, first_axis: Axis, down: &[NodeId], target: NodeId) {
         let forest = self.context.forest;
         for (depth, &node) in down.iter().enumerate() {
-            if beam.is_empty() || self.is_spent() && !self.found.is_empty() {
+            if beam.is_empty() || self.is_out_of_budget() && !self.found.is_empty() {
                 return;
             }
             let axis = if depth == 0 { first_axis } else { Axis::Child };
@@ -242,13 +243,13 @@ impl<'s> PathSearch<'s> {
             let from_all =
                 |nodes: &[NodeId]| sorted_set(nodes.iter().flat_map(|&it| choice.path.select_from(forest, it)));
             let Some(reached) = self.reach(|index, _| from_all(&partial.reached[index])) else { continue };
-            let is_idle = unfiltered.as_ref() == Some(&reached);
+            let is_redundant = unfiltered.as_ref() == Some(&reached);
             if number == 0 {
                 unfiltered = Some(reached.clone());
             }
             let mut path = partial.path.clone();
             path.steps.extend_from_slice(&choice.path.steps);
-            let cost = partial.cost + step_cost + choice.cost + when(is_idle, choice.cost_if_idle);
+            let cost = partial.cost + step_cost + choice.cost + when(is_redundant, choice.cost_if_redundant);
             longer.push(PartialPath { path, cost, reached });
         }
         longer
@@ -268,18 +269,4 @@ impl<'s> PathSearch<'s> {
         }
         Some(reached)
     }
-}
-
-/// How many levels the way from one node to another goes up, and the nodes by which it then goes down.
-pub(super) fn way_between(context: &TableContext<'_>, from: NodeId, to: NodeId) -> (usize, Vec<NodeId>) {
-    let forest = context.forest;
-    let mut down: Vec<NodeId> =
-        self_and_ancestors(forest, to).take_while(|&it| !forest.subtree(it).contains(from)).collect();
-    down.reverse();
-    (self_and_ancestors(forest, from).take_while(|&it| !forest.subtree(it).contains(to)).count(), down)
-}
-
-/// The child steps to the nodes of a way down.
-pub(super) fn plain_steps(context: &TableContext<'_>, down: &[NodeId]) -> Vec<Step> {
-    down.iter().map(|&node| Step::new(Axis::Child, Test::of(context.forest, node))).collect()
 }

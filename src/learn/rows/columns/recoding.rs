@@ -5,20 +5,19 @@
 
 use std::collections::BTreeMap;
 
-use super::parts::{call, constant};
+use super::expressions::{call, constant, number};
+use super::goal::{ColumnGoal, GoalCell, Proposal};
 use super::paths::paths_to;
-use super::steps::number;
-use super::{ColumnGoal, GoalCell, Proposal};
-use crate::learn::paths::nodes::short_value;
 use crate::learn::rows::context::TableContext;
 use crate::learn::rows::cost;
-use crate::learn::rows::reader::ValueReader;
 use crate::query::{Expr, Function, Operator, Path};
+use crate::table::ValueReader;
+use crate::table::nodes::short_value;
 use crate::xml::NodeId;
 
 const MOST_CODES: usize = 6;
 const LONGEST_CODE: usize = 20;
-/// So many paths are tried, the cheapest first.
+/// At most this many paths are tried, the cheapest first.
 const MOST_PATHS: usize = 24;
 
 pub(super) fn propose(context: &TableContext<'_>, goal: &ColumnGoal<'_>) -> Vec<Proposal> {

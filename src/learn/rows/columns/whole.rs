@@ -3,14 +3,15 @@
 use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::paths::{CostedPath, paths_to, plain_steps, way_between};
-use super::steps::{last, nth};
-use super::{ColumnGoal, GoalCell, Proposal};
-use crate::learn::paths::nodes::{is_textual, short_value};
-use crate::learn::rows::context::{TableContext, scattered};
+use super::expressions::{last, number, plain_steps, way_between};
+use super::goal::{ColumnGoal, GoalCell, Proposal};
+use super::paths::{CostedPath, paths_to};
+use crate::learn::rows::context::TableContext;
 use crate::learn::rows::cost;
 use crate::learn::task::MOST_BRANCHES;
 use crate::query::{Axis, Expr, Function, Path, PathStart, Step, Test};
+use crate::table::nodes::{is_textual, short_value};
+use crate::table::{MOST_DESCRIBING_NODES, spread};
 use crate::xml::{NodeId, normalize};
 
 pub(super) fn propose(context: &TableContext<'_>, goal: &ColumnGoal<'_>) -> Vec<Proposal> {
@@ -41,9 +42,10 @@ fn with_first_and_last(context: &TableContext<'_>, goal: &ColumnGoal<'_>, found:
     let mut proposals = vec![Proposal::new(Expr::path(found.path.clone()), cost)];
     let steps = &found.path.steps;
     let mut parents = context.forest.ancestors(found.end).take(steps.len().saturating_sub(1));
-    let has_many_parents = parents.any(|it| context.repeats(it)) || steps.iter().any(|it| it.axis == Axis::Descendant);
+    let has_many_parents =
+        parents.any(|it| context.paths.repeats(it)) || steps.iter().any(|it| it.axis == Axis::Descendant);
     if has_many_parents && !goal.takes_lists() && !steps.iter().any(Step::is_positional) {
-        for (place, place_cost) in [(nth(1), cost::FIRST), (last(), cost::LAST)] {
+        for (place, place_cost) in [(number(1), cost::FIRST), (last(), cost::LAST)] {
             let picked = one_of_all(vec![found.path.clone()], place);
             proposals.push(Proposal::new(picked, cost + place_cost + cost::UNUSUAL_COUNTING));
         }
@@ -68,8 +70,8 @@ fn own_text(context: &TableContext<'_>, goal: &ColumnGoal<'_>) -> Vec<Proposal> 
         is_inside && context.is_element(node) && forest.own_text(node).iter().any(starts_value)
     };
     let has_mixed_content = |found: &CostedPath| {
-        let like = context.nodes_on(context.label_paths.of(found.end));
-        scattered(like).iter().any(|&node| !forest.is_leaf(node))
+        let like = context.paths.nodes(context.paths.of(found.end));
+        spread(like, MOST_DESCRIBING_NODES).any(|&node| !forest.is_leaf(node))
     };
     let mut proposals = Vec::new();
     for CostedPath { path, cost, .. } in paths_to(context, goal, starts_cell).into_iter().filter(has_mixed_content) {
@@ -81,9 +83,9 @@ fn own_text(context: &TableContext<'_>, goal: &ColumnGoal<'_>) -> Vec<Proposal> 
         let cost = cost + cost::OWN_TEXT;
         let is_not_blank = Expr::Call(Function::NormalizeSpace, Vec::new());
         proposals.push(Proposal::new(text(Vec::new()), cost));
-        proposals.push(Proposal::new(text(vec![is_not_blank.clone(), nth(1)]), cost + cost::FIRST));
+        proposals.push(Proposal::new(text(vec![is_not_blank.clone(), number(1)]), cost + cost::FIRST));
         proposals.push(Proposal::new(text(vec![is_not_blank.clone(), last()]), cost + cost::LAST));
-        proposals.push(Proposal::new(text(vec![is_not_blank.clone(), nth(2)]), cost + cost::NTH));
+        proposals.push(Proposal::new(text(vec![is_not_blank.clone(), number(2)]), cost + cost::NTH));
         let joined = Expr::Call(Function::StringJoin, vec![text(vec![is_not_blank]), Expr::Text(" ".to_owned())]);
         proposals.push(Proposal::new(joined, cost + cost::CONCATENATION));
     }
@@ -124,7 +126,7 @@ fn union(context: &TableContext<'_>, goal: &ColumnGoal<'_>) -> Vec<Proposal> {
     let steps: usize = branches.iter().map(|branch| branch.steps.len()).sum();
     let cost = cost::FURTHER_BRANCH * (branches.len() - 1) as f64 + cost::STEP * steps as f64;
     vec![
-        Proposal::new(one_of_all(branches.clone(), nth(1)), cost + cost::FIRST),
+        Proposal::new(one_of_all(branches.clone(), number(1)), cost + cost::FIRST),
         Proposal::new(one_of_all(branches.clone(), last()), cost + cost::LAST),
         Proposal::new(Expr::Paths(branches), cost),
     ]

@@ -9,7 +9,7 @@ use crate::xml::scan::{BLOCK, JsonBuffer, padded_bytes};
 
 /// How many translations a place keeps. A further one replaces the last.
 const CHOICES: usize = 8;
-/// After so many finds that were not a place's first choice, the latest moves up by one. So the commonest come to be
+/// After this many finds that were not a place's first choice, the latest moves up by one. So the commonest come to be
 /// tried first. Moving every time would make the order too restless for the processor to predict.
 const FINDS_BETWEEN_MOVES: u32 = 13;
 

@@ -1,4 +1,4 @@
-//! Bringing together children of one name that are not neighbours, after they have been written where they stand:
+//! Bringing together children of one name that are not neighbours, after they have been written where they position:
 //!
 //! ```text
 //! "a":[1],"b":2,"a":[3,4],     becomes     "a":[1,3,4],"b":2,

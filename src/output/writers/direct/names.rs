@@ -46,7 +46,7 @@ impl DirectNames {
         self.0.len()
     }
 
-    /// The name of a child of `parent`, or of an attribute if it starts with `@`. It gives `None` for a name that the
+    /// The name of a child of `parent`, or of an attribute if it starts with `@`. It returns `None` for a name that the
     /// direct writer does not take.
     pub(super) fn find(
         &mut self,

@@ -16,7 +16,7 @@ const LONGEST_MARKUP: usize = 1024;
 
 /// Where the writer stands, with respect to one name.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub(super) enum Stand {
+pub(super) enum TagPosition {
     /// In the element, before its first child.
     #[default]
     Inside,
@@ -32,25 +32,25 @@ pub(super) enum Stand {
 
 #[derive(Clone, Copy, Default)]
 pub(super) struct MarkupPlace {
-    pub(super) stand: Stand,
+    pub(super) position: TagPosition,
     pub(super) name: DirectNameId,
 }
 
 impl MarkupPlace {
-    pub(super) const BEFORE_ROW: Self = Self { stand: Stand::Inside, name: DirectNameId::OUTSIDE };
-    pub(super) const FOR_EACH_NAME: usize = Stand::AfterChild as usize + 1;
+    pub(super) const BEFORE_ROW: Self = Self { position: TagPosition::Inside, name: DirectNameId::OUTSIDE };
+    pub(super) const FOR_EACH_NAME: usize = TagPosition::AfterChild as usize + 1;
 
     /// Its place in a list that has one item for each of them.
     #[inline(always)]
     pub(super) fn index(self) -> usize {
-        self.name.index() * Self::FOR_EACH_NAME + self.stand as usize
+        self.name.index() * Self::FOR_EACH_NAME + self.position as usize
     }
 
     /// The element whose children it stands between, if it does.
     pub(super) fn between_children_of(self, names: &DirectNames) -> Option<DirectNameId> {
-        match self.stand {
-            Stand::Inside => Some(self.name),
-            Stand::AfterChild => Some(names[self.name].parent),
+        match self.position {
+            TagPosition::Inside => Some(self.name),
+            TagPosition::AfterChild => Some(names[self.name].parent),
             _ => None,
         }
     }
@@ -58,7 +58,7 @@ impl MarkupPlace {
 
 /// What the writer has to do after the markup.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub(super) enum Sequel {
+pub(super) enum NextAction {
     #[default]
     MoreMarkup,
     /// Copy the text of an element that is written as a string.
@@ -78,7 +78,7 @@ pub(super) enum Sequel {
 
 /// What a start tag begins in the JSON.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
-pub(super) enum Begins {
+pub(super) enum JsonStart {
     /// The markup holds no element's name.
     #[default]
     Nothing,
@@ -91,23 +91,23 @@ pub(super) enum Begins {
 /// What a stretch of markup does, besides being replaced by its JSON.
 #[derive(Clone, Copy, Default)]
 pub(super) struct MarkupEffect {
-    /// So many bytes of the JSON before it are taken back first.
+    /// This many bytes of the JSON before it are taken back first.
     pub(super) taken_back: u8,
-    pub(super) begins: Begins,
+    pub(super) begins: JsonStart,
     /// The element that it begins, belongs to or ends, with its key and its parent.
     pub(super) element: DirectNameId,
     pub(super) key: KeyId,
     pub(super) parent: DirectNameId,
-    pub(super) sequel: Sequel,
-    /// Where the writer stands after the sequel.
+    pub(super) action: NextAction,
+    /// Where the writer stands after the action.
     pub(super) next: MarkupPlace,
 }
 
 impl MarkupEffect {
     /// Notes how the markup uses keys.
     pub(super) fn note_uses(&self, names: &DirectNames, keys: &mut KeyTracker<'_>) {
-        if self.begins != Begins::Nothing && self.key != KeyId::ROW {
-            if self.begins == Begins::Value {
+        if self.begins != JsonStart::Nothing && self.key != KeyId::ROW {
+            if self.begins == JsonStart::Value {
                 keys.note(self.key, KeyUsage::Repeated);
             }
             keys.note_member(self.key);
@@ -115,7 +115,7 @@ impl MarkupEffect {
                 keys.note(self.key, KeyUsage::HasText);
             }
         }
-        if let (Sequel::AttributeValue(_), Some(attribute)) = (self.sequel, names[self.next.name].key) {
+        if let (NextAction::AttributeValue(_), Some(attribute)) = (self.action, names[self.next.name].key) {
             keys.note_member(attribute);
         }
     }
@@ -150,12 +150,12 @@ impl<'t> Translator<'t, '_> {
         self.made.json.clear();
         self.made.effect = MarkupEffect::default();
         self.rest = &self.rest[..self.rest.len().min(LONGEST_MARKUP)];
-        match place.stand {
-            Stand::Inside => self.next_tag(place.name, None),
-            Stand::AfterAttribute => self.after_attribute(place.name),
-            Stand::AtEndTag => self.take_end_tag(place.name).and_then(|()| self.ended(place.name)),
-            Stand::Ended => self.ended(place.name),
-            Stand::AfterChild => self.next_tag(self.names[place.name].parent, Some(place.name)),
+        match place.position {
+            TagPosition::Inside => self.next_tag(place.name, None),
+            TagPosition::AfterAttribute => self.after_attribute(place.name),
+            TagPosition::AtEndTag => self.take_end_tag(place.name).and_then(|()| self.ended(place.name)),
+            TagPosition::Ended => self.ended(place.name),
+            TagPosition::AfterChild => self.next_tag(self.names[place.name].parent, Some(place.name)),
         }
     }
 
@@ -174,7 +174,7 @@ impl<'t> Translator<'t, '_> {
             self.put(b"\"");
         }
         if parent == DirectNameId::OUTSIDE {
-            return self.finish(element, Sequel::EndOfRow, Stand::AfterChild);
+            return self.finish(element, NextAction::EndOfRow, TagPosition::AfterChild);
         }
         if key_type.is_object {
             // An object always has a member, whose comma gives way to the brace.
@@ -184,7 +184,7 @@ impl<'t> Translator<'t, '_> {
         self.put(if key_type.is_list { b"]," } else { b"," });
         match is_before_tag(self.rest) {
             true => self.next_tag(parent, Some(element)),
-            false => self.finish(element, Sequel::MoreMarkup, Stand::AfterChild),
+            false => self.finish(element, NextAction::MoreMarkup, TagPosition::AfterChild),
         }
     }
 
@@ -193,18 +193,18 @@ impl<'t> Translator<'t, '_> {
         self.take(skip_space(self.rest, 0))?;
         if self.rest.starts_with(b"</") {
             self.take_end_tag(parent)?;
-            return self.finish(parent, Sequel::EndOfChildren, Stand::Ended);
+            return self.finish(parent, NextAction::EndOfChildren, TagPosition::Ended);
         }
         self.take_exactly(b"<")?;
         let name = self.take(name_at(self.rest, 0).len()).filter(|name| !name.starts_with(b"@"))?;
         let element = self.names.find(parent, name, self.keys)?;
         let key_type = self.type_of(element)?;
-        self.made.effect.begins = Begins::Value;
+        self.made.effect.begins = JsonStart::Value;
         if key_type.is_list && last_child == Some(element) {
             self.take_back("],".len());
             self.put(b",");
         } else if parent != DirectNameId::OUTSIDE {
-            self.made.effect.begins = Begins::Member(self.made.json.len() as u16);
+            self.made.effect.begins = JsonStart::Member(self.made.json.len() as u16);
             self.put_key(name);
             self.put(if key_type.is_list { b"[" } else { b"" });
         }
@@ -221,10 +221,18 @@ impl<'t> Translator<'t, '_> {
         let is_object = self.type_of(element)?.is_object;
         let space = self.take(skip_space(self.rest, 0))?;
         if self.take_exactly(b">").is_some() {
-            return self.finish(element, if is_object { Sequel::Content } else { Sequel::Text }, Stand::AtEndTag);
+            return self.finish(
+                element,
+                if is_object { NextAction::Content } else { NextAction::Text },
+                TagPosition::AtEndTag,
+            );
         }
         if self.take_exactly(b"/>").is_some() {
-            return self.finish(element, if is_object { Sequel::NoContent } else { Sequel::MoreMarkup }, Stand::Ended);
+            return self.finish(
+                element,
+                if is_object { NextAction::NoContent } else { NextAction::MoreMarkup },
+                TagPosition::Ended,
+            );
         }
         if !is_object || space.is_empty() {
             return None;
@@ -232,22 +240,22 @@ impl<'t> Translator<'t, '_> {
         let name = [b"@", self.take(memchr::memchr(b'=', self.rest)?)?].concat();
         let &[b'=', quote @ (b'"' | b'\'')] = self.take(2)? else { return None };
         let attribute = self.names.find(element, &name, self.keys)?;
-        let mut sequel = Sequel::Namespace(quote);
+        let mut action = NextAction::Namespace(quote);
         if self.names[attribute].key.is_some() {
             self.put_key(&name);
             self.put(b"\"");
-            sequel = Sequel::AttributeValue(quote);
+            action = NextAction::AttributeValue(quote);
         }
-        self.finish(element, sequel, Stand::AfterAttribute)?;
+        self.finish(element, action, TagPosition::AfterAttribute)?;
         self.made.effect.next.name = attribute;
         Some(())
     }
 
-    fn finish(&mut self, element: DirectNameId, sequel: Sequel, stand: Stand) -> Option<()> {
+    fn finish(&mut self, element: DirectNameId, action: NextAction, position: TagPosition) -> Option<()> {
         let name = &self.names[element];
-        let next = MarkupPlace { stand, name: element };
+        let next = MarkupPlace { position, name: element };
         self.made.effect =
-            MarkupEffect { element, key: name.key?, parent: name.parent, sequel, next, ..self.made.effect };
+            MarkupEffect { element, key: name.key?, parent: name.parent, action, next, ..self.made.effect };
         Some(())
     }
 

@@ -6,12 +6,14 @@ use fearless_simd::prelude::*;
 use super::cache::TranslationCache;
 use super::members::{MemberMerger, WrittenMember};
 use super::names::{DirectNameId, DirectNames};
-use super::translation::{Begins, MarkupEffect, MarkupPlace, Sequel, Stand, Translation, Translator, is_before_tag};
+use super::translation::{
+    JsonStart, MarkupEffect, MarkupPlace, NextAction, TagPosition, Translation, Translator, is_before_tag,
+};
 use crate::output::shape::{KeyId, KeyTracker, KeyUsage};
 use crate::xml::Dtd;
 use crate::xml::scan::{JsonBuffer, SIMD_LEVEL, ValueEnd, copy_as_json, copy_if_plain, past_space};
 
-/// Data with ever new names would fill memory. At so many translations, the writer gives up and forgets them all.
+/// Data with ever new names would fill memory. At this many translations, the writer gives up and forgets them all.
 const MOST_TRANSLATIONS: usize = 50_000;
 /// Going back for text in nested mixed content can take exponential time. So the writer gives up when it has gone back
 /// this many times as far as it has come.
@@ -94,31 +96,31 @@ impl DirectJsonWriter {
             let json_start = self.out.length;
             translation.put_json(&mut self.out);
             match effect.begins {
-                Begins::Nothing => {}
-                Begins::Value => _ = self.number(effect.element),
-                Begins::Member(offset) => self.begin_member(effect, json_start + usize::from(offset), keys)?,
+                JsonStart::Nothing => {}
+                JsonStart::Value => _ = self.number(effect.element),
+                JsonStart::Member(offset) => self.begin_member(effect, json_start + usize::from(offset), keys)?,
             }
             place = effect.next;
-            match effect.sequel {
-                Sequel::MoreMarkup => {}
-                Sequel::Text => at = self.copy_value(simd, source, at, ValueEnd::Tag)?,
-                Sequel::AttributeValue(quote) => {
+            match effect.action {
+                NextAction::MoreMarkup => {}
+                NextAction::Text => at = self.copy_value(simd, source, at, ValueEnd::Tag)?,
+                NextAction::AttributeValue(quote) => {
                     self.begin_attribute(place.name, effect.element)?;
                     at = self.copy_value(simd, source, at, ValueEnd::Quote(quote))?;
                 }
-                Sequel::Namespace(quote) => {
+                NextAction::Namespace(quote) => {
                     self.begin_attribute(place.name, effect.element)?;
                     let length_before = self.out.length;
                     at = self.copy_any_value(source, at, ValueEnd::Quote(quote))?;
                     self.out.length = length_before;
                 }
-                Sequel::Content => (at, place.stand) = self.begin_content(simd, source, at, effect, keys)?,
-                Sequel::NoContent => {
+                NextAction::Content => (at, place.position) = self.begin_content(simd, source, at, effect, keys)?,
+                NextAction::NoContent => {
                     let text_start = self.begin_text();
                     self.end_text(text_start, effect.key, keys);
                 }
-                Sequel::EndOfChildren => self.end_children(effect.element),
-                Sequel::EndOfRow => return Some(()),
+                NextAction::EndOfChildren => self.end_children(effect.element),
+                NextAction::EndOfRow => return Some(()),
             }
         }
     }
@@ -177,7 +179,7 @@ impl DirectJsonWriter {
         at: usize,
         effect: MarkupEffect,
         keys: &mut KeyTracker<'_>,
-    ) -> Option<(usize, Stand)> {
+    ) -> Option<(usize, TagPosition)> {
         let text = source.text;
         let first = past_space(simd, text, at);
         if !matches!(text.get(first..)?, [b'<', second, ..] if !matches!(second, b'/' | b'!' | b'?')) {
@@ -185,7 +187,7 @@ impl DirectJsonWriter {
             let end = self.copy_value(simd, source, first, ValueEnd::Tag)?;
             if text.get(end + 1) == Some(&b'/') {
                 self.end_text(text_start, effect.key, keys);
-                return Some((end, Stand::AtEndTag));
+                return Some((end, TagPosition::AtEndTag));
             }
             // A child follows the text, so this is mixed content, which is dealt with between the children.
             self.out.length = text_start - TEXT_MEMBER.len();
@@ -200,7 +202,7 @@ impl DirectJsonWriter {
             has_written_text: false,
             needs_merging: false,
         };
-        Some((first, Stand::Inside))
+        Some((first, TagPosition::Inside))
     }
 
     /// Writes `"#text":"`, and gives the offset after it.
@@ -277,7 +279,7 @@ impl DirectJsonWriter {
         self.copy_any_value(source, content_in_xml, ValueEnd::EndTag)?;
         self.out.put(b"\",");
         self.reread_bytes += at - content_in_xml;
-        let inside = MarkupPlace { stand: Stand::Inside, name: parent };
+        let inside = MarkupPlace { position: TagPosition::Inside, name: parent };
         (self.reread_bytes <= MOST_REREADING_FACTOR * at).then_some((content_in_xml, inside))
     }
 }

@@ -28,12 +28,6 @@ pub(crate) fn sorted_set<T: Ord>(items: impl IntoIterator<Item = T>) -> Vec<T> {
     items
 }
 
-/// Up to `most` of `items`, evenly spaced, from the first to the last.
-pub(crate) fn evenly_spaced<T>(items: &[T], most: usize) -> impl Iterator<Item = &T> + Clone {
-    let count = items.len().min(most);
-    (0..count).map(move |nth| &items[nth * (items.len() - 1) / (count - 1).max(1)])
-}
-
 /// Whether the element lies above sampled records, so that the forest holds only some of its children.
 pub(crate) fn is_above_records(forest: &Forest, node: NodeId) -> bool {
     let records = forest.records();

@@ -1,7 +1,16 @@
 //! Path queries over interned labels: the form in which every stage builds and tests them.
 //!
-//! A [`Word`] is the labels on a path in a document, and a [`Pattern`] is a path query without filters. A
-//! [`MatchState`] reads a word one label at a time, and says whether the pattern matches it. For the pattern `/a//b`:
+//! Several things are called a path in this stage:
+//!
+//! | type | what it is | example |
+//! | --- | --- | --- |
+//! | [`Word`] | the labels on the way to some node | `library`, `book`, `title` |
+//! | `PathId` | a word, by its number in a trie such as that of [`ForestPaths`] | |
+//! | [`Pattern`] | a query without filters, as a list of [`Link`]s; a link is one step, with its axis | `/library//title` |
+//! | `BooleanPath` | a pattern that a subtree has or lacks, perhaps with a value at its end | `*/author="Marx"` |
+//! | `query::Path` | a finished query, which the user sees | `/library/*[author="Marx"]/title` |
+//!
+//! A [`MatchState`] reads a word one label at a time, and says whether the pattern matches it. For the pattern `/a//b`:
 //!
 //! ```text
 //! label read      links that may match next      matched?
@@ -11,40 +20,16 @@
 //! b               //b                            yes
 //! ```
 
+use fixedbitset::FixedBitSet;
+
 use crate::query::{Axis, Step, Test};
-use crate::xml::{Forest, NameId, NodeId, NodeKind};
+use crate::table::{ForestPaths, Label, PathId};
+use crate::xml::Forest;
 
 /// The most links in a pattern. Its states fit one `u128`, and a path with a filter stays within `QUERY_DEPTH`.
 pub(crate) const MOST_LINKS: usize = 120;
 /// The most labels that [`common_pattern`] keeps on each side of a `//`. Longer paths would be unreadable.
 const MOST_LINKS_BESIDE_GAP: usize = 15;
-
-/// A node's name, and whether it is an attribute or an element.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct Label {
-    name: NameId,
-    is_attribute: bool,
-}
-
-impl Label {
-    #[inline]
-    pub(crate) fn of(forest: &Forest, node: NodeId) -> Self {
-        Self { name: forest.label(node), is_attribute: forest.kind(node) == NodeKind::Attribute }
-    }
-
-    pub(crate) fn is_attribute(self) -> bool {
-        self.is_attribute
-    }
-
-    pub(crate) fn name(self, forest: &Forest) -> &str {
-        forest.names().get(self.name)
-    }
-
-    /// `@*` for an attribute, and `*` for an element.
-    pub(crate) fn wildcard(self) -> LabelTest {
-        if self.is_attribute { LabelTest::AnyAttribute } else { LabelTest::AnyElement }
-    }
-}
 
 /// What one node of a query asks of a label.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -55,6 +40,11 @@ pub(crate) enum LabelTest {
 }
 
 impl LabelTest {
+    /// `@*` for an attribute, and `*` for an element.
+    pub(crate) fn wildcard(label: Label) -> Self {
+        if label.is_attribute() { Self::AnyAttribute } else { Self::AnyElement }
+    }
+
     #[inline]
     pub(crate) fn matches(self, label: Label) -> bool {
         self.covers(Self::Named(label))
@@ -63,7 +53,7 @@ impl LabelTest {
     /// Whether it matches all that `other` does.
     #[inline]
     pub(crate) fn covers(self, other: Self) -> bool {
-        self == other || matches!(other, Self::Named(label) if self == label.wildcard())
+        self == other || matches!(other, Self::Named(label) if self == LabelTest::wildcard(label))
     }
 
     /// The label that it asks for, unless it is a wildcard.
@@ -176,7 +166,11 @@ pub(crate) fn common_pattern(words: &[Word]) -> Pattern {
     let shortest = words.iter().map(Vec::len).min().unwrap_or(0);
     let agreed = |label_of: &dyn Fn(&Word) -> Label| {
         let first = label_of(&words[0]);
-        if words.iter().all(|word| label_of(word) == first) { LabelTest::Named(first) } else { first.wildcard() }
+        if words.iter().all(|word| label_of(word) == first) {
+            LabelTest::Named(first)
+        } else {
+            LabelTest::wildcard(first)
+        }
     };
     let from_start = (0..shortest).map(|position| agreed(&|word| word[position]));
     if shortest <= MOST_LINKS && words.iter().all(|word| word.len() == shortest) {
@@ -191,4 +185,29 @@ pub(crate) fn common_pattern(words: &[Word]) -> Pattern {
     let room = (shortest - end.len()).min(MOST_LINKS_BESIDE_GAP);
     let start = from_start.take(room).take_while(|test| test.is_named());
     start.map(Link::child).chain(end).collect()
+}
+
+/// Some of a forest's label paths.
+#[derive(PartialEq)]
+pub(crate) struct LabelPathSet(FixedBitSet);
+
+impl LabelPathSet {
+    /// The paths whose nodes are selected by any of the absolute `patterns`.
+    pub(crate) fn selected_by(patterns: &[Pattern], paths: &ForestPaths) -> Self {
+        let mut selected = FixedBitSet::with_capacity(paths.ids().len());
+        for pattern in patterns {
+            let mut states = vec![MatchState::START; paths.ids().len()];
+            for path in paths.ids() {
+                let Some(label) = paths.label(path) else { continue };
+                let state = states[paths.parent(path).index()].after(pattern, label);
+                states[path.index()] = state;
+                selected.set(path.index(), selected[path.index()] || state.accepts(pattern));
+            }
+        }
+        Self(selected)
+    }
+
+    pub(crate) fn contains(&self, path: PathId) -> bool {
+        self.0.contains(path.index())
+    }
 }

@@ -23,7 +23,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::outline::Outline;
+use super::statistics::{FULL_PRESENCE, PathStatistics};
 use super::trie::PathId;
 use crate::xml::NodeKind;
 
@@ -41,8 +41,6 @@ const MOST_FAMILIES_COMPARED: usize = 32;
 const FEWEST_SHARED_PARTS: usize = 2;
 /// An element with more kinds of child than this beside its list is a thing of its own, and no mere heading.
 const MOST_FIELDS_OF_A_HEADING: usize = 4;
-/// A presence of 100%, less what adding up a sample's weights may lose in rounding.
-const ALWAYS: f64 = 1.0 - 1e-9;
 /// Stands for an element's own text among the names of its parts.
 const TEXT_PART: &str = "text()";
 
@@ -59,9 +57,9 @@ pub(crate) struct RecordKind {
 }
 
 impl RecordKind {
-    fn of_path(outline: &Outline, path: PathId) -> Self {
-        let name = outline.name(path).to_owned();
-        Self { paths: vec![path], query: outline.query(path), name, count: outline[path].count }
+    fn of_path(statistics: &PathStatistics, path: PathId) -> Self {
+        let name = statistics.name(path).to_owned();
+        Self { paths: vec![path], query: statistics.query(path), name, count: statistics[path].count }
     }
 
     /// The path that has most of the data.
@@ -71,65 +69,60 @@ impl RecordKind {
 }
 
 /// The kinds of record, the likeliest first. None lies inside another.
-pub(crate) fn guess_records(outline: &Outline) -> Vec<RecordKind> {
-    let feed_items = named_records(outline, |names| FEED_ITEMS.contains(&names));
+pub(crate) fn guess_records(statistics: &PathStatistics) -> Vec<RecordKind> {
+    let feed_items = named_records(statistics, |names| FEED_ITEMS.contains(&names));
     if !feed_items.is_empty() {
         return feed_items;
     }
-    let sizes = outline.data_sizes();
-    let chosen = best_families(outline, &sizes);
+    let sizes = statistics.data_sizes();
+    let chosen = best_families(statistics, &sizes);
     let size_in_lists: f64 = chosen.iter().map(|family| family.size).sum();
     if size_in_lists < LEAST_SHARE_IN_LISTS * sizes[PathId::EMPTY.index()] {
-        return named_records(outline, |names| names.len() == 1);
+        return named_records(statistics, |names| names.len() == 1);
     }
-    chosen.iter().flat_map(|family| family.kinds(outline)).take(MOST_KINDS).collect()
+    chosen.iter().flat_map(|family| family.kinds(statistics)).take(MOST_KINDS).collect()
 }
 
 /// The topmost elements that `is_record` accepts, those with most data first. It is given the names from the root
 /// down to an element.
-pub(crate) fn named_records(outline: &Outline, is_record: impl Fn(&[&str]) -> bool) -> Vec<RecordKind> {
+pub(crate) fn named_records(statistics: &PathStatistics, is_record: impl Fn(&[&str]) -> bool) -> Vec<RecordKind> {
     let mut found = Vec::new();
-    let mut waiting: Vec<PathId> = outline.child_elements(PathId::EMPTY).collect();
+    let mut waiting: Vec<PathId> = statistics.child_elements(PathId::EMPTY).collect();
     while let Some(path) = waiting.pop() {
-        if is_record(&outline.steps_between(PathId::EMPTY, path)) {
+        if is_record(&statistics.steps_between(PathId::EMPTY, path)) {
             found.push(path);
         } else {
-            waiting.extend(outline.child_elements(path));
+            waiting.extend(statistics.child_elements(path));
         }
     }
-    sort_by_size(&mut found, &outline.data_sizes());
-    found.into_iter().take(MOST_KINDS).map(|path| RecordKind::of_path(outline, path)).collect()
+    sort_by_size(&mut found, &statistics.data_sizes());
+    found.into_iter().take(MOST_KINDS).map(|path| RecordKind::of_path(statistics, path)).collect()
 }
 
 /// The record that a wanted value belongs to: the nearest candidate at or above its path, if there is one.
-pub(crate) fn record_around(outline: &Outline, value: PathId) -> Option<PathId> {
-    let is_element = |&path: &PathId| outline.kind(path) == NodeKind::Element;
-    outline.trie().upwards(value).filter(is_element).find(|&path| is_list_item(outline, &[path]))
+pub(crate) fn record_around(statistics: &PathStatistics, value: PathId) -> Option<PathId> {
+    let is_element = |&path: &PathId| statistics.kind(path) == NodeKind::Element;
+    statistics.upwards(value).filter(is_element).find(|&path| is_list_item(statistics, &[path]))
 }
 
 /// Whether the elements on these paths are the items of a list, and not fields of the elements around them.
 ///
 /// Fields are of two sorts. One is a part that each parent has once, like an order's billing and shipping address.
 /// The other is text inside something larger, like the tags of an offer or the paragraphs of a post.
-fn is_list_item(outline: &Outline, paths: &[PathId]) -> bool {
-    let count: f64 = paths.iter().map(|&path| outline[path].count).sum();
-    let repeats = paths.iter().any(|&path| outline[path].repeats());
-    let parent = outline.parent(paths[0]);
+fn is_list_item(statistics: &PathStatistics, paths: &[PathId]) -> bool {
+    let count: f64 = paths.iter().map(|&path| statistics[path].count).sum();
+    let repeats = paths.iter().any(|&path| statistics[path].repeats());
+    let parent = statistics.parent(paths[0]);
     if parent == PathId::EMPTY {
         return count > 1.0;
     }
-    let has_many_names_in_one_parent = outline[parent].count <= 1.0 && paths.len() > 1;
-    let with_text: f64 = paths.iter().map(|&path| outline[path].values.count()).sum();
+    let has_many_names_in_one_parent = statistics[parent].count <= 1.0 && paths.len() > 1;
+    let with_text: f64 = paths.iter().map(|&path| statistics[path].values.count()).sum();
     let is_mostly_text = with_text > count / 2.0;
-    let has_inline_markup = outline.child_elements(paths[0]).next().is_some();
+    let has_inline_markup = statistics.child_elements(paths[0]).next().is_some();
     let is_text_field =
-        is_mostly_text && (is_in_list(outline, parent) || has_inline_markup && outline[parent].count > 1.0);
+        is_mostly_text && (statistics.is_in_list(parent) || has_inline_markup && statistics[parent].count > 1.0);
     (repeats || has_many_names_in_one_parent) && !is_text_field
-}
-
-/// Whether the elements on this path repeat, or lie inside some that do.
-fn is_in_list(outline: &Outline, path: PathId) -> bool {
-    outline.trie().upwards(path).any(|level| outline[level].repeats())
 }
 
 fn sort_by_size(paths: &mut [PathId], sizes: &[f64]) {
@@ -148,13 +141,13 @@ struct ElementFamily<'o> {
 
 impl<'o> ElementFamily<'o> {
     /// The family of some paths that end in the same name.
-    fn of_namesakes(outline: &'o Outline, sizes: &[f64], paths: Vec<PathId>) -> Self {
-        let children = paths.iter().flat_map(|&path| outline.trie().children(path));
-        let mut parts: BTreeSet<&str> = children.map(|&child| outline.step(child)).collect();
-        if paths.iter().any(|&path| outline[path].has_text()) {
+    fn of_namesakes(statistics: &'o PathStatistics, sizes: &[f64], paths: Vec<PathId>) -> Self {
+        let children = paths.iter().flat_map(|&path| statistics.trie().children(path));
+        let mut parts: BTreeSet<&str> = children.map(|&child| statistics.step(child)).collect();
+        if paths.iter().any(|&path| statistics[path].has_text()) {
             parts.insert(TEXT_PART);
         }
-        let count = paths.iter().map(|&path| outline[path].count).sum();
+        let count = paths.iter().map(|&path| statistics[path].count).sum();
         let size = paths.iter().map(|path| sizes[path.index()]).sum();
         Self { paths, parts, count, size }
     }
@@ -179,31 +172,31 @@ impl<'o> ElementFamily<'o> {
     }
 
     /// One kind for each path or, if those are too many, one kind for all.
-    fn kinds(&self, outline: &Outline) -> Vec<RecordKind> {
+    fn kinds(&self, statistics: &PathStatistics) -> Vec<RecordKind> {
         if self.paths.len() > MOST_KINDS
-            && let Some(step) = self.common_step(outline)
+            && let Some(step) = self.common_step(statistics)
         {
-            let parent = outline.query(outline.parent(self.paths[0]));
+            let parent = statistics.query(statistics.parent(self.paths[0]));
             let query = format!("{}/{step}", parent.trim_end_matches('/'));
             return vec![RecordKind { paths: self.paths.clone(), query, name: step, count: self.count }];
         }
-        self.paths.iter().take(MOST_KINDS).map(|&path| RecordKind::of_path(outline, path)).collect()
+        self.paths.iter().take(MOST_KINDS).map(|&path| RecordKind::of_path(statistics, path)).collect()
     }
 
     /// A step such as `*[@period]` that selects the members from their parent, and none of their other siblings.
-    fn common_step(&self, outline: &Outline) -> Option<String> {
-        let parent = outline.parent(self.paths[0]);
-        if self.paths.iter().any(|&path| outline.parent(path) != parent) {
+    fn common_step(&self, statistics: &PathStatistics) -> Option<String> {
+        let parent = statistics.parent(self.paths[0]);
+        if self.paths.iter().any(|&path| statistics.parent(path) != parent) {
             return None;
         }
         let members: BTreeSet<PathId> = self.paths.iter().copied().collect();
-        let others: Vec<PathId> = outline.child_elements(parent).filter(|path| !members.contains(path)).collect();
+        let others: Vec<PathId> = statistics.child_elements(parent).filter(|path| !members.contains(path)).collect();
         if others.is_empty() {
             return Some("*".to_owned());
         }
         let is_distinctive = |part: &&&str| {
-            let part_of = |path: PathId| outline.trie().child(path, **part);
-            members.iter().all(|&member| part_of(member).is_some_and(|path| outline.presence(path) >= ALWAYS))
+            let part_of = |path: PathId| statistics.trie().child(path, **part);
+            members.iter().all(|&member| part_of(member).is_some_and(|path| statistics.presence(path) >= FULL_PRESENCE))
                 && others.iter().all(|&other| part_of(other).is_none())
         };
         self.parts.iter().find(is_distinctive).map(|part| format!("*[{part}]"))
@@ -211,13 +204,13 @@ impl<'o> ElementFamily<'o> {
 }
 
 /// The families among the children of the elements on `parents`.
-fn child_families<'o>(outline: &'o Outline, sizes: &[f64], parents: &[PathId]) -> Vec<ElementFamily<'o>> {
+fn child_families<'o>(statistics: &'o PathStatistics, sizes: &[f64], parents: &[PathId]) -> Vec<ElementFamily<'o>> {
     let mut by_name: BTreeMap<&str, Vec<PathId>> = BTreeMap::new();
-    for child in parents.iter().flat_map(|&parent| outline.child_elements(parent)) {
-        by_name.entry(outline.name(child)).or_default().push(child);
+    for child in parents.iter().flat_map(|&parent| statistics.child_elements(parent)) {
+        by_name.entry(statistics.name(child)).or_default().push(child);
     }
     let mut namesakes: Vec<_> =
-        by_name.into_values().map(|paths| ElementFamily::of_namesakes(outline, sizes, paths)).collect();
+        by_name.into_values().map(|paths| ElementFamily::of_namesakes(statistics, sizes, paths)).collect();
     namesakes.sort_by(|one, other| other.size.total_cmp(&one.size));
     let mut families: Vec<ElementFamily<'_>> = Vec::new();
     for next in namesakes {
@@ -241,24 +234,24 @@ fn child_families<'o>(outline: &'o Outline, sizes: &[f64], parents: &[PathId]) -
 /// An element that repeats gives way to a list inside it only if it is a mere heading, as a day is over its rates: its
 /// other values can then be copied into each row. If it has a second list or many fields, it is a record, and its lists
 /// are fields too.
-fn candidates<'o>(outline: &'o Outline, sizes: &[f64]) -> Vec<ElementFamily<'o>> {
-    let mut has_list_inside = vec![false; outline.trie().len()];
-    for path in outline.paths().rev() {
-        has_list_inside[outline.parent(path).index()] |= has_list_inside[path.index()] || outline[path].repeats();
+fn candidates<'o>(statistics: &'o PathStatistics, sizes: &[f64]) -> Vec<ElementFamily<'o>> {
+    let mut has_list_inside = vec![false; statistics.trie().len()];
+    for path in statistics.paths().rev() {
+        has_list_inside[statistics.parent(path).index()] |= has_list_inside[path.index()] || statistics[path].repeats();
     }
     let has_list = |family: &ElementFamily<'_>| {
-        family.paths.iter().any(|&path| outline[path].repeats() || has_list_inside[path.index()])
+        family.paths.iter().any(|&path| statistics[path].repeats() || has_list_inside[path.index()])
     };
     let mut candidates = Vec::new();
-    let mut waiting = child_families(outline, sizes, &[PathId::EMPTY]);
+    let mut waiting = child_families(statistics, sizes, &[PathId::EMPTY]);
     while let Some(family) = waiting.pop() {
-        let children = child_families(outline, sizes, &family.paths);
+        let children = child_families(statistics, sizes, &family.paths);
         let lists = children.iter().filter(|child| has_list(child)).count();
         let is_heading = lists <= 1 && children.len() - lists <= MOST_FIELDS_OF_A_HEADING;
-        if is_heading || !is_in_list(outline, family.paths[0]) {
+        if is_heading || !statistics.is_in_list(family.paths[0]) {
             waiting.extend(children);
         }
-        if is_list_item(outline, &family.paths) {
+        if is_list_item(statistics, &family.paths) {
             candidates.push(family);
         }
     }
@@ -266,18 +259,18 @@ fn candidates<'o>(outline: &'o Outline, sizes: &[f64]) -> Vec<ElementFamily<'o>>
 }
 
 /// The candidates in order of score, without any that lies inside or around a better one.
-fn best_families<'o>(outline: &'o Outline, sizes: &[f64]) -> Vec<ElementFamily<'o>> {
-    let mut candidates = candidates(outline, sizes);
+fn best_families<'o>(statistics: &'o PathStatistics, sizes: &[f64]) -> Vec<ElementFamily<'o>> {
+    let mut candidates = candidates(statistics, sizes);
     candidates.sort_by(|one, other| other.score().total_cmp(&one.score()).then(one.paths.cmp(&other.paths)));
 
     let mut chosen = Vec::new();
     let mut chosen_paths = BTreeSet::new();
     let mut paths_around_chosen = BTreeSet::new();
     for family in candidates {
-        let with_ancestors = || family.paths.iter().flat_map(|&path| outline.trie().upwards(path));
+        let with_ancestors = || family.paths.iter().flat_map(|&path| statistics.upwards(path));
         let is_inside_chosen = with_ancestors().any(|path| chosen_paths.contains(&path));
         let is_around_chosen = family.paths.iter().any(|path| paths_around_chosen.contains(path));
-        let repeats = family.paths.iter().any(|&path| outline[path].repeats());
+        let repeats = family.paths.iter().any(|&path| statistics[path].repeats());
         let is_long_list = repeats && family.has_structure() && family.count >= FEWEST_IN_OTHER_LISTS;
         let is_worth_listing = chosen.is_empty() || is_long_list;
         if is_worth_listing && !is_inside_chosen && !is_around_chosen {
@@ -293,13 +286,13 @@ fn best_families<'o>(outline: &'o Outline, sizes: &[f64]) -> Vec<ElementFamily<'
 mod tests {
     use super::*;
     use crate::query::Query;
-    use crate::schema::ForestOutline;
+    use crate::table::ForestPaths;
     use crate::xml::Forest;
 
     /// The queries of the guessed kinds. Each must select as many nodes as its kind is said to have.
     fn guess(text: &str) -> Vec<String> {
         let forest = Forest::parse(text).unwrap();
-        let kinds = guess_records(&ForestOutline::of(&forest).outline);
+        let kinds = guess_records(&ForestPaths::profiled(&forest).statistics);
         for kind in &kinds {
             assert_eq!(Query::parse(&kind.query).unwrap().select(&forest).len() as f64, kind.count, "{}", kind.query);
         }
@@ -373,10 +366,10 @@ mod tests {
     fn a_value_belongs_to_the_nearest_list_item() {
         let book = "<book id='1'><tag>a</tag><tag>b</tag><by><name>N</name></by><by><name>M</name></by></book>";
         let forest = Forest::parse(&format!("<l><owner>O</owner>{book}{book}</l>")).unwrap();
-        let outline = ForestOutline::of(&forest).outline;
+        let statistics = ForestPaths::profiled(&forest).statistics;
         let record_of = |query: &str| {
-            let value = outline.paths().find(|&path| outline.query(path) == query).unwrap();
-            record_around(&outline, value).map(|record| outline.query(record))
+            let value = statistics.paths().find(|&path| statistics.query(path) == query).unwrap();
+            record_around(&statistics, value).map(|record| statistics.query(record))
         };
         assert_eq!(record_of("/l/book/@id").as_deref(), Some("/l/book"));
         assert_eq!(record_of("/l/book/tag").as_deref(), Some("/l/book"));

@@ -1,6 +1,6 @@
-//! The outline of a collection: each of its label paths, with counts and a profile of its values.
+//! Each label path of a collection, with counts and a profile of its values.
 //!
-//! `<shop><offer id="1"><tag>a</tag><tag>b</tag></offer><offer id="2"/></shop>` has this outline:
+//! `<shop><offer id="1"><tag>a</tag><tag>b</tag></offer><offer id="2"/></shop>` gives:
 //!
 //! | path | count | presence | most in one parent | values |
 //! | --- | --- | --- | --- | --- |
@@ -9,8 +9,8 @@
 //! | `/shop/offer/@id` | 2 | 100% | 1 | `1`, `2` |
 //! | `/shop/offer/tag` | 2 | 50% | 2 | `a`, `b` |
 //!
-//! Labels are kept as text, so that threads can each outline a batch of the input and join the results with
-//! [`Outline::append`]. A batch may end among the children of one parent. Each path therefore remembers its first and
+//! Labels are kept as text, so that threads can each count a batch of the input and join the results with
+//! [`PathStatistics::append`]. A batch may end among the children of one parent. Each path therefore remembers its first and
 //! its last run of siblings, and two runs with the same parent are joined into one.
 
 use std::ops::Index;
@@ -23,7 +23,9 @@ use crate::xml::NodeKind;
 const MOST_LEVELS: usize = 64;
 const MOST_PATHS: usize = 50_000;
 /// What a node's markup is taken to weigh, whatever the length of its name.
-const MARKUP_BYTES: f64 = 20.0;
+pub(crate) const MARKUP_BYTES: f64 = 20.0;
+/// A presence of 100%, less what adding up a sample's weights may lose in rounding.
+pub(crate) const FULL_PRESENCE: f64 = 1.0 - 1e-9;
 
 /// Tells one parent node from all the others in a collection.
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
@@ -45,7 +47,7 @@ struct SiblingRun {
 
 /// What is known of all the nodes on one path.
 #[derive(Default)]
-pub(crate) struct PathStatistics {
+pub(crate) struct NodeStatistics {
     /// How many there are. From a sample, this is an estimate.
     pub(crate) count: f64,
     pub(crate) most_in_one_parent: u64,
@@ -57,7 +59,7 @@ pub(crate) struct PathStatistics {
     last_run: SiblingRun,
 }
 
-impl PathStatistics {
+impl NodeStatistics {
     /// Whether any parent has more than one.
     pub(crate) fn repeats(&self) -> bool {
         self.most_in_one_parent > 1
@@ -88,24 +90,31 @@ impl PathStatistics {
 
 /// Indexing it by a path gives that path's statistics. The empty path stands for the documents.
 #[derive(Default)]
-pub(crate) struct Outline {
+pub(crate) struct PathStatistics {
     /// Each label is a step as a query writes it: `name` or `@name`.
-    trie: PathTrie<String, PathStatistics>,
+    trie: PathTrie<String, NodeStatistics>,
+    /// Every path is taken in, however many and deep they are.
+    is_unbounded: bool,
     is_cut_short: bool,
     /// Room to put `@` before a name without allocating.
     attribute_step: String,
 }
 
-impl Index<PathId> for Outline {
-    type Output = PathStatistics;
+impl Index<PathId> for PathStatistics {
+    type Output = NodeStatistics;
 
-    fn index(&self, path: PathId) -> &PathStatistics {
+    fn index(&self, path: PathId) -> &NodeStatistics {
         &self.trie[path]
     }
 }
 
-impl Outline {
-    /// The path of a child or attribute of the nodes on `parent`. It is `None` if the outline has no room for it.
+impl PathStatistics {
+    /// For nodes that are in memory already, which bounds their paths.
+    pub(super) fn unbounded() -> Self {
+        Self { is_unbounded: true, ..Self::default() }
+    }
+
+    /// The path of a child or attribute of the nodes on `parent`. It is `None` if there is no room for it.
     pub(crate) fn add_path(&mut self, parent: PathId, kind: NodeKind, name: &str) -> Option<PathId> {
         let mut step = name;
         if kind == NodeKind::Attribute {
@@ -117,7 +126,7 @@ impl Outline {
         if let Some(known) = self.trie.child(parent, step) {
             return Some(known);
         }
-        if self.trie.depth(parent) == MOST_LEVELS || self.trie.len() == MOST_PATHS {
+        if !self.is_unbounded && (self.trie.depth(parent) == MOST_LEVELS || self.trie.len() == MOST_PATHS) {
             self.is_cut_short = true;
             return None;
         }
@@ -144,10 +153,10 @@ impl Outline {
         self.trie[path].values.add(text, weight);
     }
 
-    /// Takes in the outline of what follows in the input. All weights in both must be 1.
+    /// Takes in the statistics of what follows in the input. All weights in both must be 1.
     pub(crate) fn append(&mut self, later: &Self) {
         self.is_cut_short |= later.is_cut_short;
-        // For each of the later outline's paths, the same path in this one.
+        // For each of the later paths, the same path here.
         let mut own_paths = vec![Some(PathId::EMPTY)];
         for path in later.paths() {
             let own_parent = own_paths[later.parent(path).index()];
@@ -164,7 +173,7 @@ impl Outline {
         self.is_cut_short
     }
 
-    pub(crate) fn trie(&self) -> &PathTrie<String, PathStatistics> {
+    pub(crate) fn trie(&self) -> &PathTrie<String, NodeStatistics> {
         &self.trie
     }
 
@@ -175,6 +184,25 @@ impl Outline {
 
     pub(crate) fn parent(&self, path: PathId) -> PathId {
         self.trie.parent(path)
+    }
+
+    pub(crate) fn children(&self, path: PathId) -> impl ExactSizeIterator<Item = PathId> {
+        self.trie.children(path).iter().copied()
+    }
+
+    /// The path itself, then those above it, up to the root element's.
+    pub(crate) fn upwards(&self, path: PathId) -> impl Iterator<Item = PathId> {
+        self.trie.upwards(path)
+    }
+
+    /// A root element has depth 1.
+    pub(crate) fn depth(&self, path: PathId) -> usize {
+        self.trie.depth(path)
+    }
+
+    /// Whether the nodes on the path repeat, or lie inside some that do.
+    pub(crate) fn is_in_list(&self, path: PathId) -> bool {
+        self.upwards(path).any(|level| self[level].repeats())
     }
 
     /// The path's last step, as a query writes it.
@@ -196,7 +224,7 @@ impl Outline {
     }
 
     pub(crate) fn child_elements(&self, path: PathId) -> impl Iterator<Item = PathId> {
-        self.trie.children(path).iter().copied().filter(|&child| self.kind(child) == NodeKind::Element)
+        self.children(path).filter(|&child| self.kind(child) == NodeKind::Element)
     }
 
     /// The share of its parents that have a node on this path.
