@@ -1,5 +1,6 @@
 //! The learners through their one entry point, and what their tests share.
 
+mod accuracy;
 mod properties;
 mod rows;
 mod values;
