@@ -141,7 +141,7 @@ impl Opener<'_> {
         if let Some(copy) = input.unpacked_copy.as_deref().and_then(UnpackedCopy::file) {
             let weight = input.size.unwrap_or(0) as f64 / copy.metadata().map_err(unreadable)?.len() as f64;
             let layer = InputLayer { progress: Progress { weight, ..progress }, ..layer };
-            return self.read_outermost(layer, rewound(copy).map_err(unreadable)?);
+            return self.read_outermost(layer, &mut rewound(copy).map_err(unreadable)?);
         }
         let file = match (&input.saved, &input.path) {
             (Some(saved), _) => rewound(saved),
@@ -150,10 +150,12 @@ impl Opener<'_> {
                     .with_hint("put the file back, or remove the link"));
             }
             (None, Some(path)) => File::open(path),
-            (None, None) => return watching_stdin(&name, || self.read_outermost(layer, io::stdin())),
+            (None, None) => return watching_stdin(&name, || self.read_outermost(layer, &mut io::stdin())),
         };
         let file = file.map_err(unreadable)?;
-        let Some(state) = FileState::of(&file).map_err(unreadable)? else { return self.read_outermost(layer, &file) };
+        let Some(state) = FileState::of(&file).map_err(unreadable)? else {
+            return self.read_outermost(layer, &mut &file);
+        };
         if state.size() < SMALLEST_MAPPED {
             let mut bytes = Vec::with_capacity(state.size() as usize + 1);
             progress.counting(&file).read_to_end(&mut bytes).map_err(unreadable)?;
@@ -182,7 +184,7 @@ impl Opener<'_> {
     }
 
     /// Maps the file where that is allowed and helps, and otherwise streams it.
-    fn read_large_file(&mut self, layer: InputLayer<'_>, file: &File, copy: Option<&UnpackedCopy>) -> Result<()> {
+    fn read_large_file(&mut self, layer: InputLayer<'_>, mut file: &File, copy: Option<&UnpackedCopy>) -> Result<()> {
         let (packing, head) = packing_of_file(file).map_err(|why| read_failed(layer.name, &why))?;
         match packing {
             Packing::Plain => {
@@ -195,7 +197,7 @@ impl Opener<'_> {
                     None => self.read_plain(layer, &head, Box::new(layer.progress.counting(file))),
                 }
             }
-            Packing::Archive(ArchiveFormat::Tar) => self.read_outermost(layer, file),
+            Packing::Archive(ArchiveFormat::Tar) => self.read_outermost(layer, &mut file),
             Packing::Archive(format) => {
                 self.read_archive_file(layer, format, file)?;
                 layer.progress.add(file.metadata().map_or(0, |file| file.len() as usize));
@@ -206,7 +208,7 @@ impl Opener<'_> {
                 let layer = InputLayer { copy_to_fill: copy.filter(|_| is_slow), ..layer };
                 match (self.unpacking_threads > 1).then(|| mapped::map_input(file)).flatten() {
                     Some(map) => self.unpack_on_threads(layer, codec, &map),
-                    None => self.read_outermost(layer, file),
+                    None => self.read_outermost(layer, &mut file),
                 }
             }
         }
@@ -237,12 +239,12 @@ impl Opener<'_> {
         let packed = PackedFile { bytes: map, codec, note_read };
         with_background_reader(
             |feeder| with_unpacked(packed, settings, &rest_from, |unpacked| feeder.feed_from(unpacked)),
-            |unpacked| self.read_unpacked(layer, unpacked),
+            |mut unpacked| self.read_unpacked(layer, &mut unpacked),
         )
     }
 
     /// Reads what was inside the compressed `layer`.
-    fn read_unpacked(&mut self, layer: InputLayer<'_>, unpacked: impl Read) -> Result<()> {
+    fn read_unpacked(&mut self, layer: InputLayer<'_>, unpacked: &mut dyn Read) -> Result<()> {
         let Some(copy) = layer.copy_to_fill else { return self.read_stream(layer.inner(), Box::new(unpacked)) };
         let mut copying = copy.begin(unpacked);
         self.read_stream(layer.inner(), Box::new(&mut copying))?;
@@ -265,7 +267,7 @@ impl Opener<'_> {
     }
 
     /// Streams a large file or a pipe. If it is compressed, another thread unpacks it.
-    fn read_outermost(&mut self, layer: InputLayer<'_>, reader: impl Read + Send) -> Result<()> {
+    fn read_outermost(&mut self, layer: InputLayer<'_>, reader: &mut (dyn Read + Send)) -> Result<()> {
         let (head, reader) = peek(layer.progress.counting(reader)).map_err(|why| read_failed(layer.name, &why))?;
         let (Packing::Compressed(codec), true) = (Packing::of(&head), self.has_spare_thread) else {
             return self.read_stream(layer, Box::new(reader));
@@ -274,7 +276,7 @@ impl Opener<'_> {
         let settings = UnpackSettings { name: layer.name, repairs: &repairs, threads: self.unpacking_threads };
         with_background_reader(
             |feeder| feeder.feed_from(Decompressor::new(codec, reader, settings)),
-            |unpacked| self.read_unpacked(layer, unpacked),
+            |mut unpacked| self.read_unpacked(layer, &mut unpacked),
         )
     }
 
@@ -293,7 +295,7 @@ impl Opener<'_> {
             Packing::Compressed(codec) => {
                 let repairs = self.repairs.clone();
                 let settings = UnpackSettings { name, repairs: &repairs, threads: 1 };
-                self.read_unpacked(layer, Decompressor::new(codec, reader, settings).map_err(failed)?)
+                self.read_unpacked(layer, &mut Decompressor::new(codec, reader, settings).map_err(failed)?)
             }
             Packing::Archive(ArchiveFormat::Tar) => {
                 let repairs = self.repairs.clone();

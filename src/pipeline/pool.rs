@@ -19,6 +19,7 @@
 //!
 //! Memory is bounded because a splitter sends no further batch while too much finished output is waiting.
 
+use std::any::Any;
 use std::ops::Range;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
@@ -26,13 +27,12 @@ use std::time::Duration;
 
 use crossbeam_channel::{Receiver, Sender, TrySendError, bounded, unbounded};
 
-use super::batch::Batch;
+use super::batch::{Batch, Part};
 use super::batch_log::{BatchLog, Reject};
 use super::pass::Pass;
 use super::segment::{Handover, Segment};
 use super::source_id::SourceId;
 use super::split::{BatchSink, Splitter};
-use super::task::WorkerTask;
 use crate::diagnostics::{Error, ErrorKind, Result, lock};
 use crate::input::{FileRepairs, Input, InputContent, Opener};
 
@@ -47,6 +47,17 @@ const BATCH_OVERHEAD_BYTES: usize = 1024;
 const REJECT_OVERHEAD_BYTES: usize = 512;
 /// Opening a file costs about as much as reading this much of it.
 const OPENING_COST_BYTES: u64 = 8 << 10;
+
+/// A task's output. The pool does not know the task's types, so that it is compiled only once for all tasks.
+pub(super) struct AnyOutput {
+    pub(super) value: Box<dyn Any + Send>,
+    /// The memory that it holds.
+    pub(super) size: usize,
+}
+
+/// One thread's means of processing a batch.
+pub(super) type AnyWorker<'p> = Box<dyn FnMut(&[Part], &mut BatchLog) -> Result<AnyOutput> + 'p>;
+pub(super) type NewWorker<'p> = dyn Fn() -> AnyWorker<'p> + Sync + 'p;
 
 /// A run of consecutive inputs that one thread splits.
 #[derive(Clone, Copy)]
@@ -80,9 +91,9 @@ fn group_inputs(inputs: &[Input], batch_bytes: usize) -> Vec<InputGroup> {
 }
 
 /// What the splitter of a group tells the calling thread, in input order.
-pub(super) enum GroupMessage<O> {
+pub(super) enum GroupMessage {
     /// The next batch's output will arrive here.
-    Batch(Receiver<FinishedBatch<O>>),
+    Batch(Receiver<FinishedBatch>),
     /// This and the next two are sent only when bad files are skipped.
     FileBegins,
     FileIsKept,
@@ -91,49 +102,49 @@ pub(super) enum GroupMessage<O> {
     End(Result<()>),
 }
 
-pub(super) type GroupReceiver<O> = Receiver<GroupMessage<O>>;
+pub(super) type GroupReceiver = Receiver<GroupMessage>;
 
 enum Work {
     Batch(Box<Batch>),
     Segment(Segment),
 }
 
-pub(super) struct QueuedBatch<O> {
+pub(super) struct QueuedBatch {
     work: Work,
     group: InputGroupId,
-    finished: Sender<FinishedBatch<O>>,
+    finished: Sender<FinishedBatch>,
 }
 
-pub(super) struct FinishedBatch<O> {
-    pub(super) output: Result<O>,
+pub(super) struct FinishedBatch {
+    pub(super) output: Result<AnyOutput>,
     pub(super) log: BatchLog,
     /// The memory that it holds while it waits.
     pub(super) size: usize,
 }
 
 /// The ends of the pool's channels that it must not hold itself, or they would never close.
-pub(super) struct PoolChannels<O> {
+pub(super) struct PoolChannels {
     /// Each thread gets a clone.
-    pub(super) queue: Sender<QueuedBatch<O>>,
+    pub(super) queue: Sender<QueuedBatch>,
     /// It gives each group's messages as the group is claimed.
-    pub(super) groups: Receiver<GroupReceiver<O>>,
+    pub(super) groups: Receiver<GroupReceiver>,
 }
 
 /// A group is claimed and announced under one lock, so that the announcements are in order.
-struct GroupClaims<O> {
+struct GroupClaims {
     next: InputGroupId,
-    announcements: Sender<GroupReceiver<O>>,
+    announcements: Sender<GroupReceiver>,
 }
 
 /// What all the threads of a pass share.
-pub(super) struct Pool<'p, T: WorkerTask> {
+pub(super) struct Pool<'p> {
     pass: Pass<'p>,
-    task: &'p T,
+    new_worker: &'p NewWorker<'p>,
     groups: Vec<InputGroup>,
     /// The size of the inputs that are no pipes.
     all_bytes: u64,
-    claims: Mutex<GroupClaims<T::Output>>,
-    queue: Receiver<QueuedBatch<T::Output>>,
+    claims: Mutex<GroupClaims>,
+    queue: Receiver<QueuedBatch>,
     /// The index of the group that the calling thread is collecting.
     current_group: AtomicUsize,
     /// The sum of the groups' `waiting_bytes`.
@@ -141,14 +152,14 @@ pub(super) struct Pool<'p, T: WorkerTask> {
     is_cancelled: AtomicBool,
 }
 
-impl<'p, T: WorkerTask> Pool<'p, T> {
-    pub(super) fn new(pass: Pass<'p>, task: &'p T) -> (Self, PoolChannels<T::Output>) {
+impl<'p> Pool<'p> {
+    pub(super) fn new(pass: Pass<'p>, new_worker: &'p NewWorker<'p>) -> (Self, PoolChannels) {
         // Two batches for each thread but the splitter keep them all busy.
         let (queue_sender, queue) = bounded(2 * (pass.settings.threads - 1));
         let (announcements, announced_groups) = unbounded();
         let pool = Self {
             pass,
-            task,
+            new_worker,
             groups: group_inputs(pass.inputs, pass.settings.sizes.batch),
             all_bytes: pass.inputs.iter().filter_map(|input| input.size).sum(),
             claims: Mutex::new(GroupClaims { next: InputGroupId(0), announcements }),
@@ -160,7 +171,7 @@ impl<'p, T: WorkerTask> Pool<'p, T> {
         (pool, PoolChannels { queue: queue_sender, groups: announced_groups })
     }
 
-    pub(super) fn group_ids(&self) -> impl Iterator<Item = InputGroupId> + use<T> {
+    pub(super) fn group_ids(&self) -> impl Iterator<Item = InputGroupId> + use<> {
         (0..self.groups.len()).map(InputGroupId)
     }
 
@@ -184,8 +195,8 @@ impl<'p, T: WorkerTask> Pool<'p, T> {
     }
 
     /// All that one thread does.
-    pub(super) fn run_thread(&self, queue: Sender<QueuedBatch<T::Output>>) {
-        let mut worker = self.task.worker(self.pass.new_reader());
+    pub(super) fn run_thread(&self, queue: Sender<QueuedBatch>) {
+        let mut worker = (self.new_worker)();
         let mut splitter = Splitter::new(self.pass);
         loop {
             self.queue.try_iter().for_each(|queued| self.work_on(&mut worker, queued));
@@ -203,7 +214,7 @@ impl<'p, T: WorkerTask> Pool<'p, T> {
     }
 
     /// The next group that has no splitter yet, and the channel for its messages.
-    fn claim_group(&self) -> Option<(InputGroupId, Sender<GroupMessage<T::Output>>)> {
+    fn claim_group(&self) -> Option<(InputGroupId, Sender<GroupMessage>)> {
         let mut claims = lock(&self.claims);
         let group = claims.next;
         if group.0 >= self.groups.len() || self.is_cancelled() {
@@ -215,25 +226,22 @@ impl<'p, T: WorkerTask> Pool<'p, T> {
         Some((group, messages))
     }
 
-    fn work_on<'w>(&'w self, worker: &mut T::Worker<'w>, queued: QueuedBatch<T::Output>) {
+    fn work_on(&self, worker: &mut AnyWorker<'p>, queued: QueuedBatch) {
         if self.is_cancelled() {
             return;
-        }
-        if T::has_grown_too_large(worker) {
-            *worker = self.task.worker(self.pass.new_reader());
         }
         let QueuedBatch { work, group, finished } = queued;
         let Batch { parts, mut log, .. } = match work {
             Work::Batch(batch) => *batch,
             Work::Segment(segment) => segment.into_batch(self.pass.consumed),
         };
-        let output = self.task.run(worker, &parts, &mut log);
+        let output = worker(&parts, &mut log);
         parts.iter().for_each(|part| part.chunk.release_before(part.span().start));
 
         let size_of_reject =
             |reject: &Reject| REJECT_OVERHEAD_BYTES + reject.record.as_ref().map_or(0, |(_, bytes)| bytes.len());
         let rejected_bytes: usize = log.rejects.iter().map(size_of_reject).sum();
-        let size = output.as_ref().map_or(0, T::size) + rejected_bytes + BATCH_OVERHEAD_BYTES;
+        let size = output.as_ref().map_or(0, |output| output.size) + rejected_bytes + BATCH_OVERHEAD_BYTES;
         self.groups[group.0].waiting_bytes.fetch_add(size, Relaxed);
         self.waiting_bytes.fetch_add(size, Relaxed);
         finished.send(FinishedBatch { output, log, size }).ok();
@@ -258,18 +266,18 @@ impl<'p, T: WorkerTask> Pool<'p, T> {
 }
 
 /// A thread while it is the splitter of one group.
-struct SplittingThread<'t, 'w, 'p, T: WorkerTask> {
-    pool: &'w Pool<'p, T>,
+struct SplittingThread<'t, 'p> {
+    pool: &'t Pool<'p>,
     /// For the batches that it works on in between.
-    worker: &'t mut T::Worker<'w>,
-    queue: &'t Sender<QueuedBatch<T::Output>>,
+    worker: &'t mut AnyWorker<'p>,
+    queue: &'t Sender<QueuedBatch>,
     group: InputGroupId,
-    messages: Sender<GroupMessage<T::Output>>,
+    messages: Sender<GroupMessage>,
 }
 
-impl<T: WorkerTask> SplittingThread<'_, '_, '_, T> {
+impl SplittingThread<'_, '_> {
     /// If nobody listens any more, the pass has been stopped, and the next batch will find that out.
-    fn tell(&self, message: GroupMessage<T::Output>) {
+    fn tell(&self, message: GroupMessage) {
         self.messages.send(message).ok();
     }
 
@@ -353,7 +361,7 @@ impl<T: WorkerTask> SplittingThread<'_, '_, '_, T> {
     }
 }
 
-impl<T: WorkerTask> BatchSink for SplittingThread<'_, '_, '_, T> {
+impl BatchSink for SplittingThread<'_, '_> {
     fn send(&mut self, batch: Batch) -> Result<()> {
         self.queue_work(Work::Batch(Box::new(batch)))
     }

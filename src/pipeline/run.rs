@@ -14,7 +14,7 @@ impl Pass<'_> {
     pub(crate) fn run<T: WorkerTask>(
         self,
         task: &T,
-        collector: &mut impl Collector<T::Output>,
+        collector: &mut dyn Collector<T::Output>,
         totals: &mut PassTotals,
         rejects: Option<&mut (dyn RejectSink + 'static)>,
     ) -> Result<()> {

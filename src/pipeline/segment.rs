@@ -23,14 +23,14 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 use crossbeam_channel::{Receiver, Sender};
-use fearless_simd::{Simd, dispatch};
+use fearless_simd::Simd;
 
 use super::batch::{Batch, Item, ItemKind, Part};
 use super::child_names::ChildNames;
 use super::open_element::OpenElement;
 use crate::input::Chunk;
 use crate::xml::namespaces::PrefixMeanings;
-use crate::xml::scan::{Extent, SIMD_LEVEL, find_extent};
+use crate::xml::scan::{Extent, SIMD_LEVEL, dispatch, find_extent};
 use crate::xml::{SCREENED_BYTES, Screen, section_end, skip_space};
 
 /// A scan that stops early has probably started inside a record. At most this many starts are tried.

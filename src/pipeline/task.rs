@@ -12,7 +12,7 @@ pub(crate) trait WorkerTask: Sync {
     where
         Self: 'w;
     /// What one batch gives.
-    type Output: Send;
+    type Output: Send + 'static;
 
     fn worker<'w>(&'w self, reader: RecordReader<'w>) -> Self::Worker<'w>;
 

@@ -6,7 +6,7 @@ use crossbeam_channel::{Receiver, TryRecvError};
 
 use super::batch_log::{BatchLog, Reject};
 use super::pass::Pass;
-use super::pool::{FinishedBatch, GroupMessage, GroupReceiver, Pool, PoolChannels};
+use super::pool::{AnyOutput, AnyWorker, FinishedBatch, GroupMessage, GroupReceiver, NewWorker, Pool, PoolChannels};
 use super::task::{Collector, FileFate, Flow, RejectSink, WorkerTask};
 use super::totals::PassTotals;
 use crate::diagnostics::{Error, Result};
@@ -21,12 +21,49 @@ const POLLING_INTERVAL: Duration = Duration::from_micros(800);
 pub(super) fn run_on_threads<T: WorkerTask>(
     pass: Pass<'_>,
     task: &T,
-    collector: &mut impl Collector<T::Output>,
+    collector: &mut dyn Collector<T::Output>,
+    totals: &mut PassTotals,
+    rejects: Option<&mut (dyn RejectSink + 'static)>,
+) -> Result<()> {
+    let new_worker = move || -> AnyWorker<'_> {
+        let mut worker = task.worker(pass.new_reader());
+        Box::new(move |parts, log| {
+            if T::has_grown_too_large(&worker) {
+                worker = task.worker(pass.new_reader());
+            }
+            let output = task.run(&mut worker, parts, log)?;
+            Ok(AnyOutput { size: T::size(&output), value: Box::new(output) })
+        })
+    };
+    run_workers(pass, &new_worker, &mut TypedCollector(collector), totals, rejects)
+}
+
+/// Gives the outputs their type back.
+struct TypedCollector<'c, O>(&'c mut dyn Collector<O>);
+
+impl<O: 'static> Collector<AnyOutput> for TypedCollector<'_, O> {
+    fn take(&mut self, output: AnyOutput) -> Result<Flow> {
+        self.0.take(*output.value.downcast().expect("a pass has one task, and so one type of output"))
+    }
+
+    fn begin_file(&mut self) {
+        self.0.begin_file();
+    }
+
+    fn end_file(&mut self, fate: FileFate) -> Result<()> {
+        self.0.end_file(fate)
+    }
+}
+
+fn run_workers<'p>(
+    pass: Pass<'p>,
+    new_worker: &'p NewWorker<'p>,
+    collector: &mut dyn Collector<AnyOutput>,
     totals: &mut PassTotals,
     rejects: Option<&mut (dyn RejectSink + 'static)>,
 ) -> Result<()> {
     let thread_count = pass.settings.threads;
-    let (pool, PoolChannels { queue, groups }) = Pool::new(pass, task);
+    let (pool, PoolChannels { queue, groups }) = Pool::new(pass, new_worker);
     std::thread::scope(|threads| {
         let started = (0..thread_count).try_for_each(|_| {
             let pool = &pool;
@@ -46,8 +83,8 @@ pub(super) fn run_on_threads<T: WorkerTask>(
 }
 
 /// Hands each output to the collector, and adds each log to the totals.
-struct OutputReceiver<'r, C> {
-    collector: &'r mut C,
+struct OutputReceiver<'r> {
+    collector: &'r mut dyn Collector<AnyOutput>,
     totals: &'r mut PassTotals,
     rejects: Option<&'r mut (dyn RejectSink + 'static)>,
     /// For each file that has begun and not ended, the counts to go back to if it is set aside.
@@ -59,15 +96,8 @@ struct GoodCounts {
     records: u64,
 }
 
-impl<C> OutputReceiver<'_, C> {
-    fn collect_all<T: WorkerTask>(
-        &mut self,
-        pool: &Pool<'_, T>,
-        groups: Receiver<GroupReceiver<T::Output>>,
-    ) -> Result<()>
-    where
-        C: Collector<T::Output>,
-    {
+impl OutputReceiver<'_> {
+    fn collect_all(&mut self, pool: &Pool<'_>, groups: Receiver<GroupReceiver>) -> Result<()> {
         let lost = || Error::job("a worker thread stopped unexpectedly").with_hint("this is a bug; please report it");
         for group in pool.group_ids() {
             pool.begin_collecting(group);

@@ -28,14 +28,13 @@ mod text;
 
 use std::sync::LazyLock;
 
-use fearless_simd::dispatch;
 use fearless_simd::prelude::*;
 use memchr::memmem::Finder;
 
 use super::decode::Decoder;
 use super::growing_tree::GrowingTree;
 use super::guide::{EVERYTHING, EnteredName, Guide, GuideState, NOTHING};
-use super::scan::{self, FoundTag, SIMD_LEVEL};
+use super::scan::{self, FoundTag, SIMD_LEVEL, dispatch};
 use super::sections::SECTION_END;
 use super::tree::TreeNodeKind;
 use super::tree_builder::{ElementInProgress, ParseContext, TreeBuilder};

@@ -13,6 +13,32 @@ pub(super) const NAME_VECTOR: usize = 32;
 /// The best instruction set that this processor has.
 pub(crate) static SIMD_LEVEL: LazyLock<Level> = LazyLock::new(Level::new);
 
+/// Runs `$work` with the best instructions of `$level`. The work is compiled once for each instruction set, so of those
+/// that the library knows on x86-64, only three are used. Processors from before 2013 get the baseline.
+macro_rules! dispatch {
+    ($level:expr, $simd:pat => $work:expr) => {{
+        let level: fearless_simd::Level = $level;
+        #[cfg(target_arch = "x86_64")]
+        let outcome = match (level.as_avx512(), level.as_avx2(), level.as_sse2()) {
+            (Some(best), _, _) => dispatch!(@with best, $simd => $work),
+            (_, Some(best), _) => dispatch!(@with best, $simd => $work),
+            (_, _, best) => dispatch!(@with best.expect("every x86-64 has SSE2"), $simd => $work),
+        };
+        #[cfg(not(target_arch = "x86_64"))]
+        let outcome = fearless_simd::dispatch!(level, $simd => $work);
+        outcome
+    }};
+    (@with $best:expr, $simd:pat => $work:expr) => {{
+        let best @ $simd = $best;
+        fearless_simd::Simd::vectorize(
+            best,
+            #[inline(always)]
+            || $work,
+        )
+    }};
+}
+pub(crate) use dispatch;
+
 /// The `N` bytes at `at`. Where the text ends they are copied to `spare` and filled up with blanks.
 #[inline(always)]
 pub(crate) fn padded_bytes<'a, const N: usize>(

@@ -8,10 +8,9 @@
 //! 1          2   1                0
 //! ```
 
-use fearless_simd::dispatch;
 use fearless_simd::prelude::*;
 
-use super::block::SIMD_LEVEL;
+use super::block::{SIMD_LEVEL, dispatch};
 use super::markup::{TagEnd, find_tag_end};
 use super::seek::{FoundTag, seek};
 use super::tag_names::TagName;

@@ -7,9 +7,9 @@
 use std::hint::select_unpredictable;
 
 use fearless_simd::prelude::*;
-use fearless_simd::{dispatch, u8x32, u8x64};
+use fearless_simd::{u8x32, u8x64};
 
-use super::block::{BLOCK, NAME_VECTOR, SIMD_LEVEL, load, padded_bytes};
+use super::block::{BLOCK, NAME_VECTOR, SIMD_LEVEL, dispatch, load, padded_bytes};
 use super::markup::{TagEnd, tag_end};
 use crate::xml::references::{character_reference, common_reference, is_char, predefined};
 use crate::xml::sections::plain_section_end;

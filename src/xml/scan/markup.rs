@@ -1,10 +1,10 @@
 //! Where one piece of markup ends: a name, a tag, or a run of text and comments.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{dispatch, u8x64};
+use fearless_simd::u8x64;
 use memchr::memchr2;
 
-use super::block::{BLOCK, SIMD_LEVEL, load};
+use super::block::{BLOCK, SIMD_LEVEL, dispatch, load};
 use super::prefetch::prefetch;
 use crate::xml::sections::section_end;
 use crate::xml::space::is_space;

@@ -38,7 +38,7 @@ pub(super) mod tests;
 mod value;
 
 pub(super) use block::load;
-pub(crate) use block::{BLOCK, SIMD_LEVEL, name_length, padded_bytes, past_space};
+pub(crate) use block::{BLOCK, SIMD_LEVEL, dispatch, name_length, padded_bytes, past_space};
 pub(super) use depth::is_at_same_depth;
 pub(crate) use extent::{Extent, element_extent, extent_and_unclosed, find_extent};
 pub(crate) use json::{JsonBuffer, ValueEnd, copy_as_json, copy_if_plain, escape_json};

@@ -15,9 +15,9 @@
 //! White space, both quotes and `&` are all at most `'` in ASCII, so `simd_le(b'\'')` tests for them all at once.
 
 use fearless_simd::prelude::*;
-use fearless_simd::{dispatch, mask8x64, u8x64};
+use fearless_simd::{mask8x64, u8x64};
 
-use super::block::{BLOCK, SIMD_LEVEL, padded_bytes};
+use super::block::{BLOCK, SIMD_LEVEL, dispatch, padded_bytes};
 use super::markup::{TagEnd, tag_end};
 use crate::xml::references::{character_reference, predefined};
 use crate::xml::{is_space, normalize, skip_space};

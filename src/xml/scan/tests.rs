@@ -1,7 +1,7 @@
 //! Each vector loop against a twin that goes a byte at a time, with the best instructions and with the baseline ones.
 
 use fastrand::Rng;
-use fearless_simd::{Level, dispatch};
+use fearless_simd::Level;
 
 use super::markup::find_tag_end;
 use super::*;

@@ -24,8 +24,8 @@ mod tests;
 
 use std::ops::Range;
 
+use fearless_simd::Level;
 use fearless_simd::prelude::*;
-use fearless_simd::{Level, dispatch};
 
 use self::attributes::AttributeTable;
 use self::bits::{Bits, Planes, after, first_place, places, stretch_bytes, used_words};
@@ -33,7 +33,7 @@ use self::name_sum::{NameSum, NameSummer};
 use self::tags::{Stretch, TagGrammar};
 use super::dtd::{Dtd, Entity};
 use super::references::{character_reference, is_char, predefined};
-use super::scan::{self, BLOCK, SIMD_LEVEL};
+use super::scan::{self, BLOCK, SIMD_LEVEL, dispatch};
 use super::sections::plain_section_end;
 
 /// Records are best screened about this many bytes at a time. That spreads the cost of starting, and stays in the

@@ -1,6 +1,5 @@
 //! The direct writer's loop. Throughout, `at` is an offset in the XML text, and `None` means giving up.
 
-use fearless_simd::dispatch;
 use fearless_simd::prelude::*;
 
 use super::cache::TranslationCache;
@@ -11,7 +10,7 @@ use super::translation::{
 };
 use crate::output::shape::{KeyId, KeyTracker, KeyUsage};
 use crate::xml::Dtd;
-use crate::xml::scan::{JsonBuffer, SIMD_LEVEL, ValueEnd, copy_as_json, copy_if_plain, past_space};
+use crate::xml::scan::{JsonBuffer, SIMD_LEVEL, ValueEnd, copy_as_json, copy_if_plain, dispatch, past_space};
 
 /// Data with ever new names would fill memory. At this many translations, the writer gives up and forgets them all.
 const MOST_TRANSLATIONS: usize = 50_000;
