@@ -1,4 +1,14 @@
-//! The command line.
+//! The command line. Each command turns its flags into a job, and leaves the work to the stages below.
+//!
+//! | files | job |
+//! | --- | --- |
+//! | `args` | the flags that several commands share |
+//! | `run` | the main command, which runs a job |
+//! | `inspect` | what is in a collection |
+//! | `teach` | a page on which examples are picked by clicking |
+//! | `pieces` | `split` and `piece`, for a cluster |
+//! | `command_line`, `manual` | all the commands together, and the man page that is made from them |
+//! | `signals` | ending cleanly on a signal |
 
 mod args;
 mod command_line;

@@ -6,6 +6,8 @@
 //! | [`Fault`] | something wrong in the data that knows only its byte offset; it becomes an `Error` if it is reported |
 //! | [`Cause`] | the kind of a fault, by which skipped records are counted |
 //! | [`Repair`] | something wrong in the data that has only one sensible reading, and is read so |
+//!
+//! `wording` puts users' text and numbers into messages, and `spelling` finds what a mistyped word was meant to be.
 
 mod error;
 mod fault;

@@ -156,3 +156,8 @@ pub(super) const UNFILLED_ROWS: f64 = 2.0;
 pub(super) const ENOUGH_FILLED_SHARE: f64 = 0.9;
 /// Some rows have no value at all, or a cell that lacks a part.
 pub(super) const BLANK_ROWS: f64 = 5.0;
+
+/// The cost if the condition holds, and otherwise none.
+pub(super) fn when(condition: bool, cost: f64) -> f64 {
+    if condition { cost } else { 0.0 }
+}

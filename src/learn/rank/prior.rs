@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::step::StepPosition;
 use crate::learn::pattern::Pattern;
 use crate::learn::weights;
+use crate::learn::weights::when;
 use crate::query::Axis;
 
 /// Four digits in this range are taken for a year.
@@ -87,10 +88,6 @@ pub(super) struct FilterTraits {
     pub(super) variety: usize,
     /// Hardly any value on its path occurs twice.
     pub(super) is_identifier: bool,
-}
-
-fn when(condition: bool, cost: f64) -> f64 {
-    if condition { cost } else { 0.0 }
 }
 
 /// The cost of a filter at `position`, which `passing_share` of the nodes on the selecting path pass.

@@ -3,7 +3,7 @@
 use super::columns::{self, CellFit, ColumnGoal, GoalCell, keys_around};
 use super::context::TableContext;
 use super::doubt::{CLOSE_ODDS, compare_rivals};
-use super::table::ExampleRow;
+use super::table::AlignedRow;
 use crate::learn::locate::Occurrences;
 use crate::query::Field;
 use crate::table::nodes::{includes, self_and_ancestors, within};
@@ -39,7 +39,7 @@ pub(crate) fn learn_clicked_column(forest: &Forest, records: &[NodeId], clicked:
     let possible =
         Vec::from_iter(clicked.record.into_iter().chain(records_referring_to(&context, records, clicked.node)));
     let cell = cell_of(forest, &[clicked.node]);
-    let row = ExampleRow { written: &Row::default(), cells: vec![&cell] };
+    let row = AlignedRow { written: &Row::default(), cells: vec![&cell] };
     let goal = ColumnGoal {
         heading: &Column::of_text("", clicked.is_list),
         filled: vec![GoalCell { row: &row, cell: &cell, records: &possible, clicked: Some(clicked.node) }],
@@ -79,7 +79,7 @@ pub(crate) fn learn_field(
     let context = TableContext::new(forest, paths, &nothing);
     let examples = Vec::from_iter(examples.iter().filter(|(_, nodes)| !nodes.is_empty()));
     let cells = Vec::from_iter(examples.iter().map(|(_, nodes)| cell_of(forest, nodes)));
-    let row = ExampleRow { written: &Row::default(), cells: Vec::new() };
+    let row = AlignedRow { written: &Row::default(), cells: Vec::new() };
     let filled = examples.iter().zip(&cells).map(|((record, nodes), cell)| GoalCell {
         row: &row,
         cell,

@@ -156,10 +156,6 @@ pub(super) const MOST_SURPRISING_EXAMPLES: usize = 3;
 /// A kind of record whose columns are this much costlier than the best kind's is given up.
 pub(super) const TABLE_MARGIN: f64 = 5.0;
 
-pub(super) fn when(condition: bool, cost: f64) -> f64 {
-    if condition { cost } else { 0.0 }
-}
-
 /// The cost of one constant character.
 pub(super) fn of_constant(character: char) -> f64 {
     if character.is_alphanumeric() { CONSTANT_LETTER } else { CONSTANT_SIGN }

@@ -5,10 +5,11 @@
 
 use super::columns::{self, CandidateColumn, CellFit, ColumnGoal, GoalCell, gives};
 use super::context::TableContext;
-use super::cost::{self, when};
+use super::cost;
 use super::explode::exploded_fields;
 use super::table::ExampleTable;
 use crate::learn::examples::is_row_as_given;
+use crate::learn::weights::when;
 use crate::query::{Field, Path};
 use crate::table::{CellReader, MOST_DESCRIBING_NODES, RowReader, spread};
 use crate::xml::NodeId;

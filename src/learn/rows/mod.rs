@@ -174,7 +174,7 @@ fn solve_kind(
     }
 
     let evidence = filling::evidence(context, table, &fields, &fitted.records, &finder.records);
-    let to_example = |(row, records): (&table::ExampleRow<'_>, &Vec<NodeId>)| {
+    let to_example = |(row, records): (&table::AlignedRow<'_>, &Vec<NodeId>)| {
         LocatedExample::new(row_name(row.written), records.clone())
     };
     let positives = table.rows.iter().zip(&records).map(to_example).collect();

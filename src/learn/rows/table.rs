@@ -5,8 +5,9 @@ use crate::learn::examples::Example;
 use crate::table::nodes::sorted_set;
 use crate::table::{Cell, Column, Row, spread};
 
+/// An example row, with its cells in the order of the table's columns.
 #[derive(Clone)]
-pub(super) struct ExampleRow<'e> {
+pub(super) struct AlignedRow<'e> {
     pub(super) written: &'e Row,
     /// One for each heading.
     pub(super) cells: Vec<&'e Cell>,
@@ -16,7 +17,7 @@ pub(super) struct ExampleRow<'e> {
 pub(super) struct ExampleTable<'e> {
     /// In the order in which the user first wrote them.
     pub(super) headings: Vec<Column>,
-    pub(super) rows: Vec<ExampleRow<'e>>,
+    pub(super) rows: Vec<AlignedRow<'e>>,
 }
 
 impl<'e> ExampleTable<'e> {
@@ -42,7 +43,7 @@ impl<'e> ExampleTable<'e> {
                 None => headings.push(Column::of_text(name, is_list)),
             }
         }
-        let to_row = |written: &'e Row| ExampleRow {
+        let to_row = |written: &'e Row| AlignedRow {
             written,
             cells: headings.iter().map(|heading| written.cell(&heading.name)).collect(),
         };
@@ -94,7 +95,7 @@ impl<'e> ExampleTable<'e> {
     }
 
     pub(super) fn with_columns(&self, columns: &[usize]) -> Self {
-        let narrowed = |row: &ExampleRow<'e>| ExampleRow {
+        let narrowed = |row: &AlignedRow<'e>| AlignedRow {
             written: row.written,
             cells: columns.iter().map(|&column| row.cells[column]).collect(),
         };

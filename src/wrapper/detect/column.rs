@@ -83,22 +83,6 @@ impl<'c> ColumnComparison<'c> {
         Self { sample, column, before, tonight, scope: scope_of(column), is_marker }
     }
 
-    /// The first change that the records show. The earlier ones say more about the cause.
-    pub(in crate::wrapper) fn change(&self) -> Option<ColumnChange<'c>> {
-        if self.before.cells.is_empty() {
-            return None;
-        }
-        (self.swapped().map(|path| ColumnChange::Swapped { path }))
-            .or_else(|| self.unlike())
-            .or_else(|| self.one_value_for_many())
-            .or_else(|| self.stand_in().map(|path| ColumnChange::StoodInFor { path }))
-            .or_else(|| self.filled(self.tonight).is_below(self.usually_filled()).then_some(ColumnChange::Emptied))
-            .or_else(|| self.gap())
-            .or_else(|| self.displaced().map(|path| ColumnChange::Displaced { path }))
-            .or_else(|| self.split().map(|path| ColumnChange::Split { path }))
-            .or_else(|| self.new_text().map(|text| ColumnChange::NewText { text }))
-    }
-
     pub(in crate::wrapper) fn is_filled(&self, values: &ColumnValues, record: RecordId) -> bool {
         if self.is_marker { !values.cells_of(record).is_empty() } else { values.has_value(record) }
     }
@@ -191,7 +175,7 @@ impl<'c> ColumnComparison<'c> {
     }
 
     /// Nearly every record had a value of its own, and now nearly all have the same. One night may well have one date.
-    fn one_value_for_many(&self) -> Option<ColumnChange<'c>> {
+    pub(super) fn one_value_for_many(&self) -> Option<ColumnChange<'c>> {
         let cells = self.cells(&self.sample.tonight, self.tonight);
         let example = *cells.get(cells.len() / 2).filter(|cell| !cell.form().is_date())?;
         let share = Rate::of(cells.iter().map(|cell| cell.text == example.text));
@@ -213,7 +197,7 @@ impl<'c> ColumnComparison<'c> {
         if lacking().any(matters) { lacking().count() } else { 0 }
     }
 
-    fn stand_in(&self) -> Option<&'c str> {
+    pub(super) fn stand_in(&self) -> Option<&'c str> {
         let SampleComparison { before, tonight, .. } = self.sample;
         let lacks = |record: RecordId| !self.is_filled(self.tonight, record);
         if !tonight.ids().any(lacks) {
@@ -242,7 +226,7 @@ impl<'c> ColumnComparison<'c> {
     }
 
     /// The main pass counts the gaps in fields exactly. Those in a filter show only in the sample.
-    fn gap(&self) -> Option<ColumnChange<'c>> {
+    pub(super) fn gap(&self) -> Option<ColumnChange<'c>> {
         if !self.column.is_filter() || !self.usually_filled().is_all() {
             return None;
         }
@@ -258,7 +242,7 @@ impl<'c> ColumnComparison<'c> {
         Some(ColumnChange::Gap { record: gap[0] })
     }
 
-    fn displaced(&self) -> Option<&'c str> {
+    pub(super) fn displaced(&self) -> Option<&'c str> {
         let mut changed = self.changed_survivors();
         changed.retain(|survivor| self.tonight.has_value(survivor.tonight));
         let has_old_values = |(_, values): &(&str, &ColumnValues)| {
@@ -280,7 +264,7 @@ impl<'c> ColumnComparison<'c> {
         self.sample.new_paths().find(|&(_, values)| has_most(values)).map(|(path, _)| path)
     }
 
-    fn split(&self) -> Option<&'c str> {
+    pub(super) fn split(&self) -> Option<&'c str> {
         let has_fewer = self.tonight.repeats().is_below(self.before.repeats());
         let mut new_paths = self.sample.new_paths().filter(|_| has_fewer);
         new_paths
@@ -289,7 +273,7 @@ impl<'c> ColumnComparison<'c> {
     }
 
     /// A value that no remembered record has, and that is the filter's text in another spelling or has taken its place.
-    fn new_text(&self) -> Option<&'c str> {
+    pub(super) fn new_text(&self) -> Option<&'c str> {
         let SampleComparison { before, tonight, .. } = self.sample;
         let own_text = shortened(self.column.filter_text()?);
         let known: HashSet<&str> = self.before.cells.iter().map(|cell| cell.text.as_str()).collect();

@@ -3,7 +3,7 @@
 //! | file | asks |
 //! | --- | --- |
 //! | `records` | Are there records that the query does not reach, or a notice in place of records? |
-//! | `column`, `swaps`, `column_messages` | Does each column hold what it did? |
+//! | `column`, `swaps`, `first_change`, `column_messages` | Does each column hold what it did? |
 //! | `counts` | Are there about as many rows, files and filled fields as usual? These counts are exact. |
 //!
 //! A run stops for what would make its rows wrong or incomplete. What is only new, such as another field or another
@@ -12,6 +12,7 @@
 mod column;
 mod column_messages;
 mod counts;
+mod first_change;
 mod records;
 mod swaps;
 

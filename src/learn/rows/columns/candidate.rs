@@ -2,7 +2,8 @@
 
 use super::goal::{ColumnGoal, Proposal, gives};
 use crate::learn::rows::context::TableContext;
-use crate::learn::rows::cost::{self, when};
+use crate::learn::rows::cost;
+use crate::learn::weights::when;
 use crate::query::{Axis, Field, Path, PathStart, Step};
 use crate::table::nodes::includes;
 use crate::table::{CellReader, is_slow, relative_query, spread};

@@ -4,14 +4,14 @@ use std::collections::BTreeSet;
 
 use crate::learn::examples::is_cell_as_given;
 use crate::learn::rows::cost;
-use crate::learn::rows::table::ExampleRow;
+use crate::learn::rows::table::AlignedRow;
 use crate::query::{Expr, FieldContent};
 use crate::table::{Cell, Column};
 use crate::xml::NodeId;
 
 /// One example cell that is not blank.
 pub(crate) struct GoalCell<'a> {
-    pub(in crate::learn::rows) row: &'a ExampleRow<'a>,
+    pub(in crate::learn::rows) row: &'a AlignedRow<'a>,
     pub(crate) cell: &'a Cell,
     /// The column must give the cell for one of these.
     pub(crate) records: &'a [NodeId],

@@ -1,7 +1,8 @@
 //! The bonus for a column whose names are like its heading.
 
 use crate::diagnostics::bare_name;
-use crate::learn::rows::cost::{self, when};
+use crate::learn::rows::cost;
+use crate::learn::weights::when;
 use crate::query::Expr;
 use crate::xml::split_name;
 

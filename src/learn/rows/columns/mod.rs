@@ -54,7 +54,8 @@ use self::candidate::if_it_fits;
 use self::goal::Proposal;
 use self::heading::name_cost;
 use super::context::TableContext;
-use super::cost::{self, when};
+use super::cost;
+use crate::learn::weights::when;
 use crate::query::FieldContent;
 
 /// At most this many proposals of one form are tried on the examples, the cheapest first.
