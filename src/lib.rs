@@ -43,6 +43,7 @@ mod input;
 pub mod internals;
 mod job;
 mod learn;
+mod order;
 mod output;
 mod pipeline;
 mod query;

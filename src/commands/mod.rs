@@ -32,6 +32,7 @@ use crate::job::Console;
 #[doc(hidden)]
 pub fn main() -> ExitCode {
     signals::install();
+    signals::clean_up_after_panics();
     let Err(error) = dispatch(CommandLine::parse()) else { return ExitCode::SUCCESS };
     if error.kind() != ErrorKind::ClosedPipe {
         Console::Normal.error(&error);

@@ -30,6 +30,27 @@ fn clean_up_and_exit(error: Option<Error>) -> ! {
     std::process::exit(exit_code.into())
 }
 
+/// A release build does not unwind, so after a panic no destructor removes the temporary files.
+pub(super) fn clean_up_after_panics() {
+    /// What Rust gives for a panic that unwinds.
+    const PANICKED: u8 = 101;
+    let print_message = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        print_message(panic);
+        let error = Error::job("the run ended in an internal error").with_hint("this is a bug; please report it");
+        // The panicking thread may hold a lock that the clean-up needs, so this waits for it only for a while.
+        let clean_up = move || {
+            report_interruption(Some(&error), PANICKED);
+            remove_temporary_files();
+            std::process::exit(PANICKED.into())
+        };
+        if std::thread::Builder::new().spawn(clean_up).is_ok() {
+            std::thread::sleep(TIME_TO_FINISH);
+        }
+        std::process::exit(PANICKED.into())
+    }));
+}
+
 #[cfg(unix)]
 pub(super) fn install() {
     use libc::{SIG_DFL, SIG_IGN, SIGBUS, SIGHUP, SIGINT, SIGTERM, SIGXFSZ};

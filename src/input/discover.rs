@@ -13,6 +13,7 @@ use super::file_state::watching_stdin;
 use super::folders::{DiskIdentity, has_wildcard, is_stale_link, match_glob, walk};
 use super::unpacked_copy::{UnpackedCopy, room_for_files};
 use crate::diagnostics::{Cause, Error, Result};
+use crate::order::Order;
 
 const CHECK_THE_PATH: &str = "check the path; in a job file, paths are relative to that file";
 /// Each unpacked copy is an open file, and some systems allow a program only 256 of those.
@@ -157,7 +158,7 @@ impl Inputs {
     pub(crate) fn keep_unpacked_copies(&mut self) {
         let mut room = room_for_files();
         let mut largest: Vec<&mut Input> = self.list.iter_mut().collect();
-        largest.sort_by_key(|input| std::cmp::Reverse(input.size));
+        largest.order_by_key(|input| std::cmp::Reverse(input.size));
         for input in largest.into_iter().take(MOST_UNPACKED_COPIES) {
             if let Some(left) = input.size.and_then(|size| room.checked_sub(size)) {
                 room = left;
@@ -167,11 +168,12 @@ impl Inputs {
     }
 }
 
-/// The scheme in lower case, if the pattern is a URL. One letter is a Windows drive.
-fn url_scheme(pattern: &Path) -> Option<String> {
-    let (scheme, _) = pattern.to_str()?.split_once("://")?;
-    let is_scheme = scheme.len() > 1 && scheme.chars().all(|c| c.is_ascii_alphanumeric() || matches!(c, '+' | '-'));
-    is_scheme.then(|| scheme.to_ascii_lowercase())
+/// What comes before `://`, in lower case. A single letter is a Windows drive and no scheme.
+pub(crate) fn url_scheme(path: &Path) -> Option<String> {
+    let (scheme, _) = path.to_str()?.split_once("://")?;
+    let is_scheme = scheme.starts_with(|c: char| c.is_ascii_alphabetic())
+        && scheme.chars().all(|c| c.is_ascii_alphanumeric() || "+-.:".contains(c));
+    (is_scheme && scheme.len() > 1).then(|| scheme.to_ascii_lowercase())
 }
 
 /// The message leaves out the rest of the URL, which may hold a password or a token.

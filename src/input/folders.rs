@@ -8,6 +8,7 @@ use walkdir::WalkDir;
 
 use super::file_role::is_hidden;
 use crate::diagnostics::{Error, Result};
+use crate::order::Order;
 
 /// It is the same for all the names and links that lead to one file or folder. It keeps no file open, since there may
 /// be very many.
@@ -91,7 +92,7 @@ pub(super) fn match_glob(pattern: &Path, base: &Path) -> Result<Vec<PathBuf>> {
         paths = longer;
     }
     paths.retain(|path| or_working_folder(path).symlink_metadata().is_ok());
-    paths.sort();
+    paths.order();
     Ok(paths.iter().map(|path| or_working_folder(path).to_owned()).collect())
 }
 

@@ -44,7 +44,7 @@ mod unpacked_copy;
 mod window;
 
 pub(crate) use chunk::{Chunk, Position};
-pub(crate) use discover::{Input, Inputs};
+pub(crate) use discover::{Input, Inputs, url_scheme};
 pub(crate) use dtd_files::DtdFiles;
 pub(crate) use encoding::{declared_label, decode_small};
 pub(crate) use labels::encoding_named;

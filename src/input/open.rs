@@ -38,12 +38,10 @@ use super::read_error::{FileRepairs, in_file, read_failed, unsupported};
 use super::transcode::as_utf8;
 use super::unpacked_copy::UnpackedCopy;
 use super::window::Window;
-use crate::diagnostics::{Cause, Error, Repair, Result, brief};
+use crate::diagnostics::{Cause, Error, Repair, Result, shown};
 
 /// Below this size, reading a file costs less than mapping it.
 const SMALLEST_MAPPED: u64 = 256 << 10;
-/// A message shows at most this many characters of an encoding's name.
-const SHOWN_LABEL_CHARACTERS: usize = 40;
 
 /// One file's text, or one archive member's.
 pub(crate) struct DecodedFile<'r> {
@@ -356,8 +354,7 @@ impl Opener<'_> {
     /// `head` is the start of the file `name`.
     fn choose_encoding(&self, name: &str, head: &[u8]) -> Result<EncodingChoice> {
         let choice = encoding::choose(head, self.encoding).map_err(|UnknownEncoding(label)| {
-            let message =
-                format!("{name}, line 1: the encoding {} is not supported", brief(&label, SHOWN_LABEL_CHARACTERS));
+            let message = format!("{name}, line 1: the encoding {} is not supported", shown(&label));
             Error::input(Cause::Encoding, message)
                 .with_hint("convert the file to UTF-8, or name its true encoding with encoding = \"...\" under [input]")
         })?;

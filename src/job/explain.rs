@@ -106,7 +106,7 @@ pub(crate) fn show_warnings(report: &Report, console: Console) {
         console.warn(&format!("{place}{found}: {reading}{times}"));
     }
     for warning in &report.warnings {
-        if report.late_failures.contains(warning) { console.alert(warning) } else { console.warn(warning) }
+        if report.alerts.contains(warning) { console.alert(warning) } else { console.warn(warning) }
     }
     if let Some(first) = &report.first_skipped {
         let in_file = report.rejects.as_ref().map_or(String::new(), |path| format!(" in {path}"));

@@ -69,9 +69,9 @@ pub struct Report {
     #[serde(skip_serializing_if = "Option::is_none")]
     error: Option<Error>,
     version: &'static str,
-    /// The warnings about what failed after the commit point. Even a quiet run shows them.
+    /// The warnings that even a quiet run shows: of damage, and of what failed after the commit point.
     #[serde(skip)]
-    pub(super) late_failures: Vec<String>,
+    pub(super) alerts: Vec<String>,
     #[serde(skip)]
     pub(super) has_published_rejects: bool,
     #[serde(skip)]
@@ -120,7 +120,7 @@ impl Report {
             wrapper: None,
             error: None,
             version: env!("CARGO_PKG_VERSION"),
-            late_failures: Vec::new(),
+            alerts: Vec::new(),
             has_published_rejects: false,
             clock: Instant::now(),
         }
@@ -162,6 +162,7 @@ impl Report {
         self.first_skipped = totals.first_skipped.clone();
         self.rejects = rejects.filter(|_| totals.all_skipped() > 0).map(|path| path.display().to_string());
         self.has_published_rejects = false;
+        self.alerts = Vec::from_iter(totals.damage_warning());
         self.warnings = totals.warnings();
         self.warnings.extend(passed_over_warning(plan, totals));
     }
@@ -173,8 +174,9 @@ impl Report {
 
     /// Passes the commit point. If this succeeds, so must the run.
     pub(crate) fn commit(&mut self, commit: Commit<'_>) -> Result<()> {
-        self.late_failures = commit.publish()?;
-        self.warnings.extend_from_slice(&self.late_failures);
+        let late_failures = commit.publish()?;
+        self.warnings.extend_from_slice(&late_failures);
+        self.alerts.extend(late_failures);
         self.has_published_rejects = true;
         Ok(())
     }

@@ -47,9 +47,9 @@ pub(crate) use settings::{Fit, LearnSettings};
 use self::locate::{LocatedExample, Occurrences};
 use self::task::{Completeness, LearningTask, TableEvidence};
 use crate::diagnostics::{Error, Result};
+use crate::order::{Order, sorted_set};
 use crate::query::{Query, Selection};
 use crate::table::ForestPaths;
-use crate::table::nodes::sorted_set;
 use crate::xml::Forest;
 
 /// Learns from `examples` in `forest`, which holds a weighted sample of the collection and the records in which
@@ -144,7 +144,7 @@ fn locate_all(
 
 /// Sorted and each once, so that neither the order of the examples nor a repeated one can change the query.
 fn in_canonical_order(mut examples: Vec<LocatedExample>) -> Vec<LocatedExample> {
-    examples.sort();
+    examples.order();
     examples.dedup_by(|a, b| a.nodes == b.nodes);
     examples
 }

@@ -20,7 +20,8 @@ use foldhash::HashMap;
 use super::locate::LocatedExample;
 use super::task::LearningTask;
 use super::weights;
-use crate::table::nodes::{sorted_set, testable_value};
+use crate::order::{Order, sorted_set};
+use crate::table::nodes::testable_value;
 use crate::table::{ForestPaths, Label, PathId, spread};
 use crate::xml::{Forest, NodeId};
 
@@ -65,12 +66,12 @@ type ExamplePaths = BTreeMap<PathId, NodesOnPath>;
 pub(super) fn likeliest_readings(task: &LearningTask<'_>) -> Vec<ExampleReading> {
     let label_paths = task.label_paths;
     let examples: Vec<ExamplePaths> = task.positives.iter().map(|example| paths_of(task, example)).collect();
-    let mut example_counts = BTreeMap::<PathId, usize>::new();
+    let mut example_counts = HashMap::<PathId, usize>::default();
     for &path in examples.iter().flat_map(BTreeMap::keys) {
         *example_counts.entry(path).or_default() += 1;
     }
-    let mut starts: Vec<PathId> = example_counts.keys().copied().collect();
-    starts.sort_by_key(|path| (Reverse(example_counts[path]), label_paths.depth(*path)));
+    let mut starts = sorted_set(example_counts.keys().copied());
+    starts.order_by_key(|path| (Reverse(example_counts[path]), label_paths.depth(*path)));
     starts.truncate(MOST_STARTS_CONSIDERED);
     starts.retain(|start| examples.iter().filter_map(|paths| paths.get(start)).any(|nodes| !nodes.are_all_indirect));
 
@@ -81,7 +82,7 @@ pub(super) fn likeliest_readings(task: &LearningTask<'_>) -> Vec<ExampleReading>
             readings.push(reading);
         }
     }
-    readings.sort_by(|a, b| (a.cost + a.surprise).total_cmp(&(b.cost + b.surprise)));
+    readings.order_by(|a, b| (a.cost + a.surprise).total_cmp(&(b.cost + b.surprise)));
 
     // Where the examples can agree on a name, only a negative example could call for a reading that mixes names.
     let has_one_name =
@@ -109,7 +110,7 @@ fn reading_near(
     start: PathId,
     label_paths: &ForestPaths,
     examples: &[ExamplePaths],
-    example_counts: &BTreeMap<PathId, usize>,
+    example_counts: &HashMap<PathId, usize>,
 ) -> ExampleReading {
     let mut path_of_example = Vec::new();
     let mut greatest_distance = 0;
@@ -181,7 +182,7 @@ impl ExampleReading {
                 _ => nodes.iter().copied().min_by_key(|&node| (example.is_indirect(node), Reverse(agreement(node))))?,
             };
             let mut others: Vec<NodeId> = task.allowed_nodes(example).filter(|&node| node != best).collect();
-            others.sort_by_key(|&node| example.is_indirect(node));
+            others.order_by_key(|&node| example.is_indirect(node));
             Some(PreferredNodes { best, others })
         };
         task.positives.iter().zip(&choices).filter_map(prefer).collect()

@@ -18,8 +18,8 @@ use super::readings::{PreferredNodes, likeliest_readings};
 use super::settings::{Fit, QueryClass};
 use super::task::{Completeness, LearningTask, MOST_BRANCHES, Solution};
 use crate::diagnostics::{Error, Result};
+use crate::order::sorted_set;
 use crate::query::{Expr, Path, Step};
-use crate::table::nodes::sorted_set;
 use crate::xml::{NodeId, NodeKind};
 
 /// How many examples a message names.

@@ -69,7 +69,7 @@ impl PassTotals {
         self.damage_warning().into_iter().chain(namespaces).collect()
     }
 
-    fn damage_warning(&self) -> Option<String> {
+    pub(crate) fn damage_warning(&self) -> Option<String> {
         let first = self.damage.first.as_ref()?;
         let places = counted(self.damage.count.max(1), "place", "places");
         Some(format!("the input looks damaged in {places}, so rows may be wrong or missing; first at {first}"))

@@ -16,6 +16,7 @@ use super::pass::{LARGEST_RECORD_BYTES, ProbeCursor, RecordFinder};
 use super::record::SampledRecord;
 use super::reservoir::{DrawOrder, Reservoir};
 use crate::diagnostics::Result;
+use crate::order::sorted_set;
 use crate::pipeline::{BatchLog, Item, ItemKind, Part, RecordReader, TreeUse};
 use crate::xml::scan::{Probe, ProbeAnchor};
 use crate::xml::{Tree, TreeNodeKind, normalize};
@@ -73,7 +74,7 @@ pub(super) struct ExampleFinder {
 impl ExampleFinder {
     /// Each example is a list of normalised values.
     pub(super) fn new(examples: &[Vec<String>], matching: ValueMatching) -> Self {
-        let distinct: BTreeSet<&String> = examples.iter().flatten().collect();
+        let distinct = sorted_set(examples.iter().flatten());
         let ids: HashMap<String, SoughtValueId> =
             distinct.iter().map(|&value| value.clone()).zip((0..).map(SoughtValueId)).collect();
 

@@ -2,7 +2,8 @@
 
 use foldhash::HashMap;
 
-use super::nodes::{self_and_ancestors, sorted_set};
+use super::nodes::self_and_ancestors;
+use crate::order::sorted_set;
 use crate::query::{Comparison, Expr, Path, PathStart, Step, Test};
 use crate::xml::{Forest, NodeId};
 

@@ -20,14 +20,6 @@ pub(crate) fn includes(nodes: &[NodeId], node: NodeId) -> bool {
     nodes.binary_search(&node).is_ok()
 }
 
-/// The items in order, each once.
-pub(crate) fn sorted_set<T: Ord>(items: impl IntoIterator<Item = T>) -> Vec<T> {
-    let mut items: Vec<T> = items.into_iter().collect();
-    items.sort_unstable();
-    items.dedup();
-    items
-}
-
 /// Whether the element lies above sampled records, so that the forest holds only some of its children.
 pub(crate) fn is_above_records(forest: &Forest, node: NodeId) -> bool {
     let records = forest.records();

@@ -3,6 +3,7 @@
 use std::ops::Deref;
 
 use super::schema::Schema;
+use crate::order::Order;
 use crate::xml::normalize;
 
 /// What a row has in one column. Its values are text with normalised white space.
@@ -43,7 +44,7 @@ impl Cell {
     /// The same, in a form that is equal for two lists with the same items.
     pub(crate) fn sorted_values(&self) -> Vec<&str> {
         let mut values = self.all_values();
-        values.sort_unstable();
+        values.order();
         values
     }
 }

@@ -3,6 +3,7 @@
 use jiff::Timestamp;
 
 use super::dates::{DateNotation, Moment, WrittenDay};
+use crate::order::Order;
 
 /// No spreadsheet takes a longer text for a number.
 const LONGEST_NUMBER: usize = 39;
@@ -61,7 +62,7 @@ fn as_number(text: &str) -> Option<f64> {
 fn sorted_date_parts(text: &str) -> Option<[u16; 3]> {
     let is_numeric = |day: &WrittenDay<'_>| !matches!(day.notation, DateNotation::Basic | DateNotation::Mail);
     let mut parts = WrittenDay::at_start_of(text).filter(|day| day.rest.is_empty() && is_numeric(day))?.numbers;
-    parts.sort_unstable();
+    parts.order();
     (parts[2] >= FIRST_YEAR).then_some(parts)
 }
 

@@ -14,8 +14,8 @@
 //! `repair::rewrite` goes the other way, and puts new paths in their places.
 
 use std::cell::RefCell;
-use std::collections::BTreeSet;
 
+use crate::order::sorted_set;
 use crate::query::{Axis, Expr, Field, FieldContent, Path, PathStart, Query, Selection, Step, Test};
 use crate::table::{ForestPaths, PathId, record_around, without_filters};
 use crate::xml::Forest;
@@ -360,9 +360,9 @@ pub(super) fn records_of(selection: &Selection, forest: &Forest) -> Query {
 
 /// If the steps select values, how many of them lead to the records that hold those.
 fn steps_to_record(steps: &[Step], forest: &Forest, paths: &ForestPaths) -> Option<usize> {
-    let reached = |length: usize| -> BTreeSet<PathId> {
+    let reached = |length: usize| -> Vec<PathId> {
         let nodes = Query::absolute(vec![without_filters(&steps[..length])]).select(forest);
-        nodes.into_iter().map(|node| paths.of(node)).filter(|&path| path != PathId::EMPTY).collect()
+        sorted_set(nodes.into_iter().map(|node| paths.of(node)).filter(|&path| path != PathId::EMPTY))
     };
     let commonest = reached(steps.len()).into_iter().max_by_key(|&value| paths.nodes(value).len())?;
     let has_child_elements = paths.child_elements(commonest).next().is_some();
@@ -372,8 +372,8 @@ fn steps_to_record(steps: &[Step], forest: &Forest, paths: &ForestPaths) -> Opti
     }
     // Where nothing repeats tonight, the value's parent is the likeliest to do so on another night.
     let record = record_around(paths, commonest).unwrap_or(paths.parent(commonest));
-    let record_and_above: BTreeSet<PathId> = paths.upwards(record).collect();
-    let reaches_record = |length: usize| !reached(length).is_disjoint(&record_and_above);
+    let reaches_record =
+        |length: usize| reached(length).iter().any(|&path| paths.upwards(record).any(|above| above == path));
     // A filter must stand on the record or above it, to be a column of its own.
     let has_filter = |length: usize| length < steps.len() && !steps[length - 1].filters.is_empty();
     (1..=steps.len()).rev().find(|&length| has_filter(length) || reaches_record(length))

@@ -12,6 +12,7 @@ use super::survivors::{Survivor, find_survivors};
 use super::table::{ColumnValues, MOST_REMEMBERED_REPEATS, RecordId, RecordScope, RecordTable};
 use super::tabulate::{TablePlan, TablePurpose};
 use super::thresholds::{FIRST_RUN_CASES, NEARLY_ALL};
+use crate::order::Order;
 use crate::table::{MARKUP_BYTES, spread};
 use crate::xml::{Forest, NodeId};
 
@@ -214,7 +215,7 @@ impl<'n> Night<'n> {
             let texts = records.iter().flat_map(|&id| column.cells_of(id).iter().take(MOST_REMEMBERED_REPEATS));
             texts.map(|cell| key.len() + cell.text.len()).sum()
         };
-        unread.sort_by_cached_key(|(key, column)| (key.matches('/').count(), bytes(key, column)));
+        unread.order_by_key(|(key, column)| (key.matches('/').count(), bytes(key, column)));
         let mut room = UNREAD_VALUE_BYTES;
         for (key, column) in unread {
             if let Some(left) = room.checked_sub(bytes(key, column)) {

@@ -11,6 +11,7 @@ use super::rate::Rate;
 use super::table::{RecordId, RecordTable, TableCell, TableRecord};
 use super::thresholds::NEARLY_ALL;
 use super::values::COMPARED_BYTES;
+use crate::order::{Order, sorted_set};
 use crate::query::{Axis, Path, Query, Selection};
 
 /// A smaller input is sampled whole, and a sample is never larger.
@@ -125,7 +126,7 @@ impl FeedProfile {
     fn identifying_values(&self, keeps_path: &dyn Fn(&str) -> bool) -> Vec<Vec<String>> {
         let values_by_record = self.sample.iter().map(|record| {
             let kept = record.values.iter().filter(|(path, _)| keeps_path(path) && !record.nested.contains(*path));
-            kept.flat_map(|(_, values)| values).collect::<BTreeSet<&String>>()
+            sorted_set(kept.flat_map(|(_, values)| values))
         });
         let values_by_record = Vec::from_iter(values_by_record);
         let mut holders = foldhash::HashMap::<&String, usize>::default();
@@ -141,7 +142,7 @@ impl FeedProfile {
     pub(crate) fn sought_values(&self, selection: &Selection) -> Vec<Vec<String>> {
         let mut sought = self.identifying_values(&|_| true);
         for values in &mut sought {
-            values.sort_by_key(|value| std::cmp::Reverse(value.len()));
+            values.order_by_key(|value| std::cmp::Reverse(value.len()));
             values.truncate(SOUGHT_VALUES);
         }
         sought.push(self.columns_of(selection).filter_texts().map(str::to_owned).collect());

@@ -3,6 +3,7 @@
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
+use crate::order::Order;
 use crate::table::{Column, Schema};
 
 /// A wrapper keeps at most this many keys, down to this depth, so that it stays small whatever the data.
@@ -33,7 +34,7 @@ impl SavedKey {
         });
         let shallow = row.into_iter().chain(columns).take_while(|key| key.path.len() <= DEEPEST_SAVED_KEY);
         let mut keys = Vec::from_iter(shallow.take(MOST_SAVED_KEYS));
-        keys.sort();
+        keys.order();
         keys
     }
 

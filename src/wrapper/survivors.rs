@@ -14,6 +14,7 @@ use foldhash::{HashMap, HashSet};
 use super::table::{RecordId, RecordTable, TableCell};
 use super::thresholds::{HEAVIEST_VALUE_BYTES, LEAST_IDENTIFYING_WEIGHT, SURVIVING_SHARE, VARIED_VALUES};
 use super::values::comparable;
+use crate::order::Order;
 use crate::table::{Column, RowKey, Schema};
 
 /// A value that more of tonight's records share adds nothing that is worth the time.
@@ -44,7 +45,7 @@ pub(super) fn find_survivors(before: &RecordTable, tonight: &RecordTable) -> Vec
     // An element that holds several remembered records is a container, and none of them.
     let by_weight = by_holder(before, tonight).into_iter().filter(|held| held.len() == 1).flatten();
     survivors.extend(by_weight.filter(|it| !found_before.contains(&it.before) && !found_tonight.contains(&it.tonight)));
-    survivors.sort_by_key(|survivor| survivor.before);
+    survivors.order_by_key(|survivor| survivor.before);
     survivors
 }
 
@@ -78,13 +79,13 @@ pub(super) fn by_holder(before: &RecordTable, tonight: &RecordTable) -> Vec<Vec<
     }
     // Sorted, so that the sums come out the same on every run.
     let mut values = Vec::from_iter(holders_by_value);
-    values.sort_unstable_by(|one, other| one.0.cmp(&other.0));
+    values.order_by(|one, other| one.0.cmp(&other.0));
 
     let mut total_weights = vec![0.0; before.records.len()];
     let mut shared_weights = vec![HashMap::<RecordId, f64>::default(); before.records.len()];
     for (value, mut holders) in values {
         for records in [&mut holders.before, &mut holders.tonight] {
-            records.sort_unstable();
+            records.order();
             records.dedup();
         }
         let sharing = holders.before.len().max(holders.tonight.len());
@@ -106,6 +107,6 @@ pub(super) fn by_holder(before: &RecordTable, tonight: &RecordTable) -> Vec<Vec<
         (is_enough && holders.next().is_none()).then_some(Survivor { before: remembered, tonight: record })
     };
     let mut found: Vec<Survivor> = before.ids().filter_map(survivor).collect();
-    found.sort_by_key(|survivor| survivor.tonight);
+    found.order_by_key(|survivor| survivor.tonight);
     found.chunk_by(|one, other| one.tonight == other.tonight).map(<[Survivor]>::to_vec).collect()
 }

@@ -8,8 +8,9 @@ use super::columns::{Column, QueryColumns, key_of};
 use super::outline::FeedSample;
 use super::table::{ColumnValues, RecordId, RecordTable, TableCell, TableRecord};
 use super::values::shortened;
+use crate::order::{Order, sorted_set};
 use crate::query::{Expr, Path, Query};
-use crate::table::nodes::{has_own_text, self_and_ancestors, sorted_set};
+use crate::table::nodes::{has_own_text, self_and_ancestors};
 use crate::table::{PathId, ValueReader, spread};
 use crate::xml::{Forest, NameId, NodeId, NodeKind};
 
@@ -93,7 +94,7 @@ impl TablePlan<'_> {
         let record = |node: NodeId, is_odd| TableRecord { node: Some(node), is_wanted: is_wanted(&node), is_odd };
         let mut records: Vec<TableRecord> = typical.iter().map(|&node| record(node, false)).collect();
         records.extend(spread(&odd, MOST_ODD_RECORDS).map(|&node| record(node, true)));
-        records.sort_by_key(|record| record.node);
+        records.order_by_key(|record| record.node);
         records
     }
 }

@@ -9,6 +9,7 @@ use foldhash::{HashMap, HashSet};
 use super::thresholds::{
     ASSUMED_FEATURES, LENGTH_FACTOR, LIKENESS_OF_FORM_ALONE, UNKNOWN_CONTENT_OVERLAP, USUAL_FORM_SHARE, VARIED_VALUES,
 };
+use crate::order::Order;
 use crate::table::{FeatureCounts, ValueKind, ValueProfile, value_pattern, value_tokens};
 use crate::value::{DateNotation, WrittenDay, instant, magnitude};
 use crate::xml::{normalize, trim};
@@ -154,7 +155,7 @@ fn are_later_readings(old: &ValueProfile, new: &ValueProfile) -> bool {
     let readings = |profile: &ValueProfile| -> Option<Vec<f64>> {
         let mut readings: Vec<f64> =
             profile.in_order().iter().map(|value| reading(value.text)).collect::<Option<_>>()?;
-        readings.sort_by(f64::total_cmp);
+        readings.order_by(f64::total_cmp);
         Some(readings)
     };
     let is_later = |(old, new): (Vec<f64>, Vec<f64>)| {

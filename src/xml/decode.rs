@@ -8,7 +8,7 @@ use super::faults::shown_name;
 use super::limits::{ENTITY_DEPTH, Limits};
 use super::names::leading_name;
 use super::references::{character_reference, is_char, predefined};
-use crate::diagnostics::{Cause, Fault, Repair, Repairs, brief};
+use crate::diagnostics::{Cause, Fault, Repair, Repairs, shown_long};
 
 /// The halves of the pairs in which UTF-16 writes the higher characters.
 const SURROGATES: std::ops::RangeInclusive<u32> = 0xD800..=0xDFFF;
@@ -172,10 +172,9 @@ impl<'a> Decoder<'a> {
 }
 
 fn unknown_entity(name: &str, dtd: &Dtd, at: usize) -> Fault {
-    const SHOWN_PATH_CHARACTERS: usize = 200;
     let name = shown_name(name.as_bytes());
     let message = match dtd.unread() {
-        Some(file) => format!("unknown entity &{name}; ({} was not read)", brief(file, SHOWN_PATH_CHARACTERS)),
+        Some(file) => format!("unknown entity &{name}; ({} was not read)", shown_long(file)),
         None => format!("unknown entity &{name};"),
     };
     Fault::new(Cause::Entity, at, message)

@@ -1,12 +1,11 @@
 //! The faults that both the splitter and the plain reader can meet, so that each is worded once.
 
 use super::sections::SectionKind;
-use crate::diagnostics::{Fault, brief};
+use crate::diagnostics::{Fault, shown};
 
 /// A name from the input, made safe and short enough for a message.
 pub(crate) fn shown_name(name: &[u8]) -> String {
-    const MOST_CHARACTERS: usize = 60;
-    brief(&String::from_utf8_lossy(name), MOST_CHARACTERS)
+    shown(&String::from_utf8_lossy(name))
 }
 
 /// An end tag with the name `found` does not close the element that is `open`.

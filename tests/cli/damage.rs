@@ -87,7 +87,10 @@ fn a_small_fault_gets_a_warning_unless_everything_is_checked() {
     ];
     for (second, cause) in faults {
         let text = feed(second, "");
-        assert_eq!(names(&text, &[]).says(0, &["warning", "in.xml, line 3,", cause, "--check all"]).lines(), ALL);
+        assert_eq!(
+            names(&text, &["--quiet"]).says(0, &["warning", "in.xml, line 3,", cause, "--check all"]).lines(),
+            ALL
+        );
         names(&text, &["--check", "all"]).says(2, &["in.xml, line 3,", cause]);
     }
 }

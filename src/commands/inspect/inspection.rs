@@ -7,6 +7,7 @@ use super::count::{OutlinedInput, count_nodes};
 use crate::diagnostics::{Result, counted};
 use crate::input::Inputs;
 use crate::job::{Console, Job, find_inputs, read_settings};
+use crate::order::Order;
 use crate::pipeline::ReadSettings;
 use crate::sample::{Coverage, Survey, SurveyResult, sampling_settings};
 use crate::table::{ForestPaths, PathId, PathStatistics, RecordKind, guess_records, named_records};
@@ -63,9 +64,9 @@ impl Inspection {
     pub(super) fn largest_paths(&self, most: usize) -> Vec<PathId> {
         let sizes = self.outline.data_sizes();
         let mut largest: Vec<PathId> = self.outline.paths().collect();
-        largest.sort_by(|one, other| sizes[other.index()].total_cmp(&sizes[one.index()]));
+        largest.order_by(|one, other| sizes[other.index()].total_cmp(&sizes[one.index()]));
         largest.truncate(most);
-        largest.sort_unstable();
+        largest.order();
         let mut paths = self.outline.descendants(PathId::EMPTY);
         paths.retain(|path| largest.binary_search(path).is_ok());
         paths

@@ -7,6 +7,7 @@ use super::inspection::Inspection;
 use super::starter_columns::{StarterColumn, starter_columns};
 use crate::diagnostics::{Error, Result};
 use crate::job::{Job, write_input_settings};
+use crate::order::Order;
 use crate::sample::percent;
 use crate::table::PathStatistics;
 
@@ -65,7 +66,7 @@ pub(super) fn starter_job(inspection: &Inspection, job: &Job) -> Result<String> 
 fn write_columns(outline: &PathStatistics, columns: &[StarterColumn], table: &str, lines: &mut Vec<String>) {
     let (objects, values): (Vec<_>, Vec<_>) = columns.iter().partition(|column| !column.inner.is_empty());
     let mut commonest: Vec<usize> = (0..values.len()).collect();
-    commonest.sort_by(|&one, &other| values[other].presence.total_cmp(&values[one].presence));
+    commonest.order_by(|&one, &other| values[other].presence.total_cmp(&values[one].presence));
     commonest.truncate(MOST_COLUMN_LINES);
     for (place, column) in values.iter().enumerate() {
         let Some(rank) = commonest.iter().position(|&common| common == place) else { continue };

@@ -7,6 +7,7 @@ use std::collections::HashMap;
 
 use super::loaded::LoadedRecords;
 use crate::job::Bookmark;
+use crate::order::Order;
 use crate::xml::NodeId;
 
 /// A longer value would clutter the job file, and is not kept.
@@ -47,7 +48,7 @@ pub(super) fn bookmark_nodes(loaded: &LoadedRecords, nodes: &[NodeId]) -> Vec<Bo
     }
     let bookmark = |&node: &NodeId| {
         let mut beside: Vec<String> = values_beside(loaded, node).collect();
-        beside.sort_by_key(|value| (occurrences[value], value.len() > HANDY_VALUE_BYTES));
+        beside.order_by_key(|value| (occurrences[value], value.len() > HANDY_VALUE_BYTES));
         beside.dedup();
         beside.truncate(VALUES_BESIDE);
         Bookmark {

@@ -6,6 +6,7 @@ use serde::Deserialize;
 
 use super::cards::is_search_hit;
 use super::loaded::LoadedRecords;
+use crate::order::Order;
 use crate::sample::SearchText;
 use crate::table::nodes::within;
 use crate::xml::NodeId;
@@ -68,12 +69,12 @@ impl CardListing {
             cards.retain(|&card| loaded.nodes_in_card(card).any(|node| is_search_hit(loaded, node, search)));
         }
         if let Some(seed) = self.shuffle {
-            cards.sort_by_cached_key(|card| foldhash::quality::FixedState::with_seed(seed).hash_one(card));
+            cards.order_by_key(|card| foldhash::quality::FixedState::with_seed(seed).hash_one(card));
         }
         // A list in the header, such as a shop's categories, should not be what the user sees first.
         let outline = &loaded.paths.statistics;
         let main_parent = loaded.kinds.first().map(|kind| outline.parent(kind.main_path()));
-        cards.sort_by_key(|&card| loaded.path(card).map(|path| outline.parent(path)) != main_parent);
+        cards.order_by_key(|&card| loaded.path(card).map(|path| outline.parent(path)) != main_parent);
         CardPage { total: cards.len(), cards: cards.into_iter().skip(self.from).take(CARDS_IN_PAGE).collect() }
     }
 

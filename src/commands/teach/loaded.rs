@@ -10,6 +10,7 @@ use std::collections::{BTreeMap, HashSet};
 use super::address::NodeAddress;
 use crate::commands::inspect::record_kinds;
 use crate::diagnostics::{Error, Result};
+use crate::order::Order;
 use crate::pipeline::ReadSettings;
 use crate::sample::{Coverage, RecordOrigin, SampledRecord, SurveyResult, WeightedSample, sampling_settings};
 use crate::table::nodes::{is_textual, within};
@@ -102,7 +103,7 @@ impl LoadedRecords {
     pub(super) fn records_of_kinds<'k>(&self, kinds: impl IntoIterator<Item = &'k RecordKind>) -> Vec<NodeId> {
         let paths = kinds.into_iter().flat_map(|kind| &kind.paths);
         let mut records: Vec<NodeId> = paths.flat_map(|&path| self.paths.nodes(path)).copied().collect();
-        records.sort_unstable();
+        records.order();
         records
     }
 

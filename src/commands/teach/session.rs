@@ -31,6 +31,7 @@ use crate::commands::inspect::check_start_of_input;
 use crate::diagnostics::{Error, Result, counted, lock};
 use crate::input::Inputs;
 use crate::job::{Console, Job, find_inputs, read_settings, taught_digest, written_selection};
+use crate::order::Order;
 use crate::pipeline::ReadSettings;
 use crate::query::{FieldSpec, Selection};
 use crate::sample::{SearchText, Survey};
@@ -231,7 +232,7 @@ impl TeachSession {
         let mut state = lock(&self.state);
         let mut marked: Vec<NodeId> =
             state.draft().marks.iter().filter_map(|mark| state.loaded.node(mark.node).ok()).collect();
-        marked.sort_unstable();
+        marked.order();
         let page = listing.page(&state.loaded, &state.selected, &marked);
         let mut answer = state.show_cards(&page.cards, NODES_IN_CARD, listing.search_text().as_ref());
         answer["total"] = page.total.into();

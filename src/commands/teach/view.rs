@@ -11,6 +11,7 @@ use super::listing::OUTSIDE_THE_RECORDS;
 use super::loaded::LoadedRecords;
 use crate::diagnostics::brief;
 use crate::learn::{Rival, explain_filters};
+use crate::order::{Order, sorted_set};
 use crate::query::{Field, FieldContent, FieldSpec, Query};
 use crate::table::nodes::within;
 use crate::table::{RecordKind, ValueReader, spread};
@@ -82,7 +83,7 @@ impl DraftView<'_> {
     fn column_question(self, column: &DraftColumn) -> Option<Value> {
         let loaded = self.loaded;
         let mut rows: Vec<NodeId> = column.rivals.iter().filter_map(|rival| loaded.node(rival.row).ok()).collect();
-        rows.sort_unstable();
+        rows.order();
         rows.dedup();
         let describe = |field: &Field| {
             let mut reader = ValueReader::new(&loaded.forest, &field.query.expr);
@@ -164,7 +165,7 @@ impl DraftView<'_> {
     fn display_name(self, node: NodeId) -> String {
         let loaded = self.loaded;
         let parent_of = |kind: &RecordKind| loaded.paths.parent(kind.main_path());
-        let are_side_by_side = loaded.kinds.iter().map(parent_of).collect::<BTreeSet<_>>().len() < loaded.kinds.len();
+        let are_side_by_side = sorted_set(loaded.kinds.iter().map(parent_of)).len() < loaded.kinds.len();
         match loaded.record_of(node).filter(|&record| record != node && are_side_by_side) {
             Some(record) => format!("{} › {}", self.step(record), self.step(node)),
             None => self.step(node),
@@ -186,7 +187,7 @@ impl DraftView<'_> {
         let tested = names_in_filters(std::iter::once(&rows.query).chain(&rivals));
         let in_card = loaded.nodes_in_card(loaded.card_of(node)).take(NODES_IN_CARD);
         let mut values: Vec<NodeId> = in_card.filter(|&other| other != node && loaded.has_text(other)).collect();
-        values.sort_by_key(|&value| tested.iter().position(|&name| name == forest.name(value)).unwrap_or(usize::MAX));
+        values.order_by_key(|&value| tested.iter().position(|&name| name == forest.name(value)).unwrap_or(usize::MAX));
 
         let mut facts: Vec<(String, Vec<String>)> = Vec::new();
         for value in values {

@@ -16,6 +16,7 @@ use crate::input::file_role::FileRole;
 use crate::input::packing::{ZIP_MEMBER_MAGIC, ZIP_SPLIT_MARKERS, ZipEnd};
 use crate::input::parallel::{SharedFile, ZipMember, with_members_unpacked};
 use crate::input::read_error::{in_file, read_failed, unsupported};
+use crate::order::Order;
 
 fn zip_fault(why: ZipError) -> Fault {
     match why {
@@ -71,7 +72,7 @@ pub(crate) fn read_zip(file: &File, threads: usize, members: &mut ArchiveMembers
     for (path, index) in &links {
         with_content(&mut archive, *index, &mut |content| members.add_stored_link(path, content))?;
     }
-    files.sort_by_cached_key(|(path, _)| (path.role() != FileRole::Dtd, path.text.clone()));
+    files.order_by_key(|(path, _)| (path.role() != FileRole::Dtd, path.text.clone()));
     let (paths, listed): (Vec<MemberPath>, Vec<ZipMember>) = files.into_iter().unzip();
     with_members_unpacked(&archive.clone(), &listed, threads, |texts| {
         paths.iter().zip(&listed).try_for_each(|(path, member)| match texts.next().flatten() {

@@ -22,6 +22,7 @@ use serde_json::value::RawValue;
 use super::text::utf16_without_mark;
 use crate::diagnostics::{Error, Place, Result, shown};
 use crate::learn::Example;
+use crate::order::Order;
 use crate::table::{Cell, Row};
 use crate::xml::normalize;
 
@@ -98,7 +99,7 @@ fn json_row(line: &str) -> Result<Row, String> {
         serde_json::from_str(line).map_err(|why| format!("not a JSON object: {why}"))?;
     let mut members = Vec::from_iter(members);
     // Each value is a stretch of the line, so its address gives back the order of the columns.
-    members.sort_by_key(|(_, value)| value.get().as_ptr());
+    members.order_by_key(|(_, value)| value.get().as_ptr());
     let named_cell = |(name, value): (String, &RawValue)| match json_cell(value) {
         Some(cell) => Ok((name, cell)),
         None => Err(format!("\"{}\" holds a list within a list, or both text and objects", shown(&name))),

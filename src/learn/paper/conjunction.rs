@@ -19,6 +19,7 @@ use super::anchored::{BooleanPath, learn_boolean_path};
 use super::trie::{ExampleTrie, LeafPath};
 use crate::learn::settings::Fit;
 use crate::learn::task::Completeness;
+use crate::order::Order;
 use crate::xml::Forest;
 
 /// How many trie entries may be visited when the twig is the answer. Only large, irregular examples need more.
@@ -42,7 +43,7 @@ pub(crate) struct Conjunction {
 
 pub(crate) fn learn_conjunction(forest: &Forest, trie: &ExampleTrie, fit: Fit) -> Conjunction {
     let mut leaf_paths = trie.leaf_paths();
-    leaf_paths.sort_by(|a, b| a.word.len().cmp(&b.word.len()).then_with(|| a.cmp(b)));
+    leaf_paths.order_by(|a, b| a.word.len().cmp(&b.word.len()).then_with(|| a.cmp(b)));
     let affordable = affordable_count(&leaf_paths, trie, fit);
 
     // Each shard remembers the trie's answers, since words that share factors ask the same questions.
@@ -53,7 +54,7 @@ pub(crate) fn learn_conjunction(forest: &Forest, trie: &ExampleTrie, fit: Fit) -
     };
     let shards = leaf_paths[..affordable].par_iter().with_min_len(SMALLEST_LEARNING_SHARD);
     let mut paths: Vec<BooleanPath> = shards.map_init(HashMap::default, generalise).flatten_iter().collect();
-    paths.sort_by_cached_key(|path| path.alphabetical_key(forest));
+    paths.order_by_key(|path| path.alphabetical_key(forest));
     paths.dedup();
 
     let is_implied = |path: &BooleanPath| paths.iter().any(|other| path.subsumes(other) && other != path);

@@ -14,9 +14,10 @@ use std::sync::Arc;
 
 use super::twig::{Twig, TwigNodeId};
 use crate::learn::pattern::{Link, MOST_LINKS};
+use crate::order::{Order, sorted_set};
 use crate::query::Axis;
 use crate::table::Label;
-use crate::table::nodes::{includes, self_and_ancestors, short_value, sorted_set, within};
+use crate::table::nodes::{includes, self_and_ancestors, short_value, within};
 use crate::xml::{Forest, NodeId};
 
 /// One way to fuse a path into a twig: the rest of the path, and the node of the twig that it hangs on.
@@ -179,7 +180,7 @@ fn follow(forest: &Forest, from: &[NodeId], link: Link) -> Vec<NodeId> {
             searched_until = Some(forest.end(node));
         }
     }
-    reached.sort_unstable();
+    reached.order();
     reached
 }
 

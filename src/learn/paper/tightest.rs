@@ -25,9 +25,10 @@ use super::twig::Twig;
 use crate::learn::pattern::{LabelTest, Link, MatchState, Pattern, Word};
 use crate::learn::settings::{Fit, QueryClass};
 use crate::learn::task::{Completeness, LearningTask, MOST_BRANCHES};
+use crate::order::sorted_set;
 use crate::query::QUERY_BYTES;
 use crate::table::Label;
-use crate::table::nodes::{self_and_ancestors, sorted_set, testable_value, within};
+use crate::table::nodes::{self_and_ancestors, testable_value, within};
 use crate::xml::{Forest, NodeId};
 
 /// How many bytes a twig's filters may take in print, so that even a union of twigs can be read back.

@@ -9,9 +9,10 @@
 use super::tightest::learn_tightest;
 use crate::learn::readings::PreferredNodes;
 use crate::learn::task::{Completeness, LearningTask, MOST_BRANCHES};
+use crate::order::sorted_set;
 use crate::query::Path;
 use crate::table::Label;
-use crate::table::nodes::{includes, sorted_set};
+use crate::table::nodes::includes;
 use crate::xml::NodeId;
 
 /// How many twigs may be learned in search of the groups.

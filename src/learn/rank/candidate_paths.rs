@@ -20,6 +20,7 @@ use crate::learn::pattern::{LabelPathSet, LabelTest, Pattern, Word, common_patte
 use crate::learn::readings::ExampleReading;
 use crate::learn::task::{LearningTask, MOST_BRANCHES};
 use crate::learn::weights;
+use crate::order::Order;
 use crate::query::Axis;
 use crate::table::{Label, spread};
 use crate::xml::Forest;
@@ -133,7 +134,7 @@ pub(super) fn candidate_paths(
             drafts.push((cost, branches));
         }
     }
-    drafts.sort_by(|a, b| a.0.total_cmp(&b.0));
+    drafts.order_by(|a, b| a.0.total_cmp(&b.0));
 
     let mut candidates: Vec<CandidatePath> = Vec::new();
     for (cost, branches) in drafts {

@@ -14,6 +14,7 @@
 use std::collections::BTreeSet;
 
 use crate::learn::weights;
+use crate::order::Order;
 use crate::query::{Comparison, Expr, Function, Numeral, Path, number};
 use crate::value::{DateNotation, WrittenDay};
 
@@ -192,7 +193,7 @@ fn text_conditions(examples: &[Vec<String>]) -> Vec<(ValueCondition, f64)> {
         }
     }
     // Long words are the rare ones.
-    words.sort_by_key(|(word, _)| match word {
+    words.order_by_key(|(word, _)| match word {
         ValueCondition::Contains(word) => std::cmp::Reverse(word.len()),
         _ => std::cmp::Reverse(0),
     });

@@ -9,6 +9,7 @@ use super::search::{Hypothesis, with_filters};
 use super::space::{CandidateFilter, SearchSpace};
 use crate::learn::learned::Rival;
 use crate::learn::task::{DisputedNodes, LearningTask};
+use crate::order::Order;
 use crate::query::Query;
 
 /// How many of the likeliest hypotheses may be chosen, or give rise to questions.
@@ -132,7 +133,7 @@ pub(super) fn agreeing_rivals(task: &LearningTask<'_>, space: &SearchSpace, chos
             });
         }
     }
-    rivals.sort_by(|one, other| other.odds.total_cmp(&one.odds));
+    rivals.order_by(|one, other| other.odds.total_cmp(&one.odds));
     rivals.truncate(MOST_AGREEING_RIVALS);
     rivals
 }

@@ -26,8 +26,9 @@ use crate::learn::paper::{BooleanPath, Conjunction, ExampleTrie, TightestTwig, T
 use crate::learn::pattern::Link;
 use crate::learn::settings::QueryClass;
 use crate::learn::task::{Completeness, LearningTask};
+use crate::order::{Order, sorted_set};
 use crate::query::Axis;
-use crate::table::nodes::{is_above_records, sorted_set, testable_value};
+use crate::table::nodes::{is_above_records, testable_value};
 use crate::table::{Label, PathId, spread};
 use crate::xml::NodeId;
 
@@ -167,7 +168,7 @@ pub(super) fn filters_at<'a>(
 /// A few nodes of the positive examples. The examples with the fewest nodes leave the least doubt about what they have.
 fn positive_nodes_to_read(nodes: &SelectableNodes, scope: FilterScope) -> Vec<NodeId> {
     let mut examples: Vec<&Vec<NodeId>> = nodes.positives.iter().collect();
-    examples.sort_by_key(|nodes| nodes.len());
+    examples.order_by_key(|nodes| nodes.len());
     if scope == FilterScope::ForUnion {
         let examples = spread(&examples, EXAMPLES_READ_FOR_UNION);
         examples.flat_map(|nodes| spread(nodes, NODES_READ_FOR_UNION)).copied().collect()
@@ -416,7 +417,7 @@ impl FilterCollector<'_> {
                     passed_by_node.entry(node).or_insert_with(|| self.trie.passed_by(node, Counting::Off)),
                 );
             }
-            passed.sort_unstable();
+            passed.order();
             for same_filter in passed.chunk_by(|a, b| a == b) {
                 passed_by_some_node[same_filter[0].index()] += 1;
                 passed_by_every_node[same_filter[0].index()] += usize::from(same_filter.len() == nodes.len());

@@ -22,8 +22,9 @@ use crate::learn::paper::{Twig, TwigNodeId};
 use crate::learn::pattern::{LabelTest, Link, to_steps};
 use crate::learn::task::LearningTask;
 use crate::learn::weights;
+use crate::order::{Order, sorted_set};
 use crate::query::{Axis, Expr, Path, number};
-use crate::table::nodes::{short_value, sorted_set};
+use crate::table::nodes::short_value;
 use crate::table::{Label, PathId, PathTrie, ValueProfile};
 use crate::xml::NodeId;
 
@@ -212,10 +213,10 @@ impl<'a> FilterTrie<'a> {
         parts.retain(|&part| {
             !matches!(test_of(part), EndTest::Fused(_) | EndTest::Meets(_)) && Some(part) != self.paths[path].exists
         });
-        parts.sort_unstable_by_key(|&part| (*test_of(part) == EndTest::Exists, length_of(part), part));
+        parts.order_by_key(|&part| (*test_of(part) == EndTest::Exists, length_of(part), part));
         parts.dedup();
         parts.truncate(most);
-        parts.sort_unstable();
+        parts.order();
         for (index, &first) in parts.iter().enumerate() {
             for &second in &parts[index + 1..] {
                 let pair = [first, second];
@@ -296,7 +297,7 @@ impl<'a> FilterTrie<'a> {
         let fused = &self.paths[path].fused;
         if !fused.is_empty() {
             let through_node = passed_before..passed.len();
-            passed[through_node.clone()].sort_unstable();
+            passed[through_node.clone()].order();
             for (parts, filter) in fused {
                 if parts.iter().all(|part| passed[through_node.clone()].binary_search(part).is_ok()) {
                     passed.push(*filter);

@@ -19,7 +19,8 @@ use super::candidate_paths::CandidatePathSet;
 use super::filter_sources::{FiltersAtStep, SelectableNodes};
 use super::filter_trie::{Counting, FilterId};
 use crate::learn::task::LearningTask;
-use crate::table::nodes::{includes, sorted_set};
+use crate::order::sorted_set;
+use crate::table::nodes::includes;
 use crate::table::spread;
 use crate::xml::NodeId;
 

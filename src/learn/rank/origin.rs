@@ -13,7 +13,8 @@ use crate::learn::locate::LocatedExample;
 use crate::learn::paper::{TightestTwig, Twig, anchored_path_to, learn_along};
 use crate::learn::pattern::{Pattern, subsumes};
 use crate::learn::task::{LearningTask, Solution};
-use crate::table::nodes::{includes, sorted_set};
+use crate::order::sorted_set;
+use crate::table::nodes::includes;
 use crate::xml::NodeId;
 
 /// The union of the `chosen` hypotheses. None if, evaluated as a query, it does not fit the examples after all. That

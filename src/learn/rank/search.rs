@@ -25,6 +25,7 @@ use crate::learn::pattern::{Link, to_steps};
 use crate::learn::settings::QueryClass;
 use crate::learn::task::{LearningTask, MOST_BRANCHES};
 use crate::learn::weights;
+use crate::order::Order;
 use crate::query::Path;
 use crate::xml::Forest;
 
@@ -79,7 +80,7 @@ impl Hypothesis {
 
 /// One branch of a candidate path, with some filters in place.
 pub(super) fn with_filters(forest: &Forest, branch: &[Link], mut filters: Vec<&CandidateFilter>) -> Path {
-    filters.sort_by_key(|candidate| &candidate.filter);
+    filters.order_by_key(|candidate| &candidate.filter);
     let mut steps = to_steps(forest, branch);
     for candidate in filters {
         steps[candidate.position.index(branch.len())].filters.push(candidate.filter.clone());
@@ -163,7 +164,8 @@ impl<'a, SelectionCost: Fn(&GroupSet, CandidatePathId) -> Option<f64>> BeamSearc
             beam = most_promising(round);
         }
         let mut found: Vec<Hypothesis> = search.cheapest.into_values().filter(|it| it.negatives == 0).collect();
-        found.sort_by(|a, b| a.score.total_cmp(&b.score).then_with(|| (a.path, &a.filters).cmp(&(b.path, &b.filters))));
+        found
+            .order_by(|a, b| a.score.total_cmp(&b.score).then_with(|| (a.path, &a.filters).cmp(&(b.path, &b.filters))));
         found.truncate(MOST_HYPOTHESES);
         found
     }
@@ -212,12 +214,12 @@ impl<'a, SelectionCost: Fn(&GroupSet, CandidatePathId) -> Option<f64>> BeamSearc
 /// The next beam: the best of a round, and the few others that are closest to rejecting every negative example.
 fn most_promising(mut round: Vec<Hypothesis>) -> Vec<Hypothesis> {
     let promise = |it: &Hypothesis| it.score + SELECTED_NEGATIVE_COST * (it.negatives as f64).sqrt();
-    round.sort_by(|a, b| promise(a).total_cmp(&promise(b)));
+    round.order_by(|a, b| promise(a).total_cmp(&promise(b)));
     let mut seen = HashSet::default();
     round.retain(|hypothesis| seen.insert(hypothesis.fingerprint));
     let mut others = round.split_off(BEAM_WIDTH.min(round.len()));
     others.retain(|hypothesis| hypothesis.negatives > 0);
-    others.sort_by_key(|hypothesis| hypothesis.negatives);
+    others.order_by_key(|hypothesis| hypothesis.negatives);
     round.extend(others.into_iter().take(NEARLY_CONSISTENT_KEPT));
     round
 }

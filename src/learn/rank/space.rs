@@ -14,8 +14,8 @@ use crate::learn::readings::ExampleReading;
 use crate::learn::settings::QueryClass;
 use crate::learn::task::{Completeness, LearningTask};
 use crate::learn::weights;
+use crate::order::{Order, sorted_set};
 use crate::query::Expr;
-use crate::table::nodes::sorted_set;
 use crate::xml::NodeId;
 
 /// The filters of one step may take this many bits for their sets of groups. The costliest filters are left out.
@@ -162,7 +162,7 @@ impl SearchSpace {
         let mut candidates = step.candidates.clone();
         candidates.retain(|&signed| is_allowed(&traits_of(signed), task.class, scope));
         let rough_cost = |signed| filter_cost(&traits_of(signed), step.position, ASSUMED_PASSING_SHARE);
-        candidates.sort_by(|&a, &b| rough_cost(a).total_cmp(&rough_cost(b)));
+        candidates.order_by(|&a, &b| rough_cost(a).total_cmp(&rough_cost(b)));
         candidates.truncate((MOST_BITS_FOR_STEP / self.groups.ids().len().max(1)).max(FEWEST_FILTERS_FOR_STEP));
 
         let Some(cheapest_path) = tester.paths.cheapest() else { return };
@@ -191,7 +191,7 @@ impl SearchSpace {
 
     /// Of filters that pass the same groups, keeps the cheapest for each path. Drops those that change nothing.
     fn merge_equivalent_filters(&mut self) {
-        self.filters.sort_by(|a, b| {
+        self.filters.order_by(|a, b| {
             a.cost.total_cmp(&b.cost).then_with(|| (a.position, &a.filter).cmp(&(b.position, &b.filter)))
         });
         // A set that several filters select is that much more likely to be meant, so their probabilities add up.
@@ -254,7 +254,7 @@ impl SearchSpace {
                 - REJECTED_NEGATIVE_BONUS * (rejected as f64).sqrt()
         };
         let mut scored: Vec<(f64, CandidateFilter)> = self.filters.drain(..).map(|it| (rough_score(&it), it)).collect();
-        scored.sort_by(|a, b| a.0.total_cmp(&b.0));
+        scored.order_by(|a, b| a.0.total_cmp(&b.0));
         self.filters = scored.into_iter().take(most).map(|(_, filter)| filter).collect();
         self.completeness = Completeness::CutShort;
     }

@@ -10,7 +10,8 @@ use super::columns::is_word_boundary;
 use super::context::TableContext;
 use super::table::ExampleTable;
 use crate::learn::locate::Occurrences;
-use crate::table::nodes::{is_textual, self_and_ancestors, sorted_set, within};
+use crate::order::{Order, sorted_set};
+use crate::table::nodes::{is_textual, self_and_ancestors, within};
 use crate::table::{Cell, spread};
 use crate::xml::{NodeId, is_name, split_name};
 
@@ -165,6 +166,6 @@ fn elements_near(context: &TableContext<'_>, clues: &[Clue]) -> Vec<PossibleReco
     };
     let mut records: Vec<PossibleRecord> =
         sorted_set(above.filter(|&node| context.is_element(node))).into_iter().map(measured).collect();
-    records.sort_by(|a, b| a.distance.total_cmp(&b.distance));
+    records.order_by(|a, b| a.distance.total_cmp(&b.distance));
     records
 }

@@ -4,8 +4,8 @@
 use super::context::TableContext;
 use super::table::ExampleTable;
 use crate::learn::task::TableEvidence;
+use crate::order::sorted_set;
 use crate::query::{Expr, ExprType, Field, FieldContent, Function, Path};
-use crate::table::nodes::sorted_set;
 use crate::table::{ValueReader, is_slow};
 use crate::xml::NodeId;
 

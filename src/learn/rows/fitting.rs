@@ -10,6 +10,7 @@ use super::explode::exploded_fields;
 use super::table::ExampleTable;
 use crate::learn::examples::is_row_as_given;
 use crate::learn::weights::when;
+use crate::order::Order;
 use crate::query::{Field, Path};
 use crate::table::{CellReader, MOST_DESCRIBING_NODES, RowReader, spread};
 use crate::xml::NodeId;
@@ -151,7 +152,7 @@ fn column_candidates(context: &TableContext<'_>, goal: &ColumnGoal<'_>, budget: 
 /// Columns with rare values come first, since they say best which record a row means.
 fn rarest_values_first(context: &TableContext<'_>, table: &ExampleTable<'_>) -> Vec<usize> {
     let mut order: Vec<usize> = (0..table.headings.len()).collect();
-    order.sort_by_cached_key(|&column| {
+    order.order_by_key(|&column| {
         let occurrences = |value: &String| context.occurrences.get(value).map_or(usize::MAX, |it| it.nodes.len());
         table.cells_in(column).filter_map(|cell| cell.values.first()).map(occurrences).max().unwrap_or(usize::MAX)
     });

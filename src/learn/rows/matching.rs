@@ -9,8 +9,9 @@ use super::context::TableContext;
 use super::filling::height_of_shown_name;
 use crate::learn::examples::{is_row_as_given, is_row_rejected_by};
 use crate::learn::locate::LocatedExample;
+use crate::order::{Order, sorted_set};
 use crate::query::Field;
-use crate::table::nodes::{includes, self_and_ancestors, sorted_set};
+use crate::table::nodes::{includes, self_and_ancestors};
 use crate::table::{CellReader, PathId, Row, RowReader, is_slow};
 use crate::xml::NodeId;
 
@@ -60,7 +61,7 @@ impl<'a> RecordFinder<'a> {
 
     fn with_row(&mut self, example: &Row, matches: fn(&Row, &Row) -> bool) -> Vec<NodeId> {
         let mut order: Vec<usize> = (0..self.fields.len()).collect();
-        order.sort_by_key(|&field| is_slow(&self.fields[field].query.expr));
+        order.order_by_key(|&field| is_slow(&self.fields[field].query.expr));
         let mut narrowest: Option<Vec<NodeId>> = None;
         for field in order {
             let names = Field::column_names(&self.fields[field..=field]);

@@ -5,6 +5,7 @@ use super::records::fitting_tables;
 use super::table::ExampleTable;
 use crate::diagnostics::{Error, quoted};
 use crate::learn::examples::{cell_name, row_name};
+use crate::order::Order;
 
 const WHAT_WAS_TRIED: &str = "tried were values in and around the record, by path, place or key; values looked up by \
      an id; names, counts and sums; parts of a value; and joined values. Correct the cell, or write the column under \
@@ -32,13 +33,13 @@ pub(super) fn explain(context: &TableContext<'_>, table: &ExampleTable<'_>) -> E
 
     // The first column is taken to say which record the user means, so it is suspected last.
     let mut suspects: Vec<usize> = all_columns.iter().rev().copied().collect();
-    suspects.sort_by_key(|&column| !lacks_value(column));
+    suspects.order_by_key(|&column| !lacks_value(column));
     let Some(column) = suspects.iter().copied().take(MOST_TRIALS).find(fits_without) else {
         let missing = all_columns.iter().find_map(|&column| all_rows().find_map(|row| missing_in(row, column)));
         return missing.unwrap_or_else(|| scattered_row_error(table, &fits));
     };
     let mut filled_rows: Vec<usize> = all_rows().filter(|&row| !table.rows[row].cells[column].is_blank()).collect();
-    filled_rows.sort_by_cached_key(|&row| {
+    filled_rows.order_by_key(|&row| {
         table.rows[row].cells[column].all_values().into_iter().all(|value| context.occurrences.get(value).is_some())
     });
     // Two cells may fit some unusual column, so the odd row is the one without which the table is plainest.

@@ -61,8 +61,9 @@ use super::learned::{ColumnRival, Doubt};
 use super::locate::{LocatedExample, Occurrences};
 use super::task::{Solution, TableEvidence};
 use crate::diagnostics::{Error, Result};
+use crate::order::{Order, sorted_set};
 use crate::query::{Axis, Field, Path, Query, Selection};
-use crate::table::nodes::{includes, self_and_ancestors, sorted_set};
+use crate::table::nodes::{includes, self_and_ancestors};
 use crate::table::{ForestPaths, RowReader, spread};
 use crate::xml::{Forest, NodeId};
 
@@ -143,7 +144,7 @@ pub(super) fn learn_table(
             Err(error) if solved.is_empty() => return Err(error),
             Err(_) => {}
         }
-        solved.sort_by(|a, b| a.score.total_cmp(&b.score));
+        solved.order_by(|a, b| a.score.total_cmp(&b.score));
         let best = solved.remove(0);
         return finish(&context, &table, &voters, best, &solved);
     }

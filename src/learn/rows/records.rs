@@ -13,7 +13,7 @@ use super::cost;
 use super::fitting::{FittedTable, RowsPerRecord, fit_columns};
 use super::table::ExampleTable;
 use crate::learn::examples::is_row_as_given;
-use crate::table::nodes::sorted_set;
+use crate::order::{Order, sorted_set};
 use crate::table::{Cell, Label, PathId};
 use crate::xml::NodeId;
 
@@ -74,7 +74,7 @@ fn record_kinds(context: &TableContext<'_>, possible: &[Vec<PossibleRecord>]) ->
     }
     let mut shared: Vec<_> = by_likeness.into_values().filter(|rows| rows.iter().all(|it| !it.is_empty())).collect();
     let distance = |rows: &[Vec<PossibleRecord>]| rows.iter().map(|records| records[0].distance).sum::<f64>();
-    shared.sort_by(|a, b| distance(a).total_cmp(&distance(b)));
+    shared.order_by(|a, b| distance(a).total_cmp(&distance(b)));
     let mut kinds: Vec<RecordsOfKind> = Vec::new();
     for rows in shared {
         let kind = rows.iter().map(|records| records.iter().map(|it| it.element).collect()).collect();
@@ -119,7 +119,7 @@ fn fit_kinds(
         }
         if rows_per_record == RowsPerRecord::Several || !needs_shared_record(table, records) {
             fitted.extend(fit_columns(context, table, records.clone(), rows_per_record, fitted.first()));
-            fitted.sort_by(|a, b| a.rough_score().total_cmp(&b.rough_score()));
+            fitted.order_by(|a, b| a.rough_score().total_cmp(&b.rough_score()));
         }
     }
     let mut distinct: Vec<FittedTable> = Vec::new();

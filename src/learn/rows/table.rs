@@ -2,7 +2,7 @@
 
 use crate::diagnostics::{Error, Result, quoted};
 use crate::learn::examples::Example;
-use crate::table::nodes::sorted_set;
+use crate::order::{Order, sorted_set};
 use crate::table::{Cell, Column, Row, spread};
 
 /// An example row, with its cells in the order of the table's columns.
@@ -25,7 +25,7 @@ impl<'e> ExampleTable<'e> {
     pub(super) fn of_examples(examples: &'e [Example]) -> Result<Self> {
         let mut table = Self::of_rows(examples.iter().map(as_row).collect::<Result<_>>()?);
         table.rows.retain(|row| row.cells.iter().any(|cell| !cell.is_blank()));
-        table.rows.sort_by(|a, b| a.cells.cmp(&b.cells));
+        table.rows.order_by(|a, b| a.cells.cmp(&b.cells));
         table.rows.dedup_by(|a, b| a.cells == b.cells);
         if table.rows.is_empty() {
             return Err(Error::examples("the example rows are blank").with_hint("fill in values from the input"));

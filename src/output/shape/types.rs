@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 
 use crate::diagnostics::shown_long;
+use crate::order::Order;
 use crate::table::{Column, PathId, PathTrie, Schema};
 use crate::value::ValueType;
 
@@ -236,7 +237,7 @@ impl OutputShape {
         while let Some((parent, number)) = waiting.pop_front() {
             let children = self.trie.children(self.path(parent)).iter().map(|path| KeyId::from_index(path.index()));
             let mut children: Vec<KeyId> = children.filter(|&key| self.type_of(key) != KeyType::SCALAR).collect();
-            children.sort_unstable_by_key(|&key| self.name(key));
+            children.order_by_key(|&key| self.name(key));
             for key in children {
                 let KeyType { is_list, is_object } = self.type_of(key);
                 waiting.push_back((key, Some(schema.columns.len())));

@@ -10,12 +10,9 @@ use memchr::memmem;
 
 use super::prefix_search::PrefixSearch;
 use super::state::FileSplitter;
-use crate::diagnostics::{Error, Result, brief};
+use crate::diagnostics::{Error, Result, shown_long};
 use crate::xml::namespaces::PrefixMeanings;
 use crate::xml::scan::name_at;
-
-/// A warning shows at most so many characters of a URI.
-const SHOWN_URI_CHARACTERS: usize = 200;
 
 impl FileSplitter<'_, '_, '_> {
     /// Looks for first uses in the element at `self.at`, up to `end`.
@@ -58,8 +55,8 @@ impl FileSplitter<'_, '_, '_> {
                     "{} uses the prefix {prefix} for {}, and an earlier document uses it for {}; both are matched \
                      there. To match only one, bind the prefix with --namespace or under [namespaces]",
                     self.chunk.file(),
-                    brief(own, SHOWN_URI_CHARACTERS),
-                    brief(first, SHOWN_URI_CHARACTERS)
+                    shown_long(own),
+                    shown_long(first)
                 );
                 self.splitter.batch.log.ambiguous_prefixes.entry(prefix.clone()).or_insert(warning);
             }

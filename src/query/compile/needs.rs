@@ -17,6 +17,7 @@ use std::sync::Arc;
 
 use super::node_test::{NameClass, NodeTest, TestedKind};
 use super::path::{CompiledExpr, CompiledPath, TotalId};
+use crate::order::Order;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Deserialize, serde::Serialize)]
 pub(crate) struct NeedId(pub(super) u32);
@@ -171,7 +172,7 @@ impl Needs {
 }
 
 pub(super) fn distinct(mut needs: Vec<NeedId>) -> Vec<NeedId> {
-    needs.sort_unstable();
+    needs.order();
     needs.dedup();
     needs
 }

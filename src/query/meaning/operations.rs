@@ -7,6 +7,7 @@ use std::borrow::Cow;
 
 use super::source::{Focus, NodeSource, NumberRange};
 use super::text::{self, number_as_text, part};
+use crate::order::Order;
 use crate::query::syntax::{Comparison, Expr, ExprType, Function, Operator, number};
 use crate::xml::{normalize, split_name, trim};
 
@@ -263,7 +264,7 @@ pub(crate) trait Operations<'d>: NodeSource<'d> {
                 }
                 let looked_up = others.iter().map(|other| self.try_has_value(paths, focus, other));
                 looked_up.collect::<Option<Vec<bool>>>().map(|found| found.contains(&true)).unwrap_or_else(|| {
-                    others.sort_unstable();
+                    others.order();
                     self.any_text(left, focus, &|value| others.binary_search_by(|other| (**other).cmp(value)).is_ok())
                 })
             }

@@ -11,6 +11,7 @@ use super::lists::SortedKeys;
 use super::single::single_start;
 use super::stretch::Stretch;
 use super::trees::NodeRef;
+use crate::order::Order;
 use crate::query::compile::{CompiledExpr, CompiledPath, Hop};
 use crate::query::meaning::{Focus, NodeSource, NumberRange, Operations};
 use crate::query::syntax::Comparison;
@@ -169,20 +170,20 @@ impl<'d> Evaluation<'d> {
             let (mut values, mut with_any_value) = (Vec::new(), 0);
             for node in stretch.nodes() {
                 let mut own = self.compared_texts(key, &Focus::on_row(node));
-                own.sort_unstable();
+                own.order();
                 own.dedup();
                 with_any_value += usize::from(!own.is_empty());
                 if comparison == Comparison::Equal || own.len() == 1 {
                     values.extend(own.into_iter().map(|value| Cow::Owned(value.into_owned())));
                 }
             }
-            values.sort_unstable();
+            values.order();
             return SortedKeys::Texts { values, with_any_value };
         }
         let bounds = stretch.nodes().map(|node| self.range(key, &Focus::on_row(node)));
         let mut numbers: Vec<f64> =
             bounds.map(|it| deciding_number(it, comparison)).filter(|it| !it.is_nan()).collect();
-        numbers.sort_unstable_by(f64::total_cmp);
+        numbers.order_by(f64::total_cmp);
         SortedKeys::Numbers(numbers)
     }
 

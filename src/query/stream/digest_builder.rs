@@ -12,6 +12,7 @@ use super::evaluation::{Evaluation, Evaluator};
 use super::totals::{RunningTotals, SoughtIds};
 use super::trees::{NodeRef, RecordPlace};
 use super::wants::DigestWants;
+use crate::order::Order;
 use crate::query::compile::{Need, NeedId, NeedRole, Program, Reads, TestedKind};
 use crate::xml::{Bindings, Names, Tree, TreeNode, TreeNodeKind, is_space};
 
@@ -238,7 +239,7 @@ impl<'p> DigestBuilder<'p> {
     fn drop_repeats(&mut self, first: usize) {
         if self.stack.len() > first + 1 && !self.stack[first..].is_sorted_by(|a, b| a < b) {
             let mut needs = self.stack.split_off(first);
-            needs.sort_unstable();
+            needs.order();
             needs.dedup();
             self.stack.append(&mut needs);
         }

@@ -7,6 +7,7 @@ use super::evaluation::Evaluation;
 use super::follow::Demand;
 use super::single::AtMostOne;
 use super::trees::NodeRef;
+use crate::order::Order;
 use crate::query::compile::{CompiledExpr, CompiledPath, FieldProgram, Leg, LegEntry, LegId};
 use crate::query::meaning::{Focus, NodeSource, Operations};
 use crate::query::syntax::ExprType;
@@ -153,7 +154,7 @@ impl<'d> Evaluation<'d> {
                 is_row |= leg.next.is_none();
             }
         }
-        legs.sort_by_key(|live| live.leg);
+        legs.order_by_key(|live| live.leg);
         legs.dedup_by_key(|live| live.leg);
         (legs, is_row)
     }

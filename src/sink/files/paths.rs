@@ -5,6 +5,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use crate::diagnostics::{Error, Result};
+use crate::input::url_scheme;
 
 /// Linux gives up after this many links too, and takes them for a loop.
 const MOST_LINKS: usize = 40;
@@ -45,14 +46,6 @@ pub(crate) fn file_behind(path: &Path) -> io::Result<PathBuf> {
 pub(crate) fn hidden_beside(path: &Path, suffix: &str) -> PathBuf {
     let file = file_behind(path).unwrap_or_else(|_| path.to_owned());
     file.with_file_name(format!(".{}.{suffix}", file.file_name().unwrap_or_default().display()))
-}
-
-/// What comes before `://`. A single letter is a drive and no scheme.
-fn url_scheme(path: &Path) -> Option<&str> {
-    let (scheme, _) = path.to_str()?.split_once("://")?;
-    let is_scheme = scheme.starts_with(|c: char| c.is_ascii_alphabetic())
-        && scheme.chars().all(|c| c.is_ascii_alphanumeric() || "+-.:".contains(c));
-    (is_scheme && scheme.len() > 1).then_some(scheme)
 }
 
 pub(crate) fn is_url(path: &Path) -> bool {

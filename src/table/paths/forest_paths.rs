@@ -9,8 +9,9 @@ use foldhash::HashMap;
 
 use super::statistics::{ParentKey, PathStatistics};
 use super::trie::PathId;
+use crate::order::sorted_set;
 use crate::query::{Axis, Expr, Step, Test};
-use crate::table::nodes::{is_textual, short_value, sorted_set, within};
+use crate::table::nodes::{is_textual, short_value, within};
 use crate::table::spread::spread;
 use crate::xml::{Forest, NameId, NodeId, NodeKind};
 

@@ -23,8 +23,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use foldhash::HashSet;
+
 use super::statistics::{FULL_PRESENCE, PathStatistics};
 use super::trie::PathId;
+use crate::order::Order;
 use crate::xml::NodeKind;
 
 /// RSS and Atom define their records. No count could find them in a feed that has just one.
@@ -126,7 +129,7 @@ fn is_list_item(statistics: &PathStatistics, paths: &[PathId]) -> bool {
 }
 
 fn sort_by_size(paths: &mut [PathId], sizes: &[f64]) {
-    paths.sort_by(|one, other| sizes[other.index()].total_cmp(&sizes[one.index()]).then(one.cmp(other)));
+    paths.order_by(|one, other| sizes[other.index()].total_cmp(&sizes[one.index()]).then(one.cmp(other)));
 }
 
 /// Elements that are built alike, and whose parents are of one family too.
@@ -189,7 +192,7 @@ impl<'o> ElementFamily<'o> {
         if self.paths.iter().any(|&path| statistics.parent(path) != parent) {
             return None;
         }
-        let members: BTreeSet<PathId> = self.paths.iter().copied().collect();
+        let members: HashSet<PathId> = self.paths.iter().copied().collect();
         let others: Vec<PathId> = statistics.child_elements(parent).filter(|path| !members.contains(path)).collect();
         if others.is_empty() {
             return Some("*".to_owned());
@@ -211,7 +214,7 @@ fn child_families<'o>(statistics: &'o PathStatistics, sizes: &[f64], parents: &[
     }
     let mut namesakes: Vec<_> =
         by_name.into_values().map(|paths| ElementFamily::of_namesakes(statistics, sizes, paths)).collect();
-    namesakes.sort_by(|one, other| other.size.total_cmp(&one.size));
+    namesakes.order_by(|one, other| other.size.total_cmp(&one.size));
     let mut families: Vec<ElementFamily<'_>> = Vec::new();
     for next in namesakes {
         match families.iter_mut().take(MOST_FAMILIES_COMPARED).find(|family| family.is_like(&next)) {
@@ -261,11 +264,11 @@ fn candidates<'o>(statistics: &'o PathStatistics, sizes: &[f64]) -> Vec<ElementF
 /// The candidates in order of score, without any that lies inside or around a better one.
 fn best_families<'o>(statistics: &'o PathStatistics, sizes: &[f64]) -> Vec<ElementFamily<'o>> {
     let mut candidates = candidates(statistics, sizes);
-    candidates.sort_by(|one, other| other.score().total_cmp(&one.score()).then(one.paths.cmp(&other.paths)));
+    candidates.order_by(|one, other| other.score().total_cmp(&one.score()).then(one.paths.cmp(&other.paths)));
 
     let mut chosen = Vec::new();
-    let mut chosen_paths = BTreeSet::new();
-    let mut paths_around_chosen = BTreeSet::new();
+    let mut chosen_paths = HashSet::default();
+    let mut paths_around_chosen = HashSet::default();
     for family in candidates {
         let with_ancestors = || family.paths.iter().flat_map(|&path| statistics.upwards(path));
         let is_inside_chosen = with_ancestors().any(|path| chosen_paths.contains(&path));

@@ -17,6 +17,7 @@ use std::ops::Index;
 
 use super::trie::{PathId, PathTrie};
 use super::values::ValueProfile;
+use crate::order::Order;
 use crate::xml::NodeKind;
 
 /// These two bound the memory that recursive data, and data with ever new names, can take.
@@ -265,7 +266,7 @@ impl PathStatistics {
                 found.push(path);
             }
             let mut children = self.trie.children(path).to_vec();
-            children.sort_by_key(|&child| self.kind(child) != NodeKind::Attribute);
+            children.order_by_key(|&child| self.kind(child) != NodeKind::Attribute);
             waiting.extend(children.into_iter().rev());
         }
         found

@@ -13,6 +13,7 @@ use std::sync::OnceLock;
 
 use foldhash::HashMap;
 
+use crate::order::Order;
 use crate::xml::{normalize, trim};
 
 /// A profile that grows a value at a time lists at most this many different values, which bounds its memory.
@@ -239,7 +240,7 @@ impl ValueProfile {
     /// The listed values, the commonest first.
     pub(crate) fn commonest(&self) -> Vec<CountedValue<'_>> {
         let mut values = self.in_order();
-        values.sort_by(|one, other| other.count.total_cmp(&one.count));
+        values.order_by(|one, other| other.count.total_cmp(&one.count));
         values
     }
 

@@ -1,6 +1,7 @@
 //! Judging the exact counts: of matches, of files, and of the rows that have each field.
 
 use crate::diagnostics::{counted, thousands};
+use crate::order::Order;
 use crate::wrapper::counts::FieldGap;
 use crate::wrapper::finding::{DriftFinding, DriftKind, DriftVerdict};
 use crate::wrapper::night::Night;
@@ -45,7 +46,7 @@ impl Night<'_> {
     fn has_count_fallen(&self, fewest: u64, most: u64) -> bool {
         let rows = self.counts.rows;
         let mut recent: Vec<u64> = self.wrapper.profile.runs.iter().map(|run| run.matches).collect();
-        recent.sort_unstable();
+        recent.order();
         let median = recent[recent.len() / 2];
         let is_far = is_under(rows, LOW_COUNT_SHARE, median) && is_under(rows, LOW_COUNT_SHARE_OF_FEWEST, fewest);
         let was_steady = recent.len() >= STEADY_RUNS && !is_under(fewest, SAME_COUNT_SHARE, most);

@@ -22,6 +22,7 @@ use super::columns::{Column, ColumnRole};
 use super::finding::{DriftFinding, DriftKind, DriftVerdict};
 use super::night::Night;
 use super::table::RecordScope;
+use crate::order::Order;
 use crate::query::Path;
 use crate::table::Schema;
 
@@ -39,7 +40,7 @@ impl Night<'_> {
         self.judge_fields(&mut verdict);
         self.judge_counts(may_be_empty, &mut verdict);
         self.judge_rivals(&mut verdict);
-        verdict.findings.sort_by_key(|finding| finding.kind);
+        verdict.findings.order_by_key(|finding| finding.kind);
         verdict
     }
 

@@ -7,6 +7,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use crate::diagnostics::quoted;
+use crate::order::Order;
 use crate::query::{Path, Query};
 use crate::table::spread;
 use crate::wrapper::finding::{DriftFinding, DriftKind, DriftVerdict};
@@ -99,7 +100,7 @@ impl SampleComparison<'_> {
             is_new
         });
         let rank = |new: &NewElements| (new.moved_records, new.has_old_name);
-        census.new.sort_by(|one, other| rank(other).cmp(&rank(one)).then(other.likeness.total_cmp(&one.likeness)));
+        census.new.order_by(|one, other| rank(other).cmp(&rank(one)).then(other.likeness.total_cmp(&one.likeness)));
         census
     }
 

@@ -15,6 +15,7 @@
 use super::filter_text::is_same_but_for_case;
 use super::lost::{FoundColumn, LostColumn, PathsWithValues};
 use super::outcome::{RepairRefusal, RepairResult};
+use crate::order::Order;
 use crate::query::Path;
 use crate::wrapper::columns::{Column, key_of};
 use crate::wrapper::detect::ColumnComparison;
@@ -56,7 +57,7 @@ pub(super) fn assign_by_profile(
     // An element with one child has that child's value, and the child is the more exact.
     let depth =
         |pairing: &Pairing| pairing.place.paths[0].steps.iter().filter(|step| !step.test.is_attribute()).count();
-    open.sort_by(|one, other| other.score.total_cmp(&one.score).then(depth(other).cmp(&depth(one))));
+    open.order_by(|one, other| other.score.total_cmp(&one.score).then(depth(other).cmp(&depth(one))));
 
     let mut matched: Vec<Pairing> = Vec::new();
     while let Some(index) = open.iter().position(|one| one.score >= LEAST_LIKENESS && rival_of(one, &open).is_none()) {

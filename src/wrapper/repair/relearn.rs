@@ -9,6 +9,7 @@
 use super::lost::{FoundColumn, LostColumn, PathsWithValues};
 use super::outcome::RepairResult;
 use crate::learn::learn_field;
+use crate::order::Order;
 use crate::query::Path;
 use crate::table::{spread, without_filters};
 use crate::wrapper::columns::key_of;
@@ -109,7 +110,7 @@ impl<'c> LostColumn<'c> {
         let wrapping: Vec<&str> =
             paths.iter().filter(|path| wraps_another(path, &paths)).map(|path| path.key).collect();
         paths.retain(|path| !wrapping.contains(&path.key));
-        paths.sort_by_key(|path| (!self.is_named_like(path.key), most - path.witnesses.len(), path.path.steps.len()));
+        paths.order_by_key(|path| (!self.is_named_like(path.key), most - path.witnesses.len(), path.path.steps.len()));
         paths
     }
 

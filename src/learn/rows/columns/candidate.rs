@@ -4,6 +4,7 @@ use super::goal::{ColumnGoal, Proposal, gives};
 use crate::learn::rows::context::TableContext;
 use crate::learn::rows::cost;
 use crate::learn::weights::when;
+use crate::order::Order;
 use crate::query::{Axis, Field, Path, PathStart, Step};
 use crate::table::nodes::includes;
 use crate::table::{CellReader, is_slow, relative_query, spread};
@@ -58,7 +59,7 @@ impl CandidateColumn {
 }
 
 pub(in crate::learn::rows) fn sort(candidates: &mut [CandidateColumn]) {
-    candidates.sort_by(|a, b| a.cost().total_cmp(&b.cost()));
+    candidates.order_by(|a, b| a.cost().total_cmp(&b.cost()));
 }
 
 pub(super) fn if_it_fits(

@@ -1,10 +1,9 @@
 //! What one column is learned from, and the form of a guess at it.
 
-use std::collections::BTreeSet;
-
 use crate::learn::examples::is_cell_as_given;
 use crate::learn::rows::cost;
 use crate::learn::rows::table::AlignedRow;
+use crate::order::sorted_set;
 use crate::query::{Expr, FieldContent};
 use crate::table::{Cell, Column};
 use crate::xml::NodeId;
@@ -48,13 +47,13 @@ pub(crate) struct ColumnGoal<'a> {
 impl ColumnGoal<'_> {
     /// How many different cells the examples have. Only several can tell constant text from a value.
     pub(super) fn distinct_cells(&self) -> usize {
-        self.filled.iter().map(|filled| filled.cell).collect::<BTreeSet<_>>().len()
+        sorted_set(self.filled.iter().map(|filled| filled.cell)).len()
     }
 
     /// Some column can be made up for any short cell, such as a mistyped one. So what a column may cost grows with the
     /// text that it explains.
     pub(super) fn highest_allowed_cost(&self) -> f64 {
-        let values: BTreeSet<&String> = self.filled.iter().flat_map(|filled| &filled.cell.values).collect();
+        let values = sorted_set(self.filled.iter().flat_map(|filled| &filled.cell.values));
         cost::BASE_ALLOWANCE
             + cost::ALLOWANCE_PER_CELL_BYTE * values.iter().map(|value| value.len()).sum::<usize>() as f64
     }

@@ -7,7 +7,7 @@
 //! The cell "Garden" lies in a *target*, `category`, which has the *key* `@id`. The record has a *reference* with the
 //! key's value. If all the examples agree on those three, the column is `/…/category[@id=current()/categoryId]`.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use super::expressions::{plain_steps, way_between};
 use super::goal::{ColumnGoal, GoalCell, Proposal};
@@ -17,8 +17,9 @@ use crate::learn::pattern::MOST_LINKS;
 use crate::learn::rows::context::TableContext;
 use crate::learn::rows::cost;
 use crate::learn::weights::when;
+use crate::order::{Order, sorted_set};
 use crate::query::{Axis, Comparison, Expr, Path, PathStart, Step, Test};
-use crate::table::nodes::{self_and_ancestors, short_value, sorted_set, within};
+use crate::table::nodes::{self_and_ancestors, short_value, within};
 use crate::table::{Label, spread};
 use crate::xml::NodeId;
 
@@ -94,15 +95,16 @@ pub(super) fn propose(context: &TableContext<'_>, goal: &ColumnGoal<'_>) -> Vec<
     sorts.retain(|keys| keys.iter().all(|of_example| !of_example.is_empty()));
     sorts.retain(|keys| goal.takes_lists() || keys.iter().any(|of_example| may_identify(context, &of_example[0])));
     // Keys are attributes more often than not, and lie close to the value.
-    sorts.sort_by_key(|keys| {
+    sorts.order_by_key(|keys| {
         let PossibleKey { key, target, holder, .. } = keys[0][0];
         (context.is_element(key), way_between(context, target, holder).1.len())
     });
-    let mut tried = BTreeSet::new();
+    let mut tried = foldhash::HashSet::default();
     let mut ways = Vec::new();
     let mut sorts_tried = 0;
     for keys in sorts.iter().take(MOST_SORTS_OF_KEY_SOUGHT) {
-        let by_value: Vec<BTreeMap<&str, Vec<NodeId>>> = keys.iter().map(|keys| nodes_by_value(keys)).collect();
+        let by_value: Vec<foldhash::HashMap<&str, Vec<NodeId>>> =
+            keys.iter().map(|keys| nodes_by_value(keys)).collect();
         let is_reference = |example: usize, _: &GoalCell<'_>, node: NodeId| {
             let value = short_value(forest, node, LONGEST_KEY).filter(|_| forest.is_leaf(node));
             value
@@ -149,8 +151,8 @@ fn may_identify(context: &TableContext<'_>, possible: &PossibleKey) -> bool {
         || forest.parent(possible.target).is_some_and(identifies_within)
 }
 
-fn nodes_by_value(keys: &[PossibleKey]) -> BTreeMap<&str, Vec<NodeId>> {
-    let mut by_value = BTreeMap::<&str, Vec<NodeId>>::new();
+fn nodes_by_value(keys: &[PossibleKey]) -> foldhash::HashMap<&str, Vec<NodeId>> {
+    let mut by_value = foldhash::HashMap::<&str, Vec<NodeId>>::default();
     for possible in keys {
         by_value.entry(&possible.value).or_default().push(possible.key);
     }

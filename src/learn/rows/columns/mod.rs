@@ -43,8 +43,6 @@ mod recoding;
 mod steps;
 mod whole;
 
-use std::collections::BTreeSet;
-
 pub(super) use candidate::{CandidateColumn, sort, weigh};
 pub(super) use goal::{CellFit, ColumnGoal, GoalCell, gives};
 pub(super) use joins::keys_around;
@@ -56,6 +54,7 @@ use self::heading::name_cost;
 use super::context::TableContext;
 use super::cost;
 use crate::learn::weights::when;
+use crate::order::Order;
 use crate::query::FieldContent;
 
 /// At most this many proposals of one form are tried on the examples, the cheapest first.
@@ -97,7 +96,7 @@ fn ranked(
     budget: f64,
 ) -> Vec<CandidateColumn> {
     let mut found: Vec<CandidateColumn> = Vec::new();
-    let mut tried = BTreeSet::new();
+    let mut tried = foldhash::HashSet::default();
     for (least_cost, propose) in forms {
         let best = found.iter().map(CandidateColumn::cost).fold(f64::INFINITY, f64::min);
         if *least_cost > budget.min(best + cost::FORM_MARGIN).max(0.0) {
@@ -111,7 +110,7 @@ fn ranked(
         if *least_cost >= cost::PART {
             proposals.retain(|proposal| proposal.cost <= goal.highest_allowed_cost());
         }
-        proposals.sort_by(|a, b| a.cost.total_cmp(&b.cost).then_with(|| a.expr.cmp(&b.expr)));
+        proposals.order_by(|a, b| a.cost.total_cmp(&b.cost).then_with(|| a.expr.cmp(&b.expr)));
         proposals.retain(|it| it.content != FieldContent::Value || tried.insert(it.expr.clone()));
         let fitting = proposals.into_iter().take(MOST_PROPOSALS_TRIED).filter_map(|it| if_it_fits(context, goal, it));
         for mut candidate in fitting.take(MOST_KEPT_OF_FORM) {

@@ -16,6 +16,7 @@ use super::steps::places;
 use crate::learn::rows::context::TableContext;
 use crate::learn::rows::cost;
 use crate::learn::weights::when;
+use crate::order::Order;
 use crate::query::{Expr, Function, Operator, Pattern};
 use crate::table::nodes::{is_textual, self_and_ancestors};
 use crate::table::{MOST_DESCRIBING_NODES, relative_query, spread};
@@ -48,7 +49,7 @@ pub(super) fn propose(context: &TableContext<'_>, goal: &ColumnGoal<'_>) -> Vec<
     };
     let mut sources: Vec<(Proposal, bool)> =
         paths_to(context, goal, contains_cell).into_iter().map(to_source).collect();
-    sources.sort_by(|a, b| a.0.cost.total_cmp(&b.0.cost));
+    sources.order_by(|a, b| a.0.cost.total_cmp(&b.0.cost));
     sources.truncate(MOST_SOURCES);
     sources.extend(file_names().map(|source| (source, true)));
 

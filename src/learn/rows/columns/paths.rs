@@ -21,8 +21,9 @@ use crate::learn::pattern::MOST_LINKS;
 use crate::learn::rows::context::TableContext;
 use crate::learn::rows::cost;
 use crate::learn::weights::when;
+use crate::order::{Order, sorted_set};
 use crate::query::{Axis, Path, Step, Test};
-use crate::table::nodes::{includes, is_textual, self_and_ancestors, sorted_set, within};
+use crate::table::nodes::{includes, is_textual, self_and_ancestors, within};
 use crate::table::{JoinIndex, Label};
 use crate::xml::NodeId;
 
@@ -123,7 +124,7 @@ impl<'s> PathSearch<'s> {
 
     pub(super) fn finish(self) -> Vec<CostedPath> {
         let mut paths: Vec<CostedPath> = self.found.into_values().collect();
-        paths.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+        paths.order_by(|a, b| a.cost.total_cmp(&b.cost));
         paths
     }
 
@@ -133,7 +134,7 @@ impl<'s> PathSearch<'s> {
         let clearest = by_example.min_by_key(|targets| targets.iter().map(|it| it.nodes.len()).sum::<usize>());
         let pairs = clearest.into_iter().flatten().flat_map(|it| it.nodes.iter().map(|&node| (it.record, node)));
         let mut ways: Vec<(NodeId, NodeId)> = pairs.collect();
-        ways.sort_by_cached_key(|&(record, target)| {
+        ways.order_by_key(|&(record, target)| {
             let (up, down) = way_between(self.context, record, target);
             (up, down.len())
         });
@@ -214,7 +215,7 @@ impl<'s> PathSearch<'s> {
                 StepEvidence { goal: self.goal, like: self.nodes_above(down.len() - 1 - depth), is_target: &is_target };
             let choices = step_choices(self.context, &evidence, axis, node);
             beam = beam.iter().flat_map(|partial| self.continuations(partial, &choices, step_cost)).collect();
-            beam.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+            beam.order_by(|a, b| a.cost.total_cmp(&b.cost));
             beam.truncate(BEAM_WIDTH);
         }
         for PartialPath { path, cost, .. } in beam {

@@ -18,6 +18,7 @@ use crate::learn::pattern::Link;
 use crate::learn::rows::context::TableContext;
 use crate::learn::rows::cost;
 use crate::learn::weights::when;
+use crate::order::Order;
 use crate::query::{Axis, Expr, Operator, Path, Step, Test};
 use crate::table::nodes::{self_and_ancestors, short_value};
 use crate::table::{Label, PathId};
@@ -208,7 +209,7 @@ fn filters_for(context: &TableContext<'_>, evidence: &StepEvidence<'_>, node: No
             filters.push(CostedFilter { filter, cost, cost_if_redundant: cost::REDUNDANT_FILTER });
         }
     }
-    filters.sort_by(|a, b| a.cost.total_cmp(&b.cost).then_with(|| a.filter.cmp(&b.filter)));
+    filters.order_by(|a, b| a.cost.total_cmp(&b.cost).then_with(|| a.filter.cmp(&b.filter)));
     filters.dedup_by(|a, b| a.filter == b.filter);
     filters.truncate(MOST_FILTERS);
     filters

@@ -1,7 +1,6 @@
 //! Columns whose cells are the whole values of nodes near the record, or those nodes' own text.
 
 use std::cmp::Reverse;
-use std::collections::{BTreeMap, BTreeSet};
 
 use super::expressions::{last, number, plain_steps, way_between};
 use super::goal::{ColumnGoal, GoalCell, Proposal};
@@ -9,6 +8,7 @@ use super::paths::{CostedPath, paths_to};
 use crate::learn::rows::context::TableContext;
 use crate::learn::rows::cost;
 use crate::learn::task::MOST_BRANCHES;
+use crate::order::{Order, sorted_set};
 use crate::query::{Axis, Expr, Function, Path, PathStart, Step, Test};
 use crate::table::nodes::{is_textual, short_value};
 use crate::table::{MOST_DESCRIBING_NODES, spread};
@@ -108,11 +108,12 @@ fn union(context: &TableContext<'_>, goal: &ColumnGoal<'_>) -> Vec<Proposal> {
     }
     let mut branches = Vec::new();
     while !uncovered.is_empty() {
-        let mut counts = BTreeMap::<&Path, usize>::new();
-        uncovered.iter().for_each(|paths| {
-            paths.iter().collect::<BTreeSet<_>>().into_iter().for_each(|it| *counts.entry(it).or_default() += 1);
-        });
-        let best = counts.into_iter().min_by_key(|&(path, count)| (Reverse(count), path.steps.len()));
+        let mut uses: Vec<&Path> = uncovered.iter().flat_map(|paths| sorted_set(paths.iter())).collect();
+        uses.order();
+        let best = uses
+            .chunk_by(|one, other| one == other)
+            .map(|same| (same[0], same.len()))
+            .min_by_key(|&(path, count)| (Reverse(count), path.steps.len()));
         let Some(branch) = best.map(|(path, _)| path.clone()).filter(|_| branches.len() < MOST_BRANCHES) else {
             return Vec::new();
         };
@@ -122,7 +123,7 @@ fn union(context: &TableContext<'_>, goal: &ColumnGoal<'_>) -> Vec<Proposal> {
     if branches.len() < 2 {
         return Vec::new();
     }
-    branches.sort();
+    branches.order();
     let steps: usize = branches.iter().map(|branch| branch.steps.len()).sum();
     let cost = cost::FURTHER_BRANCH * (branches.len() - 1) as f64 + cost::STEP * steps as f64;
     vec![
