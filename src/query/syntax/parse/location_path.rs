@@ -44,7 +44,9 @@ impl QueryParser<'_> {
             let start = self.scanner.next_offset();
             self.deeper()?;
             let step = self.step()?;
-            if step.axis == Axis::Child && path.steps.last().is_some_and(|last| last.test.is_attribute()) {
+            // After `//`, it must parse, since that is how `@id/descendant::a` is printed.
+            let is_child = step.axis == Axis::Child && slash == Axis::Child;
+            if is_child && path.steps.last().is_some_and(|last| last.test.is_attribute()) {
                 let hint = "to test its value, write [@name=\"value\"]";
                 return Err(self.scanner.error_at(start, "an attribute has nothing below it", hint));
             }
@@ -113,7 +115,10 @@ impl QueryParser<'_> {
         self.scanner.eat(name);
         if !is_call {
             return Ok(match name.strip_suffix(':') {
-                Some(prefix) if self.scanner.eat("*") => Test::ElementIn(prefix.to_owned()),
+                // After a space, the `*` multiplies.
+                Some(prefix) if self.scanner.text[self.scanner.at..].starts_with('*') && self.scanner.eat("*") => {
+                    Test::ElementIn(prefix.to_owned())
+                }
                 _ => Test::Element(name.to_owned()),
             });
         }
