@@ -38,7 +38,7 @@
 //! | `batch_log`, `totals` | what one batch, and the whole pass, have to report besides their results |
 //! | `open_element`, `batch` | what the splitter hands to the workers |
 //! | `segment` | the workers' own splitting, in a long run of ordinary records |
-//! | `reader` | from items to trees |
+//! | `reader` | from items to trees, and screening for damage what was not parsed |
 //! | `pass`, `task` | what a pass reads, and the traits that its users implement |
 //! | `split` | the splitter |
 //! | `pool`, `threads` | the worker threads, and the calling thread that collects their outputs |

@@ -183,11 +183,14 @@ impl<'r> RecordReader<'r> {
                 log.rejects.push(reject(part, item, part.errors[error_index as usize].clone()));
                 continue;
             }
-            let mut is_filtered_out = false;
+            let is_filtered_out = self.is_filtered_out(&reading, item);
+            if is_filtered_out && reading.text.is_some() && !self.settings.checks_all {
+                log.records += 1;
+                continue;
+            }
             self.has_parsed_all = false;
             let outcome = match reading.span_of(item) {
                 Ok(span) => {
-                    is_filtered_out = self.is_filtered_out(&reading, item);
                     let holds_no_row = is_filtered_out || self.was_not_picked(&reading, item);
                     let use_tree = &mut |tree: &Tree<'_>, names: &Names, item: &Item| match holds_no_row {
                         true => Ok(TreeUse::Done),

@@ -193,8 +193,13 @@ fn needs_quotes(cell: &[u8], delimiter: u8) -> bool {
     const VECTOR_BYTES: usize = 16;
     let is_special = |byte: u8| (byte == delimiter) | (byte == b'"') | (byte == b'\n') | (byte == b'\r');
     // A loop of fixed length with no early exit becomes a few vector instructions.
-    let has_special =
-        |bytes: &[u8; VECTOR_BYTES]| u128::from_ne_bytes(bytes.map(|byte| u8::from(is_special(byte)))) != 0;
+    let has_special = |bytes: &[u8; VECTOR_BYTES]| {
+        let mut found = [0; VECTOR_BYTES];
+        for index in 0..VECTOR_BYTES {
+            found[index] = u8::from(is_special(bytes[index]));
+        }
+        u128::from_ne_bytes(found) != 0
+    };
     match cell.last_chunk() {
         Some(last) => cell.as_chunks().0.iter().any(has_special) || has_special(last),
         None => cell.iter().any(|&byte| byte <= b',' && is_special(byte)),
