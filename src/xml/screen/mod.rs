@@ -53,6 +53,7 @@ pub(crate) struct Screen {
 #[repr(align(64))]
 struct Window {
     planes: [[u64; WINDOW_BLOCKS]; 8],
+    opens: Places,
     attribute_starts: Places,
     empty_ends: Places,
     /// Each `&` and `>` in a value that the streams cannot vouch for.
@@ -63,12 +64,18 @@ struct Window {
 impl Default for Window {
     fn default() -> Self {
         let none = Places { words: [0; WINDOW_BLOCKS], used_words: 0 };
-        let attributes = AttributeTable::new();
-        Self { planes: [[0; WINDOW_BLOCKS]; 8], attribute_starts: none, empty_ends: none, unusual: none, attributes }
+        Self {
+            planes: [[0; WINDOW_BLOCKS]; 8],
+            opens: none,
+            attribute_starts: none,
+            empty_ends: none,
+            unusual: none,
+            attributes: AttributeTable::new(),
+        }
     }
 }
 
-/// Places in a window that are to be looked at one by one. Iterating takes them out.
+/// Places in a window that are to be looked at one by one.
 #[derive(Clone, Copy)]
 #[repr(align(64))]
 struct Places {
@@ -83,10 +90,21 @@ impl Places {
         self.used_words |= used_words::<S>(bits) << block;
     }
 
-    /// Calls `each` with the places in order, until it returns `None`, and leaves none behind.
+    /// The last of the places that lie before `end`.
     #[inline(always)]
-    fn take_each(&mut self, mut each: impl FnMut(usize) -> Option<()>) -> Option<()> {
-        let mut used_words = std::mem::take(&mut self.used_words);
+    fn last_before(&self, end: usize) -> Option<usize> {
+        let block = end / BLOCK % WINDOW_BLOCKS;
+        let own_word = self.words[block] & !(u64::MAX << (end % BLOCK));
+        let earlier_words = self.used_words & !(u64::MAX << block);
+        let last = (earlier_words | u64::from(own_word != 0) << block).checked_ilog2()? as usize;
+        let word = std::hint::select_unpredictable(last == block, own_word, self.words[last]);
+        Some(last * BLOCK + word.checked_ilog2()? as usize)
+    }
+
+    /// Calls `each` with the places in order, until it returns `None`.
+    #[inline(always)]
+    fn for_each(&self, mut each: impl FnMut(usize) -> Option<()>) -> Option<()> {
+        let mut used_words = self.used_words;
         let mut word = 0;
         let mut start = 0;
         // One loop for words and bits has fewer branches that cannot be predicted than two loops have.
@@ -149,13 +167,13 @@ impl Screening<'_> {
         let mut name_sum = NameSummer::new(simd);
         let mut last_opens = S::u64s::splat(simd, 0);
         let single_quotes = S::u64s::splat(simd, if self.quote == b'"' { 0 } else { u64::MAX });
-        for list in [&mut window.attribute_starts, &mut window.empty_ends, &mut window.unusual] {
-            list.used_words = 0;
-        }
         window.attributes.begin_text();
         let mut fetched = self.range.end;
         for start in self.range.clone().step_by(WINDOW_BLOCKS * BLOCK) {
             let blocks = (self.range.end - start).div_ceil(BLOCK).min(WINDOW_BLOCKS);
+            for list in [&mut window.opens, &mut window.attribute_starts, &mut window.empty_ends, &mut window.unusual] {
+                list.used_words = 0;
+            }
             for block in 0..blocks {
                 let loaded = scan::load(simd, bytes, start + block * BLOCK);
                 for (bit, plane) in window.planes.iter_mut().enumerate() {
@@ -182,16 +200,26 @@ impl Screening<'_> {
                 if used_words::<S>(references) != 0 {
                     references &= !common_references(&planes);
                 }
+                window.opens.put::<S>(block, opens);
                 window.attribute_starts.put::<S>(block, parts.attribute_starts);
                 window.empty_ends.put::<S>(block, parts.empty_ends);
                 window.unusual.put::<S>(block, references | parts.bare_closes);
             }
-            window.attribute_starts.take_each(
+            window.attribute_starts.for_each(
                 #[inline(always)]
                 |place| window.attributes.insert(simd, bytes, start + place, quote).then_some(()),
             )?;
-            window.empty_ends.take_each(|place| self.empty_element(start + place))?;
-            window.unusual.take_each(|place| self.reference_or_bracket(start + place))?;
+            window.empty_ends.for_each(
+                #[inline(always)]
+                |place| {
+                    let in_window = window.opens.last_before(place).map(|open| start + open);
+                    let open = in_window.or_else(|| memchr::memrchr(b'<', &bytes[..start]))?;
+                    let name = bytes.get(open + 1..open + 1 + scan::name_length(simd, bytes, open + 1))?;
+                    self.empty_elements.add(name);
+                    Some(())
+                },
+            )?;
+            window.unusual.for_each(|place| self.reference_or_bracket(start + place))?;
         }
         (grammar.has_found_no_fault() && name_sum.finish() == self.empty_elements).then_some(())
     }
@@ -210,13 +238,6 @@ impl Screening<'_> {
             hidden |= places(simd, place..self.hidden_until - start);
         }
         Some(hidden)
-    }
-
-    /// Notes the empty element whose tag ends at `at`.
-    #[inline(always)]
-    fn empty_element(&mut self, at: usize) -> Option<()> {
-        self.empty_elements.add(scan::name_at(self.bytes, memchr::memrchr(b'<', &self.bytes[..at])? + 1));
-        Some(())
     }
 
     /// An `&` must start a known reference, and a `>` must not end a CDATA section that has lost its start.
