@@ -5,10 +5,12 @@
 //! | `random`, `random_xpath` | seeded random documents, twigs and XPath expressions |
 //! | `read_mode` | running a job on some text, the plain way or with every shortcut |
 //! | `agreement` | asserting that both give the same; the fuzz targets |
-//! | `tests`, `join_tests` | the property tests of the whole pipeline |
+//! | `tests`, `join_tests`, `damage_tests` | the property tests of the whole pipeline |
 //! | `stages` | each stage on its own, for the micro-benchmarks |
 
 pub mod agreement;
+#[cfg(test)]
+mod damage_tests;
 #[cfg(test)]
 mod join_tests;
 #[cfg(test)]
