@@ -23,9 +23,15 @@ pub(crate) enum Repair {
     TextAroundDocument,
     BytesAfterStream,
     ConcatenatedArchives,
+    LongTarPadding,
 }
 
 impl Repair {
+    /// Whether what was found may also be the remains of lost data.
+    pub(crate) fn may_hide_loss(self) -> bool {
+        matches!(self, Self::BytesAfterStream | Self::LongTarPadding)
+    }
+
     /// What was found, and how it is read.
     pub(crate) fn describe(self) -> (&'static str, &'static str) {
         match self {
@@ -41,7 +47,8 @@ impl Repair {
             Self::AbsentDtd => ("a DTD that is not beside the input", "read without it"),
             Self::LoneSurrogate => ("a reference to half of a surrogate pair", "replaced by U+FFFD"),
             Self::TextAroundDocument => ("extra text before or after a document", "ignored"),
-            Self::BytesAfterStream => ("padding or text after a complete compressed stream or archive", "ignored"),
+            Self::BytesAfterStream => ("padding or text after a complete compressed stream", "ignored"),
+            Self::LongTarPadding => ("a tar that ends in many zeros", "unless it was made with -b, members are lost"),
             Self::ConcatenatedArchives => ("another tar archive after the first", "each is read as an archive"),
         }
     }

@@ -103,7 +103,8 @@ pub(crate) fn show_warnings(report: &Report, console: Console) {
         let at = |Place { file, line, column, .. }: &Place| format!("{file}, line {line}, character {column}: ");
         let place = report.first_repairs.get(repair).map_or(String::new(), at);
         let times = if count == 1 { String::new() } else { format!(" ({} in all)", thousands(count)) };
-        console.warn(&format!("{place}{found}: {reading}{times}"));
+        let warning = format!("{place}{found}: {reading}{times}");
+        if repair.may_hide_loss() { console.alert(&warning) } else { console.warn(&warning) }
     }
     for warning in &report.warnings {
         if report.alerts.contains(warning) { console.alert(warning) } else { console.warn(warning) }

@@ -322,14 +322,14 @@ fn zeros_after_a_compressed_member_are_padding_only_up_to_a_block() {
 }
 
 #[test]
-fn zeros_at_the_end_of_a_tar_are_padding_only_up_to_a_record() {
+fn many_zeros_at_the_end_of_a_tar_get_a_warning_if_they_may_be_lost_members() {
     let first = tar_entry(b'0', "a.xml", "", ONE);
     for blocking_factor in [1, 20, 126, 128, 2048] {
         let archive = padded([&first[..], &[0; 1024]].concat(), blocking_factor * 512);
         assert_eq!(values(archive, &["--strict"]).lines(), ["one"]);
     }
-    values(padded(first.clone(), 3 * TAR_RECORD), &[]).says(2, &["members are lost"]);
-    // This is both eight ordinary records, the last of them wiped out, and five large ones.
-    let doubtful = [tar_entry(b'0', ".big", "", &[1; 66_000]), first].concat();
-    assert_eq!(values(padded(doubtful, 8 * TAR_RECORD), &[]).says(0, &["padding"]).lines(), ["one"]);
+    // This is both three ordinary records, of which two are wiped out, and one large record.
+    let doubtful = values(padded(first.clone(), 3 * TAR_RECORD), &["--quiet"]);
+    assert_eq!(doubtful.says(0, &["members are lost"]).lines(), ["one"]);
+    values([first, vec![0; 20_001]].concat(), &[]).says(2, &["members are lost"]);
 }

@@ -56,24 +56,21 @@ pub(crate) fn read_tar(reader: &mut dyn Read, repairs: &FileRepairs, members: &m
 }
 
 /// Fails unless these zeros, after the two blocks that end an archive of `length` bytes in all, only fill its last record.
-/// Records are larger than usual if tar was given a blocking factor, which is then a power of two, or 126.
+/// Records are larger than usual if tar was given a blocking factor.
 fn check_padding(name: &str, zeros: u64, length: u64, repairs: &FileRepairs) -> Result<()> {
-    const TAPE_RECORD: u64 = 126 * TAR_BLOCK as u64;
+    const LARGEST_BLOCKING_FACTOR: u64 = 1 << 15;
     if zeros <= TAR_RECORD {
         return Ok(());
     }
-    let largest_power_of_two = length & length.wrapping_neg();
-    let fills_large_record = zeros < largest_power_of_two || zeros < TAPE_RECORD && length.is_multiple_of(TAPE_RECORD);
-    if !fills_large_record {
-        let message = format!(
-            "the tar archive ends in {zeros} zero bytes: members are lost, or its blocking factor is a rare one"
-        );
+    let mut records = (1..=LARGEST_BLOCKING_FACTOR).map(|factor| factor * TAR_BLOCK as u64);
+    if !records.any(|record| zeros < record && length.is_multiple_of(record)) {
+        let message = format!("the tar archive ends in {zeros} zero bytes: members are lost");
         let hint = "fetch the file again; if it is known to be whole, unpack it and name the folder";
         return Err(in_file(name, Fault::new(Cause::Corrupt, 0, message).with_hint(hint)));
     }
     // It may as well have ordinary records, of which the last were overwritten.
     if length.is_multiple_of(TAR_RECORD) {
-        repairs.note(Repair::BytesAfterStream, name).map_err(|why| read_failed(name, &why))?;
+        repairs.note(Repair::LongTarPadding, name).map_err(|why| read_failed(name, &why))?;
     }
     Ok(())
 }
