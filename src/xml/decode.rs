@@ -69,6 +69,10 @@ impl<'a> Decoder<'a> {
                 _ => {
                     let c = raw[here..].chars().next().unwrap_or_default();
                     self.push_character(c, at, out)?;
+                    if bytes[here..].starts_with(&[0; 4]) {
+                        let zeros = Fault::new(Cause::Corrupt, at, "zero bytes, which may have overwritten data");
+                        self.repairs.warn_of(zeros.with_hint("fetch the file again"));
+                    }
                     done = here + c.len_utf8();
                 }
             }

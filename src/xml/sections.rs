@@ -111,7 +111,8 @@ pub(super) fn plain_section_end(bytes: &[u8], at: usize) -> Option<usize> {
     let start = at + kind.opening().len();
     let end = start + length_through(&bytes[start..], kind.closing().as_bytes())?;
     let inside = &bytes[start..end - kind.closing().len()];
-    (is_well_formed(kind, inside) && kind.find_opening(inside).is_none()).then_some(end)
+    let is_plain = is_well_formed(kind, inside) && kind.find_opening(inside).is_none() && !inside.contains(&0);
+    is_plain.then_some(end)
 }
 
 /// Whether XML allows a section to hold this text, apart from the characters that it forbids everywhere.
@@ -168,8 +169,8 @@ fn first_unopened_end_tag(text: &[u8]) -> Option<&[u8]> {
     None
 }
 
-/// The offset of the first section in `record` that holds a start tag with a wanted name, and then another opening of
-/// its kind. If the record is ill-formed, that section has lost its end and has swallowed the element.
+/// The offset of the first section in `record` that holds a start tag with a wanted name, and that seems not to have
+/// been closed. If the record is ill-formed, that section has lost its end and has swallowed the element.
 pub(crate) fn section_hiding_element(record: &[u8], is_wanted: &dyn Fn(&str) -> bool) -> Option<(usize, SectionKind)> {
     let has_wanted_tag =
         |text: &[u8]| String::from_utf8_lossy(text).split('<').skip(1).map(leading_name).any(is_wanted);
@@ -179,7 +180,13 @@ pub(crate) fn section_hiding_element(record: &[u8], is_wanted: &dyn Fn(&str) -> 
         let start = at.checked_sub(2)?;
         let Some(kind) = SectionKind::at_start_of(&record[start..]) else { continue };
         at = section_end(record, start)?;
-        if text_before_next_opening(&record[start..at]).is_some_and(|(_, hidden)| has_wanted_tag(hidden)) {
+        let section = &record[start..at];
+        let is_unbalanced = || first_unopened_end_tag(section.get(kind.opening().len()..)?).map(|_| section);
+        if text_before_next_opening(section)
+            .map(|(_, hidden)| hidden)
+            .or_else(is_unbalanced)
+            .is_some_and(has_wanted_tag)
+        {
             return Some((start, kind));
         }
     }

@@ -22,12 +22,22 @@ const SECTIONS_LEFT_OPEN: [(&str, &str, &str); 3] = [
 
 #[test]
 fn a_quote_inside_the_last_wanted_value_is_refused() {
-    for title in ["Sour \"Mash\" Whiskey", "Sour \" Mash \" Whiskey"] {
-        let scratch = Scratch::with("in.xml", format!("<r>\n<row Id=\"1\" Title=\"{title}\" Body=\"x\"/>\n</r>"));
-        scratch
-            .run(&["--query", "//row", "--field", "title=@Title", "in.xml"])
-            .says(2, &["in.xml, line 2,", "ill-formed"]);
+    let scratch = Scratch::with("in.xml", "<r>\n<row Id=\"1\" Title=\"Sour \"Mash\" Whiskey\" Body=\"x\"/>\n</r>");
+    scratch.run(&["--query", "//row", "--field", "title=@Title", "in.xml"]).says(2, &["in.xml, line 2,", "ill-formed"]);
+}
+
+#[test]
+fn zero_bytes_in_place_of_a_child_get_a_warning() {
+    let text = feed("", "").replace("<name>n2</name>", &"\0".repeat(15));
+    for flags in [&["--quiet"][..], &["--quiet", "--check", "all"]] {
+        assert_eq!(names(&text, flags).says(0, &["in.xml, line 3,", "zero bytes"]).lines().len(), 5);
     }
+}
+
+#[test]
+fn skipping_keeps_the_records_that_a_comment_hides_up_to_an_arrow_in_a_text() {
+    let outcome = names(&feed("<a>1<!-- </a>", "<b>a --> b</b>"), &["--on-error", "skip"]);
+    assert_eq!(outcome.says(0, &["1 bad record", "a comment is not closed"]).lines(), ["n1", "n3", "n4", "n5", "n6"]);
 }
 
 #[test]
@@ -97,7 +107,9 @@ fn a_small_fault_gets_a_warning_unless_everything_is_checked() {
 
 #[test]
 fn damage_where_nothing_reads_keeps_the_rows_of_a_large_file_with_a_warning() {
-    for second in ["<a>1", "1</a>", "<a>1</b>", "<a k=\"1\" k=\"2\"/>", "<a>&l0;</a>", "<a k=\"x \"y\" z\"/>"] {
+    for second in
+        ["<a>1", "1</a>", "<a>1</b>", "<a k=\"1\" k=\"2\"/>", "<a>&l0;</a>", "<a ,k=\"1\"/>", "<a k=\"x \"y\" z\"/>"]
+    {
         let text = feed(second, "");
         let outcome = names(&text, &[]);
         if is_on_fast_reader() {

@@ -123,7 +123,11 @@ impl FileSplitter<'_, '_, '_> {
         let text = &bytes[self.at..end];
         let is_record_name = |hidden: &str| hidden.as_bytes() == name || self.is_known_record(hidden.as_bytes());
         match self.pass.settings.skip.then(|| section_hiding_element(text, &is_record_name)).flatten() {
-            Some((at, kind)) if self.has_fault(text) => self.skip_damage(bytes, unclosed_section(self.at + at, kind)),
+            Some((at, kind)) if self.has_fault(text) => {
+                let section = self.at + at;
+                let next = self.next_record_from(&bytes[..end], section + "<!".len(), name).unwrap_or(end);
+                self.set_aside(self.chunk.error(unclosed_section(section, kind)), next)
+            }
             _ => self.record(bytes, name, end),
         }
     }

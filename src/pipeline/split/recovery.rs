@@ -130,7 +130,10 @@ impl FileSplitter<'_, '_, '_> {
 
     /// The next start tag that has `own_name` or a record's name, or else the end of the scope or of the document.
     fn next_record(&self, bytes: &[u8], own_name: &[u8]) -> Option<usize> {
-        let mut at = self.at + 1;
+        self.next_record_from(bytes, self.at + 1, own_name)
+    }
+
+    pub(super) fn next_record_from(&self, bytes: &[u8], mut at: usize, own_name: &[u8]) -> Option<usize> {
         loop {
             at += memchr(b'<', bytes.get(at..)?)?;
             let is_whole_tag = self.is_last_chunk || memchr(b'>', &bytes[at..]).is_some();

@@ -66,8 +66,8 @@ impl FastReader<'_, '_> {
             at = run.end + 1;
         }
         match bytes.get(at..)? {
-            // A quote inside the last wanted value would have cut it short, and no other attribute would follow it.
-            _ if at > element.name_end && !is_at_attribute_or_end(simd, bytes, at) => None,
+            // A quote inside the last wanted value has cut it short.
+            [next, ..] if !is_space(*next) && !matches!(next, b'>' | b'/') => None,
             _ if ends_record => Some(self.span.end),
             [b'>', ..] => Some(at + 1),
             [b'/', b'>', ..] => Some(at + 2),
@@ -81,17 +81,5 @@ impl FastReader<'_, '_> {
                 _ => None,
             },
         }
-    }
-}
-
-/// Whether a tag goes on at `at` as it should after a value.
-#[inline(always)]
-fn is_at_attribute_or_end<S: Simd>(simd: S, bytes: &[u8], at: usize) -> bool {
-    let name = skip_space(bytes, at);
-    let after_name = skip_space(bytes, name + scan::name_length(simd, bytes, name));
-    match bytes.get(after_name) {
-        Some(b'=') => name > at,
-        Some(b'>' | b'/') => after_name == name,
-        _ => false,
     }
 }

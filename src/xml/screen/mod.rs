@@ -5,8 +5,8 @@
 //! well-formed and must pair off, no attribute may be given twice, and every reference must be known.
 //!
 //! Screening only raises a doubt, and the readers settle it. Some rare things that XML allows raise one too, such as a
-//! `>` in an attribute's value. It does not see faults that lose no data: a wrong order of end tags, a forbidden
-//! character, or a bad name that both tags of an element have.
+//! `>` in an attribute's value. It does not see faults that lose no data: a wrong order of end tags, or a
+//! forbidden character other than zero in a value.
 //!
 //! | file | job |
 //! | --- | --- |
@@ -32,6 +32,7 @@ use self::bits::{Bits, Planes, after, first_place, places, stretch_bytes, used_w
 use self::name_sum::{NameSum, NameSummer};
 use self::tags::{Stretch, TagGrammar};
 use super::dtd::{Dtd, Entity};
+use super::names::is_name_start;
 use super::references::{character_reference, is_char, predefined};
 use super::scan::{self, BLOCK, SIMD_LEVEL, dispatch};
 use super::sections::plain_section_end;
@@ -56,7 +57,7 @@ struct Window {
     opens: Places,
     attribute_starts: Places,
     empty_ends: Places,
-    /// Each `&` and `>` in a value that the streams cannot vouch for.
+    /// Each `&`, `>` and character of a name that the streams cannot vouch for.
     unusual: Places,
     attributes: AttributeTable,
 }
@@ -203,7 +204,7 @@ impl Screening<'_> {
                 window.opens.put::<S>(block, opens);
                 window.attribute_starts.put::<S>(block, parts.attribute_starts);
                 window.empty_ends.put::<S>(block, parts.empty_ends);
-                window.unusual.put::<S>(block, references | parts.bare_closes);
+                window.unusual.put::<S>(block, references | parts.unusual);
             }
             window.attribute_starts.for_each(
                 #[inline(always)]
@@ -219,7 +220,7 @@ impl Screening<'_> {
                     Some(())
                 },
             )?;
-            window.unusual.for_each(|place| self.reference_or_bracket(start + place))?;
+            window.unusual.for_each(|place| self.check_unusual(start + place))?;
         }
         (grammar.has_found_no_fault() && name_sum.finish() == self.empty_elements).then_some(())
     }
@@ -240,11 +241,15 @@ impl Screening<'_> {
         Some(hidden)
     }
 
-    /// An `&` must start a known reference, and a `>` must not end a CDATA section that has lost its start.
-    fn reference_or_bracket(&self, at: usize) -> Option<()> {
+    /// An `&` must start a known reference, a `>` must not end a CDATA section that has lost its start, and any other
+    /// character must be allowed in a name.
+    fn check_unusual(&self, at: usize) -> Option<()> {
         let (before, rest) = self.bytes[..self.range.end].split_at(at);
         let is_sound = match character_reference(rest) {
             _ if rest.starts_with(b">") => !before.ends_with(b"]]"),
+            _ if !rest.starts_with(b"&") => {
+                rest[..rest.len().min(4)].utf8_chunks().next()?.valid().starts_with(is_name_start)
+            }
             Some((code, _)) => char::from_u32(code).is_some_and(is_char),
             None if predefined(rest).is_some() => true,
             None => {

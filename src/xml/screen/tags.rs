@@ -44,8 +44,8 @@ pub(super) struct TagParts<S: Simd> {
     pub(super) attribute_starts: Bits<S>,
     /// The `/` of each `/>`.
     pub(super) empty_ends: Bits<S>,
-    /// Each `>` in text.
-    pub(super) bare_closes: Bits<S>,
+    /// Each `>` in text, and each character of a name that is not known to be allowed there.
+    pub(super) unusual: Bits<S>,
 }
 
 impl<S: Simd> TagGrammar<S> {
@@ -76,6 +76,8 @@ impl<S: Simd> TagGrammar<S> {
         let in_value = between_pairs(simd, quotes, &mut self.value_carry);
         // This also turns down a `>` in a value, which XML allows.
         self.faults |= opens & !in_tag | closes & in_value;
+        // Zero bytes may have overwritten other records.
+        self.faults |= planes.equal(0) & !hidden;
 
         let markup = in_tag & !in_value & !quotes & !hidden;
         let spaces = (planes.high_bits_as(0) | planes.equal(b' ')) & markup;
@@ -85,10 +87,13 @@ impl<S: Simd> TagGrammar<S> {
         let empty_ends = slashes & !after_opens;
         self.faults |= after_opens & !(names | slashes | hidden);
         self.faults |= after::<S>(empty_ends, &mut self.last_slashes) & !closes;
-        self.faults |= names & (planes.equal(b'"') | planes.equal(b'\'')) | in_end_tags & (equals | empty_ends);
+        self.faults |= names & is_no_name_byte(planes) | in_end_tags & (equals | empty_ends);
 
         // A name after a space is an attribute's, and only such a name is followed by `="`.
         let attribute_starts = names & after::<S>(spaces, &mut self.last_spaces);
+        // A digit, `-` or `.` cannot start a name. This also turns down a `:`, which could.
+        let [.., bit_6, bit_7] = planes.0;
+        self.faults |= (attribute_starts | after_opens & names) & !(bit_6 | bit_7);
         let other_names = add(simd, names, attribute_starts, &mut self.name_carry);
         self.faults |= other_names & !names ^ equals;
         self.faults |= after::<S>(equals, &mut self.last_equals) ^ quotes & in_value;
@@ -98,7 +103,8 @@ impl<S: Simd> TagGrammar<S> {
             in_end_tags,
             attribute_starts,
             empty_ends,
-            bare_closes: closes & !sum,
+            // From U+0400 to U+07FF, where the lead byte is 0xD_, every character may stand in a name.
+            unusual: closes & !sum | names & bit_7 & bit_6 & !(planes.0[4] & !planes.0[5]),
         }
     }
 
@@ -106,4 +112,15 @@ impl<S: Simd> TagGrammar<S> {
     pub(super) fn has_found_no_fault(&self) -> bool {
         self.faults.simd_eq(0).all_true() && self.tag_carry == 0
     }
+}
+
+/// The places that hold an ASCII character which no name may have.
+#[inline(always)]
+fn is_no_name_byte<S: Simd>(planes: &Planes<S>) -> Bits<S> {
+    let [b0, b1, b2, b3, b4, _, b6, b7] = planes.0;
+    // The five lowest bits are from 1 to 26 in a letter, from 16 to 26 in a digit or `:`, and 13 or 14 in `-` or `.`.
+    let is_over_26 = b4 & b3 & (b2 | b1 & b0);
+    let is_letter = b6 & (b0 | b1 | b2 | b3 | b4) & !is_over_26;
+    let is_digit_or_sign = !b6 & (b4 & !is_over_26 | !b4 & b3 & b2 & (b1 ^ b0));
+    !(b7 | is_letter | is_digit_or_sign | planes.equal(b'_'))
 }

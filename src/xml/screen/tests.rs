@@ -118,6 +118,13 @@ fn each_rule_raises_a_doubt_wherever_the_blocks_are_cut() {
         "<a<a/>",
         "< a/>",
         "<a",
+        "<a ,k=\"1\"/>",
+        "<a 1k=\"1\"/>",
+        "<a \u{A0}k=\"1\"/>",
+        "<a\u{2003}></a\u{2003}>",
+        "<a\0k=\"1\"/>",
+        "x\0",
+        "<![CDATA[\0]]>",
         "&l;",
         "&lt",
         "&#1;",
@@ -134,5 +141,14 @@ fn each_rule_raises_a_doubt_wherever_the_blocks_are_cut() {
         for text in damaged {
             assert!(!passes(&mut screen, seed as u64, &("x".repeat(before) + text)), "{text} after {before}");
         }
+    }
+}
+
+#[test]
+fn an_ascii_character_passes_in_a_name_only_if_xml_allows_it() {
+    let mut screen = Screen::default();
+    for byte in 1..128 {
+        let text = format!("<a{0}b></a{0}b>", char::from(byte));
+        assert_eq!(passes(&mut screen, byte.into(), &text), is_well_formed(&text), "{text}");
     }
 }
