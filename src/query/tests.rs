@@ -125,7 +125,7 @@ fn other_spellings_mean_the_same() {
         ("//a[5 < b]", "//a[b>5]"),
         ("//a[b | c = ' x  y ']", "//a[b=\"x y\" or c=\"x y\"]"),
         ("//a[./b and (c or .//d)]", "//a[b and (c or .//d)]"),
-        ("//@id/descendant::a", "//@id//a"),
+        ("//@id//./a", "//@id//a"),
         ("//a[b:/. * /c]", "//a[b: * /c]"),
         ("//and[or or not]", "//and[or or not]"),
         ("//a[b=concat('\"', \"'\")]", "//a[b=concat(\"\", '\"', \"'\")]"),

@@ -44,7 +44,7 @@ impl QueryParser<'_> {
             let start = self.scanner.next_offset();
             self.deeper()?;
             let step = self.step()?;
-            // After `//`, it must parse, since that is how `@id/descendant::a` is printed.
+            // After `//`, it must parse, since that is how `@id//./a` is printed.
             let is_child = step.axis == Axis::Child && slash == Axis::Child;
             if is_child && path.steps.last().is_some_and(|last| last.test.is_attribute()) {
                 let hint = "to test its value, write [@name=\"value\"]";
