@@ -48,6 +48,7 @@ mod output;
 mod pipeline;
 mod query;
 mod sample;
+mod score;
 mod sink;
 mod table;
 mod threads;

@@ -6,11 +6,14 @@
 //! | `read_mode` | running a job on some text, the plain way or with every shortcut |
 //! | `agreement` | asserting that both give the same; the fuzz targets |
 //! | `tests`, `join_tests`, `damage_tests` | the property tests of the whole pipeline |
+//! | `fitting` | the programs that fit the weights of the learner and the wrapper |
 //! | `stages` | each stage on its own, for the micro-benchmarks |
 
 pub mod agreement;
 #[cfg(test)]
 mod damage_tests;
+#[cfg(feature = "internals")]
+pub mod fitting;
 #[cfg(test)]
 mod join_tests;
 #[cfg(test)]
