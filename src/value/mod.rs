@@ -8,16 +8,19 @@
 //! | `typed` | the value, and the types that a column can ask for |
 //! | `conversion` | from a query's value to one of the wanted type |
 //! | `numbers`, `dates` | reading and writing those two types |
-//! | `comparing` | for the learner and the wrapper, which have texts and do not know their types |
+//! | `comparing` | for the wrapper, which has texts and does not know their types |
+//! | `retyping` | for the learner: whether an example is a value in another notation |
 
 mod comparing;
 mod conversion;
 mod dates;
 mod numbers;
+mod retyping;
 mod typed;
 
 pub(crate) use comparing::{instant, is_retyped, magnitude, spelling_key};
 pub(crate) use conversion::Conversion;
 pub(crate) use dates::{DateNotation, Moment, WrittenDay};
 pub(crate) use numbers::exact_double;
+pub(crate) use retyping::{Retyping, dates_in, fold, folded, number_and_day_keys, numbers_in, retyping};
 pub(crate) use typed::{FieldValue, Scalar, ValueType};
