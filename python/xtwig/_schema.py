@@ -17,6 +17,7 @@ from pyspark.sql.types import (
     ArrayType,
     BooleanType,
     DataType,
+    DateType,
     DoubleType,
     LongType,
     StringType,
@@ -34,6 +35,7 @@ SCALARS: dict[str, DataType] = {
     "boolean": BooleanType(),
     # A date may be a day or a moment, with or without a zone, so it stays in ISO 8601 for the user to cast.
     "date": StringType(),
+    "day": DateType(),
     "xml": StringType(),
 }
 # Arrow refuses to send types that nest 64 deep.

@@ -23,7 +23,7 @@ const AXES: [&str; 14] = [
 const POSITIONS: [&str; 7] = ["1", "1", "2", "last()", "position() < 3", "position() mod 2 = 1", "last() - 1"];
 
 /// `#` stands for a path, `%` for a condition and `~` for a value.
-const CONDITIONS: [&str; 18] = [
+const CONDITIONS: [&str; 19] = [
     "#",
     "#",
     "# = 'x'",
@@ -42,8 +42,9 @@ const CONDITIONS: [&str; 18] = [
     "contains(#, 'x')",
     "starts-with(., 'x ')",
     "~ = ~",
+    "(if (#) then # else false())",
 ];
-const VALUES: [&str; 12] = [
+const VALUES: [&str; 17] = [
     "count(#)",
     "count(#)",
     "sum(#[. > 0])",
@@ -56,6 +57,11 @@ const VALUES: [&str; 12] = [
     "tokenize(#, ' ')[last()]",
     "lang('x')",
     "boolean(%)",
+    "(if (%) then # else ~)",
+    "(if (#) then count(#) else ())",
+    "(#, ~)",
+    "(#, #)[.][1]",
+    "count((#, (), #))",
 ];
 
 pub(crate) fn query(rng: &mut Rng) -> String {
@@ -169,7 +175,7 @@ fn offer(rng: &mut Rng) -> String {
 }
 
 /// In these forms, `#` stands for a path to offers, `%` for a join's condition, and `~` for any filters after it.
-const JOIN_CONDITIONS: [&str; 22] = [
+const JOIN_CONDITIONS: [&str; 25] = [
     "b = current()/b",
     "b = current()/b",
     "@k = current()/@k",
@@ -192,6 +198,9 @@ const JOIN_CONDITIONS: [&str; 22] = [
     "p > current()/p",
     "current()/p >= p",
     "count(. | current()) = 2",
+    "b = (current()/@k, current()/b)",
+    "@k = (if (current()/p) then current()/b else 'x')",
+    "(if (current()/p) then @n else b = current()/@k)",
 ];
 const LATER_FILTERS: [&str; 16] = [
     "",

@@ -114,6 +114,21 @@ impl FieldBuilder {
         Self(FieldSpec { format: Some(format.into()), ..self.date().0 })
     }
 
+    /// Reads dates as [`Self::date`] does, and writes only their day.
+    pub fn day(self) -> Self {
+        self.of_type(ValueType::Day)
+    }
+
+    /// Takes the query `value` of each result, in place of its text, and leaves out the blank ones.
+    pub fn each(self, value: impl Into<String>) -> Self {
+        Self(FieldSpec { value: Some(value.into()), ..self.0 })
+    }
+
+    /// Joins the values that are not blank into one text.
+    pub fn join(self, separator: impl Into<String>) -> Self {
+        Self(FieldSpec { join: Some(separator.into()), ..self.0 })
+    }
+
     /// Writes the markup of the nodes, and not their text.
     pub fn xml(self) -> Self {
         self.of_type(ValueType::Xml)

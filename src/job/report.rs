@@ -223,6 +223,7 @@ fn describe_fields(fields: &[Field], bindings: &Bindings) -> Map<String, Value> 
         let mut entry = describe(&field.query);
         match &field.content {
             FieldContent::Value => {}
+            FieldContent::Each(value) => entry["value"] = describe(value),
             FieldContent::Fields(inner) => entry["fields"] = describe_fields(inner, bindings).into(),
             FieldContent::Keyed { key, value } => {
                 entry["key"] = describe(key);

@@ -14,6 +14,8 @@ pub(crate) struct Field {
     pub(crate) list: bool,
     /// Each result of the query makes a row of its own.
     pub(crate) explode: bool,
+    /// The values that are not blank become one text, with this between them. [`Self::with_join`] sets it.
+    pub(crate) join: Option<String>,
     pub(crate) value_type: ValueType,
     /// How dates are written in the input, if not in ISO 8601 or RFC 822.
     pub(crate) date_format: Option<String>,
@@ -23,6 +25,8 @@ pub(crate) struct Field {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum FieldContent {
     Value,
+    /// The values of this query, without the blank ones.
+    Each(Query),
     /// An object with these fields.
     Fields(Vec<Field>),
     /// A column that is named by `key` and holds `value`.
@@ -41,6 +45,7 @@ impl Field {
             content: FieldContent::Value,
             list: false,
             explode: false,
+            join: None,
             value_type: ValueType::String,
             date_format: None,
         };
@@ -51,24 +56,36 @@ impl Field {
     pub(crate) fn with_content(mut self, content: FieldContent) -> Self {
         self.content = content;
         self.value_type = self.natural_type();
-        self.list |= self.value_query().value_type() == ExprType::Texts;
+        self.list |= self.is_natural_list();
         self
+    }
+
+    /// It then has one text, and is no list.
+    pub(crate) fn with_join(self, separator: impl Into<String>) -> Self {
+        Self { join: Some(separator.into()), list: false, value_type: ValueType::String, ..self }
+    }
+
+    /// Whether it is a list without being asked to.
+    pub(crate) fn is_natural_list(&self) -> bool {
+        self.join.is_none() && self.value_query().expr.is_list()
     }
 
     /// The query that gives the values themselves.
     pub(crate) fn value_query(&self) -> &Query {
         match &self.content {
-            FieldContent::Keyed { value, .. } => value,
+            FieldContent::Each(value) | FieldContent::Keyed { value, .. } => value,
             FieldContent::Value | FieldContent::Fields(_) => &self.query,
         }
     }
 
     /// The type of its values, unless another is asked for.
     pub(crate) fn natural_type(&self) -> ValueType {
-        match self.value_query().value_type() {
-            ExprType::Number => ValueType::Number,
-            ExprType::Boolean => ValueType::Boolean,
-            ExprType::Nodes | ExprType::Text | ExprType::Texts => ValueType::String,
+        let branches = self.value_query().expr.branches();
+        let mut types = branches.iter().filter(|it| !it.is_empty_sequence()).map(|it| it.value_type());
+        match types.next().filter(|&first| self.join.is_none() && types.all(|other| other == first)) {
+            Some(ExprType::Number) => ValueType::Number,
+            Some(ExprType::Boolean) => ValueType::Boolean,
+            _ => ValueType::String,
         }
     }
 
@@ -76,7 +93,7 @@ impl Field {
     pub(crate) fn inner_fields(&self) -> &[Field] {
         match &self.content {
             FieldContent::Fields(fields) => fields,
-            FieldContent::Value | FieldContent::Keyed { .. } => &[],
+            FieldContent::Value | FieldContent::Each(_) | FieldContent::Keyed { .. } => &[],
         }
     }
 
@@ -92,10 +109,20 @@ impl Field {
         names
     }
 
-    /// Its query with those nested in it, as in `track { at = position, title = title }`.
+    /// Its query with those nested in it, as in `track { at = position, title = title }` or
+    /// `track { upper-case(title) }, joined by "; "`.
     pub(crate) fn describe(&self) -> String {
-        let FieldContent::Fields(inner) = &self.content else { return self.query.to_string() };
-        format!("{} {{ {} }}", self.query, Self::describe_all(inner))
+        let mut text = match &self.content {
+            FieldContent::Value | FieldContent::Keyed { .. } => self.query.to_string(),
+            FieldContent::Each(value) => format!("{} {{ {value} }}", self.query),
+            FieldContent::Fields(inner) => format!("{} {{ {} }}", self.query, Self::describe_all(inner)),
+        };
+        text.extend(self.join.as_ref().map(|separator| format!(", joined by {separator:?}")));
+        if self.value_type != self.natural_type() {
+            text += &format!(", as {}", self.value_type.name());
+        }
+        text.extend(self.date_format.as_ref().map(|format| format!(" from {format:?}")));
+        text
     }
 
     /// As in `at = position, title = title`.
@@ -107,6 +134,7 @@ impl Field {
     pub(crate) fn bound(&self, variables: &Variables) -> Result<Self> {
         let content = match &self.content {
             FieldContent::Value => FieldContent::Value,
+            FieldContent::Each(value) => FieldContent::Each(value.bound(variables)?),
             FieldContent::Fields(fields) => {
                 FieldContent::Fields(fields.iter().map(|field| field.bound(variables)).collect::<Result<_>>()?)
             }

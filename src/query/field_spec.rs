@@ -35,6 +35,8 @@ pub(crate) struct FieldSpec {
     pub(crate) key: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) value: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) join: Option<String>,
     /// Without one, the type is that of the expression.
     #[serde(rename = "type", skip_serializing_if = "Option::is_none")]
     pub(crate) value_type: Option<ValueType>,
@@ -82,14 +84,16 @@ impl FieldSpec {
     pub(crate) fn of(field: &Field) -> Self {
         let mut spec = Self {
             xpath: Some(field.query.to_string()),
-            list: field.list && field.value_query().value_type() != ExprType::Texts,
+            list: field.list && !field.is_natural_list(),
             explode: field.explode,
+            join: field.join.clone(),
             value_type: Some(field.value_type).filter(|&asked| asked != field.natural_type()),
             format: field.date_format.clone(),
             ..Self::default()
         };
         match &field.content {
             FieldContent::Value => {}
+            FieldContent::Each(value) => spec.value = Some(value.to_string()),
             FieldContent::Fields(fields) => spec.fields = Self::of_all(fields),
             FieldContent::Keyed { key, value } => {
                 spec.key = Some(key.to_string());
@@ -111,6 +115,7 @@ impl FieldSpec {
         table.extend(self.explode.then_some(("explode", true)));
         table.extend(self.key.as_deref().map(|key| ("key", key)));
         table.extend(self.value.as_deref().map(|value| ("value", value)));
+        table.extend(self.join.as_deref().map(|join| ("join", join)));
         table.extend(self.value_type.map(|value_type| ("type", value_type.name())));
         table.extend(self.format.as_deref().map(|format| ("format", format)));
         if !self.fields.is_empty() {
@@ -175,12 +180,17 @@ impl<'s> SpecReader<'s> {
             let key = self.query(&format!("the key of {what}"), key)?;
             let value = self.query(&format!("the value of {what}"), spec.value.as_deref().unwrap_or("."))?;
             field = field.with_content(FieldContent::Keyed { key, value });
+        } else if let Some(value) = &spec.value {
+            field = field.with_content(FieldContent::Each(self.query(&format!("the value of {what}"), value)?));
         }
         if !spec.fields.is_empty() {
             self.outer_names.push(name);
             let inner = self.fields(&spec.fields, field.inner_fields().to_vec())?;
             self.outer_names.pop();
             field = field.with_content(FieldContent::Fields(inner));
+        }
+        if let Some(separator) = &spec.join {
+            field = field.with_join(separator);
         }
         field.explode |= spec.explode;
         field.list = (field.list || spec.list) && !field.explode;
@@ -202,16 +212,20 @@ impl<'s> SpecReader<'s> {
 fn first_conflict(spec: &FieldSpec, field: &Field) -> Option<(&'static str, &'static str)> {
     let has_key = spec.key.is_some();
     let has_fields = !field.inner_fields().is_empty();
+    let joins = field.join.is_some();
     let selects_nodes = field.query.value_type() == ExprType::Nodes;
     let conflicts = [
         (has_key && has_fields, "has both key and fields", "remove one of them"),
         (has_key && field.explode, "has both key and explode", "for a row for each pair, use explode with fields"),
-        (spec.value.is_some() && !has_key, "has a value, but no key", "add key = \"...\", or put it all in xpath"),
+        (spec.value.is_some() && !spec.fields.is_empty(), "has both value and fields", "remove one of them"),
+        (joins && has_fields, "has both join and fields", "to join a text of each node, use value in place of fields"),
+        (joins && field.explode, "has both join and explode", "remove one of them"),
+        (joins && spec.list, "has both join and list", "remove one of them"),
         (spec.list && field.explode, "has both list and explode", "remove one of them"),
         (has_fields && spec.value_type.is_some(), "has both fields and a type", "give the type to an inner field"),
         (
             field.content != FieldContent::Value && !selects_nodes,
-            "computes a value, so it has nothing inside for key or fields",
+            "computes a value, so it has nothing inside for key, value or fields",
             "give it an xpath that selects elements",
         ),
         (
@@ -220,10 +234,29 @@ fn first_conflict(spec: &FieldSpec, field: &Field) -> Option<(&'static str, &'st
             "remove type = \"xml\", or give it an xpath that selects elements",
         ),
         (
-            field.date_format.is_some() && field.value_type != ValueType::Date,
+            field.date_format.is_some() && !matches!(field.value_type, ValueType::Date | ValueType::Day),
             "has a format, but is no date",
             "add type = \"date\" to it",
         ),
     ];
     conflicts.into_iter().find(|(is_conflict, ..)| *is_conflict).map(|(_, why, hint)| (why, hint))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_field_is_written_as_it_was_read() {
+        for written in [
+            r#"{ xpath = "(a, b)", join = ", " }"#,
+            r#"{ xpath = "(a, b)[1]", list = true }"#,
+            r#"{ xpath = "a", explode = true, value = "." }"#,
+            r#"{ xpath = "a", value = "count(b)", join = "", type = "number" }"#,
+            r#"{ xpath = "if (a) then b else ()", type = "day", format = "%d.%m.%Y" }"#,
+        ] {
+            let field = FieldSpec::of_flag(written).unwrap().to_field("f").unwrap();
+            assert_eq!(FieldSpec::of(&field).to_toml().to_string(), written);
+        }
+    }
 }

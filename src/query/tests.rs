@@ -91,6 +91,13 @@ fn axes_operators_and_functions_give_what_xpath_says() {
         ("tokenize('a,,b', ',')", "a||b"),
         ("tokenize(//d, '-')[. != '2024'][last()]", "09"),
         ("string-join(b, '; ')", "3; 4.5"),
+        ("if (@n = 2) then b else @id", "3|4.5"),
+        ("if (zz) then b else if (b) then () else 1", ""),
+        ("2 * (if (b) then @n else 0) + 1", "5"),
+        ("boolean(if (zz) then b else false())", "false"),
+        ("(@n, zz, b, 'x', 1 + 1)", "2|3|4.5|x|2"),
+        ("(zz, '', @id, b)[.][1]", "x"),
+        ("concat(count((b, b, ())), string-join((@id, ../h), '-'), sum((@n, b)))", "4x-H9.5"),
     ];
     for (field, expected) in cases {
         assert_eq!(values(field), expected, "{field}");
@@ -127,6 +134,8 @@ fn other_spellings_mean_the_same() {
         ("//a[./b and (c or .//d)]", "//a[b and (c or .//d)]"),
         ("//@id//./a", "//@id//a"),
         ("//a[b:/. * /c]", "//a[b: * /c]"),
+        ("//if[if(then)then(else)else if]/then", "//if[if (then) then else else if]/then"),
+        ("//a[(if (b|c) then d else ())[1] = (1,(2))]", "//a[(if (b or c) then d else ())[1]=(1, 2)]"),
         ("//and[or or not]", "//and[or or not]"),
         ("//a[b=concat('\"', \"'\")]", "//a[b=concat(\"\", '\"', \"'\")]"),
     ];
@@ -152,6 +161,9 @@ fn what_is_not_supported_is_refused_at_its_place() {
         ("position()", 1, "inside a filter"),
         ("//book[matches(a, '(b)\\1')]", 8, "not valid"),
         ("//book[matches(a, '(\\w{999}){999}')]", 8, "MiB"),
+        ("//a[if (b) then c]", 18, "expected else"),
+        ("//a[if (b) c]", 12, "expected then"),
+        ("//a[(b, )]", 9, "expected a value"),
         ("//book //", 10, "expected a name"),
     ];
     for (text, column, words) in refused {
@@ -164,7 +176,7 @@ fn what_is_not_supported_is_refused_at_its_place() {
 #[test]
 fn size_and_nesting_are_limited() {
     assert!(Query::parse(&"/a".repeat(40_000)).unwrap_err().message().contains("max_query_bytes"));
-    for nested in ["a[", "(", "not(", "-", "1+", "a=a!="] {
-        assert!(Query::parse(&format!("/a[{}", nested.repeat(5000))).unwrap_err().message().contains("nests"));
+    for nested in ["a[", "(", "not(", "-", "1+", "a=a!=", "if (a) then a else ", "(a,"] {
+        assert!(Query::parse(&format!("/a[{}", nested.repeat(3000))).unwrap_err().message().contains("nests"));
     }
 }

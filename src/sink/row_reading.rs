@@ -98,7 +98,7 @@ mod tests {
     const RECORDS: [&str; 4] = ["/r/*", "//a", "/r/*/*[@k]", "//b[c]"];
     /// Those that select elements come first. Between them, they take each of the evaluator's shortcuts, or look as if
     /// they could.
-    const COLUMNS: [&str; 26] = [
+    const COLUMNS: [&str; 28] = [
         "a",
         "*",
         ".//c",
@@ -124,6 +124,8 @@ mod tests {
         "concat(../@k, current()/@k)",
         "tokenize(., ' ')",
         "boolean(../c)",
+        "if (../@k) then ../b else text()",
+        "(@k, ../@n, c)[.]",
         "substring-before(b, ' ')",
     ];
     const ELEMENT_COLUMNS: usize = 11;
@@ -146,7 +148,14 @@ mod tests {
             if nests {
                 field = field.with_content(FieldContent::Fields(fields(rng, &name)));
             }
+            if !nests && COLUMNS[..ELEMENT_COLUMNS].contains(&query) && rng.bool() {
+                let value = Query::parse_relative(COLUMNS[rng.usize(..COLUMNS.len())]).unwrap();
+                field = field.with_content(FieldContent::Each(value));
+            }
             field.explode = number == 0 && rng.u8(..3) == 0;
+            if !nests && !field.explode && rng.u8(..4) == 0 {
+                field = field.with_join(",");
+            }
             field.list &= !field.explode;
             field
         };

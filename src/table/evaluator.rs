@@ -16,7 +16,7 @@ use super::nodes::self_and_ancestors;
 use super::queries::relative_query;
 use super::row::{Cell, Row};
 use crate::query::{Axis, Expr, Field, FieldContent, Function, Path, PathStart, Query};
-use crate::xml::{Forest, NodeId, is_blank, normalize};
+use crate::xml::{Forest, NodeId, is_blank, normalize, trim};
 
 /// A record gives at most this many rows here, however far its exploded columns multiply.
 const MOST_ROWS_OF_RECORD: usize = 10_000;
@@ -82,7 +82,7 @@ impl<'a> ValueReader<'a> {
         }
     }
 
-    /// The values, with their white space as it is.
+    /// The values, trimmed, with their inner white space as it is.
     pub(crate) fn texts(&mut self, record: NodeId) -> Vec<String> {
         let forest = self.forest;
         let plainly = || self.query.values_from(forest, record).into_iter().map(String::from).collect();
@@ -92,7 +92,9 @@ impl<'a> ValueReader<'a> {
                 Some(ancestor) => texts_by_ancestor.entry(ancestor).or_insert_with(plainly).clone(),
                 None => plainly(),
             },
-            Shortcut::Join(index) => index.nodes(forest, record).iter().map(|&it| forest.text(it).into()).collect(),
+            Shortcut::Join(index) => {
+                index.nodes(forest, record).iter().map(|&it| trim(forest.text(it)).into()).collect()
+            }
             Shortcut::Concatenation(parts) => vec![parts.iter_mut().flat_map(|it| it.texts(record)).collect()],
         }
     }
@@ -121,6 +123,9 @@ pub(crate) struct CellReader<'a> {
     values: ValueReader<'a>,
     name: String,
     explodes: bool,
+    /// What is read on each of the field's nodes, if that is not their text.
+    each: Option<ValueReader<'a>>,
+    join: Option<String>,
     nested: Option<RowReader<'a>>,
 }
 
@@ -128,15 +133,34 @@ impl<'a> CellReader<'a> {
     pub(crate) fn new(forest: &'a Forest, field: &Field) -> Self {
         let nested = match &field.content {
             FieldContent::Fields(fields) => Some(RowReader::new(forest, fields)),
-            FieldContent::Value | FieldContent::Keyed { .. } => None,
+            FieldContent::Value | FieldContent::Each(_) | FieldContent::Keyed { .. } => None,
+        };
+        let each = match &field.content {
+            FieldContent::Each(value) => Some(ValueReader::new(forest, &value.expr)),
+            _ => None,
         };
         let values = ValueReader::new(forest, &field.query.expr);
-        Self { values, name: field.name.clone(), explodes: field.explode, nested }
+        Self { values, name: field.name.clone(), explodes: field.explode, each, join: field.join.clone(), nested }
+    }
+
+    /// The values of a field that has no inner fields, with their inner white space as it is.
+    pub(crate) fn texts(&mut self, record: NodeId) -> Vec<String> {
+        let mut texts = match &mut self.each {
+            Some(each) => self.values.nodes(record).iter().flat_map(|&item| each.texts(item)).collect(),
+            None => self.values.texts(record),
+        };
+        if self.each.is_some() || self.join.is_some() {
+            texts.retain(|text| !is_blank(text.as_bytes()));
+        }
+        match &self.join {
+            Some(separator) if !texts.is_empty() => vec![texts.join(separator)],
+            _ => texts,
+        }
     }
 
     /// All that the field has for the record, before any `explode`.
     pub(crate) fn cell(&mut self, record: NodeId) -> Cell {
-        let Some(nested) = &mut self.nested else { return Cell::of_texts(&self.values.texts(record)) };
+        let Some(nested) = &mut self.nested else { return Cell::of_texts(&self.texts(record)) };
         let objects = self.values.nodes(record).iter().flat_map(|&item| nested.rows(item)).collect();
         Cell { objects, ..Cell::default() }
     }
@@ -144,7 +168,7 @@ impl<'a> CellReader<'a> {
     /// What the field adds to each of the rows that it makes of the record.
     fn alternatives(&mut self, record: NodeId) -> Vec<Row> {
         let cells = match (self.explodes, &self.nested) {
-            (true, None) => self.values.texts(record).chunks(1).map(Cell::of_texts).collect(),
+            (true, None) => self.texts(record).chunks(1).map(Cell::of_texts).collect(),
             (true, Some(_)) => match self.cell(record).objects {
                 rows if rows.is_empty() => Vec::new(),
                 rows => return rows,

@@ -27,8 +27,7 @@ impl Conversion {
     pub(crate) fn convert<'a>(&self, value: &'a FieldValue<'_>, scratch: &'a mut String) -> Option<Scalar<'a>> {
         let value = value.borrowed();
         match (value, self.value_type) {
-            // JSON has no way to write `NaN` and `Infinity`.
-            (Scalar::Number(text), _) if text.ends_with(['N', 'y']) => Some(Scalar::Null),
+            _ if value.is_not_finite() => Some(Scalar::Null),
             (Scalar::JsonSafeText(_), ValueType::String)
             | (Scalar::Number(_), ValueType::Number)
             | (Scalar::Null, _) => Some(value),
@@ -45,12 +44,13 @@ impl Conversion {
             ValueType::Number => json_number(text.trim_ascii(), scratch).map(Scalar::Number),
             ValueType::Boolean => boolean(text.trim_ascii()).map(Scalar::Boolean),
             ValueType::Integer => integer(text.trim_ascii(), scratch).map(Scalar::Number),
-            ValueType::Date => self.iso_date(text.trim_ascii(), scratch).map(Scalar::Text),
+            ValueType::Date | ValueType::Day => self.iso_date(text.trim_ascii(), scratch).map(Scalar::Text),
         }
     }
 
     fn iso_date<'a>(&self, text: &str, iso: &'a mut String) -> Option<&'a str> {
         let moment = self.date_format.as_ref().map_or_else(|| Moment::read(text), |format| format.read(text));
+        let moment = if self.value_type == ValueType::Day { moment?.day() } else { moment };
         iso.clear();
         write!(iso, "{}", moment.filter(|moment| !moment.has_ambiguous_zone())?).ok().map(|()| iso.as_str())
     }
@@ -58,8 +58,8 @@ impl Conversion {
     /// The type as a message names it.
     pub(crate) fn describe(&self) -> String {
         match (self.value_type, &self.date_format) {
-            (ValueType::Date, Some(format)) => format!("a date in the format \"{}\"", format.written),
-            (ValueType::Date, None) => "a date in ISO 8601 or RFC 822".to_owned(),
+            (dated, Some(format)) => format!("a {} in the format \"{}\"", dated.name(), format.written),
+            (dated @ (ValueType::Date | ValueType::Day), None) => format!("a {} in ISO 8601 or RFC 822", dated.name()),
             (ValueType::Integer, _) => "an integer of at most 64 bits".to_owned(),
             (other, _) => format!("a {}", other.name()),
         }
@@ -68,7 +68,7 @@ impl Conversion {
     /// What to do about a text that cannot be converted.
     pub(crate) fn remedy(&self) -> &'static str {
         match self.value_type {
-            ValueType::Date => "give the field the format of its dates, such as format = \"%d.%m.%Y\"",
+            ValueType::Date | ValueType::Day => "give the field the format of its dates, such as format = \"%d.%m.%Y\"",
             _ => "remove the field's type",
         }
     }

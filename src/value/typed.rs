@@ -40,9 +40,20 @@ impl FieldValue<'_> {
     pub(crate) fn as_text(&self) -> &str {
         self.borrowed().as_plain_text()
     }
+
+    /// Whether it has no text but white space, or is a number that is written as null.
+    pub(crate) fn is_blank(&self) -> bool {
+        self.borrowed().is_not_finite() || self.as_text().trim_ascii().is_empty()
+    }
 }
 
 impl<'a> Scalar<'a> {
+    /// Whether it is `NaN` or `Infinity`, which JSON has no way to write.
+    #[inline(always)]
+    pub(super) fn is_not_finite(self) -> bool {
+        matches!(self, Self::Number(text) if text.ends_with(['N', 'y']))
+    }
+
     /// As a cell of a table has it.
     #[inline(always)]
     pub(crate) fn as_plain_text(self) -> &'a str {
@@ -65,6 +76,8 @@ pub(crate) enum ValueType {
     Boolean,
     Integer,
     Date,
+    /// A date without its time.
+    Day,
     /// The markup of the nodes, and not their text.
     Xml,
 }
@@ -78,6 +91,7 @@ impl ValueType {
             Self::Boolean => "boolean",
             Self::Integer => "integer",
             Self::Date => "date",
+            Self::Day => "day",
             Self::Xml => "xml",
         }
     }

@@ -212,6 +212,7 @@ pub(super) fn columns_of_field(field: &Field, name: &str, base: &[Path]) -> Vec<
             let of_inner = |inner: &Field| columns_of_field(inner, &format!("{name}.{}", inner.name), &inner_base);
             fields.iter().flat_map(of_inner).collect()
         }
+        FieldContent::Each(value) if is_one_path => of_query(value, &inner_base, ColumnRole::PartOfField),
         FieldContent::Keyed { key, value } if is_one_path => {
             [key, value].into_iter().flat_map(|query| of_query(query, &inner_base, ColumnRole::PartOfField)).collect()
         }
@@ -225,7 +226,7 @@ pub(super) fn leaf_field_names(fields: &[Field]) -> Vec<String> {
         FieldContent::Fields(inner) => {
             leaf_field_names(inner).iter().map(|inner| format!("{}.{inner}", field.name)).collect()
         }
-        FieldContent::Value | FieldContent::Keyed { .. } => vec![field.name.clone()],
+        FieldContent::Value | FieldContent::Each(_) | FieldContent::Keyed { .. } => vec![field.name.clone()],
     };
     fields.iter().flat_map(names).collect()
 }

@@ -124,7 +124,7 @@ fn dates_become_iso_8601_and_markup_stands_alone() {
 #[test]
 fn keys_that_do_not_go_together_are_refused() {
     for (field, words) in [
-        ("{ xpath = 'a', value = '@v' }", "but no key"),
+        ("{ xpath = 'a', value = '@v', fields = { b = 'b' } }", "both value and fields"),
         ("{ xpath = 'a', list = true, explode = true }", "both list and explode"),
         ("{ xpath = 'a', format = '%Y' }", "is no date"),
         ("{ xpath = 'count(a)', fields = { b = 'b' } }", "computes a value"),

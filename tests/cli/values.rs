@@ -1,4 +1,4 @@
-//! Dates, numbers and regular expressions, from the command line to the output.
+//! Types, choices, joins and regular expressions, from the command line to the output.
 
 use serde_json::json;
 
@@ -46,4 +46,51 @@ fn a_call_that_would_garble_values_is_refused() {
     field_of(&[r"\1"], "replace('a', '(a)', .)", &[]).says(2, &[r"\1 has no meaning", "in.xml"]);
     field_of(&["ab"], "replace(., 'x*', '-')", &[]).says(2, &["matches an empty text", "in.xml"]);
     field_of(&["ab, c"], r"tokenize(., ',?\s*')", &[]).says(2, &["matches an empty text"]);
+}
+
+/// The field's value for each text.
+#[track_caller]
+fn values_of(texts: &[&str], field: &str) -> serde_json::Value {
+    field_of(texts, field, &[]).rows().into_iter().map(|mut row| row["v"].take()).collect()
+}
+
+#[test]
+fn a_choice_gives_what_its_branch_would() {
+    let texts = ["<c/><a>1</a><b>2</b>", "<b>3</b>", "<c/>"];
+    assert_eq!(values_of(&texts, "if (c) then a else b"), json!(["1", "3", null]));
+    assert_eq!(values_of(&texts, "if (c) then a | b else b"), json!([["1", "2"], ["3"], []]));
+    assert_eq!(values_of(&texts, "if (c) then count(*) else -b"), json!([3, -3, 1]));
+    assert_eq!(values_of(&texts, "if (b) then b * 2 else ()"), json!([4, 6, null]));
+    assert_eq!(values_of(&texts, "if (a) then concat('-', b) else b"), json!(["-2", "3", null]));
+}
+
+#[test]
+fn a_sequence_is_a_list_unless_a_position_picks_from_it() {
+    let texts = ["<a/><b>2</b>", "<b>3</b>", ""];
+    assert_eq!(values_of(&texts, "(b, a)"), json!([["2", ""], ["3"], []]));
+    assert_eq!(values_of(&texts, "(a, b)[.]"), json!([["2"], ["3"], []]));
+    assert_eq!(values_of(&texts, "(a, b)[.][1]"), json!(["2", "3", null]));
+    assert_eq!(values_of(&["x y"], "tokenize(.)[2]"), json!([["y"]]));
+}
+
+#[test]
+fn join_and_value_leave_out_what_is_blank() {
+    let texts = ["<p><l>Ash</l><f>A</f></p><p/><p><g>Guild</g></p>", "<p><l> </l></p>"];
+    let names = r#"xpath = 'p', value = 'string-join((l, f, g)[.], " ")'"#;
+    assert_eq!(values_of(&texts, &format!("{{ {names} }}")), json!([["Ash A", "Guild"], []]));
+    assert_eq!(values_of(&texts, &format!("{{ {names}, join = '; ' }}")), json!(["Ash A; Guild", null]));
+    assert_eq!(values_of(&texts, &format!("{{ {names}, explode = true }}")), json!(["Ash A", "Guild", null]));
+    assert_eq!(values_of(&texts, "{ xpath = 'p', value = 'count(*)' }"), json!([[2, 0, 1], [1]]));
+    let day = "{ xpath = '(y, m, d)', join = '-', type = 'day' }";
+    assert_eq!(values_of(&["<d>21</d><m>01</m><y>2014</y>", ""], day), json!(["2014-01-21", null]));
+    field_of(&texts, "{ xpath = 'p', join = ',', list = true }", &[]).says(2, &["both join and list"]);
+}
+
+#[test]
+fn a_day_is_the_one_that_was_written() {
+    let texts = ["2014-01-21T23:30:00-05:00", "21 Jan 2014 00:30 CET", "2014-021"];
+    assert_eq!(values_of(&texts, "{ xpath = '.', type = 'day' }"), json!(["2014-01-21", "2014-01-21", "2014-01-21"]));
+    let in_format = "{ xpath = '.', type = 'day', format = '%d.%m.%Y %H:%M' }";
+    assert_eq!(values_of(&["21.01.2014 09:30"], in_format), json!(["2014-01-21"]));
+    field_of(&["2014-01"], "{ xpath = '.', type = 'day' }", &[]).says(2, &["should be a day", "2014-01"]);
 }

@@ -62,6 +62,7 @@ pub(crate) fn selection_digest(selection: &Selection) -> String {
 fn queries_as_text(fields: &[Field]) -> String {
     let line = |field: &Field| match &field.content {
         FieldContent::Value => format!("\n{}={}", field.name, field.query),
+        FieldContent::Each(value) => format!("\n{}={}{{{value}}}", field.name, field.query),
         FieldContent::Fields(inner) => format!("\n{}={}{{{}}}", field.name, field.query, queries_as_text(inner)),
         FieldContent::Keyed { key, value } => format!("\n{}={}{{{key}:{value}}}", field.name, field.query),
     };

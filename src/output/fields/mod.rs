@@ -9,13 +9,14 @@
 //! node = { xpath = "nd/@ref", explode = true }        "node":"1" in one row, and "node":"2" in the next
 //! ```
 //!
-//! [`plan`] gives each field its key before the run. [`writing`] evaluates the fields and describes them to a writer,
-//! with [`keyed`] for the columns that the data names and [`exploding`] for the fields that make rows.
+//! [`plan`] gives each field its key before the run. [`values`] evaluates a field, and [`writing`] describes it to a
+//! writer, with [`keyed`] for the columns that the data names and [`exploding`] for the fields that make rows.
 
 mod bad_field;
 mod exploding;
 mod keyed;
 mod plan;
+mod values;
 mod writing;
 
 pub(super) use bad_field::BadField;

@@ -2,7 +2,7 @@
 
 use crate::output::shape::{KeyId, KeyType, KeyUsage, KeyUses, OutputColumn, OutputShape};
 use crate::query::{Field, FieldContent};
-use crate::value::Conversion;
+use crate::value::{Conversion, ValueType};
 
 /// A field, as far as writing it goes.
 pub(crate) struct OutputField {
@@ -12,6 +12,11 @@ pub(crate) struct OutputField {
     pub(super) number: usize,
     pub(super) kind: FieldKind,
     pub(super) explodes: bool,
+    /// Its values are those of its program's one inner query, on each of its nodes.
+    pub(super) reads_each_node: bool,
+    pub(super) join: Option<String>,
+    /// The values of its program go straight to the conversion, so it may take shortcuts.
+    pub(super) is_plain: bool,
     pub(super) conversion: Conversion,
 }
 
@@ -112,7 +117,7 @@ impl OutputField {
         let key = shape.add(object.key, &field.name);
         let number = *next_number;
         let kind = match &field.content {
-            FieldContent::Value => {
+            FieldContent::Value | FieldContent::Each(_) => {
                 shape.declare(key, KeyType { is_list: field.list, is_object: false });
                 FieldKind::Value
             }
@@ -132,7 +137,10 @@ impl OutputField {
         };
         *next_number += usize::from(!matches!(kind, FieldKind::Objects(_)));
         let conversion = Conversion::new(field.value_type, field.date_format.as_deref());
-        Self { key, number, kind, explodes: field.explode, conversion }
+        let reads_each_node = matches!(field.content, FieldContent::Each(_));
+        let join = field.join.clone();
+        let is_plain = !reads_each_node && join.is_none() && field.value_type != ValueType::Xml;
+        Self { key, number, kind, explodes: field.explode, reads_each_node, join, is_plain, conversion }
     }
 
     /// Whether any of the rows with these uses has a value for it.

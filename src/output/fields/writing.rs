@@ -4,10 +4,10 @@ use super::bad_field::{BadField, refusal};
 use super::exploding::{Alternatives, ByteWriter, too_many_rows};
 use super::keyed::KeyedColumns;
 use super::plan::{FieldKind, ObjectFields, OutputField};
+use super::values::for_each_value;
 use crate::output::observer::Observer;
 use crate::output::shape::{KeyId, KeyTracker, KeyType, KeyUsage, KnownKey};
 use crate::output::writers::RowWriter;
-use crate::output::writers::markup::MarkupWriter;
 use crate::query::{AtMostOne, Evaluation, FieldProgram, NodeRef};
 use crate::value::{FieldValue, Scalar, ValueType};
 
@@ -81,6 +81,9 @@ impl<'d> FieldWriter<'_, 'd, '_, '_> {
         writer: &mut impl RowWriter,
     ) -> Result<(), BadField> {
         let field = pair.field;
+        if !field.is_plain {
+            return self.write_member(field.key, pair, &[node], writer);
+        }
         if field.conversion.value_type == ValueType::String
             && let Some(text) = self.evaluation.json_safe_field_value(pair.program, node)
         {
@@ -88,11 +91,7 @@ impl<'d> FieldWriter<'_, 'd, '_, '_> {
             write_scalar(self.keys, field.key, Scalar::JsonSafeText(text), writer);
             return Ok(());
         }
-        let found = match field.conversion.value_type {
-            ValueType::Xml => AtMostOne::Unknown,
-            _ => self.evaluation.single_field_value(pair.program, node),
-        };
-        match found {
+        match self.evaluation.single_field_value(pair.program, node) {
             AtMostOne::Nothing => writer.empty_member(&self.keys.table[field.key]),
             AtMostOne::One(value) => self.write_one_value(field, &value, writer)?,
             AtMostOne::Unknown => self.write_member(field.key, pair, &[node], writer)?,
@@ -110,12 +109,10 @@ impl<'d> FieldWriter<'_, 'd, '_, '_> {
         writer: &mut impl RowWriter,
     ) -> Result<(), BadField> {
         let mut member = FieldMember::begin(&self.keys.table[key], writer);
-        for &node in nodes {
-            for_each_value(self.evaluation, field, program, node, |value| {
-                self.observer.tell(|it| it.value(field.number, value.as_text()));
-                member.add(field, &value, &mut self.memory.scratch, writer);
-            });
-        }
+        for_each_value(self.evaluation, field, program, nodes, |value| {
+            self.observer.tell(|it| it.value(field.number, value.as_text()));
+            member.add(field, &value, &mut self.memory.scratch, writer);
+        });
         let written = member.end(writer)?;
         self.note(key, written);
         Ok(())
@@ -245,7 +242,7 @@ impl<'d> FieldWriter<'_, 'd, '_, '_> {
             self.evaluation.give_back(nodes);
         } else {
             let mut values = Vec::new();
-            for_each_value(self.evaluation, field, program, node, |value| values.push(value));
+            for_each_value(self.evaluation, field, program, &[node], |value| values.push(value));
             for value in &values {
                 own.push_written(writer, |writer| self.write_one_value(field, value, writer))?;
             }
@@ -276,35 +273,6 @@ impl<'d> FieldWriter<'_, 'd, '_, '_> {
 fn write_scalar(keys: &mut KeyTracker<'_>, key: KeyId, value: Scalar<'_>, writer: &mut impl RowWriter) {
     writer.member(&keys.table[key], value);
     keys.note(key, KeyUsage::Present);
-}
-
-/// Calls `each` with the values that the program gives for the node: their text, or their markup if the field asks.
-#[inline(always)]
-fn for_each_value<'d>(
-    evaluation: &mut Evaluation<'d>,
-    field: &OutputField,
-    program: &'d FieldProgram,
-    node: NodeRef,
-    each: impl FnMut(FieldValue<'d>),
-) {
-    match field.conversion.value_type {
-        ValueType::Xml => markup_of(evaluation, program, node).into_iter().for_each(each),
-        _ => evaluation.field_values(program, node, each),
-    }
-}
-
-#[inline(never)]
-fn markup_of<'d>(evaluation: &mut Evaluation<'d>, program: &'d FieldProgram, node: NodeRef) -> Vec<FieldValue<'d>> {
-    let nodes = evaluation.field_nodes(program, node);
-    let markup = |&node: &NodeRef| {
-        let view = evaluation.view_of(node);
-        let mut out = Vec::new();
-        MarkupWriter { tree: &view.tree, names: view.names, around: view.around, out: &mut out }.write(node.id);
-        FieldValue::Text(String::from_utf8_lossy(&out).into_owned().into())
-    };
-    let values = nodes.iter().map(markup).collect();
-    evaluation.give_back(nodes);
-    values
 }
 
 #[derive(Clone, Copy, Default)]

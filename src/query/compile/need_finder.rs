@@ -54,6 +54,11 @@ impl<'c> NeedFinder<'c> {
             Expr::Paths(paths) => {
                 return distinct(paths.iter().flat_map(|path| self.path(path, used, focus)).collect());
             }
+            Expr::Call(Function::If, parts) => {
+                self.expr(&parts[0], NodeUse::Existence, focus);
+                parts[1..].iter().for_each(|branch| _ = self.expr(branch, NodeUse::Reading(Reads::All), focus));
+                return Vec::new();
+            }
             Expr::And(_) | Expr::Or(_) | Expr::Not(_) | Expr::Call(Function::Boolean, _) => NodeUse::Existence,
             Expr::Call(function, _) if function.reads_name() || *function == Function::Count => {
                 NodeUse::Reading(Reads::Nothing)

@@ -16,7 +16,7 @@ use crate::value::ValueType;
 #[derive(Debug)]
 pub(crate) struct FieldProgram {
     pub(in crate::query) expr: CompiledExpr,
-    /// What is evaluated on each of its nodes: the inner fields, or else the key and then the value.
+    /// What is evaluated on each of its nodes: the inner fields, or the key and then the value, or only the value.
     pub(crate) inner: Vec<FieldProgram>,
 }
 
@@ -83,6 +83,7 @@ impl Program {
         compiled.inner = match &field.content {
             FieldContent::Value => Vec::new(),
             FieldContent::Fields(fields) => fields.iter().map(|inner| self.field(inner, &nodes, finder)).collect(),
+            FieldContent::Each(value) => vec![self.field_query(value, Reads::All, &nodes, finder).0],
             FieldContent::Keyed { key, value } => {
                 [key, value].map(|query| self.field_query(query, Reads::All, &nodes, finder).0).into()
             }

@@ -57,6 +57,10 @@ impl PathInputs {
         if !expr.uses_current() {
             return Some(());
         }
+        // Its branches may differ in type, which its texts do not show.
+        if let Expr::Call(Function::If, parts) = expr {
+            return parts.iter().enumerate().try_for_each(|(at, part)| self.add_probes(part, at == 0));
+        }
         if !expr.uses_context() && !expr.contains(&mut |inner| *inner == Expr::Token) {
             self.probes.push(match is_condition && expr.value_type() == ExprType::Nodes {
                 true => Expr::Call(Function::Boolean, vec![expr.clone()]),

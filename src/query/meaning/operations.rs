@@ -21,7 +21,11 @@ pub(crate) trait Operations<'d>: NodeSource<'d> {
             Expr::And(parts) => parts.iter().all(|part| self.boolean(part, focus)),
             Expr::Or(parts) => parts.iter().any(|part| self.boolean(part, focus)),
             Expr::Not(inner) => !self.boolean(inner, focus),
-            Expr::Call(function, arguments) if function.result_type() == ExprType::Boolean => {
+            Expr::Call(Function::If, _) => {
+                let branch = self.chosen_branch(expr, focus);
+                self.boolean(branch, focus)
+            }
+            Expr::Call(function, arguments) if expr.value_type() == ExprType::Boolean => {
                 self.call_for_boolean(*function, arguments, focus)
             }
             _ => match expr.value_type() {
@@ -30,6 +34,15 @@ pub(crate) trait Operations<'d>: NodeSource<'d> {
                 _ => !self.text(expr, focus).is_empty(),
             },
         }
+    }
+
+    /// The branch that an `if` takes, at any depth. Any other expression is its own.
+    #[inline]
+    fn chosen_branch(&mut self, mut expr: &'d Expr<Self::Path>, focus: &Focus<'_, Self::Node>) -> &'d Expr<Self::Path> {
+        while let Expr::Call(Function::If, parts) = expr {
+            expr = if self.boolean(&parts[0], focus) { &parts[1] } else { &parts[2] };
+        }
+        expr
     }
 
     /// As a filter, a number asks for the node at that position.
@@ -76,7 +89,11 @@ pub(crate) trait Operations<'d>: NodeSource<'d> {
                     Operator::Modulo => left % right,
                 }
             }
-            Expr::Call(function, arguments) if function.result_type() == ExprType::Number => {
+            Expr::Call(Function::If, _) => {
+                let branch = self.chosen_branch(expr, focus);
+                self.number(branch, focus)
+            }
+            Expr::Call(function, arguments) if expr.value_type() == ExprType::Number => {
                 self.call_for_number(*function, arguments, focus)
             }
             _ if expr.value_type() == ExprType::Boolean => f64::from(self.boolean(expr, focus)),
@@ -90,7 +107,11 @@ pub(crate) trait Operations<'d>: NodeSource<'d> {
             Expr::Paths(paths) => self.first(paths, focus).map(|node| self.trimmed_value(node)).unwrap_or_default(),
             Expr::Text(text) | Expr::Variable { value: text, .. } => Cow::Borrowed(text),
             Expr::Token => Cow::Owned(focus.token.to_owned()),
-            Expr::Call(function, arguments) if function.result_type() == ExprType::Text => {
+            Expr::Call(Function::If, _) => {
+                let branch = self.chosen_branch(expr, focus);
+                self.text(branch, focus)
+            }
+            Expr::Call(function, arguments) if expr.value_type() == ExprType::Text => {
                 self.call_for_text(*function, arguments, focus)
             }
             _ => match expr.value_type() {
@@ -103,6 +124,7 @@ pub(crate) trait Operations<'d>: NodeSource<'d> {
 
     /// A single value is a list of one.
     fn texts(&mut self, expr: &'d Expr<Self::Path>, focus: &Focus<'_, Self::Node>) -> Vec<Cow<'d, str>> {
+        let expr = self.chosen_branch(expr, focus);
         match expr {
             Expr::Paths(paths) => {
                 let nodes = self.nodes(paths, focus);
@@ -110,6 +132,7 @@ pub(crate) trait Operations<'d>: NodeSource<'d> {
                 self.recycle(nodes);
                 values
             }
+            Expr::Call(Function::Sequence, parts) => parts.iter().flat_map(|part| self.texts(part, focus)).collect(),
             Expr::Call(Function::Tokenize, arguments) => {
                 let (whole, separator) = match arguments.get(1) {
                     Some(pattern) => (self.text(&arguments[0], focus), self.text(pattern, focus)),

@@ -85,7 +85,8 @@ impl Query {
     pub(crate) fn values_from<'d>(&'d self, forest: &'d Forest, row: NodeId) -> Vec<Cow<'d, str>> {
         let mut evaluator = PlainEvaluator::new(forest);
         let focus = Focus::on_row(PlainNode::of(row));
-        let Expr::Paths(paths) = &self.expr else { return evaluator.texts(&self.expr, &focus) };
+        let expr = evaluator.chosen_branch(&self.expr, &focus);
+        let Expr::Paths(paths) = expr else { return evaluator.texts(expr, &focus) };
         let mut nodes = evaluator.nodes(paths, &focus);
         nodes.retain(|&node| !evaluator.is_blank_text(node));
         nodes.into_iter().map(|node| evaluator.trimmed_value(node)).collect()

@@ -184,7 +184,12 @@ impl<'d> Evaluation<'d> {
     /// The list is best given back with [`Self::give_back`].
     #[inline]
     pub(crate) fn field_nodes(&mut self, field: &'d FieldProgram, row: NodeRef) -> Vec<NodeRef> {
-        let CompiledExpr::Paths(paths) = &field.expr else { return Vec::new() };
+        self.nodes_with_values(&field.expr, row)
+    }
+
+    #[inline]
+    fn nodes_with_values(&mut self, expr: &'d CompiledExpr, row: NodeRef) -> Vec<NodeRef> {
+        let CompiledExpr::Paths(paths) = expr else { return Vec::new() };
         let mut nodes = self.nodes(paths, &Focus::on_row(row));
         if self.trees.program.uses_leaves {
             nodes.retain(|&node| !self.is_blank_text(node));
@@ -252,16 +257,15 @@ impl<'d> Evaluation<'d> {
     /// Calls `each` with the values of a field for the row at `row`.
     #[inline(always)]
     pub(crate) fn field_values(&mut self, field: &'d FieldProgram, row: NodeRef, mut each: impl FnMut(FieldValue<'d>)) {
-        match field.expr.value_type() {
+        let expr = self.chosen_branch(&field.expr, &Focus::on_row(row));
+        match expr.value_type() {
             ExprType::Nodes => {
-                let nodes = self.field_nodes(field, row);
+                let nodes = self.nodes_with_values(expr, row);
                 nodes.iter().for_each(|&node| each(self.node_value(node)));
                 self.recycle(nodes);
             }
-            ExprType::Texts => {
-                self.texts(&field.expr, &Focus::on_row(row)).into_iter().map(FieldValue::Text).for_each(each)
-            }
-            _ => self.computed_value(&field.expr, row).into_iter().for_each(each),
+            ExprType::Texts => self.texts(expr, &Focus::on_row(row)).into_iter().map(FieldValue::Text).for_each(each),
+            _ => self.computed_value(expr, row).into_iter().for_each(each),
         }
     }
 }

@@ -90,8 +90,51 @@ impl<P> Expr<P> {
             Self::Text(_) | Self::Variable { .. } | Self::Token => ExprType::Text,
             Self::Number(_) | Self::Arithmetic(..) | Self::Negate(_) => ExprType::Number,
             Self::Compare(..) | Self::And(_) | Self::Or(_) | Self::Not(_) => ExprType::Boolean,
+            Self::Call(Function::If, parts) => Self::type_of_either(&parts[1], &parts[2]),
             Self::Call(function, _) => function.result_type(),
             Self::FilteredTexts(..) => ExprType::Texts,
+        }
+    }
+
+    #[inline(never)]
+    fn type_of_either(one: &Self, other: &Self) -> ExprType {
+        match (one.value_type(), other.value_type()) {
+            (ExprType::Nodes | ExprType::Texts, _) | (_, ExprType::Nodes | ExprType::Texts) => ExprType::Texts,
+            (one, other) if one == other => one,
+            _ => ExprType::Text,
+        }
+    }
+
+    /// The expressions whose values it may give: the branches of an `if` at any depth, or else itself.
+    pub(crate) fn branches(&self) -> Vec<&Self> {
+        match self {
+            Self::Call(Function::If, parts) => parts[1..].iter().flat_map(Self::branches).collect(),
+            _ => vec![self],
+        }
+    }
+
+    /// Whether it is `()`.
+    pub(crate) fn is_empty_sequence(&self) -> bool {
+        matches!(self, Self::Call(Function::Sequence, parts) if parts.is_empty())
+    }
+
+    /// Whether, as a field, it is a list even in a table where no row has two values.
+    pub(crate) fn is_list(&self) -> bool {
+        match self {
+            Self::Call(Function::If, parts) => parts[1..].iter().any(Self::is_list),
+            Self::Call(Function::Sequence, parts) => !parts.is_empty(),
+            Self::FilteredTexts(texts, filter) => {
+                texts.is_tokens() || texts.is_list() && filter.value_type() != ExprType::Number
+            }
+            _ => self.is_tokens(),
+        }
+    }
+
+    /// Whether it is a call of `tokenize()`, with or without filters.
+    fn is_tokens(&self) -> bool {
+        match self {
+            Self::FilteredTexts(texts, _) => texts.is_tokens(),
+            _ => matches!(self, Self::Call(Function::Tokenize, _)),
         }
     }
 

@@ -5,7 +5,7 @@
 pub(crate) enum ExprType {
     Nodes,
     Text,
-    /// A list of texts, which `tokenize()` gives.
+    /// Any number of texts: from `tokenize()`, a sequence, or an `if` with such a branch or one of nodes.
     Texts,
     Number,
     Boolean,
@@ -48,6 +48,10 @@ pub(crate) enum Function {
     Replace,
     Tokenize,
     StringJoin,
+    /// `if (condition) then a else b`. It and what follows have a syntax of their own, and no signature.
+    If,
+    /// `(a, b, c)`, or the empty `()`. It never has just one part, since `(a)` is `a`.
+    Sequence,
 }
 
 pub(super) struct Signature {
@@ -118,18 +122,19 @@ impl Signature {
 
 impl Function {
     pub(super) fn name(self) -> &'static str {
-        SIGNATURES[self as usize].name
+        SIGNATURES.get(self as usize).map_or("", |signature| signature.name)
     }
 
+    /// The type of an `if` depends on its branches, so only the whole expression can tell it.
     #[inline]
-    pub(crate) fn result_type(self) -> ExprType {
+    pub(super) fn result_type(self) -> ExprType {
         use Function as F;
         match self {
             F::Last | F::Position | F::Count | F::StringLength | F::Number | F::Sum => ExprType::Number,
             F::Floor | F::Ceiling | F::Round => ExprType::Number,
             F::StartsWith | F::Contains | F::EndsWith | F::Matches => ExprType::Boolean,
             F::Boolean | F::True | F::False | F::Lang => ExprType::Boolean,
-            F::Tokenize => ExprType::Texts,
+            F::Tokenize | F::Sequence => ExprType::Texts,
             _ => ExprType::Text,
         }
     }

@@ -16,6 +16,7 @@ pub(super) struct Printer<'b> {
 
 fn strength(expr: &Expr) -> Strength {
     match expr {
+        Expr::Call(Function::If, _) => Strength::Conditional,
         Expr::Or(_) => Strength::Or,
         Expr::And(_) => Strength::And,
         Expr::Compare(_, comparison, _) if comparison.is_equality() => Strength::Equality,
@@ -138,8 +139,11 @@ impl<'b> Printer<'b> {
             Expr::And(parts) => parts.iter().map(right).collect::<Vec<_>>().join(" and "),
             Expr::Or(parts) => parts.iter().map(right).collect::<Vec<_>>().join(" or "),
             Expr::Not(inner) => format!("not({})", self.expr(inner)),
+            Expr::Call(Function::If, parts) => {
+                format!("if ({}) then {} else {}", self.expr(&parts[0]), right(&parts[1]), self.expr(&parts[2]))
+            }
             Expr::Call(function, arguments) => self.call(*function, arguments),
-            Expr::FilteredTexts(texts, filter) => format!("{}[{}]", self.expr(texts), self.expr(filter)),
+            Expr::FilteredTexts(texts, filter) => format!("{}[{}]", left(texts), self.expr(filter)),
         }
     }
 

@@ -133,6 +133,7 @@ fn value_type(tree: &LeafTree, member: &ColumnNode, name: &str) -> Result<Type, 
         Some(ValueType::Number) => (PhysicalType::DOUBLE, None),
         Some(ValueType::Integer) => (PhysicalType::INT64, None),
         Some(ValueType::Boolean) => (PhysicalType::BOOLEAN, None),
+        Some(ValueType::Day) => (PhysicalType::INT32, Some(LogicalType::Date)),
         Some(ValueType::Date) => (PhysicalType::INT64, Some(LogicalType::timestamp(true, TimeUnit::MICROS))),
     };
     Type::primitive_type_builder(name, physical)
@@ -194,6 +195,7 @@ struct ParquetColumn<'c> {
     texts: Vec<ByteArray>,
     doubles: Vec<f64>,
     integers: Vec<i64>,
+    days: Vec<i32>,
     booleans: Vec<bool>,
 }
 
@@ -207,6 +209,7 @@ impl<'c> ParquetColumn<'c> {
             texts: Vec::new(),
             doubles: Vec::new(),
             integers: Vec::new(),
+            days: Vec::new(),
             booleans: Vec::new(),
         }
     }
@@ -224,6 +227,7 @@ impl<'c> ParquetColumn<'c> {
             ValueType::Number => self.doubles.push(exact_double(text)?),
             ValueType::Integer => self.integers.push(text.parse().ok()?),
             ValueType::Date => self.integers.push(Moment::read(text)?.microseconds_since_1970()?),
+            ValueType::Day => self.days.push(Moment::read(text)?.days_since_1970()),
             ValueType::Boolean => self.booleans.push(value == Scalar::Boolean(true)),
         }
         Some(())
@@ -244,6 +248,7 @@ impl<'c> ParquetColumn<'c> {
             ColumnWriter::ByteArrayColumnWriter(out) => out.write_batch(&self.texts, definitions, repetitions),
             ColumnWriter::DoubleColumnWriter(out) => out.write_batch(&self.doubles, definitions, repetitions),
             ColumnWriter::Int64ColumnWriter(out) => out.write_batch(&self.integers, definitions, repetitions),
+            ColumnWriter::Int32ColumnWriter(out) => out.write_batch(&self.days, definitions, repetitions),
             ColumnWriter::BoolColumnWriter(out) => out.write_batch(&self.booleans, definitions, repetitions),
             _ => Err(ParquetError::General("a column has a type that is never asked for".to_owned())),
         };
@@ -252,6 +257,7 @@ impl<'c> ParquetColumn<'c> {
         self.texts.clear();
         self.doubles.clear();
         self.integers.clear();
+        self.days.clear();
         self.booleans.clear();
         written.map(drop)
     }

@@ -99,6 +99,17 @@ impl Moment {
         Some(self)
     }
 
+    /// Its day on the local clock. A year, a month or a week has none.
+    pub(crate) fn day(&self) -> Option<Self> {
+        matches!(self.precision, Precision::Day | Precision::Time)
+            .then(|| Self::of_date(self.start.date(), Precision::Day))
+    }
+
+    /// The number of days from 1970-01-01 to its first day.
+    pub(crate) fn days_since_1970(&self) -> i32 {
+        (self.start.date().duration_since(START_OF_1970.date()).as_hours() / 24) as i32
+    }
+
     /// Whether writing it would lose a zone that the text names.
     pub(crate) fn has_ambiguous_zone(&self) -> bool {
         self.zone == Zone::Ambiguous && self.precision == Precision::Time

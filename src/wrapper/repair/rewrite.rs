@@ -127,6 +127,7 @@ impl Replacements {
         let inner = Context { old: &old_inner, new: &new_inner };
         let content = match &field.content {
             FieldContent::Value => FieldContent::Value,
+            FieldContent::Each(value) => FieldContent::Each(self.expression(value, inner)?),
             FieldContent::Fields(fields) => {
                 FieldContent::Fields(fields.iter().map(|field| self.field(field, inner)).collect::<Option<_>>()?)
             }

@@ -179,6 +179,10 @@ impl Forest {
     /// Whether a query's name test matches the node.
     pub(crate) fn has_name(&self, node: NodeId, wanted: &str) -> bool {
         let written = self.written_name(node);
+        // With or without a prefix, the names must end alike, and most do not.
+        if written.as_bytes().last() != wanted.as_bytes().last() {
+            return false;
+        }
         match split_name(wanted) {
             (None, _) => written == wanted,
             (Some(prefix), local) => split_name(written).1 == local && self.has_prefix(node, prefix),

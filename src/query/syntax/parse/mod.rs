@@ -6,7 +6,7 @@ mod one_form;
 
 use self::one_form::{compared, condition};
 use super::expr::{Comparison, Expr, Numeral, Operator};
-use super::function::ExprType;
+use super::function::{ExprType, Function};
 use super::path::{Path, PathStart};
 use super::scanner::QueryScanner;
 use crate::diagnostics::Result;
@@ -36,6 +36,8 @@ pub(super) fn parse(what: &str, text: &str, is_relative: bool) -> Result<Expr> {
 /// How tightly an operator binds.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 pub(super) enum Strength {
+    /// The last branch of an `if` goes on as far as it can.
+    Conditional,
     Or,
     And,
     Equality,
@@ -193,13 +195,41 @@ impl QueryParser<'_> {
             return Ok(Some(Expr::Variable { name: name.to_owned(), value: String::new() }));
         }
         if self.scanner.eat("(") {
-            let inner = self.bracketed()?;
-            return self.scanner.expect(")", "close the bracket").map(|()| Some(inner));
+            return self.sequence().map(Some);
         }
         match self.scanner.peek_name_before("(") {
+            Some("if") => self.conditional().map(Some),
             Some(name) if !NODE_TYPES.contains(&name) => self.call(name).map(Some),
             _ => Ok(None),
         }
+    }
+
+    /// What follows an opening bracket: nothing, one expression, or several with commas between them.
+    fn sequence(&mut self) -> Result<Expr> {
+        let mut parts = Vec::new();
+        if !self.scanner.eat(")") {
+            parts.push(self.bracketed()?);
+            while self.scanner.eat(",") {
+                parts.push(self.bracketed()?);
+            }
+            self.scanner.expect(")", "close the bracket")?;
+        }
+        Ok(if parts.len() == 1 { parts.remove(0) } else { Expr::Call(Function::Sequence, parts) })
+    }
+
+    fn conditional(&mut self) -> Result<Expr> {
+        const HINT: &str = "write if (condition) then a else b; for no value, write else ()";
+        self.scanner.eat("if");
+        self.scanner.eat("(");
+        let mut parts = vec![condition(self.bracketed()?)];
+        self.scanner.expect(")", HINT)?;
+        for word in ["then", "else"] {
+            if !self.scanner.eat_word(word) {
+                return Err(self.scanner.error(format!("expected {word} here"), HINT));
+            }
+            parts.push(self.bracketed()?);
+        }
+        Ok(Expr::Call(Function::If, parts))
     }
 
     fn bracketed(&mut self) -> Result<Expr> {
