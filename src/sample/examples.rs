@@ -8,10 +8,12 @@
 //! as the shop's name does in a header.
 //!
 //! Parsing every record would be slow. Probes look for the values in the raw bytes, and a record is parsed only if it
-//! has a hit and one of the reservoirs would keep it.
+//! has a hit and one of the reservoirs would keep it. No probe finds a value that was retyped, so a search for those
+//! does parse every record, and prefers the ones that come nearest.
 
 use std::collections::{BTreeSet, HashMap};
 
+use super::likeness::{Distance, Distances, Likeness};
 use super::pass::{LARGEST_RECORD_BYTES, ProbeCursor, RecordFinder};
 use super::record::SampledRecord;
 use super::reservoir::{DrawOrder, Reservoir};
@@ -35,18 +37,15 @@ const NODES_PER_VALUE_BYTE: usize = 2;
 const SPARE_NODES: usize = 8;
 const LONGEST_MARKED_UP_VALUE: usize = 200;
 
-/// The number of one of the different values in the examples.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct SoughtValueId(usize);
-
-type SoughtValues = BTreeSet<SoughtValueId>;
+/// The numbers of some of the different values in the examples.
+type SoughtValues = BTreeSet<usize>;
 
 /// How closely a record must match a value to be kept.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum ValueMatching {
     Whole,
-    /// Either half of the value will do. What a mistyped example was meant to be is then among the records.
-    EitherHalf,
+    /// The nearer the better. What a retyped or mistyped example stands for is then among the records.
+    Alike,
 }
 
 /// Some values, and the records that hold most of them.
@@ -56,14 +55,15 @@ struct ExampleReservoir {
 }
 
 struct ValueProbe {
-    value: SoughtValueId,
+    value: usize,
     probe: Probe,
 }
 
 pub(super) struct ExampleFinder {
-    ids: HashMap<String, SoughtValueId>,
-    matching: ValueMatching,
-    /// Empty if there are too many values.
+    ids: HashMap<String, usize>,
+    /// Only [`ValueMatching::Alike`] has one.
+    likeness: Option<Likeness>,
+    /// Empty if there are too many values, or they need not match exactly.
     probes: Vec<ValueProbe>,
     reservoirs: Vec<ExampleReservoir>,
     /// By value, the positions in `reservoirs` of those that seek it.
@@ -75,8 +75,7 @@ impl ExampleFinder {
     /// Each example is a list of normalised values.
     pub(super) fn new(examples: &[Vec<String>], matching: ValueMatching) -> Self {
         let distinct = sorted_set(examples.iter().flatten());
-        let ids: HashMap<String, SoughtValueId> =
-            distinct.iter().map(|&value| value.clone()).zip((0..).map(SoughtValueId)).collect();
+        let ids: HashMap<String, usize> = distinct.iter().map(|&value| value.clone()).zip(0..).collect();
 
         let rows = examples.iter().map(|example| example.iter().map(|value| ids[value]).collect());
         let single_values = ids.values().map(|&id| SoughtValues::from([id]));
@@ -85,21 +84,23 @@ impl ExampleFinder {
         let mut reservoirs = Vec::new();
         let mut reservoirs_by_value = vec![Vec::new(); ids.len()];
         for values in value_sets {
-            for value in &values {
-                reservoirs_by_value[value.0].push(reservoirs.len());
+            for &value in &values {
+                reservoirs_by_value[value].push(reservoirs.len());
             }
             reservoirs.push(ExampleReservoir { values, records: Reservoir::new(budget) });
         }
 
+        let likeness =
+            (matching == ValueMatching::Alike).then(|| Likeness::new(distinct.iter().map(|&it| it.clone()).collect()));
         let mut probes = Vec::new();
-        if distinct.len() <= MOST_PROBED_VALUES {
+        if distinct.len() <= MOST_PROBED_VALUES && likeness.is_none() {
             for &text in &distinct {
-                probes.extend(probes_for(text, matching).map(|probe| ValueProbe { value: ids[text], probe }));
+                probes.extend(Probe::new(text, ProbeAnchor::Whole).map(|probe| ValueProbe { value: ids[text], probe }));
             }
         }
         let longest = distinct.iter().map(|value| value.len()).max().unwrap_or(0);
         let most_nodes_in_value = NODES_PER_VALUE_BYTE * longest.min(LONGEST_MARKED_UP_VALUE) + SPARE_NODES;
-        Self { ids, matching, probes, reservoirs, reservoirs_by_value, most_nodes_in_value }
+        Self { ids, likeness, probes, reservoirs, reservoirs_by_value, most_nodes_in_value }
     }
 
     /// Takes out the records that were found, with their neighbours.
@@ -110,29 +111,34 @@ impl ExampleFinder {
     /// The reservoirs that would keep a record which holds these values, each with the record's draw order there.
     fn reservoirs_that_keep(
         &self,
-        held: &SoughtValues,
+        held: &Distances,
         order: DrawOrder,
     ) -> impl Iterator<Item = (&Reservoir, DrawOrder)> {
         let seeking: BTreeSet<usize> =
-            held.iter().flat_map(|value| &self.reservoirs_by_value[value.0]).copied().collect();
+            held.keys().flat_map(|&value| &self.reservoirs_by_value[value]).copied().collect();
         seeking.into_iter().filter_map(move |position| {
             let ExampleReservoir { values, records } = &self.reservoirs[position];
-            let order = order.in_tier(values.difference(held).count());
+            // Where values are either there or absent, each that is absent counts as one.
+            let unit = if self.likeness.is_some() { 1 } else { Distance::Absent as usize };
+            let distance = |value: &usize| *held.get(value).unwrap_or(&Distance::Absent) as usize / unit;
+            let order = order.in_tier(values.iter().map(distance).sum());
             records.would_keep(order).then_some((records, order))
         })
     }
 
-    fn values_in(&self, tree: &Tree<'_>) -> SoughtValues {
+    fn values_in(&self, tree: &Tree<'_>) -> Distances {
         let may_be_value = |&id: &u32| match tree.node(id).kind {
             TreeNodeKind::Attribute => true,
             TreeNodeKind::Element => ((tree.node(id).end - id) as usize) < self.most_nodes_in_value,
             _ => false,
         };
         let values = (1..tree.node(0).end).filter(may_be_value).map(|id| tree.value(id));
-        values.filter_map(|value| self.ids.get(&*normalize(&value)).copied()).collect()
+        let mut held = self.likeness.as_ref().map(|likeness| likeness.distances(tree)).unwrap_or_default();
+        held.extend(values.filter_map(|value| Some((*self.ids.get(&*normalize(&value))?, Distance::Same))));
+        held
     }
 
-    fn offer(&self, part: &Part, item: &Item, held: &SoughtValues) {
+    fn offer(&self, part: &Part, item: &Item, held: &Distances) {
         let mut copies = None;
         for (reservoir, order) in self.reservoirs_that_keep(held, DrawOrder::random(part, item)) {
             let records = copies.get_or_insert_with(|| self.copy_with_neighbours(part, item));
@@ -142,7 +148,7 @@ impl ExampleFinder {
 
     fn copy_with_neighbours(&self, part: &Part, item: &Item) -> Vec<SampledRecord> {
         // With very many examples, the budget has no room for neighbours.
-        let reach = if self.probes.is_empty() { 0 } else { NEIGHBOURS };
+        let reach = if self.ids.len() > MOST_PROBED_VALUES { 0 } else { NEIGHBOURS };
         let position = part.items.partition_point(|other| other.range.start < item.range.start);
         let nearby = part.items[position.saturating_sub(reach)..].iter().take(2 * reach + 1);
         let neighbours = nearby.filter(|other| {
@@ -150,16 +156,6 @@ impl ExampleFinder {
         });
         std::iter::once(item).chain(neighbours).map(|item| SampledRecord::copy(part, item)).collect()
     }
-}
-
-fn probes_for(value: &str, matching: ValueMatching) -> impl Iterator<Item = Probe> {
-    let probes = match (matching, value.char_indices().nth(value.chars().count() / 2)) {
-        (ValueMatching::EitherHalf, Some((middle, _))) => {
-            [Probe::new(&value[..middle], ProbeAnchor::Start), Probe::new(&value[middle..], ProbeAnchor::Anywhere)]
-        }
-        _ => [Probe::new(value, ProbeAnchor::Whole), None],
-    };
-    probes.into_iter().flatten()
 }
 
 impl RecordFinder for ExampleFinder {
@@ -182,22 +178,13 @@ impl RecordFinder for ExampleFinder {
             if !can_probe {
                 return true;
             }
-            let mut hits = SoughtValues::new();
+            let mut hits = Distances::new();
             for (sought, cursor) in self.probes.iter().zip(&mut cursors) {
                 if cursor.hits(text, &item.range) {
-                    hits.insert(sought.value);
+                    hits.insert(sought.value, Distance::Same);
                 }
             }
-            match self.matching {
-                _ if hits.is_empty() => false,
-                ValueMatching::Whole => {
-                    self.reservoirs_that_keep(&hits, DrawOrder::random(part, item)).next().is_some()
-                }
-                ValueMatching::EitherHalf => {
-                    self.offer(part, item, &hits);
-                    false
-                }
-            }
+            !hits.is_empty() && self.reservoirs_that_keep(&hits, DrawOrder::random(part, item)).next().is_some()
         };
         reader.read(part, log, is_worth_parsing, |tree, _, item| {
             self.offer(part, item, &self.values_in(tree));

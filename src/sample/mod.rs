@@ -13,6 +13,7 @@
 
 mod coverage;
 mod examples;
+mod likeness;
 mod pass;
 mod record;
 mod reservoir;

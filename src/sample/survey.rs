@@ -23,7 +23,7 @@ const FEWEST_RANDOM_RECORDS: usize = 4;
 pub(crate) struct Survey<'a> {
     /// Each example's normalised values. The records that hold most of an example's values are kept.
     pub(crate) examples: &'a [Vec<String>],
-    /// Keep records that hold either half of a value. What a mistyped example was meant to be is among them.
+    /// Also seek the values in other notations, in parts and with a typo. That parses every record.
     pub(crate) near_misses: bool,
     /// The size of the random sample, in bytes. A smaller collection is kept whole.
     pub(crate) budget: usize,
@@ -66,7 +66,7 @@ impl Survey<'_> {
             keeps_headers: true,
             keeps_first_of_each_name: false,
         });
-        let matching = if self.near_misses { ValueMatching::EitherHalf } else { ValueMatching::Whole };
+        let matching = if self.near_misses { ValueMatching::Alike } else { ValueMatching::Whole };
         let finder = ExampleFinder::new(self.examples, matching);
         let is_late = |_: &_| self.deadline.is_some_and(|deadline| Instant::now() > deadline);
         let outcome = SamplingPass { sampler: &sampler, finder: &finder }.read(inputs, settings, consumed, &is_late)?;
@@ -111,5 +111,36 @@ mod tests {
         assert_eq!(sample, draw(4));
         let estimate: f32 = sample.iter().map(|(_, weight)| weight).sum();
         assert!((estimate / (2 * OFFERS) as f32 - 1.0).abs() < 0.1, "{estimate}");
+    }
+
+    #[test]
+    fn the_record_of_a_retyped_example_is_found() {
+        let name = |n: usize| String::from_iter(format!("{n:04}").bytes().map(|digit| char::from(digit - b'0' + b'g')));
+        let offer = |n: usize| {
+            let (name, day) = (name(n), jiff::civil::date(2000, 1, 1) + jiff::Span::new().days(n as i64));
+            let values = format!("<t>L’{name} «Rake»</t><w>{name}{name}</w><p>{n}.50</p><d>{day}T10:00:00Z</d>");
+            format!("<o n='{n}' z='00{n}7' u='/item/x{n}y'>{values}<a>A{name}</a><b>B{name}</b><c>all</c></o>")
+        };
+        let folder = tempfile::tempdir().unwrap();
+        std::fs::write(folder.path().join("in.xml"), format!("<r>{}</r>", String::from_iter((0..6000).map(offer))))
+            .unwrap();
+        let inputs = Inputs::discover(&[folder.path().into()], "".as_ref(), &|_| false).unwrap();
+        let cases = [
+            (3000, &["l'JGGG \"rake\""][..]),
+            (3100, &["3.100,5"]),
+            (3200, &["32007", "all"]),
+            (3300, &["1/13/2009"]),
+            (3456, &["jklmjlkm"]),
+            (3500, &["3500y"]),
+            (3600, &["Bjmgg, Ajmgg", "ALL"]),
+        ];
+        let examples = cases.map(|(_, cells)| cells.iter().map(|&cell| cell.to_owned()).collect());
+        let survey = Survey { examples: &examples, near_misses: true, budget: 5000, deadline: None };
+        let mut forest = Forest::default();
+        survey.run(&inputs.list, &ReadSettings::default(), &AtomicU64::new(0), &mut forest).unwrap();
+        for (n, cells) in cases {
+            assert_eq!(Query::parse(&format!("//o[@n={n}]")).unwrap().select(&forest).len(), 1, "{cells:?}");
+        }
+        assert!(forest.records().len() < 3000, "{}", forest.records().len());
     }
 }
