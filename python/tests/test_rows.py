@@ -28,6 +28,19 @@ def test_examples_are_learned_from(feed):
     assert [row["name"] for row in rows] == [f"Item {n}" for n in range(0, 300, 3)]
 
 
+def test_dicts_and_data_frames_are_examples():
+    import pandas
+
+    Path("in.xml").write_text(
+        "<r><i><n>a</n><c>7</c><d>2014-01-21</d></i><i><n>b</n><d>2014-02-03</d></i><i><n>c</n><c>9</c></i></r>"
+    )
+    frame = pandas.DataFrame({"n": ["a", "b"], "c": [7, None], "d": pandas.to_datetime(["2014-01-21", None])})
+    first = {"n": "a", "c": "7", "d": "2014-01-21"}
+    for examples in [frame, [first, {"n": "b", "c": None}]]:
+        rows = list(xtwig.rows("in.xml", examples=examples))
+        assert rows == [first, {"n": "b", "c": None, "d": "2014-02-03"}, {"n": "c", "c": "9", "d": None}]
+
+
 def test_a_wrapper_keeps_what_was_learned(feed):
     learned = list(xtwig.rows(feed(), examples=["Item 3", "Item 90"], negatives="Item 4", wrapper="saved"))
     assert len(learned) == 100

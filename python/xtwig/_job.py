@@ -25,14 +25,14 @@ def pairs(name: str, mapping: Mapping[str, str]) -> list[str]:
 def field_flags(fields: Mapping[str, Field]) -> list[str]:
     # Even a bare query goes in a table, so that a query which starts with a brace is not taken for one.
     tables = {name: {"xpath": field} if isinstance(field, str) else field for name, field in fields.items()}
-    return pairs("field", {name: _as_toml(table) for name, table in tables.items()})
+    return pairs("field", {name: as_toml(table) for name, table in tables.items()})
 
 
-def _as_toml(value: object) -> str:
+def as_toml(value: object) -> str:
     if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{_as_toml(key)} = {_as_toml(item)}" for key, item in value.items()) + "}"
+        return "{" + ", ".join(f"{as_toml(key)} = {as_toml(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(_as_toml, value)) + "]"
+        return "[" + ", ".join(map(as_toml, value)) + "]"
     if not isinstance(value, str | bool):
         raise XtwigError(f"a field is made of texts, booleans, lists and mappings, but this one has {value!r}")
     # TOML writes these as JSON does, except that it has no surrogate pairs and must escape DEL.

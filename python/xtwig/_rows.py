@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, Literal, TypedDict
 
+from xtwig._examples import Examples, example_flags
 from xtwig._job import Field, StrPath, field_flags, files, flags, listed, pairs
 from xtwig._program import XtwigError, blocks, run
 
@@ -22,8 +23,9 @@ class JobOptions(TypedDict, total=False):
     query: str | None
     config: StrPath | None
     wrapper: StrPath | None
-    examples: str | Iterable[str] | None
-    negatives: str | Iterable[str] | None
+    examples: Examples | None
+    negatives: Examples | None
+    example_table: StrPath | None
     fields: Mapping[str, Field] | None
     variables: Mapping[str, str] | None
     namespaces: Mapping[str, str] | None
@@ -47,8 +49,9 @@ def _arguments(paths: StrPath | Iterable[StrPath] | None, options: JobOptions) -
         *flags("query", [options.get("query")]),
         *flags("config", listed(options.get("config"))),
         *flags("wrapper", listed(options.get("wrapper"))),
-        *flags("example", listed(options.get("examples"))),
-        *flags("not", listed(options.get("negatives"))),
+        *example_flags(options.get("examples"), "example", "row"),
+        *example_flags(options.get("negatives"), "not", "not-row"),
+        *flags("examples", listed(options.get("example_table"))),
         *field_flags(options.get("fields") or {}),
         *pairs("var", options.get("variables") or {}),
         *pairs("namespace", options.get("namespaces") or {}),

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use clap::{Args, ValueHint};
 
 use crate::diagnostics::{Error, Result};
-use crate::job::{Check, Console, Job, OnError};
+use crate::job::{Check, Console, Job, JobFileExample, OnError};
 use crate::output::{Format, FormulaGuard};
 use crate::query::FieldSpec;
 
@@ -51,8 +51,17 @@ pub(super) struct SelectingFlags {
     /// The value of a node that is not wanted (repeat the flag)
     #[arg(long, value_name = "VALUE", allow_hyphen_values = true)]
     pub(super) not: Vec<String>,
+    /// A table of example rows: .xlsx, .ods, CSV or JSONL
+    #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
+    examples: Option<PathBuf>,
+    /// A row that is wanted, as in '{ name = "Oak", price = 1.50 }' (repeat the flag)
+    #[arg(long, value_name = "CELLS", value_parser = JobFileExample::of_row_flag)]
+    row: Vec<JobFileExample>,
+    /// A row that is not wanted (repeat the flag)
+    #[arg(long, value_name = "CELLS", value_parser = JobFileExample::of_row_flag)]
+    not_row: Vec<JobFileExample>,
     /// Run this query, and learn nothing
-    #[arg(long, value_name = "XPATH", conflicts_with_all = ["example", "not"])]
+    #[arg(long, value_name = "XPATH", conflicts_with_all = ["example", "not", "examples", "row", "not_row"])]
     pub(super) query: Option<String>,
     /// Take the query from this wrapper file, as [wrapper] path does
     #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath)]
@@ -140,6 +149,9 @@ impl SelectingFlags {
     /// The job with these flags over it.
     pub(super) fn over(&self, job: Job) -> Job {
         let mut job = job.with_examples(&self.example).with_negative_examples(&self.not);
+        override_with(&self.examples, &mut job.file.examples.table);
+        job.file.examples.positive.extend_from_slice(&self.row);
+        job.file.examples.negative.extend_from_slice(&self.not_row);
         if let Some(xpath) = &self.query {
             job = job.with_xpath(xpath.clone());
         }

@@ -43,8 +43,8 @@ pub(crate) use report_file::report_interruption;
 pub(crate) use run::{dry_run, report_unreadable_job, run_job, run_reported};
 pub use settings::Job;
 pub(crate) use settings::{
-    Bookmark, Check, InputTable, OnError, check_written_files, edit_table, find_inputs, read_settings, read_text,
-    selection_digest, set_key, taught_digest, with_job_fields, write_input_settings, written_examples,
+    Bookmark, Check, InputTable, JobFileExample, OnError, check_written_files, edit_table, find_inputs, read_settings,
+    read_text, selection_digest, set_key, taught_digest, with_job_fields, write_input_settings, written_examples,
     written_selection,
 };
 pub(crate) use wrapper_report::list_findings;

@@ -5,6 +5,7 @@ mod both_readers;
 mod damage;
 mod drift;
 mod everyday;
+mod examples;
 mod failing;
 mod feeds;
 mod fields;

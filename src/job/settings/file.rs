@@ -95,6 +95,13 @@ impl JobFileExample {
     pub(super) fn text(value: String) -> Self {
         toml::Value::String(value).into()
     }
+
+    /// Reads what a flag says: a row as in a job file.
+    pub(crate) fn of_row_flag(text: &str) -> Result<Self, String> {
+        let text = text.trim();
+        let row = DeValue::parse(text).ok().filter(|row| row.get_ref().is_table());
+        row.map(|row| as_text(&row, text).into()).ok_or_else(|| "write it as { name = \"a value\" }".to_owned())
+    }
 }
 
 impl From<toml::Value> for JobFileExample {

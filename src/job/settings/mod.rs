@@ -9,11 +9,12 @@ mod reading;
 mod selection;
 mod table;
 mod text;
+mod workbook;
 
 pub(crate) use edit::{edit_table, set_key, write_input_settings};
 pub(crate) use examples::written_examples;
-pub(crate) use file::{Bookmark, Check, InputTable, OnError};
-pub(super) use file::{JobFile, JobFileExample, Relearn};
+pub(crate) use file::{Bookmark, Check, InputTable, JobFileExample, OnError};
+pub(super) use file::{JobFile, Relearn};
 pub use job::Job;
 pub(super) use job::written_path;
 pub(super) use paths::rejects_path;

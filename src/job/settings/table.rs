@@ -1,4 +1,4 @@
-//! Example rows from a CSV, TSV or JSONL file, as spreadsheets really save them.
+//! Example rows from a workbook, or from a CSV, TSV or JSONL file, as spreadsheets really save them.
 //!
 //! Nothing about a saved sheet is certain: not its encoding, not its delimiter, and not where its header is.
 //!
@@ -20,14 +20,13 @@ use encoding_rs::{Encoding, UTF_8};
 use serde_json::value::RawValue;
 
 use super::text::utf16_without_mark;
+use super::workbook::{is_workbook, sheets};
 use crate::diagnostics::{Error, Place, Result, shown};
 use crate::learn::Example;
 use crate::order::Order;
 use crate::table::{Cell, Row};
 use crate::xml::normalize;
 
-/// How `.xlsx` and `.ods` files start, and how `.xls` files do.
-const WORKBOOK_SIGNATURES: [&[u8]; 2] = [b"PK\x03\x04", b"\xD0\xCF\x11\xE0"];
 /// Of two that fit equally well, the later is taken.
 const DELIMITERS: [u8; 4] = *b",|;\t";
 /// A table of one column is split by this control character, which no text holds.
@@ -40,18 +39,33 @@ const MOST_EXTRA_TITLE_ROWS: usize = 2;
 pub(super) fn read_table(path: &Path, encoding: Option<&'static Encoding>) -> Result<Vec<Example>> {
     let name = path.display().to_string();
     let bytes = std::fs::read(path).map_err(|why| Error::examples(format!("cannot read the table {name}: {why}")))?;
-    if WORKBOOK_SIGNATURES.iter().any(|signature| bytes.starts_with(signature)) {
-        return Err(Error::examples(format!("the table {name} is a workbook")).with_hint("save the sheet as CSV"));
-    }
-    let encoding = encoding.unwrap_or_else(|| guess_encoding(&bytes));
-    let (text, ..) = encoding.decode(&bytes);
-    let text = text.replace("\r\n", "\n").replace('\r', "\n");
-    let rows = if text.trim_start().starts_with('{') { json_rows(&name, &text)? } else { sheet_rows(&name, &text)? };
+    let rows = if is_workbook(&bytes) { workbook_rows(&name, &bytes)? } else { text_rows(&name, &bytes, encoding)? };
     if rows.is_empty() {
         return Err(Error::examples(format!("the table {name} has no rows"))
             .with_hint("it needs a header of column names, and a row for each example"));
     }
     Ok(rows)
+}
+
+/// The rows of the first sheet that has any below a header.
+fn workbook_rows(name: &str, bytes: &[u8]) -> Result<Vec<Example>> {
+    for sheet in sheets(name, bytes)? {
+        let sheet = sheet?;
+        let rows = sheet.rows.iter().filter_map(|(number, cells)| SheetRow::new(*number, cells.iter().map(|it| &**it)));
+        let examples = rows_below_header(&Vec::from_iter(rows), &|row, message| {
+            Error::examples(format!("{name}, sheet \"{}\", row {}: {message}", shown(&sheet.name), row.place))
+        })?;
+        if !examples.is_empty() {
+            return Ok(examples);
+        }
+    }
+    Ok(Vec::new())
+}
+
+fn text_rows(name: &str, bytes: &[u8], encoding: Option<&'static Encoding>) -> Result<Vec<Example>> {
+    let (text, ..) = encoding.unwrap_or_else(|| guess_encoding(bytes)).decode(bytes);
+    let text = text.replace("\r\n", "\n").replace('\r', "\n");
+    if text.trim_start().starts_with('{') { json_rows(name, &text) } else { delimited_rows(name, &text) }
 }
 
 fn guess_encoding(bytes: &[u8]) -> &'static Encoding {
@@ -131,12 +145,17 @@ fn json_text(value: &RawValue) -> Option<String> {
 
 /// A row of a sheet that is not blank.
 struct SheetRow {
-    /// Where it starts in the text.
-    offset: usize,
+    /// Where it starts in the text, or its number in a workbook's sheet.
+    place: usize,
     cells: Vec<String>,
 }
 
 impl SheetRow {
+    fn new<'c>(place: usize, cells: impl Iterator<Item = &'c str>) -> Option<Self> {
+        let row = Self { place, cells: cells.map(|cell| normalize(cell).into_owned()).collect() };
+        (row.filled_cells() > 0).then_some(row)
+    }
+
     fn filled_cells(&self) -> usize {
         self.cells.iter().filter(|cell| !cell.is_empty()).count()
     }
@@ -149,11 +168,10 @@ impl SheetRow {
 fn split_by(delimiter: u8, text: &str) -> Vec<SheetRow> {
     let mut reader =
         csv::ReaderBuilder::new().delimiter(delimiter).has_headers(false).flexible(true).from_reader(text.as_bytes());
-    let rows = reader.records().map_while(Result::ok).map(|record| SheetRow {
-        offset: record.position().map_or(0, |position| position.byte() as usize),
-        cells: record.iter().map(|cell| normalize(cell).into_owned()).collect(),
-    });
-    rows.filter(|row| row.filled_cells() > 0).collect()
+    let row = |record: csv::StringRecord| {
+        SheetRow::new(record.position().map_or(0, |position| position.byte() as usize), record.iter())
+    };
+    reader.records().map_while(Result::ok).filter_map(row).collect()
 }
 
 /// The number of the header row. That is the first row that names all columns in use, and anything above it is a title.
@@ -195,7 +213,7 @@ impl DelimiterFit {
     }
 }
 
-fn sheet_rows(name: &str, text: &str) -> Result<Vec<Example>> {
+fn delimited_rows(name: &str, text: &str) -> Result<Vec<Example>> {
     // Excel names the delimiter in a first line such as `sep=;`.
     let (text, delimiters) = match text.as_bytes() {
         [b's', b'e', b'p', b'=', delimiter, b'\n', ..] => (&text["sep=;\n".len()..], std::slice::from_ref(delimiter)),
@@ -204,10 +222,11 @@ fn sheet_rows(name: &str, text: &str) -> Result<Vec<Example>> {
     let best = delimiters.iter().map(|&delimiter| split_by(delimiter, text)).max_by_key(|rows| DelimiterFit::of(rows));
     let rows =
         best.filter(|rows| DelimiterFit::of(rows).agreeing_rows > 0).unwrap_or_else(|| split_by(NO_DELIMITER, text));
-    let Some((header, rows)) = rows[find_header(&rows)..].split_first() else { return Ok(Vec::new()) };
+    rows_below_header(&rows, &|row, message| Error::examples(message).at(Place::in_text(name, text, row.place)))
+}
 
-    let error_at =
-        |row: &SheetRow, message: String| Error::examples(message).at(Place::in_text(name, text, row.offset));
+fn rows_below_header(rows: &[SheetRow], error_at: &dyn Fn(&SheetRow, String) -> Error) -> Result<Vec<Example>> {
+    let Some((header, rows)) = rows[find_header(rows)..].split_first() else { return Ok(Vec::new()) };
     let named_columns = || header.cells.iter().enumerate().filter(|(_, name)| !name.is_empty());
     if let Some((_, name)) = named_columns().find(|(column, name)| header.cells[..*column].contains(name)) {
         let message = format!("two columns are named \"{}\"", shown(name));
