@@ -54,7 +54,7 @@ pub(crate) fn restore_wrapper(job: &Job, console: Console) -> Result<()> {
     lock_wrapper(job, &mut store, console)?;
     let (restored, commit) = store.prepare_restoring()?;
     commit.publish()?.iter().for_each(|warning| console.alert(warning));
-    let query = restored.selection.query;
+    let query = Vec::from_iter(restored.iter().map(|table| table.selection.query.to_string())).join(" and ");
     console.note("restored", &format!("{}, with the query {query}", store.path().display()));
     console.detail(&format!("the one that it replaces is now {}", previous_path(store.path()).display()));
     Ok(())
@@ -208,7 +208,7 @@ impl NightlyRun<'_> {
         }
         wrapper.shape = pass.shape;
         let keeps_previous = !matches!(state, WrapperState::Kept | WrapperState::Created);
-        self.store.add_to(&mut pass.commit, &wrapper, keeps_previous)?;
+        self.store.add_to(&mut pass.commit, &[wrapper], keeps_previous)?;
         self.report.commit(pass.commit)?;
         self.wrapper_report.state = state;
         self.wrapper_report.previous = keeps_previous.then(|| previous_path(self.store.path()).display().to_string());

@@ -57,7 +57,7 @@ pub(super) fn plan_with_wrapper(job: &Job, store: &WrapperStore, console: Consol
     // A mistake in the written query is an error even if the saved one could be used.
     written_selection(job)?;
     let origin = origin_of(job);
-    if let Some(saved) = store.load()?.map(|saved| with_variables(saved, job))
+    if let Some(saved) = store.load()?.into_iter().next().map(|saved| with_variables(saved, job))
         && let Some(selection) = saved_selection(job, &saved, origin.as_ref())?
     {
         let wrapper = updated_wrapper(job, saved, selection, origin.as_ref());
@@ -157,6 +157,7 @@ fn written_field_names(job: &Job) -> Vec<String> {
 
 fn new_wrapper(plan: &Plan, table: &PlannedTable, origin: QueryOrigin) -> Wrapper {
     let mut wrapper = Wrapper {
+        name: None,
         origin,
         selection: table.selection.clone(),
         as_written: None,

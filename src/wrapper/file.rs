@@ -16,9 +16,9 @@ use crate::table::Schema;
 use crate::xml::Bindings;
 
 /// The newest format that this release reads, and the one that it writes.
-pub(super) const FORMAT: u64 = 2;
-/// The file's entries each get a line of their own down to this depth, and those of its profile one level further.
-const LEVELS_ON_OWN_LINES: usize = 2;
+pub(super) const FORMAT: u64 = 3;
+/// Entries each get a line of their own down to this depth, and those of a profile one level further.
+const LEVELS_ON_OWN_LINES: usize = 4;
 
 /// What the query came from.
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize, Serialize)]
@@ -42,8 +42,11 @@ pub(crate) struct KeptRival {
     pub(super) odds: f64,
 }
 
+/// What is kept of one table. A wrapper file has one for each table of its job.
 #[derive(Clone, Debug)]
 pub(crate) struct Wrapper {
+    /// The only table of a job has none.
+    pub(crate) name: Option<String>,
     pub(crate) origin: QueryOrigin,
     pub(crate) selection: Selection,
     /// The selection as the job has it, if that was written by the user and has since been repaired.
@@ -51,12 +54,12 @@ pub(crate) struct Wrapper {
     pub(crate) rivals: Vec<KeptRival>,
     /// The fields whose queries the user wrote.
     pub(crate) written_fields: Vec<String>,
-    /// The learned columns that those stand in for.
+    /// The learned columns that those stand in for, and those that were learned with a type.
     pub(crate) overridden: Vec<Field>,
     pub(crate) namespaces: Bindings,
     /// The key of a line that holds one value.
     pub(crate) key: Option<String>,
-    /// The lists and objects among the keys of the output.
+    /// The keys of the output, with their types.
     pub(crate) shape: Schema,
     pub(crate) profile: FeedProfile,
 }
@@ -71,8 +74,19 @@ pub(super) struct SavedSelection {
 
 #[derive(Deserialize, Serialize)]
 #[serde(deny_unknown_fields)]
-pub(super) struct SavedWrapper<Profile> {
-    pub(super) xtwig_wrapper: u64,
+pub(super) struct SavedFile {
+    xtwig_wrapper: u64,
+    pub(super) tables: Vec<SavedWrapper>,
+}
+
+/// One table. A file of format 2 is just this, with the number of its format.
+#[derive(Deserialize, Serialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct SavedWrapper {
+    #[serde(default, rename = "xtwig_wrapper", skip_serializing)]
+    pub(super) _format: u64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(super) name: Option<String>,
     pub(super) query: String,
     #[serde(with = "as_table")]
     pub(super) fields: FieldSpecs,
@@ -89,10 +103,10 @@ pub(super) struct SavedWrapper<Profile> {
     pub(super) origin: QueryOrigin,
     pub(super) key: Option<String>,
     pub(super) shape: Vec<SavedKey>,
-    pub(super) profile: Profile,
+    pub(super) profile: FeedProfile,
 }
 
-impl SavedWrapper<FeedProfile> {
+impl SavedWrapper {
     pub(super) fn read_queries(self) -> Result<Wrapper> {
         let query = |text: &str| Query::read("its query", text, false, usize::MAX);
         let fields =
@@ -104,6 +118,7 @@ impl SavedWrapper<FeedProfile> {
             query(&self.profile.records)?;
         }
         Ok(Wrapper {
+            name: self.name,
             selection: selection(&self.query, &self.fields)?,
             as_written: self.as_written.map(|written| selection(&written.query, &written.fields)).transpose()?,
             overridden: fields(&self.overridden)?,
@@ -125,13 +140,22 @@ pub(crate) fn digest(bytes: &[u8]) -> String {
     format!("{hash:016x}")
 }
 
+pub(super) fn to_bytes(tables: &[Wrapper]) -> serde_json::Result<Vec<u8>> {
+    let file = SavedFile { xtwig_wrapper: FORMAT, tables: tables.iter().map(Wrapper::saved).collect() };
+    let mut bytes = Vec::new();
+    lay_out(&serde_json::to_value(file)?, 0, LEVELS_ON_OWN_LINES, &mut bytes)?;
+    bytes.push(b'\n');
+    Ok(bytes)
+}
+
 impl Wrapper {
-    pub(super) fn to_bytes(&self) -> serde_json::Result<Vec<u8>> {
+    fn saved(&self) -> SavedWrapper {
         let saved_selection =
             |it: &Selection| SavedSelection { query: it.query.to_string(), fields: FieldSpec::of_all(&it.fields) };
         let SavedSelection { query, fields } = saved_selection(&self.selection);
-        let saved = serde_json::to_value(SavedWrapper {
-            xtwig_wrapper: FORMAT,
+        SavedWrapper {
+            _format: FORMAT,
+            name: self.name.clone(),
             query,
             fields,
             written_fields: self.written_fields.clone(),
@@ -143,12 +167,8 @@ impl Wrapper {
             origin: self.origin.clone(),
             key: self.key.clone(),
             shape: SavedKey::all_of(&self.shape),
-            profile: &self.profile,
-        })?;
-        let mut bytes = Vec::new();
-        lay_out(&saved, 0, LEVELS_ON_OWN_LINES, &mut bytes)?;
-        bytes.push(b'\n');
-        Ok(bytes)
+            profile: self.profile.clone(),
+        }
     }
 
     /// Which records the main pass should keep. `input_bytes` is the size of the inputs on disk.
@@ -177,16 +197,21 @@ impl Wrapper {
 
     /// The columns as they were learned or repaired.
     pub(crate) fn learned_fields(&self) -> Vec<Field> {
-        let learned = |field: &Field| match self.written_fields.contains(&field.name) {
-            true => self.overridden.iter().find(|it| it.name == field.name).cloned(),
-            false => Some(Field { value_type: field.natural_type(), date_format: None, ..field.clone() }),
+        let learned = |field: &Field| match self.overridden.iter().find(|it| it.name == field.name) {
+            kept if self.written_fields.contains(&field.name) => kept.cloned(),
+            Some(kept) => {
+                Some(Field { value_type: kept.value_type, date_format: kept.date_format.clone(), ..field.clone() })
+            }
+            None => Some(Field { value_type: field.natural_type(), date_format: None, ..field.clone() }),
         };
         self.selection.fields.iter().filter_map(learned).collect()
     }
 
-    /// Keeps those of the `learned` columns that written fields hide, for when the job drops these.
+    /// Keeps those of the `learned` columns whose query or type the job may hide, for when it no longer does.
     pub(crate) fn keep_overridden(&mut self, learned: &[Field]) {
-        self.overridden = learned.iter().filter(|field| self.written_fields.contains(&field.name)).cloned().collect();
+        let is_kept =
+            |field: &&Field| self.written_fields.contains(&field.name) || field.value_type != field.natural_type();
+        self.overridden = learned.iter().filter(is_kept).cloned().collect();
     }
 
     /// Whether the filters of `other` test for the same things, wherever they look.
@@ -260,7 +285,7 @@ fn lay_out(value: &Value, depth: usize, levels: usize, out: &mut Vec<u8>) -> ser
             serde_json::to_writer(&mut *out, key)?;
             out.extend(b": ");
         }
-        let is_profile = depth == 0 && key.is_some_and(|key| key == "profile");
+        let is_profile = depth == 2 && key.is_some_and(|key| key == "profile");
         lay_out(value, depth + 1, levels - usize::from(!is_profile), out)?;
     }
     out.push(b'\n');

@@ -94,7 +94,8 @@ impl WrapperOfFormat1 {
             (field.name.clone(), FieldSpec { list: field.list, value_type: Some(field.value_type), ..spec })
         };
         let saved = SavedWrapper {
-            xtwig_wrapper: self.xtwig_wrapper,
+            _format: self.xtwig_wrapper,
+            name: None,
             query: self.query,
             fields: self.fields.iter().map(spec).collect(),
             written_fields: self.fields.iter().filter(|field| field.written).map(|field| field.name.clone()).collect(),

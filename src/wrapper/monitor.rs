@@ -167,16 +167,20 @@ impl Monitor {
         (collector.counts, forest)
     }
 
-    /// Writes the rows of one batch, and gathers its evidence.
-    fn extract(
-        &self,
-        extraction: &Extraction<'_>,
-        worker: &mut Extractor<'_>,
-        parts: &[Part],
-        log: &mut BatchLog,
-    ) -> Result<MonitoredBatch> {
-        let mut observer = RowObserver::new(self);
-        let rows = extraction.run_observed(&mut Observer(Some(&mut observer)), worker, parts, log)?;
+    /// What the extraction of one batch reports to.
+    pub(crate) fn observer(&self) -> RowObserver<'_> {
+        RowObserver {
+            monitor: self,
+            counts: RowCounts::new(self.fields),
+            filled: FieldSet::default(),
+            rows_of_record: Vec::new(),
+            is_familiar: false,
+            items_with_rows: Vec::new(),
+        }
+    }
+
+    /// The evidence of a batch, once its rows have been written.
+    pub(crate) fn evidence(&self, observer: RowObserver<'_>, parts: &[Part]) -> BatchEvidence {
         // The observer hears only of records that were parsed. Which those are depends on what the same worker has read
         // before, so records without rows are drawn here, from all.
         let mut sample = BatchSample::default();
@@ -185,7 +189,7 @@ impl Monitor {
             self.offer_near_misses(part, &observer.items_with_rows);
             self.offer_short_documents(part);
         }
-        Ok(MonitoredBatch { rows, evidence: Some(BatchEvidence { counts: observer.counts, sample }) })
+        BatchEvidence { counts: observer.counts, sample }
     }
 
     fn offer_near_misses(&self, part: &Part, items_with_rows: &[RecordOrigin]) {
@@ -230,11 +234,10 @@ impl MonitoredExtraction<'_> {
         parts: &[Part],
         log: &mut BatchLog,
     ) -> Result<MonitoredBatch> {
-        if let Some(monitor) = self.monitor {
-            return monitor.extract(&self.extraction, worker, parts, log);
-        }
-        let rows = self.extraction.run_observed(&mut Observer::default(), worker, parts, log)?;
-        Ok(MonitoredBatch { rows, evidence: None })
+        let mut observer = self.monitor.map(Monitor::observer);
+        let told = &mut Observer(observer.as_mut().map(|it| it as &mut dyn ExtractionObserver));
+        let rows = self.extraction.run_observed(told, worker, parts, log)?;
+        Ok(MonitoredBatch { rows, evidence: observer.map(|observer| observer.monitor.evidence(observer, parts)) })
     }
 }
 
@@ -263,7 +266,7 @@ impl WorkerTask for MonitoredExtraction<'_> {
 }
 
 /// Hears of each value, row and record of one batch as it is written.
-struct RowObserver<'m> {
+pub(crate) struct RowObserver<'m> {
     monitor: &'m Monitor,
     counts: RowCounts,
     /// The fields that have a value in the row in hand.
@@ -276,19 +279,7 @@ struct RowObserver<'m> {
     items_with_rows: Vec<RecordOrigin>,
 }
 
-impl<'m> RowObserver<'m> {
-    fn new(monitor: &'m Monitor) -> Self {
-        let counts = RowCounts::new(monitor.fields);
-        Self {
-            monitor,
-            counts,
-            filled: FieldSet::default(),
-            rows_of_record: Vec::new(),
-            is_familiar: false,
-            items_with_rows: Vec::new(),
-        }
-    }
-
+impl RowObserver<'_> {
     #[inline]
     fn offer_wanted(&self, part: &Part, record: &Item) {
         let chosen = &self.monitor.chosen;

@@ -1,17 +1,18 @@
-//! The shape of the output from night to night: which keys are lists or objects.
+//! The shape of the output from night to night: which keys are lists or objects, and the types of the others.
 
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
 use crate::order::Order;
 use crate::table::{Column, Schema};
+use crate::value::ValueType;
 
 /// A wrapper keeps at most this many keys, down to this depth, so that it stays small whatever the data.
 const MOST_SAVED_KEYS: usize = 2000;
 const DEEPEST_SAVED_KEY: usize = 32;
 
-/// How wrapper files of formats 1 and 2 spell one list or object of a [`Schema`].
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize, Serialize)]
+/// How a wrapper file spells one column of a [`Schema`].
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct SavedKey {
     /// It is empty for the row itself.
@@ -20,21 +21,25 @@ pub(crate) struct SavedKey {
     pub(crate) list: bool,
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     object: bool,
+    /// Formats 1 and 2 have none.
+    #[serde(default, rename = "type", skip_serializing_if = "Option::is_none")]
+    value_type: Option<ValueType>,
 }
 
 impl SavedKey {
     /// The shape must have its shallowest columns first, since those are kept if there are too many.
     pub(super) fn all_of(shape: &Schema) -> Vec<Self> {
-        let row = shape.rows_are_objects.then_some(Self { path: Vec::new(), list: false, object: true });
-        let wide = shape.columns.iter().enumerate().filter(|(_, column)| column.list || column.holds_objects());
-        let columns = wide.map(|(number, column)| Self {
+        let row =
+            shape.rows_are_objects.then_some(Self { path: Vec::new(), list: false, object: true, value_type: None });
+        let columns = shape.columns.iter().enumerate().map(|(number, column)| Self {
             path: shape.path(number).into_iter().map(str::to_owned).collect(),
             list: column.list,
             object: column.holds_objects(),
+            value_type: column.value_type,
         });
         let shallow = row.into_iter().chain(columns).take_while(|key| key.path.len() <= DEEPEST_SAVED_KEY);
         let mut keys = Vec::from_iter(shallow.take(MOST_SAVED_KEYS));
-        keys.order();
+        keys.order_by(|one, other| one.path.cmp(&other.path));
         keys
     }
 
@@ -49,7 +54,10 @@ impl SavedKey {
                 }))
             });
             match column.map(|number| &mut shape.columns[number]) {
-                Some(column) => *column = Column::new(column.parent, &column.name, key.list, key.object),
+                Some(column) => {
+                    column.list = key.list;
+                    column.value_type = key.value_type.or(column.value_type).filter(|_| !key.object);
+                }
                 None => shape.rows_are_objects = key.object,
             }
         }
@@ -60,7 +68,11 @@ impl SavedKey {
 /// The keys that are a list or an object `tonight`, and were not just that `earlier`.
 pub(crate) fn widened_keys(earlier: &Schema, tonight: &Schema) -> Vec<SavedKey> {
     let earlier = SavedKey::all_of(earlier);
-    SavedKey::all_of(tonight).into_iter().filter(|key| earlier.binary_search(key).is_err()).collect()
+    let is_new = |key: &SavedKey| {
+        let old = earlier.binary_search_by(|old| old.path.cmp(&key.path)).ok().map(|at| &earlier[at]);
+        (key.list, key.object) != old.map_or((false, false), |old| (old.list, old.object))
+    };
+    SavedKey::all_of(tonight).into_iter().filter(|key| key.list || key.object).filter(is_new).collect()
 }
 
 #[cfg(test)]
@@ -69,8 +81,8 @@ mod tests {
 
     #[test]
     fn saved_keys_come_back_from_their_schema() {
-        let json = r#"[{"path":[],"object":true},{"path":["a"],"list":true,"object":true},{"path":["a","b"],"list":true},
-            {"path":["c","d"],"object":true}]"#;
+        let json = r#"[{"path":[],"object":true},{"path":["a"],"list":true,"object":true},
+            {"path":["a","b"],"list":true,"type":"number"},{"path":["c"],"object":true}]"#;
         let keys: Vec<SavedKey> = serde_json::from_str(json).unwrap();
         let shape = SavedKey::to_schema(&keys);
         assert_eq!(SavedKey::all_of(&shape), keys);

@@ -7,9 +7,8 @@ use std::time::{Duration, Instant};
 
 use serde::Deserialize;
 
-use super::file::{FORMAT, SavedWrapper, Wrapper};
+use super::file::{FORMAT, SavedFile, SavedWrapper, Wrapper, to_bytes};
 use super::format_1::WrapperOfFormat1;
-use super::profile::FeedProfile;
 use crate::diagnostics::{Error, Result, shown_long};
 use crate::sink::{AtomicFile, Commit, check_is_no_url, due_file, finish_killed_commit, hidden_beside};
 
@@ -42,16 +41,20 @@ struct SavedFormat {
 }
 
 /// Reads a wrapper file of any format.
-fn parse(path: &Path, bytes: &[u8]) -> Result<Wrapper> {
+fn parse(path: &Path, bytes: &[u8]) -> Result<Vec<Wrapper>> {
     let path = path.display();
     let damaged = |why: &str| {
         Error::job(format!("the wrapper {path} is damaged, or is no wrapper: {}", shown_long(why)))
             .with_hint("put back a copy, try --restore-wrapper, or remove it to learn from the examples again")
     };
     let not_json = |why: serde_json::Error| damaged(&why.to_string());
-    let wrapper = match serde_json::from_slice::<SavedFormat>(bytes).map_err(not_json)?.xtwig_wrapper {
-        1 => serde_json::from_slice::<WrapperOfFormat1>(bytes).map_err(not_json)?.migrated(),
-        FORMAT => serde_json::from_slice::<SavedWrapper<FeedProfile>>(bytes).map_err(not_json)?.read_queries(),
+    let tables = match serde_json::from_slice::<SavedFormat>(bytes).map_err(not_json)?.xtwig_wrapper {
+        1 => vec![serde_json::from_slice::<WrapperOfFormat1>(bytes).map_err(not_json)?.migrated()],
+        2 => vec![serde_json::from_slice::<SavedWrapper>(bytes).map_err(not_json)?.read_queries()],
+        FORMAT => {
+            let file = serde_json::from_slice::<SavedFile>(bytes).map_err(not_json)?;
+            file.tables.into_iter().map(SavedWrapper::read_queries).collect()
+        }
         0 => return Err(damaged("there is no format 0")),
         newer => {
             let message = format!("the wrapper {path} has format {newer}, which is newer than this release reads");
@@ -59,7 +62,8 @@ fn parse(path: &Path, bytes: &[u8]) -> Result<Wrapper> {
                 .with_hint("upgrade xtwig-batch, or give this job a wrapper path of its own"));
         }
     };
-    wrapper.map_err(|why| damaged(why.message()))
+    tables.first().ok_or_else(|| damaged("it has no table"))?;
+    tables.into_iter().map(|table| table.map_err(|why| damaged(why.message()))).collect()
 }
 
 impl WrapperStore {
@@ -96,11 +100,11 @@ impl WrapperStore {
         finish_killed_commit(&self.path, self.output.as_deref())
     }
 
-    /// Writes nothing, and needs no lock.
-    pub(crate) fn load(&self) -> Result<Option<Wrapper>> {
+    /// The saved tables, or none if there is no file. It writes nothing, and needs no lock.
+    pub(crate) fn load(&self) -> Result<Vec<Wrapper>> {
         let due = due_file(&self.path, self.output.as_deref()).map(|due| read(&due)).transpose()?.flatten();
         let bytes = due.map_or_else(|| read(&self.path), |bytes| Ok(Some(bytes)))?;
-        bytes.map(|bytes| parse(&self.path, &bytes)).transpose()
+        bytes.map_or(Ok(Vec::new()), |bytes| parse(&self.path, &bytes))
     }
 
     /// The wrapper in force as a new previous one, if there is a wrapper.
@@ -113,8 +117,8 @@ impl WrapperStore {
     }
 
     /// Has the wrapper published with the output. With `keeps_previous`, the one that it replaces is kept.
-    pub(crate) fn add_to(&self, commit: &mut Commit<'_>, wrapper: &Wrapper, keeps_previous: bool) -> Result<()> {
-        let bytes = wrapper.to_bytes().map_err(|why| Error::unwritable(self.path.display(), &why.into()))?;
+    pub(crate) fn add_to(&self, commit: &mut Commit<'_>, tables: &[Wrapper], keeps_previous: bool) -> Result<()> {
+        let bytes = to_bytes(tables).map_err(|why| Error::unwritable(self.path.display(), &why.into()))?;
         if keeps_previous && let Some(previous) = self.copy_as_previous()? {
             commit.add_in_step(previous);
         }
@@ -123,7 +127,7 @@ impl WrapperStore {
     }
 
     /// The previous wrapper, and the commit that exchanges it with the one in force.
-    pub(crate) fn prepare_restoring(&self) -> Result<(Wrapper, Commit<'static>)> {
+    pub(crate) fn prepare_restoring(&self) -> Result<(Vec<Wrapper>, Commit<'static>)> {
         let path = previous_path(&self.path);
         let previous = read(&path)?.ok_or_else(|| {
             Error::job(format!("there is no previous wrapper at {}", path.display()))

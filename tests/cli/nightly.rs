@@ -29,14 +29,32 @@ fn the_two_night_example_runs() {
 }
 
 #[test]
-fn a_version_1_wrapper_opens_and_repairs_with_or_without_its_job() {
-    let fixture = include_str!("../fixtures/version-1.wrapper");
+fn wrappers_of_formats_1_and_2_open_and_repair_with_or_without_their_job() {
+    for fixture in [include_str!("../fixtures/version-1.wrapper"), include_str!("../fixtures/version-2.wrapper")] {
+        let job = Nightly(Scratch::with("w", fixture));
+        job.set("").night(include_str!("../../data/nightly/tuesday.xml")).says(0, &["name -> title"]);
+        assert_eq!(job.rows()[0], json!({ "product": "Wide Ash Pruner No. 27", "price": 170.85 }));
+        let scratch = Scratch::with("out/nightly.wrapper", fixture);
+        scratch.copy_from_project("config").copy_from_project("data");
+        scratch.run(&["--config", "config/nightly.toml", "data/nightly/tuesday.xml"]).says(0, &["name -> title"]);
+    }
+}
+
+#[test]
+fn a_version_2_wrapper_is_migrated_whole_and_raises_no_alarm() {
+    let fixture = include_str!("../fixtures/version-2.wrapper");
     let job = Nightly(Scratch::with("w", fixture));
-    job.set("").night(include_str!("../../data/nightly/tuesday.xml")).says(0, &["name -> title"]);
-    assert_eq!(job.rows()[0], json!({ "product": "Wide Ash Pruner No. 27", "price": 170.85 }));
-    let scratch = Scratch::with("out/nightly.wrapper", fixture);
-    scratch.copy_from_project("config").copy_from_project("data");
-    scratch.run(&["--config", "config/nightly.toml", "data/nightly/tuesday.xml"]).says(0, &["name -> title"]);
+    // An empty night changes nothing that is remembered, so it shows the migration alone.
+    job.set("").0.write("feed.xml", "<shop><offers/></shop>");
+    job.run(&["--allow-empty"]).says(0, &[]);
+    let (old, new) = (serde_json::from_str::<serde_json::Value>(fixture).unwrap(), job.0.json("w"));
+    assert_eq!((&old["xtwig_wrapper"], &new["xtwig_wrapper"]), (&json!(2), &json!(3)));
+    for (key, value) in old.as_object().unwrap().iter().filter(|(key, _)| *key != "xtwig_wrapper") {
+        assert_eq!(&new["tables"][0][key], value, "{key}");
+    }
+    job.0.write("w", fixture);
+    assert!(!job.night(include_str!("../../data/nightly/monday.xml")).says(0, &[]).err.contains("warning"));
+    assert_eq!(job.state(), "kept");
 }
 
 #[test]
@@ -48,7 +66,8 @@ fn a_version_1_wrapper_is_migrated_whole_and_raises_no_alarm() {
     job.set("").0.write("feed.xml", "<shop><offers/></shop>");
     job.run(&["--allow-empty"]).says(0, &[]);
     let (old, new) = (serde_json::from_str::<serde_json::Value>(fixture).unwrap(), job.0.json("w"));
-    assert_eq!((&new["xtwig_wrapper"], &new["query"], &new["origin"]), (&json!(2), &old["query"], &old["origin"]));
+    let (format, new) = (&new["xtwig_wrapper"], &new["tables"][0]);
+    assert_eq!((format, &new["query"], &new["origin"]), (&json!(3), &old["query"], &old["origin"]));
     assert_eq!(
         new["fields"],
         json!({ "product": { "xpath": "name" }, "price": { "xpath": "price", "type": "number" } })
@@ -70,12 +89,12 @@ fn a_version_1_wrapper_is_migrated_whole_and_raises_no_alarm() {
 fn a_damaged_newer_or_missing_wrapper_is_refused_by_name() {
     let job = Nightly::new(&examples(), &feed(0..60));
     let good = job.0.read("w");
-    let newer = good.replace("\"xtwig_wrapper\": 2", "\"xtwig_wrapper\": 3, \"novelty\": 1");
+    let newer = good.replace("\"xtwig_wrapper\": 3", "\"xtwig_wrapper\": 4, \"novelty\": 1");
     for (bad, words) in [
         (&good[..good.len() / 2], "w is damaged"),
         ("", "w is damaged"),
         (&good.replace("/shop/", "/shop["), "w is damaged"),
-        (&newer, "w has format 3"),
+        (&newer, "w has format 4"),
     ] {
         job.0.write("w", bad);
         job.run(&[]).says(2, &[words]);
@@ -221,7 +240,7 @@ fn the_wrapper_is_the_same_for_any_thread_count() {
     let profiles = ["1", "4"].map(|threads| {
         let job = Nightly(Scratch::with("feed.xml", feed(0..24_000)));
         job.set("[query]\nxpath = '//offer[section=\"Garden\"]/name'").run(&["-j", threads]).says(0, &[]);
-        job.0.json("w")["profile"]["sample"].clone()
+        job.0.json("w")["tables"][0]["profile"]["sample"].clone()
     });
     assert!(profiles[0] == profiles[1] && profiles[0].as_array().unwrap().len() == 200);
 }
@@ -240,7 +259,7 @@ fn remembered_records_do_not_depend_on_which_records_were_parsed() {
         for _night in 0..2 {
             scratch.run(&[&job, flags].concat()).says(0, &[]);
         }
-        scratch.json(threads)["profile"]["sample"].clone()
+        scratch.json(threads)["tables"][0]["profile"]["sample"].clone()
     });
     assert!(samples[0] == samples[1] && samples[0].as_array().unwrap().len() == 200);
 }
@@ -253,7 +272,7 @@ fn overlapping_runs_take_turns() {
     let ends: Vec<_> = runs.into_iter().map(|run| run.wait_with_output().unwrap()).collect();
     assert!(ends.iter().all(|end| end.status.success()));
     assert_eq!(ends.iter().filter(|end| String::from_utf8_lossy(&end.stderr).contains("repaired")).count(), 1);
-    assert_eq!(job.0.json("w")["profile"]["runs"].as_array().unwrap().len(), 5);
+    assert_eq!(job.0.json("w")["tables"][0]["profile"]["runs"].as_array().unwrap().len(), 5);
     let lock = std::fs::File::open(job.0.path(".w.lock")).unwrap();
     lock.lock().unwrap();
     job.set(&format!("wait_seconds = 0\n{}", examples())).run(&[]).says(2, &["another run"]);
