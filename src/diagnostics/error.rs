@@ -119,6 +119,14 @@ impl Error {
         self
     }
 
+    /// Says which of a job's tables it is about, if that has a name.
+    pub(crate) fn in_table(mut self, name: Option<&str>) -> Self {
+        if let Some(name) = name {
+            self.0.message = format!("in the table {name}, {}", self.0.message);
+        }
+        self
+    }
+
     /// Takes the advice to skip bad records off the hint, for an error whose record has been skipped.
     pub(crate) fn stop_advising_to_skip(&mut self) {
         if let Some(hint) = &mut self.0.hint {

@@ -55,6 +55,10 @@ impl Fault {
         Self { at: self.at, error: self.error.with_hint(hint) }
     }
 
+    pub(crate) fn in_table(self, name: Option<&str>) -> Self {
+        Self { at: self.at, error: self.error.in_table(name) }
+    }
+
     pub(crate) fn moved_to(self, at: usize) -> Self {
         Self { at, ..self }
     }

@@ -4,7 +4,7 @@ use std::io::Write;
 
 use super::console::Console;
 use super::learning::learn_selection;
-use super::pass::{MainPass, check_match_count};
+use super::pass::MainPass;
 use super::plan::Plan;
 use super::planning::make_plan;
 use super::report::Report;
@@ -35,14 +35,14 @@ impl Job {
 
 impl Plan {
     /// Runs the query over the inputs and writes the rows to `out`, once they are all known and have their final
-    /// shape. The job's own output, report and wrapper are not written; [`Job::run`] does that.
+    /// shape. The job's own output, report and wrapper are not written; [`Job::run`] does that, and it alone can
+    /// write several tables.
     pub fn extract(&self, out: &mut (dyn Write + Send)) -> Result<Report> {
         let mut report = Report::begin();
-        let table = self.first_table();
-        report.record_table(self, table);
-        let commit = MainPass::new(self, table, Console::Silent).run(Destination::Writer(out), &mut report)?.commit;
-        check_match_count(self, table, report.matches())?;
-        report.commit(commit)?;
+        report.record_plan(self);
+        let pass = MainPass::new(self, &self.tables, Console::Silent).run(Destination::Writer(out), &mut report)?;
+        pass.check_match_counts(self, &self.tables)?;
+        report.commit(pass.commit)?;
         report.end(None);
         Ok(report)
     }

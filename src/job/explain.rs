@@ -2,6 +2,7 @@
 
 use indicatif::DecimalBytes;
 use serde_json::Value;
+use unicode_width::UnicodeWidthStr;
 
 use super::console::Console;
 use super::plan::{Plan, PlannedTable};
@@ -21,7 +22,8 @@ pub(crate) fn show_plan(plan: &Plan, console: Console) {
 
 /// Shows the query, and for one that has just been learned, how sure the learner is of it.
 fn show_table(table: &PlannedTable, console: Console) {
-    console.note("query", &table.selection.query.to_string());
+    let query = &table.selection.query;
+    console.note("query", &table.name().map_or(query.to_string(), |name| format!("{name} = {query}")));
     let Some(explanation) = &table.explanation else { return };
     for field in &table.selection.fields {
         let remark = match field {
@@ -128,7 +130,13 @@ pub(super) fn show_summary(plan: &Plan, report: &Report, console: Console) {
     if let Some(wrapper) = &report.wrapper {
         show_wrapper(wrapper, console);
     }
-    let matches = counted(report.matches(), "match", "matches");
+    let mut matches = counted(report.matches(), "match", "matches");
+    if !report.tables.is_empty() {
+        let tables = report.tables.iter().map(|table| (table.name.as_str(), table.parent.as_deref(), Some(table.rows)));
+        console.note("", table_tree(&Vec::from_iter(tables)).trim_end());
+        let tables = counted(report.tables.len() as u64, "table", "tables");
+        matches = format!("{} in {tables}", counted(report.matches(), "row", "rows"));
+    }
     let files = counted(report.files, "file", "files");
     let mut line = format!("{matches} from {files} ({}) in {:.2} s", DecimalBytes(report.bytes), report.seconds);
     if let Some(path) = plan.job.output_path() {
@@ -141,6 +149,20 @@ pub(super) fn show_summary(plan: &Plan, report: &Report, console: Console) {
         line += &format!("; {} skipped", skipped_counts(report));
     }
     console.note("done", &line);
+}
+
+/// A line for each table, with its children indented below it. Each comes as its name, its parent and its row count.
+pub(crate) fn table_tree(tables: &[(&str, Option<&str>, Option<u64>)]) -> String {
+    let children = |name: Option<&str>| Vec::from_iter(tables.iter().filter(|(_, parent, _)| *parent == name).rev());
+    let mut waiting = Vec::from_iter(children(None).into_iter().map(|table| (table, 0)));
+    let mut lines = Vec::new();
+    while let Some((&(name, _, rows), depth)) = waiting.pop() {
+        lines.push((format!("{}{name}", "  ".repeat(depth)), rows.map_or(String::new(), thousands)));
+        waiting.extend(children(Some(name)).into_iter().map(|child| (child, depth + 1)));
+    }
+    let width = lines.iter().map(|(name, rows)| name.width() + rows.len()).max().unwrap_or(0);
+    let line = |(name, rows): &(String, String)| format!("{name}  {rows:>room$}", room = width - name.width());
+    lines.iter().map(|it| line(it).trim_end().to_owned() + "\n").collect()
 }
 
 /// A changed feed is told of even under `--quiet`, so that cron mails it.

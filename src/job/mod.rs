@@ -5,7 +5,8 @@
 //! 1. [`settings`] reads the job file into a [`Job`]. That is only data, and nothing in there reads any XML.
 //! 2. [`planning`] finds the inputs and settles the tables, which makes a [`Plan`]. A table's query is written in the
 //!    job, saved in its wrapper, or comes from [`learning`], which may have [`row_check`] test it on the whole input.
-//! 3. [`pass`] extracts a table's rows, up to the point where they could be published. If there are none, [`no_match`]
+//! 3. [`pass`] extracts the rows of all tables with one [`task`], up to the point where they could be published.
+//!    If there are none, [`no_match`]
 //!    says why.
 //! 4. With a wrapper, [`nightly`] first compares the rows with those of earlier runs, and may repair the query.
 //! 5. [`run`] publishes the output and writes the [`Report`], and [`explain`] says on the [`console`] how it went.
@@ -27,6 +28,7 @@ mod report_file;
 mod row_check;
 mod run;
 mod settings;
+mod task;
 mod wrapper_report;
 
 pub use builders::{ExampleRow, FieldBuilder};
@@ -40,7 +42,7 @@ pub(crate) use plan::PlannedTable;
 pub(crate) use planning::make_plan;
 pub use report::Report;
 pub(crate) use report_file::report_interruption;
-pub(crate) use run::{dry_run, report_unreadable_job, run_job, run_reported};
+pub(crate) use run::{dry_run, report_unreadable_job, run_job, run_plan, run_reported};
 pub use settings::Job;
 pub(crate) use settings::{
     Bookmark, Check, InputTable, JobFileExample, OnError, check_written_files, edit_table, find_inputs, read_settings,

@@ -66,7 +66,7 @@ pub(super) fn run_with_wrapper(job: &Job, store: &WrapperStore, console: Console
     let mut run = || {
         let mut plan = plan_with_wrapper(job, store, console)?;
         check_written_files(job)?;
-        report.record_table(&plan, plan.first_table());
+        report.record_plan(&plan);
         show_plan(&plan, console);
         let may_repair = |planned| reason_not_to_repair(job, planned).is_none() && can_drift(job, planned);
         if plan.tables.iter().flat_map(|table| &table.wrapper).any(may_repair) {
@@ -140,9 +140,9 @@ impl NightlyRun<'_> {
             }
             outcome => outcome?,
         };
-        let ObservedRows { counts, sample } = &pass.observed;
+        let ObservedRows { counts, sample } = &pass.tables[0].observed;
         let night = Night::new(wrapper, sample, counts);
-        let mut drift = self.find_drift(&night, &pass.shape);
+        let mut drift = self.find_drift(&night, &pass.tables[0].shape);
         if planned.query_source == (QuerySource::Relearning { has_other_filters: true }) {
             drift.extend(night.refiltered());
         }
@@ -182,8 +182,11 @@ impl NightlyRun<'_> {
 
     fn extract(&mut self, table: &PlannedTable, wrapper: &Wrapper) -> Result<FinishedPass<'static>> {
         let monitor_plan = wrapper.monitor_plan(self.plan.inputs.size());
-        MainPass { monitor_plan: Some(&monitor_plan), ..MainPass::new(self.plan, table, self.console) }
-            .run(self.plan.destination(), self.report)
+        MainPass {
+            monitor_plans: &[monitor_plan],
+            ..MainPass::new(self.plan, std::slice::from_ref(table), self.console)
+        }
+        .run(self.plan.destination(), self.report)
     }
 
     fn find_drift(&mut self, night: &Night<'_>, shape: &Schema) -> Vec<DriftFinding> {
@@ -202,11 +205,11 @@ impl NightlyRun<'_> {
         mut pass: FinishedPass<'_>,
         state: WrapperState,
     ) -> Result<()> {
-        check_match_count(self.plan, table, pass.observed.counts.rows)?;
+        check_match_count(self.plan, table, pass.tables[0].observed.counts.rows)?;
         if matches!(state, WrapperState::Kept | WrapperState::Repaired) {
-            self.report.warnings.extend(widened_keys_warning(&wrapper.shape, &pass.shape));
+            self.report.warnings.extend(widened_keys_warning(&wrapper.shape, &pass.tables[0].shape));
         }
-        wrapper.shape = pass.shape;
+        wrapper.shape = pass.tables[0].shape.clone();
         let keeps_previous = !matches!(state, WrapperState::Kept | WrapperState::Created);
         self.store.add_to(&mut pass.commit, &[wrapper], keeps_previous)?;
         self.report.commit(pass.commit)?;
@@ -270,13 +273,13 @@ impl NightlyRun<'_> {
             }
             outcome => outcome?,
         };
-        let ObservedRows { counts, sample } = &pass.observed;
+        let ObservedRows { counts, sample } = &pass.tables[0].observed;
         let night = Night::new(wrapper, sample, counts);
-        let drift = self.find_drift(&night, &pass.shape);
+        let drift = self.find_drift(&night, &pass.tables[0].shape);
         if let Some(finding) = drift.into_iter().next().or_else(|| night.emptied_by_repair()) {
             return Ok(RepairOutcome::Refused { reason: finding.message });
         }
-        if widened_keys(&wrapper.shape, &pass.shape).iter().any(|key| key.list) {
+        if widened_keys(&wrapper.shape, &pass.tables[0].shape).iter().any(|key| key.list) {
             let reason = "a key that has had one value would become a list".to_owned();
             return Ok(RepairOutcome::Refused { reason });
         }

@@ -6,34 +6,38 @@ use std::sync::atomic::AtomicU64;
 
 use super::console::Console;
 use super::no_match::where_it_fails;
-use super::plan::{Plan, PlannedTable};
+use super::plan::{Plan, PlannedTable, compile_tables};
 use super::report::Report;
 use super::settings::rejects_path;
-use crate::diagnostics::{Error, ErrorKind, Result, counted};
-use crate::output::OutputLayout;
+use super::task::{BatchJoiner, TablesBatch, TablesTask};
+use crate::diagnostics::{Error, ErrorKind, Result, counted, thousands};
+use crate::output::{Numbering, OutputLayout};
 use crate::pipeline::{Collector, FileFate, FileSection, Flow, Pass, PassTotals, ReadSettings, RejectSink};
-use crate::query::Program;
-use crate::sink::{Commit, Delivery, Destination, OutputSink, RejectsFile, misleading_name_warning};
+use crate::sink::{Commit, Delivery, Destination, OutputSink, RejectsFile, TableSinks, write_table_text};
 use crate::table::Schema;
-use crate::wrapper::{Monitor, MonitorCollector, MonitorPlan, MonitoredBatch, MonitoredExtraction, RowCounts};
+use crate::wrapper::{Monitor, MonitorPlan, RowCounts};
 use crate::xml::Forest;
 
 const DEFAULT_MAX_SKIPPED_SHARE: f64 = 0.1;
 
-/// One pass that extracts a table's rows. [`MainPass::new`] sets it up for an ordinary run, and a dry run, a run with a
-/// wrapper and a piece each change a few fields.
+/// One pass that extracts the rows of all tables. [`MainPass::new`] sets it up for an ordinary run, and a dry run, a run
+/// with a wrapper and a piece each change a few fields.
 pub(crate) struct MainPass<'p> {
     pub(crate) plan: &'p Plan,
-    pub(crate) table: &'p PlannedTable,
+    /// Those of the plan, or the same with repaired queries.
+    pub(crate) tables: &'p [PlannedTable],
     pub(crate) console: Console,
-    pub(crate) layout: OutputLayout,
+    /// By table.
+    pub(crate) layouts: Vec<OutputLayout>,
     pub(crate) rejects: Option<PathBuf>,
-    /// The pass stops after this many rows.
+    /// No table gets more rows than this, and the pass stops when all have that many.
     pub(crate) most_rows: u64,
     /// Only this stretch of the one input is read.
     pub(crate) section: Option<&'p FileSection>,
-    /// With one, the pass gathers what a wrapper needs to tell drift, and shows no row before the end.
-    pub(crate) monitor_plan: Option<&'p MonitorPlan>,
+    /// Where the ids and positions stand at the start.
+    pub(crate) numbering: Numbering,
+    /// With one for each table, the pass gathers what a wrapper needs to tell drift, and shows no row before the end.
+    pub(crate) monitor_plans: &'p [MonitorPlan],
     /// Whether the run fails if too much is set aside.
     pub(crate) limits_skipping: bool,
 }
@@ -41,8 +45,13 @@ pub(crate) struct MainPass<'p> {
 pub(crate) struct FinishedPass<'w> {
     /// It has the rows and the rejects.
     pub(crate) commit: Commit<'w>,
+    pub(super) tables: Vec<FinishedTable>,
+}
+
+pub(super) struct FinishedTable {
+    pub(super) rows: u64,
     pub(super) shape: Schema,
-    /// It is empty unless the pass had a monitor plan.
+    /// It is empty unless the pass had monitor plans.
     pub(super) observed: ObservedRows,
 }
 
@@ -54,16 +63,17 @@ pub(super) struct ObservedRows {
 }
 
 impl<'p> MainPass<'p> {
-    pub(crate) fn new(plan: &'p Plan, table: &'p PlannedTable, console: Console) -> Self {
+    pub(crate) fn new(plan: &'p Plan, tables: &'p [PlannedTable], console: Console) -> Self {
         Self {
             plan,
-            table,
+            tables,
             console,
-            layout: plan.layout(table),
+            layouts: tables.iter().map(|table| plan.layout(table)).collect(),
             rejects: rejects_path(&plan.job),
             most_rows: u64::MAX,
             section: None,
-            monitor_plan: None,
+            numbering: Numbering::default(),
+            monitor_plans: &[],
             limits_skipping: true,
         }
     }
@@ -74,23 +84,20 @@ impl<'p> MainPass<'p> {
         // Rows on the same terminal would tear up a progress bar.
         let shows_rows = matches!(destination, Destination::Stdout) && std::io::stdout().is_terminal();
         let console = if shows_rows { Console::Silent } else { self.console };
-        let may_take_rows_back = plan.settings.skip || self.monitor_plan.is_some();
+        let may_take_rows_back = plan.settings.skip || !self.monitor_plans.is_empty();
         let delivery = if may_take_rows_back { Delivery::AtTheEnd } else { Delivery::AsRowsCome };
-        let name_warning = match &destination {
-            Destination::Path(path) => misleading_name_warning(path, self.layout.format),
-            Destination::Stdout | Destination::Writer(_) => None,
-        };
-        let mut sink = OutputSink::begin(destination, &self.layout, delivery)?;
+        let mut sinks = TableSinks::begin(destination, &self.layouts, delivery)?;
         let mut rejects = self.rejects.as_deref().map(RejectsFile::open).transpose()?;
         let mut totals = PassTotals::default();
 
         let input_bytes = plan.inputs.size().filter(|_| self.section.is_none());
         let outcome = console.progress("extracting", input_bytes, |consumed| {
             let rejects = rejects.as_mut().map(|file| file as &mut dyn RejectSink);
-            self.extract(&mut sink, &mut totals, rejects, consumed)
+            self.extract(&mut sinks.sinks, &mut totals, rejects, consumed)
         });
-        report.record_pass(plan, self.table, &totals, sink.count(), self.rejects.as_deref());
-        let observed = outcome?;
+        let counts = sinks.counts();
+        report.record_pass(plan, self.tables, &totals, &counts, self.rejects.as_deref());
+        let mut observed = outcome?.into_iter();
 
         if self.limits_skipping
             && let Err(too_many) = check_skipped_share(plan, &totals, self.rejects.as_deref())
@@ -99,74 +106,104 @@ impl<'p> MainPass<'p> {
             report.has_published_rejects = true;
             return Err(too_many);
         }
-        let mut rows = sink.prepare(plan.settings.threads)?;
+        let mut rows = sinks.prepare(plan.settings.threads)?;
         rejects.map_or(Ok(()), |rejects| rejects.add_to(&mut rows.commit))?;
-        report.warnings.extend(name_warning);
         report.record_output(&rows);
-        Ok(FinishedPass { commit: rows.commit, shape: self.layout.saved_shape(), observed })
+        let finished = |(layout, rows): (&OutputLayout, u64)| FinishedTable {
+            rows,
+            shape: layout.saved_shape(),
+            observed: observed.next().unwrap_or_default(),
+        };
+        Ok(FinishedPass { commit: rows.commit, tables: self.layouts.iter().zip(counts).map(finished).collect() })
     }
 
+    /// Returns what was observed of each table, if there are monitor plans.
     fn extract(
         &self,
-        sink: &mut OutputSink<'_, '_>,
+        sinks: &mut [OutputSink<'_, '_>],
         totals: &mut PassTotals,
         rejects: Option<&mut (dyn RejectSink + 'static)>,
         consumed: &AtomicU64,
-    ) -> Result<ObservedRows> {
+    ) -> Result<Vec<ObservedRows>> {
         let plan = self.plan;
-        let program = &Program::compile(&self.table.selection, self.layout.needs_trees());
-        let containers = self.monitor_plan.map_or(0, |monitor_plan| monitor_plan.containers);
+        let program = &compile_tables(self.tables, &self.layouts);
+        let containers = self.monitor_plans.iter().map(|monitor_plan| monitor_plan.containers).min().unwrap_or(0);
         let settings = &ReadSettings { containers, ..plan.settings.clone() };
         let pass = Pass { inputs: &plan.inputs.list, settings, program, consumed, section: self.section };
-        let monitor = self.monitor_plan.map(|monitor_plan| Monitor::new(self.layout.field_count(), monitor_plan));
-        let task = MonitoredExtraction { extraction: sink.extraction(program), monitor: monitor.as_ref() };
-        let evidence = monitor.as_ref().map(Monitor::collector);
-        let mut collector = MainCollector { sink, most_rows: self.most_rows, evidence };
+        let monitors = self.layouts.iter().zip(self.monitor_plans);
+        let monitors = Vec::from_iter(monitors.map(|(layout, it)| Monitor::new(layout.field_count(), it)));
+        let task = TablesTask::new(program, &self.layouts, Some(write_table_text), &monitors);
+        let joiner = BatchJoiner::new(&monitors, self.numbering.clone());
+        let mut collector = MainCollector { sinks, most_rows: self.most_rows, joiner };
         pass.run(&task, &mut collector, totals, rejects)?;
-        let Some((monitor, evidence)) = monitor.zip(collector.evidence) else { return Ok(ObservedRows::default()) };
-        let (mut counts, sample) = monitor.finish(evidence, &plan.settings);
-        counts.files = totals.files + totals.skipped_files;
-        Ok(ObservedRows { counts, sample })
+        let observed = |(monitor, evidence): (&Monitor, _)| {
+            let (mut counts, sample) = monitor.finish(evidence, &plan.settings);
+            counts.files = totals.files + totals.skipped_files;
+            ObservedRows { counts, sample }
+        };
+        Ok(monitors.iter().zip(collector.joiner.evidence).map(observed).collect())
     }
 }
 
-/// Passes rows on to the sink until there are enough, and a wrapper's evidence to its collector.
+/// Passes rows on to the sinks until there are enough.
 struct MainCollector<'r, 'w, 'l> {
-    sink: &'r mut OutputSink<'w, 'l>,
+    sinks: &'r mut [OutputSink<'w, 'l>],
     most_rows: u64,
-    evidence: Option<MonitorCollector>,
+    joiner: BatchJoiner,
 }
 
-impl Collector<MonitoredBatch> for MainCollector<'_, '_, '_> {
-    fn take(&mut self, MonitoredBatch { mut rows, evidence }: MonitoredBatch) -> Result<Flow> {
-        if let Some((collector, evidence)) = self.evidence.as_mut().zip(evidence) {
-            collector.add(evidence);
+impl Collector<TablesBatch> for MainCollector<'_, '_, '_> {
+    fn take(&mut self, batch: TablesBatch) -> Result<Flow> {
+        for (sink, mut rows) in self.sinks.iter_mut().zip(self.joiner.take(batch)?) {
+            rows.keep_first(self.most_rows.saturating_sub(sink.count()));
+            sink.take(rows)?;
         }
-        rows.keep_first(self.most_rows.saturating_sub(self.sink.count()));
-        self.sink.take(rows)?;
-        Ok(if self.sink.count() >= self.most_rows { Flow::Stop } else { Flow::Continue })
+        Ok(if self.sinks.iter().all(|sink| sink.count() >= self.most_rows) { Flow::Stop } else { Flow::Continue })
     }
 
     fn begin_file(&mut self) {
-        self.evidence.iter_mut().for_each(MonitorCollector::begin_file);
-        self.sink.begin_file();
+        self.joiner.begin_file();
+        self.sinks.iter_mut().for_each(OutputSink::begin_file);
     }
 
     fn end_file(&mut self, fate: FileFate) -> Result<()> {
-        self.evidence.iter_mut().for_each(|collector| collector.end_file(fate));
-        self.sink.end_file(fate)
+        self.joiner.end_file(fate);
+        self.sinks.iter_mut().try_for_each(|sink| sink.end_file(fate))
     }
 }
 
-/// Fails if nothing matched, unless the job allows that.
+impl FinishedPass<'_> {
+    /// Calls [`check_match_count`] for each of the tables that the pass has run.
+    pub(crate) fn check_match_counts(&self, plan: &Plan, tables: &[PlannedTable]) -> Result<()> {
+        tables.iter().zip(&self.tables).try_for_each(|(table, finished)| check_match_count(plan, table, finished.rows))
+    }
+}
+
+/// Fails if nothing matched, unless the job allows that. A child may well have no rows, and is only warned of, unless
+/// it has just been learned from some.
 pub(crate) fn check_match_count(plan: &Plan, table: &PlannedTable, matches: u64) -> Result<()> {
-    if matches > 0 || plan.job.file.output.allow_empty {
+    let query = &table.selection.query;
+    let counted_rows = plan.job.table_settings(table.name()).and_then(|settings| settings.counted_rows);
+    if let Some(counted_rows) = counted_rows.filter(|&counted_rows| counted_rows != matches) {
+        let (found, counted_rows) = (counted(matches, "row", "rows"), thousands(counted_rows));
+        let error =
+            Error::new(ErrorKind::Input, format!("{query} gave {found}, but the first reading found {counted_rows}"));
+        let hint = "run again if the input has changed meanwhile; otherwise this is a bug, so please report it";
+        return Err(error.with_hint(hint).in_table(table.name()));
+    }
+    let is_child = table.links.parent.is_some();
+    if matches > 0 || plan.allows_empty(table) || is_child && table.explanation.is_none() {
         return Ok(());
     }
-    let query = &table.selection.query;
-    let hint = where_it_fails(query, &plan.inputs, &plan.settings);
-    Err(Error::new(ErrorKind::NoMatch, format!("no records matched {query}"))
-        .with_hint(hint.unwrap_or_else(|| "xtwig-batch inspect shows what the input holds".to_owned())))
+    let hint = match is_child {
+        true => Some("its examples must lie inside the nodes that the parent selects".to_owned()),
+        false => where_it_fails(query, &plan.inputs, &plan.settings),
+    };
+    let mut hint = hint.unwrap_or_else(|| "xtwig-batch inspect shows what the input holds".to_owned());
+    if plan.tables.len() > 1 && !is_child {
+        hint += "; if this table may be empty, give it allow_empty = true";
+    }
+    Err(Error::new(ErrorKind::NoMatch, format!("no records matched {query}")).with_hint(hint).in_table(table.name()))
 }
 
 /// Fails if too large a share of the files or of the records was set aside.

@@ -1,12 +1,12 @@
 //! A job whose inputs are found and whose tables are settled.
 
-use super::settings::Job;
+use super::settings::{Job, TableJob, written_recursion};
 use crate::diagnostics::{Error, Result};
 use crate::input::Inputs;
 use crate::learn::Explanation;
-use crate::output::{Format, OutputLayout};
+use crate::output::{Format, OutputLayout, ParentTable, TableLinks, TableOutline};
 use crate::pipeline::ReadSettings;
-use crate::query::{Query, Selection};
+use crate::query::{PathStart, Program, Query, RelatedSelection, Selection};
 use crate::sink::Destination;
 use crate::table::Schema;
 use crate::wrapper::Wrapper;
@@ -16,18 +16,50 @@ pub struct Plan {
     pub(crate) job: Job,
     pub(crate) inputs: Inputs,
     pub(crate) settings: ReadSettings,
-    /// There is at least one.
+    /// There is at least one. A parent comes before its children.
     pub(crate) tables: Vec<PlannedTable>,
 }
 
 /// One table of a job: which nodes are its rows, their columns, and where those queries come from.
 #[derive(Clone)]
 pub(crate) struct PlannedTable {
+    /// A child's query starts at its parent's node if it is relative. Otherwise it selects nodes inside those.
     pub(crate) selection: Selection,
+    /// The query from a row to the further rows inside it.
+    pub(crate) recursion: Option<Query>,
+    pub(crate) links: TableLinks,
     /// Only a query that has just been learned has one.
     pub(crate) explanation: Option<Explanation>,
     /// Only a job with a `[wrapper]` has one.
     pub(crate) wrapper: Option<PlannedWrapper>,
+}
+
+impl PlannedTable {
+    /// [`Plan::new`] ties it to the job's other tables.
+    pub(super) fn new(selection: Selection, explanation: Option<Explanation>) -> Self {
+        Self { selection, recursion: None, links: TableLinks::default(), explanation, wrapper: None }
+    }
+
+    /// The table of a job without `[tables]` need not have one.
+    pub(crate) fn name(&self) -> Option<&str> {
+        self.links.name.as_deref()
+    }
+}
+
+/// One program for all these tables, which have these layouts.
+pub(crate) fn compile_tables(tables: &[PlannedTable], layouts: &[OutputLayout]) -> Program {
+    if let ([table], [layout]) = (tables, layouts)
+        && !table.links.has_any()
+    {
+        return Program::compile(&table.selection, layout.needs_trees());
+    }
+    let related = tables.iter().zip(layouts).map(|(table, layout)| RelatedSelection {
+        selection: &table.selection,
+        parent: table.links.parent,
+        recursion: table.recursion.as_ref(),
+        writes_nodes: !layout.writes_fields(),
+    });
+    Program::compile_related(&Vec::from_iter(related))
 }
 
 /// The wrapper that a run starts from.
@@ -49,19 +81,86 @@ pub(crate) enum QuerySource {
 }
 
 impl Plan {
-    /// The query that selects the records.
+    /// The query that selects the records. With several tables, it is that of the first.
     pub fn query(&self) -> &Query {
         &self.first_table().selection.query
     }
 
-    /// A job file describes just one table, and a report, a wrapper file and a piece each hold one. A run picks that
-    /// table here, and hands it to all the code that works on it.
+    /// For what works on a job of one table only.
     pub(crate) fn first_table(&self) -> &PlannedTable {
         &self.tables[0]
     }
 
+    /// `tables` are those of `table_jobs`, in the same order.
+    pub(super) fn new(
+        job: Job,
+        inputs: Inputs,
+        settings: ReadSettings,
+        table_jobs: &[TableJob],
+        tables: Vec<PlannedTable>,
+    ) -> Result<Self> {
+        let mut plan = Self { job, inputs, settings, tables: Vec::new() };
+        for (number, (table, table_job)) in tables.into_iter().zip(table_jobs).enumerate() {
+            let has_children = table_jobs.iter().any(|child| child.parent == Some(number));
+            let linked = plan.linked(table, table_job, has_children);
+            plan.tables.push(linked.map_err(|error| error.in_table(table_job.job.file.output.table.as_deref()))?);
+        }
+        plan.checked()
+    }
+
+    /// The table with its recursion and its link columns. Its parent is among the plan's tables already.
+    fn linked(&self, table: PlannedTable, table_job: &TableJob, has_children: bool) -> Result<PlannedTable> {
+        let TableJob { job, parent, recurse } = table_job;
+        let recursion = recurse.as_deref().map(|xpath| written_recursion(job, xpath)).transpose()?;
+        let parent_table = |number: usize| {
+            let PlannedTable { links, selection, .. } = &self.tables[number];
+            ParentTable { number, links, fields: &selection.fields }
+        };
+        let links = TableLinks::of(&TableOutline {
+            name: job.file.output.table.as_deref(),
+            fields: &table.selection.fields,
+            key: &job.file.output.key,
+            parent: parent.map(parent_table),
+            has_children,
+            is_recursive: recursion.is_some(),
+        })?;
+        let table = PlannedTable { recursion, links, ..table };
+        self.check_relations(&table, table_job).map(|()| table)
+    }
+
+    fn check_relations(&self, table: &PlannedTable, table_job: &TableJob) -> Result<()> {
+        let query = &table.selection.query;
+        if table.links.has_any() && !self.job.format().has_keys() {
+            return Err(Error::job(format!("{} has no columns for keys", self.job.format().name()))
+                .with_hint("choose another format, such as jsonl"));
+        }
+        let is_related = table.links.has_any() || self.job.file.tables.len() > 1;
+        if is_related
+            && !query.is_relative
+            && query
+                .paths()
+                .iter()
+                .any(|path| path.steps.is_empty() && matches!(path.start, PathStart::Context | PathStart::Root))
+        {
+            return Err(Error::job("the document itself cannot be a row").with_hint("select its root element, with /*"));
+        }
+        let leaves_parent =
+            |table: &&PlannedTable| table.selection.query.is_relative && !table.selection.query.leads_down();
+        let mut lineage = std::iter::successors(Some(table), |table| Some(&self.tables[table.links.parent?]));
+        match lineage.find(leaves_parent).and_then(PlannedTable::name) {
+            Some(name) if table_job.recurse.is_some() || !query.is_relative => {
+                let what = if query.is_relative { "recurse" } else { "a learned or absolute query" };
+                Err(Error::job(format!("{what} cannot be used, since the query of {name} does not just lead down"))
+                    .with_hint(format!(
+                        "write this table's query from its parent's node, or that of {name} with only steps down"
+                    )))
+            }
+            _ => Ok(()),
+        }
+    }
+
     /// Fails if the output's name alone has chosen a format that would leave out the fields.
-    pub(super) fn checked(self) -> Result<Self> {
+    fn checked(self) -> Result<Self> {
         let is_implied_xml = self.job.file.output.format.is_none() && self.job.format() == Format::Xml;
         if is_implied_xml && self.tables.iter().any(|table| !table.selection.fields.is_empty()) {
             return Err(Error::job("the output's name asks for XML, in which fields are not written")
@@ -79,7 +178,11 @@ impl Plan {
             }
             None => OutputLayout::new(&table.selection, format, &Schema::default()),
         };
-        layout.with_csv_options(self.job.csv_options())
+        layout.with_links(&table.selection, &table.links).with_csv_options(self.job.csv_options())
+    }
+
+    pub(super) fn allows_empty(&self, table: &PlannedTable) -> bool {
+        self.job.file.output.allow_empty || self.job.table_settings(table.name()).is_some_and(|it| it.allow_empty)
     }
 
     /// Where the job wants its rows.

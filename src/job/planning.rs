@@ -15,7 +15,9 @@ use std::path::PathBuf;
 use super::console::Console;
 use super::learning::learn_selection;
 use super::plan::{Plan, PlannedTable, PlannedWrapper, QuerySource};
-use super::settings::{Job, Relearn, find_inputs, read_settings, taught_digest, with_job_fields, written_selection};
+use super::settings::{
+    Job, Relearn, TableJob, find_inputs, read_settings, taught_digest, with_job_fields, written_selection,
+};
 use crate::diagnostics::{Error, ErrorKind, Result};
 use crate::input::Inputs;
 use crate::learn::Learned;
@@ -33,27 +35,42 @@ pub(crate) fn make_plan(job: &Job, console: Console) -> Result<Plan> {
 
 /// Where the job keeps its wrapper, if it has one.
 pub(super) fn wrapper_store(job: &Job) -> Result<Option<WrapperStore>> {
-    job.file.wrapper.path.as_deref().map(|path| WrapperStore::new(path, job.output_path())).transpose()
+    job.file
+        .wrapper
+        .path
+        .as_deref()
+        .map(|path| WrapperStore::new(path, job.output_paths().first().map(PathBuf::as_path)))
+        .transpose()
 }
 
 fn plan_from_job(job: &Job, console: Console) -> Result<Plan> {
     job.check_output_settings()?;
     let settings = read_settings(job)?;
-    let written = written_selection(job)?;
+    let table_jobs = job.table_jobs()?;
+    let in_table = |table: &TableJob, error: Error| error.in_table(table.job.file.output.table.as_deref());
+    // Every written query is read before any is learned, which may take long.
+    let read = |table: &TableJob| written_selection(&table.job).map_err(|error| in_table(table, error));
+    let written = table_jobs.iter().map(read).collect::<Result<Vec<_>>>()?;
     let mut inputs = find_inputs(job)?;
-    let (selection, explanation) = match written {
-        Some(selection) => (selection, None),
-        None => {
-            let learned = learn_selection(job, &mut inputs, &settings, console)?;
-            (learned.selection, Some(learned.explanation))
-        }
-    };
-    Plan { job: job.clone(), inputs, settings, tables: vec![PlannedTable { selection, explanation, wrapper: None }] }
-        .checked()
+    let mut tables = Vec::new();
+    for (table, written) in table_jobs.iter().zip(written) {
+        tables.push(match written {
+            Some(selection) => PlannedTable::new(selection, None),
+            None => {
+                let learned = learn_selection(&table.job, &mut inputs, &settings, console);
+                let learned = learned.map_err(|error| in_table(table, error))?;
+                PlannedTable::new(learned.selection, Some(learned.explanation))
+            }
+        });
+    }
+    Plan::new(job.clone(), inputs, settings, &table_jobs, tables)
 }
 
 pub(super) fn plan_with_wrapper(job: &Job, store: &WrapperStore, console: Console) -> Result<Plan> {
     job.check_output_settings()?;
+    if !job.file.tables.is_empty() {
+        return Err(Error::job("a job with [tables] cannot have a wrapper").with_hint("remove path under [wrapper]"));
+    }
     // A mistake in the written query is an error even if the saved one could be used.
     written_selection(job)?;
     let origin = origin_of(job);
@@ -211,7 +228,8 @@ fn plan_from_wrapper(job: &Job, mut wrapper: Wrapper, console: Console) -> Resul
     }
     let selection = wrapper.selection.clone();
     let wrapper = Some(PlannedWrapper { wrapper, query_source });
-    Plan { job, inputs, settings, tables: vec![PlannedTable { selection, explanation, wrapper }] }.checked()
+    let tables = vec![PlannedTable { wrapper, ..PlannedTable::new(selection, explanation) }];
+    Plan::new(job.clone(), inputs, settings, &job.table_jobs()?, tables)
 }
 
 /// Learns again under `relearn = "always"`. Examples that have left the feed are no error, since there is a saved query.

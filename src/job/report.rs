@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::path::Path;
 use std::time::{Instant, SystemTime};
 
-use serde::Serialize;
+use serde::{Serialize, Serializer};
 use serde_json::{Map, Value, json};
 
 use super::plan::{Plan, PlannedTable};
@@ -45,6 +45,9 @@ pub struct Report {
     #[serde(skip_serializing_if = "Map::is_empty")]
     fields: Map<String, Value>,
     matches: u64,
+    /// Only a job with `[tables]` has any.
+    #[serde(skip_serializing_if = "Vec::is_empty", serialize_with = "by_name")]
+    pub(super) tables: Vec<TableReport>,
     pub(super) files: u64,
     records: u64,
     pub(super) bytes: u64,
@@ -78,8 +81,26 @@ pub struct Report {
     clock: Instant,
 }
 
+#[derive(Clone, Debug, Serialize)]
+pub(super) struct TableReport {
+    #[serde(skip)]
+    pub(super) name: String,
+    pub(super) parent: Option<String>,
+    query: String,
+    xpath: String,
+    key: Vec<String>,
+    fields: Map<String, Value>,
+    pub(super) rows: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    explanation: Option<Explanation>,
+}
+
+fn by_name<S: Serializer>(tables: &[TableReport], serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_map(tables.iter().map(|table| (&table.name, table)))
+}
+
 impl Report {
-    /// How many rows there were.
+    /// How many rows there were, in all tables together.
     pub fn matches(&self) -> u64 {
         self.matches
     }
@@ -103,6 +124,7 @@ impl Report {
             xpath: None,
             fields: Map::new(),
             matches: 0,
+            tables: Vec::new(),
             files: 0,
             records: 0,
             bytes: 0,
@@ -126,31 +148,46 @@ impl Report {
         }
     }
 
-    pub(super) fn record_table(&mut self, plan: &Plan, table: &PlannedTable) {
-        self.record_queries(plan, table, &PassTotals::default());
-        self.explanation.clone_from(&table.explanation);
+    pub(super) fn record_plan(&mut self, plan: &Plan) {
+        self.record_tables(plan, &plan.tables, &PassTotals::default(), &[]);
+        self.explanation = plan.first_table().explanation.clone().filter(|_| self.tables.is_empty());
     }
 
     /// Standard XPath spells out the URI of each prefix, which may be known only once the input has been read.
-    fn record_queries(&mut self, plan: &Plan, table: &PlannedTable, totals: &PassTotals) {
+    fn record_tables(&mut self, plan: &Plan, tables: &[PlannedTable], totals: &PassTotals, counts: &[u64]) {
         let mut bindings = totals.prefix_bindings.clone();
         bindings.extend(plan.settings.namespaces.clone());
-        self.query = Some(table.selection.query.to_string());
-        self.xpath = Some(table.selection.query.to_xpath(&bindings));
-        self.fields = describe_fields(&table.selection.fields, &bindings);
+        let first = &tables[0].selection;
+        self.query = Some(first.query.to_string());
+        self.xpath = Some(first.query.to_xpath(&bindings));
+        self.matches = counts.iter().sum();
+        if plan.job.file.tables.is_empty() {
+            self.fields = describe_fields(&first.fields, &bindings);
+            return;
+        }
+        let entry = |(number, table): (usize, &PlannedTable)| TableReport {
+            name: table.name().unwrap_or_default().to_owned(),
+            parent: table.links.parent.and_then(|parent| tables[parent].links.name.clone()),
+            query: table.selection.query.to_string(),
+            xpath: table.selection.query.to_xpath(&bindings),
+            key: table.links.primary_key.clone(),
+            fields: describe_fields(&table.selection.fields, &bindings),
+            rows: counts.get(number).copied().unwrap_or(0),
+            explanation: table.explanation.clone(),
+        };
+        self.tables = tables.iter().enumerate().map(entry).collect();
     }
 
-    /// It replaces all that an earlier pass of the same run has recorded.
+    /// It replaces all that an earlier pass of the same run has recorded. `counts` has the rows of each table.
     pub(crate) fn record_pass(
         &mut self,
         plan: &Plan,
-        table: &PlannedTable,
+        tables: &[PlannedTable],
         totals: &PassTotals,
-        matches: u64,
+        counts: &[u64],
         rejects: Option<&Path>,
     ) {
-        self.record_queries(plan, table, totals);
-        self.matches = matches;
+        self.record_tables(plan, tables, totals, counts);
         self.files = totals.files;
         self.records = totals.records;
         self.bytes = totals.bytes;
@@ -170,6 +207,20 @@ impl Report {
     pub(super) fn record_output(&mut self, output: &PreparedRows<'_>) {
         self.guarded_cells = Some(output.guarded_cells).filter(|&count| count > 0);
         self.warnings.extend_from_slice(&output.warnings);
+    }
+
+    /// Warns of the child tables that got no rows.
+    pub(super) fn warn_of_empty_tables(&mut self, plan: &Plan) {
+        let is_empty = |(table, report): &(&PlannedTable, &TableReport)| report.rows == 0 && !plan.allows_empty(table);
+        let empty =
+            Vec::from_iter(plan.tables.iter().zip(&self.tables).filter(is_empty).map(|(_, it)| it.name.as_str()));
+        if !empty.is_empty() {
+            let names = shown_long(&empty.join(", "));
+            let warning =
+                format!("these tables have no rows: {names}; check their queries, or give them allow_empty = true");
+            self.alerts.push(warning.clone());
+            self.warnings.push(warning);
+        }
     }
 
     /// Passes the commit point. If this succeeds, so must the run.

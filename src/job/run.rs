@@ -5,7 +5,7 @@ use std::path::Path;
 use super::console::Console;
 use super::explain::{show_plan, show_summary, show_warnings};
 use super::nightly::{lock_wrapper, needs_wrapper, run_with_wrapper};
-use super::pass::{MainPass, check_match_count};
+use super::pass::MainPass;
 use super::plan::Plan;
 use super::planning::{make_plan, wrapper_store};
 use super::report::Report;
@@ -13,7 +13,7 @@ use super::report_file::{write_final_report, write_first_report};
 use super::settings::{Job, JobFile, check_written_files, read_text, written_path};
 use crate::diagnostics::{Error, ErrorKind, Result};
 use crate::output::Format;
-use crate::sink::Destination;
+use crate::sink::{Destination, is_store};
 
 const DRY_RUN_ROWS: u64 = 10;
 
@@ -22,6 +22,7 @@ pub(crate) fn run_job(job: &Job, console: Console) -> Result<Report> {
     // It lives out here so that its lock is held until the report is written too.
     let mut store = None;
     run_reported(report_path, console, |report| {
+        job.check_room_for_tables()?;
         store = wrapper_store(job)?;
         let Some(store) = &mut store else { return run_without_wrapper(job, console, report) };
         lock_wrapper(job, store, console)?;
@@ -67,13 +68,18 @@ fn run_without_wrapper(job: &Job, console: Console, report: &mut Report) -> Resu
         return Err(needs_wrapper("--accept-drift"));
     }
     let plan = make_plan(job, console)?;
-    check_written_files(job)?;
-    let table = plan.first_table();
-    report.record_table(&plan, table);
     show_plan(&plan, console);
-    let commit = MainPass::new(&plan, table, console).run(plan.destination(), report)?.commit;
-    check_match_count(&plan, table, report.matches())?;
-    report.commit(commit)?;
+    run_plan(plan, console, report)
+}
+
+/// Extracts and publishes the tables of a plan that has no wrapper.
+pub(crate) fn run_plan(plan: Plan, console: Console, report: &mut Report) -> Result<Plan> {
+    check_written_files(&plan.job)?;
+    report.record_plan(&plan);
+    let pass = MainPass::new(&plan, &plan.tables, console).run(plan.destination(), report)?;
+    pass.check_match_counts(&plan, &plan.tables)?;
+    report.warn_of_empty_tables(&plan);
+    report.commit(pass.commit)?;
     Ok(plan)
 }
 
@@ -81,18 +87,19 @@ fn run_without_wrapper(job: &Job, console: Console, report: &mut Report) -> Resu
 pub(crate) fn dry_run(job: &Job, console: Console) -> Result<()> {
     let mut plan = make_plan(job, console)?;
     check_written_files(job)?;
-    if job.format() == Format::Parquet {
+    if job.format() == Format::Parquet || is_store(job.format()) {
         plan.job = plan.job.with_format(Format::Jsonl);
     }
     show_plan(&plan, console);
-    let table = plan.first_table();
     let mut report = Report::begin();
-    let pass = MainPass { most_rows: DRY_RUN_ROWS, rejects: None, ..MainPass::new(&plan, table, Console::Silent) };
-    let commit = pass.run(Destination::Stdout, &mut report)?.commit;
-    let outcome = check_match_count(&plan, table, report.matches()).and_then(|()| commit.deliver_only());
+    let pass =
+        MainPass { most_rows: DRY_RUN_ROWS, rejects: None, ..MainPass::new(&plan, &plan.tables, Console::Silent) };
+    let pass = pass.run(Destination::Stdout, &mut report)?;
+    report.warn_of_empty_tables(&plan);
+    let outcome = pass.check_match_counts(&plan, &plan.tables).and_then(|()| pass.commit.deliver_only());
     show_warnings_unless_failed(&outcome, &report, console);
     outcome?;
-    let unjudged = if table.wrapper.is_some() { ", and drift was neither judged nor repaired" } else { "" };
+    let unjudged = if job.file.wrapper.path.is_some() { ", and drift was neither judged nor repaired" } else { "" };
     console.note("dry run", &format!("these are the first rows; no file was written{unjudged}"));
     Ok(())
 }

@@ -1,11 +1,14 @@
 //! Turning matches into rows, on one worker. This is where the format chooses the writer.
 
+use std::ops::Range;
+
 use super::batch::{BatchLength, RowBatch, RowBlock};
 use super::element::{ElementWalker, KeySpelling, NodeContent};
 use super::fields::{BadField, ByteWriter, FieldMemory, FieldWriter};
 use super::format::Format;
 use super::layout::OutputLayout;
 use super::observer::Observer;
+use super::related::{Placeholder, RowNumber};
 use super::shape::{KeyId, KeyTable, KeyTracker, KeyType, KeyUsage};
 use super::writers::direct::DirectJsonWriter;
 use super::writers::json::JsonWriter;
@@ -14,7 +17,7 @@ use super::writers::recording::RowRecorder;
 use super::writers::{RowWriter, TextRow};
 use crate::diagnostics::Result;
 use crate::query::{Evaluation, FieldProgram, NodeRef, TreeView};
-use crate::value::Scalar;
+use crate::value::{Scalar, Value};
 use crate::xml::{Dtd, LeafKind, TreeNode, TreeNodeKind, normalize};
 
 /// Makes the text of a table's block from its recording, in these columns.
@@ -41,6 +44,30 @@ pub(super) struct EncoderCheckpoint {
     key_uses: usize,
 }
 
+/// The value of a link column.
+#[derive(Clone)]
+pub(super) enum LinkValue {
+    /// That of a key's field. Its text is a stretch of one that the keys of a record share.
+    Key(Value<Range<usize>>),
+    Number(RowNumber),
+}
+
+/// The link columns of the rows that are being written.
+#[derive(Default)]
+struct WrittenLinks {
+    /// Those of the next row, as the writer would write them.
+    members: Vec<u8>,
+    in_members: Vec<Placeholder>,
+    /// It may end in some whose rows have been taken back.
+    in_batch: Vec<Placeholder>,
+}
+
+impl WrittenLinks {
+    fn forget_from(&mut self, end_of_rows: usize) {
+        while self.in_batch.pop_if(|last| last.at >= end_of_rows).is_some() {}
+    }
+}
+
 pub(super) struct RowEncoder<'l> {
     batch: RowBatch,
     describer: RowDescriber<'l>,
@@ -54,6 +81,7 @@ impl<'l> RowEncoder<'l> {
             keys: KeyTracker::new(&layout.shape),
             elements: ElementWalker::default(),
             fields: FieldMemory::default(),
+            links: WrittenLinks::default(),
         };
         Self { batch: RowBatch::default(), describer, direct: DirectJsonWriter::default() }
     }
@@ -114,6 +142,61 @@ impl<'l> RowEncoder<'l> {
     pub(super) fn go_back_to(&mut self, checkpoint: EncoderCheckpoint) {
         self.batch.truncate(checkpoint.batch);
         self.describer.keys.uses.truncate(checkpoint.key_uses);
+    }
+
+    /// Sets the link columns of the rows that follow. `key_texts` has the texts of the values.
+    pub(super) fn set_links(&mut self, values: &[LinkValue], key_texts: &str) {
+        let RowDescriber { layout, keys, links, .. } = &mut self.describer;
+        links.members.clear();
+        links.in_members.clear();
+        keys.row = self.batch.count;
+        for (&key, value) in layout.link_keys.iter().zip(values) {
+            let mut room = itoa::Buffer::new();
+            let (scalar, unknown) = match value {
+                LinkValue::Key(Value::Null) => (Scalar::Null, None),
+                LinkValue::Key(Value::Boolean(truth)) => (Scalar::Boolean(*truth), None),
+                LinkValue::Key(Value::Number(text)) => (Scalar::Number(&key_texts[text.clone()]), None),
+                LinkValue::Key(Value::Text(text) | Value::JsonSafeText(text)) => {
+                    (Scalar::Text(&key_texts[text.clone()]), None)
+                }
+                LinkValue::Number(RowNumber::Known(number)) => (Scalar::Number(room.format(*number)), None),
+                LinkValue::Number(number) => (Scalar::Number("0"), Some(*number)),
+            };
+            match layout.format.is_table() {
+                true => RowRecorder { out: &mut links.members }.member(&keys.table[key], scalar),
+                false => JsonWriter { out: &mut links.members }.member(&keys.table[key], scalar),
+            }
+            // Either writer ends a member with one byte after its value.
+            links.in_members.extend(unknown.map(|number| Placeholder { at: links.members.len() - 2, number }));
+            if scalar != Scalar::Null {
+                keys.note(key, KeyUsage::Present);
+            }
+        }
+    }
+
+    /// The placeholders in the batch's rows. It must be called before the batch ends.
+    pub(super) fn take_placeholders(&mut self) -> Vec<Placeholder> {
+        let RowBlock { text, recording, .. } = &self.batch.block;
+        self.describer.links.forget_from(text.len().max(recording.len()));
+        std::mem::take(&mut self.describer.links.in_batch)
+    }
+
+    /// Appends to `recording` the member that a node's row has for the column at `place` in the table's key.
+    pub(super) fn record_key_field<'d>(
+        &mut self,
+        evaluation: &mut Evaluation<'d>,
+        place: usize,
+        program: &'d [FieldProgram],
+        node: NodeRef,
+        recording: &mut Vec<u8>,
+    ) -> Result<(), BadField> {
+        let RowDescriber { layout, keys, fields, .. } = &mut self.describer;
+        FieldWriter { evaluation, observer: &mut Observer::default(), keys, memory: fields }.write_members(
+            &layout.key_fields[place],
+            program,
+            node,
+            &mut RowRecorder { out: recording },
+        )
     }
 
     /// Writes a row that holds a selected node itself.
@@ -204,6 +287,7 @@ struct RowDescriber<'l> {
     keys: KeyTracker<'l>,
     elements: ElementWalker,
     fields: FieldMemory,
+    links: WrittenLinks,
 }
 
 impl RowDescriber<'_> {
@@ -239,7 +323,7 @@ impl RowDescriber<'_> {
         Ok(())
     }
 
-    fn describe_node(&mut self, view: &TreeView<'_>, node: u32, source: RowSource<'_>, writer: &mut impl RowWriter) {
+    fn describe_node(&mut self, view: &TreeView<'_>, node: u32, source: RowSource<'_>, writer: &mut impl ByteWriter) {
         let name = self.note_name(view, node);
         let content = self.elements.survey(view, node, &mut self.keys);
         if content == NodeContent::OnlyText && !self.layout.names_file {
@@ -302,7 +386,7 @@ impl RowDescriber<'_> {
     }
 
     #[inline(always)]
-    fn begin_element_row(&mut self, name: KeyId, source: RowSource<'_>, writer: &mut impl RowWriter) {
+    fn begin_element_row(&mut self, name: KeyId, source: RowSource<'_>, writer: &mut impl ByteWriter) {
         self.begin_row(source, writer);
         if self.layout.only_name.is_none() {
             let table = &self.keys.table;
@@ -311,10 +395,21 @@ impl RowDescriber<'_> {
     }
 
     #[inline(always)]
-    fn begin_row(&mut self, source: RowSource<'_>, writer: &mut impl RowWriter) {
+    fn begin_row(&mut self, source: RowSource<'_>, writer: &mut impl ByteWriter) {
         writer.begin_row();
+        if self.layout.has_leading_members {
+            self.write_leading_members(source, writer);
+        }
+    }
+
+    #[inline(never)]
+    fn write_leading_members(&mut self, source: RowSource<'_>, writer: &mut impl ByteWriter) {
         if self.layout.names_file {
             writer.member(&self.keys.table[KeyId::FILE], Scalar::Text(source.file));
         }
+        let (links, start) = (&mut self.links, writer.bytes().len());
+        links.forget_from(start);
+        links.in_batch.extend(links.in_members.iter().map(|it| Placeholder { at: start + it.at, ..*it }));
+        writer.bytes().extend_from_slice(&links.members);
     }
 }

@@ -177,13 +177,13 @@ impl<'w> RecordExtractor<'w> {
 }
 
 #[inline(always)]
-fn source_of(part: &Part) -> RowSource<'_> {
+pub(super) fn source_of(part: &Part) -> RowSource<'_> {
     RowSource { file: part.chunk.file(), dtd: &part.scope.dtd }
 }
 
 /// The same text whether or not the element was parsed, since that differs from run to run. `record_text` is filled
 /// when it is first needed.
-fn leading_text_as_written<'t>(
+pub(super) fn leading_text_as_written<'t>(
     node: &TreeNode<'t>,
     part: &'t Part,
     item: &Item,
@@ -199,7 +199,7 @@ fn leading_text_as_written<'t>(
 }
 
 /// The fault points at the value if that is a stretch of the record's own text, and otherwise at the selected node.
-fn placed_in_record(bad: BadField, selected: &TreeNode<'_>, part: &Part, item: &Item) -> Fault {
+pub(super) fn placed_in_record(bad: BadField, selected: &TreeNode<'_>, part: &Part, item: &Item) -> Fault {
     let record_address = part.chunk.bytes()[item.range.start..].as_ptr().addr();
     let offset = bad.address.and_then(|address| address.checked_sub(record_address));
     let offset_of_node = selected.offset().saturating_sub(part.chunk.offset(item.range.start)) as usize;

@@ -5,6 +5,7 @@ use std::sync::Mutex;
 use super::batch::{RowBatch, SpareBuffers};
 use super::fields::ObjectFields;
 use super::format::{CsvOptions, Format};
+use super::related::{KeyColumn, TableLinks};
 use super::shape::{KeyId, KeyType, KeyUses, OutputColumn, OutputShape, columns_of_elements};
 use crate::diagnostics::{Error, ErrorKind, Result, lock};
 use crate::query::{Selection, Test};
@@ -37,6 +38,13 @@ pub(crate) struct OutputLayout {
     pub(crate) only_name: Option<KeyId>,
     /// Each row begins with `#file`.
     pub(crate) names_file: bool,
+    pub(crate) links: TableLinks,
+    /// By link column.
+    pub(super) link_keys: Vec<KeyId>,
+    /// By column of the table's key, the one field that gives it. Those that are link columns have none.
+    pub(super) key_fields: Vec<ObjectFields>,
+    /// Each row begins with `#file` or with link columns.
+    pub(super) has_leading_members: bool,
     /// For a piece of a table, the columns of the whole.
     planned_columns: Option<Vec<OutputColumn>>,
     pub(crate) shape: Mutex<OutputShape>,
@@ -61,10 +69,31 @@ impl OutputLayout {
             fields: if format.has_keys() { fields } else { ObjectFields::default() },
             only_name: only_selected_name(selection).map(|name| shape.add(KeyId::NAME, name)),
             names_file,
+            links: TableLinks::default(),
+            link_keys: Vec::new(),
+            key_fields: Vec::new(),
+            has_leading_members: names_file,
             planned_columns: None,
             shape: Mutex::new(shape),
             spare_buffers: SpareBuffers::default(),
         }
+    }
+
+    /// `selection` is the one that the layout was made for. A table with link columns needs a format with keys.
+    pub(crate) fn with_links(mut self, selection: &Selection, links: &TableLinks) -> Self {
+        if links.has_any() {
+            let shape = &mut lock(&self.shape);
+            let names = Vec::from_iter(links.columns.iter().map(|link| link.name.as_str()));
+            let key_field = |column: &KeyColumn| match *column {
+                KeyColumn::Field(field) => ObjectFields::of_row(&selection.fields[field..=field], shape),
+                KeyColumn::Link(_) => ObjectFields::default(),
+            };
+            self.key_fields = links.key_columns.iter().map(key_field).collect();
+            self.fields = ObjectFields::of_row_beside(&selection.fields, &names, shape);
+            self.link_keys = names.iter().map(|name| shape.add(KeyId::ROW, name)).collect();
+            self.has_leading_members |= !names.is_empty();
+        }
+        Self { links: links.clone(), ..self }
     }
 
     pub(crate) fn with_csv_options(self, csv: CsvOptions) -> Self {
@@ -108,7 +137,7 @@ impl OutputLayout {
 
     /// Whether rows hold fields, and not the selected nodes themselves.
     pub(crate) fn writes_fields(&self) -> bool {
-        !self.fields.is_empty()
+        !self.fields.is_empty() || !self.link_keys.is_empty()
     }
 
     /// How many fields a row has, if those with inner fields are counted as these.
@@ -144,6 +173,8 @@ impl OutputLayout {
         }
         let file = self.names_file.then(|| OutputColumn::new(&shape, KeyId::FILE, None, Some(ValueType::String)));
         let mut columns = Vec::from_iter(file);
+        let links = self.link_keys.iter().zip(&self.links.columns);
+        columns.extend(links.map(|(&key, link)| OutputColumn::new(&shape, key, None, Some(link.value_type))));
         self.fields.add_columns(None, &shape, uses, &mut columns);
         columns
     }

@@ -19,12 +19,12 @@ mod syntax;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use compile::{Automaton, FieldProgram, NeedId, Prefilter, Program};
+pub(crate) use compile::{Automaton, FieldProgram, NeedId, Prefilter, Program, RelatedSelection, TableProgram};
 pub(crate) use field::{Field, FieldContent, Selection};
 pub(crate) use field_spec::{FieldSpec, FieldSpecs, fields_from_specs};
 pub(crate) use stream::{
     AncestorContext, AtMostOne, ChildPlan, Digest, DigestBuilder, DigestWants, Evaluation, Evaluator, MakeDigest,
-    NodeRef, RecordPlace, SavedContext, SoughtIds, TreeView,
+    NodeRef, RecordPlace, RowOrigin, SavedContext, SoughtIds, TableRow, TreeView,
 };
 pub use syntax::Query;
 pub(crate) use syntax::{

@@ -4,8 +4,8 @@
 //! or a signal before it leaves every file as it was. After it the run has succeeded: the other files follow by renames,
 //! a failure of those is a warning, and a signal lets the run finish.
 //!
-//! A kill can still come between two renames. So a file that must stay in step with the output, such as the wrapper,
-//! is first moved to a name that holds the new output's *stamp*:
+//! A kill can still come between two renames. So a file that must stay in step with the output, such as the wrapper
+//! or a further table, is first moved to a name that holds the new output's *stamp*:
 //!
 //! ```text
 //! .feed.wrapper.pending-5120-1767225600000000000      for an output of this size and time
@@ -48,17 +48,74 @@ pub(crate) trait PreparedOutput {
     fn publish(self: Box<Self>) -> Result<()>;
 }
 
-impl PreparedOutput for AtomicFile {
+/// The file of each table. There is at least one, and the others stay in step with the first.
+pub(super) struct FileSet(pub(super) Vec<AtomicFile>);
+
+impl PreparedOutput for FileSet {
     fn flush(&mut self) -> Result<()> {
-        self.sync()
+        self.0.iter().try_for_each(AtomicFile::sync)
     }
 
     fn stamp(&self) -> Option<String> {
-        self.file().metadata().ok().as_ref().map(stamp_of)
+        self.0.first()?.file().metadata().ok().as_ref().map(stamp_of)
     }
 
-    fn publish(self: Box<Self>) -> Result<()> {
-        self.rename()
+    /// If one file cannot be replaced, those before it are put back.
+    fn publish(mut self: Box<Self>) -> Result<()> {
+        let suffix = format!("{PENDING}{}", self.stamp().unwrap_or_default());
+        let first = self.0.remove(0);
+        if self.0.is_empty() {
+            return first.rename();
+        }
+        let first_path = first.path().to_owned();
+        let paths = Vec::from_iter(self.0.iter().map(|file| file.path().to_owned()));
+        // Two runs must not mix their tables. Where folders cannot be locked, nothing else could prevent that either.
+        let folder = file_behind(&first_path).ok().and_then(|file| fs::File::open(file.parent()?).ok());
+        folder.iter().for_each(|folder| drop(folder.lock()));
+        paths.iter().try_for_each(|path| finish_killed_commit(path, Some(&first_path)))?;
+        let earlier = Vec::from_iter([&first_path].into_iter().chain(&paths).map(|path| EarlierFile::keep(path)));
+
+        let mut replaced = 0;
+        let outcome = (|| {
+            self.0
+                .into_iter()
+                .zip(&paths)
+                .try_for_each(|(file, path)| file.rename_to(&hidden_beside(path, &suffix)))?;
+            first.rename()?;
+            replaced += 1;
+            paths.iter().try_for_each(|path| install(&hidden_beside(path, &suffix), path).map(|()| replaced += 1))
+        })();
+        if outcome.is_err() {
+            earlier[..replaced].iter().for_each(EarlierFile::put_back);
+            paths.iter().for_each(|path| drop(fs::remove_file(hidden_beside(path, &suffix))));
+        }
+        outcome
+    }
+}
+
+/// A second name for a file that is about to be replaced, for as long as this lives.
+struct EarlierFile {
+    path: PathBuf,
+    link: PathBuf,
+    has_existed: bool,
+}
+
+impl EarlierFile {
+    fn keep(path: &Path) -> Self {
+        let (path, link) = (file_behind(path).unwrap_or_else(|_| path.to_owned()), hidden_beside(path, "earlier"));
+        fs::remove_file(&link).ok();
+        fs::hard_link(&path, &link).ok();
+        Self { has_existed: path.exists(), path, link }
+    }
+
+    fn put_back(&self) {
+        if self.has_existed { rename_durably(&self.link, &self.path) } else { fs::remove_file(&self.path) }.ok();
+    }
+}
+
+impl Drop for EarlierFile {
+    fn drop(&mut self) {
+        fs::remove_file(&self.link).ok();
     }
 }
 
@@ -78,6 +135,10 @@ pub(crate) struct Commit<'w> {
 impl<'w> Commit<'w> {
     pub(crate) fn new(output: Box<dyn PreparedOutput + 'w>) -> Self {
         Self { output, files_in_step: Vec::new(), other_files: Vec::new(), removals: Vec::new() }
+    }
+
+    pub(crate) fn of_file(file: AtomicFile) -> Self {
+        Self::new(Box::new(FileSet(vec![file])))
     }
 
     pub(crate) fn add(&mut self, file: AtomicFile) {
@@ -164,7 +225,7 @@ mod tests {
             fs::write(folder.path().join(name), "old").unwrap();
             AtomicFile::holding(&folder.path().join(name), b"new").unwrap()
         };
-        let mut commit = Commit::new(Box::new(prepared("out")));
+        let mut commit = Commit::of_file(prepared("out"));
         commit.add_in_step(prepared("wrapper"));
         commit.add(prepared("rejects"));
         fs::remove_file(folder.path().join(blocked)).unwrap();
@@ -181,6 +242,21 @@ mod tests {
             assert_eq!(fs::read(folder.path().join(name)).unwrap(), b"old");
         }
         assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 3);
+    }
+
+    #[test]
+    fn tables_are_replaced_together_or_not_at_all() {
+        for blocked in [None, Some("b"), Some("c")] {
+            let folder = tempfile::tempdir().unwrap();
+            let path = |name: &str| folder.path().join(name);
+            fs::write(path("a"), "old").unwrap();
+            let files = ["a", "b", "c"].map(|name| AtomicFile::holding(&path(name), b"new").unwrap());
+            blocked.inspect(|name| fs::create_dir(path(name)).unwrap());
+            assert_eq!(Commit::new(Box::new(FileSet(files.into()))).publish().is_ok(), blocked.is_none());
+            let (content, entries) = if blocked.is_none() { ("new", 3) } else { ("old", 2) };
+            assert_eq!(fs::read_to_string(path("a")).unwrap(), content);
+            assert_eq!(fs::read_dir(folder.path()).unwrap().count(), entries);
+        }
     }
 
     #[test]

@@ -2,9 +2,9 @@
 //!
 //! | step | what happens | what others can see |
 //! | --- | --- | --- |
-//! | begin | [`OutputSink::begin`] opens the destination | nothing |
-//! | rows | the sink takes batches in input order, and keeps them in [`staging`] | nothing, except in a pipe |
-//! | prepare | [`OutputSink::prepare`] puts them in their final shape ([`rewriting`], [`finishing`], [`formats`]) | the same |
+//! | begin | [`TableSinks::begin`] opens a file for each table, or one [`store`] for all | nothing |
+//! | rows | each table's [`OutputSink`] takes batches in input order, and keeps them in [`staging`] | nothing, except in a pipe |
+//! | prepare | [`TableSinks::prepare`] puts them in their final shape ([`rewriting`], [`finishing`], [`formats`]) | the same |
 //! | commit | [`Commit::publish`] publishes them, together with the wrapper and the rejects | everything |
 //!
 //! A batch holds its rows as a recording, or as JSON lines that serve as one. Replaying it to a
@@ -25,6 +25,8 @@ mod rewriting;
 mod row_reading;
 mod rows;
 mod staging;
+mod store;
+mod tables;
 mod warnings;
 
 pub(crate) use commit::{Commit, due_file, finish_killed_commit, prevent_commit};
@@ -33,7 +35,10 @@ pub(crate) use files::{
     AtomicFile, FileIdentity, check_is_no_url, check_writable, file_behind, hidden_beside, is_stream, is_temporary,
     is_url, remove_temporary_files, write_atomically,
 };
-pub(crate) use name::{check_output_name, format_implied_by, misleading_name_warning};
+pub(crate) use formats::csv::write_table_text;
+pub(crate) use name::{check_output_name, format_implied_by};
 pub(crate) use rejects::RejectsFile;
 pub(crate) use row_reading::read_rows;
-pub(crate) use rows::{Delivery, Destination, OutputSink, PreparedRows};
+pub(crate) use rows::{Delivery, Destination, OutputSink};
+pub(crate) use store::is_store;
+pub(crate) use tables::{PreparedRows, TableSinks, has_table_placeholder, table_path};

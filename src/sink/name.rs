@@ -55,7 +55,7 @@ pub(crate) fn check_output_name(path: &Path, format: Format, is_stated: bool) ->
 }
 
 /// A stated format wins over the name, which may then mislead whoever opens the file.
-pub(crate) fn misleading_name_warning(path: &Path, format: Format) -> Option<String> {
+pub(super) fn misleading_name_warning(path: &Path, format: Format) -> Option<String> {
     let implied = format_implied_by(path)?;
     // Lines of text hold whatever the query makes them hold, which may well be JSON, XML or CSV.
     let fits = format == implied || format == Format::Text && implied != Format::Parquet;

@@ -5,9 +5,9 @@
 //! 1. The first few batches are *held* in memory. Most keys widen in those, and they are cheap to rewrite there.
 //! 2. From then on, batches are *staged* in a temporary file. If a file of the input turns out to be bad, the staged
 //!    rows are cut back to the checkpoint at its start.
-//! 3. [`OutputSink::prepare`] settles the shape, and passes the blocks through rewriting and compression into a second
+//! 3. [`OutputSink::settle`] settles the shape. [`OutputSink::finish`] passes the blocks through rewriting and compression into a second
 //!    temporary file. If there is nothing to do to them, the first one serves.
-//! 4. The [`Commit`] renames that file, or copies it to the stream that it is meant for.
+//! 4. The commit renames that file, or copies it to the stream that it is meant for.
 //!
 //! A pipe's reader should not wait for the end, so rows for a pipe are not staged unless they have to be. More of them
 //! are held at first, and a type that widens after that can only be warned of.
@@ -15,9 +15,8 @@
 use std::collections::BTreeSet;
 use std::fs::File;
 use std::io::{self, BufReader, IsTerminal, Seek, Write};
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use super::commit::{Commit, PreparedOutput};
 use super::files::{AtomicFile, Compression, is_stream, open_stream, standard_output};
 use super::finishing::Finisher;
 use super::formats::csv::write_table_text;
@@ -25,7 +24,10 @@ use super::rewriting::BlockRewriter;
 use super::staging::{StagedRows, StagingCheckpoint};
 use super::warnings::WrittenOutput;
 use crate::diagnostics::{Error, Result, lock};
-use crate::output::{Extraction, Format, KeyId, KeyUses, OutputLayout, RowBatch, RowBlock, ShapePeriod};
+use crate::output::{
+    Extraction, Format, KeyId, KeyTable, KeyUses, OutputColumn, OutputLayout, RowBatch, RowBlock, ShapePeriod,
+    damaged_rows,
+};
 use crate::pipeline::{Collector, FileFate, Flow};
 use crate::query::Program;
 
@@ -69,6 +71,7 @@ pub(crate) struct OutputSink<'w, 'l> {
     /// What messages call the output.
     name: String,
     destination: OpenDestination<'w>,
+    is_standard_output: bool,
     delivery: Delivery,
     compression: Option<Compression>,
     held: Vec<RowBatch>,
@@ -92,6 +95,7 @@ impl<'w, 'l> OutputSink<'w, 'l> {
         {
             return Err(Error::job("Parquet cannot be shown in a terminal").with_hint("give --output rows.parquet"));
         }
+        let is_standard_output = matches!(destination, Destination::Stdout);
         let unwritable = |why| Error::unwritable(&name, &why);
         let mut needs_staging = delivery == Delivery::AtTheEnd || layout.format.is_table() || compression.is_some();
         let mut stream = |file: File| {
@@ -117,12 +121,31 @@ impl<'w, 'l> OutputSink<'w, 'l> {
             let header = BlockRewriter::before_the_end(layout).header();
             staged = Some(StagedRows::new(destination.file_for_text()?, recordings, &header.text).map_err(unwritable)?);
         }
-        Ok(Self {
+        Ok(Self { is_standard_output, delivery, compression, ..Self::new(layout, name, destination, staged) })
+    }
+
+    /// A sink whose rows are only read back. They are recorded in `folder`, or else in `TMPDIR`.
+    pub(super) fn only_staging(layout: &'l OutputLayout, folder: Option<&Path>) -> Result<Self> {
+        let folder = folder.map_or_else(std::env::temp_dir, Path::to_owned);
+        let name = format!("a temporary file in {}", folder.display());
+        let stage = || StagedRows::new(tempfile::tempfile_in(&folder)?, Some(tempfile::tempfile_in(&folder)?), &[]);
+        let staged = stage().map_err(|why| Error::unwritable(&name, &why))?;
+        Ok(Self::new(layout, name, OpenDestination::Stream(Box::new(io::sink())), Some(staged)))
+    }
+
+    fn new(
+        layout: &'l OutputLayout,
+        name: String,
+        destination: OpenDestination<'w>,
+        staged: Option<StagedRows>,
+    ) -> Self {
+        Self {
             layout,
             name,
             destination,
-            delivery,
-            compression,
+            is_standard_output: false,
+            delivery: Delivery::AtTheEnd,
+            compression: None,
             held: Vec::new(),
             staged,
             last_release: None,
@@ -130,7 +153,7 @@ impl<'w, 'l> OutputSink<'w, 'l> {
             key_uses: KeyUses::default(),
             widened_too_late: BTreeSet::new(),
             checkpoints: Vec::new(),
-        })
+        }
     }
 
     /// The workers' task that makes rows for this sink.
@@ -198,19 +221,25 @@ impl<'w, 'l> OutputSink<'w, 'l> {
         staged.blocks().iter().try_for_each(|block| each(&read(block)?.recording))
     }
 
-    /// Brings every row to the final shape and compression. The pass must be over.
-    pub(crate) fn prepare(mut self, threads: usize) -> Result<PreparedRows<'w>> {
+    /// Ends the guessing of the shape, and stages the last rows. The pass must be over.
+    pub(super) fn settle(&mut self) -> Result<()> {
         self.layout.settle_shape(&self.key_uses);
         self.layout.check_planned_types()?;
         self.layout.check_planned_columns(&self.key_uses)?;
-        self.release_held()?;
-        let mut text = None;
-        let mut guarded_cells = 0;
-        if let Some(staged) = self.staged.take() {
-            let finished = self.finish_staged(staged, threads)?;
-            text = Some(finished.file);
-            guarded_cells = finished.guarded_cells;
-        }
+        self.release_held()
+    }
+
+    /// The columns that its rows need, once it is settled.
+    pub(super) fn columns(&self) -> Vec<OutputColumn> {
+        self.layout.table_columns(&self.key_uses)
+    }
+
+    /// Brings the staged rows, if there are any, to these columns and to the final compression.
+    pub(super) fn finish(&mut self, columns: &[OutputColumn], threads: usize) -> Result<Option<FinishedText>> {
+        self.staged.take().map(|staged| self.finish_staged(staged, columns, threads)).transpose()
+    }
+
+    pub(super) fn warnings(&self, guarded_cells: u64) -> Vec<String> {
         let written = WrittenOutput {
             layout: self.layout,
             rows: self.rows,
@@ -218,16 +247,27 @@ impl<'w, 'l> OutputSink<'w, 'l> {
             widened_too_late: &self.widened_too_late,
             guarded_cells,
         };
-        let warnings = written.warnings();
-        let output: Box<dyn PreparedOutput> = match self.destination {
-            OpenDestination::File(file) => Box::new(file),
-            OpenDestination::Stream(stream) => Box::new(PreparedStream { name: self.name, stream, text }),
-        };
-        Ok(PreparedRows { commit: Commit::new(output), warnings, guarded_cells })
+        written.warnings()
     }
 
-    fn finish_staged(&mut self, staged: StagedRows, threads: usize) -> Result<FinishedText> {
-        let rewriter = BlockRewriter::with_columns(self.layout, &self.layout.table_columns(&self.key_uses))?;
+    pub(super) fn into_text(self, finished: Option<FinishedText>) -> PreparedText<'w> {
+        let Self { name, is_standard_output, .. } = self;
+        let text = finished.map(|finished| finished.file);
+        match self.destination {
+            OpenDestination::File(file) => PreparedText::File(file),
+            OpenDestination::Stream(stream) => {
+                PreparedText::Stream(PreparedStream { name, stream, is_standard_output, text })
+            }
+        }
+    }
+
+    /// The recorded rows of a settled sink, and the keys to replay them with.
+    pub(super) fn into_staged(self) -> Result<(StagedRows, KeyTable)> {
+        Ok((self.staged.ok_or_else(damaged_rows)?, KeyTable::of(&lock(&self.layout.shape))))
+    }
+
+    fn finish_staged(&mut self, staged: StagedRows, columns: &[OutputColumn], threads: usize) -> Result<FinishedText> {
+        let rewriter = BlockRewriter::with_columns(self.layout, columns)?;
         let is_outdated = staged.blocks().iter().any(|block| rewriter.is_outdated(&block.history));
         let lacks_header = self.layout.format.is_table() && self.layout.columns_before_rows().is_none();
         if !is_outdated && !lacks_header && self.compression.is_none() {
@@ -305,42 +345,33 @@ impl OpenDestination<'_> {
     }
 }
 
-struct FinishedText {
+pub(super) struct FinishedText {
     file: File,
-    guarded_cells: u64,
-}
-
-/// Rows that are complete, but that nobody can see yet.
-pub(crate) struct PreparedRows<'w> {
-    pub(crate) commit: Commit<'w>,
-    pub(crate) warnings: Vec<String>,
     /// How many CSV cells were given an apostrophe.
-    pub(crate) guarded_cells: u64,
+    pub(super) guarded_cells: u64,
 }
 
-struct PreparedStream<'w> {
+/// One table's text, which is complete but not published.
+pub(super) enum PreparedText<'w> {
+    File(AtomicFile),
+    Stream(PreparedStream<'w>),
+}
+
+pub(super) struct PreparedStream<'w> {
     name: String,
-    stream: Box<dyn Write + Send + 'w>,
+    pub(super) stream: Box<dyn Write + Send + 'w>,
+    pub(super) is_standard_output: bool,
     /// All the text, if it was staged.
     text: Option<File>,
 }
 
-/// A stream cannot be replaced in one step. It counts as published once it has taken the last byte.
-impl PreparedOutput for PreparedStream<'_> {
-    fn flush(&mut self) -> Result<()> {
+impl PreparedStream<'_> {
+    pub(super) fn flush(&mut self) -> Result<()> {
         let unwritable = |why| Error::unwritable(&self.name, &why);
         if let Some(mut text) = self.text.take() {
             text.rewind().map_err(unwritable)?;
             io::copy(&mut BufReader::with_capacity(COPY_BUFFER_BYTES, text), &mut self.stream).map_err(unwritable)?;
         }
         self.stream.flush().map_err(unwritable)
-    }
-
-    fn stamp(&self) -> Option<String> {
-        None
-    }
-
-    fn publish(self: Box<Self>) -> Result<()> {
-        Ok(())
     }
 }

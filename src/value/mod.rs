@@ -23,4 +23,4 @@ pub(crate) use conversion::Conversion;
 pub(crate) use dates::{DateNotation, Moment, WrittenDay};
 pub(crate) use numbers::exact_double;
 pub(crate) use retyping::{Retyping, dates_in, fold, folded, number_and_day_keys, numbers_in, retyping};
-pub(crate) use typed::{FieldValue, Scalar, ValueType};
+pub(crate) use typed::{FieldValue, Scalar, Value, ValueType};

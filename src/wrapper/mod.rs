@@ -48,7 +48,7 @@ mod values;
 pub(crate) use counts::RowCounts;
 pub(crate) use file::{QueryOrigin, Wrapper, digest};
 pub(crate) use finding::DriftFinding;
-pub(crate) use monitor::{Monitor, MonitorCollector, MonitorPlan, MonitoredBatch, MonitoredExtraction};
+pub(crate) use monitor::{BatchEvidence, Monitor, MonitorCollector, MonitorPlan, MonitoredBatch, MonitoredExtraction};
 pub(crate) use night::Night;
 pub(crate) use repair::{ProposedRepair, RepairRefusal, RepairedPart, propose_repair};
 pub(crate) use rivals::close_rivals;

@@ -122,6 +122,13 @@ pub(crate) struct BatchEvidence {
     sample: BatchSample,
 }
 
+impl BatchEvidence {
+    /// The memory that it holds.
+    pub(crate) fn size(&self) -> usize {
+        self.sample.size()
+    }
+}
+
 impl Monitor {
     /// `fields` is how many a row has. It is 0 if the selected node itself is written.
     pub(crate) fn new(fields: usize, plan: &MonitorPlan) -> Self {

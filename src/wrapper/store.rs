@@ -134,7 +134,7 @@ impl WrapperStore {
                 .with_hint("one is kept when a run repairs, relearns or accepts a change")
         })?;
         let wrapper = parse(&path, &previous)?;
-        let mut commit = Commit::new(Box::new(AtomicFile::holding(&self.path, &previous)?));
+        let mut commit = Commit::of_file(AtomicFile::holding(&self.path, &previous)?);
         if let Some(replaced) = self.copy_as_previous()? {
             commit.add(replaced);
         }

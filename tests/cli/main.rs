@@ -17,6 +17,7 @@ mod naming;
 mod nightly;
 mod pieces;
 mod reading;
+mod related;
 mod repair;
 mod skipping;
 mod support;

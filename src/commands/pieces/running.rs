@@ -47,11 +47,11 @@ pub(super) fn run_piece(
         let table = plan.first_table();
         let layout = plan.layout(table).with_text_row_key(piece.job.text_row_key.as_deref()).for_piece(&planned);
         let pass = MainPass {
-            layout: layout.ok_or_else(|| not_a_piece("its shape is out of order"))?,
+            layouts: vec![layout.ok_or_else(|| not_a_piece("its shape is out of order"))?],
             rejects: options.rejects_path().filter(|_| plan.settings.skip),
             section: piece.range.as_ref(),
             limits_skipping: !piece.is_skipped_share_checked,
-            ..MainPass::new(&plan, table, console)
+            ..MainPass::new(&plan, &plan.tables, console)
         };
         let destination = match writer {
             Some(writer) => Destination::Writer(writer),

@@ -64,6 +64,9 @@ pub(super) fn split(whole: &Plan, sizes: SplitSizes, console: Console) -> Result
     let files = whole.inputs.list.iter().map(|input| piece_file(input, sizes)).collect::<Result<Vec<_>>>()?;
     let piece_bytes = usize::try_from(sizes.piece).unwrap_or(usize::MAX).max(1);
     let table = whole.first_table();
+    if !whole.job.file.tables.is_empty() || table.links.has_any() {
+        return Err(Error::job("a job with [tables] or a key cannot be split").with_hint("run it whole"));
+    }
     let mut job = PieceJob::of(whole, table, piece_bytes);
     // The inputs have been found already, so one path is enough to make the plan.
     let mut plan = job.plan(Job::default(), files.iter().take(1).map(|file| file.path.clone()).collect())?;
@@ -77,7 +80,7 @@ pub(super) fn split(whole: &Plan, sizes: SplitSizes, console: Console) -> Result
 
     let mut found = planner.extract_and_cut(table)?;
     let mut report = Report::begin();
-    report.record_pass(&plan, table, &found.totals, found.rows, None);
+    report.record_pass(&plan, &plan.tables, &found.totals, &[found.rows], None);
     show_warnings(&report, console);
     let cuts = if found.is_partial { planner.cut_large_files()? } else { found.take_cuts() };
     if !found.is_partial {

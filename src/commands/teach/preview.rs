@@ -9,7 +9,7 @@ use crate::input::Inputs;
 use crate::output::{Format, OutputLayout, RowBatch};
 use crate::pipeline::{Collector, FileFate, Flow, Pass, PassTotals, ReadSettings};
 use crate::query::{Program, Selection};
-use crate::sink::{Delivery, Destination, OutputSink};
+use crate::sink::{Delivery, Destination, OutputSink, TableSinks};
 use crate::table::Schema;
 
 /// As many rows as the page's table shows.
@@ -49,7 +49,8 @@ impl RowPreview {
         let program = Program::compile(selection, layout.needs_trees());
         let mut bytes = Vec::new();
         let delivery = if settings.skip { Delivery::AtTheEnd } else { Delivery::AsRowsCome };
-        let sink = OutputSink::begin(Destination::Writer(&mut bytes), &layout, delivery)?;
+        let mut sinks = TableSinks::begin(Destination::Writer(&mut bytes), std::slice::from_ref(&layout), delivery)?;
+        let sink = &mut sinks.sinks[0];
         let mut collector =
             PreviewCollector { sink, matches: 0, matches_before_files: Vec::new(), should_stop, is_complete: true };
         let mut totals = PassTotals::default();
@@ -57,7 +58,7 @@ impl RowPreview {
             Pass { inputs: &inputs.list, settings, program: &program, consumed: &AtomicU64::new(0), section: None };
         pass.run(&collector.sink.extraction(&program), &mut collector, &mut totals, None)?;
         let PreviewCollector { matches, is_complete, .. } = collector;
-        collector.finish(settings.threads)?;
+        sinks.prepare(settings.threads)?.commit.deliver_only()?;
         let lines = String::from_utf8_lossy(&bytes).lines().map(str::to_owned).collect();
         Ok(Self { lines, is_json: format.has_keys(), is_complete, matches, skipped: totals.all_skipped(), error: None })
     }
@@ -71,18 +72,12 @@ impl RowPreview {
 /// Writes the first rows, and counts the others. Those are encoded all the same, because they may widen the shape of
 /// the first.
 struct PreviewCollector<'w, 'l, 's> {
-    sink: OutputSink<'w, 'l>,
+    sink: &'s mut OutputSink<'w, 'l>,
     matches: u64,
     /// For each open file that may yet be set aside as damaged, the count from before it.
     matches_before_files: Vec<u64>,
     should_stop: &'s dyn Fn(PreviewProgress) -> bool,
     is_complete: bool,
-}
-
-impl PreviewCollector<'_, '_, '_> {
-    fn finish(self, threads: usize) -> Result<()> {
-        self.sink.prepare(threads)?.commit.deliver_only()
-    }
 }
 
 impl Collector<RowBatch> for PreviewCollector<'_, '_, '_> {

@@ -44,6 +44,10 @@ pub(super) struct ResumedDraft {
 
 impl<'j> EarlierWork<'j> {
     pub(super) fn of(job: &'j Job, inputs: &mut Inputs, settings: &ReadSettings, console: Console) -> Result<Self> {
+        if !job.file.tables.is_empty() {
+            return Err(crate::Error::job("teach makes a job of one table, and this one has [tables]")
+                .with_hint("teach that table in a job of its own, and copy its query and fields"));
+        }
         let mut work = Self { job, query: None, fields: Vec::new(), examples: Vec::new(), notices: Vec::new() };
         let mut selection = written_selection(job)?;
         if selection.is_none() && job.file.wrapper.path.as_ref().is_some_and(|path| path.is_file()) {

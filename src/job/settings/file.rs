@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
+use super::tables::{TableSettings, named_tables};
 use crate::diagnostics::{Error, Place, Result, nearest};
 use crate::learn;
 use crate::output::{Format, FormulaGuard};
@@ -23,6 +24,8 @@ pub(crate) struct JobFile {
     pub(crate) query: QueryTable,
     #[serde(with = "field_spec::as_table")]
     pub(crate) fields: FieldSpecs,
+    #[serde(deserialize_with = "named_tables")]
+    pub(crate) tables: Vec<TableSettings>,
     #[serde(deserialize_with = "variable_names")]
     pub(crate) vars: Variables,
     pub(crate) wrapper: WrapperTable,
@@ -155,6 +158,9 @@ pub(crate) struct OutputTable {
     pub(crate) report: Option<PathBuf>,
     pub(crate) rejects: Option<PathBuf>,
     pub(crate) allow_empty: bool,
+    /// The name and the key of the table, in a job that has only one.
+    pub(crate) table: Option<String>,
+    pub(crate) key: Vec<String>,
 }
 
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -219,15 +225,26 @@ impl JobFile {
     fn restore_spelling(&mut self, job_text: &str) {
         let Ok(document) = DeTable::parse(job_text) else { return };
         let written = |table: &str, key: &str| document.get_ref().get(table)?.get_ref().get(key);
-        for (key, examples) in [("positive", &mut self.examples.positive), ("negative", &mut self.examples.negative)] {
-            let Some(DeValue::Array(values)) = written("examples", key).map(Spanned::get_ref) else { continue };
-            for (example, value) in examples.iter_mut().zip(values.iter()) {
-                example.as_text = as_text(value, job_text);
-            }
+        self.examples.restore_spelling(document.get_ref().get("examples"), job_text);
+        for table in &mut self.tables {
+            let examples = written("tables", &table.name).and_then(|table| table.get_ref().get("examples"));
+            table.examples.restore_spelling(examples, job_text);
         }
         for (name, text) in &mut self.vars {
             if let Some(toml::Value::String(spelled)) = written("vars", name).map(|value| as_text(value, job_text)) {
                 *text = spelled;
+            }
+        }
+    }
+}
+
+impl ExamplesTable {
+    fn restore_spelling(&mut self, written: Option<&Spanned<DeValue<'_>>>, job_text: &str) {
+        for (key, examples) in [("positive", &mut self.positive), ("negative", &mut self.negative)] {
+            let values = written.and_then(|table| table.get_ref().get(key));
+            let Some(DeValue::Array(values)) = values.map(Spanned::get_ref) else { continue };
+            for (example, value) in examples.iter_mut().zip(values.iter()) {
+                example.as_text = as_text(value, job_text);
             }
         }
     }

@@ -3,11 +3,12 @@
 use std::path::{Path, PathBuf};
 
 use super::file::{Check, ExamplesTable, JobFile, JobFileExample};
+use super::tables::{TableSettings, check_table_name, parents_first};
 use super::text::read_text;
 use crate::diagnostics::{Error, Result};
 use crate::output::{CsvOptions, Format};
 use crate::query::{FieldSpec, Query};
-use crate::sink::{format_implied_by, is_url};
+use crate::sink::{format_implied_by, has_table_placeholder, is_store, is_url, table_path};
 
 /// It is rarer in values than a comma or a semicolon, so a cell can nearly always be split again.
 const DEFAULT_LIST_SEPARATOR: &str = "|";
@@ -38,6 +39,17 @@ pub struct Job {
     pub(crate) base: PathBuf,
     /// The folder that the input's patterns start from. It is another one if the command line has replaced them.
     pub(crate) input_base: PathBuf,
+    /// It stands for a child among another job's `[tables]`, so its query may start at the parent's node.
+    pub(super) is_child_table: bool,
+}
+
+/// One table of a job, as a job of its own.
+pub(crate) struct TableJob {
+    /// Its `[output]` has the table's name and key.
+    pub(crate) job: Job,
+    /// The number of the parent, which is an earlier table.
+    pub(crate) parent: Option<usize>,
+    pub(crate) recurse: Option<String>,
 }
 
 impl Job {
@@ -54,15 +66,16 @@ impl Job {
     pub(crate) fn from_text(path: &Path, text: &str) -> Result<Self> {
         let mut file = JobFile::parse(&path.display().to_string(), text)?;
         let base = path.parent().unwrap_or(Path::new("")).to_owned();
-        let JobFile { input, examples, wrapper, output, .. } = &mut file;
-        for path in [&mut input.dtd, &mut examples.table].into_iter().flatten().filter(|path| path.as_os_str() != "-") {
+        let JobFile { input, examples, tables, wrapper, output, .. } = &mut file;
+        let example_tables = tables.iter_mut().map(|table| &mut table.examples.table).chain([&mut examples.table]);
+        for path in example_tables.chain([&mut input.dtd]).flatten().filter(|path| path.as_os_str() != "-") {
             *path = base.join(&*path);
         }
         for path in [&mut wrapper.path, &mut output.path, &mut output.report, &mut output.rejects].into_iter().flatten()
         {
             *path = written_path(&base, path);
         }
-        Ok(Self { file, path: Some(path.to_owned()), input_base: base.clone(), base })
+        Ok(Self { file, path: Some(path.to_owned()), input_base: base.clone(), base, is_child_table: false })
     }
 
     /// Reads these inputs instead.
@@ -144,6 +157,47 @@ impl Job {
         self.file.examples != ExamplesTable::default()
     }
 
+    /// Its tables, with each parent before its children. A job without `[tables]` is its own only table.
+    pub(crate) fn table_jobs(&self) -> Result<Vec<TableJob>> {
+        let JobFile { tables, query, fields, output, .. } = &self.file;
+        if tables.is_empty() {
+            output.table.as_deref().map_or(Ok(()), check_table_name)?;
+            return Ok(vec![TableJob { job: self.clone(), parent: None, recurse: None }]);
+        }
+        if query.xpath.is_some() || !fields.is_empty() || self.has_examples() {
+            return Err(Error::job("the job has [tables], and a query, fields or examples outside them")
+                .with_hint("move those into one of the tables, or remove them"));
+        }
+        if output.table.is_some() || !output.key.is_empty() {
+            return Err(Error::job("table and key under [output] are for a job of one table")
+                .with_hint("give each of the [tables] its own key"));
+        }
+        let ordered = parents_first(tables)?;
+        let mut shared = self.clone();
+        shared.file.tables.clear();
+        let table_job = |table: &&TableSettings| {
+            let mut job = Self { is_child_table: table.parent.is_some(), ..shared.clone() };
+            let file = &mut job.file;
+            (file.query, file.examples, file.fields) =
+                (table.query.clone(), table.examples.clone(), table.fields.clone());
+            (file.output.table, file.output.key) = (Some(table.name.clone()), table.key.clone());
+            file.learn = table.learn.unwrap_or(file.learn);
+            let parent = ordered.iter().position(|parent| Some(&parent.name) == table.parent.as_ref());
+            TableJob { job, parent, recurse: table.recurse.clone() }
+        };
+        Ok(ordered.iter().map(table_job).collect())
+    }
+
+    /// What `[tables]` says of the table with this name.
+    pub(crate) fn table_settings(&self, name: Option<&str>) -> Option<&TableSettings> {
+        self.file.tables.iter().find(|table| Some(table.name.as_str()) == name)
+    }
+
+    /// Whether every byte is checked unless the job asks for less.
+    pub(super) fn checks_all_by_default(&self) -> bool {
+        !self.file.tables.is_empty() || !self.file.output.key.is_empty() || is_store(self.format())
+    }
+
     /// The one that is asked for, or else the one that the other settings imply.
     pub(crate) fn format(&self) -> Format {
         let output = &self.file.output;
@@ -170,6 +224,28 @@ impl Job {
             return Err(Error::job("only a flat table has a list separator").with_hint("add --flat, or flat = true"));
         }
         Ok(())
+    }
+
+    /// Fails if several tables would go where there is room for one.
+    pub(crate) fn check_room_for_tables(&self) -> Result<()> {
+        let has_room = |path: &Path| has_table_placeholder(path) || is_store(self.format());
+        if self.file.tables.len() < 2 || self.output_path().is_some_and(has_room) {
+            return Ok(());
+        }
+        let output = self.output_path().map_or("standard output".to_owned(), |path| path.display().to_string());
+        Err(Error::job(format!("the job has {} tables, but {output} holds only one", self.file.tables.len()))
+            .with_hint("write to a database such as tables.sqlite, or to a file for each, as in 'out/{table}.parquet'"))
+    }
+
+    /// The output, or the file of each table in the order of [`Self::table_jobs`]. Standard output has none.
+    pub(crate) fn output_paths(&self) -> Vec<PathBuf> {
+        let Some(path) = self.output_path() else { return Vec::new() };
+        if is_store(self.format()) || !has_table_placeholder(path) {
+            return vec![path.to_owned()];
+        }
+        let names = parents_first(&self.file.tables).unwrap_or_default().into_iter().map(|table| table.name.as_str());
+        let paths = Vec::from_iter(names.map(|name| table_path(path, Some(name))));
+        if paths.is_empty() { vec![table_path(path, self.file.output.table.as_deref())] } else { paths }
     }
 
     /// It is `None` if the rows go to standard output.

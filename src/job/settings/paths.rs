@@ -9,15 +9,21 @@ use crate::diagnostics::{Error, Result};
 use crate::input::Inputs;
 use crate::sink::{
     FileIdentity, NewContent, check_is_no_url, check_output_name, check_replaceable, is_stream, is_temporary,
+    table_path,
 };
 use crate::wrapper::previous_path;
+
+/// The rejects of several tables are named as if they were those of this one, which no job can have.
+const REJECTS_TABLE_NAME: &str = "_xtwig";
 
 /// Where bad records go. Only a job that skips them has such a file.
 pub(crate) fn rejects_path(job: &Job) -> Option<PathBuf> {
     if job.file.input.on_error != OnError::Skip {
         return None;
     }
-    let beside_output = || job.output_path().filter(|path| !is_stream(path)).map(|path| rejects_beside(path, "jsonl"));
+    let stand_in = (!job.file.tables.is_empty()).then_some(REJECTS_TABLE_NAME).or(job.file.output.table.as_deref());
+    let output = job.output_path().map(|path| table_path(path, stand_in));
+    let beside_output = || output.filter(|path| !is_stream(path)).map(|path| rejects_beside(&path, "jsonl"));
     let beside_job = || job.path.as_deref().filter(|path| !is_stream(path)).map(|path| rejects_beside(path, "toml"));
     let path = job.file.output.rejects.clone().or_else(beside_output).or_else(beside_job);
     Some(path.unwrap_or_else(|| "xtwig.rejects.jsonl".into()))
@@ -42,19 +48,22 @@ struct WrittenFile {
     identity: FileIdentity,
 }
 
-/// The paths that a run writes to, each with its role. The output comes first.
+/// The paths that a run writes to, each with its role.
 fn written_paths(job: &Job) -> impl Iterator<Item = (&'static str, PathBuf)> {
     let stdout = || PathBuf::from("/dev/stdout");
     let report = job.file.output.report.clone().map(|path| if path.as_os_str() == "-" { stdout() } else { path });
     let wrapper = &job.file.wrapper.path;
+    let outputs = if job.output_path().is_some() { job.output_paths() } else { vec![stdout()] };
     let paths = [
-        ("output", Some(job.output_path().map_or_else(stdout, Path::to_owned))),
         ("report", report),
         ("rejects file", rejects_path(job)),
         ("wrapper", wrapper.clone()),
         ("previous wrapper", wrapper.as_deref().map(previous_path)),
     ];
-    paths.into_iter().filter_map(|(role, path)| Some((role, path?)))
+    outputs
+        .into_iter()
+        .map(|path| ("output", path))
+        .chain(paths.into_iter().filter_map(|(role, path)| Some((role, path?))))
 }
 
 /// Pipes and devices are left out, since they hold nothing that could be lost. Standard output is among the files if it
@@ -69,8 +78,8 @@ fn written_files(job: &Job) -> Vec<WrittenFile> {
 pub(crate) fn check_written_files(job: &Job) -> Result<()> {
     let is_format_stated = job.file.output.format.is_some() || job.file.output.flat;
     job.output_path().map_or(Ok(()), |path| check_output_name(path, job.format(), is_format_stated))?;
-    let contents = std::iter::once(NewContent::Rows(job.format())).chain(std::iter::repeat(NewContent::Json));
-    for ((role, path), content) in written_paths(job).zip(contents) {
+    for (role, path) in written_paths(job) {
+        let content = if role == "output" { NewContent::Rows(job.format()) } else { NewContent::Json };
         check_is_no_url(&path)?;
         check_replaceable(&path, role, content)?;
     }
@@ -80,7 +89,7 @@ pub(crate) fn check_written_files(job: &Job) -> Result<()> {
 /// Finds the input files, and makes sure that the run would overwrite nothing that it reads or has just written.
 pub(crate) fn find_inputs(job: &Job) -> Result<Inputs> {
     let input = &job.file.input;
-    let examples = &job.file.examples;
+    let examples = || job.file.tables.iter().map(|table| &table.examples).chain([&job.file.examples]);
     if input.paths.is_empty() {
         return Err(Error::job("the job names no input").with_hint("add paths = [\"feed.xml\"] under [input]"));
     }
@@ -94,13 +103,13 @@ pub(crate) fn find_inputs(job: &Job) -> Result<Inputs> {
     let inputs = Inputs::discover(&input.paths, &job.input_base, &is_ours)?;
 
     // With a wrapper, example files may be long gone, so it is no error here if they are missing.
-    let example_patterns = examples.marked.iter().chain(&examples.positive_files).chain(&examples.negative_files);
+    let example_patterns = examples().flat_map(|it| [&it.marked, &it.positive_files, &it.negative_files]).flatten();
     let example_inputs: Vec<Inputs> = example_patterns
         .filter_map(|pattern| Inputs::discover(std::slice::from_ref(pattern), &job.base, &is_ours).ok())
         .collect();
     let documents = example_inputs.iter().chain([&inputs]).flat_map(|inputs| &inputs.list);
     let documents = documents.map(|input| input.path.as_deref().unwrap_or(Path::new("/dev/stdin")));
-    let other_files = [&job.path, &input.dtd, &examples.table].into_iter().flatten().map(PathBuf::as_path);
+    let other_files = examples().map(|it| &it.table).chain([&job.path, &input.dtd]).flatten().map(PathBuf::as_path);
     check_all_differ(&written)?;
     check_none_is_read(&written, documents.chain(other_files))?;
     Ok(inputs)

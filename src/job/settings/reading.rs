@@ -32,7 +32,7 @@ pub(crate) fn read_settings(job: &Job) -> Result<ReadSettings> {
     Ok(ReadSettings {
         threads: in_range("threads", job.file.run.threads.unwrap_or(cores), MOST_THREADS)?,
         strict: input.strict,
-        checks_all: input.strict || input.check == Some(Check::All),
+        checks_all: input.strict || input.check.map_or(job.checks_all_by_default(), |check| check == Check::All),
         skip: input.on_error == OnError::Skip,
         encoding,
         dtd: input.dtd.as_deref().map(|path| read_dtd(path, encoding)).transpose()?,

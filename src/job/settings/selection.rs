@@ -17,8 +17,13 @@ pub(crate) fn written_selection(job: &Job) -> Result<Option<Selection>> {
     if job.has_examples() {
         return Err(Error::job("the job has both examples and a query").with_hint("remove one of them"));
     }
-    let is_relative = false;
-    let query = Query::read("the query", xpath, is_relative, most_query_bytes(job))?;
+    let read = |is_relative| Query::read("the query", xpath, is_relative, most_query_bytes(job));
+    let mut query = read(job.is_child_table)?;
+    // Taken from each parent, `//a` would give every parent all of them. It means those that lie inside the parent.
+    let starts_at_root = query.paths().iter().all(|path| path.start == PathStart::Root);
+    if query.is_relative && starts_at_root && !query.expr.uses_current() {
+        query = read(false)?;
+    }
     if query.value_type() != ExprType::Nodes {
         return Err(Error::new(
             ErrorKind::Query,
@@ -29,11 +34,25 @@ pub(crate) fn written_selection(job: &Job) -> Result<Option<Selection>> {
     with_job_fields(job, Selection::of(query)).map(Some)
 }
 
+/// The query of a table's `recurse`.
+pub(crate) fn written_recursion(job: &Job, xpath: &str) -> Result<Query> {
+    let is_relative = true;
+    let query = Query::read("recurse", xpath, is_relative, most_query_bytes(job))?.bound(&job.file.vars)?;
+    if !query.leads_down() {
+        return Err(Error::new(ErrorKind::Query, "recurse must select nodes inside the row")
+            .with_hint("give the steps down to the next level, as in recurse = \"replies/comment\""));
+    }
+    Ok(query)
+}
+
 /// Adds `[fields]` to a selection, and gives its variables their values. An entry that has the name of a learned column
 /// changes that column.
 pub(crate) fn with_job_fields(job: &Job, selection: Selection) -> Result<Selection> {
     let fields = fields_from_specs(&job.file.fields, selection.fields, most_query_bytes(job))?;
-    let deepest_row = selection.query.paths().iter().map(greatest_depth).max().unwrap_or(0);
+    let deepest_row = match selection.query.is_relative {
+        true => usize::MAX,
+        false => selection.query.paths().iter().map(greatest_depth).max().unwrap_or(0),
+    };
     let climbs_out = |path: &Path| path.start == PathStart::Context && path.up >= deepest_row.max(1);
     if let Some(field) = fields.iter().find(|field| field.query.paths().iter().any(climbs_out)) {
         let name = shown(&field.name);

@@ -50,7 +50,13 @@ struct HoldingObject<'h> {
 impl ObjectFields {
     /// Adds the keys of a row with these fields to the shape.
     pub(crate) fn of_row(fields: &[Field], shape: &mut OutputShape) -> Self {
-        Self::plan(fields, HoldingObject { key: KeyId::ROW, column_names: &Field::column_names(fields) }, shape, &mut 0)
+        Self::of_row_beside(fields, &[], shape)
+    }
+
+    /// The same for a row that has other columns too, whose names no key may take.
+    pub(crate) fn of_row_beside(fields: &[Field], other_names: &[&str], shape: &mut OutputShape) -> Self {
+        let column_names = &[&Field::column_names(fields), other_names].concat();
+        Self::plan(fields, HoldingObject { key: KeyId::ROW, column_names }, shape, &mut 0)
     }
 
     fn plan(fields: &[Field], object: HoldingObject<'_>, shape: &mut OutputShape, next_number: &mut usize) -> Self {

@@ -143,6 +143,25 @@ pub(crate) fn replay(recording: &[u8], keys: &KeyTable, writer: &mut impl RowWri
     Some(())
 }
 
+/// The value of a recorded member, which is null if it has none. Returns `None` if it has several.
+pub(crate) fn only_value(member: &[u8]) -> Option<Scalar<'_>> {
+    let mut reader = RecordingReader { recording: std::str::from_utf8(member).ok()?, at: 1 };
+    reader.number()?;
+    match reader.byte()? {
+        END_KEY => Some(Scalar::Null),
+        letter => reader.scalar(letter).filter(|_| reader.byte() == Some(END_KEY)),
+    }
+}
+
+/// Continues a copy of a recording that has stopped before the only digit of a number, with these digits instead.
+#[inline]
+pub(crate) fn push_digits_in_place_of_one(copy: &mut Vec<u8>, digits: &[u8]) {
+    if let Some(length) = copy.last_mut() {
+        *length = digits.len() as u8;
+    }
+    copy.extend_from_slice(digits);
+}
+
 pub(crate) fn damaged_rows() -> Error {
     Error::new(ErrorKind::Output, "the rows in a temporary file are not as they were written")
         .with_hint("run again; if nothing else changes files beside the output, this is a bug, so please report it")

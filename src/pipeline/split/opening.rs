@@ -28,7 +28,10 @@ impl FileSplitter<'_, '_, '_> {
 
     /// The fields of a very large row, such as `count(//offer)` for `/*`, are evaluated on its digest.
     fn try_to_open_row(&mut self, bytes: &[u8], tag_end: usize, size: Option<usize>) -> Result<Option<StepOutcome>> {
-        if size.is_some() || self.pass.program.fields.is_empty() {
+        if self.pass.program.has_rows_in_rows() {
+            return self.open(bytes, tag_end, size, true);
+        }
+        if size.is_some() || !self.pass.program.has_fields() {
             return Ok(None);
         }
         let settings = self.pass.settings;

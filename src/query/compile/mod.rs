@@ -11,7 +11,8 @@
 //!   each shop, and indexed by `@id`. `join` finds such keys, `sharing` the results that rows have in common, and
 //!   `total` the counts and sums that need no nodes kept.
 //!
-//! The `prefilter` also takes `"Quillon"` from the route, and passes over the records that lack it.
+//! The `prefilter` also takes `"Quillon"` from the route, and passes over the records that lack it. `related`
+//! compiles several tables into one program.
 
 mod automaton;
 mod join;
@@ -22,6 +23,7 @@ mod path;
 mod path_compiler;
 mod prefilter;
 mod program;
+mod related;
 mod required;
 mod route;
 mod sharing;
@@ -37,4 +39,6 @@ pub(super) use path::{
 };
 pub(crate) use prefilter::Prefilter;
 pub(crate) use program::{FieldProgram, Program};
+pub(super) use related::{LegPurpose, RowReach};
+pub(crate) use related::{RelatedSelection, TableProgram};
 pub(super) use route::{Leg, LegEntry, LegId};

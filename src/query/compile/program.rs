@@ -7,6 +7,7 @@ use super::needs::{NeedId, Needs, Reads, distinct};
 use super::node_test::{MentionedNames, TestedKind};
 use super::path::{CompiledExpr, Total};
 use super::path_compiler::PathCompiler;
+use super::related::{LegPurpose, TableProgram};
 use super::route::{Leg, LegId, add_route};
 use crate::query::field::{Field, FieldContent, Selection};
 use crate::query::syntax::{Expr, Function, Path, Query};
@@ -28,6 +29,10 @@ pub(crate) struct Program {
     pub(in crate::query) first_legs: Vec<LegId>,
     /// In the order of the selection's fields.
     pub(crate) fields: Vec<FieldProgram>,
+    /// A program of related tables has these instead of `fields`.
+    pub(crate) tables: Vec<TableProgram>,
+    /// By leg, in a program of related tables.
+    pub(in crate::query) leg_purposes: Vec<LegPurpose>,
     pub(in crate::query) needs: Needs,
     pub(in crate::query) names: MentionedNames,
     pub(in crate::query) totals: Vec<Total>,
@@ -55,7 +60,8 @@ impl Program {
         let mut rows = Vec::new();
         for path in simplified(&selection.query).paths() {
             program.first_legs.push(LegId(program.legs.len() as u32));
-            rows.extend(add_route(path, !selection.fields.is_empty(), &mut finder, &mut program.legs));
+            let has_fields = !selection.fields.is_empty();
+            rows.extend(add_route(path, &[NeedId::DOCUMENT], has_fields, &mut finder, &mut program.legs).rows);
         }
         let rows = distinct(rows);
         program.has_needs_of_document_row = rows.contains(&NeedId::DOCUMENT);
@@ -64,11 +70,16 @@ impl Program {
         program.fields = selection.fields.iter().map(|field| program.field(field, &rows, &mut finder)).collect();
         program.leaves_rows_unread = !writes_nodes && selection.fields.is_empty();
         program.needs = finder.needs;
-        program.uses_leaves = program.needs.all().iter().any(|need| need.test.is_for_leaves());
-        program.prefixes.clone_from(&compiler.names.prefixes);
-        program.uses_namespaces |= !program.prefixes.is_empty();
+        program.completed(compiler)
+    }
+
+    /// Adds what is known once all queries are compiled and the needs are in place.
+    pub(super) fn completed(mut self, compiler: PathCompiler) -> Self {
+        self.uses_leaves = self.needs.all().iter().any(|need| need.test.is_for_leaves());
+        self.prefixes.clone_from(&compiler.names.prefixes);
+        self.uses_namespaces |= !self.prefixes.is_empty();
         let PathCompiler { names, totals, step_count, list_count, .. } = compiler;
-        Self { names, totals, step_count, list_count, ..program }
+        Self { names, totals, step_count, list_count, ..self }
     }
 
     /// A program that selects nothing, for a pass that only finds out what these prefixes stand for.
@@ -76,7 +87,7 @@ impl Program {
         Self { prefixes, ..Self::default() }
     }
 
-    fn field(&mut self, field: &Field, rows: &[NeedId], finder: &mut NeedFinder<'_>) -> FieldProgram {
+    pub(super) fn field(&mut self, field: &Field, rows: &[NeedId], finder: &mut NeedFinder<'_>) -> FieldProgram {
         let reads = if field.content == FieldContent::Value { Reads::All } else { Reads::Nothing };
         let (mut compiled, nodes) = self.field_query(&field.query, reads, rows, finder);
         self.uses_namespaces |= field.value_type == ValueType::Xml;
@@ -92,7 +103,7 @@ impl Program {
     }
 
     /// Also gives what the query's nodes may be.
-    fn field_query(
+    pub(super) fn field_query(
         &mut self,
         query: &Query,
         reads: Reads,
@@ -134,13 +145,13 @@ impl Program {
     }
 }
 
-fn uses_namespace_uri(query: &Query) -> bool {
+pub(super) fn uses_namespace_uri(query: &Query) -> bool {
     query.expr.contains(&mut |expr| matches!(expr, Expr::Call(Function::NamespaceUri, _)))
 }
 
 /// Turns `a/b = "x"` into `boolean(a/b[. = "x"])`. The later stages then need to know only one kind of search: that
 /// for any node on a path.
-fn simplified(query: &Query) -> Expr {
+pub(super) fn simplified(query: &Query) -> Expr {
     query.expr.rewritten(&|expr| match expr {
         Expr::Compare(left, comparison, right)
             if right.is_constant() && left.as_path().is_some_and(|it| !it.steps.is_empty()) =>

@@ -49,13 +49,23 @@ pub(crate) enum LegEntry {
     PickedByDocument,
 }
 
-/// Adds the legs of one path of the main query, and their needs. The result is the needs of its rows.
+/// What the nodes at the end of a route may be.
+#[derive(Default)]
+pub(super) struct RouteEnd {
+    /// The needs from which a further route goes on.
+    pub(super) on_route: Vec<NeedId>,
+    /// The needs from which fields start.
+    pub(super) rows: Vec<NeedId>,
+}
+
+/// Adds the legs of one path of the main query, and their needs. `start` is the document, unless the path leads down.
 pub(super) fn add_route(
     path: &Path,
+    start: &[NeedId],
     has_fields: bool,
     finder: &mut NeedFinder<'_>,
     legs: &mut Vec<Leg>,
-) -> Vec<NeedId> {
+) -> RouteEnd {
     finder.compiler.begin_expression();
     let steps = streamable_steps(path);
     let is_beyond_siblings =
@@ -66,7 +76,7 @@ pub(super) fn add_route(
         Some(last) => Some(with_siblings(&steps, last + 1)),
         None => (!starts_plainly).then(|| with_siblings(&steps, 0)),
     };
-    let mut route = RouteBuilder { finder, legs, needs: vec![NeedId::DOCUMENT] };
+    let mut route = RouteBuilder { finder, legs, needs: start.to_vec() };
     let mut rest = steps.as_slice();
     if let Some(count) = picked_by_document {
         let start = Path { start: path.start.clone(), ..Path::new(steps[..count].to_vec()) };
@@ -78,7 +88,9 @@ pub(super) fn add_route(
         route.add_leg(own, later);
         rest = later;
     }
-    if has_fields && route.needs == [NeedId::DOCUMENT] { route.needs } else { route.finish() }
+    let on_route = route.needs.clone();
+    let rows = if has_fields && on_route == [NeedId::DOCUMENT] { route.needs } else { route.finish() };
+    RouteEnd { on_route, rows }
 }
 
 /// `count` plus the number of sibling steps right after the first `count` steps.
@@ -87,7 +99,7 @@ fn with_siblings(steps: &[Step], count: usize) -> usize {
 }
 
 /// The same path, with as many steps as possible on the axes that can be tested a node at a time.
-fn streamable_steps(path: &Path) -> Vec<Step> {
+pub(super) fn streamable_steps(path: &Path) -> Vec<Step> {
     let mut steps: Vec<Step> = Vec::new();
     for mut step in with_parent_steps(path) {
         let uses_current = |step: &Step| step.filters.iter().any(Expr::uses_current);

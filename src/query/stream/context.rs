@@ -6,6 +6,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::digest::{Digest, SavedDigest};
+use super::related_rows::{OpenedRow, opened_in};
 use crate::diagnostics::Result;
 use crate::query::compile::{CompiledStart, LegEntry, LegId, NeedId, NeedRole, Program, TestedKind};
 use crate::xml::order_at;
@@ -16,6 +17,8 @@ pub(super) struct LiveLeg {
     pub(super) leg: LegId,
     /// The `order` of each node that was picked for the leg ahead of time, rising.
     pub(super) picked: Arc<[u64]>,
+    /// If its path starts at an opened row and not at the document, that row's place among those of its table.
+    pub(super) start_row: Option<u32>,
 }
 
 impl LiveLeg {
@@ -37,6 +40,8 @@ pub(crate) struct AncestorContext {
     pub(super) digests: Vec<Arc<Digest>>,
     /// The numbers of the digests that are of rows, and whose rows are written when the element's start tag is read.
     pub(super) row_digests: Vec<u32>,
+    /// With related tables, the rows among this element and its ancestors, from the outermost.
+    pub(super) opened_rows: Vec<OpenedRow>,
 }
 
 /// A context as one piece of a job hands it to the next. It leaves out what the context around it holds.
@@ -47,11 +52,17 @@ pub(crate) struct SavedContext {
     legs: Vec<(LegId, Vec<u64>)>,
     needs: Vec<NeedId>,
     digests: Vec<SavedDigest>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    opened_rows: Vec<OpenedRow>,
+    /// By leg, if there are opened rows.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    start_rows: Vec<Option<u32>>,
 }
 
 impl AncestorContext {
     pub(crate) fn of_document(program: &Program) -> Self {
-        let legs = program.first_legs.iter().map(|&leg| LiveLeg { leg, picked: Arc::default() }).collect();
+        let legs =
+            program.first_legs.iter().map(|&leg| LiveLeg { leg, picked: Arc::default(), start_row: None }).collect();
         Self { legs, needs: program.needs[NeedId::DOCUMENT].children.clone(), ..Self::default() }
     }
 
@@ -123,6 +134,8 @@ impl AncestorContext {
             legs: self.legs.iter().map(|live| (live.leg, live.picked.to_vec())).collect(),
             needs: self.needs.clone(),
             digests: own.iter().map(|digest| digest.saved()).collect(),
+            opened_rows: self.opened_rows.clone(),
+            start_rows: self.legs.iter().filter(|_| !self.opened_rows.is_empty()).map(|live| live.start_row).collect(),
         })
     }
 
@@ -135,7 +148,31 @@ impl AncestorContext {
         let fits = saved.legs.iter().all(|(leg, picked)| leg.index() < program.legs.len() && picked.is_sorted())
             && saved.needs.iter().all(|&need| program.needs.has(need))
             && digests.iter().skip(1).all(|digest| digest.nodes().len() > 1);
-        let legs = saved.legs.iter().map(|(leg, picked)| LiveLeg { leg: *leg, picked: picked.as_slice().into() });
-        fits.then(|| Self { legs: legs.collect(), needs: saved.needs.clone(), digests, row_digests: Vec::new() })
+        let start_rows = saved.start_rows.iter().copied().chain(std::iter::repeat(None));
+        let legs = saved.legs.iter().zip(start_rows);
+        let legs = legs.map(|((leg, picked), start_row)| LiveLeg { leg: *leg, picked: picked[..].into(), start_row });
+        let (needs, opened_rows) = (saved.needs.clone(), saved.opened_rows.clone());
+        let inner = Self { legs: legs.collect(), needs, digests, row_digests: Vec::new(), opened_rows };
+        (fits && inner.names_only_opened_rows(program)).then_some(inner)
+    }
+
+    /// Whether every row that a leg starts at, or that another row belongs to, is there.
+    fn names_only_opened_rows(&self, program: &Program) -> bool {
+        let is_among = |rows: &[OpenedRow], table: Option<usize>, place: Option<u32>| {
+            place.is_none_or(|place| table.is_some_and(|table| opened_in(rows, table).count() > place as usize))
+        };
+        let row_fits = |(at, row): (usize, &OpenedRow)| {
+            let (Some(table), earlier) = (program.tables.get(row.table), &self.opened_rows[..at]) else { return false };
+            (1..self.digests.len()).contains(&(row.tree as usize))
+                && is_among(earlier, table.parent, row.owners.parent)
+                && is_among(earlier, Some(row.table), row.owners.within)
+        };
+        let leg_fits = |live: &LiveLeg| {
+            let purpose = program.leg_purposes.get(live.leg.index());
+            let start =
+                purpose.and_then(|it| if it.is_recursion { Some(it.table) } else { program.tables[it.table].parent });
+            is_among(&self.opened_rows, start, live.start_row)
+        };
+        self.opened_rows.iter().enumerate().all(row_fits) && self.legs.iter().all(leg_fits)
     }
 }

@@ -275,11 +275,15 @@ impl<'p> DigestBuilder<'p> {
         place: RecordPlace<'_>,
     ) -> Result<AncestorContext, String> {
         let outer = place.context;
+        let is_related = !self.program.tables.is_empty();
         let needs = &self.program.needs;
         let mut inner = AncestorContext { digests: outer.digests.clone(), ..AncestorContext::default() };
         inner.digests.push(Arc::new(self.into_digest()));
         let mut evaluation = evaluator.on(&Tree::EMPTY, names, RecordPlace { context: &inner, ..place });
-        let (legs, is_row) = evaluation.legs_inside(&outer.legs);
+        let (mut legs, ended) = evaluation.legs_inside(&outer.legs);
+        let mut opened_rows = outer.opened_rows.clone();
+        evaluation.open_rows(&ended, &mut opened_rows, &mut legs);
+        let is_row = if is_related { opened_rows.len() > outer.opened_rows.len() } else { !ended.is_empty() };
         evaluation.take_failure().map_or(Ok(()), Err)?;
         let opened = NodeRef { tree: outer.digests.len() as u32, id: 1 };
         let mut route = match outer.digests.is_empty() {
@@ -295,7 +299,7 @@ impl<'p> DigestBuilder<'p> {
         // A document has no start tag, so its row comes with that of the root element.
         let mut row_digests = if outer.digests.len() == 1 { outer.row_digests.clone() } else { Vec::new() };
         row_digests.extend(is_row.then_some(opened.tree));
-        Ok(AncestorContext { legs, needs: route, row_digests, ..inner })
+        Ok(AncestorContext { legs, needs: route, row_digests, opened_rows, ..inner })
     }
 }
 

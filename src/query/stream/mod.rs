@@ -18,7 +18,7 @@
 //! | `trees` | moving between nodes |
 //! | `lists`, `hash_index` | the lists, indexes and cached results that all rows share |
 //! | `evaluation` | the state of one record's evaluation, which the files below work on |
-//! | `rows`, `node_source` | the rows and their fields; what operators and functions ask for |
+//! | `rows`, `related_rows`, `node_source` | the rows and their fields; those of several tables; what operators and functions ask for |
 //! | `follow`, `single` | following a path; a shortcut for one with at most one node |
 //! | `stretch`, `lookup`, `join` | the steps that leave the row, which read a part of a list |
 //! | `cache`, `aggregates` | working out a path's nodes, count or sum once for a group of rows |
@@ -36,6 +36,7 @@ mod join;
 mod lists;
 mod lookup;
 mod node_source;
+mod related_rows;
 mod rows;
 mod single;
 mod stretch;
@@ -47,6 +48,7 @@ pub(crate) use context::{AncestorContext, SavedContext};
 pub(crate) use digest::{Digest, MakeDigest};
 pub(crate) use digest_builder::{ChildPlan, DigestBuilder};
 pub(crate) use evaluation::{Evaluation, Evaluator};
+pub(crate) use related_rows::{RowOrigin, TableRow};
 pub(crate) use single::AtMostOne;
 pub(crate) use totals::SoughtIds;
 pub(crate) use trees::{NodeRef, RecordPlace, TreeView};

@@ -73,7 +73,7 @@ impl<'d> Evaluation<'d> {
 
     /// Appends the record's nodes that are on the leg, in document order.
     #[inline(always)]
-    fn enter_record(&mut self, live: &LiveLeg, leg: &'d Leg, nodes: &mut Vec<NodeRef>) {
+    pub(super) fn enter_record(&mut self, live: &LiveLeg, leg: &'d Leg, nodes: &mut Vec<NodeRef>) {
         let above = self.trees.above_record();
         // Mostly the record is one element, and only it can be on the leg.
         if let LegEntry::Tested(step) = &leg.entry
@@ -132,17 +132,20 @@ impl<'d> Evaluation<'d> {
         }
     }
 
-    /// The legs that are live inside the document or the element whose digest is the last, and whether that is a row.
-    pub(super) fn legs_inside(&mut self, outer: &[LiveLeg]) -> (Vec<LiveLeg>, bool) {
+    /// The legs that are live inside the document or the element whose digest is the last, and the legs that
+    /// end there and so make it a row.
+    pub(super) fn legs_inside(&mut self, outer: &[LiveLeg]) -> (Vec<LiveLeg>, Vec<LiveLeg>) {
         let opened = NodeRef::top_of(self.trees.above_record().tree - 1);
-        let mut is_row = false;
+        let mut ended = Vec::new();
         let mut legs: Vec<LiveLeg> = Vec::new();
         for live in outer {
             let leg = self.trees.program.leg(live.leg);
             let is_picked_by_document = matches!(leg.entry, LegEntry::PickedByDocument);
             let inner = match (opened == NodeRef::DOCUMENT, is_picked_by_document) {
                 (false, true) => Some(live.clone()),
-                (is_document, _) => (is_document || leg.repeats).then(|| self.start_leg(live.leg, opened)),
+                (is_document, _) => {
+                    (is_document || leg.repeats).then(|| self.start_leg(live.leg, live.start_row, opened))
+                }
             };
             let is_on_leg = match &inner {
                 Some(inner) if is_picked_by_document => self.is_on_leg(inner, opened),
@@ -150,23 +153,23 @@ impl<'d> Evaluation<'d> {
             };
             legs.extend(inner);
             if is_on_leg {
-                legs.extend(leg.next.map(|next| self.start_leg(next, opened)));
-                is_row |= leg.next.is_none();
+                legs.extend(leg.next.map(|next| self.start_leg(next, live.start_row, opened)));
+                ended.extend(leg.next.is_none().then(|| live.clone()));
             }
         }
-        legs.order_by_key(|live| live.leg);
-        legs.dedup_by_key(|live| live.leg);
-        (legs, is_row)
+        legs.order_by_key(|live| (live.leg, live.start_row));
+        legs.dedup_by_key(|live| (live.leg, live.start_row));
+        (legs, ended)
     }
 
-    fn start_leg(&mut self, id: LegId, from: NodeRef) -> LiveLeg {
+    pub(super) fn start_leg(&mut self, id: LegId, start_row: Option<u32>, from: NodeRef) -> LiveLeg {
         let leg = self.trees.program.leg(id);
         let picked = match &leg.entry {
             LegEntry::Tested(_) => Arc::default(),
             LegEntry::PickedByParent(path) => self.orders_on(path, from),
             LegEntry::PickedByDocument => self.orders_on(&leg.path, from),
         };
-        LiveLeg { leg: id, picked }
+        LiveLeg { leg: id, picked, start_row }
     }
 
     fn orders_on(&mut self, path: &'d CompiledPath, from: NodeRef) -> Arc<[u64]> {
@@ -176,7 +179,7 @@ impl<'d> Evaluation<'d> {
     }
 
     /// Such a text is a node, but no value.
-    fn is_blank_text(&self, node: NodeRef) -> bool {
+    pub(super) fn is_blank_text(&self, node: NodeRef) -> bool {
         self.trees.get(node).kind == TreeNodeKind::Text && is_blank(self.raw_value(node).as_bytes())
     }
 
