@@ -30,11 +30,11 @@ def field_flags(fields: Mapping[str, Field]) -> list[str]:
 
 def as_toml(value: object) -> str:
     if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{as_toml(key)} = {as_toml(item)}" for key, item in value.items()) + "}"
+        return "{" + ", ".join(f"{as_toml(str(key))} = {as_toml(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(as_toml, value)) + "]"
-    if not isinstance(value, str | bool):
-        raise XtwigError(f"a field is made of texts, booleans, lists and mappings, but this one has {value!r}")
+    if not isinstance(value, str | int | float):
+        raise XtwigError(f"a field is made of texts, numbers, booleans, lists and mappings, but this one has {value!r}")
     # TOML writes these as JSON does, except that it has no surrogate pairs and must escape DEL.
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 

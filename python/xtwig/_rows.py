@@ -33,6 +33,7 @@ class JobOptions(TypedDict, total=False):
     dtd: StrPath | None
     on_error: Literal["fail", "skip"] | None
     check: Literal["needed", "all"] | None
+    types: Literal["text", "infer"] | None
     strict: bool
     allow_empty: bool
     threads: int | None
@@ -59,6 +60,7 @@ def _arguments(paths: StrPath | Iterable[StrPath] | None, options: JobOptions) -
         *flags("dtd", listed(options.get("dtd"))),
         *flags("on-error", [options.get("on_error")]),
         *flags("check", [options.get("check")]),
+        *flags("types", [options.get("types")]),
         *flags("threads", [options.get("threads")]),
         *["--strict"] * options.get("strict", False),
         *["--allow-empty"] * options.get("allow_empty", False),

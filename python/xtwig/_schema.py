@@ -18,6 +18,7 @@ from pyspark.sql.types import (
     BooleanType,
     DataType,
     DateType,
+    DecimalType,
     DoubleType,
     LongType,
     StringType,
@@ -35,6 +36,7 @@ SCALARS: dict[str, DataType] = {
     "boolean": BooleanType(),
     # A date may be a day or a moment, with or without a zone, so it stays in ISO 8601 for the user to cast.
     "date": StringType(),
+    "local-time": StringType(),
     "day": DateType(),
     "xml": StringType(),
 }
@@ -44,6 +46,8 @@ DEEPEST = 60
 FLOATS = {32: ("float", 2**24), 64: ("double", 2**53)}
 # A decimal of at most this many digits fits Arrow's 128 bits. A longer one wraps around there, without an error.
 DECIMAL_DIGITS = 38
+# The digits after the point of a decimal whose values have not been seen.
+USUAL_SCALE = 9
 # In a renamed column's metadata, this says which key it holds.
 KEY = "xtwig.key"
 STRING_OR_INTEGER = re.compile(rb'"(?:[^"\\]|\\.)*"|(?<=[:,\[])(?P<integer>-?\d+)(?=[,\]}])')
@@ -58,6 +62,12 @@ class Column(TypedDict):
     type: str | None
 
 
+def _scalar(name: str, digits: Any) -> DataType:
+    if name != "decimal":
+        return SCALARS[name]
+    return DecimalType(DECIMAL_DIGITS, min(digits["fraction"], DECIMAL_DIGITS) if digits else USUAL_SCALE)
+
+
 def spark_schema(columns: list[Column]) -> StructType:
     line, depths = StructType(), [0] * len(columns)
     structs: dict[int | None, StructType] = {None: line}
@@ -66,7 +76,7 @@ def spark_schema(columns: list[Column]) -> StructType:
         depths[number] = (0 if parent is None else depths[parent]) + 1 + column["list"]
         if depths[number] > DEEPEST:
             raise XtwigError(f"the key {column['name']!r} is nested too deeply for Spark; name the fields you want")
-        value = SCALARS[column["type"]] if column["type"] else structs.setdefault(number, StructType())
+        value = _scalar(column["type"], column.get("digits")) if column["type"] else structs.setdefault(number, StructType())
         structs[parent].add(StructField(column["name"], ArrayType(value) if column["list"] else value))
     # Arrow and Parquet need a member in every struct, even if it was null wherever it occurred.
     for struct in structs.values():

@@ -7,7 +7,7 @@ use clap::{Args, ValueHint};
 
 use crate::diagnostics::{Error, Result};
 use crate::job::{Check, Console, Job, JobFileExample, OnError};
-use crate::output::{Format, FormulaGuard};
+use crate::output::{Format, FormulaGuard, Types};
 use crate::query::FieldSpec;
 
 /// What to read, and how.
@@ -80,6 +80,9 @@ pub(super) struct WritingFlags {
     /// How to write the matches [default: what the output's name implies, or else jsonl]
     #[arg(short, long, help_heading = "Output")]
     format: Option<Format>,
+    /// What the columns without a type hold [default: text]
+    #[arg(long, value_name = "HOW", help_heading = "Output")]
+    types: Option<Types>,
     /// Write CSV or TSV with a dotted column for each value, and no JSON in any cell
     #[arg(long, help_heading = "Output")]
     flat: bool,
@@ -166,6 +169,7 @@ impl WritingFlags {
     pub(super) fn over(&self, mut job: Job) -> Job {
         let output = &mut job.file.output;
         override_with(&self.format, &mut output.format);
+        override_with(&self.types, &mut output.types);
         override_with(&self.list_separator, &mut output.list_separator);
         output.flat |= self.flat;
         // Another format for one run is not at odds with a job file that asks for flat CSV.

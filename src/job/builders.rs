@@ -99,6 +99,11 @@ impl FieldBuilder {
         self.of_type(ValueType::Integer)
     }
 
+    /// Writes the values as numbers whose digits every format keeps.
+    pub fn decimal(self) -> Self {
+        self.of_type(ValueType::Decimal)
+    }
+
     /// Writes the values as `true` or `false`.
     pub fn boolean(self) -> Self {
         self.of_type(ValueType::Boolean)

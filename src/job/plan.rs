@@ -178,7 +178,9 @@ impl Plan {
             }
             None => OutputLayout::new(&table.selection, format, &Schema::default()),
         };
-        layout.with_links(&table.selection, &table.links).with_csv_options(self.job.csv_options())
+        let layout = layout.with_links(&table.selection, &table.links);
+        let types = self.job.file.output.types.unwrap_or_default();
+        layout.with_csv_options(self.job.csv_options()).with_types(types, self.job.file.wrapper.accepts_drift)
     }
 
     pub(super) fn allows_empty(&self, table: &PlannedTable) -> bool {

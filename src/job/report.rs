@@ -64,6 +64,8 @@ pub struct Report {
     pub(super) rejects: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     guarded_cells: Option<u64>,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    bad_values: BTreeMap<String, u64>,
     pub(super) warnings: Vec<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     explanation: Option<Explanation>,
@@ -137,6 +139,7 @@ impl Report {
             first_skipped: None,
             rejects: None,
             guarded_cells: None,
+            bad_values: BTreeMap::new(),
             warnings: Vec::new(),
             explanation: None,
             wrapper: None,
@@ -206,6 +209,7 @@ impl Report {
 
     pub(super) fn record_output(&mut self, output: &PreparedRows<'_>) {
         self.guarded_cells = Some(output.guarded_cells).filter(|&count| count > 0);
+        self.bad_values.clone_from(&output.bad_values);
         self.warnings.extend_from_slice(&output.warnings);
     }
 

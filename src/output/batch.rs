@@ -2,6 +2,7 @@
 
 use std::sync::Mutex;
 
+use super::fields::{NulledCount, NulledValue};
 use super::shape::{KeyUse, KeyUses, OutputShape, ShapePeriod};
 use crate::diagnostics::lock;
 
@@ -45,6 +46,7 @@ pub(crate) struct RowBatch {
     pub(crate) block: RowBlock,
     pub(super) count: u64,
     pub(super) key_uses: Vec<KeyUse>,
+    pub(super) nulled: Vec<NulledValue>,
     /// Where each row ends: in the recording if there is one, and else in the text. It stays empty for formats that
     /// have exactly one line for each row.
     pub(super) row_ends: Vec<usize>,
@@ -74,6 +76,11 @@ impl RowBatch {
     /// Adds its uses of keys to those of the `earlier_rows` before it.
     pub(crate) fn add_key_uses_to(&self, uses: &mut KeyUses, earlier_rows: u64) {
         uses.append(&self.key_uses, earlier_rows);
+    }
+
+    /// Counts the values that its rows have as null because they were bad.
+    pub(crate) fn add_nulled_to(&self, counts: &mut Vec<NulledCount>) {
+        self.nulled.iter().filter(|value| value.row < self.count).for_each(|value| NulledCount::add(counts, value));
     }
 
     /// Drops all but the first `most` rows. The dropped ones still count for the shape.

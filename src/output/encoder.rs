@@ -89,7 +89,7 @@ impl<'l> RowEncoder<'l> {
     /// Whether the direct writer is used, which parses every byte of the element that it writes.
     #[inline(always)]
     pub(super) fn parses_unread_nodes(&self) -> bool {
-        self.describer.layout.format == Format::Jsonl
+        self.describer.layout.writes_json_at_once()
     }
 
     /// Whether `xml:space` can change a row. Lines of text are normalised in any case.
@@ -107,7 +107,7 @@ impl<'l> RowEncoder<'l> {
         let layout = self.describer.layout;
         self.describer.keys.begin_batch();
         let mut block = RowBlock { text: layout.spare_buffers.take(), ..RowBlock::default() };
-        if layout.format.is_table() {
+        if layout.records_rows() {
             block.recording = layout.spare_buffers.take();
         }
         self.batch = RowBatch { block, ..RowBatch::default() };
@@ -120,13 +120,14 @@ impl<'l> RowEncoder<'l> {
         }
         let mut batch = std::mem::take(&mut self.batch);
         batch.key_uses = keys.uses.first_uses().to_vec();
+        batch.nulled = std::mem::take(&mut fields.nulled);
         batch.block.history.period = match table_text.zip(layout.columns_before_rows()) {
             Some((write_text, columns)) => {
                 write_text(&mut batch.block, &columns, &keys.table, layout)?;
                 Some(keys.period_of_batch())
             }
-            // The table's columns will be known only after the last row.
-            None if layout.format.is_table() => None,
+            // The columns and their types will be known only after the last row.
+            None if layout.records_rows() => None,
             None => Some(keys.period_of_batch()),
         };
         layout.spare_buffers.shrink(&mut batch.block);
@@ -140,8 +141,13 @@ impl<'l> RowEncoder<'l> {
 
     /// Takes back the rows since the checkpoint, and with them their claims on the shape.
     pub(super) fn go_back_to(&mut self, checkpoint: EncoderCheckpoint) {
-        self.batch.truncate(checkpoint.batch);
+        self.truncate(checkpoint.batch);
         self.describer.keys.uses.truncate(checkpoint.key_uses);
+    }
+
+    fn truncate(&mut self, length: BatchLength) {
+        self.batch.truncate(length);
+        while self.describer.fields.nulled.pop_if(|value| value.row >= self.batch.count).is_some() {}
     }
 
     /// Sets the link columns of the rows that follow. `key_texts` has the texts of the values.
@@ -162,7 +168,7 @@ impl<'l> RowEncoder<'l> {
                 LinkValue::Number(RowNumber::Known(number)) => (Scalar::Number(room.format(*number)), None),
                 LinkValue::Number(number) => (Scalar::Number("0"), Some(*number)),
             };
-            match layout.format.is_table() {
+            match layout.records_rows() {
                 true => RowRecorder { out: &mut links.members }.member(&keys.table[key], scalar),
                 false => JsonWriter { out: &mut links.members }.member(&keys.table[key], scalar),
             }
@@ -191,12 +197,12 @@ impl<'l> RowEncoder<'l> {
         recording: &mut Vec<u8>,
     ) -> Result<(), BadField> {
         let RowDescriber { layout, keys, fields, .. } = &mut self.describer;
-        FieldWriter { evaluation, observer: &mut Observer::default(), keys, memory: fields }.write_members(
-            &layout.key_fields[place],
-            program,
-            node,
-            &mut RowRecorder { out: recording },
-        )
+        // The row itself counts its bad values.
+        let nulled = fields.nulled.len();
+        let written = FieldWriter { evaluation, observer: &mut Observer::default(), keys, memory: fields }
+            .write_members(&layout.key_fields[place], program, node, &mut RowRecorder { out: recording });
+        fields.nulled.truncate(nulled);
+        written
     }
 
     /// Writes a row that holds a selected node itself.
@@ -215,11 +221,11 @@ impl<'l> RowEncoder<'l> {
                 block.text.push(b'\n');
                 row_ends.push(block.text.len());
             }
-            Format::Csv | Format::Tsv | Format::Parquet => {
+            _ if describer.layout.records_rows() => {
                 describer.describe_node(view, node, source, &mut RowRecorder { out: &mut block.recording });
                 row_ends.push(block.recording.len());
             }
-            Format::Jsonl => {
+            _ => {
                 let writer = &mut JsonWriter { out: &mut block.text };
                 if !view.tree.node(node).is_unread {
                     describer.describe_node(view, node, source, writer);
@@ -246,12 +252,12 @@ impl<'l> RowEncoder<'l> {
         observer: &mut Observer<'_>,
     ) -> Result<(), BadField> {
         let before_row = self.batch.length();
-        let describer = &mut self.describer;
-        describer.keys.row = self.batch.count;
+        self.describer.keys.row = self.batch.count;
         let selected = SelectedNode { programs, node, source };
         loop {
+            let describer = &mut self.describer;
             let RowBatch { block, row_ends, count, .. } = &mut self.batch;
-            if describer.layout.format.is_table() {
+            if describer.layout.records_rows() {
                 let writer = &mut RowRecorder { out: &mut block.recording };
                 describer.describe_fields(evaluation, selected, observer, writer, |end| {
                     row_ends.push(end);
@@ -268,7 +274,7 @@ impl<'l> RowEncoder<'l> {
             for &key in &describer.fields.keys_to_widen {
                 describer.keys.require(key, KeyType::LIST);
             }
-            self.batch.truncate(before_row);
+            self.truncate(before_row);
         }
     }
 }

@@ -45,6 +45,17 @@ impl Format {
     }
 }
 
+/// What the columns get that have no type of their own.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Types {
+    /// The input's text.
+    #[default]
+    Text,
+    /// The narrowest of boolean, integer, decimal, day and time that loses nothing in any row.
+    Infer,
+}
+
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct CsvOptions {
     pub(crate) formula_guard: FormulaGuard,

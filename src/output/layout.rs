@@ -4,9 +4,10 @@ use std::sync::Mutex;
 
 use super::batch::{RowBatch, SpareBuffers};
 use super::fields::ObjectFields;
-use super::format::{CsvOptions, Format};
+use super::format::{CsvOptions, Format, Types};
 use super::related::{KeyColumn, TableLinks};
-use super::shape::{KeyId, KeyType, KeyUses, OutputColumn, OutputShape, columns_of_elements};
+use super::shape::{KeyId, KeyTable, KeyType, KeyUses, OutputColumn, OutputShape, columns_of_elements};
+use super::typing::{ColumnEvidence, ColumnTyping};
 use crate::diagnostics::{Error, ErrorKind, Result, lock};
 use crate::query::{Selection, Test};
 use crate::table::{Column, Schema};
@@ -31,6 +32,10 @@ pub(crate) enum OutputExtent {
 pub(crate) struct OutputLayout {
     pub(crate) format: Format,
     pub(crate) csv: CsvOptions,
+    infers_types: bool,
+    /// A column may get another type than it had in earlier runs.
+    pub(crate) accepts_new_types: bool,
+    typing: Mutex<ColumnTyping>,
     pub(crate) extent: OutputExtent,
     /// It is empty if rows hold the selected nodes themselves.
     pub(crate) fields: ObjectFields,
@@ -62,9 +67,14 @@ impl OutputLayout {
             shape.declare(KeyId::ROW, KeyType::OBJECT);
         }
         let fields = ObjectFields::of_row(&selection.fields, &mut shape);
+        let mut typing = ColumnTyping::default();
+        typing.remember(saved);
         Self {
             format,
             csv: CsvOptions::default(),
+            infers_types: false,
+            accepts_new_types: false,
+            typing: Mutex::new(typing),
             extent: OutputExtent::Whole,
             fields: if format.has_keys() { fields } else { ObjectFields::default() },
             only_name: only_selected_name(selection).map(|name| shape.add(KeyId::NAME, name)),
@@ -100,6 +110,47 @@ impl OutputLayout {
         Self { csv, ..self }
     }
 
+    pub(crate) fn with_types(self, types: Types, accepts_new_types: bool) -> Self {
+        Self { infers_types: types == Types::Infer && self.format.has_keys(), accepts_new_types, ..self }
+    }
+
+    /// Whether the workers record the rows, because their columns or types may be known only after the last.
+    #[inline(always)]
+    pub(crate) fn records_rows(&self) -> bool {
+        self.format.is_table() || self.infers_types
+    }
+
+    #[inline(always)]
+    pub(super) fn writes_json_at_once(&self) -> bool {
+        self.format == Format::Jsonl && !self.infers_types
+    }
+
+    /// Whether recorded texts may belong to columns of other types.
+    pub(crate) fn infers_types(&self) -> bool {
+        self.infers_types
+    }
+
+    /// The types that give way to a narrower one if all the values allow it.
+    fn narrowing_types(&self) -> &'static [ValueType] {
+        if self.infers_types { &[ValueType::String, ValueType::Number, ValueType::Date] } else { &[] }
+    }
+
+    /// Whether the values must be looked at before the columns' types are final.
+    pub(crate) fn needs_evidence(&self, columns: &[OutputColumn]) -> bool {
+        let needs_digits = self.format.is_table() && !self.format.is_delimited();
+        let mut types = columns.iter().filter_map(|it| it.column.value_type);
+        types.any(|it| self.narrowing_types().contains(&it) || it == ValueType::Decimal && needs_digits)
+    }
+
+    /// Gives the columns their final types. It returns a phrase for each whose type differs from that of earlier runs.
+    pub(crate) fn settle_types(&self, columns: &mut [OutputColumn], evidence: &ColumnEvidence) -> Result<Vec<String>> {
+        let changes = lock(&self.typing).choose(columns, evidence, self.narrowing_types());
+        match changes.first().filter(|_| self.extent != OutputExtent::Whole) {
+            Some(change) => Err(unplanned(&format!("the key {change}, which did not show"), "give the field a type")),
+            None => Ok(changes),
+        }
+    }
+
     /// The key of a row that holds one text. With none, each such row has the name of its own node.
     pub(crate) fn text_row_key(&self) -> Option<String> {
         self.only_name.map(|key| lock(&self.shape).name(key).to_owned())
@@ -126,11 +177,15 @@ impl OutputLayout {
                     Some(_) if column.name == "#text" && !self.writes_fields() => KeyId::TEXT,
                     Some(parent) => shape.add(planned[parent].key, &column.name),
                 };
-                planned.push(OutputColumn { key, column: column.clone() });
+                planned.push(OutputColumn { key, column: column.clone(), has_stated_type: false });
             }
             self.planned_columns = Some(planned);
         }
         drop(shape);
+        let mut typing = lock(&self.typing);
+        typing.remember(piece.shape);
+        typing.is_closed = true;
+        drop(typing);
         self.extent = if piece.is_first { OutputExtent::FirstPiece } else { OutputExtent::LaterPiece };
         Some(self)
     }
@@ -147,7 +202,16 @@ impl OutputLayout {
 
     /// Whether the selected nodes must be read whole. Only JSON can be written straight from the input.
     pub(crate) fn needs_trees(&self) -> bool {
-        self.format != Format::Jsonl && !self.writes_fields()
+        !self.writes_json_at_once() && !self.writes_fields()
+    }
+
+    /// What the batch's values say of their columns' types, if it has recorded them.
+    pub(crate) fn evidence_of(&self, batch: &RowBatch) -> Result<ColumnEvidence> {
+        if batch.block.recording.is_empty() || self.format.is_delimited() && !self.infers_types {
+            return Ok(ColumnEvidence::default());
+        }
+        let keys = KeyTable::of(&lock(&self.shape));
+        ColumnEvidence::of(&batch.block.recording, &keys)
     }
 
     /// Frees a batch's rows, for a pass that only wants to know their count and their keys.
@@ -160,9 +224,11 @@ impl OutputLayout {
         lock(&self.shape).settle(|key| uses.needed_type(key));
     }
 
-    /// The lists and objects, for a wrapper or a piece to keep.
+    /// The lists, the objects and the inferred types, for a wrapper or a piece to keep.
     pub(crate) fn saved_shape(&self) -> Schema {
-        lock(&self.shape).to_schema()
+        let mut shape = lock(&self.shape).to_schema();
+        lock(&self.typing).add_to(&mut shape);
+        shape
     }
 
     /// All keys of the rows with these uses, nested ones too, in their present types.
@@ -174,7 +240,9 @@ impl OutputLayout {
         let file = self.names_file.then(|| OutputColumn::new(&shape, KeyId::FILE, None, Some(ValueType::String)));
         let mut columns = Vec::from_iter(file);
         let links = self.link_keys.iter().zip(&self.links.columns);
-        columns.extend(links.map(|(&key, link)| OutputColumn::new(&shape, key, None, Some(link.value_type))));
+        // An inherited key gets the type of its parent's, and none of its own.
+        let links = links.map(|(&key, link)| OutputColumn::new(&shape, key, None, Some(link.value_type)));
+        columns.extend(links.map(|link| OutputColumn { has_stated_type: true, ..link }));
         self.fields.add_columns(None, &shape, uses, &mut columns);
         columns
     }
@@ -192,7 +260,7 @@ impl OutputLayout {
     /// The keys of a CSV table's columns, if no row can add one. The workers can then write its text themselves.
     pub(crate) fn columns_before_rows(&self) -> Option<Vec<KeyId>> {
         let are_known = self.planned_columns.is_some() || self.writes_fields() && !self.fields.has_keyed_field();
-        let is_plain_csv = self.format.is_delimited() && !self.has_leaf_columns();
+        let is_plain_csv = self.format.is_delimited() && !self.has_leaf_columns() && !self.infers_types;
         (is_plain_csv && are_known).then(|| OutputColumn::keys_of_row(&self.table_columns(&KeyUses::default())))
     }
 

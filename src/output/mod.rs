@@ -16,6 +16,8 @@
 //! 3. The batches go to the `sink` stage in input order. At the end, the shape is settled on what the rows that were
 //!    kept really need, and the sink writes again those that were written in other types.
 //!
+//! Where types are inferred, [`typing`] works them out after the last row.
+//!
 //! The [`layout`] holds what all these steps share for one table, and [`related`] does them for several at once.
 
 mod batch;
@@ -28,19 +30,22 @@ mod layout;
 mod observer;
 mod related;
 mod shape;
+mod typing;
 mod writers;
 
 pub(crate) use batch::{BlockHistory, RowBatch, RowBlock};
 pub(crate) use encoder::TableTextWriter;
 pub(crate) use extraction::{Extraction, Extractor};
+pub(crate) use fields::NulledCount;
 pub use format::Format;
-pub(crate) use format::{CsvOptions, FormulaGuard};
+pub(crate) use format::{CsvOptions, FormulaGuard, Types};
 pub(crate) use layout::{OutputExtent, OutputLayout, PieceLayout};
 pub(crate) use observer::{ExtractionObserver, Observer, RecordFate};
 pub(crate) use related::{
     LinkSource, Numbering, ParentTable, RelatedExtraction, RelatedExtractor, TableLinks, TableOutline, UnnumberedRows,
 };
 pub(crate) use shape::{KeyId, KeyTable, KeyType, KeyUsage, KeyUses, KnownKey, OutputColumn, OutputShape, ShapePeriod};
+pub(crate) use typing::{ColumnEvidence, retyped};
 pub(crate) use writers::json::JsonWriter;
 pub(crate) use writers::recording::{damaged_rows, replay};
 pub(crate) use writers::{RowWriter, TextRow};

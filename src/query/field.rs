@@ -2,7 +2,7 @@
 
 use super::syntax::{ExprType, Query, Variables};
 use crate::diagnostics::Result;
-use crate::value::ValueType;
+use crate::value::{ValueRules, ValueType};
 
 /// A column: a query relative to the selected node, and the key that its values go under.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -17,6 +17,9 @@ pub(crate) struct Field {
     /// The values that are not blank become one text, with this between them. [`Self::with_join`] sets it.
     pub(crate) join: Option<String>,
     pub(crate) value_type: ValueType,
+    /// The job states the type, so that it is not inferred even if it is the natural one.
+    pub(crate) has_stated_type: bool,
+    pub(crate) rules: ValueRules,
     /// How dates are written in the input, if not in ISO 8601 or RFC 822.
     pub(crate) date_format: Option<String>,
 }
@@ -47,6 +50,8 @@ impl Field {
             explode: false,
             join: None,
             value_type: ValueType::String,
+            has_stated_type: false,
+            rules: ValueRules::default(),
             date_format: None,
         };
         field.with_content(FieldContent::Value)

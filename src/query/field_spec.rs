@@ -5,7 +5,7 @@
 //! tracks = { xpath = "tracklist/track", fields = { at = "position", title = "title" } }
 //! ```
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::de::{self, Deserializer};
 use serde::{Deserialize, Serialize, Serializer};
@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize, Serializer};
 use super::field::{Field, FieldContent};
 use super::syntax::{ExprType, Query};
 use crate::diagnostics::{Error, Result, shown};
-use crate::value::ValueType;
+use crate::value::{Conversion, FieldValue, OnBad, ValueRules, ValueType};
 
 /// Wrapper files and pieces are JSON, whose reader goes only so deep.
 const DEEPEST_FIELDS: usize = 16;
@@ -42,8 +42,44 @@ pub(crate) struct FieldSpec {
     pub(crate) value_type: Option<ValueType>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) format: Option<String>,
+    #[serde(deserialize_with = "one_or_several", skip_serializing_if = "Vec::is_empty")]
+    pub(crate) null: Vec<Constant>,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    pub(crate) map: BTreeMap<String, Constant>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) default: Option<Constant>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) trim: Option<bool>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) on_bad: Option<OnBad>,
     #[serde(with = "as_table", skip_serializing_if = "Vec::is_empty")]
     pub(crate) fields: FieldSpecs,
+}
+
+/// A text, which TOML may also write as a number, a Boolean or a date.
+#[derive(Clone, Debug, PartialEq, Eq, Deserialize, Serialize)]
+#[serde(try_from = "toml::Value")]
+pub(crate) struct Constant(pub(crate) String);
+
+impl TryFrom<toml::Value> for Constant {
+    type Error = String;
+
+    fn try_from(value: toml::Value) -> Result<Self, String> {
+        match value {
+            toml::Value::String(text) => Ok(Self(text)),
+            toml::Value::Datetime(date) => Ok(Self(date.to_string())),
+            toml::Value::Array(_) | toml::Value::Table(_) => Err(format!("{value} must be one value")),
+            number_or_boolean => Ok(Self(number_or_boolean.to_string())),
+        }
+    }
+}
+
+fn one_or_several<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Constant>, D::Error> {
+    let values = match toml::Value::deserialize(deserializer)? {
+        toml::Value::Array(values) => values,
+        one => vec![one],
+    };
+    values.into_iter().map(Constant::try_from).collect::<Result<_, _>>().map_err(de::Error::custom)
 }
 
 /// Reads and writes [`FieldSpecs`] as a table from names to fields. A bare string is short for `{ xpath = … }`.
@@ -82,13 +118,19 @@ impl FieldSpec {
 
     /// It says only what differs from the defaults, and [`Self::to_field`] gives the same field back.
     pub(crate) fn of(field: &Field) -> Self {
+        let rules = field.rules.clone();
         let mut spec = Self {
             xpath: Some(field.query.to_string()),
             list: field.list && !field.is_natural_list(),
             explode: field.explode,
             join: field.join.clone(),
-            value_type: Some(field.value_type).filter(|&asked| asked != field.natural_type()),
+            value_type: Some(field.value_type).filter(|&asked| field.has_stated_type || asked != field.natural_type()),
             format: field.date_format.clone(),
+            null: rules.nulls.into_iter().map(Constant).collect(),
+            map: rules.map.into_iter().map(|(from, to)| (from, Constant(to))).collect(),
+            default: rules.default.map(Constant),
+            trim: rules.keeps_space.then_some(false),
+            on_bad: Some(rules.on_bad).filter(|&on_bad| on_bad != OnBad::default()),
             ..Self::default()
         };
         match &field.content {
@@ -118,6 +160,15 @@ impl FieldSpec {
         table.extend(self.join.as_deref().map(|join| ("join", join)));
         table.extend(self.value_type.map(|value_type| ("type", value_type.name())));
         table.extend(self.format.as_deref().map(|format| ("format", format)));
+        if !self.null.is_empty() {
+            table.insert("null", self.null.iter().map(|null| &null.0).collect());
+        }
+        if !self.map.is_empty() {
+            table.insert("map", self.map.iter().map(|(from, to)| (from, &to.0)).collect());
+        }
+        table.extend(self.default.as_ref().map(|default| ("default", &default.0)));
+        table.extend(self.trim.map(|trim| ("trim", trim)));
+        table.extend((self.on_bad == Some(OnBad::Null)).then_some(("on_bad", "null")));
         if !self.fields.is_empty() {
             let fields = self.fields.iter().map(|(name, spec)| (name, spec.to_toml()));
             table.insert("fields", toml_edit::InlineTable::from_iter(fields).into());
@@ -125,6 +176,16 @@ impl FieldSpec {
         match &self.xpath {
             Some(xpath) if table.len() == 1 => xpath.into(),
             _ => table.into(),
+        }
+    }
+
+    fn rules(&self) -> ValueRules {
+        ValueRules {
+            nulls: self.null.iter().map(|null| null.0.trim_ascii().to_owned()).collect(),
+            map: self.map.iter().map(|(from, to)| (from.trim_ascii().to_owned(), to.0.clone())).collect(),
+            default: self.default.clone().map(|default| default.0),
+            keeps_space: self.trim == Some(false),
+            on_bad: self.on_bad.unwrap_or_default(),
         }
     }
 
@@ -196,8 +257,21 @@ impl<'s> SpecReader<'s> {
         field.list = (field.list || spec.list) && !field.explode;
         field.value_type = spec.value_type.unwrap_or(field.value_type);
         field.date_format = spec.format.clone().or(field.date_format);
-        match first_conflict(spec, &field) {
-            Some((why, hint)) => Err(refuse(why, hint)),
+        field.has_stated_type |= spec.value_type.is_some();
+        field.rules = spec.rules();
+        if let Some((why, hint)) = first_conflict(spec, &field) {
+            return Err(refuse(why, hint));
+        }
+        // A mapped value may be only a part of a joined one.
+        let mut constants = field.rules.default.iter().chain(field.rules.map.values().filter(|_| field.join.is_none()));
+        let conversion = Conversion::new(field.value_type, field.date_format.as_deref());
+        let is_bad =
+            |text: &&String| conversion.convert(&FieldValue::Text((*text).into()), &mut String::new()).is_none();
+        match constants.find(is_bad) {
+            Some(bad) => Err(refuse(
+                &format!("should be {}, but its default or map gives \"{}\"", conversion.describe(), shown(bad)),
+                "write that value as the input would, or change the field's type",
+            )),
             None => Ok(field),
         }
     }
@@ -213,6 +287,7 @@ fn first_conflict(spec: &FieldSpec, field: &Field) -> Option<(&'static str, &'st
     let has_key = spec.key.is_some();
     let has_fields = !field.inner_fields().is_empty();
     let joins = field.join.is_some();
+    let gives_nodes = field.value_query().expr.branches().iter().any(|it| it.value_type() == ExprType::Nodes);
     let selects_nodes = field.query.value_type() == ExprType::Nodes;
     let conflicts = [
         (has_key && has_fields, "has both key and fields", "remove one of them"),
@@ -221,6 +296,16 @@ fn first_conflict(spec: &FieldSpec, field: &Field) -> Option<(&'static str, &'st
         (joins && has_fields, "has both join and fields", "to join a text of each node, use value in place of fields"),
         (joins && field.explode, "has both join and explode", "remove one of them"),
         (joins && spec.list, "has both join and list", "remove one of them"),
+        (
+            has_fields && field.rules != ValueRules::default(),
+            "has fields, and so no value for null, map, default, trim or on_bad",
+            "give that key to an inner field",
+        ),
+        (
+            field.rules.keeps_space && !gives_nodes,
+            "computes a value from texts that are already trimmed",
+            "remove trim = false, or give it an xpath that selects nodes",
+        ),
         (spec.list && field.explode, "has both list and explode", "remove one of them"),
         (has_fields && spec.value_type.is_some(), "has both fields and a type", "give the type to an inner field"),
         (
@@ -234,7 +319,7 @@ fn first_conflict(spec: &FieldSpec, field: &Field) -> Option<(&'static str, &'st
             "remove type = \"xml\", or give it an xpath that selects elements",
         ),
         (
-            field.date_format.is_some() && !matches!(field.value_type, ValueType::Date | ValueType::Day),
+            field.date_format.is_some() && !field.value_type.is_date(),
             "has a format, but is no date",
             "add type = \"date\" to it",
         ),
@@ -249,6 +334,8 @@ mod tests {
     #[test]
     fn a_field_is_written_as_it_was_read() {
         for written in [
+            r#"{ xpath = "a", type = "string", null = ["-"], map = { 1 = "x" }, default = "y", trim = false }"#,
+            r#"{ xpath = "a", type = "decimal", on_bad = "null" }"#,
             r#"{ xpath = "(a, b)", join = ", " }"#,
             r#"{ xpath = "(a, b)[1]", list = true }"#,
             r#"{ xpath = "a", explode = true, value = "." }"#,

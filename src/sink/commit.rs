@@ -130,11 +130,13 @@ pub(crate) struct Commit<'w> {
     files_in_step: Vec<AtomicFile>,
     other_files: Vec<AtomicFile>,
     removals: Vec<PathBuf>,
+    /// Why the rows must not be published. A wrapper may yet repair the query, and make others.
+    pub(super) objection: Option<Error>,
 }
 
 impl<'w> Commit<'w> {
     pub(crate) fn new(output: Box<dyn PreparedOutput + 'w>) -> Self {
-        Self { output, files_in_step: Vec::new(), other_files: Vec::new(), removals: Vec::new() }
+        Self { output, files_in_step: Vec::new(), other_files: Vec::new(), removals: Vec::new(), objection: None }
     }
 
     pub(crate) fn of_file(file: AtomicFile) -> Self {
@@ -162,6 +164,7 @@ impl<'w> Commit<'w> {
 
     /// If it fails, no file has changed. Otherwise it returns a warning for each file that could not follow the output.
     pub(crate) fn publish(mut self) -> Result<Vec<String>> {
+        self.objection.map_or(Ok(()), Err)?;
         self.files_in_step.iter().chain(&self.other_files).try_for_each(AtomicFile::sync)?;
         self.output.flush()?;
         let suffix = format!("{PENDING}{}", self.output.stamp().unwrap_or_default());

@@ -4,7 +4,7 @@
 //! | --- | --- | --- |
 //! | begin | [`TableSinks::begin`] opens a file for each table, or one [`store`] for all | nothing |
 //! | rows | each table's [`OutputSink`] takes batches in input order, and keeps them in [`staging`] | nothing, except in a pipe |
-//! | prepare | [`TableSinks::prepare`] puts them in their final shape ([`rewriting`], [`finishing`], [`formats`]) | the same |
+//! | prepare | [`TableSinks::prepare`] puts them in their final shape ([`typed_rows`], [`rewriting`], [`finishing`], [`formats`]) | the same |
 //! | commit | [`Commit::publish`] publishes them, together with the wrapper and the rejects | everything |
 //!
 //! A batch holds its rows as a recording, or as JSON lines that serve as one. Replaying it to a
@@ -27,6 +27,7 @@ mod rows;
 mod staging;
 mod store;
 mod tables;
+mod typed_rows;
 mod warnings;
 
 pub(crate) use commit::{Commit, due_file, finish_killed_commit, prevent_commit};

@@ -81,6 +81,10 @@ impl<'r> BlockRewriter<'r> {
             return Ok(());
         }
         match (self.layout.format, &self.columns) {
+            (Format::Jsonl, _) if self.layout.records_rows() => {
+                replay(&block.recording, &self.keys, &mut JsonWriter { out: &mut block.text })
+                    .ok_or_else(damaged_rows)?
+            }
             (Format::Jsonl, _) => self.rewrite_json(block)?,
             (Format::Csv | Format::Tsv, TableColumns::OfRow(keys)) => {
                 write_table_text(block, keys, &self.keys, self.layout)?

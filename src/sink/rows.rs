@@ -22,12 +22,10 @@ use super::finishing::Finisher;
 use super::formats::csv::write_table_text;
 use super::rewriting::BlockRewriter;
 use super::staging::{StagedRows, StagingCheckpoint};
+use super::typed_rows::TypedRows;
 use super::warnings::WrittenOutput;
 use crate::diagnostics::{Error, Result, lock};
-use crate::output::{
-    Extraction, Format, KeyId, KeyTable, KeyUses, OutputColumn, OutputLayout, RowBatch, RowBlock, ShapePeriod,
-    damaged_rows,
-};
+use crate::output::{Extraction, Format, KeyId, KeyUses, NulledCount, OutputLayout, RowBatch, RowBlock, ShapePeriod};
 use crate::pipeline::{Collector, FileFate, Flow};
 use crate::query::Program;
 
@@ -64,6 +62,7 @@ struct SinkCheckpoint {
     staging: Option<StagingCheckpoint>,
     rows: u64,
     key_uses: usize,
+    nulled: Vec<NulledCount>,
 }
 
 pub(crate) struct OutputSink<'w, 'l> {
@@ -81,6 +80,9 @@ pub(crate) struct OutputSink<'w, 'l> {
     last_release: Option<ShapePeriod>,
     rows: u64,
     key_uses: KeyUses,
+    nulled: Vec<NulledCount>,
+    /// A phrase for each column whose type differs from that of earlier runs.
+    type_changes: Vec<String>,
     widened_too_late: BTreeSet<KeyId>,
     checkpoints: Vec<SinkCheckpoint>,
 }
@@ -97,7 +99,7 @@ impl<'w, 'l> OutputSink<'w, 'l> {
         }
         let is_standard_output = matches!(destination, Destination::Stdout);
         let unwritable = |why| Error::unwritable(&name, &why);
-        let mut needs_staging = delivery == Delivery::AtTheEnd || layout.format.is_table() || compression.is_some();
+        let mut needs_staging = delivery == Delivery::AtTheEnd || layout.records_rows() || compression.is_some();
         let mut stream = |file: File| {
             // Standard output may have been redirected to a file, whose keys must have one type each.
             needs_staging |= layout.format.has_keys() && file.metadata().is_ok_and(|found| found.is_file());
@@ -117,7 +119,7 @@ impl<'w, 'l> OutputSink<'w, 'l> {
         };
         let mut staged = None;
         if needs_staging {
-            let recordings = layout.format.is_table().then(|| destination.scratch_file()).transpose()?;
+            let recordings = layout.records_rows().then(|| destination.scratch_file()).transpose()?;
             let header = BlockRewriter::before_the_end(layout).header();
             staged = Some(StagedRows::new(destination.file_for_text()?, recordings, &header.text).map_err(unwritable)?);
         }
@@ -151,6 +153,8 @@ impl<'w, 'l> OutputSink<'w, 'l> {
             last_release: None,
             rows: 0,
             key_uses: KeyUses::default(),
+            nulled: Vec::new(),
+            type_changes: Vec::new(),
             widened_too_late: BTreeSet::new(),
             checkpoints: Vec::new(),
         }
@@ -221,33 +225,29 @@ impl<'w, 'l> OutputSink<'w, 'l> {
         staged.blocks().iter().try_for_each(|block| each(&read(block)?.recording))
     }
 
-    /// Ends the guessing of the shape, and stages the last rows. The pass must be over.
-    pub(super) fn settle(&mut self) -> Result<()> {
+    /// Ends the guessing of the shape and the types, and hands over the rows if they were staged. The pass must be over.
+    pub(super) fn settle(&mut self, threads: usize) -> Result<Option<TypedRows>> {
         self.layout.settle_shape(&self.key_uses);
         self.layout.check_planned_types()?;
         self.layout.check_planned_columns(&self.key_uses)?;
-        self.release_held()
+        self.release_held()?;
+        let Some(staged) = self.staged.take() else { return Ok(None) };
+        let columns = self.layout.table_columns(&self.key_uses);
+        let mut rows = TypedRows::new(self.name.clone(), staged, self.layout, columns, threads);
+        self.type_changes = rows.settle_types(self.layout)?;
+        Ok(Some(rows))
     }
 
-    /// The columns that its rows need, once it is settled.
-    pub(super) fn columns(&self) -> Vec<OutputColumn> {
-        self.layout.table_columns(&self.key_uses)
-    }
-
-    /// Brings the staged rows, if there are any, to these columns and to the final compression.
-    pub(super) fn finish(&mut self, columns: &[OutputColumn], threads: usize) -> Result<Option<FinishedText>> {
-        self.staged.take().map(|staged| self.finish_staged(staged, columns, threads)).transpose()
-    }
-
-    pub(super) fn warnings(&self, guarded_cells: u64) -> Vec<String> {
-        let written = WrittenOutput {
+    pub(super) fn written(&self, guarded_cells: u64) -> WrittenOutput<'_> {
+        WrittenOutput {
             layout: self.layout,
             rows: self.rows,
             key_uses: &self.key_uses,
             widened_too_late: &self.widened_too_late,
             guarded_cells,
-        };
-        written.warnings()
+            nulled: &self.nulled,
+            type_changes: &self.type_changes,
+        }
     }
 
     pub(super) fn into_text(self, finished: Option<FinishedText>) -> PreparedText<'w> {
@@ -261,19 +261,16 @@ impl<'w, 'l> OutputSink<'w, 'l> {
         }
     }
 
-    /// The recorded rows of a settled sink, and the keys to replay them with.
-    pub(super) fn into_staged(self) -> Result<(StagedRows, KeyTable)> {
-        Ok((self.staged.ok_or_else(damaged_rows)?, KeyTable::of(&lock(&self.layout.shape))))
-    }
-
-    fn finish_staged(&mut self, staged: StagedRows, columns: &[OutputColumn], threads: usize) -> Result<FinishedText> {
-        let rewriter = BlockRewriter::with_columns(self.layout, columns)?;
+    /// Writes its settled rows in the output's format and compression.
+    pub(super) fn finish(&mut self, rows: TypedRows) -> Result<FinishedText> {
+        let rewriter = BlockRewriter::with_columns(self.layout, &rows.columns)?;
+        let staged = &rows.staged;
         let is_outdated = staged.blocks().iter().any(|block| rewriter.is_outdated(&block.history));
         let lacks_header = self.layout.format.is_table() && self.layout.columns_before_rows().is_none();
         if !is_outdated && !lacks_header && self.compression.is_none() {
             let in_rows: u64 = staged.blocks().iter().map(|block| block.history.guarded_cells).sum();
             let guarded_cells = rewriter.header().history.guarded_cells + in_rows;
-            return Ok(FinishedText { file: staged.into_text(), guarded_cells });
+            return Ok(FinishedText { file: rows.staged.into_text(), guarded_cells });
         }
 
         // The staged text can still be read through its own handle once its file has been replaced.
@@ -281,7 +278,7 @@ impl<'w, 'l> OutputSink<'w, 'l> {
             *file = file.another()?;
         }
         let mut file = self.destination.file_for_text()?;
-        let finisher = Finisher { name: &self.name, staged: &staged, rewriter: &rewriter, threads };
+        let finisher = Finisher { rows: &rows, rewriter: &rewriter };
         match rewriter.parquet_layout()? {
             Some(layout) => Ok(FinishedText { file: finisher.write_parquet(file, &layout)?, guarded_cells: 0 }),
             None => Ok(FinishedText { guarded_cells: finisher.write_text(&mut file, self.compression)?, file }),
@@ -293,6 +290,7 @@ impl Collector<RowBatch> for OutputSink<'_, '_> {
     fn take(&mut self, batch: RowBatch) -> Result<Flow> {
         self.check_planned_types_early()?;
         batch.add_key_uses_to(&mut self.key_uses, self.rows);
+        batch.add_nulled_to(&mut self.nulled);
         self.rows += batch.count();
         let is_past_the_start = self.last_release.is_some();
         if batch.count() == 0 {
@@ -311,7 +309,8 @@ impl Collector<RowBatch> for OutputSink<'_, '_> {
     /// Rows can be taken back only from a sink that delivers them at the end.
     fn begin_file(&mut self) {
         let staging = self.staged.as_mut().map(StagedRows::checkpoint);
-        self.checkpoints.push(SinkCheckpoint { staging, rows: self.rows, key_uses: self.key_uses.len() });
+        let nulled = self.nulled.clone();
+        self.checkpoints.push(SinkCheckpoint { staging, rows: self.rows, key_uses: self.key_uses.len(), nulled });
     }
 
     fn end_file(&mut self, fate: FileFate) -> Result<()> {
@@ -319,6 +318,7 @@ impl Collector<RowBatch> for OutputSink<'_, '_> {
         self.release_held()?;
         let Some(checkpoint) = self.checkpoints.pop().filter(|_| fate == FileFate::SetAside) else { return Ok(()) };
         self.rows = checkpoint.rows;
+        self.nulled = checkpoint.nulled;
         self.key_uses.truncate(checkpoint.key_uses);
         let Some((staged, staging)) = self.staged.as_mut().zip(checkpoint.staging) else { return Ok(()) };
         staged.go_back_to(staging).map_err(|why| Error::unwritable(&self.name, &why))

@@ -10,9 +10,9 @@
 use std::path::Path;
 
 use super::commit::PreparedOutput;
-use super::staging::StagedRows;
+use super::typed_rows::TypedRows;
 use crate::diagnostics::{Error, Result};
-use crate::output::{Format, KeyTable, OutputColumn, RowWriter, damaged_rows, replay};
+use crate::output::Format;
 
 pub(super) trait TableStore {
     /// The folder for the staged rows. With none, they go to `TMPDIR`.
@@ -38,14 +38,11 @@ pub(super) fn open_store(_path: &Path, format: Format) -> Result<Box<dyn TableSt
 pub(super) struct StagedTable {
     pub(super) name: String,
     pub(super) row_count: u64,
-    /// Those inside objects too.
-    pub(super) columns: Vec<OutputColumn>,
     /// The numbers of the columns that tell the rows apart, if any do. They are never null, but nothing has checked
     /// that a key which the job names is unique.
     pub(super) primary_key: Vec<usize>,
     pub(super) foreign_keys: Vec<ForeignKey>,
-    pub(super) keys: KeyTable,
-    pub(super) rows: StagedRows,
+    pub(super) rows: TypedRows,
 }
 
 /// Columns that hold the primary key of another row. That row is in an earlier table, or is an earlier one of the same.
@@ -54,16 +51,4 @@ pub(super) struct ForeignKey {
     pub(super) table: usize,
     /// The numbers of the referring columns, in the order of that table's primary key.
     pub(super) columns: Vec<usize>,
-}
-
-impl StagedTable {
-    /// The rows lie in blocks of about a megabyte, which any number of threads can read at once.
-    pub(super) fn block_count(&self) -> usize {
-        self.rows.blocks().len()
-    }
-
-    pub(super) fn replay_block(&self, block: usize, writer: &mut impl RowWriter) -> Result<()> {
-        let block = self.rows.read(&self.rows.blocks()[block]).map_err(|why| Error::unwritable(&self.name, &why))?;
-        replay(&block.recording, &self.keys, writer).ok_or_else(damaged_rows)
-    }
 }

@@ -1,5 +1,6 @@
 //! The sinks of all of a job's tables, which are published together: as a file each, or in one store.
 
+use std::collections::BTreeMap;
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
@@ -7,8 +8,9 @@ use super::commit::{Commit, FileSet, PreparedOutput};
 use super::name::misleading_name_warning;
 use super::rows::{Delivery, Destination, OutputSink, PreparedStream, PreparedText};
 use super::store::{ForeignKey, StagedTable, TableStore, is_store, open_store};
+use super::typed_rows::TypedRows;
 use crate::diagnostics::{Error, Result};
-use crate::output::{LinkSource, OutputColumn, OutputLayout, TableLinks};
+use crate::output::{LinkSource, OutputLayout, TableLinks};
 
 /// In an output's path, it stands for the name of each table.
 const TABLE_PLACEHOLDER: &str = "{table}";
@@ -41,6 +43,8 @@ pub(crate) struct PreparedRows<'w> {
     pub(crate) warnings: Vec<String>,
     /// How many CSV cells were given an apostrophe.
     pub(crate) guarded_cells: u64,
+    /// By field, how many values were written as null because they were not of its type.
+    pub(crate) bad_values: BTreeMap<String, u64>,
 }
 
 impl<'w, 'l> TableSinks<'w, 'l> {
@@ -77,45 +81,57 @@ impl<'w, 'l> TableSinks<'w, 'l> {
 
     /// Brings every table to its final form. The pass must be over.
     pub(crate) fn prepare(mut self, threads: usize) -> Result<PreparedRows<'w>> {
-        self.sinks.iter_mut().try_for_each(OutputSink::settle)?;
-        let columns = self.final_columns();
+        let mut settled = self.sinks.iter_mut().map(|sink| sink.settle(threads)).collect::<Result<Vec<_>>>()?;
+        inherit_key_types(self.layouts, &mut settled);
         let mut warnings = Vec::from_iter(self.name_warning);
-        let mut guarded_cells = 0;
+        let (mut guarded_cells, mut bad_values, mut objection) = (0, BTreeMap::new(), None);
         let (mut staged, mut texts) = (Vec::new(), Vec::new());
-        for (number, (mut sink, columns)) in self.sinks.into_iter().zip(columns).enumerate() {
+        for (number, (mut sink, mut rows)) in self.sinks.into_iter().zip(settled).enumerate() {
             let links = &self.layouts[number].links;
-            let finished = if self.store.is_some() { None } else { sink.finish(&columns, threads)? };
-            let guarded = finished.as_ref().map_or(0, |finished| finished.guarded_cells);
-            guarded_cells += guarded;
+            let finished = rows.take_if(|_| self.store.is_none()).map(|rows| sink.finish(rows)).transpose()?;
+            let written = sink.written(finished.as_ref().map_or(0, |finished| finished.guarded_cells));
+            guarded_cells += written.guarded_cells;
             let name = links.name.as_ref().filter(|_| self.layouts.len() > 1);
-            let named =
-                |warning: String| name.map_or(warning.clone(), |name| format!("in the table {name}, {warning}"));
-            warnings.extend(sink.warnings(guarded).into_iter().map(named));
-            match self.store {
-                Some(_) => staged.push(staged_table(sink, columns, links, number)?),
+            let named = |text: String| name.map_or(text.clone(), |name| format!("in the table {name}, {text}"));
+            warnings.extend(written.warnings().into_iter().map(named));
+            objection = objection.or(written.objection(&named));
+            let prefix = name.map_or(String::new(), |name| format!("{name}."));
+            bad_values.extend(written.bad_values().map(|(field, count)| (format!("{prefix}{field}"), count)));
+            match rows {
+                Some(rows) => staged.push(staged_table(rows, sink.count(), links, number)),
                 None => texts.push((links.name.clone().unwrap_or_default(), sink.into_text(finished))),
             }
         }
-        let output = match self.store {
+        let mut commit = Commit::new(match self.store {
             Some(store) => store.load(&staged, threads)?,
             None => joined(texts)?,
-        };
-        Ok(PreparedRows { commit: Commit::new(output), warnings, guarded_cells })
-    }
-
-    /// By table, the columns that its rows are written in.
-    fn final_columns(&self) -> Vec<Vec<OutputColumn>> {
-        self.sinks.iter().map(OutputSink::columns).collect()
+        });
+        commit.objection = objection;
+        Ok(PreparedRows { commit, warnings, guarded_cells, bad_values })
     }
 }
 
-fn staged_table(
-    sink: OutputSink<'_, '_>,
-    columns: Vec<OutputColumn>,
-    links: &TableLinks,
-    number: usize,
-) -> Result<StagedTable> {
-    let place = |name: &String| columns.iter().position(|it| it.column.parent.is_none() && it.column.name == *name);
+/// Gives the columns that hold a parent's key the types that it has there, so that the tables can be joined.
+fn inherit_key_types(layouts: &[OutputLayout], tables: &mut [Option<TypedRows>]) {
+    for (number, OutputLayout { links, .. }) in layouts.iter().enumerate() {
+        let (earlier, [Some(child), ..]) = tables.split_at_mut(number) else { continue };
+        let Some((parent, Some(parent_rows))) = links.parent.map(|parent| (&layouts[parent], &earlier[parent])) else {
+            continue;
+        };
+        for link in &links.columns {
+            let LinkSource::ParentKey(place) = link.source else { continue };
+            if let Some((own, theirs)) = child.place_of(&link.name).zip(parent_rows.place_of(&parent.links.key[place]))
+            {
+                let (own, theirs) = (&mut child.columns[own], &parent_rows.columns[theirs]);
+                own.has_stated_type = theirs.has_stated_type;
+                (own.column.value_type, own.column.digits) = (theirs.column.value_type, theirs.column.digits);
+            }
+        }
+    }
+}
+
+fn staged_table(rows: TypedRows, row_count: u64, links: &TableLinks, number: usize) -> StagedTable {
+    let place = |name: &String| rows.place_of(name);
     let places = |is_wanted: fn(LinkSource) -> bool| {
         Vec::from_iter(links.columns.iter().filter(|it| is_wanted(it.source)).filter_map(|it| place(&it.name)))
     };
@@ -125,9 +141,7 @@ fn staged_table(
     let foreign_keys = references.filter_map(|(table, columns)| Some(ForeignKey { table: table?, columns })).collect();
     let primary_key = links.primary_key.iter().filter_map(place).collect();
     let name = links.name.as_deref().unwrap_or(DEFAULT_TABLE_NAME).to_owned();
-    let row_count = sink.count();
-    let (rows, keys) = sink.into_staged()?;
-    Ok(StagedTable { name, row_count, columns, primary_key, foreign_keys, keys, rows })
+    StagedTable { name, row_count, primary_key, foreign_keys, rows }
 }
 
 /// One output for the texts of all tables, which come with their names.

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeSet;
 
-use crate::diagnostics::{counted, lock, shown_long};
-use crate::output::{Format, KeyId, KeyUsage, KeyUses, OutputExtent, OutputLayout};
+use crate::diagnostics::{Error, ErrorKind, counted, lock, shown_long};
+use crate::output::{Format, KeyId, KeyUsage, KeyUses, NulledCount, OutputExtent, OutputLayout};
 
 /// DuckDB infers a file's keys from this many lines, unless it is told to read them all.
 const ROWS_THAT_DUCKDB_SAMPLES: u64 = 20_480;
@@ -18,11 +18,16 @@ pub(super) struct WrittenOutput<'w> {
     /// The keys whose type changed after rows had gone down a pipe.
     pub(super) widened_too_late: &'w BTreeSet<KeyId>,
     pub(super) guarded_cells: u64,
+    pub(super) nulled: &'w [NulledCount],
+    /// A phrase for each column whose type differs from that of earlier runs.
+    pub(super) type_changes: &'w [String],
 }
 
 impl WrittenOutput<'_> {
     pub(super) fn warnings(&self) -> Vec<String> {
         let mut warnings = Vec::from_iter(self.guarded_cells_warning());
+        warnings.extend(self.nulled.iter().map(|nulled| self.nulled_warning(nulled)));
+        warnings.extend(self.changed_types().filter(|_| self.layout.accepts_new_types));
         // One piece cannot tell what the rows of the others hold.
         if self.layout.extent == OutputExtent::Whole {
             warnings.extend(self.json_cells_warning());
@@ -31,6 +36,29 @@ impl WrittenOutput<'_> {
             warnings.extend(self.empty_fields_warning());
         }
         warnings
+    }
+
+    pub(super) fn bad_values(&self) -> impl Iterator<Item = (String, u64)> {
+        self.nulled.iter().map(|nulled| (lock(&self.layout.shape).describe(nulled.key), nulled.count))
+    }
+
+    /// Why the rows must not be published as they are. `named` adds the table's name to a message.
+    pub(super) fn objection(&self, named: &dyn Fn(String) -> String) -> Option<Error> {
+        let message = self.changed_types().filter(|_| !self.layout.accepts_new_types)?;
+        Some(Error::new(ErrorKind::Drift, named(message)).with_hint(
+            "to take the new types, give --accept-drift; to keep one, give the field that type and on_bad = \"null\"",
+        ))
+    }
+
+    fn changed_types(&self) -> Option<String> {
+        let changes = self.type_changes[..self.type_changes.len().min(MOST_LISTED_KEYS)].join("; ");
+        (!changes.is_empty()).then(|| format!("the values no longer fit the types of earlier runs: {changes}"))
+    }
+
+    fn nulled_warning(&self, NulledCount { key, count, first }: &NulledCount) -> String {
+        let name = lock(&self.layout.shape).describe(*key);
+        let values = counted(*count, "value that is", "values that are");
+        format!("the field \"{name}\" has null for {values} not of its type; the first: \"{first}\"")
     }
 
     fn guarded_cells_warning(&self) -> Option<String> {

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::value::ValueType;
+use crate::value::{Digits, ValueType};
 
 /// One column, or one member of the objects in a column.
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize, Serialize)]
@@ -15,12 +15,19 @@ pub(crate) struct Column {
     /// A column of objects has none.
     #[serde(rename = "type")]
     pub(crate) value_type: Option<ValueType>,
+    /// Those of a column of decimals, once its values have been seen.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) digits: Option<Digits>,
+    /// Its type was worked out from its values, and later runs keep it.
+    #[serde(default, rename = "inferred", skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) is_inferred: bool,
 }
 
 impl Column {
     /// A column of objects, or else of text.
     pub(crate) fn new(parent: Option<usize>, name: &str, list: bool, holds_objects: bool) -> Self {
-        Self { parent, name: name.to_owned(), list, value_type: (!holds_objects).then_some(ValueType::String) }
+        let value_type = (!holds_objects).then_some(ValueType::String);
+        Self { parent, name: name.to_owned(), list, value_type, digits: None, is_inferred: false }
     }
 
     /// A column of text in the row itself.
@@ -33,7 +40,8 @@ impl Column {
     }
 }
 
-/// It is also the form in which a wrapper and a piece keep an output's *shape*: just the lists and the objects.
+/// It is also the form in which a wrapper and a piece keep an output's *shape*: the lists, the objects, and the
+/// columns whose types were inferred.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Schema {
     pub(crate) columns: Vec<Column>,

@@ -44,13 +44,22 @@ impl Conversion {
             ValueType::Number => json_number(text.trim_ascii(), scratch).map(Scalar::Number),
             ValueType::Boolean => boolean(text.trim_ascii()).map(Scalar::Boolean),
             ValueType::Integer => integer(text.trim_ascii(), scratch).map(Scalar::Number),
-            ValueType::Date | ValueType::Day => self.iso_date(text.trim_ascii(), scratch).map(Scalar::Text),
+            ValueType::Decimal => {
+                json_number(text.trim_ascii(), scratch).filter(|it| !it.contains(['e', 'E'])).map(Scalar::Number)
+            }
+            ValueType::Date | ValueType::Day | ValueType::LocalTime => {
+                self.iso_date(text.trim_ascii(), scratch).map(Scalar::Text)
+            }
         }
     }
 
     fn iso_date<'a>(&self, text: &str, iso: &'a mut String) -> Option<&'a str> {
         let moment = self.date_format.as_ref().map_or_else(|| Moment::read(text), |format| format.read(text));
-        let moment = if self.value_type == ValueType::Day { moment?.day() } else { moment };
+        let moment = match self.value_type {
+            ValueType::Day => moment?.day(),
+            ValueType::LocalTime => moment.filter(|moment| moment.narrowest_type() == ValueType::LocalTime),
+            _ => moment,
+        };
         iso.clear();
         write!(iso, "{}", moment.filter(|moment| !moment.has_ambiguous_zone())?).ok().map(|()| iso.as_str())
     }
@@ -59,7 +68,8 @@ impl Conversion {
     pub(crate) fn describe(&self) -> String {
         match (self.value_type, &self.date_format) {
             (dated, Some(format)) => format!("a {} in the format \"{}\"", dated.name(), format.written),
-            (dated @ (ValueType::Date | ValueType::Day), None) => format!("a {} in ISO 8601 or RFC 822", dated.name()),
+            (ValueType::Decimal, _) => "a decimal without an exponent".to_owned(),
+            (dated, None) if dated.is_date() => format!("a {} in ISO 8601 or RFC 822", dated.name()),
             (ValueType::Integer, _) => "an integer of at most 64 bits".to_owned(),
             (other, _) => format!("a {}", other.name()),
         }
@@ -68,7 +78,7 @@ impl Conversion {
     /// What to do about a text that cannot be converted.
     pub(crate) fn remedy(&self) -> &'static str {
         match self.value_type {
-            ValueType::Date | ValueType::Day => "give the field the format of its dates, such as format = \"%d.%m.%Y\"",
+            dated if dated.is_date() => "give the field the format of its dates, such as format = \"%d.%m.%Y\"",
             _ => "remove the field's type",
         }
     }

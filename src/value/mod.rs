@@ -6,21 +6,27 @@
 //! | file | job |
 //! | --- | --- |
 //! | `typed` | the value, and the types that a column can ask for |
+//! | `rules` | the replacements that a field makes before its type applies |
 //! | `conversion` | from a query's value to one of the wanted type |
 //! | `numbers`, `dates` | reading and writing those two types |
+//! | `inference` | the narrowest type for a column that asks for none |
 //! | `comparing` | for the wrapper, which has texts and does not know their types |
 //! | `retyping` | for the learner: whether an example is a value in another notation |
 
 mod comparing;
 mod conversion;
 mod dates;
+mod inference;
 mod numbers;
 mod retyping;
+mod rules;
 mod typed;
 
 pub(crate) use comparing::{instant, is_retyped, magnitude, spelling_key};
 pub(crate) use conversion::Conversion;
 pub(crate) use dates::{DateNotation, Moment, WrittenDay};
-pub(crate) use numbers::exact_double;
+pub(crate) use inference::TypeEvidence;
+pub(crate) use numbers::{Digits, exact_double};
 pub(crate) use retyping::{Retyping, dates_in, fold, folded, number_and_day_keys, numbers_in, retyping};
+pub(crate) use rules::{OnBad, ValueRules};
 pub(crate) use typed::{FieldValue, Scalar, Value, ValueType};

@@ -2,6 +2,44 @@
 
 use std::fmt::Write;
 
+use serde::{Deserialize, Serialize};
+
+/// The most digits that some decimals have before and after their point.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Digits {
+    pub(crate) whole: u32,
+    pub(crate) fraction: u32,
+}
+
+impl Digits {
+    /// Parquet's readers and most databases have no longer decimals.
+    pub(crate) const MOST: u32 = 38;
+
+    /// Those of a number in JSON's syntax, without an exponent. A lone zero before the point does not count.
+    pub(crate) fn of(decimal: &str) -> Self {
+        let (whole, fraction) = decimal.split_once('.').unwrap_or((decimal, ""));
+        Self { whole: whole.trim_start_matches(['-', '0']).len() as u32, fraction: fraction.len() as u32 }
+    }
+
+    pub(crate) fn union(self, other: Self) -> Self {
+        Self { whole: self.whole.max(other.whole), fraction: self.fraction.max(other.fraction) }
+    }
+
+    pub(crate) fn total(self) -> u32 {
+        self.whole.saturating_add(self.fraction)
+    }
+
+    /// The decimal as a count of the units of the last of these digits, unless it has more digits than these.
+    pub(crate) fn scaled(self, decimal: &str) -> Option<i128> {
+        let own = Some(Self::of(decimal)).filter(|&own| own.union(self) == self)?;
+        let mut digits = decimal.bytes().filter(u8::is_ascii_digit);
+        let units = digits.try_fold(0_i128, |sum, digit| sum.checked_mul(10)?.checked_add((digit - b'0').into()))?;
+        let sign = if decimal.starts_with('-') { -1 } else { 1 };
+        units.checked_mul(10_i128.checked_pow(self.fraction - own.fraction)? * sign)
+    }
+}
+
 /// Exports often write a whole number as `12.0`, which loses nothing as `12`.
 pub(super) fn integer<'a>(text: &str, json: &'a mut String) -> Option<&'a str> {
     let (whole, fraction) = text.split_once('.').unwrap_or((text, ""));

@@ -75,7 +75,12 @@ pub(crate) enum ValueType {
     Number,
     Boolean,
     Integer,
+    /// A number whose digits every format keeps.
+    Decimal,
     Date,
+    /// A day and a time of day, in no zone.
+    #[serde(rename = "local-time")]
+    LocalTime,
     /// A date without its time.
     Day,
     /// The markup of the nodes, and not their text.
@@ -83,6 +88,10 @@ pub(crate) enum ValueType {
 }
 
 impl ValueType {
+    pub(crate) fn is_date(self) -> bool {
+        matches!(self, Self::Date | Self::Day | Self::LocalTime)
+    }
+
     /// As a job file writes it.
     pub(crate) fn name(self) -> &'static str {
         match self {
@@ -92,6 +101,8 @@ impl ValueType {
             Self::Integer => "integer",
             Self::Date => "date",
             Self::Day => "day",
+            Self::LocalTime => "local-time",
+            Self::Decimal => "decimal",
             Self::Xml => "xml",
         }
     }

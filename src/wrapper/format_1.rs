@@ -91,7 +91,14 @@ impl WrapperOfFormat1 {
     pub(super) fn migrated(self) -> Result<Wrapper> {
         let spec = |field: &FieldOfFormat1| {
             let spec = FieldSpec::of_xpath(&field.query);
-            (field.name.clone(), FieldSpec { list: field.list, value_type: Some(field.value_type), ..spec })
+            (
+                field.name.clone(),
+                FieldSpec {
+                    list: field.list,
+                    value_type: Some(field.value_type).filter(|&it| it != ValueType::String),
+                    ..spec
+                },
+            )
         };
         let saved = SavedWrapper {
             _format: self.xtwig_wrapper,

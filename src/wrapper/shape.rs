@@ -5,14 +5,14 @@ use serde::{Deserialize, Serialize};
 
 use crate::order::Order;
 use crate::table::{Column, Schema};
-use crate::value::ValueType;
+use crate::value::{Digits, ValueType};
 
 /// A wrapper keeps at most this many keys, down to this depth, so that it stays small whatever the data.
 const MOST_SAVED_KEYS: usize = 2000;
 const DEEPEST_SAVED_KEY: usize = 32;
 
 /// How a wrapper file spells one column of a [`Schema`].
-#[derive(Clone, Debug, PartialEq, Eq, Deserialize, Serialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct SavedKey {
     /// It is empty for the row itself.
@@ -24,20 +24,25 @@ pub(crate) struct SavedKey {
     /// Formats 1 and 2 have none.
     #[serde(default, rename = "type", skip_serializing_if = "Option::is_none")]
     value_type: Option<ValueType>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    digits: Option<Digits>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    inferred: bool,
 }
 
 impl SavedKey {
     /// The shape must have its shallowest columns first, since those are kept if there are too many.
     pub(super) fn all_of(shape: &Schema) -> Vec<Self> {
-        let row =
-            shape.rows_are_objects.then_some(Self { path: Vec::new(), list: false, object: true, value_type: None });
+        let row = shape.rows_are_objects.then_some(Self { object: true, ..Self::default() });
         let columns = shape.columns.iter().enumerate().map(|(number, column)| Self {
             path: shape.path(number).into_iter().map(str::to_owned).collect(),
             list: column.list,
             object: column.holds_objects(),
             value_type: column.value_type,
+            digits: column.digits,
+            inferred: column.is_inferred,
         });
-        let shallow = row.into_iter().chain(columns).take_while(|key| key.path.len() <= DEEPEST_SAVED_KEY);
+        let shallow = row.into_iter().chain(columns).filter(|key| key.path.len() <= DEEPEST_SAVED_KEY);
         let mut keys = Vec::from_iter(shallow.take(MOST_SAVED_KEYS));
         keys.order_by(|one, other| one.path.cmp(&other.path));
         keys
@@ -55,7 +60,7 @@ impl SavedKey {
             });
             match column.map(|number| &mut shape.columns[number]) {
                 Some(column) => {
-                    column.list = key.list;
+                    (column.list, column.digits, column.is_inferred) = (key.list, key.digits, key.inferred);
                     column.value_type = key.value_type.or(column.value_type).filter(|_| !key.object);
                 }
                 None => shape.rows_are_objects = key.object,

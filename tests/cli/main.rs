@@ -23,5 +23,6 @@ mod skipping;
 mod support;
 mod tables;
 mod teach;
+mod types;
 mod values;
 mod writing;

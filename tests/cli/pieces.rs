@@ -45,6 +45,18 @@ fn the_first_piece_knows_what_only_the_last_holds() {
 }
 
 #[test]
+fn all_pieces_have_the_types_that_the_whole_input_allows() {
+    let scratch = Scratch::with(
+        "a.xml",
+        feed().replace("<id>99", "<n>1</n><id>9a").replace("<id>0", "<n>2</n><id>0").replace("<tag>u</tag>", ""),
+    );
+    let job = ["--query", "//item", "--types", "infer", "a.xml"];
+    assert!(parts(&scratch, &job, &["--size", "1k"])[0].starts_with(r#"{"n":2,"id":"0","#));
+    let count = split(&scratch, &job, &["--size", "1k", "--sample", "1k"]).lines().len();
+    piece(&scratch, count - 1, &[]).says(2, &["\"id\" was integer and now needs string", "larger sample"]);
+}
+
+#[test]
 fn a_piece_without_matches_succeeds_but_a_job_without_any_does_not() {
     let scratch = Scratch::with("a.xml", feed());
     assert_eq!(parts(&scratch, &["--query", "//note", "a.xml"], &["--size", "1k"])[..3], ["", "", ""]);

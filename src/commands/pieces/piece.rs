@@ -8,10 +8,11 @@ use serde::{Deserialize, Serialize};
 use crate::diagnostics::{Cause, Error, Result, shown};
 use crate::input::Input;
 use crate::job::{InputTable, Job, Plan, PlannedTable};
-use crate::output::{Format, FormulaGuard};
+use crate::output::{Format, FormulaGuard, Types};
 use crate::pipeline::{FileSection, first_uses};
 use crate::query::{FieldSpec, FieldSpecs, Program, Variables};
 use crate::table::{Column, Schema};
+use crate::value::{Digits, ValueType};
 use crate::xml::Bindings;
 
 /// A cut holds the state of the compiled query, so only the release that made a piece can run it.
@@ -56,33 +57,42 @@ mod shape_in_piece {
 
     use super::*;
 
-    #[derive(Deserialize, Serialize)]
+    #[derive(Default, Deserialize, Serialize)]
     #[serde(deny_unknown_fields)]
     struct Entry {
         parent: Option<usize>,
         name: String,
         list: bool,
         object: bool,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        inferred: Option<ValueType>,
+        #[serde(default, skip_serializing_if = "Option::is_none")]
+        digits: Option<Digits>,
     }
 
     pub(super) fn serialize<S: Serializer>(shape: &Schema, serializer: S) -> Result<S::Ok, S::Error> {
-        let row = Entry { parent: None, name: String::new(), list: false, object: shape.rows_are_objects };
+        let row = Entry { object: shape.rows_are_objects, ..Entry::default() };
         let entry = |column: &Column| Entry {
             parent: Some(column.parent.map_or(0, |parent| parent + 1)),
             name: column.name.clone(),
             list: column.list,
             object: column.holds_objects(),
+            inferred: column.value_type.filter(|_| column.is_inferred),
+            digits: column.digits,
         };
         serializer.collect_seq(std::iter::once(row).chain(shape.columns.iter().map(entry)))
     }
 
     pub(super) fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Schema, D::Error> {
         let mut shape = Schema::default();
-        for (number, Entry { parent, name, list, object }) in Vec::deserialize(deserializer)?.into_iter().enumerate() {
+        for (number, entry) in Vec::deserialize(deserializer)?.into_iter().enumerate() {
+            let Entry { parent, name, list, object, inferred, digits } = entry;
             match parent {
                 None if number == 0 => shape.rows_are_objects = object,
                 Some(parent) if parent < number => {
-                    shape.columns.push(Column::new(parent.checked_sub(1), &name, list, object))
+                    let column = Column::new(parent.checked_sub(1), &name, list, object);
+                    let value_type = inferred.or(column.value_type);
+                    shape.columns.push(Column { value_type, digits, is_inferred: inferred.is_some(), ..column })
                 }
                 _ => return Err(de::Error::custom("its shape is out of order")),
             }
@@ -174,6 +184,8 @@ pub(super) struct PieceJob {
     #[serde(rename = "key")]
     pub(super) text_row_key: Option<String>,
     format: Format,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    types: Option<Types>,
     #[serde(default)]
     guard_formulas: FormulaGuard,
     /// Only a flat table has one.
@@ -214,6 +226,7 @@ impl PieceJob {
             whole_documents: selection.whole_documents,
             text_row_key: layout.text_row_key(),
             format: job.format(),
+            types: job.file.output.types,
             list_separator: job.csv_options().list_separator,
             guard_formulas: job.file.output.guard_formulas,
             namespaces: settings.namespaces.clone(),
@@ -234,6 +247,7 @@ impl PieceJob {
         job.file.fields = self.fields.clone();
         job.file.vars = self.vars.clone();
         job.file.namespaces = self.namespaces.clone();
+        job.file.output.types = self.types;
         job.file.output.flat = self.list_separator.is_some();
         job.file.output.list_separator = self.list_separator.clone();
         job.file.output.guard_formulas = self.guard_formulas;

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use crate::diagnostics::Result;
-use crate::output::{Extractor, KeyUses};
+use crate::output::{ColumnEvidence, Extractor, KeyUses};
 use crate::pipeline::{BatchLog, Collector, FileFate, Flow, Part, PassTotals, RecordReader, ResumePoint, WorkerTask};
 use crate::wrapper::{MonitorCollector, MonitoredBatch, MonitoredExtraction};
 
@@ -29,6 +29,7 @@ impl<'t> PlanningTask<'t> {
 pub(super) struct PlannedBatch {
     /// The text of its rows has been dropped.
     extracted: Option<MonitoredBatch>,
+    types: ColumnEvidence,
     cut: Option<InputCut>,
     /// The batch lies beyond the sample, and ends the pass.
     is_beyond_sample: bool,
@@ -61,14 +62,15 @@ impl WorkerTask for PlanningTask<'_> {
         if self.bytes_seen.fetch_add(bytes, Relaxed) >= self.sample_bytes && self.rows_seen.load(Relaxed) > 0 {
             return Ok(PlannedBatch { is_beyond_sample: true, ..PlannedBatch::default() });
         }
-        let mut extracted = None;
+        let (mut extracted, mut types) = (None, ColumnEvidence::default());
         if let Some((task, worker)) = self.extraction.as_ref().zip(worker.as_mut()) {
             let rows = &mut extracted.insert(task.extract(worker, parts, log)?).rows;
+            types = task.extraction.layout.evidence_of(rows)?;
             task.extraction.layout.discard_rows(rows);
             self.rows_seen.fetch_add(rows.count(), Relaxed);
         }
         let cut = log.resume_point.take().map(|(input, point)| InputCut { input, point });
-        Ok(PlannedBatch { extracted, cut, is_beyond_sample: false })
+        Ok(PlannedBatch { extracted, types, cut, is_beyond_sample: false })
     }
 
     fn size(batch: &PlannedBatch) -> usize {
@@ -79,6 +81,7 @@ impl WorkerTask for PlanningTask<'_> {
 /// How much had been found at the start of a file that may yet be set aside.
 struct PlanningCheckpoint {
     key_uses: usize,
+    types: ColumnEvidence,
     rows: u64,
     cuts: usize,
 }
@@ -90,6 +93,7 @@ pub(super) struct PlanningResults {
     pub(super) evidence: Option<MonitorCollector>,
     pub(super) totals: PassTotals,
     pub(super) key_uses: KeyUses,
+    pub(super) types: ColumnEvidence,
     pub(super) rows: u64,
     /// The pass ended with its sample, and not with the input.
     pub(super) is_partial: bool,
@@ -119,6 +123,7 @@ impl Collector<PlannedBatch> for PlanningResults {
                 collector.add(evidence);
             }
         }
+        self.types.merge(&batch.types);
         self.cuts.extend(batch.cut);
         self.is_partial |= batch.is_beyond_sample;
         Ok(if self.is_partial { Flow::Stop } else { Flow::Continue })
@@ -127,6 +132,7 @@ impl Collector<PlannedBatch> for PlanningResults {
     fn begin_file(&mut self) {
         self.checkpoints.push(PlanningCheckpoint {
             key_uses: self.key_uses.len(),
+            types: self.types.clone(),
             rows: self.rows,
             cuts: self.cuts.len(),
         });
@@ -138,6 +144,7 @@ impl Collector<PlannedBatch> for PlanningResults {
         if let Some(checkpoint) = self.checkpoints.pop().filter(|_| fate == FileFate::SetAside) {
             self.key_uses.truncate(checkpoint.key_uses);
             self.cuts.truncate(checkpoint.cuts);
+            self.types = checkpoint.types;
             self.rows = checkpoint.rows;
         }
         self.evidence.iter_mut().for_each(|collector| collector.end_file(fate));

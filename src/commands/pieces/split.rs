@@ -95,7 +95,12 @@ pub(super) fn split(whole: &Plan, sizes: SplitSizes, console: Console) -> Result
         job.first_uses = found.totals.prefix_bindings.clone().into_iter().chain(job.first_uses).collect();
     }
     layout.settle_shape(&found.key_uses);
-    let columns = Vec::from_iter(layout.columns(&found.key_uses).into_iter().map(|it| it.column));
+    let mut typed_columns = layout.columns(&found.key_uses);
+    // A piece's schema has the types that its rows are recorded in, and its shape those that are inferred.
+    let columns = Vec::from_iter(typed_columns.iter().map(|it| it.column.clone()));
+    for change in layout.settle_types(&mut typed_columns, &found.types)? {
+        console.alert(&format!("the key {change}"));
+    }
     let table_columns = columns.iter().filter(|column| column.parent.is_none()).map(|column| column.name.clone());
     let inputs = share_out(files, cuts, sizes.piece);
     let template = Piece {
@@ -112,7 +117,7 @@ pub(super) fn split(whole: &Plan, sizes: SplitSizes, console: Console) -> Result
         schema: layout.format.is_table().then(|| columns.clone()),
         is_skipped_share_checked: !found.is_partial,
     };
-    Ok(SplitJob { template, inputs, columns })
+    Ok(SplitJob { template, inputs, columns: typed_columns.into_iter().map(|it| it.column).collect() })
 }
 
 fn piece_file(input: &Input, sizes: SplitSizes) -> Result<PieceFile> {

@@ -10,7 +10,7 @@ use toml::de::{DeTable, DeValue};
 use super::tables::{TableSettings, named_tables};
 use crate::diagnostics::{Error, Place, Result, nearest};
 use crate::learn;
-use crate::output::{Format, FormulaGuard};
+use crate::output::{Format, FormulaGuard, Types};
 use crate::query::{FieldSpecs, Variables, field_spec};
 use crate::xml::Bindings;
 
@@ -152,6 +152,7 @@ pub(crate) enum Relearn {
 pub(crate) struct OutputTable {
     pub(crate) path: Option<PathBuf>,
     pub(crate) format: Option<Format>,
+    pub(crate) types: Option<Types>,
     pub(crate) flat: bool,
     pub(crate) list_separator: Option<String>,
     pub(crate) guard_formulas: FormulaGuard,

@@ -6,7 +6,7 @@ use super::file::{Check, ExamplesTable, JobFile, JobFileExample};
 use super::tables::{TableSettings, check_table_name, parents_first};
 use super::text::read_text;
 use crate::diagnostics::{Error, Result};
-use crate::output::{CsvOptions, Format};
+use crate::output::{CsvOptions, Format, Types};
 use crate::query::{FieldSpec, Query};
 use crate::sink::{format_implied_by, has_table_placeholder, is_store, is_url, table_path};
 
@@ -132,6 +132,12 @@ impl Job {
     /// Writes in this format.
     pub fn with_format(mut self, format: Format) -> Self {
         self.file.output.format = Some(format);
+        self
+    }
+
+    /// Gives each column without a type the narrowest one that loses nothing in any row.
+    pub fn with_inferred_types(mut self) -> Self {
+        self.file.output.types = Some(Types::Infer);
         self
     }
 

@@ -18,7 +18,9 @@ pub(super) fn refusal(field: &OutputField, key: &KnownKey, text: &str) -> BadFie
     let wanted = field.conversion.describe();
     let message = format!("the field \"{name}\" should be {wanted}, but is \"{}\"", shown(text));
     let remedy = field.conversion.remedy();
-    let fault = Fault::new(Cause::BadValue, 0, message)
-        .with_hint(format!("{remedy}, or set on_error = \"skip\" under [input] to set such records aside"));
+    let keep = "give the field on_bad = \"null\"";
+    let fault = Fault::new(Cause::BadValue, 0, message).with_hint(format!(
+        "{remedy}, or set on_error = \"skip\" under [input] to set such records aside; to keep them, {keep}"
+    ));
     BadField { fault, address: Some(text.as_ptr().addr()) }
 }

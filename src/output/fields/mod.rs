@@ -15,11 +15,14 @@
 mod bad_field;
 mod exploding;
 mod keyed;
+mod nulled;
 mod plan;
 mod values;
 mod writing;
 
 pub(super) use bad_field::BadField;
 pub(super) use exploding::ByteWriter;
+pub(crate) use nulled::NulledCount;
+pub(super) use nulled::NulledValue;
 pub(crate) use plan::ObjectFields;
 pub(super) use writing::{FieldMemory, FieldWriter};

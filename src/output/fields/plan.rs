@@ -2,7 +2,7 @@
 
 use crate::output::shape::{KeyId, KeyType, KeyUsage, KeyUses, OutputColumn, OutputShape};
 use crate::query::{Field, FieldContent};
-use crate::value::{Conversion, ValueType};
+use crate::value::{Conversion, ValueRules, ValueType};
 
 /// A field, as far as writing it goes.
 pub(crate) struct OutputField {
@@ -15,6 +15,8 @@ pub(crate) struct OutputField {
     /// Its values are those of its program's one inner query, on each of its nodes.
     pub(super) reads_each_node: bool,
     pub(super) join: Option<String>,
+    pub(super) rules: ValueRules,
+    has_stated_type: bool,
     /// The values of its program go straight to the conversion, so it may take shortcuts.
     pub(super) is_plain: bool,
     pub(super) conversion: Conversion,
@@ -95,7 +97,10 @@ impl ObjectFields {
         columns: &mut Vec<OutputColumn>,
     ) {
         for field in &self.fields {
-            let column = |key| OutputColumn::new(shape, key, parent, Some(field.conversion.value_type));
+            let column = |key| OutputColumn {
+                has_stated_type: field.has_stated_type,
+                ..OutputColumn::new(shape, key, parent, Some(field.conversion.value_type))
+            };
             match &field.kind {
                 FieldKind::Value => columns.push(column(field.key)),
                 FieldKind::Objects(inner) if field.explodes => inner.add_columns(parent, shape, uses, columns),
@@ -144,9 +149,19 @@ impl OutputField {
         *next_number += usize::from(!matches!(kind, FieldKind::Objects(_)));
         let conversion = Conversion::new(field.value_type, field.date_format.as_deref());
         let reads_each_node = matches!(field.content, FieldContent::Each(_));
-        let join = field.join.clone();
-        let is_plain = !reads_each_node && join.is_none() && field.value_type != ValueType::Xml;
-        Self { key, number, kind, explodes: field.explode, reads_each_node, join, is_plain, conversion }
+        let changes_values = reads_each_node || field.join.is_some() || field.rules != ValueRules::default();
+        Self {
+            key,
+            number,
+            kind,
+            explodes: field.explode,
+            reads_each_node,
+            join: field.join.clone(),
+            rules: field.rules.clone(),
+            has_stated_type: field.has_stated_type,
+            is_plain: !changes_values && field.value_type != ValueType::Xml,
+            conversion,
+        }
     }
 
     /// Whether any of the rows with these uses has a value for it.

@@ -3,8 +3,9 @@
 use super::bad_field::{BadField, refusal};
 use super::exploding::{Alternatives, ByteWriter, too_many_rows};
 use super::keyed::KeyedColumns;
+use super::nulled::NulledValue;
 use super::plan::{FieldKind, ObjectFields, OutputField};
-use super::values::for_each_value;
+use super::values::FieldValues;
 use crate::output::observer::Observer;
 use crate::output::shape::{KeyId, KeyTracker, KeyType, KeyUsage, KnownKey};
 use crate::output::writers::RowWriter;
@@ -17,6 +18,8 @@ pub(crate) struct FieldMemory {
     /// The keys that got several values in the last row, but are no lists yet. That row must be written again.
     pub(crate) keys_to_widen: Vec<KeyId>,
     pub(crate) keyed_columns: KeyedColumns,
+    /// Those of the batch that is being written.
+    pub(crate) nulled: Vec<NulledValue>,
     scratch: String,
 }
 
@@ -93,7 +96,10 @@ impl<'d> FieldWriter<'_, 'd, '_, '_> {
         }
         match self.evaluation.single_field_value(pair.program, node) {
             AtMostOne::Nothing => writer.empty_member(&self.keys.table[field.key]),
-            AtMostOne::One(value) => self.write_one_value(field, &value, writer)?,
+            AtMostOne::One(value) => {
+                self.observer.tell(|it| it.value(field.number, value.as_text()));
+                self.write_one_value(field, &value, writer)?;
+            }
             AtMostOne::Unknown => self.write_member(field.key, pair, &[node], writer)?,
         }
         Ok(())
@@ -108,14 +114,30 @@ impl<'d> FieldWriter<'_, 'd, '_, '_> {
         nodes: &[NodeRef],
         writer: &mut impl RowWriter,
     ) -> Result<(), BadField> {
+        let changed = (!field.is_plain).then(|| self.values(field, program, nodes));
         let mut member = FieldMember::begin(&self.keys.table[key], writer);
-        for_each_value(self.evaluation, field, program, nodes, |value| {
-            self.observer.tell(|it| it.value(field.number, value.as_text()));
-            member.add(field, &value, &mut self.memory.scratch, writer);
-        });
+        let scratch = &mut self.memory.scratch;
+        match &changed {
+            Some(changed) => changed.values.iter().for_each(|value| member.add(field, value, scratch, writer)),
+            None => nodes.iter().for_each(|&node| {
+                self.evaluation.field_values(program, node, |value| {
+                    self.observer.tell(|it| it.value(field.number, value.as_text()));
+                    member.add(field, &value, scratch, writer);
+                });
+            }),
+        }
         let written = member.end(writer)?;
-        self.note(key, written);
+        // A field that has nothing but its default is still warned of.
+        if changed.is_none_or(|changed| !changed.is_default) {
+            self.note(key, written);
+        }
         Ok(())
+    }
+
+    fn values(&mut self, field: &OutputField, program: &'d FieldProgram, nodes: &[NodeRef]) -> FieldValues<'d> {
+        let mut values = FieldValues::read(self.evaluation, field, program, nodes, self.observer);
+        values.null_bad_ones(field, self.keys.row, &mut self.memory.nulled);
+        values
     }
 
     /// Writes a field's key with just this value.
@@ -127,10 +149,8 @@ impl<'d> FieldWriter<'_, 'd, '_, '_> {
         writer: &mut impl RowWriter,
     ) -> Result<(), BadField> {
         let key = &self.keys.table[field.key];
-        let text = value.as_text();
-        self.observer.tell(|it| it.value(field.number, text));
         match field.conversion.convert(value, &mut self.memory.scratch) {
-            None => return Err(refusal(field, key, text)),
+            None => return Err(refusal(field, key, value.as_text())),
             Some(Scalar::Null) => writer.empty_member(key),
             Some(scalar) => write_scalar(self.keys, field.key, scalar, writer),
         }
@@ -241,9 +261,7 @@ impl<'d> FieldWriter<'_, 'd, '_, '_> {
             }
             self.evaluation.give_back(nodes);
         } else {
-            let mut values = Vec::new();
-            for_each_value(self.evaluation, field, program, &[node], |value| values.push(value));
-            for value in &values {
+            for value in &self.values(field, program, &[node]).values {
                 own.push_written(writer, |writer| self.write_one_value(field, value, writer))?;
             }
         }

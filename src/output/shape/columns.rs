@@ -12,14 +12,14 @@ use crate::value::ValueType;
 pub(crate) struct OutputColumn {
     pub(crate) key: KeyId,
     pub(crate) column: Column,
+    /// Its field states a type, so none is inferred.
+    pub(crate) has_stated_type: bool,
 }
 
 impl OutputColumn {
     pub(crate) fn new(shape: &OutputShape, key: KeyId, parent: Option<usize>, value_type: Option<ValueType>) -> Self {
-        Self {
-            key,
-            column: Column { parent, name: shape.name(key).to_owned(), list: shape.type_of(key).is_list, value_type },
-        }
+        let column = Column { value_type, ..Column::new(parent, shape.name(key), shape.type_of(key).is_list, false) };
+        Self { key, column, has_stated_type: matches!(key, KeyId::FILE | KeyId::NAME) }
     }
 
     /// The keys of those that lie in the row itself.

@@ -42,6 +42,7 @@ mod single;
 mod stretch;
 mod totals;
 mod trees;
+mod untrimmed;
 mod wants;
 
 pub(crate) use context::{AncestorContext, SavedContext};

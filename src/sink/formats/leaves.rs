@@ -18,7 +18,7 @@ use std::ops::Range;
 
 use crate::diagnostics::{Error, Result, shown};
 use crate::output::{KeyId, KnownKey, OutputColumn, RowWriter};
-use crate::value::{Scalar, ValueType};
+use crate::value::{Digits, Scalar, ValueType};
 
 /// Readers of Parquet refuse schemas that go much deeper, and a dotted name of more parts helps nobody.
 const DEEPEST_KEY: usize = 30;
@@ -46,6 +46,7 @@ pub(crate) struct ColumnNode {
     pub(crate) is_list: bool,
     /// An object has none.
     pub(crate) value_type: Option<ValueType>,
+    pub(crate) digits: Option<Digits>,
     children: Vec<usize>,
     text_child: Option<usize>,
     /// The leaves at or below it.
@@ -63,11 +64,12 @@ pub(crate) struct LeafTree {
 impl LeafTree {
     pub(crate) fn of(columns: &[OutputColumn]) -> Result<Self> {
         let mut tree = Self { nodes: vec![ColumnNode::default()], node_of_key: Vec::new() };
-        for OutputColumn { key, column } in columns {
+        for OutputColumn { key, column, .. } in columns {
             let node = ColumnNode {
                 name: column.name.clone(),
                 is_list: column.list,
                 value_type: column.value_type,
+                digits: column.digits,
                 ..ColumnNode::default()
             };
             tree.add(column.parent.map_or(ROW, |parent| parent + 1), *key, node);

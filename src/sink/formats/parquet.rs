@@ -6,7 +6,7 @@ use std::sync::Arc;
 use bytes::Bytes;
 use parquet::basic::{Compression, LogicalType, Repetition, TimeUnit, Type as PhysicalType};
 use parquet::column::writer::{ColumnCloseResult, ColumnWriter, get_column_writer};
-use parquet::data_type::ByteArray;
+use parquet::data_type::{ByteArray, FixedLenByteArray};
 use parquet::errors::ParquetError;
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use parquet::file::writer::{SerializedFileWriter, SerializedPageWriter, TrackedWrite};
@@ -15,7 +15,7 @@ use parquet::schema::types::{SchemaDescriptor, Type};
 use super::leaves::{ColumnNode, LeafSink, LeafTree, LeafWriter, Levels};
 use crate::diagnostics::{Error, ErrorKind, Result, shown};
 use crate::output::{KeyTable, damaged_rows, replay};
-use crate::value::{Moment, Scalar, ValueType, exact_double};
+use crate::value::{Digits, Moment, Scalar, ValueType, exact_double};
 
 /// Entries are handed to the encoders when there are this many, which keeps them in the processor's cache.
 const MOST_WAITING_ENTRIES: usize = 1 << 14;
@@ -23,6 +23,11 @@ const MOST_WAITING_ENTRIES: usize = 1 << 14;
 const FEWEST_ENTRIES_PER_COLUMN: usize = 64;
 /// A column whose different values take more than this in one row group has too many for a dictionary to pay.
 const MOST_DICTIONARY_BYTES: usize = 128 << 10;
+
+/// A decimal of at most this many digits is kept in 64 bits, which readers are quicker with.
+const SHORT_DECIMAL_DIGITS: u32 = 18;
+/// For decimals whose values have not been seen.
+const USUAL_DECIMAL: Digits = Digits { whole: 29, fraction: 9 };
 
 /// What all row groups of a file have in common.
 pub(crate) struct ParquetLayout<'p> {
@@ -130,6 +135,8 @@ fn value_type(tree: &LeafTree, member: &ColumnNode, name: &str) -> Result<Type, 
             return group.with_fields(member_types(tree, member)?).build();
         }
         Some(ValueType::String | ValueType::Xml) => (PhysicalType::BYTE_ARRAY, Some(LogicalType::String)),
+        Some(ValueType::Decimal) => return decimal_type(decimal_room(member), name),
+        Some(ValueType::LocalTime) => (PhysicalType::INT64, Some(LogicalType::timestamp(false, TimeUnit::MICROS))),
         Some(ValueType::Number) => (PhysicalType::DOUBLE, None),
         Some(ValueType::Integer) => (PhysicalType::INT64, None),
         Some(ValueType::Boolean) => (PhysicalType::BOOLEAN, None),
@@ -140,6 +147,26 @@ fn value_type(tree: &LeafTree, member: &ColumnNode, name: &str) -> Result<Type, 
         .with_repetition(Repetition::OPTIONAL)
         .with_logical_type(logical)
         .build()
+}
+
+/// The digits that a column of decimals gets. There are only two precisions, so that files of one job seldom differ.
+fn decimal_room(leaf: &ColumnNode) -> Digits {
+    let digits = leaf.digits.unwrap_or(USUAL_DECIMAL);
+    let precision = if digits.total() <= SHORT_DECIMAL_DIGITS { SHORT_DECIMAL_DIGITS } else { Digits::MOST };
+    let fraction = digits.fraction.min(precision);
+    Digits { whole: precision - fraction, fraction }
+}
+
+fn decimal_type(room: Digits, name: &str) -> Result<Type, ParquetError> {
+    let (precision, scale) = (room.total() as i32, room.fraction as i32);
+    let builder = match room.total() {
+        SHORT_DECIMAL_DIGITS => Type::primitive_type_builder(name, PhysicalType::INT64),
+        _ => {
+            Type::primitive_type_builder(name, PhysicalType::FIXED_LEN_BYTE_ARRAY).with_length(size_of::<i128>() as i32)
+        }
+    };
+    let decimal = builder.with_logical_type(Some(LogicalType::decimal(scale, precision)));
+    decimal.with_precision(precision).with_scale(scale).with_repetition(Repetition::OPTIONAL).build()
 }
 
 struct ParquetSink<'s> {
@@ -196,6 +223,7 @@ struct ParquetColumn<'c> {
     doubles: Vec<f64>,
     integers: Vec<i64>,
     days: Vec<i32>,
+    long_decimals: Vec<FixedLenByteArray>,
     booleans: Vec<bool>,
 }
 
@@ -210,6 +238,7 @@ impl<'c> ParquetColumn<'c> {
             doubles: Vec::new(),
             integers: Vec::new(),
             days: Vec::new(),
+            long_decimals: Vec::new(),
             booleans: Vec::new(),
         }
     }
@@ -226,7 +255,13 @@ impl<'c> ParquetColumn<'c> {
             }
             ValueType::Number => self.doubles.push(exact_double(text)?),
             ValueType::Integer => self.integers.push(text.parse().ok()?),
-            ValueType::Date => self.integers.push(Moment::read(text)?.microseconds_since_1970()?),
+            ValueType::Decimal => match decimal_room(self.leaf) {
+                room if room.total() == SHORT_DECIMAL_DIGITS => self.integers.push(room.scaled(text)? as i64),
+                room => self.long_decimals.push(room.scaled(text)?.to_be_bytes().to_vec().into()),
+            },
+            ValueType::Date | ValueType::LocalTime => {
+                self.integers.push(Moment::read(text)?.microseconds_since_1970()?)
+            }
             ValueType::Day => self.days.push(Moment::read(text)?.days_since_1970()),
             ValueType::Boolean => self.booleans.push(value == Scalar::Boolean(true)),
         }
@@ -238,7 +273,9 @@ impl<'c> ParquetColumn<'c> {
         let name = shown(&self.leaf.name);
         let text = shown(value.as_plain_text());
         Error::new(ErrorKind::Input, format!("the field \"{name}\" is {text}, which its type in Parquet cannot hold"))
-            .with_hint("for long whole numbers, give it type = \"integer\"; or remove its type to keep the text")
+            .with_hint(
+                "for long whole numbers, give it type = \"integer\"; or give it type = \"string\" to keep the text",
+            )
     }
 
     fn hand_over(&mut self) -> Result<(), ParquetError> {
@@ -249,6 +286,9 @@ impl<'c> ParquetColumn<'c> {
             ColumnWriter::DoubleColumnWriter(out) => out.write_batch(&self.doubles, definitions, repetitions),
             ColumnWriter::Int64ColumnWriter(out) => out.write_batch(&self.integers, definitions, repetitions),
             ColumnWriter::Int32ColumnWriter(out) => out.write_batch(&self.days, definitions, repetitions),
+            ColumnWriter::FixedLenByteArrayColumnWriter(out) => {
+                out.write_batch(&self.long_decimals, definitions, repetitions)
+            }
             ColumnWriter::BoolColumnWriter(out) => out.write_batch(&self.booleans, definitions, repetitions),
             _ => Err(ParquetError::General("a column has a type that is never asked for".to_owned())),
         };
@@ -258,6 +298,7 @@ impl<'c> ParquetColumn<'c> {
         self.doubles.clear();
         self.integers.clear();
         self.days.clear();
+        self.long_decimals.clear();
         self.booleans.clear();
         written.map(drop)
     }

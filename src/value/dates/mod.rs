@@ -24,6 +24,7 @@ mod tests;
 
 pub(super) use format::DateFormat;
 pub(crate) use moment::Moment;
+pub(super) use moment::has_shape;
 pub(crate) use notation::{DateNotation, WrittenDay};
 
 impl Moment {

@@ -7,6 +7,8 @@ use jiff::fmt::strtime;
 use jiff::tz::Offset;
 use jiff::{SignedDuration, Timestamp};
 
+use crate::value::typed::ValueType;
+
 pub(super) const START_OF_1970: DateTime = DateTime::constant(1970, 1, 1, 0, 0, 0, 0);
 /// The number of digits of a fraction that a [`Time`] holds.
 pub(super) const NANOSECOND_DIGITS: usize = 9;
@@ -105,6 +107,21 @@ impl Moment {
             .then(|| Self::of_date(self.start.date(), Precision::Day))
     }
 
+    /// The narrowest of the types for dates that holds it.
+    pub(crate) fn narrowest_type(&self) -> ValueType {
+        match (self.precision, self.zone) {
+            (Precision::Day, _) => ValueType::Day,
+            (Precision::Time, Zone::Absent) => ValueType::LocalTime,
+            _ => ValueType::Date,
+        }
+    }
+
+    /// Whether it is a time of day that a count of microseconds holds exactly.
+    pub(crate) fn is_plain_time(&self) -> bool {
+        let has_finer_digits = !self.finer_digits.is_empty() || self.start.nanosecond() != 0;
+        self.precision == Precision::Time && self.zone != Zone::Ambiguous && !self.is_leap_second && !has_finer_digits
+    }
+
     /// The number of days from 1970-01-01 to its first day.
     pub(crate) fn days_since_1970(&self) -> i32 {
         (self.start.date().duration_since(START_OF_1970.date()).as_hours() / 24) as i32
@@ -172,7 +189,7 @@ fn write_zone(zone: Zone, out: &mut fmt::Formatter<'_>) -> fmt::Result {
 }
 
 /// Whether the text is just like `shape`, in which a `9` stands for any digit.
-pub(super) fn has_shape(text: &str, shape: &str) -> bool {
+pub(in crate::value) fn has_shape(text: &str, shape: &str) -> bool {
     let fits = |(wanted, byte): (u8, u8)| if wanted == b'9' { byte.is_ascii_digit() } else { byte == wanted };
     text.len() == shape.len() && shape.bytes().zip(text.bytes()).all(fits)
 }
