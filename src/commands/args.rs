@@ -92,6 +92,9 @@ pub(super) struct WritingFlags {
     /// In CSV, put no apostrophe before a cell that starts with =, +, - or @
     #[arg(long, help_heading = "Output")]
     no_guard_formulas: bool,
+    /// In a database, replace the rows of a table that xtwig-batch did not make
+    #[arg(long, help_heading = "Output")]
+    overwrite: bool,
     /// Exit 0 when nothing matches
     #[arg(long, help_heading = "Output")]
     allow_empty: bool,
@@ -177,6 +180,7 @@ impl WritingFlags {
             output.flat = false;
             output.list_separator = None;
         }
+        output.overwrite |= self.overwrite;
         output.allow_empty |= self.allow_empty;
         if self.no_guard_formulas {
             output.guard_formulas = FormulaGuard::Off;

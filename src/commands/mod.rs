@@ -25,7 +25,7 @@ use std::process::ExitCode;
 use clap::{CommandFactory, Parser};
 
 use self::command_line::{CommandLine, NamedCommand};
-use crate::diagnostics::{Error, ErrorKind, Result};
+use crate::diagnostics::{Error, ErrorKind, Result, without_passwords};
 use crate::job::Console;
 
 /// The `xtwig-batch` program. It reads the process's arguments and takes over its signals.
@@ -33,7 +33,12 @@ use crate::job::Console;
 pub fn main() -> ExitCode {
     signals::install();
     signals::clean_up_after_panics();
-    let Err(error) = dispatch(CommandLine::parse()) else { return ExitCode::SUCCESS };
+    let command_line = CommandLine::try_parse().unwrap_or_else(|error| {
+        // The message quotes the argument at fault, which may be a database's URL.
+        let (said, clean) = (error.to_string(), without_passwords(&error.to_string()));
+        if said == clean { error } else { clap::Error::raw(error.kind(), clean.trim_start_matches("error: ")) }.exit()
+    });
+    let Err(error) = dispatch(command_line) else { return ExitCode::SUCCESS };
     if error.kind() != ErrorKind::ClosedPipe {
         Console::Normal.error(&error);
     }

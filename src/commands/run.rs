@@ -17,7 +17,7 @@ pub(super) struct RunCommand {
     dry_run: bool,
     #[command(flatten)]
     reading: ReadingFlags,
-    /// Write to this file, atomically; .csv, .tsv, .parquet and .xml choose the format, and .gz, .zst, .xz and .bz2 compress [default: standard output]
+    /// Write to this file or postgresql:// URL, atomically; .csv, .tsv, .parquet, .xlsx, .sqlite and .xml choose the format, and .gz, .zst, .xz and .bz2 compress [default: standard output]
     #[arg(short, long, value_name = "FILE", value_hint = ValueHint::FilePath, help_heading = "Output")]
     output: Option<PathBuf>,
     #[command(flatten)]

@@ -8,7 +8,7 @@ use super::console::Console;
 use super::plan::{Plan, PlannedTable};
 use super::report::Report;
 use super::wrapper_report::{WrapperReport, WrapperState, list_findings};
-use crate::diagnostics::{Place, counted, shown_long, thousands};
+use crate::diagnostics::{Place, counted, shown_long, thousands, without_passwords};
 use crate::learn::Explanation;
 use crate::query::Field;
 
@@ -140,7 +140,7 @@ pub(super) fn show_summary(plan: &Plan, report: &Report, console: Console) {
     let files = counted(report.files, "file", "files");
     let mut line = format!("{matches} from {files} ({}) in {:.2} s", DecimalBytes(report.bytes), report.seconds);
     if let Some(path) = plan.job.output_path() {
-        line += &format!(", written to {}", path.display());
+        line += &format!(", written to {}", without_passwords(&path.to_string_lossy()));
     }
     if !report.repairs.is_empty() {
         line += &format!("; {}", counted(report.repairs.values().sum(), "repair", "repairs"));

@@ -180,7 +180,9 @@ impl Plan {
         };
         let layout = layout.with_links(&table.selection, &table.links);
         let types = self.job.file.output.types.unwrap_or_default();
-        layout.with_csv_options(self.job.csv_options()).with_types(types, self.job.file.wrapper.accepts_drift)
+        let mut layout = layout.with_csv_options(self.job.csv_options());
+        layout.overwrites = self.job.file.output.overwrite;
+        layout.with_types(types, self.job.file.wrapper.accepts_drift)
     }
 
     pub(super) fn allows_empty(&self, table: &PlannedTable) -> bool {

@@ -13,7 +13,7 @@ use super::report_file::{write_final_report, write_first_report};
 use super::settings::{Job, JobFile, check_written_files, read_text, written_path};
 use crate::diagnostics::{Error, ErrorKind, Result};
 use crate::output::Format;
-use crate::sink::{Destination, is_store};
+use crate::sink::Destination;
 
 const DRY_RUN_ROWS: u64 = 10;
 
@@ -87,7 +87,7 @@ pub(crate) fn run_plan(plan: Plan, console: Console, report: &mut Report) -> Res
 pub(crate) fn dry_run(job: &Job, console: Console) -> Result<()> {
     let mut plan = make_plan(job, console)?;
     check_written_files(job)?;
-    if job.format() == Format::Parquet || is_store(job.format()) {
+    if job.format() == Format::Parquet || job.format().is_store() {
         plan.job = plan.job.with_format(Format::Jsonl);
     }
     show_plan(&plan, console);

@@ -20,6 +20,12 @@ pub enum Format {
     Parquet,
     /// A table like CSV, with tabs between the cells.
     Tsv,
+    /// Tables in an SQLite file.
+    Sqlite,
+    /// Tables in a PostgreSQL database.
+    Postgres,
+    /// An Excel workbook, with a sheet for each table.
+    Xlsx,
 }
 
 impl Format {
@@ -31,7 +37,13 @@ impl Format {
     /// Whether it has the same columns in every row. Its rows are recorded until those are known.
     #[inline(always)]
     pub(crate) fn is_table(self) -> bool {
-        matches!(self, Self::Csv | Self::Tsv | Self::Parquet)
+        matches!(self, Self::Csv | Self::Tsv | Self::Parquet) || self.is_store()
+    }
+
+    /// Whether one output holds any number of tables.
+    #[inline(always)]
+    pub(crate) fn is_store(self) -> bool {
+        matches!(self, Self::Sqlite | Self::Postgres | Self::Xlsx)
     }
 
     /// Whether it is a table written as text.

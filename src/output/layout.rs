@@ -32,6 +32,8 @@ pub(crate) enum OutputExtent {
 pub(crate) struct OutputLayout {
     pub(crate) format: Format,
     pub(crate) csv: CsvOptions,
+    /// A database's table may be filled even if this program did not make it.
+    pub(crate) overwrites: bool,
     infers_types: bool,
     /// A column may get another type than it had in earlier runs.
     pub(crate) accepts_new_types: bool,
@@ -72,6 +74,7 @@ impl OutputLayout {
         Self {
             format,
             csv: CsvOptions::default(),
+            overwrites: false,
             infers_types: false,
             accepts_new_types: false,
             typing: Mutex::new(typing),
@@ -132,7 +135,12 @@ impl OutputLayout {
 
     /// The types that give way to a narrower one if all the values allow it.
     fn narrowing_types(&self) -> &'static [ValueType] {
-        if self.infers_types { &[ValueType::String, ValueType::Number, ValueType::Date] } else { &[] }
+        match (self.infers_types, self.format) {
+            (true, _) => &[ValueType::String, ValueType::Number, ValueType::Date],
+            // As a timestamp in UTC, a day would be shown as the day before in America.
+            (false, Format::Postgres) => &[ValueType::Date],
+            (false, _) => &[],
+        }
     }
 
     /// Whether the values must be looked at before the columns' types are final.

@@ -42,6 +42,11 @@ pub(crate) trait PreparedOutput {
     /// Does all that may take long or run out of room. A signal can still end the run meanwhile.
     fn flush(&mut self) -> Result<()>;
 
+    /// What the user should know of the flush.
+    fn warnings(&self) -> &[String] {
+        &[]
+    }
+
     /// What a later run can tell the published output by. It has none if nothing of it stays.
     fn stamp(&self) -> Option<String>;
 
@@ -162,11 +167,13 @@ impl<'w> Commit<'w> {
         self.output.flush()
     }
 
-    /// If it fails, no file has changed. Otherwise it returns a warning for each file that could not follow the output.
+    /// If it fails, no file has changed. Otherwise it returns the output's warnings, and one for each file that could not
+    /// follow it.
     pub(crate) fn publish(mut self) -> Result<Vec<String>> {
         self.objection.map_or(Ok(()), Err)?;
         self.files_in_step.iter().chain(&self.other_files).try_for_each(AtomicFile::sync)?;
         self.output.flush()?;
+        let mut warnings = self.output.warnings().to_vec();
         let suffix = format!("{PENDING}{}", self.output.stamp().unwrap_or_default());
 
         let mut is_committed = lock(&IS_COMMITTED);
@@ -188,10 +195,9 @@ impl<'w> Commit<'w> {
         let outcomes = (waiting.iter().map(|(pending, path)| install(pending, path)))
             .chain(self.other_files.into_iter().map(AtomicFile::rename))
             .chain(self.removals.iter().map(remove));
-        Ok(outcomes
-            .filter_map(Result::err)
-            .map(|error| format!("the output is complete, but {}", error.message()))
-            .collect())
+        let failures = outcomes.filter_map(Result::err);
+        warnings.extend(failures.map(|error| format!("the output is complete, but {}", error.message())));
+        Ok(warnings)
     }
 }
 

@@ -54,7 +54,12 @@ fn start_of(path: &Path) -> Option<Vec<u8>> {
 fn other_kind(start: &[u8], path: &Path, content: NewContent) -> Option<&'static str> {
     let implied = format_implied_by(path);
     if start.starts_with(b"SQLite format 3\0") {
-        return Some("an SQLite database");
+        return (content != NewContent::Rows(Format::Sqlite)).then_some("an SQLite database");
+    }
+    match content {
+        NewContent::Rows(Format::Sqlite) => return start.first().map(|_| "a file that is no SQLite database"),
+        NewContent::Rows(Format::Xlsx) if start.starts_with(b"PK\x03\x04") => return None,
+        _ => {}
     }
     if is_binary(start, content) {
         if !start.starts_with(b"PAR1") {

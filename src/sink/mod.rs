@@ -2,7 +2,7 @@
 //!
 //! | step | what happens | what others can see |
 //! | --- | --- | --- |
-//! | begin | [`TableSinks::begin`] opens a file for each table, or one [`store`] for all | nothing |
+//! | begin | [`TableSinks::begin`] opens a file for each table, or one [`store`] for all: see [`stores`] | nothing |
 //! | rows | each table's [`OutputSink`] takes batches in input order, and keeps them in [`staging`] | nothing, except in a pipe |
 //! | prepare | [`TableSinks::prepare`] puts them in their final shape ([`typed_rows`], [`rewriting`], [`finishing`], [`formats`]) | the same |
 //! | commit | [`Commit::publish`] publishes them, together with the wrapper and the rejects | everything |
@@ -26,6 +26,7 @@ mod row_reading;
 mod rows;
 mod staging;
 mod store;
+mod stores;
 mod tables;
 mod typed_rows;
 mod warnings;
@@ -41,5 +42,4 @@ pub(crate) use name::{check_output_name, format_implied_by};
 pub(crate) use rejects::RejectsFile;
 pub(crate) use row_reading::read_rows;
 pub(crate) use rows::{Delivery, Destination, OutputSink};
-pub(crate) use store::is_store;
 pub(crate) use tables::{PreparedRows, TableSinks, has_table_placeholder, table_path};

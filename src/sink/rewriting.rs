@@ -90,7 +90,7 @@ impl<'r> BlockRewriter<'r> {
                 write_table_text(block, keys, &self.keys, self.layout)?
             }
             (Format::Csv | Format::Tsv, TableColumns::OfLeaves(tree)) => self.write_flat_text(block, tree)?,
-            (Format::Text | Format::Xml | Format::Parquet, _) => {}
+            _ => {}
         }
         block.history.period = Some(self.period());
         Ok(())

@@ -1,37 +1,60 @@
 //! Destinations that hold several tables under one name, such as a database.
 //!
 //! A store is opened before the pass, so that a wrong address fails at once. The rows are staged like those of any
-//! file, since their columns and types are known only at the end. The store then loads all tables, and publishes them
-//! in one step.
-
-// The first store will read all of this.
-#![allow(dead_code)]
+//! file, since their columns and types are known only at the end. The store loads them only when the run commits, so
+//! rows that a wrapper turns down never reach it, and no transaction is open while the input is read.
 
 use std::path::Path;
 
 use super::commit::PreparedOutput;
 use super::typed_rows::TypedRows;
-use crate::diagnostics::{Error, Result};
-use crate::output::Format;
+use crate::diagnostics::Result;
+
+pub(super) struct StoreOptions<'o> {
+    pub(super) table_names: &'o [&'o str],
+    /// A table may be filled even if this program did not make it.
+    pub(super) overwrites: bool,
+}
 
 pub(super) trait TableStore {
     /// The folder for the staged rows. With none, they go to `TMPDIR`.
     fn scratch_folder(&self) -> Option<&Path>;
 
     /// Writes the tables where no reader sees them yet. A parent comes before its children.
-    fn load(self: Box<Self>, tables: &[StagedTable], threads: usize) -> Result<Box<dyn PreparedOutput>>;
+    fn load(self: Box<Self>, tables: &[StagedTable], warnings: &mut Vec<String>) -> Result<Box<dyn PreparedOutput>>;
 }
 
-/// Whether one output of this format holds any number of tables.
-pub(crate) fn is_store(format: Format) -> bool {
-    match format {
-        Format::Jsonl | Format::Text | Format::Xml | Format::Csv | Format::Parquet | Format::Tsv => false,
+/// Tables that are loaded when they are flushed.
+pub(super) struct PendingLoad {
+    store: Option<Box<dyn TableStore>>,
+    tables: Vec<StagedTable>,
+    loaded: Option<Box<dyn PreparedOutput>>,
+    warnings: Vec<String>,
+}
+
+impl PendingLoad {
+    pub(super) fn new(store: Box<dyn TableStore>, tables: Vec<StagedTable>) -> Self {
+        Self { store: Some(store), tables, loaded: None, warnings: Vec::new() }
     }
 }
 
-/// The format must be that of a store.
-pub(super) fn open_store(_path: &Path, format: Format) -> Result<Box<dyn TableStore>> {
-    Err(Error::job(format!("{} holds only one table", format.name())))
+impl PreparedOutput for PendingLoad {
+    fn flush(&mut self) -> Result<()> {
+        let Some(store) = self.store.take() else { return Ok(()) };
+        self.loaded.insert(store.load(&std::mem::take(&mut self.tables), &mut self.warnings)?).flush()
+    }
+
+    fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    fn stamp(&self) -> Option<String> {
+        self.loaded.as_ref()?.stamp()
+    }
+
+    fn publish(self: Box<Self>) -> Result<()> {
+        self.loaded.map_or(Ok(()), PreparedOutput::publish)
+    }
 }
 
 /// All the rows of one table, in their final columns.

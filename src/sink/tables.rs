@@ -7,7 +7,8 @@ use std::path::{Path, PathBuf};
 use super::commit::{Commit, FileSet, PreparedOutput};
 use super::name::misleading_name_warning;
 use super::rows::{Delivery, Destination, OutputSink, PreparedStream, PreparedText};
-use super::store::{ForeignKey, StagedTable, TableStore, is_store, open_store};
+use super::store::{ForeignKey, PendingLoad, StagedTable, StoreOptions, TableStore};
+use super::stores::open_store;
 use super::typed_rows::TypedRows;
 use crate::diagnostics::{Error, Result};
 use crate::output::{LinkSource, OutputLayout, TableLinks};
@@ -54,10 +55,14 @@ impl<'w, 'l> TableSinks<'w, 'l> {
         let delivery = if layouts.len() > 1 { Delivery::AtTheEnd } else { delivery };
         let (mut store, mut name_warning) = (None, None);
         let sinks: Result<_> = match destination {
-            Destination::Path(path) if is_store(format) => {
-                let folder = store.insert(open_store(&path, format)?).scratch_folder();
+            Destination::Path(path) if format.is_store() => {
+                let table_names = &Vec::from_iter(layouts.iter().map(|layout| name_in_store(&layout.links)));
+                let options = StoreOptions { table_names, overwrites: layouts[0].overwrites };
+                let folder = store.insert(open_store(&path, format, &options)?).scratch_folder();
                 layouts.iter().map(|layout| OutputSink::only_staging(layout, folder)).collect()
             }
+            _ if format.is_store() => Err(Error::job(format!("{} cannot go to a stream", format.name()))
+                .with_hint("give an output, such as rows.sqlite, rows.xlsx or postgresql://host/database")),
             Destination::Path(path) => {
                 name_warning = misleading_name_warning(&path, format);
                 let path_of =
@@ -103,7 +108,7 @@ impl<'w, 'l> TableSinks<'w, 'l> {
             }
         }
         let mut commit = Commit::new(match self.store {
-            Some(store) => store.load(&staged, threads)?,
+            Some(store) => Box::new(PendingLoad::new(store, staged)),
             None => joined(texts)?,
         });
         commit.objection = objection;
@@ -130,6 +135,10 @@ fn inherit_key_types(layouts: &[OutputLayout], tables: &mut [Option<TypedRows>])
     }
 }
 
+fn name_in_store(links: &TableLinks) -> &str {
+    links.name.as_deref().unwrap_or(DEFAULT_TABLE_NAME)
+}
+
 fn staged_table(rows: TypedRows, row_count: u64, links: &TableLinks, number: usize) -> StagedTable {
     let place = |name: &String| rows.place_of(name);
     let places = |is_wanted: fn(LinkSource) -> bool| {
@@ -140,8 +149,7 @@ fn staged_table(rows: TypedRows, row_count: u64, links: &TableLinks, number: usi
     let references = [to_parent, to_itself].into_iter().filter(|(_, columns)| !columns.is_empty());
     let foreign_keys = references.filter_map(|(table, columns)| Some(ForeignKey { table: table?, columns })).collect();
     let primary_key = links.primary_key.iter().filter_map(place).collect();
-    let name = links.name.as_deref().unwrap_or(DEFAULT_TABLE_NAME).to_owned();
-    StagedTable { name, row_count, primary_key, foreign_keys, rows }
+    StagedTable { name: name_in_store(links).to_owned(), row_count, primary_key, foreign_keys, rows }
 }
 
 /// One output for the texts of all tables, which come with their names.

@@ -60,19 +60,21 @@ fn a_piece_does_not_write_json_under_the_name_of_a_table() {
 #[test]
 fn what_is_not_written_is_refused_and_leaves_nothing() {
     let scratch = Scratch::with("in.xml", INPUT);
-    for name in ["a.xlsx", "a.SQLITE", "a.db", "a.db.gz", "a.tar.gz", "a.avro", "new/a.html"] {
+    for name in ["a.ods", "a.DUCKDB", "a.tar.gz", "a.avro", "new/a.html"] {
         run(&scratch, &["-o", name]).says(2, &[name, "files are not written"]);
     }
-    run(&scratch, &["-f", "csv", "-o", "a.xlsx"]).says(2, &[".xlsx files are not written"]);
+    run(&scratch, &["-f", "csv", "-o", "a.xlsx"]).says(2, &["asks for xlsx, but the format is csv"]);
+    run(&scratch, &["-o", "a.db.gz"]).says(2, &["needs one plain file"]);
+    run(&scratch, &["-f", "sqlite"]).says(2, &["cannot go to a stream"]);
     run(&scratch, &["-o", "a.parquet.gz"]).says(2, &["compressed inside"]);
-    for url in ["sqlite:///a.db", "postgresql://me:secret@localhost/shop", "s3://bucket/a.jsonl"] {
+    for url in ["sqlite:///a.db", "mysql://me:secret@localhost/shop", "s3://bucket/a.jsonl"] {
         for flag in ["--output", "--report", "--wrapper"] {
-            assert!(!run(&scratch, &[flag, url]).says(2, &["only files are written"]).err.contains("secret"));
+            assert!(!run(&scratch, &[flag, url]).says(2, &["rows go to a file"]).err.contains("secret"));
         }
         for key in ["path", "report", "rejects"] {
             let input = "input = { paths = ['../in.xml'], on_error = 'skip' }\nquery.xpath = '//i'";
             scratch.write("jobs/job.toml", format!("{input}\noutput.{key} = '{url}'"));
-            scratch.run(&["--config", "jobs/job.toml"]).says(2, &["only files are written"]);
+            scratch.run(&["--config", "jobs/job.toml"]).says(2, &["rows go to a file"]);
         }
     }
     assert_eq!(scratch.names(), ["in.xml", "jobs"]);

@@ -61,6 +61,10 @@ impl SplitJob {
 
 /// It fails wherever the whole job would, as far as it reads.
 pub(super) fn split(whole: &Plan, sizes: SplitSizes, console: Console) -> Result<SplitJob> {
+    if whole.job.format().is_store() {
+        return Err(Error::job(format!("pieces cannot share one output in {}", whole.job.format().name()))
+            .with_hint("give --format parquet or csv, and load the pieces' files afterwards"));
+    }
     let files = whole.inputs.list.iter().map(|input| piece_file(input, sizes)).collect::<Result<Vec<_>>>()?;
     let piece_bytes = usize::try_from(sizes.piece).unwrap_or(usize::MAX).max(1);
     let table = whole.first_table();

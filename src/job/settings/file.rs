@@ -8,7 +8,7 @@ use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 use super::tables::{TableSettings, named_tables};
-use crate::diagnostics::{Error, Place, Result, nearest};
+use crate::diagnostics::{Error, Place, Result, nearest, without_passwords};
 use crate::learn;
 use crate::output::{Format, FormulaGuard, Types};
 use crate::query::{FieldSpecs, Variables, field_spec};
@@ -153,6 +153,8 @@ pub(crate) struct OutputTable {
     pub(crate) path: Option<PathBuf>,
     pub(crate) format: Option<Format>,
     pub(crate) types: Option<Types>,
+    /// A database's table may be filled even if this program did not make it.
+    pub(crate) overwrite: bool,
     pub(crate) flat: bool,
     pub(crate) list_separator: Option<String>,
     pub(crate) guard_formulas: FormulaGuard,
@@ -207,9 +209,12 @@ impl JobFile {
     /// `name` is what errors call the file.
     pub(crate) fn parse(name: &str, text: &str) -> Result<Self> {
         let mut file: Self = toml::from_str(text).map_err(|why| {
-            let error = explain(why.message().trim());
+            let error = explain(&without_passwords(why.message().trim()));
             match why.span() {
-                Some(span) => error.at(Place::in_text(name, text, span.start)),
+                Some(span) => {
+                    let at = without_passwords(text.get(..span.start).unwrap_or(text)).len();
+                    error.at(Place::in_text(name, &without_passwords(text), at))
+                }
                 None => error,
             }
         })?;

@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 use super::file::{Check, ExamplesTable, JobFile, JobFileExample};
 use super::tables::{TableSettings, check_table_name, parents_first};
 use super::text::read_text;
-use crate::diagnostics::{Error, Result};
+use crate::diagnostics::{Error, Result, without_passwords};
 use crate::output::{CsvOptions, Format, Types};
 use crate::query::{FieldSpec, Query};
-use crate::sink::{format_implied_by, has_table_placeholder, is_store, is_url, table_path};
+use crate::sink::{format_implied_by, has_table_placeholder, is_url, table_path};
 
 /// It is rarer in values than a comma or a semicolon, so a cell can nearly always be split again.
 const DEFAULT_LIST_SEPARATOR: &str = "|";
@@ -201,7 +201,7 @@ impl Job {
 
     /// Whether every byte is checked unless the job asks for less.
     pub(super) fn checks_all_by_default(&self) -> bool {
-        !self.file.tables.is_empty() || !self.file.output.key.is_empty() || is_store(self.format())
+        !self.file.tables.is_empty() || !self.file.output.key.is_empty() || self.format().is_store()
     }
 
     /// The one that is asked for, or else the one that the other settings imply.
@@ -234,11 +234,11 @@ impl Job {
 
     /// Fails if several tables would go where there is room for one.
     pub(crate) fn check_room_for_tables(&self) -> Result<()> {
-        let has_room = |path: &Path| has_table_placeholder(path) || is_store(self.format());
+        let has_room = |path: &Path| has_table_placeholder(path) || self.format().is_store();
         if self.file.tables.len() < 2 || self.output_path().is_some_and(has_room) {
             return Ok(());
         }
-        let output = self.output_path().map_or("standard output".to_owned(), |path| path.display().to_string());
+        let output = self.output_path().map_or("standard output".into(), |it| without_passwords(&it.to_string_lossy()));
         Err(Error::job(format!("the job has {} tables, but {output} holds only one", self.file.tables.len()))
             .with_hint("write to a database such as tables.sqlite, or to a file for each, as in 'out/{table}.parquet'"))
     }
@@ -246,7 +246,7 @@ impl Job {
     /// The output, or the file of each table in the order of [`Self::table_jobs`]. Standard output has none.
     pub(crate) fn output_paths(&self) -> Vec<PathBuf> {
         let Some(path) = self.output_path() else { return Vec::new() };
-        if is_store(self.format()) || !has_table_placeholder(path) {
+        if self.format().is_store() || !has_table_placeholder(path) {
             return vec![path.to_owned()];
         }
         let names = parents_first(&self.file.tables).unwrap_or_default().into_iter().map(|table| table.name.as_str());

@@ -8,7 +8,7 @@ use super::job::Job;
 use crate::diagnostics::{Error, Result};
 use crate::input::Inputs;
 use crate::sink::{
-    FileIdentity, NewContent, check_is_no_url, check_output_name, check_replaceable, is_stream, is_temporary,
+    FileIdentity, NewContent, check_is_no_url, check_output_name, check_replaceable, is_stream, is_temporary, is_url,
     table_path,
 };
 use crate::wrapper::previous_path;
@@ -23,7 +23,8 @@ pub(crate) fn rejects_path(job: &Job) -> Option<PathBuf> {
     }
     let stand_in = (!job.file.tables.is_empty()).then_some(REJECTS_TABLE_NAME).or(job.file.output.table.as_deref());
     let output = job.output_path().map(|path| table_path(path, stand_in));
-    let beside_output = || output.filter(|path| !is_stream(path)).map(|path| rejects_beside(&path, "jsonl"));
+    let beside_output =
+        || output.filter(|path| !is_stream(path) && !is_url(path)).map(|path| rejects_beside(&path, "jsonl"));
     let beside_job = || job.path.as_deref().filter(|path| !is_stream(path)).map(|path| rejects_beside(path, "toml"));
     let path = job.file.output.rejects.clone().or_else(beside_output).or_else(beside_job);
     Some(path.unwrap_or_else(|| "xtwig.rejects.jsonl".into()))
@@ -53,7 +54,8 @@ fn written_paths(job: &Job) -> impl Iterator<Item = (&'static str, PathBuf)> {
     let stdout = || PathBuf::from("/dev/stdout");
     let report = job.file.output.report.clone().map(|path| if path.as_os_str() == "-" { stdout() } else { path });
     let wrapper = &job.file.wrapper.path;
-    let outputs = if job.output_path().is_some() { job.output_paths() } else { vec![stdout()] };
+    let mut outputs = if job.output_path().is_some() { job.output_paths() } else { vec![stdout()] };
+    outputs.retain(|path| !is_url(path));
     let paths = [
         ("report", report),
         ("rejects file", rejects_path(job)),

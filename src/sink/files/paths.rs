@@ -55,8 +55,10 @@ pub(crate) fn is_url(path: &Path) -> bool {
 /// The message shows only the scheme, since the rest of a URL may hold a password.
 pub(crate) fn check_is_no_url(path: &Path) -> Result<()> {
     let Some(scheme) = url_scheme(path) else { return Ok(()) };
-    Err(Error::job(format!("cannot write to {scheme}://…: only files are written, and no database or URL"))
-        .with_hint("give the path of a file, and load or upload that afterwards"))
+    Err(Error::job(format!(
+        "cannot write to {scheme}://…: rows go to a file or to postgresql://, and all else to a file"
+    ))
+    .with_hint("give the path of a file, and load or upload that afterwards"))
 }
 
 /// Whether the path names something that must be written to and never replaced or removed: a pipe, a device, or a file

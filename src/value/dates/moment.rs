@@ -122,6 +122,10 @@ impl Moment {
         self.precision == Precision::Time && self.zone != Zone::Ambiguous && !self.is_leap_second && !has_finer_digits
     }
 
+    pub(crate) fn first_day(&self) -> Date {
+        self.start.date()
+    }
+
     /// The number of days from 1970-01-01 to its first day.
     pub(crate) fn days_since_1970(&self) -> i32 {
         (self.start.date().duration_since(START_OF_1970.date()).as_hours() / 24) as i32

@@ -1,0 +1,224 @@
+//! Tables in an SQLite file, which is changed in place by one transaction.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use rusqlite::types::ValueRef;
+use rusqlite::{Connection, ErrorCode, OptionalExtension, ffi};
+
+use super::sql::{
+    CellKind, Database, Dialect, ExistingTable, OWN_MARK, TargetTable, check_names, duplicate_key, replace_rows,
+};
+use crate::diagnostics::{Error, ErrorKind, Result, shown};
+use crate::output::OutputColumn;
+use crate::sink::commit::PreparedOutput;
+use crate::sink::files::{check_writable, file_behind};
+use crate::sink::store::{StagedTable, StoreOptions, TableStore};
+use crate::value::{Digits, ValueType, exact_double};
+
+/// How long to wait for other programs to let go of the file.
+const LONGEST_WAIT: Duration = Duration::from_secs(60);
+/// The most memory that SQLite keeps pages in.
+const CACHE_KIBIBYTES: usize = 32 << 10;
+
+static DIALECT: Dialect =
+    Dialect { longest_name: usize::MAX, ignores_case: true, adds_keys_later: false, type_name, kind_of };
+
+/// SQLite makes a double or an integer of whatever looks like a number, unless its column is `TEXT`. So that is the type
+/// of a long decimal, and of a date that may be a bare year.
+fn type_name(column: &OutputColumn) -> &'static str {
+    match CellKind::of(column) {
+        CellKind::Number if column.column.digits.is_some_and(|digits| digits.total() > f64::DIGITS) => "TEXT",
+        CellKind::Text | CellKind::Time => "TEXT",
+        CellKind::Boolean => "BOOLEAN",
+        CellKind::Integer => "INTEGER",
+        // A count then stays an integer.
+        CellKind::Number if column.column.value_type == Some(ValueType::Number) => "NUMERIC",
+        CellKind::Number => "REAL",
+        CellKind::Day => "DATE",
+        CellKind::LocalTime => "DATETIME",
+        CellKind::Json => "JSON",
+    }
+}
+
+fn kind_of(type_name: &str) -> Option<CellKind> {
+    let name = type_name.to_ascii_uppercase();
+    let has = |parts: &[&str]| parts.iter().any(|part| name.contains(part));
+    Some(match name.as_str() {
+        "BOOLEAN" | "BOOL" => CellKind::Boolean,
+        "DATE" => CellKind::Day,
+        "DATETIME" | "TIMESTAMP" => CellKind::LocalTime,
+        "JSON" => CellKind::Json,
+        _ if has(&["INT"]) => CellKind::Integer,
+        _ if name.is_empty() || has(&["CHAR", "CLOB", "TEXT"]) => CellKind::Text,
+        _ if has(&["REAL", "FLOA", "DOUB", "NUM", "DEC"]) => CellKind::Number,
+        _ => return None,
+    })
+}
+
+pub(super) struct SqliteStore {
+    /// As the user gave it, for messages.
+    name: String,
+    /// It is absolute, and so is never taken for one of SQLite's special names.
+    file: PathBuf,
+    overwrites: bool,
+}
+
+impl SqliteStore {
+    pub(super) fn open(path: &Path, options: &StoreOptions<'_>) -> Result<Self> {
+        check_writable(path)?;
+        let file = file_behind(path).map_err(|why| Error::unwritable(path.display(), &why))?;
+        let store = Self { name: path.display().to_string(), file, overwrites: options.overwrites };
+        if store.file.exists() {
+            check_names(&mut store.connect()?, options.table_names, store.overwrites)?;
+        }
+        Ok(store)
+    }
+
+    fn connect(&self) -> Result<SqliteFile> {
+        let new_file = NewFile((!self.file.exists()).then(|| self.file.clone()));
+        let connection = Connection::open(&self.file).map_err(|why| failure(&self.name, &why))?;
+        connection.busy_timeout(LONGEST_WAIT).map_err(|why| failure(&self.name, &why))?;
+        Ok(SqliteFile { connection, name: self.name.clone(), _new_file: new_file })
+    }
+}
+
+impl TableStore for SqliteStore {
+    fn scratch_folder(&self) -> Option<&Path> {
+        self.file.parent()
+    }
+
+    fn load(self: Box<Self>, tables: &[StagedTable], warnings: &mut Vec<String>) -> Result<Box<dyn PreparedOutput>> {
+        let mut file = self.connect()?;
+        // With foreign keys on, emptying a table would delete the user's rows that refer to it.
+        let start = format!("PRAGMA foreign_keys = OFF; PRAGMA cache_size = -{CACHE_KIBIBYTES}; BEGIN IMMEDIATE");
+        file.connection.execute_batch(&start).map_err(|why| failure(&file.name, &why))?;
+        replace_rows(&mut file, tables, self.overwrites, warnings)?;
+        Ok(Box::new(file))
+    }
+}
+
+/// Dropping it rolls back an open transaction.
+struct SqliteFile {
+    connection: Connection,
+    name: String,
+    /// It must be dropped after the connection.
+    _new_file: NewFile,
+}
+
+/// A file that did not exist before, and is removed again if nothing has been committed to it.
+struct NewFile(Option<PathBuf>);
+
+impl Drop for NewFile {
+    fn drop(&mut self) {
+        if let Some(path) = self.0.as_ref().filter(|path| fs::metadata(path).is_ok_and(|file| file.len() == 0)) {
+            fs::remove_file(path).ok();
+        }
+    }
+}
+
+fn failure(name: &str, why: &rusqlite::Error) -> Error {
+    let error = Error::new(ErrorKind::Output, format!("cannot write {name}: {why}"));
+    match why.sqlite_error_code() {
+        Some(ErrorCode::DatabaseBusy) => error.with_hint("end the transaction that another program has open on it"),
+        Some(ErrorCode::NotADatabase) => error.with_hint("give the output another path, or remove that file first"),
+        _ => error,
+    }
+}
+
+impl SqliteFile {
+    /// The two texts in each row of a query about the table `name`.
+    fn pairs(&self, query: &str, name: &str) -> Result<Vec<(String, String)>> {
+        let read = || self.connection.prepare(query)?.query_map([name], |row| row.try_into())?.collect();
+        let pairs: rusqlite::Result<_> = read();
+        pairs.map_err(|why| failure(&self.name, &why))
+    }
+}
+
+impl Database for SqliteFile {
+    fn dialect(&self) -> &'static Dialect {
+        &DIALECT
+    }
+
+    fn execute(&mut self, statement: &str) -> Result<u64> {
+        self.connection.execute(statement, []).map(|rows| rows as u64).map_err(|why| failure(&self.name, &why))
+    }
+
+    fn existing(&mut self, name: &str) -> Result<Option<ExistingTable>> {
+        let query =
+            "SELECT type, coalesce(sql, '') FROM sqlite_schema WHERE name = ? COLLATE NOCASE AND type != 'trigger'";
+        let found = self.connection.query_row(query, [name], |row| <(String, String)>::try_from(row)).optional();
+        let Some((kind, definition)) = found.map_err(|why| failure(&self.name, &why))? else { return Ok(None) };
+        let key = self.pairs("SELECT name, type FROM pragma_table_info(?) WHERE pk > 0 ORDER BY pk", name)?;
+        Ok(Some(ExistingTable {
+            is_table: kind == "table",
+            is_own: definition.contains(&format!("CONSTRAINT {OWN_MARK} ")),
+            columns: self.pairs("SELECT name, type FROM pragma_table_info(?)", name)?,
+            primary_key: key.into_iter().map(|(name, _)| name).collect(),
+        }))
+    }
+
+    fn referring_tables(&mut self, name: &str) -> Result<Vec<String>> {
+        let query = "SELECT DISTINCT t.name, '' FROM sqlite_schema t, pragma_foreign_key_list(t.name) k \
+                     WHERE t.type = 'table' AND k.\"table\" = ? COLLATE NOCASE";
+        Ok(self.pairs(query, name)?.into_iter().map(|(name, _)| name).collect())
+    }
+
+    fn release_references(&mut self, _: &[String]) -> Result<Vec<String>> {
+        Ok(Vec::new())
+    }
+
+    fn insert(&mut self, target: &TargetTable<'_>) -> Result<()> {
+        let places = vec!["?"; target.columns.len()].join(", ");
+        // `OR ABORT` overrides any rule of the user's that would drop a row.
+        let insert = format!("INSERT OR ABORT INTO {} VALUES ({places})", target.with_column_list());
+        let mut statement = self.connection.prepare(&insert).map_err(|why| failure(&self.name, &why))?;
+        target.for_each_row(&mut |row| {
+            for (number, (column, cell)) in target.columns.iter().zip(row).enumerate() {
+                let value = match cell {
+                    None => ValueRef::Null,
+                    Some(text) => {
+                        stored(text, column.kind, column.source).ok_or_else(|| target.conflict(column, text))?
+                    }
+                };
+                let bound = statement.raw_bind_parameter(number + 1, value);
+                bound.map_err(|why| failure(&self.name, &why))?;
+            }
+            statement.raw_execute().map(drop).map_err(|why| match why.sqlite_error().map(|it| it.extended_code.get()) {
+                Some(ffi::SQLITE_CONSTRAINT_PRIMARYKEY) => {
+                    duplicate_key(&format!("{} in the table \"{}\"", target.key_of(row), shown(&target.table.name)))
+                }
+                _ => failure(&self.name, &why),
+            })
+        })
+    }
+}
+
+/// It returns `None` for a number that a double would change.
+fn stored<'t>(text: &'t str, kind: Option<CellKind>, source: &OutputColumn) -> Option<ValueRef<'t>> {
+    match kind? {
+        CellKind::Boolean => Some(ValueRef::Integer((text == "true").into())),
+        CellKind::Integer => text.parse().ok().map(ValueRef::Integer),
+        CellKind::Number => {
+            let is_exact =
+                source.column.value_type == Some(ValueType::Number) || Digits::of(text).total() <= f64::DIGITS;
+            exact_double(text).filter(|_| is_exact).map(ValueRef::Real)
+        }
+        _ => Some(ValueRef::Text(text.as_bytes())),
+    }
+}
+
+impl PreparedOutput for SqliteFile {
+    fn flush(&mut self) -> Result<()> {
+        self.connection.cache_flush().map_err(|why| failure(&self.name, &why))
+    }
+
+    fn stamp(&self) -> Option<String> {
+        None
+    }
+
+    fn publish(mut self: Box<Self>) -> Result<()> {
+        self.execute("COMMIT").map(drop)
+    }
+}
