@@ -143,3 +143,28 @@ fn what_excel_cannot_hold_is_refused() {
     load(&scratch, &half.repeat(2), "out.xlsx", rows).says(2, &["1,051,250 rows", "Excel cannot hold"]);
     assert_eq!(scratch.names(), ["in.xml", "job.toml"]);
 }
+
+#[test]
+#[cfg(unix)]
+fn a_lack_of_room_for_a_sheet_is_an_error_that_leaves_nothing() {
+    let scratch = Scratch::with("in.xml", format!("<r>{}</r>", "<o>a</o>".repeat(30_000)));
+    // The limit leaves room for the staged rows, but not for their markup.
+    let run = "trap '' XFSZ; ulimit -f 1000; exec \"$0\" -q --query //o --field v=. -o out.xlsx in.xml";
+    let mut shell = std::process::Command::new("sh");
+    let done = shell.args(["-c", run, env!("CARGO_BIN_EXE_xtwig-batch")]).current_dir(scratch.path("")).output();
+    let err = String::from_utf8(done.unwrap().stderr).unwrap();
+    assert!(err.starts_with("error: cannot write out.xlsx"), "{err}");
+    assert_eq!(scratch.names(), ["in.xml"]);
+}
+
+#[test]
+fn runs_that_make_one_file_at_once_keep_each_others_tables() {
+    let scratch = Scratch::with("in.xml", SHOP);
+    let start = |name: &str| {
+        let job =
+            format!("input.paths = ['in.xml']\nquery.xpath = '//t'\noutput = {{ path = 'out.db', table = '{name}' }}");
+        scratch.write(name, job).command(&["--config", name]).spawn().unwrap()
+    };
+    assert!(["a", "b", "c"].map(start).iter_mut().all(|run| run.wait().unwrap().success()));
+    assert_eq!(ask(&scratch, "select count(*) from a, b, c"), "8");
+}

@@ -94,6 +94,10 @@ impl AtomicFile {
         &self.given_path
     }
 
+    pub(crate) fn temporary_path(&self) -> &Path {
+        self.file.path()
+    }
+
     pub(crate) fn file(&self) -> &File {
         self.file.as_file()
     }

@@ -1,6 +1,6 @@
-//! Tables in an SQLite file, which is changed in place by one transaction.
+//! Tables in an SQLite file, which one transaction changes in place. A new file appears whole, like any other output.
 
-use std::fs;
+use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -12,8 +12,8 @@ use super::sql::{
 };
 use crate::diagnostics::{Error, ErrorKind, Result, shown};
 use crate::output::OutputColumn;
-use crate::sink::commit::PreparedOutput;
-use crate::sink::files::{check_writable, file_behind};
+use crate::sink::commit::{FileSet, PreparedOutput};
+use crate::sink::files::{AtomicFile, check_writable, file_behind};
 use crate::sink::store::{StagedTable, StoreOptions, TableStore};
 use crate::value::{Digits, ValueType, exact_double};
 
@@ -71,16 +71,32 @@ impl SqliteStore {
         let file = file_behind(path).map_err(|why| Error::unwritable(path.display(), &why))?;
         let store = Self { name: path.display().to_string(), file, overwrites: options.overwrites };
         if store.file.exists() {
-            check_names(&mut store.connect()?, options.table_names, store.overwrites)?;
+            check_names(&mut store.connect(&store.file, "")?, options.table_names, store.overwrites)?;
         }
         Ok(store)
     }
 
-    fn connect(&self) -> Result<SqliteFile> {
-        let new_file = NewFile((!self.file.exists()).then(|| self.file.clone()));
-        let connection = Connection::open(&self.file).map_err(|why| failure(&self.name, &why))?;
-        connection.busy_timeout(LONGEST_WAIT).map_err(|why| failure(&self.name, &why))?;
-        Ok(SqliteFile { connection, name: self.name.clone(), _new_file: new_file })
+    fn connect(&self, file: &Path, statements: &str) -> Result<SqliteFile> {
+        let connect = || {
+            let connection = Connection::open(file)?;
+            connection.busy_timeout(LONGEST_WAIT)?;
+            connection.execute_batch(statements).map(|()| connection)
+        };
+        Ok(SqliteFile { connection: connect().map_err(|why| failure(&self.name, &why))?, name: self.name.clone() })
+    }
+
+    fn fill(
+        &self,
+        file: &Path,
+        settings: &str,
+        tables: &[StagedTable],
+        warnings: &mut Vec<String>,
+    ) -> Result<SqliteFile> {
+        // With foreign keys on, emptying a table would delete the user's rows that refer to it.
+        let start =
+            format!("{settings} PRAGMA foreign_keys = OFF; PRAGMA cache_size = -{CACHE_KIBIBYTES}; BEGIN IMMEDIATE");
+        let mut database = self.connect(file, &start)?;
+        replace_rows(&mut database, tables, self.overwrites, warnings).map(|()| database)
     }
 }
 
@@ -90,12 +106,23 @@ impl TableStore for SqliteStore {
     }
 
     fn load(self: Box<Self>, tables: &[StagedTable], warnings: &mut Vec<String>) -> Result<Box<dyn PreparedOutput>> {
-        let mut file = self.connect()?;
-        // With foreign keys on, emptying a table would delete the user's rows that refer to it.
-        let start = format!("PRAGMA foreign_keys = OFF; PRAGMA cache_size = -{CACHE_KIBIBYTES}; BEGIN IMMEDIATE");
-        file.connection.execute_batch(&start).map_err(|why| failure(&file.name, &why))?;
-        replace_rows(&mut file, tables, self.overwrites, warnings)?;
-        Ok(Box::new(file))
+        let folder = self.file.parent().filter(|_| !self.file.exists()).and_then(|folder| File::open(folder).ok());
+        let locked_folder = folder.filter(|folder| folder.lock().is_ok());
+        if self.file.exists() {
+            drop(locked_folder);
+            return Ok(Box::new(self.fill(&self.file, "", tables, warnings)?));
+        }
+        let file = AtomicFile::create(&self.file)?;
+        // On some file systems, SQLite would take this lock for another program's.
+        file.file().unlock().ok();
+        self.fill(file.temporary_path(), "PRAGMA journal_mode = OFF;", tables, warnings)?.execute("COMMIT")?;
+        // SQLite would apply what is left of a deleted database to the new one.
+        for suffix in ["-journal", "-wal", "-shm"] {
+            let mut path = self.file.clone().into_os_string();
+            path.push(suffix);
+            fs::remove_file(path).ok();
+        }
+        Ok(Box::new(NewDatabase { file: Box::new(FileSet(vec![file])), _locked_folder: locked_folder }))
     }
 }
 
@@ -103,18 +130,26 @@ impl TableStore for SqliteStore {
 struct SqliteFile {
     connection: Connection,
     name: String,
-    /// It must be dropped after the connection.
-    _new_file: NewFile,
 }
 
-/// A file that did not exist before, and is removed again if nothing has been committed to it.
-struct NewFile(Option<PathBuf>);
+/// A new database under a temporary name.
+struct NewDatabase {
+    file: Box<FileSet>,
+    /// It keeps another run from making the same file meanwhile.
+    _locked_folder: Option<File>,
+}
 
-impl Drop for NewFile {
-    fn drop(&mut self) {
-        if let Some(path) = self.0.as_ref().filter(|path| fs::metadata(path).is_ok_and(|file| file.len() == 0)) {
-            fs::remove_file(path).ok();
-        }
+impl PreparedOutput for NewDatabase {
+    fn flush(&mut self) -> Result<()> {
+        self.file.flush()
+    }
+
+    fn stamp(&self) -> Option<String> {
+        self.file.stamp()
+    }
+
+    fn publish(self: Box<Self>) -> Result<()> {
+        self.file.publish()
     }
 }
 

@@ -6,6 +6,8 @@ use std::io::{self, BufWriter, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 
 use rust_xlsxwriter::{ExcelDateTime, Format as CellFormat, Workbook, Worksheet, XlsxError};
+#[cfg(unix)]
+use rustix::process::{Resource, getrlimit};
 
 use super::cells::{cell_type, flat_columns, for_each_row};
 use super::names::free_name;
@@ -28,11 +30,11 @@ const FIRST_DAY: &str = "1900-03-01";
 /// In characters. A date in a narrower column is shown as `####`.
 const COLUMN_WIDTHS: std::ops::RangeInclusive<usize> = 12..=40;
 const WIDTH_OF_A_TIME: usize = 20;
-/// The most bytes that a cell's markup takes, and that a byte of its text can become.
-const MARKUP_BYTES: usize = 80;
-const ESCAPED_BYTES: usize = 7;
-/// The room on the disk is looked at once for this many bytes.
-const RESERVED_BYTES: usize = 1 << 20;
+/// The most bytes that a cell's markup takes, and that escaping a character adds.
+const MARKUP_BYTES: usize = 120;
+const ESCAPE_BYTES: usize = 6;
+/// The room on the disk is tested once for this many bytes.
+const TESTED_BYTES: u64 = 256 << 10;
 
 pub(super) struct WorkbookStore {
     file: AtomicFile,
@@ -60,7 +62,7 @@ impl WorkbookStore {
                 .map_err(|it| self.failure(it))?;
         }
         sheet.set_freeze_panes(1, 0).map_err(|why| self.failure(why))?;
-        let (mut row_number, mut room) = (0, 0);
+        let (mut row_number, mut room) = (0, SheetRoom::default());
         for_each_row(table, &mut |row| {
             row_number += 1;
             for ((number, column), text) in (0..).zip(&columns).zip(row).filter_map(|(it, cell)| Some((it, (*cell)?))) {
@@ -71,25 +73,36 @@ impl WorkbookStore {
                         &format!("more than {most} characters in \"{name}\" of row {row_number}"),
                     ));
                 }
-                self.reserve(&mut room, MARKUP_BYTES + ESCAPED_BYTES * text.len())?;
+                room.reserve(text, &self.folder).map_err(|why| Error::unwritable(self.file.path().display(), &why))?;
                 column.write(sheet, row_number, number, text).map_err(|why| self.failure(why))?;
             }
             Ok(())
         })
     }
+}
 
-    /// The library panics if it cannot write to its temporary file, so a full disk must be noticed before that.
-    fn reserve(&self, room: &mut usize, bytes: usize) -> Result<()> {
-        if *room < bytes {
-            *room = bytes + RESERVED_BYTES;
+/// The library panics if it cannot write a sheet's temporary file, so a lack of room must be noticed before that.
+#[derive(Default)]
+struct SheetRoom {
+    /// An upper bound on the file's size, and the size up to which there is known to be room.
+    used: u64,
+    tested: u64,
+}
+
+impl SheetRoom {
+    fn reserve(&mut self, cell: &str, folder: &Path) -> io::Result<()> {
+        let escaped = cell.bytes().filter(|byte| byte.is_ascii_control() || b"&<>_".contains(byte)).count();
+        let bytes = (MARKUP_BYTES + cell.len() + ESCAPE_BYTES * escaped) as u64;
+        self.used += bytes;
+        if self.used > self.tested {
+            self.tested = self.used + TESTED_BYTES;
             #[cfg(unix)]
-            if rustix::fs::statvfs(&self.folder)
-                .is_ok_and(|disk| disk.f_blocks > 0 && disk.f_bavail.saturating_mul(disk.f_frsize) < 2 * *room as u64)
-            {
-                return Err(Error::unwritable(self.file.path().display(), &io::ErrorKind::StorageFull.into()));
+            if getrlimit(Resource::Fsize).current.is_some_and(|limit| limit < self.used + TESTED_BYTES) {
+                return Err(io::ErrorKind::FileTooLarge.into());
             }
+            // Only writing shows a quota.
+            tempfile::tempfile_in(folder)?.write_all(&vec![1; 2 * (bytes + TESTED_BYTES) as usize])?;
         }
-        *room -= bytes;
         Ok(())
     }
 }
