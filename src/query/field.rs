@@ -17,8 +17,8 @@ pub(crate) struct Field {
     /// The values that are not blank become one text, with this between them. [`Self::with_join`] sets it.
     pub(crate) join: Option<String>,
     pub(crate) value_type: ValueType,
-    /// The job states the type, so that it is not inferred even if it is the natural one.
-    pub(crate) has_stated_type: bool,
+    /// The job states the type that the field would have anyway, which keeps it from being inferred.
+    pub(crate) states_natural_type: bool,
     pub(crate) rules: ValueRules,
     /// How dates are written in the input, if not in ISO 8601 or RFC 822.
     pub(crate) date_format: Option<String>,
@@ -50,7 +50,7 @@ impl Field {
             explode: false,
             join: None,
             value_type: ValueType::String,
-            has_stated_type: false,
+            states_natural_type: false,
             rules: ValueRules::default(),
             date_format: None,
         };
@@ -92,6 +92,10 @@ impl Field {
             Some(ExprType::Boolean) => ValueType::Boolean,
             _ => ValueType::String,
         }
+    }
+
+    pub(crate) fn has_stated_type(&self) -> bool {
+        self.states_natural_type || self.value_type != self.natural_type()
     }
 
     /// It is empty unless the field holds objects.

@@ -124,7 +124,7 @@ impl FieldSpec {
             list: field.list && !field.is_natural_list(),
             explode: field.explode,
             join: field.join.clone(),
-            value_type: Some(field.value_type).filter(|&asked| field.has_stated_type || asked != field.natural_type()),
+            value_type: field.has_stated_type().then_some(field.value_type),
             format: field.date_format.clone(),
             null: rules.nulls.into_iter().map(Constant).collect(),
             map: rules.map.into_iter().map(|(from, to)| (from, Constant(to))).collect(),
@@ -256,8 +256,8 @@ impl<'s> SpecReader<'s> {
         field.explode |= spec.explode;
         field.list = (field.list || spec.list) && !field.explode;
         field.value_type = spec.value_type.unwrap_or(field.value_type);
-        field.date_format = spec.format.clone().or(field.date_format);
-        field.has_stated_type |= spec.value_type.is_some();
+        field.date_format = spec.format.clone().or(field.date_format.take_if(|_| field.value_type.is_date()));
+        field.states_natural_type = spec.value_type == Some(field.natural_type());
         field.rules = spec.rules();
         if let Some((why, hint)) = first_conflict(spec, &field) {
             return Err(refuse(why, hint));
@@ -330,6 +330,15 @@ fn first_conflict(spec: &FieldSpec, field: &Field) -> Option<(&'static str, &'st
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_learned_day_reads_back_and_can_be_made_text() {
+        let query = Query::parse_relative("a").unwrap();
+        let learned = Field { value_type: ValueType::Day, date_format: Some("%x".into()), ..Field::new("f", query) };
+        assert_eq!(FieldSpec::of(&learned).to_field("f").unwrap(), learned);
+        let specs = vec![("f".to_owned(), FieldSpec::of_flag("{ type = 'string' }").unwrap())];
+        assert_eq!(fields_from_specs(&specs, vec![learned], usize::MAX).unwrap()[0].describe(), "a");
+    }
 
     #[test]
     fn a_field_is_written_as_it_was_read() {

@@ -158,7 +158,7 @@ impl OutputField {
             reads_each_node,
             join: field.join.clone(),
             rules: field.rules.clone(),
-            has_stated_type: field.has_stated_type,
+            has_stated_type: field.has_stated_type(),
             is_plain: !changes_values && field.value_type != ValueType::Xml,
             conversion,
         }
