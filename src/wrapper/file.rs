@@ -197,20 +197,24 @@ impl Wrapper {
 
     /// The columns as they were learned or repaired.
     pub(crate) fn learned_fields(&self) -> Vec<Field> {
-        let learned = |field: &Field| match self.overridden.iter().find(|it| it.name == field.name) {
-            kept if self.written_fields.contains(&field.name) => kept.cloned(),
-            Some(kept) => {
-                Some(Field { value_type: kept.value_type, date_format: kept.date_format.clone(), ..field.clone() })
+        let learned = |field: &Field| {
+            let kept = self.overridden.iter().find(|it| it.name == field.name);
+            if self.written_fields.contains(&field.name) {
+                return kept.cloned();
             }
-            None => Some(Field { value_type: field.natural_type(), date_format: None, ..field.clone() }),
+            // What the job has said of the values lasts only for as long as it says so.
+            let bare = Field::new(&field.name, field.query.clone()).with_content(field.content.clone());
+            let Field { value_type, date_format, join, .. } = kept.unwrap_or(&bare).clone();
+            Some(Field { value_type, date_format, join, list: field.list, explode: field.explode, ..bare })
         };
         self.selection.fields.iter().filter_map(learned).collect()
     }
 
     /// Keeps those of the `learned` columns whose query or type the job may hide, for when it no longer does.
     pub(crate) fn keep_overridden(&mut self, learned: &[Field]) {
-        let is_kept =
-            |field: &&Field| self.written_fields.contains(&field.name) || field.value_type != field.natural_type();
+        let is_kept = |field: &&Field| {
+            self.written_fields.contains(&field.name) || field.has_stated_type() || field.join.is_some()
+        };
         self.overridden = learned.iter().filter(is_kept).cloned().collect();
     }
 

@@ -122,3 +122,12 @@ fn a_child_has_its_parents_key_in_the_same_type() {
         assert_eq!(scratch.json("b.jsonl"), json!({"id": id, "_position": 1, "v": 7}));
     }
 }
+
+#[test]
+fn what_a_job_says_of_a_learned_column_does_not_stay_in_its_wrapper() {
+    let scratch = Scratch::with("in.xml", records(&["<n>Oak</n><p>1</p>", "<n>Ash</n><p>2</p>", "<n>Elm</n>"]));
+    let job = "input.paths = ['in.xml']\nwrapper.path = 'wrapper'\n\
+        examples.positive = [{ n = 'Oak', p = '1' }, { n = 'Ash', p = '2' }]\n";
+    assert_eq!(scratch.job(&format!("{job}fields.p.default = 0")).rows()[2], json!({"n": "Elm", "p": "0"}));
+    assert_eq!(scratch.job(job).rows()[2], json!({"n": "Elm", "p": null}));
+}
