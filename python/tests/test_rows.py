@@ -1,3 +1,5 @@
+import gzip
+import io
 from pathlib import Path
 
 import pytest
@@ -127,3 +129,43 @@ def test_a_table_has_typed_columns(feed):
     assert table.to_pandas()["id"].dtype == "int64"
     with pytest.raises(TypeError, match="qeury"):
         xtwig.table(feed(), qeury="//item")
+
+
+def test_open_files_are_inputs(feed):
+    expected = list(xtwig.rows(feed(), query="//item/name"))
+    data = Path("feed.xml").read_bytes()
+    with open("feed.xml", "rb") as binary, open("feed.xml", encoding="utf-8") as text:
+        for file in [binary, text, io.BytesIO(data), io.BytesIO(gzip.compress(data)), io.StringIO(data.decode())]:
+            assert list(xtwig.rows(file, query="//item/name")) == expected
+    assert xtwig.table([io.BytesIO(data), "feed.xml"], examples=["Item 3", "Item 4", "Item 8"]).num_rows == 600
+    with open("feed.xml", "rb") as file:
+        assert next(xtwig.rows(file, query="/*", fields={"in": "file-name()"})) == {"in": "feed.xml"}
+    with pytest.raises(TypeError, match="BytesIO"):
+        xtwig.table(data, query="//item")
+
+
+def test_a_text_file_is_not_decoded_twice():
+    text = "<?xml version='1.0' encoding='ISO-8859-1'?><r>é€</r>"
+    assert list(xtwig.rows(io.StringIO(text), query="/r")) == [{"r": "é€"}]
+    with pytest.raises(xtwig.XtwigError, match="open as text"):
+        list(xtwig.rows(io.StringIO(text), query="/r", encoding="latin-1"))
+
+
+def test_tables_hold_all_of_the_input_or_what_a_job_names(feed):
+    found = xtwig.tables(io.BytesIO(Path(feed()).read_bytes()))
+    assert {name: table.num_rows for name, table in found.items()} == {"feed": 1, "item": 300, "tag": 301}
+    assert found["item"]["id"][299].as_py() == 299
+    assert found["tag"].to_pylist()[-1] == {"_parent": 300, "_position": 2, "tag": "u"}
+
+    Path("job.toml").write_text(
+        "[tables.item]\nquery.xpath = '//item'\nfields.id = '@id'\nkey = ['id']\n"
+        "[tables.note]\nparent = 'item'\nquery.xpath = 'price/@unit'\nfields.unit = '.'\n"
+    )
+    assert xtwig.tables("feed.xml", config="job.toml")["note"].to_pylist() == [
+        {"id": "299", "_position": 1, "unit": "kg"}
+    ]
+    with pytest.raises(TypeError, match="takes no query"):
+        xtwig.tables("feed.xml", query="//item")
+    Path("one.toml").write_text("query.xpath = '//item'")
+    with pytest.raises(xtwig.XtwigError, match="call table"):
+        xtwig.tables("feed.xml", config="one.toml")

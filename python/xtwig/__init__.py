@@ -1,14 +1,14 @@
-"""Rows from XML, by the xtwig-batch program: as dicts, as an Arrow table, or as a Spark DataFrame."""
+"""Rows from XML, by the xtwig-batch program: as dicts, as Arrow tables, or as a Spark DataFrame."""
 
 from typing import TYPE_CHECKING
 
 from xtwig._program import XtwigError, XtwigWarning, program
-from xtwig._rows import rows, table
+from xtwig._rows import rows, table, tables
 
 if TYPE_CHECKING:
     from pyspark.sql import SparkSession
 
-__all__ = ["XtwigError", "XtwigWarning", "program", "register", "rows", "table"]
+__all__ = ["XtwigError", "XtwigWarning", "program", "register", "rows", "table", "tables"]
 
 
 def register(spark: "SparkSession") -> None:

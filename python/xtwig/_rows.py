@@ -1,11 +1,14 @@
-"""A job's rows as dicts, or as an Arrow table."""
+"""A job's rows as dicts, or as Arrow tables."""
 
 import json
 import tempfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, TypedDict
 
 from xtwig._examples import Examples, example_flags
+from xtwig._inputs import Inputs, as_paths
 from xtwig._job import Field, StrPath, field_flags, files, flags, listed, pairs
 from xtwig._program import XtwigError, blocks, run
 
@@ -15,10 +18,12 @@ if TYPE_CHECKING:
 
 # Rows are read from the program about this many bytes at a time.
 BLOCK_BYTES = 64 << 10
+# The options that describe one table.
+SELECTING_OPTIONS = ("query", "examples", "negatives", "example_table", "fields")
 
 
 class JobOptions(TypedDict, total=False):
-    """What `rows` and `table` take beside the paths. They override the job file."""
+    """What `rows`, `table` and `tables` take beside the inputs. They override the job file."""
 
     query: str | None
     config: StrPath | None
@@ -39,14 +44,18 @@ class JobOptions(TypedDict, total=False):
     threads: int | None
 
 
-def _arguments(paths: StrPath | Iterable[StrPath] | None, options: JobOptions) -> list[str]:
+@contextmanager
+def _arguments(paths: Inputs | None, options: JobOptions) -> Iterator[list[str]]:
     if unknown := options.keys() - JobOptions.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument {min(unknown)!r}")
-    inputs = listed(paths)
-    if not inputs and (paths is not None or options.get("config") is None):
-        raise XtwigError("no input is named: give paths, or a job file as config")
+    with as_paths(paths, options.get("encoding")) as inputs:
+        if not inputs and (paths is not None or options.get("config") is None):
+            raise XtwigError("no input is named: give paths, or a job file as config")
+        yield [*_flags(options), *files(inputs)]
+
+
+def _flags(options: JobOptions) -> list[str]:
     return [
-        "--output=-",
         *flags("query", [options.get("query")]),
         *flags("config", listed(options.get("config"))),
         *flags("wrapper", listed(options.get("wrapper"))),
@@ -64,14 +73,13 @@ def _arguments(paths: StrPath | Iterable[StrPath] | None, options: JobOptions) -
         *flags("threads", [options.get("threads")]),
         *["--strict"] * options.get("strict", False),
         *["--allow-empty"] * options.get("allow_empty", False),
-        *files(inputs),
     ]
 
 
 def rows(
-    paths: StrPath | Iterable[StrPath] | None = None, *, wait: bool = False, **options: "Unpack[JobOptions]"
+    paths: Inputs | None = None, *, wait: bool = False, **options: "Unpack[JobOptions]"
 ) -> Iterator[dict[str, Any]]:
-    """Yield the rows that a query, a job file, a wrapper or some examples select in files, folders or globs.
+    """Yield the rows that a query, a job file, a wrapper or some examples select in paths, globs or open files.
 
     >>> next(rows("data/library.xml", query='//book[author="J. S. Mill"]'))
     {'title': 'On Liberty', 'author': 'J. S. Mill'}
@@ -82,23 +90,46 @@ def rows(
 
     A job file's report and wrapper are written, but not its output.
     """
-    arguments = ["--format=jsonl", *_arguments(paths, options)]
-    if not wait:
-        for block in blocks(arguments, b"", BLOCK_BYTES):
-            yield from map(json.loads, block.splitlines())
-        return
-    with tempfile.TemporaryFile() as out:
-        run(arguments, out)
-        yield from map(json.loads, out)
+    with _arguments(paths, options) as job:
+        arguments = ["--output=-", "--format=jsonl", *job]
+        if not wait:
+            for block in blocks(arguments, b"", BLOCK_BYTES):
+                yield from map(json.loads, block.splitlines())
+            return
+        with tempfile.TemporaryFile() as out:
+            run(arguments, out)
+            yield from map(json.loads, out)
 
 
-def table(paths: StrPath | Iterable[StrPath] | None = None, **options: "Unpack[JobOptions]") -> "pyarrow.Table":
+def table(paths: Inputs | None = None, **options: "Unpack[JobOptions]") -> "pyarrow.Table":
     """The same rows as a pyarrow table, with the types of Parquet output. It needs the extra `arrow`.
 
     For pandas, call its `to_pandas()`. For Polars, give it to `polars.from_arrow()`.
     """
     import pyarrow.parquet
 
-    with tempfile.TemporaryFile() as out:
-        run(["--format=parquet", *_arguments(paths, options)], out)
+    with _arguments(paths, options) as job, tempfile.TemporaryFile() as out:
+        run(["--output=-", "--format=parquet", *job], out)
         return pyarrow.parquet.ParquetFile(out).read()
+
+
+def tables(paths: Inputs | None = None, **options: "Unpack[JobOptions]") -> "dict[str, pyarrow.Table]":
+    """Related tables by name, as pyarrow tables. It needs the extra `arrow`.
+
+    With `config`, they are the `[tables]` of that job. Without it, they hold all of the input with inferred types, as
+    those of `xtwig-batch tables` do.
+
+    >>> tables("data/library.xml")["book"].column_names
+    ['title', 'author']
+    """
+    import pyarrow.parquet
+
+    if selecting := [name for name in SELECTING_OPTIONS if options.get(name) is not None]:
+        raise TypeError(f"tables() takes no {selecting[0]}; name it under [tables] in a job file, or call table()")
+    command = ["tables"] if options.get("config") is None else []
+    with _arguments(paths, options) as job, tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as out:
+        run([*command, f"--output={Path(folder, '{table}.parquet')}", "--format=parquet", *job], out)
+        written = sorted(Path(folder).glob("*.parquet"))
+        if [path.stem for path in written] == ["{table}"]:
+            raise XtwigError("the job has no [tables]; call table() for its rows")
+        return {path.stem: pyarrow.parquet.ParquetFile(path).read() for path in written}

@@ -76,7 +76,11 @@ def spark_schema(columns: list[Column]) -> StructType:
         depths[number] = (0 if parent is None else depths[parent]) + 1 + column["list"]
         if depths[number] > DEEPEST:
             raise XtwigError(f"the key {column['name']!r} is nested too deeply for Spark; name the fields you want")
-        value = _scalar(column["type"], column.get("digits")) if column["type"] else structs.setdefault(number, StructType())
+        value = (
+            _scalar(column["type"], column.get("digits"))
+            if column["type"]
+            else structs.setdefault(number, StructType())
+        )
         structs[parent].add(StructField(column["name"], ArrayType(value) if column["list"] else value))
     # Arrow and Parquet need a member in every struct, even if it was null wherever it occurred.
     for struct in structs.values():

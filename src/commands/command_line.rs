@@ -32,6 +32,9 @@ pub(super) enum NamedCommand {
     /// Show what is in XML files: the records, and each path with its count and values
     #[command(long_about = super::inspect::command::ABOUT)]
     Inspect(super::inspect::command::Inspect),
+    /// Turn all of the input into related tables, with no query and no examples
+    #[command(long_about = super::tables::ABOUT)]
+    Tables(Box<super::tables::TablesCommand>),
     /// Pick examples by clicking on real records in a browser, and save the job
     #[command(long_about = super::teach::command::ABOUT)]
     Teach(super::teach::command::Teach),

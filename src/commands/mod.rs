@@ -5,6 +5,7 @@
 //! | `args` | the flags that several commands share |
 //! | `run` | the main command, which runs a job |
 //! | `inspect` | what is in a collection |
+//! | `tables` | all of a collection as related tables |
 //! | `teach` | a page on which examples are picked by clicking |
 //! | `pieces` | `split` and `piece`, for a cluster |
 //! | `command_line`, `manual` | all the commands together, and the man page that is made from them |
@@ -17,6 +18,7 @@ mod manual;
 mod pieces;
 mod run;
 mod signals;
+mod tables;
 mod teach;
 
 use std::io::{self, Write};
@@ -51,6 +53,7 @@ fn dispatch(command_line: CommandLine) -> Result<()> {
         Some(NamedCommand::Split(split)) => split.run(),
         Some(NamedCommand::Piece(piece)) => piece.run(),
         Some(NamedCommand::Inspect(inspect)) => inspect.run(),
+        Some(NamedCommand::Tables(tables)) => tables.run(),
         Some(NamedCommand::Teach(teach)) => teach.run(),
         Some(NamedCommand::Completions { shell }) => print(|out| {
             clap_complete::generate(shell, &mut CommandLine::command(), env!("CARGO_PKG_NAME"), out);

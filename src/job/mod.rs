@@ -33,7 +33,7 @@ mod wrapper_report;
 
 pub use builders::{ExampleRow, FieldBuilder};
 pub(crate) use console::Console;
-pub(crate) use explain::{show_plan, show_warnings};
+pub(crate) use explain::{show_plan, show_warnings, table_tree};
 pub(crate) use learning::learn_selection;
 pub(crate) use nightly::restore_wrapper;
 pub(crate) use pass::{MainPass, check_match_count, check_skipped_share};

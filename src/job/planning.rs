@@ -26,6 +26,11 @@ use crate::query::{FieldSpecs, Selection};
 use crate::table::Schema;
 use crate::wrapper::{QueryOrigin, Wrapper, WrapperStore, close_rivals, digest};
 
+const NOTHING_ASKED_HINT: &str = "\
+give --example VALUE or --query XPATH; in a job file, positive under [examples] or xpath under [query]
+        to see what the input holds: xtwig-batch inspect FILE
+        to load all of it into a database: xtwig-batch tables FILE --output tables.sqlite";
+
 pub(crate) fn make_plan(job: &Job, console: Console) -> Result<Plan> {
     match wrapper_store(job)? {
         Some(store) => plan_with_wrapper(job, &store, console),
@@ -52,6 +57,9 @@ fn plan_from_job(job: &Job, console: Console) -> Result<Plan> {
     let read = |table: &TableJob| written_selection(&table.job).map_err(|error| in_table(table, error));
     let written = table_jobs.iter().map(read).collect::<Result<Vec<_>>>()?;
     let mut inputs = find_inputs(job)?;
+    if job.file.tables.is_empty() && job.file.query.xpath.is_none() && !job.has_examples() {
+        return Err(Error::job("the job has no query, and no example of what is wanted").with_hint(NOTHING_ASKED_HINT));
+    }
     let mut tables = Vec::new();
     for (table, written) in table_jobs.iter().zip(written) {
         tables.push(match written {

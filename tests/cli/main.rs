@@ -4,6 +4,7 @@ mod archives;
 mod both_readers;
 mod damage;
 mod drift;
+mod dumps;
 mod everyday;
 mod examples;
 mod failing;

@@ -153,6 +153,12 @@ impl Job {
         self
     }
 
+    /// A job that reads the same input in the same way, and says nothing else.
+    pub(crate) fn only_reading(self) -> Self {
+        let JobFile { input, namespaces, run, .. } = self.file;
+        Self { file: JobFile { input, namespaces, run, ..JobFile::default() }, ..self }
+    }
+
     /// For a job file that the program writes: it checks every byte, unless the user has asked for less.
     pub(crate) fn checking_all_by_default(mut self) -> Self {
         self.file.input.check.get_or_insert(Check::All);
