@@ -38,15 +38,16 @@ pub(crate) use learning::learn_selection;
 pub(crate) use nightly::restore_wrapper;
 pub(crate) use pass::{MainPass, check_match_count, check_skipped_share};
 pub use plan::Plan;
-pub(crate) use plan::PlannedTable;
+pub(crate) use plan::{PlannedTable, compile_tables};
 pub(crate) use planning::make_plan;
 pub use report::Report;
 pub(crate) use report_file::report_interruption;
 pub(crate) use run::{dry_run, report_unreadable_job, run_job, run_plan, run_reported};
 pub use settings::Job;
 pub(crate) use settings::{
-    Bookmark, Check, InputTable, JobFileExample, OnError, check_written_files, edit_table, find_inputs, read_settings,
-    read_text, selection_digest, set_key, taught_digest, with_job_fields, write_input_settings, written_examples,
-    written_selection,
+    Bookmark, Check, InputTable, JobFileExample, OnError, TableSettings, check_written_files, edit_table, find_inputs,
+    read_settings, read_text, selection_digest, set_key, taught_digest, with_job_fields, write_input_settings,
+    written_examples, written_selection,
 };
+pub(crate) use task::{BatchJoiner, TablesBatch, TablesTask, TablesWorker};
 pub(crate) use wrapper_report::list_findings;

@@ -68,7 +68,7 @@ impl<'p> MainPass<'p> {
             plan,
             tables,
             console,
-            layouts: tables.iter().map(|table| plan.layout(table)).collect(),
+            layouts: plan.layouts(tables),
             rejects: rejects_path(&plan.job),
             most_rows: u64::MAX,
             section: None,

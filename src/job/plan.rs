@@ -6,7 +6,7 @@ use crate::input::Inputs;
 use crate::learn::Explanation;
 use crate::output::{Format, OutputLayout, ParentTable, TableLinks, TableOutline};
 use crate::pipeline::ReadSettings;
-use crate::query::{PathStart, Program, Query, RelatedSelection, Selection};
+use crate::query::{Path, PathStart, Program, Query, RelatedSelection, Selection};
 use crate::sink::Destination;
 use crate::table::Schema;
 use crate::wrapper::Wrapper;
@@ -25,6 +25,8 @@ pub struct Plan {
 pub(crate) struct PlannedTable {
     /// A child's query starts at its parent's node if it is relative. Otherwise it selects nodes inside those.
     pub(crate) selection: Selection,
+    /// A wrapper works on absolute queries, so with one, this keeps a child's query as the job has written it.
+    pub(super) from_parent: Option<Query>,
     /// The query from a row to the further rows inside it.
     pub(crate) recursion: Option<Query>,
     pub(crate) links: TableLinks,
@@ -37,13 +39,29 @@ pub(crate) struct PlannedTable {
 impl PlannedTable {
     /// [`Plan::new`] ties it to the job's other tables.
     pub(super) fn new(selection: Selection, explanation: Option<Explanation>) -> Self {
-        Self { selection, recursion: None, links: TableLinks::default(), explanation, wrapper: None }
+        Self { selection, from_parent: None, recursion: None, links: TableLinks::default(), explanation, wrapper: None }
+    }
+
+    /// The query that finds its rows among these tables. That is the one from the parent for as long as no repair has
+    /// made the two differ, since only that one tells which of several nested parents is meant.
+    pub(crate) fn query_to_run<'t>(&'t self, tables: &[Self]) -> &'t Query {
+        let parent_query = self.links.parent.map(|parent| &tables[parent].selection.query);
+        let is_unrepaired =
+            |own: &&Query| parent_query.is_some_and(|outer| followed_by(outer, own) == self.selection.query);
+        self.from_parent.as_ref().filter(is_unrepaired).unwrap_or(&self.selection.query)
     }
 
     /// The table of a job without `[tables]` need not have one.
     pub(crate) fn name(&self) -> Option<&str> {
         self.links.name.as_deref()
     }
+}
+
+/// The absolute query for what `inner`, which leads down, selects from the nodes of `outer`.
+pub(super) fn followed_by(outer: &Query, inner: &Query) -> Query {
+    let joined =
+        |outer: &Path, inner: &Path| Path { steps: [&outer.steps[..], &inner.steps].concat(), ..outer.clone() };
+    Query::absolute(outer.paths().iter().flat_map(|outer| inner.paths().iter().map(|it| joined(outer, it))).collect())
 }
 
 /// One program for all these tables, which have these layouts.
@@ -54,7 +72,8 @@ pub(crate) fn compile_tables(tables: &[PlannedTable], layouts: &[OutputLayout]) 
         return Program::compile(&table.selection, layout.needs_trees());
     }
     let related = tables.iter().zip(layouts).map(|(table, layout)| RelatedSelection {
-        selection: &table.selection,
+        query: table.query_to_run(tables),
+        fields: &table.selection.fields,
         parent: table.links.parent,
         recursion: table.recursion.as_ref(),
         writes_nodes: !layout.writes_fields(),
@@ -103,7 +122,7 @@ impl Plan {
         for (number, (table, table_job)) in tables.into_iter().zip(table_jobs).enumerate() {
             let has_children = table_jobs.iter().any(|child| child.parent == Some(number));
             let linked = plan.linked(table, table_job, has_children);
-            plan.tables.push(linked.map_err(|error| error.in_table(table_job.job.file.output.table.as_deref()))?);
+            plan.tables.push(linked.map_err(|error| table_job.blamed_for(error))?);
         }
         plan.checked()
     }
@@ -167,6 +186,11 @@ impl Plan {
                 .with_hint("end the name in .jsonl or .csv, or give --format xml to write the records whole"));
         }
         Ok(self)
+    }
+
+    /// The layout of each of these, which are the plan's tables or the same with repaired queries.
+    pub(crate) fn layouts(&self, tables: &[PlannedTable]) -> Vec<OutputLayout> {
+        tables.iter().map(|table| self.layout(table)).collect()
     }
 
     /// How a table's rows are written. With a wrapper, they keep the keys and types of earlier runs.

@@ -1,4 +1,4 @@
-//! Making a plan: finding the inputs, and deciding where the query comes from. Nothing here writes a file.
+//! Making a plan: finding the inputs, and deciding where each table's query comes from. Nothing here writes a file.
 //!
 //! Without a wrapper, the query is written in the job or is learned from its examples. With one, the saved query is
 //! used for as long as the job is still the one that it was made from:
@@ -14,15 +14,16 @@ use std::path::PathBuf;
 
 use super::console::Console;
 use super::learning::learn_selection;
-use super::plan::{Plan, PlannedTable, PlannedWrapper, QuerySource};
+use super::plan::{Plan, PlannedTable, PlannedWrapper, QuerySource, followed_by};
 use super::settings::{
     Job, Relearn, TableJob, find_inputs, read_settings, taught_digest, with_job_fields, written_selection,
 };
 use crate::diagnostics::{Error, ErrorKind, Result};
 use crate::input::Inputs;
 use crate::learn::Learned;
+use crate::output::OutputLayout;
 use crate::pipeline::ReadSettings;
-use crate::query::{FieldSpecs, Selection};
+use crate::query::{FieldSpecs, Query, Selection};
 use crate::table::Schema;
 use crate::wrapper::{QueryOrigin, Wrapper, WrapperStore, close_rivals, digest};
 
@@ -49,56 +50,153 @@ pub(super) fn wrapper_store(job: &Job) -> Result<Option<WrapperStore>> {
 }
 
 fn plan_from_job(job: &Job, console: Console) -> Result<Plan> {
-    job.check_output_settings()?;
-    let settings = read_settings(job)?;
-    let table_jobs = job.table_jobs()?;
-    let in_table = |table: &TableJob, error: Error| error.in_table(table.job.file.output.table.as_deref());
-    // Every written query is read before any is learned, which may take long.
-    let read = |table: &TableJob| written_selection(&table.job).map_err(|error| in_table(table, error));
-    let written = table_jobs.iter().map(read).collect::<Result<Vec<_>>>()?;
-    let mut inputs = find_inputs(job)?;
+    let table_jobs = checked_table_jobs(job)?;
+    let mut planner = TablePlanner::new(job, console)?;
     if job.file.tables.is_empty() && job.file.query.xpath.is_none() && !job.has_examples() {
         return Err(Error::job("the job has no query, and no example of what is wanted").with_hint(NOTHING_ASKED_HINT));
     }
-    let mut tables = Vec::new();
-    for (table, written) in table_jobs.iter().zip(written) {
-        tables.push(match written {
-            Some(selection) => PlannedTable::new(selection, None),
-            None => {
-                let learned = learn_selection(&table.job, &mut inputs, &settings, console);
-                let learned = learned.map_err(|error| in_table(table, error))?;
-                PlannedTable::new(learned.selection, Some(learned.explanation))
-            }
-        });
+    let plan_table = |table: &TableJob| planner.table_from_job(&table.job).map_err(|error| table.blamed_for(error));
+    let tables = table_jobs.iter().map(plan_table).collect::<Result<_>>()?;
+    Plan::new(job.clone(), planner.inputs, planner.settings, &table_jobs, tables)
+}
+
+/// Every written query is read before any is learned, which may take long. A mistake in one is an error even if a
+/// saved one could be used.
+fn checked_table_jobs(job: &Job) -> Result<Vec<TableJob>> {
+    job.check_output_settings()?;
+    let table_jobs = job.table_jobs()?;
+    for table in &table_jobs {
+        written_selection(&table.job).map_err(|error| table.blamed_for(error))?;
     }
-    Plan::new(job.clone(), inputs, settings, &table_jobs, tables)
+    Ok(table_jobs)
 }
 
 pub(super) fn plan_with_wrapper(job: &Job, store: &WrapperStore, console: Console) -> Result<Plan> {
-    job.check_output_settings()?;
-    if !job.file.tables.is_empty() {
-        return Err(Error::job("a job with [tables] cannot have a wrapper").with_hint("remove path under [wrapper]"));
+    let mut table_jobs = checked_table_jobs(job)?;
+    let saved = Vec::from_iter(store.load()?.into_iter().map(|saved| with_variables(saved, job)));
+    let has_names = !job.file.tables.is_empty();
+    let name_of = |table: &TableJob| table.job.file.output.table.clone().filter(|_| has_names);
+    let saved_of = |table: &TableJob| saved.iter().find(|saved| saved.name == name_of(table));
+    let mut job = job.clone();
+    for table in table_jobs.iter().filter(|table| origin_of(&table.job).is_none()) {
+        let saved = saved_of(table).ok_or_else(|| table.blamed_for(no_query_and_no_wrapper(store)))?;
+        job.file.namespaces = saved.namespaces.clone().into_iter().chain(job.file.namespaces).collect();
     }
-    // A mistake in the written query is an error even if the saved one could be used.
-    written_selection(job)?;
-    let origin = origin_of(job);
-    if let Some(saved) = store.load()?.into_iter().next().map(|saved| with_variables(saved, job))
-        && let Some(selection) = saved_selection(job, &saved, origin.as_ref())?
+
+    let mut planner = TablePlanner::new(&job, console)?;
+    let mut tables: Vec<PlannedTable> = Vec::new();
+    for table in &mut table_jobs {
+        let saved = saved_of(table);
+        let from_parent = make_query_absolute(table, &tables, saved).map_err(|error| table.blamed_for(error))?;
+        let planned = planner.table_with_wrapper(&table.job, saved.cloned(), name_of(table));
+        tables.push(PlannedTable { from_parent, ..planned.map_err(|error| table.blamed_for(error))? });
+    }
+    Plan::new(job, planner.inputs, planner.settings, &table_jobs, tables)
+}
+
+fn no_query_and_no_wrapper(store: &WrapperStore) -> Error {
+    let path = store.path().display();
+    Error::job(format!("the job has no query and no examples, and there is no wrapper at {path}"))
+        .with_hint("put the wrapper back, or add positive under [examples] or xpath under [query]")
+}
+
+/// A wrapper watches absolute queries, so a child's written query is put behind its parent's. It is returned as it was.
+fn make_query_absolute(
+    table: &mut TableJob,
+    earlier: &[PlannedTable],
+    saved: Option<&Wrapper>,
+) -> Result<Option<Query>> {
+    let written = written_selection(&table.job)?.map(|written| written.query).filter(|query| query.is_relative);
+    if table.recurse.is_some() || written.as_ref().is_some_and(|query| !query.leads_down()) {
+        let what = if table.recurse.is_some() { "recurse" } else { "a query that does not just lead down" };
+        return Err(Error::job(format!("a wrapper cannot watch a table with {what}"))
+            .with_hint("run the job without path under [wrapper], or make this a table without a parent"));
+    }
+    let Some((own, parent)) = written.zip(table.parent.map(|parent| &earlier[parent])) else { return Ok(None) };
+    let outer = &parent.selection.query;
+    let mut absolute = followed_by(outer, &own);
+    // After a repair of the parent, the child's wrapper still knows its query behind the parent's old one.
+    let is_parent_saved = parent.wrapper.as_ref().is_some_and(|it| it.query_source == QuerySource::Wrapper);
+    if let Some(saved) = saved.filter(|saved| is_parent_saved && saved.selection.query != absolute)
+        && let Some(then) = saved.as_written.as_ref().map(|written| &written.query)
+        && let ([path_then], [own_path], [outer_path]) = (then.paths(), own.paths(), outer.paths())
+        && let Some(outer_then) = path_then.steps.strip_suffix(own_path.steps.as_slice())
+        && (outer_then.len() == outer_path.steps.len() || !outer_then.starts_with(&outer_path.steps))
     {
-        let wrapper = updated_wrapper(job, saved, selection, origin.as_ref());
-        return plan_from_wrapper(job, wrapper, console);
+        absolute = then.clone();
     }
-    let origin = origin.ok_or_else(|| {
-        let path = store.path().display();
-        Error::job(format!("the job has no query and no examples, and there is no wrapper at {path}"))
-            .with_hint("put the wrapper back, or add positive under [examples] or xpath under [query]")
-    })?;
-    let plan = plan_from_job(job, console)?;
-    let with_wrapper = |table: &PlannedTable| {
-        let wrapper = new_wrapper(&plan, table, origin.clone());
-        PlannedTable { wrapper: Some(PlannedWrapper { wrapper, query_source: QuerySource::Job }), ..table.clone() }
-    };
-    Ok(Plan { tables: plan.tables.iter().map(with_wrapper).collect(), ..plan })
+    table.job.set_absolute_query(&absolute);
+    Ok(Some(own))
+}
+
+/// What the planning of all tables shares.
+struct TablePlanner {
+    inputs: Inputs,
+    settings: ReadSettings,
+    console: Console,
+}
+
+impl TablePlanner {
+    fn new(job: &Job, console: Console) -> Result<Self> {
+        Ok(Self { settings: read_settings(job)?, inputs: find_inputs(job)?, console })
+    }
+
+    fn learn(&mut self, job: &Job) -> Result<Learned> {
+        learn_selection(job, &mut self.inputs, &self.settings, self.console)
+    }
+
+    fn table_from_job(&mut self, job: &Job) -> Result<PlannedTable> {
+        match written_selection(job)? {
+            Some(selection) => Ok(PlannedTable::new(selection, None)),
+            None => self.learn(job).map(|learned| PlannedTable::new(learned.selection, Some(learned.explanation))),
+        }
+    }
+
+    /// The table as it is saved, if the job is still the one that it was made from, and otherwise with a new wrapper.
+    fn table_with_wrapper(&mut self, job: &Job, saved: Option<Wrapper>, name: Option<String>) -> Result<PlannedTable> {
+        let origin = origin_of(job);
+        if let Some(saved) = saved
+            && let Some(selection) = saved_selection(job, &saved, origin.as_ref())?
+        {
+            return self.table_from_wrapper(job, updated_wrapper(job, saved, selection, origin.as_ref()));
+        }
+        let table = self.table_from_job(job)?;
+        let wrapper = Wrapper { name, ..new_wrapper(job, &table, origin.unwrap_or(QueryOrigin::Written)) };
+        Ok(PlannedTable { wrapper: Some(PlannedWrapper { wrapper, query_source: QuerySource::Job }), ..table })
+    }
+
+    fn table_from_wrapper(&mut self, job: &Job, mut wrapper: Wrapper) -> Result<PlannedTable> {
+        let mut query_source = QuerySource::Wrapper;
+        let mut explanation = None;
+        let relearned = self.relearn_if_asked(job)?;
+        let relearned =
+            relearned.map(|learned| Learned { selection: wrapper.with_repairs(learned.selection), ..learned });
+        if let Some(learned) = relearned.filter(|learned| learned.selection != wrapper.selection) {
+            query_source = QuerySource::Relearning { has_other_filters: !wrapper.filters_like(&learned.selection) };
+            wrapper.keep_overridden(&learned.explanation.columns);
+            wrapper.selection = learned.selection;
+            wrapper.rivals = close_rivals(&learned.explanation);
+            wrapper.profile = wrapper.profile.without_layout();
+            explanation = Some(learned.explanation);
+        }
+        let table = PlannedTable::new(wrapper.selection.clone(), explanation);
+        Ok(PlannedTable { wrapper: Some(PlannedWrapper { wrapper, query_source }), ..table })
+    }
+
+    /// Learns again under `relearn = "always"`. Examples that have left the feed are no error, since there is a saved query.
+    fn relearn_if_asked(&mut self, job: &Job) -> Result<Option<Learned>> {
+        if job.file.wrapper.relearn != Relearn::Always || !job.has_examples() {
+            return Ok(None);
+        }
+        match self.learn(job) {
+            Err(error) if error.kind() == ErrorKind::Examples => {
+                let why = error.message();
+                self.console.warn(&format!("the saved query is used, since the examples no longer serve: {why}"));
+                Ok(None)
+            }
+            outcome => outcome.map(Some),
+        }
+    }
 }
 
 /// A wrapper keeps `$since` and not its value, so that a new value each night does not make it a new query.
@@ -180,17 +278,17 @@ fn written_field_names(job: &Job) -> Vec<String> {
     job.file.fields.iter().filter(|(_, entry)| entry.xpath.is_some()).map(|(name, _)| name.clone()).collect()
 }
 
-fn new_wrapper(plan: &Plan, table: &PlannedTable, origin: QueryOrigin) -> Wrapper {
+fn new_wrapper(job: &Job, table: &PlannedTable, origin: QueryOrigin) -> Wrapper {
     let mut wrapper = Wrapper {
         name: None,
         origin,
         selection: table.selection.clone(),
         as_written: None,
         rivals: table.explanation.as_ref().map(close_rivals).unwrap_or_default(),
-        written_fields: written_field_names(&plan.job).into_iter().collect(),
+        written_fields: written_field_names(job).into_iter().collect(),
         overridden: Vec::new(),
-        namespaces: plan.job.file.namespaces.clone(),
-        key: plan.layout(table).text_row_key(),
+        namespaces: job.file.namespaces.clone(),
+        key: OutputLayout::new(&table.selection, job.format(), &Schema::default()).text_row_key(),
         shape: Schema::default(),
         profile: Default::default(),
     };
@@ -215,46 +313,4 @@ fn updated_wrapper(job: &Job, mut wrapper: Wrapper, selection: Selection, origin
     wrapper.namespaces.extend(job.file.namespaces.clone());
     wrapper.adopt(repaired);
     wrapper
-}
-
-fn plan_from_wrapper(job: &Job, mut wrapper: Wrapper, console: Console) -> Result<Plan> {
-    let mut job = job.clone();
-    job.file.namespaces.clone_from(&wrapper.namespaces);
-    let settings = read_settings(&job)?;
-    let mut inputs = find_inputs(&job)?;
-    let mut query_source = QuerySource::Wrapper;
-    let mut explanation = None;
-    let relearned = relearn_if_asked(&job, &mut inputs, &settings, console)?;
-    let relearned = relearned.map(|learned| Learned { selection: wrapper.with_repairs(learned.selection), ..learned });
-    if let Some(learned) = relearned.filter(|learned| learned.selection != wrapper.selection) {
-        query_source = QuerySource::Relearning { has_other_filters: !wrapper.filters_like(&learned.selection) };
-        wrapper.keep_overridden(&learned.explanation.columns);
-        wrapper.selection = learned.selection;
-        wrapper.rivals = close_rivals(&learned.explanation);
-        wrapper.profile = wrapper.profile.without_layout();
-        explanation = Some(learned.explanation);
-    }
-    let selection = wrapper.selection.clone();
-    let wrapper = Some(PlannedWrapper { wrapper, query_source });
-    let tables = vec![PlannedTable { wrapper, ..PlannedTable::new(selection, explanation) }];
-    Plan::new(job.clone(), inputs, settings, &job.table_jobs()?, tables)
-}
-
-/// Learns again under `relearn = "always"`. Examples that have left the feed are no error, since there is a saved query.
-fn relearn_if_asked(
-    job: &Job,
-    inputs: &mut Inputs,
-    settings: &ReadSettings,
-    console: Console,
-) -> Result<Option<Learned>> {
-    if job.file.wrapper.relearn != Relearn::Always || !job.has_examples() {
-        return Ok(None);
-    }
-    match learn_selection(job, inputs, settings, console) {
-        Err(error) if error.kind() == ErrorKind::Examples => {
-            console.warn(&format!("the saved query is used, since the examples no longer serve: {}", error.message()));
-            Ok(None)
-        }
-        outcome => outcome.map(Some),
-    }
 }

@@ -214,7 +214,7 @@ impl Report {
     }
 
     /// Warns of the child tables that got no rows.
-    pub(super) fn warn_of_empty_tables(&mut self, plan: &Plan) {
+    pub(crate) fn warn_of_empty_tables(&mut self, plan: &Plan) {
         let is_empty = |(table, report): &(&PlannedTable, &TableReport)| report.rows == 0 && !plan.allows_empty(table);
         let empty =
             Vec::from_iter(plan.tables.iter().zip(&self.tables).filter(is_empty).map(|(_, it)| it.name.as_str()));

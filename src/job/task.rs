@@ -45,6 +45,29 @@ impl<'t> TablesTask<'t> {
         };
         Self { extraction, monitors }
     }
+
+    pub(crate) fn extract(
+        &self,
+        worker: &mut TablesWorker<'_>,
+        parts: &[Part],
+        log: &mut BatchLog,
+    ) -> Result<TablesBatch> {
+        let mut observers = Vec::from_iter(self.monitors.iter().map(Monitor::observer));
+        let mut told = Vec::from_iter(observers.iter_mut().map(|it| Observer(Some(it as &mut dyn ExtractionObserver))));
+        let rows = match (&self.extraction, worker) {
+            (AnyExtraction::Lone(extraction), TablesWorker::Lone(worker)) => {
+                let observer = &mut told.pop().unwrap_or_default();
+                UnnumberedRows::of_one_table(extraction.run_observed(observer, worker, parts, log)?)
+            }
+            (AnyExtraction::Related(extraction), TablesWorker::Related(worker)) => {
+                told.resize_with(extraction.layouts.len(), Observer::default);
+                extraction.run(&mut told, worker, parts, log)?
+            }
+            _ => unreachable!("a task is given only the workers that it has made"),
+        };
+        let evidence = self.monitors.iter().zip(observers).map(|(monitor, observer)| monitor.evidence(observer, parts));
+        Ok(TablesBatch { rows, evidence: evidence.collect() })
+    }
 }
 
 impl WorkerTask for TablesTask<'_> {
@@ -69,21 +92,7 @@ impl WorkerTask for TablesTask<'_> {
     }
 
     fn run(&self, worker: &mut TablesWorker<'_>, parts: &[Part], log: &mut BatchLog) -> Result<TablesBatch> {
-        let mut observers = Vec::from_iter(self.monitors.iter().map(Monitor::observer));
-        let mut told = Vec::from_iter(observers.iter_mut().map(|it| Observer(Some(it as &mut dyn ExtractionObserver))));
-        let rows = match (&self.extraction, worker) {
-            (AnyExtraction::Lone(extraction), TablesWorker::Lone(worker)) => {
-                let observer = &mut told.pop().unwrap_or_default();
-                UnnumberedRows::of_one_table(extraction.run_observed(observer, worker, parts, log)?)
-            }
-            (AnyExtraction::Related(extraction), TablesWorker::Related(worker)) => {
-                told.resize_with(extraction.layouts.len(), Observer::default);
-                extraction.run(&mut told, worker, parts, log)?
-            }
-            _ => unreachable!("a task is given only the workers that it has made"),
-        };
-        let evidence = self.monitors.iter().zip(observers).map(|(monitor, observer)| monitor.evidence(observer, parts));
-        Ok(TablesBatch { rows, evidence: evidence.collect() })
+        self.extract(worker, parts, log)
     }
 
     fn size(batch: &TablesBatch) -> usize {

@@ -42,4 +42,4 @@ pub(crate) use name::{check_output_name, format_implied_by};
 pub(crate) use rejects::RejectsFile;
 pub(crate) use row_reading::read_rows;
 pub(crate) use rows::{Delivery, Destination, OutputSink};
-pub(crate) use tables::{PreparedRows, TableSinks, has_table_placeholder, table_path};
+pub(crate) use tables::{PreparedRows, REJECTS_TABLE_NAME, TableSinks, has_table_placeholder, table_path};

@@ -15,6 +15,8 @@ use crate::output::{LinkSource, OutputLayout, TableLinks};
 
 /// In an output's path, it stands for the name of each table.
 const TABLE_PLACEHOLDER: &str = "{table}";
+/// The rejects of several tables are named as if they were those of this one, which no job can have.
+pub(crate) const REJECTS_TABLE_NAME: &str = "_xtwig";
 /// What a store calls the table of a job that names none.
 const DEFAULT_TABLE_NAME: &str = "records";
 

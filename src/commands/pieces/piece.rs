@@ -7,10 +7,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::diagnostics::{Cause, Error, Result, shown};
 use crate::input::Input;
-use crate::job::{InputTable, Job, Plan, PlannedTable};
-use crate::output::{Format, FormulaGuard, Types};
+use crate::job::{InputTable, Job, Plan, PlannedTable, TableSettings, compile_tables};
+use crate::output::{Format, FormulaGuard, Numbering, Types};
 use crate::pipeline::{FileSection, first_uses};
-use crate::query::{FieldSpec, FieldSpecs, Program, Variables};
+use crate::query::{FieldSpec, FieldSpecs, Variables};
 use crate::table::{Column, Schema};
 use crate::value::{Digits, ValueType};
 use crate::xml::Bindings;
@@ -45,9 +45,24 @@ pub(super) struct Piece {
     /// For a table, those and all keys inside them, with their types.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(super) schema: Option<Vec<Column>>,
+    /// For a job with `[tables]`, the shape and the schema of each after the first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(super) later_shapes: Vec<TableShape>,
+    /// Where the ids and positions of related tables stand at its start.
+    #[serde(default, skip_serializing_if = "Numbering::is_at_start")]
+    pub(super) numbering: Numbering,
     /// Planning has counted the bad records of the whole input, and found them few enough.
     #[serde(rename = "judged")]
     pub(super) is_skipped_share_checked: bool,
+}
+
+/// What [`Piece::shape`] and [`Piece::schema`] are for the first table.
+#[derive(Clone, Debug, Deserialize, Serialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct TableShape {
+    #[serde(with = "shape_in_piece")]
+    pub(super) shape: Schema,
+    pub(super) schema: Option<Vec<Column>>,
 }
 
 /// How a piece spells its shape, which the Spark reader edits: the row itself is the first entry, and so every column
@@ -122,6 +137,9 @@ impl Piece {
         if piece.files.is_empty() || piece.range.is_some() && piece.files.len() > 1 {
             return Err(not_a_piece("it has the wrong number of files"));
         }
+        if piece.job.tables.len() != piece.later_shapes.len() + 1 {
+            return Err(not_a_piece("it has the wrong number of shapes"));
+        }
         Ok(piece)
     }
 }
@@ -175,14 +193,10 @@ impl PieceFile {
 #[derive(Clone, Debug, Deserialize, Serialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct PieceJob {
-    query: String,
-    fields: FieldSpecs,
+    /// Each parent comes before its children. A job without `[tables]` has one, which has no name.
+    pub(super) tables: Vec<PieceTable>,
     #[serde(default, skip_serializing_if = "Variables::is_empty")]
     vars: Variables,
-    whole_documents: bool,
-    /// The key of a row that holds one text. A wrapper keeps it across repairs, so it may not be the selected name.
-    #[serde(rename = "key")]
-    pub(super) text_row_key: Option<String>,
     format: Format,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     types: Option<Types>,
@@ -205,26 +219,63 @@ pub(super) struct PieceJob {
     thorough: bool,
 }
 
+#[derive(Clone, Debug, Deserialize, Serialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct PieceTable {
+    name: Option<String>,
+    parent: Option<String>,
+    query: String,
+    recurse: Option<String>,
+    fields: FieldSpecs,
+    key: Vec<String>,
+    whole_documents: bool,
+    /// The key of a row that holds one text. A wrapper keeps it across repairs, so it may not be the selected name.
+    pub(super) text_row_key: Option<String>,
+}
+
+impl PieceTable {
+    fn of(plan: &Plan, number: usize) -> Self {
+        let table = &plan.tables[number];
+        let PlannedTable { selection, links, recursion, .. } = table;
+        Self {
+            name: links.name.clone().filter(|_| !plan.job.file.tables.is_empty()),
+            parent: links.parent.and_then(|parent| plan.tables[parent].links.name.clone()),
+            query: table.query_to_run(&plan.tables).to_string(),
+            recurse: recursion.as_ref().map(ToString::to_string),
+            fields: FieldSpec::of_all(&selection.fields),
+            key: if links.has_id() { Vec::new() } else { links.key.clone() },
+            whole_documents: selection.whole_documents,
+            text_row_key: plan.layout(table).text_row_key(),
+        }
+    }
+
+    fn add_to(&self, job: &mut Job) {
+        let Self { name, parent, query, recurse, fields, key, .. } = self.clone();
+        let Some(name) = name else {
+            (job.file.query.xpath, job.file.fields, job.file.output.key) = (Some(query), fields, key);
+            return;
+        };
+        let mut table = TableSettings { name, parent, recurse, fields, key, ..TableSettings::default() };
+        table.query.xpath = Some(query);
+        job.file.tables.push(table);
+    }
+}
+
 impl PieceJob {
-    pub(super) fn of(plan: &Plan, table: &PlannedTable, piece_bytes: usize) -> Self {
+    pub(super) fn of(plan: &Plan, piece_bytes: usize) -> Self {
         let Plan { job, settings, inputs, .. } = plan;
-        let selection = &table.selection;
-        let layout = plan.layout(table);
-        let program = &Program::compile(selection, layout.needs_trees());
+        let program = &compile_tables(&plan.tables, &plan.layouts(&plan.tables));
         let opens_from = if settings.skip {
             // How much is set aside with a damaged record depends on this size, so it must be that of the whole job.
             settings.sizes.largest_unopened
-        } else if table.wrapper.is_some() {
+        } else if plan.first_table().wrapper.is_some() {
             settings.sizes.largest_unopened.min(piece_bytes.max(SMALLEST_OPENED_WITH_WRAPPER))
         } else {
             settings.sizes.largest_unopened.min(piece_bytes)
         };
         Self {
-            query: selection.query.to_string(),
-            fields: FieldSpec::of_all(&selection.fields),
+            tables: (0..plan.tables.len()).map(|number| PieceTable::of(plan, number)).collect(),
             vars: job.file.vars.clone(),
-            whole_documents: selection.whole_documents,
-            text_row_key: layout.text_row_key(),
             format: job.format(),
             types: job.file.output.types,
             list_separator: job.csv_options().list_separator,
@@ -241,10 +292,10 @@ impl PieceJob {
     /// Makes a plan for these files. `local` has the settings that are up to this machine. Planning and running both
     /// start from here, so that both number the query's steps alike.
     pub(super) fn plan(&self, local: Job, paths: Vec<PathBuf>) -> Result<Plan> {
-        let mut job = local.with_xpath(self.query.clone()).with_format(self.format);
+        let mut job = local.with_format(self.format);
+        self.tables.iter().for_each(|table| table.add_to(&mut job));
         // A learned query may be longer than a written one is allowed to be.
         job.file.input = InputTable { paths, max_query_bytes: Some(usize::MAX), ..self.input.clone() };
-        job.file.fields = self.fields.clone();
         job.file.vars = self.vars.clone();
         job.file.namespaces = self.namespaces.clone();
         job.file.output.types = self.types;
@@ -252,7 +303,9 @@ impl PieceJob {
         job.file.output.list_separator = self.list_separator.clone();
         job.file.output.guard_formulas = self.guard_formulas;
         let mut plan = job.compile()?;
-        plan.tables.iter_mut().for_each(|table| table.selection.whole_documents = self.whole_documents);
+        for (table, own) in plan.tables.iter_mut().zip(&self.tables) {
+            table.selection.whole_documents = own.whole_documents;
+        }
         plan.settings.first_uses = Some(self.first_uses.clone());
         plan.settings.dtd = self.dtd.clone();
         let sizes = &mut plan.settings.sizes;

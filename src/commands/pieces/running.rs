@@ -7,7 +7,7 @@ use super::piece::{Piece, PieceFile, not_a_piece};
 use crate::diagnostics::{Error, Result};
 use crate::job::{Console, Job, MainPass, Plan, Report, check_written_files, run_reported};
 use crate::output::{Format, PieceLayout};
-use crate::sink::{Destination, format_implied_by, is_stream};
+use crate::sink::{Destination, REJECTS_TABLE_NAME, format_implied_by, is_stream, table_path};
 
 /// What is up to the machine that runs a piece.
 #[derive(Default)]
@@ -22,7 +22,8 @@ impl PieceOptions {
     /// Pieces that run side by side must not share a file, so there is none unless it can be named after the output.
     fn rejects_path(&self) -> Option<PathBuf> {
         let beside_output = || {
-            let mut path = self.output.clone().filter(|output| !is_stream(output))?.into_os_string();
+            let output = self.output.as_deref().filter(|output| !is_stream(output))?;
+            let mut path = table_path(output, Some(REJECTS_TABLE_NAME)).into_os_string();
             path.push(".rejects");
             Some(path.into())
         };
@@ -42,12 +43,16 @@ pub(super) fn run_piece(
         let piece = load()?;
         piece.files.iter().try_for_each(PieceFile::check_unchanged)?;
         let plan = plan_of(&piece, options)?;
-        let planned =
-            PieceLayout { shape: &piece.shape, columns: piece.schema.as_deref(), is_first: piece.number == 0 };
-        let table = plan.first_table();
-        let layout = plan.layout(table).with_text_row_key(piece.job.text_row_key.as_deref()).for_piece(&planned);
+        let later_shapes = piece.later_shapes.iter().map(|table| (&table.shape, &table.schema));
+        let shapes = [(&piece.shape, &piece.schema)].into_iter().chain(later_shapes);
+        let layouts = plan.layouts(&plan.tables).into_iter().zip(&piece.job.tables).zip(shapes);
+        let layouts = layouts.map(|((layout, table), (shape, schema))| {
+            let planned = PieceLayout { shape, columns: schema.as_deref(), is_first: piece.number == 0 };
+            layout.with_text_row_key(table.text_row_key.as_deref()).for_piece(&planned)
+        });
         let pass = MainPass {
-            layouts: vec![layout.ok_or_else(|| not_a_piece("its shape is out of order"))?],
+            layouts: layouts.collect::<Option<_>>().ok_or_else(|| not_a_piece("its shape is out of order"))?,
+            numbering: piece.numbering.clone(),
             rejects: options.rejects_path().filter(|_| plan.settings.skip),
             section: piece.range.as_ref(),
             limits_skipping: !piece.is_skipped_share_checked,
@@ -72,6 +77,10 @@ fn plan_of(piece: &Piece, options: &PieceOptions) -> Result<Plan> {
     local.file.run.threads = options.threads;
     let paths = piece.files.iter().map(|file| file.path.clone());
     let mut plan = piece.job.plan(local, paths.collect())?;
+    if plan.tables.len() != piece.job.tables.len() {
+        return Err(not_a_piece("one of its several tables has no name"));
+    }
+    plan.job.check_room_for_tables()?;
     check_written_files(&plan.job)?;
     // JSON lines are what split plans if nobody has chosen a format, so they must not win over the output's name.
     let named = options.output.as_deref().and_then(format_implied_by).filter(|&named| named != Format::Jsonl);

@@ -2,18 +2,19 @@
 
 use indicatif::DecimalBytes;
 
-use super::piece::{Piece, PieceFile, PieceJob, VERSION};
-use super::planning_pass::{CutsByInput, PlanningResults, PlanningTask};
+use super::piece::{Piece, PieceFile, PieceJob, TableShape, VERSION};
+use super::planning_pass::{CutsByInput, InputCut, PlanningResults, PlanningTask};
 use crate::diagnostics::{Error, ErrorKind, Result};
 use crate::input::Input;
 use crate::job::{
-    Console, Job, Plan, PlannedTable, Report, check_match_count, check_skipped_share, list_findings, show_warnings,
+    BatchJoiner, Console, Job, Plan, PlannedTable, Report, TablesTask, check_match_count, check_skipped_share,
+    compile_tables, list_findings, show_warnings,
 };
-use crate::output::{Extraction, OutputLayout};
-use crate::pipeline::{FileSection, Pass, PassTotals, ReadSettings, ResumePoint};
+use crate::output::{Numbering, OutputLayout};
+use crate::pipeline::{FileSection, Pass, PassTotals, ReadSettings};
 use crate::query::Program;
 use crate::table::Column;
-use crate::wrapper::{Monitor, MonitorCollector, MonitoredExtraction, Night};
+use crate::wrapper::{Monitor, Night};
 
 /// Opening a file costs about as much as reading this many bytes of it.
 const COST_OF_OPENING: u64 = 8 << 10;
@@ -36,7 +37,7 @@ pub(super) struct SplitJob {
     /// What the pieces have in common.
     template: Piece,
     inputs: Vec<PieceInput>,
-    /// Every key of the output.
+    /// Every key of the first table.
     pub(super) columns: Vec<Column>,
 }
 
@@ -45,15 +46,17 @@ pub(super) struct SplitJob {
 struct PieceInput {
     files: Vec<PieceFile>,
     range: Option<FileSection>,
+    numbering: Numbering,
 }
 
 impl SplitJob {
     pub(super) fn pieces(&self) -> impl ExactSizeIterator<Item = Piece> {
-        self.inputs.iter().cloned().enumerate().map(|(number, PieceInput { files, range })| Piece {
+        self.inputs.iter().cloned().enumerate().map(|(number, PieceInput { files, range, numbering })| Piece {
             number,
             directory: self.template.directory.clone().filter(|_| files.iter().any(|file| file.path.is_relative())),
             files,
             range,
+            numbering,
             ..self.template.clone()
         })
     }
@@ -67,29 +70,30 @@ pub(super) fn split(whole: &Plan, sizes: SplitSizes, console: Console) -> Result
     }
     let files = whole.inputs.list.iter().map(|input| piece_file(input, sizes)).collect::<Result<Vec<_>>>()?;
     let piece_bytes = usize::try_from(sizes.piece).unwrap_or(usize::MAX).max(1);
-    let table = whole.first_table();
-    if !whole.job.file.tables.is_empty() || table.links.has_any() {
-        return Err(Error::job("a job with [tables] or a key cannot be split").with_hint("run it whole"));
-    }
-    let mut job = PieceJob::of(whole, table, piece_bytes);
+    check_numbers_are_known(whole, sizes)?;
+    let mut job = PieceJob::of(whole, piece_bytes);
     // The inputs have been found already, so one path is enough to make the plan.
     let mut plan = job.plan(Job::default(), files.iter().take(1).map(|file| file.path.clone()).collect())?;
     plan.inputs = whole.inputs.clone();
     let bytes_between_cuts = Some(piece_bytes).filter(|_| !sizes.keeps_files_whole);
     plan.settings = ReadSettings { threads: whole.settings.threads, piece_bytes: bytes_between_cuts, ..plan.settings };
-    let layout = whole.layout(table);
-    let program = Program::compile(&plan.first_table().selection, layout.needs_trees());
-    let planner =
-        PiecePlanner { whole, plan: &plan, layout: &layout, program: &program, files: &files, sizes, console };
+    let layouts = &whole.layouts(&whole.tables);
+    let program = &compile_tables(&plan.tables, layouts);
+    let first_inputs = &first_inputs(&files, sizes.piece);
+    let planner = PiecePlanner { whole, plan: &plan, layouts, program, files: &files, first_inputs, sizes, console };
 
-    let mut found = planner.extract_and_cut(table)?;
+    let mut found = planner.extract_and_cut()?;
+    let counts = Vec::from_iter(found.tables.iter().map(|table| table.rows));
     let mut report = Report::begin();
-    report.record_pass(&plan, &plan.tables, &found.totals, &[found.rows], None);
+    report.record_pass(&plan, &plan.tables, &found.totals, &counts, None);
+    if !found.is_partial {
+        report.warn_of_empty_tables(whole);
+    }
     show_warnings(&report, console);
     let cuts = if found.is_partial { planner.cut_large_files()? } else { found.take_cuts() };
     if !found.is_partial {
         check_skipped_share(whole, &found.totals, None)?;
-        check_match_count(whole, table, found.rows)?;
+        whole.tables.iter().zip(counts).try_for_each(|(table, rows)| check_match_count(whole, table, rows))?;
     }
     files.iter().try_for_each(PieceFile::check_unchanged)?;
     planner.warn_of_large_pieces(&cuts);
@@ -98,15 +102,24 @@ pub(super) fn split(whole: &Plan, sizes: SplitSizes, console: Console) -> Result
         // A pipe cannot be read ahead for its prefixes, so they are taken from the pass that has just read it.
         job.first_uses = found.totals.prefix_bindings.clone().into_iter().chain(job.first_uses).collect();
     }
-    layout.settle_shape(&found.key_uses);
-    let mut typed_columns = layout.columns(&found.key_uses);
-    // A piece's schema has the types that its rows are recorded in, and its shape those that are inferred.
-    let columns = Vec::from_iter(typed_columns.iter().map(|it| it.column.clone()));
-    for change in layout.settle_types(&mut typed_columns, &found.types)? {
-        console.alert(&format!("the key {change}"));
+    let (mut shapes, mut typed_columns) = (Vec::new(), Vec::new());
+    for (layout, table) in layouts.iter().zip(&found.tables) {
+        layout.settle_shape(&table.key_uses);
+        let mut columns = layout.columns(&table.key_uses);
+        // A piece's schema has the types that its rows are recorded in, and its shape those that are inferred.
+        let schema = layout.format.is_table().then(|| columns.iter().map(|it| it.column.clone()).collect());
+        for change in layout.settle_types(&mut columns, &table.types)? {
+            console.alert(&format!("the key {change}"));
+        }
+        shapes.push(TableShape { shape: layout.saved_shape(), schema });
+        typed_columns.push(Vec::from_iter(columns.into_iter().map(|it| it.column)));
     }
+    let (TableShape { shape, schema }, columns) = (shapes.remove(0), typed_columns.remove(0));
     let table_columns = columns.iter().filter(|column| column.parent.is_none()).map(|column| column.name.clone());
-    let inputs = share_out(files, cuts, sizes.piece);
+    let mut inputs = share_out(&files, first_inputs, cuts, &found);
+    if whole.tables.iter().all(|table| table.links.columns.is_empty()) {
+        inputs.iter_mut().for_each(|input| input.numbering = Numbering::default());
+    }
     let template = Piece {
         version: VERSION.to_owned(),
         number: 0,
@@ -116,12 +129,23 @@ pub(super) fn split(whole: &Plan, sizes: SplitSizes, console: Console) -> Result
         files: Vec::new(),
         range: None,
         job,
-        shape: layout.saved_shape(),
-        columns: layout.format.is_delimited().then(|| table_columns.collect()),
-        schema: layout.format.is_table().then(|| columns.clone()),
+        shape,
+        columns: whole.job.format().is_delimited().then(|| table_columns.collect()),
+        schema,
+        later_shapes: shapes,
+        numbering: Numbering::default(),
         is_skipped_share_checked: !found.is_partial,
     };
-    Ok(SplitJob { template, inputs, columns: typed_columns.into_iter().map(|it| it.column).collect() })
+    Ok(SplitJob { template, inputs, columns })
+}
+
+/// An id counts the rows of all earlier pieces, and a position may count those of the piece before.
+fn check_numbers_are_known(whole: &Plan, sizes: SplitSizes) -> Result<()> {
+    let counts_on =
+        |table: &&PlannedTable| table.links.has_id() || table.links.parent.is_some() && !sizes.keeps_files_whole;
+    let Some(table) = whole.tables.iter().find(counts_on).filter(|_| sizes.sample.is_some()) else { return Ok(()) };
+    let error = Error::job("the rows are numbered across pieces, which cannot be planned from a sample");
+    Err(error.with_hint("leave out --sample; or give every parent a key, and add --whole-files").in_table(table.name()))
 }
 
 fn piece_file(input: &Input, sizes: SplitSizes) -> Result<PieceFile> {
@@ -142,9 +166,11 @@ struct PiecePlanner<'p> {
     /// The plan of the whole job, and the one that the pieces will make of it.
     whole: &'p Plan,
     plan: &'p Plan,
-    layout: &'p OutputLayout,
+    layouts: &'p [OutputLayout],
     program: &'p Program,
     files: &'p [PieceFile],
+    /// The numbers of the files that start a piece.
+    first_inputs: &'p [usize],
     sizes: SplitSizes,
     console: Console,
 }
@@ -156,10 +182,9 @@ impl PiecePlanner<'_> {
         inputs: &[Input],
         settings: &ReadSettings,
         task: &PlanningTask<'_>,
-        evidence: Option<MonitorCollector>,
+        joiner: BatchJoiner,
     ) -> Result<PlanningResults> {
-        let (mut results, mut totals) = (PlanningResults::default(), PassTotals::default());
-        results.evidence = evidence;
+        let (mut results, mut totals) = (PlanningResults::new(task.layouts.len(), joiner), PassTotals::default());
         self.console.progress(doing, inputs.iter().map(|input| input.size).sum(), |consumed| {
             let pass = Pass { inputs, settings, program: self.program, consumed, section: None };
             pass.run(task, &mut results, &mut totals, None)
@@ -168,25 +193,34 @@ impl PiecePlanner<'_> {
         Ok(results)
     }
 
-    /// `table` is that of the whole job.
-    fn extract_and_cut(&self, table: &PlannedTable) -> Result<PlanningResults> {
+    fn extract_and_cut(&self) -> Result<PlanningResults> {
         let plan = self.plan;
         // With several threads, it would be a matter of timing where the sample ends.
         let threads = if self.sizes.sample.is_some() { 1 } else { plan.settings.threads };
         let settings = ReadSettings { threads, ..plan.settings.clone() };
         // A wrapper that has never run has nothing to compare the input with.
-        let wrapper = table.wrapper.as_ref().map(|planned| &planned.wrapper);
-        let wrapper = wrapper.filter(|wrapper| wrapper.profile.usual_matches().is_some());
-        let monitor = wrapper.map(|it| Monitor::new(self.layout.field_count(), &it.monitor_plan(plan.inputs.size())));
+        let wrappers = self.whole.tables.iter().map(|table| table.wrapper.as_ref().map(|planned| &planned.wrapper));
+        let wrappers = wrappers.map(|wrapper| wrapper.filter(|wrapper| wrapper.profile.usual_matches().is_some()));
+        let wrappers = wrappers.collect::<Option<Vec<_>>>().unwrap_or_default();
+        let monitors = wrappers.iter().zip(self.layouts);
+        let monitors =
+            monitors.map(|(it, layout)| Monitor::new(layout.field_count(), &it.monitor_plan(plan.inputs.size())));
+        let monitors = Vec::from_iter(monitors);
 
-        let extraction = Extraction { program: self.program, layout: self.layout, table_text: None };
-        let task =
-            PlanningTask::new(Some(MonitoredExtraction { extraction, monitor: monitor.as_ref() }), self.sizes.sample);
-        let evidence = monitor.as_ref().map(Monitor::collector);
-        let mut results = self.run_pass("planning", &plan.inputs.list, &settings, &task, evidence)?;
-        if let (Some(wrapper), Some(monitor), Some(evidence)) = (wrapper, &monitor, results.evidence.take()) {
+        let task = PlanningTask {
+            extraction: Some(TablesTask::new(self.program, self.layouts, None, &monitors)),
+            layouts: self.layouts,
+            first_inputs: self.first_inputs,
+            sample_bytes: self.sizes.sample,
+            ..PlanningTask::default()
+        };
+        let joiner = BatchJoiner::new(&monitors, Numbering::default());
+        let mut results = self.run_pass("planning", &plan.inputs.list, &settings, &task, joiner)?;
+        let evidence = std::mem::take(&mut results.joiner.evidence);
+        for ((wrapper, monitor), evidence) in wrappers.into_iter().zip(&monitors).zip(evidence) {
             let (counts, sample) = monitor.finish(evidence, &settings);
-            self.check_drift(&Night::new(wrapper, &sample, &counts))?;
+            let checked = self.check_drift(&Night::new(wrapper, &sample, &counts));
+            checked.map_err(|error| error.in_table(wrapper.name.as_deref()))?;
         }
         Ok(results)
     }
@@ -224,7 +258,7 @@ impl PiecePlanner<'_> {
         let large: Vec<usize> = (0..self.files.len()).filter(needs_cuts).collect();
         let inputs: Vec<Input> = large.iter().map(|&input| self.plan.inputs.list[input].clone()).collect();
         let mut results =
-            self.run_pass("cutting", &inputs, &self.plan.settings, &PlanningTask::new(None, None), None)?;
+            self.run_pass("cutting", &inputs, &self.plan.settings, &PlanningTask::default(), BatchJoiner::default())?;
         Ok(results.take_cuts().into_iter().map(|(among_large, cuts)| (large[among_large], cuts)).collect())
     }
 
@@ -256,36 +290,49 @@ impl PiecePlanner<'_> {
     }
 }
 
-fn longest_piece(file: &PieceFile, cuts: &[ResumePoint]) -> u64 {
-    let offsets = || cuts.iter().map(|cut| cut.at.offset());
+fn longest_piece(file: &PieceFile, cuts: &[InputCut]) -> u64 {
+    let offsets = || cuts.iter().map(|cut| cut.point.at.offset());
     let starts = [0].into_iter().chain(offsets());
     let ends = offsets().chain([file.size]);
     starts.zip(ends).map(|(start, end)| end - start).max().unwrap_or(0)
 }
 
-/// A file with cuts gives a piece for each range. Neighbouring whole files share a piece, up to its size.
-fn share_out(files: Vec<PieceFile>, mut cuts: CutsByInput, piece_bytes: u64) -> Vec<PieceInput> {
-    let mut pieces = Vec::<PieceInput>::new();
-    let mut room_in_last = 0;
-    for (input, file) in files.into_iter().enumerate() {
-        let cost = file.size + COST_OF_OPENING;
-        match (cuts.remove(&input), pieces.last_mut()) {
-            (Some(cuts), _) => {
-                let ends: Vec<_> = cuts.iter().map(|cut| Some(cut.at.offset() as usize)).chain([None]).collect();
-                let starts = [None].into_iter().chain(cuts.into_iter().map(Some));
-                let ranges = starts.zip(ends).map(|(start, end)| FileSection { start, end });
-                pieces.extend(ranges.map(|range| PieceInput { files: vec![file.clone()], range: Some(range) }));
-                room_in_last = 0;
-            }
-            (None, Some(last)) if cost <= room_in_last => {
-                last.files.push(file);
-                room_in_last -= cost;
-            }
-            (None, _) => {
-                pieces.push(PieceInput { files: vec![file], range: None });
-                room_in_last = piece_bytes.saturating_sub(cost);
-            }
-        }
+/// The numbers of the files that start a piece. Neighbouring files share one, up to its size. A file that may be cut is
+/// larger than that, and so stands alone.
+fn first_inputs(files: &[PieceFile], piece_bytes: u64) -> Vec<usize> {
+    let mut room = 0;
+    let starts_piece = |&input: &usize| {
+        let cost = files[input].size + COST_OF_OPENING;
+        let is_first = cost > room;
+        room = if is_first { piece_bytes } else { room }.saturating_sub(cost);
+        is_first
+    };
+    (0..files.len()).filter(starts_piece).collect()
+}
+
+/// A file with cuts gives a piece for each range.
+fn share_out(
+    files: &[PieceFile],
+    first_inputs: &[usize],
+    mut cuts: CutsByInput,
+    found: &PlanningResults,
+) -> Vec<PieceInput> {
+    let mut pieces = Vec::new();
+    for (place, &first) in first_inputs.iter().enumerate() {
+        let files = &files[first..first_inputs.get(place + 1).copied().unwrap_or(files.len())];
+        let numbering = found.numbering_before(place);
+        let Some(cuts) = cuts.remove(&first).filter(|_| files.len() == 1) else {
+            pieces.push(PieceInput { files: files.to_vec(), range: None, numbering });
+            continue;
+        };
+        let ends: Vec<_> = cuts.iter().map(|cut| Some(cut.point.at.offset() as usize)).chain([None]).collect();
+        let starts =
+            [(None, numbering)].into_iter().chain(cuts.into_iter().map(|cut| (Some(cut.point), cut.numbering)));
+        pieces.extend(starts.zip(ends).map(|((start, numbering), end)| PieceInput {
+            files: files.to_vec(),
+            range: Some(FileSection { start, end }),
+            numbering,
+        }));
     }
     pieces
 }

@@ -74,6 +74,10 @@ impl SplitCommand {
         override_with(&self.schema, &mut job.file.output.report);
         job.file.wrapper.accepts_drift = self.accept_drift;
         let console = console_for(self.quiet || job.file.run.quiet);
+        if self.schema.is_some() && !job.file.tables.is_empty() {
+            return Err(Error::job("a schema describes one table, and the job has [tables]")
+                .with_hint("leave out --schema; in Spark, read each table with a job of its own"));
+        }
         let mut plan = make_plan(&job, console)?;
         self.schema.as_ref().map_or(Ok(()), |path| check_replaceable(path, "schema", NewContent::Json))?;
         if let Some(path) = &self.pipe_names {

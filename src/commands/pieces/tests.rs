@@ -199,3 +199,60 @@ fn pieces_planned_from_a_sample_equal_the_whole_or_fail() {
     }
     assert!(equal > 10 && failed > 10, "{equal} equal, {failed} failed");
 }
+
+/// The root, its groups and their items may each reach over many pieces.
+const RELATED_TABLES: &str = r#"
+    [tables.feed]
+    query.xpath = "/feed"
+    fields.last = "last[1]"
+    [tables.group]
+    parent = "feed"
+    query.xpath = "group"
+    fields.id = "@id"
+    key = ["_parent", "_position"]
+    [tables.item]
+    parent = "group"
+    query.xpath = "item"
+    recurse = "b/item"
+    fields = { id = "@id", a = "a", last = "../last[1]" }
+    [tables.c]
+    parent = "item"
+    query.xpath = "//p:c"
+    fields.c = "."
+"#;
+
+#[test]
+fn pieces_of_related_tables_number_their_rows_as_the_whole_does() {
+    let (mut ranges, mut rows) = (0, 0);
+    for seed in 30000..30060 {
+        let (mut rng, folder) = (Rng::with_seed(seed), tempfile::tempdir().unwrap());
+        let (skips, extension) = (seed % 3 == 0, if rng.bool() { "csv" } else { "jsonl" });
+        let output = |part: &str| folder.path().join(format!("{part}/{{table}}.{extension}"));
+        let lone = random_plan(&mut rng, folder.path(), skips).job;
+        let mut job = Job::from_text(Path::new("job.toml"), RELATED_TABLES).unwrap().with_output(output("whole"));
+        job = if rng.bool() { job.with_inferred_types() } else { job };
+        (job.file.input, job.file.output.allow_empty) = (lone.file.input, true);
+        job.run().unwrap();
+        let size = [rng.u64(1..60), rng.u64(60..600), 17_000][rng.usize(..7) / 3];
+        let sizes = SplitSizes { piece: size, sample: None, keeps_files_whole: false };
+        let split = split(&job.compile().unwrap(), sizes, Console::Silent).unwrap();
+        for piece in split.pieces() {
+            ranges += usize::from(piece.range.is_some());
+            let options = PieceOptions {
+                output: Some(output(&piece.number.to_string())),
+                threads: Some(1),
+                ..PieceOptions::default()
+            };
+            run_piece(|| Piece::parse(&serde_json::to_vec(&piece).unwrap()), &options, None, Console::Silent).unwrap();
+        }
+        for table in ["feed", "group", "item", "c"] {
+            let read = |part: String| {
+                std::fs::read_to_string(folder.path().join(format!("{part}/{table}.{extension}"))).unwrap()
+            };
+            let found: String = (0..split.pieces().len()).map(|number| read(number.to_string())).collect();
+            assert_eq!(found, read("whole".to_owned()), "seed {seed}: {table}");
+            rows += found.lines().count();
+        }
+    }
+    assert!(ranges > 200 && rows > 1000, "{ranges} ranges, {rows} rows");
+}

@@ -52,6 +52,13 @@ pub(crate) struct TableJob {
     pub(crate) recurse: Option<String>,
 }
 
+impl TableJob {
+    /// The error, with the table's name before it if that has one.
+    pub(crate) fn blamed_for(&self, error: Error) -> Error {
+        error.in_table(self.job.file.output.table.as_deref())
+    }
+}
+
 impl Job {
     /// A job over these files, folders or globs. `-` is standard input.
     pub fn new(paths: impl IntoIterator<Item = impl Into<PathBuf>>) -> Self {
@@ -98,6 +105,12 @@ impl Job {
         self.file.query.xpath = Some(xpath);
         self.file.examples = ExamplesTable::default();
         self
+    }
+
+    /// Replaces the written query of a child table.
+    pub(crate) fn set_absolute_query(&mut self, query: &Query) {
+        self.file.query.xpath = Some(query.to_string());
+        self.is_child_table = false;
     }
 
     /// Adds the values of nodes that are wanted.

@@ -23,4 +23,5 @@ pub(super) use paths::rejects_path;
 pub(crate) use paths::{check_written_files, find_inputs};
 pub(crate) use reading::read_settings;
 pub(crate) use selection::{selection_digest, taught_digest, with_job_fields, written_recursion, written_selection};
+pub(crate) use tables::TableSettings;
 pub(crate) use text::read_text;

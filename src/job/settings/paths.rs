@@ -8,13 +8,10 @@ use super::job::Job;
 use crate::diagnostics::{Error, Result};
 use crate::input::Inputs;
 use crate::sink::{
-    FileIdentity, NewContent, check_is_no_url, check_output_name, check_replaceable, is_stream, is_temporary, is_url,
-    table_path,
+    FileIdentity, NewContent, REJECTS_TABLE_NAME, check_is_no_url, check_output_name, check_replaceable, is_stream,
+    is_temporary, is_url, table_path,
 };
 use crate::wrapper::previous_path;
-
-/// The rejects of several tables are named as if they were those of this one, which no job can have.
-const REJECTS_TABLE_NAME: &str = "_xtwig";
 
 /// Where bad records go. Only a job that skips them has such a file.
 pub(crate) fn rejects_path(job: &Job) -> Option<PathBuf> {

@@ -226,7 +226,7 @@ impl<'w> RecordWriter<'w> {
         let name_of = |table: usize, level: usize| {
             let node = record.lists[table][level].node;
             let order = evaluation.view_of(node).tree.node(node.id).order;
-            OpenedRowName { table, level, element: (record.part.scope.source.number(), order) }
+            OpenedRowName { table, level, element: order }
         };
         let mut step = |step: NumberingStep| {
             self.steps.push(step);

@@ -94,6 +94,10 @@ impl TableLinks {
         Ok(Self { name, parent, columns, key, key_columns, primary_key })
     }
 
+    pub(crate) fn has_id(&self) -> bool {
+        self.columns.iter().any(|link| link.source == LinkSource::Id)
+    }
+
     /// Whether its rows need more than an ordinary extraction does.
     pub(crate) fn has_any(&self) -> bool {
         !self.columns.is_empty() || !self.key.is_empty()

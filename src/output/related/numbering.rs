@@ -44,8 +44,8 @@ pub(super) struct OpenedRowName {
     pub(super) table: usize,
     /// Its place among the table's rows that are open at once, from the outermost.
     pub(super) level: usize,
-    /// The number of its source, and its `order` there.
-    pub(super) element: (u64, u64),
+    /// Its `order` in its file.
+    pub(super) element: u64,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -71,6 +71,15 @@ impl UnnumberedRows {
         Self { tables: vec![(rows, Vec::new())], steps: Vec::new() }
     }
 
+    pub(crate) fn batches(&mut self) -> impl Iterator<Item = &mut RowBatch> {
+        self.tables.iter_mut().map(|(rows, _)| rows)
+    }
+
+    /// For a pass that has dropped the text of the rows.
+    pub(crate) fn forget_placeholders(&mut self) {
+        self.tables.iter_mut().for_each(|(_, placeholders)| *placeholders = Vec::new());
+    }
+
     /// The memory that it holds.
     pub(crate) fn size(&self) -> usize {
         let tables = self.tables.iter().map(|(rows, placeholders)| rows.size() + size_of_val(placeholders.as_slice()));
@@ -81,7 +90,7 @@ impl UnnumberedRows {
 #[derive(Clone, Debug, Deserialize, Serialize)]
 #[serde(deny_unknown_fields)]
 struct OpenRow {
-    element: (u64, u64),
+    element: u64,
     id: u64,
     position: u64,
     /// By table, how many rows it has had inside.
@@ -118,8 +127,21 @@ impl Numbering {
             rows
         };
         let batches = Vec::from_iter(tables.into_iter().map(filled));
-        self.tables.iter_mut().zip(&batches).for_each(|(table, batch)| table.rows += batch.count());
+        self.tables
+            .iter_mut()
+            .zip(&batches)
+            .for_each(|(table, batch)| table.rows = table.rows.saturating_add(batch.count()));
         Ok(batches)
+    }
+
+    /// Whether it has had no row.
+    pub(crate) fn is_at_start(&self) -> bool {
+        self.tables.iter().all(|table| table.rows == 0)
+    }
+
+    /// All that a later run needs to go on from here.
+    pub(crate) fn saved(&self) -> Self {
+        Self { tables: self.tables.clone(), before_files: Vec::new() }
     }
 
     pub(crate) fn begin_file(&mut self) {
@@ -130,12 +152,14 @@ impl Numbering {
         if let Some(tables) = self.before_files.pop().filter(|_| fate == FileFate::SetAside) {
             self.tables = tables;
         }
+        // A row of the next file may stand at the same place, and be set aside.
+        self.tables.iter_mut().for_each(|table| table.open.clear());
     }
 
     fn value_of(&self, number: RowNumber, results: &[u64]) -> u64 {
         match number {
             RowNumber::Known(known) => known,
-            RowNumber::Id { table, row } => self.tables[table].rows + row + 1,
+            RowNumber::Id { table, row } => self.tables[table].rows.saturating_add(row + 1),
             RowNumber::OfStep(step) => results[step],
         }
     }
@@ -154,7 +178,7 @@ impl Numbering {
             NumberingStep::PositionOf(name) => self.open_row(name).map(|row| row.position),
             NumberingStep::NextPosition(name, table) => {
                 let count = self.open_row(name)?.inner_rows.entry(table).or_default();
-                *count += 1;
+                *count = count.saturating_add(1);
                 Some(*count)
             }
         }

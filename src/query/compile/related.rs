@@ -9,13 +9,14 @@ use super::needs::{NeedId, NeedRole, Reads, distinct};
 use super::path_compiler::PathCompiler;
 use super::program::{FieldProgram, Program, simplified, uses_namespace_uri};
 use super::route::{LegId, RouteEnd, add_route, streamable_steps};
-use crate::query::field::Selection;
+use crate::query::field::Field;
 use crate::query::syntax::{Axis, Expr, Path, PathStart, Query};
 
 /// One of several tables. A parent comes before its children.
 pub(crate) struct RelatedSelection<'s> {
     /// A child's query is relative to the parent's node, or else selects nodes that lie inside the parent's nodes.
-    pub(crate) selection: &'s Selection,
+    pub(crate) query: &'s Query,
+    pub(crate) fields: &'s [Field],
     pub(crate) parent: Option<usize>,
     /// The query from a row to the further rows inside it. It must lead down.
     pub(crate) recursion: Option<&'s Query>,
@@ -94,7 +95,7 @@ impl Program {
         parent_end: Option<&RouteEnd>,
         finder: &mut NeedFinder<'_>,
     ) -> RouteEnd {
-        let query = &table.selection.query;
+        let query = table.query;
         let is_parent_on_route = table.parent.is_some_and(|parent| !self.tables[parent].comes_with_parent());
         let mut end = RouteEnd::default();
         let reach = match parent_end.filter(|_| query.is_relative) {
@@ -114,7 +115,7 @@ impl Program {
         };
         let recursion = table.recursion.map_or(Vec::new(), |query| self.add_recursion(query, finder, &mut end));
         finder.read(&end.rows, if table.writes_nodes { Reads::All } else { Reads::Nothing });
-        let fields = table.selection.fields.iter().map(|field| self.field(field, &end.rows, finder)).collect();
+        let fields = table.fields.iter().map(|field| self.field(field, &end.rows, finder)).collect();
         self.tables.push(TableProgram { fields, parent: table.parent, reach, recursion });
         end
     }
