@@ -35,6 +35,7 @@ use crate::job::Console;
 pub fn main() -> ExitCode {
     signals::install();
     signals::clean_up_after_panics();
+    allow_many_open_files();
     let command_line = CommandLine::try_parse().unwrap_or_else(|error| {
         // The message quotes the argument at fault, which may be a database's URL.
         let (said, clean) = (error.to_string(), without_passwords(&error.to_string()));
@@ -45,6 +46,16 @@ pub fn main() -> ExitCode {
         Console::Normal.error(&error);
     }
     error.kind().exit_code().into()
+}
+
+/// Each table keeps a few files open until the commit, and the usual soft limit would do for only about 300 tables.
+fn allow_many_open_files() {
+    #[cfg(unix)]
+    {
+        use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+        let limit = getrlimit(Resource::Nofile);
+        setrlimit(Resource::Nofile, Rlimit { current: limit.maximum, ..limit }).ok();
+    }
 }
 
 fn dispatch(command_line: CommandLine) -> Result<()> {

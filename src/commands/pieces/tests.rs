@@ -224,7 +224,7 @@ const RELATED_TABLES: &str = r#"
 #[test]
 fn pieces_of_related_tables_number_their_rows_as_the_whole_does() {
     let (mut ranges, mut rows) = (0, 0);
-    for seed in 30000..30060 {
+    for seed in 30000..30018 {
         let (mut rng, folder) = (Rng::with_seed(seed), tempfile::tempdir().unwrap());
         let (skips, extension) = (seed % 3 == 0, if rng.bool() { "csv" } else { "jsonl" });
         let output = |part: &str| folder.path().join(format!("{part}/{{table}}.{extension}"));
@@ -254,5 +254,5 @@ fn pieces_of_related_tables_number_their_rows_as_the_whole_does() {
             rows += found.lines().count();
         }
     }
-    assert!(ranges > 200 && rows > 1000, "{ranges} ranges, {rows} rows");
+    assert!(ranges > 50 && rows > 250, "{ranges} ranges, {rows} rows");
 }

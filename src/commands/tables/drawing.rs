@@ -192,7 +192,10 @@ impl Drawing {
 
     fn add_only_value(&mut self, element: &ElementKind, place: &Place, holder: Holder, word: &str) {
         let is_always_there = Some(element.facts.count) == self.tables[holder.table].rows;
-        if element.has_text() || element.holds_xhtml() || element.attributes.is_empty() && is_always_there {
+        if element.has_text() && place.path.is_empty() && element.children.is_empty() && !element.attributes.is_empty()
+        {
+            self.add_column(holder, &["value", word], ".");
+        } else if element.has_text() || element.holds_xhtml() || element.attributes.is_empty() && is_always_there {
             self.add_column(holder, &[word], place.query());
         } else if element.attributes.is_empty() {
             self.add_column(holder, &[&format!("has_{word}")], &format!("boolean({})", place.query()));
