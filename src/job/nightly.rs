@@ -64,6 +64,11 @@ pub(crate) fn restore_wrapper(job: &Job, console: Console) -> Result<()> {
 pub(super) fn run_with_wrapper(job: &Job, store: &WrapperStore, console: Console, report: &mut Report) -> Result<Plan> {
     let mut wrapper_report = WrapperReport { path: store.path().display().to_string(), ..WrapperReport::default() };
     let mut run = || {
+        if job.file.tables.len() > 1 {
+            return Err(
+                Error::job("a job of several tables cannot have a wrapper").with_hint("remove path under [wrapper]")
+            );
+        }
         let mut plan = plan_with_wrapper(job, store, console)?;
         check_written_files(job)?;
         report.record_plan(&plan);
