@@ -234,3 +234,13 @@ fn a_piece_writes_its_share_of_each_table() {
     scratch.run(&["piece", "pieces", "-n", "0"]).says(2, &["holds only one"]);
     scratch.run(&["split", "-c", "job.toml", "--sample", "1K"]).says(2, &["leave out --sample"]);
 }
+
+#[test]
+fn a_large_root_that_cannot_be_read_counts_as_a_bad_file() {
+    let shop = |orders: &str| format!("<shop><name>North</name>{orders}</shop>");
+    let orders = "<order id='a-long-name-for-an-order-of-no-lines'></order>".repeat(20_000);
+    let scratch = Scratch::with("in1.xml", shop("<order id='b'/>"));
+    scratch.write("in2.xml", shop(&orders.replacen("</order>", "", 1)));
+    let tables = ["[tables.shop]\nquery.xpath = '/shop'\nfields.name = 'name'\n", ORDER];
+    scratch.job(&job("on_error = 'skip'\nmax_skipped_share = 0.4", &tables)).says(2, &["1 of 2 files bad"]);
+}

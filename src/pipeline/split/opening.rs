@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::look_ahead::{LookAhead, NotOpened, start_tag_end};
 use super::state::{FileSplitter, NeededWhole, ScopeNotes, StepOutcome};
-use crate::diagnostics::Result;
+use crate::diagnostics::{Cause, Result};
 use crate::pipeline::batch::ItemKind;
 use crate::pipeline::open_element::OpenElement;
 use crate::query::{AncestorContext, MakeDigest};
@@ -69,6 +69,14 @@ impl FileSplitter<'_, '_, '_> {
             // In these cases, reading it whole will find the fault, if there is one.
             Err(NotOpened::Unfinished | NotOpened::PrefixesUnknown) => Ok(None),
             Err(NotOpened::Bad(_)) if size.is_some() => Ok(None),
+            // A large root that holds the rows of other tables is no record, and must count as the file that it is.
+            Err(NotOpened::Bad(fault))
+                if self.pass.program.has_rows_in_rows()
+                    && self.scope.is_document()
+                    && fault.cause() == Some(Cause::IllFormed) =>
+            {
+                Err(self.chunk.error(fault))
+            }
             // The digest of a row can take more memory than its text.
             Err(NotOpened::Bad(_))
                 if as_row
