@@ -45,7 +45,7 @@ pub(super) fn fitting_tables(context: &TableContext<'_>, table: &ExampleTable<'_
         }];
     for search in searches {
         let mut more = search();
-        more.retain(|kind| !kinds.contains(kind));
+        more.retain(|kind| !kinds.contains(kind) && (table.headings.len() == 1 || !is_field_of_parent(context, kind)));
         let fitted = fit_kinds(context, table, &more, RowsPerRecord::One);
         if !fitted.is_empty() {
             return fitted;
@@ -57,6 +57,15 @@ pub(super) fn fitting_tables(context: &TableContext<'_>, table: &ExampleTable<'_
 
 /// For each row, its records of one kind.
 type RecordsOfKind = Vec<Vec<NodeId>>;
+
+/// A value that its parent has at most once is a column. As the record, it would drop the parents that lack it.
+fn is_field_of_parent(context: &TableContext<'_>, kind: &RecordsOfKind) -> bool {
+    let first = kind[0][0];
+    let is_like_first = |&node: &NodeId| context.paths.of(node) == context.paths.of(first);
+    context.forest.parent(first).is_some_and(|parent| context.is_element(parent))
+        && !context.paths.repeats(first)
+        && kind.iter().flatten().all(|node| is_like_first(node) && context.forest.children(*node).next().is_none())
+}
 
 fn record_kinds(context: &TableContext<'_>, possible: &[Vec<PossibleRecord>]) -> Vec<RecordsOfKind> {
     let mut by_likeness = BTreeMap::<RecordLikeness, Vec<Vec<PossibleRecord>>>::new();

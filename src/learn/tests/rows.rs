@@ -369,3 +369,14 @@ fn a_row_may_look_its_longest_value_up_in_a_record_of_its_own_kind() {
         "/posts/post; id=@id; question=/posts/post[@id=current()/@about]/@title"
     );
 }
+
+#[test]
+fn a_child_that_some_records_lack_is_not_the_record() {
+    let xml = collection("r", 600, |i| {
+        let first = if i % 31 == 7 { String::new() } else { format!("<first>F{i}</first>") };
+        format!("<author><last>L{i}</last>{first}</author>")
+    });
+    let examples = Vec::from_iter((0..10).map(|nth| format!("last=L{0}; first=F{0}", 60 * nth)));
+    let examples = Vec::from_iter(examples.iter().map(String::as_str));
+    assert_eq!(learned(&xml, &examples), "/r/author; last=last; first=first");
+}
