@@ -27,6 +27,6 @@ pub(crate) use conversion::Conversion;
 pub(crate) use dates::{DateNotation, Moment, WrittenDay};
 pub(crate) use inference::TypeEvidence;
 pub(crate) use numbers::{Digits, exact_double};
-pub(crate) use retyping::{Retyping, dates_in, fold, folded, number_and_day_keys, numbers_in, retyping};
+pub(crate) use retyping::{fold, folded, number_and_day_keys, retyping};
 pub(crate) use rules::{OnBad, ValueRules};
 pub(crate) use typed::{FieldValue, Scalar, Value, ValueType};

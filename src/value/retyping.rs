@@ -105,15 +105,9 @@ pub(crate) struct WrittenDate {
     pub(crate) day: [u32; 3],
     /// The hour, the minute and the second, as far as they are written.
     time: Vec<u32>,
-    /// The `strftime` format of the text, if it has nothing that this reader passes over.
-    pub(crate) format: String,
 }
 
 impl WrittenDate {
-    pub(crate) fn has_time(&self) -> bool {
-        !self.time.is_empty()
-    }
-
     /// A spreadsheet adds midnight to a day.
     fn stands_for(&self, other: &Self) -> bool {
         let other_time = other.time.iter().chain(std::iter::repeat(&0));
@@ -144,41 +138,29 @@ pub(crate) fn dates_in(text: &str) -> Vec<WrittenDate> {
 /// `words` are the runs of digits and of letters in the text, and `order` says what the first three are.
 fn read_date(text: &str, words: &[&str], has_weekday: bool, order: &[&'static str; 3]) -> Option<WrittenDate> {
     let (day_words, rest) = words[usize::from(has_weekday)..].split_at_checked(order.len())?;
-    let mut codes = Vec::from_iter(has_weekday.then(|| (words[0], "%a")));
     let mut day = [0; 3];
     for (&word, &code) in day_words.iter().zip(order) {
-        let (place, number, code) = match (code, word.parse::<u32>().ok(), word.len()) {
-            ("%Y", Some(year), 4) => (0, year, code),
-            ("%Y", Some(year), 2) if order[0] != code => {
-                (0, year + if year < FIRST_SHORT_YEAR { 2000 } else { 1900 }, "%y")
-            }
-            ("%m", Some(month @ 1..=12), ..=2) => (1, month, code),
-            ("%m", None, length) => (1, month(word)?, if length > "Jan".len() { "%B" } else { "%b" }),
-            ("%d", Some(day @ 1..=31), ..=2) => (2, day, code),
+        let (place, number) = match (code, word.parse::<u32>().ok(), word.len()) {
+            ("%Y", Some(year), 4) => (0, year),
+            ("%Y", Some(year), 2) if order[0] != code => (0, year + if year < FIRST_SHORT_YEAR { 2000 } else { 1900 }),
+            ("%m", Some(month @ 1..=12), ..=2) => (1, month),
+            ("%m", None, _) => (1, month(word)?),
+            ("%d", Some(day @ 1..=31), ..=2) => (2, day),
             _ => return None,
         };
         day[place] = number;
-        codes.push((word, code));
     }
     let clock = rest.strip_prefix(&["T"]).unwrap_or(rest);
     let offset = |word: &str| word.as_ptr().addr() - text.as_ptr().addr();
     let is_in_clock = |word: &&&str| word.len() <= 2 && !text[..offset(word)].ends_with(['+', '-']);
     let mut time: Vec<u32> = clock.iter().take_while(is_in_clock).take(3).map_while(|it| it.parse().ok()).collect();
-    codes.extend(clock.iter().copied().zip(["%H", "%M", "%S"]).take(time.len()));
     match (time.len(), clock.get(time.len()).map(|word| word.to_ascii_lowercase()).as_deref()) {
         (0, Some(word)) if word != "z" && word.parse::<u32>().is_err() => return None,
         (1, _) => return None,
         (2.., Some(half @ ("am" | "pm"))) => time[0] = time[0] % 12 + if half == "pm" { 12 } else { 0 },
         _ => {}
     }
-    let mut format = String::new();
-    let mut end = 0;
-    for (word, code) in codes {
-        format.extend([&text[end..offset(word)], code]);
-        end = offset(word) + word.len();
-    }
-    format += if text[end..].starts_with([' ']) && text[end + 1..].starts_with(['+', '-']) { " %z" } else { "" };
-    Some(WrittenDate { day, time, format })
+    Some(WrittenDate { day, time })
 }
 
 fn month(word: &str) -> Option<u32> {
@@ -214,13 +196,6 @@ mod tests {
         let others = [("21.01.2014", "Tue, 21 Jan 2014 10:00:00 +0000"), ("2014-01-21 00:00:00", "20140121")];
         assert_retypings(Some(Retyping::Date), &others);
         assert_retypings(None, &[("1/22/2014", value), ("1/21/2014 8:26", value), ("1/21/2014", "2014-01-21 and on")]);
-    }
-
-    #[test]
-    fn a_date_tells_its_format() {
-        let formats = |text| Vec::from_iter(dates_in(text).into_iter().map(|date| date.format));
-        assert_eq!(formats("3/4/2020 10:30"), ["%d/%m/%Y %H:%M", "%m/%d/%Y %H:%M"]);
-        assert_eq!(formats("20200304103000 +0100"), ["%Y%m%d%H%M%S %z"]);
     }
 
     #[test]
