@@ -26,8 +26,11 @@ pub(super) struct RunCommand {
     #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath, help_heading = "Output")]
     report: Option<PathBuf>,
     /// Publish what the saved query finds in a changed feed, and take that as normal from now on
-    #[arg(long, requires = "config", conflicts_with = "dry_run", help_heading = "Nightly jobs")]
+    #[arg(long, conflicts_with = "dry_run", help_heading = "Nightly jobs")]
     accept_drift: bool,
+    /// After a stop for a rival query, take that one in place of the saved one
+    #[arg(long, conflicts_with_all = ["dry_run", "accept_drift"], help_heading = "Nightly jobs")]
+    accept_rival: bool,
     /// Put back the wrapper from before the last repair, and extract nothing
     #[arg(long, requires = "config", conflicts_with_all = ["dry_run", "accept_drift"], help_heading = "Nightly jobs")]
     restore_wrapper: bool,
@@ -59,6 +62,8 @@ impl RunCommand {
         override_with(&self.output, &mut job.file.output.path);
         override_with(&self.report, &mut job.file.output.report);
         job.file.wrapper.accepts_drift = self.accept_drift;
+        job.file.wrapper.accepts_rival = self.accept_rival;
+        job.file.wrapper.command = std::env::args_os().map(|it| it.to_string_lossy().into_owned()).collect();
         Ok(job)
     }
 }

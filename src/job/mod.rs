@@ -28,6 +28,7 @@ mod report_file;
 mod row_check;
 mod run;
 mod settings;
+mod stop_message;
 mod task;
 mod wrapper_report;
 

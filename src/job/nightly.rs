@@ -3,40 +3,41 @@
 //! Suppose that the publisher has renamed `<price>` to `<cost>`:
 //!
 //! 1. The saved query is run. Its rows are finished, but not published.
-//! 2. They are compared with the wrapper's profile of earlier runs. `price` used to be filled and is now empty, which
-//!    is *drift*. Without any, the rows would be published here, and the profile would take in tonight's figures.
-//! 3. Records that the wrapper remembers are looked for in tonight's input. Their prices now stand in `<cost>`, so that
-//!    is the repair.
-//! 4. The repaired query is run and compared in the same way. If it shows no drift, its rows and the new wrapper are
-//!    published together. Otherwise the run stops with exit code 3, and nothing is written.
+//! 2. A sample of the input is matched with the wrapper's profile of earlier runs. `price` is not where it was, which is
+//!    *drift*. Without any, the rows would be published here, and the profile would take in tonight's figures.
+//! 3. The match is made again on a larger sample, which has the records that the wrapper remembers. Their prices now
+//!    stand in `<cost>`, so that is the repair.
+//! 4. The repaired query is run. If its counts are as usual, its rows and the new wrapper are published together.
+//!    Otherwise the run stops with exit code 3, and nothing is written.
 //!
-//! The comparing and the repairing themselves are in [`crate::wrapper`].
+//! The tables of a job go through these steps together.
+//!
+//! The match itself is in [`crate::wrapper`].
 
 use std::time::Duration;
 
 use super::console::Console;
 use super::explain::show_plan;
-use super::pass::{FinishedPass, MainPass, ObservedRows, check_match_count};
+use super::pass::{FinishedPass, FinishedTable, MainPass};
 use super::plan::{Plan, PlannedTable, PlannedWrapper, QuerySource};
 use super::planning::{plan_with_wrapper, wrapper_store};
 use super::report::Report;
 use super::settings::{Job, Relearn, check_written_files};
+use super::stop_message::stop_error;
 use super::wrapper_report::{QueryRepairReport, WrapperReport, WrapperState};
 use crate::diagnostics::{Cause, Error, ErrorKind, Result};
 use crate::query::{Field, FieldSpec};
 use crate::sample::Survey;
 use crate::table::Schema;
 use crate::wrapper::{
-    DriftFinding, Night, ProposedRepair, QueryOrigin, RepairRefusal, Wrapper, WrapperStore, previous_path,
-    propose_repair, widened_keys,
+    Allowances, ChangedRows, DriftFinding, DriftVerdict, Look, Night, ProposedRepair, QueryOrigin, RowCounts, Wrapper,
+    WrapperStore, previous_path, widened_keys,
 };
 use crate::xml::Forest;
 
 const DEFAULT_WAIT_SECONDS: u64 = 600;
 /// A warning names at most this many keys.
 const MOST_NAMED_KEYS: usize = 5;
-/// A stop tells of at most this many findings. The report has them all.
-const MOST_TOLD_FINDINGS: usize = 2;
 
 /// Waits until no other run of the job is using the wrapper.
 pub(super) fn lock_wrapper(job: &Job, store: &mut WrapperStore, console: Console) -> Result<()> {
@@ -64,11 +65,6 @@ pub(crate) fn restore_wrapper(job: &Job, console: Console) -> Result<()> {
 pub(super) fn run_with_wrapper(job: &Job, store: &WrapperStore, console: Console, report: &mut Report) -> Result<Plan> {
     let mut wrapper_report = WrapperReport { path: store.path().display().to_string(), ..WrapperReport::default() };
     let mut run = || {
-        if job.file.tables.len() > 1 {
-            return Err(
-                Error::job("a job of several tables cannot have a wrapper").with_hint("remove path under [wrapper]")
-            );
-        }
         let mut plan = plan_with_wrapper(job, store, console)?;
         check_written_files(job)?;
         report.record_plan(&plan);
@@ -78,9 +74,17 @@ pub(super) fn run_with_wrapper(job: &Job, store: &WrapperStore, console: Console
             // A repair reads the input twice more.
             plan.inputs.save_pipes()?;
         }
-        let table = plan.first_table();
-        let mut run = NightlyRun { plan: &plan, store, console, report, wrapper_report: &mut wrapper_report };
-        table.wrapper.as_ref().map_or(Ok(()), |planned| run.publish(table, planned))?;
+        let planned = Vec::from_iter(plan.tables.iter().flat_map(|table| &table.wrapper));
+        NightlyRun {
+            plan: &plan,
+            planned,
+            store,
+            console,
+            report,
+            wrapper_report: &mut wrapper_report,
+            notes: Vec::new(),
+        }
+        .publish()?;
         Ok(plan)
     };
     let outcome = run();
@@ -88,94 +92,73 @@ pub(super) fn run_with_wrapper(job: &Job, store: &WrapperStore, console: Console
     outcome
 }
 
-/// How the run of the saved query ended.
-enum FirstPassOutcome {
-    Published,
-    /// The findings are in the wrapper's report.
-    Drifted,
-    /// A typed field holds something else. It may have changed places with another, which a repair can undo.
-    Mistyped(Error),
+/// One table after a pass.
+struct JudgedTable {
+    verdict: DriftVerdict,
+    counts: RowCounts,
+    rows: Option<ChangedRows>,
+    /// The wrapper to save if the pass is published.
+    wrapper: Wrapper,
 }
 
-enum RepairOutcome {
-    Published,
-    Refused { reason: String },
-}
+/// The error says in words why there is no repair.
+type RepairResult<T> = std::result::Result<T, String>;
 
 struct NightlyRun<'r> {
     plan: &'r Plan,
+    /// By table.
+    planned: Vec<&'r PlannedWrapper>,
     store: &'r WrapperStore,
     console: Console,
     report: &'r mut Report,
     wrapper_report: &'r mut WrapperReport,
+    /// The warnings of the match that found a repair.
+    notes: Vec<String>,
 }
 
 impl NightlyRun<'_> {
-    fn publish(&mut self, table: &PlannedTable, planned: &PlannedWrapper) -> Result<()> {
-        let reason_not_to_repair = reason_not_to_repair(&self.plan.job, planned);
-        self.wrapper_report.usual_matches = planned.wrapper.profile.usual_matches();
-        let mistyped = match self.first_pass(table, planned)? {
-            FirstPassOutcome::Published => return Ok(()),
-            FirstPassOutcome::Drifted => None,
-            FirstPassOutcome::Mistyped(error) => Some(error),
-        };
-        let is_only_doubt = self.wrapper_report.drift.iter().all(DriftFinding::is_of_rival);
-        let repair = match reason_not_to_repair.or(is_only_doubt.then_some("only an example can tell which is meant")) {
-            Some(reason) => RepairOutcome::Refused { reason: reason.to_owned() },
-            None => self.repair(table, &planned.wrapper)?,
-        };
-        match (repair, mistyped) {
-            (RepairOutcome::Published, _) => Ok(()),
-            (RepairOutcome::Refused { reason }, None) => Err(self.stop(reason)),
-            // Since no repair explains the value, it is a bad value and not drift.
-            (RepairOutcome::Refused { .. }, Some(error)) => {
-                self.wrapper_report.drift.clear();
-                Err(error)
-            }
-        }
-    }
-
-    /// Runs the query as planned, and publishes its rows unless they show drift that the user has not accepted.
-    fn first_pass(&mut self, table: &PlannedTable, planned: &PlannedWrapper) -> Result<FirstPassOutcome> {
-        let wrapper = &planned.wrapper;
-        let pass = match self.extract(table, wrapper) {
-            Err(error) if can_drift(&self.plan.job, planned) && self.is_about_mistyped_values(&error) => {
-                self.wrapper_report.drift = vec![DriftFinding::mistyped(error.message())];
-                return Ok(FirstPassOutcome::Mistyped(error));
+    fn publish(&mut self) -> Result<()> {
+        let job = &self.plan.job;
+        let wrappers = Vec::from_iter(self.planned.iter().map(|planned| planned.wrapper.clone()));
+        self.wrapper_report.usual_matches = wrappers.first().and_then(|wrapper| wrapper.profile.usual_matches());
+        let pass = match self.extract(&wrappers) {
+            // A typed field that holds something else may have changed places with another, which a repair can undo.
+            Err(error) if self.planned.iter().any(|it| can_drift(job, it)) && self.is_about_mistyped_values(&error) => {
+                let is_repaired = self.repair(Vec::new())?.is_ok();
+                self.wrapper_report.drift.extend(is_repaired.then(|| DriftFinding::mistyped(error.message())));
+                return if is_repaired { Ok(()) } else { Err(error) };
             }
             outcome => outcome?,
         };
-        let ObservedRows { counts, sample } = &pass.tables[0].observed;
-        let night = Night::new(wrapper, sample, counts);
-        let mut drift = self.find_drift(&night, &pass.tables[0].shape);
-        if planned.query_source == (QuerySource::Relearning { has_other_filters: true }) {
-            drift.extend(night.refiltered());
+        let mut tables = self.judge(&wrappers, &pass);
+        self.wrapper_report.drift = tables.iter().flat_map(|table| table.verdict.findings.clone()).collect();
+        if self.wrapper_report.drift.is_empty() || job.file.wrapper.accepts_drift {
+            let state = self.state_without_repair();
+            self.commit(tables, pass, state)?;
+            for planned in self.planned.iter().filter(|it| matches!(it.query_source, QuerySource::Relearning { .. })) {
+                let query = &planned.wrapper.selection.query;
+                self.console.alert(&format!("the examples gave another query or other columns tonight: {query}"));
+            }
+            return Ok(());
         }
-        let has_drift = !drift.is_empty();
-        let has_same_layout = drift.iter().all(|finding| finding.is_of_count() || finding.is_of_rival());
-        self.wrapper_report.drift = drift;
-        if has_drift && !self.plan.job.file.wrapper.accepts_drift {
-            return Ok(FirstPassOutcome::Drifted);
-        }
+        drop(pass);
+        let rows = tables.iter_mut().find_map(|table| table.rows.take());
+        let Err(reason) = self.repair(tables)? else { return Ok(()) };
+        self.wrapper_report.state = WrapperState::Stopped;
+        (self.wrapper_report.reason, self.wrapper_report.rows) = (Some(reason), rows);
+        Err(stop_error(job, self.wrapper_report))
+    }
 
-        let state = match planned.query_source {
-            _ if has_drift => WrapperState::Accepted,
-            QuerySource::Wrapper => WrapperState::Kept,
-            QuerySource::Job if !self.store.path().exists() => WrapperState::Created,
-            QuerySource::Job | QuerySource::Relearning { .. } => WrapperState::Relearned,
-        };
-        // An accepted change starts the profile anew. An unusual count is only added to it, so that accepting a quiet
-        // Sunday does not make an ordinary Monday look like drift.
-        let earlier = if has_same_layout { wrapper.profile.clone() } else { Default::default() };
-        let profile = night.added_to(earlier, &self.report.started);
-        let wrapper = Wrapper { profile, rivals: night.agreeing_rivals(), ..wrapper.clone() };
-        self.report.warnings.extend(outdated_job_warning(&wrapper));
-        self.commit(table, wrapper, pass, state)?;
-        if matches!(planned.query_source, QuerySource::Relearning { .. }) {
-            self.console
-                .alert(&format!("the examples gave another query or other columns tonight: {}", table.selection.query));
+    fn state_without_repair(&self) -> WrapperState {
+        if !self.wrapper_report.drift.is_empty() {
+            WrapperState::Accepted
+        } else if self.planned.iter().all(|planned| planned.query_source == QuerySource::Wrapper) {
+            WrapperState::Kept
+        } else if self.store.path().exists() {
+            WrapperState::Relearned
+        } else {
+            WrapperState::Created
         }
-        Ok(FirstPassOutcome::Published)
     }
 
     /// Whether a value of the wrong type ended the pass: at once, or because too many records were set aside.
@@ -185,141 +168,184 @@ impl NightlyRun<'_> {
             || is_over_skipped_share && self.report.skipped.contains_key(&Cause::BadValue)
     }
 
-    fn extract(&mut self, table: &PlannedTable, wrapper: &Wrapper) -> Result<FinishedPass<'static>> {
-        let monitor_plan = wrapper.monitor_plan(self.plan.inputs.size());
-        MainPass {
-            monitor_plans: &[monitor_plan],
-            ..MainPass::new(self.plan, std::slice::from_ref(table), self.console)
-        }
-        .run(self.plan.destination(), self.report)
+    /// The plan's tables with the queries of these wrappers.
+    fn tables_of(&self, wrappers: &[Wrapper]) -> Vec<PlannedTable> {
+        let with_query =
+            |(table, it): (&PlannedTable, &Wrapper)| PlannedTable { selection: it.selection.clone(), ..table.clone() };
+        self.plan.tables.iter().zip(wrappers).map(with_query).collect()
     }
 
-    fn find_drift(&mut self, night: &Night<'_>, shape: &Schema) -> Vec<DriftFinding> {
-        let mut verdict = night.judge(self.plan.job.file.output.allow_empty);
-        verdict.findings.extend(night.rekeyed(shape));
-        self.report.warnings.extend(verdict.warnings);
-        self.wrapper_report.filled = night.fill_rates();
-        verdict.findings
+    fn extract(&mut self, wrappers: &[Wrapper]) -> Result<FinishedPass<'static>> {
+        let monitor_plans = &Vec::from_iter(wrappers.iter().map(|it| it.monitor_plan(self.plan.inputs.size())));
+        MainPass { monitor_plans, ..MainPass::new(self.plan, &self.tables_of(wrappers), self.console) }
+            .run(self.plan.destination(), self.report)
+    }
+
+    fn allowances(&self, table: usize) -> Allowances {
+        Allowances {
+            may_be_empty: self.plan.allows_empty(&self.plan.tables[table]),
+            sizes_vary: self.plan.job.file.wrapper.sizes_vary,
+        }
+    }
+
+    fn judge(&mut self, wrappers: &[Wrapper], pass: &FinishedPass<'_>) -> Vec<JudgedTable> {
+        let judge =
+            |(number, (wrapper, FinishedTable { shape, observed, .. })): (usize, (&Wrapper, &FinishedTable))| {
+                let night = Night::new(wrapper, &observed.sample, &observed.counts, Look::Quick);
+                let mut verdict = night.judge(self.allowances(number));
+                verdict.findings.extend(night.rekeyed(shape));
+                if self.planned[number].query_source == (QuerySource::Relearning { has_other_filters: true }) {
+                    verdict.findings.extend(night.refiltered());
+                }
+                let rows = verdict.findings.first().and_then(|_| night.changed_rows(&verdict));
+                let table = wrapper.name.as_ref().filter(|_| wrappers.len() > 1);
+                let field_name = |name: String| table.map_or(name.clone(), |table| format!("{table}.{name}"));
+                self.wrapper_report
+                    .filled
+                    .extend(night.fill_rates().into_iter().map(|(name, it)| (field_name(name), it)));
+                let messages = verdict.findings.iter_mut().map(|it| &mut it.message).chain(&mut verdict.warnings);
+                messages.for_each(|message| message.insert_str(0, &self.in_table(number)));
+                // These may be of lost values, so cron should mail them.
+                self.report.alerts.extend_from_slice(&verdict.warnings);
+                self.report.warnings.extend_from_slice(&verdict.warnings);
+
+                // An accepted change starts the profile anew. An unusual count is only added to it, so that accepting a quiet
+                // Sunday does not make an ordinary Monday look like drift.
+                let has_same_layout =
+                    verdict.findings.iter().all(|finding| finding.is_of_count() || finding.is_of_rival());
+                let earlier = if has_same_layout { wrapper.profile.clone() } else { Default::default() };
+                let profile = night.added_to(earlier, &verdict, &self.report.started);
+                let wrapper =
+                    Wrapper { profile, rivals: night.agreeing_rivals(), shape: shape.clone(), ..wrapper.clone() };
+                JudgedTable { verdict, counts: observed.counts.clone(), rows, wrapper }
+            };
+        wrappers.iter().zip(&pass.tables).enumerate().map(judge).collect()
+    }
+
+    /// How a message starts that is about one table of several.
+    fn in_table(&self, table: usize) -> String {
+        let name = self.plan.tables[table].name().filter(|_| self.plan.tables.len() > 1);
+        name.map_or(String::new(), |name| format!("in the table \"{name}\", "))
     }
 
     /// Publishes the rows and the wrapper as one step.
-    fn commit(
-        &mut self,
-        table: &PlannedTable,
-        mut wrapper: Wrapper,
-        mut pass: FinishedPass<'_>,
-        state: WrapperState,
-    ) -> Result<()> {
-        check_match_count(self.plan, table, pass.tables[0].observed.counts.rows)?;
-        if matches!(state, WrapperState::Kept | WrapperState::Repaired) {
-            self.report.warnings.extend(widened_keys_warning(&wrapper.shape, &pass.tables[0].shape));
+    fn commit(&mut self, tables: Vec<JudgedTable>, mut pass: FinishedPass<'_>, state: WrapperState) -> Result<()> {
+        let wrappers = Vec::from_iter(tables.into_iter().map(|table| table.wrapper));
+        pass.check_match_counts(self.plan, &self.tables_of(&wrappers))?;
+        self.report.warn_of_empty_tables(self.plan);
+        for (planned, wrapper) in self.planned.iter().zip(&wrappers) {
+            self.report.warnings.extend(outdated_job_warning(wrapper));
+            if matches!(state, WrapperState::Kept | WrapperState::Repaired) {
+                self.report.warnings.extend(widened_keys_warning(&planned.wrapper.shape, &wrapper.shape));
+            }
         }
-        wrapper.shape = pass.tables[0].shape.clone();
         let keeps_previous = !matches!(state, WrapperState::Kept | WrapperState::Created);
-        self.store.add_to(&mut pass.commit, &[wrapper], keeps_previous)?;
+        self.store.add_to(&mut pass.commit, &wrappers, keeps_previous)?;
         self.report.commit(pass.commit)?;
         self.wrapper_report.state = state;
         self.wrapper_report.previous = keeps_previous.then(|| previous_path(self.store.path()).display().to_string());
         Ok(())
     }
 
-    fn repair(&mut self, table: &PlannedTable, wrapper: &Wrapper) -> Result<RepairOutcome> {
-        let sample = self.sample_remembered_records(wrapper)?;
-        let proposed = match propose_repair(wrapper, &sample, &self.wrapper_report.drift) {
-            Ok(proposed) => proposed,
-            Err(RepairRefusal(reason)) => return Ok(RepairOutcome::Refused { reason }),
+    /// Publishes repaired tables, or says why not. `judged` is empty if the first pass did not end.
+    fn repair(&mut self, judged: Vec<JudgedTable>) -> Result<RepairResult<()>> {
+        let repairs = match self.find_repairs(judged)? {
+            Ok(repairs) => repairs,
+            Err(reason) => return Ok(Err(reason)),
         };
-        if let Some(parts) = repaired_written_parts(&proposed.wrapper)
-            && !self.plan.job.file.wrapper.repair_written
-        {
-            let reason =
-                format!("what the job writes is never rewritten without repair_written; it may now be {parts}");
-            return Ok(RepairOutcome::Refused { reason });
+        let before = (self.report.clone(), self.wrapper_report.filled.clone());
+        let (mut wrappers, mut changes) = (Vec::new(), Vec::new());
+        for (number, mut repair) in repairs.into_iter().enumerate() {
+            repair.changes.iter_mut().for_each(|change| change.part.insert_str(0, &self.in_table(number)));
+            wrappers.push(repair.wrapper);
+            changes.extend(repair.changes);
         }
-        let first_report = self.report.clone();
-        let first_filled = self.wrapper_report.filled.clone();
-        let repaired = PlannedTable { selection: proposed.wrapper.selection.clone(), ..table.clone() };
-        match self.try_repaired_query(&repaired, &proposed)? {
-            RepairOutcome::Published => {
-                self.wrapper_report.repair = Some(QueryRepairReport {
-                    old_query: table.selection.query.to_string(),
-                    new_query: repaired.selection.query.to_string(),
-                    changes: proposed.changes,
-                });
-                Ok(RepairOutcome::Published)
-            }
-            RepairOutcome::Refused { reason } => {
-                // The saved query stays in force, so the report must be about that one.
-                *self.report = first_report;
-                self.wrapper_report.filled = first_filled;
-                let tried = proposed.changes.iter().map(|change| format!("{} for {}", change.new, change.part));
-                let tried = Vec::from_iter(tried).join(" and ");
-                Ok(RepairOutcome::Refused { reason: format!("with {tried}, {reason}") })
-            }
+        if let Err(reason) = self.try_repaired(&wrappers)? {
+            // The saved query stays in force, so the report must be about that one.
+            (*self.report, self.wrapper_report.filled) = before;
+            let tried = Vec::from_iter(changes.iter().map(|change| format!("{} for {}", change.new, change.part)));
+            return Ok(Err(format!("with {}, {reason}", tried.join(" and "))));
         }
+        self.notes.retain(|note| !self.report.warnings.contains(note));
+        self.report.alerts.extend_from_slice(&self.notes);
+        self.report.warnings.append(&mut self.notes);
+        let [old_query, new_query] = [&self.planned[0].wrapper, &wrappers[0]].map(|it| it.selection.query.to_string());
+        self.wrapper_report.repair = Some(QueryRepairReport { old_query, new_query, changes });
+        Ok(Ok(()))
+    }
+
+    /// A repair for each table. That of a table without drift changes nothing.
+    fn find_repairs(&mut self, judged: Vec<JudgedTable>) -> Result<RepairResult<Vec<ProposedRepair>>> {
+        let job = &self.plan.job;
+        let is_only_doubt = !judged.is_empty() && self.wrapper_report.drift.iter().all(DriftFinding::is_of_rival);
+        let refusal = match is_only_doubt {
+            true => (!job.file.wrapper.accepts_rival).then_some("only you can tell which is meant"),
+            false => self.planned.iter().find_map(|planned| reason_not_to_repair(job, planned)),
+        };
+        if let Some(reason) = refusal {
+            return Ok(Err(reason.to_owned()));
+        }
+        let sample = if is_only_doubt { Forest::default() } else { self.sample_remembered_records()? };
+        let (mut judged, mut repairs) = (judged.into_iter(), Vec::new());
+        for (number, PlannedWrapper { wrapper, .. }) in self.planned.iter().enumerate() {
+            let (first, counts) = judged.next().map(|table| (table.verdict, table.counts)).unzip();
+            let repair = match first {
+                Some(first) if is_only_doubt || first.findings.is_empty() => first.with_rivals.map(Ok),
+                // The main pass has seen every record, and so may have a change that is too small for the survey.
+                first => {
+                    let counts = counts.unwrap_or_default();
+                    // The count is that of the old query, and says nothing about a repair.
+                    let allowances = Allowances { sizes_vary: true, ..self.allowances(number) };
+                    let close = Night::new(wrapper, &sample, &counts, Look::Close).judge(allowances);
+                    self.notes.extend(close.warnings.into_iter().filter(|_| close.repair.is_some()));
+                    close.repair.or(first.and_then(|first| first.repair))
+                }
+            };
+            let repair = match repair {
+                None => ProposedRepair { wrapper: wrapper.clone(), changes: Vec::new() },
+                Some(Ok(repair)) => repair,
+                Some(Err(reason)) => return Ok(Err(self.in_table(number) + &reason)),
+            };
+            let written = repaired_written_parts(&repair.wrapper).filter(|_| !repair.changes.is_empty());
+            if let Some(parts) = written.filter(|_| !job.file.wrapper.repair_written) {
+                let reason = "what the job writes is never rewritten without repair_written";
+                return Ok(Err(format!("{reason}; {}it may now be {parts}", self.in_table(number))));
+            }
+            repairs.push(repair);
+        }
+        let has_changes = repairs.iter().any(|repair| !repair.changes.is_empty());
+        Ok(if has_changes { Ok(repairs) } else { Err("nothing that the query reads has moved".to_owned()) })
     }
 
     /// A sample of the input that has any records which the wrapper remembers from earlier runs.
-    fn sample_remembered_records(&self, wrapper: &Wrapper) -> Result<Forest> {
-        let remembered = wrapper.profile.sought_values(&wrapper.selection);
-        let survey = Survey { examples: &remembered, ..Survey::default() };
+    fn sample_remembered_records(&self) -> Result<Forest> {
+        let sought = |planned: &&PlannedWrapper| planned.wrapper.profile.sought_values(&planned.wrapper.selection);
+        let survey = Survey { examples: &Vec::from_iter(self.planned.iter().flat_map(sought)), ..Survey::default() };
         let mut forest = Forest::default();
         let draw = |consumed: &_| survey.run(&self.plan.inputs.list, &self.plan.settings, consumed, &mut forest);
         self.console.progress("looking for remembered records", self.plan.inputs.size(), draw)?;
         Ok(forest)
     }
 
-    /// Runs the table that has the repaired query, and publishes its rows if they show no drift.
-    fn try_repaired_query(&mut self, table: &PlannedTable, proposed: &ProposedRepair) -> Result<RepairOutcome> {
-        let wrapper = &proposed.wrapper;
-        let pass = match self.extract(table, wrapper) {
-            Err(error) if self.is_about_mistyped_values(&error) => {
-                return Ok(RepairOutcome::Refused { reason: error.message().to_owned() });
-            }
+    /// Runs the repaired queries, and publishes their rows if they show no drift.
+    fn try_repaired(&mut self, wrappers: &[Wrapper]) -> Result<RepairResult<()>> {
+        let pass = match self.extract(wrappers) {
+            Err(error) if self.is_about_mistyped_values(&error) => return Ok(Err(error.message().to_owned())),
             outcome => outcome?,
         };
-        let ObservedRows { counts, sample } = &pass.tables[0].observed;
-        let night = Night::new(wrapper, sample, counts);
-        let drift = self.find_drift(&night, &pass.tables[0].shape);
-        if let Some(finding) = drift.into_iter().next().or_else(|| night.emptied_by_repair()) {
-            return Ok(RepairOutcome::Refused { reason: finding.message });
-        }
-        if widened_keys(&wrapper.shape, &pass.tables[0].shape).iter().any(|key| key.list) {
-            let reason = "a key that has had one value would become a list".to_owned();
-            return Ok(RepairOutcome::Refused { reason });
-        }
-        let profile = night.added_to(wrapper.profile.without_layout(), &self.report.started);
-        let wrapper = Wrapper { profile, rivals: night.agreeing_rivals(), ..wrapper.clone() };
-        self.report.warnings.extend(outdated_job_warning(&wrapper));
-        self.commit(table, wrapper, pass, WrapperState::Repaired)?;
-        Ok(RepairOutcome::Published)
-    }
-
-    /// Records that the run stops because of drift. The error has two lines: what has changed, and what to do.
-    fn stop(&mut self, reason: String) -> Error {
-        let findings = &self.wrapper_report.drift;
-        let told = findings.iter().take(MOST_TOLD_FINDINGS).map(|finding| finding.message.as_str());
-        let mut changes = Vec::from_iter(told).join("; ");
-        if findings.len() > MOST_TOLD_FINDINGS {
-            changes += &format!("; and {} more", findings.len() - MOST_TOLD_FINDINGS);
-        }
-        let has_written_query = self.plan.job.file.query.xpath.is_some();
-        let remedy = if findings.iter().all(DriftFinding::is_of_rival) && !has_written_query {
-            "add that row to the examples as it should be, under positive or negative"
-        } else if findings.iter().all(DriftFinding::is_of_count) {
-            "if the feed is incomplete, run again once it is whole"
-        } else if has_written_query {
-            "unless the feed is at fault, mend the query or the fields"
-        } else {
-            "unless the feed is at fault, give examples from tonight's"
+        let tables = self.judge(wrappers, &pass);
+        let becomes_list = |(old, new): (&Wrapper, &JudgedTable)| {
+            widened_keys(&old.shape, &new.wrapper.shape).iter().any(|key| key.list)
         };
-        let error = Error::new(ErrorKind::Drift, format!("the feed has changed, and nothing was written: {changes}"))
-            .with_hint(format!(
-                "{remedy}; if --dry-run shows the right rows, give --accept-drift once (no repair: {reason})"
-            ));
-        self.wrapper_report.state = WrapperState::Stopped;
-        self.wrapper_report.reason = Some(reason);
-        error
+        if let Some(finding) = tables.iter().find_map(|table| table.verdict.findings.first()) {
+            Ok(Err(finding.message.clone()))
+        } else if wrappers.iter().zip(&tables).any(becomes_list) {
+            Ok(Err("a key that has had one value would become a list".to_owned()))
+        } else if tables.iter().all(|table| table.counts.rows == 0) {
+            Ok(Err("nothing matched".to_owned()))
+        } else {
+            self.commit(tables, pass, WrapperState::Repaired).map(Ok)
+        }
     }
 }
 

@@ -66,6 +66,8 @@ fn show_warnings_unless_failed<T>(outcome: &Result<T>, report: &Report, console:
 fn run_without_wrapper(job: &Job, console: Console, report: &mut Report) -> Result<Plan> {
     if job.file.wrapper.accepts_drift {
         return Err(needs_wrapper("--accept-drift"));
+    } else if job.file.wrapper.accepts_rival {
+        return Err(needs_wrapper("--accept-rival"));
     }
     let plan = make_plan(job, console)?;
     show_plan(&plan, console);

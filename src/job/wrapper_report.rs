@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use crate::wrapper::{DriftFinding, RepairedPart};
+use crate::wrapper::{ChangedRows, DriftFinding, RepairedPart};
 
 /// A message lists at most this many findings. The report has them all.
 const MOST_LISTED_FINDINGS: usize = 8;
@@ -42,6 +42,9 @@ pub(super) struct WrapperReport {
     /// Why there was no repair.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) reason: Option<String>,
+    /// What a stop shows.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) rows: Option<ChangedRows>,
     /// Where the wrapper that this run replaced is kept.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) previous: Option<String>,

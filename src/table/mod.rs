@@ -26,7 +26,7 @@ pub(crate) use join_index::JoinIndex;
 pub(crate) use paths::{
     FULL_PRESENCE, FeatureCounts, ForestPaths, Label, MARKUP_BYTES, MOST_DESCRIBING_NODES, NodeStatistics, ParentKey,
     PathId, PathStatistics, PathTrie, RecordKind, ValueKind, ValueProfile, guess_records, named_records, record_around,
-    value_pattern, value_tokens,
+    value_pattern,
 };
 pub(crate) use queries::{relative_query, without_filters};
 pub(crate) use row::{Cell, Row, RowKey};

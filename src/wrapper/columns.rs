@@ -11,7 +11,7 @@
 //! | `@added` | the field `day` |
 //! | `part/@size` | the field `parts.size` |
 //!
-//! `repair::rewrite` goes the other way, and puts new paths in their places.
+//! `rewrite` goes the other way, and puts new paths in their places.
 
 use std::cell::RefCell;
 
@@ -21,7 +21,7 @@ use crate::table::{ForestPaths, PathId, record_around, without_filters};
 use crate::xml::Forest;
 
 #[derive(Clone, Debug, PartialEq)]
-pub(super) enum ColumnRole {
+pub(crate) enum ColumnRole {
     /// All of a field's query. The main pass counts exactly how often it is empty.
     Field,
     /// One of the paths from which a field is computed.
@@ -35,11 +35,11 @@ pub(super) enum ColumnRole {
 }
 
 #[derive(Clone, Debug, PartialEq)]
-pub(super) struct Column {
+pub(crate) struct Column {
     /// From the record. There are several where the feed mixes layouts.
     pub(super) paths: Vec<Path>,
     /// The paths as text, under which tables hold the column's values.
-    pub(super) key: String,
+    pub(crate) key: String,
     pub(super) role: ColumnRole,
     /// The field's name, or the filter in its brackets.
     pub(super) name: String,
@@ -57,7 +57,8 @@ impl Column {
     /// A column of the tables that the query does not name.
     pub(super) fn member(key: &str) -> Option<Self> {
         let paths = Query::parse_relative(key).ok()?.paths().to_vec();
-        Some(Self { paths, key: key.to_owned(), role: ColumnRole::Member, name: key.to_owned() })
+        let role = if key == "." { ColumnRole::Value } else { ColumnRole::Member };
+        Some(Self { paths, key: key.to_owned(), role, name: key.to_owned() })
     }
 
     /// How messages speak of it.

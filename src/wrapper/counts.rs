@@ -11,9 +11,13 @@ pub(super) const MOST_COUNTED_FIELDS: usize = u64::BITS as usize;
 
 /// Some of a row's fields, by their numbers.
 #[derive(Clone, Copy, Default)]
-pub(super) struct FieldSet(u64);
+pub(crate) struct FieldSet(u64);
 
 impl FieldSet {
+    pub(crate) fn of(members: impl Iterator<Item = bool>) -> Self {
+        Self(members.zip(0..u64::BITS).map(|(is_member, field)| u64::from(is_member) << field).sum())
+    }
+
     #[inline(always)]
     pub(super) fn insert(&mut self, field: usize) {
         if field < MOST_COUNTED_FIELDS {
@@ -26,9 +30,10 @@ impl FieldSet {
         self.0 >> field & 1 == 1
     }
 
+    /// Whether it lacks one of the `regular` fields, or has one of the `rare` ones.
     #[inline]
-    pub(super) fn includes(self, other: Self) -> bool {
-        other.0 & !self.0 == 0
+    pub(super) fn is_odd(self, regular: Self, rare: Self) -> bool {
+        self.0 & (regular.0 | rare.0) != regular.0
     }
 }
 
@@ -59,12 +64,12 @@ pub(crate) struct RowCounts {
 }
 
 impl RowCounts {
-    pub(super) fn new(fields: usize) -> Self {
+    pub(crate) fn new(fields: usize) -> Self {
         Self { rows: 0, files: 0, fields: vec![FieldGaps::default(); fields.min(MOST_COUNTED_FIELDS)] }
     }
 
     #[inline]
-    pub(super) fn add_row(&mut self, filled: FieldSet, file: &Arc<str>) {
+    pub(crate) fn add_row(&mut self, filled: FieldSet, file: &Arc<str>) {
         for (field, gaps) in self.fields.iter_mut().enumerate() {
             if filled.contains(field) {
                 gaps.rows_at_end = 0;

@@ -1,6 +1,10 @@
 //! What the comparison of a night with earlier ones reports.
 
+use std::collections::BTreeSet;
+
 use serde::Serialize;
+
+use super::file::Wrapper;
 
 /// In the order in which they are listed. The earlier ones say more about the cause.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
@@ -33,17 +37,9 @@ pub(crate) struct DriftFinding {
 }
 
 impl DriftFinding {
-    pub(super) fn new(kind: DriftKind, message: String) -> Self {
-        Self { kind, place: None, message }
-    }
-
-    pub(super) fn at(self, place: &str) -> Self {
-        Self { place: Some(place.to_owned()), ..self }
-    }
-
     /// For a value that its field's type does not allow.
     pub(crate) fn mistyped(message: &str) -> Self {
-        Self::new(DriftKind::Look, message.to_owned())
+        Self { kind: DriftKind::Look, place: None, message: message.to_owned() }
     }
 
     /// Whether it says only that there are more or fewer rows than usual.
@@ -57,12 +53,34 @@ impl DriftFinding {
     }
 }
 
+/// One part of the query that was found in a new place.
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct RepairedPart {
+    pub(crate) part: String,
+    pub(crate) old: String,
+    pub(crate) new: String,
+    pub(crate) evidence: String,
+}
+
+/// A repair that has yet to pass on the whole feed.
+pub(crate) struct ProposedRepair {
+    /// With the new query, and the counts of earlier runs.
+    pub(crate) wrapper: Wrapper,
+    pub(crate) changes: Vec<RepairedPart>,
+}
+
 #[derive(Default)]
 pub(crate) struct DriftVerdict {
     /// With any, the rows are not published.
     pub(crate) findings: Vec<DriftFinding>,
     /// What is odd, but within what feeds do.
     pub(crate) warnings: Vec<String>,
+    /// It is `None` if the layout is as it was. The error says in words why there is no repair.
+    pub(crate) repair: Option<Result<ProposedRepair, String>>,
+    /// The wrapper with the likeliest rivals in place of the queries that they dispute.
+    pub(crate) with_rivals: Option<ProposedRepair>,
+    /// New paths that may yet turn out to be a part of the table.
+    pub(super) unsettled: BTreeSet<String>,
 }
 
 impl DriftVerdict {

@@ -9,8 +9,7 @@ use serde::Deserialize;
 
 use super::columns::{ColumnRole, folded, key_of, uses_in};
 use super::file::{QueryOrigin, SavedWrapper, Wrapper};
-use super::outline::{OutlineRole, RecordOutline};
-use super::profile::{FeedProfile, FieldHistory, PastRun, RememberedRecord};
+use super::profile::{FeedProfile, FieldHistory, PastRun, RecordOutline, RememberedRecord};
 use super::rate::Rate;
 use super::shape::SavedKey;
 use crate::diagnostics::Result;
@@ -135,7 +134,7 @@ impl ProfileOfFormat1 {
             wanted_share: self.runs.last().map_or(1.0, |run| Rate::new(run.matches, run.records).share()),
             runs: self.runs.iter().map(run).collect(),
             fields: selection.fields.iter().filter_map(|it| field(&it.name)).collect(),
-            outline: self.outline_with_namesakes(),
+            outline: self.outline.clone(),
             // It did not list a record's own text.
             paths: self.paths.keys().cloned().chain((!self.records.is_empty()).then(|| ".".to_owned())).collect(),
             sample: Vec::new(),
@@ -143,17 +142,6 @@ impl ProfileOfFormat1 {
         let path_by_place = self.path_by_place(&profile, selection);
         profile.sample = self.sample.iter().map(|record| self.record(record, &path_by_place)).collect();
         profile
-    }
-
-    /// Today's outline also has the elements inside records that are called like them.
-    fn outline_with_namesakes(&self) -> RecordOutline {
-        let mut outline = self.outline.clone();
-        for (records, _) in self.outline.iter().filter(|(_, role)| **role == OutlineRole::Record) {
-            for inner in self.paths.keys().filter(|path| path.rsplit('/').next() == records.rsplit('/').next()) {
-                outline.entry(format!("{records}/{inner}")).or_insert(OutlineRole::Other);
-            }
-        }
-        outline
     }
 
     /// A computed field has no path. The paths in it are among the records' other values.
@@ -182,6 +170,6 @@ impl ProfileOfFormat1 {
             values.insert(path.clone(), read.clone());
             nested.extend(self.places[place].nested.then(|| path.clone()));
         }
-        RememberedRecord { wanted: record.wanted, values, nested }
+        RememberedRecord { wanted: record.wanted, odd: false, values, nested }
     }
 }

@@ -2,11 +2,9 @@
 //!
 //! There are three ideas in it:
 //!
-//! 1. **One profile and one test.** A night is a table of sampled records, with a column for each path. The wrapper
-//!    remembers such a table. Each question is a share, such as that of the records with a price, which is measured on
-//!    both tables. One test says whether the two differ by more than chance, and that is *drift*.
-//! 2. **Repair is relearning.** Remembered records that are still in the feed are examples for the learner. Only
-//!    without any are old columns matched to new paths by their looks. A repair is published only if it shows no drift.
+//! 1. **A night is a table** of sampled records, with a column for each path. The wrapper remembers such a table.
+//! 2. **One match.** Each remembered part of the job's table is scored against every place in tonight's. If all are
+//!    where they were, nothing has drifted. If they are clearly somewhere else, that is the repair.
 //! 3. **The doubt is kept.** Queries that fitted the examples as well as the chosen one stay in the wrapper. On the night
 //!    that they give other rows, the run stops and shows one.
 //!
@@ -14,43 +12,50 @@
 //!
 //! | files | job |
 //! | --- | --- |
-//! | `thresholds`, `rate` | every number that decides something, and the one test |
-//! | `values`, `table`, `survivors` | comparing values; records as a table; the same record in two tables |
-//! | `columns`, `outline`, `tabulate` | what a query reads; the elements around the records; tonight's table |
+//! | `rate`, `values`, `table`, `survivors` | shares; comparing values; records as a table; the same record in two tables |
+//! | `columns`, `rewrite` | what a query reads, and putting new paths in those places |
 //! | `counts`, `monitor` | what the main pass counts and samples |
 //! | `profile`, `shape` | what is remembered of the feed, and of the output's keys |
-//! | `file`, `format_1`, `store` | the wrapper and its file; the older format; reading, locking and publishing it |
-//! | `night` | tonight beside the remembered profile, and how it joins that |
-//! | `finding`, `rivals`, `detect` | the verdict on a night |
-//! | `repair` | finding each part of the query again |
+//! | `file`, `format_1`, `store` | the wrapper and its file; the oldest format; reading, locking and publishing it |
+//! | `finding` | what is reported of a night |
+//! | `outline`, `tabulate`, `comparison`, `night` | tonight's sample beside the remembered one, and how it joins that |
+//! | `rivals`, `matching` | the verdict on a night |
 
 mod columns;
+mod comparison;
 mod counts;
-mod detect;
 mod file;
 mod finding;
 mod format_1;
+mod matching;
 mod monitor;
 mod night;
 mod outline;
 mod profile;
 mod rate;
-mod repair;
+mod rewrite;
 mod rivals;
 mod shape;
 mod store;
 mod survivors;
 mod table;
 mod tabulate;
-mod thresholds;
 mod values;
 
+pub(crate) use comparison::ChangedRows;
 pub(crate) use counts::RowCounts;
 pub(crate) use file::{QueryOrigin, Wrapper, digest};
-pub(crate) use finding::DriftFinding;
-pub(crate) use monitor::{BatchEvidence, Monitor, MonitorCollector, MonitorPlan, MonitoredBatch, MonitoredExtraction};
+pub(crate) use finding::{DriftFinding, DriftVerdict, ProposedRepair, RepairedPart};
+pub(crate) use matching::Allowances;
+pub(crate) use monitor::{BatchEvidence, Monitor, MonitorCollector, MonitorPlan};
 pub(crate) use night::Night;
-pub(crate) use repair::{ProposedRepair, RepairRefusal, RepairedPart, propose_repair};
 pub(crate) use rivals::close_rivals;
 pub(crate) use shape::widened_keys;
 pub(crate) use store::{WrapperStore, previous_path};
+pub(crate) use tabulate::Look;
+#[cfg(feature = "internals")]
+pub(crate) use {
+    counts::FieldSet,
+    matching::{CLEAR, Part, Place, Sign, Subject, count_part, reading_costs},
+    profile::PastRun,
+};

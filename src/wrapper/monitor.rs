@@ -1,4 +1,4 @@
-//! The main pass of a job with a wrapper. Besides writing the rows, it gathers the evidence for judging drift.
+//! The evidence for judging drift, which the main pass gathers while it writes the rows.
 //!
 //! The evidence is exact counts of rows and empty fields, and a sample of the records. A random sample alone would
 //! miss a change in one record of a thousand, so records are also chosen by what the extraction made of them. For
@@ -7,7 +7,7 @@
 //! | record | kept among | which helps to notice |
 //! | --- | --- | --- |
 //! | gave a row | `wanted` | values of another kind, even if few records are wanted |
-//! | gave a row without a price | `incomplete` | that `price` is now `cost` in some records |
+//! | gave a row without a price, or with a rare field | `unusual` | that `price` is now `cost` in some records |
 //! | holds `Garden` and gave no row | `near_misses` | that `category` is now `department` |
 //! | gave a value of an earlier run | `familiar` | that two fields have changed places |
 //! | is a short document | `shortest` | an error notice in place of one of the files |
@@ -18,12 +18,12 @@ use fixedbitset::FixedBitSet;
 use memchr::memmem::Finder;
 
 use super::counts::{FieldSet, MOST_COUNTED_FIELDS, RowCounts};
-use crate::diagnostics::Result;
-use crate::output::{Extraction, ExtractionObserver, Extractor, Observer, RecordFate, RowBatch};
-use crate::pipeline::{BatchLog, FileFate, Item, ItemKind, Part, ReadSettings, RecordReader, WorkerTask};
+use crate::output::{ExtractionObserver, RecordFate};
+use crate::pipeline::{FileFate, Item, ItemKind, Part, ReadSettings};
 use crate::sample::{
     BatchSample, ChosenWeight, DrawOrder, RecordOrigin, Reservoir, SampleCollector, SamplePlan, Sampler,
 };
+use crate::xml::scan::{Probe, ProbeAnchor};
 use crate::xml::{Forest, trim};
 
 /// The budgets of the chosen records, as divisors of the random sample's. Rates are measured on the wanted and the
@@ -41,10 +41,12 @@ pub(crate) struct MonitorPlan {
     pub(super) sample_bytes: usize,
     /// The texts that the filters look for. A record that holds them all and gives no row is a near miss.
     pub(super) filter_texts: Vec<String>,
+    /// The prefilter passes every record that has those texts as whole values, so no other need be searched.
+    pub(super) are_texts_prefiltered: bool,
     /// Values that would each identify a record of an earlier run.
     pub(super) remembered_values: Vec<String>,
-    /// By field, whether it is hardly ever empty.
-    pub(super) is_field_regular: Vec<bool>,
+    /// By field, whether nearly all rows have it or nearly none. It is `None` for those in between.
+    pub(super) is_usually_filled: Vec<Option<bool>>,
     /// Filters or fields look at the records' ancestors, so their headers are needed.
     pub(super) reads_ancestors: bool,
     /// How many levels lie above the records.
@@ -89,7 +91,7 @@ impl ValueFingerprints {
 /// The reservoirs of the module's table.
 struct ChosenRecords {
     wanted: Reservoir,
-    incomplete: Reservoir,
+    unusual: Reservoir,
     near_misses: Reservoir,
     familiar: Reservoir,
     shortest: Reservoir,
@@ -98,23 +100,15 @@ struct ChosenRecords {
 /// Gathers the evidence. All workers share it.
 pub(crate) struct Monitor {
     fields: usize,
+    /// The fields that nearly all rows have, and those that nearly none has.
     regular_fields: FieldSet,
+    rare_fields: FieldSet,
     filter_texts: Vec<Finder<'static>>,
+    /// The same as the prefilter seeks them, if it does.
+    probes: Vec<Probe>,
     remembered_values: ValueFingerprints,
     sampler: Sampler,
     chosen: ChosenRecords,
-}
-
-/// An extraction that also gathers evidence, if it has a monitor.
-pub(crate) struct MonitoredExtraction<'e> {
-    pub(crate) extraction: Extraction<'e>,
-    pub(crate) monitor: Option<&'e Monitor>,
-}
-
-/// The rows of one batch, with its share of the evidence.
-pub(crate) struct MonitoredBatch {
-    pub(crate) rows: RowBatch,
-    pub(crate) evidence: Option<BatchEvidence>,
 }
 
 pub(crate) struct BatchEvidence {
@@ -132,14 +126,14 @@ impl BatchEvidence {
 impl Monitor {
     /// `fields` is how many a row has. It is 0 if the selected node itself is written.
     pub(crate) fn new(fields: usize, plan: &MonitorPlan) -> Self {
-        let mut regular_fields = FieldSet::default();
-        for (field, _) in plan.is_field_regular.iter().enumerate().filter(|(_, is_regular)| **is_regular) {
-            regular_fields.insert(field);
-        }
+        let fields_that = |is_filled| FieldSet::of(plan.is_usually_filled.iter().map(|&it| it == Some(is_filled)));
+        let prefiltered = plan.filter_texts.iter().filter(|_| plan.are_texts_prefiltered);
         Self {
             fields,
-            regular_fields,
+            regular_fields: fields_that(true),
+            rare_fields: fields_that(false),
             filter_texts: plan.filter_texts.iter().map(|text| Finder::new(text).into_owned()).collect(),
+            probes: prefiltered.filter_map(|text| Probe::new(text, ProbeAnchor::Whole)).collect(),
             remembered_values: ValueFingerprints::of(&plan.remembered_values),
             sampler: Sampler::new(SamplePlan {
                 random_bytes: plan.sample_bytes,
@@ -151,7 +145,7 @@ impl Monitor {
             }),
             chosen: ChosenRecords {
                 wanted: Reservoir::new(plan.sample_bytes / WANTED_DIVISOR),
-                incomplete: Reservoir::new(plan.sample_bytes / ODD_DIVISOR),
+                unusual: Reservoir::new(plan.sample_bytes / ODD_DIVISOR),
                 near_misses: Reservoir::new(plan.sample_bytes / ODD_DIVISOR),
                 familiar: Reservoir::new(plan.sample_bytes / FAMILIAR_DIVISOR),
                 shortest: Reservoir::new(SHORT_DOCUMENT_BYTES),
@@ -166,9 +160,8 @@ impl Monitor {
 
     /// The counts and the sample, once the pass has ended. Only records that were drawn at random have a weight.
     pub(crate) fn finish(&self, collector: MonitorCollector, settings: &ReadSettings) -> (RowCounts, Forest) {
-        let ChosenRecords { wanted, incomplete, near_misses, familiar, shortest } = &self.chosen;
-        let chosen =
-            [wanted, incomplete, near_misses, familiar, shortest].into_iter().flat_map(Reservoir::take_records);
+        let ChosenRecords { wanted, unusual, near_misses, familiar, shortest } = &self.chosen;
+        let chosen = [wanted, unusual, near_misses, familiar, shortest].into_iter().flat_map(Reservoir::take_records);
         let mut forest = Forest::default();
         self.sampler.finish(collector.sample, chosen.collect(), ChosenWeight::Nothing).add_to(&mut forest, settings);
         (collector.counts, forest)
@@ -193,7 +186,9 @@ impl Monitor {
         let mut sample = BatchSample::default();
         for part in parts {
             self.sampler.draw_from(part, &mut sample);
-            self.offer_near_misses(part, &observer.items_with_rows);
+            if self.probes.is_empty() {
+                self.offer_near_misses(part, &observer.items_with_rows);
+            }
             self.offer_short_documents(part);
         }
         BatchEvidence { counts: observer.counts, sample }
@@ -234,44 +229,6 @@ impl Monitor {
     }
 }
 
-impl MonitoredExtraction<'_> {
-    pub(crate) fn extract(
-        &self,
-        worker: &mut Extractor<'_>,
-        parts: &[Part],
-        log: &mut BatchLog,
-    ) -> Result<MonitoredBatch> {
-        let mut observer = self.monitor.map(Monitor::observer);
-        let told = &mut Observer(observer.as_mut().map(|it| it as &mut dyn ExtractionObserver));
-        let rows = self.extraction.run_observed(told, worker, parts, log)?;
-        Ok(MonitoredBatch { rows, evidence: observer.map(|observer| observer.monitor.evidence(observer, parts)) })
-    }
-}
-
-impl WorkerTask for MonitoredExtraction<'_> {
-    type Worker<'w>
-        = Extractor<'w>
-    where
-        Self: 'w;
-    type Output = MonitoredBatch;
-
-    fn worker<'w>(&'w self, reader: RecordReader<'w>) -> Extractor<'w> {
-        self.extraction.worker(reader)
-    }
-
-    fn has_grown_too_large(worker: &Extractor<'_>) -> bool {
-        Extraction::has_grown_too_large(worker)
-    }
-
-    fn run(&self, worker: &mut Extractor<'_>, parts: &[Part], log: &mut BatchLog) -> Result<MonitoredBatch> {
-        self.extract(worker, parts, log)
-    }
-
-    fn size(batch: &MonitoredBatch) -> usize {
-        batch.rows.size() + batch.evidence.as_ref().map_or(0, |evidence| evidence.sample.size())
-    }
-}
-
 /// Hears of each value, row and record of one batch as it is written.
 pub(crate) struct RowObserver<'m> {
     monitor: &'m Monitor,
@@ -292,8 +249,9 @@ impl RowObserver<'_> {
         let chosen = &self.monitor.chosen;
         let order = DrawOrder::random(part, record);
         chosen.wanted.offer(order, part, record);
-        if self.rows_of_record.iter().any(|filled| !filled.includes(self.monitor.regular_fields)) {
-            chosen.incomplete.offer(order, part, record);
+        if self.rows_of_record.iter().any(|filled| filled.is_odd(self.monitor.regular_fields, self.monitor.rare_fields))
+        {
+            chosen.unusual.offer(order, part, record);
         }
         if self.is_familiar {
             chosen.familiar.offer(order, part, record);
@@ -329,6 +287,13 @@ impl ExtractionObserver for RowObserver<'_> {
             }
             if is_record {
                 self.offer_wanted(part, item);
+            }
+        }
+        if self.rows_of_record.is_empty() && fate == RecordFate::Kept && is_record && !self.monitor.probes.is_empty() {
+            // Other records are parsed too at times, and the sample must not depend on that.
+            let bytes = &part.chunk.bytes()[item.range.clone()];
+            if self.monitor.probes.iter().all(|probe| probe.find(bytes, 0) < bytes.len()) {
+                self.monitor.chosen.near_misses.offer(DrawOrder::random(part, item), part, item);
             }
         }
         self.rows_of_record.clear();

@@ -2,17 +2,18 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::columns::{Column, QueryColumns, leaf_field_names, records_of};
+use super::columns::{QueryColumns, leaf_field_names, records_of};
+use super::comparison::{ChangedRows, SampleComparison};
 use super::counts::{FieldGaps, RowCounts};
 use super::file::Wrapper;
-use super::outline::{FeedSample, OutlineRole, last_name};
-use super::profile::{FeedProfile, PastRun, RememberedRecord};
+use super::finding::DriftVerdict;
+use super::outline::{FeedSample, MOST_PATHS};
+use super::profile::{FIRST_RUN_CASES, FeedProfile, PastRun, RememberedRecord};
 use super::rate::Rate;
-use super::survivors::{Survivor, find_survivors};
-use super::table::{ColumnValues, MOST_REMEMBERED_REPEATS, RecordId, RecordScope, RecordTable};
-use super::tabulate::{TablePlan, TablePurpose};
-use super::thresholds::{FIRST_RUN_CASES, NEARLY_ALL};
-use crate::order::Order;
+use super::table::{ColumnValues, MOST_REMEMBERED_REPEATS, RecordId};
+use super::tabulate::Look;
+use super::values::VARIED_VALUES;
+use crate::order::{Order, sorted_set};
 use crate::table::{MARKUP_BYTES, spread};
 use crate::xml::{Forest, NodeId};
 
@@ -24,51 +25,8 @@ const MOST_REMEMBERED_RECORDS: usize = 100;
 const FEWEST_REMEMBERED_RECORDS: usize = 32;
 /// The room for the remembered values that the job does not read.
 const UNREAD_VALUE_BYTES: usize = 96 << 10;
-const MOST_REMEMBERED_PATHS: usize = 2000;
 /// The report gives shares to this many parts.
 const SHARE_PRECISION: f64 = 1e6;
-
-/// Tonight's records beside the remembered ones.
-pub(super) struct SampleComparison<'c> {
-    pub(super) profile: &'c FeedProfile,
-    pub(super) query: QueryColumns,
-    pub(super) feed: FeedSample<'c>,
-    pub(super) before: RecordTable,
-    pub(super) tonight: RecordTable,
-    pub(super) survivors: Vec<Survivor>,
-}
-
-impl<'c> SampleComparison<'c> {
-    pub(super) fn new(
-        profile: &'c FeedProfile,
-        query: QueryColumns,
-        forest: &'c Forest,
-        purpose: TablePurpose,
-    ) -> Self {
-        let before = profile.remembered_table();
-        let regular = query.columns.iter().filter(|column| is_regular(&before, column)).collect();
-        let feed = FeedSample::new(forest, query.records.select(forest));
-        let tonight = TablePlan { query: &query, regular, purpose }.tabulate(&feed);
-        Self { profile, survivors: find_survivors(&before, &tonight), query, feed, before, tonight }
-    }
-
-    /// Tonight's paths that no good run had, with their values.
-    pub(super) fn new_paths(&self) -> impl Iterator<Item = (&str, &ColumnValues)> {
-        let new = self.tonight.paths.keys().filter(|&key| !self.profile.paths.contains(key));
-        new.map(|key| (key.as_str(), self.tonight.column(key)))
-    }
-}
-
-/// A filter matters in all records, and any other column only in those that give rows.
-pub(super) fn scope_of(column: &Column) -> RecordScope {
-    if column.is_filter() { RecordScope::All } else { RecordScope::Wanted }
-}
-
-/// Whether nearly every record has a value in the column.
-fn is_regular(table: &RecordTable, column: &Column) -> bool {
-    let values = table.column(&column.key);
-    table.share(scope_of(column), &|record| values.has_value(record)).share() >= NEARLY_ALL
-}
 
 /// One run, as the main pass saw it.
 pub(crate) struct Night<'n> {
@@ -78,14 +36,14 @@ pub(crate) struct Night<'n> {
 }
 
 impl<'n> Night<'n> {
-    pub(crate) fn new(wrapper: &'n Wrapper, sample: &'n Forest, counts: &'n RowCounts) -> Self {
+    pub(crate) fn new(wrapper: &'n Wrapper, sample: &'n Forest, counts: &'n RowCounts, look: Look) -> Self {
         let records = wrapper.profile.record_query().unwrap_or_else(|| records_of(&wrapper.selection, sample));
-        let query = QueryColumns::of(&wrapper.selection, &records);
-        Self {
-            wrapper,
-            counts,
-            sample: SampleComparison::new(&wrapper.profile, query, sample, TablePurpose::Detection),
-        }
+        let (query, feed) = (QueryColumns::of(&wrapper.selection, &records), FeedSample::new(sample));
+        Self { wrapper, counts, sample: SampleComparison::new(&wrapper.profile, query, feed.into(), look) }
+    }
+
+    pub(crate) fn changed_rows(&self, verdict: &DriftVerdict) -> Option<ChangedRows> {
+        self.sample.changed_rows(&verdict.findings)
     }
 
     /// Each field's name, the rows that have it, and where it was empty.
@@ -102,14 +60,14 @@ impl<'n> Night<'n> {
     }
 
     /// The `earlier` profile with this night in it. That is the wrapper's own, or what is left of it after a change.
-    pub(crate) fn added_to(&self, earlier: FeedProfile, started: &str) -> FeedProfile {
+    pub(crate) fn added_to(&self, earlier: FeedProfile, verdict: &DriftVerdict, started: &str) -> FeedProfile {
         let mut profile = earlier;
         // An empty night teaches nothing, and must not make emptiness usual.
         if self.counts.rows > 0 {
             self.add_counts(&mut profile, started);
         }
         if !self.sample.tonight.records.is_empty() {
-            self.add_layout(&mut profile);
+            self.add_layout(&mut profile, &verdict.unsettled);
             profile.sample = self.records_to_remember(&profile.sample);
         }
         profile
@@ -128,64 +86,52 @@ impl<'n> Night<'n> {
         }
     }
 
-    fn add_layout(&self, profile: &mut FeedProfile) {
-        let SampleComparison { query, feed, tonight, .. } = &self.sample;
-        let forest = feed.forest;
+    /// The `unsettled` paths stay new.
+    fn add_layout(&self, profile: &mut FeedProfile, unsettled: &BTreeSet<String>) {
+        let SampleComparison { query, feed, records, tonight, .. } = &self.sample;
         let mean = |size: &dyn Fn(NodeId) -> usize| {
-            (feed.records.iter().map(|&node| size(node)).sum::<usize>() / feed.records.len()) as u64
+            (records.iter().map(|&node| size(node)).sum::<usize>() / records.len()) as u64
         };
         profile.records = query.records.to_string();
-        profile.record_nodes = mean(&|node| forest.subtree(node).len());
-        profile.record_bytes = mean(&|node| forest.text(node).len()) + MARKUP_BYTES as u64 * profile.record_nodes;
+        profile.record_nodes = mean(&|node| feed.forest.subtree(node).len());
+        profile.record_bytes = mean(&|node| feed.forest.text(node).len()) + MARKUP_BYTES as u64 * profile.record_nodes;
         profile.wanted_share = tonight.wanted_share;
 
-        let mut outline = feed.outline();
-        // Stray records stay new, so that they are noticed if they become more.
-        let role_of_name = |path: &str, role| {
-            profile.outline.iter().any(|(known, it)| *it == role && last_name(known) == last_name(path))
-        };
-        outline.retain(|path, role| {
-            *role != OutlineRole::Other
-                || !role_of_name(path, OutlineRole::Record)
-                || role_of_name(path, OutlineRole::Other)
-        });
-        let room = MOST_REMEMBERED_PATHS.saturating_sub(outline.len());
+        let mut outline = feed.outline(records);
+        outline.retain(|path, _| !unsettled.contains(path));
         let earlier = std::mem::take(&mut profile.outline).into_iter().filter(|(path, _)| !outline.contains_key(path));
-        outline.extend(earlier.take(room).collect::<Vec<_>>());
+        outline.extend(Vec::from_iter(earlier.take(MOST_PATHS.saturating_sub(outline.len()))));
         profile.outline = outline;
 
-        let is_settled =
-            |key: &&String| profile.paths.is_empty() || profile.paths.contains(*key) || !self.may_stand_in(key);
+        let is_settled = |key: &&String| !unsettled.contains(*key) || profile.paths.contains(*key);
         let mut paths: BTreeSet<String> = tonight.paths.keys().filter(is_settled).cloned().collect();
-        let room = MOST_REMEMBERED_PATHS.saturating_sub(paths.len());
-        paths.extend(std::mem::take(&mut profile.paths).into_iter().take(room));
+        paths.extend(std::mem::take(&mut profile.paths).into_iter().take(MOST_PATHS.saturating_sub(paths.len())));
         profile.paths = paths;
     }
 
-    /// Whether the path occurs only where a regular column is empty. A new layout may arrive a record at a time, so such
-    /// a path stays new until there are enough records to judge it.
-    fn may_stand_in(&self, key: &str) -> bool {
-        let SampleComparison { query, before, tonight, .. } = &self.sample;
-        let values = tonight.column(key);
-        let stands_in = |column: &Column| tonight.column(&column.key).excludes(values) && is_regular(before, column);
-        values.holders().next().is_some() && query.columns.iter().any(stands_in)
-    }
-
-    /// An even spread of tonight's records. In a small feed, earlier ones that have left it fill up the number.
+    /// An even spread of tonight's records, and some more that have a rare column. Where there are few of either, earlier
+    /// ones that have left the feed fill up the number.
     fn records_to_remember(&self, earlier: &[RememberedRecord]) -> Vec<RememberedRecord> {
-        let tonight = &self.sample.tonight;
-        let spread_of = |is_wanted: bool| {
-            let is_of_kind = |&id: &RecordId| !tonight.record(id).is_odd && tonight.record(id).is_wanted == is_wanted;
-            Vec::from_iter(spread(&Vec::from_iter(tonight.ids().filter(is_of_kind)), MOST_REMEMBERED_RECORDS).copied())
+        let SampleComparison { query, tonight, survivors, .. } = &self.sample;
+        let spread_of = |most: usize, is_of_kind: &dyn Fn(RecordId) -> bool| {
+            Vec::from_iter(spread(&Vec::from_iter(tonight.ids().filter(|&id| is_of_kind(id))), most).copied())
         };
-        let chosen = [spread_of(true), spread_of(false)].concat();
+        let typical = [true, false].map(|is_wanted| {
+            spread_of(MOST_REMEMBERED_RECORDS, &|id| {
+                !tonight.record(id).is_odd && tonight.record(id).is_wanted == is_wanted
+            })
+        });
+        let (typical, mut odd) = (typical.concat(), Vec::new());
+        for values in query.columns.iter().map(|column| tonight.column(&column.key)) {
+            let has_it = |id: RecordId| tonight.record(id).is_wanted && values.has_value(id);
+            let lacking = VARIED_VALUES.saturating_sub(typical.iter().filter(|&&id| has_it(id)).count());
+            odd.extend(spread_of(lacking, &|id| has_it(id) && !typical.contains(&id)));
+        }
+        let chosen = [typical.clone(), sorted_set(odd)].concat();
         let columns = self.columns_to_remember(&chosen);
-        let remember = |&id: &RecordId| {
-            let mut record = RememberedRecord {
-                wanted: tonight.record(id).is_wanted,
-                values: BTreeMap::new(),
-                nested: BTreeSet::new(),
-            };
+        let remember = |(number, &id): (usize, &RecordId)| {
+            let (wanted, odd) = (tonight.record(id).is_wanted, number >= typical.len());
+            let mut record = RememberedRecord { wanted, odd, ..RememberedRecord::default() };
             for &(key, column) in columns.iter().filter(|(_, column)| !column.cells_of(id).is_empty()) {
                 let cells = column.cells_of(id).iter().take(MOST_REMEMBERED_REPEATS);
                 record.nested.extend(cells.clone().any(|cell| cell.is_nested).then(|| key.clone()));
@@ -193,12 +139,17 @@ impl<'n> Night<'n> {
             }
             record
         };
-        let mut records: Vec<RememberedRecord> = chosen.iter().map(remember).collect();
+        let mut records: Vec<RememberedRecord> = chosen.iter().enumerate().map(remember).collect();
         for (number, record) in earlier.iter().enumerate() {
-            let has_room = records.iter().filter(|it| it.wanted == record.wanted).count() < FEWEST_REMEMBERED_RECORDS;
-            let has_survived = || self.sample.survivors.iter().any(|survivor| survivor.before == RecordId(number));
-            if has_room && !has_survived() && !records.contains(record) {
-                records.push(record.clone());
+            let like = || records.iter().filter(|it| it.wanted == record.wanted);
+            let is_rare =
+                |key: &String| like().filter(|it| it.values.contains_key(key)).nth(VARIED_VALUES - 1).is_none();
+            let has_room = like().nth(FEWEST_REMEMBERED_RECORDS - 1).is_none();
+            let is_needed =
+                has_room || query.columns.iter().any(|it| record.values.contains_key(&it.key) && is_rare(&it.key));
+            let has_survived = || survivors.iter().any(|survivor| survivor.before == RecordId(number));
+            if is_needed && !has_survived() && !records.iter().any(|it| it.values == record.values) {
+                records.push(RememberedRecord { odd: record.odd || !has_room, ..record.clone() });
             }
         }
         records

@@ -1,120 +1,76 @@
-//! The outline of a feed around its records: the elements above them, and those beside them.
+//! The outline of a feed: the paths above its records, and those beside them.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::BTreeMap;
 
-use serde::{Deserialize, Serialize};
-
-use crate::diagnostics::bare_name;
+use super::profile::{FeedProfile, OutlineRole};
+use crate::order::Order;
 use crate::query::Path;
-use crate::table::nodes::within;
+use crate::table::nodes::{includes, within};
 use crate::table::{ForestPaths, PathId};
 use crate::xml::{Forest, NodeId, split_name};
 
+/// These bound the paths of recursive data, and of data with ever new names.
 const MOST_LEVELS: usize = 16;
-const MOST_GROUPS: usize = 600;
-/// Elements inside records are looked at down to this depth, which bounds the paths of recursive data.
-const DEEPEST_NAMESAKE: usize = 64;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
-#[serde(rename_all = "lowercase")]
-pub(super) enum OutlineRole {
-    Record,
-    /// An ancestor of records.
-    Above,
-    Other,
-}
-
-/// By path from the root, as in `/shop/offer`.
-pub(super) type RecordOutline = BTreeMap<String, OutlineRole>;
+pub(super) const MOST_PATHS: usize = 2000;
 
 /// The last name of a path in writing, without its prefix or `@`.
 pub(super) fn last_name(path: &str) -> &str {
     split_name(path.rsplit('/').next().unwrap_or_default().trim_start_matches('@')).1
 }
 
-/// Whether two paths in writing end in the same name. Case, and signs such as `_`, make no difference.
-pub(super) fn end_in_same_name(one: &str, other: &str) -> bool {
-    bare_name(last_name(one)) == bare_name(last_name(other))
-}
-
-/// The elements on one path from the root.
-#[derive(Clone)]
-pub(super) struct ElementGroup {
-    pub(super) path: Path,
-    /// The path in writing.
-    pub(super) key: String,
-    pub(super) nodes: Vec<NodeId>,
-    pub(super) role: OutlineRole,
-    id: PathId,
-}
-
-impl ElementGroup {
-    pub(super) fn is_inside(&self, other: &Self) -> bool {
-        self.path.steps.len() > other.path.steps.len() && self.path.steps.starts_with(&other.path.steps)
-    }
-}
-
-/// Tonight's sample, with its paths and its records.
+/// Tonight's sample, with its paths.
 pub(super) struct FeedSample<'f> {
     pub(super) forest: &'f Forest,
     pub(super) paths: ForestPaths,
-    /// In document order.
-    pub(super) records: Vec<NodeId>,
 }
 
 impl<'f> FeedSample<'f> {
-    pub(super) fn new(forest: &'f Forest, records: Vec<NodeId>) -> Self {
-        Self { forest, paths: ForestPaths::new(forest), records }
+    pub(super) fn new(forest: &'f Forest) -> Self {
+        Self { forest, paths: ForestPaths::new(forest) }
     }
 
-    /// Visits the groups from the roots down, and goes on below those for which `enters` says so.
-    pub(super) fn visit(&self, enters: &mut dyn FnMut(&ElementGroup) -> bool) {
-        let mut waiting: VecDeque<PathId> = self.paths.child_elements(PathId::EMPTY).collect();
-        for _ in 0..MOST_GROUPS {
-            let Some(id) = waiting.pop_front() else { break };
-            let group = self.group(id);
-            if enters(&group) && group.path.steps.len() < MOST_LEVELS {
-                waiting.extend(self.paths.child_elements(id));
-            }
-        }
+    pub(super) fn path(&self, id: PathId) -> Path {
+        Path::new(self.paths.child_steps(self.forest, PathId::EMPTY, id))
     }
 
-    /// The elements inside records that have the records' own name, and are not selected.
-    pub(super) fn namesakes_inside(&self, records: &ElementGroup) -> Vec<ElementGroup> {
-        let paths = &self.paths;
-        let is_namesake =
-            |&id: &PathId| paths.depth(id) <= DEEPEST_NAMESAKE && paths.label(id) == paths.label(records.id);
-        let namesakes = paths.descendants(records.id).into_iter().filter(is_namesake).map(|id| self.group(id));
-        namesakes.filter(|group| group.role == OutlineRole::Other).collect()
+    /// The path in writing, as in `/shop/offer`.
+    pub(super) fn key(&self, id: PathId) -> String {
+        format!("/{}", self.path(id))
+    }
+
+    /// The shallowest paths, each with the innermost path of `records` that it is or goes through.
+    fn ids(&self, records: &[NodeId]) -> Vec<(PathId, Option<PathId>)> {
+        let mut ids = Vec::from_iter(self.paths.paths().filter(|&id| self.paths.depth(id) <= MOST_LEVELS));
+        ids.order_by_key(|&id| self.paths.depth(id));
+        let record = |id| self.paths.upwards(id).find(|&above| includes(records, self.paths.nodes(above)[0]));
+        ids.into_iter().take(MOST_PATHS).map(|id| (id, record(id))).collect()
     }
 
     /// What a wrapper remembers.
-    pub(super) fn outline(&self) -> RecordOutline {
-        let mut outline = RecordOutline::new();
-        self.visit(&mut |group| {
-            outline.insert(group.key.clone(), group.role);
-            if group.role == OutlineRole::Record {
-                outline.extend(self.namesakes_inside(group).into_iter().map(|inner| (inner.key, inner.role)));
-            }
-            group.role == OutlineRole::Above
-        });
-        outline
-    }
-
-    pub(super) fn holds_record(&self, node: NodeId) -> bool {
-        !within(self.forest, &self.records, node).is_empty()
-    }
-
-    fn group(&self, id: PathId) -> ElementGroup {
-        let path = Path::new(self.paths.child_steps(self.forest, PathId::EMPTY, id));
-        let nodes = self.paths.nodes(id).to_vec();
-        let role = if self.records.binary_search(&nodes[0]).is_ok() {
-            OutlineRole::Record
-        } else if nodes.iter().any(|&node| self.holds_record(node)) {
-            OutlineRole::Above
-        } else {
-            OutlineRole::Other
+    pub(super) fn outline(&self, records: &[NodeId]) -> BTreeMap<String, OutlineRole> {
+        let holds_records =
+            |id| self.paths.nodes(id).iter().any(|&node| !within(self.forest, records, node).is_empty());
+        let entry = |(id, record): (PathId, Option<PathId>)| match record {
+            Some(record) => (record == id).then(|| (self.key(id), OutlineRole::Record)),
+            None => Some((self.key(id), if holds_records(id) { OutlineRole::Above } else { OutlineRole::Beside })),
         };
-        ElementGroup { key: format!("/{path}"), path, nodes, role, id }
+        self.ids(records).into_iter().filter_map(entry).collect()
+    }
+
+    /// The paths that no good run had, other than those of the records and above them.
+    pub(super) fn new_paths(&self, profile: &FeedProfile, records: &[NodeId]) -> Vec<PathId> {
+        let role = |id: PathId| profile.outline.get(&self.key(id)).copied();
+        let is_new = |&(id, record): &(PathId, Option<PathId>)| match record {
+            Some(record) => {
+                let inside = Path::new(self.paths.child_steps(self.forest, record, id));
+                record != id && !profile.paths.contains(&inside.to_string())
+            }
+            None => {
+                role(id).is_none_or(|role| role == OutlineRole::Former)
+                    && !self.paths.upwards(id).any(|above| role(above) == Some(OutlineRole::Other))
+                    && self.paths.nodes(id).iter().all(|&node| within(self.forest, records, node).is_empty())
+            }
+        };
+        self.ids(records).into_iter().filter(is_new).map(|(id, _)| id).collect()
     }
 }

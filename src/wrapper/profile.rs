@@ -4,32 +4,50 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use super::columns::{QueryColumns, leaf_field_names};
+use super::columns::{Column, QueryColumns, leaf_field_names};
 use super::monitor::MonitorPlan;
-use super::outline::{OutlineRole, RecordOutline};
 use super::rate::Rate;
 use super::table::{RecordId, RecordTable, TableCell, TableRecord};
-use super::thresholds::NEARLY_ALL;
 use super::values::COMPARED_BYTES;
 use crate::order::{Order, sorted_set};
 use crate::query::{Axis, Path, Query, Selection};
 
 /// A smaller input is sampled whole, and a sample is never larger.
 const MOST_SAMPLE_BYTES: u64 = 4 << 20;
-const LEAST_SAMPLE_BYTES: u64 = 256 << 10;
+const LEAST_SAMPLE_BYTES: u64 = 128 << 10;
 /// Of a larger input, about this many random records are sampled. Each costs time that the run would not otherwise take.
 const SAMPLED_RECORDS: u64 = 300;
 /// A shorter value would lead to too many other records.
 const SHORTEST_SOUGHT_BYTES: usize = 6;
 /// A record is sought by this many of its values.
 const SOUGHT_VALUES: usize = 2;
+/// The first run with at least this many rows is kept for good, so that a slow decay shows.
+pub(super) const FIRST_RUN_CASES: u64 = 30;
+/// A row is worth sampling if it lacks a field that all but this share have, or has one that only this share has.
+const ODD_SHARE: f64 = 0.1;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub(super) enum OutlineRole {
+    Record,
+    /// The records were here before a repair.
+    Former,
+    /// An ancestor of records.
+    Above,
+    Beside,
+    /// The same in formats 1 and 2, which do not list what is inside it.
+    Other,
+}
+
+/// By path from the root, as in `/shop/offer`.
+pub(super) type RecordOutline = BTreeMap<String, OutlineRole>;
 
 #[derive(Clone, Debug, Deserialize, Serialize)]
 #[serde(deny_unknown_fields)]
-pub(super) struct PastRun {
-    pub(super) started: String,
-    pub(super) matches: u64,
-    pub(super) files: u64,
+pub(crate) struct PastRun {
+    pub(crate) started: String,
+    pub(crate) matches: u64,
+    pub(crate) files: u64,
 }
 
 /// The exact counts of one field.
@@ -50,10 +68,13 @@ impl FieldHistory {
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Deserialize, Serialize)]
+#[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct RememberedRecord {
     pub(super) wanted: bool,
+    /// It is kept for its value in a rare column, and counts in no share.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub(super) odd: bool,
     /// By path from the record.
     pub(super) values: BTreeMap<String, Vec<String>>,
     /// The paths that end in elements with other elements in them.
@@ -103,19 +124,20 @@ impl FeedProfile {
         self.fields.retain(|key, _| !is_of_field(key));
     }
 
-    /// What still holds once the layout has changed: the counts of rows and of filled fields.
+    /// What still holds once the layout has changed: the counts of rows and of filled fields, and where records were.
     pub(crate) fn without_layout(&self) -> Self {
-        Self { runs: self.runs.clone(), fields: self.fields.clone(), ..Self::default() }
+        let records = self.outline.iter().filter(|(_, role)| matches!(role, OutlineRole::Record | OutlineRole::Former));
+        let outline = records.map(|(path, _)| (path.clone(), OutlineRole::Former)).collect();
+        Self { runs: self.runs.clone(), fields: self.fields.clone(), outline, ..Self::default() }
     }
 
     pub(super) fn remembered_table(&self) -> RecordTable {
         let mut table = RecordTable { wanted_share: self.wanted_share, ..RecordTable::default() };
         for (number, remembered) in self.sample.iter().enumerate() {
-            table.records.push(TableRecord { node: None, is_wanted: remembered.wanted, is_odd: false });
+            table.records.push(TableRecord { node: None, is_wanted: remembered.wanted, is_odd: remembered.odd });
             for (path, values) in &remembered.values {
                 let is_nested = remembered.nested.contains(path);
-                let cell =
-                    |text: &String| TableCell { record: RecordId(number), text: text.clone(), is_nested, node: None };
+                let cell = |text: &String| TableCell::new(RecordId(number), text, is_nested, None);
                 table.columns.entry(path.clone()).or_default().cells.extend(values.iter().map(cell));
             }
         }
@@ -159,13 +181,23 @@ impl FeedProfile {
             if samples_most { MOST_SAMPLE_BYTES } else { self.record_bytes.saturating_mul(SAMPLED_RECORDS) };
         let is_never_escaped = |text: &&str| !text.contains(['&', '<', '>', '"', '\'']);
         let is_read = |path: &str| query.columns.iter().any(|column| column.key == path && !column.is_filter());
-        let is_regular = |name: &String| self.fields.get(name).is_none_or(|field| field.usual().share() >= NEARLY_ALL);
+        let is_usually_filled = |name: &String| {
+            let share = self.fields.get(name).map_or(1.0, |field| field.usual().share());
+            (share.min(1.0 - share) <= ODD_SHARE).then_some(share > ODD_SHARE)
+        };
         let climbs = |path: &Path| path.steps.iter().any(|step| !step.axis.is_downward());
+        // An attribute's value is sought only beside its name, which may be what has changed.
+        let is_element = |path: &Path| {
+            path.up == 0 && path.steps.iter().all(|step| !step.test.is_attribute() && step.filters.is_empty())
+        };
+        let is_prefiltered =
+            |it: &Column| it.filter_text().filter(is_never_escaped).is_some() && it.paths.iter().all(is_element);
         MonitorPlan {
             sample_bytes: sample_bytes.clamp(LEAST_SAMPLE_BYTES, MOST_SAMPLE_BYTES) as usize,
             filter_texts: query.filter_texts().filter(is_never_escaped).map(str::to_owned).collect(),
+            are_texts_prefiltered: query.columns.iter().filter(|column| column.is_filter()).all(is_prefiltered),
             remembered_values: self.identifying_values(&is_read).concat(),
-            is_field_regular: leaf_field_names(&selection.fields).iter().map(is_regular).collect(),
+            is_usually_filled: leaf_field_names(&selection.fields).iter().map(is_usually_filled).collect(),
             reads_ancestors: query.reach() > 0
                 || query.columns.iter().flat_map(|column| &column.paths).any(climbs)
                 || query.wanted.paths().iter().any(has_filter_above_record),

@@ -2,22 +2,27 @@
 //!
 //! On the first night, `country[@code="au"]//apn` and `gsm[network/@mcc="505"]/apn` may select the same nodes. No
 //! example can tell them apart, so the learner picks one. The wrapper keeps the other as a *rival*, and runs it on each
-//! night's sample. On the night that they part, there is at last a row that settles which was meant. If the rivals are
-//! likely enough, the run stops and shows that row. Otherwise it warns, and drops them.
+//! night's sample. On the night that they part, there is at last a row that settles which was meant. If the rivals that
+//! differ hold a real share of the probability, the run stops and shows that row. Otherwise it warns, and drops them.
 //!
 //! A rival that only finds nothing, because a record lacks the path that it reads, is dropped without a word. Records
 //! lack optional things all the time.
 
 use super::columns::QueryColumns;
+use super::comparison::SampleComparison;
 use super::file::KeptRival;
-use super::finding::{DriftFinding, DriftKind, DriftVerdict};
-use super::night::{Night, SampleComparison};
-use super::thresholds::{LEAST_KEPT_ODDS, STOPPING_ODDS};
+use super::finding::{DriftFinding, DriftKind, DriftVerdict, ProposedRepair, RepairedPart};
+use super::night::Night;
 use crate::diagnostics::{quoted, shown_long};
 use crate::learn::Explanation;
 use crate::query::{Field, Query, Selection};
 use crate::table::ValueReader;
 use crate::xml::NodeId;
+
+/// A rival is kept if it is at least this likely, as a multiple of the chosen query's probability.
+const LEAST_KEPT_ODDS: f64 = 0.02;
+/// Rivals that part from the query stop the run if together they have this probability.
+const STOPPING_SHARE: f64 = 0.2;
 
 /// The rivals that are likely enough to keep. The first night drops those that differ already: the user has seen the
 /// learner's question about them, and has let the query stand.
@@ -33,6 +38,25 @@ pub(crate) fn close_rivals(explanation: &Explanation) -> Vec<KeptRival> {
         odds: rival.odds,
     });
     of_query.chain(of_columns).filter(|rival| rival.odds >= LEAST_KEPT_ODDS).collect()
+}
+
+/// Puts a rival in the place of the query that it disputes. The user has chosen, so the other rivals of that one go.
+fn take_rival(ProposedRepair { wrapper, changes }: &mut ProposedRepair, rival: &KeptRival) {
+    let Selection { query, fields, .. } = &mut wrapper.selection;
+    let field = fields.iter_mut().find(|field| Some(&field.name) == rival.field.as_ref());
+    let (part, query) =
+        field.map_or(("the query".to_owned(), query), |it| (format!("the field \"{}\"", it.name), &mut it.query));
+    let Some(new) = rival.read() else { return };
+    let old = std::mem::replace(query, new).to_string();
+    changes.push(RepairedPart { part, old, new: rival.query.clone(), evidence: "--accept-rival was given".to_owned() });
+    wrapper.rivals.retain(|other| other.field != rival.field);
+    wrapper.profile = wrapper.profile.without_layout();
+}
+
+impl KeptRival {
+    fn read(&self) -> Option<Query> {
+        Query::read("a rival", &self.query, self.field.is_some(), usize::MAX).ok()
+    }
 }
 
 enum RivalStatus {
@@ -56,7 +80,11 @@ impl Night<'_> {
         // The rivals of one field stand together, and the likeliest comes first.
         for disputes in disputes.chunk_by(|one, other| one.0.field == other.0.field) {
             let (likeliest, message) = disputes[0].clone();
-            if disputes.iter().map(|(rival, _)| rival.odds).sum::<f64>() >= STOPPING_ODDS {
+            let all = self.wrapper.rivals.iter().filter(|rival| rival.field == likeliest.field);
+            let odds: f64 = disputes.iter().map(|(rival, _)| rival.odds).sum();
+            if odds / (1.0 + all.map(|rival| rival.odds).sum::<f64>()) >= STOPPING_SHARE {
+                let untouched = || ProposedRepair { wrapper: self.wrapper.clone(), changes: Vec::new() };
+                take_rival(verdict.with_rivals.get_or_insert_with(untouched), likeliest);
                 verdict.add(DriftFinding { kind: DriftKind::Rival, place: likeliest.field.clone(), message });
             } else {
                 verdict.warnings.push(format!("{message}; that is an unlikely reading, so it is dropped"));
@@ -71,7 +99,7 @@ impl Night<'_> {
     }
 
     fn status(&self, rival: &KeptRival) -> RivalStatus {
-        let Ok(query) = Query::read("a rival", &rival.query, rival.field.is_some(), usize::MAX) else {
+        let Some(query) = rival.read() else {
             return RivalStatus::Obsolete;
         };
         let Some(name) = &rival.field else { return self.status_of_query(query) };
@@ -85,7 +113,7 @@ impl Night<'_> {
         let forest = feed.forest;
         let selection = Selection { query, ..self.wrapper.selection.clone() };
         let rival = QueryColumns::of(&selection, &own.records);
-        // Whether a new kind of element counts is for the census of records to say.
+        // Whether a new kind of element counts is for the match to say.
         if rival.records != own.records {
             return RivalStatus::Obsolete;
         }

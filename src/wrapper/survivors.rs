@@ -7,16 +7,16 @@
 //! that has 12.50 by chance. So a record has also survived, and that counts first, if all its *keys* are unchanged. A key
 //! is a path on which every record has a value of its own, before and tonight.
 
-use std::borrow::Cow;
-
 use foldhash::{HashMap, HashSet};
 
 use super::table::{RecordId, RecordTable, TableCell};
-use super::thresholds::{HEAVIEST_VALUE_BYTES, LEAST_IDENTIFYING_WEIGHT, SURVIVING_SHARE, VARIED_VALUES};
-use super::values::comparable;
+use super::values::VARIED_VALUES;
 use crate::order::Order;
-use crate::table::{Column, RowKey, Schema};
 
+/// A value weighs as much as it has bytes, up to this many. Short values coincide by chance, and long ones never.
+const HEAVIEST_VALUE_BYTES: usize = 16;
+/// The least weight that identifies a record: one value of this many bytes that no other record has.
+const LEAST_IDENTIFYING_WEIGHT: f64 = 4.0;
 /// A value that more of tonight's records share adds nothing that is worth the time.
 const MOST_HOLDERS: usize = 64;
 
@@ -30,6 +30,7 @@ pub(super) struct Survivor {
 /// The records that have one value.
 #[derive(Default)]
 struct ValueHolders {
+    bytes: usize,
     before: Vec<RecordId>,
     tonight: Vec<RecordId>,
 }
@@ -50,11 +51,11 @@ pub(super) fn find_survivors(before: &RecordTable, tonight: &RecordTable) -> Vec
 }
 
 fn by_keys(before: &RecordTable, tonight: &RecordTable) -> Vec<Survivor> {
-    let paths = before.columns.keys().filter(|path| is_key(before, path) && is_key(tonight, path));
-    let columns = Vec::from_iter(paths.map(|path| Column::of_text(path, false)));
-    let schema = Schema { key: (0..columns.len()).collect(), columns, ..Schema::default() };
-    let key = |table: &RecordTable, record: RecordId| table.row(record, &schema).key(&schema);
-    let by_key: HashMap<RowKey, RecordId> = tonight.ids().filter_map(|id| Some((key(tonight, id)?, id))).collect();
+    let paths = Vec::from_iter(before.columns.keys().filter(|path| is_key(before, path) && is_key(tonight, path)));
+    let key = |table: &RecordTable, id: RecordId| {
+        paths.first().map(|_| Vec::from_iter(paths.iter().map(|path| table.column(path).cells[id.0].value)))
+    };
+    let by_key: HashMap<Vec<u64>, RecordId> = tonight.ids().filter_map(|id| Some((key(tonight, id)?, id))).collect();
     before.ids().filter_map(|id| Some(Survivor { before: id, tonight: *by_key.get(&key(before, id)?)? })).collect()
 }
 
@@ -68,12 +69,14 @@ fn is_key(table: &RecordTable, path: &str) -> bool {
 
 /// For each of tonight's records that holds remembered ones, those that it holds.
 pub(super) fn by_holder(before: &RecordTable, tonight: &RecordTable) -> Vec<Vec<Survivor>> {
-    let mut holders_by_value = HashMap::<Cow<'_, str>, ValueHolders>::default();
+    let mut holders_by_value = HashMap::<u64, ValueHolders>::default();
     for cell in plain_cells(before) {
-        holders_by_value.entry(comparable(&cell.text)).or_default().before.push(cell.record);
+        let holders = holders_by_value.entry(cell.value).or_default();
+        holders.bytes = holders.bytes.max(cell.text.len());
+        holders.before.push(cell.record);
     }
     for cell in plain_cells(tonight) {
-        if let Some(holders) = holders_by_value.get_mut(&comparable(&cell.text)) {
+        if let Some(holders) = holders_by_value.get_mut(&cell.value) {
             holders.tonight.push(cell.record);
         }
     }
@@ -83,13 +86,13 @@ pub(super) fn by_holder(before: &RecordTable, tonight: &RecordTable) -> Vec<Vec<
 
     let mut total_weights = vec![0.0; before.records.len()];
     let mut shared_weights = vec![HashMap::<RecordId, f64>::default(); before.records.len()];
-    for (value, mut holders) in values {
+    for (_, mut holders) in values {
         for records in [&mut holders.before, &mut holders.tonight] {
             records.order();
             records.dedup();
         }
         let sharing = holders.before.len().max(holders.tonight.len());
-        let weight = value.len().min(HEAVIEST_VALUE_BYTES) as f64 / sharing as f64;
+        let weight = holders.bytes.min(HEAVIEST_VALUE_BYTES) as f64 / sharing as f64;
         for remembered in holders.before.iter().filter(|_| holders.tonight.len() <= MOST_HOLDERS) {
             total_weights[remembered.0] += weight;
             for &record in &holders.tonight {
@@ -101,7 +104,7 @@ pub(super) fn by_holder(before: &RecordTable, tonight: &RecordTable) -> Vec<Vec<
     let survivor = |remembered: RecordId| {
         let shared = &shared_weights[remembered.0];
         let best = shared.values().copied().fold(0.0, f64::max);
-        let is_enough = best >= LEAST_IDENTIFYING_WEIGHT && best >= SURVIVING_SHARE * total_weights[remembered.0];
+        let is_enough = best >= LEAST_IDENTIFYING_WEIGHT && 2.0 * best >= total_weights[remembered.0];
         let mut holders = shared.iter().filter(|&(_, &weight)| weight == best);
         let (&record, _) = holders.next()?;
         (is_enough && holders.next().is_none()).then_some(Survivor { before: remembered, tonight: record })

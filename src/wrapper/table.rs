@@ -9,22 +9,18 @@
 use std::collections::BTreeMap;
 
 use super::rate::Rate;
-use super::thresholds::NEARLY_ALL;
-use super::values::{ValueForm, comparable, shortened};
+use super::values::{COMPARED_BYTES, shortened};
+pub(super) use super::values::{RecordId, TableCell};
 use crate::query::Path;
-use crate::table::{Cell, Row, Schema, ValueProfile, spread};
+use crate::table::{ValueProfile, spread};
 use crate::xml::NodeId;
 
 /// A remembered record keeps this many values of one column.
 pub(super) const MOST_REMEMBERED_REPEATS: usize = 4;
 /// This many values, evenly spread, say as much about a column as all would.
-const MOST_PROFILED_VALUES: usize = 200;
+const MOST_PROFILED_VALUES: usize = 100;
 /// Neither the wanted nor the unwanted records ever weigh nothing.
 const LEAST_SHARE: f64 = 0.001;
-
-/// A record's place in its table.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(super) struct RecordId(pub(super) usize);
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct TableRecord {
@@ -32,7 +28,7 @@ pub(super) struct TableRecord {
     pub(super) node: Option<NodeId>,
     /// It passes the filters.
     pub(super) is_wanted: bool,
-    /// It was picked for lacking something. It may show where a value went, but it counts in no share.
+    /// It was picked for being unusual. It may show where a value went, but it counts in no share.
     pub(super) is_odd: bool,
 }
 
@@ -43,21 +39,8 @@ pub(super) enum RecordScope {
     All,
 }
 
-#[derive(Clone, Debug)]
-pub(super) struct TableCell {
-    pub(super) record: RecordId,
-    /// An empty element has the empty text.
-    pub(super) text: String,
-    /// It is an element with several elements in it, and no text of its own.
-    pub(super) is_nested: bool,
-    /// Only tonight's elements and attributes have one.
-    pub(super) node: Option<NodeId>,
-}
-
-impl TableCell {
-    pub(super) fn form(&self) -> ValueForm {
-        if self.is_nested { ValueForm::Nested } else { ValueForm::of(&self.text) }
-    }
+pub(super) fn profile_of(cells: &[&TableCell]) -> ValueProfile {
+    ValueProfile::of(spread(cells, MOST_PROFILED_VALUES).map(|cell| cell.text.as_str()))
 }
 
 #[derive(Clone, Debug, Default)]
@@ -88,8 +71,9 @@ impl ColumnValues {
 
     /// Whether the record has the text that a filter looks for.
     pub(super) fn has_text(&self, record: RecordId, text: &str) -> bool {
-        let text = shortened(text);
-        self.cells_of(record).iter().any(|cell| cell.text == text)
+        self.cells_of(record)
+            .iter()
+            .any(|cell| cell.text == text || text.len() > COMPARED_BYTES && cell.text == shortened(text))
     }
 
     pub(super) fn filled_cells(&self) -> impl Iterator<Item = &TableCell> + Clone {
@@ -102,11 +86,6 @@ impl ColumnValues {
         by_record.filter(|cells| cells.iter().any(|cell| !cell.text.is_empty())).map(|cells| cells[0].record)
     }
 
-    /// Of the records that have a value, those with several.
-    pub(super) fn repeats(&self) -> Rate {
-        Rate::of(self.holders().map(|record| self.texts_of(record).nth(1).is_some()))
-    }
-
     pub(super) fn is_nested(&self) -> bool {
         2 * self.cells.iter().filter(|cell| cell.is_nested).count() > self.cells.len()
     }
@@ -116,16 +95,17 @@ impl ColumnValues {
         other.holders().all(|record| !self.has_value(record))
     }
 
-    /// Whether two columns of one table have the same values in nearly all records that have both.
+    /// Whether two columns of one table have the same values in all records that have both.
     pub(super) fn duplicates(&self, other: &Self) -> bool {
         let in_both = self.holders().filter(|&record| other.has_value(record));
-        Rate::of(in_both.map(|record| self.texts_of(record).eq(other.texts_of(record)))).share() >= NEARLY_ALL
+        Rate::of(in_both.map(|record| self.texts_of(record).eq(other.texts_of(record)))).is_all()
     }
 
     /// Whether the record has all the values of a record in another column, which may be of another table.
     pub(super) fn includes(&self, record: RecordId, other: &Self, other_record: RecordId) -> bool {
-        let is_included = |text| self.texts_of(record).any(|own| own == text || comparable(own) == comparable(text));
-        other.has_value(other_record) && other.texts_of(other_record).all(is_included)
+        let is_included =
+            |it: &TableCell| it.text.is_empty() || self.cells_of(record).iter().any(|own| own.value == it.value);
+        other.has_value(other_record) && other.cells_of(other_record).iter().all(is_included)
     }
 
     /// Whether the record has the same values as a remembered one, whose list may have been cut short.
@@ -134,11 +114,6 @@ impl ColumnValues {
         let has_same_count =
             remembered_count >= MOST_REMEMBERED_REPEATS || self.texts_of(record).count() == remembered_count;
         has_same_count && self.includes(record, remembered, remembered_record)
-    }
-
-    pub(super) fn profile(&self, keeps: &dyn Fn(&TableCell) -> bool) -> ValueProfile {
-        let texts = self.filled_cells().filter(|cell| keeps(cell)).map(|cell| cell.text.as_str());
-        ValueProfile::of(spread(&Vec::from_iter(texts), MOST_PROFILED_VALUES).copied())
     }
 }
 
@@ -168,18 +143,21 @@ impl RecordTable {
         self.records[id.0]
     }
 
-    /// The record's values in the schema's columns.
-    pub(super) fn row(&self, id: RecordId, schema: &Schema) -> Row {
-        let cell = |name: &str| Cell {
-            values: self.column(name).texts_of(id).map(str::to_owned).collect(),
-            ..Cell::default()
-        };
-        schema.columns.iter().map(|column| (column.name.clone(), cell(&column.name))).collect()
+    pub(super) fn is_in(&self, scope: RecordScope, id: RecordId) -> bool {
+        self.record(id).is_wanted || scope == RecordScope::All
     }
 
     pub(super) fn counts_in(&self, scope: RecordScope, id: RecordId) -> bool {
-        let record = self.record(id);
-        !record.is_odd && (record.is_wanted || scope == RecordScope::All)
+        !self.record(id).is_odd && self.is_in(scope, id)
+    }
+
+    /// The values of one of its columns in the scope. Of a list it has only as many as are remembered.
+    pub(super) fn cells_in<'v>(&self, scope: RecordScope, values: &'v ColumnValues) -> Vec<&'v TableCell> {
+        let cells = values
+            .cells
+            .chunk_by(|one, next| one.record == next.record)
+            .flat_map(|it| it.iter().take(MOST_REMEMBERED_REPEATS));
+        cells.filter(|cell| !cell.text.is_empty() && self.is_in(scope, cell.record)).collect()
     }
 
     /// The share of the feed's records in the scope for which something holds.

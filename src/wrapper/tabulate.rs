@@ -4,17 +4,20 @@ use std::rc::Rc;
 
 use foldhash::HashMap;
 
-use super::columns::{Column, QueryColumns, key_of};
+use super::columns::{QueryColumns, key_of};
 use super::outline::FeedSample;
 use super::table::{ColumnValues, RecordId, RecordTable, TableCell, TableRecord};
-use super::values::shortened;
-use crate::order::{Order, sorted_set};
-use crate::query::{Expr, Path, Query};
-use crate::table::nodes::{has_own_text, self_and_ancestors};
+use super::values::VARIED_VALUES;
+use crate::order::sorted_set;
+use crate::query::{Expr, Path};
+use crate::table::nodes::{has_own_text, includes, self_and_ancestors};
 use crate::table::{PathId, ValueReader, spread};
 use crate::xml::{Forest, NameId, NodeId, NodeKind};
 
-/// How many of the records that lack something are added to the even spread.
+/// A table has at most this many wanted records, and as many unwanted ones.
+const MOST_RECORDS_AT_A_GLANCE: usize = 400;
+const MOST_RECORDS: usize = 3000;
+/// At most this many odd records of either sort are added to those.
 const MOST_ODD_RECORDS: usize = 100;
 /// A record gives at most this many nodes to the table.
 const MOST_NODES: usize = 2000;
@@ -25,78 +28,52 @@ const FURTHER_ANCESTORS: usize = 2;
 const MOST_LEVELS: usize = 12;
 const MOST_COLUMNS: usize = 2000;
 
+/// How closely a sample is looked at.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum TablePurpose {
-    /// It is made on every run, so it must be small.
-    Detection,
-    /// It must have many remembered records, and the ancestors that values may have moved to.
-    Repair,
+pub(crate) enum Look {
+    /// It is taken on every run, so the table must be small.
+    Quick,
+    /// The table must have many remembered records, and the ancestors that values may have moved to.
+    Close,
 }
 
-impl TablePurpose {
-    /// The most wanted records, and the most unwanted ones.
-    fn most_records(self) -> usize {
-        match self {
-            Self::Detection => 400,
-            Self::Repair => 3000,
-        }
+pub(super) fn tabulate(feed: &FeedSample<'_>, nodes: &[NodeId], query: &QueryColumns, look: Look) -> RecordTable {
+    let forest = feed.forest;
+    let wanted = query.wanted.select(forest);
+    let weight = |nodes: &[NodeId]| nodes.iter().map(|&node| f64::from(forest.weight(node))).sum::<f64>();
+    let most = if look == Look::Quick { MOST_RECORDS_AT_A_GLANCE } else { MOST_RECORDS };
+    let mut table = RecordTable {
+        records: choose_records(feed, nodes, &wanted, most),
+        wanted_share: weight(&wanted) / weight(nodes).max(1.0),
+        ..RecordTable::default()
+    };
+    // A leaf is known by what stands around it.
+    let are_leaves = nodes.iter().all(|&node| forest.children(node).nth(1).is_none());
+    let needs_ancestors = query.reach() > 0 || are_leaves || look == Look::Close;
+    add_all_paths(&mut table, feed, if needs_ancestors { query.reach() + FURTHER_ANCESTORS } else { 0 });
+    for column in &query.columns {
+        table.columns.insert(column.key.clone(), read_column(forest, &table, &column.paths));
     }
+    table
 }
 
-/// What to put in a table.
-pub(super) struct TablePlan<'p> {
-    pub(super) query: &'p QueryColumns,
-    /// The columns that nearly every record should have. A record that lacks one is worth a look.
-    pub(super) regular: Vec<&'p Column>,
-    pub(super) purpose: TablePurpose,
-}
-
-impl TablePlan<'_> {
-    pub(super) fn tabulate(&self, feed: &FeedSample<'_>) -> RecordTable {
-        let FeedSample { forest, records: nodes, .. } = feed;
-        let wanted = self.query.wanted.select(forest);
-        let weight = |nodes: &[NodeId]| nodes.iter().map(|&node| f64::from(forest.weight(node))).sum::<f64>();
-        let mut table = RecordTable {
-            records: self.choose_records(forest, nodes, &wanted),
-            wanted_share: weight(&wanted) / weight(nodes).max(1.0),
-            ..RecordTable::default()
-        };
-        // A leaf is known by what stands around it.
-        let are_leaves = nodes.iter().all(|&node| forest.children(node).nth(1).is_none());
-        let reach = self.query.reach();
-        let needs_ancestors = reach > 0 || are_leaves || self.purpose == TablePurpose::Repair;
-        add_all_paths(&mut table, feed, if needs_ancestors { reach + FURTHER_ANCESTORS } else { 0 });
-        for column in &self.query.columns {
-            table.columns.insert(column.key.clone(), read_column(forest, &table, &column.paths));
-        }
-        table
-    }
-
-    /// An even spread of the wanted and of the unwanted records, and some odd ones besides.
-    fn choose_records(&self, forest: &Forest, nodes: &[NodeId], wanted: &[NodeId]) -> Vec<TableRecord> {
-        let is_wanted = |node: &NodeId| wanted.binary_search(node).is_ok();
-        let is_own = |column: &&&Column| column.paths.iter().all(|path| path.up == 0);
-        let regular: Vec<(&Column, Query)> =
-            self.regular.iter().filter(is_own).map(|&it| (it, Query::relative(it.paths.clone()))).collect();
-        let lacks_column = |node: &NodeId| {
-            let mut needed = regular.iter().filter(|(column, _)| column.is_filter() || is_wanted(node));
-            needed.any(|(_, query)| query.values_from(forest, *node).is_empty())
-        };
-        // The monitor gives no weight to the records that it chose. It chooses wanted ones at random too.
-        let is_typical = |node: &NodeId| forest.weight(*node) > 0.0 || is_wanted(node) && !lacks_column(node);
-        let (typical_wanted, typical_unwanted): (Vec<NodeId>, Vec<NodeId>) =
-            nodes.iter().copied().filter(is_typical).partition(is_wanted);
-        let most = self.purpose.most_records();
-        let typical = sorted_set(spread(&typical_wanted, most).chain(spread(&typical_unwanted, most)).copied());
-        let others = nodes.iter().copied().filter(|node| typical.binary_search(node).is_err());
-        let odd = Vec::from_iter(others.filter(lacks_column));
-
-        let record = |node: NodeId, is_odd| TableRecord { node: Some(node), is_wanted: is_wanted(&node), is_odd };
-        let mut records: Vec<TableRecord> = typical.iter().map(|&node| record(node, false)).collect();
-        records.extend(spread(&odd, MOST_ODD_RECORDS).map(|&node| record(node, true)));
-        records.order_by_key(|record| record.node);
-        records
-    }
+/// An even spread of at most `most` wanted and `most` unwanted records. Besides those, it has some that the monitor chose
+/// for being odd, and some for each rare path.
+fn choose_records(feed: &FeedSample<'_>, nodes: &[NodeId], wanted: &[NodeId], most: usize) -> Vec<TableRecord> {
+    let FeedSample { forest, paths } = feed;
+    // The monitor gives no weight to the records that it chose. It chooses wanted ones at random too.
+    let (unwanted, chosen): (Vec<NodeId>, Vec<NodeId>) =
+        nodes.iter().filter(|&&node| !includes(wanted, node)).partition(|&&node| forest.weight(node) > 0.0);
+    let typical = sorted_set(spread(wanted, most).chain(spread(&unwanted, most)).copied());
+    let is_rare = |nodes_on_path: &&[NodeId]| nodes_on_path.len() * typical.len() < VARIED_VALUES * nodes.len() * 2;
+    let on_rare_paths =
+        paths.paths().map(|id| paths.nodes(id)).filter(is_rare).flat_map(|it| spread(it, 2 * VARIED_VALUES));
+    let holders = on_rare_paths.filter_map(|&node| forest.ancestors(node).find(|&above| includes(nodes, above)));
+    let holders = sorted_set(holders.filter(|&node| !includes(&typical, node)));
+    let odd = spread(&chosen, MOST_ODD_RECORDS).chain(spread(&holders, MOST_ODD_RECORDS));
+    let record =
+        |node| TableRecord { node: Some(node), is_wanted: includes(wanted, node), is_odd: !includes(&typical, node) };
+    sorted_set(odd.chain(&typical).copied()).into_iter().map(record).collect()
 }
 
 /// A table of elements that may or may not be records.
@@ -118,7 +95,7 @@ pub(super) fn read_column(forest: &Forest, table: &RecordTable, paths: &[Path]) 
         let nodes = reader.nodes(node);
         if nodes.is_empty() {
             // A path such as `text()` gives values that are no elements or attributes.
-            let cell = |text: &String| TableCell { record, text: shortened(text), is_nested: false, node: None };
+            let cell = |text: &String| TableCell::new(record, text, false, None);
             cells = reader.texts(node).iter().take(most).map(cell).collect();
         } else if !Rc::ptr_eq(&nodes, &last_nodes) {
             cells = nodes.iter().take(most).map(|&node| cell_of(forest, record, node)).collect();
@@ -133,12 +110,12 @@ fn cell_of(forest: &Forest, record: RecordId, node: NodeId) -> TableCell {
     let has_several_elements =
         forest.children(node).filter(|&it| forest.kind(it) == NodeKind::Element).nth(1).is_some();
     let is_nested = has_several_elements && !has_own_text(forest, node);
-    TableCell { record, text: shortened(forest.text(node)), is_nested, node: Some(node) }
+    TableCell::new(record, forest.text(node), is_nested, Some(node))
 }
 
 /// Adds a column for every path in the records, and in their nearest `reach` ancestors.
 fn add_all_paths(table: &mut RecordTable, feed: &FeedSample<'_>, reach: usize) {
-    let FeedSample { forest, paths, .. } = feed;
+    let FeedSample { forest, paths } = feed;
     // The column of each path, as seen from a height above the record. It is `None` if there was no room for it.
     let mut keys = HashMap::<(usize, PathId, PathId), Option<String>>::default();
     let mut inside_ancestors = HashMap::<(NodeId, NameId), Vec<NodeId>>::default();
@@ -178,7 +155,7 @@ fn add_all_paths(table: &mut RecordTable, feed: &FeedSample<'_>, reach: usize) {
 
 /// At most `most` nodes below `top`. They are found breadth first, so that a large record loses its depths.
 fn nodes_inside(feed: &FeedSample<'_>, top: NodeId, skipped_child: Option<NameId>, most: usize) -> Vec<NodeId> {
-    let FeedSample { forest, paths, .. } = feed;
+    let FeedSample { forest, paths } = feed;
     let depth = |node: NodeId| paths.depth(paths.of(node));
     let mut found =
         Vec::from_iter(forest.children(top).filter(|&it| Some(forest.label(it)) != skipped_child).take(most));

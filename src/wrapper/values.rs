@@ -1,19 +1,23 @@
-//! Comparing values: whether two are the same, whether one is written like a column's others, and how alike two
-//! columns are.
+//! Comparing values: whether two are the same, and whether one is written like a column's others.
 
-use std::borrow::Cow;
+use std::fmt;
+use std::hash::BuildHasher;
 use std::ops::RangeInclusive;
 
-use foldhash::{HashMap, HashSet};
+use foldhash::HashMap;
 
-use super::thresholds::{
-    ASSUMED_FEATURES, LENGTH_FACTOR, LIKENESS_OF_FORM_ALONE, UNKNOWN_CONTENT_OVERLAP, USUAL_FORM_SHARE, VARIED_VALUES,
-};
-use crate::order::Order;
-use crate::table::{FeatureCounts, ValueKind, ValueProfile, value_pattern, value_tokens};
-use crate::value::{DateNotation, WrittenDay, instant, magnitude};
-use crate::xml::{normalize, trim};
+use super::rate::Rate;
+use crate::diagnostics::quoted;
+use crate::table::{ValueKind, value_pattern};
+use crate::value::{DateNotation, WrittenDay, instant};
+use crate::xml::{NodeId, normalize, trim};
 
+/// From this many different values on, a column has shown how its values vary.
+pub(super) const VARIED_VALUES: usize = 8;
+/// A way of writing is usual if at least one value in this many has it.
+const RAREST_USUAL_FORM: usize = 20;
+/// Text is of another form if it is this many times as long as the longest known, or as short as the shortest.
+const LENGTH_FACTOR: usize = 3;
 /// A table keeps this many bytes of a value.
 pub(super) const VALUE_BYTES: usize = 80;
 /// Two values are compared on fewer, since one of them may have lost more of its end than the other.
@@ -33,14 +37,53 @@ pub(super) fn shortened(text: &str) -> String {
     start_of(&value, VALUE_BYTES).trim_end().to_owned()
 }
 
-/// A text that is equal for two ways of writing one value. A new site generator rewrites dates and links, and yet they
+/// A hash that is equal for two ways of writing one value. A new site generator rewrites dates and links, and yet they
 /// are the same posts.
-pub(super) fn comparable(value: &str) -> Cow<'_, str> {
-    if let Some(instant) = instant(value) {
-        return Cow::Owned(instant.to_string());
-    }
+fn comparable(value: &str) -> u64 {
+    let hasher = foldhash::quality::FixedState::default();
     let link = value.strip_prefix("https://").or_else(|| value.strip_prefix("http://"));
-    Cow::Borrowed(start_of(link.map_or(value, |link| link.trim_end_matches('/')), COMPARED_BYTES))
+    let text = start_of(link.map_or(value, |link| link.trim_end_matches('/')), COMPARED_BYTES);
+    instant(value).map_or_else(|| hasher.hash_one(text), |instant| hasher.hash_one(instant))
+}
+
+/// A record's place in its table.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(super) struct RecordId(pub(super) usize);
+
+#[derive(Clone, Debug)]
+pub(super) struct TableCell {
+    pub(super) record: RecordId,
+    /// An empty element has the empty text.
+    pub(super) text: String,
+    /// It is equal for cells with the same value.
+    pub(super) value: u64,
+    /// It is an element with several elements in it, and no text of its own.
+    pub(super) is_nested: bool,
+    /// Only tonight's elements and attributes have one.
+    pub(super) node: Option<NodeId>,
+}
+
+impl TableCell {
+    pub(super) fn new(record: RecordId, text: &str, is_nested: bool, node: Option<NodeId>) -> Self {
+        let text = shortened(text);
+        Self { record, value: comparable(&text), text, is_nested, node }
+    }
+
+    pub(super) fn form(&self) -> ValueForm {
+        if self.is_nested { ValueForm::Nested } else { ValueForm::of(&self.text) }
+    }
+}
+
+/// As in `numbers such as "12.50"`.
+impl fmt::Display for TableCell {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let sort = match self.form() {
+            ValueForm::Nested => "several elements, which run together in text",
+            ValueForm::Date(_) => "dates",
+            _ => ValueKind::of(&self.text).plural(),
+        };
+        write!(f, "{sort} such as {}", quoted(&self.text))
+    }
 }
 
 /// How a value is written, as far as a reader of the output would depend on it. A time zone is no part of that.
@@ -50,141 +93,62 @@ pub(super) enum ValueForm {
     Nested,
     /// Such as `0.00` or `N/A`.
     Placeholder,
-    IsoDate,
-    MailDate,
+    /// In ISO 8601, or else in RFC 822.
+    Date(bool),
     /// A number or a code, with its pattern: `9.9`, `9,9` and `9/9/9` all differ.
     Digits(String),
     Other(ValueKind),
 }
 
 impl ValueForm {
-    pub(super) fn of(value: &str) -> Self {
+    fn of(value: &str) -> Self {
         let letters = || value.chars().filter(|it| it.is_alphanumeric()).flat_map(char::to_lowercase);
         let is_zero = value.starts_with('0') && letters().all(|it| it == '0');
         let notation = WrittenDay::at_start_of(value).map(|day| day.notation);
         match ValueKind::of(value) {
             _ if is_zero || PLACEHOLDERS.iter().any(|word| letters().eq(word.chars())) => Self::Placeholder,
-            _ if notation == Some(DateNotation::Iso) => Self::IsoDate,
-            _ if notation == Some(DateNotation::Mail) => Self::MailDate,
+            _ if notation == Some(DateNotation::Iso) => Self::Date(true),
+            _ if notation == Some(DateNotation::Mail) => Self::Date(false),
             kind @ (ValueKind::Number | ValueKind::DateOrCode) => Self::Digits(value_pattern(value, kind)),
             kind => Self::Other(kind),
         }
     }
 
     pub(super) fn is_date(&self) -> bool {
-        matches!(self, Self::IsoDate | Self::MailDate)
+        matches!(self, Self::Date(_))
     }
 }
 
 /// The ways in which a column's values are usually written.
 pub(super) struct UsualForms {
-    forms: HashSet<ValueForm>,
+    forms: Vec<ValueForm>,
     /// Of text, in bytes.
     lengths: RangeInclusive<usize>,
+    /// The share of values that can be expected in other forms: those that were rare, or were seen only once.
+    pub(super) others: Rate,
 }
 
 impl UsualForms {
-    pub(super) fn of<'v>(values: impl Iterator<Item = (ValueForm, &'v str)>) -> Self {
+    pub(super) fn of(cells: &[&TableCell]) -> Self {
         let mut counts = HashMap::<ValueForm, usize>::default();
-        let mut lengths = Vec::new();
-        for (form, value) in values {
-            *counts.entry(form).or_default() += 1;
-            lengths.push(value.len());
-        }
-        counts.retain(|_, count| *count as f64 >= USUAL_FORM_SHARE * lengths.len() as f64);
-        let [shortest, longest] = [lengths.iter().min(), lengths.iter().max()].map(|length| *length.unwrap_or(&0));
-        Self { forms: counts.into_keys().collect(), lengths: shortest / LENGTH_FACTOR..=longest * LENGTH_FACTOR }
+        cells.iter().for_each(|cell| *counts.entry(cell.form()).or_default() += 1);
+        counts.retain(|_, count| *count * RAREST_USUAL_FORM >= cells.len());
+        let others = Rate::new(counts.values().filter(|&&count| count > 1).sum::<usize>() as u64, cells.len() as u64);
+        let lengths = || cells.iter().map(|cell| cell.text.len());
+        let lengths = lengths().min().unwrap_or(0) / LENGTH_FACTOR..=lengths().max().unwrap_or(0) * LENGTH_FACTOR;
+        Self { forms: counts.into_keys().collect(), lengths, others: others.opposite() }
     }
 
-    pub(super) fn allow(&mut self, form: ValueForm) {
-        self.forms.insert(form);
+    /// A date in either notation is a date.
+    pub(super) fn include(&self, cell: &TableCell) -> bool {
+        let form = cell.form();
+        self.forms.iter().any(|usual| *usual == form || usual.is_date() && form.is_date())
+            && (form != ValueForm::Other(ValueKind::Text) || self.lengths.contains(&cell.text.len()))
     }
-
-    pub(super) fn is_empty(&self) -> bool {
-        self.forms.is_empty()
-    }
-
-    pub(super) fn include(&self, form: &ValueForm, value: &str) -> bool {
-        self.forms.contains(form) && (*form != ValueForm::Other(ValueKind::Text) || self.lengths.contains(&value.len()))
-    }
-}
-
-/// The patterns and the words of a column's values. They tell colours from woods, which are written alike.
-pub(super) struct Vocabulary(HashSet<String>);
-
-impl Vocabulary {
-    pub(super) fn features(value: &str) -> Vec<String> {
-        let kind = ValueKind::of(value);
-        let mut features = value_tokens(value, kind);
-        // No word holds a space, so none is taken for a pattern.
-        features.push(format!(" {}", value_pattern(value, kind)));
-        features
-    }
-
-    pub(super) fn of<'v>(values: impl Iterator<Item = &'v str>) -> Self {
-        Self(values.flat_map(Self::features).collect())
-    }
-
-    /// The share of a value's features that it has.
-    pub(super) fn familiarity(&self, features: &[String]) -> f64 {
-        features.iter().filter(|&feature| self.0.contains(feature)).count() as f64 / features.len() as f64
-    }
-}
-
-/// From 0 to 1: how alike two columns are in how their values are written, and in what they are about.
-pub(super) fn likeness(old: &ValueProfile, new: &ValueProfile) -> f64 {
-    if old.count() == 0.0 || new.count() == 0.0 {
-        return 0.0;
-    }
-    let share_of_kind = |profile: &ValueProfile| profile.count_of_kind(old.kind()) / profile.count();
-    let kinds = 1.0 - (share_of_kind(old) - share_of_kind(new)).abs();
-    let patterns = overlap(old, new, ValueProfile::patterns, 1.0);
-    let [old_length, new_length] = [old, new].map(|profile| profile.mean_characters() + 1.0);
-    let lengths = (old_length.min(new_length) / old_length.max(new_length)).sqrt();
-    let content = match are_later_readings(old, new) {
-        true => UNKNOWN_CONTENT_OVERLAP,
-        false => overlap(old, new, ValueProfile::tokens, UNKNOWN_CONTENT_OVERLAP),
-    };
-    kinds * patterns * lengths * (LIKENESS_OF_FORM_ALONE + (1.0 - LIKENESS_OF_FORM_ALONE) * content)
-}
-
-/// Whether the new values could be later readings of the same clock or counter, which share no digits with the old.
-fn are_later_readings(old: &ValueProfile, new: &ValueProfile) -> bool {
-    let reading =
-        |text: &str| if text.parse::<u64>().is_ok() || instant(text).is_some() { magnitude(text) } else { None };
-    let readings = |profile: &ValueProfile| -> Option<Vec<f64>> {
-        let mut readings: Vec<f64> =
-            profile.in_order().iter().map(|value| reading(value.text)).collect::<Option<_>>()?;
-        readings.order_by(f64::total_cmp);
-        Some(readings)
-    };
-    let is_later = |(old, new): (Vec<f64>, Vec<f64>)| {
-        let is_varied = old.len() >= VARIED_VALUES || old.len() == 1 && new.len() == 1;
-        is_varied && old.last() <= new.get(new.len() / 2)
-    };
-    readings(old).zip(readings(new)).is_some_and(is_later)
-}
-
-/// Morisita's overlap: how often values of two sets share a feature, against how often values of one set do. Unlike
-/// most such measures it does not depend on the sets' sizes. The fewer the values, the nearer it is to the `assumed` one.
-fn overlap(
-    one: &ValueProfile,
-    other: &ValueProfile,
-    features: fn(&ValueProfile) -> &FeatureCounts,
-    assumed: f64,
-) -> f64 {
-    let shared_within = |profile: &ValueProfile| {
-        let pairs: f64 = features(profile).iter().map(|(_, count)| count * (count - 1.0)).sum();
-        pairs / (profile.count() * (profile.count() - 1.0)).max(1.0)
-    };
-    let expected = (shared_within(one) + shared_within(other)) / 2.0 * one.count() * other.count();
-    let shared: f64 = features(one).iter().map(|(feature, count)| count * features(other).count(feature)).sum();
-    ((shared + assumed * ASSUMED_FEATURES) / (expected + ASSUMED_FEATURES)).min(1.0)
 }
 
 #[cfg(test)]
 mod tests {
-    use super::super::thresholds::LEAST_LIKENESS;
     use super::*;
 
     #[test]
@@ -203,17 +167,5 @@ mod tests {
         for other in ["1250", "12,50", "12.50 EUR", "0.00", "N/A"] {
             assert_ne!(ValueForm::of("12.50"), ValueForm::of(other));
         }
-    }
-
-    #[test]
-    fn a_counter_may_move_on_but_other_words_are_another_column() {
-        let profile = |value: &dyn Fn(usize) -> String| {
-            ValueProfile::of((0..60).map(value).collect::<Vec<_>>().iter().map(String::as_str))
-        };
-        let [colours, woods] =
-            [["red", "green", "blue"], ["oak", "birch", "pine"]].map(|words| profile(&|n| words[n % 3].to_owned()));
-        assert!(likeness(&colours, &colours) > LEAST_LIKENESS && likeness(&colours, &woods) < LEAST_LIKENESS);
-        let [early, late] = [4000, 5000].map(|first| profile(&|n| (first + n).to_string()));
-        assert!(likeness(&early, &late) > LEAST_LIKENESS && likeness(&late, &early) < LEAST_LIKENESS);
     }
 }

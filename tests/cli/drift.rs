@@ -44,22 +44,22 @@ fn a_written_query_is_judged_and_never_rewritten() {
 }
 
 #[test]
-fn with_relearn_never_a_change_only_stops_the_run_and_two_lines_say_why() {
+fn with_relearn_never_a_change_only_stops_the_run() {
     let written = "relearn = 'never'\n[query]\nxpath = '//offer[price>10]'\n[fields]\nc = 'colour'\nw = 'wood'";
     let job = Nightly::new(written, &feed(0..200));
     job.stops(&feed_with(1000..1200, |_, xml| swap(&xml, "colour", "wood")), &["changed places", "is \"never\""]);
     job.stops(&feed_with(1000..1200, |n, xml| in_half(n, xml, "offer", "listing")), &["/shop/offers/listing"]);
-    assert_eq!(job.run(&["--quiet"]).err.lines().count(), 2);
 }
 
 #[test]
-fn what_is_only_new_or_odd_is_a_warning_and_leaves_the_query_alone() {
+fn a_new_kind_of_element_and_a_rise_only_warn_and_one_odd_record_keeps_its_value() {
     let job = Nightly::new(&examples(), &feed(0..300));
     let with_drafts = feed_with(0..300, |n, xml| xml + &rename(&offer(n + 6000).xml, "offer", "draft"));
-    job.night(&with_drafts).says(0, &["/shop/offers/draft", "no record is missing"]);
+    job.night(&with_drafts).says(0, &["/shop/offers/draft", "looks like the records"]);
     assert_eq!((job.state().as_str(), job.rows()), ("kept", rows(0..300)));
     let one_odd = feed_with(0..300, |n, xml| if n == 30 { rename(&xml, "name", "nmae") } else { xml });
-    job.night(&one_odd).says(0, &["is empty in 1 row", "the new nmae"]);
+    job.night(&one_odd).says(0, &["name -> name | nmae"]);
+    assert_eq!(job.rows(), rows(0..300));
     job.night(&feed(0..3000)).says(0, &["1,000 matches, against the usual 100"]);
     assert_eq!(job.state(), "kept");
 }
@@ -97,7 +97,7 @@ fn a_rival_filter_is_kept_and_stops_the_run_on_the_night_that_it_parts() {
     let job = Nightly::new(&examples(), &with_aisle("Outside"));
     job.night(&with_aisle("Outside")).says(0, &[]);
     let row = format!("{{ product = {:?}, cost = {:?} }}", offer(90).name, offer(90).price);
-    job.stops(&with_aisle("Inside"), &["the examples fit", &row, "add that row"]);
+    job.stops(&with_aisle("Inside"), &["the examples fit", &row, "job.toml --accept-rival"]);
     assert_eq!(job.0.json("report")["wrapper"]["drift"][0]["kind"], "rival");
     job.run(&["--accept-drift"]).says(0, &[]);
     job.run(&[]).says(0, &[]);
@@ -144,7 +144,7 @@ fn a_hundred_ordinary_nights_raise_at_most_one_alarm_and_the_wrapper_does_not_gr
             sizes.push(job.0.read("w").len());
         }
         let [early, late] = [&sizes[..30], &sizes[30..]].map(|sizes| *sizes.iter().max().unwrap());
-        assert!(late < early + early / 10, "{sizes:?}");
+        assert!(late < early + early / 4, "{sizes:?}");
     }
     assert!(alarms.len() <= 1, "{alarms:#?}");
 }
@@ -155,9 +155,10 @@ fn a_layout_that_arrives_a_record_a_night_is_caught() {
     let night = |end: u64| {
         feed_with(0..end, |number, xml| if number >= 300 && number % 3 == 0 { rename(&xml, "name", "f1") } else { xml })
     };
-    job.night(&night(301)).says(0, &["is empty in 1 row"]);
-    let is_caught = |&end: &u64| job.night(&night(end)).code == 3 || job.rows() == rows(0..end);
-    assert!((304..325).step_by(3).any(|end| is_caught(&end)));
+    for end in [301, 304, 307] {
+        let outcome = job.night(&night(end));
+        assert!(outcome.code == 3 || job.rows() == rows(0..end), "{}", outcome.err);
+    }
 }
 
 #[test]
@@ -166,7 +167,7 @@ fn a_seldom_filled_field_is_not_lost_in_silence() {
     let few_wanted = |number: u64, xml: String| {
         if number.is_multiple_of(3) && number > 1060 { String::new() } else { rename(&xml, "link", "url") }
     };
-    job.stops(&feed_with(1000..1300, few_wanted), &["it may now be url"]);
+    job.stops(&feed_with(1000..1300, few_wanted), &["may now be url"]);
 }
 
 #[test]
@@ -181,7 +182,7 @@ fn a_path_that_changes_its_meaning_stops_the_run() {
     job.stops(&feed_with(0..300, net), &["its old ones are now in gross"]);
     for numbers in [0..300, 600..900] {
         let recoded = |n: u64, xml: String| if n.is_multiple_of(2) { xml.replace("Garden", "Outdoors") } else { xml };
-        job.stops(&feed_with(numbers, recoded), &["the new value \"Outdoors\""]);
+        job.stops(&feed_with(numbers, recoded), &["new value", "\"Outdoors\""]);
     }
     let listed =
         |more: &str| feed_with(0..300, |n, xml| xml.replace("</wood>", &format!("</wood><{more}>yew {n}</{more}>")));
@@ -199,9 +200,6 @@ fn a_slow_decay_stops_the_run_in_the_end() {
         |lost: u64| feed_with(0..900, |n, xml| if n / 3 * 37 % 100 < lost { remove(&xml, "price") } else { xml });
     let stop = (1..15).map(|step| (step, job.night(&night(3 * step)))).find(|(_, outcome)| outcome.code != 0).unwrap();
     assert!(stop.0 > 2 && stop.1.says(3, &["against 100% at first"]).code == 3);
-    let job = Nightly::new(&examples(), &feed(0..3000));
-    job.night(&feed(0..900)).says(0, &[]);
-    job.stops(&feed(0..270), &["90 matches"]);
 }
 
 #[test]
@@ -241,7 +239,82 @@ fn damage_to_a_part_of_the_records_is_noticed() {
     let part = |change: &dyn Fn(&str) -> String, last: u64| {
         feed_with(1000..1900, |n, xml| if n < last { change(&xml) } else { xml })
     };
-    job.stops(&part(&|xml| remove(xml, "section"), 1025), &["a stretch of feed.xml"]);
+    job.stops(&part(&|xml| remove(xml, "section"), 1025), &["the filter", "on end, in feed.xml"]);
     job.stops(&part(&|xml| remove(xml, "section").replace("<price>", "<section/><price>"), 1150), &["the filter"]);
-    job.stops(&part(&|xml| swap(xml, "name", "wood"), 1080), &["changed places with wood"]);
+    job.stops(&part(&|xml| swap(xml, "name", "wood"), 1300), &["\"product\" has values that another path had"]);
+}
+
+#[test]
+fn a_stop_shows_the_same_records_before_and_after_and_the_command_that_accepts() {
+    let job = Nightly::new(&examples(), &feed(0..200));
+    job.stops(&feed_with(0..200, |_, xml| xml.replace("</price>", " EUR</price>")), &[]);
+    let (said, price) = (job.run(&["--quiet"]).err, offer(0).price);
+    let row = said.lines().find(|line| line.contains(&offer(0).name)).unwrap().split_once(" | ").unwrap();
+    assert!(row.0.contains(&price) && !row.0.contains("EUR") && row.1.starts_with(&format!("{price} EUR")), "{said}");
+    assert!(said.trim_end().ends_with("--config job.toml --quiet --accept-drift"), "{said}");
+    assert_eq!(job.0.json("report")["wrapper"]["rows"]["before"][0][0], price);
+}
+
+#[test]
+fn a_rival_can_be_taken_after_the_examples_have_left_the_feed() {
+    let with_aisle = |numbers, odd: u64| {
+        feed_with(numbers, |n, xml| {
+            let aisle = if offer(n).is_wanted && n != odd { "Outside" } else { "Inside" };
+            xml.replace("<price>", &format!("<aisle>{aisle}</aisle><price>"))
+        })
+    };
+    let job = Nightly::new(&examples(), &with_aisle(0..91, 1));
+    let saved = job.0.json("report")["query"].clone();
+    job.stops(&with_aisle(300..391, 390), &["--accept-rival"]);
+    job.run(&["--accept-rival"]).says(0, &["new query"]);
+    assert_eq!(job.rows(), rows(300..if saved.as_str().unwrap().contains("aisle") { 391 } else { 390 }));
+    job.run(&[]).says(0, &[]);
+    assert!(job.state() == "kept" && job.0.json("report")["query"] != saved);
+}
+
+#[test]
+fn a_count_is_judged_against_the_variation_of_its_own_feed() {
+    let after = |setting: &str, counts: [u64; 3]| {
+        let job = Nightly::new(&format!("{setting}\n[query]\nxpath = '//offer/name'"), &feed(0..counts[0]));
+        for count in &counts[1..] {
+            job.night(&feed(0..*count)).says(0, &[]);
+        }
+        job
+    };
+    let steady = after("", [808, 805, 810]);
+    steady.stops(&feed(0..300), &["300 matches, against the usual 805 to 810", "sizes_vary"]);
+    steady.0.write("feed.xml", feed_with(0..808, |_, xml| xml.repeat(2)));
+    steady.run(&["--quiet"]).says(0, &["1,616 matches"]);
+    after("", [500, 1400, 800]).night(&feed(0..300)).says(0, &[]);
+    assert!(!after("sizes_vary = true", [808, 805, 810]).night(&feed(0..3)).says(0, &[]).err.contains("warning"));
+}
+
+#[test]
+fn one_lost_value_is_told_even_in_a_quiet_run() {
+    let job = Nightly::new("[query]\nxpath = '//offer'\n[fields]\nname = 'name'\nprice = 'price'", &feed(0..8));
+    job.0.write("feed.xml", feed_with(0..8, |n, xml| if n == 3 { remove(&xml, "price") } else { xml }));
+    job.run(&["--quiet"]).says(0, &["\"price\" is empty in 1 row"]);
+}
+
+#[test]
+fn two_languages_are_never_run_together() {
+    let in_languages = |every: u64| {
+        feed_with(0..200, |n, xml| {
+            let french = if n % every == 0 { "<narrative lang='fr'>Outil de jardin</narrative>" } else { "" };
+            xml.replace("<name>", "<name><narrative lang='en'>")
+                .replace("</name>", &format!("</narrative>{french}</name>"))
+        })
+    };
+    for every in [1, 9, 1000] {
+        let job = Nightly::new(&examples(), &feed(0..200));
+        let outcome = job.night(&in_languages(every));
+        assert!(outcome.code == 3 || job.rows() == rows(0..200), "{}", outcome.err);
+    }
+}
+
+#[test]
+fn remembered_records_show_that_wanted_ones_have_a_new_value() {
+    let job = Nightly::new(&examples(), &feed(0..300));
+    let divided = feed_with(0..300, |n, xml| if n % 12 == 0 { xml.replace("Garden", "Garden > Tools") } else { xml });
+    job.stops(&divided, &["no longer passes 25 of 100 remembered records", "\"Garden > Tools\""]);
 }

@@ -214,7 +214,7 @@ mod signals {
         send("-TERM", &child);
         assert_eq!(scratch.json("pipe")["status"], "ok");
         assert_eq!(child.wait().unwrap().code(), Some(0));
-        assert_eq!(scratch.json("w")["query"], "//v");
+        assert_eq!(scratch.json("w")["tables"][0]["query"], "//v");
     }
 
     #[test]

@@ -244,3 +244,36 @@ fn a_large_root_that_cannot_be_read_counts_as_a_bad_file() {
     let tables = ["[tables.shop]\nquery.xpath = '/shop'\nfields.name = 'name'\n", ORDER];
     scratch.job(&job("on_error = 'skip'\nmax_skipped_share = 0.4", &tables)).says(2, &["1 of 2 files bad"]);
 }
+
+/// Orders from a number on, with this element for a line and this root.
+fn night(first: usize, root: &str, line: &str) -> String {
+    let order = |n: usize| {
+        let lines: String = (0..1 + n % 3).map(|k| format!("<{line} sku='SKU-{n}-{k}'/>")).collect();
+        format!("<order id='o{n}'><day>2031-01-{:02}</day>{lines}</order>", 1 + n % 28)
+    };
+    format!("<{root}>{}</{root}>", (first..first + 200).map(order).collect::<String>())
+}
+
+#[test]
+fn a_wrapper_watches_and_repairs_each_table() {
+    let order = ORDER.replace("//order", "/shop/order");
+    let tables = [&order, KEY, LINE, "[wrapper]\npath = 'w'\n"];
+    let (scratch, outcome) = run(&night(0, "shop", "line"), "", &tables);
+    outcome.says(0, &["saved as w"]);
+    let run_night = |xml: String| scratch.write("in.xml", xml).run(&["-c", "job.toml", "--report", "report.json"]);
+    run_night(night(10, "shop", "line")).says(0, &[]);
+    assert_eq!(scratch.json("report.json")["wrapper"]["state"], "kept");
+
+    let before = [table(&scratch, "order"), table(&scratch, "line")];
+    run_night(night(20, "shop", "entry")).says(3, &["line", "nothing was written"]);
+    assert_eq!([table(&scratch, "order"), table(&scratch, "line")], before);
+
+    scratch.write("job.toml", job("", &tables) + "repair_written = true\n");
+    for (first, state) in [(20, "repaired"), (30, "kept"), (40, "kept")] {
+        run_night(night(first, "store", "entry")).says(0, &[]);
+        assert_eq!(scratch.json("report.json")["wrapper"]["state"], state);
+        let line = json!({ "id": format!("o{first}"), "_position": 1, "sku": format!("SKU-{first}-0") });
+        assert_eq!(table(&scratch, "line")[0], line);
+    }
+    run(ORDERS, "", &[ORDER, LINE, "recurse = 'line'\n[wrapper]\npath = 'w'"]).1.says(2, &["cannot watch"]);
+}

@@ -153,7 +153,7 @@ fn whole_records_follow_a_new_record_name_but_not_new_keys() {
     std::fs::remove_file(job.0.path("marked.xml")).unwrap();
     job.night(&feed(100..300)).says(0, &[]);
     let expected = job.rows();
-    job.stops(&feed_with(100..300, |_, xml| rename(&xml, "name", "title")), &["name is empty where title has a value"]);
+    job.stops(&feed_with(100..300, |_, xml| rename(&xml, "name", "title")), &["name has a value in 0%"]);
     job.stops(&feed_with(100..300, |_, xml| swap(&xml, "name", "price")), &["name has changed places with price"]);
     job.night(&feed_with(100..300, |_, xml| rename(&xml, "offer", "listing"))).says(0, &["repaired"]);
     assert_eq!(job.rows(), expected);
@@ -243,13 +243,13 @@ const LOOKALIKES: [[&str; 2]; 5] =
 fn a_filter_never_takes_a_lookalike_without_remembered_records_to_show_for_it() {
     for [old, new] in LOOKALIKES {
         let job = Nightly::new(&examples(), &feed_with_section(0..200, old));
-        job.stops(&feed_with_section(1000..1200, new), &["nothing matched"]);
+        job.stops(&feed_with_section(1000..1200, new), &["(no row)"]);
         // That the unwanted records are still there says nothing about the wanted ones.
         let unwanted_stay = feed_with(0..200, |number, xml| match offer(number).is_wanted {
             true => offer(number + 3000).xml.replace("Garden", new),
             false => xml,
         });
-        job.stops(&unwanted_stay, &["nothing matched"]);
+        job.stops(&unwanted_stay, &["(no row)"]);
     }
 }
 
@@ -269,7 +269,7 @@ fn a_filter_follows_remembered_records_to_their_new_value() {
 
 #[test]
 fn a_filter_follows_case_and_white_space_unless_remembered_records_speak_against_it() {
-    for [old, new] in [["Home Garden", "homegarden"], ["Äcker", "ÄCKER"], ["10 20", "1020"]] {
+    for [old, new] in [["Home Garden", "homegarden"], ["Äcker", "ÄCKER"], ["70 20", "7020"]] {
         let job = Nightly::new(&examples(), &feed_with_section(0..200, old));
         job.night(&feed_with_section(1000..1200, new)).says(0, &["only in case or white space"]);
         assert_eq!(job.rows(), rows(1000..1200), "{old}");
@@ -293,4 +293,63 @@ fn records_with_short_ids_show_that_a_new_field_of_the_same_look_is_another_one(
     job.night(&shop("weight", 2)).says(3, &["no repair"]);
     job.night(&shop("cost", 1)).says(0, &["price -> cost"]);
     assert_eq!(job.rows(), expected);
+}
+
+#[test]
+fn a_rare_column_is_followed_to_its_new_name() {
+    let with_note = |name: &str| {
+        feed_with(0..600, |n, xml| {
+            if n % 97 == 5 { xml.replace("<offer ", &format!("<offer {name}='needs part {n}' ")) } else { xml }
+        })
+    };
+    let tables = "repair_written = true\n[query]\nxpath = '//offer'\n[fields]\nname = 'name'\nnote = '@requires'";
+    let job = Nightly::new(tables, &with_note("requires"));
+    let expected = job.rows();
+    job.night(&with_note("depends")).says(0, &["@requires -> @depends"]);
+    assert_eq!(job.rows(), expected);
+}
+
+#[test]
+fn a_new_root_around_the_records_is_followed() {
+    let job = Nightly::new(&examples(), &feed(0..200));
+    job.night(&format!("<export>{}</export>", feed(100..300))).says(0, &["/export/shop/offers/offer"]);
+    assert_eq!(job.rows(), rows(100..300));
+}
+
+#[test]
+fn records_that_become_an_attribute_of_their_siblings_are_followed_and_so_is_one_in_the_old_form() {
+    let kilns = |is_old: fn(u64) -> bool| {
+        let kiln = |n: u64| {
+            let measured = format!("minutes='{}' peak='{}.{n}'", 30 + n, 900 + 7 * n);
+            let own = if is_old(n) {
+                format!("<firing fuel='gas'/><test {measured}/>")
+            } else {
+                format!("<firing fuel='gas' {measured}/>")
+            };
+            format!("<kiln><firing fuel='wood' minutes='{}'/>{own}</kiln>", 200 + n)
+        };
+        format!("<works>{}</works>", String::from_iter((0..12).map(kiln)))
+    };
+    let tables =
+        "repair_written = true\n[query]\nxpath = '/works/kiln/test'\n[fields]\nminutes = '@minutes'\npeak = '@peak'";
+    let job = Nightly::new(tables, &kilns(|_| true));
+    let expected = job.rows();
+    for night in [kilns(|_| false), kilns(|n| n == 4)] {
+        job.night(&night).says(0, &["repaired"]);
+        assert_eq!(job.rows(), expected);
+    }
+}
+
+#[test]
+fn namesakes_of_the_records_stay_out_when_they_gain_a_field_or_get_a_new_root() {
+    let with_returns =
+        |returned: String| feed(0..60).replace("</shop>", &format!("<returns>{returned}</returns></shop>"));
+    let query = "xpath = '/shop/offers/offer[section=\"Garden\"]'\n[fields]\nproduct = 'name'\ncost = 'price'";
+    let returned = String::from_iter((500..560).map(|number| offer(number).xml));
+    let job = Nightly::new(&format!("repair_written = true\n[query]\n{query}"), &with_returns(returned.clone()));
+    let night = with_returns(returned.replace("</offer>", "<reason>Damaged</reason></offer>"));
+    for night in [night.clone(), format!("<export>{night}</export>")] {
+        job.night(&night).says(0, &[]);
+        assert_eq!(job.rows(), rows(0..60));
+    }
 }

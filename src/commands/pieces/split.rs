@@ -14,7 +14,7 @@ use crate::output::{Numbering, OutputLayout};
 use crate::pipeline::{FileSection, Pass, PassTotals, ReadSettings};
 use crate::query::Program;
 use crate::table::Column;
-use crate::wrapper::{Monitor, Night};
+use crate::wrapper::{Allowances, Look, Monitor, Night};
 
 /// Opening a file costs about as much as reading this many bytes of it.
 const COST_OF_OPENING: u64 = 8 << 10;
@@ -219,7 +219,7 @@ impl PiecePlanner<'_> {
         let evidence = std::mem::take(&mut results.joiner.evidence);
         for ((wrapper, monitor), evidence) in wrappers.into_iter().zip(&monitors).zip(evidence) {
             let (counts, sample) = monitor.finish(evidence, &settings);
-            let checked = self.check_drift(&Night::new(wrapper, &sample, &counts));
+            let checked = self.check_drift(&Night::new(wrapper, &sample, &counts, Look::Quick));
             checked.map_err(|error| error.in_table(wrapper.name.as_deref()))?;
         }
         Ok(results)
@@ -228,11 +228,11 @@ impl PiecePlanner<'_> {
     /// It compares as a nightly run does, but an archive may have any number of rows, and nothing is repaired.
     fn check_drift(&self, night: &Night<'_>) -> Result<()> {
         let job = &self.whole.job.file;
-        let verdict = night.judge(job.output.allow_empty);
+        let verdict = night.judge(Allowances { may_be_empty: job.output.allow_empty, sizes_vary: true });
         for warning in &verdict.warnings {
             self.console.warn(warning);
         }
-        let findings = list_findings(verdict.findings.iter().filter(|finding| !finding.is_of_count()));
+        let findings = list_findings(&verdict.findings);
         if findings.is_empty() {
             return Ok(());
         }

@@ -124,6 +124,18 @@ pub(super) fn descend(
     spread: f64,
     passes: usize,
 ) {
+    descend_within(weights, observations, expected, spread, passes, &|_, weight| weight);
+}
+
+/// The same, where `nearest` gives the allowed value that is nearest to a weight with some number.
+pub(super) fn descend_within(
+    weights: &mut [f64],
+    observations: &[&Observation],
+    expected: &[f64],
+    spread: f64,
+    passes: usize,
+    nearest: &dyn Fn(usize, f64) -> f64,
+) {
     let mut random = fastrand::Rng::with_seed(1);
     let mut observations = observations.to_vec();
     let steps = passes * observations.len().div_ceil(OBSERVATIONS_IN_STEP);
@@ -145,6 +157,7 @@ pub(super) fn descend(
                 });
                 *weight -= step * mean / (square.sqrt() + f64::EPSILON);
             }
+            weights.iter_mut().enumerate().for_each(|(number, weight)| *weight = nearest(number, *weight));
         }
     }
 }

@@ -3,10 +3,15 @@
 //! | file | job |
 //! | --- | --- |
 //! | `descent` | finds the weights under which the right answers are likeliest |
+//! | `drift` | fits the match of a wrapper |
 
 mod descent;
+mod drift;
 
 /// Runs the fitting that the first argument names. The error is a message for its user.
 pub fn run(arguments: &[String]) -> Result<(), String> {
-    Err(format!("there is no fitting for {arguments:?}"))
+    match arguments.split_first() {
+        Some((name, rest)) if name == "drift" => drift::run(rest),
+        _ => Err(format!("there is no fitting for {arguments:?}")),
+    }
 }

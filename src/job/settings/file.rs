@@ -133,9 +133,17 @@ pub(crate) struct WrapperTable {
     pub(crate) wait_seconds: Option<u64>,
     /// A query or a field that the job writes out may be repaired too. Without this, only learned ones are.
     pub(crate) repair_written: bool,
+    /// The input may have any number of rows and files, as updates do.
+    pub(crate) sizes_vary: bool,
     /// Only a flag sets it, since a job that always accepted would never notice anything.
     #[serde(skip)]
     pub(crate) accepts_drift: bool,
+    /// The same for taking a rival in place of the saved query.
+    #[serde(skip)]
+    pub(crate) accepts_rival: bool,
+    /// The command line that started the run, if one did.
+    #[serde(skip)]
+    pub(crate) command: Vec<String>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize)]

@@ -19,4 +19,4 @@ pub(crate) use forest_paths::{ForestPaths, Label, MOST_DESCRIBING_NODES};
 pub(crate) use records::{RecordKind, guess_records, named_records, record_around};
 pub(crate) use statistics::{FULL_PRESENCE, MARKUP_BYTES, NodeStatistics, ParentKey, PathStatistics};
 pub(crate) use trie::{PathId, PathTrie};
-pub(crate) use values::{FeatureCounts, ValueKind, ValueProfile, value_pattern, value_tokens};
+pub(crate) use values::{FeatureCounts, ValueKind, ValueProfile, value_pattern};

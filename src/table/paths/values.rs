@@ -37,8 +37,6 @@ pub(crate) enum ValueKind {
 }
 
 impl ValueKind {
-    pub(crate) const ALL: [Self; 5] = [Self::Number, Self::DateOrCode, Self::Link, Self::MailAddress, Self::Text];
-
     pub(crate) fn of(value: &str) -> Self {
         let is_digits_with = |punctuation: &[u8]| {
             value.bytes().any(|byte| byte.is_ascii_digit())
@@ -94,7 +92,7 @@ pub(crate) fn value_pattern(value: &str, kind: ValueKind) -> String {
 }
 
 /// What a value is about: its different words in lower case, or a number's count of digits and its first ones.
-pub(crate) fn value_tokens(value: &str, kind: ValueKind) -> Vec<String> {
+fn value_tokens(value: &str, kind: ValueKind) -> Vec<String> {
     if kind == ValueKind::Number {
         let digits = value.find(['.', ',']).unwrap_or(value.len());
         let leading = if digits > SHORT_NUMBER_DIGITS { &value[..2] } else { &value[..1] };
@@ -129,7 +127,6 @@ impl FeatureCounts {
 /// What follows from a profile's listed values. It is worked out only when somebody asks.
 #[derive(Default)]
 struct ValueFeatures {
-    count_by_kind: [f64; ValueKind::ALL.len()],
     mean_characters: f64,
     patterns: FeatureCounts,
     tokens: FeatureCounts,
@@ -244,17 +241,6 @@ impl ValueProfile {
         values
     }
 
-    /// How many of the listed values are of this kind.
-    pub(crate) fn count_of_kind(&self, kind: ValueKind) -> f64 {
-        self.features().count_by_kind[kind as usize]
-    }
-
-    /// The kind that most listed values have. Without any values, it is text.
-    pub(crate) fn kind(&self) -> ValueKind {
-        let by_count = |one: &_, other: &_| self.count_of_kind(*one).total_cmp(&self.count_of_kind(*other));
-        ValueKind::ALL.into_iter().max_by(by_count).unwrap_or(ValueKind::Text)
-    }
-
     pub(crate) fn mean_characters(&self) -> f64 {
         self.features().mean_characters
     }
@@ -270,17 +256,17 @@ impl ValueProfile {
     fn features(&self) -> &ValueFeatures {
         self.features.get_or_init(|| {
             let mut features = ValueFeatures::default();
-            let mut characters = 0.0;
+            let (mut characters, mut listed) = (0.0, 0.0_f64);
             for CountedValue { text, count } in self.in_order() {
                 let kind = ValueKind::of(text);
                 characters += count * text.chars().count() as f64;
-                features.count_by_kind[kind as usize] += count;
+                listed += count;
                 features.patterns.add(value_pattern(text, kind), count);
                 for token in value_tokens(text, kind) {
                     features.tokens.add(token, count);
                 }
             }
-            features.mean_characters = characters / features.count_by_kind.iter().sum::<f64>().max(1.0);
+            features.mean_characters = characters / listed.max(1.0);
             Box::new(features)
         })
     }
@@ -291,10 +277,9 @@ mod tests {
     use super::*;
 
     #[test]
-    fn values_have_a_kind_a_pattern_and_tokens() {
+    fn values_have_a_pattern_and_tokens() {
         let profile = ValueProfile::of(["1250.75", "2025-12-31", "Oak Rake", "", "Oak Rake"]);
         assert_eq!(profile.count(), 4.0);
-        assert_eq!(profile.kind(), ValueKind::Text);
         assert_eq!(profile.commonest()[0], CountedValue { text: "Oak Rake", count: 2.0 });
         assert_eq!(["9.9", "9-9-9", "a a"].map(|pattern| profile.patterns().count(pattern)), [1.0, 1.0, 2.0]);
         assert_eq!(["4:12", "2025", "oak"].map(|token| profile.tokens().count(token)), [1.0, 1.0, 2.0]);
@@ -305,13 +290,11 @@ mod tests {
         let mut profile = ValueProfile::default();
         profile.add(" 7 ", 2.0);
         assert_eq!(profile.distinct(), Some(1));
-        assert_eq!(profile.kind(), ValueKind::Number);
         for number in 0..500 {
             profile.add(&format!("word {number}"), 1.0);
         }
         assert_eq!(profile.count(), 502.0);
         assert_eq!(profile.distinct(), None);
         assert_eq!(profile.in_order().len(), MOST_LISTED_VALUES);
-        assert_eq!(profile.kind(), ValueKind::Text);
     }
 }

@@ -9,13 +9,12 @@
 use std::cell::Cell;
 use std::collections::BTreeMap;
 
-use super::outcome::{RepairRefusal, RepairResult};
-use crate::query::{Axis, Expr, Field, FieldContent, Path, Query, Selection};
-use crate::table::without_filters;
-use crate::wrapper::columns::{
+use super::columns::{
     BranchFilter, PathUse, QueryBranch, climbed, columns_of_field, distinct, folded, joined, key_of, unfolded, uses_in,
     with_uses_changed,
 };
+use crate::query::{Axis, Expr, Field, FieldContent, Path, Query, Selection};
+use crate::table::without_filters;
 
 #[derive(Default)]
 pub(super) struct Replacements {
@@ -34,24 +33,18 @@ struct Context<'c> {
 }
 
 impl Replacements {
-    pub(super) fn text_for<'t>(&'t self, key: &str, old: &'t str) -> &'t str {
-        self.texts.get(&(key.to_owned(), old.to_owned())).map_or(old, String::as_str)
-    }
-
-    pub(super) fn applied_to(&self, selection: &Selection, old_records: &Query) -> RepairResult<Selection> {
+    /// Returns `None` if no query can say it.
+    pub(super) fn applied_to(&self, selection: &Selection, old_records: &Query) -> Option<Selection> {
         let branches = QueryBranch::all_of(&selection.query, old_records);
         let selected = distinct(branches.iter().map(|branch| branch.to_selected.clone()));
-        let rewritten = || {
-            (branches.len() == selection.query.paths().len()).then_some(())?;
-            let new_selected = self.paths.get(&key_of(&selected)).filter(|_| selection.fields.is_empty());
-            let context = Context { old: &selected, new: &selected };
-            Some(Selection {
-                query: self.query(&branches, old_records, new_selected)?,
-                fields: selection.fields.iter().map(|field| self.field(field, context)).collect::<Option<_>>()?,
-                whole_documents: selection.whole_documents,
-            })
-        };
-        rewritten().ok_or_else(|| RepairRefusal("the query cannot be rewritten to read what was found".to_owned()))
+        (branches.len() == selection.query.paths().len()).then_some(())?;
+        let new_selected = self.paths.get(&key_of(&selected)).filter(|_| selection.fields.is_empty());
+        let context = Context { old: &selected, new: &selected };
+        Some(Selection {
+            query: self.query(&branches, old_records, new_selected)?,
+            fields: selection.fields.iter().map(|field| self.field(field, context)).collect::<Option<_>>()?,
+            whole_documents: selection.whole_documents,
+        })
     }
 
     fn query(&self, branches: &[QueryBranch], old_records: &Query, new_selected: Option<&Vec<Path>>) -> Option<Query> {
@@ -98,7 +91,7 @@ impl Replacements {
         let from_record = with_uses_changed(&folded, &|used| PathUse { paths: climbed(used.paths, height), ..used });
         let replaced = with_uses_changed(&from_record, &|PathUse { paths, text }| {
             let key = key_of(&paths);
-            let text = text.map(|text| self.text_for(&key, &text).to_owned());
+            let text = text.map(|text| self.texts.get(&(key.clone(), text.clone())).cloned().unwrap_or(text));
             PathUse { paths: self.paths.get(&key).cloned().unwrap_or(paths), text }
         });
         if replaced == from_record {
@@ -193,9 +186,7 @@ mod tests {
 
     fn rewritten(selection: &Selection, paths: &[[&str; 2]]) -> Option<Selection> {
         let paths = paths.iter().map(|[old, new]| ((*old).to_owned(), relative(new).paths().to_vec())).collect();
-        Replacements { paths, ..Replacements::default() }
-            .applied_to(selection, &Query::parse("/shop/offer").unwrap())
-            .ok()
+        Replacements { paths, ..Replacements::default() }.applied_to(selection, &Query::parse("/shop/offer").unwrap())
     }
 
     #[test]
