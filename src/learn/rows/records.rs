@@ -60,11 +60,13 @@ type RecordsOfKind = Vec<Vec<NodeId>>;
 
 /// A value that its parent has at most once is a column. As the record, it would drop the parents that lack it.
 fn is_field_of_parent(context: &TableContext<'_>, kind: &RecordsOfKind) -> bool {
-    let first = kind[0][0];
-    let is_like_first = |&node: &NodeId| context.paths.of(node) == context.paths.of(first);
-    context.forest.parent(first).is_some_and(|parent| context.is_element(parent))
-        && !context.paths.repeats(first)
-        && kind.iter().flatten().all(|node| is_like_first(node) && context.forest.children(*node).next().is_none())
+    let forest = context.forest;
+    kind.iter().flatten().all(|&node| {
+        Label::of(forest, node) == Label::of(forest, kind[0][0])
+            && forest.parent(node).is_some_and(|parent| context.is_element(parent))
+            && forest.children(node).next().is_none()
+            && !context.paths.repeats(node)
+    })
 }
 
 fn record_kinds(context: &TableContext<'_>, possible: &[Vec<PossibleRecord>]) -> Vec<RecordsOfKind> {
