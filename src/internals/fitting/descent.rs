@@ -84,7 +84,8 @@ impl Observation {
     }
 
     /// The share of the probability that the right answers have under these weights.
-    pub(super) fn share(&self, weights: &[f64]) -> f64 {
+    #[cfg(test)]
+    fn share(&self, weights: &[f64]) -> f64 {
         let costs = self.costs(weights);
         (costs[self.all as usize] - costs[self.right as usize]).exp()
     }
@@ -117,17 +118,7 @@ impl Observation {
 
 /// Moves the weights so that the observations become likelier, in `passes` over them. Each weight has a normal prior
 /// around its `expected` value, with the standard deviation `spread`. The same observations give the same weights.
-pub(super) fn descend(
-    weights: &mut [f64],
-    observations: &[&Observation],
-    expected: &[f64],
-    spread: f64,
-    passes: usize,
-) {
-    descend_within(weights, observations, expected, spread, passes, &|_, weight| weight);
-}
-
-/// The same, where `nearest` gives the allowed value that is nearest to a weight with some number.
+/// `nearest` gives the allowed value that is nearest to a weight with some number.
 pub(super) fn descend_within(
     weights: &mut [f64],
     observations: &[&Observation],
@@ -179,7 +170,8 @@ mod tests {
         let sides = [weights.one(Coin::Heads), Cost::default()];
         let toss = |side: usize| Observation::new(&sides[side], &Cost::any(sides.clone()), 1.0).unwrap();
         let (heads, tails) = (toss(0), toss(1));
-        descend(&mut weights.by_number, &[&heads, &tails, &tails, &tails].repeat(200), &[0.0], 100.0, 20);
+        let tosses = [&heads, &tails, &tails, &tails].repeat(200);
+        descend_within(&mut weights.by_number, &tosses, &[0.0], 100.0, 20, &|_, weight| weight);
         assert!((heads.share(&weights.by_number) - 0.25).abs() < 0.01, "{}", weights.to_lines());
     }
 }
