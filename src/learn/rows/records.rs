@@ -61,12 +61,16 @@ type RecordsOfKind = Vec<Vec<NodeId>>;
 /// A value that its parent has at most once is a column. As the record, it would drop the parents that lack it.
 fn is_field_of_parent(context: &TableContext<'_>, kind: &RecordsOfKind) -> bool {
     let forest = context.forest;
-    kind.iter().flatten().all(|&node| {
-        Label::of(forest, node) == Label::of(forest, kind[0][0])
-            && forest.parent(node).is_some_and(|parent| context.is_element(parent))
+    let is_single_value = |&node: &NodeId| {
+        forest.parent(node).is_some_and(|parent| context.is_element(parent))
             && forest.children(node).next().is_none()
             && !context.paths.repeats(node)
-    })
+    };
+    // Values that differ in name from row to row are the entries of a list, such as settings.
+    let is_in_every_row = |&node: &NodeId| {
+        kind.iter().all(|records| records.iter().any(|&other| Label::of(forest, other) == Label::of(forest, node)))
+    };
+    kind.iter().flatten().all(is_single_value) && kind[0].iter().any(is_in_every_row)
 }
 
 fn record_kinds(context: &TableContext<'_>, possible: &[Vec<PossibleRecord>]) -> Vec<RecordsOfKind> {
