@@ -3,10 +3,12 @@
 //! | file | job |
 //! | --- | --- |
 //! | `feeds` | real files as trees, and tables that are drawn over them |
+//! | `edit` | the steps that a change is made of |
 //! | `changes` | what publishers do |
 //! | `trials` | playing one change, and knowing the right answers |
 
 mod changes;
+mod edit;
 mod feeds;
 mod trials;
 

@@ -2,7 +2,8 @@
 
 use fastrand::Rng;
 
-use super::changes::{Change, Edit, HARMFUL, HARMLESS, OF_TEXTS, REBUILT, restyle, vary};
+use super::changes::{Change, HARMFUL, HARMLESS, OF_TEXTS, REBUILT, restyle, vary};
+use super::edit::Edit;
 use super::feeds::{DrawnTable, Node, Source};
 use crate::query::{Query, Selection};
 use crate::table::{Schema, ValueReader};
