@@ -79,7 +79,7 @@ def _flags(options: JobOptions) -> list[str]:
 def rows(
     paths: Inputs | None = None, *, wait: bool = False, **options: "Unpack[JobOptions]"
 ) -> Iterator[dict[str, Any]]:
-    """Yield the rows that a query, a job file, a wrapper or some examples select in paths, globs or open files.
+    """Yield the rows that a query, a job file, a wrapper or some examples select in paths, globs, URLs or open files.
 
     >>> next(rows("data/library.xml", query='//book[author="J. S. Mill"]'))
     {'title': 'On Liberty', 'author': 'J. S. Mill'}

@@ -13,7 +13,7 @@ use crate::query::FieldSpec;
 /// What to read, and how.
 #[derive(Args)]
 pub(super) struct ReadingFlags {
-    /// Files, folders or globs, plain or packed; none, or -, is standard input
+    /// Files, folders, globs or http(s) URLs, plain or packed; none, or -, is standard input
     #[arg(value_name = "FILE", value_hint = ValueHint::AnyPath)]
     pub(super) files: Vec<PathBuf>,
     /// A job file; the other flags override it

@@ -119,6 +119,12 @@ impl Error {
         self
     }
 
+    /// Adds a remark in brackets to the message.
+    pub(crate) fn with_remark(mut self, remark: &str) -> Self {
+        self.0.message += &format!(" ({remark})");
+        self
+    }
+
     /// Says which of a job's tables it is about, if that has a name.
     pub(crate) fn in_table(mut self, name: Option<&str>) -> Self {
         if let Some(name) = name {

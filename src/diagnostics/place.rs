@@ -38,6 +38,11 @@ impl Place {
         Self { file: file.to_owned(), line, column, before: show(before), after: show(after) }
     }
 
+    /// The same place, for a line that must not be shown.
+    pub(crate) fn without_excerpt(self) -> Self {
+        Self { before: String::new(), after: String::new(), ..self }
+    }
+
     /// Two lines: the text around the place, and a caret under it. `None` if there is no text.
     pub(super) fn excerpt(&self) -> Option<String> {
         let Self { before, after, .. } = self;

@@ -6,11 +6,14 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
+use encoding_rs::Encoding;
 use tempfile::NamedTempFile;
 
 use super::file_role::{FileRole, may_hold_xml};
 use super::file_state::watching_stdin;
 use super::folders::{DiskIdentity, has_wildcard, is_stale_link, match_glob, walk};
+use super::http::{Downloads, is_address};
+use super::saved::Saved;
 use super::unpacked_copy::{UnpackedCopy, room_for_files};
 use crate::diagnostics::{Cause, Error, Result};
 use crate::order::Order;
@@ -19,29 +22,44 @@ const CHECK_THE_PATH: &str = "check the path; in a job file, paths are relative 
 /// Each unpacked copy is an open file, and some systems allow a program only 256 of those.
 const MOST_UNPACKED_COPIES: usize = 100;
 
-/// One file, or standard input.
+/// One file, one download, or standard input.
 #[derive(Clone, Debug)]
 pub(crate) struct Input {
-    /// `None` is standard input.
+    /// A download and standard input have none.
     pub(crate) path: Option<PathBuf>,
     /// Known for regular files, which can be read twice.
     pub(crate) size: Option<u64>,
     /// What messages and `file-path()` call it, if that is not its path.
     pub(crate) stands_for: Option<String>,
-    /// What a pipe gave, once it has been saved for a second reading.
-    pub(super) saved: Option<Arc<File>>,
+    /// A download, or what a pipe gave, once it has been saved for a second reading.
+    pub(super) saved: Option<Saved>,
+    pub(crate) is_download: bool,
+    /// The encoding that a download's `Content-Type` names.
+    pub(super) charset: Option<&'static Encoding>,
     /// There is one if the file will be read again. It is filled only if the file is slow to unpack.
     pub(super) unpacked_copy: Option<Arc<UnpackedCopy>>,
 }
 
 impl Input {
     fn new(path: Option<PathBuf>, size: Option<u64>) -> Self {
-        Self { path, size, stands_for: None, saved: None, unpacked_copy: None }
+        Self { path, size, stands_for: None, saved: None, is_download: false, charset: None, unpacked_copy: None }
+    }
+
+    pub(super) fn download(name: &str, size: u64, saved: Saved, charset: Option<&'static Encoding>) -> Self {
+        let stands_for = Some(name.to_owned());
+        Self { stands_for, saved: Some(saved), is_download: true, charset, ..Self::new(None, Some(size)) }
     }
 
     pub(crate) fn file(path: PathBuf) -> Result<Self> {
         let metadata = fs::metadata(&path).map_err(|why| Error::unreadable(&path, why).with_hint(CHECK_THE_PATH))?;
         Ok(Self::new(Some(path), metadata.is_file().then_some(metadata.len())))
+    }
+
+    /// A digest of its bytes, if it is a download.
+    #[expect(dead_code)]
+    pub(crate) fn download_digest(&self) -> Result<Option<String>> {
+        let digest = self.saved.as_ref().filter(|_| self.is_download).map(Saved::digest).transpose();
+        digest.map_err(|why| Error::unreadable(self.name().as_ref(), why))
     }
 
     pub(crate) fn name(&self) -> String {
@@ -59,18 +77,36 @@ pub(crate) struct Inputs {
     pub(crate) list: Vec<Input>,
     /// Files in the named folders that are not XML.
     pub(crate) passed_over: Vec<PathBuf>,
+    pub(crate) downloads: Option<Arc<Downloads>>,
 }
 
 impl Inputs {
     /// `base` is the folder that relative patterns start from. `is_ours` tells the run's own files, which a
     /// folder may hold beside the inputs.
     pub(crate) fn discover(patterns: &[PathBuf], base: &Path, is_ours: &dyn Fn(&Path) -> bool) -> Result<Self> {
-        let mut inputs = Self::default();
+        Self::discover_with(None, patterns, base, is_ours)
+    }
+
+    /// The same for patterns that may be URLs, which `downloads` then has.
+    pub(crate) fn discover_with(
+        downloads: Option<&Arc<Downloads>>,
+        patterns: &[PathBuf],
+        base: &Path,
+        is_ours: &dyn Fn(&Path) -> bool,
+    ) -> Result<Self> {
+        let mut inputs = Self { downloads: downloads.cloned(), ..Self::default() };
         for pattern in patterns {
             let found_before = inputs.list.len();
             let literal = base.join(pattern);
             if pattern.as_os_str() == "-" {
                 inputs.list.push(Input::new(None, None));
+            } else if let Some(pages) = downloads.and_then(|downloads| downloads.of(pattern)) {
+                // There are none if an earlier address has led to the same page.
+                inputs.list.extend_from_slice(pages);
+                continue;
+            } else if is_address(pattern, base) {
+                return Err(Error::job("a URL can stand only among the paths under [input]")
+                    .with_hint("download the document, and name the file"));
             } else if let Some(scheme) = url_scheme(pattern).filter(|_| !literal.exists()) {
                 return Err(url_is_not_supported(&scheme));
             } else if literal.is_dir() {
@@ -89,7 +125,8 @@ impl Inputs {
         }
         // Patterns may overlap and links may lead to the same file, and a file read twice would double its rows.
         let mut seen = HashSet::new();
-        inputs.list.retain(|input| seen.insert(input.path.as_deref().map(DiskIdentity::of)));
+        let identity = |input: &Input| (input.path.as_deref().map(DiskIdentity::of), input.stands_for.clone());
+        inputs.list.retain(|input| seen.insert(identity(input)));
         Ok(inputs)
     }
 
@@ -149,7 +186,7 @@ impl Inputs {
                 Some(path) => io::copy(&mut File::open(path).map_err(|why| Error::unreadable(path, why))?, &mut copy),
             };
             input.size = Some(copied.map_err(unwritable)?);
-            input.saved = Some(Arc::new(copy));
+            input.saved = Some(copy.into());
         }
         Ok(())
     }
@@ -181,9 +218,9 @@ fn url_is_not_supported(scheme: &str) -> Error {
     let hint = match scheme {
         "file" => "give the file's path, without file://",
         "s3" | "s3a" | "s3n" | "gs" | "hdfs" => "copy the objects to a folder and name that, or use the Spark reader",
-        _ => "download the file and name it: curl --fail --location --output feed.xml URL",
+        _ => "download the file and name it, as with curl --fail --output feed.xml URL",
     };
-    Error::job(format!("the input {scheme}://... is a URL, and URLs are not supported yet")).with_hint(hint)
+    Error::job(format!("the input {scheme}://... is a URL, but not one of http or https")).with_hint(hint)
 }
 
 fn role_of(path: &Path) -> FileRole {

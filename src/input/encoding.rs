@@ -48,8 +48,13 @@ fn is_utf16(encoding: &'static Encoding) -> bool {
     encoding == UTF_16LE || encoding == UTF_16BE
 }
 
-/// The byte-order mark decides, then the user's setting, then the look of the bytes, then the declaration.
-pub(super) fn choose(bytes: &[u8], setting: Option<&'static Encoding>) -> Result<EncodingChoice, UnknownEncoding> {
+/// The byte-order mark decides, then the user's setting, then the look of the bytes, then the `charset` that a server
+/// has sent, then the declaration. A charset is wrong as often as a declaration, and is doubted in the same way.
+pub(super) fn choose(
+    bytes: &[u8],
+    setting: Option<&'static Encoding>,
+    charset: Option<&'static Encoding>,
+) -> Result<EncodingChoice, UnknownEncoding> {
     use DeclarationStatus::{Contradicted, Settled, Unconfirmed};
     let head = &bytes[..bytes.len().min(HEAD_BYTES)];
     let chosen = |encoding, declaration| Ok(EncodingChoice { encoding, declaration });
@@ -70,8 +75,8 @@ pub(super) fn choose(bytes: &[u8], setting: Option<&'static Encoding>) -> Result
     if let Some(encoding) = setting {
         return chosen(encoding, Settled);
     }
-    let Some(label) = first_declared_label(head) else { return chosen(UTF_8, Settled) };
-    match encoding_named(label).ok_or_else(|| UnknownEncoding(label.to_owned()))? {
+    let known = |label: &str| encoding_named(label).ok_or_else(|| UnknownEncoding(label.to_owned()));
+    match charset.map_or_else(|| first_declared_label(head).map_or(Ok(UTF_8), known), Ok)? {
         encoding if is_utf16(encoding) => chosen(UTF_8, Contradicted),
         encoding if encoding == UTF_8 => chosen(encoding, Settled),
         encoding => chosen(encoding, Unconfirmed),
@@ -80,7 +85,7 @@ pub(super) fn choose(bytes: &[u8], setting: Option<&'static Encoding>) -> Result
 
 /// Decodes a whole small file, such as a DTD or a job file, by its byte-order mark or declaration.
 pub(crate) fn decode_small(bytes: &[u8], setting: Option<&'static Encoding>) -> Option<String> {
-    let choice = choose(bytes, setting).ok()?;
+    let choice = choose(bytes, setting, None).ok()?;
     if choice.declaration == DeclarationStatus::Unconfirmed
         && !bytes.is_ascii()
         && let Ok(text) = std::str::from_utf8(bytes)

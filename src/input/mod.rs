@@ -12,6 +12,7 @@
 //! | files | job |
 //! | --- | --- |
 //! | `discover`, `folders`, `file_role` | which files to read |
+//! | `http`, `saved` | downloading a URL, and the temporary copy of a download or a pipe |
 //! | `open`, `progress`, `file_state` | taking the layers off one input, counting its bytes, and noticing if it changes |
 //! | `packing`, `compression`, `parallel`, `background_reader`, `archive` | recognising a layer, and unpacking it |
 //! | `unpacked_copy` | unpacking a slow file only once for several passes |
@@ -30,6 +31,7 @@ mod encoding;
 mod file_role;
 mod file_state;
 mod folders;
+mod http;
 mod labels;
 mod mapped;
 mod open;
@@ -37,6 +39,7 @@ mod packing;
 mod parallel;
 mod progress;
 mod read_error;
+mod saved;
 mod single_byte;
 pub(crate) mod stray_text;
 mod transcode;
@@ -47,6 +50,10 @@ pub(crate) use chunk::{Chunk, Position};
 pub(crate) use discover::{Input, Inputs, url_scheme};
 pub(crate) use dtd_files::DtdFiles;
 pub(crate) use encoding::{declared_label, decode_small};
+pub(crate) use http::{
+    Address, Cache, Credentials, DownloadCounts, Downloader, Downloads, HttpSettings, Page, TransferObserver,
+    cryptography, is_address,
+};
 pub(crate) use labels::encoding_named;
 pub use mapped::allow_memory_maps;
 pub(crate) use open::{DecodedFile, InputContent, Opener};

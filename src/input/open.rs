@@ -12,7 +12,7 @@
 
 use std::cell::Cell;
 use std::fs::File;
-use std::io::{self, Cursor, Read, Seek};
+use std::io::{self, Cursor, Read};
 use std::ops::Range;
 use std::path::Path;
 use std::sync::atomic::AtomicU64;
@@ -35,6 +35,7 @@ use super::packing::{ArchiveFormat, Codec, MOST_LAYERS, Packing, may_precede_zip
 use super::parallel::{PackedFile, with_unpacked};
 use super::progress::Progress;
 use super::read_error::{FileRepairs, in_file, read_failed, unsupported};
+use super::saved::reopened;
 use super::transcode::as_utf8;
 use super::unpacked_copy::UnpackedCopy;
 use super::window::Window;
@@ -90,22 +91,19 @@ struct InputLayer<'l> {
     progress: Progress<'l>,
     /// Where the text goes too, if these bytes are compressed.
     copy_to_fill: Option<&'l UnpackedCopy>,
+    /// The encoding that a server has named for these very bytes, and not for any that are packed in them.
+    charset: Option<&'static Encoding>,
 }
 
 impl InputLayer<'_> {
     fn inner(self) -> Self {
-        Self { depth: self.depth + 1, copy_to_fill: None, ..self }
+        Self { depth: self.depth + 1, copy_to_fill: None, charset: None, ..self }
     }
 }
 
-fn rewound(file: &File) -> io::Result<File> {
-    let mut file = file.try_clone()?;
-    file.rewind().map(|()| file)
-}
-
-fn is_plain_utf8(bytes: &[u8], setting: Option<&'static Encoding>) -> bool {
+fn is_plain_utf8(bytes: &[u8], setting: Option<&'static Encoding>, charset: Option<&'static Encoding>) -> bool {
     Packing::of(bytes) == Packing::Plain
-        && encoding::choose(bytes, setting)
+        && encoding::choose(bytes, setting, charset)
             .is_ok_and(|choice| choice.encoding == UTF_8 && choice.declaration == DeclarationStatus::Settled)
 }
 
@@ -118,7 +116,7 @@ impl Input {
     pub(crate) fn is_plain(&self, encoding: Option<&'static Encoding>) -> bool {
         let file = self.path.as_ref().and_then(|path| File::open(path).ok());
         let found = file.and_then(|file| packing_of_file(&file).ok());
-        found.is_some_and(|(packing, head)| packing == Packing::Plain && is_plain_utf8(&head, encoding))
+        found.is_some_and(|(packing, head)| packing == Packing::Plain && is_plain_utf8(&head, encoding, None))
     }
 }
 
@@ -134,15 +132,16 @@ impl Opener<'_> {
             is_passed_over: None,
             progress,
             copy_to_fill: None,
+            charset: input.charset,
         };
         let unreadable = |why| Error::unreadable(Path::new(&name), why);
         if let Some(copy) = input.unpacked_copy.as_deref().and_then(UnpackedCopy::file) {
             let weight = input.size.unwrap_or(0) as f64 / copy.metadata().map_err(unreadable)?.len() as f64;
             let layer = InputLayer { progress: Progress { weight, ..progress }, ..layer };
-            return self.read_outermost(layer, &mut rewound(copy).map_err(unreadable)?);
+            return self.read_outermost(layer, &mut reopened(copy).map_err(unreadable)?);
         }
         let file = match (&input.saved, &input.path) {
-            (Some(saved), _) => rewound(saved),
+            (Some(saved), _) => saved.open(),
             (None, Some(path)) if is_stale_link(path) => {
                 return Err(Error::unreadable(path, "it is a link to a file that is not there")
                     .with_hint("put the file back, or remove the link"));
@@ -175,7 +174,7 @@ impl Opener<'_> {
                 (_, head) => check_packing_is_supported(layer.name, &head)?,
             }
         }
-        match is_plain_utf8(&bytes, self.encoding) {
+        match is_plain_utf8(&bytes, self.encoding, layer.charset) {
             true => self.hand_out_whole(layer, Chunk::owned(layer.name.into(), bytes, Position::default())),
             false => self.read_stream(layer, Box::new(Cursor::new(bytes))),
         }
@@ -188,7 +187,7 @@ impl Opener<'_> {
             Packing::Plain => {
                 check_packing_is_supported(layer.name, &head)?;
                 match mapped::map_input(file) {
-                    Some(map) if is_plain_utf8(&map, self.encoding) => {
+                    Some(map) if is_plain_utf8(&map, self.encoding, layer.charset) => {
                         self.hand_out_whole(layer, Chunk::mapped(layer.name.into(), map, Position::default()))
                     }
                     Some(map) => self.transcode_file(layer, &map),
@@ -213,7 +212,7 @@ impl Opener<'_> {
     }
 
     fn transcode_file(&mut self, layer: InputLayer<'_>, map: &Mmap) -> Result<()> {
-        let choice = self.choose_encoding(layer.name, map)?;
+        let choice = self.choose_encoding(layer, map)?;
         let (InputLayer { name, progress, .. }, repairs) = (layer, self.repairs.clone());
         let raw = || Box::new(progress.counting(MapReader::starting_at(map, 0)));
         let text = || as_utf8(raw(), Some(map), choice, name, &repairs);
@@ -319,7 +318,7 @@ impl Opener<'_> {
             return (self.each)(InputContent::PassedOver(name.to_owned()));
         }
         check_packing_is_supported(name, head)?;
-        let choice = self.choose_encoding(name, head)?;
+        let choice = self.choose_encoding(layer, head)?;
         self.hand_out_stream(layer, as_utf8(reader, None, choice, name, &self.repairs), choice)
     }
 
@@ -351,9 +350,10 @@ impl Opener<'_> {
         read_archive(&mut ArchiveMembers::new(archive.name, archive.dtd_files.clone(), take))
     }
 
-    /// `head` is the start of the file `name`.
-    fn choose_encoding(&self, name: &str, head: &[u8]) -> Result<EncodingChoice> {
-        let choice = encoding::choose(head, self.encoding).map_err(|UnknownEncoding(label)| {
+    /// `head` is the start of `layer`.
+    fn choose_encoding(&self, layer: InputLayer<'_>, head: &[u8]) -> Result<EncodingChoice> {
+        let name = layer.name;
+        let choice = encoding::choose(head, self.encoding, layer.charset).map_err(|UnknownEncoding(label)| {
             let message = format!("{name}, line 1: the encoding {} is not supported", shown(&label));
             Error::input(Cause::Encoding, message)
                 .with_hint("convert the file to UTF-8, or name its true encoding with encoding = \"...\" under [input]")

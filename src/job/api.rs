@@ -17,7 +17,7 @@ use crate::sink::Destination;
 impl Job {
     /// Learns a query from the job's examples, without extracting anything.
     pub fn learn(&self) -> Result<Query> {
-        let mut inputs = find_inputs(self)?;
+        let mut inputs = find_inputs(&self.downloaded(Console::Silent)?)?;
         let learned = learn_selection(self, &mut inputs, &read_settings(self)?, Console::Silent)?;
         Ok(learned.selection.query)
     }

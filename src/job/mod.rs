@@ -5,6 +5,7 @@
 //! 1. [`settings`] reads the job file into a [`Job`]. That is only data, and nothing in there reads any XML.
 //! 2. [`planning`] finds the inputs and settles the tables, which makes a [`Plan`]. A table's query is written in the
 //!    job, saved in its wrapper, or comes from [`learning`], which may have [`row_check`] test it on the whole input.
+//!    Before that, [`downloading`] fetches the URLs, and the pages that [`page_queries`] finds in them.
 //! 3. [`pass`] extracts the rows of all tables with one [`task`], up to the point where they could be published.
 //!    If there are none, [`no_match`]
 //!    says why.
@@ -16,10 +17,12 @@
 mod api;
 mod builders;
 mod console;
+mod downloading;
 mod explain;
 mod learning;
 mod nightly;
 mod no_match;
+mod page_queries;
 mod pass;
 mod plan;
 mod planning;

@@ -138,7 +138,7 @@ struct TablePlanner {
 
 impl TablePlanner {
     fn new(job: &Job, console: Console) -> Result<Self> {
-        Ok(Self { settings: read_settings(job)?, inputs: find_inputs(job)?, console })
+        Ok(Self { settings: read_settings(job)?, inputs: find_inputs(&job.downloaded(console)?)?, console })
     }
 
     fn learn(&mut self, job: &Job) -> Result<Learned> {

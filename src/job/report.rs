@@ -10,6 +10,7 @@ use serde_json::{Map, Value, json};
 use super::plan::{Plan, PlannedTable};
 use super::wrapper_report::WrapperReport;
 use crate::diagnostics::{Cause, Error, ErrorKind, Place, Repair, Result, counted, shown_long};
+use crate::input::DownloadCounts;
 use crate::learn::Explanation;
 use crate::pipeline::PassTotals;
 use crate::query::{Field, FieldContent, Query};
@@ -51,6 +52,8 @@ pub struct Report {
     pub(super) files: u64,
     records: u64,
     pub(super) bytes: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    downloads: Option<DownloadCounts>,
     pub(super) seconds: f64,
     pub(super) started: String,
     pub(super) repairs: BTreeMap<Repair, u64>,
@@ -130,6 +133,7 @@ impl Report {
             files: 0,
             records: 0,
             bytes: 0,
+            downloads: None,
             seconds: 0.0,
             started: humantime::format_rfc3339_seconds(SystemTime::now().max(SystemTime::UNIX_EPOCH)).to_string(),
             repairs: BTreeMap::new(),
@@ -153,6 +157,7 @@ impl Report {
 
     pub(super) fn record_plan(&mut self, plan: &Plan) {
         self.record_tables(plan, &plan.tables, &PassTotals::default(), &[]);
+        self.downloads = plan.inputs.downloads.as_ref().map(|downloads| downloads.counts);
         self.explanation = plan.first_table().explanation.clone().filter(|_| self.tables.is_empty());
     }
 

@@ -42,6 +42,10 @@ pub(crate) fn run_reported(
     let mut report = Report::begin();
     let announced = report_path.map_or(Ok(()), |path| write_first_report(&report, path));
     let outcome = announced.and_then(|()| work(&mut report));
+    let downloads = outcome.as_ref().ok().and_then(|plan| plan.inputs.downloads.as_ref());
+    if let Some(Err(error)) = downloads.map(|downloads| downloads.keep()) {
+        report.warnings.push(format!("the output is complete, but the downloads were not kept: {}", error.message()));
+    }
     report.end(outcome.as_ref().err());
     show_warnings_unless_failed(&outcome, &report, console);
     let reported = report_path.map_or(Ok(()), |path| write_final_report(&report, path));

@@ -13,7 +13,7 @@
 
 use super::settings::Job;
 use super::wrapper_report::WrapperReport;
-use crate::diagnostics::{Error, ErrorKind, brief, printable};
+use crate::diagnostics::{Error, ErrorKind, brief, printable, without_passwords};
 use crate::wrapper::{ChangedRows, DriftFinding};
 
 /// A stop tells of at most this many findings. The report has them all.
@@ -62,9 +62,9 @@ fn rerun(job: &Job, flag: &str) -> String {
 }
 
 /// An argument as a POSIX shell takes it. An address may hold a password or a token, and this text goes into mail and
-/// the report, so one with a user or a query is left out.
+/// the report, so one that messages would not show whole is left out.
 fn for_shell(argument: &str) -> String {
-    if argument.contains("://") && argument.contains(['@', '?']) {
+    if argument.contains("://") && (argument.contains(['@', '?']) || without_passwords(argument) != argument) {
         "ADDRESS".to_owned()
     } else if !argument.is_empty() && argument.chars().all(|it| it.is_ascii_alphanumeric() || "-_./=:,+".contains(it)) {
         argument.to_owned()

@@ -268,12 +268,12 @@ fn a_large_legacy_file_is_decoded_to_its_end_or_to_the_line_of_its_fault() {
 }
 
 #[test]
-fn a_url_is_refused_as_one_without_showing_its_secrets() {
+fn a_url_of_another_scheme_is_refused_without_showing_its_secrets() {
     let scratch = Scratch::new();
-    for (url, advice) in [("https://me:secret@feeds.invalid/a.xml?k=secret", "curl"), ("s3://secret/*.xml", "Spark")] {
+    for (url, advice) in [("ftp://me:secret@feeds.invalid/a.xml?k=secret", "curl"), ("s3://secret/*.xml", "Spark")] {
         let from_job = scratch.job(&format!("input.paths = ['{url}']\nquery.xpath = '//v'"));
         for outcome in [scratch.run(&["--query", "//v", url]), from_job] {
-            assert!(!outcome.says(2, &["URLs are not supported", advice]).err.contains("secret"));
+            assert!(!outcome.says(2, &["not one of http or https", advice]).err.contains("secret"));
         }
     }
 }

@@ -41,7 +41,7 @@ pub(super) struct Inspection {
 impl Inspection {
     pub(super) fn of(job: &Job, thoroughness: Thoroughness, console: Console) -> Result<Self> {
         let settings = read_settings(job)?;
-        let inputs = find_inputs(job)?;
+        let inputs = find_inputs(&job.downloaded(console)?)?;
         let size = inputs.size();
         let deadline = (thoroughness == Thoroughness::Quick).then(|| Instant::now() + QUICK_READING_TIME);
         let is_large = size.is_some_and(|size| size > LARGEST_COUNTED_BYTES);

@@ -78,6 +78,10 @@ impl SplitCommand {
             return Err(Error::job("a schema describes one table, and the job has [tables]")
                 .with_hint("leave out --schema; in Spark, read each table with a job of its own"));
         }
+        if job.addresses().next().is_some() {
+            return Err(Error::job("a URL cannot be split, since each piece would have to download all of it")
+                .with_hint("save it as a file that every machine can read"));
+        }
         let mut plan = make_plan(&job, console)?;
         self.schema.as_ref().map_or(Ok(()), |path| check_replaceable(path, "schema", NewContent::Json))?;
         if let Some(path) = &self.pipe_names {

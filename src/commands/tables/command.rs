@@ -60,7 +60,7 @@ impl TablesCommand {
             let load = |report: &mut _| run_plan(plan_of_all(job, console, &read_settings)?, console, report);
             return run_reported(self.report.as_deref(), console, load).map(drop);
         }
-        let (inputs, settings) = (find_inputs(&job)?, read_settings(&job)?);
+        let (inputs, settings) = (find_inputs(&job.downloaded(console)?)?, read_settings(&job)?);
         let tables = draw(&mut job, &inputs, &settings, console)?;
         let text = if self.job { job_text(&job, &tables) } else { listing(&tables) };
         std::io::stdout().write_all(text.as_bytes()).map_err(|why| Error::unwritable("the output", &why))?;
@@ -95,6 +95,7 @@ pub(super) fn plan_of_all(
 ) -> Result<Plan> {
     job.check_output_settings()?;
     check_written_files(&job)?;
+    job = job.downloaded(console)?;
     let (mut inputs, settings) = (find_inputs(&job)?, settings_of(&job)?);
     inputs.save_pipes()?;
     inputs.keep_unpacked_copies();

@@ -40,6 +40,7 @@ impl Teach {
         let path = config.clone().unwrap_or_else(unused_job_name);
         let server = TeachServer::bind(self.port.unwrap_or(0))?;
         let console = Console::Normal;
+        let job = job.downloaded(console)?;
         let session = TeachSession::open(job, SaveTarget { path: path.clone(), last_seen }, console)?;
         console.note("teach", &format!("open this address; Save writes {}, and Ctrl-C ends", path.display()));
         writeln!(std::io::stdout(), "{}", server.url()).map_err(|why| Error::unwritable("the address", &why))?;

@@ -4,8 +4,9 @@ use std::path::{Path, PathBuf};
 
 use toml_edit::{Array, DocumentMut, Item, Table, TableLike, Value};
 
-use super::file::{Check, OnError};
+use super::file::{Check, InputTable, OnError};
 use super::job::Job;
+use crate::input::is_address;
 
 /// Changes the table of this name, which is added if it is missing.
 pub(crate) fn edit_table(document: &mut DocumentMut, name: &str, edit: impl FnOnce(&mut dyn TableLike)) {
@@ -38,8 +39,26 @@ fn seen_from(folder: &Path, path: &Path) -> String {
 }
 
 fn input_paths_seen_from(folder: &Path, job: &Job) -> Vec<String> {
-    let whole = |path: &PathBuf| if path.as_os_str() == "-" { path.clone() } else { job.input_base.join(path) };
-    job.file.input.paths.iter().map(|path| seen_from(folder, &whole(path))).collect()
+    let seen = |path: &PathBuf| match path.as_os_str() == "-" || is_address(path, &job.input_base) {
+        true => path.display().to_string(),
+        false => seen_from(folder, &job.input_base.join(path)),
+    };
+    job.file.input.paths.iter().map(seen).collect()
+}
+
+/// The keys that decide what a job's URLs give, each with its value if that is set.
+fn url_settings(input: &InputTable) -> [(&'static str, Option<toml::Value>); 8] {
+    let number = |number: Option<u64>| number.map(|number| toml::Value::Integer(number as i64));
+    [
+        ("headers", input.headers.to_toml()),
+        ("follow", input.follow.as_ref().and_then(|follow| toml::Value::try_from(follow).ok())),
+        ("follow_origins", (!input.follow_origins.is_empty()).then(|| input.follow_origins.clone().into())),
+        ("fail_if", input.fail_if.clone().map(Into::into)),
+        ("retries", number(input.retries.map(u64::from))),
+        ("timeout_seconds", number(input.timeout_seconds.map(|seconds| seconds as u64))),
+        ("max_download_bytes", number(input.max_download_bytes)),
+        ("max_pages", number(input.max_pages)),
+    ]
 }
 
 /// Writes how `job` reads its input into the document of a job file in `folder`. Only what differs from `written`, the
@@ -69,6 +88,14 @@ pub(crate) fn write_input_settings(job: &Job, document: &mut DocumentMut, writte
     }
     if let Some(record) = new.record.as_ref().filter(|_| new.record != old.record) {
         set("record", record.into());
+    }
+    let written_for_urls = url_settings(old);
+    for ((key, value), (_, old)) in url_settings(new).into_iter().zip(written_for_urls) {
+        if let Some(value) =
+            value.filter(|value| Some(value) != old.as_ref()).and_then(|it| it.to_string().parse().ok())
+        {
+            set(key, value);
+        }
     }
     for (prefix, uri) in &job.file.namespaces {
         if written.file.namespaces.get(prefix) != Some(uri) {

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
+use super::http::{CacheSetting, Follow, Headers};
 use super::tables::{TableSettings, named_tables};
 use crate::diagnostics::{Error, Place, Result, nearest, without_passwords};
 use crate::learn;
@@ -50,6 +51,25 @@ pub(crate) struct InputTable {
     pub(crate) max_record_bytes: Option<usize>,
     pub(crate) max_entity_growth: Option<usize>,
     pub(crate) max_query_bytes: Option<usize>,
+    // The rest is about URLs. A piece for a cluster has none, and must not get their secrets.
+    #[serde(skip_serializing)]
+    pub(crate) headers: Headers,
+    #[serde(skip_serializing)]
+    pub(crate) follow: Option<Follow>,
+    #[serde(skip_serializing)]
+    pub(crate) follow_origins: Vec<String>,
+    #[serde(skip_serializing)]
+    pub(crate) fail_if: Option<String>,
+    #[serde(skip_serializing)]
+    pub(crate) retries: Option<u32>,
+    #[serde(skip_serializing)]
+    pub(crate) timeout_seconds: Option<usize>,
+    #[serde(skip_serializing)]
+    pub(crate) max_download_bytes: Option<u64>,
+    #[serde(skip_serializing)]
+    pub(crate) max_pages: Option<u64>,
+    #[serde(skip_serializing)]
+    pub(crate) cache: Option<CacheSetting>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Serialize, clap::ValueEnum)]
@@ -221,7 +241,8 @@ impl JobFile {
             match why.span() {
                 Some(span) => {
                     let at = without_passwords(text.get(..span.start).unwrap_or(text)).len();
-                    error.at(Place::in_text(name, &without_passwords(text), at))
+                    let place = Place::in_text(name, &without_passwords(text), at);
+                    error.at(if may_be_header(text, place.line) { place.without_excerpt() } else { place })
                 }
                 None => error,
             }
@@ -262,6 +283,16 @@ impl ExamplesTable {
             }
         }
     }
+}
+
+/// Whether this line of a job file that cannot be read may hold the value of a header. The key may be the very mistake,
+/// so any line about the input of a job with a URL counts.
+fn may_be_header(job_text: &str, line: u64) -> bool {
+    let lines = Vec::from_iter(job_text.lines().take(line as usize).map(str::trim_start));
+    let heading = lines.iter().rfind(|line| line.starts_with('['));
+    let context = heading.into_iter().chain(lines.last()).map(|line| line.to_ascii_lowercase()).collect::<String>();
+    let has_url = job_text.lines().any(|line| line.contains("://") && !line.contains("postgres"));
+    context.contains("headers") || has_url && context.contains("input")
 }
 
 /// The value with every number, date and boolean in it replaced by the text that it was written as.

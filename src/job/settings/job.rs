@@ -1,11 +1,14 @@
 //! A job's settings, and the ways to make one.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use super::file::{Check, ExamplesTable, JobFile, JobFileExample};
+use super::http::CacheSetting;
 use super::tables::{TableSettings, check_table_name, parents_first};
 use super::text::read_text;
 use crate::diagnostics::{Error, Result, without_passwords};
+use crate::input::Downloads;
 use crate::output::{CsvOptions, Format, Types};
 use crate::query::{FieldSpec, Query};
 use crate::sink::{format_implied_by, has_table_placeholder, is_url, table_path};
@@ -41,6 +44,8 @@ pub struct Job {
     pub(crate) input_base: PathBuf,
     /// It stands for a child among another job's `[tables]`, so its query may start at the parent's node.
     pub(super) is_child_table: bool,
+    /// What its URLs gave, once [`Job::downloaded`] has fetched them.
+    pub(crate) downloads: Option<Arc<Downloads>>,
 }
 
 /// One table of a job, as a job of its own.
@@ -60,7 +65,7 @@ impl TableJob {
 }
 
 impl Job {
-    /// A job over these files, folders or globs. `-` is standard input.
+    /// A job over these files, folders, globs or URLs. `-` is standard input.
     pub fn new(paths: impl IntoIterator<Item = impl Into<PathBuf>>) -> Self {
         Self::default().with_paths(paths)
     }
@@ -78,17 +83,21 @@ impl Job {
         for path in example_tables.chain([&mut input.dtd]).flatten().filter(|path| path.as_os_str() != "-") {
             *path = base.join(&*path);
         }
+        if let Some(CacheSetting::Folder(folder)) = &mut input.cache {
+            *folder = written_path(&base, folder);
+        }
         for path in [&mut wrapper.path, &mut output.path, &mut output.report, &mut output.rejects].into_iter().flatten()
         {
             *path = written_path(&base, path);
         }
-        Ok(Self { file, path: Some(path.to_owned()), input_base: base.clone(), base, is_child_table: false })
+        Ok(Self { file, path: Some(path.to_owned()), input_base: base.clone(), base, ..Self::default() })
     }
 
     /// Reads these inputs instead.
     pub fn with_paths(mut self, paths: impl IntoIterator<Item = impl Into<PathBuf>>) -> Self {
         self.file.input.paths = paths.into_iter().map(Into::into).collect();
         self.input_base = PathBuf::new();
+        self.downloads = None;
         self
     }
 

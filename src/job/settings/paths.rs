@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use super::file::OnError;
 use super::job::Job;
 use crate::diagnostics::{Error, Result};
-use crate::input::Inputs;
+use crate::input::{Inputs, is_address};
 use crate::sink::{
     FileIdentity, NewContent, REJECTS_TABLE_NAME, check_is_no_url, check_output_name, check_replaceable, is_stream,
     is_temporary, is_url, table_path,
@@ -85,13 +85,24 @@ pub(crate) fn check_written_files(job: &Job) -> Result<()> {
     Ok(())
 }
 
-/// Finds the input files, and makes sure that the run would overwrite nothing that it reads or has just written.
+/// Finds the input files, and makes sure that the run would overwrite nothing that it reads or has just written. A job
+/// with URLs must be [downloaded](Job::downloaded) first.
 pub(crate) fn find_inputs(job: &Job) -> Result<Inputs> {
-    let input = &job.file.input;
-    let examples = || job.file.tables.iter().map(|table| &table.examples).chain([&job.file.examples]);
-    if input.paths.is_empty() {
+    if job.file.input.paths.is_empty() {
         return Err(Error::job("the job names no input").with_hint("add paths = [\"feed.xml\"] under [input]"));
     }
+    find_among(job, &job.file.input.paths)
+}
+
+/// Makes the same checks of all but the URLs, since a download may take long.
+pub(crate) fn check_before_downloading(job: &Job) -> Result<()> {
+    let local = job.file.input.paths.iter().filter(|path| !is_address(path, &job.input_base));
+    find_among(job, &Vec::from_iter(local.cloned())).map(drop)
+}
+
+fn find_among(job: &Job, patterns: &[PathBuf]) -> Result<Inputs> {
+    let input = &job.file.input;
+    let examples = || job.file.tables.iter().map(|table| &table.examples).chain([&job.file.examples]);
     let written = written_files(job);
     let job_file = job.path.as_deref().and_then(FileIdentity::of);
     // The job's own files may lie in the input's folder, and are not worth a warning there.
@@ -99,14 +110,15 @@ pub(crate) fn find_inputs(job: &Job) -> Result<Inputs> {
         let mut ours = written.iter().map(|file| &file.identity).chain(&job_file);
         is_temporary(path) || FileIdentity::of(path).is_some_and(|identity| ours.any(|own| *own == identity))
     };
-    let inputs = Inputs::discover(&input.paths, &job.input_base, &is_ours)?;
+    let inputs = Inputs::discover_with(job.downloads.as_ref(), patterns, &job.input_base, &is_ours)?;
 
     // With a wrapper, example files may be long gone, so it is no error here if they are missing.
     let example_patterns = examples().flat_map(|it| [&it.marked, &it.positive_files, &it.negative_files]).flatten();
     let example_inputs: Vec<Inputs> = example_patterns
         .filter_map(|pattern| Inputs::discover(std::slice::from_ref(pattern), &job.base, &is_ours).ok())
         .collect();
-    let documents = example_inputs.iter().chain([&inputs]).flat_map(|inputs| &inputs.list);
+    let documents =
+        example_inputs.iter().chain([&inputs]).flat_map(|inputs| &inputs.list).filter(|input| !input.is_download);
     let documents = documents.map(|input| input.path.as_deref().unwrap_or(Path::new("/dev/stdin")));
     let other_files = examples().map(|it| &it.table).chain([&job.path, &input.dtd]).flatten().map(PathBuf::as_path);
     check_all_differ(&written)?;

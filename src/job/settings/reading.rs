@@ -56,7 +56,7 @@ fn limits(input: &InputTable) -> Result<Limits> {
     })
 }
 
-fn in_range(key: &str, value: usize, most: usize) -> Result<usize> {
+pub(super) fn in_range(key: &str, value: usize, most: usize) -> Result<usize> {
     if (1..=most).contains(&value) {
         return Ok(value);
     }

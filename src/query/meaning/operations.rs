@@ -414,6 +414,7 @@ pub(crate) trait Operations<'d>: NodeSource<'d> {
             },
             (Function::LowerCase, _) => subject.to_lowercase().into(),
             (Function::UpperCase, _) => subject.to_uppercase().into(),
+            (Function::EncodeForUri, _) => text::encode_for_uri(&subject).into(),
             (Function::SubstringBefore | Function::SubstringAfter, [piece]) => {
                 let piece = self.text(piece, focus);
                 let found = match piece.as_bytes() {

@@ -3,6 +3,8 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
+
 use crate::diagnostics::brief;
 use crate::query::syntax::{Pattern, Replacement};
 
@@ -136,4 +138,10 @@ pub(super) fn file_name(path: &str) -> &str {
     // A `!` also occurs in plain names, but there it hardly ever follows an extension.
     let member = last.rmatch_indices('!').find(|(at, _)| last[..*at].contains('.') || &last[..*at] == "standard input");
     member.map_or(last, |(at, _)| &last[at + 1..])
+}
+
+/// Escapes all but the unreserved characters of RFC 3986.
+pub(super) fn encode_for_uri(text: &str) -> String {
+    const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'_').remove(b'.').remove(b'~');
+    utf8_percent_encode(text, ESCAPED).to_string()
 }

@@ -44,6 +44,7 @@ pub(crate) enum Function {
     EndsWith,
     LowerCase,
     UpperCase,
+    EncodeForUri,
     Matches,
     Replace,
     Tokenize,
@@ -66,7 +67,7 @@ const fn signature(function: Function, name: &'static str, arguments: &'static s
 }
 
 /// In the order of [`Function`].
-pub(super) const SIGNATURES: [Signature; 34] = [
+pub(super) const SIGNATURES: [Signature; 35] = [
     signature(Function::Last, "last", ""),
     signature(Function::Position, "position", ""),
     signature(Function::Count, "count", "list"),
@@ -97,6 +98,7 @@ pub(super) const SIGNATURES: [Signature; 34] = [
     signature(Function::EndsWith, "ends-with", "text, end"),
     signature(Function::LowerCase, "lower-case", "text"),
     signature(Function::UpperCase, "upper-case", "text"),
+    signature(Function::EncodeForUri, "encode-for-uri", "text"),
     signature(Function::Matches, "matches", "text, pattern, flags?"),
     signature(Function::Replace, "replace", "text, pattern, replacement, flags?"),
     signature(Function::Tokenize, "tokenize", "text, pattern?, flags?"),

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use postgres::config::SslMode;
 use rustls::client::danger::{HandshakeSignatureValid, ServerCertVerified, ServerCertVerifier};
 use rustls::client::{verify_server_cert_signed_by_trust_anchor, verify_server_name};
-use rustls::crypto::{CryptoProvider, WebPkiSupportedAlgorithms, ring, verify_tls12_signature, verify_tls13_signature};
+use rustls::crypto::{WebPkiSupportedAlgorithms, verify_tls12_signature, verify_tls13_signature};
 use rustls::pki_types::pem::PemObject;
 use rustls::pki_types::{CertificateDer, ServerName, UnixTime};
 use rustls::server::ParsedCertificate;
@@ -16,6 +16,7 @@ use rustls::{ClientConfig, DigitallySignedStruct, RootCertStore, SignatureScheme
 use tokio_postgres_rustls::MakeRustlsConnect;
 
 use crate::diagnostics::{Error, Result, shown};
+use crate::input::cryptography;
 
 pub(super) struct TlsSettings {
     pub(super) mode: SslMode,
@@ -61,14 +62,6 @@ impl TlsSettings {
         let builder = builder.dangerous().with_custom_certificate_verifier(self.check.clone());
         Ok(MakeRustlsConnect::new(builder.with_no_client_auth()))
     }
-}
-
-#[expect(
-    deprecated,
-    reason = "ring has no post-quantum key exchange, but the other provider is a far larger C library"
-)]
-fn cryptography() -> CryptoProvider {
-    ring::default_provider()
 }
 
 #[derive(Debug)]
