@@ -1,5 +1,7 @@
 import gzip
 import io
+import threading
+from http.server import HTTPServer, SimpleHTTPRequestHandler
 from pathlib import Path
 
 import pytest
@@ -11,6 +13,20 @@ def test_a_query_gives_the_rows_of_the_program(feed, local):
     rows = list(xtwig.rows(feed(), query="//item"))
     assert rows == local("--query", "//item", "feed.xml")
     assert rows[0] == {"@id": "0", "name": "Item 0", "kind": "k0", "tag": ["t"], "price": {"#text": "0.5"}}
+
+
+def test_a_url_gives_the_rows_of_its_file(feed, monkeypatch):
+    for name in ["http_proxy", "all_proxy"]:
+        monkeypatch.delenv(name, raising=False)
+        monkeypatch.delenv(name.upper(), raising=False)
+    from_file = list(xtwig.rows(feed(), query="//item"))
+    with HTTPServer(("127.0.0.1", 0), SimpleHTTPRequestHandler) as server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        url = f"http://127.0.0.1:{server.server_port}"
+        assert list(xtwig.rows(f"{url}/feed.xml?day=1", query="//item")) == from_file
+        with pytest.raises(xtwig.XtwigError, match="404 Not Found"):
+            list(xtwig.rows(f"{url}/gone.xml", query="//item"))
+        server.shutdown()
 
 
 def test_a_key_has_one_type_however_late_it_widens():

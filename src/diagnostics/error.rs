@@ -5,6 +5,7 @@ use std::path::Path;
 
 use serde::Serialize;
 
+use super::passwords::shown_path;
 use super::place::Place;
 
 /// The result of anything in this crate that can fail.
@@ -98,7 +99,7 @@ impl Error {
     }
 
     pub(crate) fn unreadable(path: &Path, why: impl fmt::Display) -> Self {
-        Self::input(Cause::Unreadable, format!("cannot read {}: {why}", path.display()))
+        Self::input(Cause::Unreadable, format!("cannot read {}: {why}", shown_path(path)))
     }
 
     pub(crate) fn unwritable(what: impl fmt::Display, why: &std::io::Error) -> Self {

@@ -20,7 +20,7 @@ mod wording;
 pub(crate) use error::Cause;
 pub use error::{Error, ErrorKind, Result};
 pub(crate) use fault::Fault;
-pub(crate) use passwords::{address_without_secrets, without_passwords};
+pub(crate) use passwords::{address_without_secrets, shown_path, without_passwords};
 pub use place::Place;
 pub(crate) use repair::{Repair, RepairCount, Repairs};
 pub(crate) use spelling::{bare_name, is_near, nearest};

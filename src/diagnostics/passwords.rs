@@ -1,5 +1,7 @@
 //! Keeping a database's password, and the secrets in a feed's address, out of messages.
 
+use std::path::Path;
+
 const SCHEMES: [&str; 2] = ["postgresql://", "postgres://"];
 const PARAMETER: &str = "password=";
 const HIDDEN: &str = "***";
@@ -60,6 +62,15 @@ fn without_address_secrets(text: &str) -> String {
         format!("{}{shown}{}", &word[..start], &word[end..])
     };
     text.split_inclusive([' ', '\n']).map(clean).collect()
+}
+
+/// A path that was not found. It may be a URL where none can stand, or one that lacks its scheme.
+pub(crate) fn shown_path(path: &Path) -> String {
+    let text = without_passwords(&path.to_string_lossy());
+    match text.split_once('?') {
+        Some((start, query)) if query.contains('=') => format!("{start}?{HIDDEN}"),
+        _ => text,
+    }
 }
 
 /// The text with the secrets in its PostgreSQL and HTTP URLs hidden. A password may be badly escaped, so when in doubt

@@ -15,7 +15,7 @@ use super::folders::{DiskIdentity, has_wildcard, is_stale_link, match_glob, walk
 use super::http::{Downloads, is_address};
 use super::saved::Saved;
 use super::unpacked_copy::{UnpackedCopy, room_for_files};
-use crate::diagnostics::{Cause, Error, Result};
+use crate::diagnostics::{Cause, Error, Result, shown_path};
 use crate::order::Order;
 
 const CHECK_THE_PATH: &str = "check the path; in a job file, paths are relative to that file";
@@ -119,7 +119,7 @@ impl Inputs {
                 }
             }
             if inputs.list.len() == found_before {
-                return Err(Error::input(Cause::Unreadable, format!("no XML file at {}", literal.display()))
+                return Err(Error::input(Cause::Unreadable, format!("no XML file at {}", shown_path(&literal)))
                     .with_hint(CHECK_THE_PATH));
             }
         }

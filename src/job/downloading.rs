@@ -33,7 +33,10 @@ impl TransferObserver for Console {
 impl Job {
     /// The same job with its URLs downloaded, if they are not yet. Its clones share the downloads.
     pub(crate) fn downloaded(&self, console: Console) -> Result<Self> {
-        if self.downloads.is_some() || self.addresses().next().is_none() {
+        if self.downloads.is_some() || !self.has_addresses() {
+            if self.downloads.is_none() && self.file.input.follow.is_some() {
+                console.warn("follow applies only to URLs, so the files' further pages are not read");
+            }
             return Ok(self.clone());
         }
         check_before_downloading(self)?;

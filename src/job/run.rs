@@ -23,6 +23,10 @@ pub(crate) fn run_job(job: &Job, console: Console) -> Result<Report> {
     let mut store = None;
     run_reported(report_path, console, |report| {
         job.check_room_for_tables()?;
+        if job.has_addresses() {
+            // A wrong name for the output should not cost a download.
+            check_written_files(job)?;
+        }
         store = wrapper_store(job)?;
         let Some(store) = &mut store else { return run_without_wrapper(job, console, report) };
         lock_wrapper(job, store, console)?;

@@ -71,7 +71,20 @@ fn a_wrong_job_fails_before_any_request() {
         scratch.fetch(&server.url, input).says(2, &[said]);
     }
     scratch.run(&["--query", "//id", &server.url, "missing.xml"]).says(2, &["missing.xml"]);
+    scratch.run(&["--query", "//id", &server.url, "--output", "rows.avro"]).says(2, &["are not written"]);
     assert!(server.requests().is_empty());
+}
+
+#[test]
+fn a_record_without_its_end_is_not_taken_for_a_cut_reply() {
+    for bad in ["<offer><id>0</id>", "<offer><id>0</offer>", "<offer><id><![CDATA[0</id></offer>"] {
+        let text = feed(1..=30, "").replace("<offer><id>9<", &format!("{bad}<offer><id>9<"));
+        let (server, scratch) = (Server::in_turn(vec![reply(200, &[], &text)]), Scratch::with("own.xml", &text));
+        scratch.fetch("own.xml", "on_error = 'skip'").says(0, &["bad record"]);
+        let from_file = scratch.ids();
+        scratch.fetch(&server.url, "retries = 0\non_error = 'skip'").says(0, &["bad record"]);
+        assert_eq!(scratch.ids(), from_file);
+    }
 }
 
 #[test]
@@ -173,6 +186,7 @@ fn a_bad_reply_publishes_nothing_and_says_which_it_was() {
         (cut(reply(200, &[], &whole), 7), "cut short at 961 of 968 bytes"),
         (reply_without_length(200, &[chunked], format!("{:x}\r\n{whole}\r\n", whole.len())), "cut short"),
         (reply_without_length(200, &[], &whole[..500]), "cut short"),
+        (reply(200, &[], &whole[..500]), "cut short"),
         (reply_without_length(200, &[], &packed[..packed.len() - 9]), "cut short"),
         (reply(200, &["Content-Encoding: gzip"], &packed[..packed.len() - 4]), "cut short in its gzip coding"),
         (reply(200, &["Content-Encoding: br"], &packed), "Content-Encoding"),
@@ -342,7 +356,9 @@ fn secrets_go_to_their_origin_and_nowhere_else() {
         let outcome = scratch.fetch(&url, &mistake.replace("{}", SECRET));
         assert!(!outcome.says(2, &[]).err.contains(SECRET), "{}", outcome.err);
     }
-    for outcome in [scratch.job(&format!("input.paths = '{url}'")), scratch.run(&["--threads", &url])] {
+    let flags = ["--threads", "--config", "--dtd", "--examples"].map(|flag| scratch.run(&[flag, &url, "report.json"]));
+    let without_scheme = scratch.run(&["inspect", &format!("127.0.0.1/feed?key={SECRET}")]);
+    for outcome in flags.into_iter().chain([without_scheme, scratch.job(&format!("input.paths = '{url}'"))]) {
         assert!(!outcome.says(2, &[]).err.contains(SECRET), "{}", outcome.err);
     }
 }

@@ -78,7 +78,7 @@ impl SplitCommand {
             return Err(Error::job("a schema describes one table, and the job has [tables]")
                 .with_hint("leave out --schema; in Spark, read each table with a job of its own"));
         }
-        if job.addresses().next().is_some() {
+        if job.has_addresses() {
             return Err(Error::job("a URL cannot be split, since each piece would have to download all of it")
                 .with_hint("save it as a file that every machine can read"));
         }

@@ -111,7 +111,7 @@ impl<'d> Downloader<'d> {
         Downloads { inputs, ..self.downloads }
     }
 
-    /// `is_cut_off` reads an input to see if it ends early. It is asked only if HTTP cannot tell.
+    /// `is_cut_off` reads an input to see if it ends early.
     pub(crate) fn fetch(
         &mut self,
         address: &Address,
@@ -208,9 +208,9 @@ fn checked(
     }
     let input = as_input(name, &version, file.try_clone().map_err(no_room)?.into(), settings)?;
     check_is_feed(&input, &file, &media_type(headers)).map_err(|error| transfer.with_redirect(error, &address))?;
-    if !received.is_framed && is_cut_off(&input) {
-        let error =
-            failure(Cause::Truncated, name, "the reply was cut short: the connection closed before the XML ended");
+    // A gateway may give a proper end to a reply that was cut before it. The run fails on that, unless it skips faults.
+    if (!received.is_framed || settings.skips_faults) && is_cut_off(&input) {
+        let error = failure(Cause::Truncated, name, "the reply was cut short: it ends in the middle of the feed");
         return Err(Setback::Passing(error.with_hint("run again later"), None));
     }
     Ok((version, file))

@@ -37,6 +37,8 @@ pub(crate) struct HttpSettings {
     pub(crate) most_bytes: u64,
     /// The job names the encoding, so a reply's charset does not matter.
     pub(crate) ignores_charset: bool,
+    /// The job sets bad records aside.
+    pub(crate) skips_faults: bool,
 }
 
 impl HttpSettings {

@@ -7,6 +7,7 @@ use std::time::Duration;
 use serde::de::{self, Deserializer};
 use serde::{Deserialize, Serialize};
 
+use super::file::OnError;
 use super::job::Job;
 use super::reading::in_range;
 use crate::diagnostics::{Error, Result};
@@ -96,6 +97,10 @@ impl Job {
         self.file.input.paths.iter().filter(|path| is_address(path, &self.input_base))
     }
 
+    pub(crate) fn has_addresses(&self) -> bool {
+        self.addresses().next().is_some()
+    }
+
     pub(crate) fn http_settings(&self) -> Result<HttpSettings> {
         let input = &self.file.input;
         let seconds = input.timeout_seconds.unwrap_or(DEFAULT_TIMEOUT_SECONDS);
@@ -104,6 +109,7 @@ impl Job {
             timeout: Duration::from_secs(in_range("timeout_seconds", seconds, LONGEST_TIMEOUT_SECONDS)? as u64),
             most_bytes: input.max_download_bytes.unwrap_or(DEFAULT_MAX_DOWNLOAD_BYTES),
             ignores_charset: input.encoding.is_some(),
+            skips_faults: input.on_error == OnError::Skip,
         })
     }
 

@@ -7,7 +7,7 @@ use encoding_rs::Encoding;
 use super::file::{Check, InputTable, OnError};
 use super::job::Job;
 use super::text::named_encoding;
-use crate::diagnostics::{Error, Result, shown};
+use crate::diagnostics::{Error, Result, shown, shown_path};
 use crate::input::decode_small;
 use crate::pipeline::{ReadSettings, RecordPath, Sizes};
 use crate::xml::Limits;
@@ -66,7 +66,7 @@ pub(super) fn in_range(key: &str, value: usize, most: usize) -> Result<usize> {
 /// The DTD is taken to be in the input's encoding only if it is not valid in its own.
 fn read_dtd(path: &Path, input_encoding: Option<&'static Encoding>) -> Result<String> {
     let bytes =
-        std::fs::read(path).map_err(|why| Error::job(format!("cannot read the DTD {}: {why}", path.display())))?;
+        std::fs::read(path).map_err(|why| Error::job(format!("cannot read the DTD {}: {why}", shown_path(path))))?;
     let text = decode_small(&bytes, None).or_else(|| decode_small(&bytes, input_encoding));
     text.ok_or_else(|| {
         Error::job(format!("the DTD {} is not valid UTF-8", path.display())).with_hint("save it as UTF-8")

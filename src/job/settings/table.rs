@@ -21,7 +21,7 @@ use serde_json::value::RawValue;
 
 use super::text::utf16_without_mark;
 use super::workbook::{is_workbook, sheets};
-use crate::diagnostics::{Error, Place, Result, shown};
+use crate::diagnostics::{Error, Place, Result, shown, shown_path};
 use crate::learn::Example;
 use crate::order::Order;
 use crate::table::{Cell, Row};
@@ -37,7 +37,7 @@ const WIDE_TABLE: usize = 4;
 const MOST_EXTRA_TITLE_ROWS: usize = 2;
 
 pub(super) fn read_table(path: &Path, encoding: Option<&'static Encoding>) -> Result<Vec<Example>> {
-    let name = path.display().to_string();
+    let name = shown_path(path);
     let bytes = std::fs::read(path).map_err(|why| Error::examples(format!("cannot read the table {name}: {why}")))?;
     let rows = if is_workbook(&bytes) { workbook_rows(&name, &bytes)? } else { text_rows(&name, &bytes, encoding)? };
     if rows.is_empty() {

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 
-use crate::diagnostics::{Error, Place, Result, shown};
+use crate::diagnostics::{Error, Place, Result, shown, shown_path};
 use crate::input::{decode_small, encoding_named};
 
 /// A file in another encoding may hold this many zero bytes by accident.
@@ -12,8 +12,8 @@ const STRAY_ZEROS: usize = 2;
 
 /// A job file's text, in whichever way an editor saved it.
 pub(crate) fn read_text(path: &Path) -> Result<String> {
-    let bytes =
-        std::fs::read(path).map_err(|why| Error::job(format!("cannot read the job file {}: {why}", path.display())))?;
+    let bytes = std::fs::read(path)
+        .map_err(|why| Error::job(format!("cannot read the job file {}: {why}", shown_path(path))))?;
     decode_small(&bytes, utf16_without_mark(&bytes)).ok_or_else(|| {
         let valid = Encoding::utf8_valid_up_to(&bytes);
         let place = Place::in_text(&path.display().to_string(), &String::from_utf8_lossy(&bytes), valid);
