@@ -185,3 +185,15 @@ def test_tables_hold_all_of_the_input_or_what_a_job_names(feed):
     Path("one.toml").write_text("query.xpath = '//item'")
     with pytest.raises(xtwig.XtwigError, match="call table"):
         xtwig.tables("feed.xml", config="one.toml")
+
+
+def test_a_job_that_merges_gives_its_rows_and_keeps_its_changes(feed):
+    feed()
+    Path("job.toml").write_text(
+        "input = { paths = ['feed.xml'], new_files_only = true }\n"
+        "output = { path = 'out.db', mode = 'merge', changes = 'changes.jsonl' }\n"
+        "tables.item = { query.xpath = '//item', fields.id = '@id', key = ['id'] }\n"
+    )
+    Path("changes.jsonl").write_text("{}\n")
+    assert len(list(xtwig.rows(config="job.toml"))) == xtwig.tables(config="job.toml")["item"].num_rows == 300
+    assert Path("changes.jsonl").read_text() == "{}\n"

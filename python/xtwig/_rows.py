@@ -88,7 +88,7 @@ def rows(
     `XtwigError` can therefore follow some rows, and a key that first repeats after 8 MB of rows is a list only from
     there on, with an `XtwigWarning`. With `wait=True`, the whole job runs first, and neither can happen.
 
-    A job file's report and wrapper are written, but not its output.
+    A job file's report and wrapper are written, but not its output or its changes, and all its inputs are read.
     """
     with _arguments(paths, options) as job:
         arguments = ["--output=-", "--format=jsonl", *job]
@@ -126,7 +126,7 @@ def tables(paths: Inputs | None = None, **options: "Unpack[JobOptions]") -> "dic
 
     if selecting := [name for name in SELECTING_OPTIONS if options.get(name) is not None]:
         raise TypeError(f"tables() takes no {selecting[0]}; name it under [tables] in a job file, or call table()")
-    command = ["tables"] if options.get("config") is None else []
+    command = ["tables"] if options.get("config") is None else ["--standalone"]
     with _arguments(paths, options) as job, tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as out:
         run([*command, f"--output={Path(folder, '{table}.parquet')}", "--format=parquet", *job], out)
         written = sorted(Path(folder).glob("*.parquet"))

@@ -56,7 +56,6 @@ impl Input {
     }
 
     /// A digest of its bytes, if it is a download.
-    #[expect(dead_code)]
     pub(crate) fn download_digest(&self) -> Result<Option<String>> {
         let digest = self.saved.as_ref().filter(|_| self.is_download).map(Saved::digest).transpose();
         digest.map_err(|why| Error::unreadable(self.name().as_ref(), why))

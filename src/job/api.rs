@@ -41,7 +41,7 @@ impl Plan {
         let mut report = Report::begin();
         report.record_plan(self);
         let pass = MainPass::new(self, &self.tables, Console::Silent).run(Destination::Writer(out), &mut report)?;
-        pass.check_match_counts(self, &self.tables)?;
+        pass.check_match_counts(self, &self.tables, &mut report)?;
         report.commit(pass.commit)?;
         report.end(None);
         Ok(report)

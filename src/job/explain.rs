@@ -130,6 +130,11 @@ pub(super) fn show_summary(plan: &Plan, report: &Report, console: Console) {
     if let Some(wrapper) = &report.wrapper {
         show_wrapper(wrapper, console);
     }
+    let loaded_before = report.loaded_before.filter(|&count| count > 0);
+    let loaded_before = loaded_before.map(|count| counted(count, "file was loaded before", "files were loaded before"));
+    if let Some(loaded_before) = loaded_before.as_ref().filter(|_| plan.inputs.list.is_empty()) {
+        return console.note("done", &format!("nothing is new; {loaded_before}"));
+    }
     let mut matches = counted(report.matches(), "match", "matches");
     if !report.tables.is_empty() {
         let tables = report.tables.iter().map(|table| (table.name.as_str(), table.parent.as_deref(), Some(table.rows)));
@@ -142,6 +147,12 @@ pub(super) fn show_summary(plan: &Plan, report: &Report, console: Console) {
     if let Some(path) = plan.job.output_path() {
         line += &format!(", written to {}", without_passwords(&path.to_string_lossy()));
     }
+    if let Some(changes) = report.changes {
+        let [inserted, updated, deleted] = [changes.inserted, changes.updated, changes.deleted].map(thousands);
+        line += &format!("; {inserted} inserted, {updated} updated, {deleted} deleted");
+    }
+    let duplicates = report.duplicates.map(|count| counted(count, "row repeats a key", "rows repeat a key"));
+    line.extend(duplicates.into_iter().chain(loaded_before).map(|part| format!("; {part}")));
     if !report.repairs.is_empty() {
         line += &format!("; {}", counted(report.repairs.values().sum(), "repair", "repairs"));
     }

@@ -12,11 +12,14 @@
 //! 4. With a wrapper, [`nightly`] first compares the rows with those of earlier runs, and may repair the query.
 //! 5. [`run`] publishes the output and writes the [`Report`], and [`explain`] says on the [`console`] how it went.
 //!
+//! A job with a key or a mode begins step 3 by [`updating`], and has [`doubled_keys`] find the records of a key that repeats.
+//!
 //! [`api`] offers the same steps to other Rust programs, and [`builders`] lets them write example rows and fields.
 
 mod api;
 mod builders;
 mod console;
+mod doubled_keys;
 mod downloading;
 mod explain;
 mod learning;
@@ -33,6 +36,7 @@ mod run;
 mod settings;
 mod stop_message;
 mod task;
+mod updating;
 mod wrapper_report;
 
 pub use builders::{ExampleRow, FieldBuilder};

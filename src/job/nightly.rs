@@ -14,8 +14,6 @@
 //!
 //! The match itself is in [`crate::wrapper`].
 
-use std::time::Duration;
-
 use super::console::Console;
 use super::explain::show_plan;
 use super::pass::{FinishedPass, FinishedTable, MainPass};
@@ -24,10 +22,12 @@ use super::planning::{plan_with_wrapper, wrapper_store};
 use super::report::Report;
 use super::settings::{Job, Relearn, check_written_files};
 use super::stop_message::stop_error;
+use super::updating::{Start, holds_only_deletions, patience, say_waiting, start_update};
 use super::wrapper_report::{QueryRepairReport, WrapperReport, WrapperState};
 use crate::diagnostics::{Cause, Error, ErrorKind, Result};
 use crate::query::{Field, FieldSpec};
 use crate::sample::Survey;
+use crate::sink::Update;
 use crate::table::Schema;
 use crate::wrapper::{
     Allowances, ChangedRows, DriftFinding, DriftVerdict, Look, Night, ProposedRepair, QueryOrigin, RowCounts, Wrapper,
@@ -35,14 +35,12 @@ use crate::wrapper::{
 };
 use crate::xml::Forest;
 
-const DEFAULT_WAIT_SECONDS: u64 = 600;
 /// A warning names at most this many keys.
 const MOST_NAMED_KEYS: usize = 5;
 
 /// Waits until no other run of the job is using the wrapper.
 pub(super) fn lock_wrapper(job: &Job, store: &mut WrapperStore, console: Console) -> Result<()> {
-    let patience = Duration::from_secs(job.file.wrapper.wait_seconds.unwrap_or(DEFAULT_WAIT_SECONDS));
-    store.lock(patience, || console.note("waiting", "another run of this job has not ended"))
+    store.lock(patience(job), &|| say_waiting(console))
 }
 
 pub(super) fn needs_wrapper(flag: &str) -> Error {
@@ -54,7 +52,7 @@ pub(crate) fn restore_wrapper(job: &Job, console: Console) -> Result<()> {
     let mut store = wrapper_store(job)?.ok_or_else(|| needs_wrapper("--restore-wrapper"))?;
     lock_wrapper(job, &mut store, console)?;
     let (restored, commit) = store.prepare_restoring()?;
-    commit.publish()?.iter().for_each(|warning| console.alert(warning));
+    commit.publish()?.warnings.iter().for_each(|warning| console.alert(warning));
     let query = Vec::from_iter(restored.iter().map(|table| table.selection.query.to_string())).join(" and ");
     console.note("restored", &format!("{}, with the query {query}", store.path().display()));
     console.detail(&format!("the one that it replaces is now {}", previous_path(store.path()).display()));
@@ -69,6 +67,10 @@ pub(super) fn run_with_wrapper(job: &Job, store: &WrapperStore, console: Console
         check_written_files(job)?;
         report.record_plan(&plan);
         show_plan(&plan, console);
+        let Start::Extract(update) = start_update(&mut plan, console, report)? else {
+            wrapper_report.state = WrapperState::Kept;
+            return Ok(plan);
+        };
         let may_repair = |planned| reason_not_to_repair(job, planned).is_none() && can_drift(job, planned);
         if plan.tables.iter().flat_map(|table| &table.wrapper).any(may_repair) {
             // A repair reads the input twice more.
@@ -78,6 +80,7 @@ pub(super) fn run_with_wrapper(job: &Job, store: &WrapperStore, console: Console
         NightlyRun {
             plan: &plan,
             planned,
+            update: update.as_deref(),
             store,
             console,
             report,
@@ -101,6 +104,10 @@ struct JudgedTable {
     wrapper: Wrapper,
 }
 
+fn wrappers_of(tables: Vec<JudgedTable>) -> Vec<Wrapper> {
+    tables.into_iter().map(|table| table.wrapper).collect()
+}
+
 /// The error says in words why there is no repair.
 type RepairResult<T> = std::result::Result<T, String>;
 
@@ -108,6 +115,7 @@ struct NightlyRun<'r> {
     plan: &'r Plan,
     /// By table.
     planned: Vec<&'r PlannedWrapper>,
+    update: Option<&'r Update>,
     store: &'r WrapperStore,
     console: Console,
     report: &'r mut Report,
@@ -130,11 +138,16 @@ impl NightlyRun<'_> {
             }
             outcome => outcome?,
         };
+        let has_only_deletions =
+            |it: &FinishedTable| it.rows == 0 && holds_only_deletions(&it.observed.sample, &self.plan.tables);
+        if pass.tables.iter().all(has_only_deletions) {
+            return self.commit(wrappers, pass, self.state_without_repair());
+        }
         let mut tables = self.judge(&wrappers, &pass);
         self.wrapper_report.drift = tables.iter().flat_map(|table| table.verdict.findings.clone()).collect();
         if self.wrapper_report.drift.is_empty() || job.file.wrapper.accepts_drift {
             let state = self.state_without_repair();
-            self.commit(tables, pass, state)?;
+            self.commit(wrappers_of(tables), pass, state)?;
             for planned in self.planned.iter().filter(|it| matches!(it.query_source, QuerySource::Relearning { .. })) {
                 let query = &planned.wrapper.selection.query;
                 self.console.alert(&format!("the examples gave another query or other columns tonight: {query}"));
@@ -177,14 +190,17 @@ impl NightlyRun<'_> {
 
     fn extract(&mut self, wrappers: &[Wrapper]) -> Result<FinishedPass<'static>> {
         let monitor_plans = &Vec::from_iter(wrappers.iter().map(|it| it.monitor_plan(self.plan.inputs.size())));
-        MainPass { monitor_plans, ..MainPass::new(self.plan, &self.tables_of(wrappers), self.console) }
-            .run(self.plan.destination(), self.report)
+        MainPass {
+            monitor_plans,
+            ..MainPass::with_update(self.plan, &self.tables_of(wrappers), self.console, self.update)
+        }
+        .run(self.plan.destination(), self.report)
     }
 
     fn allowances(&self, table: usize) -> Allowances {
         Allowances {
             may_be_empty: self.plan.allows_empty(&self.plan.tables[table]),
-            sizes_vary: self.plan.job.file.wrapper.sizes_vary,
+            sizes_vary: self.plan.job.file.wrapper.sizes_vary || self.plan.job.update_rules().keeps_published_rows(),
         }
     }
 
@@ -229,10 +245,8 @@ impl NightlyRun<'_> {
     }
 
     /// Publishes the rows and the wrapper as one step.
-    fn commit(&mut self, tables: Vec<JudgedTable>, mut pass: FinishedPass<'_>, state: WrapperState) -> Result<()> {
-        let wrappers = Vec::from_iter(tables.into_iter().map(|table| table.wrapper));
-        pass.check_match_counts(self.plan, &self.tables_of(&wrappers))?;
-        self.report.warn_of_empty_tables(self.plan);
+    fn commit(&mut self, wrappers: Vec<Wrapper>, mut pass: FinishedPass<'_>, state: WrapperState) -> Result<()> {
+        pass.check_match_counts(self.plan, &self.tables_of(&wrappers), self.report)?;
         for (planned, wrapper) in self.planned.iter().zip(&wrappers) {
             self.report.warnings.extend(outdated_job_warning(wrapper));
             if matches!(state, WrapperState::Kept | WrapperState::Repaired) {
@@ -265,6 +279,9 @@ impl NightlyRun<'_> {
             (*self.report, self.wrapper_report.filled) = before;
             let tried = Vec::from_iter(changes.iter().map(|change| format!("{} for {}", change.new, change.part)));
             return Ok(Err(format!("with {}, {reason}", tried.join(" and "))));
+        }
+        if self.plan.tables.iter().any(|table| table.deletions.is_some()) {
+            self.notes.push("delete is never repaired; check that it still finds the keys to remove".to_owned());
         }
         self.notes.retain(|note| !self.report.warnings.contains(note));
         self.report.alerts.extend_from_slice(&self.notes);
@@ -344,7 +361,7 @@ impl NightlyRun<'_> {
         } else if tables.iter().all(|table| table.counts.rows == 0) {
             Ok(Err("nothing matched".to_owned()))
         } else {
-            self.commit(tables, pass, WrapperState::Repaired).map(Ok)
+            self.commit(wrappers_of(tables), pass, WrapperState::Repaired).map(Ok)
         }
     }
 }

@@ -5,15 +5,16 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::AtomicU64;
 
 use super::console::Console;
+use super::doubled_keys::locate;
 use super::no_match::where_it_fails;
-use super::plan::{Plan, PlannedTable, compile_tables};
+use super::plan::{Plan, PlannedTable, compile_tables, with_deletions};
 use super::report::Report;
 use super::settings::rejects_path;
 use super::task::{BatchJoiner, TablesBatch, TablesTask};
 use crate::diagnostics::{Error, ErrorKind, Result, counted, thousands};
 use crate::output::{Numbering, OutputLayout};
 use crate::pipeline::{Collector, FileFate, FileSection, Flow, Pass, PassTotals, ReadSettings, RejectSink};
-use crate::sink::{Commit, Delivery, Destination, OutputSink, RejectsFile, TableSinks, write_table_text};
+use crate::sink::{Commit, Delivery, Destination, OutputSink, RejectsFile, TableSinks, Update, write_table_text};
 use crate::table::Schema;
 use crate::wrapper::{Monitor, MonitorPlan, RowCounts};
 use crate::xml::Forest;
@@ -27,15 +28,17 @@ pub(crate) struct MainPass<'p> {
     /// Those of the plan, or the same with repaired queries.
     pub(crate) tables: &'p [PlannedTable],
     pub(crate) console: Console,
-    /// By table.
+    /// By table. Those of the tables' deletions may follow.
     pub(crate) layouts: Vec<OutputLayout>,
+    /// With one, the rows build on the published tables.
+    pub(crate) update: Option<&'p Update>,
     pub(crate) rejects: Option<PathBuf>,
     /// No table gets more rows than this, and the pass stops when all have that many.
     pub(crate) most_rows: u64,
     /// Only this stretch of the one input is read.
     pub(crate) section: Option<&'p FileSection>,
-    /// Where the ids and positions stand at the start.
-    pub(crate) numbering: Numbering,
+    /// Where the ids and positions stand at the start, unless they go on from the published tables.
+    pub(crate) numbering: Option<Numbering>,
     /// With one for each table, the pass gathers what a wrapper needs to tell drift, and shows no row before the end.
     pub(crate) monitor_plans: &'p [MonitorPlan],
     /// Whether the run fails if too much is set aside.
@@ -46,6 +49,8 @@ pub(crate) struct FinishedPass<'w> {
     /// It has the rows and the rejects.
     pub(crate) commit: Commit<'w>,
     pub(super) tables: Vec<FinishedTable>,
+    /// The rows go into a table that is there already, so any number of them is fine.
+    adds_to_table: bool,
 }
 
 pub(super) struct FinishedTable {
@@ -64,15 +69,25 @@ pub(super) struct ObservedRows {
 
 impl<'p> MainPass<'p> {
     pub(crate) fn new(plan: &'p Plan, tables: &'p [PlannedTable], console: Console) -> Self {
+        Self::with_update(plan, tables, console, None)
+    }
+
+    pub(super) fn with_update(
+        plan: &'p Plan,
+        tables: &'p [PlannedTable],
+        console: Console,
+        update: Option<&'p Update>,
+    ) -> Self {
         Self {
             plan,
             tables,
             console,
-            layouts: plan.layouts(tables),
+            layouts: plan.layouts_with_keys(tables, update.is_some_and(Update::joins_published_rows)),
+            update,
             rejects: rejects_path(&plan.job),
             most_rows: u64::MAX,
             section: None,
-            numbering: Numbering::default(),
+            numbering: None,
             monitor_plans: &[],
             limits_skipping: true,
         }
@@ -87,17 +102,19 @@ impl<'p> MainPass<'p> {
         let may_take_rows_back = plan.settings.skip || !self.monitor_plans.is_empty();
         let delivery = if may_take_rows_back { Delivery::AtTheEnd } else { Delivery::AsRowsCome };
         let mut sinks = TableSinks::begin(destination, &self.layouts, delivery)?;
+        self.update.map_or(Ok(()), |update| sinks.build_on(update))?;
         let mut rejects = self.rejects.as_deref().map(RejectsFile::open).transpose()?;
         let mut totals = PassTotals::default();
 
         let input_bytes = plan.inputs.size().filter(|_| self.section.is_none());
         let outcome = console.progress("extracting", input_bytes, |consumed| {
             let rejects = rejects.as_mut().map(|file| file as &mut dyn RejectSink);
-            self.extract(&mut sinks.sinks, &mut totals, rejects, consumed)
+            self.extract(&mut sinks, &mut totals, rejects, consumed)
         });
         let counts = sinks.counts();
         report.record_pass(plan, self.tables, &totals, &counts, self.rejects.as_deref());
-        let mut observed = outcome?.into_iter();
+        let Extracted { observed, mut unloaded_inputs } = outcome?;
+        let mut observed = observed.into_iter();
 
         if self.limits_skipping
             && let Err(too_many) = check_skipped_share(plan, &totals, self.rejects.as_deref())
@@ -106,7 +123,19 @@ impl<'p> MainPass<'p> {
             report.has_published_rejects = true;
             return Err(too_many);
         }
-        let mut rows = sinks.prepare(plan.settings.threads)?;
+        let adds_to_table = self.update.is_some_and(|update| update.adds_to_table);
+        if adds_to_table
+            && sinks.are_empty()
+            && !plan.inputs.list.is_empty()
+            && !self.tables.iter().all(|table| plan.allows_empty(table))
+        {
+            // The query may no longer fit, so these files stay new until a run finds something.
+            unloaded_inputs = (0..plan.inputs.list.len()).collect();
+            report.alert(format!("no records matched {}, so nothing was added; if that may happen, set allow_empty = true under [output]", self.tables[0].selection.query));
+        }
+        let locate = &|table, doubled: &_| locate(plan, self.tables, table, doubled);
+        let mut rows = sinks.prepare_with_keys(plan.settings.threads, &plan.job.update_rules(), locate)?;
+        self.update.map_or(Ok(()), |update| update.add_to(&mut rows.commit, &unloaded_inputs))?;
         rejects.map_or(Ok(()), |rejects| rejects.add_to(&mut rows.commit))?;
         report.record_output(&rows);
         let finished = |(layout, rows): (&OutputLayout, u64)| FinishedTable {
@@ -114,35 +143,55 @@ impl<'p> MainPass<'p> {
             shape: layout.saved_shape(),
             observed: observed.next().unwrap_or_default(),
         };
-        Ok(FinishedPass { commit: rows.commit, tables: self.layouts.iter().zip(counts).map(finished).collect() })
+        Ok(FinishedPass {
+            commit: rows.commit,
+            tables: self.layouts.iter().zip(counts).map(finished).collect(),
+            adds_to_table,
+        })
     }
 
-    /// Returns what was observed of each table, if there are monitor plans.
     fn extract(
         &self,
-        sinks: &mut [OutputSink<'_, '_>],
+        sinks: &mut TableSinks<'_, '_>,
         totals: &mut PassTotals,
         rejects: Option<&mut (dyn RejectSink + 'static)>,
         consumed: &AtomicU64,
-    ) -> Result<Vec<ObservedRows>> {
+    ) -> Result<Extracted> {
         let plan = self.plan;
-        let program = &compile_tables(self.tables, &self.layouts);
+        let program = &compile_tables(&with_deletions(self.tables)[..self.layouts.len()], &self.layouts);
         let containers = self.monitor_plans.iter().map(|monitor_plan| monitor_plan.containers).min().unwrap_or(0);
         let settings = &ReadSettings { containers, ..plan.settings.clone() };
         let pass = Pass { inputs: &plan.inputs.list, settings, program, consumed, section: self.section };
         let monitors = self.layouts.iter().zip(self.monitor_plans);
         let monitors = Vec::from_iter(monitors.map(|(layout, it)| Monitor::new(layout.field_count(), it)));
         let task = TablesTask::new(program, &self.layouts, Some(write_table_text), &monitors);
-        let joiner = BatchJoiner::new(&monitors, self.numbering.clone());
-        let mut collector = MainCollector { sinks, most_rows: self.most_rows, joiner };
+        let numbering = self.numbering.clone().unwrap_or_else(|| Numbering::after(&sinks.last_ids));
+        let (joiner, inputs) = (BatchJoiner::new(&monitors, numbering), InputFates::default());
+        let mut collector = MainCollector { sinks: &mut sinks.sinks, most_rows: self.most_rows, joiner, inputs };
         pass.run(&task, &mut collector, totals, rejects)?;
         let observed = |(monitor, evidence): (&Monitor, _)| {
             let (mut counts, sample) = monitor.finish(evidence, &plan.settings);
             counts.files = totals.files + totals.skipped_files;
             ObservedRows { counts, sample }
         };
-        Ok(monitors.iter().zip(collector.joiner.evidence).map(observed).collect())
+        let observed = monitors.iter().zip(collector.joiner.evidence).map(observed).collect();
+        Ok(Extracted { observed, unloaded_inputs: collector.inputs.set_aside })
     }
+}
+
+struct Extracted {
+    /// By table, if there are monitor plans.
+    observed: Vec<ObservedRows>,
+    /// The numbers of the inputs that were set aside whole.
+    unloaded_inputs: Vec<usize>,
+}
+
+#[derive(Default)]
+struct InputFates {
+    /// The number of files that have begun and not ended. All but the outermost are members of an archive.
+    depth: usize,
+    ended: usize,
+    set_aside: Vec<usize>,
 }
 
 /// Passes rows on to the sinks until there are enough.
@@ -150,6 +199,7 @@ struct MainCollector<'r, 'w, 'l> {
     sinks: &'r mut [OutputSink<'w, 'l>],
     most_rows: u64,
     joiner: BatchJoiner,
+    inputs: InputFates,
 }
 
 impl Collector<TablesBatch> for MainCollector<'_, '_, '_> {
@@ -162,20 +212,33 @@ impl Collector<TablesBatch> for MainCollector<'_, '_, '_> {
     }
 
     fn begin_file(&mut self) {
+        self.inputs.depth += 1;
         self.joiner.begin_file();
         self.sinks.iter_mut().for_each(OutputSink::begin_file);
     }
 
     fn end_file(&mut self, fate: FileFate) -> Result<()> {
+        self.inputs.depth -= 1;
+        if self.inputs.depth == 0 {
+            self.inputs.set_aside.extend((fate == FileFate::SetAside).then_some(self.inputs.ended));
+            self.inputs.ended += 1;
+        }
         self.joiner.end_file(fate);
         self.sinks.iter_mut().try_for_each(|sink| sink.end_file(fate))
     }
 }
 
 impl FinishedPass<'_> {
-    /// Calls [`check_match_count`] for each of the tables that the pass has run.
-    pub(crate) fn check_match_counts(&self, plan: &Plan, tables: &[PlannedTable]) -> Result<()> {
-        tables.iter().zip(&self.tables).try_for_each(|(table, finished)| check_match_count(plan, table, finished.rows))
+    /// Calls [`check_match_count`] for each of the tables that the pass has run, and warns of the empty ones.
+    pub(crate) fn check_match_counts(&self, plan: &Plan, tables: &[PlannedTable], report: &mut Report) -> Result<()> {
+        if !self.adds_to_table {
+            tables
+                .iter()
+                .zip(&self.tables)
+                .try_for_each(|(table, finished)| check_match_count(plan, table, finished.rows))?;
+            report.warn_of_empty_tables(plan);
+        }
+        Ok(())
     }
 }
 

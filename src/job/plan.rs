@@ -1,6 +1,6 @@
 //! A job whose inputs are found and whose tables are settled.
 
-use super::settings::{Job, TableJob, written_recursion};
+use super::settings::{Job, TableJob, written_deletions, written_recursion};
 use crate::diagnostics::{Error, Result};
 use crate::input::Inputs;
 use crate::learn::Explanation;
@@ -30,6 +30,8 @@ pub(crate) struct PlannedTable {
     /// The query from a row to the further rows inside it.
     pub(crate) recursion: Option<Query>,
     pub(crate) links: TableLinks,
+    /// The keys that its `delete` selects, as a table that is extracted beside it.
+    pub(super) deletions: Option<Box<PlannedTable>>,
     /// Only a query that has just been learned has one.
     pub(crate) explanation: Option<Explanation>,
     /// Only a job with a `[wrapper]` has one.
@@ -39,7 +41,15 @@ pub(crate) struct PlannedTable {
 impl PlannedTable {
     /// [`Plan::new`] ties it to the job's other tables.
     pub(super) fn new(selection: Selection, explanation: Option<Explanation>) -> Self {
-        Self { selection, from_parent: None, recursion: None, links: TableLinks::default(), explanation, wrapper: None }
+        Self {
+            selection,
+            from_parent: None,
+            recursion: None,
+            links: TableLinks::default(),
+            deletions: None,
+            explanation,
+            wrapper: None,
+        }
     }
 
     /// The query that finds its rows among these tables. That is the one from the parent for as long as no repair has
@@ -62,6 +72,11 @@ pub(super) fn followed_by(outer: &Query, inner: &Query) -> Query {
     let joined =
         |outer: &Path, inner: &Path| Path { steps: [&outer.steps[..], &inner.steps].concat(), ..outer.clone() };
     Query::absolute(outer.paths().iter().flat_map(|outer| inner.paths().iter().map(|it| joined(outer, it))).collect())
+}
+
+/// These tables, followed by those of their deletions.
+pub(super) fn with_deletions(tables: &[PlannedTable]) -> Vec<PlannedTable> {
+    tables.iter().chain(tables.iter().filter_map(|table| table.deletions.as_deref())).cloned().collect()
 }
 
 /// One program for all these tables, which have these layouts.
@@ -143,8 +158,32 @@ impl Plan {
             has_children,
             is_recursive: recursion.is_some(),
         })?;
-        let table = PlannedTable { recursion, links, ..table };
+        self.job.check_table_for_updates(&links, !table.selection.fields.is_empty())?;
+        let deletions = written_deletions(job, &table.selection.fields, &links)?;
+        let deletions = deletions.map(|selection| self.deletions_from(&links, selection, table_job)).transpose()?;
+        let table = PlannedTable { recursion, links, deletions, ..table };
         self.check_relations(&table, table_job).map(|()| table)
+    }
+
+    /// `links` are those of the table that is being added.
+    fn deletions_from(
+        &self,
+        links: &TableLinks,
+        selection: Selection,
+        table_job: &TableJob,
+    ) -> Result<Box<PlannedTable>> {
+        let (name, fields, key) = (links.name.as_deref(), &selection.fields[..], &links.key[..]);
+        let mut links = TableLinks::of(&TableOutline {
+            name,
+            fields,
+            key,
+            parent: None,
+            has_children: false,
+            is_recursive: false,
+        })?;
+        links.deletes_from = Some(self.tables.len());
+        let table = PlannedTable { links, ..PlannedTable::new(selection, None) };
+        self.check_relations(&table, table_job).map(|()| Box::new(table))
     }
 
     fn check_relations(&self, table: &PlannedTable, table_job: &TableJob) -> Result<()> {
@@ -191,6 +230,15 @@ impl Plan {
     /// The layout of each of these, which are the plan's tables or the same with repaired queries.
     pub(crate) fn layouts(&self, tables: &[PlannedTable]) -> Vec<OutputLayout> {
         tables.iter().map(|table| self.layout(table)).collect()
+    }
+
+    /// The same for a run of the whole job, which has its deletions too, and leaves one version of each key.
+    pub(super) fn layouts_with_keys(&self, tables: &[PlannedTable], joins_published_rows: bool) -> Vec<OutputLayout> {
+        let mut layouts = self.layouts(&with_deletions(tables));
+        for layout in &mut layouts {
+            (layout.marks_rows, layout.joins_published_rows) = (self.job.has_key(), joins_published_rows);
+        }
+        layouts
     }
 
     /// How a table's rows are written. With a wrapper, they keep the keys and types of earlier runs.

@@ -41,12 +41,7 @@ pub(crate) fn make_plan(job: &Job, console: Console) -> Result<Plan> {
 
 /// Where the job keeps its wrapper, if it has one.
 pub(super) fn wrapper_store(job: &Job) -> Result<Option<WrapperStore>> {
-    job.file
-        .wrapper
-        .path
-        .as_deref()
-        .map(|path| WrapperStore::new(path, job.output_paths().first().map(PathBuf::as_path)))
-        .transpose()
+    job.file.wrapper.path.as_deref().map(|path| WrapperStore::new(path, job.published_output())).transpose()
 }
 
 fn plan_from_job(job: &Job, console: Console) -> Result<Plan> {

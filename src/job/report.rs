@@ -14,7 +14,7 @@ use crate::input::DownloadCounts;
 use crate::learn::Explanation;
 use crate::pipeline::PassTotals;
 use crate::query::{Field, FieldContent, Query};
-use crate::sink::{Commit, PreparedRows};
+use crate::sink::{ChangeCounts, Commit, PreparedRows};
 use crate::xml::Bindings;
 
 /// A warning names at most this many files.
@@ -46,10 +46,19 @@ pub struct Report {
     #[serde(skip_serializing_if = "Map::is_empty")]
     fields: Map<String, Value>,
     matches: u64,
+    /// How the published tables have changed, all together. Only a run that has compared them or added to them knows.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) changes: Option<ChangeCounts>,
+    /// The number of rows that had the key of an earlier one of this run.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) duplicates: Option<u64>,
     /// Only a job with `[tables]` has any.
     #[serde(skip_serializing_if = "Vec::is_empty", serialize_with = "by_name")]
     pub(super) tables: Vec<TableReport>,
     pub(super) files: u64,
+    /// The number of files that `new_files_only` has passed over.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) loaded_before: Option<u64>,
     records: u64,
     pub(super) bytes: u64,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -83,6 +92,8 @@ pub struct Report {
     #[serde(skip)]
     pub(super) has_published_rejects: bool,
     #[serde(skip)]
+    pub(super) has_undelivered_changes: bool,
+    #[serde(skip)]
     clock: Instant,
 }
 
@@ -96,6 +107,8 @@ pub(super) struct TableReport {
     key: Vec<String>,
     fields: Map<String, Value>,
     pub(super) rows: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    changes: Option<ChangeCounts>,
     #[serde(skip_serializing_if = "Option::is_none")]
     explanation: Option<Explanation>,
 }
@@ -129,8 +142,11 @@ impl Report {
             xpath: None,
             fields: Map::new(),
             matches: 0,
+            changes: None,
+            duplicates: None,
             tables: Vec::new(),
             files: 0,
+            loaded_before: None,
             records: 0,
             bytes: 0,
             downloads: None,
@@ -151,6 +167,7 @@ impl Report {
             version: env!("CARGO_PKG_VERSION"),
             alerts: Vec::new(),
             has_published_rejects: false,
+            has_undelivered_changes: false,
             clock: Instant::now(),
         }
     }
@@ -181,6 +198,7 @@ impl Report {
             key: table.links.primary_key.clone(),
             fields: describe_fields(&table.selection.fields, &bindings),
             rows: counts.get(number).copied().unwrap_or(0),
+            changes: None,
             explanation: table.explanation.clone(),
         };
         self.tables = tables.iter().enumerate().map(entry).collect();
@@ -214,6 +232,7 @@ impl Report {
 
     pub(super) fn record_output(&mut self, output: &PreparedRows<'_>) {
         self.guarded_cells = Some(output.guarded_cells).filter(|&count| count > 0);
+        self.duplicates = Some(output.duplicates).filter(|&count| count > 0);
         self.bad_values.clone_from(&output.bad_values);
         self.warnings.extend_from_slice(&output.warnings);
     }
@@ -225,18 +244,27 @@ impl Report {
             Vec::from_iter(plan.tables.iter().zip(&self.tables).filter(is_empty).map(|(_, it)| it.name.as_str()));
         if !empty.is_empty() {
             let names = shown_long(&empty.join(", "));
-            let warning =
-                format!("these tables have no rows: {names}; check their queries, or give them allow_empty = true");
-            self.alerts.push(warning.clone());
-            self.warnings.push(warning);
+            self.alert(format!(
+                "these tables have no rows: {names}; check their queries, or give them allow_empty = true"
+            ));
         }
+    }
+
+    /// Adds a warning that even a quiet run shows.
+    pub(super) fn alert(&mut self, warning: String) {
+        self.alerts.push(warning.clone());
+        self.warnings.push(warning);
     }
 
     /// Passes the commit point. If this succeeds, so must the run.
     pub(crate) fn commit(&mut self, commit: Commit<'_>) -> Result<()> {
-        let late_failures = commit.publish()?;
-        self.warnings.extend_from_slice(&late_failures);
-        self.alerts.extend(late_failures);
+        let published = commit.publish()?;
+        published.warnings.into_iter().for_each(|warning| self.alert(warning));
+        if self.has_undelivered_changes {
+            self.alert("the changes file begins with the changes of an earlier run, which was killed".to_owned());
+        }
+        self.changes = published.changes.iter().flatten().copied().reduce(ChangeCounts::plus);
+        self.tables.iter_mut().zip(published.changes).for_each(|(table, changes)| table.changes = changes);
         self.has_published_rejects = true;
         Ok(())
     }

@@ -11,6 +11,7 @@ use super::planning::{make_plan, wrapper_store};
 use super::report::Report;
 use super::report_file::{write_final_report, write_first_report};
 use super::settings::{Job, JobFile, check_written_files, read_text, written_path};
+use super::updating::{Start, start_update};
 use crate::diagnostics::{Error, ErrorKind, Result};
 use crate::output::Format;
 use crate::sink::Destination;
@@ -72,7 +73,7 @@ fn show_warnings_unless_failed<T>(outcome: &Result<T>, report: &Report, console:
 }
 
 fn run_without_wrapper(job: &Job, console: Console, report: &mut Report) -> Result<Plan> {
-    if job.file.wrapper.accepts_drift {
+    if job.file.wrapper.accepts_drift && !job.builds_on_output()? {
         return Err(needs_wrapper("--accept-drift"));
     } else if job.file.wrapper.accepts_rival {
         return Err(needs_wrapper("--accept-rival"));
@@ -83,12 +84,13 @@ fn run_without_wrapper(job: &Job, console: Console, report: &mut Report) -> Resu
 }
 
 /// Extracts and publishes the tables of a plan that has no wrapper.
-pub(crate) fn run_plan(plan: Plan, console: Console, report: &mut Report) -> Result<Plan> {
+pub(crate) fn run_plan(mut plan: Plan, console: Console, report: &mut Report) -> Result<Plan> {
     check_written_files(&plan.job)?;
     report.record_plan(&plan);
-    let pass = MainPass::new(&plan, &plan.tables, console).run(plan.destination(), report)?;
-    pass.check_match_counts(&plan, &plan.tables)?;
-    report.warn_of_empty_tables(&plan);
+    let Start::Extract(update) = start_update(&mut plan, console, report)? else { return Ok(plan) };
+    let pass =
+        MainPass::with_update(&plan, &plan.tables, console, update.as_deref()).run(plan.destination(), report)?;
+    pass.check_match_counts(&plan, &plan.tables, report)?;
     report.commit(pass.commit)?;
     Ok(plan)
 }
@@ -102,11 +104,14 @@ pub(crate) fn dry_run(job: &Job, console: Console) -> Result<()> {
     }
     show_plan(&plan, console);
     let mut report = Report::begin();
-    let pass =
-        MainPass { most_rows: DRY_RUN_ROWS, rejects: None, ..MainPass::new(&plan, &plan.tables, Console::Silent) };
+    let pass = MainPass {
+        layouts: plan.layouts(&plan.tables),
+        most_rows: DRY_RUN_ROWS,
+        rejects: None,
+        ..MainPass::new(&plan, &plan.tables, Console::Silent)
+    };
     let pass = pass.run(Destination::Stdout, &mut report)?;
-    report.warn_of_empty_tables(&plan);
-    let outcome = pass.check_match_counts(&plan, &plan.tables).and_then(|()| pass.commit.deliver_only());
+    let outcome = pass.check_match_counts(&plan, &plan.tables, &mut report).and_then(|()| pass.commit.deliver_only());
     show_warnings_unless_failed(&outcome, &report, console);
     outcome?;
     let unjudged = if job.file.wrapper.path.is_some() { ", and drift was neither judged nor repaired" } else { "" };

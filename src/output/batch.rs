@@ -3,6 +3,7 @@
 use std::sync::Mutex;
 
 use super::fields::{NulledCount, NulledValue};
+use super::related::BatchMarks;
 use super::shape::{KeyUse, KeyUses, OutputShape, ShapePeriod};
 use crate::diagnostics::lock;
 
@@ -20,6 +21,8 @@ pub(crate) struct RowBlock {
     /// For a table, the calls that describe the rows.
     pub(crate) recording: Vec<u8>,
     pub(crate) history: BlockHistory,
+    /// How many rows it has. The sink sets it when it takes the block.
+    pub(crate) rows: u64,
 }
 
 /// How the text of a block came about.
@@ -50,6 +53,8 @@ pub(crate) struct RowBatch {
     /// Where each row ends: in the recording if there is one, and else in the text. It stays empty for formats that
     /// have exactly one line for each row.
     pub(super) row_ends: Vec<usize>,
+    /// It is empty unless the layout marks rows.
+    pub(crate) marks: BatchMarks,
 }
 
 /// The size of a batch at some moment, to go back to.
@@ -71,6 +76,7 @@ impl RowBatch {
             + self.block.recording.capacity()
             + size_of_val(self.key_uses.as_slice())
             + size_of_val(self.row_ends.as_slice())
+            + self.marks.size()
     }
 
     /// Adds its uses of keys to those of the `earlier_rows` before it.

@@ -202,7 +202,12 @@ pub(super) fn leading_text_as_written<'t>(
 pub(super) fn placed_in_record(bad: BadField, selected: &TreeNode<'_>, part: &Part, item: &Item) -> Fault {
     let record_address = part.chunk.bytes()[item.range.start..].as_ptr().addr();
     let offset = bad.address.and_then(|address| address.checked_sub(record_address));
-    let offset_of_node = selected.offset().saturating_sub(part.chunk.offset(item.range.start)) as usize;
-    let is_inside = |offset: &usize| *offset < item.range.len();
-    bad.fault.moved_to(offset.filter(is_inside).or(Some(offset_of_node).filter(is_inside)).unwrap_or(0))
+    let offset = offset.filter(|&offset| offset < item.range.len());
+    bad.fault.moved_to(offset.unwrap_or_else(|| offset_in_record(selected, part, item)))
+}
+
+/// It is 0 for a node that lies outside the record.
+pub(super) fn offset_in_record(node: &TreeNode<'_>, part: &Part, item: &Item) -> usize {
+    let offset = node.offset().saturating_sub(part.chunk.offset(item.range.start)) as usize;
+    if offset < item.range.len() { offset } else { 0 }
 }

@@ -35,6 +35,12 @@ pub(crate) struct OutputLayout {
     /// A database's table may be filled even if this program did not make it.
     pub(crate) overwrites: bool,
     infers_types: bool,
+    /// The rows of the published file will be written again, with this run's.
+    pub(crate) joins_published_rows: bool,
+    /// Each row gets a mark, by which the sink finds the versions of a key.
+    pub(crate) marks_rows: bool,
+    /// The workers say where in the input the rows with these keys are.
+    pub(crate) watched_keys: Vec<Vec<u8>>,
     /// A column may get another type than it had in earlier runs.
     pub(crate) accepts_new_types: bool,
     typing: Mutex<ColumnTyping>,
@@ -76,6 +82,9 @@ impl OutputLayout {
             csv: CsvOptions::default(),
             overwrites: false,
             infers_types: false,
+            joins_published_rows: false,
+            marks_rows: false,
+            watched_keys: Vec::new(),
             accepts_new_types: false,
             typing: Mutex::new(typing),
             extent: OutputExtent::Whole,
@@ -120,12 +129,12 @@ impl OutputLayout {
     /// Whether the workers record the rows, because their columns or types may be known only after the last.
     #[inline(always)]
     pub(crate) fn records_rows(&self) -> bool {
-        self.format.is_table() || self.infers_types
+        self.format.is_table() || self.infers_types || self.joins_published_rows
     }
 
     #[inline(always)]
     pub(super) fn writes_json_at_once(&self) -> bool {
-        self.format == Format::Jsonl && !self.infers_types
+        self.format == Format::Jsonl && !self.records_rows()
     }
 
     /// Whether recorded texts may belong to columns of other types.
@@ -196,6 +205,15 @@ impl OutputLayout {
         drop(typing);
         self.extent = if piece.is_first { OutputExtent::FirstPiece } else { OutputExtent::LaterPiece };
         Some(self)
+    }
+
+    /// Makes a list of each of the row's columns that has one of these names. No row may have been written yet.
+    pub(crate) fn declare_lists(&self, names: &[String]) {
+        let mut shape = lock(&self.shape);
+        for name in names.iter().filter(|name| !self.links.primary_key.contains(name)) {
+            let key = shape.add(KeyId::ROW, name);
+            shape.declare(key, KeyType::LIST);
+        }
     }
 
     /// Whether rows hold fields, and not the selected nodes themselves.

@@ -19,6 +19,7 @@
 //! Where types are inferred, [`typing`] works them out after the last row.
 //!
 //! The [`layout`] holds what all these steps share for one table, and [`related`] does them for several at once.
+//! [`published`] records the rows of an earlier run as if they were this one's.
 
 mod batch;
 mod element;
@@ -28,6 +29,7 @@ mod fields;
 mod format;
 mod layout;
 mod observer;
+mod published;
 mod related;
 mod shape;
 mod typing;
@@ -41,11 +43,13 @@ pub use format::Format;
 pub(crate) use format::{CsvOptions, FormulaGuard, Types};
 pub(crate) use layout::{OutputExtent, OutputLayout, PieceLayout};
 pub(crate) use observer::{ExtractionObserver, Observer, RecordFate};
+pub(crate) use published::PublishedRecorder;
 pub(crate) use related::{
     LinkSource, Numbering, ParentTable, RelatedExtraction, RelatedExtractor, TableLinks, TableOutline, UnnumberedRows,
+    key_columns, push_key_column, push_mark, read_mark,
 };
 pub(crate) use shape::{KeyId, KeyTable, KeyType, KeyUsage, KeyUses, KnownKey, OutputColumn, OutputShape, ShapePeriod};
 pub(crate) use typing::{ColumnEvidence, retyped};
 pub(crate) use writers::json::JsonWriter;
-pub(crate) use writers::recording::{damaged_rows, replay};
+pub(crate) use writers::recording::{damaged_rows, first_row_length, replay};
 pub(crate) use writers::{RowWriter, TextRow};

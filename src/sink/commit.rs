@@ -11,15 +11,17 @@
 //! .feed.wrapper.pending-5120-1767225600000000000      for an output of this size and time
 //! ```
 //!
-//! The next run finishes the move if the output has that stamp, and otherwise removes the waiting file.
+//! A database keeps a random stamp in a table, which changes in the same transaction as the rows. The next run finishes
+//! the move if the output has that stamp, and otherwise removes the waiting file. The changes file moves last, so whoever
+//! finds it also finds the tables that it leads to.
 
 use std::fs::{self, Metadata};
-use std::io;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 use std::time::UNIX_EPOCH;
 
-use super::files::{AtomicFile, file_behind, hidden_beside, rename_durably};
+use super::changes::{ChangeCounts, Journal};
+use super::files::{AtomicFile, file_behind, hidden_beside, rename_durably, step_of_commit, sync_folder_of};
 use crate::diagnostics::{Error, Result, lock};
 
 const PENDING: &str = "pending-";
@@ -40,15 +42,17 @@ pub(crate) fn prevent_commit() -> bool {
 /// A complete output that one step makes visible, such as a rename or the end of a transaction.
 pub(crate) trait PreparedOutput {
     /// Does all that may take long or run out of room. A signal can still end the run meanwhile.
-    fn flush(&mut self) -> Result<()>;
+    fn flush(&mut self, journal: &mut Journal) -> Result<()>;
 
-    /// What the user should know of the flush.
-    fn warnings(&self) -> &[String] {
+    /// The files that it will rename, once it has been flushed. The first gives the output its stamp.
+    fn files(&self) -> &[AtomicFile] {
         &[]
     }
 
-    /// What a later run can tell the published output by. It has none if nothing of it stays.
-    fn stamp(&self) -> Option<String>;
+    /// Whether publishing may have taken effect although it failed, as when a connection is lost.
+    fn may_fail_after_publishing(&self) -> bool {
+        false
+    }
 
     fn publish(self: Box<Self>) -> Result<()>;
 }
@@ -57,17 +61,17 @@ pub(crate) trait PreparedOutput {
 pub(super) struct FileSet(pub(super) Vec<AtomicFile>);
 
 impl PreparedOutput for FileSet {
-    fn flush(&mut self) -> Result<()> {
+    fn flush(&mut self, _: &mut Journal) -> Result<()> {
         self.0.iter().try_for_each(AtomicFile::sync)
     }
 
-    fn stamp(&self) -> Option<String> {
-        self.0.first()?.file().metadata().ok().as_ref().map(stamp_of)
+    fn files(&self) -> &[AtomicFile] {
+        &self.0
     }
 
     /// If one file cannot be replaced, those before it are put back.
     fn publish(mut self: Box<Self>) -> Result<()> {
-        let suffix = format!("{PENDING}{}", self.stamp().unwrap_or_default());
+        let suffix = format!("{PENDING}{}", stamp_of_new(&self.0).unwrap_or_default());
         let first = self.0.remove(0);
         if self.0.is_empty() {
             return first.rename();
@@ -77,7 +81,7 @@ impl PreparedOutput for FileSet {
         // Two runs must not mix their tables. Where folders cannot be locked, nothing else could prevent that either.
         let folder = file_behind(&first_path).ok().and_then(|file| fs::File::open(file.parent()?).ok());
         folder.iter().for_each(|folder| drop(folder.lock()));
-        paths.iter().try_for_each(|path| finish_killed_commit(path, Some(&first_path)))?;
+        paths.iter().try_for_each(|path| finish_killed_commit(path, &|| Ok(stamp_of_file(&first_path))))?;
         let earlier = Vec::from_iter([&first_path].into_iter().chain(&paths).map(|path| EarlierFile::keep(path)));
 
         let mut replaced = 0;
@@ -86,10 +90,16 @@ impl PreparedOutput for FileSet {
                 .into_iter()
                 .zip(&paths)
                 .try_for_each(|(file, path)| file.rename_to(&hidden_beside(path, &suffix)))?;
-            first.rename()?;
+            // Between these renames the tables are of two runs, so nothing that waits for the disk comes between them.
+            first.rename_without_sync(&earlier[0].path)?;
             replaced += 1;
-            paths.iter().try_for_each(|path| install(&hidden_beside(path, &suffix), path).map(|()| replaced += 1))
+            paths.iter().zip(&earlier[1..]).try_for_each(|(path, target)| {
+                step_of_commit();
+                let renamed = fs::rename(hidden_beside(path, &suffix), &target.path);
+                renamed.map(|()| replaced += 1).map_err(|why| Error::unwritable(path.display(), &why))
+            })
         })();
+        earlier[..replaced].iter().for_each(|target| sync_folder_of(&target.path));
         if outcome.is_err() {
             earlier[..replaced].iter().for_each(EarlierFile::put_back);
             paths.iter().for_each(|path| drop(fs::remove_file(hidden_beside(path, &suffix))));
@@ -124,6 +134,14 @@ impl Drop for EarlierFile {
     }
 }
 
+fn stamp_of_new(files: &[AtomicFile]) -> Option<String> {
+    files.first()?.file().metadata().ok().as_ref().map(stamp_of)
+}
+
+pub(super) fn stamp_of_file(path: &Path) -> Option<String> {
+    fs::metadata(path).ok().as_ref().map(stamp_of)
+}
+
 fn stamp_of(file: &Metadata) -> String {
     let modified = file.modified().ok().and_then(|time| time.duration_since(UNIX_EPOCH).ok());
     format!("{}-{}", file.len(), modified.unwrap_or_default().as_nanos())
@@ -137,11 +155,27 @@ pub(crate) struct Commit<'w> {
     removals: Vec<PathBuf>,
     /// Why the rows must not be published. A wrapper may yet repair the query, and make others.
     pub(super) objection: Option<Error>,
+    pub(super) journal: Journal,
+}
+
+/// What there is to say of a commit.
+pub(crate) struct Published {
+    /// Those of the output, and one for each file that could not follow it.
+    pub(crate) warnings: Vec<String>,
+    /// By table, if it was compared with the published one.
+    pub(crate) changes: Vec<Option<ChangeCounts>>,
 }
 
 impl<'w> Commit<'w> {
     pub(crate) fn new(output: Box<dyn PreparedOutput + 'w>) -> Self {
-        Self { output, files_in_step: Vec::new(), other_files: Vec::new(), removals: Vec::new(), objection: None }
+        Self {
+            output,
+            files_in_step: Vec::new(),
+            other_files: Vec::new(),
+            removals: Vec::new(),
+            objection: None,
+            journal: Journal::default(),
+        }
     }
 
     pub(crate) fn of_file(file: AtomicFile) -> Self {
@@ -164,27 +198,32 @@ impl<'w> Commit<'w> {
 
     /// Hands the rows to a stream or a writer, for a pass whose rows are not the result of the run.
     pub(crate) fn deliver_only(mut self) -> Result<()> {
-        self.output.flush()
+        self.output.flush(&mut self.journal)
     }
 
-    /// If it fails, no file has changed. Otherwise it returns the output's warnings, and one for each file that could not
-    /// follow it.
-    pub(crate) fn publish(mut self) -> Result<Vec<String>> {
+    /// If it fails, no file has changed.
+    pub(crate) fn publish(mut self) -> Result<Published> {
         self.objection.map_or(Ok(()), Err)?;
         self.files_in_step.iter().chain(&self.other_files).try_for_each(AtomicFile::sync)?;
-        self.output.flush()?;
-        let mut warnings = self.output.warnings().to_vec();
-        let suffix = format!("{PENDING}{}", self.output.stamp().unwrap_or_default());
+        self.journal.has_files_in_step |= !self.files_in_step.is_empty();
+        self.output.flush(&mut self.journal)?;
+        self.files_in_step.extend(self.journal.finish_files(self.output.files())?);
+        let stamp = self.journal.database_stamp.take().or_else(|| stamp_of_new(self.output.files()));
+        let suffix = format!("{PENDING}{}", stamp.unwrap_or_default());
 
         let mut is_committed = lock(&IS_COMMITTED);
-        let mut waiting = Vec::new();
+        let (mut waiting, mut may_be_published) = (Vec::new(), false);
         let set_aside = |file: AtomicFile| {
             let (pending, path) = (hidden_beside(file.path(), &suffix), file.path().to_owned());
             file.rename_to(&pending).map(|()| waiting.push((pending, path)))
         };
-        if let Err(error) = self.files_in_step.into_iter().try_for_each(set_aside).and_then(|()| self.output.publish())
-        {
-            waiting.iter().for_each(|(pending, _)| drop(fs::remove_file(pending)));
+        let outcome = self.files_in_step.into_iter().try_for_each(set_aside).and_then(|()| {
+            step_of_commit();
+            may_be_published = self.output.may_fail_after_publishing();
+            self.output.publish()
+        });
+        if let Err(error) = outcome {
+            waiting.iter().filter(|_| !may_be_published).for_each(|(pending, _)| drop(fs::remove_file(pending)));
             return Err(error);
         }
         *is_committed = true;
@@ -192,12 +231,29 @@ impl<'w> Commit<'w> {
         let remove = |path: &PathBuf| {
             file_behind(path).and_then(fs::remove_file).map_err(|why| Error::unwritable(path.display(), &why))
         };
-        let outcomes = (waiting.iter().map(|(pending, path)| install(pending, path)))
-            .chain(self.other_files.into_iter().map(AtomicFile::rename))
-            .chain(self.removals.iter().map(remove));
+        let outcomes = (self.other_files.into_iter().map(AtomicFile::rename))
+            .chain(self.removals.iter().filter(|path| waiting.iter().all(|(pending, _)| pending != *path)).map(remove))
+            .chain(waiting.iter().map(|(pending, path)| install(pending, path)));
         let failures = outcomes.filter_map(Result::err);
+        let Journal { mut warnings, counts, .. } = self.journal;
         warnings.extend(failures.map(|error| format!("the output is complete, but {}", error.message())));
-        Ok(warnings)
+        Ok(Published { warnings, changes: counts })
+    }
+}
+
+/// A file that a killed run has left waiting, and that is all there is to publish.
+pub(super) struct DueFile {
+    pub(super) pending: PathBuf,
+    pub(super) path: PathBuf,
+}
+
+impl PreparedOutput for DueFile {
+    fn flush(&mut self, _: &mut Journal) -> Result<()> {
+        Ok(())
+    }
+
+    fn publish(self: Box<Self>) -> Result<()> {
+        install(&self.pending, &self.path)
     }
 }
 
@@ -206,21 +262,35 @@ fn install(pending: &Path, path: &Path) -> Result<()> {
     installed.map_err(|why| Error::unwritable(path.display(), &why))
 }
 
-/// The file that waits to replace `path`, if a killed run has published the output that belongs with it.
-pub(crate) fn due_file(path: &Path, output: Option<&Path>) -> Option<PathBuf> {
-    let stamp = stamp_of(&fs::metadata(output?).ok()?);
-    Some(hidden_beside(path, &format!("{PENDING}{stamp}"))).filter(|pending| pending.is_file())
-}
+/// Gives the stamp of the published output, if it has one. It is called only if a file is waiting.
+pub(super) type PublishedStamp<'s> = &'s dyn Fn() -> Result<Option<String>>;
 
-/// Brings `path` in step with the output. No other run that writes these files may be under way.
-pub(crate) fn finish_killed_commit(path: &Path, output: Option<&Path>) -> Result<()> {
-    due_file(path, output).map_or(Ok(()), |pending| install(&pending, path))?;
+fn waiting_files(path: &Path) -> Vec<PathBuf> {
     let prefix = hidden_beside(path, PENDING);
     let is_pending =
         |it: &PathBuf| it.as_os_str().as_encoded_bytes().starts_with(prefix.as_os_str().as_encoded_bytes());
     let entries = fs::read_dir(prefix.parent().unwrap_or(&prefix)).into_iter().flatten().flatten();
-    let removed: io::Result<()> = entries.map(|entry| entry.path()).filter(is_pending).try_for_each(fs::remove_file);
-    removed.map_err(|why| Error::unwritable(path.display(), &why))
+    entries.map(|entry| entry.path()).filter(is_pending).collect()
+}
+
+/// The file that waits to replace `path`, if a killed run has published the output that belongs with it.
+pub(super) fn due_file(path: &Path, stamp: PublishedStamp<'_>) -> Result<Option<PathBuf>> {
+    let stamp = if waiting_files(path).is_empty() { None } else { stamp()? };
+    Ok(stamp.map(|stamp| hidden_beside(path, &format!("{PENDING}{stamp}"))).filter(|pending| pending.is_file()))
+}
+
+/// Returns the [`due_file`], and removes those whose output was never published. No other run that writes these files may
+/// be under way.
+pub(super) fn keep_only_due_file(path: &Path, stamp: PublishedStamp<'_>) -> Result<Option<PathBuf>> {
+    let due = due_file(path, stamp)?;
+    let mut others = waiting_files(path).into_iter().filter(|file| Some(file) != due.as_ref());
+    others.try_for_each(fs::remove_file).map_err(|why| Error::unwritable(path.display(), &why))?;
+    Ok(due)
+}
+
+/// Brings `path` in step with the output. No other run that writes these files may be under way.
+pub(super) fn finish_killed_commit(path: &Path, stamp: PublishedStamp<'_>) -> Result<()> {
+    keep_only_due_file(path, stamp)?.map_or(Ok(()), |pending| install(&pending, path))
 }
 
 #[cfg(test)]
@@ -239,7 +309,7 @@ mod tests {
         commit.add(prepared("rejects"));
         fs::remove_file(folder.path().join(blocked)).unwrap();
         fs::create_dir(folder.path().join(blocked)).unwrap();
-        let outcome = commit.publish();
+        let outcome = commit.publish().map(|published| published.warnings);
         (folder, outcome)
     }
 
@@ -274,7 +344,7 @@ mod tests {
         let [out, wrapper, rejects] = ["out", "wrapper", "rejects"].map(|name| folder.path().join(name));
         assert!(matches!(&outcome.unwrap()[..], [warning] if warning.contains("wrapper")));
         fs::remove_dir(&wrapper).unwrap();
-        finish_killed_commit(&wrapper, Some(&out)).unwrap();
+        finish_killed_commit(&wrapper, &|| Ok(stamp_of_file(&out))).unwrap();
         for path in [out, wrapper, rejects] {
             assert_eq!(fs::read(path).unwrap(), b"new");
         }

@@ -11,15 +11,23 @@
 //! [`crate::output::RowWriter`] gives each column's name and value, which is how every format here reads its rows.
 //! [`row_reading`] builds a [`crate::table::Row`] in that way, which in turn yields its key.
 //!
+//! A run with keys or with another mode than `replace` builds on the published tables: see [`updating`]. It has
+//! [`deduplication`] leave one version of each of the [`keys`], is helped by [`reading`] files back, and notes its [`changes`].
+//!
 //! Before all that, [`name`] says which format a path asks for, and [`existing`] whether the file there may be replaced.
 //! [`files`] has the plumbing for writing files without harming any.
 
+mod changes;
 mod commit;
+mod deduplication;
 mod existing;
 mod files;
 mod finishing;
 mod formats;
+mod keys;
 mod name;
+mod prepared_text;
+mod reading;
 mod rejects;
 mod rewriting;
 mod row_reading;
@@ -29,17 +37,21 @@ mod store;
 mod stores;
 mod tables;
 mod typed_rows;
+mod updating;
 mod warnings;
 
-pub(crate) use commit::{Commit, due_file, finish_killed_commit, prevent_commit};
+pub(crate) use changes::{ChangeCounts, Mode, UpdateRules};
+pub(crate) use commit::{Commit, prevent_commit};
 pub(crate) use existing::{NewContent, check_replaceable};
 pub(crate) use files::{
     AtomicFile, FileIdentity, check_is_no_url, check_writable, file_behind, hidden_beside, is_stream, is_temporary,
-    is_url, remove_temporary_files, write_atomically,
+    is_url, lock_beside, remove_temporary_files, write_atomically,
 };
 pub(crate) use formats::csv::write_table_text;
+pub(crate) use keys::{DoubledKey, OnDuplicateKey};
 pub(crate) use name::{check_output_name, format_implied_by};
 pub(crate) use rejects::RejectsFile;
 pub(crate) use row_reading::read_rows;
 pub(crate) use rows::{Delivery, Destination, OutputSink};
 pub(crate) use tables::{PreparedRows, REJECTS_TABLE_NAME, TableSinks, has_table_placeholder, table_path};
+pub(crate) use updating::{PublishedOutput, Update};

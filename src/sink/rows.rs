@@ -14,18 +14,22 @@
 
 use std::collections::BTreeSet;
 use std::fs::File;
-use std::io::{self, BufReader, IsTerminal, Seek, Write};
+use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
 use super::files::{AtomicFile, Compression, is_stream, open_stream, standard_output};
 use super::finishing::Finisher;
 use super::formats::csv::write_table_text;
+use super::keys::Marks;
+use super::prepared_text::{PreparedStream, PreparedText};
 use super::rewriting::BlockRewriter;
 use super::staging::{StagedRows, StagingCheckpoint};
 use super::typed_rows::TypedRows;
 use super::warnings::WrittenOutput;
 use crate::diagnostics::{Error, Result, lock};
-use crate::output::{Extraction, Format, KeyId, KeyUses, NulledCount, OutputLayout, RowBatch, RowBlock, ShapePeriod};
+use crate::output::{
+    Extraction, Format, KeyId, KeyUses, NulledCount, OutputColumn, OutputLayout, RowBatch, RowBlock, ShapePeriod,
+};
 use crate::pipeline::{Collector, FileFate, Flow};
 use crate::query::Program;
 
@@ -34,7 +38,8 @@ const HELD_BYTES: usize = 8 << 20;
 /// Or until there are this many batches. Staged rows can be rewritten later, so few of those are enough.
 const HELD_BATCHES_BEFORE_STAGING: usize = 8;
 const HELD_BATCHES_BEFORE_A_PIPE: usize = 1024;
-const COPY_BUFFER_BYTES: usize = 1 << 20;
+
+type BatchTaker<'t> = dyn FnMut(RowBatch) -> Result<()> + 't;
 
 pub(crate) enum Destination<'w> {
     Path(PathBuf),
@@ -61,6 +66,7 @@ enum OpenDestination<'w> {
 struct SinkCheckpoint {
     staging: Option<StagingCheckpoint>,
     rows: u64,
+    marks: u64,
     key_uses: usize,
     nulled: Vec<NulledCount>,
 }
@@ -79,6 +85,8 @@ pub(crate) struct OutputSink<'w, 'l> {
     /// The shape in which held rows were last passed on.
     last_release: Option<ShapePeriod>,
     rows: u64,
+    /// There is one for each row if the layout asks for them, and otherwise none.
+    pub(super) marks: Marks,
     key_uses: KeyUses,
     nulled: Vec<NulledCount>,
     /// A phrase for each column whose type differs from that of earlier runs.
@@ -123,7 +131,11 @@ impl<'w, 'l> OutputSink<'w, 'l> {
             let header = BlockRewriter::before_the_end(layout).header();
             staged = Some(StagedRows::new(destination.file_for_text()?, recordings, &header.text).map_err(unwritable)?);
         }
-        Ok(Self { is_standard_output, delivery, compression, ..Self::new(layout, name, destination, staged) })
+        let folder = match &destination {
+            OpenDestination::File(file) => file.folder().to_owned(),
+            OpenDestination::Stream(_) => std::env::temp_dir(),
+        };
+        Ok(Self { is_standard_output, delivery, compression, ..Self::new(layout, name, destination, staged, &folder) })
     }
 
     /// A sink whose rows are only read back. They are recorded in `folder`, or else in `TMPDIR`.
@@ -132,7 +144,7 @@ impl<'w, 'l> OutputSink<'w, 'l> {
         let name = format!("a temporary file in {}", folder.display());
         let stage = || StagedRows::new(tempfile::tempfile_in(&folder)?, Some(tempfile::tempfile_in(&folder)?), &[]);
         let staged = stage().map_err(|why| Error::unwritable(&name, &why))?;
-        Ok(Self::new(layout, name, OpenDestination::Stream(Box::new(io::sink())), Some(staged)))
+        Ok(Self::new(layout, name, OpenDestination::Stream(Box::new(io::sink())), Some(staged), &folder))
     }
 
     fn new(
@@ -140,6 +152,7 @@ impl<'w, 'l> OutputSink<'w, 'l> {
         name: String,
         destination: OpenDestination<'w>,
         staged: Option<StagedRows>,
+        scratch_folder: &Path,
     ) -> Self {
         Self {
             layout,
@@ -152,6 +165,7 @@ impl<'w, 'l> OutputSink<'w, 'l> {
             staged,
             last_release: None,
             rows: 0,
+            marks: Marks::new(scratch_folder),
             key_uses: KeyUses::default(),
             nulled: Vec::new(),
             type_changes: Vec::new(),
@@ -217,6 +231,30 @@ impl<'w, 'l> OutputSink<'w, 'l> {
         written.map_err(|why| Error::unwritable(&self.name, &why))
     }
 
+    /// Stages the batches that `read` hands over before all other rows. They do not count as this run's. The pass must be over.
+    pub(super) fn put_in_front(&mut self, read: &mut dyn FnMut(&mut BatchTaker<'_>) -> Result<()>) -> Result<()> {
+        self.release_held()?;
+        let Some(staged) = &mut self.staged else { return Ok(()) };
+        let start = staged.checkpoint();
+        // A block may have been read, which has moved the files' positions.
+        staged.go_back_to(start).map_err(|why| Error::unwritable(&self.name, &why))?;
+        read(&mut |mut batch| {
+            batch.add_key_uses_to(&mut self.key_uses, 0);
+            batch.block.rows = batch.count();
+            staged.append(&batch.block).map_err(|why| Error::unwritable(&self.name, &why))
+        })?;
+        staged.move_to_front(start);
+        Ok(())
+    }
+
+    /// The recording of the first few rows, and the columns as they are so far. The pass must be over.
+    pub(super) fn first_rows(&mut self) -> Result<(Vec<u8>, Vec<OutputColumn>)> {
+        self.release_held()?;
+        let first = self.staged.as_ref().and_then(|staged| Some(staged.read(staged.blocks().first()?)));
+        let first = first.transpose().map_err(|why| Error::unwritable(&self.name, &why))?.unwrap_or_default();
+        Ok((first.recording, self.layout.columns(&self.key_uses)))
+    }
+
     /// Ends the sink without any output, and calls `each` with the recordings of a table's rows. The pass must be over.
     pub(super) fn read_recordings(mut self, each: &mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()> {
         self.release_held()?;
@@ -265,7 +303,8 @@ impl<'w, 'l> OutputSink<'w, 'l> {
     pub(super) fn finish(&mut self, rows: TypedRows) -> Result<FinishedText> {
         let rewriter = BlockRewriter::with_columns(self.layout, &rows.columns)?;
         let staged = &rows.staged;
-        let is_outdated = staged.blocks().iter().any(|block| rewriter.is_outdated(&block.history));
+        let is_outdated =
+            staged.has_dropped_rows() || staged.blocks().iter().any(|it| rewriter.is_outdated(&it.history));
         let lacks_header = self.layout.format.is_table() && self.layout.columns_before_rows().is_none();
         if !is_outdated && !lacks_header && self.compression.is_none() {
             let in_rows: u64 = staged.blocks().iter().map(|block| block.history.guarded_cells).sum();
@@ -287,11 +326,13 @@ impl<'w, 'l> OutputSink<'w, 'l> {
 }
 
 impl Collector<RowBatch> for OutputSink<'_, '_> {
-    fn take(&mut self, batch: RowBatch) -> Result<Flow> {
+    fn take(&mut self, mut batch: RowBatch) -> Result<Flow> {
         self.check_planned_types_early()?;
         batch.add_key_uses_to(&mut self.key_uses, self.rows);
         batch.add_nulled_to(&mut self.nulled);
         self.rows += batch.count();
+        batch.block.rows = batch.count();
+        self.marks.append(&std::mem::take(&mut batch.marks).bytes)?;
         let is_past_the_start = self.last_release.is_some();
         if batch.count() == 0 {
             self.layout.spare_buffers.recycle(batch.block);
@@ -310,7 +351,13 @@ impl Collector<RowBatch> for OutputSink<'_, '_> {
     fn begin_file(&mut self) {
         let staging = self.staged.as_mut().map(StagedRows::checkpoint);
         let nulled = self.nulled.clone();
-        self.checkpoints.push(SinkCheckpoint { staging, rows: self.rows, key_uses: self.key_uses.len(), nulled });
+        self.checkpoints.push(SinkCheckpoint {
+            staging,
+            rows: self.rows,
+            marks: self.marks.size(),
+            key_uses: self.key_uses.len(),
+            nulled,
+        });
     }
 
     fn end_file(&mut self, fate: FileFate) -> Result<()> {
@@ -318,6 +365,7 @@ impl Collector<RowBatch> for OutputSink<'_, '_> {
         self.release_held()?;
         let Some(checkpoint) = self.checkpoints.pop().filter(|_| fate == FileFate::SetAside) else { return Ok(()) };
         self.rows = checkpoint.rows;
+        self.marks.truncate(checkpoint.marks)?;
         self.nulled = checkpoint.nulled;
         self.key_uses.truncate(checkpoint.key_uses);
         let Some((staged, staging)) = self.staged.as_mut().zip(checkpoint.staging) else { return Ok(()) };
@@ -349,29 +397,4 @@ pub(super) struct FinishedText {
     file: File,
     /// How many CSV cells were given an apostrophe.
     pub(super) guarded_cells: u64,
-}
-
-/// One table's text, which is complete but not published.
-pub(super) enum PreparedText<'w> {
-    File(AtomicFile),
-    Stream(PreparedStream<'w>),
-}
-
-pub(super) struct PreparedStream<'w> {
-    name: String,
-    pub(super) stream: Box<dyn Write + Send + 'w>,
-    pub(super) is_standard_output: bool,
-    /// All the text, if it was staged.
-    text: Option<File>,
-}
-
-impl PreparedStream<'_> {
-    pub(super) fn flush(&mut self) -> Result<()> {
-        let unwritable = |why| Error::unwritable(&self.name, &why);
-        if let Some(mut text) = self.text.take() {
-            text.rewind().map_err(unwritable)?;
-            io::copy(&mut BufReader::with_capacity(COPY_BUFFER_BYTES, text), &mut self.stream).map_err(unwritable)?;
-        }
-        self.stream.flush().map_err(unwritable)
-    }
 }

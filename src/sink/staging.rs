@@ -4,8 +4,10 @@ use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::sync::Mutex;
 
+use fixedbitset::FixedBitSet;
+
 use crate::diagnostics::lock;
-use crate::output::{BlockHistory, RowBlock};
+use crate::output::{BlockHistory, RowBlock, first_row_length};
 
 /// Small batches are joined into blocks of about this size, which are rewritten and compressed one a thread.
 const BLOCK_BYTES: usize = 1 << 20;
@@ -23,6 +25,9 @@ pub(super) struct StagedBlock {
     text_bytes: usize,
     pub(super) recording_bytes: usize,
     pub(super) history: BlockHistory,
+    rows: usize,
+    /// The number of its first row, if it has any that are dropped.
+    first_row: Option<usize>,
 }
 
 impl StagedBlock {
@@ -32,6 +37,7 @@ impl StagedBlock {
     }
 
     fn join(&mut self, next: &RowBlock) {
+        self.rows += next.rows as usize;
         self.text_bytes += next.text.len();
         self.recording_bytes += next.recording.len();
         self.history.period = self.history.period.zip(next.history.period).map(|(own, next)| own.union(next));
@@ -53,6 +59,8 @@ pub(super) struct StagedRows {
     blocks: Vec<StagedBlock>,
     /// This many blocks lie before the latest checkpoint, and must not grow.
     closed_blocks: usize,
+    /// The numbers of the rows that are left out when their block is read.
+    dropped: FixedBitSet,
     /// Threads that read blocks back share the files' positions, and so take turns.
     reading_turn: Mutex<()>,
 }
@@ -61,7 +69,15 @@ impl StagedRows {
     pub(super) fn new(mut text: File, recordings: Option<File>, header: &[u8]) -> io::Result<Self> {
         text.write_all(header)?;
         let end = StagedOffsets { text: header.len() as u64, recording: 0 };
-        Ok(Self { text, recordings, end, blocks: Vec::new(), closed_blocks: 0, reading_turn: Mutex::default() })
+        Ok(Self {
+            text,
+            recordings,
+            end,
+            blocks: Vec::new(),
+            closed_blocks: 0,
+            dropped: FixedBitSet::new(),
+            reading_turn: Mutex::default(),
+        })
     }
 
     pub(super) fn blocks(&self) -> &[StagedBlock] {
@@ -80,6 +96,8 @@ impl StagedRows {
                 text_bytes: block.text.len(),
                 recording_bytes: block.recording.len(),
                 history: block.history,
+                rows: block.rows as usize,
+                first_row: None,
             }),
         }
         self.end.text += block.text.len() as u64;
@@ -101,15 +119,64 @@ impl StagedRows {
         self.recordings.as_ref().map_or(Ok(()), |recordings| cut(recordings, self.end.recording))
     }
 
+    /// Puts the rows since the checkpoint before all others.
+    pub(super) fn move_to_front(&mut self, StagingCheckpoint(block_count): StagingCheckpoint) {
+        self.blocks.rotate_left(block_count);
+    }
+
+    /// Leaves out the rows with these numbers from now on. They must be rows of fields.
+    pub(super) fn drop_rows(&mut self, dropped: FixedBitSet) {
+        let mut start = 0;
+        for block in &mut self.blocks {
+            let rows = start.min(dropped.len())..(start + block.rows).min(dropped.len());
+            block.first_row = dropped.contains_any_in_range(rows).then_some(start);
+            start += block.rows;
+        }
+        self.dropped = dropped;
+    }
+
+    pub(super) fn has_dropped_rows(&self) -> bool {
+        self.blocks.iter().any(|block| block.first_row.is_some())
+    }
+
+    pub(super) fn row_count(&self) -> u64 {
+        (self.blocks.iter().map(|block| block.rows).sum::<usize>() - self.dropped.count_ones(..)) as u64
+    }
+
     /// Reads a block back. No block can be appended afterwards.
     pub(super) fn read(&self, block: &StagedBlock) -> io::Result<RowBlock> {
-        let _turn = lock(&self.reading_turn);
+        let turn = lock(&self.reading_turn);
         let text = read_at(&self.text, block.start.text, block.text_bytes)?;
         let recording = match &self.recordings {
             Some(recordings) => read_at(recordings, block.start.recording, block.recording_bytes)?,
             None => Vec::new(),
         };
-        Ok(RowBlock { text, recording, history: block.history })
+        drop(turn);
+        let (history, rows) = (block.history, block.rows as u64);
+        let Some(first_row) = block.first_row else { return Ok(RowBlock { text, recording, history, rows }) };
+        if self.recordings.is_none() {
+            let text = self.kept_rows(&text, first_row, &|rest| Some(rest.find('\n')? + 1))?;
+            return Ok(RowBlock { text, recording, history, rows });
+        }
+        Ok(RowBlock { recording: self.kept_rows(&recording, first_row, &first_row_length)?, ..RowBlock::default() })
+    }
+
+    fn kept_rows(
+        &self,
+        rows: &[u8],
+        first_row: usize,
+        row_length: &dyn Fn(&str) -> Option<usize>,
+    ) -> io::Result<Vec<u8>> {
+        let mut rest = simdutf8::basic::from_utf8(rows).map_err(|_| io::ErrorKind::InvalidData)?;
+        let (mut kept, mut number) = (Vec::with_capacity(rows.len()), first_row);
+        while !rest.is_empty() {
+            let (row, later) = rest.split_at(row_length(rest).ok_or(io::ErrorKind::InvalidData)?);
+            if !self.dropped.contains(number) {
+                kept.extend_from_slice(row.as_bytes());
+            }
+            (rest, number) = (later, number + 1);
+        }
+        Ok(kept)
     }
 
     pub(super) fn into_text(self) -> File {

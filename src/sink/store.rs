@@ -4,9 +4,12 @@
 //! file, since their columns and types are known only at the end. The store loads them only when the run commits, so
 //! rows that a wrapper turns down never reach it, and no transaction is open while the input is read.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
+use super::changes::Journal;
 use super::commit::PreparedOutput;
+use super::files::AtomicFile;
+use super::keys::Marks;
 use super::typed_rows::TypedRows;
 use crate::diagnostics::Result;
 
@@ -21,7 +24,7 @@ pub(super) trait TableStore {
     fn scratch_folder(&self) -> Option<&Path>;
 
     /// Writes the tables where no reader sees them yet. A parent comes before its children.
-    fn load(self: Box<Self>, tables: &[StagedTable], warnings: &mut Vec<String>) -> Result<Box<dyn PreparedOutput>>;
+    fn load(self: Box<Self>, tables: &[StagedTable], journal: &mut Journal) -> Result<Box<dyn PreparedOutput>>;
 }
 
 /// Tables that are loaded when they are flushed.
@@ -29,27 +32,26 @@ pub(super) struct PendingLoad {
     store: Option<Box<dyn TableStore>>,
     tables: Vec<StagedTable>,
     loaded: Option<Box<dyn PreparedOutput>>,
-    warnings: Vec<String>,
 }
 
 impl PendingLoad {
     pub(super) fn new(store: Box<dyn TableStore>, tables: Vec<StagedTable>) -> Self {
-        Self { store: Some(store), tables, loaded: None, warnings: Vec::new() }
+        Self { store: Some(store), tables, loaded: None }
     }
 }
 
 impl PreparedOutput for PendingLoad {
-    fn flush(&mut self) -> Result<()> {
+    fn flush(&mut self, journal: &mut Journal) -> Result<()> {
         let Some(store) = self.store.take() else { return Ok(()) };
-        self.loaded.insert(store.load(&std::mem::take(&mut self.tables), &mut self.warnings)?).flush()
+        self.loaded.insert(store.load(&std::mem::take(&mut self.tables), journal)?).flush(journal)
     }
 
-    fn warnings(&self) -> &[String] {
-        &self.warnings
+    fn files(&self) -> &[AtomicFile] {
+        self.loaded.as_ref().map_or(&[], |loaded| loaded.files())
     }
 
-    fn stamp(&self) -> Option<String> {
-        self.loaded.as_ref()?.stamp()
+    fn may_fail_after_publishing(&self) -> bool {
+        self.loaded.as_ref().is_some_and(|loaded| loaded.may_fail_after_publishing())
     }
 
     fn publish(self: Box<Self>) -> Result<()> {
@@ -61,9 +63,15 @@ impl PreparedOutput for PendingLoad {
 pub(super) struct StagedTable {
     pub(super) name: String,
     pub(super) row_count: u64,
-    /// The numbers of the columns that tell the rows apart, if any do. They are never null, but nothing has checked
-    /// that a key which the job names is unique.
+    /// The numbers of the columns that tell the rows apart, if any do. They are never null.
     pub(super) primary_key: Vec<usize>,
+    /// That is the job's `key`.
+    pub(super) has_own_key: bool,
+    /// The data names some of its columns, so a column may be missing only because no row has a value for it.
+    pub(super) has_keyed_field: bool,
+    /// The keys to remove, unless it has a row for them.
+    pub(super) deletions: Option<Marks>,
+    pub(super) scratch_folder: PathBuf,
     pub(super) foreign_keys: Vec<ForeignKey>,
     pub(super) rows: TypedRows,
 }

@@ -1,15 +1,20 @@
 //! The sinks of all of a job's tables, which are published together: as a file each, or in one store.
 
 use std::collections::BTreeMap;
-use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use super::commit::{Commit, FileSet, PreparedOutput};
+use super::changes::UpdateRules;
+use super::commit::{Commit, PreparedOutput};
+use super::deduplication::{MarkedTable, RowLocator, drop_other_versions};
+use super::keys::{KeyHasher, Marks};
 use super::name::misleading_name_warning;
-use super::rows::{Delivery, Destination, OutputSink, PreparedStream, PreparedText};
+use super::prepared_text::joined;
+use super::reading::TableReader;
+use super::rows::{Delivery, Destination, OutputSink};
 use super::store::{ForeignKey, PendingLoad, StagedTable, StoreOptions, TableStore};
-use super::stores::open_store;
+use super::stores::{DEFAULT_TABLE_NAME, open_store};
 use super::typed_rows::TypedRows;
+use super::updating::{ComparedFiles, ComparedTable, JoinedRows, Update, join_published_rows};
 use crate::diagnostics::{Error, Result};
 use crate::output::{LinkSource, OutputLayout, TableLinks};
 
@@ -17,8 +22,6 @@ use crate::output::{LinkSource, OutputLayout, TableLinks};
 const TABLE_PLACEHOLDER: &str = "{table}";
 /// The rejects of several tables are named as if they were those of this one, which no job can have.
 pub(crate) const REJECTS_TABLE_NAME: &str = "_xtwig";
-/// What a store calls the table of a job that names none.
-const DEFAULT_TABLE_NAME: &str = "records";
 
 pub(crate) fn has_table_placeholder(path: &Path) -> bool {
     path.to_string_lossy().contains(TABLE_PLACEHOLDER)
@@ -34,8 +37,13 @@ pub(crate) fn table_path(path: &Path, table: Option<&str>) -> PathBuf {
 
 pub(crate) struct TableSinks<'w, 'l> {
     layouts: &'l [OutputLayout],
-    /// One for each layout.
+    /// Those of the keys to delete, which are extracted as tables are.
+    deletion_layouts: &'l [OutputLayout],
+    /// One for each layout of either kind.
     pub(crate) sinks: Vec<OutputSink<'w, 'l>>,
+    update: Option<&'l Update>,
+    /// By table, the greatest id among the published rows that stay. It may end before the last table.
+    pub(crate) last_ids: Vec<u64>,
     store: Option<Box<dyn TableStore>>,
     name_warning: Option<String>,
 }
@@ -48,15 +56,19 @@ pub(crate) struct PreparedRows<'w> {
     pub(crate) guarded_cells: u64,
     /// By field, how many values were written as null because they were not of its type.
     pub(crate) bad_values: BTreeMap<String, u64>,
+    /// How many rows had the key of an earlier one of this run.
+    pub(crate) duplicates: u64,
 }
 
 impl<'w, 'l> TableSinks<'w, 'l> {
-    /// On standard output, several tables follow each other under their names.
+    /// On standard output, several tables follow each other under their names. The layouts of deletions come last.
     pub(crate) fn begin(destination: Destination<'w>, layouts: &'l [OutputLayout], delivery: Delivery) -> Result<Self> {
+        let (layouts, deletion_layouts) =
+            layouts.split_at(layouts.partition_point(|it| it.links.deletes_from.is_none()));
         let format = layouts[0].format;
-        let delivery = if layouts.len() > 1 { Delivery::AtTheEnd } else { delivery };
+        let delivery = if layouts.len() > 1 || layouts[0].marks_rows { Delivery::AtTheEnd } else { delivery };
         let (mut store, mut name_warning) = (None, None);
-        let sinks: Result<_> = match destination {
+        let sinks: Result<Vec<_>> = match destination {
             Destination::Path(path) if format.is_store() => {
                 let table_names = &Vec::from_iter(layouts.iter().map(|layout| name_in_store(&layout.links)));
                 let options = StoreOptions { table_names, overwrites: layouts[0].overwrites };
@@ -78,20 +90,81 @@ impl<'w, 'l> TableSinks<'w, 'l> {
                 .with_hint("give the job an output such as out/{table}.jsonl, and call Job::run")),
             writer => OutputSink::begin(writer, &layouts[0], delivery).map(|sink| vec![sink]),
         };
-        Ok(Self { layouts, sinks: sinks?, store, name_warning })
+        let mut sinks = sinks?;
+        for layout in deletion_layouts {
+            sinks.push(OutputSink::only_staging(layout, Some(sinks[0].marks.folder()))?);
+        }
+        Ok(Self { layouts, deletion_layouts, sinks, update: None, last_ids: Vec::new(), store, name_warning })
+    }
+
+    /// Has the rows build on the published tables. It must come before the pass.
+    pub(crate) fn build_on(&mut self, update: &'l Update) -> Result<()> {
+        (self.update, self.last_ids) = (Some(update), update.fit(self.layouts)?);
+        Ok(())
     }
 
     /// By table, how many rows have been taken and not taken back.
     pub(crate) fn counts(&self) -> Vec<u64> {
-        self.sinks.iter().map(OutputSink::count).collect()
+        self.sinks[..self.layouts.len()].iter().map(OutputSink::count).collect()
+    }
+
+    /// Whether the input has given neither a row nor a key to delete.
+    pub(crate) fn are_empty(&self) -> bool {
+        self.sinks.iter().all(|sink| sink.count() == 0)
+    }
+
+    /// By table, the keys to delete.
+    fn take_deletions(&mut self) -> Vec<Option<Marks>> {
+        let mut deletions = Vec::from_iter(self.layouts.iter().map(|_| None));
+        for (sink, layout) in self.sinks.drain(self.layouts.len()..).zip(self.deletion_layouts) {
+            deletions[layout.links.deletes_from.unwrap_or_default()] = Some(sink.marks);
+        }
+        deletions
+    }
+
+    /// By table, the published rows that are written again. A child's go if its parent has none.
+    fn join_published_rows(&mut self) -> Result<Vec<Option<JoinedRows>>> {
+        let mut joined: Vec<Option<JoinedRows>> = Vec::new();
+        for (number, (layout, sink)) in self.layouts.iter().zip(&mut self.sinks).enumerate() {
+            let has_parents = layout.links.parent.is_none_or(|parent| joined[parent].is_some());
+            let update = self.update.filter(|_| layout.joins_published_rows && has_parents);
+            joined.push(update.map_or(Ok(None), |update| join_published_rows(update, number, layout, sink))?);
+        }
+        Ok(joined)
     }
 
     /// Brings every table to its final form. The pass must be over.
-    pub(crate) fn prepare(mut self, threads: usize) -> Result<PreparedRows<'w>> {
+    pub(crate) fn prepare(self, threads: usize) -> Result<PreparedRows<'w>> {
+        self.prepare_with_keys(threads, &UpdateRules::default(), &|_, _| Vec::new())
+    }
+
+    /// The same for layouts that may mark their rows. The rules say which version of a key stands.
+    pub(crate) fn prepare_with_keys(
+        mut self,
+        threads: usize,
+        rules: &UpdateRules,
+        locate: RowLocator<'_>,
+    ) -> Result<PreparedRows<'w>> {
+        let (mut deletions, joined_rows) = (self.take_deletions(), self.join_published_rows()?);
         let mut settled = self.sinks.iter_mut().map(|sink| sink.settle(threads)).collect::<Result<Vec<_>>>()?;
         inherit_key_types(self.layouts, &mut settled);
+        let marked =
+            settled.iter_mut().enumerate().filter(|_| self.layouts[0].marks_rows).filter_map(|(number, rows)| {
+                Some(MarkedTable {
+                    layout: &self.layouts[number],
+                    rows: rows.as_mut()?,
+                    marks: &self.sinks[number].marks,
+                    deletions: deletions[number].as_ref(),
+                    published: joined_rows[number].as_ref().map(|joined| &joined.marks),
+                    last_id: self.last_ids.get(number).copied().unwrap_or(0),
+                })
+            });
+        let duplicates = drop_other_versions(marked.collect(), rules, locate)?;
+        let compared = self.compared_tables(&settled, &joined_rows)?;
+
         let mut warnings = Vec::from_iter(self.name_warning);
-        let (mut guarded_cells, mut bad_values, mut objection) = (0, BTreeMap::new(), None);
+        let mut objection = joined_rows.into_iter().find_map(|joined| joined?.objection);
+        let (mut guarded_cells, mut bad_values) = (0, BTreeMap::new());
         let (mut staged, mut texts) = (Vec::new(), Vec::new());
         for (number, (mut sink, mut rows)) in self.sinks.into_iter().zip(settled).enumerate() {
             let links = &self.layouts[number].links;
@@ -105,16 +178,48 @@ impl<'w, 'l> TableSinks<'w, 'l> {
             let prefix = name.map_or(String::new(), |name| format!("{name}."));
             bad_values.extend(written.bad_values().map(|(field, count)| (format!("{prefix}{field}"), count)));
             match rows {
-                Some(rows) => staged.push(staged_table(rows, sink.count(), links, number)),
+                Some(rows) => staged.push(staged_table(
+                    rows,
+                    &self.layouts[number],
+                    number,
+                    deletions[number].take(),
+                    sink.marks.folder(),
+                )),
                 None => texts.push((links.name.clone().unwrap_or_default(), sink.into_text(finished))),
             }
         }
-        let mut commit = Commit::new(match self.store {
+        let output: Box<dyn PreparedOutput> = match self.store {
             Some(store) => Box::new(PendingLoad::new(store, staged)),
             None => joined(texts)?,
+        };
+        let mut commit = Commit::new(match compared {
+            Some(tables) => Box::new(ComparedFiles { output, tables, threads }),
+            None => output,
         });
         commit.objection = objection;
-        Ok(PreparedRows { commit, warnings, guarded_cells, bad_values })
+        Ok(PreparedRows { commit, warnings, guarded_cells, bad_values, duplicates })
+    }
+
+    /// How to compare each table with the published one, if they are files and the run builds on those.
+    fn compared_tables(
+        &self,
+        settled: &[Option<TypedRows>],
+        joined: &[Option<JoinedRows>],
+    ) -> Result<Option<Vec<ComparedTable>>> {
+        let Some(update) = self.update.filter(|update| !update.output.is_database()) else { return Ok(None) };
+        let compared = |(number, (layout, rows)): (usize, (&OutputLayout, &TypedRows))| {
+            let (links, published) = (&layout.links, joined[number].as_ref().map_or(0, |joined| joined.marks.rows));
+            let columns = if links.primary_key.is_empty() { &[][..] } else { &rows.columns };
+            Ok(ComparedTable {
+                name: links.name.clone().filter(|_| self.layouts.len() > 1),
+                reader: TableReader::new(layout, columns, &update.output.sheet_of(number))?,
+                primary_key: links.primary_key.clone(),
+                hasher: KeyHasher::new(&links.primary_key, columns, layout),
+                has_own_key: links.has_own_key(),
+                new_rows: rows.staged.row_count().saturating_sub(published),
+            })
+        };
+        self.layouts.iter().zip(settled.iter().flatten()).enumerate().map(compared).collect::<Result<_>>().map(Some)
     }
 }
 
@@ -141,7 +246,14 @@ fn name_in_store(links: &TableLinks) -> &str {
     links.name.as_deref().unwrap_or(DEFAULT_TABLE_NAME)
 }
 
-fn staged_table(rows: TypedRows, row_count: u64, links: &TableLinks, number: usize) -> StagedTable {
+fn staged_table(
+    rows: TypedRows,
+    layout: &OutputLayout,
+    number: usize,
+    deletions: Option<Marks>,
+    folder: &Path,
+) -> StagedTable {
+    let links = &layout.links;
     let place = |name: &String| rows.place_of(name);
     let places = |is_wanted: fn(LinkSource) -> bool| {
         Vec::from_iter(links.columns.iter().filter(|it| is_wanted(it.source)).filter_map(|it| place(&it.name)))
@@ -151,48 +263,15 @@ fn staged_table(rows: TypedRows, row_count: u64, links: &TableLinks, number: usi
     let references = [to_parent, to_itself].into_iter().filter(|(_, columns)| !columns.is_empty());
     let foreign_keys = references.filter_map(|(table, columns)| Some(ForeignKey { table: table?, columns })).collect();
     let primary_key = links.primary_key.iter().filter_map(place).collect();
-    StagedTable { name: name_in_store(links).to_owned(), row_count, primary_key, foreign_keys, rows }
-}
-
-/// One output for the texts of all tables, which come with their names.
-fn joined<'w>(texts: Vec<(String, PreparedText<'w>)>) -> Result<Box<dyn PreparedOutput + 'w>> {
-    let (mut files, mut streams) = (Vec::new(), Vec::new());
-    for (name, text) in texts {
-        match text {
-            PreparedText::File(file) => files.push(file),
-            PreparedText::Stream(stream) => streams.push((name, stream)),
-        }
-    }
-    if files.is_empty() {
-        return Ok(Box::new(StreamsInTurn(streams)));
-    }
-    if let Some((name, _)) = streams.first() {
-        return Err(Error::job(format!("the path of the table {name} is a pipe or a device, and others are files"))
-            .with_hint("tables are published together, so make them all regular files"));
-    }
-    Ok(Box::new(FileSet(files)))
-}
-
-struct StreamsInTurn<'w>(Vec<(String, PreparedStream<'w>)>);
-
-/// A stream cannot be replaced in one step. It counts as published once it has taken the last byte.
-impl PreparedOutput for StreamsInTurn<'_> {
-    fn flush(&mut self) -> Result<()> {
-        let are_several = self.0.len() > 1;
-        for (name, stream) in &mut self.0 {
-            if are_several && stream.is_standard_output {
-                writeln!(stream.stream, "==> {name} <==").map_err(|why| Error::unwritable("the output", &why))?;
-            }
-            stream.flush()?;
-        }
-        Ok(())
-    }
-
-    fn stamp(&self) -> Option<String> {
-        None
-    }
-
-    fn publish(self: Box<Self>) -> Result<()> {
-        Ok(())
+    StagedTable {
+        name: name_in_store(links).to_owned(),
+        row_count: rows.staged.row_count(),
+        primary_key,
+        has_own_key: links.has_own_key(),
+        has_keyed_field: layout.fields.has_keyed_field(),
+        deletions,
+        scratch_folder: folder.to_owned(),
+        foreign_keys,
+        rows,
     }
 }

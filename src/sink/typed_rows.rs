@@ -14,7 +14,7 @@ pub(super) struct TypedRows {
     pub(super) keys: KeyTable,
     pub(super) threads: usize,
     /// Some values are still text, although their columns are not.
-    needs_retyping: bool,
+    pub(super) needs_retyping: bool,
 }
 
 impl TypedRows {

@@ -73,6 +73,24 @@ pub(super) fn json_number<'a>(text: &'a str, json: &'a mut String) -> Option<&'a
     Some(json)
 }
 
+pub(crate) fn is_json_number(text: &str) -> bool {
+    json_number(text, &mut String::new()) == Some(text)
+}
+
+/// One spelling for all numbers of equal value: without an exponent, and without zeros at the end of a fraction.
+pub(crate) fn shortest_number(json: &str) -> std::borrow::Cow<'_, str> {
+    if json.contains(['e', 'E']) {
+        return json.parse::<f64>().map_or(json.into(), |double| (double + 0.0).to_string().into());
+    }
+    let short = if json.contains('.') { json.trim_end_matches('0').trim_end_matches('.') } else { json };
+    if short == "-0" { "0" } else { short }.into()
+}
+
+/// The fewest digits that give the double back. A large one gets an exponent, since zeros would claim to be exact.
+pub(crate) fn double_text(double: f64) -> String {
+    if double.abs() < 1e16 { double.to_string() } else { format!("{double:e}") }
+}
+
 /// The double for a number in JSON's syntax, or `None` if that would turn a whole number, which may be an identifier,
 /// into another one. A fraction is rounded, as by any reader of JSON.
 #[inline]

@@ -92,6 +92,10 @@ impl ValueType {
         matches!(self, Self::Date | Self::Day | Self::LocalTime)
     }
 
+    pub(crate) fn is_number(self) -> bool {
+        matches!(self, Self::Number | Self::Integer | Self::Decimal)
+    }
+
     /// As a job file writes it.
     pub(crate) fn name(self) -> &'static str {
         match self {

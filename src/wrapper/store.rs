@@ -1,20 +1,20 @@
 //! The wrapper on disk: one run at a time, and always in step with the output.
 
-use std::fs::{self, File, TryLockError};
+use std::fs::{self, File};
 use std::io::ErrorKind::NotFound;
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use serde::Deserialize;
 
 use super::file::{FORMAT, SavedFile, SavedWrapper, Wrapper, to_bytes};
 use super::format_1::WrapperOfFormat1;
 use crate::diagnostics::{Error, Result, shown_long};
-use crate::sink::{AtomicFile, Commit, check_is_no_url, due_file, finish_killed_commit, hidden_beside};
+use crate::sink::{AtomicFile, Commit, PublishedOutput, check_is_no_url, lock_beside};
 
 pub(crate) struct WrapperStore {
     path: PathBuf,
-    output: Option<PathBuf>,
+    output: PublishedOutput,
     /// Held until the run ends.
     lock: Option<File>,
 }
@@ -67,13 +67,13 @@ fn parse(path: &Path, bytes: &[u8]) -> Result<Vec<Wrapper>> {
 }
 
 impl WrapperStore {
-    pub(crate) fn new(path: &Path, output: Option<&Path>) -> Result<Self> {
+    pub(crate) fn new(path: &Path, output: PublishedOutput) -> Result<Self> {
         check_is_no_url(path)?;
         if path.as_os_str() == "-" || path.file_name().is_none() || path.exists() && !path.is_file() {
             return Err(Error::job(format!("the wrapper {} is not a file", path.display()))
                 .with_hint("give it a path such as \"feed.wrapper\""));
         }
-        Ok(Self { path: path.to_owned(), output: output.map(Path::to_owned), lock: None })
+        Ok(Self { path: path.to_owned(), output, lock: None })
     }
 
     pub(crate) fn path(&self) -> &Path {
@@ -81,28 +81,15 @@ impl WrapperStore {
     }
 
     /// Waits up to `patience` for any other run to end, and settles what a killed one left half done.
-    pub(crate) fn lock(&mut self, patience: Duration, on_wait: impl FnOnce()) -> Result<()> {
-        let (path, start, mut on_wait) = (hidden_beside(&self.path, "lock"), Instant::now(), Some(on_wait));
-        let (folder, unwritable) = (path.parent().unwrap_or(&path), |why| Error::unwritable(path.display(), &why));
-        fs::create_dir_all(folder).map_err(unwritable)?;
-        let file = File::options().append(true).create(true).open(&path).map_err(unwritable)?;
-        // Any other error is a file system without locks, where the renames are still atomic.
-        while let Err(TryLockError::WouldBlock) = file.try_lock() {
-            if start.elapsed() >= patience {
-                return Err(Error::job(format!("another run is still using the wrapper {}", self.path.display()))
-                    .with_hint("let it finish, or raise wait_seconds under [wrapper]"));
-            }
-            on_wait.take().into_iter().for_each(|on_wait| on_wait());
-            std::thread::sleep(Duration::from_millis(50));
-        }
-        self.lock = Some(file);
-        finish_killed_commit(&previous_path(&self.path), self.output.as_deref())?;
-        finish_killed_commit(&self.path, self.output.as_deref())
+    pub(crate) fn lock(&mut self, patience: Duration, on_wait: &dyn Fn()) -> Result<()> {
+        self.lock = Some(lock_beside(&self.path, "wrapper", patience, on_wait)?);
+        self.output.finish_killed_commit(&previous_path(&self.path))?;
+        self.output.finish_killed_commit(&self.path)
     }
 
     /// The saved tables, or none if there is no file. It writes nothing, and needs no lock.
     pub(crate) fn load(&self) -> Result<Vec<Wrapper>> {
-        let due = due_file(&self.path, self.output.as_deref()).map(|due| read(&due)).transpose()?.flatten();
+        let due = self.output.due_file(&self.path)?.map(|due| read(&due)).transpose()?.flatten();
         let bytes = due.map_or_else(|| read(&self.path), |bytes| Ok(Some(bytes)))?;
         bytes.map_or(Ok(Vec::new()), |bytes| parse(&self.path, &bytes))
     }

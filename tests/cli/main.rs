@@ -2,6 +2,7 @@
 
 mod archives;
 mod both_readers;
+mod changes;
 mod damage;
 mod downloads;
 mod drift;
@@ -13,8 +14,10 @@ mod feeds;
 mod fields;
 mod inspect;
 mod joins;
+mod killing;
 mod learning;
 mod manual;
+mod merging;
 mod naming;
 mod nightly;
 mod pages;

@@ -8,6 +8,9 @@ use postgres::{Client, NoTls, SimpleQueryMessage};
 
 use crate::stores::{SHOP, TABLES};
 use crate::support::{Outcome, Scratch};
+use crate::{changes, merging};
+
+const EMPTYING: &str = "DROP SCHEMA public CASCADE; CREATE SCHEMA public";
 
 /// A database of one test's own, on the server that `XTWIG_POSTGRES` names.
 struct TestDatabase {
@@ -35,7 +38,8 @@ impl TestDatabase {
     }
 
     fn load(&self, xml: &str, tables: &str) -> Outcome {
-        let output = format!("output = {{ path = '{}', types = 'infer' }}", self.url);
+        let any_share = if tables.contains("key =") { ", max_removed_share = 1.0" } else { "" };
+        let output = format!("output = {{ path = '{}', types = 'infer'{any_share} }}", self.url);
         self.scratch.write("in.xml", xml).job(&format!("input.paths = ['in.xml']\n{output}\n{tables}"))
     }
 
@@ -91,7 +95,7 @@ fn a_reader_keeps_the_old_rows_and_the_users_objects_stay() {
         "1|1|t;1|1|t"
     );
     database.load("<r><o id='5'><t>c</t></o></r>", TABLES).says(2, &["note", "(id)=(1)"]);
-    assert_eq!(database.ask("select * from texts"), "a;b");
+    assert_eq!(database.ask("select * from texts order by text"), "a;b");
 }
 
 #[test]
@@ -159,4 +163,44 @@ fn a_mistake_beside_the_url_does_not_show_its_password() {
     ] {
         assert!(!outcome.says(2, &[]).err.contains("secret"), "{}", outcome.err);
     }
+}
+
+#[test]
+#[ignore = "needs a server"]
+fn it_tells_changes_and_merges_as_the_other_outputs_do() {
+    let mut database = TestDatabase::new("merging");
+    let checks: [fn(&str); 9] = [
+        changes::assert_tells_what_is_new_changed_and_gone,
+        |url| changes::assert_awkward_values_stay(url, ""),
+        |url| changes::assert_awkward_values_stay(url, "types = 'infer'"),
+        |url| merging::assert_follows_the_model(url, 6),
+        |url| merging::assert_follows_the_model(url, 7),
+        merging::assert_loads_each_file_once,
+        merging::assert_appends,
+        merging::assert_small_updates_fit_the_columns,
+        merging::assert_deletes_by_typed_keys,
+    ];
+    for check in checks {
+        database.ask(EMPTYING);
+        check(&database.url);
+    }
+}
+
+#[test]
+#[ignore = "needs a server"]
+fn only_the_rows_that_differ_are_written() {
+    let mut database = TestDatabase::new("writing");
+    let tables = "tables.offer = { query.xpath = '//offer', fields = { id = '@id', price = 'price' }, key = ['id'] }";
+    database.load(&changes::feed((0..20).map(|id| (id, 5))), tables).says(0, &[]);
+    let first_load = database.ask("SELECT DISTINCT xmin::text FROM offer");
+    database.load(&changes::feed((1..21).map(|id| (id, if id == 4 { 6 } else { 5 }))), tables).says(0, &["1 deleted"]);
+    assert_eq!(database.ask(&format!("SELECT id FROM offer WHERE xmin::text != '{first_load}' ORDER BY id")), "4;20");
+}
+
+#[test]
+#[cfg(debug_assertions)]
+#[ignore = "needs a server"]
+fn a_load_survives_a_kill_at_each_step() {
+    let mut database = TestDatabase::new("killing");
+    crate::killing::assert_survives_each_kill(&database.url.clone(), &mut || _ = database.ask(EMPTYING));
 }

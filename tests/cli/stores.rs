@@ -17,12 +17,12 @@ fn load(scratch: &Scratch, xml: &str, path: &str, tables: &str) -> Outcome {
     scratch.job(&format!("input.paths = ['in.xml']\noutput = {{ path = '{path}', types = 'infer' }}\n{tables}"))
 }
 
-fn execute(scratch: &Scratch, statements: &str) {
+pub(crate) fn execute(scratch: &Scratch, statements: &str) {
     Connection::open(scratch.path("out.db")).unwrap().execute_batch(statements).unwrap();
 }
 
 /// The rows, with `|` between their cells and `;` between them. Texts are in quotes.
-fn ask(scratch: &Scratch, query: &str) -> String {
+pub(crate) fn ask(scratch: &Scratch, query: &str) -> String {
     let database = Connection::open(scratch.path("out.db")).unwrap();
     let mut statement = database.prepare(query).unwrap();
     let width = statement.column_count();

@@ -52,7 +52,7 @@ pub(super) fn run_piece(
         });
         let pass = MainPass {
             layouts: layouts.collect::<Option<_>>().ok_or_else(|| not_a_piece("its shape is out of order"))?,
-            numbering: piece.numbering.clone(),
+            numbering: Some(piece.numbering.clone()),
             rejects: options.rejects_path().filter(|_| plan.settings.skip),
             section: piece.range.as_ref(),
             limits_skipping: !piece.is_skipped_share_checked,

@@ -68,6 +68,11 @@ pub(super) fn split(whole: &Plan, sizes: SplitSizes, console: Console) -> Result
         return Err(Error::job(format!("pieces cannot share one output in {}", whole.job.format().name()))
             .with_hint("give --format parquet or csv, and load the pieces' files afterwards"));
     }
+    let rules = whole.job.update_rules();
+    if rules.keeps_published_rows() || rules.changes.is_some() || rules.on_duplicate_key.is_some() {
+        return Err(Error::job("pieces cannot see each other's keys, as mode, changes and on_duplicate_key need")
+            .with_hint("run the job whole, or split one without those settings"));
+    }
     let files = whole.inputs.list.iter().map(|input| piece_file(input, sizes)).collect::<Result<Vec<_>>>()?;
     let piece_bytes = usize::try_from(sizes.piece).unwrap_or(usize::MAX).max(1);
     check_numbers_are_known(whole, sizes)?;

@@ -9,10 +9,12 @@ use toml::de::{DeTable, DeValue};
 
 use super::http::{CacheSetting, Follow, Headers};
 use super::tables::{TableSettings, named_tables};
+use super::updating::DeleteSetting;
 use crate::diagnostics::{Error, Place, Result, nearest, without_passwords};
 use crate::learn;
 use crate::output::{Format, FormulaGuard, Types};
 use crate::query::{FieldSpecs, Variables, field_spec};
+use crate::sink::{Mode, OnDuplicateKey};
 use crate::xml::Bindings;
 
 #[derive(Clone, Debug, Default, Deserialize)]
@@ -51,6 +53,9 @@ pub(crate) struct InputTable {
     pub(crate) max_record_bytes: Option<usize>,
     pub(crate) max_entity_growth: Option<usize>,
     pub(crate) max_query_bytes: Option<usize>,
+    /// Pieces never build on a published table.
+    #[serde(skip_serializing)]
+    pub(crate) new_files_only: bool,
     // The rest is about URLs. A piece for a cluster has none, and must not get their secrets.
     #[serde(skip_serializing)]
     pub(crate) headers: Headers,
@@ -189,9 +194,17 @@ pub(crate) struct OutputTable {
     pub(crate) report: Option<PathBuf>,
     pub(crate) rejects: Option<PathBuf>,
     pub(crate) allow_empty: bool,
-    /// The name and the key of the table, in a job that has only one.
+    /// The name, the key and the deletions of the table, in a job that has only one.
     pub(crate) table: Option<String>,
     pub(crate) key: Vec<String>,
+    pub(crate) delete: Option<DeleteSetting>,
+    pub(crate) mode: Mode,
+    pub(crate) changes: Option<PathBuf>,
+    pub(crate) max_removed_share: Option<f64>,
+    pub(crate) on_duplicate_key: Option<OnDuplicateKey>,
+    /// The output is not the job's published table, so nothing is compared, kept or remembered. Only a flag sets it.
+    #[serde(skip)]
+    pub(crate) is_standalone: bool,
 }
 
 #[derive(Clone, Debug, Default, Deserialize)]

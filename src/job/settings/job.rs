@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::file::{Check, ExamplesTable, JobFile, JobFileExample};
+use super::file::{Check, ExamplesTable, InputTable, JobFile, JobFileExample};
 use super::http::CacheSetting;
 use super::tables::{TableSettings, check_table_name, parents_first};
 use super::text::read_text;
@@ -86,7 +86,9 @@ impl Job {
         if let Some(CacheSetting::Folder(folder)) = &mut input.cache {
             *folder = written_path(&base, folder);
         }
-        for path in [&mut wrapper.path, &mut output.path, &mut output.report, &mut output.rejects].into_iter().flatten()
+        for path in [&mut wrapper.path, &mut output.path, &mut output.report, &mut output.rejects, &mut output.changes]
+            .into_iter()
+            .flatten()
         {
             *path = written_path(&base, path);
         }
@@ -178,6 +180,7 @@ impl Job {
     /// A job that reads the same input in the same way, and says nothing else.
     pub(crate) fn only_reading(self) -> Self {
         let JobFile { input, namespaces, run, .. } = self.file;
+        let input = InputTable { new_files_only: false, ..input };
         Self { file: JobFile { input, namespaces, run, ..JobFile::default() }, ..self }
     }
 
@@ -202,8 +205,8 @@ impl Job {
             return Err(Error::job("the job has [tables], and a query, fields or examples outside them")
                 .with_hint("move those into one of the tables, or remove them"));
         }
-        if output.table.is_some() || !output.key.is_empty() {
-            return Err(Error::job("table and key under [output] are for a job of one table")
+        if output.table.is_some() || !output.key.is_empty() || output.delete.is_some() {
+            return Err(Error::job("table, key and delete under [output] are for a job of one table")
                 .with_hint("give each of the [tables] its own key"));
         }
         let ordered = parents_first(tables)?;
@@ -215,6 +218,7 @@ impl Job {
             (file.query, file.examples, file.fields) =
                 (table.query.clone(), table.examples.clone(), table.fields.clone());
             (file.output.table, file.output.key) = (Some(table.name.clone()), table.key.clone());
+            file.output.delete.clone_from(&table.delete);
             file.learn = table.learn.unwrap_or(file.learn);
             let parent = ordered.iter().position(|parent| Some(&parent.name) == table.parent.as_ref());
             TableJob { job, parent, recurse: table.recurse.clone() }
@@ -257,7 +261,7 @@ impl Job {
         if output.list_separator.is_some() && !output.flat {
             return Err(Error::job("only a flat table has a list separator").with_hint("add --flat, or flat = true"));
         }
-        Ok(())
+        self.check_update_settings()
     }
 
     /// Fails if several tables would go where there is room for one.
@@ -277,9 +281,15 @@ impl Job {
         if self.format().is_store() || !has_table_placeholder(path) {
             return vec![path.to_owned()];
         }
-        let names = parents_first(&self.file.tables).unwrap_or_default().into_iter().map(|table| table.name.as_str());
-        let paths = Vec::from_iter(names.map(|name| table_path(path, Some(name))));
-        if paths.is_empty() { vec![table_path(path, self.file.output.table.as_deref())] } else { paths }
+        self.table_names().into_iter().map(|name| table_path(path, name)).collect()
+    }
+
+    /// In the order of [`Self::table_jobs`]. There is at least one.
+    pub(super) fn table_names(&self) -> Vec<Option<&str>> {
+        let names = Vec::from_iter(
+            parents_first(&self.file.tables).unwrap_or_default().into_iter().map(|it| Some(it.name.as_str())),
+        );
+        if names.is_empty() { vec![self.file.output.table.as_deref()] } else { names }
     }
 
     /// It is `None` if the rows go to standard output.

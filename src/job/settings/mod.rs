@@ -11,6 +11,7 @@ mod selection;
 mod table;
 mod tables;
 mod text;
+mod updating;
 mod workbook;
 
 pub(crate) use edit::{edit_table, set_key, write_input_settings};
@@ -27,3 +28,4 @@ pub(crate) use reading::read_settings;
 pub(crate) use selection::{selection_digest, taught_digest, with_job_fields, written_recursion, written_selection};
 pub(crate) use tables::TableSettings;
 pub(crate) use text::read_text;
+pub(super) use updating::written_deletions;

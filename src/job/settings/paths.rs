@@ -56,6 +56,7 @@ fn written_paths(job: &Job) -> impl Iterator<Item = (&'static str, PathBuf)> {
     let paths = [
         ("report", report),
         ("rejects file", rejects_path(job)),
+        ("changes file", job.file.output.changes.clone()),
         ("wrapper", wrapper.clone()),
         ("previous wrapper", wrapper.as_deref().map(previous_path)),
     ];

@@ -7,7 +7,7 @@ use crate::query::{
 };
 use crate::wrapper::digest;
 
-fn most_query_bytes(job: &Job) -> usize {
+pub(super) fn most_query_bytes(job: &Job) -> usize {
     job.file.input.max_query_bytes.unwrap_or(QUERY_BYTES)
 }
 

@@ -6,6 +6,7 @@ use serde::Deserialize;
 use serde::de::{Deserializer, MapAccess, Visitor};
 
 use super::file::{ExamplesTable, QueryTable};
+use super::updating::DeleteSetting;
 use crate::diagnostics::{Error, Result, nearest, quoted};
 use crate::learn::LearnSettings;
 use crate::query::{FieldSpecs, field_spec};
@@ -28,6 +29,7 @@ pub(crate) struct TableSettings {
     #[serde(with = "field_spec::as_table")]
     pub(crate) fields: FieldSpecs,
     pub(crate) key: Vec<String>,
+    pub(crate) delete: Option<DeleteSetting>,
     pub(crate) allow_empty: bool,
     /// The number of rows that an earlier pass has counted for it. With any other number, the run fails.
     #[serde(skip)]

@@ -87,6 +87,13 @@ impl ObjectFields {
         self.leaves().iter().any(|field| matches!(field.kind, FieldKind::Keyed { .. }))
     }
 
+    /// The type of each keyed field whose columns stand in this object.
+    pub(crate) fn keyed_types_in(&self, holder: KeyId) -> Vec<ValueType> {
+        let is_inside =
+            |field: &&OutputField| matches!(field.kind, FieldKind::Keyed { object, .. } if object == holder);
+        self.leaves().into_iter().filter(is_inside).map(|field| field.conversion.value_type).collect()
+    }
+
     /// Appends the columns of these fields, whether any row has a value for them or not. Those that keys name come in
     /// the order of their first use. `parent` is the place in `columns` of the object that holds them.
     pub(crate) fn add_columns(

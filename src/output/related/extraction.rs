@@ -3,10 +3,11 @@
 use std::ops::Range;
 
 use super::links::{KeyColumn, LinkSource};
-use super::numbering::{NumberingStep, OpenedRowName, RowNumber, UnnumberedRows};
+use super::marks::{BatchMarks, NUMBER_PLACEHOLDER, push_key_column};
+use super::numbering::{NumberingStep, OpenedRowName, Placeholder, RowNumber, UnnumberedRows};
 use crate::diagnostics::{Cause, Fault, Result, quoted};
 use crate::output::encoder::{EncoderCheckpoint, LinkValue, RowEncoder, TableTextWriter};
-use crate::output::extraction::{leading_text_as_written, placed_in_record, source_of};
+use crate::output::extraction::{leading_text_as_written, offset_in_record, placed_in_record, source_of};
 use crate::output::fields::BadField;
 use crate::output::format::Format;
 use crate::output::layout::OutputLayout;
@@ -15,6 +16,9 @@ use crate::output::writers::recording::only_value;
 use crate::pipeline::{BatchLog, Item, Part, RecordReader, TreeUse};
 use crate::query::{Evaluation, Evaluator, NodeRef, Program, RowOrigin, TableProgram, TableRow};
 use crate::value::{Scalar, Value};
+
+/// Finding a row's line takes time, so at most this many rows of a batch get theirs.
+const MOST_PLACED_ROWS: usize = 16;
 
 pub(crate) struct RelatedExtraction<'e> {
     pub(crate) program: &'e Program,
@@ -43,7 +47,17 @@ impl RelatedExtraction<'_> {
     pub(crate) fn worker<'w>(&'w self, reader: RecordReader<'w>) -> RelatedExtractor<'w> {
         let table = |(layout, program)| {
             let encoder = RowEncoder::new(layout);
-            TableWriter { layout, program, before_record: encoder.checkpoint(), encoder, keys: Vec::new() }
+            let (before_record, marks) = (encoder.checkpoint(), BatchMarks::default());
+            TableWriter {
+                layout,
+                program,
+                encoder,
+                before_record,
+                keys: Vec::new(),
+                ids: Vec::new(),
+                marks,
+                marks_before_record: 0,
+            }
         };
         let tables = self.layouts.iter().zip(&self.program.tables).map(table).collect();
         RelatedExtractor {
@@ -79,7 +93,9 @@ impl RelatedExtraction<'_> {
         }
         let end_batch = |table: &mut TableWriter<'_>| {
             let placeholders = table.encoder.take_placeholders();
-            Ok((table.encoder.end_batch(self.table_text.filter(|_| placeholders.is_empty()))?, placeholders))
+            let mut batch = table.encoder.end_batch(self.table_text.filter(|_| placeholders.is_empty()))?;
+            batch.marks = std::mem::take(&mut table.marks);
+            Ok((batch, placeholders))
         };
         let tables = writer.tables.iter_mut().map(end_batch).collect::<Result<_>>()?;
         Ok(UnnumberedRows { tables, steps: std::mem::take(&mut writer.steps) })
@@ -100,6 +116,10 @@ struct TableWriter<'w> {
     before_record: EncoderCheckpoint,
     /// The key of each row in the table's list, one after another.
     keys: Vec<LinkValue>,
+    /// The id of each row in that list.
+    ids: Vec<RowNumber>,
+    marks: BatchMarks,
+    marks_before_record: usize,
 }
 
 /// Writes the rows of one record at a time: all of them, or none.
@@ -117,6 +137,7 @@ struct RecordWriter<'w> {
     rows_in_parents: Vec<u64>,
     rows_in_rows: Vec<u64>,
     recording: Vec<u8>,
+    marked_key: Vec<u8>,
 }
 
 impl<'w> RecordWriter<'w> {
@@ -134,7 +155,9 @@ impl<'w> RecordWriter<'w> {
         'w: 'd,
     {
         let steps_before = self.steps.len();
-        self.tables.iter_mut().for_each(|table| table.before_record = table.encoder.checkpoint());
+        for table in &mut self.tables {
+            (table.before_record, table.marks_before_record) = (table.encoder.checkpoint(), table.marks.bytes.len());
+        }
         let written = self.write_rows(evaluation, record, observers);
         let is_kept = matches!(written, Ok(TreeUse::Done)) && !evaluation.is_void();
         let fate = if is_kept { RecordFate::Kept } else { RecordFate::Rejected };
@@ -144,7 +167,10 @@ impl<'w> RecordWriter<'w> {
         }
         self.are_opened_rows_sound = false;
         self.steps.truncate(steps_before);
-        self.tables.iter_mut().for_each(|table| table.encoder.go_back_to(table.before_record));
+        for table in &mut self.tables {
+            table.encoder.go_back_to(table.before_record);
+            table.marks.truncate(table.marks_before_record, table.encoder.row_count());
+        }
         match evaluation.take_failure() {
             _ if evaluation.needs_whole_record() => Ok(TreeUse::ReadAll),
             Some(failure) => Err(Fault::failed_function(0, &failure)),
@@ -174,6 +200,7 @@ impl<'w> RecordWriter<'w> {
                 continue;
             }
             self.tables[table].keys.clear();
+            self.tables[table].ids.clear();
             self.rows_in_parents.clear();
             self.rows_in_parents.resize(layout.links.parent.map_or(0, |parent| record.lists[parent].len()), 0);
             self.rows_in_rows.clear();
@@ -205,6 +232,7 @@ impl<'w> RecordWriter<'w> {
         self.find_links(evaluation, record, table, place);
         let own = &mut self.tables[table];
         let (fields, source) = (&own.program.fields, source_of(record.part));
+        let first_row = own.encoder.row_count();
         if origin != RowOrigin::OpenedEarlier {
             own.encoder.set_links(&self.links, &self.key_texts);
             let written = own.encoder.write_fields(evaluation, fields, node, source, observer);
@@ -216,7 +244,59 @@ impl<'w> RecordWriter<'w> {
             own.encoder.write_fields(evaluation, fields, node, source, &mut Observer::default())?;
             own.encoder.go_back_to(before);
         }
-        self.note_key(evaluation, table, node)
+        self.note_key(evaluation, table, node)?;
+        if self.tables[table].layout.marks_rows {
+            self.mark_rows(evaluation, record, table, place, first_row);
+        }
+        Ok(())
+    }
+
+    /// Marks a table's rows from `first_row` on, which are those of the node at `place` in its list.
+    fn mark_rows(
+        &mut self,
+        evaluation: &Evaluation<'_>,
+        SelectedRecord { lists, part, item }: SelectedRecord<'_>,
+        table: usize,
+        place: usize,
+        first_row: u64,
+    ) {
+        let tree_node = |row: &TableRow| evaluation.view_of(row.node).tree.node(row.node.id);
+        let (row, layout) = (&lists[table][place], self.tables[table].layout);
+        let links = &layout.links;
+        let link = match links.deletes_from {
+            Some(target) => {
+                let next = lists[target].partition_point(|other| tree_node(other).order <= tree_node(row).order);
+                let after_all = RowNumber::Id { table: target, row: self.tables[target].encoder.row_count() };
+                Some(if next < lists[target].len() { self.tables[target].ids[next] } else { after_all })
+            }
+            None => links.parent.zip(row.owners.parent).map(|(parent, row)| self.tables[parent].ids[row as usize]),
+        };
+        let own = &mut self.tables[table];
+        self.marked_key.clear();
+        let key_width = if links.has_own_key() { links.key.len() } else { 0 };
+        let (mut numbers, mut room) = (Vec::new(), itoa::Buffer::new());
+        for value in &own.keys[own.keys.len() - key_width..] {
+            let text = match value {
+                LinkValue::Key(Value::Text(text) | Value::JsonSafeText(text) | Value::Number(text)) => {
+                    &self.key_texts[text.clone()]
+                }
+                LinkValue::Key(Value::Boolean(truth)) => Scalar::Boolean(*truth).as_plain_text(),
+                LinkValue::Key(Value::Null) => "",
+                LinkValue::Number(RowNumber::Known(number)) => room.format(*number),
+                LinkValue::Number(number) => {
+                    numbers.push(Placeholder { at: self.marked_key.len(), number: *number });
+                    NUMBER_PLACEHOLDER
+                }
+            };
+            push_key_column(text, &mut self.marked_key);
+        }
+        for number in first_row..own.encoder.row_count() {
+            own.marks.push(link, &self.marked_key, &numbers);
+            if layout.watched_keys.contains(&self.marked_key) && own.marks.places.len() < MOST_PLACED_ROWS {
+                let offset = offset_in_record(tree_node(row), part, item);
+                own.marks.places.push((number, part.chunk.place(item.range.start + offset)));
+            }
+        }
     }
 
     /// Fills `self.links` for the row at `place` in a table's list.
@@ -271,6 +351,7 @@ impl<'w> RecordWriter<'w> {
             };
             self.links.push(value.unwrap_or(LinkValue::Key(Value::Null)));
         }
+        self.tables[table].ids.push(id);
     }
 
     /// Appends the key of the row in hand to those of its table.

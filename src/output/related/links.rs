@@ -67,6 +67,8 @@ pub(crate) struct TableLinks {
     pub(in crate::output) key_columns: Vec<KeyColumn>,
     /// The columns that tell the rows apart, if any do. For a child without a key, its parent's key and its position.
     pub(crate) primary_key: Vec<String>,
+    /// If it is set, the rows are no output, but the keys to remove from the table with this number.
+    pub(crate) deletes_from: Option<usize>,
 }
 
 impl TableLinks {
@@ -91,11 +93,22 @@ impl TableLinks {
             false => key.clone(),
         };
         let (name, parent) = (table.name.map(str::to_owned), table.parent.map(|parent| parent.number));
-        Ok(Self { name, parent, columns, key, key_columns, primary_key })
+        Ok(Self { name, parent, columns, key, key_columns, primary_key, deletes_from: None })
     }
 
     pub(crate) fn has_id(&self) -> bool {
         self.columns.iter().any(|link| link.source == LinkSource::Id)
+    }
+
+    /// Whether the job gives it a `key`.
+    pub(crate) fn has_own_key(&self) -> bool {
+        !self.key.is_empty() && !self.has_id()
+    }
+
+    /// The names of the columns that hold the parent's key.
+    pub(crate) fn parent_key(&self) -> Vec<String> {
+        let inherited = self.columns.iter().filter(|link| matches!(link.source, LinkSource::ParentKey(_)));
+        inherited.map(|link| link.name.clone()).collect()
     }
 
     /// Whether its rows need more than an ordinary extraction does.

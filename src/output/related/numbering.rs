@@ -115,6 +115,12 @@ pub(crate) struct Numbering {
 }
 
 impl Numbering {
+    /// Each table's ids go on after this one.
+    pub(crate) fn after(last_ids: &[u64]) -> Self {
+        let tables = last_ids.iter().map(|&rows| TableNumbers { rows, open: Vec::new() }).collect();
+        Self { tables, before_files: Vec::new() }
+    }
+
     /// Returns each table's rows with their numbers.
     pub(crate) fn fill_in(&mut self, UnnumberedRows { tables, steps }: UnnumberedRows) -> Result<Vec<RowBatch>> {
         self.tables.resize_with(tables.len(), TableNumbers::default);
@@ -123,7 +129,9 @@ impl Numbering {
             results.push(self.take_step(step, &results).ok_or_else(parent_is_set_aside)?);
         }
         let filled = |(mut rows, placeholders): (RowBatch, Vec<Placeholder>)| {
-            write_numbers(&mut rows, &placeholders, &|number| self.value_of(number, &results));
+            let value_of = &|number| self.value_of(number, &results);
+            write_numbers(&mut rows, &placeholders, value_of);
+            rows.marks.fill_in(value_of);
             rows
         };
         let batches = Vec::from_iter(tables.into_iter().map(filled));

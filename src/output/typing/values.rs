@@ -67,6 +67,8 @@ pub(crate) fn retyped(recording: &[u8], keys: &KeyTable, columns: &[OutputColumn
         types.get(key.index()).copied().flatten(),
         value,
     ) {
+        // A published row may have a number in a column that this run has made text.
+        (Some(ValueType::String), Scalar::Number(digits)) => Scalar::Text(digits),
         (None | Some(ValueType::String | ValueType::Xml), _) => value,
         (_, Scalar::Text("")) => Scalar::Null,
         (Some(ValueType::Integer | ValueType::Decimal), Scalar::Text(digits)) => Scalar::Number(digits),

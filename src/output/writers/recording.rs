@@ -143,6 +143,19 @@ pub(crate) fn replay(recording: &[u8], keys: &KeyTable, writer: &mut impl RowWri
     Some(())
 }
 
+/// The length of the first row in a recording of rows of fields.
+pub(crate) fn first_row_length(recording: &str) -> Option<usize> {
+    let mut reader = RecordingReader { recording, at: 0 };
+    loop {
+        match reader.byte()? {
+            END_ROW => return Some(reader.at),
+            BEGIN_KEY => _ = reader.number()?,
+            TEXT | NUMBER => _ = reader.text()?,
+            _ => {}
+        }
+    }
+}
+
 /// The value of a recorded member, which is null if it has none. Returns `None` if it has several.
 pub(crate) fn only_value(member: &[u8]) -> Option<Scalar<'_>> {
     let mut reader = RecordingReader { recording: std::str::from_utf8(member).ok()?, at: 1 };

@@ -94,6 +94,10 @@ impl AtomicFile {
         &self.given_path
     }
 
+    pub(crate) fn folder(&self) -> &Path {
+        self.target.parent().unwrap_or(&self.target)
+    }
+
     pub(crate) fn temporary_path(&self) -> &Path {
         self.file.path()
     }
@@ -108,7 +112,7 @@ impl AtomicFile {
 
     /// A file without a name, in the same folder.
     pub(crate) fn scratch_file_beside(&self) -> Result<File> {
-        tempfile::tempfile_in(self.target.parent().unwrap_or(&self.target)).map_err(|why| self.unwritable(&why))
+        tempfile::tempfile_in(self.folder()).map_err(|why| self.unwritable(&why))
     }
 
     pub(crate) fn write(&self, bytes: &[u8]) -> Result<()> {
@@ -132,12 +136,15 @@ impl AtomicFile {
     }
 
     pub(crate) fn rename_to(self, path: &Path) -> Result<()> {
+        self.rename_without_sync(path).map(|()| sync_folder_of(path))
+    }
+
+    pub(crate) fn rename_without_sync(self, path: &Path) -> Result<()> {
+        step_of_commit();
         let not_interrupted = lock(&TEMPORARY_FILES);
         let renamed = self.file.persist(path);
         drop(not_interrupted);
-        renamed.map_err(|why| Error::unwritable(self.given_path.display(), &why.error))?;
-        sync_folder_of(path);
-        Ok(())
+        renamed.map(drop).map_err(|why| Error::unwritable(self.given_path.display(), &why.error))
     }
 
     fn unwritable(&self, why: &io::Error) -> Error {
@@ -146,11 +153,26 @@ impl AtomicFile {
 }
 
 pub(crate) fn rename_durably(from: &Path, to: &Path) -> io::Result<()> {
+    step_of_commit();
     fs::rename(from, to).map(|()| sync_folder_of(to))
 }
 
+/// Lets a test end the process at each step in turn, as a kill would: with `XTWIG_DIE_AT_STEP=N`, nothing is done or
+/// cleaned up after the first N. A release build has no such switch.
+pub(crate) fn step_of_commit() {
+    #[cfg(debug_assertions)]
+    {
+        use std::sync::atomic::{AtomicU64, Ordering};
+        const KILLED: i32 = 137;
+        static STEPS: AtomicU64 = AtomicU64::new(0);
+        if std::env::var("XTWIG_DIE_AT_STEP") == Ok(STEPS.fetch_add(1, Ordering::Relaxed).to_string()) {
+            std::process::exit(KILLED);
+        }
+    }
+}
+
 /// Makes a rename survive a power cut, where folders can be synced.
-fn sync_folder_of(path: &Path) {
+pub(crate) fn sync_folder_of(path: &Path) {
     if let Some(folder) = path.parent() {
         File::open(folder).and_then(|folder| folder.sync_all()).ok();
     }

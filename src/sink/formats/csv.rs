@@ -206,6 +206,11 @@ fn needs_quotes(cell: &[u8], delimiter: u8) -> bool {
     }
 }
 
+/// A cell without the apostrophe that guards it, if it has one.
+pub(crate) fn unguarded(cell: &str) -> &str {
+    cell.strip_prefix('\'').filter(|rest| is_formula(rest.as_bytes())).unwrap_or(cell)
+}
+
 /// Whether a spreadsheet would run the cell as a formula. A number with a sign is not one.
 #[inline(always)]
 fn is_formula(cell: &[u8]) -> bool {

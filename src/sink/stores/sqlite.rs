@@ -5,25 +5,41 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use rusqlite::types::ValueRef;
-use rusqlite::{Connection, ErrorCode, OptionalExtension, ffi};
+use rusqlite::{Connection, ErrorCode, OptionalExtension, params_from_iter};
 
-use super::sql::{
-    CellKind, Database, Dialect, ExistingTable, OWN_MARK, TargetTable, check_names, duplicate_key, replace_rows,
-};
-use crate::diagnostics::{Error, ErrorKind, Result, shown};
+use super::sql::{CellKind, Database, Dialect, ExistingTable, Insertion, OWN_MARK, RowTaker, check_names, load};
+use crate::diagnostics::{Error, ErrorKind, Result};
 use crate::output::OutputColumn;
+use crate::sink::changes::Journal;
 use crate::sink::commit::{FileSet, PreparedOutput};
 use crate::sink::files::{AtomicFile, check_writable, file_behind};
 use crate::sink::store::{StagedTable, StoreOptions, TableStore};
-use crate::value::{Digits, ValueType, exact_double};
+use crate::value::{Digits, ValueType, double_text, exact_double};
 
 /// How long to wait for other programs to let go of the file.
 const LONGEST_WAIT: Duration = Duration::from_secs(60);
 /// The most memory that SQLite keeps pages in.
 const CACHE_KIBIBYTES: usize = 32 << 10;
 
-static DIALECT: Dialect =
-    Dialect { longest_name: usize::MAX, ignores_case: true, adds_keys_later: false, type_name, kind_of };
+static DIALECT: Dialect = Dialect {
+    longest_name: usize::MAX,
+    ignores_case: true,
+    adds_keys_later: false,
+    respells_values: false,
+    needs_statistics: false,
+    or_abort: "OR ABORT",
+    as_text,
+    type_name,
+    kind_of,
+};
+
+/// Numbers are left to [`Database::query`], since SQLite would round a double to 15 digits.
+fn as_text(column: &str, kind: Option<CellKind>) -> String {
+    match kind {
+        Some(CellKind::Boolean) => format!("CASE {column} WHEN 1 THEN 'true' WHEN 0 THEN 'false' ELSE {column} END"),
+        _ => column.to_owned(),
+    }
+}
 
 /// SQLite makes a double or an integer of whatever looks like a number, unless its column is `TEXT`. So that is the type
 /// of a long decimal, and of a date that may be a bare year.
@@ -85,19 +101,19 @@ impl SqliteStore {
         Ok(SqliteFile { connection: connect().map_err(|why| failure(&self.name, &why))?, name: self.name.clone() })
     }
 
-    fn fill(
-        &self,
-        file: &Path,
-        settings: &str,
-        tables: &[StagedTable],
-        warnings: &mut Vec<String>,
-    ) -> Result<SqliteFile> {
+    fn fill(&self, file: &Path, settings: &str, tables: &[StagedTable], journal: &mut Journal) -> Result<SqliteFile> {
         // With foreign keys on, emptying a table would delete the user's rows that refer to it.
         let start =
             format!("{settings} PRAGMA foreign_keys = OFF; PRAGMA cache_size = -{CACHE_KIBIBYTES}; BEGIN IMMEDIATE");
         let mut database = self.connect(file, &start)?;
-        replace_rows(&mut database, tables, self.overwrites, warnings).map(|()| database)
+        load(&mut database, tables, self.overwrites, journal).map(|()| database)
     }
+}
+
+pub(super) fn open_if_there(path: &Path) -> Result<Option<Box<dyn Database>>> {
+    let Some(file) = file_behind(path).ok().filter(|file| file.is_file()) else { return Ok(None) };
+    let store = SqliteStore { name: path.display().to_string(), file, overwrites: false };
+    Ok(Some(Box::new(store.connect(&store.file, "")?)))
 }
 
 impl TableStore for SqliteStore {
@@ -105,17 +121,17 @@ impl TableStore for SqliteStore {
         self.file.parent()
     }
 
-    fn load(self: Box<Self>, tables: &[StagedTable], warnings: &mut Vec<String>) -> Result<Box<dyn PreparedOutput>> {
+    fn load(self: Box<Self>, tables: &[StagedTable], journal: &mut Journal) -> Result<Box<dyn PreparedOutput>> {
         let folder = self.file.parent().filter(|_| !self.file.exists()).and_then(|folder| File::open(folder).ok());
         let locked_folder = folder.filter(|folder| folder.lock().is_ok());
         if self.file.exists() {
             drop(locked_folder);
-            return Ok(Box::new(self.fill(&self.file, "", tables, warnings)?));
+            return Ok(Box::new(self.fill(&self.file, "", tables, journal)?));
         }
         let file = AtomicFile::create(&self.file)?;
         // On some file systems, SQLite would take this lock for another program's.
         file.file().unlock().ok();
-        self.fill(file.temporary_path(), "PRAGMA journal_mode = OFF;", tables, warnings)?.execute("COMMIT")?;
+        self.fill(file.temporary_path(), "PRAGMA journal_mode = OFF;", tables, journal)?.execute("COMMIT")?;
         // SQLite would apply what is left of a deleted database to the new one.
         for suffix in ["-journal", "-wal", "-shm"] {
             let mut path = self.file.clone().into_os_string();
@@ -140,12 +156,8 @@ struct NewDatabase {
 }
 
 impl PreparedOutput for NewDatabase {
-    fn flush(&mut self) -> Result<()> {
-        self.file.flush()
-    }
-
-    fn stamp(&self) -> Option<String> {
-        self.file.stamp()
+    fn flush(&mut self, journal: &mut Journal) -> Result<()> {
+        self.file.flush(journal)
     }
 
     fn publish(self: Box<Self>) -> Result<()> {
@@ -186,7 +198,10 @@ impl Database for SqliteFile {
         let found = self.connection.query_row(query, [name], |row| <(String, String)>::try_from(row)).optional();
         let Some((kind, definition)) = found.map_err(|why| failure(&self.name, &why))? else { return Ok(None) };
         let key = self.pairs("SELECT name, type FROM pragma_table_info(?) WHERE pk > 0 ORDER BY pk", name)?;
+        let users =
+            self.pairs("SELECT name, type FROM pragma_table_info(?) WHERE \"notnull\" OR dflt_value NOT NULL", name)?;
         Ok(Some(ExistingTable {
+            users_columns: users.into_iter().map(|(name, _)| name).collect(),
             is_table: kind == "table",
             is_own: definition.contains(&format!("CONSTRAINT {OWN_MARK} ")),
             columns: self.pairs("SELECT name, type FROM pragma_table_info(?)", name)?,
@@ -204,13 +219,35 @@ impl Database for SqliteFile {
         Ok(Vec::new())
     }
 
-    fn insert(&mut self, target: &TargetTable<'_>) -> Result<()> {
-        let places = vec!["?"; target.columns.len()].join(", ");
-        // `OR ABORT` overrides any rule of the user's that would drop a row.
-        let insert = format!("INSERT OR ABORT INTO {} VALUES ({places})", target.with_column_list());
+    fn query(&mut self, statement: &str, parameters: &[&str], take: &mut RowTaker<'_>) -> Result<()> {
+        let failed = |why| failure(&self.name, &why);
+        let mut statement = self.connection.prepare(statement).map_err(failed)?;
+        let width = statement.column_count();
+        let mut rows = statement.query(params_from_iter(parameters)).map_err(failed)?;
+        let (mut texts, mut ranges) = (String::new(), Vec::new());
+        while let Some(row) = rows.next().map_err(failed)? {
+            texts.clear();
+            for column in 0..width {
+                let (start, value) = (texts.len(), row.get_ref(column).map_err(failed)?);
+                match value {
+                    ValueRef::Null => {}
+                    ValueRef::Integer(whole) => texts.push_str(itoa::Buffer::new().format(whole)),
+                    ValueRef::Real(double) => texts.push_str(&double_text(double)),
+                    ValueRef::Text(bytes) | ValueRef::Blob(bytes) => texts.push_str(&String::from_utf8_lossy(bytes)),
+                }
+                ranges.push((value != ValueRef::Null).then_some(start..texts.len()));
+            }
+            take(&Vec::from_iter(ranges.drain(..).map(|range| texts.get(range?))))?;
+        }
+        Ok(())
+    }
+
+    fn insert(&mut self, insertion @ &Insertion { target, columns, rows, .. }: &Insertion<'_>) -> Result<()> {
+        let places = vec!["?"; columns.len()].join(", ");
+        let insert = format!("INSERT {} INTO {} VALUES ({places})", DIALECT.or_abort, insertion.table_with_columns());
         let mut statement = self.connection.prepare(&insert).map_err(|why| failure(&self.name, &why))?;
-        target.for_each_row(&mut |row| {
-            for (number, (column, cell)) in target.columns.iter().zip(row).enumerate() {
+        rows(&mut |row| {
+            for (number, (column, cell)) in columns.iter().zip(row).enumerate() {
                 let value = match cell {
                     None => ValueRef::Null,
                     Some(text) => {
@@ -220,12 +257,7 @@ impl Database for SqliteFile {
                 let bound = statement.raw_bind_parameter(number + 1, value);
                 bound.map_err(|why| failure(&self.name, &why))?;
             }
-            statement.raw_execute().map(drop).map_err(|why| match why.sqlite_error().map(|it| it.extended_code.get()) {
-                Some(ffi::SQLITE_CONSTRAINT_PRIMARYKEY) => {
-                    duplicate_key(&format!("{} in the table \"{}\"", target.key_of(row), shown(&target.table.name)))
-                }
-                _ => failure(&self.name, &why),
-            })
+            statement.raw_execute().map(drop).map_err(|why| failure(&self.name, &why))
         })
     }
 }
@@ -245,12 +277,8 @@ fn stored<'t>(text: &'t str, kind: Option<CellKind>, source: &OutputColumn) -> O
 }
 
 impl PreparedOutput for SqliteFile {
-    fn flush(&mut self) -> Result<()> {
+    fn flush(&mut self, _: &mut Journal) -> Result<()> {
         self.connection.cache_flush().map_err(|why| failure(&self.name, &why))
-    }
-
-    fn stamp(&self) -> Option<String> {
-        None
     }
 
     fn publish(mut self: Box<Self>) -> Result<()> {

@@ -13,6 +13,7 @@ use super::cells::{cell_type, flat_columns, for_each_row};
 use super::names::free_name;
 use crate::diagnostics::{Error, ErrorKind, Result, shown, thousands};
 use crate::output::OutputColumn;
+use crate::sink::changes::Journal;
 use crate::sink::commit::{FileSet, PreparedOutput};
 use crate::sink::files::{AtomicFile, file_behind};
 use crate::sink::store::{StagedTable, TableStore};
@@ -120,23 +121,34 @@ fn check_size(table: &StagedTable) -> Result<()> {
     })
 }
 
+/// The sheet of each of a workbook's tables.
+pub(crate) fn sheet_names(tables: &[&str]) -> Vec<String> {
+    // Excel keeps this name for a sheet of its own.
+    let mut taken = vec!["history".to_owned()];
+    let sheet_name = |table: &&str| {
+        let allowed = table.replace(NOT_IN_SHEET_NAMES, "_");
+        let name = free_name(&allowed, LONGEST_SHEET_NAME, &|name| !taken.contains(&name.to_lowercase()));
+        taken.push(name.to_lowercase());
+        name
+    };
+    tables.iter().map(sheet_name).collect()
+}
+
 impl TableStore for WorkbookStore {
     fn scratch_folder(&self) -> Option<&Path> {
         Some(&self.folder)
     }
 
-    fn load(self: Box<Self>, tables: &[StagedTable], warnings: &mut Vec<String>) -> Result<Box<dyn PreparedOutput>> {
+    fn load(self: Box<Self>, tables: &[StagedTable], journal: &mut Journal) -> Result<Box<dyn PreparedOutput>> {
         tables.iter().try_for_each(check_size)?;
         let mut book = Workbook::new();
         book.set_tempdir(&self.folder).map_err(|why| self.failure(why))?;
-        // Excel keeps this name for a sheet of its own.
-        let mut taken = vec!["history".to_owned()];
-        for table in tables {
-            let allowed = table.name.replace(NOT_IN_SHEET_NAMES, "_");
-            let name = free_name(&allowed, LONGEST_SHEET_NAME, &|name| !taken.contains(&name.to_lowercase()));
-            taken.push(name.to_lowercase());
+        let names = sheet_names(&Vec::from_iter(tables.iter().map(|table| table.name.as_str())));
+        for (table, name) in tables.iter().zip(names) {
             if name != table.name {
-                warnings.push(format!("Excel cannot have a sheet \"{}\", so it is \"{name}\"", shown(&table.name)));
+                journal
+                    .warnings
+                    .push(format!("Excel cannot have a sheet \"{}\", so it is \"{name}\"", shown(&table.name)));
             }
             let sheet = book.add_worksheet_with_constant_memory().and_then(|sheet| sheet.set_name(name));
             self.fill(sheet.map_err(|why| self.failure(why))?, table)?;

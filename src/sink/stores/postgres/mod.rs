@@ -10,15 +10,15 @@ mod tls;
 use std::io::Write;
 use std::path::Path;
 
-use postgres::error::SqlState;
+use postgres::fallible_iterator::FallibleIterator;
+use postgres::types::Type;
 use postgres::{Client, Row};
 
 use self::connecting::{Server, described};
-use super::sql::{
-    CellKind, Database, Dialect, ExistingTable, OWN_MARK, TargetTable, check_names, duplicate_key, replace_rows,
-};
+use super::sql::{CellKind, Database, Dialect, ExistingTable, Insertion, OWN_MARK, RowTaker, check_names, load};
 use crate::diagnostics::{Error, ErrorKind, Result};
 use crate::output::OutputColumn;
+use crate::sink::changes::Journal;
 use crate::sink::commit::PreparedOutput;
 use crate::sink::store::{StagedTable, StoreOptions, TableStore};
 use crate::value::Moment;
@@ -28,7 +28,25 @@ const MESSAGE_BYTES: usize = 64 << 10;
 /// The number of the advisory lock by which loads take turns. Two at once would not see each other's rows to delete.
 const LOAD_LOCK: i64 = i64::from_be_bytes(*b"_xtwig__");
 
-static DIALECT: Dialect = Dialect { longest_name: 63, ignores_case: false, adds_keys_later: true, type_name, kind_of };
+static DIALECT: Dialect = Dialect {
+    longest_name: 63,
+    ignores_case: false,
+    adds_keys_later: true,
+    respells_values: true,
+    needs_statistics: true,
+    or_abort: "",
+    as_text,
+    type_name,
+    kind_of,
+};
+
+/// JSON has dates in ISO 8601, whatever the session's `DateStyle` is.
+fn as_text(column: &str, kind: Option<CellKind>) -> String {
+    match kind {
+        Some(CellKind::Day | CellKind::LocalTime | CellKind::Time) => format!("to_json({column}) #>> '{{}}'"),
+        _ => format!("{column}::text"),
+    }
+}
 
 fn type_name(column: &OutputColumn) -> &'static str {
     match CellKind::of(column) {
@@ -73,6 +91,22 @@ impl PostgresStore {
     fn connect(&self) -> Result<Session> {
         Ok(Session { client: self.server.connect()?, name: self.server.name.clone() })
     }
+
+    /// Begins a transaction that keeps other loads out.
+    fn begin(&self) -> Result<Session> {
+        let mut session = self.connect()?;
+        // A time without a zone among others is taken as UTC, as in Parquet.
+        let start = format!(
+            "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL TIME ZONE 'UTC'; SELECT pg_advisory_xact_lock({LOAD_LOCK})"
+        );
+        session.client.batch_execute(&start).map_err(|why| failure(&session.name, &why))?;
+        Ok(session)
+    }
+}
+
+/// It waits for any load to end, also for the last step of one whose run has been killed.
+pub(super) fn open_between_loads(url: &str) -> Result<Box<dyn Database>> {
+    Ok(Box::new(PostgresStore { server: Server::at(url)?, overwrites: false }.begin()?))
 }
 
 impl TableStore for PostgresStore {
@@ -80,14 +114,9 @@ impl TableStore for PostgresStore {
         None
     }
 
-    fn load(self: Box<Self>, tables: &[StagedTable], warnings: &mut Vec<String>) -> Result<Box<dyn PreparedOutput>> {
-        let mut session = self.connect()?;
-        // A time without a zone among others is taken as UTC, as in Parquet.
-        let start = format!(
-            "BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL TIME ZONE 'UTC'; SELECT pg_advisory_xact_lock({LOAD_LOCK})"
-        );
-        session.client.batch_execute(&start).map_err(|why| failure(&session.name, &why))?;
-        replace_rows(&mut session, tables, self.overwrites, warnings)?;
+    fn load(self: Box<Self>, tables: &[StagedTable], journal: &mut Journal) -> Result<Box<dyn PreparedOutput>> {
+        let mut session = self.begin()?;
+        load(&mut session, tables, self.overwrites, journal)?;
         Ok(Box::new(session))
     }
 }
@@ -99,10 +128,7 @@ struct Session {
 }
 
 fn failure(name: &str, why: &postgres::Error) -> Error {
-    match why.as_db_error().filter(|it| *it.code() == SqlState::UNIQUE_VIOLATION) {
-        Some(_) => duplicate_key(&described(why)),
-        None => Error::new(ErrorKind::Output, format!("cannot write to {name}: {}", described(why))),
-    }
+    Error::new(ErrorKind::Output, format!("cannot write to {name}: {}", described(why)))
 }
 
 impl Session {
@@ -113,7 +139,7 @@ impl Session {
             "WITH named AS (SELECT c.oid, c.relkind FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace \
              WHERE c.relname::text = ANY($1) AND n.nspname = current_schema()) {query}"
         );
-        let types = [(&names as _, postgres::types::Type::TEXT_ARRAY)];
+        let types = [(&names as _, Type::TEXT_ARRAY)];
         self.client.query_typed(&query, &types).map_err(|why| failure(&self.name, &why))
     }
 }
@@ -136,10 +162,18 @@ impl Database for Session {
              FROM named"
         );
         let Some(table) = self.ask(&query, &[name])?.pop() else { return Ok(None) };
-        let query = "SELECT attname::text, format_type(atttypid, NULL) FROM named JOIN pg_attribute ON attrelid = named.oid \
-                     WHERE attnum > 0 AND NOT attisdropped";
-        let columns = self.ask(query, &[name])?.iter().map(|column| (column.get(0), column.get(1))).collect();
-        Ok(Some(ExistingTable { is_table: table.get(0), is_own: table.get(1), primary_key: table.get(2), columns }))
+        let query = "SELECT attname::text, format_type(atttypid, NULL), atthasdef OR attnotnull \
+                     FROM named JOIN pg_attribute ON attrelid = named.oid WHERE attnum > 0 AND NOT attisdropped";
+        let listed = self.ask(query, &[name])?;
+        let columns = listed.iter().map(|column| (column.get(0), column.get(1))).collect();
+        let users_columns = listed.iter().filter(|column| column.get(2)).map(|column| column.get(0)).collect();
+        Ok(Some(ExistingTable {
+            is_table: table.get(0),
+            is_own: table.get(1),
+            primary_key: table.get(2),
+            columns,
+            users_columns,
+        }))
     }
 
     fn referring_tables(&mut self, name: &str) -> Result<Vec<String>> {
@@ -159,17 +193,27 @@ impl Database for Session {
         references.iter().map(|reference| self.execute(reference.get(0)).map(|_| reference.get(1))).collect()
     }
 
-    fn insert(&mut self, target: &TargetTable<'_>) -> Result<()> {
+    fn query(&mut self, statement: &str, parameters: &[&str], take: &mut RowTaker<'_>) -> Result<()> {
+        let failed = |why| failure(&self.name, &why);
+        let parameters = parameters.iter().map(|&text| (text, Type::TEXT));
+        let mut rows = self.client.query_typed_raw(statement, parameters).map_err(failed)?;
+        while let Some(row) = rows.next().map_err(failed)? {
+            take(&(0..row.len()).map(|column| row.try_get(column)).collect::<Result<Vec<_>, _>>().map_err(failed)?)?;
+        }
+        Ok(())
+    }
+
+    fn insert(&mut self, insertion: &Insertion<'_>) -> Result<()> {
         let name = &self.name;
-        let copy = format!("COPY {} FROM STDIN", target.with_column_list());
+        let copy = format!("COPY {} FROM STDIN", insertion.table_with_columns());
         let mut writer = self.client.copy_in(&copy).map_err(|why| failure(name, &why))?;
         let mut send = |lines: &mut Vec<u8>| {
             let sent = writer.write_all(lines).map(|()| lines.clear());
             sent.map_err(|why| Error::new(ErrorKind::Output, format!("cannot write to {name}: {why}")))
         };
         let mut lines = Vec::new();
-        target.for_each_row(&mut |row| {
-            for (column, cell) in target.columns.iter().zip(row) {
+        (insertion.rows)(&mut |row| {
+            for (column, cell) in insertion.columns.iter().zip(row) {
                 match (cell, column.kind) {
                     (None, _) => lines.extend_from_slice(b"\\N"),
                     (Some(text), Some(CellKind::Time)) => write_escaped(&start_of_period(text), &mut lines),
@@ -210,12 +254,12 @@ fn write_escaped(text: &str, out: &mut Vec<u8>) {
 
 impl PreparedOutput for Session {
     /// Any deferred checks of the user's run now, while a signal can still end the run.
-    fn flush(&mut self) -> Result<()> {
+    fn flush(&mut self, _: &mut Journal) -> Result<()> {
         self.execute("SET CONSTRAINTS ALL IMMEDIATE").map(drop)
     }
 
-    fn stamp(&self) -> Option<String> {
-        None
+    fn may_fail_after_publishing(&self) -> bool {
+        true
     }
 
     fn publish(mut self: Box<Self>) -> Result<()> {

@@ -13,6 +13,14 @@ pub(crate) struct Dialect {
     pub(crate) ignores_case: bool,
     /// A new table gets its keys after its rows, which is quicker.
     pub(crate) adds_keys_later: bool,
+    /// It keeps times and JSON in forms of its own, and so gives back other texts than it was given.
+    pub(crate) respells_values: bool,
+    /// It plans well only if it has been told to look at a new table.
+    pub(crate) needs_statistics: bool,
+    /// What follows `INSERT` and `UPDATE`, so that no rule of the user's drops a row.
+    pub(crate) or_abort: &'static str,
+    /// The expression that selects a column's value as a cell of that kind would spell it.
+    pub(crate) as_text: fn(&str, Option<CellKind>) -> String,
     /// The type that a new column gets.
     pub(crate) type_name: fn(&OutputColumn) -> &'static str,
     /// What a column of the type with this name holds, if it is known.
@@ -31,6 +39,8 @@ pub(crate) struct ExistingTable {
     pub(crate) is_own: bool,
     /// Each name with that of its type.
     pub(crate) columns: Vec<(String, String)>,
+    /// The columns that have a default or refuse null, which none that this program adds does.
+    pub(crate) users_columns: Vec<String>,
     pub(crate) primary_key: Vec<String>,
 }
 

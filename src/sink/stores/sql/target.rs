@@ -1,28 +1,41 @@
 //! Fitting a table of this run to the one in the database.
 
+use super::database::{Database, Insertion, RowTaker};
 use super::dialect::{CellKind, Dialect, ExistingTable, OWN_MARK, quoted};
 use crate::diagnostics::{Error, ErrorKind, Result, shown, shown_long};
 use crate::output::OutputColumn;
 use crate::sink::store::StagedTable;
 use crate::sink::stores::cells::{flat_columns, for_each_row};
 use crate::sink::stores::names::free_name;
+use crate::value::{Digits, ValueType};
 
 /// A table of this run, with the columns that its cells go into.
 pub(crate) struct TargetTable<'t> {
     pub(in crate::sink) table: &'t StagedTable,
     pub(super) exists: bool,
+    /// It is there, but without the primary key of this run's rows.
+    pub(super) lacks_key: bool,
     pub(crate) columns: Vec<TargetColumn<'t>>,
+    /// The columns that a keyed field may have made, and that no row of this run has. Each comes with its type.
+    pub(super) unused_columns: Vec<(String, String)>,
 }
 
+#[derive(Clone)]
 pub(crate) struct TargetColumn<'t> {
     pub(crate) source: &'t OutputColumn,
     /// Its number among all the columns of the staged table.
     number: usize,
     pub(crate) name: String,
-    type_name: String,
+    pub(super) type_name: String,
     is_new: bool,
     /// It is `None` if the type is not that of tonight's values, and so takes only nulls.
     pub(crate) kind: Option<CellKind>,
+}
+
+impl TargetColumn<'_> {
+    pub(super) fn with_kind(&self, kind: Option<CellKind>) -> Self {
+        Self { kind, ..self.clone() }
+    }
 }
 
 impl<'t> TargetTable<'t> {
@@ -56,7 +69,14 @@ impl<'t> TargetTable<'t> {
             let kind = kind_for(dialect, &type_name, source);
             columns.push(TargetColumn { source, number, name, type_name, is_new: known_type.is_none(), kind });
         }
-        let target = Self { table, exists: existing.is_some(), columns };
+        let is_unused = |(name, _): &&(String, String)| {
+            let is_users = existing.as_ref().is_some_and(|existing| existing.users_columns.contains(name));
+            table.has_keyed_field && !is_users && columns.iter().all(|column| !dialect.is_same_name(&column.name, name))
+        };
+        let unused_columns = there.iter().filter(is_unused).cloned().collect();
+        let mut target = Self { table, exists: existing.is_some(), lacks_key: false, columns, unused_columns };
+        let key = Vec::from_iter(target.columns_at(&table.primary_key).map(|column| column.name.clone()));
+        target.lacks_key = existing.as_ref().is_some_and(|existing| existing.primary_key != key);
         existing.filter(|it| it.is_own).map_or(Ok(()), |it| target.check_key(&it.primary_key)).map(|()| target)
     }
 
@@ -70,7 +90,7 @@ impl<'t> TargetTable<'t> {
             .with_hint("drop the table, and it will be made anew"))
     }
 
-    fn columns_at(&self, numbers: &[usize]) -> impl Iterator<Item = &TargetColumn<'t>> {
+    pub(super) fn columns_at(&self, numbers: &[usize]) -> impl Iterator<Item = &TargetColumn<'t>> {
         numbers.iter().filter_map(|&number| self.columns.iter().find(|column| column.number == number))
     }
 
@@ -78,17 +98,10 @@ impl<'t> TargetTable<'t> {
         Vec::from_iter(self.columns_at(numbers).map(|column| quoted(&column.name))).join(", ")
     }
 
-    /// The row's key, as in `(id, part)=(7, 2)`.
-    pub(crate) fn key_of(&self, row: &[Option<&str>]) -> String {
-        let cells = self.columns.iter().zip(row).filter(|(column, _)| self.table.primary_key.contains(&column.number));
-        let (names, values): (Vec<_>, Vec<_>) = cells.map(|(it, cell)| (&*it.name, cell.unwrap_or_default())).unzip();
-        shown_long(&format!("({})=({})", names.join(", "), values.join(", ")))
-    }
-
-    /// As in `"author" ("last", "first")`.
-    pub(crate) fn with_column_list(&self) -> String {
-        let numbers = Vec::from_iter(self.columns.iter().map(|column| column.number));
-        format!("{} ({})", quoted(&self.table.name), self.list(&numbers))
+    /// Puts all its rows into the table itself.
+    pub(super) fn insert_all(&self, database: &mut dyn Database) -> Result<()> {
+        let (table, rows) = (&quoted(&self.table.name), &|take: &mut RowTaker<'_>| self.for_each_row(take));
+        database.insert(&Insertion { target: self, table, columns: &self.columns, rows })
     }
 
     /// The statements that make or extend the table: those before its rows, and those after them.
@@ -124,11 +137,21 @@ impl<'t> TargetTable<'t> {
     }
 
     /// Calls `each` with the rows, and fails at a value whose column has another type.
-    pub(crate) fn for_each_row(&self, each: &mut dyn FnMut(&[Option<&str>]) -> Result<()>) -> Result<()> {
+    pub(super) fn for_each_row(&self, each: &mut RowTaker<'_>) -> Result<()> {
         let conflicts = Vec::from_iter((0..self.columns.len()).filter(|&number| self.columns[number].kind.is_none()));
-        for_each_row(self.table, &mut |row| match conflicts.iter().find_map(|&at| Some((at, row[at]?))) {
-            Some((number, value)) => Err(self.conflict(&self.columns[number], value)),
-            None => each(row),
+        for_each_row(self.table, &mut |row| {
+            if conflicts.iter().all(|&at| row[at].is_none()) {
+                return each(row);
+            }
+            let mut row = row.to_vec();
+            for (&at, column) in conflicts.iter().map(|at| (at, &self.columns[*at])) {
+                // Empty texts alone say nothing of an inferred type, and are null in any but text.
+                let is_inferred = self.table.rows.needs_retyping && !column.source.has_stated_type;
+                if let Some(value) = row[at].take().filter(|value| !(value.is_empty() && is_inferred)) {
+                    return Err(self.conflict(column, value));
+                }
+            }
+            each(&row)
         })
     }
 
@@ -171,6 +194,11 @@ fn kind_for(dialect: &Dialect, type_name: &str, source: &OutputColumn) -> Option
         // An earlier night's values may have needed a wider type than tonight's alone do.
         (CellKind::Day | CellKind::LocalTime, CellKind::Time | CellKind::Text) if source.has_stated_type => {
             source.column.is_inferred
+        }
+        (CellKind::Number, CellKind::Text) if source.column.value_type == Some(ValueType::Decimal) => {
+            let mut long = source.clone();
+            long.column.digits = Some(Digits { whole: Digits::MOST, fraction: 0 });
+            !source.has_stated_type || (dialect.kind_of)((dialect.type_name)(&long)) == Some(CellKind::Text)
         }
         (_, CellKind::Text) => !source.has_stated_type,
         _ => false,
