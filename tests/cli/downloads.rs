@@ -408,3 +408,27 @@ fn the_proxy_variables_are_heeded() {
     assert_eq!((asked.header("x-key"), scratch.ids().as_str()), (None, "3"));
     assert_eq!(asked.target, format!("127.0.0.1:{}", secure.port));
 }
+
+#[test]
+fn an_unchanged_feed_has_no_changes_but_restores_a_lost_table() {
+    let merging = ("new_files_only = true", "mode = 'merge'");
+    for (path, (input, output)) in [("out.jsonl", ("", "")), ("out.sqlite", merging), ("out.csv", merging)] {
+        let (server, scratch) = (Server::new(|request| tagged(request, "a", feed(1..=2, ""))), Scratch::new());
+        let url = format!("{}/feed?key={SECRET}", server.url);
+        let job = format!(
+            "query.xpath = '//offer'\nfields.id = 'id'\n[input]\npaths = ['{url}']\n{input}\n\
+             [output]\npath = '{path}'\nkey = ['id']\nchanges = 'changes.jsonl'\n{output}"
+        );
+        let changes = |said| {
+            scratch.job(&job).says(0, &[said]);
+            scratch.read("changes.jsonl").lines().count()
+        };
+        assert_eq!([changes("downloaded: 1"), changes("unchanged: 1")], [2, 0], "{path}");
+        std::fs::remove_file(scratch.path(path)).unwrap();
+        assert_eq!(changes("unchanged: 1"), 2, "{path}");
+        for name in scratch.names().iter().filter(|name| *name != "job.toml") {
+            let bytes = std::fs::read(scratch.path(name)).unwrap_or_default();
+            assert!(!String::from_utf8_lossy(&bytes).contains(SECRET), "{name}");
+        }
+    }
+}
