@@ -32,8 +32,8 @@ pub(super) struct RunCommand {
     /// Write a JSON line here for each row that is inserted, updated or deleted
     #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath, help_heading = "Changes")]
     changes: Option<PathBuf>,
-    /// Write the rows of this input alone: keep no published rows, tell no changes, and pass over no files
-    #[arg(long, conflicts_with = "changes", help_heading = "Changes")]
+    /// Give --output the rows of this input alone: keep no published rows, tell no changes, and pass over no files
+    #[arg(long, requires = "output", conflicts_with = "changes", help_heading = "Changes")]
     standalone: bool,
     /// Write a JSON report of the run here, on failure too
     #[arg(long, value_name = "FILE", value_hint = ValueHint::FilePath, help_heading = "Output")]

@@ -255,6 +255,7 @@ fn a_look_at_the_rows_leaves_the_table_and_its_changes_alone() {
     scratch.write("in.xml", feed([(2, 5), (2, 6)]));
     assert_eq!(scratch.run(&["-c", "job.toml", "-o", "-"]).lines(), [r#"{"id":"2","price":"6"}"#]);
     scratch.run(&["-c", "job.toml", "-o", "other.csv", "--standalone"]).says(0, &[]);
+    scratch.run(&["-c", "job.toml", "--standalone"]).says(2, &["--output"]);
     scratch.run(&["-c", "job.toml", "--dry-run"]).says(0, &[]);
     scratch.run(&["split", "-c", "job.toml"]).says(2, &["pieces cannot see each other's keys"]);
     assert_eq!([scratch.read("out.jsonl"), scratch.read("changes.jsonl")], before);

@@ -57,7 +57,7 @@ impl Job {
         }
         let setting = if output.changes.is_some() { "changes" } else { "this mode" };
         Err(Error::job(format!("{setting} needs an output that the next run can read, and a pipe is none"))
-            .with_hint("give path under [output]; or give --standalone, for only the rows of this input"))
+            .with_hint("give path under [output]; or give --output -, for only the rows of this input"))
     }
 
     /// Fails if one of the settings would have no effect.
