@@ -8,13 +8,15 @@ use super::console::Console;
 use super::plan::{Plan, PlannedTable};
 use super::report::Report;
 use super::wrapper_report::{WrapperReport, WrapperState, list_findings};
-use crate::diagnostics::{Place, counted, shown_long, thousands, without_passwords};
+use crate::diagnostics::{Place, counted, quoted, shown_long, thousands, without_passwords};
 use crate::learn::Explanation;
+use crate::order::sorted_set;
 use crate::query::Field;
 
 /// The console shows only the first few of these. The report has them all.
 const MOST_SHOWN_FILTERS: usize = 12;
 const MOST_SHOWN_RIVALS: usize = 3;
+const MOST_SHOWN_CELLS: usize = 3;
 
 pub(crate) fn show_plan(plan: &Plan, console: Console) {
     plan.tables.iter().for_each(|table| show_table(table, console));
@@ -33,6 +35,8 @@ fn show_table(table: &PlannedTable, console: Console) {
         };
         console.detail(&format!("{} = {}{remark}", field.name, field.describe()));
     }
+    let confidence = explanation.confidence.map(|it| format!("; confidence {:.0}%", (100.0 * it).min(99.0)));
+    console.detail(&format!("takes {}{}", explanation.taken, confidence.unwrap_or_default()));
     for kept in explanation.filters.iter().take(MOST_SHOWN_FILTERS) {
         let filter = shown_long(&kept.filter);
         console.detail(&format!("{} of the candidates pass {filter}", percent(kept.share)));
@@ -45,6 +49,10 @@ fn show_table(table: &PlannedTable, console: Console) {
         let matches = counted(rival.matches.round() as u64, "match", "matches");
         console.detail(&format!("rival: {query} ({} as likely, about {matches})", percent(rival.odds)));
     }
+    show_retyped_cells(explanation, console);
+    if console == Console::Quiet && !(explanation.questions.is_empty() && explanation.doubts.is_empty()) {
+        console.alert("the examples leave the result unsure; without --quiet, the run says how to settle it");
+    }
     show_questions(table, explanation, console);
     for doubt in &explanation.doubts {
         console.note("unsure", &format!("{}{}", doubt.text, if doubt.rows.is_empty() { "" } else { ":" }));
@@ -52,13 +60,20 @@ fn show_table(table: &PlannedTable, console: Console) {
             console.detail(&format!("{}  # {}", as_toml(&row.example), row.remark));
         }
     }
-    if explanation.bound_hit {
-        console.warn(
-            "the search for a query that rejects the negative examples stopped at its bound; a simpler one may exist",
-        );
-    }
     for note in &explanation.notes {
         console.warn(note);
+    }
+}
+
+/// Shows a few for each column. The report has them all.
+fn show_retyped_cells(explanation: &Explanation, console: Console) {
+    for column in sorted_set(explanation.retyped.iter().map(|cell| &cell.column)) {
+        let cells = Vec::from_iter(explanation.retyped.iter().filter(|cell| cell.column == *column));
+        let shown =
+            cells.iter().take(MOST_SHOWN_CELLS).map(|it| format!("{} as {}", quoted(&it.typed), quoted(&it.value)));
+        let more = (cells.len() > MOST_SHOWN_CELLS).then(|| format!("and {} more", cells.len() - MOST_SHOWN_CELLS));
+        let place = column.as_ref().map_or(String::new(), |name| format!(", in {}", quoted(name)));
+        console.note("read", &(Vec::from_iter(shown.chain(more)).join(", ") + &place));
     }
 }
 

@@ -9,7 +9,7 @@ use crate::diagnostics::Result;
 use crate::input::Inputs;
 use crate::learn::RowCheck;
 use crate::pipeline::ReadSettings;
-use crate::query::{Expr, Field, Selection};
+use crate::query::{Expr, Field, FieldContent, Selection};
 use crate::sink::read_rows;
 
 /// With more examples than this, testing each record for their values costs more than it saves.
@@ -22,11 +22,21 @@ pub(super) fn check_on_whole_input(
     settings: &ReadSettings,
     console: Console,
 ) -> Result<()> {
-    let narrowed = only_likely_examples(selection, &check);
+    let mut narrowed = only_likely_examples(selection, &check);
+    narrowed.fields = narrowed.fields.iter().map(as_input_text).collect();
     console.progress("checking the examples", inputs.size(), |consumed| {
         read_rows(&narrowed, &inputs.list, settings, consumed, &mut |row| check.see(&row))
     })?;
     check.finish(selection)
+}
+
+/// The check compares the input's own text, and not the dates that a learned type would make of it.
+fn as_input_text(field: &Field) -> Field {
+    let content = match &field.content {
+        FieldContent::Fields(inner) => FieldContent::Fields(inner.iter().map(as_input_text).collect()),
+        other => other.clone(),
+    };
+    Field { content, value_type: field.natural_type(), date_format: None, ..field.clone() }
 }
 
 /// The selection without the records that cannot be examples, as far as one plain column tells. Most of those are then
@@ -34,6 +44,7 @@ pub(super) fn check_on_whole_input(
 fn only_likely_examples(selection: &Selection, check: &RowCheck) -> Selection {
     let filter_on = |field: &Field| {
         let path = field.query.expr.as_path().filter(|path| path.stays_below())?;
+        (field.content == FieldContent::Value && field.join.is_none()).then_some(())?;
         let values = check.values_in(&field.name).filter(|values| values.len() <= MOST_VALUES_IN_FILTER)?;
         let shortest = values.iter().map(|value| value.len()).min();
         Some((shortest, Expr::Or(values.into_iter().map(|value| Expr::equals(path.clone(), value)).collect())))

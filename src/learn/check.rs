@@ -1,13 +1,14 @@
-//! The guarantee: every positive row comes out as it was given, and no negative row does.
+//! The guarantee: every positive row comes out, and no negative row does. The rows have the input's own text here.
 //!
 //! The check knows nothing of how the table was learned. It is shown output rows, from the sample or from a real run.
 
 use foldhash::HashMap;
 
-use super::examples::{cell_name, is_cell_as_given, is_row_rejected_by, row_name};
+use super::examples::{cell_name, cell_retyping, is_row_rejected_by, row_name};
 use crate::diagnostics::{Error, Result, quoted};
 use crate::query::{Field, Selection};
 use crate::table::{Cell, Column, Row, RowKey, Schema};
+use crate::value::Retyping;
 
 /// With more examples than this, an output row is compared only with those that have the same key.
 const FEW_EXAMPLES: usize = 32;
@@ -33,7 +34,9 @@ struct ExpectedRow {
 
 impl ExpectedRow {
     fn wrong_cells<'r>(&'r self, output: &Row) -> impl Iterator<Item = &'r (String, Cell)> {
-        self.cells.iter().filter(|(name, cell)| !cell.is_blank() && !is_cell_as_given(cell, output.cell(name)))
+        self.cells
+            .iter()
+            .filter(|(name, cell)| !cell.is_blank() && cell_retyping(cell, output.cell(name)) != Some(Retyping::Exact))
     }
 
     fn compare_with(&mut self, output: &Row) {
@@ -79,7 +82,9 @@ impl RowCheck {
         for &number in with_its_key.into_iter().flatten().chain(&self.without_key) {
             self.positives[number].compare_with(output);
         }
-        if let Some(negative) = self.negatives.iter().find(|negative| is_row_rejected_by(negative, output)) {
+        if let Some(negative) =
+            self.negatives.iter().find(|negative| is_row_rejected_by(negative, output, Retyping::Exact))
+        {
             self.negative_seen.get_or_insert_with(|| row_name(negative));
         }
     }

@@ -4,6 +4,7 @@ use serde_json::{Map, Value};
 
 use crate::diagnostics::{quoted, shown};
 use crate::table::{Cell, Row};
+use crate::value::{Retyping, TypedText, retyping};
 use crate::xml::NodeId;
 
 /// A cell with more bytes than this is too long to paste.
@@ -72,32 +73,53 @@ pub(crate) struct Examples {
     pub(crate) negative: Vec<Example>,
 }
 
-/// Whether the `output` cell is just what the user has `given`. A single value is not met by a list that has more. The
-/// values of a list may come in any order, and its empty ones do not count.
-pub(super) fn is_cell_as_given(given: &Cell, output: &Cell) -> bool {
+/// How the user has retyped the `output` cell as the `given` one, or None if they differ otherwise. A single value is not
+/// met by a list that has more. The values of a list may come in any order, and its empty ones do not count.
+pub(super) fn cell_retyping(given: &Cell, output: &Cell) -> Option<Retyping> {
     if !given.objects.is_empty() {
-        let objects = || output.objects.iter().filter(|object| !object.is_blank());
-        return objects().count() == given.objects.len()
-            && given.objects.iter().zip(objects()).all(|(given, output)| is_row_as_given(given, output));
+        let objects = Vec::from_iter(output.objects.iter().filter(|object| !object.is_blank()));
+        let pairs = given.objects.iter().zip(&objects);
+        return gravest(pairs.map(|(given, output)| row_retyping(given, output)))
+            .filter(|_| objects.len() == given.objects.len());
     }
-    if !given.list && given.values.len() == 1 {
-        return given.values == output.values;
+    let (typed, mut values) = (given.sorted_values(), output.sorted_values());
+    if typed.len() != values.len() || !given.list && typed.len() == 1 && output.values.len() > 1 {
+        return None;
     }
-    given.sorted_values() == output.sorted_values()
+    let take_value = |typed: &&str| {
+        let exact = values.iter().position(|value| value == typed).map(|place| (place, Retyping::Exact));
+        let (place, retyping) = exact.or_else(|| {
+            let typed = TypedText::new(typed);
+            values.iter().enumerate().find_map(|(place, value)| Some((place, typed.retyping(value)?)))
+        })?;
+        values.remove(place);
+        Some(retyping)
+    };
+    gravest(typed.iter().map(take_value))
 }
 
-/// A blank cell of an example may mean that the user did not bother, so it asks for nothing here.
-pub(super) fn is_row_as_given(given: &Row, output: &Row) -> bool {
-    given.iter().all(|(name, cell)| cell.is_blank() || is_cell_as_given(cell, output.cell(name)))
+/// The same for a row. A blank cell of an example may mean that the user did not bother, so it asks for nothing here.
+pub(super) fn row_retyping(given: &Row, output: &Row) -> Option<Retyping> {
+    gravest(
+        given.iter().filter(|(_, cell)| !cell.is_blank()).map(|(name, cell)| cell_retyping(cell, output.cell(name))),
+    )
+}
+
+fn gravest(mut retypings: impl Iterator<Item = Option<Retyping>>) -> Option<Retyping> {
+    retypings.try_fold(Retyping::Exact, |gravest, next| Some(gravest.max(next?)))
 }
 
 /// A negative row may give only some columns, and only some values of a list. A cell that it gives as blank must be so.
-pub(super) fn is_row_rejected_by(negative: &Row, output: &Row) -> bool {
+/// Its values may be retyped up to the `gravest` way.
+pub(super) fn is_row_rejected_by(negative: &Row, output: &Row, gravest: Retyping) -> bool {
     negative.iter().all(|(name, cell)| {
         let output = output.cell(name);
-        let has_object = |object| output.objects.iter().any(|other| is_row_rejected_by(object, other));
+        let stands_for = |typed: &str, value: &str| {
+            typed == value || gravest != Retyping::Exact && retyping(typed, value).is_some_and(|it| it <= gravest)
+        };
+        let has_object = |object| output.objects.iter().any(|other| is_row_rejected_by(object, other, gravest));
         cell.is_blank() == output.is_blank()
-            && cell.values.iter().all(|value| output.values.contains(value))
+            && cell.values.iter().all(|typed| output.values.iter().any(|value| stands_for(typed, value)))
             && cell.objects.iter().all(has_object)
     })
 }

@@ -3,6 +3,7 @@
 use serde::Serialize;
 
 use super::check::RowCheck;
+use super::records::FilterOrigin;
 use crate::query::{Field, Selection};
 use crate::xml::NodeId;
 
@@ -15,9 +16,15 @@ pub(crate) struct Learned {
 /// Why this query, and what else it might have been.
 #[derive(Clone, Debug, Default, Serialize)]
 pub(crate) struct Explanation {
-    /// The tightest twig that the query was generalised from; for a union, one twig for each branch.
+    /// The probability that the table is exactly the meant one. The tightest fit has none.
+    pub(crate) confidence: Option<f64>,
+    /// What the query takes, as in "38 of 250 offer elements".
+    pub(crate) taken: String,
+    /// The paper's twig for the examples' nodes; for a union, one twig for each branch.
     pub(crate) tightest: String,
     pub(crate) filters: Vec<KeptFilter>,
+    /// The examples that were read as a value in another notation.
+    pub(crate) retyped: Vec<RetypedCell>,
     /// The likeliest first.
     pub(crate) rivals: Vec<Rival>,
     /// Queries with another filter that select just the same nodes of the sample. No example from this input can tell
@@ -26,11 +33,11 @@ pub(crate) struct Explanation {
     pub(crate) agreeing_rivals: Vec<Rival>,
     /// Other queries that fit a column's examples. They come in the order of the columns, and the likeliest first.
     pub(crate) column_rivals: Vec<ColumnRival>,
-    /// Up to three nodes whose marking would settle the most doubt; none if no rival is close.
+    /// Up to three nodes whose marking would settle the most doubt. There are some only if the confidence is low.
     pub(crate) questions: Vec<Question>,
-    /// What else the examples leave open, such as a column or a bound.
+    /// What else the examples leave open, such as a column or a bound. With a low confidence and no question, there is one.
     pub(crate) doubts: Vec<Doubt>,
-    /// The search for a query that rejects the negatives stopped at its bound.
+    /// No ranked query rejects the negative examples, so the paper's twigs had to.
     pub(crate) bound_hit: bool,
     /// Anything else that the user should know, in sentences.
     pub(crate) notes: Vec<String>,
@@ -51,6 +58,16 @@ pub(crate) struct KeptFilter {
     pub(crate) words: String,
     /// Of the nodes that the query would select without any filter, the share that passes this one.
     pub(crate) share: f64,
+    /// Only a filter that was ranked has one.
+    pub(crate) origin: Option<FilterOrigin>,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub(crate) struct RetypedCell {
+    /// A single value has none.
+    pub(crate) column: Option<String>,
+    pub(crate) typed: String,
+    pub(crate) value: String,
 }
 
 /// Another query that fits the examples.

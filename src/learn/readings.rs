@@ -17,22 +17,26 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use foldhash::HashMap;
 
+use super::context::Context;
+use super::features::Feature;
 use super::locate::LocatedExample;
 use super::task::LearningTask;
-use super::weights;
 use crate::order::{Order, sorted_set};
+use crate::score::{Cost, flag};
 use crate::table::nodes::testable_value;
 use crate::table::{ForestPaths, Label, PathId, spread};
 use crate::xml::{Forest, NodeId};
 
 /// How many readings go on to the later stages.
-const MOST_READINGS: usize = 5;
+const MOST_READINGS: usize = 4;
 /// How many label paths are considered as starting points, those with the most examples first.
 const MOST_STARTS_CONSIDERED: usize = 64;
 /// How many of those are tried, once the paths that hold the values only indirectly are set aside.
 const MOST_STARTS_TRIED: usize = 20;
 /// Nodes of this total weight are more than one node. Weights are estimates, so the line is drawn between 1 and 2.
 const SEVERAL_NODES: f64 = 1.5;
+/// Paths are compared in at most this many levels from their ends.
+const MOST_LEVELS_COMPARED: usize = 12;
 /// How many nodes of an example are compared with the other examples.
 const MOST_NODES_COMPARED: usize = 24;
 /// How many values around a node take part in that comparison.
@@ -46,8 +50,7 @@ pub(crate) struct ExampleReading {
     path_of_example: Vec<PathId>,
     /// The same paths, each once.
     pub(super) paths: BTreeSet<PathId>,
-    /// `-ln` of its prior probability.
-    pub(super) cost: f64,
+    pub(super) cost: Cost,
     /// `-ln` of the chance that nodes drawn from these paths have the examples' values.
     surprise: f64,
 }
@@ -57,13 +60,14 @@ struct NodesOnPath {
     weight: f64,
     /// They have the value only through another node, as `genres` has in `<genres><genre>Jazz</genre></genres>`.
     are_all_indirect: bool,
+    are_all_retyped: bool,
 }
 
 /// Where one example occurs.
 type ExamplePaths = BTreeMap<PathId, NodesOnPath>;
 
 /// The likeliest readings of the positive examples, the best first.
-pub(super) fn likeliest_readings(task: &LearningTask<'_>) -> Vec<ExampleReading> {
+pub(super) fn likeliest_readings(context: &Context<'_>, task: &LearningTask<'_>) -> Vec<ExampleReading> {
     let label_paths = task.label_paths;
     let examples: Vec<ExamplePaths> = task.positives.iter().map(|example| paths_of(task, example)).collect();
     let mut example_counts = HashMap::<PathId, usize>::default();
@@ -77,19 +81,13 @@ pub(super) fn likeliest_readings(task: &LearningTask<'_>) -> Vec<ExampleReading>
 
     let mut readings: Vec<ExampleReading> = Vec::new();
     for &start in starts.iter().take(MOST_STARTS_TRIED) {
-        let reading = reading_near(start, label_paths, &examples, &example_counts);
+        let reading = reading_near(context, start, &examples, &example_counts);
         if readings.iter().all(|known| known.paths != reading.paths) {
             readings.push(reading);
         }
     }
-    readings.order_by(|a, b| (a.cost + a.surprise).total_cmp(&(b.cost + b.surprise)));
-
-    // Where the examples can agree on a name, only a negative example could call for a reading that mixes names.
-    let has_one_name =
-        |reading: &ExampleReading| sorted_set(reading.paths.iter().map(|&it| label_paths.label(it))).len() == 1;
-    if task.negatives.is_empty() && readings.iter().any(has_one_name) {
-        readings.retain(has_one_name);
-    }
+    let rough_cost = |reading: &ExampleReading| reading.cost.nats() + reading.surprise;
+    readings.order_by(|a, b| rough_cost(a).total_cmp(&rough_cost(b)));
     readings.truncate(MOST_READINGS);
     readings
 }
@@ -97,54 +95,56 @@ pub(super) fn likeliest_readings(task: &LearningTask<'_>) -> Vec<ExampleReading>
 fn paths_of(task: &LearningTask<'_>, example: &LocatedExample) -> ExamplePaths {
     let mut paths = ExamplePaths::new();
     for node in task.allowed_nodes(example) {
-        let none_yet = NodesOnPath { weight: 0.0, are_all_indirect: true };
+        let none_yet = NodesOnPath { weight: 0.0, are_all_indirect: true, are_all_retyped: true };
         let nodes = paths.entry(task.label_paths.of(node)).or_insert(none_yet);
         nodes.weight += f64::from(task.forest.weight(node));
         nodes.are_all_indirect &= example.is_indirect(node);
+        nodes.are_all_retyped &= example.is_retyped(node);
     }
     paths
 }
 
 /// The reading in which each example takes its path that is most like `start`.
 fn reading_near(
+    context: &Context<'_>,
     start: PathId,
-    label_paths: &ForestPaths,
     examples: &[ExamplePaths],
     example_counts: &HashMap<PathId, usize>,
 ) -> ExampleReading {
-    let mut path_of_example = Vec::new();
-    let mut greatest_distance = 0;
-    let mut repeated_examples = 0;
-    let mut log_occurrences = 0.0;
-    for example in examples {
-        let nearest = example.iter().min_by_key(|&(path, nodes)| {
-            (distance(label_paths, start, *path), nodes.are_all_indirect, Reverse(example_counts[path]))
-        });
-        let Some((&path, nodes)) = nearest else { continue };
-        path_of_example.push(path);
-        greatest_distance = greatest_distance.max(distance(label_paths, start, path));
-        repeated_examples += usize::from(nodes.weight > SEVERAL_NODES);
-        log_occurrences += nodes.weight.ln();
-    }
+    let label_paths = context.paths;
+    let nearness = |&(path, nodes): &(&PathId, &NodesOnPath)| {
+        (differences(label_paths, start, *path), nodes.are_all_indirect, Reverse(example_counts[path]))
+    };
+    let chosen = Vec::from_iter(examples.iter().filter_map(|example| example.iter().min_by_key(nearness)));
+    let count = |holds: fn(&NodesOnPath) -> bool| chosen.iter().filter(|(_, nodes)| holds(nodes)).count() as f64;
+    let path_of_example = Vec::from_iter(chosen.iter().map(|(path, _)| **path));
     let paths: BTreeSet<PathId> = path_of_example.iter().copied().collect();
     let log_size = paths.iter().map(|&path| label_paths.weight(path)).sum::<f64>().ln();
-    let depth = paths.iter().map(|&path| label_paths.depth(path)).min().unwrap_or(0);
-    let cost = weights::READING_REPEATED_EXAMPLE * repeated_examples.min(weights::READING_MOST_REPEATED) as f64
-        + weights::READING_DEPTH * depth.min(weights::READING_MOST_LEVELS) as f64
-        + weights::READING_DISTANCE * greatest_distance as f64
-        + weights::READING_SIZE * log_size;
-    ExampleReading { path_of_example, paths, cost, surprise: examples.len() as f64 * log_size - log_occurrences }
+    let depths = sorted_set(paths.iter().map(|&path| label_paths.depth(path)));
+    let names = sorted_set(paths.iter().map(|&path| label_paths.label(path)));
+    let cost = context.cost(&[
+        (Feature::ValueDepth, depths[0].min(MOST_LEVELS_COMPARED) as f64),
+        (Feature::ValueCount, log_size),
+        (Feature::ValueRepeated, count(|nodes| nodes.weight > SEVERAL_NODES)),
+        (Feature::ValueIndirect, count(|nodes| nodes.are_all_indirect)),
+        (Feature::ValueRetyped, count(|nodes| nodes.are_all_retyped)),
+        (Feature::ValuesOfSeveralNames, flag(names.len() > 1)),
+        (Feature::ValuesAtSeveralDepths, flag(depths.len() > 1)),
+    ]);
+    let surprise = chosen.iter().map(|(_, nodes)| log_size - nodes.weight.ln()).sum();
+    ExampleReading { path_of_example, paths, cost, surprise }
 }
 
-/// 0 for the same path, and more the less two paths look alike from their ends.
-fn distance(label_paths: &ForestPaths, one: PathId, other: PathId) -> usize {
-    let is_attribute = |path| label_paths.label(path).is_some_and(Label::is_attribute);
-    let pairs = label_paths.upwards(one).zip(label_paths.upwards(other)).take(weights::DISTANCE_COMPARED_LABELS);
-    let differing_labels = pairs.filter(|&(a, b)| label_paths.label(a) != label_paths.label(b)).count();
-    differing_labels.min(weights::DISTANCE_MOST_LABELS)
-        + weights::DISTANCE_OTHER_DEPTH * usize::from(label_paths.depth(one) != label_paths.depth(other))
-        + weights::DISTANCE_OTHER_NAME * usize::from(label_paths.label(one) != label_paths.label(other))
-        + weights::DISTANCE_OTHER_KIND * usize::from(is_attribute(one) != is_attribute(other))
+/// How two paths differ, the gravest way first: in their last name, their kind of node, their depth, their labels.
+fn differences(label_paths: &ForestPaths, one: PathId, other: PathId) -> (bool, bool, bool, usize) {
+    let [label, other_label] = [one, other].map(|path| label_paths.label(path));
+    let pairs = label_paths.upwards(one).zip(label_paths.upwards(other)).take(MOST_LEVELS_COMPARED);
+    (
+        label != other_label,
+        label.map(Label::is_attribute) != other_label.map(Label::is_attribute),
+        label_paths.depth(one) != label_paths.depth(other),
+        pairs.filter(|&(a, b)| label_paths.label(a) != label_paths.label(b)).count(),
+    )
 }
 
 /// The nodes that one positive example may mean, in order of preference.
@@ -154,6 +154,15 @@ pub(crate) struct PreferredNodes {
 }
 
 impl ExampleReading {
+    /// The reading in which each example lies on one of the `likely` paths, if it can.
+    pub(super) fn on_paths(task: &LearningTask<'_>, likely: &[PathId], cost: Cost) -> Self {
+        let path_of = |example| {
+            task.allowed_nodes(example).map(|node| task.label_paths.of(node)).min_by_key(|path| !likely.contains(path))
+        };
+        let path_of_example = Vec::from_iter(task.positives.iter().filter_map(path_of));
+        Self { paths: path_of_example.iter().copied().collect(), path_of_example, cost, surprise: 0.0 }
+    }
+
     /// For each positive example, its nodes. The best lies on the example's path in this reading. If several do, it is
     /// the one whose surroundings have the most values in common with those of the other examples.
     pub(super) fn preferred_nodes(&self, task: &LearningTask<'_>) -> Vec<PreferredNodes> {

@@ -1,11 +1,13 @@
-//! The problem that the stages solve, with the examples as nodes, and the form of a solution.
+//! The problem that the stages solve, with the examples as nodes.
 
-use super::learned::Rival;
+use super::context::Context;
 use super::locate::LocatedExample;
-use super::settings::{Fit, QueryClass};
+use super::settings::{Fit, LearnSettings, QueryClass};
+use crate::diagnostics::{Error, Result};
+use crate::order::{Order, sorted_set};
 use crate::query::{Axis, Path, Query};
+use crate::table::ForestPaths;
 use crate::table::nodes::{includes, self_and_ancestors};
-use crate::table::{ForestPaths, PathId};
 use crate::xml::{Forest, NodeId};
 
 /// A union with more branches than this repeats the examples and explains nothing.
@@ -25,26 +27,67 @@ pub(crate) struct LearningTask<'a> {
     pub(super) fit: Fit,
     /// The examples are root elements that stand for their documents, as in the paper's Boolean queries.
     pub(super) is_boolean: bool,
-    /// What the columns say, if the examples are rows.
-    pub(super) table: Option<&'a TableEvidence>,
 }
 
-/// What the columns of example rows say about the records. All the lists are sorted.
-#[derive(Default)]
-pub(crate) struct TableEvidence {
-    /// The records that lack a column which every example fills.
-    pub(super) unfilled: Vec<NodeId>,
-    /// The records that have no column at all, or only part of what one is put together from.
-    pub(super) blank: Vec<NodeId>,
-    /// The label paths that the columns read. People tend to show the value that they select by.
-    pub(super) shown_paths: Vec<PathId>,
-    /// The values of the keys in the columns, such as the `size` of `param[@name="size"]`.
-    pub(super) shown_keys: Vec<String>,
-    /// The heights above the record of the elements whose names are columns. Those names are meant to vary.
-    pub(super) shown_names: Vec<usize>,
+/// What a [`LearningTask`] borrows.
+#[derive(Clone)]
+pub(crate) struct LocatedExamples {
+    positives: Vec<LocatedExample>,
+    negatives: Vec<LocatedExample>,
+    forbidden: Vec<NodeId>,
+    settings: LearnSettings,
+    is_boolean: bool,
+}
+
+impl LocatedExamples {
+    /// They are sorted and each is kept once, so that neither their order nor a repeated one can change the query.
+    pub(super) fn new(
+        positives: Vec<LocatedExample>,
+        negatives: Vec<LocatedExample>,
+        settings: LearnSettings,
+        is_boolean: bool,
+    ) -> Self {
+        let [positives, negatives] = [positives, negatives].map(|mut examples| {
+            examples.order();
+            examples.dedup_by(|a, b| a.nodes == b.nodes);
+            examples
+        });
+        let forbidden = sorted_set(negatives.iter().flat_map(|example| &example.nodes).copied());
+        Self { positives, negatives, forbidden, settings, is_boolean }
+    }
+
+    pub(super) fn task<'a>(&'a self, context: &Context<'a>) -> LearningTask<'a> {
+        let Self { positives, negatives, forbidden, settings: LearnSettings { class, fit }, is_boolean } = self;
+        let (forest, label_paths) = (context.forest, context.paths);
+        LearningTask {
+            forest,
+            label_paths,
+            positives,
+            negatives,
+            forbidden,
+            class: *class,
+            fit: *fit,
+            is_boolean: *is_boolean,
+        }
+    }
+}
+
+/// The name of the first example that has one of the sorted `nodes`.
+pub(super) fn name_of_example_at<'a>(examples: &'a [LocatedExample], nodes: &[NodeId]) -> &'a str {
+    examples.iter().find(|example| example.is_among(nodes)).map_or("an example", |example| &example.name)
 }
 
 impl LearningTask<'_> {
+    /// Fails if the negative examples rule out all nodes of a positive one.
+    pub(super) fn check_for_conflict(&self) -> Result<()> {
+        let Some(positive) = self.positives.iter().find(|it| self.allowed_nodes(it).next().is_none()) else {
+            return Ok(());
+        };
+        let negative = name_of_example_at(self.negatives, &positive.nodes);
+        let message = format!("the examples conflict: {} is positive, and {negative} is negative", positive.name);
+        Err(Error::examples(message).with_hint("they mean the same node; remove one of them"))
+    }
+
     /// The nodes of a positive example that no negative example rules out.
     pub(super) fn allowed_nodes(&self, example: &LocatedExample) -> impl Iterator<Item = NodeId> {
         example.nodes.iter().copied().filter(|&node| !includes(self.forbidden, node))
@@ -82,31 +125,6 @@ impl LearningTask<'_> {
         let document_height = way_up.len() - 1;
         heights.contains(&document_height)
     }
-}
-
-/// A query that solves a task.
-#[derive(Default)]
-pub(crate) struct Solution {
-    /// The branches of the query. There are several if it is a union.
-    pub(super) paths: Vec<Path>,
-    /// The tightest twigs that the branches were generalised from.
-    pub(super) tightest: Vec<Path>,
-    /// In nats, so the lower the likelier. Only a single twig that was ranked has one.
-    pub(super) score: Option<f64>,
-    pub(super) rivals: Vec<Rival>,
-    pub(super) agreeing_rivals: Vec<Rival>,
-    /// The most informative first.
-    pub(super) disputed: Vec<DisputedNodes>,
-    /// Whether the search for a simpler query saw all that it could have.
-    pub(super) search: Completeness,
-    pub(super) notes: Vec<String>,
-}
-
-/// Nodes on which the query and its rivals disagree. They are alike, so marking any one tells as much as another.
-pub(crate) struct DisputedNodes {
-    pub(super) nodes: Vec<NodeId>,
-    /// Whether the chosen query selects them.
-    pub(super) are_selected: bool,
 }
 
 /// Whether a piece of work was done in full.

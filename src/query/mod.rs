@@ -22,6 +22,7 @@ mod tests;
 pub(crate) use compile::{Automaton, FieldProgram, NeedId, Prefilter, Program, RelatedSelection, TableProgram};
 pub(crate) use field::{Field, FieldContent, Selection};
 pub(crate) use field_spec::{FieldSpec, FieldSpecs, fields_from_specs};
+pub(crate) use meaning::nodes_read;
 pub(crate) use stream::{
     AncestorContext, AtMostOne, ChildPlan, Digest, DigestBuilder, DigestWants, Evaluation, Evaluator, MakeDigest,
     NodeRef, RecordPlace, RowOrigin, SavedContext, SoughtIds, TableRow, TreeView,

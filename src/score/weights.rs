@@ -57,7 +57,6 @@ impl<F: Feature> Weights<F> {
     }
 
     /// The cost of one unit of the feature.
-    #[cfg(all(test, feature = "internals"))]
     pub(crate) fn one(&self, feature: F) -> Cost {
         self.cost(&[(feature, 1.0)])
     }

@@ -158,6 +158,11 @@ impl<'a> CellReader<'a> {
         }
     }
 
+    /// Whether a field that has no inner fields has a value for the record.
+    pub(crate) fn has_value(&mut self, record: NodeId) -> bool {
+        if self.each.is_some() { !self.texts(record).is_empty() } else { self.values.has_value(record) }
+    }
+
     /// All that the field has for the record, before any `explode`.
     pub(crate) fn cell(&mut self, record: NodeId) -> Cell {
         let Some(nested) = &mut self.nested else { return Cell::of_texts(&self.texts(record)) };

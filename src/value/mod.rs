@@ -22,11 +22,14 @@ mod retyping;
 mod rules;
 mod typed;
 
-pub(crate) use comparing::{instant, is_retyped, magnitude, spelling_key};
+pub(crate) use comparing::{instant, magnitude, spelling_key};
 pub(crate) use conversion::Conversion;
 pub(crate) use dates::{DateNotation, Moment, WrittenDay};
 pub(crate) use inference::TypeEvidence;
 pub(crate) use numbers::{Digits, exact_double};
-pub(crate) use retyping::{fold, folded, number_and_day_keys, retyping};
+pub(crate) use retyping::{
+    Retyping, TypedText, dates_in, day_keys, fold, folded, matching_keys, number_and_day_keys, number_keys, numbers_in,
+    retyping, text_key,
+};
 pub(crate) use rules::{OnBad, ValueRules};
 pub(crate) use typed::{FieldValue, Scalar, Value, ValueType};

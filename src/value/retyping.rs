@@ -8,6 +8,10 @@ use foldhash::fast::FixedState;
 const LONGEST_NUMBER_OR_DATE: usize = 48;
 /// A spreadsheet keeps about 15 digits of a number.
 const SPREADSHEET_PRECISION: f64 = 1e-14;
+/// A fraction that was computed, such as a difference, has fewer digits that are right.
+const FRACTION_PRECISION: f64 = 1e-11;
+/// A spreadsheet shows numbers from this one on with an exponent.
+const SMALLEST_SCIENTIFIC: f64 = 1e10;
 /// A year of two digits is in the last century from this one on.
 const FIRST_SHORT_YEAR: u32 = 70;
 const CURRENCY_SIGNS: [char; 6] = ['$', '€', '£', '¥', '₽', '₹'];
@@ -38,25 +42,62 @@ pub(crate) enum Retyping {
     Date,
 }
 
-/// None if `typed` cannot stand for `value`. Both have normalised white space.
-pub(crate) fn retyping(typed: &str, value: &str) -> Option<Retyping> {
-    if typed == value {
-        return Some(Retyping::Exact);
+/// A text that was typed, read once for comparing it with many values.
+pub(crate) struct TypedText<'t> {
+    pub(crate) text: &'t str,
+    numbers: Vec<f64>,
+    dates: Vec<WrittenDate>,
+}
+
+impl<'t> TypedText<'t> {
+    pub(crate) fn new(text: &'t str) -> Self {
+        Self { text, numbers: numbers_in(text).collect(), dates: dates_in(text) }
     }
-    if typed.chars().map(fold).eq(value.chars().map(fold)) {
-        return Some(Retyping::Spelling);
+
+    pub(crate) fn is_number(&self) -> bool {
+        !self.numbers.is_empty()
     }
-    let is_rounding_of = |rounded: f64, exact: f64| {
+
+    pub(crate) fn is_date(&self) -> bool {
+        !self.dates.is_empty()
+    }
+
+    /// It stands for no value that has more bytes than this.
+    pub(crate) fn longest_value(&self) -> usize {
+        ("“".len() * self.text.len()).max(LONGEST_NUMBER_OR_DATE)
+    }
+
+    /// None if it cannot stand for `value`. Both have normalised white space.
+    pub(crate) fn retyping(&self, value: &str) -> Option<Retyping> {
+        if self.text == value {
+            return Some(Retyping::Exact);
+        }
+        if self.text.chars().map(fold).eq(value.chars().map(fold)) {
+            return Some(Retyping::Spelling);
+        }
+        if self.is_number() && numbers_in(value).any(|exact| self.is_rounding_of(exact)) {
+            return Some(Retyping::Number);
+        }
+        let is_meant = |date: &WrittenDate| self.dates.iter().any(|own| own.stands_for(date));
+        (self.is_date() && dates_in(value).iter().any(is_meant)).then_some(Retyping::Date)
+    }
+
+    /// Whether it is that number, as far as a spreadsheet keeps it.
+    pub(crate) fn is_rounding_of(&self, exact: f64) -> bool {
         // In `4.00638E+12`, all but the first digit and the point are decimals.
-        let decimals = typed.find(['E', 'e']).map(|mantissa| mantissa.saturating_sub("4.".len()).max(1));
-        (rounded - exact).abs() <= exact.abs() * decimals.map_or(SPREADSHEET_PRECISION, |it| 0.1_f64.powi(it as i32))
-    };
-    if numbers_in(value).any(|exact| numbers_in(typed).any(|rounded| is_rounding_of(rounded, exact))) {
-        return Some(Retyping::Number);
+        let mantissa = self.text.find("E+").filter(|_| exact >= SMALLEST_SCIENTIFIC);
+        let decimals = mantissa.map(|length| length.saturating_sub("4.".len()).max(1));
+        let tolerance = decimals
+            .map_or(if exact.fract() == 0.0 { SPREADSHEET_PRECISION } else { FRACTION_PRECISION }, |it| {
+                0.1_f64.powi(it as i32)
+            });
+        self.numbers.iter().any(|rounded| (rounded - exact).abs() <= exact.abs() * tolerance)
     }
-    let dates = dates_in(value);
-    let is_among_dates = |typed: &WrittenDate| dates.iter().any(|date| typed.stands_for(date));
-    (!dates.is_empty() && dates_in(typed).iter().any(is_among_dates)).then_some(Retyping::Date)
+}
+
+/// [`TypedText::retyping`], for one value.
+pub(crate) fn retyping(typed: &str, value: &str) -> Option<Retyping> {
+    TypedText::new(typed).retyping(value)
 }
 
 /// The character in lower case, and as the plainest of its kind.
@@ -76,10 +117,25 @@ pub(crate) fn folded(text: &str) -> String {
     text.chars().map(fold).collect()
 }
 
-/// Hashes of the numbers and the days that a text may mean. Two that are the same number or date share one.
+/// Hashes of all that a text may mean. A typed text shares one with each value that it stands for, unless it is rounded.
+pub(crate) fn matching_keys(text: &str) -> Vec<u64> {
+    number_and_day_keys(text).chain([text_key(text)]).collect()
+}
+
 pub(crate) fn number_and_day_keys(text: &str) -> impl Iterator<Item = u64> {
-    let days = dates_in(text).into_iter().map(|date| FixedState::default().hash_one(date.day));
-    numbers_in(text).map(|number| u64::from((number as f32 + 0.0).to_bits())).chain(days)
+    number_keys(text).chain(day_keys(text))
+}
+
+pub(crate) fn text_key(text: &str) -> u64 {
+    FixedState::default().hash_one(folded(text))
+}
+
+pub(crate) fn number_keys(text: &str) -> impl Iterator<Item = u64> {
+    numbers_in(text).map(|number| u64::from((number as f32 + 0.0).to_bits()))
+}
+
+pub(crate) fn day_keys(text: &str) -> impl Iterator<Item = u64> + use<> {
+    dates_in(text).into_iter().map(|date| FixedState::default().hash_one(date.day))
 }
 
 /// The numbers that a text may mean: with a decimal point, and with a decimal comma. `1.234` is two.
@@ -105,9 +161,15 @@ pub(crate) struct WrittenDate {
     pub(crate) day: [u32; 3],
     /// The hour, the minute and the second, as far as they are written.
     time: Vec<u32>,
+    /// The `strftime` format of the text, if it has nothing that this reader passes over.
+    pub(crate) format: String,
 }
 
 impl WrittenDate {
+    pub(crate) fn has_time(&self) -> bool {
+        !self.time.is_empty()
+    }
+
     /// A spreadsheet adds midnight to a day.
     fn stands_for(&self, other: &Self) -> bool {
         let other_time = other.time.iter().chain(std::iter::repeat(&0));
@@ -138,29 +200,41 @@ pub(crate) fn dates_in(text: &str) -> Vec<WrittenDate> {
 /// `words` are the runs of digits and of letters in the text, and `order` says what the first three are.
 fn read_date(text: &str, words: &[&str], has_weekday: bool, order: &[&'static str; 3]) -> Option<WrittenDate> {
     let (day_words, rest) = words[usize::from(has_weekday)..].split_at_checked(order.len())?;
+    let mut codes = Vec::from_iter(has_weekday.then(|| (words[0], "%a")));
     let mut day = [0; 3];
     for (&word, &code) in day_words.iter().zip(order) {
-        let (place, number) = match (code, word.parse::<u32>().ok(), word.len()) {
-            ("%Y", Some(year), 4) => (0, year),
-            ("%Y", Some(year), 2) if order[0] != code => (0, year + if year < FIRST_SHORT_YEAR { 2000 } else { 1900 }),
-            ("%m", Some(month @ 1..=12), ..=2) => (1, month),
-            ("%m", None, _) => (1, month(word)?),
-            ("%d", Some(day @ 1..=31), ..=2) => (2, day),
+        let (place, number, code) = match (code, word.parse::<u32>().ok(), word.len()) {
+            ("%Y", Some(year), 4) => (0, year, code),
+            ("%Y", Some(year), 2) if order[0] != code => {
+                (0, year + if year < FIRST_SHORT_YEAR { 2000 } else { 1900 }, "%y")
+            }
+            ("%m", Some(month @ 1..=12), ..=2) => (1, month, code),
+            ("%m", None, length) => (1, month(word)?, if length > "Jan".len() { "%B" } else { "%b" }),
+            ("%d", Some(day @ 1..=31), ..=2) => (2, day, code),
             _ => return None,
         };
         day[place] = number;
+        codes.push((word, code));
     }
     let clock = rest.strip_prefix(&["T"]).unwrap_or(rest);
     let offset = |word: &str| word.as_ptr().addr() - text.as_ptr().addr();
     let is_in_clock = |word: &&&str| word.len() <= 2 && !text[..offset(word)].ends_with(['+', '-']);
     let mut time: Vec<u32> = clock.iter().take_while(is_in_clock).take(3).map_while(|it| it.parse().ok()).collect();
+    codes.extend(clock.iter().copied().zip(["%H", "%M", "%S"]).take(time.len()));
     match (time.len(), clock.get(time.len()).map(|word| word.to_ascii_lowercase()).as_deref()) {
         (0, Some(word)) if word != "z" && word.parse::<u32>().is_err() => return None,
         (1, _) => return None,
         (2.., Some(half @ ("am" | "pm"))) => time[0] = time[0] % 12 + if half == "pm" { 12 } else { 0 },
         _ => {}
     }
-    Some(WrittenDate { day, time })
+    let mut format = String::new();
+    let mut end = 0;
+    for (word, code) in codes {
+        format.extend([&text[end..offset(word)], code]);
+        end = offset(word) + word.len();
+    }
+    format += if text[end..].starts_with([' ']) && text[end + 1..].starts_with(['+', '-']) { " %z" } else { "" };
+    Some(WrittenDate { day, time, format })
 }
 
 fn month(word: &str) -> Option<u32> {
@@ -196,6 +270,13 @@ mod tests {
         let others = [("21.01.2014", "Tue, 21 Jan 2014 10:00:00 +0000"), ("2014-01-21 00:00:00", "20140121")];
         assert_retypings(Some(Retyping::Date), &others);
         assert_retypings(None, &[("1/22/2014", value), ("1/21/2014 8:26", value), ("1/21/2014", "2014-01-21 and on")]);
+    }
+
+    #[test]
+    fn a_date_tells_its_format() {
+        let formats = |text| Vec::from_iter(dates_in(text).into_iter().map(|date| date.format));
+        assert_eq!(formats("3/4/2020 10:30"), ["%d/%m/%Y %H:%M", "%m/%d/%Y %H:%M"]);
+        assert_eq!(formats("20200304103000 +0100"), ["%Y%m%d%H%M%S %z"]);
     }
 
     #[test]

@@ -84,8 +84,7 @@ impl Observation {
     }
 
     /// The share of the probability that the right answers have under these weights.
-    #[cfg(test)]
-    fn share(&self, weights: &[f64]) -> f64 {
+    pub(super) fn share(&self, weights: &[f64]) -> f64 {
         let costs = self.costs(weights);
         (costs[self.all as usize] - costs[self.right as usize]).exp()
     }
@@ -119,7 +118,7 @@ impl Observation {
 /// Moves the weights so that the observations become likelier, in `passes` over them. Each weight has a normal prior
 /// around its `expected` value, with the standard deviation `spread`. The same observations give the same weights.
 /// `nearest` gives the allowed value that is nearest to a weight with some number.
-pub(super) fn descend_within(
+pub(super) fn descend(
     weights: &mut [f64],
     observations: &[&Observation],
     expected: &[f64],
@@ -171,7 +170,7 @@ mod tests {
         let toss = |side: usize| Observation::new(&sides[side], &Cost::any(sides.clone()), 1.0).unwrap();
         let (heads, tails) = (toss(0), toss(1));
         let tosses = [&heads, &tails, &tails, &tails].repeat(200);
-        descend_within(&mut weights.by_number, &tosses, &[0.0], 100.0, 20, &|_, weight| weight);
+        descend(&mut weights.by_number, &tosses, &[0.0], 100.0, 20, &|_, weight| weight);
         assert!((heads.share(&weights.by_number) - 0.25).abs() < 0.01, "{}", weights.to_lines());
     }
 }

@@ -1,12 +1,17 @@
 //! A query's filters in plain words, and how much each one matters.
 
-use crate::learn::learned::{Doubt, KeptFilter};
+use crate::learn::learned::KeptFilter;
+use crate::learn::records::FilterOrigin;
 use crate::query::{Axis, Comparison, Expr, Function, Path, Query, Step, Test};
 use crate::table::without_filters;
 use crate::xml::Forest;
 
 /// Each filter on the query's selecting paths, with the share of the path's nodes in `forest` that pass it.
 pub(crate) fn explain_filters(forest: &Forest, query: &Query) -> Vec<KeptFilter> {
+    with_origins(forest, query, &[])
+}
+
+pub(super) fn with_origins(forest: &Forest, query: &Query, origins: &[(&Expr, FilterOrigin)]) -> Vec<KeptFilter> {
     let weight = |path: &Path| {
         let nodes = Query::absolute(vec![path.clone()]).select(forest);
         nodes.into_iter().map(|node| f64::from(forest.weight(node))).sum::<f64>()
@@ -23,23 +28,13 @@ pub(crate) fn explain_filters(forest: &Forest, query: &Query) -> Vec<KeptFilter>
                     filter: Path::new(vec![alone]).to_string(),
                     words: sentence(step, filter),
                     share: if unfiltered > 0.0 { weight(&bare) / unfiltered } else { 0.0 },
+                    origin: origins.iter().find(|it| it.0 == filter).map(|it| it.1),
                 });
             }
             bare.steps[index].filters.clear();
         }
     }
     kept
-}
-
-/// Examples show only roughly where a range ends, so each bound in a learned query is a doubt.
-pub(crate) fn guessed_bounds(query: &Query) -> Vec<Doubt> {
-    let is_bound = |filter: &&Expr| matches!(filter, Expr::Compare(_, comparison, _) if !comparison.is_equality());
-    let filters = query.paths().iter().flat_map(|path| &path.steps).flat_map(|step| &step.filters);
-    let to_doubt = |bound: &Expr| Doubt {
-        text: format!("the bound in [{bound}] is a guess; to fix it, give the examples nearest to it on both sides"),
-        rows: Vec::new(),
-    };
-    filters.filter(is_bound).map(to_doubt).collect()
 }
 
 /// As in `the book has author "K. Marx"`.

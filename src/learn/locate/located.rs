@@ -1,6 +1,8 @@
 //! An example as nodes.
 
 use crate::diagnostics::{quoted, shown_long};
+use crate::order::sorted_set;
+use crate::table::ForestPaths;
 use crate::table::nodes::includes;
 use crate::xml::{Forest, NodeId, normalize, trim};
 
@@ -15,13 +17,15 @@ pub(crate) struct LocatedExample {
     /// Those of `nodes` that have the value only through another of them, and so are less likely to be meant:
     /// `genres` in `<genres><genre>Jazz</genre></genres>`, and `i` in `<title><i>Capital</i></title>`.
     pub(crate) indirect: Vec<NodeId>,
+    /// Those of `nodes` that have the value in another notation.
+    pub(crate) retyped: Vec<NodeId>,
     /// What messages call the example.
     pub(crate) name: String,
 }
 
 impl LocatedExample {
     pub(crate) fn new(name: String, nodes: Vec<NodeId>) -> Self {
-        Self { nodes, indirect: Vec::new(), name }
+        Self { nodes, name, ..Self::default() }
     }
 
     /// An example that the user pointed at.
@@ -36,6 +40,26 @@ impl LocatedExample {
 
     pub(crate) fn is_indirect(&self, node: NodeId) -> bool {
         includes(&self.indirect, node)
+    }
+
+    pub(crate) fn is_retyped(&self, node: NodeId) -> bool {
+        includes(&self.retyped, node)
+    }
+
+    /// Leaves out the nodes in another notation that lie on a label path where the value itself occurs.
+    pub(crate) fn exact_on_each_path(mut self, paths: &ForestPaths) -> Self {
+        let exact = sorted_set(self.nodes.iter().filter(|&&it| !self.is_retyped(it)).map(|&it| paths.of(it)));
+        self.nodes.retain(|&it| !includes(&self.retyped, it) || exact.binary_search(&paths.of(it)).is_err());
+        self
+    }
+
+    /// Leaves out the nodes in another notation, unless there are no others.
+    pub(crate) fn exact_if_possible(mut self) -> Self {
+        if self.retyped.len() < self.nodes.len() {
+            let retyped = std::mem::take(&mut self.retyped);
+            self.nodes.retain(|&node| !includes(&retyped, node));
+        }
+        self
     }
 
     /// Whether the sorted `nodes` include one of the example's.

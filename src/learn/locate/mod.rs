@@ -5,4 +5,5 @@ mod missing;
 mod occurrences;
 
 pub(super) use located::LocatedExample;
+pub(super) use missing::nearest_value;
 pub(super) use occurrences::Occurrences;

@@ -8,6 +8,7 @@ use super::missing::missing_value_error;
 use crate::diagnostics::{Result, quoted};
 use crate::table::nodes::{has_own_text, short_value};
 use crate::table::{ForestPaths, PathId};
+use crate::value::{Retyping, TypedText, day_keys, fold, matching_keys, number_keys, text_key};
 use crate::xml::{Forest, NodeId, NodeKind, trim};
 
 /// At most this many elements of a label path are looked at to tell whether the path usually holds text.
@@ -50,22 +51,39 @@ impl<'a> Occurrences<'a> {
     }
 }
 
-/// Adds each node to the entry for its value, if there is one.
+/// Adds each node to the entries for the values that it has, in any notation.
 fn find_nodes(forest: &Forest, by_value: &mut HashMap<&str, LocatedExample>) {
-    let Some(longest) = by_value.keys().map(|value| value.len()).max() else { return };
-    // The first and last byte rule out most nodes before their values are normalised and hashed.
-    let end_bytes = |text: &str| {
-        let ends = [text.bytes().next()?, text.bytes().next_back()?];
-        Some(usize::from(u16::from_be_bytes(ends)))
+    let mut sought = Vec::from_iter(by_value.iter_mut().map(|(value, located)| (TypedText::new(value), located)));
+    let Some(longest) = sought.iter().map(|(typed, _)| typed.longest_value()).max() else { return };
+    let mut by_key = HashMap::<u64, Vec<usize>>::default();
+    for (number, (typed, _)) in sought.iter().enumerate() {
+        matching_keys(typed.text).into_iter().for_each(|key| by_key.entry(key).or_default().push(number));
+    }
+    // The first and last character rule out most nodes before their values are normalised and hashed.
+    let ends = |text: &str| {
+        let ends = [text.chars().next()?, text.chars().next_back()?];
+        Some(usize::from(u16::from_be_bytes(ends.map(|end| fold(end) as u8))))
     };
-    let sought_ends: FixedBitSet = by_value.keys().filter_map(|value| end_bytes(value)).collect();
-    for node in forest.all_nodes() {
-        if end_bytes(trim(forest.text(node))).is_some_and(|ends| sought_ends.contains(ends))
-            && forest.kind(node) != NodeKind::Document
+    let sought_ends: FixedBitSet = sought.iter().filter_map(|(typed, _)| ends(typed.text)).collect();
+    let seeks_numbers = sought.iter().any(|(typed, _)| typed.is_number());
+    let seeks_dates = sought.iter().any(|(typed, _)| typed.is_date());
+    for node in forest.all_nodes().filter(|&node| forest.kind(node) != NodeKind::Document) {
+        let text = trim(forest.text(node));
+        let mut keys = Vec::new();
+        keys.extend(seeks_numbers.then(|| number_keys(text)).into_iter().flatten());
+        keys.extend(seeks_dates.then(|| day_keys(text)).into_iter().flatten());
+        let has_ends = ends(text).is_some_and(|ends| sought_ends.contains(ends));
+        if (has_ends || keys.iter().any(|key| by_key.contains_key(key)))
             && let Some(value) = short_value(forest, node, longest)
-            && let Some(located) = by_value.get_mut(&*value)
         {
-            located.nodes.push(node);
+            keys.push(text_key(&value));
+            for &number in keys.iter().filter_map(|key| by_key.get(key)).flatten() {
+                let (typed, located) = &mut sought[number];
+                if let Some(retyping) = typed.retyping(&value).filter(|_| located.nodes.last() != Some(&node)) {
+                    located.nodes.push(node);
+                    located.retyped.extend((retyping != Retyping::Exact).then_some(node));
+                }
+            }
         }
     }
 }

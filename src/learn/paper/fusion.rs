@@ -82,3 +82,11 @@ pub(super) fn fuse(
         examples.par_iter_mut().with_min_len(SMALLEST_SHARD).for_each(|example| example.apply(forest, twig, fusion));
     }
 }
+
+/// Every twig in which `second` shares more than the root with `first`, each after the number of links that they share
+/// below the root. The greedy [`fuse`] commits to one fusion of each path, and a filter may need any other.
+pub(crate) fn fusions_of_pair(first: &BooleanPath, second: &BooleanPath) -> Vec<(usize, Twig)> {
+    let twig = at_root(first).applied_to(&Twig::new(first.links[0]));
+    let below_root = fusions(second, &twig).into_iter().filter(|fusion| fusion.at != TwigNodeId::ROOT);
+    below_root.map(|fusion| (twig.upwards(fusion.at).count() - 1, fusion.applied_to(&twig))).collect()
+}

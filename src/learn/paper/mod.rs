@@ -25,8 +25,8 @@ mod twig;
 mod union;
 
 pub(super) use anchored::{BooleanPath, learn_selecting_path};
-pub(super) use conjunction::{Conjunction, learn_conjunction};
-pub(super) use tightest::{TightestTwig, anchored_path_to, learn_along, learn_tightest};
+pub(super) use conjunction::learn_conjunction;
+pub(super) use fusion::fusions_of_pair;
+pub(super) use tightest::learn_tightest;
 pub(super) use trie::ExampleTrie;
-pub(super) use twig::{Twig, TwigNodeId};
-pub(super) use union::{Inseparable, OwnValues, TwigUnion, separate};
+pub(super) use union::{Inseparable, OwnValues, separate};

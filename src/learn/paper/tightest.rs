@@ -17,7 +17,7 @@
 use rayon::prelude::*;
 
 use super::anchored::{BooleanPath, learn_selecting_path};
-use super::conjunction::{Conjunction, learn_conjunction};
+use super::conjunction::learn_conjunction;
 use super::embedding::Embeddings;
 use super::fusion::{at_root, fuse, fusions};
 use super::trie::{ExampleTrie, LONGEST_TWIG_VALUE};
@@ -44,30 +44,14 @@ const LARGEST_SUBTREE_BEFORE_RANKING: usize = 2000;
 /// A shard with fewer examples to embed the twig in is not worth a thread.
 const SMALLEST_SHARD: usize = 128;
 
-#[derive(Clone)]
 pub(crate) struct TightestTwig {
-    /// The nodes that it was learned from, sorted.
-    pub(crate) nodes: Vec<NodeId>,
-    pub(crate) selecting_path: Pattern,
     pub(crate) twig: Twig,
-    /// The steps at which filters were learned.
-    pub(crate) steps: Vec<LearnedStep>,
     /// It is cut short if filters were left out for want of time or room.
     pub(crate) completeness: Completeness,
 }
 
-/// What the examples share at one step of the selecting path.
-#[derive(Clone)]
-pub(crate) struct LearnedStep {
-    /// Which step it is. The root element's is 0.
-    pub(crate) index: usize,
-    /// The nodes at which the step stands in the examples, sorted.
-    pub(crate) roots: Vec<NodeId>,
-    pub(crate) conjunction: Conjunction,
-}
-
 /// The anchored path that selects `nodes`, which are all elements or all attributes.
-pub(crate) fn anchored_path_to(task: &LearningTask<'_>, nodes: &[NodeId]) -> Pattern {
+fn anchored_path_to(task: &LearningTask<'_>, nodes: &[NodeId]) -> Pattern {
     let paths = sorted_set(nodes.iter().map(|&node| task.label_paths.of(node)));
     let words: Vec<Word> = paths.into_iter().map(|path| task.label_paths.labels(path)).collect();
     learn_selecting_path(task.forest, &words)
@@ -78,16 +62,7 @@ pub(crate) fn anchored_path_to(task: &LearningTask<'_>, nodes: &[NodeId]) -> Pat
 /// A filter at an ancestor that all of them share would describe the whole document. It is learned only if it could
 /// reject one of the sorted nodes `to_reject`.
 pub(crate) fn learn_tightest(task: &LearningTask<'_>, nodes: &[NodeId], to_reject: &[NodeId]) -> TightestTwig {
-    learn_along(task, anchored_path_to(task, nodes), nodes, to_reject)
-}
-
-/// The same, for a given path that selects the `nodes`.
-pub(crate) fn learn_along(
-    task: &LearningTask<'_>,
-    selecting_path: Pattern,
-    nodes: &[NodeId],
-    to_reject: &[NodeId],
-) -> TightestTwig {
+    let selecting_path = anchored_path_to(task, nodes);
     let last = selecting_path.len() - 1;
     let mut builder = TwigBuilder {
         task,
@@ -95,22 +70,15 @@ pub(crate) fn learn_along(
         bytes_left: MOST_FILTER_BYTES,
         completeness: Completeness::Complete,
     };
-    let mut steps = Vec::new();
     for index in (0..=last).rev() {
         if index < last {
             builder.twig = builder.twig.below(selecting_path[index]);
         }
         if task.allows_filters() {
-            steps.extend(builder.learn_step(&selecting_path[..=index], nodes, to_reject));
+            builder.learn_step(&selecting_path[..=index], nodes, to_reject);
         }
     }
-    TightestTwig {
-        nodes: nodes.to_vec(),
-        selecting_path,
-        twig: builder.twig,
-        steps,
-        completeness: builder.completeness,
-    }
+    TightestTwig { twig: builder.twig, completeness: builder.completeness }
 }
 
 /// The twig from the step at hand down to the selected node.
@@ -122,8 +90,8 @@ struct TwigBuilder<'a> {
 }
 
 impl TwigBuilder<'_> {
-    /// Learns the filters at the twig's root, which `path_to_step` leads to. None if the step is skipped.
-    fn learn_step(&mut self, path_to_step: &[Link], nodes: &[NodeId], to_reject: &[NodeId]) -> Option<LearnedStep> {
+    /// Learns the filters at the twig's root, which `path_to_step` leads to.
+    fn learn_step(&mut self, path_to_step: &[Link], nodes: &[NodeId], to_reject: &[NodeId]) {
         let forest = self.task.forest;
         let index = path_to_step.len() - 1;
         let is_ancestor = self.twig.selecting_path().len() > 1;
@@ -135,7 +103,7 @@ impl TwigBuilder<'_> {
             nodes.iter().map(|&node| selected_on_way_to(forest, path_to_step, node)).collect();
         // Most steps near the root are ruled out here, before the cost of embedding the twig in every example.
         if gets_no_filter(&sorted_set(possible_roots.iter().flatten().copied())) {
-            return None;
+            return;
         }
 
         let shards = possible_roots.into_par_iter().zip(nodes).with_min_len(SMALLEST_SHARD);
@@ -145,11 +113,11 @@ impl TwigBuilder<'_> {
             examples.iter_mut().filter_map(|example| example.keep_deepest_root(forest, &self.twig)).collect();
         let roots = sorted_set(root_of_example.iter().copied());
         if gets_no_filter(&roots) {
-            return None;
+            return;
         }
         if !self.can_afford(&root_of_example, to_reject) {
             self.completeness = Completeness::CutShort;
-            return None;
+            return;
         }
 
         let conjunction = learn_conjunction(forest, &ExampleTrie::of_subtrees(forest, &roots), self.task.fit);
@@ -164,7 +132,6 @@ impl TwigBuilder<'_> {
         } else {
             paths.for_each(|path| self.add(path, &mut examples, index));
         }
-        Some(LearnedStep { index, roots, conjunction })
     }
 
     /// Whether there is time to read the subtree at each example's root.

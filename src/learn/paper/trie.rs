@@ -18,7 +18,8 @@ use fixedbitset::FixedBitSet;
 use foldhash::{HashMap, HashSet};
 
 use super::anchored::BooleanPath;
-use crate::learn::pattern::{MOST_LINKS, MatchState, Word};
+use crate::learn::pattern::{Link, MOST_LINKS, MatchState, Word};
+use crate::order::Order;
 use crate::table::nodes::{is_textual, short_value, testable_value};
 use crate::table::{Label, PathId, PathTrie};
 use crate::xml::{Forest, NodeId};
@@ -97,6 +98,17 @@ impl ExampleTrie {
             }
         }
         leaf_paths
+    }
+
+    /// The same as queries. Of one example, they are its conjunction, with no need to generalise any.
+    pub(crate) fn paths(&self) -> Vec<BooleanPath> {
+        let mut leaves = self.leaf_paths();
+        leaves.order();
+        let to_path = |leaf: LeafPath| BooleanPath {
+            links: leaf.word.into_iter().map(Link::named_child).collect(),
+            value: leaf.value,
+        };
+        leaves.into_iter().map(to_path).collect()
     }
 
     /// Whether `query` holds in every example.

@@ -95,21 +95,6 @@ impl Twig {
         end
     }
 
-    /// Makes the node `at` ask for all that the root of `filter` asks for, unless the twig implies that already.
-    pub(crate) fn require(&mut self, at: TwigNodeId, filter: &Self) {
-        let mut stricter = self.clone();
-        let mut copies: Vec<TwigNodeId> = Vec::new();
-        for node in &filter.nodes {
-            copies.push(match node.parent {
-                Some(parent) => stricter.attach(copies[parent.0], &[node.link], node.value.as_ref()),
-                None => stricter.attach(at, &[], node.value.as_ref()),
-            });
-        }
-        if !stricter.subsumes(self) {
-            *self = stricter;
-        }
-    }
-
     /// The node itself, then those above it.
     pub(super) fn upwards(&self, node: TwigNodeId) -> impl Iterator<Item = TwigNodeId> {
         std::iter::successors(Some(node), |&node| self[node].parent)

@@ -2,118 +2,115 @@
 //!
 //! Each value of the row is a *clue*: the nodes that have it. A value that occurs nowhere whole may be part of a text,
 //! or be put together from several, and then those nodes are the clues. An element is the likelier to be the row's
-//! record the closer it is to all the clues. No single clue is trusted, since a count or a looked-up name lies anywhere.
+//! record the fewer choices among repeating elements it takes to get from there to each clue. No single clue is trusted,
+//! since a count or a looked-up name lies anywhere.
 
+use std::cell::OnceCell;
 use std::collections::BTreeSet;
 
-use super::columns::is_word_boundary;
-use super::context::TableContext;
-use super::table::ExampleTable;
+use crate::learn::columns::ColumnContext;
+use crate::learn::context::{Context, is_word_boundary};
+use crate::learn::example_table::ExampleTable;
 use crate::learn::locate::Occurrences;
 use crate::order::{Order, sorted_set};
+use crate::score::flag;
 use crate::table::nodes::{is_textual, self_and_ancestors, within};
-use crate::table::{Cell, spread};
-use crate::xml::{NodeId, is_name, split_name};
+use crate::table::{PathId, spread};
+use crate::value::folded;
+use crate::xml::{NodeId, split_name};
 
 /// At most this many values of one cell are clues.
 const MOST_VALUES_OF_CELL: usize = 3;
 /// A value with more word boundaries than this is cut into pieces only at the first and the last few.
-const MOST_BOUNDARIES: usize = 24;
-/// The elements above this many nodes of the row's best clue are looked at.
-const MOST_NODES_OF_BEST_CLUE: usize = 20_000;
-/// Of any other clue, this many from all over the sample, and this many near each of as many nodes of the best one.
-const MOST_NODES_OF_OTHER_CLUE: usize = 64;
-const MOST_NODES_NEAR_BEST_CLUE: usize = 24;
-/// How many levels a record may lie above a value.
-const MOST_LEVELS_ABOVE_VALUE: usize = 12;
-/// A clue for which an element has to climb more levels than this is no further away for it.
-const MOST_LEVELS_CLIMBED: usize = 6;
-/// Each level down to a clue counts as this much of a level up.
-const LEVEL_DOWN: f64 = 0.03;
-/// A clue's weight falls by this much for each nat of the number of its nodes.
-const COMMONNESS: f64 = 0.3;
-/// A value with no more bytes than this occurs anywhere by chance, and has only this share of the weight.
-const LONGEST_WEAK_VALUE: usize = 3;
-const WEAK_VALUE_SHARE: f64 = 0.4;
+const MOST_BOUNDARIES: usize = 16;
+/// The elements above this many nodes of the row's rarest clue are looked at.
+const MOST_NODES_OF_BEST_CLUE: usize = 3000;
+/// Of any other clue, this many from all over the sample, and this many near each of as many nodes of the rarest.
+const MOST_NODES_OF_OTHER_CLUE: usize = 32;
+const MOST_NODES_NEAR_BEST_CLUE: usize = 8;
+/// How many levels a record may lie above a value, or a value's element above the record.
+const MOST_LEVELS: usize = 12;
+/// A clue that takes more choices than this is no further away for it.
+const MOST_CHOICES: usize = 3;
+/// What it counts, in choices, that a clue lies outside the element.
+const CHOICES_FOR_CLIMBING: f64 = 0.6;
+/// A text with more bytes than this is not searched for a part.
+const LONGEST_SEARCHED_TEXT: usize = 20_000;
 
-/// Which values are also sought as parts of texts, and in pieces.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum PartialClues {
-    /// Those of a column that has a value which occurs nowhere whole.
-    WhereNeeded,
-    Everywhere,
-}
-
-struct Clue {
+pub(super) struct Clue {
+    pub(super) column: usize,
     /// Sorted, and never empty.
-    nodes: Vec<NodeId>,
-    weight: f64,
+    pub(super) nodes: Vec<NodeId>,
+    /// `-ln` of the chance that any node has it, times the share of the cell that it accounts for.
+    pub(super) surprise: f64,
+    /// The cell is a list, so the record has its items without choosing one.
+    is_listed: bool,
 }
 
 impl Clue {
-    /// `text` is what the nodes have of the `value`.
-    fn new(nodes: Vec<NodeId>, text: &str, value: &str) -> Option<Self> {
-        let share = if text.len() <= LONGEST_WEAK_VALUE { WEAK_VALUE_SHARE } else { 1.0 };
-        let weight = share * text.len() as f64 / value.len() as f64 / (1.0 + COMMONNESS * (nodes.len() as f64).ln());
-        (!nodes.is_empty()).then_some(Self { nodes, weight })
-    }
-
-    /// How many levels above `start` the nearest subtree with the clue begins, and the clue's nodes in it.
-    fn nearest_to(&self, context: &TableContext<'_>, start: NodeId) -> Option<(usize, &[NodeId])> {
-        let way_up = self_and_ancestors(context.forest, start).take(MOST_LEVELS_CLIMBED);
-        way_up.map(|top| within(context.forest, &self.nodes, top)).enumerate().find(|(_, nodes)| !nodes.is_empty())
-    }
-
-    fn distance_from(&self, context: &TableContext<'_>, element: NodeId) -> f64 {
-        let depth = |node| context.paths.depth(context.paths.of(node));
-        let levels = match self.nearest_to(context, element) {
-            Some((0, nodes)) => LEVEL_DOWN * (depth(nodes[0]) - depth(element)).min(MOST_LEVELS_ABOVE_VALUE) as f64,
-            Some((up, _)) => up as f64,
-            None => MOST_LEVELS_CLIMBED as f64,
-        };
-        self.weight * levels
+    /// The fewest choices on a way from the element to the clue, and the label paths on which such ways end.
+    fn choices_from(&self, context: &Context<'_>, element: NodeId) -> (usize, Vec<PathId>) {
+        let mut fewest = (MOST_CHOICES, Vec::new());
+        for top in self_and_ancestors(context.forest, element).take(MOST_LEVELS) {
+            for &node in within(context.forest, &self.nodes, top).iter().take(MOST_NODES_NEAR_BEST_CLUE) {
+                let choices = context.repeating_levels(node, top);
+                if choices < fewest.0 {
+                    fewest = (choices, Vec::new());
+                }
+                fewest.1.extend((choices == fewest.0).then(|| context.paths.of(node)));
+            }
+            if fewest.0 == 0 {
+                break;
+            }
+        }
+        fewest
     }
 }
 
 /// An element that may be a row's record.
-#[derive(Clone, Copy)]
 pub(super) struct PossibleRecord {
     pub(super) element: NodeId,
-    /// From all the row's clues, in levels.
+    /// The choices on the way to each clue, times its surprise.
     pub(super) distance: f64,
+    /// Each column with the label paths on which its nearest clues lie.
+    pub(super) sources: Vec<(usize, PathId)>,
 }
 
-/// For each row, its possible records, the nearest first.
-pub(super) fn possible_records(
-    context: &TableContext<'_>,
-    table: &ExampleTable<'_>,
-    partial: PartialClues,
-) -> Vec<Vec<PossibleRecord>> {
-    let mut clues_by_row: Vec<Vec<Clue>> = table.rows.iter().map(|_| Vec::new()).collect();
-    let mut partial_values: Vec<(usize, &str)> = Vec::new();
+/// For each row, its clues. With `seeks_all_parts`, a value that occurs whole may also be part of a text.
+pub(super) fn clues_of(columns: &ColumnContext<'_>, table: &ExampleTable<'_>, seeks_all_parts: bool) -> Vec<Vec<Clue>> {
+    let forest = columns.forest;
+    let mut clues: Vec<Vec<Clue>> = table.rows.iter().map(|_| Vec::new()).collect();
+    let mut add = |row: usize, column: usize, nodes: Vec<NodeId>, share: f64| {
+        let surprise = share * (forest.node_count() as f64 / nodes.len() as f64).ln();
+        let is_listed = table.headings[column].list;
+        clues[row].extend((!nodes.is_empty()).then_some(Clue { column, nodes, surprise, is_listed }));
+    };
+    let mut partial_values = Vec::new();
     for column in 0..table.headings.len() {
-        let of_cell =
-            |(row, cell)| Cell::all_values(cell).into_iter().take(MOST_VALUES_OF_CELL).map(move |it| (row, it));
-        let values: Vec<(usize, &str)> = table.cells_in(column).enumerate().flat_map(of_cell).collect();
-        let is_partial =
-            partial == PartialClues::Everywhere || values.iter().any(|(_, it)| context.occurrences.get(it).is_none());
+        let cells = table.cells_in(column).map(|cell| cell.all_values()).enumerate();
+        let values = Vec::from_iter(
+            cells.flat_map(|(row, all)| all.into_iter().take(MOST_VALUES_OF_CELL).map(move |it| (row, it))),
+        );
+        let is_partial = seeks_all_parts || values.iter().any(|(_, it)| columns.occurrences.get(it).is_none());
         for (row, value) in values {
-            match context.occurrences.get(value) {
-                Some(located) if !is_partial => {
-                    clues_by_row[row].extend(Clue::new(located.nodes.clone(), value, value))
-                }
-                _ => partial_values.push((row, value)),
+            match columns.occurrences.get(value) {
+                Some(located) if !is_partial => add(row, column, located.nodes.clone(), 1.0),
+                _ => partial_values.push((row, column, value)),
             }
         }
     }
-    let all_pieces = partial_values.iter().flat_map(|(_, value)| pieces_of(value));
-    let pieces = Occurrences::new(context.forest, context.paths, all_pieces);
-    for (row, value) in partial_values {
-        clues_by_row[row].extend(Clue::new(nodes_containing(context, value), value, value));
-        let to_clue = |piece| Clue::new(pieces.get(piece)?.nodes.clone(), piece, value);
-        clues_by_row[row].extend(pieces_of(value).into_iter().filter_map(to_clue));
+    let pieces = Occurrences::new(forest, columns.paths, partial_values.iter().flat_map(|it| pieces_of(it.2)));
+    let texts = OnceCell::new();
+    for (row, column, value) in partial_values {
+        let whole = columns.occurrences.get(value).into_iter().flat_map(|located| located.nodes.iter().copied());
+        let texts = texts.get_or_init(|| FoldedTexts::of(columns));
+        add(row, column, sorted_set(texts.containing(value).chain(nodes_named(columns, value)).chain(whole)), 1.0);
+        for piece in pieces_of(value) {
+            let nodes = pieces.get(piece).map(|located| located.clone().exact_if_possible().nodes);
+            add(row, column, nodes.unwrap_or_default(), piece.len() as f64 / value.len() as f64);
+        }
     }
-    clues_by_row.iter().map(|clues| elements_near(context, clues)).collect()
+    clues
 }
 
 /// The runs of whole words in the value, but for the value itself.
@@ -129,43 +126,67 @@ fn pieces_of(value: &str) -> BTreeSet<&str> {
     pieces.filter(|piece| *piece != value && piece.contains(char::is_alphanumeric)).collect()
 }
 
-/// The nodes that have the value in their text, or as their name.
-fn nodes_containing(context: &TableContext<'_>, value: &str) -> Vec<NodeId> {
-    let forest = context.forest;
-    let finder = memchr::memmem::Finder::new(value);
-    let contains_value = |&node: &NodeId| {
-        let text = forest.text(node);
-        text.len() >= value.len()
-            && (finder.find(text.as_bytes()).is_some() || text.eq_ignore_ascii_case(value))
-            && is_textual(forest, node)
-    };
-    let has_name =
-        |node: &NodeId| [forest.written_name(*node), split_name(forest.written_name(*node)).1].contains(&value);
-    let may_be_name = is_name(value) && forest.names().since(0).any(|name| name.ends_with(value));
-    let holders = forest.all_nodes().filter(|node| contains_value(node) || may_be_name && has_name(node));
-    // The text of a value that occurs whole may have other white space, and then does not contain it.
-    sorted_set(holders.chain(context.occurrences.get(value).into_iter().flat_map(|it| it.nodes.iter().copied())))
+/// The texts of all nodes, folded and in one piece, so that a search for a value is one pass.
+struct FoldedTexts {
+    text: String,
+    /// Each node with the offset at which its text ends.
+    ends: Vec<(usize, NodeId)>,
 }
 
-fn elements_near(context: &TableContext<'_>, clues: &[Clue]) -> Vec<PossibleRecord> {
-    let Some(best) = clues.iter().max_by(|a, b| a.weight.total_cmp(&b.weight)) else { return Vec::new() };
-    let mut starts: Vec<NodeId> = best.nodes.iter().copied().take(MOST_NODES_OF_BEST_CLUE).collect();
+impl FoldedTexts {
+    fn of(context: &Context<'_>) -> Self {
+        let forest = context.forest;
+        let mut texts = Self { text: String::new(), ends: Vec::new() };
+        let is_searched = |&node: &NodeId| forest.text(node).len() <= LONGEST_SEARCHED_TEXT && is_textual(forest, node);
+        for node in forest.all_nodes().filter(is_searched) {
+            texts.text.extend([&folded(&forest.value(node)), "\n"]);
+            texts.ends.push((texts.text.len(), node));
+        }
+        texts
+    }
+
+    fn containing(&self, value: &str) -> impl Iterator<Item = NodeId> {
+        let offsets = Vec::from_iter(memchr::memmem::find_iter(self.text.as_bytes(), &folded(value)));
+        offsets.into_iter().map(|offset| self.ends[self.ends.partition_point(|end| end.0 <= offset)].1)
+    }
+}
+
+fn nodes_named(context: &Context<'_>, value: &str) -> Vec<NodeId> {
+    let Context { forest, paths, .. } = *context;
+    let has_name = |&path: &PathId| {
+        let name = paths.nodes(path).first().filter(|&&it| context.is_element(it)).map(|&it| forest.written_name(it));
+        name.is_some_and(|name| [name, split_name(name).1].iter().any(|it| it.eq_ignore_ascii_case(value)))
+    };
+    paths.ids().filter(has_name).flat_map(|path| paths.nodes(path)).copied().collect()
+}
+
+/// The nearest first.
+pub(super) fn possible_records(context: &Context<'_>, clues: &[Clue]) -> Vec<PossibleRecord> {
+    let forest = context.forest;
+    let Some(best) = clues.iter().max_by(|a, b| a.surprise.total_cmp(&b.surprise)) else { return Vec::new() };
+    let mut starts = Vec::from_iter(best.nodes.iter().copied().take(MOST_NODES_OF_BEST_CLUE / clues.len().isqrt()));
     for clue in clues {
         starts.extend(spread(&clue.nodes, MOST_NODES_OF_OTHER_CLUE));
         for &start in best.nodes.iter().take(MOST_NODES_NEAR_BEST_CLUE) {
-            let nearest = clue.nearest_to(context, start).into_iter().flat_map(|(_, nodes)| nodes);
-            starts.extend(nearest.take(MOST_NODES_NEAR_BEST_CLUE));
+            let mut around =
+                self_and_ancestors(forest, start).take(MOST_LEVELS).map(|top| within(forest, &clue.nodes, top));
+            starts.extend(around.find(|nodes| !nodes.is_empty()).into_iter().flatten().take(MOST_NODES_NEAR_BEST_CLUE));
         }
     }
-    let above = sorted_set(starts)
-        .into_iter()
-        .flat_map(|it| self_and_ancestors(context.forest, it).take(MOST_LEVELS_ABOVE_VALUE));
-    let measured = |element| PossibleRecord {
-        element,
-        distance: clues.iter().map(|clue| clue.distance_from(context, element)).sum(),
+    let above = sorted_set(starts).into_iter().flat_map(|it| self_and_ancestors(forest, it).take(MOST_LEVELS));
+    let measured = |element| {
+        let mut record = PossibleRecord { element, distance: 0.0, sources: Vec::new() };
+        for clue in clues {
+            let (choices, paths) = clue.choices_from(context, element);
+            let is_outside = within(forest, &clue.nodes, element).is_empty();
+            let choices = if clue.is_listed { choices.abs_diff(1) } else { choices };
+            record.distance += clue.surprise * (choices as f64 + flag(is_outside) * CHOICES_FOR_CLIMBING);
+            record.sources.extend(paths.into_iter().map(|path| (clue.column, path)));
+        }
+        record
     };
-    let mut records: Vec<PossibleRecord> =
-        sorted_set(above.filter(|&node| context.is_element(node))).into_iter().map(measured).collect();
+    let mut records =
+        Vec::from_iter(sorted_set(above.filter(|&node| context.is_element(node))).into_iter().map(measured));
     records.order_by(|a, b| a.distance.total_cmp(&b.distance));
     records
 }

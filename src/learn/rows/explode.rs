@@ -8,8 +8,7 @@
 //! id = @id    who = user/@name    mail = user/mail        id = @id, user = { explode, who = @name, mail = mail }
 //! ```
 
-use super::columns::CellFit;
-use super::context::TableContext;
+use crate::learn::context::Context;
 use crate::query::{Axis, Expr, Field, FieldContent, Path, PathStart};
 use crate::table::nodes::self_and_ancestors;
 use crate::table::relative_query;
@@ -22,31 +21,22 @@ struct FanningColumn {
     fans: Vec<usize>,
 }
 
-/// None if no column explodes, or if the only record holds them all: any values at all would fit such a table.
+/// `explodes` says of each column whether it makes a row for each of its values.
 pub(super) fn exploded_fields(
-    context: &TableContext<'_>,
+    context: &Context<'_>,
     columns: Vec<Field>,
-    records: &[Vec<NodeId>],
-    fits: &[CellFit],
-) -> Option<Vec<Field>> {
-    let records: Vec<NodeId> = records.iter().map(|records| records[0]).collect();
-    let to_column = |(field, &fit): (Field, &CellFit)| match fit {
-        CellFit::All => FanningColumn { field, fans: Vec::new() },
-        CellFit::AnyValue => {
-            let fans = field.query.expr.as_path().map_or(Vec::new(), |path| fans_of(context, path, &records));
-            FanningColumn { field: Field { explode: true, ..Field::new(field.name, field.query) }, fans }
-        }
+    records: &[NodeId],
+    explodes: &[bool],
+) -> Vec<Field> {
+    let to_column = |(field, &explode): (Field, &bool)| {
+        let path = field.query.expr.as_path().filter(|_| explode && field.content == FieldContent::Value);
+        let fans = path.map_or(Vec::new(), |path| fans_of(context, path, records));
+        FanningColumn { field: Field { explode, list: field.list && !explode, ..field }, fans }
     };
-    let fields = grouped(columns.into_iter().zip(fits).map(to_column).collect(), 0);
-    let exploding = fields.iter().filter(|field| field.explode).count();
-    let is_only_record = context.paths.nodes_like(records.iter().copied()).len() == 1;
-    let split_texts = fields.iter().filter(|field| field.explode && field.query.paths().is_empty()).count();
-    let is_one_text = exploding == 1 && split_texts == 1;
-    // Two texts in a record are paired word by word, which the language cannot say. Nobody wants all their pairs.
-    (exploding > 0 && split_texts <= 1 && (!is_only_record || is_one_text)).then_some(fields)
+    grouped(columns.into_iter().zip(explodes).map(to_column).collect(), 0)
 }
 
-fn fans_of(context: &TableContext<'_>, path: &Path, records: &[NodeId]) -> Vec<usize> {
+fn fans_of(context: &Context<'_>, path: &Path, records: &[NodeId]) -> Vec<usize> {
     let is_plain = path.start == PathStart::Context && path.steps.iter().all(|step| step.axis == Axis::Child);
     let end = records.iter().find_map(|&record| path.select_from(context.forest, record).pop());
     let Some(end) = end.filter(|_| is_plain) else { return Vec::new() };

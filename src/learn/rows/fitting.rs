@@ -1,221 +1,203 @@
-//! The columns of a table, for one kind of record.
-//!
-//! A row may have several possible records at first. Columns are learned one after another, and each rules out the
-//! records for which it gives another cell, so that in the end all of a row's cells come from one record.
+//! The columns of a table, for each kind of record.
 
-use super::columns::{self, CandidateColumn, CellFit, ColumnGoal, GoalCell, gives};
-use super::context::TableContext;
-use super::cost;
 use super::explode::exploded_fields;
-use super::table::ExampleTable;
-use crate::learn::examples::is_row_as_given;
-use crate::learn::weights::when;
-use crate::order::Order;
+use super::kinds::{RecordKind, cost_of_kind};
+use crate::learn::columns::{self, Candidate, ColumnContext, ColumnExample, Goal};
+use crate::learn::context::Context;
+use crate::learn::example_table::{AlignedRow, ExampleTable};
+use crate::learn::examples::row_retyping;
+use crate::learn::features::Feature;
+use crate::order::{Order, sorted_set};
 use crate::query::{Field, Path};
-use crate::table::{CellReader, MOST_DESCRIBING_NODES, RowReader, spread};
+use crate::score::Cost;
+use crate::table::CellReader;
 use crate::xml::NodeId;
 
-/// At most this many candidates of each column are kept.
-const MOST_CANDIDATES: usize = 8;
+/// A kind of record is given up once its columns cost this many nats more than the same ones do for the best kind.
+const KIND_MARGIN: f64 = 10.0;
+/// This many kinds are tried even when the search narrows. They alone are tried with columns that explode.
+const NEAREST_KINDS: usize = 3;
+/// Several columns that explode may give this many rows for one record.
+const MOST_COMBINATIONS: f64 = 200.0;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum RowsPerRecord {
-    One,
-    /// A column may give a row for each of its values.
-    Several,
+pub(crate) struct FittedColumns {
+    /// The numbers of the rows that the columns were learned from, and their records.
+    pub(super) voters: Vec<usize>,
+    pub(super) records: RecordKind,
+    /// For each column, its candidates, the likeliest first.
+    pub(crate) candidates: Vec<Vec<Candidate>>,
+    /// For each column, whether it makes a row for each of its values.
+    explodes: Vec<bool>,
+    /// The cost of the kind of record.
+    pub(crate) cost_of_kind: Cost,
 }
 
-#[derive(Clone)]
-pub(super) struct FittedTable {
-    /// For each column, the candidates, of which the first is chosen.
-    pub(super) columns: Vec<Vec<CandidateColumn>>,
-    /// For each row, the records that give it.
-    pub(super) records: Vec<Vec<NodeId>>,
-    /// The fields, if some of them explode. They are then not one for each column.
-    pub(super) exploded: Option<Vec<Field>>,
-    /// Of the columns.
-    pub(super) cost: f64,
-    /// A rough stand-in for the cost of the query, which is not learned yet.
-    expected_query_cost: f64,
-}
-
-impl FittedTable {
-    pub(super) fn rough_score(&self) -> f64 {
-        self.cost + self.expected_query_cost
+impl FittedColumns {
+    /// Whether a record can give several rows. The fields are then not one for each column.
+    pub(crate) fn explodes(&self) -> bool {
+        self.explodes.contains(&true)
     }
 
-    pub(super) fn fields(&self) -> Vec<Field> {
-        self.exploded.clone().unwrap_or_else(|| self.columns.iter().map(|it| it[0].to_field()).collect())
+    pub(crate) fn is_wrong(&self) -> bool {
+        self.candidates.iter().any(|candidates| candidates[0].is_wrong)
     }
 
-    /// Ranks each column's candidates again, now that the `sample` is known to be of the wanted records.
-    pub(super) fn rerank(&mut self, context: &TableContext<'_>, table: &ExampleTable<'_>, sample: &[NodeId]) {
-        if self.exploded.is_some() {
-            return;
+    /// Of the kind, and of any candidate for each column.
+    pub(crate) fn cost(&self) -> Cost {
+        self.candidates.iter().map(|it| cost_of_any(it)).sum::<Cost>() + &self.cost_of_kind
+    }
+
+    /// The likeliest field for each column, before any explodes.
+    pub(super) fn plain_fields(&self) -> Vec<Field> {
+        self.candidates.iter().map(|candidates| candidates[0].to_field()).collect()
+    }
+
+    pub(crate) fn fields(&self, context: &Context<'_>) -> Vec<Field> {
+        exploded_fields(context, self.plain_fields(), &self.records, &self.explodes)
+    }
+
+    /// Weighs the candidates again, now that the `sample` is known to be of the wanted records.
+    pub(super) fn weigh_on(&mut self, context: &Context<'_>, table: &ExampleTable<'_>, sample: &[NodeId]) {
+        for column in 0..self.candidates.len() {
+            let goal = self.goal(table, column, sample, self.explodes[column]);
+            self.candidates[column].iter_mut().for_each(|candidate| candidate.weigh(context, &goal));
+            Candidate::sort(&mut self.candidates[column]);
         }
-        for (column, candidates) in self.columns.iter_mut().enumerate() {
-            let goal = goal_for(table, column, &self.records, CellFit::All, sample);
-            let best = candidates[0].cost();
-            candidates.retain(|it| it.prior < best + cost::TABLE_MARGIN);
-            candidates.iter_mut().for_each(|candidate| columns::weigh(context, &goal, candidate));
-            columns::sort(candidates);
+    }
+
+    fn goal<'g>(
+        &self,
+        table: &'g ExampleTable<'g>,
+        column: usize,
+        sample: &'g [NodeId],
+        may_explode: bool,
+    ) -> Goal<'g> {
+        let example = |(&row, &record): (&usize, &NodeId)| ColumnExample::new(record, table.rows[row].cells[column]);
+        let examples = self.voters.iter().zip(&self.records).map(example).collect();
+        Goal { heading: &table.headings[column], examples, sample, may_explode, to_beat: f64::INFINITY }
+    }
+
+    /// Two columns seldom have one query. The surest column chooses first.
+    fn charge_for_taken_queries(&mut self, context: &Context<'_>) {
+        let mut order = Vec::from_iter(0..self.candidates.len());
+        let least = |column: &usize| self.candidates[*column][0].cost.nats();
+        order.order_by(|one, other| least(one).total_cmp(&least(other)));
+        let mut taken = Vec::new();
+        for column in order {
+            for candidate in self.candidates[column].iter_mut().filter(|it| taken.contains(&it.field.query)) {
+                candidate.charge(&context.one(Feature::Taken));
+            }
+            Candidate::sort(&mut self.candidates[column]);
+            taken
+                .extend(self.candidates[column].first().filter(|it| !it.is_unknown()).map(|it| it.field.query.clone()));
         }
     }
 }
 
-/// What a column adds to the cost of a table. How often it is filled depends on the query, which is not known yet.
-fn share_of_table_cost(column: &CandidateColumn) -> f64 {
-    column.prior + column.shape_cost - when(column.climbs(), cost::CLIMB)
+pub(crate) fn cost_of_any(candidates: &[Candidate]) -> Cost {
+    Cost::any(candidates.iter().map(|candidate| candidate.cost.clone()))
 }
 
-/// None if some column has no candidate, or if the table is much costlier than the one `to_beat`.
-pub(super) fn fit_columns(
-    context: &TableContext<'_>,
+/// The kinds that are worth a query, with their columns, the likeliest first. `voters` are the numbers of the rows
+/// whose records the kinds have.
+pub(super) fn fit_kinds(
+    columns: &ColumnContext<'_>,
     table: &ExampleTable<'_>,
-    mut records: Vec<Vec<NodeId>>,
-    rows_per_record: RowsPerRecord,
-    to_beat: Option<&FittedTable>,
-) -> Option<FittedTable> {
-    let like = context.paths.nodes_like(records.iter().map(|records| records[0]));
-    let sample = Vec::from_iter(spread(&like, MOST_DESCRIBING_NODES).copied());
-    let further_examples = records.len().min(cost::MOST_SURPRISING_EXAMPLES) - 1;
-    let expected_query_cost = cost::EXPECTED_SURPRISE * further_examples as f64 * (like.len() as f64).ln();
-    let mut chosen: Vec<Vec<CandidateColumn>> = vec![Vec::new(); table.headings.len()];
-    let mut fits = vec![CellFit::All; table.headings.len()];
-    // A column may earn the bonus here that it earns there, so that much is counted in advance.
-    let expected_bonus = |column: usize| to_beat.map_or(0.0, |it| share_of_table_cost(&it.columns[column][0]).min(0.0));
-    let mut budget = to_beat.map_or(f64::INFINITY, |it| it.rough_score() - expected_query_cost + cost::TABLE_MARGIN);
-    budget -= (0..chosen.len()).map(expected_bonus).sum::<f64>();
-
-    for column in rarest_values_first(context, table) {
-        budget += expected_bonus(column);
-        let search = |fit| column_candidates(context, &goal_for(table, column, &records, fit, &sample), budget);
-        let mut candidates = search(CellFit::All);
-        let is_plain = |best: &CandidateColumn| !best.picks_by_place() && best.cost() < cost::PART;
-        if rows_per_record == RowsPerRecord::Several
-            && !table.headings[column].list
-            && !candidates.first().is_some_and(is_plain)
-        {
-            let mut lists = search(CellFit::AnyValue);
-            // A list from elsewhere in the document could hold any cell by chance.
-            lists.retain(|list| list.field.query.expr.paths().into_iter().all(Path::stays_below));
-            let is_as_good = |list: &CandidateColumn| candidates.first().is_none_or(|best| list.cost() <= best.cost());
-            if lists.first().is_some_and(|list| list.repeats && is_as_good(list)) {
-                candidates = lists;
-                fits[column] = CellFit::AnyValue;
+    voters: &[usize],
+    kinds: &[RecordKind],
+) -> Vec<FittedColumns> {
+    let mut fitted: Vec<FittedColumns> = Vec::new();
+    for may_explode in [false, true] {
+        // Columns multiply only if nothing plainer fits.
+        let of_exploding = columns.one(Feature::RecordGivesSeveralRows).nats();
+        let is_plain = |best: &FittedColumns| {
+            best.candidates.iter().all(|it| !it[0].is_wrong && it[0].cost_of_form.nats() < 2.0 * of_exploding)
+                && sorted_set(best.records.iter().map(|&it| columns.paths.depth(columns.paths.of(it)))).len() == 1
+        };
+        if fitted.first().is_some_and(is_plain) {
+            break;
+        }
+        for (rank, records) in kinds.iter().enumerate().filter(|it| !may_explode || it.0 < NEAREST_KINDS) {
+            let has_answer = fitted.first().is_some_and(|best| !best.is_wrong());
+            let budget =
+                if has_answer && (may_explode || rank >= NEAREST_KINDS) { columns.budget } else { columns.last_budget };
+            let is_tried = fitted.is_empty() || !columns.has_used_up(budget);
+            if is_tried && (may_explode || !has_clashing_rows(table, voters, records)) {
+                fitted.extend(fit_kind(columns, table, voters, records, may_explode, fitted.first()));
+                fitted.order_by(|one, other| one.cost().nats().total_cmp(&other.cost().nats()));
             }
         }
-        for candidate in &mut candidates {
-            let is_taken = chosen.iter().flat_map(|it| it.first()).any(|it| it.field.query == candidate.field.query);
-            candidate.prior += when(is_taken, cost::TAKEN);
-        }
-        columns::sort(&mut candidates);
-        candidates.truncate(MOST_CANDIDATES);
-        budget -= share_of_table_cost(candidates.first()?);
-        if budget < 0.0 {
-            return None;
-        }
-        keep_records_that_give(context, table, column, fits[column], &candidates[0], &mut records);
-        chosen[column] = candidates;
     }
+    let limit = fitted.first().map_or(0.0, |best| best.cost().nats() + KIND_MARGIN);
+    fitted.retain(|it| it.cost().nats() < limit);
+    fitted
+}
 
-    let mut fitted = FittedTable {
-        cost: table_cost(context, &chosen, &records),
-        columns: chosen,
-        records,
-        exploded: None,
-        expected_query_cost,
+/// Whether two rows that contradict each other have the same record.
+fn has_clashing_rows(table: &ExampleTable<'_>, voters: &[usize], records: &[NodeId]) -> bool {
+    let agree = |one: &AlignedRow<'_>, other: &AlignedRow<'_>| row_retyping(one.written, other.written).is_some();
+    let clash = |one: usize, other: usize| {
+        let [first, second] = [one, other].map(|voter| &table.rows[voters[voter]]);
+        records[one] == records[other] && !agree(first, second) && !agree(second, first)
     };
-    drop_rivals_of_other_records(context, table, &mut fitted);
-    if rows_per_record == RowsPerRecord::Several {
-        let fields = exploded_fields(context, fitted.fields(), &fitted.records, &fits)?;
-        let mut reader = RowReader::new(context.forest, &fields);
-        for (row, records) in table.rows.iter().zip(&mut fitted.records) {
-            records.retain(|&record| reader.rows(record).iter().any(|output| is_row_as_given(row.written, output)));
-            records.first()?;
-        }
-        fitted.exploded = Some(fields);
-    }
-    Some(fitted)
+    (0..records.len()).any(|one| (0..one).any(|other| clash(one, other)))
 }
 
-/// The objects in a column are the rows of a table too.
-fn column_candidates(context: &TableContext<'_>, goal: &ColumnGoal<'_>, budget: f64) -> Vec<CandidateColumn> {
-    if goal.filled[0].cell.objects.is_empty() {
-        return columns::candidates(context, goal, budget);
-    }
-    columns::candidates_of_objects(context, goal, &|table, records| {
-        fit_columns(context, table, records, RowsPerRecord::One, None).map(|fitted| (fitted.columns, fitted.cost))
-    })
-}
-
-/// Columns with rare values come first, since they say best which record a row means.
-fn rarest_values_first(context: &TableContext<'_>, table: &ExampleTable<'_>) -> Vec<usize> {
-    let mut order: Vec<usize> = (0..table.headings.len()).collect();
-    order.order_by_key(|&column| {
-        let occurrences = |value: &String| context.occurrences.get(value).map_or(usize::MAX, |it| it.nodes.len());
-        table.cells_in(column).filter_map(|cell| cell.values.first()).map(occurrences).max().unwrap_or(usize::MAX)
-    });
-    order
-}
-
-fn goal_for<'g>(
-    table: &'g ExampleTable<'g>,
-    column: usize,
-    records: &'g [Vec<NodeId>],
-    fit: CellFit,
-    sample: &'g [NodeId],
-) -> ColumnGoal<'g> {
-    let mut goal = ColumnGoal { heading: &table.headings[column], filled: Vec::new(), blank: Vec::new(), fit, sample };
-    for (row, records) in table.rows.iter().zip(records) {
-        match row.cells[column] {
-            cell if cell.is_blank() => goal.blank.push(records),
-            cell => goal.filled.push(GoalCell { row, cell, records, clicked: None }),
-        }
-    }
-    goal
-}
-
-/// A row that is blank in the column keeps all its records if the column is blank in none of them.
-fn keep_records_that_give(
-    context: &TableContext<'_>,
+/// None if the table is much costlier than the one `to_beat`, or is meant to explode and cannot.
+fn fit_kind(
+    columns: &ColumnContext<'_>,
     table: &ExampleTable<'_>,
-    column: usize,
-    fit: CellFit,
-    chosen: &CandidateColumn,
-    records_by_row: &mut [Vec<NodeId>],
-) {
-    let mut reader = CellReader::new(context.forest, &chosen.field);
-    for (cell, records) in table.cells_in(column).zip(records_by_row).filter(|(_, records)| records.len() > 1) {
-        let giving: Vec<NodeId> = records.iter().copied().filter(|&it| gives(fit, cell, &reader.cell(it))).collect();
-        if !giving.is_empty() {
-            *records = giving;
-        }
+    voters: &[usize],
+    records: &RecordKind,
+    may_explode: bool,
+    to_beat: Option<&FittedColumns>,
+) -> Option<FittedColumns> {
+    let sample = columns.paths.nodes_like(records.iter().copied());
+    // Any values at all would fit a table that explodes the only record in several ways.
+    if may_explode && sample.len() == 1 && table.headings.len() > 1 {
+        return None;
     }
-}
-
-/// A rival may have fitted only by a record that another column has ruled out since.
-fn drop_rivals_of_other_records(context: &TableContext<'_>, table: &ExampleTable<'_>, fitted: &mut FittedTable) {
-    for (column, candidates) in fitted.columns.iter_mut().enumerate() {
-        let mut rivals = candidates.split_off(1);
-        rivals.retain(|rival| {
-            let mut reader = CellReader::new(context.forest, &rival.field);
-            table.cells_in(column).zip(&fitted.records).all(|(cell, records)| {
-                cell.is_blank() || records.iter().any(|&record| gives(CellFit::All, cell, &reader.cell(record)))
-            })
+    let cost_of_kind = cost_of_kind(columns, records, may_explode);
+    let mut fitted = FittedColumns {
+        voters: voters.to_vec(),
+        records: records.clone(),
+        candidates: Vec::new(),
+        explodes: Vec::new(),
+        cost_of_kind,
+    };
+    for column in 0..table.headings.len() {
+        // The kind to beat may have its worst columns still to come.
+        let to_beat = to_beat.map_or(f64::INFINITY, |other| {
+            let to_come = other.candidates[column + 1..].iter().map(|it| it[0].cost.nats().max(0.0)).sum::<f64>();
+            let so_far = other.candidates[..=column].iter().map(|it| cost_of_any(it).nats()).sum::<f64>();
+            other.cost_of_kind.nats() + so_far + to_come - fitted.cost().nats()
         });
-        candidates.extend(rivals);
+        let search = |may_explode: bool| {
+            columns::candidates(columns, &Goal { to_beat, ..fitted.goal(table, column, &sample, may_explode) })
+        };
+        let single = search(false);
+        let explodes_better = |lists: &Vec<Candidate>| {
+            let is_below = lists[0].field.query.expr.paths().into_iter().all(Path::stays_below);
+            lists[0].repeats && is_below && lists[0].cost.nats() < single[0].cost.nats()
+        };
+        let lists = (may_explode && !table.headings[column].list).then(|| search(true)).filter(explodes_better);
+        fitted.explodes.push(lists.is_some());
+        fitted.candidates.push(lists.unwrap_or(single));
+        (cost_of_any(&fitted.candidates[column]).nats() < to_beat + KIND_MARGIN).then_some(())?;
     }
-}
-
-fn table_cost(context: &TableContext<'_>, columns: &[Vec<CandidateColumn>], records: &[Vec<NodeId>]) -> f64 {
-    let chosen = || columns.iter().map(|candidates| &candidates[0]);
-    let climbs = chosen().any(CandidateColumn::climbs);
-    let is_only_child = !records.iter().any(|records| context.paths.repeats(records[0]));
-    let is_only_record = context.paths.nodes_like(records.iter().map(|records| records[0])).len() == 1;
-    let is_lone_value = chosen().all(|it| it.field.query.expr.as_path().is_some_and(Path::is_context));
-    chosen().map(share_of_table_cost).sum::<f64>()
-        + when(climbs, cost::CLIMB + when(is_only_child, cost::CLIMB_FROM_ONLY_CHILD))
-        + when(is_only_record, cost::ONLY_RECORD)
-        + when(is_lone_value, cost::LONE_VALUE)
+    fitted.charge_for_taken_queries(columns);
+    let exploding = Vec::from_iter(fitted.fields(columns).into_iter().filter(|field| field.explode));
+    let mut readers = Vec::from_iter(exploding.iter().map(|field| CellReader::new(columns.forest, field)));
+    let mut rows_of = |&record: &NodeId| -> f64 {
+        let cells = readers.iter_mut().map(|reader| reader.cell(record));
+        cells.map(|cell| (cell.values.len() + cell.objects.len()).max(1) as f64).product()
+    };
+    let rows = Vec::from_iter(records.iter().map(&mut rows_of));
+    let choices = rows.iter().map(|count| count.ln()).sum();
+    fitted.cost_of_kind = fitted.cost_of_kind + columns.cost(&[(Feature::RowsOfRecord, choices)]);
+    // Two texts in a record are paired word by word, which the language cannot say. Nobody wants all their pairs.
+    let split_texts = exploding.iter().filter(|field| field.query.paths().is_empty()).count();
+    let is_sensible =
+        split_texts <= 1 && (exploding.len() <= 1 || rows.iter().all(|&count| count <= MOST_COMBINATIONS));
+    (fitted.explodes() == may_explode && is_sensible).then_some(fitted)
 }

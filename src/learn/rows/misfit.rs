@@ -1,74 +1,88 @@
-//! The error for rows that no table gives. It finds the cell at fault by fitting fewer of them.
+//! The error for rows that no table gives. It lists every cell at fault, with what the input has in its place.
 
-use super::context::TableContext;
-use super::records::fitting_tables;
-use super::table::ExampleTable;
-use crate::diagnostics::{Error, quoted};
-use crate::learn::examples::{cell_name, row_name};
-use crate::order::Order;
+use super::fitting::FittedColumns;
+use crate::diagnostics::{Error, brief, counted, quoted};
+use crate::learn::columns::ColumnContext;
+use crate::learn::example_table::ExampleTable;
+use crate::learn::examples::{cell_name, cell_retyping, row_name};
+use crate::learn::locate::nearest_value;
+use crate::table::{Cell, CellReader};
+use crate::xml::NodeId;
 
-const WHAT_WAS_TRIED: &str = "tried were values in and around the record, by path, place or key; values looked up by \
-     an id; names, counts and sums; parts of a value; and joined values. Correct the cell, or write the column under \
-     [fields]";
-/// Each trial is a whole search, so only this many are made in looking for the row, and as many for the column.
-const MOST_TRIALS: usize = 12;
+const MOST_CELLS_LISTED: usize = 40;
+/// The whole sample is searched for at most this many values that are nearly like a cell.
+const MOST_SEARCHES: usize = 8;
+/// How much of a value is shown. It should be enough to copy most values whole.
+const SHOWN_LENGTH: usize = 300;
 
-pub(super) fn explain(context: &TableContext<'_>, table: &ExampleTable<'_>) -> Error {
-    let fits = |table: &ExampleTable<'_>| table.rows.is_empty() || !fitting_tables(context, table).is_empty();
-    let all_columns: Vec<usize> = (0..table.headings.len()).collect();
-    let fits_without = |&column: &usize| {
-        let others: Vec<usize> = all_columns.iter().copied().filter(|&other| other != column).collect();
-        fits(&table.with_columns(&others))
-    };
-    let missing_in = |row: usize, column: usize| {
-        let [name, row_name] = [quoted(&table.headings[column].name), row_name(table.rows[row].written)];
-        let role = format!("in the row {row_name}, in the column {name}, the value");
-        let values = table.rows[row].cells[column].all_values();
-        values.into_iter().find_map(|value| context.occurrences.require(value, &role).err())
-    };
-    let all_rows = || 0..table.rows.len();
-    let lacks_value = |column: usize| {
-        table.cells_in(column).flat_map(|cell| cell.all_values()).any(|value| context.occurrences.get(value).is_none())
-    };
-
-    // The first column is taken to say which record the user means, so it is suspected last.
-    let mut suspects: Vec<usize> = all_columns.iter().rev().copied().collect();
-    suspects.order_by_key(|&column| !lacks_value(column));
-    let Some(column) = suspects.iter().copied().take(MOST_TRIALS).find(fits_without) else {
-        let missing = all_columns.iter().find_map(|&column| all_rows().find_map(|row| missing_in(row, column)));
-        return missing.unwrap_or_else(|| scattered_row_error(table, &fits));
-    };
-    let mut filled_rows: Vec<usize> = all_rows().filter(|&row| !table.rows[row].cells[column].is_blank()).collect();
-    filled_rows.order_by_key(|&row| {
-        table.rows[row].cells[column].all_values().into_iter().all(|value| context.occurrences.get(value).is_some())
-    });
-    // Two cells may fit some unusual column, so the odd row is the one without which the table is plainest.
-    let cost_without =
-        |row: usize| Some((fitting_tables(context, &table.with_blank_at(row, column)).first()?.cost, row));
-    let tried = filled_rows.iter().take(if filled_rows.len() > 1 { MOST_TRIALS } else { 0 });
-    let odd = tried.filter_map(|&row| cost_without(row)).min_by(|a, b| a.0.total_cmp(&b.0));
-    let row = odd.map_or(filled_rows[0], |(_, row)| row);
-    missing_in(row, column).unwrap_or_else(|| {
-        let like_others = if filled_rows.len() > 1 { " in the way that it gives the other rows theirs" } else { "" };
-        let message = format!(
-            "no column {} gives the row {} exactly {}{like_others}",
-            quoted(&table.headings[column].name),
-            row_name(table.rows[row].written),
-            cell_name(table.rows[row].cells[column]),
-        );
-        Error::examples(message).with_hint(WHAT_WAS_TRIED)
-    })
+/// `unmatched` are the numbers of the rows that no record gives. Without `fitted` columns, no record was found for any.
+pub(super) fn error(
+    columns: &ColumnContext<'_>,
+    table: &ExampleTable<'_>,
+    fitted: Option<&FittedColumns>,
+    unmatched: &[usize],
+) -> Error {
+    let forest = columns.forest;
+    let mut faults = Vec::new();
+    let mut searches = 0..MOST_SEARCHES;
+    for (number, row) in unmatched.iter().map(|&number| (number, &table.rows[number])) {
+        let record = fitted.and_then(|it| Some(it.records[it.voters.iter().position(|&voter| voter == number)?]));
+        let faults_before = faults.len();
+        for (column, &cell) in row.cells.iter().enumerate().filter(|(_, cell)| !cell.is_blank()) {
+            let candidate = fitted.zip(record).map(|(fitted, record)| (&fitted.candidates[column][0], record));
+            let output = candidate.map(|(candidate, record)| CellReader::new(forest, &candidate.field).cell(record));
+            let missing = cell.all_values().into_iter().find(|value| columns.occurrences.get(value).is_none());
+            let is_wrong = candidate
+                .zip(output.as_ref())
+                .map(|(it, output)| it.0.is_wrong && cell_retyping(cell, output).is_none());
+            if !is_wrong.unwrap_or(missing.is_some()) {
+                continue;
+            }
+            let mut said = Vec::new();
+            if let Some(((candidate, _), output)) = candidate.zip(output).filter(|(it, _)| !it.0.is_unknown()) {
+                said.push(format!("{} gives {} there", candidate.field.describe(), shown_cell(&output)));
+            }
+            let near_record =
+                |value: &str, record: NodeId| nearest_value(forest, value, &mut columns.nearby(record).into_iter());
+            let anywhere =
+                |value: &str| searches.next().and_then(|_| nearest_value(forest, value, &mut forest.all_nodes()));
+            let nearest = missing.and_then(|value| {
+                record.and_then(|it| near_record(value, it)).or_else(|| Some(value).and_then(anywhere))
+            });
+            let is_said = |nearest: &String| {
+                said.iter().any(|it| nearest.split('"').nth(1).is_some_and(|value| it.contains(value)))
+            };
+            said.extend(nearest.filter(|nearest| !is_said(nearest)));
+            if said.is_empty() {
+                said.push(
+                    if missing.is_some() { "it was not found in the input" } else { "no column leads to it" }
+                        .to_owned(),
+                );
+            }
+            let name = quoted(&table.headings[column].name);
+            faults.push(format!(
+                "{} in the column {name} of the row {}: {}",
+                cell_name(cell),
+                row_name(row.written),
+                said.join("; ")
+            ));
+        }
+        if faults.len() == faults_before {
+            faults.push(format!("the row {}: no record has all its values", row_name(row.written)));
+        }
+    }
+    let mut message =
+        format!("{} not fit the input:", counted(faults.len() as u64, "example cell does", "example cells do"));
+    message.extend(faults.iter().take(MOST_CELLS_LISTED).map(|fault| format!("\n  {fault}")));
+    message.extend(
+        (faults.len() > MOST_CELLS_LISTED).then(|| format!("\n  and {} more", faults.len() - MOST_CELLS_LISTED)),
+    );
+    Error::examples(message).with_hint("correct these cells; or leave their column out, and write it under [fields]")
 }
 
-/// For when more than one column is at fault.
-fn scattered_row_error(table: &ExampleTable<'_>, fits: &dyn Fn(&ExampleTable<'_>) -> bool) -> Error {
-    let name = |row: usize| row_name(table.rows[row].written);
-    let mut rows = (0..table.rows.len()).take(MOST_TRIALS);
-    if let Some(row) = rows.clone().find(|&row| !fits(&table.with_rows(&[row]))) {
-        return Error::examples(format!("the values of the row {} are not in one record", name(row)))
-            .with_hint(WHAT_WAS_TRIED);
+fn shown_cell(cell: &Cell) -> String {
+    match &cell.values[..] {
+        [value] => format!("\"{}\"", brief(value, SHOWN_LENGTH)),
+        _ => cell_name(cell),
     }
-    let odd = rows.find(|&row| row > 0 && !fits(&table.with_rows(&[0, row]))).unwrap_or(table.rows.len() - 1);
-    Error::examples(format!("the rows {} and {} come from different kinds of record", name(0), name(odd)))
-        .with_hint("use one job for each kind")
 }

@@ -1,6 +1,7 @@
 //! The learners through their one entry point, and what their tests share.
 
 mod accuracy;
+mod people;
 mod properties;
 mod rows;
 mod values;

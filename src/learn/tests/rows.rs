@@ -6,13 +6,13 @@ use crate::query::{Field, Query, Selection};
 use crate::table::{Cell, Row};
 use crate::xml::Forest;
 
-fn rows(positive: &[&str], negative: &[&str]) -> Examples {
+pub(super) fn rows(positive: &[&str], negative: &[&str]) -> Examples {
     let examples = |rows: &[&str]| rows.iter().map(|cells| row(cells)).collect();
     Examples { positive: examples(positive), negative: examples(negative) }
 }
 
 /// The record query, then each column's; `[]` marks a list, and `*` a column that explodes.
-fn spelled(selection: &Selection) -> String {
+pub(super) fn spelled(selection: &Selection) -> String {
     let mark = |it: &Field| {
         if it.explode {
             "*"
@@ -26,7 +26,7 @@ fn spelled(selection: &Selection) -> String {
     selection.query.to_string() + &columns.collect::<String>()
 }
 
-fn learned(xml: &str, positive: &[&str]) -> String {
+pub(super) fn learned(xml: &str, positive: &[&str]) -> String {
     spelled(&likely(xml, &rows(positive, &[])).selection)
 }
 
@@ -138,7 +138,7 @@ fn negative_rows_may_give_some_columns() {
 #[test]
 fn rows_that_cannot_be_learned_are_refused() {
     let refused = |positive: &[&str], negative: &[&str]| refusal(&mall(), &rows(positive, negative));
-    assert!(refused(&["n=I5; p=5.0"], &[]).contains(r#"in the column "p", the value "5.0" was not found"#));
+    assert!(refused(&["n=I5; p=5.3"], &[]).contains(r#""5.3""#));
     let shops = collection("mall", 3, |shop| {
         format!("<shop><sign>Shop {shop}</sign><item>I{shop}a</item><item>I{shop}b</item></shop>")
     });

@@ -125,7 +125,7 @@ fn a_fusion_that_the_greedy_choice_passed_over_can_win() {
     assert_eq!(greedy.selection.query.to_string(), "/r/p[part[a][b]][part/c]/id");
     let learned = likely(&xml, &examples);
     assert_eq!(learned.selection.query.to_string(), "/r/p[part[b][c]]/id");
-    assert_eq!(learned.explanation.tightest, "/r/p[part[a][b]][part/c][part[b][c]]/id");
+    assert_eq!(learned.explanation.tightest, "/r/p[part[a][b]][part/c]/id");
 }
 
 #[test]
@@ -234,13 +234,13 @@ fn examples_of_different_names_make_a_union() {
 }
 
 #[test]
-fn negatives_call_for_a_filter_then_a_union_then_a_negation() {
+fn negatives_call_for_a_filter_then_alternatives_then_a_negation() {
     let xml = collection("r", 90, |i| {
         let gone = if i % 10 == 9 { "<gone/>" } else { "" };
         format!("<p><id>I{i}</id><hue>{}</hue>{gone}</p>", ["red", "green", "blue"][i % 3])
     });
     assert_eq!(query(&xml, &["I0"], &["I1"]), r#"/r/p[hue="red"]/id"#);
-    assert_eq!(query(&xml, &["I0", "I33", "I2", "I65"], &["I1"]), r#"/r/p[hue="blue"]/id | /r/p[hue="red"]/id"#);
+    assert_eq!(query(&xml, &["I0", "I33", "I2", "I65"], &["I1"]), r#"/r/p[hue="blue" or hue="red"]/id"#);
     assert_eq!(query(&xml, &["I0", "I31", "I62"], &["I9", "I19", "I29"]), "/r/p[not(gone)]/id");
 }
 
@@ -278,12 +278,9 @@ fn a_missing_value_is_named_with_the_nearest() {
     assert!(
         hint("Capitol").contains(r#""Capitol" was not found"#) && hint("Capitol").contains(r#""Capital", in title"#)
     );
-    assert!(hint("capital").contains("case"));
-    assert!(hint("Peasant War").contains("The Peasant War in Germany\", in title; an example is a whole value"));
-    for (typed, original) in
-        [("417", "00417"), ("1.5", "1.50"), ("3/4/2020", "2020-03-04"), ("4.00638E+12", "4006381333931")]
-    {
-        assert!(hint(typed).contains(original) && hint(typed).contains("spreadsheet"), "{}", hint(typed));
+    assert!(hint("Peasant War").contains("The Peasant War in Germany"));
+    for (typed, original) in [("capital", "Capital"), ("417", "00417"), ("1.5", "1.50"), ("3/4/2020", "2020-03-04")] {
+        assert_eq!(likely(xml, &values(&[typed], &[])).explanation.retyped[0].value, original);
     }
     assert!(refusal(xml, &values(&["Capital"], &["Nothing"])).contains("the negative example \"Nothing\""));
 }

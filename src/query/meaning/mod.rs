@@ -11,3 +11,5 @@ mod text;
 pub(super) use operations::Operations;
 pub(super) use source::{Focus, NodeSource, NumberRange};
 pub(super) use text::TextFunctions;
+
+pub(crate) use plain::nodes_read;

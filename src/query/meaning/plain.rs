@@ -3,12 +3,22 @@
 //! The learners use it on their sample, and the streaming evaluator is held equal to it.
 
 use std::borrow::Cow;
+use std::cell::Cell;
 
 use super::operations::Operations;
 use super::source::{Focus, NodeSource};
 use super::text::TextFunctions;
 use crate::query::syntax::{Axis, Expr, Path, PathStart, Query, Step, Test};
 use crate::xml::{Forest, LeafId, LeafKind, NodeId, NodeKind, is_blank};
+
+thread_local! {
+    static NODES_READ: Cell<usize> = const { Cell::new(0) };
+}
+
+/// How many nodes the plain evaluator has looked at on this thread. The learner bounds its work by it.
+pub(crate) fn nodes_read() -> usize {
+    NODES_READ.get()
+}
 
 /// Any node of a forest. They sort in document order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -250,9 +260,16 @@ impl<'d> PlainEvaluator<'d> {
         found: &mut Vec<PlainNode>,
     ) {
         let first = found.len();
-        let all = nodes.map(PlainNode::of).chain(leaves);
-        found
-            .extend(all.filter(|&node| self.passes_test(test, node) && self.is_attribute(node) == test.is_attribute()));
+        let mut count = 1;
+        for node in nodes {
+            count += 1;
+            let is_attribute = self.forest.kind(node) == NodeKind::Attribute;
+            found.extend(
+                (is_attribute == test.is_attribute() && test.matches(self.forest, node)).then(|| PlainNode::of(node)),
+            );
+        }
+        NODES_READ.set(NODES_READ.get() + count);
+        found.extend(leaves.filter(|&leaf| self.passes_test(test, leaf)));
         found[first..].sort_unstable();
     }
 

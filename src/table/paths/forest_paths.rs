@@ -10,7 +10,7 @@ use foldhash::HashMap;
 use super::statistics::{ParentKey, PathStatistics};
 use super::trie::PathId;
 use crate::order::sorted_set;
-use crate::query::{Axis, Expr, Step, Test};
+use crate::query::{Axis, Step, Test};
 use crate::table::nodes::{is_textual, short_value, within};
 use crate::table::spread::spread;
 use crate::xml::{Forest, NameId, NodeId, NodeKind};
@@ -188,13 +188,6 @@ impl ForestPaths {
     /// Whether the path's parent is a mere container for its many nodes, as a shop is for its offers.
     pub(crate) fn is_collection(&self, path: PathId) -> bool {
         self.count_per_parent(path) > COLLECTION_SIZE
-    }
-
-    /// The share of the path's nodes that pass a filter which one of them is known to pass. So it is never zero.
-    pub(crate) fn passing_share(&self, forest: &Forest, path: PathId, filter: &Expr) -> f64 {
-        let nodes = spread(self.nodes(path), MOST_DESCRIBING_NODES);
-        let count = nodes.len().max(1);
-        nodes.filter(|&&node| filter.holds(forest, node)).count().max(1) as f64 / count as f64
     }
 
     /// The share of different values among the path's nodes, or among those of them below `scope`.

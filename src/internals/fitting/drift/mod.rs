@@ -19,7 +19,7 @@ use rayon::prelude::*;
 
 use self::feeds::Source;
 use self::trials::{Trial, count_trials, layout_trials};
-use super::descent::{Observation, descend_within};
+use super::descent::{Observation, descend};
 use crate::score::{Cost, Weights};
 use crate::wrapper::{CLEAR, Sign, reading_costs};
 
@@ -88,7 +88,7 @@ fn fit(weights: &mut Weights<Sign>, trials: &[&Trial]) {
     let prior = Weights::<Sign>::read(PRIOR).by_number;
     // A weight with the other sign would only correct some other weight, and would mislead where that is absent.
     let with_sign = |number: usize, weight: f64| if weight * prior[number] < 0.0 { 0.0 } else { weight };
-    descend_within(&mut weights.by_number, &Vec::from_iter(&observations), &prior, SPREAD, PASSES, &with_sign);
+    descend(&mut weights.by_number, &Vec::from_iter(&observations), &prior, SPREAD, PASSES, &with_sign);
 }
 
 /// Prints how the trials of each change end: with the right table, with a stop, or with a wrong table.

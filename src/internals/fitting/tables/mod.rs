@@ -1,0 +1,217 @@
+//! Fitting the learner's weights, and measuring it.
+//!
+//! A simulated user gives examples of a hidden table, and corrects the result. Each run of the learner is one observation:
+//! of all the tables that it weighed, the hidden one should have been likeliest. The learner's search depends on the
+//! weights, so playing and fitting take turns.
+//!
+//! | file      | job                                                    |
+//! | --------- | ------------------------------------------------------ |
+//! | `tasks`   | real files, and the labelled tables that are wanted    |
+//! | `drawing` | more tables, drawn at random over the same files       |
+//! | `user`    | picks, types and corrects examples                     |
+//! | `attempt` | runs the learner once, and judges all that it weighed  |
+//! | `measure` | accuracy and calibration                               |
+
+mod attempt;
+mod drawing;
+mod measure;
+mod tasks;
+mod user;
+
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use fastrand::Rng;
+use rayon::prelude::*;
+
+use self::attempt::{Attempt, KnownColumns};
+use self::drawing::draw_task;
+use self::tasks::{Task, TaskFile, read_tasks};
+use self::user::{Picking, Typing, User};
+use super::descent::{Observation, descend};
+use crate::learn::weighing::{Context, Feature, clicked_candidates, cost_of_any};
+use crate::query::{Expr, FieldContent, Query, Selection};
+use crate::score::Weights;
+use crate::table::Column;
+
+const USAGE: &str = "usage: fit (tables ROUNDS | validate | measure | failures) CORPUS TASKS...";
+const WEIGHTS_FILE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/src/learn/weights.toml");
+const HEADER: &str =
+    "# The cost of each feature in features.rs, in nats. benches/fit.rs writes this file: see docs/learning.md.\n";
+/// For each file with this many nodes or more, this many tables and queries for values are drawn in a round.
+const FEWEST_NODES_TO_DRAW_FROM: usize = 1000;
+const TABLES_DRAWN: usize = 3;
+const VALUES_DRAWN: usize = 2;
+/// How many users play each labelled task in a round.
+const USERS_OF_LABELLED_TASK: usize = 2;
+/// What a drawn task counts beside a labelled one.
+const IMPORTANCE_OF_DRAWN: f64 = 0.5;
+const MOST_CORRECTIONS: usize = 3;
+/// Before any observation, each choice in a program is expected to cost this much, give or take the spread.
+const EXPECTED_WEIGHT: f64 = 1.0;
+const SPREAD: f64 = 2.0;
+const PASSES: usize = 12;
+/// An attempt that takes longer is named.
+const SLOW: Duration = Duration::from_secs(2);
+/// For validation, the files are dealt into this many parts, and each is left out in turn.
+const FOLDS: usize = 4;
+
+pub(super) fn run(command: &str, arguments: &[String]) -> Result<(), String> {
+    let (rounds, arguments) = match (command, arguments) {
+        ("tables", [rounds, rest @ ..]) => (rounds.parse().map_err(|_| USAGE)?, rest),
+        _ => (0_u64, arguments),
+    };
+    let [corpus, lists @ ..] = arguments else { return Err(USAGE.to_owned()) };
+    let files = read_tasks(Path::new(corpus), lists)?;
+    let mut weights =
+        Weights::read(&std::fs::read_to_string(WEIGHTS_FILE).map_err(|why| format!("{WEIGHTS_FILE}: {why}"))?);
+    match command {
+        "measure" | "failures" => measure::report(&files, &|_| &weights, command == "failures"),
+        "validate" => {
+            let by_file = observe(&files, &weights, 0);
+            let without = |fold: usize| {
+                let kept = by_file.iter().enumerate().filter(|(file, _)| file % FOLDS != fold);
+                fitted(&weights, &Vec::from_iter(kept.flat_map(|(_, observations)| observations)))
+            };
+            let by_fold: Vec<Weights<Feature>> = (0..FOLDS).into_par_iter().map(without).collect();
+            measure::report(&files, &|file| &by_fold[file % FOLDS], false);
+        }
+        _ => {
+            let mut observations = Vec::new();
+            for round in 0..rounds {
+                observations.extend(observe(&files, &weights, round).into_iter().flatten());
+                let surprise = |weights: &Weights<Feature>| {
+                    -observations
+                        .iter()
+                        .map(|it: &Observation| it.share(&weights.by_number).max(f64::MIN_POSITIVE).ln())
+                        .sum::<f64>()
+                        / observations.len() as f64
+                };
+                let before = surprise(&weights);
+                weights = fitted(&weights, &Vec::from_iter(&observations));
+                println!("{} observations: {before:.3} nats each, now {:.3}", observations.len(), surprise(&weights));
+                std::fs::write(WEIGHTS_FILE, HEADER.to_owned() + &weights.to_lines()).map_err(|why| why.to_string())?;
+            }
+        }
+    }
+    Ok(())
+}
+
+fn fitted(start: &Weights<Feature>, observations: &[&Observation]) -> Weights<Feature> {
+    let mut weights = start.clone();
+    let expected = vec![EXPECTED_WEIGHT; weights.by_number.len()];
+    descend(&mut weights.by_number, observations, &expected, SPREAD, PASSES);
+    weights
+}
+
+/// For each file, the observations of one round.
+fn observe(files: &[TaskFile], weights: &Weights<Feature>, round: u64) -> Vec<Vec<Observation>> {
+    let of_file = |(number, file): (usize, &TaskFile)| {
+        let random = &mut Rng::with_seed(round << u32::BITS | number as u64);
+        let draws = if file.forest.node_count() < FEWEST_NODES_TO_DRAW_FROM { 0 } else { TABLES_DRAWN + VALUES_DRAWN };
+        let mut further = Vec::from_iter((0..draws).filter_map(|nth| draw_task(file, random, nth >= TABLES_DRAWN)));
+        further.extend(file.tasks.iter().filter_map(|task| as_values(file, task)));
+        let of_task = |(task, seed): (&Task, u64)| {
+            let (random, mut known) = (&mut Rng::with_seed(seed), KnownColumns::default());
+            let mut observations = Vec::from_iter(click(file, task, weights, random));
+            for nth in 0..if task.is_labelled { USERS_OF_LABELLED_TASK } else { 1 } {
+                // The typical user always plays alike, and so sits out every other round.
+                let is_typical = task.is_labelled && nth == 0 && round % 2 == 0;
+                observations.extend(play(file, task, weights, random, &mut known, is_typical));
+            }
+            let importance = if task.is_labelled { 1.0 } else { IMPORTANCE_OF_DRAWN };
+            observations.iter_mut().for_each(|it| it.importance = importance);
+            observations
+        };
+        let tasks = Vec::from_iter(file.tasks.iter().chain(&further).map(|task| (task, random.u64(..))));
+        tasks.into_par_iter().with_max_len(1).flat_map_iter(of_task).collect()
+    };
+    files.par_iter().enumerate().with_max_len(1).map(of_file).collect()
+}
+
+/// The first column of a filtered table, as single values.
+fn as_values(file: &TaskFile, task: &Task) -> Option<Task> {
+    let Selection { query, fields, .. } = &task.selection;
+    let column = fields.first()?.query.expr.as_path().filter(|path| path.stays_below())?;
+    let is_filtered = query.paths().len() == 1 && query.paths()[0].steps.iter().any(|step| !step.filters.is_empty());
+    let query = Query::parse(&format!("{query}/{column}")).ok().filter(|_| is_filtered)?;
+    Some(Task::new(&file.forest, task.name.clone(), Selection::of(query), false))
+        .filter(|it| it.rows.iter().any(|row| !row.is_blank()))
+}
+
+/// One user, from the first examples to the last correction. A `typical` one gives the first three rows.
+fn play(
+    file: &TaskFile,
+    task: &Task,
+    weights: &Weights<Feature>,
+    random: &mut Rng,
+    known: &mut KnownColumns,
+    typical: bool,
+) -> Vec<Observation> {
+    let are_values = task.selection.fields.is_empty();
+    let picking = match random.u8(..20) {
+        ..4 => Picking::Top,
+        _ if typical && !are_values => Picking::Top,
+        4..6 => Picking::Run,
+        6..8 => Picking::NearTop,
+        _ => Picking::Random,
+    };
+    let counts: &[usize] = if typical {
+        &[3]
+    } else if are_values {
+        &[1, 2, 2, 3, 3, 3, 4, 5, 10]
+    } else {
+        &[1, 2, 3, 3, 3, 3, 4, 6]
+    };
+    let count = counts[random.usize(..counts.len())];
+    let mut user = User::new(task, random, picking, count);
+    user.marks_lists = typical || random.u8(..4) > 0;
+    user.typing = match random.u8(..if are_values { 100 } else { 32 }) {
+        _ if typical => Typing::Exact,
+        0..4 => Typing::Numbers('.'),
+        4 => Typing::Numbers(','),
+        5..9 => Typing::Dates(random.bool()),
+        9..11 => Typing::LowerCase,
+        11 if !are_values => Typing::Typo,
+        12 if !are_values => Typing::WrongCell,
+        13 if !are_values => Typing::Omission,
+        _ => Typing::Exact,
+    };
+    user.make_mistake(random);
+    let mut observations = Vec::new();
+    for _ in 0..=MOST_CORRECTIONS {
+        let start = Instant::now();
+        let attempt = Attempt::new(file, task, &user, weights, known);
+        let seconds = start.elapsed().as_secs_f64();
+        let rows = (user.typing == Typing::Exact).then(|| attempt.rows_to_correct(file)).flatten();
+        if start.elapsed() > SLOW {
+            let (name, learned) = (&task.name, attempt.describe(&task.selection));
+            eprintln!("{seconds:.1} s of {:.1?} for {name} on {}: {learned}", start.elapsed(), file.path.display());
+        }
+        observations.extend(attempt.choice.into_iter().chain(attempt.outcome));
+        let searches = !typical && random.u8(..3) < 1 + u8::from(are_values);
+        if !rows.is_some_and(|rows| if searches { user.correct_anywhere(random, &rows) } else { user.correct(&rows) }) {
+            break;
+        }
+    }
+    observations
+}
+
+/// A click on one cell of a column that is a path.
+fn click(file: &TaskFile, task: &Task, weights: &Weights<Feature>, random: &mut Rng) -> Option<Observation> {
+    let forest = &file.forest;
+    let field =
+        random.choice(&task.selection.fields).filter(|it| it.content == FieldContent::Value && it.join.is_none())?;
+    let record = *random.choice(&task.records)?;
+    let node = random
+        .choice(field.query.select_from(forest, record))
+        .filter(|_| matches!(field.query.expr, Expr::Paths(_)))?;
+    let context = Context::new(forest, &file.paths, weights);
+    let candidates = clicked_candidates(&context, &Column::of_text("", false), &[(record, vec![node])], &task.records);
+    let mut wanted = candidates.first()?.clone();
+    wanted.field = field.clone();
+    let right = Vec::from_iter(
+        candidates.iter().filter(|it| it.first_difference(&context, &wanted, &task.records).is_none()).cloned(),
+    );
+    Observation::new(&cost_of_any(&right), &cost_of_any(&candidates), 1.0)
+}
