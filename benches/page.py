@@ -36,6 +36,11 @@ def installed(name: str) -> str:
     return path
 
 
+def set_width(driver: webdriver.Chrome, width: int = 1360) -> None:
+    size = {"width": width, "height": 860, "deviceScaleFactor": 1, "mobile": False}
+    driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
+
+
 @contextmanager
 def chromium() -> Iterator[webdriver.Chrome]:
     options = webdriver.ChromeOptions()
@@ -44,14 +49,13 @@ def chromium() -> Iterator[webdriver.Chrome]:
         options.add_argument(flag)
     options.set_capability("goog:loggingPrefs", {"browser": "ALL"})
     with webdriver.Chrome(options, Service(installed("chromedriver"))) as driver:
-        size = {"width": 1360, "height": 860, "deviceScaleFactor": 1, "mobile": False}
-        driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", size)
+        set_width(driver)
         yield driver
 
 
 class Page:
-    def __init__(self, driver: webdriver.Chrome, url: str) -> None:
-        self.driver, self.url = driver, url
+    def __init__(self, driver: webdriver.Chrome, url: str, server: subprocess.Popen[str]) -> None:
+        self.driver, self.url, self.server = driver, url, server
         driver.get(url)
         self.until(lambda: self.all(".card"))
         self.settle()
@@ -82,13 +86,18 @@ class Page:
         return self.driver.find_elements(By.XPATH, f"//*[@id='cards']//{tag}[span[@class='name']='{name.strip('@')}']")
 
     def press(self, item: WebElement, action: str) -> None:
-        """Point at a line or a chip, and press its button: want, reject or column."""
+        """Point at a line or a chip, and press its button: want, reject, column or filter."""
         self.script("arguments[0].scrollIntoView({block: 'center'})", item)
         ActionChains(self.driver, duration=0).move_to_element(item.find_element(By.CLASS_NAME, "name")).perform()
         self.click(f".actions .{action}")
 
     def click(self, selector: str) -> None:
         self.all(selector)[0].click()
+        self.settle()
+
+    def pick(self, selector: str, words: str) -> None:
+        """Click the first of these elements that has the words."""
+        self.all(selector)[[words in text for text in self.texts(selector)].index(True)].click()
         self.settle()
 
     def keys(self, *keys: str) -> None:
@@ -110,12 +119,13 @@ class Page:
 
 @contextmanager
 def teach(driver: webdriver.Chrome, folder: Path, *arguments: str) -> Iterator[Page]:
-    with subprocess.Popen([BINARY, "teach", *arguments], cwd=folder, stdout=subprocess.PIPE, text=True) as server:
+    pipe = subprocess.PIPE
+    with subprocess.Popen([BINARY, "teach", *arguments], cwd=folder, stdout=pipe, stderr=pipe, text=True) as server:
         try:
             url = server.stdout.readline().strip() if server.stdout else ""
             if not url.startswith("http://127.0.0.1:"):
-                raise RuntimeError("teach did not start")
-            yield Page(driver, url)
+                raise RuntimeError(f"teach did not start: {server.communicate()[1]}")
+            yield Page(driver, url, server)
         finally:
             driver.get("about:blank")
             server.terminate()

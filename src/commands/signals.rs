@@ -3,7 +3,9 @@
 //! Hardly anything may be done inside a signal handler. So the handlers only wake a thread, which does the work.
 #![allow(unsafe_code)]
 
-use crate::diagnostics::Error;
+use std::sync::Mutex;
+
+use crate::diagnostics::{Error, lock};
 use crate::job::{Console, report_interruption};
 use crate::sink::{prevent_commit, remove_temporary_files};
 
@@ -12,10 +14,36 @@ const INTERRUPTED: u8 = 130;
 /// How long a run that is past its commit point may take to finish, once a signal has come.
 const TIME_TO_FINISH: std::time::Duration = std::time::Duration::from_secs(10);
 
+/// What a command that runs until it is stopped says of itself.
+struct Server {
+    /// What the user would lose by stopping it now.
+    unsaved_work: Option<String>,
+    has_warned: bool,
+}
+
+static SERVER: Mutex<Option<Server>> = Mutex::new(None);
+
+/// Says that the process runs until it is stopped, and so does not end by itself after a commit. With `unsaved_work`, the
+/// first Ctrl-C only warns of that.
+pub(super) fn serve_until_stopped(unsaved_work: Option<String>) {
+    *lock(&SERVER) = Some(Server { unsaved_work, has_warned: false });
+}
+
+/// Ends the process, unless it is a first Ctrl-C that would lose work.
+fn stop_on_request(is_ctrl_c: bool) {
+    if let Some(Server { unsaved_work: Some(work), has_warned }) = &mut *lock(&SERVER) {
+        if is_ctrl_c && !std::mem::replace(has_warned, true) {
+            return Console::Normal.alert(&format!("{work}; save it there, or press Ctrl-C again to drop it"));
+        }
+        Console::Normal.alert(&format!("{work}, and is dropped"));
+    }
+    clean_up_and_exit(None);
+}
+
 /// Ends the process: with an error if the signal stands for one, or else as interrupted. A run that has published its
 /// output ends with 0 all the same.
 fn clean_up_and_exit(error: Option<Error>) -> ! {
-    if !prevent_commit() {
+    if !prevent_commit() && lock(&SERVER).is_none() {
         // The run ends the process by itself, unless it is stuck on a pipe that nobody reads.
         std::thread::sleep(TIME_TO_FINISH);
         remove_temporary_files();
@@ -68,14 +96,16 @@ pub(super) fn install() {
     let requests_to_stop = [SIGINT, SIGTERM, SIGHUP].into_iter().filter(|&signal| !is_ignored(signal));
     let handled: Vec<libc::c_int> = requests_to_stop.chain([SIGBUS]).collect();
     let Ok(mut signals) = signal_hook::iterator::Signals::new(&handled) else { return };
-    let wait_for_signal = move || match signals.forever().next() {
-        // A mapped file has been cut short. The thread that read beyond its end tries that again and again, and so
-        // stays where it is until the process ends.
-        Some(SIGBUS) => clean_up_and_exit(Some(
-            Error::input(Cause::Truncated, "an input file was truncated while it was being read")
-                .with_hint("run again once the file is complete; any earlier output is untouched"),
-        )),
-        _ => clean_up_and_exit(None),
+    let wait_for_signal = move || {
+        signals.forever().for_each(|signal| match signal {
+            // A mapped file has been cut short. The thread that read beyond its end tries that again and again, and so
+            // stays where it is until the process ends.
+            SIGBUS => clean_up_and_exit(Some(
+                Error::input(Cause::Truncated, "an input file was truncated while it was being read")
+                    .with_hint("run again once the file is complete; any earlier output is untouched"),
+            )),
+            _ => stop_on_request(signal == SIGINT),
+        })
     };
     if std::thread::Builder::new().name("signals".to_owned()).spawn(wait_for_signal).is_err() {
         for signal in handled {
@@ -110,10 +140,12 @@ pub(super) fn install() {
     let is_requested = Arc::new(AtomicBool::new(false));
     let flag = Arc::clone(&is_requested);
     let wait_for_signal = move || {
-        while !flag.load(Ordering::Relaxed) {
+        loop {
             std::thread::sleep(POLL_INTERVAL);
+            if flag.swap(false, Ordering::Relaxed) {
+                stop_on_request(true);
+            }
         }
-        clean_up_and_exit(None);
     };
     if std::thread::Builder::new().name("signals".to_owned()).spawn(wait_for_signal).is_ok() {
         for signal in [SIGINT, SIGTERM] {

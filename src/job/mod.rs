@@ -31,6 +31,7 @@ mod settings;
 mod stop_message;
 mod task;
 mod wrapper_report;
+mod written_plan;
 
 pub use builders::{ExampleRow, FieldBuilder};
 pub(crate) use console::Console;
@@ -52,3 +53,4 @@ pub(crate) use settings::{
 };
 pub(crate) use task::{BatchJoiner, TablesBatch, TablesTask, TablesWorker};
 pub(crate) use wrapper_report::list_findings;
+pub(crate) use written_plan::written_plan;

@@ -2,7 +2,7 @@
 
 use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::AtomicU64;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::console::Console;
 use super::no_match::where_it_fails;
@@ -40,6 +40,8 @@ pub(crate) struct MainPass<'p> {
     pub(crate) monitor_plans: &'p [MonitorPlan],
     /// Whether the run fails if too much is set aside.
     pub(crate) limits_skipping: bool,
+    /// It is told after each batch how many bytes have been read. Its error ends the pass.
+    pub(crate) watch: Option<&'p dyn Fn(u64) -> Result<()>>,
 }
 
 pub(crate) struct FinishedPass<'w> {
@@ -75,6 +77,7 @@ impl<'p> MainPass<'p> {
             numbering: Numbering::default(),
             monitor_plans: &[],
             limits_skipping: true,
+            watch: None,
         }
     }
 
@@ -134,7 +137,8 @@ impl<'p> MainPass<'p> {
         let monitors = Vec::from_iter(monitors.map(|(layout, it)| Monitor::new(layout.field_count(), it)));
         let task = TablesTask::new(program, &self.layouts, Some(write_table_text), &monitors);
         let joiner = BatchJoiner::new(&monitors, self.numbering.clone());
-        let mut collector = MainCollector { sinks, most_rows: self.most_rows, joiner };
+        let after_batch = &|| self.watch.map_or(Ok(()), |watch| watch(consumed.load(Relaxed)));
+        let mut collector = MainCollector { sinks, most_rows: self.most_rows, joiner, after_batch };
         pass.run(&task, &mut collector, totals, rejects)?;
         let observed = |(monitor, evidence): (&Monitor, _)| {
             let (mut counts, sample) = monitor.finish(evidence, &plan.settings);
@@ -150,6 +154,7 @@ struct MainCollector<'r, 'w, 'l> {
     sinks: &'r mut [OutputSink<'w, 'l>],
     most_rows: u64,
     joiner: BatchJoiner,
+    after_batch: &'r dyn Fn() -> Result<()>,
 }
 
 impl Collector<TablesBatch> for MainCollector<'_, '_, '_> {
@@ -158,6 +163,7 @@ impl Collector<TablesBatch> for MainCollector<'_, '_, '_> {
             rows.keep_first(self.most_rows.saturating_sub(sink.count()));
             sink.take(rows)?;
         }
+        (self.after_batch)()?;
         Ok(if self.sinks.iter().all(|sink| sink.count() >= self.most_rows) { Flow::Stop } else { Flow::Continue })
     }
 

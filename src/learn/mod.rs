@@ -54,9 +54,17 @@ pub(crate) use answer::learn;
 pub(crate) use check::RowCheck;
 pub(crate) use examples::{Example, Examples};
 pub(crate) use explain::explain_filters;
-pub(crate) use learned::{Explanation, Learned, Rival};
-pub(crate) use rows::{ClickedCell, ClickedColumn, learn_clicked_column, learn_field};
+pub(crate) use learned::{Explanation, Learned};
+pub(crate) use rows::{ClickedCell, learn_clicked_column, learn_field};
 pub(crate) use settings::{Fit, LearnSettings};
+
+/// What the teach page needs to learn one column from the cells that were typed into it.
+pub(crate) mod typed_columns {
+    pub(crate) use super::columns::{ColumnContext, ColumnExample, ComparedColumn, Goal, candidates};
+    pub(crate) use super::context::Context;
+    pub(crate) use super::features::FITTED_WEIGHTS;
+    pub(crate) use super::locate::Occurrences;
+}
 
 /// What the fitting needs, to see the costs of all that the learner has weighed.
 #[cfg(feature = "internals")]

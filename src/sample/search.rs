@@ -1,5 +1,6 @@
 //! Finding the first records that hold some text, anywhere in the input and in any case.
 
+use std::borrow::Cow;
 use std::collections::BTreeSet;
 use std::sync::atomic::AtomicU64;
 
@@ -10,7 +11,7 @@ use crate::diagnostics::Result;
 use crate::input::Input;
 use crate::pipeline::{BatchLog, Item, ItemKind, Part, ReadSettings, RecordReader, TreeUse};
 use crate::xml::scan::{Probe, ProbeAnchor};
-use crate::xml::{Names, Tree, TreeNode, TreeNodeKind, normalize};
+use crate::xml::{Names, Tree, TreeNode, TreeNodeKind, normalize, split_name};
 
 /// A search stops once it has more records, or more bytes of them, than a person would look through.
 const ENOUGH_RECORDS: usize = 60;
@@ -18,10 +19,12 @@ const ENOUGH_BYTES: usize = 2 << 20;
 /// Putting text in lower case makes it at most this many times as long.
 const MOST_GROWTH_IN_LOWER_CASE: usize = 3;
 
-/// What a user typed to search for: part of a value, or a whole name.
+/// What a user typed to search for: part of a value, a whole name, or a name and then words of its value.
 pub(crate) struct SearchText {
     typed: String,
     lower_case: String,
+    /// The text as a name and a value, as in `categoryId 6` or `colour: red`.
+    named: Option<(String, Box<Self>)>,
 }
 
 pub(crate) struct SearchResult {
@@ -34,7 +37,34 @@ impl SearchText {
     /// Blank text is nothing to search for.
     pub(crate) fn new(text: &str) -> Option<Self> {
         let typed = normalize(text).into_owned();
-        (!typed.is_empty()).then(|| Self { lower_case: typed.to_lowercase(), typed })
+        let plain = |typed: &str| Self { typed: typed.to_owned(), lower_case: typed.to_lowercase(), named: None };
+        let named = typed.split_once([' ', '=']).map(|(name, value)| {
+            let name = name.trim_start_matches('@').trim_end_matches(':').to_lowercase();
+            (name, Box::new(plain(value.trim_matches([' ', '=', '"', '\'']))))
+        });
+        let named = named.filter(|(name, value)| !name.is_empty() && !value.typed.is_empty());
+        (!typed.is_empty()).then(|| Self { named, ..plain(&typed) })
+    }
+
+    /// Whether the text is the name of a node, or one of its `keys`, and then whole words of its value. The keys are the
+    /// values of the attributes on or beside it. So `categoryId 6` does not find 16, and `colour red` finds
+    /// `<param name="colour">red</param>`.
+    pub(crate) fn is_named_value<'v>(
+        &self,
+        name: &str,
+        keys: &mut dyn Iterator<Item = &'v str>,
+        value: &dyn Fn() -> Cow<'v, str>,
+    ) -> bool {
+        let Some((sought_name, sought)) = &self.named else { return false };
+        let is_sought = |name: &str| name.len() == sought_name.len() && name.to_lowercase() == *sought_name;
+        if !is_sought(name) && !is_sought(split_name(name).1) && keys.filter(|key| is_sought(key)).count() == 0 {
+            return false;
+        }
+        let value = normalize(&value()).to_lowercase();
+        value.match_indices(&sought.lower_case).any(|(start, words)| {
+            !value[..start].ends_with(char::is_alphanumeric)
+                && !value[start + words.len()..].starts_with(char::is_alphanumeric)
+        })
     }
 
     pub(crate) fn is_name(&self, name: &str) -> bool {
@@ -76,7 +106,8 @@ impl SearchText {
         let as_title = self.lower_case.split(' ').map(capitalise).collect::<Vec<_>>().join(" ");
         let spellings = [&self.typed, &self.lower_case, &as_sentence, &as_title, &self.lower_case.to_uppercase()];
         let spellings: BTreeSet<String> = spellings.iter().map(|spelling| spelling.to_ascii_lowercase()).collect();
-        spellings.iter().filter_map(|spelling| Probe::new(spelling, ProbeAnchor::Anywhere)).collect()
+        let probes = spellings.iter().filter_map(|spelling| Probe::new(spelling, ProbeAnchor::Anywhere));
+        probes.chain(self.named.iter().flat_map(|(_, value)| value.probes())).collect()
     }
 
     fn is_in_tree(&self, tree: &Tree<'_>, names: &Names) -> bool {
@@ -85,7 +116,17 @@ impl SearchText {
             TreeNodeKind::Attribute => self.is_name(names.get(node.name)) || self.is_in(node.value),
             _ => false,
         };
-        tree.nodes.iter().any(is_in_tag) || self.is_in(&tree.value(0))
+        let has_named_value = |(id, node): (u32, &TreeNode<'_>)| {
+            let (owner, value): (_, &dyn Fn() -> _) = match node.kind {
+                TreeNodeKind::Element => (id, &|| tree.value(id)),
+                TreeNodeKind::Attribute => (node.parent, &|| node.value.into()),
+                _ => return false,
+            };
+            self.is_named_value(names.get(node.name), &mut tree.attributes(owner).map(|key| key.value), value)
+        };
+        tree.nodes.iter().any(is_in_tag)
+            || self.is_in(&tree.value(0))
+            || self.named.is_some() && (0..).zip(tree.nodes).any(has_named_value)
     }
 }
 

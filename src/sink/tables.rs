@@ -122,9 +122,9 @@ impl<'w, 'l> TableSinks<'w, 'l> {
 fn inherit_key_types(layouts: &[OutputLayout], tables: &mut [Option<TypedRows>]) {
     for (number, OutputLayout { links, .. }) in layouts.iter().enumerate() {
         let (earlier, [Some(child), ..]) = tables.split_at_mut(number) else { continue };
-        let Some((parent, Some(parent_rows))) = links.parent.map(|parent| (&layouts[parent], &earlier[parent])) else {
-            continue;
-        };
+        // A preview gives each table sinks of its own, so a parent may be missing.
+        let parent = links.parent.and_then(|parent| layouts.get(parent).zip(earlier.get(parent)));
+        let Some((parent, Some(parent_rows))) = parent else { continue };
         for link in &links.columns {
             let LinkSource::ParentKey(place) = link.source else { continue };
             if let Some((own, theirs)) = child.place_of(&link.name).zip(parent_rows.place_of(&parent.links.key[place]))

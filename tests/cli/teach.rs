@@ -68,6 +68,21 @@ impl Teach {
         self.call(json!({"call": "change", "change": change, "cards": []}))
     }
 
+    fn edit_column(&self, name: &str, edit: Value) -> Value {
+        self.change(json!({"do": "edit_column", "column": {"name": name}, "edit": edit}))
+    }
+
+    fn type_cell(&self, column: Value, row: usize, text: &str) -> Value {
+        let revision = &self.view()["revision"];
+        self.call(
+            json!({"call": "type_cell", "revision": revision, "column": column, "row": row, "text": text, "cards": []}),
+        )
+    }
+
+    fn get(&self, route: &str) -> (u16, String) {
+        self.send(&format!("GET /{}/{route} HTTP/1.1\r\nHost: {}", self.token, self.host), "")
+    }
+
     /// The first node of this name in the first record with that text.
     fn node(&self, text: &str, name: &str) -> Value {
         let page = self.call(json!({"call": "cards", "listing": {"text": text}}));
@@ -157,6 +172,11 @@ fn bad_calls_get_errors_and_the_server_goes_on() {
         json!({"do": "add_column", "node": "1.0.1.0"}),
         json!({"do": "remove_column", "at": 3}),
         json!({"do": "write", "xpath": "/a["}),
+        json!({"do": "write", "xpath": "count(/shop)"}),
+        json!({"do": "choose", "xpath": "/shop"}),
+        json!({"do": "new_column"}),
+        json!({"do": "remove_table", "table": "item"}),
+        json!({"do": "edit_column", "column": {"name": "gone"}, "edit": {"do": "remove"}}),
     ];
     for change in changes {
         assert!(teach.change(change.clone())["error"].is_string(), "{change}");
@@ -197,7 +217,7 @@ fn columns_follow_the_rows_and_undo_takes_a_step_back() {
     assert_eq!(first["rule"]["query"], "/shop/item");
     assert_eq!(first["preview"]["lines"][0], r#"{"wood":"Oak"}"#);
     let second = teach.mark("Item 3", "name", true);
-    assert_eq!(second["preview"]["lines"][0], r#"{"name":"Ash","wood":"Oak"}"#);
+    assert_eq!(second["preview"]["lines"][0], r#"{"wood":"Oak","name":"Ash"}"#);
     assert_eq!(teach.call(json!({"call": "undo", "cards": []}))["columns"], first["columns"]);
     assert!(teach.call(json!({"call": "save", "revision": second["revision"]}))["error"].is_string());
     assert_eq!(teach.call(json!({"call": "redo", "cards": []}))["columns"], second["columns"]);
@@ -282,6 +302,8 @@ fn search_and_marks_reach_beyond_the_sample() {
     teach.mark("No. 0;", "a", true);
     assert_eq!(teach.call(json!({"call": "search", "text": text})), json!({"is_all": true}));
     assert_eq!(total(&text), 1);
+    assert_eq!(teach.call(json!({"call": "search", "text": "t: twice"})), json!({"is_all": true}));
+    assert_eq!([total("t: twice"), total("x twice"), total("t twi")], [1, 0, 0]);
     teach.mark(&text, "a", true);
     teach.change(json!({"do": "write", "xpath": "/r/a"}));
     // The last record makes `t` a list in the first row too.
@@ -314,4 +336,100 @@ fn a_taught_job_is_repaired_until_its_query_is_edited() {
             assert!(scratch.job(&job).says(code, &[]).out.lines().eq(expected.iter().filter(|_| code == 0)));
         }
     }
+}
+
+#[test]
+fn a_download_needs_the_token_is_fetched_once_and_touches_no_file_of_the_job() {
+    let job = "[input]\npaths = ['a.xml']\n[query]\nxpath = '//item'\n[fields]\nid = '@id'\np = 'p'\n\
+        [output]\npath = 'out.csv'\nreport = 'report.json'\nflat = true\n[wrapper]\npath = 'w'\n";
+    let scratch = Scratch::with("a.xml", shop());
+    let teach = Teach::start(scratch.write("job.toml", job), &["--config", "job.toml"]);
+    let made = teach.call(json!({"call": "download", "revision": 0, "format": "csv"}));
+    assert_eq!([&made["name"], &made["rows"]], [&json!("item.csv"), &json!(60)], "{made}");
+    assert_eq!(teach.call(json!({"call": "status"}))["share_downloaded"], 1.0);
+    let route = made["route"].as_str().unwrap();
+    assert_eq!(teach.send(&format!("GET /{route} HTTP/1.1\r\nHost: {}", teach.host), "").0, 403);
+    let (_, response) = teach.get(route);
+    assert!(response.contains("Content-Disposition: attachment"), "{response}");
+    assert_eq!((teach.get(route).0, scratch.names().len()), (404, 2));
+    assert!(teach.call(json!({"call": "download", "revision": 1, "format": "csv"}))["error"].is_string());
+    scratch.run(&["--config", "job.toml"]).says(0, &[]);
+    assert_eq!(response.split_once("\r\n\r\n").unwrap().1, scratch.read("out.csv"));
+}
+
+#[test]
+fn a_job_keeps_its_comments_and_its_key_when_it_gains_and_loses_a_child_table() {
+    let job = "[input]\npaths = ['a.xml']\n\n[query]\nxpath = '//item' # all of them\n\n[fields]\n# Stable.\nid = '@id'\n\
+        p = 'p'\n\n[output]\npath = 'out/rows.csv'\nkey = ['id']\n";
+    let scratch = Scratch::with("a.xml", shop());
+    let teach = Teach::start(scratch.write("job.toml", job), &["--config", "job.toml"]);
+    let view = teach.edit_column("p", json!({"do": "make_child_table"}));
+    assert_eq!(
+        view["preview"]["children"][0]["lines"][1], r#"{"id":"0","_position":2,"k":"size","value":"0"}"#,
+        "{view}"
+    );
+    let typed = teach.type_cell(json!({"table": "p", "name": "k"}), 4, "Item 2");
+    assert_eq!(typed["children"][0]["columns"][0]["xpath"], "../name", "{typed}");
+    assert_eq!(teach.save()["output"], "out/rows-{table}.csv");
+    scratch.run(&["--config", "job.toml"]).says(0, &[]);
+    assert_eq!(scratch.read("out/rows-p.csv").lines().nth(1), Some("0,1,Ash,Oak"));
+
+    let teach = Teach::start(&scratch, &["--config", "job.toml"]);
+    assert_eq!(teach.view()["is_saved"], true);
+    teach.change(json!({"do": "remove_table", "table": "p"}));
+    teach.edit_column("id", json!({"do": "rename", "name": "other"}));
+    assert!(teach.save()["error"].as_str().unwrap().contains("would fail"));
+    teach.call(json!({"call": "undo", "cards": []}));
+    teach.save();
+    assert_eq!(
+        scratch.read("job.toml"),
+        job.replace("p = 'p'\n", "").replace("'out/rows.csv'", "\"out/rows.csv\"").replace("'@id'", "\"@id\"")
+    );
+}
+
+#[test]
+fn a_number_is_read_in_its_own_notation_and_never_misread() {
+    let cases: [(&[&str], &[&str]); 4] = [
+        (&["R$ 1.053,90", "7,5 €", "-12,00"], &["1053.90", "7.5", "-12.00"]),
+        (&["$1,053.90", "Rs. 5", "11.20 BRL", "11,20", "2 x 3"], &["1053.90", "5", "11.20", "null", "null"]),
+        (&["1\u{a0}234 kg", "5 kg", "8 kg", "−5 kg", ".5 kg", "6 kg"], &["1234", "5", "8", "null", "null", "6"]),
+        (&["007", "1e3", "+.5"], &["7", "1e3", "0.5"]),
+    ];
+    for (values, numbers) in cases {
+        let records: String = values.iter().map(|value| format!("<a><n>x</n><v>{value}</v></a>")).collect();
+        let scratch = Scratch::with("a.xml", format!("<r>{records}</r>"));
+        let teach = Teach::start(&scratch, &["a.xml"]);
+        teach.column("x", "v");
+        teach.edit_column("v", json!({"do": "set_type", "type": "number"}));
+        let expected = Vec::from_iter(numbers.iter().map(|number| format!(r#"{{"v":{number}}}"#)));
+        assert_eq!(teach.save_and_run(&scratch, "job.toml"), expected);
+    }
+}
+
+#[test]
+fn a_date_that_can_be_read_in_two_ways_is_offered_in_both() {
+    let scratch = Scratch::with("a.xml", "<r><a><n>x</n><d>3/4/2020</d></a><a><n>y</n><d>5/6/2021</d></a></r>");
+    let teach = Teach::start(&scratch, &["a.xml"]);
+    teach.column("x", "d");
+    for (offer, day) in ["2020-04-03", "2020-03-04"].into_iter().enumerate() {
+        let view = teach.edit_column("d", json!({"do": "set_type", "type": "date", "offer": offer}));
+        assert_eq!(view["preview"]["lines"][0], format!(r#"{{"d":"{day}"}}"#));
+    }
+}
+
+#[test]
+fn a_value_can_be_typed_into_a_row_that_the_sample_lacks() {
+    let record = |n: usize| format!("<a><id>{n}</id><t>Name {n};</t><u>Other {n};</u><x>{}</x></a>", "x".repeat(4000));
+    let scratch = Scratch::with("a.xml", format!("<r>{}</r>", (0..2000).map(record).collect::<String>()));
+    let teach = Teach::start(&scratch, &["a.xml"]);
+    while teach.call(json!({"call": "status"}))["is_sampling"] == true {
+        std::thread::sleep(std::time::Duration::from_millis(20));
+    }
+    teach.column("Name 0;", "t");
+    teach.change(json!({"do": "write", "xpath": "/r/a[id>=1980]"}));
+    let is_loaded =
+        |n: usize| teach.call(json!({"call": "cards", "listing": {"text": format!("Name {n};")}}))["total"] == 1;
+    let row = (0..20).find(|row| !is_loaded(1980 + row)).unwrap();
+    let view = teach.type_cell(json!({"name": "t"}), row, &format!("Other {};", 1980 + row));
+    assert_eq!(view["columns"][0]["xpath"], "u", "{view}");
 }

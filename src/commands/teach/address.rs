@@ -20,7 +20,7 @@ const NOWHERE: RecordOrigin = RecordOrigin { source: u64::MAX, offset: 0 };
 
 #[derive(Clone, Copy, Debug, PartialEq, Deserialize, Serialize)]
 #[serde(try_from = "String", into = "String")]
-pub(super) struct NodeAddress {
+pub(crate) struct NodeAddress {
     /// The sampled record that holds the node, or else the first one after it.
     pub(super) origin: RecordOrigin,
     levels_up: usize,

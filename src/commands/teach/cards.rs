@@ -3,7 +3,10 @@
 use serde_json::{Value, json};
 
 use super::loaded::LoadedRecords;
+use super::meaning::value_of;
 use crate::sample::SearchText;
+use crate::table::RecordKind;
+use crate::table::nodes::within;
 use crate::xml::{NodeId, NodeKind, normalize, trim};
 
 /// A card shows this many nodes until the user asks for more, so that a huge record does not stall the browser.
@@ -40,8 +43,10 @@ pub(super) fn card_as_json(
             "name": forest.name(node),
             "attribute": forest.kind(node) == NodeKind::Attribute,
             "text": text,
+            "stands_for": Some(value_of(loaded, node)).filter(|&value| value != node).map(|value| loaded.address(value)),
             "hit": hit.is_some(),
             "fixed": loaded.holds_records(node),
+            "holds": records_held(loaded, node),
         }));
         ancestors.push(node);
     }
@@ -53,11 +58,29 @@ pub(super) fn card_as_json(
     })
 }
 
+/// The kinds of record that are the node's children, which its card leaves out.
+fn records_held(loaded: &LoadedRecords, node: NodeId) -> Vec<Value> {
+    let is_child = |kind: &&RecordKind| loaded.path(node) == Some(loaded.paths.parent(kind.main_path()));
+    let describe = |kind: &RecordKind| {
+        let count = loaded.estimate(within(&loaded.forest, &loaded.records_of_kinds([kind]), node));
+        json!({ "kind": kind.query, "name": kind.name, "count": count })
+    };
+    loaded.kinds.iter().filter(is_child).map(describe).filter(|held| held["count"] != 0).collect()
+}
+
 pub(super) fn is_search_hit(loaded: &LoadedRecords, node: NodeId, search: &SearchText) -> bool {
     let forest = &loaded.forest;
     // Text in nested markup is looked at once, with the outermost element that has any.
     let is_inner_markup = || !forest.is_leaf(node) && forest.parent(node).is_some_and(|parent| loaded.has_text(parent));
-    search.is_name(forest.name(node)) || loaded.has_text(node) && !is_inner_markup() && search.is_in(forest.text(node))
+    let is_attribute = |other: &NodeId| forest.kind(*other) == NodeKind::Attribute;
+    let owner = forest.parent(node).filter(|_| is_attribute(&node)).unwrap_or(node);
+    let mut keys =
+        forest.children(owner).take_while(is_attribute).filter(|&key| key != node).map(|key| forest.text(key));
+    let text = forest.text(node);
+    search.is_name(forest.name(node))
+        || loaded.has_text(node)
+            && !is_inner_markup()
+            && (search.is_in(text) || search.is_named_value(forest.name(node), &mut keys, &|| text.into()))
 }
 
 /// The start of a value, or the part of it around a search hit.

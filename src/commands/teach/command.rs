@@ -1,19 +1,21 @@
 //! `xtwig-batch teach`.
 
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
 
 use clap::Args;
 
+use super::earlier_job::earlier_job;
 use super::save::SaveTarget;
-use super::server::TeachServer;
-use super::session::TeachSession;
+use super::server::{Sessions, TeachServer};
+use super::session::{TeachSession, quote_for_shell};
 use crate::commands::args::ReadingFlags;
 use crate::diagnostics::{Error, Result};
 use crate::job::{Console, Job};
 
 pub(crate) const ABOUT: &str = "\
-Pick examples by clicking on real records in a browser, and save the job.
+Make a table by clicking on real records in a browser, download it, and save the job.
 
   $ xtwig-batch teach data/catalog
   $ xtwig-batch teach --config job.toml
@@ -32,19 +34,30 @@ pub(crate) struct Teach {
 
 impl Teach {
     pub(crate) fn run(&self) -> Result<()> {
-        let ReadingFlags { config, files, .. } = &self.reading;
-        // With files named, the job file need not exist yet.
-        let existing = config.as_ref().filter(|path| path.exists() || files.is_empty());
-        let last_seen = existing.map(Job::from_file).transpose()?;
-        let job = self.reading.over(last_seen.clone().unwrap_or_else(|| Job::default().checking_all_by_default()))?;
-        let path = config.clone().unwrap_or_else(unused_job_name);
         let server = TeachServer::bind(self.port.unwrap_or(0))?;
-        let console = Console::Normal;
-        let session = TeachSession::open(job, SaveTarget { path: path.clone(), last_seen }, console)?;
-        console.note("teach", &format!("open this address; Save writes {}, and Ctrl-C ends", path.display()));
+        let session = self.open(self.reading.config.as_deref())?;
         writeln!(std::io::stdout(), "{}", server.url()).map_err(|why| Error::unwritable("the address", &why))?;
-        server.serve(&session);
+        server.serve(&Sessions { current: Mutex::new(session), open: &|job| self.open(Some(job)) });
         Err(Error::job("the server can take no more connections").with_hint("start teach again"))
+    }
+
+    fn open(&self, config: Option<&Path>) -> Result<Arc<TeachSession>> {
+        let path = config.map_or_else(unused_job_name, Path::to_owned);
+        // With files named, the job file need not exist yet.
+        let target = SaveTarget::new(path.clone(), config.is_some() && self.reading.files.is_empty())?;
+        let job = self.reading.over(target.job()?.unwrap_or_else(|| Job::default().checking_all_by_default()))?;
+        let earlier_job = config.is_none().then(|| earlier_job(&job)).flatten();
+        let console = Console::Normal;
+        let session = TeachSession::open(job, target, earlier_job.clone(), console)?;
+        if let Some(earlier) = earlier_job {
+            let name = quote_for_shell(&earlier.display().to_string());
+            console.note(
+                "teach",
+                &format!("{name} has a table of this input; the page offers it, as teach --config {name} does"),
+            );
+        }
+        console.note("teach", &format!("open this address; Save writes {}, and Ctrl-C ends", path.display()));
+        Ok(session)
     }
 }
 

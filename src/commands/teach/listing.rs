@@ -72,9 +72,7 @@ impl CardListing {
             cards.order_by_key(|card| foldhash::quality::FixedState::with_seed(seed).hash_one(card));
         }
         // A list in the header, such as a shop's categories, should not be what the user sees first.
-        let outline = &loaded.paths.statistics;
-        let main_parent = loaded.kinds.first().map(|kind| outline.parent(kind.main_path()));
-        cards.order_by_key(|&card| loaded.path(card).map(|path| outline.parent(path)) != main_parent);
+        cards.order_by_key(|&card| loaded.rank_of_list(card) > 0);
         CardPage { total: cards.len(), cards: cards.into_iter().skip(self.from).take(CARDS_IN_PAGE).collect() }
     }
 

@@ -5,11 +5,12 @@
 //! Each of those is one *card*. Whatever a document holds besides them, such as a header, is one more card, which goes
 //! by the document's node.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
+use std::sync::Mutex;
 
 use super::address::NodeAddress;
 use crate::commands::inspect::record_kinds;
-use crate::diagnostics::{Error, Result};
+use crate::diagnostics::{Error, Result, lock};
 use crate::order::Order;
 use crate::pipeline::ReadSettings;
 use crate::sample::{Coverage, RecordOrigin, SampledRecord, SurveyResult, WeightedSample, sampling_settings};
@@ -17,7 +18,7 @@ use crate::table::nodes::{is_textual, within};
 use crate::table::{ForestPaths, PathId, RecordKind};
 use crate::xml::{Forest, NodeId, NodeKind, is_blank};
 
-pub(super) struct LoadedRecords {
+pub(crate) struct LoadedRecords {
     sample: WeightedSample,
     pub(super) coverage: Coverage,
     /// Records from outside the sample. Each stands only for itself.
@@ -31,6 +32,8 @@ pub(super) struct LoadedRecords {
     pub(super) kinds: Vec<RecordKind>,
     /// The elements of those kinds, in document order.
     pub(super) records: Vec<NodeId>,
+    /// By path, what [`Self::distinct_share`] has given. Its answers stay the same when the sample changes.
+    distinct_shares: Mutex<HashMap<String, f64>>,
 }
 
 impl LoadedRecords {
@@ -45,6 +48,7 @@ impl LoadedRecords {
             paths: ForestPaths::default(),
             kinds: Vec::new(),
             records: Vec::new(),
+            distinct_shares: Mutex::default(),
         };
         loaded.rebuild_forest();
         loaded
@@ -118,6 +122,13 @@ impl LoadedRecords {
         Some(self.paths.of(node)).filter(|&path| path != PathId::EMPTY || self.forest.parent(node).is_none())
     }
 
+    /// The share of different values among the nodes on this one's path.
+    pub(super) fn distinct_share(&self, node: NodeId) -> f64 {
+        let Some(path) = self.path(node) else { return 0.0 };
+        let measure = || self.paths.distinct_share(&self.forest, path, None);
+        *lock(&self.distinct_shares).entry(self.paths.query(path)).or_insert_with(measure)
+    }
+
     pub(super) fn is_record(&self, node: NodeId) -> bool {
         self.records.binary_search(&node).is_ok()
     }
@@ -126,6 +137,17 @@ impl LoadedRecords {
     pub(super) fn record_of(&self, node: NodeId) -> Option<NodeId> {
         let before = &self.records[..self.records.partition_point(|&record| record <= node)];
         before.last().copied().filter(|&record| node < self.forest.end(record))
+    }
+
+    /// The place of the node's record among the lists of the input, of which the main one is 0. A node outside the
+    /// records has the greatest number.
+    pub(super) fn rank_of_list(&self, node: NodeId) -> usize {
+        let list = self.record_of(node).map(|record| self.paths.parent(self.paths.of(record)));
+        self.kinds.iter().position(|kind| Some(self.paths.parent(kind.main_path())) == list).unwrap_or(usize::MAX)
+    }
+
+    pub(super) fn first_main_record(&self) -> Option<NodeId> {
+        self.paths.nodes(self.kinds.first()?.main_path()).first().copied()
     }
 
     /// The card that shows the node: its record, or else its document.

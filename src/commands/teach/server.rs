@@ -4,28 +4,37 @@
 //! the run's token, and must name this server as its host and, if it has one, as its origin.
 
 use std::convert::Infallible;
+use std::io::{self, Read};
 use std::net::{Ipv4Addr, TcpListener, TcpStream};
+use std::path::Path;
+use std::pin::Pin;
+use std::sync::{Arc, Mutex};
+use std::task::{Context, Poll};
 use std::time::Duration;
 
 use bytes::Bytes;
-use http_body_util::{BodyExt, Full, LengthLimitError, Limited};
-use hyper::body::{Body, Incoming};
-use hyper::header::{CONTENT_TYPE, HOST, HeaderName, HeaderValue, ORIGIN};
+use http_body_util::{BodyExt, LengthLimitError, Limited};
+use hyper::body::{Body, Frame, Incoming, SizeHint};
+use hyper::header::{CONTENT_DISPOSITION, CONTENT_TYPE, HOST, HeaderName, HeaderValue, ORIGIN};
 use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper::{Method, StatusCode};
 use hyper_util::rt::TokioIo;
 use serde_json::{Value, json};
 
+use super::calls::PageCall;
+use super::running::DOWNLOAD_ROUTE;
 use super::session::TeachSession;
-use crate::diagnostics::{Error, Result};
+use crate::diagnostics::{Error, Result, lock};
 use crate::threads::STACK_BYTES;
 
 type HttpRequest = hyper::Request<Incoming>;
-type HttpResponse = hyper::Response<Full<Bytes>>;
+type HttpResponse = hyper::Response<ResponseBody>;
 
 /// No call of the page comes near this size.
 const MOST_BODY_BYTES: usize = 1 << 20;
+/// A download is sent in pieces of this size.
+const FRAME_BYTES: u64 = 256 << 10;
 /// 128 bits cannot be guessed.
 const TOKEN_BYTES: usize = 16;
 /// Accepting fails while the process is out of file handles, and trying again at once would keep a core busy.
@@ -48,6 +57,12 @@ const ASSETS: &[PageAsset] = &[
     PageAsset { path: "page.css", content_type: STYLE, text: include_str!("assets/page.css") },
     PageAsset { path: "records.css", content_type: STYLE, text: include_str!("assets/records.css") },
     PageAsset { path: "lesson.css", content_type: STYLE, text: include_str!("assets/lesson.css") },
+    PageAsset { path: "table.css", content_type: STYLE, text: include_str!("assets/table.css") },
+    PageAsset { path: "cells.js", content_type: SCRIPT, text: include_str!("assets/cells.js") },
+    PageAsset { path: "download.js", content_type: SCRIPT, text: include_str!("assets/download.js") },
+    PageAsset { path: "heading.js", content_type: SCRIPT, text: include_str!("assets/heading.js") },
+    PageAsset { path: "menu.js", content_type: SCRIPT, text: include_str!("assets/menu.js") },
+    PageAsset { path: "pointing.js", content_type: SCRIPT, text: include_str!("assets/pointing.js") },
     PageAsset { path: "app.js", content_type: SCRIPT, text: include_str!("assets/app.js") },
     PageAsset { path: "dom.js", content_type: SCRIPT, text: include_str!("assets/dom.js") },
     PageAsset { path: "keys.js", content_type: SCRIPT, text: include_str!("assets/keys.js") },
@@ -69,6 +84,26 @@ const SECURITY_HEADERS: &[(&str, &str)] = &[
     ("cross-origin-resource-policy", "same-origin"),
     ("cache-control", "no-store"),
 ];
+
+/// The session that calls go to. It is replaced if the user goes on with an earlier job.
+pub(super) struct Sessions<'s> {
+    pub(super) current: Mutex<Arc<TeachSession>>,
+    pub(super) open: &'s (dyn Fn(&Path) -> Result<Arc<TeachSession>> + Sync),
+}
+
+impl Sessions<'_> {
+    fn current(&self) -> Arc<TeachSession> {
+        Arc::clone(&lock(&self.current))
+    }
+
+    fn answer(&self, call: PageCall) -> Result<Value> {
+        if matches!(call, PageCall::OpenEarlierJob) {
+            let earlier = (self.open)(self.current().earlier_job()?)?;
+            *lock(&self.current) = earlier;
+        }
+        self.current().answer(call)
+    }
+}
 
 pub(super) struct TeachServer {
     listener: TcpListener,
@@ -95,14 +130,13 @@ impl TeachServer {
     }
 
     /// Runs until the process is interrupted.
-    pub(super) fn serve(&self, session: &TeachSession) {
+    pub(super) fn serve(&self, sessions: &Sessions<'_>) {
         std::thread::scope(|threads| {
             let thread = || std::thread::Builder::new().stack_size(STACK_BYTES);
-            thread().spawn_scoped(threads, || session.finish_sample()).ok();
             // Each connection gets a thread, so that a long search holds up no click.
             for connection in self.listener.incoming() {
                 match connection {
-                    Ok(stream) => drop(thread().spawn_scoped(threads, || self.serve_connection(stream, session))),
+                    Ok(stream) => drop(thread().spawn_scoped(threads, || self.serve_connection(stream, sessions))),
                     Err(_) => std::thread::sleep(PAUSE_AFTER_FAILURE),
                 }
             }
@@ -111,24 +145,28 @@ impl TeachServer {
 
     /// Answers one request. The thread has no other work, so the answer may block it. A failure concerns only this
     /// connection, and the page reports it.
-    fn serve_connection(&self, stream: TcpStream, session: &TeachSession) -> Option<()> {
+    fn serve_connection(&self, stream: TcpStream, sessions: &Sessions<'_>) -> Option<()> {
         stream.set_nonblocking(true).ok()?;
         tokio::runtime::Builder::new_current_thread().enable_io().build().ok()?.block_on(async {
             let stream = TokioIo::new(tokio::net::TcpStream::from_std(stream).ok()?);
-            let service = service_fn(|request| async { Ok::<_, Infallible>(self.handle(request, session).await) });
+            let service = service_fn(|request| async { Ok::<_, Infallible>(self.handle(request, sessions).await) });
             let mut http = http1::Builder::new();
             http.keep_alive(false).half_close(true).title_case_headers(true);
             http.serve_connection(stream, service).await.ok()
         })
     }
 
-    async fn handle(&self, request: HttpRequest, session: &TeachSession) -> HttpResponse {
+    async fn handle(&self, request: HttpRequest, sessions: &Sessions<'_>) -> HttpResponse {
         if request.body().size_hint().lower() > MOST_BODY_BYTES as u64 {
             return response(StatusCode::PAYLOAD_TOO_LARGE, PLAIN_TEXT, "");
         }
         match self.admit(&request) {
             Err(why) => response(StatusCode::FORBIDDEN, PLAIN_TEXT, why),
-            Ok("call") if request.method() == Method::POST => answer_call(request, session).await,
+            Ok("call") if request.method() == Method::POST => answer_call(request, sessions).await,
+            Ok(route) if route.starts_with(DOWNLOAD_ROUTE) && request.method() == Method::GET => {
+                let gone = || response(StatusCode::NOT_FOUND, PLAIN_TEXT, "Ask the page for this download again.\n");
+                sessions.current().take_download(route).and_then(download).unwrap_or_else(gone)
+            }
             Ok(name) => match ASSETS.iter().find(|asset| asset.path == name && request.method() == Method::GET) {
                 Some(asset) => response(StatusCode::OK, asset.content_type, asset.text),
                 None => response(StatusCode::NOT_FOUND, PLAIN_TEXT, "There is no such page.\n"),
@@ -164,7 +202,7 @@ fn headers(request: &HttpRequest, name: HeaderName) -> Vec<&str> {
     request.headers().get_all(name).iter().map(|value| value.to_str().unwrap_or_default()).collect()
 }
 
-async fn answer_call(request: HttpRequest, session: &TeachSession) -> HttpResponse {
+async fn answer_call(request: HttpRequest, sessions: &Sessions<'_>) -> HttpResponse {
     let answer = |status: StatusCode, body: Value| response(status, "application/json", body.to_string());
     let refuse = |status: StatusCode, why: &dyn std::fmt::Display| answer(status, json!({ "error": why.to_string() }));
     if headers(&request, CONTENT_TYPE) != ["application/json"] {
@@ -175,15 +213,46 @@ async fn answer_call(request: HttpRequest, session: &TeachSession) -> HttpRespon
         Err(why) if why.is::<LengthLimitError>() => return refuse(StatusCode::PAYLOAD_TOO_LARGE, &why),
         Err(why) => return refuse(StatusCode::BAD_REQUEST, &why),
     };
-    match serde_json::from_slice(&body).map(|call| session.answer(call)) {
+    match serde_json::from_slice(&body).map(|call| sessions.answer(call)) {
         Ok(Ok(body)) => answer(StatusCode::OK, body),
         Ok(Err(error)) => refuse(StatusCode::UNPROCESSABLE_ENTITY, &error),
         Err(why) => refuse(StatusCode::BAD_REQUEST, &why),
     }
 }
 
+/// The browser is told to save the file, and never shows it as a page of this origin.
+fn download(file: std::fs::File) -> Option<HttpResponse> {
+    let mut response = response(StatusCode::OK, "application/octet-stream", "");
+    response.headers_mut().insert(CONTENT_DISPOSITION, HeaderValue::from_static("attachment"));
+    *response.body_mut() = ResponseBody { bytes_left: file.metadata().ok()?.len(), reader: Box::new(file) };
+    Some(response)
+}
+
+/// It is read as it is sent, since a download may be larger than the memory. The read blocks only its own connection.
+struct ResponseBody {
+    reader: Box<dyn Read + Send>,
+    bytes_left: u64,
+}
+
+impl Body for ResponseBody {
+    type Data = Bytes;
+    type Error = io::Error;
+
+    fn poll_frame(mut self: Pin<&mut Self>, _: &mut Context<'_>) -> Poll<Option<io::Result<Frame<Bytes>>>> {
+        let mut piece = vec![0; self.bytes_left.min(FRAME_BYTES) as usize];
+        self.bytes_left -= piece.len() as u64;
+        Poll::Ready((!piece.is_empty()).then(|| self.reader.read_exact(&mut piece).map(|()| Frame::data(piece.into()))))
+    }
+
+    fn size_hint(&self) -> SizeHint {
+        SizeHint::with_exact(self.bytes_left)
+    }
+}
+
 fn response(status: StatusCode, content_type: &'static str, body: impl Into<Bytes>) -> HttpResponse {
-    let mut response = HttpResponse::new(Full::new(body.into()));
+    let bytes: Bytes = body.into();
+    let mut response =
+        HttpResponse::new(ResponseBody { bytes_left: bytes.len() as u64, reader: Box::new(io::Cursor::new(bytes)) });
     *response.status_mut() = status;
     for (name, value) in SECURITY_HEADERS.iter().copied().chain([("content-type", content_type)]) {
         response.headers_mut().insert(HeaderName::from_static(name), HeaderValue::from_static(value));

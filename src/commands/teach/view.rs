@@ -6,23 +6,23 @@ use serde_json::{Map, Value, json};
 
 use super::address::NodeAddress;
 use super::cards::{NODES_IN_CARD, card_as_json, excerpt, headline};
-use super::draft::{DraftColumn, DraftQuery, JobDraft, MarkKind, NodeMark};
+use super::column_menu::column_question;
 use super::listing::OUTSIDE_THE_RECORDS;
 use super::loaded::LoadedRecords;
-use crate::diagnostics::brief;
-use crate::learn::{Rival, explain_filters};
+use super::meaning::{DerivedColumn, JobDraft, Mark, MarkKind, TypeKind, column_in_words};
+use crate::learn::explain_filters;
 use crate::order::{Order, sorted_set};
 use crate::query::{Field, FieldContent, FieldSpec, Query};
 use crate::table::nodes::within;
 use crate::table::{RecordKind, ValueReader, spread};
+use crate::value::OnBad;
 use crate::xml::{NodeId, NodeKind};
 
-/// As many rivals, names of selected nodes, and facts about a question as fit in the side panel.
-const MOST_RIVALS: usize = 4;
+/// As many names of selected nodes, and facts about a question, as fit in the side panel.
 const MOST_SELECTED_NAMES: usize = 6;
 const MOST_FACTS: usize = 4;
 const FACT_CHARACTERS: usize = 30;
-/// The names of the selected nodes are taken from at most this many of them, evenly spread.
+/// The names of the selected nodes, and the values that they look up, are taken from at most this many of them.
 const NODES_SAMPLED_FOR_NAMES: usize = 2000;
 /// These two bound the highlights of a huge card.
 const MOST_SELECTED_IN_CARD: usize = 10 * NODES_IN_CARD;
@@ -54,58 +54,60 @@ impl DraftView<'_> {
     }
 
     pub(super) fn marks(self) -> Value {
-        let describe = |mark: &NodeMark| {
+        let describe = |(mark, is_met): (&Mark, &bool)| {
             let mut description = self.describe_node(self.loaded.node(mark.node).ok()?);
             description["wanted"] = (mark.kind == MarkKind::Wanted).into();
+            description["selected"] = (*is_met == (mark.kind == MarkKind::Wanted)).into();
             Some(description)
         };
-        self.draft.marks.iter().filter_map(describe).collect()
+        self.draft.intent.marks.iter().zip(&self.draft.are_marks_met).filter_map(describe).collect()
     }
 
-    pub(super) fn columns(self) -> Value {
-        let describe = |column @ DraftColumn { field, .. }: &DraftColumn| {
+    pub(super) fn filters(self) -> Value {
+        let filters = self.draft.intent.filters.iter();
+        filters.map(|filter| json!({ "id": filter.serial, "keeps": filter.keeps, "words": filter.words })).collect()
+    }
+
+    pub(super) fn children(self) -> Value {
+        let children = self.draft.tables.iter().enumerate().skip(1);
+        children.map(|(number, child)| json!({ "name": child.name, "columns": self.columns(number) })).collect()
+    }
+
+    /// Those of the table with this number.
+    pub(super) fn columns(self, table: usize) -> Value {
+        let rows = self.draft.rows_of(self.loaded, table, self.selected);
+        let describe = |column @ DerivedColumn { field, .. }: &DerivedColumn| {
             json!({
                 "name": field.name,
                 "xpath": field.query.to_string(),
                 "text": as_typed(field),
+                "words": column_in_words(field),
+                "type": TypeKind::of(field),
+                "allows_misfits": field.rules.on_bad == OnBad::Null,
+                "repeats": if field.join.is_some() { "joined" } else if field.list { "list" } else { "first" },
                 // The keys of a row that it fills. A keyed column takes them from the data.
                 "keys": match field.content {
                     FieldContent::Keyed { .. } => Value::Null,
                     _ => Field::column_names(std::slice::from_ref(field)).into(),
                 },
-                "question": self.column_question(column),
+                "question": column_question(self.loaded, column, &rows),
             })
         };
-        self.draft.columns.iter().map(describe).collect()
-    }
-
-    /// The column and its rivals, each with its cells in the rows that tell them apart.
-    fn column_question(self, column: &DraftColumn) -> Option<Value> {
-        let loaded = self.loaded;
-        let mut rows: Vec<NodeId> = column.rivals.iter().filter_map(|rival| loaded.node(rival.row).ok()).collect();
-        rows.order();
-        rows.dedup();
-        let describe = |field: &Field| {
-            let mut reader = ValueReader::new(&loaded.forest, &field.query.expr);
-            let cell_in = |&row: &NodeId| -> Vec<String> {
-                reader.values(row).iter().take(MOST_FACTS).map(|value| brief(value, FACT_CHARACTERS)).collect()
-            };
-            json!({ "xpath": field.query.to_string(), "is_list": field.list, "cells": Vec::from_iter(rows.iter().map(cell_in)) })
-        };
-        let rivals: Vec<Value> = column.rivals.iter().map(|rival| describe(&rival.field)).collect();
-        (!rows.is_empty()).then(|| json!({ "own": describe(&column.field), "rivals": rivals }))
+        self.draft.tables.get(table).into_iter().flat_map(|table| &table.columns).map(describe).collect()
     }
 
     /// The query, what it selects, and the doubts about it.
     pub(super) fn query(self) -> Value {
         let loaded = self.loaded;
         let Some(rows) = &self.draft.rows else { return Value::Null };
-        let share_read = loaded.coverage.share_read.unwrap_or(1.0);
-        let describe_rival =
-            |rival: &Rival| json!({ "query": rival.query, "matches": (rival.matches / share_read).round() });
+        let rivals = rows.choices.iter().map(|choice| {
+            let [query, unfiltered] = [&choice.query, &choice.unfiltered].map(Query::to_string);
+            json!({ "query": query, "unfiltered": unfiltered, "words": choice.words, "matches": choice.estimate })
+        });
+        let queries = Vec::from_iter([&rows.query].into_iter().chain(rows.choices.iter().map(|choice| &choice.query)));
         let describe_question = |node: NodeId| {
             let mut description = self.describe_node(node);
-            description["facts"] = self.facts(rows, node);
+            description["facts"] = self.facts(&queries, node);
             description["record"] = card_as_json(loaded, loaded.card_of(node), NODES_IN_CARD, None);
             description
         };
@@ -114,13 +116,15 @@ impl DraftView<'_> {
         let names: BTreeSet<String> = some_selected.map(|&node| self.display_name(node)).collect();
         json!({
             "query": rows.query.to_string(),
+            "unfiltered": rows.unfiltered.to_string(),
+            "words": rows.words,
             "is_learned": rows.is_learned,
             "is_union": rows.query.paths().len() > 1,
             "selects": names.iter().take(MOST_SELECTED_NAMES).collect::<Vec<_>>(),
-            "selects_values": self.draft.wanted_value(loaded).is_some(),
+            "selects_values": self.selected.first().is_some_and(|&row| loaded.has_text(row)),
             "filters": explain_filters(&loaded.forest, &rows.query),
             "estimate": loaded.estimate(self.selected),
-            "rivals": rows.rivals.iter().take(MOST_RIVALS).map(describe_rival).collect::<Vec<_>>(),
+            "rivals": rivals.collect::<Vec<_>>(),
             "questions": questions.map(describe_question).collect::<Vec<_>>(),
             "notes": rows.notes,
         })
@@ -129,22 +133,30 @@ impl DraftView<'_> {
     /// The nodes in these cards that the query selects, and the cells with the name of their column.
     pub(super) fn highlights(self, cards: impl IntoIterator<Item = NodeId>) -> Value {
         let loaded = self.loaded;
+        let cards = sorted_set(cards);
         let mut selected: Vec<NodeAddress> = Vec::new();
-        let mut cells = Map::new();
-        let fields = || self.draft.columns.iter().map(|column| &column.field);
-        let mut readers = Vec::from_iter(fields().map(|field| ValueReader::new(&loaded.forest, &field.query.expr)));
-        for card in cards {
+        let mut shown_rows = Vec::new();
+        for &card in &cards {
             let rows = within(&loaded.forest, self.selected, card);
-            let shown_rows = rows.iter().filter(|&&row| loaded.card_of(row) == card).take(MOST_SELECTED_IN_CARD);
-            selected.extend(shown_rows.map(|&row| loaded.address(row)));
+            let in_card = rows.iter().filter(|&&row| loaded.card_of(row) == card).take(MOST_SELECTED_IN_CARD);
+            selected.extend(in_card.map(|&row| loaded.address(row)));
             // All rows share the cells in a document's card, so one row finds them.
-            let most_rows = if loaded.is_record(card) { MOST_ROWS_WITH_CELLS_IN_CARD } else { 1 };
-            for &row in rows.iter().take(most_rows) {
-                for (field, reader) in fields().zip(&mut readers) {
-                    for &cell in reader.nodes(row).iter().take(NODES_IN_CARD) {
-                        cells.insert(loaded.address(cell).into(), field.name.as_str().into());
-                    }
+            shown_rows.extend(rows.iter().take(if loaded.is_record(card) { MOST_ROWS_WITH_CELLS_IN_CARD } else { 1 }));
+        }
+        let some_rows = Vec::from_iter(spread(self.selected, NODES_SAMPLED_FOR_NAMES).copied());
+        let mut cells = Map::new();
+        for (number, table) in self.draft.tables.iter().enumerate() {
+            for DerivedColumn { field, meant, .. } in &table.columns {
+                // A value that is looked up lies in another card than the rows that have it.
+                let rows = if field.query.expr.uses_current() { &some_rows } else { &shown_rows };
+                let mut reader = ValueReader::new(&loaded.forest, &field.query.expr);
+                let mut nodes = Vec::from_iter(meant.clicked_cell().and_then(|cell| loaded.node(cell).ok()));
+                for row in self.draft.rows_of(loaded, number, rows) {
+                    nodes.extend(reader.nodes(row).iter().take(NODES_IN_CARD));
                 }
+                nodes.retain(|&node| cards.binary_search(&loaded.card_of(node)).is_ok());
+                let name = if number == 0 { field.name.clone() } else { format!("{} › {}", table.name, field.name) };
+                cells.extend(nodes.into_iter().map(|cell| (loaded.address(cell).into(), name.as_str().into())));
             }
         }
         json!({ "selected": selected, "cells": cells })
@@ -180,11 +192,10 @@ impl DraftView<'_> {
 
     /// A few values from around the node of a question, as pairs of a name and its values. Those that the query and its
     /// rivals test come first, since the answer turns on them.
-    fn facts(self, rows: &DraftQuery, node: NodeId) -> Value {
+    fn facts(self, queries: &[&Query], node: NodeId) -> Value {
         let loaded = self.loaded;
         let forest = &loaded.forest;
-        let rivals: Vec<Query> = rows.rivals.iter().filter_map(|rival| Query::parse(&rival.query).ok()).collect();
-        let tested = names_in_filters(std::iter::once(&rows.query).chain(&rivals));
+        let tested = names_in_filters(queries.iter().copied());
         let in_card = loaded.nodes_in_card(loaded.card_of(node)).take(NODES_IN_CARD);
         let mut values: Vec<NodeId> = in_card.filter(|&other| other != node && loaded.has_text(other)).collect();
         values.order_by_key(|&value| tested.iter().position(|&name| name == forest.name(value)).unwrap_or(usize::MAX));

@@ -50,7 +50,7 @@ mod steps;
 mod typing;
 mod whole;
 
-pub(super) use goal::{ColumnContext, ColumnExample, Goal};
+pub(crate) use goal::{ColumnContext, ColumnExample, Goal};
 pub(super) use lookups::keys_around;
 pub(crate) use outputs::{Candidate, PublishedCells, records_to_read};
 pub(crate) use rivals::ComparedColumn;
@@ -89,7 +89,7 @@ const FORM_OF_OBJECTS: [(Feature, Form); 1] =
     [(Feature::Objects, |columns, goal, leader| nested::propose_objects(columns, goal, leader, candidates))];
 
 /// The likeliest first. There is at least one, though it may have wrong cells.
-pub(super) fn candidates(columns: &ColumnContext<'_>, goal: &Goal<'_>) -> Vec<Candidate> {
+pub(crate) fn candidates(columns: &ColumnContext<'_>, goal: &Goal<'_>) -> Vec<Candidate> {
     let has_objects = goal.examples.iter().any(|example| !example.cell.objects.is_empty());
     let forms =
         if has_objects { &FORM_OF_OBJECTS[..] } else { &FORMS[..if goal.is_clicked() { 2 } else { FORMS.len() }] };

@@ -32,7 +32,7 @@ mod misfit;
 
 #[cfg(feature = "internals")]
 pub(crate) use self::{click::clicked_candidates, fitting::cost_of_any};
-pub(crate) use click::{ClickedCell, ClickedColumn, learn_clicked_column, learn_field};
+pub(crate) use click::{ClickedCell, learn_clicked_column, learn_field};
 pub(crate) use fitting::FittedColumns;
 
 use fixedbitset::FixedBitSet;

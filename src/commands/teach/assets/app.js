@@ -1,10 +1,11 @@
 // The top bar, and the start.
 
+import "./download.js";
 import "./keys.js";
 import "./lesson.js";
 import { byId, fill, make, showError } from "./dom.js";
 import { focusRecords, loadMore, reload } from "./records.js";
-import { call, on, redo, refresh, save, session, undo } from "./session.js";
+import { call, hasOpenEdit, on, openEarlierJob, redo, refresh, save, session, undo } from "./session.js";
 
 function drawTop() {
   const { view } = session;
@@ -14,11 +15,12 @@ function drawTop() {
   document.title = `${view.files} · xtwig-batch teach`;
   byId("undo").disabled = !view.can_undo;
   byId("redo").disabled = !view.can_redo;
-  Object.assign(byId("save"), {
-    disabled: !view.rule,
-    className: view.is_saved ? "" : "primary",
-    textContent: `${view.is_saved ? "✓ Saved" : "Save"} ${view.job.split(/[\\/]/).pop()}`,
-  });
+  const isSaved = view.is_saved && !hasOpenEdit();
+  const state = !isSaved ? "Save" : view.preview?.error ? "⚠ Fails:" : "✓ Saved";
+  Object.assign(byId("save"), { disabled: !view.rule, textContent: `${state} ${view.job.split(/[\\/]/).pop()}` });
+  byId("download").disabled = !view.rule;
+  byId("earlier").hidden = !view.earlier_job || Boolean(view.rule);
+  byId("open-earlier").textContent = `Go on with ${view.earlier_job}`;
 }
 
 /** The first sample of a large input is only of its start. */
@@ -30,13 +32,20 @@ async function awaitWholeSample() {
 
 on("view", drawTop);
 on("saved", drawTop);
+on("count", drawTop);
 byId("undo").addEventListener("click", undo);
 byId("redo").addEventListener("click", redo);
 byId("save").addEventListener("click", save);
 byId("help").addEventListener("click", () => byId("keys").showModal());
 
-if (await refresh()) {
+async function start(open) {
+  if (!(await open())) return;
   await reload();
   focusRecords();
   if (session.view.is_sampling) awaitWholeSample().catch(showError);
 }
+
+byId("open-earlier").addEventListener("click", () => start(openEarlierJob));
+// Another tab may have changed the table meanwhile.
+document.addEventListener("visibilitychange", () => document.hidden || hasOpenEdit() || refresh());
+await start(refresh);

@@ -24,14 +24,15 @@ export const number = (count) => count.toLocaleString("en");
 /** Two digits are all that a sample knows. */
 export const roughly = (count) => number(Number(count.toPrecision(2)));
 
-let toastTimer;
+export const counted = (count, noun) => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
 
+export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+
+/** The message takes its room from the table, so it covers nothing, and stays until the next step. */
 export function toast(tone, ...children) {
   const box = byId("toast");
-  Object.assign(box, { className: tone, hidden: false });
-  fill(box, ...children);
-  clearTimeout(toastTimer);
-  toastTimer = setTimeout(hideToast, 9000);
+  Object.assign(box, { className: `strip ${tone}`, hidden: false });
+  fill(box, make("span", {}, ...children), make("button.quiet", { ariaLabel: "Close", click: hideToast }, "✕"));
 }
 
 export function hideToast() {
@@ -40,5 +41,18 @@ export function hideToast() {
 
 export function showError(error) {
   const [first, ...rest] = error.message.split("\n");
-  toast("reject", first[0].toUpperCase() + first.slice(1), rest.length > 0 && make("code", {}, `\n${rest.join("\n")}`));
+  // A query's error points at its place with a caret, which needs a font of one width.
+  const details = rest.some((line) => line.includes("^"))
+    ? make("code", {}, `\n${rest.join("\n")}`)
+    : rest.map((line) => `. ${capitalised(line.trim().replace(/^hint: /, ""))}`);
+  toast("reject", capitalised(first), details);
 }
+
+// A list is redrawn after each click, so the second click of a double one would land on the next item's button.
+document.addEventListener(
+  "click",
+  (event) => {
+    if (event.detail > 1 && event.target.closest("button:not(#undo, #redo, #more)")) event.stopImmediatePropagation();
+  },
+  { capture: true },
+);

@@ -1,10 +1,12 @@
 // The keyboard.
 
 import { byId, hideToast, showError } from "./dom.js";
+import { isMenuOpen } from "./menu.js";
+import { act } from "./pointing.js";
 import { focusRecords, loadMore, toggleShuffle } from "./records.js";
 import { redo, save, undo } from "./session.js";
-import { nameLastColumn } from "./table.js";
-import { act, itemAt, items } from "./tree.js";
+import { focusCells, nameLastColumn } from "./table.js";
+import { itemAt, items } from "./tree.js";
 
 const linesAround = (element) => [...(element.closest("#cards") ?? element.closest(".card")).querySelectorAll(".line")];
 const toggle = (line) => items.get(line).tree.toggle(line).catch(showError);
@@ -70,6 +72,7 @@ const IN_TREE = new Map([
   ["x", reject],
   ["-", reject],
   ["c", (element) => act(element, "column")],
+  ["f", (element) => act(element, "filter")],
 ]);
 
 const ANYWHERE = new Map([
@@ -79,6 +82,8 @@ const ANYWHERE = new Map([
   ["U", redo],
   ["r", toggleShuffle],
   ["t", nameLastColumn],
+  ["e", focusCells],
+  ["d", () => byId("download").click()],
   ["y", () => document.querySelector(".ask .want")?.click()],
   ["n", () => document.querySelector(".ask .reject")?.click()],
   ["j", focusRecords],
@@ -86,10 +91,23 @@ const ANYWHERE = new Map([
   ["Escape", focusRecords],
 ]);
 
-function handlerFor({ key, target, ctrlKey, metaKey, altKey, shiftKey }) {
+/** On a layout without Latin letters, a key counts as the letter that it has on an English one. */
+function latinKey({ key, code, shiftKey }) {
+  const letter = /^Key[A-Z]$/.test(code) && /^[^\0-\x7f]/.test(key) ? code.at(-1) : /^[a-z]$/i.test(key) && key;
+  if (letter) return shiftKey ? letter.toUpperCase() : letter.toLowerCase();
+  // The Russian layout has a full stop and a comma in the place of these two.
+  return code === "Slash" && ".,".includes(key) ? (shiftKey ? "?" : "/") : key;
+}
+
+/** A key that is held down may move on, but does not mark or answer again. */
+const mayRepeat = (key) => /^(Arrow|Page)|^[jkuUz]$/.test(key);
+
+function handlerFor(event) {
+  const { target, ctrlKey, metaKey, altKey, shiftKey } = event;
+  const key = latinKey(event);
   const isTyping = target.matches("input, textarea, select");
   if (ctrlKey || metaKey) {
-    if (key === "s") return saveAfterTyping;
+    if (key === "s") return save;
     return key.toLowerCase() === "z" && !isTyping && (shiftKey ? redo : undo);
   }
   if (altKey || isTyping) return key === "Escape" && target.matches("#search, select") && focusRecords;
@@ -97,16 +115,10 @@ function handlerFor({ key, target, ctrlKey, metaKey, altKey, shiftKey }) {
   return (items.has(target) && IN_TREE.get(key)) || ANYWHERE.get(key);
 }
 
-/** A name that is being typed is saved too. */
-function saveAfterTyping() {
-  if (document.activeElement.matches("#rows input")) focusRecords();
-  save();
-}
-
 document.addEventListener("keydown", (event) => {
   if (event.key === "Escape") hideToast();
-  const handler = !event.defaultPrevented && !byId("keys").open && handlerFor(event);
+  const handler = !event.defaultPrevented && !byId("keys").open && !isMenuOpen() && handlerFor(event);
   if (!handler) return;
   event.preventDefault();
-  handler(itemAt(event.target));
+  if (!event.repeat || mayRepeat(latinKey(event))) handler(itemAt(event.target));
 });

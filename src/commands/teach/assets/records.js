@@ -1,8 +1,9 @@
 // The list of records: searching it, filtering it, and loading more of it.
 
 import { byId, fill, make, number, roughly, showError } from "./dom.js";
+import { offerActions } from "./pointing.js";
 import { addHighlights, call, inTurn, on, session } from "./session.js";
-import { offerActions, Tree } from "./tree.js";
+import { Tree } from "./tree.js";
 
 const [list, search, kind, show, shuffle, more] = ["cards", "search", "kind", "show", "shuffle", "more"].map(byId);
 
@@ -155,6 +156,13 @@ kind.addEventListener("change", reload);
 show.addEventListener("change", reload);
 shuffle.addEventListener("click", toggleShuffle);
 more.addEventListener("click", loadMore);
+list.addEventListener("click", ({ target }) => {
+  if (!target.matches(".held")) return;
+  kind.value = target.value;
+  if (kind.selectedIndex < 0) kind.selectedIndex = 0;
+  search.value = "";
+  reload();
+});
 list.addEventListener("focusin", ({ target }) => makeCurrent(target));
 
 const nearTheEnd = (entries) => entries.some((entry) => entry.isIntersecting) && loadMore();

@@ -1,168 +1,203 @@
-// The first rows, with the columns' names and queries to edit.
+// The table: its first rows, and those of its child tables.
 
-import { byId, fill, make, number } from "./dom.js";
+import { cell, isBlank, parseRow, typeInto } from "./cells.js";
+import { byId, counted, fill, make, number } from "./dom.js";
+import { heading, nameBox } from "./heading.js";
+import { item, openMenu } from "./menu.js";
 import { focusRecords } from "./records.js";
-import { change, on, session } from "./session.js";
+import { change, editColumn, on, session, showMoreRows, watchEdit } from "./session.js";
 
 const rows = byId("rows");
 const editor = byId("column-text");
-const LONGEST = 500;
-/** The position of the column whose query is in the editor. One past the last makes a new column. */
-let edited = 0;
+/** The page shows at most this many rows, and at most this many keys of whole records. */
+const MOST_ROWS = 1000;
+const MOST_KEYS = 60;
 
-/** A value on one line. An object reads as its text, followed by its other keys. */
-function words(value, depth = 0) {
-  if (value === null || typeof value !== "object") return String(value).slice(0, LONGEST);
-  if (depth > 3) return "…";
-  if (Array.isArray(value))
-    return value
-      .slice(0, 20)
-      .map((item) => words(item, depth + 1))
-      .join(", ");
-  const { "#text": text, ...rest } = value;
-  const others = Object.entries(rest).map(([key, item]) => `${key}: ${words(item, depth + 1)}`);
-  return text === undefined ? others.join("; ") : others.length > 0 ? `${text} (${others.join("; ")})` : text;
+/** The name of the child table that is shown, or null for the main one. */
+let shownChild = null;
+let knownChildren = null;
+/** The column whose query is in the editor. Without a name, it is a new one. */
+let edited = null;
+
+function shownTable() {
+  const { columns, children, preview } = session.view;
+  const at = children.findIndex((child) => child.name === shownChild);
+  if (at < 0) return { name: null, columns, lines: preview.lines, matches: preview.matches };
+  return { lines: [], matches: 0, ...children[at], ...preview.children[at] };
 }
 
-function cell(value) {
-  const td = make("td", { title: JSON.stringify(value)?.slice(0, 2000) ?? "" });
-  if (value === undefined) return td;
-  if (value === null || value.length === 0) fill(td, make("span.nothing", {}, value === null ? "null" : "empty"));
-  else if (Array.isArray(value))
-    fill(
-      td,
-      value.slice(0, 20).map((item) => make("span.item", {}, words(item))),
-    );
-  else fill(td, words(value).slice(0, LONGEST));
-  return td;
-}
-
-function nameBox(name, at) {
-  const box = make("input", { value: name, ariaLabel: `Name of column ${at + 1}`, spellcheck: false });
-  let sent = name;
-  const commit = async () => {
-    if (box.value === sent) return;
-    sent = box.value;
-    if (await change({ do: "rename_column", at, name: sent })) return;
-    sent = name;
-    box.value = name;
-  };
-  box.addEventListener("focus", () => box.select());
-  box.addEventListener("change", commit);
-  box.addEventListener("keydown", ({ key, isComposing }) => {
-    if (key === "Escape") box.value = name;
-    if ((key === "Enter" || key === "Escape") && !isComposing) focusRecords();
-  });
-  return box;
-}
-
-function editColumn(at, text) {
-  edited = at;
-  Object.assign(editor, { hidden: false, value: text });
+function writeQuery(column, text) {
+  edited = column;
+  Object.assign(editor, { hidden: false, defaultValue: text, value: text, ariaInvalid: null });
   editor.focus();
 }
 
-function closeEditor() {
-  editor.hidden = true;
-  focusRecords();
-}
-
 /** For each column, the keys that it fills. Those that no column names come from the data, by a column with `key`. */
-function keysByColumn(columns, found) {
+function keysByColumn(columns, others) {
+  return columns.map((column) => column.keys ?? (others.length > 0 ? others.splice(0) : [""]));
+}
+
+function table({ name, columns, lines }) {
+  const { rule, preview, revision, children } = session.view;
+  const records = preview.is_json ? lines.map(parseRow) : [];
   const named = new Set(columns.flatMap((column) => column.keys ?? []));
-  const unnamed = found.filter((key) => !named.has(key));
-  return columns.map((column) => column.keys ?? (unnamed.length > 0 ? unnamed.splice(0) : [""]));
-}
-
-function heading({ name, text }, at, all, colSpan) {
-  const button = (label, sign, details, disabled) =>
-    make(
-      "button.quiet",
-      { title: label, ariaLabel: `${label}: ${name}`, disabled, click: () => change(details) },
-      sign,
-    );
-  return make(
-    "th",
-    { scope: "col", colSpan },
-    nameBox(name, at),
-    button("Move left", "‹", { do: "move_column", at, to: at - 1 }, at === 0),
-    button("Move right", "›", { do: "move_column", at, to: at + 1 }, at + 1 === all.length),
-    button("Remove", "✕", { do: "remove_column", at }, false),
-    make("button.quiet.xpath", { title: `Edit ${text}`, click: () => editColumn(at, text) }, make("code", {}, text)),
-  );
-}
-
-function table({ columns, rule, preview }) {
-  const records = preview.is_json ? preview.lines.map((line) => new Map(Object.entries(JSON.parse(line)))) : [];
-  const found = [...new Set(records.flatMap((record) => [...record.keys()]))].slice(0, 60);
-  const groups = keysByColumn(columns, found);
-  const keys = columns.length > 0 ? groups.flat() : found;
+  const others = [...new Set(records.flatMap((record) => [...record.keys()]))].filter((key) => !named.has(key));
+  // Related tables begin with the columns that link their rows.
+  const isLink = (key) => children.length > 0 && (key.startsWith("_") || columns.every((column) => column.keys));
+  const links = columns.length > 0 ? others.filter(isLink) : others.slice(0, MOST_KEYS);
+  const groups = keysByColumn(columns, others.filter((key) => !isLink(key)).slice(0, MOST_KEYS));
+  const keys = [...links, ...groups.flat()];
   rows.style.setProperty("--columns", Math.max(keys.length, 1));
-  const isOwn = columns.length === 0 && keys.length === 1 && rule.selects_values;
-  const plain = (key) => make("th", { scope: "col" }, isOwn ? nameBox(key, 0) : key);
-  const headings = columns.map((column, at) => heading(column, at, columns, groups[at].length));
-  const hasOtherKeys = columns.length !== keys.length || columns.some((column, at) => column.name !== keys[at]);
-  const head = [columns.length > 0 && make("tr", {}, headings), hasOtherKeys && make("tr", {}, keys.map(plain))];
-  const body = records.map((record) =>
+
+  const isOwn = columns.length === 0 && keys.length === 1 && rule.selects_values && children.length === 0;
+  const ownBox = (key) => {
+    const box = nameBox({ name: key }, 0);
+    box.dataset.isOnly = "yes";
+    return box;
+  };
+  const plain = (key) => make("th", { scope: "col" }, isOwn ? ownBox(key) : key);
+  const headings = columns.map((column, at) => {
+    const isEmpty =
+      records.length > 0 && records.every((record) => groups[at].every((key) => isBlank(record.get(key))));
+    const details = { table: name, at, count: columns.length, colSpan: groups[at].length, writeQuery };
+    return heading(column, { ...details, isEmpty: isEmpty && column.xpath !== "()" });
+  });
+  const isPlain = (column, at) => groups[at].length === 1 && groups[at][0] === column.name;
+  const head = [make("tr", {}, links.map(plain), headings), !columns.every(isPlain) && make("tr", {}, keys.map(plain))];
+
+  const typeable = new Set(columns.filter(isPlain).map((column) => column.name));
+  const place = (key, row) => typeable.has(key) && { revision, column: { table: name, name: key }, row };
+  const body = records.map((record, row) =>
     make(
       "tr",
       {},
-      keys.map((key) => cell(record.get(key))),
+      keys.map((key) => cell(record.get(key), place(key, row))),
     ),
   );
   return make("table", {}, make("thead", {}, head), make("tbody", {}, body));
 }
 
-function draw() {
-  const { preview, columns } = session.view;
-  byId("output").hidden = !preview;
-  if (!preview) return;
-  const stops = () => [...rows.querySelectorAll("input, button")];
-  const at = stops().indexOf(document.activeElement);
-  const isEmpty = preview.lines.length === 0 && !preview.error;
-  const none = preview.is_complete ? "Nothing matches." : session.isCounting ? "Reading on…" : "None in what was read.";
-  const wasTyping = at >= 0 && session.view.revision === Number(rows.dataset.revision);
-  if (wasTyping && document.activeElement.matches("input")) return drawBody(isEmpty && none);
-  fill(
-    rows,
-    (preview.is_json || preview.error) && table(session.view),
-    preview.error && make("pre.reject", {}, preview.error),
-    !preview.is_json && !preview.error && make("pre", {}, preview.lines.join("\n").slice(0, 100_000)),
-    isEmpty && make("p", {}, none),
-  );
-  rows.dataset.revision = session.view.revision;
-  if (at >= 0)
-    (
-      stops()
-        .slice(at)
-        .find((stop) => !stop.disabled) ?? rows
-    ).focus();
-  const skipped = preview.skipped > 0 ? ` ${number(preview.skipped)} bad records or files were set aside.` : "";
-  const hint =
-    columns.length > 0 ? "Click a column's name or query to change it." : "“+ Column” on any value picks the columns.";
-  byId("about-rows").textContent = (preview.is_json ? hint : "The job's format has no columns.") + skipped;
+function drawTabs() {
+  const { table: main, children, preview } = session.view;
+  const names = children.map((child) => child.name);
+  // A table that has just been made is shown.
+  shownChild = names.find((name) => knownChildren && !knownChildren.includes(name)) ?? shownChild;
+  if (!names.includes(shownChild)) shownChild = null;
+  knownChildren = names;
+  const tab = (name, label, counts) => {
+    const click = () => {
+      shownChild = name;
+      draw();
+    };
+    const size = preview.is_complete && counts && ` (${number(counts.matches)})`;
+    return make("button", { role: "tab", ariaSelected: String(name === shownChild), click }, label, size);
+  };
+  const tabs = names.map((name, at) => tab(name, name, preview.children[at]));
+  fill(byId("tables"), tabs.length > 0 && [tab(null, main, preview), ...tabs]);
+  byId("remove-table").hidden = shownChild === null;
 }
 
-/** Leaves the heading alone, in which someone is typing. */
-function drawBody(none) {
-  rows.querySelector("tbody").replaceWith(table(session.view).querySelector("tbody"));
-  rows.querySelector("p")?.remove();
-  if (none) rows.append(make("p", {}, none));
+function describe({ columns }) {
+  const { is_json: isJson, skipped, misfits, error } = session.view.preview;
+  const warnings = [
+    skipped > 0 && `${number(skipped)} bad records or files were set aside.`,
+    misfits > 0 && `${counted(misfits, "value")} did not fit the column's type, and became empty.`,
+  ].filter(Boolean);
+  const hint =
+    columns.length > 0
+      ? "Type into a cell to correct its column. A heading's button sets the type."
+      : "These are whole records. Click values to pick the columns.";
+  const words = error ? "" : warnings.join(" ") || (isJson ? hint : "The job's format has no columns.");
+  Object.assign(byId("about-rows"), { textContent: words, title: words, className: warnings[0] ? "warning" : "" });
+}
+
+function failure(error) {
+  const remedy =
+    "Undo takes back the last step. A heading's button can leave the cells empty that do not fit its type.";
+  return [make("pre.reject", {}, `The job would fail: ${error}`), make("p", {}, remedy)];
+}
+
+function draw() {
+  const { preview, revision } = session.view;
+  drawTabs();
+  byId("new-column").hidden = byId("enlarge").hidden = !preview;
+  if (!preview) {
+    byId("about-rows").textContent = "";
+    byId("enlarge").ariaPressed = "false";
+    return fill(rows, make("p", {}, "It appears here when you click a value in a record."));
+  }
+  const shown = shownTable();
+  describe(shown);
+  // An exact count must not take a text box away from someone who is typing in it.
+  if (document.activeElement.matches("#rows input") && rows.dataset.shown === `${revision} ${shownChild}`) return;
+  const stops = () => [...rows.querySelectorAll("th input, button, td[tabindex]")];
+  const at = stops().indexOf(document.activeElement.closest("td") ?? document.activeElement);
+  const none = preview.is_complete ? "No rows." : session.isCounting ? "Reading on…" : "None in what was read.";
+  const wanted = Math.min(MOST_ROWS, 10 * shown.lines.length);
+  const more = shown.lines.length < Math.min(shown.matches, MOST_ROWS);
+  fill(
+    rows,
+    (preview.is_json || preview.error) && table(shown),
+    preview.error && failure(preview.error),
+    !preview.is_json && !preview.error && make("pre", {}, shown.lines.join("\n").slice(0, 100_000)),
+    shown.lines.length === 0 && !preview.error && make("p", {}, none),
+    more && make("button", { id: "more-rows", click: () => showMoreRows(wanted) }, "Show more rows"),
+    !more && shown.matches > MOST_ROWS && make("p", {}, "Download has all the rows."),
+  );
+  rows.dataset.shown = `${revision} ${shownChild}`;
+  if (at >= 0) (stops()[at] ?? rows).focus({ preventScroll: true });
 }
 
 export function nameLastColumn() {
-  [...rows.querySelectorAll("input")].pop()?.focus();
+  [...rows.querySelectorAll("th input")].pop()?.focus();
 }
 
-byId("write-column").addEventListener("click", () => editColumn(session.view.columns.length, ""));
-editor.addEventListener("keydown", async ({ key, isComposing }) => {
-  if (isComposing) return;
-  const write = () => change({ do: "write_column", at: edited, text: editor.value });
-  if (key === "Escape" || (key === "Enter" && (await write()))) closeEditor();
+export function focusCells() {
+  rows.querySelector("td[tabindex]")?.focus();
+}
+
+async function addEmptyColumn() {
+  if (await change({ do: "new_column", table: shownChild })) typeInto(rows.querySelector("td:last-child"));
+}
+
+byId("new-column").addEventListener("click", () =>
+  openMenu(
+    byId("new-column"),
+    item("By typing a value", addEmptyColumn, { details: ["Type what you want in one row, and the others follow"] }),
+    item("By writing a query", () => writeQuery({ table: shownChild }, ""), { details: ["In XPath"] }),
+  ),
+);
+byId("remove-table").addEventListener("click", () => change({ do: "remove_table", table: shownChild }));
+byId("enlarge").addEventListener("click", ({ target }) => {
+  target.ariaPressed = String(target.ariaPressed !== "true");
 });
-// After any other change, the position may be another column's.
-on("view", () => {
-  if (document.activeElement !== editor) editor.hidden = true;
+
+watchEdit(editor, {
+  send: (text) =>
+    edited.name ? editColumn(edited, { do: "write", text }) : change({ do: "new_column", ...edited, text }),
+  close: () => {
+    editor.hidden = true;
+    focusRecords();
+  },
+});
+
+rows.addEventListener("click", ({ target, detail }) => {
+  if (detail <= 1 && !target.matches("input") && getSelection().isCollapsed) typeInto(target.closest("td"));
+});
+rows.addEventListener("keydown", (event) => {
+  const td = event.target;
+  if (!td.matches("td")) return;
+  const inRow = (row) => row?.cells[td.cellIndex];
+  const neighbours = {
+    ArrowLeft: td.previousElementSibling,
+    ArrowRight: td.nextElementSibling,
+    ArrowUp: inRow(td.parentElement.previousElementSibling),
+    ArrowDown: inRow(td.parentElement.nextElementSibling),
+  };
+  if (!(event.key in neighbours) && event.key !== "Enter") return;
+  event.preventDefault();
+  if (event.key === "Enter") typeInto(td);
+  else neighbours[event.key]?.focus();
 });
 
 // It scrolls, so the keyboard has to reach it.

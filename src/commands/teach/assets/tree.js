@@ -1,7 +1,7 @@
 // One record as a collapsible tree. Lines are siblings in the page, so no depth of nesting needs recursion.
 
-import { fill, make, number, showError } from "./dom.js";
-import { addHighlights, call, mark, session, toggleColumn } from "./session.js";
+import { make, number } from "./dom.js";
+import { addHighlights, call, session } from "./session.js";
 
 /** A card opens about this many lines by itself, and folds a run of like siblings after this many. */
 const LINES = 26;
@@ -77,9 +77,11 @@ function reveal(node) {
 
 function withHits(text, needle) {
   const lower = text.toLowerCase();
-  const at = needle && lower.length === text.length ? lower.indexOf(needle) : -1;
+  // After a name, the rest of the search is the value.
+  const sought = lower.includes(needle) ? needle : needle.replace(/^[^ =]+[ =]+/, "").replaceAll(/^["']|["']$/g, "");
+  const at = sought && lower.length === text.length ? lower.indexOf(sought) : -1;
   if (at < 0) return [text];
-  return [text.slice(0, at), make("mark", {}, text.slice(at, at + needle.length)), text.slice(at + needle.length)];
+  return [text.slice(0, at), make("mark", {}, text.slice(at, at + sought.length)), text.slice(at + sought.length)];
 }
 
 export class Tree {
@@ -148,7 +150,10 @@ export class Tree {
     const words = texts.some((other) => !other.attribute) ? texts.filter((other) => !other.attribute) : texts;
     const gist = words.length > 0 && make("span.gist", {}, words.map((other) => other.text.slice(0, 120)).join(" · "));
     const file = node.depth === 0 && this.file && make("span.file", {}, this.file);
-    const body = make("span.body", {}, value, chips, gist, file);
+    const held = node.holds.map(({ kind, name, count }) =>
+      make("button.quiet.held", { value: kind, tabIndex: -1 }, `Show its ${number(count)} ${name} records`),
+    );
+    const body = make("span.body", {}, value, chips, gist, held, file);
     const line = this.item("div.line", node, node.depth, make("span.twisty"), name, body);
     line.style.setProperty("--width", node.parent?.width ?? 0);
     line.classList.toggle("attribute", node.attribute);
@@ -205,59 +210,3 @@ export class Tree {
 }
 
 export const itemAt = (target) => target.closest?.('[role="treeitem"]');
-
-/** Does `"want"`, `"reject"` or `"column"` to a line or a chip. A line that cannot be marked opens instead. */
-export function act(element, action) {
-  const { node, tree } = items.get(element);
-  if (node.hidden || node.fixed) {
-    if (action === "want" && element.ariaExpanded) tree.toggle(element).catch(showError);
-  } else if (action === "column") toggleColumn(node.id);
-  else mark(node.id, action === "want");
-}
-
-/** One set of buttons follows the pointer and the focus. */
-const actions = make("span.actions");
-
-export function offerActions(element = actions.parentElement) {
-  const node = element && items.get(element).node;
-  if (!node || node.hidden || node.fixed) return actions.remove();
-  const wanted = session.marks.get(node.id);
-  const button = (action, title, text) => make(`button.${action}`, { tabIndex: -1, title, value: action }, text);
-  fill(
-    actions,
-    button("want", "Click, or Enter", wanted === true ? "Unmark" : "✓ Want"),
-    button("reject", "Shift-click, or X", wanted === false ? "Unmark" : "✕ Reject"),
-    button("column", "C", session.cells.has(node.id) ? "− Column" : "+ Column"),
-  );
-  element.append(actions);
-  // Under a chip the buttons hide the next line, so they stand beside it where there is room.
-  const [chip, edge] = [element.getBoundingClientRect(), element.closest(".card").getBoundingClientRect().right];
-  actions.classList.toggle("beside", !element.nextSibling && chip.right + actions.offsetWidth < edge);
-  actions.classList.toggle("flush", chip.left + actions.offsetWidth > edge);
-}
-
-document.addEventListener("pointerover", ({ target }) => {
-  const element = itemAt(target) ?? null;
-  if (element !== actions.parentElement) offerActions(element);
-});
-
-document.addEventListener("focusin", ({ target }) => {
-  if (items.has(target) && target.matches(":focus-visible")) offerActions(target);
-});
-
-document.addEventListener("mousedown", (event) => {
-  // Shift would select text, and the buttons are redrawn, so they must not take the focus.
-  if (itemAt(event.target) && (event.shiftKey || actions.contains(event.target))) event.preventDefault();
-});
-
-document.addEventListener("click", ({ target, shiftKey, detail }) => {
-  const element = itemAt(target);
-  if (!element) return;
-  const isButton = actions.contains(target);
-  // Dragging over a value, or clicking it twice, is for copying it.
-  const isCopying = detail > 1 || (!getSelection().isCollapsed && element.contains(getSelection().anchorNode));
-  element.focus({ preventScroll: true });
-  if (target.matches("[aria-expanded] > .twisty")) items.get(element).tree.toggle(element).catch(showError);
-  else if (isButton && target.value) act(element, target.value);
-  else if (!isButton && !isCopying) act(element, shiftKey ? "reject" : "want");
-});

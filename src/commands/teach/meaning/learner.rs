@@ -1,0 +1,153 @@
+//! The learner, with a memory of its answers.
+//!
+//! Every edit derives all queries anew, and most of the learner's questions are then old ones. The memory makes those
+//! quick. It also keeps their answers the same after a search has changed the sample.
+
+use std::collections::HashMap;
+use std::sync::Mutex;
+
+use super::row_kind::RowKind;
+use crate::commands::teach::address::NodeAddress;
+use crate::commands::teach::loaded::LoadedRecords;
+use crate::diagnostics::{Result, lock};
+use crate::job::Job;
+use crate::learn::typed_columns::{
+    ColumnContext, ColumnExample, ComparedColumn, Context, FITTED_WEIGHTS, Goal, Occurrences, candidates,
+};
+use crate::learn::{self, ClickedCell, Example, Examples, Learned, learn_clicked_column};
+use crate::query::{Field, Query};
+use crate::table::{Cell, Column, ForestPaths, spread};
+use crate::xml::NodeId;
+
+/// No row may refer to the clicked category, so at most this many others are tried in its place.
+const MOST_LOOKUP_TARGETS: usize = 12;
+/// The learner takes no more typed cells than this.
+const MOST_TYPED_CELLS: usize = 64;
+/// From these odds on, the rival of a typed column is worth a question.
+const CLOSE_ODDS: f64 = 0.15;
+const MOST_RIVALS: usize = 3;
+
+#[derive(Clone)]
+pub(super) struct LearnedRows {
+    pub(super) query: Query,
+    /// The likeliest first.
+    pub(super) rivals: Vec<Query>,
+    /// The rows or records whose marking would settle the most doubt.
+    pub(super) questions: Vec<NodeAddress>,
+    pub(super) notes: Vec<String>,
+}
+
+/// Its fields start at the bases.
+#[derive(Clone)]
+pub(super) struct LearnedColumn {
+    pub(super) field: Field,
+    pub(super) rivals: Vec<Field>,
+}
+
+/// Answers by their question, in which nodes are named by address.
+#[derive(Default)]
+pub(crate) struct LearnerMemory {
+    rows: Mutex<HashMap<String, LearnedRows>>,
+    columns: Mutex<HashMap<String, LearnedColumn>>,
+}
+
+#[derive(Clone, Copy)]
+pub(crate) struct Learner<'l> {
+    pub(crate) loaded: &'l LoadedRecords,
+    pub(crate) job: &'l Job,
+    pub(crate) memory: &'l LearnerMemory,
+}
+
+impl Learner<'_> {
+    pub(super) fn addresses(self, nodes: &[NodeId]) -> String {
+        Vec::from_iter(nodes.iter().map(|&node| String::from(self.loaded.address(node)))).join(" ")
+    }
+
+    pub(super) fn remembered_rows(
+        self,
+        question: String,
+        find: &dyn Fn() -> Result<LearnedRows>,
+    ) -> Result<LearnedRows> {
+        if let Some(known) = lock(&self.memory.rows).get(&question) {
+            return Ok(known.clone());
+        }
+        find().inspect(|found| drop(lock(&self.memory.rows).insert(question, found.clone())))
+    }
+
+    fn remembered_column(
+        self,
+        kind: &RowKind<'_>,
+        question: &str,
+        find: &dyn Fn() -> Option<LearnedColumn>,
+    ) -> Option<LearnedColumn> {
+        let paths = &self.loaded.paths;
+        let question = format!("{} {question}", paths.query(paths.of(*kind.bases.first()?)));
+        if let Some(known) = lock(&self.memory.columns).get(&question) {
+            return Some(known.clone());
+        }
+        find().inspect(|found| drop(lock(&self.memory.columns).insert(question, found.clone())))
+    }
+
+    pub(super) fn rows(self, wanted: &[NodeId], unwanted: &[NodeId]) -> Result<LearnedRows> {
+        self.remembered_rows(format!("{} but not {}", self.addresses(wanted), self.addresses(unwanted)), &|| {
+            let [positive, negative] =
+                [wanted, unwanted].map(|nodes| nodes.iter().copied().map(Example::Node).collect());
+            let Learned { selection, explanation } =
+                learn::learn(&self.loaded.forest, &Examples { positive, negative }, self.job.file.learn)?;
+            let rivals = explanation.rivals.iter().filter_map(|rival| Query::parse(&rival.query).ok()).collect();
+            let questions = explanation.questions.iter().map(|question| self.loaded.address(question.node)).collect();
+            Ok(LearnedRows { query: selection.query, rivals, questions, notes: explanation.notes })
+        })
+    }
+
+    /// The column that has this cell. It is `None` if no row can reach the cell.
+    pub(super) fn clicked_column(self, kind: &RowKind<'_>, cell: NodeId) -> Option<LearnedColumn> {
+        let loaded = self.loaded;
+        let record = kind.base_near(cell);
+        if record.is_none() && kind.is_among_records(cell) {
+            return None;
+        }
+        self.remembered_column(kind, &self.addresses(&[cell]), &|| {
+            let like_cell = if record.is_none() { loaded.paths.nodes(loaded.paths.of(cell)) } else { &[] };
+            let mut cells = [&cell].into_iter().chain(spread(like_cell, MOST_LOOKUP_TARGETS));
+            let learned = cells.find_map(|&node| {
+                learn_clicked_column(&loaded.forest, &kind.bases, ClickedCell { node, record, is_list: false })
+            })?;
+            Some(LearnedColumn { field: learned.field, rivals: learned.rivals.into_iter().map(|it| it.0).collect() })
+        })
+    }
+
+    /// The column that gives each base its typed text. It is `None` if there is no such column.
+    pub(super) fn typed_column(
+        self,
+        kind: &RowKind<'_>,
+        name: &str,
+        typed: &[(NodeId, String)],
+    ) -> Option<LearnedColumn> {
+        let typed = &typed[typed.len().saturating_sub(MOST_TYPED_CELLS)..];
+        let (bases, texts): (Vec<NodeId>, Vec<String>) = typed.iter().cloned().unzip();
+        self.remembered_column(kind, &format!("{name:?} {} {texts:?}", self.addresses(&bases)), &|| {
+            let forest = &self.loaded.forest;
+            let paths = ForestPaths::new(forest);
+            let context = Context::new(forest, &paths, &FITTED_WEIGHTS);
+            let cells = Vec::from_iter(texts.chunks(1).map(Cell::of_texts));
+            let occurrences = Occurrences::new(forest, &paths, cells.iter().flat_map(Cell::all_values));
+            let goal = Goal {
+                heading: &Column::of_text(name, false),
+                examples: bases.iter().zip(&cells).map(|(&base, cell)| ColumnExample::new(base, cell)).collect(),
+                sample: &kind.bases,
+                may_explode: false,
+                to_beat: f64::INFINITY,
+            };
+            let mut found = candidates(&ColumnContext::new(&context, &occurrences), &goal);
+            // Any typo would fit a constant. A cell that was emptied on purpose must stay empty.
+            found
+                .retain(|it| !it.is_wrong && !it.fills_blank && !it.is_unknown() && !it.field.query.expr.is_constant());
+            found.first()?;
+            let compared = ComparedColumn::new(&context, &found, &kind.bases);
+            let close = compared.rivals.iter().filter(|rival| rival.odds >= CLOSE_ODDS && rival.differs_at.is_some());
+            let rivals = close.take(MOST_RIVALS).map(|rival| found[rival.number].to_field()).collect();
+            Some(LearnedColumn { field: found[compared.chosen].to_field(), rivals })
+        })
+    }
+}
