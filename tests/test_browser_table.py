@@ -143,12 +143,17 @@ def test_a_value_filters_the_rows(driver: Chrome, tmp_path: Path) -> None:
         assert page.text("#matches") == "24 rows"
 
 
-def test_clicks_on_one_value_in_several_records_offer_the_records_that_have_it(driver: Chrome, tmp_path: Path) -> None:
+def test_clicks_on_a_category_offer_the_records_that_have_it(driver: Chrome, tmp_path: Path) -> None:
     with opened(driver, tmp_path, shop()) as page:
         for offer in [1, 4, 7]:
             page.press(page.values("categoryId")[offer], "want")
         page.pick("#rivals .choice", 'Every offer that has categoryId "13"')
         assert shown_column(page, "categoryId") == ["13"] * 8
+        page.click("#clear")
+        page.search("Spades")
+        page.press(page.values("category")[0], "want")
+        page.pick("#rivals .choice", 'Every offer that has categoryId "16"')
+        assert shown_column(page, "category") == ["Spades"] * 8
 
 
 def test_a_repeating_child_becomes_a_joined_list_or_a_table(driver: Chrome, tmp_path: Path) -> None:

@@ -1,5 +1,6 @@
 //! The draft that a job file holds already: its tables, and its clicks or examples as marks.
 
+use super::address::NodeAddress;
 use super::bookmarks::find_bookmark;
 use super::loaded::LoadedRecords;
 use super::meaning::{
@@ -69,7 +70,8 @@ impl EarlierWork {
             .all(|(number, it)| it.parent == (number > 0).then_some(0) && it.recurse.is_none());
         let has_written_children =
             |tables: &Vec<TaughtTable>| tables[1..].iter().all(|it| it.selection.query.is_relative);
-        if !whole_job.file.tables.is_empty() && !(is_plain && written.as_ref().is_some_and(has_written_children)) {
+        let can_be_shown = is_plain && written.as_ref().is_some_and(has_written_children);
+        if !whole_job.file.tables.is_empty() && !can_be_shown {
             return Err(Error::job("teach takes one table and its children, each with a query from its parent's node")
                 .with_hint("teach one of these [tables] in a job of its own, and copy its query and fields"));
         }
@@ -162,12 +164,7 @@ impl EarlierWork {
         Ok(ResumedDraft { draft, notices: self.notices })
     }
 
-    fn column(
-        &self,
-        field: &Field,
-        cell: Option<super::address::NodeAddress>,
-        rows: Option<&RowKind<'_>>,
-    ) -> MeantColumn {
+    fn column(&self, field: &Field, cell: Option<NodeAddress>, rows: Option<&RowKind<'_>>) -> MeantColumn {
         let is_in_job = self.job.file.fields.iter().any(|(name, spec)| *name == field.name && spec.xpath.is_some());
         let is_written = is_in_job && taught_digest(&self.job).is_none();
         let source =

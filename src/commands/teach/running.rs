@@ -102,7 +102,7 @@ impl JobRunner {
         }
         let preview = job.and_then(|job| self.read(job, most_rows, should_stop));
         let preview = preview.unwrap_or_else(|error| RowPreview::failed(&error));
-        if preview.is_complete && preview.error.is_none() {
+        if preview.is_complete {
             *lock(&self.complete_preview) = Some(CompletePreview { tables, most_rows, preview: preview.clone() });
         }
         preview

@@ -26,7 +26,7 @@ use super::download::DownloadFormat;
 use super::history::DraftRevision;
 use super::listing::CardListing;
 use super::loaded::LoadedRecords;
-use super::meaning::{ColumnPlace, Learner, LearnerMemory};
+use super::meaning::{ColumnPlace, Learner, LearnerMemory, TaughtTable};
 use super::preview::{FIRST_ROWS, MOST_ROWS, PreviewProgress, RowPreview};
 use super::resume::EarlierWork;
 use super::running::{JobRunner, LatestCall};
@@ -35,7 +35,7 @@ use super::shown_row::RowFinder;
 use super::state::SessionState;
 use crate::commands::inspect::check_start_of_input;
 use crate::commands::signals::serve_until_stopped;
-use crate::diagnostics::{Error, Result, counted, lock};
+use crate::diagnostics::{Error, Result, counted, lock, without_passwords};
 use crate::input::Inputs;
 use crate::job::{Console, Job, find_inputs, read_settings};
 use crate::order::Order;
@@ -306,7 +306,7 @@ impl TeachSession {
         row.clues().into_iter().take(MOST_CLUES).fold(find(), search_further)
     }
 
-    fn shown_job(&self, revision: DraftRevision) -> Result<(Vec<super::meaning::TaughtTable>, Job)> {
+    fn shown_job(&self, revision: DraftRevision) -> Result<(Vec<TaughtTable>, Job)> {
         let state = lock(&self.state);
         let tables = state.shown_draft(revision)?.taught_tables();
         state.target.job_with(&self.job, &tables).map(|job| (tables, job))
@@ -330,7 +330,7 @@ impl TeachSession {
         Console::Normal.note("saved", &format!("run it with: {command}"));
         let mut answer = json!({ "command": command });
         if let Some(output) = output {
-            answer["output"] = crate::diagnostics::without_passwords(&output).into();
+            answer["output"] = without_passwords(&output).into();
         }
         if !is_tried_whole {
             answer["is_tried_in_part"] = true.into();

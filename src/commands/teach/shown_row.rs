@@ -3,11 +3,14 @@
 //! The rows come from a pass over the input, which keeps no nodes. So the pass is made again with a few more fields,
 //! and their values tell which of the loaded nodes the row is.
 
+use std::cmp::Reverse;
+
 use serde_json::Value;
 
 use super::loaded::LoadedRecords;
 use super::meaning::{JobDraft, TaughtTable};
 use crate::diagnostics::{Error, Result};
+use crate::order::Order;
 use crate::query::{Field, Query};
 use crate::table::{Cell, CellReader};
 use crate::xml::NodeId;
@@ -93,7 +96,7 @@ impl RowDescription {
     pub(super) fn clues(&self) -> Vec<&str> {
         let mut values =
             self.cells.iter().flat_map(Cell::all_values).filter(|it| it.len() <= MOST_SOUGHT_BYTES).collect::<Vec<_>>();
-        crate::order::Order::order_by_key(&mut values[..], |value| std::cmp::Reverse(value.len()));
+        values.order_by_key(|value| Reverse(value.len()));
         values
     }
 }

@@ -9,6 +9,7 @@ use super::history::DraftHistory;
 use super::loaded::LoadedRecords;
 use super::meaning::{JobDraft, Learner, LearnerMemory, MarkKind, TaughtTable, value_of};
 use crate::job::{Job, find_inputs, read_settings};
+use crate::query::Field;
 use crate::sample::Survey;
 use crate::xml::NodeId;
 
@@ -107,7 +108,7 @@ impl User<'_> {
     #[track_caller]
     fn assert_tables(&self, expected: &[TaughtTable]) {
         let describe = |table: &TaughtTable| {
-            format!("{} {{ {} }}", table.selection.query, crate::query::Field::describe_all(&table.selection.fields))
+            format!("{} {{ {} }}", table.selection.query, Field::describe_all(&table.selection.fields))
         };
         let [before, after] = [expected, &self.tables()].map(|tables| Vec::from_iter(tables.iter().map(describe)));
         assert!(self.tables() == expected, "{before:?}\nbecame\n{after:?}\nafter\n{}", self.clicks.join("\n"));

@@ -9,14 +9,17 @@ use super::learner::Learner;
 use super::paths::value_of;
 use super::repeats::{Repeats, child_fields, child_query};
 use super::row_kind::RowKind;
-use super::types::{TypeKind, type_offers};
+use super::types::{TypeKind, TypeOffer, type_offers};
 use super::words::{first_unused, names_for};
 use crate::diagnostics::{Error, Result, quoted};
 use crate::job::with_job_fields;
-use crate::query::{Field, FieldSpec, Path, Query, Selection};
-use crate::table::CellReader;
+use crate::query::{Expr, Field, FieldSpec, Path, Query, Selection};
+use crate::table::{CellReader, relative_query};
 use crate::value::{OnBad, Retyping, retyping};
 use crate::xml::{NodeId, normalize};
+
+/// When a gap is filled, this many of the column's other cells are examples too.
+const KEPT_CELLS: usize = 3;
 
 /// Which column is meant. A name stays right when another tab has moved the columns, and a position does not.
 #[derive(Clone, Default, PartialEq, Deserialize)]
@@ -236,7 +239,7 @@ impl JobDraft {
         let mut intent = self.with_own_columns(table);
         let column = &mut intent.columns_of(table)[position];
 
-        let gives_text = |offer: &super::types::TypeOffer| {
+        let gives_text = |offer: &TypeOffer| {
             let result = offer.typing.tried_on(loaded, &derived.plain, row).filter(|_| offer.misfits == 0);
             let most = if offer.kind == TypeKind::Text { Retyping::Exact } else { Retyping::Date };
             result.and_then(|result| retyping(&text, &result)).is_some_and(|retyping| retyping <= most)
@@ -266,15 +269,12 @@ impl JobDraft {
             column.name.clear();
         }
         // The type stays if the typed value is of it.
-        let typed = Field::new("", crate::table::relative_query(crate::query::Expr::Text(text.clone())));
+        let typed = Field::new("", relative_query(Expr::Text(text.clone())));
         column.typing.take_if(|typing| !text.is_empty() && typing.tried_on(loaded, &typed, row).is_none());
         self.ask_for_no_column_like(derived, &kind, &mut intent);
         Self::derive(intent, learner)
     }
 }
-
-/// When a gap is filled, this many of the column's other cells are examples too.
-const KEPT_CELLS: usize = 3;
 
 fn given(kind: &RowKind<'_>, field: Field, is_written: bool) -> ColumnSource {
     ColumnSource::Given { field: field.into(), origin: kind.origin(), is_written }

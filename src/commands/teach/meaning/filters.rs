@@ -140,11 +140,13 @@ pub(super) fn identifying_test(kind: &RowKind<'_>, base: NodeId) -> Result<Expr>
     let (identifiers, plain): (Vec<_>, Vec<_>) =
         values.take(MOST_IDENTIFYING_VALUES).partition(|it| is_identifier(it.0));
     let mut others = Vec::from_iter(kind.bases.iter().copied().filter(|&other| other != base));
+    // A value that is unique in a sample need not be so in the whole input.
+    let fewest_tests = if loaded.coverage.is_exact() { 1 } else { 2 };
     let mut tests = Vec::new();
     for (node, value) in identifiers.into_iter().chain(plain) {
         let (test, before) = (Expr::equals(way(forest, base, node), value), others.len());
         others.retain(|&other| test.holds(forest, other));
-        tests.extend((others.len() < before || tests.is_empty()).then_some(test));
+        tests.extend((others.len() < before || tests.len() < fewest_tests).then_some(test));
     }
     match tests.len() {
         0 => Err(Error::examples("that record has no value that tells it from the others")),

@@ -18,11 +18,13 @@
 //! | `types`, `repeats` | a column as numbers or dates; as a list, one text or a child table |
 //! | `intent` | what the user means |
 //! | `filters` | "only records with this" and "without this" |
+//! | `anchor` | what a row is |
 //! | `choices`, `rows` | other rows that fit the marks; the query of the rows |
 //! | `columns` | the fields |
 //! | `draft` | an intent together with its tables |
 //! | `edit`, `column_edit` | what each click does to the intent |
 
+mod anchor;
 mod choices;
 mod column_edit;
 mod columns;

@@ -1,21 +1,21 @@
 //! The query of the rows.
 //!
-//! The first thing that the user has pointed at says what a row is. The marks are then gone through in their order, and
-//! one that agrees with the rows so far changes nothing. For one that does not, the query is learned from all marks up
-//! to it. But the rows change only by the marked one if the user has settled them in another way, or has wanted too few
-//! to learn from. Whatever else the marks suggest is offered as a choice.
+//! The marks are gone through in their order, and one that agrees with the rows so far changes nothing. For one that does
+//! not, the query is learned from all marks up to it. But if the user has settled the rows in another way, or has marked
+//! too little to learn from, all other rows stay. Whatever else the marks suggest is offered as a choice.
 
+use super::anchor::{anchor, rows_like, tail_of, tail_to};
 use super::choices::{RowChoice, choices, questions, rows_in_words};
-use super::filters::{filtered, identifying_test, with_test};
-use super::intent::{ChosenQuery, Intent, Mark, MarkKind, RowFilter, Serial};
+use super::filters::{filter_by, filtered, identifying_test, with_test};
+use super::intent::{ChosenQuery, Intent, Mark, MarkKind, RowFilter};
 use super::learner::{LearnedRows, Learner};
 use super::paths::{value_of, way, without_positions};
-use super::row_kind::{RowKind, bare, has_key, plain_tail, with_tail, without_tail};
+use super::row_kind::{RowKind, bare, has_key, with_tail, without_tail};
 use crate::commands::teach::address::NodeAddress;
 use crate::commands::teach::loaded::LoadedRecords;
 use crate::diagnostics::{Result, counted};
 use crate::order::{Order, sorted_set};
-use crate::query::{Expr, Path, PathStart, Query};
+use crate::query::{Expr, Path, Query};
 use crate::table::nodes::includes;
 use crate::table::{PathId, spread, without_filters};
 use crate::xml::NodeId;
@@ -24,10 +24,6 @@ use crate::xml::NodeId;
 const SETTLED_EXAMPLES: usize = 30;
 /// With fewer wanted rows than this, any condition that the learner found would be a guess.
 const FEWEST_TO_LEARN_FROM: usize = 2;
-/// A path to a deeper node is too long to spell out.
-const MOST_PLAIN_STEPS: usize = 40;
-/// A key picks one value of a record, unless more than one in this many records with the key have it twice.
-const KEY_REPEATS_AT_MOST_ONE_IN: usize = 4;
 
 #[derive(Clone)]
 pub(crate) struct DerivedRows {
@@ -40,57 +36,6 @@ pub(crate) struct DerivedRows {
     pub(crate) choices: Vec<RowChoice>,
     pub(crate) questions: Vec<NodeAddress>,
     pub(crate) notes: Vec<String>,
-}
-
-/// The node that says what a row is.
-#[derive(Clone, Copy)]
-struct Anchor {
-    node: NodeId,
-    mark: Option<Serial>,
-}
-
-/// It is the first marked node, or the record of the first column or filter. A record of the input's main list takes
-/// over from one in its header, unless that was marked.
-fn anchor(intent: &Intent, loaded: &LoadedRecords) -> Option<Anchor> {
-    let marks = intent.marks.iter().filter(|mark| mark.kind == MarkKind::Wanted).map(|it| (it.serial, it.node, true));
-    let columns = intent.columns.iter().filter_map(|it| Some((it.serial, *it.addresses().first()?, false)));
-    let filters = intent.filters.iter().map(|filter| (filter.serial, filter.base, false));
-    let children = intent.children.iter().filter_map(|it| Some((it.serial, it.origin.as_ref()?.base, false)));
-    let mut pointed = Vec::from_iter(marks.chain(columns).chain(filters).chain(children));
-    pointed.order_by_key(|&(serial, ..)| serial);
-    let mut best: Option<(usize, Anchor)> = None;
-    for (serial, address, is_mark) in pointed {
-        let Ok(node) = loaded.node(address) else { continue };
-        let rank = loaded.rank_of_list(node);
-        if best.is_none_or(|(best_rank, _)| rank < best_rank) {
-            let record = loaded.record_of(node).or_else(|| loaded.first_main_record())?;
-            let node = if is_mark { value_of(loaded, node) } else { record };
-            best = Some((rank, Anchor { node, mark: is_mark.then_some(serial) }));
-        }
-        if is_mark && rank != usize::MAX && best.is_some_and(|(best_rank, _)| best_rank == rank) {
-            break;
-        }
-    }
-    best.map(|(_, anchor)| anchor)
-}
-
-/// The path from the node's record to the node, if a record has one such node. A key may be needed to tell which.
-fn tail_to(learner: Learner<'_>, node: NodeId) -> Option<Path> {
-    let loaded = learner.loaded;
-    plain_tail(loaded, node).or_else(|| {
-        let records = RowKind::of_record(loaded, loaded.record_of(node)?);
-        let column = learner.clicked_column(&records, node)?.field.query;
-        column.expr.as_path().filter(|path| picks_one_by_key(&records, path)).cloned()
-    })
-}
-
-fn picks_one_by_key(records: &RowKind<'_>, path: &Path) -> bool {
-    if !has_key(path) || path.up > 0 || path.start != PathStart::Context || Expr::path(path.clone()).uses_current() {
-        return false;
-    }
-    let counts = Vec::from_iter(records.bases.iter().map(|&it| path.select_from(&records.loaded.forest, it).len()));
-    let with_at_least = |least: usize| counts.iter().filter(|&&count| count >= least).count();
-    with_at_least(2) * KEY_REPEATS_AT_MOST_ONE_IN <= with_at_least(1)
 }
 
 /// The rows that the marks are about.
@@ -150,7 +95,8 @@ impl<'l> Replay<'l> {
                 self.examples.unwanted.extend(&rows);
             }
         }
-        let is_settled = self.is_chosen || !filters.is_empty() || self.examples.wanted_count() < FEWEST_TO_LEARN_FROM;
+        let says_too_little = self.examples.unwanted.is_empty() || self.examples.wanted_count() < FEWEST_TO_LEARN_FROM;
+        let is_settled = self.is_chosen || !filters.is_empty() || says_too_little;
         let learned = match mark.kind {
             _ if agrees => return Ok(()),
             _ if !is_settled => learn(self.learner, self.kind.tail.as_ref(), &self.examples)?,
@@ -196,11 +142,9 @@ impl<'l> Replay<'l> {
         }
         let base = self.kind.base_of_row(row);
         let mut own = way(forest, forest.document_of(base).node, base);
-        own.steps
-            .last_mut()
-            .into_iter()
-            .zip([identifying_test(&self.kind, base)?])
-            .for_each(|(it, test)| it.filters.push(test));
+        if let Some(last) = own.steps.last_mut() {
+            last.filters.push(identifying_test(&self.kind, base)?);
+        }
         let is_at_tail = self.kind.rows_of_base(base).contains(&row);
         own.steps.extend(self.kind.tail.clone().filter(|_| is_at_tail).unwrap_or_else(|| way(forest, base, row)).steps);
         Ok(Query::absolute([self.learned.query.paths(), &[own]].concat()))
@@ -238,21 +182,32 @@ impl<'l> Replay<'l> {
             Some(learned) if learned.query == self.learned.query && !learned.questions.is_empty() => learned.questions,
             _ => questions(&choices),
         };
-        // The first click may have been on a value that some records lack, or on one of several under different keys.
-        let lacks_row = |&base: &NodeId| self.kind.rows_of_base(base).is_empty();
-        let records = self.query_of_bases();
-        let of_any_key = self
-            .kind
-            .tail
-            .as_ref()
-            .filter(|tail| has_key(tail))
-            .map(|it| with_tail(&records, &without_filters(&it.steps)));
-        let all_records =
-            Some(records).filter(|it| intent.chosen.is_none() && it.select(&loaded.forest).iter().any(lacks_row));
-        let of_any_key =
-            of_any_key.filter(|_| intent.chosen.is_none() && intent.columns.is_empty() && clicked.len() == 1);
-        choices.extend(offer(all_records.into_iter().chain(of_any_key).collect()));
+        if intent.chosen.is_none() {
+            let only_click = clicked.first().filter(|_| clicked.len() == 1 && intent.columns.is_empty());
+            let other_readings = only_click.map(|&node| self.other_readings(node)).unwrap_or_default();
+            choices.extend(offer(self.with_every_record().into_iter().chain(other_readings).collect()));
+        }
         Ok((choices, questions))
+    }
+
+    /// The records as rows, if some of them lack the value that the rows are.
+    fn with_every_record(&self) -> Option<Query> {
+        let lacks_row = |&base: &NodeId| self.kind.rows_of_base(base).is_empty();
+        Some(self.query_of_bases()).filter(|records| records.select(&self.learner.loaded.forest).iter().any(lacks_row))
+    }
+
+    /// What else a first click may have meant: the values under any key, or the records that refer to a category.
+    fn other_readings(&self, node: NodeId) -> Vec<Query> {
+        let loaded = self.learner.loaded;
+        let keyed_tail = self.kind.tail.as_ref().filter(|tail| has_key(tail));
+        let of_any_key = keyed_tail.map(|tail| with_tail(&self.query_of_bases(), &without_filters(&tail.steps)));
+        let referring = || {
+            let record = loaded.first_main_record().filter(|_| loaded.rank_of_list(node) > 0)?;
+            let records = RowKind::of_record(loaded, record);
+            let filter = filter_by(self.learner, &records, node, true).ok().filter(|it| it.holder == it.base)?;
+            filtered(&rows_like(self.learner, record, None).ok()?, &records, &[filter]).ok()
+        };
+        of_any_key.into_iter().chain(referring()).collect()
     }
 
     /// What the learner makes of all the marks, also of those that have changed nothing.
@@ -312,28 +267,6 @@ pub(super) fn rows_marked(kind: &RowKind<'_>, mark: &Mark) -> Vec<NodeId> {
     let rows = kind.rows_meant_by(node);
     let is_other_value = mark.kind == MarkKind::Unwanted && !rows.contains(&node) && kind.is_named_like_row(node);
     if is_other_value && kind.tail.as_ref().is_some_and(has_key) { Vec::new() } else { rows }
-}
-
-/// All the nodes that are like the first one which the user has pointed at.
-fn rows_like(learner: Learner<'_>, node: NodeId, tail: Option<&Path>) -> Result<Query> {
-    let (loaded, forest) = (learner.loaded, &learner.loaded.forest);
-    let base = tail.and_then(|_| loaded.record_of(node)).unwrap_or(node);
-    let path = way(forest, forest.document_of(base).node, base);
-    let query = if path.steps.len() > MOST_PLAIN_STEPS {
-        bare(&learner.rows(&[base], &[])?.query)
-    } else {
-        Query::absolute(vec![path])
-    };
-    Ok(tail.map_or_else(|| query.clone(), |tail| with_tail(&query, tail)))
-}
-
-/// The steps of a written query that lead from a record to its one value under a key.
-fn tail_of(loaded: &LoadedRecords, query: &Query) -> Option<Path> {
-    let ([path], Some(&row)) = (query.paths(), query.select(&loaded.forest).first()) else { return None };
-    let record = loaded.record_of(row)?;
-    let to_record = path.steps.len().checked_sub(way(&loaded.forest, record, row).steps.len())?;
-    Some(Path::new(path.steps[to_record..].to_vec()))
-        .filter(|tail| picks_one_by_key(&RowKind::of_record(loaded, record), tail))
 }
 
 /// It is `None` until the user has pointed at something that is wanted.
