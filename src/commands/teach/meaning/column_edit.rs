@@ -198,10 +198,12 @@ impl JobDraft {
         intent
     }
 
-    /// Keeps the marks on a column's values from bringing it back once it is changed or gone.
+    /// Keeps the marks on a column's values from bringing it back once it is changed or gone. A mark that has another
+    /// column of its own keeps that.
     fn ask_for_no_column_like(&self, column: &DerivedColumn, kind: &RowKind<'_>, intent: &mut Intent) {
         let loaded = kind.loaded;
-        for mark in &mut intent.marks {
+        let others = || self.tables[0].columns.iter().filter(|other| other.meant.serial != column.meant.serial);
+        for mark in intent.marks.iter_mut().filter(|mark| others().all(|other| other.meant.serial != mark.serial)) {
             mark.asks_for_column &=
                 !loaded.node(mark.node).is_ok_and(|node| column.has_cell(kind, value_of(loaded, node)));
         }

@@ -8,7 +8,7 @@ use super::row_kind::RowKind;
 use super::words::{first_unused, names_for};
 use crate::diagnostics::{Error, Result, quoted};
 use crate::query::{Expr, Field, Function, Path, Query};
-use crate::table::nodes::is_textual;
+use crate::table::nodes::{includes, is_textual};
 use crate::table::{ValueReader, relative_query};
 use crate::xml::{NodeId, split_name};
 
@@ -40,6 +40,7 @@ impl DerivedColumn {
             _ if expr.uses_current() && kind.base_around(node).is_none() => {
                 all_rows().any(|row| reader.nodes(row).iter().any(is_like))
             }
+            None if !kind.is_among_records(node) => all_rows().any(|row| includes(&reader.nodes(row), node)),
             near => {
                 let rows = near.into_iter().flat_map(|base| kind.rows_of_base(base)).chain(kind.rows_meant_by(node));
                 Vec::from_iter(rows).into_iter().any(|row| reader.nodes(row).contains(&node))
@@ -141,7 +142,9 @@ pub(super) fn derive_columns(
     let wanted = marks.iter().filter(|mark| mark.kind == MarkKind::Wanted);
     for mark in wanted.filter(|mark| mark.asks_for_column) {
         let cell = value_of(loaded, loaded.node(mark.node)?);
-        if !loaded.has_text(cell) || is_shown_elsewhere(cell) || columns.iter().any(|it| it.has_cell(kind, cell)) {
+        // A later column does not take the place of the mark's own, unless it is the same one.
+        let mut earlier = columns.iter().filter(|column| column.meant.serial <= mark.serial);
+        if !loaded.has_text(cell) || is_shown_elsewhere(cell) || earlier.any(|it| it.has_cell(kind, cell)) {
             continue;
         }
         let meant = MeantColumn::new(mark.serial, "", Some(loaded.address(cell)), ColumnSource::Clicked);

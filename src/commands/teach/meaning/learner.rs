@@ -15,7 +15,7 @@ use crate::learn::typed_columns::{
     ColumnContext, ColumnExample, ComparedColumn, Context, FITTED_WEIGHTS, Goal, Occurrences, candidates,
 };
 use crate::learn::{self, ClickedCell, Example, Examples, Learned, learn_clicked_column};
-use crate::query::{Field, Query};
+use crate::query::{Expr, Field, Query};
 use crate::table::{Cell, Column, ForestPaths, spread};
 use crate::xml::NodeId;
 
@@ -140,9 +140,10 @@ impl Learner<'_> {
                 to_beat: f64::INFINITY,
             };
             let mut found = candidates(&ColumnContext::new(&context, &occurrences), &goal);
-            // Any typo would fit a constant. A cell that was emptied on purpose must stay empty.
-            found
-                .retain(|it| !it.is_wrong && !it.fills_blank && !it.is_unknown() && !it.field.query.expr.is_constant());
+            // Any typo would fit a constant, also as one branch of a choice. A cell that was emptied must stay empty.
+            let is_constant = |expr: &&Expr| expr.is_constant() && expr.constant_text() != Some("");
+            found.retain(|it| !it.is_wrong && !it.fills_blank && !it.is_unknown());
+            found.retain(|it| !it.field.value_query().expr.branches().iter().any(is_constant));
             found.first()?;
             let compared = ComparedColumn::new(&context, &found, &kind.bases);
             let close = compared.rivals.iter().filter(|rival| rival.odds >= CLOSE_ODDS && rival.differs_at.is_some());

@@ -286,11 +286,15 @@ pub(super) fn derive_rows(intent: &Intent, learner: Learner<'_>) -> Result<Optio
     let of_bases = replay.query_of_bases();
     replay.is_chosen = bare(&of_bases) != of_bases;
 
-    // A rejection is void once a later mark wants the same row.
+    // A rejection is void once a later mark wants the same row, and has no other row to mean.
     let marked = Vec::from_iter(intent.marks.iter().map(|mark| (mark, rows_marked(&replay.kind, mark))));
+    let is_rejected_before = |row: &NodeId, serial| {
+        marked.iter().any(|(mark, rows)| mark.kind == MarkKind::Unwanted && mark.serial < serial && rows.contains(row))
+    };
     let is_void = |(mark, rows): &(&Mark, Vec<NodeId>)| {
         let later = marked.iter().filter(|(other, _)| other.serial > mark.serial && other.kind == MarkKind::Wanted);
-        mark.kind == MarkKind::Unwanted && later.flat_map(|(_, wanted)| wanted).any(|row| rows.contains(row))
+        let unmet = later.filter(|(other, wanted)| wanted.iter().all(|row| is_rejected_before(row, other.serial)));
+        mark.kind == MarkKind::Unwanted && unmet.flat_map(|(_, wanted)| wanted).any(|row| rows.contains(row))
     };
     let mut marks = Vec::from_iter(marked.iter().filter(|it| !is_void(it)).map(|(mark, _)| *mark));
     marks.order_by_key(|mark| anchor.is_none_or(|anchor| anchor.mark != Some(mark.serial)));
