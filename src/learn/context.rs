@@ -12,7 +12,8 @@ use crate::table::{ForestPaths, PathId};
 use crate::xml::{Forest, NodeId, NodeKind, split_name};
 
 /// Words in the name of a node whose value says what sort of thing its element is.
-const TYPE_WORDS: [&str; 10] = ["type", "kind", "class", "category", "status", "state", "role", "lang", "rel", "key"];
+const TYPE_WORDS: [&str; 13] =
+    ["type", "tag", "code", "k", "kind", "class", "category", "status", "state", "role", "lang", "rel", "key"];
 /// The plain evaluator reads this many nodes in the time of one step.
 const NODES_IN_STEP: usize = 2;
 
@@ -93,6 +94,12 @@ impl<'a> Context<'a> {
     pub(super) fn has_type_name(&self, node: NodeId) -> bool {
         words_of(self.forest.name(node)).iter().any(|word| TYPE_WORDS.contains(&word.as_str()))
     }
+}
+
+/// Whether the node is an element of this name, with or without its prefix.
+pub(super) fn has_name(forest: &Forest, node: NodeId, text: &str) -> bool {
+    let name = forest.written_name(node);
+    forest.kind(node) == NodeKind::Element && [name, split_name(name).1].iter().any(|it| it.eq_ignore_ascii_case(text))
 }
 
 /// The words of a name or a heading, in lower case. `dc:pubDate_2` has `pub`, `date` and `2`.

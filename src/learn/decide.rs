@@ -99,7 +99,7 @@ impl<'r> Decision<'r> {
         let is_open_ended = |(filter, origin): &(&Expr, FilterOrigin)| {
             *origin == FilterOrigin::Exception || is_bound(filter) || matches!(filter, Expr::Or(_))
         };
-        let [has_unfilled_rows, has_blank_rows] = ranking.has_unfilled_and_blank_rows(context, self.hypothesis);
+        let [has_unfilled_rows, _] = ranking.has_unfilled_and_blank_rows(context, self.hypothesis);
         let rarity = |table: &ExampleRows| {
             let different_cells =
                 |name: &str| sorted_set(table.rows.iter().map(|it| it.0.cell(name)).filter(|it| !it.is_blank())).len();
@@ -121,12 +121,12 @@ impl<'r> Decision<'r> {
             (Feature::UnfoundIfRejecting, flag(!task.negatives.is_empty())),
             (Feature::UnfoundIfPassedOver, flag(ranking.passes_over_nodes(self.hypothesis))),
             (Feature::UnfoundIfUnfilled, flag(has_unfilled_rows)),
-            (Feature::UnfoundIfBlankRows, flag(has_blank_rows)),
             (Feature::UnfoundIfOmitted, flag(self.chosen_columns().any(|it| it.fills_blank))),
             (Feature::UnfoundByRareColumn, table.as_ref().map_or(0.0, rarity)),
             (Feature::UnfoundByDerivedColumns, (self.chosen_columns().filter(is_derived).count() as f64).ln_1p()),
             (Feature::UnfoundByWork, (context.steps_taken() as f64 / 1e6).ln_1p()),
             (Feature::UnfoundByRareQuery, self.hypothesis.cost_of_query().nats().max(0.0).ln_1p()),
+            (Feature::UnfoundIfConstant, flag(self.chosen_columns().any(|it| it.field.query.expr.is_constant()))),
             (Feature::UnfoundIfChoice, flag(self.chosen_columns().any(Candidate::has_choice))),
         ])
     }

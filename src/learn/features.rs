@@ -41,6 +41,8 @@ features! {
         RecordsOfSeveralNames,
         /// They differ in depth.
         RecordsAtSeveralDepths,
+        /// They differ in both.
+        RecordsOfAnySort,
         /// Some column makes a row for each of its values.
         RecordGivesSeveralRows,
         /// Times `ln` of the number of rows that its record gives, for each example.
@@ -53,10 +55,16 @@ features! {
         PathEndsInWildcard,
         /// For each `//`.
         PathDescendant,
+        /// For each name after the first in a path that has one.
+        PathNamesBesideGap,
         /// For each name that the path has had before.
         PathNestedName,
         /// For each branch of a union after the first.
         PathBranch,
+        /// It leaves out elements that have the name of those which it selects, and would give full rows.
+        PathMissesNamesakes,
+        /// Their parents have the same name too.
+        PathMissesLikeParents,
         /// It fixes a name that a column shows.
         PathFixesShownName,
         /// It selects single values, and has a `*` or a `//`.
@@ -67,16 +75,22 @@ features! {
         Filter,
         /// The examples are rows.
         FilterOfRows,
+        /// Times `ln(1 / share)`, for the share of records that pass it.
+        FilterOfRowsNarrowness,
         /// For each one after the first.
         FurtherFilter,
+        /// The least that a filter costs. The other weights suit inputs that offer many filters, and some offer few.
+        CheapestFilter,
+        /// This comes on top for rows.
+        CheapestFilterOfRows,
         /// For each repeating element between its step and the record.
         FilterAbove,
         /// All the examples lie in one node of its step.
         FilterOnSharedAncestor,
         /// Times the share of nodes that pass it.
         FilterPassingShare,
-        /// Times the square of that share.
-        FilterPassingShareSquared,
+        /// Times `ln(1 / share)`, for the share that it drops, unless a negative example calls for a filter.
+        FilterBreadth,
         /// Times `ln(1 / share)`.
         FilterNarrowness,
         /// For each step of its path after the first.
@@ -123,14 +137,12 @@ features! {
         EqualsBoolean,
         /// Times `ln` of its length.
         EqualsLength,
-        /// Times `ln` of the number of its words beyond three.
+        /// For each word beyond those that a name may have.
         EqualsSentence,
         /// Times `ln(1 / share)`, for the share of the nodes on its path that have it.
         EqualsRarity,
         /// Times `ln` of the number of different values on its path.
         EqualsVariety,
-        /// Times the share of the nodes on its path whose values differ.
-        EqualsIdentifier,
         /// It is the selected node's own value.
         EqualsOwnValue,
         /// That one child passes two tests.
@@ -145,10 +157,10 @@ features! {
         OneOfValuesVariety,
         /// That a node is not there.
         Lacks,
+        /// Any negation, if the examples are whole documents, as they are for the paper's Boolean twigs.
+        NegationOfDocuments,
         /// That a value is not there.
         Differs,
-        /// That a node is there, with another value.
-        DiffersWhereItExists,
         /// Times the rarity of that value, as above.
         DiffersRarity,
         /// That a number or a date lies beyond a bound.
@@ -199,20 +211,22 @@ features! {
         AtRandomChoices,
         /// They are from anywhere, and are single values.
         ValuesAtRandom,
+        /// Times that `ln` again.
+        ValuesAtRandomChoices,
         /// They were taken while reading from the top down.
         InOrder,
         /// The first is the first result.
         AtTop,
         /// It is not.
         StartsElsewhere,
-        /// Times `ln` of the number of results.
+        /// Times `ln` of the number of results without filters.
         StartsElsewhereChoices,
-        /// Times `ln` of how many times as many the path has without its filters.
-        StartsElsewhereNarrowing,
         /// For each that is the next result after the one before.
         NextResult,
         /// For each that is the first result to fill a column which those before it leave blank.
         FirstToFill,
+        /// For each that is the first on its label path, or the first that a likely column gets wrong: a correction.
+        FirstOfItsForm,
         /// For each that follows after a few results.
         Skips,
         /// Times `ln` of their number.
@@ -225,12 +239,8 @@ features! {
         NegativeIsFirst,
         /// It comes after a few others.
         NegativeSkips,
-        /// Times `ln` of their number.
-        NegativeSkipsDistance,
         /// It is any of them.
         NegativeAtRandom,
-        /// Times `ln` of their number.
-        NegativeAtRandomChoices,
         /// It is not even a node of the right kind.
         NegativeElsewhere,
 
@@ -273,6 +283,8 @@ features! {
         Climbs,
         /// For each repeating element that it leaves.
         ClimbsLevel,
+        /// The record itself has the cells too.
+        ClimbsPastOwnValue,
         /// It climbs to an element that the whole document shares.
         ClimbsToHeader,
         /// It says `ancestor::`, where the records' depth varies.
@@ -303,8 +315,10 @@ features! {
         NthFromEnd,
         /// The place counts over all nodes of the path, as in `(a/b)[1]`.
         PlaceOfAll,
-        /// The siblings have keys.
+        /// The siblings have keys. Times how well the best of those tells them apart, and recurs in other parents.
         PlaceAmongKeyed,
+        /// The step takes them all, though they have keys. Times the same.
+        AllOfKeyed,
         /// By a value that says what sort of thing the node is.
         Key,
         /// The key is a child element, and no attribute.
@@ -317,6 +331,8 @@ features! {
         KeyRarity,
         /// Times the share of different values among keys like it.
         KeyIdentifier,
+        /// Times the share of its siblings that do not differ there from an earlier one.
+        KeyAlikeInSiblings,
         /// Times the share of those parents in which several children have it.
         KeyPicksSeveral,
         /// Times the share of all such children that have it.
@@ -411,6 +427,8 @@ features! {
         SignsChanged,
         /// A function reads the first of several nodes.
         FirstOfSeveral,
+        /// It reads an element that has child elements.
+        ArgumentHasChildren,
         /// Values with constant text between them.
         Concatenation,
         /// The values that are there, with one separator.
@@ -425,8 +443,10 @@ features! {
         JoinedValueTwice,
         /// For each constant sign in a concatenation, or in a delimiter after the first.
         ConstantSign,
-        /// Times `ln` of the number of constant letters and digits there.
+        /// Times `ln` of the number of constant letters and digits in a concatenation.
         ConstantLetters,
+        /// The same in a delimiter.
+        DelimiterLetters,
         /// A constant text.
         Constant,
         /// Times `ln` of its length.
@@ -439,6 +459,8 @@ features! {
         Union,
         /// One source, or else another.
         OrElse,
+        /// For each source of a column with several that is neither a path nor a constant.
+        AlternativeIsDerived,
         /// The two end in the same name, or have the same key.
         OrElseOfLikeNames,
         /// One source or another, by a condition.
@@ -473,6 +495,8 @@ features! {
         HeadingSuggestsForm,
         /// Another column has the same query.
         Taken,
+        /// Another column goes through the same step with a filter.
+        SharesPick,
 
         // What a column gives in records that are no examples.
         /// The examples give one value, but some record has several.
@@ -481,12 +505,14 @@ features! {
         UnexpectedListShare,
         /// The same, where a click stands for the example.
         ClickedList,
-        /// Times the share of such records.
-        ClickedListShare,
+        /// Times `ln` of the number of values in the clicked cell.
+        ClickedListLength,
         /// The examples give a list, but no record has several values.
         NeedlessList,
         /// Times `ln(1 / share)`, for the share of records that fill it.
         Unfilled,
+        /// The same, if the examples are neighbours, and so say little about other records.
+        UnfilledBeyondNeighbours,
         /// The same, if an example leaves it blank.
         UnfilledDespiteBlankExample,
         /// The same, after a click.
@@ -517,8 +543,6 @@ features! {
         UnfoundIfPassedOver,
         /// Some rows leave a column blank that all examples fill.
         UnfoundIfUnfilled,
-        /// Some rows have no value at all.
-        UnfoundIfBlankRows,
         /// A column fills a cell that an example leaves blank.
         UnfoundIfOmitted,
         /// Times the cost of the costliest column, over the number of its different cells.
@@ -527,6 +551,8 @@ features! {
         UnfoundByDerivedColumns,
         /// A column has alternatives or a constant.
         UnfoundIfChoice,
+        /// A whole column is a constant.
+        UnfoundIfConstant,
         /// Times `ln` of one more than the millions of steps that the search took.
         UnfoundByWork,
         /// Times `ln` of one more than the nats of the filters and the path.

@@ -55,16 +55,8 @@ pub(crate) use check::RowCheck;
 pub(crate) use examples::{Example, Examples};
 pub(crate) use explain::explain_filters;
 pub(crate) use learned::{Explanation, Learned};
-pub(crate) use rows::{ClickedCell, learn_clicked_column, learn_field};
+pub(crate) use rows::{ClickedCell, LearnedColumn, learn_clicked_column, learn_field, learn_typed_column};
 pub(crate) use settings::{Fit, LearnSettings};
-
-/// What the teach page needs to learn one column from the cells that were typed into it.
-pub(crate) mod typed_columns {
-    pub(crate) use super::columns::{ColumnContext, ColumnExample, ComparedColumn, Goal, candidates};
-    pub(crate) use super::context::Context;
-    pub(crate) use super::features::FITTED_WEIGHTS;
-    pub(crate) use super::locate::Occurrences;
-}
 
 /// What the fitting needs, to see the costs of all that the learner has weighed.
 #[cfg(feature = "internals")]

@@ -29,4 +29,7 @@ pub(crate) enum Fit {
 pub(crate) struct LearnSettings {
     pub(crate) class: QueryClass,
     pub(crate) fit: Fit,
+    /// The table is a child. Each row then gets its parent's key, and so none is blank.
+    #[serde(skip)]
+    pub(crate) has_parent: bool,
 }

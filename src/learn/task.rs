@@ -57,7 +57,7 @@ impl LocatedExamples {
     }
 
     pub(super) fn task<'a>(&'a self, context: &Context<'a>) -> LearningTask<'a> {
-        let Self { positives, negatives, forbidden, settings: LearnSettings { class, fit }, is_boolean } = self;
+        let Self { positives, negatives, forbidden, settings: LearnSettings { class, fit, .. }, is_boolean } = self;
         let (forest, label_paths) = (context.forest, context.paths);
         LearningTask {
             forest,

@@ -30,5 +30,5 @@ pub(crate) use stream::{
 pub use syntax::Query;
 pub(crate) use syntax::{
     Axis, Comparison, Expr, ExprType, Function, Numeral, Operator, Path, PathStart, Pattern, QUERY_BYTES, QUERY_DEPTH,
-    Step, Test, Variables, number,
+    Step, Test, Variables, filter_in_words, number,
 };

@@ -241,7 +241,7 @@ fn damage_to_a_part_of_the_records_is_noticed() {
     };
     job.stops(&part(&|xml| remove(xml, "section"), 1025), &["the filter", "on end, in feed.xml"]);
     job.stops(&part(&|xml| remove(xml, "section").replace("<price>", "<section/><price>"), 1150), &["the filter"]);
-    job.stops(&part(&|xml| swap(xml, "name", "wood"), 1300), &["\"product\" has values that another path had"]);
+    job.stops(&part(&|xml| swap(xml, "name", "wood"), 1080), &["\"product\" has values that another path had"]);
 }
 
 #[test]

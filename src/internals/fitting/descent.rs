@@ -117,14 +117,12 @@ impl Observation {
 
 /// Moves the weights so that the observations become likelier, in `passes` over them. Each weight has a normal prior
 /// around its `expected` value, with the standard deviation `spread`. The same observations give the same weights.
-/// `nearest` gives the allowed value that is nearest to a weight with some number.
 pub(super) fn descend(
     weights: &mut [f64],
     observations: &[&Observation],
     expected: &[f64],
     spread: f64,
     passes: usize,
-    nearest: &dyn Fn(usize, f64) -> f64,
 ) {
     let mut random = fastrand::Rng::with_seed(1);
     let mut observations = observations.to_vec();
@@ -147,7 +145,8 @@ pub(super) fn descend(
                 });
                 *weight -= step * mean / (square.sqrt() + f64::EPSILON);
             }
-            weights.iter_mut().enumerate().for_each(|(number, weight)| *weight = nearest(number, *weight));
+            // A weight with the other sign would only correct some other weight, and would mislead where that is absent.
+            weights.iter_mut().zip(expected).filter(|(it, mean)| **it * **mean < 0.0).for_each(|(it, _)| *it = 0.0);
         }
     }
 }
@@ -170,7 +169,7 @@ mod tests {
         let toss = |side: usize| Observation::new(&sides[side], &Cost::any(sides.clone()), 1.0).unwrap();
         let (heads, tails) = (toss(0), toss(1));
         let tosses = [&heads, &tails, &tails, &tails].repeat(200);
-        descend(&mut weights.by_number, &tosses, &[0.0], 100.0, 20, &|_, weight| weight);
+        descend(&mut weights.by_number, &tosses, &[0.0], 100.0, 20);
         assert!((heads.share(&weights.by_number) - 0.25).abs() < 0.01, "{}", weights.to_lines());
     }
 }

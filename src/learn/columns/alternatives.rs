@@ -63,9 +63,11 @@ pub(super) fn propose(columns: &ColumnContext<'_>, goal: &Goal<'_>, pool: &[Test
     let all = goal.set_where(|_| true);
     let to_source = |tested: &Tested| {
         let Tested { proposal, wrong, omitted, blank, .. } = tested;
+        let expr = proposal.to_expr()?;
+        let is_derived = !matches!(unsigned(&expr).unwrap_or(&expr), Expr::Paths(_));
         Some(Source {
-            expr: proposal.to_expr()?,
-            cost: proposal.cost.clone(),
+            expr,
+            cost: &proposal.cost + columns.cost(&[(Feature::AlternativeIsDerived, flag(is_derived))]),
             gives: all & !(wrong | omitted),
             blank: *blank,
         })

@@ -4,14 +4,14 @@ use super::alternatives::conditions;
 use super::expressions::{call, constant, number, plain_steps};
 use super::goal::{ColumnContext, ColumnExample, Goal, Proposal};
 use super::routes::{Route, climbs, routes_to};
-use crate::learn::context::Context;
+use crate::learn::context::{Context, has_name};
 use crate::learn::features::Feature;
 use crate::query::{self, Axis, Expr, Function, Operator, Path, Step, Test};
 use crate::score::flag;
 use crate::table::PathId;
 use crate::table::nodes::{self_and_ancestors, within};
 use crate::value::{TypedText, numbers_in};
-use crate::xml::{NodeId, split_name, trim};
+use crate::xml::{NodeId, trim};
 
 /// How many levels up an ancestor's name or place may be taken, and its children be counted.
 const MOST_LEVELS_UP: usize = 4;
@@ -55,11 +55,7 @@ pub(super) fn file_names(context: &Context<'_>) -> [Proposal; 2] {
 /// The name of the record, of an ancestor, or of an element near it.
 fn names(columns: &ColumnContext<'_>, goal: &Goal<'_>, leader: usize) -> Vec<Proposal> {
     let (forest, record) = (columns.forest, goal.examples[leader].record);
-    let has_name = |example: &ColumnExample<'_>, node: NodeId| {
-        let name = forest.written_name(node);
-        columns.is_element(node)
-            && [name, split_name(name).1].iter().any(|it| it.eq_ignore_ascii_case(example.typed.text))
-    };
+    let has_name = |example: &ColumnExample<'_>, node: NodeId| has_name(forest, node, example.typed.text);
     let named = self_and_ancestors(forest, record).take(MOST_LEVELS_UP).enumerate();
     let named = named.filter(|&(_, element)| has_name(&goal.examples[leader], element));
     let mut subjects = Vec::from_iter(named.map(|(up, _)| climbs(columns, record, up, false).swap_remove(0)));

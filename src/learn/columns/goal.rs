@@ -12,6 +12,7 @@ use super::steps::StepMemory;
 use crate::learn::context::{Allowance, Context};
 use crate::learn::locate::Occurrences;
 use crate::learn::pattern::MOST_LINKS;
+use crate::order::sorted_set;
 use crate::query::{Comparison, Expr, Field, FieldContent, Function, Path};
 use crate::score::Cost;
 use crate::table::nodes::{self_and_ancestors, short_value};
@@ -120,6 +121,13 @@ pub(crate) struct Goal<'a> {
     pub(crate) may_explode: bool,
     /// A column of more nats than this would lose, with its whole table, to another kind of record.
     pub(crate) to_beat: f64,
+}
+
+/// For each of the `records` in the order of the input, how many of the `sample` lie between it and the one before.
+pub(crate) fn gaps(sample: &[NodeId], records: &mut dyn Iterator<Item = NodeId>) -> Vec<usize> {
+    let places = sorted_set(records.map(|record| sample.partition_point(|&other| other < record)));
+    let starts = [0].into_iter().chain(places.iter().map(|place| place + 1));
+    places.iter().zip(starts).map(|(place, start)| place - start).collect()
 }
 
 impl Goal<'_> {

@@ -24,7 +24,7 @@ use crate::order::{Order, sorted_set};
 use crate::query::{Expr, Function, Path, Test};
 use crate::score::{Cost, flag};
 use crate::table::ValueReader;
-use crate::table::nodes::{is_textual, short_value};
+use crate::table::nodes::{is_textual, self_and_ancestors, short_value};
 use crate::value::folded;
 use crate::xml::NodeId;
 
@@ -82,8 +82,15 @@ impl Joiner<'_> {
             let Some(number) = goal.examples.iter().position(|it| std::ptr::eq(it.cell, example.cell)) else {
                 return false;
             };
+            // Among many records, some would have any piece by chance.
+            let lies_in_other_record = || {
+                let own_path = columns.paths.of(example.record);
+                self_and_ancestors(forest, node).any(|it| it != example.record && columns.paths.of(it) == own_path)
+            };
             let value = short_value(forest, node, example.typed.longest_value()).filter(|value| !value.is_empty());
-            value.is_some_and(|value| self.cells[number].contains(&folded(&value))) && is_textual(forest, node)
+            value.is_some_and(|value| self.cells[number].contains(&folded(&value)))
+                && is_textual(forest, node)
+                && !lies_in_other_record()
         };
         let routes = routes_to(columns, goal, leader, true, &is_in_cell).into_iter().take(MOST_ROUTES);
         let of_first = |may_repeat: bool| columns.cost(&[(Feature::FirstOfSeveral, flag(may_repeat))]);
@@ -131,7 +138,9 @@ impl Joiner<'_> {
         let mut ways = HashMap::<usize, Vec<(Vec<Expr>, Cost, usize)>>::default();
         ways.insert(0, vec![(Vec::new(), columns.one(Feature::Concatenation), 0)]);
         for at in cell.char_indices().map(|(at, _)| at).chain([cell.len()]) {
-            let Some(mut here) = ways.remove(&at) else { continue };
+            let Some(mut here) = ways.remove(&at).filter(|_| !columns.has_used_up(columns.last_budget)) else {
+                continue;
+            };
             here.order_by(|a, b| a.2.cmp(&b.2).then(a.1.nats().total_cmp(&b.1.nats())));
             if at == cell.len() {
                 here.retain(|(parts, ..)| parts.len() > 1);
@@ -177,7 +186,7 @@ impl Joiner<'_> {
                         add(
                             end,
                             constant(&as_typed),
-                            cost_of_constant(columns, text, 0) + columns.cost(&[cuts_word]),
+                            cost_of_constant(columns, text, false) + columns.cost(&[cuts_word]),
                             lacking,
                         );
                     }
@@ -222,7 +231,7 @@ impl Joiner<'_> {
         let columns = self.columns;
         let parts = Vec::from_iter(order.iter().map(|&piece| self.pieces[piece].expr.clone()));
         let of_pieces: Cost = order.iter().map(|&piece| self.pieces[piece].cost.clone()).sum();
-        let cost = of_pieces + columns.one(Feature::Join) + cost_of_constant(columns, separator, 0);
+        let cost = of_pieces + columns.one(Feature::Join) + cost_of_constant(columns, separator, false);
         let join =
             |expr: Expr, cost: Cost| Proposal { separator: Some(separator.to_owned()), ..Proposal::new(expr, cost) };
         let mut proposals = Vec::new();

@@ -50,15 +50,17 @@ mod steps;
 mod typing;
 mod whole;
 
-pub(crate) use goal::{ColumnContext, ColumnExample, Goal};
+pub(super) use goal::{ColumnContext, ColumnExample, Goal, gaps};
 pub(super) use lookups::keys_around;
 pub(crate) use outputs::{Candidate, PublishedCells, records_to_read};
 pub(crate) use rivals::ComparedColumn;
 
-use self::goal::Proposal;
+use self::goal::{ExampleSet, Proposal};
 use self::typing::Tested;
 use super::features::Feature;
 use crate::order::Order;
+use crate::query::Path;
+use crate::score::Cost;
 
 /// A form is not tried if it costs this many nats more than the best column so far.
 const FORM_MARGIN: f64 = 2.0;
@@ -74,34 +76,42 @@ const MOST_CANDIDATES: usize = 14;
 
 type Form = fn(&ColumnContext<'_>, &Goal<'_>, usize) -> Vec<Proposal>;
 
-/// Each with the feature that all its columns have. A click can mean only the first two.
+/// Each with the feature that all its columns have. The quick ones come first.
 const FORMS: [(Feature, Form); 8] = [
     (Feature::Step, whole::propose),
-    (Feature::Lookup, lookups::propose),
     (Feature::Name, computed::propose),
+    (Feature::Lookup, lookups::propose),
     (Feature::Part, parts::propose),
     (Feature::Join, joined::propose),
     (Feature::EachNode, |columns, goal, leader| nested::propose_values(columns, goal, leader, candidates)),
     (Feature::Arithmetic, computed::propose_arithmetic),
     (Feature::Count, computed::propose_keyed_counts),
 ];
+const FORMS_OF_CLICK: [(Feature, Form); 2] = [FORMS[0], FORMS[2]];
 const FORM_OF_OBJECTS: [(Feature, Form); 1] =
     [(Feature::Objects, |columns, goal, leader| nested::propose_objects(columns, goal, leader, candidates))];
 
 /// The likeliest first. There is at least one, though it may have wrong cells.
-pub(crate) fn candidates(columns: &ColumnContext<'_>, goal: &Goal<'_>) -> Vec<Candidate> {
+pub(super) fn candidates(columns: &ColumnContext<'_>, goal: &Goal<'_>) -> Vec<Candidate> {
     let has_objects = goal.examples.iter().any(|example| !example.cell.objects.is_empty());
-    let forms =
-        if has_objects { &FORM_OF_OBJECTS[..] } else { &FORMS[..if goal.is_clicked() { 2 } else { FORMS.len() }] };
+    let forms: &[_] = if has_objects {
+        &FORM_OF_OBJECTS
+    } else if goal.is_clicked() {
+        &FORMS_OF_CLICK
+    } else {
+        &FORMS
+    };
     let mut pool = vec![Tested::unknown(columns, goal)];
     let is_worth_trying = |pool: &[Tested], feature: Feature| {
         let best = pool.iter().map(|tested| tested.cost.nats()).fold(goal.to_beat, f64::min);
         // Once the budget is spent, only a column that nothing gives yet is sought further.
         let may_go_on = !columns.has_used_up(columns.budget) || pool.iter().all(|tested| tested.wrong != 0);
-        pool.len() == 1 || may_go_on && columns.weights.nats(&[(feature, 1.0)]) < best + FORM_MARGIN
+        feature == FORMS[0].0 || may_go_on && columns.weights.nats(&[(feature, 1.0)]) < best + FORM_MARGIN
     };
     for &(feature, form) in forms {
-        if is_worth_trying(&pool, feature) && (pool.len() == 1 || !columns.has_used_up(columns.last_budget)) {
+        if (has_objects || is_worth_trying(&pool, feature))
+            && (pool.len() == 1 || !columns.has_used_up(columns.last_budget))
+        {
             add_form(columns, goal, form, &mut pool);
         }
     }
@@ -110,6 +120,11 @@ pub(crate) fn candidates(columns: &ColumnContext<'_>, goal: &Goal<'_>) -> Vec<Ca
         test(columns, goal, combined, &mut pool);
     }
 
+    let climbs = |it: &Tested| !it.proposal.expr.paths().into_iter().all(Path::stays_below);
+    if pool.iter().any(|it| it.wrong | it.omitted == 0 && it.proposal.expr.as_path().is_some() && !climbs(it)) {
+        let of_passing = columns.one(Feature::ClimbsPastOwnValue);
+        pool.iter_mut().filter(|it| climbs(it)).for_each(|it| it.cost = &it.cost + &of_passing);
+    }
     pool.order_by(|one, other| one.cost.nats().total_cmp(&other.cost.nats()));
     let limit = pool[0].cost.nats() + CANDIDATE_MARGIN;
     // One with wrong cells is kept in any case, to weigh the others against.
@@ -131,11 +146,16 @@ fn add_form(columns: &ColumnContext<'_>, goal: &Goal<'_>, form: Form, pool: &mut
     for _ in 0..MOST_LEADERS {
         let Some(leader) = leaders.pop() else { return };
         test(columns, goal, form(columns, goal, leader), pool);
-        let best = pool[first_of_form..].iter().min_by(|one, other| one.cost.nats().total_cmp(&other.cost.nats()));
-        if best.is_some_and(|best| best.wrong == 0) || columns.has_used_up(columns.last_budget) {
+        let by = |cost: fn(&Tested) -> &Cost| {
+            pool[first_of_form..].iter().min_by(|a, b| cost(a).nats().total_cmp(&cost(b).nats()))
+        };
+        // Where the plainest column has nothing, the cell may have another source.
+        let unsourced = by(|it| &it.proposal.cost).map_or(0, |it| it.wrong & it.blank);
+        let to_lead = by(|it| &it.cost).map_or(ExampleSet::MAX, |best| best.wrong | unsourced);
+        leaders.retain(|&example| to_lead >> example & 1 == 1);
+        if columns.has_used_up(columns.last_budget) {
             return;
         }
-        leaders.order_by_key(|&example| best.is_some_and(|best| best.wrong >> example & 1 == 1));
     }
 }
 

@@ -129,7 +129,7 @@ fn paired_off<'i, Item>(
 ) -> Vec<(Route, Vec<(&'i Item, NodeId)>)> {
     let forest = columns.forest;
     let may_be_first_item = |example: &ColumnExample<'_>, node: NodeId| {
-        let is_element_inside = columns.is_element(node) && forest.subtree(example.record).contains(node);
+        let is_element_inside = columns.is_element(node) && forest.descendants(example.record).contains(node);
         is_element_inside && (columns.paths.repeats(node) || !example.cell.objects.is_empty()) && {
             let first = example.cell.objects.first().into_iter().flatten().flat_map(|(_, cell)| cell.all_values());
             let text = folded(first.max_by_key(|value| value.len()).unwrap_or(example.typed.text));

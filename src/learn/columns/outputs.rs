@@ -3,7 +3,7 @@
 //! Two columns that fit the same examples may differ elsewhere. The one that is filled as often as the examples are, has
 //! one value where they have one, and has values that look like theirs is the likelier.
 
-use super::goal::{ColumnContext, Goal};
+use super::goal::{ColumnContext, Goal, gaps};
 use super::typing::{Tested, steps_to_read};
 use crate::learn::context::Context;
 use crate::learn::features::Feature;
@@ -18,6 +18,8 @@ use crate::xml::{Forest, NodeId};
 /// A candidate is weighed on at most this many records, with this much work.
 const MOST_RECORDS_WEIGHED: usize = 150;
 const STEPS_FOR_WEIGHING: usize = 30_000;
+/// Examples are neighbours if fewer records than this lie between them.
+const NEIGHBOURHOOD: usize = 4;
 /// This many records are read, however slow that is.
 const FEWEST_RECORDS_READ: usize = 6;
 
@@ -96,12 +98,13 @@ impl Candidate {
         let share_of_lists = share(&|cell| size(cell) > 1);
         self.repeats = share_of_lists > 0.0 || of_examples.iter().any(|cell| size(cell) > 1);
         let looks = sorted_set(of_examples.iter().flat_map(|cell| &cell.values).map(|value| look_of(value)));
-        let (of_list, of_list_share, of_unfilled) = match goal.is_clicked() {
-            true => (Feature::ClickedList, Feature::ClickedListShare, Feature::UnfilledAfterClick),
-            false if goal.filled().count() < goal.examples.len() => {
-                (Feature::UnexpectedList, Feature::UnexpectedListShare, Feature::UnfilledDespiteBlankExample)
-            }
-            false => (Feature::UnexpectedList, Feature::UnexpectedListShare, Feature::Unfilled),
+        let gaps = gaps(goal.sample, &mut goal.examples.iter().map(|it| it.record));
+        let of_list = if goal.is_clicked() { Feature::ClickedList } else { Feature::UnexpectedList };
+        let of_unfilled = match goal.is_clicked() {
+            true => Feature::UnfilledAfterClick,
+            false if goal.filled().count() < goal.examples.len() => Feature::UnfilledDespiteBlankExample,
+            false if gaps.iter().skip(1).take(2).all(|&gap| gap < NEIGHBOURHOOD) => Feature::UnfilledBeyondNeighbours,
+            false => Feature::Unfilled,
         };
         // The target of a lookup may well lie outside the sample.
         let may_seem_unfilled = context.is_partial && self.field.query.expr.uses_current();
@@ -109,7 +112,11 @@ impl Candidate {
         self.cost = &self.cost_on_examples
             + context.cost(&[
                 (of_list, flag(self.repeats && !goal.takes_lists())),
-                (of_list_share, flag(!goal.takes_lists()) * share_of_lists),
+                (Feature::UnexpectedListShare, flag(!goal.takes_lists() && !goal.is_clicked()) * share_of_lists),
+                (
+                    Feature::ClickedListLength,
+                    flag(goal.is_clicked() && !goal.takes_lists()) * (size(&of_examples[0]).max(1) as f64).ln(),
+                ),
                 (Feature::NeedlessList, flag(!self.repeats && goal.heading.list)),
                 (of_unfilled, flag(!may_seem_unfilled) * unfilled),
                 (

@@ -137,11 +137,12 @@ fn uneven_share(context: &Context<'_>, node: NodeId) -> f64 {
     like.clone().filter(|&&other| length(other) != length(node)).count() as f64 / like.len() as f64
 }
 
-/// The cost of constant text, in a delimiter or between values.
-pub(super) fn cost_of_constant(context: &Context<'_>, text: &str, free_signs: usize) -> Cost {
+/// The cost of constant text between values, or in a delimiter.
+pub(super) fn cost_of_constant(context: &Context<'_>, text: &str, is_delimiter: bool) -> Cost {
     let letters = text.chars().filter(|it| it.is_alphanumeric()).count();
-    let signs = (text.chars().count() - letters).saturating_sub(free_signs);
-    context.cost(&[(Feature::ConstantSign, signs as f64), (Feature::ConstantLetters, (letters as f64).ln_1p())])
+    let signs = (text.chars().count() - letters).saturating_sub(is_delimiter.into());
+    let of_letters = if is_delimiter { Feature::DelimiterLetters } else { Feature::ConstantLetters };
+    context.cost(&[(Feature::ConstantSign, signs as f64), (of_letters, (letters as f64).ln_1p())])
 }
 
 /// Gathers the ways to cut one source.
@@ -177,7 +178,7 @@ impl Cutter<'_> {
             before.char_indices().rev().take(LONGEST_DELIMITER).filter(|&(at, _)| is_word_boundary(text, at));
         let openings = openings.map(|(at, _)| &before[at..]).filter(|it| text.find(it) == Some(part.start - it.len()));
         let cut_after = |it: &str| {
-            (call(Function::SubstringAfter, [self.source.clone(), constant(it)]), cost_of_constant(context, it, 1))
+            (call(Function::SubstringAfter, [self.source.clone(), constant(it)]), cost_of_constant(context, it, true))
         };
         let mut starts: Vec<(Expr, Cost)> = openings.take(MOST_DELIMITERS).map(cut_after).collect();
         starts.extend(before.is_empty().then(|| (self.source.clone(), Cost::default())));
@@ -190,7 +191,7 @@ impl Cutter<'_> {
         for closing in closings.filter(|it| is_word_boundary(after, it.len())).take(MOST_DELIMITERS) {
             for (start, of_start) in &starts {
                 let of_both = context.cost(&[(Feature::PartFurtherCut, flag(!before.is_empty()))]);
-                let cost = of_start + cost_of_constant(context, closing, 1) + of_both;
+                let cost = of_start + cost_of_constant(context, closing, true) + of_both;
                 self.cuts.push((call(Function::SubstringBefore, [start.clone(), constant(closing)]), cost));
             }
         }

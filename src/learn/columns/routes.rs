@@ -61,7 +61,11 @@ impl Route {
 
     /// Its cost as the argument of a function, which reads only the first node.
     pub(super) fn cost_of_argument(&self, context: &Context<'_>) -> Cost {
-        self.cost_of_value(context) + context.cost(&[(Feature::FirstOfSeveral, flag(self.may_repeat))])
+        self.cost_of_value(context)
+            + context.cost(&[
+                (Feature::FirstOfSeveral, flag(self.may_repeat)),
+                (Feature::ArgumentHasChildren, flag(!context.forest.is_leaf(self.end))),
+            ])
     }
 }
 
@@ -80,6 +84,7 @@ pub(super) struct RouteSearch<'s> {
     pub(super) examples: Vec<(NodeId, Vec<NodeId>)>,
     /// The records differ in name.
     are_mixed: bool,
+    is_clicked: bool,
     /// The paths are to select many nodes, which may differ in name.
     pub(super) wants_many: bool,
     found: BTreeMap<Path, Route>,
@@ -122,7 +127,15 @@ impl<'s> RouteSearch<'s> {
         }
         let are_mixed = sorted_set(goal.examples.iter().map(|it| Label::of(columns.forest, it.record))).len() > 1;
         let allowance = columns.allow(STEPS_ALLOWED);
-        Self { columns, examples, are_mixed, wants_many: false, found: BTreeMap::new(), allowance }
+        Self {
+            columns,
+            examples,
+            are_mixed,
+            is_clicked: goal.is_clicked(),
+            wants_many: false,
+            found: BTreeMap::new(),
+            allowance,
+        }
     }
 
     pub(super) fn finish(self) -> Vec<Route> {
@@ -289,6 +302,7 @@ impl<'s> RouteSearch<'s> {
                     + &choice.cost
                     + columns.cost(&[(Feature::FixedChoice, flag(is_fixed && number > 0))]);
                 route.cost = if is_redundant { route.cost + &choice.cost_if_redundant } else { route.cost };
+                route.cost = if self.is_clicked { route.cost + &choice.cost_if_clicked } else { route.cost };
                 longer.extend(self.partial(route, reached));
             }
         }

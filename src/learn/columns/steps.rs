@@ -20,7 +20,7 @@ use super::expressions::{last, number, plain_steps};
 use crate::learn::context::{Context, words_of};
 use crate::learn::features::Feature;
 use crate::learn::pattern::Link;
-use crate::order::Order;
+use crate::order::{Order, sorted_set};
 use crate::query::{Axis, Expr, Operator, Path, Step, Test};
 use crate::score::{Cost, flag};
 use crate::table::nodes::{short_value, within};
@@ -51,9 +51,13 @@ pub(super) struct StepChoice {
     pub(super) cost: Cost,
     /// This comes on top if it leaves out nothing in the examples.
     pub(super) cost_if_redundant: Cost,
+    /// This comes on top after a click. People click where a key is, so its rarity does not speak against it then.
+    pub(super) cost_if_clicked: Cost,
     /// The nodes whose values it takes as keys.
     pub(super) keys: Vec<NodeId>,
 }
+
+type StepChoices = Rc<[StepChoice]>;
 
 /// Some filters of one step.
 #[derive(Clone, Default)]
@@ -64,6 +68,10 @@ struct Pick {
     keys: Vec<NodeId>,
     /// It picks at most one child of each parent that was measured.
     is_unique: bool,
+    /// From 0 to 1: how far its values differ among siblings, and recur in other parents.
+    is_key: f64,
+    /// `ln(1 / share)`, for the share of the parents that have a child which passes.
+    rarity: f64,
 }
 
 /// How a filter picks among the children of each parent, as shares.
@@ -78,7 +86,7 @@ struct FilterUse {
 /// What has been worked out about steps, since every column asks again.
 #[derive(Default)]
 pub(super) struct StepMemory {
-    choices: RefCell<HashMap<(NodeId, Link), Rc<[StepChoice]>>>,
+    choices: RefCell<HashMap<(NodeId, Link), StepChoices>>,
     uses: RefCell<HashMap<(PathId, Expr), FilterUse>>,
 }
 
@@ -98,7 +106,7 @@ pub(super) fn places(context: &Context<'_>, index: usize, count: usize) -> Vec<(
 
 impl StepMemory {
     /// The ways to step to `node` along a link that matches it. The first is the link alone.
-    pub(super) fn choices(&self, context: &Context<'_>, node: NodeId, link: Link) -> Rc<[StepChoice]> {
+    pub(super) fn choices(&self, context: &Context<'_>, node: NodeId, link: Link) -> StepChoices {
         let find = || self.find_choices(context, node, link).into();
         self.choices.borrow_mut().entry((node, link)).or_insert_with(find).clone()
     }
@@ -110,6 +118,8 @@ impl StepMemory {
             path: Path::new(vec![Step { filters: pick.filters, ..step.clone() }]),
             cost: pick.cost,
             cost_if_redundant: pick.cost_if_redundant,
+            cost_if_clicked: context
+                .cost(&[Feature::KeyRarity, Feature::UnfilledAfterClick].map(|it| (it, -pick.is_key * pick.rarity))),
             keys: pick.keys,
         };
         let mut choices = vec![to_choice(Pick::default())];
@@ -118,7 +128,8 @@ impl StepMemory {
         let index = siblings.partition_point(|&it| it < node);
         if context.paths.repeats(node) || link.child_label().is_none() {
             let picks = self.picks(context, node);
-            let has_key = picks.iter().any(|pick| pick.is_unique && !pick.keys.is_empty());
+            let has_key = picks.iter().map(|pick| pick.is_key).fold(0.0, f64::max);
+            choices[0].cost = context.cost(&[(Feature::AllOfKeyed, has_key)]);
             for pick in std::iter::once(Pick::default()).chain(picks) {
                 if link.axis == Axis::Child && pick.filters.len() < 2 {
                     let filtered = Step { filters: pick.filters.clone(), ..step.clone() };
@@ -128,7 +139,7 @@ impl StepMemory {
                     let places = places(context, before, before + count(&siblings[index..]).max(1));
                     // Where a filter is hardly ever passed twice, only the first can be meant.
                     for (place, cost) in places.into_iter().take(if pick.is_unique { 1 } else { usize::MAX }) {
-                        let is_keyed = (Feature::PlaceAmongKeyed, flag(has_key && pick.filters.is_empty()));
+                        let is_keyed = (Feature::PlaceAmongKeyed, has_key * flag(pick.filters.is_empty()));
                         let cost = cost + &pick.cost + context.cost(&[is_keyed]);
                         choices.push(to_choice(Pick {
                             filters: [&pick.filters[..], &[place]].concat(),
@@ -187,7 +198,7 @@ impl StepMemory {
                 cost: &first.cost + &second.cost + context.one(Feature::SecondPick),
                 cost_if_redundant: &first.cost_if_redundant + &second.cost_if_redundant,
                 keys: [&first.keys[..], &second.keys].concat(),
-                is_unique: false,
+                ..Pick::default()
             }));
         }
         picks
@@ -203,8 +214,13 @@ impl StepMemory {
         if distinct_share > IDENTIFIER_SHARE {
             return None;
         }
+        let siblings = within(forest, paths.nodes(paths.of(holder)), forest.parent(holder)?);
+        let key_of = |&it: &NodeId| within(forest, paths.nodes(paths.of(leaf)), it).first().map(|&it| forest.text(it));
+        let keys = Vec::from_iter(siblings.iter().take(MOST_CHILDREN_SEARCHED).map(key_of));
+        let alike = 1.0 - sorted_set(&keys).len() as f64 / keys.len() as f64;
         let cost = context.cost(&[
             (Feature::Key, 1.0),
+            (Feature::KeyAlikeInSiblings, alike),
             (Feature::KeyInElement, flag(down.first().is_some_and(|&it| context.is_element(it)))),
             (Feature::KeyFurtherStep, down.len().saturating_sub(1) as f64),
             (Feature::KeyIdentifier, distinct_share),
@@ -214,6 +230,7 @@ impl StepMemory {
         (used.passing < 1.0).then(|| Pick {
             cost_if_redundant: context.one(Feature::RedundantKey),
             keys: vec![leaf],
+            is_key: ((1.0 - alike) * (1.0 - distinct_share)).powi(2),
             ..pick
         })
     }
@@ -245,13 +262,20 @@ impl StepMemory {
             }
         };
         let used = *self.uses.borrow_mut().entry((path, filter.clone())).or_insert_with(measure);
+        let rarity = -used.parents_with_one.ln();
         let of_use = context.cost(&[
-            (Feature::KeyRarity, -used.parents_with_one.ln()),
+            (Feature::KeyRarity, rarity),
             (Feature::KeyPicksSeveral, used.with_several),
             (Feature::KeyPassingShare, used.passing),
         ]);
         (
-            Pick { filters: vec![filter], cost: cost + of_use, is_unique: used.with_several == 0.0, ..Pick::default() },
+            Pick {
+                filters: vec![filter],
+                cost: cost + of_use,
+                is_unique: used.with_several == 0.0,
+                rarity,
+                ..Pick::default()
+            },
             used,
         )
     }

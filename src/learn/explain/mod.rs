@@ -13,13 +13,13 @@ use super::records::{FilterOrigin, Hypothesis};
 use super::task::LearningTask;
 use crate::diagnostics::thousands;
 use crate::order::sorted_set;
-use crate::query::{FieldContent, Query, Selection};
+use crate::query::{FieldContent, Path, Query, Selection};
 use crate::table::nodes::includes;
 use crate::table::{Row, without_filters};
-use crate::xml::{NodeId, NodeKind};
+use crate::xml::NodeId;
 
 /// Below this confidence, the run says that it is unsure.
-pub(crate) const SURE: f64 = 0.8;
+pub(crate) const SURE: f64 = 0.75;
 /// How many rivals are listed, and how many of those that select the same nodes.
 const MOST_RIVALS: usize = 3;
 const MOST_AGREEING_RIVALS: usize = 6;
@@ -39,7 +39,7 @@ pub(super) fn explain_decision(context: &Context<'_>, decision: &Decision<'_>, s
         origins.iter().any(|(_, origin)| *origin == FilterOrigin::Exception) && !task.negatives.is_empty();
     let mut explanation = Explanation {
         confidence: Some(decision.confidence()),
-        tightest: tightest_twigs(&task, decision).to_string(),
+        tightest: tightest_twigs(&task, decision, &selection.query).to_string(),
         filters: filters::with_origins(forest, &selection.query, &origins),
         rivals: others.take(MOST_RIVALS).map(|it| to_rival(ranking.query(forest, it), odds_of(it), it.size)).collect(),
         agreeing_rivals: agreeing.map(|(query, odds)| to_rival(query, odds, chosen.size)).collect(),
@@ -58,17 +58,18 @@ pub(super) fn explain_decision(context: &Context<'_>, decision: &Decision<'_>, s
     explanation
 }
 
-/// The paper's twig for the nodes that the examples turned out to mean: one for elements, and one for attributes.
-fn tightest_twigs(task: &LearningTask<'_>, decision: &Decision<'_>) -> Query {
+/// The paper's twig for the nodes that the examples turned out to mean, for each branch of the `query`.
+fn tightest_twigs(task: &LearningTask<'_>, decision: &Decision<'_>, query: &Query) -> Query {
     let preferred = decision.reading.reading.preferred_nodes(task).into_iter();
     let selected =
         preferred.filter_map(|it| [it.best].into_iter().chain(it.others).find(|&it| includes(&decision.nodes, it)));
     let nodes = sorted_set(selected);
-    let twig_for = |kind: NodeKind| {
-        let nodes = Vec::from_iter(nodes.iter().copied().filter(|&node| task.forest.kind(node) == kind));
+    let twig_for = |branch: &Path| {
+        let bare = without_filters(&branch.steps);
+        let nodes = Vec::from_iter(nodes.iter().copied().filter(|&node| task.selects(&bare, node)));
         (!nodes.is_empty()).then(|| learn_tightest(task, &nodes, &[]).twig.to_path(task.forest))
     };
-    Query::absolute([NodeKind::Element, NodeKind::Attribute].into_iter().filter_map(twig_for).collect())
+    Query::absolute(query.paths().iter().filter_map(twig_for).collect())
 }
 
 /// A rival is one query, so only those count that need no other key of a field to change.

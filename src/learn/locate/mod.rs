@@ -6,4 +6,4 @@ mod occurrences;
 
 pub(super) use located::LocatedExample;
 pub(super) use missing::nearest_value;
-pub(crate) use occurrences::Occurrences;
+pub(super) use occurrences::Occurrences;

@@ -40,8 +40,14 @@ use crate::xml::NodeId;
 
 /// The work on the filters of one step.
 const STEPS_ALLOWED: usize = 3_000_000;
+/// A filter that drops a smaller share of the nodes than this is no less likely for it.
+const LEAST_DROPPED_SHARE: f64 = 0.02;
 /// No filter tests a value with more bytes than this.
 const LONGEST_VALUE: usize = 200;
+/// A value with more words than this is a sentence.
+const MOST_WORDS_IN_NAME: usize = 6;
+/// A text without spaces counts as words of this length.
+const LETTERS_IN_WORD: usize = 8;
 /// How many levels below its step a filter looks, and how many at an element that collects the records.
 const MOST_LEVELS: usize = 10;
 const MOST_LEVELS_AT_CONTAINER: usize = 3;
@@ -195,10 +201,19 @@ impl<'a> StepFilters<'a> {
         let share = selectable.weight(&kept).max(1.0) / selectable.weight(unfiltered).max(1.0);
         let is_filled_set = |(_, filled): &(Expr, NodeSet)| kept == filled & unfiltered;
         let column = selectable.columns.iter().position(is_filled_set).filter(|_| kept != *unfiltered);
+        let of_rows = flag(self.source.shown.is_some());
         let of_effect = self.context.cost(&[
             (Feature::FilterPassingShare, share),
-            (Feature::FilterPassingShareSquared, share * share),
+            (
+                Feature::FilterBreadth,
+                flag(selectable.forbidden.is_clear()) * -(1.0 - share).max(LEAST_DROPPED_SHARE).ln(),
+            ),
+            (
+                Feature::NegationOfDocuments,
+                flag(self.source.task.is_boolean && matches!(origin, FilterOrigin::Negation | FilterOrigin::Exception)),
+            ),
             (Feature::FilterNarrowness, -share.ln()),
+            (Feature::FilterOfRowsNarrowness, of_rows * -share.ln()),
             (Feature::FilterFillsColumn, flag(column.is_some())),
             (Feature::FilterFillsFirstColumn, flag(column == Some(0))),
             (Feature::FilterFillsColumnShare, flag(column.is_some()) * share),
@@ -270,7 +285,7 @@ impl<'a> StepFilters<'a> {
             ]);
             return of_test + self.cost_of_links(links);
         };
-        let (variety, distinct_share) = reached.variety();
+        let variety = reached.variety().0;
         let digits = value.bytes().filter(u8::is_ascii_digit).count();
         let is_year = digits == "1999".len() && (1500.0..2100.0).contains(&number(value));
         let is_small = value.len() == 1 || value.len() == digits && digits < "1999".len();
@@ -283,10 +298,14 @@ impl<'a> StepFilters<'a> {
             (Feature::EqualsSmallNumber, flag(is_small)),
             (Feature::EqualsBoolean, flag(is_boolean)),
             (Feature::EqualsLength, (value.len() as f64).ln()),
-            (Feature::EqualsSentence, (value.split(' ').count() as f64 / 3.0).ln().max(0.0)),
+            (
+                Feature::EqualsSentence,
+                (value.chars().count() / LETTERS_IN_WORD)
+                    .max(value.split(' ').count())
+                    .saturating_sub(MOST_WORDS_IN_NAME) as f64,
+            ),
             (Feature::EqualsRarity, rarity(&reached, passing)),
             (Feature::EqualsVariety, variety.ln()),
-            (Feature::EqualsIdentifier, distinct_share),
             (Feature::EqualsOwnValue, flag(links.is_empty())),
         ]);
         of_test + self.cost_of_links(links)
@@ -301,7 +320,8 @@ impl<'a> StepFilters<'a> {
     fn add_fusions(&mut self, shared: &[BooleanPath]) {
         let forest = self.context.forest;
         let mut parts = Vec::from_iter(shared.iter().filter(|path| is_plain(path)));
-        parts.retain(|path| self.follow(path.below_root()).is_some_and(|reached| reached.repeats()));
+        let mut repeats = |links: &[Link]| self.follow(links).is_some_and(|reached| reached.repeats());
+        parts.retain(|path| (1..path.links.len()).any(|length| repeats(&path.below_root()[..length])));
         parts.order_by_key(|path| path.value.is_none());
         let with_ends = parts.into_iter().take(MOST_FUSED_PATHS).filter_map(|path| Some((path, self.ends_of(path)?)));
         // For each path and each depth, the nodes there through which it passes.
@@ -373,7 +393,7 @@ impl<'a> StepFilters<'a> {
             if reached.ends.len() < self.step.roots.len() {
                 let filter = Expr::compare(Expr::path(to_node.clone()), Comparison::NotEqual, Expr::Text(value.into()));
                 let passing = &passing & &self.roots_of(&reached.ends);
-                self.add(filter, origin, &passing, |it| cost(it) + it.context.one(Feature::DiffersWhereItExists));
+                self.add(filter, origin, &passing, cost);
             }
             let conditions = shared_conditions(&[vec![value.to_owned()]], &[]).into_iter();
             for (condition, features) in conditions.filter(|it| matches!(it.0, ValueCondition::StartsWith(_))) {

@@ -35,9 +35,8 @@ pub(super) struct Picking<'a> {
 impl<'a> Picking<'a> {
     pub(super) fn new(context: &'a Context<'a>, selectable: &'a Selectable, unfiltered: &NodeSet) -> Self {
         let columns = || selectable.columns.iter().map(|(_, filled)| filled);
-        let required = Vec::from_iter(columns().filter(|filled| selectable.has_all_examples(filled)));
-        let unfilled = selectable.set_where(|number| required.iter().any(|filled| !filled[number]));
-        let blank = selectable.set_where(|number| columns().len() > 0 && columns().all(|filled| !filled[number]));
+        let unfilled = selectable.unfilled();
+        let blank = selectable.set_where(|number| selectable.may_be_blank && columns().all(|filled| !filled[number]));
         Self { context, selectable, unfiltered: selectable.weight(unfiltered), unfilled, blank }
     }
 
@@ -63,10 +62,13 @@ impl<'a> Picking<'a> {
             let copies = example.iter().filter(|&&number| selected[number]).count();
             ((size - picked_before as f64).max(1.0) / (copies * (picked_before + 1)) as f64).ln()
         };
+        let choices: f64 = self.selectable.positives.iter().enumerate().map(choices_for).sum();
+        let are_values = flag(self.selectable.columns.is_empty());
         self.context.cost(&[
             (Feature::AtRandom, 1.0),
-            (Feature::ValuesAtRandom, flag(self.selectable.columns.is_empty())),
-            (Feature::AtRandomChoices, self.selectable.positives.iter().enumerate().map(choices_for).sum()),
+            (Feature::AtRandomChoices, choices),
+            (Feature::ValuesAtRandom, are_values),
+            (Feature::ValuesAtRandomChoices, are_values * choices),
         ])
     }
 
@@ -84,24 +86,21 @@ impl<'a> Picking<'a> {
         for (nth, &place) in places.iter().enumerate() {
             let start = if nth == 0 { 0 } else { places[nth - 1] };
             let skipped = self.selectable.weight_besides_examples(selected, start..place);
-            let is_first_to_fill = |(_, filled): &(_, NodeSet)| {
-                filled[place] && !filled[start] && common_members(selected, filled, 0..place) == 0
-            };
+            let is_first_of = |set: &NodeSet| set[place] && !set[start] && common_members(selected, set, 0..place) == 0;
             let skip = [(Feature::Skips, 1.0), (Feature::SkipsDistance, skipped.ln_1p())];
             if skipped < HALF_A_NODE {
                 amounts.push((if nth == 0 { Feature::AtTop } else { Feature::NextResult }, 1.0));
             } else if nth == 0 {
                 // Where a run starts depends more on where the user scrolled to than on what they want.
-                let elsewhere = [
-                    (Feature::StartsElsewhere, 1.0),
-                    (Feature::StartsElsewhereChoices, size.ln()),
-                    (Feature::StartsElsewhereNarrowing, (self.unfiltered / size).ln().max(0.0)),
-                ];
+                let elsewhere =
+                    [(Feature::StartsElsewhere, 1.0), (Feature::StartsElsewhereChoices, self.unfiltered.ln())];
                 gaps = gaps + Cost::any([self.context.cost(&skip), self.context.cost(&elsewhere)]);
             } else if nth > MOST_GAPS_WEIGHED {
                 amounts.extend(jump);
-            } else if self.selectable.columns.iter().any(is_first_to_fill) {
+            } else if self.selectable.columns.iter().any(|(_, filled)| is_first_of(filled)) {
                 amounts.push((Feature::FirstToFill, 1.0));
+            } else if self.selectable.forms.iter().any(is_first_of) {
+                amounts.push((Feature::FirstOfItsForm, 1.0));
             } else {
                 gaps = gaps + Cost::any([self.context.cost(&skip), self.context.cost(&jump)]);
             }
@@ -123,13 +122,11 @@ impl<'a> Picking<'a> {
             let skipped = self.selectable.weight_besides_examples(&unwanted, start..place);
             let in_order = match skipped < HALF_A_NODE {
                 true => self.context.one(Feature::NegativeIsFirst),
-                false => self
-                    .context
-                    .cost(&[(Feature::NegativeSkips, 1.0), (Feature::NegativeSkipsDistance, skipped.ln_1p())]),
+                // By the square, so that the chances of all distances have a finite sum.
+                false => self.context.one(Feature::NegativeSkips) + Cost::fixed(2.0 * skipped.ln_1p()),
             };
             let choices = self.selectable.weight(&unwanted).max(1.0).ln();
-            let at_random =
-                self.context.cost(&[(Feature::NegativeAtRandom, 1.0), (Feature::NegativeAtRandomChoices, choices)]);
+            let at_random = self.context.one(Feature::NegativeAtRandom) + Cost::fixed(choices);
             cost = cost + Cost::any([in_order, at_random]);
             start = place + 1;
         }

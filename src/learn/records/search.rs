@@ -10,6 +10,7 @@
 //!
 //! Queries that select the same nodes are one *hypothesis*, and their probabilities add up.
 
+use std::cmp::Reverse;
 use std::rc::Rc;
 
 use foldhash::{HashMap, HashSet};
@@ -26,7 +27,7 @@ use crate::learn::settings::QueryClass;
 use crate::learn::task::LearningTask;
 use crate::order::{Order, sorted_set};
 use crate::query::{Expr, Path, Query};
-use crate::score::Cost;
+use crate::score::{Cost, flag};
 use crate::xml::{Forest, NodeId};
 
 /// How many queries go on to the next round for their scores, and how many more for rejecting the most negatives.
@@ -61,7 +62,7 @@ struct FilteredPath {
 /// One set of nodes, with the queries that select it.
 pub(crate) struct Hypothesis {
     selected: Rc<NodeSet>,
-    /// The likeliest first.
+    /// The one to show first, and then the likeliest.
     queries: Vec<FilteredPath>,
     /// Of any of the queries, and of the examples under it.
     pub(crate) cost: Cost,
@@ -120,16 +121,22 @@ impl Ranking {
             let nodes = selectable.set_where(|it| path.selected.contains(context.paths.of(selectable.nodes[it])));
             selectable.has_all_examples(&nodes).then_some((path, nodes))
         };
-        let paths = Vec::from_iter(paths.into_iter().filter_map(with_nodes));
+        let mut paths = Vec::from_iter(paths.into_iter().filter_map(with_nodes));
+        for (path, nodes) in &mut paths {
+            path.cost = &path.cost + selectable.cost_of_missing(context, reading, nodes);
+        }
         let mut ranking = Self { selectable, paths, filters: Vec::new(), hypotheses: Vec::new() };
         let Some((_, unfiltered)) = ranking.paths.first() else { return ranking };
         let selectable = &ranking.selectable;
         let picking = Picking::new(context, selectable, unfiltered);
-        if task.allows_filters() {
+        // One example cannot show which of all that it has is meant.
+        if task.allows_filters() && task.positives.len() + task.negatives.len() > 1 {
             let unwanted = selectable.forbidden.ones().chain(ranking.passed_over(unfiltered)).collect();
             let source = FilterSource { context, task, selectable, shown, unfiltered, unwanted };
             let positions = sorted_set(ranking.paths.iter().flat_map(|(path, _)| &path.positions).copied());
-            ranking.filters = merged(positions.into_iter().flat_map(|it| source.filters_at(it)).collect());
+            let least =
+                context.cost(&[(Feature::CheapestFilter, 1.0), (Feature::CheapestFilterOfRows, flag(shown.is_some()))]);
+            ranking.filters = merged(positions.into_iter().flat_map(|it| source.filters_at(it)).collect(), &least);
         }
         let search =
             Search { context, ranking: &ranking, picking, tried: HashSet::default(), by_set: HashMap::default() };
@@ -236,7 +243,7 @@ impl Ranking {
 }
 
 /// The likeliest first.
-fn merged(mut filters: Vec<Filter>) -> Vec<EquivalentFilters> {
+fn merged(mut filters: Vec<Filter>, least: &Cost) -> Vec<EquivalentFilters> {
     filters.order_by(|one, other| one.cost.nats().total_cmp(&other.cost.nats()));
     let mut numbers = HashMap::default();
     let mut classes: Vec<Vec<Filter>> = Vec::new();
@@ -245,8 +252,10 @@ fn merged(mut filters: Vec<Filter>) -> Vec<EquivalentFilters> {
         classes.resize_with(classes.len().max(number + 1), Vec::new);
         classes[number].push(filter);
     }
-    let with_cost =
-        |members: Vec<Filter>| EquivalentFilters { cost: Cost::any(members.iter().map(|it| it.cost.clone())), members };
+    let with_cost = |members: Vec<Filter>| {
+        let cost = Some(Cost::any(members.iter().map(|it| it.cost.clone()))).filter(|it| it.nats() > least.nats());
+        EquivalentFilters { cost: cost.unwrap_or_else(|| least.clone()), members }
+    };
     classes.into_iter().map(with_cost).collect()
 }
 
@@ -330,6 +339,19 @@ impl Search<'_> {
         let selectable = &self.ranking.selectable;
         let to_hypothesis = |(selected, (of_positives, mut queries)): (Rc<NodeSet>, (Cost, Vec<FilteredPath>))| {
             queries.order_by(|one, other| one.cost.nats().total_cmp(&other.cost.nats()));
+            // Of paths that do as well, the one that names the most says best what is taken.
+            let names = |it: &FilteredPath| {
+                self.ranking.paths[it.path].0.branches[0].iter().filter(|it| it.test.is_named()).count()
+            };
+            let is_like_first = |it: &FilteredPath| {
+                it.filters == queries[0].filters
+                    && self.ranking.paths[it.path].0.branches.len()
+                        == self.ranking.paths[queries[0].path].0.branches.len()
+            };
+            let shown = (0..queries.len())
+                .filter(|&it| is_like_first(&queries[it]))
+                .min_by_key(|&it| Reverse(names(&queries[it])));
+            queries[..=shown.unwrap_or(0)].rotate_right(1);
             let cost = of_positives + Cost::any(queries.iter().map(|query| query.cost.clone()));
             Hypothesis { size: selectable.weight(&selected), selected, queries, cost }
         };

@@ -7,23 +7,34 @@ use std::ops::Range;
 use fixedbitset::FixedBitSet;
 
 use crate::learn::context::Context;
+use crate::learn::features::Feature;
 use crate::learn::locate::LocatedExample;
-use crate::learn::task::LearningTask;
+use crate::learn::readings::ExampleReading;
+use crate::learn::task::{LearningTask, MOST_BRANCHES};
+use crate::order::sorted_set;
 use crate::query::Expr;
+use crate::score::{Cost, flag};
 use crate::table::PathId;
 use crate::xml::NodeId;
 
 /// Some of the selectable nodes.
 pub(super) type NodeSet = FixedBitSet;
 
+/// A column's expression, and the records that have a value there.
+type FilledColumn = (Expr, NodeSet);
+
 /// What the columns of example rows say about their records.
 pub(crate) struct ShownColumns<'s> {
+    /// Each row also shows its parent's key.
+    pub(crate) has_parent: bool,
     /// The label paths that the columns read. People tend to show the value that they select by.
     pub(crate) paths: Vec<PathId>,
     /// The heights above the record of the elements whose names are columns. Those names are meant to vary.
     pub(crate) names: Vec<usize>,
-    /// Each column's expression, and which of some records have a value there.
-    pub(crate) filled: &'s dyn Fn(&[NodeId]) -> Vec<(Expr, FixedBitSet)>,
+    /// The columns, among some records.
+    pub(crate) filled: &'s dyn Fn(&[NodeId]) -> Vec<FilledColumn>,
+    /// For each likely column that only some examples refute, the records in which it gives another cell.
+    pub(crate) refuting: &'s dyn Fn(&[NodeId]) -> Vec<FixedBitSet>,
 }
 
 #[derive(Default)]
@@ -38,8 +49,11 @@ pub(super) struct Selectable {
     examples: NodeSet,
     /// The other nodes, by how many nodes of the whole input each stands for.
     by_weight: Vec<(f64, NodeSet)>,
-    /// For each column of example rows, its expression and the records that fill it.
-    pub(super) columns: Vec<(Expr, NodeSet)>,
+    pub(super) columns: Vec<FilledColumn>,
+    /// A record that fills no column gives a row without any value.
+    pub(super) may_be_blank: bool,
+    /// Sets whose first member a user would add as a correction, since an earlier table got all of them wrong.
+    pub(super) forms: Vec<NodeSet>,
 }
 
 impl Selectable {
@@ -70,7 +84,26 @@ impl Selectable {
         }
         let by_weight = classes.into_values().map(|(sum, set)| (sum / set.count_ones(..) as f64, set)).collect();
         let columns = shown.map(|shown| (shown.filled)(&nodes)).unwrap_or_default();
-        Self { forbidden: set_of(&negatives), nodes, positives, negatives, examples, by_weight, columns }
+        let paths = context.paths;
+        let up_to_examples = &nodes[..positives.iter().filter_map(|it| it.first()).max().map_or(0, |last| last + 1)];
+        let mut forms = shown.map(|shown| (shown.refuting)(up_to_examples)).unwrap_or_default();
+        forms.iter_mut().for_each(|form| form.grow(nodes.len()));
+        let own_paths = sorted_set(positives.iter().filter_map(|it| Some(paths.of(nodes[*it.first()?]))));
+        let on_path =
+            |path: &PathId| set_of(&[Vec::from_iter((0..nodes.len()).filter(|&it| paths.of(nodes[it]) == *path))]);
+        forms.extend(own_paths.iter().filter(|_| own_paths.len() > 1).take(MOST_BRANCHES * 2).map(on_path));
+        let may_be_blank = shown.is_some_and(|shown| !shown.has_parent);
+        Self {
+            may_be_blank,
+            forbidden: set_of(&negatives),
+            nodes,
+            positives,
+            negatives,
+            examples,
+            by_weight,
+            columns,
+            forms,
+        }
     }
 
     pub(super) fn set_where(&self, holds: impl Fn(usize) -> bool) -> NodeSet {
@@ -81,6 +114,25 @@ impl Selectable {
 
     pub(super) fn has_all_examples(&self, set: &NodeSet) -> bool {
         self.positives.iter().all(|example| example.iter().any(|&number| set[number]))
+    }
+
+    /// The records that lack a column which every example fills.
+    pub(super) fn unfilled(&self) -> NodeSet {
+        let required = Vec::from_iter(self.columns.iter().filter(|(_, filled)| self.has_all_examples(filled)));
+        self.set_where(|number| required.iter().any(|(_, filled)| !filled[number]))
+    }
+
+    /// For a path that leaves out nodes like those that it has `selected`. People think of elements by their names, and
+    /// seldom know that some lie elsewhere.
+    pub(super) fn cost_of_missing(&self, context: &Context<'_>, reading: &ExampleReading, selected: &NodeSet) -> Cost {
+        let paths = context.paths;
+        let missed = sorted_set((selected | &self.unfilled()).zeroes().map(|number| paths.of(self.nodes[number])));
+        let misses = |levels: usize| {
+            let ending = |&path: &PathId| Vec::from_iter(paths.upwards(path).take(levels).map(|it| paths.label(it)));
+            let endings = sorted_set(reading.paths.iter().map(ending));
+            flag(missed.iter().any(|path| endings.contains(&ending(path))))
+        };
+        context.cost(&[(Feature::PathMissesNamesakes, misses(1)), (Feature::PathMissesLikeParents, misses(2))])
     }
 
     pub(super) fn is_example(&self, number: usize) -> bool {

@@ -90,6 +90,7 @@ fn cost_of(context: &Context<'_>, branches: &[Pattern], shown_names: Option<&[us
             (Feature::PathWildcard, wildcards - last_wildcards),
             (Feature::PathEndsInWildcard, last_wildcards),
             (Feature::PathDescendant, gaps),
+            (Feature::PathNamesBesideGap, gaps.min(1.0) * (links.len() as f64 - wildcards - 1.0).max(0.0)),
             (Feature::PathNestedName, nested),
             (Feature::PathOfValuesIsLoose, flag(shown_names.is_none() && wildcards + gaps > 0.0)),
             (Feature::PathFixesShownName, flag(shown_names.is_some_and(|it| *links != with_wildcards(links, it)))),

@@ -1,10 +1,10 @@
-//! A column from nodes that were pointed at: by a click on the teach page, or by a wrapper that repairs a field.
+//! One column for records that are known: from the teach page's clicks and typed cells, or for a wrapper's repair.
 
 use crate::learn::columns::{self, Candidate, ColumnContext, ColumnExample, ComparedColumn, Goal, keys_around};
 use crate::learn::context::Context;
 use crate::learn::features::FITTED_WEIGHTS;
 use crate::learn::locate::Occurrences;
-use crate::query::Field;
+use crate::query::{Expr, Field};
 use crate::table::nodes::{self_and_ancestors, within};
 use crate::table::{Cell, Column, ForestPaths, spread};
 use crate::xml::{Forest, NodeId};
@@ -26,14 +26,15 @@ pub(crate) struct ClickedCell {
     pub(crate) is_list: bool,
 }
 
-pub(crate) struct ClickedColumn {
+#[derive(Clone)]
+pub(crate) struct LearnedColumn {
     pub(crate) field: Field,
-    /// The close rivals, each with a record for which it gives another cell. No two give the same cells.
-    pub(crate) rivals: Vec<(Field, NodeId)>,
+    /// The close rivals. No two give the same cells.
+    pub(crate) rivals: Vec<Field>,
 }
 
 /// `records` are those that the column is for, in document order. None if no column leads from one to the cell.
-pub(crate) fn learn_clicked_column(forest: &Forest, records: &[NodeId], clicked: ClickedCell) -> Option<ClickedColumn> {
+pub(crate) fn learn_clicked_column(forest: &Forest, records: &[NodeId], clicked: ClickedCell) -> Option<LearnedColumn> {
     let paths = ForestPaths::new(forest);
     let context = Context::new(forest, &paths, &FITTED_WEIGHTS);
     let heading = Column::of_text("", clicked.is_list);
@@ -42,18 +43,46 @@ pub(crate) fn learn_clicked_column(forest: &Forest, records: &[NodeId], clicked:
         possible.map(|record| clicked_candidates(&context, &heading, &[(record, vec![clicked.node])], records));
     let candidates =
         from_each.filter(|it| !it.is_empty()).min_by(|a, b| a[0].cost.nats().total_cmp(&b[0].cost.nats()))?;
-    let compared = ComparedColumn::new(&context, &candidates, records);
-    let mut kept: Vec<(&Candidate, NodeId)> = Vec::new();
-    for rival in &compared.rivals {
+    Some(with_close_rivals(&context, &candidates, records))
+}
+
+/// The column that gives some of the `records` the texts that were typed for them. None if no column does.
+pub(crate) fn learn_typed_column(
+    forest: &Forest,
+    records: &[NodeId],
+    name: &str,
+    typed: &[(NodeId, String)],
+) -> Option<LearnedColumn> {
+    let paths = ForestPaths::new(forest);
+    let context = Context::new(forest, &paths, &FITTED_WEIGHTS);
+    let latest = typed.iter().rev().take(u64::BITS as usize).rev();
+    let cells = Vec::from_iter(latest.map(|(record, text)| (*record, Cell::of_texts(std::slice::from_ref(text)))));
+    let occurrences = Occurrences::new(forest, &paths, cells.iter().flat_map(|it| it.1.all_values()));
+    let examples = cells.iter().map(|(record, cell)| ColumnExample::new(*record, cell)).collect();
+    let heading = &Column::of_text(name, false);
+    let goal = Goal { heading, examples, sample: records, may_explode: false, to_beat: f64::INFINITY };
+    let mut found = columns::candidates(&ColumnContext::new(&context, &occurrences), &goal);
+    // Any typo would fit a constant, also as one branch of a choice. A cell that was emptied must stay empty.
+    let is_constant = |expr: &&Expr| expr.is_constant() && expr.constant_text() != Some("");
+    found.retain(|it| !it.is_wrong && !it.fills_blank && !it.is_unknown());
+    found.retain(|it| !it.field.value_query().expr.branches().iter().any(is_constant));
+    (!found.is_empty()).then(|| with_close_rivals(&context, &found, records))
+}
+
+fn with_close_rivals(context: &Context<'_>, candidates: &[Candidate], records: &[NodeId]) -> LearnedColumn {
+    let compared = ComparedColumn::new(context, candidates, records);
+    let mut kept: Vec<&Candidate> = Vec::new();
+    for rival in compared.rivals.iter().filter(|rival| rival.differs_at.is_some()) {
         let candidate = &candidates[rival.number];
-        // A click cannot show a list, so the user is always asked whether one was meant.
+        // One cell cannot show a list, so the user is always asked whether one was meant.
         let is_close = rival.odds >= CLOSE_ODDS || candidate.repeats && kept.is_empty();
-        let is_new = || kept.iter().all(|known| known.0.first_difference(&context, candidate, records).is_some());
-        let differs_at = rival.differs_at.filter(|_| is_close && kept.len() < MOST_RIVALS && is_new());
-        kept.extend(differs_at.map(|record| (candidate, record)));
+        let is_new = || kept.iter().all(|known| known.first_difference(context, candidate, records).is_some());
+        kept.extend((is_close && kept.len() < MOST_RIVALS && is_new()).then_some(candidate));
     }
-    let rivals = kept.into_iter().map(|(rival, record)| (rival.to_field(), record)).collect();
-    Some(ClickedColumn { field: candidates[compared.chosen].to_field(), rivals })
+    LearnedColumn {
+        field: candidates[compared.chosen].to_field(),
+        rivals: kept.into_iter().map(Candidate::to_field).collect(),
+    }
 }
 
 /// Learns a column from records, each with the nodes that the column should select there. None if no column does.

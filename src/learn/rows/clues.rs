@@ -6,18 +6,19 @@
 //! since a count or a looked-up name lies anywhere.
 
 use std::cell::OnceCell;
+use std::cmp::Ordering;
 use std::collections::BTreeSet;
 
 use crate::learn::columns::ColumnContext;
-use crate::learn::context::{Context, is_word_boundary};
+use crate::learn::context::{Context, has_name, is_word_boundary};
 use crate::learn::example_table::ExampleTable;
 use crate::learn::locate::Occurrences;
 use crate::order::{Order, sorted_set};
 use crate::score::flag;
 use crate::table::nodes::{is_textual, self_and_ancestors, within};
-use crate::table::{PathId, spread};
+use crate::table::{Label, PathId, spread};
 use crate::value::folded;
-use crate::xml::{NodeId, split_name};
+use crate::xml::{Forest, NodeId};
 
 /// At most this many values of one cell are clues.
 const MOST_VALUES_OF_CELL: usize = 3;
@@ -31,7 +32,7 @@ const MOST_NODES_NEAR_BEST_CLUE: usize = 8;
 /// How many levels a record may lie above a value, or a value's element above the record.
 const MOST_LEVELS: usize = 12;
 /// A clue that takes more choices than this is no further away for it.
-const MOST_CHOICES: usize = 3;
+const MOST_CHOICES: f64 = 3.0;
 /// What it counts, in choices, that a clue lies outside the element.
 const CHOICES_FOR_CLIMBING: f64 = 0.6;
 /// A text with more bytes than this is not searched for a part.
@@ -39,27 +40,45 @@ const LONGEST_SEARCHED_TEXT: usize = 20_000;
 
 pub(super) struct Clue {
     pub(super) column: usize,
+    value: String,
     /// Sorted, and never empty.
     pub(super) nodes: Vec<NodeId>,
     /// `-ln` of the chance that any node has it, times the share of the cell that it accounts for.
     pub(super) surprise: f64,
-    /// The cell is a list, so the record has its items without choosing one.
-    is_listed: bool,
+    /// The length of the cell, if that is a list. The record then has the items without choosing one.
+    items: Option<usize>,
 }
 
+/// Where a column's value lies, in a form that holds for records at any depth: the column, the node's label, and the
+/// levels up to the record's ancestor and down from there.
+pub(super) type Source = (usize, Label, [usize; 2]);
+
 impl Clue {
-    /// The fewest choices on a way from the element to the clue, and the label paths on which such ways end.
-    fn choices_from(&self, context: &Context<'_>, element: NodeId) -> (usize, Vec<PathId>) {
+    pub(super) fn is_name_of(&self, forest: &Forest, element: NodeId) -> bool {
+        has_name(forest, element, &self.value)
+    }
+
+    /// The fewest choices on a way from the element to the clue, and where such ways end.
+    fn choices_from(&self, context: &Context<'_>, element: NodeId) -> (f64, Vec<Source>) {
+        let Context { forest, paths, .. } = *context;
         let mut fewest = (MOST_CHOICES, Vec::new());
-        for top in self_and_ancestors(context.forest, element).take(MOST_LEVELS) {
-            for &node in within(context.forest, &self.nodes, top).iter().take(MOST_NODES_NEAR_BEST_CLUE) {
-                let choices = context.repeating_levels(node, top);
+        for (up, top) in self_and_ancestors(forest, element).take(MOST_LEVELS).enumerate() {
+            for &node in within(forest, &self.nodes, top).iter().take(MOST_NODES_NEAR_BEST_CLUE) {
+                let levels = context.repeating_levels(node, top) as f64;
+                let choices =
+                    match self.items.map(|items| within(forest, paths.nodes(paths.of(node)), top).len().cmp(&items)) {
+                        None => levels,
+                        Some(Ordering::Equal) => 0.0,
+                        Some(Ordering::Greater) => levels - CHOICES_FOR_CLIMBING,
+                        Some(Ordering::Less) => levels.max(1.0),
+                    };
                 if choices < fewest.0 {
                     fewest = (choices, Vec::new());
                 }
-                fewest.1.extend((choices == fewest.0).then(|| context.paths.of(node)));
+                let down = paths.depth(paths.of(node)) - paths.depth(paths.of(top));
+                fewest.1.extend((choices == fewest.0).then(|| (self.column, Label::of(forest, node), [up, down])));
             }
-            if fewest.0 == 0 {
+            if fewest.0 < 1.0 {
                 break;
             }
         }
@@ -72,18 +91,31 @@ pub(super) struct PossibleRecord {
     pub(super) element: NodeId,
     /// The choices on the way to each clue, times its surprise.
     pub(super) distance: f64,
-    /// Each column with the label paths on which its nearest clues lie.
-    pub(super) sources: Vec<(usize, PathId)>,
+    /// Where its nearest clues lie, each with its surprise.
+    pub(super) sources: Vec<(Source, f64)>,
+}
+
+impl PossibleRecord {
+    pub(super) fn places(&self) -> Vec<Source> {
+        sorted_set(self.sources.iter().map(|it| it.0))
+    }
 }
 
 /// For each row, its clues. With `seeks_all_parts`, a value that occurs whole may also be part of a text.
 pub(super) fn clues_of(columns: &ColumnContext<'_>, table: &ExampleTable<'_>, seeks_all_parts: bool) -> Vec<Vec<Clue>> {
     let forest = columns.forest;
     let mut clues: Vec<Vec<Clue>> = table.rows.iter().map(|_| Vec::new()).collect();
-    let mut add = |row: usize, column: usize, nodes: Vec<NodeId>, share: f64| {
+    let mut add = |row: usize, column: usize, value: &str, nodes: Vec<NodeId>, share: f64| {
         let surprise = share * (forest.node_count() as f64 / nodes.len() as f64).ln();
-        let is_listed = table.headings[column].list;
-        clues[row].extend((!nodes.is_empty()).then_some(Clue { column, nodes, surprise, is_listed }));
+        let cell = table.rows[row].cells[column];
+        let items = table.headings[column].list.then_some(cell.values.len() + cell.objects.len());
+        clues[row].extend((!nodes.is_empty()).then_some(Clue {
+            column,
+            value: value.to_owned(),
+            nodes,
+            surprise,
+            items,
+        }));
     };
     let mut partial_values = Vec::new();
     for column in 0..table.headings.len() {
@@ -94,7 +126,7 @@ pub(super) fn clues_of(columns: &ColumnContext<'_>, table: &ExampleTable<'_>, se
         let is_partial = seeks_all_parts || values.iter().any(|(_, it)| columns.occurrences.get(it).is_none());
         for (row, value) in values {
             match columns.occurrences.get(value) {
-                Some(located) if !is_partial => add(row, column, located.nodes.clone(), 1.0),
+                Some(located) if !is_partial => add(row, column, value, located.nodes.clone(), 1.0),
                 _ => partial_values.push((row, column, value)),
             }
         }
@@ -104,10 +136,16 @@ pub(super) fn clues_of(columns: &ColumnContext<'_>, table: &ExampleTable<'_>, se
     for (row, column, value) in partial_values {
         let whole = columns.occurrences.get(value).into_iter().flat_map(|located| located.nodes.iter().copied());
         let texts = texts.get_or_init(|| FoldedTexts::of(columns));
-        add(row, column, sorted_set(texts.containing(value).chain(nodes_named(columns, value)).chain(whole)), 1.0);
+        add(
+            row,
+            column,
+            value,
+            sorted_set(texts.containing(value).chain(nodes_named(columns, value)).chain(whole)),
+            1.0,
+        );
         for piece in pieces_of(value) {
             let nodes = pieces.get(piece).map(|located| located.clone().exact_if_possible().nodes);
-            add(row, column, nodes.unwrap_or_default(), piece.len() as f64 / value.len() as f64);
+            add(row, column, piece, nodes.unwrap_or_default(), piece.len() as f64 / value.len() as f64);
         }
     }
     clues
@@ -153,11 +191,8 @@ impl FoldedTexts {
 
 fn nodes_named(context: &Context<'_>, value: &str) -> Vec<NodeId> {
     let Context { forest, paths, .. } = *context;
-    let has_name = |&path: &PathId| {
-        let name = paths.nodes(path).first().filter(|&&it| context.is_element(it)).map(|&it| forest.written_name(it));
-        name.is_some_and(|name| [name, split_name(name).1].iter().any(|it| it.eq_ignore_ascii_case(value)))
-    };
-    paths.ids().filter(has_name).flat_map(|path| paths.nodes(path)).copied().collect()
+    let is_named = |&path: &PathId| paths.nodes(path).first().is_some_and(|&it| has_name(forest, it, value));
+    paths.ids().filter(is_named).flat_map(|path| paths.nodes(path)).copied().collect()
 }
 
 /// The nearest first.
@@ -177,11 +212,10 @@ pub(super) fn possible_records(context: &Context<'_>, clues: &[Clue]) -> Vec<Pos
     let measured = |element| {
         let mut record = PossibleRecord { element, distance: 0.0, sources: Vec::new() };
         for clue in clues {
-            let (choices, paths) = clue.choices_from(context, element);
+            let (choices, sources) = clue.choices_from(context, element);
             let is_outside = within(forest, &clue.nodes, element).is_empty();
-            let choices = if clue.is_listed { choices.abs_diff(1) } else { choices };
-            record.distance += clue.surprise * (choices as f64 + flag(is_outside) * CHOICES_FOR_CLIMBING);
-            record.sources.extend(paths.into_iter().map(|path| (clue.column, path)));
+            record.distance += clue.surprise * (choices + flag(is_outside) * CHOICES_FOR_CLIMBING);
+            record.sources.extend(sources.into_iter().map(|source| (source, clue.surprise)));
         }
         record
     };

@@ -2,21 +2,23 @@
 
 use super::explode::exploded_fields;
 use super::kinds::{RecordKind, cost_of_kind};
-use crate::learn::columns::{self, Candidate, ColumnContext, ColumnExample, Goal};
+use crate::learn::columns::{self, Candidate, ColumnContext, ColumnExample, Goal, gaps};
 use crate::learn::context::Context;
 use crate::learn::example_table::{AlignedRow, ExampleTable};
 use crate::learn::examples::row_retyping;
 use crate::learn::features::Feature;
 use crate::order::{Order, sorted_set};
-use crate::query::{Field, Path};
-use crate::score::Cost;
-use crate::table::CellReader;
+use crate::query::{Field, Path, Query};
+use crate::score::{Cost, flag};
+use crate::table::{CellReader, RowReader};
 use crate::xml::NodeId;
 
 /// A kind of record is given up once its columns cost this many nats more than the same ones do for the best kind.
 const KIND_MARGIN: f64 = 10.0;
 /// This many kinds are tried even when the search narrows. They alone are tried with columns that explode.
 const NEAREST_KINDS: usize = 3;
+/// Before its queries are ranked, a kind is charged for the records that lie before this many examples.
+const GAPS_WEIGHED: usize = 3;
 /// Several columns that explode may give this many rows for one record.
 const MOST_COMBINATIONS: f64 = 200.0;
 
@@ -30,6 +32,8 @@ pub(crate) struct FittedColumns {
     explodes: Vec<bool>,
     /// The cost of the kind of record.
     pub(crate) cost_of_kind: Cost,
+    /// Until the queries are ranked, this stands for the cost of picking the examples.
+    choices: f64,
 }
 
 impl FittedColumns {
@@ -45,6 +49,10 @@ impl FittedColumns {
     /// Of the kind, and of any candidate for each column.
     pub(crate) fn cost(&self) -> Cost {
         self.candidates.iter().map(|it| cost_of_any(it)).sum::<Cost>() + &self.cost_of_kind
+    }
+
+    pub(super) fn rough_nats(&self) -> f64 {
+        self.cost().nats() + self.choices
     }
 
     /// The likeliest field for each column, before any explodes.
@@ -77,19 +85,23 @@ impl FittedColumns {
         Goal { heading: &table.headings[column], examples, sample, may_explode, to_beat: f64::INFINITY }
     }
 
-    /// Two columns seldom have one query. The surest column chooses first.
+    /// Two columns seldom have one query, and often pick the same child. The surest column chooses first.
     fn charge_for_taken_queries(&mut self, context: &Context<'_>) {
         let mut order = Vec::from_iter(0..self.candidates.len());
         let least = |column: &usize| self.candidates[*column][0].cost.nats();
         order.order_by(|one, other| least(one).total_cmp(&least(other)));
-        let mut taken = Vec::new();
+        let pick = |query: &Query| query.expr.as_path()?.steps.iter().find(|step| !step.filters.is_empty()).cloned();
+        let mut taken: Vec<Query> = Vec::new();
         for column in order {
-            for candidate in self.candidates[column].iter_mut().filter(|it| taken.contains(&it.field.query)) {
-                candidate.charge(&context.one(Feature::Taken));
+            for candidate in self.candidates[column].iter_mut().filter(|it| !it.is_unknown()) {
+                let (is_taken, own) = (taken.contains(&candidate.field.query), pick(&candidate.field.query));
+                let shares_pick = !is_taken && own.is_some() && taken.iter().any(|it| pick(it) == own);
+                candidate.charge(
+                    &context.cost(&[(Feature::Taken, flag(is_taken)), (Feature::SharesPick, flag(shares_pick))]),
+                );
             }
             Candidate::sort(&mut self.candidates[column]);
-            taken
-                .extend(self.candidates[column].first().filter(|it| !it.is_unknown()).map(|it| it.field.query.clone()));
+            taken.push(self.candidates[column][0].field.query.clone());
         }
     }
 }
@@ -118,19 +130,29 @@ pub(super) fn fit_kinds(
             break;
         }
         for (rank, records) in kinds.iter().enumerate().filter(|it| !may_explode || it.0 < NEAREST_KINDS) {
-            let has_answer = fitted.first().is_some_and(|best| !best.is_wrong());
-            let budget =
-                if has_answer && (may_explode || rank >= NEAREST_KINDS) { columns.budget } else { columns.last_budget };
+            // A kind is worth more work if the examples are its first records, and are scattered among the best kind's.
+            let has_answer = fitted.first().is_some_and(|best| {
+                !best.is_wrong()
+                    && (may_explode
+                        || rank >= NEAREST_KINDS
+                            && best.choices < rough_choices(columns, records) + GAPS_WEIGHED as f64)
+            });
+            let budget = if has_answer { columns.budget } else { columns.last_budget };
             let is_tried = fitted.is_empty() || !columns.has_used_up(budget);
             if is_tried && (may_explode || !has_clashing_rows(table, voters, records)) {
                 fitted.extend(fit_kind(columns, table, voters, records, may_explode, fitted.first()));
-                fitted.order_by(|one, other| one.cost().nats().total_cmp(&other.cost().nats()));
+                fitted.order_by(|one, other| one.rough_nats().total_cmp(&other.rough_nats()));
             }
         }
     }
-    let limit = fitted.first().map_or(0.0, |best| best.cost().nats() + KIND_MARGIN);
-    fitted.retain(|it| it.cost().nats() < limit);
+    let limit = fitted.first().map_or(0.0, |best| best.rough_nats() + KIND_MARGIN);
+    fitted.retain(|it| it.rough_nats() < limit);
     fitted
+}
+
+fn rough_choices(context: &Context<'_>, records: &[NodeId]) -> f64 {
+    let gaps = gaps(&context.paths.nodes_like(records.iter().copied()), &mut records.iter().copied());
+    gaps.iter().take(GAPS_WEIGHED).map(|&gap| (gap as f64).ln_1p()).sum()
 }
 
 /// Whether two rows that contradict each other have the same record.
@@ -164,13 +186,14 @@ fn fit_kind(
         candidates: Vec::new(),
         explodes: Vec::new(),
         cost_of_kind,
+        choices: rough_choices(columns, records),
     };
     for column in 0..table.headings.len() {
         // The kind to beat may have its worst columns still to come.
         let to_beat = to_beat.map_or(f64::INFINITY, |other| {
             let to_come = other.candidates[column + 1..].iter().map(|it| it[0].cost.nats().max(0.0)).sum::<f64>();
             let so_far = other.candidates[..=column].iter().map(|it| cost_of_any(it).nats()).sum::<f64>();
-            other.cost_of_kind.nats() + so_far + to_come - fitted.cost().nats()
+            other.cost_of_kind.nats() + other.choices + so_far + to_come - fitted.rough_nats()
         });
         let search = |may_explode: bool| {
             columns::candidates(columns, &Goal { to_beat, ..fitted.goal(table, column, &sample, may_explode) })
@@ -199,5 +222,15 @@ fn fit_kind(
     let split_texts = exploding.iter().filter(|field| field.query.paths().is_empty()).count();
     let is_sensible =
         split_texts <= 1 && (exploding.len() <= 1 || rows.iter().all(|&count| count <= MOST_COMBINATIONS));
-    (fitted.explodes() == may_explode && is_sensible).then_some(fitted)
+    // Columns that explode together give only some of their combinations.
+    let gives_rows = || {
+        let fields = fitted.fields(columns);
+        let mut reader = RowReader::new(columns.forest, &fields);
+        let mut gives = |row: usize, record| {
+            reader.rows(record).iter().any(|it| row_retyping(table.rows[row].written, it).is_some())
+        };
+        voters.iter().zip(records).all(|(&row, &record)| gives(row, record))
+    };
+    (fitted.explodes() == may_explode && is_sensible && (!may_explode || fitted.is_wrong() || gives_rows()))
+        .then_some(fitted)
 }

@@ -3,12 +3,9 @@
 //! For two rows in a `book` and a `thesis`, the kinds include "at depth 2" (the two publications), and the label path
 //! `/library`. An element that never repeats is no kind of its own: it gives the rows that its parent gives.
 
-use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
-use foldhash::HashMap;
-
-use super::clues::{Clue, PossibleRecord, possible_records};
+use super::clues::{Clue, PossibleRecord, Source, possible_records};
 use crate::learn::context::Context;
 use crate::learn::features::Feature;
 use crate::order::{Order, sorted_set};
@@ -19,8 +16,10 @@ use crate::xml::NodeId;
 
 /// At most this many kinds are tried, those nearest to the rows' values first.
 const MOST_KINDS: usize = 5;
-/// At most this many elements of one kind are compared for one row, if they are equally near.
-const MOST_TIED_RECORDS: usize = 64;
+/// At most this many elements of one kind are compared for one row, the nearest first.
+const MOST_RECORDS_COMPARED: usize = 64;
+/// An element is about as near as another if its distance is less than this much greater.
+const NEAR_MARGIN: f64 = 3.0;
 
 /// For each row, its record of one kind.
 pub(super) type RecordKind = Vec<NodeId>;
@@ -54,34 +53,44 @@ pub(super) fn record_kinds(context: &Context<'_>, clues: &[&[Clue]]) -> Vec<Reco
             let own_cells = sorted_set(own_clues.map(|clue| Likeness::OwnCell(paths.depth(path), clue.column)));
             let repeating = paths.repeats(record.element).then_some(Likeness::Nothing);
             for likeness in likenesses.into_iter().chain(own_cells).chain(repeating) {
-                let tied = &mut nearest.entry(likeness).or_insert_with(|| vec![Vec::new(); possible.len()])[row];
-                let is_tied =
-                    tied.first().is_none_or(|first| record.distance <= first.distance + f64::from(f32::EPSILON));
-                tied.extend((is_tied && tied.len() < MOST_TIED_RECORDS).then_some(record));
+                let near = &mut nearest.entry(likeness).or_insert_with(|| vec![Vec::new(); possible.len()])[row];
+                near.extend((near.len() < MOST_RECORDS_COMPARED).then_some(record));
             }
         }
     }
-    nearest.retain(|_, rows| rows.iter().all(|tied| !tied.is_empty()));
-    let distance = |rows: &[Vec<&PossibleRecord>]| rows.iter().map(|tied| tied[0].distance).sum::<f64>();
+    nearest.retain(|_, rows| rows.iter().all(|near| !near.is_empty()));
+    let distance = |rows: &[Vec<&PossibleRecord>]| rows.iter().map(|near| near[0].distance).sum::<f64>();
     let mut kinds = Vec::new();
     for (&likeness, rows) in &nearest {
         // A looser likeness counts only if it gets nearer than each label path that it covers.
-        let is_covered = |path: PathId| rows.iter().flatten().any(|record| paths.of(record.element) == path);
+        let is_covered =
+            |path: PathId| rows.iter().flat_map(|near| tied(near)).any(|record| paths.of(record.element) == path);
         let does_as_well = |(&other, others): (&Likeness, &Vec<Vec<&PossibleRecord>>)| {
             other != likeness
                 && matches!(other, Likeness::LabelPath(path) if is_covered(path))
                 && distance(others) <= distance(rows) + f64::from(f32::EPSILON)
         };
-        let records = agreeing_records(rows);
-        if are_several(context, clues, &records) && !nearest.iter().any(does_as_well) {
-            kinds.push((distance(rows), lowered(context, clues, records)));
+        if nearest.iter().any(does_as_well) {
+            continue;
+        }
+        let first = agreeing_records(rows, &[]);
+        // A row that joins two records of one kind may be that of either.
+        let second = matches!(likeness, Likeness::LabelPath(_)).then(|| agreeing_records(rows, &first));
+        let second = second.filter(|second| is_as_good_otherwise(second, &first));
+        for (is_second, records) in [(false, first)].into_iter().chain(second.map(|it| (true, it))) {
+            let records = Vec::from_iter(records.iter().map(|it| it.element));
+            kinds.extend(
+                are_several(context, clues, &records)
+                    .then(|| (distance(rows), is_second, lowered(context, clues, records))),
+            );
         }
     }
     kinds.order_by(|a, b| a.0.total_cmp(&b.0));
     let paths_of = |records: &RecordKind| Vec::from_iter(records.iter().map(|&record| paths.of(record)));
     let mut distinct: Vec<RecordKind> = Vec::new();
-    for (_, kind) in kinds {
-        distinct.extend(distinct.iter().all(|known| paths_of(known) != paths_of(&kind)).then_some(kind));
+    for (_, is_second, kind) in kinds {
+        let is_new = is_second || distinct.iter().all(|known| paths_of(known) != paths_of(&kind));
+        distinct.extend(is_new.then_some(kind));
     }
     // Elements of other names at other depths are always nearest, and seldom meant.
     let (mixed, alike): (Vec<_>, Vec<_>) = distinct.into_iter().partition(|it| variety(context, it) == [true, true]);
@@ -100,33 +109,49 @@ fn variety(context: &Context<'_>, records: &[NodeId]) -> [bool; 2] {
 /// Whether the records can be told from their parents by anything.
 fn are_several(context: &Context<'_>, clues: &[&[Clue]], records: &[NodeId]) -> bool {
     let Context { forest, paths, .. } = *context;
-    let columns_at = |row: usize| {
-        sorted_set(clues[row].iter().filter(|clue| includes(&clue.nodes, records[row])).map(|clue| clue.column)).len()
-    };
-    // An element's name is a cell if the element is a clue without a value of its own, or a clue to two columns.
-    let is_named_by_cell = |row: usize| columns_at(row) > usize::from(forest.is_leaf(records[row]));
+    let is_named_by_cell = |row: usize| clues[row].iter().any(|clue| clue.is_name_of(forest, records[row]));
     let differ_in_path = sorted_set(records.iter().map(|&it| paths.of(it))).len() > 1;
     records.iter().any(|&it| paths.repeats(it) || paths.depth(paths.of(it)) == 1)
         || (0..records.len()).all(is_named_by_cell)
         || differ_in_path && records.iter().all(|&it| !forest.is_leaf(it))
 }
 
-/// For each row, the one of its equally near elements whose values lie where those of the other rows do.
-fn agreeing_records(rows: &[Vec<&PossibleRecord>]) -> RecordKind {
-    let mut votes = HashMap::<(usize, PathId), usize>::default();
-    for source in rows.iter().flat_map(|tied| sorted_set(tied.iter().flat_map(|record| &record.sources))) {
-        *votes.entry(*source).or_default() += 1;
+/// The first of some elements, and those that are as near.
+fn tied<'r>(near: &[&'r PossibleRecord]) -> impl Iterator<Item = &'r PossibleRecord> {
+    near.iter().copied().take_while(|record| record.distance <= near[0].distance + f64::from(f32::EPSILON))
+}
+
+/// For each row, the near element whose values lie where those of the other rows do. The nearest element is often
+/// another, if the values are small numbers or a cell is not in the input. A row's element among those `taken` is chosen last.
+fn agreeing_records<'r>(rows: &[Vec<&'r PossibleRecord>], taken: &[&PossibleRecord]) -> Vec<&'r PossibleRecord> {
+    let mut of_rows = Vec::from_iter(rows.iter().map(|near| sorted_set(tied(near).flat_map(PossibleRecord::places))));
+    let mut chosen = Vec::from_iter(rows.iter().map(|near| near[0]));
+    for row in (0..rows.len()).chain(0..rows.len()) {
+        let votes = |source: &Source| {
+            of_rows.iter().enumerate().filter(|it| it.0 != row && it.1.binary_search(source).is_ok()).count()
+        };
+        let of_column =
+            |sources: &[(Source, f64)]| sources.iter().map(|it| votes(&it.0) as f64 * it.1).fold(0.0, f64::max);
+        let rank = |record: &&PossibleRecord| {
+            let agreement: f64 = record.sources.chunk_by(|a, b| a.0.0 == b.0.0).map(of_column).sum();
+            let centinats = (100.0 * (record.distance - 2.0 * agreement / rows.len() as f64)).round() as i64;
+            let is_record = |other: &&PossibleRecord| other.element == record.element;
+            (taken.get(row).is_some_and(is_record), centinats, chosen[..row].iter().any(is_record), record.element)
+        };
+        chosen[row] = rows[row].iter().copied().min_by_key(rank).unwrap_or(chosen[row]);
+        of_rows[row] = chosen[row].places();
     }
-    let agreement = |record: &PossibleRecord| -> usize {
-        let sources = sorted_set(record.sources.iter());
-        sources.chunk_by(|a, b| a.0 == b.0).filter_map(|of_column| of_column.iter().map(|it| votes[*it]).max()).sum()
+    chosen
+}
+
+/// Whether the `second` records are about as near as the `first`, and all have their values in one other way.
+fn is_as_good_otherwise(second: &[&PossibleRecord], first: &[&PossibleRecord]) -> bool {
+    let own =
+        |record: &PossibleRecord| sorted_set(record.places().into_iter().filter(|it| it.2[0] == 0).map(|it| it.0));
+    let is_other = |(it, other): (&&PossibleRecord, &&PossibleRecord)| {
+        it.distance < other.distance + NEAR_MARGIN && own(it) != own(other) && own(it) == own(second[0])
     };
-    let mut taken = Vec::new();
-    for tied in rows {
-        let best = tied.iter().min_by_key(|it| (Reverse(agreement(it)), taken.contains(&it.element), it.element));
-        taken.extend(best.map(|record| record.element));
-    }
-    taken
+    second.iter().zip(first).all(is_other)
 }
 
 /// Goes down from each record into a single child that holds all that the record does of the row. The rows stay the same,
@@ -166,6 +191,7 @@ pub(super) fn cost_of_kind(context: &Context<'_>, records: &[NodeId], explodes: 
         (Feature::RecordIsLeaf, flag(records.iter().all(|&record| forest.children(record).next().is_none()))),
         (Feature::RecordsOfSeveralNames, flag(differ_in_name)),
         (Feature::RecordsAtSeveralDepths, flag(differ_in_depth)),
+        (Feature::RecordsOfAnySort, flag(differ_in_name && differ_in_depth)),
         (Feature::RecordGivesSeveralRows, flag(explodes)),
     ])
 }

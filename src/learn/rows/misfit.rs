@@ -55,8 +55,12 @@ pub(super) fn error(
             said.extend(nearest.filter(|nearest| !is_said(nearest)));
             if said.is_empty() {
                 said.push(
-                    if missing.is_some() { "it was not found in the input" } else { "no column leads to it" }
-                        .to_owned(),
+                    if missing.is_some() {
+                        "it was not found in the input as a whole value"
+                    } else {
+                        "no column leads to it"
+                    }
+                    .to_owned(),
                 );
             }
             let name = quoted(&table.headings[column].name);

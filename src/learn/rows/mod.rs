@@ -32,7 +32,7 @@ mod misfit;
 
 #[cfg(feature = "internals")]
 pub(crate) use self::{click::clicked_candidates, fitting::cost_of_any};
-pub(crate) use click::{ClickedCell, learn_clicked_column, learn_field};
+pub(crate) use click::{ClickedCell, LearnedColumn, learn_clicked_column, learn_field, learn_typed_column};
 pub(crate) use fitting::FittedColumns;
 
 use fixedbitset::FixedBitSet;
@@ -41,7 +41,7 @@ use self::clues::clues_of;
 use self::fitting::fit_kinds;
 use self::kinds::record_kinds;
 use self::matching::{MatchedNegatives, MatchedRow, RecordFinder, height_of_shown_name};
-use super::columns::{ColumnContext, records_to_read};
+use super::columns::{Candidate, ColumnContext, records_to_read};
 use super::context::Context;
 use super::example_table::ExampleTable;
 use super::examples::{Examples, row_name};
@@ -52,7 +52,7 @@ use super::settings::LearnSettings;
 use super::task::LocatedExamples;
 use crate::diagnostics::{Error, Result};
 use crate::order::sorted_set;
-use crate::query::{Expr, ExprType, Field, FieldContent};
+use crate::query::{Axis, Expr, ExprType, Field, FieldContent, Path};
 use crate::score::Cost;
 use crate::table::{CellReader, Column, Row};
 use crate::xml::NodeId;
@@ -63,11 +63,13 @@ const VOTING_ROWS: usize = 12;
 const FURTHER_VOTERS: usize = 8;
 const MOST_ROUNDS: usize = 4;
 /// The queries are ranked for at most this many kinds of record.
-const MOST_KINDS_RANKED: usize = 3;
+const MOST_KINDS_RANKED: usize = 4;
 /// The work on ranking them. The likeliest kind is ranked in any case.
 const STEPS_FOR_RANKING: usize = 3_000_000;
 /// The work on telling which records fill one column.
 const STEPS_FOR_FILLING: usize = 2_000_000;
+/// The work on telling where a column that an example refutes is wrong.
+const STEPS_FOR_REFUTING: usize = 300_000;
 
 /// The examples as the rows of one table.
 pub(crate) struct ExampleRows {
@@ -141,7 +143,7 @@ fn fit_all_rows(columns: &ColumnContext<'_>, table: &ExampleTable<'_>) -> Result
         fitted.retain(|it| it.voters == found);
         kinds.retain(|kind| fitted.iter().all(|it| it.records != *kind));
         let more = fit_kinds(columns, table, &found, &kinds);
-        let is_better = |best: &FittedColumns| fitted.first().is_none_or(|it| best.cost().nats() < it.cost().nats());
+        let is_better = |best: &FittedColumns| fitted.first().is_none_or(|it| best.rough_nats() < it.rough_nats());
         fitted = if more.first().is_some_and(is_better) { more } else { fitted };
         let unmatched = fitted
             .first()
@@ -216,11 +218,14 @@ fn rank_table(
     let shown_nodes =
         paths.flat_map(|path| fitted.records.iter().take(FURTHER_VOTERS).flat_map(|&it| path.select_from(forest, it)));
     let shown = ShownColumns {
+        has_parent: settings.has_parent,
         paths: sorted_set(shown_nodes.map(|node| context.paths.of(node))),
         names: sorted_set(plain_fields.iter().filter_map(height_of_shown_name)),
         filled: &|records| {
-            plain_fields.iter().map(|it| (it.query.expr.clone(), filling_records(context, it, records))).collect()
+            let fields = fitted.candidates.iter().map(|candidates| for_any_depth(candidates).to_field());
+            fields.map(|it| (it.query.expr.clone(), filling_records(context, &it, records))).collect()
         },
+        refuting: &|records| fitted.candidates.iter().flat_map(|it| refuting_records(context, it, records)).collect(),
     };
     let ranking = Ranking::new(context, &task, &reading, Some(&shown));
     let selected = ranking.hypotheses.first().map(|best| ranking.nodes(best));
@@ -242,11 +247,34 @@ fn rank_table(
     Ok(RankedReading { examples: located, reading, ranking, table: Some(table) })
 }
 
+/// The likeliest candidate; but if that climbs by `..`, one that finds the same ancestor by its name.
+fn for_any_depth(candidates: &[Candidate]) -> &Candidate {
+    let path = |it: &Candidate| it.field.query.expr.as_path().cloned();
+    let Some(own) = path(&candidates[0]).filter(|path| path.up > 0) else { return &candidates[0] };
+    let is_by_name =
+        |other: Path| other.steps.split_first().is_some_and(|it| it.0.axis == Axis::Ancestor && it.1 == own.steps);
+    candidates.iter().find(|it| !it.is_wrong && path(it).is_some_and(is_by_name)).unwrap_or(&candidates[0])
+}
+
+/// For each candidate that is plainer than the likeliest but gets an example wrong, the records where the two differ.
+fn refuting_records(context: &Context<'_>, candidates: &[Candidate], records: &[NodeId]) -> Vec<FixedBitSet> {
+    let best = &candidates[0];
+    let is_refuted =
+        |it: &&Candidate| it.is_wrong && !it.is_unknown() && it.cost_of_form.nats() < best.cost_of_form.nats();
+    let differing = |other: &Candidate| {
+        let fields = [&best.field, &other.field];
+        let is_read = records_to_read(context, &fields, records, usize::MAX, STEPS_FOR_REFUTING).len() == records.len();
+        let [mut own, mut others] = fields.map(|field| CellReader::new(context.forest, field));
+        is_read.then(|| (0..records.len()).filter(|&it| own.cell(records[it]) != others.cell(records[it])).collect())
+    };
+    candidates.iter().filter(is_refuted).take(1).filter_map(differing).collect()
+}
+
 /// Which of the records have a value for the field. All count as having one if that is slow to tell, or cannot be told.
 fn filling_records(context: &Context<'_>, field: &Field, records: &[NodeId]) -> FixedBitSet {
     let expr = &field.query.expr;
-    let is_known = !matches!(expr.value_type(), ExprType::Number | ExprType::Boolean)
-        && !(expr.uses_current() && context.is_partial);
+    let may_lie_outside_sample = expr.uses_current() && context.is_partial;
+    let is_known = !may_lie_outside_sample && !matches!(expr.value_type(), ExprType::Number | ExprType::Boolean);
     let is_read =
         is_known && records_to_read(context, &[field], records, usize::MAX, STEPS_FOR_FILLING).len() == records.len();
     let mut reader = CellReader::new(context.forest, field);

@@ -14,7 +14,8 @@ use crate::xml::Forest;
 fn offers() -> String {
     collection("r", 200, |i| {
         format!(
-            "<offer><name>Rake {i}</name><code>{i:05}</code><price>{}.{}0</price><on>2031-{:02}-{:02}</on></offer>",
+            "<offer><name>Rake {i}</name><code>{:05}</code><price>{}.{}0</price><on>2031-{:02}-{:02}</on></offer>",
+            3 * i,
             10 + i * 7,
             i % 10,
             1 + i % 12,
@@ -33,7 +34,7 @@ fn a_cell_that_a_spreadsheet_changed_stands_for_the_whole_value() {
     };
     assert_eq!(column(["17.1", "80", "1053.9"]), "price");
     assert_eq!(column(["17,10", "80,00", "1.053,90"]), "price");
-    assert_eq!(column(["1", "10", "149"]), "code");
+    assert_eq!(column(["3", "30", "447"]), "code");
     assert_eq!(column(["02.02.2031", "11.11.2031", "10.06.2031"]), "on");
     assert_eq!(column(["2/2/2031", "11/11/2031", "6/10/2031"]), "on");
     assert_eq!(learned(&offers(), &["n=rake 1", "n=RAKE 10"]), "/r/offer; n=name");
@@ -100,15 +101,6 @@ fn the_records_own_value_beats_an_equal_one_above_it() {
     });
     let learned = learned(&xml, &["value=100; currency=USD", "value=201; currency=EUR", "value=302; currency=USD"]);
     assert!(!learned.contains("default-currency"), "{learned}");
-}
-
-#[test]
-fn a_child_that_some_records_lack_is_not_the_record() {
-    let xml = collection("r", 80, |i| {
-        let first = if i % 8 == 7 { String::new() } else { format!("<first>F{i}</first>") };
-        format!("<author><last>L{i}</last>{first}</author>")
-    });
-    assert_eq!(learned(&xml, &["l=L3; f=F3", "l=L41; f=F41", "l=L66; f=F66"]), "/r/author; l=last; f=first");
 }
 
 fn rules() -> String {

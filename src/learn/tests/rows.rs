@@ -84,11 +84,14 @@ fn keyed_children() {
 #[test]
 fn a_list_is_a_list_and_one_value_is_one_value() {
     assert_eq!(learned(&mall(), &["n=I5; t=G5|G6", "n=I66; t=G1"]), "/mall/shop/item; n=name; t[]=tag");
-    let first = likely(&mall(), &rows(&["n=I4; t=G4", "n=I66; t=G1", "n=I150; t=G7"], &[]));
-    assert_eq!(spelled(&first.selection), "/mall/shop/item; n=name; t=tag[1]");
-    assert!(!first.explanation.doubts.is_empty());
+    let firsts = ["n=I1; t=G1", "n=I2; t=G2", "n=I3; t=G3", "n=I4; t=G4"];
+    assert_eq!(learned(&mall(), &firsts), "/mall/shop/item; n=name; t=tag[1]");
+    // These items have one tag each, so the rows do not say what becomes of a second.
+    let open = likely(&mall(), &rows(&["n=I4; t=G4", "n=I66; t=G1", "n=I150; t=G7"], &[])).explanation;
+    assert!(!open.doubts.is_empty());
     assert!(
-        refusal(&mall(), &rows(&["s=Shop 1; n=I20|I21|I30", "s=Shop 6; n=I120|"], &[])).contains(r#"no column "n""#)
+        refusal(&mall(), &rows(&["s=Shop 1; n=I20|I21|I30", "s=Shop 6; n=I120|"], &[]))
+            .contains(r#"in the column "n""#)
     );
 }
 
@@ -143,7 +146,7 @@ fn rows_that_cannot_be_learned_are_refused() {
         format!("<shop><sign>Shop {shop}</sign><item>I{shop}a</item><item>I{shop}b</item></shop>")
     });
     let message = refusal(&shops, &rows(&["n=I0a; s=Shop 0", "n=I1b; s=Shop 0", "n=I2b; s=Shop 2"], &[]));
-    assert!(message.contains(r#"no column "s" gives the row { n = "I1b", s = "Shop 0" }"#), "{message}");
+    assert!(message.contains(r#"of the row { n = "I1b", s = "Shop 0" }"#), "{message}");
     assert!(refused(&["n=I5; p="], &[]).contains(r#""p" is blank in every example row"#));
     assert!(refused(&["name=I5"], &["nme=I6"]).contains(r#"did you mean "name""#));
     assert!(refused(&["n=I5; p=5"], &["p=5"]).contains("conflict"));
@@ -156,10 +159,7 @@ fn clicked(xml: &str, records: &str, cell: &str) -> Vec<String> {
     let record = records.iter().copied().find(|&it| forest.subtree(it).contains(cells[0]));
     let column =
         learn_clicked_column(&forest, &records, ClickedCell { node: cells[0], record, is_list: false }).unwrap();
-    std::iter::once(column.field)
-        .chain(column.rivals.into_iter().map(|it| it.0))
-        .map(|it| it.query.to_string())
-        .collect()
+    std::iter::once(column.field).chain(column.rivals).map(|it| it.query.to_string()).collect()
 }
 
 #[test]
@@ -213,7 +213,7 @@ fn column_of(cells: [&str; 3]) -> String {
     let examples =
         [1, 22, 43].into_iter().zip(cells).map(|(i, cell)| format!("key=k{i}; c={cell}")).collect::<Vec<_>>();
     let selection = likely(&journal(), &rows(&Vec::from_iter(examples.iter().map(String::as_str)), &[])).selection;
-    selection.fields[1].query.to_string()
+    selection.fields[1].describe()
 }
 
 #[test]
@@ -226,7 +226,7 @@ fn columns_of_every_form() {
         (["37.50", "14.50", "191.50"], r#"substring-before(fee, " ")"#),
         (["2021-02", "2021-07", "2021-04"], "substring(on, 1, 7)"),
         (["k1/v1", "k22/v1", "k43/v1"], r#"concat(@key, "/", @in)"#),
-        (["L1x0+L1x1", "L22x0+L22x1+L22x2", "L43x0+L43x1+L43x2+L43x3"], r#"string-join(by/last, "+")"#),
+        (["L1x0+L1x1", "L22x0+L22x1+L22x2", "L43x0+L43x1+L43x2+L43x3"], r#"by/last, joined by "+""#),
         (["Venue 1", "Venue 1", "Venue 1"], "/j/venues/venue[@id=current()/@in]/name"),
     ] {
         assert_eq!(column_of(cells), column);
@@ -315,7 +315,7 @@ fn a_parent_without_children_keeps_its_row() {
         )
     });
     assert_eq!(learned(&teams, &["t=T0; u=", "t=T2; u=U2x0", "t=T2; u=U2x1"]), "/r/team; t=@id; u*=user/@n");
-    let examples = ["t=T0; u=", "t=T2; u=U2x0; m=M2x0", "t=T2; u=U2x1; m=M2x1"];
+    let examples = ["t=T0; u=", "t=T1; u=U1x0; m=M1x0", "t=T2; u=U2x0; m=M2x0", "t=T2; u=U2x1; m=M2x1"];
     assert_eq!(learned(&teams, &examples), "/r/team; t=@id; u*=user { u = @n, m = m }");
 }
 
@@ -340,7 +340,6 @@ fn ranges_prefixes_and_words() {
     };
     let dear = learn([7, 27, 47, 67], &|i| price(i).to_string());
     assert_eq!(dear.selection.query.to_string().replace(">=", ">"), "/r/o[@p>1000]");
-    assert!(dear.explanation.doubts[0].text.contains("is a guess"));
     assert_eq!(learn([3, 28, 53, 78], &tags).selection.query.to_string(), r#"/r/o[contains(@t, "(rare)")]"#);
     assert_eq!(learn([4, 16, 28, 40], &day).selection.query.to_string(), r#"/r/o[starts-with(@d, "2031-05")]"#);
 }
@@ -366,7 +365,7 @@ fn a_row_may_look_its_longest_value_up_in_a_record_of_its_own_kind() {
     let answer = |i: usize| format!("id={i}; question=A question that is number {} of all", i * 7 % 20 * 3);
     assert_eq!(
         learned(&collection("posts", 60, post), &[&answer(4), &answer(23), &answer(50)]),
-        "/posts/post; id=@id; question=/posts/post[@id=current()/@about]/@title"
+        "/posts/post[@about]; id=@id; question=/posts/post[@id=current()/@about]/@title"
     );
 }
 

@@ -61,7 +61,9 @@ fn the_papers_offers() {
         .flat_map(|fit| [QueryClass::Path, QueryClass::Conjunction, QueryClass::Twig].map(|it| (fit, it)))
     {
         let selection =
-            learn(&forest, &documents(&forest, &[0, 2], &[1]), LearnSettings { class, fit }).unwrap().selection;
+            learn(&forest, &documents(&forest, &[0, 2], &[1]), LearnSettings { class, fit, has_parent: false })
+                .unwrap()
+                .selection;
         assert!(selection.whole_documents);
         assert_eq!(selection.query.select(&forest), intended.select(&forest), "{}", selection.query);
         assert!(fit == Fit::Likely || class != QueryClass::Path || selection.query == intended);
@@ -157,7 +159,9 @@ fn what_neighbours_in_a_sorted_file_share_is_no_filter() {
         format!("<entry><id>E{i}</id><day>D{}</day><level>L{}</level></entry>", i / 100, i * i % 19)
     });
     assert_eq!(query(&log, &["E0", "E1", "E2", "E3", "E4"], &[]), "/log/entry/id");
-    assert_eq!(query(&log, &["E710", "E711", "E712", "E713"], &[]), "/log/entry/id");
+    assert_eq!(query(&log, &["E760", "E761", "E762", "E763"], &[]), "/log/entry/id");
+    // A run near the start of one day may well mean that day.
+    assert!(!likely(&log, &values(&["E710", "E711", "E712", "E713"], &[])).explanation.questions.is_empty());
     assert_eq!(query(&log, &["E1", "E18", "E20", "E37"], &[]), r#"/log/entry[level="L1"]/id"#);
 }
 
@@ -237,11 +241,11 @@ fn examples_of_different_names_make_a_union() {
 fn negatives_call_for_a_filter_then_alternatives_then_a_negation() {
     let xml = collection("r", 90, |i| {
         let gone = if i % 10 == 9 { "<gone/>" } else { "" };
-        format!("<p><id>I{i}</id><hue>{}</hue>{gone}</p>", ["red", "green", "blue"][i % 3])
+        format!("<p><id>I{i}</id><hue>{}</hue>{gone}</p>", ["red", "green", "blue", "tan", "grey", "pink"][i % 6])
     });
     assert_eq!(query(&xml, &["I0"], &["I1"]), r#"/r/p[hue="red"]/id"#);
-    assert_eq!(query(&xml, &["I0", "I33", "I2", "I65"], &["I1"]), r#"/r/p[hue="blue" or hue="red"]/id"#);
-    assert_eq!(query(&xml, &["I0", "I31", "I62"], &["I9", "I19", "I29"]), "/r/p[not(gone)]/id");
+    assert_eq!(query(&xml, &["I0", "I36", "I78", "I2", "I20", "I62"], &["I1"]), r#"/r/p[hue="blue" or hue="red"]/id"#);
+    assert_eq!(query(&xml, &["I0", "I31", "I62", "I75"], &["I9", "I19", "I29"]), "/r/p[not(gone)]/id");
 }
 
 #[test]
@@ -266,7 +270,9 @@ fn conflicts_name_both_examples() {
 fn a_search_that_stops_at_its_bound_says_so() {
     let forest = Forest::parse(&collection("r", 12, |i| format!("<p><k>K{i}</k></p>"))).unwrap();
     let examples = values(&["K0", "K1", "K2", "K3", "K4", "K5"], &["K6"]);
-    let error = learn(&forest, &examples, LearnSettings { class: QueryClass::Twig, fit: Fit::Tightest }).unwrap_err();
+    let error =
+        learn(&forest, &examples, LearnSettings { class: QueryClass::Twig, fit: Fit::Tightest, has_parent: false })
+            .unwrap_err();
     assert!(error.to_string().contains("stopped at its bound"), "{error}");
 }
 

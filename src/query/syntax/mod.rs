@@ -8,6 +8,7 @@ mod pattern;
 mod print;
 mod query;
 mod scanner;
+mod words;
 
 pub(crate) use expr::{Comparison, Expr, Numeral, Operator, number};
 pub(crate) use function::{ExprType, Function};
@@ -16,3 +17,4 @@ pub(crate) use path::{Axis, Path, PathStart, Step, Test};
 pub(crate) use pattern::{Pattern, Replacement};
 pub use query::Query;
 pub(crate) use query::Variables;
+pub(crate) use words::filter_in_words;

@@ -1,12 +1,13 @@
 //! The fields of a table.
 
 use super::intent::{ColumnSource, Mark, MarkKind, MeantColumn};
-use super::learner::{LearnedColumn, Learner};
+use super::learner::Learner;
 use super::paths::{joined, value_of};
 use super::repeats::with_spaced_parts;
 use super::row_kind::RowKind;
 use super::words::{first_unused, names_for};
 use crate::diagnostics::{Error, Result, quoted};
+use crate::learn::LearnedColumn;
 use crate::query::{Expr, Field, Function, Path, Query};
 use crate::table::nodes::{includes, is_textual};
 use crate::table::{ValueReader, relative_query};

@@ -11,21 +11,15 @@ use crate::commands::teach::address::NodeAddress;
 use crate::commands::teach::loaded::LoadedRecords;
 use crate::diagnostics::{Result, lock};
 use crate::job::Job;
-use crate::learn::typed_columns::{
-    ColumnContext, ColumnExample, ComparedColumn, Context, FITTED_WEIGHTS, Goal, Occurrences, candidates,
+use crate::learn::{
+    self, ClickedCell, Example, Examples, Learned, LearnedColumn, learn_clicked_column, learn_typed_column,
 };
-use crate::learn::{self, ClickedCell, Example, Examples, Learned, learn_clicked_column};
-use crate::query::{Expr, Field, Query};
-use crate::table::{Cell, Column, ForestPaths, spread};
+use crate::query::Query;
+use crate::table::spread;
 use crate::xml::NodeId;
 
 /// No row may refer to the clicked category, so at most this many others are tried in its place.
 const MOST_LOOKUP_TARGETS: usize = 12;
-/// The learner takes no more typed cells than this.
-const MOST_TYPED_CELLS: usize = 64;
-/// From these odds on, the rival of a typed column is worth a question.
-const CLOSE_ODDS: f64 = 0.15;
-const MOST_RIVALS: usize = 3;
 
 #[derive(Clone)]
 pub(super) struct LearnedRows {
@@ -35,13 +29,6 @@ pub(super) struct LearnedRows {
     /// The rows or records whose marking would settle the most doubt.
     pub(super) questions: Vec<NodeAddress>,
     pub(super) notes: Vec<String>,
-}
-
-/// Its fields start at the bases.
-#[derive(Clone)]
-pub(super) struct LearnedColumn {
-    pub(super) field: Field,
-    pub(super) rivals: Vec<Field>,
 }
 
 /// Answers by their question, in which nodes are named by address.
@@ -110,10 +97,9 @@ impl Learner<'_> {
         self.remembered_column(kind, &self.addresses(&[cell]), &|| {
             let like_cell = if record.is_none() { loaded.paths.nodes(loaded.paths.of(cell)) } else { &[] };
             let mut cells = [&cell].into_iter().chain(spread(like_cell, MOST_LOOKUP_TARGETS));
-            let learned = cells.find_map(|&node| {
+            cells.find_map(|&node| {
                 learn_clicked_column(&loaded.forest, &kind.bases, ClickedCell { node, record, is_list: false })
-            })?;
-            Some(LearnedColumn { field: learned.field, rivals: learned.rivals.into_iter().map(|it| it.0).collect() })
+            })
         })
     }
 
@@ -124,31 +110,9 @@ impl Learner<'_> {
         name: &str,
         typed: &[(NodeId, String)],
     ) -> Option<LearnedColumn> {
-        let typed = &typed[typed.len().saturating_sub(MOST_TYPED_CELLS)..];
         let (bases, texts): (Vec<NodeId>, Vec<String>) = typed.iter().cloned().unzip();
         self.remembered_column(kind, &format!("{name:?} {} {texts:?}", self.addresses(&bases)), &|| {
-            let forest = &self.loaded.forest;
-            let paths = ForestPaths::new(forest);
-            let context = Context::new(forest, &paths, &FITTED_WEIGHTS);
-            let cells = Vec::from_iter(texts.chunks(1).map(Cell::of_texts));
-            let occurrences = Occurrences::new(forest, &paths, cells.iter().flat_map(Cell::all_values));
-            let goal = Goal {
-                heading: &Column::of_text(name, false),
-                examples: bases.iter().zip(&cells).map(|(&base, cell)| ColumnExample::new(base, cell)).collect(),
-                sample: &kind.bases,
-                may_explode: false,
-                to_beat: f64::INFINITY,
-            };
-            let mut found = candidates(&ColumnContext::new(&context, &occurrences), &goal);
-            // Any typo would fit a constant, also as one branch of a choice. A cell that was emptied must stay empty.
-            let is_constant = |expr: &&Expr| expr.is_constant() && expr.constant_text() != Some("");
-            found.retain(|it| !it.is_wrong && !it.fills_blank && !it.is_unknown());
-            found.retain(|it| !it.field.value_query().expr.branches().iter().any(is_constant));
-            found.first()?;
-            let compared = ComparedColumn::new(&context, &found, &kind.bases);
-            let close = compared.rivals.iter().filter(|rival| rival.odds >= CLOSE_ODDS && rival.differs_at.is_some());
-            let rivals = close.take(MOST_RIVALS).map(|rival| found[rival.number].to_field()).collect();
-            Some(LearnedColumn { field: found[compared.chosen].to_field(), rivals })
+            learn_typed_column(&self.loaded.forest, &kind.bases, name, typed)
         })
     }
 }

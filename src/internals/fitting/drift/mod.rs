@@ -86,9 +86,7 @@ fn fit(weights: &mut Weights<Sign>, trials: &[&Trial]) {
     };
     let observations = Vec::from_iter(trials.iter().flat_map(|trial| answered(trial, weights)).filter_map(observe));
     let prior = Weights::<Sign>::read(PRIOR).by_number;
-    // A weight with the other sign would only correct some other weight, and would mislead where that is absent.
-    let with_sign = |number: usize, weight: f64| if weight * prior[number] < 0.0 { 0.0 } else { weight };
-    descend(&mut weights.by_number, &Vec::from_iter(&observations), &prior, SPREAD, PASSES, &with_sign);
+    descend(&mut weights.by_number, &Vec::from_iter(&observations), &prior, SPREAD, PASSES);
 }
 
 /// Prints how the trials of each change end: with the right table, with a stop, or with a wrong table.

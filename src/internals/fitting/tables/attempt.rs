@@ -105,6 +105,14 @@ impl Attempt {
     }
 }
 
+/// Of the column as the task writes it, or else of any that gives its cells. Equal cells here may differ tomorrow, so it
+/// matters which is chosen.
+pub(super) fn cost_of_meant(right: &[Candidate], wanted: &[Field]) -> Cost {
+    let is_as_written =
+        |it: &&Candidate| wanted.iter().any(|own| own.name == it.field.name && own.query == it.field.query);
+    right.iter().find(is_as_written).map_or_else(|| cost_of_any(right), |it| it.cost.clone())
+}
+
 impl Judge<'_> {
     fn cost_of_right(&mut self, reading: &RankedReading) -> Cost {
         let mut right = Vec::new();
@@ -131,8 +139,8 @@ impl Judge<'_> {
                             true => it.is_wrong,
                             false => cost.nats().is_finite() && !it.is_wrong && self.gives_column(&nodes, &it.field),
                         };
-                        let of_column = cost_of_any(&Vec::from_iter(candidates.iter().filter(is_right).cloned()));
-                        cost = cost + of_column;
+                        let right = Vec::from_iter(candidates.iter().filter(is_right).cloned());
+                        cost = cost + cost_of_meant(&right, &self.task.selection.fields);
                     }
                     cost
                 }

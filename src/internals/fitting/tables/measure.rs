@@ -62,7 +62,7 @@ pub(super) fn report<'w>(
         let within = Vec::from_iter(tables().filter(|it| (band[0]..band[1]).contains(&it.confidence)));
         let mean = within.iter().map(|it| it.confidence).sum::<f64>() / within.len().max(1) as f64;
         let right = share(within.iter().filter(|it| it.is_right).count(), within.len());
-        println!("confidence from {:.1}: {} tables, mean {mean:.2}, right {right:.2}", band[0], within.len());
+        println!("confidence from {:.2}: {} tables, mean {mean:.2}, right {right:.2}", band[0], within.len());
     }
 }
 

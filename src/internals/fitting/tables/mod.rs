@@ -24,13 +24,13 @@ use std::time::{Duration, Instant};
 use fastrand::Rng;
 use rayon::prelude::*;
 
-use self::attempt::{Attempt, KnownColumns};
+use self::attempt::{Attempt, KnownColumns, cost_of_meant};
 use self::drawing::draw_task;
 use self::tasks::{Task, TaskFile, read_tasks};
 use self::user::{Picking, Typing, User};
 use super::descent::{Observation, descend};
 use crate::learn::weighing::{Context, Feature, clicked_candidates, cost_of_any};
-use crate::query::{Expr, FieldContent, Query, Selection};
+use crate::query::{Expr, Field, FieldContent, Query, Selection};
 use crate::score::Weights;
 use crate::table::Column;
 
@@ -40,17 +40,19 @@ const HEADER: &str =
     "# The cost of each feature in features.rs, in nats. benches/fit.rs writes this file: see docs/learning.md.\n";
 /// For each file with this many nodes or more, this many tables and queries for values are drawn in a round.
 const FEWEST_NODES_TO_DRAW_FROM: usize = 1000;
-const TABLES_DRAWN: usize = 3;
-const VALUES_DRAWN: usize = 2;
-/// How many users play each labelled task in a round.
-const USERS_OF_LABELLED_TASK: usize = 2;
+const TABLES_DRAWN: usize = 2;
+const VALUES_DRAWN: usize = 1;
+/// How many users play each labelled table in a round.
+const USERS_OF_LABELLED_TABLE: usize = 2;
 /// What a drawn task counts beside a labelled one.
-const IMPORTANCE_OF_DRAWN: f64 = 0.5;
+const IMPORTANCE_OF_DRAWN: f64 = 0.25;
+/// A user looks at this many records for a cell to click on.
+const RECORDS_LOOKED_AT: usize = 30;
 const MOST_CORRECTIONS: usize = 3;
-/// Before any observation, each choice in a program is expected to cost this much, give or take the spread.
-const EXPECTED_WEIGHT: f64 = 1.0;
-const SPREAD: f64 = 2.0;
-const PASSES: usize = 12;
+const PRIOR: &str = include_str!("prior.toml");
+/// The standard deviation of each weight around its prior.
+const SPREAD: f64 = 0.7;
+const PASSES: usize = 16;
 /// An attempt that takes longer is named.
 const SLOW: Duration = Duration::from_secs(2);
 /// For validation, the files are dealt into this many parts, and each is left out in turn.
@@ -71,41 +73,47 @@ pub(super) fn run(command: &str, arguments: &[String]) -> Result<(), String> {
             let by_file = observe(&files, &weights, 0);
             let without = |fold: usize| {
                 let kept = by_file.iter().enumerate().filter(|(file, _)| file % FOLDS != fold);
-                fitted(&weights, &Vec::from_iter(kept.flat_map(|(_, observations)| observations)))
+                fitted(&Vec::from_iter(kept.flat_map(|(_, played)| played).flat_map(|it| it.iter().flatten())))
             };
             let by_fold: Vec<Weights<Feature>> = (0..FOLDS).into_par_iter().map(without).collect();
             measure::report(&files, &|file| &by_fold[file % FOLDS], false);
         }
-        _ => {
-            let mut observations = Vec::new();
+        "tables" => {
+            let mut choices = Vec::new();
             for round in 0..rounds {
-                observations.extend(observe(&files, &weights, round).into_iter().flatten());
+                // How often the learner is right depends on its weights, so only the last round's outcomes count.
+                let mut outcomes = Vec::new();
+                for [choice, outcome] in observe(&files, &weights, round).into_iter().flatten() {
+                    choices.extend(choice);
+                    outcomes.extend(outcome);
+                }
                 let surprise = |weights: &Weights<Feature>| {
-                    -observations
-                        .iter()
-                        .map(|it: &Observation| it.share(&weights.by_number).max(f64::MIN_POSITIVE).ln())
-                        .sum::<f64>()
-                        / observations.len() as f64
+                    let nats = choices.iter().map(|it| -it.share(&weights.by_number).max(f64::MIN_POSITIVE).ln());
+                    nats.sum::<f64>() / choices.len() as f64
                 };
                 let before = surprise(&weights);
-                weights = fitted(&weights, &Vec::from_iter(&observations));
-                println!("{} observations: {before:.3} nats each, now {:.3}", observations.len(), surprise(&weights));
+                weights = fitted(&Vec::from_iter(choices.iter().chain(&outcomes)));
+                println!("{} choices: {before:.3} nats each, now {:.3}", choices.len(), surprise(&weights));
                 std::fs::write(WEIGHTS_FILE, HEADER.to_owned() + &weights.to_lines()).map_err(|why| why.to_string())?;
             }
         }
+        _ => return Err(USAGE.to_owned()),
     }
     Ok(())
 }
 
-fn fitted(start: &Weights<Feature>, observations: &[&Observation]) -> Weights<Feature> {
-    let mut weights = start.clone();
-    let expected = vec![EXPECTED_WEIGHT; weights.by_number.len()];
-    descend(&mut weights.by_number, observations, &expected, SPREAD, PASSES);
+fn fitted(observations: &[&Observation]) -> Weights<Feature> {
+    let mut weights = Weights::read(PRIOR);
+    let prior = weights.by_number.clone();
+    descend(&mut weights.by_number, observations, &prior, SPREAD, PASSES);
     weights
 }
 
+/// What one run of the learner shows: its choice among the tables that it found, and whether it was right.
+type Played = [Option<Observation>; 2];
+
 /// For each file, the observations of one round.
-fn observe(files: &[TaskFile], weights: &Weights<Feature>, round: u64) -> Vec<Vec<Observation>> {
+fn observe(files: &[TaskFile], weights: &Weights<Feature>, round: u64) -> Vec<Vec<Played>> {
     let of_file = |(number, file): (usize, &TaskFile)| {
         let random = &mut Rng::with_seed(round << u32::BITS | number as u64);
         let draws = if file.forest.node_count() < FEWEST_NODES_TO_DRAW_FROM { 0 } else { TABLES_DRAWN + VALUES_DRAWN };
@@ -113,14 +121,18 @@ fn observe(files: &[TaskFile], weights: &Weights<Feature>, round: u64) -> Vec<Ve
         further.extend(file.tasks.iter().filter_map(|task| as_values(file, task)));
         let of_task = |(task, seed): (&Task, u64)| {
             let (random, mut known) = (&mut Rng::with_seed(seed), KnownColumns::default());
-            let mut observations = Vec::from_iter(click(file, task, weights, random));
-            for nth in 0..if task.is_labelled { USERS_OF_LABELLED_TASK } else { 1 } {
+            let mut observations = Vec::from_iter(
+                task.selection.fields.iter().map(|field| [click(file, task, field, weights, random), None]),
+            );
+            for nth in
+                0..if task.is_labelled && !task.selection.fields.is_empty() { USERS_OF_LABELLED_TABLE } else { 1 }
+            {
                 // The typical user always plays alike, and so sits out every other round.
-                let is_typical = task.is_labelled && nth == 0 && round % 2 == 0;
+                let is_typical = task.is_labelled && nth == 0 && round.is_multiple_of(2);
                 observations.extend(play(file, task, weights, random, &mut known, is_typical));
             }
             let importance = if task.is_labelled { 1.0 } else { IMPORTANCE_OF_DRAWN };
-            observations.iter_mut().for_each(|it| it.importance = importance);
+            observations.iter_mut().flatten().flatten().for_each(|it| it.importance = importance);
             observations
         };
         let tasks = Vec::from_iter(file.tasks.iter().chain(&further).map(|task| (task, random.u64(..))));
@@ -135,7 +147,7 @@ fn as_values(file: &TaskFile, task: &Task) -> Option<Task> {
     let column = fields.first()?.query.expr.as_path().filter(|path| path.stays_below())?;
     let is_filtered = query.paths().len() == 1 && query.paths()[0].steps.iter().any(|step| !step.filters.is_empty());
     let query = Query::parse(&format!("{query}/{column}")).ok().filter(|_| is_filtered)?;
-    Some(Task::new(&file.forest, task.name.clone(), Selection::of(query), false))
+    Some(Task::new(&file.forest, task.name.clone(), Selection::of(query), true))
         .filter(|it| it.rows.iter().any(|row| !row.is_blank()))
 }
 
@@ -147,7 +159,7 @@ fn play(
     random: &mut Rng,
     known: &mut KnownColumns,
     typical: bool,
-) -> Vec<Observation> {
+) -> Vec<Played> {
     let are_values = task.selection.fields.is_empty();
     let picking = match random.u8(..20) {
         ..4 => Picking::Top,
@@ -188,8 +200,8 @@ fn play(
             let (name, learned) = (&task.name, attempt.describe(&task.selection));
             eprintln!("{seconds:.1} s of {:.1?} for {name} on {}: {learned}", start.elapsed(), file.path.display());
         }
-        observations.extend(attempt.choice.into_iter().chain(attempt.outcome));
-        let searches = !typical && random.u8(..3) < 1 + u8::from(are_values);
+        observations.push([attempt.choice, attempt.outcome]);
+        let searches = !typical && random.u8(..6) < if are_values { 4 } else { 1 };
         if !rows.is_some_and(|rows| if searches { user.correct_anywhere(random, &rows) } else { user.correct(&rows) }) {
             break;
         }
@@ -198,14 +210,20 @@ fn play(
 }
 
 /// A click on one cell of a column that is a path.
-fn click(file: &TaskFile, task: &Task, weights: &Weights<Feature>, random: &mut Rng) -> Option<Observation> {
+fn click(
+    file: &TaskFile,
+    task: &Task,
+    field: &Field,
+    weights: &Weights<Feature>,
+    random: &mut Rng,
+) -> Option<Observation> {
     let forest = &file.forest;
-    let field =
-        random.choice(&task.selection.fields).filter(|it| it.content == FieldContent::Value && it.join.is_none())?;
-    let record = *random.choice(&task.records)?;
-    let node = random
-        .choice(field.query.select_from(forest, record))
-        .filter(|_| matches!(field.query.expr, Expr::Paths(_)))?;
+    (field.content == FieldContent::Value && field.join.is_none() && matches!(field.query.expr, Expr::Paths(_)))
+        .then_some(())?;
+    // People click where there is a value.
+    let mut drawn = std::iter::repeat_with(|| task.records[random.usize(..task.records.len())]).take(RECORDS_LOOKED_AT);
+    let record = drawn.find(|&record| !field.query.select_from(forest, record).is_empty())?;
+    let node = random.choice(field.query.select_from(forest, record))?;
     let context = Context::new(forest, &file.paths, weights);
     let candidates = clicked_candidates(&context, &Column::of_text("", false), &[(record, vec![node])], &task.records);
     let mut wanted = candidates.first()?.clone();
@@ -213,5 +231,9 @@ fn click(file: &TaskFile, task: &Task, weights: &Weights<Feature>, random: &mut 
     let right = Vec::from_iter(
         candidates.iter().filter(|it| it.first_difference(&context, &wanted, &task.records).is_none()).cloned(),
     );
-    Observation::new(&cost_of_any(&right), &cost_of_any(&candidates), 1.0)
+    Observation::new(
+        &cost_of_meant(&right, &[Field { name: String::new(), ..field.clone() }]),
+        &cost_of_any(&candidates),
+        1.0,
+    )
 }

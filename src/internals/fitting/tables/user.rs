@@ -100,8 +100,7 @@ impl<'t> User<'t> {
     pub(super) fn make_mistake(&mut self, random: &mut Rng) {
         let row = random.usize(..self.positive.len());
         let column = random.usize(..self.positive[row].len());
-        let other =
-            self.task.rows[random.usize(..self.task.rows.len())][column.min(self.task.rows[0].len() - 1)].1.clone();
+        let other = self.task.rows[random.usize(..self.task.rows.len())].cell(&self.positive[row][column].0).clone();
         let is_shown_twice =
             self.positive.iter().filter(|it| it.get(column).is_some_and(|it| !it.1.is_blank())).count() > 1;
         let can_be_found = self.positive[row].iter().filter(|it| !it.1.is_blank()).count() > 2;

@@ -22,7 +22,7 @@ fn tightest(xml: &str, class: QueryClass) -> Query {
         let positive = forest.documents().iter().map(|document| Example::Document(document.node)).collect();
         examples = Examples { positive, negative: Vec::new() };
     }
-    learn(&forest, &examples, LearnSettings { class, fit: Fit::Tightest }).unwrap().selection.query
+    learn(&forest, &examples, LearnSettings { class, fit: Fit::Tightest, has_parent: false }).unwrap().selection.query
 }
 
 /// Holds every name that the tests' queries use.
@@ -165,8 +165,11 @@ fn a_negative_document_chooses_the_boolean_path() {
     let forest = Forest::parse(&term(&format!("{OFFERS}, offer(item(wanted,descr))"))).unwrap();
     let mut positive: Vec<_> = forest.documents().iter().map(|document| Example::Document(document.node)).collect();
     let negative = positive.split_off(2);
-    let learned =
-        learn(&forest, &Examples { positive, negative }, LearnSettings { class: QueryClass::Path, fit: Fit::Tightest });
+    let learned = learn(
+        &forest,
+        &Examples { positive, negative },
+        LearnSettings { class: QueryClass::Path, fit: Fit::Tightest, has_parent: false },
+    );
     assert_eq!(learned.unwrap().selection.query.to_string(), "/offer[.//item/for-sale]");
 }
 
@@ -260,7 +263,7 @@ fn elements_and_attributes_make_a_union() {
     let learned = learn(
         &forest,
         &Examples { positive, negative: Vec::new() },
-        LearnSettings { class: QueryClass::Twig, fit: Fit::Tightest },
+        LearnSettings { class: QueryClass::Twig, fit: Fit::Tightest, has_parent: false },
     );
     assert_eq!(learned.unwrap().selection.query.to_string(), "/r/a/@id | /r/b");
 }
