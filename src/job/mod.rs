@@ -38,6 +38,7 @@ mod stop_message;
 mod task;
 mod updating;
 mod wrapper_report;
+mod written_plan;
 
 pub use builders::{ExampleRow, FieldBuilder};
 pub(crate) use console::Console;
@@ -59,3 +60,4 @@ pub(crate) use settings::{
 };
 pub(crate) use task::{BatchJoiner, TablesBatch, TablesTask, TablesWorker};
 pub(crate) use wrapper_report::list_findings;
+pub(crate) use written_plan::written_plan;

@@ -2,7 +2,7 @@
 
 use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::AtomicU64;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::console::Console;
 use super::doubled_keys::locate;
@@ -43,6 +43,8 @@ pub(crate) struct MainPass<'p> {
     pub(crate) monitor_plans: &'p [MonitorPlan],
     /// Whether the run fails if too much is set aside.
     pub(crate) limits_skipping: bool,
+    /// It is told after each batch how many bytes have been read. Its error ends the pass.
+    pub(crate) watch: Option<&'p dyn Fn(u64) -> Result<()>>,
 }
 
 pub(crate) struct FinishedPass<'w> {
@@ -90,6 +92,7 @@ impl<'p> MainPass<'p> {
             numbering: None,
             monitor_plans: &[],
             limits_skipping: true,
+            watch: None,
         }
     }
 
@@ -167,7 +170,9 @@ impl<'p> MainPass<'p> {
         let task = TablesTask::new(program, &self.layouts, Some(write_table_text), &monitors);
         let numbering = self.numbering.clone().unwrap_or_else(|| Numbering::after(&sinks.last_ids));
         let (joiner, inputs) = (BatchJoiner::new(&monitors, numbering), InputFates::default());
-        let mut collector = MainCollector { sinks: &mut sinks.sinks, most_rows: self.most_rows, joiner, inputs };
+        let after_batch = &|| self.watch.map_or(Ok(()), |watch| watch(consumed.load(Relaxed)));
+        let mut collector =
+            MainCollector { sinks: &mut sinks.sinks, most_rows: self.most_rows, joiner, inputs, after_batch };
         pass.run(&task, &mut collector, totals, rejects)?;
         let observed = |(monitor, evidence): (&Monitor, _)| {
             let (mut counts, sample) = monitor.finish(evidence, &plan.settings);
@@ -200,6 +205,7 @@ struct MainCollector<'r, 'w, 'l> {
     most_rows: u64,
     joiner: BatchJoiner,
     inputs: InputFates,
+    after_batch: &'r dyn Fn() -> Result<()>,
 }
 
 impl Collector<TablesBatch> for MainCollector<'_, '_, '_> {
@@ -208,6 +214,7 @@ impl Collector<TablesBatch> for MainCollector<'_, '_, '_> {
             rows.keep_first(self.most_rows.saturating_sub(sink.count()));
             sink.take(rows)?;
         }
+        (self.after_batch)()?;
         Ok(if self.sinks.iter().all(|sink| sink.count() >= self.most_rows) { Flow::Stop } else { Flow::Continue })
     }
 

@@ -126,7 +126,7 @@ impl<'w, 'l> TableSinks<'w, 'l> {
     fn join_published_rows(&mut self) -> Result<Vec<Option<JoinedRows>>> {
         let mut joined: Vec<Option<JoinedRows>> = Vec::new();
         for (number, (layout, sink)) in self.layouts.iter().zip(&mut self.sinks).enumerate() {
-            let has_parents = layout.links.parent.is_none_or(|parent| joined[parent].is_some());
+            let has_parents = layout.links.parent.is_none_or(|parent| joined.get(parent).is_some_and(Option::is_some));
             let update = self.update.filter(|_| layout.joins_published_rows && has_parents);
             joined.push(update.map_or(Ok(None), |update| join_published_rows(update, number, layout, sink))?);
         }
@@ -227,9 +227,9 @@ impl<'w, 'l> TableSinks<'w, 'l> {
 fn inherit_key_types(layouts: &[OutputLayout], tables: &mut [Option<TypedRows>]) {
     for (number, OutputLayout { links, .. }) in layouts.iter().enumerate() {
         let (earlier, [Some(child), ..]) = tables.split_at_mut(number) else { continue };
-        let Some((parent, Some(parent_rows))) = links.parent.map(|parent| (&layouts[parent], &earlier[parent])) else {
-            continue;
-        };
+        // A preview gives each table sinks of its own, so a parent may be missing.
+        let parent = links.parent.and_then(|parent| layouts.get(parent).zip(earlier.get(parent)));
+        let Some((parent, Some(parent_rows))) = parent else { continue };
         for link in &links.columns {
             let LinkSource::ParentKey(place) = link.source else { continue };
             if let Some((own, theirs)) = child.place_of(&link.name).zip(parent_rows.place_of(&parent.links.key[place]))

@@ -277,3 +277,19 @@ fn a_wrapper_watches_and_repairs_each_table() {
     }
     run(ORDERS, "", &[ORDER, LINE, "recurse = 'line'\n[wrapper]\npath = 'w'"]).1.says(2, &["cannot watch"]);
 }
+
+#[test]
+fn a_learned_child_keeps_a_record_that_fills_none_of_its_columns() {
+    let by =
+        |n: usize| if n == 77 { "<team>T</team>".to_owned() } else { format!("<last>L{n}</last><first>F{n}</first>") };
+    let paper = |n: usize| format!("<paper id='{n}'><by>{}</by><by>{}</by></paper>", by(2 * n), by(2 * n + 1));
+    let scratch = Scratch::with("a.xml", format!("<r>{}</r>", String::from_iter((0..100).map(paper))));
+    let rows = [0, 41, 90, 133, 170].map(|n| format!("{{ last = 'L{n}', first = 'F{n}' }}")).join(", ");
+    let job = format!(
+        "input.paths = ['a.xml']\noutput.path = '{{table}}.csv'\n\
+        [tables.paper]\nquery.xpath = '//paper'\nfields.id = '@id'\nkey = ['id']\n\
+        [tables.by]\nparent = 'paper'\nexamples.positive = [{rows}]\n"
+    );
+    scratch.write("job.toml", &job).run(&["--config", "job.toml"]).says(0, &["takes all 200 by elements"]);
+    assert!(scratch.read("by.csv").lines().any(|line| line == "38,2,,"));
+}

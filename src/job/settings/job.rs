@@ -220,6 +220,7 @@ impl Job {
             (file.output.table, file.output.key) = (Some(table.name.clone()), table.key.clone());
             file.output.delete.clone_from(&table.delete);
             file.learn = table.learn.unwrap_or(file.learn);
+            file.learn.has_parent = table.parent.is_some();
             let parent = ordered.iter().position(|parent| Some(&parent.name) == table.parent.as_ref());
             TableJob { job, parent, recurse: table.recurse.clone() }
         };
