@@ -31,7 +31,7 @@ use super::open_element::OpenElement;
 use crate::input::Chunk;
 use crate::xml::namespaces::PrefixMeanings;
 use crate::xml::scan::{Extent, SIMD_LEVEL, dispatch, find_extent};
-use crate::xml::{SCREENED_BYTES, Screen, section_end, skip_space};
+use crate::xml::{Limits, SCREENED_BYTES, Screen, section_end, skip_space};
 
 /// A scan that stops early has probably started inside a record. At most this many starts are tried.
 const MOST_GUESSES: usize = 16;
@@ -48,6 +48,9 @@ pub(super) struct RecordRun {
     pub(super) counts_progress: bool,
     /// Every record has to be screened. Doing that here hides the time that the text takes to come from memory.
     pub(super) screens: bool,
+    /// The screening is exact, and so also shows where each record ends.
+    pub(super) checks_all: bool,
+    pub(super) limits: Limits,
     pub(super) has_ended: AtomicBool,
 }
 
@@ -124,26 +127,41 @@ impl RecordRun {
     /// Adds the items from `start` on that start before `limit`. If some do not pass the screen, it is taken away, and
     /// the reader will find out which.
     fn scan(&self, start: Handover, limit: usize, items: &mut Vec<Item>, screen: &mut Option<Screen>) -> Handover {
+        let (bytes, context) = (self.chunk.bytes(), &self.scope.parse_context(&self.limits));
         let mut end = start;
-        while !end.has_run_ended {
+        while !end.has_run_ended && end.at < limit {
             let from = end.at;
-            let until = if screen.is_some() { limit.min(from + SCREENED_BYTES) } else { limit };
-            end = dispatch!(*SIMD_LEVEL, simd => self.scan_with(simd, from, until, items));
-            screen.take_if(|screen| !screen.passes(self.chunk.bytes(), from..end.at, &self.scope.dtd));
-            if end.at >= limit {
-                break;
+            let exact = screen.as_mut().filter(|_| self.checks_all);
+            let ends = exact.and_then(|it| it.sound_ends(bytes, from..self.reach_from(limit), limit, context));
+            let until = if self.screens && ends.is_none() { limit.min(from + SCREENED_BYTES) } else { limit };
+            end = dispatch!(*SIMD_LEVEL, simd => self.scan_with(simd, from, until, ends, items));
+            if ends.is_none() {
+                screen.take_if(|screen| self.checks_all || !screen.passes(bytes, from..end.at, context));
             }
         }
         end
     }
 
+    /// An ordinary record that starts at `at` ends before this offset.
     #[inline(always)]
-    fn scan_with<S: Simd>(&self, simd: S, start: usize, limit: usize, items: &mut Vec<Item>) -> Handover {
+    fn reach_from(&self, at: usize) -> usize {
+        self.chunk.bytes().len().min(at.saturating_add(self.largest_record))
+    }
+
+    /// `ends` are those of the records from `start` on, if they are known.
+    #[inline(always)]
+    fn scan_with<S: Simd>(
+        &self,
+        simd: S,
+        start: usize,
+        limit: usize,
+        mut ends: Option<&[usize]>,
+        items: &mut Vec<Item>,
+    ) -> Handover {
         let bytes = self.chunk.bytes();
         let mut at = skip_space(bytes, start);
         while at < limit {
-            let within_reach = &bytes[..bytes.len().min(at.saturating_add(self.largest_record))];
-            let Some(item) = self.item_at(simd, within_reach, at) else {
+            let Some(item) = self.item_at(simd, &bytes[..self.reach_from(at)], at, &mut ends) else {
                 return Handover { at, has_run_ended: true };
             };
             at = skip_space(bytes, item.range.end);
@@ -154,14 +172,18 @@ impl RecordRun {
 
     /// The ordinary record or the comment that starts at `at`, if it ends within `bytes`.
     #[inline(always)]
-    fn item_at<S: Simd>(&self, simd: S, bytes: &[u8], at: usize) -> Option<Item> {
+    fn item_at<S: Simd>(&self, simd: S, bytes: &[u8], at: usize, ends: &mut Option<&[usize]>) -> Option<Item> {
         let (kind, end) = match &bytes[at..] {
             [b'<', b'!', b'-', b'-', ..] => {
                 (ItemKind::Gap, section_end(bytes, at).filter(|&end| end > at + "<!".len())?)
             }
             [b'<', ..] => {
                 let name = self.names.usual_name_at(&bytes[at + 1..])?;
-                let Extent::Closed(end) = find_extent(simd, bytes, at, name, &mut 0) else { return None };
+                let extent = match ends {
+                    Some(ends) => Extent::Closed(*ends.split_off_first().filter(|&&end| end <= bytes.len())?),
+                    None => find_extent(simd, bytes, at, name, &mut 0),
+                };
+                let Extent::Closed(end) = extent else { return None };
                 (ItemKind::Record, end)
             }
             _ => return None,

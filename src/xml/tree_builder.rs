@@ -64,10 +64,6 @@ impl ElementInProgress {
 }
 
 impl TreeBuilder {
-    pub(crate) fn new(is_strict: bool) -> Self {
-        Self { is_strict, ..Self::default() }
-    }
-
     pub(super) fn begin_tag(&mut self) {
         self.tag_number += 1;
     }

@@ -11,7 +11,7 @@
 //! 5. If the fast reader has done the reading, the record is screened for damage, as `damage` describes.
 //!
 //! In a small input, and where a DTD adds nodes, every record goes straight to the plain reader. If everything is to be
-//! checked, every record is read whole, so that no byte is passed over. There the prefilter saves only the evaluation.
+//! checked, only a record that an exact screening has found sound takes these shortcuts. Any other is read whole.
 
 mod damage;
 
@@ -19,6 +19,7 @@ use std::ops::Range;
 
 use bumpalo::Bump;
 
+use self::damage::ScreenedAhead;
 use super::batch::{Item, ItemKind, Part};
 use super::batch_log::{BatchLog, PlacedRepairs, Reject};
 use super::settings::ReadSettings;
@@ -127,7 +128,7 @@ impl<'r> RecordReader<'r> {
         Self {
             settings,
             program,
-            builder: TreeBuilder::new(settings.checks_all),
+            builder: TreeBuilder::default(),
             automaton: Automaton::new(program),
             prefilter: Prefilter::default(),
             arena: Bump::new(),
@@ -177,18 +178,19 @@ impl<'r> RecordReader<'r> {
     ) -> Result<()> {
         let reading = self.begin_part(part);
         let screens = self.settings.screens() && !part.is_screened;
-        let mut unscreened: Range<usize> = 0..0;
+        let (mut unscreened, mut ahead): (Range<usize>, _) = (0..0, ScreenedAhead::default());
         for (index, item) in part.items.iter().enumerate() {
             if let ItemKind::Bad(error_index) = item.kind {
                 log.rejects.push(reject(part, item, part.errors[error_index as usize].clone()));
                 continue;
             }
             let is_filtered_out = self.is_filtered_out(&reading, item);
-            if is_filtered_out && reading.text.is_some() && !self.settings.checks_all {
+            let needs_checking = self.settings.checks_all && !self.is_sound(&reading, index, &mut ahead);
+            if is_filtered_out && reading.text.is_some() && !needs_checking {
                 log.records += 1;
                 continue;
             }
-            self.has_parsed_all = false;
+            (self.has_parsed_all, self.builder.is_strict) = (false, needs_checking);
             let outcome = match reading.span_of(item) {
                 Ok(span) => {
                     let holds_no_row = is_filtered_out || self.was_not_picked(&reading, item);
@@ -196,7 +198,7 @@ impl<'r> RecordReader<'r> {
                         true => Ok(TreeUse::Done),
                         false => each(tree, names, item),
                     };
-                    let is_read = (!holds_no_row || self.settings.checks_all) && is_wanted(item);
+                    let is_read = (!holds_no_row || needs_checking) && is_wanted(item);
                     if is_read { self.read_item(&reading, index, span, use_tree) } else { Ok(()) }
                 }
                 Err(fault) => Err(fault),
@@ -240,7 +242,6 @@ impl<'r> RecordReader<'r> {
         let bytes = &part.chunk.bytes()[span.clone()];
         let context = &part.scope.context;
         let is_fast = part.chunk.offset(span.start) >= self.plain_until && part.scope.dtd.adds_no_nodes();
-        let is_read_whole = self.reads_all || self.settings.checks_all;
         self.tree_setting.preserves_space = part.scope.preserves_space;
         self.prefilter.start(self.program, context.legs());
         PartReading {
@@ -249,7 +250,8 @@ impl<'r> RecordReader<'r> {
             start: span.start,
             text: checked_text(bytes).ok(),
             parse_context: part.scope.parse_context(&self.settings.limits),
-            guide_state: is_fast.then(|| if is_read_whole { EVERYTHING } else { self.automaton.state(&context.needs) }),
+            guide_state: is_fast
+                .then(|| if self.reads_all { EVERYTHING } else { self.automaton.state(&context.needs) }),
             keeps_declarations: self.keeps_namespaces && memchr::memmem::find(bytes, b"xmlns").is_some(),
             has_picked_all: context.has_picked_all(self.program),
         }
@@ -287,7 +289,7 @@ impl<'r> RecordReader<'r> {
         let item = &reading.part.items[index];
         let needs_plain_reader = || item.kind != ItemKind::Record || self.settings.skip && reading.is_suspect(index);
         let mut guide_state = reading.guide_state.filter(|_| !needs_plain_reader());
-        if self.rereads.next_is_read_whole() {
+        if self.rereads.next_is_read_whole() || self.builder.is_strict {
             guide_state = guide_state.map(|_| EVERYTHING);
         }
         self.tree_setting.offset = reading.part.chunk.offset(item.range.start);

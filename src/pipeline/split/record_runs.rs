@@ -39,8 +39,14 @@ impl FileSplitter<'_, '_, '_> {
             names: self.siblings().clone(),
             largest_record: settings.sizes.largest_unopened.min(settings.limits.record_bytes),
             counts_progress: self.file.is_mapped,
-            // A record that is written straight from its text is checked on the way.
-            screens: settings.screens() && prefilter.passes_everything() && !self.pass.program.leaves_rows_unread,
+            screens: match settings.checks_all {
+                // A pass without a query parses every record anyway.
+                true => self.scope.context.legs().next().is_some() && self.scope.dtd.adds_no_nodes(),
+                // A record that is written straight from its text is checked on the way.
+                false => settings.screens() && prefilter.passes_everything() && !self.pass.program.leaves_rows_unread,
+            },
+            checks_all: settings.checks_all,
+            limits: settings.limits,
             has_ended: AtomicBool::new(false),
         });
         let end = self.chunk.bytes().len().min(stop.unwrap_or(usize::MAX));

@@ -5,6 +5,7 @@ use fearless_simd::prelude::*;
 use fearless_simd::u8x32;
 use quick_xml::events::attributes::Attributes;
 
+use super::places::WindowText;
 use crate::xml::scan::{self, TagEnd};
 
 const SLOT_BITS: u32 = 12;
@@ -27,21 +28,33 @@ impl AttributeTable {
         self.compared_until = 0;
     }
 
-    /// Notes the attribute whose name starts at `at`, and returns whether it is certainly new in its tag.
-    #[inline(always)]
-    pub(super) fn insert<S: Simd>(&mut self, simd: S, bytes: &[u8], at: usize, quote: u8) -> bool {
-        let spare = &mut None;
-        let [before_space, _, name @ ..] = scan::padded_bytes::<35>(bytes, at.saturating_sub(2), spare);
-        let last_before = if *before_space > b' ' { Some(before_space) } else { bytes[..at].trim_ascii_end().last() };
-        self.tag_number = self.tag_number.wrapping_add(u32::from(last_before != Some(&quote)));
+    /// Notes the attributes whose names start at the places. It returns `None` unless each is certainly new in its tag.
+    #[inline(never)]
+    pub(super) fn take<S: Simd>(&mut self, simd: S, text: WindowText<'_>, places: &[u16], quote: u8) -> Option<()> {
+        simd.vectorize(
+            #[inline(always)]
+            move || {
+                let (text, quote, mut tag_number) = (text, quote, self.tag_number);
+                for &place in places {
+                    let at = text.start + usize::from(place);
+                    let [before_space, _, name @ ..] = text.around::<35>(place, 2);
+                    let last_before = if *before_space > b' ' { *before_space } else { last_before(text.bytes, at) };
+                    tag_number = tag_number.wrapping_add(u32::from(last_before != quote));
 
-        let length = (u8x32::from_slice(simd, &name[1..]).simd_eq(b'=').to_bitmask() | 1 << 31).trailing_zeros() + 1;
-        let [a, b, c, d, e, f, g, h, ..] = *name;
-        let first_bytes = u64::from_le_bytes([a, b, c, d, e, f, g, h]) << (8 * 8_u32.saturating_sub(length));
-        let word = first_bytes ^ u64::from(name[length as usize - 1]) << 8 ^ u64::from(length);
-        let slot = word.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> (u64::BITS - SLOT_BITS);
-        std::mem::replace(&mut self.last_tags[slot as usize], self.tag_number) != self.tag_number
-            || self.has_distinct_names(bytes, at).is_some()
+                    let equals = u8x32::from_slice(simd, &name[1..]).simd_eq(b'=').to_bitmask() as u32;
+                    let last = (equals | 1 << 31).trailing_zeros();
+                    let [a, b, c, d, e, f, g, h, ..] = *name;
+                    let first_bytes = u64::from_le_bytes([a, b, c, d, e, f, g, h]) << (8 * 7_u32.saturating_sub(last));
+                    let word = first_bytes ^ u64::from(name[last as usize]) << 8 ^ u64::from(last);
+                    let slot = word.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> (u64::BITS - SLOT_BITS);
+                    if std::mem::replace(&mut self.last_tags[slot as usize], tag_number) == tag_number {
+                        self.has_distinct_names(text.bytes, at)?;
+                    }
+                }
+                self.tag_number = tag_number;
+                Some(())
+            },
+        )
     }
 
     /// Compares all the names of the tag in which `at` lies, since two of them have the same hash.
@@ -56,4 +69,10 @@ impl AttributeTable {
         }
         Some(())
     }
+}
+
+/// The last byte before `at` that is not white space.
+#[cold]
+fn last_before(bytes: &[u8], at: usize) -> u8 {
+    bytes[..at].trim_ascii_end().last().copied().unwrap_or_default()
 }

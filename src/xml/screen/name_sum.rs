@@ -1,6 +1,6 @@
 //! A checksum over element names, in which each end tag cancels its start tag.
 //!
-//! Matching end tags against a stack would take longer than all the rest of the screening. So the bytes of all names
+//! Matching end tags against a stack takes about as long as all the rest of a screening. So the bytes of all names
 //! are summed up by their *features*: single bits, and pairs of bits. Pairs from two neighbours tell names apart that
 //! have the same letters in another order. Of most features only the parity is kept, which costs next to nothing. But in a
 //! parity, `Author` would cancel the start of `AuthorList`. So a few are counted, up in start tags and down in end tags.

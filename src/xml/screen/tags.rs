@@ -20,6 +20,7 @@ pub(super) struct TagGrammar<S: Simd> {
     last_spaces: Bits<S>,
     last_equals: Bits<S>,
     last_closing_quotes: Bits<S>,
+    last_lead_bytes: Bits<S>,
     tag_carry: u64,
     end_tag_carry: u64,
     value_carry: u64,
@@ -58,6 +59,7 @@ impl<S: Simd> TagGrammar<S> {
             last_spaces: none,
             last_equals: none,
             last_closing_quotes: none,
+            last_lead_bytes: none,
             tag_carry: 0,
             end_tag_carry: 0,
             value_carry: 0,
@@ -71,7 +73,8 @@ impl<S: Simd> TagGrammar<S> {
         let closes = planes.equal(b'>') & !hidden;
         let sum = add(simd, !closes, opens, &mut self.tag_carry);
         let in_tag = !sum & !closes;
-        let in_end_tags = !add(simd, !closes, after_opens & planes.equal(b'/'), &mut self.end_tag_carry) & !closes;
+        let end_tag_sum = add(simd, !closes, after_opens & planes.equal(b'/'), &mut self.end_tag_carry);
+        let in_end_tags = !end_tag_sum & !closes;
         let quotes = quotes & in_tag & !hidden;
         let in_value = between_pairs(simd, quotes, &mut self.value_carry);
         // This also turns down a `>` in a value, which XML allows.
@@ -86,7 +89,9 @@ impl<S: Simd> TagGrammar<S> {
         let names = markup & !(opens | spaces | equals | slashes);
         let empty_ends = slashes & !after_opens;
         self.faults |= after_opens & !(names | slashes | hidden);
-        self.faults |= after::<S>(empty_ends, &mut self.last_slashes) & !closes;
+        // The `/` of an end tag is followed by a name, and any other by a `>`.
+        let after_slashes = after::<S>(slashes, &mut self.last_slashes);
+        self.faults |= after_slashes & !(in_end_tags & names | closes & !end_tag_sum | hidden);
         self.faults |= names & is_no_name_byte(planes) | in_end_tags & (equals | empty_ends);
 
         // A name after a space is an attribute's, and only such a name is followed by `="`.
@@ -108,9 +113,23 @@ impl<S: Simd> TagGrammar<S> {
         }
     }
 
+    /// Takes the control characters at these places for faults, and the characters from U+FFC0 to U+FFFF, of which XML
+    /// forbids the last two.
+    #[inline(always)]
+    pub(super) fn doubt_forbidden_characters(&mut self, planes: &Planes<S>, places: Bits<S>) {
+        let controls = planes.high_bits_as(0) & !(planes.equal(b'\t') | planes.equal(b'\n') | planes.equal(b'\r'));
+        let last_characters = after::<S>(planes.equal(0xEF), &mut self.last_lead_bytes) & planes.equal(0xBF);
+        self.faults |= (controls | last_characters) & places;
+    }
+
     #[inline(always)]
     pub(super) fn has_found_no_fault(&self) -> bool {
-        self.faults.simd_eq(0).all_true() && self.tag_carry == 0
+        self.faults.simd_eq(0).all_true()
+    }
+
+    #[inline(always)]
+    pub(super) fn is_in_tag(&self) -> bool {
+        self.tag_carry != 0
     }
 }
 

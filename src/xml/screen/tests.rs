@@ -3,12 +3,12 @@
 use bumpalo::Bump;
 use fastrand::Rng;
 
-use super::Screen;
+use super::{Screen, Screening};
 use crate::diagnostics::Repairs;
 use crate::xml::scan::tests::levels;
 use crate::xml::{Dtd, GrowingTree, Limits, ParseContext, TreeBuilder, TreeSetting};
 
-/// Each depth has names of its own, since the screen does not see the order of end tags.
+/// Each depth has names of its own, since a quick screening does not see the order of end tags.
 const NAMES: [[&str; 3]; 4] = [
     ["item", "entry", "row"],
     ["ArticleTitle", "ArticleId", "имя"],
@@ -51,7 +51,7 @@ fn element(rng: &mut Rng, depth: usize, quote: char) -> String {
     format!("{written}</{name}{}>", ["", "", " "][rng.usize(..3)])
 }
 
-fn records(rng: &mut Rng) -> String {
+fn records(rng: &mut Rng) -> Vec<String> {
     let quote = if rng.bool() { '"' } else { '\'' };
     (0..rng.usize(1..6)).map(|_| element(rng, 0, quote)).collect()
 }
@@ -60,22 +60,69 @@ fn is_well_formed(text: &str) -> bool {
     let (arena, dtd, limits) = (Bump::new(), Dtd::default(), Limits::default());
     let context = ParseContext { dtd: &dtd, limits: &limits, depth: 0 };
     let mut tree = GrowingTree::new(&arena, TreeSetting::default());
-    TreeBuilder::default().read_plain(text, &context, &mut Repairs::new(true), &mut tree).is_ok()
+    let mut repairs = Repairs::new(true);
+    TreeBuilder::default().read_plain(text, &context, &mut repairs, &mut tree).is_ok() && repairs.is_empty()
 }
 
 /// The text is screened between others, which must not count.
-fn passes(screen: &mut Screen, seed: u64, text: &str) -> bool {
-    let among_others = format!("<r k=\"{text}<!-- & <a \"");
-    screen.passes_at(levels()[seed as usize % 3], among_others.as_bytes(), 6..6 + text.len(), &Dtd::default())
+fn screened<const IS_EXACT: bool>(screen: &mut Screen, seed: u64, text: &str, enough: usize) -> Option<Vec<usize>> {
+    const BEFORE: &str = "<r k=\"";
+    let among_others = format!("{BEFORE}{text}<!-- & <a \"\u{1}");
+    let (bytes, range) = (among_others.as_bytes(), BEFORE.len()..BEFORE.len() + text.len());
+    let context = &ParseContext { dtd: &Dtd::default(), limits: &Limits::default(), depth: 0 };
+    let screening = Screening::new(bytes, range, enough.saturating_add(BEFORE.len()), context);
+    let passes = screen.run::<IS_EXACT>(levels()[seed as usize % 3], screening);
+    passes.then(|| screen.window.nesting.ends.iter().map(|end| end - BEFORE.len()).collect())
+}
+
+/// Whether it passes a quick screening, and whether an exact one.
+fn passes(screen: &mut Screen, seed: u64, text: &str) -> [bool; 2] {
+    [screened::<false>, screened::<true>].map(|run| run(screen, seed, text, usize::MAX).is_some())
 }
 
 #[test]
-fn sound_records_pass() {
+fn sound_records_pass_and_end_where_they_were_joined() {
     let mut screen = Screen::default();
     for seed in 0..600 {
-        let text = records(&mut Rng::with_seed(seed));
-        assert!(is_well_formed(&text) && passes(&mut screen, seed, &text), "{text}");
+        let mut rng = Rng::with_seed(seed);
+        let (records, mut text) = (records(&mut rng), String::new());
+        let ends = Vec::from_iter(records.iter().map(|record| {
+            text += record;
+            text.len()
+        }));
+        assert!(is_well_formed(&text) && passes(&mut screen, seed, &text)[0], "{text}");
+        assert_eq!(screened::<true>(&mut screen, seed, &text, usize::MAX).as_ref(), Some(&ends), "{text}");
+
+        let enough = rng.usize(..=text.len());
+        let found = screened::<true>(&mut screen, seed, &(text.clone() + "</r>"), enough).unwrap();
+        assert!(ends.starts_with(&found) && found.last() >= Some(&enough), "{text}");
     }
+}
+
+#[test]
+fn whatever_passes_an_exact_screening_has_no_fault() {
+    const DEBRIS: [&str; 22] = [
+        "", "<", ">", "/", "</", "/>", "</>", "<b>", "</b>", "<b/>", " ", "=", "\"", "'", "&", "]]", "--", "?", "!",
+        "\u{1}", "\u{FFFF}", "\u{B7}",
+    ];
+    let (mut screen, mut passed) = (Screen::default(), 0);
+    for seed in 0..8000 {
+        let mut rng = Rng::with_seed(seed);
+        let mut text = records(&mut rng).swap_remove(0);
+        for _ in 0..rng.usize(1..3) {
+            let marks = Vec::from_iter(text.match_indices(['<', '>', '=', '/']).map(|(at, _)| at));
+            let from = text.floor_char_boundary(rng.choice(marks).unwrap_or(0) + rng.usize(..3));
+            text.replace_range(
+                from..text.floor_char_boundary(from + rng.usize(..2)),
+                DEBRIS[rng.usize(..DEBRIS.len())],
+            );
+        }
+        if passes(&mut screen, seed, &text)[1] {
+            assert!(is_well_formed(&text), "{text}");
+            passed += 1;
+        }
+    }
+    assert!(passed > 500, "only {passed} passed");
 }
 
 #[test]
@@ -84,14 +131,14 @@ fn a_lost_or_doubled_stretch_passes_only_if_the_plain_reader_accepts_it() {
     let (mut ill_formed, mut missed) = (0, Vec::new());
     for seed in 0..4000 {
         let mut rng = Rng::with_seed(seed);
-        let sound = records(&mut rng);
+        let sound = records(&mut rng).concat();
         let from = sound.floor_char_boundary(rng.usize(..sound.len()));
         let reach = [10, 100, 5000][rng.usize(..3)];
         let to = sound.floor_char_boundary(rng.usize(from.saturating_sub(reach)..from + reach));
         let text = [&sound[..from], &sound[to..]].concat();
         if !is_well_formed(&text) {
             ill_formed += 1;
-            missed.extend(passes(&mut screen, seed, &text).then_some(text));
+            missed.extend(passes(&mut screen, seed, &text).contains(&true).then_some(text));
         }
     }
     assert!(ill_formed > 1500, "only {ill_formed} were ill-formed");
@@ -104,6 +151,8 @@ fn each_rule_raises_a_doubt_wherever_the_blocks_are_cut() {
         "<a></b>",
         "<ab></ba>",
         "<a><a>",
+        "<a></>",
+        "<a></ >",
         "<GrantList><Grant></Agent></AgentList>",
         "<a></a k=\"1\">",
         "<a k=\"1\" k=\"2\"/>",
@@ -139,7 +188,11 @@ fn each_rule_raises_a_doubt_wherever_the_blocks_are_cut() {
     let mut screen = Screen::default();
     for (seed, before) in (500..520).chain(4090..4100).enumerate() {
         for text in damaged {
-            assert!(!passes(&mut screen, seed as u64, &("x".repeat(before) + text)), "{text} after {before}");
+            assert_eq!(passes(&mut screen, seed as u64, &("x".repeat(before) + text)), [false; 2], "{text}, {before}");
+        }
+        let long_names = "<a-name-that-is-longer-than-one-vector-1></a-name-that-is-longer-than-one-vector-q>";
+        for text in ["<a><b></a></b>", "</a><a>", long_names, "x\u{1}", "<!--\u{FFFE}-->"] {
+            assert!(!passes(&mut screen, seed as u64, &("x".repeat(before) + text))[1], "{text}, {before}");
         }
     }
 }
@@ -149,6 +202,6 @@ fn an_ascii_character_passes_in_a_name_only_if_xml_allows_it() {
     let mut screen = Screen::default();
     for byte in 1..128 {
         let text = format!("<a{0}b></a{0}b>", char::from(byte));
-        assert_eq!(passes(&mut screen, byte.into(), &text), is_well_formed(&text), "{text}");
+        assert_eq!(passes(&mut screen, byte.into(), &text), [is_well_formed(&text); 2], "{text}");
     }
 }
