@@ -44,6 +44,16 @@ pub(crate) fn sorted_set<T: Ord>(items: impl IntoIterator<Item = T>) -> Vec<T> {
     items
 }
 
+/// The items that two sorted sets both hold, in order.
+pub(crate) fn common_items<T: Ord + Copy>(one: &[T], other: &[T]) -> Vec<T> {
+    let mut others = other.iter().peekable();
+    let is_common = |item: &&T| {
+        while others.next_if(|other| other < item).is_some() {}
+        others.peek() == Some(item)
+    };
+    one.iter().filter(is_common).copied().collect()
+}
+
 /// For each place from the first on, the place whose item is to be swapped into it.
 fn sorting_swaps(length: usize, compare: &mut dyn FnMut(usize, usize) -> Ordering) -> Vec<usize> {
     let mut sources: Vec<usize> = (0..length).collect();
@@ -65,7 +75,16 @@ fn apply<T>(items: &mut [T], swaps: &[usize]) {
 
 #[cfg(test)]
 mod tests {
-    use super::Order;
+    use super::{Order, common_items, sorted_set};
+
+    #[test]
+    fn common_items_are_those_that_both_sets_contain() {
+        for mut rng in (0..300).map(fastrand::Rng::with_seed) {
+            let [one, other] = [(); 2].map(|()| sorted_set((0..rng.usize(..30)).map(|_| rng.u32(..40))));
+            let expected: Vec<u32> = one.iter().copied().filter(|item| other.contains(item)).collect();
+            assert_eq!(common_items(&one, &other), expected);
+        }
+    }
 
     #[test]
     fn it_gives_what_a_stable_sort_does() {

@@ -14,20 +14,18 @@
 use std::collections::{BTreeSet, HashMap};
 
 use super::likeness::{Distance, Distances, Likeness};
-use super::pass::{LARGEST_RECORD_BYTES, ProbeCursor, RecordFinder};
+use super::pass::{LARGEST_RECORD_BYTES, RecordFinder};
 use super::record::SampledRecord;
 use super::reservoir::{DrawOrder, Reservoir};
 use crate::diagnostics::Result;
 use crate::order::sorted_set;
 use crate::pipeline::{BatchLog, Item, ItemKind, Part, RecordReader, TreeUse};
-use crate::xml::scan::{Probe, ProbeAnchor};
+use crate::xml::scan::{ProbeHits, ProbeSet};
 use crate::xml::{Tree, TreeNodeKind, normalize};
 
 /// The budget that all the examples share, and the most that one of them gets.
 const ALL_EXAMPLES_BYTES: usize = 4 << 20;
 const ONE_EXAMPLE_BYTES: usize = ALL_EXAMPLES_BYTES / 16;
-/// Beyond this many values, parsing every record costs less than probing for each.
-const MOST_PROBED_VALUES: usize = 32;
 /// This many records on each side of a hit are kept with it. They show what records share only by standing together.
 const NEIGHBOURS: usize = 2;
 const LARGEST_NEIGHBOUR_BYTES: usize = LARGEST_RECORD_BYTES / 8;
@@ -54,17 +52,12 @@ struct ExampleReservoir {
     records: Reservoir,
 }
 
-struct ValueProbe {
-    value: usize,
-    probe: Probe,
-}
-
 pub(super) struct ExampleFinder {
     ids: HashMap<String, usize>,
     /// Only [`ValueMatching::Alike`] has one.
     likeness: Option<Likeness>,
-    /// Empty if there are too many values, or they need not match exactly.
-    probes: Vec<ValueProbe>,
+    /// There are none if the values are too many, or need not match exactly.
+    probes: Option<ProbeSet>,
     reservoirs: Vec<ExampleReservoir>,
     /// By value, the positions in `reservoirs` of those that seek it.
     reservoirs_by_value: Vec<Vec<usize>>,
@@ -92,12 +85,8 @@ impl ExampleFinder {
 
         let likeness =
             (matching == ValueMatching::Alike).then(|| Likeness::new(distinct.iter().map(|&it| it.clone()).collect()));
-        let mut probes = Vec::new();
-        if distinct.len() <= MOST_PROBED_VALUES && likeness.is_none() {
-            for &text in &distinct {
-                probes.extend(Probe::new(text, ProbeAnchor::Whole).map(|probe| ValueProbe { value: ids[text], probe }));
-            }
-        }
+        let probes =
+            ProbeSet::new(&Vec::from_iter(distinct.iter().map(|it| it.as_str()))).filter(|_| likeness.is_none());
         let longest = distinct.iter().map(|value| value.len()).max().unwrap_or(0);
         let most_nodes_in_value = NODES_PER_VALUE_BYTE * longest.min(LONGEST_MARKED_UP_VALUE) + SPARE_NODES;
         Self { ids, likeness, probes, reservoirs, reservoirs_by_value, most_nodes_in_value }
@@ -148,7 +137,7 @@ impl ExampleFinder {
 
     fn copy_with_neighbours(&self, part: &Part, item: &Item) -> Vec<SampledRecord> {
         // With very many examples, the budget has no room for neighbours.
-        let reach = if self.ids.len() > MOST_PROBED_VALUES { 0 } else { NEIGHBOURS };
+        let reach = if self.ids.len() > ProbeSet::MOST_TEXTS { 0 } else { NEIGHBOURS };
         let position = part.items.partition_point(|other| other.range.start < item.range.start);
         let nearby = part.items[position.saturating_sub(reach)..].iter().take(2 * reach + 1);
         let neighbours = nearby.filter(|other| {
@@ -169,22 +158,16 @@ impl RecordFinder for ExampleFinder {
     ) -> Result<()> {
         let text = &part.chunk.bytes()[..part.span().end];
         // A value that the DTD supplies does not stand in the record's bytes.
-        let can_probe = !self.probes.is_empty() && part.scope.dtd.adds_no_nodes();
-        let mut cursors: Vec<_> = self.probes.iter().map(|sought| ProbeCursor::new(&sought.probe)).collect();
+        let probes = self.probes.as_ref().filter(|_| part.scope.dtd.adds_no_nodes());
         let is_worth_parsing = |item: &Item| {
-            if item.kind != ItemKind::Record || self.ids.is_empty() {
-                return false;
-            }
-            if !can_probe {
-                return true;
-            }
-            let mut hits = Distances::new();
-            for (sought, cursor) in self.probes.iter().zip(&mut cursors) {
-                if cursor.hits(text, &item.range) {
-                    hits.insert(sought.value, Distance::Same);
-                }
-            }
-            !hits.is_empty() && self.reservoirs_that_keep(&hits, DrawOrder::random(part, item)).next().is_some()
+            let may_be_kept = |hits: ProbeHits| {
+                let held =
+                    (0..self.ids.len()).filter(|value| hits >> value & 1 == 1).map(|value| (value, Distance::Same));
+                hits != 0 && self.reservoirs_that_keep(&held.collect(), DrawOrder::random(part, item)).next().is_some()
+            };
+            item.kind == ItemKind::Record
+                && !self.ids.is_empty()
+                && probes.is_none_or(|probes| may_be_kept(probes.hits_in(text, item.range.clone())))
         };
         reader.read(part, log, is_worth_parsing, |tree, _, item| {
             self.offer(part, item, &self.values_in(tree));

@@ -1,6 +1,5 @@
 //! A pass over the input whose only purpose is a sample.
 
-use std::ops::Range;
 use std::sync::atomic::AtomicU64;
 
 use super::record::SampledRecord;
@@ -11,7 +10,6 @@ use crate::pipeline::{
     BatchLog, Collector, FileFate, Flow, Part, Pass, PassTotals, ReadSettings, RecordReader, WorkerTask,
 };
 use crate::query::Program;
-use crate::xml::scan::Probe;
 
 /// A larger element is cut into its children. This is less than for extraction, so that a sample holds many records.
 pub(super) const LARGEST_RECORD_BYTES: usize = 256 << 10;
@@ -39,27 +37,6 @@ pub(super) trait RecordFinder: Sync {
         scratch: &mut Vec<u8>,
         found: &mut Vec<SampledRecord>,
     ) -> Result<()>;
-}
-
-/// Runs a probe over consecutive records. It remembers the next hit, so that no text is searched twice.
-pub(super) struct ProbeCursor<'p> {
-    probe: &'p Probe,
-    next_hit: usize,
-}
-
-impl<'p> ProbeCursor<'p> {
-    pub(super) fn new(probe: &'p Probe) -> Self {
-        Self { probe, next_hit: 0 }
-    }
-
-    /// Whether the record at this range of `text` may hold what the probe looks for.
-    #[inline]
-    pub(super) fn hits(&mut self, text: &[u8], record: &Range<usize>) -> bool {
-        if self.next_hit <= record.start {
-            self.next_hit = self.probe.find(text, record.start);
-        }
-        self.next_hit < record.end
-    }
 }
 
 pub(super) struct SamplingPass<'p> {

@@ -2,9 +2,10 @@
 
 use std::borrow::Cow;
 use std::collections::BTreeSet;
+use std::ops::Range;
 use std::sync::atomic::AtomicU64;
 
-use super::pass::{ProbeCursor, RecordFinder, SamplingPass};
+use super::pass::{RecordFinder, SamplingPass};
 use super::record::SampledRecord;
 use super::sampler::{SampleCollector, SamplePlan, Sampler};
 use crate::diagnostics::Result;
@@ -133,6 +134,27 @@ impl SearchText {
 fn capitalise(text: &str) -> String {
     let mut characters = text.chars();
     characters.next().into_iter().flat_map(char::to_uppercase).chain(characters).collect()
+}
+
+/// Runs a probe over consecutive records. It remembers the next hit, so that no text is searched twice.
+struct ProbeCursor<'p> {
+    probe: &'p Probe,
+    next_hit: usize,
+}
+
+impl<'p> ProbeCursor<'p> {
+    fn new(probe: &'p Probe) -> Self {
+        Self { probe, next_hit: 0 }
+    }
+
+    /// Whether the record at this range of `text` may hold what the probe looks for.
+    #[inline]
+    fn hits(&mut self, text: &[u8], record: &Range<usize>) -> bool {
+        if self.next_hit <= record.start {
+            self.next_hit = self.probe.find(text, record.start);
+        }
+        self.next_hit < record.end
+    }
 }
 
 struct TextFinder<'t> {

@@ -17,10 +17,10 @@
 //! | `faults`, `limits` | the messages that several readers share, and the bounds on hostile input |
 //! | `dtd`, `decode` | entities and attribute defaults, and from text as it is written to what it means |
 //! | `scan` | finding tags and values 64 bytes at a time, without parsing |
-//! | `screen` | a quick test for damage in what the fast reader jumps over |
 //! | `envelope` | MIME messages and EDGAR filings around documents |
 //! | `tree`, `growing_tree`, `namespaces` | a record's tree, and the URIs of its names |
 //! | `guide`, `tree_builder`, `plain`, `fast` | the two readers, and what they share |
+//! | `screen` | a quick test for damage in what the fast reader jumps over |
 //! | `node_id`, `forest` | the forest, and copying trees into it |
 
 mod declaration;

@@ -31,7 +31,7 @@ use crate::learn::paper::{BooleanPath, ExampleTrie, fusions_of_pair, learn_conju
 use crate::learn::pattern::{LabelTest, Link, to_steps};
 use crate::learn::settings::{Fit, QueryClass};
 use crate::learn::task::{LearningTask, MOST_BRANCHES};
-use crate::order::{Order, sorted_set};
+use crate::order::{Order, common_items, sorted_set};
 use crate::query::{Axis, Comparison, Expr, Path, Step, Test, number};
 use crate::score::{Cost, flag};
 use crate::table::nodes::{is_above_records, is_textual, self_and_ancestors, testable_value};
@@ -340,7 +340,7 @@ impl<'a> StepFilters<'a> {
                 for (depth, twig) in fusions_of_pair(first, second) {
                     let [one, other] = [&of_first[depth], &of_second[depth]];
                     let [fewer, more] = if one.len() < other.len() { [one, other] } else { [other, one] };
-                    let both = Vec::from_iter(fewer.iter().copied().filter(|it| more.binary_search(it).is_ok()));
+                    let both = common_items(fewer, more);
                     self.context.spend(fewer.len() / 2);
                     // If one path adds nothing to the other, they are worth fusing only as a key and its value.
                     let are_values = first.value.is_some() && second.value.is_some();

@@ -199,7 +199,9 @@ impl Forest {
                 label = self.names.intern(format!("{first}:{local}").as_bytes());
             }
         }
-        let uri = self.uri_ids.get(uri).copied().unwrap_or_else(|| {
+        // The first node is a document, and has no URI. `memcmp` is slow on empty texts, so they are not looked up.
+        let known = if uri.is_empty() { self.nodes.first().map(|it| it.uri) } else { self.uri_ids.get(uri).copied() };
+        let uri = known.unwrap_or_else(|| {
             self.uris.push(uri.to_owned());
             *self.uri_ids.entry(uri.to_owned()).or_insert(UriId(self.uris.len() as u32 - 1))
         });

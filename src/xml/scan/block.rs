@@ -67,7 +67,7 @@ fn padded_copy<const N: usize>(bytes: &[u8], at: usize) -> [u8; N] {
 }
 
 #[inline(always)]
-pub(crate) fn load<S: Simd>(simd: S, bytes: &[u8], at: usize) -> u8x64<S> {
+pub(super) fn load<S: Simd>(simd: S, bytes: &[u8], at: usize) -> u8x64<S> {
     match bytes.get(at..at.wrapping_add(BLOCK)) {
         Some(whole) => u8x64::from_slice(simd, whole),
         None => u8x64::from_slice(simd, &padded_copy::<BLOCK>(bytes, at)),

@@ -19,7 +19,7 @@
 //! | `depth` | whether that tag is a child's |
 //! | `extent` | where an element ends, which is the splitter's main work |
 //! | `value`, `json` | the end of a value and its decoding; writing it as JSON |
-//! | `probe` | whether a value may stand in unparsed text |
+//! | `probe`, `probe_set` | whether a value, or which of several, may stand in unparsed text |
 //!
 //! `tests` holds each loop equal to a twin that goes a byte at a time.
 
@@ -30,6 +30,7 @@ mod json;
 mod markup;
 mod prefetch;
 mod probe;
+mod probe_set;
 mod search;
 mod seek;
 mod tag_names;
@@ -37,7 +38,6 @@ mod tag_names;
 pub(super) mod tests;
 mod value;
 
-pub(super) use block::load;
 pub(crate) use block::{BLOCK, SIMD_LEVEL, dispatch, name_length, padded_bytes, past_space};
 pub(super) use depth::is_at_same_depth;
 pub(crate) use extent::{Extent, element_extent, extent_and_unclosed, find_extent};
@@ -46,6 +46,7 @@ pub(super) use markup::is_ordinary_markup;
 pub(crate) use markup::{TagEnd, leaf_run_end, name_at, starts_document, tag_end};
 pub(super) use prefetch::prefetch;
 pub(crate) use probe::{Probe, ProbeAnchor};
+pub(crate) use probe_set::{ProbeHits, ProbeSet};
 pub(super) use search::{SEARCH_MARGIN, search_names};
 pub(super) use seek::{FoundTag, seek};
 pub(super) use tag_names::{SoughtName, TagName, has_name, starts_with_name, which_name};

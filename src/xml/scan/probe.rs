@@ -159,7 +159,7 @@ impl Probe {
 
     /// Decodes the text from `at` on, and compares it with the value. When in doubt, it says yes.
     #[inline(never)]
-    fn may_start_at(&self, bytes: &[u8], mut at: usize) -> bool {
+    pub(super) fn may_start_at(&self, bytes: &[u8], mut at: usize) -> bool {
         let (mut wanted, mut after_space, mut spelled) = (self.text.as_slice(), true, [0; 4]);
         // Saying yes after a bounded number of steps keeps the search linear.
         const SPARE_STEPS: usize = 200;
@@ -191,7 +191,13 @@ impl Probe {
             let is_blank = meant.first().is_some_and(|&b| is_space(b));
             let is_markup = meant.is_empty();
             if !(is_markup || is_blank && after_space) {
-                let Some(shorter) = wanted.strip_prefix(if is_blank { &b" "[..] } else { meant }) else { return false };
+                let Some(shorter) = (match meant {
+                    _ if is_blank => wanted.strip_prefix(b" "),
+                    [byte] => wanted.split_first().filter(|(next, _)| *next == byte).map(|(_, rest)| rest),
+                    _ => wanted.strip_prefix(meant),
+                }) else {
+                    return false;
+                };
                 wanted = shorter;
                 after_space = is_blank;
             }

@@ -338,3 +338,35 @@ fn an_attribute_probe_finds_every_spelling_in_that_attribute_alone() {
         }
     }
 }
+
+#[test]
+fn a_probe_set_finds_every_spelling_of_its_values_and_no_other_value() {
+    const VALUES: [&str; 8] = ["9", "97", "R & D", "<b>", "\"é\"", "a]b", "Kestrel Forge", "Kestrelhouse"];
+    let (all, mut rng) = (ProbeSet::new(&VALUES).unwrap(), Rng::with_seed(1));
+    let without_markup = ProbeSet::new(&VALUES[..3]).unwrap();
+    for round in 0..6000 {
+        let number = rng.usize(..VALUES.len());
+        let in_attribute = rng.bool();
+        let mut spelled = " ".repeat(rng.usize(..70) * rng.usize(..2));
+        for character in VALUES[number].chars() {
+            spelled += &match (character, rng.u8(..8)) {
+                (_, 0) | ('"', _) => format!("&#{};", u32::from(character)),
+                (_, 1) if !in_attribute => format!("<![CDATA[{character}]]>"),
+                ('&', _) => "&amp;".to_owned(),
+                ('<', _) => "&lt;".to_owned(),
+                (_, 2) if !in_attribute => format!("<i>{character}</i>"),
+                (' ', 3) => "\n ".to_owned(),
+                _ => character.to_string(),
+            };
+        }
+        let name = "z".repeat(rng.usize(1..70));
+        let text =
+            if in_attribute { format!("<{name} k=\"{spelled}\"/>") } else { format!("<{name}>{spelled}</{name}>") };
+        let hits = |set: &ProbeSet| dispatch!(levels()[round % 3], simd => set.hits_with(simd, text.as_bytes(), 0..text.len()));
+        assert!(hits(&all) >> number & 1 == 1, "{text}");
+        if number < 3 || !spelled.contains(['<', '&']) {
+            let own = if number < 3 { 1 << number } else { 0 };
+            assert!(hits(&without_markup) & own == own && (number < 3 || hits(&without_markup) == 0), "{text}");
+        }
+    }
+}
