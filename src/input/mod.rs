@@ -57,5 +57,5 @@ pub(crate) use http::{
 pub(crate) use labels::encoding_named;
 pub use mapped::allow_memory_maps;
 pub(crate) use open::{DecodedFile, InputContent, Opener};
-pub(crate) use parallel::{results_in_order, runs_of_size};
+pub(crate) use parallel::{runs_of_size, work_in_order};
 pub(crate) use read_error::FileRepairs;

@@ -29,7 +29,15 @@ pub(super) fn drop_other_versions(
     for (number, &MarkedTable { layout, ref rows, marks, deletions, published, last_id }) in tables.iter().enumerate() {
         let links = &layout.links;
         let hasher = KeyHasher::new(&links.key, &rows.columns, layout);
-        let versions = TableVersions { marks, deletions, published, has_own_key: links.has_own_key(), hasher, last_id };
+        let versions = TableVersions {
+            marks,
+            deletions,
+            published,
+            has_own_key: links.has_own_key(),
+            hasher,
+            last_id,
+            threads: rows.threads,
+        };
         let verdict = versions.decide(links.parent.map(|parent| &verdicts[parent]), rules.versions())?;
         if let Some(doubled) = verdict.doubled_key()? {
             let error = doubled_key_error(&links.key, &doubled, verdict.duplicates, &locate(number, &doubled));

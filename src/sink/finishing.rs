@@ -48,8 +48,9 @@ impl Finisher<'_> {
     pub(super) fn write_parquet(&self, file: File, layout: &ParquetLayout<'_>) -> Result<File> {
         let groups: Vec<&[StagedBlock]> =
             runs_of_size(self.rows.staged.blocks(), ROW_GROUP_BYTES, |block| block.recording_bytes as u64).collect();
-        let encode =
-            |group: &&[StagedBlock]| layout.encode(group.iter().map(|block| Ok(self.rows.read(block)?.recording)));
+        // The encoders read each value from its text, in its column's type.
+        let read = |block: &StagedBlock| Ok(self.rows.read_as_staged(block)?.recording);
+        let encode = |group: &&[StagedBlock]| layout.encode(group.iter().map(read));
         let mut file = layout.begin_file(file)?;
         self.rows.in_order(&groups, encode, |group| file.append(group))?;
         file.finish()

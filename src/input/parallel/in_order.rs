@@ -5,6 +5,9 @@ use std::collections::VecDeque;
 use crossbeam_channel::bounded;
 use rayon::Scope;
 
+use crate::diagnostics::Result;
+use crate::threads::thread_pool;
+
 /// The number of items under way beyond one for each thread. They keep the threads busy while one item is slow.
 const SPARE_ITEMS: usize = 2;
 
@@ -26,6 +29,19 @@ pub(crate) fn results_in_order<'r, 's, I: Send + 's, R: Send + 's>(
         }
         under_way.pop_front()?.recv().ok()
     }))
+}
+
+/// Does `work` for each number below `count` on threads of its own, and has the results taken in order.
+pub(crate) fn work_in_order<R: Send>(
+    threads: usize,
+    count: usize,
+    work: &(dyn Fn(usize) -> Result<R> + Sync),
+    take: &mut dyn FnMut(R) -> Result<()>,
+) -> Result<()> {
+    let pool = thread_pool(threads.min(count))?;
+    pool.in_place_scope(|scope| {
+        results_in_order(scope, pool.current_num_threads(), 0..count, work).try_for_each(|done| take(done?))
+    })
 }
 
 /// Cuts `items` into runs that each end as soon as their sizes add up to `enough`.

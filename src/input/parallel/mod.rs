@@ -27,7 +27,8 @@ use std::io::{self, Cursor, Read};
 use std::ops::Range;
 
 use self::bzip2_blocks::Bzip2Blocks;
-pub(crate) use self::in_order::{results_in_order, runs_of_size};
+use self::in_order::results_in_order;
+pub(crate) use self::in_order::{runs_of_size, work_in_order};
 use self::members::MemberRuns;
 use self::unit::PackedUnit;
 pub(super) use self::zip_members::{SharedFile, ZipMember, with_members_unpacked};

@@ -1,6 +1,5 @@
 //! Hashes of keys and of rows.
 
-use siphasher::sip128::SipHasher13;
 use twox_hash::XxHash64;
 
 use crate::diagnostics::shown_long;
@@ -9,13 +8,21 @@ use crate::sink::formats::csv::unguarded;
 use crate::value::{Moment, ValueType, shortest_number};
 
 /// It is long enough that two keys are taken to be equal if their hashes are.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) struct KeyHash(pub(super) [u64; 2]);
 
 impl KeyHash {
     #[inline]
     pub(crate) fn of(key: &[u8]) -> Self {
-        Self(SipHasher13::new().hash(key).as_u64().into())
+        Self([XxHash64::oneshot(0, key), XxHash64::oneshot(0x6A09_E667_F3BC_C908, key)])
+    }
+}
+
+impl std::hash::Hash for KeyHash {
+    /// The first half has chosen the partition.
+    #[inline]
+    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+        state.write_u64(self.0[1]);
     }
 }
 

@@ -3,10 +3,10 @@
 use std::collections::hash_map::Entry;
 use std::path::{Path, PathBuf};
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashMapExt};
 
 use super::hashing::KeyHash;
-use super::spill::{PARTITIONS, SortedPairs, Spill, partition_of};
+use super::spill::{SortedPairs, Spill, partition_of};
 use crate::diagnostics::Result;
 
 /// It stands in for the place of a row that is not there.
@@ -20,11 +20,11 @@ pub(crate) struct RowIndex {
     pub(crate) rows: u64,
 }
 
-pub(crate) struct Differences {
+pub(crate) struct Differences<Pairs = SortedPairs> {
     /// The place of each new row that is not just like a published one, with that of the row that had its key.
-    pub(crate) changed: SortedPairs,
+    pub(crate) changed: Pairs,
     /// The place of each published row whose key has gone.
-    pub(crate) gone: SortedPairs,
+    pub(crate) gone: Pairs,
     /// The place of a new row that has the key of another.
     pub(crate) doubled: Option<u64>,
 }
@@ -49,32 +49,45 @@ impl RowIndex {
     }
 
     /// Of several published rows with one key, the last one counts.
-    pub(crate) fn differences_from(&self, published: &Self) -> Result<Differences> {
+    pub(crate) fn differences_from(&self, published: &Self, threads: usize) -> Result<Differences> {
         let mut changed = SortedPairs::new(&self.folder, self.last_place);
         let mut gone = SortedPairs::new(&self.folder, published.last_place);
-        let (mut doubled, mut keys) = (None, HashMap::default());
-        for partition in 0..PARTITIONS {
-            published.spill.for_each(partition, |[first, second, fingerprint, place]| {
-                keys.insert([first, second], KeyMatch { fingerprint, place, has_new_row: false });
-                Ok(())
-            })?;
-            self.spill.for_each(partition, |[first, second, fingerprint, place]| {
-                match keys.entry([first, second]) {
-                    Entry::Vacant(entry) => {
-                        entry.insert(KeyMatch { fingerprint, place, has_new_row: true });
-                        changed.push([place, NO_ROW])
+        let mut doubled = None;
+        let compare = |partition| self.differences_in(partition, published);
+        self.spill.work_on_partitions(threads, &compare, &mut |found: Differences<Vec<_>>| {
+            doubled = found.doubled.or(doubled);
+            found.changed.into_iter().try_for_each(|pair| changed.push(pair))?;
+            found.gone.into_iter().try_for_each(|pair| gone.push(pair))
+        })?;
+        Ok(Differences { changed, gone, doubled })
+    }
+
+    fn differences_in(&self, partition: usize, published: &Self) -> Result<Differences<Vec<[u64; 2]>>> {
+        let (mut changed, mut doubled) = (Vec::new(), None);
+        let mut keys = HashMap::with_capacity(published.spill.len_of(partition));
+        published.spill.for_each(partition, |[first, second, fingerprint, place]| {
+            keys.insert(KeyHash([first, second]), KeyMatch { fingerprint, place, has_new_row: false });
+            Ok(())
+        })?;
+        self.spill.for_each(partition, |[first, second, fingerprint, place]| {
+            match keys.entry(KeyHash([first, second])) {
+                Entry::Vacant(entry) => {
+                    entry.insert(KeyMatch { fingerprint, place, has_new_row: true });
+                    changed.push([place, NO_ROW]);
+                }
+                Entry::Occupied(entry) => {
+                    let known = entry.into_mut();
+                    if std::mem::replace(&mut known.has_new_row, true) {
+                        doubled = Some(place);
                     }
-                    Entry::Occupied(entry) => {
-                        let known = entry.into_mut();
-                        if std::mem::replace(&mut known.has_new_row, true) {
-                            doubled = Some(place);
-                        }
-                        if known.fingerprint == fingerprint { Ok(()) } else { changed.push([place, known.place]) }
+                    if known.fingerprint != fingerprint {
+                        changed.push([place, known.place]);
                     }
                 }
-            })?;
-            keys.drain().filter(|(_, it)| !it.has_new_row).try_for_each(|(_, it)| gone.push([it.place, NO_ROW]))?;
-        }
+            }
+            Ok(())
+        })?;
+        let gone = keys.into_values().filter(|it| !it.has_new_row).map(|it| [it.place, NO_ROW]).collect();
         Ok(Differences { changed, gone, doubled })
     }
 }
@@ -99,7 +112,7 @@ mod tests {
                 (rows, index)
             };
             let ((old, old_index), (new, new_index)) = (table(), table());
-            let differences = new_index.differences_from(&old_index).unwrap();
+            let differences = new_index.differences_from(&old_index, 2).unwrap();
             let listed = |pairs: &SortedPairs| {
                 let mut list = Vec::new();
                 let mut add = |pair| {

@@ -3,9 +3,11 @@
 use std::fs::File;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
+use std::sync::Mutex;
 
 use super::hashing::KeyHash;
-use crate::diagnostics::{Error, Result};
+use crate::diagnostics::{Error, Result, lock};
+use crate::input::work_in_order;
 
 pub(super) const PARTITIONS: usize = 512;
 /// A partition's entries are written in chunks of at most this size, so a spill takes about 8 MB of memory.
@@ -20,8 +22,8 @@ struct Partition {
 
 pub(crate) struct Spill<const N: usize> {
     folder: PathBuf,
-    /// It is made only when a chunk is full. All entries are pushed before any is read.
-    file: Option<File>,
+    /// It is made only when a chunk is full. All entries are pushed before any is read, and readers take turns.
+    file: Option<Mutex<File>>,
     file_bytes: u64,
     partitions: Vec<Partition>,
 }
@@ -51,7 +53,7 @@ impl<const N: usize> Spill<N> {
     #[inline]
     pub(super) fn push(&mut self, partition: usize, entry: [u64; N]) -> Result<()> {
         let rest = &mut self.partitions[partition].rest;
-        rest.extend_from_slice(entry.map(u64::to_le_bytes).as_flattened());
+        entry.iter().for_each(|number| rest.extend_from_slice(&number.to_le_bytes()));
         if rest.len() < Self::FULL_CHUNK {
             return Ok(());
         }
@@ -61,10 +63,10 @@ impl<const N: usize> Spill<N> {
     fn write_chunk(&mut self, partition: usize) -> io::Result<()> {
         let file = match &mut self.file {
             Some(file) => file,
-            none => none.insert(tempfile::tempfile_in(&self.folder)?),
+            none => none.insert(Mutex::new(tempfile::tempfile_in(&self.folder)?)),
         };
         let Partition { chunks, rest } = &mut self.partitions[partition];
-        file.write_all(rest)?;
+        lock(file).write_all(rest)?;
         chunks.push(self.file_bytes);
         self.file_bytes += rest.len() as u64;
         rest.clear();
@@ -77,15 +79,38 @@ impl<const N: usize> Spill<N> {
         let Partition { chunks, rest } = &self.partitions[partition];
         let mut chunk = Vec::new();
         for start in chunks.iter().map(Some).chain([None]) {
-            if let Some((mut file, &start)) = self.file.as_ref().zip(start) {
+            if let Some((file, &start)) = self.file.as_ref().zip(start) {
+                let mut file = lock(file);
                 chunk.resize(Self::FULL_CHUNK, 0);
                 let read = file.seek(SeekFrom::Start(start)).and_then(|_| file.read_exact(&mut chunk));
                 read.map_err(|why| scratch_failure(&self.folder, &why))?;
             }
             let (numbers, _) = if start.is_some() { &chunk } else { rest }.as_chunks();
-            numbers.as_chunks::<N>().0.iter().try_for_each(|entry| each(entry.map(u64::from_le_bytes)))?;
+            for bytes in numbers.as_chunks::<N>().0 {
+                let mut entry = [0; N];
+                entry.iter_mut().zip(bytes).for_each(|(number, bytes)| *number = u64::from_le_bytes(*bytes));
+                each(entry)?;
+            }
         }
         Ok(())
+    }
+
+    pub(super) fn len_of(&self, partition: usize) -> usize {
+        let Partition { chunks, rest } = &self.partitions[partition];
+        (chunks.len() * Self::FULL_CHUNK + rest.len()) / Self::ENTRY_BYTES
+    }
+
+    /// Does `work` for each partition, on several threads if they are large, and has the results taken in order.
+    pub(super) fn work_on_partitions<R: Send>(
+        &self,
+        threads: usize,
+        work: &(dyn Fn(usize) -> Result<R> + Sync),
+        take: &mut dyn FnMut(R) -> Result<()>,
+    ) -> Result<()> {
+        match self.file {
+            Some(_) => work_in_order(threads, PARTITIONS, work, take),
+            None => (0..PARTITIONS).try_for_each(|partition| take(work(partition)?)),
+        }
     }
 }
 

@@ -6,7 +6,7 @@
 use std::collections::hash_map::Entry;
 
 use fixedbitset::FixedBitSet;
-use foldhash::{HashMap, HashSet};
+use foldhash::{HashMap, HashMapExt, HashSet};
 use serde::Deserialize;
 
 use super::hashing::{KeyHash, KeyHasher};
@@ -50,6 +50,7 @@ pub(crate) struct TableVersions<'t> {
     pub(crate) hasher: KeyHasher,
     /// This run's ids go on after this one.
     pub(crate) last_id: u64,
+    pub(crate) threads: usize,
 }
 
 pub(crate) struct Verdict<'t> {
@@ -167,32 +168,13 @@ impl Verdict<'_> {
 
     fn drop_other_versions(&mut self, history: &Spill<3>, rules: VersionRules) -> Result<()> {
         let first_new_row = self.table.published_rows();
-        let mut standing = HashMap::default();
-        for partition in 0..PARTITIONS {
-            standing.clear();
-            history.for_each(partition, |[first, second, row]| {
-                match standing.entry([first, second]) {
-                    Entry::Vacant(_) if row == DELETION => {}
-                    Entry::Vacant(entry) => _ = entry.insert(row),
-                    Entry::Occupied(entry) if row == DELETION => self.drop_row(entry.remove()),
-                    Entry::Occupied(mut entry) => {
-                        let earlier = *entry.get();
-                        self.duplicates += u64::from(earlier >= first_new_row);
-                        match [earlier, row].map(|row| row >= first_new_row) {
-                            [_, false] => self.drop_row(entry.insert(row)),
-                            [is_new, true] => match if is_new { rules.within_run } else { rules.with_published } {
-                                OnDuplicateKey::First => self.drop_row(row),
-                                OnDuplicateKey::Last => self.drop_row(entry.insert(row)),
-                                OnDuplicateKey::Fail if self.forbidden.is_some_and(|[_, other]| other < row) => {}
-                                OnDuplicateKey::Fail => self.forbidden = Some([earlier, row]),
-                            },
-                        }
-                    }
-                }
-                Ok(())
-            })?;
-        }
-        Ok(())
+        let decide = |partition| PartitionVerdict::of(history, partition, first_new_row, rules);
+        history.work_on_partitions(self.table.threads, &decide, &mut |found| {
+            found.dropped.into_iter().for_each(|row| self.drop_row(row));
+            self.duplicates += found.duplicates;
+            self.forbidden = self.forbidden.into_iter().chain(found.forbidden).min_by_key(|&[_, row]| row);
+            Ok(())
+        })
     }
 
     pub(crate) fn doubled_key(&self) -> Result<Option<DoubledKey>> {
@@ -200,6 +182,39 @@ impl Verdict<'_> {
         let new_rows = rows.into_iter().filter_map(|row| row.checked_sub(self.table.published_rows()));
         let rows = new_rows.map(|row| Ok((row, self.table.marks.key_of(row)?))).collect::<Result<_>>()?;
         Ok(Some(DoubledKey { rows }))
+    }
+}
+
+/// What a [`Verdict`] says, for the keys of one partition.
+#[derive(Default)]
+struct PartitionVerdict {
+    dropped: Vec<u64>,
+    duplicates: u64,
+    forbidden: Option<[u64; 2]>,
+}
+
+impl PartitionVerdict {
+    fn of(history: &Spill<3>, partition: usize, first_new_row: u64, rules: VersionRules) -> Result<Self> {
+        let (mut verdict, mut standing) = (Self::default(), HashMap::with_capacity(history.len_of(partition)));
+        history.for_each(partition, |[first, second, row]| {
+            match standing.entry(KeyHash([first, second])) {
+                Entry::Vacant(_) if row == DELETION => {}
+                Entry::Vacant(entry) => _ = entry.insert(row),
+                Entry::Occupied(entry) if row == DELETION => verdict.dropped.push(entry.remove()),
+                Entry::Occupied(mut entry) => {
+                    let earlier = *entry.get();
+                    verdict.duplicates += u64::from(earlier >= first_new_row);
+                    let rule = if earlier >= first_new_row { rules.within_run } else { rules.with_published };
+                    match if row >= first_new_row { rule } else { OnDuplicateKey::Last } {
+                        OnDuplicateKey::First => verdict.dropped.push(row),
+                        OnDuplicateKey::Last => verdict.dropped.push(entry.insert(row)),
+                        OnDuplicateKey::Fail => _ = verdict.forbidden.get_or_insert([earlier, row]),
+                    }
+                }
+            }
+            Ok(())
+        })?;
+        Ok(verdict)
     }
 }
 

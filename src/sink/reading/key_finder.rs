@@ -13,27 +13,47 @@ pub(crate) struct KeyFinder {
     /// By column, where its value stands in the last line.
     values: Vec<Range<usize>>,
     key: Vec<u8>,
+    /// For a key of one column, how a line starts if that comes first and is a text.
+    usual_start: Option<Vec<u8>>,
 }
 
 impl KeyFinder {
     pub(crate) fn new(names: &[String]) -> Self {
-        Self { names: names.to_vec(), values: vec![0..0; names.len()], key: Vec::new() }
+        let usual_start = match names {
+            [name] => Some(format!("{{{}:\"", serde_json::Value::from(name.as_str())).into_bytes()),
+            _ => None,
+        };
+        Self { names: names.to_vec(), values: vec![0..0; names.len()], key: Vec::new(), usual_start }
     }
 
     /// The key as a mark has it. It returns `None` unless the line is an object with one value in each column.
     #[inline]
     pub(crate) fn key_in(&mut self, line: &[u8]) -> Option<&[u8]> {
-        self.find_values(line)?;
         self.key.clear();
+        if let Some(text) = self.leading_text(line) {
+            push_key_column(text, &mut self.key);
+            return Some(&self.key);
+        }
+        self.find_values(line)?;
         for range in &self.values {
-            let value = std::str::from_utf8(&line[range.clone()]).ok()?;
-            match value.as_bytes().first()? {
-                b'"' => push_key_column(&unquoted(value)?, &mut self.key),
-                b'n' | b'[' | b'{' => return None,
-                _ => push_key_column(value, &mut self.key),
+            match &line[range.clone()] {
+                value @ [b'"', ..] => push_key_column(&*unquoted(std::str::from_utf8(value).ok()?)?, &mut self.key),
+                [b'n' | b'[' | b'{', ..] => return None,
+                value => push_key_column(std::str::from_utf8(value).ok()?, &mut self.key),
             }
         }
         Some(&self.key)
+    }
+
+    /// A shortcut for the usual key: one column, which comes first, and holds ASCII text without escapes.
+    #[inline]
+    fn leading_text<'l>(&self, line: &'l [u8]) -> Option<&'l [u8]> {
+        let start = self.usual_start.as_ref()?;
+        let (own_start, rest) = line.split_at_checked(start.len())?;
+        // These few bytes are compared sooner than `memcmp` is called.
+        let starts_so = own_start.iter().zip(start).all(|(own, usual)| own == usual);
+        let (text, after) = rest.split_at(rest.iter().position(|byte| matches!(byte, b'"' | b'\\' | 0x80..))?);
+        (starts_so && matches!(after, [b'"', b',' | b'}', ..])).then_some(text)
     }
 
     /// Appends the key as a JSON object.
@@ -101,7 +121,8 @@ mod tests {
 
     #[test]
     fn it_finds_the_key_that_parsing_the_line_gives() {
-        const VALUES: [&str; 9] = [
+        const VALUES: [&str; 10] = [
+            r#""p7""#,
             "1.50",
             "true",
             "null",
@@ -112,15 +133,16 @@ mod tests {
             r#"{"k":1,"n\"":"}"}"#,
             "[1, [2]]",
         ];
-        let names = ["k".to_owned(), "n\"".to_owned()];
-        let (mut finder, mut found) = (KeyFinder::new(&names), 0);
+        let (all_names, mut found) = (["k".to_owned(), "n\"".to_owned()], 0);
         for mut rng in (0..3000).map(fastrand::Rng::with_seed) {
+            let names = &all_names[..rng.usize(1..3)];
+            let mut finder = KeyFinder::new(names);
             let mut members = [r#""k""#, r#""n\"""#, r#""kk""#, r#""v""#];
             rng.shuffle(&mut members);
             let space = if rng.bool() { "" } else { " " };
             let members = members[rng.usize(..2)..]
                 .iter()
-                .map(|name| format!("{space}{name}{space}:{space}{}{space}", VALUES[rng.usize(..9)]));
+                .map(|name| format!("{space}{name}{space}:{space}{}{space}", VALUES[rng.usize(..VALUES.len())]));
             let line = format!("{{{}}}", Vec::from_iter(members).join(","));
             let (row, mut key) = (Json::parse(&line).unwrap(), Vec::new());
             let is_whole = names.iter().all(|name| match row.member(name) {

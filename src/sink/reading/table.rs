@@ -242,14 +242,21 @@ fn form_of(value_type: ValueType) -> CellForm {
 /// An editor may have added a byte order mark, blank lines or carriage returns.
 fn read_json_lines(file: TableFile<'_>, take: &mut dyn FnMut(&[u8], u64) -> Result<()>) -> Result<()> {
     let mut reader = BufReader::with_capacity(BUFFER_BYTES, file.unpacked()?);
-    let (mut line, mut end) = (Vec::new(), 0);
-    while reader.read_until(b'\n', &mut line).map_err(|why| file.unreadable(&why))? > 0 {
+    let (mut cut_line, mut end) = (Vec::new(), 0);
+    let mut take_line = |line: &[u8]| {
         end += line.len() as u64;
-        let rest = line.strip_prefix("\u{FEFF}".as_bytes()).unwrap_or(&line).trim_ascii_start();
-        if !rest.is_empty() {
-            take(rest.trim_ascii_end(), end - rest.len() as u64)?;
+        let rest = if let [0xEF, 0xBB, 0xBF, rest @ ..] = line { rest } else { line }.trim_ascii_start();
+        if rest.is_empty() { Ok(()) } else { take(rest.trim_ascii_end(), end - rest.len() as u64) }
+    };
+    while let buffer @ [_, ..] = reader.fill_buf().map_err(|why| file.unreadable(&why))? {
+        let mut start = 0;
+        for line_feed in memchr::memchr_iter(b'\n', buffer) {
+            take_line(&buffer[std::mem::replace(&mut start, line_feed + 1)..=line_feed])?;
         }
-        line.clear();
+        reader.consume(start);
+        cut_line.clear();
+        reader.read_until(b'\n', &mut cut_line).map_err(|why| file.unreadable(&why))?;
+        take_line(&cut_line)?;
     }
     Ok(())
 }

@@ -41,15 +41,21 @@ pub(crate) struct ComparedTable {
 
 impl PreparedOutput for ComparedFiles<'_> {
     fn flush(&mut self, journal: &mut Journal) -> Result<()> {
-        self.output.flush(journal)?;
-        let files = self.output.files();
-        for (number, table) in self.tables.iter().enumerate() {
-            let Some(file) = files.get(number).or(files.first()) else { break };
-            let counts =
-                table.compare(file, self.threads, journal).map_err(|why| why.in_table(table.name.as_deref()))?;
-            journal.counts.push(counts);
+        // A workbook has no file until it is flushed. Any other output is complete, and need only be synced.
+        if self.output.files().is_empty() {
+            self.output.flush(journal)?;
         }
-        Ok(())
+        let files = self.output.files();
+        std::thread::scope(|scope| {
+            // The disk takes its time, but no processor's.
+            let syncing = scope.spawn(|| files.iter().try_for_each(AtomicFile::sync));
+            for (number, table) in self.tables.iter().enumerate() {
+                let Some(file) = files.get(number).or(files.first()) else { break };
+                let counts = table.compare(file, self.threads, journal);
+                journal.counts.push(counts.map_err(|why| why.in_table(table.name.as_deref()))?);
+            }
+            syncing.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+        })
     }
 
     fn files(&self) -> &[AtomicFile] {
@@ -115,7 +121,7 @@ impl ComparedTable {
             }
             outcome => outcome?,
         };
-        self.tell_differences(old_lines, new_lines?, journal).map(Some)
+        self.tell_differences(old_lines, new_lines?, threads, journal).map(Some)
     }
 
     /// Lines that are not the file's own are copied to a temporary file.
@@ -148,9 +154,10 @@ impl ComparedTable {
         &self,
         mut old: IndexedLines<'_>,
         mut new: IndexedLines<'_>,
+        threads: usize,
         journal: &mut Journal,
     ) -> Result<ChangeCounts> {
-        let differences = new.index.differences_from(&old.index)?;
+        let differences = new.index.differences_from(&old.index, threads)?;
         let (mut finder, name) = (KeyFinder::new(&self.primary_key), self.name.as_deref());
         let (old_file, new_file) = (old.file, new.file);
         if let Some(offset) = differences.doubled {

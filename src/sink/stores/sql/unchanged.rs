@@ -40,7 +40,7 @@ pub(super) fn find_candidates(
     let mut new = HashedRows::new(columns, folder);
     target.for_each_row(&mut |row| new.add(row))?;
 
-    let differences = new.index.differences_from(&old.index)?;
+    let differences = new.index.differences_from(&old.index, target.table.rows.threads)?;
     let mut rows = FixedBitSet::with_capacity(new.index.rows as usize);
     differences.changed.for_each(&mut |[row, _]| {
         rows.insert(row as usize);
@@ -83,7 +83,7 @@ impl<'c> HashedRows<'c> {
     /// Appends the value in a spelling that it has both before and after it is stored.
     fn push_cell(&mut self, place: usize, text: &str) {
         let respelled = match self.columns.all[place].kind {
-            Some(CellKind::Number) => return push_key_column(&shortest_number(text), &mut self.bytes),
+            Some(CellKind::Number) => return push_key_column(&*shortest_number(text), &mut self.bytes),
             _ if !self.columns.dialect.respells_values => None,
             Some(CellKind::Json) => Json::parse(text).map(|json| json.normalized().to_string()),
             Some(CellKind::LocalTime | CellKind::Time) => {
