@@ -2,9 +2,8 @@
 
 use super::staging::{StagedBlock, StagedRows};
 use crate::diagnostics::{Error, Result, lock};
-use crate::input::results_in_order;
+use crate::input::work_in_order;
 use crate::output::{ColumnEvidence, KeyTable, OutputColumn, OutputLayout, RowBlock, retyped};
-use crate::threads::thread_pool;
 
 pub(super) struct TypedRows {
     /// What messages call the output.
@@ -54,7 +53,8 @@ impl TypedRows {
         self.columns.iter().position(|it| it.column.parent.is_none() && it.column.name == name)
     }
 
-    fn read_as_staged(&self, block: &StagedBlock) -> Result<RowBlock> {
+    /// Its values may still be text, although their columns are not.
+    pub(super) fn read_as_staged(&self, block: &StagedBlock) -> Result<RowBlock> {
         self.staged.read(block).map_err(|why| self.unwritable(&why))
     }
 
@@ -73,11 +73,7 @@ impl TypedRows {
         work: impl Fn(&I) -> Result<R> + Sync,
         mut write: impl FnMut(R) -> Result<()>,
     ) -> Result<()> {
-        let pool = thread_pool(self.threads.min(items.len()))?;
-        let work = &work;
-        pool.in_place_scope(|threads| {
-            results_in_order(threads, pool.current_num_threads(), items.iter(), work).try_for_each(|done| write(done?))
-        })
+        work_in_order(self.threads, items.len(), &|number| work(&items[number]), &mut write)
     }
 
     pub(super) fn unwritable(&self, why: &std::io::Error) -> Error {

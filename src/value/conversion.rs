@@ -44,9 +44,9 @@ impl Conversion {
             ValueType::Number => json_number(text.trim_ascii(), scratch).map(Scalar::Number),
             ValueType::Boolean => boolean(text.trim_ascii()).map(Scalar::Boolean),
             ValueType::Integer => integer(text.trim_ascii(), scratch).map(Scalar::Number),
-            ValueType::Decimal => {
-                json_number(text.trim_ascii(), scratch).filter(|it| !it.contains(['e', 'E'])).map(Scalar::Number)
-            }
+            ValueType::Decimal => json_number(text.trim_ascii(), scratch)
+                .filter(|it| it.bytes().all(|byte| !byte.is_ascii_alphabetic()))
+                .map(Scalar::Number),
             ValueType::Date | ValueType::Day | ValueType::LocalTime => {
                 self.iso_date(text.trim_ascii(), scratch).map(Scalar::Text)
             }

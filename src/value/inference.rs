@@ -28,10 +28,24 @@ impl TypeEvidence {
     }
 
     /// Adds a text of the input.
+    #[inline]
     pub(crate) fn add_text(&mut self, text: &str) {
-        if text.is_empty() || self.narrowest == Some(ValueType::String) {
-            return;
+        if !text.is_empty() && self.narrowest != Some(ValueType::String) && !self.is_covered(text) {
+            self.add_other_text(text);
         }
+    }
+
+    /// Whether the text is a positive integer that would add nothing, as nearly all in a column of integers are.
+    #[inline]
+    fn is_covered(&self, text: &str) -> bool {
+        /// Every number of this many digits fits in 64 bits.
+        const SAFE_DIGITS: u32 = 18;
+        matches!(self.narrowest, Some(ValueType::Integer | ValueType::Decimal))
+            && text.len() <= self.digits.whole.min(SAFE_DIGITS) as usize
+            && matches!(text.as_bytes(), [b'1'..=b'9', rest @ ..] if rest.iter().all(u8::is_ascii_digit))
+    }
+
+    fn add_other_text(&mut self, text: &str) {
         let own_type = match text {
             "true" | "false" => ValueType::Boolean,
             _ if is_plain_decimal(text) => {
@@ -45,6 +59,9 @@ impl TypeEvidence {
 
     /// Adds a number in JSON's syntax.
     pub(crate) fn add_decimal(&mut self, text: &str) {
+        if self.is_covered(text) {
+            return;
+        }
         self.digits = self.digits.union(Digits::of(text));
         self.widen(if text.parse::<i64>().is_ok() { ValueType::Integer } else { ValueType::Decimal });
     }

@@ -50,8 +50,7 @@ pub(super) fn integer<'a>(text: &str, json: &'a mut String) -> Option<&'a str> {
 
 /// Spells a number as JSON wants it, such as `+.50` as `0.50`. The digits are copied and not converted, so none is lost.
 pub(super) fn json_number<'a>(text: &'a str, json: &'a mut String) -> Option<&'a str> {
-    let is_short = (1..=f64::DIGITS as usize).contains(&text.len());
-    if is_short && !text.starts_with('0') && text.bytes().all(|byte| byte.is_ascii_digit()) {
+    if is_short_and_plain(text.as_bytes()) {
         return Some(text);
     }
     // Rust's syntax for numbers is the one wanted, apart from `inf` and `nan`.
@@ -71,6 +70,16 @@ pub(super) fn json_number<'a>(text: &'a str, json: &'a mut String) -> Option<&'a
     }
     json.push_str(exponent);
     Some(json)
+}
+
+/// Whether it is a few digits, with no leading zero, and perhaps a point between them. Most numbers are.
+#[inline]
+fn is_short_and_plain(text: &[u8]) -> bool {
+    let mut others = text.iter().filter(|byte| !byte.is_ascii_digit());
+    matches!((others.next(), others.next()), (None | Some(b'.'), None))
+        && text.len() <= f64::DIGITS as usize
+        && matches!(text, [b'1'..=b'9', ..] | [b'0', b'.', ..])
+        && !text.ends_with(b".")
 }
 
 pub(crate) fn is_json_number(text: &str) -> bool {

@@ -163,8 +163,8 @@ struct CountedNode {
 #[derive(Default)]
 struct BatchCounter {
     found: SurveyedPaths,
-    /// By a parent's path, a name, and whether that is an attribute's.
-    known_paths: HashMap<(PathId, NameId, bool), PathId>,
+    /// By a parent's path, a name, and whether that is an attribute's: the path, and whether the name is `key`.
+    known_paths: HashMap<u64, (PathId, bool)>,
     /// By node of the tree in hand.
     nodes: Vec<CountedNode>,
 }
@@ -188,12 +188,12 @@ impl BatchCounter {
             let parent = node.parent as usize;
             match node.kind {
                 TreeNodeKind::Element => {
-                    let path = self.path_below(parent, node.name, false, names);
+                    let (path, is_key) = self.path_below(parent, node.name, false, names);
                     let parent_key = if parent == 0 { key_of(&part.scope) } else { (source, tree.nodes[parent].order) };
                     self.found.paths[path].add(&PathFacts::one_in(parent_key));
                     self.nodes[id].path = path;
                     self.count_text(id, node.value);
-                    let is_key = Some(names.get(node.name) == KEY);
+                    let is_key = Some(is_key);
                     if std::mem::replace(&mut self.nodes[parent].is_after_key, is_key) == is_key {
                         self.found.paths[self.nodes[parent].path].has_unpaired_children = true;
                     }
@@ -204,7 +204,7 @@ impl BatchCounter {
                     self.found.paths[self.nodes[parent].path].text_bytes += 1;
                 }
                 TreeNodeKind::Attribute => {
-                    let path = self.path_below(parent, node.name, true, names);
+                    let (path, _) = self.path_below(parent, node.name, true, names);
                     self.found.paths[path].count += 1;
                 }
                 TreeNodeKind::Text => self.count_text(parent, node.value),
@@ -218,12 +218,14 @@ impl BatchCounter {
         }
     }
 
-    #[inline]
-    fn path_below(&mut self, parent: usize, name: NameId, is_attribute: bool, names: &Names) -> PathId {
+    #[inline(always)]
+    fn path_below(&mut self, parent: usize, name: NameId, is_attribute: bool, names: &Names) -> (PathId, bool) {
         let parent = self.nodes[parent].path;
-        let add =
-            || self.found.paths.add(parent, &format!("{}{}", if is_attribute { "@" } else { "" }, names.get(name)));
-        *self.known_paths.entry((parent, name, is_attribute)).or_insert_with(add)
+        let step = (parent.index() as u64) << 32 | (name.index() as u64) << 1 | u64::from(is_attribute);
+        self.known_paths.get(&step).copied().unwrap_or_else(|| {
+            let label = format!("{}{}", if is_attribute { "@" } else { "" }, names.get(name));
+            *self.known_paths.entry(step).or_insert((self.found.paths.add(parent, &label), label == KEY))
+        })
     }
 
     #[inline]

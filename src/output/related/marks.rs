@@ -84,8 +84,8 @@ pub(crate) fn read_mark(marks: &mut impl Read, key: &mut Vec<u8>) -> io::Result<
 }
 
 #[inline]
-pub(crate) fn push_key_column(text: &str, key: &mut Vec<u8>) {
-    key.extend_from_slice(text.as_bytes());
+pub(crate) fn push_key_column(text: &(impl AsRef<[u8]> + ?Sized), key: &mut Vec<u8>) {
+    key.extend_from_slice(text.as_ref());
     key.push(END_OF_COLUMN);
 }
 

@@ -15,15 +15,16 @@ pub(crate) struct ColumnEvidence(Vec<TypeEvidence>);
 impl ColumnEvidence {
     pub(crate) fn of(recording: &[u8], keys: &KeyTable) -> Result<Self> {
         let mut evidence = Self::default();
-        visit(recording, keys, None, &mut |key, value| {
+        visit::<false>(recording, keys, &mut Vec::new(), |key, value| {
+            let mut add_to = |key: KeyId| match value {
+                Scalar::Text(text) => evidence.of_key(key.index()).add_text(text),
+                Scalar::Number(digits) => evidence.of_key(key.index()).add_decimal(digits),
+                _ => {}
+            };
+            add_to(key);
             // A later row may yet make objects of the rows that are only text.
-            let row = (keys[key].parent == KeyId::NAME).then_some(KeyId::ROW);
-            for key in std::iter::once(key).chain(row) {
-                match value {
-                    Scalar::Text(text) => evidence.of_key(key.index()).add_text(text),
-                    Scalar::Number(digits) => evidence.of_key(key.index()).add_decimal(digits),
-                    _ => {}
-                }
+            if keys[key].parent == KeyId::NAME {
+                add_to(KeyId::ROW);
             }
             value
         })?;
@@ -63,10 +64,7 @@ pub(crate) fn retyped(recording: &[u8], keys: &KeyTable, columns: &[OutputColumn
         types[key] = types[key].or(column.value_type);
     }
     let mut out = Vec::with_capacity(recording.len());
-    visit(recording, keys, Some(RowRecorder { out: &mut out }), &mut |key, value| match (
-        types.get(key.index()).copied().flatten(),
-        value,
-    ) {
+    visit::<true>(recording, keys, &mut out, |key, value| match (types.get(key.index()).copied().flatten(), value) {
         // A published row may have a number in a column that this run has made text.
         (Some(ValueType::String), Scalar::Number(digits)) => Scalar::Text(digits),
         (None | Some(ValueType::String | ValueType::Xml), _) => value,
@@ -78,55 +76,74 @@ pub(crate) fn retyped(recording: &[u8], keys: &KeyTable, columns: &[OutputColumn
     Ok(out)
 }
 
-type ValueChange<'c> = dyn for<'v> FnMut(KeyId, Scalar<'v>) -> Scalar<'v> + 'c;
-
-fn visit(
+/// With `RECORDS`, the rows are appended to `out` with the changed values.
+#[inline(always)]
+fn visit<const RECORDS: bool>(
     recording: &[u8],
     keys: &KeyTable,
-    recorder: Option<RowRecorder<'_>>,
-    change: &mut ValueChange<'_>,
+    out: &mut Vec<u8>,
+    change: impl for<'v> FnMut(KeyId, Scalar<'v>) -> Scalar<'v>,
 ) -> Result<()> {
-    replay(recording, keys, &mut ValueVisitor { change, recorder, open_keys: Vec::new() }).ok_or_else(damaged_rows)
+    let mut visitor =
+        ValueVisitor::<_, RECORDS> { change, recorder: RowRecorder { out }, key: KeyId::ROW, objects: Vec::new() };
+    replay(recording, keys, &mut visitor).ok_or_else(damaged_rows)
 }
 
-struct ValueVisitor<'v, 'c, 'o> {
-    change: &'v mut ValueChange<'c>,
-    /// It gets the rows with the changed values.
-    recorder: Option<RowRecorder<'o>>,
-    /// From the outermost. `#text` is one key at every depth, and so is told by the key around it.
-    open_keys: Vec<KeyId>,
+struct ValueVisitor<'o, C, const RECORDS: bool> {
+    change: C,
+    recorder: RowRecorder<'o>,
+    /// The key of the next value. `#text` is one key at every depth, and so is told by the key of its object.
+    key: KeyId,
+    /// The keys of the open objects, from the outermost.
+    objects: Vec<KeyId>,
 }
 
-impl RowWriter for ValueVisitor<'_, '_, '_> {
+impl<'o, C, const RECORDS: bool> ValueVisitor<'o, C, RECORDS> {
+    #[inline(always)]
+    fn record(&mut self, call: impl FnOnce(&mut RowRecorder<'o>)) {
+        if RECORDS {
+            call(&mut self.recorder);
+        }
+    }
+}
+
+impl<C: for<'v> FnMut(KeyId, Scalar<'v>) -> Scalar<'v>, const RECORDS: bool> RowWriter
+    for ValueVisitor<'_, C, RECORDS>
+{
+    #[inline(always)]
     fn begin_row(&mut self) {
-        self.recorder.iter_mut().for_each(RowWriter::begin_row);
+        self.record(RowWriter::begin_row);
     }
 
+    #[inline(always)]
     fn end_row(&mut self) {
-        self.recorder.iter_mut().for_each(RowWriter::end_row);
+        self.record(RowWriter::end_row);
     }
 
+    #[inline(always)]
     fn begin_key(&mut self, key: &KnownKey) {
-        let object = self.open_keys.last().copied().unwrap_or(KeyId::ROW);
-        self.open_keys.push(if key.id == KeyId::TEXT { object } else { key.id });
-        self.recorder.iter_mut().for_each(|recorder| recorder.begin_key(key));
+        self.key = if key.id == KeyId::TEXT { self.objects.last().copied().unwrap_or(KeyId::ROW) } else { key.id };
+        self.record(|recorder| recorder.begin_key(key));
     }
 
+    #[inline(always)]
     fn end_key(&mut self, key: &KnownKey) {
-        self.open_keys.pop();
-        self.recorder.iter_mut().for_each(|recorder| recorder.end_key(key));
+        self.record(|recorder| recorder.end_key(key));
     }
 
     fn begin_object(&mut self) {
-        self.recorder.iter_mut().for_each(RowWriter::begin_object);
+        self.objects.push(self.key);
+        self.record(RowWriter::begin_object);
     }
 
     fn end_object(&mut self) {
-        self.recorder.iter_mut().for_each(RowWriter::end_object);
+        self.key = self.objects.pop().unwrap_or(KeyId::ROW);
+        self.record(RowWriter::end_object);
     }
 
+    #[inline(always)]
     fn value(&mut self, key: &KnownKey, value: Scalar<'_>) {
-        let value = (self.change)(self.open_keys.last().copied().unwrap_or(key.id), value);
-        self.recorder.iter_mut().for_each(|recorder| recorder.value(key, value));
+        let value = (self.change)(self.key, value);
+        self.record(|recorder| recorder.value(key, value));
     }
 }

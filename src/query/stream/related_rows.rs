@@ -159,7 +159,9 @@ impl<'d> Evaluation<'d> {
         while let Some(leg) = next.filter(|_| !nodes.is_empty()).map(|leg| program.leg(leg)) {
             if let (Some(step), &[parent]) = (leg.path.plain, &nodes[..]) {
                 nodes.clear();
-                nodes.extend(self.trees.plain_children(parent, step));
+                for child in self.trees.plain_children(parent, step) {
+                    nodes.push(child);
+                }
             } else {
                 self.hop_on(&leg.path.hops, None, Demand::All, nodes, 0);
             }

@@ -78,8 +78,9 @@ impl Numeral {
 
 /// XPath 1.0's `number()` of a trimmed text. It knows no exponent and no plus sign.
 pub(crate) fn number(text: &str) -> f64 {
-    let is_plain = text.strip_prefix('-').unwrap_or(text).bytes().all(|b| b.is_ascii_digit() || b == b'.');
-    text.parse().ok().filter(|_| is_plain).unwrap_or(f64::NAN)
+    let ([b'-', unsigned @ ..] | unsigned) = text.as_bytes();
+    let is_plain = unsigned.iter().all(|&b| b.is_ascii_digit() || b == b'.');
+    if is_plain { text.parse().unwrap_or(f64::NAN) } else { f64::NAN }
 }
 
 impl<P> Expr<P> {

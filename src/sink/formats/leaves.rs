@@ -49,6 +49,8 @@ pub(crate) struct ColumnNode {
     pub(crate) digits: Option<Digits>,
     children: Vec<usize>,
     text_child: Option<usize>,
+    /// Its values, or those of its `#text`, have a type that cannot be empty.
+    takes_empty_as_null: bool,
     /// The leaves at or below it.
     leaves: Range<usize>,
     /// How many lists lie on the way to it, itself included.
@@ -70,6 +72,7 @@ impl LeafTree {
                 is_list: column.list,
                 value_type: column.value_type,
                 digits: column.digits,
+                takes_empty_as_null: !matches!(column.value_type, None | Some(ValueType::String | ValueType::Xml)),
                 ..ColumnNode::default()
             };
             tree.add(column.parent.map_or(ROW, |parent| parent + 1), *key, node);
@@ -84,6 +87,7 @@ impl LeafTree {
         self.nodes[parent].children.push(place);
         if key == KeyId::TEXT {
             self.nodes[parent].text_child = Some(place);
+            self.nodes[parent].takes_empty_as_null = self.nodes[place].takes_empty_as_null;
         } else {
             self.node_of_key.resize(self.node_of_key.len().max(key.index() + 1), None);
             self.node_of_key[key.index()] = Some(place);
@@ -278,7 +282,7 @@ impl<S: LeafSink> RowWriter for LeafWriter<'_, S> {
     #[inline(always)]
     fn value(&mut self, key: &KnownKey, value: Scalar<'_>) {
         let member = &self.tree.nodes[self.open.member];
-        if matches!(value, Scalar::Null) {
+        if matches!(value, Scalar::Null) || member.takes_empty_as_null && matches!(value, Scalar::Text("")) {
             let levels = self.next_value();
             self.write_nulls(self.open.member, Levels { definition: levels.definition - 1, ..levels });
         } else if member.value_type.is_none() {

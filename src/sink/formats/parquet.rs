@@ -263,7 +263,7 @@ impl<'c> ParquetColumn<'c> {
                 self.integers.push(Moment::read(text)?.microseconds_since_1970()?)
             }
             ValueType::Day => self.days.push(Moment::read(text)?.days_since_1970()),
-            ValueType::Boolean => self.booleans.push(value == Scalar::Boolean(true)),
+            ValueType::Boolean => self.booleans.push(text == "true"),
         }
         Some(())
     }
