@@ -1,10 +1,12 @@
 """Time, peak memory and match counts beside other tools, on a generated feed or on your own file.
 
-It needs GNU time. Peers that are not installed are left out: pugixml (g++ and libpugixml-dev), lxml and xmlstarlet.
+It needs GNU time. Peers that are not installed are left out: pugixml (g++ and libpugixml-dev) and xmlstarlet, and
+from PyPI lxml, xml2arrow, pandas and pyarrow.
 """
 
 import argparse
 import importlib.util
+import json
 import shutil
 import subprocess
 import sys
@@ -12,8 +14,8 @@ import tempfile
 from pathlib import Path
 from xml.sax.saxutils import escape
 
-from feed import write_feed
-from measure import Command, floor, in_turn, lines, xtwig
+from feed import OFFERS_JOB, write_feed, write_repeated
+from measure import Command, Timing, floor, in_turn, lines, xtwig
 
 HERE = Path(__file__).resolve().parent
 FEED_TASKS = [
@@ -21,6 +23,11 @@ FEED_TASKS = [
     ("column", "/shop/offers/offer/name", "text"),
     ("everything", "/shop/offers/offer", "jsonl"),
 ]
+# By the kind of output: each peer's title, its name in table_peer.py, and the package that it needs.
+TABLE_PEERS = {
+    "parquet": [("xml2arrow", "xml2arrow", "xml2arrow"), ("pandas.read_xml", "pandas", "pandas")],
+    "sqlite": [("lxml's iterparse and sqlite3", "iterparse", "lxml")],
+}
 
 
 def build_pugixml(scratch: Path) -> Path | None:
@@ -57,44 +64,80 @@ def chart(speeds: dict[str, dict[str, float]]) -> str:
     return "\n".join([opening, '<rect width="100%" height="100%" fill="white"/>', *parts, "</svg>\n"])
 
 
+def show(task: str, timings: dict[str, Timing], counts: dict[str, int]) -> None:
+    print(
+        f"\n{task}\n\n| tool | seconds (range) | times as long | peak MB | matches |\n| --- | --- | --- | --- | --- |"
+    )
+    for tool, timing in timings.items():
+        seconds = f"{timing.median:.2f} ({min(timing.seconds):.2f}-{max(timing.seconds):.2f})"
+        ratio = timing.times(timings["xtwig-batch"])
+        print(f"| {tool} | {seconds} | {ratio:.1f} | {timing.megabytes:.0f} | {counts.get(tool, '')} |", flush=True)
+
+
+def compare_queries(
+    file: Path, tasks: list[tuple[str, str, str]], scratch: Path, rounds: int, svg: Path | None
+) -> bool:
+    """Returns whether all tools have found the same number of matches."""
+    speeds: dict[str, dict[str, float]] = {}
+    pugixml, size, all_agree = build_pugixml(scratch), file.stat().st_size / 1e6, True
+    for task, xpath, form in tasks:
+        commands = tools(file, xpath, form, pugixml)
+        counts = {tool: lines(command) for tool, command in commands.items()}
+        all_agree &= len(set(counts.values())) == 1
+        commands |= {"bare quick-xml loop": floor("quick-xml", file), "memchr floor": floor("memchr", file)}
+        timings = dict(zip(commands, in_turn(list(commands.values()), rounds), strict=True))
+        speeds[f"{task}: {xpath}"] = {tool: size / timing.median for tool, timing in timings.items()}
+        show(f"{task}: {xpath} as {form}, {size:.0f} MB", timings, counts)
+    if svg:
+        svg.write_text(chart(speeds), encoding="utf-8")
+    return all_agree
+
+
+def compare_tables(feed: Path, scratch: Path, rounds: int) -> bool:
+    """Six typed columns of every offer. Returns whether all tools have written the same number of rows."""
+    large, job, all_agree = write_repeated(scratch / "large.xml", feed, 10), scratch / "job.toml", True
+    job.write_text(OFFERS_JOB)
+    for kind, peers in TABLE_PEERS.items():
+        outputs = {name: scratch / f"{name}.{kind}" for name in ["ours", "large", *(name for _, name, _ in peers)]}
+        commands = {"xtwig-batch": xtwig("--config", job, "--output", outputs["ours"], feed)}
+        subprocess.run([*commands["xtwig-batch"], "--report", scratch / "report.json"], check=True)
+        counts = {"xtwig-batch": json.loads((scratch / "report.json").read_text())["matches"]}
+        for title, name, package in peers:
+            if importlib.util.find_spec(package):
+                commands[title] = [sys.executable, HERE / "table_peer.py", name, feed, outputs[name]]
+                counts[title] = int(subprocess.run(commands[title], stdout=subprocess.PIPE, check=True).stdout)
+        all_agree &= len(set(counts.values())) == 1
+        commands["xtwig-batch, on ten times the feed"] = xtwig("--config", job, "--output", outputs["large"], large)
+        timings = in_turn(list(commands.values()), rounds, before=["rm", "-f", *outputs.values()])
+        show(
+            f"a table as {kind}, {feed.stat().st_size / 1e6:.0f} MB", dict(zip(commands, timings, strict=True)), counts
+        )
+    return all_agree
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("file", nargs="?", type=Path, help="plain XML; a feed is generated if there is none")
     parser.add_argument("xpath", nargs="?", help="a query that means the same in plain XPath")
     parser.add_argument("--format", choices=["text", "jsonl"], default="text")
+    parser.add_argument("--tables", action="store_true", help="compare making a table of the generated feed instead")
     parser.add_argument("--megabytes", type=float, default=200, help="the size of the generated feed")
     parser.add_argument("--rounds", type=int, default=3)
     parser.add_argument("--chart", type=Path, help="write an SVG chart here")
     given = parser.parse_args()
-    if given.file and not given.xpath:
-        parser.error("a file needs a query")
+    if given.file and (given.tables or not given.xpath):
+        parser.error("a file needs a query, and cannot go with --tables")
 
-    speeds: dict[str, dict[str, float]] = {}
-    disagreements = 0
     with tempfile.TemporaryDirectory() as scratch:
         file = given.file or write_feed(Path(scratch, "feed.xml"), given.megabytes)
-        pugixml, size = build_pugixml(Path(scratch)), file.stat().st_size / 1e6
-        for task, xpath, form in [("query", given.xpath, given.format)] if given.file else FEED_TASKS:
-            commands = tools(file, xpath, form, pugixml)
-            counts = {tool: lines(command) for tool, command in commands.items()}
-            disagreements += len(set(counts.values())) > 1
-            commands |= {"bare quick-xml loop": floor("quick-xml", file), "memchr floor": floor("memchr", file)}
-            timings = dict(zip(commands, in_turn(list(commands.values()), given.rounds), strict=True))
-            speeds[f"{task}: {xpath}"] = {tool: size / timing.median for tool, timing in timings.items()}
-            print(f"\n{task}: {xpath} as {form}, {size:.0f} MB\n")
-            print("| tool | seconds (range) | times as long | peak MB | matches |\n| --- | --- | --- | --- | --- |")
-            for tool, timing in timings.items():
-                seconds = f"{timing.median:.2f} ({min(timing.seconds):.2f}-{max(timing.seconds):.2f})"
-                ratio = timing.times(timings["xtwig-batch"])
-                print(
-                    f"| {tool} | {seconds} | {ratio:.1f} | {timing.megabytes:.0f} | {counts.get(tool, '')} |",
-                    flush=True,
-                )
-    if given.chart:
-        given.chart.write_text(chart(speeds), encoding="utf-8")
-    if disagreements:
+        tasks = [("query", given.xpath, given.format)] if given.file else FEED_TASKS
+        if given.tables:
+            all_agree = compare_tables(file, Path(scratch), given.rounds)
+        else:
+            all_agree = compare_queries(file, tasks, Path(scratch), given.rounds, given.chart)
+    if not all_agree:
         print("the tools disagree on the number of matches", file=sys.stderr)
-    return min(disagreements, 1)
+    return int(not all_agree)
 
 
 if __name__ == "__main__":

@@ -30,6 +30,18 @@ SENTENCES = [
     "&lt;b&gt;Two-year guarantee&lt;/b&gt; against faults.",
     "Light enough to carry all day.",
 ]
+# A table of the feed.
+OFFERS_JOB = """
+input.check = "all"
+query.xpath = "/shop/offers/offer"
+[fields]
+id = "@id"
+name = "name"
+category = "category"
+brand = "brand"
+price = { xpath = "price", type = "decimal" }
+description = "description"
+"""
 
 
 def offer(rng: random.Random, number: int, brands: list[str]) -> str:
@@ -67,6 +79,15 @@ def feed(size: int, seed: int = 1, shop: str = "North Quay Supplies", first: int
 def write_feed(path: Path, megabytes: float, seed: int = 1) -> Path:
     with path.open("wb") as file:
         file.writelines(feed(int(megabytes * 1e6), seed))
+    return path
+
+
+def write_repeated(path: Path, feed: Path, times: int) -> Path:
+    """A feed with the offers of another, several times over."""
+    head, opening, rest = feed.read_bytes().partition(b"<offers>")
+    records, closing, tail = rest.partition(b"</offers>")
+    with path.open("wb") as file:
+        file.writelines([head, opening, *[records] * times, closing, tail])
     return path
 
 

@@ -9,8 +9,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from measure import Command, xtwig
-from scaling import show
+from measure import Command, show, show_heading, xtwig
 
 KEYS = 1_000_000
 OFFERS = ["--query", "/shop/offers/offer", "--field", "id=@id"]
@@ -97,7 +96,7 @@ def piped(path: Path, command: Command) -> Command:
 
 
 def main(megabytes: float, scratch: Path) -> None:
-    print("| runs | ratio of times | seconds | peak MB |\n| --- | --- | --- | --- |")
+    show_heading()
     for place in ["before", "after"]:
         shop = write_shop(scratch / "shop.xml", megabytes, place == "before")
         show(f"a join / none, keys {place} the records", xtwig(*JOINED, shop), xtwig(*PLAIN, shop), 3)

@@ -50,10 +50,15 @@ class Timing:
         return median(mine / theirs for mine, theirs in zip(self.seconds, other.seconds, strict=True))
 
 
-def in_turn(commands: Sequence[Command], rounds: int) -> list[Timing]:
-    """Runs the commands one after another, `rounds` times, so that a slow spell of the machine hits them all."""
+def in_turn(commands: Sequence[Command], rounds: int, before: Command = ()) -> list[Timing]:
+    """Runs the commands one after another, `rounds` times, so that a slow spell of the machine hits them all.
+
+    The command `before` starts each round, and is not timed.
+    """
     timings = [Timing([], 0) for _ in commands]
     for _ in range(rounds):
+        if before:
+            subprocess.run(before, stderr=subprocess.DEVNULL, check=True)
         for command, timing in zip(commands, timings, strict=True):
             start = time.perf_counter()
             # A child of this process would start with this process's peak memory.
@@ -63,6 +68,17 @@ def in_turn(commands: Sequence[Command], rounds: int) -> list[Timing]:
             timing.seconds.append(time.perf_counter() - start)
             timing.megabytes = max(timing.megabytes, int(done.stderr.split()[-1]) / 1024)
     return timings
+
+
+def show_heading() -> None:
+    print("| runs | ratio of times | seconds | peak MB |\n| --- | --- | --- | --- |")
+
+
+def show(what: str, first: Command, second: Command, rounds: int = 15, before: Command = ()) -> None:
+    """Prints a row of that table."""
+    one, other = in_turn([first, second], rounds, before)
+    seconds, megabytes = f"{one.median:.2f} / {other.median:.2f}", f"{one.megabytes:.0f} / {other.megabytes:.0f}"
+    print(f"| {what} | {one.times(other):.2f} | {seconds} | {megabytes} |", flush=True)
 
 
 def lines(command: Command) -> int:

@@ -10,8 +10,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from measure import xtwig
-from scaling import show
+from measure import show, show_heading, xtwig
 
 # The command that packs, and the one that unpacks.
 TOOLS = {
@@ -22,7 +21,7 @@ TOOLS = {
 
 
 def main(file: Path, xpath: str, packed: Path) -> None:
-    print("| runs | ratio of times | seconds | peak MB |\n| --- | --- | --- | --- |")
+    show_heading()
     for codec, (pack, unpack) in TOOLS.items():
         with file.open("rb") as plain, packed.open("wb") as out:
             subprocess.run(pack.split(), stdin=plain, stdout=out, check=True)

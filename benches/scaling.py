@@ -10,16 +10,10 @@ from collections.abc import Callable
 from pathlib import Path
 
 from compare import FEED_TASKS
-from feed import write_feed
-from measure import Command, in_turn, xtwig
+from feed import write_feed, write_repeated
+from measure import show, show_heading, xtwig
 
 FILTER, _, EVERYTHING = (xpath for _, xpath, _ in FEED_TASKS)
-
-
-def show(what: str, first: Command, second: Command, rounds: int = 15) -> None:
-    one, other = in_turn([first, second], rounds)
-    seconds, megabytes = f"{one.median:.2f} / {other.median:.2f}", f"{one.megabytes:.0f} / {other.megabytes:.0f}"
-    print(f"| {what} | {one.times(other):.2f} | {seconds} | {megabytes} |", flush=True)
 
 
 def many_files(path: Path, scale: int) -> None:
@@ -49,7 +43,7 @@ SHAPES: dict[str, Callable[[Path, int], object]] = {
 
 def main(megabytes: float, scratch: Path) -> None:
     feed, large = write_feed(scratch / "feed.xml", megabytes), scratch / "large.xml"
-    print("| runs | ratio of times | seconds | peak MB |\n| --- | --- | --- | --- |")
+    show_heading()
     for task, xpath in [("dense output", EVERYTHING), ("a filter", FILTER)]:
         show(f"one thread / two, {task}", xtwig("--query", xpath, "-j1", feed), xtwig("--query", xpath, "-j2", feed))
 
@@ -71,10 +65,7 @@ def main(megabytes: float, scratch: Path) -> None:
         subprocess.run(nightly, check=True)
         show(f"with a wrapper / without, {task} to a file", nightly, bare)
 
-    head, opening, rest = feed.read_bytes().partition(b"<offers>")
-    records, closing, tail = rest.partition(b"</offers>")
-    with large.open("wb") as file:
-        file.writelines([head, opening, *[records] * 10, closing, tail])
+    write_repeated(large, feed, 10)
     for task, xpath in [("dense output", EVERYTHING), ("a filter", FILTER)]:
         show(f"ten times the feed / the feed, {task}", xtwig("--query", xpath, large), xtwig("--query", xpath, feed), 3)
     large.unlink()
