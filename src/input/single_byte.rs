@@ -43,10 +43,11 @@ impl SingleByteTable {
         (read, written)
     }
 
+    /// It assigns arrays, since `copy_from_slice` is not always inlined, and then takes half as long again.
     #[inline(always)]
     fn decode_run(&self, run: &[u8; RUN_BYTES], room: &mut [u8; RUN_ROOM]) -> Option<usize> {
         if u128::from_ne_bytes(*run) & u128::from_ne_bytes([0x80; RUN_BYTES]) == 0 {
-            room[..RUN_BYTES].copy_from_slice(run);
+            *room.first_chunk_mut()? = *run;
             return Some(RUN_BYTES);
         }
         let mut length = 0;
@@ -56,7 +57,7 @@ impl SingleByteTable {
                 return None;
             }
             // The `% 64` changes nothing. It shows the compiler that no bounds check is needed.
-            room[length % 64..][..entry.len()].copy_from_slice(entry);
+            *room[length % 64..].first_chunk_mut()? = *entry;
             length += usize::from(entry[3]);
         }
         Some(length)
