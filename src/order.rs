@@ -1,9 +1,11 @@
-//! Sorting, for code that is not hot.
+//! Sorting and sets, for code that is not hot.
 //!
 //! The standard library's sorts are compiled anew for each type and each closure, at about 10 KB of code and half a
 //! second each. These methods all share one sort of indexes, and then put the items in that order. They are stable.
 
 use std::cmp::Ordering;
+
+use fixedbitset::FixedBitSet;
 
 pub(crate) trait Order<T> {
     fn order_by(&mut self, compare: impl FnMut(&T, &T) -> Ordering);
@@ -42,6 +44,13 @@ pub(crate) fn sorted_set<T: Ord>(items: impl IntoIterator<Item = T>) -> Vec<T> {
     items.order();
     items.dedup();
     items
+}
+
+/// A set of numbers below `length`.
+pub(crate) fn bit_set(length: usize, members: impl IntoIterator<Item = usize>) -> FixedBitSet {
+    let mut set = FixedBitSet::with_capacity(length);
+    set.extend(members);
+    set
 }
 
 /// The items that two sorted sets both hold, in order.

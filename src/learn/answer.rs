@@ -5,7 +5,7 @@ use super::context::Context;
 use super::decide::Decision;
 use super::examples::{Example, Examples};
 use super::explain::{explain_decision, explain_filters, retyped_cells, taken};
-use super::features::FITTED_WEIGHTS;
+use super::features::{FITTED_WEIGHTS, WEIGHTS_FOR_VALUES};
 use super::learned::{Doubt, Explanation, Learned, RetypedCell};
 use super::locate::{LocatedExample, Occurrences};
 use super::readings::likeliest_readings;
@@ -13,7 +13,7 @@ use super::records::Ranking;
 use super::rows::{ExampleRows, RankedReading, rank_tables};
 use super::separate::{separating_twigs, unselectable_error};
 use super::settings::{Fit, LearnSettings};
-use super::task::LocatedExamples;
+use super::task::LearningTask;
 use crate::diagnostics::{Error, Result};
 use crate::order::sorted_set;
 use crate::query::{Axis, Field, FieldContent, Path, Query, Selection};
@@ -28,41 +28,39 @@ const STEPS_FOR_RANKING: usize = 6_000_000;
 /// the examples' values occur.
 pub(crate) fn learn(forest: &Forest, examples: &Examples, settings: LearnSettings) -> Result<Learned> {
     let paths = ForestPaths::new(forest);
-    let context = Context::new(forest, &paths, &FITTED_WEIGHTS);
+    let context = Context::new(forest, &paths, if examples.are_rows() { &FITTED_WEIGHTS } else { &WEIGHTS_FOR_VALUES });
     let readings = rank_readings(&context, examples, settings)?;
     let decision = Decision::new(&context, &readings);
     let reading = decision.as_ref().map_or(&readings[0], |decision| decision.reading);
-    let task = reading.examples.task(&context);
+    let task = &reading.task;
     if let Some(fault) = reading.table.as_ref().and_then(|table| table.fault.clone()) {
         return Err(fault);
     }
 
     // The ranking compares only labels and not namespaces, so its answer is evaluated as a real query.
-    let ranked = decision
-        .as_ref()
-        .filter(|_| settings.fit == Fit::Likely)
-        .map(|it| (it, reading.ranking.query(forest, it.hypothesis)));
-    let ranked = ranked.map(|(decision, query)| (decision, query.select(forest), query));
+    let ranked = decision.as_ref().filter(|_| settings.fit == Fit::Likely).and_then(|decision| {
+        let query = reading.ranking.query(forest, decision.hypothesis);
+        let selected = query.select(forest);
+        task.is_solved_by(&selected).then_some((decision, selected, query))
+    });
     let fields = decision.as_ref().map(|it| it.fields.clone());
     let fields = fields.or_else(|| Some(reading.table.as_ref()?.matched_fields.clone())).unwrap_or_default();
     let selection_of = |query| Selection { query, fields: fields.clone(), whole_documents: task.is_boolean };
-    let (mut selection, selected, mut explanation) = match ranked.filter(|(_, selected, _)| task.is_solved_by(selected))
-    {
+    let (mut selection, selected, mut explanation) = match ranked {
         Some((decision, selected, query)) => {
             let selection = selection_of(query);
             let explanation = explain_decision(&context, decision, &selection);
             (selection, selected, explanation)
         }
         None => {
-            let twigs = separating_twigs(&task, &reading.reading)?;
+            let twigs = separating_twigs(task, &reading.reading)?;
             let is_last_resort = settings.fit == Fit::Likely;
-            let text =
-                "no likely query rejects the negative examples, so this one keeps all that it takes to".to_owned();
+            let text = "no likely query rejects the negative examples, so this one keeps all that it takes to";
             let explanation = Explanation {
                 confidence: is_last_resort.then_some(0.0),
                 tightest: twigs.tightest.to_string(),
                 filters: explain_filters(forest, &twigs.query),
-                doubts: Vec::from_iter(is_last_resort.then_some(Doubt { text, rows: Vec::new() })),
+                doubts: Vec::from_iter(is_last_resort.then(|| Doubt::plain(text))),
                 bound_hit: is_last_resort,
                 notes: twigs.notes,
                 ..Explanation::default()
@@ -71,11 +69,10 @@ pub(crate) fn learn(forest: &Forest, examples: &Examples, settings: LearnSetting
         }
     };
     explanation.taken = taken(&context, &selection.query, &selected);
+    let retyped = |example| retyped_value(forest, example, &selected);
     match &reading.table {
         Some(table) => settle_table(forest, table, &selected, &mut selection, &mut explanation)?,
-        None => {
-            explanation.retyped = task.positives.iter().filter_map(|it| retyped_value(forest, it, &selected)).collect()
-        }
+        None => explanation.retyped = task.positives.iter().filter_map(retyped).collect(),
     }
     let columns = selection.fields.iter().map(|field| Query::parse_relative(&field.query.to_string()));
     if let Some(error) = columns.chain([Query::parse(&selection.query.to_string())]).find_map(Result::err) {
@@ -86,11 +83,11 @@ pub(crate) fn learn(forest: &Forest, examples: &Examples, settings: LearnSetting
 }
 
 /// The ways to read the examples, each with its ranked queries. There is at least one.
-pub(crate) fn rank_readings(
-    context: &Context<'_>,
+pub(crate) fn rank_readings<'a>(
+    context: &Context<'a>,
     examples: &Examples,
     settings: LearnSettings,
-) -> Result<Vec<RankedReading>> {
+) -> Result<Vec<RankedReading<'a>>> {
     let Some(first_example) = examples.positive.first() else {
         return Err(Error::examples("there is no positive example").with_hint("give at least one value that you want"));
     };
@@ -104,31 +101,26 @@ pub(crate) fn rank_readings(
     // Column names are sought too: if they are values in the input, the table probably lacks its header.
     let sought = all_examples().flat_map(Example::values).chain(first_example.column_names());
     let occurrences = Occurrences::new(context.forest, context.paths, sought);
-    if examples.positive.iter().any(|example| matches!(example, Example::Row(_))) {
+    if examples.are_rows() {
         return rank_tables(context, &occurrences, examples, settings);
     }
 
     let locate_all = |examples: &[Example], role: &str| -> Result<Vec<LocatedExample>> {
         examples.iter().map(|example| locate(context.forest, &occurrences, example, role)).collect()
     };
-    let positives =
-        locate_all(&examples.positive, "the example")?.into_iter().map(|it| it.exact_on_each_path(context.paths));
-    let negatives =
-        locate_all(&examples.negative, "the negative example")?.into_iter().map(LocatedExample::exact_if_possible);
-    let located = LocatedExamples::new(positives.collect(), negatives.collect(), settings, whole_documents);
-    let task = located.task(context);
-    task.check_for_conflict()?;
+    let positives = locate_all(&examples.positive, "the example")?.into_iter();
+    let negatives = locate_all(&examples.negative, "the negative example")?.into_iter();
+    let positives = positives.map(|it| it.exact_on_each_path(context.paths)).collect();
+    let negatives = negatives.map(LocatedExample::exact_if_possible).collect();
+    let task = LearningTask::new(context, [positives, negatives], settings, whole_documents)?;
     let allowance = context.allow(STEPS_FOR_RANKING);
     let mut ranked = Vec::new();
     for reading in likeliest_readings(context, &task) {
         if ranked.is_empty() || settings.fit == Fit::Likely && !context.has_used_up(allowance) {
             // The tightest fit depends on nothing but the examples.
-            let ranking = if settings.fit == Fit::Likely {
-                Ranking::new(context, &task, &reading, None)
-            } else {
-                Ranking::default()
-            };
-            ranked.push(RankedReading { examples: located.clone(), reading, ranking, table: None });
+            let ranking = (settings.fit == Fit::Likely).then(|| Ranking::new(context, &task, &reading, None));
+            let ranking = ranking.unwrap_or_default();
+            ranked.push(RankedReading { task: task.clone(), reading, ranking, table: None });
         }
     }
     if ranked.is_empty() { Err(unselectable_error(&task)) } else { Ok(ranked) }
@@ -155,11 +147,8 @@ fn locate(forest: &Forest, occurrences: &Occurrences<'_>, example: &Example, rol
 fn retyped_value(forest: &Forest, example: &LocatedExample, selected: &[NodeId]) -> Option<RetypedCell> {
     let nodes = example.nodes.iter().copied().filter(|&node| includes(selected, node));
     let node = nodes.min_by_key(|&node| example.is_retyped(node)).filter(|&node| example.is_retyped(node))?;
-    Some(RetypedCell {
-        column: None,
-        typed: example.name.trim_matches('"').to_owned(),
-        value: forest.value(node).into_owned(),
-    })
+    let typed = example.name.trim_matches('"').to_owned();
+    Some(RetypedCell { column: None, typed, value: forest.value(node).into_owned() })
 }
 
 /// Checks the table on the sample, and adds what is to be said of its rows.
@@ -177,8 +166,8 @@ fn settle_table(
         let (mut check, mut reader) = (check.clone(), RowReader::new(forest, &selection.fields));
         // Other fields than those that found the negative rows' records may give such a row anywhere.
         let may_give_negative = selection.fields != table.matched_fields && !check.negatives().is_empty();
-        for &record in if may_give_negative { selected } else { &records }.iter().filter(|&&it| includes(selected, it))
-        {
+        let read = if may_give_negative { selected } else { &records };
+        for &record in read.iter().filter(|&&it| includes(selected, it)) {
             reader.rows(record).iter().for_each(|row| check.see(row));
         }
         check.finish(selection)
@@ -192,9 +181,8 @@ fn settle_table(
     explanation.retyped = table.rows.iter().flat_map(|(typed, matched)| retyped_cells(typed, &matched.row)).collect();
     explanation.notes.extend_from_slice(&table.negatives.notes);
     let constant = selection.fields.iter().filter(|field| field.query.expr.constant_text().is_some());
-    explanation.notes.extend(
-        constant.map(|it| format!("The column \"{}\" is the same in every row, and not from the input.", it.name)),
-    );
+    let note = |it: &Field| format!("The column \"{}\" is the same in every row, and not from the input.", it.name);
+    explanation.notes.extend(constant.map(note));
     explanation.columns.clone_from(&selection.fields);
     let is_settled = check.negatives().is_empty() && reads_only_whole_records(forest, selection, &records);
     explanation.row_check = (!is_settled).then_some(check);

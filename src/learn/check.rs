@@ -34,9 +34,8 @@ struct ExpectedRow {
 
 impl ExpectedRow {
     fn wrong_cells<'r>(&'r self, output: &Row) -> impl Iterator<Item = &'r (String, Cell)> {
-        self.cells
-            .iter()
-            .filter(|(name, cell)| !cell.is_blank() && cell_retyping(cell, output.cell(name)) != Some(Retyping::Exact))
+        let filled = self.cells.iter().filter(|(_, cell)| !cell.is_blank());
+        filled.filter(|(name, cell)| cell_retyping(cell, output.cell(name)) != Some(Retyping::Exact))
     }
 
     fn compare_with(&mut self, output: &Row) {
@@ -82,11 +81,8 @@ impl RowCheck {
         for &number in with_its_key.into_iter().flatten().chain(&self.without_key) {
             self.positives[number].compare_with(output);
         }
-        if let Some(negative) =
-            self.negatives.iter().find(|negative| is_row_rejected_by(negative, output, Retyping::Exact))
-        {
-            self.negative_seen.get_or_insert_with(|| row_name(negative));
-        }
+        let negative = self.negatives.iter().find(|negative| is_row_rejected_by(negative, output, Retyping::Exact));
+        self.negative_seen = self.negative_seen.take().or_else(|| negative.map(row_name));
     }
 
     /// Fails unless the rows that it has seen agree with all the examples. They are those of the `selection`.

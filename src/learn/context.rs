@@ -38,15 +38,8 @@ pub(super) struct Allowance {
 impl<'a> Context<'a> {
     pub(crate) fn new(forest: &'a Forest, paths: &'a ForestPaths, weights: &'a Weights<Feature>) -> Self {
         let is_partial = forest.records().iter().any(|record| forest.weight(record.node) > 1.0);
-        Self {
-            forest,
-            paths,
-            weights,
-            is_partial,
-            steps_spent: Cell::new(0),
-            nodes_read_before: nodes_read(),
-            distinct_shares: RefCell::default(),
-        }
+        let (steps_spent, distinct_shares) = Default::default();
+        Self { forest, paths, weights, is_partial, steps_spent, nodes_read_before: nodes_read(), distinct_shares }
     }
 
     pub(super) fn cost(&self, amounts: &[(Feature, f64)]) -> Cost {

@@ -8,7 +8,7 @@ use super::columns::{Candidate, ComparedColumn, PublishedCells, records_to_read}
 use super::context::Context;
 use super::features::Feature;
 use super::records::{FilterOrigin, Hypothesis, Ranking};
-use super::rows::{ExampleRows, RankedReading};
+use super::rows::RankedReading;
 use crate::order::sorted_set;
 use crate::query::{Expr, Field};
 use crate::score::{Cost, flag};
@@ -24,14 +24,14 @@ const MOST_ROWS_COMPARED: usize = 200;
 const STEPS_FOR_COMPARING: usize = 100_000;
 
 pub(crate) struct Decision<'r> {
-    pub(crate) reading: &'r RankedReading,
+    pub(crate) reading: &'r RankedReading<'r>,
     pub(crate) hypothesis: &'r Hypothesis,
     pub(crate) nodes: Vec<NodeId>,
     /// For rows, one for each column.
     pub(super) columns: Vec<ComparedColumn>,
     pub(crate) fields: Vec<Field>,
     /// The readings that give another result, each with its share of the probability.
-    pub(super) other_readings: Vec<(&'r RankedReading, f64)>,
+    pub(super) other_readings: Vec<(&'r RankedReading<'r>, f64)>,
     /// The share that this result has of all that was found.
     pub(crate) share: f64,
     /// Against all that was found.
@@ -40,9 +40,9 @@ pub(crate) struct Decision<'r> {
 
 impl<'r> Decision<'r> {
     /// None if no reading has a hypothesis.
-    pub(crate) fn new(context: &Context<'_>, readings: &'r [RankedReading]) -> Option<Self> {
+    pub(crate) fn new(context: &Context<'_>, readings: &'r [RankedReading<'r>]) -> Option<Self> {
         let best_cost =
-            |it: &&RankedReading| Some(it.cost_without_query().nats() + it.ranking.hypotheses.first()?.cost.nats());
+            |it: &&RankedReading<'_>| Some(it.cost_without_query().nats() + it.ranking.hypotheses.first()?.cost.nats());
         let with_costs = readings.iter().filter_map(|reading| Some((best_cost(&reading)?, reading)));
         let reading = with_costs.min_by(|a, b| a.0.total_cmp(&b.0))?.1;
         let ranking = &reading.ranking;
@@ -57,7 +57,7 @@ impl<'r> Decision<'r> {
 
         let all = Cost::any(readings.iter().map(RankedReading::cost));
         let share_of =
-            |reading: &RankedReading, it: &Hypothesis| (reading.cost_without_query() + &it.cost).odds_against(&all);
+            |reading: &RankedReading<'_>, it: &Hypothesis| (reading.cost_without_query() + &it.cost).odds_against(&all);
         let mut share = share_of(reading, hypothesis);
         let mut other_readings = Vec::new();
         for other in readings.iter().filter(|&other| !std::ptr::eq(other, reading)) {
@@ -69,16 +69,8 @@ impl<'r> Decision<'r> {
             other_readings.extend((agreeing == 0.0).then(|| (other, other.cost().odds_against(&all))));
         }
         let share = (share * columns.iter().map(|column| column.share).product::<f64>()).min(1.0);
-        let mut decision = Self {
-            reading,
-            hypothesis,
-            nodes,
-            columns,
-            fields,
-            other_readings,
-            share,
-            cost_of_unfound: Cost::default(),
-        };
+        let cost_of_unfound = Cost::default();
+        let mut decision = Self { reading, hypothesis, nodes, columns, fields, other_readings, share, cost_of_unfound };
         decision.cost_of_unfound = decision.weigh_unfound(context);
         Some(decision)
     }
@@ -93,19 +85,15 @@ impl<'r> Decision<'r> {
     }
 
     fn weigh_unfound(&self, context: &Context<'_>) -> Cost {
-        let RankedReading { ranking, table, examples, .. } = self.reading;
-        let task = examples.task(context);
+        let RankedReading { ranking, table, task, .. } = self.reading;
         let filters = ranking.filters(self.hypothesis);
         let is_open_ended = |(filter, origin): &(&Expr, FilterOrigin)| {
             *origin == FilterOrigin::Exception || is_bound(filter) || matches!(filter, Expr::Or(_))
         };
         let [has_unfilled_rows, _] = ranking.has_unfilled_and_blank_rows(context, self.hypothesis);
-        let rarity = |table: &ExampleRows| {
-            let different_cells =
-                |name: &str| sorted_set(table.rows.iter().map(|it| it.0.cell(name)).filter(|it| !it.is_blank())).len();
-            let rarities =
-                self.chosen_columns().map(|it| it.cost_of_form.nats() / different_cells(&it.field.name).max(1) as f64);
-            rarities.fold(0.0, f64::max).ln_1p()
+        let rarity = |column: &Candidate| {
+            let cells = table.iter().flat_map(|table| &table.rows).map(|row| row.0.cell(&column.field.name));
+            column.cost_of_form.nats() / sorted_set(cells.filter(|cell| !cell.is_blank())).len().max(1) as f64
         };
         let is_derived = |it: &&Candidate| {
             it.field.query.expr.as_path().is_none_or(|path| path.steps.iter().any(|it| !it.filters.is_empty()))
@@ -115,14 +103,12 @@ impl<'r> Decision<'r> {
             (Feature::UnfoundForValues, flag(table.is_none())),
             (Feature::UnfoundByExamples, (task.positives.len() as f64).ln()),
             (Feature::UnfoundByRows, self.hypothesis.size.max(1.0).ln()),
-            (Feature::UnfoundByShare, 1.0 - self.share),
             (Feature::UnfoundIfFiltered, flag(!filters.is_empty())),
             (Feature::UnfoundIfBounded, flag(filters.iter().any(is_open_ended))),
             (Feature::UnfoundIfRejecting, flag(!task.negatives.is_empty())),
             (Feature::UnfoundIfPassedOver, flag(ranking.passes_over_nodes(self.hypothesis))),
             (Feature::UnfoundIfUnfilled, flag(has_unfilled_rows)),
-            (Feature::UnfoundIfOmitted, flag(self.chosen_columns().any(|it| it.fills_blank))),
-            (Feature::UnfoundByRareColumn, table.as_ref().map_or(0.0, rarity)),
+            (Feature::UnfoundByRareColumn, self.chosen_columns().map(rarity).fold(0.0, f64::max).ln_1p()),
             (Feature::UnfoundByDerivedColumns, (self.chosen_columns().filter(is_derived).count() as f64).ln_1p()),
             (Feature::UnfoundByWork, (context.steps_taken() as f64 / 1e6).ln_1p()),
             (Feature::UnfoundByRareQuery, self.hypothesis.cost_of_query().nats().max(0.0).ln_1p()),
@@ -156,7 +142,7 @@ fn safest(ranking: &Ranking) -> &Hypothesis {
 fn gives_the_same(
     context: &Context<'_>,
     (nodes, fields): (&[NodeId], &[Field]),
-    reading: &RankedReading,
+    reading: &RankedReading<'_>,
     hypothesis: &Hypothesis,
 ) -> bool {
     let others = reading.ranking.nodes(hypothesis);

@@ -63,10 +63,8 @@ impl<'e> ExampleTable<'e> {
                         .with_hint("give it a value in one row, or leave it out"));
                 }
                 (true, false) => {
-                    return Err(Error::examples(format!(
-                        "the column {name} has objects in one row, and text in another"
-                    ))
-                    .with_hint("write it in the same form in every row"));
+                    let message = format!("the column {name} has objects in one row, and text in another");
+                    return Err(Error::examples(message).with_hint("write it in the same form in every row"));
                 }
             }
         }
@@ -96,10 +94,6 @@ impl<'e> ExampleTable<'e> {
 }
 
 fn as_row(example: &Example) -> Result<&Row> {
-    let Example::Row(cells) = example else {
-        return Err(
-            Error::examples("the positive examples mix rows with single values").with_hint("give every one as a row")
-        );
-    };
-    Ok(cells)
+    let mixed = || Error::examples("the positive examples mix rows with single values");
+    if let Example::Row(cells) = example { Ok(cells) } else { Err(mixed().with_hint("give every one as a row")) }
 }

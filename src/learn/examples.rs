@@ -73,6 +73,12 @@ pub(crate) struct Examples {
     pub(crate) negative: Vec<Example>,
 }
 
+impl Examples {
+    pub(super) fn are_rows(&self) -> bool {
+        self.positive.iter().any(|example| matches!(example, Example::Row(_)))
+    }
+}
+
 /// How the user has retyped the `output` cell as the `given` one, or None if they differ otherwise. A single value is not
 /// met by a list that has more. The values of a list may come in any order, and its empty ones do not count.
 pub(super) fn cell_retyping(given: &Cell, output: &Cell) -> Option<Retyping> {
@@ -100,9 +106,8 @@ pub(super) fn cell_retyping(given: &Cell, output: &Cell) -> Option<Retyping> {
 
 /// The same for a row. A blank cell of an example may mean that the user did not bother, so it asks for nothing here.
 pub(super) fn row_retyping(given: &Row, output: &Row) -> Option<Retyping> {
-    gravest(
-        given.iter().filter(|(_, cell)| !cell.is_blank()).map(|(name, cell)| cell_retyping(cell, output.cell(name))),
-    )
+    let filled = given.iter().filter(|(_, cell)| !cell.is_blank());
+    gravest(filled.map(|(name, cell)| cell_retyping(cell, output.cell(name))))
 }
 
 fn gravest(mut retypings: impl Iterator<Item = Option<Retyping>>) -> Option<Retyping> {

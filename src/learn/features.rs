@@ -7,8 +7,16 @@ use std::sync::LazyLock;
 
 use crate::score::{Weights, features};
 
-pub(crate) static FITTED_WEIGHTS: LazyLock<Weights<Feature>> =
-    LazyLock::new(|| Weights::read(include_str!("weights.toml")));
+const WEIGHTS_FILE: &str = include_str!("weights.toml");
+/// After this line, the file has the weights that differ for single values. People filter those far more often than rows.
+pub(crate) const VALUES_HEADING: &str = "\n[values]\n";
+
+pub(crate) static FITTED_WEIGHTS: LazyLock<Weights<Feature>> = LazyLock::new(|| Weights::read(WEIGHTS_FILE));
+pub(crate) static WEIGHTS_FOR_VALUES: LazyLock<Weights<Feature>> = LazyLock::new(|| weights_for_values(WEIGHTS_FILE));
+
+pub(crate) fn weights_for_values(file: &str) -> Weights<Feature> {
+    Weights::read(&String::from_iter(file.rsplit(VALUES_HEADING)))
+}
 
 features! {
     pub(crate) enum Feature {
@@ -39,9 +47,7 @@ features! {
         RecordIsLeaf,
         /// The examples' records differ in name.
         RecordsOfSeveralNames,
-        /// They differ in depth.
-        RecordsAtSeveralDepths,
-        /// They differ in both.
+        /// They differ in name and in depth.
         RecordsOfAnySort,
         /// Some column makes a row for each of its values.
         RecordGivesSeveralRows,
@@ -67,8 +73,6 @@ features! {
         PathMissesLikeParents,
         /// It fixes a name that a column shows.
         PathFixesShownName,
-        /// It selects single values, and has a `*` or a `//`.
-        PathOfValuesIsLoose,
 
         // Any filter.
         /// For each one.
@@ -79,6 +83,8 @@ features! {
         FilterOfRowsNarrowness,
         /// For each one after the first.
         FurtherFilter,
+        /// Times `ln` of the number of single values over the usual number. Who wants only some gives more of them.
+        FilterByValues,
         /// The least that a filter costs. The other weights suit inputs that offer many filters, and some offer few.
         CheapestFilter,
         /// This comes on top for rows.
@@ -89,10 +95,10 @@ features! {
         FilterOnSharedAncestor,
         /// Times the share of nodes that pass it.
         FilterPassingShare,
-        /// Times `ln(1 / share)`, for the share that it drops, unless a negative example calls for a filter.
-        FilterBreadth,
-        /// Times `ln(1 / share)`.
+        /// Times `ln(1 / share)`, for the same share.
         FilterNarrowness,
+        /// For single values, times the cube of the share that it keeps after the others, unless it rejects a negative.
+        FilterKeepsMost,
         /// For each step of its path after the first.
         FilterStep,
         /// Times `ln` of the number of paths that the input offers beside its own.
@@ -103,8 +109,6 @@ features! {
         FilterWildcard,
         /// Its path can lead to several nodes.
         FilterRepeats,
-        /// Its path ends at an attribute.
-        FilterOnAttribute,
         /// Its path ends in a name such as `type` or `status`.
         FilterOnTypeName,
         /// A column shows the value that it tests.
@@ -113,16 +117,12 @@ features! {
         FilterFillsColumn,
         /// That column is the first.
         FilterFillsFirstColumn,
-        /// Times the share of records that fill it.
-        FilterFillsColumnShare,
 
         // What a filter tests.
         /// That a node is there.
         Exists,
         /// For each step of that node's path after the first.
         ExistsFurtherStep,
-        /// That node has child elements.
-        ExistsWithChildren,
         /// That a column has a value.
         IsNotEmpty,
         /// That a node has some value.
@@ -141,8 +141,6 @@ features! {
         EqualsSentence,
         /// Times `ln(1 / share)`, for the share of the nodes on its path that have it.
         EqualsRarity,
-        /// Times `ln` of the number of different values on its path.
-        EqualsVariety,
         /// It is the selected node's own value.
         EqualsOwnValue,
         /// That one child passes two tests.
@@ -151,8 +149,6 @@ features! {
         FusionOfValues,
         /// That a node has one of several values.
         OneOfValues,
-        /// For each value after the second.
-        OneOfValuesFurther,
         /// Times `ln` of the number of different values on its path, for each value.
         OneOfValuesVariety,
         /// That a node is not there.
@@ -181,9 +177,7 @@ features! {
         Word,
         /// That a text which is a list has some item, as `<red><green>` has `<red>`.
         ListedWord,
-        /// Times `ln(1 / share)`, for the share of the nodes on its path that meet one of these.
-        ConditionRarity,
-        /// No column shows the value.
+        /// No column shows the value that one of these tests.
         ConditionNotShown,
         /// It must not be met.
         ConditionNegated,
@@ -205,19 +199,11 @@ features! {
         BlankRowsShare,
 
         // How the examples were picked.
-        /// They are from anywhere.
-        AtRandom,
-        /// Times `ln` of the number of ways to pick them: the size principle.
+        /// They are from anywhere. Times `ln` of the number of ways to pick them: the size principle.
         AtRandomChoices,
-        /// They are from anywhere, and are single values.
-        ValuesAtRandom,
-        /// Times that `ln` again.
-        ValuesAtRandomChoices,
         /// They were taken while reading from the top down.
         InOrder,
-        /// The first is the first result.
-        AtTop,
-        /// It is not.
+        /// The first is not the first result.
         StartsElsewhere,
         /// Times `ln` of the number of results without filters.
         StartsElsewhereChoices,
@@ -323,8 +309,6 @@ features! {
         Key,
         /// The key is a child element, and no attribute.
         KeyInElement,
-        /// The key is the sibling before, as in a property list.
-        KeyInSibling,
         /// For each step of the key's path after the first.
         KeyFurtherStep,
         /// Times `ln(1 / share)`, for the share of the parents that have a child with the key.
@@ -361,8 +345,6 @@ features! {
         OwnTextJoined,
         /// An element's name.
         Name,
-        /// With its prefix.
-        NameWithPrefix,
         /// The file's name.
         FileName,
         /// With its folders.
@@ -413,16 +395,12 @@ features! {
         PartByToken,
         /// That is the last token.
         PartIsLastToken,
-        /// It is cut at a fixed place.
-        PartByPlace,
-        /// Times the share of the values that have another length.
+        /// It is cut at a fixed place. Times the share of the values that have another length.
         PartByPlaceOfUneven,
         /// A cut goes through a word.
         PartCutsWord,
         /// A cut goes through a number.
         PartCutsNumber,
-        /// It is all the tokens.
-        PartsAsList,
         /// A value with some signs taken out or exchanged.
         SignsChanged,
         /// A function reads the first of several nodes.
@@ -437,9 +415,7 @@ features! {
         JoinInOtherOrder,
         /// It has further numbered parts, which no example shows.
         JoinOfUnshownParts,
-        /// For each value in one of those two.
-        JoinedValue,
-        /// For each value that it has had before.
+        /// For each value that a concatenation has had before.
         JoinedValueTwice,
         /// For each constant sign in a concatenation, or in a delimiter after the first.
         ConstantSign,
@@ -469,16 +445,12 @@ features! {
         ChoiceOfConstants,
         /// They differ only in their sign.
         ChoiceOfSigns,
-        /// A condition tests a value, and not whether a node is there.
-        ConditionOnValue,
-        /// Times `ln` of the number of different values on its path.
+        /// A condition tests a value. Times `ln` of the number of different values on its path.
         ConditionVariety,
         /// For each step of its path.
         ConditionStep,
         /// A list of values that are each made from one element.
         EachNode,
-        /// A list of objects.
-        Objects,
 
         // How well a column suits its heading.
         /// The heading is its last name, or a key in it.
@@ -531,8 +503,6 @@ features! {
         UnfoundByExamples,
         /// Times `ln` of the number of rows.
         UnfoundByRows,
-        /// Times the share of the probability that the other tables have.
-        UnfoundByShare,
         /// The query has a filter.
         UnfoundIfFiltered,
         /// It has a bound, or a list of values or exceptions.
@@ -543,8 +513,6 @@ features! {
         UnfoundIfPassedOver,
         /// Some rows leave a column blank that all examples fill.
         UnfoundIfUnfilled,
-        /// A column fills a cell that an example leaves blank.
-        UnfoundIfOmitted,
         /// Times the cost of the costliest column, over the number of its different cells.
         UnfoundByRareColumn,
         /// Times `ln` of one more than the number of columns that are no plain path.

@@ -112,6 +112,12 @@ pub(crate) struct Doubt {
     pub(crate) rows: Vec<SuggestedRow>,
 }
 
+impl Doubt {
+    pub(super) fn plain(text: impl Into<String>) -> Self {
+        Self { text: text.into(), rows: Vec::new() }
+    }
+}
+
 /// A row that would settle a doubt if it were among the examples.
 #[derive(Clone, Debug, Serialize)]
 pub(crate) struct SuggestedRow {

@@ -66,6 +66,6 @@ pub(crate) mod weighing {
     pub(crate) use super::context::Context;
     pub(crate) use super::decide::Decision;
     pub(crate) use super::explain::SURE;
-    pub(crate) use super::features::Feature;
+    pub(crate) use super::features::{Feature, VALUES_HEADING, weights_for_values};
     pub(crate) use super::rows::{RankedReading, clicked_candidates, cost_of_any};
 }

@@ -7,13 +7,15 @@ use super::locate::LocatedExample;
 use super::paper::{Inseparable, OwnValues, separate};
 use super::readings::ExampleReading;
 use super::settings::{Fit, QueryClass};
-use super::task::{Completeness, LearningTask, MOST_BRANCHES, name_of_example_at};
+use super::task::{LearningTask, MOST_BRANCHES, name_of_example_at};
 use crate::diagnostics::{Error, Result};
 use crate::order::sorted_set;
 use crate::query::{Expr, Path, Query, Step};
 
 /// How many examples a message names.
 const MOST_EXAMPLES_NAMED: usize = 5;
+const NO_GENERAL_RULE: &str = "No general rule separates the examples, so the query selects little else.";
+const CUT_SHORT: &str = "The examples are large or irregular, so some filters that they share were left out.";
 
 pub(super) struct SeparatingTwigs {
     pub(super) query: Query,
@@ -34,17 +36,12 @@ pub(super) fn separating_twigs(task: &LearningTask<'_>, reading: &ExampleReading
     // The learners compare only labels and not namespaces, so the result is evaluated as a real query.
     let selected =
         Some(task.select(&paths)).filter(|it| task.is_solved_by(it)).ok_or_else(|| unselectable_error(task))?;
-    let note = match task.fit {
-        Fit::Likely => (selected.len() <= examples.len())
-            .then_some("No general rule separates the examples, so the query selects little else."),
-        Fit::Tightest => (union.completeness == Completeness::CutShort)
-            .then_some("The examples are large or irregular, so some filters that they share were left out."),
+    let (is_noted, note) = match task.fit {
+        Fit::Likely => (selected.len() <= examples.len(), NO_GENERAL_RULE),
+        Fit::Tightest => (union.is_cut_short, CUT_SHORT),
     };
-    Ok(SeparatingTwigs {
-        query: Query::absolute(paths),
-        tightest: Query::absolute(union.twigs),
-        notes: Vec::from_iter(note.map(str::to_owned)),
-    })
+    let notes = Vec::from_iter(is_noted.then(|| note.to_owned()));
+    Ok(SeparatingTwigs { query: Query::absolute(paths), tightest: Query::absolute(union.twigs), notes })
 }
 
 /// Drops every filter, at any depth, that is not needed to reject the negative examples.
@@ -88,14 +85,14 @@ fn inseparable_error(task: &LearningTask<'_>, why: &Inseparable) -> Error {
     let message = match *why {
         Inseparable::Conflict { positive, negative } => format!(
             "the examples conflict: no query tells the positive {} from the negative {}",
-            name_of_example_at(task.positives, &[positive]),
-            name_of_example_at(task.negatives, &[negative]),
+            name_of_example_at(&task.positives, &[positive]),
+            name_of_example_at(&task.negatives, &[negative]),
         ),
         Inseparable::BoundReached => format!(
             "the search stopped at its bound: no union of up to {MOST_BRANCHES} queries was found that selects {} and \
              rejects {}",
-            names_of(task.positives),
-            names_of(task.negatives),
+            names_of(&task.positives),
+            names_of(&task.negatives),
         ),
     };
     let remedy = match task.class {
@@ -107,7 +104,7 @@ fn inseparable_error(task: &LearningTask<'_>, why: &Inseparable) -> Error {
 
 /// Names are learned as they are written, and one prefix may mean different things in different documents.
 pub(super) fn unselectable_error(task: &LearningTask<'_>) -> Error {
-    Error::examples(format!("no query selects {} by the names in the input", names_of(task.positives)))
+    Error::examples(format!("no query selects {} by the names in the input", names_of(&task.positives)))
         .with_hint("if documents bind one prefix to different URIs, fix its meaning under [namespaces]")
 }
 

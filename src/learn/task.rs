@@ -14,62 +14,19 @@ use crate::xml::{Forest, NodeId};
 pub(super) const MOST_BRANCHES: usize = 4;
 
 /// What a query has to select and to reject.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub(crate) struct LearningTask<'a> {
     pub(super) forest: &'a Forest,
     pub(super) label_paths: &'a ForestPaths,
-    /// Some node of each must be selected. They are sorted, so that the order of the examples cannot matter.
-    pub(super) positives: &'a [LocatedExample],
-    pub(super) negatives: &'a [LocatedExample],
+    /// Some node of each must be selected.
+    pub(super) positives: Vec<LocatedExample>,
+    pub(super) negatives: Vec<LocatedExample>,
     /// All nodes of the negative examples, sorted. None of them may be selected.
-    pub(super) forbidden: &'a [NodeId],
+    pub(super) forbidden: Vec<NodeId>,
     pub(super) class: QueryClass,
     pub(super) fit: Fit,
     /// The examples are root elements that stand for their documents, as in the paper's Boolean queries.
     pub(super) is_boolean: bool,
-}
-
-/// What a [`LearningTask`] borrows.
-#[derive(Clone)]
-pub(crate) struct LocatedExamples {
-    positives: Vec<LocatedExample>,
-    negatives: Vec<LocatedExample>,
-    forbidden: Vec<NodeId>,
-    settings: LearnSettings,
-    is_boolean: bool,
-}
-
-impl LocatedExamples {
-    /// They are sorted and each is kept once, so that neither their order nor a repeated one can change the query.
-    pub(super) fn new(
-        positives: Vec<LocatedExample>,
-        negatives: Vec<LocatedExample>,
-        settings: LearnSettings,
-        is_boolean: bool,
-    ) -> Self {
-        let [positives, negatives] = [positives, negatives].map(|mut examples| {
-            examples.order();
-            examples.dedup_by(|a, b| a.nodes == b.nodes);
-            examples
-        });
-        let forbidden = sorted_set(negatives.iter().flat_map(|example| &example.nodes).copied());
-        Self { positives, negatives, forbidden, settings, is_boolean }
-    }
-
-    pub(super) fn task<'a>(&'a self, context: &Context<'a>) -> LearningTask<'a> {
-        let Self { positives, negatives, forbidden, settings: LearnSettings { class, fit, .. }, is_boolean } = self;
-        let (forest, label_paths) = (context.forest, context.paths);
-        LearningTask {
-            forest,
-            label_paths,
-            positives,
-            negatives,
-            forbidden,
-            class: *class,
-            fit: *fit,
-            is_boolean: *is_boolean,
-        }
-    }
 }
 
 /// The name of the first example that has one of the sorted `nodes`.
@@ -77,20 +34,33 @@ pub(super) fn name_of_example_at<'a>(examples: &'a [LocatedExample], nodes: &[No
     examples.iter().find(|example| example.is_among(nodes)).map_or("an example", |example| &example.name)
 }
 
-impl LearningTask<'_> {
-    /// Fails if the negative examples rule out all nodes of a positive one.
-    pub(super) fn check_for_conflict(&self) -> Result<()> {
-        let Some(positive) = self.positives.iter().find(|it| self.allowed_nodes(it).next().is_none()) else {
-            return Ok(());
-        };
-        let negative = name_of_example_at(self.negatives, &positive.nodes);
-        let message = format!("the examples conflict: {} is positive, and {negative} is negative", positive.name);
-        Err(Error::examples(message).with_hint("they mean the same node; remove one of them"))
+impl<'a> LearningTask<'a> {
+    /// The positive and the negative examples are sorted and each is kept once, so that neither their order nor a
+    /// repeated one can change the query. Fails if the negative ones rule out all nodes of a positive one.
+    pub(super) fn new(
+        context: &Context<'a>,
+        examples: [Vec<LocatedExample>; 2],
+        LearnSettings { class, fit, .. }: LearnSettings,
+        is_boolean: bool,
+    ) -> Result<Self> {
+        let [positives, negatives] = examples.map(|mut examples| {
+            examples.order();
+            examples.dedup_by(|a, b| a.nodes == b.nodes);
+            examples
+        });
+        let forbidden = sorted_set(negatives.iter().flat_map(|example| &example.nodes).copied());
+        if let Some(positive) = positives.iter().find(|it| it.nodes.iter().all(|&node| includes(&forbidden, node))) {
+            let negative = name_of_example_at(&negatives, &positive.nodes);
+            let message = format!("the examples conflict: {} is positive, and {negative} is negative", positive.name);
+            return Err(Error::examples(message).with_hint("they mean the same node; remove one of them"));
+        }
+        let (forest, label_paths) = (context.forest, context.paths);
+        Ok(Self { forest, label_paths, positives, negatives, forbidden, class, fit, is_boolean })
     }
 
     /// The nodes of a positive example that no negative example rules out.
     pub(super) fn allowed_nodes(&self, example: &LocatedExample) -> impl Iterator<Item = NodeId> {
-        example.nodes.iter().copied().filter(|&node| !includes(self.forbidden, node))
+        example.nodes.iter().copied().filter(|&node| !includes(&self.forbidden, node))
     }
 
     /// Whether the class of query has filters. A Boolean path query is one filter on the root.
@@ -124,25 +94,5 @@ impl LearningTask<'_> {
         }
         let document_height = way_up.len() - 1;
         heights.contains(&document_height)
-    }
-}
-
-/// Whether a piece of work was done in full.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) enum Completeness {
-    #[default]
-    Complete,
-    /// It stopped at a bound on time or size.
-    CutShort,
-}
-
-impl Completeness {
-    pub(super) fn cut_short_if(condition: bool) -> Self {
-        if condition { Self::CutShort } else { Self::Complete }
-    }
-
-    /// The completeness of two pieces of work together.
-    pub(super) fn and(self, other: Self) -> Self {
-        if self == Self::Complete { other } else { self }
     }
 }

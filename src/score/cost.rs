@@ -1,5 +1,6 @@
 //! A cost that remembers how it was put together, so that fitting can tell how each weight moves it.
 
+use std::cmp::Ordering;
 use std::iter::Sum;
 use std::ops::Add;
 use std::sync::Arc;
@@ -51,6 +52,11 @@ impl Cost {
 
     pub(crate) fn nats(&self) -> f64 {
         self.nats
+    }
+
+    /// The likelier comes first.
+    pub(crate) fn compare(&self, other: &Self) -> Ordering {
+        self.nats.total_cmp(&other.nats)
     }
 
     /// Its probability as a multiple of the `other`'s. If that is the cost of all alternatives, this is its share.

@@ -114,7 +114,11 @@ pub(crate) fn fold(character: char) -> char {
 
 /// It has as many characters as the text.
 pub(crate) fn folded(text: &str) -> String {
-    text.chars().map(fold).collect()
+    let mut folded = String::with_capacity(text.len());
+    for character in text.chars() {
+        folded.push(if character.is_ascii_alphanumeric() { character.to_ascii_lowercase() } else { fold(character) });
+    }
+    folded
 }
 
 /// Hashes of all that a text may mean. A typed text shares one with each value that it stands for, unless it is rounded.

@@ -32,7 +32,8 @@ const MOST_CONDITIONS: usize = 2;
 /// Conditions test at most this many nodes of each of this many records.
 const MOST_NODES_TESTED: usize = 120;
 const MOST_RECORDS_TESTED: usize = 5;
-const LONGEST_TESTED_VALUE: usize = 60;
+/// No condition tests a value with more bytes than this, and no branch gives such a constant.
+const LONGEST_CODE: usize = 60;
 
 /// An expression that gives some of the cells.
 #[derive(Clone)]
@@ -65,12 +66,8 @@ pub(super) fn propose(columns: &ColumnContext<'_>, goal: &Goal<'_>, pool: &[Test
         let Tested { proposal, wrong, omitted, blank, .. } = tested;
         let expr = proposal.to_expr()?;
         let is_derived = !matches!(unsigned(&expr).unwrap_or(&expr), Expr::Paths(_));
-        Some(Source {
-            expr,
-            cost: &proposal.cost + columns.cost(&[(Feature::AlternativeIsDerived, flag(is_derived))]),
-            gives: all & !(wrong | omitted),
-            blank: *blank,
-        })
+        let cost = &proposal.cost + columns.cost(&[(Feature::AlternativeIsDerived, flag(is_derived))]);
+        Some(Source { expr, cost, gives: all & !(wrong | omitted), blank: *blank })
     };
     // The first is the unknown column. As a source it is nothing, and costs nothing.
     let mut sources = Vec::from_iter(pool.iter().filter_map(to_source));
@@ -88,9 +85,9 @@ pub(super) fn propose(columns: &ColumnContext<'_>, goal: &Goal<'_>, pool: &[Test
         // One cell cannot tell a constant from a typing mistake.
         let whole = || Proposal::new(constant(text), &cost + columns.one(Feature::ConstantColumn));
         proposals.extend((gives == all && all.count_ones() > 1).then(whole));
-        sources.push(Source { expr: constant(text), cost, gives, blank: 0 });
+        sources.extend((text.len() <= LONGEST_CODE).then(|| Source { expr: constant(text), cost, gives, blank: 0 }));
     }
-    sources.order_by(|one, other| one.cost.nats().total_cmp(&other.cost.nats()));
+    sources.order_by(|one, other| one.cost.compare(&other.cost));
     let mut combiner =
         Combiner { columns, goal, sources: Vec::new(), conditions: OnceCell::new(), known: HashMap::default() };
     for source in sources.iter().filter(|source| source.gives != 0 && source.gives != all) {
@@ -123,19 +120,15 @@ impl Combiner<'_> {
         let mut found = Vec::new();
         for first in self.sources.clone() {
             let rest = wanted & !first.gives;
+            let may_go_on = branches > 1 && !self.columns.has_used_up(self.columns.last_budget);
             if rest == 0 {
                 found.push(first);
-            } else if rest != wanted
-                && branches > 1
-                && !first.expr.is_empty_sequence()
-                && !self.columns.has_used_up(self.columns.last_budget)
-            {
+            } else if rest != wanted && may_go_on && !first.expr.is_empty_sequence() {
                 // Where the first is blank, the second has its turn, and must be blank too if the cell is.
                 let may_fall_back = rest & !first.blank == 0;
                 let for_second = if may_fall_back { wanted & first.blank } else { rest };
-                for second in
-                    self.giving(for_second, branches - 1).iter().take(MOST_COMBINED).filter(|_| for_second != wanted)
-                {
+                let seconds = self.giving(for_second, branches - 1);
+                for second in seconds.iter().take(MOST_COMBINED).filter(|_| for_second != wanted) {
                     self.columns.spend(100);
                     found.extend(match may_fall_back {
                         true => self.fallbacks(&first, second, wanted),
@@ -144,7 +137,7 @@ impl Combiner<'_> {
                 }
             }
         }
-        found.order_by(|one, other| one.cost.nats().total_cmp(&other.cost.nats()));
+        found.order_by(|one, other| one.cost.compare(&other.cost));
         found.truncate(MOST_SOURCES);
         self.known.insert((wanted, branches), found.clone());
         found
@@ -156,12 +149,10 @@ impl Combiner<'_> {
             let keys = steps().flat_map(|step| &step.filters).filter_map(Expr::as_equality).map(|(_, key)| key);
             Vec::from_iter(keys.chain(steps().last().and_then(|step| step.test.name())).map(str::to_lowercase))
         };
-        let are_alike = names(first).iter().any(|name| names(second).contains(name));
+        let are_alike = (Feature::OrElseOfLikeNames, flag(names(first).iter().any(|it| names(second).contains(it))));
         let combined = |expr: Expr, feature: Feature| Source {
             expr,
-            cost: &first.cost
-                + &second.cost
-                + self.columns.cost(&[(feature, 1.0), (Feature::OrElseOfLikeNames, flag(are_alike))]),
+            cost: &first.cost + &second.cost + self.columns.cost(&[(feature, 1.0), are_alike]),
             gives: first.gives & !first.blank | second.gives & first.blank,
             blank: first.blank & second.blank,
         };
@@ -220,22 +211,17 @@ pub(super) fn conditions(columns: &ColumnContext<'_>, goal: &Goal<'_>) -> Vec<Co
             }
             let counted = paths.nodes(paths.of(node)).len().min(MOST_DESCRIBING_NODES);
             let variety = (columns.distinct_share(node) * counted as f64).round();
-            let value =
-                short_value(forest, node, LONGEST_TESTED_VALUE).filter(|_| forest.is_leaf(node) && variety > 1.0);
+            let value = short_value(forest, node, LONGEST_CODE).filter(|_| forest.is_leaf(node) && variety > 1.0);
             // A value that nothing else has would only name the example.
             if let Some(value) = value.filter(|value| !value.is_empty() && columns.distinct_share(node) < 0.7) {
-                let of_value = [of_path, (Feature::ConditionOnValue, 1.0), (Feature::ConditionVariety, variety.ln())];
+                let of_value = [of_path, (Feature::ConditionVariety, variety.ln())];
                 tests.push((Expr::equals(path, value), columns.cost(&of_value)));
             }
         }
     }
-    tests.order_by(|one, other| one.1.nats().total_cmp(&other.1.nats()).then_with(|| one.0.cmp(&other.0)));
+    tests.order_by(|one, other| one.1.compare(&other.1).then_with(|| one.0.cmp(&other.0)));
     tests.dedup_by(|one, other| one.0 == other.0);
     columns.spend(40 * tests.len() * goal.examples.len());
-    let tested = |(expr, cost): (Expr, Cost)| Condition {
-        passing: goal.set_where(|it| expr.holds(forest, it.record)),
-        expr,
-        cost,
-    };
-    tests.into_iter().map(tested).collect()
+    let passing = |test: &Expr| goal.set_where(|example| test.holds(forest, example.record));
+    tests.into_iter().map(|(expr, cost)| Condition { passing: passing(&expr), expr, cost }).collect()
 }

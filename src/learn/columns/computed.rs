@@ -68,10 +68,8 @@ fn names(columns: &ColumnContext<'_>, goal: &Goal<'_>, leader: usize) -> Vec<Pro
     let mut proposals = Vec::new();
     for (path, cost) in subjects {
         let arguments = if path.is_context() { Vec::new() } else { vec![Expr::path(path)] };
-        for function in [Function::LocalName, Function::Name] {
-            let of_name = [(Feature::Name, 1.0), (Feature::NameWithPrefix, flag(function == Function::Name))];
-            proposals.push(Proposal::new(Expr::Call(function, arguments.clone()), &cost + columns.cost(&of_name)));
-        }
+        let calls = [Function::LocalName, Function::Name].map(|function| Expr::Call(function, arguments.clone()));
+        proposals.extend(calls.map(|call| Proposal::new(call, &cost + columns.one(Feature::Name))));
     }
     proposals
 }
@@ -112,11 +110,8 @@ fn counts_and_sums(columns: &ColumnContext<'_>, goal: &Goal<'_>) -> Vec<Proposal
             let expr = call(function, [Expr::path(Path { steps, ..climb.clone() })]);
             proposals.push(Proposal::new(expr, &of_climb + columns.cost(amounts)));
         };
-        add(
-            Function::Count,
-            vec![Step::new(Axis::Child, Test::AnyElement)],
-            &[(Feature::Count, 1.0), (Feature::StepWildcard, 1.0)],
-        );
+        let any_child = vec![Step::new(Axis::Child, Test::AnyElement)];
+        add(Function::Count, any_child, &[(Feature::Count, 1.0), (Feature::StepWildcard, 1.0)]);
         let mut below = paths.descendants(paths.of(top));
         below.truncate(MOST_PATHS_COUNTED);
         columns.spend(4 * below.len());
@@ -144,10 +139,8 @@ fn counts_and_sums(columns: &ColumnContext<'_>, goal: &Goal<'_>) -> Vec<Proposal
                 add(Function::Count, vec![anywhere], &[of_count[0], of_count[2], (Feature::StepAnyDepth, 1.0)]);
             }
             let values = nodes_on(path).iter().map(|&node| query::number(trim(forest.text(node))));
-            if details < depth
-                && values.clone().next().is_some_and(f64::is_finite)
-                && example.typed.is_rounding_of(values.sum())
-            {
+            let are_numbers = values.clone().next().is_some_and(f64::is_finite);
+            if details < depth && are_numbers && example.typed.is_rounding_of(values.sum()) {
                 add(Function::Sum, steps(), &[(Feature::Sum, 1.0), of_count[1]]);
             }
         }
@@ -168,10 +161,8 @@ pub(super) fn propose_keyed_counts(columns: &ColumnContext<'_>, goal: &Goal<'_>,
         it.path.steps.iter().any(|step| !step.filters.is_empty()) && !it.path.steps.iter().any(Step::is_positional)
     });
     let of_count = columns.cost(&[(Feature::Count, 1.0), (Feature::CountWithKey, 1.0)]);
-    routes
-        .into_iter()
-        .map(|it| Proposal::new(call(Function::Count, [Expr::path(it.path)]), it.cost + &of_count))
-        .collect()
+    let to_count = |it: Route| Proposal::new(call(Function::Count, [Expr::path(it.path)]), it.cost + &of_count);
+    routes.into_iter().map(to_count).collect()
 }
 
 /// A condition, or its negation, if the cells say `true` and `false`.
@@ -194,13 +185,9 @@ fn truths(columns: &ColumnContext<'_>, goal: &Goal<'_>) -> Vec<Proposal> {
         // Examples that all say `false` show nothing of what would be true, so any optional child may be meant.
         let (paths, record) = (columns.paths, goal.examples[0].record);
         let optional = paths.children(paths.of(record)).filter(|&child| are_true == 0 && paths.presence(child) < 1.0);
-        proposals.extend(optional.map(|child| {
-            let path = Expr::path(Path::new(plain_steps(columns.forest, &paths.nodes(child)[..1])));
-            Proposal::new(
-                call(Function::Boolean, [path]),
-                columns.cost(&[(Feature::Boolean, 1.0), (Feature::ConditionStep, 1.0)]),
-            )
-        }));
+        let to_child = |child| Expr::path(Path::new(plain_steps(columns.forest, &paths.nodes(child)[..1])));
+        let cost = columns.cost(&[(Feature::Boolean, 1.0), (Feature::ConditionStep, 1.0)]);
+        proposals.extend(optional.map(|it| Proposal::new(call(Function::Boolean, [to_child(it)]), cost.clone())));
     }
     proposals
 }
@@ -214,6 +201,7 @@ pub(super) fn propose_arithmetic(columns: &ColumnContext<'_>, goal: &Goal<'_>, l
         (Operator::Subtract, Some(Feature::ArithmeticDifference)),
         (Operator::Multiply, Some(Feature::ArithmeticProduct)),
     ];
+    let scalings = || SCALES.into_iter().flat_map(|it| [(it, Operator::Multiply), (it, Operator::Divide)]);
     let is_cell = |example: &ColumnExample<'_>, one: f64, operator: Operator, other: f64| {
         example.typed.is_rounding_of(match operator {
             Operator::Add => one + other,
@@ -224,20 +212,14 @@ pub(super) fn propose_arithmetic(columns: &ColumnContext<'_>, goal: &Goal<'_>, l
     };
     let operands_of = |example: &ColumnExample<'_>| {
         let inside = forest.descendants(example.record).take(MOST_OPERANDS.pow(2));
-        let numbers = Vec::from_iter(
-            inside
-                .filter(|&it| value(it).is_finite() && forest.is_leaf(it))
-                .map(|it| (it, value(it)))
-                .take(MOST_OPERANDS),
-        );
+        let numbers = inside.filter(|&it| value(it).is_finite() && forest.is_leaf(it)).map(|it| (it, value(it)));
+        let numbers = Vec::from_iter(numbers.take(MOST_OPERANDS));
         let takes_part = |&&(node, own): &&(NodeId, f64)| {
             let with = |other: f64, operator: Operator| {
                 is_cell(example, own, operator, other) || is_cell(example, other, operator, own)
             };
             numbers.iter().any(|other| other.0 != node && operators.iter().any(|it| with(other.1, it.0)))
-                || SCALES
-                    .iter()
-                    .any(|&scale| [Operator::Multiply, Operator::Divide].iter().any(|&it| with(scale as f64, it)))
+                || scalings().any(|(scale, operator)| with(scale as f64, operator))
         };
         Vec::from_iter(numbers.iter().filter(takes_part).map(|it| it.0))
     };
@@ -263,7 +245,7 @@ pub(super) fn propose_arithmetic(columns: &ColumnContext<'_>, goal: &Goal<'_>, l
                 }
             }
         }
-        for (scale, operator) in SCALES.into_iter().flat_map(|it| [(it, Operator::Multiply), (it, Operator::Divide)]) {
+        for (scale, operator) in scalings() {
             if is_cell(example, value(first.end), operator, scale as f64) {
                 add(operator, number(scale), columns.one(Feature::Scaled));
             }

@@ -17,7 +17,7 @@ use crate::query::{Comparison, Expr, Field, FieldContent, Function, Path};
 use crate::score::Cost;
 use crate::table::nodes::{self_and_ancestors, short_value};
 use crate::table::{Cell, Column, relative_query};
-use crate::value::TypedText;
+use crate::value::{TypedText, folded};
 use crate::xml::NodeId;
 
 /// The work on all columns of all kinds of record. After the first figure the search narrows, and at the second it ends.
@@ -28,6 +28,7 @@ const MOST_NODES_INSIDE: usize = 20_000;
 const MOST_NODES_BESIDE: usize = 1000;
 /// Siblings of one name that come in greater numbers than this are other records, and hold nothing of this one.
 const MOST_LIKE_SIBLINGS: f64 = 32.0;
+const BYTES_FOLDED_IN_STEP: usize = 8;
 
 pub(crate) struct ColumnContext<'a> {
     context: &'a Context<'a>,
@@ -81,6 +82,13 @@ impl<'a> ColumnContext<'a> {
         found.into()
     }
 
+    /// The node's value, folded, unless it has more than `most` bytes.
+    pub(super) fn folded_value(&self, node: NodeId, most: usize) -> Option<String> {
+        let value = short_value(self.forest, node, most)?;
+        self.spend(value.len() / BYTES_FOLDED_IN_STEP);
+        Some(folded(&value))
+    }
+
     /// Whether the typed text stands for the node's value.
     pub(super) fn has_value(&self, node: NodeId, typed: &TypedText<'_>) -> bool {
         short_value(self.forest, node, typed.longest_value()).is_some_and(|value| typed.retyping(&value).is_some())
@@ -130,7 +138,11 @@ pub(crate) fn gaps(sample: &[NodeId], records: &mut dyn Iterator<Item = NodeId>)
     places.iter().zip(starts).map(|(place, start)| place - start).collect()
 }
 
-impl Goal<'_> {
+impl<'a> Goal<'a> {
+    pub(crate) fn new(heading: &'a Column, examples: Vec<ColumnExample<'a>>, sample: &'a [NodeId]) -> Self {
+        Self { heading, examples, sample, may_explode: false, to_beat: f64::INFINITY }
+    }
+
     /// The numbers of the examples that are not blank.
     pub(super) fn filled(&self) -> impl Iterator<Item = usize> {
         (0..self.examples.len()).filter(|&example| !self.examples[example].cell.is_blank() || self.is_clicked())

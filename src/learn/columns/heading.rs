@@ -15,7 +15,7 @@ const SHORTEST_PART: usize = 3;
 pub(super) fn heading_cost(context: &Context<'_>, heading: &str, record: NodeId, expr: &Expr) -> Cost {
     let heading = Heading { bare: bare_name(heading), words: words_of(&heading.replace(':', " ")) };
     let paths = expr.paths().into_iter().map(|path| heading.cost_of(context, record, path));
-    let of_names = paths.min_by(|one, other| one.nats().total_cmp(&other.nats())).unwrap_or_default();
+    let of_names = paths.min_by(Cost::compare).unwrap_or_default();
     let suggests_form = heading.words.iter().any(|word| words_for_form(expr).contains(&word.as_str()));
     of_names + context.cost(&[(Feature::HeadingSuggestsForm, flag(suggests_form))])
 }
@@ -94,7 +94,6 @@ fn is_same_word(one: &str, other: &str) -> bool {
 /// As `w` is for `width`, and `ccy` for `currency`.
 fn is_short_for(short: &str, long: &str) -> bool {
     let mut letters = long.chars();
-    !short.is_empty()
-        && short.chars().next() == long.chars().next()
-        && short.chars().all(|it| letters.any(|other| other == it))
+    let starts_alike = !short.is_empty() && short.chars().next() == long.chars().next();
+    starts_alike && short.chars().all(|it| letters.any(|other| other == it))
 }

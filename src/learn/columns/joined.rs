@@ -24,7 +24,7 @@ use crate::order::{Order, sorted_set};
 use crate::query::{Expr, Function, Path, Test};
 use crate::score::{Cost, flag};
 use crate::table::ValueReader;
-use crate::table::nodes::{is_textual, self_and_ancestors, short_value};
+use crate::table::nodes::{is_textual, self_and_ancestors};
 use crate::value::folded;
 use crate::xml::NodeId;
 
@@ -79,26 +79,22 @@ impl Joiner<'_> {
         let Self { columns, goal, .. } = *self;
         let forest = columns.forest;
         let is_in_cell = |example: &ColumnExample<'_>, node: NodeId| {
-            let Some(number) = goal.examples.iter().position(|it| std::ptr::eq(it.cell, example.cell)) else {
-                return false;
-            };
+            let number = goal.examples.iter().position(|it| std::ptr::eq(it.cell, example.cell));
             // Among many records, some would have any piece by chance.
             let lies_in_other_record = || {
                 let own_path = columns.paths.of(example.record);
                 self_and_ancestors(forest, node).any(|it| it != example.record && columns.paths.of(it) == own_path)
             };
-            let value = short_value(forest, node, example.typed.longest_value()).filter(|value| !value.is_empty());
-            value.is_some_and(|value| self.cells[number].contains(&folded(&value)))
-                && is_textual(forest, node)
-                && !lies_in_other_record()
+            let value = || columns.folded_value(node, example.typed.longest_value()).filter(|it| !it.is_empty());
+            let is_piece = |number: usize| value().is_some_and(|value| self.cells[number].contains(&value));
+            is_textual(forest, node) && number.is_some_and(is_piece) && !lies_in_other_record()
         };
         let routes = routes_to(columns, goal, leader, true, &is_in_cell).into_iter().take(MOST_ROUTES);
         let of_first = |may_repeat: bool| columns.cost(&[(Feature::FirstOfSeveral, flag(may_repeat))]);
         let sources = routes.map(|it| (Proposal::new(Expr::path(it.path), it.cost), of_first(it.may_repeat)));
         let mut pieces = Vec::new();
-        for (Proposal { expr, cost, .. }, cost_of_first) in
-            sources.chain(file_names(columns).map(|it| (it, Cost::default())))
-        {
+        let sources = sources.chain(file_names(columns).map(|it| (it, Cost::default())));
+        for (Proposal { expr, cost, .. }, cost_of_first) in sources {
             let mut reader = ValueReader::new(forest, &expr);
             let values_of = |it: &ColumnExample<'_>| {
                 reader.values(it.record).iter().filter(|it| !it.is_empty()).map(|it| folded(it)).collect()
@@ -108,16 +104,10 @@ impl Joiner<'_> {
             let lacks = |&it: &usize| values[it].first().is_some_and(|value| !self.cells[it].contains(value));
             let misses = goal.filled().filter(lacks).count();
             if !values[leader].is_empty() && !lacks(&leader) && self.pieces.iter().all(|known| known.expr != expr) {
-                pieces.push(Piece {
-                    expr,
-                    cost: cost + columns.one(Feature::JoinedValue),
-                    cost_of_first,
-                    values,
-                    misses,
-                });
+                pieces.push(Piece { expr, cost, cost_of_first, values, misses });
             }
         }
-        pieces.order_by(|a, b| a.misses.cmp(&b.misses).then(a.cost.nats().total_cmp(&b.cost.nats())));
+        pieces.order_by(|a, b| a.misses.cmp(&b.misses).then(a.cost.compare(&b.cost)));
         let most = self.pieces.len() + MOST_PIECES;
         for piece in pieces {
             let equal = self.pieces.iter().filter(|known| known.values == piece.values).count();
@@ -132,63 +122,41 @@ impl Joiner<'_> {
         let others = Vec::from_iter(self.goal.filled().map(|it| &self.cells[it]).filter(|other| *other != cell));
         let starts_at = |piece: &&Piece, at: usize| cell[at..].starts_with(&piece.values[leader][0]);
         let offsets = cell.char_indices().map(|(at, _)| at);
-        let stops =
-            Vec::from_iter(offsets.filter(|&at| self.pieces.iter().any(|it| starts_at(&it, at))).chain([cell.len()]));
+        let starts = offsets.clone().filter(|&at| self.pieces.iter().any(|piece| starts_at(&piece, at)));
+        let stops = Vec::from_iter(starts.chain([cell.len()]));
         // By offset: the parts that lead there, their cost, and how often other examples speak against them.
         let mut ways = HashMap::<usize, Vec<(Vec<Expr>, Cost, usize)>>::default();
         ways.insert(0, vec![(Vec::new(), columns.one(Feature::Concatenation), 0)]);
-        for at in cell.char_indices().map(|(at, _)| at).chain([cell.len()]) {
-            let Some(mut here) = ways.remove(&at).filter(|_| !columns.has_used_up(columns.last_budget)) else {
-                continue;
-            };
-            here.order_by(|a, b| a.2.cmp(&b.2).then(a.1.nats().total_cmp(&b.1.nats())));
+        for at in offsets.chain([cell.len()]).take_while(|_| !columns.has_used_up(columns.last_budget)) {
+            let mut here = ways.remove(&at).unwrap_or_default();
+            here.order_by(|a, b| a.2.cmp(&b.2).then(a.1.compare(&b.1)));
             if at == cell.len() {
-                here.retain(|(parts, ..)| parts.len() > 1);
-                return here
-                    .into_iter()
-                    .map(|(parts, cost, _)| Proposal::new(Expr::Call(Function::Concat, parts), cost))
-                    .collect();
+                let to_proposal = |(parts, cost, _)| Proposal::new(Expr::Call(Function::Concat, parts), cost);
+                return here.into_iter().filter(|(parts, ..)| parts.len() > 1).map(to_proposal).collect();
             }
-            for (parts, cost, misses) in here.into_iter().take(MOST_WAYS_TO_POINT).filter(|it| it.0.len() < MOST_PARTS)
-            {
+            here.truncate(MOST_WAYS_TO_POINT);
+            for (parts, cost, misses) in here.into_iter().filter(|it| it.0.len() < MOST_PARTS) {
                 let mut add = |end: usize, part: Expr, of_part: Cost, more_misses: usize| {
                     columns.spend(20 * (1 + parts.len()));
-                    ways.entry(end).or_default().push((
-                        [&parts[..], &[part]].concat(),
-                        of_part + &cost,
-                        misses + more_misses,
-                    ));
+                    let longer = [&parts[..], &[part]].concat();
+                    ways.entry(end).or_default().push((longer, of_part + &cost, misses + more_misses));
                 };
                 for piece in self.pieces.iter().filter(|piece| starts_at(piece, at)) {
                     let is_repeated = columns.cost(&[(Feature::JoinedValueTwice, flag(parts.contains(&piece.expr)))]);
-                    add(
-                        at + piece.values[leader][0].len(),
-                        piece.expr.clone(),
-                        is_repeated + &piece.cost + &piece.cost_of_first,
-                        piece.misses,
-                    );
+                    let of_piece = is_repeated + &piece.cost + &piece.cost_of_first;
+                    add(at + piece.values[leader][0].len(), piece.expr.clone(), of_piece, piece.misses);
                 }
                 let follows_value = parts.last().is_none_or(|part| part.constant_text().is_none());
                 for &end in stops.iter().filter(|&&end| end > at && follows_value).take(MOST_PARTS) {
-                    let text = &cell[at..end];
+                    let (text, start) = (&cell[at..end], cell[..at].chars().count());
+                    let has_word = text.contains(char::is_alphanumeric);
                     // Only another cell can tell a constant word from a typing mistake.
                     let lacking = others.iter().filter(|other| !other.contains(text.trim())).count();
-                    if !text.contains(char::is_alphanumeric) || 2 * lacking <= others.len() && lacking < others.len() {
-                        let as_typed =
-                            String::from_iter(typed.iter().skip(cell[..at].chars().count()).take(text.chars().count()));
-                        let cuts_word = (
-                            Feature::PartCutsWord,
-                            flag(
-                                text.contains(char::is_alphanumeric)
-                                    && !(is_word_boundary(cell, at) && is_word_boundary(cell, end)),
-                            ),
-                        );
-                        add(
-                            end,
-                            constant(&as_typed),
-                            cost_of_constant(columns, text, false) + columns.cost(&[cuts_word]),
-                            lacking,
-                        );
+                    if !has_word || 2 * lacking <= others.len() && lacking < others.len() {
+                        let as_typed = String::from_iter(typed.iter().skip(start).take(text.chars().count()));
+                        let cuts_word = has_word && !(is_word_boundary(cell, at) && is_word_boundary(cell, end));
+                        let of_cut = columns.cost(&[(Feature::PartCutsWord, flag(cuts_word))]);
+                        add(end, constant(&as_typed), cost_of_constant(columns, text, false) + of_cut, lacking);
                     }
                 }
             }
@@ -235,14 +203,12 @@ impl Joiner<'_> {
         let join =
             |expr: Expr, cost: Cost| Proposal { separator: Some(separator.to_owned()), ..Proposal::new(expr, cost) };
         let mut proposals = Vec::new();
-        if let Some(paths) =
-            parts.iter().map(|part| part.as_path().cloned()).collect::<Option<Vec<Path>>>().filter(|it| !it.is_empty())
-        {
+        let paths: Option<Vec<Path>> = parts.iter().map(|part| part.as_path().cloned()).collect();
+        if let Some(paths) = paths.filter(|paths| !paths.is_empty()) {
             let unshown = self.unshown_parts(&paths);
-            let all = sorted_set(paths.iter().chain(&unshown).cloned());
-            proposals.extend(
-                (!unshown.is_empty()).then(|| join(Expr::Paths(all), &cost + columns.one(Feature::JoinOfUnshownParts))),
-            );
+            let all = Expr::Paths(sorted_set(paths.iter().chain(&unshown).cloned()));
+            proposals
+                .extend((!unshown.is_empty()).then(|| join(all, &cost + columns.one(Feature::JoinOfUnshownParts))));
             proposals.push(join(Expr::Paths(sorted_set(paths)), cost.clone()));
         }
         if parts.len() > 1 {
@@ -271,11 +237,8 @@ impl Joiner<'_> {
             let rest = rest.strip_prefix(&text).filter(|_| !text.is_empty() && !lengths.contains(&text.len()))?;
             lengths.push(text.len());
             let taken = [taken, &[piece]].concat();
-            if rest.is_empty() {
-                Some(taken)
-            } else {
-                self.read(example, rest.strip_prefix(separator)?, separator, known, &taken)
-            }
+            let after_separator = || self.read(example, rest.strip_prefix(separator)?, separator, known, &taken);
+            if rest.is_empty() { Some(taken.clone()) } else { after_separator() }
         })
     }
 

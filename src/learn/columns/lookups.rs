@@ -69,9 +69,8 @@ fn matches_of(columns: &ColumnContext<'_>, example: &ColumnExample<'_>) -> Vec<M
     let nearby = if holders.is_empty() { Vec::new() } else { columns.nearby(example.record) };
     let mut references = HashMap::<_, Vec<NodeId>>::default();
     for node in nearby.into_iter().take(MOST_NODES_NEAR_RECORD).filter(|&it| forest.is_leaf(it)) {
-        short_value(forest, node, LONGEST_KEY)
-            .into_iter()
-            .for_each(|value| references.entry(value).or_default().push(node));
+        let Some(value) = short_value(forest, node, LONGEST_KEY) else { continue };
+        references.entry(value).or_default().push(node);
     }
     let mut matches = Vec::new();
     for &holder in spread(holders, MOST_OCCURRENCES) {
@@ -95,28 +94,22 @@ pub(super) fn propose(columns: &ColumnContext<'_>, goal: &Goal<'_>, leader: usiz
     let by_record = RefCell::new(HashMap::default());
     let holders_of = |example: &ColumnExample<'_>| {
         let mut by_record = by_record.borrow_mut();
-        by_record
-            .entry(example.record)
-            .or_insert_with(|| matches_of(columns, example))
-            .iter()
-            .map(|it| it.holder)
-            .collect()
+        let matches = by_record.entry(example.record).or_insert_with(|| matches_of(columns, example));
+        matches.iter().map(|it| it.holder).collect()
     };
     let mut search = RouteSearch::new(columns, goal, leader, &holders_of);
     let by_record: HashMap<NodeId, Vec<Match>> = by_record.into_inner();
     let sort_of = |it: &Match| [it.reference, it.key, it.holder].map(|node| Label::of(forest, node));
     let all_sorts = Vec::from_iter(by_record.values().flat_map(|matches| sorted_set(matches.iter().map(sort_of))));
-    let mut lookups =
-        Vec::from_iter(sorted_set(by_record[&record].iter().map(sort_of)).into_iter().filter_map(|sort| {
-            let of_sort = by_record[&record].iter().filter(|it| sort_of(it) == sort);
-            let nearest = of_sort.min_by_key(|it| way_between(forest, record, it.reference).0)?;
-            Some((
-                all_sorts.iter().filter(|it| **it == sort).count(),
-                *nearest,
-                ways_to_target(columns, goal, record, *nearest)?,
-            ))
-        }));
-    lookups.order_by(|a, b| Reverse(a.0).cmp(&Reverse(b.0)).then(a.2[0].1.nats().total_cmp(&b.2[0].1.nats())));
+    let lookup_of_sort = |sort: [Label; 3]| {
+        let of_sort = by_record[&record].iter().filter(|it| sort_of(it) == sort);
+        let nearest = *of_sort.min_by_key(|it| way_between(forest, record, it.reference).0)?;
+        let examples = all_sorts.iter().filter(|it| **it == sort).count();
+        Some((examples, nearest, ways_to_target(columns, goal, record, nearest)?))
+    };
+    let sorts = sorted_set(by_record[&record].iter().map(sort_of));
+    let mut lookups = Vec::from_iter(sorts.into_iter().filter_map(lookup_of_sort));
+    lookups.order_by(|a, b| Reverse(a.0).cmp(&Reverse(b.0)).then(a.2[0].1.compare(&b.2[0].1)));
     for (_, found, to_target) in lookups.into_iter().take(MOST_LOOKUPS) {
         let is_reference = |example: &ColumnExample<'_>, node: NodeId| {
             let matches = by_record.get(&example.record).into_iter().flatten();
@@ -157,14 +150,11 @@ fn ways_to_target(
     let (up, down) = way_between(forest, record, target);
     let shared = self_and_ancestors(forest, record).nth(up).filter(|&it| !paths.is_one_of_its_kind(it));
     let in_document = share_within(document);
-    let (to_target, distinct_share) = match shared.map(share_within) {
-        Some(in_shared) if in_document < IDENTIFYING_SHARE && in_shared > in_document => {
-            (Path::climbing(up, plain_steps(forest, &down)), in_shared)
-        }
-        _ => (
-            Path { start: PathStart::Root, ..Path::new(plain_steps(forest, &way_between(forest, document, target).1)) },
-            in_document,
-        ),
+    let in_shared = shared.map(share_within).filter(|&it| in_document < IDENTIFYING_SHARE && it > in_document);
+    let from_root = Path::new(plain_steps(forest, &way_between(forest, document, target).1));
+    let (to_target, distinct_share) = match in_shared {
+        Some(in_shared) => (Path::climbing(up, plain_steps(forest, &down)), in_shared),
+        None => (Path { start: PathStart::Root, ..from_root }, in_document),
     };
     let words = |nodes: &[NodeId]| Vec::from_iter(nodes.iter().flat_map(|&node| words_of(forest.name(node))));
     let of_reference =

@@ -88,19 +88,11 @@ const FORMS: [(Feature, Form); 8] = [
     (Feature::Count, computed::propose_keyed_counts),
 ];
 const FORMS_OF_CLICK: [(Feature, Form); 2] = [FORMS[0], FORMS[2]];
-const FORM_OF_OBJECTS: [(Feature, Form); 1] =
-    [(Feature::Objects, |columns, goal, leader| nested::propose_objects(columns, goal, leader, candidates))];
 
 /// The likeliest first. There is at least one, though it may have wrong cells.
 pub(super) fn candidates(columns: &ColumnContext<'_>, goal: &Goal<'_>) -> Vec<Candidate> {
     let has_objects = goal.examples.iter().any(|example| !example.cell.objects.is_empty());
-    let forms: &[_] = if has_objects {
-        &FORM_OF_OBJECTS
-    } else if goal.is_clicked() {
-        &FORMS_OF_CLICK
-    } else {
-        &FORMS
-    };
+    let forms: &[_] = if goal.is_clicked() { &FORMS_OF_CLICK } else { &FORMS };
     let mut pool = vec![Tested::unknown(columns, goal)];
     let is_worth_trying = |pool: &[Tested], feature: Feature| {
         let best = pool.iter().map(|tested| tested.cost.nats()).fold(goal.to_beat, f64::min);
@@ -108,10 +100,12 @@ pub(super) fn candidates(columns: &ColumnContext<'_>, goal: &Goal<'_>) -> Vec<Ca
         let may_go_on = !columns.has_used_up(columns.budget) || pool.iter().all(|tested| tested.wrong != 0);
         feature == FORMS[0].0 || may_go_on && columns.weights.nats(&[(feature, 1.0)]) < best + FORM_MARGIN
     };
-    for &(feature, form) in forms {
-        if (has_objects || is_worth_trying(&pool, feature))
-            && (pool.len() == 1 || !columns.has_used_up(columns.last_budget))
-        {
+    if has_objects {
+        let objects: Form = |columns, goal, leader| nested::propose_objects(columns, goal, leader, candidates);
+        add_form(columns, goal, objects, &mut pool);
+    }
+    for &(feature, form) in forms.iter().filter(|_| !has_objects) {
+        if is_worth_trying(&pool, feature) && (pool.len() == 1 || !columns.has_used_up(columns.last_budget)) {
             add_form(columns, goal, form, &mut pool);
         }
     }
@@ -125,7 +119,7 @@ pub(super) fn candidates(columns: &ColumnContext<'_>, goal: &Goal<'_>) -> Vec<Ca
         let of_passing = columns.one(Feature::ClimbsPastOwnValue);
         pool.iter_mut().filter(|it| climbs(it)).for_each(|it| it.cost = &it.cost + &of_passing);
     }
-    pool.order_by(|one, other| one.cost.nats().total_cmp(&other.cost.nats()));
+    pool.order_by(|one, other| one.cost.compare(&other.cost));
     let limit = pool[0].cost.nats() + CANDIDATE_MARGIN;
     // One with wrong cells is kept in any case, to weigh the others against.
     let likeliest_wrong = pool.iter().position(|tested| tested.wrong != 0);
@@ -146,9 +140,7 @@ fn add_form(columns: &ColumnContext<'_>, goal: &Goal<'_>, form: Form, pool: &mut
     for _ in 0..MOST_LEADERS {
         let Some(leader) = leaders.pop() else { return };
         test(columns, goal, form(columns, goal, leader), pool);
-        let by = |cost: fn(&Tested) -> &Cost| {
-            pool[first_of_form..].iter().min_by(|a, b| cost(a).nats().total_cmp(&cost(b).nats()))
-        };
+        let by = |cost: fn(&Tested) -> &Cost| pool[first_of_form..].iter().min_by(|a, b| cost(a).compare(cost(b)));
         // Where the plainest column has nothing, the cell may have another source.
         let unsourced = by(|it| &it.proposal.cost).map_or(0, |it| it.wrong & it.blank);
         let to_lead = by(|it| &it.cost).map_or(ExampleSet::MAX, |best| best.wrong | unsourced);
@@ -162,7 +154,7 @@ fn add_form(columns: &ColumnContext<'_>, goal: &Goal<'_>, form: Form, pool: &mut
 /// Adds the proposals that give some cell.
 fn test(columns: &ColumnContext<'_>, goal: &Goal<'_>, mut proposals: Vec<Proposal>, pool: &mut Vec<Tested>) {
     let allowance = columns.allow(STEPS_FOR_PROPOSALS);
-    proposals.order_by(|a, b| a.cost.nats().total_cmp(&b.cost.nats()).then_with(|| a.expr.cmp(&b.expr)));
+    proposals.order_by(|a, b| a.cost.compare(&b.cost).then_with(|| a.expr.cmp(&b.expr)));
     for (rank, proposal) in proposals.into_iter().enumerate().take(MOST_PROPOSALS) {
         if rank >= MOST_CANDIDATES && columns.has_used_up(allowance) {
             return;

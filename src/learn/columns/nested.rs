@@ -11,7 +11,6 @@ use crate::learn::example_table::ExampleTable;
 use crate::learn::features::Feature;
 use crate::query::{Expr, FieldContent};
 use crate::score::Cost;
-use crate::table::nodes::short_value;
 use crate::table::{Cell, Column, relative_query, spread};
 use crate::value::folded;
 use crate::xml::NodeId;
@@ -52,7 +51,7 @@ pub(super) fn propose_objects(
         let rivals = inner.iter().enumerate().flat_map(|(column, it)| (1..it.len()).map(move |rank| (column, rank)));
         for (changed, rank) in [(0, 0)].into_iter().chain(rivals) {
             let chosen = || inner.iter().enumerate().map(|(column, it)| &it[if column == changed { rank } else { 0 }]);
-            let cost = chosen().map(|it| it.cost.clone()).sum::<Cost>() + &route.cost + columns.one(Feature::Objects);
+            let cost = chosen().map(|it| it.cost.clone()).sum::<Cost>() + &route.cost;
             let content = FieldContent::Fields(chosen().map(Candidate::to_field).collect());
             proposals.push(Proposal { content, ..Proposal::new(Expr::path(route.path.clone()), cost) });
         }
@@ -91,14 +90,10 @@ pub(super) fn propose_values(
                     Proposal { separator: field.join, content: field.content, ..Proposal::new(field.query.expr, cost) };
                 let Some(expr) = value.to_expr() else { continue };
                 let of_join = separator.map(|_| columns.one(Feature::Join)).unwrap_or_default();
-                proposals.push(Proposal {
-                    content: FieldContent::Each(relative_query(expr)),
-                    separator: separator.map(|it| (*it).to_owned()),
-                    ..Proposal::new(
-                        Expr::path(route.path.clone()),
-                        value.cost + &route.cost + of_join + columns.one(Feature::EachNode),
-                    )
-                });
+                let cost = value.cost + &route.cost + of_join + columns.one(Feature::EachNode);
+                let content = FieldContent::Each(relative_query(expr));
+                let separator = separator.map(|it| (*it).to_owned());
+                proposals.push(Proposal { expr: Expr::path(route.path.clone()), content, separator, cost });
             }
         }
     }
@@ -115,8 +110,7 @@ fn inner_candidates(
     let examples =
         cells.iter().take(u64::BITS as usize).map(|&(cell, element)| ColumnExample::new(element, cell)).collect();
     let sample = &columns.paths.nodes_like(cells.iter().map(|&(_, element)| element));
-    let goal = Goal { heading, examples, sample, may_explode: false, to_beat: f64::INFINITY };
-    let candidates = search(columns, &goal).into_iter();
+    let candidates = search(columns, &Goal::new(heading, examples, sample)).into_iter();
     candidates.take_while(|it| !it.is_wrong).take(1 + MOST_INNER_RIVALS).collect()
 }
 
@@ -134,9 +128,7 @@ fn paired_off<'i, Item>(
             let first = example.cell.objects.first().into_iter().flatten().flat_map(|(_, cell)| cell.all_values());
             let text = folded(first.max_by_key(|value| value.len()).unwrap_or(example.typed.text));
             let shares_text = |inner: NodeId| {
-                let value = short_value(forest, inner, text.len() + LONGEST_SURROUNDING_TEXT)
-                    .map(|value| folded(&value))
-                    .unwrap_or_default();
+                let value = columns.folded_value(inner, text.len() + LONGEST_SURROUNDING_TEXT).unwrap_or_default();
                 value.len() > 1 && text.contains(&value) || value.contains(&text)
             };
             columns.spend(4 * forest.subtree(node).len().min(MOST_NODES_IN_ITEM));
@@ -152,9 +144,6 @@ fn paired_off<'i, Item>(
         }
         Some((route, pairs))
     };
-    routes_to(columns, goal, leader, true, &may_be_first_item)
-        .into_iter()
-        .filter_map(with_pairs)
-        .take(MOST_PATHS)
-        .collect()
+    let routes = routes_to(columns, goal, leader, true, &may_be_first_item);
+    routes.into_iter().filter_map(with_pairs).take(MOST_PATHS).collect()
 }

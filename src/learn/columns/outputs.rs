@@ -58,7 +58,7 @@ impl Candidate {
     }
 
     pub(crate) fn sort(candidates: &mut [Self]) {
-        candidates.order_by(|one, other| one.cost.nats().total_cmp(&other.cost.nats()));
+        candidates.order_by(|one, other| one.cost.compare(&other.cost));
     }
 
     pub(crate) fn charge(&mut self, cost: &Cost) {
@@ -109,23 +109,19 @@ impl Candidate {
         // The target of a lookup may well lie outside the sample.
         let may_seem_unfilled = context.is_partial && self.field.query.expr.uses_current();
         let unfilled = ((cells.len() + 1) as f64 / (filled.len() + 1) as f64).ln();
-        self.cost = &self.cost_on_examples
-            + context.cost(&[
-                (of_list, flag(self.repeats && !goal.takes_lists())),
-                (Feature::UnexpectedListShare, flag(!goal.takes_lists() && !goal.is_clicked()) * share_of_lists),
-                (
-                    Feature::ClickedListLength,
-                    flag(goal.is_clicked() && !goal.takes_lists()) * (size(&of_examples[0]).max(1) as f64).ln(),
-                ),
-                (Feature::NeedlessList, flag(!self.repeats && goal.heading.list)),
-                (of_unfilled, flag(!may_seem_unfilled) * unfilled),
-                (
-                    Feature::UnlikeExamples,
-                    share(&|cell| cell.values.first().is_some_and(|it| !looks.contains(&look_of(it)))),
-                ),
-                (Feature::ClimbsByLevelsAtVaryingDepth, flag(self.climbs_to_other_names(context, goal, &records))),
-                (Feature::SameEverywhere, flag(filled.len() > 1 && filled.iter().all(|cell| *cell == filled[0]))),
-            ]);
+        let [is_single, is_clicked] = [!goal.takes_lists(), goal.is_clicked()];
+        let is_unlike = |cell: &Cell| cell.values.first().is_some_and(|it| !looks.contains(&look_of(it)));
+        let of_outputs = context.cost(&[
+            (of_list, flag(self.repeats && is_single)),
+            (Feature::UnexpectedListShare, flag(is_single && !is_clicked) * share_of_lists),
+            (Feature::ClickedListLength, flag(is_single && is_clicked) * (size(&of_examples[0]).max(1) as f64).ln()),
+            (Feature::NeedlessList, flag(!self.repeats && goal.heading.list)),
+            (of_unfilled, flag(!may_seem_unfilled) * unfilled),
+            (Feature::UnlikeExamples, share(&is_unlike)),
+            (Feature::ClimbsByLevelsAtVaryingDepth, flag(self.climbs_to_other_names(context, goal, &records))),
+            (Feature::SameEverywhere, flag(filled.len() > 1 && filled.iter().all(|cell| *cell == filled[0]))),
+        ]);
+        self.cost = &self.cost_on_examples + of_outputs;
         if self.reads_dates {
             self.give_date_type(goal, &of_examples, &cells);
         }
@@ -152,9 +148,8 @@ impl Candidate {
             if values().any(has_time) && !typed().any(has_time) { ValueType::Day } else { ValueType::Date };
         let fits = |format: &Option<String>| {
             let conversion = Conversion::new(value_type, format.as_deref());
-            let dates = Vec::from_iter(
-                of_examples.iter().flat_map(Cell::all_values).filter_map(|it| converted(&conversion, it)),
-            );
+            let own_values = of_examples.iter().flat_map(Cell::all_values);
+            let dates = Vec::from_iter(own_values.filter_map(|value| converted(&conversion, value)));
             values().all(|value| converted(&conversion, value).is_some())
                 && typed().all(|typed| dates.iter().any(|date| retyping(typed, date).is_some()))
         };

@@ -45,14 +45,11 @@ pub(super) fn propose(columns: &ColumnContext<'_>, goal: &Goal<'_>, leader: usiz
     let mut sources = Vec::from_iter(routes.map(|route| {
         (Proposal::new(Expr::path(route.path.clone()), route.cost_of_argument(columns)), Some(route.end))
     }));
-    sources.order_by(|a, b| a.0.cost.nats().total_cmp(&b.0.cost.nats()));
+    sources.order_by(|a, b| a.0.cost.compare(&b.0.cost));
     // A source is of no use if it lacks the cell in most of the other examples.
     let text_in = |source: &Proposal, record: NodeId| {
-        relative_query(source.expr.clone())
-            .values_from(forest, record)
-            .first()
-            .map(|it| it.to_string())
-            .unwrap_or_default()
+        let query = relative_query(source.expr.clone());
+        query.values_from(forest, record).first().map(|it| it.to_string()).unwrap_or_default()
     };
     sources.truncate(MOST_SOURCES.pow(2));
     sources.order_by_key(|(source, _)| {
@@ -94,14 +91,12 @@ fn spans(text: &str, typed: &TypedText<'_>) -> Vec<Range<usize>> {
             let tokens = text.split(|it: char| !it.is_ascii_digit() && !signs.contains(&it));
             let tokens = tokens.map(|token| token.trim_end_matches(signs).trim_start_matches(['.', ',', '/']));
             let start_of = |token: &str| token.as_ptr().addr() - text.as_ptr().addr();
-            spans.extend(
-                tokens.filter(|it| typed.retyping(it).is_some()).map(|it| start_of(it)..start_of(it) + it.len()),
-            );
+            let retyped = tokens.filter(|token| typed.retyping(token).is_some());
+            spans.extend(retyped.map(|token| start_of(token)..start_of(token) + token.len()));
         }
     }
-    let mut spans =
-        Vec::from_iter(sorted_set(spans.into_iter().map(|it| (it.start, it.end))).into_iter().map(|it| it.0..it.1));
-    spans.order_by_key(|part| (cuts_number(text, part), cuts_word(text, part)));
+    spans.order_by_key(|part| (cuts_number(text, part), cuts_word(text, part), part.start, part.end));
+    spans.dedup();
     spans
 }
 
@@ -200,11 +195,8 @@ impl Cutter<'_> {
     fn add_by_place(&mut self, part: &Range<usize>) {
         let [start, length] = [&self.text[..part.start], &self.text[part.clone()]].map(|it| it.chars().count());
         let cost = |cuts_twice: bool| {
-            self.context.cost(&[
-                (Feature::PartByPlace, 1.0),
-                (Feature::PartByPlaceOfUneven, self.uneven_share),
-                (Feature::PartFurtherCut, flag(cuts_twice)),
-            ])
+            self.context
+                .cost(&[(Feature::PartByPlaceOfUneven, self.uneven_share), (Feature::PartFurtherCut, flag(cuts_twice))])
         };
         let source = || self.source.clone();
         self.cuts.push((call(Function::Substring, [source(), number(start + 1), number(length)]), cost(start > 0)));
@@ -238,7 +230,7 @@ impl Cutter<'_> {
             let between_brackets =
                 is_bracketed.then(|| Expr::FilteredTexts(tokens(&brackets).into(), Expr::Token.into()));
             let lists = between_brackets.into_iter().chain(patterns.iter().map(|pattern| tokens(pattern)));
-            return self.cuts.extend(lists.map(|list| (list, context.one(Feature::PartsAsList))));
+            return self.cuts.extend(lists.map(|list| (list, Cost::default())));
         }
         for pattern in patterns {
             let Ok(separator) = Pattern::new(&pattern, "") else { continue };

@@ -127,20 +127,13 @@ impl<'s> RouteSearch<'s> {
         }
         let are_mixed = sorted_set(goal.examples.iter().map(|it| Label::of(columns.forest, it.record))).len() > 1;
         let allowance = columns.allow(STEPS_ALLOWED);
-        Self {
-            columns,
-            examples,
-            are_mixed,
-            is_clicked: goal.is_clicked(),
-            wants_many: false,
-            found: BTreeMap::new(),
-            allowance,
-        }
+        let is_clicked = goal.is_clicked();
+        Self { columns, examples, are_mixed, is_clicked, wants_many: false, found: BTreeMap::new(), allowance }
     }
 
     pub(super) fn finish(self) -> Vec<Route> {
         let mut routes: Vec<Route> = self.found.into_values().collect();
-        routes.order_by(|a, b| a.cost.nats().total_cmp(&b.cost.nats()));
+        routes.order_by(|a, b| a.cost.compare(&b.cost));
         routes
     }
 
@@ -285,9 +278,9 @@ impl<'s> RouteSearch<'s> {
                 };
                 let mut from_all = |nodes: &Vec<NodeId>| {
                     let mut reached = Vec::new();
-                    nodes.iter().for_each(|&from| {
-                        reached.extend(&*known.entry((from, number)).or_insert_with(|| select(from)))
-                    });
+                    for &from in nodes {
+                        reached.extend(&*known.entry((from, number)).or_insert_with(|| select(from)));
+                    }
                     columns.spend(STEPS_FOR_CHOICE + nodes.len() + reached.len());
                     sorted_set(reached)
                 };
@@ -297,19 +290,17 @@ impl<'s> RouteSearch<'s> {
                 let mut route = partial.route.clone();
                 route.path.steps.extend_from_slice(&choice.path.steps);
                 route.may_repeat |= number == 0 && (repeats || link.child_label().is_none());
-                route.cost = route.cost
-                    + &of_step
-                    + &choice.cost
-                    + columns.cost(&[(Feature::FixedChoice, flag(is_fixed && number > 0))]);
+                let of_fixed = columns.cost(&[(Feature::FixedChoice, flag(is_fixed && number > 0))]);
+                route.cost = route.cost + &of_step + &choice.cost + of_fixed;
                 route.cost = if is_redundant { route.cost + &choice.cost_if_redundant } else { route.cost };
                 route.cost = if self.is_clicked { route.cost + &choice.cost_if_clicked } else { route.cost };
                 longer.extend(self.partial(route, reached));
             }
         }
-        longer.order_by(|a, b| a.lost.cmp(&b.lost).then(a.route.cost.nats().total_cmp(&b.route.cost.nats())));
+        longer.order_by(|a, b| a.lost.cmp(&b.lost).then(a.route.cost.compare(&b.route.cost)));
         let mut others = longer.split_off(BEAM_WIDTH.min(longer.len()));
         others.retain(|partial| partial.lost > 0);
-        others.order_by(|a, b| a.route.cost.nats().total_cmp(&b.route.cost.nats()));
+        others.order_by(|a, b| a.route.cost.compare(&b.route.cost));
         longer.extend(others.into_iter().take(MOST_LOST_PATHS));
         longer
     }

@@ -141,11 +141,8 @@ impl StepMemory {
                     for (place, cost) in places.into_iter().take(if pick.is_unique { 1 } else { usize::MAX }) {
                         let is_keyed = (Feature::PlaceAmongKeyed, has_key * flag(pick.filters.is_empty()));
                         let cost = cost + &pick.cost + context.cost(&[is_keyed]);
-                        choices.push(to_choice(Pick {
-                            filters: [&pick.filters[..], &[place]].concat(),
-                            cost,
-                            ..pick.clone()
-                        }));
+                        let filters = [&pick.filters[..], &[place]].concat();
+                        choices.push(to_choice(Pick { filters, cost, ..pick.clone() }));
                     }
                 }
                 choices.extend((!pick.filters.is_empty()).then(|| to_choice(pick)));
@@ -153,14 +150,9 @@ impl StepMemory {
         }
         let before = index.checked_sub(1).map(|it| siblings[it]).filter(|&it| context.paths.repeats(it));
         if let Some(key) = before.and_then(|before| self.key(context, before, &[])) {
-            let to_key = Step { filters: key.filters, ..Step::new(link.axis, Test::of(forest, key.keys[0])) };
+            let to_key = Step { filters: key.filters.clone(), ..Step::new(link.axis, Test::of(forest, key.keys[0])) };
             let next = Step { filters: vec![number(1)], ..Step::new(Axis::FollowingSibling, Test::AnyElement) };
-            let cost = key.cost + context.one(Feature::KeyInSibling);
-            choices.push(StepChoice {
-                path: Path::new(vec![to_key, next]),
-                cost,
-                ..to_choice(Pick { filters: Vec::new(), cost: Cost::default(), ..key })
-            });
+            choices.push(StepChoice { path: Path::new(vec![to_key, next]), ..to_choice(key) });
         }
         choices
     }
@@ -183,12 +175,10 @@ impl StepMemory {
                 (true, false) => (exists, Feature::HasOrLacksChild),
                 (false, false) => (Expr::Not(exists.into()), Feature::HasOrLacksChild),
             };
-            picks.push(Pick {
-                cost_if_redundant: context.one(Feature::RedundantTest),
-                ..self.pick(context, node, filter, context.one(feature)).0
-            });
+            let (pick, _) = self.pick(context, node, filter, context.one(feature));
+            picks.push(Pick { cost_if_redundant: context.one(Feature::RedundantTest), ..pick });
         }
-        picks.order_by(|a, b| a.cost.nats().total_cmp(&b.cost.nats()).then_with(|| a.filters.cmp(&b.filters)));
+        picks.order_by(|a, b| a.cost.compare(&b.cost).then_with(|| a.filters.cmp(&b.filters)));
         picks.dedup_by(|a, b| a.filters == b.filters);
         picks.truncate(MOST_FILTERS);
         let paired = Vec::from_iter(picks.iter().take(MOST_FILTERS_PAIRED).cloned());
@@ -268,15 +258,7 @@ impl StepMemory {
             (Feature::KeyPicksSeveral, used.with_several),
             (Feature::KeyPassingShare, used.passing),
         ]);
-        (
-            Pick {
-                filters: vec![filter],
-                cost: cost + of_use,
-                is_unique: used.with_several == 0.0,
-                rarity,
-                ..Pick::default()
-            },
-            used,
-        )
+        let is_unique = used.with_several == 0.0;
+        (Pick { filters: vec![filter], cost: cost + of_use, is_unique, rarity, ..Pick::default() }, used)
     }
 }

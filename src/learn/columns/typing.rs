@@ -99,13 +99,10 @@ impl Tested {
             } else {
                 wrong |= 1 << number;
                 let [typed, given] = [example.cell, output].map(|cell| cell.all_values().concat());
-                let is_near = typed.len().max(given.len()) < LONGEST_NEAR_CELL
-                    && typed.contains(char::is_alphabetic)
-                    && is_typo(&typed, &given);
                 amounts.extend([
                     (Feature::WrongCell, 1.0),
                     (Feature::WrongCellLength, (typed.len() as f64).ln_1p()),
-                    (Feature::WrongCellIsNear, flag(is_near)),
+                    (Feature::WrongCellIsNear, flag(is_typo(&typed, &given))),
                     (Feature::WrongCellIsBlank, flag(output.is_blank())),
                 ]);
             }
@@ -123,7 +120,8 @@ impl Tested {
 
 /// Unlike a value that lacks its end, which another column may well give.
 fn is_typo(typed: &str, value: &str) -> bool {
-    typed.len().abs_diff(value.len()) <= 2 && is_near(typed, value)
+    let is_short_text = typed.len() < LONGEST_NEAR_CELL && typed.contains(char::is_alphabetic);
+    is_short_text && typed.len().abs_diff(value.len()) <= 2 && is_near(typed, value)
 }
 
 /// About how many nodes a [`CellReader`] visits for a record like this one.

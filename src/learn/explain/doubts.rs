@@ -45,17 +45,11 @@ pub(super) fn questions(context: &Context<'_>, decision: &Decision<'_>, selectio
         let gain =
             |votes: u32| undecided.iter().map(|set| share_of(set & votes).min(share_of(set & !votes))).sum::<f64>();
         let best = by_votes.iter().map(|(&votes, nodes)| (gain(votes), std::cmp::Reverse(nodes[0]), votes));
-        let Some((_, _, votes)) =
-            best.filter(|it| it.0 >= LEAST_SHARE / 2.0).max_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)))
-        else {
-            break;
-        };
+        let best = best.filter(|it| it.0 >= LEAST_SHARE / 2.0).max_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
+        let Some((_, _, votes)) = best else { break };
         let about = |node: NodeId| {
-            Some(Question {
-                node,
-                example: as_example(forest, selection, node)?,
-                selected: includes(&decision.nodes, node),
-            })
+            let example = as_example(forest, selection, node)?;
+            Some(Question { node, example, selected: includes(&decision.nodes, node) })
         };
         let possible = Vec::from_iter(by_votes.remove(&votes).into_iter().flatten().filter_map(about));
         // A value that also occurs elsewhere would not point at its node, so the rarest is asked about.
@@ -63,9 +57,8 @@ pub(super) fn questions(context: &Context<'_>, decision: &Decision<'_>, selectio
         let copies = |it: &&Question| {
             it.example.as_str().and_then(|value| occurrences.get(value)).map_or(0, |it| it.nodes.len())
         };
-        if let Some(question) =
-            possible.iter().filter(|it| questions.iter().all(|asked| asked.example != it.example)).min_by_key(copies)
-        {
+        let is_new = |it: &&Question| questions.iter().all(|asked| asked.example != it.example);
+        if let Some(question) = possible.iter().filter(is_new).min_by_key(copies) {
             questions.push(question.clone());
             undecided = undecided.iter().flat_map(|set| [set & votes, set & !votes]).collect();
         }
@@ -81,28 +74,28 @@ pub(super) fn doubts(
     required: bool,
 ) -> Vec<Doubt> {
     let (forest, ranking) = (context.forest, &decision.reading.ranking);
-    let plain = |text: String| Doubt { text, rows: Vec::new() };
     let mut doubts = doubts_about_columns(forest, decision);
     for (other, _) in decision.other_readings.iter().filter(|(_, share)| *share >= LEAST_SHARE).take(1) {
         let fields = other.table.as_ref().map(|table| table.columns.fields(context)).unwrap_or_default();
         let columns =
             if fields.is_empty() { String::new() } else { format!(", with {}", Field::describe_all(&fields)) };
         let query = other.ranking.query(forest, &other.ranking.hypotheses[0]);
-        doubts.push(plain(format!(
-            "the query could also be {query}{columns}; give an example that only the meant one has"
-        )));
+        let text = format!("the query could also be {query}{columns}; give an example that only the meant one has");
+        doubts.push(Doubt::plain(text));
     }
     for (bound, _) in ranking.filters(decision.hypothesis).into_iter().filter(|(filter, _)| is_bound(filter)) {
-        doubts.push(plain(format!(
-            "the bound in [{bound}] is a guess; to fix it, give the examples nearest to it on both sides"
-        )));
+        let text =
+            format!("the bound in [{bound}] is a guess; to fix it, give the examples nearest to it on both sides");
+        doubts.push(Doubt::plain(text));
     }
     if ranking.has_unfilled_and_blank_rows(context, decision.hypothesis)[1] {
-        doubts.push(plain("some records have none of the columns, and give rows that are all null".to_owned()));
+        doubts.push(Doubt::plain("some records have none of the columns, and give rows that are all null"));
     }
     if required && doubts.is_empty() {
         let what = if selection.fields.is_empty() { "value" } else { "row" };
-        doubts.push(plain(format!("so few examples may not show all that you mean; check the result, and add any {what} that is missing to positive, or unwanted to negative")));
+        let remedy =
+            format!("check the result, and add any {what} that is missing to positive, or unwanted to negative");
+        doubts.push(Doubt::plain(format!("so few examples may not show all that you mean; {remedy}")));
     }
     doubts
 }
@@ -122,12 +115,8 @@ fn doubts_about_columns(forest: &Forest, decision: &Decision<'_>) -> Vec<Doubt> 
             blank_rows.map(|(typed, matched)| (typed, reader.cell(matched.records[0]))).find(|it| !it.1.is_blank());
         let rival = column.rivals.iter().find_map(|it| Some((&candidates[it.number], it.differs_at?)));
         if let Some((row, cell)) = filled_blank {
-            let text = format!(
-                "the row {} leaves {name} blank, but that column has {} there",
-                row_name(row),
-                cell_name(&cell)
-            );
-            doubts.push(Doubt { text, rows: Vec::new() });
+            let (row, cell) = (row_name(row), cell_name(&cell));
+            doubts.push(Doubt::plain(format!("the row {row} leaves {name} blank, but that column has {cell} there")));
         } else if let Some((rival, record)) = rival.filter(|_| 1.0 - column.share >= LEAST_SHARE) {
             let mut other_fields = decision.fields.clone();
             other_fields[number] = rival.to_field();
@@ -136,18 +125,12 @@ fn doubts_about_columns(forest: &Forest, decision: &Decision<'_>) -> Vec<Doubt> 
                 remark,
             };
             let other = rival.field.describe();
-            let rows = vec![
-                suggest(&decision.fields, "as it is now".to_owned()),
-                suggest(&other_fields, format!("with {other}")),
-            ];
-            doubts.push(Doubt {
-                text: format!("the column {name} could also be {other}; add the right one of these to positive"),
-                rows,
-            });
+            let own = suggest(&decision.fields, "as it is now".to_owned());
+            let text = format!("the column {name} could also be {other}; add the right one of these to positive");
+            doubts.push(Doubt { text, rows: vec![own, suggest(&other_fields, format!("with {other}"))] });
         } else if 1.0 - column.share >= LEAST_SHARE || chosen.has_choice() {
-            let text =
-                format!("the column {name} rests on few cells; check it, and give another row where it is wrong");
-            doubts.push(Doubt { text, rows: Vec::new() });
+            let remedy = "check it, and give another row where it is wrong";
+            doubts.push(Doubt::plain(format!("the column {name} rests on few cells; {remedy}")));
         }
     }
     doubts

@@ -10,7 +10,6 @@ use super::decide::Decision;
 use super::learned::{ColumnRival, Explanation, RetypedCell, Rival};
 use super::paper::learn_tightest;
 use super::records::{FilterOrigin, Hypothesis};
-use super::task::LearningTask;
 use crate::diagnostics::thousands;
 use crate::order::sorted_set;
 use crate::query::{FieldContent, Path, Query, Selection};
@@ -29,26 +28,22 @@ const NEGLIGIBLE_ODDS: f64 = 0.01;
 /// All that follows from the ranking. `selection` is what the decision comes to.
 pub(super) fn explain_decision(context: &Context<'_>, decision: &Decision<'_>, selection: &Selection) -> Explanation {
     let (forest, ranking, chosen) = (context.forest, &decision.reading.ranking, decision.hypothesis);
-    let task = decision.reading.examples.task(context);
     let to_rival = |query: Query, odds: f64, size: f64| Rival { query: query.to_string(), odds, matches: size.round() };
     let odds_of = |other: &Hypothesis| other.cost.odds_against(&chosen.cost);
     let others = ranking.hypotheses.iter().filter(|&it| !std::ptr::eq(it, chosen) && odds_of(it) >= NEGLIGIBLE_ODDS);
     let agreeing = ranking.equivalent_queries(forest, chosen).into_iter().take(MOST_AGREEING_RIVALS);
     let origins = ranking.filters(chosen);
-    let lists_exceptions =
-        origins.iter().any(|(_, origin)| *origin == FilterOrigin::Exception) && !task.negatives.is_empty();
+    let is_exception = |(_, origin): &(_, FilterOrigin)| *origin == FilterOrigin::Exception;
+    let lists_exceptions = origins.iter().any(is_exception) && !decision.reading.task.negatives.is_empty();
+    let of_exceptions = "No general rule was found to separate the examples, so the query lists exceptions.";
     let mut explanation = Explanation {
         confidence: Some(decision.confidence()),
-        tightest: tightest_twigs(&task, decision, &selection.query).to_string(),
+        tightest: tightest_twigs(decision, &selection.query).to_string(),
         filters: filters::with_origins(forest, &selection.query, &origins),
         rivals: others.take(MOST_RIVALS).map(|it| to_rival(ranking.query(forest, it), odds_of(it), it.size)).collect(),
         agreeing_rivals: agreeing.map(|(query, odds)| to_rival(query, odds, chosen.size)).collect(),
         column_rivals: column_rivals(decision),
-        notes: Vec::from_iter(
-            lists_exceptions.then(|| {
-                "No general rule was found to separate the examples, so the query lists exceptions.".to_owned()
-            }),
-        ),
+        notes: Vec::from_iter(lists_exceptions.then(|| of_exceptions.to_owned())),
         ..Explanation::default()
     };
     if decision.confidence() < SURE {
@@ -59,7 +54,8 @@ pub(super) fn explain_decision(context: &Context<'_>, decision: &Decision<'_>, s
 }
 
 /// The paper's twig for the nodes that the examples turned out to mean, for each branch of the `query`.
-fn tightest_twigs(task: &LearningTask<'_>, decision: &Decision<'_>, query: &Query) -> Query {
+fn tightest_twigs(decision: &Decision<'_>, query: &Query) -> Query {
+    let task = &decision.reading.task;
     let preferred = decision.reading.reading.preferred_nodes(task).into_iter();
     let selected =
         preferred.filter_map(|it| [it.best].into_iter().chain(it.others).find(|&it| includes(&decision.nodes, it)));
@@ -117,10 +113,11 @@ pub(super) fn retyped_cells(typed: &Row, own_text: &Row) -> Vec<RetypedCell> {
     for (name, cell) in typed {
         let [typed, values] = [cell, own_text.cell(name)].map(|cell| cell.all_values());
         let pairs = typed.iter().filter(|it| !values.contains(it)).zip(values.iter().filter(|it| !typed.contains(it)));
-        cells.extend(pairs.map(|(&typed, &value)| RetypedCell {
-            column: Some(name.clone()),
+        let column = || Some(name.clone());
+        cells.extend(pairs.map(|(&typed, &it)| RetypedCell {
+            column: column(),
             typed: typed.into(),
-            value: value.into(),
+            value: it.into(),
         }));
     }
     cells

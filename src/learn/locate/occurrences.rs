@@ -33,8 +33,8 @@ impl<'a> Occurrences<'a> {
             located.indirect = indirect_nodes(forest, &located.nodes, |element| {
                 *usually_has_text.entry(label_paths.of(element)).or_insert_with_key(|&path| {
                     let asked = label_paths.nodes(path).iter().take(ELEMENTS_ASKED_FOR_TEXT);
-                    asked.clone().filter(|&&it| has_own_text(forest, it)).count() * TEXT_IS_USUAL_ABOVE_ONE_IN
-                        > asked.len()
+                    let with_text = asked.clone().filter(|&&it| has_own_text(forest, it)).count();
+                    with_text * TEXT_IS_USUAL_ABOVE_ONE_IN > asked.len()
                 })
             });
         }

@@ -18,7 +18,6 @@ use rayon::prelude::*;
 use super::anchored::{BooleanPath, learn_boolean_path};
 use super::trie::{ExampleTrie, LeafPath};
 use crate::learn::settings::Fit;
-use crate::learn::task::Completeness;
 use crate::order::Order;
 use crate::xml::Forest;
 
@@ -37,8 +36,8 @@ const SMALLEST_COMPARING_SHARD: usize = 256;
 pub(crate) struct Conjunction {
     /// None implies another. They are in alphabetical order.
     pub(crate) paths: Vec<BooleanPath>,
-    /// It is cut short if the examples' longest paths were not tried.
-    pub(crate) completeness: Completeness,
+    /// The examples' longest paths were not tried.
+    pub(crate) is_cut_short: bool,
 }
 
 pub(crate) fn learn_conjunction(forest: &Forest, trie: &ExampleTrie, fit: Fit) -> Conjunction {
@@ -59,18 +58,13 @@ pub(crate) fn learn_conjunction(forest: &Forest, trie: &ExampleTrie, fit: Fit) -
 
     let is_implied = |path: &BooleanPath| paths.iter().any(|other| path.subsumes(other) && other != path);
     let shards = paths.par_iter().with_min_len(SMALLEST_COMPARING_SHARD);
-    Conjunction {
-        paths: shards.filter(|path| !is_implied(path)).cloned().collect(),
-        completeness: Completeness::cut_short_if(affordable < leaf_paths.len()),
-    }
+    let paths = shards.filter(|path| !is_implied(path)).cloned().collect();
+    Conjunction { paths, is_cut_short: affordable < leaf_paths.len() }
 }
 
 /// How many of the paths, which come shortest first, can be generalised within the bounds.
 fn affordable_count(leaf_paths: &[LeafPath], trie: &ExampleTrie, fit: Fit) -> usize {
-    let most_work = match fit {
-        Fit::Tightest => MOST_WORK_FOR_ANSWER,
-        Fit::Likely => MOST_WORK_BEFORE_RANKING,
-    };
+    let most_work = if fit == Fit::Tightest { MOST_WORK_FOR_ANSWER } else { MOST_WORK_BEFORE_RANKING };
     let mut work = 0;
     let is_affordable = |leaf: &&LeafPath| {
         // A word has about as many factors as the square of its length, and each is one pass over the trie.

@@ -24,7 +24,7 @@ use super::trie::{ExampleTrie, LONGEST_TWIG_VALUE};
 use super::twig::Twig;
 use crate::learn::pattern::{LabelTest, Link, MatchState, Pattern, Word};
 use crate::learn::settings::{Fit, QueryClass};
-use crate::learn::task::{Completeness, LearningTask, MOST_BRANCHES};
+use crate::learn::task::{LearningTask, MOST_BRANCHES};
 use crate::order::sorted_set;
 use crate::query::QUERY_BYTES;
 use crate::table::Label;
@@ -46,8 +46,8 @@ const SMALLEST_SHARD: usize = 128;
 
 pub(crate) struct TightestTwig {
     pub(crate) twig: Twig,
-    /// It is cut short if filters were left out for want of time or room.
-    pub(crate) completeness: Completeness,
+    /// Filters were left out for want of time or room.
+    pub(crate) is_cut_short: bool,
 }
 
 /// The anchored path that selects `nodes`, which are all elements or all attributes.
@@ -64,12 +64,8 @@ fn anchored_path_to(task: &LearningTask<'_>, nodes: &[NodeId]) -> Pattern {
 pub(crate) fn learn_tightest(task: &LearningTask<'_>, nodes: &[NodeId], to_reject: &[NodeId]) -> TightestTwig {
     let selecting_path = anchored_path_to(task, nodes);
     let last = selecting_path.len() - 1;
-    let mut builder = TwigBuilder {
-        task,
-        twig: Twig::new(selecting_path[last]),
-        bytes_left: MOST_FILTER_BYTES,
-        completeness: Completeness::Complete,
-    };
+    let twig = Twig::new(selecting_path[last]);
+    let mut builder = TwigBuilder { task, twig, bytes_left: MOST_FILTER_BYTES, is_cut_short: false };
     for index in (0..=last).rev() {
         if index < last {
             builder.twig = builder.twig.below(selecting_path[index]);
@@ -78,7 +74,7 @@ pub(crate) fn learn_tightest(task: &LearningTask<'_>, nodes: &[NodeId], to_rejec
             builder.learn_step(&selecting_path[..=index], nodes, to_reject);
         }
     }
-    TightestTwig { twig: builder.twig, completeness: builder.completeness }
+    TightestTwig { twig: builder.twig, is_cut_short: builder.is_cut_short }
 }
 
 /// The twig from the step at hand down to the selected node.
@@ -86,7 +82,7 @@ struct TwigBuilder<'a> {
     task: &'a LearningTask<'a>,
     twig: Twig,
     bytes_left: usize,
-    completeness: Completeness,
+    is_cut_short: bool,
 }
 
 impl TwigBuilder<'_> {
@@ -116,12 +112,12 @@ impl TwigBuilder<'_> {
             return;
         }
         if !self.can_afford(&root_of_example, to_reject) {
-            self.completeness = Completeness::CutShort;
+            self.is_cut_short = true;
             return;
         }
 
         let conjunction = learn_conjunction(forest, &ExampleTrie::of_subtrees(forest, &roots), self.task.fit);
-        self.completeness = self.completeness.and(conjunction.completeness);
+        self.is_cut_short |= conjunction.is_cut_short;
         let own_value = shared_own_value(forest, &roots);
         let paths = own_value.iter().chain(&conjunction.paths);
         if self.task.class == QueryClass::Path {
@@ -149,7 +145,7 @@ impl TwigBuilder<'_> {
         let is_implied = self.twig.implies(path);
         let bytes = if is_implied { 0 } else { printed_length(forest, path) };
         if bytes > self.bytes_left {
-            self.completeness = Completeness::CutShort;
+            self.is_cut_short = true;
             return;
         }
         self.bytes_left -= bytes;

@@ -104,11 +104,8 @@ impl ExampleTrie {
     pub(crate) fn paths(&self) -> Vec<BooleanPath> {
         let mut leaves = self.leaf_paths();
         leaves.order();
-        let to_path = |leaf: LeafPath| BooleanPath {
-            links: leaf.word.into_iter().map(Link::named_child).collect(),
-            value: leaf.value,
-        };
-        leaves.into_iter().map(to_path).collect()
+        let links_of = |word: Word| word.into_iter().map(Link::named_child).collect();
+        leaves.into_iter().map(|LeafPath { word, value }| BooleanPath { links: links_of(word), value }).collect()
     }
 
     /// Whether `query` holds in every example.

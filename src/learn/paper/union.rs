@@ -8,7 +8,7 @@
 
 use super::tightest::learn_tightest;
 use crate::learn::readings::PreferredNodes;
-use crate::learn::task::{Completeness, LearningTask, MOST_BRANCHES};
+use crate::learn::task::{LearningTask, MOST_BRANCHES};
 use crate::order::sorted_set;
 use crate::query::Path;
 use crate::table::Label;
@@ -23,8 +23,8 @@ const MOST_NODES_TRIED: usize = 8;
 pub(crate) struct TwigUnion {
     /// One twig for each group of examples.
     pub(crate) twigs: Vec<Path>,
-    /// It is cut short if some twig lacks filters that its examples share.
-    pub(crate) completeness: Completeness,
+    /// Some twig lacks filters that its examples share.
+    pub(crate) is_cut_short: bool,
 }
 
 /// Why no union of tightest twigs separates the examples.
@@ -48,7 +48,7 @@ struct ExampleGroup {
     twig: Path,
     /// All that the twig selects in the sample, sorted.
     selected: Vec<NodeId>,
-    completeness: Completeness,
+    is_cut_short: bool,
 }
 
 /// The tightest twig of the examples if it rejects the negative ones, or else the twigs of a few groups of them.
@@ -60,15 +60,13 @@ pub(crate) fn separate(
     let all = sorted_set(examples.iter().map(|example| example.best));
     // The second try may also put filters on an ancestor that all the examples share.
     let as_one_group =
-        learn_group(task, &all, &[], own_values).or_else(|_| learn_group(task, &all, task.forbidden, own_values));
+        learn_group(task, &all, &[], own_values).or_else(|_| learn_group(task, &all, &task.forbidden, own_values));
     let groups = match as_one_group {
         Ok(group) => vec![group],
         Err(_) => split_into_groups(task, examples, own_values)?,
     };
-    Ok(TwigUnion {
-        completeness: groups.iter().map(|group| group.completeness).fold(Completeness::Complete, Completeness::and),
-        twigs: sorted_set(groups.into_iter().map(|group| group.twig)),
-    })
+    let is_cut_short = groups.iter().any(|group| group.is_cut_short);
+    Ok(TwigUnion { twigs: sorted_set(groups.into_iter().map(|group| group.twig)), is_cut_short })
 }
 
 fn split_into_groups(
@@ -76,7 +74,7 @@ fn split_into_groups(
     examples: &[PreferredNodes],
     own_values: OwnValues,
 ) -> Result<Vec<ExampleGroup>, Inseparable> {
-    let learn = |nodes: &[NodeId]| learn_group(task, nodes, task.forbidden, own_values);
+    let learn = |nodes: &[NodeId]| learn_group(task, nodes, &task.forbidden, own_values);
     let mut groups: Vec<ExampleGroup> = Vec::new();
     let mut trials = 0;
     for example in examples {
@@ -122,8 +120,8 @@ fn learn_group(
     }
     let selected = task.select(std::slice::from_ref(&twig));
     match task.forbidden.iter().find(|&&node| includes(&selected, node)) {
-        None => Ok(ExampleGroup { nodes: nodes.to_vec(), twig, selected, completeness: tightest.completeness }),
-        Some(_) if tightest.completeness == Completeness::CutShort => Err(Inseparable::BoundReached),
+        None => Ok(ExampleGroup { nodes: nodes.to_vec(), twig, selected, is_cut_short: tightest.is_cut_short }),
+        Some(_) if tightest.is_cut_short => Err(Inseparable::BoundReached),
         Some(&negative) => Err(Inseparable::Conflict { positive: nodes[0], negative }),
     }
 }

@@ -85,9 +85,8 @@ pub(super) fn shared_conditions(examples: &[Vec<String>], rejected: &[String]) -
     };
     let all_values = || examples.iter().flatten();
     let mut conditions = Vec::new();
-    if let Some(lengths) =
-        date_prefix_lengths(&first[0]).filter(|_| all_values().all(|it| date_prefix_lengths(it).is_some()))
-    {
+    let are_dates = all_values().all(|value| date_prefix_lengths(value).is_some());
+    if let Some(lengths) = date_prefix_lengths(&first[0]).filter(|_| are_dates) {
         conditions.extend(date_conditions(examples, lengths));
     } else if all_values().all(|value| number(value).is_finite()) {
         conditions.extend(bounds(examples, rejected));
@@ -125,11 +124,8 @@ fn date_conditions(examples: &[Vec<String>], lengths: [usize; 3]) -> Vec<Describ
             conditions.push((ValueCondition::Date(Comparison::GreaterOrEqual, from), features));
         }
     }
-    if let Some(year) = latest
-        .split_once('-')
-        .and_then(|(year, _)| year.parse::<u32>().ok())
-        .filter(|_| lengths == DATE_PREFIX_LENGTHS[0])
-    {
+    let year = latest.split_once('-').and_then(|(year, _)| year.parse::<u32>().ok());
+    if let Some(year) = year.filter(|_| lengths == DATE_PREFIX_LENGTHS[0]) {
         let before = ValueCondition::Date(Comparison::Less, format!("{}-01", year + 1));
         conditions.push((before, vec![(Feature::Bound, 1.0), (Feature::BoundIsUpper, 1.0)]));
     }
@@ -192,24 +188,16 @@ fn text_conditions(examples: &[Vec<String>]) -> Vec<DescribedCondition> {
             let is_sign = |c: &char| c.is_ascii_punctuation();
             let opening = value[..start].chars().next_back().filter(is_sign);
             let closing = value[start + word.len()..].chars().next().filter(is_sign);
-            let listed = opening
-                .zip(closing)
-                .map(|(opening, closing)| ValueCondition::Contains(format!("{opening}{word}{closing}")));
-            let is_list = |_: &ValueCondition| opening.is_some_and(|opening| value.starts_with(opening));
-            match listed.filter(is_shared).filter(is_list) {
-                Some(listed) => words.push((listed, Feature::ListedWord)),
-                None => words.extend(
-                    Some((ValueCondition::Contains(word.to_owned()), Feature::Word)).filter(|it| is_shared(&it.0)),
-                ),
-            }
+            let brackets = opening.filter(|&opening| value.starts_with(opening)).zip(closing);
+            let listed = brackets.map(|(opening, closing)| (format!("{opening}{word}{closing}"), Feature::ListedWord));
+            let mut forms = listed.into_iter().chain([(word.to_owned(), Feature::Word)]);
+            words.extend(forms.find(|(text, _)| is_shared(&ValueCondition::Contains(text.clone()))));
         }
     }
     // Long words are the rare ones.
-    words.order_by_key(|(word, _)| match word {
-        ValueCondition::Contains(word) => std::cmp::Reverse(word.len()),
-        _ => std::cmp::Reverse(0),
-    });
+    words.order_by_key(|(word, _)| std::cmp::Reverse(word.len()));
+    let words = words.into_iter().map(|(word, feature)| (ValueCondition::Contains(word), feature));
     prefixes.dedup();
-    let all = spread(&prefixes, MOST_PREFIXES).cloned().chain(words.into_iter().take(MOST_WORDS));
+    let all = spread(&prefixes, MOST_PREFIXES).cloned().chain(words.take(MOST_WORDS));
     all.map(|(condition, feature)| (condition, vec![(feature, 1.0)])).collect()
 }

@@ -63,13 +63,7 @@ impl<'a> Picking<'a> {
             ((size - picked_before as f64).max(1.0) / (copies * (picked_before + 1)) as f64).ln()
         };
         let choices: f64 = self.selectable.positives.iter().enumerate().map(choices_for).sum();
-        let are_values = flag(self.selectable.columns.is_empty());
-        self.context.cost(&[
-            (Feature::AtRandom, 1.0),
-            (Feature::AtRandomChoices, choices),
-            (Feature::ValuesAtRandom, are_values),
-            (Feature::ValuesAtRandomChoices, are_values * choices),
-        ])
+        self.context.cost(&[(Feature::AtRandomChoices, choices)])
     }
 
     /// The first selected node of each example, in order.
@@ -89,7 +83,7 @@ impl<'a> Picking<'a> {
             let is_first_of = |set: &NodeSet| set[place] && !set[start] && common_members(selected, set, 0..place) == 0;
             let skip = [(Feature::Skips, 1.0), (Feature::SkipsDistance, skipped.ln_1p())];
             if skipped < HALF_A_NODE {
-                amounts.push((if nth == 0 { Feature::AtTop } else { Feature::NextResult }, 1.0));
+                amounts.push((Feature::NextResult, flag(nth > 0)));
             } else if nth == 0 {
                 // Where a run starts depends more on where the user scrolled to than on what they want.
                 let elsewhere =

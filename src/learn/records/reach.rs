@@ -11,7 +11,7 @@ use super::selectable::{NodeSet, Selectable};
 use super::step::StepPosition;
 use crate::learn::context::Context;
 use crate::learn::pattern::{Link, Pattern};
-use crate::order::sorted_set;
+use crate::order::{bit_set, sorted_set};
 use crate::query::Axis;
 use crate::table::{Label, spread};
 use crate::xml::NodeId;
@@ -54,9 +54,7 @@ impl<'a> StepRoots<'a> {
     }
 
     pub(super) fn set_of(&self, numbers: impl Iterator<Item = usize>) -> FixedBitSet {
-        let mut set = FixedBitSet::with_capacity(self.roots.len());
-        set.extend(numbers);
-        set
+        bit_set(self.roots.len(), numbers)
     }
 
     /// The selectable nodes whose roots are among these.

@@ -41,6 +41,8 @@ const MOST_HYPOTHESES: usize = 96;
 /// The work of one search, and that of trying one query apart from its bits.
 const STEPS_ALLOWED: usize = 3_000_000;
 const STEPS_FOR_QUERY: usize = 60;
+/// How many single values people usually give.
+const USUAL_VALUES: f64 = 3.0;
 /// If the user has passed over at most this many nodes for each example, those may be unwanted.
 const MOST_PASSED_OVER: usize = 4;
 
@@ -134,8 +136,8 @@ impl Ranking {
             let unwanted = selectable.forbidden.ones().chain(ranking.passed_over(unfiltered)).collect();
             let source = FilterSource { context, task, selectable, shown, unfiltered, unwanted };
             let positions = sorted_set(ranking.paths.iter().flat_map(|(path, _)| &path.positions).copied());
-            let least =
-                context.cost(&[(Feature::CheapestFilter, 1.0), (Feature::CheapestFilterOfRows, flag(shown.is_some()))]);
+            let of_rows = (Feature::CheapestFilterOfRows, flag(shown.is_some()));
+            let least = context.cost(&[(Feature::CheapestFilter, 1.0), of_rows]);
             ranking.filters = merged(positions.into_iter().flat_map(|it| source.filters_at(it)).collect(), &least);
         }
         let search =
@@ -207,8 +209,8 @@ impl Ranking {
             for other in &self.filters[number].members[1..] {
                 let mut filters = own.clone();
                 filters[place] = other;
-                queries
-                    .push((self.spelled(forest, likeliest.path, filters), other.cost.odds_against(&own[place].cost)));
+                let odds = other.cost.odds_against(&own[place].cost);
+                queries.push((self.spelled(forest, likeliest.path, filters), odds));
             }
         }
         for other in hypothesis.queries[1..].iter().filter(|it| it.path == likeliest.path) {
@@ -244,7 +246,7 @@ impl Ranking {
 
 /// The likeliest first.
 fn merged(mut filters: Vec<Filter>, least: &Cost) -> Vec<EquivalentFilters> {
-    filters.order_by(|one, other| one.cost.nats().total_cmp(&other.cost.nats()));
+    filters.order_by(|one, other| one.cost.compare(&other.cost));
     let mut numbers = HashMap::default();
     let mut classes: Vec<Vec<Filter>> = Vec::new();
     for filter in filters {
@@ -278,15 +280,12 @@ impl Search<'_> {
             let mut by_negatives = Vec::from_iter(round.iter().filter(|_| !ranking.selectable.forbidden.is_clear()));
             by_negatives.order_by_key(|tried| tried.negatives);
             if filter_count == 1 {
-                let first_filters = |tried: &mut dyn Iterator<Item = &Tried>| {
+                let first_filters = |tried: Vec<&Tried>| {
                     let mut seen = HashSet::default();
-                    Vec::from_iter(
-                        tried.map(|it| it.query.filters[0]).filter(|&it| seen.insert(it)).take(FILTERS_COMBINED),
-                    )
+                    let firsts = tried.iter().map(|it| it.query.filters[0]).filter(|&it| seen.insert(it));
+                    Vec::from_iter(firsts.take(FILTERS_COMBINED))
                 };
-                filters = sorted_set(
-                    [first_filters(&mut round.iter()), first_filters(&mut by_negatives.iter().copied())].concat(),
-                );
+                filters = sorted_set([round.iter().collect(), by_negatives.clone()].map(first_filters).concat());
             }
             let unfinished = by_negatives.into_iter().filter(|tried| tried.negatives > 0).take(BEAM_WIDTH);
             beam = unfinished.chain(round.iter().take(BEAM_WIDTH)).cloned().collect();
@@ -311,22 +310,31 @@ impl Search<'_> {
         let selectable = &ranking.selectable;
         context.spend(STEPS_FOR_QUERY + selectable.positives.len() + selectable.nodes.len() / STEPS_FOR_QUERY);
         let selected = ranking.selected_by(path, &filters, &|_, _| true);
-        let is_needless = |&filter: &usize| ranking.selected_by(path, &filters, &|it, _| it != filter) == selected;
-        if !selectable.has_all_examples(&selected)
-            || !self.tried.insert((path, filters.clone()))
-            || filters.len() > 1 && filters.iter().any(is_needless)
-        {
+        if !selectable.has_all_examples(&selected) || !self.tried.insert((path, filters.clone())) {
             return None;
         }
+        let without = |&filter: &usize| ranking.selected_by(path, &filters, &|it, _| it != filter);
+        let wider = Vec::from_iter(filters.iter().map(without));
+        if filters.len() > 1 && wider.contains(&selected) {
+            return None;
+        }
+        let rejected = |set: &NodeSet| set.intersection_count(&selectable.forbidden);
+        let uncalled_for = wider.iter().filter(|set| rejected(set) == rejected(&selected));
+        let kept = uncalled_for.map(|set| (selectable.weight(&selected) / selectable.weight(set)).powi(3));
+        let of_values = flag(selectable.columns.is_empty());
+        let more_than_usual = (selectable.positives.len() as f64 / USUAL_VALUES).ln().min(1.0);
+        let of_all_filters = context.cost(&[
+            (Feature::FurtherFilter, filters.len().saturating_sub(1) as f64),
+            (Feature::FilterKeepsMost, of_values * kept.sum::<f64>()),
+            (Feature::FilterByValues, of_values * more_than_usual * filters.len() as f64),
+        ]);
         let seen_with = |node: usize| match ranking.paths[path].1[node] {
             true => ranking.selected_by(path, &filters, &|_, passing| passing[node]),
             false => ranking.paths.iter().map(|it| &it.1).find(|it| it[node]).unwrap_or(&selected).clone(),
         };
         let of_filters: Cost = filters.iter().map(|&number| ranking.filters[number].cost.clone()).sum();
-        let cost = of_filters
-            + &ranking.paths[path].0.cost
-            + context.cost(&[(Feature::FurtherFilter, filters.len().saturating_sub(1) as f64)])
-            + self.picking.cost_of_negatives(&selected, &seen_with);
+        let of_negatives = self.picking.cost_of_negatives(&selected, &seen_with);
+        let cost = of_filters + of_all_filters + &ranking.paths[path].0.cost + of_negatives;
         let (query, selected) = (FilteredPath { path, filters, cost }, Rc::new(selected));
         let new_set = || (self.picking.cost_of_positives(&selected), Vec::new());
         let (of_positives, queries) = self.by_set.entry(selected.clone()).or_insert_with(new_set);
@@ -338,19 +346,12 @@ impl Search<'_> {
     fn hypotheses(self) -> Vec<Hypothesis> {
         let selectable = &self.ranking.selectable;
         let to_hypothesis = |(selected, (of_positives, mut queries)): (Rc<NodeSet>, (Cost, Vec<FilteredPath>))| {
-            queries.order_by(|one, other| one.cost.nats().total_cmp(&other.cost.nats()));
+            queries.order_by(|one, other| one.cost.compare(&other.cost));
             // Of paths that do as well, the one that names the most says best what is taken.
-            let names = |it: &FilteredPath| {
-                self.ranking.paths[it.path].0.branches[0].iter().filter(|it| it.test.is_named()).count()
-            };
-            let is_like_first = |it: &FilteredPath| {
-                it.filters == queries[0].filters
-                    && self.ranking.paths[it.path].0.branches.len()
-                        == self.ranking.paths[queries[0].path].0.branches.len()
-            };
-            let shown = (0..queries.len())
-                .filter(|&it| is_like_first(&queries[it]))
-                .min_by_key(|&it| Reverse(names(&queries[it])));
+            let branches = |query: usize| &self.ranking.paths[queries[query].path].0.branches;
+            let names = |&query: &usize| Reverse(branches(query)[0].iter().filter(|it| it.test.is_named()).count());
+            let form = |query: usize| (&queries[query].filters, branches(query).len());
+            let shown = (0..queries.len()).filter(|&query| form(query) == form(0)).min_by_key(names);
             queries[..=shown.unwrap_or(0)].rotate_right(1);
             let cost = of_positives + Cost::any(queries.iter().map(|query| query.cost.clone()));
             Hypothesis { size: selectable.weight(&selected), selected, queries, cost }
@@ -358,7 +359,7 @@ impl Search<'_> {
         let consistent = self.by_set.into_iter().filter(|(set, _)| set.is_disjoint(&selectable.forbidden));
         let mut found = Vec::from_iter(consistent.map(to_hypothesis));
         let numbers = |it: &Hypothesis| (it.queries[0].path, it.queries[0].filters.clone());
-        found.order_by(|a, b| a.cost.nats().total_cmp(&b.cost.nats()).then_with(|| numbers(a).cmp(&numbers(b))));
+        found.order_by(|a, b| a.cost.compare(&b.cost).then_with(|| numbers(a).cmp(&numbers(b))));
         found.truncate(MOST_HYPOTHESES);
         found
     }

@@ -11,7 +11,7 @@ use crate::learn::features::Feature;
 use crate::learn::locate::LocatedExample;
 use crate::learn::readings::ExampleReading;
 use crate::learn::task::{LearningTask, MOST_BRANCHES};
-use crate::order::sorted_set;
+use crate::order::{bit_set, sorted_set};
 use crate::query::Expr;
 use crate::score::{Cost, flag};
 use crate::table::PathId;
@@ -67,12 +67,8 @@ impl Selectable {
             Vec::from_iter(example.nodes.iter().filter_map(|node| nodes.binary_search(node).ok()))
         };
         let [positives, negatives] =
-            [task.positives, task.negatives].map(|examples| Vec::from_iter(examples.iter().map(numbers_of)));
-        let set_of = |numbers: &[Vec<usize>]| {
-            let mut set = NodeSet::with_capacity(nodes.len());
-            set.extend(numbers.iter().flatten().copied());
-            set
-        };
+            [&task.positives, &task.negatives].map(|examples| Vec::from_iter(examples.iter().map(numbers_of)));
+        let set_of = |numbers: &[Vec<usize>]| bit_set(nodes.len(), numbers.iter().flatten().copied());
         let examples = set_of(&positives);
         // Weights that are within a factor of two of each other are replaced by their mean.
         let mut classes = BTreeMap::<i32, (f64, NodeSet)>::new();
@@ -89,27 +85,15 @@ impl Selectable {
         let mut forms = shown.map(|shown| (shown.refuting)(up_to_examples)).unwrap_or_default();
         forms.iter_mut().for_each(|form| form.grow(nodes.len()));
         let own_paths = sorted_set(positives.iter().filter_map(|it| Some(paths.of(nodes[*it.first()?]))));
-        let on_path =
-            |path: &PathId| set_of(&[Vec::from_iter((0..nodes.len()).filter(|&it| paths.of(nodes[it]) == *path))]);
+        let on_path = |&path| bit_set(nodes.len(), (0..nodes.len()).filter(|&it| paths.of(nodes[it]) == path));
         forms.extend(own_paths.iter().filter(|_| own_paths.len() > 1).take(MOST_BRANCHES * 2).map(on_path));
         let may_be_blank = shown.is_some_and(|shown| !shown.has_parent);
-        Self {
-            may_be_blank,
-            forbidden: set_of(&negatives),
-            nodes,
-            positives,
-            negatives,
-            examples,
-            by_weight,
-            columns,
-            forms,
-        }
+        let forbidden = set_of(&negatives);
+        Self { may_be_blank, forbidden, nodes, positives, negatives, examples, by_weight, columns, forms }
     }
 
     pub(super) fn set_where(&self, holds: impl Fn(usize) -> bool) -> NodeSet {
-        let mut set = NodeSet::with_capacity(self.nodes.len());
-        set.extend((0..self.nodes.len()).filter(|&number| holds(number)));
-        set
+        bit_set(self.nodes.len(), (0..self.nodes.len()).filter(|&number| holds(number)))
     }
 
     pub(super) fn has_all_examples(&self, set: &NodeSet) -> bool {

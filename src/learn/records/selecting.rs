@@ -61,7 +61,7 @@ pub(super) fn selecting_paths(
         forms.extend(loosened(pattern).into_iter().chain([with_open_names]).chain(with_open_end).map(|it| vec![it]));
     }
     let mut drafts = Vec::from_iter(sorted_set(forms).into_iter().map(|it| (cost_of(context, &it, shown_names), it)));
-    drafts.order_by(|a, b| a.0.nats().total_cmp(&b.0.nats()));
+    drafts.order_by(|a, b| a.0.compare(&b.0));
 
     let mut paths: Vec<SelectingPath> = Vec::new();
     for (cost, branches) in drafts {
@@ -92,7 +92,6 @@ fn cost_of(context: &Context<'_>, branches: &[Pattern], shown_names: Option<&[us
             (Feature::PathDescendant, gaps),
             (Feature::PathNamesBesideGap, gaps.min(1.0) * (links.len() as f64 - wildcards - 1.0).max(0.0)),
             (Feature::PathNestedName, nested),
-            (Feature::PathOfValuesIsLoose, flag(shown_names.is_none() && wildcards + gaps > 0.0)),
             (Feature::PathFixesShownName, flag(shown_names.is_some_and(|it| *links != with_wildcards(links, it)))),
         ])
     };

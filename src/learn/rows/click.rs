@@ -41,8 +41,7 @@ pub(crate) fn learn_clicked_column(forest: &Forest, records: &[NodeId], clicked:
     let possible = clicked.record.into_iter().chain(records_referring_to(&context, records, clicked.node));
     let from_each =
         possible.map(|record| clicked_candidates(&context, &heading, &[(record, vec![clicked.node])], records));
-    let candidates =
-        from_each.filter(|it| !it.is_empty()).min_by(|a, b| a[0].cost.nats().total_cmp(&b[0].cost.nats()))?;
+    let candidates = from_each.filter(|it| !it.is_empty()).min_by(|a, b| a[0].cost.compare(&b[0].cost))?;
     Some(with_close_rivals(&context, &candidates, records))
 }
 
@@ -60,7 +59,7 @@ pub(crate) fn learn_typed_column(
     let occurrences = Occurrences::new(forest, &paths, cells.iter().flat_map(|it| it.1.all_values()));
     let examples = cells.iter().map(|(record, cell)| ColumnExample::new(*record, cell)).collect();
     let heading = &Column::of_text(name, false);
-    let goal = Goal { heading, examples, sample: records, may_explode: false, to_beat: f64::INFINITY };
+    let goal = Goal::new(heading, examples, records);
     let mut found = columns::candidates(&ColumnContext::new(&context, &occurrences), &goal);
     // Any typo would fit a constant, also as one branch of a choice. A cell that was emptied must stay empty.
     let is_constant = |expr: &&Expr| expr.is_constant() && expr.constant_text() != Some("");
@@ -79,10 +78,8 @@ fn with_close_rivals(context: &Context<'_>, candidates: &[Candidate], records: &
         let is_new = || kept.iter().all(|known| known.first_difference(context, candidate, records).is_some());
         kept.extend((is_close && kept.len() < MOST_RIVALS && is_new()).then_some(candidate));
     }
-    LearnedColumn {
-        field: candidates[compared.chosen].to_field(),
-        rivals: kept.into_iter().map(Candidate::to_field).collect(),
-    }
+    let rivals = kept.into_iter().map(Candidate::to_field).collect();
+    LearnedColumn { field: candidates[compared.chosen].to_field(), rivals }
 }
 
 /// Learns a column from records, each with the nodes that the column should select there. None if no column does.
@@ -108,22 +105,15 @@ pub(crate) fn clicked_candidates(
 ) -> Vec<Candidate> {
     let forest = context.forest;
     let examples = Vec::from_iter(spread(examples, u64::BITS as usize));
-    let cell_of = |nodes: &[NodeId]| Cell {
-        values: nodes.iter().map(|&it| forest.value(it).into_owned()).collect(),
-        ..Cell::default()
-    };
-    let cells = Vec::from_iter(examples.iter().map(|(_, nodes)| cell_of(nodes)));
-    let examples = Vec::from_iter(
-        examples.iter().zip(&cells).map(|((record, nodes), cell)| ColumnExample::new(*record, cell).pointing_at(nodes)),
-    );
-    if examples.is_empty() {
+    let values_of = |nodes: &[NodeId]| nodes.iter().map(|&it| forest.value(it).into_owned()).collect();
+    let cells = Vec::from_iter(examples.iter().map(|(_, nodes)| Cell { values: values_of(nodes), ..Cell::default() }));
+    let examples = examples.iter().zip(&cells).map(|(it, cell)| ColumnExample::new(it.0, cell).pointing_at(&it.1));
+    let goal = Goal::new(heading, examples.collect(), sample);
+    if goal.examples.is_empty() {
         return Vec::new();
     }
     let nothing = Occurrences::new(forest, context.paths, std::iter::empty());
-    let mut candidates = columns::candidates(
-        &ColumnContext::new(context, &nothing),
-        &Goal { heading, examples, sample, may_explode: false, to_beat: f64::INFINITY },
-    );
+    let mut candidates = columns::candidates(&ColumnContext::new(context, &nothing), &goal);
     candidates.retain(|candidate| !candidate.is_wrong);
     candidates
 }

@@ -24,6 +24,8 @@ use crate::xml::{Forest, NodeId};
 const MOST_VALUES_OF_CELL: usize = 3;
 /// A value with more word boundaries than this is cut into pieces only at the first and the last few.
 const MOST_BOUNDARIES: usize = 16;
+/// Those cuts miss most pieces of this many bytes.
+const SHORTEST_LONG_PIECE: usize = 24;
 /// The elements above this many nodes of the row's rarest clue are looked at.
 const MOST_NODES_OF_BEST_CLUE: usize = 3000;
 /// Of any other clue, this many from all over the sample, and this many near each of as many nodes of the rarest.
@@ -109,20 +111,14 @@ pub(super) fn clues_of(columns: &ColumnContext<'_>, table: &ExampleTable<'_>, se
         let surprise = share * (forest.node_count() as f64 / nodes.len() as f64).ln();
         let cell = table.rows[row].cells[column];
         let items = table.headings[column].list.then_some(cell.values.len() + cell.objects.len());
-        clues[row].extend((!nodes.is_empty()).then_some(Clue {
-            column,
-            value: value.to_owned(),
-            nodes,
-            surprise,
-            items,
-        }));
+        let value = value.to_owned();
+        clues[row].extend((!nodes.is_empty()).then_some(Clue { column, value, nodes, surprise, items }));
     };
     let mut partial_values = Vec::new();
     for column in 0..table.headings.len() {
         let cells = table.cells_in(column).map(|cell| cell.all_values()).enumerate();
-        let values = Vec::from_iter(
-            cells.flat_map(|(row, all)| all.into_iter().take(MOST_VALUES_OF_CELL).map(move |it| (row, it))),
-        );
+        let values = cells.flat_map(|(row, all)| all.into_iter().take(MOST_VALUES_OF_CELL).map(move |it| (row, it)));
+        let values = Vec::from_iter(values);
         let is_partial = seeks_all_parts || values.iter().any(|(_, it)| columns.occurrences.get(it).is_none());
         for (row, value) in values {
             match columns.occurrences.get(value) {
@@ -136,13 +132,10 @@ pub(super) fn clues_of(columns: &ColumnContext<'_>, table: &ExampleTable<'_>, se
     for (row, column, value) in partial_values {
         let whole = columns.occurrences.get(value).into_iter().flat_map(|located| located.nodes.iter().copied());
         let texts = texts.get_or_init(|| FoldedTexts::of(columns));
-        add(
-            row,
-            column,
-            value,
-            sorted_set(texts.containing(value).chain(nodes_named(columns, value)).chain(whole)),
-            1.0,
-        );
+        let nodes = sorted_set(texts.containing(value).chain(nodes_named(columns, value)).chain(whole));
+        add(row, column, value, nodes, 1.0);
+        let (at_ends, share) = texts.at_ends_of(value);
+        add(row, column, value, at_ends, share);
         for piece in pieces_of(value) {
             let nodes = pieces.get(piece).map(|located| located.clone().exact_if_possible().nodes);
             add(row, column, piece, nodes.unwrap_or_default(), piece.len() as f64 / value.len() as f64);
@@ -181,6 +174,16 @@ impl FoldedTexts {
             texts.ends.push((texts.text.len(), node));
         }
         texts
+    }
+
+    /// The nodes with the longest long text that the value starts or ends with, and its share of the value.
+    fn at_ends_of(&self, value: &str) -> (Vec<NodeId>, f64) {
+        let (value, starts) = (folded(value), [0].into_iter().chain(self.ends.iter().map(|end| end.0)));
+        let texts = starts.zip(&self.ends).map(|(start, &(end, node))| (&self.text[start..end - 1], node));
+        let long = texts.filter(|(text, _)| (SHORTEST_LONG_PIECE..value.len()).contains(&text.len()));
+        let found = Vec::from_iter(long.filter(|(text, _)| value.starts_with(text) || value.ends_with(text)));
+        let longest = found.iter().map(|(text, _)| text.len()).max().unwrap_or(0);
+        (found.iter().filter(|it| it.0.len() == longest).map(|it| it.1).collect(), longest as f64 / value.len() as f64)
     }
 
     fn containing(&self, value: &str) -> impl Iterator<Item = NodeId> {

@@ -51,6 +51,11 @@ impl FittedColumns {
         self.candidates.iter().map(|it| cost_of_any(it)).sum::<Cost>() + &self.cost_of_kind
     }
 
+    /// That of the row with this number, if it had a vote.
+    pub(super) fn record_of(&self, row: usize) -> Option<NodeId> {
+        Some(self.records[self.voters.iter().position(|&voter| voter == row)?])
+    }
+
     pub(super) fn rough_nats(&self) -> f64 {
         self.cost().nats() + self.choices
     }
@@ -67,22 +72,15 @@ impl FittedColumns {
     /// Weighs the candidates again, now that the `sample` is known to be of the wanted records.
     pub(super) fn weigh_on(&mut self, context: &Context<'_>, table: &ExampleTable<'_>, sample: &[NodeId]) {
         for column in 0..self.candidates.len() {
-            let goal = self.goal(table, column, sample, self.explodes[column]);
+            let goal = Goal { may_explode: self.explodes[column], ..self.goal(table, column, sample) };
             self.candidates[column].iter_mut().for_each(|candidate| candidate.weigh(context, &goal));
             Candidate::sort(&mut self.candidates[column]);
         }
     }
 
-    fn goal<'g>(
-        &self,
-        table: &'g ExampleTable<'g>,
-        column: usize,
-        sample: &'g [NodeId],
-        may_explode: bool,
-    ) -> Goal<'g> {
+    fn goal<'g>(&self, table: &'g ExampleTable<'g>, column: usize, sample: &'g [NodeId]) -> Goal<'g> {
         let example = |(&row, &record): (&usize, &NodeId)| ColumnExample::new(record, table.rows[row].cells[column]);
-        let examples = self.voters.iter().zip(&self.records).map(example).collect();
-        Goal { heading: &table.headings[column], examples, sample, may_explode, to_beat: f64::INFINITY }
+        Goal::new(&table.headings[column], self.voters.iter().zip(&self.records).map(example).collect(), sample)
     }
 
     /// Two columns seldom have one query, and often pick the same child. The surest column chooses first.
@@ -96,9 +94,8 @@ impl FittedColumns {
             for candidate in self.candidates[column].iter_mut().filter(|it| !it.is_unknown()) {
                 let (is_taken, own) = (taken.contains(&candidate.field.query), pick(&candidate.field.query));
                 let shares_pick = !is_taken && own.is_some() && taken.iter().any(|it| pick(it) == own);
-                candidate.charge(
-                    &context.cost(&[(Feature::Taken, flag(is_taken)), (Feature::SharesPick, flag(shares_pick))]),
-                );
+                let amounts = [(Feature::Taken, flag(is_taken)), (Feature::SharesPick, flag(shares_pick))];
+                candidate.charge(&context.cost(&amounts));
             }
             Candidate::sort(&mut self.candidates[column]);
             taken.push(self.candidates[column][0].field.query.clone());
@@ -131,12 +128,10 @@ pub(super) fn fit_kinds(
         }
         for (rank, records) in kinds.iter().enumerate().filter(|it| !may_explode || it.0 < NEAREST_KINDS) {
             // A kind is worth more work if the examples are its first records, and are scattered among the best kind's.
-            let has_answer = fitted.first().is_some_and(|best| {
-                !best.is_wrong()
-                    && (may_explode
-                        || rank >= NEAREST_KINDS
-                            && best.choices < rough_choices(columns, records) + GAPS_WEIGHED as f64)
-            });
+            let is_outdone = |best: &FittedColumns| {
+                rank >= NEAREST_KINDS && best.choices < rough_choices(columns, records) + GAPS_WEIGHED as f64
+            };
+            let has_answer = fitted.first().is_some_and(|best| !best.is_wrong() && (may_explode || is_outdone(best)));
             let budget = if has_answer { columns.budget } else { columns.last_budget };
             let is_tried = fitted.is_empty() || !columns.has_used_up(budget);
             if is_tried && (may_explode || !has_clashing_rows(table, voters, records)) {
@@ -179,13 +174,12 @@ fn fit_kind(
     if may_explode && sample.len() == 1 && table.headings.len() > 1 {
         return None;
     }
-    let cost_of_kind = cost_of_kind(columns, records, may_explode);
     let mut fitted = FittedColumns {
         voters: voters.to_vec(),
         records: records.clone(),
         candidates: Vec::new(),
         explodes: Vec::new(),
-        cost_of_kind,
+        cost_of_kind: cost_of_kind(columns, records, may_explode),
         choices: rough_choices(columns, records),
     };
     for column in 0..table.headings.len() {
@@ -196,7 +190,7 @@ fn fit_kind(
             other.cost_of_kind.nats() + other.choices + so_far + to_come - fitted.rough_nats()
         });
         let search = |may_explode: bool| {
-            columns::candidates(columns, &Goal { to_beat, ..fitted.goal(table, column, &sample, may_explode) })
+            columns::candidates(columns, &Goal { to_beat, may_explode, ..fitted.goal(table, column, &sample) })
         };
         let single = search(false);
         let explodes_better = |lists: &Vec<Candidate>| {
@@ -209,7 +203,8 @@ fn fit_kind(
         (cost_of_any(&fitted.candidates[column]).nats() < to_beat + KIND_MARGIN).then_some(())?;
     }
     fitted.charge_for_taken_queries(columns);
-    let exploding = Vec::from_iter(fitted.fields(columns).into_iter().filter(|field| field.explode));
+    let fields = fitted.fields(columns);
+    let exploding = Vec::from_iter(fields.iter().filter(|field| field.explode));
     let mut readers = Vec::from_iter(exploding.iter().map(|field| CellReader::new(columns.forest, field)));
     let mut rows_of = |&record: &NodeId| -> f64 {
         let cells = readers.iter_mut().map(|reader| reader.cell(record));
@@ -224,7 +219,6 @@ fn fit_kind(
         split_texts <= 1 && (exploding.len() <= 1 || rows.iter().all(|&count| count <= MOST_COMBINATIONS));
     // Columns that explode together give only some of their combinations.
     let gives_rows = || {
-        let fields = fitted.fields(columns);
         let mut reader = RowReader::new(columns.forest, &fields);
         let mut gives = |row: usize, record| {
             reader.rows(record).iter().any(|it| row_retyping(table.rows[row].written, it).is_some())

@@ -79,10 +79,9 @@ pub(super) fn record_kinds(context: &Context<'_>, clues: &[&[Clue]]) -> Vec<Reco
         let second = second.filter(|second| is_as_good_otherwise(second, &first));
         for (is_second, records) in [(false, first)].into_iter().chain(second.map(|it| (true, it))) {
             let records = Vec::from_iter(records.iter().map(|it| it.element));
-            kinds.extend(
-                are_several(context, clues, &records)
-                    .then(|| (distance(rows), is_second, lowered(context, clues, records))),
-            );
+            if are_several(context, clues, &records) {
+                kinds.push((distance(rows), is_second, lowered(context, clues, records)));
+            }
         }
     }
     kinds.order_by(|a, b| a.0.total_cmp(&b.0));
@@ -100,10 +99,8 @@ pub(super) fn record_kinds(context: &Context<'_>, clues: &[&[Clue]]) -> Vec<Reco
 /// Whether the records differ in name, and whether in depth.
 fn variety(context: &Context<'_>, records: &[NodeId]) -> [bool; 2] {
     let paths = || records.iter().map(|&record| context.paths.of(record));
-    [
-        sorted_set(paths().map(|it| context.paths.label(it))).len() > 1,
-        sorted_set(paths().map(|it| context.paths.depth(it))).len() > 1,
-    ]
+    let names = sorted_set(paths().map(|it| context.paths.label(it)));
+    [names.len() > 1, sorted_set(paths().map(|it| context.paths.depth(it))).len() > 1]
 }
 
 /// Whether the records can be told from their parents by anything.
@@ -190,7 +187,6 @@ pub(super) fn cost_of_kind(context: &Context<'_>, records: &[NodeId], explodes: 
         (Feature::OnlyRecord, flag(count <= 1.0)),
         (Feature::RecordIsLeaf, flag(records.iter().all(|&record| forest.children(record).next().is_none()))),
         (Feature::RecordsOfSeveralNames, flag(differ_in_name)),
-        (Feature::RecordsAtSeveralDepths, flag(differ_in_depth)),
         (Feature::RecordsOfAnySort, flag(differ_in_name && differ_in_depth)),
         (Feature::RecordGivesSeveralRows, flag(explodes)),
     ])

@@ -10,7 +10,7 @@ use crate::learn::columns::ColumnContext;
 use crate::learn::example_table::ExampleTable;
 use crate::learn::examples::{Example, is_row_rejected_by, row_name, row_retyping};
 use crate::learn::locate::LocatedExample;
-use crate::order::{Order, sorted_set};
+use crate::order::sorted_set;
 use crate::query::{Expr, Field, FieldContent, Function, Path, Test};
 use crate::table::nodes::{includes, self_and_ancestors};
 use crate::table::{Cell, CellReader, PathId, Row, RowReader, is_slow};
@@ -67,13 +67,8 @@ impl<'a> RecordFinder<'a> {
             paths.label(path).is_some_and(|name| names.contains(&name) || has_fitting_depth && !name.is_attribute())
         };
         let records = paths.nodes_where(forest, &could_be_record);
-        Self {
-            columns,
-            fields,
-            reader: RowReader::new(forest, fields),
-            records,
-            records_by_key: vec![None; fields.len()],
-        }
+        let (reader, records_by_key) = (RowReader::new(forest, fields), vec![None; fields.len()]);
+        Self { columns, fields, reader, records, records_by_key }
     }
 
     /// The records that give a positive row with the least retyping. One that is `known` to be near it is tried too.
@@ -83,18 +78,14 @@ impl<'a> RecordFinder<'a> {
             for output in self.reader.rows(record) {
                 // A record with a value where the row is blank is a poorer match than one without.
                 let omitted = positive.iter().any(|(name, cell)| cell.is_blank() && !output.cell(name).is_blank());
-                found.extend(
-                    row_retyping(positive, &output)
-                        .map(|retyping| ((Some(record) != known, retyping, omitted), record, output)),
-                );
+                let rank = row_retyping(positive, &output).map(|retyping| (Some(record) != known, retyping, omitted));
+                found.extend(rank.map(|rank| (rank, record, output)));
             }
         }
         let (least, _, output) = found.iter().min_by_key(|it| it.0)?;
         let own_text = |(name, cell): &(String, Cell)| {
-            (
-                name.clone(),
-                if cell.is_blank() { cell.clone() } else { Cell { list: cell.list, ..output.cell(name).clone() } },
-            )
+            let own = if cell.is_blank() { cell } else { output.cell(name) };
+            (name.clone(), Cell { list: cell.list, ..own.clone() })
         };
         let records = sorted_set(found.iter().filter(|it| it.0.1 <= least.1).map(|it| it.1));
         Some(MatchedRow { records, row: positive.iter().map(own_text).collect() })
@@ -113,10 +104,8 @@ impl<'a> RecordFinder<'a> {
 
     /// The records that have the row's values in those columns that are quick to tell.
     fn likely_records(&mut self, example: &Row) -> Vec<NodeId> {
-        let mut order = Vec::from_iter(
-            (0..self.fields.len()).map(|it| (!self.reads_inside(it), is_slow(&self.fields[it].query.expr), it)),
-        );
-        order.order();
+        let effort = |field: usize| (!self.reads_inside(field), is_slow(&self.fields[field].query.expr), field);
+        let order = sorted_set((0..self.fields.len()).map(effort));
         let mut likely: Option<Vec<NodeId>> = None;
         for (needs_index, is_slow, field) in order {
             let names = Field::column_names(&self.fields[field..=field]);
@@ -138,9 +127,8 @@ impl<'a> RecordFinder<'a> {
     fn reads_inside(&self, field: usize) -> bool {
         let Field { query, content, join, .. } = &self.fields[field];
         let selects_nodes = |path: &Path| path.steps.last().is_none_or(|step| step.test != Test::Text);
-        *content == FieldContent::Value
-            && join.is_none()
-            && query.expr.as_path().is_some_and(|it| it.stays_below() && selects_nodes(it))
+        let is_inside = query.expr.as_path().is_some_and(|it| it.stays_below() && selects_nodes(it));
+        *content == FieldContent::Value && join.is_none() && is_inside
     }
 
     /// The records in which the field may have the value, in order.

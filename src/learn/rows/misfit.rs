@@ -26,15 +26,14 @@ pub(super) fn error(
     let mut faults = Vec::new();
     let mut searches = 0..MOST_SEARCHES;
     for (number, row) in unmatched.iter().map(|&number| (number, &table.rows[number])) {
-        let record = fitted.and_then(|it| Some(it.records[it.voters.iter().position(|&voter| voter == number)?]));
+        let record = fitted.and_then(|it| it.record_of(number));
         let faults_before = faults.len();
         for (column, &cell) in row.cells.iter().enumerate().filter(|(_, cell)| !cell.is_blank()) {
             let candidate = fitted.zip(record).map(|(fitted, record)| (&fitted.candidates[column][0], record));
             let output = candidate.map(|(candidate, record)| CellReader::new(forest, &candidate.field).cell(record));
             let missing = cell.all_values().into_iter().find(|value| columns.occurrences.get(value).is_none());
-            let is_wrong = candidate
-                .zip(output.as_ref())
-                .map(|(it, output)| it.0.is_wrong && cell_retyping(cell, output).is_none());
+            let misses = |output: &Cell| cell_retyping(cell, output).is_none();
+            let is_wrong = candidate.zip(output.as_ref()).map(|(it, output)| it.0.is_wrong && misses(output));
             if !is_wrong.unwrap_or(missing.is_some()) {
                 continue;
             }
@@ -53,23 +52,13 @@ pub(super) fn error(
                 said.iter().any(|it| nearest.split('"').nth(1).is_some_and(|value| it.contains(value)))
             };
             said.extend(nearest.filter(|nearest| !is_said(nearest)));
-            if said.is_empty() {
-                said.push(
-                    if missing.is_some() {
-                        "it was not found in the input as a whole value"
-                    } else {
-                        "no column leads to it"
-                    }
-                    .to_owned(),
-                );
-            }
-            let name = quoted(&table.headings[column].name);
-            faults.push(format!(
-                "{} in the column {name} of the row {}: {}",
-                cell_name(cell),
-                row_name(row.written),
-                said.join("; ")
-            ));
+            let said = match missing {
+                _ if !said.is_empty() => &said.join("; "),
+                Some(_) => "it was not found in the input as a whole value",
+                None => "no column leads to it",
+            };
+            let [cell, name, row] = [cell_name(cell), quoted(&table.headings[column].name), row_name(row.written)];
+            faults.push(format!("{cell} in the column {name} of the row {row}: {said}"));
         }
         if faults.len() == faults_before {
             faults.push(format!("the row {}: no record has all its values", row_name(row.written)));
@@ -78,9 +67,8 @@ pub(super) fn error(
     let mut message =
         format!("{} not fit the input:", counted(faults.len() as u64, "example cell does", "example cells do"));
     message.extend(faults.iter().take(MOST_CELLS_LISTED).map(|fault| format!("\n  {fault}")));
-    message.extend(
-        (faults.len() > MOST_CELLS_LISTED).then(|| format!("\n  and {} more", faults.len() - MOST_CELLS_LISTED)),
-    );
+    let unlisted = faults.len().saturating_sub(MOST_CELLS_LISTED);
+    message.extend((unlisted > 0).then(|| format!("\n  and {unlisted} more")));
     Error::examples(message).with_hint("correct these cells; or leave their column out, and write it under [fields]")
 }
 

@@ -49,9 +49,9 @@ use super::locate::{LocatedExample, Occurrences};
 use super::readings::ExampleReading;
 use super::records::{Ranking, ShownColumns};
 use super::settings::LearnSettings;
-use super::task::LocatedExamples;
+use super::task::LearningTask;
 use crate::diagnostics::{Error, Result};
-use crate::order::sorted_set;
+use crate::order::{bit_set, sorted_set};
 use crate::query::{Axis, Expr, ExprType, Field, FieldContent, Path};
 use crate::score::Cost;
 use crate::table::{CellReader, Column, Row};
@@ -85,14 +85,14 @@ pub(crate) struct ExampleRows {
 }
 
 /// One way to read the examples, with the queries that fit it.
-pub(crate) struct RankedReading {
-    pub(super) examples: LocatedExamples,
+pub(crate) struct RankedReading<'a> {
+    pub(super) task: LearningTask<'a>,
     pub(super) reading: ExampleReading,
     pub(crate) ranking: Ranking,
     pub(crate) table: Option<ExampleRows>,
 }
 
-impl RankedReading {
+impl RankedReading<'_> {
     /// The cost of the reading itself, and of any candidate for each column.
     pub(crate) fn cost_without_query(&self) -> Cost {
         self.table.as_ref().map_or_else(|| self.reading.cost.clone(), |table| table.columns.cost())
@@ -105,12 +105,12 @@ impl RankedReading {
 }
 
 /// There is at least one, and the kind with the likeliest columns is the first.
-pub(super) fn rank_tables(
-    context: &Context<'_>,
+pub(super) fn rank_tables<'a>(
+    context: &Context<'a>,
     occurrences: &Occurrences<'_>,
     examples: &Examples,
     settings: LearnSettings,
-) -> Result<Vec<RankedReading>> {
+) -> Result<Vec<RankedReading<'a>>> {
     let table = ExampleTable::of_examples(&examples.positive)?;
     let columns = ColumnContext::new(context, occurrences);
     let fitted = fit_all_rows(&columns, &table)?;
@@ -118,7 +118,7 @@ pub(super) fn rank_tables(
     let mut readings = Vec::new();
     for fitted in fitted.into_iter().take(MOST_KINDS_RANKED) {
         if readings.is_empty() || !context.has_used_up(allowance) {
-            match rank_table(&columns, &table, examples, fitted, settings) {
+            match rank_table(context, &columns, &table, examples, fitted, settings) {
                 Ok(reading) => readings.push(reading),
                 // What is wrong with the examples of the likeliest table is no reason to take another.
                 Err(error) if readings.is_empty() => return Err(error),
@@ -145,9 +145,8 @@ fn fit_all_rows(columns: &ColumnContext<'_>, table: &ExampleTable<'_>) -> Result
         let more = fit_kinds(columns, table, &found, &kinds);
         let is_better = |best: &FittedColumns| fitted.first().is_none_or(|it| best.rough_nats() < it.rough_nats());
         fitted = if more.first().is_some_and(is_better) { more } else { fitted };
-        let unmatched = fitted
-            .first()
-            .map_or(Vec::new(), |best| unmatched_rows(&match_rows(columns, table, best, &best.fields(columns))));
+        let matched = fitted.first().map(|best| match_rows(columns, table, best, &best.fields(columns)));
+        let unmatched = unmatched_rows(&matched.unwrap_or_default());
         let further = Vec::from_iter(unmatched.into_iter().filter(|row| !voters.contains(row)).take(FURTHER_VOTERS));
         let is_wrong = fitted.first().is_none_or(FittedColumns::is_wrong);
         if further.is_empty() && (seeks_all_parts || !is_wrong) || columns.has_used_up(columns.last_budget) {
@@ -166,22 +165,22 @@ fn match_rows(
     fields: &[Field],
 ) -> Vec<Option<MatchedRow>> {
     let mut finder = RecordFinder::new(columns, fields, &fitted.records);
-    let known = |row: usize| Some(fitted.records[fitted.voters.iter().position(|&voter| voter == row)?]);
-    table.rows.iter().enumerate().map(|(number, row)| finder.giving(row.written, known(number))).collect()
+    table.rows.iter().enumerate().map(|(number, row)| finder.giving(row.written, fitted.record_of(number))).collect()
 }
 
 fn unmatched_rows(matched: &[Option<MatchedRow>]) -> Vec<usize> {
     (0..matched.len()).filter(|&row| matched[row].is_none()).collect()
 }
 
-fn rank_table(
+fn rank_table<'a>(
+    context: &Context<'a>,
     columns: &ColumnContext<'_>,
     table: &ExampleTable<'_>,
     examples: &Examples,
     mut fitted: FittedColumns,
     settings: LearnSettings,
-) -> Result<RankedReading> {
-    let (context, forest): (&Context<'_>, _) = (columns, columns.forest);
+) -> Result<RankedReading<'a>> {
+    let forest = context.forest;
     let fields = fitted.fields(context);
     let matched = match_rows(columns, table, &fitted, &fields);
     let unmatched = unmatched_rows(&matched);
@@ -189,28 +188,17 @@ fn rank_table(
     let mut finder = RecordFinder::new(columns, &fields, &fitted.records);
     let mut negatives =
         if fault.is_some() { MatchedNegatives::default() } else { finder.negatives(table, &examples.negative)? };
-    let is_value = |name: &str| columns.occurrences.get(name).is_some() && !finder.showing(name).is_empty();
-    if table.headings.iter().map(|heading| &*heading.name).all(is_value) {
-        negatives
-            .notes
-            .push("The columns' names are values from the input. Does the table lack its header?".to_owned());
-    }
+    let mut is_value = |name: &str| columns.occurrences.get(name).is_some() && !finder.showing(name).is_empty();
+    let lacks_header = table.headings.iter().all(|heading| is_value(&heading.name));
+    let note = "The columns' names are values from the input. Does the table lack its header?";
+    negatives.notes.extend(lacks_header.then(|| note.to_owned()));
 
     let to_example = |(row, matched): (usize, &Option<MatchedRow>)| {
-        let voted = fitted.voters.iter().position(|&voter| voter == row).map(|voter| vec![fitted.records[voter]]);
-        Some(LocatedExample::new(
-            row_name(table.rows[row].written),
-            matched.as_ref().map(|it| it.records.clone()).or(voted)?,
-        ))
+        let records = matched.as_ref().map(|it| it.records.clone()).or(fitted.record_of(row).map(|it| vec![it]))?;
+        Some(LocatedExample::new(row_name(table.rows[row].written), records))
     };
-    let located = LocatedExamples::new(
-        matched.iter().enumerate().filter_map(to_example).collect(),
-        negatives.records.clone(),
-        settings,
-        false,
-    );
-    let task = located.task(context);
-    task.check_for_conflict()?;
+    let positives = matched.iter().enumerate().filter_map(to_example).collect();
+    let task = LearningTask::new(context, [positives, negatives.records.clone()], settings, false)?;
     let own_paths = Vec::from_iter(fitted.records.iter().map(|&record| context.paths.of(record)));
     let reading = ExampleReading::on_paths(&task, &own_paths, Cost::default());
     let plain_fields = fitted.plain_fields();
@@ -229,22 +217,15 @@ fn rank_table(
     };
     let ranking = Ranking::new(context, &task, &reading, Some(&shown));
     let selected = ranking.hypotheses.first().map(|best| ranking.nodes(best));
-    if let Some(selected) =
-        selected.filter(|it| fault.is_none() && *it != context.paths.nodes_like(fitted.records.iter().copied()))
-    {
+    let is_narrower = |nodes: &Vec<NodeId>| *nodes != context.paths.nodes_like(fitted.records.iter().copied());
+    if let Some(selected) = selected.filter(|it| fault.is_none() && is_narrower(it)) {
         fitted.weigh_on(context, table, &selected);
     }
     let rows =
         table.rows.iter().zip(matched).filter_map(|(row, matched)| Some((row.written.clone(), matched?))).collect();
-    let table = ExampleRows {
-        columns: fitted,
-        headings: table.headings.clone(),
-        matched_fields: fields.clone(),
-        rows,
-        negatives,
-        fault,
-    };
-    Ok(RankedReading { examples: located, reading, ranking, table: Some(table) })
+    let (headings, matched_fields) = (table.headings.clone(), fields.clone());
+    let table = Some(ExampleRows { columns: fitted, headings, matched_fields, rows, negatives, fault });
+    Ok(RankedReading { task, reading, ranking, table })
 }
 
 /// The likeliest candidate; but if that climbs by `..`, one that finds the same ancestor by its name.
@@ -282,7 +263,5 @@ fn filling_records(context: &Context<'_>, field: &Field, records: &[NodeId]) -> 
         (Expr::Paths(_), FieldContent::Fields(_)) => !field.query.select_from(context.forest, record).is_empty(),
         _ => reader.has_value(record),
     };
-    let mut filled = FixedBitSet::with_capacity(records.len());
-    filled.extend((0..records.len()).filter(|&number| !is_read || has_value(records[number])));
-    filled
+    bit_set(records.len(), (0..records.len()).filter(|&number| !is_read || has_value(records[number])))
 }

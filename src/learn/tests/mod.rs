@@ -70,14 +70,8 @@ fn row(cells: &str) -> Example {
     let cell = |cell: &str| {
         let (name, values) = cell.split_once('=').unwrap();
         let list = values.contains('|');
-        (
-            name.to_owned(),
-            Cell {
-                values: values.split('|').filter(|it| !it.is_empty()).map(String::from).collect(),
-                list,
-                ..Cell::default()
-            },
-        )
+        let values = values.split('|').filter(|it| !it.is_empty()).map(String::from).collect();
+        (name.to_owned(), Cell { values, list, ..Cell::default() })
     };
     Example::Row(cells.split("; ").map(cell).collect())
 }

@@ -6,8 +6,8 @@ use crate::learn::LearnSettings;
 use crate::learn::answer::rank_readings;
 use crate::learn::context::Context;
 use crate::learn::explain::SURE;
-use crate::learn::features::{FITTED_WEIGHTS, Feature};
-use crate::score::Weights;
+use crate::learn::features::{FITTED_WEIGHTS, VALUES_HEADING, WEIGHTS_FOR_VALUES};
+use crate::query::Selection;
 use crate::table::ForestPaths;
 use crate::xml::Forest;
 
@@ -72,6 +72,17 @@ fn a_join_skips_the_parts_that_are_absent() {
     let field = likely(&xml, &rows(&examples, &[])).selection.fields.remove(1);
     assert_eq!(field.join.as_deref(), Some(", "));
     assert_eq!(field.query.paths().len(), 3, "{}", field.query);
+}
+
+#[test]
+fn a_row_is_found_by_the_long_pieces_of_a_joined_cell() {
+    let note = |i: usize, k: usize| {
+        format!("It is made of one of the woods that we have, number {i}.{k}, and of nothing but that")
+    };
+    let xml = collection("r", 60, |i| format!("<o><h>{}</h><p>{}</p><p>{}</p></o>", i % 3, note(i, 0), note(i, 1)));
+    let examples = [7, 20, 42].map(|i| format!("h={}; notes={} / {}", i % 3, note(i, 0), note(i, 1)));
+    let Selection { query, fields, .. } = likely(&xml, &rows(&examples.each_ref().map(String::as_str), &[])).selection;
+    assert_eq!(format!("{query} {}", fields[1].describe()), r#"/r/o p, joined by " / ""#);
 }
 
 #[test]
@@ -156,7 +167,9 @@ fn the_work_is_bounded_however_many_columns_could_fit() {
 
 #[test]
 fn the_fitted_file_has_every_weight_and_no_other() {
-    let written = include_str!("../weights.toml");
+    let (written, for_values) = include_str!("../weights.toml").split_once(VALUES_HEADING).unwrap();
     let lines = Vec::from_iter(written.lines().filter(|line| !line.starts_with('#')));
-    assert_eq!(Vec::from_iter(Weights::<Feature>::read(written).to_lines().lines()), lines);
+    assert_eq!(Vec::from_iter(FITTED_WEIGHTS.to_lines().lines()), lines);
+    let in_force = WEIGHTS_FOR_VALUES.to_lines();
+    assert!(!for_values.is_empty() && for_values.lines().all(|line| in_force.lines().any(|it| it == line)));
 }

@@ -118,7 +118,7 @@ pub(crate) fn reading_costs(parts: &[Part], number: usize, weights: &Weights<Sig
         }
         assignments = longer.into_iter().map(|(taken, costs)| (taken, Cost::any(costs))).collect();
         // The assignment that takes nothing stays, so that every reading fits with one.
-        assignments[1..].order_by(|one, other| one.1.nats().total_cmp(&other.1.nats()));
+        assignments[1..].order_by(|one, other| one.1.compare(&other.1));
         assignments.truncate(MOST_ASSIGNMENTS);
     }
     let cost = |reading: &Reading| {

@@ -114,7 +114,7 @@ pub(super) fn cost_of_meant(right: &[Candidate], wanted: &[Field]) -> Cost {
 }
 
 impl Judge<'_> {
-    fn cost_of_right(&mut self, reading: &RankedReading) -> Cost {
+    fn cost_of_right(&mut self, reading: &RankedReading<'_>) -> Cost {
         let mut right = Vec::new();
         let explodes = reading.table.as_ref().is_some_and(|table| table.columns.explodes());
         for hypothesis in reading

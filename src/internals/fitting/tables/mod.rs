@@ -29,12 +29,12 @@ use self::drawing::draw_task;
 use self::tasks::{Task, TaskFile, read_tasks};
 use self::user::{Picking, Typing, User};
 use super::descent::{Observation, descend};
-use crate::learn::weighing::{Context, Feature, clicked_candidates, cost_of_any};
+use crate::learn::weighing::{Context, Feature, VALUES_HEADING, clicked_candidates, cost_of_any, weights_for_values};
 use crate::query::{Expr, Field, FieldContent, Query, Selection};
-use crate::score::Weights;
+use crate::score::{Feature as _, Weights};
 use crate::table::Column;
 
-const USAGE: &str = "usage: fit (tables ROUNDS | validate | measure | failures) CORPUS TASKS...";
+const USAGE: &str = "usage: fit (tables ROUNDS | values ROUNDS | validate | measure | failures) CORPUS TASKS...";
 const WEIGHTS_FILE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/src/learn/weights.toml");
 const HEADER: &str =
     "# The cost of each feature in features.rs, in nats. benches/fit.rs writes this file: see docs/learning.md.\n";
@@ -42,8 +42,8 @@ const HEADER: &str =
 const FEWEST_NODES_TO_DRAW_FROM: usize = 1000;
 const TABLES_DRAWN: usize = 2;
 const VALUES_DRAWN: usize = 1;
-/// How many users play each labelled table in a round.
-const USERS_OF_LABELLED_TABLE: usize = 2;
+/// How many users play each labelled task in a round.
+const USERS_OF_LABELLED_TASK: usize = 2;
 /// What a drawn task counts beside a labelled one.
 const IMPORTANCE_OF_DRAWN: f64 = 0.25;
 /// A user looks at this many records for a cell to click on.
@@ -60,13 +60,14 @@ const FOLDS: usize = 4;
 
 pub(super) fn run(command: &str, arguments: &[String]) -> Result<(), String> {
     let (rounds, arguments) = match (command, arguments) {
-        ("tables", [rounds, rest @ ..]) => (rounds.parse().map_err(|_| USAGE)?, rest),
+        ("tables" | "values", [rounds, rest @ ..]) => (rounds.parse().map_err(|_| USAGE)?, rest),
         _ => (0_u64, arguments),
     };
     let [corpus, lists @ ..] = arguments else { return Err(USAGE.to_owned()) };
     let files = read_tasks(Path::new(corpus), lists)?;
-    let mut weights =
-        Weights::read(&std::fs::read_to_string(WEIGHTS_FILE).map_err(|why| format!("{WEIGHTS_FILE}: {why}"))?);
+    let written = std::fs::read_to_string(WEIGHTS_FILE).map_err(|why| format!("{WEIGHTS_FILE}: {why}"))?;
+    let (of_tables, of_values) = written.split_once(VALUES_HEADING).unwrap_or((&written, ""));
+    let mut weights = if command == "values" { weights_for_values(&written) } else { Weights::read(of_tables) };
     match command {
         "measure" | "failures" => measure::report(&files, &|_| &weights, command == "failures"),
         "validate" => {
@@ -78,7 +79,7 @@ pub(super) fn run(command: &str, arguments: &[String]) -> Result<(), String> {
             let by_fold: Vec<Weights<Feature>> = (0..FOLDS).into_par_iter().map(without).collect();
             measure::report(&files, &|file| &by_fold[file % FOLDS], false);
         }
-        "tables" => {
+        "tables" | "values" => {
             let mut choices = Vec::new();
             for round in 0..rounds {
                 // How often the learner is right depends on its weights, so only the last round's outcomes count.
@@ -94,12 +95,23 @@ pub(super) fn run(command: &str, arguments: &[String]) -> Result<(), String> {
                 let before = surprise(&weights);
                 weights = fitted(&Vec::from_iter(choices.iter().chain(&outcomes)));
                 println!("{} choices: {before:.3} nats each, now {:.3}", choices.len(), surprise(&weights));
-                std::fs::write(WEIGHTS_FILE, HEADER.to_owned() + &weights.to_lines()).map_err(|why| why.to_string())?;
+                let parts = match command {
+                    "values" => [of_tables.to_owned(), lines_for_values(&weights)],
+                    _ => [HEADER.to_owned() + &weights.to_lines(), of_values.to_owned()],
+                };
+                std::fs::write(WEIGHTS_FILE, parts.join(VALUES_HEADING)).map_err(|why| why.to_string())?;
             }
         }
         _ => return Err(USAGE.to_owned()),
     }
     Ok(())
+}
+
+/// Single values have no columns, so the features of those are left out.
+fn lines_for_values(weights: &Weights<Feature>) -> String {
+    let of_columns = usize::from(Feature::RetypedSpelling.number())..usize::from(Feature::Unfound.number());
+    let lines = weights.to_lines();
+    lines.split_inclusive('\n').enumerate().filter(|line| !of_columns.contains(&line.0)).map(|line| line.1).collect()
 }
 
 fn fitted(observations: &[&Observation]) -> Weights<Feature> {
@@ -124,9 +136,7 @@ fn observe(files: &[TaskFile], weights: &Weights<Feature>, round: u64) -> Vec<Ve
             let mut observations = Vec::from_iter(
                 task.selection.fields.iter().map(|field| [click(file, task, field, weights, random), None]),
             );
-            for nth in
-                0..if task.is_labelled && !task.selection.fields.is_empty() { USERS_OF_LABELLED_TABLE } else { 1 }
-            {
+            for nth in 0..if task.is_labelled { USERS_OF_LABELLED_TASK } else { 1 } {
                 // The typical user always plays alike, and so sits out every other round.
                 let is_typical = task.is_labelled && nth == 0 && round.is_multiple_of(2);
                 observations.extend(play(file, task, weights, random, &mut known, is_typical));
@@ -141,13 +151,17 @@ fn observe(files: &[TaskFile], weights: &Weights<Feature>, round: u64) -> Vec<Ve
     files.par_iter().enumerate().with_max_len(1).map(of_file).collect()
 }
 
+fn is_filtered(query: &Query) -> bool {
+    query.paths().iter().flat_map(|path| &path.steps).any(|step| !step.filters.is_empty())
+}
+
 /// The first column of a filtered table, as single values.
 fn as_values(file: &TaskFile, task: &Task) -> Option<Task> {
     let Selection { query, fields, .. } = &task.selection;
     let column = fields.first()?.query.expr.as_path().filter(|path| path.stays_below())?;
-    let is_filtered = query.paths().len() == 1 && query.paths()[0].steps.iter().any(|step| !step.filters.is_empty());
-    let query = Query::parse(&format!("{query}/{column}")).ok().filter(|_| is_filtered)?;
-    Some(Task::new(&file.forest, task.name.clone(), Selection::of(query), true))
+    let is_one_filtered_path = query.paths().len() == 1 && is_filtered(query);
+    let query = Query::parse(&format!("{query}/{column}")).ok().filter(|_| is_one_filtered_path)?;
+    Some(Task::new(&file.forest, task.name.clone(), Selection::of(query), false))
         .filter(|it| it.rows.iter().any(|row| !row.is_blank()))
 }
 
@@ -168,12 +182,12 @@ fn play(
         6..8 => Picking::NearTop,
         _ => Picking::Random,
     };
-    let counts: &[usize] = if typical {
-        &[3]
-    } else if are_values {
-        &[1, 2, 2, 3, 3, 3, 4, 5, 10]
-    } else {
-        &[1, 2, 3, 3, 3, 3, 4, 6]
+    let counts: &[usize] = match (are_values, is_filtered(&task.selection.query)) {
+        _ if typical => &[3],
+        // One or two values point at a path, and someone who wants only some of its values knows that it takes more.
+        (true, false) => &[1, 1, 2, 2, 3, 3, 3, 4, 5, 10],
+        (true, true) => &[1, 2, 3, 3, 3, 4, 5, 5, 5, 10, 10],
+        (false, _) => &[1, 2, 3, 3, 3, 3, 4, 6],
     };
     let count = counts[random.usize(..counts.len())];
     let mut user = User::new(task, random, picking, count);
