@@ -107,11 +107,9 @@ pub(super) fn run(command: &str, arguments: &[String]) -> Result<(), String> {
     Ok(())
 }
 
-/// Single values have no columns, so the features of those are left out.
+/// The features of paths, filters and picking. Single values have no columns, and their doubt is that of tables.
 fn lines_for_values(weights: &Weights<Feature>) -> String {
-    let of_columns = usize::from(Feature::RetypedSpelling.number())..usize::from(Feature::Unfound.number());
-    let lines = weights.to_lines();
-    lines.split_inclusive('\n').enumerate().filter(|line| !of_columns.contains(&line.0)).map(|line| line.1).collect()
+    weights.to_lines().split_inclusive('\n').take(Feature::RetypedSpelling.number().into()).collect()
 }
 
 fn fitted(observations: &[&Observation]) -> Weights<Feature> {
