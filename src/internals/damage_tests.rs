@@ -60,6 +60,23 @@ fn joined_records_are_never_passed_in_silence() {
 }
 
 #[test]
+fn a_lost_end_tag_and_a_later_lost_start_tag_do_not_make_one_record_of_many() {
+    let job = || Job::default().with_xpath("/r/item/@id".into());
+    let records = Vec::from_iter((0..400).map(|id| format!("<item id='{id:03}'><name>n</name></item>")));
+    let rows_of =
+        |way: &ReadMode, records: &[String]| way.run(format!("<r>{}</r>", records.concat()).as_bytes(), &job());
+    let sound = rows_of(&ReadMode::PLAIN, &records).unwrap();
+    for mut rng in seeds(200) {
+        let (mut damaged, first) = (records.clone(), rng.usize(..390));
+        let second = first + rng.usize(1..4);
+        damaged[first] = damaged[first].replace("</name>", "");
+        damaged[second] = damaged[second].replace("<name>", "");
+        let way = ReadMode { skip: false, ..ReadMode::fast(rng.u8(..)) };
+        assert!(rows_of(&way, &damaged).ok().is_none_or(|rows| rows == sound), "{way:?} {first} {second}");
+    }
+}
+
+#[test]
 fn checking_everything_accepts_and_refuses_the_same_on_the_fast_reader() {
     let debris = [
         "",

@@ -112,9 +112,11 @@ impl<'w> RecordExtractor<'w> {
             true => self.write_fields(evaluation, part, item, observer),
             false => Ok(self.write_nodes(evaluation, part, item, observer)),
         };
-        if matches!(written, Ok(TreeUse::Done | TreeUse::ParsedAll)) && !evaluation.is_void() {
+        if let Ok(tree_use @ (TreeUse::Done | TreeUse::ParsedAll)) = written
+            && !evaluation.is_void()
+        {
             observer.tell(|it| it.end_record(part, item, RecordFate::Kept));
-            return written;
+            return Ok(tree_use);
         }
         self.encoder.go_back_to(before_record);
         observer.tell(|it| it.end_record(part, item, RecordFate::Rejected));

@@ -37,7 +37,7 @@ pub(crate) struct Part {
     /// What the query's prefixes stand for in this document.
     pub(crate) prefix_meanings: Arc<PrefixMeanings>,
     pub(crate) items: Vec<Item>,
-    /// The items have passed the screen for damage.
+    /// The items have passed the screen for damage, and so are UTF-8. `utf8::text_of` relies on that.
     pub(super) is_screened: bool,
     /// Why each bad item was set aside.
     pub(super) errors: Vec<Error>,

@@ -26,7 +26,7 @@ use crossbeam_channel::{Receiver, Sender};
 use fearless_simd::Simd;
 
 use super::batch::{Batch, Item, ItemKind, Part};
-use super::child_names::ChildNames;
+use super::child_names::{ChildNames, is_same};
 use super::open_element::OpenElement;
 use crate::input::Chunk;
 use crate::xml::namespaces::PrefixMeanings;
@@ -46,9 +46,9 @@ pub(super) struct RecordRun {
     pub(super) largest_record: usize,
     /// It is false if the bytes were counted for the progress bar as they came off the disk.
     pub(super) counts_progress: bool,
-    /// Every record has to be screened. Doing that here hides the time that the text takes to come from memory.
+    /// Every record has to be screened. That is done here, since it also shows where each record ends.
     pub(super) screens: bool,
-    /// The screening is exact, and so also shows where each record ends.
+    /// The screening is exact.
     pub(super) checks_all: bool,
     pub(super) limits: Limits,
     pub(super) has_ended: AtomicBool,
@@ -128,15 +128,19 @@ impl RecordRun {
     /// the reader will find out which.
     fn scan(&self, start: Handover, limit: usize, items: &mut Vec<Item>, screen: &mut Option<Screen>) -> Handover {
         let (bytes, context) = (self.chunk.bytes(), &self.scope.parse_context(&self.limits));
-        let mut end = start;
+        let (mut end, mut longest) = (start, if self.checks_all { usize::MAX } else { 0 });
         while !end.has_run_ended && end.at < limit {
-            let from = end.at;
-            let exact = screen.as_mut().filter(|_| self.checks_all);
-            let ends = exact.and_then(|it| it.sound_ends(bytes, from..self.reach_from(limit), limit, context));
-            let until = if self.screens && ends.is_none() { limit.min(from + SCREENED_BYTES) } else { limit };
-            end = dispatch!(*SIMD_LEVEL, simd => self.scan_with(simd, from, until, ends, items));
+            let enough = if self.checks_all { limit } else { limit.min(end.at + SCREENED_BYTES) };
+            let range = end.at..self.reach_from(enough);
+            let ends = screen.as_mut().and_then(|screen| match self.checks_all {
+                true => screen.ends::<true>(bytes, range, enough, context),
+                false => screen.ends::<false>(bytes, range, enough, context),
+            });
+            let until = if ends.is_some() { enough } else { limit };
+            let known = ends.map(|ends| ScreenedEnds { ends, longest: &mut longest });
+            end = dispatch!(*SIMD_LEVEL, simd => self.scan_with(simd, end.at, until, known, items));
             if ends.is_none() {
-                screen.take_if(|screen| self.checks_all || !screen.passes(bytes, from..end.at, context));
+                *screen = None;
             }
         }
         end
@@ -155,7 +159,7 @@ impl RecordRun {
         simd: S,
         start: usize,
         limit: usize,
-        mut ends: Option<&[usize]>,
+        mut ends: Option<ScreenedEnds<'_>>,
         items: &mut Vec<Item>,
     ) -> Handover {
         let bytes = self.chunk.bytes();
@@ -172,22 +176,49 @@ impl RecordRun {
 
     /// The ordinary record or the comment that starts at `at`, if it ends within `bytes`.
     #[inline(always)]
-    fn item_at<S: Simd>(&self, simd: S, bytes: &[u8], at: usize, ends: &mut Option<&[usize]>) -> Option<Item> {
+    fn item_at<S: Simd>(&self, simd: S, bytes: &[u8], at: usize, ends: &mut Option<ScreenedEnds<'_>>) -> Option<Item> {
         let (kind, end) = match &bytes[at..] {
             [b'<', b'!', b'-', b'-', ..] => {
                 (ItemKind::Gap, section_end(bytes, at).filter(|&end| end > at + "<!".len())?)
             }
             [b'<', ..] => {
                 let name = self.names.usual_name_at(&bytes[at + 1..])?;
-                let extent = match ends {
-                    Some(ends) => Extent::Closed(*ends.split_off_first().filter(|&&end| end <= bytes.len())?),
-                    None => find_extent(simd, bytes, at, name, &mut 0),
+                let screened = match ends {
+                    Some(ends) => Some(ends.next(bytes, at, name)?),
+                    None => None,
                 };
-                let Extent::Closed(end) = extent else { return None };
-                (ItemKind::Record, end)
+                if let Some((end, true)) = screened {
+                    return Some(Item { range: at..end, kind: ItemKind::Record });
+                }
+                let Extent::Closed(end) = find_extent(simd, bytes, at, name, &mut 0) else { return None };
+                screened.is_none_or(|(likely, _)| likely == end).then_some((ItemKind::Record, end))?
             }
             _ => return None,
         };
         Some(Item { range: at..end, kind })
+    }
+}
+
+/// Where the screen has found the next records to end.
+struct ScreenedEnds<'e> {
+    ends: &'e [usize],
+    /// An end is trusted if it gives a record of at most this length.
+    longest: &'e mut usize,
+}
+
+impl ScreenedEnds<'_> {
+    /// The end of the record with this `name` at `at`, and whether it can be trusted.
+    ///
+    /// A quick screening goes by depth alone. If one record has lost an end tag, and a later one the same start tag, it
+    /// takes all from the one to the other for one record. So the longest record so far is not trusted, and nor is one
+    /// whose end tag has another name.
+    #[inline(always)]
+    fn next(&mut self, bytes: &[u8], at: usize, name: &[u8]) -> Option<(usize, bool)> {
+        let end = *self.ends.split_off_first()?;
+        let (_, record) = bytes.get(at..end)?.split_last()?;
+        let last_bytes = &record[record.len().checked_sub(name.len())?..];
+        let is_trusted = end - at <= *self.longest && (record.last() == Some(&b'/') || is_same(last_bytes, name));
+        *self.longest = (end - at).max(*self.longest);
+        Some((end, is_trusted))
     }
 }

@@ -33,11 +33,11 @@ struct NameFingerprint {
 impl NameFingerprint {
     #[inline(always)]
     fn of(name: &[u8]) -> Self {
-        let (first, last) = if let Some((first, last)) = name.first_chunk().zip(name.last_chunk()) {
+        let (first, last) = if let (Some(first), Some(last)) = (name.first_chunk(), name.last_chunk()) {
             (u64::from_le_bytes(*first), u64::from_le_bytes(*last))
-        } else if let Some((first, last)) = name.first_chunk().zip(name.last_chunk()) {
+        } else if let (Some(first), Some(last)) = (name.first_chunk(), name.last_chunk()) {
             (u32::from_le_bytes(*first).into(), u32::from_le_bytes(*last).into())
-        } else if let Some((first, last)) = name.first_chunk().zip(name.last()) {
+        } else if let (Some(first), Some(last)) = (name.first_chunk(), name.last()) {
             (u16::from_le_bytes(*first).into(), u64::from(*last))
         } else {
             // The 1 keeps the empty name apart from an unused slot of the cache.

@@ -53,13 +53,18 @@ fn words_joined(text: &str) -> String {
 #[inline(always)]
 fn has_space_to_change(bytes: &[u8]) -> bool {
     const PAIRS: usize = 16;
-    // There is no early exit, so that a stretch of fixed length takes a few vector instructions.
-    let has_in = |stretch: &[u8]| {
-        let pairs = stretch.iter().zip(stretch.get(1..).unwrap_or_default());
-        pairs.fold(false, |found, (&a, &b)| found | (a < b' ') | (a == b' ') & (b == b' '))
+    let is_to_change = |byte: u8, next: u8| (byte < b' ') | (byte == b' ') & (next == b' ');
+    // There is no early exit, so that this takes a few vector instructions.
+    let has_in = |stretch: &[u8; PAIRS + 1]| {
+        let mut found = false;
+        for at in 0..PAIRS {
+            found |= is_to_change(stretch[at], stretch[at + 1]);
+        }
+        found
     };
     let Some(last) = bytes.last_chunk::<{ PAIRS + 1 }>() else {
-        return bytes.iter().any(|&byte| byte <= b' ') && has_in(bytes);
+        return bytes.iter().any(|&byte| byte <= b' ')
+            && (1..bytes.len()).any(|at| is_to_change(bytes[at - 1], bytes[at]));
     };
     let mut rest = bytes;
     while let Some(stretch) = rest.first_chunk::<{ PAIRS + 1 }>() {

@@ -48,7 +48,7 @@ impl RecordReader<'_> {
         let is_in_run = |item: &&Item| item.kind == ItemKind::Record && item.range.start - start <= SCREENED_BYTES;
         let ends = Vec::from_iter(part.items[first..].iter().take_while(is_in_run).map(|item| item.range.end));
         let range = start..ends[ends.len() - 1];
-        let found = self.screen.sound_ends(part.chunk.bytes(), range, usize::MAX, &reading.parse_context);
+        let found = self.screen.ends::<true>(part.chunk.bytes(), range, usize::MAX, &reading.parse_context);
         ScreenedAhead { end: first + ends.len(), are_sound: found == Some(&ends) }
     }
 

@@ -24,9 +24,10 @@ use super::batch::{Item, ItemKind, Part};
 use super::batch_log::{BatchLog, PlacedRepairs, Reject};
 use super::settings::ReadSettings;
 use super::source_id::SourceId;
-use super::utf8::checked_text;
+use super::utf8::{checked_text, text_of};
 use crate::diagnostics::{Error, Fault, RepairCount, Repairs, Result};
 use crate::query::{Automaton, NeedId, Prefilter, Program};
+use crate::xml::scan::{BLOCK, prefetch_at};
 use crate::xml::{
     EVERYTHING, GrowingTree, GuideState, Names, ParseContext, RecordSpan, Screen, Tree, TreeBuilder, TreeSetting,
 };
@@ -102,6 +103,17 @@ impl<'p> PartReading<'p> {
         match self.text {
             Some(text) => Ok(RecordSpan { text, start, end, keeps_declarations: self.keeps_declarations }),
             None => Ok(RecordSpan::whole(checked_text(&self.bytes[start..end])?, self.keeps_declarations)),
+        }
+    }
+
+    /// Asks for the start of a record that will soon be read. The screen has been through all of the part, and the first
+    /// records have left the nearer caches since.
+    #[inline(always)]
+    fn prefetch_after(&self, index: usize) {
+        if self.part.is_screened
+            && let Some(later) = self.part.items.get(index + 2)
+        {
+            (0..4).for_each(|block| prefetch_at(self.bytes, later.range.start - self.start + block * BLOCK));
         }
     }
 
@@ -184,6 +196,7 @@ impl<'r> RecordReader<'r> {
                 log.rejects.push(reject(part, item, part.errors[error_index as usize].clone()));
                 continue;
             }
+            reading.prefetch_after(index);
             let is_filtered_out = self.is_filtered_out(&reading, item);
             let needs_checking = self.settings.checks_all && !self.is_sound(&reading, index, &mut ahead);
             if is_filtered_out && reading.text.is_some() && !needs_checking {
@@ -248,7 +261,7 @@ impl<'r> RecordReader<'r> {
             part,
             bytes,
             start: span.start,
-            text: checked_text(bytes).ok(),
+            text: text_of(part),
             parse_context: part.scope.parse_context(&self.settings.limits),
             guide_state: is_fast
                 .then(|| if self.reads_all { EVERYTHING } else { self.automaton.state(&context.needs) }),

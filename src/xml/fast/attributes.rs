@@ -74,7 +74,7 @@ impl FastReader<'_, '_> {
             _ if still_wanted > 0 => None,
             // The splitter has found no `<` in the record's own tag, so the rest of the tag can be passed like text.
             _ if element.node == RECORD_NODE => {
-                Some(if bytes[..self.span.end].ends_with(b"/>") { self.span.end } else { at })
+                Some(if matches!(bytes[..self.span.end], [.., b'/', b'>']) { self.span.end } else { at })
             }
             _ => match scan::tag_end(bytes, at) {
                 TagEnd::At(end) => Some(end),

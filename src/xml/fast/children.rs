@@ -61,7 +61,7 @@ impl<'a> FastReader<'a, '_> {
     fn text_to_search(&self, record: &ElementInProgress, guide: &impl Guide) -> Option<&'a [u8]> {
         guide.sought(record.state).filter(|wanted| !record.is_walked && !wanted.is_any_depth)?;
         let end_tag = self.span.end.checked_sub(record.name_end - record.name_start + "</>".len())?;
-        self.bytes.get(..end_tag + scan::SEARCH_MARGIN).filter(|text| text[end_tag..].starts_with(b"</"))
+        self.bytes.get(..end_tag + scan::SEARCH_MARGIN).filter(|text| matches!(text[end_tag..], [b'<', b'/', ..]))
     }
 
     /// The next start tag that may matter from `at` on, or the end of the open element.

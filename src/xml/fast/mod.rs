@@ -248,7 +248,7 @@ impl<'a> FastReader<'a, '_> {
         let wants_only_tag = state != EVERYTHING && !guide.wants_elements(state);
         let ends_record = wants_only_tag && is_record;
         let after_tag = self.attributes(simd, guide, &element, ends_record)?;
-        let end = if ends_record || self.bytes[..after_tag].ends_with(b"/>") {
+        let end = if ends_record || matches!(self.bytes[..after_tag], [.., b'/', b'>']) {
             after_tag
         } else if wants_only_tag {
             self.skip_element(simd, at, length)?

@@ -44,7 +44,7 @@ pub(crate) use extent::{Extent, element_extent, extent_and_unclosed, find_extent
 pub(crate) use json::{JsonBuffer, ValueEnd, copy_as_json, copy_if_plain, escape_json};
 pub(super) use markup::is_ordinary_markup;
 pub(crate) use markup::{TagEnd, leaf_run_end, name_at, starts_document, tag_end};
-pub(super) use prefetch::prefetch;
+pub(crate) use prefetch::{prefetch, prefetch_at};
 pub(crate) use probe::{Probe, ProbeAnchor};
 pub(crate) use probe_set::{ProbeHits, ProbeSet};
 pub(super) use search::{SEARCH_MARGIN, search_names};

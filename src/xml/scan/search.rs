@@ -29,7 +29,7 @@ pub(crate) fn search_names<S: Simd>(simd: S, bytes: &[u8], mut at: usize, names:
         let [before_name, ..] = *bytes.get(here..)?.first_chunk::<{ SEARCH_MARGIN + 1 }>()?;
         match which_name(simd, bytes, here + 1, names) {
             Some(index) if before_name == b'<' => return Some(FoundTag::Start(here, Some(index))),
-            Some(_) if bytes[..here].ends_with(b"<") => return Some(FoundTag::Unfinished),
+            Some(_) if bytes[..here].last() == Some(&b'<') => return Some(FoundTag::Unfinished),
             _ => at = here + 1,
         }
     }

@@ -9,6 +9,17 @@ use super::places::WindowText;
 use crate::xml::scan::{self, TagEnd};
 
 const SLOT_BITS: u32 = 12;
+/// By the index of a name's last byte, what its first eight bytes are multiplied by. For a short name, the low bits are
+/// zeros, so that the bytes after the name drop out of the product.
+const MULTIPLIERS: [u64; 32] = {
+    let (mut multipliers, mut last) = ([0; 32], 0);
+    while last < multipliers.len() {
+        multipliers[last] =
+            0x9E37_79B9_7F4A_7C15_u64.wrapping_mul(2 * last as u64 + 1) << (8 * 7_usize.saturating_sub(last));
+        last += 1;
+    }
+    multipliers
+};
 
 pub(super) struct AttributeTable {
     /// Tags are numbered, so that the table need not be cleared between them.
@@ -44,9 +55,8 @@ impl AttributeTable {
                     let equals = u8x32::from_slice(simd, &name[1..]).simd_eq(b'=').to_bitmask() as u32;
                     let last = (equals | 1 << 31).trailing_zeros();
                     let [a, b, c, d, e, f, g, h, ..] = *name;
-                    let first_bytes = u64::from_le_bytes([a, b, c, d, e, f, g, h]) << (8 * 7_u32.saturating_sub(last));
-                    let word = first_bytes ^ u64::from(name[last as usize]) << 8 ^ u64::from(last);
-                    let slot = word.wrapping_mul(0x9E37_79B9_7F4A_7C15) >> (u64::BITS - SLOT_BITS);
+                    let hash = u64::from_le_bytes([a, b, c, d, e, f, g, h]).wrapping_mul(MULTIPLIERS[last as usize]);
+                    let slot = hash >> (u64::BITS - SLOT_BITS) ^ u64::from(name[last as usize]);
                     if std::mem::replace(&mut self.last_tags[slot as usize], tag_number) == tag_number {
                         self.has_distinct_names(text.bytes, at)?;
                     }

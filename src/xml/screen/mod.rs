@@ -3,6 +3,7 @@
 //! The fast reader jumps over what no row needs. But where a block of a file is lost, two records are joined into one,
 //! and the only sign of it may lie in a child that nothing reads. So the records are also screened: their tags must be
 //! well-formed and must pair off, no attribute may be given twice, and every reference must be known.
+//! The text must also be UTF-8, and `pipeline::utf8` relies on that for its safety.
 //!
 //! Screening only raises a doubt, and the readers settle it. Some rare things that XML allows raise one too, such as a
 //! `>` in an attribute's value. A *quick* screening does not see faults that lose no data: a wrong order of end tags, or
@@ -12,103 +13,95 @@
 //! | file | job |
 //! | --- | --- |
 //! | `bits`, `places` | bit streams, and the places that they mark |
+//! | `transpose`, `window` | the streams of a few kilobytes of text |
 //! | `tags` | the grammar of tags |
-//! | `name_sum` | the checksum by which tags pair off in a quick screening |
-//! | `nesting` | the stack that matches them in an exact one, which also shows where records end |
+//! | `depth`, `name_sum`, `pairing` | how tags pair off in a quick screening, and where records end |
+//! | `nesting` | the same in an exact one, by a stack of names |
 //! | `attributes` | attributes that are given twice |
 
 mod attributes;
 mod bits;
+mod depth;
 mod name_sum;
 mod nesting;
+mod pairing;
 mod places;
 mod tags;
 #[cfg(test)]
 mod tests;
+mod transpose;
+mod window;
 
 use std::ops::Range;
 
+use fearless_simd::Level;
 use fearless_simd::prelude::*;
-use fearless_simd::{Level, u8x64};
 
 use self::attributes::AttributeTable;
 use self::bits::{Bits, Planes, after, first_place, places, stretch_bytes, used_words};
-use self::name_sum::{NameSum, NameSummer};
 use self::nesting::Nesting;
-use self::places::{PlaceList, Places, WINDOW_BLOCKS, WINDOW_BYTES, WindowText};
+use self::pairing::QuickPairing;
+use self::places::{PlaceList, WINDOW_BYTES, WindowText};
 use self::tags::{Stretch, TagGrammar};
+use self::window::{WindowStreams, stretches};
 use super::dtd::Entity;
 use super::names::is_name_start;
 use super::references::{character_reference, is_char, predefined};
-use super::scan::{self, BLOCK, SIMD_LEVEL, dispatch};
+use super::scan::{BLOCK, SIMD_LEVEL, dispatch};
 use super::sections::plain_section_end;
 use super::tree_builder::ParseContext;
 
-/// Records are best screened about this many bytes at a time. That spreads the cost of starting, and stays in the
-/// processor's first cache.
-pub(crate) const SCREENED_BYTES: usize = 12 << 10;
+/// Records are best screened about this many bytes at a time. That spreads the cost of starting, stays in the
+/// processor's first cache, and leaves room in the fourth window for the last record to end.
+pub(crate) const SCREENED_BYTES: usize = 15 << 10;
 
 /// One thread's means of screening.
 pub(crate) struct Screen {
     /// Screening follows one kind of quote. It tries the kind first that it last succeeded with.
     uses_single_quotes: bool,
-    window: Box<Window>,
+    memory: Box<ScreenMemory>,
 }
 
-#[repr(align(64))]
-struct Window {
-    planes: [[u64; WINDOW_BLOCKS]; 8],
-    /// The byte after the `<` of each tag. In an exact screening, also the `/` of each `/>`.
-    tags: Places,
-    empty_ends: Places,
-    attribute_starts: Places,
-    /// Each `&`, `>` and character of a name that the streams cannot vouch for.
-    unusual: Places,
+struct ScreenMemory {
+    streams: WindowStreams,
     list: PlaceList,
     attributes: AttributeTable,
     nesting: Nesting,
+    /// The offset after each outermost element so far.
+    ends: Vec<usize>,
 }
 
 impl Default for Screen {
     fn default() -> Self {
-        let window = Window {
-            planes: [[0; WINDOW_BLOCKS]; 8],
-            tags: Places::NONE,
-            empty_ends: Places::NONE,
-            attribute_starts: Places::NONE,
-            unusual: Places::NONE,
-            list: [0; _],
-            attributes: AttributeTable::new(),
-            nesting: Nesting::new(),
-        };
-        Self { uses_single_quotes: false, window: Box::new(window) }
+        let (streams, attributes, nesting) = (WindowStreams::EMPTY, AttributeTable::new(), Nesting::new());
+        let memory = Box::new(ScreenMemory { streams, list: [0; _], attributes, nesting, ends: Vec::new() });
+        Self { uses_single_quotes: false, memory }
     }
 }
 
 impl Screen {
     /// Whether the whole elements at `range`, with what lies between them, pass a quick screening.
     pub(crate) fn passes(&mut self, bytes: &[u8], range: Range<usize>, context: &ParseContext<'_>) -> bool {
-        self.run::<false>(*SIMD_LEVEL, Screening::new(bytes, range, usize::MAX, context))
+        self.ends::<false>(bytes, range, usize::MAX, context).is_some()
     }
 
-    /// The offset after each of the outermost elements at `range`, if they pass an exact screening. Once one of them
-    /// reaches the offset `enough`, the rest of the range need not be sound.
-    pub(crate) fn sound_ends(
+    /// The offset after each of the outermost elements at `range`, if they pass the screening. Once one of them reaches
+    /// the offset `enough`, the rest of the range need not be sound.
+    pub(crate) fn ends<const IS_EXACT: bool>(
         &mut self,
         bytes: &[u8],
         range: Range<usize>,
         enough: usize,
         context: &ParseContext<'_>,
     ) -> Option<&[usize]> {
-        self.run::<true>(*SIMD_LEVEL, Screening::new(bytes, range, enough, context))
-            .then_some(&self.window.nesting.ends)
+        self.run::<IS_EXACT>(*SIMD_LEVEL, Screening::new(bytes, range, enough, context)).then_some(&self.memory.ends)
     }
 
     fn run<const IS_EXACT: bool>(&mut self, level: Level, screening: Screening<'_>) -> bool {
         for _ in 0..2 {
             let mut screening =
                 Screening { quote: if self.uses_single_quotes { b'\'' } else { b'"' }, ..screening.clone() };
-            if dispatch!(level, simd => screening.run::<_, IS_EXACT>(simd, &mut self.window)).is_some() {
+            if dispatch!(level, simd => screening.run::<_, IS_EXACT>(simd, &mut self.memory)).is_some() {
                 return true;
             }
             self.uses_single_quotes ^= true;
@@ -127,86 +120,105 @@ struct Screening<'s> {
     quote: u8,
     /// The offset of the `>` of the latest comment, CDATA section or instruction.
     hidden_until: usize,
+    /// The text before this offset is known to be UTF-8.
+    encoded_until: usize,
 }
 
 impl<'s> Screening<'s> {
     fn new(bytes: &'s [u8], range: Range<usize>, enough: usize, context: &'s ParseContext<'s>) -> Self {
-        Self { bytes, range, enough, context, quote: b'"', hidden_until: 0 }
+        Self { bytes, range, enough, context, quote: b'"', hidden_until: 0, encoded_until: 0 }
     }
 
     #[inline(always)]
-    fn run<S: Simd, const IS_EXACT: bool>(&mut self, simd: S, window: &mut Window) -> Option<()> {
-        let (bytes, quote) = (self.bytes, self.quote);
-        window.nesting.begin_text(self.context.limits.depth.saturating_sub(self.context.depth));
-        let mut grammar = TagGrammar::new(simd);
-        // No end tag cancels the names of empty elements.
-        let (mut name_sum, mut empty_elements) = (NameSummer::new(simd), NameSum::default());
+    fn run<S: Simd, const IS_EXACT: bool>(&mut self, simd: S, memory: &mut ScreenMemory) -> Option<()> {
+        let ScreenMemory { streams, list, attributes, nesting, ends } = memory;
+        nesting.begin_text(self.context.limits.depth.saturating_sub(self.context.depth));
+        attributes.begin_text();
+        ends.clear();
+        let (mut grammar, mut pairing) = (TagGrammar::new(simd), QuickPairing::new(simd));
         let mut last_opens = S::u64s::splat(simd, 0);
-        let single_quotes = S::u64s::splat(simd, if self.quote == b'"' { 0 } else { u64::MAX });
-        window.attributes.begin_text();
         let spare = &mut None;
         for start in self.range.clone().step_by(WINDOW_BYTES) {
-            let blocks = (self.range.end - start).div_ceil(BLOCK).min(WINDOW_BLOCKS);
-            let text = WindowText::new(bytes, start, spare);
-            for block in 0..blocks {
-                let loaded = u8x64::from_slice(simd, text.around::<BLOCK>((block * BLOCK) as u16, 0));
-                for (bit, plane) in window.planes.iter_mut().enumerate() {
-                    plane[block] = (loaded & 1 << bit).simd_eq(1 << bit).to_bitmask();
-                }
+            let (text, mut length) =
+                (WindowText::new(self.bytes, start, spare), WINDOW_BYTES.min(self.range.end - start));
+            let blocks = length.div_ceil(BLOCK);
+            streams.load(simd, text, blocks);
+            if let Some(places) = streams.beyond_ascii(simd, blocks) {
+                self.check_encoding(start + places.start..start + places.end)?;
             }
-            for block in (0..blocks).step_by(S::u64s::LEN) {
-                // Memory is slow, and this loop has time to wait for the next window.
-                for ahead in 0..S::u64s::LEN {
-                    scan::prefetch(bytes, start + (WINDOW_BLOCKS + block + ahead) * BLOCK);
-                }
-                let mut planes = Planes([last_opens; 8]);
-                for (plane, words) in planes.0.iter_mut().zip(&window.planes) {
-                    *plane = S::u64s::from_slice(simd, &words[block..block + S::u64s::LEN]);
-                }
-                let hidden = self.hidden(simd, &planes, start + block * BLOCK, last_opens)?;
-                if IS_EXACT {
-                    grammar
-                        .doubt_forbidden_characters(&planes, places(simd, 0..self.range.end - start - block * BLOCK));
-                }
-                let opens = planes.equal(b'<') & !hidden;
-                let after_opens = after::<S>(opens, &mut last_opens);
-                let quotes = planes.equal(b'"') & !single_quotes | planes.equal(b'\'') & single_quotes;
-                let parts = grammar.read(simd, Stretch { planes: &planes, hidden, opens, after_opens, quotes });
-                let mut references = planes.equal(b'&') & !hidden;
-                if used_words::<S>(references) != 0 {
-                    references &= !common_references(&planes);
-                }
-                if IS_EXACT {
-                    window.tags.put::<S>(block, after_opens & !hidden | parts.empty_ends);
-                } else {
-                    name_sum.add(&planes, parts.element_names, parts.in_end_tags);
-                    window.tags.put::<S>(block, after_opens);
-                    window.empty_ends.put::<S>(block, parts.empty_ends);
-                }
-                window.attribute_starts.put::<S>(block, parts.attribute_starts);
-                window.unusual.put::<S>(block, references | parts.unusual);
+            for block in stretches::<S>(blocks) {
+                text.prefetch_next::<S>(block, if IS_EXACT { 3..8 } else { 3..7 });
+                self.read_stretch::<S, IS_EXACT>(simd, start, block, streams, &mut grammar, &mut last_opens)?;
             }
-            window.attributes.take(simd, text, window.attribute_starts.listed(&mut window.list), quote)?;
-            for &place in window.unusual.listed(&mut window.list) {
+            grammar.has_found_no_fault().then_some(())?;
+            attributes.take(simd, text, streams.attribute_starts.listed(simd, blocks, list), self.quote)?;
+            for &place in streams.unusual.listed(simd, blocks, list) {
                 self.check_unusual(start + usize::from(place), IS_EXACT)?;
             }
+            let has_enough = |ends: &[usize]| ends.last().is_some_and(|&end| end >= self.enough);
             if IS_EXACT {
-                grammar.has_found_no_fault().then_some(())?;
-                let is_nested = window.nesting.take(simd, text, window.tags.listed(&mut window.list));
-                if window.nesting.ends.last().is_some_and(|&end| end >= self.enough) {
+                let is_nested = nesting.take(simd, text, streams.tags.listed(simd, blocks, list), ends);
+                if has_enough(ends) {
                     return Some(());
                 }
                 is_nested?;
             } else {
-                for &place in window.empty_ends.listed(&mut window.list) {
-                    let in_window = window.tags.last_before(place.into()).map(|name| start + name);
-                    let name = in_window.or_else(|| Some(memchr::memrchr(b'<', &bytes[..start])? + 1))?;
-                    empty_elements.add(bytes.get(name..name + scan::name_length(simd, bytes, name))?);
+                pairing.keep_outermost_ends(simd, text, streams, blocks);
+                for &place in streams.element_ends.listed(simd, blocks, list) {
+                    ends.push(start + usize::from(place) + 1);
+                    if has_enough(ends) {
+                        length = usize::from(place) + 1;
+                        break;
+                    }
+                }
+                pairing.add_names(simd, text, streams, length, list)?;
+                if has_enough(ends) {
+                    return pairing.are_all_paired().then_some(());
                 }
             }
         }
-        let are_paired = if IS_EXACT { window.nesting.is_outside() } else { name_sum.finish() == empty_elements };
-        (are_paired && grammar.has_found_no_fault() && !grammar.is_in_tag()).then_some(())
+        let are_paired = if IS_EXACT { nesting.is_outside() } else { pairing.are_all_paired() };
+        (are_paired && !grammar.is_in_tag()).then_some(())
+    }
+
+    /// Makes the streams of the stretch at this block of the window at `start`.
+    #[inline(always)]
+    fn read_stretch<S: Simd, const IS_EXACT: bool>(
+        &mut self,
+        simd: S,
+        start: usize,
+        block: usize,
+        streams: &mut WindowStreams,
+        grammar: &mut TagGrammar<S>,
+        last_opens: &mut Bits<S>,
+    ) -> Option<()> {
+        let (planes, start) = (streams.planes(simd, block), start + block * BLOCK);
+        let hidden = self.hidden(simd, &planes, start, *last_opens)?;
+        if IS_EXACT {
+            grammar.doubt_forbidden_characters(&planes, places(simd, 0..self.range.end - start));
+        }
+        let opens = planes.equal(b'<') & !hidden;
+        let after_opens = after::<S>(opens, last_opens);
+        let single_quotes = S::u64s::splat(simd, if self.quote == b'"' { 0 } else { u64::MAX });
+        let quotes = planes.equal(b'"') & !single_quotes | planes.equal(b'\'') & single_quotes;
+        let parts = grammar.read(simd, Stretch { planes: &planes, hidden, opens, after_opens, quotes });
+        if IS_EXACT {
+            streams.tags.put::<S>(block, after_opens & !hidden | parts.empty_ends);
+        } else {
+            streams.tags.put::<S>(block, parts.element_starts);
+            streams.element_names.put::<S>(block, parts.element_names);
+            streams.in_end_tags.put::<S>(block, parts.in_end_tags);
+            streams.element_ends.put::<S>(block, parts.element_ends);
+            streams.empty_ends.put::<S>(block, parts.empty_ends);
+        }
+        streams.attribute_starts.put::<S>(block, parts.attribute_starts);
+        let mut references = planes.equal(b'&') & !hidden;
+        if used_words::<S>(references) != 0 {
+            // Loading the planes again is quicker than keeping them for this.
+            references &= !common_references(&streams.planes(simd, block));
+        }
+        streams.unusual.put::<S>(block, references | parts.unusual);
+        Some(())
     }
 
     /// What the grammar must not see of the stretch at `start`. Of a comment and the like, it sees only `<` and `>`.
@@ -223,6 +235,16 @@ impl<'s> Screening<'s> {
             hidden |= places(simd, place..self.hidden_until - start);
         }
         Some(hidden)
+    }
+
+    /// The bytes at `range` must be UTF-8. Only ASCII lies between them and those of the call before.
+    fn check_encoding(&mut self, range: Range<usize>) -> Option<()> {
+        let bytes = &self.bytes[..self.range.end];
+        let end = range.end.min(bytes.len());
+        let rest_of_character = bytes[end..].iter().take(3).take_while(|&&byte| byte >> 6 == 0b10).count();
+        let start = range.start.max(self.encoded_until);
+        self.encoded_until = end + rest_of_character;
+        simdutf8::basic::from_utf8(bytes.get(start..self.encoded_until)?).ok().map(drop)
     }
 
     /// An `&` must start a known reference, a `>` must not end a CDATA section that has lost its start, and any other

@@ -50,7 +50,8 @@ impl NameSum {
         for &byte in name {
             let [parities, counts @ ..] = table[usize::from(byte & 31 | (last & 3) << 5)];
             self.parities ^= u64::from(parities);
-            self.counts = std::array::from_fn(|index| self.counts[index] + u64::from(counts[index]));
+            let ([x, y, z], [more_x, more_y, more_z]) = (self.counts, counts);
+            self.counts = [x + u64::from(more_x), y + u64::from(more_y), z + u64::from(more_z)];
             last = byte;
         }
         self.bytes += name.len() as u64;

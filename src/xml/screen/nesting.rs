@@ -22,18 +22,15 @@ pub(super) struct Nesting {
     long_names: [usize; STACK_SLOTS],
     depth: u8,
     deepest: u8,
-    /// The offset after each outermost element so far.
-    pub(super) ends: Vec<usize>,
 }
 
 impl Nesting {
     pub(super) fn new() -> Self {
-        Self { heads: [[0; _]; _], long_names: [0; _], depth: 0, deepest: 0, ends: Vec::new() }
+        Self { heads: [[0; _]; _], long_names: [0; _], depth: 0, deepest: 0 }
     }
 
     /// Elements may lie at most `deepest` deep in it.
     pub(super) fn begin_text(&mut self, deepest: usize) {
-        self.ends.clear();
         (self.depth, self.deepest) = (0, deepest.min(STACK_SLOTS - 2) as u8);
     }
 
@@ -41,9 +38,16 @@ impl Nesting {
         self.depth == 0
     }
 
-    /// Each place is just after a tag's `<`, or is the `/` of a `/>`. It returns `None` for a doubt.
+    /// Each place is just after a tag's `<`, or is the `/` of a `/>`. The offset after each outermost element
+    /// is added to the `ends`. It returns `None` for a doubt.
     #[inline(never)]
-    pub(super) fn take<S: Simd>(&mut self, simd: S, text: WindowText<'_>, places: &[u16]) -> Option<()> {
+    pub(super) fn take<S: Simd>(
+        &mut self,
+        simd: S,
+        text: WindowText<'_>,
+        places: &[u16],
+        ends: &mut Vec<usize>,
+    ) -> Option<()> {
         simd.vectorize(
             #[inline(always)]
             move || {
@@ -68,7 +72,7 @@ impl Nesting {
                             self.take_long_name(text.bytes, name, depth.into(), closes == 1)?;
                         }
                         if depth == 0 {
-                            self.end_outermost(text.bytes, name, name_ends.trailing_zeros() as usize)?;
+                            ends.push(tag_end(text.bytes, name, name_ends.trailing_zeros() as usize)?);
                         }
                     }
                 }
@@ -86,14 +90,14 @@ impl Nesting {
         }
         self.long_names.get_mut(depth).map(|start| *start = name)
     }
+}
 
-    /// The end tag's name has at least this `length`.
-    #[inline(always)]
-    fn end_outermost(&mut self, bytes: &[u8], name: usize, length: usize) -> Option<()> {
-        let mut last = name + length;
-        if length > 0 && *bytes.get(last)? != b'>' {
-            last = skip_space(bytes, last + name_at(bytes, last).len());
-        }
-        (*bytes.get(last)? == b'>').then(|| self.ends.push(last + 1))
+/// The offset after the end tag whose name starts at `name`, and has at least this `length`.
+#[inline(always)]
+fn tag_end(bytes: &[u8], name: usize, length: usize) -> Option<usize> {
+    let mut last = name + length;
+    if length > 0 && *bytes.get(last)? != b'>' {
+        last = skip_space(bytes, last + name_at(bytes, last).len());
     }
+    (*bytes.get(last)? == b'>').then_some(last + 1)
 }

@@ -45,6 +45,9 @@ pub(super) struct TagParts<S: Simd> {
     pub(super) attribute_starts: Bits<S>,
     /// The `/` of each `/>`.
     pub(super) empty_ends: Bits<S>,
+    /// The first byte of each start tag's name, and the `>` that ends each element.
+    pub(super) element_starts: Bits<S>,
+    pub(super) element_ends: Bits<S>,
     /// Each `>` in text, and each character of a name that is not known to be allowed there.
     pub(super) unusual: Bits<S>,
 }
@@ -108,6 +111,8 @@ impl<S: Simd> TagGrammar<S> {
             in_end_tags,
             attribute_starts,
             empty_ends,
+            element_starts: after_opens & names,
+            element_ends: closes & (end_tag_sum | after_slashes),
             // From U+0400 to U+07FF, where the lead byte is 0xD_, every character may stand in a name.
             unusual: closes & !sum | names & bit_7 & bit_6 & !(planes.0[4] & !planes.0[5]),
         }

@@ -65,19 +65,19 @@ fn is_well_formed(text: &str) -> bool {
 }
 
 /// The text is screened between others, which must not count.
-fn screened<const IS_EXACT: bool>(screen: &mut Screen, seed: u64, text: &str, enough: usize) -> Option<Vec<usize>> {
+fn screened<const IS_EXACT: bool>(screen: &mut Screen, seed: u64, text: &[u8], enough: usize) -> Option<Vec<usize>> {
     const BEFORE: &str = "<r k=\"";
-    let among_others = format!("{BEFORE}{text}<!-- & <a \"\u{1}");
-    let (bytes, range) = (among_others.as_bytes(), BEFORE.len()..BEFORE.len() + text.len());
+    let among_others = [BEFORE.as_bytes(), text, b"<!-- & <a \"\x01\xFF"].concat();
+    let (bytes, range) = (&among_others[..], BEFORE.len()..BEFORE.len() + text.len());
     let context = &ParseContext { dtd: &Dtd::default(), limits: &Limits::default(), depth: 0 };
     let screening = Screening::new(bytes, range, enough.saturating_add(BEFORE.len()), context);
     let passes = screen.run::<IS_EXACT>(levels()[seed as usize % 3], screening);
-    passes.then(|| screen.window.nesting.ends.iter().map(|end| end - BEFORE.len()).collect())
+    passes.then(|| screen.memory.ends.iter().map(|end| end - BEFORE.len()).collect())
 }
 
 /// Whether it passes a quick screening, and whether an exact one.
-fn passes(screen: &mut Screen, seed: u64, text: &str) -> [bool; 2] {
-    [screened::<false>, screened::<true>].map(|run| run(screen, seed, text, usize::MAX).is_some())
+fn passes(screen: &mut Screen, seed: u64, text: impl AsRef<[u8]>) -> [bool; 2] {
+    [screened::<false>, screened::<true>].map(|run| run(screen, seed, text.as_ref(), usize::MAX).is_some())
 }
 
 #[test]
@@ -90,13 +90,49 @@ fn sound_records_pass_and_end_where_they_were_joined() {
             text += record;
             text.len()
         }));
-        assert!(is_well_formed(&text) && passes(&mut screen, seed, &text)[0], "{text}");
-        assert_eq!(screened::<true>(&mut screen, seed, &text, usize::MAX).as_ref(), Some(&ends), "{text}");
+        assert!(is_well_formed(&text), "{text}");
+        for run in [screened::<false>, screened::<true>] {
+            assert_eq!(run(&mut screen, seed, text.as_bytes(), usize::MAX).as_ref(), Some(&ends), "{text}");
 
-        let enough = rng.usize(..=text.len());
-        let found = screened::<true>(&mut screen, seed, &(text.clone() + "</r>"), enough).unwrap();
-        assert!(ends.starts_with(&found) && found.last() >= Some(&enough), "{text}");
+            let enough = rng.usize(..=text.len());
+            let found = run(&mut screen, seed, format!("{text}<b/></r>").as_bytes(), enough).unwrap();
+            assert!((ends.starts_with(&found) || found.starts_with(&ends)) && found.last() >= Some(&enough), "{text}");
+        }
     }
+}
+
+#[test]
+fn text_passes_just_if_it_is_utf_8() {
+    const PIECES: [&[u8]; 9] = [
+        b"x",
+        "é".as_bytes(),
+        "€".as_bytes(),
+        "😀".as_bytes(),
+        b"\x80",
+        b"\xC3",
+        b"\xE2\x82",
+        b"\xED\xA0\x80",
+        b"\xFF",
+    ];
+    let (mut screen, mut valid) = (Screen::default(), 0);
+    for seed in 0..6000 {
+        let mut rng = Rng::with_seed(seed);
+        let [start, end] = [["<a>", "</a>"], ["<a><!--", "--></a>"], ["<a k=\"", "\"/>"]][rng.usize(..3)];
+        let mut text = Vec::from(start);
+        // The pieces lie near the ends of blocks and windows.
+        for boundary in [64, 4096, 8192] {
+            text.resize(boundary - rng.usize(..8), b'x');
+            for _ in 0..rng.usize(..4) {
+                let kinds = if rng.u8(..5) == 0 { PIECES.len() } else { 4 };
+                text.extend(PIECES[rng.usize(..kinds)]);
+            }
+        }
+        text.extend(end.as_bytes());
+        let is_valid = std::str::from_utf8(&text).is_ok();
+        assert_eq!(passes(&mut screen, seed, &text), [is_valid; 2], "seed {seed}");
+        valid += usize::from(is_valid);
+    }
+    assert!((2000..5000).contains(&valid), "{valid} were valid");
 }
 
 #[test]
@@ -188,11 +224,11 @@ fn each_rule_raises_a_doubt_wherever_the_blocks_are_cut() {
     let mut screen = Screen::default();
     for (seed, before) in (500..520).chain(4090..4100).enumerate() {
         for text in damaged {
-            assert_eq!(passes(&mut screen, seed as u64, &("x".repeat(before) + text)), [false; 2], "{text}, {before}");
+            assert_eq!(passes(&mut screen, seed as u64, "x".repeat(before) + text), [false; 2], "{text}, {before}");
         }
         let long_names = "<a-name-that-is-longer-than-one-vector-1></a-name-that-is-longer-than-one-vector-q>";
         for text in ["<a><b></a></b>", "</a><a>", long_names, "x\u{1}", "<!--\u{FFFE}-->"] {
-            assert!(!passes(&mut screen, seed as u64, &("x".repeat(before) + text))[1], "{text}, {before}");
+            assert!(!passes(&mut screen, seed as u64, "x".repeat(before) + text)[1], "{text}, {before}");
         }
     }
 }
