@@ -25,13 +25,14 @@ use super::stop_message::stop_error;
 use super::updating::{Start, holds_only_deletions, patience, say_waiting, start_update};
 use super::wrapper_report::{QueryRepairReport, WrapperReport, WrapperState};
 use crate::diagnostics::{Cause, Error, ErrorKind, Result};
+use crate::output::OutputLayout;
 use crate::query::{Field, FieldSpec};
 use crate::sample::Survey;
 use crate::sink::Update;
 use crate::table::Schema;
 use crate::wrapper::{
-    Allowances, ChangedRows, DriftFinding, DriftVerdict, Look, Night, ProposedRepair, QueryOrigin, RowCounts, Wrapper,
-    WrapperStore, previous_path, widened_keys,
+    Allowances, ChangedRows, DriftFinding, DriftVerdict, Look, Monitor, Night, ProposedRepair, QueryOrigin, RowCounts,
+    Wrapper, WrapperStore, previous_path, widened_keys,
 };
 use crate::xml::Forest;
 
@@ -189,12 +190,12 @@ impl NightlyRun<'_> {
     }
 
     fn extract(&mut self, wrappers: &[Wrapper]) -> Result<FinishedPass<'static>> {
-        let monitor_plans = &Vec::from_iter(wrappers.iter().map(|it| it.monitor_plan(self.plan.inputs.size())));
-        MainPass {
-            monitor_plans,
-            ..MainPass::with_update(self.plan, &self.tables_of(wrappers), self.console, self.update)
-        }
-        .run(self.plan.destination(), self.report)
+        let tables = self.tables_of(wrappers);
+        let pass = MainPass::with_update(self.plan, &tables, self.console, self.update);
+        let monitor =
+            |(it, layout): (_, &OutputLayout)| Monitor::new(it, layout.field_count(), self.plan.inputs.size());
+        let monitors = &Vec::from_iter(wrappers.iter().zip(&pass.layouts).map(monitor));
+        MainPass { monitors, ..pass }.run(self.plan.destination(), self.report)
     }
 
     fn allowances(&self, table: usize) -> Allowances {

@@ -16,7 +16,7 @@ use crate::output::{Numbering, OutputLayout};
 use crate::pipeline::{Collector, FileFate, FileSection, Flow, Pass, PassTotals, ReadSettings, RejectSink};
 use crate::sink::{Commit, Delivery, Destination, OutputSink, RejectsFile, TableSinks, Update, write_table_text};
 use crate::table::Schema;
-use crate::wrapper::{Monitor, MonitorPlan, RowCounts};
+use crate::wrapper::{Monitor, RowCounts};
 use crate::xml::Forest;
 
 const DEFAULT_MAX_SKIPPED_SHARE: f64 = 0.1;
@@ -40,7 +40,7 @@ pub(crate) struct MainPass<'p> {
     /// Where the ids and positions stand at the start, unless they go on from the published tables.
     pub(crate) numbering: Option<Numbering>,
     /// With one for each table, the pass gathers what a wrapper needs to tell drift, and shows no row before the end.
-    pub(crate) monitor_plans: &'p [MonitorPlan],
+    pub(crate) monitors: &'p [Monitor],
     /// Whether the run fails if too much is set aside.
     pub(crate) limits_skipping: bool,
     /// It is told after each batch how many bytes have been read. Its error ends the pass.
@@ -58,7 +58,7 @@ pub(crate) struct FinishedPass<'w> {
 pub(super) struct FinishedTable {
     pub(super) rows: u64,
     pub(super) shape: Schema,
-    /// It is empty unless the pass had monitor plans.
+    /// It is empty unless the pass had monitors.
     pub(super) observed: ObservedRows,
 }
 
@@ -90,7 +90,7 @@ impl<'p> MainPass<'p> {
             most_rows: u64::MAX,
             section: None,
             numbering: None,
-            monitor_plans: &[],
+            monitors: &[],
             limits_skipping: true,
             watch: None,
         }
@@ -102,7 +102,7 @@ impl<'p> MainPass<'p> {
         // Rows on the same terminal would tear up a progress bar.
         let shows_rows = matches!(destination, Destination::Stdout) && std::io::stdout().is_terminal();
         let console = if shows_rows { Console::Silent } else { self.console };
-        let may_take_rows_back = plan.settings.skip || !self.monitor_plans.is_empty();
+        let may_take_rows_back = plan.settings.skip || !self.monitors.is_empty();
         let delivery = if may_take_rows_back { Delivery::AtTheEnd } else { Delivery::AsRowsCome };
         let mut sinks = TableSinks::begin(destination, &self.layouts, delivery)?;
         self.update.map_or(Ok(()), |update| sinks.build_on(update))?;
@@ -162,14 +162,13 @@ impl<'p> MainPass<'p> {
     ) -> Result<Extracted> {
         let plan = self.plan;
         let program = &compile_tables(&with_deletions(self.tables)[..self.layouts.len()], &self.layouts);
-        let containers = self.monitor_plans.iter().map(|monitor_plan| monitor_plan.containers).min().unwrap_or(0);
+        let containers = self.monitors.iter().map(|monitor| monitor.containers).min().unwrap_or(0);
         let settings = &ReadSettings { containers, ..plan.settings.clone() };
         let pass = Pass { inputs: &plan.inputs.list, settings, program, consumed, section: self.section };
-        let monitors = self.layouts.iter().zip(self.monitor_plans);
-        let monitors = Vec::from_iter(monitors.map(|(layout, it)| Monitor::new(layout.field_count(), it)));
-        let task = TablesTask::new(program, &self.layouts, Some(write_table_text), &monitors);
+        let monitors = self.monitors;
+        let task = TablesTask::new(program, &self.layouts, Some(write_table_text), monitors);
         let numbering = self.numbering.clone().unwrap_or_else(|| Numbering::after(&sinks.last_ids));
-        let (joiner, inputs) = (BatchJoiner::new(&monitors, numbering), InputFates::default());
+        let (joiner, inputs) = (BatchJoiner::new(monitors, numbering), InputFates::default());
         let after_batch = &|| self.watch.map_or(Ok(()), |watch| watch(consumed.load(Relaxed)));
         let mut collector =
             MainCollector { sinks: &mut sinks.sinks, most_rows: self.most_rows, joiner, inputs, after_batch };
@@ -185,7 +184,7 @@ impl<'p> MainPass<'p> {
 }
 
 struct Extracted {
-    /// By table, if there are monitor plans.
+    /// By table, if there are monitors.
     observed: Vec<ObservedRows>,
     /// The numbers of the inputs that were set aside whole.
     unloaded_inputs: Vec<usize>,

@@ -124,6 +124,14 @@ impl QueryColumns {
         self.columns.iter().flat_map(|column| &column.paths).map(|path| path.up).max().unwrap_or(0)
     }
 
+    /// Whether a filter or a field looks at the records' ancestors.
+    pub(super) fn reads_ancestors(&self) -> bool {
+        let climbs = |path: &Path| path.up > 0 || path.steps.iter().any(|step| !step.axis.is_downward());
+        let has_filter_above = |path: &Path| path.steps.iter().rev().skip(1).any(|step| !step.filters.is_empty());
+        self.columns.iter().flat_map(|column| &column.paths).any(climbs)
+            || self.wanted.paths().iter().any(has_filter_above)
+    }
+
     pub(super) fn filter_texts(&self) -> impl Iterator<Item = &str> {
         self.columns.iter().filter_map(Column::filter_text)
     }

@@ -6,7 +6,6 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::columns::QueryColumns;
-use super::monitor::MonitorPlan;
 use super::profile::FeedProfile;
 use super::shape::SavedKey;
 use crate::diagnostics::Result;
@@ -169,13 +168,6 @@ impl Wrapper {
             shape: SavedKey::all_of(&self.shape),
             profile: self.profile.clone(),
         }
-    }
-
-    /// Which records the main pass should keep. `input_bytes` is the size of the inputs on disk.
-    pub(crate) fn monitor_plan(&self, input_bytes: Option<u64>) -> MonitorPlan {
-        let mut plan = self.profile.monitor_plan(&self.selection, input_bytes);
-        plan.reads_ancestors |= !self.rivals.is_empty();
-        plan
     }
 
     /// Takes a repaired selection. What the user wrote is kept, to know the job by on later nights.

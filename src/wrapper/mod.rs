@@ -14,9 +14,9 @@
 //! | --- | --- |
 //! | `rate`, `values`, `table`, `survivors` | shares; comparing values; records as a table; the same record in two tables |
 //! | `columns`, `rewrite` | what a query reads, and putting new paths in those places |
-//! | `counts`, `monitor` | what the main pass counts and samples |
 //! | `profile`, `shape` | what is remembered of the feed, and of the output's keys |
 //! | `file`, `format_1`, `store` | the wrapper and its file; the oldest format; reading, locking and publishing it |
+//! | `counts`, `monitor` | what the main pass counts and samples |
 //! | `finding` | what is reported of a night |
 //! | `outline`, `tabulate`, `comparison`, `night` | tonight's sample beside the remembered one, and how it joins that |
 //! | `rivals`, `matching` | the verdict on a night |
@@ -47,7 +47,7 @@ pub(crate) use counts::RowCounts;
 pub(crate) use file::{QueryOrigin, Wrapper, digest};
 pub(crate) use finding::{DriftFinding, DriftVerdict, ProposedRepair, RepairedPart};
 pub(crate) use matching::Allowances;
-pub(crate) use monitor::{BatchEvidence, Monitor, MonitorCollector, MonitorPlan};
+pub(crate) use monitor::{BatchEvidence, Monitor, MonitorCollector};
 pub(crate) use night::Night;
 pub(crate) use rivals::close_rivals;
 pub(crate) use shape::widened_keys;

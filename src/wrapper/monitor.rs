@@ -14,82 +14,49 @@
 //!
 //! The workers share a [`Monitor`], and a [`MonitorCollector`] adds up their evidence in input order.
 
-use fixedbitset::FixedBitSet;
+use std::sync::Arc;
+
+use foldhash::HashSet;
 use memchr::memmem::Finder;
 
+use super::columns::{Column, leaf_field_names};
 use super::counts::{FieldSet, MOST_COUNTED_FIELDS, RowCounts};
+use super::file::Wrapper;
+use super::values::COMPARED_BYTES;
 use crate::output::{ExtractionObserver, RecordFate};
 use crate::pipeline::{FileFate, Item, ItemKind, Part, ReadSettings};
+use crate::query::Path;
 use crate::sample::{
     BatchSample, ChosenWeight, DrawOrder, RecordOrigin, Reservoir, SampleCollector, SamplePlan, Sampler,
 };
 use crate::xml::scan::{Probe, ProbeAnchor};
 use crate::xml::{Forest, trim};
 
-/// The budgets of the chosen records, as divisors of the random sample's. Rates are measured on the wanted and the
-/// familiar records, while of the odd ones a few are enough.
-const WANTED_DIVISOR: usize = 2;
-const FAMILIAR_DIVISOR: usize = 4;
-const ODD_DIVISOR: usize = 8;
+/// A smaller input is sampled whole, and the random sample is never larger.
+const MOST_SAMPLE_BYTES: u64 = 4 << 20;
+const LEAST_SAMPLE_BYTES: u64 = 128 << 10;
+/// Of a larger input, about this many random records are sampled. Each costs time that the run would not otherwise take.
+const SAMPLED_RECORDS: u64 = 300;
 /// The budget for the shortest documents. An error notice is smaller than this.
 const SHORT_DOCUMENT_BYTES: usize = 16 << 10;
+/// A row is unusual if it lacks a field that all but this share have, or has one that only this share has.
+const ODD_SHARE: f64 = 0.1;
 
-/// What earlier runs say about which records are worth keeping.
-#[derive(Default)]
-pub(crate) struct MonitorPlan {
-    /// The budget for random records.
-    pub(super) sample_bytes: usize,
-    /// The texts that the filters look for. A record that holds them all and gives no row is a near miss.
-    pub(super) filter_texts: Vec<String>,
-    /// The prefilter passes every record that has those texts as whole values, so no other need be searched.
-    pub(super) are_texts_prefiltered: bool,
-    /// Values that would each identify a record of an earlier run.
-    pub(super) remembered_values: Vec<String>,
-    /// By field, whether nearly all rows have it or nearly none. It is `None` for those in between.
-    pub(super) is_usually_filled: Vec<Option<bool>>,
-    /// Filters or fields look at the records' ancestors, so their headers are needed.
-    pub(super) reads_ancestors: bool,
+/// Gathers the evidence. All workers share it.
+pub(crate) struct Monitor {
     /// How many levels lie above the records.
     pub(crate) containers: usize,
-}
-
-/// A set of values that is quick enough to ask about every value of every row. Now and then it says yes wrongly,
-/// which only puts one more record in the sample.
-struct ValueFingerprints(FixedBitSet);
-
-impl ValueFingerprints {
-    /// With a few hundred values, about one answer in a thousand is wrong.
-    const INDEX_BITS: u32 = 18;
-    /// 2⁶⁴ over the golden ratio. Multiplying by it spreads neighbouring numbers far apart.
-    const MULTIPLIER: u64 = 0x9E37_79B9_7F4A_7C15;
-
-    fn of(values: &[String]) -> Self {
-        let mut bits = FixedBitSet::with_capacity(1 << Self::INDEX_BITS);
-        bits.extend(values.iter().map(|value| Self::index(value)));
-        Self(bits)
-    }
-
-    #[inline]
-    fn may_contain(&self, value: &str) -> bool {
-        self.0.contains(Self::index(value))
-    }
-
-    /// A hash of the value's length and its first and last eight bytes, so that long values cost no more.
-    #[inline]
-    fn index(value: &str) -> usize {
-        let bytes = value.as_bytes();
-        let first = match bytes.first_chunk() {
-            Some(first) => u64::from_le_bytes(*first),
-            None => bytes.iter().fold(0, |word, &byte| word << u8::BITS | u64::from(byte)),
-        };
-        let last = bytes.last_chunk().map_or(0, |last| u64::from_le_bytes(*last));
-        let mix = |bits: u64| (bits ^ bits >> 29).wrapping_mul(Self::MULTIPLIER);
-        (mix(mix(first ^ bytes.len() as u64) ^ last) >> (u64::BITS - Self::INDEX_BITS)) as usize
-    }
-}
-
-/// The reservoirs of the module's table.
-struct ChosenRecords {
+    fields: usize,
+    /// The fields that nearly all rows have, and those that nearly none has.
+    regular_fields: FieldSet,
+    rare_fields: FieldSet,
+    /// The texts that the filters look for. A record that holds them all and gives no row is a near miss.
+    filter_texts: Vec<Finder<'static>>,
+    /// The same as the prefilter seeks them, if it passes every record that has them. No other need then be searched.
+    probes: Vec<Probe>,
+    /// Each would identify a record of an earlier run.
+    remembered_values: HashSet<String>,
+    sampler: Sampler,
     wanted: Reservoir,
     unusual: Reservoir,
     near_misses: Reservoir,
@@ -97,59 +64,64 @@ struct ChosenRecords {
     shortest: Reservoir,
 }
 
-/// Gathers the evidence. All workers share it.
-pub(crate) struct Monitor {
-    fields: usize,
-    /// The fields that nearly all rows have, and those that nearly none has.
-    regular_fields: FieldSet,
-    rare_fields: FieldSet,
-    filter_texts: Vec<Finder<'static>>,
-    /// The same as the prefilter seeks them, if it does.
-    probes: Vec<Probe>,
-    remembered_values: ValueFingerprints,
-    sampler: Sampler,
-    chosen: ChosenRecords,
-}
-
+#[derive(Default)]
 pub(crate) struct BatchEvidence {
-    counts: RowCounts,
+    /// By file, the fields that each row has.
+    rows: Vec<(Arc<str>, Vec<FieldSet>)>,
     sample: BatchSample,
 }
 
 impl BatchEvidence {
     /// The memory that it holds.
     pub(crate) fn size(&self) -> usize {
-        self.sample.size()
+        self.sample.size() + self.rows.iter().map(|(_, rows)| size_of_val(rows.as_slice())).sum::<usize>()
     }
 }
 
 impl Monitor {
-    /// `fields` is how many a row has. It is 0 if the selected node itself is written.
-    pub(crate) fn new(fields: usize, plan: &MonitorPlan) -> Self {
-        let fields_that = |is_filled| FieldSet::of(plan.is_usually_filled.iter().map(|&it| it == Some(is_filled)));
-        let prefiltered = plan.filter_texts.iter().filter(|_| plan.are_texts_prefiltered);
+    /// Earlier runs say which records are worth keeping. `fields` is how many a row has, and is 0 if the selected node
+    /// itself is written. `input_bytes` is the size of the inputs on disk.
+    pub(crate) fn new(wrapper: &Wrapper, fields: usize, input_bytes: Option<u64>) -> Self {
+        let Wrapper { profile, selection, rivals, .. } = wrapper;
+        let (query, names) = (profile.columns_of(selection), leaf_field_names(&selection.fields));
+        // Until the records are known, whole files may be drawn.
+        let samples_most = profile.record_bytes == 0 || input_bytes.is_some_and(|bytes| bytes < MOST_SAMPLE_BYTES);
+        let budget = if samples_most { u64::MAX } else { profile.record_bytes.saturating_mul(SAMPLED_RECORDS) };
+        let budget = budget.clamp(LEAST_SAMPLE_BYTES, MOST_SAMPLE_BYTES) as usize;
+        let shares = || names.iter().map(|name| profile.fields.get(name).map_or(1.0, |field| field.usual().share()));
+
+        let is_never_escaped = |text: &&str| !text.contains(['&', '<', '>', '"', '\'']);
+        // An attribute's value is sought only beside its name, which may be what has changed.
+        let is_element = |path: &Path| {
+            path.up == 0 && path.steps.iter().all(|step| !step.test.is_attribute() && step.filters.is_empty())
+        };
+        let is_prefiltered =
+            |it: &Column| it.filter_text().filter(is_never_escaped).is_some() && it.paths.iter().all(is_element);
+        let are_prefiltered = query.columns.iter().filter(|column| column.is_filter()).all(is_prefiltered);
+        let texts = || query.filter_texts().filter(is_never_escaped);
+        let is_read = |path: &str| query.columns.iter().any(|column| column.key == path && !column.is_filter());
         Self {
+            containers: profile.levels_above_records(selection, &query),
             fields,
-            regular_fields: fields_that(true),
-            rare_fields: fields_that(false),
-            filter_texts: plan.filter_texts.iter().map(|text| Finder::new(text).into_owned()).collect(),
-            probes: prefiltered.filter_map(|text| Probe::new(text, ProbeAnchor::Whole)).collect(),
-            remembered_values: ValueFingerprints::of(&plan.remembered_values),
+            regular_fields: FieldSet::of(shares().map(|share| 1.0 - share <= ODD_SHARE)),
+            rare_fields: FieldSet::of(shares().map(|share| share <= ODD_SHARE)),
+            filter_texts: texts().map(|text| Finder::new(text).into_owned()).collect(),
+            probes: texts().filter(|_| are_prefiltered).filter_map(|it| Probe::new(it, ProbeAnchor::Whole)).collect(),
+            remembered_values: profile.identifying_values(&is_read).into_iter().flatten().collect(),
             sampler: Sampler::new(SamplePlan {
-                random_bytes: plan.sample_bytes,
+                random_bytes: budget,
                 // The number of records is estimated from the sample, so every record must have its chance.
                 largest_random_bytes: usize::MAX,
                 start_bytes: 0,
-                keeps_headers: plan.reads_ancestors,
+                keeps_headers: query.reads_ancestors() || !rivals.is_empty(),
                 keeps_first_of_each_name: true,
             }),
-            chosen: ChosenRecords {
-                wanted: Reservoir::new(plan.sample_bytes / WANTED_DIVISOR),
-                unusual: Reservoir::new(plan.sample_bytes / ODD_DIVISOR),
-                near_misses: Reservoir::new(plan.sample_bytes / ODD_DIVISOR),
-                familiar: Reservoir::new(plan.sample_bytes / FAMILIAR_DIVISOR),
-                shortest: Reservoir::new(SHORT_DOCUMENT_BYTES),
-            },
+            // Rates are measured on the wanted and the familiar records, while of the odd ones a few are enough.
+            wanted: Reservoir::new(budget / 2),
+            familiar: Reservoir::new(budget / 4),
+            unusual: Reservoir::new(budget / 8),
+            near_misses: Reservoir::new(budget / 8),
+            shortest: Reservoir::new(SHORT_DOCUMENT_BYTES),
         }
     }
 
@@ -160,7 +132,7 @@ impl Monitor {
 
     /// The counts and the sample, once the pass has ended. Only records that were drawn at random have a weight.
     pub(crate) fn finish(&self, collector: MonitorCollector, settings: &ReadSettings) -> (RowCounts, Forest) {
-        let ChosenRecords { wanted, unusual, near_misses, familiar, shortest } = &self.chosen;
+        let Self { wanted, unusual, near_misses, familiar, shortest, .. } = self;
         let chosen = [wanted, unusual, near_misses, familiar, shortest].into_iter().flat_map(Reservoir::take_records);
         let mut forest = Forest::default();
         self.sampler.finish(collector.sample, chosen.collect(), ChosenWeight::Nothing).add_to(&mut forest, settings);
@@ -171,7 +143,7 @@ impl Monitor {
     pub(crate) fn observer(&self) -> RowObserver<'_> {
         RowObserver {
             monitor: self,
-            counts: RowCounts::new(self.fields),
+            evidence: BatchEvidence::default(),
             filled: FieldSet::default(),
             rows_of_record: Vec::new(),
             is_familiar: false,
@@ -183,19 +155,18 @@ impl Monitor {
     pub(crate) fn evidence(&self, observer: RowObserver<'_>, parts: &[Part]) -> BatchEvidence {
         // The observer hears only of records that were parsed. Which those are depends on what the same worker has read
         // before, so records without rows are drawn here, from all.
-        let mut sample = BatchSample::default();
+        let mut evidence = observer.evidence;
         for part in parts {
-            self.sampler.draw_from(part, &mut sample);
+            self.sampler.draw_from(part, &mut evidence.sample);
             if self.probes.is_empty() {
                 self.offer_near_misses(part, &observer.items_with_rows);
             }
             self.offer_short_documents(part);
         }
-        BatchEvidence { counts: observer.counts, sample }
+        evidence
     }
 
     fn offer_near_misses(&self, part: &Part, items_with_rows: &[RecordOrigin]) {
-        let near_misses = &self.chosen.near_misses;
         let bytes = &part.chunk.bytes()[..part.span().end];
         // One search for the first text passes over all the records that lack it.
         let mut next_hit = 0;
@@ -205,7 +176,7 @@ impl Monitor {
             }
             let order = DrawOrder::random(part, record);
             let has_rows = || items_with_rows.binary_search(&RecordOrigin::of_item(part, record)).is_ok();
-            if !near_misses.would_keep(order) || has_rows() {
+            if !self.near_misses.would_keep(order) || has_rows() {
                 continue;
             }
             let start = record.range.start;
@@ -213,7 +184,7 @@ impl Monitor {
                 next_hit = first.find(&bytes[start..]).map_or(bytes.len(), |at| start + at);
             }
             if self.filter_texts.iter().all(|text| text.find(&bytes[record.range.clone()]).is_some()) {
-                near_misses.offer(order, part, record);
+                self.near_misses.offer(order, part, record);
             }
         }
     }
@@ -224,7 +195,7 @@ impl Monitor {
         }
         let is_short = |root: &&Item| root.kind == ItemKind::Record && root.range.len() < SHORT_DOCUMENT_BYTES;
         for root in part.items.iter().filter(is_short) {
-            self.chosen.shortest.offer(DrawOrder::shortest_first(part, root), part, root);
+            self.shortest.offer(DrawOrder::shortest_first(part, root), part, root);
         }
     }
 }
@@ -232,7 +203,7 @@ impl Monitor {
 /// Hears of each value, row and record of one batch as it is written.
 pub(crate) struct RowObserver<'m> {
     monitor: &'m Monitor,
-    counts: RowCounts,
+    evidence: BatchEvidence,
     /// The fields that have a value in the row in hand.
     filled: FieldSet,
     /// The same for the finished rows of the record in hand. They count only once the whole record has proved good.
@@ -246,15 +217,14 @@ pub(crate) struct RowObserver<'m> {
 impl RowObserver<'_> {
     #[inline]
     fn offer_wanted(&self, part: &Part, record: &Item) {
-        let chosen = &self.monitor.chosen;
+        let Monitor { regular_fields, rare_fields, wanted, unusual, familiar, .. } = self.monitor;
         let order = DrawOrder::random(part, record);
-        chosen.wanted.offer(order, part, record);
-        if self.rows_of_record.iter().any(|filled| filled.is_odd(self.monitor.regular_fields, self.monitor.rare_fields))
-        {
-            chosen.unusual.offer(order, part, record);
+        wanted.offer(order, part, record);
+        if self.rows_of_record.iter().any(|filled| filled.0 & (regular_fields.0 | rare_fields.0) != regular_fields.0) {
+            unusual.offer(order, part, record);
         }
         if self.is_familiar {
-            chosen.familiar.offer(order, part, record);
+            familiar.offer(order, part, record);
         }
     }
 }
@@ -263,8 +233,8 @@ impl ExtractionObserver for RowObserver<'_> {
     fn value(&mut self, field: usize, value: &str) {
         let value = trim(value);
         if !value.is_empty() && field < MOST_COUNTED_FIELDS {
-            self.filled.insert(field);
-            self.is_familiar |= self.monitor.remembered_values.may_contain(value);
+            self.filled.0 |= 1 << field;
+            self.is_familiar |= value.len() <= COMPARED_BYTES && self.monitor.remembered_values.contains(value);
         }
     }
 
@@ -282,8 +252,9 @@ impl ExtractionObserver for RowObserver<'_> {
             self.items_with_rows.push(origin);
         }
         if !self.rows_of_record.is_empty() && fate == RecordFate::Kept {
-            for &filled in &self.rows_of_record {
-                self.counts.add_row(filled, part.chunk.file());
+            match self.evidence.rows.last_mut() {
+                Some((file, rows)) if Arc::ptr_eq(file, part.chunk.file()) => rows.extend(&self.rows_of_record),
+                _ => self.evidence.rows.push((part.chunk.file().clone(), self.rows_of_record.clone())),
             }
             if is_record {
                 self.offer_wanted(part, item);
@@ -293,7 +264,7 @@ impl ExtractionObserver for RowObserver<'_> {
             // Other records are parsed too at times, and the sample must not depend on that.
             let bytes = &part.chunk.bytes()[item.range.clone()];
             if self.monitor.probes.iter().all(|probe| probe.find(bytes, 0) < bytes.len()) {
-                self.monitor.chosen.near_misses.offer(DrawOrder::random(part, item), part, item);
+                self.monitor.near_misses.offer(DrawOrder::random(part, item), part, item);
             }
         }
         self.rows_of_record.clear();
@@ -311,7 +282,7 @@ pub(crate) struct MonitorCollector {
 
 impl MonitorCollector {
     pub(crate) fn add(&mut self, evidence: BatchEvidence) {
-        self.counts.append(evidence.counts);
+        evidence.rows.iter().for_each(|(file, rows)| self.counts.add_rows(rows, file));
         self.sample.add(evidence.sample);
     }
 

@@ -4,27 +4,19 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use super::columns::{Column, QueryColumns, leaf_field_names};
-use super::monitor::MonitorPlan;
+use super::columns::QueryColumns;
 use super::rate::Rate;
 use super::table::{RecordId, RecordTable, TableCell, TableRecord};
 use super::values::COMPARED_BYTES;
 use crate::order::{Order, sorted_set};
 use crate::query::{Axis, Path, Query, Selection};
 
-/// A smaller input is sampled whole, and a sample is never larger.
-const MOST_SAMPLE_BYTES: u64 = 4 << 20;
-const LEAST_SAMPLE_BYTES: u64 = 128 << 10;
-/// Of a larger input, about this many random records are sampled. Each costs time that the run would not otherwise take.
-const SAMPLED_RECORDS: u64 = 300;
 /// A shorter value would lead to too many other records.
 const SHORTEST_SOUGHT_BYTES: usize = 6;
 /// A record is sought by this many of its values.
 const SOUGHT_VALUES: usize = 2;
 /// The first run with at least this many rows is kept for good, so that a slow decay shows.
 pub(super) const FIRST_RUN_CASES: u64 = 30;
-/// A row is worth sampling if it lacks a field that all but this share have, or has one that only this share has.
-const ODD_SHARE: f64 = 0.1;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -145,7 +137,7 @@ impl FeedProfile {
     }
 
     /// For each remembered record, the values that no other has and that were not cut short, on the paths that are kept.
-    fn identifying_values(&self, keeps_path: &dyn Fn(&str) -> bool) -> Vec<Vec<String>> {
+    pub(super) fn identifying_values(&self, keeps_path: &dyn Fn(&str) -> bool) -> Vec<Vec<String>> {
         let values_by_record = self.sample.iter().map(|record| {
             let kept = record.values.iter().filter(|(path, _)| keeps_path(path) && !record.nested.contains(*path));
             sorted_set(kept.flat_map(|(_, values)| values))
@@ -172,40 +164,7 @@ impl FeedProfile {
         sought
     }
 
-    /// Which records the main pass should keep. `input_bytes` is the size of the inputs on disk.
-    pub(super) fn monitor_plan(&self, selection: &Selection, input_bytes: Option<u64>) -> MonitorPlan {
-        let query = self.columns_of(selection);
-        // Until the records are known, whole files may be drawn.
-        let samples_most = self.record_bytes == 0 || input_bytes.is_some_and(|bytes| bytes < MOST_SAMPLE_BYTES);
-        let sample_bytes =
-            if samples_most { MOST_SAMPLE_BYTES } else { self.record_bytes.saturating_mul(SAMPLED_RECORDS) };
-        let is_never_escaped = |text: &&str| !text.contains(['&', '<', '>', '"', '\'']);
-        let is_read = |path: &str| query.columns.iter().any(|column| column.key == path && !column.is_filter());
-        let is_usually_filled = |name: &String| {
-            let share = self.fields.get(name).map_or(1.0, |field| field.usual().share());
-            (share.min(1.0 - share) <= ODD_SHARE).then_some(share > ODD_SHARE)
-        };
-        let climbs = |path: &Path| path.steps.iter().any(|step| !step.axis.is_downward());
-        // An attribute's value is sought only beside its name, which may be what has changed.
-        let is_element = |path: &Path| {
-            path.up == 0 && path.steps.iter().all(|step| !step.test.is_attribute() && step.filters.is_empty())
-        };
-        let is_prefiltered =
-            |it: &Column| it.filter_text().filter(is_never_escaped).is_some() && it.paths.iter().all(is_element);
-        MonitorPlan {
-            sample_bytes: sample_bytes.clamp(LEAST_SAMPLE_BYTES, MOST_SAMPLE_BYTES) as usize,
-            filter_texts: query.filter_texts().filter(is_never_escaped).map(str::to_owned).collect(),
-            are_texts_prefiltered: query.columns.iter().filter(|column| column.is_filter()).all(is_prefiltered),
-            remembered_values: self.identifying_values(&is_read).concat(),
-            is_usually_filled: leaf_field_names(&selection.fields).iter().map(is_usually_filled).collect(),
-            reads_ancestors: query.reach() > 0
-                || query.columns.iter().flat_map(|column| &column.paths).any(climbs)
-                || query.wanted.paths().iter().any(has_filter_above_record),
-            containers: self.levels_above_records(selection, &query),
-        }
-    }
-
-    fn levels_above_records(&self, selection: &Selection, query: &QueryColumns) -> usize {
+    pub(super) fn levels_above_records(&self, selection: &Selection, query: &QueryColumns) -> usize {
         let remembered = self.outline.iter().filter(|(_, role)| **role == OutlineRole::Record);
         // With fields, the selected nodes are the records.
         let from_query = |path: &Path| {
@@ -215,8 +174,4 @@ impl FeedProfile {
         let depth = remembered.map(|(path, _)| path.matches('/').count()).min();
         depth.or_else(|| query.records.paths().iter().map(from_query).min()).unwrap_or(0).saturating_sub(1)
     }
-}
-
-fn has_filter_above_record(path: &Path) -> bool {
-    path.steps.iter().rev().skip(1).any(|step| !step.filters.is_empty())
 }

@@ -208,8 +208,7 @@ impl PiecePlanner<'_> {
         let wrappers = wrappers.map(|wrapper| wrapper.filter(|wrapper| wrapper.profile.usual_matches().is_some()));
         let wrappers = wrappers.collect::<Option<Vec<_>>>().unwrap_or_default();
         let monitors = wrappers.iter().zip(self.layouts);
-        let monitors =
-            monitors.map(|(it, layout)| Monitor::new(layout.field_count(), &it.monitor_plan(plan.inputs.size())));
+        let monitors = monitors.map(|(it, layout)| Monitor::new(it, layout.field_count(), plan.inputs.size()));
         let monitors = Vec::from_iter(monitors);
 
         let task = PlanningTask {

@@ -42,7 +42,7 @@ fn counts_of(selection: &Selection, forest: &Forest, copies: usize, mut counts: 
     let mut readers = Vec::from_iter(selection.fields.iter().map(|field| ValueReader::new(forest, &field.query.expr)));
     let filled = |row| FieldSet::of(readers.iter_mut().map(|reader| reader.has_value(row)));
     let (rows, file) = (Vec::from_iter(selection.query.select(forest).into_iter().map(filled)), "feed".into());
-    rows.repeat(copies).into_iter().for_each(|row| counts.add_row(row, &file));
+    counts.add_rows(&rows.repeat(copies), &file);
     counts
 }
 
