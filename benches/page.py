@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import signal
 import subprocess
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -120,6 +121,8 @@ class Page:
 @contextmanager
 def teach(driver: webdriver.Chrome, folder: Path, *arguments: str) -> Iterator[Page]:
     pipe = subprocess.PIPE
+    # A shell makes its background jobs ignore Ctrl-C, and the server would inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     with subprocess.Popen([BINARY, "teach", *arguments], cwd=folder, stdout=pipe, stderr=pipe, text=True) as server:
         try:
             url = server.stdout.readline().strip() if server.stdout else ""

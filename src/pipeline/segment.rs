@@ -210,8 +210,8 @@ impl ScreenedEnds<'_> {
     /// The end of the record with this `name` at `at`, and whether it can be trusted.
     ///
     /// A quick screening goes by depth alone. If one record has lost an end tag, and a later one the same start tag, it
-    /// takes all from the one to the other for one record. So the longest record so far is not trusted, and nor is one
-    /// whose end tag has another name.
+    /// takes all from the one to the other for one record. So a record that is longer than all before it is not trusted,
+    /// and nor is one whose end tag has another name.
     #[inline(always)]
     fn next(&mut self, bytes: &[u8], at: usize, name: &[u8]) -> Option<(usize, bool)> {
         let end = *self.ends.split_off_first()?;
