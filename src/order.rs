@@ -4,8 +4,10 @@
 //! second each. These methods all share one sort of indexes, and then put the items in that order. They are stable.
 
 use std::cmp::Ordering;
+use std::hash::Hash;
 
 use fixedbitset::FixedBitSet;
+use foldhash::HashMap;
 
 pub(crate) trait Order<T> {
     fn order_by(&mut self, compare: impl FnMut(&T, &T) -> Ordering);
@@ -44,6 +46,24 @@ pub(crate) fn sorted_set<T: Ord>(items: impl IntoIterator<Item = T>) -> Vec<T> {
     items.order();
     items.dedup();
     items
+}
+
+/// Each item once, in the order in which they first come. It is for short lists.
+pub(crate) fn distinct<T: PartialEq>(items: impl IntoIterator<Item = T>) -> Vec<T> {
+    let mut kept = Vec::new();
+    for item in items {
+        if !kept.contains(&item) {
+            kept.push(item);
+        }
+    }
+    kept
+}
+
+/// How often each item occurs.
+pub(crate) fn occurrences<T: Eq + Hash>(items: impl IntoIterator<Item = T>) -> HashMap<T, usize> {
+    let mut counts = HashMap::default();
+    items.into_iter().for_each(|item| *counts.entry(item).or_default() += 1);
+    counts
 }
 
 /// A set of numbers below `length`.

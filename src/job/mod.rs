@@ -37,6 +37,7 @@ mod settings;
 mod stop_message;
 mod task;
 mod updating;
+mod wrapper_fields;
 mod wrapper_report;
 mod written_plan;
 

@@ -25,13 +25,12 @@ use super::stop_message::stop_error;
 use super::updating::{Start, holds_only_deletions, patience, say_waiting, start_update};
 use super::wrapper_report::{QueryRepairReport, WrapperReport, WrapperState};
 use crate::diagnostics::{Cause, Error, ErrorKind, Result};
-use crate::output::OutputLayout;
 use crate::query::{Field, FieldSpec};
 use crate::sample::Survey;
 use crate::sink::Update;
 use crate::table::Schema;
 use crate::wrapper::{
-    Allowances, ChangedRows, DriftFinding, DriftVerdict, Look, Monitor, Night, ProposedRepair, QueryOrigin, RowCounts,
+    ChangedRows, DriftFinding, DriftKind, DriftVerdict, Look, Monitor, Night, ProposedRepair, QueryOrigin, RowCounts,
     Wrapper, WrapperStore, previous_path, widened_keys,
 };
 use crate::xml::Forest;
@@ -134,7 +133,9 @@ impl NightlyRun<'_> {
             // A typed field that holds something else may have changed places with another, which a repair can undo.
             Err(error) if self.planned.iter().any(|it| can_drift(job, it)) && self.is_about_mistyped_values(&error) => {
                 let is_repaired = self.repair(Vec::new())?.is_ok();
-                self.wrapper_report.drift.extend(is_repaired.then(|| DriftFinding::mistyped(error.message())));
+                self.wrapper_report
+                    .drift
+                    .extend(is_repaired.then(|| DriftFinding::new(DriftKind::Look, error.message())));
                 return if is_repaired { Ok(()) } else { Err(error) };
             }
             outcome => outcome?,
@@ -192,29 +193,28 @@ impl NightlyRun<'_> {
     fn extract(&mut self, wrappers: &[Wrapper]) -> Result<FinishedPass<'static>> {
         let tables = self.tables_of(wrappers);
         let pass = MainPass::with_update(self.plan, &tables, self.console, self.update);
-        let monitor =
-            |(it, layout): (_, &OutputLayout)| Monitor::new(it, layout.field_count(), self.plan.inputs.size());
+        let monitor = |(wrapper, layout)| Monitor::new(wrapper, layout, self.plan.inputs.size());
         let monitors = &Vec::from_iter(wrappers.iter().zip(&pass.layouts).map(monitor));
         MainPass { monitors, ..pass }.run(self.plan.destination(), self.report)
     }
 
-    fn allowances(&self, table: usize) -> Allowances {
-        Allowances {
-            may_be_empty: self.plan.allows_empty(&self.plan.tables[table]),
-            sizes_vary: self.plan.job.file.wrapper.sizes_vary || self.plan.job.update_rules().keeps_published_rows(),
-        }
+    /// Whether the job lets the table have this many rows, whatever is usual.
+    fn allows_count(&self, table: usize, rows: u64) -> bool {
+        let Plan { job, tables, .. } = self.plan;
+        let sizes_vary = job.file.wrapper.sizes_vary || job.update_rules().keeps_published_rows();
+        sizes_vary || rows == 0 && self.plan.allows_empty(&tables[table])
     }
 
     fn judge(&mut self, wrappers: &[Wrapper], pass: &FinishedPass<'_>) -> Vec<JudgedTable> {
         let judge =
             |(number, (wrapper, FinishedTable { shape, observed, .. })): (usize, (&Wrapper, &FinishedTable))| {
                 let night = Night::new(wrapper, &observed.sample, &observed.counts, Look::Quick);
-                let mut verdict = night.judge(self.allowances(number));
+                let mut verdict = night.judge(self.allows_count(number, observed.counts.rows));
                 verdict.findings.extend(night.rekeyed(shape));
                 if self.planned[number].query_source == (QuerySource::Relearning { has_other_filters: true }) {
                     verdict.findings.extend(night.refiltered());
                 }
-                let rows = verdict.findings.first().and_then(|_| night.changed_rows(&verdict));
+                let rows = verdict.findings.first().and_then(|_| night.changed_rows(&verdict.findings));
                 let table = wrapper.name.as_ref().filter(|_| wrappers.len() > 1);
                 let field_name = |name: String| table.map_or(name.clone(), |table| format!("{table}.{name}"));
                 self.wrapper_report
@@ -229,11 +229,15 @@ impl NightlyRun<'_> {
                 // An accepted change starts the profile anew. An unusual count is only added to it, so that accepting a quiet
                 // Sunday does not make an ordinary Monday look like drift.
                 let has_same_layout =
-                    verdict.findings.iter().all(|finding| finding.is_of_count() || finding.is_of_rival());
+                    verdict.findings.iter().all(|finding| matches!(finding.kind, DriftKind::Count | DriftKind::Rival));
                 let earlier = if has_same_layout { wrapper.profile.clone() } else { Default::default() };
                 let profile = night.added_to(earlier, &verdict, &self.report.started);
-                let wrapper =
-                    Wrapper { profile, rivals: night.agreeing_rivals(), shape: shape.clone(), ..wrapper.clone() };
+                let wrapper = Wrapper {
+                    profile,
+                    rivals: std::mem::take(&mut verdict.agreeing_rivals),
+                    shape: shape.clone(),
+                    ..wrapper.clone()
+                };
                 JudgedTable { verdict, counts: observed.counts.clone(), rows, wrapper }
             };
         wrappers.iter().zip(&pass.tables).enumerate().map(judge).collect()
@@ -295,7 +299,8 @@ impl NightlyRun<'_> {
     /// A repair for each table. That of a table without drift changes nothing.
     fn find_repairs(&mut self, judged: Vec<JudgedTable>) -> Result<RepairResult<Vec<ProposedRepair>>> {
         let job = &self.plan.job;
-        let is_only_doubt = !judged.is_empty() && self.wrapper_report.drift.iter().all(DriftFinding::is_of_rival);
+        let is_only_doubt =
+            !judged.is_empty() && self.wrapper_report.drift.iter().all(|it| it.kind == DriftKind::Rival);
         let refusal = match is_only_doubt {
             true => (!job.file.wrapper.accepts_rival).then_some("only you can tell which is meant"),
             false => self.planned.iter().find_map(|planned| reason_not_to_repair(job, planned)),
@@ -313,8 +318,7 @@ impl NightlyRun<'_> {
                 first => {
                     let counts = counts.unwrap_or_default();
                     // The count is that of the old query, and says nothing about a repair.
-                    let allowances = Allowances { sizes_vary: true, ..self.allowances(number) };
-                    let close = Night::new(wrapper, &sample, &counts, Look::Close).judge(allowances);
+                    let close = Night::new(wrapper, &sample, &counts, Look::Close).judge(true);
                     self.notes.extend(close.warnings.into_iter().filter(|_| close.repair.is_some()));
                     close.repair.or(first.and_then(|first| first.repair))
                 }

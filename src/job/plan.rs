@@ -6,9 +6,9 @@ use crate::input::Inputs;
 use crate::learn::Explanation;
 use crate::output::{Format, OutputLayout, ParentTable, TableLinks, TableOutline};
 use crate::pipeline::ReadSettings;
-use crate::query::{Path, PathStart, Program, Query, RelatedSelection, Selection};
+use crate::query::{PathStart, Program, Query, RelatedSelection, Selection};
 use crate::sink::Destination;
-use crate::table::Schema;
+use crate::table::{Schema, joined};
 use crate::wrapper::Wrapper;
 
 /// A job that is ready to run: its inputs are found, and its query is read or learned.
@@ -69,9 +69,7 @@ impl PlannedTable {
 
 /// The absolute query for what `inner`, which leads down, selects from the nodes of `outer`.
 pub(super) fn followed_by(outer: &Query, inner: &Query) -> Query {
-    let joined =
-        |outer: &Path, inner: &Path| Path { steps: [&outer.steps[..], &inner.steps].concat(), ..outer.clone() };
-    Query::absolute(outer.paths().iter().flat_map(|outer| inner.paths().iter().map(|it| joined(outer, it))).collect())
+    Query::absolute(joined(outer.paths(), inner.paths()))
 }
 
 /// These tables, followed by those of their deletions.

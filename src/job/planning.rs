@@ -16,7 +16,7 @@ use super::console::Console;
 use super::learning::learn_selection;
 use super::plan::{Plan, PlannedTable, PlannedWrapper, QuerySource, followed_by};
 use super::settings::{
-    Job, Relearn, TableJob, find_inputs, read_settings, taught_digest, with_job_fields, written_selection,
+    Job, Relearn, TableJob, digest, find_inputs, read_settings, taught_digest, with_job_fields, written_selection,
 };
 use crate::diagnostics::{Error, ErrorKind, Result};
 use crate::input::Inputs;
@@ -25,7 +25,7 @@ use crate::output::OutputLayout;
 use crate::pipeline::ReadSettings;
 use crate::query::{FieldSpecs, Query, Selection};
 use crate::table::Schema;
-use crate::wrapper::{QueryOrigin, Wrapper, WrapperStore, close_rivals, digest};
+use crate::wrapper::{QueryOrigin, Wrapper, WrapperStore, close_rivals, have_like_filters};
 
 const NOTHING_ASKED_HINT: &str = "\
 give --example VALUE or --query XPATH; in a job file, positive under [examples] or xpath under [query]
@@ -167,7 +167,8 @@ impl TablePlanner {
         let relearned =
             relearned.map(|learned| Learned { selection: wrapper.with_repairs(learned.selection), ..learned });
         if let Some(learned) = relearned.filter(|learned| learned.selection != wrapper.selection) {
-            query_source = QuerySource::Relearning { has_other_filters: !wrapper.filters_like(&learned.selection) };
+            let has_other_filters = !have_like_filters([&wrapper.selection, &learned.selection]);
+            query_source = QuerySource::Relearning { has_other_filters };
             wrapper.keep_overridden(&learned.explanation.columns);
             wrapper.selection = learned.selection;
             wrapper.rivals = close_rivals(&learned.explanation);

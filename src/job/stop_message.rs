@@ -14,7 +14,7 @@
 use super::settings::Job;
 use super::wrapper_report::WrapperReport;
 use crate::diagnostics::{Error, ErrorKind, brief, printable, without_passwords};
-use crate::wrapper::{ChangedRows, DriftFinding};
+use crate::wrapper::{ChangedRows, DriftKind};
 
 /// A stop tells of at most this many findings. The report has them all.
 const MOST_TOLD_FINDINGS: usize = 2;
@@ -28,12 +28,12 @@ pub(super) fn stop_error(job: &Job, report: &WrapperReport) -> Error {
         changes += &format!("; and {} more", findings.len() - MOST_TOLD_FINDINGS);
     }
     let mut lines = vec![format!("the feed has changed, and nothing was written: {changes}")];
-    let hint = if findings.iter().all(DriftFinding::is_of_rival) {
+    let hint = if findings.iter().all(|finding| finding.kind == DriftKind::Rival) {
         lines.push(format!("if that other reading is what you meant, {}", rerun(job, "--accept-rival")));
         format!("if the saved query is right, {}", rerun(job, "--accept-drift"))
     } else {
         lines.extend(report.rows.iter().flat_map(side_by_side));
-        let advice = if findings.iter().all(DriftFinding::is_of_count) {
+        let advice = if findings.iter().all(|finding| finding.kind == DriftKind::Count) {
             "if any number of rows is normal for this input, set sizes_vary = true under [wrapper]"
         } else {
             lines.extend(report.reason.iter().map(|reason| format!("no repair: {reason}")));

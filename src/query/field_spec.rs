@@ -10,7 +10,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::de::{self, Deserializer};
 use serde::{Deserialize, Serialize, Serializer};
 
-use super::field::{Field, FieldContent};
+use super::field::{Field, FieldContent, Selection};
 use super::syntax::{ExprType, Query};
 use crate::diagnostics::{Error, Result, shown};
 use crate::value::{Conversion, FieldValue, OnBad, ValueRules, ValueType};
@@ -99,6 +99,48 @@ pub(crate) mod as_table {
 
     pub(crate) fn serialize<S: Serializer>(specs: &FieldSpecs, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.collect_map(specs.iter().map(|(name, spec)| (name, spec)))
+    }
+}
+
+/// Reads and writes fields as a table of their specs.
+pub(crate) mod as_specs {
+    use super::*;
+
+    pub(crate) fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Field>, D::Error> {
+        let field =
+            |(name, spec): &(String, FieldSpec)| spec.to_field(name).map_err(|why| de::Error::custom(why.message()));
+        as_table::deserialize(deserializer)?.iter().map(field).collect()
+    }
+
+    pub(crate) fn serialize<S: Serializer>(fields: &[Field], serializer: S) -> Result<S::Ok, S::Error> {
+        as_table::serialize(&FieldSpec::of_all(fields), serializer)
+    }
+}
+
+/// A [`Selection`] as it is written down.
+#[derive(Deserialize, Serialize)]
+#[serde(deny_unknown_fields)]
+struct SelectionSpec {
+    query: String,
+    #[serde(with = "as_specs")]
+    fields: Vec<Field>,
+    #[serde(default)]
+    whole_documents: bool,
+}
+
+impl Serialize for Selection {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let Self { query, fields, whole_documents } = self.clone();
+        SelectionSpec { query: query.to_string(), fields, whole_documents }.serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Selection {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let SelectionSpec { query, fields, whole_documents } = SelectionSpec::deserialize(deserializer)?;
+        let query =
+            Query::read("its query", &query, false, usize::MAX).map_err(|why| de::Error::custom(why.message()))?;
+        Ok(Self { query, fields, whole_documents })
     }
 }
 

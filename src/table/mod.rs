@@ -28,7 +28,7 @@ pub(crate) use paths::{
     PathId, PathStatistics, PathTrie, RecordKind, ValueKind, ValueProfile, guess_records, named_records, record_around,
     value_pattern,
 };
-pub(crate) use queries::{relative_query, without_filters};
+pub(crate) use queries::{joined, relative_query, unfiltered, without_filters};
 pub(crate) use row::{Cell, Row, RowKey};
 pub(crate) use schema::{Column, Schema};
 pub(crate) use spread::spread;

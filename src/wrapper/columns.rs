@@ -13,11 +13,10 @@
 //!
 //! `rewrite` goes the other way, and puts new paths in their places.
 
-use std::cell::RefCell;
-
-use crate::order::sorted_set;
-use crate::query::{Axis, Expr, Field, FieldContent, Path, PathStart, Query, Selection, Step, Test};
-use crate::table::{ForestPaths, PathId, record_around, without_filters};
+use super::uses::{PathUse, can_be_sampled, folded, lifted, uses_in};
+use crate::order::{distinct, sorted_set};
+use crate::query::{Axis, Expr, Field, FieldContent, Path, PathStart, Query, Selection, Step};
+use crate::table::{ForestPaths, PathId, joined, record_around, without_filters};
 use crate::xml::Forest;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -56,9 +55,8 @@ impl Column {
 
     /// A column of the tables that the query does not name.
     pub(super) fn member(key: &str) -> Option<Self> {
-        let paths = Query::parse_relative(key).ok()?.paths().to_vec();
         let role = if key == "." { ColumnRole::Value } else { ColumnRole::Member };
-        Some(Self { paths, key: key.to_owned(), role, name: key.to_owned() })
+        Some(Self { key: key.to_owned(), ..Self::new(Query::parse_relative(key).ok()?.paths().to_vec(), role, key) })
     }
 
     /// How messages speak of it.
@@ -98,10 +96,8 @@ impl QueryColumns {
         let branches = QueryBranch::all_of(&selection.query, records);
         let mut columns = Vec::new();
         for filter in branches.iter().flat_map(QueryBranch::filters) {
-            let Some(height) = filter.height else { continue };
-            let name = format!("[{}]", filter.expr);
-            for PathUse { paths, text } in uses_in(&folded(filter.expr)) {
-                columns.push(Column::new(climbed(paths, height), ColumnRole::Filter(text), &name));
+            for PathUse { paths, text } in filter.at_record.iter().flat_map(uses_in) {
+                columns.push(Column::new(paths, ColumnRole::Filter(text), &format!("[{}]", filter.expr)));
             }
         }
         let selected = distinct(branches.iter().map(|branch| branch.to_selected.clone()));
@@ -124,6 +120,11 @@ impl QueryColumns {
         self.columns.iter().flat_map(|column| &column.paths).map(|path| path.up).max().unwrap_or(0)
     }
 
+    /// Whether the query has a column with this key.
+    pub(super) fn reads(&self, key: &str) -> bool {
+        self.columns.iter().any(|column| column.key == key)
+    }
+
     /// Whether a filter or a field looks at the records' ancestors.
     pub(super) fn reads_ancestors(&self) -> bool {
         let climbs = |path: &Path| path.up > 0 || path.steps.iter().any(|step| !step.axis.is_downward());
@@ -135,6 +136,13 @@ impl QueryColumns {
     pub(super) fn filter_texts(&self) -> impl Iterator<Item = &str> {
         self.columns.iter().filter_map(Column::filter_text)
     }
+}
+
+/// Whether the filters of two selections test for the same things, wherever they look.
+pub(crate) fn have_like_filters(selections: [&Selection; 2]) -> bool {
+    let columns = selections.map(|it| QueryColumns::of(it, &Query::absolute(Vec::new())).columns.into_iter());
+    let [ours, theirs] = columns.map(|columns| Vec::from_iter(columns.filter(Column::is_filter).map(|it| it.role)));
+    ours.len() == theirs.len() && ours.iter().all(|role| theirs.contains(role))
 }
 
 /// One path of a query, cut at the record.
@@ -149,8 +157,8 @@ pub(super) struct BranchFilter<'b> {
     pub(super) expr: &'b Expr,
     /// How many steps follow the one that it stands on.
     pub(super) later_steps: usize,
-    /// How many levels it stands above the record. Before a `//`, nobody knows.
-    pub(super) height: Option<usize>,
+    /// The same, [`folded`], with paths that start at the record. Before a `//`, nobody knows how far they would climb.
+    pub(super) at_record: Option<Expr>,
 }
 
 impl QueryBranch {
@@ -170,8 +178,9 @@ impl QueryBranch {
         let mut filters = Vec::new();
         for (index, step) in steps.iter().enumerate() {
             let later = &steps[index + 1..];
-            let height = later.iter().all(|step| step.axis == Axis::Child).then_some(later.len());
-            filters.extend(step.filters.iter().map(|expr| BranchFilter { expr, later_steps: later.len(), height }));
+            let at_record = |expr| are_children(later).then(|| lifted(&folded(expr), later.len() as isize));
+            let filter = |expr| BranchFilter { expr, later_steps: later.len(), at_record: at_record(expr) };
+            filters.extend(step.filters.iter().map(filter));
         }
         filters
     }
@@ -186,6 +195,10 @@ impl QueryBranch {
     }
 }
 
+pub(super) fn are_children(steps: &[Step]) -> bool {
+    steps.iter().all(|step| step.axis == Axis::Child)
+}
+
 pub(super) fn is_downward_by_name(step: &Step) -> bool {
     Step::new(step.axis, step.test.clone()).is_twig()
 }
@@ -197,16 +210,6 @@ fn downward_steps(path: &Path) -> Option<&[Step]> {
     (starts_at_document && length > 0).then(|| &path.steps[..length])
 }
 
-/// Whether a sampled record has all that the path reads. It has its ancestors and their headers, but not its siblings.
-fn can_be_sampled(path: &Path) -> bool {
-    let starts_sideways = path.steps.first().is_some_and(|step| step.axis.is_sibling());
-    let is_nearby = |step: &Step| {
-        let has_nearby_filters = step.filters.iter().flat_map(Expr::paths).all(|it| it.start == PathStart::Context);
-        !matches!(step.axis, Axis::Following | Axis::Preceding) && has_nearby_filters
-    };
-    path.start == PathStart::Context && !starts_sideways && path.steps.iter().all(is_nearby)
-}
-
 /// The columns of a field whose query starts at the nodes on `base`.
 pub(super) fn columns_of_field(field: &Field, name: &str, base: &[Path]) -> Vec<Column> {
     let of_query = |query: &Query, base: &[Path], role: ColumnRole| -> Vec<Column> {
@@ -215,146 +218,24 @@ pub(super) fn columns_of_field(field: &Field, name: &str, base: &[Path]) -> Vec<
     };
     let is_one_path = !field.query.paths().is_empty() && field.query.paths().iter().all(can_be_sampled);
     let inner_base = joined(base, field.query.paths());
+    let of_inner_query = |query: &Query| of_query(query, &inner_base, ColumnRole::PartOfField);
+    let of_inner_field = |inner: &Field| columns_of_field(inner, &format!("{name}.{}", inner.name), &inner_base);
     match &field.content {
-        FieldContent::Value if is_one_path => of_query(&field.query, base, ColumnRole::Field),
-        FieldContent::Fields(fields) if is_one_path => {
-            let of_inner = |inner: &Field| columns_of_field(inner, &format!("{name}.{}", inner.name), &inner_base);
-            fields.iter().flat_map(of_inner).collect()
-        }
-        FieldContent::Each(value) if is_one_path => of_query(value, &inner_base, ColumnRole::PartOfField),
-        FieldContent::Keyed { key, value } if is_one_path => {
-            [key, value].into_iter().flat_map(|query| of_query(query, &inner_base, ColumnRole::PartOfField)).collect()
-        }
-        _ => of_query(&field.query, base, ColumnRole::PartOfField),
+        _ if !is_one_path => of_query(&field.query, base, ColumnRole::PartOfField),
+        FieldContent::Value => of_query(&field.query, base, ColumnRole::Field),
+        FieldContent::Fields(fields) => fields.iter().flat_map(of_inner_field).collect(),
+        FieldContent::Each(value) => of_inner_query(value),
+        FieldContent::Keyed { key, value } => [key, value].map(of_inner_query).concat(),
     }
 }
 
 /// The names of the fields that hold values, in the order in which the main pass numbers them.
 pub(super) fn leaf_field_names(fields: &[Field]) -> Vec<String> {
-    let names = |field: &Field| match &field.content {
-        FieldContent::Fields(inner) => {
-            leaf_field_names(inner).iter().map(|inner| format!("{}.{inner}", field.name)).collect()
-        }
-        FieldContent::Value | FieldContent::Each(_) | FieldContent::Keyed { .. } => vec![field.name.clone()],
+    let names = |field: &Field| match field.inner_fields() {
+        [] => vec![field.name.clone()],
+        inner => leaf_field_names(inner).iter().map(|inner| format!("{}.{inner}", field.name)).collect(),
     };
     fields.iter().flat_map(names).collect()
-}
-
-/// Each of the `paths`, going on from each of the `base` paths.
-pub(super) fn joined(base: &[Path], paths: &[Path]) -> Vec<Path> {
-    let join = |base: &Path, path: &Path| {
-        if base.steps.is_empty() {
-            return Path::climbing(base.up + path.up, path.steps.clone());
-        }
-        let climb = vec![Step::new(Axis::Parent, Test::AnyNode); path.up];
-        Path::climbing(base.up, [base.steps.as_slice(), &climb, &path.steps].concat())
-    };
-    distinct(base.iter().flat_map(|base| paths.iter().map(move |path| join(base, path))))
-}
-
-pub(super) fn climbed(paths: Vec<Path>, levels: usize) -> Vec<Path> {
-    paths.into_iter().map(|path| Path { up: path.up + levels, ..path }).collect()
-}
-
-/// A union of paths in an expression, with the text that it is compared with by `=` or `!=`.
-#[derive(Clone, PartialEq)]
-pub(super) struct PathUse {
-    pub(super) paths: Vec<Path>,
-    pub(super) text: Option<String>,
-}
-
-pub(super) fn uses_in(expr: &Expr) -> Vec<PathUse> {
-    let uses = RefCell::new(Vec::new());
-    with_uses_changed(expr, &|found| {
-        uses.borrow_mut().push(found.clone());
-        found
-    });
-    uses.into_inner()
-}
-
-/// The expression with each use of paths replaced by what `change` makes of it. Listing the columns and rewriting them
-/// both go through here, so they cannot disagree on what the columns are.
-pub(super) fn with_uses_changed(expr: &Expr, change: &dyn Fn(PathUse) -> PathUse) -> Expr {
-    if let Expr::Compare(left, comparison, right) = expr
-        && let (Expr::Paths(paths), Expr::Text(text)) = (&**left, &**right)
-        && comparison.is_equality()
-        && paths.iter().all(can_be_sampled)
-    {
-        let changed = change(PathUse { paths: paths.clone(), text: Some(text.clone()) });
-        let text = Expr::Text(changed.text.unwrap_or_else(|| text.clone()));
-        return Expr::compare(Expr::Paths(changed.paths), *comparison, text);
-    }
-    let change_paths = |paths: Vec<Path>| change(PathUse { paths, text: None }).paths;
-    let starting_at = |start: PathStart, paths: Vec<Path>| -> Vec<Path> {
-        paths.into_iter().map(|path| Path { start: start.clone(), ..path }).collect()
-    };
-    match expr {
-        Expr::Paths(paths) if paths.iter().all(can_be_sampled) => Expr::Paths(change_paths(paths.clone())),
-        // Of a join such as `//category[@id = current()/categoryId]`, the record has only the key.
-        Expr::Paths(_) => expr.rewritten(&|inner| match inner {
-            Expr::Paths(paths) if paths.iter().all(|path| path.start == PathStart::Current) => {
-                Expr::Paths(starting_at(PathStart::Current, change_paths(starting_at(PathStart::Context, paths))))
-            }
-            other => other,
-        }),
-        _ => expr.rebuilt(|operand| with_uses_changed(operand, change), <[Path]>::to_vec),
-    }
-}
-
-/// The same filter, written so that each thing it asks for is one union of paths. `[tag[@k="a"][@v="b"]]` becomes
-/// `[tag[@k="a"]/@v="b"]`, and `[a="x" or b="x"]` becomes `[a|b="x"]`.
-pub(super) fn folded(filter: &Expr) -> Expr {
-    match filter {
-        Expr::And(_) | Expr::Not(_) => filter.rebuilt(folded, <[Path]>::to_vec),
-        Expr::Or(parts) => {
-            let parts: Vec<Expr> = parts.iter().map(folded).collect();
-            let all_paths: Vec<Path> = parts.iter().flat_map(tested_paths).cloned().collect();
-            let ask_of_all = distinct(parts.iter().map(|part| testing(part, all_paths.clone())));
-            match ask_of_all.as_slice() {
-                [Some(one)] => one.clone(),
-                _ => Expr::Or(parts),
-            }
-        }
-        _ => with_last_filter_pulled_out(filter).unwrap_or_else(|| filter.clone()),
-    }
-}
-
-/// Undoes the unions of [`folded`], since `or` runs faster.
-pub(super) fn unfolded(filter: &Expr) -> Expr {
-    match (filter, tested_paths(filter)) {
-        (Expr::And(_) | Expr::Or(_) | Expr::Not(_), _) => filter.rebuilt(unfolded, <[Path]>::to_vec),
-        (_, paths @ [_, _, ..]) => {
-            Expr::Or(paths.iter().filter_map(|path| testing(filter, vec![path.clone()])).collect())
-        }
-        _ => filter.clone(),
-    }
-}
-
-/// The paths of a filter that only asks whether they exist, or compares them with a constant.
-fn tested_paths(filter: &Expr) -> &[Path] {
-    match filter {
-        Expr::Paths(paths) => paths,
-        Expr::Compare(left, _, right) if right.is_constant() && matches!(**left, Expr::Paths(_)) => tested_paths(left),
-        _ => &[],
-    }
-}
-
-/// Such a filter, asking the same of other paths.
-fn testing(filter: &Expr, paths: Vec<Path>) -> Option<Expr> {
-    match filter {
-        _ if tested_paths(filter).is_empty() => None,
-        Expr::Compare(_, comparison, constant) => {
-            Some(Expr::compare(Expr::Paths(paths), *comparison, Expr::clone(constant)))
-        }
-        _ => Some(Expr::Paths(paths)),
-    }
-}
-
-fn with_last_filter_pulled_out(filter: &Expr) -> Option<Expr> {
-    let mut outer = filter.as_path()?.clone();
-    let inner = folded(&outer.steps.last_mut()?.filters.pop()?);
-    let is_downward = outer.start == PathStart::Context && tested_paths(&inner).iter().all(Path::stays_below);
-    testing(&inner, joined(&[outer], tested_paths(&inner))).filter(|_| is_downward)
 }
 
 /// Which step of the query stands for a record: the selected one, unless that is a single value inside one.
@@ -375,9 +256,8 @@ fn steps_to_record(steps: &[Step], forest: &Forest, paths: &ForestPaths) -> Opti
         sorted_set(nodes.into_iter().map(|node| paths.of(node)).filter(|&path| path != PathId::EMPTY))
     };
     let commonest = reached(steps.len()).into_iter().max_by_key(|&value| paths.nodes(value).len())?;
-    let has_child_elements = paths.child_elements(commonest).next().is_some();
     let mostly_lacks_text = 2.0 * paths[commonest].values.count() <= paths[commonest].count;
-    if has_child_elements && mostly_lacks_text {
+    if mostly_lacks_text && paths.child_elements(commonest).next().is_some() {
         return None;
     }
     // Where nothing repeats tonight, the value's parent is the likeliest to do so on another night.
@@ -389,19 +269,9 @@ fn steps_to_record(steps: &[Step], forest: &Forest, paths: &ForestPaths) -> Opti
     (1..=steps.len()).rev().find(|&length| has_filter(length) || reaches_record(length))
 }
 
-/// Each item once, in the order in which they first come.
-pub(super) fn distinct<T: PartialEq>(items: impl IntoIterator<Item = T>) -> Vec<T> {
-    let mut kept = Vec::new();
-    for item in items {
-        if !kept.contains(&item) {
-            kept.push(item);
-        }
-    }
-    kept
-}
-
 #[cfg(test)]
 mod tests {
+    use super::super::uses::unfolded;
     use super::*;
 
     const FEED: &str =

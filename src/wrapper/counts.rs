@@ -1,35 +1,51 @@
-//! Exact counts of the rows in which each field is empty, and of the longest gap: a stretch of consecutive such rows.
+//! Exact counts of the rows that have each field.
 
 use std::sync::Arc;
 
-/// Fields beyond this many are not counted, so that a set of fields fits in one word.
-pub(super) const MOST_COUNTED_FIELDS: usize = u64::BITS as usize;
+use super::rate::Rate;
 
-/// Some of a row's fields, with a bit for each.
+/// Some of a row's fields, with a bit for each. Fields that do not fit in the word are judged on the sample alone.
 #[derive(Clone, Copy, Default)]
-pub(crate) struct FieldSet(pub(super) u64);
+pub(crate) struct FieldSet(u64);
 
 impl FieldSet {
     pub(crate) fn of(members: impl Iterator<Item = bool>) -> Self {
         Self(members.zip(0..u64::BITS).map(|(is_member, field)| u64::from(is_member) << field).sum())
     }
+
+    pub(super) fn insert(&mut self, field: usize) {
+        self.0 |= 1_u64.unbounded_shl(field as u32);
+    }
+
+    /// Whether it lacks one of the `regular` fields, or has one of the `rare` ones.
+    pub(super) fn is_odd(self, regular: Self, rare: Self) -> bool {
+        self.0 & (regular.0 | rare.0) != regular.0
+    }
 }
 
-/// Consecutive rows in which a field is empty.
-#[derive(Clone, Default)]
-pub(super) struct FieldGap {
-    pub(super) rows: u64,
-    /// The file in which they end.
+/// How often a column has a value. A *gap* is a stretch of consecutive rows without one.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(super) struct Fill {
+    pub(super) rate: Rate,
+    pub(super) longest_gap: usize,
+    /// The file in which the longest gap ends.
     pub(super) file: Arc<str>,
+    last_gap: usize,
 }
 
-/// Where one field was empty.
-#[derive(Clone, Default)]
-pub(super) struct FieldGaps {
-    /// In how many rows.
-    pub(super) empty: u64,
-    pub(super) longest: FieldGap,
-    rows_at_end: u64,
+impl Fill {
+    /// Counts the next rows, each of which has a value or not.
+    pub(super) fn add(&mut self, rows: impl Iterator<Item = bool>, file: &Arc<str>) {
+        let longest_before = self.longest_gap;
+        for is_filled in rows {
+            self.rate = Rate { count: self.rate.count + usize::from(is_filled), cases: self.rate.cases + 1 };
+            self.last_gap = usize::from(!is_filled) * (self.last_gap + 1);
+            self.longest_gap = self.longest_gap.max(self.last_gap);
+        }
+        if self.longest_gap > longest_before {
+            self.file = file.clone();
+        }
+    }
 }
 
 #[derive(Clone, Default)]
@@ -37,27 +53,18 @@ pub(crate) struct RowCounts {
     pub(crate) rows: u64,
     /// This includes the files that were set aside.
     pub(crate) files: u64,
-    pub(super) fields: Vec<FieldGaps>,
+    pub(super) fields: Vec<Fill>,
 }
 
 impl RowCounts {
     pub(crate) fn new(fields: usize) -> Self {
-        Self { rows: 0, files: 0, fields: vec![FieldGaps::default(); fields.min(MOST_COUNTED_FIELDS)] }
+        Self { rows: 0, files: 0, fields: vec![Fill::default(); fields.min(u64::BITS as usize)] }
     }
 
     /// Counts the next rows, each of which is given by the fields that it has.
     pub(crate) fn add_rows(&mut self, rows: &[FieldSet], file: &Arc<str>) {
-        for (field, gaps) in self.fields.iter_mut().enumerate() {
-            let mut longest = 0;
-            for row in rows {
-                let is_empty = !row.0 >> field & 1;
-                gaps.empty += is_empty;
-                gaps.rows_at_end = is_empty * (gaps.rows_at_end + 1);
-                longest = longest.max(gaps.rows_at_end);
-            }
-            if longest > gaps.longest.rows {
-                gaps.longest = FieldGap { rows: longest, file: file.clone() };
-            }
+        for (field, fill) in self.fields.iter_mut().enumerate() {
+            fill.add(rows.iter().map(|row| row.0 >> field & 1 == 1), file);
         }
         self.rows += rows.len() as u64;
     }
@@ -68,11 +75,12 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_gap_goes_on_into_the_next_file() {
-        let mut counts = RowCounts::new(1);
-        counts.add_rows(&[1, 0, 1, 0, 0].map(FieldSet), &"a.xml".into());
-        counts.add_rows(&[0, 1, 0].map(FieldSet), &"b.xml".into());
-        let FieldGaps { empty, longest, .. } = &counts.fields[0];
-        assert_eq!((counts.rows, *empty, longest.rows, &*longest.file), (8, 5, 3, "b.xml"));
+    fn gaps_do_not_depend_on_where_batches_end() {
+        for mut random in (0..200).map(fastrand::Rng::with_seed) {
+            let (rows, mut fill) = (Vec::from_iter((0..40).map(|_| random.u8(..4) == 0)), Fill::default());
+            rows.chunks(random.usize(1..9)).for_each(|batch| fill.add(batch.iter().copied(), &"a.xml".into()));
+            let longest = rows.split(|&is_filled| is_filled).map(<[bool]>::len).max();
+            assert_eq!((fill.rate, Some(fill.longest_gap)), (Rate::of(rows), longest));
+        }
     }
 }

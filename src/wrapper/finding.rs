@@ -4,12 +4,12 @@ use std::collections::BTreeSet;
 
 use serde::Serialize;
 
-use super::file::Wrapper;
+use super::file::{KeptRival, Wrapper};
 
 /// In the order in which they are listed. The earlier ones say more about the cause.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
 #[serde(rename_all = "snake_case")]
-pub(super) enum DriftKind {
+pub(crate) enum DriftKind {
     /// Records, or a whole file, that the query does not reach.
     Records,
     Swapped,
@@ -29,7 +29,7 @@ pub(super) enum DriftKind {
 /// One way in which tonight differs from the good runs.
 #[derive(Clone, Debug, Serialize)]
 pub(crate) struct DriftFinding {
-    pub(super) kind: DriftKind,
+    pub(crate) kind: DriftKind,
     /// The field, filter or path.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) place: Option<String>,
@@ -37,19 +37,8 @@ pub(crate) struct DriftFinding {
 }
 
 impl DriftFinding {
-    /// For a value that its field's type does not allow.
-    pub(crate) fn mistyped(message: &str) -> Self {
-        Self { kind: DriftKind::Look, place: None, message: message.to_owned() }
-    }
-
-    /// Whether it says only that there are more or fewer rows than usual.
-    pub(crate) fn is_of_count(&self) -> bool {
-        self.kind == DriftKind::Count
-    }
-
-    /// Whether it says only that the examples have left a question open.
-    pub(crate) fn is_of_rival(&self) -> bool {
-        self.kind == DriftKind::Rival
+    pub(crate) fn new(kind: DriftKind, message: &str) -> Self {
+        Self { kind, place: None, message: message.to_owned() }
     }
 }
 
@@ -77,6 +66,8 @@ pub(crate) struct DriftVerdict {
     pub(crate) warnings: Vec<String>,
     /// It is `None` if the layout is as it was. The error says in words why there is no repair.
     pub(crate) repair: Option<Result<ProposedRepair, String>>,
+    /// The rivals to keep after this night.
+    pub(crate) agreeing_rivals: Vec<KeptRival>,
     /// The wrapper with the likeliest rivals in place of the queries that they dispute.
     pub(crate) with_rivals: Option<ProposedRepair>,
     /// New paths that may yet turn out to be a part of the table.
@@ -85,13 +76,13 @@ pub(crate) struct DriftVerdict {
 
 impl DriftVerdict {
     /// Adds a finding, unless an earlier one is about the same place.
-    pub(super) fn add(&mut self, finding: DriftFinding) {
-        if !finding.place.as_deref().is_some_and(|place| self.has_finding_at(place)) {
-            self.findings.push(finding);
+    pub(super) fn add(&mut self, kind: DriftKind, place: Option<&String>, message: String) {
+        if !place.is_some_and(|place| self.has_finding_at(place)) {
+            self.findings.push(DriftFinding { kind, place: place.cloned(), message });
         }
     }
 
-    pub(super) fn has_finding_at(&self, place: &str) -> bool {
-        self.findings.iter().any(|finding| finding.place.as_deref() == Some(place))
+    pub(super) fn has_finding_at(&self, place: &String) -> bool {
+        self.findings.iter().any(|finding| finding.place.as_ref() == Some(place))
     }
 }

@@ -3,66 +3,29 @@
 //! Its fields were a list, and could not nest. Its profile kept what the job reads under the names of the fields and
 //! the filters, apart from the records' other values. Today all values stand under their paths.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use serde::Deserialize;
+use serde_json::{Value, from_value, json};
 
-use super::columns::{ColumnRole, folded, key_of, uses_in};
-use super::file::{QueryOrigin, SavedWrapper, Wrapper};
-use super::profile::{FeedProfile, FieldHistory, PastRun, RecordOutline, RememberedRecord};
+use super::columns::{Column, ColumnRole, key_of};
+use super::file::Wrapper;
+use super::profile::{FeedProfile, FieldHistory, OutlineRole, PastRun, RememberedRecord};
 use super::rate::Rate;
-use super::shape::SavedKey;
-use crate::diagnostics::Result;
-use crate::query::{FieldSpec, Query, Selection};
+use super::uses::{folded, uses_in};
+use crate::query::{FieldSpec, Query};
 use crate::value::ValueType;
-use crate::xml::Bindings;
 
 #[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct WrapperOfFormat1 {
-    xtwig_wrapper: u64,
-    query: String,
-    fields: Vec<FieldOfFormat1>,
-    #[serde(default)]
-    overridden: Vec<FieldOfFormat1>,
-    whole_documents: bool,
-    namespaces: Bindings,
-    origin: QueryOrigin,
-    key: Option<String>,
-    shape: Vec<SavedKey>,
-    profile: ProfileOfFormat1,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
 struct FieldOfFormat1 {
     name: String,
     query: String,
     list: bool,
-    #[serde(rename = "type")]
-    value_type: ValueType,
+    r#type: ValueType,
     written: bool,
 }
 
-#[derive(Deserialize)]
-struct RunOfFormat1 {
-    started: String,
-    matches: u64,
-    records: u64,
-    #[serde(default)]
-    files: u64,
-}
-
-/// Of a field, a filter, or `.` for the selected value.
-#[derive(Default, Deserialize)]
-#[serde(default)]
-struct PlaceOfFormat1 {
-    nested: bool,
-    longest_gap: u64,
-    filled: Vec<Rate>,
-    first: Option<Rate>,
-}
-
+/// A *place* is a field, a filter in its brackets, or `.` for the selected value.
 #[derive(Deserialize)]
 struct RecordOfFormat1 {
     wanted: bool,
@@ -73,103 +36,78 @@ struct RecordOfFormat1 {
 }
 
 #[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
+struct RunOfFormat1 {
+    records: usize,
+    #[serde(flatten)]
+    run: PastRun,
+}
+
+#[derive(Deserialize)]
+struct PlaceOfFormat1 {
+    nested: bool,
+    #[serde(flatten)]
+    history: FieldHistory,
+}
+
+#[derive(Deserialize)]
 struct ProfileOfFormat1 {
     records: String,
     record_nodes: u64,
     record_bytes: u64,
     runs: Vec<RunOfFormat1>,
     places: BTreeMap<String, PlaceOfFormat1>,
-    outline: RecordOutline,
+    outline: BTreeMap<String, OutlineRole>,
     /// With their usual positions, which are no longer used.
     paths: BTreeMap<String, f64>,
     sample: Vec<RecordOfFormat1>,
 }
 
-impl WrapperOfFormat1 {
-    pub(super) fn migrated(self) -> Result<Wrapper> {
-        let spec = |field: &FieldOfFormat1| {
-            let spec = FieldSpec::of_xpath(&field.query);
-            (
-                field.name.clone(),
-                FieldSpec {
-                    list: field.list,
-                    value_type: Some(field.value_type).filter(|&it| it != ValueType::String),
-                    ..spec
-                },
-            )
-        };
-        let saved = SavedWrapper {
-            _format: self.xtwig_wrapper,
-            name: None,
-            query: self.query,
-            fields: self.fields.iter().map(spec).collect(),
-            written_fields: self.fields.iter().filter(|field| field.written).map(|field| field.name.clone()).collect(),
-            overridden: self.overridden.iter().map(spec).collect(),
-            as_written: None,
-            rivals: Vec::new(),
-            whole_documents: self.whole_documents,
-            namespaces: self.namespaces,
-            origin: self.origin,
-            key: self.key,
-            shape: self.shape,
-            profile: FeedProfile { records: self.profile.records.clone(), ..FeedProfile::default() },
-        };
-        let wrapper = saved.read_queries()?;
-        Ok(Wrapper { profile: self.profile.migrated(&wrapper.selection), ..wrapper })
+/// `file` must be an object.
+pub(super) fn migrated(mut file: Value) -> serde_json::Result<Wrapper> {
+    let fields: Vec<FieldOfFormat1> = from_value(file["fields"].take())?;
+    let overridden: Option<Vec<FieldOfFormat1>> = from_value(file["overridden"].take())?;
+    let ProfileOfFormat1 { records, record_nodes, record_bytes, runs, places, outline, paths, sample } =
+        from_value(file["profile"].take())?;
+    let spec = |field: &FieldOfFormat1| {
+        let value_type = Some(field.r#type).filter(|&it| it != ValueType::String);
+        (field.name.clone(), json!(FieldSpec { list: field.list, value_type, ..FieldSpec::of_xpath(&field.query) }))
+    };
+    file["fields"] = fields.iter().map(spec).collect();
+    file["overridden"] = overridden.iter().flatten().map(spec).collect();
+    file["written_fields"] = fields.iter().filter(|field| field.written).map(|field| field.name.clone()).collect();
+    file["profile"] = json!(FeedProfile { records, record_nodes, record_bytes, outline, ..FeedProfile::default() });
+
+    let mut wrapper: Wrapper = from_value(file)?;
+    let (columns, profile) = (wrapper.profile.columns_of(&wrapper.selection).columns, &mut wrapper.profile);
+    profile.wanted_share = runs.last().map_or(1.0, |it| Rate::new(it.run.matches as usize, it.records).share());
+    profile.runs = runs.into_iter().map(|it| it.run).collect();
+    let history = |field: &FieldOfFormat1| Some((field.name.clone(), places.get(&field.name)?.history.clone()));
+    profile.fields = fields.iter().filter_map(history).collect();
+    // It did not list a record's own text.
+    profile.paths = paths.into_keys().chain((!profile.records.is_empty()).then(|| ".".to_owned())).collect();
+    for RecordOfFormat1 { wanted, read, mut holds } in sample {
+        holds.retain(|path, _| !path.starts_with("..") && !path.contains('['));
+        let mut record = RememberedRecord { wanted, values: holds, ..RememberedRecord::default() };
+        for (place, values) in read {
+            let Some(&PlaceOfFormat1 { nested, .. }) = places.get(&place) else { continue };
+            let Some(path) = path_of(&place, nested, &columns) else { continue };
+            record.nested.extend(nested.then(|| path.clone()));
+            record.values.insert(path, values);
+        }
+        profile.sample.push(record);
     }
+    Ok(wrapper)
 }
 
-impl ProfileOfFormat1 {
-    fn migrated(self, selection: &Selection) -> FeedProfile {
-        let run = |run: &RunOfFormat1| PastRun { started: run.started.clone(), matches: run.matches, files: run.files };
-        let field = |name: &String| {
-            let PlaceOfFormat1 { filled, first, longest_gap, .. } = self.places.get(name)?;
-            Some((name.clone(), FieldHistory { filled: filled.clone(), first: *first, longest_gap: *longest_gap }))
-        };
-        let mut profile = FeedProfile {
-            records: self.records.clone(),
-            record_nodes: self.record_nodes,
-            record_bytes: self.record_bytes,
-            wanted_share: self.runs.last().map_or(1.0, |run| Rate::new(run.matches, run.records).share()),
-            runs: self.runs.iter().map(run).collect(),
-            fields: selection.fields.iter().filter_map(|it| field(&it.name)).collect(),
-            outline: self.outline.clone(),
-            // It did not list a record's own text.
-            paths: self.paths.keys().cloned().chain((!self.records.is_empty()).then(|| ".".to_owned())).collect(),
-            sample: Vec::new(),
-        };
-        let path_by_place = self.path_by_place(&profile, selection);
-        profile.sample = self.sample.iter().map(|record| self.record(record, &path_by_place)).collect();
-        profile
-    }
-
-    /// A computed field has no path. The paths in it are among the records' other values.
-    fn path_by_place(&self, profile: &FeedProfile, selection: &Selection) -> BTreeMap<&str, String> {
-        let query = profile.columns_of(selection);
-        let path = |place: &str| {
-            let is_whole = |role: &ColumnRole| matches!(role, ColumnRole::Field | ColumnRole::Value);
-            if let Some(column) = query.columns.iter().find(|column| column.name == place && is_whole(&column.role)) {
-                return Some(column.key.clone());
-            }
-            if place == "." {
-                return (!self.places[place].nested).then(|| place.to_owned());
-            }
+/// A computed field has no path. The paths in it are among the records' other values.
+fn path_of(place: &str, is_nested: bool, columns: &[Column]) -> Option<String> {
+    let is_whole = |column: &&Column| matches!(column.role, ColumnRole::Field | ColumnRole::Value);
+    match columns.iter().filter(is_whole).find(|column| column.name == place) {
+        Some(column) => Some(column.key.clone()),
+        None if place == "." => (!is_nested).then(|| place.to_owned()),
+        None => {
             let filter = Query::parse_relative(place.strip_prefix('[')?.strip_suffix(']')?).ok()?;
             Some(key_of(&uses_in(&folded(&filter.expr)).first()?.paths))
-        };
-        self.places.keys().filter_map(|place| Some((place.as_str(), path(place)?))).collect()
-    }
-
-    fn record(&self, record: &RecordOfFormat1, path_by_place: &BTreeMap<&str, String>) -> RememberedRecord {
-        let mut values = record.holds.clone();
-        values.retain(|path, _| !path.starts_with("..") && !path.contains('['));
-        let mut nested = BTreeSet::new();
-        for (place, read) in &record.read {
-            let Some(path) = path_by_place.get(place.as_str()) else { continue };
-            values.insert(path.clone(), read.clone());
-            nested.extend(self.places[place].nested.then(|| path.clone()));
         }
-        RememberedRecord { wanted: record.wanted, odd: false, values, nested }
     }
 }

@@ -13,16 +13,16 @@
 //! | files | job |
 //! | --- | --- |
 //! | `rate`, `values`, `table`, `survivors` | shares; comparing values; records as a table; the same record in two tables |
-//! | `columns`, `rewrite` | what a query reads, and putting new paths in those places |
+//! | `uses`, `columns`, `rewrite` | what an expression and a query read, and putting new paths in those places |
 //! | `profile`, `shape` | what is remembered of the feed, and of the output's keys |
-//! | `file`, `format_1`, `store` | the wrapper and its file; the oldest format; reading, locking and publishing it |
+//! | `file`, `format_1`, `store` | the wrapper; the oldest format; reading, locking and publishing its file |
 //! | `counts`, `monitor` | what the main pass counts and samples |
-//! | `finding` | what is reported of a night |
-//! | `outline`, `tabulate`, `comparison`, `night` | tonight's sample beside the remembered one, and how it joins that |
-//! | `rivals`, `matching` | the verdict on a night |
+//! | `outline`, `tabulate`, `night` | tonight's sample beside the remembered one |
+//! | `finding`, `rivals`, `matching`, `changed_rows` | the verdict on a night, and the rows that show it |
+//! | `remember` | how a good night joins the profile |
 
+mod changed_rows;
 mod columns;
-mod comparison;
 mod counts;
 mod file;
 mod finding;
@@ -33,6 +33,7 @@ mod night;
 mod outline;
 mod profile;
 mod rate;
+mod remember;
 mod rewrite;
 mod rivals;
 mod shape;
@@ -40,13 +41,14 @@ mod store;
 mod survivors;
 mod table;
 mod tabulate;
+mod uses;
 mod values;
 
-pub(crate) use comparison::ChangedRows;
+pub(crate) use changed_rows::ChangedRows;
+pub(crate) use columns::have_like_filters;
 pub(crate) use counts::RowCounts;
-pub(crate) use file::{QueryOrigin, Wrapper, digest};
-pub(crate) use finding::{DriftFinding, DriftVerdict, ProposedRepair, RepairedPart};
-pub(crate) use matching::Allowances;
+pub(crate) use file::{QueryOrigin, Wrapper};
+pub(crate) use finding::{DriftFinding, DriftKind, DriftVerdict, ProposedRepair, RepairedPart};
 pub(crate) use monitor::{BatchEvidence, Monitor, MonitorCollector};
 pub(crate) use night::Night;
 pub(crate) use rivals::close_rivals;
@@ -54,8 +56,4 @@ pub(crate) use shape::widened_keys;
 pub(crate) use store::{WrapperStore, previous_path};
 pub(crate) use tabulate::Look;
 #[cfg(feature = "internals")]
-pub(crate) use {
-    counts::FieldSet,
-    matching::{CLEAR, Part, Place, Sign, Subject, count_part, reading_costs},
-    profile::PastRun,
-};
+pub(crate) use {counts::FieldSet, matching::*, profile::PastRun};

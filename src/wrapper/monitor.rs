@@ -17,15 +17,15 @@
 use std::sync::Arc;
 
 use foldhash::HashSet;
-use memchr::memmem::Finder;
 
 use super::columns::{Column, leaf_field_names};
-use super::counts::{FieldSet, MOST_COUNTED_FIELDS, RowCounts};
+use super::counts::{FieldSet, RowCounts};
 use super::file::Wrapper;
+use super::rate::Rate;
 use super::values::COMPARED_BYTES;
-use crate::output::{ExtractionObserver, RecordFate};
+use crate::output::{ExtractionObserver, OutputLayout, RecordFate};
 use crate::pipeline::{FileFate, Item, ItemKind, Part, ReadSettings};
-use crate::query::Path;
+use crate::query::Step;
 use crate::sample::{
     BatchSample, ChosenWeight, DrawOrder, RecordOrigin, Reservoir, SampleCollector, SamplePlan, Sampler,
 };
@@ -50,10 +50,10 @@ pub(crate) struct Monitor {
     /// The fields that nearly all rows have, and those that nearly none has.
     regular_fields: FieldSet,
     rare_fields: FieldSet,
-    /// The texts that the filters look for. A record that holds them all and gives no row is a near miss.
-    filter_texts: Vec<Finder<'static>>,
-    /// The same as the prefilter seeks them, if it passes every record that has them. No other need then be searched.
+    /// For the texts that the filters look for. A record that holds them all and gives no row is a near miss.
     probes: Vec<Probe>,
+    /// The prefilter passes every such record, so those that it passes over need not be searched.
+    are_near_misses_parsed: bool,
     /// Each would identify a record of an earlier run.
     remembered_values: HashSet<String>,
     sampler: Sampler,
@@ -79,9 +79,8 @@ impl BatchEvidence {
 }
 
 impl Monitor {
-    /// Earlier runs say which records are worth keeping. `fields` is how many a row has, and is 0 if the selected node
-    /// itself is written. `input_bytes` is the size of the inputs on disk.
-    pub(crate) fn new(wrapper: &Wrapper, fields: usize, input_bytes: Option<u64>) -> Self {
+    /// Earlier runs say which records are worth keeping. `input_bytes` is the size of the inputs on disk.
+    pub(crate) fn new(wrapper: &Wrapper, layout: &OutputLayout, input_bytes: Option<u64>) -> Self {
         let Wrapper { profile, selection, rivals, .. } = wrapper;
         let (query, names) = (profile.columns_of(selection), leaf_field_names(&selection.fields));
         // Until the records are known, whole files may be drawn.
@@ -89,24 +88,21 @@ impl Monitor {
         let budget = if samples_most { u64::MAX } else { profile.record_bytes.saturating_mul(SAMPLED_RECORDS) };
         let budget = budget.clamp(LEAST_SAMPLE_BYTES, MOST_SAMPLE_BYTES) as usize;
         let shares = || names.iter().map(|name| profile.fields.get(name).map_or(1.0, |field| field.usual().share()));
-
-        let is_never_escaped = |text: &&str| !text.contains(['&', '<', '>', '"', '\'']);
         // An attribute's value is sought only beside its name, which may be what has changed.
-        let is_element = |path: &Path| {
-            path.up == 0 && path.steps.iter().all(|step| !step.test.is_attribute() && step.filters.is_empty())
-        };
-        let is_prefiltered =
-            |it: &Column| it.filter_text().filter(is_never_escaped).is_some() && it.paths.iter().all(is_element);
-        let are_prefiltered = query.columns.iter().filter(|column| column.is_filter()).all(is_prefiltered);
-        let texts = || query.filter_texts().filter(is_never_escaped);
+        let is_element = |step: &Step| !step.test.is_attribute() && step.filters.is_empty();
+        let is_on_elements =
+            |it: &Column| it.paths.iter().all(|path| path.up == 0 && path.steps.iter().all(is_element));
+        let is_prefiltered = |it: &Column| it.filter_text().is_some_and(|text| !text.is_empty()) && is_on_elements(it);
+        let are_prefiltered = Rate::of(query.columns.iter().filter(|it| it.is_filter()).map(is_prefiltered)).is_all();
+        let anchor = if are_prefiltered { ProbeAnchor::Whole } else { ProbeAnchor::Start };
         let is_read = |path: &str| query.columns.iter().any(|column| column.key == path && !column.is_filter());
         Self {
             containers: profile.levels_above_records(selection, &query),
-            fields,
+            fields: layout.field_count(),
             regular_fields: FieldSet::of(shares().map(|share| 1.0 - share <= ODD_SHARE)),
             rare_fields: FieldSet::of(shares().map(|share| share <= ODD_SHARE)),
-            filter_texts: texts().map(|text| Finder::new(text).into_owned()).collect(),
-            probes: texts().filter(|_| are_prefiltered).filter_map(|it| Probe::new(it, ProbeAnchor::Whole)).collect(),
+            probes: query.filter_texts().filter_map(|text| Probe::new(text, anchor)).collect(),
+            are_near_misses_parsed: are_prefiltered,
             remembered_values: profile.identifying_values(&is_read).into_iter().flatten().collect(),
             sampler: Sampler::new(SamplePlan {
                 random_bytes: budget,
@@ -141,61 +137,40 @@ impl Monitor {
 
     /// What the extraction of one batch reports to.
     pub(crate) fn observer(&self) -> RowObserver<'_> {
-        RowObserver {
-            monitor: self,
-            evidence: BatchEvidence::default(),
-            filled: FieldSet::default(),
-            rows_of_record: Vec::new(),
-            is_familiar: false,
-            items_with_rows: Vec::new(),
-        }
+        RowObserver { monitor: self, evidence: Default::default(), record: Default::default(), with_rows: Vec::new() }
     }
 
-    /// The evidence of a batch, once its rows have been written.
-    pub(crate) fn evidence(&self, observer: RowObserver<'_>, parts: &[Part]) -> BatchEvidence {
-        // The observer hears only of records that were parsed. Which those are depends on what the same worker has read
-        // before, so records without rows are drawn here, from all.
-        let mut evidence = observer.evidence;
+    /// The evidence of a batch, once its rows have been written. The observer hears only of records that were parsed.
+    /// Which those are depends on what the same worker has read before, so records without rows are drawn here, from all.
+    pub(crate) fn evidence(&self, mut observer: RowObserver<'_>, parts: &[Part]) -> BatchEvidence {
         for part in parts {
-            self.sampler.draw_from(part, &mut evidence.sample);
-            if self.probes.is_empty() {
-                self.offer_near_misses(part, &observer.items_with_rows);
+            self.sampler.draw_from(part, &mut observer.evidence.sample);
+            let records = || part.items.iter().filter(|item| item.kind == ItemKind::Record);
+            for root in
+                records().take_while(|_| part.scope.depth == 0).filter(|it| it.range.len() < SHORT_DOCUMENT_BYTES)
+            {
+                self.shortest.offer(DrawOrder::shortest_first(part, root), part, root);
             }
-            self.offer_short_documents(part);
+            // One search for the first text passes over all the records that lack it.
+            let (bytes, mut next_hit) = (&part.chunk.bytes()[..part.span().end], 0);
+            for record in records().take_while(|_| !self.are_near_misses_parsed) {
+                if next_hit <= record.range.start {
+                    next_hit = self.probes.first().map_or(0, |first| first.find(bytes, record.range.start));
+                }
+                if next_hit < record.range.end
+                    && observer.with_rows.binary_search(&RecordOrigin::of_item(part, record)).is_err()
+                {
+                    self.offer_near_miss(part, record);
+                }
+            }
         }
-        evidence
+        observer.evidence
     }
 
-    fn offer_near_misses(&self, part: &Part, items_with_rows: &[RecordOrigin]) {
-        let bytes = &part.chunk.bytes()[..part.span().end];
-        // One search for the first text passes over all the records that lack it.
-        let mut next_hit = 0;
-        for record in part.items.iter().filter(|item| item.kind == ItemKind::Record) {
-            if next_hit >= record.range.end {
-                continue;
-            }
-            let order = DrawOrder::random(part, record);
-            let has_rows = || items_with_rows.binary_search(&RecordOrigin::of_item(part, record)).is_ok();
-            if !self.near_misses.would_keep(order) || has_rows() {
-                continue;
-            }
-            let start = record.range.start;
-            if let Some(first) = self.filter_texts.first() {
-                next_hit = first.find(&bytes[start..]).map_or(bytes.len(), |at| start + at);
-            }
-            if self.filter_texts.iter().all(|text| text.find(&bytes[record.range.clone()]).is_some()) {
-                self.near_misses.offer(order, part, record);
-            }
-        }
-    }
-
-    fn offer_short_documents(&self, part: &Part) {
-        if part.scope.depth > 0 {
-            return;
-        }
-        let is_short = |root: &&Item| root.kind == ItemKind::Record && root.range.len() < SHORT_DOCUMENT_BYTES;
-        for root in part.items.iter().filter(is_short) {
-            self.shortest.offer(DrawOrder::shortest_first(part, root), part, root);
+    fn offer_near_miss(&self, part: &Part, record: &Item) {
+        let (order, bytes) = (DrawOrder::random(part, record), &part.chunk.bytes()[record.range.clone()]);
+        if self.near_misses.would_keep(order) && self.probes.iter().all(|probe| probe.find(bytes, 0) < bytes.len()) {
+            self.near_misses.offer(order, part, record);
         }
     }
 }
@@ -204,71 +179,55 @@ impl Monitor {
 pub(crate) struct RowObserver<'m> {
     monitor: &'m Monitor,
     evidence: BatchEvidence,
-    /// The fields that have a value in the row in hand.
-    filled: FieldSet,
-    /// The same for the finished rows of the record in hand. They count only once the whole record has proved good.
-    rows_of_record: Vec<FieldSet>,
-    /// The record in hand has given a remembered value.
-    is_familiar: bool,
+    record: RecordInHand,
     /// The items that gave rows, kept or not, in input order.
-    items_with_rows: Vec<RecordOrigin>,
+    with_rows: Vec<RecordOrigin>,
 }
 
-impl RowObserver<'_> {
-    #[inline]
-    fn offer_wanted(&self, part: &Part, record: &Item) {
-        let Monitor { regular_fields, rare_fields, wanted, unusual, familiar, .. } = self.monitor;
-        let order = DrawOrder::random(part, record);
-        wanted.offer(order, part, record);
-        if self.rows_of_record.iter().any(|filled| filled.0 & (regular_fields.0 | rare_fields.0) != regular_fields.0) {
-            unusual.offer(order, part, record);
-        }
-        if self.is_familiar {
-            familiar.offer(order, part, record);
-        }
-    }
+/// Its rows count only once the whole record has proved good.
+#[derive(Default)]
+struct RecordInHand {
+    /// The fields that have a value in its finished rows, and in the next one so far.
+    rows: Vec<FieldSet>,
+    next_row: FieldSet,
+    /// It has given a remembered value.
+    is_familiar: bool,
 }
 
 impl ExtractionObserver for RowObserver<'_> {
     fn value(&mut self, field: usize, value: &str) {
         let value = trim(value);
-        if !value.is_empty() && field < MOST_COUNTED_FIELDS {
-            self.filled.0 |= 1 << field;
-            self.is_familiar |= value.len() <= COMPARED_BYTES && self.monitor.remembered_values.contains(value);
+        if !value.is_empty() {
+            self.record.next_row.insert(field);
+            self.record.is_familiar |= value.len() <= COMPARED_BYTES && self.monitor.remembered_values.contains(value);
         }
     }
 
     fn end_row(&mut self) {
-        self.rows_of_record.push(std::mem::take(&mut self.filled));
+        self.record.rows.push(std::mem::take(&mut self.record.next_row));
     }
 
     fn end_record(&mut self, part: &Part, item: &Item, fate: RecordFate) {
-        // The start tag of a large element may give rows too, but it is no record to sample.
-        let is_record = item.kind == ItemKind::Record;
-        let origin = RecordOrigin::of_item(part, item);
+        let Self { monitor, evidence, record: RecordInHand { rows, is_familiar, .. }, with_rows } = self;
         // Of a record that is read twice, only the second reading counts.
-        self.items_with_rows.pop_if(|last| *last == origin);
-        if !self.rows_of_record.is_empty() {
-            self.items_with_rows.push(origin);
+        with_rows.pop_if(|last| *last == RecordOrigin::of_item(part, item));
+        with_rows.extend(rows.first().map(|_| RecordOrigin::of_item(part, item)));
+        match evidence.rows.last_mut() {
+            _ if rows.is_empty() || fate == RecordFate::Rejected => {}
+            Some((file, earlier)) if Arc::ptr_eq(file, part.chunk.file()) => earlier.extend_from_slice(rows),
+            _ => evidence.rows.push((part.chunk.file().clone(), rows.clone())),
         }
-        if !self.rows_of_record.is_empty() && fate == RecordFate::Kept {
-            match self.evidence.rows.last_mut() {
-                Some((file, rows)) if Arc::ptr_eq(file, part.chunk.file()) => rows.extend(&self.rows_of_record),
-                _ => self.evidence.rows.push((part.chunk.file().clone(), self.rows_of_record.clone())),
-            }
-            if is_record {
-                self.offer_wanted(part, item);
-            }
+        // The start tag of a large element may give rows too, but it is no record to sample.
+        let is_record = item.kind == ItemKind::Record && fate == RecordFate::Kept;
+        if is_record && !rows.is_empty() {
+            let is_odd = rows.iter().any(|row| row.is_odd(monitor.regular_fields, monitor.rare_fields));
+            let kinds = [(&monitor.wanted, true), (&monitor.unusual, is_odd), (&monitor.familiar, *is_familiar)];
+            kinds.iter().filter(|it| it.1).for_each(|it| it.0.offer(DrawOrder::random(part, item), part, item));
+        } else if is_record && monitor.are_near_misses_parsed {
+            monitor.offer_near_miss(part, item);
         }
-        if self.rows_of_record.is_empty() && fate == RecordFate::Kept && is_record && !self.monitor.probes.is_empty() {
-            // Other records are parsed too at times, and the sample must not depend on that.
-            let bytes = &part.chunk.bytes()[item.range.clone()];
-            if self.monitor.probes.iter().all(|probe| probe.find(bytes, 0) < bytes.len()) {
-                self.monitor.near_misses.offer(DrawOrder::random(part, item), part, item);
-            }
-        }
-        self.rows_of_record.clear();
-        self.is_familiar = false;
+        rows.clear();
+        *is_familiar = false;
     }
 }
 

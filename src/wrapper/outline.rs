@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::profile::{FeedProfile, OutlineRole};
 use crate::order::Order;
-use crate::query::Path;
+use crate::query::{Path, Query};
 use crate::table::nodes::{includes, within};
 use crate::table::{ForestPaths, PathId};
 use crate::xml::{Forest, NodeId, split_name};
@@ -24,11 +24,7 @@ pub(super) struct FeedSample<'f> {
     pub(super) paths: ForestPaths,
 }
 
-impl<'f> FeedSample<'f> {
-    pub(super) fn new(forest: &'f Forest) -> Self {
-        Self { forest, paths: ForestPaths::new(forest) }
-    }
-
+impl FeedSample<'_> {
     pub(super) fn path(&self, id: PathId) -> Path {
         Path::new(self.paths.child_steps(self.forest, PathId::EMPTY, id))
     }
@@ -36,6 +32,15 @@ impl<'f> FeedSample<'f> {
     /// The path in writing, as in `/shop/offer`.
     pub(super) fn key(&self, id: PathId) -> String {
         format!("/{}", self.path(id))
+    }
+
+    pub(super) fn select(&self, path: &Path) -> Vec<NodeId> {
+        Query::absolute(vec![path.clone()]).select(self.forest)
+    }
+
+    /// The number of the feed's nodes that these stand for.
+    pub(super) fn weight(&self, nodes: &[NodeId]) -> f64 {
+        nodes.iter().map(|&node| f64::from(self.forest.weight(node))).sum()
     }
 
     /// The shallowest paths, each with the innermost path of `records` that it is or goes through.
@@ -46,13 +51,17 @@ impl<'f> FeedSample<'f> {
         ids.into_iter().take(MOST_PATHS).map(|id| (id, record(id))).collect()
     }
 
+    /// Whether any of the `records` is on the path or below it.
+    pub(super) fn holds(&self, id: PathId, records: &[NodeId]) -> bool {
+        self.paths.nodes(id).iter().any(|&node| !within(self.forest, records, node).is_empty())
+    }
+
     /// What a wrapper remembers.
     pub(super) fn outline(&self, records: &[NodeId]) -> BTreeMap<String, OutlineRole> {
-        let holds_records =
-            |id| self.paths.nodes(id).iter().any(|&node| !within(self.forest, records, node).is_empty());
         let entry = |(id, record): (PathId, Option<PathId>)| match record {
             Some(record) => (record == id).then(|| (self.key(id), OutlineRole::Record)),
-            None => Some((self.key(id), if holds_records(id) { OutlineRole::Above } else { OutlineRole::Beside })),
+            None if self.holds(id, records) => Some((self.key(id), OutlineRole::Above)),
+            None => Some((self.key(id), OutlineRole::Beside)),
         };
         self.ids(records).into_iter().filter_map(entry).collect()
     }
@@ -60,16 +69,11 @@ impl<'f> FeedSample<'f> {
     /// The paths that no good run had, other than those of the records and above them.
     pub(super) fn new_paths(&self, profile: &FeedProfile, records: &[NodeId]) -> Vec<PathId> {
         let role = |id: PathId| profile.outline.get(&self.key(id)).copied();
+        let inside = |record: PathId, id: PathId| Path::new(self.paths.child_steps(self.forest, record, id));
         let is_new = |&(id, record): &(PathId, Option<PathId>)| match record {
-            Some(record) => {
-                let inside = Path::new(self.paths.child_steps(self.forest, record, id));
-                record != id && !profile.paths.contains(&inside.to_string())
-            }
-            None => {
-                role(id).is_none_or(|role| role == OutlineRole::Former)
-                    && !self.paths.upwards(id).any(|above| role(above) == Some(OutlineRole::Other))
-                    && self.paths.nodes(id).iter().all(|&node| within(self.forest, records, node).is_empty())
-            }
+            Some(record) => record != id && !profile.paths.contains(&inside(record, id).to_string()),
+            None if self.paths.upwards(id).any(|above| role(above) == Some(OutlineRole::Other)) => false,
+            None => role(id).is_none_or(|role| role == OutlineRole::Former) && !self.holds(id, records),
         };
         self.ids(records).into_iter().filter(is_new).map(|(id, _)| id).collect()
     }

@@ -4,19 +4,17 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use super::columns::QueryColumns;
+use super::columns::{QueryColumns, are_children};
 use super::rate::Rate;
-use super::table::{RecordId, RecordTable, TableCell, TableRecord};
-use super::values::COMPARED_BYTES;
-use crate::order::{Order, sorted_set};
-use crate::query::{Axis, Path, Query, Selection};
+use super::table::{RecordTable, TableRecord};
+use super::values::{COMPARED_BYTES, TableCell};
+use crate::order::{Order, occurrences, sorted_set};
+use crate::query::{Path, Query, Selection};
 
 /// A shorter value would lead to too many other records.
 const SHORTEST_SOUGHT_BYTES: usize = 6;
 /// A record is sought by this many of its values.
 const SOUGHT_VALUES: usize = 2;
-/// The first run with at least this many rows is kept for good, so that a slow decay shows.
-pub(super) const FIRST_RUN_CASES: u64 = 30;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -31,14 +29,12 @@ pub(super) enum OutlineRole {
     Other,
 }
 
-/// By path from the root, as in `/shop/offer`.
-pub(super) type RecordOutline = BTreeMap<String, OutlineRole>;
-
 #[derive(Clone, Debug, Deserialize, Serialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct PastRun {
     pub(crate) started: String,
     pub(crate) matches: u64,
+    #[serde(default)]
     pub(crate) files: u64,
 }
 
@@ -46,17 +42,18 @@ pub(crate) struct PastRun {
 #[derive(Clone, Debug, Default, Deserialize, Serialize)]
 #[serde(default, deny_unknown_fields)]
 pub(super) struct FieldHistory {
-    /// By run, the rows that have it.
-    pub(super) filled: Vec<Rate>,
+    /// By run, the number of rows that have it, and the number of all rows.
+    pub(super) filled: Vec<[usize; 2]>,
     /// The same in the first run that had enough rows. Recent runs alone would follow a slow decay.
-    pub(super) first: Option<Rate>,
+    pub(super) first: Option<[usize; 2]>,
     /// The most consecutive rows without it.
-    pub(super) longest_gap: u64,
+    pub(super) longest_gap: usize,
 }
 
 impl FieldHistory {
     pub(super) fn usual(&self) -> Rate {
-        self.filled.iter().copied().sum()
+        let sum = |side: usize| self.filled.iter().map(|run| run[side]).fold(0, usize::saturating_add);
+        Rate::new(sum(0), sum(1))
     }
 }
 
@@ -87,7 +84,8 @@ pub(crate) struct FeedProfile {
     pub(super) runs: Vec<PastRun>,
     /// A nested field's name has its parents' before it, as in `tracks.title`.
     pub(super) fields: BTreeMap<String, FieldHistory>,
-    pub(super) outline: RecordOutline,
+    /// By path from the root, as in `/shop/offer`.
+    pub(super) outline: BTreeMap<String, OutlineRole>,
     /// The paths in the records. Any other is *new*.
     pub(super) paths: BTreeSet<String>,
     pub(super) sample: Vec<RememberedRecord>,
@@ -109,17 +107,20 @@ impl FeedProfile {
         Some([matches().min()?, matches().max()?])
     }
 
-    /// Drops the counts of a field whose query the user has changed.
-    pub(super) fn forget_field(&mut self, name: &str) {
-        let is_of_field =
-            |key: &str| key.strip_prefix(name).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'));
-        self.fields.retain(|key, _| !is_of_field(key));
+    /// The paths of the outline that have this role.
+    pub(super) fn paths_as(&self, role: OutlineRole) -> impl Iterator<Item = &String> {
+        self.outline.iter().filter(move |(_, it)| **it == role).map(|(path, _)| path)
+    }
+
+    /// Drops the counts of a field whose query the user has changed, and of those inside it.
+    pub(crate) fn forget_field(&mut self, name: &str) {
+        self.fields.retain(|key, _| key != name && !key.starts_with(&format!("{name}.")));
     }
 
     /// What still holds once the layout has changed: the counts of rows and of filled fields, and where records were.
     pub(crate) fn without_layout(&self) -> Self {
-        let records = self.outline.iter().filter(|(_, role)| matches!(role, OutlineRole::Record | OutlineRole::Former));
-        let outline = records.map(|(path, _)| (path.clone(), OutlineRole::Former)).collect();
+        let records = self.paths_as(OutlineRole::Record).chain(self.paths_as(OutlineRole::Former));
+        let outline = records.map(|path| (path.clone(), OutlineRole::Former)).collect();
         Self { runs: self.runs.clone(), fields: self.fields.clone(), outline, ..Self::default() }
     }
 
@@ -128,8 +129,7 @@ impl FeedProfile {
         for (number, remembered) in self.sample.iter().enumerate() {
             table.records.push(TableRecord { node: None, is_wanted: remembered.wanted, is_odd: remembered.odd });
             for (path, values) in &remembered.values {
-                let is_nested = remembered.nested.contains(path);
-                let cell = |text: &String| TableCell::new(RecordId(number), text, is_nested, None);
+                let cell = |text: &String| TableCell::new(number, text, remembered.nested.contains(path), None);
                 table.columns.entry(path.clone()).or_default().cells.extend(values.iter().map(cell));
             }
         }
@@ -143,10 +143,7 @@ impl FeedProfile {
             sorted_set(kept.flat_map(|(_, values)| values))
         });
         let values_by_record = Vec::from_iter(values_by_record);
-        let mut holders = foldhash::HashMap::<&String, usize>::default();
-        for value in values_by_record.iter().flatten() {
-            *holders.entry(value).or_default() += 1;
-        }
+        let holders = occurrences(values_by_record.iter().flatten());
         let identifies =
             |value: &&String| holders[value] == 1 && (SHORTEST_SOUGHT_BYTES..=COMPARED_BYTES).contains(&value.len());
         values_by_record.iter().map(|values| values.iter().copied().filter(identifies).cloned().collect()).collect()
@@ -165,13 +162,10 @@ impl FeedProfile {
     }
 
     pub(super) fn levels_above_records(&self, selection: &Selection, query: &QueryColumns) -> usize {
-        let remembered = self.outline.iter().filter(|(_, role)| **role == OutlineRole::Record);
         // With fields, the selected nodes are the records.
-        let from_query = |path: &Path| {
-            let is_known = !selection.fields.is_empty() && path.steps.iter().all(|step| step.axis == Axis::Child);
-            if is_known { path.steps.len() } else { 0 }
-        };
-        let depth = remembered.map(|(path, _)| path.matches('/').count()).min();
+        let is_known = |path: &Path| !selection.fields.is_empty() && are_children(&path.steps);
+        let from_query = |path: &Path| if is_known(path) { path.steps.len() } else { 0 };
+        let depth = self.paths_as(OutlineRole::Record).map(|path| path.matches('/').count()).min();
         depth.or_else(|| query.records.paths().iter().map(from_query).min()).unwrap_or(0).saturating_sub(1)
     }
 }

@@ -9,12 +9,11 @@
 use std::cell::Cell;
 use std::collections::BTreeMap;
 
-use super::columns::{
-    BranchFilter, PathUse, QueryBranch, climbed, columns_of_field, distinct, folded, joined, key_of, unfolded, uses_in,
-    with_uses_changed,
-};
-use crate::query::{Axis, Expr, Field, FieldContent, Path, Query, Selection};
-use crate::table::without_filters;
+use super::columns::{BranchFilter, QueryBranch, are_children, columns_of_field, key_of};
+use super::uses::{PathUse, lifted, unfolded, uses_in, with_uses_changed};
+use crate::order::distinct;
+use crate::query::{Expr, Field, FieldContent, Path, Query, Selection};
+use crate::table::{joined, without_filters};
 
 #[derive(Default)]
 pub(super) struct Replacements {
@@ -61,10 +60,8 @@ impl Replacements {
                 paths.extend(joined(&[to_record], selected));
             }
         }
-        let has_one_meaning = old_records.paths().len() == 1 || {
-            let places = distinct(branches_in_new_places.iter().map(|(record, _)| *record));
-            distinct(&branches_in_new_places).len() == places.len()
-        };
+        let places = distinct(branches_in_new_places.iter().map(|(record, _)| *record));
+        let has_one_meaning = old_records.paths().len() == 1 || distinct(&branches_in_new_places).len() == places.len();
         has_one_meaning.then(|| Query::absolute(distinct(paths)))
     }
 
@@ -76,8 +73,7 @@ impl Replacements {
             let (expr, later_steps) = self.filter(&filter)?;
             let index = path.steps.len().checked_sub(later_steps + 1)?;
             let stays = is_same_path && later_steps == filter.later_steps;
-            let has_known_height = path.steps[index + 1..].iter().all(|step| step.axis == Axis::Child);
-            (stays || filter.height.is_some() && has_known_height).then_some(())?;
+            (stays || filter.at_record.is_some() && are_children(&path.steps[index + 1..])).then_some(())?;
             path.steps[index].filters.push(expr);
         }
         Some(path)
@@ -85,36 +81,25 @@ impl Replacements {
 
     /// The filter, and how many steps before the record it now stands.
     fn filter(&self, filter: &BranchFilter<'_>) -> Option<(Expr, usize)> {
-        let unchanged = (filter.expr.clone(), filter.later_steps);
-        let Some(height) = filter.height else { return Some(unchanged) };
-        let folded = folded(filter.expr);
-        let from_record = with_uses_changed(&folded, &|used| PathUse { paths: climbed(used.paths, height), ..used });
-        let replaced = with_uses_changed(&from_record, &|PathUse { paths, text }| {
+        let replace = |PathUse { paths, text }| {
             let key = key_of(&paths);
             let text = text.map(|text| self.texts.get(&(key.clone(), text.clone())).cloned().unwrap_or(text));
             PathUse { paths: self.paths.get(&key).cloned().unwrap_or(paths), text }
-        });
-        if replaced == from_record {
-            return Some(unchanged);
-        }
-        let new_height = uses_in(&replaced).iter().flat_map(|used| &used.paths).map(|path| path.up).min()?;
+        };
+        let changed = |old: &Expr| Some(with_uses_changed(old, &replace)).filter(|new| new != old);
+        let Some(new) = filter.at_record.as_ref().and_then(changed) else {
+            return Some((filter.expr.clone(), filter.later_steps));
+        };
+        let height = uses_in(&new).iter().flat_map(|used| &used.paths).map(|path| path.up).min()?;
         // A position means something else on another step.
-        (new_height == height || !filter.expr.is_positional()).then_some(())?;
-        let descend = |path: Path| Path { up: path.up - new_height, ..path };
-        let placed = with_uses_changed(&replaced, &|used| PathUse {
-            paths: used.paths.into_iter().map(descend).collect(),
-            ..used
-        });
-        Some((unfolded(&placed), new_height))
+        (height == filter.later_steps || !filter.expr.is_positional()).then_some(())?;
+        Some((unfolded(&lifted(&new, -(height as isize))), height))
     }
 
     fn field(&self, field: &Field, context: Context<'_>) -> Option<Field> {
-        if field.content == FieldContent::Value || field.query.paths().is_empty() {
-            return Some(Field { query: self.expression(&field.query, context)?, ..field.clone() });
-        }
         let old_inner = joined(context.old, field.query.paths());
-        let Some(new_inner) = self.new_place_of_objects(field, &old_inner, context) else {
-            // No column inside has moved, but the key of a join may have.
+        let has_objects = field.content != FieldContent::Value;
+        let Some(new_inner) = self.new_place_of_objects(field, &old_inner, context).filter(|_| has_objects) else {
             return Some(Field { query: self.expression(&field.query, context)?, ..field.clone() });
         };
         let inner = Context { old: &old_inner, new: &new_inner };
@@ -136,14 +121,11 @@ impl Replacements {
     /// if no column inside has moved.
     fn new_place_of_objects(&self, field: &Field, old: &[Path], context: Context<'_>) -> Option<Vec<Path>> {
         let columns = columns_of_field(field, &field.name, context.old);
-        let moved =
-            Vec::from_iter(columns.iter().filter_map(|column| Some((&column.paths[0], self.paths.get(&column.key)?))));
-        let is_inside = |column: &Path| old.iter().any(|object| is_start_of(object, column));
-        let moved = Vec::from_iter(moved.into_iter().filter(|(old_path, _)| is_inside(old_path)));
+        let inside = columns.iter().filter(|column| old.iter().any(|object| is_start_of(object, &column.paths[0])));
+        let moved = Vec::from_iter(inside.filter_map(|column| Some((&column.paths[0], self.paths.get(&column.key)?))));
         let above = |(old_path, new_paths): &(&Path, &Vec<Path>)| {
             let depth = old_path.steps.len().saturating_sub(old[0].steps.len());
-            let cut =
-                |path: &Path| Path::climbing(path.up, path.steps[..path.steps.len().saturating_sub(depth)].to_vec());
+            let cut = |it: &Path| Path::climbing(it.up, it.steps[..it.steps.len().saturating_sub(depth)].to_vec());
             distinct(new_paths.iter().map(cut))
         };
         let holds_all = |place: &Vec<Path>| moved.iter().all(|(_, paths)| relative_to(place, paths).is_some());

@@ -1,16 +1,22 @@
 //! The wrapper on disk: one run at a time, and always in step with the output.
 
+use std::fmt::Display;
 use std::fs::{self, File};
 use std::io::ErrorKind::NotFound;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use serde::Deserialize;
+use serde::de::IgnoredAny;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value, from_slice};
 
-use super::file::{FORMAT, SavedFile, SavedWrapper, Wrapper, to_bytes};
-use super::format_1::WrapperOfFormat1;
+use super::file::Wrapper;
+use super::format_1;
 use crate::diagnostics::{Error, Result, shown_long};
 use crate::sink::{AtomicFile, Commit, PublishedOutput, check_is_no_url, lock_beside};
+
+/// The newest format that this release reads, and the one that it writes.
+const FORMAT: u64 = 3;
 
 pub(crate) struct WrapperStore {
     path: PathBuf,
@@ -21,49 +27,50 @@ pub(crate) struct WrapperStore {
 
 /// Where the wrapper from before the last repair or relearning is kept.
 pub(crate) fn previous_path(path: &Path) -> PathBuf {
-    let mut name = path.as_os_str().to_owned();
-    name.push(".previous");
-    name.into()
+    path.with_added_extension("previous")
 }
 
 fn read(path: &Path) -> Result<Option<Vec<u8>>> {
     match fs::read(path) {
         Err(why) if why.kind() == NotFound => Ok(None),
-        outcome => {
-            outcome.map(Some).map_err(|why| Error::job(format!("cannot read the wrapper {}: {why}", path.display())))
-        }
+        Err(why) => Err(Error::job(format!("cannot read the wrapper {}: {why}", path.display()))),
+        Ok(bytes) => Ok(Some(bytes)),
     }
 }
 
-#[derive(Deserialize)]
-struct SavedFormat {
+#[derive(Deserialize, Serialize)]
+struct WrapperFile<Tables> {
     xtwig_wrapper: u64,
+    tables: Tables,
 }
 
-/// Reads a wrapper file of any format.
+/// Reads a wrapper file of any format. One of format 1 or 2 is a single table, with the number of its format.
 fn parse(path: &Path, bytes: &[u8]) -> Result<Vec<Wrapper>> {
     let path = path.display();
-    let damaged = |why: &str| {
-        Error::job(format!("the wrapper {path} is damaged, or is no wrapper: {}", shown_long(why)))
+    let damaged = |why: &dyn Display| {
+        Error::job(format!("the wrapper {path} is damaged, or is no wrapper: {}", shown_long(&why.to_string())))
             .with_hint("put back a copy, try --restore-wrapper, or remove it to learn from the examples again")
     };
-    let not_json = |why: serde_json::Error| damaged(&why.to_string());
-    let tables = match serde_json::from_slice::<SavedFormat>(bytes).map_err(not_json)?.xtwig_wrapper {
-        1 => vec![serde_json::from_slice::<WrapperOfFormat1>(bytes).map_err(not_json)?.migrated()],
-        2 => vec![serde_json::from_slice::<SavedWrapper>(bytes).map_err(not_json)?.read_queries()],
-        FORMAT => {
-            let file = serde_json::from_slice::<SavedFile>(bytes).map_err(not_json)?;
-            file.tables.into_iter().map(SavedWrapper::read_queries).collect()
-        }
-        0 => return Err(damaged("there is no format 0")),
+    let only_table = |read: fn(Value) -> serde_json::Result<Wrapper>| {
+        let entries = from_slice::<Map<_, _>>(bytes)?.into_iter();
+        Ok(vec![read(entries.filter(|(key, _)| key != "xtwig_wrapper").collect())?])
+    };
+    let tables = match from_slice::<WrapperFile<Option<IgnoredAny>>>(bytes).map_err(|why| damaged(&why))?.xtwig_wrapper
+    {
+        0 => return Err(damaged(&"there is no format 0")),
+        1 => only_table(format_1::migrated),
+        2 => only_table(serde_json::from_value),
+        FORMAT => from_slice(bytes).map(|file: WrapperFile<Vec<Wrapper>>| file.tables),
         newer => {
             let message = format!("the wrapper {path} has format {newer}, which is newer than this release reads");
             return Err(Error::job(format!("{message} ({FORMAT})"))
                 .with_hint("upgrade xtwig-batch, or give this job a wrapper path of its own"));
         }
     };
-    tables.first().ok_or_else(|| damaged("it has no table"))?;
-    tables.into_iter().map(|table| table.map_err(|why| damaged(why.message()))).collect()
+    let tables = tables.map_err(|why| damaged(&why))?;
+    let has_records = |it: &Wrapper| it.profile.records.is_empty() || it.profile.record_query().is_some();
+    let is_whole = !tables.is_empty() && tables.iter().all(has_records);
+    is_whole.then_some(tables).ok_or_else(|| damaged(&"it has no table, or a query for records that cannot be read"))
 }
 
 impl WrapperStore {
@@ -105,11 +112,12 @@ impl WrapperStore {
 
     /// Has the wrapper published with the output. With `keeps_previous`, the one that it replaces is kept.
     pub(crate) fn add_to(&self, commit: &mut Commit<'_>, tables: &[Wrapper], keeps_previous: bool) -> Result<()> {
-        let bytes = to_bytes(tables).map_err(|why| Error::unwritable(self.path.display(), &why.into()))?;
+        let text = serde_json::to_string_pretty(&WrapperFile { xtwig_wrapper: FORMAT, tables });
+        let text = text.map_err(|why| Error::unwritable(self.path.display(), &why.into()))? + "\n";
         if keeps_previous && let Some(previous) = self.copy_as_previous()? {
             commit.add_in_step(previous);
         }
-        commit.add_in_step(AtomicFile::holding(&self.path, &bytes)?);
+        commit.add_in_step(AtomicFile::holding(&self.path, text.as_bytes())?);
         Ok(())
     }
 

@@ -9,8 +9,7 @@
 use std::collections::BTreeMap;
 
 use super::rate::Rate;
-use super::values::{COMPARED_BYTES, shortened};
-pub(super) use super::values::{RecordId, TableCell};
+use super::values::{COMPARED_BYTES, RecordId, TableCell, shortened};
 use crate::query::Path;
 use crate::table::{ValueProfile, spread};
 use crate::xml::NodeId;
@@ -22,7 +21,7 @@ const MOST_PROFILED_VALUES: usize = 100;
 /// Neither the wanted nor the unwanted records ever weigh nothing.
 const LEAST_SHARE: f64 = 0.001;
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy)]
 pub(super) struct TableRecord {
     /// A remembered record has none.
     pub(super) node: Option<NodeId>,
@@ -43,7 +42,7 @@ pub(super) fn profile_of(cells: &[&TableCell]) -> ValueProfile {
     ValueProfile::of(spread(cells, MOST_PROFILED_VALUES).map(|cell| cell.text.as_str()))
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Default)]
 pub(super) struct ColumnValues {
     /// In order of record.
     pub(super) cells: Vec<TableCell>,
@@ -51,9 +50,8 @@ pub(super) struct ColumnValues {
 
 impl ColumnValues {
     pub(super) fn cells_of(&self, record: RecordId) -> &[TableCell] {
-        let start = self.cells.partition_point(|cell| cell.record < record);
-        let length = self.cells[start..].iter().take_while(|cell| cell.record == record).count();
-        &self.cells[start..start + length]
+        let rest = &self.cells[self.cells.partition_point(|cell| cell.record < record)..];
+        &rest[..rest.iter().take_while(|cell| cell.record == record).count()]
     }
 
     /// The record's values that are not blank.
@@ -61,19 +59,13 @@ impl ColumnValues {
         self.cells_of(record).iter().map(|cell| cell.text.as_str()).filter(|text| !text.is_empty())
     }
 
-    pub(super) fn first_text(&self, record: RecordId) -> Option<&str> {
-        self.texts_of(record).next()
-    }
-
     pub(super) fn has_value(&self, record: RecordId) -> bool {
-        self.first_text(record).is_some()
+        self.texts_of(record).next().is_some()
     }
 
     /// Whether the record has the text that a filter looks for.
     pub(super) fn has_text(&self, record: RecordId, text: &str) -> bool {
-        self.cells_of(record)
-            .iter()
-            .any(|cell| cell.text == text || text.len() > COMPARED_BYTES && cell.text == shortened(text))
+        self.texts_of(record).any(|own| own == text || text.len() > COMPARED_BYTES && own == shortened(text))
     }
 
     pub(super) fn filled_cells(&self) -> impl Iterator<Item = &TableCell> + Clone {
@@ -90,30 +82,10 @@ impl ColumnValues {
         2 * self.cells.iter().filter(|cell| cell.is_nested).count() > self.cells.len()
     }
 
-    /// Whether no record has a value in both, as with two layouts of one column.
-    pub(super) fn excludes(&self, other: &Self) -> bool {
-        other.holders().all(|record| !self.has_value(record))
-    }
-
     /// Whether two columns of one table have the same values in all records that have both.
     pub(super) fn duplicates(&self, other: &Self) -> bool {
         let in_both = self.holders().filter(|&record| other.has_value(record));
         Rate::of(in_both.map(|record| self.texts_of(record).eq(other.texts_of(record)))).is_all()
-    }
-
-    /// Whether the record has all the values of a record in another column, which may be of another table.
-    pub(super) fn includes(&self, record: RecordId, other: &Self, other_record: RecordId) -> bool {
-        let is_included =
-            |it: &TableCell| it.text.is_empty() || self.cells_of(record).iter().any(|own| own.value == it.value);
-        other.has_value(other_record) && other.cells_of(other_record).iter().all(is_included)
-    }
-
-    /// Whether the record has the same values as a remembered one, whose list may have been cut short.
-    pub(super) fn agrees(&self, record: RecordId, remembered: &Self, remembered_record: RecordId) -> bool {
-        let remembered_count = remembered.texts_of(remembered_record).count();
-        let has_same_count =
-            remembered_count >= MOST_REMEMBERED_REPEATS || self.texts_of(record).count() == remembered_count;
-        has_same_count && self.includes(record, remembered, remembered_record)
     }
 }
 
@@ -135,40 +107,26 @@ impl RecordTable {
         self.columns.get(key).unwrap_or(&EMPTY)
     }
 
-    pub(super) fn ids(&self) -> impl Iterator<Item = RecordId> + Clone + use<> {
-        (0..self.records.len()).map(RecordId)
-    }
-
-    pub(super) fn record(&self, id: RecordId) -> TableRecord {
-        self.records[id.0]
-    }
-
-    pub(super) fn is_in(&self, scope: RecordScope, id: RecordId) -> bool {
-        self.record(id).is_wanted || scope == RecordScope::All
-    }
-
-    pub(super) fn counts_in(&self, scope: RecordScope, id: RecordId) -> bool {
-        !self.record(id).is_odd && self.is_in(scope, id)
+    pub(super) fn ids(&self, scope: RecordScope) -> impl Iterator<Item = RecordId> {
+        (0..self.records.len()).filter(move |&id| self.records[id].is_wanted || scope == RecordScope::All)
     }
 
     /// The values of one of its columns in the scope. Of a list it has only as many as are remembered.
     pub(super) fn cells_in<'v>(&self, scope: RecordScope, values: &'v ColumnValues) -> Vec<&'v TableCell> {
-        let cells = values
-            .cells
-            .chunk_by(|one, next| one.record == next.record)
-            .flat_map(|it| it.iter().take(MOST_REMEMBERED_REPEATS));
-        cells.filter(|cell| !cell.text.is_empty() && self.is_in(scope, cell.record)).collect()
+        let cells = self.ids(scope).flat_map(|id| values.cells_of(id).iter().take(MOST_REMEMBERED_REPEATS));
+        cells.filter(|cell| !cell.text.is_empty()).collect()
     }
 
-    /// The share of the feed's records in the scope for which something holds.
+    /// The share of the feed's records in the scope for which something holds. The wanted and the unwanted records are
+    /// two samples, which together count as the plain sample that would be as good (Kish's effective size).
     pub(super) fn share(&self, scope: RecordScope, holds: &dyn Fn(RecordId) -> bool) -> Rate {
-        let counted = || self.ids().filter(|&id| self.counts_in(scope, id));
-        let wanted = Rate::of(counted().map(|id| self.record(id).is_wanted));
-        let wanted_share = self.wanted_share.clamp(LEAST_SHARE, 1.0 - LEAST_SHARE);
-        let weight = |id: RecordId| match self.record(id).is_wanted {
-            true => wanted_share / wanted.count as f64,
-            false => (1.0 - wanted_share) / wanted.opposite().count as f64,
-        };
-        Rate::weighted(counted().map(|id| (holds(id), weight(id))))
+        let is_in = |id: RecordId, is_wanted: bool| !self.records[id].is_odd && self.records[id].is_wanted == is_wanted;
+        let [wanted, others] = [true, false].map(|it| Rate::of(self.ids(scope).filter(|&id| is_in(id, it)).map(holds)));
+        if wanted.cases == 0 || others.cases == 0 {
+            return if others.cases == 0 { wanted } else { others };
+        }
+        let weight = self.wanted_share.clamp(LEAST_SHARE, 1.0 - LEAST_SHARE);
+        let cases = 1.0 / (weight.powi(2) / wanted.cases as f64 + (1.0 - weight).powi(2) / others.cases as f64);
+        Rate::with_share(weight * wanted.share() + (1.0 - weight) * others.share(), cases.round() as usize)
     }
 }

@@ -6,8 +6,8 @@ use foldhash::HashMap;
 
 use super::columns::{QueryColumns, key_of};
 use super::outline::FeedSample;
-use super::table::{ColumnValues, RecordId, RecordTable, TableCell, TableRecord};
-use super::values::VARIED_VALUES;
+use super::table::{ColumnValues, RecordTable, TableRecord};
+use super::values::{RecordId, TableCell, VARIED_VALUES};
 use crate::order::sorted_set;
 use crate::query::{Expr, Path};
 use crate::table::nodes::{has_own_text, includes, self_and_ancestors};
@@ -40,17 +40,13 @@ pub(crate) enum Look {
 pub(super) fn tabulate(feed: &FeedSample<'_>, nodes: &[NodeId], query: &QueryColumns, look: Look) -> RecordTable {
     let forest = feed.forest;
     let wanted = query.wanted.select(forest);
-    let weight = |nodes: &[NodeId]| nodes.iter().map(|&node| f64::from(forest.weight(node))).sum::<f64>();
     let most = if look == Look::Quick { MOST_RECORDS_AT_A_GLANCE } else { MOST_RECORDS };
-    let mut table = RecordTable {
-        records: choose_records(feed, nodes, &wanted, most),
-        wanted_share: weight(&wanted) / weight(nodes).max(1.0),
-        ..RecordTable::default()
-    };
     // A leaf is known by what stands around it.
     let are_leaves = nodes.iter().all(|&node| forest.children(node).nth(1).is_none());
     let needs_ancestors = query.reach() > 0 || are_leaves || look == Look::Close;
-    add_all_paths(&mut table, feed, if needs_ancestors { query.reach() + FURTHER_ANCESTORS } else { 0 });
+    let reach = if needs_ancestors { query.reach() + FURTHER_ANCESTORS } else { 0 };
+    let mut table = table_of(feed, choose_records(feed, nodes, &wanted, most), reach);
+    table.wanted_share = feed.weight(&wanted) / feed.weight(nodes).max(1.0);
     for column in &query.columns {
         table.columns.insert(column.key.clone(), read_column(forest, &table, &column.paths));
     }
@@ -76,22 +72,12 @@ fn choose_records(feed: &FeedSample<'_>, nodes: &[NodeId], wanted: &[NodeId], mo
     sorted_set(odd.chain(&typical).copied()).into_iter().map(record).collect()
 }
 
-/// A table of elements that may or may not be records.
-pub(super) fn table_of_elements(feed: &FeedSample<'_>, nodes: Vec<NodeId>, reach: usize) -> RecordTable {
-    let record = |node| TableRecord { node: Some(node), is_wanted: true, is_odd: false };
-    let mut table = RecordTable { records: nodes.into_iter().map(record).collect(), ..RecordTable::default() };
-    add_all_paths(&mut table, feed, reach);
-    table
-}
-
 /// What the union of some paths gives in each of the table's records.
 pub(super) fn read_column(forest: &Forest, table: &RecordTable, paths: &[Path]) -> ColumnValues {
     let mut reader = ValueReader::new(forest, &Expr::Paths(paths.to_vec()));
     let most = if paths.iter().all(|path| path.up > 0) { MOST_NODES_OF_ANCESTOR } else { MOST_NODES };
-    let mut column = ColumnValues::default();
-    let mut last_nodes = Rc::from([]);
-    let mut cells = Vec::new();
-    for (record, node) in table.ids().filter_map(|id| Some((id, table.record(id).node?))) {
+    let (mut column, mut last_nodes, mut cells) = (ColumnValues::default(), Rc::from([]), Vec::new());
+    for (record, node) in table.records.iter().filter_map(|record| record.node).enumerate() {
         let nodes = reader.nodes(node);
         if nodes.is_empty() {
             // A path such as `text()` gives values that are no elements or attributes.
@@ -107,58 +93,48 @@ pub(super) fn read_column(forest: &Forest, table: &RecordTable, paths: &[Path]) 
 }
 
 fn cell_of(forest: &Forest, record: RecordId, node: NodeId) -> TableCell {
-    let has_several_elements =
-        forest.children(node).filter(|&it| forest.kind(it) == NodeKind::Element).nth(1).is_some();
-    let is_nested = has_several_elements && !has_own_text(forest, node);
-    TableCell::new(record, forest.text(node), is_nested, Some(node))
+    let second_element = forest.children(node).filter(|&it| forest.kind(it) == NodeKind::Element).nth(1);
+    TableCell::new(record, forest.text(node), second_element.is_some() && !has_own_text(forest, node), Some(node))
 }
 
-/// Adds a column for every path in the records, and in their nearest `reach` ancestors.
-fn add_all_paths(table: &mut RecordTable, feed: &FeedSample<'_>, reach: usize) {
-    let FeedSample { forest, paths } = feed;
+/// A table with a column for every path in the records, and in their nearest `reach` ancestors.
+pub(super) fn table_of(feed: &FeedSample<'_>, records: Vec<TableRecord>, reach: usize) -> RecordTable {
+    let (FeedSample { forest, paths }, mut table) = (feed, RecordTable { records, ..RecordTable::default() });
     // The column of each path, as seen from a height above the record. It is `None` if there was no room for it.
     let mut keys = HashMap::<(usize, PathId, PathId), Option<String>>::default();
     let mut inside_ancestors = HashMap::<(NodeId, NameId), Vec<NodeId>>::default();
-    for record in table.ids() {
-        let Some(node) = table.record(record).node else { continue };
+    for (record, node) in table.records.iter().filter_map(|record| record.node).enumerate() {
         let mut add = |up: usize, top: NodeId, inner: NodeId| {
             let key = keys.entry((up, paths.of(top), paths.of(inner))).or_insert_with_key(|&(up, top, inner)| {
                 let path = Path::climbing(up, paths.child_steps(forest, top, inner));
                 let key = key_of(std::slice::from_ref(&path));
-                (table.paths.len() < MOST_COLUMNS || table.paths.contains_key(&key)).then(|| {
-                    table.paths.insert(key.clone(), path);
-                    table.columns.entry(key.clone()).or_default();
-                    key
-                })
+                (table.paths.len() < MOST_COLUMNS || table.paths.contains_key(&key)).then_some(())?;
+                table.paths.insert(key.clone(), path);
+                table.columns.entry(key.clone()).or_default();
+                Some(key)
             });
             if let Some(column) = key.as_ref().and_then(|key| table.columns.get_mut(key)) {
                 column.cells.push(cell_of(forest, record, inner));
             }
         };
-        if forest.kind(node) == NodeKind::Attribute || has_own_text(forest, node) {
-            add(0, node, node);
-        }
-        nodes_inside(feed, node, None, MOST_NODES).into_iter().for_each(|inner| add(0, node, inner));
+        let itself = (forest.kind(node) == NodeKind::Attribute || has_own_text(forest, node)).then_some(node);
+        itself.into_iter().chain(nodes_inside(feed, node, None, MOST_NODES)).for_each(|inner| add(0, node, inner));
         let elements_above = forest.ancestors(node).filter(|&above| forest.kind(above) == NodeKind::Element);
         for ((up, above), below) in (1..=reach).zip(elements_above).zip(self_and_ancestors(forest, node)) {
             // The other children with the name of the one that leads to this record hold other records.
-            let way_down = forest.label(below);
-            let find = || nodes_inside(feed, above, Some(way_down), MOST_NODES_OF_ANCESTOR);
-            inside_ancestors
-                .entry((above, way_down))
-                .or_insert_with(find)
-                .iter()
-                .for_each(|&inner| add(up, above, inner));
+            let find = || nodes_inside(feed, above, Some(forest.label(below)), MOST_NODES_OF_ANCESTOR);
+            let inside = inside_ancestors.entry((above, forest.label(below))).or_insert_with(find);
+            inside.iter().for_each(|&inner| add(up, above, inner));
         }
     }
+    table
 }
 
 /// At most `most` nodes below `top`. They are found breadth first, so that a large record loses its depths.
-fn nodes_inside(feed: &FeedSample<'_>, top: NodeId, skipped_child: Option<NameId>, most: usize) -> Vec<NodeId> {
+fn nodes_inside(feed: &FeedSample<'_>, top: NodeId, skipped: Option<NameId>, most: usize) -> Vec<NodeId> {
     let FeedSample { forest, paths } = feed;
     let depth = |node: NodeId| paths.depth(paths.of(node));
-    let mut found =
-        Vec::from_iter(forest.children(top).filter(|&it| Some(forest.label(it)) != skipped_child).take(most));
+    let mut found = Vec::from_iter(forest.children(top).filter(|&it| Some(forest.label(it)) != skipped).take(most));
     let mut expanded = 0;
     while let Some(&parent) = found.get(expanded).filter(|&&node| depth(node) - depth(top) < MOST_LEVELS) {
         found.extend(forest.children(parent).take(most - found.len()));

@@ -14,7 +14,7 @@ use crate::output::{Numbering, OutputLayout};
 use crate::pipeline::{FileSection, Pass, PassTotals, ReadSettings};
 use crate::query::Program;
 use crate::table::Column;
-use crate::wrapper::{Allowances, Look, Monitor, Night};
+use crate::wrapper::{Look, Monitor, Night};
 
 /// Opening a file costs about as much as reading this many bytes of it.
 const COST_OF_OPENING: u64 = 8 << 10;
@@ -207,9 +207,8 @@ impl PiecePlanner<'_> {
         let wrappers = self.whole.tables.iter().map(|table| table.wrapper.as_ref().map(|planned| &planned.wrapper));
         let wrappers = wrappers.map(|wrapper| wrapper.filter(|wrapper| wrapper.profile.usual_matches().is_some()));
         let wrappers = wrappers.collect::<Option<Vec<_>>>().unwrap_or_default();
-        let monitors = wrappers.iter().zip(self.layouts);
-        let monitors = monitors.map(|(it, layout)| Monitor::new(it, layout.field_count(), plan.inputs.size()));
-        let monitors = Vec::from_iter(monitors);
+        let monitor = |(wrapper, layout)| Monitor::new(wrapper, layout, plan.inputs.size());
+        let monitors = Vec::from_iter(wrappers.iter().copied().zip(self.layouts).map(monitor));
 
         let task = PlanningTask {
             extraction: Some(TablesTask::new(self.program, self.layouts, None, &monitors)),
@@ -232,7 +231,7 @@ impl PiecePlanner<'_> {
     /// It compares as a nightly run does, but an archive may have any number of rows, and nothing is repaired.
     fn check_drift(&self, night: &Night<'_>) -> Result<()> {
         let job = &self.whole.job.file;
-        let verdict = night.judge(Allowances { may_be_empty: job.output.allow_empty, sizes_vary: true });
+        let verdict = night.judge(true);
         for warning in &verdict.warnings {
             self.console.warn(warning);
         }

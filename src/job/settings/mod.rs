@@ -25,7 +25,9 @@ pub(super) use job::written_path;
 pub(super) use paths::{check_before_downloading, rejects_path};
 pub(crate) use paths::{check_written_files, find_inputs};
 pub(crate) use reading::read_settings;
-pub(crate) use selection::{selection_digest, taught_digest, with_job_fields, written_recursion, written_selection};
+pub(crate) use selection::{
+    digest, selection_digest, taught_digest, with_job_fields, written_recursion, written_selection,
+};
 pub(crate) use tables::TableSettings;
 pub(crate) use text::read_text;
 pub(super) use updating::written_deletions;

@@ -5,7 +5,6 @@ use crate::diagnostics::{Error, ErrorKind, Result, shown};
 use crate::query::{
     Axis, ExprType, Field, FieldContent, Path, PathStart, QUERY_BYTES, Query, Selection, fields_from_specs,
 };
-use crate::wrapper::digest;
 
 pub(super) fn most_query_bytes(job: &Job) -> usize {
     job.file.input.max_query_bytes.unwrap_or(QUERY_BYTES)
@@ -92,4 +91,10 @@ fn queries_as_text(fields: &[Field]) -> String {
 pub(crate) fn taught_digest(job: &Job) -> Option<&String> {
     let written = written_selection(job).ok()??;
     job.file.teach.learned.as_ref().filter(|learned| **learned == selection_digest(&written))
+}
+
+/// FNV-1a, which no release or platform computes differently.
+pub(crate) fn digest(bytes: &[u8]) -> String {
+    let step = |hash: u64, &byte: &u8| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01B3);
+    format!("{:016x}", bytes.iter().fold(0xCBF2_9CE4_8422_2325, step))
 }

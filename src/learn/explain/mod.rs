@@ -14,7 +14,7 @@ use crate::diagnostics::thousands;
 use crate::order::sorted_set;
 use crate::query::{FieldContent, Path, Query, Selection};
 use crate::table::nodes::includes;
-use crate::table::{Row, without_filters};
+use crate::table::{Row, unfiltered, without_filters};
 use crate::xml::NodeId;
 
 /// Below this confidence, the run says that it is unsure.
@@ -92,7 +92,7 @@ fn column_rivals(decision: &Decision<'_>) -> Vec<ColumnRival> {
 /// As in "all 6,365 price elements", or "38 of 250 offer elements". `selected` are the query's nodes.
 pub(super) fn taken(context: &Context<'_>, query: &Query, selected: &[NodeId]) -> String {
     let forest = context.forest;
-    let bare = Query::absolute(query.paths().iter().map(|path| without_filters(&path.steps)).collect());
+    let bare = unfiltered(query);
     let count =
         |nodes: &[NodeId]| thousands(nodes.iter().map(|&it| f64::from(forest.weight(it))).sum::<f64>().round() as u64);
     let all = if bare == *query { selected.to_vec() } else { bare.select(forest) };

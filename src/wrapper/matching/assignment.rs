@@ -7,7 +7,6 @@ use crate::order::{Order, sorted_set};
 use crate::query::Path;
 use crate::score::{Cost, Weights};
 use crate::wrapper::columns::Column;
-use crate::wrapper::finding::DriftKind;
 
 /// A part is weighed together with at most this many others, in at most this many ways to share out their paths.
 const MOST_COMPETITORS: usize = 8;
@@ -31,8 +30,9 @@ pub(crate) enum Subject {
     Field(String),
 }
 
-#[derive(Clone, PartialEq)]
+#[derive(Clone, Default, PartialEq)]
 pub(crate) enum Place {
+    #[default]
     Same,
     /// It is neither where it was, nor anywhere else.
     Lost,
@@ -41,7 +41,7 @@ pub(crate) enum Place {
 }
 
 /// One place where a part may be tonight.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub(crate) struct Reading {
     pub(crate) place: Place,
     pub(super) evidence: Evidence,
@@ -53,19 +53,17 @@ pub(crate) struct Reading {
     pub(super) grounds: String,
 }
 
-/// One way in which a part differs from earlier runs.
+/// One way in which a part differs from earlier runs. The words go on from the part's title.
 #[derive(Clone)]
 pub(super) struct Symptom {
     pub(super) evidence: Evidence,
-    pub(super) kind: DriftKind,
-    /// It goes on from the part's title.
     pub(super) words: String,
 }
 
-impl Symptom {
-    pub(super) fn new(evidence: &[(Sign, f64)], kind: DriftKind, words: String) -> Option<Self> {
-        evidence.iter().any(|(_, amount)| *amount > 0.0).then(|| Self { evidence: evidence.to_vec(), kind, words })
-    }
+/// It has no evidence unless some amount is positive.
+pub(super) fn symptom(evidence: &[(Sign, f64)], words: String) -> Symptom {
+    let is_present = evidence.iter().any(|(_, amount)| *amount > 0.0);
+    Symptom { evidence: if is_present { evidence.to_vec() } else { Vec::new() }, words }
 }
 
 pub(super) fn evidence_of(symptoms: &[Symptom]) -> Evidence {
@@ -82,12 +80,10 @@ pub(crate) struct Part {
 }
 
 impl Part {
-    pub(super) fn new(subject: Subject, symptoms: Vec<Symptom>, lost: Sign) -> Self {
-        let reading =
-            |place, evidence, outcome| Reading { place, evidence, outcome, claims: Vec::new(), grounds: String::new() };
-        let readings =
-            vec![reading(Place::Same, evidence_of(&symptoms), 0), reading(Place::Lost, vec![(lost, 1.0)], 1)];
-        Self { subject, readings, symptoms }
+    pub(super) fn new(subject: Subject, symptoms: Vec<Symptom>, lost: Sign, moves: Vec<Reading>) -> Self {
+        let same = Reading { evidence: evidence_of(&symptoms), ..Reading::default() };
+        let lost = Reading { place: Place::Lost, evidence: vec![(lost, 1.0)], outcome: 1, ..Reading::default() };
+        Self { subject, readings: [same, lost].into_iter().chain(moves).collect(), symptoms }
     }
 
     fn contending(&self, weights: &Weights<Sign>) -> Vec<&Reading> {
@@ -104,8 +100,8 @@ pub(crate) fn reading_costs(parts: &[Part], number: usize, weights: &Weights<Sig
     let mut assignments: Vec<(Vec<&String>, Cost)> = vec![(Vec::new(), Cost::default())];
     let is_free = |taken: &[&String], reading: &Reading| !reading.claims.iter().any(|path| taken.contains(&path));
     let mut contested = Vec::from_iter(readings.iter().flat_map(|reading| &reading.claims));
-    let mut others =
-        Vec::from_iter((0..parts.len()).filter(|&it| it != number).map(|it| parts[it].contending(weights)));
+    let mut others = Vec::from_iter(parts.iter().map(|part| part.contending(weights)));
+    others.remove(number);
     for _ in 0..MOST_COMPETITORS {
         let Some(next) = others.iter().position(|other| other.iter().any(|it| !is_free(&contested, it))) else { break };
         let mut longer = BTreeMap::<Vec<&String>, Vec<Cost>>::new();
@@ -135,13 +131,10 @@ mod tests {
     #[test]
     fn two_parts_that_fit_one_path_equally_share_it() {
         let weights = Weights::read("ColumnLost = 6\nGone = 20\nMoves = 1");
-        let part = || {
-            let gone = Symptom::new(&[(Sign::Gone, 1.0)], DriftKind::Emptied, String::new());
-            let mut part = Part::new(Subject::Unread, Vec::from_iter(gone), Sign::ColumnLost);
-            let (place, evidence, claims) = (Place::Paths(Vec::new()), vec![(Sign::Moves, 1.0)], vec!["new".into()]);
-            part.readings.push(Reading { place, evidence, claims, outcome: 2, grounds: String::new() });
-            part
-        };
+        let (evidence, claims) = (vec![(Sign::Moves, 1.0)], vec!["new".into()]);
+        let moves = vec![Reading { place: Place::Paths(Vec::new()), evidence, claims, ..Reading::default() }];
+        let gone = symptom(&[(Sign::Gone, 1.0)], String::new());
+        let part = || Part::new(Subject::Unread, vec![gone.clone()], Sign::ColumnLost, moves.clone());
         let share_of_move = |parts: &[Part]| {
             let costs = reading_costs(parts, 0, &weights);
             costs[2].odds_against(&Cost::any(costs.clone()))

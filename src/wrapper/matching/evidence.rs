@@ -2,26 +2,25 @@
 
 use foldhash::{HashMap, HashSet};
 
-use super::assignment::{Evidence, Symptom};
-use super::counts::Fill;
-use super::features::{Sign, fall, rise, sure_share, sureness};
-use crate::diagnostics::{bare_name, is_near, quoted};
-use crate::query::{Path, Test};
+use super::assignment::{Symptom, symptom};
+use super::features::{Sign, rise, sure_share, sureness};
+use crate::diagnostics::quoted;
+use crate::order::occurrences;
 use crate::score::flag;
 use crate::table::nodes::has_own_text;
 use crate::table::{FeatureCounts, ValueProfile};
 use crate::value::magnitude;
 use crate::wrapper::columns::{Column, ColumnRole};
-use crate::wrapper::comparison::SampleComparison;
-use crate::wrapper::counts::FieldGap;
-use crate::wrapper::finding::DriftKind;
+use crate::wrapper::counts::Fill;
+use crate::wrapper::night::Night;
+use crate::wrapper::profile::FieldHistory;
 use crate::wrapper::rate::Rate;
 use crate::wrapper::survivors::Survivor;
-use crate::wrapper::table::{ColumnValues, RecordId, RecordScope, RecordTable, TableCell, profile_of};
-use crate::wrapper::values::{UsualForms, VARIED_VALUES};
+use crate::wrapper::table::{ColumnValues, MOST_REMEMBERED_REPEATS, RecordScope, RecordTable, profile_of};
+use crate::wrapper::values::{RecordId, TableCell, VARIED_VALUES, usual_forms};
 
 pub(super) struct ColumnFit<'c> {
-    pub(super) sample: &'c SampleComparison<'c>,
+    pub(super) night: &'c Night<'c>,
     pub(super) column: &'c Column,
     pub(super) before: &'c ColumnValues,
     /// What its own path gives tonight.
@@ -44,27 +43,16 @@ fn known_share(old: &FeatureCounts, new: &FeatureCounts, times: f64) -> f64 {
 }
 
 impl<'c> ColumnFit<'c> {
-    pub(super) fn new(sample: &'c SampleComparison<'c>, column: &'c Column) -> Self {
-        let before = sample.before.column(&column.key);
+    pub(super) fn new(night: &'c Night<'c>, column: &'c Column) -> Self {
+        let (before, own) = (night.before.column(&column.key), night.tonight.column(&column.key));
         // A field matters only in the records that give rows. If the filter is broken, there are none to go by.
-        let has_rows = |table: &RecordTable| table.records.iter().any(|record| record.is_wanted);
-        let is_in_rows = !column.is_filter() && has_rows(&sample.before) && has_rows(&sample.tonight);
-        let scope = if is_in_rows { RecordScope::Wanted } else { RecordScope::All };
-        let cells = sample.before.cells_in(scope, before);
-        let mut occurrences = HashMap::default();
-        before.filled_cells().for_each(|cell| *occurrences.entry(cell.value).or_default() += 1);
-        Self {
-            own: sample.tonight.column(&column.key),
-            is_marker: 2 * before.filled_cells().count() < before.cells.len() && column.role != ColumnRole::Field,
-            profile: profile_of(&cells),
-            survivors: sample.survivors.iter().filter(|it| before.has_value(it.before)).copied().collect(),
-            sample,
-            column,
-            before,
-            scope,
-            cells,
-            occurrences,
-        }
+        let has_rows = [&night.before, &night.tonight].iter().all(|it| it.ids(RecordScope::Wanted).next().is_some());
+        let scope = if has_rows && !column.is_filter() { RecordScope::Wanted } else { RecordScope::All };
+        let is_marker = 2 * before.filled_cells().count() < before.cells.len() && column.role != ColumnRole::Field;
+        let cells = night.before.cells_in(scope, before);
+        let (profile, occurrences) = (profile_of(&cells), occurrences(before.filled_cells().map(|cell| cell.value)));
+        let survivors = night.survivors.iter().filter(|it| before.has_value(it.before)).copied().collect();
+        Self { night, column, before, own, scope, is_marker, cells, profile, occurrences, survivors }
     }
 
     pub(super) fn is_filled(&self, values: &ColumnValues, record: RecordId) -> bool {
@@ -73,193 +61,143 @@ impl<'c> ColumnFit<'c> {
 
     /// Those of a `table`'s records in the scope that have some of the `values`.
     pub(super) fn holders(&self, table: &RecordTable, values: &ColumnValues) -> Vec<RecordId> {
-        table.ids().filter(|&id| table.is_in(self.scope, id) && self.is_filled(values, id)).collect()
+        table.ids(self.scope).filter(|&id| self.is_filled(values, id)).collect()
     }
 
-    fn cells_tonight<'v>(&self, values: &'v ColumnValues) -> Vec<&'v TableCell> {
-        self.sample.tonight.cells_in(self.scope, values)
+    /// Whether the survivor has all its old values among these.
+    pub(super) fn includes(&self, values: &ColumnValues, it: &Survivor) -> bool {
+        let is_there = |old: &TableCell| values.cells_of(it.tonight).iter().any(|cell| cell.value == old.value);
+        self.before.cells_of(it.before).iter().all(|old| old.text.is_empty() || is_there(old))
     }
 
-    /// How often it would be filled if it read these values.
-    pub(super) fn fill(&self, values: &ColumnValues) -> Fill {
-        let measure = |table: &RecordTable, values: &ColumnValues| {
-            let typical = Vec::from_iter(table.ids().filter(|&id| table.counts_in(self.scope, id)));
-            let gap = typical.split(|&id| self.is_filled(values, id)).max_by_key(|gap| gap.len()).unwrap_or_default();
-            let node = gap.last().and_then(|&id| table.record(id).node);
-            let file = node.map(|node| self.sample.feed.forest.document_of(node).file.clone()).unwrap_or_default();
-            (table.share(self.scope, &|id| self.is_filled(values, id)), FieldGap { rows: gap.len() as u64, file })
-        };
-        let (usual, usual_gap) = measure(&self.sample.before, self.before);
-        let (tonight, gap) = measure(&self.sample.tonight, values);
-        // The remembered records are fewer, and so are those in a gap.
-        Fill {
-            usual,
-            first: None,
-            usual_gap: usual_gap.rows * tonight.cases.div_ceil(usual.cases.max(1)),
-            tonight,
-            gap,
-        }
+    /// Whether it has just those. Its remembered list may have been cut short.
+    pub(super) fn agrees(&self, values: &ColumnValues, it: &Survivor) -> bool {
+        let count = self.before.texts_of(it.before).count();
+        (count >= MOST_REMEMBERED_REPEATS || values.texts_of(it.tonight).count() == count) && self.includes(values, it)
+    }
+
+    /// The share of the other remembered values that differ from the record's. In a column of `yes` and `no`, half of
+    /// any records agree by chance.
+    pub(super) fn rarity(&self, record: RecordId) -> f64 {
+        let same = self.before.cells_of(record).iter().filter_map(|cell| self.occurrences.get(&cell.value)).min();
+        1.0 - same.map_or(0, |same| same - 1) as f64 / self.before.cells.len() as f64
+    }
+
+    /// How often it was filled, and how often it would be if it read these values.
+    pub(super) fn fills(&self, values: &ColumnValues) -> [Fill; 2] {
+        [(&self.night.before, self.before), (&self.night.tonight, values)].map(|(table, values)| {
+            let (mut fill, nowhere) = (Fill::default(), "".into());
+            for id in table.ids(self.scope).filter(|&id| !table.records[id].is_odd) {
+                let file = table.records[id].node.map_or(&nowhere, |it| &self.night.feed.forest.document_of(it).file);
+                fill.add([self.is_filled(values, id)].into_iter(), file);
+            }
+            fill.rate = table.share(self.scope, &|id| self.is_filled(values, id));
+            fill
+        })
     }
 
     /// Of the records that have it, those with several values: before, and if it read these.
     pub(super) fn repeats(&self, values: &ColumnValues) -> [Rate; 2] {
-        [(&self.sample.before, self.before), (&self.sample.tonight, values)].map(|(table, values)| {
+        [(&self.night.before, self.before), (&self.night.tonight, values)].map(|(table, values)| {
             let with = |least: usize| table.share(self.scope, &|id| values.cells_of(id).len() >= least).count;
             Rate::new(with(2), with(1))
         })
     }
 
-    pub(super) fn vanished(&self, values: &ColumnValues) -> Option<Symptom> {
+    /// How it would be emptier than usual if it read these values. The counts are the `exact` ones if there are any.
+    pub(super) fn emptiness(&self, values: &ColumnValues, exact: Option<(&FieldHistory, &Fill)>) -> Vec<Symptom> {
+        let [usual, tonight] = self.fills(values);
+        // The remembered records are fewer, and so are those in a gap.
+        let longest_gap = usual.longest_gap * tonight.rate.cases.div_ceil(usual.rate.cases.max(1));
+        let history = FieldHistory { filled: vec![[usual.rate.count, usual.rate.cases]], first: None, longest_gap };
+        let (history, fill, noun) = exact.map_or((&history, &tonight, "records"), |it| (it.0, it.1, "rows"));
         let lost = Rate::of(self.survivors.iter().map(|it| !values.has_value(it.tonight)));
         let words = format!("has lost its value in {} of {} remembered records", lost.count, lost.cases);
-        Symptom::new(&[(Sign::Vanished, sure_share(lost))], DriftKind::Emptied, words)
+        let vanished = symptom(&[(Sign::Vanished, sure_share(lost))], words);
+        [self.night.fill_symptoms(history, fill, noun), vec![vanished]].concat()
     }
 
     /// How the values differ from the remembered ones in the way that they are written.
     pub(super) fn look(&self, values: &ColumnValues) -> Vec<Symptom> {
-        let cells = self.cells_tonight(values);
-        let (Some(old), Some(&middle)) = (self.cells.first(), cells.get(cells.len() / 2)) else { return Vec::new() };
-        let symptom = |evidence: &[(Sign, f64)], new: &TableCell, rate: Rate| {
-            let share = if rate.is_all() { String::new() } else { format!(" ({} of the values)", rate.percent()) };
-            Symptom::new(evidence, DriftKind::Look, format!("held {old}, and now holds {new}{share}"))
+        let (cells, forest) = (self.night.tonight.cells_in(self.scope, values), self.night.feed.forest);
+        let (Some(old), Some(middle)) = (self.cells.first(), cells.get(cells.len() / 2)) else { return Vec::new() };
+        let sure = sureness(cells.len().min(self.cells.len()));
+        // The share of the values that are of some kind, and the change to that kind in words.
+        let change_to = |is_of_kind: &dyn Fn(&TableCell) -> bool| {
+            let (rate, new) = (Rate::of(cells.iter().map(|it| is_of_kind(it))), cells.iter().find(|it| is_of_kind(it)));
+            let shown = |cell: &TableCell| format!("{} such as {}", cell.form().0, quoted(&cell.text));
+            let words = format!("held {}, and now holds {}", shown(old), shown(new.unwrap_or(old)));
+            (rate, if rate.is_all() { words } else { format!("{words} ({} of the values)", rate.percent()) })
         };
-        let forest = self.sample.feed.forest;
-        let inside = format!("{}/", self.column.key);
-        let is_inside = |key: &String| {
-            key.strip_prefix(inside.trim_start_matches("./")).is_some_and(|it| !it.starts_with(['@', '.']))
-        };
-        let was_plain = !self.sample.profile.paths.iter().any(is_inside);
-        let has_markup = |node| !forest.is_leaf(node) && has_own_text(forest, node);
-
-        let nested = Vec::from_iter(cells.iter().filter(|cell| cell.is_nested));
-        let run_together = nested.first().filter(|_| self.cells.iter().all(|cell| !cell.is_nested)).and_then(|new| {
-            symptom(&[(Sign::RunTogether, 1.0)], new, Rate::new(nested.len() as u64, cells.len() as u64))
-        });
+        let (nested, words) = change_to(&|cell| cell.is_nested);
+        let was_flat = self.cells.iter().all(|cell| !cell.is_nested);
+        let run_together = symptom(&[(Sign::RunTogether, flag(was_flat && nested.count > 0))], words);
         // What a filter's values mean for its text is a part of its own.
         if self.column.filter_text().is_some() {
-            return Vec::from_iter(run_together);
+            return vec![run_together];
         }
-        let forms = UsualForms::of(&self.cells);
-        let is_strange = |cell: &&&TableCell| !forms.include(cell) || was_plain && cell.node.is_some_and(has_markup);
-        let strange = Vec::from_iter(cells.iter().filter(is_strange));
-        let rate = Rate::new(strange.len() as u64, cells.len() as u64);
-        let more = (rate.share() - forms.others.share()).max(0.0) * sureness(cells.len().min(self.cells.len()));
-        let evidence = [(Sign::Strange, rise(forms.others, rate)), (Sign::StrangeShare, more)];
-        let strange = strange.first().and_then(|new| symptom(&evidence, new, rate));
+        let inside = format!("{}/", self.column.key);
+        let mut rests =
+            self.night.profile.paths.iter().filter_map(|key| key.strip_prefix(inside.trim_start_matches("./")));
+        let (was_plain, (is_usual, others)) = (rests.all(|it| it.starts_with(['@', '.'])), usual_forms(&self.cells));
+        let has_new_markup = |node| was_plain && !forest.is_leaf(node) && has_own_text(forest, node);
+        let (strange, words) = change_to(&|cell| !is_usual(cell) || cell.node.is_some_and(has_new_markup));
+        let more = (strange.share() - others.share()).max(0.0) * sure;
+        let strange = symptom(&[(Sign::Strange, rise(others, strange)), (Sign::StrangeShare, more)], words);
 
         let profile = profile_of(&cells);
-        let [usual, common] = [&self.profile, &profile].map(|profile| {
+        let [(usual, _), (common, text)] = [&self.profile, &profile].map(|profile| {
             // Some value is always the commonest, so only its repeats count.
-            Rate::new(profile.commonest().first().map_or(0, |it| it.count as u64 - 1), profile.count() as u64)
+            let (count, text) = profile.commonest().first().map_or((1.0, ""), |it| (it.count, it.text));
+            (Rate::new(count as usize - 1, profile.count() as usize), quoted(text))
         });
-        let commonest = profile.commonest().first().map_or(String::new(), |it| quoted(it.text));
         let words =
-            format!("now has {commonest} in {} of its values, against at most {}", common.percent(), usual.percent());
+            format!("now has {text} in {} of its values, against at most {}", common.percent(), usual.percent());
         // One night may well have one date.
-        let collapsed =
-            if middle.form().is_date() { 0.0 } else { rise(usual, common) * (common.share() - usual.share()) };
+        let collapsed = flag(middle.date_notation().is_none()) * rise(usual, common) * (common.share() - usual.share());
 
         let old_words = self.profile.tokens();
-        let unfamiliar =
-            (known_share(old_words, old_words, 2.0) - known_share(old_words, profile.tokens(), 1.0)).max(0.0);
+        let unfamiliar = known_share(old_words, old_words, 2.0) - known_share(old_words, profile.tokens(), 1.0);
         let length = (profile.mean_characters().ln_1p() - self.profile.mean_characters().ln_1p()).abs();
-        let sure = sureness(cells.len().min(self.cells.len()));
-        let other = [(Sign::Unfamiliar, unfamiliar * sure), (Sign::OtherLength, length * sure)];
-        let collapsed = Symptom::new(&[(Sign::Collapsed, collapsed)], DriftKind::Look, words);
-        [run_together, strange, collapsed, symptom(&other, middle, Rate::new(1, 1))].into_iter().flatten().collect()
+        let other = [(Sign::Unfamiliar, unfamiliar.max(0.0) * sure), (Sign::OtherLength, length * sure)];
+        let other = symptom(&other, change_to(&|_| true).1);
+        vec![run_together, strange, symptom(&[(Sign::Collapsed, collapsed)], words), other]
     }
 
-    /// The survivors that no longer have their value on the column's own path.
-    pub(super) fn changed_survivors(&self) -> Vec<Survivor> {
-        self.survivors.iter().filter(|it| !self.own.agrees(it.tonight, self.before, it.before)).copied().collect()
-    }
-
-    pub(super) fn borrowed(&self) -> Option<Symptom> {
-        let own_count = |cell: &TableCell| self.occurrences.get(&cell.value).copied().unwrap_or(0);
+    /// `anywhere` says how often each remembered value occurs on any path.
+    pub(super) fn borrowed(&self, anywhere: &HashMap<u64, usize>) -> Option<Symptom> {
         let is_borrowed = |cell: &TableCell, itself: usize| {
-            own_count(cell) == itself && self.sample.occurrences.get(&cell.value).is_some_and(|&all| all > itself)
+            let [own, all] = [&self.occurrences, anywhere].map(|it| *it.get(&cell.value).unwrap_or(&0));
+            own == itself && all > itself
         };
-        let cells = self.cells_tonight(self.own);
-        let example = cells.iter().find(|cell| is_borrowed(cell, 0))?;
+        let cells = self.night.tonight.cells_in(self.scope, self.own);
+        let example = quoted(&cells.iter().find(|cell| is_borrowed(cell, 0))?.text);
         let usual = Rate::of(self.cells.iter().map(|cell| is_borrowed(cell, 1)));
         let surprise = rise(usual, Rate::of(cells.iter().map(|cell| is_borrowed(cell, 0))));
-        let words = format!("has values that another path had, such as {}", quoted(&example.text));
-        Symptom::new(&[(Sign::Borrowed, surprise)], DriftKind::Swapped, words)
+        Some(symptom(&[(Sign::Borrowed, surprise)], format!("has values that another path had, such as {example}")))
     }
 
     /// Whether it was always less than the path's values and is now always greater, or the other way round.
     pub(super) fn is_reversed_with(&self, key: &str) -> bool {
         let order = |one: &ColumnValues, other: &ColumnValues| {
-            let pair = |id| Some([magnitude(one.first_text(id)?)?, magnitude(other.first_text(id)?)?]);
+            let pair = |id| Some([magnitude(one.texts_of(id).next()?)?, magnitude(other.texts_of(id).next()?)?]);
             let pairs = Vec::from_iter(one.holders().map_while(pair).filter(|[one, other]| one != other));
             // A counter may pass a constant, and that is no swap.
-            let is_varied =
-                |side: usize| HashSet::from_iter(pairs.iter().map(|it| it[side].to_bits())).len() >= VARIED_VALUES;
+            let variety = |side: usize| HashSet::from_iter(pairs.iter().map(|it| it[side].to_bits())).len();
             let less = Rate::of(pairs.iter().map(|[one, other]| one < other));
-            (is_varied(0) && is_varied(1) && (less.is_all() || less.count == 0)).then_some(less.is_all())
+            (variety(0).min(variety(1)) >= VARIED_VALUES && (less.is_all() || less.count == 0)).then_some(less.is_all())
         };
-        let tonight = || order(self.own, self.sample.tonight.column(key));
-        order(self.before, self.sample.before.column(key)).is_some_and(|was_less| tonight() == Some(!was_less))
+        let tonight = || order(self.own, self.night.tonight.column(key));
+        order(self.before, self.night.before.column(key)).is_some_and(|was_less| tonight() == Some(!was_less))
     }
 
     /// The shares of the values, of their words and of their patterns that the remembered ones had.
     pub(super) fn familiarity(&self, values: &ColumnValues) -> [f64; 3] {
-        let cells = self.cells_tonight(values);
-        let profile = profile_of(&cells);
+        let cells = self.night.tonight.cells_in(self.scope, values);
+        let (old, new) = (&self.profile, profile_of(&cells));
         let known = Rate::of(cells.iter().map(|cell| self.occurrences.contains_key(&cell.value))).share();
-        let of_features = |features: fn(&ValueProfile) -> &FeatureCounts| {
-            known_share(features(&self.profile), features(&profile), 1.0)
-        };
-        [known, of_features(ValueProfile::tokens), of_features(ValueProfile::patterns)]
-            .map(|it| it * sureness(cells.len()))
-    }
-
-    /// What the `witnesses`, which have their old value there, and the other survivors say of some new values.
-    pub(super) fn testimony(&self, values: &ColumnValues, witnesses: &[Survivor]) -> Evidence {
-        // In a column of `yes` and `no`, half of any records agree.
-        let beyond_chance = |it: &Survivor| {
-            let same =
-                self.before.cells_of(it.before).iter().filter_map(|cell| self.occurrences.get(&cell.value)).min();
-            1.0 - same.map_or(0, |same| same - 1) as f64 / self.before.cells.len() as f64
-        };
-        let weight: f64 = witnesses.iter().map(beyond_chance).sum();
-        let present = self.survivors.iter().filter(|it| values.has_value(it.tonight));
-        let contradicted = Rate::of(present.map(|it| !values.agrees(it.tonight, self.before, it.before)));
-        let (fill, [usual, repeats]) = (self.fill(values), self.repeats(values));
-        vec![
-            (Sign::Witnesses, weight.ln_1p()),
-            (Sign::WitnessShare, weight / (contradicted.cases as f64 + 1.0)),
-            (Sign::Contradicted, sure_share(contradicted)),
-            (Sign::Fuller, rise(fill.usual, fill.tonight)),
-            (Sign::Repeats, rise(usual, repeats) + fall(usual, repeats)),
-            (
-                Sign::HasText,
-                flag(
-                    self.column.filter_text().is_some_and(|text| values.holders().any(|it| values.has_text(it, text))),
-                ),
-            ),
-        ]
-    }
-
-    /// What a path's names and its place say.
-    pub(super) fn naming(&self, path: &Path) -> Evidence {
-        let names = |path: &Path| -> Vec<String> {
-            let tests = path.steps.iter().rev().map(|step| &step.test);
-            tests.filter_map(Test::name).map(|name| bare_name(name.rsplit(':').next().unwrap_or(name))).collect()
-        };
-        let (new, own) = (names(path), &self.column.paths);
-        let old = Vec::from_iter(own.iter().map(names));
-        let heading = bare_name(&self.column.name);
-        let last_names = || old.iter().filter_map(|names| names.first()).chain([&heading]).filter(|it| !it.is_empty());
-        let is_same = last_names().any(|name| Some(name) == new.first());
-        let is_on_path =
-            last_names().any(|name| new.contains(name)) || old.iter().flatten().any(|name| Some(name) == new.first());
-        let is_similar = |new: &String| last_names().any(|old| is_near(old, new) || new.contains(old.as_str()));
-        vec![
-            (Sign::SameName, flag(is_same)),
-            (Sign::NameOnPath, flag(is_on_path && !is_same)),
-            (Sign::SimilarName, flag(!is_on_path && new.first().is_some_and(is_similar))),
-            (Sign::Climbs, flag(own.iter().all(|own| own.up != path.up))),
-        ]
+        let shares =
+            [known, known_share(old.tokens(), new.tokens(), 1.0), known_share(old.patterns(), new.patterns(), 1.0)];
+        shares.map(|share| share * sureness(cells.len()))
     }
 }

@@ -106,7 +106,6 @@ features! {
         Repeats,
         SameName,
         NameOnPath,
-        SimilarName,
         /// It starts at another ancestor.
         Climbs,
 
@@ -139,7 +138,7 @@ features! {
 }
 
 /// A remembered share counts for at most this many cases, however large the feed, since real shares wander.
-pub(super) const MOST_PAST_CASES: f64 = 100.0;
+const MOST_PAST_CASES: f64 = 100.0;
 /// With this many cases, a share counts for half.
 const HALF_SURE_CASES: f64 = 3.0;
 
@@ -149,7 +148,7 @@ pub(super) fn sureness(cases: usize) -> f64 {
 }
 
 pub(super) fn sure_share(rate: Rate) -> f64 {
-    rate.share() * sureness(rate.cases as usize)
+    rate.share() * sureness(rate.cases)
 }
 
 /// The surprise at a share that is lower `tonight`. It comes from the likelihood ratio of two shares against one.
@@ -181,8 +180,8 @@ mod tests {
 
     #[test]
     fn a_fall_surprises_more_the_deeper_it_is_and_the_more_cases_show_it() {
-        let surprises = [(10, 10), (9, 10), (5, 10), (50, 100), (0, 100)];
-        let surprises = surprises.map(|(count, cases)| fall(Rate::new(100, 100), Rate::new(count, cases)));
+        let surprise = |(count, cases)| fall(Rate::new(100, 100), Rate::new(count, cases));
+        let surprises = [(10, 10), (9, 10), (5, 10), (50, 100), (0, 100)].map(surprise);
         assert!(surprises[0] == 0.0 && surprises.is_sorted_by(|one, next| one < next), "{surprises:?}");
     }
 }

@@ -28,7 +28,6 @@ mod records;
 mod texts;
 mod verdict;
 
-pub(crate) use verdict::Allowances;
 #[cfg(feature = "internals")]
 pub(crate) use {
     assignment::{Part, Place, Subject, reading_costs},

@@ -6,21 +6,18 @@ use super::assignment::{Part, Place, Reading, Subject, Symptom, reading_costs};
 use super::counts::{count_part, describe_count};
 use super::features::Sign;
 use super::paths::column_parts;
-use super::records::record_part;
 use super::texts::text_part;
 use crate::diagnostics::{counted, quoted};
 use crate::order::Order;
 use crate::query::{Path, Query};
 use crate::score::{Cost, Weights};
-use crate::table::{Schema, without_filters};
-use crate::wrapper::columns::{Column, ColumnRole, QueryColumns, distinct, key_of};
-use crate::wrapper::comparison::SampleComparison;
-use crate::wrapper::file::KeptRival;
+use crate::table::{Schema, unfiltered, without_filters};
+use crate::wrapper::columns::{Column, ColumnRole, QueryColumns, key_of};
+use crate::wrapper::file::{KeptRival, QueryOrigin, Wrapper};
 use crate::wrapper::finding::{DriftFinding, DriftKind, DriftVerdict, ProposedRepair, RepairedPart};
 use crate::wrapper::night::Night;
 use crate::wrapper::rewrite::Replacements;
 use crate::wrapper::table::ColumnValues;
-use crate::wrapper::tabulate::read_column;
 
 /// A build for fitting takes other weights from the environment, so that they can be tried without building again.
 static WEIGHTS: LazyLock<Weights<Sign>> = LazyLock::new(|| {
@@ -39,14 +36,6 @@ const MOST_NEW_PLACES: usize = 3;
 /// A query that was learned again with other filters must keep this share of its count.
 const SAME_COUNT_SHARE: f64 = 0.8;
 
-/// What the job says of its counts.
-#[derive(Clone, Copy, Default)]
-pub(crate) struct Allowances {
-    pub(crate) may_be_empty: bool,
-    /// The input is updates, or a part of an archive, and may have any number of rows.
-    pub(crate) sizes_vary: bool,
-}
-
 /// Gives the probability of each reading of each part. Fitting has one that knows the answers.
 type Weigher<'w> = &'w mut dyn FnMut(&[Part]) -> Vec<Vec<f64>>;
 
@@ -60,69 +49,46 @@ fn probabilities(parts: &[Part]) -> Vec<Vec<f64>> {
 }
 
 impl Night<'_> {
-    pub(crate) fn judge(&self, allowances: Allowances) -> DriftVerdict {
-        self.judge_with(allowances, &mut probabilities)
+    /// `allows_count` is for input that may have tonight's number of rows whatever is usual, such as update files.
+    pub(crate) fn judge(&self, allows_count: bool) -> DriftVerdict {
+        self.judge_with(allows_count, &mut probabilities)
     }
 
-    pub(crate) fn judge_with(&self, allowances: Allowances, weigher: Weigher<'_>) -> DriftVerdict {
-        let mut night = NightMatch { night: self, weigher, verdict: DriftVerdict::default(), found: Found::default() };
-        if !self.wrapper.profile.sample.is_empty() {
-            night.match_layout();
+    pub(crate) fn judge_with(&self, allows_count: bool, weigher: Weigher<'_>) -> DriftVerdict {
+        let mut found = Found::default();
+        if !self.profile.sample.is_empty() {
+            found.match_layout(self, weigher);
         }
-        let found = std::mem::take(&mut night.found);
-        night.match_counts(allowances);
-        let mut verdict = night.verdict;
-        self.judge_rivals(&mut verdict);
-        verdict.findings.order_by_key(|finding| finding.kind);
-        verdict.repair = self.repair(found).transpose();
-        verdict
-    }
-
-    fn repair(&self, found: Found) -> Result<Option<ProposedRepair>, String> {
-        let Found { replacements, changes, twins, refusal } = found;
-        if refusal.is_some() || changes.is_empty() {
-            return refusal.map_or(Ok(None), Err);
-        }
-        let (mut wrapper, old_records) = (self.wrapper.clone(), &self.sample.query.records);
-        let selection = replacements.applied_to(&wrapper.selection, old_records);
-        wrapper.replace_selection(selection.ok_or("the query cannot be rewritten to read what was found")?);
-        wrapper.profile = wrapper.profile.without_layout();
-        wrapper.profile.records = bare(replacements.records.as_ref().unwrap_or(old_records)).to_string();
-        // The old rivals are of the old layout.
-        wrapper.rivals = twins;
-        Ok(Some(ProposedRepair { wrapper, changes }))
+        found.verdict.repair = found.repair(self);
+        found.match_counts(self, allows_count, weigher);
+        self.judge_rivals(&mut found.verdict);
+        found.verdict.findings.order_by_key(|finding| finding.kind);
+        found.verdict
     }
 
     /// For a query that was learned again with other filters, and selects more or fewer rows than the old one.
     pub(crate) fn refiltered(&self) -> Option<DriftFinding> {
-        let (profile, rows) = (&self.wrapper.profile, self.counts.rows);
-        let [fewest, most] = profile.usual_matches()?.map(|count| count as f64);
-        let message = format!("the examples now give other filters, and {}", describe_count(&profile.runs, rows));
+        let ([fewest, most], rows) = (self.profile.usual_matches()?.map(|count| count as f64), self.counts.rows);
+        let message = format!("the examples now give other filters, and {}", describe_count(&self.profile.runs, rows));
         let is_usual = (fewest * SAME_COUNT_SHARE..=most / SAME_COUNT_SHARE).contains(&(rows as f64));
-        (!is_usual).then_some(DriftFinding { kind: DriftKind::Count, place: None, message })
+        (!is_usual).then(|| DriftFinding::new(DriftKind::Count, &message))
     }
 
     /// For lines that held one value under one key, and with tonight's `shape` would be objects.
     pub(crate) fn rekeyed(&self, shape: &Schema) -> Option<DriftFinding> {
-        let value = self.sample.query.columns.iter().find(|column| column.role == ColumnRole::Value);
-        let values = self.sample.before.column(value.map_or(".", |column| &column.key));
+        let value = self.query.columns.iter().find(|column| column.role == ColumnRole::Value);
+        let values = self.before.column(value.map_or(".", |column| &column.key));
         let was_text = self.wrapper.selection.fields.is_empty() && !values.cells.is_empty() && !values.is_nested();
         let message = "the selected value now has attributes or children, which would change the key of every line";
-        (was_text && !self.wrapper.shape.rows_are_objects && shape.rows_are_objects).then(|| DriftFinding {
-            kind: DriftKind::Keys,
-            place: None,
-            message: message.to_owned(),
-        })
+        let is_rekeyed = was_text && !self.wrapper.shape.rows_are_objects && shape.rows_are_objects;
+        is_rekeyed.then(|| DriftFinding::new(DriftKind::Keys, message))
     }
 }
 
-fn bare(records: &Query) -> Query {
-    Query::absolute(distinct(records.paths().iter().map(|path| without_filters(&path.steps))))
-}
-
-/// The parts that are clearly in new places, and why the first of the others is not.
+/// The verdict so far, with the parts that are clearly in new places, and why the first of the others is not.
 #[derive(Default)]
 struct Found {
+    verdict: DriftVerdict,
     replacements: Replacements,
     changes: Vec<RepairedPart>,
     /// Paths that hold the same values as the ones that were chosen.
@@ -130,142 +96,132 @@ struct Found {
     refusal: Option<String>,
 }
 
-struct NightMatch<'m> {
-    night: &'m Night<'m>,
-    weigher: Weigher<'m>,
-    verdict: DriftVerdict,
-    found: Found,
-}
-
-impl NightMatch<'_> {
-    fn match_layout(&mut self) {
-        let Night { wrapper, counts, sample } = self.night;
-        let missing = wrapper.profile.runs.last().map_or(0.0, |run| 1.0 - counts.rows as f64 / run.matches as f64);
-        let new = sample.feed.new_paths(sample.profile, &sample.records);
-        let mut moved: Option<SampleComparison<'_>> = None;
+impl Found {
+    fn match_layout(&mut self, first: &Night<'_>, weigher: Weigher<'_>) {
+        let (new, mut moved) = (first.feed.new_paths(first.profile, &first.records), None::<Night<'_>>);
         for _ in 0..MOST_NEW_PLACES {
-            let missing = if moved.is_some() { 0.0 } else { missing.max(0.0) };
-            let part = record_part(moved.as_ref().unwrap_or(sample), &new, missing, moved.is_some());
-            let Some(Place::Paths(paths)) = self.settle(&[part]).pop() else { break };
+            let part = moved.as_ref().unwrap_or(first).record_part(&new);
+            let Some(Place::Paths(paths)) = self.settle(first, &[part], weigher).pop() else { break };
             // Records that were found earlier tonight keep their filters.
-            let earlier = self.found.replacements.records.take().map_or(Vec::new(), |it| it.paths().to_vec());
-            let with_filters =
-                |path: Path| earlier.iter().find(|it| without_filters(&it.steps) == path).cloned().unwrap_or(path);
-            let records = self
-                .found
-                .replacements
-                .records
-                .insert(Query::absolute(paths.into_iter().map(with_filters).collect()))
-                .clone();
-            let Some(selection) = self.found.replacements.applied_to(&wrapper.selection, &sample.query.records) else {
-                return;
-            };
+            let earlier = self.replacements.records.as_ref().map_or(&[][..], Query::paths);
+            let as_earlier = |path: &Path| earlier.iter().find(|it| without_filters(&it.steps) == *path).cloned();
+            let found = Query::absolute(paths.into_iter().map(|path| as_earlier(&path).unwrap_or(path)).collect());
+            let records = unfiltered(self.replacements.records.insert(found));
+            let selection = self.replacements.applied_to(&first.wrapper.selection, &first.query.records);
+            let Some(selection) = selection else { return };
             // The columns are still those that were remembered.
-            let query =
-                QueryColumns { columns: sample.query.columns.clone(), ..QueryColumns::of(&selection, &bare(&records)) };
-            moved = Some(sample.with_query(query));
+            let query = QueryColumns { columns: first.query.columns.clone(), ..QueryColumns::of(&selection, &records) };
+            moved = Some(first.with_moved_records(query));
         }
-        let exact = if moved.is_some() { Vec::new() } else { self.night.exact_fills() };
-        let sample = moved.as_ref().unwrap_or(sample);
-        let parts = column_parts(sample, &exact, moved.is_some());
-        for (part, place) in parts.iter().zip(self.settle(&parts)) {
+        let night = moved.as_ref().unwrap_or(first);
+        let parts = column_parts(night);
+        for (part, place) in parts.iter().zip(self.settle(night, &parts, weigher)) {
             if let (Subject::Column(column), Place::Paths(paths)) = (&part.subject, place) {
-                self.found.replacements.paths.insert(column.key.clone(), paths);
+                self.replacements.paths.insert(column.key.clone(), paths);
             }
         }
-        for column in &sample.query.columns {
-            let new = self.found.replacements.paths.get(&column.key);
-            let new = new.map(|paths| read_column(sample.feed.forest, &sample.tonight, paths));
-            let values = new.as_ref().unwrap_or(sample.tonight.column(&column.key));
-            self.verdict.warnings.extend(other_notation(column, sample.before.column(&column.key), values));
-            let Some((part, old)) = text_part(sample, column, values).zip(column.filter_text()) else { continue };
-            if let Some(Place::Text(new)) = self.settle(&[part]).pop() {
-                self.found.replacements.texts.insert((column.key.clone(), old.to_owned()), new);
+        for column in &night.query.columns {
+            let new = self.replacements.paths.get(&column.key).map(|paths| night.read(paths));
+            let values = new.as_ref().unwrap_or(night.tonight.column(&column.key));
+            self.verdict.warnings.extend(other_notation(column, night.before.column(&column.key), values));
+            let Some((part, old)) = text_part(night, column, values).zip(column.filter_text()) else { continue };
+            if let Some(Place::Text(new)) = self.settle(night, &[part], weigher).pop() {
+                self.replacements.texts.insert((column.key.clone(), old.to_owned()), new);
             }
         }
     }
 
+    fn repair(&self, night: &Night<'_>) -> Option<Result<ProposedRepair, String>> {
+        if self.refusal.is_some() || self.changes.is_empty() {
+            return self.refusal.clone().map(Err);
+        }
+        let (mut wrapper, old_records) = (night.wrapper.clone(), &night.query.records);
+        // What the user wrote is kept, to know the job by on later nights.
+        if wrapper.origin == QueryOrigin::Written || !wrapper.written_fields.is_empty() {
+            wrapper.as_written.get_or_insert(wrapper.selection.clone());
+        }
+        // The old rivals are of the old layout.
+        (wrapper.profile, wrapper.rivals) = (wrapper.profile.without_layout(), self.twins.clone());
+        wrapper.profile.records = unfiltered(self.replacements.records.as_ref().unwrap_or(old_records)).to_string();
+        let selection = self.replacements.applied_to(&wrapper.selection, old_records);
+        let repair = selection.map(|selection| Wrapper { selection, ..wrapper });
+        let repair = repair.map(|wrapper| ProposedRepair { wrapper, changes: self.changes.clone() });
+        Some(repair.ok_or("the query cannot be rewritten to read what was found".to_owned()))
+    }
+
     /// These counts are exact. They are also what a repaired query has to pass.
-    fn match_counts(&mut self, allowances: Allowances) {
-        let Night { wrapper, counts, .. } = self.night;
-        for (name, fill) in self.night.exact_fills() {
-            self.settle(&[Part::new(Subject::Field(name.clone()), fill.symptoms("rows"), Sign::FieldLost)]);
-            if fill.usual.is_all() && !fill.tonight.is_all() && !self.verdict.has_finding_at(&name) {
-                let rows = counted(fill.tonight.opposite().count, "row", "rows");
-                self.verdict
-                    .warnings
-                    .push(format!("the field \"{name}\" is empty in {rows}, and in recent runs never was"));
+    fn match_counts(&mut self, night: &Night<'_>, allows_count: bool, weigher: Weigher<'_>) {
+        let Night { profile, counts, .. } = night;
+        for (name, history, fill) in night.counted_fields() {
+            let symptoms = night.fill_symptoms(history, fill, "rows");
+            let part = Part::new(Subject::Field(name.clone()), symptoms, Sign::FieldLost, Vec::new());
+            self.settle(night, &[part], weigher);
+            if history.usual().is_all() && !fill.rate.is_all() && !self.verdict.has_finding_at(name) {
+                let rows = counted(fill.rate.opposite().count as u64, "row", "rows");
+                let warning = format!("the field \"{name}\" is empty in {rows}, and in recent runs never was");
+                self.verdict.warnings.push(warning);
             }
         }
-        let Some([_, most]) = wrapper.profile.usual_matches() else { return };
-        let parts = [count_part(&wrapper.profile.runs, counts.rows, counts.files)];
-        if allowances.sizes_vary || allowances.may_be_empty && counts.rows == 0 {
-        } else if counts.rows <= most {
-            self.settle(&parts);
-        } else if (self.weigher)(&parts)[0][1] >= NOTABLE {
+        let Some([_, most]) = profile.usual_matches().filter(|_| !allows_count) else { return };
+        let parts = [count_part(&profile.runs, counts.rows, counts.files)];
+        if counts.rows <= most {
+            self.settle(night, &parts, weigher);
+        } else if weigher(&parts)[0][1] >= NOTABLE {
             // More rows lose none, so they stop nothing.
-            self.verdict.warnings.push(describe_count(&wrapper.profile.runs, counts.rows));
+            self.verdict.warnings.push(describe_count(&profile.runs, counts.rows));
         }
     }
 
     /// Where each part is. One that is not clearly anywhere is lost.
-    fn settle(&mut self, parts: &[Part]) -> Vec<Place> {
-        let probabilities = (self.weigher)(parts);
-        parts.iter().zip(&probabilities).map(|(part, probabilities)| self.settle_part(part, probabilities)).collect()
+    fn settle(&mut self, night: &Night<'_>, parts: &[Part], weigher: Weigher<'_>) -> Vec<Place> {
+        parts.iter().zip(weigher(parts)).map(|(part, shares)| self.settle_part(night, part, &shares)).collect()
     }
 
-    fn settle_part(&mut self, part: &Part, probabilities: &[f64]) -> Place {
+    fn settle_part(&mut self, night: &Night<'_>, part: &Part, probabilities: &[f64]) -> Place {
         let (title, place, old) = match &part.subject {
             Subject::Unread => return Place::Same,
-            Subject::Records => ("the records".to_owned(), None, self.night.sample.query.records.to_string()),
-            Subject::Count => (String::new(), None, String::new()),
+            Subject::Records | Subject::Count => ("the records".to_owned(), None, night.query.records.to_string()),
             Subject::Column(column) => (column.title(), Some(&column.name), column.key.clone()),
-            Subject::Text(column) => {
-                (column.title(), Some(&column.name), quoted(column.filter_text().unwrap_or_default()))
-            }
+            Subject::Text(it) => (it.title(), Some(&it.name), quoted(it.filter_text().unwrap_or_default())),
             Subject::Field(name) => (format!("the field \"{name}\""), Some(name), String::new()),
         };
-        let shown = |reading: &Reading| match (&reading.place, &part.subject) {
-            (Place::Paths(paths), Subject::Records) => Query::absolute(paths.clone()).to_string(),
-            (Place::Paths(paths), _) => key_of(paths),
-            (Place::Text(text), _) => quoted(text),
-            (Place::Same | Place::Lost, _) => old.clone(),
+        let is_of_records = matches!(part.subject, Subject::Records);
+        let shown = |reading: &Reading| match &reading.place {
+            Place::Paths(paths) if is_of_records => Query::absolute(paths.clone()).to_string(),
+            Place::Paths(paths) => key_of(paths),
+            Place::Text(text) => quoted(text),
+            Place::Same | Place::Lost => old.clone(),
         };
-        let mut ranked = Vec::from_iter(part.readings.iter().zip(probabilities.iter().copied()));
-        ranked.order_by(|one, other| other.1.total_cmp(&one.1));
-        let share =
-            |it: &Reading| ranked.iter().filter(|(other, _)| other.outcome == it.outcome).map(|it| it.1).sum::<f64>();
-        let stays = probabilities[0] >= CLEAR;
-        let least = if stays { CONCEIVABLE } else { NOTABLE };
-        let moves =
-            ranked.iter().filter(|(it, _)| !matches!(it.place, Place::Same | Place::Lost) && share(it) >= least);
-        let moves = Vec::from_iter(moves.copied());
+        let readings = || part.readings.iter().zip(probabilities.iter().copied());
+        let share = |of: &Reading| readings().filter(|it| it.0.outcome == of.outcome).map(|it| it.1).sum::<f64>();
+        let (stays, least) = if probabilities[0] >= CLEAR { (true, CONCEIVABLE) } else { (false, NOTABLE) };
+        let mut moves = Vec::from_iter(readings().skip(2).filter(|it| share(it.0) >= least));
+        moves.order_by(|one, other| other.1.total_cmp(&one.1));
         let best = moves.first().map(|(reading, _)| *reading);
 
         let nats = |symptom: &&Symptom| WEIGHTS.nats(&symptom.evidence);
-        let symptom = part.symptoms.iter().max_by(|one, other| nats(one).total_cmp(&nats(other)));
-        let subject = if place.is_some() { format!("{title} ") } else { String::new() };
-        let is_swap =
-            |it: &Reading| it.evidence.contains(&(Sign::KnownPath, 1.0)) && !it.evidence.contains(&(Sign::Twin, 1.0));
-        let (mut kind, message) = match (best, symptom) {
-            (Some(new), _) if place.is_none() => {
+        let symptoms = part.symptoms.iter().filter(|it| !it.evidence.is_empty());
+        let symptom = symptoms.max_by(|one, other| nats(one).total_cmp(&nats(other)));
+        let subject = place.map_or(String::new(), |_| format!("{title} "));
+        let has = |reading: &Reading, sign: Sign| reading.evidence.contains(&(sign, 1.0));
+        let (kind, message) = match (best.filter(|new| is_of_records || share(new) >= NOTABLE), symptom) {
+            (Some(new), _) if is_of_records => {
                 (DriftKind::Records, format!("{} is new, and looks like the records", new.claims[0]))
             }
-            (Some(new), _) if is_swap(new) && share(new) >= NOTABLE => {
+            (Some(new), _) if has(new, Sign::KnownPath) && !has(new, Sign::Twin) => {
                 (DriftKind::Swapped, format!("{subject}has changed places with {}", shown(new)))
             }
-            (Some(new), _) if matches!(new.place, Place::Paths(_)) && share(new) >= NOTABLE => {
+            (Some(new), _) if matches!(new.place, Place::Paths(_)) => {
                 let words = symptom.map_or(String::new(), |it| format!("{}, and ", it.words));
                 (DriftKind::Moved, format!("{subject}{words}may now be {}", shown(new)))
             }
-            (_, Some(symptom)) => (symptom.kind, format!("{subject}{}", symptom.words)),
+            (_, Some(it)) => (kind_of(it.evidence[0].0, night.counts.rows), format!("{subject}{}", it.words)),
             (_, None) => (DriftKind::Look, format!("{title} is not as usual")),
         };
         if stays {
             // A new layout may arrive a record at a time, so its paths stay new until there is enough to judge them by.
             // Elements that look like the records are told of once, since no row would show that they are left out.
-            let (is_notable, is_of_records) =
-                (probabilities[0] < 1.0 - NOTABLE, matches!(part.subject, Subject::Records));
+            let is_notable = probabilities[0] < 1.0 - NOTABLE;
             let unsettled = moves.iter().filter(|_| is_notable || !is_of_records);
             self.verdict.unsettled.extend(unsettled.flat_map(|(reading, _)| reading.claims.last().cloned()));
             let is_like_records = is_of_records && moves.first().is_some_and(|it| it.1 > probabilities[1]);
@@ -273,45 +229,45 @@ impl NightMatch<'_> {
             self.verdict.warnings.extend(((is_notable || is_like_records) && !is_told).then_some(message));
             return Place::Same;
         }
-        let is_member =
-            matches!(&part.subject, Subject::Column(column) if !self.night.sample.query.columns.contains(column));
-        kind = if is_member { DriftKind::Keys } else { kind };
-        self.verdict.add(DriftFinding { kind, place: place.cloned(), message });
-
+        let is_member = matches!(&part.subject, Subject::Column(column) if !night.query.columns.contains(column));
+        self.verdict.add(if is_member { DriftKind::Keys } else { kind }, place, message);
         let Some(new) = best.filter(|best| share(best) >= CLEAR && !is_member) else {
             let other = moves.iter().find(|(other, _)| Some(other.outcome) != best.map(|it| it.outcome));
-            self.found.refusal.get_or_insert(match (best, other) {
+            self.refusal.get_or_insert(match (best.map(|it| (shown(it), 100.0 * share(it))), other) {
                 _ if is_member => "the keys of records that are written whole would change".to_owned(),
-                (Some(best), Some((other, _))) => {
-                    format!("{} and {} fit {title} about equally well", shown(best), shown(other))
-                }
-                (Some(best), None) => {
-                    format!("{} fits {title}, but only with a probability of {:.0}%", shown(best), 100.0 * share(best))
-                }
+                (Some((best, _)), Some(it)) => format!("{best} and {} fit {title} about equally well", shown(it.0)),
+                (Some((best, sure)), None) => format!("{best} fits {title}, but only with a probability of {sure:.0}%"),
                 (None, _) => format!("nothing new can be told to be {title}"),
             });
             return Place::Lost;
         };
-        if matches!(&part.subject, Subject::Column(Column { role: ColumnRole::Field, .. })) {
-            let twins = moves[1..].iter().filter(|(twin, _)| twin.outcome == new.outcome);
-            let rival = |(twin, probability): &(&Reading, f64)| KeptRival {
-                field: place.cloned(),
-                query: shown(twin),
-                odds: probability / moves[0].1,
-            };
-            self.found.twins.extend(twins.map(rival));
+        let is_field = matches!(&part.subject, Subject::Column(column) if column.role == ColumnRole::Field);
+        for (twin, probability) in moves[1..].iter().filter(|(twin, _)| is_field && twin.outcome == new.outcome) {
+            self.twins.push(KeptRival { field: place.cloned(), query: shown(twin), odds: probability / moves[0].1 });
         }
-        self.found.changes.push(RepairedPart { part: title, new: shown(new), old, evidence: new.grounds.clone() });
+        self.changes.push(RepairedPart { part: title, new: shown(new), old, evidence: new.grounds.clone() });
         new.place.clone()
+    }
+}
+
+/// What the report calls a finding whose weightiest evidence is this sign.
+fn kind_of(sign: Sign, rows: u64) -> DriftKind {
+    match sign {
+        Sign::Notice | Sign::Swallowed | Sign::Gathered => DriftKind::Records,
+        Sign::Reversed | Sign::Borrowed => DriftKind::Swapped,
+        Sign::Displaced => DriftKind::Moved,
+        Sign::Emptier | Sign::Gap | Sign::Vanished => DriftKind::Emptied,
+        Sign::UnsteadyFall if rows == 0 => DriftKind::NoMatches,
+        Sign::UnsteadyFall | Sign::FewerFiles => DriftKind::Count,
+        _ => DriftKind::Look,
     }
 }
 
 /// A warning that a column has its dates in a new notation. They are still the right values.
 fn other_notation(column: &Column, before: &ColumnValues, tonight: &ColumnValues) -> Option<String> {
     let (old, new) = (before.filled_cells().next()?, tonight.filled_cells().next()?);
-    let is_other =
-        old.form().is_date() && new.form().is_date() && before.filled_cells().all(|cell| cell.form() != new.form());
-    is_other.then(|| {
-        format!("{} now writes its dates like {}, and not {}", column.title(), quoted(&new.text), quoted(&old.text))
-    })
+    let notation = old.date_notation().and(new.date_notation())?;
+    let is_other = before.filled_cells().all(|cell| cell.date_notation() != Some(notation));
+    let (old, new) = (quoted(&old.text), quoted(&new.text));
+    is_other.then(|| format!("{} now writes its dates like {new}, and not {old}", column.title()))
 }

@@ -8,8 +8,7 @@ use super::feeds::{DrawnTable, Node, Source};
 use crate::query::{Query, Selection};
 use crate::table::{Schema, ValueReader};
 use crate::wrapper::{
-    Allowances, DriftVerdict, FieldSet, Look, Night, Part, PastRun, Place, QueryOrigin, RowCounts, Subject, Wrapper,
-    count_part,
+    DriftVerdict, FieldSet, Look, Night, Part, PastRun, Place, QueryOrigin, RowCounts, Subject, Wrapper, count_part,
 };
 use crate::xml::{Forest, NodeId};
 
@@ -220,8 +219,7 @@ fn layout_trial(mut wrapper: Wrapper, mut edit: Edit<'_>, number: usize) -> Opti
         Some(right)
     };
     let look = if number.is_multiple_of(2) { Look::Quick } else { Look::Close };
-    let allowances = Allowances { sizes_vary: true, ..Allowances::default() };
-    Night::new(&wrapper, forest, &counts, look).judge_with(allowances, &mut |parts| {
+    Night::new(&wrapper, forest, &counts, look).judge_with(true, &mut |parts| {
         let right = Vec::from_iter(parts.iter().map(&mut answer));
         let certain = |(part, right): (&Part, &Option<Vec<bool>>)| {
             let first = right.iter().flatten().position(|&it| it).unwrap_or(0);
