@@ -66,6 +66,7 @@ mod utf8;
 
 pub(crate) use batch::{Item, ItemKind, Part};
 pub(crate) use batch_log::{BatchLog, Reject};
+pub(crate) use child_names::is_same;
 pub(crate) use first_uses::first_uses;
 pub(crate) use open_element::OpenElement;
 pub(crate) use pass::Pass;

@@ -35,6 +35,7 @@ use super::source_id::SourceId;
 use super::split::{BatchSink, Splitter};
 use crate::diagnostics::{Error, ErrorKind, Result, lock};
 use crate::input::{FileRepairs, Input, InputContent, Opener};
+use crate::xml::Screen;
 
 /// How much output of the group that is being collected may wait, for every two threads.
 const MOST_WAITING_BYTES_OF_CURRENT_GROUP: usize = 4 << 20;
@@ -58,6 +59,12 @@ pub(super) struct AnyOutput {
 /// One thread's means of processing a batch.
 pub(super) type AnyWorker<'p> = Box<dyn FnMut(&[Part], &mut BatchLog) -> Result<AnyOutput> + 'p>;
 pub(super) type NewWorker<'p> = dyn Fn() -> AnyWorker<'p> + Sync + 'p;
+
+/// What one thread keeps from batch to batch.
+struct ThreadWorker<'p> {
+    task: AnyWorker<'p>,
+    screen: Screen,
+}
 
 /// A run of consecutive inputs that one thread splits.
 #[derive(Clone, Copy)]
@@ -196,7 +203,7 @@ impl<'p> Pool<'p> {
 
     /// All that one thread does.
     pub(super) fn run_thread(&self, queue: Sender<QueuedBatch>) {
-        let mut worker = (self.new_worker)();
+        let mut worker = ThreadWorker { task: (self.new_worker)(), screen: Screen::default() };
         let mut splitter = Splitter::new(self.pass);
         loop {
             self.queue.try_iter().for_each(|queued| self.work_on(&mut worker, queued));
@@ -226,16 +233,16 @@ impl<'p> Pool<'p> {
         Some((group, messages))
     }
 
-    fn work_on(&self, worker: &mut AnyWorker<'p>, queued: QueuedBatch) {
+    fn work_on(&self, worker: &mut ThreadWorker<'p>, queued: QueuedBatch) {
         if self.is_cancelled() {
             return;
         }
         let QueuedBatch { work, group, finished } = queued;
         let Batch { parts, mut log, .. } = match work {
             Work::Batch(batch) => *batch,
-            Work::Segment(segment) => segment.into_batch(self.pass.consumed),
+            Work::Segment(segment) => segment.into_batch(&mut worker.screen, self.pass.consumed),
         };
-        let output = worker(&parts, &mut log);
+        let output = (worker.task)(&parts, &mut log);
         parts.iter().for_each(|part| part.chunk.release_before(part.span().start));
 
         let size_of_reject =
@@ -269,7 +276,7 @@ impl<'p> Pool<'p> {
 struct SplittingThread<'t, 'p> {
     pool: &'t Pool<'p>,
     /// For the batches that it works on in between.
-    worker: &'t mut AnyWorker<'p>,
+    worker: &'t mut ThreadWorker<'p>,
     queue: &'t Sender<QueuedBatch>,
     group: InputGroupId,
     messages: Sender<GroupMessage>,

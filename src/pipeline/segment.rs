@@ -71,13 +71,13 @@ pub(super) struct Segment {
 
 impl Segment {
     /// Waits for the previous segment, which some thread must have begun. `consumed` counts for the progress bar.
-    pub(super) fn into_batch(self, consumed: &AtomicU64) -> Batch {
+    pub(super) fn into_batch(self, screen: &mut Screen, consumed: &AtomicU64) -> Batch {
         let run = &*self.run;
-        let screen = &mut run.screens.then(Screen::default);
+        let screen = &mut run.screens.then_some(screen);
         let (guessed, guessed_end) = self.guess(screen);
         // A neighbour goes without a word only if the pass has been stopped.
         let Ok(start) = self.from_previous.recv() else { return Batch::default() };
-        let mut items = Vec::new();
+        let mut items = Vec::with_capacity(guessed.len() + 1);
         let mut end = start;
         if let Some(first) = guessed.first().map(|item| item.range.start) {
             end = run.scan(end, first, &mut items, screen);
@@ -103,7 +103,7 @@ impl Segment {
     }
 
     /// The items from a likely start to the end of the range, and where they end. There may be none.
-    fn guess(&self, screen: &mut Option<Screen>) -> (Vec<Item>, Handover) {
+    fn guess(&self, screen: &mut Option<&mut Screen>) -> (Vec<Item>, Handover) {
         let run = &*self.run;
         let bytes = run.chunk.bytes();
         let mut items = Vec::new();
@@ -126,7 +126,7 @@ impl Segment {
 impl RecordRun {
     /// Adds the items from `start` on that start before `limit`. If some do not pass the screen, it is taken away, and
     /// the reader will find out which.
-    fn scan(&self, start: Handover, limit: usize, items: &mut Vec<Item>, screen: &mut Option<Screen>) -> Handover {
+    fn scan(&self, start: Handover, limit: usize, items: &mut Vec<Item>, screen: &mut Option<&mut Screen>) -> Handover {
         let (bytes, context) = (self.chunk.bytes(), &self.scope.parse_context(&self.limits));
         let (mut end, mut longest) = (start, if self.checks_all { usize::MAX } else { 0 });
         while !end.has_run_ended && end.at < limit {
@@ -183,15 +183,10 @@ impl RecordRun {
             }
             [b'<', ..] => {
                 let name = self.names.usual_name_at(&bytes[at + 1..])?;
-                let screened = match ends {
-                    Some(ends) => Some(ends.next(bytes, at, name)?),
-                    None => None,
-                };
-                if let Some((end, true)) = screened {
-                    return Some(Item { range: at..end, kind: ItemKind::Record });
+                match ends {
+                    Some(ends) => (ItemKind::Record, ends.next(simd, bytes, at, name)?),
+                    None => (ItemKind::Record, end_by_name(simd, bytes, at, name)?),
                 }
-                let Extent::Closed(end) = find_extent(simd, bytes, at, name, &mut 0) else { return None };
-                screened.is_none_or(|(likely, _)| likely == end).then_some((ItemKind::Record, end))?
             }
             _ => return None,
         };
@@ -207,18 +202,23 @@ struct ScreenedEnds<'e> {
 }
 
 impl ScreenedEnds<'_> {
-    /// The end of the record with this `name` at `at`, and whether it can be trusted.
+    /// The end of the record with this `name` at `at`.
     ///
     /// A quick screening goes by depth alone. If one record has lost an end tag, and a later one the same start tag, it
-    /// takes all from the one to the other for one record. So a record that is longer than all before it is not trusted,
-    /// and nor is one whose end tag has another name.
+    /// takes all from the one to the other for one record. So the end is also sought by name if the record is longer than
+    /// all before it, or if its end tag has another name.
     #[inline(always)]
-    fn next(&mut self, bytes: &[u8], at: usize, name: &[u8]) -> Option<(usize, bool)> {
+    fn next<S: Simd>(&mut self, simd: S, bytes: &[u8], at: usize, name: &[u8]) -> Option<usize> {
         let end = *self.ends.split_off_first()?;
         let (_, record) = bytes.get(at..end)?.split_last()?;
         let last_bytes = &record[record.len().checked_sub(name.len())?..];
         let is_trusted = end - at <= *self.longest && (record.last() == Some(&b'/') || is_same(last_bytes, name));
         *self.longest = (end - at).max(*self.longest);
-        Some((end, is_trusted))
+        (is_trusted || end_by_name(simd, bytes, at, name)? == end).then_some(end)
     }
+}
+
+#[inline(always)]
+fn end_by_name<S: Simd>(simd: S, bytes: &[u8], at: usize, name: &[u8]) -> Option<usize> {
+    if let Extent::Closed(end) = find_extent(simd, bytes, at, name, &mut 0) { Some(end) } else { None }
 }

@@ -20,7 +20,7 @@ use std::sync::{Arc, PoisonError, RwLock};
 use super::record::{RecordOrigin, SampledRecord};
 use super::reservoir::{DrawOrder, Reservoir};
 use super::weighted::WeightedSample;
-use crate::pipeline::{FileFate, ItemKind, Part};
+use crate::pipeline::{FileFate, ItemKind, Part, is_same};
 use crate::xml::scan::name_at;
 
 /// The start of the input is sought in only this many files, so that the others need not copy theirs.
@@ -78,11 +78,12 @@ struct NamesInPart<'p>(Vec<&'p [u8]>);
 
 impl<'p> NamesInPart<'p> {
     /// The record's name, if it is new.
-    #[inline]
+    #[inline(always)]
     fn add(&mut self, record: &'p [u8]) -> Option<&'p [u8]> {
         // Nearly every name is known, and comparing with a known one is quicker than finding where a name ends.
         let tag = &record[1..];
-        let is_its_name = |name: &&[u8]| matches!(tag.get(name.len()), Some(b' ' | b'>')) && tag.starts_with(name);
+        let is_its_name =
+            |name: &&[u8]| matches!(tag.get(name.len()), Some(b' ' | b'>')) && is_same(&tag[..name.len()], name);
         if self.0.len() == MOST_NAMES_IN_PART || self.0.iter().any(is_its_name) {
             return None;
         }

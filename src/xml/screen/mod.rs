@@ -38,7 +38,7 @@ use fearless_simd::Level;
 use fearless_simd::prelude::*;
 
 use self::attributes::AttributeTable;
-use self::bits::{Bits, Planes, after, first_place, places, stretch_bytes, used_words};
+use self::bits::{Bits, after, first_place, places, stretch_bytes};
 use self::nesting::Nesting;
 use self::pairing::QuickPairing;
 use self::places::{PlaceList, WINDOW_BYTES, WindowText};
@@ -132,13 +132,14 @@ impl<'s> Screening<'s> {
     #[inline(always)]
     fn run<S: Simd, const IS_EXACT: bool>(&mut self, simd: S, memory: &mut ScreenMemory) -> Option<()> {
         let ScreenMemory { streams, list, attributes, nesting, ends } = memory;
-        nesting.begin_text(self.context.limits.depth.saturating_sub(self.context.depth));
+        let deepest = self.context.limits.depth.saturating_sub(self.context.depth);
+        nesting.begin_text(deepest);
         attributes.begin_text();
         ends.clear();
         let (mut grammar, mut pairing) = (TagGrammar::new(simd), QuickPairing::new(simd));
-        let mut last_opens = S::u64s::splat(simd, 0);
+        let (mut start, mut is_flat) = (self.range.start, deepest > 0);
         let spare = &mut None;
-        for start in self.range.clone().step_by(WINDOW_BYTES) {
+        while start < self.range.end {
             let (text, mut length) =
                 (WindowText::new(self.bytes, start, spare), WINDOW_BYTES.min(self.range.end - start));
             let blocks = length.div_ceil(BLOCK);
@@ -146,24 +147,35 @@ impl<'s> Screening<'s> {
             if let Some(places) = streams.beyond_ascii(simd, blocks) {
                 self.check_encoding(start + places.start..start + places.end)?;
             }
+            self.hide_sections(simd, text, streams, blocks, grammar.last_opens)?;
             for block in stretches::<S>(blocks) {
-                text.prefetch_next::<S>(block, if IS_EXACT { 3..8 } else { 3..7 });
-                self.read_stretch::<S, IS_EXACT>(simd, start, block, streams, &mut grammar, &mut last_opens)?;
+                text.prefetch_next::<S>(block, 2..6);
+                self.read_stretch::<S, IS_EXACT>(simd, start, block, streams, &mut grammar);
             }
             grammar.has_found_no_fault().then_some(())?;
+            // While every tag is an empty element, as in a dump of database rows, there is nothing to pair off.
+            if is_flat && grammar.has_found_other_tags() {
+                is_flat = false;
+                if start > self.range.start {
+                    // The pairing has to see the element in hand from its start.
+                    start = ends.last().copied().unwrap_or(self.range.start);
+                    (grammar, self.hidden_until, self.encoded_until) = (TagGrammar::new(simd), 0, 0);
+                    continue;
+                }
+            }
+            streams.add_rare_references(simd, text, blocks);
             attributes.take(simd, text, streams.attribute_starts.listed(simd, blocks, list), self.quote)?;
             for &place in streams.unusual.listed(simd, blocks, list) {
                 self.check_unusual(start + usize::from(place), IS_EXACT)?;
             }
             let has_enough = |ends: &[usize]| ends.last().is_some_and(|&end| end >= self.enough);
-            if IS_EXACT {
+            if IS_EXACT && !is_flat {
                 let is_nested = nesting.take(simd, text, streams.tags.listed(simd, blocks, list), ends);
-                if has_enough(ends) {
-                    return Some(());
-                }
-                is_nested?;
+                is_nested.or(has_enough(ends).then_some(()))?;
             } else {
-                pairing.keep_outermost_ends(simd, text, streams, blocks);
+                if !IS_EXACT && !is_flat {
+                    pairing.keep_outermost_ends(simd, streams, blocks);
+                }
                 for &place in streams.element_ends.listed(simd, blocks, list) {
                     ends.push(start + usize::from(place) + 1);
                     if has_enough(ends) {
@@ -171,11 +183,14 @@ impl<'s> Screening<'s> {
                         break;
                     }
                 }
-                pairing.add_names(simd, text, streams, length, list)?;
-                if has_enough(ends) {
-                    return pairing.are_all_paired().then_some(());
+                if !IS_EXACT && !is_flat {
+                    pairing.add_names(simd, text, streams, length, list)?;
                 }
             }
+            if has_enough(ends) {
+                return (IS_EXACT || is_flat || pairing.are_all_paired()).then_some(());
+            }
+            start += WINDOW_BYTES;
         }
         let are_paired = if IS_EXACT { nesting.is_outside() } else { pairing.are_all_paired() };
         (are_paired && !grammar.is_in_tag()).then_some(())
@@ -184,21 +199,20 @@ impl<'s> Screening<'s> {
     /// Makes the streams of the stretch at this block of the window at `start`.
     #[inline(always)]
     fn read_stretch<S: Simd, const IS_EXACT: bool>(
-        &mut self,
+        &self,
         simd: S,
         start: usize,
         block: usize,
         streams: &mut WindowStreams,
         grammar: &mut TagGrammar<S>,
-        last_opens: &mut Bits<S>,
-    ) -> Option<()> {
+    ) {
         let (planes, start) = (streams.planes(simd, block), start + block * BLOCK);
-        let hidden = self.hidden(simd, &planes, start, *last_opens)?;
+        let hidden = streams.hidden.get(simd, block);
         if IS_EXACT {
             grammar.doubt_forbidden_characters(&planes, places(simd, 0..self.range.end - start));
         }
         let opens = planes.equal(b'<') & !hidden;
-        let after_opens = after::<S>(opens, last_opens);
+        let after_opens = after::<S>(opens, &mut grammar.last_opens);
         let single_quotes = S::u64s::splat(simd, if self.quote == b'"' { 0 } else { u64::MAX });
         let quotes = planes.equal(b'"') & !single_quotes | planes.equal(b'\'') & single_quotes;
         let parts = grammar.read(simd, Stretch { planes: &planes, hidden, opens, after_opens, quotes });
@@ -208,33 +222,39 @@ impl<'s> Screening<'s> {
             streams.tags.put::<S>(block, parts.element_starts);
             streams.element_names.put::<S>(block, parts.element_names);
             streams.in_end_tags.put::<S>(block, parts.in_end_tags);
-            streams.element_ends.put::<S>(block, parts.element_ends);
             streams.empty_ends.put::<S>(block, parts.empty_ends);
         }
+        streams.element_ends.put::<S>(block, parts.element_ends);
         streams.attribute_starts.put::<S>(block, parts.attribute_starts);
-        let mut references = planes.equal(b'&') & !hidden;
-        if used_words::<S>(references) != 0 {
-            // Loading the planes again is quicker than keeping them for this.
-            references &= !common_references(&streams.planes(simd, block));
-        }
-        streams.unusual.put::<S>(block, references | parts.unusual);
-        Some(())
+        streams.references.put::<S>(block, planes.equal(b'&') & !hidden);
+        streams.unusual.put::<S>(block, parts.unusual);
     }
 
-    /// What the grammar must not see of the stretch at `start`. Of a comment and the like, it sees only `<` and `>`.
+    /// Marks what the grammar must not see of the window. Of a comment and the like, it sees only `<` and `>`.
     #[inline(always)]
-    fn hidden<S: Simd>(&mut self, simd: S, planes: &Planes<S>, start: usize, last_opens: Bits<S>) -> Option<Bits<S>> {
-        let mut hidden = S::u64s::splat(simd, 0);
-        if self.hidden_until > start || self.range.end - start < stretch_bytes::<S>() {
-            hidden = !places(simd, self.hidden_until.saturating_sub(start)..self.range.end - start);
+    fn hide_sections<S: Simd>(
+        &mut self,
+        simd: S,
+        text: WindowText<'_>,
+        streams: &mut WindowStreams,
+        blocks: usize,
+        mut last_opens: Bits<S>,
+    ) -> Option<()> {
+        for block in stretches::<S>(blocks) {
+            text.prefetch_next::<S>(block, 1..2);
+            let (planes, start) = (streams.planes(simd, block), text.start + block * BLOCK);
+            let mut hidden = S::u64s::splat(simd, 0);
+            if self.hidden_until > start || self.range.end - start < stretch_bytes::<S>() {
+                hidden = !places(simd, self.hidden_until.saturating_sub(start)..self.range.end - start);
+            }
+            let sections = after::<S>(planes.equal(b'<'), &mut last_opens) & (planes.equal(b'!') | planes.equal(b'?'));
+            while let Some(place) = first_place::<S>(sections & !hidden) {
+                self.hidden_until = plain_section_end(&self.bytes[..self.range.end], start + place - 1)? - 1;
+                hidden |= places(simd, place..self.hidden_until - start);
+            }
+            streams.hidden.put::<S>(block, hidden);
         }
-        let after_opens = after::<S>(planes.equal(b'<'), &mut { last_opens });
-        let sections = after_opens & (planes.equal(b'!') | planes.equal(b'?'));
-        while let Some(place) = first_place::<S>(sections & !hidden) {
-            self.hidden_until = plain_section_end(&self.bytes[..self.range.end], start + place - 1)? - 1;
-            hidden |= places(simd, place..self.hidden_until - start);
-        }
-        Some(hidden)
+        Some(())
     }
 
     /// The bytes at `range` must be UTF-8. Only ASCII lies between them and those of the call before.
@@ -269,17 +289,4 @@ impl<'s> Screening<'s> {
         };
         is_sound.then_some(())
     }
-}
-
-/// The `&` of each reference that is common in escaped markup, and that ends within the stretch.
-#[inline(always)]
-fn common_references<S: Simd>(planes: &Planes<S>) -> Bits<S> {
-    let end = planes.equal(b';');
-    let t_end = planes.before(b't', end);
-    let named = planes.before(b'l', t_end)
-        | planes.before(b'g', t_end)
-        | planes.before(b'q', planes.before(b'u', planes.before(b'o', t_end)))
-        | planes.before(b'a', planes.before(b'm', planes.before(b'p', end)));
-    let line_feed = planes.before(b'1', planes.before(b'0', end)) | planes.before(b'x', planes.before(b'A', end));
-    planes.before(b'&', named | planes.before(b'#', line_feed))
 }

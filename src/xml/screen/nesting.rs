@@ -72,7 +72,7 @@ impl Nesting {
                             self.take_long_name(text.bytes, name, depth.into(), closes == 1)?;
                         }
                         if depth == 0 {
-                            ends.push(tag_end(text.bytes, name, name_ends.trailing_zeros() as usize)?);
+                            ends.push(end_of_end_tag(text.bytes, name, name_ends.trailing_zeros() as usize)?);
                         }
                     }
                 }
@@ -94,7 +94,7 @@ impl Nesting {
 
 /// The offset after the end tag whose name starts at `name`, and has at least this `length`.
 #[inline(always)]
-fn tag_end(bytes: &[u8], name: usize, length: usize) -> Option<usize> {
+fn end_of_end_tag(bytes: &[u8], name: usize, length: usize) -> Option<usize> {
     let mut last = name + length;
     if length > 0 && *bytes.get(last)? != b'>' {
         last = skip_space(bytes, last + name_at(bytes, last).len());

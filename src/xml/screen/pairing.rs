@@ -27,15 +27,8 @@ impl<S: Simd> QuickPairing<S> {
 
     /// Leaves only the outermost among the `element_ends`.
     #[inline(always)]
-    pub(super) fn keep_outermost_ends(
-        &mut self,
-        simd: S,
-        text: WindowText<'_>,
-        streams: &mut WindowStreams,
-        blocks: usize,
-    ) {
+    pub(super) fn keep_outermost_ends(&mut self, simd: S, streams: &mut WindowStreams, blocks: usize) {
         for block in stretches::<S>(blocks) {
-            text.prefetch_next::<S>(block, 7..8);
             let (starts, ends) = (streams.tags.get(simd, block), streams.element_ends.get(simd, block));
             streams.element_ends.put::<S>(block, self.depth.outermost_ends(simd, starts, ends));
         }

@@ -93,7 +93,7 @@ impl Places {
     pub(super) fn used_blocks<S: Simd>(&self, simd: S, blocks: usize) -> u64 {
         let mut used = 0;
         for stretch in 0..WINDOW_BLOCKS / S::u64s::LEN {
-            used |= used_words::<S>(self.get(simd, stretch * S::u64s::LEN)) << (stretch * S::u64s::LEN);
+            used = (used | used_words::<S>(self.get(simd, stretch * S::u64s::LEN))).rotate_right(S::u64s::LEN as u32);
         }
         used & u64::MAX >> (WINDOW_BLOCKS - blocks)
     }

@@ -16,6 +16,9 @@ use super::bits::{Bits, Planes, add, after, between_pairs};
 pub(super) struct TagGrammar<S: Simd> {
     /// The places that break a rule, of all stretches together.
     faults: Bits<S>,
+    /// The `>` of each tag that is no empty element, in the same way.
+    other_tags: Bits<S>,
+    pub(super) last_opens: Bits<S>,
     last_slashes: Bits<S>,
     last_spaces: Bits<S>,
     last_equals: Bits<S>,
@@ -58,6 +61,8 @@ impl<S: Simd> TagGrammar<S> {
         let none = S::u64s::splat(simd, 0);
         Self {
             faults: none,
+            other_tags: none,
+            last_opens: none,
             last_slashes: none,
             last_spaces: none,
             last_equals: none,
@@ -95,6 +100,7 @@ impl<S: Simd> TagGrammar<S> {
         // The `/` of an end tag is followed by a name, and any other by a `>`.
         let after_slashes = after::<S>(slashes, &mut self.last_slashes);
         self.faults |= after_slashes & !(in_end_tags & names | closes & !end_tag_sum | hidden);
+        self.other_tags |= closes & sum & !after_slashes;
         self.faults |= names & is_no_name_byte(planes) | in_end_tags & (equals | empty_ends);
 
         // A name after a space is an attribute's, and only such a name is followed by `="`.
@@ -130,6 +136,12 @@ impl<S: Simd> TagGrammar<S> {
     #[inline(always)]
     pub(super) fn has_found_no_fault(&self) -> bool {
         self.faults.simd_eq(0).all_true()
+    }
+
+    /// Whether any tag so far is no empty element. A comment and the like counts as one.
+    #[inline(always)]
+    pub(super) fn has_found_other_tags(&self) -> bool {
+        self.other_tags.simd_ne(0).any_true()
     }
 
     #[inline(always)]

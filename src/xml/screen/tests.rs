@@ -51,9 +51,16 @@ fn element(rng: &mut Rng, depth: usize, quote: char) -> String {
     format!("{written}</{name}{}>", ["", "", " "][rng.usize(..3)])
 }
 
+/// One text in three starts with empty elements alone, at times for several windows.
 fn records(rng: &mut Rng) -> Vec<String> {
     let quote = if rng.bool() { '"' } else { '\'' };
-    (0..rng.usize(1..6)).map(|_| element(rng, 0, quote)).collect()
+    let empty_count = if rng.u8(..3) == 0 { rng.usize(1..60) } else { 0 };
+    let count = empty_count + rng.usize(usize::from(empty_count == 0)..6);
+    let mut record = |number: usize| {
+        let mut drawn = std::iter::repeat_with(|| element(rng, 0, quote));
+        drawn.find(|element| number >= empty_count || element.ends_with("/>")).unwrap()
+    };
+    (0..count).map(&mut record).collect()
 }
 
 fn is_well_formed(text: &str) -> bool {
@@ -225,6 +232,10 @@ fn each_rule_raises_a_doubt_wherever_the_blocks_are_cut() {
     for (seed, before) in (500..520).chain(4090..4100).enumerate() {
         for text in damaged {
             assert_eq!(passes(&mut screen, seed as u64, "x".repeat(before) + text), [false; 2], "{text}, {before}");
+        }
+        for text in damaged.iter().filter(|text| text.starts_with('<')) {
+            let after_empty_elements = "<a/>".repeat(before / 4) + &" ".repeat(before % 4) + text;
+            assert_eq!(passes(&mut screen, seed as u64, after_empty_elements), [false; 2], "{text}, {before}");
         }
         let long_names = "<a-name-that-is-longer-than-one-vector-1></a-name-that-is-longer-than-one-vector-q>";
         for text in ["<a><b></a></b>", "</a><a>", long_names, "x\u{1}", "<!--\u{FFFE}-->"] {
