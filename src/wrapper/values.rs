@@ -78,9 +78,10 @@ impl TableCell {
     pub(super) fn form(&self) -> ValueForm {
         let letters = || self.text.chars().filter(|it| it.is_alphanumeric()).flat_map(char::to_lowercase);
         let is_zero = self.text.starts_with('0') && letters().all(|it| it == '0');
+        let is_placeholder = is_zero || PLACEHOLDERS.iter().any(|word| letters().eq(word.chars()));
         match ValueKind::of(&self.text) {
             _ if self.is_nested => ("several elements, which run together in text", String::new()),
-            _ if is_zero || PLACEHOLDERS.iter().any(|it| letters().eq(it.chars())) => ("placeholders", String::new()),
+            _ if is_placeholder => ("what may be placeholders", String::new()),
             _ if self.date_notation().is_some() => ("dates", String::new()),
             kind @ (ValueKind::Number | ValueKind::DateOrCode) => (kind.plural(), value_pattern(&self.text, kind)),
             kind => (kind.plural(), String::new()),

@@ -2,6 +2,7 @@
 
 use crate::feeds::{
     Change, Nightly, REPAIRABLE, examples, feed, feed_with, in_half, nest, offer, remove, rename, rows, swap, wanted,
+    with_children,
 };
 
 #[test]
@@ -317,4 +318,42 @@ fn remembered_records_show_that_wanted_ones_have_a_new_value() {
     let job = Nightly::new(&examples(), &feed(0..300));
     let divided = feed_with(0..300, |n, xml| if n % 12 == 0 { xml.replace("Garden", "Garden > Tools") } else { xml });
     job.stops(&divided, &["no longer passes 25 of 100 remembered records", "\"Garden > Tools\""]);
+}
+
+#[test]
+fn one_price_in_place_of_all_stops_the_run() {
+    let flat = feed_with(1000..1200, |_, xml| with_children(&remove(&xml, "price"), "<price>99.99</price>"));
+    Nightly::new(&examples(), &feed(0..200)).stops(&flat, &["\"cost\" now has \"99.99\""]);
+}
+
+#[test]
+fn remembered_records_that_lose_a_value_stop_the_run_although_others_gain_one() {
+    let with_notes = |has_note: fn(u64) -> bool| {
+        feed_with(
+            0..120,
+            |n, xml| if has_note(n) { with_children(&xml, &format!("<note>In {n} days</note>")) } else { xml },
+        )
+    };
+    let job = Nightly::new(&format!("{}[fields]\nnote = 'note'", examples()), &with_notes(|n| n % 12 == 0));
+    job.stops(&with_notes(|n| n % 48 == 3), &["the field \"note\""]);
+}
+
+#[test]
+fn new_records_whose_value_goes_on_from_the_filters_text_stop_the_run() {
+    let split = |n: u64, xml: String| {
+        if n.is_multiple_of(10) { xml.replace("Garden", &format!("Garden / {}", n % 7)) } else { xml }
+    };
+    Nightly::new(&examples(), &feed(0..600))
+        .stops(&feed_with(1000..1600, split), &["misses the new value \"Garden / "]);
+}
+
+#[test]
+fn elements_that_were_no_records_may_move_without_stopping_the_run() {
+    let with_drafts = |offers: std::ops::Range<u64>, drafts: std::ops::Range<u64>, parent: &str| {
+        let drafts: String = drafts.map(|n| rename(&offer(n).xml, "offer", "draft")).collect();
+        feed(offers).replace("</shop>", &format!("<{parent}>{drafts}</{parent}></shop>"))
+    };
+    let job = Nightly::new(&examples(), &with_drafts(0..200, 500..700, "archive"));
+    job.night(&with_drafts(1000..1150, 1500..1550, "planned")).says(0, &["/shop/planned/draft"]);
+    assert_eq!((job.state().as_str(), job.rows()), ("kept", rows(1000..1150)));
 }

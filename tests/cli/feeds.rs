@@ -149,3 +149,13 @@ pub(crate) const REPAIRABLE: [(&str, Change); 12] = [
     ("filter in half", |number, xml| in_half(number, xml, "section", "f2")),
     ("filter's spelling", |_, xml| xml.replace("Garden", "GARDEN")),
 ];
+
+/// The offer with more children at its end.
+pub(crate) fn with_children(xml: &str, children: &str) -> String {
+    xml.replace("</offer>", &format!("{children}</offer>"))
+}
+
+/// A price that belongs to no offer of a night.
+pub(crate) fn other_price(number: u64) -> String {
+    offer(number + 5000).price
+}

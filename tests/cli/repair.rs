@@ -3,7 +3,8 @@
 use serde_json::json;
 
 use crate::feeds::{
-    Change, Nightly, REPAIRABLE, examples, feed, feed_with, in_half, offer, remove, rename, rows, swap, wanted,
+    Change, Nightly, REPAIRABLE, examples, feed, feed_with, in_half, offer, other_price, remove, rename, rows, swap,
+    wanted, with_children,
 };
 
 #[test]
@@ -352,4 +353,55 @@ fn namesakes_of_the_records_stay_out_when_they_gain_a_field_or_get_a_new_root() 
         job.night(&night).says(0, &[]);
         assert_eq!(job.rows(), rows(0..60));
     }
+}
+
+#[test]
+fn a_path_that_repeats_or_lacks_the_old_name_loses_to_its_lookalike() {
+    let changes: [(Change, &str); 2] = [
+        (
+            |n, xml| {
+                with_children(&rename(&xml, "price", "amount"), &format!("<rate>{}</rate>", other_price(n)).repeat(2))
+            },
+            "price -> amount",
+        ),
+        (
+            |n, xml| {
+                let children = format!("<price net=\"{}\"/><weight>{}</weight>", offer(n).price, other_price(n));
+                with_children(&remove(&xml, "price"), &children)
+            },
+            "price -> price/@net",
+        ),
+    ];
+    for (change, words) in changes {
+        let job = Nightly::new(&examples(), &feed(0..200));
+        job.night(&feed_with(1000..1200, change)).says(0, &[words]);
+        assert_eq!(job.rows(), rows(1000..1200));
+    }
+}
+
+#[test]
+fn a_lookalike_does_not_win_over_a_path_that_had_the_same_values() {
+    let written = "repair_written = true\n[query]\nxpath = '//offer'\n[fields]\nproduct = 'name'\ncost = 'price'";
+    let twins = feed_with(0..200, |n, xml| with_children(&xml, &format!("<gross>{}</gross>", offer(n).price)));
+    let change = |n, xml: String| {
+        with_children(&rename(&xml, "price", "gross"), &format!("<weight>{}</weight>", other_price(n)))
+    };
+    Nightly::new(written, &twins).stops(&feed_with(1000..1200, change), &["gross", "about equally well"]);
+}
+
+#[test]
+fn a_rare_column_does_not_take_a_lookalike_that_every_record_has() {
+    let with = |xml: &str, n: u64, name: &str| with_children(xml, &format!("<{name}>{}.50</{name}>", n % 9 + 1));
+    let first = feed_with(0..300, |n, xml| if n % 4 == 0 { with(&xml, n, "rebate") } else { xml });
+    let job = Nightly::new(&format!("repair_written = true\n{}[fields]\nless = 'rebate'", examples()), &first);
+    job.stops(&feed_with(1000..1300, |n, xml| with(&xml, n, "weight")), &["weight fits the field \"less\", but only"]);
+}
+
+#[test]
+fn a_few_records_in_the_form_from_before_a_repair_are_taken_too() {
+    let job = Nightly::new(&examples(), &feed(0..200));
+    job.night(&feed_with(0..200, |_, xml| rename(&xml, "offer", "listing"))).says(0, &["repaired"]);
+    let mixed = feed_with(1000..1200, |n, xml| if n % 30 == 0 { xml } else { rename(&xml, "offer", "listing") });
+    job.night(&mixed).says(0, &["repaired"]);
+    assert_eq!(job.rows(), rows(1000..1200));
 }
