@@ -9,7 +9,7 @@ use super::plan::{Plan, PlannedTable};
 use super::report::Report;
 use super::wrapper_report::{WrapperReport, WrapperState, list_findings};
 use crate::diagnostics::{Place, counted, quoted, shown_long, thousands, without_passwords};
-use crate::learn::Explanation;
+use crate::learn::{Explanation, as_toml};
 use crate::order::sorted_set;
 use crate::query::Field;
 
@@ -90,17 +90,6 @@ fn show_questions(table: &PlannedTable, explanation: &Explanation, console: Cons
         let state = if question.selected { "selected" } else { "left out" };
         console.detail(&format!("{}  # now {state}", as_toml(&question.example)));
     }
-}
-
-/// An example in the form in which it can be pasted into a job file.
-fn as_toml(example: &Value) -> String {
-    if let Value::Array(items) = example {
-        return format!("[{}]", Vec::from_iter(items.iter().map(as_toml)).join(", "));
-    }
-    let Value::Object(cells) = example else { return example.to_string() };
-    let filled_cells = cells.iter().filter(|(_, cell)| !cell.is_null());
-    let cells = filled_cells.map(|(name, cell)| format!("{} = {}", toml_edit::Key::new(name), as_toml(cell)));
-    format!("{{ {} }}", Vec::from_iter(cells).join(", "))
 }
 
 /// A share near none or all gets decimals, so that it is not rounded to 0% or 100%.

@@ -54,14 +54,14 @@ pub(crate) fn restore_wrapper(job: &Job, console: Console) -> Result<()> {
     let (restored, commit) = store.prepare_restoring()?;
     commit.publish()?.warnings.iter().for_each(|warning| console.alert(warning));
     let query = Vec::from_iter(restored.iter().map(|table| table.selection.query.to_string())).join(" and ");
-    console.note("restored", &format!("{}, with the query {query}", store.path().display()));
-    console.detail(&format!("the one that it replaces is now {}", previous_path(store.path()).display()));
+    console.note("restored", &format!("{}, with the query {query}", store.path.display()));
+    console.detail(&format!("the one that it replaces is now {}", previous_path(&store.path).display()));
     Ok(())
 }
 
 /// The store must be locked.
 pub(super) fn run_with_wrapper(job: &Job, store: &WrapperStore, console: Console, report: &mut Report) -> Result<Plan> {
-    let mut wrapper_report = WrapperReport { path: store.path().display().to_string(), ..WrapperReport::default() };
+    let mut wrapper_report = WrapperReport { path: store.path.display().to_string(), ..WrapperReport::default() };
     let mut run = || {
         let mut plan = plan_with_wrapper(job, store, console)?;
         check_written_files(job)?;
@@ -169,7 +169,7 @@ impl NightlyRun<'_> {
             WrapperState::Accepted
         } else if self.planned.iter().all(|planned| planned.query_source == QuerySource::Wrapper) {
             WrapperState::Kept
-        } else if self.store.path().exists() {
+        } else if self.store.path.exists() {
             WrapperState::Relearned
         } else {
             WrapperState::Created
@@ -230,7 +230,11 @@ impl NightlyRun<'_> {
                 // Sunday does not make an ordinary Monday look like drift.
                 let has_same_layout =
                     verdict.findings.iter().all(|finding| matches!(finding.kind, DriftKind::Count | DriftKind::Rival));
-                let earlier = if has_same_layout { wrapper.profile.clone() } else { Default::default() };
+                let accepts_warnings = self.plan.job.file.wrapper.accepts_drift
+                    && verdict.findings.is_empty()
+                    && !verdict.warnings.is_empty();
+                let earlier =
+                    if has_same_layout && !accepts_warnings { wrapper.profile.clone() } else { Default::default() };
                 let profile = night.added_to(earlier, &verdict, &self.report.started);
                 let wrapper = Wrapper {
                     profile,
@@ -255,14 +259,17 @@ impl NightlyRun<'_> {
         for (planned, wrapper) in self.planned.iter().zip(&wrappers) {
             self.report.warnings.extend(outdated_job_warning(wrapper));
             if matches!(state, WrapperState::Kept | WrapperState::Repaired) {
-                self.report.warnings.extend(widened_keys_warning(&planned.wrapper.shape, &wrapper.shape));
+                // It changes the key's type in every row, so cron should mail it.
+                let warning = widened_keys_warning(&planned.wrapper.shape, &wrapper.shape);
+                self.report.alerts.extend(warning.clone());
+                self.report.warnings.extend(warning);
             }
         }
         let keeps_previous = !matches!(state, WrapperState::Kept | WrapperState::Created);
         self.store.add_to(&mut pass.commit, &wrappers, keeps_previous)?;
         self.report.commit(pass.commit)?;
         self.wrapper_report.state = state;
-        self.wrapper_report.previous = keeps_previous.then(|| previous_path(self.store.path()).display().to_string());
+        self.wrapper_report.previous = keeps_previous.then(|| previous_path(&self.store.path).display().to_string());
         Ok(())
     }
 

@@ -20,13 +20,15 @@ use super::settings::{
 };
 use crate::diagnostics::{Error, ErrorKind, Result};
 use crate::input::Inputs;
-use crate::learn::Learned;
+use crate::learn::{Explanation, Learned};
 use crate::output::OutputLayout;
 use crate::pipeline::ReadSettings;
 use crate::query::{FieldSpecs, Query, Selection};
 use crate::table::Schema;
-use crate::wrapper::{QueryOrigin, Wrapper, WrapperStore, close_rivals, have_like_filters};
+use crate::wrapper::{KeptRival, QueryOrigin, Wrapper, WrapperStore, have_like_filters};
 
+/// A rival is kept if it is at least this likely, as a multiple of the chosen query's probability.
+const LEAST_KEPT_ODDS: f64 = 0.02;
 const NOTHING_ASKED_HINT: &str = "\
 give --example VALUE or --query XPATH; in a job file, positive under [examples] or xpath under [query]
         to see what the input holds: xtwig-batch inspect FILE
@@ -90,7 +92,7 @@ pub(super) fn plan_with_wrapper(job: &Job, store: &WrapperStore, console: Consol
 }
 
 fn no_query_and_no_wrapper(store: &WrapperStore) -> Error {
-    let path = store.path().display();
+    let path = store.path.display();
     Error::job(format!("the job has no query and no examples, and there is no wrapper at {path}"))
         .with_hint("put the wrapper back, or add positive under [examples] or xpath under [query]")
 }
@@ -272,6 +274,16 @@ fn written_field_names(job: &Job) -> Vec<String> {
         return Vec::new();
     }
     job.file.fields.iter().filter(|(_, entry)| entry.xpath.is_some()).map(|(name, _)| name.clone()).collect()
+}
+
+/// The rivals that are likely enough to keep. The first night drops those that differ already: the user has seen the
+/// learner's question about them, and has let the query stand.
+fn close_rivals(explanation: &Explanation) -> Vec<KeptRival> {
+    let of_query = explanation.agreeing_rivals.iter().map(|it| (None, &it.query, it.odds));
+    let of_columns = explanation.column_rivals.iter().filter(|it| !it.differs);
+    let all = of_query.chain(of_columns.map(|it| (Some(it.column.clone()), &it.query, it.odds)));
+    let rivals = all.map(|(field, query, odds)| KeptRival { field, query: query.clone(), odds });
+    rivals.filter(|rival| rival.odds >= LEAST_KEPT_ODDS).collect()
 }
 
 fn new_wrapper(job: &Job, table: &PlannedTable, origin: QueryOrigin) -> Wrapper {

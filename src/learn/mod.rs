@@ -53,7 +53,7 @@ mod tests;
 pub(crate) use answer::learn;
 pub(crate) use check::RowCheck;
 pub(crate) use examples::{Example, Examples};
-pub(crate) use explain::explain_filters;
+pub(crate) use explain::{as_example, as_toml, explain_filters};
 pub(crate) use learned::{Explanation, Learned};
 pub(crate) use rows::{ClickedCell, LearnedColumn, learn_clicked_column, learn_field, learn_typed_column};
 pub(crate) use settings::{Fit, LearnSettings};

@@ -26,10 +26,10 @@ pub(crate) enum QueryOrigin {
 pub(crate) struct KeptRival {
     /// The field that it is a rival of. Without one, it is a rival of the main query.
     #[serde(skip_serializing_if = "Option::is_none")]
-    pub(super) field: Option<String>,
-    pub(super) query: String,
+    pub(crate) field: Option<String>,
+    pub(crate) query: String,
     /// How probable it is, as a multiple of the chosen query's probability.
-    pub(super) odds: f64,
+    pub(crate) odds: f64,
 }
 
 #[derive(Clone, Debug, Deserialize, Serialize)]

@@ -25,7 +25,7 @@ use super::rate::Rate;
 use super::values::COMPARED_BYTES;
 use crate::output::{ExtractionObserver, OutputLayout, RecordFate};
 use crate::pipeline::{FileFate, Item, ItemKind, Part, ReadSettings};
-use crate::query::Step;
+use crate::query::{Path, Step};
 use crate::sample::{
     BatchSample, ChosenWeight, DrawOrder, RecordOrigin, Reservoir, SampleCollector, SamplePlan, Sampler,
 };
@@ -90,9 +90,8 @@ impl Monitor {
         let shares = || names.iter().map(|name| profile.fields.get(name).map_or(1.0, |field| field.usual().share()));
         // An attribute's value is sought only beside its name, which may be what has changed.
         let is_element = |step: &Step| !step.test.is_attribute() && step.filters.is_empty();
-        let is_on_elements =
-            |it: &Column| it.paths.iter().all(|path| path.up == 0 && path.steps.iter().all(is_element));
-        let is_prefiltered = |it: &Column| it.filter_text().is_some_and(|text| !text.is_empty()) && is_on_elements(it);
+        let is_plain = |path: &Path| path.up == 0 && path.steps.iter().all(is_element);
+        let is_prefiltered = |it: &Column| !it.filter_text().unwrap_or("").is_empty() && it.paths.iter().all(is_plain);
         let are_prefiltered = Rate::of(query.columns.iter().filter(|it| it.is_filter()).map(is_prefiltered)).is_all();
         let anchor = if are_prefiltered { ProbeAnchor::Whole } else { ProbeAnchor::Start };
         let is_read = |path: &str| query.columns.iter().any(|column| column.key == path && !column.is_filter());

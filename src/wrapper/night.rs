@@ -14,9 +14,6 @@ use crate::query::Path;
 use crate::table::ForestPaths;
 use crate::xml::{Forest, NodeId};
 
-/// The report gives shares to this many parts.
-const SHARE_PRECISION: f64 = 1e6;
-
 pub(crate) struct Night<'n> {
     pub(super) wrapper: &'n Wrapper,
     pub(super) profile: &'n FeedProfile,
@@ -24,7 +21,7 @@ pub(crate) struct Night<'n> {
     pub(super) feed: FeedSample<'n>,
     look: Look,
     pub(super) query: QueryColumns,
-    /// The query is no longer the wrapper's, since the records were found in a new place.
+    /// The query is no longer the wrapper's, since the records or a filter were found in a new place.
     pub(super) has_moved: bool,
     /// All of the sample's records, wanted or not, in document order.
     pub(super) records: Vec<NodeId>,
@@ -39,7 +36,7 @@ impl<'n> Night<'n> {
         Self::of(wrapper, forest, counts, look, QueryColumns::of(&wrapper.selection, &records))
     }
 
-    pub(super) fn with_moved_records(&self, query: QueryColumns) -> Self {
+    pub(super) fn with_repaired(&self, query: QueryColumns) -> Self {
         Self { has_moved: true, ..Self::of(self.wrapper, self.feed.forest, self.counts, self.look, query) }
     }
 
@@ -67,9 +64,8 @@ impl<'n> Night<'n> {
         leaf_field_names(&self.wrapper.selection.fields).into_iter().zip(&self.counts.fields)
     }
 
-    /// By field, the share of the rows that have it.
+    /// By field, the share of the rows that have it, to six decimals.
     pub(crate) fn fill_rates(&self) -> BTreeMap<String, f64> {
-        let rounded = |fill: &Fill| (fill.rate.share() * SHARE_PRECISION).round() / SHARE_PRECISION;
-        self.fields().map(|(name, fill)| (name, rounded(fill))).collect()
+        self.fields().map(|(name, fill)| (name, (fill.rate.share() * 1e6).round() / 1e6)).collect()
     }
 }

@@ -10,7 +10,7 @@ use crate::table::{ForestPaths, PathId};
 use crate::xml::{Forest, NodeId, split_name};
 
 /// These bound the paths of recursive data, and of data with ever new names.
-const MOST_LEVELS: usize = 16;
+pub(super) const MOST_LEVELS: usize = 16;
 pub(super) const MOST_PATHS: usize = 2000;
 
 /// The last name of a path in writing, without its prefix or `@`.

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::columns::{QueryColumns, are_children};
 use super::rate::Rate;
-use super::table::{RecordTable, TableRecord};
+use super::table::{RecordScope, RecordTable, TableRecord};
 use super::values::{COMPARED_BYTES, TableCell};
 use crate::order::{Order, occurrences, sorted_set};
 use crate::query::{Path, Query, Selection};
@@ -57,6 +57,23 @@ impl FieldHistory {
     }
 }
 
+/// The values on the path of a filter that looks for a text, in one run.
+#[derive(Clone, Debug, Deserialize, Serialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct FilterValues {
+    pub(super) values: BTreeSet<String>,
+    /// The share of the records that had the text, and the number of all records.
+    pub(super) share: f64,
+    pub(super) records: f64,
+}
+
+impl FilterValues {
+    pub(super) fn of(table: &RecordTable, key: &str, text: &str, records: f64) -> Self {
+        let share = table.share(RecordScope::All, &|id| table.column(key).has_text(id, text)).share();
+        Self { values: table.column(key).filled_cells().map(|cell| cell.text.clone()).collect(), share, records }
+    }
+}
+
 #[derive(Clone, Debug, Default, PartialEq, Deserialize, Serialize)]
 #[serde(deny_unknown_fields)]
 pub(super) struct RememberedRecord {
@@ -84,6 +101,9 @@ pub(crate) struct FeedProfile {
     pub(super) runs: Vec<PastRun>,
     /// A nested field's name has its parents' before it, as in `tracks.title`.
     pub(super) fields: BTreeMap<String, FieldHistory>,
+    /// By `path=text`, in the first run. Recent runs alone would follow a new value that takes over slowly.
+    #[serde(default)]
+    pub(super) filters: BTreeMap<String, FilterValues>,
     /// By path from the root, as in `/shop/offer`.
     pub(super) outline: BTreeMap<String, OutlineRole>,
     /// The paths in the records. Any other is *new*.

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use super::finding::DriftVerdict;
 use super::night::Night;
 use super::outline::MOST_PATHS;
-use super::profile::{FeedProfile, PastRun, RememberedRecord};
+use super::profile::{FeedProfile, FilterValues, PastRun, RememberedRecord};
 use super::table::{ColumnValues, MOST_REMEMBERED_REPEATS, RecordScope};
 use super::values::{RecordId, VARIED_VALUES};
 use crate::order::{Order, sorted_set};
@@ -58,6 +58,11 @@ impl Night<'_> {
         profile.record_nodes = mean(&|&node| feed.forest.subtree(node).len());
         profile.record_bytes = mean(&|&node| feed.forest.text(node).len()) + MARKUP_BYTES as u64 * profile.record_nodes;
         profile.wanted_share = tonight.wanted_share;
+        for (key, text) in query.columns.iter().filter_map(|column| Some((&column.key, column.filter_text()?))) {
+            let first = || FilterValues::of(tonight, key, text, feed.weight(records));
+            profile.filters.entry(format!("{key}={text}")).or_insert_with(first);
+        }
+        profile.filters.retain(|_, filter| filter.values.len() <= MOST_REMEMBERED_RECORDS);
         // In data with ever new names, only tonight's paths are kept once there are too many.
         let is_full = profile.outline.len().max(profile.paths.len()) > MOST_PATHS;
         profile.outline.retain(|_, _| !is_full);

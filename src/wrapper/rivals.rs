@@ -8,31 +8,19 @@
 //! A rival that only finds nothing, because a record lacks the path that it reads, is dropped without a word. Records
 //! lack optional things all the time.
 
-use super::columns::QueryColumns;
+use super::columns::{ColumnRole, QueryColumns};
 use super::file::KeptRival;
 use super::finding::{DriftKind, DriftVerdict, ProposedRepair, RepairedPart};
 use super::night::Night;
 use crate::diagnostics::{quoted, shown_long};
-use crate::learn::Explanation;
-use crate::query::{Field, Path, Query, Selection};
+use crate::learn::{as_example, as_toml};
+use crate::query::{Query, Selection};
 use crate::table::ValueReader;
 use crate::table::nodes::includes;
 use crate::xml::NodeId;
 
-/// A rival is kept if it is at least this likely, as a multiple of the chosen query's probability.
-const LEAST_KEPT_ODDS: f64 = 0.02;
 /// Rivals that part from the query stop the run if together they have this probability.
 const STOPPING_SHARE: f64 = 0.2;
-
-/// The rivals that are likely enough to keep. The first night drops those that differ already: the user has seen the
-/// learner's question about them, and has let the query stand.
-pub(crate) fn close_rivals(explanation: &Explanation) -> Vec<KeptRival> {
-    let of_query = explanation.agreeing_rivals.iter().map(|it| (None, &it.query, it.odds));
-    let of_columns = explanation.column_rivals.iter().filter(|it| !it.differs);
-    let all = of_query.chain(of_columns.map(|it| (Some(it.column.clone()), &it.query, it.odds)));
-    let rivals = all.map(|(field, query, odds)| KeptRival { field, query: query.clone(), odds });
-    rivals.filter(|rival| rival.odds >= LEAST_KEPT_ODDS).collect()
-}
 
 /// Puts a rival in the place of the query that it disputes. The user has chosen, so the other rivals of that one go.
 fn take_rival(ProposedRepair { wrapper, changes }: &mut ProposedRepair, rival: &KeptRival, new: Query) {
@@ -120,17 +108,10 @@ impl Night<'_> {
 
     /// A record's row, in the form of an example in a job file.
     fn example_at(&self, record: NodeId) -> String {
-        let first_value = |query: &Query| {
-            let value = ValueReader::new(self.feed.forest, &query.expr).values(record).into_iter().next()?;
-            Some(toml_edit::Value::from(shown_long(&value)))
-        };
-        let fields = &self.wrapper.selection.fields;
-        if fields.is_empty() {
-            let value = self.query.columns.iter().find(|column| !column.is_filter());
-            let paths = value.map_or(vec![Path::CONTEXT], |column| column.paths.clone());
-            return first_value(&Query::relative(paths)).map_or("a record".to_owned(), |it| it.to_string());
-        }
-        let cell = |field: &Field| Some((field.name.clone(), first_value(&field.query)?));
-        toml_edit::InlineTable::from_iter(fields.iter().filter_map(cell)).to_string()
+        let value = self.query.columns.iter().find(|column| column.role == ColumnRole::Value);
+        let selected =
+            value.and_then(|it| Query::relative(it.paths.clone()).select_from(self.feed.forest, record).pop());
+        let example = as_example(self.feed.forest, &self.wrapper.selection, selected.unwrap_or(record));
+        example.map_or("a record".to_owned(), |example| shown_long(&as_toml(&example)))
     }
 }

@@ -19,7 +19,7 @@ use crate::sink::{AtomicFile, Commit, PublishedOutput, check_is_no_url, lock_bes
 const FORMAT: u64 = 3;
 
 pub(crate) struct WrapperStore {
-    path: PathBuf,
+    pub(crate) path: PathBuf,
     output: PublishedOutput,
     /// Held until the run ends.
     lock: Option<File>,
@@ -81,10 +81,6 @@ impl WrapperStore {
                 .with_hint("give it a path such as \"feed.wrapper\""));
         }
         Ok(Self { path: path.to_owned(), output, lock: None })
-    }
-
-    pub(crate) fn path(&self) -> &Path {
-        &self.path
     }
 
     /// Waits up to `patience` for any other run to end, and settles what a killed one left half done.

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use foldhash::HashMap;
 
 use super::columns::{QueryColumns, key_of};
-use super::outline::FeedSample;
+use super::outline::{FeedSample, MOST_LEVELS, MOST_PATHS};
 use super::table::{ColumnValues, RecordTable, TableRecord};
 use super::values::{RecordId, TableCell, VARIED_VALUES};
 use crate::order::sorted_set;
@@ -25,8 +25,6 @@ const MOST_NODES: usize = 2000;
 const MOST_NODES_OF_ANCESTOR: usize = 48;
 /// An ancestor's values may move this many levels further up, and still be found.
 const FURTHER_ANCESTORS: usize = 2;
-const MOST_LEVELS: usize = 12;
-const MOST_COLUMNS: usize = 2000;
 
 /// How closely a sample is looked at.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -38,8 +36,7 @@ pub(crate) enum Look {
 }
 
 pub(super) fn tabulate(feed: &FeedSample<'_>, nodes: &[NodeId], query: &QueryColumns, look: Look) -> RecordTable {
-    let forest = feed.forest;
-    let wanted = query.wanted.select(forest);
+    let (forest, wanted) = (feed.forest, query.wanted.select(feed.forest));
     let most = if look == Look::Quick { MOST_RECORDS_AT_A_GLANCE } else { MOST_RECORDS };
     // A leaf is known by what stands around it.
     let are_leaves = nodes.iter().all(|&node| forest.children(node).nth(1).is_none());
@@ -108,7 +105,7 @@ pub(super) fn table_of(feed: &FeedSample<'_>, records: Vec<TableRecord>, reach: 
             let key = keys.entry((up, paths.of(top), paths.of(inner))).or_insert_with_key(|&(up, top, inner)| {
                 let path = Path::climbing(up, paths.child_steps(forest, top, inner));
                 let key = key_of(std::slice::from_ref(&path));
-                (table.paths.len() < MOST_COLUMNS || table.paths.contains_key(&key)).then_some(())?;
+                (table.paths.len() < MOST_PATHS || table.paths.contains_key(&key)).then_some(())?;
                 table.paths.insert(key.clone(), path);
                 table.columns.entry(key.clone()).or_default();
                 Some(key)

@@ -188,7 +188,7 @@ fn a_path_that_changes_its_meaning_stops_the_run() {
     let listed =
         |more: &str| feed_with(0..300, |n, xml| xml.replace("</wood>", &format!("</wood><{more}>yew {n}</{more}>")));
     Nightly::new(&format!("{}[fields]\nw = {{ xpath = 'wood', list = true }}", examples()), &listed("wood"))
-        .stops(&listed("also"), &["had several values"]);
+        .stops(&listed("also"), &["may have lost a part of its values to"]);
     let written = Nightly::new("[query]\nxpath = '//offer[section!=\"Kitchen\"]'", &feed(0..300));
     written.stops(&feed(0..300).replace("Kitchen", "KITCHEN"), &["KITCHEN"]);
     written.stops(&feed_with(0..300, |_, xml| price(&xml, "")), &["price has a value in 0%"]);

@@ -137,7 +137,7 @@ fn doubts_about_columns(forest: &Forest, decision: &Decision<'_>) -> Vec<Doubt> 
 }
 
 /// The node in the form of the user's own examples: a file's name, a value or a row.
-fn as_example(forest: &Forest, selection: &Selection, node: NodeId) -> Option<Value> {
+pub(crate) fn as_example(forest: &Forest, selection: &Selection, node: NodeId) -> Option<Value> {
     if selection.whole_documents {
         Some(Value::from(&*forest.document_of(node).file))
     } else if selection.fields.is_empty() {
@@ -146,6 +146,17 @@ fn as_example(forest: &Forest, selection: &Selection, node: NodeId) -> Option<Va
         let row = as_json(&row_to_paste(forest, &selection.fields, node), None);
         Some(row).filter(|row| row.as_object().is_some_and(|cells| !cells.is_empty()))
     }
+}
+
+/// An example in the form in which it can be pasted into a job file.
+pub(crate) fn as_toml(example: &Value) -> String {
+    if let Value::Array(items) = example {
+        return format!("[{}]", Vec::from_iter(items.iter().map(as_toml)).join(", "));
+    }
+    let Value::Object(cells) = example else { return example.to_string() };
+    let filled_cells = cells.iter().filter(|(_, cell)| !cell.is_null());
+    let cells = filled_cells.map(|(name, cell)| format!("{} = {}", toml_edit::Key::new(name), as_toml(cell)));
+    format!("{{ {} }}", Vec::from_iter(cells).join(", "))
 }
 
 /// The record's first row.

@@ -3,6 +3,7 @@
 mod doubts;
 mod filters;
 
+pub(crate) use doubts::{as_example, as_toml};
 pub(crate) use filters::explain_filters;
 
 use super::context::Context;

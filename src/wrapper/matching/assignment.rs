@@ -20,7 +20,7 @@ pub(crate) type Evidence = Vec<(Sign, f64)>;
 pub(crate) enum Subject {
     Records,
     Column(Column),
-    /// A remembered path that the job does not read. It only competes for tonight's paths.
+    /// A remembered path that the job does not read, or that has been found already. It only competes for tonight's paths.
     Unread,
     /// The text that this filter looks for.
     Text(Column),

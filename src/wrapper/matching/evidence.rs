@@ -3,7 +3,7 @@
 use foldhash::{HashMap, HashSet};
 
 use super::assignment::{Symptom, symptom};
-use super::features::{Sign, rise, sure_share, sureness};
+use super::features::{Sign, fall, rise, sure_share, sureness};
 use crate::diagnostics::quoted;
 use crate::order::occurrences;
 use crate::score::flag;
@@ -164,6 +164,16 @@ impl<'c> ColumnFit<'c> {
         vec![run_together, strange, symptom(&[(Sign::Collapsed, collapsed)], words), other]
     }
 
+    /// How much suggests that a new path with these values has split off: fewer records have several values, or the
+    /// values are written in a new way just where the path is.
+    pub(super) fn split_with(&self, values: &ColumnValues) -> f64 {
+        let (cells, (is_usual, _)) = (self.night.tonight.cells_in(self.scope, self.own), usual_forms(&self.cells));
+        let where_it = |is_there: bool| cells.iter().filter(move |cell| values.has_value(cell.record) == is_there);
+        let [beside, elsewhere] = [true, false].map(|it| Rate::of(where_it(it).map(|cell| !is_usual(cell))));
+        let ([usual, repeats], likeness) = (self.repeats(self.own), self.familiarity(values)[1]);
+        flag(beside.cases > 0) * fall(usual, repeats) * likeness + rise(elsewhere, beside) * sure_share(beside)
+    }
+
     /// `anywhere` says how often each remembered value occurs on any path.
     pub(super) fn borrowed(&self, anywhere: &HashMap<u64, usize>) -> Option<Symptom> {
         let is_borrowed = |cell: &TableCell, itself: usize| {
@@ -196,8 +206,7 @@ impl<'c> ColumnFit<'c> {
         let cells = self.night.tonight.cells_in(self.scope, values);
         let (old, new) = (&self.profile, profile_of(&cells));
         let known = Rate::of(cells.iter().map(|cell| self.occurrences.contains_key(&cell.value))).share();
-        let shares =
-            [known, known_share(old.tokens(), new.tokens(), 1.0), known_share(old.patterns(), new.patterns(), 1.0)];
-        shares.map(|share| share * sureness(cells.len()))
+        let known_of = |features: fn(&ValueProfile) -> &FeatureCounts| known_share(features(old), features(&new), 1.0);
+        [known, known_of(ValueProfile::tokens), known_of(ValueProfile::patterns)].map(|it| it * sureness(cells.len()))
     }
 }

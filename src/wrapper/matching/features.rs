@@ -74,13 +74,13 @@ features! {
         Borrowed,
         /// It was always less than another column, and is now always greater, or the other way round.
         Reversed,
-        /// Fewer records have several values, and a new path has values like them.
+        /// A new path seems to hold some of its values, or a part of each.
         Split,
 
         // Another path as the column: in place of the old one, or in the records that lack that.
         Moves,
         Joins,
-        /// The records have moved too.
+        /// The records or a filter have moved too.
         WithRecords,
         /// Earlier runs had the path. It may have had the column's values then, or be the one in `Reversed`.
         KnownPath,

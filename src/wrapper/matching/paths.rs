@@ -26,19 +26,19 @@ const MOST_EXAMPLES: usize = 16;
 const MOST_UNREAD_PARTS: usize = 24;
 
 /// A part for each path that the job reads, and for the other remembered paths that may want the same ones tonight.
-pub(super) fn column_parts(night: &Night<'_>) -> Vec<Part> {
+pub(super) fn column_parts(night: &Night<'_>, is_settled: &dyn Fn(&String) -> bool) -> Vec<Part> {
     let Night { before, tonight, profile, query, .. } = night;
     let remembered = before.columns.keys().filter(|key| profile.paths.contains(*key) && !query.reads(key));
     // Those who read whole records rely on the keys that most of them have.
-    let is_common =
-        |key: &str| before.share(RecordScope::Wanted, &|id| before.column(key).has_value(id)).share() >= 0.5;
-    let (members, mut unread): (Vec<Column>, Vec<Column>) =
-        remembered.filter_map(|key| Column::member(key)).partition(|it| query.writes_records && is_common(&it.key));
+    let share = |it: &Column| before.share(RecordScope::Wanted, &|id| before.column(&it.key).has_value(id)).share();
+    let is_member = |column: &Column| query.writes_records && share(column) >= 0.5;
+    let (members, mut unread): (Vec<_>, Vec<_>) = remembered.filter_map(|key| Column::member(key)).partition(is_member);
     let is_first = |it: &&Column| query.columns.iter().find(|first| first.key == it.key) == Some(it);
     let read = Vec::from_iter(query.columns.iter().filter(is_first).chain(&members));
     let anywhere = occurrences(before.columns.values().flat_map(|it| it.filled_cells()).map(|cell| cell.value));
     let part = |column: &Column, subject: Subject| ColumnFit::new(night, column).part(subject, &anywhere);
-    let mut parts = Vec::from_iter(read.iter().filter_map(|&column| part(column, Subject::Column(column.clone()))));
+    let subject = |it: &Column| if is_settled(&it.key) { Subject::Unread } else { Subject::Column(it.clone()) };
+    let mut parts = Vec::from_iter(read.iter().filter_map(|&column| part(column, subject(column))));
     let claims = Vec::from_iter(parts.iter().flat_map(|part| &part.readings[2..]).flat_map(|it| it.claims.clone()));
     unread.retain(|Column { key, .. }| {
         let competes = claims.contains(key) || !claims.is_empty() && tonight.column(key).cells.is_empty();
@@ -80,13 +80,9 @@ impl<'c> ColumnFit<'c> {
         if let Some(Candidate { key, .. }) = candidates.iter().find(|it| self.is_reversed_with(&it.key)) {
             symptoms.push(symptom(&[(Sign::Reversed, 1.0)], format!("has changed places with {key}")));
         }
-        let [usual, repeats] = self.repeats(own);
-        let beside =
-            new().filter(|it| repeats.share() < usual.share() && it.values.holders().any(|id| own.has_value(id)));
-        let beside = beside.map(|it| (self.familiarity(&it.values)[1], &it.key));
-        if let Some((likeness, key)) = beside.max_by(|one, other| one.0.total_cmp(&other.0)) {
-            let words = format!("had several values in a record, and some may now be in {key}");
-            symptoms.push(symptom(&[(Sign::Split, fall(usual, repeats) * likeness)], words));
+        let splits = new().map(|it| (self.split_with(&it.values), &it.key));
+        if let Some((amount, key)) = splits.max_by(|one, other| one.0.total_cmp(&other.0)) {
+            symptoms.push(symptom(&[(Sign::Split, amount)], format!("may have lost a part of its values to {key}")));
         }
         let moves = candidates.iter().filter_map(|candidate| self.reading(candidate, familiarity)).collect();
         let mut part = Part::new(subject, symptoms, Sign::ColumnLost, moves);
@@ -103,9 +99,8 @@ impl<'c> ColumnFit<'c> {
     /// is now empty.
     fn witnesses(&self, key: &str, values: &ColumnValues) -> Vec<&Survivor> {
         let was_there = |before| self.agrees(self.night.before.column(key), &Survivor { before, tonight: before });
-        let has_moved =
-            |it: &&Survivor| self.agrees(values, it) && !(self.own.has_value(it.tonight) && was_there(it.before));
-        self.changed().filter(has_moved).collect()
+        let stays = |it: &Survivor| self.own.has_value(it.tonight) && was_there(it.before);
+        self.changed().filter(|it| self.agrees(values, it) && !stays(it)).collect()
     }
 
     /// Every new path, and the known ones for which anything speaks. `own_words` is the familiarity of its own words.
@@ -113,12 +108,11 @@ impl<'c> ColumnFit<'c> {
         let Self { night, column, before, own, .. } = *self;
         let candidate = |path: Path, values| Candidate { key: path.to_string(), path, values };
         let read = |path: Path| candidate(path.clone(), Cow::Owned(night.read(&[path])));
-        let mut candidates = Vec::new();
+        let (forest, mut candidates) = (night.feed.forest, Vec::new());
         for (key, path) in night.tonight.paths.iter().filter(|(_, path)| !column.paths.contains(path)) {
             let values = night.tonight.column(key);
             // An element that only holds others has their values, and they are the more exact.
-            let is_container =
-                values.cells.iter().all(|it| it.node.is_some_and(|it| !is_textual(night.feed.forest, it)));
+            let is_container = values.cells.iter().all(|cell| cell.node.is_some_and(|it| !is_textual(forest, it)));
             let is_possible = || {
                 !night.had_values_on(key)
                     || !self.witnesses(key, values).is_empty()
@@ -155,10 +149,9 @@ impl<'c> ColumnFit<'c> {
         let Night { feed, tonight, .. } = self.night;
         let example = |values: &ColumnValues, it: &Survivor| {
             let (old, new) = (self.before.cells_of(it.before), values.cells_of(it.tonight));
-            let record =
-                tonight.records[it.tonight].node.filter(|_| new.len() > old.len() && self.includes(values, it))?;
+            (new.len() > old.len() && self.includes(values, it)).then_some(())?;
             let same = new.iter().filter(|cell| old.iter().any(|old| old.value == cell.value));
-            Some((record, same.take(old.len()).filter_map(|cell| cell.node).collect()))
+            Some((tonight.records[it.tonight].node?, same.take(old.len()).filter_map(|cell| cell.node).collect()))
         };
         let changed = Vec::from_iter(self.changed());
         let on_path = |key: &String| Vec::from_iter(changed.iter().filter_map(|it| example(tonight.column(key), it)));
@@ -226,10 +219,9 @@ impl<'c> ColumnFit<'c> {
             (Sign::Climbs, flag(!may_climb && column.paths.iter().all(|own| own.up != path.up))),
         ]);
         let agreeing = Rate::of(self.survivors.iter().map(|it| self.agrees(all, it)));
-        let grounds = match witnesses.is_empty() {
-            true => "no remembered record shows it, and the values are alike".to_owned(),
-            false => format!("{} of {} remembered records agree", agreeing.count, agreeing.cases),
-        };
+        let agree = format!("{} of {} remembered records agree", agreeing.count, agreeing.cases);
+        let alike = "no remembered record shows it, and the values are alike".to_owned();
+        let grounds = if witnesses.is_empty() { alike } else { agree };
         let claims = joins.then_some(&column.key).into_iter().chain([key]).cloned().collect();
         Some(Reading { place: Place::Paths(paths), evidence, claims, outcome: fingerprint(all), grounds })
     }

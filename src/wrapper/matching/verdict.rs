@@ -8,7 +8,7 @@ use super::features::Sign;
 use super::paths::column_parts;
 use super::texts::text_part;
 use crate::diagnostics::{counted, quoted};
-use crate::order::Order;
+use crate::order::{Order, distinct};
 use crate::query::{Path, Query};
 use crate::score::{Cost, Weights};
 use crate::table::{Schema, unfiltered, without_filters};
@@ -29,6 +29,8 @@ static WEIGHTS: LazyLock<Weights<Sign>> = LazyLock::new(|| {
 pub(crate) const CLEAR: f64 = 0.75;
 /// A run that goes on warns of a reading that has this probability.
 const NOTABLE: f64 = 0.05;
+/// Nothing in the rows shows that others are missing, so it warns sooner of a low count.
+const NOTABLE_FALL: f64 = 0.01;
 /// It keeps in mind one that has this probability.
 const CONCEIVABLE: f64 = 0.002;
 /// The records may be in this many new places at once.
@@ -62,6 +64,7 @@ impl Night<'_> {
         found.verdict.repair = found.repair(self);
         found.match_counts(self, allows_count, weigher);
         self.judge_rivals(&mut found.verdict);
+        found.verdict.warnings = distinct(found.verdict.warnings);
         found.verdict.findings.order_by_key(|finding| finding.kind);
         found.verdict
     }
@@ -106,20 +109,12 @@ impl Found {
             let earlier = self.replacements.records.as_ref().map_or(&[][..], Query::paths);
             let as_earlier = |path: &Path| earlier.iter().find(|it| without_filters(&it.steps) == *path).cloned();
             let found = Query::absolute(paths.into_iter().map(|path| as_earlier(&path).unwrap_or(path)).collect());
-            let records = unfiltered(self.replacements.records.insert(found));
-            let selection = self.replacements.applied_to(&first.wrapper.selection, &first.query.records);
-            let Some(selection) = selection else { return };
-            // The columns are still those that were remembered.
-            let query = QueryColumns { columns: first.query.columns.clone(), ..QueryColumns::of(&selection, &records) };
-            moved = Some(first.with_moved_records(query));
+            self.replacements.records = Some(found);
+            let Some(query) = self.repaired_query(first) else { return };
+            moved = Some(first.with_repaired(query));
         }
         let night = moved.as_ref().unwrap_or(first);
-        let parts = column_parts(night);
-        for (part, place) in parts.iter().zip(self.settle(night, &parts, weigher)) {
-            if let (Subject::Column(column), Place::Paths(paths)) = (&part.subject, place) {
-                self.replacements.paths.insert(column.key.clone(), paths);
-            }
-        }
+        self.match_columns(night, weigher);
         for column in &night.query.columns {
             let new = self.replacements.paths.get(&column.key).map(|paths| night.read(paths));
             let values = new.as_ref().unwrap_or(night.tonight.column(&column.key));
@@ -127,6 +122,27 @@ impl Found {
             let Some((part, old)) = text_part(night, column, values).zip(column.filter_text()) else { continue };
             if let Some(Place::Text(new)) = self.settle(night, &[part], weigher).pop() {
                 self.replacements.texts.insert((column.key.clone(), old.to_owned()), new);
+            }
+        }
+        // The fields were judged in the records that gave rows. In those that a repaired filter adds, they may have moved.
+        let has_rows = night.tonight.records.iter().any(|record| record.is_wanted);
+        if let Some(query) = self.repaired_query(first).filter(|it| has_rows && it.wanted != night.query.wanted) {
+            self.match_columns(&first.with_repaired(query), weigher);
+        }
+    }
+
+    /// The records and the filters as they have been found so far. The columns are still those that were remembered.
+    fn repaired_query(&self, Night { wrapper, query, .. }: &Night<'_>) -> Option<QueryColumns> {
+        let selection = self.replacements.applied_to(&wrapper.selection, &query.records)?;
+        let records = unfiltered(self.replacements.records.as_ref().unwrap_or(&query.records));
+        Some(QueryColumns { columns: query.columns.clone(), ..QueryColumns::of(&selection, &records) })
+    }
+
+    fn match_columns(&mut self, night: &Night<'_>, weigher: Weigher<'_>) {
+        let parts = column_parts(night, &|key| self.replacements.paths.contains_key(key));
+        for (part, place) in parts.iter().zip(self.settle(night, &parts, weigher)) {
+            if let (Subject::Column(column), Place::Paths(paths)) = (&part.subject, place) {
+                self.replacements.paths.insert(column.key.clone(), paths);
             }
         }
     }
@@ -204,12 +220,13 @@ impl Found {
         let symptom = symptoms.max_by(|one, other| nats(one).total_cmp(&nats(other)));
         let subject = place.map_or(String::new(), |_| format!("{title} "));
         let has = |reading: &Reading, sign: Sign| reading.evidence.contains(&(sign, 1.0));
+        let is_swap = |new| has(new, Sign::KnownPath) && !has(new, Sign::Twin) && !part.readings[0].claims.is_empty();
         let (kind, message) = match (best.filter(|new| is_of_records || share(new) >= NOTABLE), symptom) {
             (Some(new), _) if is_of_records => {
                 (DriftKind::Records, format!("{} is new, and looks like the records", new.claims[0]))
             }
-            (Some(new), _) if has(new, Sign::KnownPath) && !has(new, Sign::Twin) => {
-                (DriftKind::Swapped, format!("{subject}has changed places with {}", shown(new)))
+            (Some(it), _) if is_swap(it) => {
+                (DriftKind::Swapped, format!("{title} has changed places with {}", shown(it)))
             }
             (Some(new), _) if matches!(new.place, Place::Paths(_)) => {
                 let words = symptom.map_or(String::new(), |it| format!("{}, and ", it.words));
@@ -221,7 +238,8 @@ impl Found {
         if stays {
             // A new layout may arrive a record at a time, so its paths stay new until there is enough to judge them by.
             // Elements that look like the records are told of once, since no row would show that they are left out.
-            let is_notable = probabilities[0] < 1.0 - NOTABLE;
+            let notable = if matches!(part.subject, Subject::Count) { NOTABLE_FALL } else { NOTABLE };
+            let is_notable = probabilities[0] < 1.0 - notable;
             let unsettled = moves.iter().filter(|_| is_notable || !is_of_records);
             self.verdict.unsettled.extend(unsettled.flat_map(|(reading, _)| reading.claims.last().cloned()));
             let is_like_records = is_of_records && moves.first().is_some_and(|it| it.1 > probabilities[1]);
