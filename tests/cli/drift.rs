@@ -357,3 +357,64 @@ fn elements_that_were_no_records_may_move_without_stopping_the_run() {
     job.night(&with_drafts(1000..1150, 1500..1550, "planned")).says(0, &["/shop/planned/draft"]);
     assert_eq!((job.state().as_str(), job.rows()), ("kept", rows(1000..1150)));
 }
+
+#[test]
+fn a_value_that_takes_over_a_few_records_a_night_is_told_and_then_stops_the_run() {
+    let job = Nightly::new(&examples(), &feed(0..300));
+    let night = |first: u64| {
+        feed_with(first..first + 300, |n, xml| if n < 300 { xml } else { xml.replace("Garden", "Outdoor") })
+    };
+    let outcomes = Vec::from_iter((1..12).map(|number| job.night(&night(15 * number))));
+    let first_told = outcomes.iter().position(|outcome| outcome.err.contains("misses the new value \"Outdoor\""));
+    assert!(first_told.is_some_and(|number| number < 5), "{first_told:?}");
+    job.stops(&night(180), &["\"Outdoor\""]);
+}
+
+#[test]
+fn a_new_value_that_takes_nothing_from_the_filter_is_no_drift_and_a_warning_can_be_accepted() {
+    let job = Nightly::new(&examples(), &feed(0..300));
+    for end in [330, 400, 600] {
+        let grown = feed_with(0..end, |n, xml| if n < 300 { xml } else { xml.replace("Garden", "Toys") });
+        assert!(!job.night(&grown).says(0, &[]).err.contains("warning"));
+    }
+    let job = Nightly::new(&examples(), &feed(0..300));
+    let changed = feed_with(75..375, |n, xml| if n < 300 { xml } else { xml.replace("Garden", "Outdoor") });
+    job.night(&changed).says(0, &["\"Outdoor\""]);
+    job.run(&[]).says(0, &["\"Outdoor\""]);
+    job.run(&["--accept-drift"]).says(0, &[]);
+    assert!(!job.run(&[]).says(0, &[]).err.contains("warning"));
+}
+
+#[test]
+fn a_value_that_loses_a_part_to_a_new_path_in_a_few_records_stops_the_run() {
+    let split = |n: u64, xml: String| {
+        let price = offer(n).price;
+        if n < 1285 {
+            xml
+        } else {
+            xml.replace(&format!("{price}</price>"), &(price.replace('.', "</price><cents>") + "</cents>"))
+        }
+    };
+    Nightly::new(&examples(), &feed(0..300)).stops(&feed_with(1000..1300, split), &["a part of its values to cents"]);
+}
+
+#[test]
+fn a_quiet_run_tells_of_a_fifth_fewer_rows_and_of_a_key_that_becomes_a_list() {
+    let job = Nightly::new(&examples(), &feed(0..3000));
+    job.run(&[]).says(0, &[]);
+    job.run(&[]).says(0, &[]);
+    job.0.write("feed.xml", feed(0..2400));
+    job.run(&["--quiet"]).says(0, &["800 matches, against the usual 1,000"]);
+    job.0.write("feed.xml", feed(0..3000).replacen("</price>", "</price><price>1.50</price>", 1));
+    job.run(&["--quiet"]).says(0, &["a list or an object for the first time"]);
+}
+
+#[test]
+fn a_field_whose_path_is_gone_is_not_said_to_have_changed_places() {
+    let written = "[query]\nxpath = '//offer'\n[fields]\nproduct = 'name'\nshade = 'colour'";
+    let job = Nightly::new(written, &feed(0..100));
+    job.set(&written.replace("'colour'", "'hue'"))
+        .night(&feed_with(0..100, |_, xml| rename(&xml, "colour", "hue")))
+        .says(0, &[]);
+    job.stops(&feed(0..100), &["has a value in 0% of the rows", "may now be colour"]);
+}

@@ -405,3 +405,16 @@ fn a_few_records_in_the_form_from_before_a_repair_are_taken_too() {
     job.night(&mixed).says(0, &["repaired"]);
     assert_eq!(job.rows(), rows(1000..1200));
 }
+
+#[test]
+fn the_fields_are_repaired_in_the_records_that_a_repaired_filter_adds() {
+    let job = Nightly::new(&examples(), &feed(0..300));
+    let as_attributes = |n: u64, xml: String| {
+        let offer = offer(n);
+        let section = if offer.is_wanted { "Garden" } else { "Kitchen" };
+        let attributes = format!("name='{}' section='{section}' price='{}'", offer.name, offer.price);
+        if n < 385 { xml } else { format!("<offer id='{}' {attributes}/>", 900 + n) }
+    };
+    job.night(&feed_with(100..400, as_attributes)).says(0, &["section | @section", "price | @price"]);
+    assert_eq!(job.rows(), rows(100..400));
+}
