@@ -10,6 +10,7 @@
 //!    If there are none, [`no_match`]
 //!    says why.
 //! 4. With a wrapper, [`nightly`] first compares the rows with those of earlier runs, and may repair the query.
+//!    [`wrapper_fields`] keeps the wrapper's fields in step with the job's.
 //! 5. [`run`] publishes the output and writes the [`Report`], and [`explain`] says on the [`console`] how it went.
 //!
 //! A job with a key or a mode begins step 3 by [`updating`], and has [`doubled_keys`] find the records of a key that repeats.

@@ -133,9 +133,8 @@ impl NightlyRun<'_> {
             // A typed field that holds something else may have changed places with another, which a repair can undo.
             Err(error) if self.planned.iter().any(|it| can_drift(job, it)) && self.is_about_mistyped_values(&error) => {
                 let is_repaired = self.repair(Vec::new())?.is_ok();
-                self.wrapper_report
-                    .drift
-                    .extend(is_repaired.then(|| DriftFinding::new(DriftKind::Look, error.message())));
+                let finding = DriftFinding::new(DriftKind::Look, error.message());
+                self.wrapper_report.drift.extend(is_repaired.then_some(finding));
                 return if is_repaired { Ok(()) } else { Err(error) };
             }
             outcome => outcome?,
@@ -230,18 +229,15 @@ impl NightlyRun<'_> {
                 // Sunday does not make an ordinary Monday look like drift.
                 let has_same_layout =
                     verdict.findings.iter().all(|finding| matches!(finding.kind, DriftKind::Count | DriftKind::Rival));
+                // A warning against the first run would otherwise come every night.
                 let accepts_warnings = self.plan.job.file.wrapper.accepts_drift
                     && verdict.findings.is_empty()
                     && !verdict.warnings.is_empty();
                 let earlier =
                     if has_same_layout && !accepts_warnings { wrapper.profile.clone() } else { Default::default() };
                 let profile = night.added_to(earlier, &verdict, &self.report.started);
-                let wrapper = Wrapper {
-                    profile,
-                    rivals: std::mem::take(&mut verdict.agreeing_rivals),
-                    shape: shape.clone(),
-                    ..wrapper.clone()
-                };
+                let rivals = std::mem::take(&mut verdict.agreeing_rivals);
+                let wrapper = Wrapper { profile, rivals, shape: shape.clone(), ..wrapper.clone() };
                 JudgedTable { verdict, counts: observed.counts.clone(), rows, wrapper }
             };
         wrappers.iter().zip(&pass.tables).enumerate().map(judge).collect()

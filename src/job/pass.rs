@@ -271,6 +271,8 @@ pub(crate) fn check_match_count(plan: &Plan, table: &PlannedTable, matches: u64)
     let mut hint = hint.unwrap_or_else(|| "xtwig-batch inspect shows what the input holds".to_owned());
     if plan.tables.len() > 1 && !is_child {
         hint += "; if this table may be empty, give it allow_empty = true";
+    } else if plan.job.file.wrapper.accepts_drift {
+        hint += "; if a night may have no rows, set allow_empty = true under [output]";
     }
     Err(Error::new(ErrorKind::NoMatch, format!("no records matched {query}")).with_hint(hint).in_table(table.name()))
 }

@@ -262,8 +262,7 @@ fn steps_to_record(steps: &[Step], forest: &Forest, paths: &ForestPaths) -> Opti
     }
     // Where nothing repeats tonight, the value's parent is the likeliest to do so on another night.
     let record = record_around(paths, commonest).unwrap_or(paths.parent(commonest));
-    let reaches_record =
-        |length: usize| reached(length).iter().any(|&path| paths.upwards(record).any(|above| above == path));
+    let reaches_record = |length| reached(length).iter().any(|&path| paths.upwards(record).any(|it| it == path));
     // A filter must stand on the record or above it, to be a column of its own.
     let has_filter = |length: usize| length < steps.len() && !steps[length - 1].filters.is_empty();
     (1..=steps.len()).rev().find(|&length| has_filter(length) || reaches_record(length))

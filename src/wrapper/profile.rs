@@ -11,8 +11,8 @@ use super::values::{COMPARED_BYTES, TableCell};
 use crate::order::{Order, occurrences, sorted_set};
 use crate::query::{Path, Query, Selection};
 
-/// A shorter value would lead to too many other records.
-const SHORTEST_SOUGHT_BYTES: usize = 6;
+/// A shorter value would lead to too many other records, and a longer one may have been cut short.
+const SOUGHT_BYTES: std::ops::RangeInclusive<usize> = 6..=COMPARED_BYTES;
 /// A record is sought by this many of its values.
 const SOUGHT_VALUES: usize = 2;
 
@@ -62,15 +62,14 @@ impl FieldHistory {
 #[serde(deny_unknown_fields)]
 pub(super) struct FilterValues {
     pub(super) values: BTreeSet<String>,
-    /// The share of the records that had the text, and the number of all records.
+    /// Of the records, those that had the text.
     pub(super) share: f64,
-    pub(super) records: f64,
 }
 
 impl FilterValues {
-    pub(super) fn of(table: &RecordTable, key: &str, text: &str, records: f64) -> Self {
+    pub(super) fn of(table: &RecordTable, key: &str, text: &str) -> Self {
         let share = table.share(RecordScope::All, &|id| table.column(key).has_text(id, text)).share();
-        Self { values: table.column(key).filled_cells().map(|cell| cell.text.clone()).collect(), share, records }
+        Self { values: table.column(key).filled_cells().map(|cell| cell.text.clone()).collect(), share }
     }
 }
 
@@ -102,7 +101,7 @@ pub(crate) struct FeedProfile {
     /// A nested field's name has its parents' before it, as in `tracks.title`.
     pub(super) fields: BTreeMap<String, FieldHistory>,
     /// By `path=text`, in the first run. Recent runs alone would follow a new value that takes over slowly.
-    #[serde(default)]
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
     pub(super) filters: BTreeMap<String, FilterValues>,
     /// By path from the root, as in `/shop/offer`.
     pub(super) outline: BTreeMap<String, OutlineRole>,
@@ -164,8 +163,7 @@ impl FeedProfile {
         });
         let values_by_record = Vec::from_iter(values_by_record);
         let holders = occurrences(values_by_record.iter().flatten());
-        let identifies =
-            |value: &&String| holders[value] == 1 && (SHORTEST_SOUGHT_BYTES..=COMPARED_BYTES).contains(&value.len());
+        let identifies = |value: &&String| holders[value] == 1 && SOUGHT_BYTES.contains(&value.len());
         values_by_record.iter().map(|values| values.iter().copied().filter(identifies).cloned().collect()).collect()
     }
 

@@ -59,8 +59,7 @@ impl Night<'_> {
         profile.record_bytes = mean(&|&node| feed.forest.text(node).len()) + MARKUP_BYTES as u64 * profile.record_nodes;
         profile.wanted_share = tonight.wanted_share;
         for (key, text) in query.columns.iter().filter_map(|column| Some((&column.key, column.filter_text()?))) {
-            let first = || FilterValues::of(tonight, key, text, feed.weight(records));
-            profile.filters.entry(format!("{key}={text}")).or_insert_with(first);
+            profile.filters.entry(format!("{key}={text}")).or_insert_with(|| FilterValues::of(tonight, key, text));
         }
         profile.filters.retain(|_, filter| filter.values.len() <= MOST_REMEMBERED_RECORDS);
         // In data with ever new names, only tonight's paths are kept once there are too many.

@@ -69,19 +69,17 @@ impl Night<'_> {
 
     fn status_of_query(&self, query: &Query) -> Option<RivalStatus> {
         let (forest, own) = (self.feed.forest, &self.query);
-        // Whether a new kind of element counts is for the match to say.
         let rival = QueryColumns::of(&Selection::of(query.clone()), &own.records);
-        let [ours, theirs] =
-            (rival.records == own.records).then(|| [own, &rival].map(|it| it.wanted.select(forest)))?;
+        let [ours, theirs] = [own, &rival].map(|it| it.wanted.select(forest));
         let has_all_that_rival_reads = |node: NodeId| {
             let mut filters = rival.columns.iter().filter(|column| column.is_filter());
             filters.all(|column| !Query::relative(column.paths.clone()).select_from(forest, node).is_empty())
         };
         let left_out = theirs.iter().find(|&&node| !includes(&ours, node)).map(|node| (node, "also selects"));
         let extra = ours.iter().find(|&&node| !includes(&theirs, node) && has_all_that_rival_reads(node));
-        let Some((&node, verb)) = left_out.or(extra.map(|node| (node, "leaves out"))) else {
-            return (ours == theirs).then_some(RivalStatus::Agrees);
-        };
+        // Whether a new kind of element counts is for the match to say.
+        let dispute = left_out.or(extra.map(|node| (node, "leaves out"))).filter(|_| rival.records == own.records);
+        let Some((&node, verb)) = dispute else { return (ours == theirs).then_some(RivalStatus::Agrees) };
         let row = self.example_at(node);
         Some(RivalStatus::Disputes(format!("the examples fit {query} too, which tonight {verb} {row}")))
     }
@@ -108,10 +106,9 @@ impl Night<'_> {
 
     /// A record's row, in the form of an example in a job file.
     fn example_at(&self, record: NodeId) -> String {
-        let value = self.query.columns.iter().find(|column| column.role == ColumnRole::Value);
-        let selected =
-            value.and_then(|it| Query::relative(it.paths.clone()).select_from(self.feed.forest, record).pop());
-        let example = as_example(self.feed.forest, &self.wrapper.selection, selected.unwrap_or(record));
+        let (forest, value) = (self.feed.forest, self.query.columns.iter().find(|it| it.role == ColumnRole::Value));
+        let selected = value.and_then(|it| Query::relative(it.paths.clone()).select_from(forest, record).pop());
+        let example = as_example(forest, &self.wrapper.selection, selected.unwrap_or(record));
         example.map_or("a record".to_owned(), |example| shown_long(&as_toml(&example)))
     }
 }

@@ -59,9 +59,8 @@ fn choose_records(feed: &FeedSample<'_>, nodes: &[NodeId], wanted: &[NodeId], mo
         nodes.iter().filter(|&&node| !includes(wanted, node)).partition(|&&node| forest.weight(node) > 0.0);
     let typical = sorted_set(spread(wanted, most).chain(spread(&unwanted, most)).copied());
     let is_rare = |nodes_on_path: &&[NodeId]| nodes_on_path.len() * typical.len() < VARIED_VALUES * nodes.len() * 2;
-    let on_rare_paths =
-        paths.paths().map(|id| paths.nodes(id)).filter(is_rare).flat_map(|it| spread(it, 2 * VARIED_VALUES));
-    let holders = on_rare_paths.filter_map(|&node| forest.ancestors(node).find(|&above| includes(nodes, above)));
+    let rare = paths.paths().map(|id| paths.nodes(id)).filter(is_rare).flat_map(|it| spread(it, 2 * VARIED_VALUES));
+    let holders = rare.filter_map(|&node| forest.ancestors(node).find(|&above| includes(nodes, above)));
     let holders = sorted_set(holders.filter(|&node| !includes(&typical, node)));
     let odd = spread(&chosen, MOST_ODD_RECORDS).chain(spread(&holders, MOST_ODD_RECORDS));
     let record =

@@ -69,10 +69,10 @@ impl TableCell {
         Self { record, value: comparable(&text), text, is_nested, node }
     }
 
-    /// It is `None` unless the value is a date in ISO 8601 or RFC 822.
-    pub(super) fn date_notation(&self) -> Option<DateNotation> {
+    /// The notation of a date in ISO 8601 or RFC 822, and whether it has a time of day.
+    pub(super) fn date_notation(&self) -> Option<(DateNotation, bool)> {
         let notation = WrittenDay::at_start_of(&self.text).filter(|_| !self.is_nested)?.notation;
-        matches!(notation, DateNotation::Iso | DateNotation::Mail).then_some(notation)
+        matches!(notation, DateNotation::Iso | DateNotation::Mail).then_some((notation, self.text.contains(':')))
     }
 
     pub(super) fn form(&self) -> ValueForm {

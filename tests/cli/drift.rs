@@ -365,7 +365,7 @@ fn a_value_that_takes_over_a_few_records_a_night_is_told_and_then_stops_the_run(
         feed_with(first..first + 300, |n, xml| if n < 300 { xml } else { xml.replace("Garden", "Outdoor") })
     };
     let outcomes = Vec::from_iter((1..12).map(|number| job.night(&night(15 * number))));
-    let first_told = outcomes.iter().position(|outcome| outcome.err.contains("misses the new value \"Outdoor\""));
+    let first_told = outcomes.iter().position(|outcome| outcome.err.contains("more have \"Outdoor\""));
     assert!(first_told.is_some_and(|number| number < 5), "{first_told:?}");
     job.stops(&night(180), &["\"Outdoor\""]);
 }
@@ -417,4 +417,44 @@ fn a_field_whose_path_is_gone_is_not_said_to_have_changed_places() {
         .night(&feed_with(0..100, |_, xml| rename(&xml, "colour", "hue")))
         .says(0, &[]);
     job.stops(&feed(0..100), &["has a value in 0% of the rows", "may now be colour"]);
+}
+
+#[test]
+fn a_time_or_the_rest_of_a_list_that_moves_to_a_new_path_stops_the_run() {
+    let timed = |n: u64, xml: String, between: &str, end: &str| {
+        xml.replace("</added>", &format!("{between}{:02}:{:02}:00{end}", n % 24, n % 60))
+    };
+    let job = Nightly::new(
+        &format!("{}[fields]\nwhen = 'added'", examples()),
+        &feed_with(0..90, |n, xml| timed(n, xml, "T", "</added>")),
+    );
+    job.stops(
+        &feed_with(10..100, |n, xml| timed(n, xml, "</added><time>", "</time>")),
+        &["a part of its values to time"],
+    );
+    job.night(&feed(1000..1090)).says(0, &["now writes its dates like"]);
+
+    let makers = |n: u64, xml: String, second: &str| {
+        with_children(&xml, &format!("<maker>Smith {}x</maker><{second}>Jones {}y</{second}>", n * 7, n * 11))
+    };
+    let job = Nightly::new(
+        &format!("{}[fields]\nby = 'maker'", examples()),
+        &feed_with(0..300, |n, xml| makers(n, xml, "maker")),
+    );
+    job.stops(&feed_with(1000..1300, |n, xml| makers(n, xml, "helper")), &["a part of its values to helper"]);
+}
+
+#[test]
+fn numbers_that_another_path_had_show_a_swap_only_if_they_are_most_of_a_column() {
+    let night = |numbers: std::ops::Range<u64>, values: fn(u64) -> [u64; 2]| {
+        feed_with(numbers, |n, xml| {
+            let [seller, stock] = values(n);
+            with_children(&xml, &format!("<seller>{seller}</seller><stock>{stock}</stock>"))
+        })
+    };
+    let tables = format!("{}[fields]\nby = 'seller'", examples());
+    let first = night(0..300, |n| [10 + n % 4, 70 + n % 5]);
+    let one_new_seller = night(1000..1300, |n| [if n < 1100 { 72 } else { 10 + n % 4 }, 70 + n % 5]);
+    assert!(!Nightly::new(&tables, &first).night(&one_new_seller).says(0, &[]).err.contains("warning"));
+    Nightly::new(&tables, &first).stops(&night(1000..1300, |n| [70 + n % 5, 10 + n % 4]), &["the field \"by\""]);
 }

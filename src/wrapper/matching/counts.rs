@@ -36,14 +36,13 @@ pub(crate) fn count_part(runs: &[PastRun], rows: u64, files: u64) -> Part {
     // The tail of Student's distribution, which is the heavier the fewer runs there are.
     let nats = runs.len() as f64 / 2.0 * (distance * distance / variance / runs.len().max(1) as f64).ln_1p();
     let unexplained = (distance - steps.last().unwrap_or(&0.0) - by_chance.sqrt()).max(0.0);
-    let fewer_rows =
-        symptom(&[(Sign::UnsteadyFall, nats.ln_1p()), (Sign::Fall, unexplained)], describe_count(runs, rows));
+    let fewer = symptom(&[(Sign::UnsteadyFall, nats.ln_1p()), (Sign::Fall, unexplained)], describe_count(runs, rows));
 
     let usual = runs.first().map_or(0, |run| run.files);
     let has_fewer = (1..usual).contains(&files) && runs.iter().all(|run| run.files == usual);
     let words = format!("the input is {}, against the usual {usual}", counted(files, "file", "files"));
     let fewer_files = symptom(&[(Sign::FewerFiles, flag(has_fewer) * (runs.len() as f64).ln_1p())], words);
-    Part::new(Subject::Count, vec![fewer_rows, fewer_files], Sign::CountLost, Vec::new())
+    Part::new(Subject::Count, vec![fewer, fewer_files], Sign::CountLost, Vec::new())
 }
 
 impl Night<'_> {
@@ -53,12 +52,10 @@ impl Night<'_> {
         let remembered = self.profile.sample.iter().filter(|record| record.wanted).count();
         let cases = history.filled.iter().map(|run| run[1]).fold(remembered, usize::max).min(history.usual().cases);
         let (usual, tonight) = (Rate::with_share(history.usual().share(), cases), fill.rate);
-        let (past, against) = match history.first.map(|[count, cases]| Rate::new(count, cases)) {
-            Some(first) if fall(first, tonight) > fall(usual, tonight) => {
-                (first, format!("{} at first", first.percent()))
-            }
-            _ => (usual, format!("the usual {}", usual.percent())),
-        };
+        let first = history.first.map(|[count, cases]| Rate::new(count, cases));
+        let first = first.filter(|&first| fall(first, tonight) > fall(usual, tonight));
+        let past = first.unwrap_or(usual);
+        let against = first.map_or(format!("the usual {}", usual.percent()), |it| it.percent() + " at first");
         let expected = (past.share() * tonight.cases as f64).min(past.count as f64);
         let lost = (1.0 - tonight.share() / past.share()).max(0.0) * sureness(expected.round() as usize);
         let gone = flag(tonight.count == 0) * expected.ln_1p();

@@ -83,6 +83,11 @@ impl<'c> ColumnFit<'c> {
         1.0 - same.map_or(0, |same| same - 1) as f64 / self.before.cells.len() as f64
     }
 
+    /// The survivors that no longer have their value on the column's own path.
+    pub(super) fn changed(&self) -> impl Iterator<Item = &Survivor> {
+        self.survivors.iter().filter(|it| !self.agrees(self.own, it))
+    }
+
     /// How often it was filled, and how often it would be if it read these values.
     pub(super) fn fills(&self, values: &ColumnValues) -> [Fill; 2] {
         [(&self.night.before, self.before), (&self.night.tonight, values)].map(|(table, values)| {
@@ -136,9 +141,8 @@ impl<'c> ColumnFit<'c> {
         if self.column.filter_text().is_some() {
             return vec![run_together];
         }
-        let inside = format!("{}/", self.column.key);
-        let mut rests =
-            self.night.profile.paths.iter().filter_map(|key| key.strip_prefix(inside.trim_start_matches("./")));
+        let (profile, inside) = (self.night.profile, format!("{}/", self.column.key));
+        let mut rests = profile.paths.iter().filter_map(|key| key.strip_prefix(inside.trim_start_matches("./")));
         let (was_plain, (is_usual, others)) = (rests.all(|it| it.starts_with(['@', '.'])), usual_forms(&self.cells));
         let has_new_markup = |node| was_plain && !forest.is_leaf(node) && has_own_text(forest, node);
         let (strange, words) = change_to(&|cell| !is_usual(cell) || cell.node.is_some_and(has_new_markup));
@@ -164,14 +168,23 @@ impl<'c> ColumnFit<'c> {
         vec![run_together, strange, symptom(&[(Sign::Collapsed, collapsed)], words), other]
     }
 
-    /// How much suggests that a new path with these values has split off: fewer records have several values, or the
-    /// values are written in a new way just where the path is.
+    /// How much suggests that a new path with these values has split off. Remembered records may have their old value in
+    /// two pieces. Or, where the path is, fewer records have several values, or a usual form of value is rarer.
     pub(super) fn split_with(&self, values: &ColumnValues) -> f64 {
-        let (cells, (is_usual, _)) = (self.night.tonight.cells_in(self.scope, self.own), usual_forms(&self.cells));
-        let where_it = |is_there: bool| cells.iter().filter(move |cell| values.has_value(cell.record) == is_there);
-        let [beside, elsewhere] = [true, false].map(|it| Rate::of(where_it(it).map(|cell| !is_usual(cell))));
-        let ([usual, repeats], likeness) = (self.repeats(self.own), self.familiarity(values)[1]);
-        flag(beside.cases > 0) * fall(usual, repeats) * likeness + rise(elsewhere, beside) * sure_share(beside)
+        let was_in = |it: &Survivor, piece: &str| self.before.texts_of(it.before).any(|old| old.contains(piece));
+        let has_piece = |it: &Survivor, now: &ColumnValues| now.texts_of(it.tonight).any(|piece| was_in(it, piece));
+        let shown = self.changed().filter(|it| has_piece(it, self.own) && has_piece(it, values)).count();
+        let mut cells = self.night.tonight.cells_in(self.scope, self.own);
+        cells.retain(|cell| values.has_value(cell.record));
+        let [old, new] = [&self.cells, &cells].map(|cells| occurrences(cells.iter().map(|cell| cell.form())));
+        let count_now = |form| new.get(form).copied().unwrap_or(0);
+        let rarer = old.iter().map(|(form, &count)| {
+            let (usual, now) = (Rate::new(count, self.cells.len()), Rate::new(count_now(form), cells.len()));
+            fall(usual, now) * (1.0 - now.share() / usual.share()) * sureness(cells.len())
+        });
+        let ([usual, repeats], [_, words, patterns]) = (self.repeats(self.own), self.familiarity(values));
+        let fewer = flag(!cells.is_empty()) * fall(usual, repeats) * (words + patterns) / 2.0;
+        (shown as f64).ln_1p() + rarer.fold(fewer, f64::max)
     }
 
     /// `anywhere` says how often each remembered value occurs on any path.
@@ -181,10 +194,12 @@ impl<'c> ColumnFit<'c> {
             own == itself && all > itself
         };
         let cells = self.night.tonight.cells_in(self.scope, self.own);
-        let example = quoted(&cells.iter().find(|cell| is_borrowed(cell, 0))?.text);
+        let example = &cells.iter().find(|cell| is_borrowed(cell, 0))?.text;
         let usual = Rate::of(self.cells.iter().map(|cell| is_borrowed(cell, 1)));
-        let surprise = rise(usual, Rate::of(cells.iter().map(|cell| is_borrowed(cell, 0))));
-        Some(symptom(&[(Sign::Borrowed, surprise)], format!("has values that another path had, such as {example}")))
+        let now = Rate::of(cells.iter().map(|cell| is_borrowed(cell, 0)));
+        // Numbers coincide by chance, so they say little unless nearly all do.
+        let borrowed = [(Sign::Borrowed, rise(usual, now) * magnitude(example).map_or(1.0, |_| now.share().powi(2)))];
+        Some(symptom(&borrowed, format!("has values that another path had, such as {}", quoted(example))))
     }
 
     /// Whether it was always less than the path's values and is now always greater, or the other way round.

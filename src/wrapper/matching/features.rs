@@ -115,7 +115,7 @@ features! {
         DefectedShare,
         /// A new value has become as much commoner as the text has become rarer.
         Usurped,
-        /// Records have a new value that is the text in another spelling, or starts with it.
+        /// Records have a new value that is the text in another spelling, or with more or fewer words.
         Respelt,
 
         // Another text in its place.

@@ -90,13 +90,8 @@ impl<'c> ColumnFit<'c> {
         Some(part)
     }
 
-    /// The survivors that no longer have their value on the column's own path.
-    fn changed(&self) -> impl Iterator<Item = &Survivor> {
-        self.survivors.iter().filter(|it| !self.agrees(self.own, it))
-    }
-
-    /// Those of them that have it among these values. A value that stood in both places has not moved, unless its own
-    /// is now empty.
+    /// The changed survivors that have their old value among these. A value that stood in both places has not moved,
+    /// unless its own is now empty.
     fn witnesses(&self, key: &str, values: &ColumnValues) -> Vec<&Survivor> {
         let was_there = |before| self.agrees(self.night.before.column(key), &Survivor { before, tonight: before });
         let stays = |it: &Survivor| self.own.has_value(it.tonight) && was_there(it.before);

@@ -14,15 +14,15 @@ use crate::wrapper::night::Night;
 use crate::wrapper::profile::FilterValues;
 use crate::wrapper::rate::Rate;
 use crate::wrapper::survivors::Survivor;
-use crate::wrapper::table::{ColumnValues, RecordScope, profile_of};
+use crate::wrapper::table::{ColumnValues, RecordScope::All, profile_of};
 use crate::wrapper::values::{COMPARED_BYTES, VARIED_VALUES, shortened};
 
 /// `values` are those of the filter's path, wherever that is tonight.
 pub(super) fn text_part(night: &Night<'_>, column: &Column, values: &ColumnValues) -> Option<Part> {
     let (text, before) = (shortened(column.filter_text()?), night.before.column(&column.key));
-    let records = night.feed.weight(&night.records);
-    let recent = before.holders().next().map(|_| FilterValues::of(&night.before, &column.key, &text, records))?;
-    let is_new = |other: &str| other != text && !recent.values.contains(other);
+    let recent = before.holders().next().map(|_| FilterValues::of(&night.before, &column.key, &text))?;
+    let first = night.profile.filters.get(&format!("{}={}", column.key, column.filter_text()?)).unwrap_or(&recent);
+    let is_new = |other: &str| other != text && !recent.values.contains(other) && !first.values.contains(other);
     let letters = |text: &str| text.split_whitespace().collect::<String>().to_lowercase();
     let is_spelt_alike = |other: &str| spelling_key(other) == spelling_key(&text) || letters(other) == letters(&text);
     // Where most records have a value of their own, as with dates, a new one says little.
@@ -37,23 +37,26 @@ pub(super) fn text_part(night: &Night<'_>, column: &Column, values: &ColumnValue
     let words = format!("no longer passes {count} of {all} remembered records, which have a new value such as {new}");
     let mut symptoms = vec![symptom(&defected.map(|(sign, amount)| (sign, amount * telling)), words)];
 
-    let misses = |sign, amount, new: &str| symptom(&[(sign, amount)], format!("misses the new value {}", quoted(new)));
-    let share_of = |text: &str| night.tonight.share(RecordScope::All, &|record| values.has_text(record, text));
-    let never = night.before.share(RecordScope::All, &|_| false);
-    let usurped = |past: &FilterValues| {
-        let new_cells = values.filled_cells().filter(|it| it.text != text && !past.values.contains(&it.text));
-        let new = profile_of(&Vec::from_iter(new_cells)).commonest().first()?.text.to_owned();
-        // A feed that has grown has a lower share of the text without losing any.
-        let (lost, rate) = (past.share * (past.records / records).min(1.0) - share_of(&text).share(), share_of(&new));
-        Some((rise(never, rate) * (lost / rate.share().max(f64::MIN_POSITIVE)).clamp(0.0, 1.0) * telling, new))
+    let share = |holds: &dyn Fn(&str) -> bool| night.tonight.share(All, &|id| values.texts_of(id).any(holds));
+    let (cells, never) = (night.tonight.cells_in(All, values), night.before.share(All, &|_| false));
+    let usurper = |past: &FilterValues| {
+        let is_later = |other: &str| other != text && !past.values.contains(other) && !first.values.contains(other);
+        let later = profile_of(&Vec::from_iter(cells.iter().copied().filter(|cell| is_later(&cell.text))));
+        let new = *later.commonest().first()?;
+        // The text has lost nothing if the other old values have made as much room. One new value of many says little.
+        let (others, rate) = (share(&|it| it != text && !is_later(it)).share(), share(&|it| it == new.text));
+        let lost = past.share.min(others * past.share / (1.0 - past.share)) - share(&|it| it == text).share();
+        let replaced = (lost / rate.share().max(f64::MIN_POSITIVE)).clamp(0.0, 1.0) * new.count / later.count();
+        Some((rise(never, rate) * replaced * telling, quoted(new.text)))
     };
-    let first = night.profile.filters.get(&format!("{}={}", column.key, column.filter_text()?));
-    let worst = first.into_iter().chain([&recent]).filter_map(usurped).max_by(|one, other| one.0.total_cmp(&other.0));
-    symptoms.extend(worst.map(|(amount, new)| misses(Sign::Usurped, amount, &new)));
-    let goes_on = |other: &str| other.strip_prefix(&text).is_some_and(|rest| !rest.starts_with(char::is_alphanumeric));
-    let new_texts = values.filled_cells().map(|cell| cell.text.as_str()).filter(|it| is_new(it));
-    let respelt = Vec::from_iter(new_texts.filter(|it| is_spelt_alike(it) || goes_on(it)));
-    symptoms.extend(respelt.first().map(|new| misses(Sign::Respelt, (respelt.len() as f64).ln_1p(), new)));
+    if let Some((amount, new)) = [first, &recent].into_iter().filter_map(usurper).max_by(|a, b| a.0.total_cmp(&b.0)) {
+        symptoms.push(symptom(&[(Sign::Usurped, amount)], format!("passes fewer records, and more have {new}")));
+    }
+    let goes_on = |a: &str, b: &str| a.strip_prefix(b).is_some_and(|rest| !rest.starts_with(char::is_alphanumeric));
+    let new_texts = cells.iter().map(|cell| cell.text.as_str()).filter(|it| is_new(it));
+    let respelt = Vec::from_iter(new_texts.filter(|it| is_spelt_alike(it) || goes_on(it, &text) || goes_on(&text, it)));
+    let words = format!("misses the new value {}", quoted(respelt.first().unwrap_or(&"")));
+    symptoms.push(symptom(&[(Sign::Respelt, (respelt.len() as f64).ln_1p())], words));
 
     let reading = |(new, outcome): (&str, u64)| {
         let [followed, strayed] =

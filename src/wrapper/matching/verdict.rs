@@ -14,7 +14,8 @@ use crate::score::{Cost, Weights};
 use crate::table::{Schema, unfiltered, without_filters};
 use crate::wrapper::columns::{Column, ColumnRole, QueryColumns, key_of};
 use crate::wrapper::file::{KeptRival, QueryOrigin, Wrapper};
-use crate::wrapper::finding::{DriftFinding, DriftKind, DriftVerdict, ProposedRepair, RepairedPart};
+use crate::wrapper::finding::DriftKind::{self, *};
+use crate::wrapper::finding::{DriftFinding, DriftVerdict, ProposedRepair, RepairedPart};
 use crate::wrapper::night::Night;
 use crate::wrapper::rewrite::Replacements;
 use crate::wrapper::table::ColumnValues;
@@ -74,7 +75,7 @@ impl Night<'_> {
         let ([fewest, most], rows) = (self.profile.usual_matches()?.map(|count| count as f64), self.counts.rows);
         let message = format!("the examples now give other filters, and {}", describe_count(&self.profile.runs, rows));
         let is_usual = (fewest * SAME_COUNT_SHARE..=most / SAME_COUNT_SHARE).contains(&(rows as f64));
-        (!is_usual).then(|| DriftFinding::new(DriftKind::Count, &message))
+        (!is_usual).then(|| DriftFinding::new(Count, &message))
     }
 
     /// For lines that held one value under one key, and with tonight's `shape` would be objects.
@@ -84,7 +85,7 @@ impl Night<'_> {
         let was_text = self.wrapper.selection.fields.is_empty() && !values.cells.is_empty() && !values.is_nested();
         let message = "the selected value now has attributes or children, which would change the key of every line";
         let is_rekeyed = was_text && !self.wrapper.shape.rows_are_objects && shape.rows_are_objects;
-        is_rekeyed.then(|| DriftFinding::new(DriftKind::Keys, message))
+        is_rekeyed.then(|| DriftFinding::new(Keys, message))
     }
 }
 
@@ -222,18 +223,14 @@ impl Found {
         let has = |reading: &Reading, sign: Sign| reading.evidence.contains(&(sign, 1.0));
         let is_swap = |new| has(new, Sign::KnownPath) && !has(new, Sign::Twin) && !part.readings[0].claims.is_empty();
         let (kind, message) = match (best.filter(|new| is_of_records || share(new) >= NOTABLE), symptom) {
-            (Some(new), _) if is_of_records => {
-                (DriftKind::Records, format!("{} is new, and looks like the records", new.claims[0]))
-            }
-            (Some(it), _) if is_swap(it) => {
-                (DriftKind::Swapped, format!("{title} has changed places with {}", shown(it)))
-            }
+            (Some(new), _) if is_of_records => (Records, new.claims[0].clone() + " is new, and looks like the records"),
+            (Some(new), _) if is_swap(new) => (Swapped, format!("{title} has changed places with {}", shown(new))),
             (Some(new), _) if matches!(new.place, Place::Paths(_)) => {
                 let words = symptom.map_or(String::new(), |it| format!("{}, and ", it.words));
-                (DriftKind::Moved, format!("{subject}{words}may now be {}", shown(new)))
+                (Moved, format!("{subject}{words}may now be {}", shown(new)))
             }
             (_, Some(it)) => (kind_of(it.evidence[0].0, night.counts.rows), format!("{subject}{}", it.words)),
-            (_, None) => (DriftKind::Look, format!("{title} is not as usual")),
+            (_, None) => (Look, format!("{title} is not as usual")),
         };
         if stays {
             // A new layout may arrive a record at a time, so its paths stay new until there is enough to judge them by.
@@ -248,7 +245,7 @@ impl Found {
             return Place::Same;
         }
         let is_member = matches!(&part.subject, Subject::Column(column) if !night.query.columns.contains(column));
-        self.verdict.add(if is_member { DriftKind::Keys } else { kind }, place, message);
+        self.verdict.add(if is_member { Keys } else { kind }, place, message);
         let Some(new) = best.filter(|best| share(best) >= CLEAR && !is_member) else {
             let other = moves.iter().find(|(other, _)| Some(other.outcome) != best.map(|it| it.outcome));
             self.refusal.get_or_insert(match (best.map(|it| (shown(it), 100.0 * share(it))), other) {
@@ -271,13 +268,13 @@ impl Found {
 /// What the report calls a finding whose weightiest evidence is this sign.
 fn kind_of(sign: Sign, rows: u64) -> DriftKind {
     match sign {
-        Sign::Notice | Sign::Swallowed | Sign::Gathered => DriftKind::Records,
-        Sign::Reversed | Sign::Borrowed => DriftKind::Swapped,
-        Sign::Displaced => DriftKind::Moved,
-        Sign::Emptier | Sign::Gap | Sign::Vanished => DriftKind::Emptied,
-        Sign::UnsteadyFall if rows == 0 => DriftKind::NoMatches,
-        Sign::UnsteadyFall | Sign::FewerFiles => DriftKind::Count,
-        _ => DriftKind::Look,
+        Sign::Notice | Sign::Swallowed | Sign::Gathered => Records,
+        Sign::Reversed | Sign::Borrowed => Swapped,
+        Sign::Displaced => Moved,
+        Sign::Emptier | Sign::Gap | Sign::Vanished => Emptied,
+        Sign::UnsteadyFall if rows == 0 => NoMatches,
+        Sign::UnsteadyFall | Sign::FewerFiles => Count,
+        _ => Look,
     }
 }
 
