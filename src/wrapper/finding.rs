@@ -77,9 +77,8 @@ pub(crate) struct DriftVerdict {
 impl DriftVerdict {
     /// Adds a finding, unless an earlier one is about the same place.
     pub(super) fn add(&mut self, kind: DriftKind, place: Option<&String>, message: String) {
-        if !place.is_some_and(|place| self.has_finding_at(place)) {
-            self.findings.push(DriftFinding { kind, place: place.cloned(), message });
-        }
+        let is_first = !place.is_some_and(|place| self.has_finding_at(place));
+        self.findings.extend(is_first.then(|| DriftFinding { kind, place: place.cloned(), message }));
     }
 
     pub(super) fn has_finding_at(&self, place: &String) -> bool {

@@ -145,9 +145,8 @@ impl Monitor {
         for part in parts {
             self.sampler.draw_from(part, &mut observer.evidence.sample);
             let records = || part.items.iter().filter(|item| item.kind == ItemKind::Record);
-            for root in
-                records().take_while(|_| part.scope.depth == 0).filter(|it| it.range.len() < SHORT_DOCUMENT_BYTES)
-            {
+            let roots = records().take_while(|_| part.scope.depth == 0);
+            for root in roots.filter(|root| root.range.len() < SHORT_DOCUMENT_BYTES) {
                 self.shortest.offer(DrawOrder::shortest_first(part, root), part, root);
             }
             // One search for the first text passes over all the records that lack it.

@@ -55,8 +55,8 @@ fn parse(path: &Path, bytes: &[u8]) -> Result<Vec<Wrapper>> {
         let entries = from_slice::<Map<_, _>>(bytes)?.into_iter();
         Ok(vec![read(entries.filter(|(key, _)| key != "xtwig_wrapper").collect())?])
     };
-    let tables = match from_slice::<WrapperFile<Option<IgnoredAny>>>(bytes).map_err(|why| damaged(&why))?.xtwig_wrapper
-    {
+    let file: WrapperFile<Option<IgnoredAny>> = from_slice(bytes).map_err(|why| damaged(&why))?;
+    let tables = match file.xtwig_wrapper {
         0 => return Err(damaged(&"there is no format 0")),
         1 => only_table(format_1::migrated),
         2 => only_table(serde_json::from_value),
@@ -126,9 +126,7 @@ impl WrapperStore {
         })?;
         let wrapper = parse(&path, &previous)?;
         let mut commit = Commit::of_file(AtomicFile::holding(&self.path, &previous)?);
-        if let Some(replaced) = self.copy_as_previous()? {
-            commit.add(replaced);
-        }
+        self.copy_as_previous()?.into_iter().for_each(|replaced| commit.add(replaced));
         Ok((wrapper, commit))
     }
 }

@@ -35,6 +35,15 @@ fn what_cannot_be_repaired_stops_the_run() {
 }
 
 #[test]
+fn a_swap_in_all_but_a_few_remembered_records_is_not_repaired() {
+    let job = Nightly::new(&examples(), &feed(0..200));
+    for spared in [5, 10, 20] {
+        let change = |number, xml: String| if number % spared > 0 { swap(&xml, "name", "wood") } else { xml };
+        job.stops(&feed_with(0..200, change), &["\"product\""]);
+    }
+}
+
+#[test]
 fn a_written_query_is_judged_and_never_rewritten() {
     let job = Nightly::new("[query]\nxpath = '//offer[price>10]'\n[fields]\nc = 'colour'\nw = 'wood'", &feed(0..200));
     job.stops(&feed_with(1000..1200, |_, xml| swap(&xml, "colour", "wood")), &["changed places", "never rewritten"]);
@@ -365,7 +374,7 @@ fn a_value_that_takes_over_a_few_records_a_night_is_told_and_then_stops_the_run(
         feed_with(first..first + 300, |n, xml| if n < 300 { xml } else { xml.replace("Garden", "Outdoor") })
     };
     let outcomes = Vec::from_iter((1..12).map(|number| job.night(&night(15 * number))));
-    let first_told = outcomes.iter().position(|outcome| outcome.err.contains("more have \"Outdoor\""));
+    let first_told = outcomes.iter().position(|outcome| outcome.err.contains("the new value \"Outdoor\""));
     assert!(first_told.is_some_and(|number| number < 5), "{first_told:?}");
     job.stops(&night(180), &["\"Outdoor\""]);
 }
@@ -374,11 +383,15 @@ fn a_value_that_takes_over_a_few_records_a_night_is_told_and_then_stops_the_run(
 fn a_new_value_that_takes_nothing_from_the_filter_is_no_drift_and_a_warning_can_be_accepted() {
     let job = Nightly::new(&examples(), &feed(0..300));
     for end in [330, 400, 600] {
-        let grown = feed_with(0..end, |n, xml| if n < 300 { xml } else { xml.replace("Garden", "Toys") });
+        let toy = |xml: &str| with_children(&remove(xml, "section"), "<section>Toys</section>");
+        let grown = feed_with(0..end, |n, xml| if n < 300 { xml } else { toy(&xml) });
         assert!(!job.night(&grown).says(0, &[]).err.contains("warning"));
     }
+    // Here the other sections have grown too, and only the filter's has not.
+    let renamed = feed_with(0..400, |n, xml| if n < 300 { xml } else { xml.replace("Garden", "Toys") });
+    Nightly::new(&examples(), &feed(0..300)).stops(&renamed, &["the new value \"Toys\""]);
     let job = Nightly::new(&examples(), &feed(0..300));
-    let changed = feed_with(75..375, |n, xml| if n < 300 { xml } else { xml.replace("Garden", "Outdoor") });
+    let changed = feed_with(36..336, |n, xml| if n < 300 { xml } else { xml.replace("Garden", "Outdoor") });
     job.night(&changed).says(0, &["\"Outdoor\""]);
     job.run(&[]).says(0, &["\"Outdoor\""]);
     job.run(&["--accept-drift"]).says(0, &[]);

@@ -169,21 +169,21 @@ impl<'c> ColumnFit<'c> {
     }
 
     /// How much suggests that a new path with these values has split off. Remembered records may have their old value in
-    /// two pieces. Or, where the path is, fewer records have several values, or a usual form of value is rarer.
+    /// two pieces. Or, where the path is, fewer records have several values, or a usual form of value is rarer than
+    /// it was, and than it is in tonight's other records.
     pub(super) fn split_with(&self, values: &ColumnValues) -> f64 {
         let was_in = |it: &Survivor, piece: &str| self.before.texts_of(it.before).any(|old| old.contains(piece));
         let has_piece = |it: &Survivor, now: &ColumnValues| now.texts_of(it.tonight).any(|piece| was_in(it, piece));
         let shown = self.changed().filter(|it| has_piece(it, self.own) && has_piece(it, values)).count();
-        let mut cells = self.night.tonight.cells_in(self.scope, self.own);
-        cells.retain(|cell| values.has_value(cell.record));
-        let [old, new] = [&self.cells, &cells].map(|cells| occurrences(cells.iter().map(|cell| cell.form())));
-        let count_now = |form| new.get(form).copied().unwrap_or(0);
-        let rarer = old.iter().map(|(form, &count)| {
-            let (usual, now) = (Rate::new(count, self.cells.len()), Rate::new(count_now(form), cells.len()));
-            fall(usual, now) * (1.0 - now.share() / usual.share()) * sureness(cells.len())
+        let cells = self.night.tonight.cells_in(self.scope, self.own);
+        let (beside, apart): (Vec<_>, Vec<_>) = cells.iter().partition(|cell| values.has_value(cell.record));
+        let forms = [&self.cells, &apart, &beside].map(|it| (occurrences(it.iter().map(|it| it.form())), it.len()));
+        let rarer = forms[0].0.keys().map(|form| {
+            let [usual, apart, now] = forms.each_ref().map(|(it, all)| Rate::new(*it.get(form).unwrap_or(&0), *all));
+            (fall(usual, now) + fall(apart, now)) * (1.0 - now.share() / usual.share()) * sureness(beside.len())
         });
         let ([usual, repeats], [_, words, patterns]) = (self.repeats(self.own), self.familiarity(values));
-        let fewer = flag(!cells.is_empty()) * fall(usual, repeats) * (words + patterns) / 2.0;
+        let fewer = flag(!beside.is_empty()) * fall(usual, repeats) * (words + patterns) / 2.0;
         (shown as f64).ln_1p() + rarer.fold(fewer, f64::max)
     }
 

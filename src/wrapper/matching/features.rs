@@ -92,10 +92,11 @@ features! {
         FillsGaps,
         /// The share of the gaps that it fills, if the column never had any.
         FillsFirstGaps,
-        /// Remembered records that have their old value there and not on the old path, and those that have another.
+        /// Remembered records with their old value only there, with another value there, and with it only on the old path.
         Witnesses,
         WitnessShare,
         Contradicted,
+        LeftBehind,
         /// How many more of its values, words and patterns are known than of the old path's.
         SameValues,
         SameWords,

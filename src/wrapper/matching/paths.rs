@@ -80,7 +80,9 @@ impl<'c> ColumnFit<'c> {
         if let Some(Candidate { key, .. }) = candidates.iter().find(|it| self.is_reversed_with(&it.key)) {
             symptoms.push(symptom(&[(Sign::Reversed, 1.0)], format!("has changed places with {key}")));
         }
-        let splits = new().map(|it| (self.split_with(&it.values), &it.key));
+        // What stands higher up is shared by many values, so it is no part of one.
+        let no_higher = new().filter(|it| column.paths.iter().any(|own| it.path.up <= own.up));
+        let splits = no_higher.map(|it| (self.split_with(&it.values), &it.key));
         if let Some((amount, key)) = splits.max_by(|one, other| one.0.total_cmp(&other.0)) {
             symptoms.push(symptom(&[(Sign::Split, amount)], format!("may have lost a part of its values to {key}")));
         }
@@ -195,6 +197,7 @@ impl<'c> ColumnFit<'c> {
         let weight: f64 = witnesses.iter().map(|it| self.rarity(it.before)).sum();
         let present = self.survivors.iter().filter(|it| values.has_value(it.tonight));
         let contradicted = Rate::of(present.map(|it| !self.agrees(values, it)));
+        let left_behind = self.survivors.iter().filter(|it| self.agrees(own, it) && !self.agrees(all, it));
         let [usual_repeats, repeats] = self.repeats(values);
         let has_text = |text: &str| values.holders().any(|it| values.has_text(it, text));
         // Where the records have moved, remembered ones may well show a value at another height.
@@ -208,6 +211,7 @@ impl<'c> ColumnFit<'c> {
             (Sign::Witnesses, weight.ln_1p()),
             (Sign::WitnessShare, weight / (contradicted.cases as f64 + 1.0)),
             (Sign::Contradicted, sure_share(contradicted)),
+            (Sign::LeftBehind, left_behind.map(|it| self.rarity(it.before)).sum::<f64>().ln_1p()),
             (Sign::HasText, flag(column.filter_text().is_some_and(has_text))),
             (Sign::Fuller, rise(usual, filled)),
             (Sign::Repeats, rise(usual_repeats, repeats) + fall(usual_repeats, repeats)),

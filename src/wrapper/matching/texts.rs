@@ -47,11 +47,11 @@ pub(super) fn text_part(night: &Night<'_>, column: &Column, values: &ColumnValue
         let (others, rate) = (share(&|it| it != text && !is_later(it)).share(), share(&|it| it == new.text));
         let lost = past.share.min(others * past.share / (1.0 - past.share)) - share(&|it| it == text).share();
         let replaced = (lost / rate.share().max(f64::MIN_POSITIVE)).clamp(0.0, 1.0) * new.count / later.count();
-        Some((rise(never, rate) * replaced * telling, quoted(new.text)))
+        let words = format!("passes fewer records, and more have the new value {}", quoted(new.text));
+        Some((rise(never, rate) * replaced * telling, words))
     };
-    if let Some((amount, new)) = [first, &recent].into_iter().filter_map(usurper).max_by(|a, b| a.0.total_cmp(&b.0)) {
-        symptoms.push(symptom(&[(Sign::Usurped, amount)], format!("passes fewer records, and more have {new}")));
-    }
+    let worst = [first, &recent].into_iter().filter_map(usurper).max_by(|one, other| one.0.total_cmp(&other.0));
+    symptoms.extend(worst.map(|(amount, words)| symptom(&[(Sign::Usurped, amount)], words)));
     let goes_on = |a: &str, b: &str| a.strip_prefix(b).is_some_and(|rest| !rest.starts_with(char::is_alphanumeric));
     let new_texts = cells.iter().map(|cell| cell.text.as_str()).filter(|it| is_new(it));
     let respelt = Vec::from_iter(new_texts.filter(|it| is_spelt_alike(it) || goes_on(it, &text) || goes_on(&text, it)));

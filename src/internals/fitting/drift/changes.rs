@@ -221,7 +221,7 @@ pub(super) const HARMFUL: &[Change] = &[
     }),
     ("columns swapped", 16, |edit| edit.swap(&everywhere())),
     ("columns swapped in a part", 4, |edit| {
-        let extent = edit.part(0.08, 0.8);
+        let extent = if edit.overlaps { edit.part(0.08, 0.95) } else { edit.part(0.08, 0.8) };
         edit.swap(&extent);
     }),
     ("a column lost", 12, |edit| {
@@ -276,6 +276,19 @@ pub(super) const HARMFUL: &[Change] = &[
                 }
             });
         }
+    }),
+    ("a value split", 4, |edit| {
+        let (column, extent, steps) = (edit.field(), edit.part(0.03, 1.0), [edit.name()]);
+        edit.each(column.up, &extent, &mut |host| {
+            let cut = |node: &mut Node| {
+                let (start, rest) = node.text.split_once(['.', ':', '/', ' ']).filter(|it| !it.0.is_empty())?;
+                let rest = rest.to_owned();
+                node.text.truncate(start.len());
+                Some(rest)
+            };
+            let rests = Vec::from_iter(host.at_mut(&column.steps).into_iter().filter_map(cut));
+            rests.iter().for_each(|rest| host.put(&steps, rest));
+        });
     }),
     ("records renamed", 5, |edit| {
         let name = edit.name();
