@@ -231,11 +231,10 @@ pub(super) fn columns_of_field(field: &Field, name: &str, base: &[Path]) -> Vec<
 
 /// The names of the fields that hold values, in the order in which the main pass numbers them.
 pub(super) fn leaf_field_names(fields: &[Field]) -> Vec<String> {
-    let names = |field: &Field| match field.inner_fields() {
+    Vec::from_iter(fields.iter().flat_map(|field| match field.inner_fields() {
         [] => vec![field.name.clone()],
         inner => leaf_field_names(inner).iter().map(|inner| format!("{}.{inner}", field.name)).collect(),
-    };
-    fields.iter().flat_map(names).collect()
+    }))
 }
 
 /// Which step of the query stands for a record: the selected one, unless that is a single value inside one.

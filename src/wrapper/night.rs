@@ -11,7 +11,7 @@ use super::survivors::{Survivor, find_survivors};
 use super::table::{ColumnValues, RecordTable};
 use super::tabulate::{Look, read_column, tabulate};
 use crate::query::Path;
-use crate::table::ForestPaths;
+use crate::table::{ForestPaths, nodes::within};
 use crate::xml::{Forest, NodeId};
 
 pub(crate) struct Night<'n> {
@@ -44,7 +44,9 @@ impl<'n> Night<'n> {
         let (profile, records) = (&wrapper.profile, query.records.select(forest));
         let feed = FeedSample { forest, paths: ForestPaths::new(forest) };
         let (before, tonight) = (profile.remembered_table(), tabulate(&feed, &records, &query, look));
-        let (survivors, _) = find_survivors(&before, &tonight);
+        let (mut survivors, _) = find_survivors(&before, &tonight);
+        // A record that holds others has their values too, and could be taken for one of them.
+        survivors.retain(|it| tonight.records[it.tonight].node.is_some_and(|it| within(forest, &records, it) == [it]));
         Self { wrapper, profile, counts, feed, look, query, has_moved: false, records, before, tonight, survivors }
     }
 

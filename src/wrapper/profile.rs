@@ -157,11 +157,10 @@ impl FeedProfile {
 
     /// For each remembered record, the values that no other has and that were not cut short, on the paths that are kept.
     pub(super) fn identifying_values(&self, keeps_path: &dyn Fn(&str) -> bool) -> Vec<Vec<String>> {
-        let values_by_record = self.sample.iter().map(|record| {
+        let values_by_record = Vec::from_iter(self.sample.iter().map(|record| {
             let kept = record.values.iter().filter(|(path, _)| keeps_path(path) && !record.nested.contains(*path));
             sorted_set(kept.flat_map(|(_, values)| values))
-        });
-        let values_by_record = Vec::from_iter(values_by_record);
+        }));
         let holders = occurrences(values_by_record.iter().flatten());
         let identifies = |value: &&String| holders[value] == 1 && SOUGHT_BYTES.contains(&value.len());
         values_by_record.iter().map(|values| values.iter().copied().filter(identifies).cloned().collect()).collect()

@@ -101,10 +101,8 @@ impl Night<'_> {
             let is_rare = |key: &String| like().filter(|it| it.values.contains_key(key)).count() < VARIED_VALUES;
             let has_room = like().count() < FEWEST_REMEMBERED_RECORDS;
             let is_needed = has_room || record.values.keys().any(|key| query.reads(key) && is_rare(key));
-            if is_needed
-                && survivors.iter().all(|it| it.before != id)
-                && records.iter().all(|it| it.values != record.values)
-            {
+            let has_left = survivors.iter().all(|it| it.before != id);
+            if is_needed && has_left && records.iter().all(|it| it.values != record.values) {
                 records.push(RememberedRecord { odd: record.odd || !has_room, ..record.clone() });
             }
         }

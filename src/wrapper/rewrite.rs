@@ -10,7 +10,7 @@ use std::cell::Cell;
 use std::collections::BTreeMap;
 
 use super::columns::{BranchFilter, QueryBranch, are_children, columns_of_field, key_of};
-use super::uses::{PathUse, lifted, unfolded, uses_in, with_uses_changed};
+use super::uses::{PathUse, can_be_sampled, lifted, unfolded, uses_in, with_uses_changed};
 use crate::order::distinct;
 use crate::query::{Expr, Field, FieldContent, Path, Query, Selection};
 use crate::table::{joined, without_filters};
@@ -71,6 +71,8 @@ impl Replacements {
         let is_same_path = *record == without_filters(&branch.to_record.steps);
         for filter in branch.filters() {
             let (expr, later_steps) = self.filter(&filter)?;
+            // A filter that also reads other records would still look for them, and their values, in the old places.
+            (is_same_path && expr == *filter.expr || expr.paths().into_iter().all(can_be_sampled)).then_some(())?;
             let index = path.steps.len().checked_sub(later_steps + 1)?;
             let stays = is_same_path && later_steps == filter.later_steps;
             (stays || filter.at_record.is_some() && are_children(&path.steps[index + 1..])).then_some(())?;
@@ -103,15 +105,14 @@ impl Replacements {
             return Some(Field { query: self.expression(&field.query, context)?, ..field.clone() });
         };
         let inner = Context { old: &old_inner, new: &new_inner };
+        let of_inner = |query: &Query| self.expression(query, inner);
         let content = match &field.content {
             FieldContent::Value => FieldContent::Value,
-            FieldContent::Each(value) => FieldContent::Each(self.expression(value, inner)?),
+            FieldContent::Each(value) => FieldContent::Each(of_inner(value)?),
             FieldContent::Fields(fields) => {
                 FieldContent::Fields(fields.iter().map(|field| self.field(field, inner)).collect::<Option<_>>()?)
             }
-            FieldContent::Keyed { key, value } => {
-                FieldContent::Keyed { key: self.expression(key, inner)?, value: self.expression(value, inner)? }
-            }
+            FieldContent::Keyed { key, value } => FieldContent::Keyed { key: of_inner(key)?, value: of_inner(value)? },
         };
         Some(Field { query: Query::relative(relative_to(context.new, &new_inner)?), content, ..field.clone() })
     }

@@ -1,8 +1,8 @@
 //! Feeds that change overnight: what stops the run, and what does not.
 
 use crate::feeds::{
-    Change, Nightly, REPAIRABLE, examples, feed, feed_with, in_half, nest, offer, remove, rename, rows, swap, wanted,
-    with_children,
+    Change, Nightly, REPAIRABLE, examples, feed, feed_with, in_half, nest, offer, other_price, remove, rename, rows,
+    swap, wanted, with_children,
 };
 
 #[test]
@@ -41,6 +41,39 @@ fn a_swap_in_all_but_a_few_remembered_records_is_not_repaired() {
         let change = |number, xml: String| if number % spared > 0 { swap(&xml, "name", "wood") } else { xml };
         job.stops(&feed_with(0..200, change), &["\"product\""]);
     }
+}
+
+#[test]
+fn numbers_of_one_look_that_change_places_in_some_remembered_records_stop_the_run() {
+    let priced = |n, xml: String| with_children(&xml, &format!("<rival>{}</rival>", other_price(n)));
+    let job = Nightly::new(&examples(), &feed_with(0..300, priced));
+    for every in [2, 5] {
+        let change = |n, xml| if n % every == 0 { swap(&priced(n, xml), "price", "rival") } else { priced(n, xml) };
+        job.stops(&feed_with(30..330, change), &["\"cost\" has changed places with rival"]);
+    }
+}
+
+#[test]
+fn a_record_is_not_taken_for_the_namesake_that_holds_it() {
+    let rates = |days: std::ops::Range<u64>| {
+        let rate = |day: u64, unit: u64| format!("<r unit='U{unit}' rate='{}'/>", (day * 31 + unit) * 7919 % 1_000_003);
+        let day = |day| format!("<r day='{day}'>{}</r>", String::from_iter((0..30).map(|unit| rate(day, unit))));
+        format!("<rates>{}</rates>", String::from_iter(days.map(day)))
+    };
+    let job = Nightly::new("[query]\nxpath = '//r[@unit]'\n[fields]\nday = '../@day'\nrate = '@rate'", &rates(0..40));
+    for first in [5, 10, 15, 20] {
+        assert!(!job.night(&rates(first..first + 40)).says(0, &[]).err.contains("warning"));
+    }
+}
+
+#[test]
+fn a_filter_that_also_reads_other_records_is_not_half_repaired() {
+    let written = "repair_written = true\n[query]\nxpath = '//offer[not(wood = preceding-sibling::offer/wood)]'";
+    let job = Nightly::new(&format!("{written}\n[fields]\nproduct = 'name'"), &feed(0..200));
+    job.stops(&feed_with(0..200, |_, xml| rename(&xml, "wood", "timber")), &["cannot be rewritten"]);
+    job.stops(&feed_with(0..200, |_, xml| rename(&xml, "offer", "listing")), &["cannot be rewritten"]);
+    job.night(&feed_with(0..200, |_, xml| rename(&xml, "name", "title"))).says(0, &["name -> title"]);
+    assert_eq!(job.rows().len(), 4);
 }
 
 #[test]

@@ -72,7 +72,7 @@ features! {
         Displaced,
         /// It has values that other columns had.
         Borrowed,
-        /// It was always less than another column, and is now always greater, or the other way round.
+        /// Its order with another column is the opposite of what it always was, or remembered records have the two exchanged.
         Reversed,
         /// A new path seems to hold some of its values, or a part of each.
         Split,

@@ -67,25 +67,29 @@ impl<'c> ColumnFit<'c> {
         symptoms.extend(self.borrowed(anywhere).into_iter().chain(self.look(own)));
 
         let candidates = self.candidates(familiarity[1]);
-        let new = || candidates.iter().filter(|it| !night.profile.paths.contains(&it.key));
+        let is_new = |it: &Candidate<'_>| !night.profile.paths.contains(&it.key);
         let replaced = |survivors: Vec<&Survivor>| survivors.iter().filter(|it| own.has_value(it.tonight)).count();
         let of_survivors = |count: usize| sure_share(Rate::new(count, self.survivors.len()));
         let changed = replaced(self.changed().collect());
         let words = format!("has other values in {changed} remembered records");
         symptoms.push(symptom(&[(Sign::Changed, of_survivors(changed))], words));
-        if let Some((count, key)) = new().map(|it| (replaced(self.witnesses(&it.key, &it.values)), &it.key)).max() {
-            let words = format!("has new values, and its old ones are now in {key}");
-            symptoms.push(symptom(&[(Sign::Displaced, of_survivors(count))], words));
-        }
-        if let Some(Candidate { key, .. }) = candidates.iter().find(|it| self.is_reversed_with(&it.key)) {
-            symptoms.push(symptom(&[(Sign::Reversed, 1.0)], format!("has changed places with {key}")));
-        }
-        // What stands higher up is shared by many values, so it is no part of one.
-        let no_higher = new().filter(|it| column.paths.iter().any(|own| it.path.up <= own.up));
-        let splits = no_higher.map(|it| (self.split_with(&it.values), &it.key));
-        if let Some((amount, key)) = splits.max_by(|one, other| one.0.total_cmp(&other.0)) {
-            symptoms.push(symptom(&[(Sign::Split, amount)], format!("may have lost a part of its values to {key}")));
-        }
+        let mut add_strongest = |sign: Sign, words: &str, amount: &dyn Fn(&Candidate<'_>) -> f64| {
+            let strongest = candidates.iter().map(|it| (amount(it), &it.key)).max_by(|a, b| a.0.total_cmp(&b.0));
+            symptoms.extend(strongest.map(|(amount, key)| symptom(&[(sign, amount)], format!("{words} {key}"))));
+        };
+        add_strongest(Sign::Displaced, "has new values, and its old ones are now in", &|it| {
+            flag(is_new(it)) * of_survivors(replaced(self.witnesses(&it.key, &it.values)))
+        });
+        add_strongest(Sign::Reversed, "has changed places with", &|Candidate { key, values, .. }| {
+            let has_its = |it: &&Survivor| own.texts_of(it.tonight).eq(night.before.column(key).texts_of(it.before));
+            let exchanged = replaced(self.witnesses(key, values).into_iter().filter(has_its).collect());
+            flag(self.is_reversed_with(key)) + (exchanged as f64).ln_1p() * Rate::new(exchanged, changed).share()
+        });
+        add_strongest(Sign::Split, "may have lost a part of its values to", &|it| {
+            // What stands higher up is shared by many values, so it is no part of one.
+            let is_higher = column.paths.iter().all(|own| it.path.up > own.up);
+            if is_new(it) && !is_higher { self.split_with(&it.values) } else { 0.0 }
+        });
         let moves = candidates.iter().filter_map(|candidate| self.reading(candidate, familiarity)).collect();
         let mut part = Part::new(subject, symptoms, Sign::ColumnLost, moves);
         part.readings[0].claims.extend((!own.cells.is_empty()).then(|| column.key.clone()));
@@ -197,11 +201,11 @@ impl<'c> ColumnFit<'c> {
         let weight: f64 = witnesses.iter().map(|it| self.rarity(it.before)).sum();
         let present = self.survivors.iter().filter(|it| values.has_value(it.tonight));
         let contradicted = Rate::of(present.map(|it| !self.agrees(values, it)));
-        let left_behind = self.survivors.iter().filter(|it| self.agrees(own, it) && !self.agrees(all, it));
         let [usual_repeats, repeats] = self.repeats(values);
         let has_text = |text: &str| values.holders().any(|it| values.has_text(it, text));
-        // Where the records have moved, remembered ones may well show a value at another height.
+        // Where the records have moved, a value may well be at another height, and the old path leads to other nodes.
         let may_climb = night.has_moved && !witnesses.is_empty();
+        let left = self.survivors.iter().filter(|it| !night.has_moved && self.agrees(own, it) && !self.agrees(all, it));
         evidence.extend([
             (if joins { Sign::Joins } else { Sign::Moves }, 1.0),
             (Sign::WithRecords, flag(night.has_moved)),
@@ -211,7 +215,7 @@ impl<'c> ColumnFit<'c> {
             (Sign::Witnesses, weight.ln_1p()),
             (Sign::WitnessShare, weight / (contradicted.cases as f64 + 1.0)),
             (Sign::Contradicted, sure_share(contradicted)),
-            (Sign::LeftBehind, left_behind.map(|it| self.rarity(it.before)).sum::<f64>().ln_1p()),
+            (Sign::LeftBehind, left.map(|it| self.rarity(it.before)).sum::<f64>().ln_1p()),
             (Sign::HasText, flag(column.filter_text().is_some_and(has_text))),
             (Sign::Fuller, rise(usual, filled)),
             (Sign::Repeats, rise(usual_repeats, repeats) + fall(usual_repeats, repeats)),

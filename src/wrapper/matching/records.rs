@@ -167,10 +167,8 @@ impl Night<'_> {
 
     /// The path, with the old query's `//` or its last `*` if those fit.
     fn as_general_as_before(&self, path: &Path) -> Path {
-        let (old, Some((last, above))) = (self.query.records.paths(), path.steps.split_last()) else {
-            return path.clone();
-        };
-        let mut old = old.iter().filter_map(|old| old.steps.split_last());
+        let Some((last, above)) = path.steps.split_last() else { return path.clone() };
+        let mut old = self.query.records.paths().iter().filter_map(|old| old.steps.split_last());
         let ending = |above: &[Step], like: &Step, test: &Test| {
             Path::new([above, &[Step { axis: like.axis, test: test.clone(), filters: last.filters.clone() }]].concat())
         };

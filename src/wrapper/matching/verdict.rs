@@ -43,12 +43,11 @@ const SAME_COUNT_SHARE: f64 = 0.8;
 type Weigher<'w> = &'w mut dyn FnMut(&[Part]) -> Vec<Vec<f64>>;
 
 fn probabilities(parts: &[Part]) -> Vec<Vec<f64>> {
-    let of_part = |number: usize| {
+    Vec::from_iter((0..parts.len()).map(|number| {
         let costs = reading_costs(parts, number, &WEIGHTS);
         let all = Cost::any(costs.clone());
         costs.iter().map(|cost| cost.odds_against(&all)).collect()
-    };
-    (0..parts.len()).map(of_part).collect()
+    }))
 }
 
 impl Night<'_> {
