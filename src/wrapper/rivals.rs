@@ -79,9 +79,8 @@ impl Night<'_> {
         let extra = ours.iter().find(|&&node| !includes(&theirs, node) && has_all_that_rival_reads(node));
         // Whether a new kind of element counts is for the match to say.
         let dispute = left_out.or(extra.map(|node| (node, "leaves out"))).filter(|_| rival.records == own.records);
-        let Some((&node, verb)) = dispute else { return (ours == theirs).then_some(RivalStatus::Agrees) };
-        let row = self.example_at(node);
-        Some(RivalStatus::Disputes(format!("the examples fit {query} too, which tonight {verb} {row}")))
+        let words = |(&it, verb)| format!("the examples fit {query} too, which tonight {verb} {}", self.example_at(it));
+        dispute.map(words).map(RivalStatus::Disputes).or((ours == theirs).then_some(RivalStatus::Agrees))
     }
 
     /// `field` is the name of the one that it is a rival of.

@@ -390,6 +390,18 @@ fn a_lookalike_does_not_win_over_a_path_that_had_the_same_values() {
 }
 
 #[test]
+fn a_field_that_is_renamed_only_in_the_wanted_records_is_followed() {
+    let in_wanted = |change: Change| move |n, xml| if offer(n).is_wanted { change(n, xml) } else { xml };
+    for numbers in [100..300, 1000..1200] {
+        let job = Nightly::new(&examples(), &feed(0..200));
+        let replaced = in_wanted(|_, xml| with_children(&remove(&xml, "name"), "<note>Checked by staff</note>"));
+        job.stops(&feed_with(numbers.clone(), replaced), &["\"product\""]);
+        job.night(&feed_with(numbers.clone(), in_wanted(|_, xml| rename(&xml, "name", "f1")))).says(0, &["name | f1"]);
+        assert_eq!(job.rows(), rows(numbers));
+    }
+}
+
+#[test]
 fn a_rare_column_does_not_take_a_lookalike_that_every_record_has() {
     let with = |xml: &str, n: u64, name: &str| with_children(xml, &format!("<{name}>{}.50</{name}>", n % 9 + 1));
     let first = feed_with(0..300, |n, xml| if n % 4 == 0 { with(&xml, n, "rebate") } else { xml });

@@ -169,7 +169,8 @@ impl<'c> ColumnFit<'c> {
         if holders.is_empty() || fingerprint(values) == fingerprint(own) && holders == own_holders {
             return None;
         }
-        let joins = !own_holders.is_empty() && holders.iter().all(|&id| !self.is_filled(own, id));
+        let is_always_apart = Rate::of(own.holders().map(|id| !self.is_filled(values, id))).is_all();
+        let joins = is_always_apart || !own_holders.is_empty() && holders.iter().all(|&id| !self.is_filled(own, id));
         let is_in_use = |own: &&Path| joins && !night.read(std::slice::from_ref(own)).cells.is_empty();
         let paths = Vec::from_iter(column.paths.iter().filter(is_in_use).chain([path]).cloned());
         let all = if joins { &night.read(&paths) } else { &**values };
