@@ -67,6 +67,21 @@ fn a_record_is_not_taken_for_the_namesake_that_holds_it() {
 }
 
 #[test]
+fn a_new_child_that_each_record_has_once_is_not_taken_for_the_records() {
+    // Each stub repeats the note of a full record, so that the two seem to have been gathered once the stub has left.
+    let notes = |stubs: u64, more: &str| {
+        let record = |n: u64| {
+            let note = format!("<note>A long shared remark number {n}</note>");
+            let values = String::from_iter((0..50).map(|k| format!("<f{k}>{}</f{k}>", (n * 50 + k) * 7919)));
+            format!("<r>{values}{note}{more}</r>") + &format!("<r>{note}</r>").repeat(usize::from(n < stubs))
+        };
+        format!("<a>{}</a>", String::from_iter((0..70).map(record)))
+    };
+    let job = Nightly::new("sizes_vary = true\n[query]\nxpath = '/a/r'\n[fields]\nn = 'note'", &notes(30, ""));
+    job.night(&notes(0, "<extra>1</extra>")).says(0, &["70 matches"]);
+}
+
+#[test]
 fn a_filter_that_also_reads_other_records_is_not_half_repaired() {
     let written = "repair_written = true\n[query]\nxpath = '//offer[not(wood = preceding-sibling::offer/wood)]'";
     let job = Nightly::new(&format!("{written}\n[fields]\nproduct = 'name'"), &feed(0..200));

@@ -112,9 +112,8 @@ impl Night<'_> {
         let (forest, Candidate { places, nodes, is_known }) = (feed.forest, candidate);
         let depth = forest.ancestors(nodes[0]).position(|above| includes(records, above)).map_or(0, |above| above + 1);
         let (is_inside, is_beside) = (depth > 0, depth == 0 && !records.is_empty());
-        if places.iter().any(|&(id, _)| feed.holds(id, records)) || is_inside && gathered == 0 {
-            return None;
-        }
+        let may_be_gathered = || gathered > 0 && records.iter().any(|&it| within(forest, nodes, it).len() > 1);
+        (places.iter().all(|&(id, _)| !feed.holds(id, records)) && (!is_inside || may_be_gathered())).then_some(())?;
         let record = |&node: &NodeId| TableRecord { node: Some(node), is_wanted: true, is_odd: false };
         let table = table_of(feed, spread(nodes, MOST_COMPARED_ELEMENTS).map(record).collect(), query.reach() + depth);
         // A copy of a record that is still in its old place has not moved.
