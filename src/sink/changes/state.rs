@@ -4,12 +4,11 @@
 //! first. Later releases must read every format that an earlier one has written.
 
 use std::fs::File;
-use std::hash::Hasher;
 use std::io::{self, BufRead, BufReader};
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
-use twox_hash::XxHash64;
+use xxhash_rust::xxh64::Xxh64;
 
 use crate::diagnostics::{Error, Result, shown_long};
 use crate::sink::files::hidden_beside;
@@ -74,11 +73,25 @@ pub(crate) fn state_path(first_table: &Path) -> PathBuf {
 
 /// States hold this text, so its form must not change.
 pub(crate) fn checksum_of(path: &Path) -> io::Result<String> {
-    let (mut reader, mut hasher) = (BufReader::with_capacity(BUFFER_BYTES, File::open(path)?), XxHash64::with_seed(0));
+    let (mut reader, mut hasher) = (BufReader::with_capacity(BUFFER_BYTES, File::open(path)?), Xxh64::new(0));
+    let mut length = 0;
     while let bytes @ [_, ..] = reader.fill_buf()? {
         let count = bytes.len();
-        hasher.write(bytes);
+        hasher.update(bytes);
+        length += count as u64;
         reader.consume(count);
     }
-    Ok(format!("{}-{:016x}", hasher.total_len(), hasher.finish()))
+    Ok(format!("{length}-{:016x}", hasher.digest()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_checksum_is_the_length_and_the_standard_xxh64() {
+        let file = tempfile::NamedTempFile::new().unwrap();
+        std::fs::write(&file, "abc").unwrap();
+        assert_eq!(checksum_of(file.path()).unwrap(), "3-44bc2cf5ad770999");
+    }
 }

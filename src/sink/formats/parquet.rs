@@ -23,6 +23,8 @@ const MOST_WAITING_ENTRIES: usize = 1 << 14;
 const FEWEST_ENTRIES_PER_COLUMN: usize = 64;
 /// A column whose different values take more than this in one row group has too many for a dictionary to pay.
 const MOST_DICTIONARY_BYTES: usize = 128 << 10;
+/// A page of this size is still in the processor's cache when it is compressed, and the allocator reuses its buffers.
+const PAGE_BYTES: usize = 48 << 10;
 
 /// A decimal of at most this many digits is kept in 64 bits, which readers are quicker with.
 const SHORT_DECIMAL_DIGITS: u32 = 18;
@@ -50,6 +52,7 @@ impl<'p> ParquetLayout<'p> {
             .set_compression(Compression::SNAPPY)
             .set_statistics_enabled(EnabledStatistics::Chunk)
             .set_dictionary_page_size_limit(MOST_DICTIONARY_BYTES)
+            .set_data_page_size_limit(PAGE_BYTES)
             .build();
         Ok(Self { tree, keys, schema: SchemaDescriptor::new(Arc::new(row)), properties: Arc::new(properties) })
     }

@@ -1,6 +1,6 @@
 //! Hashes of keys and of rows.
 
-use twox_hash::XxHash64;
+use xxhash_rust::xxh3::{xxh3_64, xxh3_128};
 
 use crate::diagnostics::shown_long;
 use crate::output::{FormulaGuard, OutputColumn, OutputLayout, key_columns, push_key_column};
@@ -14,7 +14,8 @@ pub(crate) struct KeyHash(pub(super) [u64; 2]);
 impl KeyHash {
     #[inline]
     pub(crate) fn of(key: &[u8]) -> Self {
-        Self([XxHash64::oneshot(0, key), XxHash64::oneshot(0x6A09_E667_F3BC_C908, key)])
+        let hash = xxh3_128(key);
+        Self([hash as u64, (hash >> 64) as u64])
     }
 }
 
@@ -29,7 +30,7 @@ impl std::hash::Hash for KeyHash {
 /// It is only ever compared with that of the row with the same key, so 64 bits are enough.
 #[inline]
 pub(crate) fn fingerprint(row: &[u8]) -> u64 {
-    XxHash64::oneshot(0, row)
+    xxh3_64(row)
 }
 
 /// Hashes keys by their values. A key then has one hash as the input spells it and as a file gives it back.
