@@ -12,6 +12,7 @@ mod examples;
 mod failing;
 mod feeds;
 mod fields;
+mod filter_drift;
 mod inspect;
 mod joins;
 mod killing;
